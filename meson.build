@@ -1,0 +1,29 @@
+project('ringcache', 'cpp',
+  version: '1.0.0',
+  license: 'MIT',
+  meson_version: '>=1.0.0',
+  default_options: ['cpp_std=c++20', 'warning_level=2', 'buildtype=release', 'b_ndebug=if-release'])
+
+add_project_arguments('-DRINGCACHE_VERSION="@0@"'.format(meson.project_version()), '-Wshadow', language: 'cpp')
+# Designated initialisers that leave members at their defaults are this project's way to pass options.
+add_project_arguments('-Wno-missing-field-initializers', language: 'cpp')
+
+fmt_dep = dependency('fmt')
+openssl_dep = dependency('openssl', version: '>=3.0')
+threads_dep = dependency('threads')
+toml_dep = dependency('tomlplusplus')
+uring_dep = dependency('liburing', version: '>=2.3')
+xxhash_dep = dependency('libxxhash').partial_dependency(compile_args: true, includes: true)
+
+subdir('src')
+subdir('tools')
+
+doctest_dep = dependency('doctest', required: get_option('tests'))
+if doctest_dep.found()
+  subdir('tests')
+endif
+
+benchmark_dep = dependency('benchmark', required: get_option('benchmarks'))
+if benchmark_dep.found()
+  subdir('bench')
+endif

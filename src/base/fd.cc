@@ -1,0 +1,34 @@
+#include "base/fd.h"
+
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <string>
+#include <system_error>
+
+namespace ringcache {
+
+void Fd::reset(int fd) {
+  if (fd_ >= 0) ::close(fd_);
+  fd_ = fd;
+}
+
+void throw_errno(std::string_view what) {
+  const int error = errno;
+  throw std::system_error(error, std::generic_category(), std::string(what));
+}
+
+Doorbell::Doorbell() : fd_(::eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)) {
+  if (!fd_) throw_errno("cannot create an eventfd");
+}
+
+// Either call fails only when the bell is already in the state that it asks for.
+void Doorbell::ring() const { ::eventfd_write(fd_.get(), 1); }
+
+void Doorbell::clear() const {
+  eventfd_t count = 0;
+  ::eventfd_read(fd_.get(), &count);
+}
+
+}  // namespace ringcache

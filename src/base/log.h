@@ -1,0 +1,48 @@
+#pragma once
+
+#include <fmt/core.h>
+
+#include <atomic>
+#include <functional>
+#include <string_view>
+
+namespace ringcache {
+
+// Writes one line a call, from any thread. The whole line is escaped, so arguments may hold users' text.
+class Log {
+ public:
+  using Sink = std::function<void(std::string_view line)>;
+
+  // Logs to standard error.
+  Log();
+  explicit Log(Sink sink) : sink_(std::move(sink)) {}
+
+  unsigned verbosity() const { return verbosity_.load(std::memory_order_relaxed); }
+  void set_verbosity(unsigned level) { verbosity_.store(level, std::memory_order_relaxed); }
+
+  template <typename... Args>
+  void error(fmt::format_string<Args...> format, Args&&... args) const {
+    write("error: ", format, fmt::make_format_args(args...));
+  }
+  template <typename... Args>
+  void warning(fmt::format_string<Args...> format, Args&&... args) const {
+    write("warning: ", format, fmt::make_format_args(args...));
+  }
+  template <typename... Args>
+  void info(fmt::format_string<Args...> format, Args&&... args) const {
+    write("", format, fmt::make_format_args(args...));
+  }
+  // For what clients can cause at will: written only at `level` (the number of -v flags) and above.
+  template <typename... Args>
+  void verbose(unsigned level, fmt::format_string<Args...> format, Args&&... args) const {
+    if (verbosity() >= level) write("", format, fmt::make_format_args(args...));
+  }
+
+ private:
+  void write(std::string_view severity, fmt::string_view format, fmt::format_args args) const;
+
+  Sink sink_;
+  std::atomic<unsigned> verbosity_ = 0;
+};
+
+}  // namespace ringcache

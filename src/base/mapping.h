@@ -1,0 +1,57 @@
+#pragma once
+
+#include <cstddef>
+#include <type_traits>
+#include <utility>
+
+namespace ringcache {
+
+inline constexpr size_t kCacheLine = 64;
+inline constexpr size_t kKiB = 1024;
+inline constexpr size_t kMiB = 1024 * kKiB;
+inline constexpr size_t kGiB = 1024 * kMiB;
+
+// Owns zeroed anonymous memory that becomes resident only as it is touched, and never moves.
+class Mapping {
+ public:
+  static constexpr size_t kHugePage = 2 * kMiB;
+  enum class Pages { kSmall, kHuge };
+
+  // Throws std::system_error if the address space is refused.
+  explicit Mapping(size_t size, Pages pages = Pages::kSmall);
+  Mapping(Mapping&& other) noexcept
+      : data_(std::exchange(other.data_, nullptr)), size_(std::exchange(other.size_, 0)) {}
+  Mapping& operator=(Mapping&&) = delete;
+  ~Mapping();
+
+  char* data() const { return data_; }
+  size_t size() const { return size_; }
+
+  // Gives the system's whole pages within the range back. They read as zeros afterwards.
+  void discard(size_t offset, size_t size) const;
+
+ private:
+  char* data_;
+  size_t size_;
+};
+
+// A fixed-capacity array in a Mapping: it costs only what is used, and growing into it copies nothing.
+// Elements start as zero bytes.
+template <typename T>
+class MappedArray {
+  static_assert(std::is_trivially_destructible_v<T>);
+
+ public:
+  explicit MappedArray(size_t capacity) : mapping_(capacity * sizeof(T)) {}
+  T& operator[](size_t index) const { return reinterpret_cast<T*>(mapping_.data())[index]; }
+  size_t capacity() const { return mapping_.size() / sizeof(T); }
+  // Gives back the memory of the elements from `first` on, whose values become unspecified.
+  void discard_from(size_t first) const {
+    mapping_.discard(first * sizeof(T), mapping_.size() - first * sizeof(T));
+  }
+
+ private:
+  Mapping mapping_;
+};
+
+}  // namespace ringcache

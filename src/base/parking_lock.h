@@ -1,0 +1,39 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+
+namespace ringcache {
+
+// A mutex for very short holds. It spins briefly and then sleeps, so a holder that is descheduled (by a
+// container's CPU quota, say) does not make the others burn their share.
+//
+// Unlike std::mutex it unlocks with a plain store, which halves the atomic instructions of a request. The
+// price is that a wake-up can be missed, so sleepers also wake by themselves after a short while.
+class ParkingLock {
+ public:
+  void lock() {
+    if (!try_lock()) [[unlikely]] {
+      lock_contended();
+    }
+  }
+  bool try_lock() { return held_.exchange(1, std::memory_order_acquire) == 0; }
+  // Spins as `lock` does, but gives up where that would sleep. Safe while holding another lock.
+  bool try_lock_briefly();
+  void unlock() {
+    held_.store(0, std::memory_order_release);
+    if (has_sleepers()) [[unlikely]] {
+      wake_one();
+    }
+  }
+  bool has_sleepers() const { return sleepers_.load(std::memory_order_relaxed) != 0; }
+
+ private:
+  void lock_contended();
+  void wake_one();
+
+  std::atomic<uint32_t> held_ = 0;
+  std::atomic<uint32_t> sleepers_ = 0;
+};
+
+}  // namespace ringcache

@@ -1,0 +1,100 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "base/mapping.h"
+
+namespace ringcache::config {
+
+enum class IoBackend { kAuto, kIoUring, kEpoll };
+enum class Protocol { kAuto, kAscii, kBinary };
+enum class Eviction { kS3Fifo, kLru };
+// memcached's ssl_verify_mode 0 to 3.
+enum class ClientCertificates { kNone, kRequest, kRequire, kOnce };
+// memcached's ssl_min_version 0 to 3.
+enum class TlsVersion { kTls10, kTls11, kTls12, kTls13 };
+
+// One entry of -l.
+struct ListenAddress {
+  enum class Security { kDefault, kNoTls, kMutualTls };
+
+  std::string host;  // a name or an address, without brackets
+  int port = 0;      // 0: the ports of -p and -U
+  Security security = Security::kDefault;
+
+  bool operator==(const ListenAddress&) const = default;
+};
+
+// Everything that an operator can set. The option table gives each member its flag, key and help.
+struct Settings {
+  static constexpr int kAnyPort = -1;
+
+  // Network
+  int port = 11211;                   // 0: no TCP
+  int udp_port = 0;                   // 0: no UDP
+  std::vector<ListenAddress> listen;  // empty: loopback
+  std::string unix_socket;
+  uint32_t unix_mask = 0700;
+  uint32_t backlog = 1024;
+  uint32_t max_connections = 0;  // 0: what the descriptor limit allows
+  uint32_t idle_timeout = 0;     // seconds; 0: never
+  uint32_t stall_timeout = 60;   // seconds that a peer may leave a large value half sent or half read
+  uint64_t connection_memory = 64 * kMiB;  // the budget of all connections' buffers
+  Protocol protocol = Protocol::kAuto;
+
+  // Workers
+  uint32_t threads = 0;  // 0: the CPUs that affinity and the cgroup's quota allow
+  bool pin_threads = false;
+  IoBackend io = IoBackend::kAuto;
+  uint32_t requests_per_turn = 512;
+
+  // Memory
+  uint64_t memory_limit = 64 * kMiB;
+  uint64_t max_item_size = 1 * kMiB;
+  Eviction eviction = Eviction::kS3Fifo;
+  bool evictions = true;
+  bool cas = true;
+  bool lock_memory = false;
+
+  // Commands
+  bool flush_all = true;
+  bool dumping = true;
+  bool watch = true;
+  bool shutdown_command = false;
+  std::string prefix_delimiter;  // one character; set, it also turns `stats detail` on
+
+  // Process
+  std::string user;
+  bool daemon = false;
+  std::string pid_file;
+  bool core_dumps = false;
+  uint32_t verbosity = 0;
+
+  // Warm restart
+  std::string snapshot_file;
+  uint32_t snapshot_max_age = 3600;  // seconds; 0: any age
+
+  // Monitoring
+  ListenAddress metrics;  // an empty host: off
+
+  // Authentication
+  std::string auth_file;
+  bool sasl = false;
+
+  // TLS
+  bool tls = false;
+  std::string tls_certificate;
+  std::string tls_key;  // empty: in the certificate's file
+  std::string tls_ca;
+  std::string tls_ciphers;
+  bool tls_key_is_der = false;
+  bool tls_session_cache = false;
+  ClientCertificates tls_client_certificates = ClientCertificates::kNone;
+  TlsVersion tls_min_version = TlsVersion::kTls12;
+
+  bool operator==(const Settings&) const = default;
+};
+
+}  // namespace ringcache::config

@@ -1,0 +1,6 @@
+# One library a layer. A layer links only to those below it, so a call that points the wrong way fails to link
+# in that layer's unit tests.
+src_include = include_directories('.')
+
+subdir('base')
+subdir('config')

@@ -1,0 +1,56 @@
+#include <doctest/doctest.h>
+
+#include <string>
+
+#include "base/clock.h"
+#include "base/decimal.h"
+#include "base/escape.h"
+#include "base/log.h"
+
+namespace ringcache {
+
+TEST_CASE("printable keeps text and disarms everything else") {
+  CHECK(printable("plain caf\xC3\xA9 \xF0\x9F\x98\x80") == "plain caf\xC3\xA9 \xF0\x9F\x98\x80");
+  CHECK(printable("a\r\nb\x1B[2J\x7F") == "a\\x0D\\x0Ab\\x1B[2J\\x7F");
+  CHECK(printable("\xC2\x9B") == "\\xC2\\x9B");           // the one-character CSI
+  CHECK(printable("\xE2\x80\xA8") == "\\xE2\\x80\\xA8");  // a line separator
+  CHECK(printable("\xE0\x80\x8A") == "\\xE0\\x80\\x8A");  // an overlong line feed
+  CHECK(printable("cut\xE2\x82") == "cut\\xE2\\x82");
+  CHECK(printable(printable("\n")) == printable("\n"));
+}
+
+TEST_CASE("percent encoding carries every byte") {
+  std::string all;
+  for (int byte = 0; byte < 256; ++byte) all += static_cast<char>(byte);
+  CHECK(percent_decoded(percent_encoded(all)) == all);
+  CHECK(percent_encoded("a:b c~") == "a%3Ab%20c~");
+  CHECK_FALSE(percent_decoded("%4"));
+  CHECK_FALSE(percent_decoded("%4g"));
+}
+
+TEST_CASE("parse_decimal takes a whole number that fits, and nothing else") {
+  CHECK(parse_decimal<uint64_t>("18446744073709551615") == UINT64_MAX);
+  CHECK(parse_decimal<int32_t>("-5") == -5);
+  for (const char* text : {"", "-1", "+1", " 1", "1 ", "4294967296"})
+    CHECK_FALSE(parse_decimal<uint32_t>(text));
+}
+
+TEST_CASE("a log line stays one line, and verbose lines wait for their level") {
+  std::string written;
+  Log log([&](std::string_view line) { written += line; });
+  log.warning("key {}", "a\nb");
+  log.verbose(1, "hidden");
+  log.set_verbosity(1);
+  log.verbose(1, "shown");
+  CHECK(written == "ringcached: warning: key a\\x0Ab\nringcached: shown\n");
+}
+
+TEST_CASE("a step of the wall clock moves the offset and not server time") {
+  ManualClock clock;
+  const Seconds before = clock.now();
+  clock.step_wall(-3'600'000);
+  CHECK(clock.now() == before);
+  CHECK(clock.wall_offset() == -3600);
+}
+
+}  // namespace ringcache
