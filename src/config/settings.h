@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -18,11 +19,13 @@ enum class TlsVersion { kTls10, kTls11, kTls12, kTls13 };
 
 // One entry of -l.
 struct ListenAddress {
-  enum class Security { kDefault, kNoTls, kMutualTls };
+  // kBasicTls never asks for a client certificate and kMutualTls demands one, whatever ssl_verify_mode says.
+  enum class Security { kDefault, kNoTls, kBasicTls, kMutualTls };
 
-  std::string host;  // a name or an address, without brackets
-  int port = 0;      // 0: the ports of -p and -U
+  std::string host;  // a name or an address, without brackets; "*": every interface
+  int port = 0;      // 0: the ports of -p and -U; Settings::kAnyPort: a free one
   Security security = Security::kDefault;
+  std::optional<Protocol> protocol;  // empty: that of -B
 
   bool operator==(const ListenAddress&) const = default;
 };

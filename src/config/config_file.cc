@@ -1,0 +1,148 @@
+#include "config/config_file.h"
+
+#include <toml++/toml.h>
+
+#include <algorithm>
+
+#include "config/error.h"
+#include "config/text_file.h"
+#include "config/utf8.h"
+#include "config/words.h"
+
+namespace ringcache::config {
+namespace {
+
+using Type = Field::Type;
+
+constexpr size_t kMostKeyParts = 64;
+
+// The option that `word` was meant to be. Flags' names count too, since memcached's users know those.
+const Option* guess_option(std::string_view word) {
+  std::vector<std::string_view> names;
+  for (const Option& option : options()) names.push_back(option.key);
+  for (const Option& option : options()) {
+    names.insert(names.end(), {option.flag.name, option.flag.extended, option.stat});
+  }
+  const std::string_view guess = nearest(word, names);
+  if (guess.empty()) return nullptr;
+  if (const Option* keyed = find_option(guess)) return keyed;
+  return &*std::ranges::find_if(options(), [&](const Option& option) {
+    return option.flag.name == guess || option.flag.extended == guess || option.stat == guess;
+  });
+}
+
+// What to add to the parser's words about a line that is not TOML.
+std::string syntax_advice(std::string_view line) {
+  line = trimmed(line);
+  if (line.starts_with('-'))
+    return "; this file takes key = value lines, and --print-config turns flags into them";
+  const std::string_view code = line.substr(0, line.find('#'));
+  if (has_undecodable(code)) return "; the line is not UTF-8, so save the file as UTF-8";
+  if (std::ranges::any_of(code, [](char c) { return (c & 0x80) != 0; })) {
+    return "; look for a curly quote, a no-break space or another character that is not ASCII";
+  }
+  const size_t equals = code.find('=');
+  if (equals == std::string_view::npos) return "; expected key = value";
+  const Option* option = find_option(trimmed(code.substr(0, equals)));
+  if (option == nullptr) return "";
+  return fmt::format("; {} takes {}{}", option->key, option->field.expected,
+                     option->field.type == Type::kSwitch ? "" : ", and text goes in quotes");
+}
+
+// toml++ recurses once for each part of a dotted key, without a limit of its own.
+void refuse_deep_keys(const std::vector<std::string_view>& lines, std::string_view path) {
+  for (size_t i = 0; i < lines.size(); ++i) {
+    size_t dots = 0;
+    char quote = 0;
+    for (const char c : lines[i]) {
+      if (quote == 0 && c == '#') break;
+      if (c == quote) {
+        quote = 0;
+      } else if (quote == 0 && (c == '"' || c == '\'')) {
+        quote = c;
+      }
+      if (quote == 0 && c == '.') ++dots;
+    }
+    if (dots > kMostKeyParts)
+      throw Error("{}:{}: expected key = value, with no dots in the key", path, i + 1);
+  }
+}
+
+toml::table parse_toml(const std::string& text, std::string_view path) {
+  const std::vector<std::string_view> lines = split(text, "\n");
+  refuse_deep_keys(lines, path);
+  try {
+    return toml::parse(text);
+  } catch (const toml::parse_error& error) {
+    const size_t line = std::clamp<size_t>(error.source().begin.line, 1, lines.size());
+    const bool is_duplicate = error.description().find("redefine") != std::string_view::npos;
+    throw Error("{}:{}: {}{}", path, line, error.description(),
+                is_duplicate ? "" : syntax_advice(lines[line - 1]));
+  }
+}
+
+// The value as it would be written after a flag. Empty if the option cannot take this type of node.
+std::optional<std::string> text_of(const toml::node& node, Type type) {
+  if (const auto* text = node.as_string()) {
+    return std::string(type == Type::kText ? text->get() : trimmed(text->get()));
+  }
+  if (const auto* truth = node.as_boolean(); truth != nullptr && type == Type::kSwitch) {
+    return truth->get() ? "true" : "false";
+  }
+  if (const auto* number = node.as_integer();
+      number != nullptr && type != Type::kText && type != Type::kList) {
+    const bool is_octal = number->flags() == toml::value_flags::format_as_octal;
+    return is_octal ? fmt::format("0o{:o}", number->get()) : std::to_string(number->get());
+  }
+  if (const auto* entries = node.as_array(); entries != nullptr && type == Type::kList) {
+    std::string list;
+    for (const toml::node& entry : *entries) {
+      if (!entry.is_string()) return std::nullopt;
+      append_item(list, ",", entry.as_string()->get());
+    }
+    return list;
+  }
+  return std::nullopt;
+}
+
+std::string_view kind_of(const toml::node& node) {
+  if (node.is_boolean()) return "true or false";
+  if (node.is_integer()) return "a number";
+  if (node.is_floating_point()) return "a number with a decimal point";
+  if (node.is_array()) return "this list";
+  return node.is_table() ? "a table" : "a date or a time";
+}
+
+void apply_entry(std::string_view key, const toml::node& node, const std::string& place, Draft& draft) {
+  const Option* option = find_option(key);
+  if (node.is_table())
+    throw Error("{}: unexpected section \"{}\"; all keys stand at the top level", place, key);
+  if (option == nullptr) {
+    const Option* guess = guess_option(key);
+    throw Error(
+        "{}: unknown key \"{}\"; {}", place, key,
+        guess != nullptr ? fmt::format("did you mean \"{}\"?", guess->key) : "--print-config lists the keys");
+  }
+  const Field& field = option->field;
+  const auto text = text_of(node, field.type);
+  if (!text) throw Error("{}: {}: expected {}, not {}", place, key, field.expected, kind_of(node));
+  if (has_undecodable(*text))
+    throw Error("{}: {}: the value is not UTF-8; save the file as UTF-8", place, key);
+  if (!field.parse(draft.settings, *text)) {
+    throw Error("{}: {}: expected {}, not \"{}\"", place, key, field.expected, *text);
+  }
+  draft.origins[option->key] = fmt::format("{} ({})", key, place);
+}
+
+}  // namespace
+
+void apply_config_file(std::string_view bytes, std::string_view path, Draft& draft) {
+  const toml::table table = parse_toml(decode_text(bytes, path), path);
+  // In the file's order, so that the first mistake is the one reported.
+  std::multimap<size_t, std::string_view> keys;
+  for (const auto& [key, node] : table) keys.emplace(key.source().begin.line, key.str());
+  for (const auto& [line, key] : keys)
+    apply_entry(key, table.at(key), fmt::format("{}:{}", path, line), draft);
+}
+
+}  // namespace ringcache::config

@@ -1,0 +1,12 @@
+#pragma once
+
+#include <string_view>
+
+#include "config/draft.h"
+
+namespace ringcache::config {
+
+// Sets what a TOML file holds. Throws Error, which names the path, the line and what was expected.
+void apply_config_file(std::string_view bytes, std::string_view path, Draft& draft);
+
+}  // namespace ringcache::config

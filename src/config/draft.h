@@ -1,0 +1,32 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "config/options.h"
+#include "config/settings.h"
+
+namespace ringcache::config {
+
+// Settings while they are being read, with the place that each came from.
+struct Draft {
+  Settings settings;
+  std::vector<std::string> notices;
+  // By key, how a message points to the operator's own words: "-m" or "memory_limit (cache.toml:3)".
+  std::map<std::string_view, std::string> origins;
+
+  bool given(std::string_view key) const { return origins.contains(key); }
+};
+
+// Fills in the defaults that depend on other settings, then checks the settings against each other.
+// Throws Error.
+void finish(Draft& draft);
+
+// The one rule that a reload could break by applying only some of a sound file's keys.
+inline bool largest_item_fits(const Settings& settings) {
+  return settings.max_item_size <= settings.memory_limit / 2;
+}
+
+}  // namespace ringcache::config

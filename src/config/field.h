@@ -1,0 +1,58 @@
+#pragma once
+
+// The kinds of value that options take. Each function binds a member of Settings to its text forms.
+
+#include <functional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "config/settings.h"
+
+namespace ringcache::config {
+
+struct Field {
+  enum class Type {
+    kSwitch,  // a flag without a value turns it from its default; true or false in a file
+    kNumber,  // a number or a string in a file
+    kText,    // a string in a file
+    kList,    // entries between commas; a string or an array in a file; repeated flags add up
+  };
+  using Show = std::function<std::string(const Settings&)>;
+
+  Type type;
+  std::string expected;                                    // completes "expected ..."
+  std::function<bool(Settings&, std::string_view)> parse;  // false, and nothing changed, if the text is wrong
+  Show show;                                               // text that `parse` reads back
+  Show stat;                                               // for `stats settings`; empty stands for NULL
+};
+
+// A value of an enumeration. Its place in the list is its number.
+struct Choice {
+  std::string_view name;
+  std::string_view alias;  // memcached's spelling, if it has another
+  std::string_view stat;   // if `stats settings` does not use `name`
+};
+
+Field switch_field(bool Settings::* member, std::string_view on = "yes", std::string_view off = "no");
+Field count_field(uint32_t Settings::* member, uint32_t least, uint32_t most);
+// From 1, or "auto", which is stored as 0.
+Field automatic_count_field(uint32_t Settings::* member, uint32_t most);
+Field port_field(int Settings::* member);
+Field mask_field(uint32_t Settings::* member);
+Field size_field(uint64_t Settings::* member, uint64_t least, uint64_t most, uint64_t bare_unit);
+Field duration_field(uint32_t Settings::* member, uint32_t least);
+Field text_field(std::string Settings::* member, std::string_view expected, size_t longest);
+Field listeners_field(std::vector<ListenAddress> Settings::* member);
+Field endpoint_field(ListenAddress Settings::* member);
+Field choice_field(const std::vector<Choice>& choices, const std::function<size_t(const Settings&)>& get,
+                   const std::function<void(Settings&, size_t)>& set);
+
+template <typename Enum>
+Field choice_field(Enum Settings::* member, const std::vector<Choice>& choices) {
+  return choice_field(
+      choices, [=](const Settings& settings) { return static_cast<size_t>(settings.*member); },
+      [=](Settings& settings, size_t index) { settings.*member = static_cast<Enum>(index); });
+}
+
+}  // namespace ringcache::config

@@ -1,0 +1,26 @@
+#pragma once
+
+// memcached's options that set nothing here.
+
+#include <span>
+#include <string_view>
+
+#include "config/options.h"
+
+namespace ringcache::config {
+
+struct ForeignOption {
+  enum class Group {
+    kNotice,   // tunes machinery that ringcache does not have: the server starts and says so
+    kRefused,  // asks for a missing feature: the server does not start
+  };
+
+  Flag flag;  // one whose argument is N must be given a number
+  Group group;
+  std::string_view reason;
+  double above = -1;  // the number must be greater than this
+};
+
+std::span<const ForeignOption> foreign_options();
+
+}  // namespace ringcache::config
