@@ -4,3 +4,4 @@ src_include = include_directories('.')
 
 subdir('base')
 subdir('config')
+subdir('process')

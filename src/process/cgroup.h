@@ -1,0 +1,17 @@
+#pragma once
+
+// The tightest limits on this process's cgroup and on those above it, under cgroup v1 or v2. Each is empty if
+// there is no limit. Tests pass a folder as `root`, which stands for /.
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+namespace ringcache::process {
+
+// The CPU quota, rounded up to whole CPUs.
+std::optional<uint64_t> cgroup_cpu_limit(const std::string& root = "");
+// In bytes.
+std::optional<uint64_t> cgroup_memory_limit(const std::string& root = "");
+
+}  // namespace ringcache::process

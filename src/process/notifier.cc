@@ -1,0 +1,54 @@
+#include "process/notifier.h"
+
+#include <fmt/core.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+
+#include <cstddef>
+#include <cstdlib>
+#include <ctime>
+
+namespace ringcache::process {
+namespace {
+
+constexpr uint64_t kMicrosPerSecond = 1'000'000;
+constexpr timeval kPatience{.tv_sec = 5};
+
+}  // namespace
+
+Notifier::Notifier() {
+  const char* variable = std::getenv("NOTIFY_SOCKET");
+  const std::string_view path = variable == nullptr ? "" : variable;
+  sockaddr_un address{.sun_family = AF_UNIX};
+  if (!(path.starts_with('/') || path.starts_with('@')) || path.size() >= sizeof(address.sun_path)) return;
+  path.copy(address.sun_path, path.size());
+  if (path[0] == '@') address.sun_path[0] = 0;  // the abstract namespace
+  socket_.reset(::socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  ::setsockopt(socket_.get(), SOL_SOCKET, SO_SNDTIMEO, &kPatience, sizeof(kPatience));
+  address_ = address;
+  address_size_ = offsetof(sockaddr_un, sun_path) + path.size();
+}
+
+void Notifier::ready() const { send("READY=1"); }
+
+// Type=notify-reload wants the time, to match the message to its signal.
+void Notifier::reloading() const {
+  timespec now{};
+  ::clock_gettime(CLOCK_MONOTONIC, &now);
+  send(fmt::format("RELOADING=1\nMONOTONIC_USEC={}", now.tv_sec * kMicrosPerSecond + now.tv_nsec / 1000));
+}
+
+void Notifier::stopping() const { send("STOPPING=1"); }
+
+void Notifier::extend_timeout(uint32_t seconds) const {
+  send(fmt::format("EXTEND_TIMEOUT_USEC={}", seconds * kMicrosPerSecond));
+}
+
+// The socket is not connected, because systemd binds a new one when it re-executes itself.
+void Notifier::send(std::string_view message) const {
+  if (!socket_) return;
+  ::sendto(socket_.get(), message.data(), message.size(), MSG_NOSIGNAL,
+           reinterpret_cast<const sockaddr*>(&address_), address_size_);
+}
+
+}  // namespace ringcache::process

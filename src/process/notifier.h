@@ -1,0 +1,34 @@
+#pragma once
+
+#include <sys/socket.h>
+#include <sys/un.h>
+
+#include <cstdint>
+#include <string_view>
+
+#include "base/fd.h"
+
+namespace ringcache::process {
+
+// Tells systemd how the server is doing, in the protocol of sd_notify(3). Without NOTIFY_SOCKET it does
+// nothing. Any thread may call it. Its socket is opened at once, so it works when descriptors have run out.
+class Notifier {
+ public:
+  Notifier();
+
+  // After start-up, and again after each reload, failed or not.
+  void ready() const;
+  void reloading() const;
+  void stopping() const;
+  // Asks for this much more time, from now, to finish starting or stopping. Repeat it while making progress.
+  void extend_timeout(uint32_t seconds) const;
+
+ private:
+  void send(std::string_view message) const;
+
+  Fd socket_;
+  sockaddr_un address_{};
+  socklen_t address_size_ = 0;
+};
+
+}  // namespace ringcache::process

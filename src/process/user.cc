@@ -1,0 +1,50 @@
+#include "process/user.h"
+
+#include <grp.h>
+#include <pwd.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <stdexcept>
+
+#include "base/decimal.h"
+#include "base/fd.h"
+
+namespace ringcache::process {
+namespace {
+
+struct Account {
+  std::string name;
+  uid_t uid;
+  gid_t gid;
+};
+
+Account find_account(const std::string& user) {
+  const passwd* entry = ::getpwnam(user.c_str());
+  if (const auto number = parse_decimal<uid_t>(user); entry == nullptr && number) entry = ::getpwuid(*number);
+  if (entry == nullptr)
+    throw std::runtime_error(fmt::format("cannot run as {}: there is no such user", user));
+  return {entry->pw_name, entry->pw_uid, entry->pw_gid};
+}
+
+}  // namespace
+
+void drop_privileges(const std::string& user, bool keep_core_dumps, const Log& log) {
+  if (::getuid() != 0 && ::geteuid() != 0) return;
+  if (user.empty()) {
+    log.warning("running as root; -u NAME switches to another user");
+    return;
+  }
+  const Account account = find_account(user);
+  // Root in a container may lack the right to set groups, and needs none to stay root.
+  if (account.uid == 0) return;
+  const std::string failure = fmt::format("cannot run as {}", user);
+  if (::initgroups(account.name.c_str(), account.gid) != 0 || ::setgid(account.gid) != 0 ||
+      ::setuid(account.uid) != 0) {
+    throw_errno(failure);
+  }
+  if (keep_core_dumps) ::prctl(PR_SET_DUMPABLE, 1);
+}
+
+}  // namespace ringcache::process
