@@ -62,11 +62,16 @@ class Connection:
             raise ConnectionError(f"closed after {len(data)} of {count} bytes: {data[:200]!r}")
         return data
 
+    def raw_line(self):
+        line = self._reader.readline()
+        if not line.endswith(b"\n"):
+            raise ConnectionError(f"closed after {line[:200]!r}")
+        return line
+
     def line(self):
         """The next line, without its end."""
-        line = self._reader.readline()
-        if not line.endswith(b"\r\n"):
-            raise ConnectionError(f"closed, or no CRLF, after {line[:200]!r}")
+        line = self.raw_line()
+        assert line.endswith(b"\r\n"), line[:200]
         return line[:-2]
 
     def read_to_end(self):

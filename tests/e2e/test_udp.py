@@ -1,0 +1,104 @@
+"""UDP: the frame, request ids and replies of several datagrams."""
+import socket
+import struct
+
+import pytest
+
+from clients import PATIENCE, Op, binary_request
+
+FRAME = struct.Struct(">HHHH")  # request id, sequence number, datagrams in all, reserved
+
+
+class UdpClient:
+    def __init__(self, server):
+        self.sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.sock.settimeout(PATIENCE)
+        self.sock.connect(("127.0.0.1", server.udp_port))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.sock.close()
+
+    def send(self, request_id, request, total=1):
+        self.sock.send(FRAME.pack(request_id, 0, total, 0) + request)
+
+    def receive(self, request_id):
+        """The reply's payloads, in order."""
+        parts, total = {}, 1
+        while len(parts) < total:
+            datagram = self.sock.recv(65536)
+            reply_id, sequence, total, reserved = FRAME.unpack_from(datagram)
+            assert (reply_id, reserved) == (request_id, 0) and len(datagram) <= 1400
+            parts[sequence] = datagram[FRAME.size:]
+        return [parts[sequence] for sequence in range(total)]
+
+    def ask(self, request_id, request):
+        self.send(request_id, request)
+        return b"".join(self.receive(request_id))
+
+
+@pytest.fixture
+def server(start_on_loop):
+    return start_on_loop("-U", "-1")
+
+
+@pytest.fixture
+def udp(server):
+    with UdpClient(server) as client:
+        yield client
+
+
+def test_off_by_default(start_server):
+    server = start_server()
+    assert server.udp_port is None and server.stats("settings")["udpport"] == 0
+
+
+def test_shares_the_cache_with_tcp(udp, client):
+    assert udp.ask(1, b"set a 3 0 1\r\n5\r\n") == b"STORED\r\n"
+    assert udp.ask(65535, b"incr a 2\r\n") == b"7\r\n"
+    assert udp.ask(0, b"mg a v f\r\n") == b"VA 1 f3\r\n7\r\n"
+    assert client.get("a") == b"7"
+
+
+def test_binary_requests(udp, client):
+    client.set("a", "hello")
+    reply = udp.ask(9, binary_request(Op.GET, "a"))
+    assert reply.startswith(b"\x81\x00") and reply.endswith(b"hello")
+
+
+def test_a_long_reply_is_split_over_numbered_datagrams(udp, client):
+    value = bytes(range(250)) * 200
+    client.set("a", value)
+    udp.send(7, b"get a\r\n")
+    parts = udp.receive(7)
+    assert len(parts) > 35
+    assert b"".join(parts) == b"VALUE a 0 50000\r\n" + value + b"\r\nEND\r\n"
+
+
+def test_a_request_of_several_datagrams_is_refused(udp):
+    udp.send(3, b"set a 0 0 1\r\n1\r\n", total=2)
+    assert udp.receive(3) == [b"SERVER_ERROR multi-packet request not supported\r\n"]
+    assert udp.ask(4, b"get a\r\n") == b"END\r\n"
+
+
+def test_a_broken_datagram_does_not_touch_the_next(udp):
+    for size in range(FRAME.size):
+        udp.sock.send(b"\0" * size)
+    assert udp.ask(1, b"version\r\n") == b"VERSION 1.6.45\r\n"
+    for request_id in range(2, 6):
+        udp.send(request_id, b"set a 0 0 9 noreply\r\nshort")
+        udp.send(request_id, b"set a 0 0 1 noreply\r\n")
+    assert udp.ask(6, b"get a\r\n") == b"END\r\n"
+
+
+@pytest.mark.concurrent
+def test_each_sender_gets_its_own_replies(server, client):
+    assert client.set_many((f"k{n}", b"%02d" % n) for n in range(32)) == []
+    senders = [UdpClient(server) for _ in range(32)]
+    for n, sender in enumerate(senders):
+        sender.send(n, b"get k%d\r\n" % n)
+    for n, sender in enumerate(senders):
+        with sender:
+            assert sender.receive(n) == [b"VALUE k%d 0 2\r\n%02d\r\nEND\r\n" % (n, n)]
