@@ -1,0 +1,77 @@
+#pragma once
+
+// The flags that both tools share. CLI11 is slow to compile, so one file of each tool includes this.
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <stdexcept>
+#include <string>
+
+#include "client/options.h"
+
+namespace ringcache::client {
+
+// Adds an option whose text goes to `take`. What that throws is reported under the option's name.
+inline CLI::Option* add_parsed(CLI::App& app, const std::string& name, const std::string& type,
+                               const std::string& help, const std::function<void(const std::string&)>& take) {
+  const auto checked = [name, take](const std::string& text) {
+    try {
+      take(text);
+    } catch (const std::invalid_argument& error) {
+      throw std::invalid_argument(name.substr(name.find(',') + 1) + ": " + error.what());
+    }
+  };
+  return app.add_option_function<std::string>(name, checked, help)->type_name(type);
+}
+
+// Adds --tls, --user and their kin, each named --<prefix><name>.
+inline void add_security_options(CLI::App& app, ConnectOptions& options, const std::string& prefix,
+                                 const std::string& group) {
+  const auto flag = [&](const char* name, bool& value, const char* help) {
+    app.add_flag("--" + prefix + name, value, help)->group(group);
+  };
+  const auto text = [&](const char* name, const char* type, std::string& value, const std::string& help) {
+    const auto take = [&value](const std::string& given) {
+      if (given.empty()) throw std::invalid_argument("the value is empty");
+      value = given;
+    };
+    add_parsed(app, "--" + prefix + name, type, help, take)->group(group);
+  };
+  flag("tls", options.tls.enabled, "Use TLS, and verify the server's certificate and name");
+  text("tls-ca", "FILE", options.tls.ca, "Trust these authorities instead of the system's");
+  text("tls-cert", "FILE", options.tls.certificate, "Present this client certificate");
+  text("tls-key", "FILE", options.tls.key, "Its private key, if not in the same file");
+  text("tls-server-name", "NAME", options.tls.server_name, "Expect this name in the server's certificate");
+  flag("tls-insecure", options.tls.insecure, "Use TLS, and accept any certificate");
+  text("user", "NAME", options.user, "Log in, with the password in $" + options.password_variable);
+  text("password-file", "FILE", options.password_file, "Read the password from this file instead");
+}
+
+inline void add_connect_options(CLI::App& app, ConnectOptions& options) {
+  const std::string group = "Connection";
+  add_parsed(app, "--timeout", "TIME", "Give up on a silent server after this long (5s)",
+             [&options](const std::string& text) {
+               options.timeout = parse_duration(text);
+               if (options.timeout < kMillisecond) throw std::invalid_argument("expected 1ms or more");
+             })
+      ->group(group);
+  add_security_options(app, options, "", group);
+}
+
+// False if the command line only asked for help or the version, which has been printed. Throws
+// std::invalid_argument if it is wrong.
+inline bool parse_arguments(CLI::App& app, int argc, const char* const* argv) {
+  app.set_version_flag("-V,--version", app.get_name() + " " RINGCACHE_VERSION);
+  try {
+    app.parse(argc, argv);
+    return true;
+  } catch (const CLI::Success& request) {
+    app.exit(request);
+    return false;
+  } catch (const CLI::ParseError& error) {
+    throw std::invalid_argument(std::string(error.what()) + " (see --help)");
+  }
+}
+
+}  // namespace ringcache::client

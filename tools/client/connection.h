@@ -1,0 +1,61 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "base/fd.h"
+#include "base/mapping.h"
+#include "client/address.h"
+#include "client/tls.h"
+
+namespace ringcache::client {
+
+inline constexpr size_t kLongestKey = 250;
+inline constexpr size_t kLongestLine = 8 * kKiB;
+inline constexpr size_t kLargestValue = kGiB;  // memcached's highest -I
+
+// Whether the text protocol can carry this key as it is.
+bool is_plain_key(std::string_view key);
+
+// The number that asks a server for a life of `seconds` (0: for ever). Over 30 days, that is a Unix time.
+int64_t expiry_for(uint64_t seconds);
+
+// A blocking connection on which no wait outlasts the timeout. Every failure throws std::runtime_error,
+// which names the server.
+class Connection {
+ public:
+  struct Parts {
+    Fd socket;
+    std::unique_ptr<TlsSession> tls;  // null without TLS
+  };
+
+  // `tls` is null for a plain connection.
+  Connection(const Address& address, Nanos timeout, const TlsContext* tls);
+
+  void send(std::string_view bytes);
+  // What these two return is valid until the next read. A line comes without its \n or \r\n.
+  std::string_view read_line();
+  std::string_view read(size_t size);
+  // Sends a command and returns the first line of its reply.
+  std::string_view ask(std::string_view command);
+
+  [[noreturn]] void fail(std::string_view why) const;
+  // Hands the connection over to an event loop.
+  Parts release() && { return std::move(parts_); }
+
+ private:
+  void shake_hands(const TlsContext& tls, const std::string& host);
+  void send_raw(std::string_view bytes) const;
+  std::string_view receive_raw(std::span<char> space) const;
+  void receive_more();
+  [[noreturn]] void throw_socket_error() const;
+
+  std::string name_;
+  Nanos timeout_;
+  Parts parts_;
+  std::string input_;
+  size_t consumed_ = 0;
+};
+
+}  // namespace ringcache::client

@@ -1,0 +1,71 @@
+#include "client/dialer.h"
+
+#include <fmt/core.h>
+
+#include <cstdlib>
+#include <stdexcept>
+
+#include "client/binary_call.h"
+#include "client/files.h"
+
+namespace ringcache::client {
+namespace {
+
+std::string read_password(const ConnectOptions& options) {
+  if (options.user.empty()) {
+    if (!options.password_file.empty()) throw std::invalid_argument("a password file needs a user (--user)");
+    return {};
+  }
+  std::string password;
+  if (!options.password_file.empty()) {
+    const std::string content = read_file(options.password_file, 4 * kKiB);
+    const std::string_view text = without_byte_order_mark(content);
+    password = text.substr(0, text.find_first_of("\r\n"));
+  } else if (const char* value = std::getenv(options.password_variable.c_str())) {
+    password = value;
+  }
+  if (password.empty()) {
+    throw std::invalid_argument(
+        fmt::format("no password for {}: put it in ${} or on a password file's first line", options.user,
+                    options.password_variable));
+  }
+  return password;
+}
+
+}  // namespace
+
+Dialer::Dialer(const ConnectOptions& options)
+    : timeout_(options.timeout), user_(options.user), password_(read_password(options)) {
+  if (options.tls.wanted()) tls_.emplace(options.tls);
+}
+
+Connection Dialer::dial(const Address& address, Login login) const {
+  Connection connection(address, timeout_, tls_ ? &*tls_ : nullptr);
+  if (user_.empty()) return connection;
+  if (login == Login::kSasl) {
+    log_in_by_sasl(connection);
+  } else {
+    log_in_by_text(connection);
+  }
+  return connection;
+}
+
+// The login looks like a set, and a server that asks for none takes it for one. The negative expiry keeps
+// such a server from serving the password to its other clients.
+void Dialer::log_in_by_text(Connection& connection) const {
+  const std::string token = user_ + ' ' + password_;
+  const std::string_view reply =
+      connection.ask(fmt::format("set ringcache-login 0 -1 {}\r\n{}", token.size(), token));
+  if (reply != "STORED") connection.fail(fmt::format("cannot log in as {}: {}", user_, reply));
+}
+
+void Dialer::log_in_by_sasl(Connection& connection) const {
+  const std::string token = '\0' + user_ + '\0' + password_;
+  const auto response = binary::call(connection, binary::Opcode::kSaslAuth, {.key = "PLAIN", .value = token});
+  if (response.status == binary::kSuccess) return;
+  const bool unknown = response.status == binary::kUnknownCommand;
+  connection.fail(
+      fmt::format("cannot log in as {}: {}", user_, unknown ? "SASL is off there" : response.value));
+}
+
+}  // namespace ringcache::client

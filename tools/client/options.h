@@ -1,0 +1,32 @@
+#pragma once
+
+#include <string>
+
+#include "client/units.h"
+
+namespace ringcache::client {
+
+struct TlsOptions {
+  bool enabled = false;
+  bool insecure = false;    // accept any certificate
+  std::string ca;           // empty: the system's authorities
+  std::string certificate;  // the client's
+  std::string key;          // empty: in the certificate's file
+  std::string server_name;  // empty: the address's host
+
+  // Any TLS option turns TLS on, so that none is ever ignored.
+  bool wanted() const {
+    return enabled || insecure || !ca.empty() || !certificate.empty() || !key.empty() || !server_name.empty();
+  }
+};
+
+// How to reach a server and log in to it.
+struct ConnectOptions {
+  Nanos timeout = 5 * kSecond;  // to connect, and for each wait on the server
+  TlsOptions tls;
+  std::string user;  // empty: no login
+  std::string password_file;
+  std::string password_variable = "RINGCACHE_PASSWORD";  // read where there is no file
+};
+
+}  // namespace ringcache::client

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <csignal>
+#include <cstddef>
+#include <initializer_list>
+#include <string_view>
+
+#include "base/fd.h"
+#include "client/units.h"
+
+namespace ringcache::client {
+
+struct ScreenSize {
+  size_t columns = 80;
+  size_t rows = 24;
+};
+ScreenSize screen_size(int fd);
+
+// The start of UTF-8 text that is sure to fit `columns`, whatever the widths of its characters.
+std::string_view clipped(std::string_view text, size_t columns);
+
+// One line of standard error that is rewritten in place, and wiped at the end. Silent off a terminal.
+class ProgressLine {
+ public:
+  ProgressLine();
+  ProgressLine(const ProgressLine&) = delete;
+  ProgressLine& operator=(const ProgressLine&) = delete;
+  ~ProgressLine();
+
+  bool visible() const { return visible_; }
+  // Shows a bar, filled to `fraction`, between the two texts.
+  void show(std::string_view label, double fraction, std::string_view details) const;
+
+ private:
+  bool visible_;
+};
+
+// While it lives, these signals wait to be read instead of acting, also in threads started meanwhile.
+class SignalInbox {
+ public:
+  SignalInbox(std::initializer_list<int> signals);
+  SignalInbox(const SignalInbox&) = delete;
+  SignalInbox& operator=(const SignalInbox&) = delete;
+  ~SignalInbox();
+
+  static constexpr int kDeadline = 0;
+  static constexpr int kReadable = -1;
+  // Returns the next signal's number, kReadable if `other_fd` becomes so first, or kDeadline.
+  int wait_until(Nanos deadline, int other_fd) const;
+
+ private:
+  sigset_t previous_{};
+  Fd fd_;
+};
+
+// Prints "<program>: <message>" on standard error, escaped.
+void complain(std::string_view program, std::string_view message);
+
+}  // namespace ringcache::client

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <openssl/types.h>
+
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "client/options.h"
+
+namespace ringcache::client {
+
+struct OpenSslFree {
+  void operator()(SSL_CTX* context) const;
+  void operator()(SSL* session) const;
+};
+
+// One connection's TLS. It touches no socket, so blocking code and event loops use it alike. Failures throw
+// std::runtime_error.
+class TlsSession {
+ public:
+  explicit TlsSession(std::unique_ptr<SSL, OpenSslFree> ssl) : ssl_(std::move(ssl)) {}
+
+  // Goes as far as the bytes received allow. True once the handshake is complete.
+  bool handshake();
+  void receive(std::string_view ciphertext);
+  // The next of the received text, in `space`. Empty when more must be received.
+  std::string_view decrypt(std::span<char> space);
+  void encrypt(std::string_view plaintext);
+  // All that is waiting to go to the server. Valid until the next call.
+  std::string_view take_output();
+
+ private:
+  void throw_unless_waiting(int result) const;
+
+  std::unique_ptr<SSL, OpenSslFree> ssl_;
+  std::string output_;
+};
+
+// The certificates and rules for all of a program's sessions. Any thread may start one.
+class TlsContext {
+ public:
+  explicit TlsContext(const TlsOptions& options);
+  std::unique_ptr<TlsSession> start(const std::string& host) const;
+
+ private:
+  std::unique_ptr<SSL_CTX, OpenSslFree> context_;
+  std::string server_name_;
+};
+
+}  // namespace ringcache::client

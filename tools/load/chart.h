@@ -1,0 +1,37 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace ringcache::load {
+
+// Makes any text safe within an HTML element or a quoted attribute.
+std::string html_escaped(std::string_view text);
+
+// A line chart in inline SVG. Its colours come from the page's classes s0 to s7.
+struct Chart {
+  struct Point {
+    double x;
+    double y;
+  };
+  struct Series {
+    std::string name;
+    std::vector<Point> points;
+  };
+  struct Axis {
+    std::string title;
+    std::string (*label)(double value);
+    bool logarithmic = false;  // if not, it starts at 0
+  };
+
+  std::string title;
+  Axis x;
+  Axis y;
+  std::vector<Series> series;
+  bool markers = false;
+
+  std::string as_html() const;
+};
+
+}  // namespace ringcache::load

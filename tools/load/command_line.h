@@ -1,0 +1,26 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "client/options.h"
+#include "load/plan.h"
+#include "load/workload.h"
+
+namespace ringcache::load {
+
+inline constexpr const char* kProgram = "ringcache-load";
+
+struct CommandLine {
+  Rig rig;
+  client::ConnectOptions connect;
+  Workload workload;
+  bool preload_only = false;
+  bool json = false;
+  std::string report;
+
+  // Empty if it only asked for help or the version. Throws std::invalid_argument if it is wrong.
+  static std::optional<CommandLine> parse(int argc, const char* const* argv);
+};
+
+}  // namespace ringcache::load

@@ -1,0 +1,68 @@
+#include "load/crew.h"
+
+#include <pthread.h>
+
+#include <optional>
+
+#include "load/driver.h"
+
+namespace ringcache::load {
+
+Crew::Crew(const Plan& plan)
+    : members_(plan.threads()), connected_(static_cast<ptrdiff_t>(plan.threads())), running_(plan.threads()) {
+  try {
+    for (size_t i = 0; i < members_.size(); ++i) threads_.emplace_back([this, &plan, i] { work(plan, i); });
+  } catch (...) {
+    dismiss();
+    throw;
+  }
+  connected_.wait();
+}
+
+void Crew::work(const Plan& plan, size_t index) {
+  Member& member = members_[index];
+  const auto attempt = [&](const auto& action) {
+    try {
+      action();
+    } catch (...) {
+      member.error = std::current_exception();
+      stop_ = true;
+    }
+  };
+  ::pthread_getcpuclockid(::pthread_self(), &member.cpu_clock);
+  std::optional<Driver> driver;
+  attempt([&] {
+    driver.emplace(plan, index, member.tally);
+    member.backend = driver->links().backend();
+    member.fallback_reason = driver->links().fallback_reason();
+  });
+  connected_.count_down();
+  start_.wait(0);
+  if (!stop_) attempt([&] { driver->run(start_, stop_); });
+  if (--running_ == 0) done_.ring();
+  // The thread's clock goes with it, and closing connections is no part of the measurement.
+  dismissed_.wait(false);
+}
+
+void Crew::start(Nanos time) {
+  start_ = time;
+  start_.notify_all();
+}
+
+void Crew::dismiss() {
+  stop_ = true;
+  if (start_ == 0) start(1);
+  dismissed_ = true;
+  dismissed_.notify_all();
+  for (std::thread& thread : threads_) thread.join();
+  threads_.clear();
+}
+
+void Crew::finish() {
+  dismiss();
+  for (const Member& member : members_) {
+    if (member.error) std::rethrow_exception(member.error);
+  }
+}
+
+}  // namespace ringcache::load

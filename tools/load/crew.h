@@ -1,0 +1,57 @@
+#pragma once
+
+#include <atomic>
+#include <exception>
+#include <latch>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "base/fd.h"
+#include "base/mapping.h"
+#include "load/plan.h"
+#include "load/tally.h"
+
+namespace ringcache::load {
+
+// The threads of one run, each with a Driver.
+class Crew {
+ public:
+  struct alignas(kCacheLine) Member {
+    Tally tally;
+    clockid_t cpu_clock = 0;
+    std::string backend;
+    std::string fallback_reason;
+    std::exception_ptr error;
+  };
+
+  // Returns when every thread has connected or failed to.
+  explicit Crew(const Plan& plan);
+  Crew(const Crew&) = delete;
+  Crew& operator=(const Crew&) = delete;
+  ~Crew() { dismiss(); }
+
+  void start(Nanos time);
+  // Readable once every thread has run to its end.
+  int done_fd() const { return done_.fd(); }
+  // Stops the load, waits for the last replies, and throws what any thread threw.
+  void finish();
+
+  // Until `finish`, only their counters, histograms and clocks may be read.
+  const std::vector<Member>& members() const { return members_; }
+
+ private:
+  void work(const Plan& plan, size_t index);
+  void dismiss();
+
+  std::vector<Member> members_;
+  std::vector<std::thread> threads_;
+  std::latch connected_;
+  std::atomic<Nanos> start_ = 0;
+  std::atomic<bool> stop_ = false;
+  std::atomic<bool> dismissed_ = false;
+  std::atomic<size_t> running_;
+  Doorbell done_;
+};
+
+}  // namespace ringcache::load

@@ -1,0 +1,143 @@
+#include <fmt/core.h>
+#include <sys/resource.h>
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "client/dialer.h"
+#include "client/files.h"
+#include "client/terminal.h"
+#include "load/command_line.h"
+#include "load/run.h"
+#include "load/summary.h"
+
+namespace ringcache::load {
+namespace {
+
+enum ExitStatus { kSound = 0, kFailed = 1, kMisused = 2, kInterrupted = 130 };
+
+void raise_descriptor_limit() {
+  rlimit limit{};
+  if (::getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  ::setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+Trace read_trace(const Workload& workload) {
+  if (workload.trace.empty()) return {};
+  return Trace::parse(client::read_file(workload.trace, 2 * kGiB), workload.trace_format, workload.trace);
+}
+
+// Refuses what cannot be run, or would take memory without bound.
+void check(const Plan& plan) {
+  constexpr double kMostInFlight = 4.0 * kGiB;
+  constexpr double kBookkeeping = 100;  // bytes for each key in flight
+  const Workload& workload = plan.workload;
+  if (plan.dataset.key_count() < plan.rig.servers.size() && workload.trace.empty()) {
+    throw std::invalid_argument("there are fewer keys than servers");
+  }
+  const bool sets = workload.set_ratio > 0 || !workload.trace.empty();
+  const double values = workload.set_on_miss ? workload.multiget : (sets ? 1 : 0);
+  const double request =
+      values * static_cast<double>(plan.dataset.largest_value()) +
+      workload.multiget * (kBookkeeping + 3 * static_cast<double>(plan.dataset.longest_key()));
+  const double total =
+      request * workload.depth * workload.connections * static_cast<double>(plan.rig.servers.size());
+  if (total > kMostInFlight) {
+    throw std::invalid_argument(fmt::format(
+        "up to {} would be in flight, and the limit is {}: lower --connections, --depth, --multiget "
+        "or --value-size",
+        client::short_size(total), client::short_size(kMostInFlight)));
+  }
+}
+
+// Stores every key, in deep batches over a few connections.
+Plan preload_plan(const Plan& main) {
+  Plan plan{.rig = main.rig, .dialer = main.dialer, .dataset = main.dataset, .workload = main.workload};
+  plan.traffic = Traffic::Kind::kPreload;
+  Workload& workload = plan.workload;
+  workload.connections = std::min(workload.connections, 4 * workload.threads);
+  workload.depth = std::clamp<uint64_t>(256 * kKiB / (main.dataset.largest_value() + 1), 1, 128);
+  workload.multiget = 1;
+  workload.set_ratio = 1;
+  workload.reconnect_after = 0;
+  workload.rates.clear();
+  return plan;
+}
+
+std::vector<Result> measure(Plan plan) {
+  const std::vector<uint64_t> rates =
+      plan.workload.rates.empty() ? std::vector<uint64_t>{0} : plan.workload.rates;
+  std::vector<Result> results;
+  for (const uint64_t rate : rates) {
+    plan.rate = rate;
+    try {
+      results.push_back(
+          run(plan, rate > 0 ? client::short_count(static_cast<double>(rate)) + "/s" : "measure"));
+    } catch (const std::runtime_error& error) {
+      // A server that dies at one rate does not cost the figures of those before it.
+      if (results.empty()) throw;
+      results.push_back({.rate = rate, .failures = {.lost_connections = 1}, .first_failure = error.what()});
+      break;
+    }
+    if (results.back().interrupted) break;
+    ++plan.workload.seed;  // or each step would ask again for the keys that the last one brought in
+  }
+  return results;
+}
+
+ExitStatus report(const Summary& summary, bool json, const std::optional<client::OutputFile>& page) {
+  client::print(json ? summary.as_json() : summary.as_text());
+  if (page) page->replace(summary.as_html());
+  for (const std::string& warning : summary.warnings()) client::complain(kProgram, "warning: " + warning);
+  for (const Result& result : summary.results) {
+    if (result.failures.total() == 0) continue;
+    client::complain(kProgram, "first failure: " + result.first_failure);
+    return kFailed;
+  }
+  return summary.results.back().interrupted ? kInterrupted : kSound;
+}
+
+ExitStatus execute(const CommandLine& line) {
+  const Workload& workload = line.workload;
+  const client::Dialer dialer(line.connect);
+  const Dataset dataset(workload, read_trace(workload));
+  const Plan plan{.rig = line.rig,
+                  .dialer = dialer,
+                  .dataset = dataset,
+                  .workload = workload,
+                  .traffic = workload.trace.empty() ? Traffic::Kind::kRandom : Traffic::Kind::kReplay,
+                  .warmup = workload.warmup_time(),
+                  .duration = workload.measured_time()};
+  check(plan);
+  std::optional<client::OutputFile> page;
+  if (!line.report.empty()) page.emplace(line.report);
+  raise_descriptor_limit();
+
+  if (line.preload_only || workload.preloads()) {
+    const Plan preload = preload_plan(plan);
+    const Result result = run(preload, "preload");
+    if (line.preload_only)
+      return report({line.rig, preload.workload, dialer.uses_tls(), {result}}, line.json, page);
+    if (result.failures.total() > 0) throw std::runtime_error("the preload failed: " + result.first_failure);
+    if (result.interrupted) return kInterrupted;
+  }
+  return report({line.rig, workload, dialer.uses_tls(), measure(plan)}, line.json, page);
+}
+
+}  // namespace
+}  // namespace ringcache::load
+
+int main(int argc, char** argv) {
+  using namespace ringcache;
+  try {
+    const auto line = load::CommandLine::parse(argc, argv);
+    return line ? load::execute(*line) : load::kSound;
+  } catch (const std::invalid_argument& error) {
+    client::complain(load::kProgram, error.what());
+    return load::kMisused;
+  } catch (const std::exception& error) {
+    client::complain(load::kProgram, error.what());
+    return load::kFailed;
+  }
+}

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <vector>
+
+#include "client/address.h"
+#include "load/loop.h"
+#include "load/traffic.h"
+#include "load/workload.h"
+
+namespace ringcache::client {
+class Dialer;
+}
+
+namespace ringcache::load {
+
+// The servers under test, and how this machine drives them.
+struct Rig {
+  std::vector<client::Address> servers;
+  std::vector<pid_t> server_pids;
+  IoBackend io = IoBackend::kAuto;
+  bool spin = false;
+};
+
+// One run: the preload, the measurement, or one step of a sweep.
+struct Plan {
+  const Rig& rig;
+  const client::Dialer& dialer;
+  const Dataset& dataset;
+  Workload workload;
+  Traffic::Kind traffic = Traffic::Kind::kRandom;
+  uint64_t rate = 0;  // requests a second; 0: closed loop
+  Nanos warmup = 0;
+  Nanos duration = 0;  // 0: until the traffic ends
+
+  size_t threads() const { return std::min(workload.threads, workload.connections); }
+};
+
+}  // namespace ringcache::load

@@ -1,0 +1,119 @@
+#include "load/reply.h"
+
+#include "base/decimal.h"
+#include "client/binary.h"
+#include "client/connection.h"
+
+namespace ringcache::load {
+namespace {
+
+namespace binary = client::binary;
+using Kind = Reply::Kind;
+
+// Removes the last word of `line`, and the space before it. Words here are short: a loop beats memrchr.
+std::string_view take_last_word(std::string_view& line) {
+  size_t start = line.size();
+  while (start > 0 && line[start - 1] != ' ') --start;
+  const std::string_view word = line.substr(start);
+  line.remove_suffix(word.size() + (start > 0 ? 1 : 0));
+  return word;
+}
+
+template <typename Number>
+bool read_number(std::string_view word, Number& number) {
+  const auto parsed = parse_decimal<uint32_t>(word);
+  number = parsed.value_or(0);
+  return parsed.has_value();
+}
+
+// <key> <flags> <size>
+Kind parse_text_value(std::string_view rest, Reply& reply) {
+  if (!read_number(take_last_word(rest), reply.value_size) ||
+      !read_number(take_last_word(rest), reply.flags) || rest.empty()) {
+    return Kind::kGarbled;
+  }
+  reply.text = rest;
+  return Kind::kValue;
+}
+
+// <size> f<flags> [k<key>]
+Kind parse_meta_value(std::string_view rest, Reply& reply) {
+  std::string_view key;
+  std::string_view word = take_last_word(rest);
+  for (; !rest.empty(); word = take_last_word(rest)) {
+    if (word.starts_with('k')) key = word.substr(1);
+    if (word.starts_with('f') && !read_number(word.substr(1), reply.flags)) return Kind::kGarbled;
+  }
+  if (!read_number(word, reply.value_size)) return Kind::kGarbled;
+  reply.text = key;
+  return Kind::kValue;
+}
+
+Kind parse_text_line(std::string_view line, Reply& reply) {
+  if (line.starts_with("VALUE ")) return parse_text_value(line.substr(6), reply);
+  if (line == "END") return Kind::kEnd;
+  if (line == "STORED" || line == "DELETED") return Kind::kDone;
+  if (line == "NOT_FOUND") return Kind::kNotFound;
+  return line.starts_with("SERVER_ERROR") || line == "NOT_STORED" ? Kind::kRefused : Kind::kGarbled;
+}
+
+Kind parse_meta_line(std::string_view line, Reply& reply) {
+  if (line.starts_with("VA ")) return parse_meta_value(line.substr(3), reply);
+  const std::string_view code = line.substr(0, line.find(' '));
+  if (code == "HD") return Kind::kDone;
+  if (code == "MN") return Kind::kEnd;
+  if (code == "EN" || code == "NF") return Kind::kNotFound;
+  return code == "SERVER_ERROR" || code == "NS" ? Kind::kRefused : Kind::kGarbled;
+}
+
+void parse_line(Protocol protocol, std::string_view input, Reply& reply) {
+  const size_t end = input.substr(0, client::kLongestLine).find('\n');
+  if (end == std::string_view::npos) {
+    if (input.size() >= client::kLongestLine) reply = {.kind = Kind::kGarbled, .text = "a line with no end"};
+    return;
+  }
+  reply.head_size = end + 1;
+  reply.text = input.substr(0, end);
+  reply.kind = Kind::kGarbled;
+  if (!reply.text.ends_with('\r')) return;
+  reply.text.remove_suffix(1);
+  reply.kind =
+      protocol == Protocol::kText ? parse_text_line(reply.text, reply) : parse_meta_line(reply.text, reply);
+}
+
+void parse_packet(std::string_view input, Reply& reply) {
+  if (input.size() < binary::kHeaderSize) return;
+  const binary::ResponseHeader header(input.data());
+  const bool is_value = header.status == binary::kSuccess && (header.opcode == binary::Opcode::kGet ||
+                                                              header.opcode == binary::Opcode::kGetKeyQuiet);
+  reply.head_size = binary::kHeaderSize + (is_value ? header.extras + header.key : header.body);
+  if (!header.sound() || reply.head_size > client::kLongestLine || (is_value && header.extras != 4)) {
+    reply = {.kind = Kind::kGarbled, .text = "not a packet of the binary protocol"};
+    return;
+  }
+  if (input.size() < reply.head_size) return;
+  reply.text = input.substr(0, reply.head_size).substr(binary::kHeaderSize + header.extras);
+  if (is_value) {
+    reply.kind = Kind::kValue;
+    reply.flags = binary::load32(input.data() + binary::kHeaderSize);
+    reply.value_size = header.body - header.extras - header.key;
+  } else if (header.status == binary::kSuccess) {
+    reply.kind = header.opcode == binary::Opcode::kNoop ? Kind::kEnd : Kind::kDone;
+  } else {
+    reply.kind = header.status == binary::kNotFound ? Kind::kNotFound : Kind::kRefused;
+  }
+}
+
+}  // namespace
+
+Reply parse_reply(Protocol protocol, std::string_view input) {
+  Reply reply;
+  if (protocol == Protocol::kBinary) {
+    parse_packet(input, reply);
+  } else {
+    parse_line(protocol, input, reply);
+  }
+  return reply;
+}
+
+}  // namespace ringcache::load

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "client/units.h"
+#include "load/tally.h"
+
+namespace ringcache::load {
+
+struct Percentile {
+  std::string_view label;
+  std::string_view json_name;
+  double fraction;
+};
+inline constexpr std::array<Percentile, 5> kPercentiles = {{{"p50", "p50", 0.5},
+                                                            {"p90", "p90", 0.9},
+                                                            {"p99", "p99", 0.99},
+                                                            {"p99.9", "p999", 0.999},
+                                                            {"max", "max", 1}}};
+
+// What one run measured.
+struct Result {
+  struct Interval {
+    double end_seconds;
+    double ops_per_second;
+  };
+
+  uint64_t rate = 0;  // offered; 0: closed loop
+  double seconds = 0;
+  Work work;  // within `seconds`
+  Histogram latency;
+  std::vector<Interval> timeline;
+  uint64_t unsent = 0;
+  Failures failures;  // of the whole run, warm-up included
+  std::string first_failure;
+  bool interrupted = false;
+
+  std::optional<double> client_busy;  // the busiest thread's share of a core; unknown if it spins
+  double client_cpu_ns = 0;
+  std::optional<double> server_cpu_ns;
+  std::string backend;
+  std::string fallback_reason;
+
+  double per_second(uint64_t count) const { return client::ratio(static_cast<double>(count), seconds); }
+  double per_op(double total) const { return client::ratio(total, static_cast<double>(work.ops())); }
+};
+
+inline double hit_ratio(const Work& work) {
+  return client::ratio(static_cast<double>(work.hits), static_cast<double>(work.gets()));
+}
+
+}  // namespace ringcache::load

@@ -1,0 +1,188 @@
+#include "load/run.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "client/terminal.h"
+#include "load/crew.h"
+
+namespace ringcache::load {
+namespace {
+
+using client::in_seconds;
+using client::kMillisecond;
+using client::ratio;
+
+// The counters and CPU clocks, read at one moment, so that their ratios hold however late that was.
+struct Sample {
+  Nanos time = 0;
+  Work work;
+  std::vector<Nanos> thread_cpu;
+  std::vector<Nanos> server_cpu;  // -1: the process is gone
+};
+
+// Watches a crew from the main thread, which sleeps between samples.
+class Observer {
+ public:
+  Observer(const Plan& plan, std::string_view label) : plan_(plan), label_(label), crew_(plan) {
+    for (const pid_t pid : plan.rig.server_pids) {
+      if (::clock_getcpuclockid(pid, &server_clocks_.emplace_back()) != 0) {
+        throw std::runtime_error(fmt::format("--server-pid: there is no process {}", pid));
+      }
+    }
+  }
+
+  Result observe() {
+    Sample first = shown_ = sample();
+    start_ = first.time;
+    crew_.start(start_);
+    const Nanos measure_from = start_ + plan_.warmup;
+    if (plan_.warmup > 0) {
+      wait_until(measure_from);
+      first = sample();
+    }
+    Sample last = first;
+    if (running_) last = measure(first, plan_.duration > 0 ? measure_from + plan_.duration : INT64_MAX);
+    crew_.finish();
+    add_rates(first, last);
+    add_tallies();
+    return std::move(result_);
+  }
+
+ private:
+  Sample sample() const {
+    Sample now{.time = client::steady_now()};
+    for (const Crew::Member& member : crew_.members()) now.work.add(member.tally.work);
+    for (const clockid_t clock : server_clocks_) now.server_cpu.push_back(client::read_clock(clock));
+    for (const Crew::Member& member : crew_.members())
+      now.thread_cpu.push_back(client::read_clock(member.cpu_clock));
+    return now;
+  }
+
+  // Returns early if the run ends.
+  void wait_until(Nanos deadline) {
+    constexpr Nanos kRedraw = 250 * kMillisecond;
+    while (running_ && client::steady_now() < deadline) {
+      const Nanos redraw = progress_.visible() ? shown_.time + kRedraw : deadline;
+      const int event = signals_.wait_until(std::min(deadline, redraw), crew_.done_fd());
+      running_ = event == client::SignalInbox::kDeadline;
+      result_.interrupted = event > 0;
+      if (running_ && redraw < deadline) show_progress();
+    }
+  }
+
+  // Draws the timeline, and returns the last sample.
+  Sample measure(const Sample& first, Nanos end) {
+    constexpr size_t kMostIntervals = 400;
+    Nanos interval = 50 * kMillisecond;
+    Sample last = first;
+    while (running_ && last.time < end) {
+      wait_until(end - last.time < interval * 3 / 2 ? end : last.time + interval);
+      const Sample now = sample();
+      const auto ops = static_cast<double>(now.work.ops() - last.work.ops());
+      result_.timeline.push_back(
+          {in_seconds(now.time - first.time), ratio(ops, in_seconds(now.time - last.time))});
+      last = now;
+      if (result_.timeline.size() == kMostIntervals) {
+        halve_timeline();
+        interval *= 2;
+      }
+    }
+    return last;
+  }
+
+  void halve_timeline() {
+    std::vector<Result::Interval> merged;
+    double begin = 0;
+    for (size_t i = 0; i + 1 < result_.timeline.size(); i += 2) {
+      const auto [middle, early_rate] = result_.timeline[i];
+      const auto [end, late_rate] = result_.timeline[i + 1];
+      merged.push_back({end, ratio(early_rate * (middle - begin) + late_rate * (end - middle), end - begin)});
+      begin = end;
+    }
+    result_.timeline = std::move(merged);
+  }
+
+  double fraction_done(const Sample& now) const {
+    if (plan_.duration > 0) return in_seconds(now.time - start_) / in_seconds(plan_.warmup + plan_.duration);
+    const uint64_t fills = plan_.workload.set_on_miss ? now.work.misses.get() : 0;
+    const bool replays = plan_.traffic == Traffic::Kind::kReplay;
+    return ratio(static_cast<double>(now.work.ops()) - static_cast<double>(fills),
+                 static_cast<double>(replays ? plan_.dataset.trace().size() : plan_.dataset.key_count()));
+  }
+
+  // The figures are those since the line was last drawn.
+  void show_progress() {
+    const Sample now = sample();
+    Work work = now.work;
+    work.subtract(shown_.work);
+    Histogram latency;
+    uint64_t failures = 0;
+    for (const Crew::Member& member : crew_.members()) {
+      latency.add(member.tally.latency);
+      failures += member.tally.failures.total();
+    }
+    Histogram recent = latency;
+    recent.subtract(shown_latency_);
+
+    const double ops_per_second = ratio(static_cast<double>(work.ops()), in_seconds(now.time - shown_.time));
+    std::string details = fmt::format("{:>5} ops/s", client::short_count(ops_per_second));
+    if (work.gets() > 0) details += fmt::format("  hits {:.1f}%", 100 * hit_ratio(work));
+    if (recent.count() > 0)
+      details += "  p99 " + client::short_time(static_cast<double>(recent.percentile(0.99)));
+    if (failures > 0) details += "  failed " + client::with_commas(failures);
+    progress_.show(now.time < start_ + plan_.warmup ? "warm-up" : label_, fraction_done(now), details);
+    shown_ = now;
+    shown_latency_ = std::move(latency);
+  }
+
+  void add_rates(const Sample& first, const Sample& last) {
+    result_.rate = plan_.rate;
+    result_.seconds = in_seconds(last.time - first.time);
+    result_.work = last.work;
+    result_.work.subtract(first.work);
+    Nanos busiest = 0;
+    for (size_t i = 0; i < last.thread_cpu.size(); ++i) {
+      const Nanos used = last.thread_cpu[i] - first.thread_cpu[i];
+      result_.client_cpu_ns += static_cast<double>(used);
+      busiest = std::max(busiest, used);
+    }
+    if (!plan_.rig.spin) result_.client_busy = ratio(in_seconds(busiest), result_.seconds);
+    if (server_clocks_.empty() || std::count(last.server_cpu.begin(), last.server_cpu.end(), -1) > 0) return;
+    Nanos used = 0;
+    for (size_t i = 0; i < last.server_cpu.size(); ++i) used += last.server_cpu[i] - first.server_cpu[i];
+    result_.server_cpu_ns = static_cast<double>(used);
+  }
+
+  void add_tallies() {
+    for (const Crew::Member& member : crew_.members()) {
+      result_.latency.add(member.tally.latency);
+      result_.failures.add(member.tally.failures);
+      result_.unsent += member.tally.unsent;
+      if (result_.first_failure.empty()) result_.first_failure = member.tally.first_failure;
+      if (!result_.fallback_reason.empty()) continue;
+      result_.backend = member.backend;
+      result_.fallback_reason = member.fallback_reason;
+    }
+  }
+
+  const Plan& plan_;
+  std::string_view label_;
+  client::SignalInbox signals_{SIGINT, SIGTERM};  // before the threads, which inherit its mask
+  client::ProgressLine progress_;
+  Crew crew_;
+  std::vector<clockid_t> server_clocks_;
+  Nanos start_ = 0;
+  bool running_ = true;
+  Sample shown_;
+  Histogram shown_latency_;
+  Result result_;
+};
+
+}  // namespace
+
+Result run(const Plan& plan, std::string_view label) { return Observer(plan, label).observe(); }
+
+}  // namespace ringcache::load

@@ -1,0 +1,80 @@
+#include <cmath>
+
+#include "client/json.h"
+#include "load/summary.h"
+
+namespace ringcache::load {
+namespace {
+
+using client::JsonObject;
+
+constexpr double kNull = NAN;
+
+std::string latency_json(const Histogram& latency) {
+  JsonObject json;
+  for (const Percentile& each : kPercentiles) {
+    const double micros = static_cast<double>(latency.percentile(each.fraction)) / 1000;
+    json.number(each.json_name, latency.count() > 0 ? micros : kNull, 1);
+  }
+  return json.str();
+}
+
+void add_result(JsonObject& json, const Result& result) {
+  const Work& work = result.work;
+  const auto per_op = [&](double nanos) { return work.ops() > 0 ? result.per_op(nanos) : kNull; };
+  json.count("rate", result.rate)
+      .number("seconds", result.seconds, 6)
+      .number("ops_per_second", result.per_second(work.ops()), 1)
+      .number("requests_per_second", result.per_second(work.requests), 1)
+      .raw("latency_us", latency_json(result.latency))
+      .number("hit_ratio", work.gets() > 0 ? hit_ratio(work) : kNull, 6)
+      .count("ops", work.ops())
+      .count("requests", work.requests)
+      .count("hits", work.hits)
+      .count("misses", work.misses)
+      .count("sets", work.sets)
+      .count("deletes", work.deletes)
+      .count("bytes_sent", work.bytes_sent)
+      .count("bytes_received", work.bytes_received)
+      .count("unsent", result.unsent)
+      .count("errors", result.failures.errors)
+      .count("timeouts", result.failures.timeouts)
+      .count("lost_connections", result.failures.lost_connections)
+      .count("wrong_values", result.failures.wrong_values)
+      .number("client_cpu_ns_per_key", per_op(result.client_cpu_ns), 1)
+      .number("client_busy", result.client_busy.value_or(kNull), 3);
+  if (result.server_cpu_ns) {
+    json.number("server_cpu_ns_per_key", per_op(*result.server_cpu_ns), 1)
+        .number("server_busy", client::ratio(*result.server_cpu_ns / 1e9, result.seconds), 3);
+  }
+  json.flag("interrupted", result.interrupted);
+}
+
+}  // namespace
+
+std::string Summary::as_json() const {
+  std::vector<std::string> servers;
+  servers.reserve(rig.servers.size());
+  for (const client::Address& server : rig.servers) servers.push_back(client::json_string(server.name()));
+  JsonObject json;
+  json.text("name", workload.name)
+      .array("servers", servers)
+      .text("protocol", name_of(workload.protocol))
+      .text("io_backend", results[0].backend);
+  if (is_sweep()) {
+    std::vector<std::string> steps;
+    for (const Result& result : results) {
+      JsonObject step;
+      add_result(step, result);
+      steps.push_back(step.str());
+    }
+    json.array("sweep", steps);
+  } else {
+    add_result(json, results[0]);
+  }
+  std::vector<std::string> quoted = warnings();
+  for (std::string& warning : quoted) warning = client::json_string(warning);
+  return json.array("warnings", quoted).str() + '\n';
+}
+
+}  // namespace ringcache::load

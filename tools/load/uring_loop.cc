@@ -1,0 +1,191 @@
+#include <liburing.h>
+#include <sys/socket.h>
+
+#include <cerrno>
+#include <system_error>
+#include <vector>
+
+#include "base/mapping.h"
+#include "load/loop.h"
+
+namespace ringcache::load {
+namespace {
+
+void check(int result, const char* what) {
+  if (result < 0) throw std::system_error(-result, std::generic_category(), what);
+}
+
+// A kernel that accepts DEFER_TASKRUN also has buffer rings and multishot receive.
+struct Ring : io_uring {
+  Ring() : io_uring{} {
+    io_uring_params params{.cq_entries = 4096,
+                           .flags = IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN |
+                                    IORING_SETUP_CQSIZE | IORING_SETUP_SUBMIT_ALL};
+    check(io_uring_queue_init_params(512, this, &params), "cannot set up io_uring");
+  }
+  Ring(const Ring&) = delete;
+  Ring& operator=(const Ring&) = delete;
+  ~Ring() { io_uring_queue_exit(this); }
+};
+
+class UringLoop final : public Loop {
+ public:
+  explicit UringLoop(size_t slots) : slots_(slots) {
+    io_uring_buf_reg registration{.ring_addr = reinterpret_cast<uint64_t>(buffer_ring_.data()),
+                                  .ring_entries = kBuffers};
+    check(io_uring_register_buf_ring(&ring_, &registration, 0), "cannot register io_uring's buffers");
+    for (unsigned id = 0; id < kBuffers; ++id) offer_buffer(id);
+  }
+
+  // Operations still pending run only when this thread enters the ring, which it never does again.
+  ~UringLoop() override {
+    for (const Slot& slot : slots_) {
+      if (slot.socket) ::shutdown(slot.socket.get(), SHUT_RDWR);
+    }
+  }
+
+  std::string_view name() const override { return "io_uring"; }
+
+  void attach(size_t slot, Fd socket) override {
+    slots_[slot].socket = std::move(socket);
+    start_receive(slot);
+  }
+
+  void detach(size_t index) override {
+    Slot& slot = slots_[index];
+    io_uring_submit(&ring_);                   // queued operations name the descriptor, which may be reused
+    ::shutdown(slot.socket.get(), SHUT_RDWR);  // closing alone would end none of them
+    slot.socket.reset();
+    slot.queued.clear();
+    ++slot.generation;
+  }
+
+  void send(size_t slot, Buffer& bytes) override {
+    slots_[slot].queued.take(bytes);
+    if (slots_[slot].sending.empty()) send_queued(slot);
+  }
+
+  void wait(client::Nanos deadline, Handler& handler) override {
+    const timespec left = client::to_timespec(std::max<client::Nanos>(deadline - client::steady_now(), 0));
+    __kernel_timespec patience{.tv_sec = left.tv_sec, .tv_nsec = left.tv_nsec};
+    io_uring_cqe* completion = nullptr;
+    const int result = io_uring_submit_and_wait_timeout(&ring_, &completion, 1, &patience, nullptr);
+    if (result != -ETIME && result != -EINTR && result != -EBUSY) check(result, "io_uring_enter failed");
+    handler.on_wake();
+    // Only those that are here now: a later one would be given too early a time.
+    for (unsigned ready = io_uring_cq_ready(&ring_); ready > 0; --ready) {
+      if (io_uring_peek_cqe(&ring_, &completion) != 0) break;
+      const Event event{completion->user_data, completion->res, completion->flags};
+      io_uring_cqe_seen(&ring_, completion);
+      if ((event.tag & kSendBit) != 0) {
+        sent(event, handler);
+      } else {
+        received(event, handler);
+      }
+    }
+  }
+
+ private:
+  static constexpr unsigned kBuffers = 256;
+  // The odd cache line keeps the buffers' starts, which most replies fit in, out of one cache set.
+  static constexpr size_t kBufferSize = 16 * kKiB + kCacheLine;
+  static constexpr uint64_t kSendBit = uint64_t{1} << 31;
+
+  struct Slot {
+    Fd socket;
+    uint32_t generation = 0;  // tells the socket's completions from those of the slot's earlier ones
+    Buffer sending;           // the kernel's until its completion, even after a detach
+    size_t sent = 0;
+    Buffer queued;
+  };
+
+  struct Event {
+    uint64_t tag;  // the generation, kSendBit and the slot
+    int result;
+    uint32_t flags;
+
+    size_t slot() const { return tag & (kSendBit - 1); }
+  };
+
+  bool is_current(const Event& event) const { return slots_[event.slot()].generation == event.tag >> 32; }
+  uint64_t tag_of(size_t slot) const { return uint64_t{slots_[slot].generation} << 32 | slot; }
+  char* buffer(unsigned id) const { return buffers_.data() + id * kBufferSize; }
+
+  // Not through io_uring_buf_ring_add: in C++, older headers put the ring's entries at the wrong offset.
+  void offer_buffer(unsigned id) {
+    io_uring_buf& entry = reinterpret_cast<io_uring_buf*>(buffer_ring_.data())[offered_++ % kBuffers];
+    entry.addr = reinterpret_cast<uint64_t>(buffer(id));
+    entry.len = kBufferSize;
+    entry.bid = id;
+    io_uring_buf_ring_advance(reinterpret_cast<io_uring_buf_ring*>(buffer_ring_.data()), 1);
+  }
+
+  io_uring_sqe* next_entry() {
+    if (io_uring_sq_space_left(&ring_) == 0) check(io_uring_submit(&ring_), "io_uring_enter failed");
+    io_uring_sqe* entry = io_uring_get_sqe(&ring_);
+    check(entry == nullptr ? -EBUSY : 0, "io_uring's queue is full");
+    return entry;
+  }
+
+  void start_receive(size_t slot) {
+    io_uring_sqe* entry = next_entry();
+    io_uring_prep_recv_multishot(entry, slots_[slot].socket.get(), nullptr, 0, 0);
+    entry->flags |= IOSQE_BUFFER_SELECT;
+    entry->buf_group = 0;
+    entry->user_data = tag_of(slot);
+  }
+
+  void start_send(size_t slot) {
+    const std::string_view rest = slots_[slot].sending.view().substr(slots_[slot].sent);
+    io_uring_sqe* entry = next_entry();
+    io_uring_prep_send(entry, slots_[slot].socket.get(), rest.data(), rest.size(), MSG_NOSIGNAL);
+    entry->user_data = tag_of(slot) | kSendBit;
+  }
+
+  void send_queued(size_t index) {
+    Slot& slot = slots_[index];
+    slot.sending.clear();
+    slot.sent = 0;
+    if (slot.queued.empty()) return;
+    slot.sending.take(slot.queued);
+    start_send(index);
+  }
+
+  void sent(const Event& event, Handler& handler) {
+    Slot& slot = slots_[event.slot()];
+    if (is_current(event) && event.result < 0) handler.on_lost(event.slot(), -event.result);
+    if (is_current(event) && event.result >= 0) {
+      slot.sent += event.result;
+      if (slot.sent < slot.sending.view().size()) return start_send(event.slot());
+    }
+    send_queued(event.slot());
+  }
+
+  void received(const Event& event, Handler& handler) {
+    if ((event.flags & IORING_CQE_F_BUFFER) != 0) {
+      const unsigned id = event.flags >> IORING_CQE_BUFFER_SHIFT;
+      if (is_current(event) && event.result > 0) {
+        handler.on_bytes(event.slot(), {buffer(id), static_cast<size_t>(event.result)});
+      }
+      offer_buffer(id);
+    }
+    if (!is_current(event) || (event.flags & IORING_CQE_F_MORE) != 0) return;
+    if (event.result > 0 || event.result == -ENOBUFS) {
+      start_receive(event.slot());
+    } else {
+      handler.on_lost(event.slot(), -event.result);
+    }
+  }
+
+  std::vector<Slot> slots_;
+  Mapping buffers_{kBuffers * kBufferSize};
+  Mapping buffer_ring_{kBuffers * sizeof(io_uring_buf)};
+  unsigned offered_ = 0;
+  Ring ring_;  // last, so that it goes before the memory that it uses
+};
+
+}  // namespace
+
+std::unique_ptr<Loop> make_uring_loop(size_t slots) { return std::make_unique<UringLoop>(slots); }
+
+}  // namespace ringcache::load
