@@ -1,0 +1,97 @@
+#include "store/entry.h"
+
+#include <array>
+
+namespace ringcache::store {
+
+void Entry::invalidate(uint64_t cas) {
+  item_->stale = true;
+  item_->token_sent = false;
+  item_->cas = shard_.new_cas(cas);
+}
+
+void Entry::restore_history(Seconds last_access, bool fetched, unsigned hits, bool in_main) {
+  item_->last_access = std::min(last_access, now());
+  item_->fetched = fetched;
+  shard_.set_standing(ref_, hits, in_main);
+}
+
+void Entry::remove() {
+  shard_.remove(ref_, key_.hash);
+  point_at(kNoRef);
+}
+
+Hold Entry::pin() {
+  shard_.pin(ref_);
+  return {shard_, ref_};
+}
+
+// Stores the pieces that `for_each_piece(visit)` yields, which must stay in place while room is made.
+template <typename ForEachPiece>
+Ref Entry::put_pieces(const Attributes& attributes, size_t size, const ForEachPiece& for_each_piece) {
+  const Shape shape(key_.text.size(), size, attributes.flags != 0);
+  if (!shape.chained) {
+    std::array<char, kLargestItemChunk> joined;
+    char* end = joined.data();
+    for_each_piece([&](std::string_view piece) { end = ringcache::put(end, piece); });
+    return shard_.put(key_, ref_, shape, attributes, {joined.data(), size});
+  }
+  Draft draft;
+  if (!shard_.begin(draft, key_.text, attributes.flags, size)) return kNoRef;
+  bool filling = true;
+  for_each_piece([&](std::string_view piece) { filling = filling && shard_.fill(draft, piece); });
+  const Ref stored = filling ? shard_.finish(draft, key_, attributes) : kNoRef;
+  if (stored == kNoRef) shard_.abandon(draft);
+  return stored;
+}
+
+Status Entry::settle(Ref stored, size_t size, const Value& value) {
+  if (stored != kNoRef) [[likely]] {
+    point_at(stored);
+    return Status::kOk;
+  }
+  Shard::Miss ignored{};
+  point_at(shard_.find(key_, ignored));
+  return shard_.explain_shortage(sizeof(Item) + key_.text.size() + size,
+                                 value.upload != nullptr ? value.size() : 0);
+}
+
+Status Entry::put(const Attributes& attributes, const Value& value) {
+  const size_t size = value.size();
+  if (!shard_.commons().fits(key_.text.size(), size, attributes.flags)) return Status::kTooLarge;
+  if (value.upload != nullptr)
+    return settle(shard_.finish(value.upload->draft_, key_, attributes), size, value);
+  const Shape shape(key_.text.size(), size, attributes.flags != 0);
+  const Ref stored = shape.chained
+                         ? put_pieces(attributes, size, [&](const auto& visit) { visit(value.bytes); })
+                         : shard_.put(key_, ref_, shape, attributes, value.bytes);
+  return settle(stored, size, value);
+}
+
+Status Entry::extend(const Attributes& attributes, const Value& value, End end) {
+  const size_t size = item_->value_size() + value.size();
+  if (!shard_.commons().fits(key_.text.size(), size, attributes.flags)) return Status::kTooLarge;
+
+  // Making room could evict or move the old value: a chained one is pinned, and a small one copied.
+  const Ref pinned = item_->chained ? ref_ : kNoRef;
+  std::array<char, kLargestItemChunk> copy;
+  std::string_view copied;
+  if (pinned != kNoRef) {
+    shard_.pin(pinned);
+  } else {
+    copied = {copy.data(), ringcache::put(copy.data(), item_->inline_value())};
+  }
+  const Ref uploaded = value.upload != nullptr ? value.upload->draft_.item : kNoRef;
+  const Ref stored = put_pieces(attributes, size, [&](const auto& visit) {
+    const auto visit_part = [&](Ref chained, std::string_view plain) {
+      chained != kNoRef ? shard_.view(chained).for_each_piece(visit) : visit(plain);
+    };
+    if (end == End::kFront) visit_part(uploaded, value.bytes);
+    visit_part(pinned, copied);
+    if (end == End::kBack) visit_part(uploaded, value.bytes);
+  });
+  if (pinned != kNoRef) shard_.unpin(pinned);
+  return settle(stored, size, value);
+}
+
+}  // namespace ringcache::store

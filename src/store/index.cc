@@ -1,0 +1,143 @@
+#include "store/index.h"
+
+namespace ringcache::store {
+namespace {
+
+// Items to a bucket, on average. Linear hashing loads unsplit buckets twice as heavily as split ones, so a
+// higher figure would cost more in overflow buckets than it saves.
+constexpr size_t kSplitLoad = 8;
+constexpr size_t kMergeLoad = 5;
+// One for an insert, and one for a merge that may come between `reserve` and it.
+constexpr uint32_t kSpareOverflow = 2;
+
+uint32_t reverse_bits(uint32_t bits) {
+  bits = (bits & 0x55555555) << 1 | (bits >> 1 & 0x55555555);
+  bits = (bits & 0x33333333) << 2 | (bits >> 2 & 0x33333333);
+  bits = (bits & 0x0f0f0f0f) << 4 | (bits >> 4 & 0x0f0f0f0f);
+  return __builtin_bswap32(bits);
+}
+
+}  // namespace
+
+Index::Index(PagePool& pool, const Slabs& slabs, Hasher hasher)
+    : buckets_(pool), slabs_(slabs), hasher_(hasher), overflow_(pool, kMostOverflow) {
+  overflow_.reserve(kSpareOverflow);
+}
+
+bool Index::reserve() {
+  if (!overflow_.reserve(overflow_count_ + kSpareOverflow)) return false;
+  return size_ < buckets_.size() * kSplitLoad || split();
+}
+
+void Index::insert(uint64_t hash, Ref ref) {
+  add(home(hash), {ref, tag_bits(hash)});
+  ++size_;
+}
+
+void Index::replace(uint64_t hash, Ref from, Ref to) {
+  const Place place = place_of(hash, from);
+  place.bucket->refs[place.slot] = to;
+}
+
+void Index::erase(uint64_t hash, Ref ref) {
+  const Place place = place_of(hash, ref);
+  Bucket* last = place.bucket;
+  while (last->overflow != 0) last = next(*last);
+  unsigned emptied = place.slot;
+  if (last != place.bucket) {
+    emptied = std::countr_one(last->matches(0));
+    place.bucket->tags[place.slot] = last->tags[emptied];
+    place.bucket->refs[place.slot] = last->refs[emptied];
+  }
+  last->tags[emptied] = 0;
+  if (last != &home(hash) && last->matches(0) == (1U << kSlots) - 1) drop_last_overflow(home(hash));
+  --size_;
+  if (size_ < (buckets_.size() - 1) * kMergeLoad && overflow_.room() >= overflow_count_ + kSpareOverflow)
+    merge();
+  overflow_.trim(overflow_count_ + kSpareOverflow);
+}
+
+// In the order of reversed hash bits each bucket is one range, which a split cuts in two.
+void Index::step(Cursor& cursor, std::vector<Ref>& found) const {
+  const uint32_t index = buckets_.index_of(reverse_bits(cursor.reversed_hash));
+  const uint32_t span = UINT32_MAX >> buckets_.depth_of(index);
+  const bool partly_seen = (cursor.reversed_hash & span) != 0;
+  for (const Bucket* bucket = &buckets_[index]; bucket != nullptr; bucket = next(*bucket)) {
+    for (size_t slot = 0; slot < kSlots; ++slot) {
+      if (bucket->tags[slot] == 0) continue;
+      const Ref ref = bucket->refs[slot];
+      if (partly_seen && reverse_bits(bucket_bits(hash_of(ref))) < cursor.reversed_hash) continue;
+      __builtin_prefetch(slabs_.address(ref));
+      found.push_back(ref);
+    }
+  }
+  cursor.reversed_hash = (cursor.reversed_hash | span) + 1;
+  cursor.done = cursor.reversed_hash == 0;
+}
+
+Index::Place Index::place_of(uint64_t hash, Ref ref) const {
+  for (Bucket* bucket = &home(hash);; bucket = &overflow_[bucket->overflow - 1]) {
+    for (uint32_t found = bucket->matches(tag_bits(hash)); found != 0; found &= found - 1) {
+      const unsigned slot = std::countr_zero(found);
+      if (bucket->refs[slot] == ref) return {bucket, slot};
+    }
+  }
+}
+
+void Index::add(Bucket& first, Loose entry) {
+  Bucket* last = &first;
+  while (last->overflow != 0) last = next(*last);
+  if (last->matches(0) == 0) {
+    last->overflow = ++overflow_count_;
+    last = next(*last);
+    *last = {};
+  }
+  const unsigned slot = std::countr_zero(last->matches(0));
+  last->tags[slot] = entry.tag;
+  last->refs[slot] = entry.ref;
+}
+
+void Index::drop_last_overflow(Bucket& first) {
+  Bucket* before = &first;
+  while (next(*before)->overflow != 0) before = next(*before);
+  const uint32_t hole = std::exchange(before->overflow, 0);
+  const uint32_t highest = overflow_count_--;
+  if (hole == highest) return;
+  const Bucket& moved = overflow_[hole - 1] = overflow_[highest - 1];
+  // An overflow bucket is never empty, and any of its keys leads to its chain.
+  Bucket* owner = &home(hash_of(moved.refs[std::countr_one(moved.matches(0))]));
+  while (owner->overflow != highest) owner = next(*owner);
+  owner->overflow = hole;
+}
+
+void Index::take_all(Bucket& first) {
+  loose_.clear();
+  for (const Bucket* bucket = &first; bucket != nullptr; bucket = next(*bucket)) {
+    for (size_t slot = 0; slot < kSlots; ++slot) {
+      if (bucket->tags[slot] != 0) loose_.push_back({bucket->refs[slot], bucket->tags[slot]});
+    }
+  }
+  while (first.overflow != 0) drop_last_overflow(first);
+  first = {};
+}
+
+bool Index::split() {
+  if (!buckets_.storage().reserve(buckets_.size() + 1)) return false;
+  take_all(buckets_[LinearTable<Bucket>::parent_of(buckets_.size())]);
+  for (const Loose entry : loose_) {
+    __builtin_prefetch(slabs_.address(entry.ref));
+    __builtin_prefetch(slabs_.address(entry.ref) + kCacheLine);
+  }
+  buckets_.grow();
+  for (const Loose entry : loose_) add(home(hash_of(entry.ref)), entry);
+  return true;
+}
+
+void Index::merge() {
+  const uint32_t last = buckets_.size() - 1;
+  take_all(buckets_[last]);
+  buckets_.shrink();
+  for (const Loose entry : loose_) add(buckets_[LinearTable<Bucket>::parent_of(last)], entry);
+}
+
+}  // namespace ringcache::store

@@ -1,0 +1,119 @@
+#pragma once
+
+#include <array>
+#include <bit>
+#include <cstdint>
+#include <vector>
+
+#include "base/bytes.h"
+#include "store/item.h"
+#include "store/key.h"
+#include "store/linear_table.h"
+
+namespace ringcache::store {
+
+// One shard's map from keys to items. Not thread-safe, but for the two prefetches.
+class Index {
+ public:
+  static constexpr size_t kSlots = 12;
+
+  // A full bucket continues in an overflow bucket. Only the last of a chain has empty places.
+  struct alignas(kCacheLine) Bucket {
+    std::array<uint8_t, kSlots> tags;
+    uint32_t overflow;  // its number plus one, or 0
+    std::array<Ref, kSlots> refs;
+
+    uint32_t matches(uint8_t tag) const {
+      return match_bytes(load_bytes<Bytes16>(this), tag) & ((1U << kSlots) - 1);
+    }
+  };
+
+  // A place in a walk over all keys. A key that stays in the index is met exactly once, however the index
+  // grows and shrinks between steps.
+  struct Cursor {
+    uint32_t reversed_hash = 0;
+    bool done = false;
+  };
+
+  // Takes two pages from the pool, which must have them.
+  Index(PagePool& pool, const Slabs& slabs, Hasher hasher);
+
+  size_t size() const { return size_; }
+  size_t pages() const { return buckets_.pages() + overflow_.pages(); }
+  std::array<PagedArray<Bucket>*, 2> storage() { return {&buckets_.storage(), &overflow_}; }
+
+  Ref find(const Key& key) const {
+    for (const Bucket* bucket = &home(key.hash); bucket != nullptr; bucket = next(*bucket)) {
+      for (uint32_t found = bucket->matches(tag_bits(key.hash)); found != 0; found &= found - 1) {
+        const Ref ref = bucket->refs[std::countr_zero(found)];
+        if (same_bytes(slabs_.at<Item>(ref).key(), key.text)) [[likely]] {
+          return ref;
+        }
+      }
+    }
+    return kNoRef;
+  }
+
+  // Makes sure that one insert will succeed, and grows by a bucket if that is due. False if it needs a page
+  // and the pool has none.
+  bool reserve();
+  void insert(uint64_t hash, Ref ref);
+  void replace(uint64_t hash, Ref from, Ref to);
+  void erase(uint64_t hash, Ref ref);
+
+  // Appends the items of one bucket to `found`, and advances the cursor.
+  void step(Cursor& cursor, std::vector<Ref>& found) const;
+
+  void prefetch_bucket(uint64_t hash) const { __builtin_prefetch(&home(hash)); }
+
+  // Reads the bucket without the lock. What it sees may be torn or even no bucket any more, but it is in the
+  // pool's mapping, and only steers a prefetch.
+  __attribute__((no_sanitize("thread", "address"))) void prefetch_item(uint64_t hash) const {
+    const Bucket& bucket = home(hash);
+    Bytes16 head;
+    __builtin_memcpy(&head, &bucket, sizeof head);
+    const uint32_t found = match_bytes(head, tag_bits(hash)) & ((1U << kSlots) - 1);
+    if (found != 0) [[likely]] {
+      const char* item = slabs_.address(reinterpret_cast<const Ref*>(&bucket)[4 + std::countr_zero(found)]);
+      for (size_t line = 0; line < kPrefetchedLines; ++line) __builtin_prefetch(item + line * kCacheLine);
+    } else if (const size_t overflow = head.high >> 32; overflow - 1 < kMostOverflow) {
+      __builtin_prefetch(&overflow_[overflow - 1]);
+    }
+  }
+
+ private:
+  static constexpr size_t kPrefetchedLines = 4;
+  static constexpr size_t kMostOverflow = LinearTable<Bucket>::kMostLines;
+
+  struct Place {
+    Bucket* bucket;
+    unsigned slot;
+  };
+  struct Loose {
+    Ref ref;
+    uint8_t tag;
+  };
+
+  Bucket& home(uint64_t hash) const { return buckets_.line_of(bucket_bits(hash)); }
+  Bucket* next(const Bucket& bucket) const {
+    return bucket.overflow != 0 ? &overflow_[bucket.overflow - 1] : nullptr;
+  }
+  uint64_t hash_of(Ref ref) const { return hasher_(slabs_.at<Item>(ref).key()); }
+  Place place_of(uint64_t hash, Ref ref) const;
+  void add(Bucket& first, Loose entry);
+  void drop_last_overflow(Bucket& first);
+  void take_all(Bucket& first);
+  bool split();
+  void merge();
+
+  LinearTable<Bucket> buckets_;
+  const Slabs& slabs_;
+  Hasher hasher_;
+  PagedArray<Bucket> overflow_;  // dense: the last one moves into the place of one that is dropped
+
+  alignas(kCacheLine) uint32_t overflow_count_ = 0;
+  Relaxed<size_t> size_;
+  std::vector<Loose> loose_;  // the entries of a chain that is being split or merged
+};
+
+}  // namespace ringcache::store

@@ -1,0 +1,183 @@
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cstdint>
+#include <string_view>
+
+#include "store/memory/slabs.h"
+
+namespace ringcache::store {
+
+// What an item says about its value, apart from its length.
+struct Attributes {
+  uint32_t flags = 0;
+  Seconds expiry = kNever;  // the first second in which it is gone
+  uint64_t cas = 0;         // when storing, 0 asks for the next number
+  bool stale = false;
+  bool token_sent = false;  // a client has been told to recache it
+  bool binary_key = false;  // its key was sent in base64
+};
+
+// Present in an item whose value continues in blocks.
+struct Chain {
+  uint32_t value_size;
+  Ref first_block;
+  uint32_t pins;
+};
+
+// A piece of a large value. The bytes follow.
+struct Block {
+  Ref previous;  // a block, or the item
+  Ref next;
+
+  char* bytes() { return reinterpret_cast<char*>(this + 1); }
+};
+
+// The header of an item. Behind it in the same chunk lie the Chain if `chained`, the client's flags if
+// `has_flags`, the key, and the first `inline_size` bytes of the value.
+struct __attribute__((packed, aligned(kChunkAlignment))) Item {
+  uint32_t key_size : 8;
+  uint32_t inline_size : 11;
+  uint32_t chained : 1;
+  uint32_t has_flags : 1;
+  uint32_t linked : 1;  // in the index and the eviction order
+  uint32_t fetched : 1;
+  uint32_t stale : 1;
+  uint32_t token_sent : 1;
+  uint32_t binary_key : 1;
+  // These three, `newer` and `older` belong to the eviction order.
+  uint32_t hits : 2;
+  uint32_t in_main : 1;
+  uint32_t rewritten : 1;
+  Seconds expiry;
+  Seconds last_access;
+  Ref newer;
+  Ref older;
+  uint64_t cas;
+
+  static constexpr size_t header_size(bool is_chained, bool with_flags) {
+    return sizeof(Item) + (is_chained ? sizeof(Chain) : 0) + (with_flags ? sizeof(uint32_t) : 0);
+  }
+  size_t header_size() const { return header_size(chained, has_flags); }
+  // The bytes that it uses of its own chunk.
+  size_t head_size() const { return header_size() + key_size + inline_size; }
+
+  char* behind(size_t offset) { return reinterpret_cast<char*>(this) + offset; }
+  const char* behind(size_t offset) const { return reinterpret_cast<const char*>(this) + offset; }
+  Chain& chain() { return *reinterpret_cast<Chain*>(this + 1); }
+  const Chain& chain() const { return *reinterpret_cast<const Chain*>(this + 1); }
+
+  std::string_view key() const { return {behind(header_size()), key_size}; }
+  uint32_t flags() const { return has_flags ? load_bytes<uint32_t>(behind(header_size(chained, false))) : 0; }
+  uint32_t value_size() const { return chained ? chain().value_size : uint32_t{inline_size}; }
+  char* inline_bytes() { return behind(header_size() + key_size); }
+  std::string_view inline_value() const { return {behind(header_size() + key_size), inline_size}; }
+  bool pinned() const { return chained && chain().pins != 0; }
+
+  Attributes attributes() const {
+    return {flags(), expiry, cas, stale != 0, token_sent != 0, binary_key != 0};
+  }
+};
+static_assert(sizeof(Item) == 28);
+
+constexpr size_t block_payload(size_t tier) { return kBlockSizes[tier] - sizeof(Block); }
+
+// The largest tier of block that `remaining` bytes fill.
+constexpr size_t block_tier(size_t remaining) {
+  size_t tier = 0;
+  while (tier + 1 < kBlockSizes.size() && remaining < block_payload(tier)) ++tier;
+  return tier;
+}
+
+// How an item is laid out. A value that does not fit in one chunk fills as many blocks as it can, largest
+// first, and what is left over lies in the head. So no block is part-filled.
+struct Shape {
+  // Heads come in few sizes, so that large items open few pages.
+  static constexpr size_t kHeadStep = 64;
+
+  bool chained = false;
+  uint32_t inline_size = 0;
+  SizeClass head_class = 0;
+  size_t used_bytes = 0;   // headers, key and value
+  size_t chunk_bytes = 0;  // the same, rounded up to chunks
+
+  constexpr Shape(size_t key_size, size_t value_size, bool has_flags)
+      : inline_size(static_cast<uint32_t>(value_size)),
+        used_bytes(Item::header_size(false, has_flags) + key_size + value_size) {
+    if (used_bytes <= kLargestItemChunk) [[likely]] {
+      head_class = item_class(used_bytes);
+      chunk_bytes = chunk_size(head_class);
+      return;
+    }
+    chained = true;
+    for (size_t tier = 0; tier < kBlockSizes.size(); ++tier) {
+      chunk_bytes += inline_size / block_payload(tier) * kBlockSizes[tier];
+      inline_size %= block_payload(tier);
+    }
+    const size_t head = Item::header_size(true, has_flags) + key_size + inline_size;
+    head_class = item_class((head + kHeadStep - 1) / kHeadStep * kHeadStep);
+    used_bytes = chunk_bytes + head;
+    chunk_bytes += chunk_size(head_class);
+  }
+  explicit Shape(const Item& item) : Shape(item.key_size, item.value_size(), item.has_flags) {}
+};
+
+// Stats group items by size in bands, numbered from 1, since memcached's clients expect at most 63 classes.
+// A band is two neighbouring size classes, or for chained items a power of two.
+using Band = uint8_t;
+inline constexpr size_t kBandCount = 64;
+inline constexpr Band kFirstChainedBand = (kSizeClasses.item_classes + 1) / 2 + 1;
+
+constexpr Band band_of_class(SizeClass size_class) { return size_class / 2 + 1; }
+constexpr Band band_of_size(size_t bytes) {
+  if (bytes <= kLargestItemChunk) return band_of_class(item_class(bytes));
+  const size_t doublings = std::bit_width((bytes - 1) / kLargestItemChunk) - 1;
+  return static_cast<Band>(std::min(kFirstChainedBand + doublings, kBandCount - 1));
+}
+// The largest item in a band, but for the last band, which has no upper end.
+constexpr size_t band_size(Band band) {
+  if (band >= kFirstChainedBand) return kLargestItemChunk << (band - kFirstChainedBand + 1);
+  return chunk_size(static_cast<SizeClass>(std::min<size_t>(band * 2, kSizeClasses.item_classes) - 1));
+}
+inline Band band_of(const Item& item) {
+  return band_of_size(item.header_size() + item.key_size + item.value_size());
+}
+
+// Calls `visit(ref)` for each block of an item, in order. It may free the block.
+template <typename Visit>
+void for_each_block(const Slabs& slabs, const Item& item, const Visit& visit) {
+  if (!item.chained) return;
+  for (Ref ref = item.chain().first_block; ref != kNoRef;) {
+    const Ref next = slabs.at<Block>(ref).next;
+    visit(ref);
+    ref = next;
+  }
+}
+
+// An item with the means to reach all of its value. Valid while its shard is locked or it is pinned.
+class ItemView {
+ public:
+  ItemView(const Slabs& slabs, const Item& item) : slabs_(slabs), item_(item) {}
+
+  const Item* operator->() const { return &item_; }
+  const Item& operator*() const { return item_; }
+
+  // Calls `visit(bytes)` for each piece of the value, in order.
+  template <typename Visit>
+  void for_each_piece(const Visit& visit) const {
+    visit(item_.inline_value());
+    size_t remaining = item_.value_size() - item_.inline_size;
+    for_each_block(slabs_, item_, [&](Ref ref) {
+      const size_t size = block_payload(block_tier(remaining));
+      visit(std::string_view(slabs_.at<Block>(ref).bytes(), size));
+      remaining -= size;
+    });
+  }
+
+ private:
+  const Slabs& slabs_;
+  const Item& item_;
+};
+
+}  // namespace ringcache::store

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+namespace ringcache::store {
+
+// A key of 1 to 250 bytes, with its hash. Each user of the hash takes bits of its own.
+struct Key {
+  std::string_view text;
+  uint64_t hash = 0;
+};
+
+inline constexpr size_t kMostShards = 1024;
+
+inline uint32_t bucket_bits(uint64_t hash) { return static_cast<uint32_t>(hash); }
+inline size_t shard_bits(uint64_t hash) { return hash >> 32 & (kMostShards - 1); }
+// The next two are never 0, which marks an empty place.
+inline uint16_t ghost_bits(uint64_t hash) {
+  const auto bits = static_cast<uint16_t>(hash >> 42);
+  return bits != 0 ? bits : 1;
+}
+inline uint8_t tag_bits(uint64_t hash) {
+  const auto bits = static_cast<uint8_t>(hash >> 56);
+  return bits != 0 ? bits : 1;
+}
+
+// XXH3, seeded so that clients cannot choose keys that collide.
+class Hasher {
+ public:
+  explicit Hasher(uint64_t seed) : seed_(seed) {}
+  uint64_t operator()(std::string_view key) const;
+
+ private:
+  uint64_t seed_;
+};
+
+}  // namespace ringcache::store

@@ -1,0 +1,96 @@
+#include "store/memory/page_pool.h"
+
+#include <algorithm>
+#include <bit>
+#include <cstring>
+#include <mutex>
+
+#include "store/memory/poison.h"
+
+namespace ringcache::store {
+namespace {
+
+constexpr size_t kPagesPerHugePage = Mapping::kHugePage / kPageSize;
+
+}  // namespace
+
+PagePool::PagePool(size_t limit, size_t capacity)
+    : memory_(capacity * kPageSize, Mapping::Pages::kHuge),
+      used_bits_(capacity / 64 + 1),
+      limit_(limit),
+      quota_(limit) {}
+
+PagePool::~PagePool() { unpoison(memory_.data(), touched_ * kPageSize); }
+
+std::optional<PageId> PagePool::take_locked() {
+  const std::lock_guard guard(lock_);
+  if (used_ >= quota_) return std::nullopt;
+  return claim_lowest();
+}
+
+PageId PagePool::claim_lowest() {
+  while (used_bits_[first_open_word_] == UINT64_MAX) ++first_open_word_;
+  uint64_t& word = used_bits_[first_open_word_];
+  const auto page = static_cast<PageId>(first_open_word_ * 64 + std::countr_one(word));
+  word |= word + 1;
+  ++used_;
+  touched_ = std::max<size_t>(touched_, page + 1);
+  unpoison(address(page), kPageSize);
+  return page;
+}
+
+void PagePool::unclaim(PageId page) {
+  poison(address(page), kPageSize);
+  used_bits_[page / 64] &= ~(uint64_t{1} << (page % 64));
+  first_open_word_ = std::min<size_t>(first_open_word_, page / 64);
+  --used_;
+}
+
+void PagePool::give_back(PageId page) {
+  if (discarding_) memory_.discard(page * kPageSize, kPageSize);
+  const std::lock_guard guard(lock_);
+  unclaim(page);
+}
+
+void PagePool::set_limit(size_t limit) {
+  const std::lock_guard guard(lock_);
+  limit_ = limit;
+  quota_ = std::max<size_t>(limit, used_);
+}
+
+bool PagePool::over_limit() {
+  if (quota_ == limit_) return false;
+  const std::lock_guard guard(lock_);
+  quota_ = std::max<size_t>(limit_, used_);
+  return quota_ > limit_;
+}
+
+PageId PagePool::relocate(PageId page) {
+  if (page < limit_) return page;
+  const std::lock_guard guard(lock_);
+  // With `page` beyond the limit and no more in use than the limit, one within it is free.
+  if (page < limit_ || used_ > limit_) return page;
+  const PageId target = claim_lowest();
+  unpoison(address(page), kPageSize);
+  std::memcpy(address(target), address(page), kPageSize);
+  unclaim(page);
+  return target;
+}
+
+bool PagePool::discard_some() {
+  const std::lock_guard guard(lock_);
+  const size_t end = touched_;
+  size_t first = end;
+  while (first > limit_ && !is_used(first - 1)) {
+    if (--first % kPagesPerHugePage == 0) break;
+  }
+  if (first == end) return false;
+  // Touching a page may have brought in the whole huge page around it.
+  const size_t resident_end = std::min(capacity(), (end + kPagesPerHugePage - 1) & ~(kPagesPerHugePage - 1));
+  memory_.discard(first * kPageSize, (resident_end - first) * kPageSize);
+  unpoison(address(static_cast<PageId>(first)), (end - first) * kPageSize);
+  touched_ = first;
+  return true;
+}
+
+}  // namespace ringcache::store

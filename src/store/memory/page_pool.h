@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "base/mapping.h"
+#include "base/parking_lock.h"
+#include "base/relaxed.h"
+
+namespace ringcache::store {
+
+// Small, because every shard can strand a part-filled page in every size class.
+inline constexpr size_t kPageSize = 16 * kKiB;
+
+using PageId = uint32_t;
+
+// All of the cache's memory, in equal pages, for any thread. The lowest free page goes out first, so the
+// resident part of the mapping is its start, and shrinking is a matter of emptying its end.
+class PagePool {
+ public:
+  // `capacity` is the highest limit that can ever be set. Both count pages.
+  PagePool(size_t limit, size_t capacity);
+  ~PagePool();
+
+  char* address(PageId page) const { return memory_.data() + size_t{page} * kPageSize; }
+  size_t capacity() const { return memory_.size() / kPageSize; }
+  size_t limit() const { return limit_; }
+  size_t used() const { return used_; }
+
+  std::optional<PageId> take() { return used_ < quota_ ? take_locked() : std::nullopt; }
+  void give_back(PageId page);
+
+  // A higher limit holds at once. A lower one is reached in steps, so that no request pays for it: the owners
+  // give pages back while `over_limit`, then `relocate` theirs, and `discard_some` returns the memory.
+  void set_limit(size_t limit);
+  // Also withdraws from use the pages that were given back since the last call.
+  bool over_limit();
+  bool has_memory_to_discard() const { return touched_ > limit_; }
+  // If `page` lies beyond the limit, copies it to one within, and returns where it is now.
+  PageId relocate(PageId page);
+  // Returns up to a huge page of free memory beyond the limit to the system. False if it found none.
+  bool discard_some();
+
+  // From now on a page that is given back also goes back to the system.
+  void discard_freed_pages() { discarding_ = true; }
+
+ private:
+  std::optional<PageId> take_locked();
+  PageId claim_lowest();
+  void unclaim(PageId page);
+  bool is_used(size_t page) const { return (used_bits_[page / 64] >> (page % 64) & 1) != 0; }
+
+  Mapping memory_;
+  MappedArray<uint64_t> used_bits_;
+  Relaxed<size_t> limit_;
+  Relaxed<bool> discarding_;
+
+  alignas(kCacheLine) ParkingLock lock_;
+  Relaxed<size_t> quota_;  // how many may be in use: the limit, or on its way down to it
+  Relaxed<size_t> used_;
+  Relaxed<size_t> touched_;  // no page from here on is resident
+  size_t first_open_word_ = 0;
+};
+
+}  // namespace ringcache::store

@@ -1,0 +1,122 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+#include "base/bytes.h"
+#include "base/clock.h"
+#include "store/memory/page_table.h"
+#include "store/memory/size_classes.h"
+
+namespace ringcache::store {
+
+// A chunk within one shard: its page's slot, then its offset in units of kChunkAlignment.
+using Ref = uint32_t;
+// A page within one shard. Slot 0 is never used, so that 0 is no reference.
+using Slot = uint32_t;
+inline constexpr Ref kNoRef = 0;
+inline constexpr Slot kNoSlot = 0;
+inline constexpr Seconds kNever = UINT32_MAX;
+
+// One shard's chunk allocator. It knows nothing of what chunks hold, save that the first four bytes of a
+// chunk in use are never all zero. Not thread-safe.
+class Slabs {
+  static constexpr unsigned kOffsetBits = 12;
+  static_assert(kChunkAlignment << kOffsetBits == kPageSize);
+
+ public:
+  static constexpr size_t kMostPages = size_t{1} << (32 - kOffsetBits);
+
+  struct Page {
+    Slot previous, next;  // among its class's pages with free chunks; `next` also links vacant slots
+    uint32_t generation;
+    Seconds earliest_expiry;  // a lower bound, kept by the owner
+    uint16_t used;            // 0: the slot is vacant
+    uint16_t pins;
+    uint16_t first_free;  // an offset in bytes; chunks from `fresh` on were never used, and are not listed
+    uint16_t fresh;
+    SizeClass size_class;
+    bool listed;
+  };
+  struct ClassUse {
+    uint32_t pages = 0;
+    uint32_t used_chunks = 0;
+  };
+
+  explicit Slabs(PagePool& pool) : table_(pool, kMostPages), pages_(kMostPages) {}
+
+  static Slot slot_of(Ref ref) { return ref >> kOffsetBits; }
+  // Any value of `ref` gives an address, if not one that may be read.
+  char* address(Ref ref) const {
+    return table_.address(slot_of(ref)) + (ref & ((1U << kOffsetBits) - 1)) * kChunkAlignment;
+  }
+  template <typename T>
+  T& at(Ref ref) const {
+    return *reinterpret_cast<T*>(address(ref));
+  }
+  Page& page(Slot slot) const { return pages_[slot]; }
+  Page& page_of(Ref ref) const { return pages_[slot_of(ref)]; }
+  // One past the highest slot ever used.
+  Slot end_slot() const { return end_slot_; }
+  size_t page_count() const { return page_count_; }
+  const ClassUse& use(SizeClass size_class) const { return classes_[size_class].use; }
+
+  // kNoRef if the class has no free chunk and the pool no page.
+  Ref allocate(SizeClass size_class);
+  // A page goes back to the pool with its last chunk.
+  void free(Ref ref);
+
+  // Calls `visit(ref)` for each chunk in use on a page. It may free chunks, but not allocate on that page.
+  template <typename Visit>
+  void for_each_chunk(Slot slot, const Visit& visit) const {
+    const Page& info = pages_[slot];
+    const size_t size = chunk_size(info.size_class);
+    const char* start = table_.address(slot);
+    for (size_t offset = 0; info.used != 0 && offset < info.fresh; offset += size) {
+      if (load_bytes<uint32_t>(start + offset) != 0) visit(ref_at(slot, offset));
+    }
+  }
+
+  // Finds a sparse, unpinned page, at most `fullest_percent` full, whose chunks all fit in the other pages of
+  // its class, and takes it out of allocation. The caller must move and free them. kNoSlot if there is none.
+  Slot close_sparse_page(unsigned fullest_percent) {
+    return classes_with_spare_page_ == 0 ? kNoSlot : find_and_close(fullest_percent);
+  }
+
+  // Retires every page that exists now, in constant time: nothing more is allocated on them.
+  void retire_all();
+  bool is_retired(Slot slot) const { return retired_pages_ != 0 && pages_[slot].generation != generation_; }
+
+  // Moves a page within the pool's limit, unless it is pinned or vacant. False if it stayed.
+  bool relocate(Slot slot);
+
+ private:
+  struct Class {
+    Slot open_pages = kNoSlot;
+    uint32_t free_chunks = 0;  // on those pages
+    ClassUse use;
+  };
+
+  static Ref ref_at(Slot slot, size_t offset) {
+    return slot << kOffsetBits | static_cast<Ref>(offset / kChunkAlignment);
+  }
+  bool add_page(SizeClass size_class);
+  void release_page(Slot slot);
+  void list(Slot slot);
+  void unlist(Slot slot);
+  void count_free_chunks(SizeClass size_class, int change);
+  Slot find_and_close(unsigned fullest_percent);
+
+  PageTable table_;
+  MappedArray<Page> pages_;
+  uint32_t generation_ = 0;
+  uint32_t retired_pages_ = 0;
+
+  alignas(kCacheLine) Slot end_slot_ = 1;
+  Slot vacant_slots_ = kNoSlot;
+  uint32_t page_count_ = 0;
+  uint32_t classes_with_spare_page_ = 0;
+  std::array<Class, kClassCount> classes_{};
+};
+
+}  // namespace ringcache::store

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <cstdint>
+
+#include "base/mapping.h"
+#include "store/eviction_order.h"
+
+namespace ringcache::store {
+
+struct Options {
+  size_t memory_limit = 64 * kMiB;  // at least 2 MiB, and twice max_item_size
+  size_t most_memory = 0;           // how far the limit may be raised later; it costs address space only
+  size_t max_item_size = 1 * kMiB;
+  unsigned workers = 1;  // decides the number of shards, with the limit
+  Policy policy = Policy::kS3Fifo;
+  bool evictions = true;
+  bool cas = true;  // false: every CAS number is 0
+  uint64_t hash_seed = 0;
+};
+
+// Values up to this size are copied in and out in one piece. Larger ones go through an Upload or a pin.
+inline constexpr size_t kLargestCopiedValue = 16 * kKiB;
+
+enum class Status : uint8_t {
+  kOk,
+  kNotFound,
+  kNotStored,
+  kExists,  // under another CAS number
+  kNotNumeric,
+  kTooLarge,
+  kNoMemory,
+  kBusy,  // the memory is tied up in values in flight. Nothing was changed: try again shortly
+};
+
+class EvictionListener {
+ public:
+  // Called with the item's shard locked, on any thread.
+  virtual void on_eviction(const Item& item, Seconds now) = 0;
+
+ protected:
+  ~EvictionListener() = default;
+};
+
+}  // namespace ringcache::store

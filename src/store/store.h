@@ -1,0 +1,88 @@
+#pragma once
+
+#include <functional>
+#include <string_view>
+
+#include "store/entry.h"
+
+namespace ringcache::store {
+
+// The cache: keys and values within a memory limit, for any number of threads. It reads no clock; callers
+// give the time. Open an Entry to work on a key (see operations.h).
+class Store {
+ public:
+  // A place in a walk over all items. An item that is there throughout is met exactly once.
+  struct Cursor {
+    size_t shard = 0;
+    Index::Cursor within;
+  };
+
+  explicit Store(const Options& options);
+
+  const Options& options() const { return commons_.options; }
+  size_t shard_count() const { return commons_.shards.size(); }
+
+  Key key(std::string_view text) const { return {text, commons_.hasher(text)}; }
+  Shard& shard_of(uint64_t hash) const { return *commons_.shards[shard_bits(hash) & shard_mask_]; }
+  Entry open(const Key& key, Seconds now) const { return {shard_of(key.hash), key, now}; }
+
+  // For a batch of keys, call the first on all, then the second on all, and then open them. That way their
+  // cache misses overlap.
+  void prefetch_bucket(uint64_t hash) const { shard_of(hash).prefetch_bucket(hash); }
+  void prefetch_item(uint64_t hash) const { shard_of(hash).prefetch_item(hash); }
+
+  // Everything stored before `when` is gone from then on. It replaces a flush that is still to come.
+  void flush(Seconds now, Seconds when);
+
+  size_t memory_limit() const { return memory_limit_; }
+  // The range that `set_memory_limit` takes.
+  size_t least_memory_limit() const;
+  size_t most_memory_limit() const { return most_memory_; }
+  // False if out of range, or if it would take evictions that are not allowed. `maintain` does the shrinking.
+  bool set_memory_limit(size_t bytes);
+
+  // One slice in each shard of expiry, compaction and shrinking. Call it from one thread: again at once while
+  // it returns true, and then about once a second.
+  bool maintain(Seconds now);
+
+  // Visits some tens of items under a lock, and removes those for which `visit` returns true. False once the
+  // walk is complete.
+  bool walk(Cursor& cursor, Seconds now, const std::function<bool(const ItemView&)>& visit);
+
+  // For snapshots, while nothing is served; threads may take a shard each. `drain` returns the memory to the
+  // system as it goes, and leaves the store fit only to be destroyed.
+  void visit(size_t shard, Seconds now, const std::function<void(const ItemView&)>& visit);
+  void drain(size_t shard, Seconds now, const std::function<void(const ItemView&)>& visit);
+  // No number from here on has been given out. Set it only before the first number is.
+  uint64_t next_cas() const { return commons_.next_cas; }
+  void set_next_cas(uint64_t cas) { commons_.next_cas = cas; }
+  // When the flush that is still to come is due, or kNever.
+  Seconds pending_flush(Seconds now) const { return flush_at_ > now ? flush_at_.load() : kNever; }
+
+  // nullptr for none. A listener must outlive the store's last use.
+  void set_eviction_listener(EvictionListener* listener) { commons_.eviction_listener = listener; }
+
+  Usage usage(Seconds now) const;
+  void reset_counts();
+  size_t bytes_in_flight() const { return commons_.bytes_in_flight; }
+
+ private:
+  friend class ShardAudit;
+
+  Store(const Options& options, size_t shards);
+  template <typename Action>
+  auto with_shard(size_t index, Seconds now, const Action& action) const;
+  bool shrink(Seconds now);
+
+  size_t shard_mask_;
+  size_t most_memory_;
+  Commons commons_;
+  ParkingLock settings_lock_;  // keeps two flushes or two resizes from interleaving
+  std::atomic<size_t> memory_limit_;
+  std::atomic<Seconds> flush_at_ = kNever;
+  // Where `shrink` has got to.
+  size_t relocating_shard_ = 0;
+  size_t relocating_page_ = 0;
+};
+
+}  // namespace ringcache::store

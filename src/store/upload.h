@@ -1,0 +1,60 @@
+#pragma once
+
+#include <mutex>
+
+#include "store/shard.h"
+
+namespace ringcache::store {
+
+// A value over kLargestCopiedValue on its way into the store. It takes memory only as its bytes arrive, and
+// gives all back if it is dropped. Its methods lock the key's shard, so call none while an Entry is open.
+class Upload {
+ public:
+  Upload() = default;
+  Upload(const Upload&) = delete;
+  Upload& operator=(const Upload&) = delete;
+  ~Upload() { drop(); }
+
+  bool begun() const { return draft_.item != kNoRef; }
+  size_t size() const { return size_; }
+
+  // kOk, kTooLarge, kNoMemory or kBusy.
+  Status begin(Shard& shard, Seconds now, std::string_view key, uint32_t flags, size_t size) {
+    if (!shard.commons().fits(key.size(), size, flags)) return Status::kTooLarge;
+    if (!shard.commons().admits_in_flight(size)) return Status::kBusy;
+    shard_ = &shard;
+    size_ = size;
+    const std::lock_guard guard(shard.mutex());
+    shard.advance_to(now);
+    return shard.begin(draft_, key, flags, size) ? Status::kOk : shard.explain_shortage(size, 0);
+  }
+
+  // Takes what it stored off `bytes`, which must not run past the value. kOk, kNoMemory or kBusy.
+  Status fill(std::string_view& bytes) {
+    const std::lock_guard guard(shard_->mutex());
+    return shard_->fill(draft_, bytes) ? Status::kOk : shard_->explain_shortage(size_, size_);
+  }
+
+  void drop() {
+    if (!begun()) return;
+    const std::lock_guard guard(shard_->mutex());
+    shard_->abandon(draft_);
+  }
+
+ private:
+  friend class Entry;
+
+  Shard* shard_ = nullptr;
+  size_t size_ = 0;
+  Draft draft_;
+};
+
+// The bytes to store: in memory, or in an Upload that is complete.
+struct Value {
+  std::string_view bytes;
+  Upload* upload = nullptr;
+
+  size_t size() const { return upload != nullptr ? upload->size() : bytes.size(); }
+};
+
+}  // namespace ringcache::store

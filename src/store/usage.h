@@ -1,0 +1,61 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+#include "store/item.h"
+
+namespace ringcache::store {
+
+// What the store holds and has done, for one band of item sizes.
+struct BandUsage {
+  uint64_t items = 0;
+  uint64_t payload_bytes = 0;  // keys and values
+  uint64_t used_bytes = 0;     // with their headers
+  uint64_t chunk_bytes = 0;    // rounded up to chunks
+
+  // These only grow, until they are reset.
+  uint64_t stored = 0;
+  uint64_t evicted = 0;
+  uint64_t evicted_unfetched = 0;
+  uint64_t evicted_with_expiry = 0;
+  uint64_t reclaimed = 0;  // expired or flushed
+  uint64_t expired_unfetched = 0;
+  uint64_t out_of_memory = 0;
+
+  uint64_t evicted_idle_seconds = 0;  // of the last item evicted
+
+  void add(const BandUsage& other);
+  void reset_counts() { *this = {items, payload_bytes, used_bytes, chunk_bytes}; }
+};
+
+// The chunks of one band's size classes. They also hold the heads of chained items.
+struct BandPages {
+  uint64_t pages = 0;
+  uint64_t chunks = 0;
+  uint64_t used_chunks = 0;
+};
+
+// Where the memory is. The parts add up to the limit, or to more while a lower limit is being reached.
+struct MemoryUsage {
+  uint64_t payload = 0;
+  uint64_t headers = 0;
+  uint64_t rounding = 0;     // the unused ends of chunks and pages
+  uint64_t detached = 0;     // values that are still arriving, or deleted but still being sent
+  uint64_t free_chunks = 0;  // on pages that are in use
+  uint64_t index = 0;
+  uint64_t ghosts = 0;
+  uint64_t page_tables = 0;
+  uint64_t free_pages = 0;
+};
+
+struct Usage {
+  std::array<BandUsage, kBandCount> bands{};
+  std::array<BandPages, kBandCount> band_pages{};  // bands from kFirstChainedBand on have none of their own
+  BandUsage total;
+  MemoryUsage memory;
+  uint64_t oldest_idle_seconds = 0;  // of the items next in line for eviction
+  uint64_t pages_compacted = 0;
+};
+
+}  // namespace ringcache::store
