@@ -3,5 +3,7 @@
 src_include = include_directories('.')
 
 subdir('base')
+subdir('store')
+subdir('protocol')
 subdir('config')
 subdir('process')

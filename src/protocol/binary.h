@@ -1,0 +1,77 @@
+#pragma once
+
+#include <endian.h>
+
+#include <cstdint>
+#include <cstring>
+#include <string_view>
+
+#include "base/bytes.h"
+
+// The binary protocol's wire format.
+namespace ringcache::protocol::binary {
+
+inline constexpr uint8_t kRequestMagic = 0x80;
+inline constexpr uint8_t kResponseMagic = 0x81;
+
+enum class Status : uint16_t {
+  kOk = 0x00,
+  kNotFound = 0x01,
+  kExists = 0x02,
+  kTooLarge = 0x03,
+  kInvalid = 0x04,
+  kNotStored = 0x05,
+  kNotNumeric = 0x06,
+  kAuthFailed = 0x20,
+  kAuthContinue = 0x21,
+  kUnknownCommand = 0x81,
+  kNoMemory = 0x82,
+};
+
+// The body that goes with a failure.
+constexpr std::string_view message(Status status) {
+  switch (status) {
+    case Status::kNotFound: return "Not found";
+    case Status::kExists: return "Data exists for key.";
+    case Status::kTooLarge: return "Too large.";
+    case Status::kInvalid: return "Invalid arguments";
+    case Status::kNotStored: return "Not stored.";
+    case Status::kNotNumeric: return "Non-numeric server-side value for incr or decr";
+    case Status::kAuthFailed: return "Auth failure.";
+    case Status::kUnknownCommand: return "Unknown command";
+    case Status::kNoMemory: return "Out of memory allocating item";
+    case Status::kOk:
+    case Status::kAuthContinue: break;
+  }
+  return {};
+}
+
+// Laid out as on the wire, with numbers in the host's order, save `opaque`, which is only echoed.
+struct Header {
+  uint8_t magic = kResponseMagic;
+  uint8_t opcode = 0;
+  uint16_t key_size = 0;
+  uint8_t extras_size = 0;
+  uint8_t data_type = 0;
+  uint16_t status = 0;
+  uint32_t body_size = 0;  // extras, key and value
+  uint32_t opaque = 0;
+  uint64_t cas = 0;
+
+  static Header read(const char* from) { return load_bytes<Header>(from).swapped(); }
+  char* write(char* out) const {
+    const Header wire = swapped();
+    std::memcpy(out, &wire, sizeof wire);
+    return out + sizeof wire;
+  }
+
+ private:
+  Header swapped() const {
+    return {magic,       opcode,          be16toh(key_size),  extras_size,
+            data_type,   be16toh(status), be32toh(body_size), opaque,
+            be64toh(cas)};
+  }
+};
+static_assert(sizeof(Header) == 24);
+
+}  // namespace ringcache::protocol::binary

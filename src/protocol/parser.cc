@@ -1,0 +1,229 @@
+// Framing: where lines, keys, packets and values begin and end. What they mean is in the three *_command
+// files.
+#include "protocol/parser.h"
+
+#include <algorithm>
+
+#include "base/decimal.h"
+#include "protocol/binary.h"
+#include "protocol/commands.h"
+#include "protocol/errors.h"
+#include "protocol/tokens.h"
+
+namespace ringcache::protocol {
+namespace {
+
+constexpr std::string_view kLineEnd = "\r\n";
+// How far a line end is looked for. Only a get may be longer, and is then served key by key.
+constexpr size_t kLineWindow = kLargestWholeValue;
+// memcached gives up on other lines once it holds this much of one.
+constexpr size_t kLongestUnfinishedLine = 2048;
+constexpr uint32_t kLongestSkippedLine = 1 << 20;
+
+bool is_get(std::string_view word) {
+  return word == "get" || word == "gets" || word == "gat" || word == "gats";
+}
+
+bool has_overlong_key(std::string_view keys) {
+  while (keys.size() > kLongestKey) {
+    const size_t space = keys.rfind(' ', kLongestKey);
+    if (space == std::string_view::npos) return true;
+    keys.remove_prefix(space + 1);
+  }
+  return false;
+}
+
+bool abort_connection(Request& request) {
+  request = {.op = Op::kAbort};
+  return true;
+}
+
+// Most lines are a get of one key.
+bool take_single_get(std::string_view& input, Request& request) {
+  constexpr std::string_view kGet = "get ";
+  if (!input.starts_with(kGet)) return false;
+  const std::string_view rest = input.substr(kGet.size(), kLongestKey + kLineEnd.size());
+  const size_t end = find_word_end(rest);
+  if (end == rest.size() || end < 2 || rest[end] != '\n' || rest[end - 1] != '\r') return false;
+  request = {.op = Op::kGet, .last = true, .with_value = true, .key = {rest.data(), end - 1}};
+  input.remove_prefix(kGet.size() + end + 1);
+  return true;
+}
+
+}  // namespace
+
+bool Parser::next(std::string_view& input, Request& request, KeyBuffer& key_buffer) {
+  switch (phase_) {
+    case Phase::kKeys: return next_key(input, request);
+    case Phase::kLargeValue: return next_value_part(input, request);
+    case Phase::kSwallow:
+    case Phase::kSkipLine:
+      if (!swallow(input)) return phase_ == Phase::kSkipLine && remaining_ == 0 && abort_connection(request);
+      break;
+    case Phase::kCommand:
+    case Phase::kSmallValue: break;
+  }
+  if (input.empty()) return false;
+  phase_ = Phase::kCommand;
+  if (framing_ == Framing::kByFirstByte) {
+    framing_ = static_cast<uint8_t>(input[0]) == binary::kRequestMagic ? Framing::kBinary : Framing::kLines;
+  }
+  if (framing_ == Framing::kBinary) return next_packet(input, request);
+  return take_single_get(input, request) || next_line(input, request, key_buffer);
+}
+
+bool Parser::next_line(std::string_view& input, Request& request, KeyBuffer& key_buffer) {
+  std::string_view line = input.substr(0, kLineWindow);
+  const size_t feed = line.find('\n');
+  const bool complete = feed != std::string_view::npos;
+  if (complete) line = line.substr(0, feed - (feed != 0 && line[feed - 1] == '\r' ? 1 : 0));
+
+  if (line.starts_with('g') && is_get(line.substr(0, find_word_end(line)))) {
+    return (complete || line.size() == kLineWindow) &&
+           start_keys(input, line, complete ? feed + 1 : 0, request);
+  }
+  if (!complete) return line.size() > kLongestUnfinishedLine && abort_connection(request);
+
+  request = {};
+  bool has_value = false;
+  if (feed < 3) {
+    reject(request, kBadFormat);
+  } else if (is_meta_line(line)) {
+    has_value = parse_meta_line(line, request, key_buffer);
+  } else {
+    has_value = parse_text_line(line, request);
+  }
+  if (has_value && request.op != Op::kError) return take_value(input, feed + 1, request);
+  input.remove_prefix(feed + 1);
+  if (has_value) start_swallowing(request.value_size + kLineEnd.size());
+  return true;
+}
+
+// `line_size` counts the line end, and is 0 if that is not in sight. A line that is in sight is checked
+// first, so that like memcached it gets either values or an error.
+bool Parser::start_keys(std::string_view& input, std::string_view line, size_t line_size, Request& request) {
+  std::string_view keys = line;
+  const std::string_view name = take_word(keys);
+  with_cas_ = name.size() == 4;
+  has_exptime_ = name[1] == 'a';
+  const auto exptime = has_exptime_ ? parse_decimal<int32_t>(take_word(keys)) : 0;
+  skip_spaces(keys);
+  if (line_size == 0 && (!exptime || keys.empty())) return abort_connection(request);
+  if (line_size != 0 && (!exptime || keys.empty() || has_overlong_key(keys))) {
+    request = {};
+    reject(request, exptime || keys.empty() ? kBadFormat : kBadExptime);
+    input.remove_prefix(line_size);
+    return true;
+  }
+  exptime_ = *exptime;
+  phase_ = Phase::kKeys;
+  input.remove_prefix(keys.data() - line.data());
+  return next_key(input, request);
+}
+
+bool Parser::next_key(std::string_view& input, Request& request) {
+  std::string_view rest = input;
+  skip_spaces(rest);
+  if (input.size() - rest.size() > kLineWindow) return abort_connection(request);
+  const std::string_view window(rest.data(), std::min(rest.size(), kLongestKey + kLineEnd.size()));
+  const size_t end = find_word_end(window);
+  const bool ended = end < window.size();
+  if (!ended && end < kLongestKey + kLineEnd.size()) return false;
+
+  const bool last = ended && window[end] == '\n';
+  const size_t size = end - (last && end != 0 && window[end - 1] == '\r' ? 1 : 0);
+  if (size > kLongestKey) [[unlikely]] {
+    request = {};
+    reject(request, kBadFormat);
+    phase_ = Phase::kSkipLine;
+    remaining_ = kLongestSkippedLine;
+    input = rest;
+    return true;
+  }
+  request = {.op = size != 0 ? Op::kGet : Op::kEndOfValues,
+             .last = last,
+             .with_cas = with_cas_,
+             .with_value = true,
+             .has_exptime = has_exptime_,
+             .key = {window.data(), size},
+             .exptime = exptime_};
+  rest.remove_prefix(end + 1);
+  input = rest;
+  if (last) phase_ = Phase::kCommand;
+  return true;
+}
+
+bool Parser::next_packet(std::string_view& input, Request& request) {
+  if (input.size() < sizeof(binary::Header)) return false;
+  const auto header = binary::Header::read(input.data());
+  if (header.magic != binary::kRequestMagic) return abort_connection(request);
+  request = {.dialect = Dialect::kBinary, .opcode = header.opcode, .opaque = header.opaque};
+  if (!check_packet(header, request)) return true;
+
+  const size_t head_size = sizeof header + header.extras_size + header.key_size;
+  if (input.size() < head_size) return false;
+  if (parse_packet(header, input.data() + sizeof header, request))
+    return take_value(input, head_size, request);
+  input.remove_prefix(head_size);
+  start_swallowing(request.value_size);
+  return true;
+}
+
+// Completes a request whose first `head_size` bytes are parsed with the value that follows them.
+bool Parser::take_value(std::string_view& input, size_t head_size, Request& request) {
+  if (request.value_size > kLargestWholeValue) {
+    request.value_follows = true;
+    phase_ = Phase::kLargeValue;
+    remaining_ = request.value_size;
+    input.remove_prefix(head_size);
+    return true;
+  }
+  const bool lines = framing_ == Framing::kLines;
+  const size_t value_end = head_size + request.value_size;
+  const size_t size = value_end + (lines ? kLineEnd.size() : 0);
+  if (input.size() < size) {
+    phase_ = Phase::kSmallValue;
+    return false;
+  }
+  request.value = {input.data() + head_size, request.value_size};
+  if (lines && (input[value_end] != '\r' || input[value_end + 1] != '\n')) reject(request, kBadChunk);
+  input.remove_prefix(size);
+  return true;
+}
+
+bool Parser::next_value_part(std::string_view& input, Request& request) {
+  if (remaining_ != 0) {
+    if (input.empty()) return false;
+    request = {.op = Op::kValuePart,
+               .value = input.substr(0, std::min<size_t>(remaining_, kLargestWholeValue)),
+               .value_size = remaining_};
+    remaining_ -= request.value.size();
+    input.remove_prefix(request.value.size());
+    return true;
+  }
+  const std::string_view expected = framing_ == Framing::kLines ? kLineEnd : "";
+  if (input.size() < expected.size()) return false;
+  request = {.op = Op::kValueEnd, .malformed = !input.starts_with(expected)};
+  input.remove_prefix(expected.size());
+  phase_ = Phase::kCommand;
+  return true;
+}
+
+void Parser::start_swallowing(size_t bytes) {
+  remaining_ = static_cast<uint32_t>(bytes);
+  if (bytes != 0) phase_ = Phase::kSwallow;
+}
+
+// True once all is discarded.
+bool Parser::swallow(std::string_view& input) {
+  const std::string_view part = input.substr(0, remaining_);
+  const size_t feed = phase_ == Phase::kSkipLine ? part.find('\n') : std::string_view::npos;
+  const size_t size = feed != std::string_view::npos ? feed + 1 : part.size();
+  input.remove_prefix(size);
+  remaining_ -= size;
+  const bool done = phase_ == Phase::kSkipLine ? feed != std::string_view::npos : remaining_ == 0;
+  if (done) phase_ = Phase::kCommand;
+  return done;
+}
+
+}  // namespace ringcache::protocol

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+#include "protocol/request.h"
+
+namespace ringcache::protocol {
+
+// Turns one connection's bytes into requests. It keeps no bytes, and is small: to take requests back, keep a
+// copy of it from before them.
+class Parser {
+ public:
+  enum class Framing : uint8_t { kByFirstByte, kLines, kBinary };
+  enum class Phase : uint8_t {
+    kCommand,     // waiting for a request, or for the rest of one
+    kSmallValue,  // the same, with the line read and its value incomplete
+    kKeys,        // within the keys of a get
+    kLargeValue,
+    kSwallow,   // discarding the value of a refused request
+    kSkipLine,  // discarding the rest of a refused get
+  };
+
+  // It never waits for more input than this.
+  static constexpr size_t kLongestWait = 2 * kLargestWholeValue + 2;
+
+  explicit Parser(Framing framing = Framing::kByFirstByte) : framing_(framing) {}
+
+  Phase phase() const { return phase_; }
+
+  // Takes the next request off `input`. False if that takes more bytes: call again with what is left of
+  // `input` and those. After kAbort, or a kError that closes, do not call it again.
+  bool next(std::string_view& input, Request& request, KeyBuffer& key_buffer);
+
+ private:
+  bool next_line(std::string_view& input, Request& request, KeyBuffer& key_buffer);
+  bool start_keys(std::string_view& input, std::string_view line, size_t line_size, Request& request);
+  bool next_key(std::string_view& input, Request& request);
+  bool next_packet(std::string_view& input, Request& request);
+  bool take_value(std::string_view& input, size_t head_size, Request& request);
+  bool next_value_part(std::string_view& input, Request& request);
+  bool swallow(std::string_view& input);
+  void start_swallowing(size_t bytes);
+
+  Framing framing_;
+  Phase phase_ = Phase::kCommand;
+  // Of the get in progress.
+  bool with_cas_ = false;
+  bool has_exptime_ = false;
+  int32_t exptime_ = 0;
+  uint32_t remaining_ = 0;  // of the value, or of the patience for a skipped line
+};
+
+}  // namespace ringcache::protocol

@@ -1,0 +1,98 @@
+// The classic text commands, but for the gets, which the parser reads key by key.
+#include "protocol/commands.h"
+#include "protocol/errors.h"
+#include "protocol/tokens.h"
+
+namespace ringcache::protocol {
+namespace {
+
+std::optional<StoreMode> store_mode(std::string_view name) {
+  if (name == "set" || name == "cas") return StoreMode::kSet;
+  if (name == "add") return StoreMode::kAdd;
+  if (name == "replace") return StoreMode::kReplace;
+  if (name == "append") return StoreMode::kAppend;
+  if (name == "prepend") return StoreMode::kPrepend;
+  return std::nullopt;
+}
+
+// <name> <key> <flags> <exptime> <bytes> [<cas>] [noreply]
+bool parse_storage(const Tokens& words, StoreMode mode, Request& request) {
+  const auto size = parse_value_size(words[4]);
+  if (!size) {
+    reject(request, kBadFormat);
+    return false;
+  }
+  request.op = Op::kStore;
+  request.mode = mode;
+  request.key = words[1];
+  request.value_size = *size;
+  request.quiet = words.back() == "noreply";
+  request.has_cas = words[0] == "cas";
+  const auto flags = parse_decimal<uint32_t>(words[2]);
+  // memcached wraps times beyond 32 bits, so that an item meant to last past 2038 expires at once.
+  const auto exptime = parse_decimal<int64_t>(words[3]);
+  const auto cas = request.has_cas ? parse_decimal<uint64_t>(words[5]) : 0;
+  if (request.key.size() > kLongestKey || !flags || !exptime || !cas) {
+    reject(request, kBadFormat);
+    return true;
+  }
+  request.flags = *flags;
+  request.exptime = *exptime;
+  request.cas = *cas;
+  return true;
+}
+
+// <name> <key> [<argument>] [noreply]
+bool parse_keyed(const Tokens& words, Op op, size_t least_words, Request& request) {
+  request.op = op;
+  request.key = words[1];
+  request.quiet = words.size() >= least_words && words.back() == "noreply";
+  if (words.size() >= least_words && request.key.size() <= kLongestKey) return true;
+  reject(request, kBadFormat);
+  return false;
+}
+
+void parse_adjust(const Tokens& words, Request& request) {
+  if (!parse_keyed(words, Op::kAdjust, 3, request)) return;
+  const auto delta = parse_decimal<uint64_t>(words[2]);
+  if (!delta) return reject(request, "CLIENT_ERROR invalid numeric delta argument");
+  request.delta = *delta;
+  request.down = words[0] == "decr";
+}
+
+void parse_touch(const Tokens& words, Request& request) {
+  if (!parse_keyed(words, Op::kTouch, 3, request)) return;
+  const auto exptime = parse_decimal<int32_t>(words[2]);
+  if (!exptime) return reject(request, kBadExptime);
+  request.exptime = *exptime;
+  request.has_exptime = true;
+}
+
+}  // namespace
+
+bool parse_text_line(std::string_view line, Request& request) {
+  const Tokens words(line);
+  const std::string_view name = line.starts_with(' ') ? "" : words[0];
+  if (const auto mode = store_mode(name)) return parse_storage(words, *mode, request);
+  if (name == "delete") {
+    parse_keyed(words, Op::kDelete, 2, request);
+  } else if (name == "incr" || name == "decr") {
+    parse_adjust(words, request);
+  } else if (name == "touch") {
+    parse_touch(words, request);
+  } else if (name == "version") {
+    request.op = Op::kVersion;
+  } else if (name == "quit") {
+    request.op = Op::kQuit;
+  } else if (name == "stats") {
+    request.op = Op::kStats;
+    request.value = words.from(1);
+  } else {
+    request.op = Op::kCommand;
+    request.value = line;
+    request.quiet = words.back() == "noreply";
+  }
+  return false;
+}
+
+}  // namespace ringcache::protocol

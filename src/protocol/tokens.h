@@ -1,0 +1,69 @@
+#pragma once
+
+#include <array>
+#include <bit>
+#include <string_view>
+
+#include "base/bytes.h"
+
+namespace ringcache::protocol {
+
+// The position of the first space or line feed, or the size of `text`.
+inline size_t find_word_end(std::string_view text) {
+  size_t at = 0;
+  for (; at + sizeof(Bytes16) <= text.size(); at += sizeof(Bytes16)) {
+    const auto bytes = load_bytes<Bytes16>(text.data() + at);
+    if (const uint32_t found = match_bytes(bytes, ' ') | match_bytes(bytes, '\n')) {
+      return at + std::countr_zero(found);
+    }
+  }
+  while (at < text.size() && text[at] != ' ' && text[at] != '\n') ++at;
+  return at;
+}
+
+inline void skip_spaces(std::string_view& text) {
+  while (!text.empty() && text.front() == ' ') text.remove_prefix(1);
+}
+
+// Takes the next word off a line. Empty at its end.
+inline std::string_view take_word(std::string_view& line) {
+  skip_spaces(line);
+  const std::string_view word(line.data(), find_word_end(line));
+  line.remove_prefix(word.size());
+  return word;
+}
+
+// The first words of a line that has no line end.
+class Tokens {
+ public:
+  static constexpr size_t kMost = 23;  // as in memcached, which ignores the rest
+
+  explicit Tokens(std::string_view line) : line_(line) {
+    for (std::string_view word; size_ < kMost && !(word = take_word(line)).empty(); ++size_) {
+      words_[size_] = {word.data(), word.size()};
+    }
+  }
+
+  size_t size() const { return size_; }
+  // Empty beyond the last.
+  std::string_view operator[](size_t index) const {
+    return index < size_ ? std::string_view(words_[index].start, words_[index].size) : std::string_view();
+  }
+  std::string_view back() const { return (*this)[size_ - 1]; }
+  // The line from one word on.
+  std::string_view from(size_t index) const {
+    return index < size_ ? line_.substr(words_[index].start - line_.data()) : std::string_view();
+  }
+
+ private:
+  struct Word {
+    const char* start;
+    size_t size;
+  };
+
+  std::string_view line_;
+  size_t size_ = 0;
+  std::array<Word, kMost> words_;  // left uninitialised: this is on the path of every set
+};
+
+}  // namespace ringcache::protocol
