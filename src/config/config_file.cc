@@ -14,7 +14,7 @@ namespace {
 
 using Type = Field::Type;
 
-constexpr size_t kMostKeyParts = 64;
+constexpr size_t kMostDots = 4096;
 
 // The option that `word` was meant to be. Flags' names count too, since memcached's users know those.
 const Option* guess_option(std::string_view word) {
@@ -51,20 +51,11 @@ std::string syntax_advice(std::string_view line) {
 
 // toml++ recurses once for each part of a dotted key, without a limit of its own.
 void refuse_deep_keys(const std::vector<std::string_view>& lines, std::string_view path) {
+  size_t dots = 0;
   for (size_t i = 0; i < lines.size(); ++i) {
-    size_t dots = 0;
-    char quote = 0;
-    for (const char c : lines[i]) {
-      if (quote == 0 && c == '#') break;
-      if (c == quote) {
-        quote = 0;
-      } else if (quote == 0 && (c == '"' || c == '\'')) {
-        quote = c;
-      }
-      if (quote == 0 && c == '.') ++dots;
-    }
-    if (dots > kMostKeyParts)
-      throw Error("{}:{}: expected key = value, with no dots in the key", path, i + 1);
+    if (!trimmed(lines[i]).starts_with('#')) dots += std::ranges::count(lines[i], '.');
+    if (dots > kMostDots)
+      throw Error("{}:{}: expected at most {} dots outside comments", path, i + 1, kMostDots);
   }
 }
 

@@ -71,7 +71,7 @@ Section memory() {
     {"eviction", {0, "eviction", "NAME"}, "eviction_policy", choice_field(&S::eviction, {{"s3fifo"}, {"lru"}}),
      "Eviction policy: s3fifo or lru"},
     {"evict_when_full", {'M', "disable-evictions"}, "evictions", switch_field(&S::evictions, "on", "off"),
-     "Evict to make room, instead of refusing new items"},
+     "Evict items to make room. Without eviction, a full cache refuses new items"},
     {"cas", {'C', "disable-cas"}, "cas_enabled", switch_field(&S::cas),
      "Keep a CAS number for each item"},
     {"lock_memory", {'k', "lock-memory"}, "", switch_field(&S::lock_memory),

@@ -31,16 +31,6 @@ void append_help(std::string& out, const Flag& flag, std::string_view help) {
   append_wrapped(out, help, margin);
 }
 
-// A key's help says what `true` does, and a flag such as --disable-cas does the opposite.
-std::string flag_help(const Option& option) {
-  const std::string initial = option.field.show(Settings{});
-  if (option.field.type == Type::kSwitch) {
-    if (initial == "false") return std::string(option.help);
-    return fmt::format("Do not {}{}", lowercase(option.help.substr(0, 1)), option.help.substr(1));
-  }
-  return initial.empty() ? std::string(option.help) : fmt::format("{} (default: {})", option.help, initial);
-}
-
 std::string toml_string(std::string_view text) {
   std::string out = "\"";
   while (!text.empty()) {
@@ -66,6 +56,16 @@ std::string stat_value(std::string_view text) {
 }
 
 }  // namespace
+
+// A key's help says what `true` does, and a flag such as --disable-cas does the opposite.
+std::string flag_help(const Option& option) {
+  const std::string initial = option.field.show(Settings{});
+  if (option.field.type == Type::kSwitch) {
+    if (initial == "false") return std::string(option.help);
+    return fmt::format("Do not {}{}", lowercase(option.help.substr(0, 1)), option.help.substr(1));
+  }
+  return initial.empty() ? std::string(option.help) : fmt::format("{} (default: {})", option.help, initial);
+}
 
 std::string help_text() {
   std::string out = version_text() + "Usage: ringcached [FLAGS]\n\n";

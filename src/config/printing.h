@@ -7,6 +7,8 @@
 
 namespace ringcache::config {
 
+// What an option's flag does, with its default.
+std::string flag_help(const Option& option);
 std::string help_text();
 std::string version_text();
 std::string license_text();

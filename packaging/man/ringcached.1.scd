@@ -1,0 +1,238 @@
+ringcached(1)
+
+# NAME
+
+ringcached - in-memory cache server that replaces memcached
+
+# SYNOPSIS
+
+*ringcached* [*--config* _FILE_] [_FLAGS_]
+
+# DESCRIPTION
+
+*ringcached* serves memcached's text, meta and binary protocols, and takes
+memcached's command line. Without *-l* it listens on loopback only.
+
+Each option is also a key of the TOML file given with *--config*. Flags override
+the file. A _SIZE_ is written as 512m or 4GiB, in powers of 1024, and a _TIME_
+as 30s, 5m or 1h30m. A *--disable-* flag sets its key to false.
+
+memcached's other tuning options are accepted with a notice. Those that ask for
+external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refused.
+
+# OPTIONS
+
+*--config=FILE*
+	Read settings from this TOML file; flags override it.
+
+*--check-config*
+	Check the flags and the file, and exit.
+
+*--print-config*
+	Print the settings as a config file, and exit.
+
+*-h, --help*
+	Print this help, and exit.
+
+*-V, --version*
+	Print the version, and exit.
+
+*-i, --license*
+	Print the licence, and exit.
+
+*-o, --extended=LIST*
+	The options shown with *-o* below, separated by commas. It may be repeated.
+
+## Network
+
+*-p, --port=PORT* (key: port)
+	TCP port; 0 for none, -1 for a free one (default: 11211).
+
+*-U, --udp-port=PORT* (key: udp\_port)
+	UDP port; 0 for none, -1 for a free one. It is the TCP port too unless that is given (default: 0).
+
+*-l, --listen=ADDRESSES* (key: listen)
+	Addresses to listen on, each HOST or HOST:PORT; loopback if there are none.
+
+*-s, --unix-socket=FILE* (key: unix\_socket)
+	Unix socket to listen on. It turns TCP off unless a port is given.
+
+*-a, --unix-mask=MODE* (key: unix\_mask)
+	Permissions of the unix socket, in octal (default: 0700).
+
+*-b, --listen-backlog=N* (key: backlog)
+	Connections that may wait to be accepted (default: 1024).
+
+*-c, --conn-limit=N* (key: max\_connections)
+	Most connections at once; auto is what the descriptor limit allows (default: auto).
+
+*--idle-timeout=TIME, -o idle\_timeout=TIME* (key: idle\_timeout)
+	Close a connection that has been idle this long; 0 for never (default: 0s).
+
+*--stall-timeout=TIME* (key: stall\_timeout)
+	Close a connection that leaves a large value half sent or half read this long (default: 1m).
+
+*--connection-memory=SIZE* (key: connection\_memory)
+	Budget for the buffers of all connections, on top of the memory limit (default: 64MiB).
+
+*-B, --protocol=NAME* (key: protocol)
+	Protocol to speak: auto, ascii (text and meta) or binary (default: auto).
+
+## Workers
+
+*-t, --threads=N* (key: threads)
+	Worker threads; auto is the CPUs that affinity and the cgroup's quota allow (default: auto).
+
+*--pin-threads* (key: pin\_threads)
+	Pin each worker to one CPU.
+
+*--io=NAME* (key: io)
+	Event loop: io\_uring, epoll, or auto, which takes epoll where io\_uring is denied (default: auto).
+
+*-R, --max-reqs-per-event=N* (key: requests\_per\_turn)
+	Requests that one connection may run before the others get their turn (default: 512).
+
+## Memory
+
+*-m, --memory-limit=SIZE* (key: memory\_limit)
+	Memory for items, index and bookkeeping, from 2MiB to 1TiB; a bare number is MiB (default: 64MiB).
+
+*-I, --max-item-size=SIZE* (key: max\_item\_size)
+	Largest item, from 1KiB to 1GiB and at most half of the memory limit; a bare number is bytes (default: 1MiB).
+
+*--eviction=NAME* (key: eviction)
+	Eviction policy: s3fifo or lru (default: s3fifo).
+
+*-M, --disable-evictions* (key: evict\_when\_full)
+	Do not evict items to make room. Without eviction, a full cache refuses new items.
+
+*-C, --disable-cas* (key: cas)
+	Do not keep a CAS number for each item.
+
+*-k, --lock-memory* (key: lock\_memory)
+	Lock memory as it is touched, so that it is never swapped out.
+
+## Commands
+
+*-F, --disable-flush-all* (key: flush\_all)
+	Do not allow flush\_all and delete\_prefix.
+
+*-X, --disable-dumping* (key: dumping)
+	Do not allow the commands that list keys: cachedump, metadump, mgdump, stats detail and stats hotkeys.
+
+*-W, --disable-watch* (key: watch)
+	Do not allow the watch command.
+
+*-A, --enable-shutdown* (key: shutdown\_command)
+	Allow the shutdown command.
+
+*-D, --prefix-delimiter=CHAR* (key: prefix\_delimiter)
+	Turn stats detail on, counting by the part of each key before this character.
+
+## Process
+
+*-u, --user=NAME* (key: user)
+	User to run as; ignored unless started as root.
+
+*-d, --daemon* (key: daemon)
+	Go into the background once the server is ready.
+
+*-P, --pidfile=FILE* (key: pid\_file)
+	File that holds the process id while the server runs.
+
+*-r, --enable-coredumps* (key: core\_dumps)
+	Raise the limit on core files as far as it goes.
+
+*-v, --verbose* (key: verbosity)
+	Log level; each -v adds one (default: 0).
+
+## Warm restart and monitoring
+
+*-e, --memory-file=FILE* (key: snapshot\_file)
+	Save the cache to this file on stopping, and load it on starting.
+
+*--snapshot-max-age=TIME* (key: snapshot\_max\_age)
+	Start empty if the saved cache is older than this; 0 for any age (default: 1h).
+
+*--metrics=ADDRESS:PORT* (key: metrics)
+	Serve /metrics and /healthz over HTTP; a bare port is on 127.0.0.1 (default: off).
+
+## Authentication
+
+*-Y, --auth-file=FILE* (key: auth\_file)
+	Require a login on every protocol, from this file of user:password lines.
+
+*-S, --enable-sasl* (key: sasl)
+	Require a login through libsasl2, which only the binary protocol can give.
+
+## TLS
+
+*-Z, --enable-ssl* (key: tls)
+	Speak TLS on every TCP listener that is not marked notls.
+
+*-o ssl\_chain\_cert=FILE* (key: tls\_certificate)
+	Certificate chain, in PEM.
+
+*-o ssl\_key=FILE* (key: tls\_key)
+	Private key, unless it is in the certificate's file.
+
+*-o ssl\_keyformat=NAME* (key: tls\_key\_format)
+	Format of the private key: pem (1) or der (2) (default: pem).
+
+*-o ssl\_ca\_cert=FILE* (key: tls\_ca)
+	Authorities that sign clients' certificates, in PEM.
+
+*-o ssl\_verify\_mode=MODE* (key: tls\_client\_certificates)
+	Clients' certificates: none (0), request (1), require (2), or once (3), on the first handshake only (default: none).
+
+*-o ssl\_min\_version=VERSION* (key: tls\_min\_version)
+	Oldest version to accept, from tlsv1.0 (0) to tlsv1.3 (3) (default: tlsv1.2).
+
+*-o ssl\_ciphers=LIST* (key: tls\_ciphers)
+	OpenSSL cipher list for TLS 1.2 and older.
+
+*-o ssl\_session\_cache* (key: tls\_session\_cache)
+	Let clients resume TLS sessions.
+
+# SIGNALS
+
+*SIGTERM*, *SIGINT*, *SIGUSR1*
+	Stop serving, save the cache if *-e* is given, and exit.
+
+*SIGHUP*
+	Read the config file, the credentials and the certificates again. The memory
+	limit, connection limit, idle timeout and log level change at once, and the log
+	names the keys that need a restart. A file with a mistake changes nothing.
+
+# ENVIRONMENT
+
+*MEMCACHED\_PORT\_FILENAME*
+	A file to which the bound ports are written, for use with *-p -1*.
+
+*NOTIFY\_SOCKET*
+	Where readiness is reported, as in *sd\_notify*(3).
+
+# FILES
+
+_/etc/ringcache/ringcached.toml_
+	The config file of the systemd service. It is read only through *--config*.
+
+_/var/lib/ringcache/snapshot_
+	Where that service saves its cache.
+
+_/usr/share/doc/ringcache/_
+	The manual, and example files.
+
+# EXAMPLES
+
+Serve 4 GiB to a private network, with metrics:
+
+	ringcached -m 4g -l 10.0.0.5 --metrics 10.0.0.5:9150
+
+Turn a memcached command line into a config file:
+
+	ringcached -m 8192 -c 16384 -I 5m --print-config > cache.toml
+
+# SEE ALSO
+
+*ringcache-ctl*(1), *ringcache-load*(1)

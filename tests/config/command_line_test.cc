@@ -1,0 +1,250 @@
+#include <map>
+
+#include "config/foreign_options.h"
+#include "config/parsing.h"
+
+namespace ringcache::config {
+
+using Names = std::vector<std::string>;
+using Security = ListenAddress::Security;
+
+TEST_CASE("no flags give the defaults") {
+  const Invocation invocation = parse_arguments({});
+  CHECK(invocation.action == Action::kRun);
+  CHECK(invocation.settings == Settings{});
+  CHECK(invocation.notices.empty());
+  CHECK(invocation.output.empty());
+}
+
+TEST_CASE("memcached's letters and long names set the same things") {
+  const Settings expected{.port = 1,
+                          .udp_port = 2,
+                          .listen = {{"h"}},
+                          .unix_socket = "s",
+                          .unix_mask = 0660,
+                          .backlog = 3,
+                          .max_connections = 4,
+                          .protocol = Protocol::kAscii,
+                          .threads = 5,
+                          .requests_per_turn = 6,
+                          .memory_limit = 200 * kMiB,
+                          .max_item_size = 5 * kMiB,
+                          .evictions = false,
+                          .cas = false,
+                          .lock_memory = true,
+                          .flush_all = false,
+                          .dumping = false,
+                          .watch = false,
+                          .shutdown_command = true,
+                          .prefix_delimiter = "/",
+                          .user = "u",
+                          .daemon = true,
+                          .pid_file = "p",
+                          .core_dumps = true,
+                          .verbosity = 2,
+                          .snapshot_file = "/e"};
+  CHECK(parsed(
+            "-p 1 -U2 -l h -s s -a 660 -b 3 -c 4 -B ascii -t 5 -R 6 -m 200m -I 5m -MCkFXWA -D / -u u -d -P p "
+            "-r -vv -e/e") == expected);
+  CHECK(parsed("--port=1 --udp-port 2 --listen=h --unix-socket=s --unix-mask=0660 --listen-backlog=3 "
+               "--conn-limit=4 --protocol=ascii --threads=5 --max-reqs-per-event=6 --memory-limit=200 "
+               "--max-item-size=5242880 --disable-evictions --disable-cas --lock-memory --disable-flush-all "
+               "--disable-dumping --disable-watch --enable-shutdown -D/ --user=u --daemon --pidfile=p "
+               "--enable-coredumps --verbose --verbose --memory-file=/e") == expected);
+}
+
+TEST_CASE("ringcache's own flags") {
+  CHECK(parsed("--io epoll --eviction lru --pin-threads --metrics [::1]:9150 --stall-timeout 2m "
+               "--connection-memory 16 --snapshot-max-age 1d -o idle_timeout=3") ==
+        Settings{.idle_timeout = 3,
+                 .stall_timeout = 120,
+                 .connection_memory = 16 * kMiB,
+                 .pin_threads = true,
+                 .io = IoBackend::kEpoll,
+                 .eviction = Eviction::kLru,
+                 .snapshot_max_age = 86400,
+                 .metrics = {"::1", 9150}});
+  CHECK(parsed("--metrics 9150").metrics == ListenAddress{"127.0.0.1", 9150});
+}
+
+TEST_CASE("TLS options") {
+  CHECK(parsed("-Z -o ssl_chain_cert=c,ssl_key=k,ssl_ca_cert=a,ssl_verify_mode=2 -o ssl_keyformat=2 "
+               "--extended=ssl_min_version=3,ssl_session_cache,ssl_ciphers=A:B") ==
+        Settings{.tls = true,
+                 .tls_certificate = "c",
+                 .tls_key = "k",
+                 .tls_ca = "a",
+                 .tls_ciphers = "A:B",
+                 .tls_key_is_der = true,
+                 .tls_session_cache = true,
+                 .tls_client_certificates = ClientCertificates::kRequire,
+                 .tls_min_version = TlsVersion::kTls13});
+  CHECK(invoke("-Z -o ssl_chain_cert=c -U 1").notices == Names{"UDP is not encrypted: TLS covers TCP only"});
+}
+
+TEST_CASE("a flag and its value may be one word, as Helm charts pass them") {
+  CHECK(parse_arguments({"-m 8192", "-I 5m", "-c 16384", ""}).settings ==
+        Settings{.max_connections = 16384, .memory_limit = 8 * kGiB, .max_item_size = 5 * kMiB});
+}
+
+TEST_CASE("-U and -s move the TCP port unless it is given") {
+  const std::map<std::string, int> ports = {{"-U 7", 7},      {"-U -1", -1},    {"-U 0", 11211},
+                                            {"-p 0", 0},      {"-p 5 -U 7", 5}, {"-s x", 0},
+                                            {"-s x -U 7", 0}, {"-s x -p 5", 5}, {"-s x -l h", 0}};
+  for (const auto& each : ports) CHECK_MESSAGE(parsed(each.first).port == each.second, each.first);
+}
+
+TEST_CASE("every form of -l") {
+  CHECK(parsed("-Z -o ssl_chain_cert=c -l a,b:1;[::1] -l a -l ::2,[fe80::1%eth0]:2,*:-1 "
+               "-l notls:1.2.3.4:3,btls:c,mtls:proto[binary]:tag[x]:d:4,tag_y_:e,mtls-host")
+            .listen == std::vector<ListenAddress>{{"a"},
+                                                  {"b", 1},
+                                                  {"::1"},
+                                                  {"::2"},
+                                                  {"fe80::1%eth0", 2},
+                                                  {"*", -1},
+                                                  {"1.2.3.4", 3, Security::kNoTls},
+                                                  {"c", 0, Security::kBasicTls},
+                                                  {"d", 4, Security::kMutualTls, Protocol::kBinary},
+                                                  {"e"},
+                                                  {"mtls-host"}});
+  for (const std::string entry :
+       {"a:", ":1", "a:65536", "[::1", "[::1]2", "mlts:1.2.3.4:5", "proto[proxy]:a:1"}) {
+    check_refused("-l " + entry, "", "-l: expected addresses such as");
+  }
+}
+
+TEST_CASE("a wrong command line is refused with its cause") {
+  const std::map<std::string, std::string> errors = {
+      {"-c 0", R"(-c: expected a whole number from 1 to 2147483647, or "auto", not "0")"},
+      {"-c -1", "-c: expected"},
+      {"-t 0", "-t: expected a whole number from 1 to 1024"},
+      {"-R 0", "-R: expected"},
+      {"-p 65536", "-p: expected a port"},
+      {"-p 80x", "-p: expected a port"},
+      {"-a 8", "-a: expected permissions"},
+      {"-m 1", "-m: expected a size from 2MiB to 1TiB"},
+      {"-m 1025g", "-m: expected a size"},
+      {"-I 1023", "-I: expected a size from 1KiB to 1GiB"},
+      {"-m 4g -I 1025m", "-I: expected a size"},
+      {"-I 33m", "-I is 33MiB, but expected at most half of -m (memory_limit), which is 64MiB"},
+      {"-B http", R"(-B: expected "auto", "ascii" or "binary", not "http")"},
+      {"-D ab", "-D: expected one"},
+      {"-f 1.0", "-f: expected a number above 1"},
+      {"-n 0", "-n: expected a number above 0"},
+      {"-o hashpower", "-o hashpower needs a value"},
+      {"-o hashpower=x", "-o hashpower: expected a number,"},
+      {"-dp", "-p needs a value"},
+      {"--port", "--port needs a value"},
+      {"--auth-file=", "--auth-file needs a value"},
+      {"--metrics host", "--metrics: expected ADDRESS:PORT"},
+      {"--daemon=maybe", "--daemon: expected true or false"},
+      {"-dz", "unknown flag -z"},
+      {"--treads=2", "--treads; did you mean --threads?"},
+      {"--max-connections=2", "did you mean -c, --conn-limit=N?"},
+      {"-o idle_timout=1", "did you mean -o idle_timeout?"},
+      {"-p 1 x.toml", "a config file goes after --config"},
+      {"-- -p", "unexpected argument \"-p\""},
+      {"--config a --config b", "only once"},
+      {"-B \x1B[2J", R"(not "\x1B[2J")"},
+      {"-s " + std::string(108, 'x'), "at most 107 bytes"},
+  };
+  for (const auto& [flags, message] : errors) check_refused(flags, "", message);
+  CHECK(parsed("-m 2 -I 1k").memory_limit == 2 * kMiB);
+  CHECK(parsed("-m 1t -I 1g").max_item_size == kGiB);
+}
+
+TEST_CASE("a security option is never ignored") {
+  const std::map<std::string, std::string> errors = {
+      {"-Y f -U 1", "-U cannot be used with -Y"},
+      {"-S -U -1", "-U cannot be used with -S"},
+      {"-S -B ascii", "-S needs the binary protocol"},
+      {"-S -l proto[ascii]:a", "-S needs the binary protocol"},
+      {"-S -Y f", "choose one"},
+      {"-o ssl_key=k", "-o ssl_key needs -Z"},
+      {"-o ssl_min_version=2", "needs -Z"},
+      {"-o ssl_kernel_tls", "needs -Z"},
+      {"-l mtls:a", "mtls:a in -l needs -Z"},
+      {"-l btls:a", "btls:a in -l needs -Z"},
+      {"-Z", "-Z needs a certificate"},
+      {"-Z -o ssl_chain_cert=c -s x", "-Z needs a TCP port"},
+      {"-o drop_privileges", "-o drop_privileges is not supported"},
+  };
+  for (const auto& [flags, message] : errors) check_refused(flags, "", message);
+  check_refused("", "tls_ca = 'a'", "tls_ca (c.toml:1) needs -Z");
+  CHECK(parsed("-S").protocol == Protocol::kBinary);
+}
+
+TEST_CASE("each option that sets nothing gives one notice, or is refused") {
+  for (const ForeignOption& foreign : foreign_options()) {
+    const Flag& flag = foreign.flag;
+    const std::string value = flag.letter != 0 ? " 2" : "=2";
+    const std::string word = flag.brief() + (flag.argument.empty() ? "" : value);
+    const std::string flags = fmt::format("-c 5 -Z -o ssl_chain_cert=c {0} {0}", word);
+    if (foreign.group == ForeignOption::Group::kRefused) {
+      check_refused(flags, "", flag.brief() + " is not supported");
+      continue;
+    }
+    const Invocation invocation = invoke(flags);
+    CHECK(invocation.settings == parsed("-c 5 -Z -o ssl_chain_cert=c"));
+    REQUIRE(invocation.notices.size() == 1);
+    check_holds(invocation.notices[0], flag.brief());
+  }
+  CHECK(parsed("-o no_modern").max_connections == 1024);
+}
+
+TEST_CASE("help works whatever else is wrong, and suits memcached's test suite") {
+  const Invocation help = invoke("-t 0 -h", "not TOML");
+  CHECK(help.action == Action::kHelp);
+  for (const char* word : {"enable-ssl", "unix-socket", "Do not keep a CAS", "(default: 64MiB)"}) {
+    check_holds(help.output, word);
+  }
+  for (const char* word : {"ext_path", "proxy_config", "no_drop_privileges"}) {
+    CHECK(help.output.find(word) == std::string::npos);
+  }
+  CHECK(invoke("-V").output == "ringcached " RINGCACHE_VERSION "\n");
+  check_holds(invoke("-i").output, "MIT");
+}
+
+TEST_CASE("stats settings has memcached's names and spellings, in three fields") {
+  const auto rows = stats_settings(parse_arguments({"-s", "/a b%\n\xFF", "-c7", "-C", "-t3"}).settings);
+  const std::map<std::string, std::string> stats(rows.begin(), rows.end());
+  CHECK(stats.size() == rows.size());
+  const std::map<std::string, std::string> expected = {{"maxbytes", "67108864"},
+                                                       {"maxconns", "7"},
+                                                       {"inter", "NULL"},
+                                                       {"domain_socket", "/a%20b%25%0A%FF"},
+                                                       {"umask", "700"},
+                                                       {"evictions", "on"},
+                                                       {"cas_enabled", "no"},
+                                                       {"num_threads", "3"},
+                                                       {"stat_key_prefix", ":"},
+                                                       {"binding_protocol", "auto-negotiate"},
+                                                       {"auth_enabled_ascii", "no"},
+                                                       {"item_size_max", "1048576"},
+                                                       {"ssl_keyformat", "1"},
+                                                       {"ssl_min_version", "tlsv1.2"},
+                                                       {"client_flags_size", "4"}};
+  for (const auto& [name, value] : expected) CHECK(stats.at(name) == value);
+}
+
+TEST_CASE("a reload applies what is live and names the rest") {
+  const Reload reload =
+      merge_reloaded(parsed("-t 2 -Y a -Z -o ssl_chain_cert=c"),
+                     parsed("-t 3 -p 1 -m 128 -c 9 -v -Y b -Z -o ssl_chain_cert=d,idle_timeout=5"));
+  CHECK(reload.settings == parsed("-t 2 -m 128 -c 9 -v -Y b -Z -o ssl_chain_cert=d,idle_timeout=5"));
+  CHECK(reload.applied == Names{"max_connections", "idle_timeout", "memory_limit", "verbosity", "auth_file",
+                                "tls_certificate"});
+  CHECK(reload.needs_restart == Names{"port", "threads"});
+}
+
+TEST_CASE("a reload turns no security on or off, and leaves room for the largest item") {
+  const Settings secure = parsed("-Y a -Z -o ssl_chain_cert=c");
+  CHECK(merge_reloaded(secure, {}).settings == secure);
+  CHECK(merge_reloaded({}, secure).settings == Settings{});
+  CHECK(merge_reloaded({}, secure).needs_restart == Names{"auth_file", "tls", "tls_certificate"});
+  CHECK(merge_reloaded(parsed("-I 32m"), parsed("-m 16")).needs_restart ==
+        Names{"memory_limit", "max_item_size"});
+}
+
+}  // namespace ringcache::config
