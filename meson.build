@@ -8,8 +8,17 @@ add_project_arguments('-DRINGCACHE_VERSION="@0@"'.format(meson.project_version()
 # Designated initialisers that leave members at their defaults are this project's way to pass options.
 add_project_arguments('-Wno-missing-field-initializers', language: 'cpp')
 
+# libFuzzer steers by coverage, so every layer that a fuzzer reaches is instrumented.
+if get_option('fuzzers').enabled()
+  assert(meson.get_compiler('cpp').get_id() == 'clang', 'The fuzzers need clang: set CXX=clang++-19')
+  assert(get_option('tests').enabled(), 'The fuzzers are tests: add -Dtests=enabled')
+  add_project_arguments('-fsanitize=fuzzer-no-link', language: 'cpp')
+  add_project_link_arguments('-fsanitize=fuzzer-no-link', language: 'cpp')
+endif
+
 fmt_dep = dependency('fmt')
 openssl_dep = dependency('openssl', version: '>=3.0')
+sasl_dep = dependency('libsasl2')
 threads_dep = dependency('threads')
 toml_dep = dependency('tomlplusplus')
 uring_dep = dependency('liburing', version: '>=2.3')
@@ -17,6 +26,7 @@ xxhash_dep = dependency('libxxhash').partial_dependency(compile_args: true, incl
 
 subdir('src')
 subdir('tools')
+subdir('packaging')
 
 doctest_dep = dependency('doctest', required: get_option('tests'))
 if doctest_dep.found()
