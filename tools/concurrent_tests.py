@@ -1,0 +1,27 @@
+"""concurrent_tests.py BUILD: what a run under TSan needs, so that the rest is not compiled.
+
+The first line lists ninja targets: the installed programs, and the test programs that have a case whose name
+begins "concurrent:". The second lists the Meson tests that run those.
+"""
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+
+def has_concurrent_case(target: Any) -> bool:
+    sources = (source for group in target["target_sources"] for source in group.get("sources", []))
+    return any(b'"concurrent:' in Path(source).read_bytes() for source in sources)
+
+
+def main(build: Path) -> None:
+    targets = json.loads((build / "meson-info/intro-targets.json").read_text())
+    tests = json.loads((build / "meson-info/intro-tests.json").read_text())
+    programs = [target["filename"][0] for target in targets
+                if target["type"] == "executable" and (target["installed"] or has_concurrent_case(target))]
+    print(*(Path(program).resolve().relative_to(build) for program in programs))
+    print(*(test["name"] for test in tests if test["cmd"][0] in programs))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]).resolve())
