@@ -1,0 +1,97 @@
+#pragma once
+
+#include <sys/uio.h>
+
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "base/hold.h"
+#include "base/mapping.h"
+
+namespace ringcache {
+
+// Collects replies between two sends: bytes that are copied in, and borrowed ones that are sent from where
+// they lie. A worker has one, which its connections fill in turn, a section each.
+class ReplyBuffer {
+ public:
+  // While the section is not `full`, this much may be written at the cursor.
+  static constexpr size_t kLongestWrite = 18 * kKiB;
+
+  // Ranges within `pieces` and `holds`.
+  struct Section {
+    size_t first_piece = 0, pieces = 0;
+    size_t first_hold = 0, holds = 0;
+  };
+
+  explicit ReplyBuffer(size_t capacity) : memory_(capacity + kLongestWrite), cursor_(memory_.data()) {}
+
+  // What is left for further sections.
+  size_t room() const {
+    return memory_.size() - kLongestWrite - std::min(used(), memory_.size() - kLongestWrite);
+  }
+
+  // Starts a section that is full once `limit` bytes, at most `room`, are copied into it.
+  void begin(size_t limit) {
+    section_ = {.first_piece = pieces_.size(), .first_hold = holds_.size()};
+    run_start_ = cursor_;
+    full_at_ = cursor_ + limit;
+    borrowed_ = 0;
+  }
+  Section end() {
+    end_run();
+    section_.pieces = pieces_.size() - section_.first_piece;
+    section_.holds = holds_.size() - section_.first_hold;
+    return section_;
+  }
+
+  bool full() const { return cursor_ >= full_at_; }
+  char* cursor() const { return cursor_; }
+  void advance_to(char* end) { cursor_ = end; }
+  // Adds bytes that a Hold given to `keep` keeps in place.
+  void borrow(std::string_view bytes) {
+    end_run();
+    if (!bytes.empty()) pieces_.push_back({const_cast<char*>(bytes.data()), bytes.size()});
+    borrowed_ += bytes.size();
+    if (borrowed_ >= kMostBorrowed) full_at_ = memory_.data();
+  }
+  void keep(Hold hold) { holds_.push_back(std::move(hold)); }
+
+  std::span<const iovec> pieces(const Section& section) const {
+    return std::span(pieces_).subspan(section.first_piece, section.pieces);
+  }
+  std::span<Hold> holds(const Section& section) {
+    return std::span(holds_).subspan(section.first_hold, section.holds);
+  }
+  bool is_copy(const iovec& piece) const {
+    return piece.iov_base >= memory_.data() && piece.iov_base < memory_.data() + memory_.size();
+  }
+  bool has_holds() const { return !holds_.empty(); }
+
+  // Forgets all sections, and lets go of what they borrowed.
+  void clear() {
+    cursor_ = memory_.data();
+    pieces_.clear();
+    holds_.clear();
+  }
+
+ private:
+  static constexpr size_t kMostBorrowed = 512 * kKiB;
+
+  size_t used() const { return cursor_ - memory_.data(); }
+  void end_run() {
+    if (cursor_ != run_start_) pieces_.push_back({run_start_, static_cast<size_t>(cursor_ - run_start_)});
+    run_start_ = cursor_;
+  }
+
+  Mapping memory_;
+  char* cursor_;
+  char* full_at_ = nullptr;
+  char* run_start_ = nullptr;
+  size_t borrowed_ = 0;
+  Section section_;
+  std::vector<iovec> pieces_;
+  std::vector<Hold> holds_;
+};
+
+}  // namespace ringcache

@@ -1,0 +1,86 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <vector>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/mapping.h"
+#include "base/relaxed.h"
+
+namespace ringcache::net {
+
+// What a connection is doing, as `stats conns` tells it.
+enum class Activity : uint8_t {
+  kClosed,
+  kAwaitingCommand,
+  kReadingValue,
+  kSwallowing,
+  kServing,
+  kWriting,
+  kWatching
+};
+
+// One connection as other threads see it, at the index of its descriptor. It may close at any moment.
+struct ConnectionNote {
+  Relaxed<Activity> activity;
+  Relaxed<uint16_t> endpoint;  // its index among the server's
+  Relaxed<Seconds> last_active;
+};
+
+struct alignas(kCacheLine) WorkerCounters {
+  Counter bytes_read;
+  Counter bytes_written;
+  Counter yields;        // turns that ended with requests left
+  Counter idle_kicks;    // connections closed for idle_timeout
+  Counter stall_kicks;   // for leaving a large value half sent or half read
+  Counter budget_kicks;  // for holding buffers when the budget was spent
+  Counter tls_handshakes;
+  Counter tls_handshake_errors;
+  Counter tls_protocol_errors;  // after the handshake
+};
+
+struct alignas(kCacheLine) ListenerCounters {
+  Counter accepted;
+  Counter rejected;  // over the limit, or for want of a descriptor
+  Counter pauses;    // times that it stopped accepting
+  Relaxed<bool> accepting = true;
+};
+
+struct Limits {
+  size_t workers = 1;
+  size_t descriptors = 1024;  // every descriptor's number is below this
+  size_t buffer_budget = 64 * kMiB;
+  uint32_t requests_per_turn = 512;
+  uint32_t stall_timeout = 60;  // seconds; 0: none
+};
+
+// What the listener and the workers share with each other and with those who watch them.
+struct Commons {
+  Commons(const Limits& fixed_limits, const Clock& server_clock, const Log& server_log)
+      : limits(fixed_limits),
+        clock(server_clock),
+        log(server_log),
+        notes(limits.descriptors),
+        workers(limits.workers) {}
+
+  const Limits limits;
+  const Clock& clock;
+  const Log& log;
+  MappedArray<ConnectionNote> notes;
+  std::vector<WorkerCounters> workers;
+
+  // These two may change while serving.
+  Relaxed<uint32_t> max_connections = 1024;
+  Relaxed<uint32_t> idle_timeout = 0;  // seconds; 0: none
+
+  ListenerCounters listener;
+  Relaxed<int> highest_descriptor = 0;  // no note beyond it is in use
+  std::atomic<uint32_t> open_connections = 0;
+
+  alignas(kCacheLine) std::atomic<int64_t> buffer_bytes = 0;  // held by connections; it lags a little
+  Relaxed<Millis> memory_wanted_at = 0;                       // when a session last said kNeedsMemory
+};
+
+}  // namespace ringcache::net

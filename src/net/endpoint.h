@@ -1,0 +1,50 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "base/fd.h"
+#include "net/ssl.h"
+
+namespace ringcache::net {
+
+enum class Transport : uint8_t { kTcp, kUdp, kUnix };
+
+// Removes a unix socket's file when destroyed, unless another has taken its place.
+class SocketFile {
+ public:
+  SocketFile() = default;
+  explicit SocketFile(std::string path);
+  SocketFile(SocketFile&& other) noexcept : path_(std::exchange(other.path_, {})), inode_(other.inode_) {}
+  SocketFile& operator=(SocketFile&&) = delete;
+  ~SocketFile();
+
+ private:
+  std::string path_;
+  uint64_t inode_ = 0;
+};
+
+// A bound, non-blocking socket on which clients reach the server.
+struct Endpoint {
+  Fd socket;
+  Transport transport = Transport::kTcp;
+  SocketFile file;
+  // Set for TLS. Any worker calls it for the state of a new connection; null refuses the connection.
+  std::function<SslPtr()> start_tls;
+};
+
+// Binds each address that `host` resolves to, and for TCP listens. Port 0 takes a free one. An address of a
+// family that the machine lacks is passed over, as long as one is left. Throws std::runtime_error.
+std::vector<Endpoint> bind_inet(Transport transport, const std::string& host, uint16_t port, int backlog);
+// Replaces a socket file that nobody listens on any more. Throws std::runtime_error.
+Endpoint bind_unix(const std::string& path, uint32_t mode, int backlog);
+
+// In memcached's spelling: tcp:127.0.0.1:11211, tcp6:[::1]:11211, udp:0.0.0.0:11211 or unix:/path. Empty if
+// the descriptor is no such socket. A path is not escaped.
+std::string local_address(int fd);
+std::string peer_address(int fd);
+uint16_t local_port(int fd);
+
+}  // namespace ringcache::net

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string_view>
+
+#include "base/clock.h"
+#include "base/reply_buffer.h"
+
+// What the network layer asks of the layer that understands the bytes.
+namespace ringcache::net {
+
+// Why a session has stopped.
+enum class Progress : uint8_t {
+  kNeedsInput,
+  kHasMore,      // its turn or its reply section is used up
+  kNeedsMemory,  // other connections' values tie up the cache: ask again soon, and drop those that stall
+  kAwaitsNews,   // it streams events, and has none now: ask again in a while
+  kFinished,     // close once the replies are sent
+};
+
+// One connection's share of a worker's wake-up.
+struct Turn {
+  ReplyBuffer& replies;
+  int64_t work_left;  // in requests, or what costs as much
+
+  bool is_over() const { return work_left <= 0 || replies.full(); }
+};
+
+// One connection's conversation.
+class Session {
+ public:
+  enum class Reading : uint8_t { kCommand, kSmallValue, kLargeValue, kRefusedValue };
+
+  virtual ~Session() = default;
+
+  // Takes what it can off `input`. The rest, under 48 KiB if it needs input, is offered again with what
+  // follows.
+  virtual Progress serve(std::string_view& input, Turn& turn) = 0;
+  // With kLargeValue it holds memory of the cache, so its peer is not allowed to stall.
+  virtual Reading reading() const = 0;
+};
+
+// One worker's source of sessions. Only that worker's thread calls it.
+class Service {
+ public:
+  using SendDatagram = std::function<void(std::string_view)>;
+
+  virtual ~Service() = default;
+
+  // Called before anything else after each wake-up.
+  virtual void wake(Millis now) = 0;
+  // `fd` only names the connection.
+  virtual std::unique_ptr<Session> open(int fd) = 0;
+  virtual void serve_datagram(int fd, std::string_view datagram, const SendDatagram& send) = 0;
+};
+
+}  // namespace ringcache::net
