@@ -1,0 +1,1 @@
+"""What bench/compare, bench/memory and bench/soak are made of."""

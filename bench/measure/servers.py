@@ -1,0 +1,108 @@
+"""Starts the servers under measurement, always on loopback, and reads their costs from the kernel."""
+import contextlib
+import getpass
+import os
+import re
+import shlex
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from .cli import BenchError
+from .wire import Client
+
+MIB = 1 << 20
+ROOT = Path(__file__).resolve().parents[2]
+IDLE_CONNECTIONS = 10_000
+MAX_CONNECTIONS = IDLE_CONNECTIONS + 1000
+
+MEMCACHED_FLAGS = "-l 127.0.0.1 -p {port} -m {megabytes} -t {threads} -c {connections} -u {user}"
+POGOCACHE_FLAGS = ("-h 127.0.0.1 -p {port} --maxmemory {megabytes}mb --threads {threads} "
+                   "--maxconns {connections} --cas yes")
+SERVER_HELP = """A server is [NAME=]COMMAND. A program whose file name has "pogocache" in it gets Pogocache's
+flags, and any other gets memcached's, before those in COMMAND. For one that takes neither, write its flags
+out with {port}, {megabytes}, {threads} and {connections}, and make it listen on 127.0.0.1."""
+
+
+@dataclass(frozen=True)
+class Program:
+    """A kind of server: its name in tables, and how to start it."""
+    name: str
+    command: tuple[str, ...]
+
+    @staticmethod
+    def parse(text: str) -> "Program":
+        named = re.fullmatch(r"([\w .()+-]+)=(.+)", text) if " -" not in text.partition("=")[0] else None
+        path, *flags = shlex.split(named[2] if named else text) or [""]
+        if not shutil.which(path):
+            raise BenchError(f"{path!r} is not a program")
+        file_name = Path(path).name
+        if "{port}" not in text:
+            flags[:0] = (POGOCACHE_FLAGS if "pogocache" in file_name.lower() else MEMCACHED_FLAGS).split()
+        return Program(named[1] if named else file_name, (path, *flags))
+
+
+@dataclass(frozen=True)
+class Server:
+    """A running server."""
+    name: str
+    pid: int
+    port: int
+
+    def connect(self) -> Client:
+        return Client(self.port)
+
+    def resident_bytes(self, peak: bool = False) -> int:
+        field = "VmHWM:" if peak else "VmRSS:"
+        return int(Path(f"/proc/{self.pid}/status").read_text().partition(field)[2].split()[0]) * 1024
+
+    def cpu_seconds(self) -> float:
+        """Of all its threads. The clock's number is what clock_getcpuclockid(3) computes."""
+        return time.clock_gettime(~self.pid << 3 | 2)
+
+    def descriptors(self) -> int:
+        return len(os.listdir(f"/proc/{self.pid}/fd"))
+
+    @contextlib.contextmanager
+    def idle_connections(self, count: int) -> Iterator[None]:
+        """Holds connections that have each made one request."""
+        with contextlib.ExitStack() as stack:
+            for _ in range(count):
+                stack.enter_context(self.connect()).fetch([b"absent"])
+            yield
+
+
+def pinned(command: Iterable[str], core: int | None) -> list[str]:
+    return [*([] if core is None else ["taskset", "-c", str(core)]), *command]
+
+
+@contextlib.contextmanager
+def running(program: Program, megabytes: int, threads: int, core: int | None = None) -> Iterator[Server]:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    values = dict(port=port, megabytes=megabytes, threads=threads, connections=MAX_CONNECTIONS,
+                  user=getpass.getuser())
+    command = pinned((word.format(**values) for word in program.command), core)
+    with tempfile.TemporaryFile() as log, subprocess.Popen(command, stdout=log, stderr=log) as process:
+        try:
+            if not _comes_up(process, port):
+                log.seek(0)
+                raise BenchError(f"{shlex.join(command)} did not start: {log.read()[-500:]!r}")
+            yield Server(program.name, process.pid, port)
+        finally:
+            process.kill()
+
+
+def _comes_up(process: "subprocess.Popen[bytes]", port: int) -> bool:
+    deadline = time.monotonic() + 30
+    while process.poll() is None and time.monotonic() < deadline:
+        with contextlib.suppress(ConnectionError), Client(port) as client:
+            client.fetch([b"absent"])
+            return True
+        time.sleep(0.02)
+    return False

@@ -1,0 +1,70 @@
+"""A text-protocol client that works in batches, so that Python keeps up with a server."""
+import itertools
+import socket
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+from .cli import BenchError
+
+T = TypeVar("T")
+PATIENCE_SECONDS = 60
+
+
+def batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    rest = iter(items)
+    while batch := list(itertools.islice(rest, size)):
+        yield batch
+
+
+def keys(prefix: bytes, count: int) -> Iterator[bytes]:
+    """Keys of 20 bytes."""
+    pattern = prefix + b":%%0%dd" % (19 - len(prefix))
+    return (pattern % number for number in range(count))
+
+
+def set_request(key: bytes, size: int, ttl: int = 0) -> bytes:
+    return b"set %b 0 %d %d\r\n%b\r\n" % (key, ttl, size, b"v" * size)
+
+
+class Client:
+    """Its values are all v's, so replies can be counted without being parsed."""
+
+    def __init__(self, port: int) -> None:
+        self._socket = socket.create_connection(("127.0.0.1", port), PATIENCE_SECONDS)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def __enter__(self) -> "Client":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._socket.close()
+
+    def ask(self, request: bytes, end: bytes = b"\r\n", count: int = 1) -> bytes:
+        """Sends `request`, and reads until the reply finishes with its `count`th `end`."""
+        self._socket.sendall(request)
+        reply = b""
+        while not (reply.endswith(end) and reply.count(end) >= count):
+            piece = self._socket.recv(1 << 18)
+            if not piece:
+                raise BenchError(f"the server closed the connection after {reply[-80:]!r}")
+            reply += piece
+        return reply
+
+    def store(self, names: Iterable[bytes], size: int, ttl: int = 0) -> int:
+        """Stores a value under each key, and returns how many were refused."""
+        tail = set_request(b"", size, ttl).removeprefix(b"set ")
+        refused = 0
+        for batch in batches(names, max(1, 100_000 // (size + 40))):
+            reply = self.ask(b"set " + (tail + b"set ").join(batch) + tail, count=len(batch))
+            refused += len(batch) - reply.count(b"STORED")
+        return refused
+
+    def fetch(self, names: list[bytes]) -> bytes:
+        return self.ask(b"get " + b" ".join(names) + b"\r\n", b"END\r\n")
+
+    def count_present(self, names: Iterable[bytes]) -> int:
+        return sum(self.fetch(batch).count(b"VALUE ") for batch in batches(names, 200))
+
+    def stats(self) -> dict[str, str]:
+        lines = self.ask(b"stats\r\n", b"END\r\n").decode(errors="replace").splitlines()
+        return {words[1]: words[2] for words in map(str.split, lines) if len(words) > 2}
