@@ -1,6 +1,7 @@
 """Starts the servers under measurement, always on loopback, and reads their costs from the kernel."""
 import contextlib
 import getpass
+import multiprocessing
 import os
 import re
 import shlex
@@ -11,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 from .cli import BenchError
@@ -20,6 +22,8 @@ MIB = 1 << 20
 ROOT = Path(__file__).resolve().parents[2]
 IDLE_CONNECTIONS = 10_000
 MAX_CONNECTIONS = IDLE_CONNECTIONS + 1000
+NO_OPS = {"text": (b"get absent\r\n", b"END"), "meta": (b"mn\r\n", b"MN"),
+          "binary": (b"\x80\x0a" + bytes(22), b"\x81\x0a")}
 
 MEMCACHED_FLAGS = "-l 127.0.0.1 -p {port} -m {megabytes} -t {threads} -c {connections} -u {user}"
 POGOCACHE_FLAGS = ("-h 127.0.0.1 -p {port} --maxmemory {megabytes}mb --threads {threads} "
@@ -57,6 +61,13 @@ class Server:
     def connect(self) -> Client:
         return Client(self.port)
 
+    def speaks(self, protocol: str) -> bool:
+        no_op, answer = NO_OPS[protocol]
+        with socket.create_connection(("127.0.0.1", self.port), 2) as probe, contextlib.suppress(OSError):
+            probe.sendall(no_op)
+            return probe.recv(100).startswith(answer)
+        return False
+
     def resident_bytes(self, peak: bool = False) -> int:
         field = "VmHWM:" if peak else "VmRSS:"
         return int(Path(f"/proc/{self.pid}/status").read_text().partition(field)[2].split()[0]) * 1024
@@ -70,11 +81,29 @@ class Server:
 
     @contextlib.contextmanager
     def idle_connections(self, count: int) -> Iterator[None]:
-        """Holds connections that have each made one request."""
-        with contextlib.ExitStack() as stack:
-            for _ in range(count):
-                stack.enter_context(self.connect()).fetch([b"absent"])
+        """Holds connections that have each made one request, in a process with its own descriptor limit."""
+        ours, theirs = multiprocessing.Pipe()
+        holder = multiprocessing.Process(target=self._hold, args=(count, theirs), daemon=True)
+        holder.start()
+        theirs.close()
+        try:
+            if error := ours.recv():
+                raise BenchError(f"cannot hold {count} connections to {self.name}: {error}")
             yield
+        finally:
+            holder.kill()
+            holder.join()
+
+    def _hold(self, count: int, parent: Connection) -> None:
+        clients = []
+        try:
+            for _ in range(count):
+                clients.append(self.connect())
+                clients[-1].fetch([b"absent"])
+            parent.send("")
+        except (BenchError, OSError) as error:
+            parent.send(str(error))
+        parent.recv()  # until it is killed
 
 
 def pinned(command: Iterable[str], core: int | None) -> list[str]:

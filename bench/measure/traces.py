@@ -31,8 +31,11 @@ class Trace:
         rng = random.Random(1)
         self._sizes = {key: int(mean * rng.uniform(0.5, 1.5)) for key in distinct}
 
-    def miss_ratio(self, program: Program) -> float:
-        """Replays one request at a time. The set that follows a miss travels with the next get."""
+    def replay(self, program: Program) -> tuple[float, int]:
+        """The miss ratio, and the peak resident size, which shows a server that hits by overshooting -m.
+
+        Requests go one at a time. The set that follows a miss travels with the next get.
+        """
         misses, refill = 0, b""
         with running(program, CACHE_MEGABYTES, 2) as server, server.connect() as client:
             for number in self._requests:
@@ -40,4 +43,4 @@ class Trace:
                 hit = b"VALUE " in client.ask(refill + b"get %b\r\n" % key, b"END\r\n")[:200]
                 refill = b"" if hit else set_request(key, self._sizes[number])
                 misses += not hit
-        return misses / len(self._requests)
+            return misses / len(self._requests), server.resident_bytes(peak=True)

@@ -1,0 +1,36 @@
+"""Runs ringcache-load."""
+import json
+import os
+import shlex
+import subprocess
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from .cli import BenchError
+from .servers import ROOT, Server, pinned
+
+Report = dict[str, Any]  # what --json prints
+DEFAULT_BUILD = Path(os.environ.get("RINGCACHE_BUILD", ROOT / "build"))
+
+
+def workload(name: str) -> tuple[str, ...]:
+    return "--workload", str(ROOT / "configs/workloads" / f"{name}.toml")
+
+
+class Load:
+    def __init__(self, build: Path, core: int | None = None) -> None:
+        program = build / "tools/ringcache-load"
+        if not program.exists():
+            raise BenchError(f"there is no {program}: build it, or give --build")
+        self._command = pinned([str(program), "--json"], core)
+
+    def run(self, server: Server, flags: Iterable[str], tolerate_failures: bool = False) -> Report:
+        """An error, a time-out, a lost connection or a wrong value raises BenchError, unless tolerated."""
+        command = [*self._command, "--server", f"127.0.0.1:{server.port}", "--server-pid", str(server.pid),
+                   *flags]
+        done = subprocess.run(command, capture_output=True, text=True)
+        if not done.stdout or (done.returncode != 0 and not tolerate_failures):
+            raise BenchError(f"against {server.name}, {shlex.join(command)} failed:\n{done.stderr.strip()}")
+        report: Report = json.loads(done.stdout)
+        return report
