@@ -25,7 +25,7 @@ def _legend(names: list[str]) -> Iterator[str]:
     x = float(LEFT)
     for server, name in enumerate(names):
         yield _box(x, TOP - 30, BAR, server) + _text(x + BAR + 6, TOP - 18, name)
-        x += BAR + 30 + 7.2 * len(name)
+        x += BAR + 30 + 8 * len(name)
 
 
 def bar_chart(title: str, subtitle: str, names: list[str], groups: dict[str, list[float]]) -> str:

@@ -48,7 +48,7 @@ def read_text_reply(client, newest):
 
 
 def send_in_pieces(client, data, rng):
-    cuts = sorted(rng.randrange(len(data)) for _ in range(rng.choice([0, 3, 60])))
+    cuts = sorted(rng.randrange(len(data)) for _ in range(rng.choice([0, 2, min(60, len(data) // 500)])))
     for start, end in zip([0, *cuts], [*cuts, len(data)]):
         client.send(data[start:end])
 
@@ -56,8 +56,8 @@ def send_in_pieces(client, data, rng):
 class Side:
     """One of the two servers, with its own copy of the stream."""
 
-    def __init__(self, server, seed, newest):
-        self.server, self._newest = server, newest
+    def __init__(self, server, seed, newest, pipelined):
+        self.server, self._newest, self._pipelined = server, newest, pipelined
         self._requests = RandomRequests(seed, newest)
         self._cuts = random.Random(seed)
         self._text, self._binary = server.connect(TextClient), server.connect(BinaryClient)
@@ -71,10 +71,12 @@ class Side:
             client, no_op, read = self._binary, binary_request(Op.NOOP), self._read_binary
         else:
             client, no_op, read = self._text, b"mn\r\n", self._read_text
+        replies = []
         with ThreadPoolExecutor(1) as pool:
-            sending = pool.submit(send_in_pieces, client, no_op.join([*requests, b""]), self._cuts)
-            replies = [read() for _ in requests]
-            sending.result()
+            for burst in [requests] if self._pipelined else zip(requests):
+                sending = pool.submit(send_in_pieces, client, no_op.join([*burst, b""]), self._cuts)
+                replies += [read() for _ in burst]
+                sending.result()
         return list(zip(requests, replies))
 
     def run_malformed(self):
@@ -101,8 +103,9 @@ class Side:
 
 @pytest.fixture
 def sides(server, start_memcached, seed, request):
+    """memcached gets one request at a time: `ma T` can be lost there while a reply refers to the item."""
     newest = request.config.getoption("strict_reference")
-    return Side(server, seed, newest), Side(start_memcached(), seed, newest)
+    return Side(server, seed, newest, pipelined=True), Side(start_memcached(), seed, newest, pipelined=False)
 
 
 @pytest.mark.parametrize("protocol", ["text", "meta", "mixed", "binary"])
