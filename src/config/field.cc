@@ -47,9 +47,8 @@ std::optional<bool> parse_switch(std::string_view text) {
 std::optional<uint32_t> parse_mask(std::string_view text) {
   if (text.starts_with("0o")) text.remove_prefix(2);
   uint32_t mask = 0;
-  const char* end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, mask, 8);
-  if (error != std::errc() || stop != end || mask > kAllPermissions) return std::nullopt;
+  const auto [stop, error] = std::from_chars(text.begin(), text.end(), mask, 8);
+  if (error != std::errc() || stop != text.end() || mask > kAllPermissions) return std::nullopt;
   return mask;
 }
 

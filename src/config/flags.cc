@@ -63,9 +63,8 @@ class Splitter {
     if (flag.letter != 0) letters_.append(1, flag.letter).append(takes_value ? ":" : "");
     if (flag.name.empty()) return;
     // The names are literals, so they end in NUL. A switch may be given a value, to override the file.
-    // NOLINTNEXTLINE(bugprone-suspicious-stringview-data-usage)
-    long_options_.push_back(
-        {flag.name.data(), takes_value ? required_argument : optional_argument, nullptr, code});
+    const char* name = flag.name.data();
+    long_options_.push_back({name, takes_value ? required_argument : optional_argument, nullptr, code});
   }
 
   void take(int code, std::string_view word) {

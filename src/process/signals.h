@@ -13,7 +13,7 @@ namespace ringcache::process {
 // SIGPIPE and SIGXFSZ are ignored from then on, and the write that would raise them fails instead.
 class Signals {
  public:
-  explicit Signals(std::initializer_list<int> numbers);
+  Signals(std::initializer_list<int> numbers);
 
   // Readable while a signal is pending.
   int fd() const { return fd_.get(); }

@@ -176,12 +176,13 @@ TEST_CASE("threads are pinned to the allowed CPUs in turn") {
 }
 
 TEST_CASE("signals arrive through the descriptor, even one that the shell had ignored") {
-  CHECK(in_child([] {
-          std::signal(SIGINT, SIG_IGN);
-          const Signals signals({SIGINT, SIGTERM});
-          for (const int number : {SIGPIPE, SIGINT, SIGTERM}) ::kill(::getpid(), number);
-          for (int i = 0; i < 3; ++i) Log().info("{}", signals.take().value_or(0));
-        }) == "ringcached: 2\nringcached: 15\nringcached: 0\nexit 0");
+  const std::string output = in_child([] {
+    std::signal(SIGINT, SIG_IGN);
+    const Signals signals({SIGINT, SIGTERM});
+    for (const int number : {SIGPIPE, SIGINT, SIGTERM}) ::kill(::getpid(), number);
+    while (const auto number = signals.take()) Log().info("{}", *number);
+  });
+  CHECK(output == "ringcached: 2\nringcached: 15\nexit 0");
 }
 
 TEST_CASE("systemd is told each state, on a path or an abstract socket") {
