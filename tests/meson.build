@@ -6,3 +6,4 @@ unit_test_dep = declare_dependency(link_with: doctest_main, dependencies: doctes
 subdir('base')
 subdir('config')
 subdir('process')
+subdir('tools')

@@ -20,8 +20,20 @@ load_lib = static_library('load',
   dependencies: load_deps)
 load_dep = declare_dependency(link_with: load_lib, dependencies: load_deps)
 
+ctl_lib = static_library('ctl',
+  files('ctl/binary_server.cc', 'ctl/commands.cc', 'ctl/copy.cc', 'ctl/dashboard.cc', 'ctl/key_list.cc',
+    'ctl/key_text.cc', 'ctl/server.cc', 'ctl/text_replies.cc', 'ctl/text_server.cc', 'ctl/top.cc'),
+  dependencies: client_dep)
+ctl_dep = declare_dependency(link_with: ctl_lib, dependencies: client_dep)
+
 # Flags are parsed once, and optimising CLI11 would take longer than building the rest of a tool.
+unoptimised = ['optimization=0']
 load_flags_lib = static_library('load_flags', 'load/command_line.cc', dependencies: [load_dep, cli11_dep],
-  override_options: ['optimization=0'])
+  override_options: unoptimised)
+ctl_flags_lib = static_library('ctl_flags', 'ctl/command_line.cc', dependencies: [ctl_dep, cli11_dep],
+  override_options: unoptimised)
+
 ringcache_load = executable('ringcache-load', 'load/main.cc', link_with: load_flags_lib, dependencies: load_dep,
+  install: true)
+ringcache_ctl = executable('ringcache-ctl', 'ctl/main.cc', link_with: ctl_flags_lib, dependencies: ctl_dep,
   install: true)

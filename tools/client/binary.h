@@ -11,6 +11,7 @@ namespace ringcache::client::binary {
 enum class Opcode : uint8_t {
   kGet = 0x00,
   kSet = 0x01,
+  kAdd = 0x02,
   kDelete = 0x04,
   kNoop = 0x0a,
   kGetKeyQuiet = 0x0d,
@@ -22,6 +23,7 @@ inline constexpr size_t kHeaderSize = 24;
 inline constexpr size_t kSetExtrasSize = 8;  // flags, then expiry
 inline constexpr uint16_t kSuccess = 0x00;
 inline constexpr uint16_t kNotFound = 0x01;
+inline constexpr uint16_t kExists = 0x02;
 inline constexpr uint16_t kUnknownCommand = 0x81;
 
 inline uint32_t load32(const char* in) {

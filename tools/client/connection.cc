@@ -62,11 +62,11 @@ bool is_plain_key(std::string_view key) {
          std::none_of(key.begin(), key.end(), [](unsigned char c) { return c <= ' ' || c == 0x7f; });
 }
 
-int64_t expiry_for(uint64_t seconds) {
+int64_t expiry_for(uint64_t seconds, int64_t clock_lead) {
   constexpr uint64_t kLongestRelative = 30 * 24 * 3600;
   if (seconds <= kLongestRelative) return static_cast<int64_t>(seconds);
   // Servers read the field as 32 signed bits, and a number beyond them may wrap into the past.
-  return static_cast<int64_t>(std::min<uint64_t>(::time(nullptr) + seconds, INT32_MAX));
+  return static_cast<int64_t>(std::min<uint64_t>(::time(nullptr) + clock_lead + seconds, INT32_MAX));
 }
 
 Connection::Connection(const Address& address, Nanos timeout, const TlsContext* tls)

@@ -18,8 +18,9 @@ inline constexpr size_t kLargestValue = kGiB;  // memcached's highest -I
 // Whether the text protocol can carry this key as it is.
 bool is_plain_key(std::string_view key);
 
-// The number that asks a server for a life of `seconds` (0: for ever). Over 30 days, that is a Unix time.
-int64_t expiry_for(uint64_t seconds);
+// The number that asks a server for a life of `seconds` (0: for ever). Over 30 days, that is a Unix time,
+// and so depends on how many seconds the server's clock is ahead of this machine's.
+int64_t expiry_for(uint64_t seconds, int64_t clock_lead = 0);
 
 // A blocking connection on which no wait outlasts the timeout. Every failure throws std::runtime_error,
 // which names the server.

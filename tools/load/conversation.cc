@@ -114,8 +114,10 @@ inline bool Conversation::handle(const Reply& reply) {
 
 inline bool Conversation::begin_value(const Reply& reply) {
   // Hits come in the order asked, so the keys before this one were misses.
-  while (oldest().listed && oldest().is_get() && oldest_key() != reply.text) missed();
-  if (!oldest().is_get()) return false;
+  size_t match = head_;
+  while (at(match).listed && at(match).is_get() && key_at(match) != reply.text) ++match;
+  if (!at(match).is_get()) return false;
+  while (head_ != match) missed();
   value_size_ = reply.value_size;
   value_read_ = 0;
   value_left_ = value_size_ + (protocol_ == Protocol::kBinary ? 0 : 2);

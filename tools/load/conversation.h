@@ -53,8 +53,12 @@ class Conversation {
 
   std::string_view await(const Step& step, Nanos due, bool listed);
   void write_set(const Step& step, Nanos due);
-  const Awaited& oldest() const { return awaited_[head_ & mask_]; }
-  std::string_view oldest_key() const { return {&keys_[(head_ & mask_) * key_stride_], oldest().key_size}; }
+  const Awaited& at(size_t position) const { return awaited_[position & mask_]; }
+  std::string_view key_at(size_t position) const {
+    return {&keys_[(position & mask_) * key_stride_], at(position).key_size};
+  }
+  const Awaited& oldest() const { return at(head_); }
+  std::string_view oldest_key() const { return key_at(head_); }
 
   bool read_head(std::string_view& bytes);
   bool read_value(std::string_view& bytes);

@@ -1,0 +1,73 @@
+#include <doctest/doctest.h>
+
+#include <cmath>
+#include <stdexcept>
+
+#include "client/address.h"
+#include "client/connection.h"
+#include "client/json.h"
+#include "client/terminal.h"
+#include "client/units.h"
+
+namespace ringcache::client {
+
+TEST_CASE("addresses take every usual form") {
+  CHECK(Address::parse("cache").name() == "cache:11211");
+  CHECK(Address::parse("127.0.0.1:5").name() == "127.0.0.1:5");
+  CHECK(Address::parse("::1").name() == "[::1]:11211");
+  CHECK(Address::parse("[::1]").name() == "[::1]:11211");
+  CHECK(Address::parse("[fe80::1%eth0]:7").host == "fe80::1%eth0");
+  CHECK(Address::parse("/run/a:b").path == "/run/a:b");
+  CHECK(Address::parse("unix:sock").path == "sock");
+  for (const char* wrong :
+       {"", "11211", ":11211", "a:", "a:0", "a:65536", "a:1x", "[::1", "[::1]7", "unix:", "tcp://a"}) {
+    CHECK_THROWS_AS(Address::parse(wrong), std::invalid_argument);
+  }
+  CHECK_THROWS_AS(Address::parse(std::string(108, '/')), std::invalid_argument);
+}
+
+TEST_CASE("quantities are read as people write them") {
+  CHECK(parse_duration("350ms") == 350 * kMillisecond);
+  CHECK(parse_duration("0.35") == 350 * kMillisecond);
+  CHECK(parse_seconds("1.5m") == 90);
+  CHECK(parse_count("1.1M") == 1'100'000);
+  CHECK(parse_size("100kB") == 100'000);
+  CHECK(parse_size("4k") == 4096);
+  CHECK(parse_number("25%") == 0.25);
+  for (const char* wrong : {"", "s", "-1", "nan", "inf", "1e99", "5 s", "5x"}) {
+    CHECK_THROWS_AS(parse_duration(wrong), std::invalid_argument);
+  }
+  CHECK_THROWS_AS(parse_count("1.5"), std::invalid_argument);
+  CHECK_THROWS_AS(parse_seconds("500ms"), std::invalid_argument);  // as 0 it would mean "never"
+}
+
+TEST_CASE("quantities are written as people read them") {
+  CHECK(with_commas(999) == "999");
+  CHECK(with_commas(1'234'567) == "1,234,567");
+  CHECK(short_count(0) == "0");
+  CHECK(short_count(999'999) == "1M");
+  CHECK(short_size(1010) == "1010 B");
+  CHECK(short_size(1536) == "1.5 KiB");
+  CHECK(short_time(450e6) == "450 ms");
+}
+
+TEST_CASE("a life of over 30 days becomes a Unix time that servers can hold") {
+  CHECK(expiry_for(2'592'000) == 2'592'000);
+  CHECK(std::abs(expiry_for(2'592'001, 500) - (::time(nullptr) + 2'592'501)) < 100);
+  CHECK(expiry_for(900'000'000) == INT32_MAX);
+}
+
+TEST_CASE("JSON stays valid whatever the text") {
+  CHECK(JsonObject().text("a\"", "\\\n\xFF").number("b", NAN, 1).array("c", {"1", "2"}).str() ==
+        R"({"a\"": "\\\\x0A\\xFF", "b": null, "c": [1, 2]})");
+  for (const char* number : {"0", "-5", "0.250000"}) CHECK(is_json_number(number));
+  for (const char* other : {"", "-", "0700", "1.", ".5", "1.6.45", "1e3x"})
+    CHECK_FALSE(is_json_number(other));
+}
+
+TEST_CASE("clipping never cuts a character") {
+  CHECK(std::string(clipped("caf\xC3\xA9s", 4)) == "caf");
+  CHECK(std::string(clipped("caf\xC3\xA9s", 5)) == "caf\xC3\xA9");
+}
+
+}  // namespace ringcache::client

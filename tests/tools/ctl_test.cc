@@ -1,0 +1,66 @@
+#include <doctest/doctest.h>
+
+#include <stdexcept>
+
+#include "ctl/dashboard.h"
+#include "ctl/key_text.h"
+
+namespace ringcache::ctl {
+namespace {
+
+std::string line_with(const Dashboard& dashboard, std::string_view text) {
+  for (const std::string& line : dashboard.lines()) {
+    if (line.find(text) != std::string::npos) return line;
+  }
+  return {};
+}
+
+Dashboard::Reading reading(int second, int hits, int misses) {
+  return {.time = second * client::kSecond,
+          .stats = {.rows = {{"cmd_get", std::to_string(hits + misses)},
+                             {"get_hits", std::to_string(hits)},
+                             {"get_misses", std::to_string(misses)}}}};
+}
+
+}  // namespace
+
+TEST_CASE("every key can be shown and typed back") {
+  CHECK(shown_key("App\\User:caf\xC3\xA9%1") == "App\\User:caf\xC3\xA9%1");
+  CHECK(shown_key("a b\n\\x41") == "a\\x20b\\x0A\\x5Cx41");
+  for (int byte = 0; byte < 256; ++byte) {
+    for (const char* before : {"", "\\", "\\x", "\\x4"}) {
+      const std::string key = std::string(before) + static_cast<char>(byte) + "41";
+      CHECK(parse_key(shown_key(key)) == key);
+    }
+  }
+  CHECK_THROWS_AS(parse_key(""), std::invalid_argument);
+  CHECK_THROWS_AS(parse_key(std::string(251, 'k')), std::invalid_argument);
+}
+
+TEST_CASE("binary keys go in base64 while they fit") {
+  CHECK(MetaKey("a").flag.empty());
+  CHECK(MetaKey(" ").token == "IA==");
+  CHECK(MetaKey(std::string(186, ' ')).fits());
+  CHECK_FALSE(MetaKey(std::string(187, ' ')).fits());
+}
+
+TEST_CASE("the dashboard shows rates between readings, and none across a reset") {
+  Dashboard dashboard("here");
+  dashboard.update(reading(0, 0, 1000));
+  CHECK(line_with(dashboard, "gets") == "  gets                -   misses -");
+  dashboard.update(reading(2, 3000, 2000));
+  CHECK(line_with(dashboard, "gets") == "  gets             2k/s   misses 500/s");
+  CHECK(line_with(dashboard, "hit ratio") == "hit ratio         75.0%   60.0% since the start");
+  dashboard.update(reading(3, 1, 1));
+  CHECK(line_with(dashboard, "gets") == "  gets                -   misses -");
+}
+
+TEST_CASE("the dashboard escapes what the server says") {
+  Dashboard dashboard("here");
+  dashboard.update(
+      {.stats = {.rows = {{"version", "\x1B[2J"}}}, .hot_keys = {.rows = {{"a%1B%3A", "1500"}}}});
+  CHECK(line_with(dashboard, "1.5k/s") == "   1.5k/s  a\\x1B:");
+  CHECK(line_with(dashboard, "\x1B").empty());
+}
+
+}  // namespace ringcache::ctl

@@ -1,0 +1,90 @@
+#include <doctest/doctest.h>
+
+#include <set>
+#include <stdexcept>
+
+#include "load/chart.h"
+#include "load/summary.h"
+#include "load/traffic.h"
+
+namespace ringcache::load {
+namespace {
+
+std::string key_name(const Dataset& dataset, uint64_t key) {
+  std::string name(dataset.longest_key(), '?');
+  name.resize(dataset.write_key(name.data(), key));
+  return name;
+}
+
+Trace text_trace(std::string_view content) { return Trace::parse(content, TraceFormat::kText, "t"); }
+
+}  // namespace
+
+TEST_CASE("keys fill their size, and must fit it") {
+  const Dataset dataset({.keys = 1000, .key_size = 8}, {});
+  CHECK(key_name(dataset, 0) == "load:000");
+  CHECK(key_name(dataset, 10) == "load:010");
+  CHECK(key_name(dataset, 999) == "load:999");
+  CHECK_THROWS_AS(Dataset({.keys = 1001, .key_size = 8}, {}), std::invalid_argument);
+}
+
+TEST_CASE("the preload stores each key once, on the server where the load looks for it") {
+  const Workload workload{.keys = 100};
+  const Dataset dataset(workload, {});
+  std::multiset<uint64_t> stored;
+  for (size_t index = 0; index < 6; ++index) {
+    const Share share{.server = index % 3, .servers = 3, .thread = index / 3, .threads = 2};
+    Traffic preload(Traffic::Kind::kPreload, workload, dataset, share);
+    while (!preload.finished()) CHECK(*stored.insert(preload.next()[0].key) % 3 == share.server);
+    Traffic load(Traffic::Kind::kRandom, workload, dataset, share);
+    for (int i = 0; i < 200; ++i) {
+      const uint64_t key = load.next()[0].key;
+      CHECK((key < 100 && key % 3 == share.server));
+    }
+  }
+  CHECK(stored.size() == 100);
+  for (uint64_t key = 0; key < 100; ++key) CHECK(stored.count(key) == 1);
+}
+
+TEST_CASE("a trace replays in order, with gets joined") {
+  const Workload workload{.multiget = 2};
+  const Dataset dataset(workload,
+                        text_trace("\xEF\xBB\xBF# note\r\na\r\nget b\n\na\nset\tlong 7 60\ndelete a"));
+  Traffic traffic(Traffic::Kind::kReplay, workload, dataset, {});
+  CHECK(key_name(dataset, traffic.next()[1].key) == "b");
+  CHECK(traffic.next().size() == 1);
+  const Step set = traffic.next()[0];
+  CHECK((set.op == Op::kSet && set.size == 7 && set.ttl == 60 && key_name(dataset, set.key) == "long"));
+  const Step last = traffic.next()[0];
+  CHECK((last.op == Op::kDelete && key_name(dataset, last.key) == "a"));
+  CHECK(traffic.finished());
+}
+
+TEST_CASE("a faulty trace is refused with its line") {
+  CHECK_THROWS_WITH(text_trace("a\nset b x\n"), "t:2: the size must be a number from 0 to 1073741824");
+  for (const char* wrong : {"", "# only\n", "incr a", "a\x01", "get a 1 2 3"}) {
+    CHECK_THROWS_AS(text_trace(wrong), std::invalid_argument);
+  }
+  CHECK(Trace::parse("\x01\x02\x03\x04", TraceFormat::kBe32, "t").steps[0].key == 0x01020304);
+  CHECK_THROWS_AS(Trace::parse("12345", TraceFormat::kBe32, "t"), std::invalid_argument);
+  CHECK_THROWS_AS(Trace::parse("\x1F\x8B\x08.", TraceFormat::kBe32, "t"), std::invalid_argument);
+}
+
+TEST_CASE("the summary warns of a busy client, and only then") {
+  const Rig rig;
+  const Workload workload;
+  CHECK(Summary{rig, workload, false, {{.client_busy = 0.6}}}.warnings().empty());
+  const auto warnings = Summary{rig, workload, false, {{.client_busy = 0.97}}}.warnings();
+  REQUIRE(warnings.size() == 1);
+  CHECK(warnings[0].find("bottleneck") != std::string::npos);
+}
+
+TEST_CASE("a report of a run that measured nothing is still sound") {
+  const Rig rig;
+  const Workload workload{.name = "<b>"};
+  const std::string html = Summary{rig, workload, false, {Result{}}}.as_html();
+  for (const char* unwanted : {"<b>", "nan", "inf"}) CHECK(html.find(unwanted) == std::string::npos);
+  CHECK(html_escaped("a&\"\n") == "a&#38;&#34;\\x0A");
+}
+
+}  // namespace ringcache::load

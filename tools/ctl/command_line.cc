@@ -1,0 +1,117 @@
+#include "ctl/command_line.h"
+
+#include <fmt/core.h>
+
+#include "base/decimal.h"
+#include "client/cli.h"
+#include "ctl/commands.h"
+#include "ctl/key_text.h"
+
+namespace ringcache::ctl {
+namespace {
+
+using client::add_parsed;
+using Text = const std::string&;
+
+CLI::App& add_command(CLI::App& app, CommandLine& line, const char* name,
+                      ExitStatus (*command)(const CommandLine&), const char* help) {
+  return *app.add_subcommand(name, help)->callback([&line, command] { line.command = command; });
+}
+
+CLI::Option* add_key(CLI::App& command, const char* name, std::string& key, const std::string& help) {
+  return add_parsed(command, name, "TEXT", help + "; \\xNN stands for any byte",
+                    [&key](Text text) { key = parse_key(text); });
+}
+
+CLI::Option* add_address(CLI::App& app, const char* name, Target& target, const char* help) {
+  return add_parsed(app, name, "ADDRESS", help,
+                    [&target](Text text) { target.address = client::Address::parse(text); });
+}
+
+void add_viewing_commands(CLI::App& app, CommandLine& line) {
+  CLI::App& top = add_command(app, line, "top", show_top, "Watch rates, hit ratio, memory and hot keys");
+  add_parsed(top, "-i,--interval", "TIME", "Time between updates (1s)", [&line](Text text) {
+    line.interval = client::parse_duration(text);
+    if (line.interval < 10 * client::kMillisecond) throw std::invalid_argument("expected 10ms or more");
+  });
+  add_parsed(top, "-n,--count", "N", "Print this many updates as plain text, and stop",
+             [&line](Text text) { line.frames = client::parse_count(text); });
+
+  CLI::App& stats = add_command(app, line, "stats", show_stats, "Print the server's statistics");
+  add_parsed(stats, "GROUP", "TEXT", "Such as settings, items, slabs, conns or hotkeys", [&line](Text text) {
+    for (const std::string_view word : client::split(text, ' ')) {
+      if (!client::is_plain_key(word)) throw std::invalid_argument("expected the name of a group");
+    }
+    line.group = text;
+  });
+  stats.add_flag("--json", line.json, "Print one JSON object");
+
+  CLI::App& keys = add_command(app, line, "keys", list_keys, "List the keys, one a line");
+  add_key(keys, "--prefix", line.prefix, "Only keys that start with this");
+}
+
+void add_item_commands(CLI::App& app, CommandLine& line) {
+  add_key(add_command(app, line, "get", get_value, "Print a value"), "KEY", line.key, "The key")->required();
+
+  CLI::App& set = add_command(app, line, "set", set_value, "Store a value");
+  add_key(set, "KEY", line.key, "The key")->required();
+  add_parsed(set, "VALUE", "TEXT", "The value (standard input)", [&line](Text text) { line.value = text; });
+  add_parsed(set, "--ttl", "TIME", "Expire after this long, such as 90s or 7d (0: never)",
+             [&line](Text text) { line.ttl = client::parse_seconds(text); });
+  add_parsed(set, "--flags", "N", "The client flags (0)", [&line](Text text) {
+    const auto flags = parse_decimal<uint32_t>(text);
+    if (!flags) throw std::invalid_argument(fmt::format("expected 0 to {}, not '{}'", UINT32_MAX, text));
+    line.flags = *flags;
+  });
+
+  add_key(add_command(app, line, "delete", delete_key, "Delete a key"), "KEY", line.key, "The key")
+      ->required();
+  add_key(
+      add_command(app, line, "delete-prefix", delete_prefix, "Delete every key that starts with a prefix"),
+      "PREFIX", line.prefix, "The prefix")
+      ->required();
+}
+
+// A side of a copy with any option of its own takes none of the common ones but the timeout.
+client::ConnectOptions options_for_side(client::ConnectOptions own, const client::ConnectOptions& common) {
+  own.timeout = common.timeout;
+  return own.tls.wanted() || !own.user.empty() || !own.password_file.empty() ? own : common;
+}
+
+}  // namespace
+
+std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv) {
+  CommandLine line{.target = {.address = client::Address::parse(client::kDefaultServer)}};
+  CLI::App app("Looks into, and looks after, a ringcache or memcached server.", kProgram);
+  app.fallthrough()->require_subcommand(0, 1);
+  app.footer("Connection options may stand before or after the command. See ringcache-ctl(1).");
+  const CLI::Option* server =
+      add_address(app, "-s,--server", line.target, "HOST:PORT or a socket's path (127.0.0.1:11211)");
+  app.add_flag("--binary", line.target.binary, "Speak the binary protocol and log in by SASL, as -S demands");
+  client::add_connect_options(app, line.target.options);
+  add_viewing_commands(app, line);
+  add_item_commands(app, line);
+
+  CLI::App& copy = add_command(app, line, "copy", copy_items, "Copy one server's items to another");
+  add_address(copy, "FROM", line.target, "The server to read")->required();
+  add_address(copy, "TO", line.destination, "The server to fill; keys that it has are left alone")
+      ->required();
+  add_key(copy, "--prefix", line.prefix, "Only keys that start with this");
+  client::ConnectOptions from{.password_variable = "RINGCACHE_FROM_PASSWORD"};
+  client::ConnectOptions to{.password_variable = "RINGCACHE_TO_PASSWORD"};
+  client::add_security_options(copy, from, "from-", "For FROM alone, in place of the common options");
+  client::add_security_options(copy, to, "to-", "For TO alone, in place of the common options");
+
+  if (!client::parse_arguments(app, argc, argv)) return std::nullopt;
+  if (line.command == nullptr) {
+    throw std::invalid_argument(
+        "expected a command: top, stats, keys, get, set, delete, delete-prefix or copy (see --help)");
+  }
+  if (copy.parsed() && server->count() > 0)
+    throw std::invalid_argument("copy takes FROM and TO, not --server");
+  line.destination.options = options_for_side(to, line.target.options);
+  line.target.options = options_for_side(from, line.target.options);
+  return line;
+}
+
+}  // namespace ringcache::ctl

@@ -1,0 +1,17 @@
+#pragma once
+
+#include "ctl/command_line.h"
+
+// Each prints its result, and throws what keeps it from having one.
+namespace ringcache::ctl {
+
+ExitStatus show_top(const CommandLine& line);
+ExitStatus show_stats(const CommandLine& line);
+ExitStatus list_keys(const CommandLine& line);
+ExitStatus get_value(const CommandLine& line);
+ExitStatus set_value(const CommandLine& line);
+ExitStatus delete_key(const CommandLine& line);
+ExitStatus delete_prefix(const CommandLine& line);
+ExitStatus copy_items(const CommandLine& line);
+
+}  // namespace ringcache::ctl

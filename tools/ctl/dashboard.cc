@@ -1,0 +1,153 @@
+#include "ctl/dashboard.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/decimal.h"
+#include "base/escape.h"
+#include "ctl/key_text.h"
+
+namespace ringcache::ctl {
+namespace {
+
+using client::ratio;
+using client::short_count;
+using client::short_size;
+
+constexpr size_t kGraphWidth = 30;
+
+std::string per_second(std::optional<double> rate, std::string (*format)(double) = short_count) {
+  return rate ? format(*rate) + "/s" : "-";
+}
+
+std::string percent(double part, double whole) {
+  return whole > 0 ? fmt::format("{:.1f}%", 100 * part / whole) : "-";
+}
+
+std::string row(std::string_view name, std::string_view value, std::string_view details) {
+  return fmt::format("{:<12}{:>11}   {}", name, value, details);
+}
+
+std::string count_in(const Stats& stats, std::string_view name) {
+  const auto count = parse_decimal<uint64_t>(stats.text(name));
+  return count ? client::with_commas(*count) : "-";
+}
+
+std::string bar(double fraction) {
+  const auto filled = static_cast<size_t>(std::lround(std::clamp(fraction, 0.0, 1.0) * kGraphWidth));
+  return fmt::format("[{:<{}}]", std::string(filled, '#'), kGraphWidth);
+}
+
+std::string trend(const std::deque<double>& history) {
+  constexpr std::string_view kLevels = "_.:-=+*#";
+  const double peak = history.empty() ? 0 : *std::max_element(history.begin(), history.end());
+  std::string graph;
+  for (const double value : history) graph += kLevels[std::lround(ratio(value, peak) * (kLevels.size() - 1))];
+  return fmt::format("[{:>{}}] peak {}/s", graph, kGraphWidth, short_count(peak));
+}
+
+}  // namespace
+
+void Dashboard::update(Reading reading) {
+  trouble_.clear();
+  previous_ = std::exchange(latest_, std::move(reading));
+  if (const auto requests = request_rate()) history_.push_back(*requests);
+  if (history_.size() > kGraphWidth) history_.pop_front();
+}
+
+void Dashboard::lose(std::string why) {
+  trouble_ = std::move(why);
+  latest_.reset();  // it may come back as a new process
+}
+
+std::optional<double> Dashboard::rate(std::initializer_list<std::string_view> names) const {
+  if (!previous_) return std::nullopt;
+  double growth = 0;
+  for (const std::string_view name : names) {
+    const double change = latest_->stats.number(name) - previous_->stats.number(name);
+    if (change < 0) return std::nullopt;  // `stats reset`
+    growth += change;
+  }
+  return ratio(growth, client::in_seconds(latest_->time - previous_->time));
+}
+
+std::optional<double> Dashboard::request_rate() const {
+  return rate({"cmd_get", "cmd_set", "cmd_touch", "delete_hits", "delete_misses", "incr_hits", "incr_misses",
+               "decr_hits", "decr_misses"});
+}
+
+std::string Dashboard::heading() const {
+  const Stats& stats = latest_->stats;
+  const std::string_view ours = stats.text("ringcache_version");
+  const std::string product = ours.empty()
+                                  ? fmt::format("memcached {}", stats.text("version"))
+                                  : fmt::format("ringcache {} on {}", ours, stats.text("io_backend"));
+  const uint64_t up = parse_decimal<uint64_t>(stats.text("uptime")).value_or(0);
+  return fmt::format("{}   {}   up {}d {:02}:{:02}:{:02}", server_, product, up / 86400, up / 3600 % 24,
+                     up / 60 % 60, up % 60);
+}
+
+void Dashboard::add_traffic(std::vector<std::string>& lines) const {
+  const Stats& stats = latest_->stats;
+  const double hits = stats.number("get_hits");
+  const std::optional<double> cpu = rate({"rusage_user", "rusage_system"});
+  lines.push_back(row("requests", per_second(request_rate()), trend(history_)));
+  lines.push_back(row("  gets", per_second(rate({"cmd_get"})), "misses " + per_second(rate({"get_misses"}))));
+  lines.push_back(row("  sets", per_second(rate({"cmd_set"})),
+                      "deletes " + per_second(rate({"delete_hits", "delete_misses"}))));
+  lines.push_back(row("hit ratio",
+                      percent(rate({"get_hits"}).value_or(0), rate({"get_hits", "get_misses"}).value_or(0)),
+                      percent(hits, hits + stats.number("get_misses")) + " since the start"));
+  lines.push_back(row("network in", per_second(rate({"bytes_read"}), short_size),
+                      "out " + per_second(rate({"bytes_written"}), short_size)));
+  lines.push_back(row("connections", count_in(stats, "curr_connections"),
+                      "new " + per_second(rate({"total_connections"}))));
+  lines.push_back(row("CPU", percent(cpu.value_or(0), cpu ? 1 : 0),
+                      "of one core; workers " + count_in(stats, "threads")));
+}
+
+void Dashboard::add_memory(std::vector<std::string>& lines) const {
+  const Stats& stats = latest_->stats;
+  const double used = stats.number("bytes");
+  const double limit = stats.number("limit_maxbytes");
+  lines.push_back(
+      row("memory", short_size(used),
+          fmt::format("{} {} of {}", bar(ratio(used, limit)), percent(used, limit), short_size(limit))));
+  lines.push_back(
+      row("items", count_in(stats, "curr_items"), "evictions " + per_second(rate({"evictions"}))));
+}
+
+void Dashboard::add_hot_keys(std::vector<std::string>& lines) const {
+  const Stats& hot = latest_->hot_keys;
+  if (!hot.refusal.empty()) {
+    const bool turned_off = hot.refusal.starts_with("CLIENT_ERROR");
+    lines.emplace_back(turned_off ? "hot keys: turned off on this server (-X)"
+                                  : "hot keys: not offered by this server");
+    return;
+  }
+  lines.emplace_back(hot.rows.empty() ? "hot keys: none just now" : "hot keys, estimated");
+  for (const auto& [key, requests] : hot.rows) {
+    const auto estimate = static_cast<double>(parse_decimal<uint64_t>(requests).value_or(0));
+    lines.push_back(
+        fmt::format("{:>9}  {}", per_second(estimate), shown_key(percent_decoded(key).value_or(key))));
+  }
+}
+
+std::vector<std::string> Dashboard::lines() const {
+  std::vector<std::string> lines = {latest_ ? heading() : server_, ""};
+  if (latest_) {
+    add_traffic(lines);
+    add_memory(lines);
+    lines.emplace_back();
+    add_hot_keys(lines);
+  } else {
+    lines.push_back(trouble_);
+    lines.emplace_back("trying again");
+  }
+  for (std::string& line : lines) line = printable(line);
+  return lines;
+}
+
+}  // namespace ringcache::ctl

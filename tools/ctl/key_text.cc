@@ -1,0 +1,64 @@
+#include "ctl/key_text.h"
+
+#include <fmt/core.h>
+#include <openssl/evp.h>
+
+#include <optional>
+#include <stdexcept>
+
+#include "base/escape.h"
+#include "client/connection.h"
+
+namespace ringcache::ctl {
+namespace {
+
+constexpr size_t kEscapeSize = 4;
+
+// The byte that a \xNN at the start of `text` stands for.
+std::optional<std::string> leading_escape(std::string_view text) {
+  if (!text.starts_with("\\x")) return std::nullopt;
+  return percent_decoded(std::string("%").append(text.substr(2, 2)));
+}
+
+}  // namespace
+
+std::string shown_key(std::string_view key) {
+  std::string text;
+  for (size_t i = 0; i < key.size(); ++i) {
+    if (key[i] == ' ') {
+      text += "\\x20";
+    } else if (leading_escape(key.substr(i))) {
+      text += "\\x5C";  // only a backslash that would be misread: PHP's keys are full of others
+    } else {
+      text += key[i];
+    }
+  }
+  return printable(text);
+}
+
+std::string parse_key(std::string_view text) {
+  std::string key;
+  while (!text.empty()) {
+    const auto byte = leading_escape(text);
+    key += byte ? byte->front() : text.front();
+    text.remove_prefix(byte ? kEscapeSize : 1);
+  }
+  if (key.empty() || key.size() > client::kLongestKey) {
+    throw std::invalid_argument(
+        fmt::format("expected 1 to {} bytes, not {}", client::kLongestKey, key.size()));
+  }
+  return key;
+}
+
+MetaKey::MetaKey(std::string_view key) : token(key) {
+  if (client::is_plain_key(key)) return;
+  flag = " b";
+  token.resize(2 * key.size() + 4);
+  token.resize(EVP_EncodeBlock(reinterpret_cast<unsigned char*>(token.data()),
+                               reinterpret_cast<const unsigned char*>(key.data()),
+                               static_cast<int>(key.size())));
+}
+
+bool MetaKey::fits() const { return token.size() <= client::kLongestKey; }
+
+}  // namespace ringcache::ctl

@@ -1,0 +1,15 @@
+#include <exception>
+
+#include "client/terminal.h"
+#include "ctl/command_line.h"
+
+int main(int argc, char** argv) {
+  using namespace ringcache;
+  try {
+    const auto line = ctl::CommandLine::parse(argc, argv);
+    return line ? line->command(*line) : ctl::kDone;
+  } catch (const std::exception& error) {
+    client::complain(ctl::kProgram, error.what());
+    return ctl::kFailed;
+  }
+}

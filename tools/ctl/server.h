@@ -1,0 +1,74 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "client/dialer.h"
+
+namespace ringcache::ctl {
+
+// A server, and how to reach it.
+struct Target {
+  client::Address address;
+  client::ConnectOptions options;
+  bool binary = false;  // speak the binary protocol, and log in by SASL
+};
+
+struct Stats {
+  std::vector<std::pair<std::string, std::string>> rows;  // in the server's order
+  std::string refusal;                                    // not empty: the server's error, instead of rows
+
+  // Empty or 0 if there is no such row.
+  std::string_view text(std::string_view name) const;
+  double number(std::string_view name) const;
+};
+
+struct Item {
+  std::string_view value;
+  uint32_t flags = 0;
+  int64_t expiry = 0;  // as the protocols take it
+};
+
+// The commands that every protocol has. An error from the server throws std::runtime_error.
+class Server {
+ public:
+  enum class Mode { kSet, kAdd };
+  static constexpr size_t kMostStats = 5'000'000;  // rows in a group
+
+  virtual ~Server() = default;
+  virtual Stats stats(std::string_view group) = 0;
+  // The item has no expiry, and is valid until the next call.
+  virtual std::optional<Item> get(std::string_view key) = 0;
+  // False if an add found the key there.
+  virtual bool store(Mode mode, std::string_view key, const Item& item) = 0;
+  // False if the key was not there.
+  virtual bool remove(std::string_view key) = 0;
+};
+
+// Opens connections to a target, with its password and certificates read once.
+class Connector {
+ public:
+  explicit Connector(const Target& target) : target_(target), dialer_(target.options) {}
+
+  std::string name() const { return target_.address.name(); }
+  client::Nanos timeout() const { return dialer_.timeout(); }
+  // In the target's protocol.
+  std::unique_ptr<Server> open() const { return target_.binary ? open_binary() : open_text(); }
+  // In the binary protocol if no other can carry this key.
+  std::unique_ptr<Server> open_for(std::string_view key) const;
+  // For the commands that only the text protocol has.
+  client::Connection dial_text() const;
+
+ private:
+  std::unique_ptr<Server> open_text() const;
+  std::unique_ptr<Server> open_binary() const;
+
+  Target target_;
+  client::Dialer dialer_;
+};
+
+}  // namespace ringcache::ctl

@@ -1,0 +1,47 @@
+#include "ctl/text_replies.h"
+
+#include <fmt/core.h>
+
+#include "base/decimal.h"
+#include "client/terminal.h"
+
+namespace ringcache::ctl {
+namespace {
+
+template <typename Number>
+Number number_in(const client::Connection& connection, std::string_view text) {
+  const auto number = parse_decimal<Number>(text);
+  if (!number) connection.fail(fmt::format("the reply has '{}' where a number belongs", text));
+  return *number;
+}
+
+}  // namespace
+
+void reject(const client::Connection& connection, std::string_view line) {
+  const bool needs_login = line.find("unauthenticated") != std::string_view::npos;
+  connection.fail(fmt::format("the server answered: {}{}", client::clipped(line, 200),
+                              needs_login ? " (log in with --user)" : ""));
+}
+
+std::string_view read_value(client::Connection& connection, std::string_view size) {
+  const std::string_view block = connection.read(size_t{number_in<uint32_t>(connection, size)} + 2);
+  if (!block.ends_with("\r\n")) connection.fail("a value does not have its declared size");
+  return block.substr(0, block.size() - 2);
+}
+
+std::optional<MetaValue> read_meta_value(client::Connection& connection) {
+  const std::string_view line = connection.read_line();
+  const std::vector<std::string_view> words = client::split(line, ' ');
+  if (words[0] == "EN") return std::nullopt;
+  if (words[0] != "VA" || words.size() < 2) reject(connection, line);
+  MetaValue found;
+  for (const std::string_view word : words) {
+    if (word.starts_with('f')) found.flags = number_in<uint32_t>(connection, word.substr(1));
+    if (word.starts_with('t')) found.ttl = number_in<int64_t>(connection, word.substr(1));
+    if (word == "X" || word == "Z") found.being_refreshed = true;
+  }
+  found.value = read_value(connection, words[1]);
+  return found;
+}
+
+}  // namespace ringcache::ctl

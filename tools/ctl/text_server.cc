@@ -1,0 +1,84 @@
+#include <fmt/core.h>
+
+#include "base/decimal.h"
+#include "ctl/key_text.h"
+#include "ctl/server.h"
+#include "ctl/text_replies.h"
+
+namespace ringcache::ctl {
+namespace {
+
+// Uses the classic commands, which every proxy and old server has, and meta commands for binary keys.
+class TextServer final : public Server {
+ public:
+  explicit TextServer(client::Connection connection) : connection_(std::move(connection)) {}
+
+  Stats stats(std::string_view group) override {
+    Stats stats;
+    std::string_view line = connection_.ask(group.empty() ? "stats" : fmt::format("stats {}", group));
+    if (line == "RESET" || line == "OK") return stats;
+    if (line.substr(0, line.find(' ')).ends_with("ERROR")) {
+      if (group.empty()) reject(connection_, line);
+      return {.refusal = std::string(line)};
+    }
+    // Rows start with STAT, or in some groups with ITEM or PREFIX.
+    for (; line != "END"; line = connection_.read_line()) {
+      const size_t name = line.find(' ');
+      if (name == std::string_view::npos || stats.rows.size() == kMostStats) reject(connection_, line);
+      const std::string_view row = line.substr(name + 1);
+      const size_t gap = std::min(row.find(' '), row.size());
+      stats.rows.emplace_back(row.substr(0, gap), row.substr(std::min(gap + 1, row.size())));
+    }
+    return stats;
+  }
+
+  std::optional<Item> get(std::string_view key) override {
+    if (!client::is_plain_key(key)) {
+      connection_.send(fmt::format("mg {} b v f\r\n", MetaKey(key).token));
+      const auto found = read_meta_value(connection_);
+      return found ? std::optional(Item{.value = found->value, .flags = found->flags}) : std::nullopt;
+    }
+    const std::string_view line = connection_.ask(fmt::format("get {}", key));
+    if (line == "END") return std::nullopt;
+    const std::vector<std::string_view> words = client::split(line, ' ');
+    const auto flags = words.size() == 4 ? parse_decimal<uint32_t>(words[2]) : std::nullopt;
+    if (!flags || words[0] != "VALUE" || words[1] != key) reject(connection_, line);
+    value_ = read_value(connection_, words[3]);
+    if (const std::string_view end = connection_.read_line(); end != "END") reject(connection_, end);
+    return Item{.value = value_, .flags = *flags};
+  }
+
+  bool store(Mode mode, std::string_view key, const Item& item) override {
+    const bool adds = mode == Mode::kAdd;
+    if (!client::is_plain_key(key)) {
+      return decide(fmt::format("ms {} {} b F{} T{} M{}\r\n{}", MetaKey(key).token, item.value.size(),
+                                item.flags, item.expiry, adds ? 'E' : 'S', item.value),
+                    "HD", "NS");
+    }
+    return decide(fmt::format("{} {} {} {} {}\r\n{}", adds ? "add" : "set", key, item.flags, item.expiry,
+                              item.value.size(), item.value),
+                  "STORED", "NOT_STORED");
+  }
+
+  bool remove(std::string_view key) override {
+    if (!client::is_plain_key(key)) return decide(fmt::format("md {} b", MetaKey(key).token), "HD", "NF");
+    return decide(fmt::format("delete {}", key), "DELETED", "NOT_FOUND");
+  }
+
+ private:
+  bool decide(std::string_view command, std::string_view yes, std::string_view no) {
+    const std::string_view line = connection_.ask(command);
+    const std::string_view code = line.substr(0, line.find(' '));
+    if (code != yes && code != no) reject(connection_, line);
+    return code == yes;
+  }
+
+  client::Connection connection_;
+  std::string value_;
+};
+
+}  // namespace
+
+std::unique_ptr<Server> Connector::open_text() const { return std::make_unique<TextServer>(dial_text()); }
+
+}  // namespace ringcache::ctl
