@@ -1,0 +1,50 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <string>
+
+#include "net/ssl.h"
+
+struct ssl_ctx_st;
+
+namespace ringcache::net {
+
+struct TlsOptions {
+  std::string certificate;
+  std::string key;  // empty: in the certificate's file
+  std::string ca;
+  std::string ciphers;
+  bool key_is_der = false;
+  bool session_cache = false;
+  int verify_mode = 0;  // a client's certificate is 0: not asked for, 1: checked if sent, 2 and 3: required
+  int min_version = 2;  // 0 to 3: TLS 1.0 to 1.3
+  bool has_mutual_listener = false;
+
+  // To log at start, unless empty: what memcached accepts too, but is hardly meant.
+  std::string warning() const;
+};
+
+// The server's certificate and TLS settings. Thread-safe.
+class TlsContext {
+ public:
+  // Throws std::runtime_error, which names the file and the cause. It never asks for a pass phrase.
+  explicit TlsContext(const TlsOptions& options);
+
+  // For connections to come; open ones keep what they have. If it throws, nothing has changed.
+  void reload(const TlsOptions& options);
+
+  // The state of a new connection, without a BIO, or null if memory is short. A client's certificate is
+  // required (an mtls listener) or else treated as `verify_mode` says.
+  SslPtr accept(bool require_client_certificate) const;
+  // The same for a btls listener, which never asks for one.
+  SslPtr accept_any_client() const;
+
+ private:
+  std::shared_ptr<ssl_ctx_st> current() const;
+
+  mutable std::mutex mutex_;
+  std::shared_ptr<ssl_ctx_st> context_;
+};
+
+}  // namespace ringcache::net
