@@ -1,0 +1,58 @@
+#include "service/auth/authenticator.h"
+
+namespace ringcache::service {
+namespace {
+
+// SASL PLAIN (RFC 4616) against the file of -Y.
+class PlainExchange final : public Exchange {
+ public:
+  explicit PlainExchange(const Authenticator& authenticator) : authenticator_(authenticator) {}
+
+  std::string mechanisms() override { return "PLAIN"; }
+
+  Answer start(std::string_view mechanism, std::string_view data) override {
+    if (mechanism != "PLAIN") return {};
+    return data.empty() ? Answer{Result::kContinue} : step(data);
+  }
+
+  // The identity to act as, the user and the password, between zero bytes. All users have the same rights, so
+  // the first is passed over.
+  Answer step(std::string_view data) override {
+    const size_t first = data.find('\0');
+    const size_t second = data.find('\0', first + 1);
+    if (second == std::string_view::npos) return {};
+    const std::string_view user = data.substr(first + 1, second - first - 1);
+    return {authenticator_.accepts(user, data.substr(second + 1)) ? Result::kAccepted : Result::kRejected};
+  }
+
+ private:
+  const Authenticator& authenticator_;
+};
+
+}  // namespace
+
+Authenticator::Authenticator(const config::Settings& settings, const Log& log)
+    : log_(log), required_(settings.sasl || !settings.auth_file.empty()) {
+  if (settings.sasl) sasl_.emplace(log);
+  reload(settings.auth_file);
+}
+
+void Authenticator::reload(const std::string& auth_file) {
+  if (!has_password_file()) return;
+  auto fresh = std::make_shared<const Passwords>(auth_file);
+  const std::lock_guard guard(mutex_);
+  passwords_.swap(fresh);
+}
+
+bool Authenticator::accepts(std::string_view user, std::string_view password) const {
+  std::unique_lock guard(mutex_);
+  const auto passwords = passwords_;
+  guard.unlock();
+  return passwords && passwords->accepts(user, password);
+}
+
+std::unique_ptr<Exchange> Authenticator::new_exchange() {
+  return sasl_ ? sasl_->new_exchange() : std::make_unique<PlainExchange>(*this);
+}
+
+}  // namespace ringcache::service

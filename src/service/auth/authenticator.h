@@ -1,0 +1,38 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <optional>
+
+#include "base/log.h"
+#include "config/settings.h"
+#include "service/auth/passwords.h"
+#include "service/auth/sasl.h"
+
+namespace ringcache::service {
+
+// Knows who may log in: the users of -Y, or those whom libsasl2 accepts under -S. Thread-safe.
+class Authenticator {
+ public:
+  // Throws std::runtime_error.
+  Authenticator(const config::Settings& settings, const Log& log);
+
+  bool required() const { return required_; }
+  // Replaces the users of -Y; without -Y it does nothing. If it throws, the old ones stay.
+  void reload(const std::string& auth_file);
+
+  // Whether the file of -Y has this pair.
+  bool accepts(std::string_view user, std::string_view password) const;
+  bool has_password_file() const { return required_ && !sasl_; }
+  std::unique_ptr<Exchange> new_exchange();
+  const Log& log() const { return log_; }
+
+ private:
+  const Log& log_;
+  const bool required_;
+  std::optional<Sasl> sasl_;
+  mutable std::mutex mutex_;
+  std::shared_ptr<const Passwords> passwords_;
+};
+
+}  // namespace ringcache::service

@@ -1,0 +1,112 @@
+#include "service/auth/gate.h"
+
+#include "config/credentials.h"
+#include "protocol/reply.h"
+
+namespace ringcache::service {
+namespace {
+
+using protocol::Dialect;
+using protocol::Op;
+using protocol::Request;
+using protocol::binary::Status;
+
+constexpr size_t kLongestMechanism = 32;
+constexpr size_t kLongestToken = config::kLongestCredential + 1;
+
+// The parser gives some commands in several requests, of which one gets the answer.
+bool is_answered_elsewhere(const Request& request) {
+  const bool amid_keys = request.op == Op::kGet && request.dialect == Dialect::kText && !request.last;
+  return amid_keys || request.op == Op::kValuePart || request.op == Op::kValueEnd;
+}
+
+bool is_plain_set(const Request& request) {
+  return request.op == Op::kStore && request.dialect == Dialect::kText &&
+         request.mode == protocol::StoreMode::kSet && !request.has_cas;
+}
+
+}  // namespace
+
+Gate::Verdict Gate::handle(const Request& request, ReplyBuffer& replies, Counters& counters) {
+  const bool binary = request.dialect == Dialect::kBinary;
+  if (request.op == Op::kAbort || (request.op == Op::kQuit && !binary)) return Verdict::kClose;
+  if (is_answered_elsewhere(request)) return Verdict::kShut;
+
+  const Answer answer = binary ? answer_packet(request, counters) : answer_line(request, counters);
+  reply_bytes_ += answer.text.size();
+  if (reply_bytes_ > kMostReplyBytes) return Verdict::kClose;
+  // As in memcached, noreply does not count here: a client must learn that its writes go nowhere.
+  replies.advance_to(binary ? write_packet(replies.cursor(), request, answer.status, answer.text)
+                            : put(put(replies.cursor(), answer.text), "\r\n"));
+  const bool exhausted = ++replies_ >= kMostReplies || refusals_ >= kMostRefusals;
+  return answer.verdict == Verdict::kShut && exhausted ? Verdict::kClose : answer.verdict;
+}
+
+// A login is a set of any key to "<user> <password>".
+Gate::Answer Gate::answer_line(const Request& request, Counters& counters) {
+  if (!is_plain_set(request) || !authenticator_.has_password_file()) return refuse_line("unauthenticated");
+  if (request.value_size > kLongestToken) return refuse_line("auth token too long");
+  const size_t space = request.value.find(' ');
+  if (space == std::string_view::npos) return refuse_line("bad authentication token format");
+  const bool accepted =
+      authenticator_.accepts(request.value.substr(0, space), request.value.substr(space + 1));
+  count_login(accepted, counters);
+  return accepted ? Answer{Verdict::kOpen, "STORED"} : refuse_line("authentication failure");
+}
+
+Gate::Answer Gate::answer_packet(const Request& request, Counters& counters) {
+  switch (request.op) {
+    case Op::kVersion: return {.text = std::string(protocol::kMemcachedVersion)};
+    case Op::kSaslList: {
+      std::string names = exchange().mechanisms();
+      return names.empty() ? refuse_packet(Status::kAuthFailed) : Answer{.text = std::move(names)};
+    }
+    case Op::kSaslStart:
+    case Op::kSaslStep: return answer_sasl(request, counters);
+    default: {
+      Answer refusal = refuse_packet(Status::kAuthFailed);
+      refusal.verdict = Verdict::kClose;
+      return refusal;
+    }
+  }
+}
+
+Gate::Answer Gate::answer_sasl(const Request& request, Counters& counters) {
+  if (request.key.size() > kLongestMechanism) return refuse_packet(Status::kInvalid);
+  Exchange::Answer answer;
+  if (request.op == Op::kSaslStart) {
+    answer = exchange().start(request.key, request.value);
+  } else if (awaits_step_) {
+    answer = exchange().step(request.value);
+  }
+  awaits_step_ = answer.result == Exchange::Result::kContinue;
+  if (awaits_step_) return {.text = std::move(answer.challenge), .status = Status::kAuthContinue};
+  const bool accepted = answer.result == Exchange::Result::kAccepted;
+  count_login(accepted, counters);
+  return accepted ? Answer{Verdict::kOpen, "Authenticated"} : refuse_packet(Status::kAuthFailed);
+}
+
+Gate::Answer Gate::refuse_line(std::string_view reason) {
+  ++refusals_;
+  return {.text = fmt::format("CLIENT_ERROR {}", reason)};
+}
+
+Gate::Answer Gate::refuse_packet(Status status) {
+  ++refusals_;
+  return {.text = std::string(message(status)), .status = status};
+}
+
+// The user is not logged: it may be a password in the wrong place.
+void Gate::count_login(bool accepted, Counters& counters) const {
+  ++counters.auth_cmds;
+  if (accepted) return;
+  ++counters.auth_errors;
+  authenticator_.log().verbose(1, "a client failed to log in");
+}
+
+Exchange& Gate::exchange() {
+  if (!exchange_) exchange_ = authenticator_.new_exchange();
+  return *exchange_;
+}
+
+}  // namespace ringcache::service

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <memory>
+
+#include "base/reply_buffer.h"
+#include "protocol/binary.h"
+#include "protocol/request.h"
+#include "service/auth/authenticator.h"
+#include "service/counters.h"
+
+namespace ringcache::service {
+
+// Takes all of a connection's requests until it has logged in. It has no way to reach the store, and gives up
+// after a few requests, which bounds both guesses and replies.
+class Gate {
+ public:
+  enum class Verdict { kShut, kOpen, kClose };
+
+  static constexpr unsigned kMostRefusals = 8;
+  static constexpr unsigned kMostReplies = 24;
+  static constexpr size_t kMostReplyBytes = 4 * kKiB;
+
+  explicit Gate(Authenticator& authenticator) : authenticator_(authenticator) {}
+
+  // `replies` must not be full. After kClose, send the replies and then close.
+  Verdict handle(const protocol::Request& request, ReplyBuffer& replies, Counters& counters);
+
+ private:
+  struct Answer {
+    Verdict verdict = Verdict::kShut;
+    std::string text;  // a line, or a packet's value
+    protocol::binary::Status status = protocol::binary::Status::kOk;
+  };
+
+  Answer answer_line(const protocol::Request& request, Counters& counters);
+  Answer answer_packet(const protocol::Request& request, Counters& counters);
+  Answer answer_sasl(const protocol::Request& request, Counters& counters);
+  Answer refuse_line(std::string_view reason);
+  Answer refuse_packet(protocol::binary::Status status);
+  void count_login(bool accepted, Counters& counters) const;
+  Exchange& exchange();
+
+  Authenticator& authenticator_;
+  std::unique_ptr<Exchange> exchange_;
+  bool awaits_step_ = false;
+  unsigned refusals_ = 0;
+  unsigned replies_ = 0;
+  size_t reply_bytes_ = 0;
+};
+
+}  // namespace ringcache::service

@@ -1,0 +1,35 @@
+#include "service/auth/passwords.h"
+
+#include <fmt/core.h>
+#include <openssl/crypto.h>
+#include <openssl/sha.h>
+
+#include "config/credentials.h"
+
+namespace ringcache::service {
+
+Passwords::Passwords(const std::string& path) {
+  for (const auto& [user, password] : config::read_credentials(path)) {
+    digests_.push_back(digest_of(user, password));
+    // A digest that OpenSSL failed to compute would match every other such.
+    if (digests_.back() == Digest{}) throw config::Error("{}: OpenSSL cannot compute SHA-256", path);
+  }
+}
+
+bool Passwords::accepts(std::string_view user, std::string_view password) const {
+  const Digest given = digest_of(user, password);
+  unsigned matches = 0;
+  for (const Digest& known : digests_)
+    matches += CRYPTO_memcmp(known.data(), given.data(), given.size()) == 0;
+  return matches != 0;
+}
+
+// The length keeps the end of a user from passing for the start of a password.
+Passwords::Digest Passwords::digest_of(std::string_view user, std::string_view password) {
+  const std::string text = fmt::format("{}:{}{}", user.size(), user, password);
+  Digest digest{};
+  SHA256(reinterpret_cast<const unsigned char*>(text.data()), text.size(), digest.data());
+  return digest;
+}
+
+}  // namespace ringcache::service

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <array>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace ringcache::service {
+
+// The users of a password file. It keeps digests, so that a comparison takes the same time whatever the
+// lengths.
+class Passwords {
+ public:
+  // Throws config::Error.
+  explicit Passwords(const std::string& path);
+
+  // The time taken tells neither whether the user exists nor how much of the password is right.
+  bool accepts(std::string_view user, std::string_view password) const;
+
+ private:
+  using Digest = std::array<unsigned char, 32>;
+
+  static Digest digest_of(std::string_view user, std::string_view password);
+
+  std::vector<Digest> digests_;
+};
+
+}  // namespace ringcache::service
