@@ -1,0 +1,106 @@
+ringcache-ctl(1)
+
+# NAME
+
+ringcache-ctl - look into, and look after, a ringcache or memcached server
+
+# SYNOPSIS
+
+*ringcache-ctl* [_OPTIONS_] _COMMAND_ [_ARGUMENTS_]
+
+# COMMANDS
+
+*top* [*-i*|*--interval* _TIME_] [*-n*|*--count* _N_]
+	Show rates, hit ratio, memory and hot keys, every second until *q*. With
+	*--count*, or off a terminal, print plain frames instead.
+
+*stats* [_GROUP_] [*--json*]
+	Print the general statistics, or a group such as settings or hotkeys.
+
+*keys* [*--prefix* _PREFIX_]
+	List keys, one a line, in no order.
+
+*get* _KEY_
+	Write the value's exact bytes. On a terminal, escape control characters.
+
+*set* _KEY_ [_VALUE_] [*--ttl* _TIME_] [*--flags* _N_]
+	Store the value, or else standard input.
+
+*delete* _KEY_
+	Delete a key.
+
+*delete-prefix* _PREFIX_
+	Delete every key with this prefix, and print how many.
+
+*copy* _FROM_ _TO_ [*--prefix* _PREFIX_]
+	Fill one server from another, with flags and TTLs kept. A key that _TO_ has
+	is never overwritten, but one that was deleted there may come back. To give
+	one side its own TLS and login options, start their names with *--from-* or
+	*--to-*.
+
+Keys are printed with \\xNN for spaces, control characters and bytes that are not
+UTF-8, and are accepted in the same form. A _TIME_ is written as 500ms, 90s or 7d.
+
+# OPTIONS
+
+These may stand before or after the command.
+
+*-s*, *--server* _ADDRESS_
+	HOST, HOST:PORT, [IPV6]:PORT, unix:PATH or any path with a slash. The default
+	is 127.0.0.1:11211.
+
+*--binary*
+	Speak the binary protocol and log in by SASL PLAIN, as a server with *-S*
+	demands. *keys*, *delete-prefix* and *copy* need the text protocol.
+
+*--timeout* _TIME_
+	The longest wait to connect, and on a silent server. The default is 5s.
+
+*--tls*
+	Use TLS 1.2 or later, and verify the server's certificate and its name or
+	address. Every other TLS option implies it.
+
+*--tls-ca* _FILE_
+	Trust these authorities instead of the system's.
+
+*--tls-cert* _FILE_, *--tls-key* _FILE_
+	Present a client certificate. The key may be in the certificate's file.
+
+*--tls-server-name* _NAME_
+	Expect this name instead of the address's host.
+
+*--tls-insecure*
+	Accept any certificate.
+
+*--user* _NAME_
+	Log in, with the password in *RINGCACHE\_PASSWORD*.
+
+*--password-file* _FILE_
+	Take the password from this file's first line instead.
+
+*-h*, *--help*, *-V*, *--version*
+	Print the help or the version.
+
+# ENVIRONMENT
+
+*RINGCACHE\_PASSWORD*, *RINGCACHE\_FROM\_PASSWORD*, *RINGCACHE\_TO\_PASSWORD*
+	The passwords for *--user*, *--from-user* and *--to-user*.
+
+*TMPDIR*
+	Where a listing of keys is kept while it is used.
+
+# EXIT STATUS
+
+0 for success, 1 if the key was not there or some items could not be copied, and
+2 for any other failure.
+
+# EXAMPLES
+
+```
+ringcache-ctl set greeting hello --ttl 10m
+ringcache-ctl copy old-cache new-cache --to-tls-ca ca.pem
+```
+
+# SEE ALSO
+
+*ringcached*(1), *ringcache-load*(1)
