@@ -12,7 +12,8 @@
 
 namespace ringcache::client {
 
-// Adds an option whose text goes to `take`. What that throws is reported under the option's name.
+// Adds an option whose text, the last if it is repeated, goes to `take`. What that throws is reported under
+// the option's name.
 inline CLI::Option* add_parsed(CLI::App& app, const std::string& name, const std::string& type,
                                const std::string& help, const std::function<void(const std::string&)>& take) {
   const auto checked = [name, take](const std::string& text) {
@@ -22,7 +23,7 @@ inline CLI::Option* add_parsed(CLI::App& app, const std::string& name, const std
       throw std::invalid_argument(name.substr(name.find(',') + 1) + ": " + error.what());
     }
   };
-  return app.add_option_function<std::string>(name, checked, help)->type_name(type);
+  return app.add_option_function<std::string>(name, checked, help)->type_name(type)->take_last();
 }
 
 // Adds --tls, --user and their kin, each named --<prefix><name>.

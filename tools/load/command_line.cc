@@ -46,7 +46,7 @@ void add_workload_options(CLI::App& app, Workload& workload) {
     const std::string help(option.help);
     const auto set = [&workload, &option](const std::string& text) { option.set(workload, text); };
     if (!option.type.empty()) {
-      add_parsed(app, "--" + name, std::string(option.type), help, set)->take_last()->group(group);
+      add_parsed(app, "--" + name, std::string(option.type), help, set)->group(group);
       continue;
     }
     const auto toggle = [set](int64_t count) { set(count > 0 ? "true" : "false"); };
