@@ -9,8 +9,8 @@ import time
 
 import pytest
 
-from clients import PATIENCE, TextClient, dial
-from harness import RINGCACHE_CTL, ROOT, run, wait_until
+from clients import PATIENCE
+from harness import RINGCACHE_CTL, ROOT, run
 from mock_server import mock_server
 from tool_helpers import Terminal, address_of, auth_flags, sasl_environment, tls_flags, with_password
 
@@ -54,11 +54,12 @@ def test_set_takes_flags_and_long_lives(start_memcached):
     assert "object too large" in ctl(*at(server), "set", "k", input="x" * 2_000_000, status=2)
 
 
-@pytest.mark.parametrize("word", ["get", "keys", "[a,b]", "a=b c", "{}", "%%", "++"])
-def test_values_that_look_like_syntax_are_stored_as_they_are(start_memcached, word):
+def test_values_that_look_like_syntax_are_stored_as_they_are(start_memcached):
     server = start_memcached()
-    ctl(*at(server), "set", "--", "copy", word)
-    assert server.connect().get("copy") == word.encode()
+    for words in (["get"], ["set"], ["[a,b]"], ["a=b c"], ["{}"], ["%%"], ["-5"], ["--", "-x"], ["--", "++"]):
+        ctl(*at(server), "set", *words[:-1], "copy", words[-1], input="not this")
+        assert server.connect().get("copy") == words[-1].encode()
+    assert "put -- before" in ctl(*at(server), "set", "k", "++", input="not this", status=2)
 
 
 def test_get_does_not_let_a_value_steer_the_terminal(start_memcached):
@@ -86,6 +87,15 @@ def test_keys_and_delete_prefix(start_either):
     assert ctl(*at(server), "delete-prefix", "user:") == "deleted 1500\n"
     assert "PREFIX" in ctl(*at(server), "delete-prefix", "", status=2)
     assert set(ctl(*at(server), "keys").split()) == set(names[1500:])
+
+
+def test_a_listing_waits_for_the_crawler_and_needs_no_hash_walk():
+    replies = [b"BUSY now\r\n", b"ERROR locked try again later\r\n", b"BADCLASS\r\n",
+               b"key=a%3A exp=-1\nEND\r\n"]
+    asked = []
+    with mock_server(lambda words, _: asked.append(words[-1]) or replies.pop(0)) as address:
+        assert ctl("-s", address, "keys") == "a:\n"
+    assert asked == [b"hash", b"hash", b"hash", b"all"]
 
 
 def test_a_server_that_forbids_dumps_is_quoted(start_memcached):
@@ -131,8 +141,8 @@ def test_copy_goes_on_past_an_item_that_does_not_fit(start_memcached):
 def test_each_side_of_a_copy_has_its_own_security(start_memcached, certificates, tmp_path):
     source, destination = start_memcached(*auth_flags(tmp_path)), start_memcached(*tls_flags(certificates))
     ctl(*at(source), "--user", "ann", "set", "k", "v", env=with_password("open-sesame"))
-    ctl("copy", address_of(source), address_of(destination), "--from-user", "ann", "--to-tls-ca", certificates.ca,
-        env=with_password("open-sesame", "RINGCACHE_FROM_PASSWORD"))
+    ctl("copy", address_of(source), address_of(destination), "--from-user", "ann",
+        "--to-tls-ca", certificates.ca, env=with_password("open-sesame", "RINGCACHE_FROM_PASSWORD"))
     assert ctl(*at(destination), "--tls-ca", certificates.ca, "get", "k") == "v"
 
 
@@ -173,8 +183,7 @@ def test_a_needless_login_does_not_leave_the_password_in_the_cache(start_either)
     server = start_either()
     ctl(*at(server), "--user", "ann", "stats", env=with_password("secret"))
     assert server.stats()["cmd_set"] == 1
-    with TextClient(dial(server.address)) as client:
-        assert client.get("ringcache-login") is None
+    assert server.connect().get("ringcache-login") is None
 
 
 @pytest.mark.parametrize("reply, message", [
@@ -187,7 +196,8 @@ def test_a_needless_login_does_not_leave_the_password_in_the_cache(start_either)
 ], ids=["silent", "closed", "endless", "huge", "other key", "escape"])
 def test_a_faulty_server_gets_a_clear_error(reply, message):
     with mock_server(lambda *_: reply) as address:
-        assert message in ctl("-s", address, "--timeout", "500ms" if reply == b"" else "1m", "get", "k", status=2)
+        timeout = "500ms" if reply == b"" else "1m"
+        assert message in ctl("-s", address, "--timeout", timeout, "get", "k", status=2)
 
 
 @pytest.mark.parametrize("reply, shown", [
@@ -214,7 +224,7 @@ def test_top_outlives_its_server_and_restores_the_terminal(start_either, tmp_pat
         terminal.wait_for(b"of 32 MiB")
         terminal.type(b"q")
         terminal.wait_for(b"\x1b[?1049l")
-        assert wait_until(lambda: top.poll() is not None) and top.returncode == 0
+        assert top.wait(PATIENCE) == 0
         assert termios.tcgetattr(terminal.device)[3] & termios.ECHO
 
 

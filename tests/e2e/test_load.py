@@ -8,7 +8,7 @@ import time
 import pytest
 
 from clients import PATIENCE
-from harness import RINGCACHE_LOAD, ROOT, free_port, run, wait_until
+from harness import RINGCACHE_LOAD, ROOT, run, wait_until
 from mock_server import mock_server
 from tool_helpers import Terminal, address_of, auth_flags, running, sasl_environment, tls_flags, with_password
 
@@ -42,8 +42,8 @@ def memcached(start_memcached):
 
 
 def test_the_documented_command_measures_ringcached(server):
-    done = run(RINGCACHE_LOAD, "--server", address_of(server), *"--rate 5000 --duration 1s --keys 1000".split(),
-               "--warmup", "100ms", "--json", "--server-pid", server.pid)
+    done = run(RINGCACHE_LOAD, "--server", address_of(server), "--server-pid", server.pid,
+               *"--rate 5000 --duration 1s --keys 1000 --warmup 0 --json".split())
     assert done.returncode == 0, done.stderr
     result = json.loads(done.stdout)
     assert 0 < result["ops_per_second"] < 6000
@@ -56,9 +56,9 @@ def test_the_documented_command_measures_ringcached(server):
 @pytest.mark.parametrize("multiget", [1, 7])
 def test_counts_agree_with_the_server(memcached, loop, protocol, multiget):
     trace = "".join(f"{'delete' if i % 50 == 49 else 'get'} key{i * i % 211}\n" for i in range(2000))
-    result = replay(address_of(memcached), trace, "--io", loop, "--protocol", protocol, "--multiget", multiget,
+    result = replay(address_of(memcached), trace, "--io", loop, "--protocol", protocol,
                     *"--threads 2 --depth 8 --verify --set-on-miss --value-size log:1..300k".split(),
-                    "--reconnect-after", 20)
+                    "--multiget", multiget, "--reconnect-after", 20)
     stats = memcached.stats()
     assert result["io_backend"] == loop
     assert (result["hits"] + result["misses"], result["deletes"]) == (1960, 40)
@@ -183,9 +183,9 @@ def test_a_sweep_writes_a_self_contained_report(memcached, tmp_path):
 
 def test_tls_with_a_login_carries_large_values(start_memcached, certificates, loop, tmp_path):
     server = start_memcached(*tls_flags(certificates), *auth_flags(tmp_path))
-    result = replay(address_of(server), "a\nb\nc\n" * 20, "--io", loop, "--tls-ca", certificates.ca, "--user", "ann",
+    result = replay(address_of(server), "a\nb\nc\n" * 20, "--io", loop, "--tls-ca", certificates.ca,
                     *"--preload --verify --depth 4 --value-size 200k..500k --reconnect-after 8".split(),
-                    env=with_password("open-sesame"))
+                    "--user", "ann", env=with_password("open-sesame"))
     assert result["hits"] == 60
 
 
@@ -198,7 +198,7 @@ def test_the_binary_protocol_logs_in_by_sasl(start_memcached, tmp_path):
 
 
 @pytest.mark.parametrize("flags, status, message", [
-    ("", 1, "cannot connect: Connection refused"),
+    ("", 1, "./socket: cannot connect: No such file"),
     ("--depth 0", 2, "--depth: expected 1 to 100,000, not '0'"),
     ("--duration soon", 2, "--duration: expected a time"),
     ("--key-size 6", 2, "need a --key-size of 8"),
@@ -211,7 +211,7 @@ def test_the_binary_protocol_logs_in_by_sasl(start_memcached, tmp_path):
 def test_mistakes_are_explained(tmp_path, flags, status, message):
     (tmp_path / "typo.toml").write_text("keys = 5\ndept = 2\n")
     (tmp_path / "broken.toml").write_text("keys = = 5\n")
-    done = run(*command(tmp_path / "socket" if flags else f"127.0.0.1:{free_port()}", *flags.split()), cwd=tmp_path)
+    done = run(*command("./socket", *flags.split()), cwd=tmp_path)
     assert (done.returncode, done.stdout) == (status, "") and message in done.stderr
 
 

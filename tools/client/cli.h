@@ -64,6 +64,10 @@ inline void add_connect_options(CLI::App& app, ConnectOptions& options) {
 // std::invalid_argument if it is wrong.
 inline bool parse_arguments(CLI::App& app, int argc, const char* const* argv) {
   app.set_version_flag("-V,--version", app.get_name() + " " RINGCACHE_VERSION);
+  // CLI11 would drop this word, as the end of a subcommand, and carry on without it.
+  for (int i = 1; i < argc && std::string_view(argv[i]) != "--"; ++i) {
+    if (std::string_view(argv[i]) == "++") throw std::invalid_argument("put -- before the argument ++");
+  }
   try {
     app.parse(argc, argv);
     return true;

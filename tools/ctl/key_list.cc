@@ -27,17 +27,20 @@ std::FILE* open_temporary_file() {
   return file;
 }
 
+// memcached has one crawler, and cannot use it while its hash table grows.
+bool is_busy(std::string_view line) { return line.starts_with("BUSY") || line.starts_with("ERROR locked"); }
+
 // Returns the dump's first line. A walk of the hash table is preferred: memcached's walk of its LRU lists
-// misses items that move between them. It has one crawler, so the dump may have to wait its turn.
-std::string_view start_dump(client::Connection& connection, client::Nanos patience) {
-  const client::Nanos give_up = client::steady_now() + patience;
+// misses items that move between them.
+std::string_view start_dump(client::Connection& connection) {
+  const client::Nanos give_up = client::steady_now() + 60 * client::kSecond;
   while (true) {
     std::string_view line = connection.ask("lru_crawler metadump hash");
-    if (!line.starts_with(kKeyField) && line != "END" && !line.starts_with("BUSY")) {
+    if (!line.starts_with(kKeyField) && line != "END" && !is_busy(line)) {
       line = connection.ask("lru_crawler metadump all");
     }
-    if (!line.starts_with("BUSY") || client::steady_now() > give_up) return line;
-    std::this_thread::sleep_for(std::chrono::milliseconds(50));
+    if (!is_busy(line) || client::steady_now() > give_up) return line;
+    std::this_thread::sleep_for(std::chrono::milliseconds(100));
   }
 }
 
@@ -59,7 +62,7 @@ KeyList::KeyList(const Connector& server, std::string_view prefix,
                  const std::function<void(uint64_t)>& on_progress)
     : file_(open_temporary_file()) {
   client::Connection connection = server.dial_text();
-  std::string_view line = start_dump(connection, server.timeout());
+  std::string_view line = start_dump(connection);
   if (line.starts_with("NOTSTARTED")) return;  // memcached, when it holds nothing
   for (uint64_t seen = 0; line != "END"; line = connection.read_line()) {
     const Entry entry = parse_entry(connection, line);

@@ -55,7 +55,6 @@ class Connector {
   explicit Connector(const Target& target) : target_(target), dialer_(target.options) {}
 
   std::string name() const { return target_.address.name(); }
-  client::Nanos timeout() const { return dialer_.timeout(); }
   // In the target's protocol.
   std::unique_ptr<Server> open() const { return target_.binary ? open_binary() : open_text(); }
   // In the binary protocol if no other can carry this key.

@@ -129,19 +129,20 @@ inline bool Conversation::begin_value(const Reply& reply) {
 }
 
 inline bool Conversation::read_value(std::string_view& bytes) {
-  const std::string_view piece = bytes.substr(0, value_left_);
-  const size_t data_size = std::min(piece.size(), value_size_ - value_read_);
-  if (context_.workload.verify && !payload_.matches(value_read_, piece.substr(0, data_size)))
+  const size_t data_size = std::min(bytes.size(), value_size_ - value_read_);
+  if (context_.workload.verify && !payload_.matches(value_read_, {bytes.data(), data_size}))
     value_wrong_ = true;
   value_read_ += data_size;
-  value_left_ -= data_size;
-  for (const char c : piece.substr(data_size)) {
-    if (c != (value_left_-- == 2 ? '\r' : '\n')) {
+  size_t used = data_size;
+  size_t left = value_left_ - data_size;
+  for (; left > 0 && used < bytes.size(); --left) {
+    if (bytes[used++] != (left == 2 ? '\r' : '\n')) {
       return fail(tally_.failures.errors, "a value does not have its declared size", oldest_key());
     }
   }
-  bytes.remove_prefix(piece.size());
-  if (value_left_ > 0) return true;
+  value_left_ = left;
+  bytes.remove_prefix(used);
+  if (left > 0) return true;
 
   if (value_wrong_)
     fail(tally_.failures.wrong_values, "wrong value, or one written without --verify", oldest_key());

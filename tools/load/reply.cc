@@ -1,6 +1,5 @@
 #include "load/reply.h"
 
-#include "base/decimal.h"
 #include "client/binary.h"
 #include "client/connection.h"
 
@@ -19,32 +18,42 @@ std::string_view take_last_word(std::string_view& line) {
   return word;
 }
 
+// The same for a word of digits after `prefix`. It is done in one pass, because it is done for every hit.
 template <typename Number>
-bool read_number(std::string_view word, Number& number) {
-  const auto parsed = parse_decimal<uint32_t>(word);
-  number = parsed.value_or(0);
-  return parsed.has_value();
+inline bool take_last_number(std::string_view& line, std::string_view prefix, Number& number) {
+  constexpr uint64_t kTooManyDigits = 100'000'000'000;
+  uint64_t value = 0;
+  uint64_t place = 1;
+  size_t start = line.size();
+  for (; start > 0 && line[start - 1] >= '0' && line[start - 1] <= '9' && place < kTooManyDigits;
+       place *= 10) {
+    value += place * (line[--start] - '0');
+  }
+  if (place == 1 || value > UINT32_MAX || !line.substr(0, start).ends_with(prefix)) return false;
+  number = static_cast<Number>(value);
+  line = line.substr(0, start - prefix.size());
+  return true;
 }
 
 // <key> <flags> <size>
 Kind parse_text_value(std::string_view rest, Reply& reply) {
-  if (!read_number(take_last_word(rest), reply.value_size) ||
-      !read_number(take_last_word(rest), reply.flags) || rest.empty()) {
+  if (!take_last_number(rest, " ", reply.value_size) || !take_last_number(rest, " ", reply.flags)) {
     return Kind::kGarbled;
   }
   reply.text = rest;
   return Kind::kValue;
 }
 
-// <size> f<flags> [k<key>]
-Kind parse_meta_value(std::string_view rest, Reply& reply) {
+// VA <size>, and then f<flags>, k<key> and others in any order
+Kind parse_meta_value(std::string_view line, Reply& reply) {
   std::string_view key;
-  std::string_view word = take_last_word(rest);
-  for (; !rest.empty(); word = take_last_word(rest)) {
+  while (!take_last_number(line, " ", reply.value_size)) {
+    if (take_last_number(line, " f", reply.flags)) continue;
+    const std::string_view word = take_last_word(line);
+    if (line.empty()) return Kind::kGarbled;
     if (word.starts_with('k')) key = word.substr(1);
-    if (word.starts_with('f') && !read_number(word.substr(1), reply.flags)) return Kind::kGarbled;
   }
-  if (!read_number(word, reply.value_size)) return Kind::kGarbled;
+  if (line != "VA") return Kind::kGarbled;
   reply.text = key;
   return Kind::kValue;
 }
@@ -58,7 +67,7 @@ Kind parse_text_line(std::string_view line, Reply& reply) {
 }
 
 Kind parse_meta_line(std::string_view line, Reply& reply) {
-  if (line.starts_with("VA ")) return parse_meta_value(line.substr(3), reply);
+  if (line.starts_with("VA ")) return parse_meta_value(line, reply);
   const std::string_view code = line.substr(0, line.find(' '));
   if (code == "HD") return Kind::kDone;
   if (code == "MN") return Kind::kEnd;
