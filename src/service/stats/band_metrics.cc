@@ -31,11 +31,7 @@ uint64_t chunks_per_page(const Reading&, Band band) {
   return std::max<size_t>(kPageSize / store::band_size(band), 1);
 }
 
-uint64_t bands_in_use(const Reading& reading, Band) {
-  uint64_t count = 0;
-  for (Band band = 1; band < store::kBandCount; ++band) count += is_in_use(reading, band) ? 1 : 0;
-  return count;
-}
+uint64_t count_in_use(const Reading& reading, Band) { return bands_in_use(reading).size(); }
 
 constexpr Metric::Read kChunks = pages<&store::BandPages::chunks>;
 constexpr Metric::Read kUsedChunks = pages<&store::BandPages::used_chunks>;
@@ -92,7 +88,7 @@ constexpr Metric kSlabs[] = {
 };
 
 constexpr Metric kSlabTotals[] = {
-  {kGauge, "active_slabs", bands_in_use},
+  {kGauge, "active_slabs", count_in_use},
   {kGauge, "total_malloced",
    sum<memory<&Memory::payload>, memory<&Memory::headers>, memory<&Memory::rounding>,
        memory<&Memory::detached>, memory<&Memory::free_chunks>>,
@@ -106,10 +102,16 @@ std::span<const Metric> item_metrics() { return kItems; }
 std::span<const Metric> slab_metrics() { return kSlabs; }
 std::span<const Metric> slab_total_metrics() { return kSlabTotals; }
 
-bool is_in_use(const Reading& reading, Band band) {
-  const Items& held = reading.usage.bands[band];
-  return held.items != 0 || held.stored != 0 || held.out_of_memory != 0 ||
-         pages_of(reading, band).pages != 0 || band_hits<&Hits::cmd_set>(reading, band) != 0;
+std::vector<Band> bands_in_use(const Reading& reading) {
+  std::vector<Band> bands;
+  for (Band band = 1; band < store::kBandCount; ++band) {
+    const Items& held = reading.usage.bands[band];
+    if (held.items != 0 || held.stored != 0 || held.out_of_memory != 0 ||
+        pages_of(reading, band).pages != 0 || band_hits<&Hits::cmd_set>(reading, band) != 0) {
+      bands.push_back(band);
+    }
+  }
+  return bands;
 }
 
 }  // namespace ringcache::service

@@ -40,7 +40,7 @@ std::span<const Metric> slab_metrics();
 // The end of `stats slabs`.
 std::span<const Metric> slab_total_metrics();
 
-// Whether a band holds anything or ever did. Others are left out.
-bool is_in_use(const Reading& reading, store::Band band);
+// The bands that hold anything or ever did. Others are left out.
+std::vector<store::Band> bands_in_use(const Reading& reading);
 
 }  // namespace ringcache::service

@@ -37,9 +37,8 @@ class Stats::Report {
     }
   }
   void add_by_band(std::span<const Metric> table, std::string_view prefix) {
-    for (store::Band band = 1; band < store::kBandCount; ++band) {
-      if (is_in_use(reading_, band)) add(table, fmt::format("{}{}:", prefix, band), band);
-    }
+    for (const store::Band band : bands_in_use(reading_))
+      add(table, fmt::format("{}{}:", prefix, band), band);
   }
 
  private:

@@ -1,0 +1,1 @@
+service_sources += files('http.cc', 'metrics_server.cc', 'prometheus.cc')
