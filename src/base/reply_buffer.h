@@ -55,7 +55,12 @@ class ReplyBuffer {
     borrowed_ += bytes.size();
     if (borrowed_ >= kMostBorrowed) full_at_ = memory_.data();
   }
-  void keep(Hold hold) { holds_.push_back(std::move(hold)); }
+  // The place is made before `take_hold` is called, so no hold is dropped under its lender's lock.
+  template <typename TakeHold>
+  void keep(const TakeHold& take_hold) {
+    Hold& place = holds_.emplace_back();
+    place = take_hold();
+  }
 
   std::span<const iovec> pieces(const Section& section) const {
     return std::span(pieces_).subspan(section.first_piece, section.pieces);

@@ -75,7 +75,6 @@ class FlagReader {
         break;
       case 'R':
         r.recache_exptime = number<int32_t>(token);
-        r.has_recache = true;
         r.recache_after_touch = r.has_exptime;
         break;
       case 'b':

@@ -68,7 +68,6 @@ struct Request {
   bool no_bump : 1 = false;
   bool invalidate : 1 = false;
   bool value_only : 1 = false;
-  bool has_recache : 1 = false;
   bool recache_after_touch : 1 = false;
 
   std::string_view key;

@@ -58,7 +58,7 @@ Status Entry::settle(Ref stored, size_t size, const Value& value) {
 
 Status Entry::put(const Attributes& attributes, const Value& value) {
   const size_t size = value.size();
-  if (!shard_.commons().fits(key_.text.size(), size, attributes.flags)) return Status::kTooLarge;
+  if (!fits(size, attributes.flags)) return Status::kTooLarge;
   if (value.upload != nullptr)
     return settle(shard_.finish(value.upload->draft_, key_, attributes), size, value);
   const Shape shape(key_.text.size(), size, attributes.flags != 0);
@@ -70,7 +70,7 @@ Status Entry::put(const Attributes& attributes, const Value& value) {
 
 Status Entry::extend(const Attributes& attributes, const Value& value, End end) {
   const size_t size = item_->value_size() + value.size();
-  if (!shard_.commons().fits(key_.text.size(), size, attributes.flags)) return Status::kTooLarge;
+  if (!fits(size, attributes.flags)) return Status::kTooLarge;
 
   // Making room could evict or move the old value: a chained one is pinned, and a small one copied.
   const Ref pinned = item_->chained ? ref_ : kNoRef;

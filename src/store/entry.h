@@ -23,6 +23,10 @@ class Entry {
   Shard::Miss miss() const { return miss_; }
   Seconds now() const { return shard_.now(); }
 
+  bool fits(size_t value_size, uint32_t flags) const {
+    return shard_.commons().fits(key_.text.size(), value_size, flags);
+  }
+
   // These need an item.
   const Item& item() const { return *item_; }
   const Item* operator->() const { return item_; }

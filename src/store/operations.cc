@@ -67,6 +67,10 @@ Fetched fetch(Entry& entry, const Fetch& how) {
 }
 
 Status write(Entry& entry, const Write& how, const Value& value) {
+  if (!entry.fits(value.size(), how.attributes.flags)) [[unlikely]] {
+    refuse(entry, how);
+    return Status::kTooLarge;
+  }
   switch (how.mode) {
     case Write::Mode::kSet:
     case Write::Mode::kReplace:

@@ -41,7 +41,8 @@ struct Write {
   bool create = false;              // append or prepend to nothing
 };
 Status write(Entry& entry, const Write& how, const Value& value);
-// Call when a value was refused as too large. A plain set then removes the old one, which is out of date.
+// For a value that is too large even to be uploaded. A plain set then removes the old one, which is out of
+// date.
 void refuse(Entry& entry, const Write& how);
 
 struct Erase {

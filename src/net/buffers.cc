@@ -1,0 +1,94 @@
+#include "net/buffers.h"
+
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <bit>
+#include <cstring>
+#include <new>
+
+#include "base/bytes.h"
+
+namespace ringcache::net {
+namespace {
+
+constexpr size_t kSmallestBuffer = 256;
+constexpr size_t kMostSpareBytes = 768 * kKiB;
+// Larger buffers are mapped, since malloc would keep their memory resident after a burst.
+constexpr size_t kLargestOnHeap = 16 * kKiB;
+
+char* allocate(size_t size) {
+  if (size <= kLargestOnHeap) return new char[size];
+  void* buffer = ::mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (buffer == MAP_FAILED) throw std::bad_alloc();
+  return static_cast<char*>(buffer);
+}
+
+void deallocate(char* buffer, size_t size) {
+  if (size <= kLargestOnHeap) {
+    delete[] buffer;
+  } else {
+    ::munmap(buffer, size);
+  }
+}
+
+}  // namespace
+
+BufferPool::~BufferPool() {
+  for (size_t power = 0; power < spare_.size(); ++power) {
+    for (char* buffer : spare_[power]) deallocate(buffer, size_t{1} << power);
+  }
+}
+
+char* BufferPool::take(size_t size) {
+  std::vector<char*>& spare = spare_[std::countr_zero(size)];
+  char* buffer = spare.empty() ? allocate(size) : spare.back();
+  if (!spare.empty()) {
+    spare.pop_back();
+    spare_bytes_ -= size;
+  }
+  bytes_out_ += size;
+  return buffer;
+}
+
+void BufferPool::give_back(char* buffer, size_t size) {
+  bytes_out_ -= size;
+  if (size > kMostSpareBytes / 2) return deallocate(buffer, size);
+  // The largest spares make way, so that one burst does not keep small buffers out for good.
+  for (size_t power = spare_.size() - 1; spare_bytes_ + size > kMostSpareBytes;) {
+    if (spare_[power].empty()) {
+      --power;
+      continue;
+    }
+    deallocate(spare_[power].back(), size_t{1} << power);
+    spare_[power].pop_back();
+    spare_bytes_ -= size_t{1} << power;
+  }
+  spare_[std::countr_zero(size)].push_back(buffer);
+  spare_bytes_ += size;
+}
+
+void ByteQueue::reserve(size_t more) {
+  if (end_ + more <= capacity_) return;
+  const size_t kept = size();
+  if (kept + more <= capacity_) {
+    std::memmove(buffer_, buffer_ + begin_, kept);
+  } else {
+    const size_t capacity = std::max(std::bit_ceil(kept + more), kSmallestBuffer);
+    char* buffer = pool_.take(capacity);
+    put(buffer, view());
+    clear();
+    buffer_ = buffer;
+    capacity_ = capacity;
+  }
+  begin_ = 0;
+  end_ = kept;
+}
+
+void ByteQueue::append(std::string_view bytes) {
+  reserve(bytes.size());
+  put(buffer_ + end_, bytes);
+  end_ += bytes.size();
+}
+
+}  // namespace ringcache::net

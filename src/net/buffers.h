@@ -1,0 +1,69 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "base/mapping.h"
+
+namespace ringcache::net {
+
+// One worker's source of buffers for what its connections cannot deal with at once. It keeps a few for reuse,
+// and counts those that are out.
+class BufferPool {
+ public:
+  BufferPool() = default;
+  BufferPool(const BufferPool&) = delete;
+  BufferPool& operator=(const BufferPool&) = delete;
+  ~BufferPool();
+
+  size_t bytes_out() const { return bytes_out_; }
+
+ private:
+  friend class ByteQueue;
+
+  // Sizes are powers of two.
+  char* take(size_t size);
+  void give_back(char* buffer, size_t size);
+
+  std::array<std::vector<char*>, 32> spare_;
+  size_t spare_bytes_ = 0;
+  size_t bytes_out_ = 0;
+};
+
+// Bytes in order, in one piece. It owns no buffer while it is empty.
+class ByteQueue {
+ public:
+  explicit ByteQueue(BufferPool& pool) : pool_(pool) {}
+  ByteQueue(const ByteQueue&) = delete;
+  ByteQueue& operator=(const ByteQueue&) = delete;
+  ~ByteQueue() { clear(); }
+
+  bool empty() const { return begin_ == end_; }
+  size_t size() const { return end_ - begin_; }
+  size_t capacity() const { return capacity_; }
+  std::string_view view() const { return {buffer_ + begin_, size()}; }
+
+  // After it, appending `more` bytes in all moves nothing.
+  void reserve(size_t more);
+  void append(std::string_view bytes);
+  void consume(size_t bytes) {
+    begin_ += bytes;
+    if (empty()) clear();
+  }
+  void clear() {
+    if (buffer_ != nullptr) pool_.give_back(std::exchange(buffer_, nullptr), capacity_);
+    begin_ = end_ = capacity_ = 0;
+  }
+
+ private:
+  BufferPool& pool_;
+  char* buffer_ = nullptr;
+  uint32_t begin_ = 0;
+  uint32_t end_ = 0;
+  uint32_t capacity_ = 0;
+};
+
+}  // namespace ringcache::net

@@ -1,0 +1,214 @@
+#include "net/connection.h"
+
+#include <algorithm>
+
+namespace ringcache::net {
+namespace {
+
+// A connection that cannot be served is read no further once it holds this much.
+constexpr size_t kInputToPause = 4 * kKiB;
+constexpr size_t kHeadway = 16 * kKiB;
+
+}  // namespace
+
+Connection::Connection(Workbench& bench, SlotId slot, Fd socket, std::unique_ptr<Session> session,
+                       std::unique_ptr<TlsStream> tls)
+    : bench_(bench),
+      slot_(slot),
+      socket_(std::move(socket)),
+      session_(std::move(session)),
+      tls_(std::move(tls)),
+      input_(bench.buffers) {
+  bench_.loop.add(slot_, socket_.get());
+}
+
+Activity Connection::activity() const {
+  if (state_ == State::kBlocked) return Activity::kWriting;
+  if (progress_ == Progress::kAwaitsNews) return Activity::kWatching;
+  if (progress_ != Progress::kNeedsInput) return Activity::kServing;
+  switch (session_->reading()) {
+    case Session::Reading::kCommand: return Activity::kAwaitingCommand;
+    case Session::Reading::kRefusedValue: return Activity::kSwallowing;
+    default: return Activity::kReadingValue;
+  }
+}
+
+size_t Connection::buffer_bytes() const {
+  return input_.capacity() + (backlog_ ? backlog_->buffer_bytes() : 0) +
+         (tls_ ? tls_->outgoing().capacity() : 0);
+}
+
+bool Connection::take_headway() {
+  if (bytes_moved_ < kHeadway) return false;
+  bytes_moved_ = 0;
+  return true;
+}
+
+void Connection::on_event(Event::Kind kind) {
+  if (kind == Event::Kind::kWritable) {
+    if (state_ == State::kBlocked) state_ = State::kReady;
+  } else if (kind == Event::Kind::kEndOfInput) {
+    input_ended_ = true;
+  } else {
+    // What was received before the failure is still served, as it would have been a moment earlier.
+    input_ended_ = failed_ = true;
+  }
+}
+
+void Connection::run(std::span<const std::string_view> received, Turn& turn, size_t reply_limit) {
+  for (const std::string_view bytes : received) {
+    bench_.counters.bytes_read += bytes.size();
+    bytes_moved_ += bytes.size();
+  }
+  if (tls_) decrypt(std::exchange(received, {}));
+
+  if (state_ != State::kBlocked && !has_output() && progress_ != Progress::kFinished) {
+    turn.replies.begin(reply_limit);
+    serve(received, turn);
+    section_ = turn.replies.end();
+    if (progress_ == Progress::kHasMore) ++bench_.counters.yields;
+  }
+  if (progress_ == Progress::kFinished) {
+    input_.clear();
+  } else {
+    for (const std::string_view bytes : received) input_.append(bytes);
+    input_unseen_ = input_unseen_ || !received.empty();
+  }
+
+  if (failed_) {
+    state_ = State::kClosed;
+  } else if (state_ != State::kBlocked) {
+    rest();
+  }
+  adjust_receiving();
+}
+
+void Connection::decrypt(std::span<const std::string_view> received) {
+  for (const std::string_view bytes : received) {
+    if (said_goodbye_ || progress_ == Progress::kFinished) return;
+    const bool was_established = tls_->is_established();
+    const TlsStream::Status status = tls_->decrypt(bytes, input_);
+    input_unseen_ = true;
+    if (!was_established && tls_->is_established()) ++bench_.counters.tls_handshakes;
+    if (status == TlsStream::Status::kClosedByPeer) input_ended_ = true;
+    if (status == TlsStream::Status::kFailed) {
+      ++(tls_->is_established() ? bench_.counters.tls_protocol_errors : bench_.counters.tls_handshake_errors);
+      // Only the alert is still sent.
+      progress_ = Progress::kFinished;
+      said_goodbye_ = true;
+      backlog_.reset();
+    }
+  }
+}
+
+// Bytes are served where the kernel put them, and copied only if a request is cut off or must wait. Those
+// that the session was not offered are left in `received`.
+void Connection::serve(std::span<const std::string_view>& received, Turn& turn) {
+  input_unseen_ = false;
+  bool resuming = progress_ != Progress::kNeedsInput || !input_.empty();
+  progress_ = Progress::kNeedsInput;
+  while (progress_ == Progress::kNeedsInput && (resuming || !received.empty())) {
+    std::string_view fresh;
+    if (!std::exchange(resuming, false)) {
+      fresh = received.front();
+      received = received.subspan(1);
+    }
+    if (input_.empty()) {
+      progress_ = session_->serve(fresh, turn);
+      if (!fresh.empty()) input_.append(fresh);
+    } else {
+      input_.append(fresh);
+      std::string_view rest = input_.view();
+      progress_ = session_->serve(rest, turn);
+      input_.consume(input_.size() - rest.size());
+    }
+  }
+}
+
+bool Connection::has_output() const {
+  return section_.pieces != 0 || backlog_ || (tls_ && !tls_->outgoing().empty());
+}
+
+// Picks the next state, when neither a turn nor a send is under way.
+void Connection::rest() {
+  const bool wants_input = progress_ == Progress::kNeedsInput || progress_ == Progress::kAwaitsNews;
+  const bool done = progress_ == Progress::kFinished || (wants_input && input_ended_ && !input_unseen_);
+  if (tls_) prepare_tls_output(done);
+  if (failed_) {
+    state_ = State::kClosed;
+  } else if (has_output()) {
+    state_ = State::kSending;
+  } else if (done) {
+    state_ = State::kClosed;
+  } else if (progress_ == Progress::kHasMore || (wants_input && input_unseen_)) {
+    state_ = State::kReady;
+  } else {
+    state_ = progress_ == Progress::kNeedsInput ? State::kReading : State::kWaiting;
+  }
+}
+
+// Replies wait in the backlog, and are encrypted a little at a time as the peer reads.
+void Connection::prepare_tls_output(bool done) {
+  if (section_.pieces != 0) {
+    backlog_ = std::make_unique<Backlog>(bench_.buffers, bench_.replies, std::exchange(section_, {}), 0);
+  }
+  if (backlog_ && tls_->outgoing().empty()) {
+    failed_ = failed_ || !tls_->encrypt_some(*backlog_);
+    if (backlog_->empty()) backlog_.reset();
+  }
+  if (done && !backlog_ && !std::exchange(said_goodbye_, true)) tls_->say_goodbye();
+}
+
+Send Connection::send() {
+  std::span<const iovec> pieces;
+  if (tls_) {
+    tls_piece_ = {const_cast<char*>(tls_->outgoing().view().data()), tls_->outgoing().size()};
+    pieces = {&tls_piece_, 1};
+  } else {
+    pieces = backlog_ ? backlog_->pieces() : bench_.replies.pieces(section_);
+  }
+  more_to_send_ = pieces.size() > Send::kMostPieces || (tls_ && backlog_);
+  Send attempt{.slot = slot_, .pieces = pieces.first(std::min(pieces.size(), Send::kMostPieces))};
+  for (const iovec& piece : attempt.pieces) attempt.size += piece.iov_len;
+  return attempt;
+}
+
+void Connection::on_sent(const Send& attempt) {
+  if (attempt.result < 0) {
+    state_ = State::kClosed;
+    return;
+  }
+  const auto sent = static_cast<size_t>(attempt.result);
+  bench_.counters.bytes_written += sent;
+  bytes_moved_ += sent;
+  if (tls_) {
+    tls_->outgoing().consume(sent);
+  } else if (backlog_) {
+    backlog_->consume(sent);
+    if (backlog_->empty()) backlog_.reset();
+  } else if (sent < attempt.size || more_to_send_) {
+    backlog_ = std::make_unique<Backlog>(bench_.buffers, bench_.replies, section_, sent);
+  }
+  section_ = {};
+  if (sent < attempt.size) {
+    state_ = State::kBlocked;
+    bench_.loop.await_writable(slot_);
+  } else if (will_rest()) {
+    state_ = State::kReading;
+  } else {
+    // The rest of the output, or the closing, is for another turn, which comes at once.
+    const bool waits = progress_ == Progress::kNeedsMemory || progress_ == Progress::kAwaitsNews;
+    state_ = waits && !more_to_send_ ? State::kWaiting : State::kReady;
+  }
+  adjust_receiving();
+}
+
+void Connection::adjust_receiving() {
+  const bool keeps_up = progress_ == Progress::kNeedsInput && !input_unseen_ && state_ != State::kBlocked;
+  // A TLS peer can make output without making input, so a blocked one is not read at all.
+  const bool may_wait = input_.size() < kInputToPause && !(tls_ && state_ == State::kBlocked);
+  const bool wanted = !input_ended_ && progress_ != Progress::kFinished && (keeps_up || may_wait);
+  if (wanted != std::exchange(receiving_, wanted)) bench_.loop.set_receiving(slot_, wanted);
+}
+
+}  // namespace ringcache::net

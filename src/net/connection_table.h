@@ -1,0 +1,86 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "net/connection.h"
+
+namespace ringcache::net {
+
+// One worker's connections, in slots that are reused. It also keeps those that hold buffers or values in the
+// order in which they last made headway, so that the ones that have stalled longest are at hand.
+class ConnectionTable {
+ public:
+  static constexpr SlotId kNone = UINT32_MAX;
+
+  struct Slot {
+    std::optional<Connection> connection;
+    Millis last_active = 0;
+    Millis stalled_since = 0;  // only while it is a holder
+    SlotId earlier_holder = kNone;
+    SlotId later_holder = kNone;
+    // Its first and last kReceived in this wake-up.
+    uint32_t first_event = kNone;
+    uint32_t last_event = kNone;
+    bool is_holder = false;
+    bool has_turn = false;  // it is in the worker's list of turns
+    bool is_waiting = false;
+  };
+
+  Slot& operator[](SlotId id) { return *slots_[id]; }
+  SlotId end() const { return static_cast<SlotId>(slots_.size()); }
+
+  // An empty slot. Its flags for the worker's lists stay as they are, since those may still name it.
+  SlotId claim() {
+    if (vacant_.empty()) {
+      slots_.push_back(std::make_unique<Slot>());
+      return end() - 1;
+    }
+    const SlotId id = vacant_.back();
+    vacant_.pop_back();
+    return id;
+  }
+  void vacate(SlotId id) {
+    unlist_holder(id);
+    (*this)[id].connection.reset();
+    (*this)[id].first_event = kNone;
+    vacant_.push_back(id);
+  }
+
+  SlotId longest_stalled() const { return first_holder_; }
+
+  // Brings a connection's place among the holders up to date. Waiting for the server is no stall of its own.
+  void review(SlotId id, Millis now) {
+    Slot& slot = (*this)[id];
+    Connection& connection = *slot.connection;
+    const bool holds = connection.buffer_bytes() != 0 || connection.holds_value();
+    if (!holds && !slot.is_holder) return;
+    const bool moving = connection.take_headway() || connection.state() == Connection::State::kWaiting;
+    if (holds && slot.is_holder && !moving) return;
+    unlist_holder(id);
+    if (!holds) return;
+    slot.is_holder = true;
+    slot.stalled_since = now;
+    slot.earlier_holder = std::exchange(last_holder_, id);
+    slot.later_holder = kNone;
+    (slot.earlier_holder != kNone ? (*this)[slot.earlier_holder].later_holder : first_holder_) = id;
+  }
+
+ private:
+  void unlist_holder(SlotId id) {
+    Slot& slot = (*this)[id];
+    if (!std::exchange(slot.is_holder, false)) return;
+    (slot.earlier_holder != kNone ? (*this)[slot.earlier_holder].later_holder : first_holder_) =
+        slot.later_holder;
+    (slot.later_holder != kNone ? (*this)[slot.later_holder].earlier_holder : last_holder_) =
+        slot.earlier_holder;
+  }
+
+  std::vector<std::unique_ptr<Slot>> slots_;
+  std::vector<SlotId> vacant_;
+  SlotId first_holder_ = kNone;
+  SlotId last_holder_ = kNone;
+};
+
+}  // namespace ringcache::net

@@ -1,0 +1,172 @@
+#include "net/endpoint.h"
+
+#include <fmt/core.h>
+#include <netdb.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <cstring>
+#include <stdexcept>
+#include <system_error>
+
+#include "base/bytes.h"
+
+namespace ringcache::net {
+namespace {
+
+// Bursts of requests and long replies overflow the default. The kernel caps it at its own limits.
+constexpr int kUdpBufferBytes = 4 << 20;
+
+struct Address {
+  sockaddr_storage storage{};
+  socklen_t size = sizeof storage;
+
+  sockaddr* get() { return reinterpret_cast<sockaddr*>(&storage); }
+  // It lies at the same offset for IPv6.
+  uint16_t& port() { return reinterpret_cast<sockaddr_in*>(&storage)->sin_port; }
+};
+
+void set_option(int fd, int level, int name, int value = 1) {
+  ::setsockopt(fd, level, name, &value, sizeof value);
+}
+
+std::string spell(Address address, bool udp) {
+  if (address.storage.ss_family == AF_UNIX) {
+    const auto& path = reinterpret_cast<const sockaddr_un*>(&address.storage)->sun_path;
+    return "unix:" + std::string(path, ::strnlen(path, sizeof path));
+  }
+  std::array<char, NI_MAXHOST> host{};
+  if (::getnameinfo(address.get(), address.size, host.data(), host.size(), nullptr, 0, NI_NUMERICHOST) != 0)
+    return {};
+  const char* protocol = udp ? "udp" : "tcp";
+  const uint16_t port = ntohs(address.port());
+  return address.storage.ss_family == AF_INET6 ? fmt::format("{}6:[{}]:{}", protocol, host.data(), port)
+                                               : fmt::format("{}:{}:{}", protocol, host.data(), port);
+}
+
+std::string describe(int fd, decltype(::getsockname) query) {
+  Address address;
+  int type = 0;
+  socklen_t type_size = sizeof type;
+  if (query(fd, address.get(), &address.size) != 0 ||
+      ::getsockopt(fd, SOL_SOCKET, SO_TYPE, &type, &type_size) != 0) {
+    return {};
+  }
+  return spell(address, type == SOCK_DGRAM);
+}
+
+std::vector<Address> resolve(const std::string& host) {
+  const addrinfo hints{.ai_flags = AI_PASSIVE, .ai_family = AF_UNSPEC, .ai_socktype = SOCK_STREAM};
+  addrinfo* first = nullptr;
+  if (const int error = ::getaddrinfo(host.c_str(), nullptr, &hints, &first)) {
+    throw std::runtime_error(fmt::format("cannot listen on {}: {}", host, ::gai_strerror(error)));
+  }
+  const std::unique_ptr<addrinfo, decltype(&::freeaddrinfo)> owner(first, ::freeaddrinfo);
+  std::vector<Address> addresses;
+  for (const addrinfo* info = first; info != nullptr; info = info->ai_next) {
+    Address address{.size = info->ai_addrlen};
+    std::memcpy(&address.storage, info->ai_addr, info->ai_addrlen);
+    const auto same = [&](const Address& other) { return spell(other, false) == spell(address, false); };
+    if (std::ranges::none_of(addresses, same)) addresses.push_back(address);
+  }
+  return addresses;
+}
+
+// 0, or the error.
+int bind_one(Endpoint& endpoint, Address& address, int backlog) {
+  const bool udp = endpoint.transport == Transport::kUdp;
+  const int fd =
+      ::socket(address.storage.ss_family, (udp ? SOCK_DGRAM : SOCK_STREAM) | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+  if (fd < 0) return errno;
+  endpoint.socket.reset(fd);
+  if (address.storage.ss_family == AF_INET6) set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY);
+  if (udp) {
+    set_option(fd, SOL_SOCKET, SO_SNDBUF, kUdpBufferBytes);
+    set_option(fd, SOL_SOCKET, SO_RCVBUF, kUdpBufferBytes);
+  } else {
+    set_option(fd, SOL_SOCKET, SO_REUSEADDR);
+    // Accepted sockets inherit these two.
+    set_option(fd, SOL_SOCKET, SO_KEEPALIVE);
+    set_option(fd, IPPROTO_TCP, TCP_NODELAY);
+  }
+  return ::bind(fd, address.get(), address.size) == 0 && (udp || ::listen(fd, backlog) == 0) ? 0 : errno;
+}
+
+void remove_if_abandoned(const sockaddr_un& address) {
+  struct stat status{};
+  if (::lstat(address.sun_path, &status) != 0 || !S_ISSOCK(status.st_mode)) return;
+  const Fd probe(::socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+  if (::connect(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0 &&
+      errno == ECONNREFUSED) {
+    ::unlink(address.sun_path);
+  }
+}
+
+uint64_t inode_of(const std::string& path) {
+  struct stat status{};
+  return ::lstat(path.c_str(), &status) == 0 ? status.st_ino : 0;
+}
+
+}  // namespace
+
+SocketFile::SocketFile(std::string path) : path_(std::move(path)), inode_(inode_of(path_)) {}
+
+SocketFile::~SocketFile() {
+  if (!path_.empty() && inode_of(path_) == inode_) ::unlink(path_.c_str());
+}
+
+std::vector<Endpoint> bind_inet(Transport transport, const std::string& host, uint16_t port, int backlog) {
+  std::vector<Address> addresses = resolve(host);
+  std::vector<Endpoint> endpoints;
+  for (Address& address : addresses) {
+    address.port() = htons(port);
+    Endpoint endpoint{.transport = transport};
+    const int error = bind_one(endpoint, address, backlog);
+    const bool last_hope = endpoints.empty() && &address == &addresses.back();
+    if (error == 0) {
+      endpoints.push_back(std::move(endpoint));
+    } else if (last_hope || (error != EAFNOSUPPORT && error != EADDRNOTAVAIL)) {
+      throw std::system_error(error, std::generic_category(),
+                              "cannot listen on " + spell(address, transport == Transport::kUdp));
+    }
+  }
+  return endpoints;
+}
+
+Endpoint bind_unix(const std::string& path, uint32_t mode, int backlog) {
+  const std::string failure = "cannot listen on unix:" + path;
+  sockaddr_un address{.sun_family = AF_UNIX};
+  if (path.size() >= sizeof address.sun_path) {
+    throw std::runtime_error(
+        fmt::format("{}: the path is over {} bytes", failure, sizeof address.sun_path - 1));
+  }
+  put(address.sun_path, path);
+  remove_if_abandoned(address);
+  Fd socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+  if (!socket || ::bind(socket.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
+    throw_errno(failure);
+  }
+  SocketFile file(path);
+  // Nobody can connect before `listen`, so the mode is in place in time.
+  if (::chmod(path.c_str(), mode) != 0 || ::listen(socket.get(), backlog) != 0) throw_errno(failure);
+  return {.socket = std::move(socket), .transport = Transport::kUnix, .file = std::move(file)};
+}
+
+std::string local_address(int fd) { return describe(fd, ::getsockname); }
+
+std::string peer_address(int fd) { return describe(fd, ::getpeername); }
+
+uint16_t local_port(int fd) {
+  Address address;
+  if (::getsockname(fd, address.get(), &address.size) != 0 || address.storage.ss_family == AF_UNIX) return 0;
+  return ntohs(address.port());
+}
+
+}  // namespace ringcache::net

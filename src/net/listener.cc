@@ -1,0 +1,121 @@
+#include "net/listener.h"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/socket.h>
+
+#include <array>
+#include <cerrno>
+
+namespace ringcache::net {
+namespace {
+
+constexpr int kAcceptsPerTurn = 64;
+constexpr int kPauseMillis = 5;
+constexpr Millis kWarningInterval = 60'000;
+
+Fd accept_on(const Endpoint& endpoint) {
+  return Fd(::accept4(endpoint.socket.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
+}
+
+Fd copy_of(int fd) { return Fd(::fcntl(fd, F_DUPFD_CLOEXEC, 0)); }
+
+}  // namespace
+
+Listener::Listener(Commons& commons, const std::vector<Endpoint>& endpoints, Offer offer, std::string refusal)
+    : commons_(commons),
+      endpoints_(endpoints),
+      offer_(std::move(offer)),
+      refusal_(std::move(refusal)),
+      spare_(copy_of(doorbell_.fd())) {}
+
+void Listener::stop() {
+  stopping_ = true;
+  doorbell_.ring();
+}
+
+void Listener::run() {
+  std::vector<pollfd> watched;
+  watched.reserve(endpoints_.size() + 1);
+  for (const Endpoint& endpoint : endpoints_) {
+    watched.push_back(
+        {.fd = endpoint.transport != Transport::kUdp ? endpoint.socket.get() : -1, .events = POLLIN});
+  }
+  watched.push_back({.fd = doorbell_.fd(), .events = POLLIN});
+  while (!stopping_) {
+    if (::poll(watched.data(), watched.size(), -1) < 0) {
+      pause();
+      continue;
+    }
+    for (size_t index = 0; index < endpoints_.size(); ++index) {
+      if (watched[index].revents != 0) accept_from(static_cast<uint16_t>(index));
+    }
+  }
+}
+
+void Listener::accept_from(uint16_t endpoint) {
+  for (int i = 0; i < kAcceptsPerTurn && !stopping_; ++i) {
+    Arrival arrival{accept_on(endpoints_[endpoint]), endpoint};
+    if (!arrival.socket) {
+      const int error = errno;
+      if (error == EAGAIN) return;
+      if (error == ECONNABORTED || error == EINTR) continue;
+      // The connection stays in the backlog, so without a pause this would spin.
+      if ((error != EMFILE && error != ENFILE) || !refuse_without_descriptor(endpoint)) return pause();
+      continue;
+    }
+    commons_.listener.accepting = true;
+    const bool has_note = static_cast<size_t>(arrival.socket.get()) < commons_.limits.descriptors;
+    if (commons_.open_connections < commons_.max_connections && has_note) {
+      hand_over(arrival);
+    } else {
+      refuse(arrival);
+    }
+  }
+}
+
+bool Listener::refuse_without_descriptor(uint16_t endpoint) {
+  spare_.reset();
+  Arrival arrival{accept_on(endpoints_[endpoint]), endpoint};
+  const bool accepted = static_cast<bool>(arrival.socket);
+  if (accepted) refuse(arrival);
+  arrival.socket.reset();
+  spare_ = copy_of(doorbell_.fd());
+  return accepted;
+}
+
+void Listener::refuse(const Arrival& arrival) {
+  ++commons_.listener.rejected;
+  if (!endpoints_[arrival.endpoint].start_tls) {
+    ::send(arrival.socket.get(), refusal_.data(), refusal_.size(), MSG_NOSIGNAL);
+    // Closing on unread bytes sends a reset, which can overtake the message.
+    ::shutdown(arrival.socket.get(), SHUT_WR);
+    std::array<char, 4096> unread;
+    ::recv(arrival.socket.get(), unread.data(), unread.size(), 0);
+  }
+  if (const Millis now = commons_.clock.now_ms(); now >= next_warning_) {
+    next_warning_ = now + kWarningInterval;
+    commons_.log.warning("refusing connections with {} open; the limit (-c) is {}, if descriptors last",
+                         commons_.open_connections.load(), commons_.max_connections.get());
+  }
+}
+
+// While every queue is full the connection waits here, and later ones in the kernel's backlog.
+void Listener::hand_over(Arrival& arrival) {
+  ++commons_.open_connections;
+  ++commons_.listener.accepted;
+  commons_.highest_descriptor = std::max<int>(commons_.highest_descriptor, arrival.socket.get());
+  for (size_t tried = 1; !offer_(next_worker_++ % commons_.limits.workers, arrival) && !stopping_; ++tried) {
+    if (tried % commons_.limits.workers == 0) pause();
+  }
+  commons_.listener.accepting = true;
+}
+
+void Listener::pause() {
+  if (commons_.listener.accepting) ++commons_.listener.pauses;
+  commons_.listener.accepting = false;
+  pollfd doorbell{.fd = doorbell_.fd(), .events = POLLIN};
+  ::poll(&doorbell, 1, kPauseMillis);
+}
+
+}  // namespace ringcache::net

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "net/commons.h"
+#include "net/endpoint.h"
+#include "net/worker.h"
+
+namespace ringcache::net {
+
+// Accepts connections on all stream endpoints, and hands them to the workers in turn.
+class Listener {
+ public:
+  // Worker::offer, for the worker with that index.
+  using Offer = std::function<bool(size_t worker, Arrival&)>;
+
+  // `refusal` is what a connection over the limit is told.
+  Listener(Commons& commons, const std::vector<Endpoint>& endpoints, Offer offer, std::string refusal);
+
+  // Returns after `stop`, which any thread may call.
+  void run();
+  void stop();
+
+ private:
+  void accept_from(uint16_t endpoint);
+  bool refuse_without_descriptor(uint16_t endpoint);
+  void refuse(const Arrival& arrival);
+  void hand_over(Arrival& arrival);
+  void pause();
+
+  Commons& commons_;
+  const std::vector<Endpoint>& endpoints_;
+  Offer offer_;
+  std::string refusal_;
+  Doorbell doorbell_;
+  Fd spare_;  // given up when descriptors run out, to have one with which to refuse
+  size_t next_worker_ = 0;
+  Millis next_warning_ = 0;
+  std::atomic<bool> stopping_ = false;
+};
+
+}  // namespace ringcache::net

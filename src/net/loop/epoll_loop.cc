@@ -1,0 +1,144 @@
+#include <sys/epoll.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <vector>
+
+#include "base/mapping.h"
+#include "net/loop/io_loop.h"
+
+namespace ringcache::net {
+namespace {
+
+constexpr size_t kMostEvents = 256;
+constexpr size_t kReceiveArea = 512 * kKiB;
+constexpr size_t kLargestReceive = 128 * kKiB;
+constexpr size_t kFrugalReceive = 8 * kKiB;
+constexpr uint64_t kWatched = uint64_t{1} << 32;
+
+class EpollLoop final : public IoLoop {
+ public:
+  EpollLoop() : epoll_(::epoll_create1(EPOLL_CLOEXEC)), area_(kReceiveArea) {
+    if (!epoll_) throw_errno("cannot create an epoll instance");
+  }
+
+  std::string_view name() const override { return "epoll"; }
+
+  // Exclusive, so that a datagram wakes one worker and not all.
+  void watch(int fd, SlotId token) override {
+    epoll_event event{.events = EPOLLIN | EPOLLEXCLUSIVE, .data = {.u64 = kWatched | token}};
+    if (::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, fd, &event) != 0) throw_errno("cannot watch a descriptor");
+  }
+
+  void add(SlotId slot, int fd) override {
+    if (slot >= sockets_.size()) sockets_.resize(slot + 1);
+    sockets_[slot] = {.fd = fd};
+    set_interest(slot, EPOLLIN, true);
+  }
+
+  void remove(SlotId slot, Fd /*closed on return*/) override {
+    set_interest(slot, EPOLLIN | EPOLLOUT, false);
+    std::erase(refused_, slot);
+  }
+
+  void set_receiving(SlotId slot, bool receiving) override { set_interest(slot, EPOLLIN, receiving); }
+  void await_writable(SlotId slot) override { set_interest(slot, EPOLLOUT, true); }
+  void set_frugal(bool frugal) override { frugal_ = frugal; }
+
+  void send(std::span<Send> sends) override {
+    for (Send& attempt : sends) {
+      const int fd = sockets_[attempt.slot].fd;
+      const msghdr message{.msg_iov = const_cast<iovec*>(attempt.pieces.data()),
+                           .msg_iovlen = attempt.pieces.size()};
+      const ssize_t sent = attempt.pieces.size() == 1
+                               ? ::send(fd, attempt.pieces[0].iov_base, attempt.size, MSG_NOSIGNAL)
+                               : ::sendmsg(fd, &message, MSG_NOSIGNAL);
+      attempt.result = sent < 0 && errno == EAGAIN ? 0 : sent;
+    }
+  }
+
+  std::span<const Event> poll(std::span<Send> sends, Millis timeout) override {
+    send(sends);
+    events_.clear();
+    for (const SlotId slot : refused_) events_.push_back({Event::Kind::kFailed, slot});
+    refused_.clear();
+    const auto fell_short = [](const Send& attempt) {
+      return attempt.result != static_cast<int64_t>(attempt.size);
+    };
+    if (!events_.empty() || std::ranges::any_of(sends, fell_short)) timeout = 0;
+
+    std::array<epoll_event, kMostEvents> ready;
+    const int count = ::epoll_wait(epoll_.get(), ready.data(), ready.size(), static_cast<int>(timeout));
+    if (count < 0 && errno != EINTR) throw_errno("epoll_wait failed");
+    area_used_ = 0;
+    for (int i = 0; i < count; ++i) handle(ready[i], count - i);
+    return events_;
+  }
+
+ private:
+  struct Socket {
+    int fd = -1;
+    uint32_t interest = 0;
+  };
+
+  // A socket with no interest leaves the set: a hang-up cannot be masked, and would wake the loop for ever.
+  void set_interest(SlotId slot, uint32_t bits, bool on) {
+    Socket& socket = sockets_[slot];
+    const uint32_t wanted = on ? socket.interest | bits : socket.interest & ~bits;
+    if (wanted == socket.interest) return;
+    int operation = EPOLL_CTL_MOD;
+    if (socket.interest == 0) operation = EPOLL_CTL_ADD;
+    if (wanted == 0) operation = EPOLL_CTL_DEL;
+    epoll_event event{.events = wanted, .data = {.u64 = slot}};
+    if (::epoll_ctl(epoll_.get(), operation, socket.fd, &event) == 0) {
+      socket.interest = wanted;
+    } else {
+      refused_.push_back(slot);
+    }
+  }
+
+  void handle(const epoll_event& ready, size_t sockets_left) {
+    const auto slot = static_cast<SlotId>(ready.data.u64);
+    if ((ready.data.u64 & kWatched) != 0) {
+      events_.push_back({Event::Kind::kReadable, slot});
+      return;
+    }
+    const uint32_t interest = sockets_[slot].interest;
+    const uint32_t happened =
+        (ready.events & (EPOLLERR | EPOLLHUP)) != 0 ? interest : ready.events & interest;
+    if ((happened & EPOLLOUT) != 0) {
+      set_interest(slot, EPOLLOUT, false);
+      events_.push_back({Event::Kind::kWritable, slot});
+    }
+    if ((happened & EPOLLIN) != 0) receive(slot, (kReceiveArea - area_used_) / sockets_left);
+  }
+
+  void receive(SlotId slot, size_t share) {
+    char* start = area_.data() + area_used_;
+    const ssize_t size =
+        ::recv(sockets_[slot].fd, start, std::min(share, frugal_ ? kFrugalReceive : kLargestReceive), 0);
+    if (size > 0) {
+      events_.push_back({Event::Kind::kReceived, slot, {start, static_cast<size_t>(size)}});
+      area_used_ += size;
+    } else if (size == 0 || errno != EAGAIN) {
+      events_.push_back({size == 0 ? Event::Kind::kEndOfInput : Event::Kind::kFailed, slot});
+      set_interest(slot, EPOLLIN, false);
+    }
+  }
+
+  Fd epoll_;
+  Mapping area_;
+  size_t area_used_ = 0;
+  bool frugal_ = false;
+  std::vector<Socket> sockets_;
+  std::vector<SlotId> refused_;  // by epoll_ctl, for want of memory
+  std::vector<Event> events_;
+};
+
+}  // namespace
+
+std::unique_ptr<IoLoop> make_epoll_loop() { return std::make_unique<EpollLoop>(); }
+
+}  // namespace ringcache::net

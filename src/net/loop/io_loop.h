@@ -1,0 +1,78 @@
+#pragma once
+
+#include <sys/uio.h>
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string_view>
+
+#include "base/clock.h"
+#include "base/fd.h"
+
+namespace ringcache::net {
+
+// A connection's place in its worker. It is reused as soon as the connection is gone.
+using SlotId = uint32_t;
+
+// One attempt to send, which never waits. The loop sets `result`: the bytes sent, or -1 if the peer is gone.
+struct Send {
+  static constexpr size_t kMostPieces = 1024;  // IOV_MAX
+
+  SlotId slot = 0;
+  std::span<const iovec> pieces;
+  size_t size = 0;
+  int64_t result = 0;
+};
+
+struct Event {
+  enum class Kind : uint8_t {
+    kReceived,  // `bytes` stay valid until the next `poll`
+    kEndOfInput,
+    kFailed,
+    kWritable,
+    kReadable,  // `slot` is the token of a watched descriptor
+  };
+
+  Kind kind = Kind::kFailed;
+  SlotId slot = 0;
+  std::string_view bytes;
+};
+
+// Moves bytes for one worker, through io_uring or epoll. Between calls the kernel holds no pointer into the
+// caller's memory, and no event is ever reported for a connection that has been removed.
+class IoLoop {
+ public:
+  static constexpr Millis kForever = -1;
+
+  virtual ~IoLoop() = default;
+
+  virtual std::string_view name() const = 0;
+  // Called once, first, on the thread that makes all other calls.
+  virtual void start() {}
+
+  // Reports kReadable for as long as `fd` is.
+  virtual void watch(int fd, SlotId token) = 0;
+  // Starts receiving on a non-blocking socket.
+  virtual void add(SlotId slot, int fd) = 0;
+  // Closes the socket.
+  virtual void remove(SlotId slot, Fd fd) = 0;
+  // Bytes that are already on their way may still be reported after a pause.
+  virtual void set_receiving(SlotId slot, bool receiving) = 0;
+  // Asks for one kWritable.
+  virtual void await_writable(SlotId slot) = 0;
+  // While set, takes only a little from a connection at a time, so that a pause works at once.
+  virtual void set_frugal(bool frugal) = 0;
+
+  virtual void send(std::span<Send> sends) = 0;
+  // Sends, and then waits up to `timeout` for an event, unless a send fell short.
+  virtual std::span<const Event> poll(std::span<Send> sends, Millis timeout) = 0;
+};
+
+// Both throw std::system_error.
+std::unique_ptr<IoLoop> make_epoll_loop();
+std::unique_ptr<IoLoop> make_uring_loop();
+// Throws std::system_error, with the reason, unless io_uring is allowed and does all that the loop relies on.
+void probe_io_uring();
+
+}  // namespace ringcache::net

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <liburing.h>
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "base/clock.h"
+#include "base/fd.h"
+
+namespace ringcache::net {
+
+// The kernel's side of io_uring, so narrow that a test can play it: two queues, and receive buffers in group
+// 0.
+class Ring {
+ public:
+  struct Completion {
+    uint64_t user_data;
+    int32_t result;
+    uint32_t flags;
+  };
+
+  virtual ~Ring() = default;
+
+  // Binds the ring to the calling thread.
+  virtual void enable() = 0;
+
+  // The next entry to fill. If the queue is full, those before it are submitted first.
+  virtual io_uring_sqe& next_entry() = 0;
+  // Submits every entry, and waits up to `timeout` (negative: for ever) for a completion.
+  virtual void enter(Millis timeout) = 0;
+  // Appends the completions in the queue. True if more had no room in it, and come with the next `enter`.
+  virtual bool reap(std::vector<Completion>& completions) = 0;
+
+  virtual size_t buffer_count() const = 0;
+  virtual const char* buffer(uint16_t id) const = 0;
+  // Gives the kernel a buffer back.
+  virtual void recycle(uint16_t id) = 0;
+
+  // Closes a socket, and thereby ends the requests on it. Their last completions are still to come.
+  virtual void close(Fd socket) = 0;
+};
+
+// Throws std::system_error.
+std::unique_ptr<Ring> make_kernel_ring();
+
+}  // namespace ringcache::net

@@ -1,0 +1,184 @@
+#include "net/loop/uring_loop.h"
+
+#include <poll.h>
+
+#include <cerrno>
+
+namespace ringcache::net {
+namespace {
+
+// A completion's user data is the request's kind, the socket's generation, and the slot or an index.
+constexpr unsigned kRequestShift = 60;
+constexpr unsigned kGenerationShift = 32;
+
+}  // namespace
+
+uint64_t UringLoop::tag(Request request, SlotId slot) const {
+  constexpr uint64_t kGenerationMask = (1U << (kRequestShift - kGenerationShift)) - 1;
+  const bool of_socket = request == Request::kReceive || request == Request::kAwaitWritable;
+  const uint64_t generation = of_socket ? sockets_[slot].generation & kGenerationMask : 0;
+  return static_cast<uint64_t>(request) << kRequestShift | generation << kGenerationShift | slot;
+}
+
+void UringLoop::add(SlotId slot, int fd) {
+  if (slot >= sockets_.size()) sockets_.resize(slot + 1);
+  sockets_[slot].fd = fd;
+  set_receiving(slot, true);
+}
+
+void UringLoop::remove(SlotId slot, Fd fd) {
+  Socket& socket = sockets_[slot];
+  socket = {.generation = socket.generation + 1,
+            .in_changed = socket.in_changed,
+            .in_to_receive = socket.in_to_receive};
+  ring_->close(std::move(fd));
+}
+
+void UringLoop::set_receiving(SlotId slot, bool receiving) {
+  sockets_[slot].wants_input = receiving;
+  note_change(slot);
+}
+
+void UringLoop::await_writable(SlotId slot) {
+  sockets_[slot].wants_writable = true;
+  note_change(slot);
+}
+
+void UringLoop::note_change(SlotId slot) {
+  if (!std::exchange(sockets_[slot].in_changed, true)) changed_.push_back(slot);
+}
+
+void UringLoop::queue_changes() {
+  for (const SlotId slot : changed_) {
+    Socket& socket = sockets_[slot];
+    socket.in_changed = false;
+    if (std::exchange(socket.wants_writable, false)) {
+      io_uring_sqe& entry = ring_->next_entry();
+      io_uring_prep_poll_add(&entry, socket.fd, POLLOUT);
+      entry.user_data = tag(Request::kAwaitWritable, slot);
+    }
+    if (socket.wants_input && !socket.receiving && !std::exchange(socket.in_to_receive, true)) {
+      to_receive_.push_back(slot);
+    }
+    // A multishot receive has no back-pressure of its own.
+    if (!socket.wants_input && socket.receiving && !std::exchange(socket.cancelling, true)) {
+      io_uring_sqe& entry = ring_->next_entry();
+      io_uring_prep_cancel64(&entry, tag(Request::kReceive, slot), 0);
+      entry.user_data = tag(Request::kCancel, slot);
+    }
+  }
+  changed_.clear();
+  for (SlotId index = 0; index < watched_.size(); ++index) {
+    if (std::exchange(watched_[index].armed, true)) continue;
+    io_uring_sqe& entry = ring_->next_entry();
+    io_uring_prep_poll_add(&entry, watched_[index].fd, POLLIN);
+    entry.user_data = tag(Request::kWatch, index);
+  }
+}
+
+// No more than there are buffers: with thousands of busy connections, the rest would only end in ENOBUFS
+// again.
+void UringLoop::queue_receives() {
+  for (size_t left = ring_->buffer_count(); left > 0 && !to_receive_.empty(); to_receive_.pop_front()) {
+    const SlotId slot = to_receive_.front();
+    Socket& socket = sockets_[slot];
+    socket.in_to_receive = false;
+    if (!socket.wants_input) continue;
+    socket.receiving = true;
+    io_uring_sqe& entry = ring_->next_entry();
+    io_uring_prep_recv(&entry, socket.fd, nullptr, 0, 0);
+    if (!frugal_) entry.ioprio |= IORING_RECV_MULTISHOT;
+    entry.flags |= IOSQE_BUFFER_SELECT;
+    entry.buf_group = 0;
+    entry.user_data = tag(Request::kReceive, slot);
+    --left;
+  }
+}
+
+// MSG_WAITALL makes a short send a failure, so that its completion is not skipped.
+void UringLoop::queue_sends(std::span<Send> sends) {
+  constexpr unsigned kFlags = MSG_DONTWAIT | MSG_WAITALL | MSG_NOSIGNAL;
+  if (messages_.size() < sends.size()) messages_.resize(sends.size());
+  for (SlotId index = 0; index < sends.size(); ++index) {
+    Send& attempt = sends[index];
+    attempt.result = static_cast<int64_t>(attempt.size);
+    io_uring_sqe& entry = ring_->next_entry();
+    if (attempt.pieces.size() == 1) {
+      io_uring_prep_send(&entry, sockets_[attempt.slot].fd, attempt.pieces[0].iov_base, attempt.size, kFlags);
+    } else {
+      messages_[index] = {.msg_iov = const_cast<iovec*>(attempt.pieces.data()),
+                          .msg_iovlen = attempt.pieces.size()};
+      io_uring_prep_sendmsg(&entry, sockets_[attempt.slot].fd, &messages_[index], kFlags);
+    }
+    entry.flags |= IOSQE_CQE_SKIP_SUCCESS;
+    entry.user_data = tag(Request::kSend, index);
+  }
+}
+
+// Silence means that a send was whole, so the completion queue must be read to its very end.
+void UringLoop::enter(std::span<Send> sends, Millis timeout) {
+  const size_t known = completions_.size();
+  ring_->enter(timeout);
+  while (ring_->reap(completions_)) ring_->enter(0);
+  for (const Ring::Completion& completion : std::span(completions_).subspan(known)) {
+    if (static_cast<Request>(completion.user_data >> kRequestShift) != Request::kSend) continue;
+    sends[static_cast<SlotId>(completion.user_data)].result =
+        completion.result == -EAGAIN ? 0 : std::max(completion.result, -1);
+  }
+}
+
+void UringLoop::send(std::span<Send> sends) {
+  queue_sends(sends);
+  enter(sends, 0);
+}
+
+std::span<const Event> UringLoop::poll(std::span<Send> sends, Millis timeout) {
+  for (const uint16_t id : lent_buffers_) ring_->recycle(id);
+  lent_buffers_.clear();
+  queue_sends(sends);
+  queue_changes();
+  queue_receives();
+  enter(sends, completions_.empty() && to_receive_.empty() ? timeout : 0);
+  events_.clear();
+  for (const Ring::Completion& completion : completions_) interpret(completion);
+  completions_.clear();
+  return events_;
+}
+
+void UringLoop::interpret(const Ring::Completion& completion) {
+  const auto request = static_cast<Request>(completion.user_data >> kRequestShift);
+  const auto slot = static_cast<SlotId>(completion.user_data);
+  if ((completion.flags & IORING_CQE_F_BUFFER) != 0)
+    lent_buffers_.push_back(completion.flags >> IORING_CQE_BUFFER_SHIFT);
+  if (completion.user_data != tag(request, slot)) return;
+  switch (request) {
+    case Request::kReceive: interpret_receive(slot, completion); break;
+    case Request::kAwaitWritable: events_.push_back({Event::Kind::kWritable, slot}); break;
+    case Request::kWatch:
+      watched_[slot].armed = false;
+      events_.push_back({Event::Kind::kReadable, watched_[slot].token});
+      break;
+    case Request::kSend:
+    case Request::kCancel: break;
+  }
+}
+
+void UringLoop::interpret_receive(SlotId slot, const Ring::Completion& completion) {
+  Socket& socket = sockets_[slot];
+  const int result = completion.result;
+  if (result > 0) {
+    events_.push_back(
+        {Event::Kind::kReceived, slot, {ring_->buffer(lent_buffers_.back()), static_cast<size_t>(result)}});
+  } else if (result != -ENOBUFS && result != -ECANCELED && result != -EAGAIN && result != -EINTR) {
+    events_.push_back({result == 0 ? Event::Kind::kEndOfInput : Event::Kind::kFailed, slot});
+    socket.wants_input = false;
+  }
+  if ((completion.flags & IORING_CQE_F_MORE) == 0) {
+    socket.receiving = socket.cancelling = false;
+    note_change(slot);
+  }
+}
+
+std::unique_ptr<IoLoop> make_uring_loop() { return std::make_unique<UringLoop>(make_kernel_ring()); }
+
+}  // namespace ringcache::net

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <sys/socket.h>
+
+#include <deque>
+#include <memory>
+#include <vector>
+
+#include "net/loop/io_loop.h"
+#include "net/loop/ring.h"
+
+namespace ringcache::net {
+
+// The io_uring loop: a multishot receive on each connection, and all of a wake-up's sends and its wait in one
+// system call.
+//
+// Sends carry MSG_DONTWAIT, so each is over when that call returns, and only one that fell short leaves a
+// completion. Entries are made just before they are submitted, so none can name a descriptor that has been
+// closed.
+class UringLoop final : public IoLoop {
+ public:
+  explicit UringLoop(std::unique_ptr<Ring> ring) : ring_(std::move(ring)) {}
+
+  std::string_view name() const override { return "io_uring"; }
+  void start() override { ring_->enable(); }
+  void watch(int fd, SlotId token) override { watched_.push_back({fd, token}); }
+  void add(SlotId slot, int fd) override;
+  void remove(SlotId slot, Fd fd) override;
+  void set_receiving(SlotId slot, bool receiving) override;
+  void await_writable(SlotId slot) override;
+  void set_frugal(bool frugal) override { frugal_ = frugal; }
+  void send(std::span<Send> sends) override;
+  std::span<const Event> poll(std::span<Send> sends, Millis timeout) override;
+
+ private:
+  enum class Request : uint8_t { kReceive, kSend, kAwaitWritable, kWatch, kCancel };
+
+  struct Socket {
+    int fd = -1;
+    uint32_t generation = 0;  // tells its completions from those of the slot's earlier connections
+    bool wants_input = false;
+    bool wants_writable = false;
+    bool receiving = false;  // until the receive's last completion
+    bool cancelling = false;
+    bool in_changed = false;
+    bool in_to_receive = false;
+  };
+  struct Watched {
+    int fd;
+    SlotId token;
+    bool armed = false;
+  };
+
+  uint64_t tag(Request request, SlotId slot) const;
+  void note_change(SlotId slot);
+  void queue_changes();
+  void queue_receives();
+  void queue_sends(std::span<Send> sends);
+  void enter(std::span<Send> sends, Millis timeout);
+  void interpret(const Ring::Completion& completion);
+  void interpret_receive(SlotId slot, const Ring::Completion& completion);
+
+  std::unique_ptr<Ring> ring_;
+  bool frugal_ = false;
+  std::vector<Socket> sockets_;
+  std::vector<Watched> watched_;
+  std::vector<SlotId> changed_;
+  std::deque<SlotId> to_receive_;
+  std::vector<msghdr> messages_;
+  std::vector<Ring::Completion> completions_;  // reaped and not yet reported
+  std::vector<uint16_t> lent_buffers_;
+  std::vector<Event> events_;
+};
+
+}  // namespace ringcache::net

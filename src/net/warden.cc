@@ -1,0 +1,94 @@
+#include "net/warden.h"
+
+#include <cstdlib>
+
+namespace ringcache::net {
+namespace {
+
+constexpr Millis kStallCheckInterval = 100;
+constexpr Millis kIdleCheckInterval = 1000;
+// How long a peer may stall with a value while other requests wait for the memory that it ties up.
+constexpr Millis kStallUnderPressure = 500;
+// Smaller changes stay with the worker, so that requests share no counter.
+constexpr int64_t kWorthPublishing = 32 * kKiB;
+// Closing a connection that holds less gains little, so those go last.
+constexpr size_t kWorthClosing = 8 * kKiB;
+
+}  // namespace
+
+void Warden::patrol(Millis now) {
+  enforce_budget();
+  if (table_.longest_stalled() != ConnectionTable::kNone && now >= next_stall_check_) {
+    next_stall_check_ = now + kStallCheckInterval;
+    close_stalled(now);
+  }
+  if (commons_.idle_timeout != 0 && now >= next_idle_check_) {
+    next_idle_check_ = now + kIdleCheckInterval;
+    close_idle(now);
+  }
+}
+
+Millis Warden::patience() const {
+  // Holds in the reply buffer are let go only after the next wake-up.
+  if (table_.longest_stalled() != ConnectionTable::kNone || bench_.replies.has_holds())
+    return kStallCheckInterval;
+  return commons_.idle_timeout != 0 ? kIdleCheckInterval : IoLoop::kForever;
+}
+
+// Returns all workers' bytes.
+int64_t Warden::publish_buffer_bytes() {
+  const auto own = static_cast<int64_t>(bench_.buffers.bytes_out());
+  const int64_t change = own - published_bytes_;
+  if (std::abs(change) >= kWorthPublishing || (own == 0 && change != 0)) {
+    commons_.buffer_bytes.fetch_add(change, std::memory_order_relaxed);
+    published_bytes_ = own;
+  }
+  return commons_.buffer_bytes.load(std::memory_order_relaxed);
+}
+
+// It starts short of the budget, since every worker may take in a ring of input before its next patrol. A
+// worker within its own share leaves the closing to the others.
+void Warden::enforce_budget() {
+  const auto ceiling = static_cast<int64_t>(commons_.limits.buffer_budget / 8 * 7);
+  const auto is_over = [&] {
+    return publish_buffer_bytes() > ceiling && bench_.buffers.bytes_out() > ceiling / commons_.limits.workers;
+  };
+  for (size_t least = kWorthClosing; least != 0 && is_over(); least = least > 1 ? 1 : 0) {
+    for (SlotId id = table_.longest_stalled(); id != ConnectionTable::kNone && is_over();) {
+      const SlotId current = std::exchange(id, table_[id].later_holder);
+      if (table_[current].connection->buffer_bytes() < least) continue;
+      ++bench_.counters.budget_kicks;
+      close_(current, "connection buffers are over their budget, and it has stalled longest");
+    }
+  }
+  const bool frugal = commons_.buffer_bytes.load(std::memory_order_relaxed) > ceiling / 4;
+  if (frugal != std::exchange(frugal_, frugal)) bench_.loop.set_frugal(frugal);
+}
+
+void Warden::close_stalled(Millis now) {
+  const bool pressed = now - commons_.memory_wanted_at < 2 * kStallCheckInterval;
+  const Millis allowed = pressed ? kStallUnderPressure : Millis{commons_.limits.stall_timeout} * 1000;
+  if (allowed == 0) return;
+  for (SlotId id = table_.longest_stalled();
+       id != ConnectionTable::kNone && now - table_[id].stalled_since > allowed;) {
+    const SlotId current = std::exchange(id, table_[id].later_holder);
+    const Connection& connection = *table_[current].connection;
+    const bool is_peers_turn = connection.state() == Connection::State::kReading ||
+                               connection.state() == Connection::State::kBlocked;
+    if (!is_peers_turn || !connection.holds_value()) continue;
+    ++bench_.counters.stall_kicks;
+    close_(current, "it stalled in the middle of a large value");
+  }
+}
+
+void Warden::close_idle(Millis now) {
+  const Millis allowed = Millis{commons_.idle_timeout} * 1000;
+  for (SlotId id = 0; id < table_.end(); ++id) {
+    const ConnectionTable::Slot& slot = table_[id];
+    if (!slot.connection || now - slot.last_active <= allowed) continue;
+    ++bench_.counters.idle_kicks;
+    close_(id, "it was idle");
+  }
+}
+
+}  // namespace ringcache::net

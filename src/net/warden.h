@@ -1,0 +1,42 @@
+#pragma once
+
+#include <functional>
+
+#include "net/commons.h"
+#include "net/connection_table.h"
+
+namespace ringcache::net {
+
+// Keeps one worker's connections within the server's bounds. It closes those that are idle for too long, that
+// stall with a large value, and that hold buffers when the budget is spent: always the longest stalled first.
+class Warden {
+ public:
+  using Close = std::function<void(SlotId, const char* reason)>;
+
+  Warden(Commons& commons, Workbench& bench, ConnectionTable& table, Close close)
+      : commons_(commons), bench_(bench), table_(table), close_(std::move(close)) {}
+
+  // Call once a wake-up, with no send under way.
+  void patrol(Millis now);
+  // How long the worker may sleep before the next patrol.
+  Millis patience() const;
+  // Whether buffers are getting short, so that connections should take on less at a time.
+  bool is_frugal() const { return frugal_; }
+
+ private:
+  int64_t publish_buffer_bytes();
+  void enforce_budget();
+  void close_stalled(Millis now);
+  void close_idle(Millis now);
+
+  Commons& commons_;
+  Workbench& bench_;
+  ConnectionTable& table_;
+  Close close_;
+  int64_t published_bytes_ = 0;
+  Millis next_stall_check_ = 0;
+  Millis next_idle_check_ = 0;
+  bool frugal_ = false;
+};
+
+}  // namespace ringcache::net

@@ -1,0 +1,255 @@
+#include "net/worker.h"
+
+#include <algorithm>
+#include <new>
+
+#include "net/datagrams.h"
+
+namespace ringcache::net {
+namespace {
+
+using State = Connection::State;
+
+constexpr SlotId kDoorbellToken = UINT32_MAX;  // other tokens are indexes of UDP endpoints
+// Small enough to stay in the processor's cache between being written and being sent.
+constexpr size_t kReplyBufferSize = 256 * kKiB;
+// The copied bytes of one connection's turn, and so of its backlog.
+constexpr size_t kReplyLimit = 96 * kKiB;
+constexpr size_t kFrugalReplyLimit = 8 * kKiB;
+// Replies go out after this many requests, though other connections still wait for their turn.
+constexpr int64_t kWorkBetweenSends = 2048;
+constexpr Millis kMemoryRetryInterval = 2;
+constexpr Millis kNewsRetryInterval = 20;
+
+}  // namespace
+
+Worker::Worker(size_t index, Commons& commons, const std::vector<Endpoint>& endpoints,
+               std::unique_ptr<IoLoop> loop, Service& service)
+    : commons_(commons),
+      endpoints_(endpoints),
+      service_(service),
+      loop_(std::move(loop)),
+      bench_{*loop_, commons.workers[index], ReplyBuffer(kReplyBufferSize)},
+      warden_(commons, bench_, table_, [this](SlotId id, const char* reason) { close(id, reason); }) {}
+
+bool Worker::offer(Arrival& arrival) {
+  if (!arrivals_.try_push(arrival)) return false;
+  wake();
+  return true;
+}
+
+void Worker::stop() {
+  stopping_ = true;
+  wake();
+}
+
+void Worker::run() {
+  start();
+  while (!stopping_.load(std::memory_order_relaxed)) step();
+  collect_sends();
+  loop_->send(sends_);
+  settle_sends();
+  for (SlotId id = 0; id < table_.end(); ++id) {
+    if (table_[id].connection) close(id, nullptr);
+  }
+}
+
+void Worker::start() {
+  loop_->start();
+  loop_->watch(doorbell_.fd(), kDoorbellToken);
+  for (SlotId index = 0; index < endpoints_.size(); ++index) {
+    if (endpoints_[index].transport == Transport::kUdp) loop_->watch(endpoints_[index].socket.get(), index);
+  }
+}
+
+void Worker::step() {
+  const bool senders_rest = collect_sends();
+  Millis timeout = warden_.patience();
+  if (!waiting_.empty()) timeout = std::clamp<Millis>(next_retry_ - now_, 0, kNewsRetryInterval);
+  if (!senders_rest || !next_turns_.empty()) timeout = 0;
+
+  const std::span<const Event> events = loop_->poll(sends_, timeout);
+  now_ = commons_.clock.now_ms();
+  service_.wake(now_);
+  settle_sends();
+  dispatch(events);
+  warden_.patrol(now_);
+  if (!waiting_.empty() && now_ >= next_retry_) retry_waiting();
+  take_turns(events);
+}
+
+// Connections may have been closed since the loop reported on them, but no slot is reused before the end.
+void Worker::dispatch(std::span<const Event> events) {
+  bool doorbell_rang = false;
+  if (following_event_.size() < events.size()) following_event_.resize(events.size());
+  for (uint32_t index = 0; index < events.size(); ++index) {
+    const Event& event = events[index];
+    if (event.kind == Event::Kind::kReadable) {
+      doorbell_rang = doorbell_rang || event.slot == kDoorbellToken;
+      if (event.slot != kDoorbellToken) serve_datagrams(endpoints_[event.slot], service_, bench_.counters);
+      continue;
+    }
+    ConnectionTable::Slot& slot = table_[event.slot];
+    if (!slot.connection) continue;
+    if (event.kind == Event::Kind::kReceived) {
+      (slot.first_event == ConnectionTable::kNone ? slot.first_event : following_event_[slot.last_event]) =
+          index;
+      following_event_[index] = ConnectionTable::kNone;
+      slot.last_event = index;
+    } else {
+      slot.connection->on_event(event.kind);
+    }
+    give_turn(event.slot);
+  }
+  if (doorbell_rang) take_arrivals();
+}
+
+void Worker::take_arrivals() {
+  doorbell_.clear();
+  for (size_t i = 0; i < kArrivalQueue; ++i) {
+    auto arrival = arrivals_.try_pop();
+    if (!arrival) return;
+    admit(std::move(*arrival));
+  }
+  wake();
+}
+
+void Worker::admit(Arrival arrival) {
+  std::unique_ptr<TlsStream> tls;
+  if (const auto& start_tls = endpoints_[arrival.endpoint].start_tls) {
+    SslPtr ssl = start_tls();
+    if (!ssl) {
+      ++bench_.counters.tls_handshake_errors;
+      --commons_.open_connections;
+      return;
+    }
+    tls = std::make_unique<TlsStream>(tls_plumbing_, std::move(ssl), bench_.buffers);
+  }
+  const int fd = arrival.socket.get();
+  const SlotId id = table_.claim();
+  table_[id].connection.emplace(bench_, id, std::move(arrival.socket), service_.open(fd), std::move(tls));
+  table_[id].last_active = now_;
+  commons_.notes[fd] = {Activity::kAwaitingCommand, arrival.endpoint, to_seconds(now_)};
+  if (commons_.log.verbosity() >= 2) commons_.log.info("connection {} from {}", fd, peer_address(fd));
+}
+
+// The newest first: under pressure, those that have waited longest are the likeliest to stall once let in.
+void Worker::retry_waiting() {
+  next_retry_ = now_ + kNewsRetryInterval;
+  for (auto id = waiting_.rbegin(); id != waiting_.rend(); ++id) {
+    ConnectionTable::Slot& slot = table_[*id];
+    slot.is_waiting = false;
+    if (slot.connection && slot.connection->state() == State::kWaiting) give_turn(*id);
+  }
+  waiting_.clear();
+}
+
+void Worker::give_turn(SlotId id) {
+  if (!std::exchange(table_[id].has_turn, true)) next_turns_.push_back(id);
+}
+
+void Worker::take_turns(std::span<const Event> events) {
+  std::swap(turns_, next_turns_);
+  int64_t work = 0;
+  for (const SlotId id : turns_) {
+    if (bench_.replies.room() < kFrugalReplyLimit || work >= kWorkBetweenSends) {
+      collect_sends();
+      loop_->send(sends_);
+      settle_sends();
+      work = 0;
+    }
+    table_[id].has_turn = false;
+    if (table_[id].connection) work += take_turn(id, events);
+  }
+  turns_.clear();
+}
+
+// Returns the work done.
+int64_t Worker::take_turn(SlotId id, std::span<const Event> events) {
+  ConnectionTable::Slot& slot = table_[id];
+  received_.clear();
+  for (uint32_t index = std::exchange(slot.first_event, ConnectionTable::kNone);
+       index != ConnectionTable::kNone; index = following_event_[index]) {
+    received_.push_back(events[index].bytes);
+  }
+  Turn turn{bench_.replies, commons_.limits.requests_per_turn};
+  slot.last_active = now_;
+  try {
+    slot.connection->run(
+        received_, turn,
+        std::min(bench_.replies.room(), warden_.is_frugal() ? kFrugalReplyLimit : kReplyLimit));
+  } catch (const std::bad_alloc&) {
+    close(id, "there is no memory for its buffers");
+    return 0;
+  }
+  follow(id);
+  return commons_.limits.requests_per_turn - turn.work_left;
+}
+
+// Returns whether all senders will have nothing more to do, if their sends go out whole.
+bool Worker::collect_sends() {
+  bool all_rest = true;
+  for (const SlotId id : senders_) {
+    Connection& connection = *table_[id].connection;
+    sends_.push_back(connection.send());
+    all_rest = all_rest && connection.will_rest();
+  }
+  senders_.clear();
+  return all_rest;
+}
+
+void Worker::settle_sends() {
+  for (const Send& attempt : sends_) {
+    try {
+      table_[attempt.slot].connection->on_sent(attempt);
+    } catch (const std::bad_alloc&) {
+      close(attempt.slot, "there is no memory for its buffers");
+      continue;
+    }
+    follow(attempt.slot);
+  }
+  sends_.clear();
+  bench_.replies.clear();
+}
+
+// Does what a connection's new state asks for.
+void Worker::follow(SlotId id) {
+  ConnectionTable::Slot& slot = table_[id];
+  Connection& connection = *slot.connection;
+  if (connection.progress() == Progress::kNeedsMemory && connection.state() == State::kWaiting) {
+    commons_.memory_wanted_at = now_;
+    next_retry_ = std::min(next_retry_, now_ + kMemoryRetryInterval);
+  }
+  switch (connection.state()) {
+    case State::kClosed: return close(id, nullptr);
+    case State::kReady: give_turn(id); break;
+    case State::kSending: senders_.push_back(id); break;
+    case State::kWaiting:
+      if (!std::exchange(slot.is_waiting, true)) waiting_.push_back(id);
+      break;
+    case State::kReading:
+    case State::kBlocked: break;
+  }
+  table_.review(id, now_);
+  // Neighbouring notes belong to other workers, so only a change is written.
+  ConnectionNote& note = commons_.notes[connection.fd()];
+  if (const Activity activity = connection.activity(); note.activity != activity) note.activity = activity;
+  if (const Seconds active = to_seconds(slot.last_active); note.last_active != active)
+    note.last_active = active;
+}
+
+// `reason` is null if the connection ended by itself.
+void Worker::close(SlotId id, const char* reason) {
+  const int fd = table_[id].connection->fd();
+  if (reason == nullptr) {
+    commons_.log.verbose(2, "connection {} closed", fd);
+  } else if (commons_.log.verbosity() >= 1) {
+    commons_.log.info("closing connection {} from {}: {}", fd, peer_address(fd), reason);
+  }
+  // Both come first: the peer may connect again at once, and get the same descriptor.
+  commons_.notes[fd].activity = Activity::kClosed;
+  --commons_.open_connections;
+  table_.vacate(id);
+}
+
+}  // namespace ringcache::net

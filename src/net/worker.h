@@ -1,0 +1,77 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <vector>
+
+#include "base/spsc_queue.h"
+#include "net/connection_table.h"
+#include "net/endpoint.h"
+#include "net/warden.h"
+
+namespace ringcache::net {
+
+// A connection on its way from the listener to a worker. It already counts in Commons::open_connections.
+struct Arrival {
+  Fd socket;
+  uint16_t endpoint = 0;
+};
+
+// Serves its share of the connections, and of the datagrams, on one thread. A wake-up gives each connection
+// with something to do one turn, and then sends all their replies together.
+class Worker {
+ public:
+  Worker(size_t index, Commons& commons, const std::vector<Endpoint>& endpoints, std::unique_ptr<IoLoop> loop,
+         Service& service);
+
+  // For the listener's thread alone. False, with the arrival untouched, if the queue is full.
+  bool offer(Arrival& arrival);
+  // For any thread: ends the sleep, so that `run` sees a stop or changed limits.
+  void wake() const { doorbell_.ring(); }
+  void stop();
+
+  // On the worker's thread: `start`, and then `step` until `stop`, when it closes all connections.
+  void run();
+  void start();
+  void step();
+
+ private:
+  static constexpr size_t kArrivalQueue = 256;
+
+  void dispatch(std::span<const Event> events);
+  void take_arrivals();
+  void admit(Arrival arrival);
+  void retry_waiting();
+  void give_turn(SlotId id);
+  void take_turns(std::span<const Event> events);
+  int64_t take_turn(SlotId id, std::span<const Event> events);
+  bool collect_sends();
+  void settle_sends();
+  void follow(SlotId id);
+  void close(SlotId id, const char* reason);
+
+  Commons& commons_;
+  const std::vector<Endpoint>& endpoints_;
+  Service& service_;
+  std::unique_ptr<IoLoop> loop_;
+  TlsStream::Plumbing tls_plumbing_;
+  Workbench bench_;
+  ConnectionTable table_;
+  Warden warden_;
+  Millis now_ = 0;
+  Millis next_retry_ = 0;
+
+  std::vector<SlotId> next_turns_;
+  std::vector<SlotId> turns_;
+  std::vector<SlotId> senders_;
+  std::vector<SlotId> waiting_;
+  std::vector<Send> sends_;
+  std::vector<uint32_t> following_event_;  // links each connection's kReceived events
+  std::vector<std::string_view> received_;
+
+  Doorbell doorbell_;
+  std::atomic<bool> stopping_ = false;
+  SpscQueue<Arrival, kArrivalQueue> arrivals_;
+};
+
+}  // namespace ringcache::net

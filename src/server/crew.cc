@@ -1,0 +1,43 @@
+#include "server/crew.h"
+
+#include <pthread.h>
+
+#include <system_error>
+
+namespace ringcache::server {
+
+void Crew::hire(const std::string& name, std::function<void()> run, std::function<void()> stop) {
+  Member& member = members_.emplace_back(Member{.stop = std::move(stop)});
+  try {
+    member.thread = std::thread([this, name, run = std::move(run)] {
+      ::pthread_setname_np(::pthread_self(), name.c_str());
+      phase_.wait(Phase::kWaiting);
+      try {
+        if (phase_ == Phase::kStarted) run();
+      } catch (const std::exception& error) {
+        log_.error("{} failed: {}", name, error.what());
+        failed_ = true;
+        on_failure_();
+      }
+    });
+  } catch (const std::system_error& error) {
+    members_.pop_back();
+    throw std::system_error(error.code(), "cannot start the thread " + name);
+  }
+}
+
+void Crew::start() {
+  phase_ = Phase::kStarted;
+  phase_.notify_all();
+}
+
+void Crew::dismiss() {
+  if (phase_ == Phase::kWaiting) phase_ = Phase::kCancelled;
+  phase_.notify_all();
+  for (; !members_.empty(); members_.pop_back()) {
+    members_.back().stop();
+    members_.back().thread.join();
+  }
+}
+
+}  // namespace ringcache::server

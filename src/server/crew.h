@@ -1,0 +1,43 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "base/log.h"
+
+namespace ringcache::server {
+
+// The server's threads. They are all made before any runs, so that a start cannot fail once it serves.
+class Crew {
+ public:
+  // `on_failure` is called on a thread whose job has thrown.
+  Crew(const Log& log, std::function<void()> on_failure) : log_(log), on_failure_(std::move(on_failure)) {}
+  Crew(const Crew&) = delete;
+  Crew& operator=(const Crew&) = delete;
+  ~Crew() { dismiss(); }
+
+  // `stop` must make `run` return, also if it comes first.
+  void hire(const std::string& name, std::function<void()> run, std::function<void()> stop);
+  void start();
+  // Stops and joins the threads, the last hired first.
+  void dismiss();
+  bool has_failed() const { return failed_; }
+
+ private:
+  enum class Phase { kWaiting, kStarted, kCancelled };
+  struct Member {
+    std::thread thread;
+    std::function<void()> stop;
+  };
+
+  const Log& log_;
+  std::function<void()> on_failure_;
+  std::atomic<Phase> phase_ = Phase::kWaiting;
+  std::atomic<bool> failed_ = false;
+  std::vector<Member> members_;
+};
+
+}  // namespace ringcache::server

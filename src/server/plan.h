@@ -1,0 +1,35 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "base/log.h"
+#include "config/settings.h"
+#include "net/commons.h"
+#include "net/endpoint.h"
+#include "net/loop/io_loop.h"
+#include "net/tls_context.h"
+#include "protocol/parser.h"
+#include "store/options.h"
+
+// From the operator's settings and this machine to what each layer is made with. All of these throw
+// std::exception, with a message for the operator.
+namespace ringcache::server {
+
+net::TlsOptions tls_options(const config::Settings& settings);
+protocol::Parser::Framing framing(const config::Settings& settings);
+store::Options store_options(const config::Settings& settings, size_t workers, const Log& log);
+
+// Also raises the process's limit on descriptors.
+net::Limits net_limits(const config::Settings& settings);
+uint32_t connection_limit(const config::Settings& settings, const net::Limits& limits, const Log& log);
+
+// Binds everything but the metrics port. `tls` is null without -Z.
+std::vector<net::Endpoint> bind_endpoints(const config::Settings& settings, const net::TlsContext* tls);
+std::vector<net::Endpoint> bind_metrics(const config::Settings& settings);
+
+// One for each worker, all of one kind.
+std::vector<std::unique_ptr<net::IoLoop>> make_loops(config::IoBackend wanted, size_t workers,
+                                                     const Log& log);
+
+}  // namespace ringcache::server

@@ -1,0 +1,207 @@
+#include "server/server.h"
+
+#include <unistd.h>
+
+#include <csignal>
+#include <stdexcept>
+
+#include "config/config.h"
+#include "config/credentials.h"
+#include "process/cpus.h"
+
+namespace ringcache::server {
+namespace {
+
+using config::Settings;
+
+std::string joined(const std::vector<std::string>& words) {
+  std::string text;
+  for (const std::string& word : words) text += (text.empty() ? "" : ", ") + word;
+  return text;
+}
+
+std::vector<std::string> addresses_of(const std::vector<net::Endpoint>& endpoints) {
+  std::vector<std::string> addresses;
+  addresses.reserve(endpoints.size());
+  for (const net::Endpoint& endpoint : endpoints) {
+    addresses.push_back(net::local_address(endpoint.socket.get()) + (endpoint.start_tls ? " (TLS)" : ""));
+  }
+  return addresses;
+}
+
+int port_in_use(int configured, net::Transport transport, const std::vector<net::Endpoint>& endpoints) {
+  if (configured != Settings::kAnyPort) return configured;
+  for (const net::Endpoint& endpoint : endpoints) {
+    if (endpoint.transport == transport) return net::local_port(endpoint.socket.get());
+  }
+  return 0;
+}
+
+}  // namespace
+
+Privileged::Privileged(const Settings& settings, const Log& log)
+    : limits(net_limits(settings)),
+      tls(settings.tls ? std::make_unique<net::TlsContext>(tls_options(settings)) : nullptr),
+      authenticator(settings, log),
+      endpoints(bind_endpoints(settings, tls.get())),
+      metrics_endpoints(bind_metrics(settings)) {}
+
+std::vector<int> Privileged::sockets() const {
+  std::vector<int> descriptors;
+  descriptors.reserve(endpoints.size());
+  for (const net::Endpoint& endpoint : endpoints) descriptors.push_back(endpoint.socket.get());
+  return descriptors;
+}
+
+Server::Server(const Settings& settings, Privileged& privileged, const Clock& clock, Log& log)
+    : privileged_(privileged),
+      clock_(clock),
+      log_(log),
+      settings_(settings),
+      certificates_loaded_at_(clock.now()),
+      store_(store_options(settings, privileged.limits.workers, log)),
+      net_(privileged.limits, clock, log),
+      counters_(privileged.limits.workers),
+      observers_(store_, clock, settings, privileged.limits.workers),
+      sources_{clock, store_, net_, privileged.endpoints, counters_, observers_, *this},
+      admin_(sources_),
+      housekeeper_(store_, clock),
+      listener_(
+          net_, privileged.endpoints,
+          [this](size_t worker, net::Arrival& arrival) { return workers_[worker]->offer(arrival); },
+          "ERROR Too many open connections\r\n"),
+      crew_(log, [this] { request_shutdown(); }) {
+  if (!settings.snapshot_file.empty()) snapshot_.emplace(settings, clock, log);
+  net_.max_connections = connection_limit(settings, net_.limits, log);
+  net_.idle_timeout = settings.idle_timeout;
+  crew_.hire("housekeeper", [this] { housekeeper_.run(); }, [this] { housekeeper_.stop(); });
+  make_workers();
+  crew_.hire("listener", [this] { listener_.run(); }, [this] { listener_.stop(); });
+}
+
+void Server::make_workers() {
+  auto loops = make_loops(settings_.io, net_.limits.workers, log_);
+  io_backend_ = loops.front()->name();
+  for (size_t index = 0; index < loops.size(); ++index) {
+    services_.push_back(std::make_unique<service::WorkerService>(sources_, admin_, privileged_.authenticator,
+                                                                 framing(settings_), index));
+    workers_.push_back(std::make_unique<net::Worker>(index, net_, privileged_.endpoints,
+                                                     std::move(loops[index]), *services_.back()));
+    net::Worker& worker = *workers_.back();
+    const auto run = [this, &worker, index, pin = settings_.pin_threads] {
+      if (pin && !process::pin_this_thread(index)) log_.warning("cannot pin worker {} to a CPU", index);
+      worker.run();
+    };
+    crew_.hire(fmt::format("worker-{}", index), run, [&worker] { worker.stop(); });
+  }
+}
+
+void Server::start(const OnProgress& on_progress) {
+  if (snapshot_) snapshot_->load(store_, workers_.size(), on_progress);
+  announce();
+  if (!privileged_.metrics_endpoints.empty()) {
+    metrics_.emplace(std::move(privileged_.metrics_endpoints), admin_.stats(), log_);
+  }
+  crew_.start();
+}
+
+void Server::announce() const {
+  log_.info("version {}, {} MiB, {} {} on {}", RINGCACHE_VERSION, store_.memory_limit() / kMiB,
+            workers_.size(), workers_.size() == 1 ? "worker" : "workers", io_backend_);
+  if (privileged_.endpoints.empty()) {
+    log_.warning("listening on nothing: give a port with -p or a socket with -s");
+  } else {
+    log_.info("listening on {}", joined(addresses_of(privileged_.endpoints)));
+  }
+  if (settings_.listen.empty() && (settings_.port != 0 || settings_.udp_port != 0)) {
+    log_.info("loopback only: to let other machines in, give -l ADDRESS, or -l 0.0.0.0 for every interface");
+  }
+  if (!privileged_.metrics_endpoints.empty())
+    log_.info("metrics on {}", joined(addresses_of(privileged_.metrics_endpoints)));
+}
+
+bool Server::stop(const OnProgress& on_progress) {
+  metrics_.reset();
+  crew_.dismiss();
+  // While the snapshot is written, clients are refused at once rather than left waiting.
+  for (net::Endpoint& endpoint : privileged_.endpoints) endpoint.socket.reset();
+  if (crew_.has_failed()) return false;
+  return !snapshot_ || snapshot_->save(store_, workers_.size(), on_progress);
+}
+
+void Server::reload(const Settings& wanted) {
+  const Settings before = configured();
+  const config::Reload change = config::merge_reloaded(before, wanted);
+  const Settings& after = change.settings;
+  const bool resizes = after.memory_limit != before.memory_limit;
+
+  // Every file is tried before anything is applied.
+  if (privileged_.tls) net::TlsContext{tls_options(after)};
+  if (!after.auth_file.empty()) config::read_credentials(after.auth_file);
+  if (resizes && !set_memory_limit(after.memory_limit)) {
+    throw std::runtime_error(
+        fmt::format("memory_limit can be {} to {} MiB without a restart{}",
+                    store_.least_memory_limit() / kMiB, store_.most_memory_limit() / kMiB,
+                    after.evictions ? "" : ", and without evictions no less than is in use"));
+  }
+  if (privileged_.tls) {
+    privileged_.tls->reload(tls_options(after));
+    certificates_loaded_at_ = clock_.now();
+    log_.info("reloaded the certificates");
+  }
+  if (!after.auth_file.empty()) {
+    privileged_.authenticator.reload(after.auth_file);
+    log_.info("reloaded the credentials");
+  }
+  if (after.verbosity != before.verbosity) set_verbosity(after.verbosity);
+  if (after.max_connections != before.max_connections)
+    net_.max_connections = connection_limit(after, net_.limits, log_);
+  net_.idle_timeout = after.idle_timeout;
+  for (const auto& worker : workers_) worker->wake();
+  {
+    const std::lock_guard lock(settings_mutex_);
+    settings_ = after;
+  }
+  if (!change.needs_restart.empty())
+    log_.warning("these changes need a restart: {}", joined(change.needs_restart));
+  log_.info("reloaded the settings; changed: {}",
+            change.applied.empty() ? "nothing" : joined(change.applied));
+}
+
+Settings Server::configured() const {
+  const std::lock_guard lock(settings_mutex_);
+  return settings_;
+}
+
+Settings Server::settings() const {
+  Settings in_force = configured();
+  in_force.threads = net_.limits.workers;
+  in_force.max_connections = net_.max_connections;
+  in_force.memory_limit = store_.memory_limit();
+  in_force.verbosity = log_.verbosity();
+  in_force.port = port_in_use(in_force.port, net::Transport::kTcp, privileged_.endpoints);
+  in_force.udp_port = port_in_use(in_force.udp_port, net::Transport::kUdp, privileged_.endpoints);
+  return in_force;
+}
+
+// The main thread waits for signals alone.
+void Server::request_shutdown() { ::kill(::getpid(), SIGTERM); }
+
+bool Server::set_memory_limit(size_t bytes) {
+  if (!store_.set_memory_limit(bytes)) return false;
+  housekeeper_.wake();
+  return true;
+}
+
+std::string Server::refresh_certificates() {
+  if (!privileged_.tls) return "TLS is not enabled";
+  try {
+    privileged_.tls->reload(tls_options(configured()));
+  } catch (const std::runtime_error& error) {
+    return error.what();
+  }
+  certificates_loaded_at_ = clock_.now();
+  return {};
+}
+
+}  // namespace ringcache::server

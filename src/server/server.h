@@ -1,0 +1,81 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "net/listener.h"
+#include "server/crew.h"
+#include "server/plan.h"
+#include "service/housekeeper.h"
+#include "service/metrics/metrics_server.h"
+#include "service/snapshot/snapshot.h"
+#include "service/worker_service.h"
+
+namespace ringcache::server {
+
+// What may take root's rights to get: limits, ports, keys and credentials.
+struct Privileged {
+  Privileged(const config::Settings& settings, const Log& log);
+  std::vector<int> sockets() const;
+
+  net::Limits limits;
+  std::unique_ptr<net::TlsContext> tls;
+  service::Authenticator authenticator;
+  std::vector<net::Endpoint> endpoints;
+  std::vector<net::Endpoint> metrics_endpoints;
+};
+
+// Joins the layers into a running cache. The constructor does all that can fail, and serves nothing yet.
+class Server final : public service::Control {
+ public:
+  using OnProgress = std::function<void()>;
+
+  Server(const config::Settings& settings, Privileged& privileged, const Clock& clock, Log& log);
+
+  // Loads the snapshot, if there is one, and starts to serve.
+  void start(const OnProgress& on_progress);
+  // Applies what can change live, or throws and changes nothing.
+  void reload(const config::Settings& wanted);
+  // Stops serving and saves the snapshot. False if that, or serving, failed.
+  bool stop(const OnProgress& on_progress);
+
+  config::Settings settings() const override;
+  void request_shutdown() override;
+  bool set_memory_limit(size_t bytes) override;
+  void set_verbosity(unsigned level) override { log_.set_verbosity(level); }
+  std::string refresh_certificates() override;
+  Seconds certificates_loaded_at() const override { return certificates_loaded_at_; }
+  std::string_view io_backend() const override { return io_backend_; }
+
+ private:
+  void make_workers();
+  void announce() const;
+  config::Settings configured() const;
+
+  Privileged& privileged_;
+  const Clock& clock_;
+  Log& log_;
+  mutable std::mutex settings_mutex_;
+  config::Settings settings_;  // as last read: `cache_memlimit` and `verbosity` do not change them
+  std::atomic<Seconds> certificates_loaded_at_;
+  std::string_view io_backend_;
+
+  std::optional<service::Snapshot> snapshot_;
+  store::Store store_;
+  net::Commons net_;
+  std::vector<service::Counters> counters_;
+  service::Observers observers_;
+  service::Sources sources_;
+  service::Admin admin_;
+  service::Housekeeper housekeeper_;
+  std::vector<std::unique_ptr<service::WorkerService>> services_;
+  std::vector<std::unique_ptr<net::Worker>> workers_;
+  net::Listener listener_;
+  Crew crew_;
+  std::optional<service::MetricsServer> metrics_;
+};
+
+}  // namespace ringcache::server

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <array>
+#include <span>
+
+#include "protocol/parser.h"
+#include "store/store.h"
+
+namespace ringcache::service {
+
+// Requests that are parsed ahead of their turn, so that their cache misses overlap: first all their buckets
+// are fetched, then all their items. A worker has one, which its sessions use in turn.
+class Batch {
+ public:
+  static constexpr size_t kSize = 32;
+
+  struct Element {
+    protocol::Request request;
+    uint64_t hash = 0;
+    // As they were before this request.
+    protocol::Parser parser;
+    const char* input = nullptr;
+  };
+
+  // Takes up to `most` requests off `input`.
+  std::span<const Element> fill(protocol::Parser& parser, std::string_view& input, size_t most,
+                                const store::Store& store) {
+    size_t size = 0;
+    for (most = std::min(most, kSize); size < most; ++size) {
+      Element& element = elements_[size];
+      element.parser = parser;
+      element.input = input.data();
+      if (!parser.next(input, element.request, key_buffers_[size])) break;
+      if (!has_key(element.request.op)) continue;
+      element.hash = store.key(element.request.key).hash;
+      store.prefetch_bucket(element.hash);
+    }
+    const std::span<const Element> filled(elements_.data(), size);
+    for (const Element& element : filled) {
+      if (has_key(element.request.op)) store.prefetch_item(element.hash);
+    }
+    return filled;
+  }
+
+  // Puts an element and those after it back into the input.
+  static void take_back(const Element& element, protocol::Parser& parser, std::string_view& input) {
+    parser = element.parser;
+    input = {element.input, input.data() + input.size()};
+  }
+
+ private:
+  std::array<Element, kSize> elements_;
+  std::array<protocol::KeyBuffer, kSize> key_buffers_;
+};
+
+}  // namespace ringcache::service

@@ -1,0 +1,73 @@
+#pragma once
+
+#include "base/reply_buffer.h"
+#include "protocol/reply.h"
+#include "service/counters.h"
+#include "service/observe/observers.h"
+#include "store/operations.h"
+#include "store/store.h"
+
+namespace ringcache::service {
+
+// Runs one worker's keyed requests against the store, counts them and writes their replies. What a command
+// means is in store/operations.h, and how it is spelt in protocol/; this translates between the two.
+class Executor {
+ public:
+  // One request at its turn. The reply buffer is not full.
+  struct Call {
+    const protocol::Request& request;
+    uint64_t hash;
+    int fd;
+    ReplyBuffer& replies;
+  };
+
+  Executor(store::Store& store, const Clock& clock, Observers& observers, Counters& counters, size_t worker)
+      : store_(store), clock_(clock), observers_(observers), counters_(counters), worker_(worker) {}
+
+  void set_time(Seconds now) { now_ = now; }
+  Seconds now() const { return now_; }
+
+  // False if the request must wait for memory, in which case nothing has happened.
+  bool run(const Call& call) {
+    if (--until_sample_ == 0) [[unlikely]] {
+      until_sample_ = observers_.sample(worker_, call.request.key);
+    }
+    const bool is_plain_get = call.request.op == protocol::Op::kGet && !call.request.has_exptime;
+    return is_plain_get ? get(call) : run_other(call);
+  }
+
+  // A kStore whose value follows: `begin_upload`, Upload::fill, and then `write`. A failure of the first two
+  // other than kBusy goes to `refuse`.
+  store::Status begin_upload(const Call& call, store::Upload& upload);
+  bool write(const Call& call, const store::Value& value);
+  void refuse(const Call& call, store::Status why);
+
+ private:
+  bool get(const Call& call);
+  bool run_other(const Call& call);
+  bool get_and_touch(const Call& call);
+  bool meta_get(const Call& call);
+  bool inspect(const Call& call);
+  bool erase(const Call& call);
+  bool adjust(const Call& call);
+
+  store::Entry open(const Call& call) const { return store_.open({call.request.key, call.hash}, now_); }
+  Seconds server_time(int64_t exptime) const;
+  std::optional<Seconds> server_time_if(bool given, int64_t exptime) const;
+  store::Write describe_write(const protocol::Request& request) const;
+  void answer_miss(const Call& call, const store::Entry& entry, Counter& misses);
+  void answer_outcome(const Call& call, store::Status status, const protocol::Facts& facts);
+  void count_write(const Call& call, store::Status status, store::Band band);
+  static KeyEvent describe_event(KeyEvent::Kind kind, const Call& call, const store::Entry& entry);
+  void observe(KeyEvent event, store::Status status);
+
+  store::Store& store_;
+  const Clock& clock_;
+  Observers& observers_;
+  Counters& counters_;
+  size_t worker_;
+  Seconds now_ = 0;
+  uint32_t until_sample_ = 1;
+};
+
+}  // namespace ringcache::service

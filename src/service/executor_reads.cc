@@ -1,0 +1,147 @@
+// The commands that read an item.
+#include "service/executor.h"
+#include "service/expiry.h"
+
+namespace ringcache::service {
+namespace {
+
+using protocol::Facts;
+using store::Entry;
+using store::Status;
+
+static_assert(store::kLargestCopiedValue + protocol::kLongestReplyHead <= ReplyBuffer::kLongestWrite);
+static_assert(store::kLargestCopiedValue == protocol::kLargestWholeValue);
+
+bool can_send_value(const Entry& entry) {
+  return entry->value_size() <= store::kLargestCopiedValue || entry.may_pin();
+}
+
+char* write_chained_value(char* out, Entry& entry, ReplyBuffer& replies) {
+  if (entry->value_size() <= store::kLargestCopiedValue) {
+    entry.view().for_each_piece([&](std::string_view piece) { out = put(out, piece); });
+    return out;
+  }
+  replies.advance_to(out);
+  entry.view().for_each_piece([&](std::string_view piece) { replies.borrow(piece); });
+  replies.keep([&] { return entry.pin(); });
+  return out;
+}
+
+char* write_value(char* out, Entry& entry, ReplyBuffer& replies) {
+  return entry->chained ? write_chained_value(out, entry, replies) : put(out, entry->inline_value());
+}
+
+void answer_hit(const Executor::Call& call, Entry& entry, const Facts& facts, bool with_value) {
+  char* out = protocol::write_hit_head(call.replies.cursor(), call.request, facts, with_value);
+  if (with_value) out = write_value(out, entry, call.replies);
+  call.replies.advance_to(protocol::write_hit_tail(out, call.request, with_value));
+}
+
+Facts plain_facts(const store::Item& item) {
+  return {.flags = item.flags(), .size = item.value_size(), .cas = item.cas};
+}
+
+}  // namespace
+
+bool Executor::get(const Call& call) {
+  Entry entry = open(call);
+  if (!entry) {
+    answer_miss(call, entry, counters_.get_misses);
+    return true;
+  }
+  if (!can_send_value(entry)) return false;
+  entry.note_hit();
+  ++counters_.bands[band_of(entry.item())].get_hits;
+  if (observers_.active()) observe(describe_event(KeyEvent::Kind::kGet, call, entry), Status::kOk);
+  if (call.request.dialect == protocol::Dialect::kText) {
+    char* out =
+        protocol::write_text_value_head(call.replies.cursor(), call.request, plain_facts(entry.item()));
+    call.replies.advance_to(
+        protocol::write_text_value_tail(write_value(out, entry, call.replies), call.request));
+  } else {
+    answer_hit(call, entry, plain_facts(entry.item()), true);
+  }
+  return true;
+}
+
+bool Executor::get_and_touch(const Call& call) {
+  Entry entry = open(call);
+  if (!entry) {
+    answer_miss(call, entry, counters_.touch_misses);
+    return true;
+  }
+  if (call.request.with_value && !can_send_value(entry)) return false;
+  entry.set_expiry(server_time(call.request.exptime));
+  entry.note_hit();
+  ++counters_.bands[band_of(entry.item())].touch_hits;
+  if (observers_.active()) observe(describe_event(KeyEvent::Kind::kGet, call, entry), Status::kOk);
+  answer_hit(call, entry, plain_facts(entry.item()), call.request.with_value);
+  return true;
+}
+
+bool Executor::meta_get(const Call& call) {
+  const protocol::Request& request = call.request;
+  Entry entry = open(call);
+  const auto wants_value = [&] {
+    return request.with_value && !(request.has_cas && request.cas == entry->cas);
+  };
+  if (entry && wants_value() && !can_send_value(entry)) return false;
+  const store::Fetched fetched = store::fetch(
+      entry, {.new_expiry = server_time_if(request.has_exptime, request.exptime),
+              .create_with_expiry = server_time_if(request.create, request.create_exptime),
+              .recache_before = request.recache_exptime != 0 ? server_time(request.recache_exptime) : 0,
+              .recache_sees_new_expiry = request.recache_after_touch,
+              .counts_as_hit = !request.no_bump,
+              .new_cas = request.new_cas,
+              .binary_key = request.base64_key});
+  if (fetched.status == Status::kBusy) return false;
+  if (fetched.status != Status::kOk) {
+    answer_miss(call, entry, counters_.get_misses);
+    return true;
+  }
+  BandCounters& band = counters_.bands[band_of(entry.item())];
+  ++(request.has_exptime ? band.touch_hits : band.get_hits);
+  if (observers_.active()) observe(describe_event(KeyEvent::Kind::kGet, call, entry), Status::kOk);
+  const Facts facts{.flags = entry->flags(),
+                    .size = entry->value_size(),
+                    .cas = entry->cas,
+                    .ttl_before = time_to_live(fetched.expiry, entry.now()),
+                    .ttl_after = time_to_live(entry->expiry, entry.now()),
+                    .idle = entry.now() - fetched.last_access,
+                    .fetched_before = fetched.was_fetched,
+                    .created = fetched.created,
+                    .stale = entry->stale != 0,
+                    .token_sent_before = fetched.token_was_sent,
+                    .won = fetched.won,
+                    .binary_key = entry->binary_key != 0};
+  answer_hit(call, entry, facts, wants_value());
+  return true;
+}
+
+bool Executor::inspect(const Call& call) {
+  ++counters_.cmd_meta;
+  const Entry entry = open(call);
+  char* out = call.replies.cursor();
+  if (!entry) {
+    call.replies.advance_to(protocol::write_miss(out, call.request));
+    return true;
+  }
+  const Facts facts{.size = static_cast<uint32_t>(store::Shape(entry.item()).used_bytes),
+                    .cas = entry->cas,
+                    .ttl_after = time_to_live(entry->expiry, entry.now()),
+                    .idle = entry.now() - entry->last_access,
+                    .fetched_before = entry->fetched != 0,
+                    .binary_key = entry->binary_key != 0};
+  call.replies.advance_to(protocol::write_inspection(out, call.request, facts, band_of(entry.item())));
+  return true;
+}
+
+void Executor::answer_miss(const Call& call, const Entry& entry, Counter& misses) {
+  ++misses;
+  if (entry.miss() == store::Shard::Miss::kExpired) ++counters_.get_expired;
+  if (entry.miss() == store::Shard::Miss::kFlushed) ++counters_.get_flushed;
+  if (observers_.active()) observe(describe_event(KeyEvent::Kind::kGet, call, entry), Status::kNotFound);
+  call.replies.advance_to(protocol::write_miss(call.replies.cursor(), call.request));
+}
+
+}  // namespace ringcache::service

@@ -1,0 +1,41 @@
+#include "service/housekeeper.h"
+
+#include <chrono>
+
+namespace ringcache::service {
+namespace {
+
+// It rests between bursts, so that a worker that shares its core or wants its lock never waits for long.
+constexpr std::chrono::microseconds kBurst(200);
+constexpr std::chrono::microseconds kRest(100);
+
+}  // namespace
+
+void Housekeeper::run() {
+  for (;;) {
+    const auto burst_end = std::chrono::steady_clock::now() + kBurst;
+    bool more = true;
+    while (more && std::chrono::steady_clock::now() < burst_end) more = store_.maintain(clock_.now());
+
+    // Items expire on the second.
+    const std::chrono::microseconds to_next_second((1000 - clock_.now_ms() % 1000) * 1000);
+    std::unique_lock lock(mutex_);
+    signal_.wait_for(lock, more ? kRest : to_next_second, [&] { return woken_ || stopping_; });
+    woken_ = false;
+    if (stopping_) return;
+  }
+}
+
+void Housekeeper::wake() {
+  const std::lock_guard lock(mutex_);
+  woken_ = true;
+  signal_.notify_one();
+}
+
+void Housekeeper::stop() {
+  const std::lock_guard lock(mutex_);
+  stopping_ = true;
+  signal_.notify_one();
+}
+
+}  // namespace ringcache::service

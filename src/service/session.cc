@@ -1,0 +1,197 @@
+#include "service/session.h"
+
+#include "protocol/errors.h"
+
+namespace ringcache::service {
+namespace {
+
+using net::Progress;
+using protocol::Op;
+using protocol::Request;
+using Phase = protocol::Parser::Phase;
+
+// What other work costs, in requests.
+constexpr size_t kValueBytesPerRequest = 256;
+constexpr int64_t kWorkOfAdmin = 128;
+constexpr size_t kMostInputOfStranger = 4 * kKiB;
+
+}  // namespace
+
+Session::Session(Desk& desk, int fd) : desk_(desk), fd_(fd), parser_(desk.framing) {
+  if (desk.authenticator.required()) gate_ = std::make_unique<Gate>(desk.authenticator);
+}
+
+Session::Incoming::Incoming(const Batch::Element& element)
+    : key(element.request.key),
+      meta_flags(element.request.meta_flags),
+      request(element.request),
+      hash(element.hash),
+      missing(request.value_size) {
+  request.key = key;
+  request.meta_flags = meta_flags;
+}
+
+Session::Reading Session::reading() const {
+  switch (parser_.phase()) {
+    case Phase::kSmallValue: return Reading::kSmallValue;
+    case Phase::kLargeValue: return incoming_ ? Reading::kLargeValue : Reading::kRefusedValue;
+    case Phase::kSwallow:
+    case Phase::kSkipLine: return Reading::kRefusedValue;
+    case Phase::kCommand:
+    case Phase::kKeys: break;
+  }
+  return Reading::kCommand;
+}
+
+Progress Session::serve(std::string_view& input, net::Turn& turn) {
+  for (;;) {
+    if (outgoing_) [[unlikely]] {
+      if (const auto progress = send_outgoing(input, turn)) return *progress;
+    }
+    // The end of a binary value is a request that takes no input.
+    if (input.empty() && parser_.phase() != Phase::kLargeValue) return Progress::kNeedsInput;
+    if (turn.is_over()) return Progress::kHasMore;
+    const auto batch = desk_.batch.fill(parser_, input, turn.work_left, desk_.store);
+    if (batch.empty())
+      return gate_ && input.size() > kMostInputOfStranger ? Progress::kFinished : Progress::kNeedsInput;
+    if (const auto progress = run_batch(batch, input, turn)) return *progress;
+  }
+}
+
+std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch, std::string_view& input,
+                                           net::Turn& turn) {
+  for (const Batch::Element& element : batch) {
+    if (turn.is_over() || outgoing_) [[unlikely]] {
+      Batch::take_back(element, parser_, input);
+      break;
+    }
+    const Request& request = element.request;
+    turn.work_left -= static_cast<int64_t>(1 + request.value.size() / kValueBytesPerRequest);
+    Step step = Step::kNext;
+    if (!has_key(request.op) || request.value_follows || gate_) [[unlikely]] {
+      step = run_unusual(element, turn);
+    } else if (!desk_.executor.run({request, element.hash, fd_, turn.replies})) [[unlikely]] {
+      step = Step::kWait;
+    }
+    if (step == Step::kClose) return Progress::kFinished;
+    if (step == Step::kWait) {
+      ++desk_.counters.memory_waits;
+      Batch::take_back(element, parser_, input);
+      return Progress::kNeedsMemory;
+    }
+  }
+  return std::nullopt;
+}
+
+Session::Step Session::run_unusual(const Batch::Element& element, net::Turn& turn) {
+  const Request& request = element.request;
+  ReplyBuffer& replies = turn.replies;
+  if (gate_) return authenticate(request, replies);
+  switch (request.op) {
+    case Op::kStore: return begin_value(element, replies);
+    case Op::kValuePart: return continue_value(request, replies);
+    case Op::kValueEnd: return end_value(request, replies);
+    case Op::kSaslList:
+    case Op::kSaslStart:
+    case Op::kSaslStep: return run_sasl(request, replies);
+    case Op::kStats:
+    case Op::kFlush:
+    case Op::kCommand:
+      turn.work_left -= kWorkOfAdmin;
+      outgoing_ = std::make_unique<Outgoing>();
+      outgoing_->reply = desk_.admin.run(request, desk_.worker, fd_, desk_.executor.now());
+      return Step::kNext;
+    case Op::kAbort: return Step::kClose;
+    default:
+      replies.advance_to(protocol::write_fixed_reply(replies.cursor(), request));
+      return request.op == Op::kQuit || (request.op == Op::kError && request.last) ? Step::kClose
+                                                                                   : Step::kNext;
+  }
+}
+
+Session::Step Session::authenticate(const Request& request, ReplyBuffer& replies) {
+  const Gate::Verdict verdict = gate_->handle(request, replies, desk_.counters);
+  if (verdict == Gate::Verdict::kOpen) gate_.reset();
+  return verdict == Gate::Verdict::kClose ? Step::kClose : Step::kNext;
+}
+
+// A client that authenticates again is a stranger until it has.
+Session::Step Session::run_sasl(const Request& request, ReplyBuffer& replies) {
+  if (!desk_.authenticator.required()) {
+    constexpr auto kUnknown = protocol::binary::Status::kUnknownCommand;
+    replies.advance_to(protocol::write_packet(replies.cursor(), request, kUnknown, message(kUnknown)));
+    return Step::kNext;
+  }
+  gate_ = std::make_unique<Gate>(desk_.authenticator);
+  const Step step = authenticate(request, replies);
+  if (request.op == Op::kSaslList) gate_.reset();
+  return step;
+}
+
+Session::Step Session::begin_value(const Batch::Element& element, ReplyBuffer& replies) {
+  incoming_ = std::make_unique<Incoming>(element);
+  const Step step =
+      settle_value(desk_.executor.begin_upload(incoming_call(replies), incoming_->upload), replies);
+  if (step == Step::kWait) incoming_.reset();
+  return step;
+}
+
+// Without `incoming_` the value has been refused, and its parts are discarded.
+Session::Step Session::continue_value(const Request& part, ReplyBuffer& replies) {
+  if (!incoming_) return Step::kNext;
+  // An earlier try may have stored the start of this part.
+  std::string_view bytes = part.value.substr(part.value_size - incoming_->missing);
+  const size_t offered = bytes.size();
+  const store::Status status = incoming_->upload.fill(bytes);
+  incoming_->missing -= offered - bytes.size();
+  return settle_value(status, replies);
+}
+
+Session::Step Session::end_value(const Request& end, ReplyBuffer& replies) {
+  if (!incoming_) return Step::kNext;
+  if (end.malformed) {
+    replies.advance_to(protocol::write_line(replies.cursor(), incoming_->request, protocol::kBadChunk));
+  } else if (!desk_.executor.write(incoming_call(replies), {.upload = &incoming_->upload})) {
+    return Step::kWait;
+  }
+  incoming_.reset();
+  return Step::kNext;
+}
+
+Session::Step Session::settle_value(store::Status status, ReplyBuffer& replies) {
+  if (status == store::Status::kBusy) return Step::kWait;
+  if (status != store::Status::kOk) {
+    desk_.executor.refuse(incoming_call(replies), status);
+    incoming_.reset();
+  }
+  return Step::kNext;
+}
+
+// Empty once the reply is complete and requests may follow.
+std::optional<Progress> Session::send_outgoing(std::string_view& input, net::Turn& turn) {
+  Admin::Reply& reply = outgoing_->reply;
+  for (;;) {
+    while (outgoing_->sent < reply.bytes.size()) {
+      if (turn.replies.full()) return Progress::kHasMore;
+      const auto part = std::string_view(reply.bytes).substr(outgoing_->sent, ReplyBuffer::kLongestWrite);
+      turn.replies.advance_to(put(turn.replies.cursor(), part));
+      outgoing_->sent += part.size();
+    }
+    if (!reply.stream) break;
+    if (turn.is_over()) return Progress::kHasMore;
+    turn.work_left -= kWorkOfAdmin;
+    reply.bytes.clear();
+    outgoing_->sent = 0;
+    const Stream::Step step = reply.stream->next(reply.bytes);
+    if (step == Stream::Step::kDone) reply.stream.reset();
+    if (step == Stream::Step::kIdle && reply.bytes.empty()) {
+      input.remove_prefix(input.size());
+      return Progress::kAwaitsNews;
+    }
+  }
+  const bool close = reply.close;
+  outgoing_.reset();
+  return close ? std::optional(Progress::kFinished) : std::nullopt;
+}
+
+}  // namespace ringcache::service

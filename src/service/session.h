@@ -1,0 +1,67 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "service/stream.h"
+#include "service/worker_service.h"
+
+namespace ringcache::service {
+
+// One connection's conversation: it parses requests in batches, and sends each to the gate, the executor or
+// the admin. An idle one holds nothing but its parser's few bytes.
+class Session final : public net::Session {
+ public:
+  Session(Desk& desk, int fd);
+
+  net::Progress serve(std::string_view& input, net::Turn& turn) override;
+  Reading reading() const override;
+
+ private:
+  enum class Step {
+    kNext,
+    kWait,  // run the same request again later
+    kClose,
+  };
+
+  // A large value on its way in, with a copy of its request.
+  struct Incoming {
+    explicit Incoming(const Batch::Element& element);
+
+    std::string key;
+    std::string meta_flags;
+    protocol::Request request;
+    uint64_t hash;
+    store::Upload upload;
+    size_t missing;
+  };
+  // A reply that takes more than one write.
+  struct Outgoing {
+    Admin::Reply reply;
+    size_t sent = 0;
+  };
+
+  std::optional<net::Progress> run_batch(std::span<const Batch::Element> batch, std::string_view& input,
+                                         net::Turn& turn);
+  Step run_unusual(const Batch::Element& element, net::Turn& turn);
+  Step authenticate(const protocol::Request& request, ReplyBuffer& replies);
+  Step run_sasl(const protocol::Request& request, ReplyBuffer& replies);
+  Step begin_value(const Batch::Element& element, ReplyBuffer& replies);
+  Step continue_value(const protocol::Request& part, ReplyBuffer& replies);
+  Step end_value(const protocol::Request& end, ReplyBuffer& replies);
+  Step settle_value(store::Status status, ReplyBuffer& replies);
+  Executor::Call incoming_call(ReplyBuffer& replies) const {
+    return {incoming_->request, incoming_->hash, fd_, replies};
+  }
+  std::optional<net::Progress> send_outgoing(std::string_view& input, net::Turn& turn);
+
+  Desk& desk_;
+  int fd_;
+  protocol::Parser parser_;
+  std::unique_ptr<Gate> gate_;  // until the client has authenticated
+  std::unique_ptr<Incoming> incoming_;
+  std::unique_ptr<Outgoing> outgoing_;
+};
+
+}  // namespace ringcache::service

@@ -1,0 +1,57 @@
+#include "service/worker_service.h"
+
+#include "protocol/udp.h"
+#include "service/session.h"
+
+namespace ringcache::service {
+namespace {
+
+// A datagram is answered in one go, so these bound how long it holds its worker, and how much a few bytes
+// with a forged sender can ask for.
+constexpr size_t kLargestDatagramReply = 2 * kMiB;
+constexpr int64_t kMostDatagramWork = 32'768;
+constexpr size_t kDatagramSection = 32 * kKiB;
+
+}  // namespace
+
+WorkerService::WorkerService(const Sources& sources, Admin& admin, Authenticator& authenticator,
+                             protocol::Parser::Framing framing, size_t worker)
+    : desk_{.store = sources.store,
+            .admin = admin,
+            .authenticator = authenticator,
+            .counters = sources.counters[worker],
+            .worker = worker,
+            .framing = framing,
+            .executor = {sources.store, sources.clock, sources.observers, sources.counters[worker], worker}},
+      datagram_replies_(kDatagramSection) {}
+
+std::unique_ptr<net::Session> WorkerService::open(int fd) { return std::make_unique<Session>(desk_, fd); }
+
+void WorkerService::serve_datagram(int fd, std::string_view datagram, const SendDatagram& send) {
+  const auto request = protocol::udp::parse(datagram);
+  if (!request) return;
+  const std::string reply = request->is_whole_request ? answer_datagram(fd, request->payload)
+                                                      : std::string(protocol::udp::kSplitRequestError);
+  protocol::udp::split_reply(request->request_id, reply, send);
+}
+
+std::string WorkerService::answer_datagram(int fd, std::string_view requests) {
+  Session session(desk_, fd);
+  net::Turn turn{datagram_replies_, kMostDatagramWork};
+  std::string reply;
+  for (;;) {
+    datagram_replies_.begin(kDatagramSection);
+    const net::Progress progress = session.serve(requests, turn);
+    bool too_large = progress == net::Progress::kHasMore && turn.work_left <= 0;
+    for (const iovec& piece : datagram_replies_.pieces(datagram_replies_.end())) {
+      too_large = too_large || reply.size() + piece.iov_len > kLargestDatagramReply;
+      if (!too_large) reply.append(static_cast<const char*>(piece.iov_base), piece.iov_len);
+    }
+    datagram_replies_.clear();
+    if (too_large) return "SERVER_ERROR reply too large for UDP\r\n";
+    if (progress == net::Progress::kNeedsMemory) return reply + "SERVER_ERROR out of memory\r\n";
+    if (progress != net::Progress::kHasMore) return reply;
+  }
+}
+
+}  // namespace ringcache::service

@@ -1,0 +1,40 @@
+#pragma once
+
+#include "net/session.h"
+#include "service/admin/admin.h"
+#include "service/auth/gate.h"
+#include "service/batch.h"
+#include "service/executor.h"
+
+namespace ringcache::service {
+
+// What one worker's sessions share.
+struct Desk {
+  store::Store& store;
+  Admin& admin;
+  Authenticator& authenticator;
+  Counters& counters;
+  size_t worker;
+  protocol::Parser::Framing framing;
+  Executor executor;
+  Batch batch;
+};
+
+// Gives one worker's connections and datagrams their meaning.
+class WorkerService final : public net::Service {
+ public:
+  WorkerService(const Sources& sources, Admin& admin, Authenticator& authenticator,
+                protocol::Parser::Framing framing, size_t worker);
+
+  void wake(Millis now) override { desk_.executor.set_time(to_seconds(now)); }
+  std::unique_ptr<net::Session> open(int fd) override;
+  void serve_datagram(int fd, std::string_view datagram, const SendDatagram& send) override;
+
+ private:
+  std::string answer_datagram(int fd, std::string_view requests);
+
+  Desk desk_;
+  ReplyBuffer datagram_replies_;
+};
+
+}  // namespace ringcache::service
