@@ -2,6 +2,7 @@ service_sources = files('executor.cc', 'executor_reads.cc', 'housekeeper.cc', 's
 service_deps = [config_dep, net_dep, protocol_dep, store_dep]
 subdir('admin')
 subdir('auth')
+subdir('metrics')
 subdir('observe')
 subdir('snapshot')
 subdir('stats')
