@@ -1,4 +1,5 @@
 """ringcache-load, against memcached, whose counters are the independent witness, and against mocks."""
+import errno
 import json
 import re
 import signal
@@ -6,6 +7,7 @@ import struct
 import time
 
 import pytest
+import seccomp
 
 from clients import PATIENCE
 from harness import RINGCACHE_LOAD, ROOT, run, wait_until
@@ -52,6 +54,7 @@ def test_the_documented_command_measures_ringcached(server):
     assert 0 < result["server_cpu_ns_per_key"] * result["ops"] / 1e9 < server.cpu_seconds() + 0.05
 
 
+@pytest.mark.concurrent
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize("multiget", [1, 7])
 def test_counts_agree_with_the_server(memcached, loop, protocol, multiget):
@@ -65,6 +68,18 @@ def test_counts_agree_with_the_server(memcached, loop, protocol, multiget):
     assert (result["hits"], result["sets"]) == (stats["get_hits"], stats["cmd_set"])
     assert result["hits"] > 0 and result["sets"] == result["misses"] == stats["get_misses"]
     assert stats["total_connections"] > 8
+
+
+def test_epoll_steps_in_where_io_uring_is_denied(memcached):
+    def deny():
+        rules = seccomp.SyscallFilter(seccomp.ALLOW)
+        rules.add_rule(seccomp.ERRNO(errno.EPERM), "io_uring_setup")
+        rules.load()
+
+    result = load(address_of(memcached), preexec_fn=deny)
+    assert result["io_backend"] == "epoll" and "not permitted" in result["warnings"][0]
+    done = run(*command(address_of(memcached), "--io", "io_uring"), preexec_fn=deny)
+    assert done.returncode == 1 and "cannot set up io_uring" in done.stderr
 
 
 def test_preload_alone_and_no_preload(memcached):

@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <cstring>
+#include <string_view>
 
 // The client's side of memcached's binary protocol.
 namespace ringcache::client::binary {
@@ -48,14 +49,14 @@ inline char* write_request_header(char* out, Opcode opcode, size_t extras, size_
 }
 
 struct ResponseHeader {
-  // Reads kHeaderSize bytes.
-  explicit ResponseHeader(const char* in)
+  // `in` has kHeaderSize bytes or more.
+  explicit ResponseHeader(std::string_view in)
       : magic(in[0]),
         opcode(static_cast<Opcode>(in[1])),
-        key(load32(in) & 0xffff),
+        key(load32(&in[0]) & 0xffff),
         extras(static_cast<uint8_t>(in[4])),
-        status(load32(in + 4) & 0xffff),
-        body(load32(in + 8)) {}
+        status(load32(&in[4]) & 0xffff),
+        body(load32(&in[8])) {}
 
   bool sound() const { return magic == 0x81 && extras + key <= body; }
 

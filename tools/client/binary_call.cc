@@ -5,7 +5,7 @@
 namespace ringcache::client::binary {
 
 Response read_response(Connection& connection) {
-  const ResponseHeader header(connection.read(kHeaderSize).data());
+  const ResponseHeader header(connection.read(kHeaderSize));
   if (!header.sound()) connection.fail("the reply is not in the binary protocol");
   const std::string_view body = connection.read(header.body);
   return {{.extras = body.substr(0, header.extras),

@@ -33,7 +33,7 @@ class BinaryServer final : public Server {
     const auto response = binary::call(connection_, Opcode::kGet, {.key = key});
     if (!succeeded(response, binary::kNotFound)) return std::nullopt;
     if (response.extras.size() != sizeof(uint32_t)) connection_.fail("the reply has no flags");
-    return Item{.value = response.value, .flags = binary::load32(response.extras.data())};
+    return Item{.value = response.value, .flags = binary::load32(&response.extras.front())};
   }
 
   bool store(Mode mode, std::string_view key, const Item& item) override {

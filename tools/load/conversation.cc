@@ -130,7 +130,7 @@ inline bool Conversation::begin_value(const Reply& reply) {
 
 inline bool Conversation::read_value(std::string_view& bytes) {
   const size_t data_size = std::min(bytes.size(), value_size_ - value_read_);
-  if (context_.workload.verify && !payload_.matches(value_read_, {bytes.data(), data_size}))
+  if (context_.workload.verify && !payload_.matches(value_read_, bytes.substr(0, data_size)))
     value_wrong_ = true;
   value_read_ += data_size;
   size_t used = data_size;

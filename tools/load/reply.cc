@@ -92,7 +92,7 @@ void parse_line(Protocol protocol, std::string_view input, Reply& reply) {
 
 void parse_packet(std::string_view input, Reply& reply) {
   if (input.size() < binary::kHeaderSize) return;
-  const binary::ResponseHeader header(input.data());
+  const binary::ResponseHeader header(input);
   const bool is_value = header.status == binary::kSuccess && (header.opcode == binary::Opcode::kGet ||
                                                               header.opcode == binary::Opcode::kGetKeyQuiet);
   reply.head_size = binary::kHeaderSize + (is_value ? header.extras + header.key : header.body);

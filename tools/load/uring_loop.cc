@@ -111,13 +111,10 @@ class UringLoop final : public Loop {
   uint64_t tag_of(size_t slot) const { return uint64_t{slots_[slot].generation} << 32 | slot; }
   char* buffer(unsigned id) const { return buffers_.data() + id * kBufferSize; }
 
-  // Not through io_uring_buf_ring_add: in C++, older headers put the ring's entries at the wrong offset.
   void offer_buffer(unsigned id) {
-    io_uring_buf& entry = reinterpret_cast<io_uring_buf*>(buffer_ring_.data())[offered_++ % kBuffers];
-    entry.addr = reinterpret_cast<uint64_t>(buffer(id));
-    entry.len = kBufferSize;
-    entry.bid = id;
-    io_uring_buf_ring_advance(reinterpret_cast<io_uring_buf_ring*>(buffer_ring_.data()), 1);
+    auto* offers = reinterpret_cast<io_uring_buf_ring*>(buffer_ring_.data());
+    io_uring_buf_ring_add(offers, buffer(id), kBufferSize, id, io_uring_buf_ring_mask(kBuffers), 0);
+    io_uring_buf_ring_advance(offers, 1);
   }
 
   io_uring_sqe* next_entry() {
@@ -180,7 +177,6 @@ class UringLoop final : public Loop {
   std::vector<Slot> slots_;
   Mapping buffers_{kBuffers * kBufferSize};
   Mapping buffer_ring_{kBuffers * sizeof(io_uring_buf)};
-  unsigned offered_ = 0;
   Ring ring_;  // last, so that it goes before the memory that it uses
 };
 
