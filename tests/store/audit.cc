@@ -1,0 +1,102 @@
+#include "store/audit.h"
+
+#include <stdexcept>
+#include <vector>
+
+namespace ringcache::store {
+namespace {
+
+void expect(bool holds, const char* invariant) {
+  if (!holds) throw std::logic_error(invariant);
+}
+
+}  // namespace
+
+std::string ShardAudit::check(const Store& store) {
+  try {
+    size_t pages = 0;
+    size_t in_flight = 0;
+    for (const auto& shard : store.commons_.shards) {
+      in_flight += check_shard(*shard);
+      pages += shard->slabs_.page_count() + shard->index_.pages() + shard->order_.ghosts().pages();
+    }
+    expect(pages == store.commons_.pool.used(), "every page in use belongs to a shard");
+    expect(in_flight == store.bytes_in_flight(), "the bytes in flight are those of the pinned values");
+    const MemoryUsage memory = store.usage(0).memory;
+    expect(memory.payload + memory.headers + memory.rounding + memory.detached + memory.free_chunks +
+                   memory.index + memory.ghosts ==
+               pages * kPageSize,
+           "the stats account for every byte of the pages in use");
+  } catch (const std::logic_error& broken) {
+    return broken.what();
+  }
+  return {};
+}
+
+// Returns the bytes in flight.
+size_t ShardAudit::check_shard(const Shard& shard) {
+  const Slabs& slabs = shard.slabs_;
+  std::vector<size_t> chunks(slabs.end_slot());  // reached from items, on each page
+  std::vector<size_t> pins(slabs.end_slot());
+  BandUsage found;
+  size_t in_flight = 0;
+  const auto check_item = [&](Ref ref) {
+    const Item& item = shard.item(ref);
+    size_t chunk_bytes = 0;
+    const auto reach = [&](Ref chunk) {
+      ++chunks[Slabs::slot_of(chunk)];
+      pins[Slabs::slot_of(chunk)] += item.pinned() ? 1 : 0;
+      chunk_bytes += chunk_size(slabs.page_of(chunk).size_class);
+    };
+    reach(ref);
+    expect(item.head_size() <= chunk_bytes, "an item fits its chunk");
+    Ref previous = ref;
+    for_each_block(slabs, item, [&](Ref block) {
+      expect(slabs.at<Block>(block).previous == std::exchange(previous, block), "a block points back");
+      reach(block);
+    });
+    if (item.pinned() && item.value_size() > kLargestCopiedValue) in_flight += item.value_size();
+    expect(item.linked || item.pinned(), "an item out of the index is pinned");
+    if (!item.linked) return;
+    expect(shard.index_.find({item.key(), shard.hash_of(ref)}) == ref, "the index leads to a linked item");
+    expect(slabs.page_of(ref).earliest_expiry <= item.expiry, "a page knows its earliest expiry");
+    expect(chunk_bytes == Shape(item).chunk_bytes, "an item has the chunks of its shape");
+    ++found.items;
+    found.payload_bytes += item.key_size + item.value_size();
+    found.chunk_bytes += chunk_bytes;
+  };
+  for (Slot slot = 1; slot < slabs.end_slot(); ++slot) {
+    if (!is_block_class(slabs.page(slot).size_class)) slabs.for_each_chunk(slot, check_item);
+  }
+  for (Slot slot = 1; slot < slabs.end_slot(); ++slot) {
+    expect(chunks[slot] == slabs.page(slot).used, "every chunk in use belongs to an item");
+    expect(pins[slot] == slabs.page(slot).pins, "a page counts its pinned chunks");
+  }
+  BandUsage counted;
+  for (const BandUsage& band : shard.bands_) counted.add(band);
+  expect(found.items == shard.index_.size(), "the index holds the linked items and no others");
+  expect(found.items == counted.items && found.payload_bytes == counted.payload_bytes &&
+             found.chunk_bytes == counted.chunk_bytes,
+         "the stats count the linked items");
+  check_queues(shard, found.items);
+  return in_flight;
+}
+
+void ShardAudit::check_queues(const Shard& shard, size_t linked_items) {
+  size_t queued = 0;
+  for (const auto& queue : shard.order_.queues()) {
+    EvictionOrder::Queue walked;
+    for (Ref ref = queue.oldest; ref != kNoRef && walked.items <= queue.items; ref = shard.item(ref).newer) {
+      const Item& item = shard.item(ref);
+      expect(item.linked && item.older == std::exchange(walked.newest, ref), "a queue is linked both ways");
+      ++walked.items;
+      walked.bytes += Shape(item).chunk_bytes;
+    }
+    expect(walked.newest == queue.newest && walked.items == queue.items && walked.bytes == queue.bytes,
+           "a queue knows its end and its size");
+    queued += walked.items;
+  }
+  expect(queued == linked_items, "every linked item is in a queue");
+}
+
+}  // namespace ringcache::store

@@ -1,0 +1,192 @@
+// What the store promises about memory and eviction.
+#include <doctest/doctest.h>
+
+#include <random>
+
+#include "store/audit.h"
+#include "store/cache.h"
+
+namespace ringcache::store {
+
+TEST_CASE("values of every shape come back whole") {
+  const Cache cache({.memory_limit = 8 * kMiB});
+  std::vector<size_t> sizes;
+  for (size_t size = 0; size < 5200; ++size) sizes.push_back(size);
+  for (const size_t blocks : {1, 2, 63}) {
+    for (size_t size = blocks * block_payload(0) - 30; size < blocks * block_payload(0) + 30; ++size)
+      sizes.push_back(size);
+  }
+  for (const size_t size : sizes) {
+    CAPTURE(size);
+    const std::string value = pattern(size, size);
+    REQUIRE(cache.set("key", value) == Status::kOk);
+    REQUIRE((cache.get("key") == value));
+  }
+  CHECK(ShardAudit::check(cache.store) == "");
+}
+
+TEST_CASE("a set within the item limit is never refused, whatever came before") {
+  size_t limit = 2 * kMiB;
+  SUBCASE("the smallest store") {}
+  SUBCASE("shards smaller than an item") { limit = 64 * kMiB; }
+  const Cache cache({.memory_limit = limit, .max_item_size = limit / 2, .workers = 8});
+  CHECK(cache.fill("tiny", limit / 400, 300) == 0);
+  std::mt19937 random(1);
+  for (int i = 0; i < 500; ++i)
+    CHECK(cache.set("mixed" + std::to_string(i), std::string(random() % 3000, 'v')) == Status::kOk);
+  const std::string largest(limit / 2 - 64, 'v');
+  for (const char* key : {"a", "b", "c", "c"}) {
+    CHECK(cache.set(key, largest) == Status::kOk);
+    CHECK(cache.fill("small", 1, 10) == 0);
+    CHECK((cache.get(key) == largest));
+  }
+  CHECK(ShardAudit::check(cache.store) == "");
+}
+
+TEST_CASE("after a complete change of size the cache hits again within three passes") {
+  constexpr size_t kLimit = 8 * kMiB;
+  size_t old_size = 100;
+  size_t new_size = 5000;
+  SUBCASE("to larger items") {}
+  SUBCASE("to smaller items") { std::swap(old_size, new_size); }
+  const Cache cache({.memory_limit = kLimit});
+  // The old items are hot, which is the hard case.
+  for (int pass = 0; pass < 4; ++pass) cache.pass("old", kLimit / (old_size + 60) * 9 / 10, old_size);
+  cache.fill("filler", kLimit / old_size / 4, old_size);
+  const size_t count = kLimit * 6 / 10 / (new_size + 50);
+  cache.pass("new", count, new_size);
+  cache.pass("new", count, new_size);
+  CHECK(cache.pass("new", count, new_size) >= count * 95 / 100);
+}
+
+TEST_CASE("one scan of cold keys leaves the hot ones under S3-FIFO, and not under LRU") {
+  for (const Policy policy : {Policy::kS3Fifo, Policy::kLru}) {
+    const Cache cache({.memory_limit = 4 * kMiB, .policy = policy});
+    for (int pass = 0; pass < 3; ++pass) cache.pass("hot", 1500, 1000);
+    cache.pass("cold", 20'000, 1000);
+    const size_t hits = cache.pass("hot", 1500);
+    CHECK((policy == Policy::kS3Fifo ? hits >= 1490 : hits == 0));
+  }
+}
+
+TEST_CASE("LRU evicts the least recently used") {
+  const Cache cache({.memory_limit = 2 * kMiB, .policy = Policy::kLru});
+  cache.fill("first", 500, 1000);
+  cache.fill("second", 500, 1000);
+  cache.pass("first", 500);
+  for (int i = 0; cache.usage().total.evicted < 500; ++i)
+    cache.set("third" + std::to_string(i), std::string(1000, 'v'));
+  CHECK(cache.pass("second", 500) == 0);
+  CHECK(cache.pass("first", 500) >= 480);
+}
+
+TEST_CASE("dead items give their memory back unasked, and no live one is evicted in their place") {
+  Cache cache({.memory_limit = 8 * kMiB});
+  cache.fill("lasting", 2000, 1000);
+  cache.fill("brief", 4000, 1000, cache.now + 2);
+  cache.now += 2;
+  SUBCASE("in the background") {
+    cache.settle();
+    CHECK(cache.usage().total.items == 2000);
+  }
+  SUBCASE("when room is needed") {}
+  cache.fill("more", 4000, 1000);
+  CHECK(cache.usage().total.evicted == 0);
+  CHECK(cache.pass("lasting", 2000) == 2000);
+}
+
+TEST_CASE("upkeep has nothing to do while expiry is distant") {
+  Cache cache({.memory_limit = 64 * kMiB});
+  cache.fill("key", 50'000, 100, cache.now + 1000);
+  CHECK_FALSE(cache.store.maintain(cache.now + 999));
+  CHECK(cache.store.maintain(cache.now + 1000));
+}
+
+TEST_CASE("a flush takes what was stored before it is due") {
+  Cache cache({.memory_limit = 2 * kMiB});
+  cache.set("before", "1");
+  cache.store.flush(cache.now, cache.now + 5);
+  cache.now += 4;
+  cache.set("meanwhile", "2");
+  CHECK(cache.get("before") == "1");
+  SUBCASE("when it is due") {
+    ++cache.now;
+    cache.set("after", "3");
+    CHECK_FALSE(cache.get("before"));
+    CHECK_FALSE(cache.get("meanwhile"));
+    CHECK(cache.get("after") == "3");
+  }
+  SUBCASE("unless another replaces it") {
+    cache.store.flush(cache.now, cache.now + 100);
+    cache.now += 10;
+    CHECK(cache.get("meanwhile") == "2");
+  }
+}
+
+TEST_CASE("shrinking keeps the hot items and a pinned value, and growing makes room again") {
+  Cache cache({.memory_limit = 32 * kMiB, .workers = 2});
+  cache.fill("cold", 20'000, 1000);
+  for (int pass = 0; pass < 3; ++pass) cache.pass("hot", 1000, 1000);
+  const std::string large = pattern(100'000, 1);
+  cache.set("large", large);
+  std::optional<ItemView> view;
+  Hold hold = [&] {
+    Entry entry = cache.open("large");
+    view.emplace(entry.view());
+    return entry.pin();
+  }();
+  CHECK_FALSE(cache.store.set_memory_limit(1 * kMiB));
+  CHECK_FALSE(cache.store.set_memory_limit(33 * kMiB));
+  REQUIRE(cache.store.set_memory_limit(4 * kMiB));
+  cache.settle();
+  CHECK(cache.usage().total.chunk_bytes < 4 * kMiB);
+  CHECK(cache.pass("hot", 1000) >= 995);
+  CHECK((value_of(*view) == large));
+  hold = {};
+  cache.settle();
+  CHECK(ShardAudit::check(cache.store) == "");
+
+  REQUIRE(cache.store.set_memory_limit(32 * kMiB));
+  cache.fill("cold", 20'000, 1000);
+  CHECK(cache.pass("cold", 20'000) == 20'000);
+}
+
+TEST_CASE("values in flight may take half of the memory, and then must wait") {
+  const Cache cache({.memory_limit = 4 * kMiB});
+  std::array<Upload, 3> uploads;
+  const auto begin = [&](Upload& upload) {
+    return upload.begin(cache.store.shard_of(0), cache.now, "key", 0, 1'000'000);
+  };
+  CHECK(begin(uploads[0]) == Status::kOk);
+  CHECK(begin(uploads[1]) == Status::kOk);
+  CHECK(begin(uploads[2]) == Status::kBusy);
+  uploads[0].drop();
+  CHECK(begin(uploads[2]) == Status::kOk);
+}
+
+TEST_CASE("a terabyte can be addressed, and costs nothing until it is used") {
+  const Cache cache({.memory_limit = 1024 * kGiB});
+  CHECK(cache.store.shard_count() * Slabs::kMostPages * kPageSize >= 2048 * kGiB);
+  CHECK(cache.set("key", "value") == Status::kOk);
+  CHECK(cache.get("key") == "value");
+}
+
+TEST_CASE("a walk meets each lasting item once, while the index grows and shrinks") {
+  Cache cache({.memory_limit = 16 * kMiB});
+  cache.fill("lasting", 3000, 1);
+  std::vector<int> met(3000);
+  Store::Cursor cursor;
+  const auto visit = [&](const ItemView& item) {
+    if (item->key().starts_with("lasting")) ++met[std::stoul(std::string(item->key().substr(7)))];
+    return false;
+  };
+  for (int step = 0; cache.store.walk(cursor, cache.now, visit); ++step) {
+    if (step % 14 == 3) cache.fill("passing", 9000, 1, cache.now + 1);
+    if (step % 14 != 10) continue;
+    ++cache.now;
+    cache.settle();
+  }
+  CHECK(std::ranges::count(met, 1) == 3000);
+}
+
+}  // namespace ringcache::store

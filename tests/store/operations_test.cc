@@ -1,0 +1,76 @@
+// The corners of the commands' meaning that the model leaves out.
+#include <doctest/doctest.h>
+
+#include "store/cache.h"
+
+namespace ringcache::store {
+namespace {
+
+constexpr Options kSmall{.memory_limit = 4 * kMiB};
+
+template <typename Operation, typename How>
+auto apply(const Cache& cache, Operation operation, const How& how) {
+  Entry entry = cache.open("key");
+  return operation(entry, how);
+}
+
+}  // namespace
+
+TEST_CASE("arithmetic wraps upwards, stops at zero, and takes only numbers") {
+  const Cache cache(kSmall);
+  cache.set("key", "18446744073709551615");
+  CHECK(apply(cache, adjust, Adjust{.delta = 3}).number == 2);
+  CHECK(apply(cache, adjust, Adjust{.delta = 3, .down = true}).number == 0);
+  CHECK(cache.get("key") == "0");
+  cache.set("key", " 12  ");
+  CHECK(apply(cache, adjust, Adjust{}).number == 13);
+  for (const char* text : {"", "-1", "1x", "18446744073709551616"}) {
+    cache.set("key", text);
+    CHECK(apply(cache, adjust, Adjust{}).status == Status::kNotNumeric);
+  }
+}
+
+TEST_CASE("one client wins the right to recache, until the item is invalidated again") {
+  const Cache cache(kSmall);
+  const Fetch vivify{.create_with_expiry = cache.now + 30};
+  CHECK(apply(cache, fetch, vivify).won);
+  CHECK_FALSE(apply(cache, fetch, vivify).won);
+  CHECK(apply(cache, erase, Erase{.invalidate = true}) == Status::kOk);
+  CHECK(apply(cache, fetch, Fetch{}).won);
+  CHECK(apply(cache, fetch, Fetch{}).token_was_sent);
+
+  cache.set("key", "fresh", cache.now + 30);
+  CHECK_FALSE(apply(cache, fetch, Fetch{.recache_before = cache.now + 30}).won);
+  CHECK(apply(cache, fetch, Fetch{.recache_before = cache.now + 31}).won);
+}
+
+TEST_CASE("an older CAS number stores only if the client accepts a stale item") {
+  const Cache cache(kSmall);
+  cache.write("key", "new", {.attributes = {.expiry = 5000, .cas = 10}});
+  CHECK(cache.write("key", "old", {.expected_cas = 9}) == Status::kExists);
+  CHECK(cache.write("key", "old", {.expected_cas = 11, .older_cas_is_stale = true}) == Status::kExists);
+  CHECK(cache.write("key", "old", {.expected_cas = 9, .older_cas_is_stale = true}) == Status::kOk);
+  const Attributes stored = cache.open("key")->attributes();
+  CHECK(stored.stale);
+  CHECK(stored.expiry == 5000);
+}
+
+TEST_CASE("a set that is too large removes the old value, and other writes leave it") {
+  const Cache cache({.memory_limit = 2 * kMiB, .max_item_size = 1024});
+  const std::string largest(1024 - 59 - 3, 'v');
+  CHECK(cache.set("key", largest) == Status::kOk);
+  CHECK(cache.write("key", largest + "v", {.mode = Write::Mode::kReplace}) == Status::kTooLarge);
+  CHECK(cache.write("key", "v", {.mode = Write::Mode::kAppend}) == Status::kNotStored);
+  CHECK(cache.get("key") == largest);
+  CHECK(cache.set("key", largest + "v") == Status::kTooLarge);
+  CHECK_FALSE(cache.get("key"));
+}
+
+TEST_CASE("without CAS numbers every one is 0, and none matches") {
+  const Cache cache({.memory_limit = 2 * kMiB, .cas = false});
+  cache.set("key", "1");
+  CHECK(cache.open("key")->attributes().cas == 0);
+  CHECK(cache.write("key", "2", {.expected_cas = 0}) == Status::kExists);
+}
+
+}  // namespace ringcache::store
