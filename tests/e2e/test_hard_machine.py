@@ -81,6 +81,7 @@ def test_a_tiny_limit_on_locked_memory(start_server, kib):
 @pytest.mark.parametrize("call, error", [
     ("io_uring_setup", errno.EPERM), ("io_uring_setup", errno.ENOSYS), ("io_uring_setup", errno.ENOMEM),
     ("io_uring_enter", errno.EPERM),
+    ("io_uring_setup", errno.EINVAL),  # as on a kernel that does not know the flags
     ("io_uring_register", errno.EINVAL),  # as on a kernel without buffer rings
 ], ids=lambda part: errno.errorcode.get(part, part))
 def test_without_io_uring_it_falls_back_and_says_why(start_server, call, error):
