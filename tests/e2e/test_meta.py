@@ -61,6 +61,10 @@ def test_base64_keys_are_binary_keys(server, client):
     assert server.connect_binary().get(key) == b"1"
 
 
+def test_a_base64_key_that_n_created_is_echoed_encoded(client):
+    client.expect(b"mg YQ0KYg== b k N100\r\n", b"HD kYQ0KYg== b W\r\n")
+
+
 def test_time_to_live_and_last_access(client):
     client.meta("ms a 1 T1000", "1")
     flags = client.meta("mg a t l").flags
