@@ -52,8 +52,8 @@ class RandomRequests:
         value = self._value(key)
         flags = self._meta_flags(verb, key)
         if key == BASE64_KEY:
-            # memcached echoes the key of an item that N created without encoding it.
-            flags = ["b", *(flag for flag in flags if flag != "N3000")]
+            # memcached echoes the key of an item that N or x made without encoding it.
+            flags = ["b", *(flag for flag in flags if flag not in ("N3000", "x"))]
         if verb == "ms":
             return " ".join([verb, key, str(len(value)), *flags]).encode() + b"\r\n" + value + b"\r\n"
         return " ".join([verb, key, *flags]).encode() + b"\r\n"
