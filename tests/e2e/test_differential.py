@@ -103,9 +103,10 @@ class Side:
 
 @pytest.fixture
 def sides(server, start_memcached, seed, request):
-    """memcached gets one request at a time: `ma T` can be lost there while a reply refers to the item."""
+    """memcached loses `ma T` while a reply or its LRU thread refers to the item, so it gets neither."""
     newest = request.config.getoption("strict_reference")
-    return Side(server, seed, newest, pipelined=True), Side(start_memcached(), seed, newest, pipelined=False)
+    reference = start_memcached("-o", "no_lru_maintainer,no_lru_crawler")
+    return Side(server, seed, newest, pipelined=True), Side(reference, seed, newest, pipelined=False)
 
 
 @pytest.mark.parametrize("protocol", ["text", "meta", "mixed", "binary"])
