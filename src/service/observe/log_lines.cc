@@ -66,7 +66,7 @@ std::string describe(const KeyEvent& event, Seconds now) {
       return fmt::format("type=item_store key={} status={} cmd={} ttl={} clsid={} cfd={} size={}", key,
                          store_status(event.status), store_command(event.request),
                          std::max<int64_t>(time_to_live(event.expiry, now), 0), event.band, event.fd,
-                         event.size);
+                         event.request.value_size);
     case KeyEvent::Kind::kDelete: break;
   }
   return fmt::format("type=deleted key={} cmd={} clsid={} size={}", key,

@@ -1,0 +1,130 @@
+"""The metrics port, against Prometheus's own tools."""
+import json
+import urllib.error
+import urllib.parse
+import urllib.request
+
+import pytest
+
+from clients import PATIENCE, Connection, dial
+from harness import MIB, ROOT, free_port, run, wait_until
+
+ALERTS = ROOT / "configs/alerts.yml"
+DASHBOARD_NAMES = """up version uptime_seconds commands_total current_bytes limit_bytes current_items
+    items_total items_evicted_total items_reclaimed_total current_connections max_connections
+    connections_total read_bytes_total written_bytes_total""".split()
+
+
+def fetch(port, path):
+    without_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with without_proxy.open(f"http://127.0.0.1:{port}{path}", timeout=PATIENCE) as response:
+        return response.read().decode()
+
+
+def samples(port):
+    lines = [line.split() for line in fetch(port, "/metrics").splitlines() if not line.startswith("#")]
+    return {series: float(value) for series, value in lines}
+
+
+@pytest.fixture
+def port():
+    return free_port()
+
+
+@pytest.fixture
+def server(start_server, port):
+    return start_server("--metrics", f"127.0.0.1:{port}", "-m", "32")
+
+
+@pytest.mark.concurrent
+def test_metrics_count_what_clients_did(client, port):
+    client.set("a", "1")
+    client.store("cas", "b", "1", suffix=1)
+    client.get_many("abc")
+    client.command("stats reset")
+    found = samples(port)
+    assert {f"memcached_{name}" for name in DASHBOARD_NAMES} <= {series.split("{")[0] for series in found}
+    commands = {("set", "hit"): 1, ("cas", "miss"): 1, ("get", "hit"): 1, ("get", "miss"): 2}
+    assert commands == {(command, status): found['memcached_commands_total{command="%s",status="%s"}'
+                                                 % (command, status)] for command, status in commands}
+    assert found["memcached_current_items"] == found["memcached_current_connections"] == 1
+    parts = [value for series, value in found.items() if series.startswith("ringcache_memory_bytes")]
+    assert sum(parts) == found["memcached_limit_bytes"] == 32 * MIB
+
+
+def test_promtool_accepts_the_metrics(client, port):
+    assert client.set_many((f"k{n}", b"v" * 3 ** n) for n in range(12)) == []
+    done = run("promtool", "check", "metrics", input=fetch(port, "/metrics"))
+    assert (done.returncode, done.stdout + done.stderr) == (0, "")
+
+
+def test_alerts_fire_for_the_troubled_server_alone(server, port, tmp_path):
+    """Each rule gets the server's real series: once as they are, and once with its trouble added."""
+    troubles = {
+        "RingcacheDown": {"up": "0x60"},
+        "RingcacheRejectingConnections": {"memcached_connections_rejected_total": "0+1x60"},
+        "RingcacheNearConnectionLimit": {"memcached_current_connections": "95x60",
+                                         "memcached_max_connections": "100x60"},
+        "RingcacheRefusingStores": {"memcached_item_no_memory_total": "0+1x60"},
+        "RingcacheDroppingSlowClients": {'ringcache_connections_kicked_total{reason="stall"}': "0+1x60"},
+        "RingcacheTooSmall": {'memcached_commands_total{command="get",status="hit"}': "0+60x60",
+                              'memcached_commands_total{command="get",status="miss"}': "0+40x60",
+                              "memcached_items_evicted_total": "0+40x60"},
+    }
+    assert ALERTS.read_text().count("- alert:") == len(troubles)
+    healthy = {series: f"{int(value)}x60" for series, value in {"up": 1, **samples(port)}.items()}
+    inputs = []
+    for instance, trouble in {"healthy": {}, **troubles}.items():
+        assert set(trouble) <= set(healthy)
+        for series, values in {**healthy, **trouble}.items():
+            name, _, labels = series.removesuffix("}").partition("{")
+            inputs.append(dict(series=f'{name}{{job="ringcache",instance="{instance}",{labels}}}',
+                               values=values))
+    firing = dict(expr='count by (alertname, instance) (ALERTS{alertstate="firing"})', eval_time="50m",
+                  exp_samples=[dict(labels=f'{{alertname="{name}",instance="{name}"}}', value=1)
+                               for name in troubles])
+    plan = tmp_path / "plan.yml"
+    plan.write_text(json.dumps(dict(rule_files=[str(ALERTS)], tests=[
+        dict(interval="1m", input_series=inputs, promql_expr_test=[firing])])))
+    for command in (("check", "rules", ALERTS), ("test", "rules", plan)):
+        done = run("promtool", *command)
+        assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_prometheus_scrapes_it(client, port, launch, tmp_path):
+    client.set("a", "1")
+    config, web_port = tmp_path / "prometheus.yml", free_port()
+    job = dict(job_name="ringcache", scrape_interval="1s",
+               static_configs=[dict(targets=[f"127.0.0.1:{port}"])])
+    config.write_text(json.dumps(dict(rule_files=[str(ALERTS)], scrape_configs=[job])))
+    launch(["prometheus", f"--config.file={config}", f"--storage.tsdb.path={tmp_path / 'data'}",
+            f"--web.listen-address=127.0.0.1:{web_port}"], address=("127.0.0.1", web_port), gently=False)
+
+    def items():
+        query = urllib.parse.quote("memcached_current_items and up == 1")
+        try:
+            return json.loads(fetch(web_port, f"/api/v1/query?query={query}"))["data"]["result"]
+        except urllib.error.HTTPError:  # not ready yet
+            return None
+
+    assert wait_until(items, "a scrape", 2 * PATIENCE)[0]["value"][1] == "1"
+
+
+@pytest.mark.parametrize("request_bytes, status", [
+    (b"GET /healthz HTTP/1.0\r\n\r\n", 200), (b"GET /other HTTP/1.1\r\n\r\n", 404), (b"stats\r\n", 400),
+    (b"POST /metrics HTTP/1.1\r\nContent-Length: 50000\r\n\r\n" + b"x" * 50_000, 405), (b"x" * 50_000, 431),
+], ids=lambda value: value if isinstance(value, int) else "")
+def test_each_request_gets_a_whole_answer(server, port, request_bytes, status):
+    with Connection(dial(("127.0.0.1", port))) as web:
+        web.send(request_bytes)
+        head, _, body = web.read_to_end().partition(b"\r\n\r\n")
+    assert head.startswith(b"HTTP/1.1 %d " % status) and b"Content-Length: %d\r\n" % len(body) in head
+
+
+def test_idle_clients_neither_pile_up_nor_keep_a_scraper_out(server, port):
+    before = server.descriptors()
+    idle = [dial(("127.0.0.1", port)) for _ in range(60)]
+    assert fetch(port, "/healthz") == "OK\n"
+    assert server.descriptors() <= before + 20
+    for sock in idle:
+        sock.close()
