@@ -32,7 +32,6 @@ Reply flush_all(const Call& call) {
 // verbosity <level>
 Reply verbosity(const Call& call) {
   constexpr unsigned kHighest = 2;
-  if (call.words.size() != 2) return call.line(kUnknownCommand);
   const auto level = parse_decimal<unsigned>(call.words[1]);
   if (!level) return call.line(kBadFormat);
   call.server.control.set_verbosity(std::min(*level, kHighest));
@@ -42,7 +41,7 @@ Reply verbosity(const Call& call) {
 // cache_memlimit <megabytes>
 Reply cache_memlimit(const Call& call) {
   const auto megabytes = parse_decimal<uint32_t>(call.words[1]);
-  if (call.words.size() != 2 || !megabytes) return call.line(kUnknownCommand);
+  if (!megabytes) return call.line(kUnknownCommand);
   if (*megabytes < 8) return call.line("MEMLIMIT_TOO_SMALL cannot set maxbytes to less than 8m");
   if (*megabytes > 1'000'000'000)
     return call.line("MEMLIMIT_ADJUST_FAILED input value is megabytes not bytes");
@@ -112,7 +111,7 @@ constexpr Command kCommands[] = {
 
 Reply run_line(const Call& call) {
   const auto* command = std::ranges::find(kCommands, call.words[0], &Command::name);
-  if (command != std::end(kCommands) && !call.request.value.starts_with(' ')) return command->run(call);
+  if (command != std::end(kCommands)) return command->run(call);
   // A web page can make a browser post commands here. They come after the request line, and are never read.
   if (call.words.size() > 1 && call.words.back().starts_with("HTTP/")) return {.close = true};
   return call.line(kUnknownCommand);

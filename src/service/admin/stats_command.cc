@@ -42,6 +42,7 @@ Reply stats(const Call& call) {
   if (group == "items") return table(call, call.stats.items());
   if (group == "slabs") return table(call, call.stats.slabs());
   if (group == "sizes") return table(call, call.stats.sizes());
+  if (group == "extstore") return table(call, {});  // as a memcached without one
   if (group == "conns") return {.stream = list_connections(call.server, call.request, call.fd)};
   if (group == "detail") return detail(call);
   if (group == "hotkeys") return hot_keys(call);
