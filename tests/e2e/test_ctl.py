@@ -90,8 +90,8 @@ def test_keys_and_delete_prefix(start_either):
 
 
 def test_a_listing_waits_for_the_crawler_and_needs_no_hash_walk():
-    replies = [b"BUSY now\r\n", b"ERROR locked try again later\r\n", b"BADCLASS\r\n",
-               b"key=a%3A exp=-1\nEND\r\n"]
+    replies = [b"BUSY now\r\n", b"OK\r\nERROR locked try again later\r\n", b"BADCLASS\r\n",
+               b"OK\r\nkey=a%3A exp=-1\nEND\r\n"]
     asked = []
     with mock_server(lambda words, _: asked.append(words[-1]) or replies.pop(0)) as address:
         assert ctl("-s", address, "keys") == "a:\n"

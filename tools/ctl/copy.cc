@@ -177,6 +177,12 @@ Outcome copy_all(const Connector& from, const Connector& to, std::string_view pr
   Progress progress;
   const uint64_t expected = parse_decimal<uint64_t>(source.text("curr_items")).value_or(0);
   KeyList keys(from, prefix, [&](uint64_t seen) { progress.update("listing", seen, expected); });
+  if (prefix.empty() && keys.size() < expected) {
+    client::complain(kProgram,
+                     fmt::format("warning: {} counted {} items and listed {}; the rest have expired, "
+                                 "or were passed over and may be found by a second copy",
+                                 from.name(), with_commas(expected), with_commas(keys.size())));
+  }
   Copier copier(from, to, from_lead, to_lead);
   try {
     while (auto entry = keys.next()) {

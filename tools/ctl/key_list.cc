@@ -30,16 +30,29 @@ std::FILE* open_temporary_file() {
 // memcached has one crawler, and cannot use it while its hash table grows.
 bool is_busy(std::string_view line) { return line.starts_with("BUSY") || line.starts_with("ERROR locked"); }
 
-// Returns the dump's first line. A walk of the hash table is preferred: memcached's walk of its LRU lists
-// misses items that move between them.
-std::string_view start_dump(client::Connection& connection) {
+struct Dump {
+  client::Connection connection;
+  std::string first_line;
+};
+
+// Each attempt gets its own connection, since memcached hands that over to its crawler.
+Dump try_dump(const Connector& server, std::string_view command) {
+  Dump dump{.connection = server.dial_text()};
+  dump.first_line = dump.connection.ask(command);
+  if (dump.first_line == "OK") dump.first_line = dump.connection.read_line();  // 1.6.18 leaves it out
+  return dump;
+}
+
+// A walk of the hash table is preferred: memcached's walk of its LRU lists misses items that move between
+// them.
+Dump start_dump(const Connector& server) {
   const client::Nanos give_up = client::steady_now() + 60 * client::kSecond;
   while (true) {
-    std::string_view line = connection.ask("lru_crawler metadump hash");
-    if (!line.starts_with(kKeyField) && line != "END" && !is_busy(line)) {
-      line = connection.ask("lru_crawler metadump all");
+    Dump dump = try_dump(server, "lru_crawler metadump hash");
+    if (!dump.first_line.starts_with(kKeyField) && dump.first_line != "END" && !is_busy(dump.first_line)) {
+      dump = try_dump(server, "lru_crawler metadump all");
     }
-    if (!is_busy(line) || client::steady_now() > give_up) return line;
+    if (!is_busy(dump.first_line) || client::steady_now() > give_up) return dump;
     std::this_thread::sleep_for(std::chrono::milliseconds(100));
   }
 }
@@ -61,8 +74,8 @@ KeyList::Entry parse_entry(const client::Connection& connection, std::string_vie
 KeyList::KeyList(const Connector& server, std::string_view prefix,
                  const std::function<void(uint64_t)>& on_progress)
     : file_(open_temporary_file()) {
-  client::Connection connection = server.dial_text();
-  std::string_view line = start_dump(connection);
+  auto [connection, first_line] = start_dump(server);
+  std::string_view line = first_line;
   if (line.starts_with("NOTSTARTED")) return;  // memcached, when it holds nothing
   for (uint64_t seen = 0; line != "END"; line = connection.read_line()) {
     const Entry entry = parse_entry(connection, line);

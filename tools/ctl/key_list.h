@@ -10,8 +10,9 @@
 
 namespace ringcache::ctl {
 
-// A server's keys, dumped in one go to a private temporary file and read back from there. memcached holds a
-// lock while it waits for a dump's reader, so a pager or a slow copy must never be that reader.
+// A server's keys, dumped in one go to a private temporary file and read back from there. memcached cannot
+// grow its hash table while it waits for a dump's reader, so a pager or a slow copy must never be that
+// reader.
 class KeyList {
  public:
   struct Entry {
