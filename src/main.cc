@@ -67,6 +67,7 @@ int run(const Arguments& arguments) {
   try {
     const config::Invocation invocation = config::parse_arguments(arguments);
     for (const std::string& notice : invocation.notices) log.info("{}", notice);
+    if (invocation.action == config::Action::kCheckConfig) server::check_files(invocation.settings);
     if (invocation.action != config::Action::kRun) {
       const bool printed = std::fputs(invocation.output.c_str(), stdout) >= 0 && std::fflush(stdout) == 0;
       return printed ? EX_OK : EX_IOERR;

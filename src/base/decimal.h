@@ -13,9 +13,8 @@ inline constexpr size_t kLongestDecimal = 20;  // of a 64-bit number
 template <std::integral T>
 std::optional<T> parse_decimal(std::string_view text) {
   T value{};
-  const char* end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, value);
-  if (error != std::errc() || stop != end) return std::nullopt;
+  const auto [stop, error] = std::from_chars(text.begin(), text.end(), value);
+  if (error != std::errc() || stop != text.end()) return std::nullopt;
   return value;
 }
 

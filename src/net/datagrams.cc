@@ -22,10 +22,11 @@ void serve_datagrams(const Endpoint& endpoint, Service& service, WorkerCounters&
     const ssize_t size = ::recvfrom(fd, request.data(), request.size(), 0, peer, &peer_size);
     if (size < 0) return;
     counters.bytes_read += size;
-    service.serve_datagram(fd, {request.data(), static_cast<size_t>(size)}, [&](std::string_view reply) {
-      if (::sendto(fd, reply.data(), reply.size(), 0, peer, peer_size) > 0)
-        counters.bytes_written += reply.size();
-    });
+    service.serve_datagram(fd, endpoint.label, {request.data(), static_cast<size_t>(size)},
+                           [&](std::string_view reply) {
+                             if (::sendto(fd, reply.data(), reply.size(), 0, peer, peer_size) > 0)
+                               counters.bytes_written += reply.size();
+                           });
   }
 }
 

@@ -65,7 +65,7 @@ std::string describe(int fd, decltype(::getsockname) query) {
 std::vector<Address> resolve(const std::string& host) {
   const addrinfo hints{.ai_flags = AI_PASSIVE, .ai_family = AF_UNSPEC, .ai_socktype = SOCK_STREAM};
   addrinfo* first = nullptr;
-  if (const int error = ::getaddrinfo(host.c_str(), nullptr, &hints, &first)) {
+  if (const int error = ::getaddrinfo(host == "*" ? nullptr : host.c_str(), "0", &hints, &first)) {
     throw std::runtime_error(fmt::format("cannot listen on {}: {}", host, ::gai_strerror(error)));
   }
   const std::unique_ptr<addrinfo, decltype(&::freeaddrinfo)> owner(first, ::freeaddrinfo);
@@ -131,6 +131,7 @@ std::vector<Endpoint> bind_inet(Transport transport, const std::string& host, ui
     const int error = bind_one(endpoint, address, backlog);
     const bool last_hope = endpoints.empty() && &address == &addresses.back();
     if (error == 0) {
+      port = local_port(endpoint.socket.get());
       endpoints.push_back(std::move(endpoint));
     } else if (last_hope || (error != EAFNOSUPPORT && error != EADDRNOTAVAIL)) {
       throw std::system_error(error, std::generic_category(),

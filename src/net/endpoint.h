@@ -31,12 +31,14 @@ struct Endpoint {
   Fd socket;
   Transport transport = Transport::kTcp;
   SocketFile file;
+  uint8_t label = 0;  // passed to the service with each connection and datagram
   // Set for TLS. Any worker calls it for the state of a new connection; null refuses the connection.
   std::function<SslPtr()> start_tls;
 };
 
-// Binds each address that `host` resolves to, and for TCP listens. Port 0 takes a free one. An address of a
-// family that the machine lacks is passed over, as long as one is left. Throws std::runtime_error.
+// Binds each address that `host` resolves to (* is every interface), and for TCP listens. Port 0 takes a free
+// one. An address of a family that the machine lacks is passed over, as long as one is left. Throws
+// std::runtime_error.
 std::vector<Endpoint> bind_inet(Transport transport, const std::string& host, uint16_t port, int backlog);
 // Replaces a socket file that nobody listens on any more. Throws std::runtime_error.
 Endpoint bind_unix(const std::string& path, uint32_t mode, int backlog);

@@ -52,8 +52,9 @@ class Service {
   // Called before anything else after each wake-up.
   virtual void wake(Millis now) = 0;
   // `fd` only names the connection.
-  virtual std::unique_ptr<Session> open(int fd) = 0;
-  virtual void serve_datagram(int fd, std::string_view datagram, const SendDatagram& send) = 0;
+  virtual std::unique_ptr<Session> open(int fd, uint8_t endpoint_label) = 0;
+  virtual void serve_datagram(int fd, uint8_t endpoint_label, std::string_view datagram,
+                              const SendDatagram& send) = 0;
 };
 
 }  // namespace ringcache::net

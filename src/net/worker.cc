@@ -127,7 +127,8 @@ void Worker::admit(Arrival arrival) {
   }
   const int fd = arrival.socket.get();
   const SlotId id = table_.claim();
-  table_[id].connection.emplace(bench_, id, std::move(arrival.socket), service_.open(fd), std::move(tls));
+  table_[id].connection.emplace(bench_, id, std::move(arrival.socket),
+                                service_.open(fd, endpoints_[arrival.endpoint].label), std::move(tls));
   table_[id].last_active = now_;
   commons_.notes[fd] = {Activity::kAwaitingCommand, arrival.endpoint, to_seconds(now_)};
   if (commons_.log.verbosity() >= 2) commons_.log.info("connection {} from {}", fd, peer_address(fd));

@@ -6,9 +6,11 @@
 #include <algorithm>
 #include <system_error>
 
+#include "config/credentials.h"
 #include "process/cgroup.h"
 #include "process/cpus.h"
 #include "process/resource_limits.h"
+#include "protocol/parser.h"
 
 namespace ringcache::server {
 namespace {
@@ -32,6 +34,19 @@ uint64_t random_seed() {
 
 size_t physical_memory() { return static_cast<size_t>(::sysconf(_SC_PHYS_PAGES) * ::sysconf(_SC_PAGESIZE)); }
 
+uint8_t label_for(config::Protocol protocol) {
+  using Framing = protocol::Parser::Framing;
+  const Framing fixed = protocol == config::Protocol::kBinary ? Framing::kBinary : Framing::kLines;
+  return static_cast<uint8_t>(protocol == config::Protocol::kAuto ? Framing::kByFirstByte : fixed);
+}
+
+std::function<net::SslPtr()> tls_starter(const net::TlsContext* tls, ListenAddress::Security security) {
+  using Security = ListenAddress::Security;
+  if (tls == nullptr || security == Security::kNoTls) return {};
+  if (security == Security::kBasicTls) return [tls] { return tls->accept_any_client(); };
+  return [tls, security] { return tls->accept(security == Security::kMutualTls); };
+}
+
 // Binds one transport on each listen address. A free port that the first finds serves the others too.
 void bind_all(const Settings& settings, Transport transport, const net::TlsContext* tls,
               std::vector<Endpoint>& endpoints) {
@@ -43,11 +58,8 @@ void bind_all(const Settings& settings, Transport transport, const net::TlsConte
     for (Endpoint& endpoint :
          net::bind_inet(transport, address.host, port, static_cast<int>(settings.backlog))) {
       if (!has_own_port) common_port = net::local_port(endpoint.socket.get());
-      if (tls != nullptr && transport == Transport::kTcp &&
-          address.security != ListenAddress::Security::kNoTls) {
-        const bool mutual = address.security == ListenAddress::Security::kMutualTls;
-        endpoint.start_tls = [tls, mutual] { return tls->accept(mutual); };
-      }
+      endpoint.label = label_for(address.protocol.value_or(settings.protocol));
+      endpoint.start_tls = tls_starter(tls, address.security);
       endpoints.push_back(std::move(endpoint));
     }
   };
@@ -82,10 +94,9 @@ net::TlsOptions tls_options(const Settings& settings) {
           .has_mutual_listener = std::ranges::any_of(settings.listen, is_mutual)};
 }
 
-protocol::Parser::Framing framing(const Settings& settings) {
-  using Framing = protocol::Parser::Framing;
-  if (settings.protocol == config::Protocol::kAuto) return Framing::kByFirstByte;
-  return settings.protocol == config::Protocol::kBinary ? Framing::kBinary : Framing::kLines;
+void check_files(const Settings& settings) {
+  if (settings.tls) const net::TlsContext trial(tls_options(settings));
+  if (!settings.auth_file.empty()) config::read_credentials(settings.auth_file);
 }
 
 store::Options store_options(const Settings& settings, size_t workers, const Log& log) {
@@ -133,10 +144,11 @@ uint32_t connection_limit(const Settings& settings, const net::Limits& limits, c
 std::vector<Endpoint> bind_endpoints(const Settings& settings, const net::TlsContext* tls) {
   std::vector<Endpoint> endpoints;
   bind_all(settings, Transport::kTcp, tls, endpoints);
-  bind_all(settings, Transport::kUdp, tls, endpoints);
+  bind_all(settings, Transport::kUdp, nullptr, endpoints);
   if (!settings.unix_socket.empty()) {
     endpoints.push_back(
         net::bind_unix(settings.unix_socket, settings.unix_mask, static_cast<int>(settings.backlog)));
+    endpoints.back().label = label_for(settings.protocol);
   }
   return endpoints;
 }

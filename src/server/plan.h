@@ -9,7 +9,6 @@
 #include "net/endpoint.h"
 #include "net/loop/io_loop.h"
 #include "net/tls_context.h"
-#include "protocol/parser.h"
 #include "store/options.h"
 
 // From the operator's settings and this machine to what each layer is made with. All of these throw
@@ -17,7 +16,8 @@
 namespace ringcache::server {
 
 net::TlsOptions tls_options(const config::Settings& settings);
-protocol::Parser::Framing framing(const config::Settings& settings);
+// Reads the certificates and credentials, only to see that it can.
+void check_files(const config::Settings& settings);
 store::Options store_options(const config::Settings& settings, size_t workers, const Log& log);
 
 // Also raises the process's limit on descriptors.

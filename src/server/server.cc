@@ -6,7 +6,6 @@
 #include <stdexcept>
 
 #include "config/config.h"
-#include "config/credentials.h"
 #include "process/cpus.h"
 
 namespace ringcache::server {
@@ -44,7 +43,10 @@ Privileged::Privileged(const Settings& settings, const Log& log)
       tls(settings.tls ? std::make_unique<net::TlsContext>(tls_options(settings)) : nullptr),
       authenticator(settings, log),
       endpoints(bind_endpoints(settings, tls.get())),
-      metrics_endpoints(bind_metrics(settings)) {}
+      metrics_endpoints(bind_metrics(settings)) {
+  if (const std::string warning = tls ? tls_options(settings).warning() : ""; !warning.empty())
+    log.warning("{}", warning);
+}
 
 std::vector<int> Privileged::sockets() const {
   std::vector<int> descriptors;
@@ -83,8 +85,8 @@ void Server::make_workers() {
   auto loops = make_loops(settings_.io, net_.limits.workers, log_);
   io_backend_ = loops.front()->name();
   for (size_t index = 0; index < loops.size(); ++index) {
-    services_.push_back(std::make_unique<service::WorkerService>(sources_, admin_, privileged_.authenticator,
-                                                                 framing(settings_), index));
+    services_.push_back(
+        std::make_unique<service::WorkerService>(sources_, admin_, privileged_.authenticator, index));
     workers_.push_back(std::make_unique<net::Worker>(index, net_, privileged_.endpoints,
                                                      std::move(loops[index]), *services_.back()));
     net::Worker& worker = *workers_.back();
@@ -136,8 +138,7 @@ void Server::reload(const Settings& wanted) {
   const bool resizes = after.memory_limit != before.memory_limit;
 
   // Every file is tried before anything is applied.
-  if (privileged_.tls) net::TlsContext{tls_options(after)};
-  if (!after.auth_file.empty()) config::read_credentials(after.auth_file);
+  check_files(after);
   if (resizes && !set_memory_limit(after.memory_limit)) {
     throw std::runtime_error(
         fmt::format("memory_limit can be {} to {} MiB without a restart{}",

@@ -17,7 +17,8 @@ constexpr size_t kMostInputOfStranger = 4 * kKiB;
 
 }  // namespace
 
-Session::Session(Desk& desk, int fd) : desk_(desk), fd_(fd), parser_(desk.framing) {
+Session::Session(Desk& desk, int fd, protocol::Parser::Framing framing)
+    : desk_(desk), fd_(fd), parser_(framing) {
   if (desk.authenticator.required()) gate_ = std::make_unique<Gate>(desk.authenticator);
 }
 

@@ -13,7 +13,7 @@ namespace ringcache::service {
 // the admin. An idle one holds nothing but its parser's few bytes.
 class Session final : public net::Session {
  public:
-  Session(Desk& desk, int fd);
+  Session(Desk& desk, int fd, protocol::Parser::Framing framing);
 
   net::Progress serve(std::string_view& input, net::Turn& turn) override;
   Reading reading() const override;

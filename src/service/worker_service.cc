@@ -6,6 +6,8 @@
 namespace ringcache::service {
 namespace {
 
+using Framing = protocol::Parser::Framing;
+
 // A datagram is answered in one go, so these bound how long it holds its worker, and how much a few bytes
 // with a forged sender can ask for.
 constexpr size_t kLargestDatagramReply = 2 * kMiB;
@@ -15,28 +17,31 @@ constexpr size_t kDatagramSection = 32 * kKiB;
 }  // namespace
 
 WorkerService::WorkerService(const Sources& sources, Admin& admin, Authenticator& authenticator,
-                             protocol::Parser::Framing framing, size_t worker)
+                             size_t worker)
     : desk_{.store = sources.store,
             .admin = admin,
             .authenticator = authenticator,
             .counters = sources.counters[worker],
             .worker = worker,
-            .framing = framing,
             .executor = {sources.store, sources.clock, sources.observers, sources.counters[worker], worker}},
       datagram_replies_(kDatagramSection) {}
 
-std::unique_ptr<net::Session> WorkerService::open(int fd) { return std::make_unique<Session>(desk_, fd); }
+std::unique_ptr<net::Session> WorkerService::open(int fd, uint8_t endpoint_label) {
+  return std::make_unique<Session>(desk_, fd, Framing{endpoint_label});
+}
 
-void WorkerService::serve_datagram(int fd, std::string_view datagram, const SendDatagram& send) {
+void WorkerService::serve_datagram(int fd, uint8_t endpoint_label, std::string_view datagram,
+                                   const SendDatagram& send) {
   const auto request = protocol::udp::parse(datagram);
   if (!request) return;
-  const std::string reply = request->is_whole_request ? answer_datagram(fd, request->payload)
-                                                      : std::string(protocol::udp::kSplitRequestError);
+  const std::string reply = request->is_whole_request
+                                ? answer_datagram(fd, Framing{endpoint_label}, request->payload)
+                                : std::string(protocol::udp::kSplitRequestError);
   protocol::udp::split_reply(request->request_id, reply, send);
 }
 
-std::string WorkerService::answer_datagram(int fd, std::string_view requests) {
-  Session session(desk_, fd);
+std::string WorkerService::answer_datagram(int fd, Framing framing, std::string_view requests) {
+  Session session(desk_, fd, framing);
   net::Turn turn{datagram_replies_, kMostDatagramWork};
   std::string reply;
   for (;;) {

@@ -15,23 +15,22 @@ struct Desk {
   Authenticator& authenticator;
   Counters& counters;
   size_t worker;
-  protocol::Parser::Framing framing;
   Executor executor;
   Batch batch;
 };
 
-// Gives one worker's connections and datagrams their meaning.
+// Gives one worker's connections and datagrams their meaning. An endpoint's label is its Parser::Framing.
 class WorkerService final : public net::Service {
  public:
-  WorkerService(const Sources& sources, Admin& admin, Authenticator& authenticator,
-                protocol::Parser::Framing framing, size_t worker);
+  WorkerService(const Sources& sources, Admin& admin, Authenticator& authenticator, size_t worker);
 
   void wake(Millis now) override { desk_.executor.set_time(to_seconds(now)); }
-  std::unique_ptr<net::Session> open(int fd) override;
-  void serve_datagram(int fd, std::string_view datagram, const SendDatagram& send) override;
+  std::unique_ptr<net::Session> open(int fd, uint8_t endpoint_label) override;
+  void serve_datagram(int fd, uint8_t endpoint_label, std::string_view datagram,
+                      const SendDatagram& send) override;
 
  private:
-  std::string answer_datagram(int fd, std::string_view requests);
+  std::string answer_datagram(int fd, protocol::Parser::Framing framing, std::string_view requests);
 
   Desk desk_;
   ReplyBuffer datagram_replies_;
