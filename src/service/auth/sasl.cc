@@ -102,15 +102,17 @@ class Sasl::Library {
   }
 
   // As in memcached, the file is read at each login. The library has put @host behind a user without a realm.
-  bool file_accepts(std::string_view user, std::string_view password) const {
+  bool file_accepts(std::string_view user, std::string_view password) {
     const std::string realm = "@" + host_;
     const std::string_view bare = user.substr(0, user.size() - (user.ends_with(realm) ? realm.size() : 0));
     try {
       const Passwords passwords(password_file_);
+      last_fault_.clear();
       const bool with_realm = passwords.accepts(user, password);
       return passwords.accepts(bare, password) || with_realm;
     } catch (const std::exception& error) {
-      log_.verbose(1, "SASL: {}", error.what());
+      if (last_fault_ != error.what()) log_.error("MEMCACHED_SASL_PWDB admits nobody: {}", error.what());
+      last_fault_ = error.what();
       return false;
     }
   }
@@ -119,6 +121,7 @@ class Sasl::Library {
   const std::string host_ = host_name();
   const std::string password_file_ = environment("MEMCACHED_SASL_PWDB");
   std::string folders_ = config_folders();
+  std::string last_fault_;  // of the password file, so that it is logged once
   std::vector<sasl_callback_t> callbacks_;
   std::mutex mutex_;
 };

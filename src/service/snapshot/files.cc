@@ -43,6 +43,11 @@ struct statfs file_system_of(const Fd& file) {
   return status;
 }
 
+bool is_in_memory(const Fd& file) {
+  const auto type = file_system_of(file).f_type;
+  return type == TMPFS_MAGIC || type == RAMFS_MAGIC;
+}
+
 [[noreturn]] void refuse(const std::string& path, std::string_view cause) {
   throw std::runtime_error(fmt::format("cannot keep a snapshot in {}: {}", path, cause));
 }
@@ -50,9 +55,7 @@ struct statfs file_system_of(const Fd& file) {
 }  // namespace
 
 FileSource::FileSource(Fd file)
-    : file_(std::move(file)),
-      size_(status_of(file_).st_size),
-      in_memory_(file_system_of(file_).f_type == TMPFS_MAGIC) {}
+    : file_(std::move(file)), size_(status_of(file_).st_size), in_memory_(is_in_memory(file_)) {}
 
 bool FileSource::read(uint64_t offset, std::span<char> into) const {
   while (!into.empty()) {
@@ -121,6 +124,8 @@ uint64_t Files::room() const {
   return status.f_blocks != 0 ? status.f_bavail * status.f_bsize : UINT64_MAX;
 }
 
+bool Files::lives_in_memory() const { return is_in_memory(temporary_); }
+
 // Freeing a file's pages takes the right to write it, but loading does not.
 Files::Found Files::find() const {
   Fd file(::open(path_.c_str(), O_RDWR | kCautious));
@@ -162,8 +167,10 @@ void Files::write(uint64_t offset, std::string_view bytes) const {
         ::pwrite(temporary_.get(), bytes.data(), bytes.size(), static_cast<off_t>(offset));
     if (written < 0 && errno == EINTR) continue;
     if (written <= 0) throw_errno("cannot write " + temporary_path_);
-    // The disk starts on it while the next block is gathered.
-    ::sync_file_range(temporary_.get(), offset, written, SYNC_FILE_RANGE_WRITE);
+    // The disk starts on each finished slice while the next is gathered.
+    if (const uint64_t end = (offset + written) / kSyncSlice * kSyncSlice; end > offset) {
+      ::sync_file_range(temporary_.get(), 0, end, SYNC_FILE_RANGE_WRITE);
+    }
     offset += written;
     bytes.remove_prefix(written);
   }

@@ -36,6 +36,7 @@ class Files {
   const std::string& path() const { return path_; }
   // What the file system has free.
   uint64_t room() const;
+  bool lives_in_memory() const;
 
   struct Found {
     Fd file;               // if there is one to read

@@ -11,10 +11,15 @@ namespace {
 
 using store::Status;
 
-constexpr size_t kBatch = 32;
 constexpr int kMostTries = 1000;
 // The rest is for part-filled pages. An overflow would evict items without regard to those still to come.
 constexpr uint64_t kUsablePercent = 93;
+
+struct Pending {
+  Record record;
+  uint64_t hash;
+};
+using ByShard = std::vector<std::vector<Pending>>;
 
 class Restorer {
  public:
@@ -80,10 +85,10 @@ class Restorer {
 
   void load(BlockReader& blocks, Parallel& parallel) {
     Tally tally;
+    ByShard by_shard(store_.shard_count());
     for_each_block(blocks, parallel, tally, [&](const BlockReader::Block& block, std::string_view records) {
       source_.release(block.offset, block.extent());
-      while (load_batch(records, tally)) {
-      }
+      load_block(records, by_shard, tally);
     });
     const std::lock_guard guard(mutex_);
     tally_.loaded += tally.loaded;
@@ -92,23 +97,23 @@ class Restorer {
     tally_.no_room += tally.no_room;
   }
 
-  // Takes records off `bytes`, in a batch so that their cache misses overlap. False after the last.
-  bool load_batch(std::string_view& bytes, Tally& tally) {
-    std::array<Record, kBatch> records;
-    std::array<store::Key, kBatch> keys;
-    size_t count = 0;
-    while (count < kBatch && take_record(bytes, records[count])) {
-      if (!is_wanted(records[count].header, tally) || !has_room(records[count].header, tally)) continue;
-      keys[count] = store_.key(records[count].key);
-      store_.prefetch_bucket(keys[count++].hash);
+  // Taking a block shard by shard keeps each shard's lock and queues in one processor's cache for a while.
+  void load_block(std::string_view bytes, ByShard& by_shard, Tally& tally) {
+    for (Record record; take_record(bytes, record);) {
+      if (!is_wanted(record.header, tally) || !has_room(record.header, tally)) continue;
+      const uint64_t hash = store_.key(record.key).hash;
+      by_shard[store::shard_bits(hash) & (by_shard.size() - 1)].push_back({record, hash});
     }
-    for (size_t i = 0; i < count; ++i) {
-      const Status status = put(keys[i], records[i]);
-      ++(status == Status::kOk         ? tally.loaded
-         : status == Status::kTooLarge ? tally.too_large
-                                       : tally.no_room);
+    for (std::vector<Pending>& run : by_shard) {
+      for (const Pending& pending : run) store_.prefetch_bucket(pending.hash);
+      for (const auto& [record, hash] : run) {
+        const Status status = put({record.key, hash}, record);
+        ++(status == Status::kOk         ? tally.loaded
+           : status == Status::kTooLarge ? tally.too_large
+                                         : tally.no_room);
+      }
+      run.clear();
     }
-    return count == kBatch;
   }
 
   bool is_wanted(const RecordHeader& record, Tally& tally) const {

@@ -116,7 +116,8 @@ bool Snapshot::save(store::Store& store, unsigned threads, const std::function<v
   try {
     files_->begin();
     const Sink sink = [&](uint64_t offset, std::string_view bytes) { files_->write(offset, bytes); };
-    const Header header = write_snapshot(store, clock_, sink, writers);
+    const Memory memory = files_->lives_in_memory() ? Memory::kDrain : Memory::kKeep;
+    const Header header = write_snapshot(store, memory, clock_, sink, writers);
     const uint64_t size = header.blocks_end + sizeof header;
     files_->commit(size, waiter);
     log_.info("saved {} to {}", amount(header.items, size, clock_.now_ms() - start), files_->path());

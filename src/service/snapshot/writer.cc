@@ -88,7 +88,8 @@ uint64_t random_id() {
 
 }  // namespace
 
-Header write_snapshot(store::Store& store, const Clock& clock, const Sink& sink, Parallel& parallel) {
+Header write_snapshot(store::Store& store, Memory memory, const Clock& clock, const Sink& sink,
+                      Parallel& parallel) {
   const Seconds now = clock.now();
   Job job{sink, parallel, random_id(), clock.wall_offset()};
   Header header{.saved_at = job.unix_time(now),
@@ -98,8 +99,9 @@ Header write_snapshot(store::Store& store, const Clock& clock, const Sink& sink,
                 .flush_at = job.unix_time(store.pending_flush(now))};
   parallel.run([&] {
     BlockWriter blocks(job);
+    const auto add = [&](const store::ItemView& item) { blocks.add(item); };
     for (size_t shard = job.next_shard++; shard < store.shard_count(); shard = job.next_shard++) {
-      store.drain(shard, now, [&](const store::ItemView& item) { blocks.add(item); });
+      memory == Memory::kDrain ? store.drain(shard, now, add) : store.visit(shard, now, add);
     }
     blocks.flush();
   });

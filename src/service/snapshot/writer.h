@@ -12,8 +12,12 @@ namespace ringcache::service::snapshot {
 // Puts bytes at an offset, for several threads at once, or throws.
 using Sink = std::function<void(uint64_t offset, std::string_view bytes)>;
 
-// Moves all items into a snapshot, and returns its header. The store gives up its memory as the snapshot
-// grows, and is then fit only to be destroyed. It advances `parallel` by the items written.
-Header write_snapshot(store::Store& store, const Clock& clock, const Sink& sink, Parallel& parallel);
+// kDrain frees the store's memory as the snapshot grows, which is slower, and leaves it fit only to be
+// destroyed.
+enum class Memory { kKeep, kDrain };
+
+// Writes all items, and returns the header. It advances `parallel` by the items written.
+Header write_snapshot(store::Store& store, Memory memory, const Clock& clock, const Sink& sink,
+                      Parallel& parallel);
 
 }  // namespace ringcache::service::snapshot
