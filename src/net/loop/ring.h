@@ -38,7 +38,8 @@ class Ring {
   // Gives the kernel a buffer back.
   virtual void recycle(uint16_t id) = 0;
 
-  // Closes a socket, and thereby ends the requests on it. Their last completions are still to come.
+  // Closes a socket, and thereby ends the requests on it, but for a multishot poll. Their last completions
+  // are still to come.
   virtual void close(Fd socket) = 0;
 };
 

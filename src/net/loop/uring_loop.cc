@@ -28,6 +28,8 @@ void UringLoop::add(SlotId slot, int fd) {
 
 void UringLoop::remove(SlotId slot, Fd fd) {
   Socket& socket = sockets_[slot];
+  // Closing ends every request but a multishot poll.
+  if (socket.polling && socket.half_closed) to_cancel_.push_back(tag(Request::kAwaitWritable, slot));
   socket = {.generation = socket.generation + 1,
             .in_changed = socket.in_changed,
             .in_to_receive = socket.in_to_receive};
@@ -52,28 +54,42 @@ void UringLoop::queue_changes() {
   for (const SlotId slot : changed_) {
     Socket& socket = sockets_[slot];
     socket.in_changed = false;
-    if (std::exchange(socket.wants_writable, false)) {
-      io_uring_sqe& entry = ring_->next_entry();
-      io_uring_prep_poll_add(&entry, socket.fd, POLLOUT);
-      entry.user_data = tag(Request::kAwaitWritable, slot);
+    if (socket.wants_writable && !socket.polling) queue_poll(slot);
+    if (!socket.wants_writable && socket.polling && !std::exchange(socket.cancelling_poll, true)) {
+      to_cancel_.push_back(tag(Request::kAwaitWritable, slot));
     }
     if (socket.wants_input && !socket.receiving && !std::exchange(socket.in_to_receive, true)) {
       to_receive_.push_back(slot);
     }
     // A multishot receive has no back-pressure of its own.
     if (!socket.wants_input && socket.receiving && !std::exchange(socket.cancelling, true)) {
-      io_uring_sqe& entry = ring_->next_entry();
-      io_uring_prep_cancel64(&entry, tag(Request::kReceive, slot), 0);
-      entry.user_data = tag(Request::kCancel, slot);
+      to_cancel_.push_back(tag(Request::kReceive, slot));
     }
   }
   changed_.clear();
+  for (const uint64_t target : to_cancel_) {
+    io_uring_sqe& entry = ring_->next_entry();
+    io_uring_prep_cancel64(&entry, target, 0);
+    entry.user_data = tag(Request::kCancel, 0);
+  }
+  to_cancel_.clear();
   for (SlotId index = 0; index < watched_.size(); ++index) {
     if (std::exchange(watched_[index].armed, true)) continue;
     io_uring_sqe& entry = ring_->next_entry();
     io_uring_prep_poll_add(&entry, watched_[index].fd, POLLIN);
     entry.user_data = tag(Request::kWatch, index);
   }
+}
+
+// io_uring adds POLLRDHUP to every poll, so once the peer has half-closed, a plain one ends at once, room or
+// not. A multishot poll reports that once, and then waits for a change.
+void UringLoop::queue_poll(SlotId slot) {
+  Socket& socket = sockets_[slot];
+  socket.polling = true;
+  io_uring_sqe& entry = ring_->next_entry();
+  io_uring_prep_poll_add(&entry, socket.fd, POLLOUT);
+  if (socket.half_closed) entry.len = IORING_POLL_ADD_MULTI;
+  entry.user_data = tag(Request::kAwaitWritable, slot);
 }
 
 // No more than there are buffers: with thousands of busy connections, the rest would only end in ENOBUFS
@@ -153,7 +169,7 @@ void UringLoop::interpret(const Ring::Completion& completion) {
   if (completion.user_data != tag(request, slot)) return;
   switch (request) {
     case Request::kReceive: interpret_receive(slot, completion); break;
-    case Request::kAwaitWritable: events_.push_back({Event::Kind::kWritable, slot}); break;
+    case Request::kAwaitWritable: interpret_poll(slot, completion); break;
     case Request::kWatch:
       watched_[slot].armed = false;
       events_.push_back({Event::Kind::kReadable, watched_[slot].token});
@@ -177,6 +193,17 @@ void UringLoop::interpret_receive(SlotId slot, const Ring::Completion& completio
     socket.receiving = socket.cancelling = false;
     note_change(slot);
   }
+}
+
+void UringLoop::interpret_poll(SlotId slot, const Ring::Completion& completion) {
+  Socket& socket = sockets_[slot];
+  if (completion.result == POLLRDHUP) {
+    socket.half_closed = true;
+  } else if (completion.result != -ECANCELED && std::exchange(socket.wants_writable, false)) {
+    events_.push_back({Event::Kind::kWritable, slot});
+  }
+  if ((completion.flags & IORING_CQE_F_MORE) == 0) socket.polling = socket.cancelling_poll = false;
+  note_change(slot);
 }
 
 std::unique_ptr<IoLoop> make_uring_loop() { return std::make_unique<UringLoop>(make_kernel_ring()); }

@@ -42,6 +42,9 @@ class UringLoop final : public IoLoop {
     bool wants_writable = false;
     bool receiving = false;  // until the receive's last completion
     bool cancelling = false;
+    bool polling = false;  // for room, until the poll's last completion
+    bool cancelling_poll = false;
+    bool half_closed = false;
     bool in_changed = false;
     bool in_to_receive = false;
   };
@@ -54,11 +57,13 @@ class UringLoop final : public IoLoop {
   uint64_t tag(Request request, SlotId slot) const;
   void note_change(SlotId slot);
   void queue_changes();
+  void queue_poll(SlotId slot);
   void queue_receives();
   void queue_sends(std::span<Send> sends);
   void enter(std::span<Send> sends, Millis timeout);
   void interpret(const Ring::Completion& completion);
   void interpret_receive(SlotId slot, const Ring::Completion& completion);
+  void interpret_poll(SlotId slot, const Ring::Completion& completion);
 
   std::unique_ptr<Ring> ring_;
   bool frugal_ = false;
@@ -66,6 +71,7 @@ class UringLoop final : public IoLoop {
   std::vector<Watched> watched_;
   std::vector<SlotId> changed_;
   std::deque<SlotId> to_receive_;
+  std::vector<uint64_t> to_cancel_;
   std::vector<msghdr> messages_;
   std::vector<Ring::Completion> completions_;  // reaped and not yet reported
   std::vector<uint16_t> lent_buffers_;
