@@ -24,7 +24,8 @@ class ConnectionTable {
     uint32_t first_event = kNone;
     uint32_t last_event = kNone;
     bool is_holder = false;
-    bool has_turn = false;  // it is in the worker's list of turns
+    bool holds_value = false;  // when it was last reviewed as a holder
+    bool has_turn = false;     // it is in the worker's list of turns
     bool is_waiting = false;
   };
 
@@ -50,13 +51,17 @@ class ConnectionTable {
 
   SlotId longest_stalled() const { return first_holder_; }
 
-  // Brings a connection's place among the holders up to date. Waiting for the server is no stall of its own.
+  // Brings a connection's place among the holders up to date. Waiting for the server is no stall of its own,
+  // and a value's time starts with the value.
   void review(SlotId id, Millis now) {
     Slot& slot = (*this)[id];
     Connection& connection = *slot.connection;
-    const bool holds = connection.buffer_bytes() != 0 || connection.holds_value();
+    const bool holds_value = connection.holds_value();
+    const bool holds = holds_value || connection.buffer_bytes() != 0;
     if (!holds && !slot.is_holder) return;
-    const bool moving = connection.take_headway() || connection.state() == Connection::State::kWaiting;
+    const bool began_value = !std::exchange(slot.holds_value, holds_value) && holds_value;
+    const bool moving =
+        connection.take_headway() || began_value || connection.state() == Connection::State::kWaiting;
     if (holds && slot.is_holder && !moving) return;
     unlist_holder(id);
     if (!holds) return;
