@@ -29,9 +29,11 @@ void Warden::patrol(Millis now) {
 }
 
 Millis Warden::patience() const {
-  // Holds in the reply buffer are let go only after the next wake-up.
-  if (table_.longest_stalled() != ConnectionTable::kNone || bench_.replies.has_holds())
+  // Only after the next wake-up are holds in the reply buffer let go, and freed buffers published.
+  if (table_.longest_stalled() != ConnectionTable::kNone || bench_.replies.has_holds() ||
+      published_bytes_ != 0) {
     return kStallCheckInterval;
+  }
   return commons_.idle_timeout != 0 ? kIdleCheckInterval : IoLoop::kForever;
 }
 

@@ -18,6 +18,8 @@ class Warden {
 
   // Call once a wake-up, with no send under way.
   void patrol(Millis now);
+  // The part of a patrol that cannot wait for the end of a long wake-up.
+  void enforce_budget();
   // How long the worker may sleep before the next patrol.
   Millis patience() const;
   // Whether buffers are getting short, so that connections should take on less at a time.
@@ -25,7 +27,6 @@ class Warden {
 
  private:
   int64_t publish_buffer_bytes();
-  void enforce_budget();
   void close_stalled(Millis now);
   void close_idle(Millis now);
 

@@ -109,29 +109,35 @@ void Worker::take_arrivals() {
   for (size_t i = 0; i < kArrivalQueue; ++i) {
     auto arrival = arrivals_.try_pop();
     if (!arrival) return;
-    admit(std::move(*arrival));
+    if (!admit(*arrival)) --commons_.open_connections;
   }
   wake();
 }
 
-void Worker::admit(Arrival arrival) {
-  std::unique_ptr<TlsStream> tls;
-  if (const auto& start_tls = endpoints_[arrival.endpoint].start_tls) {
-    SslPtr ssl = start_tls();
-    if (!ssl) {
-      ++bench_.counters.tls_handshake_errors;
-      --commons_.open_connections;
-      return;
-    }
-    tls = std::make_unique<TlsStream>(tls_plumbing_, std::move(ssl), bench_.buffers);
-  }
+bool Worker::admit(Arrival& arrival) {
   const int fd = arrival.socket.get();
+  std::unique_ptr<TlsStream> tls;
+  std::unique_ptr<Session> session;
+  try {
+    if (const auto& start_tls = endpoints_[arrival.endpoint].start_tls) {
+      SslPtr ssl = start_tls();
+      if (!ssl) {
+        ++bench_.counters.tls_handshake_errors;
+        return false;
+      }
+      tls = std::make_unique<TlsStream>(tls_plumbing_, std::move(ssl), bench_.buffers);
+    }
+    session = service_.open(fd, endpoints_[arrival.endpoint].label);
+  } catch (const std::bad_alloc&) {
+    commons_.log.verbose(1, "closing connection {}: there is no memory for it", fd);
+    return false;
+  }
   const SlotId id = table_.claim();
-  table_[id].connection.emplace(bench_, id, std::move(arrival.socket),
-                                service_.open(fd, endpoints_[arrival.endpoint].label), std::move(tls));
+  table_[id].connection.emplace(bench_, id, std::move(arrival.socket), std::move(session), std::move(tls));
   table_[id].last_active = now_;
   commons_.notes[fd] = {Activity::kAwaitingCommand, arrival.endpoint, to_seconds(now_)};
   if (commons_.log.verbosity() >= 2) commons_.log.info("connection {} from {}", fd, peer_address(fd));
+  return true;
 }
 
 // The newest first: under pressure, those that have waited longest are the likeliest to stall once let in.
@@ -157,6 +163,7 @@ void Worker::take_turns(std::span<const Event> events) {
       collect_sends();
       loop_->send(sends_);
       settle_sends();
+      warden_.enforce_budget();
       work = 0;
     }
     table_[id].has_turn = false;

@@ -40,7 +40,7 @@ class Worker {
 
   void dispatch(std::span<const Event> events);
   void take_arrivals();
-  void admit(Arrival arrival);
+  bool admit(Arrival& arrival);
   void retry_waiting();
   void give_turn(SlotId id);
   void take_turns(std::span<const Event> events);
