@@ -1,0 +1,104 @@
+#include "net/listener.h"
+
+#include <mutex>
+
+#include "net/sockets.h"
+
+namespace ringcache::net {
+namespace {
+
+// A running Listener, whose three workers only collect what they are given.
+struct Door {
+  explicit Door(size_t descriptors = 1024)
+      : commons({.workers = 3, .descriptors = descriptors}, clock, log) {}
+  ~Door() { stop(); }
+
+  void stop() {
+    listener.stop();
+    if (thread.joinable()) thread.join();
+  }
+  bool offer(size_t worker, Arrival& arrival) {
+    const std::lock_guard guard(mutex);
+    if (full[worker]) return false;
+    taken.emplace_back(worker, std::move(arrival.socket));
+    return true;
+  }
+  bool has_taken(size_t count) {
+    return eventually([&] {
+      const std::lock_guard guard(mutex);
+      return taken.size() == count;
+    });
+  }
+  Fd connect() const { return connect_to(endpoints[0]); }
+  static std::string last_words(const Fd& client) {
+    std::string words;
+    REQUIRE(eventually([&] { return words += read_some(client), is_at_end(client); }));
+    return words;
+  }
+
+  ManualClock clock;
+  std::atomic<int> warnings = 0;
+  Log log{[this](std::string_view) { ++warnings; }};
+  Commons commons;
+  std::vector<Endpoint> endpoints = listen_on_loopback();
+  std::array<std::atomic<bool>, 3> full{};
+  std::mutex mutex;
+  std::vector<std::pair<size_t, Fd>> taken;
+  Listener listener{commons, endpoints,
+                    [this](size_t worker, Arrival& arrival) { return offer(worker, arrival); },
+                    "too many\r\n"};
+  std::thread thread{[this] { listener.run(); }};
+};
+
+TEST_CASE_FIXTURE(Door, "concurrent: the listener deals connections in turn, past a full queue") {
+  full[1] = true;
+  const std::array<Fd, 4> clients{connect(), connect(), connect(), connect()};
+  REQUIRE(has_taken(4));
+  for (size_t i = 0; i < 4; ++i) CHECK(taken[i].first == i % 2 * 2);
+  CHECK(commons.open_connections == 4);
+  CHECK(commons.highest_descriptor >= taken.back().second.get());
+}
+
+TEST_CASE_FIXTURE(Door, "concurrent: while all queues are full, connections wait and none is lost") {
+  for (auto& queue : full) queue = true;
+  std::vector<Fd> clients;
+  for (int i = 0; i < 20; ++i) write_all(clients.emplace_back(connect()), std::to_string(i));
+  REQUIRE(eventually([&] { return !commons.listener.accepting; }));
+  full[2] = false;
+  REQUIRE(has_taken(20));
+  for (int i = 0; i < 20; ++i)
+    CHECK(eventually([&] { return read_some(taken[i].second) == std::to_string(i); }));
+  CHECK(eventually([&] { return commons.listener.accepting.get(); }));
+  CHECK(commons.listener.pauses == 1);
+  CHECK(commons.listener.rejected == 0);
+}
+
+TEST_CASE_FIXTURE(Door,
+                  "concurrent: a listener that stops closes the connection that it could not hand over") {
+  for (auto& queue : full) queue = true;
+  const Fd client = connect();
+  REQUIRE(eventually([&] { return !commons.listener.accepting; }));
+  stop();
+  CHECK(last_words(client).empty());
+}
+
+TEST_CASE_FIXTURE(Door, "concurrent: connections over the limit are told so, with one warning") {
+  commons.max_connections = 1;
+  const Fd first = connect();
+  REQUIRE(has_taken(1));
+  for (int i = 0; i < 3; ++i) CHECK(last_words(connect()) == "too many\r\n");
+  --commons.open_connections;
+  const Fd next = connect();
+  CHECK(has_taken(2));
+  CHECK(commons.listener.rejected == 3);
+  CHECK(warnings == 1);
+}
+
+TEST_CASE("concurrent: a descriptor beyond the table of connections is refused") {
+  const Door door(3);
+  CHECK(Door::last_words(door.connect()) == "too many\r\n");
+  CHECK(door.commons.open_connections == 0);
+}
+
+}  // namespace
+}  // namespace ringcache::net

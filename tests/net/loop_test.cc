@@ -1,0 +1,226 @@
+// Both real loops against IoLoop's contract, over socket pairs and loopback.
+#include <doctest/doctest.h>
+#include <unistd.h>
+
+#include <array>
+#include <chrono>
+#include <map>
+#include <system_error>
+
+#include "net/loop/io_loop.h"
+#include "net/sim/dice.h"
+#include "net/sockets.h"
+
+namespace ringcache::net {
+namespace {
+
+using Kind = Event::Kind;
+
+// A loop, and all that it has reported.
+struct Bench {
+  // The peer's end of a new connection in `slot`.
+  Fd add(SlotId slot) {
+    auto [ours, theirs] = tcp ? tcp_pair() : unix_pair();
+    loop->add(slot, ours.get());
+    sockets[slot] = std::move(ours);
+    return std::move(theirs);
+  }
+  void remove(SlotId slot) { loop->remove(slot, std::move(sockets[slot])); }
+
+  void poll(Millis timeout) {
+    ++polls;
+    for (const Event& event : loop->poll({}, timeout)) {
+      ++counts[{event.slot, event.kind}];
+      received[event.slot] += event.bytes;
+    }
+  }
+  template <typename Condition>
+  void poll_until(const Condition& condition) {
+    REQUIRE(eventually([&] { return poll(10), condition(); }));
+  }
+  void poll_until(SlotId slot, Kind kind) {
+    poll_until([&] { return count(slot, kind) != 0; });
+  }
+  // Returns how often the loop woke.
+  int rest() {
+    polls = 0;
+    const auto end = std::chrono::steady_clock::now() + std::chrono::milliseconds(40);
+    while (std::chrono::steady_clock::now() < end) poll(20);
+    return polls;
+  }
+  int count(SlotId slot, Kind kind) { return counts[{slot, kind}]; }
+
+  int64_t send(SlotId slot, std::string_view first, std::string_view second = {}) {
+    const std::array<iovec, 2> pieces{
+        {{const_cast<char*>(first.data()), first.size()}, {const_cast<char*>(second.data()), second.size()}}};
+    Send attempt{slot, std::span(pieces).first(second.empty() ? 1 : 2), first.size() + second.size()};
+    loop->send({&attempt, 1});
+    return attempt.result;
+  }
+  // Sends until there is no room.
+  void fill(SlotId slot) {
+    const std::string bytes(100'000, 'x');
+    while (send(slot, bytes) > 0) {
+    }
+  }
+
+  std::unique_ptr<IoLoop> loop;
+  bool tcp = false;
+  std::map<SlotId, Fd> sockets;
+  std::map<std::pair<SlotId, Kind>, int> counts;
+  std::map<SlotId, std::string> received;
+  int polls = 0;
+};
+
+void on_each_loop(void (*test)(Bench&)) {
+  for (const auto make : {make_epoll_loop, make_uring_loop}) {
+    try {
+      if (make == make_uring_loop) probe_io_uring();
+    } catch (const std::system_error& error) {
+      MESSAGE("not run on io_uring: ", std::string(error.what()));
+      continue;
+    }
+    for (const bool tcp : {false, true}) {
+      Bench bench{make(), tcp};
+      INFO(std::string(bench.loop->name()), " with tcp = ", tcp);
+      bench.loop->start();
+      test(bench);
+    }
+  }
+}
+
+TEST_CASE("loop: bytes come in order, and then the end of the input, once") {
+  on_each_loop([](Bench& bench) {
+    const Fd peer = bench.add(3);
+    bench.poll(0);
+    const std::string bytes = sim::Dice(1).letters(20'000);
+    write_all(peer, bytes);
+    ::shutdown(peer.get(), SHUT_WR);
+    bench.poll_until(3, Kind::kEndOfInput);
+    CHECK(bench.received[3] == bytes);
+    CHECK(bench.rest() < 10);
+    CHECK(bench.count(3, Kind::kEndOfInput) == 1);
+  });
+}
+
+TEST_CASE("loop: a paused connection is not read, and loses nothing") {
+  on_each_loop([](Bench& bench) {
+    const Fd peer = bench.add(0);
+    bench.poll(0);
+    bench.loop->set_receiving(0, false);
+    bench.rest();
+    write_all(peer, "later");
+    CHECK(bench.rest() < 10);
+    CHECK(bench.received[0].empty());
+    bench.loop->set_receiving(0, true);
+    bench.poll_until([&] { return bench.received[0] == "later"; });
+  });
+}
+
+TEST_CASE("loop: short sends tell exactly what went out") {
+  on_each_loop([](Bench& bench) {
+    const Fd peer = bench.add(0);
+    const std::string bytes = sim::Dice(2).letters(1'000'000);
+    std::string arrived;
+    int short_sends = 0;
+    for (std::string_view rest = bytes; !rest.empty(); ++short_sends) {
+      const size_t cut = short_sends % 2 == 0 ? rest.size() : std::min<size_t>(rest.size(), 1000);
+      const int64_t sent = bench.send(0, rest.substr(0, cut), rest.substr(cut));
+      REQUIRE(sent >= 0);
+      rest.remove_prefix(sent);
+      REQUIRE(eventually([&] { return (arrived += read_some(peer)).size() >= bytes.size() - rest.size(); }));
+    }
+    CHECK(short_sends > 2);
+    CHECK((arrived == bytes));
+  });
+}
+
+TEST_CASE("loop: kWritable comes once, when there is room, also after a half-close") {
+  on_each_loop([](Bench& bench) {
+    const Fd peer = bench.add(0);
+    for (int round = 0; round < 3; ++round) {
+      if (round == 1) ::shutdown(peer.get(), SHUT_WR);
+      // TCP may find room by itself a few times, as acknowledgements come in.
+      for (;;) {
+        bench.fill(0);
+        bench.counts.clear();
+        bench.loop->await_writable(0);
+        CHECK(bench.rest() < 10);
+        if (bench.count(0, Kind::kWritable) == 0) break;
+        REQUIRE(bench.send(0, "x") == 1);
+      }
+      bench.poll_until([&] { return read_some(peer), bench.count(0, Kind::kWritable) != 0; });
+      bench.rest();
+      CHECK(bench.count(0, Kind::kWritable) == 1);
+    }
+  });
+}
+
+TEST_CASE("loop: a peer that goes wakes a paused sender, whose send then fails") {
+  on_each_loop([](Bench& bench) {
+    Fd peer = bench.add(0);
+    bench.loop->set_receiving(0, false);
+    bench.fill(0);
+    bench.loop->await_writable(0);
+    bench.poll(0);
+    peer.reset();
+    bench.poll_until(0, Kind::kWritable);
+    CHECK(bench.send(0, "x") == -1);
+  });
+}
+
+TEST_CASE("loop: removing closes the socket, and nothing of it reaches the slot's next connection") {
+  on_each_loop([](Bench& bench) {
+    const Fd old_peer = bench.add(0);
+    bench.fill(0);
+    bench.loop->await_writable(0);
+    bench.poll(0);
+    bench.counts.clear();
+    write_all(old_peer, "stale");
+    bench.send(0, "x");
+    bench.remove(0);
+    const Fd new_peer = bench.add(0);
+    write_all(new_peer, "fresh");
+    bench.poll_until([&] { return read_some(old_peer), is_at_end(old_peer) && !bench.received[0].empty(); });
+    bench.rest();
+    CHECK(bench.received[0] == "fresh");
+    CHECK(bench.count(0, Kind::kEndOfInput) + bench.count(0, Kind::kFailed) +
+              bench.count(0, Kind::kWritable) ==
+          0);
+  });
+}
+
+TEST_CASE("loop: more busy connections than buffers or queue entries are all served") {
+  on_each_loop([](Bench& bench) {
+    constexpr SlotId kCount = 400;
+    const std::string bytes = sim::Dice(3).letters(9000);
+    const iovec piece{const_cast<char*>("reply"), 5};
+    std::vector<Fd> peers;
+    std::vector<Send> sends;
+    for (SlotId slot = 0; slot < kCount; ++slot) {
+      write_all(peers.emplace_back(bench.add(slot)), bytes);
+      sends.push_back({slot, {&piece, 1}, piece.iov_len});
+    }
+    for (SlotId slot = 0; slot < kCount; ++slot) {
+      if (bench.received[slot] != bytes) bench.poll_until([&] { return bench.received[slot] == bytes; });
+    }
+    bench.loop->send(sends);
+    for (const Send& attempt : sends) CHECK(attempt.result == 5);
+    for (const Fd& peer : peers) CHECK(eventually([&] { return read_some(peer) == "reply"; }));
+  });
+}
+
+TEST_CASE("loop: a watched descriptor is reported for as long as it is readable") {
+  on_each_loop([](Bench& bench) {
+    const Doorbell doorbell;
+    bench.loop->watch(doorbell.fd(), 77);
+    doorbell.ring();
+    bench.poll_until([&] { return bench.count(77, Kind::kReadable) == 3; });
+    doorbell.clear();
+    bench.rest();
+    CHECK(bench.count(77, Kind::kReadable) == 3);
+  });
+}
+
+}  // namespace
+}  // namespace ringcache::net

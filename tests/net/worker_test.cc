@@ -1,0 +1,181 @@
+// The rules that a worker holds its peers to, one at a time, in simulation.
+#include <doctest/doctest.h>
+
+#include "net/parrot.h"
+#include "net/sim/simulation.h"
+
+namespace ringcache::sim {
+namespace {
+
+template <typename Amount>
+Script script_of(void (*request)(Script&, Amount), std::type_identity_t<Amount> amount, size_t times = 1) {
+  Script script;
+  while (times-- > 0) request(script, amount);
+  return script;
+}
+
+struct World {
+  explicit World(const net::Limits& limits = {}) : stage(limits) {}
+  void finish() {
+    simulation.finish([&] { CHECK(parrot.loans() == 0); });
+  }
+
+  Dice dice{1};
+  Stage stage;
+  Parrot parrot;
+  Simulation simulation{stage, parrot, dice};
+};
+
+TEST_CASE_FIXTURE(World, "a peer that half-closes and reads late costs no CPU, and gets all its replies") {
+  Peer& peer =
+      simulation.connect(script_of(Parrot::copy, 100'000, 5), {.reads_up_to = 0, .half_closes = true});
+  simulation.run_for(1000);
+  CHECK(simulation.tally().enters < 50);
+  peer.manner.reads_up_to = SIZE_MAX;
+  simulation.run_for(0);
+  CHECK(peer.is_answered());
+  CHECK(peer.is_closed());
+  finish();
+}
+
+TEST_CASE_FIXTURE(World, "a peer that does not read is read no further, until it does") {
+  Peer& peer = simulation.connect(script_of(Parrot::echo, 1000, 5000), {.reads_up_to = 0});
+  simulation.run_for(120'000);
+  CHECK(stage.commons.workers[0].bytes_read < 400 * kKiB);
+  CHECK(stage.most_buffer_bytes <= 512 * kKiB);
+  peer.manner.reads_up_to = SIZE_MAX;
+  simulation.run_for(0);
+  CHECK(peer.is_answered());
+  finish();
+}
+
+TEST_CASE_FIXTURE(World, "replies before a quit are sent, and requests after it are not served") {
+  Script script = script_of(Parrot::lend, 500'000);
+  Parrot::quit(script);
+  script.requests += script_of(Parrot::copy, 10).requests;
+  const Peer& peer = simulation.connect(script, {.window = 1000});
+  simulation.run_for(0);
+  CHECK(peer.is_answered());
+  CHECK(peer.is_closed());
+  finish();
+}
+
+TEST_CASE_FIXTURE(World, "peers that stall with a large value are closed at the timeout, and no others") {
+  const Peer& reader = simulation.connect(script_of(Parrot::lend, 500'000), {.reads_up_to = 1000});
+  const Peer& writer = simulation.connect(script_of(Parrot::upload, 500'000), {.writes_up_to = 100'000});
+  const Peer& small_reader = simulation.connect(script_of(Parrot::copy, 500'000), {.reads_up_to = 0});
+  const Peer& small_writer = simulation.connect(script_of(Parrot::echo, 1000), {.writes_up_to = 500});
+  simulation.run_for(59'000);
+  CHECK(simulation.counters().stall_kicks == 0);
+  simulation.run_for(2000, [&] { CHECK(parrot.loans() == 0); });
+  CHECK(reader.is_closed());
+  CHECK(writer.is_closed());
+  CHECK(!small_reader.is_closed());
+  CHECK(!small_writer.is_closed());
+  CHECK(simulation.counters().stall_kicks == 2);
+  finish();
+}
+
+TEST_CASE_FIXTURE(World, "a slow peer is no stalled one, but one that only drips is") {
+  Peer& slow = simulation.connect(script_of(Parrot::upload, 500'000), {.writes_up_to = 100});
+  Peer& dripping = simulation.connect(script_of(Parrot::upload, 500'000), {.writes_up_to = 100});
+  for (int i = 0; i < 5; ++i) {
+    simulation.run_for(30'000);
+    slow.manner.writes_up_to += 20'000;
+    dripping.manner.writes_up_to += 10;
+  }
+  CHECK(!slow.is_closed());
+  CHECK(dripping.is_closed());
+  finish();
+}
+
+TEST_CASE_FIXTURE(World, "time spent before a large value does not count as a stall in it") {
+  Peer& peer = simulation.connect(script_of(Parrot::upload, 500'000), {.writes_up_to = 2});
+  simulation.run_for(100'000);
+  peer.manner.writes_up_to = 1000;
+  simulation.run_for(59'000);
+  CHECK(!peer.is_closed());
+  simulation.run_for(2000);
+  CHECK(peer.is_closed());
+  finish();
+}
+
+TEST_CASE_FIXTURE(World, "while a request waits for memory, a stall is allowed half a second") {
+  const Peer& stalled = simulation.connect(script_of(Parrot::lend, 500'000), {.reads_up_to = 0});
+  const Peer& waiting = simulation.connect(script_of(Parrot::wait, 1000), {.half_closes = true});
+  simulation.run_for(400);
+  CHECK(!stalled.is_closed());
+  simulation.run_for(300);
+  CHECK(stalled.is_closed());
+  CHECK(!waiting.is_answered());
+  simulation.run_for(320);
+  CHECK(waiting.is_answered());
+  finish();
+}
+
+TEST_CASE_FIXTURE(World, "idle peers are closed, but not those that ask or await news") {
+  stage.commons.idle_timeout = 10;
+  const Peer& idle = simulation.connect({});
+  const Peer& watching = simulation.connect(script_of(Parrot::watch, 11'500));
+  Peer& busy = simulation.connect(script_of(Parrot::copy, 1, 2), {.writes_up_to = 3});
+  simulation.run_for(9000);
+  CHECK(!idle.is_closed());
+  busy.manner.writes_up_to = SIZE_MAX;
+  simulation.run_for(3000);
+  CHECK(idle.is_closed());
+  CHECK(watching.is_answered());
+  CHECK(!busy.is_closed());
+  CHECK(simulation.counters().idle_kicks == 1);
+  finish();
+}
+
+TEST_CASE("the budget holds when hundreds of peers stop reading in the same wake-up") {
+  constexpr int64_t kBudget = 4 * kMiB;
+  World world({.buffer_budget = kBudget});
+  Script greedy = script_of(Parrot::watch, 100);
+  Parrot::copy(greedy, 150'000);
+  for (int i = 0; i < 200; ++i) world.simulation.connect(greedy, {.window = 1000, .reads_up_to = 0});
+  world.simulation.run_for(1000);
+  const Peer& good = world.simulation.connect(script_of(Parrot::copy, 100'000, 10));
+  world.simulation.run_for(1000);
+  CHECK(good.is_answered());
+  CHECK(world.stage.most_buffer_bytes > kBudget / 2);
+  CHECK(world.stage.most_buffer_bytes <= kBudget);
+  world.finish();
+}
+
+TEST_CASE("over the budget, those that have stalled longest go first") {
+  World world({.buffer_budget = 256 * kKiB});
+  std::vector<const Peer*> peers;
+  for (int i = 0; i < 30; ++i) {
+    peers.push_back(&world.simulation.connect(script_of(Parrot::echo, 16'000), {.writes_up_to = 15'000}));
+    world.simulation.run_for(10);
+  }
+  CHECK(peers.front()->is_closed());
+  CHECK(!peers.back()->is_closed());
+  CHECK(std::ranges::is_partitioned(peers, &Peer::is_closed));
+  world.finish();
+}
+
+TEST_CASE_FIXTURE(World, "a worker that goes to sleep leaves no freed buffers on the common account") {
+  for (int i = 0; i < 10; ++i) simulation.connect(script_of(Parrot::echo, 16'000), {.writes_up_to = 15'000});
+  simulation.run_for(1000);
+  CHECK(stage.commons.buffer_bytes > 0);
+  finish();
+}
+
+TEST_CASE_FIXTURE(World, "a connection for which there is no memory is closed, and the next is served") {
+  parrot.out_of_memory = true;
+  const Peer& unlucky = simulation.connect({});
+  simulation.run_for(0);
+  CHECK(stage.commons.open_connections == 0);
+  parrot.out_of_memory = false;
+  const Peer& next = simulation.connect(script_of(Parrot::copy, 10));
+  simulation.run_for(0);
+  CHECK(unlucky.is_closed());
+  CHECK(next.is_answered());
+  finish();
+}
+
+}  // namespace
+}  // namespace ringcache::sim
