@@ -14,3 +14,6 @@ subdir('service/admin')
 subdir('service/auth')
 subdir('service/snapshot')
 subdir('service/session')
+if get_option('fuzzers').enabled()
+  subdir('fuzz')
+endif

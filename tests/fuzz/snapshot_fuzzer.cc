@@ -1,0 +1,112 @@
+// Builds a file with right checksums around whatever the input says, damages it if the input says so, and
+// loads it.
+#include <fuzzer/FuzzedDataProvider.h>
+
+#include <set>
+
+#include "fuzz/fuzz.h"
+#include "service/snapshot/reader.h"
+#include "service/snapshot/restore.h"
+
+namespace ringcache::service::snapshot {
+namespace {
+
+using fuzz::require;
+
+template <typename T>
+T any(FuzzedDataProvider& input) {
+  T value{};
+  input.ConsumeData(&value, sizeof value);
+  return value;
+}
+
+// Mostly records whose sizes are true.
+std::string make_records(FuzzedDataProvider& input) {
+  std::string records;
+  for (int left = input.ConsumeIntegralInRange(0, 40); left > 0 && input.remaining_bytes() != 0; --left) {
+    auto header = any<RecordHeader>(input);
+    const std::string key = input.ConsumeRandomLengthString(255);
+    const std::string value(input.ConsumeIntegral<uint16_t>() >> input.ConsumeIntegralInRange(0, 15),
+                            any<char>(input));
+    if (input.ConsumeIntegralInRange(0, 15) != 1) {
+      header.key_size = key.size();
+      header.value_size = value.size();
+    }
+    records.append(bytes_of(header)).append(key).append(value);
+  }
+  return records;
+}
+
+std::string describe(std::string_view key, uint32_t flags, std::string_view value) {
+  return std::to_string(key.size()).append(" ").append(key).append(bytes_of(flags)).append(value);
+}
+
+struct File {
+  std::string bytes = std::string(kAlignment, 0);
+  std::set<std::string> items;
+};
+
+File make_file(FuzzedDataProvider& input) {
+  File file;
+  auto header = any<Header>(input);
+  for (int left = input.ConsumeIntegralInRange(1, 4); left > 0; --left) {
+    const std::string records = make_records(input);
+    BlockHeader block{static_cast<uint32_t>(records.size()), any<uint8_t>(input),
+                      checksum(records, header.id)};
+    if (input.ConsumeIntegralInRange(0, 15) == 1) block.size = any<uint32_t>(input);
+    block.check = block.right_check(header.id, file.bytes.size());
+    file.bytes.append(bytes_of(block)).append(records);
+    file.bytes.resize(aligned(file.bytes.size()));
+    Record record;
+    for (std::string_view rest = records; take_record(rest, record);) {
+      file.items.insert(describe(record.key, record.header.flags, record.value));
+    }
+  }
+  if (input.ConsumeIntegralInRange(0, 15) != 1) header.version = kVersion;
+  if (input.ConsumeIntegralInRange(0, 15) != 1) header.blocks_end = file.bytes.size();
+  if (!input.ConsumeBool()) header.flush_at = 0;
+  header.magic = kMagic;
+  header.check = header.right_check();
+  file.bytes.replace(0, sizeof header, bytes_of(header)).append(bytes_of(header));
+
+  const auto any_place = [&] { return input.ConsumeIntegralInRange<size_t>(0, file.bytes.size() - 1); };
+  if (input.ConsumeBool()) file.bytes[any_place()] ^= 1;
+  if (input.ConsumeBool()) file.bytes.resize(any_place());
+  return file;
+}
+
+void load(FuzzedDataProvider& input) {
+  const auto policy = input.ConsumeBool() ? store::Policy::kLru : store::Policy::kS3Fifo;
+  const bool evictions = input.ConsumeBool();
+  const File file = make_file(input);
+  const MemorySource source(file.bytes);
+  const Identity identity = identify(source);
+  if (identity.kind != Identity::Kind::kSound) return;
+
+  const ManualClock clock;
+  store::Store store(
+      {.memory_limit = 2 * kMiB, .max_item_size = 48 * kKiB, .policy = policy, .evictions = evictions});
+  Parallel parallel(1, [](uint64_t) {});
+  const Tally tally = restore(source, identity.header, store, clock, parallel);
+  uint64_t found = 0;
+  for (size_t shard = 0; shard < store.shard_count(); ++shard) {
+    store.visit(shard, clock.now(), [&](const store::ItemView& item) {
+      std::string value;
+      item.for_each_piece([&](std::string_view piece) { value += piece; });
+      require(file.items.contains(describe(item->key(), item->flags(), value)),
+              "every item is one that was saved");
+      ++found;
+    });
+  }
+  require(found == tally.loaded, "the tally tells how many items there are");
+  require(store.bytes_in_flight() == 0, "every pin comes back");
+}
+
+}  // namespace
+}  // namespace ringcache::service::snapshot
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  FuzzedDataProvider input(data, size);
+  ringcache::service::snapshot::load(input);
+  return 0;
+}

@@ -1,0 +1,32 @@
+#include "fuzz/conversation.h"
+#include "fuzz/fuzz.h"
+#include "protocol/packets.h"
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  using namespace ringcache::fuzz;
+  using ringcache::packets::big_endian;
+  const std::string datagram = inflate(as_text(data, size)).substr(0, 65'535);
+  std::vector<std::string> sent;
+  Server server;
+  server.cache.service().serve_datagram(1, static_cast<uint8_t>(Framing::kByFirstByte), datagram,
+                                        [&](std::string_view part) { sent.emplace_back(part); });
+  require(server.cache.is_at_rest(), "every pin comes back");
+
+  std::string reply;
+  for (size_t i = 0; i < sent.size(); ++i) {
+    const std::string frame =
+        datagram.substr(0, 2) + big_endian(i, 2) + big_endian(sent.size(), 2) + big_endian(0, 2);
+    require(sent[i].starts_with(frame), "a datagram has the request's id, its number and the count");
+    require(sent[i].size() > frame.size() && sent[i].size() <= 1400,
+            "a datagram is neither empty nor too long");
+    reply += sent[i].substr(frame.size());
+  }
+  if (datagram.size() <= 8) {
+    require(reply.empty(), "a frame alone gets no reply");
+  } else if (datagram.substr(4, 2) != big_endian(1, 2)) {
+    require(reply == "SERVER_ERROR multi-packet request not supported\r\n", "a split request is refused");
+  } else if (!is_volatile(reply) && reply != "SERVER_ERROR reply too large for UDP\r\n") {
+    require(reply == converse(Framing::kByFirstByte, datagram.substr(8)), "the reply is that of a stream");
+  }
+  return 0;
+}
