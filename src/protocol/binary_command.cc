@@ -24,6 +24,8 @@ struct Opcode {
 
 constexpr std::array<Opcode, 256> kOpcodes = [] {
   std::array<Opcode, 256> table{};
+  table.fill(
+      {});  // g++ 12, when optimising, would leave untouched entries as zeros and not as their defaults
   const auto add = [&](uint8_t loud, uint8_t quiet, Opcode meaning) {
     table[loud] = table[quiet] = meaning;
     table[quiet].quiet = true;

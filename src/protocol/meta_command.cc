@@ -37,10 +37,9 @@ class FlagReader {
   bool opaque_is_too_long() const { return opaque_is_too_long_; }
 
  private:
-  // A letter alone stands for 0.
   template <typename T>
   T number(std::string_view token, std::string_view error = kBadToken) {
-    const auto value = token.empty() ? 0 : parse_decimal<T>(token);
+    const auto value = parse_decimal<T>(token);
     if (!value) error_ = error;
     return value.value_or(0);
   }
@@ -70,8 +69,7 @@ class FlagReader {
       case 'T':
         r.exptime = number<int32_t>(token);
         r.has_exptime = true;
-        // Flags act in their order, so a T after an N also decides for an item that N creates.
-        if (r.op != Op::kStore) r.create_exptime = r.exptime;
+        r.touch_after_create = r.create;
         break;
       case 'R':
         r.recache_exptime = number<int32_t>(token);
@@ -126,10 +124,20 @@ bool set_adjust_mode(char mode, Request& request) {
   return request.down || mode == 0 || mode == 'I' || mode == '+';
 }
 
+// memcached does not take a word for a flag at all unless it begins like one.
+bool has_stray_word(const Tokens& words, size_t first) {
+  for (size_t i = first; i < words.size(); ++i) {
+    const char start = words[i][0];
+    if ((start < 'A' || start > 'z') && (start < '0' || start > '9')) return true;
+  }
+  return false;
+}
+
 void parse_flags(const Tokens& words, size_t first, Request& request, KeyBuffer& key_buffer) {
   FlagReader reader(request, key_buffer);
   if (const std::string_view error = reader.read(words, first); !error.empty()) {
     reject(request, request.op == Op::kAdjust ? "CLIENT_ERROR invalid or duplicate flag" : error);
+    if (has_stray_word(words, first)) reject(request, kBadFormat);
   } else if (request.op == Op::kStore && !set_store_mode(reader.mode(), request)) {
     reject(request, "CLIENT_ERROR invalid mode for ms M token");
   } else if (request.op == Op::kAdjust && !set_adjust_mode(reader.mode(), request)) {

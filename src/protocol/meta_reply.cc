@@ -33,7 +33,7 @@ char* write_flags(char* out, const Request& request, const Facts& facts, uint32_
       out = put(out, " k");
       out = base64 ? put(encode_key(out, request.key), " b") : put(out, request.key);
     } else if (letter == 'T' || (letter == 'N' && facts.created)) {
-      ttl = facts.ttl_after;
+      ttl = letter == 'T' ? facts.ttl_touched : facts.ttl_created;
     } else if (letter >= 'a' && (answered >> (letter - 'a') & 1) != 0) {
       *out++ = ' ';
       *out++ = letter;
@@ -86,7 +86,7 @@ char* write_meta_outcome(char* out, const Request& request, Outcome outcome, con
 char* write_inspection(char* out, const Request& request, const Facts& facts, unsigned size_class) {
   out = put(out, "ME ");
   out = needs_base64(request, facts) ? encode_key(out, request.key) : put(out, request.key);
-  out = write_decimal(put(out, " exp="), facts.ttl_after);
+  out = write_decimal(put(out, " exp="), facts.ttl_before);
   out = write_decimal(put(out, " la="), facts.idle);
   out = write_decimal(put(out, " cas="), facts.cas);
   out = put(out, facts.fetched_before ? " fetch=yes" : " fetch=no");

@@ -26,7 +26,8 @@ struct Facts {
 
   // For the meta protocol. Times are in seconds; -1 is for ever.
   int64_t ttl_before = -1;
-  int64_t ttl_after = -1;
+  int64_t ttl_touched = -1;
+  int64_t ttl_created = -1;
   uint32_t idle = 0;
   bool fetched_before = false;
   bool created = false;

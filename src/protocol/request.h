@@ -68,7 +68,9 @@ struct Request {
   bool no_bump : 1 = false;
   bool invalidate : 1 = false;
   bool value_only : 1 = false;
+  // Meta flags act in the order in which they were sent.
   bool recache_after_touch : 1 = false;
+  bool touch_after_create : 1 = false;
 
   std::string_view key;
   std::string_view value;

@@ -15,6 +15,9 @@ std::optional<StoreMode> store_mode(std::string_view name) {
   return std::nullopt;
 }
 
+// These two fields, unlike all others, memcached reads with strtol.
+std::string_view without_plus(std::string_view word) { return word.substr(word.starts_with('+') ? 1 : 0); }
+
 // <name> <key> <flags> <exptime> <bytes> [<cas>] [noreply]
 bool parse_storage(const Tokens& words, StoreMode mode, Request& request) {
   const auto size = parse_value_size(words[4]);
@@ -28,9 +31,9 @@ bool parse_storage(const Tokens& words, StoreMode mode, Request& request) {
   request.value_size = *size;
   request.quiet = words.back() == "noreply";
   request.has_cas = words[0] == "cas";
-  const auto flags = parse_decimal<uint32_t>(words[2]);
+  const auto flags = parse_decimal<uint32_t>(without_plus(words[2]));
   // memcached wraps times beyond 32 bits, so that an item meant to last past 2038 expires at once.
-  const auto exptime = parse_decimal<int64_t>(words[3]);
+  const auto exptime = parse_decimal<int64_t>(without_plus(words[3]));
   const auto cas = request.has_cas ? parse_decimal<uint64_t>(words[5]) : 0;
   if (request.key.size() > kLongestKey || !flags || !exptime || !cas) {
     reject(request, kBadFormat);

@@ -40,7 +40,7 @@ class Tokens {
 
   explicit Tokens(std::string_view line) : line_(line) {
     for (std::string_view word; size_ < kMost && !(word = take_word(line)).empty(); ++size_) {
-      words_[size_] = {word.data(), word.size()};
+      words_[size_] = {word.begin(), word.size()};
     }
   }
 

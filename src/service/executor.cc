@@ -62,6 +62,15 @@ std::optional<Seconds> Executor::server_time_if(bool given, int64_t exptime) con
   return given ? std::optional(server_time(exptime)) : std::nullopt;
 }
 
+std::optional<Seconds> Executor::expiry_if_created(const Request& request) const {
+  return server_time_if(request.create,
+                        request.touch_after_create ? request.exptime : request.create_exptime);
+}
+
+int64_t Executor::ttl_asked(bool given, int64_t exptime) const {
+  return given ? time_to_live(server_time(exptime), now_) : -1;
+}
+
 store::Write Executor::describe_write(const Request& request) const {
   return {.mode = to_store_mode(request.mode),
           .attributes = {.flags = request.flags,
@@ -75,6 +84,7 @@ store::Write Executor::describe_write(const Request& request) const {
 
 Status Executor::begin_upload(const Call& call, store::Upload& upload) {
   const Request& request = call.request;
+  sample(request);
   return upload.begin(store_.shard_of(call.hash), now_, request.key, request.flags, request.value_size);
 }
 
@@ -149,7 +159,7 @@ bool Executor::adjust(const Call& call) {
                             .down = request.down,
                             .expected_cas = request.cas,
                             .new_expiry = server_time_if(request.has_exptime, request.exptime),
-                            .create_with_expiry = server_time_if(request.create, request.create_exptime),
+                            .create_with_expiry = expiry_if_created(request),
                             .initial = request.initial,
                             .new_cas = request.new_cas,
                             .binary_key = request.base64_key});
@@ -165,7 +175,8 @@ bool Executor::adjust(const Call& call) {
                  {.cas = entry->cas,
                   .number = adjusted.number,
                   .ttl_before = time_to_live(adjusted.expiry, entry.now()),
-                  .ttl_after = time_to_live(entry->expiry, entry.now()),
+                  .ttl_touched = ttl_asked(request.has_exptime, request.exptime),
+                  .ttl_created = ttl_asked(adjusted.created, request.create_exptime),
                   .created = adjusted.created});
   return true;
 }

@@ -29,9 +29,7 @@ class Executor {
 
   // False if the request must wait for memory, in which case nothing has happened.
   bool run(const Call& call) {
-    if (--until_sample_ == 0) [[unlikely]] {
-      until_sample_ = observers_.sample(worker_, call.request.key);
-    }
+    sample(call.request);
     const bool is_plain_get = call.request.op == protocol::Op::kGet && !call.request.has_exptime;
     return is_plain_get ? get(call) : run_other(call);
   }
@@ -43,6 +41,11 @@ class Executor {
   void refuse(const Call& call, store::Status why);
 
  private:
+  void sample(const protocol::Request& request) {
+    if (--until_sample_ == 0) [[unlikely]] {
+      until_sample_ = observers_.sample(worker_, request.key);
+    }
+  }
   bool get(const Call& call);
   bool run_other(const Call& call);
   bool get_and_touch(const Call& call);
@@ -54,6 +57,8 @@ class Executor {
   store::Entry open(const Call& call) const { return store_.open({call.request.key, call.hash}, now_); }
   Seconds server_time(int64_t exptime) const;
   std::optional<Seconds> server_time_if(bool given, int64_t exptime) const;
+  std::optional<Seconds> expiry_if_created(const protocol::Request& request) const;
+  int64_t ttl_asked(bool given, int64_t exptime) const;
   store::Write describe_write(const protocol::Request& request) const;
   void answer_miss(const Call& call, const store::Entry& entry, Counter& misses);
   void answer_outcome(const Call& call, store::Status status, const protocol::Facts& facts);

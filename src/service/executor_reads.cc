@@ -88,7 +88,7 @@ bool Executor::meta_get(const Call& call) {
   if (entry && wants_value() && !can_send_value(entry)) return false;
   const store::Fetched fetched = store::fetch(
       entry, {.new_expiry = server_time_if(request.has_exptime, request.exptime),
-              .create_with_expiry = server_time_if(request.create, request.create_exptime),
+              .create_with_expiry = expiry_if_created(request),
               .recache_before = request.recache_exptime != 0 ? server_time(request.recache_exptime) : 0,
               .recache_sees_new_expiry = request.recache_after_touch,
               .counts_as_hit = !request.no_bump,
@@ -106,7 +106,8 @@ bool Executor::meta_get(const Call& call) {
                     .size = entry->value_size(),
                     .cas = entry->cas,
                     .ttl_before = time_to_live(fetched.expiry, entry.now()),
-                    .ttl_after = time_to_live(entry->expiry, entry.now()),
+                    .ttl_touched = ttl_asked(request.has_exptime, request.exptime),
+                    .ttl_created = ttl_asked(fetched.created, request.create_exptime),
                     .idle = entry.now() - fetched.last_access,
                     .fetched_before = fetched.was_fetched,
                     .created = fetched.created,
@@ -128,7 +129,7 @@ bool Executor::inspect(const Call& call) {
   }
   const Facts facts{.size = static_cast<uint32_t>(store::Shape(entry.item()).used_bytes),
                     .cas = entry->cas,
-                    .ttl_after = time_to_live(entry->expiry, entry.now()),
+                    .ttl_before = time_to_live(entry->expiry, entry.now()),
                     .idle = entry.now() - entry->last_access,
                     .fetched_before = entry->fetched != 0,
                     .binary_key = entry->binary_key != 0};

@@ -101,16 +101,16 @@ bool needs_base64(const Item& item) { return item.binary_key || !protocol::is_pl
 
 void append_cachedump_line(std::string& out, const Item& item, int64_t to_unix) {
   if (needs_base64(item)) return;
-  fmt::format_to(std::back_inserter(out), "ITEM {} [{} b; {} s]\r\n", item.key(), item.value_size(),
-                 item.expiry == store::kNever ? 0 : item.expiry + to_unix);
+  out += fmt::format("ITEM {} [{} b; {} s]\r\n", item.key(), item.value_size(),
+                     item.expiry == store::kNever ? 0 : item.expiry + to_unix);
 }
 
 void append_metadump_line(std::string& out, const Item& item, int64_t to_unix) {
-  fmt::format_to(std::back_inserter(out), "key={} exp={} la={} cas={} fetch={} cls={} size={} flags={} \n",
-                 percent_encoded(item.key()), item.expiry == store::kNever ? -1 : item.expiry + to_unix,
-                 item.last_access + to_unix, uint64_t{item.cas}, item.fetched ? "yes" : "no",
-                 store::band_of(item), item.header_size() + item.key().size() + item.value_size(),
-                 item.flags());
+  out += fmt::format("key={} exp={} la={} cas={} fetch={} cls={} size={} flags={} \n",
+                     percent_encoded(item.key()), item.expiry == store::kNever ? -1 : item.expiry + to_unix,
+                     item.last_access + to_unix, uint64_t{item.cas}, item.fetched ? "yes" : "no",
+                     store::band_of(item), item.header_size() + item.key().size() + item.value_size(),
+                     item.flags());
 }
 
 void append_mgdump_line(std::string& out, const Item& item, int64_t /*to_unix*/) {
