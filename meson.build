@@ -8,6 +8,10 @@ add_project_arguments('-DRINGCACHE_VERSION="@0@"'.format(meson.project_version()
 # Designated initialisers that leave members at their defaults are this project's way to pass options.
 add_project_arguments('-Wno-missing-field-initializers', language: 'cpp')
 
+# g++ would copy and clear short runs of bytes with `rep`, whose start alone takes longer than parsing a request.
+add_project_arguments(meson.get_compiler('cpp').get_supported_arguments(
+  '-mmemcpy-strategy=libcall:-1:noalign', '-mmemset-strategy=vector_loop:256:noalign,libcall:-1:noalign'),
+  language: 'cpp')
 # libFuzzer steers by coverage, so every layer that a fuzzer reaches is instrumented.
 if get_option('fuzzers').enabled()
   assert(meson.get_compiler('cpp').get_id() == 'clang', 'The fuzzers need clang: set CXX=clang++-19')

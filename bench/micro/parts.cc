@@ -1,6 +1,7 @@
 // The allocator, the index and the queue, each alone.
 #include <benchmark/benchmark.h>
 
+#include <memory>
 #include <random>
 #include <vector>
 

@@ -54,15 +54,16 @@ class Fixture {
     const std::vector<uint32_t>& numbers = numbers_[state.thread_index()];
     std::array<KeyText, kBatch> texts;
     std::array<store::Key, kBatch> keys;
+    std::array<uint64_t, kBatch> hashes;
     std::array<char, kBatch * kValueSize> replies;
     size_t position = 0;
     while (state.KeepRunningBatch(kBatch)) {
       for (size_t i = 0; i < kBatch; ++i) texts[i] = KeyText(numbers[(position + i) % numbers.size()]);
       for (size_t i = 0; i < kBatch; ++i) {
         keys[i] = store_.key(texts[i].view());
-        store_.prefetch_bucket(keys[i].hash);
+        hashes[i] = keys[i].hash;
       }
-      for (const store::Key& key : keys) store_.prefetch_item(key.hash);
+      store_.prefetch(hashes);
       for (size_t i = 0; i < kBatch; ++i) {
         if (++position % 10 < load_.sets_in_ten) {
           set(keys[i]);

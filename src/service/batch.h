@@ -8,11 +8,12 @@
 
 namespace ringcache::service {
 
-// Requests that are parsed ahead of their turn, so that their cache misses overlap: first all their buckets
-// are fetched, then all their items. A worker has one, which its sessions use in turn.
+// Requests that are parsed ahead of their turn, so that their cache misses overlap. A worker has one, which
+// its sessions use in turn.
 class Batch {
  public:
-  static constexpr size_t kSize = 32;
+  // More would push the first items out of the nearest cache before their turn.
+  static constexpr size_t kSize = 50;
 
   struct Element {
     protocol::Request request;
@@ -26,20 +27,17 @@ class Batch {
   std::span<const Element> fill(protocol::Parser& parser, std::string_view& input, size_t most,
                                 const store::Store& store) {
     size_t size = 0;
+    std::array<uint64_t, kSize> hashes;
+    size_t keys = 0;
     for (most = std::min(most, kSize); size < most; ++size) {
       Element& element = elements_[size];
       element.parser = parser;
       element.input = input.data();
       if (!parser.next(input, element.request, key_buffers_[size])) break;
-      if (!has_key(element.request.op)) continue;
-      element.hash = store.key(element.request.key).hash;
-      store.prefetch_bucket(element.hash);
+      if (has_key(element.request.op)) hashes[keys++] = element.hash = store.key(element.request.key).hash;
     }
-    const std::span<const Element> filled(elements_.data(), size);
-    for (const Element& element : filled) {
-      if (has_key(element.request.op)) store.prefetch_item(element.hash);
-    }
-    return filled;
+    store.prefetch({hashes.data(), keys});
+    return {elements_.data(), size};
   }
 
   // Puts an element and those after it back into the input.

@@ -12,7 +12,7 @@
 
 namespace ringcache::store {
 
-// One shard's map from keys to items. Not thread-safe, but for the two prefetches.
+// One shard's map from keys to items. Not thread-safe, unless a method says so.
 class Index {
  public:
   static constexpr size_t kSlots = 12;
@@ -66,23 +66,32 @@ class Index {
 
   void prefetch_bucket(uint64_t hash) const { __builtin_prefetch(&home(hash)); }
 
-  // Reads the bucket without the lock. What it sees may be torn or even no bucket any more, but it is in the
-  // pool's mapping, and only steers a prefetch.
-  __attribute__((no_sanitize("thread", "address"))) void prefetch_item(uint64_t hash) const {
-    const Bucket& bucket = home(hash);
+  // The two below need no lock. What they see may be torn, or no bucket any more, but it lies in the pool's
+  // mapping, and is good enough to steer a prefetch.
+  Bucket& home(uint64_t hash) const { return buckets_.line_of(bucket_bits(hash)); }
+
+  // Where a lookup would go from `bucket`. Any may be null.
+  struct Lead {
+    const char* item = nullptr;
+    const char* other_item = nullptr;  // with the same tag
+    const Bucket* overflow = nullptr;
+  };
+  __attribute__((no_sanitize("thread", "address"))) Lead follow(const Bucket& bucket, uint64_t hash) const {
+    // Plain loads, since the sanitizers would see into a call.
     Bytes16 head;
     __builtin_memcpy(&head, &bucket, sizeof head);
+    const auto* refs = reinterpret_cast<const Ref*>(&bucket) + sizeof head / sizeof(Ref);
     const uint32_t found = match_bytes(head, tag_bits(hash)) & ((1U << kSlots) - 1);
-    if (found != 0) [[likely]] {
-      const char* item = slabs_.address(reinterpret_cast<const Ref*>(&bucket)[4 + std::countr_zero(found)]);
-      for (size_t line = 0; line < kPrefetchedLines; ++line) __builtin_prefetch(item + line * kCacheLine);
-    } else if (const size_t overflow = head.high >> 32; overflow - 1 < kMostOverflow) {
-      __builtin_prefetch(&overflow_[overflow - 1]);
+    if (found == 0) {
+      const size_t overflow = head.high >> 32;
+      return {.overflow = overflow - 1 < kMostOverflow ? &overflow_[overflow - 1] : nullptr};
     }
+    const uint32_t others = found & (found - 1);
+    return {.item = slabs_.address(refs[std::countr_zero(found)]),
+            .other_item = others != 0 ? slabs_.address(refs[std::countr_zero(others)]) : nullptr};
   }
 
  private:
-  static constexpr size_t kPrefetchedLines = 4;
   static constexpr size_t kMostOverflow = LinearTable<Bucket>::kMostLines;
 
   struct Place {
@@ -94,7 +103,6 @@ class Index {
     uint8_t tag;
   };
 
-  Bucket& home(uint64_t hash) const { return buckets_.line_of(bucket_bits(hash)); }
   Bucket* next(const Bucket& bucket) const {
     return bucket.overflow != 0 ? &overflow_[bucket.overflow - 1] : nullptr;
   }

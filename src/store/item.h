@@ -17,6 +17,7 @@ struct Attributes {
   bool stale = false;
   bool token_sent = false;  // a client has been told to recache it
   bool binary_key = false;  // its key was sent in base64
+  bool is_update = false;   // when storing: the same item goes on, fetched as before and not counted anew
 };
 
 // Present in an item whose value continues in blocks.
@@ -29,7 +30,7 @@ struct Chain {
 // A piece of a large value. The bytes follow.
 struct Block {
   Ref previous;  // a block, or the item
-  Ref next;
+  Ref next;      // reach it through `next_block`
 
   char* bytes() { return reinterpret_cast<char*>(this + 1); }
 };
@@ -144,12 +145,19 @@ inline Band band_of(const Item& item) {
   return band_of_size(item.header_size() + item.key_size + item.value_size());
 }
 
+// A block that is a whole page keeps its link with the page's record instead. Records lie close together, so
+// a walk down a long chain does not miss the cache at every step.
+inline Ref& next_block(const Slabs& slabs, Ref block) {
+  Slabs::Page& page = slabs.page_of(block);
+  return page.size_class == block_class(0) ? page.next : slabs.at<Block>(block).next;
+}
+
 // Calls `visit(ref)` for each block of an item, in order. It may free the block.
 template <typename Visit>
 void for_each_block(const Slabs& slabs, const Item& item, const Visit& visit) {
   if (!item.chained) return;
   for (Ref ref = item.chain().first_block; ref != kNoRef;) {
-    const Ref next = slabs.at<Block>(ref).next;
+    const Ref next = next_block(slabs, ref);
     visit(ref);
     ref = next;
   }

@@ -127,8 +127,10 @@ Adjusted adjust(Entry& entry, const Adjust& how) {
   }
   attributes.cas = how.new_cas;
   std::array<char, kLongestDecimal> digits;
-  result.status =
-      entry.put(attributes, {.bytes = {digits.data(), write_decimal(digits.data(), result.number)}});
+  const std::string_view text(digits.data(), write_decimal(digits.data(), result.number));
+  // memcached makes a new item only for a number that has grown longer.
+  attributes.is_update = entry && text.size() <= entry->value_size();
+  result.status = entry.put(attributes, {.bytes = text});
   // A counter is read by being counted, and must not look cold to the eviction order.
   if (result.status == Status::kOk && !result.created) entry.note_use();
   return result;

@@ -9,14 +9,15 @@ namespace {
 
 constexpr uint64_t kCasLease = 4096;
 
-// Writes what decides an item's layout, and leaves its place in the eviction order alone.
-void lay_out(Item& item, const Shape& shape, std::string_view key, uint32_t flags) {
+// Writes what decides an item's layout, and leaves its place in the eviction order alone. Returns where its
+// value begins.
+char* lay_out(Item& item, const Shape& shape, std::string_view key, uint32_t flags) {
   item.key_size = key.size();
   item.inline_size = shape.inline_size;
   item.chained = shape.chained;
   item.has_flags = flags != 0;
   if (flags != 0) std::memcpy(item.behind(Item::header_size(shape.chained, false)), &flags, sizeof flags);
-  put(item.behind(Item::header_size(shape.chained, flags != 0)), key);
+  return put(item.behind(Item::header_size(shape.chained, flags != 0)), key);
 }
 
 size_t bytes_in_flight(const Item& item) {
@@ -68,22 +69,23 @@ void Shard::note_expiry(Ref ref) {
   earliest_expiry_ = std::min(earliest_expiry_, expiry);
 }
 
-void Shard::describe(Ref ref, const Attributes& attributes) {
-  Item& described = item(ref);
-  described.fetched = false;
+void Shard::describe(Ref ref, Item& described, Band band, const Attributes& attributes) {
+  if (!attributes.is_update) {
+    described.fetched = false;
+    ++bands_[band].stored;
+  }
   described.stale = attributes.stale;
   described.token_sent = attributes.token_sent;
   described.binary_key = attributes.binary_key;
   described.last_access = now_;
   described.cas = new_cas(attributes.cas);
-  set_expiry(ref, attributes.expiry);
+  if (described.expiry != attributes.expiry) set_expiry(ref, attributes.expiry);
 }
 
 void Shard::count_in(const Item& counted) {
   const Shape shape(counted);
   BandUsage& band = bands_[band_of(counted)];
   ++band.items;
-  ++band.stored;
   band.payload_bytes += counted.key_size + counted.value_size();
   band.used_bytes += shape.used_bytes;
   band.chunk_bytes += shape.chunk_bytes;
@@ -100,25 +102,25 @@ void Shard::count_out(const Item& counted) {
 
 Ref Shard::put(const Key& key, Ref old, const Shape& shape, const Attributes& attributes,
                std::string_view value) {
-  // The common overwrite touches the item and nothing else.
-  const bool in_place =
-      old != kNoRef && !item(old).chained && item_class(item(old).head_size()) == shape.head_class;
-  Ref ref = old;
-  if (in_place) {
-    count_out(item(old));
-    order_.note_rewrite(old, item(old));
-  } else {
-    // Making room may evict `old`, so the index must be ready for a new key either way.
-    if (!reserve_tables()) return kNoRef;
-    ref = allocate(shape.head_class);
-    if (ref == kNoRef) return kNoRef;
-    item(ref) = {.expiry = kNever};
+  const Band band = band_of_class(shape.head_class);
+  if (old != kNoRef && !item(old).chained && item_class(item(old).head_size()) == shape.head_class) {
+    // The common overwrite touches the item and nothing else.
+    Item& kept = item(old);
+    bands_[band].payload_bytes += value.size() - kept.inline_size;
+    bands_[band].used_bytes += shape.used_bytes - kept.head_size();
+    order_.note_rewrite(old, kept);
+    ringcache::put(lay_out(kept, shape, key.text, attributes.flags), value);
+    describe(old, kept, band, attributes);
+    return old;
   }
-  lay_out(item(ref), shape, key.text, attributes.flags);
-  ringcache::put(item(ref).inline_bytes(), value);
-  describe(ref, attributes);
-  count_in(item(ref));
-  if (!in_place) link(ref, key.hash, old != kNoRef ? index_.find(key) : kNoRef);
+  // Making room may evict `old`, so the index must be ready for a new key either way.
+  if (!reserve_tables()) return kNoRef;
+  const Ref ref = allocate(shape.head_class);
+  if (ref == kNoRef) return kNoRef;
+  Item& fresh = item(ref) = {.expiry = kNever};
+  ringcache::put(lay_out(fresh, shape, key.text, attributes.flags), value);
+  describe(ref, fresh, band, attributes);
+  link(ref, key.hash, old != kNoRef ? index_.find(key) : kNoRef);
   return ref;
 }
 
@@ -142,8 +144,9 @@ bool Shard::fill(Draft& draft, std::string_view& bytes) {
       if (ref == kNoRef) return false;
       ++slabs_.page_of(ref).pins;
       Block& block = slabs_.at<Block>(ref) = {.previous = draft.last};
-      (draft.last == draft.item ? item(draft.item).chain().first_block : slabs_.at<Block>(draft.last).next) =
+      (draft.last == draft.item ? item(draft.item).chain().first_block : next_block(slabs_, draft.last)) =
           ref;
+      next_block(slabs_, ref) = kNoRef;
       draft.last = ref;
       draft.room = block_payload(tier);
       draft.cursor = block.bytes();
@@ -161,8 +164,7 @@ Ref Shard::finish(Draft& draft, const Key& key, const Attributes& attributes) {
   if (!reserve_tables()) return kNoRef;
   const Ref old = index_.find(key);
   const Ref ref = std::exchange(draft, {}).item;
-  describe(ref, attributes);
-  count_in(item(ref));
+  describe(ref, item(ref), band_of(item(ref)), attributes);
   link(ref, key.hash, old);
   unpin(ref);
   // A flush that came while the value was arriving takes it too, and the sweep may have passed.
@@ -173,6 +175,7 @@ Ref Shard::finish(Draft& draft, const Key& key, const Attributes& attributes) {
 void Shard::link(Ref ref, uint64_t hash, Ref old) {
   Item& linked = item(ref);
   linked.linked = true;
+  count_in(linked);
   if (old == kNoRef) {
     index_.insert(hash, ref);
     order_.admit(ref, hash);

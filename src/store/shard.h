@@ -67,9 +67,8 @@ class Shard final : public Hold::Lender {
   Item& item(Ref ref) const { return slabs_.at<Item>(ref); }
   ItemView view(Ref ref) const { return {slabs_, item(ref)}; }
 
-  // These two need no lock.
-  void prefetch_bucket(uint64_t hash) const { index_.prefetch_bucket(hash); }
-  void prefetch_item(uint64_t hash) const { index_.prefetch_item(hash); }
+  // For prefetching, which needs no lock.
+  const Index& index() const { return index_; }
 
   // Sets the time for the calls that follow. Workers' views of it differ slightly, so it only moves forward.
   void advance_to(Seconds now) {
@@ -140,7 +139,6 @@ class Shard final : public Hold::Lender {
   void set_standing(Ref ref, unsigned hits, bool in_main);
 
   void add_usage(Usage& usage) const;
-  void reset_counts();
 
  private:
   friend class ShardAudit;
@@ -148,7 +146,7 @@ class Shard final : public Hold::Lender {
   void tick(Seconds now);
   bool is_dead(Ref ref) const { return item(ref).expiry <= now_ || slabs_.is_retired(Slabs::slot_of(ref)); }
   uint64_t hash_of(Ref ref) const { return commons_.hasher(item(ref).key()); }
-  void describe(Ref ref, const Attributes& attributes);
+  void describe(Ref ref, Item& described, Band band, const Attributes& attributes);
   void note_expiry(Ref ref);
   void count_in(const Item& counted);
   void count_out(const Item& counted);

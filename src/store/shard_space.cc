@@ -164,7 +164,7 @@ void Shard::move_item(Ref from, Ref to) {
 void Shard::move_block(Ref to) {
   const Block& block = slabs_.at<Block>(to);
   if (is_block_class(slabs_.page_of(block.previous).size_class)) {
-    slabs_.at<Block>(block.previous).next = to;
+    next_block(slabs_, block.previous) = to;
   } else {
     item(block.previous).chain().first_block = to;
   }

@@ -79,9 +79,4 @@ void Shard::add_usage(Usage& usage) const {
   usage.pages_compacted += pages_compacted_;
 }
 
-void Shard::reset_counts() {
-  for (BandUsage& band : bands_) band.reset_counts();
-  pages_compacted_ = 0;
-}
-
 }  // namespace ringcache::store

@@ -125,8 +125,4 @@ Usage Store::usage(Seconds now) const {
   return usage;
 }
 
-void Store::reset_counts() {
-  for (size_t i = 0; i < shard_count(); ++i) with_shard(i, 0, [](Shard& shard) { shard.reset_counts(); });
-}
-
 }  // namespace ringcache::store

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <span>
 #include <string_view>
 
 #include "store/entry.h"
@@ -26,10 +27,10 @@ class Store {
   Shard& shard_of(uint64_t hash) const { return *commons_.shards[shard_bits(hash) & shard_mask_]; }
   Entry open(const Key& key, Seconds now) const { return {shard_of(key.hash), key, now}; }
 
-  // For a batch of keys, call the first on all, then the second on all, and then open them. That way their
-  // cache misses overlap.
-  void prefetch_bucket(uint64_t hash) const { shard_of(hash).prefetch_bucket(hash); }
-  void prefetch_item(uint64_t hash) const { shard_of(hash).prefetch_item(hash); }
+  // Starts fetching the buckets and items of up to kMostPrefetched keys that are about to be opened, so that
+  // their cache misses overlap.
+  static constexpr size_t kMostPrefetched = 64;
+  void prefetch(std::span<const uint64_t> hashes) const;
 
   // Everything stored before `when` is gone from then on. It replaces a flush that is still to come.
   void flush(Seconds now, Seconds when);
@@ -63,7 +64,6 @@ class Store {
   void set_eviction_listener(EvictionListener* listener) { commons_.eviction_listener = listener; }
 
   Usage usage(Seconds now) const;
-  void reset_counts();
   size_t bytes_in_flight() const { return commons_.bytes_in_flight; }
 
  private:

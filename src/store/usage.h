@@ -14,7 +14,7 @@ struct BandUsage {
   uint64_t used_bytes = 0;     // with their headers
   uint64_t chunk_bytes = 0;    // rounded up to chunks
 
-  // These only grow, until they are reset.
+  // These only grow.
   uint64_t stored = 0;
   uint64_t evicted = 0;
   uint64_t evicted_unfetched = 0;
@@ -26,7 +26,6 @@ struct BandUsage {
   uint64_t evicted_idle_seconds = 0;  // of the last item evicted
 
   void add(const BandUsage& other);
-  void reset_counts() { *this = {items, payload_bytes, used_bytes, chunk_bytes}; }
 };
 
 // The chunks of one band's size classes. They also hold the heads of chained items.

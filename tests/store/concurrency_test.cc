@@ -30,8 +30,7 @@ bool is_sealed(const std::string& value) {
 // Reads as a worker does: a large value is pinned, and read after the lock is gone.
 std::optional<std::string> read_like_a_worker(const Cache& cache, const std::string& key) {
   const uint64_t hash = cache.store.key(key).hash;
-  cache.store.prefetch_bucket(hash);
-  cache.store.prefetch_item(hash);
+  cache.store.prefetch({&hash, 1});
   Hold hold;
   std::vector<std::string_view> pieces;
   {

@@ -105,7 +105,7 @@ class Restorer {
       by_shard[store::shard_bits(hash) & (by_shard.size() - 1)].push_back({record, hash});
     }
     for (std::vector<Pending>& run : by_shard) {
-      for (const Pending& pending : run) store_.prefetch_bucket(pending.hash);
+      for (const Pending& pending : run) store_.shard_of(pending.hash).index().prefetch_bucket(pending.hash);
       for (const auto& [record, hash] : run) {
         const Status status = put({record.key, hash}, record);
         ++(status == Status::kOk         ? tally.loaded
@@ -135,8 +135,13 @@ class Restorer {
 
   Status put(const store::Key& key, const Record& record) const {
     const RecordHeader& saved = record.header;
-    const store::Attributes attributes{saved.flags,      expiry_of(saved),      saved.cas,
-                                       saved.stale != 0, saved.token_sent != 0, saved.binary_key != 0};
+    const store::Attributes attributes{.flags = saved.flags,
+                                       .expiry = expiry_of(saved),
+                                       .cas = saved.cas,
+                                       .stale = saved.stale != 0,
+                                       .token_sent = saved.token_sent != 0,
+                                       .binary_key = saved.binary_key != 0,
+                                       .is_update = true};
     for (int tries = 1;; ++tries) {
       {
         store::Entry entry = store_.open(key, now_);
@@ -157,7 +162,6 @@ class Restorer {
     const uint64_t evicted = tally_.loaded - std::min(tally_.loaded, store_.usage(now_).total.items);
     tally_.loaded -= evicted;
     tally_.no_room += evicted;
-    store_.reset_counts();
     return tally_;
   }
 

@@ -28,7 +28,9 @@ class Slabs {
   static constexpr size_t kMostPages = size_t{1} << (32 - kOffsetBits);
 
   struct Page {
-    Slot previous, next;  // among its class's pages with free chunks; `next` also links vacant slots
+    // Among its class's pages with free chunks. `next` also links vacant slots, and while the page is full it
+    // is the owner's to use.
+    Slot previous, next;
     uint32_t generation;
     Seconds earliest_expiry;  // a lower bound, kept by the owner
     uint16_t used;            // 0: the slot is vacant
