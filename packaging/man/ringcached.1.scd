@@ -92,6 +92,9 @@ external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refuse
 *-R, --max-reqs-per-event=N* (key: requests\_per\_turn)
 	Requests that one connection may run before the others get their turn (default: 512).
 
+*--busy-poll-us=N* (key: busy\_poll\_us)
+	Microseconds for which an idle worker keeps looking for requests before it sleeps (default: 0).
+
 ## Memory
 
 *-m, --memory-limit=SIZE* (key: memory\_limit)

@@ -57,6 +57,8 @@ Section workers() {
     {"requests_per_turn", {'R', "max-reqs-per-event", "N"}, "reqs_per_event",
      count_field(&S::requests_per_turn, 1, INT_MAX),
      "Requests that one connection may run before the others get their turn"},
+ {"busy_poll_us", {0, "busy-poll-us", "N"}, "", count_field(&S::busy_poll_microseconds, 0, 1'000'000),
+ "Microseconds for which an idle worker keeps looking for requests before it sleeps"},
   };
 }
 

@@ -52,6 +52,7 @@ struct Settings {
   bool pin_threads = false;
   IoBackend io = IoBackend::kAuto;
   uint32_t requests_per_turn = 512;
+  uint32_t busy_poll_microseconds = 0;
 
   // Memory
   uint64_t memory_limit = 64 * kMiB;

@@ -53,7 +53,8 @@ struct Limits {
   size_t descriptors = 1024;  // every descriptor's number is below this
   size_t buffer_budget = 64 * kMiB;
   uint32_t requests_per_turn = 512;
-  uint32_t stall_timeout = 60;  // seconds; 0: none
+  uint32_t busy_poll_microseconds = 0;  // how long a worker looks for more work before it sleeps
+  uint32_t stall_timeout = 60;          // seconds; 0: none
 };
 
 // What the listener and the workers share with each other and with those who watch them.

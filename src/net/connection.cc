@@ -162,8 +162,7 @@ void Connection::prepare_tls_output(bool done) {
 Send Connection::send() {
   std::span<const iovec> pieces;
   if (tls_) {
-    tls_piece_ = {const_cast<char*>(tls_->outgoing().view().data()), tls_->outgoing().size()};
-    pieces = {&tls_piece_, 1};
+    pieces = tls_->outgoing_piece();
   } else {
     pieces = backlog_ ? backlog_->pieces() : bench_.replies.pieces(section_);
   }

@@ -50,6 +50,7 @@ class Connection {
   State state() const { return state_; }
   Progress progress() const { return progress_; }
   int fd() const { return socket_.get(); }
+  bool is_encrypted() const { return tls_ != nullptr; }
   Activity activity() const;
 
   // Whether it has nothing more to do if its Send goes out whole.
@@ -89,7 +90,6 @@ class Connection {
   ByteQueue input_;
   ReplyBuffer::Section section_;
   std::unique_ptr<Backlog> backlog_;
-  iovec tls_piece_{};
   uint32_t bytes_moved_ = 0;
   State state_ = State::kReading;
   Progress progress_ = Progress::kNeedsInput;

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <span>
 #include <string_view>
 
 #include "base/clock.h"
@@ -53,6 +54,8 @@ class Service {
   virtual void wake(Millis now) = 0;
   // `fd` only names the connection.
   virtual std::unique_ptr<Session> open(int fd, uint8_t endpoint_label) = 0;
+  // A hint: these bytes, each from a connection of its own, are about to be served.
+  virtual void preview(std::span<const std::string_view> /*inputs*/) {}
   virtual void serve_datagram(int fd, uint8_t endpoint_label, std::string_view datagram,
                               const SendDatagram& send) = 0;
 };

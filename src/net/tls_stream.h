@@ -31,6 +31,10 @@ class TlsStream {
   bool is_established() const { return established_; }
   // What is to be sent to the peer. Every call below may add to it.
   ByteQueue& outgoing() { return outgoing_; }
+  std::span<const iovec> outgoing_piece() {
+    piece_ = {const_cast<char*>(outgoing_.view().data()), outgoing_.size()};
+    return {&piece_, 1};
+  }
 
   // Takes all of `received`, and appends what it means to `plain`.
   Status decrypt(std::string_view received, ByteQueue& plain);
@@ -42,6 +46,7 @@ class TlsStream {
   SslPtr ssl_;
   std::string_view incoming_;
   ByteQueue outgoing_;
+  iovec piece_{};
   bool established_ = false;
 };
 

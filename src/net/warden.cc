@@ -11,8 +11,18 @@ constexpr Millis kIdleCheckInterval = 1000;
 constexpr Millis kStallUnderPressure = 500;
 // Smaller changes stay with the worker, so that requests share no counter.
 constexpr int64_t kWorthPublishing = 32 * kKiB;
-// Closing a connection that holds less gains little, so those go last.
-constexpr size_t kWorthClosing = 8 * kKiB;
+constexpr size_t kMuchToHold = 8 * kKiB;
+
+// Over the budget, the most to blame go first. One that is being served soon gives its buffers back by
+// itself.
+enum class Blame { kNone, kHoldsLittle, kHoldsMuch, kDoesNotRead };
+
+Blame blame(const Connection& connection) {
+  if (connection.buffer_bytes() == 0) return Blame::kNone;
+  if (connection.state() == Connection::State::kBlocked) return Blame::kDoesNotRead;
+  const bool is_served = connection.state() == Connection::State::kReady;
+  return connection.buffer_bytes() >= kMuchToHold && !is_served ? Blame::kHoldsMuch : Blame::kHoldsLittle;
+}
 
 }  // namespace
 
@@ -55,10 +65,10 @@ void Warden::enforce_budget() {
   const auto is_over = [&] {
     return publish_buffer_bytes() > ceiling && bench_.buffers.bytes_out() > ceiling / commons_.limits.workers;
   };
-  for (size_t least = kWorthClosing; least != 0 && is_over(); least = least > 1 ? 1 : 0) {
-    for (SlotId id = table_.longest_stalled(); id != ConnectionTable::kNone && is_over();) {
+  for (const Blame least : {Blame::kDoesNotRead, Blame::kHoldsMuch, Blame::kHoldsLittle}) {
+    for (SlotId id = table_.longest_stalled(); is_over() && id != ConnectionTable::kNone;) {
       const SlotId current = std::exchange(id, table_[id].later_holder);
-      if (table_[current].connection->buffer_bytes() < least) continue;
+      if (blame(*table_[current].connection) < least) continue;
       ++bench_.counters.budget_kicks;
       close_(current, "connection buffers are over their budget, and it has stalled longest");
     }

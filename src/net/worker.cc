@@ -11,13 +11,16 @@ namespace {
 using State = Connection::State;
 
 constexpr SlotId kDoorbellToken = UINT32_MAX;  // other tokens are indexes of UDP endpoints
-// Small enough to stay in the processor's cache between being written and being sent.
-constexpr size_t kReplyBufferSize = 256 * kKiB;
+// Each round of sends may have to wake the peers, so fewer rounds are worth more than a buffer that stays
+// cached.
+constexpr size_t kReplyBufferSize = 512 * kKiB;
+// Connections whose input the service sees together, ahead of their turns.
+constexpr size_t kPreviewed = 48;
 // The copied bytes of one connection's turn, and so of its backlog.
 constexpr size_t kReplyLimit = 96 * kKiB;
 constexpr size_t kFrugalReplyLimit = 8 * kKiB;
 // Replies go out after this many requests, though other connections still wait for their turn.
-constexpr int64_t kWorkBetweenSends = 2048;
+constexpr int64_t kWorkBetweenSends = 4096;
 constexpr Millis kMemoryRetryInterval = 2;
 constexpr Millis kNewsRetryInterval = 20;
 
@@ -66,9 +69,10 @@ void Worker::step() {
   const bool senders_rest = collect_sends();
   Millis timeout = warden_.patience();
   if (!waiting_.empty()) timeout = std::clamp<Millis>(next_retry_ - now_, 0, kNewsRetryInterval);
-  if (!senders_rest || !next_turns_.empty()) timeout = 0;
+  if (!senders_rest || !next_turns_.empty() || keeps_looking()) timeout = 0;
 
   const std::span<const Event> events = loop_->poll(sends_, timeout);
+  if (!events.empty()) idle_since_.reset();
   now_ = commons_.clock.now_ms();
   service_.wake(now_);
   settle_sends();
@@ -76,6 +80,15 @@ void Worker::step() {
   warden_.patrol(now_);
   if (!waiting_.empty() && now_ >= next_retry_) retry_waiting();
   take_turns(events);
+}
+
+// Busy polling. It takes real time, since the server's clock is too coarse.
+bool Worker::keeps_looking() {
+  const std::chrono::microseconds patience(commons_.limits.busy_poll_microseconds);
+  if (patience.count() == 0) return false;
+  const auto now = std::chrono::steady_clock::now();
+  if (!idle_since_) idle_since_ = now;
+  return now - *idle_since_ < patience;
 }
 
 // Connections may have been closed since the loop reported on them, but no slot is reused before the end.
@@ -158,7 +171,10 @@ void Worker::give_turn(SlotId id) {
 void Worker::take_turns(std::span<const Event> events) {
   std::swap(turns_, next_turns_);
   int64_t work = 0;
-  for (const SlotId id : turns_) {
+  for (size_t index = 0; index < turns_.size(); ++index) {
+    const SlotId id = turns_[index];
+    if (index % kPreviewed == 0 && index + 1 < turns_.size())
+      preview(std::span(turns_).subspan(index), events);
     if (bench_.replies.room() < kFrugalReplyLimit || work >= kWorkBetweenSends) {
       collect_sends();
       loop_->send(sends_);
@@ -170,6 +186,16 @@ void Worker::take_turns(std::span<const Event> events) {
     if (table_[id].connection) work += take_turn(id, events);
   }
   turns_.clear();
+}
+
+void Worker::preview(std::span<const SlotId> turns, std::span<const Event> events) {
+  received_.clear();
+  for (const SlotId id : turns.first(std::min(turns.size(), kPreviewed))) {
+    const ConnectionTable::Slot& slot = table_[id];
+    if (slot.first_event != ConnectionTable::kNone && !slot.connection->is_encrypted())
+      received_.push_back(events[slot.first_event].bytes);
+  }
+  service_.preview(received_);
 }
 
 // Returns the work done.

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "base/spsc_queue.h"
@@ -38,12 +40,14 @@ class Worker {
  private:
   static constexpr size_t kArrivalQueue = 256;
 
+  bool keeps_looking();
   void dispatch(std::span<const Event> events);
   void take_arrivals();
   bool admit(Arrival& arrival);
   void retry_waiting();
   void give_turn(SlotId id);
   void take_turns(std::span<const Event> events);
+  void preview(std::span<const SlotId> turns, std::span<const Event> events);
   int64_t take_turn(SlotId id, std::span<const Event> events);
   bool collect_sends();
   void settle_sends();
@@ -60,6 +64,7 @@ class Worker {
   Warden warden_;
   Millis now_ = 0;
   Millis next_retry_ = 0;
+  std::optional<std::chrono::steady_clock::time_point> idle_since_;
 
   std::vector<SlotId> next_turns_;
   std::vector<SlotId> turns_;

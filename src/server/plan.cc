@@ -128,6 +128,7 @@ net::Limits net_limits(const Settings& settings) {
       .descriptors = std::min(process::raise_descriptor_limit(wanted), std::max(wanted, kMostDescriptors)),
       .buffer_budget = settings.connection_memory,
       .requests_per_turn = settings.requests_per_turn,
+      .busy_poll_microseconds = settings.busy_poll_microseconds,
       .stall_timeout = settings.stall_timeout};
 }
 

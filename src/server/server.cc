@@ -125,10 +125,11 @@ void Server::announce() const {
 bool Server::stop(const OnProgress& on_progress) {
   metrics_.reset();
   crew_.dismiss();
+  workers_.clear();
   // While the snapshot is written, clients are refused at once rather than left waiting.
   for (net::Endpoint& endpoint : privileged_.endpoints) endpoint.socket.reset();
   if (crew_.has_failed()) return false;
-  return !snapshot_ || snapshot_->save(store_, workers_.size(), on_progress);
+  return !snapshot_ || snapshot_->save(store_, net_.limits.workers, on_progress);
 }
 
 void Server::reload(const Settings& wanted) {

@@ -13,6 +13,8 @@ using Framing = protocol::Parser::Framing;
 constexpr size_t kLargestDatagramReply = 2 * kMiB;
 constexpr int64_t kMostDatagramWork = 32'768;
 constexpr size_t kDatagramSection = 32 * kKiB;
+// A longer input is likely a batch of its own.
+constexpr size_t kLongestPreview = 512;
 
 }  // namespace
 
@@ -28,6 +30,22 @@ WorkerService::WorkerService(const Sources& sources, Admin& admin, Authenticator
 
 std::unique_ptr<net::Session> WorkerService::open(int fd, uint8_t endpoint_label) {
   return std::make_unique<Session>(desk_, fd, Framing{endpoint_label});
+}
+
+// Clients that wait for each reply give a session no batch to prefetch, but together they make one. An input
+// is taken to begin with a request; where it does not, a prefetch is wasted.
+void WorkerService::preview(std::span<const std::string_view> inputs) {
+  std::array<uint64_t, store::Store::kMostPrefetched> hashes;
+  size_t keys = 0;
+  protocol::Request request;
+  protocol::KeyBuffer key_buffer;
+  for (std::string_view input : inputs.first(std::min(inputs.size(), hashes.size()))) {
+    if (input.size() <= kLongestPreview && protocol::Parser().next(input, request, key_buffer) &&
+        has_key(request.op)) {
+      hashes[keys++] = desk_.store.key(request.key).hash;
+    }
+  }
+  desk_.store.prefetch({hashes.data(), keys});
 }
 
 void WorkerService::serve_datagram(int fd, uint8_t endpoint_label, std::string_view datagram,

@@ -1,5 +1,3 @@
-#include <sys/socket.h>
-
 #include <cerrno>
 #include <csignal>
 #include <system_error>
@@ -16,6 +14,7 @@ constexpr unsigned kMostEntries = 256;
 constexpr unsigned kFewestEntries = 8;
 constexpr unsigned kCompletionsPerEntry = 4;
 constexpr unsigned kBufferCount = 256;
+constexpr unsigned kFirstBufferCount = 8;
 constexpr size_t kBufferSize = 8 * kKiB;
 // From Linux 6.15, and newer than liburing 2.3's headers. Without it, waiting on a ring counts as iowait.
 constexpr unsigned kFeatureNoIowait = 1U << 17;
@@ -53,7 +52,7 @@ class KernelRing final : public Ring {
     io_uring_buf_reg registration{.ring_addr = reinterpret_cast<uint64_t>(buffer_ring()),
                                   .ring_entries = kBufferCount};
     check(io_uring_register_buf_ring(&ring_, &registration, 0), "cannot register io_uring's receive buffers");
-    for (unsigned id = 0; id < kBufferCount; ++id) recycle(id);
+    offer_buffers(kFirstBufferCount);
   }
 
   // liburing 2.3 declares io_uring_enable_rings, but does not export it.
@@ -89,16 +88,19 @@ class KernelRing final : public Ring {
   bool reap(std::vector<Completion>& completions) override {
     unsigned head = 0;
     unsigned count = 0;
+    bool ran_out = false;
     const io_uring_cqe* entry = nullptr;
     io_uring_for_each_cqe(&ring_, head, entry) {
       completions.push_back({entry->user_data, entry->res, entry->flags});
+      ran_out = ran_out || entry->res == -ENOBUFS;
       ++count;
     }
+    if (ran_out) offer_buffers(std::min(2 * offered_, kBufferCount));
     io_uring_cq_advance(&ring_, count);
     return io_uring_cq_has_overflow(&ring_);
   }
 
-  size_t buffer_count() const override { return kBufferCount; }
+  size_t buffer_count() const override { return offered_; }
   const char* buffer(uint16_t id) const override { return buffers_.data() + id * kBufferSize; }
 
   // The entries are reached by hand: in C++ some kernel headers put `bufs` at the wrong offset.
@@ -110,16 +112,21 @@ class KernelRing final : public Ring {
     io_uring_buf_ring_advance(buffer_ring(), 1);
   }
 
-  // Requests hold the socket open, so closing alone would end nothing.
-  void close(Fd socket) override { ::shutdown(socket.get(), SHUT_RDWR); }
+  void close(Fd /*closed on return*/) override {}
 
  private:
+  // The kernel uses the buffers in rotation. So it gets no more than the load needs, which keeps them in the
+  // processor's cache, and the rest untouched.
+  void offer_buffers(unsigned count) {
+    while (offered_ < count) recycle(offered_++);
+  }
   io_uring_buf_ring* buffer_ring() const {
     return reinterpret_cast<io_uring_buf_ring*>(buffer_entries_.data());
   }
 
   Mapping buffer_entries_{kBufferCount * sizeof(io_uring_buf)};
   Mapping buffers_{kBufferCount * kBufferSize};
+  unsigned offered_ = 0;
   unsigned recycled_ = 0;
   Queues queues_;
   io_uring& ring_ = queues_.ring;

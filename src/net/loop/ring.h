@@ -38,8 +38,7 @@ class Ring {
   // Gives the kernel a buffer back.
   virtual void recycle(uint16_t id) = 0;
 
-  // Closes a socket, and thereby ends the requests on it, but for a multishot poll. Their last completions
-  // are still to come.
+  // Closes a descriptor, which ends none of the requests on its socket.
   virtual void close(Fd socket) = 0;
 };
 

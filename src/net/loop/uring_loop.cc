@@ -28,8 +28,10 @@ void UringLoop::add(SlotId slot, int fd) {
 
 void UringLoop::remove(SlotId slot, Fd fd) {
   Socket& socket = sockets_[slot];
-  // Closing ends every request but a multishot poll.
-  if (socket.polling && socket.half_closed) to_cancel_.push_back(tag(Request::kAwaitWritable, slot));
+  // The requests keep the socket open until they end. A shutdown would end them too, but then a peer that is
+  // still sending is never told.
+  if (socket.receiving) to_cancel_.push_back(tag(Request::kReceive, slot));
+  if (socket.polling) to_cancel_.push_back(tag(Request::kAwaitWritable, slot));
   socket = {.generation = socket.generation + 1,
             .in_changed = socket.in_changed,
             .in_to_receive = socket.in_to_receive};

@@ -13,7 +13,7 @@ namespace {
 constexpr unsigned kAlwaysPolled = POLLERR | POLLHUP | POLLRDHUP;
 
 unsigned readiness(const Socket& socket) {
-  if (socket.reset || socket.closed) return POLLOUT | POLLHUP | POLLRDHUP;
+  if (socket.reset) return POLLOUT | POLLHUP | POLLRDHUP;
   return (socket.to_client.size() < socket.window ? POLLOUT : 0) | (socket.half_closed ? POLLRDHUP : 0);
 }
 
@@ -167,7 +167,7 @@ void FakeKernel::run_requests(bool all) {
 bool FakeKernel::receive(const Request& request) {
   Socket& socket = *request.socket;
   for (;;) {
-    const bool ready = !socket.to_server.empty() || socket.half_closed || socket.reset || socket.closed;
+    const bool ready = !socket.to_server.empty() || socket.half_closed || socket.reset;
     if (request.cancelled && (!ready || dice_.one_in(2))) return complete(request, -ECANCELED);
     if (!ready) return false;
     // A buffer is picked first, even for the end of the input.
