@@ -2,4 +2,4 @@ executable('microbench',
   files('micro/main.cc', 'micro/parser.cc', 'micro/parts.cc', 'micro/pauses.cc', 'micro/store.cc'),
   # The scripts here have the names of standard headers.
   implicit_include_directories: false,
-  dependencies: [benchmark_dep, protocol_dep, store_dep])
+  dependencies: [benchmark_dep, service_dep])

@@ -5,8 +5,10 @@
 #include <algorithm>
 #include <ctime>
 #include <string>
+#include <thread>
 #include <vector>
 
+#include "service/housekeeper.h"
 #include "store/operations.h"
 #include "store/store.h"
 #include "suite.h"
@@ -29,13 +31,23 @@ class Life {
   explicit Life(benchmark::State& state) : state_(state) {}
 
   void run() {
-    store_sets("fill", kItems, 37);
-    state_.counters["items"] = static_cast<double>(store_.usage(now_).total.items);
-    store_sets("evict", kItems / 2, 37);
-    store_sets("compact", kItems / 20, 1000);
+    {
+      service::Housekeeper housekeeper(store_, clock_);
+      const std::jthread thread([&] { housekeeper.run(); });
+      store_sets("fill", kItems, 37);
+      state_.counters["items"] = static_cast<double>(store_.usage(now_).total.items);
+      store_sets("evict", kItems / 2, 37);
+      store_sets("compact", kItems / 20, 1000);
+      housekeeper.stop();
+    }
     state_.counters["pages_compacted"] = static_cast<double>(store_.usage(now_).pages_compacted);
-    now_ += 100;
-    measure("expire", [&] { return store_.maintain(now_); });
+    measure("expire", [&] { return store_.maintain(now_ + 100); });
+    // Slices that all do the same arithmetic show what the machine itself adds.
+    int slices = 20'000;
+    measure("control", [&] {
+      for (int step = 0; step < 500'000; ++step) benchmark::DoNotOptimize(step);
+      return --slices > 0;
+    });
   }
 
  private:
@@ -51,6 +63,9 @@ class Life {
     std::ranges::sort(times);
     state_.counters[phase + "_p99.9_us"] = times[times.size() * 999 / 1000];
     state_.counters[phase + "_max_us"] = times.back();
+    state_.counters[phase + "_over_1ms"] =
+        static_cast<double>(times.end() - std::ranges::upper_bound(times, 1000.0));
+    state_.counters[phase + "_slices"] = static_cast<double>(times.size());
   }
 
   // Every third item is read twice, so that evictions leave holes and compaction has items to move.
@@ -62,6 +77,7 @@ class Life {
         const KeyText text(next_key_++);
         store::Entry entry = store_.open(store_.key(text.view()), now_);
         store::write(entry, {.attributes = {.expiry = now_ + 100}}, {.bytes = value});
+        work += entry.effort();
         for (int hit = 0; hit < 2 && next_key_ % 3 == 0; ++hit) entry.note_hit();
       }
       return next_key_ < end;
@@ -70,7 +86,8 @@ class Life {
 
   benchmark::State& state_;
   store::Store store_{{.memory_limit = 1900 * kMiB}};
-  Seconds now_ = 1000;
+  ManualClock clock_;
+  Seconds now_ = clock_.now();
   size_t next_key_ = 0;
 };
 

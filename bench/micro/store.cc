@@ -65,6 +65,7 @@ class Fixture {
       }
       store_.prefetch(hashes);
       for (size_t i = 0; i < kBatch; ++i) {
+        if (i + store::Store::kLockLead < kBatch) store_.prefetch_lock(hashes[i + store::Store::kLockLead]);
         if (++position % 10 < load_.sets_in_ten) {
           set(keys[i]);
         } else if (store::Entry entry = store_.open(keys[i], kNow)) {

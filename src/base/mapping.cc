@@ -40,6 +40,10 @@ Mapping::~Mapping() {
   if (data_ != nullptr) ::munmap(data_, size_);
 }
 
+void Mapping::populate(size_t offset, size_t size) const {
+  ::madvise(data_ + offset, size, MADV_POPULATE_WRITE);
+}
+
 void Mapping::discard(size_t offset, size_t size) const {
   const size_t page = system_page();
   const size_t first = round_up(offset, page);

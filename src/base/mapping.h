@@ -27,6 +27,8 @@ class Mapping {
   char* data() const { return data_; }
   size_t size() const { return size_; }
 
+  // Makes a range that starts on a huge page resident, if the kernel can (Linux 5.14). Its contents stay.
+  void populate(size_t offset, size_t size) const;
   // Gives the system's whole pages within the range back. They read as zeros afterwards.
   void discard(size_t offset, size_t size) const;
 

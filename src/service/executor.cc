@@ -92,6 +92,7 @@ bool Executor::write(const Call& call, const store::Value& value) {
   const store::Write how = describe_write(call.request);
   Entry entry = open(call);
   const Status status = store::write(entry, how, value);
+  effort_ += entry.effort();
   if (status == Status::kBusy) return false;
   count_write(call, status,
               entry ? band_of(entry.item())

@@ -34,9 +34,15 @@ class Executor {
     return is_plain_get ? get(call) : run_other(call);
   }
 
-  // A kStore whose value follows: `begin_upload`, Upload::fill, and then `write`. A failure of the first two
+  // The work of making room since this was last asked, in requests.
+  int64_t take_effort() { return static_cast<int64_t>(std::exchange(effort_, 0)); }
+
+  // A kStore whose value follows: `begin_upload`, `fill_upload`, and then `write`. A failure of the first two
   // other than kBusy goes to `refuse`.
   store::Status begin_upload(const Call& call, store::Upload& upload);
+  store::Status fill_upload(store::Upload& upload, std::string_view& bytes) {
+    return upload.fill(bytes, effort_);
+  }
   bool write(const Call& call, const store::Value& value);
   void refuse(const Call& call, store::Status why);
 
@@ -71,6 +77,7 @@ class Executor {
   Observers& observers_;
   Counters& counters_;
   size_t worker_;
+  uint64_t effort_ = 0;
   Seconds now_ = 0;
   uint32_t until_sample_ = 1;
 };

@@ -15,7 +15,8 @@ void Housekeeper::run() {
   for (;;) {
     const auto burst_end = std::chrono::steady_clock::now() + kBurst;
     bool more = true;
-    while (more && std::chrono::steady_clock::now() < burst_end) more = store_.maintain(clock_.now());
+    while (more && std::chrono::steady_clock::now() < burst_end)
+      more = store_.warm() || store_.maintain(clock_.now());
 
     // Items expire on the second.
     const std::chrono::microseconds to_next_second((1000 - clock_.now_ms() % 1000) * 1000);

@@ -11,7 +11,12 @@ namespace ringcache::service {
 // Runs the store's upkeep on a thread of its own: once a second, and then for as long as there is work.
 class Housekeeper {
  public:
-  Housekeeper(store::Store& store, const Clock& clock) : store_(store), clock_(clock) {}
+  Housekeeper(store::Store& store, const Clock& clock) : store_(store), clock_(clock) {
+    store.set_growth_listener([this] { wake(); });
+  }
+  Housekeeper(const Housekeeper&) = delete;
+  Housekeeper& operator=(const Housekeeper&) = delete;
+  ~Housekeeper() { store_.set_growth_listener({}); }
 
   // Returns after `stop`.
   void run();

@@ -67,13 +67,17 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
       break;
     }
     const Request& request = element.request;
-    turn.work_left -= static_cast<int64_t>(1 + request.value.size() / kValueBytesPerRequest);
+    if (const size_t ahead = &element - batch.data() + store::Store::kLockLead; ahead < batch.size()) {
+      desk_.store.prefetch_lock(batch[ahead].hash);
+    }
     Step step = Step::kNext;
     if (!has_key(request.op) || request.value_follows || gate_) [[unlikely]] {
       step = run_unusual(element, turn);
     } else if (!desk_.executor.run({request, element.hash, fd_, turn.replies})) [[unlikely]] {
       step = Step::kWait;
     }
+    turn.work_left -=
+        static_cast<int64_t>(1 + request.value.size() / kValueBytesPerRequest) + desk_.executor.take_effort();
     if (step == Step::kClose) return Progress::kFinished;
     if (step == Step::kWait) {
       ++desk_.counters.memory_waits;
@@ -143,7 +147,7 @@ Session::Step Session::continue_value(const Request& part, ReplyBuffer& replies)
   // An earlier try may have stored the start of this part.
   std::string_view bytes = part.value.substr(part.value_size - incoming_->missing);
   const size_t offered = bytes.size();
-  const store::Status status = incoming_->upload.fill(bytes);
+  const store::Status status = desk_.executor.fill_upload(incoming_->upload, bytes);
   incoming_->missing -= offered - bytes.size();
   return settle_value(status, replies);
 }

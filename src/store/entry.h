@@ -14,6 +14,7 @@ class Entry {
   enum class End { kBack, kFront };
 
   Entry(Shard& shard, const Key& key, Seconds now) : guard_(shard.mutex()), shard_(shard), key_(key) {
+    effort_before_ = shard.effort();
     shard.advance_to(now);
     point_at(shard.find(key, miss_));
   }
@@ -23,6 +24,8 @@ class Entry {
   Shard::Miss miss() const { return miss_; }
   Seconds now() const { return shard_.now(); }
 
+  // What making room through this entry has cost: see Shard::effort.
+  uint64_t effort() const { return shard_.effort() - effort_before_; }
   bool fits(size_t value_size, uint32_t flags) const {
     return shard_.commons().fits(key_.text.size(), value_size, flags);
   }
@@ -62,6 +65,7 @@ class Entry {
   std::lock_guard<ParkingLock> guard_;
   Shard& shard_;
   Key key_;
+  uint64_t effort_before_;
   Item* item_ = nullptr;
   Ref ref_ = kNoRef;
   Shard::Miss miss_ = Shard::Miss::kAbsent;

@@ -7,8 +7,6 @@ constexpr size_t kSmall = 0;
 constexpr size_t kMain = 1;
 constexpr size_t kSmallPercent = 10;
 constexpr unsigned kHitsForPromotion = 2;
-// Where every item is hot, an exact search would go round the whole queue and stall the shard.
-constexpr int kMostSpared = 512;
 constexpr int kMostPinned = 512;
 
 }  // namespace
@@ -97,9 +95,8 @@ bool EvictionOrder::spare(Ref ref, Item& item) {
   return true;
 }
 
-Ref EvictionOrder::choose_victim(Seconds now) {
-  int spared = 0;
-  for (int pinned = 0; pinned < kMostPinned;) {
+Ref EvictionOrder::choose_victim(Seconds now, uint32_t& effort, uint32_t patience) {
+  for (int pinned = 0; pinned < kMostPinned; ++effort) {
     // A main queue of pinned items must not shield the small one.
     const bool main_is_pinned = static_cast<size_t>(pinned) > queues_[kMain].items;
     const Ref ref =
@@ -112,7 +109,7 @@ Ref EvictionOrder::choose_victim(Seconds now) {
       continue;
     }
     const bool dead = item.expiry <= now || slabs_.is_retired(Slabs::slot_of(ref));
-    if (dead || spared++ >= kMostSpared || !spare(ref, item)) return ref;
+    if (dead || effort >= patience || !spare(ref, item)) return ref;
   }
   return kNoRef;
 }

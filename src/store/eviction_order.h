@@ -57,8 +57,9 @@ class EvictionOrder {
     }
   }
 
-  // An unpinned item, or kNoRef if none is found in a bounded search.
-  Ref choose_victim(Seconds now);
+  // An unpinned item, or kNoRef if none is found in a bounded search. Each item that it passes over adds to
+  // `effort`. Once that is at `patience`, it takes the next item, however hot.
+  Ref choose_victim(Seconds now, uint32_t& effort, uint32_t patience);
   // Call before removing a victim that was still alive.
   void note_eviction(const Item& item, uint64_t hash);
   // The item that the next search will start at, for prefetching.

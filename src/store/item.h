@@ -95,7 +95,7 @@ constexpr size_t block_tier(size_t remaining) {
 // first, and what is left over lies in the head. So no block is part-filled.
 struct Shape {
   // Heads come in few sizes, so that large items open few pages.
-  static constexpr size_t kHeadStep = 64;
+  static constexpr size_t kHeadStep = 32;
 
   bool chained = false;
   uint32_t inline_size = 0;
@@ -125,12 +125,13 @@ struct Shape {
 };
 
 // Stats group items by size in bands, numbered from 1, since memcached's clients expect at most 63 classes.
-// A band is two neighbouring size classes, or for chained items a power of two.
+// A band is three neighbouring size classes, or for chained items a power of two.
 using Band = uint8_t;
 inline constexpr size_t kBandCount = 64;
-inline constexpr Band kFirstChainedBand = (kSizeClasses.item_classes + 1) / 2 + 1;
+inline constexpr size_t kClassesPerBand = 3;
+inline constexpr Band kFirstChainedBand = (kSizeClasses.item_classes - 1) / kClassesPerBand + 2;
 
-constexpr Band band_of_class(SizeClass size_class) { return size_class / 2 + 1; }
+constexpr Band band_of_class(SizeClass size_class) { return size_class / kClassesPerBand + 1; }
 constexpr Band band_of_size(size_t bytes) {
   if (bytes <= kLargestItemChunk) return band_of_class(item_class(bytes));
   const size_t doublings = std::bit_width((bytes - 1) / kLargestItemChunk) - 1;
@@ -139,7 +140,8 @@ constexpr Band band_of_size(size_t bytes) {
 // The largest item in a band, but for the last band, which has no upper end.
 constexpr size_t band_size(Band band) {
   if (band >= kFirstChainedBand) return kLargestItemChunk << (band - kFirstChainedBand + 1);
-  return chunk_size(static_cast<SizeClass>(std::min<size_t>(band * 2, kSizeClasses.item_classes) - 1));
+  return chunk_size(
+      static_cast<SizeClass>(std::min<size_t>(band * kClassesPerBand, kSizeClasses.item_classes) - 1));
 }
 inline Band band_of(const Item& item) {
   return band_of_size(item.header_size() + item.key_size + item.value_size());

@@ -67,7 +67,8 @@ class Shard final : public Hold::Lender {
   Item& item(Ref ref) const { return slabs_.at<Item>(ref); }
   ItemView view(Ref ref) const { return {slabs_, item(ref)}; }
 
-  // For prefetching, which needs no lock.
+  // These two need no lock.
+  void prefetch_lock() const { prefetch_to_write(&lock_); }
   const Index& index() const { return index_; }
 
   // Sets the time for the calls that follow. Workers' views of it differ slightly, so it only moves forward.
@@ -77,6 +78,8 @@ class Shard final : public Hold::Lender {
     }
   }
   Seconds now() const { return now_; }
+  // How many items it has evicted, passed over, moved or swept, ever. Each costs about as much as a request.
+  uint64_t effort() const { return effort_; }
 
   // The live item for a key. One that is expired or flushed is removed instead.
   Ref find(const Key& key, Miss& why) {
@@ -178,6 +181,7 @@ class Shard final : public Hold::Lender {
   Slot sweep_cursor_ = kNoSlot;
   uint64_t next_cas_ = 0;
   uint64_t cas_lease_end_ = 0;
+  uint64_t effort_ = 0;
   Commons& commons_;
 
   Slabs slabs_;
@@ -185,6 +189,7 @@ class Shard final : public Hold::Lender {
   EvictionOrder order_;
 
   size_t evicted_since_comparing_ = 0;  // bytes
+  uint64_t search_began_ = 0;           // the effort when the search for room began
   size_t neighbour_ = 0;
   bool neighbour_was_locked_ = false;
   uint64_t pages_compacted_ = 0;

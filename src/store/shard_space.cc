@@ -12,12 +12,18 @@ constexpr int kStepsPerTidy = 2;
 // With nobody waiting for the page, only one that is cheap to empty is compacted.
 constexpr unsigned kTidyFullestPercent = 50;
 constexpr size_t kPagesPerRelocation = 16;
+// Where every item is hot, an exact search for a victim would go round the whole queue and stall the shard.
+// So the search is cut short once this much effort has gone into one page of room, though it always gets a
+// little.
+constexpr uint32_t kPatience = 768;
+constexpr uint32_t kLeastPatience = 3;
 // A cache that may not evict asks this many shards for a spare page before it refuses.
 constexpr size_t kNeighboursAskedWhenFull = 8;
 
 }  // namespace
 
 Ref Shard::allocate(SizeClass size_class) {
+  search_began_ = effort_;
   for (;;) {
     if (const Ref ref = slabs_.allocate(size_class)) return ref;
     if (!make_room()) return kNoRef;
@@ -25,6 +31,7 @@ Ref Shard::allocate(SizeClass size_class) {
 }
 
 bool Shard::reserve_tables() {
+  search_began_ = effort_;
   while (!order_.grow_ghosts() && make_room()) {
   }
   while (!index_.reserve()) {
@@ -67,7 +74,10 @@ bool Shard::take_page_from(Shard& neighbour) {
   }
   const std::lock_guard guard(neighbour.lock_, std::adopt_lock);
   neighbour.advance_to(now_);
-  return neighbour.surrender_page();
+  const uint64_t before = neighbour.effort_;
+  const bool surrendered = neighbour.surrender_page();
+  effort_ += neighbour.effort_ - before;
+  return surrendered;
 }
 
 bool Shard::take_page_from_anyone() {
@@ -81,6 +91,7 @@ bool Shard::take_page_from_anyone() {
 }
 
 bool Shard::surrender_page() {
+  search_began_ = effort_;
   const auto pages = [&] { return slabs_.page_count() + index_.pages() + order_.ghosts().pages(); };
   for (const size_t before = pages(); pages() >= before;) {
     if (!free_something()) return false;
@@ -97,7 +108,10 @@ Status Shard::explain_shortage(size_t item_size, size_t own_bytes_in_flight) {
 }
 
 bool Shard::evict() {
-  const Ref ref = order_.choose_victim(now_);
+  const auto spent = static_cast<uint32_t>(std::min<uint64_t>(effort_ - search_began_, kPatience));
+  uint32_t passed = 0;
+  const Ref ref = order_.choose_victim(now_, passed, std::max(kPatience - spent, kLeastPatience));
+  effort_ += passed + 1;
   if (ref == kNoRef) return false;
   const Item& victim = item(ref);
   const uint64_t hash = hash_of(ref);
@@ -133,6 +147,7 @@ bool Shard::compact(unsigned fullest_percent) {
   const Slot slot = slabs_.close_sparse_page(fullest_percent);
   if (slot == kNoSlot) return false;
   const SizeClass size_class = slabs_.page(slot).size_class;
+  effort_ += slabs_.page(slot).used;
   if (!is_block_class(size_class)) {
     slabs_.for_each_chunk(slot, [&](Ref ref) {
       index_.prefetch_bucket(hash_of(ref));
@@ -209,6 +224,7 @@ size_t Shard::sweep_page(Slot slot) {
     }
   });
   slabs_.page(slot).earliest_expiry = earliest;
+  effort_ += count + 1;
   for (size_t i = 0; i < count; ++i) reclaim(dead[i].ref, dead[i].hash);
   return count;
 }

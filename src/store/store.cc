@@ -8,7 +8,7 @@ namespace ringcache::store {
 namespace {
 
 // More shards mean less waiting for locks, but each strands a part-filled page in every size class in use. At
-// this size that is at most 5% of it.
+// this size that is about 6% of it at most.
 constexpr size_t kSmallestShard = 16 * kMiB;
 constexpr size_t kShardsPerWorker = 32;
 constexpr size_t kLargestShard = Slabs::kMostPages * kPageSize;

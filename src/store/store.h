@@ -31,6 +31,10 @@ class Store {
   // their cache misses overlap.
   static constexpr size_t kMostPrefetched = 64;
   void prefetch(std::span<const uint64_t> hashes) const;
+  // Call kLockLead keys before one is opened. Any earlier, and another worker would take the lock's line
+  // back.
+  static constexpr size_t kLockLead = 2;
+  void prefetch_lock(uint64_t hash) const { shard_of(hash).prefetch_lock(); }
 
   // Everything stored before `when` is gone from then on. It replaces a flush that is still to come.
   void flush(Seconds now, Seconds when);
@@ -45,6 +49,14 @@ class Store {
   // One slice in each shard of expiry, compaction and shrinking. Call it from one thread: again at once while
   // it returns true, and then about once a second.
   bool maintain(Seconds now);
+
+  // The first touch of a huge page can take milliseconds. To spare requests that, call `warm` from the thread
+  // that calls `maintain` whenever `on_growth` is called, and again while it returns true. Set it before the
+  // store is in use.
+  void set_growth_listener(std::function<void()> on_growth) {
+    commons_.pool.set_growth_listener(std::move(on_growth));
+  }
+  bool warm() { return commons_.pool.warm(); }
 
   // Visits some tens of items under a lock, and removes those for which `visit` returns true. False once the
   // walk is complete.

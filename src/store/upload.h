@@ -29,10 +29,14 @@ class Upload {
     return shard.begin(draft_, key, flags, size) ? Status::kOk : shard.explain_shortage(size, 0);
   }
 
-  // Takes what it stored off `bytes`, which must not run past the value. kOk, kNoMemory or kBusy.
-  Status fill(std::string_view& bytes) {
+  // Takes what it stored off `bytes`, which must not run past the value. kOk, kNoMemory or kBusy. Adds to
+  // `effort`: see Shard::effort.
+  Status fill(std::string_view& bytes, uint64_t& effort) {
     const std::lock_guard guard(shard_->mutex());
-    return shard_->fill(draft_, bytes) ? Status::kOk : shard_->explain_shortage(size_, size_);
+    const uint64_t before = shard_->effort();
+    const bool filled = shard_->fill(draft_, bytes);
+    effort += shard_->effort() - before;
+    return filled ? Status::kOk : shard_->explain_shortage(size_, size_);
   }
 
   void drop() {

@@ -170,7 +170,8 @@ class Run {
     Arriving& arriving = uploads_.front();
     std::string_view part = std::string_view(arriving.value).substr(arriving.sent, below(100'000));
     arriving.sent += part.size();
-    went_through(arriving.upload.fill(part));
+    uint64_t effort = 0;
+    went_through(arriving.upload.fill(part, effort));
     arriving.sent -= part.size();
     if (arriving.sent < arriving.value.size() && below(10) != 0) return;
     // A flush takes a value that is arriving too, which the model does not describe.

@@ -15,6 +15,8 @@ constexpr unsigned kFewestEntries = 8;
 constexpr unsigned kCompletionsPerEntry = 4;
 constexpr unsigned kBufferCount = 256;
 constexpr unsigned kFirstBufferCount = 8;
+// One connection alone gains nothing from more: a turn serves no more than these hold.
+constexpr unsigned kBuffersForOne = 32;
 constexpr size_t kBufferSize = 8 * kKiB;
 // From Linux 6.15, and newer than liburing 2.3's headers. Without it, waiting on a ring counts as iowait.
 constexpr unsigned kFeatureNoIowait = 1U << 17;
@@ -88,14 +90,14 @@ class KernelRing final : public Ring {
   bool reap(std::vector<Completion>& completions) override {
     unsigned head = 0;
     unsigned count = 0;
-    bool ran_out = false;
+    unsigned ran_out = 0;
     const io_uring_cqe* entry = nullptr;
     io_uring_for_each_cqe(&ring_, head, entry) {
       completions.push_back({entry->user_data, entry->res, entry->flags});
-      ran_out = ran_out || entry->res == -ENOBUFS;
+      ran_out += entry->res == -ENOBUFS ? 1 : 0;
       ++count;
     }
-    if (ran_out) offer_buffers(std::min(2 * offered_, kBufferCount));
+    if (ran_out > (offered_ < kBuffersForOne ? 0 : 1)) offer_buffers(std::min(2 * offered_, kBufferCount));
     io_uring_cq_advance(&ring_, count);
     return io_uring_cq_has_overflow(&ring_);
   }

@@ -11,6 +11,7 @@ namespace ringcache::store {
 namespace {
 
 constexpr size_t kPagesPerHugePage = Mapping::kHugePage / kPageSize;
+constexpr size_t kMostPagesAhead = 16 * kPagesPerHugePage;
 
 }  // namespace
 
@@ -34,7 +35,11 @@ PageId PagePool::claim_lowest() {
   const auto page = static_cast<PageId>(first_open_word_ * 64 + std::countr_one(word));
   word |= word + 1;
   ++used_;
-  touched_ = std::max<size_t>(touched_, page + 1);
+  if (page >= reach_) {
+    reach_ = page + 1;
+    touched_ = std::max<size_t>(touched_, reach_);
+    if (page % kPagesPerHugePage == 0 && on_growth_) on_growth_();
+  }
   unpoison(address(page), kPageSize);
   return page;
 }
@@ -90,6 +95,22 @@ bool PagePool::discard_some() {
   memory_.discard(first * kPageSize, (resident_end - first) * kPageSize);
   unpoison(address(static_cast<PageId>(first)), (end - first) * kPageSize);
   touched_ = first;
+  reach_ = std::min(reach_, first);
+  return true;
+}
+
+// The lead is in proportion to what is in use, so a cache that holds little stays small.
+bool PagePool::warm() {
+  size_t first = 0;
+  size_t end = 0;
+  {
+    const std::lock_guard guard(lock_);
+    first = (touched_ + kPagesPerHugePage - 1) / kPagesPerHugePage * kPagesPerHugePage;
+    end = std::min<size_t>(first + kPagesPerHugePage, limit_);
+    if (first >= end || first >= reach_ + std::min(reach_ / 2, kMostPagesAhead)) return false;
+    touched_ = end;
+  }
+  memory_.populate(first * kPageSize, (end - first) * kPageSize);
   return true;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 
 #include "base/mapping.h"
@@ -41,6 +42,11 @@ class PagePool {
   // Returns up to a huge page of free memory beyond the limit to the system. False if it found none.
   bool discard_some();
 
+  // The listener is called, with locks held, when the pages in use reach into another huge page.
+  void set_growth_listener(std::function<void()> on_growth) { on_growth_ = std::move(on_growth); }
+  // Makes one huge page resident a little ahead of those in use. False if none is due.
+  bool warm();
+
   // From now on a page that is given back also goes back to the system.
   void discard_freed_pages() { discarding_ = true; }
 
@@ -59,7 +65,9 @@ class PagePool {
   Relaxed<size_t> quota_;  // how many may be in use: the limit, or on its way down to it
   Relaxed<size_t> used_;
   Relaxed<size_t> touched_;  // no page from here on is resident
+  size_t reach_ = 0;         // no page from here on has been given out since it was last discarded
   size_t first_open_word_ = 0;
+  std::function<void()> on_growth_;
 };
 
 }  // namespace ringcache::store

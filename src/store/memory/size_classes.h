@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <cstdint>
 
@@ -31,11 +30,11 @@ struct SizeClassTable {
       per_page[count++] = static_cast<uint16_t>(kPageSize / bytes);
     };
     const auto align_down = [](size_t bytes) { return bytes / kChunkAlignment * kChunkAlignment; };
-    // Steps of about 3%. Each class is as wide as its number of chunks to a page allows.
+    // One class for each number of chunks to a page, as wide as that number allows.
     for (size_t wanted = kSmallestChunk; wanted <= kLargestItemChunk;) {
       const size_t bytes = align_down(kPageSize / (kPageSize / wanted));
       add(bytes);
-      wanted = bytes + std::max(kChunkAlignment, align_down(bytes / 40));
+      wanted = bytes + kChunkAlignment;
     }
     item_classes = count;
     for (const size_t bytes : kBlockSizes) add(bytes);
