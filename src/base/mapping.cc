@@ -32,8 +32,11 @@ Mapping::Mapping(size_t size, Pages pages) : size_(size) {
     data_ += lead;
     ::munmap(data_ + length, slack - lead);
   }
-  // Advice only: a kernel without transparent huge pages refuses both.
-  ::madvise(data_, length, pages == Pages::kHuge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+  advise(0, size, pages);
+}
+
+void Mapping::advise(size_t offset, size_t size, Pages pages) const {
+  ::madvise(data_ + offset, size, pages == Pages::kHuge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
 Mapping::~Mapping() {

@@ -27,6 +27,8 @@ class Mapping {
   char* data() const { return data_; }
   size_t size() const { return size_; }
 
+  // Advice only: a kernel without transparent huge pages takes none. The range starts on a huge page.
+  void advise(size_t offset, size_t size, Pages pages) const;
   // Makes a range that starts on a huge page resident, if the kernel can (Linux 5.14). Its contents stay.
   void populate(size_t offset, size_t size) const;
   // Gives the system's whole pages within the range back. They read as zeros afterwards.
@@ -46,11 +48,6 @@ class MappedArray {
  public:
   explicit MappedArray(size_t capacity) : mapping_(capacity * sizeof(T)) {}
   T& operator[](size_t index) const { return reinterpret_cast<T*>(mapping_.data())[index]; }
-  size_t capacity() const { return mapping_.size() / sizeof(T); }
-  // Gives back the memory of the elements from `first` on, whose values become unspecified.
-  void discard_from(size_t first) const {
-    mapping_.discard(first * sizeof(T), mapping_.size() - first * sizeof(T));
-  }
 
  private:
   Mapping mapping_;

@@ -22,11 +22,10 @@ class ParkingLock {
   bool try_lock_briefly();
   void unlock() {
     held_.store(0, std::memory_order_release);
-    if (has_sleepers()) [[unlikely]] {
+    if (sleepers_.load(std::memory_order_relaxed) != 0) [[unlikely]] {
       wake_one();
     }
   }
-  bool has_sleepers() const { return sleepers_.load(std::memory_order_relaxed) != 0; }
 
  private:
   void lock_contended();

@@ -72,6 +72,10 @@ Status Entry::extend(const Attributes& attributes, const Value& value, End end) 
   const size_t size = item_->value_size() + value.size();
   if (!fits(size, attributes.flags)) return Status::kTooLarge;
 
+  // The old value and the new one lie side by side for a moment. If they cannot, evict nothing for it.
+  const size_t side_by_side = size + item_->value_size() + (value.upload != nullptr ? value.size() : 0);
+  if (side_by_side > shard_.commons().pool.limit() * kPageSize / 10 * 9) return Status::kNoMemory;
+
   // Making room could evict or move the old value: a chained one is pinned, and a small one copied.
   const Ref pinned = item_->chained ? ref_ : kNoRef;
   std::array<char, kLargestItemChunk> copy;

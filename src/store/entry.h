@@ -44,7 +44,7 @@ class Entry {
   void restore_history(Seconds last_access, bool fetched, unsigned hits, bool in_main);
   void remove();
   // For values over kLargestCopiedValue. The pin must not be destroyed while any Entry is open.
-  bool may_pin() const { return item_->pinned() || shard_.commons().admits_in_flight(item_->value_size()); }
+  bool may_pin() const { return item_->pinned() || shard_.commons().may_send(item_->value_size()); }
   Hold pin();
 
   // These two give kOk, kTooLarge, kNoMemory or kBusy. A failure changes nothing, though the search for room

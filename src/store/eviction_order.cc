@@ -108,8 +108,7 @@ Ref EvictionOrder::choose_victim(Seconds now, uint32_t& effort, uint32_t patienc
       requeue(ref, true);
       continue;
     }
-    const bool dead = item.expiry <= now || slabs_.is_retired(Slabs::slot_of(ref));
-    if (dead || effort >= patience || !spare(ref, item)) return ref;
+    if (is_dead(slabs_, ref, now) || effort >= patience || !spare(ref, item)) return ref;
   }
   return kNoRef;
 }

@@ -42,6 +42,8 @@ class Index {
   size_t pages() const { return buckets_.pages() + overflow_.pages(); }
   std::array<PagedArray<Bucket>*, 2> storage() { return {&buckets_.storage(), &overflow_}; }
 
+  uint64_t hash_of(Ref ref) const { return hasher_(slabs_.at<Item>(ref).key()); }
+
   Ref find(const Key& key) const {
     for (const Bucket* bucket = &home(key.hash); bucket != nullptr; bucket = next(*bucket)) {
       for (uint32_t found = bucket->matches(tag_bits(key.hash)); found != 0; found &= found - 1) {
@@ -106,7 +108,6 @@ class Index {
   Bucket* next(const Bucket& bucket) const {
     return bucket.overflow != 0 ? &overflow_[bucket.overflow - 1] : nullptr;
   }
-  uint64_t hash_of(Ref ref) const { return hasher_(slabs_.at<Item>(ref).key()); }
   Place place_of(uint64_t hash, Ref ref) const;
   void add(Bucket& first, Loose entry);
   void drop_last_overflow(Bucket& first);

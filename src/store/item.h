@@ -1,7 +1,5 @@
 #pragma once
 
-#include <algorithm>
-#include <bit>
 #include <cstdint>
 #include <string_view>
 
@@ -124,27 +122,9 @@ struct Shape {
   explicit Shape(const Item& item) : Shape(item.key_size, item.value_size(), item.has_flags) {}
 };
 
-// Stats group items by size in bands, numbered from 1, since memcached's clients expect at most 63 classes.
-// A band is three neighbouring size classes, or for chained items a power of two.
-using Band = uint8_t;
-inline constexpr size_t kBandCount = 64;
-inline constexpr size_t kClassesPerBand = 3;
-inline constexpr Band kFirstChainedBand = (kSizeClasses.item_classes - 1) / kClassesPerBand + 2;
-
-constexpr Band band_of_class(SizeClass size_class) { return size_class / kClassesPerBand + 1; }
-constexpr Band band_of_size(size_t bytes) {
-  if (bytes <= kLargestItemChunk) return band_of_class(item_class(bytes));
-  const size_t doublings = std::bit_width((bytes - 1) / kLargestItemChunk) - 1;
-  return static_cast<Band>(std::min(kFirstChainedBand + doublings, kBandCount - 1));
-}
-// The largest item in a band, but for the last band, which has no upper end.
-constexpr size_t band_size(Band band) {
-  if (band >= kFirstChainedBand) return kLargestItemChunk << (band - kFirstChainedBand + 1);
-  return chunk_size(
-      static_cast<SizeClass>(std::min<size_t>(band * kClassesPerBand, kSizeClasses.item_classes) - 1));
-}
-inline Band band_of(const Item& item) {
-  return band_of_size(item.header_size() + item.key_size + item.value_size());
+// Expired or flushed.
+inline bool is_dead(const Slabs& slabs, Ref ref, Seconds now) {
+  return slabs.at<Item>(ref).expiry <= now || slabs.is_retired(Slabs::slot_of(ref));
 }
 
 // A block that is a whole page keeps its link with the page's record instead. Records lie close together, so

@@ -20,10 +20,14 @@ struct Commons {
   Commons(const Options& store_options, size_t pages, size_t most_pages)
       : options(store_options), hasher(options.hash_seed), pool(pages, most_pages) {}
 
-  // Whether `bytes` more may be in flight: up to half of the memory, which leaves the rest evictable.
-  bool admits_in_flight(size_t bytes) const {
-    const size_t now = bytes_in_flight;
-    return now == 0 || now + bytes <= pool.limit() * kPageSize / 2;
+  // Values that are arriving may take this much, and so may those being sent, which leaves a quarter of the
+  // memory evictable. One of each is let in whatever its size.
+  bool within_allowance(size_t held, size_t more) const {
+    return held == 0 || held + more <= pool.limit() * kPageSize / 8 * 3;
+  }
+  bool may_send(size_t bytes) const {
+    const size_t all = bytes_in_flight;
+    return within_allowance(all - std::min<size_t>(all, bytes_arriving), bytes);
   }
   // The limit counts what memcached's does, so that the same values are too large for both.
   bool fits(size_t key_size, size_t value_size, uint32_t flags) const {
@@ -39,6 +43,7 @@ struct Commons {
   PagePool pool;
   alignas(kCacheLine) std::atomic<uint64_t> next_cas = 1;  // shards lease runs of numbers
   std::atomic<size_t> bytes_in_flight = 0;                 // of pinned values over kLargestCopiedValue
+  std::atomic<size_t> bytes_arriving = 0;                  // the part of those that Uploads have claimed
 };
 
 // A chained item that is being filled. It is pinned until `finish` or `abandon`.
@@ -54,8 +59,8 @@ struct Draft {
 // valid until the next call that allocates or the end of the lock, since either may evict or move the item; a
 // pinned item stays where it is.
 //
-// shard.cc has the life of an item, shard_space.cc how room is made, and shard_walks.cc the visits to them
-// all.
+// shard.cc has the life of an item, shard_space.cc how room is made, shard_walks.cc the visits to them all,
+// and usage.cc the figures.
 class Shard final : public Hold::Lender {
  public:
   enum class Miss : uint8_t { kAbsent, kExpired, kFlushed };
@@ -63,7 +68,7 @@ class Shard final : public Hold::Lender {
   explicit Shard(Commons& commons);
 
   ParkingLock& mutex() { return lock_; }
-  const Commons& commons() const { return commons_; }
+  Commons& commons() const { return commons_; }
   Item& item(Ref ref) const { return slabs_.at<Item>(ref); }
   ItemView view(Ref ref) const { return {slabs_, item(ref)}; }
 
@@ -135,9 +140,10 @@ class Shard final : public Hold::Lender {
 
   // Visits a few live items, and removes those for which `visit` returns true.
   void walk(Index::Cursor& cursor, const std::function<bool(const ItemView&)>& visit);
-  // Visits every live item in the order of memory. With `consume` it frees each, and leaves the shard
-  // unusable.
-  void visit_all(bool consume, const std::function<void(const ItemView&)>& visit);
+  // Calls `visit` for each page of items, with its address.
+  void for_each_page(const std::function<void(Slot, const char*)>& visit) const;
+  // Visits the live items on a page. With `consume` it frees all, and leaves the shard unusable.
+  void visit_page(Slot slot, bool consume, const std::function<void(const ItemView&)>& visit);
   // Gives a restored item the standing that it had.
   void set_standing(Ref ref, unsigned hits, bool in_main);
 
@@ -147,8 +153,8 @@ class Shard final : public Hold::Lender {
   friend class ShardAudit;
 
   void tick(Seconds now);
-  bool is_dead(Ref ref) const { return item(ref).expiry <= now_ || slabs_.is_retired(Slabs::slot_of(ref)); }
-  uint64_t hash_of(Ref ref) const { return commons_.hasher(item(ref).key()); }
+  bool is_dead(Ref ref) const { return store::is_dead(slabs_, ref, now_); }
+  uint64_t hash_of(Ref ref) const { return index_.hash_of(ref); }
   void describe(Ref ref, Item& described, Band band, const Attributes& attributes);
   void note_expiry(Ref ref);
   void count_in(const Item& counted);

@@ -8,6 +8,7 @@ namespace ringcache::store {
 namespace {
 
 constexpr Slot kPagesLookedAtPerSweep = 256;
+constexpr size_t kBytesFreedPerSweep = 4 * kMiB;
 constexpr int kStepsPerTidy = 2;
 // With nobody waiting for the page, only one that is cheap to empty is compacted.
 constexpr unsigned kTidyFullestPercent = 50;
@@ -200,6 +201,7 @@ size_t Shard::sweep_some() {
     if (page.used == 0 || is_block_class(page.size_class)) continue;
     swept = page.earliest_expiry <= now_ || slabs_.is_retired(sweep_cursor_);
     if (swept) freed = sweep_page(sweep_cursor_);
+    if (page.used != 0 && page.earliest_expiry <= now_) return freed;  // there is more on this page
     earliest_expiry_ = std::min(earliest_expiry_, page.earliest_expiry);
   }
   if (sweep_cursor_ >= slabs_.end_slot()) sweep_cursor_ = kNoSlot;
@@ -223,10 +225,14 @@ size_t Shard::sweep_page(Slot slot) {
       earliest = std::min<Seconds>(earliest, +item(ref).expiry);
     }
   });
-  slabs_.page(slot).earliest_expiry = earliest;
-  effort_ += count + 1;
-  for (size_t i = 0; i < count; ++i) reclaim(dead[i].ref, dead[i].hash);
-  return count;
+  size_t freed = 0;
+  for (size_t bytes = 0; freed < count && bytes < kBytesFreedPerSweep; ++freed) {
+    bytes += item(dead[freed].ref).value_size();
+    reclaim(dead[freed].ref, dead[freed].hash);
+  }
+  slabs_.page(slot).earliest_expiry = freed == count ? earliest : 0;
+  effort_ += freed + 1;
+  return freed;
 }
 
 bool Shard::tidy() {

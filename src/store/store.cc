@@ -69,11 +69,14 @@ bool Store::set_memory_limit(size_t bytes) {
   return true;
 }
 
+// Values that were let in under a higher limit keep the room that they were promised.
+size_t Store::pages_for_values_in_flight() const { return commons_.bytes_in_flight / kPageSize / 3 * 4; }
+
 bool Store::maintain(Seconds now) {
   bool more = false;
   for (size_t i = 0; i < shard_count(); ++i) {
     more |= with_shard(i, now, [&](Shard& shard) {
-      const bool surrendered = commons_.pool.over_limit() && shard.surrender_page();
+      const bool surrendered = commons_.pool.tighten(pages_for_values_in_flight()) && shard.surrender_page();
       return shard.tidy() || surrendered;
     });
   }
@@ -84,10 +87,11 @@ bool Store::maintain(Seconds now) {
 // pages stay, and are tried again in the next round.
 bool Store::shrink(Seconds now) {
   PagePool& pool = commons_.pool;
-  if (!pool.has_memory_to_discard() || pool.over_limit()) return false;
+  if (!pool.has_memory_to_discard()) return false;
   if (pool.discard_some()) return true;
   if (relocating_shard_ == shard_count()) {
     relocating_shard_ = 0;
+    pool.discard_gaps();
     return false;
   }
   if (!with_shard(relocating_shard_, now,
@@ -106,12 +110,26 @@ bool Store::walk(Cursor& cursor, Seconds now, const std::function<bool(const Ite
 }
 
 void Store::visit(size_t shard, Seconds now, const std::function<void(const ItemView&)>& visit) {
-  with_shard(shard, now, [&](Shard& locked) { locked.visit_all(false, visit); });
+  with_shard(shard, now, [&](Shard& locked) {
+    locked.for_each_page([&](Slot slot, const char*) { locked.visit_page(slot, false, visit); });
+  });
 }
 
-void Store::drain(size_t shard, Seconds now, const std::function<void(const ItemView&)>& visit) {
+// In the order of their addresses, so that whole huge pages come free as the drain goes on.
+std::vector<Store::PageOfItems> Store::begin_drain() {
+  std::vector<PageOfItems> pages;
+  for (uint32_t index = 0; index < shard_count(); ++index) {
+    with_shard(index, 0, [&](Shard& shard) {
+      shard.for_each_page([&](Slot slot, const char* address) { pages.push_back({address, index, slot}); });
+    });
+  }
+  std::ranges::sort(pages, {}, &PageOfItems::address);
   commons_.pool.discard_freed_pages();
-  with_shard(shard, now, [&](Shard& locked) { locked.visit_all(true, visit); });
+  return pages;
+}
+
+void Store::drain(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit) {
+  with_shard(page.shard, now, [&](Shard& locked) { locked.visit_page(page.slot, true, visit); });
 }
 
 Usage Store::usage(Seconds now) const {

@@ -62,10 +62,16 @@ class Store {
   // walk is complete.
   bool walk(Cursor& cursor, Seconds now, const std::function<bool(const ItemView&)>& visit);
 
-  // For snapshots, while nothing is served; threads may take a shard each. `drain` returns the memory to the
-  // system as it goes, and leaves the store fit only to be destroyed.
+  // For snapshots, while nothing is served, from any number of threads. Draining each page that `begin_drain`
+  // lists returns the memory to the system as it goes, and leaves the store fit only to be destroyed.
+  struct PageOfItems {
+    const char* address;
+    uint32_t shard;
+    Slot slot;
+  };
   void visit(size_t shard, Seconds now, const std::function<void(const ItemView&)>& visit);
-  void drain(size_t shard, Seconds now, const std::function<void(const ItemView&)>& visit);
+  std::vector<PageOfItems> begin_drain();
+  void drain(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit);
   // No number from here on has been given out. Set it only before the first number is.
   uint64_t next_cas() const { return commons_.next_cas; }
   void set_next_cas(uint64_t cas) { commons_.next_cas = cas; }
@@ -84,6 +90,7 @@ class Store {
   Store(const Options& options, size_t shards);
   template <typename Action>
   auto with_shard(size_t index, Seconds now, const Action& action) const;
+  size_t pages_for_values_in_flight() const;
   bool shrink(Seconds now);
 
   size_t shard_mask_;

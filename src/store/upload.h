@@ -15,13 +15,16 @@ class Upload {
   Upload& operator=(const Upload&) = delete;
   ~Upload() { drop(); }
 
-  bool begun() const { return draft_.item != kNoRef; }
   size_t size() const { return size_; }
 
-  // kOk, kTooLarge, kNoMemory or kBusy.
+  // kOk, kTooLarge, kNoMemory or kBusy. Drop it before another try.
   Status begin(Shard& shard, Seconds now, std::string_view key, uint32_t flags, size_t size) {
     if (!shard.commons().fits(key.size(), size, flags)) return Status::kTooLarge;
-    if (!shard.commons().admits_in_flight(size)) return Status::kBusy;
+    Commons& commons = shard.commons();
+    size_t arriving = commons.bytes_arriving;
+    do {
+      if (!commons.within_allowance(arriving, size)) return Status::kBusy;
+    } while (!commons.bytes_arriving.compare_exchange_weak(arriving, arriving + size));
     shard_ = &shard;
     size_ = size;
     const std::lock_guard guard(shard.mutex());
@@ -40,9 +43,11 @@ class Upload {
   }
 
   void drop() {
-    if (!begun()) return;
-    const std::lock_guard guard(shard_->mutex());
-    shard_->abandon(draft_);
+    if (shard_ == nullptr) return;
+    Shard& shard = *std::exchange(shard_, nullptr);
+    const std::lock_guard guard(shard.mutex());
+    if (draft_.item != kNoRef) shard.abandon(draft_);
+    shard.commons().bytes_arriving -= size_;
   }
 
  private:

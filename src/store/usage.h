@@ -3,7 +3,7 @@
 #include <array>
 #include <cstdint>
 
-#include "store/item.h"
+#include "store/bands.h"
 
 namespace ringcache::store {
 

@@ -151,8 +151,9 @@ TEST_CASE("shrinking keeps the hot items and a pinned value, and growing makes r
   CHECK(cache.pass("cold", 20'000) == 20'000);
 }
 
-TEST_CASE("values in flight may take half of the memory, and then must wait") {
-  const Cache cache({.memory_limit = 4 * kMiB});
+TEST_CASE("arriving values have an allowance, and hold up no reader") {
+  const Cache cache({.memory_limit = 6 * kMiB});
+  cache.fill("large", 1, 1'000'000);
   std::array<Upload, 3> uploads;
   const auto begin = [&](Upload& upload) {
     return upload.begin(cache.store.shard_of(0), cache.now, "key", 0, 1'000'000);
@@ -160,8 +161,36 @@ TEST_CASE("values in flight may take half of the memory, and then must wait") {
   CHECK(begin(uploads[0]) == Status::kOk);
   CHECK(begin(uploads[1]) == Status::kOk);
   CHECK(begin(uploads[2]) == Status::kBusy);
+  CHECK(cache.open("large0").may_pin());
   uploads[0].drop();
   CHECK(begin(uploads[2]) == Status::kOk);
+}
+
+TEST_CASE("values that are arriving when the limit drops still get their room") {
+  Cache cache({.memory_limit = 32 * kMiB});
+  const std::string value(1'000'000, 'v');
+  std::array<Upload, 10> uploads;
+  for (Upload& upload : uploads)
+    REQUIRE(upload.begin(cache.store.shard_of(0), cache.now, "key", 0, value.size()) == Status::kOk);
+  REQUIRE(cache.store.set_memory_limit(4 * kMiB));
+  cache.settle();
+  uint64_t effort = 0;
+  for (Upload& upload : uploads) {
+    std::string_view bytes = value;
+    CHECK(upload.fill(bytes, effort) == Status::kOk);
+  }
+  for (Upload& upload : uploads) upload.drop();
+  cache.settle();
+  cache.fill("key", 20, value.size());
+  CHECK(cache.usage().total.chunk_bytes < 4 * kMiB);
+}
+
+TEST_CASE("an append that cannot fit evicts nothing") {
+  const Cache cache({.memory_limit = 2 * kMiB});
+  cache.fill("small", 50, 100);
+  cache.fill("large", 1, 1'040'000);
+  CHECK(cache.write("large0", "v", {.mode = Write::Mode::kAppend}) == Status::kNoMemory);
+  CHECK(cache.usage().total.items == 51);
 }
 
 TEST_CASE("a terabyte can be addressed, and costs nothing until it is used") {

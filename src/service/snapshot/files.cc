@@ -73,7 +73,7 @@ void FileSource::release(uint64_t offset, uint64_t size) const {
   ::fallocate(file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, size);
 }
 
-// The path is made absolute because a daemon leaves its working directory.
+// The path is made absolute so that it has a folder, and so that the log names it in full.
 Files::Files(const std::string& path)
     : path_(std::filesystem::absolute(path)),
       folder_(std::filesystem::path(path_).parent_path()),

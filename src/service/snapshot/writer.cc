@@ -16,7 +16,7 @@ struct Job {
   Parallel& parallel;
   const uint64_t file_id;
   const int64_t wall_offset;
-  std::atomic<size_t> next_shard = 0;
+  std::atomic<size_t> next_part = 0;  // a shard, or in a drain a run of pages
   std::atomic<uint64_t> end = kAlignment;
   std::atomic<uint64_t> items = 0;
 
@@ -97,11 +97,19 @@ Header write_snapshot(store::Store& store, Memory memory, const Clock& clock, co
                 .next_cas = store.next_cas(),
                 .memory_limit = store.memory_limit(),
                 .flush_at = job.unix_time(store.pending_flush(now))};
+  constexpr size_t kPagesPerPart = 16;
+  const auto pages =
+      memory == Memory::kDrain ? store.begin_drain() : std::vector<store::Store::PageOfItems>();
   parallel.run([&] {
     BlockWriter blocks(job);
     const auto add = [&](const store::ItemView& item) { blocks.add(item); };
-    for (size_t shard = job.next_shard++; shard < store.shard_count(); shard = job.next_shard++) {
-      memory == Memory::kDrain ? store.drain(shard, now, add) : store.visit(shard, now, add);
+    if (memory == Memory::kDrain) {
+      for (size_t first = 0; (first = job.next_part++ * kPagesPerPart) < pages.size();) {
+        for (size_t i = first; i < std::min(first + kPagesPerPart, pages.size()); ++i)
+          store.drain(pages[i], now, add);
+      }
+    } else {
+      for (size_t shard = 0; (shard = job.next_part++) < store.shard_count();) store.visit(shard, now, add);
     }
     blocks.flush();
   });

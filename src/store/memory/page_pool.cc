@@ -11,6 +11,7 @@ namespace ringcache::store {
 namespace {
 
 constexpr size_t kPagesPerHugePage = Mapping::kHugePage / kPageSize;
+constexpr size_t kPagesPerDiscard = 4 * kPagesPerHugePage;
 constexpr size_t kMostPagesAhead = 16 * kPagesPerHugePage;
 
 }  // namespace
@@ -19,7 +20,9 @@ PagePool::PagePool(size_t limit, size_t capacity)
     : memory_(capacity * kPageSize, Mapping::Pages::kHuge),
       used_bits_(capacity / 64 + 1),
       limit_(limit),
-      quota_(limit) {}
+      quota_(limit) {
+  advise_page_sizes();
+}
 
 PagePool::~PagePool() { unpoison(memory_.data(), touched_ * kPageSize); }
 
@@ -52,22 +55,46 @@ void PagePool::unclaim(PageId page) {
 }
 
 void PagePool::give_back(PageId page) {
-  if (discarding_) memory_.discard(page * kPageSize, kPageSize);
-  const std::lock_guard guard(lock_);
-  unclaim(page);
+  std::vector<PageId> batch;
+  {
+    const std::lock_guard guard(lock_);
+    unclaim(page);
+    if (!discarding_) return;
+    to_discard_.push_back(page);
+    if (to_discard_.size() >= kPagesPerDiscard) batch.swap(to_discard_);
+  }
+  discard_runs(batch);
+}
+
+// A call for each page would split every huge page, and interrupt the other processors each time.
+void PagePool::discard_runs(std::vector<PageId>& pages) const {
+  std::ranges::sort(pages);
+  for (size_t first = 0, end = 0; first < pages.size(); first = end) {
+    while (end < pages.size() && pages[end] - pages[first] == end - first) ++end;
+    memory_.discard(pages[first] * kPageSize, (end - first) * kPageSize);
+  }
+}
+
+// A huge page that straddles the limit would make more resident than the limit allows.
+void PagePool::advise_page_sizes() {
+  const size_t whole = limit_ / kPagesPerHugePage * Mapping::kHugePage;
+  memory_.advise(0, whole, Mapping::Pages::kHuge);
+  memory_.advise(whole, memory_.size() - whole, Mapping::Pages::kSmall);
 }
 
 void PagePool::set_limit(size_t limit) {
   const std::lock_guard guard(lock_);
   limit_ = limit;
-  quota_ = std::max<size_t>(limit, used_);
+  quota_ = std::max<size_t>(limit, quota_);
+  advise_page_sizes();
 }
 
-bool PagePool::over_limit() {
+bool PagePool::tighten(size_t floor) {
   if (quota_ == limit_) return false;
   const std::lock_guard guard(lock_);
-  quota_ = std::max<size_t>(limit_, used_);
-  return quota_ > limit_;
+  const size_t goal = std::clamp<size_t>(floor, limit_, quota_);
+  quota_ = std::max<size_t>(goal, used_);
+  return used_ > goal;
 }
 
 PageId PagePool::relocate(PageId page) {
@@ -97,6 +124,17 @@ bool PagePool::discard_some() {
   touched_ = first;
   reach_ = std::min(reach_, first);
   return true;
+}
+
+void PagePool::discard_gaps() {
+  for (size_t end = touched_ / kPagesPerHugePage * kPagesPerHugePage; end != 0; end -= kPagesPerHugePage) {
+    const size_t first = end - kPagesPerHugePage;
+    const std::lock_guard guard(lock_);
+    if (first < limit_) return;
+    const bool is_free =
+        std::all_of(&used_bits_[first / 64], &used_bits_[end / 64], [](uint64_t word) { return word == 0; });
+    if (is_free) memory_.discard(first * kPageSize, Mapping::kHugePage);
+  }
 }
 
 // The lead is in proportion to what is in use, so a cache that holds little stays small.

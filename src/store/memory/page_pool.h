@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <vector>
 
 #include "base/mapping.h"
 #include "base/parking_lock.h"
@@ -32,28 +33,34 @@ class PagePool {
   void give_back(PageId page);
 
   // A higher limit holds at once. A lower one is reached in steps, so that no request pays for it: the owners
-  // give pages back while `over_limit`, then `relocate` theirs, and `discard_some` returns the memory.
+  // give pages back while `tighten` asks for that, then `relocate` theirs, and `discard_some` returns the
+  // memory.
   void set_limit(size_t limit);
-  // Also withdraws from use the pages that were given back since the last call.
-  bool over_limit();
-  bool has_memory_to_discard() const { return touched_ > limit_; }
+  // Withdraws free pages from use, down to the limit or to `floor`. True if more are in use than that.
+  bool tighten(size_t floor);
+  bool has_memory_to_discard() const { return quota_ == limit_ && touched_ > limit_; }
   // If `page` lies beyond the limit, copies it to one within, and returns where it is now.
   PageId relocate(PageId page);
   // Returns up to a huge page of free memory beyond the limit to the system. False if it found none.
   bool discard_some();
+  // Returns the free huge pages beyond the limit that `discard_some` cannot reach, for one in use above them.
+  void discard_gaps();
 
   // The listener is called, with locks held, when the pages in use reach into another huge page.
   void set_growth_listener(std::function<void()> on_growth) { on_growth_ = std::move(on_growth); }
   // Makes one huge page resident a little ahead of those in use. False if none is due.
   bool warm();
 
-  // From now on a page that is given back also goes back to the system.
+  // From now on pages that are given back go back to the system, some megabytes at a time, and none is taken
+  // again.
   void discard_freed_pages() { discarding_ = true; }
 
  private:
   std::optional<PageId> take_locked();
   PageId claim_lowest();
   void unclaim(PageId page);
+  void advise_page_sizes();
+  void discard_runs(std::vector<PageId>& pages) const;
   bool is_used(size_t page) const { return (used_bits_[page / 64] >> (page % 64) & 1) != 0; }
 
   Mapping memory_;
@@ -64,10 +71,11 @@ class PagePool {
   alignas(kCacheLine) ParkingLock lock_;
   Relaxed<size_t> quota_;  // how many may be in use: the limit, or on its way down to it
   Relaxed<size_t> used_;
-  Relaxed<size_t> touched_;  // no page from here on is resident
+  Relaxed<size_t> touched_;  // no huge page that starts here or later is resident
   size_t reach_ = 0;         // no page from here on has been given out since it was last discarded
   size_t first_open_word_ = 0;
   std::function<void()> on_growth_;
+  std::vector<PageId> to_discard_;
 };
 
 }  // namespace ringcache::store

@@ -13,7 +13,6 @@ class PageTable {
  public:
   PageTable(PagePool& pool, size_t capacity) : base_(pool.address(0)), pages_(capacity), pool_(pool) {}
 
-  size_t capacity() const { return pages_.capacity(); }
   char* address(size_t slot) const { return base_ + size_t{pages_[slot]} * kPageSize; }
 
   // False if the pool has no page.

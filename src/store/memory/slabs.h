@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 
@@ -45,7 +46,8 @@ class Slabs {
     uint32_t used_chunks = 0;
   };
 
-  explicit Slabs(PagePool& pool) : table_(pool, kMostPages), pages_(kMostPages) {}
+  explicit Slabs(PagePool& pool)
+      : table_(pool, kMostPages), pages_(std::min(kMostPages, pool.capacity() + 1)) {}
 
   static Slot slot_of(Ref ref) { return ref >> kOffsetBits; }
   // Any value of `ref` gives an address, if not one that may be read.
@@ -56,6 +58,7 @@ class Slabs {
   T& at(Ref ref) const {
     return *reinterpret_cast<T*>(address(ref));
   }
+  const char* page_address(Slot slot) const { return table_.address(slot); }
   Page& page(Slot slot) const { return pages_[slot]; }
   Page& page_of(Ref ref) const { return pages_[slot_of(ref)]; }
   // One past the highest slot ever used.

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cstdint>
+
+#include "store/item.h"
+
+namespace ringcache::store {
+
+// Stats group items by size in bands, numbered from 1, since memcached's clients expect at most 63 classes.
+// A band is three neighbouring size classes, or for chained items a power of two.
+using Band = uint8_t;
+inline constexpr size_t kBandCount = 64;
+inline constexpr size_t kClassesPerBand = 3;
+inline constexpr Band kFirstChainedBand = (kSizeClasses.item_classes - 1) / kClassesPerBand + 2;
+
+constexpr Band band_of_class(SizeClass size_class) { return size_class / kClassesPerBand + 1; }
+constexpr Band band_of_size(size_t bytes) {
+  if (bytes <= kLargestItemChunk) return band_of_class(item_class(bytes));
+  const size_t doublings = std::bit_width((bytes - 1) / kLargestItemChunk) - 1;
+  return static_cast<Band>(std::min(kFirstChainedBand + doublings, kBandCount - 1));
+}
+// The largest item in a band, but for the last band, which has no upper end.
+constexpr size_t band_size(Band band) {
+  if (band >= kFirstChainedBand) return kLargestItemChunk << (band - kFirstChainedBand + 1);
+  return chunk_size(
+      static_cast<SizeClass>(std::min<size_t>(band * kClassesPerBand, kSizeClasses.item_classes) - 1));
+}
+inline Band band_of(const Item& item) {
+  return band_of_size(item.header_size() + item.key_size + item.value_size());
+}
+
+}  // namespace ringcache::store

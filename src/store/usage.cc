@@ -1,0 +1,60 @@
+#include "store/usage.h"
+
+#include "store/shard.h"
+
+namespace ringcache::store {
+
+void BandUsage::add(const BandUsage& other) {
+  items += other.items;
+  payload_bytes += other.payload_bytes;
+  used_bytes += other.used_bytes;
+  chunk_bytes += other.chunk_bytes;
+  stored += other.stored;
+  evicted += other.evicted;
+  evicted_unfetched += other.evicted_unfetched;
+  evicted_with_expiry += other.evicted_with_expiry;
+  reclaimed += other.reclaimed;
+  expired_unfetched += other.expired_unfetched;
+  out_of_memory += other.out_of_memory;
+  evicted_idle_seconds = std::max(evicted_idle_seconds, other.evicted_idle_seconds);
+}
+
+void Shard::add_usage(Usage& usage) const {
+  BandUsage total;
+  for (size_t band = 0; band < kBandCount; ++band) {
+    usage.bands[band].add(bands_[band]);
+    total.add(bands_[band]);
+  }
+  usage.total.add(total);
+
+  size_t in_used_chunks = 0;
+  size_t in_all_chunks = 0;
+  for (SizeClass size_class = 0; size_class < kClassCount; ++size_class) {
+    const Slabs::ClassUse& use = slabs_.use(size_class);
+    const size_t chunks = use.pages * chunks_per_page(size_class);
+    in_used_chunks += use.used_chunks * chunk_size(size_class);
+    in_all_chunks += chunks * chunk_size(size_class);
+    if (is_block_class(size_class)) continue;
+    BandPages& pages = usage.band_pages[band_of_class(size_class)];
+    pages.pages += use.pages;
+    pages.chunks += chunks;
+    pages.used_chunks += use.used_chunks;
+  }
+  MemoryUsage& memory = usage.memory;
+  memory.payload += total.payload_bytes;
+  memory.headers += total.used_bytes - total.payload_bytes;
+  memory.rounding += total.chunk_bytes - total.used_bytes + slabs_.page_count() * kPageSize - in_all_chunks;
+  memory.detached += in_used_chunks - total.chunk_bytes;
+  memory.free_chunks += in_all_chunks - in_used_chunks;
+  memory.index += index_.pages() * kPageSize;
+  memory.ghosts += order_.ghosts().pages() * kPageSize;
+
+  for (const EvictionOrder::Queue& queue : order_.queues()) {
+    if (queue.oldest == kNoRef) continue;
+    usage.oldest_idle_seconds =
+        std::max<uint64_t>(usage.oldest_idle_seconds, now_ - item(queue.oldest).last_access);
+  }
+  usage.pages_compacted += pages_compacted_;
+}
+
+}  // namespace ringcache::store
