@@ -50,7 +50,7 @@ void Connection::on_event(Event::Kind kind) {
   } else if (kind == Event::Kind::kEndOfInput) {
     input_ended_ = true;
   } else {
-    // What was received before the failure is still served, as it would have been a moment earlier.
+    // What was received before the failure still gets one turn, as it would have a moment earlier.
     input_ended_ = failed_ = true;
   }
 }

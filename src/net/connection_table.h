@@ -27,6 +27,7 @@ class ConnectionTable {
     bool holds_value = false;  // when it was last reviewed as a holder
     bool has_turn = false;     // it is in the worker's list of turns
     bool is_waiting = false;
+    bool is_retried = false;  // so if it waits again, it keeps its place
   };
 
   Slot& operator[](SlotId id) { return *slots_[id]; }

@@ -1,5 +1,6 @@
 #include "net/warden.h"
 
+#include <algorithm>
 #include <cstdlib>
 
 namespace ringcache::net {
@@ -11,6 +12,8 @@ constexpr Millis kIdleCheckInterval = 1000;
 constexpr Millis kStallUnderPressure = 500;
 // Smaller changes stay with the worker, so that requests share no counter.
 constexpr int64_t kWorthPublishing = 32 * kKiB;
+// One round of replies, in buffers rounded up to powers of two.
+constexpr size_t kLeastMargin = 1 * kMiB;
 constexpr size_t kMuchToHold = 8 * kKiB;
 
 // Over the budget, the most to blame go first. One that is being served soon gives its buffers back by
@@ -61,7 +64,8 @@ int64_t Warden::publish_buffer_bytes() {
 // It starts short of the budget, since every worker may take in a ring of input before its next patrol. A
 // worker within its own share leaves the closing to the others.
 void Warden::enforce_budget() {
-  const auto ceiling = static_cast<int64_t>(commons_.limits.buffer_budget / 8 * 7);
+  const size_t budget = commons_.limits.buffer_budget;
+  const auto ceiling = static_cast<int64_t>(budget - std::clamp(kLeastMargin, budget / 8, budget / 2));
   const auto is_over = [&] {
     return publish_buffer_bytes() > ceiling && bench_.buffers.bytes_out() > ceiling / commons_.limits.workers;
   };

@@ -156,10 +156,11 @@ bool Worker::admit(Arrival& arrival) {
 // The newest first: under pressure, those that have waited longest are the likeliest to stall once let in.
 void Worker::retry_waiting() {
   next_retry_ = now_ + kNewsRetryInterval;
-  for (auto id = waiting_.rbegin(); id != waiting_.rend(); ++id) {
-    ConnectionTable::Slot& slot = table_[*id];
+  for (const SlotId id : waiting_) {
+    ConnectionTable::Slot& slot = table_[id];
     slot.is_waiting = false;
-    if (slot.connection && slot.connection->state() == State::kWaiting) give_turn(*id);
+    slot.is_retried = slot.connection && slot.connection->state() == State::kWaiting;
+    if (slot.is_retried) give_turn(id);
   }
   waiting_.clear();
 }
@@ -254,12 +255,14 @@ void Worker::follow(SlotId id) {
     commons_.memory_wanted_at = now_;
     next_retry_ = std::min(next_retry_, now_ + kMemoryRetryInterval);
   }
+  const bool was_retried = std::exchange(slot.is_retried, false);
   switch (connection.state()) {
     case State::kClosed: return close(id, nullptr);
     case State::kReady: give_turn(id); break;
     case State::kSending: senders_.push_back(id); break;
     case State::kWaiting:
-      if (!std::exchange(slot.is_waiting, true)) waiting_.push_back(id);
+      if (!std::exchange(slot.is_waiting, true))
+        was_retried ? waiting_.push_back(id) : waiting_.push_front(id);
       break;
     case State::kReading:
     case State::kBlocked: break;

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <chrono>
+#include <deque>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -69,7 +70,7 @@ class Worker {
   std::vector<SlotId> next_turns_;
   std::vector<SlotId> turns_;
   std::vector<SlotId> senders_;
-  std::vector<SlotId> waiting_;
+  std::deque<SlotId> waiting_;
   std::vector<Send> sends_;
   std::vector<uint32_t> following_event_;  // links each connection's kReceived events
   std::vector<std::string_view> received_;

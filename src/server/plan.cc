@@ -34,6 +34,18 @@ uint64_t random_seed() {
 
 size_t physical_memory() { return static_cast<size_t>(::sysconf(_SC_PHYS_PAGES) * ::sysconf(_SC_PAGESIZE)); }
 
+// Growing takes only address space until it happens, but under `ulimit -v` or strict overcommit that is short
+// too.
+size_t room_to_grow(const Log& log) {
+  try {
+    const Mapping trial(physical_memory() + physical_memory() / 2);
+    return physical_memory();
+  } catch (const std::system_error&) {
+    log.info("address space is limited, so the memory limit cannot be raised without a restart");
+    return 0;
+  }
+}
+
 uint8_t label_for(config::Protocol protocol) {
   using Framing = protocol::Parser::Framing;
   const Framing fixed = protocol == config::Protocol::kBinary ? Framing::kBinary : Framing::kLines;
@@ -111,7 +123,7 @@ store::Options store_options(const Settings& settings, size_t workers, const Log
   }
   return {
       .memory_limit = settings.memory_limit,
-      .most_memory = physical_memory(),
+      .most_memory = room_to_grow(log),
       .max_item_size = settings.max_item_size,
       .workers = static_cast<unsigned>(workers),
       .policy = settings.eviction == config::Eviction::kLru ? store::Policy::kLru : store::Policy::kS3Fifo,

@@ -2,8 +2,10 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <csignal>
 #include <stdexcept>
+#include <system_error>
 
 #include "config/config.h"
 #include "process/cpus.h"
@@ -61,6 +63,7 @@ Server::Server(const Settings& settings, Privileged& privileged, const Clock& cl
       log_(log),
       settings_(settings),
       certificates_loaded_at_(clock.now()),
+      snapshot_(settings, clock, log),
       store_(store_options(settings, privileged.limits.workers, log)),
       net_(privileged.limits, clock, log),
       counters_(privileged.limits.workers),
@@ -73,7 +76,6 @@ Server::Server(const Settings& settings, Privileged& privileged, const Clock& cl
           [this](size_t worker, net::Arrival& arrival) { return workers_[worker]->offer(arrival); },
           "ERROR Too many open connections\r\n"),
       crew_(log, [this] { request_shutdown(); }) {
-  if (!settings.snapshot_file.empty()) snapshot_.emplace(settings, clock, log);
   net_.max_connections = connection_limit(settings, net_.limits, log);
   net_.idle_timeout = settings.idle_timeout;
   crew_.hire("housekeeper", [this] { housekeeper_.run(); }, [this] { housekeeper_.stop(); });
@@ -99,12 +101,21 @@ void Server::make_workers() {
 }
 
 void Server::start(const OnProgress& on_progress) {
-  if (snapshot_) snapshot_->load(store_, workers_.size(), on_progress);
+  snapshot_.load(store_, snapshot_threads(), on_progress);
   announce();
-  if (!privileged_.metrics_endpoints.empty()) {
-    metrics_.emplace(std::move(privileged_.metrics_endpoints), admin_.stats(), log_);
-  }
   crew_.start();
+  if (privileged_.metrics_endpoints.empty()) return;
+  // Only now may /healthz answer. The snapshot is used up, so a failure must not end the server.
+  try {
+    metrics_.emplace(std::move(privileged_.metrics_endpoints), admin_.stats(), log_);
+  } catch (const std::system_error& error) {
+    log_.error("the metrics port is not served: {}", error.what());
+  }
+}
+
+// Each of them buffers a whole item, on top of the memory limit.
+unsigned Server::snapshot_threads() const {
+  return std::clamp<size_t>(32 * kMiB / store_.options().max_item_size, 1, net_.limits.workers);
 }
 
 void Server::announce() const {
@@ -129,7 +140,7 @@ bool Server::stop(const OnProgress& on_progress) {
   // While the snapshot is written, clients are refused at once rather than left waiting.
   for (net::Endpoint& endpoint : privileged_.endpoints) endpoint.socket.reset();
   if (crew_.has_failed()) return false;
-  return !snapshot_ || snapshot_->save(store_, net_.limits.workers, on_progress);
+  return snapshot_.save(store_, snapshot_threads(), on_progress);
 }
 
 void Server::reload(const Settings& wanted) {
@@ -147,8 +158,7 @@ void Server::reload(const Settings& wanted) {
                     after.evictions ? "" : ", and without evictions no less than is in use"));
   }
   if (privileged_.tls) {
-    privileged_.tls->reload(tls_options(after));
-    certificates_loaded_at_ = clock_.now();
+    load_certificates(after);
     log_.info("reloaded the certificates");
   }
   if (!after.auth_file.empty()) {
@@ -198,12 +208,16 @@ bool Server::set_memory_limit(size_t bytes) {
 std::string Server::refresh_certificates() {
   if (!privileged_.tls) return "TLS is not enabled";
   try {
-    privileged_.tls->reload(tls_options(configured()));
+    load_certificates(configured());
   } catch (const std::runtime_error& error) {
     return error.what();
   }
-  certificates_loaded_at_ = clock_.now();
   return {};
+}
+
+void Server::load_certificates(const Settings& settings) {
+  privileged_.tls->reload(tls_options(settings));
+  certificates_loaded_at_ = clock_.now();
 }
 
 }  // namespace ringcache::server

@@ -53,6 +53,8 @@ class Server final : public service::Control {
  private:
   void make_workers();
   void announce() const;
+  unsigned snapshot_threads() const;
+  void load_certificates(const config::Settings& settings);
   config::Settings configured() const;
 
   Privileged& privileged_;
@@ -63,7 +65,7 @@ class Server final : public service::Control {
   std::atomic<Seconds> certificates_loaded_at_;
   std::string_view io_backend_;
 
-  std::optional<service::Snapshot> snapshot_;
+  service::Snapshot snapshot_;
   store::Store store_;
   net::Commons net_;
   std::vector<service::Counters> counters_;

@@ -14,6 +14,7 @@ class Batch {
  public:
   // More would push the first items out of the nearest cache before their turn.
   static constexpr size_t kSize = 50;
+  static_assert(kSize <= store::Store::kMostPrefetched);
 
   struct Element {
     protocol::Request request;

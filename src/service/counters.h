@@ -4,7 +4,7 @@
 
 #include "base/mapping.h"
 #include "base/relaxed.h"
-#include "store/item.h"
+#include "store/bands.h"
 
 namespace ringcache::service {
 

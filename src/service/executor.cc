@@ -13,6 +13,8 @@ using protocol::StoreMode;
 using store::Entry;
 using store::Status;
 
+constexpr size_t kCopiedBytesPerRequest = 1024;
+
 Outcome to_outcome(Status status) {
   switch (status) {
     case Status::kOk: return Outcome::kOk;
@@ -93,6 +95,8 @@ bool Executor::write(const Call& call, const store::Value& value) {
   Entry entry = open(call);
   const Status status = store::write(entry, how, value);
   effort_ += entry.effort();
+  // An append copies the old value too.
+  if (status == Status::kOk) effort_ += (entry->value_size() - value.size()) / kCopiedBytesPerRequest;
   if (status == Status::kBusy) return false;
   count_write(call, status,
               entry ? band_of(entry.item())
@@ -199,7 +203,7 @@ KeyEvent Executor::describe_event(KeyEvent::Kind kind, const Call& call, const E
 
 void Executor::observe(KeyEvent event, Status status) {
   event.status = status;
-  observers_.note(worker_, event);
+  observers_.note(event);
 }
 
 }  // namespace ringcache::service

@@ -5,7 +5,8 @@
 namespace ringcache::service {
 namespace {
 
-// It rests between bursts, so that a worker that shares its core or wants its lock never waits for long.
+// It rests between bursts, each of whole rounds over the shards, to let a worker in that shares its core or
+// wants its lock.
 constexpr std::chrono::microseconds kBurst(200);
 constexpr std::chrono::microseconds kRest(100);
 

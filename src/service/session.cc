@@ -13,6 +13,10 @@ using Phase = protocol::Parser::Phase;
 // What other work costs, in requests.
 constexpr size_t kValueBytesPerRequest = 256;
 constexpr int64_t kWorkOfAdmin = 128;
+// For memory, in seconds. Two values that each hold some can be waiting for each other, so those give up
+// sooner.
+constexpr Seconds kLongestWait = 30;
+constexpr Seconds kLongestWaitWithValue = 2;
 constexpr size_t kMostInputOfStranger = 4 * kKiB;
 
 }  // namespace
@@ -78,14 +82,37 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
     }
     turn.work_left -=
         static_cast<int64_t>(1 + request.value.size() / kValueBytesPerRequest) + desk_.executor.take_effort();
+    if (step == Step::kWait) step = wait_or_give_up(element, turn.replies);
     if (step == Step::kClose) return Progress::kFinished;
     if (step == Step::kWait) {
-      ++desk_.counters.memory_waits;
       Batch::take_back(element, parser_, input);
       return Progress::kNeedsMemory;
     }
+    waiting_since_ = 0;
   }
   return std::nullopt;
+}
+
+Session::Step Session::wait_or_give_up(const Batch::Element& element, ReplyBuffer& replies) {
+  const Seconds now = desk_.executor.now();
+  if (waiting_since_ == 0) waiting_since_ = now;
+  if (now - waiting_since_ <= (incoming_ ? kLongestWaitWithValue : kLongestWait)) {
+    ++desk_.counters.memory_waits;
+    return Step::kWait;
+  }
+  if (incoming_) return settle_value(store::Status::kNoMemory, replies);
+  // A read has no way to say that memory is short.
+  if (element.request.op != Op::kStore) return Step::kClose;
+  desk_.executor.refuse({element.request, element.hash, fd_, replies}, store::Status::kNoMemory);
+  return Step::kNext;
+}
+
+void Session::run_admin(const Request& request) {
+  outgoing_ = std::make_unique<Outgoing>();
+  Admin::Reply& reply = outgoing_->reply = desk_.admin.run(request, desk_.worker, fd_, desk_.executor.now());
+  if (reply.stream && request.op == Op::kCommand && !streams_commands_) {
+    reply = {.bytes = "SERVER_ERROR this command is not available over UDP\r\n"};
+  }
 }
 
 Session::Step Session::run_unusual(const Batch::Element& element, net::Turn& turn) {
@@ -103,8 +130,7 @@ Session::Step Session::run_unusual(const Batch::Element& element, net::Turn& tur
     case Op::kFlush:
     case Op::kCommand:
       turn.work_left -= kWorkOfAdmin;
-      outgoing_ = std::make_unique<Outgoing>();
-      outgoing_->reply = desk_.admin.run(request, desk_.worker, fd_, desk_.executor.now());
+      run_admin(request);
       return Step::kNext;
     case Op::kAbort: return Step::kClose;
     default:

@@ -17,6 +17,8 @@ class Session final : public net::Session {
 
   net::Progress serve(std::string_view& input, net::Turn& turn) override;
   Reading reading() const override;
+  // For a datagram, which is answered in one go and could only do part of a streamed command.
+  void refuse_streamed_commands() { streams_commands_ = false; }
 
  private:
   enum class Step {
@@ -44,6 +46,8 @@ class Session final : public net::Session {
 
   std::optional<net::Progress> run_batch(std::span<const Batch::Element> batch, std::string_view& input,
                                          net::Turn& turn);
+  Step wait_or_give_up(const Batch::Element& element, ReplyBuffer& replies);
+  void run_admin(const protocol::Request& request);
   Step run_unusual(const Batch::Element& element, net::Turn& turn);
   Step authenticate(const protocol::Request& request, ReplyBuffer& replies);
   Step run_sasl(const protocol::Request& request, ReplyBuffer& replies);
@@ -59,6 +63,8 @@ class Session final : public net::Session {
   Desk& desk_;
   int fd_;
   protocol::Parser parser_;
+  Seconds waiting_since_ = 0;  // for memory, with one and the same request
+  bool streams_commands_ = true;
   std::unique_ptr<Gate> gate_;  // until the client has authenticated
   std::unique_ptr<Incoming> incoming_;
   std::unique_ptr<Outgoing> outgoing_;

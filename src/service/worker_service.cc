@@ -60,6 +60,7 @@ void WorkerService::serve_datagram(int fd, uint8_t endpoint_label, std::string_v
 
 std::string WorkerService::answer_datagram(int fd, Framing framing, std::string_view requests) {
   Session session(desk_, fd, framing);
+  session.refuse_streamed_commands();
   net::Turn turn{datagram_replies_, kMostDatagramWork};
   std::string reply;
   for (;;) {

@@ -17,32 +17,33 @@ TEST_CASE("no flags give the defaults") {
 }
 
 TEST_CASE("memcached's letters and long names set the same things") {
-  const Settings expected{.port = 1,
-                          .udp_port = 2,
-                          .listen = {{"h"}},
-                          .unix_socket = "s",
-                          .unix_mask = 0660,
-                          .backlog = 3,
-                          .max_connections = 4,
-                          .protocol = Protocol::kAscii,
-                          .threads = 5,
-                          .requests_per_turn = 6,
-                          .memory_limit = 200 * kMiB,
-                          .max_item_size = 5 * kMiB,
-                          .evictions = false,
-                          .cas = false,
-                          .lock_memory = true,
-                          .flush_all = false,
-                          .dumping = false,
-                          .watch = false,
-                          .shutdown_command = true,
-                          .prefix_delimiter = "/",
-                          .user = "u",
-                          .daemon = true,
-                          .pid_file = "p",
-                          .core_dumps = true,
-                          .verbosity = 2,
-                          .snapshot_file = "/e"};
+  Settings expected;
+  expected.port = 1;
+  expected.udp_port = 2;
+  expected.listen = {{"h"}};
+  expected.unix_socket = "s";
+  expected.unix_mask = 0660;
+  expected.backlog = 3;
+  expected.max_connections = 4;
+  expected.protocol = Protocol::kAscii;
+  expected.threads = 5;
+  expected.requests_per_turn = 6;
+  expected.memory_limit = 200 * kMiB;
+  expected.max_item_size = 5 * kMiB;
+  expected.evictions = false;
+  expected.cas = false;
+  expected.lock_memory = true;
+  expected.flush_all = false;
+  expected.dumping = false;
+  expected.watch = false;
+  expected.shutdown_command = true;
+  expected.prefix_delimiter = "/";
+  expected.user = "u";
+  expected.daemon = true;
+  expected.pid_file = "p";
+  expected.core_dumps = true;
+  expected.verbosity = 2;
+  expected.snapshot_file = "/e";
   CHECK(parsed(
             "-p 1 -U2 -l h -s s -a 660 -b 3 -c 4 -B ascii -t 5 -R 6 -m 200m -I 5m -MCkFXWA -D / -u u -d -P p "
             "-r -vv -e/e") == expected);
@@ -68,17 +69,18 @@ TEST_CASE("ringcache's own flags") {
 }
 
 TEST_CASE("TLS options") {
+  Settings expected;
+  expected.tls = true;
+  expected.tls_certificate = "c";
+  expected.tls_key = "k";
+  expected.tls_ca = "a";
+  expected.tls_ciphers = "A:B";
+  expected.tls_key_is_der = true;
+  expected.tls_session_cache = true;
+  expected.tls_client_certificates = ClientCertificates::kRequire;
+  expected.tls_min_version = TlsVersion::kTls13;
   CHECK(parsed("-Z -o ssl_chain_cert=c,ssl_key=k,ssl_ca_cert=a,ssl_verify_mode=2 -o ssl_keyformat=2 "
-               "--extended=ssl_min_version=3,ssl_session_cache,ssl_ciphers=A:B") ==
-        Settings{.tls = true,
-                 .tls_certificate = "c",
-                 .tls_key = "k",
-                 .tls_ca = "a",
-                 .tls_ciphers = "A:B",
-                 .tls_key_is_der = true,
-                 .tls_session_cache = true,
-                 .tls_client_certificates = ClientCertificates::kRequire,
-                 .tls_min_version = TlsVersion::kTls13});
+               "--extended=ssl_min_version=3,ssl_session_cache,ssl_ciphers=A:B") == expected);
   CHECK(invoke("-Z -o ssl_chain_cert=c -U 1").notices == Names{"UDP is not encrypted: TLS covers TCP only"});
 }
 

@@ -1,5 +1,6 @@
 """What -m promises: a real limit, no refusals, and memory that follows the workload."""
 import random
+import resource
 import time
 
 import pytest
@@ -160,3 +161,23 @@ def test_cache_memlimit_grows_and_shrinks_the_cache(start_server):
 def test_cache_memlimit_refuses_a_useless_limit(client):
     assert client.command("cache_memlimit 0").startswith(b"MEMLIMIT_TOO_SMALL")
     assert client.stats()["limit_maxbytes"] == 64 * MIB
+
+
+def test_two_appends_that_wait_for_each_others_memory_both_get_an_answer(start_server):
+    server = start_server("-m", 16, "-I", "8m")
+    clients, part = [server.connect(), server.connect()], b"v" * 2_900_000
+    clients[0].set("k", b"v" * 4_000_000)
+    for client in clients:
+        client.send(b"append k 0 0 %d\r\n%b" % (len(part), part))
+    wait_until(lambda: server.stats()["in_flight_bytes"] == 2 * len(part), "both values to arrive")
+    for client in clients:
+        client.send(b"\r\n")
+    assert {client.line() for client in clients} <= {b"STORED", b"NOT_STORED", NO_MEMORY}
+    clients[0].set("after", b"v" * 1_000_000)
+
+
+@pytest.mark.skipif(bool(SANITIZER), reason="the sanitizers reserve terabytes")
+def test_it_starts_with_little_address_space(start_server):
+    server = start_server("-m", 64, "-t", 2,
+                          preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (1024 * MIB, 1024 * MIB)))
+    store(server.connect(), keys("k", 100), 100)

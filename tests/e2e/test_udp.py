@@ -102,3 +102,10 @@ def test_each_sender_gets_its_own_replies(server, client):
     for n, sender in enumerate(senders):
         with sender:
             assert sender.receive(n) == [b"VALUE k%d 0 2\r\n%02d\r\nEND\r\n" % (n, n)]
+
+
+def test_a_streamed_command_is_refused_before_it_starts(server):
+    server.connect().set("prefix:1", b"v")
+    with UdpClient(server) as client:
+        assert client.ask(1, b"delete_prefix prefix:\r\n").startswith(b"SERVER_ERROR this command is not")
+        assert client.ask(2, b"get prefix:1\r\n").startswith(b"VALUE ")

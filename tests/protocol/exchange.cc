@@ -33,7 +33,7 @@ char* write_reply(char* out, const Request& request) {
   }
   if (request.key != "hit") return write_miss(out, request);
   const int64_t ttl = request.has_exptime ? request.exptime : -1;
-  out = write_hit_head(out, request, {.flags = 5, .size = 2, .cas = kCas, .ttl_after = ttl},
+  out = write_hit_head(out, request, {.flags = 5, .size = 2, .cas = kCas, .ttl_touched = ttl},
                        request.with_value);
   return write_hit_tail(put(out, request.with_value ? "41" : ""), request, request.with_value);
 }

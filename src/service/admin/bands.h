@@ -5,7 +5,7 @@
 #include <string_view>
 
 #include "base/decimal.h"
-#include "store/item.h"
+#include "store/bands.h"
 
 namespace ringcache::service::admin {
 

@@ -39,7 +39,7 @@ Observers::Observers(store::Store& store, const Clock& clock, const config::Sett
   count_prefixes(!settings.prefix_delimiter.empty());
 }
 
-void Observers::note(size_t /*worker*/, const KeyEvent& event) {
+void Observers::note(const KeyEvent& event) {
   if (counts_prefixes_) prefixes_.count(event);
   watchers_.publish(topic_of(event), [&] { return describe(event, clock_.now()); });
 }

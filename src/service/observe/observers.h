@@ -23,7 +23,7 @@ class Observers final : private store::EvictionListener {
   // Whether `note` has anyone to tell.
   bool active() const { return active_.load(std::memory_order_relaxed); }
   // May be called under a shard's lock.
-  void note(size_t worker, const KeyEvent& event);
+  void note(const KeyEvent& event);
   // Takes a worker's first request with a key, and returns how many requests later it wants the next.
   uint32_t sample(size_t worker, std::string_view key);
 
