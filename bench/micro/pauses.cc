@@ -3,7 +3,9 @@
 #include <benchmark/benchmark.h>
 
 #include <algorithm>
+#include <cstring>
 #include <ctime>
+#include <random>
 #include <string>
 #include <thread>
 #include <vector>
@@ -42,12 +44,7 @@ class Life {
     }
     state_.counters["pages_compacted"] = static_cast<double>(store_.usage(now_).pages_compacted);
     measure("expire", [&] { return store_.maintain(now_ + 100); });
-    // Slices that all do the same arithmetic show what the machine itself adds.
-    int slices = 20'000;
-    measure("control", [&] {
-      for (int step = 0; step < 500'000; ++step) benchmark::DoNotOptimize(step);
-      return --slices > 0;
-    });
+    control();
   }
 
  private:
@@ -66,6 +63,18 @@ class Life {
     state_.counters[phase + "_over_1ms"] =
         static_cast<double>(times.end() - std::ranges::upper_bound(times, 1000.0));
     state_.counters[phase + "_slices"] = static_cast<double>(times.size());
+  }
+
+  // Slices that all write to as many random places of resident memory show what the machine itself adds.
+  void control() {
+    const Mapping memory(store_.memory_limit(), Mapping::Pages::kHuge);
+    std::memset(memory.data(), 1, memory.size());
+    std::mt19937_64 random;
+    int slices = 40'000;
+    measure("control", [&] {
+      for (int step = 0; step < 10'000; ++step) ++memory.data()[random() % memory.size()];
+      return --slices > 0;
+    });
   }
 
   // Every third item is read twice, so that evictions leave holes and compaction has items to move.

@@ -134,11 +134,9 @@ void Connection::rest() {
   const bool wants_input = progress_ == Progress::kNeedsInput || progress_ == Progress::kAwaitsNews;
   const bool done = progress_ == Progress::kFinished || (wants_input && input_ended_ && !input_unseen_);
   if (tls_) prepare_tls_output(done);
-  if (failed_) {
-    state_ = State::kClosed;
-  } else if (has_output()) {
+  if (has_output() && !failed_) {
     state_ = State::kSending;
-  } else if (done) {
+  } else if (done || failed_) {
     state_ = State::kClosed;
   } else if (progress_ == Progress::kHasMore || (wants_input && input_unseen_)) {
     state_ = State::kReady;
