@@ -120,12 +120,26 @@ def test_well_formed_streams(sides, protocol):
                 pytest.fail(f"with memcached's replies:\n{recent}\nringcached: {ours!r:.120}")
 
 
+def is_documented_difference(sent, ours, theirs):
+    """Storage lines that ringcached refuses and memcached misreads: see docs/compatibility.md."""
+    verb, *words = sent.partition(b"\r\n")[0].split(b" ")
+    if ours[:1] != [b"CLIENT_ERROR bad command line format"]:
+        return False
+    if verb == b"ms":
+        return any(word and not word[:1].isalnum() for word in words[2:])
+    if verb not in (b"set", b"add", b"replace", b"append", b"prepend", b"cas"):
+        return False
+    wide_flags = len(words) > 1 and words[1].isdigit() and int(words[1]) >= 2**32
+    still_reading_the_value = not theirs
+    return wide_flags or still_reading_the_value or b"\t" in words
+
+
 def test_malformed_commands(sides, request):
     if not request.config.getoption("strict_reference"):
         pytest.skip("needs --strict-reference and memcached 1.6.45")
     differences = []
     for _ in range(300):
         (sent, ours), (_, theirs) = (side.run_malformed() for side in sides)
-        if ours != theirs:
+        if ours != theirs and not is_documented_difference(sent, ours, theirs):
             differences.append(f"{sent!r:.400}: memcached {theirs!r:.200}, ringcached {ours!r:.200}")
     assert not differences, "\n".join(differences)

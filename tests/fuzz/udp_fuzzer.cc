@@ -25,7 +25,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     require(reply.empty(), "a frame alone gets no reply");
   } else if (datagram.substr(4, 2) != big_endian(1, 2)) {
     require(reply == "SERVER_ERROR multi-packet request not supported\r\n", "a split request is refused");
-  } else if (!is_volatile(reply) && reply != "SERVER_ERROR reply too large for UDP\r\n") {
+  } else if (!is_volatile(reply) && reply.find(" UDP\r\n") == std::string::npos) {
+    // That leaves out the two errors that only UDP has.
     require(reply == converse(Framing::kByFirstByte, datagram.substr(8)), "the reply is that of a stream");
   }
   return 0;

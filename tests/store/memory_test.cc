@@ -1,6 +1,7 @@
 // What the store promises about memory and eviction.
 #include <doctest/doctest.h>
 
+#include <numeric>
 #include <random>
 
 #include "store/audit.h"
@@ -10,8 +11,8 @@ namespace ringcache::store {
 
 TEST_CASE("values of every shape come back whole") {
   const Cache cache({.memory_limit = 8 * kMiB});
-  std::vector<size_t> sizes;
-  for (size_t size = 0; size < 5200; ++size) sizes.push_back(size);
+  std::vector<size_t> sizes(5200);
+  std::iota(sizes.begin(), sizes.end(), 0);
   for (const size_t blocks : {1, 2, 63}) {
     for (size_t size = blocks * block_payload(0) - 30; size < blocks * block_payload(0) + 30; ++size)
       sizes.push_back(size);
