@@ -22,7 +22,8 @@ Reply flush_all(const Call& call) {
   ++call.counters.cmd_flush;
   if (!call.settings().flush_all)
     return call.answer("CLIENT_ERROR flush_all not allowed", Status::kAuthFailed);
-  const auto delay = call.words.size() > 1 ? parse_decimal<int64_t>(call.words[1]) : call.request.exptime;
+  std::optional<int64_t> delay = call.request.exptime;
+  if (call.words.size() > 1) delay = parse_decimal<int32_t>(call.words[1]);
   if (!delay) return call.line(protocol::kBadExptime);
   const Seconds when = *delay > 0 ? to_server_time(*delay, call.now, call.server.clock) : call.now;
   call.server.store.flush(call.now, std::max(when, call.now));

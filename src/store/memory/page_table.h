@@ -11,7 +11,11 @@ namespace ringcache::store {
 // lock, though the answer may then be out of date.
 class PageTable {
  public:
-  PageTable(PagePool& pool, size_t capacity) : base_(pool.address(0)), pages_(capacity), pool_(pool) {}
+  PageTable(PagePool& pool, size_t capacity)
+      : base_(pool.address(0)),
+        memory_(capacity + kColours * kPerLine),
+        pages_(&memory_[colour() * kPerLine]),
+        pool_(pool) {}
 
   char* address(size_t slot) const { return base_ + size_t{pages_[slot]} * kPageSize; }
 
@@ -30,8 +34,16 @@ class PageTable {
   }
 
  private:
+  static constexpr size_t kColours = 64;
+  static constexpr size_t kPerLine = kCacheLine / sizeof(PageId);
+
+  // Mappings begin on a page, where the hot starts of all shards' tables would compete for the same few cache
+  // sets. So each table begins on a line picked by its own address.
+  size_t colour() const { return (reinterpret_cast<uintptr_t>(this) * 0x9e3779b97f4a7c15 >> 58) % kColours; }
+
   char* base_;
-  MappedArray<Relaxed<PageId>> pages_;
+  MappedArray<Relaxed<PageId>> memory_;
+  Relaxed<PageId>* pages_;
   PagePool& pool_;
 };
 
