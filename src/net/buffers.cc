@@ -13,7 +13,7 @@ namespace ringcache::net {
 namespace {
 
 constexpr size_t kSmallestBuffer = 256;
-constexpr size_t kMostSpareBytes = 768 * kKiB;
+constexpr size_t kMostSpareBytes = 512 * kKiB;
 // Larger buffers are mapped, since malloc would keep their memory resident after a burst.
 constexpr size_t kLargestOnHeap = 16 * kKiB;
 

@@ -13,7 +13,9 @@ namespace {
 constexpr unsigned kMostEntries = 256;
 constexpr unsigned kFewestEntries = 8;
 constexpr unsigned kCompletionsPerEntry = 4;
-constexpr unsigned kBufferCount = 256;
+// The most buffers keep two busy workers within 12 MiB of -m. Their ring must have a power of two of entries.
+constexpr unsigned kBufferCount = 176;
+constexpr unsigned kBufferEntries = 256;
 constexpr unsigned kFirstBufferCount = 8;
 // One connection alone gains nothing from more: a turn serves no more than these hold.
 constexpr unsigned kBuffersForOne = 32;
@@ -52,7 +54,7 @@ class KernelRing final : public Ring {
  public:
   KernelRing() {
     io_uring_buf_reg registration{.ring_addr = reinterpret_cast<uint64_t>(buffer_ring()),
-                                  .ring_entries = kBufferCount};
+                                  .ring_entries = kBufferEntries};
     check(io_uring_register_buf_ring(&ring_, &registration, 0), "cannot register io_uring's receive buffers");
     offer_buffers(kFirstBufferCount);
   }
@@ -107,7 +109,7 @@ class KernelRing final : public Ring {
 
   // The entries are reached by hand: in C++ some kernel headers put `bufs` at the wrong offset.
   void recycle(uint16_t id) override {
-    io_uring_buf& entry = reinterpret_cast<io_uring_buf*>(buffer_ring())[recycled_++ % kBufferCount];
+    io_uring_buf& entry = reinterpret_cast<io_uring_buf*>(buffer_ring())[recycled_++ % kBufferEntries];
     entry.addr = reinterpret_cast<uint64_t>(buffer(id));
     entry.len = kBufferSize;
     entry.bid = id;
@@ -126,7 +128,7 @@ class KernelRing final : public Ring {
     return reinterpret_cast<io_uring_buf_ring*>(buffer_entries_.data());
   }
 
-  Mapping buffer_entries_{kBufferCount * sizeof(io_uring_buf)};
+  Mapping buffer_entries_{kBufferEntries * sizeof(io_uring_buf)};
   Mapping buffers_{kBufferCount * kBufferSize};
   unsigned offered_ = 0;
   unsigned recycled_ = 0;
