@@ -48,6 +48,7 @@ def median_ratio(figure: Figure, above: Series, below: Series) -> float:
 class Contender:
     server: Server
     case: Case
+    may_refuse: bool  # a full memcached refuses sets now and then; ringcached may not
 
     @property
     def flags(self) -> tuple[str, ...]:
@@ -92,13 +93,14 @@ class Arena:
 
     def _enter(self, stack: contextlib.ExitStack, program: Program, case: Case) -> Contender | None:
         progress(f"{case.name}: loading {program.name}")
-        if program is self.programs[0]:
+        is_subject = program is self.programs[0]
+        if is_subject:
             program = Program(program.name, program.command + case.ringcached_flags)
         server = stack.enter_context(running(program, case.megabytes, 1, self.server_core))
         if not server.speaks(case.protocol):
             return None
-        contender = Contender(server, case)
-        self.load.run(server, [*contender.flags, "--preload-only"])
+        contender = Contender(server, case, may_refuse=case.evicting and not is_subject)
+        self.load.run(server, [*contender.flags, "--preload-only"], contender.may_refuse)
         if case.idle_connections:
             stack.enter_context(server.idle_connections(case.idle_connections))
         return contender
@@ -113,7 +115,7 @@ class Arena:
         return series
 
     def _take_turn(self, contender: Contender, *flags: str) -> Report:
-        report = self.load.run(contender.server, [*contender.flags, *ROUND, *flags])
+        report = self.load.run(contender.server, [*contender.flags, *ROUND, *flags], contender.may_refuse)
         where = f"{contender.server.name} in {contender.case.name}"
         if not report["ops"]:
             raise BenchError(f"{where} answered nothing for a whole round")
