@@ -26,8 +26,8 @@ class ConnectionTable {
     bool is_holder = false;
     bool holds_value = false;  // when it was last reviewed as a holder
     bool has_turn = false;     // it is in the worker's list of turns
-    bool is_waiting = false;
-    bool is_retried = false;  // so if it waits again, it keeps its place
+    bool is_waiting = false;   // it is in the WaitingList
+    bool is_retried = false;   // so if it waits again, it keeps its place
   };
 
   Slot& operator[](SlotId id) { return *slots_[id]; }

@@ -21,8 +21,6 @@ constexpr size_t kReplyLimit = 96 * kKiB;
 constexpr size_t kFrugalReplyLimit = 8 * kKiB;
 // Replies go out after this many requests, though other connections still wait for their turn.
 constexpr int64_t kWorkBetweenSends = 4096;
-constexpr Millis kMemoryRetryInterval = 2;
-constexpr Millis kNewsRetryInterval = 20;
 
 }  // namespace
 
@@ -33,7 +31,8 @@ Worker::Worker(size_t index, Commons& commons, const std::vector<Endpoint>& endp
       service_(service),
       loop_(std::move(loop)),
       bench_{*loop_, commons.workers[index], ReplyBuffer(kReplyBufferSize)},
-      warden_(commons, bench_, table_, [this](SlotId id, const char* reason) { close(id, reason); }) {}
+      warden_(commons, bench_, table_, [this](SlotId id, const char* reason) { close(id, reason); }),
+      waiting_(commons, table_) {}
 
 bool Worker::offer(Arrival& arrival) {
   if (!arrivals_.try_push(arrival)) return false;
@@ -67,8 +66,7 @@ void Worker::start() {
 
 void Worker::step() {
   const bool senders_rest = collect_sends();
-  Millis timeout = warden_.patience();
-  if (!waiting_.empty()) timeout = std::clamp<Millis>(next_retry_ - now_, 0, kNewsRetryInterval);
+  Millis timeout = waiting_.empty() ? warden_.patience() : waiting_.patience(now_);
   if (!senders_rest || !next_turns_.empty() || keeps_looking()) timeout = 0;
 
   const std::span<const Event> events = loop_->poll(sends_, timeout);
@@ -78,7 +76,7 @@ void Worker::step() {
   settle_sends();
   dispatch(events);
   warden_.patrol(now_);
-  if (!waiting_.empty() && now_ >= next_retry_) retry_waiting();
+  waiting_.retry(now_, [this](SlotId id) { give_turn(id); });
   take_turns(events);
 }
 
@@ -151,18 +149,6 @@ bool Worker::admit(Arrival& arrival) {
   commons_.notes[fd] = {Activity::kAwaitingCommand, arrival.endpoint, to_seconds(now_)};
   if (commons_.log.verbosity() >= 2) commons_.log.info("connection {} from {}", fd, peer_address(fd));
   return true;
-}
-
-// The newest first: under pressure, those that have waited longest are the likeliest to stall once let in.
-void Worker::retry_waiting() {
-  next_retry_ = now_ + kNewsRetryInterval;
-  for (const SlotId id : waiting_) {
-    ConnectionTable::Slot& slot = table_[id];
-    slot.is_waiting = false;
-    slot.is_retried = slot.connection && slot.connection->state() == State::kWaiting;
-    if (slot.is_retried) give_turn(id);
-  }
-  waiting_.clear();
 }
 
 void Worker::give_turn(SlotId id) {
@@ -251,19 +237,12 @@ void Worker::settle_sends() {
 void Worker::follow(SlotId id) {
   ConnectionTable::Slot& slot = table_[id];
   Connection& connection = *slot.connection;
-  if (connection.progress() == Progress::kNeedsMemory && connection.state() == State::kWaiting) {
-    commons_.memory_wanted_at = now_;
-    next_retry_ = std::min(next_retry_, now_ + kMemoryRetryInterval);
-  }
-  const bool was_retried = std::exchange(slot.is_retried, false);
+  waiting_.review(id, now_);
   switch (connection.state()) {
     case State::kClosed: return close(id, nullptr);
     case State::kReady: give_turn(id); break;
     case State::kSending: senders_.push_back(id); break;
     case State::kWaiting:
-      if (!std::exchange(slot.is_waiting, true))
-        was_retried ? waiting_.push_back(id) : waiting_.push_front(id);
-      break;
     case State::kReading:
     case State::kBlocked: break;
   }

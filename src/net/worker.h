@@ -2,7 +2,6 @@
 
 #include <atomic>
 #include <chrono>
-#include <deque>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -10,6 +9,7 @@
 #include "base/spsc_queue.h"
 #include "net/connection_table.h"
 #include "net/endpoint.h"
+#include "net/waiting_list.h"
 #include "net/warden.h"
 
 namespace ringcache::net {
@@ -45,7 +45,6 @@ class Worker {
   void dispatch(std::span<const Event> events);
   void take_arrivals();
   bool admit(Arrival& arrival);
-  void retry_waiting();
   void give_turn(SlotId id);
   void take_turns(std::span<const Event> events);
   void preview(std::span<const SlotId> turns, std::span<const Event> events);
@@ -63,14 +62,13 @@ class Worker {
   Workbench bench_;
   ConnectionTable table_;
   Warden warden_;
+  WaitingList waiting_;
   Millis now_ = 0;
-  Millis next_retry_ = 0;
   std::optional<std::chrono::steady_clock::time_point> idle_since_;
 
   std::vector<SlotId> next_turns_;
   std::vector<SlotId> turns_;
   std::vector<SlotId> senders_;
-  std::deque<SlotId> waiting_;
   std::vector<Send> sends_;
   std::vector<uint32_t> following_event_;  // links each connection's kReceived events
   std::vector<std::string_view> received_;
