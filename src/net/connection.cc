@@ -66,6 +66,8 @@ void Connection::run(std::span<const std::string_view> received, Turn& turn, siz
     turn.replies.begin(reply_limit);
     serve(received, turn);
     section_ = turn.replies.end();
+    // Lent bytes take no room in the reply buffer, so only their work tells the worker to send them.
+    turn.work_left -= static_cast<int64_t>(section_.pieces);
     if (progress_ == Progress::kHasMore) ++bench_.counters.yields;
   }
   if (progress_ == Progress::kFinished) {

@@ -130,10 +130,13 @@ TEST_CASE_FIXTURE(World, "idle peers are closed, but not those that ask or await
 }
 
 TEST_CASE("the budget holds when hundreds of peers stop reading in the same wake-up") {
+  auto request = Parrot::copy;
+  SUBCASE("copied bytes") {}
+  SUBCASE("lent bytes, of which only the list is held") { request = Parrot::lend; }
   constexpr int64_t kBudget = 4 * kMiB;
   World world({.buffer_budget = kBudget});
   Script greedy = script_of(Parrot::watch, 100);
-  Parrot::copy(greedy, 150'000);
+  request(greedy, 250'000);
   for (int i = 0; i < 200; ++i) world.simulation.connect(greedy, {.window = 1000, .reads_up_to = 0});
   world.simulation.run_for(1000);
   const Peer& good = world.simulation.connect(script_of(Parrot::copy, 100'000, 10));
