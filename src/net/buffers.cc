@@ -36,17 +36,13 @@ void deallocate(char* buffer, size_t size) {
 
 BufferPool::~BufferPool() {
   for (size_t power = 0; power < spare_.size(); ++power) {
-    for (char* buffer : spare_[power]) deallocate(buffer, size_t{1} << power);
+    while (spare_[power] != nullptr) deallocate(take_spare(power), size_t{1} << power);
   }
 }
 
 char* BufferPool::take(size_t size) {
-  std::vector<char*>& spare = spare_[std::countr_zero(size)];
-  char* buffer = spare.empty() ? allocate(size) : spare.back();
-  if (!spare.empty()) {
-    spare.pop_back();
-    spare_bytes_ -= size;
-  }
+  const size_t power = std::countr_zero(size);
+  char* buffer = spare_[power] != nullptr ? take_spare(power) : allocate(size);
   bytes_out_ += size;
   return buffer;
 }
@@ -56,16 +52,20 @@ void BufferPool::give_back(char* buffer, size_t size) {
   if (size > kMostSpareBytes / 2) return deallocate(buffer, size);
   // The largest spares make way, so that one burst does not keep small buffers out for good.
   for (size_t power = spare_.size() - 1; spare_bytes_ + size > kMostSpareBytes;) {
-    if (spare_[power].empty()) {
+    if (spare_[power] != nullptr) {
+      deallocate(take_spare(power), size_t{1} << power);
+    } else {
       --power;
-      continue;
     }
-    deallocate(spare_[power].back(), size_t{1} << power);
-    spare_[power].pop_back();
-    spare_bytes_ -= size_t{1} << power;
   }
-  spare_[std::countr_zero(size)].push_back(buffer);
+  char* next = std::exchange(spare_[std::countr_zero(size)], buffer);
+  std::memcpy(buffer, static_cast<const void*>(&next), sizeof next);
   spare_bytes_ += size;
+}
+
+char* BufferPool::take_spare(size_t power) {
+  spare_bytes_ -= size_t{1} << power;
+  return std::exchange(spare_[power], load_bytes<char*>(spare_[power]));
 }
 
 void ByteQueue::reserve(size_t more) {

@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <string_view>
 #include <utility>
-#include <vector>
 
 #include "base/mapping.h"
 
@@ -26,9 +25,12 @@ class BufferPool {
 
   // Sizes are powers of two.
   char* take(size_t size);
+  // Allocates nothing, since it runs in destructors, and when memory has run out.
   void give_back(char* buffer, size_t size);
+  char* take_spare(size_t power);
 
-  std::array<std::vector<char*>, 32> spare_;
+  // For each power of two, a list in which each buffer starts with the address of the next.
+  std::array<char*, 32> spare_{};
   size_t spare_bytes_ = 0;
   size_t bytes_out_ = 0;
 };
