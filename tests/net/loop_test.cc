@@ -117,6 +117,27 @@ TEST_CASE("loop: a paused connection is not read, and loses nothing") {
   });
 }
 
+TEST_CASE("loop: once frugal, it takes little at a time, also from connections that it had before") {
+  on_each_loop([](Bench& bench) {
+    constexpr SlotId kCount = 100;
+    std::vector<Fd> peers(kCount);
+    for (SlotId slot = 0; slot < kCount; ++slot) peers[slot] = bench.add(slot);
+    const auto settle = [&] {
+      for (SlotId i = 0; i < kCount; ++i) bench.poll(0);
+    };
+    settle();
+    bench.loop->set_frugal(true);
+    settle();
+    const std::string bytes = sim::Dice(4).letters(30'000);
+    for (const SlotId slot : {SlotId{0}, kCount / 2, kCount - 1}) {
+      write_all(peers[slot], bytes);
+      bench.poll_until(slot, Kind::kReceived);
+      CHECK(bench.received[slot].size() <= size_t{8} * 1024);
+      bench.poll_until([&] { return bench.received[slot] == bytes; });
+    }
+  });
+}
+
 TEST_CASE("loop: short sends tell exactly what went out") {
   on_each_loop([](Bench& bench) {
     const Fd peer = bench.add(0);

@@ -10,6 +10,8 @@ namespace {
 // A completion's user data is the request's kind, the socket's generation, and the slot or an index.
 constexpr unsigned kRequestShift = 60;
 constexpr unsigned kGenerationShift = 32;
+// The kernel searches a list for each, so thousands at once would be a long pause.
+constexpr size_t kCancelsAtOnce = 32;
 
 }  // namespace
 
@@ -48,11 +50,31 @@ void UringLoop::await_writable(SlotId slot) {
   note_change(slot);
 }
 
+void UringLoop::set_frugal(bool frugal) {
+  frugal_ = frugal;
+  unchecked_ = frugal ? static_cast<SlotId>(sockets_.size()) : 0;
+}
+
 void UringLoop::note_change(SlotId slot) {
   if (!std::exchange(sockets_[slot].in_changed, true)) changed_.push_back(slot);
 }
 
+void UringLoop::cancel_receive(SlotId slot) {
+  Socket& socket = sockets_[slot];
+  if (socket.receiving && !std::exchange(socket.cancelling, true))
+    to_cancel_.push_back(tag(Request::kReceive, slot));
+}
+
+// Each could still take all the receive buffers for one connection. Once it has ended, a single receive
+// takes its place.
+void UringLoop::cancel_some_multishots() {
+  while (unchecked_ != 0 && to_cancel_.size() < kCancelsAtOnce) {
+    if (sockets_[--unchecked_].multishot) cancel_receive(unchecked_);
+  }
+}
+
 void UringLoop::queue_changes() {
+  cancel_some_multishots();
   for (const SlotId slot : changed_) {
     Socket& socket = sockets_[slot];
     socket.in_changed = false;
@@ -64,9 +86,7 @@ void UringLoop::queue_changes() {
       to_receive_.push_back(slot);
     }
     // A multishot receive has no back-pressure of its own.
-    if (!socket.wants_input && socket.receiving && !std::exchange(socket.cancelling, true)) {
-      to_cancel_.push_back(tag(Request::kReceive, slot));
-    }
+    if (!socket.wants_input) cancel_receive(slot);
   }
   changed_.clear();
   for (const uint64_t target : to_cancel_) {
@@ -103,9 +123,10 @@ void UringLoop::queue_receives() {
     socket.in_to_receive = false;
     if (!socket.wants_input) continue;
     socket.receiving = true;
+    socket.multishot = !frugal_;
     io_uring_sqe& entry = ring_->next_entry();
     io_uring_prep_recv(&entry, socket.fd, nullptr, 0, 0);
-    if (!frugal_) entry.ioprio |= IORING_RECV_MULTISHOT;
+    if (socket.multishot) entry.ioprio |= IORING_RECV_MULTISHOT;
     entry.flags |= IOSQE_BUFFER_SELECT;
     entry.buf_group = 0;
     entry.user_data = tag(Request::kReceive, slot);
@@ -156,7 +177,7 @@ std::span<const Event> UringLoop::poll(std::span<Send> sends, Millis timeout) {
   queue_sends(sends);
   queue_changes();
   queue_receives();
-  enter(sends, completions_.empty() && to_receive_.empty() ? timeout : 0);
+  enter(sends, completions_.empty() && to_receive_.empty() && unchecked_ == 0 ? timeout : 0);
   events_.clear();
   for (const Ring::Completion& completion : completions_) interpret(completion);
   completions_.clear();

@@ -28,7 +28,7 @@ class UringLoop final : public IoLoop {
   void remove(SlotId slot, Fd fd) override;
   void set_receiving(SlotId slot, bool receiving) override;
   void await_writable(SlotId slot) override;
-  void set_frugal(bool frugal) override { frugal_ = frugal; }
+  void set_frugal(bool frugal) override;
   void send(std::span<Send> sends) override;
   std::span<const Event> poll(std::span<Send> sends, Millis timeout) override;
 
@@ -41,6 +41,7 @@ class UringLoop final : public IoLoop {
     bool wants_input = false;
     bool wants_writable = false;
     bool receiving = false;  // until the receive's last completion
+    bool multishot = false;  // of that receive
     bool cancelling = false;
     bool polling = false;  // for room, until the poll's last completion
     bool cancelling_poll = false;
@@ -56,6 +57,8 @@ class UringLoop final : public IoLoop {
 
   uint64_t tag(Request request, SlotId slot) const;
   void note_change(SlotId slot);
+  void cancel_receive(SlotId slot);
+  void cancel_some_multishots();
   void queue_changes();
   void queue_poll(SlotId slot);
   void queue_receives();
@@ -67,6 +70,7 @@ class UringLoop final : public IoLoop {
 
   std::unique_ptr<Ring> ring_;
   bool frugal_ = false;
+  SlotId unchecked_ = 0;  // slots below it may have a multishot receive from before the loop turned frugal
   std::vector<Socket> sockets_;
   std::vector<Watched> watched_;
   std::vector<SlotId> changed_;
