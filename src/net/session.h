@@ -43,11 +43,22 @@ class Session {
   virtual Reading reading() const = 0;
 };
 
+// One datagram's conversation: its requests, and then the datagrams of their reply.
+class Exchange {
+ public:
+  // What it costs to receive or send a datagram, in requests.
+  static constexpr int64_t kWorkOfDatagram = 8;
+  using SendDatagram = std::function<void(std::string_view)>;
+
+  virtual ~Exchange() = default;
+
+  // Goes on until it has finished, which it returns, or until `work_left` is used up.
+  virtual bool proceed(int64_t& work_left, const SendDatagram& send) = 0;
+};
+
 // One worker's source of sessions. Only that worker's thread calls it.
 class Service {
  public:
-  using SendDatagram = std::function<void(std::string_view)>;
-
   virtual ~Service() = default;
 
   // Called before anything else after each wake-up.
@@ -56,8 +67,17 @@ class Service {
   virtual std::unique_ptr<Session> open(int fd, uint8_t endpoint_label) = 0;
   // A hint: these bytes, each from a connection of its own, are about to be served.
   virtual void preview(std::span<const std::string_view> /*inputs*/) {}
-  virtual void serve_datagram(int fd, uint8_t endpoint_label, std::string_view datagram,
-                              const SendDatagram& send) = 0;
+  // Null if the datagram deserves no reply. It must outlive the exchange, and only one exists at a time.
+  virtual std::unique_ptr<Exchange> open_exchange(int fd, uint8_t endpoint_label,
+                                                  std::string_view datagram) = 0;
+
+  // A whole exchange, for a caller that has nothing else to serve.
+  void serve_datagram(int fd, uint8_t endpoint_label, std::string_view datagram,
+                      const Exchange::SendDatagram& send) {
+    const auto exchange = open_exchange(fd, endpoint_label, datagram);
+    int64_t work_left = INT64_MAX;
+    if (exchange) exchange->proceed(work_left, send);
+  }
 };
 
 }  // namespace ringcache::net

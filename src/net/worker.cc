@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <new>
 
-#include "net/datagrams.h"
-
 namespace ringcache::net {
 namespace {
 
@@ -32,7 +30,8 @@ Worker::Worker(size_t index, Commons& commons, const std::vector<Endpoint>& endp
       loop_(std::move(loop)),
       bench_{*loop_, commons.workers[index], ReplyBuffer(kReplyBufferSize)},
       warden_(commons, bench_, table_, [this](SlotId id, const char* reason) { close(id, reason); }),
-      waiting_(commons, table_) {}
+      waiting_(commons, table_),
+      datagrams_(commons, bench_.counters, service) {}
 
 bool Worker::offer(Arrival& arrival) {
   if (!arrivals_.try_push(arrival)) return false;
@@ -51,6 +50,7 @@ void Worker::run() {
   collect_sends();
   loop_->send(sends_);
   settle_sends();
+  datagrams_.drop();
   for (SlotId id = 0; id < table_.end(); ++id) {
     if (table_[id].connection) close(id, nullptr);
   }
@@ -67,7 +67,7 @@ void Worker::start() {
 void Worker::step() {
   const bool senders_rest = collect_sends();
   Millis timeout = waiting_.empty() ? warden_.patience() : waiting_.patience(now_);
-  if (!senders_rest || !next_turns_.empty() || keeps_looking()) timeout = 0;
+  if (!senders_rest || !next_turns_.empty() || datagrams_.wants_turn() || keeps_looking()) timeout = 0;
 
   const std::span<const Event> events = loop_->poll(sends_, timeout);
   if (!events.empty()) idle_since_.reset();
@@ -75,6 +75,7 @@ void Worker::step() {
   service_.wake(now_);
   settle_sends();
   dispatch(events);
+  if (datagrams_.wants_turn()) datagrams_.take_turn();
   warden_.patrol(now_);
   waiting_.retry(now_, [this](SlotId id) { give_turn(id); });
   take_turns(events);
@@ -97,7 +98,7 @@ void Worker::dispatch(std::span<const Event> events) {
     const Event& event = events[index];
     if (event.kind == Event::Kind::kReadable) {
       doorbell_rang = doorbell_rang || event.slot == kDoorbellToken;
-      if (event.slot != kDoorbellToken) serve_datagrams(endpoints_[event.slot], service_, bench_.counters);
+      if (event.slot != kDoorbellToken) datagrams_.on_readable(endpoints_[event.slot]);
       continue;
     }
     ConnectionTable::Slot& slot = table_[event.slot];

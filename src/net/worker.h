@@ -8,6 +8,7 @@
 
 #include "base/spsc_queue.h"
 #include "net/connection_table.h"
+#include "net/datagrams.h"
 #include "net/endpoint.h"
 #include "net/waiting_list.h"
 #include "net/warden.h"
@@ -63,6 +64,7 @@ class Worker {
   ConnectionTable table_;
   Warden warden_;
   WaitingList waiting_;
+  Datagrams datagrams_;
   Millis now_ = 0;
   std::optional<std::chrono::steady_clock::time_point> idle_since_;
 

@@ -27,12 +27,10 @@ class WorkerService final : public net::Service {
   void wake(Millis now) override { desk_.executor.set_time(to_seconds(now)); }
   std::unique_ptr<net::Session> open(int fd, uint8_t endpoint_label) override;
   void preview(std::span<const std::string_view> inputs) override;
-  void serve_datagram(int fd, uint8_t endpoint_label, std::string_view datagram,
-                      const SendDatagram& send) override;
+  std::unique_ptr<net::Exchange> open_exchange(int fd, uint8_t endpoint_label,
+                                               std::string_view datagram) override;
 
  private:
-  std::string answer_datagram(int fd, protocol::Parser::Framing framing, std::string_view requests);
-
   Desk desk_;
   ReplyBuffer datagram_replies_;
 };

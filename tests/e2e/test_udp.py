@@ -5,6 +5,7 @@ import struct
 import pytest
 
 from clients import PATIENCE, Op, binary_request
+from harness import wait_until
 
 FRAME = struct.Struct(">HHHH")  # request id, sequence number, datagrams in all, reserved
 
@@ -75,6 +76,45 @@ def test_a_long_reply_is_split_over_numbered_datagrams(udp, client):
     parts = udp.receive(7)
     assert len(parts) > 35
     assert b"".join(parts) == b"VALUE a 0 50000\r\n" + value + b"\r\nEND\r\n"
+
+
+@pytest.mark.parametrize("turn", [1, 512])
+def test_a_request_that_takes_many_turns_is_answered_as_over_tcp(start_on_loop, turn):
+    server = start_on_loop("-U", "-1", "-R", turn)
+    client = server.connect()
+    client.set("s", b"v")
+    client.set("large", bytes(range(32, 232)) * 350)
+    request = b"get large" + b" s miss" * 1000 + b"\r\nset up 0 0 20000\r\n" + b"u" * 20000 + b"\r\nmn\r\n"
+    with UdpClient(server) as udp:
+        reply = udp.ask(1, request)
+    assert reply.endswith(b"END\r\nSTORED\r\nMN\r\n")
+    client.expect(request, reply)
+
+
+def test_a_long_request_lets_connections_go_between(start_on_loop):
+    """The datagram counts up, so a connection that is served meanwhile sees a number on the way."""
+    server = start_on_loop("-U", "-1", "-t", "1", "-R", "1")
+    client = server.connect()
+    steps = 8000
+
+    def sees_the_middle():
+        client.set("n", "0")
+        udp.send(1, b"ma n q\r\n" * steps)
+        seen = []
+        while steps not in seen[-1:]:
+            seen.append(int(client.get("n")))
+        return any(0 < count < steps for count in seen)
+
+    with UdpClient(server) as udp:
+        wait_until(sees_the_middle, "a get to run in the middle of a datagram")
+
+
+def test_a_reply_over_the_limits_is_refused_and_holds_nothing(udp, client):
+    client.set("a", b"v" * 1_000_000)
+    for request in (b"get a a a\r\n", b"stats reset\r\n" * 300):
+        assert udp.ask(1, request) == b"SERVER_ERROR reply too large for UDP\r\n"
+    assert client.stats()["in_flight_bytes"] == 0
+    assert udp.ask(2, b"mg a s\r\n") == b"HD s1000000\r\n"
 
 
 def test_a_request_of_several_datagrams_is_refused(udp):

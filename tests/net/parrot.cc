@@ -96,6 +96,29 @@ std::unique_ptr<net::Session> Parrot::open(int /*fd*/, uint8_t /*label*/) {
   return std::make_unique<Session>(*this);
 }
 
+class Parrot::Exchange final : public net::Exchange {
+ public:
+  Exchange(const Parrot& parrot, std::string_view datagram) : parrot_(parrot), unsent_(datagram) {}
+
+  bool proceed(int64_t& work_left, const SendDatagram& send) override {
+    if (parrot_.out_of_memory) throw std::bad_alloc();
+    for (; work_left > 0 && !unsent_.empty(); work_left -= kWorkOfDatagram) {
+      send(unsent_.substr(0, 1));
+      unsent_.remove_prefix(1);
+    }
+    return unsent_.empty();
+  }
+
+ private:
+  const Parrot& parrot_;
+  std::string_view unsent_;
+};
+
+std::unique_ptr<net::Exchange> Parrot::open_exchange(int /*fd*/, uint8_t /*label*/,
+                                                     std::string_view datagram) {
+  return std::make_unique<Exchange>(*this, datagram);
+}
+
 // Spoils the bytes, so that sending them later shows without a sanitizer too.
 void Parrot::take_back(uint32_t token) {
   std::ranges::fill(loans_.at(token), '!');

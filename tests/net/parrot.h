@@ -29,17 +29,16 @@ class Parrot final : public net::Service, private Hold::Lender {
 
   void wake(Millis now) override { now_ = now; }
   std::unique_ptr<net::Session> open(int fd, uint8_t label) override;
-  void serve_datagram(int /*fd*/, uint8_t /*label*/, std::string_view datagram,
-                      const SendDatagram& send) override {
-    send(datagram);
-  }
+  // Sends the datagram back a byte at a time.
+  std::unique_ptr<net::Exchange> open_exchange(int fd, uint8_t label, std::string_view datagram) override;
 
   size_t loans() const { return loans_.size(); }
 
-  bool out_of_memory = false;  // makes `open` throw
+  bool out_of_memory = false;  // makes `open` and exchanges throw
 
  private:
   class Session;
+  class Exchange;
 
   void take_back(uint32_t token) override;
 

@@ -28,7 +28,8 @@ bool eventually(const Condition& condition) {
 inline std::vector<Endpoint> listen_on_loopback() { return bind_inet(Transport::kTcp, "127.0.0.1", 0, 128); }
 
 inline Fd connect_to(const Endpoint& endpoint) {
-  Fd socket(::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
+  const int type = endpoint.transport == Transport::kUdp ? SOCK_DGRAM : SOCK_STREAM;
+  Fd socket(::socket(AF_INET, type | SOCK_CLOEXEC, 0));
   const sockaddr_in address{AF_INET, htons(local_port(endpoint.socket.get())), {htonl(INADDR_LOOPBACK)}};
   REQUIRE(::connect(socket.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0);
   ::fcntl(socket.get(), F_SETFL, O_NONBLOCK);
