@@ -128,9 +128,8 @@ void Worker::take_arrivals() {
 
 bool Worker::admit(Arrival& arrival) {
   const int fd = arrival.socket.get();
-  std::unique_ptr<TlsStream> tls;
-  std::unique_ptr<Session> session;
   try {
+    std::unique_ptr<TlsStream> tls;
     if (const auto& start_tls = endpoints_[arrival.endpoint].start_tls) {
       SslPtr ssl = start_tls();
       if (!ssl) {
@@ -139,14 +138,14 @@ bool Worker::admit(Arrival& arrival) {
       }
       tls = std::make_unique<TlsStream>(tls_plumbing_, std::move(ssl), bench_.buffers);
     }
-    session = service_.open(fd, endpoints_[arrival.endpoint].label);
+    auto session = service_.open(fd, endpoints_[arrival.endpoint].label);
+    const SlotId id = table_.claim();
+    table_[id].connection.emplace(bench_, id, std::move(arrival.socket), std::move(session), std::move(tls));
+    table_[id].last_active = now_;
   } catch (const std::bad_alloc&) {
     commons_.log.verbose(1, "closing connection {}: there is no memory for it", fd);
     return false;
   }
-  const SlotId id = table_.claim();
-  table_[id].connection.emplace(bench_, id, std::move(arrival.socket), std::move(session), std::move(tls));
-  table_[id].last_active = now_;
   commons_.notes[fd] = {Activity::kAwaitingCommand, arrival.endpoint, to_seconds(now_)};
   if (commons_.log.verbosity() >= 2) commons_.log.info("connection {} from {}", fd, peer_address(fd));
   return true;
