@@ -3,6 +3,8 @@
 #include <charconv>
 #include <cstdint>
 
+#include "base/utf8.h"
+
 namespace ringcache {
 namespace {
 
@@ -13,22 +15,10 @@ void append_hex(std::string& out, std::string_view prefix, char byte) {
   out += kDigits[static_cast<uint8_t>(byte) & 15];
 }
 
-// The length of the character that starts `text` if it is well-formed and harmless, else 0.
-size_t harmless_length(std::string_view text) {
-  const auto lead = static_cast<uint8_t>(text[0]);
-  if (lead < 0x80) return lead >= 0x20 && lead != 0x7f ? 1 : 0;
-  if (lead < 0xc2 || lead > 0xf4) return 0;
-  const size_t length = 2 + (lead >= 0xe0 ? 1 : 0) + (lead >= 0xf0 ? 1 : 0);
-  if (text.size() < length) return 0;
-  uint32_t code = lead & (0x7fU >> length);
-  for (const char next : text.substr(1, length - 1)) {
-    if ((next & 0xc0) != 0x80) return 0;
-    code = code << 6 | (next & 0x3f);
-  }
-  const bool overlong = (length == 3 && code < 0x800) || (length == 4 && code < 0x10000);
-  const bool unassignable = code > 0x10ffff || (code >= 0xd800 && code <= 0xdfff);
-  const bool steers = code < 0xa0 || (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
-  return overlong || unassignable || steers ? 0 : length;
+// Control characters, and the marks that break a line or turn its direction.
+bool steers(char32_t code) {
+  return code < 0x20 || (code >= 0x7f && code < 0xa0) || (code >= 0x2028 && code <= 0x202e) ||
+         (code >= 0x2066 && code <= 0x2069);
 }
 
 bool is_unreserved(char c) {
@@ -41,12 +31,14 @@ bool is_unreserved(char c) {
 std::string printable(std::string_view text) {
   std::string out;
   while (!text.empty()) {
-    if (const size_t length = harmless_length(text)) {
-      out += text.substr(0, length);
-      text.remove_prefix(length);
+    const char* start = text.data();
+    const char32_t code = take_utf8(text);
+    const std::string_view bytes(start, text.data());
+    const bool is_malformed = code == kUndecodable && bytes.size() == 1;
+    if (is_malformed || steers(code)) {
+      for (const char byte : bytes) append_hex(out, "\\x", byte);
     } else {
-      append_hex(out, "\\x", text[0]);
-      text.remove_prefix(1);
+      out += bytes;
     }
   }
   return out;

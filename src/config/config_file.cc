@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
+#include "base/utf8.h"
 #include "config/error.h"
 #include "config/text_file.h"
-#include "config/utf8.h"
 #include "config/words.h"
 
 namespace ringcache::config {

@@ -1,7 +1,7 @@
 #include "config/credentials.h"
 
+#include "base/utf8.h"
 #include "config/text_file.h"
-#include "config/utf8.h"
 #include "config/words.h"
 
 namespace ringcache::config {

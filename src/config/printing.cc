@@ -1,9 +1,9 @@
 #include "config/printing.h"
 
 #include "base/decimal.h"
+#include "base/utf8.h"
 #include "config/config.h"
 #include "config/flags.h"
-#include "config/utf8.h"
 #include "config/words.h"
 
 namespace ringcache::config {

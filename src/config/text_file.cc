@@ -12,8 +12,8 @@
 
 #include "base/fd.h"
 #include "base/mapping.h"
+#include "base/utf8.h"
 #include "config/error.h"
-#include "config/utf8.h"
 
 namespace ringcache::config {
 namespace {

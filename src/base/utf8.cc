@@ -1,10 +1,10 @@
-#include "config/utf8.h"
+#include "base/utf8.h"
 
 #include <array>
 #include <bit>
 #include <cstdint>
 
-namespace ringcache::config {
+namespace ringcache {
 namespace {
 
 bool is_character(char32_t code) { return code <= 0x10FFFF && (code < 0xD800 || code > 0xDFFF); }
@@ -48,4 +48,4 @@ bool has_undecodable(std::string_view text) {
   return false;
 }
 
-}  // namespace ringcache::config
+}  // namespace ringcache
