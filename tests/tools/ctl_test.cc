@@ -2,8 +2,10 @@
 
 #include <stdexcept>
 
+#include "ctl/commands.h"
 #include "ctl/dashboard.h"
 #include "ctl/key_text.h"
+#include "tools/scripted_server.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -42,6 +44,26 @@ TEST_CASE("binary keys go in base64 while they fit") {
   CHECK(MetaKey(" ").token == "IA==");
   CHECK(MetaKey(std::string(186, ' ')).fits());
   CHECK_FALSE(MetaKey(std::string(187, ' ')).fits());
+}
+
+TEST_CASE("a read that wins the refresh of a stale item gives it back") {
+  const ScriptedServer source({{"stats", "END\r\n"},
+                               {"lru_crawler metadump hash", "key=won exp=-1\nkey=taken exp=-1\nEND\r\n"},
+                               {"mg won v f t c u", "VA 1 f0 t-1 c7 X W\r\na\r\n"},
+                               {"mg taken v f t c u", "VA 1 f0 t-1 c8 Z X\r\nb\r\n"},
+                               {"md won I C7", "HD\r\n"},
+                               {"mg IA== b v f c", "VA 1 f0 c9 X W\r\nc\r\n"},
+                               {"md IA== b I C9", "EX\r\n"}});
+  const ScriptedServer destination({std::pair{"stats", "END\r\n"}});
+  const CommandLine line{.target = {.address = source.address()},
+                         .destination = {.address = destination.address()}};
+  CHECK(copy_items(line) == kDone);
+  CHECK(source.last_line() == "md won I C7");
+  CHECK(destination.last_line() == "stats");
+
+  const auto server = Connector(line.target).open();
+  CHECK(std::string(server->get(" ").value_or(Item{}).value) == "c");
+  CHECK(source.last_line() == "md IA== b I C9");
 }
 
 TEST_CASE("the dashboard shows rates between readings, and none across a reset") {

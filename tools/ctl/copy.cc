@@ -76,15 +76,17 @@ class Copier {
     constexpr size_t kMostGetBytes = 8 * kKiB;
     const MetaKey key(entry.key);
     if (!key.fits()) return copy_in_binary(entry);
-    gets_ += fmt::format("mg {}{} v f t u\r\n", key.token, key.flag);  // u: leave the eviction order alone
+    gets_ += fmt::format("mg {}{} v f t c u\r\n", key.token, key.flag);  // u: leave the eviction order alone
     asked_.push_back(std::move(entry.key));
     if (gets_.size() >= kMostGetBytes) flush();
   }
 
   void flush() {
     source_.send(std::exchange(gets_, {}));
+    std::vector<std::pair<std::string, uint64_t>> won;
     for (std::string& key : asked_) {
       const std::optional<MetaValue> found = read_meta_value(source_);
+      if (found && found->won) won.emplace_back(key, found->cas);
       if (!found || found->being_refreshed || found->ttl == 0 || found->ttl < -1) {
         ++outcome_.gone;
         continue;
@@ -93,6 +95,7 @@ class Copier {
       if (adds_.size() >= kMiB) send_adds();
     }
     asked_.clear();
+    for (const auto& [key, cas] : won) decline_refresh(source_, key, cas);
     send_adds();
   }
 

@@ -4,6 +4,7 @@
 
 #include "base/decimal.h"
 #include "client/terminal.h"
+#include "ctl/key_text.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -39,9 +40,18 @@ std::optional<MetaValue> read_meta_value(client::Connection& connection) {
     if (word.starts_with('f')) found.flags = number_in<uint32_t>(connection, word.substr(1));
     if (word.starts_with('t')) found.ttl = number_in<int64_t>(connection, word.substr(1));
     if (word == "X" || word == "Z") found.being_refreshed = true;
+    if (word.starts_with('c')) found.cas = number_in<uint64_t>(connection, word.substr(1));
+    if (word == "W") found.won = true;
   }
   found.value = read_value(connection, words[1]);
   return found;
+}
+
+void decline_refresh(client::Connection& connection, std::string_view key, uint64_t cas) {
+  const MetaKey meta(key);
+  const std::string_view line = connection.ask(fmt::format("md {}{} I C{}", meta.token, meta.flag, cas));
+  const std::string_view code = line.substr(0, line.find(' '));
+  if (code != "HD" && code != "EX" && code != "NF") reject(connection, line);
 }
 
 }  // namespace ringcache::ctl

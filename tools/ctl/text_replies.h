@@ -19,9 +19,15 @@ struct MetaValue {
   uint32_t flags = 0;
   int64_t ttl = -1;              // seconds left; -1: no expiry
   bool being_refreshed = false;  // stale, or a placeholder that some client is about to fill
+  uint64_t cas = 0;
+  bool won = false;  // the server now counts on this reader to refresh the item; see `decline_refresh`
 };
 
 // Reads the reply to an `mg` with the flag v. Empty on a miss.
 std::optional<MetaValue> read_meta_value(client::Connection& connection);
+
+// Only the first `mg` of a stale item is told to refresh it. This passes that duty on to the next reader, or
+// the application would never hear of it. An item that has changed since `cas` is left alone.
+void decline_refresh(client::Connection& connection, std::string_view key, uint64_t cas);
 
 }  // namespace ringcache::ctl

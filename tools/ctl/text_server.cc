@@ -33,11 +33,7 @@ class TextServer final : public Server {
   }
 
   std::optional<Item> get(std::string_view key) override {
-    if (!client::is_plain_key(key)) {
-      connection_.send(fmt::format("mg {} b v f\r\n", MetaKey(key).token));
-      const auto found = read_meta_value(connection_);
-      return found ? std::optional(Item{.value = found->value, .flags = found->flags}) : std::nullopt;
-    }
+    if (!client::is_plain_key(key)) return meta_get(key);
     const std::string_view line = connection_.ask(fmt::format("get {}", key));
     if (line == "END") return std::nullopt;
     const std::vector<std::string_view> words = client::split(line, ' ');
@@ -66,6 +62,15 @@ class TextServer final : public Server {
   }
 
  private:
+  std::optional<Item> meta_get(std::string_view key) {
+    connection_.send(fmt::format("mg {} b v f c\r\n", MetaKey(key).token));
+    const auto found = read_meta_value(connection_);
+    if (!found) return std::nullopt;
+    value_ = found->value;
+    if (found->won) decline_refresh(connection_, key, found->cas);
+    return Item{.value = value_, .flags = found->flags};
+  }
+
   bool decide(std::string_view command, std::string_view yes, std::string_view no) {
     const std::string_view line = connection_.ask(command);
     const std::string_view code = line.substr(0, line.find(' '));
