@@ -4,6 +4,7 @@
 #include <cstdio>
 #include <optional>
 
+#include "base/fd.h"
 #include "config/config.h"
 #include "process/daemon.h"
 #include "process/notifier.h"
@@ -51,8 +52,7 @@ int serve(const config::Settings& settings, const Arguments& arguments, Log& log
   notifier.ready();
   if (daemon) daemon->ready(settings.verbosity > 0);
 
-  for (auto signal = signals.take(-1); !signal || *signal == SIGHUP; signal = signals.take(-1)) {
-    if (!signal) continue;
+  while (signals.wait() == SIGHUP) {
     notifier.reloading();
     reload(server, arguments, log);
     notifier.ready();
@@ -63,6 +63,7 @@ int serve(const config::Settings& settings, const Arguments& arguments, Log& log
 }
 
 int run(const Arguments& arguments) {
+  reserve_standard_descriptors();
   Log log;
   try {
     const config::Invocation invocation = config::parse_arguments(arguments);

@@ -1,5 +1,6 @@
 #include "base/fd.h"
 
+#include <fcntl.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
@@ -17,6 +18,14 @@ void Fd::reset(int fd) {
 void throw_errno(std::string_view what) {
   const int error = errno;
   throw std::system_error(error, std::generic_category(), std::string(what));
+}
+
+void reserve_standard_descriptors() {
+  while (true) {
+    Fd lowest(::open("/", O_PATH));
+    if (!lowest || lowest.get() > STDERR_FILENO) return;
+    lowest.release();
+  }
 }
 
 Doorbell::Doorbell() : fd_(::eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)) {

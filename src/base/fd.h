@@ -29,6 +29,10 @@ class Fd {
 // Throws std::system_error for errno. Its text reads "<what>: <the system's message>".
 [[noreturn]] void throw_errno(std::string_view what);
 
+// Keeps a closed standard descriptor from being reused, or the log or the output would go into the next file
+// or socket that is opened. Reading or writing it still fails. A program calls this first.
+void reserve_standard_descriptors();
+
 // An eventfd: readable from `ring` until `clear`. Any thread may ring it.
 class Doorbell {
  public:

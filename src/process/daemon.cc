@@ -13,15 +13,6 @@
 namespace ringcache::process {
 namespace {
 
-// Fills any closed standard descriptor on the way, or a socket would land there and be replaced later.
-Fd open_null() {
-  while (true) {
-    const int fd = ::open("/dev/null", O_RDWR | O_CLOEXEC);
-    if (fd < 0) throw_errno("cannot open /dev/null");
-    if (fd > STDERR_FILENO) return Fd(fd);
-  }
-}
-
 [[noreturn]] void exit_when_settled(pid_t child, const Fd& channel) {
   sigset_t none;
   ::sigemptyset(&none);
@@ -36,7 +27,8 @@ Fd open_null() {
 
 }  // namespace
 
-Daemon::Daemon() : null_(open_null()) {
+Daemon::Daemon() : null_(::open("/dev/null", O_RDWR | O_CLOEXEC)) {
+  if (!null_) throw_errno("cannot open /dev/null");
   std::array<int, 2> ends{};
   if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0) {
     throw_errno("cannot go into the background");

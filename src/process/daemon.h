@@ -9,7 +9,8 @@ namespace ringcache::process {
 // The working directory stays, so that relative paths mean the same at a reload.
 class Daemon {
  public:
-  // Forks, and returns in the child alone. Call it before making any thread or io_uring.
+  // Forks, and returns in the child alone. Call it after reserve_standard_descriptors, and before making
+  // any thread or io_uring.
   Daemon();
 
   // Lets the parent exit, and points standard output and error at /dev/null. With `keep_log`, standard error

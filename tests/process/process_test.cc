@@ -140,6 +140,16 @@ TEST_CASE("root becomes the user for good, and after that -u is ignored" * docte
         }).starts_with("ringcached: warning: running as root"));
 }
 
+TEST_CASE("a closed standard descriptor is not given to the next file, and stays unusable") {
+  CHECK(in_child([] {
+          ::close(STDIN_FILENO);
+          ::close(STDOUT_FILENO);
+          reserve_standard_descriptors();
+          const Fd next(::open("/dev/null", O_WRONLY));
+          Log().info("{} {}", next.get() > STDERR_FILENO, ::write(STDOUT_FILENO, "x", 1));
+        }) == "ringcached: true -1\nexit 0");
+}
+
 TEST_CASE("the descriptor limit rises to the hard limit when more cannot be had") {
   CHECK(in_child([] {
           rlimit limit{100, 200};
@@ -175,12 +185,12 @@ TEST_CASE("threads are pinned to the allowed CPUs in turn") {
   CHECK(allowed_cpus() == cpus);
 }
 
-TEST_CASE("signals arrive through the descriptor, even one that the shell had ignored") {
+TEST_CASE("signals wait their turn, even one that the shell had ignored") {
   const std::string output = in_child([] {
     std::signal(SIGINT, SIG_IGN);
     const Signals signals({SIGINT, SIGTERM});
     for (const int number : {SIGPIPE, SIGINT, SIGTERM}) ::kill(::getpid(), number);
-    while (const auto number = signals.take()) Log().info("{}", *number);
+    for (int i = 0; i < 2; ++i) Log().info("{}", signals.wait());
   });
   CHECK(output == "ringcached: 2\nringcached: 15\nexit 0");
 }

@@ -1,10 +1,12 @@
 #include <exception>
 
+#include "base/fd.h"
 #include "client/terminal.h"
 #include "ctl/command_line.h"
 
 int main(int argc, char** argv) {
   using namespace ringcache;
+  reserve_standard_descriptors();
   try {
     const auto line = ctl::CommandLine::parse(argc, argv);
     return line ? line->command(*line) : ctl::kDone;
