@@ -1,3 +1,3 @@
 test('tools', executable('tools_test',
   files('client_test.cc', 'conversation_test.cc', 'ctl_test.cc', 'statistics_test.cc', 'workload_test.cc'),
-  dependencies: [unit_test_dep, load_dep, ctl_dep]))
+  link_with: load_flags_lib, dependencies: [unit_test_dep, load_dep, ctl_dep]))

@@ -1,9 +1,13 @@
 #include <doctest/doctest.h>
+#include <sys/mman.h>
 
 #include <set>
 #include <stdexcept>
 
+#include "client/dialer.h"
+#include "client/files.h"
 #include "load/chart.h"
+#include "load/command_line.h"
 #include "load/summary.h"
 #include "load/traffic.h"
 
@@ -18,7 +22,47 @@ std::string key_name(const Dataset& dataset, uint64_t key) {
 
 Trace text_trace(std::string_view content) { return Trace::parse(content, TraceFormat::kText, "t"); }
 
+CommandLine parsed(std::vector<const char*> words) {
+  words.insert(words.begin(), kProgram);
+  return CommandLine::parse(static_cast<int>(words.size()), words.data()).value_or(CommandLine{});
+}
+
+CommandLine parsed_with_file(std::string_view content, std::vector<const char*> words = {}) {
+  const Fd file(::memfd_create("workload", 0));
+  client::write_all(file.get(), content, "the workload");
+  const std::string path = "/proc/self/fd/" + std::to_string(file.get());
+  words.insert(words.end(), {"--workload", path.c_str()});
+  return parsed(std::move(words));
+}
+
 }  // namespace
+
+TEST_CASE("the last form of a switch counts, and overrides the file") {
+  CHECK(parsed({"--no-verify", "--verify"}).workload.verify);
+  CHECK_FALSE(parsed({"--verify", "--verify", "--no-verify"}).workload.verify);
+  CHECK(parsed_with_file("verify = true").workload.verify);
+  CHECK_FALSE(parsed_with_file("verify = true", {"--no-verify"}).workload.verify);
+}
+
+TEST_CASE("an empty path is refused, not ignored") {
+  CHECK_THROWS_WITH(parsed({"--trace", ""}), "--trace: expected a file's path, not ''");
+  CHECK_THROWS_WITH(parsed({"--report", ""}), "--report: the value is empty");
+}
+
+TEST_CASE("deep nesting in a workload file is an error and no stack overflow") {
+  std::string key = "a";
+  for (int i = 0; i < 200'000; ++i) key += ".a";
+  CHECK_THROWS_AS(parsed_with_file(key + " = 1"), std::invalid_argument);
+}
+
+TEST_CASE("the bound on bytes in flight holds for the preload of a run without sets") {
+  const CommandLine line = parsed({"--set-ratio", "0", "--value-size", "1GiB", "--threads", "4"});
+  const client::Dialer dialer(line.connect);
+  const Dataset dataset(line.workload, {});
+  const Plan plan{.rig = line.rig, .dialer = dialer, .dataset = dataset, .workload = line.workload};
+  CHECK_NOTHROW(check(plan));
+  CHECK_THROWS_AS(preload_plan(plan), std::invalid_argument);
+}
 
 TEST_CASE("keys fill their size, and must fit it") {
   const Dataset dataset({.keys = 1000, .key_size = 8}, {});

@@ -26,6 +26,15 @@ inline CLI::Option* add_parsed(CLI::App& app, const std::string& name, const std
   return app.add_option_function<std::string>(name, checked, help)->type_name(type)->take_last();
 }
 
+// An empty value is usually a variable that was not set, and must not pass for a missing option.
+inline CLI::Option* add_text(CLI::App& app, const std::string& name, const std::string& type,
+                             const std::string& help, std::string& value) {
+  return add_parsed(app, name, type, help, [&value](const std::string& given) {
+    if (given.empty()) throw std::invalid_argument("the value is empty");
+    value = given;
+  });
+}
+
 // Adds --tls, --user and their kin, each named --<prefix><name>.
 inline void add_security_options(CLI::App& app, ConnectOptions& options, const std::string& prefix,
                                  const std::string& group) {
@@ -33,11 +42,7 @@ inline void add_security_options(CLI::App& app, ConnectOptions& options, const s
     app.add_flag("--" + prefix + name, value, help)->group(group);
   };
   const auto text = [&](const char* name, const char* type, std::string& value, const std::string& help) {
-    const auto take = [&value](const std::string& given) {
-      if (given.empty()) throw std::invalid_argument("the value is empty");
-      value = given;
-    };
-    add_parsed(app, "--" + prefix + name, type, help, take)->group(group);
+    add_text(app, "--" + prefix + name, type, help, value)->group(group);
   };
   flag("tls", options.tls.enabled, "Use TLS, and verify the server's certificate and name");
   text("tls-ca", "FILE", options.tls.ca, "Trust these authorities instead of the system's");

@@ -50,8 +50,8 @@ void add_workload_options(CLI::App& app, Workload& workload) {
       continue;
     }
     const auto toggle = [set](int64_t count) { set(count > 0 ? "true" : "false"); };
-    app.add_flag_function("--" + name, toggle, help)->group(group);
-    app.add_flag_callback("--no-" + name, [toggle] { toggle(0); }, "Turn that off")->group(group);
+    std::string forms = "--" + name;
+    app.add_flag_function(forms.append(",!--no-").append(name), toggle, help)->take_last()->group(group);
   }
 }
 
@@ -65,7 +65,7 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   add_workload_options(app, line.workload);
   app.add_flag("--preload-only", line.preload_only, "Store every key, report on that, and stop");
   app.add_flag("--json", line.json, "Print one JSON object instead of the table");
-  app.add_option("--report", line.report, "Write a self-contained HTML page with charts")->type_name("FILE");
+  client::add_text(app, "--report", "FILE", "Write a self-contained HTML page with charts", line.report);
   client::add_connect_options(app, line.connect);
   if (!client::parse_arguments(app, argc, argv)) return std::nullopt;
   if (line.rig.servers.empty()) line.rig.servers.push_back(client::Address::parse(client::kDefaultServer));

@@ -1,9 +1,8 @@
-#include <fmt/core.h>
 #include <sys/resource.h>
 
-#include <algorithm>
 #include <stdexcept>
 
+#include "base/fd.h"
 #include "client/dialer.h"
 #include "client/files.h"
 #include "client/terminal.h"
@@ -26,43 +25,6 @@ void raise_descriptor_limit() {
 Trace read_trace(const Workload& workload) {
   if (workload.trace.empty()) return {};
   return Trace::parse(client::read_file(workload.trace, 2 * kGiB), workload.trace_format, workload.trace);
-}
-
-// Refuses what cannot be run, or would take memory without bound.
-void check(const Plan& plan) {
-  constexpr double kMostInFlight = 4.0 * kGiB;
-  constexpr double kBookkeeping = 100;  // bytes for each key in flight
-  const Workload& workload = plan.workload;
-  if (plan.dataset.key_count() < plan.rig.servers.size() && workload.trace.empty()) {
-    throw std::invalid_argument("there are fewer keys than servers");
-  }
-  const bool sets = workload.set_ratio > 0 || !workload.trace.empty();
-  const double values = workload.set_on_miss ? workload.multiget : (sets ? 1 : 0);
-  const double request =
-      values * static_cast<double>(plan.dataset.largest_value()) +
-      workload.multiget * (kBookkeeping + 3 * static_cast<double>(plan.dataset.longest_key()));
-  const double total =
-      request * workload.depth * workload.connections * static_cast<double>(plan.rig.servers.size());
-  if (total > kMostInFlight) {
-    throw std::invalid_argument(fmt::format(
-        "up to {} would be in flight, and the limit is {}: lower --connections, --depth, --multiget "
-        "or --value-size",
-        client::short_size(total), client::short_size(kMostInFlight)));
-  }
-}
-
-// Stores every key, in deep batches over a few connections.
-Plan preload_plan(const Plan& main) {
-  Plan plan{.rig = main.rig, .dialer = main.dialer, .dataset = main.dataset, .workload = main.workload};
-  plan.traffic = Traffic::Kind::kPreload;
-  Workload& workload = plan.workload;
-  workload.connections = std::min(workload.connections, 4 * workload.threads);
-  workload.depth = std::clamp<uint64_t>(256 * kKiB / (main.dataset.largest_value() + 1), 1, 128);
-  workload.multiget = 1;
-  workload.set_ratio = 1;
-  workload.reconnect_after = 0;
-  workload.rates.clear();
-  return plan;
 }
 
 std::vector<Result> measure(Plan plan) {
@@ -130,6 +92,7 @@ ExitStatus execute(const CommandLine& line) {
 
 int main(int argc, char** argv) {
   using namespace ringcache;
+  reserve_standard_descriptors();
   try {
     const auto line = load::CommandLine::parse(argc, argv);
     return line ? load::execute(*line) : load::kSound;

@@ -37,4 +37,9 @@ struct Plan {
   size_t threads() const { return std::min(workload.threads, workload.connections); }
 };
 
+// Throws std::invalid_argument for what cannot be run, or would take memory without bound.
+void check(const Plan& plan);
+// Stores every key, in deep batches over a few connections. Throws as `check` does.
+Plan preload_plan(const Plan& main);
+
 }  // namespace ringcache::load

@@ -50,6 +50,11 @@ void set_value_size(Workload& workload, Text text) {
   expect(workload.value_size.highest() <= client::kLargestValue, "sizes up to 1GiB", text);
 }
 
+void set_trace(Workload& workload, Text text) {
+  expect(!text.empty(), "a file's path", text);
+  workload.trace = text;
+}
+
 void set_trace_format(Workload& workload, Text text) {
   expect(text == "text" || text == "be32", "text or be32", text);
   workload.trace_format = text == "text" ? TraceFormat::kText : TraceFormat::kBe32;
@@ -98,8 +103,7 @@ constexpr WorkloadOption kOptions[] = {
      [](Workload& w, Text t) { w.verify = parse_switch(t); }},
     {"seed", "N", "Seed of the requests and of each key's size (1)",
      [](Workload& w, Text t) { w.seed = client::parse_count(t); }},
-    {"trace", "FILE", "Replay this trace once; - is standard input",
-     [](Workload& w, Text t) { w.trace = t; }},
+    {"trace", "FILE", "Replay this trace once; - is standard input", set_trace},
     {"trace-format", "NAME", "text, or be32 for big-endian 32-bit keys (text)", set_trace_format},
     {"rate", "N[,N...]", "Open loop at N requests a second; a list is a sweep", set_rates},
     {"preload", "", "Store every key first (on, except for a trace)",

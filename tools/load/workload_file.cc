@@ -41,7 +41,13 @@ const WorkloadOption& option_for(std::string_view key) {
 }
 
 toml::table parse_toml(const std::string& path) try {
-  return toml::parse(client::read_file(path, kMiB));
+  // toml++ recurses once for each part of a dotted key, without a limit of its own.
+  constexpr ptrdiff_t kMostDots = 4096;
+  const std::string text = client::read_file(path, kMiB);
+  if (std::ranges::count(text, '.') > kMostDots) {
+    throw std::invalid_argument(fmt::format("{}: expected at most {} dots", path, kMostDots));
+  }
+  return toml::parse(text);
 } catch (const toml::parse_error& error) {
   throw std::invalid_argument(fmt::format("{}:{}: {}", path, error.source().begin.line, error.description()));
 }
