@@ -55,7 +55,7 @@ external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refuse
 	Addresses to listen on, each HOST or HOST:PORT; loopback if there are none.
 
 *-s, --unix-socket=FILE* (key: unix\_socket)
-	Unix socket to listen on. It turns TCP off unless a port is given.
+	Unix socket to listen on, owned by the user of -u. It turns TCP off unless a port is given.
 
 *-a, --unix-mask=MODE* (key: unix\_mask)
 	Permissions of the unix socket, in octal (default: 0700).
@@ -158,7 +158,7 @@ external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refuse
 	Start empty if the saved cache is older than this; 0 for any age (default: 1h).
 
 *--metrics=ADDRESS:PORT* (key: metrics)
-	Serve /metrics and /healthz over HTTP; a bare port is on 127.0.0.1 (default: off).
+	Serve /metrics and /healthz over HTTP; a bare port is on 127.0.0.1, and 0 is off (default: off).
 
 ## Authentication
 

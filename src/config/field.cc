@@ -70,7 +70,7 @@ std::string format_listeners(const std::vector<ListenAddress>& addresses) {
 }
 
 std::optional<ListenAddress> parse_endpoint(std::string_view text) {
-  if (text.empty() || text == "off") return ListenAddress{};
+  if (text.empty() || text == "off" || text == "0") return ListenAddress{};
   const bool is_bare_port = parse_decimal<int>(text).has_value();
   auto address = parse_listen_address(is_bare_port ? fmt::format("127.0.0.1:{}", text) : std::string(text));
   const bool is_plain =

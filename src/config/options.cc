@@ -26,7 +26,7 @@ Section network() {
      "Addresses to listen on, each HOST or HOST:PORT; loopback if there are none"},
     {"unix_socket", {'s', "unix-socket", "FILE"}, "domain_socket",
      text_field(&S::unix_socket, "a path of at most 107 bytes", sizeof(sockaddr_un::sun_path) - 1),
-     "Unix socket to listen on. It turns TCP off unless a port is given"},
+     "Unix socket to listen on, owned by the user of -u. It turns TCP off unless a port is given"},
     {"unix_mask", {'a', "unix-mask", "MODE"}, "umask", mask_field(&S::unix_mask),
      "Permissions of the unix socket, in octal"},
     {"backlog", {'b', "listen-backlog", "N"}, "tcp_backlog", count_field(&S::backlog, 0, INT_MAX),
@@ -57,8 +57,8 @@ Section workers() {
     {"requests_per_turn", {'R', "max-reqs-per-event", "N"}, "reqs_per_event",
      count_field(&S::requests_per_turn, 1, INT_MAX),
      "Requests that one connection may run before the others get their turn"},
- {"busy_poll_us", {0, "busy-poll-us", "N"}, "", count_field(&S::busy_poll_microseconds, 0, 1'000'000),
- "Microseconds for which an idle worker keeps looking for requests before it sleeps"},
+    {"busy_poll_us", {0, "busy-poll-us", "N"}, "", count_field(&S::busy_poll_microseconds, 0, 1'000'000),
+     "Microseconds for which an idle worker keeps looking for requests before it sleeps"},
   };
 }
 
@@ -120,7 +120,7 @@ Section restart_and_monitoring() {
     {"snapshot_max_age", {0, "snapshot-max-age", "TIME"}, "", duration_field(&S::snapshot_max_age, 0),
      "Start empty if the saved cache is older than this; 0 for any age"},
     {"metrics", {0, "metrics", "ADDRESS:PORT"}, "", endpoint_field(&S::metrics),
-     "Serve /metrics and /healthz over HTTP; a bare port is on 127.0.0.1"},
+     "Serve /metrics and /healthz over HTTP; a bare port is on 127.0.0.1, and 0 is off"},
   };
 }
 

@@ -28,6 +28,14 @@ Account find_account(const std::string& user) {
   return {entry->pw_name, entry->pw_uid, entry->pw_gid};
 }
 
+void become(const Account& account, int (*set_group)(gid_t), int (*set_user)(uid_t)) {
+  const std::string failure = fmt::format("cannot run as {}", account.name);
+  if (::initgroups(account.name.c_str(), account.gid) != 0 || set_group(account.gid) != 0 ||
+      set_user(account.uid) != 0) {
+    throw_errno(failure);
+  }
+}
+
 }  // namespace
 
 void drop_privileges(const std::string& user, bool keep_core_dumps, const Log& log) {
@@ -39,12 +47,21 @@ void drop_privileges(const std::string& user, bool keep_core_dumps, const Log& l
   const Account account = find_account(user);
   // Root in a container may lack the right to set groups, and needs none to stay root.
   if (account.uid == 0) return;
-  const std::string failure = fmt::format("cannot run as {}", user);
-  if (::initgroups(account.name.c_str(), account.gid) != 0 || ::setgid(account.gid) != 0 ||
-      ::setuid(account.uid) != 0) {
-    throw_errno(failure);
-  }
+  become(account, ::setgid, ::setuid);
   if (keep_core_dumps) ::prctl(PR_SET_DUMPABLE, 1);
+}
+
+ActingAs::ActingAs(const std::string& user) {
+  if (::geteuid() != 0 || user.empty()) return;
+  const Account account = find_account(user);
+  if (account.uid == 0) return;
+  own_group_ = ::getegid();
+  become(account, ::setegid, ::seteuid);
+}
+
+// If root's rights do not come back, the next step that needs them says so.
+ActingAs::~ActingAs() {
+  [[maybe_unused]] const bool restored = own_group_ && ::seteuid(0) == 0 && ::setegid(*own_group_) == 0;
 }
 
 }  // namespace ringcache::process

@@ -10,6 +10,7 @@
 #include "process/cgroup.h"
 #include "process/cpus.h"
 #include "process/resource_limits.h"
+#include "process/user.h"
 #include "protocol/parser.h"
 
 namespace ringcache::server {
@@ -159,6 +160,8 @@ std::vector<Endpoint> bind_endpoints(const Settings& settings, const net::TlsCon
   bind_all(settings, Transport::kTcp, tls, endpoints);
   bind_all(settings, Transport::kUdp, nullptr, endpoints);
   if (!settings.unix_socket.empty()) {
+    // The socket's owner and group decide who may connect, and under memcached they are those of -u.
+    const process::ActingAs owner(settings.user);
     endpoints.push_back(
         net::bind_unix(settings.unix_socket, settings.unix_mask, static_cast<int>(settings.backlog)));
     endpoints.back().label = label_for(settings.protocol);

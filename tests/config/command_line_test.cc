@@ -66,6 +66,7 @@ TEST_CASE("ringcache's own flags") {
                  .snapshot_max_age = 86400,
                  .metrics = {"::1", 9150}});
   CHECK(parsed("--metrics 9150").metrics == ListenAddress{"127.0.0.1", 9150});
+  CHECK(parsed("--metrics 0", "metrics = 9150") == Settings{});  // as with -p 0 and -U 0
 }
 
 TEST_CASE("TLS options") {

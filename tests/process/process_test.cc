@@ -140,6 +140,26 @@ TEST_CASE("root becomes the user for good, and after that -u is ignored" * docte
         }).starts_with("ringcached: warning: running as root"));
 }
 
+TEST_CASE("what root makes while acting as a user is that user's" * doctest::skip(::geteuid() != 0)) {
+  const passwd nobody = *::getpwnam("nobody");
+  const ScratchFolder folder;
+  REQUIRE(::chmod(folder.path().c_str(), 0777) == 0);
+  const auto make_file = [&](const std::string& name) {
+    folder.write(name, "");
+    struct stat status{};
+    ::stat((folder.path() + name).c_str(), &status);
+    Log().info("{}:{}", status.st_uid, status.st_gid);
+  };
+  CHECK(in_child([&] {
+          {
+            const ActingAs user("nobody");
+            make_file("/during");
+          }
+          make_file("/after");
+        }) == fmt::format("ringcached: {}:{}\nringcached: 0:{}\nexit 0", nobody.pw_uid, nobody.pw_gid,
+                          ::getegid()));
+}
+
 TEST_CASE("a closed standard descriptor is not given to the next file, and stays unusable") {
   CHECK(in_child([] {
           ::close(STDIN_FILENO);
