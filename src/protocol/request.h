@@ -42,6 +42,7 @@ enum class Op : uint8_t {
 };
 
 constexpr bool has_key(Op op) { return op <= Op::kAdjust; }
+constexpr bool changes_value(Op op) { return op >= Op::kStore && op <= Op::kAdjust; }
 
 enum class StoreMode : uint8_t { kSet, kAdd, kReplace, kAppend, kPrepend };
 

@@ -54,7 +54,7 @@ bool Executor::run_other(const Call& call) {
     case Op::kDelete: return erase(call);
     case Op::kAdjust: return adjust(call);
     case Op::kInspect: return inspect(call);
-    default: return get_and_touch(call);
+    default: return get_through_entry(call);
   }
 }
 

@@ -52,9 +52,13 @@ class Executor {
       until_sample_ = observers_.sample(worker_, request.key);
     }
   }
+  // Answers a read with `write(glance)`, which returns the reply's end. False if it takes an Entry.
+  template <typename WriteHit>
+  bool answer_at_a_glance(const Call& call, const WriteHit& write);
   bool get(const Call& call);
   bool run_other(const Call& call);
-  bool get_and_touch(const Call& call);
+  bool get_through_entry(const Call& call);
+  bool meta_get_through_entry(const Call& call);
   bool meta_get(const Call& call);
   bool inspect(const Call& call);
   bool erase(const Call& call);

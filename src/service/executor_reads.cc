@@ -6,7 +6,9 @@ namespace ringcache::service {
 namespace {
 
 using protocol::Facts;
+using protocol::Request;
 using store::Entry;
+using store::Glance;
 using store::Status;
 
 static_assert(store::kLargestCopiedValue + protocol::kLongestReplyHead <= ReplyBuffer::kLongestWrite);
@@ -37,55 +39,92 @@ void answer_hit(const Executor::Call& call, Entry& entry, const Facts& facts, bo
   call.replies.advance_to(protocol::write_hit_tail(out, call.request, with_value));
 }
 
-Facts plain_facts(const store::Item& item) {
-  return {.flags = item.flags(), .size = item.value_size(), .cas = item.cas};
+char* write_hit(const Executor::Call& call, const Glance& glance, const Facts& facts, bool with_value) {
+  char* out = protocol::write_hit_head(call.replies.cursor(), call.request, facts, with_value);
+  return protocol::write_hit_tail(with_value ? glance.put_value(out) : out, call.request, with_value);
+}
+
+bool wants_value(const Request& meta_get, const store::Item& item) {
+  return meta_get.with_value && !(meta_get.has_cas && meta_get.cas == item.cas);
 }
 
 }  // namespace
 
-bool Executor::get(const Call& call) {
-  Entry entry = open(call);
-  if (!entry) {
-    answer_miss(call, entry, counters_.get_misses);
-    return true;
-  }
-  if (!can_send_value(entry)) return false;
-  entry.note_hit();
-  ++counters_.bands[band_of(entry.item())].get_hits;
-  if (observers_.active()) observe(describe_event(KeyEvent::Kind::kGet, call, entry), Status::kOk);
-  if (call.request.dialect == protocol::Dialect::kText) {
-    char* out =
-        protocol::write_text_value_head(call.replies.cursor(), call.request, plain_facts(entry.item()));
-    call.replies.advance_to(
-        protocol::write_text_value_tail(write_value(out, entry, call.replies), call.request));
+template <typename WriteHit>
+bool Executor::answer_at_a_glance(const Call& call, const WriteHit& write) {
+  if (observers_.active()) return false;
+  char* end = nullptr;
+  store::Band band = 0;
+  const Glance::Sight sight = store_.glance({call.request.key, call.hash}, now_, [&](const Glance& glance) {
+    end = write(glance);
+    band = store::band_of_class(store::item_class(glance.header().head_size()));
+  });
+  if (sight == Glance::Sight::kItem) {
+    ++counters_.bands[band].get_hits;
+  } else if (sight == Glance::Sight::kNoItem) {
+    ++counters_.get_misses;
+    end = protocol::write_miss(call.replies.cursor(), call.request);
   } else {
-    answer_hit(call, entry, plain_facts(entry.item()), true);
+    return false;
   }
+  call.replies.advance_to(end);
   return true;
 }
 
-bool Executor::get_and_touch(const Call& call) {
+bool Executor::get(const Call& call) {
+  const auto write = [&](const Glance& glance) {
+    const Facts facts{
+        .flags = glance.flags(), .size = glance.header().inline_size, .cas = glance.header().cas};
+    if (call.request.dialect != protocol::Dialect::kText) return write_hit(call, glance, facts, true);
+    char* out = protocol::write_text_value_head(call.replies.cursor(), call.request, facts);
+    return protocol::write_text_value_tail(glance.put_value(out), call.request);
+  };
+  return answer_at_a_glance(call, write) || get_through_entry(call);
+}
+
+// A get, a touch, or both at once.
+bool Executor::get_through_entry(const Call& call) {
+  const bool touches = call.request.has_exptime;
+  const bool with_value = !touches || call.request.with_value;
   Entry entry = open(call);
   if (!entry) {
-    answer_miss(call, entry, counters_.touch_misses);
+    answer_miss(call, entry, touches ? counters_.touch_misses : counters_.get_misses);
     return true;
   }
-  if (call.request.with_value && !can_send_value(entry)) return false;
-  entry.set_expiry(server_time(call.request.exptime));
+  if (with_value && !can_send_value(entry)) return false;
+  if (touches) entry.set_expiry(server_time(call.request.exptime));
   entry.note_hit();
-  ++counters_.bands[band_of(entry.item())].touch_hits;
+  BandCounters& band = counters_.bands[band_of(entry.item())];
+  ++(touches ? band.touch_hits : band.get_hits);
   if (observers_.active()) observe(describe_event(KeyEvent::Kind::kGet, call, entry), Status::kOk);
-  answer_hit(call, entry, plain_facts(entry.item()), call.request.with_value);
+  answer_hit(call, entry, {.flags = entry->flags(), .size = entry->value_size(), .cas = entry->cas},
+             with_value);
   return true;
 }
 
 bool Executor::meta_get(const Call& call) {
-  const protocol::Request& request = call.request;
-  Entry entry = open(call);
-  const auto wants_value = [&] {
-    return request.with_value && !(request.has_cas && request.cas == entry->cas);
+  const Request& request = call.request;
+  const auto write = [&](const Glance& glance) {
+    const store::Item& item = glance.header();
+    const Facts facts{.flags = glance.flags(),
+                      .size = item.inline_size,
+                      .cas = item.cas,
+                      .ttl_before = time_to_live(item.expiry, glance.now()),
+                      .idle = glance.now() - item.last_access,
+                      .fetched_before = item.fetched != 0,
+                      .token_sent_before = item.token_sent != 0,
+                      .binary_key = item.binary_key != 0};
+    return write_hit(call, glance, facts, wants_value(request, item));
   };
-  if (entry && wants_value() && !can_send_value(entry)) return false;
+  const bool only_reads =
+      !request.has_exptime && !request.create && request.recache_exptime == 0 && !request.no_bump;
+  return (only_reads && answer_at_a_glance(call, write)) || meta_get_through_entry(call);
+}
+
+bool Executor::meta_get_through_entry(const Call& call) {
+  const Request& request = call.request;
+  Entry entry = open(call);
+  if (entry && wants_value(request, entry.item()) && !can_send_value(entry)) return false;
   const store::Fetched fetched = store::fetch(
       entry, {.new_expiry = server_time_if(request.has_exptime, request.exptime),
               .create_with_expiry = expiry_if_created(request),
@@ -115,7 +154,7 @@ bool Executor::meta_get(const Call& call) {
                     .token_sent_before = fetched.token_was_sent,
                     .won = fetched.won,
                     .binary_key = entry->binary_key != 0};
-  answer_hit(call, entry, facts, wants_value());
+  answer_hit(call, entry, facts, wants_value(request, entry.item()));
   return true;
 }
 

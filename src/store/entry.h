@@ -13,7 +13,7 @@ class Entry {
  public:
   enum class End { kBack, kFront };
 
-  Entry(Shard& shard, const Key& key, Seconds now) : guard_(shard.mutex()), shard_(shard), key_(key) {
+  Entry(Shard& shard, const Key& key, Seconds now) : guard_(shard), shard_(shard), key_(key) {
     effort_before_ = shard.effort();
     shard.advance_to(now);
     point_at(shard.find(key, miss_));
@@ -62,7 +62,7 @@ class Entry {
   Ref put_pieces(const Attributes& attributes, size_t size, const ForEachPiece& for_each_piece);
   Status settle(Ref stored, size_t size, const Value& value);
 
-  std::lock_guard<ParkingLock> guard_;
+  std::lock_guard<Shard> guard_;
   Shard& shard_;
   Key key_;
   uint64_t effort_before_;

@@ -41,6 +41,8 @@ class EvictionOrder {
   // The item has been copied to `to`.
   void moved(Ref to);
 
+  // Whether `note_hit` would change anything. Needs no lock.
+  bool hit_matters(const Item& item) const { return item.hits < kMostHits || policy_ == Policy::kLru; }
   void note_hit(Ref ref, Item& item) {
     if (policy_ == Policy::kLru) [[unlikely]] {
       requeue(ref, true);

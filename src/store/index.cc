@@ -50,7 +50,7 @@ void Index::erase(uint64_t hash, Ref ref) {
     place.bucket->refs[place.slot] = last->refs[emptied];
   }
   last->tags[emptied] = 0;
-  if (last != &home(hash) && last->matches(0) == (1U << kSlots) - 1) drop_last_overflow(home(hash));
+  if (last != &home(hash) && last->matches(0) == kAllSlots) drop_last_overflow(home(hash));
   --size_;
   if (size_ < (buckets_.size() - 1) * kMergeLoad && overflow_.room() >= overflow_count_ + kSpareOverflow)
     merge();

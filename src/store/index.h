@@ -9,6 +9,7 @@
 #include "store/item.h"
 #include "store/key.h"
 #include "store/linear_table.h"
+#include "store/memory/sanitizers.h"
 
 namespace ringcache::store {
 
@@ -16,6 +17,7 @@ namespace ringcache::store {
 class Index {
  public:
   static constexpr size_t kSlots = 12;
+  static constexpr uint32_t kAllSlots = (1U << kSlots) - 1;
 
   // A full bucket continues in an overflow bucket. Only the last of a chain has empty places.
   struct alignas(kCacheLine) Bucket {
@@ -23,9 +25,7 @@ class Index {
     uint32_t overflow;  // its number plus one, or 0
     std::array<Ref, kSlots> refs;
 
-    uint32_t matches(uint8_t tag) const {
-      return match_bytes(load_bytes<Bytes16>(this), tag) & ((1U << kSlots) - 1);
-    }
+    uint32_t matches(uint8_t tag) const { return match_bytes(load_bytes<Bytes16>(this), tag) & kAllSlots; }
   };
 
   // A place in a walk over all keys. A key that stays in the index is met exactly once, however the index
@@ -68,29 +68,28 @@ class Index {
 
   void prefetch_bucket(uint64_t hash) const { __builtin_prefetch(&home(hash)); }
 
-  // The two below need no lock. What they see may be torn, or no bucket any more, but it lies in the pool's
-  // mapping, and is good enough to steer a prefetch.
+  // What follows needs no lock. What it sees may be torn, or no bucket any more, but it lies in the pool's
+  // mapping.
   Bucket& home(uint64_t hash) const { return buckets_.line_of(bucket_bits(hash)); }
 
-  // Where a lookup would go from `bucket`. Any may be null.
-  struct Lead {
-    const char* item = nullptr;
-    const char* other_item = nullptr;  // with the same tag
-    const Bucket* overflow = nullptr;
-  };
-  __attribute__((no_sanitize("thread", "address"))) Lead follow(const Bucket& bucket, uint64_t hash) const {
-    // Plain loads, since the sanitizers would see into a call.
-    Bytes16 head;
-    __builtin_memcpy(&head, &bucket, sizeof head);
-    const auto* refs = reinterpret_cast<const Ref*>(&bucket) + sizeof head / sizeof(Ref);
-    const uint32_t found = match_bytes(head, tag_bits(hash)) & ((1U << kSlots) - 1);
-    if (found == 0) {
-      const size_t overflow = head.high >> 32;
-      return {.overflow = overflow - 1 < kMostOverflow ? &overflow_[overflow - 1] : nullptr};
+  // The places of one bucket that have a hash's tag.
+  struct Peek {
+    Peek(const Bucket& peeked, uint64_t hash) : bucket(peeked) {
+      const auto head = unlocked::load_bytes<Bytes16>(&bucket);
+      matches = match_bytes(head, tag_bits(hash)) & kAllSlots;
+      overflow = head.high >> 32;
     }
-    const uint32_t others = found & (found - 1);
-    return {.item = slabs_.address(refs[std::countr_zero(found)]),
-            .other_item = others != 0 ? slabs_.address(refs[std::countr_zero(others)]) : nullptr};
+    Ref first_of(uint32_t places) const {
+      return unlocked::load_bytes<Ref>(&bucket.refs[std::countr_zero(places)]);
+    }
+
+    const Bucket& bucket;
+    uint32_t matches;
+    uint32_t overflow;
+  };
+  // Null if the chain ends there.
+  const Bucket* overflow_of(const Peek& peek) const {
+    return size_t{peek.overflow} - 1 < kMostOverflow ? &overflow_[peek.overflow - 1] : nullptr;
   }
 
  private:

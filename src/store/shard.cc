@@ -69,10 +69,10 @@ void Shard::note_expiry(Ref ref) {
   earliest_expiry_ = std::min(earliest_expiry_, expiry);
 }
 
-void Shard::describe(Ref ref, Item& described, Band band, const Attributes& attributes) {
+void Shard::describe(Ref ref, Item& described, const Attributes& attributes) {
   if (!attributes.is_update) {
     described.fetched = false;
-    ++bands_[band].stored;
+    ++stored_;
   }
   described.stale = attributes.stale;
   described.token_sent = attributes.token_sent;
@@ -102,15 +102,17 @@ void Shard::count_out(const Item& counted) {
 
 Ref Shard::put(const Key& key, Ref old, const Shape& shape, const Attributes& attributes,
                std::string_view value) {
-  const Band band = band_of_class(shape.head_class);
   if (old != kNoRef && !item(old).chained && item_class(item(old).head_size()) == shape.head_class) {
     // The common overwrite touches the item and nothing else.
     Item& kept = item(old);
-    bands_[band].payload_bytes += value.size() - kept.inline_size;
-    bands_[band].used_bytes += shape.used_bytes - kept.head_size();
+    if (shape.used_bytes != kept.head_size() || value.size() != kept.inline_size) {
+      BandUsage& band = bands_[band_of_class(shape.head_class)];
+      band.payload_bytes += value.size() - kept.inline_size;
+      band.used_bytes += shape.used_bytes - kept.head_size();
+    }
     order_.note_rewrite(old, kept);
     ringcache::put(lay_out(kept, shape, key.text, attributes.flags), value);
-    describe(old, kept, band, attributes);
+    describe(old, kept, attributes);
     return old;
   }
   // Making room may evict `old`, so the index must be ready for a new key either way.
@@ -119,7 +121,7 @@ Ref Shard::put(const Key& key, Ref old, const Shape& shape, const Attributes& at
   if (ref == kNoRef) return kNoRef;
   Item& fresh = item(ref) = {.expiry = kNever};
   ringcache::put(lay_out(fresh, shape, key.text, attributes.flags), value);
-  describe(ref, fresh, band, attributes);
+  describe(ref, fresh, attributes);
   link(ref, key.hash, old != kNoRef ? index_.find(key) : kNoRef);
   return ref;
 }
@@ -164,7 +166,7 @@ Ref Shard::finish(Draft& draft, const Key& key, const Attributes& attributes) {
   if (!reserve_tables()) return kNoRef;
   const Ref old = index_.find(key);
   const Ref ref = std::exchange(draft, {}).item;
-  describe(ref, item(ref), band_of(item(ref)), attributes);
+  describe(ref, item(ref), attributes);
   link(ref, key.hash, old);
   unpin(ref);
   // A flush that came while the value was arriving takes it too, and the sweep may have passed.
@@ -232,7 +234,7 @@ void Shard::unpin(Ref ref) {
 }
 
 void Shard::take_back(uint32_t ref) {
-  const std::lock_guard guard(lock_);
+  const std::lock_guard guard(*this);
   unpin(ref);
 }
 

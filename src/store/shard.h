@@ -1,50 +1,15 @@
 #pragma once
 
-#include <atomic>
-#include <functional>
-#include <memory>
-#include <vector>
+#include <array>
 
 #include "base/hold.h"
 #include "base/parking_lock.h"
+#include "base/sequence.h"
+#include "store/commons.h"
 #include "store/index.h"
-#include "store/options.h"
 #include "store/usage.h"
 
 namespace ringcache::store {
-
-class Shard;
-
-// What the shards of one store share.
-struct Commons {
-  Commons(const Options& store_options, size_t pages, size_t most_pages)
-      : options(store_options), hasher(options.hash_seed), pool(pages, most_pages) {}
-
-  // Values that are arriving may take this much, and so may those being sent, which leaves a quarter of the
-  // memory evictable. One of each is let in whatever its size.
-  bool within_allowance(size_t held, size_t more) const {
-    return held == 0 || held + more <= pool.limit() * kPageSize / 8 * 3;
-  }
-  bool may_send(size_t bytes) const {
-    const size_t all = bytes_in_flight;
-    return within_allowance(all - std::min<size_t>(all, bytes_arriving), bytes);
-  }
-  // The limit counts what memcached's does, so that the same values are too large for both.
-  bool fits(size_t key_size, size_t value_size, uint32_t flags) const {
-    constexpr size_t kMemcachedOverhead = 59;
-    return kMemcachedOverhead + key_size + value_size + (flags != 0 ? sizeof flags : 0) <=
-           options.max_item_size;
-  }
-
-  const Options options;
-  const Hasher hasher;
-  std::vector<std::unique_ptr<Shard>> shards;
-  std::atomic<EvictionListener*> eviction_listener = nullptr;
-  PagePool pool;
-  alignas(kCacheLine) std::atomic<uint64_t> next_cas = 1;  // shards lease runs of numbers
-  std::atomic<size_t> bytes_in_flight = 0;                 // of pinned values over kLargestCopiedValue
-  std::atomic<size_t> bytes_arriving = 0;                  // the part of those that Uploads have claimed
-};
 
 // A chained item that is being filled. It is pinned until `finish` or `abandon`.
 struct Draft {
@@ -59,22 +24,43 @@ struct Draft {
 // valid until the next call that allocates or the end of the lock, since either may evict or move the item; a
 // pinned item stays where it is.
 //
-// shard.cc has the life of an item, shard_space.cc how room is made, shard_walks.cc the visits to them all,
-// and usage.cc the figures.
+// shard.cc has the life of an item, and shard_space.cc how room is made for it.
 class Shard final : public Hold::Lender {
  public:
   enum class Miss : uint8_t { kAbsent, kExpired, kFlushed };
 
   explicit Shard(Commons& commons);
 
-  ParkingLock& mutex() { return lock_; }
+  // Spoils the Glances that overlap the time until `unlock`.
+  void lock() {
+    lock_.lock();
+    sequence_.begin_change();
+  }
+  void unlock() {
+    sequence_.end_change();
+    lock_.unlock();
+  }
+  // The same lock, spoiling none. Its holder may only read and `note_hit`: half-made marks mislead no Glance.
+  ParkingLock& quiet_lock() { return lock_; }
+
   Commons& commons() const { return commons_; }
   Item& item(Ref ref) const { return slabs_.at<Item>(ref); }
   ItemView view(Ref ref) const { return {slabs_, item(ref)}; }
+  bool is_dead(Ref ref) const { return store::is_dead(slabs_, ref, now_); }
 
-  // These two need no lock.
-  void prefetch_lock() const { prefetch_to_write(&lock_); }
+  // These need no lock.
+  const Sequence& sequence() const { return sequence_; }
+  const Slabs& slabs() const { return slabs_; }
   const Index& index() const { return index_; }
+  Seconds now() const { return now_; }
+  void prefetch_lock() const {
+    prefetch_to_write(&lock_);
+    prefetch_to_write(&sequence_);
+  }
+  // Whether `note_hit` would write to an item with this header.
+  bool hit_leaves_mark(const Item& header, Seconds now) const {
+    return !header.fetched || header.last_access != now || order_.hit_matters(header);
+  }
 
   // Sets the time for the calls that follow. Workers' views of it differ slightly, so it only moves forward.
   void advance_to(Seconds now) {
@@ -82,7 +68,6 @@ class Shard final : public Hold::Lender {
       tick(now);
     }
   }
-  Seconds now() const { return now_; }
   // How many items it has evicted, passed over, moved or swept, ever. Each costs about as much as a request.
   uint64_t effort() const { return effort_; }
 
@@ -109,6 +94,8 @@ class Shard final : public Hold::Lender {
   // `wanted`, or if that is 0 the next number.
   uint64_t new_cas(uint64_t wanted);
   void remove(Ref ref, uint64_t hash);
+  // For an item that nothing refers to any more, or will look at again.
+  void free_chunks(Ref ref);
 
   // Stores a value that fits in one chunk in place of `old`, which may be kNoRef. kNoRef if there is no room.
   Ref put(const Key& key, Ref old, const Shape& shape, const Attributes& attributes, std::string_view value);
@@ -138,12 +125,6 @@ class Shard final : public Hold::Lender {
   // One short slice of moving pages within a lowered limit, from `cursor`, first 0. False when through.
   bool relocate_some(size_t& cursor);
 
-  // Visits a few live items, and removes those for which `visit` returns true.
-  void walk(Index::Cursor& cursor, const std::function<bool(const ItemView&)>& visit);
-  // Calls `visit` for each page of items, with its address.
-  void for_each_page(const std::function<void(Slot, const char*)>& visit) const;
-  // Visits the live items on a page. With `consume` it frees all, and leaves the shard unusable.
-  void visit_page(Slot slot, bool consume, const std::function<void(const ItemView&)>& visit);
   // Gives a restored item the standing that it had.
   void set_standing(Ref ref, unsigned hits, bool in_main);
 
@@ -153,16 +134,14 @@ class Shard final : public Hold::Lender {
   friend class ShardAudit;
 
   void tick(Seconds now);
-  bool is_dead(Ref ref) const { return store::is_dead(slabs_, ref, now_); }
   uint64_t hash_of(Ref ref) const { return index_.hash_of(ref); }
-  void describe(Ref ref, Item& described, Band band, const Attributes& attributes);
+  void describe(Ref ref, Item& described, const Attributes& attributes);
   void note_expiry(Ref ref);
   void count_in(const Item& counted);
   void count_out(const Item& counted);
   void link(Ref ref, uint64_t hash, Ref old);
   void detach(Ref ref);
   void reclaim(Ref ref, uint64_t hash);
-  void free_chunks(Ref ref);
 
   Ref allocate(SizeClass size_class);
   bool reserve_tables();
@@ -179,15 +158,17 @@ class Shard final : public Hold::Lender {
   size_t sweep_some();
   size_t sweep_page(Slot slot);
 
-  // Every request writes this line, so what the unlocked prefetches read lies elsewhere.
+  // A line that Glances read, and one that only the lock's holder touches.
+  alignas(kCacheLine) Sequence sequence_;
+  Relaxed<Seconds> now_;
   alignas(kCacheLine) ParkingLock lock_;
-  Seconds now_ = 0;
   Seconds flush_at_ = kNever;
   Seconds earliest_expiry_ = kNever;  // a lower bound, over the pages that the sweep has passed
   Slot sweep_cursor_ = kNoSlot;
   uint64_t next_cas_ = 0;
   uint64_t cas_lease_end_ = 0;
   uint64_t effort_ = 0;
+  uint64_t stored_ = 0;
   Commons& commons_;
 
   Slabs slabs_;

@@ -73,7 +73,8 @@ bool Shard::take_page_from(Shard& neighbour) {
     neighbour_was_locked_ = true;
     return false;
   }
-  const std::lock_guard guard(neighbour.lock_, std::adopt_lock);
+  neighbour.sequence_.begin_change();
+  const std::lock_guard guard(neighbour, std::adopt_lock);
   neighbour.advance_to(now_);
   const uint64_t before = neighbour.effort_;
   const bool surrendered = neighbour.surrender_page();

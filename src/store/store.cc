@@ -4,6 +4,8 @@
 #include <bit>
 #include <mutex>
 
+#include "store/walks.h"
+
 namespace ringcache::store {
 namespace {
 
@@ -44,7 +46,7 @@ Store::Store(const Options& options, size_t shards)
 template <typename Action>
 auto Store::with_shard(size_t index, Seconds now, const Action& action) const {
   Shard& shard = *commons_.shards[index];
-  const std::lock_guard guard(shard.mutex());
+  const std::lock_guard guard(shard);
   shard.advance_to(now);
   return action(shard);
 }
@@ -104,14 +106,14 @@ bool Store::shrink(Seconds now) {
 
 bool Store::walk(Cursor& cursor, Seconds now, const std::function<bool(const ItemView&)>& visit) {
   if (cursor.shard == shard_count()) return false;
-  with_shard(cursor.shard, now, [&](Shard& shard) { shard.walk(cursor.within, visit); });
+  with_shard(cursor.shard, now, [&](Shard& shard) { walk_some(shard, cursor.within, visit); });
   if (cursor.within.done) cursor = {.shard = cursor.shard + 1};
   return cursor.shard < shard_count();
 }
 
 void Store::visit(size_t shard, Seconds now, const std::function<void(const ItemView&)>& visit) {
   with_shard(shard, now, [&](Shard& locked) {
-    locked.for_each_page([&](Slot slot, const char*) { locked.visit_page(slot, false, visit); });
+    for_each_page(locked, [&](Slot slot, const char*) { visit_page(locked, slot, false, visit); });
   });
 }
 
@@ -120,7 +122,7 @@ std::vector<Store::PageOfItems> Store::begin_drain() {
   std::vector<PageOfItems> pages;
   for (uint32_t index = 0; index < shard_count(); ++index) {
     with_shard(index, 0, [&](Shard& shard) {
-      shard.for_each_page([&](Slot slot, const char* address) { pages.push_back({address, index, slot}); });
+      for_each_page(shard, [&](Slot slot, const char* address) { pages.push_back({address, index, slot}); });
     });
   }
   std::ranges::sort(pages, {}, &PageOfItems::address);
@@ -129,7 +131,7 @@ std::vector<Store::PageOfItems> Store::begin_drain() {
 }
 
 void Store::drain(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit) {
-  with_shard(page.shard, now, [&](Shard& locked) { locked.visit_page(page.slot, true, visit); });
+  with_shard(page.shard, now, [&](Shard& locked) { visit_page(locked, page.slot, true, visit); });
 }
 
 Usage Store::usage(Seconds now) const {

@@ -5,11 +5,12 @@
 #include <string_view>
 
 #include "store/entry.h"
+#include "store/glance.h"
 
 namespace ringcache::store {
 
 // The cache: keys and values within a memory limit, for any number of threads. It reads no clock; callers
-// give the time. Open an Entry to work on a key (see operations.h).
+// give the time. Open an Entry to work on a key (see operations.h), or take a Glance to read one.
 class Store {
  public:
   // A place in a walk over all items. An item that is there throughout is met exactly once.
@@ -24,16 +25,21 @@ class Store {
   size_t shard_count() const { return commons_.shards.size(); }
 
   Key key(std::string_view text) const { return {text, commons_.hasher(text)}; }
-  Shard& shard_of(uint64_t hash) const { return *commons_.shards[shard_bits(hash) & shard_mask_]; }
+  size_t shard_index(uint64_t hash) const { return shard_bits(hash) & shard_mask_; }
+  Shard& shard_of(uint64_t hash) const { return *commons_.shards[shard_index(hash)]; }
   Entry open(const Key& key, Seconds now) const { return {shard_of(key.hash), key, now}; }
+  template <typename CopyOut>
+  Glance::Sight glance(const Key& key, Seconds now, const CopyOut& copy_out) const {
+    return Glance::take(shard_of(key.hash), key, now, copy_out);
+  }
 
   // Starts fetching the buckets and items of up to kMostPrefetched keys that are about to be opened, so that
   // their cache misses overlap.
   static constexpr size_t kMostPrefetched = 64;
   void prefetch(std::span<const uint64_t> hashes) const;
-  // Call kLockLead keys before one is opened. Any earlier, and another worker would take the lock's line
+  // Call kLockLead keys before one is written. Any earlier, and another worker would take the lock's line
   // back.
-  static constexpr size_t kLockLead = 2;
+  static constexpr size_t kLockLead = 4;
   void prefetch_lock(uint64_t hash) const { shard_of(hash).prefetch_lock(); }
 
   // Everything stored before `when` is gone from then on. It replaces a flush that is still to come.

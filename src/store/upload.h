@@ -27,7 +27,7 @@ class Upload {
     } while (!commons.bytes_arriving.compare_exchange_weak(arriving, arriving + size));
     shard_ = &shard;
     size_ = size;
-    const std::lock_guard guard(shard.mutex());
+    const std::lock_guard guard(shard);
     shard.advance_to(now);
     return shard.begin(draft_, key, flags, size) ? Status::kOk : shard.explain_shortage(size, 0);
   }
@@ -35,7 +35,7 @@ class Upload {
   // Takes what it stored off `bytes`, which must not run past the value. kOk, kNoMemory or kBusy. Adds to
   // `effort`: see Shard::effort.
   Status fill(std::string_view& bytes, uint64_t& effort) {
-    const std::lock_guard guard(shard_->mutex());
+    const std::lock_guard guard(*shard_);
     const uint64_t before = shard_->effort();
     const bool filled = shard_->fill(draft_, bytes);
     effort += shard_->effort() - before;
@@ -45,7 +45,7 @@ class Upload {
   void drop() {
     if (shard_ == nullptr) return;
     Shard& shard = *std::exchange(shard_, nullptr);
-    const std::lock_guard guard(shard.mutex());
+    const std::lock_guard guard(shard);
     if (draft_.item != kNoRef) shard.abandon(draft_);
     shard.commons().bytes_arriving -= size_;
   }

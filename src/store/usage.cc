@@ -9,7 +9,6 @@ void BandUsage::add(const BandUsage& other) {
   payload_bytes += other.payload_bytes;
   used_bytes += other.used_bytes;
   chunk_bytes += other.chunk_bytes;
-  stored += other.stored;
   evicted += other.evicted;
   evicted_unfetched += other.evicted_unfetched;
   evicted_with_expiry += other.evicted_with_expiry;
@@ -54,6 +53,7 @@ void Shard::add_usage(Usage& usage) const {
     usage.oldest_idle_seconds =
         std::max<uint64_t>(usage.oldest_idle_seconds, now_ - item(queue.oldest).last_access);
   }
+  usage.items_stored += stored_;
   usage.pages_compacted += pages_compacted_;
 }
 

@@ -15,7 +15,6 @@ struct BandUsage {
   uint64_t chunk_bytes = 0;    // rounded up to chunks
 
   // These only grow.
-  uint64_t stored = 0;
   uint64_t evicted = 0;
   uint64_t evicted_unfetched = 0;
   uint64_t evicted_with_expiry = 0;
@@ -54,6 +53,7 @@ struct Usage {
   BandUsage total;
   MemoryUsage memory;
   uint64_t oldest_idle_seconds = 0;  // of the items next in line for eviction
+  uint64_t items_stored = 0;
   uint64_t pages_compacted = 0;
 };
 

@@ -38,7 +38,18 @@ struct Cache {
   Status set(std::string_view key, std::string_view value, Seconds expiry = kNever) const {
     return write(key, value, {.attributes = {.expiry = expiry}});
   }
+  // Empty if it takes an Entry.
+  std::optional<std::optional<std::string>> glance(std::string_view key) const {
+    std::string value;
+    const Glance::Sight sight = store.glance(store.key(key), now, [&](const Glance& glance) {
+      value.resize(glance.header().inline_size);
+      glance.put_value(value.data());
+    });
+    if (sight == Glance::Sight::kNeedsEntry) return std::nullopt;
+    return sight == Glance::Sight::kItem ? std::optional(value) : std::nullopt;
+  }
   std::optional<std::string> get(std::string_view key) const {
+    if (const auto seen = glance(key)) return *seen;
     Entry entry = open(key);
     if (!entry) return std::nullopt;
     entry.note_hit();

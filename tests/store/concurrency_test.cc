@@ -31,6 +31,7 @@ bool is_sealed(const std::string& value) {
 std::optional<std::string> read_like_a_worker(const Cache& cache, const std::string& key) {
   const uint64_t hash = cache.store.key(key).hash;
   cache.store.prefetch({&hash, 1});
+  if (const auto seen = cache.glance(key)) return *seen;
   Hold hold;
   std::vector<std::string_view> pieces;
   {

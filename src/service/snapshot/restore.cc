@@ -102,7 +102,7 @@ class Restorer {
     for (Record record; take_record(bytes, record);) {
       if (!is_wanted(record.header, tally) || !has_room(record.header, tally)) continue;
       const uint64_t hash = store_.key(record.key).hash;
-      by_shard[store::shard_bits(hash) & (by_shard.size() - 1)].push_back({record, hash});
+      by_shard[store_.shard_index(hash)].push_back({record, hash});
     }
     for (std::vector<Pending>& run : by_shard) {
       for (const Pending& pending : run) store_.shard_of(pending.hash).index().prefetch_bucket(pending.hash);

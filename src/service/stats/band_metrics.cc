@@ -106,7 +106,7 @@ std::vector<Band> bands_in_use(const Reading& reading) {
   std::vector<Band> bands;
   for (Band band = 1; band < store::kBandCount; ++band) {
     const Items& held = reading.usage.bands[band];
-    if (held.items != 0 || held.stored != 0 || held.out_of_memory != 0 ||
+    if (held.items != 0 || held.evicted != 0 || held.reclaimed != 0 || held.out_of_memory != 0 ||
         pages_of(reading, band).pages != 0 || band_hits<&Hits::cmd_set>(reading, band) != 0) {
       bands.push_back(band);
     }

@@ -18,6 +18,7 @@ using Traffic = net::WorkerCounters;
 
 uint64_t process_id(const Reading&, store::Band) { return ::getpid(); }
 uint64_t workers(const Reading& reading, store::Band) { return reading.commands.size(); }
+uint64_t items_stored(const Reading& reading, store::Band) { return reading.usage.items_stored; }
 uint64_t certificate_age(const Reading& reading, store::Band) { return *reading.certificate_age; }
 std::string_view protocol_version(const Reading&) { return protocol::kMemcachedVersion; }
 std::string_view product_version(const Reading&) { return RINGCACHE_VERSION; }
@@ -120,7 +121,7 @@ constexpr Metric kGeneral[] = {
   {kGauge, "limit_maxbytes", field<&Reading::memory_limit>, "memcached_limit_bytes", "The memory limit."},
   {kGauge, "bytes", items<&Items::used_bytes>, "memcached_current_bytes", "Keys, values and their headers."},
   {kGauge, "curr_items", items<&Items::items>, "memcached_current_items", "Items in the cache."},
-  {kCounter, "total_items", items<&Items::stored>, "memcached_items_total", "Items stored."},
+  {kCounter, "total_items", items_stored, "memcached_items_total", "Items stored."},
   {kCounter, "evictions", items<&Items::evicted>,
    "memcached_items_evicted_total", "Live items removed to make room."},
   {kCounter, "reclaimed", items<&Items::reclaimed>,

@@ -5,7 +5,7 @@
 #include <cstring>
 #include <mutex>
 
-#include "store/memory/poison.h"
+#include "store/memory/sanitizers.h"
 
 namespace ringcache::store {
 namespace {

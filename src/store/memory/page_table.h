@@ -13,7 +13,7 @@ class PageTable {
  public:
   PageTable(PagePool& pool, size_t capacity)
       : base_(pool.address(0)),
-        memory_(capacity + kColours * kPerLine),
+        memory_(capacity + (kPerLine << kColourBits)),
         pages_(&memory_[colour() * kPerLine]),
         pool_(pool) {}
 
@@ -34,12 +34,14 @@ class PageTable {
   }
 
  private:
-  static constexpr size_t kColours = 64;
+  static constexpr unsigned kColourBits = 6;
   static constexpr size_t kPerLine = kCacheLine / sizeof(PageId);
 
   // Mappings begin on a page, where the hot starts of all shards' tables would compete for the same few cache
   // sets. So each table begins on a line picked by its own address.
-  size_t colour() const { return (reinterpret_cast<uintptr_t>(this) * 0x9e3779b97f4a7c15 >> 58) % kColours; }
+  size_t colour() const {
+    return reinterpret_cast<uintptr_t>(this) * 0x9e3779b97f4a7c15 >> (64 - kColourBits);
+  }
 
   char* base_;
   MappedArray<Relaxed<PageId>> memory_;

@@ -2,7 +2,7 @@
 
 #include <cstring>
 
-#include "store/memory/poison.h"
+#include "store/memory/sanitizers.h"
 
 namespace ringcache::store {
 namespace {

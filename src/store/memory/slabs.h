@@ -20,7 +20,7 @@ inline constexpr Slot kNoSlot = 0;
 inline constexpr Seconds kNever = UINT32_MAX;
 
 // One shard's chunk allocator. It knows nothing of what chunks hold, save that the first four bytes of a
-// chunk in use are never all zero. Not thread-safe.
+// chunk in use are never all zero. Only `address` and `has_retired_pages` are thread-safe.
 class Slabs {
   static constexpr unsigned kOffsetBits = 12;
   static_assert(kChunkAlignment << kOffsetBits == kPageSize);
@@ -90,7 +90,8 @@ class Slabs {
 
   // Retires every page that exists now, in constant time: nothing more is allocated on them.
   void retire_all();
-  bool is_retired(Slot slot) const { return retired_pages_ != 0 && pages_[slot].generation != generation_; }
+  bool has_retired_pages() const { return retired_pages_ != 0; }
+  bool is_retired(Slot slot) const { return has_retired_pages() && pages_[slot].generation != generation_; }
 
   // Moves a page within the pool's limit, unless it is pinned or vacant. False if it stayed.
   bool relocate(Slot slot);
@@ -115,7 +116,7 @@ class Slabs {
   PageTable table_;
   MappedArray<Page> pages_;
   uint32_t generation_ = 0;
-  uint32_t retired_pages_ = 0;
+  Relaxed<uint32_t> retired_pages_;
 
   alignas(kCacheLine) Slot end_slot_ = 1;
   Slot vacant_slots_ = kNoSlot;

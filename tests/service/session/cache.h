@@ -19,6 +19,7 @@ class Cache final : private Control {
   virtual ~Cache() = default;
 
   net::Service& service() { return service_; }
+  store::Store& store() { return store_; }
   const Counters& counters() const { return counters_[0]; }
   // Whether no value is pinned, half stored, or kept only for a reader.
   bool is_at_rest() const {

@@ -18,7 +18,7 @@ TEST_CASE("values of every size come back under other shards, threads and seeds"
     Cache after({.memory_limit = 16 * threads * kMiB, .workers = threads, .hash_seed = 2});
     CHECK(after.load(bytes, threads).loaded == all.size());
     CHECK((after.contents() == all));
-    CHECK(after.store.usage(after.clock.now()).total.stored == 0);
+    CHECK(after.store.usage(after.clock.now()).items_stored == 0);
   }
 }
 

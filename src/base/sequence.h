@@ -1,0 +1,32 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+
+namespace ringcache {
+
+// The counter of a sequence lock. It lets readers go without a lock, and tells them afterwards whether what
+// they read was being changed. Writers must exclude each other by other means.
+class Sequence {
+ public:
+  using Stamp = uint64_t;
+
+  void begin_change() {
+    count_.store(count_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
+    std::atomic_thread_fence(std::memory_order_release);
+  }
+  void end_change() { count_.store(count_.load(std::memory_order_relaxed) + 1, std::memory_order_release); }
+
+  // The count is odd during a change, so a stamp that is taken then never holds.
+  Stamp stamp() const { return count_.load(std::memory_order_acquire) & ~Stamp{1}; }
+  // Whether all that this thread has read since it took `stamp` is of one moment, with no change since.
+  bool holds(Stamp stamp) const {
+    std::atomic_thread_fence(std::memory_order_acquire);
+    return count_.load(std::memory_order_relaxed) == stamp;
+  }
+
+ private:
+  std::atomic<uint64_t> count_ = 0;
+};
+
+}  // namespace ringcache

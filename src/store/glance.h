@@ -1,0 +1,105 @@
+#pragma once
+
+#include <mutex>
+
+#include "store/shard.h"
+
+namespace ringcache::store {
+
+// A read of one key that as a rule takes no lock and writes nothing, so that readers on different cores do
+// not slow each other. It serves misses, and items that are live, not stale and in one chunk.
+class Glance {
+ public:
+  enum class Sight : uint8_t {
+    kItem,  // which has counted as a hit
+    kNoItem,
+    kNeedsEntry,  // nothing has happened
+  };
+
+  // Calls `copy_out(glance)` if it sees an item, and again if a writer came between. So `copy_out` may do
+  // nothing but prepare an answer, which is good only if it was the last and the result is kItem.
+  template <typename CopyOut>
+  static Sight take(Shard& shard, const Key& key, Seconds now, const CopyOut& copy_out) {
+    Glance glance(shard);
+    const Sight sight = glance.search(key, now);
+    if (sight == Sight::kItem) copy_out(glance);
+    if (sight == Sight::kItem && shard.hit_leaves_mark(glance.header(), glance.now())) {
+      const std::lock_guard guard(shard.quiet_lock());
+      if (glance.is_sound()) return glance.note_hit();
+    } else if (glance.is_sound()) [[likely]] {
+      return sight;
+    }
+    return take_locked(shard, key, now, copy_out);
+  }
+
+  Seconds now() const { return now_; }
+  // As it was before this hit. It is a copy, so nothing lies behind it.
+  const Item& header() const { return head_.item; }
+  uint32_t flags() const { return header().has_flags ? head_.flags : 0; }
+  char* put_value(char* out) const {
+    return unlocked::put(out, {key_address() + header().key_size, header().inline_size});
+  }
+
+ private:
+  struct Head {
+    Item item;
+    uint32_t flags;  // or else the start of the key
+  };
+  static_assert(sizeof(Head) <= kSmallestChunk);
+
+  explicit Glance(Shard& shard) : shard_(shard), stamp_(shard.sequence().stamp()), now_(shard.now()) {}
+
+  // An Entry would spoil the other readers' glances in turn, and a hot key's would never recover.
+  template <typename CopyOut>
+  [[gnu::noinline]] static Sight take_locked(Shard& shard, Key key, Seconds now, CopyOut copy_out) {
+    const std::lock_guard guard(shard.quiet_lock());
+    Glance glance(shard);
+    const Sight sight = glance.search(key, now);
+    if (sight != Sight::kItem) return sight;
+    copy_out(glance);
+    return glance.note_hit();
+  }
+
+  bool is_sound() const { return shard_.sequence().holds(stamp_); }
+  const char* key_address() const { return address_ + header().header_size(); }
+  Sight note_hit() const {
+    shard_.note_hit(ref_, shard_.item(ref_));
+    return Sight::kItem;
+  }
+
+  // Nothing is followed before it is known to be sound, so every read stays within a chunk or a bucket that
+  // there once was. The result itself is only a guess.
+  [[gnu::always_inline]] Sight search(const Key& key, Seconds now) {
+    // A new second may bring a flush, and only the pages' records tell what was flushed.
+    if (now > now_ || shard_.slabs().has_retired_pages()) [[unlikely]] {
+      return Sight::kNeedsEntry;
+    }
+    const Index& index = shard_.index();
+    for (const Index::Bucket* bucket = &index.home(key.hash); bucket != nullptr;) {
+      const Index::Peek peek(*bucket, key.hash);
+      for (uint32_t found = peek.matches; found != 0; found &= found - 1) {
+        ref_ = peek.first_of(found);
+        address_ = shard_.slabs().address(ref_);
+        if (!is_sound()) return Sight::kNeedsEntry;
+        unlocked::put(reinterpret_cast<char*>(&head_), {address_, sizeof head_});
+        if (!is_sound()) return Sight::kNeedsEntry;
+        if (unlocked::same_bytes({key_address(), header().key_size}, key.text)) [[likely]] {
+          const bool is_plain = !header().chained && !header().stale && header().expiry > now_;
+          return is_plain ? Sight::kItem : Sight::kNeedsEntry;
+        }
+      }
+      bucket = index.overflow_of(peek);
+      if (!is_sound()) return Sight::kNeedsEntry;
+    }
+    return Sight::kNoItem;
+  }
+
+  Shard& shard_;
+  Sequence::Stamp stamp_;
+  Seconds now_;
+  Ref ref_ = kNoRef;
+  const char* address_ = nullptr;
+  Head head_{};
+};
+
+}  // namespace ringcache::store

@@ -1,0 +1,136 @@
+// Reads that take no lock.
+#include <doctest/doctest.h>
+
+#include <atomic>
+#include <thread>
+
+#include "store/cache.h"
+
+namespace ringcache::store {
+namespace {
+
+using Sight = Glance::Sight;
+
+constexpr Options kSmall{.memory_limit = 4 * kMiB};
+
+struct Seen {
+  Sight sight;
+  std::string value;
+  uint32_t flags;
+  int copies;
+};
+
+// Runs `meanwhile` after the first copy, where another thread's write could fall.
+template <typename Meanwhile>
+Seen glance(const Cache& cache, const Meanwhile& meanwhile) {
+  Seen seen{};
+  seen.sight = cache.store.glance(cache.store.key("key"), cache.now, [&](const Glance& glance) {
+    seen.value.resize(glance.header().inline_size);
+    glance.put_value(seen.value.data());
+    seen.flags = glance.flags();
+    if (++seen.copies == 1) meanwhile();
+  });
+  return seen;
+}
+Seen glance(const Cache& cache) {
+  return glance(cache, [] {});
+}
+
+}  // namespace
+
+TEST_CASE("a glance gives the value and flags, and counts as a hit") {
+  Cache cache(kSmall);
+  cache.write("key", "value", {.attributes = {.flags = 7}});
+  cache.now += 5;
+  cache.open("other");
+  const Seen seen = glance(cache);
+  CHECK(seen.sight == Sight::kItem);
+  CHECK(seen.value == "value");
+  CHECK(seen.flags == 7);
+  CHECK(seen.copies == 1);
+  const Entry entry = cache.open("key");
+  CHECK(+entry->fetched == 1);
+  CHECK(+entry->hits == 1);
+  CHECK(+entry->last_access == cache.now);
+}
+
+TEST_CASE("a glance that a writer spoils is taken again") {
+  Cache cache(kSmall);
+  cache.set("key", "old");
+  SUBCASE("of a new item, whose hit leaves a mark") {}
+  SUBCASE("of a hot item, whose hit leaves none") {
+    for (int hit = 0; hit < 5; ++hit) cache.get("key");
+  }
+  const Seen rewritten = glance(cache, [&] { cache.set("key", "new"); });
+  CHECK(rewritten.value == "new");
+  CHECK(rewritten.copies == 2);
+  CHECK(glance(cache, [&] { cache.open("key").remove(); }).sight == Sight::kNoItem);
+  cache.set("key", "old");
+  CHECK(glance(cache, [&] { cache.store.flush(cache.now, cache.now); }).sight == Sight::kNeedsEntry);
+}
+
+TEST_CASE("a hit does not spoil another reader's glance") {
+  const Cache cache(kSmall);
+  cache.set("key", "value");
+  CHECK(glance(cache, [&] { cache.get("key"); }).copies == 1);
+}
+
+TEST_CASE("a glance leaves all but plain live items to an entry") {
+  Cache cache(kSmall);
+  cache.set("key", "value", cache.now + 1);
+  REQUIRE(glance(cache).sight == Sight::kItem);
+  SUBCASE("chained") { cache.set("key", std::string(kLargestItemChunk, 'v')); }
+  SUBCASE("stale") { cache.open("key").invalidate(0); }
+  SUBCASE("flushed") { cache.store.flush(cache.now, cache.now); }
+  SUBCASE("expired, before the shard knows the time") { ++cache.now; }
+  SUBCASE("expired, after it does") {
+    ++cache.now;
+    cache.usage();
+  }
+  SUBCASE("under a flush that has just come due") {
+    cache.set("key", "value");
+    cache.store.flush(cache.now, cache.now + 1);
+    ++cache.now;
+  }
+  const Seen seen = glance(cache);
+  CHECK(seen.sight == Sight::kNeedsEntry);
+  CHECK(seen.copies == 0);
+}
+
+TEST_CASE("concurrent: a glance never sees a hot key torn, older than before, or missing") {
+  constexpr uint64_t kWrites = 100'000;
+  // Rewrites in place, with a move to another size class now and then.
+  const auto value_for = [](uint64_t number) {
+    std::string value(number % 64 == 0 ? 500 : 1000, static_cast<char>(number));
+    std::memcpy(value.data(), &number, sizeof number);
+    return value;
+  };
+  const Cache cache({.memory_limit = 16 * kMiB});
+  cache.set("key", value_for(0));
+  std::atomic<int> wrong = 0;
+  const auto read = [&](const std::stop_token& stop) {
+    for (uint64_t latest = 0; !stop.stop_requested();) {
+      const Seen seen = glance(cache);
+      const uint64_t number = seen.sight == Sight::kItem ? load_bytes<uint64_t>(seen.value.data()) : 0;
+      if (seen.sight != Sight::kItem || number < latest || seen.value != value_for(number)) ++wrong;
+      latest = number;
+    }
+  };
+  {
+    const std::jthread first(read);
+    const std::jthread second(read);
+    for (uint64_t number = 1; number <= kWrites; ++number) {
+      cache.set("key", value_for(number));
+      // Other keys come and go, so that the index splits and merges around it.
+      const std::string other = std::to_string(number % 500);
+      if (number / 500 % 2 == 0) {
+        cache.set(other, "");
+      } else if (Entry entry = cache.open(other)) {
+        entry.remove();
+      }
+    }
+  }
+  CHECK(wrong == 0);
+}
+
+}  // namespace ringcache::store
