@@ -70,14 +70,6 @@ class Service {
   // Null if the datagram deserves no reply. It must outlive the exchange, and only one exists at a time.
   virtual std::unique_ptr<Exchange> open_exchange(int fd, uint8_t endpoint_label,
                                                   std::string_view datagram) = 0;
-
-  // A whole exchange, for a caller that has nothing else to serve.
-  void serve_datagram(int fd, uint8_t endpoint_label, std::string_view datagram,
-                      const Exchange::SendDatagram& send) {
-    const auto exchange = open_exchange(fd, endpoint_label, datagram);
-    int64_t work_left = INT64_MAX;
-    if (exchange) exchange->proceed(work_left, send);
-  }
 };
 
 }  // namespace ringcache::net

@@ -14,6 +14,8 @@ struct Frame {
 };
 static_assert(sizeof(Frame) == kFrameSize);
 
+constexpr size_t kRoom = kLargestDatagram - kFrameSize;
+
 }  // namespace
 
 std::optional<Datagram> parse(std::string_view bytes) {
@@ -22,16 +24,14 @@ std::optional<Datagram> parse(std::string_view bytes) {
   return Datagram{be16toh(frame.request_id), be16toh(frame.count) == 1, bytes.substr(kFrameSize)};
 }
 
-void split_reply(uint16_t request_id, std::string_view reply,
-                 const std::function<void(std::string_view)>& send) {
-  constexpr size_t kRoom = kLargestDatagram - kFrameSize;
-  const auto count = static_cast<uint16_t>((reply.size() + kRoom - 1) / kRoom);
-  std::array<char, kLargestDatagram> datagram;
-  for (uint16_t number = 0; number < count; ++number) {
-    const Frame frame{htobe16(request_id), htobe16(number), htobe16(count), 0};
-    std::memcpy(datagram.data(), &frame, sizeof frame);
-    send({datagram.data(), put(datagram.data() + sizeof frame, reply.substr(number * kRoom, kRoom))});
-  }
+uint16_t count_datagrams(std::string_view reply) {
+  return static_cast<uint16_t>((reply.size() + kRoom - 1) / kRoom);
+}
+
+char* write_datagram(char* out, uint16_t request_id, std::string_view reply, uint16_t number) {
+  const Frame frame{htobe16(request_id), htobe16(number), htobe16(count_datagrams(reply)), 0};
+  std::memcpy(out, &frame, sizeof frame);
+  return put(out + sizeof frame, reply.substr(number * kRoom, kRoom));
 }
 
 }  // namespace ringcache::protocol::udp

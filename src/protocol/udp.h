@@ -1,8 +1,6 @@
 #pragma once
 
-#include <array>
 #include <cstdint>
-#include <functional>
 #include <optional>
 #include <string_view>
 
@@ -23,8 +21,9 @@ struct Datagram {
 // Empty if there is nothing behind the frame.
 std::optional<Datagram> parse(std::string_view bytes);
 
-// Calls `send` with each datagram of a reply, which must need no more than 65,535. An empty one needs none.
-void split_reply(uint16_t request_id, std::string_view reply,
-                 const std::function<void(std::string_view)>& send);
+// How many datagrams a reply needs, which must be no more than 65,535. An empty one needs none.
+uint16_t count_datagrams(std::string_view reply);
+// Writes one of them, of at most kLargestDatagram bytes, and returns its end.
+char* write_datagram(char* out, uint16_t request_id, std::string_view reply, uint16_t number);
 
 }  // namespace ringcache::protocol::udp

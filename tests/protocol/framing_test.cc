@@ -126,7 +126,10 @@ TEST_CASE("a reply is split into numbered datagrams of at most 1400 bytes") {
     std::string reply;
     for (size_t i = 0; i < size; ++i) reply += static_cast<char>(i % 251);
     std::vector<std::string> sent;
-    udp::split_reply(0xabcd, reply, [&](std::string_view datagram) { sent.emplace_back(datagram); });
+    for (uint16_t number = 0; number < udp::count_datagrams(reply); ++number) {
+      std::array<char, udp::kLargestDatagram> datagram{};
+      sent.emplace_back(datagram.data(), udp::write_datagram(datagram.data(), 0xabcd, reply, number));
+    }
     REQUIRE(sent.size() == count);
     for (size_t i = 0; i < count; ++i) {
       CHECK((sent[i] == "\xab\xcd" + big_endian(i, 2) + big_endian(count, 2) + big_endian(0, 2) +

@@ -1,0 +1,81 @@
+#include "service/datagram_exchange.h"
+
+#include <array>
+
+namespace ringcache::service {
+namespace {
+
+// These bound how long a datagram keeps others waiting, and how much a few bytes with a forged sender can ask
+// for.
+constexpr size_t kLargestReply = 2 * kMiB;
+constexpr int64_t kMostWork = 32'768;
+constexpr std::string_view kTooLarge = "SERVER_ERROR reply too large for UDP\r\n";
+// Copying this much of a reply, into memory that may be untouched, costs as much as a request.
+constexpr size_t kCopiedPerRequest = 256;
+
+}  // namespace
+
+DatagramExchange::DatagramExchange(Desk& desk, ReplyBuffer& replies, int fd,
+                                   protocol::Parser::Framing framing, const protocol::udp::Datagram& request)
+    : replies_(replies), session_(desk, fd, framing), request_(request) {
+  session_.refuse_streamed_commands();
+  if (!request.is_whole_request) refuse(protocol::udp::kSplitRequestError);
+}
+
+bool DatagramExchange::proceed(int64_t& work_left, const SendDatagram& send) {
+  while (work_left > 0) {
+    if (!ungathered_.empty()) {
+      work_left -= gather_piece();
+    } else if (progress_ == net::Progress::kHasMore) {
+      work_left -= serve(work_left);
+    } else if (sent_ < protocol::udp::count_datagrams(reply_)) {
+      work_left -= send_next(send);
+    } else {
+      return true;
+    }
+  }
+  return false;
+}
+
+int64_t DatagramExchange::serve(int64_t work_left) {
+  const int64_t allowed = std::min(work_left, kMostWork - work_done_);
+  net::Turn turn{replies_, allowed};
+  replies_.clear();
+  replies_.begin(kSection);
+  progress_ = session_.serve(request_.payload, turn);
+  if (progress_ == net::Progress::kNeedsMemory) replies_.borrow("SERVER_ERROR out of memory\r\n");
+  ungathered_ = replies_.pieces(replies_.end());
+  work_done_ += allowed - turn.work_left;
+  if (progress_ == net::Progress::kHasMore && work_done_ >= kMostWork) refuse(kTooLarge);
+  return allowed - turn.work_left;
+}
+
+int64_t DatagramExchange::gather_piece() {
+  const iovec piece = ungathered_.front();
+  ungathered_ = ungathered_.subspan(1);
+  const size_t size = reply_.size() + piece.iov_len;
+  if (size > kLargestReply) {
+    refuse(kTooLarge);
+    return 0;
+  }
+  // Growing later would copy much in one go.
+  if (size > 2 * kSection) reply_.reserve(kLargestReply);
+  reply_.append(static_cast<const char*>(piece.iov_base), piece.iov_len);
+  return static_cast<int64_t>(piece.iov_len / kCopiedPerRequest);
+}
+
+int64_t DatagramExchange::send_next(const SendDatagram& send) {
+  replies_.clear();  // lets go of the last values that it pinned
+  std::array<char, protocol::udp::kLargestDatagram> datagram;
+  send({datagram.data(),
+        protocol::udp::write_datagram(datagram.data(), request_.request_id, reply_, sent_++)});
+  return kWorkOfDatagram;
+}
+
+void DatagramExchange::refuse(std::string_view error) {
+  reply_ = error;
+  ungathered_ = {};
+  progress_ = net::Progress::kFinished;
+}
+
+}  // namespace ringcache::service

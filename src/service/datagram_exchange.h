@@ -1,0 +1,44 @@
+#pragma once
+
+#include <span>
+#include <string>
+
+#include "protocol/udp.h"
+#include "service/session.h"
+
+namespace ringcache::service {
+
+// The requests of one datagram, and their reply. Every datagram of a reply tells how many there are, so the
+// whole is gathered before the first is sent.
+class DatagramExchange final : public net::Exchange {
+ public:
+  static constexpr size_t kSection = 32 * kKiB;
+
+  // `replies` is its own while it lasts, and has room for kSection.
+  DatagramExchange(Desk& desk, ReplyBuffer& replies, int fd, protocol::Parser::Framing framing,
+                   const protocol::udp::Datagram& request);
+  DatagramExchange(const DatagramExchange&) = delete;
+  DatagramExchange& operator=(const DatagramExchange&) = delete;
+  ~DatagramExchange() override { replies_.clear(); }
+
+  bool proceed(int64_t& work_left, const SendDatagram& send) override;
+
+ private:
+  // These three return the work done.
+  int64_t serve(int64_t work_left);
+  int64_t gather_piece();
+  int64_t send_next(const SendDatagram& send);
+  // The error takes the place of the whole reply.
+  void refuse(std::string_view error);
+
+  ReplyBuffer& replies_;
+  Session session_;
+  protocol::udp::Datagram request_;  // its payload is what is left to serve
+  net::Progress progress_ = net::Progress::kHasMore;
+  int64_t work_done_ = 0;
+  std::span<const iovec> ungathered_;  // within replies_
+  std::string reply_;
+  uint16_t sent_ = 0;  // datagrams
+};
+
+}  // namespace ringcache::service
