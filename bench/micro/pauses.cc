@@ -1,26 +1,35 @@
 // The CPU time of each slice of work while a cache fills to 20 million items, evicts, compacts and expires. A
-// slice is the most that a worker does for one connection in a turn, or one round of upkeep.
+// slice is one connection's turn, from the bytes of its requests to those of its replies, or one round of
+// upkeep, during which a worker could be waiting for a lock.
+//
+// A virtual machine charges its own stalls to whichever slice they hit. So the same life is lived several
+// times: a slice that is slow by itself is slow in all of them.
 #include <benchmark/benchmark.h>
+#include <fmt/core.h>
 
 #include <algorithm>
-#include <cstring>
 #include <ctime>
-#include <random>
+#include <map>
 #include <string>
 #include <thread>
 #include <vector>
 
 #include "service/housekeeper.h"
-#include "store/operations.h"
-#include "store/store.h"
+#include "service/session/cache.h"
 #include "suite.h"
 
 namespace ringcache::bench {
 namespace {
 
 constexpr size_t kItems = 20'000'000;
-constexpr size_t kWorkPerTurn = 512;
-constexpr size_t kValueBytesPerWork = 256;
+// So nearly full with those that the rest lies within what the housekeeper warms ahead.
+constexpr size_t kMemory = 1870 * kMiB;
+constexpr int kLives = 3;
+constexpr size_t kReplyLimit = 96 * kKiB;
+constexpr Seconds kTimeToLive = 100;
+
+// Microseconds, for each phase's slices in order.
+using Times = std::map<std::string, std::vector<double>>;
 
 double thread_cpu_microseconds() {
   timespec time{};
@@ -30,85 +39,109 @@ double thread_cpu_microseconds() {
 
 class Life {
  public:
-  explicit Life(benchmark::State& state) : state_(state) {}
-
   void run() {
     {
-      service::Housekeeper housekeeper(store_, clock_);
+      // Only while it has nothing to do but warm pages, which leaves every life the same.
+      service::Housekeeper housekeeper(cache_.store(), clock_);
       const std::jthread thread([&] { housekeeper.run(); });
-      store_sets("fill", kItems, 37);
-      state_.counters["items"] = static_cast<double>(store_.usage(now_).total.items);
-      store_sets("evict", kItems / 2, 37);
-      store_sets("compact", kItems / 20, 1000);
+      serve_sets("fill", kItems, 37);
       housekeeper.stop();
     }
-    state_.counters["pages_compacted"] = static_cast<double>(store_.usage(now_).pages_compacted);
-    measure("expire", [&] { return store_.maintain(now_ + 100); });
-    control();
+    cache_.store().set_growth_listener(nullptr);
+    while (cache_.store().warm()) {
+    }
+    items_when_full_ = usage().total.items;
+    serve_sets("evict", kItems / 2, 37);
+    serve_sets("compact", kItems / 20, 1000);
+    clock_.advance(Millis{kTimeToLive} * 1000);
+    cache_.service().wake(clock_.now_ms());
+    serve_sets("expire", kItems / 10, 37);
+    while (timed("upkeep", [&] { return cache_.store().maintain(clock_.now()); })) {
+    }
   }
+
+  const Times& times() const { return times_; }
+  size_t items_when_full() const { return items_when_full_; }
+  store::Usage usage() { return cache_.store().usage(clock_.now()); }
 
  private:
-  // Runs slices until one returns false.
   template <typename Slice>
-  void measure(const std::string& phase, const Slice& slice) {
-    std::vector<double> times;
-    for (bool more = true; more;) {
-      const double start = thread_cpu_microseconds();
-      more = slice();
-      times.push_back(thread_cpu_microseconds() - start);
-    }
-    std::ranges::sort(times);
-    state_.counters[phase + "_p99.9_us"] = times[times.size() * 999 / 1000];
-    state_.counters[phase + "_max_us"] = times.back();
-    state_.counters[phase + "_over_1ms"] =
-        static_cast<double>(times.end() - std::ranges::upper_bound(times, 1000.0));
-    state_.counters[phase + "_slices"] = static_cast<double>(times.size());
-  }
-
-  // Slices that all write to as many random places of resident memory show what the machine itself adds.
-  void control() {
-    const Mapping memory(store_.memory_limit(), Mapping::Pages::kHuge);
-    std::memset(memory.data(), 1, memory.size());
-    std::mt19937_64 random;
-    int slices = 40'000;
-    measure("control", [&] {
-      for (int step = 0; step < 10'000; ++step) ++memory.data()[random() % memory.size()];
-      return --slices > 0;
-    });
+  bool timed(const std::string& phase, const Slice& slice) {
+    const double start = thread_cpu_microseconds();
+    const bool more = slice();
+    const double spent = thread_cpu_microseconds() - start;
+    times_[phase].push_back(spent);
+    return more;
   }
 
   // Every third item is read twice, so that evictions leave holes and compaction has items to move.
-  void store_sets(const std::string& phase, size_t count, size_t value_size) {
-    const std::string value(value_size, 'v');
-    const size_t end = next_key_ + count;
-    measure(phase, [&] {
-      for (size_t work = 0; work < kWorkPerTurn; work += 1 + value_size / kValueBytesPerWork) {
-        const KeyText text(next_key_++);
-        store::Entry entry = store_.open(store_.key(text.view()), now_);
-        store::write(entry, {.attributes = {.expiry = now_ + 100}}, {.bytes = value});
-        work += entry.effort();
-        for (int hit = 0; hit < 2 && next_key_ % 3 == 0; ++hit) entry.note_hit();
+  void serve_sets(const std::string& phase, size_t count, size_t value_size) {
+    const std::string set_tail =
+        fmt::format(" 0 {} {}\r\n{}\r\n", kTimeToLive, value_size, std::string(value_size, 'v'));
+    std::string requests;
+    for (const size_t end = next_key_ + count; next_key_ < end;) {
+      for (requests.clear(); requests.size() < 256 * kKiB && next_key_ < end; ++next_key_) {
+        const KeyText key(next_key_);
+        requests.append("set ").append(key.view()).append(set_tail);
+        for (int hit = 0; hit < 2 && next_key_ % 3 == 0; ++hit)
+          requests.append("get ").append(key.view()).append("\r\n");
       }
-      return next_key_ < end;
-    });
+      std::string_view input = requests;
+      while (timed(phase, [&] { return take_turn(input); })) {
+      }
+    }
   }
 
-  benchmark::State& state_;
-  store::Store store_{{.memory_limit = 1900 * kMiB}};
+  bool take_turn(std::string_view& input) {
+    net::Turn turn{replies_, commons_.limits.requests_per_turn};
+    replies_.begin(kReplyLimit);
+    const net::Progress progress = session_->serve(input, turn);
+    replies_.clear();
+    return progress == net::Progress::kHasMore;
+  }
+
   ManualClock clock_;
-  Seconds now_ = clock_.now();
+  Log log_{[](std::string_view) {}};
+  net::Commons commons_{{.descriptors = 16}, clock_, log_};
+  service::Cache cache_{commons_, {.memory_limit = kMemory}};
+  std::unique_ptr<net::Session> session_ =
+      cache_.service().open(1, static_cast<uint8_t>(protocol::Parser::Framing::kLines));
+  ReplyBuffer replies_{kReplyLimit};
   size_t next_key_ = 0;
+  size_t items_when_full_ = 0;
+  Times times_;
 };
+
+void pauses(benchmark::State& state) {
+  Times best;
+  for ([[maybe_unused]] auto iteration : state) {
+    Life life;
+    life.run();
+    state.counters["items"] = static_cast<double>(life.items_when_full());
+    state.counters["pages_compacted"] = static_cast<double>(life.usage().pages_compacted);
+    for (const auto& [phase, times] : life.times()) {
+      std::vector<double>& least = best.try_emplace(phase, times).first->second;
+      if (least.size() != times.size()) {
+        state.SkipWithError("the lives differ, so their slices cannot be compared");
+        return;
+      }
+      std::ranges::transform(least, times, least.begin(), std::ranges::min);
+      double& longest = state.counters[phase + "_longest_of_any_life_us"];
+      longest = std::max(longest, std::ranges::max(times));
+      state.counters[phase + "_over_1ms_per_life"] +=
+          static_cast<double>(std::ranges::count_if(times, [](double time) { return time > 1000; })) / kLives;
+    }
+  }
+  for (const auto& [phase, times] : best) {
+    state.counters[phase + "_slices"] = static_cast<double>(times.size());
+    state.counters[phase + "_longest_us"] = std::ranges::max(times);
+  }
+}
 
 }  // namespace
 
 void register_pauses() {
-  benchmark::RegisterBenchmark("pauses",
-                               [](benchmark::State& state) {
-                                 for ([[maybe_unused]] auto iteration : state) Life(state).run();
-                               })
-      ->Iterations(1)
-      ->Unit(benchmark::kSecond);
+  benchmark::RegisterBenchmark("pauses", pauses)->Iterations(kLives)->Unit(benchmark::kSecond);
 }
 
 }  // namespace ringcache::bench

@@ -14,7 +14,10 @@ void register_pauses();
 // The 20-byte key with a number.
 class KeyText {
  public:
-  explicit KeyText(uint64_t number = 0) {
+  explicit KeyText(uint64_t number = 0) { renumber(number); }
+
+  // Cheaper than assigning a new one, which would read its bytes back before they have landed.
+  void renumber(uint64_t number) {
     // Eight letters at once, four bits of the number in each.
     uint64_t letters = static_cast<uint32_t>(number);
     letters = (letters | letters << 16) & 0x0000ffff0000ffff;
