@@ -24,7 +24,9 @@ Trace text_trace(std::string_view content) { return Trace::parse(content, TraceF
 
 CommandLine parsed(std::vector<const char*> words) {
   words.insert(words.begin(), kProgram);
-  return CommandLine::parse(static_cast<int>(words.size()), words.data()).value_or(CommandLine{});
+  auto line = CommandLine::parse(static_cast<int>(words.size()), words.data());
+  if (!line) throw std::logic_error("the words ask for no run");
+  return *std::move(line);
 }
 
 CommandLine parsed_with_file(std::string_view content, std::vector<const char*> words = {}) {
