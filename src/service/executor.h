@@ -52,7 +52,8 @@ class Executor {
       until_sample_ = observers_.sample(worker_, request.key);
     }
   }
-  // Answers a read with `write(glance)`, which returns the reply's end. False if it takes an Entry.
+  // Answers a read with `write(glance)`, which returns the reply's end. False, with nothing done, if the read
+  // needs an Entry.
   template <typename WriteHit>
   bool answer_at_a_glance(const Call& call, const WriteHit& write);
   bool get(const Call& call);

@@ -25,7 +25,7 @@ class Glance {
     if (sight == Sight::kItem) copy_out(glance);
     if (sight == Sight::kItem && shard.hit_leaves_mark(glance.header(), glance.now())) {
       const std::lock_guard guard(shard.quiet_lock());
-      if (glance.is_sound()) return glance.note_hit();
+      if (glance.is_sound() && glance.history_stands()) return glance.note_hit();
     } else if (glance.is_sound()) [[likely]] {
       return sight;
     }
@@ -62,6 +62,11 @@ class Glance {
 
   bool is_sound() const { return shard_.sequence().holds(stamp_); }
   const char* key_address() const { return address_ + header().header_size(); }
+  // Of two first readers only one may be told that it is the first. Needs the lock.
+  bool history_stands() const {
+    const Item& item = shard_.item(ref_);
+    return item.fetched == header().fetched && item.last_access == header().last_access;
+  }
   Sight note_hit() const {
     shard_.note_hit(ref_, shard_.item(ref_));
     return Sight::kItem;

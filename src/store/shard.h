@@ -40,7 +40,7 @@ class Shard final : public Hold::Lender {
     sequence_.end_change();
     lock_.unlock();
   }
-  // The same lock, spoiling none. Its holder may only read and `note_hit`: half-made marks mislead no Glance.
+  // The same lock, spoiling none. Its holder may only read and `note_hit`.
   ParkingLock& quiet_lock() { return lock_; }
 
   Commons& commons() const { return commons_; }
@@ -48,7 +48,7 @@ class Shard final : public Hold::Lender {
   ItemView view(Ref ref) const { return {slabs_, item(ref)}; }
   bool is_dead(Ref ref) const { return store::is_dead(slabs_, ref, now_); }
 
-  // These need no lock.
+  // These need no lock, though most methods of the Slabs and the Index do.
   const Sequence& sequence() const { return sequence_; }
   const Slabs& slabs() const { return slabs_; }
   const Index& index() const { return index_; }

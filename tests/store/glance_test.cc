@@ -17,6 +17,7 @@ struct Seen {
   Sight sight;
   std::string value;
   uint32_t flags;
+  bool fetched;
   int copies;
 };
 
@@ -28,6 +29,7 @@ Seen glance(const Cache& cache, const Meanwhile& meanwhile) {
     seen.value.resize(glance.header().inline_size);
     glance.put_value(seen.value.data());
     seen.flags = glance.flags();
+    seen.fetched = glance.header().fetched;
     if (++seen.copies == 1) meanwhile();
   });
   return seen;
@@ -69,10 +71,20 @@ TEST_CASE("a glance that a writer spoils is taken again") {
   CHECK(glance(cache, [&] { cache.store.flush(cache.now, cache.now); }).sight == Sight::kNeedsEntry);
 }
 
-TEST_CASE("a hit does not spoil another reader's glance") {
+TEST_CASE("a hit on another key does not spoil a glance") {
   const Cache cache(kSmall);
   cache.set("key", "value");
-  CHECK(glance(cache, [&] { cache.get("key"); }).copies == 1);
+  cache.set("other", "value");
+  CHECK(glance(cache, [&] { cache.get("other"); }).copies == 1);
+}
+
+TEST_CASE("of two first readers, one sees the item as fetched") {
+  const Cache cache(kSmall);
+  cache.set("key", "value");
+  Seen first{};
+  const Seen second = glance(cache, [&] { first = glance(cache); });
+  CHECK_FALSE(first.fetched);
+  CHECK(second.fetched);
 }
 
 TEST_CASE("a glance leaves all but plain live items to an entry") {
