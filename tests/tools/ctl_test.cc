@@ -66,6 +66,20 @@ TEST_CASE("a read that wins the refresh of a stale item gives it back") {
   CHECK(source.last_line() == "md IA== b I C9");
 }
 
+TEST_CASE("a copy whose destination fails still gives back the refreshes that it won") {
+  const std::string large = "VA 1048576 f0 t-1 c6\r\n" + std::string(1'048'576, 'v') + "\r\n";
+  const ScriptedServer source({{"stats", "END\r\n"},
+                               {"lru_crawler metadump hash", "key=large exp=-1\nkey=won exp=-1\nEND\r\n"},
+                               {"mg large v f t c u", large},
+                               {"mg won v f t c u", "VA 1 f0 t-1 c7 X W\r\na\r\n"},
+                               {"md won I C7", "HD\r\n"}});
+  const ScriptedServer destination({std::pair{"stats", "END\r\n"}});
+  const CommandLine line{.target = {.address = source.address()},
+                         .destination = {.address = destination.address()}};
+  CHECK_THROWS_AS(copy_items(line), std::runtime_error);
+  CHECK(source.last_line() == "md won I C7");
+}
+
 TEST_CASE("the dashboard shows rates between readings, and none across a reset") {
   Dashboard dashboard("here");
   dashboard.update(reading(0, 0, 1000));

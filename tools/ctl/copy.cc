@@ -84,18 +84,24 @@ class Copier {
   void flush() {
     source_.send(std::exchange(gets_, {}));
     std::vector<std::pair<std::string, uint64_t>> won;
+    std::exception_ptr destination_failure;  // put off until the source has its refreshes back
     for (std::string& key : asked_) {
       const std::optional<MetaValue> found = read_meta_value(source_);
       if (found && found->won) won.emplace_back(key, found->cas);
       if (!found || found->being_refreshed || found->ttl == 0 || found->ttl < -1) {
         ++outcome_.gone;
-        continue;
+      } else if (!destination_failure) {
+        queue_add(std::move(key), *found);
+        try {
+          if (adds_.size() >= kMiB) send_adds();
+        } catch (const std::runtime_error&) {
+          destination_failure = std::current_exception();
+        }
       }
-      queue_add(std::move(key), *found);
-      if (adds_.size() >= kMiB) send_adds();
     }
     asked_.clear();
     for (const auto& [key, cas] : won) decline_refresh(source_, key, cas);
+    if (destination_failure) std::rethrow_exception(destination_failure);
     send_adds();
   }
 

@@ -27,7 +27,8 @@ struct MetaValue {
 std::optional<MetaValue> read_meta_value(client::Connection& connection);
 
 // Only the first `mg` of a stale item is told to refresh it. This passes that duty on to the next reader, or
-// the application would never hear of it. An item that has changed since `cas` is left alone.
+// the application would never hear of it. An item whose CAS number is no longer `cas` is left alone. A server
+// without CAS numbers cannot tell, and may ask for one refresh too many.
 void decline_refresh(client::Connection& connection, std::string_view key, uint64_t cas);
 
 }  // namespace ringcache::ctl
