@@ -99,14 +99,16 @@ int bind_one(Endpoint& endpoint, Address& address, int backlog) {
   return ::bind(fd, address.get(), address.size) == 0 && (udp || ::listen(fd, backlog) == 0) ? 0 : errno;
 }
 
-void remove_if_abandoned(const sockaddr_un& address) {
+void remove_if_abandoned(const sockaddr_un& address, const std::string& failure) {
   struct stat status{};
   if (::lstat(address.sun_path, &status) != 0 || !S_ISSOCK(status.st_mode)) return;
   const Fd probe(::socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-  if (::connect(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0 &&
-      errno == ECONNREFUSED) {
-    ::unlink(address.sun_path);
+  if (::connect(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0) return;
+  if (errno == EACCES) {
+    throw std::runtime_error(
+        failure + ": a socket is there that this user may not connect to; if no server uses it, remove it");
   }
+  if (errno == ECONNREFUSED) ::unlink(address.sun_path);
 }
 
 uint64_t inode_of(const std::string& path) {
@@ -149,7 +151,7 @@ Endpoint bind_unix(const std::string& path, uint32_t mode, int backlog) {
         fmt::format("{}: the path is over {} bytes", failure, sizeof address.sun_path - 1));
   }
   put(address.sun_path, path);
-  remove_if_abandoned(address);
+  remove_if_abandoned(address, failure);
   Fd socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
   if (!socket || ::bind(socket.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
     throw_errno(failure);

@@ -67,7 +67,8 @@ class Service {
   virtual std::unique_ptr<Session> open(int fd, uint8_t endpoint_label) = 0;
   // A hint: these bytes, each from a connection of its own, are about to be served.
   virtual void preview(std::span<const std::string_view> /*inputs*/) {}
-  // Null if the datagram deserves no reply. It must outlive the exchange, and only one exists at a time.
+  // Null if the datagram deserves no reply. Its bytes must outlive the exchange, and only one exchange exists
+  // at a time.
   virtual std::unique_ptr<Exchange> open_exchange(int fd, uint8_t endpoint_label,
                                                   std::string_view datagram) = 0;
 };

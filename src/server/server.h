@@ -16,7 +16,7 @@
 
 namespace ringcache::server {
 
-// What may take root's rights to get: limits, ports, keys and credentials.
+// What is got before root's rights are given up: limits, sockets, keys and credentials.
 struct Privileged {
   Privileged(const config::Settings& settings, const Log& log);
   std::vector<int> sockets() const;

@@ -201,6 +201,23 @@ def test_root_becomes_the_user_in_every_thread(start_server):
 
 
 @as_root
+@pytest.mark.skipif(SANITIZER == "address", reason="LeakSanitizer cannot inspect a process that changed user")
+def test_the_unix_socket_is_the_user_s(start_server):
+    nobody = pwd.getpwnam("nobody")
+    with tempfile.TemporaryDirectory() as folder:
+        os.chown(folder, nobody.pw_uid, -1)
+        path = f"{folder}/s"
+        start_server("-s", path).kill()
+        done = run(RINGCACHED, "-u", "nobody", "-s", path)
+        assert done.returncode > 0 and "if no server uses it, remove it" in done.stderr
+        os.unlink(path)
+        server = start_server("-u", "nobody", "-s", path, address=path, env={"MEMCACHED_PORT_FILENAME": ""})
+        check_serves(server.connect())
+        assert os.stat(path).st_uid == nobody.pw_uid
+        server.stop()
+
+
+@as_root
 def test_root_is_warned_and_an_unknown_user_is_refused(start_server):
     assert "running as root" in start_server("-p", -1, bare=True).log()
     done = run(RINGCACHED, "-p", -1, "-u", "no-such-user")
