@@ -38,6 +38,16 @@ void check_memory(const Draft& draft) {
               format_size(draft.settings.memory_limit));
 }
 
+// A reply that waits for its client lists its value's blocks, in up to a 512th of their size.
+void check_connection_memory(const Draft& draft) {
+  constexpr uint64_t kLargestItemPerByte = 128;
+  const Settings& settings = draft.settings;
+  if (settings.max_item_size <= settings.connection_memory * kLargestItemPerByte) return;
+  throw Error("{} is {}, but expected at most {} times {}, which is {}", name_of(draft, "max_item_size"),
+              format_size(settings.max_item_size), kLargestItemPerByte, name_of(draft, "connection_memory"),
+              format_size(settings.connection_memory));
+}
+
 void check_authentication(const Draft& draft) {
   const Settings& settings = draft.settings;
   if (!settings.sasl && settings.auth_file.empty()) return;
@@ -90,6 +100,7 @@ void check_with_tls(Draft& draft) {
 void finish(Draft& draft) {
   derive_defaults(draft);
   check_memory(draft);
+  check_connection_memory(draft);
   check_authentication(draft);
   if (draft.settings.tls) {
     check_with_tls(draft);

@@ -131,6 +131,8 @@ TEST_CASE("a wrong command line is refused with its cause") {
       {"-I 1023", "-I: expected a size from 1KiB to 1GiB"},
       {"-m 4g -I 1025m", "-I: expected a size"},
       {"-I 33m", "-I is 33MiB, but expected at most half of -m (memory_limit), which is 64MiB"},
+      {"-m 1g -I 129m --connection-memory 1m",
+       "-I is 129MiB, but expected at most 128 times --connection-memory"},
       {"-B http", R"(-B: expected "auto", "ascii" or "binary", not "http")"},
       {"-D ab", "-D: expected one"},
       {"-f 1.0", "-f: expected a number above 1"},
