@@ -252,3 +252,12 @@ def test_a_second_name_keeps_its_contents(path_in_memory, start_server, saved):
     backup.hardlink_to(path_in_memory)
     assert start_server("-e", path_in_memory).stats()["curr_items"] == len(ITEMS)
     assert backup.read_bytes() == saved.read_bytes()
+
+
+def test_a_band_that_only_held_loaded_items_keeps_its_counters(start_server, saved):
+    server = start_server("-e", saved)
+    client = server.connect()
+    for key in ITEMS:
+        client.meta(f"md {key}")
+    deletes = [int(count) for name, count in server.stats("slabs").items() if name.endswith(":delete_hits")]
+    assert sum(deletes) == len(ITEMS)

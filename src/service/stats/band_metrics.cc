@@ -102,12 +102,16 @@ std::span<const Metric> item_metrics() { return kItems; }
 std::span<const Metric> slab_metrics() { return kSlabs; }
 std::span<const Metric> slab_total_metrics() { return kSlabTotals; }
 
+// A band that has counted anything stays, so that no counter vanishes.
 std::vector<Band> bands_in_use(const Reading& reading) {
+  constexpr Metric::Read kSignsOfUse =
+      sum<band_items<&Items::items>, band_items<&Items::evicted>, band_items<&Items::reclaimed>,
+          band_items<&Items::out_of_memory>, band_hits<&Hits::cmd_set>, band_hits<&Hits::get_hits>,
+          band_hits<&Hits::touch_hits>, band_hits<&Hits::delete_hits>, band_hits<&Hits::incr_hits>,
+          band_hits<&Hits::decr_hits>>;
   std::vector<Band> bands;
   for (Band band = 1; band < store::kBandCount; ++band) {
-    const Items& held = reading.usage.bands[band];
-    if (held.items != 0 || held.evicted != 0 || held.reclaimed != 0 || held.out_of_memory != 0 ||
-        pages_of(reading, band).pages != 0 || band_hits<&Hits::cmd_set>(reading, band) != 0) {
+    if (kSignsOfUse(reading, band) != 0 || pages_of(reading, band).pages != 0) {
       bands.push_back(band);
     }
   }
