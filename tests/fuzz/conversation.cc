@@ -1,5 +1,8 @@
 #include "fuzz/conversation.h"
 
+#include <algorithm>
+#include <array>
+
 #include "fuzz/fuzz.h"
 
 namespace ringcache::fuzz {
@@ -91,7 +94,12 @@ std::string inflate(std::string_view input) {
   return bytes.append(input);
 }
 
-bool is_volatile(std::string_view reply) { return reply.find("rusage_user") != std::string_view::npos; }
+// CPU time, and memory that counts the values pinned by replies that are not sent yet.
+bool is_volatile(std::string_view reply) {
+  constexpr std::array kNames = {"rusage_user", "total_malloced", "detached"};
+  return std::ranges::any_of(kNames,
+                             [&](const char* name) { return reply.find(name) != std::string_view::npos; });
+}
 
 std::string converse(Framing framing, std::string_view requests) {
   return converse(framing, requests, {}).replies;
