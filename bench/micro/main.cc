@@ -8,6 +8,7 @@ int main(int argc, char** argv) {
   ringcache::bench::register_parser();
   ringcache::bench::register_parts();
   ringcache::bench::register_store();
+  ringcache::bench::register_scaling();
   ringcache::bench::register_pauses();
   benchmark::RunSpecifiedBenchmarks();
   benchmark::Shutdown();

@@ -9,6 +9,7 @@ namespace ringcache::bench {
 void register_parser();
 void register_parts();
 void register_store();
+void register_scaling();
 void register_pauses();
 
 // The 20-byte key with a number.

@@ -1,0 +1,123 @@
+// The store's speed-up on two threads. A core's speed drifts within seconds, and differs from its
+// neighbour's. So in each short round either thread runs alone and then both together, and each is compared
+// with itself.
+//
+// What a shared write costs depends on how far apart the cores are, and the host of a virtual machine moves
+// them at will. So rounds are sorted by the time that a cache line takes from one to the other.
+#include <benchmark/benchmark.h>
+#include <sched.h>
+
+#include <algorithm>
+#include <atomic>
+#include <barrier>
+#include <chrono>
+#include <map>
+#include <thread>
+
+#include "store_load.h"
+#include "suite.h"
+
+namespace ringcache::bench {
+namespace {
+
+constexpr int kRounds = 100;
+constexpr size_t kBatchesPerLeg = 8192;
+// Cores that share a cache hand a line over in well under this, and others in well over it.
+constexpr double kFarNanoseconds = 160;
+
+template <typename Work>
+double nanoseconds_of(const Work& work) {
+  const auto start = std::chrono::steady_clock::now();
+  work();
+  return std::chrono::duration<double, std::nano>(std::chrono::steady_clock::now() - start).count();
+}
+
+std::vector<int> allowed_cores() {
+  cpu_set_t allowed{};
+  ::sched_getaffinity(0, sizeof allowed, &allowed);
+  std::vector<int> cores;
+  for (int core = 0; core < CPU_SETSIZE; ++core) {
+    if (CPU_ISSET(core, &allowed)) cores.push_back(core);
+  }
+  return cores;
+}
+
+class Round {
+ public:
+  Round(LoadedStore& store, const std::vector<int>& cores) : store_(store) {
+    const std::jthread first([&] { take_part(0, cores[0]); });
+    const std::jthread second([&] { take_part(1, cores[1]); });
+  }
+
+  double speed_up() const { return alone_[0] / together_[0] + alone_[1] / together_[1]; }
+  double key_alone() const { return (alone_[0] + alone_[1]) / 2 / (kBatchesPerLeg * LoadedStore::kBatch); }
+  double handover() const { return handover_[0]; }
+
+ private:
+  void take_part(size_t thread, int core) {
+    cpu_set_t only{};
+    CPU_SET(core, &only);
+    ::sched_setaffinity(0, sizeof only, &only);
+    const auto leg = [&] { return nanoseconds_of([&] { store_.serve(thread, kBatchesPerLeg); }); };
+    for (size_t runner = 0; runner < 2; ++runner) {
+      if (runner == thread) alone_[thread] = leg();
+      barrier_.arrive_and_wait();
+    }
+    // This also has both awake, so that they start together.
+    handover_[thread] = time_handover(thread);
+    together_[thread] = leg();
+  }
+
+  double time_handover(size_t thread) {
+    constexpr int kPasses = 1000;
+    const auto pass = [&](int times) {
+      for (; times > 0; --times) {
+        while (baton_ % 2 != thread) {
+        }
+        ++baton_;
+      }
+    };
+    pass(2);
+    return nanoseconds_of([&] { pass(kPasses); }) / kPasses / 2;
+  }
+
+  LoadedStore& store_;
+  std::barrier<> barrier_{2};
+  // Nanoseconds, by thread.
+  std::array<double, 2> alone_{};
+  std::array<double, 2> together_{};
+  std::array<double, 2> handover_{};
+  alignas(kCacheLine) std::atomic<size_t> baton_ = 0;
+};
+
+// Every counter is a median over rounds.
+void scaling(benchmark::State& state, const Load& load) {
+  const std::vector<int> cores = allowed_cores();
+  if (cores.size() < 2) return state.SkipWithError("it needs two cores");
+  LoadedStore store(load);
+  std::map<std::string, std::vector<double>> figures;
+  for ([[maybe_unused]] auto iteration : state) {
+    const Round round(store, cores);
+    const std::string distance = round.handover() < kFarNanoseconds ? "near" : "far";
+    figures["one_thread_ns"].push_back(round.key_alone());
+    figures[distance + "_speed_up"].push_back(round.speed_up());
+    figures[distance + "_handover_ns"].push_back(round.handover());
+    state.counters[distance + "_rounds"] += 1;
+  }
+  for (auto& [name, values] : figures) {
+    std::ranges::sort(values);
+    state.counters[name] = values[values.size() / 2];
+  }
+}
+
+}  // namespace
+
+void register_scaling() {
+  for (const Load& load : kLoads) {
+    benchmark::RegisterBenchmark((std::string("scaling/") + load.name).c_str(), scaling, load)
+        ->Iterations(kRounds)
+        ->Unit(benchmark::kMillisecond);
+  }
+}
+
+}  // namespace ringcache::bench

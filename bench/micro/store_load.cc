@@ -1,0 +1,78 @@
+#include "store_load.h"
+
+#include <benchmark/benchmark.h>
+
+#include <cmath>
+#include <random>
+
+#include "store/operations.h"
+#include "suite.h"
+
+namespace ringcache::bench {
+namespace {
+
+constexpr size_t kDraws = size_t{1} << 22;
+
+// Drawn ahead, so that the cost of drawing is not measured.
+std::vector<uint32_t> draw_keys(const Load& load, int seed) {
+  std::mt19937_64 random(seed);
+  std::vector<uint32_t> numbers(kDraws);
+  if (load.zipf == 0) {
+    for (uint32_t& number : numbers) number = random() % load.keys;
+    return numbers;
+  }
+  std::discrete_distribution<uint32_t> ranks(load.keys, 0.5, static_cast<double>(load.keys) + 0.5,
+                                             [&](double rank) { return std::pow(rank, -load.zipf); });
+  for (uint32_t& number : numbers) number = ranks(random);
+  return numbers;
+}
+
+}  // namespace
+
+LoadedStore::LoadedStore(const Load& load)
+    : load_(load),
+      store_({.memory_limit = load.memory, .workers = 2}),
+      numbers_{draw_keys(load, 0), draw_keys(load, 1)} {
+  const Seconds now = clock_.now();
+  for (size_t number = 0; number < std::min<size_t>(load.keys, 10'000'000); ++number)
+    set(store_.key(KeyText(number).view()), now);
+}
+
+void LoadedStore::serve(size_t thread, size_t batches) {
+  const std::vector<uint32_t>& numbers = numbers_[thread];
+  std::array<KeyText, kBatch> texts;
+  std::array<uint64_t, kBatch> hashes;
+  std::array<char, kBatch * kValueSize> replies;
+  const Seconds now = clock_.now();
+  const size_t first = positions_[thread];
+  const size_t end = positions_[thread] = first + batches * kBatch;
+  for (size_t position = first; position < end; position += kBatch) {
+    const auto is_set = [&](size_t i) { return (position + i) % 10 < load_.sets_in_ten; };
+    for (size_t i = 0; i < kBatch; ++i) texts[i].renumber(numbers[(position + i) % kDraws]);
+    for (size_t i = 0; i < kBatch; ++i) hashes[i] = store_.key(texts[i].view()).hash;
+    store_.prefetch(hashes);
+    for (size_t i = 0; i < kBatch; ++i) {
+      const size_t ahead = i + store::Store::kLockLead;
+      if (ahead < kBatch && is_set(ahead)) store_.prefetch_lock(hashes[ahead]);
+      const store::Key key{texts[i].view(), hashes[i]};
+      is_set(i) ? set(key, now) : get(key, now, &replies[i * kValueSize]);
+    }
+    benchmark::DoNotOptimize(replies);
+  }
+}
+
+void LoadedStore::set(const store::Key& key, Seconds now) {
+  store::Entry entry = store_.open(key, now);
+  store::write(entry, {}, {.bytes = value_});
+}
+
+void LoadedStore::get(const store::Key& key, Seconds now, char* out) {
+  const auto sight = store_.glance(key, now, [&](const store::Glance& glance) { glance.put_value(out); });
+  if (sight != store::Glance::Sight::kNeedsEntry) return;
+  if (store::Entry entry = store_.open(key, now)) {
+    entry.note_hit();
+    put(out, entry->inline_value());
+  }
+}
+
+}  // namespace ringcache::bench
