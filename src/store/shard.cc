@@ -115,6 +115,7 @@ Ref Shard::put(const Key& key, Ref old, const Shape& shape, const Attributes& at
     describe(old, kept, attributes);
     return old;
   }
+  if (old == kNoRef) order_.ghosts().prefetch(key.hash);  // it arrives while room is made
   // Making room may evict `old`, so the index must be ready for a new key either way.
   if (!reserve_tables()) return kNoRef;
   const Ref ref = allocate(shape.head_class);
