@@ -5,7 +5,6 @@
 // What a shared write costs depends on how far apart the cores are, and the host of a virtual machine moves
 // them at will. So rounds are sorted by the time that a cache line takes from one to the other.
 #include <benchmark/benchmark.h>
-#include <sched.h>
 
 #include <algorithm>
 #include <atomic>
@@ -14,6 +13,7 @@
 #include <map>
 #include <thread>
 
+#include "process/cpus.h"
 #include "store_load.h"
 #include "suite.h"
 
@@ -32,21 +32,11 @@ double nanoseconds_of(const Work& work) {
   return std::chrono::duration<double, std::nano>(std::chrono::steady_clock::now() - start).count();
 }
 
-std::vector<int> allowed_cores() {
-  cpu_set_t allowed{};
-  ::sched_getaffinity(0, sizeof allowed, &allowed);
-  std::vector<int> cores;
-  for (int core = 0; core < CPU_SETSIZE; ++core) {
-    if (CPU_ISSET(core, &allowed)) cores.push_back(core);
-  }
-  return cores;
-}
-
 class Round {
  public:
-  Round(LoadedStore& store, const std::vector<int>& cores) : store_(store) {
-    const std::jthread first([&] { take_part(0, cores[0]); });
-    const std::jthread second([&] { take_part(1, cores[1]); });
+  explicit Round(LoadedStore& store) : store_(store) {
+    const std::jthread first([&] { take_part(0); });
+    const std::jthread second([&] { take_part(1); });
   }
 
   double speed_up() const { return alone_[0] / together_[0] + alone_[1] / together_[1]; }
@@ -54,10 +44,8 @@ class Round {
   double handover() const { return handover_[0]; }
 
  private:
-  void take_part(size_t thread, int core) {
-    cpu_set_t only{};
-    CPU_SET(core, &only);
-    ::sched_setaffinity(0, sizeof only, &only);
+  void take_part(size_t thread) {
+    process::pin_this_thread(thread);
     const auto leg = [&] { return nanoseconds_of([&] { store_.serve(thread, kBatchesPerLeg); }); };
     for (size_t runner = 0; runner < 2; ++runner) {
       if (runner == thread) alone_[thread] = leg();
@@ -92,12 +80,11 @@ class Round {
 
 // Every counter is a median over rounds.
 void scaling(benchmark::State& state, const Load& load) {
-  const std::vector<int> cores = allowed_cores();
-  if (cores.size() < 2) return state.SkipWithError("it needs two cores");
+  if (process::allowed_cpus().size() < 2) return state.SkipWithError("it needs two cores");
   LoadedStore store(load);
   std::map<std::string, std::vector<double>> figures;
   for ([[maybe_unused]] auto iteration : state) {
-    const Round round(store, cores);
+    const Round round(store);
     const std::string distance = round.handover() < kFarNanoseconds ? "near" : "far";
     figures["one_thread_ns"].push_back(round.key_alone());
     figures[distance + "_speed_up"].push_back(round.speed_up());

@@ -57,7 +57,7 @@ bool Executor::answer_at_a_glance(const Call& call, const WriteHit& write) {
   store::Band band = 0;
   const Glance::Sight sight = store_.glance({call.request.key, call.hash}, now_, [&](const Glance& glance) {
     end = write(glance);
-    band = store::band_of_class(store::item_class(glance.header().head_size()));
+    band = band_of(glance.header());
   });
   if (sight == Glance::Sight::kItem) {
     ++counters_.bands[band].get_hits;
@@ -85,7 +85,7 @@ bool Executor::get(const Call& call) {
 // A get, a touch, or both at once.
 bool Executor::get_through_entry(const Call& call) {
   const bool touches = call.request.has_exptime;
-  const bool with_value = !touches || call.request.with_value;
+  const bool with_value = call.request.with_value;
   Entry entry = open(call);
   if (!entry) {
     answer_miss(call, entry, touches ? counters_.touch_misses : counters_.get_misses);

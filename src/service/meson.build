@@ -1,4 +1,5 @@
-service_sources = files('datagram_exchange.cc', 'executor.cc', 'executor_reads.cc', 'housekeeper.cc', 'session.cc', 'worker_service.cc')
+service_sources = files('datagram_exchange.cc', 'executor.cc', 'executor_reads.cc', 'housekeeper.cc',
+  'session.cc', 'worker_service.cc')
 service_deps = [config_dep, net_dep, protocol_dep, store_dep]
 subdir('admin')
 subdir('auth')

@@ -133,6 +133,12 @@ class Shard final : public Hold::Lender {
  private:
   friend class ShardAudit;
 
+  // As `lock`, but gives up where that would sleep.
+  bool try_lock_briefly() {
+    if (!lock_.try_lock_briefly()) return false;
+    sequence_.begin_change();
+    return true;
+  }
   void tick(Seconds now);
   uint64_t hash_of(Ref ref) const { return index_.hash_of(ref); }
   void describe(Ref ref, Item& described, const Attributes& attributes);

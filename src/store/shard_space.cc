@@ -69,11 +69,10 @@ Shard& Shard::next_neighbour() {
 
 // Never waits for the second lock, so two shards that ask each other cannot deadlock.
 bool Shard::take_page_from(Shard& neighbour) {
-  if (!neighbour.lock_.try_lock_briefly()) {
+  if (!neighbour.try_lock_briefly()) {
     neighbour_was_locked_ = true;
     return false;
   }
-  neighbour.sequence_.begin_change();
   const std::lock_guard guard(neighbour, std::adopt_lock);
   neighbour.advance_to(now_);
   const uint64_t before = neighbour.effort_;
