@@ -5,6 +5,7 @@
 #include <cmath>
 #include <random>
 
+#include "store/lookahead.h"
 #include "store/operations.h"
 #include "suite.h"
 
@@ -43,17 +44,21 @@ void LoadedStore::serve(size_t thread, size_t batches) {
   std::array<KeyText, kBatch> texts;
   std::array<uint64_t, kBatch> hashes;
   std::array<char, kBatch * kValueSize> replies;
+  store::Lookahead lookahead;
   const Seconds now = clock_.now();
   const size_t first = positions_[thread];
   const size_t end = positions_[thread] = first + batches * kBatch;
   for (size_t position = first; position < end; position += kBatch) {
     const auto is_set = [&](size_t i) { return (position + i) % 10 < load_.sets_in_ten; };
     for (size_t i = 0; i < kBatch; ++i) texts[i].renumber(numbers[(position + i) % kDraws]);
-    for (size_t i = 0; i < kBatch; ++i) hashes[i] = store_.key(texts[i].view()).hash;
-    store_.prefetch(hashes);
+    lookahead.clear();
     for (size_t i = 0; i < kBatch; ++i) {
-      const size_t ahead = i + store::Store::kLockLead;
-      if (ahead < kBatch && is_set(ahead)) store_.prefetch_lock(hashes[ahead]);
+      hashes[i] = store_.key(texts[i].view()).hash;
+      lookahead.add(store_, hashes[i], is_set(i));
+    }
+    lookahead.fetch();
+    for (size_t i = 0; i < kBatch; ++i) {
+      lookahead.next();
       const store::Key key{texts[i].view(), hashes[i]};
       is_set(i) ? set(key, now) : get(key, now, &replies[i * kValueSize]);
     }

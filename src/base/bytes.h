@@ -20,15 +20,6 @@ T load_bytes(const void* from) {
   return value;
 }
 
-// Fetches a cache line that another processor may own. A default x86-64 build would only fetch it to read.
-inline void prefetch_to_write(const void* address) {
-#if defined(__x86_64__)
-  asm volatile("prefetchw (%0)" : : "r"(address));
-#else
-  __builtin_prefetch(address, 1);
-#endif
-}
-
 struct Bytes16 {
   uint64_t low, high;
 };

@@ -4,7 +4,7 @@
 #include <span>
 
 #include "protocol/parser.h"
-#include "store/store.h"
+#include "store/lookahead.h"
 
 namespace ringcache::service {
 
@@ -14,7 +14,7 @@ class Batch {
  public:
   // More would push the first items out of the nearest cache before their turn.
   static constexpr size_t kSize = 50;
-  static_assert(kSize <= store::Store::kMostPrefetched);
+  static_assert(kSize <= store::Lookahead::kMostKeys);
 
   struct Element {
     protocol::Request request;
@@ -28,17 +28,23 @@ class Batch {
   std::span<const Element> fill(protocol::Parser& parser, std::string_view& input, size_t most,
                                 const store::Store& store) {
     size_t size = 0;
-    std::array<uint64_t, kSize> hashes;
-    size_t keys = 0;
+    lookahead_.clear();
     for (most = std::min(most, kSize); size < most; ++size) {
       Element& element = elements_[size];
       element.parser = parser;
       element.input = input.data();
       if (!parser.next(input, element.request, key_buffers_[size])) break;
-      if (has_key(element.request.op)) hashes[keys++] = element.hash = store.key(element.request.key).hash;
+      if (!has_key(element.request.op)) continue;
+      element.hash = store.key(element.request.key).hash;
+      lookahead_.add(store, element.hash, changes_value(element.request.op));
     }
-    store.prefetch({hashes.data(), keys});
+    lookahead_.fetch();
     return {elements_.data(), size};
+  }
+
+  // Call it for each element in turn, before it is run.
+  void approach(const Element& element) {
+    if (has_key(element.request.op)) lookahead_.next();
   }
 
   // Puts an element and those after it back into the input.
@@ -50,6 +56,7 @@ class Batch {
  private:
   std::array<Element, kSize> elements_;
   std::array<protocol::KeyBuffer, kSize> key_buffers_;
+  store::Lookahead lookahead_;
 };
 
 }  // namespace ringcache::service

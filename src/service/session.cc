@@ -71,10 +71,7 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
       break;
     }
     const Request& request = element.request;
-    if (const size_t ahead = &element - batch.data() + store::Store::kLockLead;
-        ahead < batch.size() && changes_value(batch[ahead].request.op)) {
-      desk_.store.prefetch_lock(batch[ahead].hash);
-    }
+    desk_.batch.approach(element);
     Step step = Step::kNext;
     if (!has_key(request.op) || request.value_follows || gate_) [[unlikely]] {
       step = run_unusual(element, turn);

@@ -3,6 +3,7 @@
 #include "protocol/udp.h"
 #include "service/datagram_exchange.h"
 #include "service/session.h"
+#include "store/lookahead.h"
 
 namespace ringcache::service {
 namespace {
@@ -31,17 +32,16 @@ std::unique_ptr<net::Session> WorkerService::open(int fd, uint8_t endpoint_label
 // Clients that wait for each reply give a session no batch to prefetch, but together they make one. An input
 // is taken to begin with a request; where it does not, a prefetch is wasted.
 void WorkerService::preview(std::span<const std::string_view> inputs) {
-  std::array<uint64_t, store::Store::kMostPrefetched> hashes;
-  size_t keys = 0;
+  store::Lookahead lookahead;
   protocol::Request request;
   protocol::KeyBuffer key_buffer;
-  for (std::string_view input : inputs.first(std::min(inputs.size(), hashes.size()))) {
+  for (std::string_view input : inputs.first(std::min(inputs.size(), store::Lookahead::kMostKeys))) {
     if (input.size() <= kLongestPreview && protocol::Parser().next(input, request, key_buffer) &&
         has_key(request.op)) {
-      hashes[keys++] = desk_.store.key(request.key).hash;
+      lookahead.add(desk_.store, desk_.store.key(request.key).hash, false);
     }
   }
-  desk_.store.prefetch({hashes.data(), keys});
+  lookahead.fetch();
 }
 
 std::unique_ptr<net::Exchange> WorkerService::open_exchange(int fd, uint8_t endpoint_label,

@@ -4,6 +4,7 @@
 #include <array>
 #include <cstdint>
 
+#include "base/prefetch.h"
 #include "store/key.h"
 #include "store/linear_table.h"
 
@@ -23,7 +24,7 @@ class Ghosts {
 
   size_t pages() const { return lines_.pages(); }
   PagedArray<Line>& storage() { return lines_.storage(); }
-  void prefetch(uint64_t hash) const { __builtin_prefetch(&lines_.line_of(bucket_bits(hash))); }
+  void prefetch(uint64_t hash) const { prefetch_to_read(&lines_.line_of(bucket_bits(hash))); }
 
   void remember(uint64_t hash) {
     auto& marks = lines_.line_of(bucket_bits(hash)).marks;

@@ -67,7 +67,7 @@ void Index::step(Cursor& cursor, std::vector<Ref>& found) const {
       if (bucket->tags[slot] == 0) continue;
       const Ref ref = bucket->refs[slot];
       if (partly_seen && reverse_bits(bucket_bits(hash_of(ref))) < cursor.reversed_hash) continue;
-      __builtin_prefetch(slabs_.address(ref));
+      prefetch_to_read(slabs_.address(ref));
       found.push_back(ref);
     }
   }
@@ -125,8 +125,8 @@ bool Index::split() {
   if (!buckets_.storage().reserve(buckets_.size() + 1)) return false;
   take_all(buckets_[LinearTable<Bucket>::parent_of(buckets_.size())]);
   for (const Loose entry : loose_) {
-    __builtin_prefetch(slabs_.address(entry.ref));
-    __builtin_prefetch(slabs_.address(entry.ref) + kCacheLine);
+    prefetch_to_read(slabs_.address(entry.ref));
+    prefetch_to_read(slabs_.address(entry.ref) + kCacheLine);
   }
   buckets_.grow();
   for (const Loose entry : loose_) add(home(hash_of(entry.ref)), entry);

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "base/bytes.h"
+#include "base/prefetch.h"
 #include "store/item.h"
 #include "store/key.h"
 #include "store/linear_table.h"
@@ -66,7 +67,7 @@ class Index {
   // Appends the items of one bucket to `found`, and advances the cursor.
   void step(Cursor& cursor, std::vector<Ref>& found) const;
 
-  void prefetch_bucket(uint64_t hash) const { __builtin_prefetch(&home(hash)); }
+  void prefetch_bucket(uint64_t hash) const { prefetch_to_read(&home(hash)); }
 
   // What follows needs no lock. What it sees may be torn, or no bucket any more, but it lies in the pool's
   // mapping.

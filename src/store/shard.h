@@ -4,6 +4,7 @@
 
 #include "base/hold.h"
 #include "base/parking_lock.h"
+#include "base/prefetch.h"
 #include "base/sequence.h"
 #include "store/commons.h"
 #include "store/index.h"

@@ -137,8 +137,8 @@ bool Shard::evict() {
     const uint64_t next_hash = hash_of(next);
     index_.prefetch_bucket(next_hash);
     order_.ghosts().prefetch(next_hash);
-    __builtin_prefetch(slabs_.address(item(next).newer));
-    __builtin_prefetch(slabs_.address(item(next).newer) + kCacheLine);
+    prefetch_to_read(slabs_.address(item(next).newer));
+    prefetch_to_read(slabs_.address(item(next).newer) + kCacheLine);
   }
   return true;
 }
@@ -152,8 +152,8 @@ bool Shard::compact(unsigned fullest_percent) {
   if (!is_block_class(size_class)) {
     slabs_.for_each_chunk(slot, [&](Ref ref) {
       index_.prefetch_bucket(hash_of(ref));
-      __builtin_prefetch(slabs_.address(item(ref).newer));
-      __builtin_prefetch(slabs_.address(item(ref).older));
+      prefetch_to_read(slabs_.address(item(ref).newer));
+      prefetch_to_read(slabs_.address(item(ref).older));
     });
   }
   slabs_.for_each_chunk(slot, [&](Ref from) {

@@ -33,15 +33,6 @@ class Store {
     return Glance::take(shard_of(key.hash), key, now, copy_out);
   }
 
-  // Starts fetching the buckets and items of up to kMostPrefetched keys that are about to be opened, so that
-  // their cache misses overlap.
-  static constexpr size_t kMostPrefetched = 64;
-  void prefetch(std::span<const uint64_t> hashes) const;
-  // Call kLockLead keys before one is written. Any earlier, and another worker would take the lock's line
-  // back.
-  static constexpr size_t kLockLead = 4;
-  void prefetch_lock(uint64_t hash) const { shard_of(hash).prefetch_lock(); }
-
   // Everything stored before `when` is gone from then on. It replaces a flush that is still to come.
   void flush(Seconds now, Seconds when);
 

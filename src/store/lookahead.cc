@@ -1,0 +1,36 @@
+#include "store/lookahead.h"
+
+namespace ringcache::store {
+
+// All addresses of a round are worked out first, and then fetched in a loop that does nothing else.
+void Lookahead::fetch() {
+  std::array<Coming*, kMostKeys> sought;
+  size_t open = 0;
+  for (Coming& key : std::span(keys_).first(size_)) {
+    prefetch_to_read(key.bucket);
+    sought[open++] = &key;
+  }
+  for (const Coming& key : std::span(keys_).first(size_)) prefetch_to_read(&key.shard->sequence());
+
+  // The second round is for the few keys that lie in an overflow bucket.
+  for (int round = 0; round < 2 && open != 0; ++round) {
+    std::array<const char*, 2 * kMostKeys> items;
+    size_t found = 0;
+    for (Coming* key : std::span(sought).first(std::exchange(open, 0))) {
+      const Index::Peek peek(*key->bucket, key->hash);
+      const Slabs& slabs = key->shard->slabs();
+      if (peek.matches != 0) {
+        items[found++] = key->item = slabs.address(peek.first_of(peek.matches));
+        const uint32_t others = peek.matches & (peek.matches - 1);
+        if (others != 0) items[found++] = slabs.address(peek.first_of(others));
+      } else if (const Index::Bucket* overflow = key->shard->index().overflow_of(peek)) {
+        key->bucket = overflow;
+        sought[open++] = key;
+      }
+    }
+    for (const Coming* key : std::span(sought).first(open)) prefetch_to_read(key->bucket);
+    for (const char* item : std::span(items).first(found)) fetch_item(item);
+  }
+}
+
+}  // namespace ringcache::store
