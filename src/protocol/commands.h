@@ -1,6 +1,5 @@
 #pragma once
 
-#include <optional>
 #include <string_view>
 
 #include "base/decimal.h"
@@ -22,10 +21,11 @@ bool check_packet(const binary::Header& header, Request& request);
 bool parse_packet(const binary::Header& header, const char* body, Request& request);
 
 // The length of a value in a text or meta line.
-inline std::optional<uint32_t> parse_value_size(std::string_view word) {
-  const auto size = parse_decimal<int32_t>(word);
-  if (!size || *size < 0 || *size > INT32_MAX - 2) return std::nullopt;
-  return *size;
+inline bool read_value_size(std::string_view word, Request& request) {
+  int32_t size = 0;
+  if (!read_decimal(word, size) || size < 0 || size > INT32_MAX - 2) return false;
+  request.value_size = size;
+  return true;
 }
 
 }  // namespace ringcache::protocol

@@ -182,12 +182,10 @@ bool parse_meta_line(std::string_view line, Request& request, KeyBuffer& key_buf
   request.key = words[1];
   request.delta = 1;
   const bool stores = request.op == Op::kStore;
-  const auto size = stores ? parse_value_size(words[2]) : 0;
-  if (request.key.empty() || !size) {
+  if (request.key.empty() || (stores && !read_value_size(words[2], request))) {
     reject(request, kBadFormat);
     return false;
   }
-  request.value_size = *size;
   if (request.op == Op::kInspect) {
     parse_inspect(words, request, key_buffer);
   } else {

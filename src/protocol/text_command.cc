@@ -20,28 +20,21 @@ std::string_view without_plus(std::string_view word) { return word.substr(word.s
 
 // <name> <key> <flags> <exptime> <bytes> [<cas>] [noreply]
 bool parse_storage(const Tokens& words, StoreMode mode, Request& request) {
-  const auto size = parse_value_size(words[4]);
-  if (!size) {
+  if (!read_value_size(words[4], request)) {
     reject(request, kBadFormat);
     return false;
   }
   request.op = Op::kStore;
   request.mode = mode;
   request.key = words[1];
-  request.value_size = *size;
   request.quiet = words.back() == "noreply";
   request.has_cas = words[0] == "cas";
-  const auto flags = parse_decimal<uint32_t>(without_plus(words[2]));
   // memcached wraps times beyond 32 bits, so that an item meant to last past 2038 expires at once.
-  const auto exptime = parse_decimal<int64_t>(without_plus(words[3]));
-  const auto cas = request.has_cas ? parse_decimal<uint64_t>(words[5]) : 0;
-  if (request.key.size() > kLongestKey || !flags || !exptime || !cas) {
+  if (request.key.size() > kLongestKey || !read_decimal(without_plus(words[2]), request.flags) ||
+      !read_decimal(without_plus(words[3]), request.exptime) ||
+      (request.has_cas && !read_decimal(words[5], request.cas))) {
     reject(request, kBadFormat);
-    return true;
   }
-  request.flags = *flags;
-  request.exptime = *exptime;
-  request.cas = *cas;
   return true;
 }
 

@@ -39,6 +39,10 @@ class Tokens {
   static constexpr size_t kMost = 23;  // as in memcached, which ignores the rest
 
   explicit Tokens(std::string_view line) : line_(line) {
+    if (line.size() >= sizeof(Bytes16) && line.size() < kMaskBits) {
+      split_by_mask();
+      return;
+    }
     for (std::string_view word; size_ < kMost && !(word = take_word(line)).empty(); ++size_) {
       words_[size_] = {word.begin(), word.size()};
     }
@@ -56,10 +60,30 @@ class Tokens {
   }
 
  private:
+  static constexpr size_t kMaskBits = 64;
+
   struct Word {
     const char* start;
     size_t size;
   };
+
+  // Finds all words of a usual line at once, from a bit for each of its bytes.
+  void split_by_mask() {
+    const auto spaces_from = [&](size_t at) {
+      return uint64_t{match_bytes(load_bytes<Bytes16>(line_.data() + at), ' ')} << at;
+    };
+    const size_t last = line_.size() - sizeof(Bytes16);
+    uint64_t gaps = UINT64_MAX << line_.size() | spaces_from(last);
+    for (size_t at = 0; at < last; at += sizeof(Bytes16)) gaps |= spaces_from(at);
+    uint64_t starts = ~gaps & (gaps << 1 | 1);
+    uint64_t ends = gaps & (~gaps << 1);
+    size_t count = 0;
+    for (; starts != 0 && count < kMost; starts &= starts - 1, ends &= ends - 1) {
+      const size_t start = std::countr_zero(starts);
+      words_[count++] = {line_.data() + start, std::countr_zero(ends) - start};
+    }
+    size_ = count;
+  }
 
   std::string_view line_;
   size_t size_ = 0;
