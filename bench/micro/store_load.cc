@@ -54,13 +54,13 @@ void LoadedStore::serve(size_t thread, size_t batches) {
     lookahead.clear();
     for (size_t i = 0; i < kBatch; ++i) {
       hashes[i] = store_.key(texts[i].view()).hash;
-      lookahead.add(store_, hashes[i], is_set(i));
+      lookahead.add(hashes[i], is_set(i));
     }
-    lookahead.fetch();
+    lookahead.fetch(store_);
     for (size_t i = 0; i < kBatch; ++i) {
-      lookahead.next();
+      const store::Hint& hint = lookahead.next();
       const store::Key key{texts[i].view(), hashes[i]};
-      is_set(i) ? set(key, now) : get(key, now, &replies[i * kValueSize]);
+      is_set(i) ? set(key, now) : get(key, hint, now, &replies[i * kValueSize]);
     }
     benchmark::DoNotOptimize(replies);
   }
@@ -71,8 +71,9 @@ void LoadedStore::set(const store::Key& key, Seconds now) {
   store::write(entry, {}, {.bytes = value_});
 }
 
-void LoadedStore::get(const store::Key& key, Seconds now, char* out) {
-  const auto sight = store_.glance(key, now, [&](const store::Glance& glance) { glance.put_value(out); });
+void LoadedStore::get(const store::Key& key, const store::Hint& hint, Seconds now, char* out) {
+  const auto sight =
+      store_.glance(key, hint, now, [&](const store::Glance& glance) { glance.put_value(out); });
   if (sight != store::Glance::Sight::kNeedsEntry) return;
   if (store::Entry entry = store_.open(key, now)) {
     entry.note_hit();

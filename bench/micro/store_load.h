@@ -42,7 +42,7 @@ class LoadedStore {
   static constexpr size_t kValueSize = 100;
 
   void set(const store::Key& key, Seconds now);
-  void get(const store::Key& key, Seconds now, char* out);
+  void get(const store::Key& key, const store::Hint& hint, Seconds now, char* out);
 
   Load load_;
   SystemClock clock_;

@@ -36,15 +36,15 @@ class Batch {
       if (!parser.next(input, element.request, key_buffers_[size])) break;
       if (!has_key(element.request.op)) continue;
       element.hash = store.key(element.request.key).hash;
-      lookahead_.add(store, element.hash, changes_value(element.request.op));
+      lookahead_.add(element.hash, changes_value(element.request.op));
     }
-    lookahead_.fetch();
+    lookahead_.fetch(store);
     return {elements_.data(), size};
   }
 
-  // Call it for each element in turn, before it is run.
-  void approach(const Element& element) {
-    if (has_key(element.request.op)) lookahead_.next();
+  // Call it once for each element, in their order, just before it is run.
+  store::Hint approach(const Element& element) {
+    return has_key(element.request.op) ? lookahead_.next() : store::Hint{};
   }
 
   // Puts an element and those after it back into the input.

@@ -19,6 +19,7 @@ class Executor {
     uint64_t hash;
     int fd;
     ReplyBuffer& replies;
+    store::Hint hint{};
   };
 
   Executor(store::Store& store, const Clock& clock, Observers& observers, Counters& counters, size_t worker)

@@ -55,10 +55,11 @@ bool Executor::answer_at_a_glance(const Call& call, const WriteHit& write) {
   if (observers_.active()) return false;
   char* end = nullptr;
   store::Band band = 0;
-  const Glance::Sight sight = store_.glance({call.request.key, call.hash}, now_, [&](const Glance& glance) {
-    end = write(glance);
-    band = band_of(glance.header());
-  });
+  const Glance::Sight sight =
+      store_.glance({call.request.key, call.hash}, call.hint, now_, [&](const Glance& glance) {
+        end = write(glance);
+        band = band_of(glance.header());
+      });
   if (sight == Glance::Sight::kItem) {
     ++counters_.bands[band].get_hits;
   } else if (sight == Glance::Sight::kNoItem) {

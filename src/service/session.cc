@@ -71,11 +71,11 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
       break;
     }
     const Request& request = element.request;
-    desk_.batch.approach(element);
+    const store::Hint hint = desk_.batch.approach(element);
     Step step = Step::kNext;
     if (!has_key(request.op) || request.value_follows || gate_) [[unlikely]] {
       step = run_unusual(element, turn);
-    } else if (!desk_.executor.run({request, element.hash, fd_, turn.replies})) [[unlikely]] {
+    } else if (!desk_.executor.run({request, element.hash, fd_, turn.replies, hint})) [[unlikely]] {
       step = Step::kWait;
     }
     turn.work_left -=

@@ -38,10 +38,10 @@ void WorkerService::preview(std::span<const std::string_view> inputs) {
   for (std::string_view input : inputs.first(std::min(inputs.size(), store::Lookahead::kMostKeys))) {
     if (input.size() <= kLongestPreview && protocol::Parser().next(input, request, key_buffer) &&
         has_key(request.op)) {
-      lookahead.add(desk_.store, desk_.store.key(request.key).hash, false);
+      lookahead.add(desk_.store.key(request.key).hash, false);
     }
   }
-  lookahead.fetch();
+  lookahead.fetch(desk_.store);
 }
 
 std::unique_ptr<net::Exchange> WorkerService::open_exchange(int fd, uint8_t endpoint_label,

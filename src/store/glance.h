@@ -6,6 +6,14 @@
 
 namespace ringcache::store {
 
+// Where a Lookahead saw the first item with a key's tag. It saves a Glance the search, but only while the
+// shard is as it was at `stamp`. `{}` is no hint.
+struct Hint {
+  Sequence::Stamp stamp;
+  const char* address;
+  Ref ref;
+};
+
 // A read of one key that as a rule takes no lock and writes nothing, so that readers on different cores do
 // not slow each other. It serves misses, and items that are live, not stale and in one chunk.
 class Glance {
@@ -19,9 +27,9 @@ class Glance {
   // Calls `copy_out(glance)` if it sees an item, and again if a writer came between. So `copy_out` may do
   // nothing but prepare an answer, which is good only if it was the last and the result is kItem.
   template <typename CopyOut>
-  static Sight take(Shard& shard, const Key& key, Seconds now, const CopyOut& copy_out) {
+  static Sight take(Shard& shard, const Key& key, const Hint& hint, Seconds now, const CopyOut& copy_out) {
     Glance glance(shard);
-    const Sight sight = glance.search(key, now);
+    const Sight sight = glance.search(key, hint, now);
     if (sight == Sight::kItem) copy_out(glance);
     if (sight == Sight::kItem && shard.hit_leaves_mark(glance.header(), glance.now())) {
       const std::lock_guard guard(shard.quiet_lock());
@@ -54,7 +62,7 @@ class Glance {
   [[gnu::noinline]] static Sight take_locked(Shard& shard, Key key, Seconds now, CopyOut copy_out) {
     const std::lock_guard guard(shard.quiet_lock());
     Glance glance(shard);
-    const Sight sight = glance.search(key, now);
+    const Sight sight = glance.search(key, {}, now);
     if (sight != Sight::kItem) return sight;
     copy_out(glance);
     return glance.note_hit();
@@ -74,29 +82,40 @@ class Glance {
 
   // Nothing is followed before it is known to be sound, so every read stays within a chunk or a bucket that
   // there once was. The result itself is only a guess.
-  [[gnu::always_inline]] Sight search(const Key& key, Seconds now) {
+  [[gnu::always_inline]] Sight search(const Key& key, const Hint& hint, Seconds now) {
     // A new second may bring a flush, and only the pages' records tell what was flushed.
     if (now > now_ || shard_.slabs().has_retired_pages()) [[unlikely]] {
       return Sight::kNeedsEntry;
+    }
+    if (hint.address != nullptr && hint.stamp == stamp_) [[likely]] {
+      if (const Sight sight = examine(hint.ref, hint.address, key); sight != Sight::kNoItem) return sight;
     }
     const Index& index = shard_.index();
     for (const Index::Bucket* bucket = &index.home(key.hash); bucket != nullptr;) {
       const Index::Peek peek(*bucket, key.hash);
       for (uint32_t found = peek.matches; found != 0; found &= found - 1) {
-        ref_ = peek.first_of(found);
-        address_ = shard_.slabs().address(ref_);
-        if (!is_sound()) return Sight::kNeedsEntry;
-        unlocked::put(reinterpret_cast<char*>(&head_), {address_, sizeof head_});
-        if (!is_sound()) return Sight::kNeedsEntry;
-        if (unlocked::same_bytes({key_address(), header().key_size}, key.text)) [[likely]] {
-          const bool is_plain = !header().chained && !header().stale && header().expiry > now_;
-          return is_plain ? Sight::kItem : Sight::kNeedsEntry;
-        }
+        const Ref ref = peek.first_of(found);
+        const Sight sight = examine(ref, shard_.slabs().address(ref), key);
+        if (sight != Sight::kNoItem) return sight;
       }
       bucket = index.overflow_of(peek);
       if (!is_sound()) return Sight::kNeedsEntry;
     }
     return Sight::kNoItem;
+  }
+
+  // kNoItem if it is another key's.
+  [[gnu::always_inline]] Sight examine(Ref ref, const char* address, const Key& key) {
+    ref_ = ref;
+    address_ = address;
+    if (!is_sound()) return Sight::kNeedsEntry;
+    unlocked::put(reinterpret_cast<char*>(&head_), {address_, sizeof head_});
+    if (!is_sound()) return Sight::kNeedsEntry;
+    if (!unlocked::same_bytes({key_address(), header().key_size}, key.text)) [[unlikely]] {
+      return Sight::kNoItem;
+    }
+    const bool is_plain = !header().chained && !header().stale && header().expiry > now_;
+    return is_plain ? Sight::kItem : Sight::kNeedsEntry;
   }
 
   Shard& shard_;

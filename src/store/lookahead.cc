@@ -3,14 +3,21 @@
 namespace ringcache::store {
 
 // All addresses of a round are worked out first, and then fetched in a loop that does nothing else.
-void Lookahead::fetch() {
+void Lookahead::fetch(const Store& store) {
+  const auto keys = std::span(keys_).first(size_);
+  for (Coming& key : keys) {
+    key.shard = &store.shard_of(key.hash);
+    prefetch_to_read(&key.shard->sequence());
+  }
   std::array<Coming*, kMostKeys> sought;
   size_t open = 0;
-  for (Coming& key : std::span(keys_).first(size_)) {
-    prefetch_to_read(key.bucket);
+  for (Coming& key : keys) {
+    // The stamp must be older than all that the hint rests on.
+    key.hint = {.stamp = key.shard->sequence().stamp()};
+    key.bucket = &key.shard->index().home(key.hash);
     sought[open++] = &key;
   }
-  for (const Coming& key : std::span(keys_).first(size_)) prefetch_to_read(&key.shard->sequence());
+  for (const Coming& key : keys) prefetch_to_read(key.bucket);
 
   // The second round is for the few keys that lie in an overflow bucket.
   for (int round = 0; round < 2 && open != 0; ++round) {
@@ -20,7 +27,8 @@ void Lookahead::fetch() {
       const Index::Peek peek(*key->bucket, key->hash);
       const Slabs& slabs = key->shard->slabs();
       if (peek.matches != 0) {
-        items[found++] = key->item = slabs.address(peek.first_of(peek.matches));
+        key->hint.ref = peek.first_of(peek.matches);
+        items[found++] = key->hint.address = slabs.address(key->hint.ref);
         const uint32_t others = peek.matches & (peek.matches - 1);
         if (others != 0) items[found++] = slabs.address(peek.first_of(others));
       } else if (const Index::Bucket* overflow = key->shard->index().overflow_of(peek)) {

@@ -8,30 +8,30 @@
 namespace ringcache::store {
 
 // Fetches the buckets and items of a run of keys ahead of their turns, so that their cache misses overlap:
-// `add` each key, `fetch` once, and call `next` before each key's turn. It takes no lock and changes nothing,
-// so a wrong guess only costs time.
+// `add` each key, `fetch` once, and call `next` before each key's turn. It takes no lock and changes nothing.
 //
-// Each line is asked for twice, since processors differ. Where page walks are slow, only prefetches that are
-// close together overlap, so `fetch` issues all in bursts. Other processors lose most of a burst, so `add`
-// and `next` issue them again, spread among the other work. A prefetch of a line that has come costs little.
+// Each item is asked for twice, since processors differ. Where page walks are slow, only prefetches that are
+// close together overlap, so `fetch` issues all in bursts. Other processors lose most of a burst, so `next`
+// issues them again, spread among the other work. A prefetch of a line that has come costs little.
 class Lookahead {
  public:
   static constexpr size_t kMostKeys = 64;
 
   void clear() { size_ = turn_ = 0; }
-  void add(const Store& store, uint64_t hash, bool to_write) {
-    const Shard& shard = store.shard_of(hash);
-    const Index::Bucket* bucket = &shard.index().home(hash);
-    prefetch_to_read(bucket);
-    keys_[size_++] = {.shard = &shard, .bucket = bucket, .hash = hash, .to_write = to_write};
+  void add(uint64_t hash, bool to_write) {
+    Coming& key = keys_[size_++];
+    key.hash = hash;
+    key.to_write = to_write;
   }
-  void fetch();
-  void next() {
-    const size_t ahead = turn_++ + kLead;
-    if (ahead >= size_) return;
-    const Coming& key = keys_[ahead];
-    if (key.item != nullptr) fetch_item(key.item);
-    if (key.to_write) key.shard->prefetch_lock();
+  void fetch(const Store& store);
+  // The hint is for the key whose turn it is, and no other.
+  const Hint& next() {
+    if (turn_ + kLead < size_) {
+      const Coming& key = keys_[turn_ + kLead];
+      if (key.hint.address != nullptr) fetch_item(key.hint.address);
+      if (key.to_write) key.shard->prefetch_lock();
+    }
+    return keys_[turn_++].hint;
   }
 
  private:
@@ -39,11 +39,11 @@ class Lookahead {
   static constexpr size_t kLead = 4;
 
   struct Coming {
-    const Shard* shard;
-    const Index::Bucket* bucket;
-    const char* item;  // the first with the key's tag, or null
     uint64_t hash;
     bool to_write;
+    const Shard* shard;
+    const Index::Bucket* bucket;
+    Hint hint;
   };
 
   // The header, a usual key and a small value. The processor follows a larger one by itself.

@@ -29,8 +29,8 @@ class Store {
   Shard& shard_of(uint64_t hash) const { return *commons_.shards[shard_index(hash)]; }
   Entry open(const Key& key, Seconds now) const { return {shard_of(key.hash), key, now}; }
   template <typename CopyOut>
-  Glance::Sight glance(const Key& key, Seconds now, const CopyOut& copy_out) const {
-    return Glance::take(shard_of(key.hash), key, now, copy_out);
+  Glance::Sight glance(const Key& key, const Hint& hint, Seconds now, const CopyOut& copy_out) const {
+    return Glance::take(shard_of(key.hash), key, hint, now, copy_out);
   }
 
   // Everything stored before `when` is gone from then on. It replaces a flush that is still to come.

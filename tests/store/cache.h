@@ -3,6 +3,7 @@
 #include <optional>
 #include <string>
 
+#include "store/lookahead.h"
 #include "store/operations.h"
 #include "store/store.h"
 
@@ -38,10 +39,16 @@ struct Cache {
   Status set(std::string_view key, std::string_view value, Seconds expiry = kNever) const {
     return write(key, value, {.attributes = {.expiry = expiry}});
   }
+  Hint hint_for(std::string_view key) const {
+    Lookahead lookahead;
+    lookahead.add(store.key(key).hash, false);
+    lookahead.fetch(store);
+    return lookahead.next();
+  }
   // Empty if it takes an Entry.
   std::optional<std::optional<std::string>> glance(std::string_view key) const {
     std::string value;
-    const Glance::Sight sight = store.glance(store.key(key), now, [&](const Glance& glance) {
+    const Glance::Sight sight = store.glance(store.key(key), hint_for(key), now, [&](const Glance& glance) {
       value.resize(glance.header().inline_size);
       glance.put_value(value.data());
     });

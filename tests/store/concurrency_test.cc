@@ -6,7 +6,6 @@
 
 #include "store/audit.h"
 #include "store/cache.h"
-#include "store/lookahead.h"
 
 namespace ringcache::store {
 namespace {
@@ -30,9 +29,6 @@ bool is_sealed(const std::string& value) {
 
 // Reads as a worker does: a large value is pinned, and read after the lock is gone.
 std::optional<std::string> read_like_a_worker(const Cache& cache, const std::string& key) {
-  Lookahead lookahead;
-  lookahead.add(cache.store, cache.store.key(key).hash, false);
-  lookahead.fetch();
   if (const auto seen = cache.glance(key)) return *seen;
   Hold hold;
   std::vector<std::string_view> pieces;

@@ -23,9 +23,9 @@ struct Seen {
 
 // Runs `meanwhile` after the first copy, where another thread's write could fall.
 template <typename Meanwhile>
-Seen glance(const Cache& cache, const Meanwhile& meanwhile) {
+Seen glance_with(const Cache& cache, const Hint& hint, const Meanwhile& meanwhile) {
   Seen seen{};
-  seen.sight = cache.store.glance(cache.store.key("key"), cache.now, [&](const Glance& glance) {
+  seen.sight = cache.store.glance(cache.store.key("key"), hint, cache.now, [&](const Glance& glance) {
     seen.value.resize(glance.header().inline_size);
     glance.put_value(seen.value.data());
     seen.flags = glance.flags();
@@ -34,9 +34,14 @@ Seen glance(const Cache& cache, const Meanwhile& meanwhile) {
   });
   return seen;
 }
-Seen glance(const Cache& cache) {
-  return glance(cache, [] {});
+template <typename Meanwhile>
+Seen glance(const Cache& cache, const Meanwhile& meanwhile) {
+  return glance_with(cache, cache.hint_for("key"), meanwhile);
 }
+Seen glance(const Cache& cache, const Hint& hint) {
+  return glance_with(cache, hint, [] {});
+}
+Seen glance(const Cache& cache) { return glance(cache, cache.hint_for("key")); }
 
 }  // namespace
 
@@ -69,6 +74,52 @@ TEST_CASE("a glance that a writer spoils is taken again") {
   CHECK(glance(cache, [&] { cache.open("key").remove(); }).sight == Sight::kNoItem);
   cache.set("key", "old");
   CHECK(glance(cache, [&] { cache.store.flush(cache.now, cache.now); }).sight == Sight::kNeedsEntry);
+}
+
+TEST_CASE("a hint from before a change is not followed") {
+  const Cache cache(kSmall);
+  // It keeps the page in use, so that the old bytes stay readable.
+  cache.set("yek", "old");
+  cache.set("key", "old");
+  // A pinned item stays whole after it has left the index.
+  Hold pin;
+  SUBCASE("small") {}
+  SUBCASE("pinned") {
+    cache.set("key", std::string(2 * kLargestCopiedValue, 'o'));
+    pin = cache.open("key").pin();
+  }
+  const Hint hint = cache.hint_for("key");
+  REQUIRE(hint.address != nullptr);
+  cache.open("key").remove();
+  CHECK(glance(cache, hint).sight == Sight::kNoItem);
+  cache.set("key", std::string(500, 'n'));
+  CHECK(glance(cache, hint).value == std::string(500, 'n'));
+}
+
+TEST_CASE("a glance searches if its hint is missing or shows another key") {
+  const Cache cache(kSmall);
+  REQUIRE(cache.store.shard_count() == 1);
+  cache.set("other", "wrong");
+  CHECK(glance(cache, cache.hint_for("other")).sight == Sight::kNoItem);
+  cache.set("key", "value");
+  CHECK(glance(cache, cache.hint_for("other")).value == "value");
+  CHECK(glance(cache, Hint{}).value == "value");
+}
+
+TEST_CASE("each key of a run gets its own hint") {
+  const Cache cache({.memory_limit = 64 * kMiB});
+  Lookahead lookahead;
+  for (size_t i = 0; i < Lookahead::kMostKeys; ++i) cache.set(std::to_string(i), "value");
+  for (size_t i = 0; i < Lookahead::kMostKeys; ++i)
+    lookahead.add(cache.store.key(std::to_string(i)).hash, false);
+  lookahead.fetch(cache.store);
+  for (size_t i = 0; i < Lookahead::kMostKeys; ++i) {
+    const Hint hint = lookahead.next();
+    const Hint alone = cache.hint_for(std::to_string(i));
+    CHECK(hint.ref != kNoRef);
+    CHECK(hint.ref == alone.ref);
+    CHECK(hint.stamp == alone.stamp);
+  }
 }
 
 TEST_CASE("a hit on another key does not spoil a glance") {
