@@ -3,6 +3,7 @@ import ctypes
 import errno
 import os
 import resource
+import sys
 import time
 from pathlib import Path
 
@@ -22,11 +23,11 @@ def assert_serves(server, connections=4):
         assert client.get(f"k{n}") == value
 
 
-def denying(call, error):
+def denying(call, error, *conditions):
     """For preexec_fn: makes one system call fail, as a container's seccomp profile does."""
     def install():
         rules = seccomp.SyscallFilter(seccomp.ALLOW)
-        rules.add_rule(seccomp.ERRNO(error), call)
+        rules.add_rule(seccomp.ERRNO(error), call, *conditions)
         rules.load()
 
     return install
@@ -66,16 +67,39 @@ def test_the_connection_limit_follows_the_descriptor_limit(start_on_loop):
     assert set(replies) == {b"MN", b"ERROR Too many open connections"} and replies.count(b"MN") >= most - 1
 
 
-@pytest.mark.parametrize("kib", [0, 64])
-def test_a_tiny_limit_on_locked_memory(start_server, kib):
+def locking_at_most(kib):
+    """For preexec_fn: limits locked memory, for root too."""
     def confine():
         resource.setrlimit(resource.RLIMIT_MEMLOCK, (kib * 1024, kib * 1024))
         drop_from_bounding_set, cap_ipc_lock = 24, 14  # root is exempt from the limit while it has this
         ctypes.CDLL(None).prctl(drop_from_bounding_set, cap_ipc_lock, 0, 0, 0)
 
-    server = start_server("-t", "4", preexec_fn=confine)
+    return confine
+
+
+def test_a_tiny_limit_on_locked_memory(start_server):
+    assert_serves(start_server("-t", "4", preexec_fn=locking_at_most(64)))
+
+
+def test_with_no_locked_memory_it_takes_the_loop_that_the_kernel_grants(start_server):
+    # Only some kernels count a ring as locked memory.
+    probe = run(sys.executable, "-B", "-c", "import harness; print(harness.io_uring_allowed())",
+                cwd=Path(__file__).parent, preexec_fn=locking_at_most(0), check=True)
+    server = start_server("-t", "4", preexec_fn=locking_at_most(0))
     assert_serves(server)
-    assert kib > 0 or server.stats()["io_backend"] == "epoll"
+    assert server.stats()["io_backend"] == {"True": "io_uring", "False": "epoll"}[probe.stdout.strip()]
+
+
+@needs_io_uring
+def test_it_takes_smaller_rings_where_larger_ones_are_refused(start_server):
+    over_8_entries = seccomp.Arg(0, seccomp.GT, 8)
+    server = start_server(preexec_fn=denying("io_uring_setup", errno.ENOMEM, over_8_entries))
+    assert server.stats()["io_backend"] == "io_uring"
+    assert_serves(server)
+    clients = [server.connect() for _ in range(200)]  # more than such a ring holds at once
+    for client in clients:
+        client.send(b"mn\r\n")
+    assert [client.line() for client in clients] == [b"MN"] * 200
 
 
 @pytest.mark.parametrize("call, error", [

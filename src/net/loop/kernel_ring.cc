@@ -9,7 +9,7 @@
 namespace ringcache::net {
 namespace {
 
-// Small, since rings count against RLIMIT_MEMLOCK. A full queue only costs another system call.
+// Small, since some kernels count rings against RLIMIT_MEMLOCK. A full queue only costs another system call.
 constexpr unsigned kMostEntries = 256;
 constexpr unsigned kFewestEntries = 8;
 constexpr unsigned kCompletionsPerEntry = 4;
