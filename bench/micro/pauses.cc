@@ -26,6 +26,8 @@ constexpr size_t kItems = 20'000'000;
 constexpr size_t kMemory = 1870 * kMiB;
 constexpr int kLives = 3;
 constexpr size_t kReplyLimit = 96 * kKiB;
+// More than a worker receives in one wake-up, so that only the limits of a turn end a slice.
+constexpr size_t kInputAtOnce = 2 * kMiB;
 constexpr Seconds kTimeToLive = 100;
 
 // Microseconds, for each phase's slices in order.
@@ -53,6 +55,9 @@ class Life {
     items_when_full_ = usage().total.items;
     serve_sets("evict", kItems / 2, 37);
     serve_sets("compact", kItems / 20, 1000);
+    // The most bytes that count as one request, and values that take a turn or more each.
+    serve_sets("large", kItems / 200, 2047);
+    serve_sets("large", 200, 1'000'000);
     clock_.advance(Millis{kTimeToLive} * 1000);
     cache_.service().wake(clock_.now_ms());
     serve_sets("expire", kItems / 10, 37);
@@ -80,7 +85,7 @@ class Life {
         fmt::format(" 0 {} {}\r\n{}\r\n", kTimeToLive, value_size, std::string(value_size, 'v'));
     std::string requests;
     for (const size_t end = next_key_ + count; next_key_ < end;) {
-      for (requests.clear(); requests.size() < 256 * kKiB && next_key_ < end; ++next_key_) {
+      for (requests.clear(); requests.size() < kInputAtOnce && next_key_ < end; ++next_key_) {
         const KeyText key(next_key_);
         requests.append("set ").append(key.view()).append(set_tail);
         for (int hit = 0; hit < 2 && next_key_ % 3 == 0; ++hit)

@@ -10,8 +10,9 @@ using protocol::Op;
 using protocol::Request;
 using Phase = protocol::Parser::Phase;
 
-// What other work costs, in requests.
-constexpr size_t kValueBytesPerRequest = 256;
+// What other work costs, in requests. Values count for little, since ending a turn spares no copy: what has
+// arrived goes into the connection's buffer instead, and is copied again later.
+constexpr size_t kValueBytesPerRequest = 2 * kKiB;
 constexpr int64_t kWorkOfAdmin = 128;
 // For memory, in seconds. Two values that each hold some can be waiting for each other, so those give up
 // sooner.
