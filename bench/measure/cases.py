@@ -31,6 +31,7 @@ EXTRA = [
       for case in (PIPELINED, UNPIPELINED)),
     *(replace(PIPELINED, name=protocol, protocol=protocol) for protocol in ("meta", "binary")),
     *(_shipped(f"twitter-{shape}") for shape in ("18-37", "20-273", "67-2439", "42-101", "49-28")),
+    Case("large-writes", (*workload("large"), "--value-size", "500000", "--set-ratio", "1")),
     # About three keys for each that fits, so most sets evict.
     Case("evicting", (*PIPELINED.load_flags, "--keys", "2500000", "--set-ratio", "0.5"), megabytes=128,
          evicting=True),
