@@ -118,7 +118,8 @@ class RandomRequests:
         return flags
 
     def _rare_text(self, noreply):
-        wraps = b"set n 0 0 20\r\n18446744073709551615\r\nincr n 2\r\ndecr n 9\r\ndelete n\r\n"
+        # The large number is the delta: memcached 1.6.18 looks for the sign of a stored one beyond its end.
+        wraps = b"set n 0 0 1\r\n3\r\nincr n 18446744073709551615\r\ndecr n 9\r\ndelete n\r\n"
         return self._pick(f"flush_all{noreply}\r\n".encode(), wraps,
                           *[f"verbosity 0{noreply}\r\n".encode()] * 4)
 
