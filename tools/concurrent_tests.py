@@ -10,8 +10,9 @@ from typing import Any
 
 
 def has_concurrent_case(target: Any) -> bool:
-    sources = (source for group in target["target_sources"] for source in group.get("sources", []))
-    return any(b'"concurrent:' in Path(source).read_bytes() for source in sources)
+    # A unity build lists no sources, but each test program has a folder of its own.
+    sources = Path(target["defined_in"]).parent.rglob("*.cc")
+    return any(b'"concurrent:' in source.read_bytes() for source in sources)
 
 
 def main(build: Path) -> None:

@@ -9,6 +9,8 @@
 
 namespace ringcache::store {
 
+constexpr Options kSmall{.memory_limit = 4 * kMiB};
+
 inline std::string value_of(const ItemView& item) {
   std::string value;
   item.for_each_piece([&](std::string_view piece) { value += piece; });

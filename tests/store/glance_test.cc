@@ -11,8 +11,6 @@ namespace {
 
 using Sight = Glance::Sight;
 
-constexpr Options kSmall{.memory_limit = 4 * kMiB};
-
 struct Seen {
   Sight sight;
   std::string value;

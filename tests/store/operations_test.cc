@@ -6,8 +6,6 @@
 namespace ringcache::store {
 namespace {
 
-constexpr Options kSmall{.memory_limit = 4 * kMiB};
-
 template <typename Operation, typename How>
 auto apply(const Cache& cache, Operation operation, const How& how) {
   Entry entry = cache.open("key");

@@ -11,14 +11,14 @@
 namespace ringcache::client {
 namespace {
 
-[[noreturn]] void refuse(std::string_view text, std::string_view why) {
+[[noreturn]] void refuse_address(std::string_view text, std::string_view why) {
   throw std::invalid_argument(fmt::format("'{}' is not a server address: {}", text, why));
 }
 
 Address unix_address(std::string_view text, std::string_view path) {
   constexpr size_t kLongestPath = sizeof(sockaddr_un::sun_path) - 1;
   if (path.empty() || path.size() > kLongestPath) {
-    refuse(text, fmt::format("a socket's path has 1 to {} bytes", kLongestPath));
+    refuse_address(text, fmt::format("a socket's path has 1 to {} bytes", kLongestPath));
   }
   return {.path = std::string(path)};
 }
@@ -28,7 +28,7 @@ Address unix_address(std::string_view text, std::string_view path) {
 Address Address::parse(std::string_view text) {
   constexpr std::string_view kUnix = "unix:";
   constexpr std::string_view kForms = "expected HOST, HOST:PORT, [IPV6]:PORT or the path of a socket";
-  if (text.find("://") != std::string_view::npos) refuse(text, kForms);
+  if (text.find("://") != std::string_view::npos) refuse_address(text, kForms);
   if (text.starts_with(kUnix)) return unix_address(text, text.substr(kUnix.size()));
   if (text.find('/') != std::string_view::npos) return unix_address(text, text);
 
@@ -36,7 +36,7 @@ Address Address::parse(std::string_view text) {
   std::string_view rest;
   if (text.starts_with('[')) {
     const size_t close = text.find(']');
-    if (close == std::string_view::npos) refuse(text, kForms);
+    if (close == std::string_view::npos) refuse_address(text, kForms);
     host = text.substr(1, close - 1);
     rest = text.substr(close + 1);
   } else if (std::count(text.begin(), text.end(), ':') == 1) {
@@ -44,13 +44,13 @@ Address Address::parse(std::string_view text) {
     rest = text.substr(host.size());
   }
   // The resolver would read a bare port number as an IPv4 address.
-  if (host.empty() || parse_decimal<uint64_t>(host)) refuse(text, kForms);
+  if (host.empty() || parse_decimal<uint64_t>(host)) refuse_address(text, kForms);
 
   Address address{.host = std::string(host)};
   if (rest.empty()) return address;
-  if (rest[0] != ':') refuse(text, kForms);
+  if (rest[0] != ':') refuse_address(text, kForms);
   address.port = parse_decimal<uint16_t>(rest.substr(1)).value_or(0);
-  if (address.port == 0) refuse(text, "a port is a number from 1 to 65535");
+  if (address.port == 0) refuse_address(text, "a port is a number from 1 to 65535");
   return address;
 }
 

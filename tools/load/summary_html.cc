@@ -92,7 +92,7 @@ Chart load_chart(std::vector<Result> results) {
   return chart;
 }
 
-std::string named_rows(const Summary::Table& table) {
+std::string headed_rows(const Summary::Table& table) {
   std::string html = "<table>\n";
   for (const auto& row : table) {
     html += fmt::format("<tr><th scope=\"row\">{}<td>{}\n", html_escaped(row[0]), html_escaped(row[1]));
@@ -122,8 +122,8 @@ std::string Summary::as_html() const {
   for (const std::string& warning : warnings()) {
     html += fmt::format("<p class=\"warning\">Warning: {}</p>\n", html_escaped(warning));
   }
-  html += named_rows(setup()) + "<h2>Results</h2>\n";
-  html += is_sweep() ? headed_columns(figures()) + load_chart(results).as_html() : named_rows(figures());
+  html += headed_rows(setup()) + "<h2>Results</h2>\n";
+  html += is_sweep() ? headed_columns(figures()) + load_chart(results).as_html() : headed_rows(figures());
   return html + throughput_chart(results).as_html() + distribution_chart(results).as_html() + "</html>\n";
 }
 

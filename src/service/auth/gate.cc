@@ -9,7 +9,7 @@ namespace {
 using protocol::Dialect;
 using protocol::Op;
 using protocol::Request;
-using protocol::binary::Status;
+using PacketStatus = protocol::binary::Status;
 
 constexpr size_t kLongestMechanism = 32;
 constexpr size_t kLongestToken = config::kLongestCredential + 1;
@@ -59,12 +59,12 @@ Gate::Answer Gate::answer_packet(const Request& request, Counters& counters) {
     case Op::kVersion: return {.text = std::string(protocol::kMemcachedVersion)};
     case Op::kSaslList: {
       std::string names = exchange().mechanisms();
-      return names.empty() ? refuse_packet(Status::kAuthFailed) : Answer{.text = std::move(names)};
+      return names.empty() ? refuse_packet(PacketStatus::kAuthFailed) : Answer{.text = std::move(names)};
     }
     case Op::kSaslStart:
     case Op::kSaslStep: return answer_sasl(request, counters);
     default: {
-      Answer refusal = refuse_packet(Status::kAuthFailed);
+      Answer refusal = refuse_packet(PacketStatus::kAuthFailed);
       refusal.verdict = Verdict::kClose;
       return refusal;
     }
@@ -72,7 +72,7 @@ Gate::Answer Gate::answer_packet(const Request& request, Counters& counters) {
 }
 
 Gate::Answer Gate::answer_sasl(const Request& request, Counters& counters) {
-  if (request.key.size() > kLongestMechanism) return refuse_packet(Status::kInvalid);
+  if (request.key.size() > kLongestMechanism) return refuse_packet(PacketStatus::kInvalid);
   Exchange::Answer answer;
   if (request.op == Op::kSaslStart) {
     answer = exchange().start(request.key, request.value);
@@ -80,10 +80,10 @@ Gate::Answer Gate::answer_sasl(const Request& request, Counters& counters) {
     answer = exchange().step(request.value);
   }
   awaits_step_ = answer.result == Exchange::Result::kContinue;
-  if (awaits_step_) return {.text = std::move(answer.challenge), .status = Status::kAuthContinue};
+  if (awaits_step_) return {.text = std::move(answer.challenge), .status = PacketStatus::kAuthContinue};
   const bool accepted = answer.result == Exchange::Result::kAccepted;
   count_login(accepted, counters);
-  return accepted ? Answer{Verdict::kOpen, "Authenticated"} : refuse_packet(Status::kAuthFailed);
+  return accepted ? Answer{Verdict::kOpen, "Authenticated"} : refuse_packet(PacketStatus::kAuthFailed);
 }
 
 Gate::Answer Gate::refuse_line(std::string_view reason) {
@@ -91,7 +91,7 @@ Gate::Answer Gate::refuse_line(std::string_view reason) {
   return {.text = fmt::format("CLIENT_ERROR {}", reason)};
 }
 
-Gate::Answer Gate::refuse_packet(Status status) {
+Gate::Answer Gate::refuse_packet(PacketStatus status) {
   ++refusals_;
   return {.text = std::string(message(status)), .status = status};
 }

@@ -32,9 +32,9 @@ std::string answer(http::Request request, const Stats& stats) {
 
 // One client: its request, the response, and the wait for it to close. Closing first, with input unread,
 // would reset the connection and could cut the response short.
-class Exchange {
+class HttpExchange {
  public:
-  Exchange(Fd socket, Time deadline) : socket_(std::move(socket)), deadline_(deadline) {}
+  HttpExchange(Fd socket, Time deadline) : socket_(std::move(socket)), deadline_(deadline) {}
 
   Time deadline() const { return deadline_; }
   bool is_over(Time now) const { return !socket_ || now >= deadline_; }
@@ -86,11 +86,11 @@ class MetricsServer::Loop {
       const std::vector<pollfd> events = wait(stop_fd);
       auto event = events.begin();
       if (event++->revents != 0) return;
-      for (Exchange& exchange : exchanges_) {
+      for (HttpExchange& exchange : exchanges_) {
         if (event++->revents != 0) exchange.advance(stats_);
       }
       const Time now = steady_clock::now();
-      std::erase_if(exchanges_, [&](const Exchange& exchange) { return exchange.is_over(now); });
+      std::erase_if(exchanges_, [&](const HttpExchange& exchange) { return exchange.is_over(now); });
       for (; event != events.end(); ++event) {
         if (event->revents != 0) accept(event->fd, now);
       }
@@ -105,7 +105,7 @@ class MetricsServer::Loop {
     const Time now = steady_clock::now();
     Time until = exchanges_.empty() ? Time::max() : exchanges_.front().deadline();
     std::vector<pollfd> events{{stop_fd, POLLIN, 0}};
-    for (const Exchange& exchange : exchanges_) events.push_back(exchange.wish());
+    for (const HttpExchange& exchange : exchanges_) events.push_back(exchange.wish());
     if (now < paused_until_) {
       until = std::min(until, paused_until_);
     } else {
@@ -135,7 +135,7 @@ class MetricsServer::Loop {
   const Stats& stats_;
   const Log& log_;
   const milliseconds patience_;
-  std::deque<Exchange> exchanges_;  // oldest first
+  std::deque<HttpExchange> exchanges_;  // oldest first
   Time paused_until_;
 };
 

@@ -35,7 +35,7 @@ uint64_t count_in_use(const Reading& reading, Band) { return bands_in_use(readin
 
 constexpr Metric::Read kChunks = pages<&store::BandPages::chunks>;
 constexpr Metric::Read kUsedChunks = pages<&store::BandPages::used_chunks>;
-constexpr Metric::Read kPlainSets =
+constexpr Metric::Read kBandPlainSets =
     difference<band_hits<&Hits::cmd_set>, sum<band_hits<&Hits::cas_hits>, band_hits<&Hits::cas_badval>>>;
 
 // clang-format off
@@ -69,7 +69,7 @@ constexpr Metric kSlabs[] = {
   {kGauge, "used_chunks", kUsedChunks, "memcached_slab_chunks_used", "Chunks that hold an item."},
   {kGauge, "free_chunks", difference<kChunks, kUsedChunks>, "memcached_slab_chunks_free", "Unused chunks."},
   {kCounter, "cmd_set", band_hits<&Hits::cmd_set>},
-  {kCounter, "", kPlainSets,
+  {kCounter, "", kBandPlainSets,
    R"(memcached_slab_commands_total{command="set",status="hit"})", "Requests, by command and outcome."},
   {kCounter, "get_hits", band_hits<&Hits::get_hits>,
    R"(memcached_slab_commands_total{command="get",status="hit"})"},
