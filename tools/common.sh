@@ -67,6 +67,12 @@ configure() {
   printf '%s\n' "$stamp" >"$build/configured-with"
 }
 
+# configure_unity DIR OPTION...: the same, with each target as one unit, since the standard headers take most of a
+# unit's time.
+configure_unity() {
+  configure "$@" -Dunity=on -Dunity_size=100
+}
+
 # compile DIR [TARGET...]: one job a CPU, since ninja's default of two more only costs memory.
 compile() {
   ninja -j "$(nproc)" -C "$@" >&2
