@@ -98,7 +98,7 @@ class Life {
   }
 
   bool take_turn(std::string_view& input) {
-    net::Turn turn{replies_, commons_.limits.requests_per_turn};
+    net::Turn turn{replies_, shared_.limits.requests_per_turn};
     replies_.begin(kReplyLimit);
     const net::Progress progress = session_->serve(input, turn);
     replies_.clear();
@@ -107,8 +107,8 @@ class Life {
 
   ManualClock clock_;
   Log log_{[](std::string_view) {}};
-  net::Commons commons_{{.descriptors = 16}, clock_, log_};
-  service::Cache cache_{commons_, {.memory_limit = kMemory}};
+  net::SharedState shared_{{.descriptors = 16}, clock_, log_};
+  service::Cache cache_{shared_, {.memory_limit = kMemory}};
   std::unique_ptr<net::Session> session_ =
       cache_.service().open(1, static_cast<uint8_t>(protocol::Parser::Framing::kLines));
   ReplyBuffer replies_{kReplyLimit};

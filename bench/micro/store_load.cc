@@ -5,8 +5,8 @@
 #include <cmath>
 #include <random>
 
-#include "store/lookahead.h"
 #include "store/operations.h"
+#include "store/prefetcher.h"
 #include "suite.h"
 
 namespace ringcache::bench {
@@ -44,21 +44,21 @@ void LoadedStore::serve(size_t thread, size_t batches) {
   std::array<KeyText, kBatch> texts;
   std::array<uint64_t, kBatch> hashes;
   std::array<char, kBatch * kValueSize> replies;
-  store::Lookahead lookahead;
+  store::Prefetcher prefetcher;
   const Seconds now = clock_.now();
   const size_t first = positions_[thread];
   const size_t end = positions_[thread] = first + batches * kBatch;
   for (size_t position = first; position < end; position += kBatch) {
     const auto is_set = [&](size_t i) { return (position + i) % 10 < load_.sets_in_ten; };
     for (size_t i = 0; i < kBatch; ++i) texts[i].renumber(numbers[(position + i) % kDraws]);
-    lookahead.clear();
+    prefetcher.clear();
     for (size_t i = 0; i < kBatch; ++i) {
       hashes[i] = store_.key(texts[i].view()).hash;
-      lookahead.add(hashes[i], is_set(i));
+      prefetcher.add(hashes[i], is_set(i));
     }
-    lookahead.fetch(store_);
+    prefetcher.fetch(store_);
     for (size_t i = 0; i < kBatch; ++i) {
-      const store::Hint& hint = lookahead.next();
+      const store::Hint& hint = prefetcher.next();
       const store::Key key{texts[i].view(), hashes[i]};
       is_set(i) ? set(key, now) : get(key, hint, now, &replies[i * kValueSize]);
     }
@@ -72,9 +72,9 @@ void LoadedStore::set(const store::Key& key, Seconds now) {
 }
 
 void LoadedStore::get(const store::Key& key, const store::Hint& hint, Seconds now, char* out) {
-  const auto sight =
-      store_.glance(key, hint, now, [&](const store::Glance& glance) { glance.put_value(out); });
-  if (sight != store::Glance::Sight::kNeedsEntry) return;
+  const auto result =
+      store_.read(key, hint, now, [&](const store::OptimisticRead& read) { read.put_value(out); });
+  if (result != store::ReadResult::kNeedsEntry) return;
   if (store::Entry entry = store_.open(key, now)) {
     entry.note_hit();
     put(out, entry->inline_value());

@@ -6,8 +6,8 @@
 #include <string_view>
 #include <vector>
 
-#include "base/hold.h"
 #include "base/mapping.h"
+#include "base/pin.h"
 
 namespace ringcache {
 
@@ -18,10 +18,10 @@ class ReplyBuffer {
   // While the section is not `full`, this much may be written at the cursor.
   static constexpr size_t kLongestWrite = 18 * kKiB;
 
-  // Ranges within `pieces` and `holds`.
+  // Ranges within `pieces` and `pins`.
   struct Section {
     size_t first_piece = 0, pieces = 0;
-    size_t first_hold = 0, holds = 0;
+    size_t first_pin = 0, pins = 0;
   };
 
   explicit ReplyBuffer(size_t capacity) : memory_(capacity + kLongestWrite), cursor_(memory_.data()) {}
@@ -33,7 +33,7 @@ class ReplyBuffer {
 
   // Starts a section that is full once `limit` bytes, at most `room`, are copied into it.
   void begin(size_t limit) {
-    section_ = {.first_piece = pieces_.size(), .first_hold = holds_.size()};
+    section_ = {.first_piece = pieces_.size(), .first_pin = pins_.size()};
     run_start_ = cursor_;
     full_at_ = cursor_ + limit;
     borrowed_ = 0;
@@ -41,43 +41,43 @@ class ReplyBuffer {
   Section end() {
     end_run();
     section_.pieces = pieces_.size() - section_.first_piece;
-    section_.holds = holds_.size() - section_.first_hold;
+    section_.pins = pins_.size() - section_.first_pin;
     return section_;
   }
 
   bool full() const { return cursor_ >= full_at_; }
   char* cursor() const { return cursor_; }
   void advance_to(char* end) { cursor_ = end; }
-  // Adds bytes that a Hold given to `keep` keeps in place.
+  // Adds bytes that a Pin given to `keep` keeps in place.
   void borrow(std::string_view bytes) {
     end_run();
     if (!bytes.empty()) pieces_.push_back({const_cast<char*>(bytes.data()), bytes.size()});
     borrowed_ += bytes.size();
     if (borrowed_ >= kMostBorrowed) full_at_ = memory_.data();
   }
-  // The place is made before `take_hold` is called, so no hold is dropped under its lender's lock.
-  template <typename TakeHold>
-  void keep(const TakeHold& take_hold) {
-    Hold& place = holds_.emplace_back();
-    place = take_hold();
+  // The place is made before `take_pin` is called, so no pin is dropped under its owner's lock.
+  template <typename TakePin>
+  void keep(const TakePin& take_pin) {
+    Pin& place = pins_.emplace_back();
+    place = take_pin();
   }
 
   std::span<const iovec> pieces(const Section& section) const {
     return std::span(pieces_).subspan(section.first_piece, section.pieces);
   }
-  std::span<Hold> holds(const Section& section) {
-    return std::span(holds_).subspan(section.first_hold, section.holds);
+  std::span<Pin> pins(const Section& section) {
+    return std::span(pins_).subspan(section.first_pin, section.pins);
   }
   bool is_copy(const iovec& piece) const {
     return piece.iov_base >= memory_.data() && piece.iov_base < memory_.data() + memory_.size();
   }
-  bool has_holds() const { return !holds_.empty(); }
+  bool has_pins() const { return !pins_.empty(); }
 
   // Forgets all sections, and lets go of what they borrowed.
   void clear() {
     cursor_ = memory_.data();
     pieces_.clear();
-    holds_.clear();
+    pins_.clear();
   }
 
  private:
@@ -96,7 +96,7 @@ class ReplyBuffer {
   size_t borrowed_ = 0;
   Section section_;
   std::vector<iovec> pieces_;
-  std::vector<Hold> holds_;
+  std::vector<Pin> pins_;
 };
 
 }  // namespace ringcache

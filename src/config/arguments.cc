@@ -42,16 +42,16 @@ std::string value_of(const GivenFlag& given, const std::string& so_far) {
   return std::to_string(so_far.empty() ? 1 : std::stoll(so_far) + 1);  // -vv
 }
 
-void apply_options(const std::vector<GivenFlag>& flags, Draft& draft) {
+void apply_options(const std::vector<GivenFlag>& flags, ParsedSettings& parsed) {
   std::map<const Option*, std::string> so_far;
   for (const GivenFlag& given : flags) {
     if (given.option == nullptr) continue;
     const Field& field = given.option->field;
-    if (!field.parse(draft.settings, value_of(given, so_far[given.option]))) {
+    if (!field.parse(parsed.settings, value_of(given, so_far[given.option]))) {
       throw Error("{}: expected {}, not \"{}\"", given.spelling, field.expected, given.value.value_or(""));
     }
-    so_far[given.option] = field.show(draft.settings);
-    draft.origins[given.option->key] = given.spelling;
+    so_far[given.option] = field.show(parsed.settings);
+    parsed.origins[given.option->key] = given.spelling;
   }
 }
 
@@ -66,31 +66,32 @@ void check_number(const GivenFlag& given) {
               above < 0 ? "" : fmt::format(" above {}", above), text);
 }
 
-void apply_foreign(const GivenFlag& given, Draft& draft) {
+void apply_foreign(const GivenFlag& given, ParsedSettings& parsed) {
   const ForeignOption& foreign = *given.foreign;
   if (foreign.group == ForeignOption::Group::kRefused) {
     throw Error("{} is not supported: {}", given.spelling, foreign.reason);
   }
   if (foreign.flag.argument == "N") check_number(given);
   const bool is_no_modern = foreign.flag.extended == "no_modern";
-  if (is_no_modern && !draft.given("max_connections")) draft.settings.max_connections = kOldConnectionLimit;
+  if (is_no_modern && !parsed.given("max_connections")) parsed.settings.max_connections = kOldConnectionLimit;
   std::string notice =
       fmt::format("{}{}: {}", given.spelling, is_no_modern ? "" : " has no effect", foreign.reason);
-  if (std::ranges::count(draft.notices, notice) == 0) draft.notices.push_back(std::move(notice));
+  if (std::ranges::count(parsed.notices, notice) == 0) parsed.notices.push_back(std::move(notice));
 }
 
-Draft read_settings(const std::vector<GivenFlag>& flags, const std::string& path, const FileReader& read) {
-  Draft draft;
-  if (!path.empty()) apply_config_file(read(path), path, draft);
-  apply_options(flags, draft);
+ParsedSettings read_settings(const std::vector<GivenFlag>& flags, const std::string& path,
+                             const FileReader& read) {
+  ParsedSettings parsed;
+  if (!path.empty()) apply_config_file(read(path), path, parsed);
+  apply_options(flags, parsed);
   for (const GivenFlag& given : flags) {
-    if (given.foreign != nullptr) apply_foreign(given, draft);
-    if (given.flag().extended.starts_with("ssl_") && !draft.settings.tls) {
+    if (given.foreign != nullptr) apply_foreign(given, parsed);
+    if (given.flag().extended.starts_with("ssl_") && !parsed.settings.tls) {
       throw Error("{} needs -Z (tls)", given.spelling);
     }
   }
-  finish(draft);
-  return draft;
+  finish(parsed);
+  return parsed;
 }
 
 std::string output_of(const Invocation& invocation) {
@@ -114,9 +115,9 @@ Invocation parse_arguments(const std::vector<std::string>& arguments, const File
     if (given.action != nullptr) apply_action(given, invocation);
   }
   if (needs_settings(invocation.action)) {
-    Draft draft = read_settings(flags, invocation.config_path, read);
-    invocation.settings = std::move(draft.settings);
-    invocation.notices = std::move(draft.notices);
+    ParsedSettings parsed = read_settings(flags, invocation.config_path, read);
+    invocation.settings = std::move(parsed.settings);
+    invocation.notices = std::move(parsed.notices);
   }
   invocation.output = output_of(invocation);
   return invocation;

@@ -104,7 +104,8 @@ std::string_view kind_of(const toml::node& node) {
   return node.is_table() ? "a table" : "a date or a time";
 }
 
-void apply_entry(std::string_view key, const toml::node& node, const std::string& place, Draft& draft) {
+void apply_entry(std::string_view key, const toml::node& node, const std::string& place,
+                 ParsedSettings& parsed) {
   const Option* option = find_option(key);
   if (node.is_table())
     throw Error("{}: unexpected section \"{}\"; all keys stand at the top level", place, key);
@@ -119,21 +120,21 @@ void apply_entry(std::string_view key, const toml::node& node, const std::string
   if (!text) throw Error("{}: {}: expected {}, not {}", place, key, field.expected, kind_of(node));
   if (has_undecodable(*text))
     throw Error("{}: {}: the value is not UTF-8; save the file as UTF-8", place, key);
-  if (!field.parse(draft.settings, *text)) {
+  if (!field.parse(parsed.settings, *text)) {
     throw Error("{}: {}: expected {}, not \"{}\"", place, key, field.expected, *text);
   }
-  draft.origins[option->key] = fmt::format("{} ({})", key, place);
+  parsed.origins[option->key] = fmt::format("{} ({})", key, place);
 }
 
 }  // namespace
 
-void apply_config_file(std::string_view bytes, std::string_view path, Draft& draft) {
+void apply_config_file(std::string_view bytes, std::string_view path, ParsedSettings& parsed) {
   const toml::table table = parse_toml(decode_text(bytes, path), path);
   // In the file's order, so that the first mistake is the one reported.
   std::multimap<size_t, std::string_view> keys;
   for (const auto& [key, node] : table) keys.emplace(key.source().begin.line, key.str());
   for (const auto& [line, key] : keys)
-    apply_entry(key, table.at(key), fmt::format("{}:{}", path, line), draft);
+    apply_entry(key, table.at(key), fmt::format("{}:{}", path, line), parsed);
 }
 
 }  // namespace ringcache::config

@@ -2,11 +2,11 @@
 
 #include <string_view>
 
-#include "config/draft.h"
+#include "config/parsed_settings.h"
 
 namespace ringcache::config {
 
 // Sets what a TOML file holds. Throws Error, which names the path, the line and what was expected.
-void apply_config_file(std::string_view bytes, std::string_view path, Draft& draft);
+void apply_config_file(std::string_view bytes, std::string_view path, ParsedSettings& parsed);
 
 }  // namespace ringcache::config

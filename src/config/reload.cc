@@ -1,6 +1,6 @@
 #include "config/config.h"
-#include "config/draft.h"
 #include "config/options.h"
+#include "config/parsed_settings.h"
 
 namespace ringcache::config {
 namespace {

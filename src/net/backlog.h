@@ -28,12 +28,12 @@ class Backlog {
       copies_.append({static_cast<const char*>(piece.iov_base), piece.iov_len});
       piece.iov_base = const_cast<char*>(copy);
     }
-    for (Hold& hold : replies.holds(section)) holds_.push_back(std::move(hold));
+    for (Pin& pin : replies.pins(section)) pins_.push_back(std::move(pin));
   }
 
   bool empty() const { return unsent_.empty(); }
   std::span<const iovec> pieces() const { return unsent_; }
-  bool borrows() const { return !holds_.empty(); }
+  bool borrows() const { return !pins_.empty(); }
   size_t buffer_bytes() const { return list_.capacity() + copies_.capacity(); }
 
   void consume(size_t bytes) {
@@ -50,7 +50,7 @@ class Backlog {
   ByteQueue list_;
   ByteQueue copies_;
   std::span<iovec> unsent_;  // within list_
-  std::vector<Hold> holds_;
+  std::vector<Pin> pins_;
 };
 
 }  // namespace ringcache::net

@@ -4,9 +4,9 @@
 #include <span>
 
 #include "net/backlog.h"
-#include "net/commons.h"
 #include "net/loop/io_loop.h"
 #include "net/session.h"
+#include "net/shared_state.h"
 #include "net/tls_stream.h"
 
 namespace ringcache::net {

@@ -50,7 +50,7 @@ class ConnectionTable {
     vacant_.push_back(id);
   }
 
-  SlotId longest_stalled() const { return first_holder_; }
+  SlotId longest_stalled() const { return first_piner_; }
 
   // Brings a connection's place among the holders up to date. Waiting for the server is no stall of its own,
   // and a value's time starts with the value.
@@ -70,14 +70,14 @@ class ConnectionTable {
     slot.stalled_since = now;
     slot.earlier_holder = std::exchange(last_holder_, id);
     slot.later_holder = kNone;
-    (slot.earlier_holder != kNone ? (*this)[slot.earlier_holder].later_holder : first_holder_) = id;
+    (slot.earlier_holder != kNone ? (*this)[slot.earlier_holder].later_holder : first_piner_) = id;
   }
 
  private:
   void unlist_holder(SlotId id) {
     Slot& slot = (*this)[id];
     if (!std::exchange(slot.is_holder, false)) return;
-    (slot.earlier_holder != kNone ? (*this)[slot.earlier_holder].later_holder : first_holder_) =
+    (slot.earlier_holder != kNone ? (*this)[slot.earlier_holder].later_holder : first_piner_) =
         slot.later_holder;
     (slot.later_holder != kNone ? (*this)[slot.later_holder].earlier_holder : last_holder_) =
         slot.earlier_holder;
@@ -85,7 +85,7 @@ class ConnectionTable {
 
   std::vector<std::unique_ptr<Slot>> slots_;
   std::vector<SlotId> vacant_;
-  SlotId first_holder_ = kNone;
+  SlotId first_piner_ = kNone;
   SlotId last_holder_ = kNone;
 };
 

@@ -12,7 +12,7 @@ void Datagrams::on_readable(const Endpoint& endpoint) {
 void Datagrams::take_turn() {
   const Exchange::SendDatagram send_to_peer = [this](std::string_view datagram) { send(datagram); };
   try {
-    for (int64_t work_left = commons_.limits.requests_per_turn; work_left > 0 && wants_turn();) {
+    for (int64_t work_left = shared_.limits.requests_per_turn; work_left > 0 && wants_turn();) {
       if (!exchange_) {
         work_left -= Exchange::kWorkOfDatagram;
         receive();
@@ -22,7 +22,7 @@ void Datagrams::take_turn() {
     }
   } catch (const std::bad_alloc&) {
     drop();
-    commons_.log.verbose(1, "dropping a UDP request: there is no memory for it");
+    shared_.log.verbose(1, "dropping a UDP request: there is no memory for it");
   }
 }
 

@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "base/mapping.h"
-#include "net/commons.h"
 #include "net/endpoint.h"
 #include "net/session.h"
+#include "net/shared_state.h"
 
 namespace ringcache::net {
 
@@ -17,8 +17,8 @@ namespace ringcache::net {
 // dropped.
 class Datagrams {
  public:
-  Datagrams(const Commons& commons, WorkerCounters& counters, Service& service)
-      : commons_(commons), counters_(counters), service_(service) {}
+  Datagrams(const SharedState& shared, WorkerCounters& counters, Service& service)
+      : shared_(shared), counters_(counters), service_(service) {}
 
   void on_readable(const Endpoint& endpoint);
   bool wants_turn() const { return exchange_ || !readable_.empty(); }
@@ -32,7 +32,7 @@ class Datagrams {
   void receive();
   void send(std::string_view datagram);
 
-  const Commons& commons_;
+  const SharedState& shared_;
   WorkerCounters& counters_;
   Service& service_;
   std::vector<const Endpoint*> readable_;  // in the order of their next datagrams

@@ -22,8 +22,9 @@ Fd copy_of(int fd) { return Fd(::fcntl(fd, F_DUPFD_CLOEXEC, 0)); }
 
 }  // namespace
 
-Listener::Listener(Commons& commons, const std::vector<Endpoint>& endpoints, Offer offer, std::string refusal)
-    : commons_(commons),
+Listener::Listener(SharedState& shared, const std::vector<Endpoint>& endpoints, Offer offer,
+                   std::string refusal)
+    : shared_(shared),
       endpoints_(endpoints),
       offer_(std::move(offer)),
       refusal_(std::move(refusal)),
@@ -64,9 +65,9 @@ void Listener::accept_from(uint16_t endpoint) {
       if ((error != EMFILE && error != ENFILE) || !refuse_without_descriptor(endpoint)) return pause();
       continue;
     }
-    commons_.listener.accepting = true;
-    const bool has_note = static_cast<size_t>(arrival.socket.get()) < commons_.limits.descriptors;
-    if (commons_.open_connections < commons_.max_connections && has_note) {
+    shared_.listener.accepting = true;
+    const bool has_note = static_cast<size_t>(arrival.socket.get()) < shared_.limits.descriptors;
+    if (shared_.open_connections < shared_.max_connections && has_note) {
       hand_over(arrival);
     } else {
       refuse(arrival);
@@ -85,7 +86,7 @@ bool Listener::refuse_without_descriptor(uint16_t endpoint) {
 }
 
 void Listener::refuse(const Arrival& arrival) {
-  ++commons_.listener.rejected;
+  ++shared_.listener.rejected;
   if (!endpoints_[arrival.endpoint].start_tls) {
     ::send(arrival.socket.get(), refusal_.data(), refusal_.size(), MSG_NOSIGNAL);
     // Closing on unread bytes sends a reset, which can overtake the message.
@@ -93,27 +94,27 @@ void Listener::refuse(const Arrival& arrival) {
     std::array<char, 4096> unread;
     ::recv(arrival.socket.get(), unread.data(), unread.size(), 0);
   }
-  if (const Millis now = commons_.clock.now_ms(); now >= next_warning_) {
+  if (const Millis now = shared_.clock.now_ms(); now >= next_warning_) {
     next_warning_ = now + kWarningInterval;
-    commons_.log.warning("refusing connections with {} open; the limit (-c) is {}, if descriptors last",
-                         commons_.open_connections.load(), commons_.max_connections.get());
+    shared_.log.warning("refusing connections with {} open; the limit (-c) is {}, if descriptors last",
+                        shared_.open_connections.load(), shared_.max_connections.get());
   }
 }
 
 // While every queue is full the connection waits here, and later ones in the kernel's backlog.
 void Listener::hand_over(Arrival& arrival) {
-  ++commons_.open_connections;
-  ++commons_.listener.accepted;
-  commons_.highest_descriptor = std::max<int>(commons_.highest_descriptor, arrival.socket.get());
-  for (size_t tried = 1; !offer_(next_worker_++ % commons_.limits.workers, arrival) && !stopping_; ++tried) {
-    if (tried % commons_.limits.workers == 0) pause();
+  ++shared_.open_connections;
+  ++shared_.listener.accepted;
+  shared_.highest_descriptor = std::max<int>(shared_.highest_descriptor, arrival.socket.get());
+  for (size_t tried = 1; !offer_(next_worker_++ % shared_.limits.workers, arrival) && !stopping_; ++tried) {
+    if (tried % shared_.limits.workers == 0) pause();
   }
-  commons_.listener.accepting = true;
+  shared_.listener.accepting = true;
 }
 
 void Listener::pause() {
-  if (commons_.listener.accepting) ++commons_.listener.pauses;
-  commons_.listener.accepting = false;
+  if (shared_.listener.accepting) ++shared_.listener.pauses;
+  shared_.listener.accepting = false;
   pollfd doorbell{.fd = doorbell_.fd(), .events = POLLIN};
   ::poll(&doorbell, 1, kPauseMillis);
 }

@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "net/commons.h"
 #include "net/endpoint.h"
+#include "net/shared_state.h"
 #include "net/worker.h"
 
 namespace ringcache::net {
@@ -18,7 +18,7 @@ class Listener {
   using Offer = std::function<bool(size_t worker, Arrival&)>;
 
   // `refusal` is what a connection over the limit is told.
-  Listener(Commons& commons, const std::vector<Endpoint>& endpoints, Offer offer, std::string refusal);
+  Listener(SharedState& shared, const std::vector<Endpoint>& endpoints, Offer offer, std::string refusal);
 
   // Returns after `stop`, which any thread may call.
   void run();
@@ -31,7 +31,7 @@ class Listener {
   void hand_over(Arrival& arrival);
   void pause();
 
-  Commons& commons_;
+  SharedState& shared_;
   const std::vector<Endpoint>& endpoints_;
   Offer offer_;
   std::string refusal_;

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <deque>
 
-#include "net/commons.h"
 #include "net/connection_table.h"
+#include "net/shared_state.h"
 
 namespace ringcache::net {
 
@@ -13,7 +13,7 @@ namespace ringcache::net {
 // once let in.
 class WaitingList {
  public:
-  WaitingList(Commons& commons, ConnectionTable& table) : commons_(commons), table_(table) {}
+  WaitingList(SharedState& shared, ConnectionTable& table) : shared_(shared), table_(table) {}
 
   bool empty() const { return waiting_.empty(); }
   // How long the worker may sleep, unless the list is empty.
@@ -25,7 +25,7 @@ class WaitingList {
     const bool was_retried = std::exchange(slot.is_retried, false);
     if (slot.connection->state() != Connection::State::kWaiting) return;
     if (slot.connection->progress() == Progress::kNeedsMemory) {
-      commons_.memory_wanted_at = now;
+      shared_.memory_wanted_at = now;
       next_retry_ = std::min(next_retry_, now + kMemoryRetryInterval);
     }
     if (!std::exchange(slot.is_waiting, true)) was_retried ? waiting_.push_back(id) : waiting_.push_front(id);
@@ -49,7 +49,7 @@ class WaitingList {
   static constexpr Millis kMemoryRetryInterval = 2;
   static constexpr Millis kNewsRetryInterval = 20;
 
-  Commons& commons_;
+  SharedState& shared_;
   ConnectionTable& table_;
   std::deque<SlotId> waiting_;
   Millis next_retry_ = 0;

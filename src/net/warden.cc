@@ -35,7 +35,7 @@ void Warden::patrol(Millis now) {
     next_stall_check_ = now + kStallCheckInterval;
     close_stalled(now);
   }
-  if (commons_.idle_timeout != 0 && now >= next_idle_check_) {
+  if (shared_.idle_timeout != 0 && now >= next_idle_check_) {
     next_idle_check_ = now + kIdleCheckInterval;
     close_idle(now);
   }
@@ -43,11 +43,11 @@ void Warden::patrol(Millis now) {
 
 Millis Warden::patience() const {
   // Only after the next wake-up are holds in the reply buffer let go, and freed buffers published.
-  if (table_.longest_stalled() != ConnectionTable::kNone || bench_.replies.has_holds() ||
+  if (table_.longest_stalled() != ConnectionTable::kNone || bench_.replies.has_pins() ||
       published_bytes_ != 0) {
     return kStallCheckInterval;
   }
-  return commons_.idle_timeout != 0 ? kIdleCheckInterval : IoLoop::kForever;
+  return shared_.idle_timeout != 0 ? kIdleCheckInterval : IoLoop::kForever;
 }
 
 // Returns all workers' bytes.
@@ -55,19 +55,19 @@ int64_t Warden::publish_buffer_bytes() {
   const auto own = static_cast<int64_t>(bench_.buffers.bytes_out());
   const int64_t change = own - published_bytes_;
   if (std::abs(change) >= kWorthPublishing || (own == 0 && change != 0)) {
-    commons_.buffer_bytes.fetch_add(change, std::memory_order_relaxed);
+    shared_.buffer_bytes.fetch_add(change, std::memory_order_relaxed);
     published_bytes_ = own;
   }
-  return commons_.buffer_bytes.load(std::memory_order_relaxed);
+  return shared_.buffer_bytes.load(std::memory_order_relaxed);
 }
 
 // It starts short of the budget, since every worker may take in a ring of input before its next patrol. A
 // worker within its own share leaves the closing to the others.
 void Warden::enforce_budget() {
-  const size_t budget = commons_.limits.buffer_budget;
+  const size_t budget = shared_.limits.buffer_budget;
   const auto ceiling = static_cast<int64_t>(budget - std::clamp(kLeastMargin, budget / 8, budget / 2));
   const auto is_over = [&] {
-    return publish_buffer_bytes() > ceiling && bench_.buffers.bytes_out() > ceiling / commons_.limits.workers;
+    return publish_buffer_bytes() > ceiling && bench_.buffers.bytes_out() > ceiling / shared_.limits.workers;
   };
   for (const Blame least : {Blame::kDoesNotRead, Blame::kHoldsMuch, Blame::kHoldsLittle}) {
     for (SlotId id = table_.longest_stalled(); is_over() && id != ConnectionTable::kNone;) {
@@ -77,13 +77,13 @@ void Warden::enforce_budget() {
       close_(current, "connection buffers are over their budget, and it has stalled longest");
     }
   }
-  const bool frugal = commons_.buffer_bytes.load(std::memory_order_relaxed) > ceiling / 4;
+  const bool frugal = shared_.buffer_bytes.load(std::memory_order_relaxed) > ceiling / 4;
   if (frugal != std::exchange(frugal_, frugal)) bench_.loop.set_frugal(frugal);
 }
 
 void Warden::close_stalled(Millis now) {
-  const bool pressed = now - commons_.memory_wanted_at < 2 * kStallCheckInterval;
-  const Millis allowed = pressed ? kStallUnderPressure : Millis{commons_.limits.stall_timeout} * 1000;
+  const bool pressed = now - shared_.memory_wanted_at < 2 * kStallCheckInterval;
+  const Millis allowed = pressed ? kStallUnderPressure : Millis{shared_.limits.stall_timeout} * 1000;
   if (allowed == 0) return;
   for (SlotId id = table_.longest_stalled();
        id != ConnectionTable::kNone && now - table_[id].stalled_since > allowed;) {
@@ -98,7 +98,7 @@ void Warden::close_stalled(Millis now) {
 }
 
 void Warden::close_idle(Millis now) {
-  const Millis allowed = Millis{commons_.idle_timeout} * 1000;
+  const Millis allowed = Millis{shared_.idle_timeout} * 1000;
   for (SlotId id = 0; id < table_.end(); ++id) {
     const ConnectionTable::Slot& slot = table_[id];
     if (!slot.connection || now - slot.last_active <= allowed) continue;

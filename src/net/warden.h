@@ -2,8 +2,8 @@
 
 #include <functional>
 
-#include "net/commons.h"
 #include "net/connection_table.h"
+#include "net/shared_state.h"
 
 namespace ringcache::net {
 
@@ -13,8 +13,8 @@ class Warden {
  public:
   using Close = std::function<void(SlotId, const char* reason)>;
 
-  Warden(Commons& commons, Workbench& bench, ConnectionTable& table, Close close)
-      : commons_(commons), bench_(bench), table_(table), close_(std::move(close)) {}
+  Warden(SharedState& shared, Workbench& bench, ConnectionTable& table, Close close)
+      : shared_(shared), bench_(bench), table_(table), close_(std::move(close)) {}
 
   // Call once a wake-up, with no send under way.
   void patrol(Millis now);
@@ -30,7 +30,7 @@ class Warden {
   void close_stalled(Millis now);
   void close_idle(Millis now);
 
-  Commons& commons_;
+  SharedState& shared_;
   Workbench& bench_;
   ConnectionTable& table_;
   Close close_;

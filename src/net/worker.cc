@@ -22,16 +22,16 @@ constexpr int64_t kWorkBetweenSends = 4096;
 
 }  // namespace
 
-Worker::Worker(size_t index, Commons& commons, const std::vector<Endpoint>& endpoints,
+Worker::Worker(size_t index, SharedState& shared, const std::vector<Endpoint>& endpoints,
                std::unique_ptr<IoLoop> loop, Service& service)
-    : commons_(commons),
+    : shared_(shared),
       endpoints_(endpoints),
       service_(service),
       loop_(std::move(loop)),
-      bench_{*loop_, commons.workers[index], ReplyBuffer(kReplyBufferSize)},
-      warden_(commons, bench_, table_, [this](SlotId id, const char* reason) { close(id, reason); }),
-      waiting_(commons, table_),
-      datagrams_(commons, bench_.counters, service) {}
+      bench_{*loop_, shared.workers[index], ReplyBuffer(kReplyBufferSize)},
+      warden_(shared, bench_, table_, [this](SlotId id, const char* reason) { close(id, reason); }),
+      waiting_(shared, table_),
+      datagrams_(shared, bench_.counters, service) {}
 
 bool Worker::offer(Arrival& arrival) {
   if (!arrivals_.try_push(arrival)) return false;
@@ -71,7 +71,7 @@ void Worker::step() {
 
   const std::span<const Event> events = loop_->poll(sends_, timeout);
   if (!events.empty()) idle_since_.reset();
-  now_ = commons_.clock.now_ms();
+  now_ = shared_.clock.now_ms();
   service_.wake(now_);
   settle_sends();
   dispatch(events);
@@ -83,7 +83,7 @@ void Worker::step() {
 
 // Busy polling. It takes real time, since the server's clock is too coarse.
 bool Worker::keeps_looking() {
-  const std::chrono::microseconds patience(commons_.limits.busy_poll_microseconds);
+  const std::chrono::microseconds patience(shared_.limits.busy_poll_microseconds);
   if (patience.count() == 0) return false;
   const auto now = std::chrono::steady_clock::now();
   if (!idle_since_) idle_since_ = now;
@@ -121,7 +121,7 @@ void Worker::take_arrivals() {
   for (size_t i = 0; i < kArrivalQueue; ++i) {
     auto arrival = arrivals_.try_pop();
     if (!arrival) return;
-    if (!admit(*arrival)) --commons_.open_connections;
+    if (!admit(*arrival)) --shared_.open_connections;
   }
   wake();
 }
@@ -143,11 +143,11 @@ bool Worker::admit(Arrival& arrival) {
     table_[id].connection.emplace(bench_, id, std::move(arrival.socket), std::move(session), std::move(tls));
     table_[id].last_active = now_;
   } catch (const std::bad_alloc&) {
-    commons_.log.verbose(1, "closing connection {}: there is no memory for it", fd);
+    shared_.log.verbose(1, "closing connection {}: there is no memory for it", fd);
     return false;
   }
-  commons_.notes[fd] = {Activity::kAwaitingCommand, arrival.endpoint, to_seconds(now_)};
-  if (commons_.log.verbosity() >= 2) commons_.log.info("connection {} from {}", fd, peer_address(fd));
+  shared_.notes[fd] = {Activity::kAwaitingCommand, arrival.endpoint, to_seconds(now_)};
+  if (shared_.log.verbosity() >= 2) shared_.log.info("connection {} from {}", fd, peer_address(fd));
   return true;
 }
 
@@ -193,7 +193,7 @@ int64_t Worker::take_turn(SlotId id, std::span<const Event> events) {
        index != ConnectionTable::kNone; index = following_event_[index]) {
     received_.push_back(events[index].bytes);
   }
-  Turn turn{bench_.replies, commons_.limits.requests_per_turn};
+  Turn turn{bench_.replies, shared_.limits.requests_per_turn};
   slot.last_active = now_;
   try {
     slot.connection->run(
@@ -204,7 +204,7 @@ int64_t Worker::take_turn(SlotId id, std::span<const Event> events) {
     return 0;
   }
   follow(id);
-  return commons_.limits.requests_per_turn - turn.work_left;
+  return shared_.limits.requests_per_turn - turn.work_left;
 }
 
 // Returns whether all senders will have nothing more to do, if their sends go out whole.
@@ -248,7 +248,7 @@ void Worker::follow(SlotId id) {
   }
   table_.review(id, now_);
   // Neighbouring notes belong to other workers, so only a change is written.
-  ConnectionNote& note = commons_.notes[connection.fd()];
+  ConnectionNote& note = shared_.notes[connection.fd()];
   if (const Activity activity = connection.activity(); note.activity != activity) note.activity = activity;
   if (const Seconds active = to_seconds(slot.last_active); note.last_active != active)
     note.last_active = active;
@@ -258,13 +258,13 @@ void Worker::follow(SlotId id) {
 void Worker::close(SlotId id, const char* reason) {
   const int fd = table_[id].connection->fd();
   if (reason == nullptr) {
-    commons_.log.verbose(2, "connection {} closed", fd);
-  } else if (commons_.log.verbosity() >= 1) {
-    commons_.log.info("closing connection {} from {}: {}", fd, peer_address(fd), reason);
+    shared_.log.verbose(2, "connection {} closed", fd);
+  } else if (shared_.log.verbosity() >= 1) {
+    shared_.log.info("closing connection {} from {}: {}", fd, peer_address(fd), reason);
   }
   // Both come first: the peer may connect again at once, and get the same descriptor.
-  commons_.notes[fd].activity = Activity::kClosed;
-  --commons_.open_connections;
+  shared_.notes[fd].activity = Activity::kClosed;
+  --shared_.open_connections;
   table_.vacate(id);
 }
 

@@ -15,7 +15,7 @@
 
 namespace ringcache::net {
 
-// A connection on its way from the listener to a worker. It already counts in Commons::open_connections.
+// A connection on its way from the listener to a worker. It already counts in SharedState::open_connections.
 struct Arrival {
   Fd socket;
   uint16_t endpoint = 0;
@@ -25,8 +25,8 @@ struct Arrival {
 // with something to do one turn, and then sends all their replies together.
 class Worker {
  public:
-  Worker(size_t index, Commons& commons, const std::vector<Endpoint>& endpoints, std::unique_ptr<IoLoop> loop,
-         Service& service);
+  Worker(size_t index, SharedState& shared, const std::vector<Endpoint>& endpoints,
+         std::unique_ptr<IoLoop> loop, Service& service);
 
   // For the listener's thread alone. False, with the arrival untouched, if the queue is full.
   bool offer(Arrival& arrival);
@@ -55,7 +55,7 @@ class Worker {
   void follow(SlotId id);
   void close(SlotId id, const char* reason);
 
-  Commons& commons_;
+  SharedState& shared_;
   const std::vector<Endpoint>& endpoints_;
   Service& service_;
   std::unique_ptr<IoLoop> loop_;

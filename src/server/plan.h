@@ -5,9 +5,9 @@
 
 #include "base/log.h"
 #include "config/settings.h"
-#include "net/commons.h"
 #include "net/endpoint.h"
 #include "net/loop/io_loop.h"
+#include "net/shared_state.h"
 #include "net/tls_context.h"
 #include "store/options.h"
 

@@ -67,7 +67,7 @@ class Server final : public service::Control {
 
   service::Snapshot snapshot_;
   store::Store store_;
-  net::Commons net_;
+  net::SharedState net_;
   std::vector<service::Counters> counters_;
   service::Observers observers_;
   service::Sources sources_;

@@ -4,7 +4,7 @@
 #include <span>
 
 #include "protocol/parser.h"
-#include "store/lookahead.h"
+#include "store/prefetcher.h"
 
 namespace ringcache::service {
 
@@ -14,7 +14,7 @@ class Batch {
  public:
   // More would push the first items out of the nearest cache before their turn.
   static constexpr size_t kSize = 50;
-  static_assert(kSize <= store::Lookahead::kMostKeys);
+  static_assert(kSize <= store::Prefetcher::kMostKeys);
 
   struct Element {
     protocol::Request request;
@@ -28,7 +28,7 @@ class Batch {
   std::span<const Element> fill(protocol::Parser& parser, std::string_view& input, size_t most,
                                 const store::Store& store) {
     size_t size = 0;
-    lookahead_.clear();
+    prefetcher_.clear();
     for (most = std::min(most, kSize); size < most; ++size) {
       Element& element = elements_[size];
       element.parser = parser;
@@ -36,15 +36,15 @@ class Batch {
       if (!parser.next(input, element.request, key_buffers_[size])) break;
       if (!has_key(element.request.op)) continue;
       element.hash = store.key(element.request.key).hash;
-      lookahead_.add(element.hash, changes_value(element.request.op));
+      prefetcher_.add(element.hash, changes_value(element.request.op));
     }
-    lookahead_.fetch(store);
+    prefetcher_.fetch(store);
     return {elements_.data(), size};
   }
 
   // Call it once for each element, in their order, just before it is run.
   store::Hint approach(const Element& element) {
-    return has_key(element.request.op) ? lookahead_.next() : store::Hint{};
+    return has_key(element.request.op) ? prefetcher_.next() : store::Hint{};
   }
 
   // Puts an element and those after it back into the input.
@@ -56,7 +56,7 @@ class Batch {
  private:
   std::array<Element, kSize> elements_;
   std::array<protocol::KeyBuffer, kSize> key_buffers_;
-  store::Lookahead lookahead_;
+  store::Prefetcher prefetcher_;
 };
 
 }  // namespace ringcache::service

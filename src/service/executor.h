@@ -53,10 +53,10 @@ class Executor {
       until_sample_ = observers_.sample(worker_, request.key);
     }
   }
-  // Answers a read with `write(glance)`, which returns the reply's end. False, with nothing done, if the read
+  // Answers a read with `write(read)`, which returns the reply's end. False, with nothing done, if the read
   // needs an Entry.
   template <typename WriteHit>
-  bool answer_at_a_glance(const Call& call, const WriteHit& write);
+  bool answer_optimistically(const Call& call, const WriteHit& write);
   bool get(const Call& call);
   bool run_other(const Call& call);
   bool get_through_entry(const Call& call);

@@ -8,7 +8,8 @@ namespace {
 using protocol::Facts;
 using protocol::Request;
 using store::Entry;
-using store::Glance;
+using store::OptimisticRead;
+using store::ReadResult;
 using store::Status;
 
 static_assert(store::kLargestCopiedValue + protocol::kLongestReplyHead <= ReplyBuffer::kLongestWrite);
@@ -39,9 +40,9 @@ void answer_hit(const Executor::Call& call, Entry& entry, const Facts& facts, bo
   call.replies.advance_to(protocol::write_hit_tail(out, call.request, with_value));
 }
 
-char* write_hit(const Executor::Call& call, const Glance& glance, const Facts& facts, bool with_value) {
+char* write_hit(const Executor::Call& call, const OptimisticRead& read, const Facts& facts, bool with_value) {
   char* out = protocol::write_hit_head(call.replies.cursor(), call.request, facts, with_value);
-  return protocol::write_hit_tail(with_value ? glance.put_value(out) : out, call.request, with_value);
+  return protocol::write_hit_tail(with_value ? read.put_value(out) : out, call.request, with_value);
 }
 
 bool wants_value(const Request& meta_get, const store::Item& item) {
@@ -51,18 +52,18 @@ bool wants_value(const Request& meta_get, const store::Item& item) {
 }  // namespace
 
 template <typename WriteHit>
-bool Executor::answer_at_a_glance(const Call& call, const WriteHit& write) {
+bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
   if (observers_.active()) return false;
   char* end = nullptr;
   store::Band band = 0;
-  const Glance::Sight sight =
-      store_.glance({call.request.key, call.hash}, call.hint, now_, [&](const Glance& glance) {
-        end = write(glance);
-        band = band_of(glance.header());
+  const ReadResult result =
+      store_.read({call.request.key, call.hash}, call.hint, now_, [&](const OptimisticRead& read) {
+        end = write(read);
+        band = band_of(read.header());
       });
-  if (sight == Glance::Sight::kItem) {
+  if (result == ReadResult::kHit) {
     ++counters_.bands[band].get_hits;
-  } else if (sight == Glance::Sight::kNoItem) {
+  } else if (result == ReadResult::kMiss) {
     ++counters_.get_misses;
     end = protocol::write_miss(call.replies.cursor(), call.request);
   } else {
@@ -73,14 +74,13 @@ bool Executor::answer_at_a_glance(const Call& call, const WriteHit& write) {
 }
 
 bool Executor::get(const Call& call) {
-  const auto write = [&](const Glance& glance) {
-    const Facts facts{
-        .flags = glance.flags(), .size = glance.header().inline_size, .cas = glance.header().cas};
-    if (call.request.dialect != protocol::Dialect::kText) return write_hit(call, glance, facts, true);
+  const auto write = [&](const OptimisticRead& read) {
+    const Facts facts{.flags = read.flags(), .size = read.header().inline_size, .cas = read.header().cas};
+    if (call.request.dialect != protocol::Dialect::kText) return write_hit(call, read, facts, true);
     char* out = protocol::write_text_value_head(call.replies.cursor(), call.request, facts);
-    return protocol::write_text_value_tail(glance.put_value(out), call.request);
+    return protocol::write_text_value_tail(read.put_value(out), call.request);
   };
-  return answer_at_a_glance(call, write) || get_through_entry(call);
+  return answer_optimistically(call, write) || get_through_entry(call);
 }
 
 // A get, a touch, or both at once.
@@ -105,21 +105,21 @@ bool Executor::get_through_entry(const Call& call) {
 
 bool Executor::meta_get(const Call& call) {
   const Request& request = call.request;
-  const auto write = [&](const Glance& glance) {
-    const store::Item& item = glance.header();
-    const Facts facts{.flags = glance.flags(),
+  const auto write = [&](const OptimisticRead& read) {
+    const store::Item& item = read.header();
+    const Facts facts{.flags = read.flags(),
                       .size = item.inline_size,
                       .cas = item.cas,
-                      .ttl_before = time_to_live(item.expiry, glance.now()),
-                      .idle = glance.now() - item.last_access,
+                      .ttl_before = time_to_live(item.expiry, read.now()),
+                      .idle = read.now() - item.last_access,
                       .fetched_before = item.fetched != 0,
                       .token_sent_before = item.token_sent != 0,
                       .binary_key = item.binary_key != 0};
-    return write_hit(call, glance, facts, wants_value(request, item));
+    return write_hit(call, read, facts, wants_value(request, item));
   };
   const bool only_reads =
       !request.has_exptime && !request.create && request.recache_exptime == 0 && !request.no_bump;
-  return (only_reads && answer_at_a_glance(call, write)) || meta_get_through_entry(call);
+  return (only_reads && answer_optimistically(call, write)) || meta_get_through_entry(call);
 }
 
 bool Executor::meta_get_through_entry(const Call& call) {

@@ -3,7 +3,7 @@
 #include "protocol/udp.h"
 #include "service/datagram_exchange.h"
 #include "service/session.h"
-#include "store/lookahead.h"
+#include "store/prefetcher.h"
 
 namespace ringcache::service {
 namespace {
@@ -32,16 +32,16 @@ std::unique_ptr<net::Session> WorkerService::open(int fd, uint8_t endpoint_label
 // Clients that wait for each reply give a session no batch to prefetch, but together they make one. An input
 // is taken to begin with a request; where it does not, a prefetch is wasted.
 void WorkerService::preview(std::span<const std::string_view> inputs) {
-  store::Lookahead lookahead;
+  store::Prefetcher prefetcher;
   protocol::Request request;
   protocol::KeyBuffer key_buffer;
-  for (std::string_view input : inputs.first(std::min(inputs.size(), store::Lookahead::kMostKeys))) {
+  for (std::string_view input : inputs.first(std::min(inputs.size(), store::Prefetcher::kMostKeys))) {
     if (input.size() <= kLongestPreview && protocol::Parser().next(input, request, key_buffer) &&
         has_key(request.op)) {
-      lookahead.add(desk_.store.key(request.key).hash, false);
+      prefetcher.add(desk_.store.key(request.key).hash, false);
     }
   }
-  lookahead.fetch(desk_.store);
+  prefetcher.fetch(desk_.store);
 }
 
 std::unique_ptr<net::Exchange> WorkerService::open_exchange(int fd, uint8_t endpoint_label,

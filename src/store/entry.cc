@@ -21,7 +21,7 @@ void Entry::remove() {
   point_at(kNoRef);
 }
 
-Hold Entry::pin() {
+Pin Entry::pin() {
   shard_.pin(ref_);
   return {shard_, ref_};
 }
@@ -36,12 +36,12 @@ Ref Entry::put_pieces(const Attributes& attributes, size_t size, const ForEachPi
     for_each_piece([&](std::string_view piece) { end = ringcache::put(end, piece); });
     return shard_.put(key_, ref_, shape, attributes, {joined.data(), size});
   }
-  Draft draft;
-  if (!shard_.begin(draft, key_.text, attributes.flags, size)) return kNoRef;
+  PartialItem partial;
+  if (!shard_.begin(partial, key_.text, attributes.flags, size)) return kNoRef;
   bool filling = true;
-  for_each_piece([&](std::string_view piece) { filling = filling && shard_.fill(draft, piece); });
-  const Ref stored = filling ? shard_.finish(draft, key_, attributes) : kNoRef;
-  if (stored == kNoRef) shard_.abandon(draft);
+  for_each_piece([&](std::string_view piece) { filling = filling && shard_.fill(partial, piece); });
+  const Ref stored = filling ? shard_.finish(partial, key_, attributes) : kNoRef;
+  if (stored == kNoRef) shard_.abandon(partial);
   return stored;
 }
 
@@ -60,7 +60,7 @@ Status Entry::put(const Attributes& attributes, const Value& value) {
   const size_t size = value.size();
   if (!fits(size, attributes.flags)) return Status::kTooLarge;
   if (value.upload != nullptr)
-    return settle(shard_.finish(value.upload->draft_, key_, attributes), size, value);
+    return settle(shard_.finish(value.upload->partial_, key_, attributes), size, value);
   const Shape shape(key_.text.size(), size, attributes.flags != 0);
   const Ref stored = shape.chained
                          ? put_pieces(attributes, size, [&](const auto& visit) { visit(value.bytes); })
@@ -74,7 +74,7 @@ Status Entry::extend(const Attributes& attributes, const Value& value, End end) 
 
   // The old value and the new one lie side by side for a moment. If they cannot, evict nothing for it.
   const size_t side_by_side = size + item_->value_size() + (value.upload != nullptr ? value.size() : 0);
-  if (side_by_side > shard_.commons().pool.limit() * kPageSize / 10 * 9) return Status::kNoMemory;
+  if (side_by_side > shard_.shared().pool.limit() * kPageSize / 10 * 9) return Status::kNoMemory;
 
   // Making room could evict or move the old value: a chained one is pinned, and a small one copied.
   const Ref pinned = item_->chained ? ref_ : kNoRef;
@@ -85,7 +85,7 @@ Status Entry::extend(const Attributes& attributes, const Value& value, End end) 
   } else {
     copied = {copy.data(), ringcache::put(copy.data(), item_->inline_value())};
   }
-  const Ref uploaded = value.upload != nullptr ? value.upload->draft_.item : kNoRef;
+  const Ref uploaded = value.upload != nullptr ? value.upload->partial_.item : kNoRef;
   const Ref stored = put_pieces(attributes, size, [&](const auto& visit) {
     const auto visit_part = [&](Ref chained, std::string_view plain) {
       chained != kNoRef ? shard_.view(chained).for_each_piece(visit) : visit(plain);

@@ -27,7 +27,7 @@ class Entry {
   // What making room through this entry has cost: see Shard::effort.
   uint64_t effort() const { return shard_.effort() - effort_before_; }
   bool fits(size_t value_size, uint32_t flags) const {
-    return shard_.commons().fits(key_.text.size(), value_size, flags);
+    return shard_.shared().fits(key_.text.size(), value_size, flags);
   }
 
   // These need an item.
@@ -44,8 +44,8 @@ class Entry {
   void restore_history(Seconds last_access, bool fetched, unsigned hits, bool in_main);
   void remove();
   // For values over kLargestCopiedValue. The pin must not be destroyed while any Entry is open.
-  bool may_pin() const { return item_->pinned() || shard_.commons().may_send(item_->value_size()); }
-  Hold pin();
+  bool may_pin() const { return item_->pinned() || shard_.shared().may_send(item_->value_size()); }
+  Pin pin();
 
   // These two give kOk, kTooLarge, kNoMemory or kBusy. A failure changes nothing, though the search for room
   // may have evicted the old item like any other.

@@ -26,12 +26,12 @@ size_t bytes_in_flight(const Item& item) {
 
 }  // namespace
 
-Shard::Shard(Commons& commons)
-    : commons_(commons),
-      slabs_(commons.pool),
-      index_(commons.pool, slabs_, commons.hasher),
-      order_(commons.options.policy, commons.pool, slabs_),
-      neighbour_(commons.shards.size()) {}
+Shard::Shard(SharedState& shared)
+    : shared_(shared),
+      slabs_(shared.pool),
+      index_(shared.pool, slabs_, shared.hasher),
+      order_(shared.options.policy, shared.pool, slabs_),
+      neighbour_(shared.shards.size()) {}
 
 void Shard::tick(Seconds now) {
   now_ = now;
@@ -47,10 +47,10 @@ void Shard::flush(Seconds when) {
 }
 
 uint64_t Shard::new_cas(uint64_t wanted) {
-  if (!commons_.options.cas) return 0;
+  if (!shared_.options.cas) return 0;
   if (wanted != 0) return wanted;
   if (next_cas_ == cas_lease_end_) {
-    next_cas_ = commons_.next_cas.fetch_add(kCasLease, std::memory_order_relaxed);
+    next_cas_ = shared_.next_cas.fetch_add(kCasLease, std::memory_order_relaxed);
     cas_lease_end_ = next_cas_ + kCasLease;
   }
   return next_cas_++;
@@ -127,7 +127,7 @@ Ref Shard::put(const Key& key, Ref old, const Shape& shape, const Attributes& at
   return ref;
 }
 
-bool Shard::begin(Draft& draft, std::string_view key, uint32_t flags, size_t value_size) {
+bool Shard::begin(PartialItem& partial, std::string_view key, uint32_t flags, size_t value_size) {
   const Shape shape(key.size(), value_size, flags != 0);
   const Ref ref = allocate(shape.head_class);
   if (ref == kNoRef) return false;
@@ -135,38 +135,38 @@ bool Shard::begin(Draft& draft, std::string_view key, uint32_t flags, size_t val
   lay_out(head, shape, key, flags);
   head.chain() = {.value_size = static_cast<uint32_t>(value_size)};
   pin(ref);
-  draft = {ref, ref, static_cast<uint32_t>(value_size), shape.inline_size, head.inline_bytes()};
+  partial = {ref, ref, static_cast<uint32_t>(value_size), shape.inline_size, head.inline_bytes()};
   return true;
 }
 
-bool Shard::fill(Draft& draft, std::string_view& bytes) {
+bool Shard::fill(PartialItem& partial, std::string_view& bytes) {
   while (!bytes.empty()) {
-    if (draft.room == 0) {
-      const size_t tier = block_tier(draft.missing);
+    if (partial.room == 0) {
+      const size_t tier = block_tier(partial.missing);
       const Ref ref = allocate(block_class(tier));
       if (ref == kNoRef) return false;
       ++slabs_.page_of(ref).pins;
-      Block& block = slabs_.at<Block>(ref) = {.previous = draft.last};
-      (draft.last == draft.item ? item(draft.item).chain().first_block : next_block(slabs_, draft.last)) =
-          ref;
+      Block& block = slabs_.at<Block>(ref) = {.previous = partial.last};
+      (partial.last == partial.item ? item(partial.item).chain().first_block
+                                    : next_block(slabs_, partial.last)) = ref;
       next_block(slabs_, ref) = kNoRef;
-      draft.last = ref;
-      draft.room = block_payload(tier);
-      draft.cursor = block.bytes();
+      partial.last = ref;
+      partial.room = block_payload(tier);
+      partial.cursor = block.bytes();
     }
-    const size_t size = std::min<size_t>(draft.room, bytes.size());
-    draft.cursor = ringcache::put(draft.cursor, bytes.substr(0, size));
-    draft.room -= size;
-    draft.missing -= size;
+    const size_t size = std::min<size_t>(partial.room, bytes.size());
+    partial.cursor = ringcache::put(partial.cursor, bytes.substr(0, size));
+    partial.room -= size;
+    partial.missing -= size;
     bytes.remove_prefix(size);
   }
   return true;
 }
 
-Ref Shard::finish(Draft& draft, const Key& key, const Attributes& attributes) {
+Ref Shard::finish(PartialItem& partial, const Key& key, const Attributes& attributes) {
   if (!reserve_tables()) return kNoRef;
   const Ref old = index_.find(key);
-  const Ref ref = std::exchange(draft, {}).item;
+  const Ref ref = std::exchange(partial, {}).item;
   describe(ref, item(ref), attributes);
   link(ref, key.hash, old);
   unpin(ref);
@@ -216,13 +216,13 @@ void Shard::free_chunks(Ref ref) {
   slabs_.free(ref);
 }
 
-// Pages count the pinned chunks on them, so that compaction can pass them by at a glance.
+// Pages count the pinned chunks on them, so that compaction can pass them by at once.
 void Shard::pin(Ref ref) {
   Item& pinned = item(ref);
   if (pinned.chain().pins++ != 0) return;
   ++slabs_.page_of(ref).pins;
   for_each_block(slabs_, pinned, [&](Ref block) { ++slabs_.page_of(block).pins; });
-  if (const size_t bytes = bytes_in_flight(pinned)) commons_.bytes_in_flight += bytes;
+  if (const size_t bytes = bytes_in_flight(pinned)) shared_.bytes_in_flight += bytes;
 }
 
 void Shard::unpin(Ref ref) {
@@ -230,11 +230,11 @@ void Shard::unpin(Ref ref) {
   if (--pinned.chain().pins != 0) return;
   --slabs_.page_of(ref).pins;
   for_each_block(slabs_, pinned, [&](Ref block) { --slabs_.page_of(block).pins; });
-  if (const size_t bytes = bytes_in_flight(pinned)) commons_.bytes_in_flight -= bytes;
+  if (const size_t bytes = bytes_in_flight(pinned)) shared_.bytes_in_flight -= bytes;
   if (!pinned.linked) free_chunks(ref);
 }
 
-void Shard::take_back(uint32_t ref) {
+void Shard::release(uint32_t ref) {
   const std::lock_guard guard(*this);
   unpin(ref);
 }

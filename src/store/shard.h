@@ -2,18 +2,18 @@
 
 #include <array>
 
-#include "base/hold.h"
 #include "base/parking_lock.h"
+#include "base/pin.h"
 #include "base/prefetch.h"
-#include "base/sequence.h"
-#include "store/commons.h"
+#include "base/seq_count.h"
 #include "store/index.h"
+#include "store/shared_state.h"
 #include "store/usage.h"
 
 namespace ringcache::store {
 
 // A chained item that is being filled. It is pinned until `finish` or `abandon`.
-struct Draft {
+struct PartialItem {
   Ref item = kNoRef;
   Ref last = kNoRef;  // the chunk being filled: the item, then each block in turn
   uint32_t missing = 0;
@@ -26,13 +26,13 @@ struct Draft {
 // pinned item stays where it is.
 //
 // shard.cc has the life of an item, and shard_space.cc how room is made for it.
-class Shard final : public Hold::Lender {
+class Shard final : public Pin::Owner {
  public:
   enum class Miss : uint8_t { kAbsent, kExpired, kFlushed };
 
-  explicit Shard(Commons& commons);
+  explicit Shard(SharedState& shared);
 
-  // Spoils the Glances that overlap the time until `unlock`.
+  // Spoils the OptimisticReads that overlap the time until `unlock`.
   void lock() {
     lock_.lock();
     sequence_.begin_change();
@@ -44,13 +44,13 @@ class Shard final : public Hold::Lender {
   // The same lock, spoiling none. Its holder may only read and `note_hit`.
   ParkingLock& quiet_lock() { return lock_; }
 
-  Commons& commons() const { return commons_; }
+  SharedState& shared() const { return shared_; }
   Item& item(Ref ref) const { return slabs_.at<Item>(ref); }
   ItemView view(Ref ref) const { return {slabs_, item(ref)}; }
   bool is_dead(Ref ref) const { return store::is_dead(slabs_, ref, now_); }
 
   // These need no lock, though most methods of the Slabs and the Index do.
-  const Sequence& sequence() const { return sequence_; }
+  const SeqCount& sequence() const { return sequence_; }
   const Slabs& slabs() const { return slabs_; }
   const Index& index() const { return index_; }
   Seconds now() const { return now_; }
@@ -102,17 +102,17 @@ class Shard final : public Hold::Lender {
   Ref put(const Key& key, Ref old, const Shape& shape, const Attributes& attributes, std::string_view value);
 
   // Chained values. `begin` and `fill` fail if there is no room; `fill` takes what it stored off `bytes`.
-  bool begin(Draft& draft, std::string_view key, uint32_t flags, size_t value_size);
-  bool fill(Draft& draft, std::string_view& bytes);
-  // Stores a filled draft under its key. kNoRef, with the draft intact, if the index has no room.
-  Ref finish(Draft& draft, const Key& key, const Attributes& attributes);
-  void abandon(Draft& draft) { unpin(std::exchange(draft, {}).item); }
+  bool begin(PartialItem& partial, std::string_view key, uint32_t flags, size_t value_size);
+  bool fill(PartialItem& partial, std::string_view& bytes);
+  // Stores a filled partial under its key. kNoRef, with the partial intact, if the index has no room.
+  Ref finish(PartialItem& partial, const Key& key, const Attributes& attributes);
+  void abandon(PartialItem& partial) { unpin(std::exchange(partial, {}).item); }
 
   // Only chained items can be pinned. One that is removed meanwhile is freed with its last pin.
   void pin(Ref ref);
   void unpin(Ref ref);
   // Takes the lock itself, and unpins.
-  void take_back(uint32_t ref) override;
+  void release(uint32_t ref) override;
 
   // Why there was no room for an item, to a caller that itself has `own_bytes_in_flight`.
   Status explain_shortage(size_t item_size, size_t own_bytes_in_flight);
@@ -165,8 +165,8 @@ class Shard final : public Hold::Lender {
   size_t sweep_some();
   size_t sweep_page(Slot slot);
 
-  // A line that Glances read, and one that only the lock's holder touches.
-  alignas(kCacheLine) Sequence sequence_;
+  // A line that OptimisticReads read, and one that only the lock's holder touches.
+  alignas(kCacheLine) SeqCount sequence_;
   Relaxed<Seconds> now_;
   alignas(kCacheLine) ParkingLock lock_;
   Seconds flush_at_ = kNever;
@@ -176,7 +176,7 @@ class Shard final : public Hold::Lender {
   uint64_t cas_lease_end_ = 0;
   uint64_t effort_ = 0;
   uint64_t stored_ = 0;
-  Commons& commons_;
+  SharedState& shared_;
 
   Slabs slabs_;
   Index index_;

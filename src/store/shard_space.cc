@@ -58,11 +58,11 @@ bool Shard::make_room() {
 
 bool Shard::free_something() {
   if (sweep_is_due() && sweep_some() != 0) return true;
-  return compact(100) || (commons_.options.evictions && evict()) || order_.shed_ghosts();
+  return compact(100) || (shared_.options.evictions && evict()) || order_.shed_ghosts();
 }
 
 Shard& Shard::next_neighbour() {
-  const auto& shards = commons_.shards;
+  const auto& shards = shared_.shards;
   if (shards[++neighbour_ % shards.size()].get() == this) ++neighbour_;
   return *shards[neighbour_ % shards.size()];
 }
@@ -83,8 +83,8 @@ bool Shard::take_page_from(Shard& neighbour) {
 
 bool Shard::take_page_from_anyone() {
   neighbour_was_locked_ = false;
-  size_t asks = commons_.shards.size() - 1;
-  if (!commons_.options.evictions) asks = std::min(asks, kNeighboursAskedWhenFull);
+  size_t asks = shared_.shards.size() - 1;
+  if (!shared_.options.evictions) asks = std::min(asks, kNeighboursAskedWhenFull);
   for (; asks > 0; --asks) {
     if (take_page_from(next_neighbour())) return true;
   }
@@ -102,8 +102,8 @@ bool Shard::surrender_page() {
 }
 
 Status Shard::explain_shortage(size_t item_size, size_t own_bytes_in_flight) {
-  const bool will_pass = neighbour_was_locked_ || commons_.bytes_in_flight > own_bytes_in_flight;
-  if (commons_.options.evictions && will_pass) return Status::kBusy;
+  const bool will_pass = neighbour_was_locked_ || shared_.bytes_in_flight > own_bytes_in_flight;
+  if (shared_.options.evictions && will_pass) return Status::kBusy;
   ++bands_[band_of_size(item_size)].out_of_memory;
   return Status::kNoMemory;
 }
@@ -125,7 +125,7 @@ bool Shard::evict() {
   band.evicted_unfetched += victim.fetched ? 0 : 1;
   band.evicted_with_expiry += victim.expiry != kNever ? 1 : 0;
   band.evicted_idle_seconds = now_ - victim.last_access;
-  if (auto* listener = commons_.eviction_listener.load(std::memory_order_acquire)) {
+  if (auto* listener = shared_.eviction_listener.load(std::memory_order_acquire)) {
     listener->on_eviction(victim, now_);
   }
   evicted_since_comparing_ += victim.head_size() - victim.inline_size + victim.value_size();

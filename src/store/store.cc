@@ -38,14 +38,14 @@ Store::Store(const Options& options) : Store(options, shards_for(options)) {}
 Store::Store(const Options& options, size_t shards)
     : shard_mask_(shards - 1),
       most_memory_(std::max(options.memory_limit, std::min(options.most_memory, shards * kLargestShard / 2))),
-      commons_(options, pages_within(options.memory_limit, shards), pages_within(most_memory_, shards)),
+      shared_(options, pages_within(options.memory_limit, shards), pages_within(most_memory_, shards)),
       memory_limit_(options.memory_limit) {
-  for (size_t i = 0; i < shards; ++i) commons_.shards.push_back(std::make_unique<Shard>(commons_));
+  for (size_t i = 0; i < shards; ++i) shared_.shards.push_back(std::make_unique<Shard>(shared_));
 }
 
 template <typename Action>
 auto Store::with_shard(size_t index, Seconds now, const Action& action) const {
-  Shard& shard = *commons_.shards[index];
+  Shard& shard = *shared_.shards[index];
   const std::lock_guard guard(shard);
   shard.advance_to(now);
   return action(shard);
@@ -65,20 +65,20 @@ bool Store::set_memory_limit(size_t bytes) {
   if (bytes < least_memory_limit() || bytes > most_memory_) return false;
   const size_t pages = pages_within(bytes, shard_count());
   const std::lock_guard guard(settings_lock_);
-  if (!options().evictions && pages < commons_.pool.used()) return false;
-  commons_.pool.set_limit(pages);
+  if (!options().evictions && pages < shared_.pool.used()) return false;
+  shared_.pool.set_limit(pages);
   memory_limit_ = bytes;
   return true;
 }
 
 // Values that were let in under a higher limit keep the room that they were promised.
-size_t Store::pages_for_values_in_flight() const { return commons_.bytes_in_flight / kPageSize / 3 * 4; }
+size_t Store::pages_for_values_in_flight() const { return shared_.bytes_in_flight / kPageSize / 3 * 4; }
 
 bool Store::maintain(Seconds now) {
   bool more = false;
   for (size_t i = 0; i < shard_count(); ++i) {
     more |= with_shard(i, now, [&](Shard& shard) {
-      const bool surrendered = commons_.pool.tighten(pages_for_values_in_flight()) && shard.surrender_page();
+      const bool surrendered = shared_.pool.tighten(pages_for_values_in_flight()) && shard.surrender_page();
       return shard.tidy() || surrendered;
     });
   }
@@ -88,7 +88,7 @@ bool Store::maintain(Seconds now) {
 // With few enough pages in use, moves those beyond the limit within it, and returns the memory beyond. Pinned
 // pages stay, and are tried again in the next round.
 bool Store::shrink(Seconds now) {
-  PagePool& pool = commons_.pool;
+  PagePool& pool = shared_.pool;
   if (!pool.has_memory_to_discard()) return false;
   if (pool.discard_some()) return true;
   if (relocating_shard_ == shard_count()) {
@@ -126,7 +126,7 @@ std::vector<Store::PageOfItems> Store::begin_drain() {
     });
   }
   std::ranges::sort(pages, {}, &PageOfItems::address);
-  commons_.pool.discard_freed_pages();
+  shared_.pool.discard_freed_pages();
   return pages;
 }
 
@@ -141,7 +141,7 @@ Usage Store::usage(Seconds now) const {
   const size_t limit = memory_limit_;
   const size_t pages = pages_within(limit, shard_count());
   usage.memory.page_tables = limit - pages * kPageSize;
-  usage.memory.free_pages = (pages - std::min(pages, commons_.pool.used())) * kPageSize;
+  usage.memory.free_pages = (pages - std::min(pages, shared_.pool.used())) * kPageSize;
   return usage;
 }
 

@@ -5,12 +5,12 @@
 #include <string_view>
 
 #include "store/entry.h"
-#include "store/glance.h"
+#include "store/optimistic_read.h"
 
 namespace ringcache::store {
 
 // The cache: keys and values within a memory limit, for any number of threads. It reads no clock; callers
-// give the time. Open an Entry to work on a key (see operations.h), or take a Glance to read one.
+// give the time. Open an Entry to work on a key (see operations.h), or use `read` to read one.
 class Store {
  public:
   // A place in a walk over all items. An item that is there throughout is met exactly once.
@@ -21,16 +21,16 @@ class Store {
 
   explicit Store(const Options& options);
 
-  const Options& options() const { return commons_.options; }
-  size_t shard_count() const { return commons_.shards.size(); }
+  const Options& options() const { return shared_.options; }
+  size_t shard_count() const { return shared_.shards.size(); }
 
-  Key key(std::string_view text) const { return {text, commons_.hasher(text)}; }
+  Key key(std::string_view text) const { return {text, shared_.hasher(text)}; }
   size_t shard_index(uint64_t hash) const { return shard_bits(hash) & shard_mask_; }
-  Shard& shard_of(uint64_t hash) const { return *commons_.shards[shard_index(hash)]; }
+  Shard& shard_of(uint64_t hash) const { return *shared_.shards[shard_index(hash)]; }
   Entry open(const Key& key, Seconds now) const { return {shard_of(key.hash), key, now}; }
   template <typename CopyOut>
-  Glance::Sight glance(const Key& key, const Hint& hint, Seconds now, const CopyOut& copy_out) const {
-    return Glance::take(shard_of(key.hash), key, hint, now, copy_out);
+  ReadResult read(const Key& key, const Hint& hint, Seconds now, const CopyOut& copy_out) const {
+    return OptimisticRead::run(shard_of(key.hash), key, hint, now, copy_out);
   }
 
   // Everything stored before `when` is gone from then on. It replaces a flush that is still to come.
@@ -51,9 +51,9 @@ class Store {
   // that calls `maintain` whenever `on_growth` is called, and again while it returns true. Set it before the
   // store is in use.
   void set_growth_listener(std::function<void()> on_growth) {
-    commons_.pool.set_growth_listener(std::move(on_growth));
+    shared_.pool.set_growth_listener(std::move(on_growth));
   }
-  bool warm() { return commons_.pool.warm(); }
+  bool warm() { return shared_.pool.warm(); }
 
   // Visits some tens of items under a lock, and removes those for which `visit` returns true. False once the
   // walk is complete.
@@ -70,16 +70,16 @@ class Store {
   std::vector<PageOfItems> begin_drain();
   void drain(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit);
   // No number from here on has been given out. Set it only before the first number is.
-  uint64_t next_cas() const { return commons_.next_cas; }
-  void set_next_cas(uint64_t cas) { commons_.next_cas = cas; }
+  uint64_t next_cas() const { return shared_.next_cas; }
+  void set_next_cas(uint64_t cas) { shared_.next_cas = cas; }
   // When the flush that is still to come is due, or kNever.
   Seconds pending_flush(Seconds now) const { return flush_at_ > now ? flush_at_.load() : kNever; }
 
   // nullptr for none. A listener must outlive the store's last use.
-  void set_eviction_listener(EvictionListener* listener) { commons_.eviction_listener = listener; }
+  void set_eviction_listener(EvictionListener* listener) { shared_.eviction_listener = listener; }
 
   Usage usage(Seconds now) const;
-  size_t bytes_in_flight() const { return commons_.bytes_in_flight; }
+  size_t bytes_in_flight() const { return shared_.bytes_in_flight; }
 
  private:
   friend class ShardAudit;
@@ -92,7 +92,7 @@ class Store {
 
   size_t shard_mask_;
   size_t most_memory_;
-  Commons commons_;
+  SharedState shared_;
   ParkingLock settings_lock_;  // keeps two flushes or two resizes from interleaving
   std::atomic<size_t> memory_limit_;
   std::atomic<Seconds> flush_at_ = kNever;

@@ -19,17 +19,17 @@ class Upload {
 
   // kOk, kTooLarge, kNoMemory or kBusy. Drop it before another try.
   Status begin(Shard& shard, Seconds now, std::string_view key, uint32_t flags, size_t size) {
-    if (!shard.commons().fits(key.size(), size, flags)) return Status::kTooLarge;
-    Commons& commons = shard.commons();
-    size_t arriving = commons.bytes_arriving;
+    if (!shard.shared().fits(key.size(), size, flags)) return Status::kTooLarge;
+    SharedState& shared = shard.shared();
+    size_t arriving = shared.bytes_arriving;
     do {
-      if (!commons.within_allowance(arriving, size)) return Status::kBusy;
-    } while (!commons.bytes_arriving.compare_exchange_weak(arriving, arriving + size));
+      if (!shared.within_allowance(arriving, size)) return Status::kBusy;
+    } while (!shared.bytes_arriving.compare_exchange_weak(arriving, arriving + size));
     shard_ = &shard;
     size_ = size;
     const std::lock_guard guard(shard);
     shard.advance_to(now);
-    return shard.begin(draft_, key, flags, size) ? Status::kOk : shard.explain_shortage(size, 0);
+    return shard.begin(partial_, key, flags, size) ? Status::kOk : shard.explain_shortage(size, 0);
   }
 
   // Takes what it stored off `bytes`, which must not run past the value. kOk, kNoMemory or kBusy. Adds to
@@ -37,7 +37,7 @@ class Upload {
   Status fill(std::string_view& bytes, uint64_t& effort) {
     const std::lock_guard guard(*shard_);
     const uint64_t before = shard_->effort();
-    const bool filled = shard_->fill(draft_, bytes);
+    const bool filled = shard_->fill(partial_, bytes);
     effort += shard_->effort() - before;
     return filled ? Status::kOk : shard_->explain_shortage(size_, size_);
   }
@@ -46,8 +46,8 @@ class Upload {
     if (shard_ == nullptr) return;
     Shard& shard = *std::exchange(shard_, nullptr);
     const std::lock_guard guard(shard);
-    if (draft_.item != kNoRef) shard.abandon(draft_);
-    shard.commons().bytes_arriving -= size_;
+    if (partial_.item != kNoRef) shard.abandon(partial_);
+    shard.shared().bytes_arriving -= size_;
   }
 
  private:
@@ -55,7 +55,7 @@ class Upload {
 
   Shard* shard_ = nullptr;
   size_t size_ = 0;
-  Draft draft_;
+  PartialItem partial_;
 };
 
 // The bytes to store: in memory, or in an Upload that is complete.

@@ -13,8 +13,8 @@ using Framing = protocol::Parser::Framing;
 struct Server {
   ManualClock clock;
   Log log{[](std::string_view) {}};
-  net::Commons commons{{.descriptors = 16}, clock, log};
-  service::Cache cache{commons, {.memory_limit = 2 * kMiB, .max_item_size = 48 * kKiB}};
+  net::SharedState shared{{.descriptors = 16}, clock, log};
+  service::Cache cache{shared, {.memory_limit = 2 * kMiB, .max_item_size = 48 * kKiB}};
 };
 
 // Makes short inputs reach long lines and large values: "~~" and a byte stand for 256 times that many

@@ -13,16 +13,16 @@ std::string joined(std::span<const iovec> pieces) {
   return bytes;
 }
 
-struct Replies : Hold::Lender {
+struct Replies : Pin::Owner {
   virtual ~Replies() = default;
-  void take_back(uint32_t /*token*/) override { --holds; }
+  void release(uint32_t /*token*/) override { --pins; }
   void copy(std::string_view bytes) { buffer.advance_to(put(buffer.cursor(), bytes)); }
   void lend(std::string_view bytes) {
     buffer.borrow(bytes);
-    buffer.keep([&] { return Hold(*this, ++holds); });
+    buffer.keep([&] { return Pin(*this, ++pins); });
   }
 
-  uint32_t holds = 0;
+  uint32_t pins = 0;
   ReplyBuffer buffer{4 * kKiB};
 };
 
@@ -66,7 +66,7 @@ TEST_CASE_FIXTURE(Replies, "a reply section is full at its limit, or once it has
   CHECK(buffer.pieces(buffer.end()).size() == 1);
   CHECK(joined(buffer.pieces(first)) == "1234567890");
   buffer.clear();
-  CHECK(holds == 0);
+  CHECK(pins == 0);
   CHECK(buffer.room() == 4 * kKiB);
 }
 
@@ -79,13 +79,13 @@ TEST_CASE_FIXTURE(Replies, "a backlog outlives the reply buffer's contents, wher
     Backlog backlog(pool, buffer, buffer.end(), sent);
     buffer.clear();
     copy(std::string(100, '#'));
-    CHECK(holds == 2);
+    CHECK(pins == 2);
     for (size_t at = sent; at < whole.size(); ++at, backlog.consume(1)) {
       CHECK(joined(backlog.pieces()) == whole.substr(at));
     }
     CHECK(backlog.empty());
   }
-  CHECK(holds == 0);
+  CHECK(pins == 0);
   CHECK(pool.bytes_out() == 0);
 }
 

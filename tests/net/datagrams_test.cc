@@ -35,12 +35,12 @@ struct Post {
 
   ManualClock clock;
   Log log;
-  Commons commons{{.requests_per_turn = kDatagramsPerTurn * Exchange::kWorkOfDatagram}, clock, log};
-  WorkerCounters& counters = commons.workers[0];
+  SharedState shared{{.requests_per_turn = kDatagramsPerTurn * Exchange::kWorkOfDatagram}, clock, log};
+  WorkerCounters& counters = shared.workers[0];
   std::array<Endpoint, 2> endpoints{bind_udp(), bind_udp()};
   std::array<Fd, 2> clients{connect_to(endpoints[0]), connect_to(endpoints[1])};
   sim::Parrot parrot;
-  Datagrams datagrams{commons, counters, parrot};
+  Datagrams datagrams{shared, counters, parrot};
   uint64_t asked = 0;  // bytes
 };
 

@@ -9,8 +9,7 @@ namespace {
 
 // A running Listener, whose three workers only collect what they are given.
 struct Door {
-  explicit Door(size_t descriptors = 1024)
-      : commons({.workers = 3, .descriptors = descriptors}, clock, log) {}
+  explicit Door(size_t descriptors = 1024) : shared({.workers = 3, .descriptors = descriptors}, clock, log) {}
   ~Door() { stop(); }
 
   void stop() {
@@ -39,12 +38,12 @@ struct Door {
   ManualClock clock;
   std::atomic<int> warnings = 0;
   Log log{[this](std::string_view) { ++warnings; }};
-  Commons commons;
+  SharedState shared;
   std::vector<Endpoint> endpoints = listen_on_loopback();
   std::array<std::atomic<bool>, 3> full{};
   std::mutex mutex;
   std::vector<std::pair<size_t, Fd>> taken;
-  Listener listener{commons, endpoints,
+  Listener listener{shared, endpoints,
                     [this](size_t worker, Arrival& arrival) { return offer(worker, arrival); },
                     "too many\r\n"};
   std::thread thread{[this] { listener.run(); }};
@@ -55,49 +54,49 @@ TEST_CASE_FIXTURE(Door, "concurrent: the listener deals connections in turn, pas
   const std::array<Fd, 4> clients{connect(), connect(), connect(), connect()};
   REQUIRE(has_taken(4));
   for (size_t i = 0; i < 4; ++i) CHECK(taken[i].first == i % 2 * 2);
-  CHECK(commons.open_connections == 4);
-  CHECK(commons.highest_descriptor >= taken.back().second.get());
+  CHECK(shared.open_connections == 4);
+  CHECK(shared.highest_descriptor >= taken.back().second.get());
 }
 
 TEST_CASE_FIXTURE(Door, "concurrent: while all queues are full, connections wait and none is lost") {
   for (auto& queue : full) queue = true;
   std::vector<Fd> clients;
   for (int i = 0; i < 20; ++i) write_all(clients.emplace_back(connect()), std::to_string(i));
-  REQUIRE(eventually([&] { return !commons.listener.accepting; }));
+  REQUIRE(eventually([&] { return !shared.listener.accepting; }));
   full[2] = false;
   REQUIRE(has_taken(20));
   for (int i = 0; i < 20; ++i)
     CHECK(eventually([&] { return read_some(taken[i].second) == std::to_string(i); }));
-  CHECK(eventually([&] { return commons.listener.accepting.get(); }));
-  CHECK(commons.listener.pauses == 1);
-  CHECK(commons.listener.rejected == 0);
+  CHECK(eventually([&] { return shared.listener.accepting.get(); }));
+  CHECK(shared.listener.pauses == 1);
+  CHECK(shared.listener.rejected == 0);
 }
 
 TEST_CASE_FIXTURE(Door,
                   "concurrent: a listener that stops closes the connection that it could not hand over") {
   for (auto& queue : full) queue = true;
   const Fd client = connect();
-  REQUIRE(eventually([&] { return !commons.listener.accepting; }));
+  REQUIRE(eventually([&] { return !shared.listener.accepting; }));
   stop();
   CHECK(last_words(client).empty());
 }
 
 TEST_CASE_FIXTURE(Door, "concurrent: connections over the limit are told so, with one warning") {
-  commons.max_connections = 1;
+  shared.max_connections = 1;
   const Fd first = connect();
   REQUIRE(has_taken(1));
   for (int i = 0; i < 3; ++i) CHECK(last_words(connect()) == "too many\r\n");
-  --commons.open_connections;
+  --shared.open_connections;
   const Fd next = connect();
   CHECK(has_taken(2));
-  CHECK(commons.listener.rejected == 3);
+  CHECK(shared.listener.rejected == 3);
   CHECK(warnings == 1);
 }
 
 TEST_CASE("concurrent: a descriptor beyond the table of connections is refused") {
   const Door door(3);
   CHECK(Door::last_words(door.connect()) == "too many\r\n");
-  CHECK(door.commons.open_connections == 0);
+  CHECK(door.shared.open_connections == 0);
 }
 
 }  // namespace

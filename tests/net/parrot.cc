@@ -81,7 +81,7 @@ class Parrot::Session final : public net::Session {
     const uint32_t token = parrot_.next_loan_++;
     const std::string_view loan = parrot_.loans_[token] = std::move(bytes_);
     for (size_t at = 0; at < loan.size(); at += kLentPiece) replies.borrow(loan.substr(at, kLentPiece));
-    replies.keep([&] { return Hold(parrot_, token); });
+    replies.keep([&] { return Pin(parrot_, token); });
   }
 
   Parrot& parrot_;
@@ -120,7 +120,7 @@ std::unique_ptr<net::Exchange> Parrot::open_exchange(int /*fd*/, uint8_t /*label
 }
 
 // Spoils the bytes, so that sending them later shows without a sanitizer too.
-void Parrot::take_back(uint32_t token) {
+void Parrot::release(uint32_t token) {
   std::ranges::fill(loans_.at(token), '!');
   loans_.erase(token);
 }

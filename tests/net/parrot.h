@@ -10,11 +10,11 @@ namespace ringcache::sim {
 
 // A service that does each thing that a session can do to a connection, and whose replies are known. A
 // request is a line of a letter and a number; the functions below add one to a script.
-class Parrot final : public net::Service, private Hold::Lender {
+class Parrot final : public net::Service, private Pin::Owner {
  public:
   // `size` bytes that are copied into the reply, over as many turns as that takes.
   static void copy(Script& script, size_t size);
-  // The same, lent in small pieces under one Hold.
+  // The same, lent in small pieces under one Pin.
   static void lend(Script& script, size_t size);
   // Sends bytes that are taken only once they are all there, and come back.
   static void echo(Script& script, size_t size);
@@ -40,7 +40,7 @@ class Parrot final : public net::Service, private Hold::Lender {
   class Session;
   class Exchange;
 
-  void take_back(uint32_t token) override;
+  void release(uint32_t token) override;
 
   Millis now_ = 0;
   uint32_t next_loan_ = 0;

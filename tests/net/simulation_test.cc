@@ -14,7 +14,7 @@ Tally run_crowd(Dice& dice, size_t peers, bool with_tls) {
   Parrot parrot;
   Simulation simulation(stage, parrot, dice, Machine::random(dice));
   simulation.run_crowd(peers, [&](size_t) { return Parrot::random_script(dice); }, with_tls);
-  simulation.finish([&] { expect(parrot.loans() == 0, "a hold was not let go"); });
+  simulation.finish([&] { expect(parrot.loans() == 0, "a pin was not released"); });
   return simulation.tally();
 }
 

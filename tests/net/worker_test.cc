@@ -41,7 +41,7 @@ TEST_CASE_FIXTURE(World, "a peer that half-closes and reads late costs no CPU, a
 TEST_CASE_FIXTURE(World, "a peer that does not read is read no further, until it does") {
   Peer& peer = simulation.connect(script_of(Parrot::echo, 1000, 5000), {.reads_up_to = 0});
   simulation.run_for(120'000);
-  CHECK(stage.commons.workers[0].bytes_read < 400 * kKiB);
+  CHECK(stage.shared.workers[0].bytes_read < 400 * kKiB);
   CHECK(stage.most_buffer_bytes <= 512 * kKiB);
   peer.manner.reads_up_to = SIZE_MAX;
   simulation.run_for(0);
@@ -114,7 +114,7 @@ TEST_CASE_FIXTURE(World, "while a request waits for memory, a stall is allowed h
 }
 
 TEST_CASE_FIXTURE(World, "idle peers are closed, but not those that ask or await news") {
-  stage.commons.idle_timeout = 10;
+  stage.shared.idle_timeout = 10;
   const Peer& idle = simulation.connect({});
   const Peer& watching = simulation.connect(script_of(Parrot::watch, 11'500));
   Peer& busy = simulation.connect(script_of(Parrot::copy, 1, 2), {.writes_up_to = 3});
@@ -163,7 +163,7 @@ TEST_CASE("over the budget, those that have stalled longest go first") {
 TEST_CASE_FIXTURE(World, "a worker that goes to sleep leaves no freed buffers on the common account") {
   for (int i = 0; i < 10; ++i) simulation.connect(script_of(Parrot::echo, 16'000), {.writes_up_to = 15'000});
   simulation.run_for(1000);
-  CHECK(stage.commons.buffer_bytes > 0);
+  CHECK(stage.shared.buffer_bytes > 0);
   finish();
 }
 
@@ -171,7 +171,7 @@ TEST_CASE_FIXTURE(World, "a connection for which there is no memory is closed, a
   parrot.out_of_memory = true;
   const Peer& unlucky = simulation.connect({});
   simulation.run_for(0);
-  CHECK(stage.commons.open_connections == 0);
+  CHECK(stage.shared.open_connections == 0);
   parrot.out_of_memory = false;
   const Peer& next = simulation.connect(script_of(Parrot::copy, 10));
   simulation.run_for(0);

@@ -16,11 +16,11 @@ std::string ShardAudit::check(const Store& store) {
   try {
     size_t pages = 0;
     size_t in_flight = 0;
-    for (const auto& shard : store.commons_.shards) {
+    for (const auto& shard : store.shared_.shards) {
       in_flight += check_shard(*shard);
       pages += shard->slabs_.page_count() + shard->index_.pages() + shard->order_.ghosts().pages();
     }
-    expect(pages == store.commons_.pool.used(), "every page in use belongs to a shard");
+    expect(pages == store.shared_.pool.used(), "every page in use belongs to a shard");
     expect(in_flight == store.bytes_in_flight(), "the bytes in flight are those of the pinned values");
     const MemoryUsage memory = store.usage(0).memory;
     expect(memory.payload + memory.headers + memory.rounding + memory.detached + memory.free_chunks +

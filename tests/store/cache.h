@@ -3,8 +3,8 @@
 #include <optional>
 #include <string>
 
-#include "store/lookahead.h"
 #include "store/operations.h"
+#include "store/prefetcher.h"
 #include "store/store.h"
 
 namespace ringcache::store {
@@ -42,23 +42,23 @@ struct Cache {
     return write(key, value, {.attributes = {.expiry = expiry}});
   }
   Hint hint_for(std::string_view key) const {
-    Lookahead lookahead;
-    lookahead.add(store.key(key).hash, false);
-    lookahead.fetch(store);
-    return lookahead.next();
+    Prefetcher prefetcher;
+    prefetcher.add(store.key(key).hash, false);
+    prefetcher.fetch(store);
+    return prefetcher.next();
   }
   // Empty if it takes an Entry.
-  std::optional<std::optional<std::string>> glance(std::string_view key) const {
+  std::optional<std::optional<std::string>> read_optimistically(std::string_view key) const {
     std::string value;
-    const Glance::Sight sight = store.glance(store.key(key), hint_for(key), now, [&](const Glance& glance) {
-      value.resize(glance.header().inline_size);
-      glance.put_value(value.data());
+    const ReadResult result = store.read(store.key(key), hint_for(key), now, [&](const OptimisticRead& read) {
+      value.resize(read.header().inline_size);
+      read.put_value(value.data());
     });
-    if (sight == Glance::Sight::kNeedsEntry) return std::nullopt;
-    return sight == Glance::Sight::kItem ? std::optional(value) : std::nullopt;
+    if (result == ReadResult::kNeedsEntry) return std::nullopt;
+    return result == ReadResult::kHit ? std::optional(value) : std::nullopt;
   }
   std::optional<std::string> get(std::string_view key) const {
-    if (const auto seen = glance(key)) return *seen;
+    if (const auto seen = read_optimistically(key)) return *seen;
     Entry entry = open(key);
     if (!entry) return std::nullopt;
     entry.note_hit();

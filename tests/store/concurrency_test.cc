@@ -29,15 +29,15 @@ bool is_sealed(const std::string& value) {
 
 // Reads as a worker does: a large value is pinned, and read after the lock is gone.
 std::optional<std::string> read_like_a_worker(const Cache& cache, const std::string& key) {
-  if (const auto seen = cache.glance(key)) return *seen;
-  Hold hold;
+  if (const auto seen = cache.read_optimistically(key)) return *seen;
+  Pin pin;
   std::vector<std::string_view> pieces;
   {
     Entry entry = cache.open(key);
     if (!entry) return std::nullopt;
     entry.note_hit();
     if (!entry->chained || !entry.may_pin()) return value_of(entry.view());
-    hold = entry.pin();
+    pin = entry.pin();
     entry.view().for_each_piece([&](std::string_view piece) { pieces.push_back(piece); });
   }
   std::this_thread::yield();

@@ -131,7 +131,7 @@ TEST_CASE("shrinking keeps the hot items and a pinned value, and growing makes r
   const std::string large = pattern(100'000, 1);
   cache.set("large", large);
   std::optional<ItemView> view;
-  Hold hold = [&] {
+  Pin pin = [&] {
     Entry entry = cache.open("large");
     view.emplace(entry.view());
     return entry.pin();
@@ -143,7 +143,7 @@ TEST_CASE("shrinking keeps the hot items and a pinned value, and growing makes r
   CHECK(cache.usage().total.chunk_bytes < 4 * kMiB);
   CHECK(cache.pass("hot", 1000) >= 995);
   CHECK((value_of(*view) == large));
-  hold = {};
+  pin = {};
   cache.settle();
   CHECK(ShardAudit::check(cache.store) == "");
 

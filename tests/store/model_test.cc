@@ -45,7 +45,7 @@ class Run {
     uint64_t cas = 0;
   };
   struct Pinned {
-    Hold hold;
+    Pin pin;
     std::vector<std::string_view> pieces;
     std::string expected;
   };
@@ -128,10 +128,10 @@ class Run {
 
   void read_or_change(size_t kind) {
     const std::string key = any_key();
-    const auto glanced = below(2) == 0 ? cache_.glance(key) : std::nullopt;
+    const auto unlocked = below(2) == 0 ? cache_.read_optimistically(key) : std::nullopt;
     Entry entry = cache_.open(key);
     Known* known = verify(key, entry);
-    if (glanced) REQUIRE((*glanced == (known != nullptr ? std::optional(known->value) : std::nullopt)));
+    if (unlocked) REQUIRE((*unlocked == (known != nullptr ? std::optional(known->value) : std::nullopt)));
     if (known == nullptr) return;
     if (kind == 0) {
       REQUIRE(erase(entry, {}) == Status::kOk);

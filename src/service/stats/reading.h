@@ -4,7 +4,7 @@
 #include <string_view>
 #include <vector>
 
-#include "net/commons.h"
+#include "net/shared_state.h"
 #include "service/counters.h"
 #include "service/observe/watchers.h"
 #include "store/usage.h"

@@ -3,8 +3,8 @@
 #include <span>
 #include <vector>
 
-#include "net/commons.h"
 #include "net/endpoint.h"
+#include "net/shared_state.h"
 #include "service/admin/control.h"
 #include "service/counters.h"
 #include "service/observe/observers.h"
@@ -16,7 +16,7 @@ namespace ringcache::service {
 struct Sources {
   const Clock& clock;
   store::Store& store;
-  const net::Commons& net;
+  const net::SharedState& net;
   const std::vector<net::Endpoint>& endpoints;
   std::span<Counters> counters;  // one a worker
   Observers& observers;

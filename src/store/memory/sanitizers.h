@@ -37,7 +37,7 @@ inline void unpoison([[maybe_unused]] const char* start, [[maybe_unused]] size_t
 }
 
 // Reads of memory that another thread may be changing or freeing. The pool stays mapped, so they are safe,
-// but the result is only a guess until a Sequence confirms it.
+// but the result is only a guess until a SeqCount confirms it.
 namespace unlocked {
 
 #ifdef RINGCACHE_SANITIZED

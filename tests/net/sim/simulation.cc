@@ -16,9 +16,9 @@ constexpr uint64_t kMostIdleEnters = 20'000;
 // The worker logs each connection that it closes for the budget, which is when the most is held.
 Stage::Stage(const net::Limits& limits)
     : log([this](std::string_view) {
-        most_buffer_bytes = std::max<int64_t>(most_buffer_bytes, commons.buffer_bytes);
+        most_buffer_bytes = std::max<int64_t>(most_buffer_bytes, shared.buffer_bytes);
       }),
-      commons(limits, clock, log) {
+      shared(limits, clock, log) {
   log.set_verbosity(1);
 }
 
@@ -28,7 +28,7 @@ Simulation::Simulation(Stage& stage, net::Service& service, Dice& dice, const Ma
   auto kernel = std::make_unique<FakeKernel>(machine, dice, tally_,
                                              [this](Millis timeout) { return meanwhile(timeout); });
   kernel_ = kernel.get();
-  worker_.emplace(0, stage.commons, endpoints_, std::make_unique<net::UringLoop>(std::move(kernel)), service);
+  worker_.emplace(0, stage.shared, endpoints_, std::make_unique<net::UringLoop>(std::move(kernel)), service);
   worker_->start();
 }
 
@@ -36,7 +36,7 @@ Peer& Simulation::connect(Script script, const Manner& manner) {
   if (manner.tls && !tls_) tls_.emplace();
   Peer& peer = peers_.emplace_back(std::move(script), manner, manner.tls ? tls_->client() : nullptr);
   net::Arrival arrival{kernel_->accept(peer.socket()), manner.tls ? kTlsEndpoint : kPlainEndpoint};
-  ++stage_.commons.open_connections;
+  ++stage_.shared.open_connections;
   expect(worker_->offer(arrival), "the worker's queue is full");
   return peer;
 }
@@ -48,7 +48,7 @@ void Simulation::run_for(Millis time, const std::function<void()>& inspect) {
 }
 
 Millis Simulation::meanwhile(Millis timeout) {
-  stage_.most_buffer_bytes = std::max<int64_t>(stage_.most_buffer_bytes, stage_.commons.buffer_bytes);
+  stage_.most_buffer_bytes = std::max<int64_t>(stage_.most_buffer_bytes, stage_.shared.buffer_bytes);
   if (std::exchange(bytes_seen_, tally_.bytes_moved) != tally_.bytes_moved || timeout != 0) {
     enters_seen_ = tally_.enters;
   }
@@ -73,7 +73,7 @@ Millis Simulation::meanwhile(Millis timeout) {
 
 bool Simulation::let_someone_act() {
   // Most newcomers follow on the heels of a close, to get its descriptor and its slot.
-  const uint32_t open = stage_.commons.open_connections;
+  const uint32_t open = stage_.shared.open_connections;
   const bool someone_left = std::exchange(open_seen_, open) > open;
   if (arrive_ && (someone_left || dice_.one_in(open < kFewPeers ? 10 : 500)) && arrive_()) return true;
   const size_t first = dice_.next() >> 1;
@@ -87,9 +87,9 @@ void Simulation::finish(const std::function<void()>& inspect) {
   for (Peer& peer : peers_) peer.reset();
   run_for(5000, [&] {
     kernel_->expect_all_returned();
-    expect(stage_.commons.open_connections == 0, "a connection is still counted");
-    expect(stage_.commons.buffer_bytes == 0, "buffers are still counted");
-    expect(last_timeout_ == net::IoLoop::kForever || stage_.commons.idle_timeout != 0,
+    expect(stage_.shared.open_connections == 0, "a connection is still counted");
+    expect(stage_.shared.buffer_bytes == 0, "buffers are still counted");
+    expect(last_timeout_ == net::IoLoop::kForever || stage_.shared.idle_timeout != 0,
            "the worker keeps waking");
     if (inspect) inspect();
   });

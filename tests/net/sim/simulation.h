@@ -14,7 +14,7 @@ struct Stage {
 
   ManualClock clock;
   Log log;
-  net::Commons commons;
+  net::SharedState shared;
   int64_t most_buffer_bytes = 0;  // that the worker has ever published
 };
 
@@ -37,7 +37,7 @@ class Simulation {
                  bool with_tls = false);
 
   const Tally& tally() const { return tally_; }
-  const net::WorkerCounters& counters() const { return stage_.commons.workers[0]; }
+  const net::WorkerCounters& counters() const { return stage_.shared.workers[0]; }
 
  private:
   Millis meanwhile(Millis timeout);

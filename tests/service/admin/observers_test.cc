@@ -28,7 +28,7 @@ TEST_CASE_FIXTURE(Rig, "a watcher gets the lines of its topics") {
 }
 
 TEST_CASE_FIXTURE(Rig, "observers are active only while someone looks") {
-  const auto listens = [&] { return store.shard_of(0).commons().eviction_listener != nullptr; };
+  const auto listens = [&] { return store.shard_of(0).shared().eviction_listener != nullptr; };
   {
     const Admin::Reply evictions = run("watch evictions");
     CHECK((listens() && !observers.active()));

@@ -98,7 +98,7 @@ struct Rig {
   Log log;
   FakeControl control;
   store::Store store{{.memory_limit = 8 * kMiB}};
-  net::Commons net{{.workers = kWorkers}, clock, log};
+  net::SharedState net{{.workers = kWorkers}, clock, log};
   std::vector<net::Endpoint> endpoints;
   std::vector<Counters> counters{kWorkers};
   Observers observers{store, clock, control.in_force, kWorkers};

@@ -7,14 +7,14 @@ namespace ringcache::service {
 // A server's layers above the network, for one worker. Its commands reach nothing outside it.
 class Cache final : private Control {
  public:
-  Cache(const net::Commons& commons, const store::Options& options)
+  Cache(const net::SharedState& shared, const store::Options& options)
       : store_(options),
-        observers_(store_, commons.clock, settings_, 1),
-        sources_{commons.clock, store_, commons, endpoints_, counters_, observers_, *this},
+        observers_(store_, shared.clock, settings_, 1),
+        sources_{shared.clock, store_, shared, endpoints_, counters_, observers_, *this},
         admin_(sources_),
-        authenticator_(settings_, commons.log),
+        authenticator_(settings_, shared.log),
         service_(sources_, admin_, authenticator_, 0) {
-    service_.wake(commons.clock.now_ms());
+    service_.wake(shared.clock.now_ms());
   }
   virtual ~Cache() = default;
 

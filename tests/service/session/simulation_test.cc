@@ -13,7 +13,7 @@ using protocol::Dialect;
 struct World {
   World(Dice& dice, size_t memory, const Machine& machine = {}, const net::Limits& limits = {})
       : stage(limits),
-        cache(stage.commons, {.memory_limit = memory, .max_item_size = Model::kMaxItemSize, .cas = false}),
+        cache(stage.shared, {.memory_limit = memory, .max_item_size = Model::kMaxItemSize, .cas = false}),
         simulation(stage, cache.service(), dice, machine) {}
   void finish() {
     simulation.finish([&] { expect(cache.is_at_rest(), "a value is still pinned"); });

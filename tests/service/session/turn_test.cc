@@ -13,8 +13,8 @@ namespace {
 size_t stored_in_one_turn(int64_t work, size_t count, size_t value_size) {
   const ManualClock clock;
   Log log([](std::string_view) {});
-  const net::Commons commons({.descriptors = 16}, clock, log);
-  Cache cache(commons, {.memory_limit = 64 * kMiB});
+  const net::SharedState shared({.descriptors = 16}, clock, log);
+  Cache cache(shared, {.memory_limit = 64 * kMiB});
   const auto session = cache.service().open(1, static_cast<uint8_t>(protocol::Parser::Framing::kLines));
 
   std::string requests;

@@ -11,7 +11,7 @@
 namespace ringcache::config {
 
 // Settings while they are being read, with the place that each came from.
-struct Draft {
+struct ParsedSettings {
   Settings settings;
   std::vector<std::string> notices;
   // By key, how a message points to the operator's own words: "-m" or "memory_limit (cache.toml:3)".
@@ -22,7 +22,7 @@ struct Draft {
 
 // Fills in the defaults that depend on other settings, then checks the settings against each other.
 // Throws Error.
-void finish(Draft& draft);
+void finish(ParsedSettings& parsed);
 
 // The one rule that a reload could break by applying only some of a sound file's keys.
 inline bool largest_item_fits(const Settings& settings) {

@@ -6,38 +6,39 @@
 
 namespace ringcache::store {
 
-// Where a Lookahead saw the first item with a key's tag. It saves a Glance the search, but only while the
-// shard is as it was at `stamp`. `{}` is no hint.
+// Where a Prefetcher saw the first item with a key's tag. It saves an OptimisticRead the search, but only
+// while the shard is as it was at `stamp`. `{}` is no hint.
 struct Hint {
-  Sequence::Stamp stamp;
+  SeqCount::Stamp stamp;
   const char* address;
   Ref ref;
 };
 
+enum class ReadResult : uint8_t {
+  kHit,  // which has counted as a hit
+  kMiss,
+  kNeedsEntry,  // nothing has happened
+};
+
 // A read of one key that as a rule takes no lock and writes nothing, so that readers on different cores do
 // not slow each other. It serves misses, and items that are live, not stale and in one chunk.
-class Glance {
+class OptimisticRead {
  public:
-  enum class Sight : uint8_t {
-    kItem,  // which has counted as a hit
-    kNoItem,
-    kNeedsEntry,  // nothing has happened
-  };
-
-  // Calls `copy_out(glance)` if it sees an item, and again if a writer came between. So `copy_out` may do
-  // nothing but prepare an answer, which is good only if it was the last and the result is kItem.
+  // Calls `copy_out(read)` if it sees an item, and again if a writer came between. So `copy_out` may do
+  // nothing but prepare an answer, which is good only if it was the last and the result is kHit.
   template <typename CopyOut>
-  static Sight take(Shard& shard, const Key& key, const Hint& hint, Seconds now, const CopyOut& copy_out) {
-    Glance glance(shard);
-    const Sight sight = glance.search(key, hint, now);
-    if (sight == Sight::kItem) copy_out(glance);
-    if (sight == Sight::kItem && shard.hit_leaves_mark(glance.header(), glance.now())) {
+  static ReadResult run(Shard& shard, const Key& key, const Hint& hint, Seconds now,
+                        const CopyOut& copy_out) {
+    OptimisticRead read(shard);
+    const ReadResult result = read.search(key, hint, now);
+    if (result == ReadResult::kHit) copy_out(read);
+    if (result == ReadResult::kHit && shard.hit_leaves_mark(read.header(), read.now())) {
       const std::lock_guard guard(shard.quiet_lock());
-      if (glance.is_sound() && glance.history_stands()) return glance.note_hit();
-    } else if (glance.is_sound()) [[likely]] {
-      return sight;
+      if (read.is_valid() && read.history_stands()) return read.note_hit();
+    } else if (read.is_valid()) [[likely]] {
+      return result;
     }
-    return take_locked(shard, key, now, copy_out);
+    return run_locked(shard, key, now, copy_out);
   }
 
   Seconds now() const { return now_; }
@@ -55,71 +56,73 @@ class Glance {
   };
   static_assert(sizeof(Head) <= kSmallestChunk);
 
-  explicit Glance(Shard& shard) : shard_(shard), stamp_(shard.sequence().stamp()), now_(shard.now()) {}
+  explicit OptimisticRead(Shard& shard)
+      : shard_(shard), stamp_(shard.sequence().stamp()), now_(shard.now()) {}
 
-  // An Entry would spoil the other readers' glances in turn, and a hot key's would never recover.
+  // An Entry would spoil the other readers' reads in turn, and a hot key's would never recover.
   template <typename CopyOut>
-  [[gnu::noinline]] static Sight take_locked(Shard& shard, Key key, Seconds now, CopyOut copy_out) {
+  [[gnu::noinline]] static ReadResult run_locked(Shard& shard, Key key, Seconds now, CopyOut copy_out) {
     const std::lock_guard guard(shard.quiet_lock());
-    Glance glance(shard);
-    const Sight sight = glance.search(key, {}, now);
-    if (sight != Sight::kItem) return sight;
-    copy_out(glance);
-    return glance.note_hit();
+    OptimisticRead read(shard);
+    const ReadResult result = read.search(key, {}, now);
+    if (result != ReadResult::kHit) return result;
+    copy_out(read);
+    return read.note_hit();
   }
 
-  bool is_sound() const { return shard_.sequence().holds(stamp_); }
+  bool is_valid() const { return shard_.sequence().holds(stamp_); }
   const char* key_address() const { return address_ + header().header_size(); }
   // Of two first readers only one may be told that it is the first. Needs the lock.
   bool history_stands() const {
     const Item& item = shard_.item(ref_);
     return item.fetched == header().fetched && item.last_access == header().last_access;
   }
-  Sight note_hit() const {
+  ReadResult note_hit() const {
     shard_.note_hit(ref_, shard_.item(ref_));
-    return Sight::kItem;
+    return ReadResult::kHit;
   }
 
   // Nothing is followed before it is known to be sound, so every read stays within a chunk or a bucket that
   // there once was. The result itself is only a guess.
-  [[gnu::always_inline]] Sight search(const Key& key, const Hint& hint, Seconds now) {
+  [[gnu::always_inline]] ReadResult search(const Key& key, const Hint& hint, Seconds now) {
     // A new second may bring a flush, and only the pages' records tell what was flushed.
     if (now > now_ || shard_.slabs().has_retired_pages()) [[unlikely]] {
-      return Sight::kNeedsEntry;
+      return ReadResult::kNeedsEntry;
     }
     if (hint.address != nullptr && hint.stamp == stamp_) [[likely]] {
-      if (const Sight sight = examine(hint.ref, hint.address, key); sight != Sight::kNoItem) return sight;
+      if (const ReadResult result = examine(hint.ref, hint.address, key); result != ReadResult::kMiss)
+        return result;
     }
     const Index& index = shard_.index();
     for (const Index::Bucket* bucket = &index.home(key.hash); bucket != nullptr;) {
       const Index::Peek peek(*bucket, key.hash);
       for (uint32_t found = peek.matches; found != 0; found &= found - 1) {
         const Ref ref = peek.first_of(found);
-        const Sight sight = examine(ref, shard_.slabs().address(ref), key);
-        if (sight != Sight::kNoItem) return sight;
+        const ReadResult result = examine(ref, shard_.slabs().address(ref), key);
+        if (result != ReadResult::kMiss) return result;
       }
       bucket = index.overflow_of(peek);
-      if (!is_sound()) return Sight::kNeedsEntry;
+      if (!is_valid()) return ReadResult::kNeedsEntry;
     }
-    return Sight::kNoItem;
+    return ReadResult::kMiss;
   }
 
-  // kNoItem if it is another key's.
-  [[gnu::always_inline]] Sight examine(Ref ref, const char* address, const Key& key) {
+  // kMiss if it is another key's.
+  [[gnu::always_inline]] ReadResult examine(Ref ref, const char* address, const Key& key) {
     ref_ = ref;
     address_ = address;
-    if (!is_sound()) return Sight::kNeedsEntry;
+    if (!is_valid()) return ReadResult::kNeedsEntry;
     unlocked::put(reinterpret_cast<char*>(&head_), {address_, sizeof head_});
-    if (!is_sound()) return Sight::kNeedsEntry;
+    if (!is_valid()) return ReadResult::kNeedsEntry;
     if (!unlocked::same_bytes({key_address(), header().key_size}, key.text)) [[unlikely]] {
-      return Sight::kNoItem;
+      return ReadResult::kMiss;
     }
     const bool is_plain = !header().chained && !header().stale && header().expiry > now_;
-    return is_plain ? Sight::kItem : Sight::kNeedsEntry;
+    return is_plain ? ReadResult::kHit : ReadResult::kNeedsEntry;
   }
 
   Shard& shard_;
-  Sequence::Stamp stamp_;
+  SeqCount::Stamp stamp_;
   Seconds now_;
   Ref ref_ = kNoRef;
   const char* address_ = nullptr;

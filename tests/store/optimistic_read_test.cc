@@ -9,10 +9,8 @@
 namespace ringcache::store {
 namespace {
 
-using Sight = Glance::Sight;
-
 struct Seen {
-  Sight sight;
+  ReadResult result;
   std::string value;
   uint32_t flags;
   bool fetched;
@@ -21,35 +19,35 @@ struct Seen {
 
 // Runs `meanwhile` after the first copy, where another thread's write could fall.
 template <typename Meanwhile>
-Seen glance_with(const Cache& cache, const Hint& hint, const Meanwhile& meanwhile) {
+Seen read_with(const Cache& cache, const Hint& hint, const Meanwhile& meanwhile) {
   Seen seen{};
-  seen.sight = cache.store.glance(cache.store.key("key"), hint, cache.now, [&](const Glance& glance) {
-    seen.value.resize(glance.header().inline_size);
-    glance.put_value(seen.value.data());
-    seen.flags = glance.flags();
-    seen.fetched = glance.header().fetched;
+  seen.result = cache.store.read(cache.store.key("key"), hint, cache.now, [&](const OptimisticRead& read) {
+    seen.value.resize(read.header().inline_size);
+    read.put_value(seen.value.data());
+    seen.flags = read.flags();
+    seen.fetched = read.header().fetched;
     if (++seen.copies == 1) meanwhile();
   });
   return seen;
 }
 template <typename Meanwhile>
-Seen glance(const Cache& cache, const Meanwhile& meanwhile) {
-  return glance_with(cache, cache.hint_for("key"), meanwhile);
+Seen read_key(const Cache& cache, const Meanwhile& meanwhile) {
+  return read_with(cache, cache.hint_for("key"), meanwhile);
 }
-Seen glance(const Cache& cache, const Hint& hint) {
-  return glance_with(cache, hint, [] {});
+Seen read_key(const Cache& cache, const Hint& hint) {
+  return read_with(cache, hint, [] {});
 }
-Seen glance(const Cache& cache) { return glance(cache, cache.hint_for("key")); }
+Seen read_key(const Cache& cache) { return read_key(cache, cache.hint_for("key")); }
 
 }  // namespace
 
-TEST_CASE("a glance gives the value and flags, and counts as a hit") {
+TEST_CASE("an optimistic read gives the value and flags, and counts as a hit") {
   Cache cache(kSmall);
   cache.write("key", "value", {.attributes = {.flags = 7}});
   cache.now += 5;
   cache.open("other");
-  const Seen seen = glance(cache);
-  CHECK(seen.sight == Sight::kItem);
+  const Seen seen = read_key(cache);
+  CHECK(seen.result == ReadResult::kHit);
   CHECK(seen.value == "value");
   CHECK(seen.flags == 7);
   CHECK(seen.copies == 1);
@@ -59,19 +57,19 @@ TEST_CASE("a glance gives the value and flags, and counts as a hit") {
   CHECK(+entry->last_access == cache.now);
 }
 
-TEST_CASE("a glance that a writer spoils is taken again") {
+TEST_CASE("an optimistic read that a writer spoils is taken again") {
   Cache cache(kSmall);
   cache.set("key", "old");
   SUBCASE("of a new item, whose hit leaves a mark") {}
   SUBCASE("of a hot item, whose hit leaves none") {
     for (int hit = 0; hit < 5; ++hit) cache.get("key");
   }
-  const Seen rewritten = glance(cache, [&] { cache.set("key", "new"); });
+  const Seen rewritten = read_key(cache, [&] { cache.set("key", "new"); });
   CHECK(rewritten.value == "new");
   CHECK(rewritten.copies == 2);
-  CHECK(glance(cache, [&] { cache.open("key").remove(); }).sight == Sight::kNoItem);
+  CHECK(read_key(cache, [&] { cache.open("key").remove(); }).result == ReadResult::kMiss);
   cache.set("key", "old");
-  CHECK(glance(cache, [&] { cache.store.flush(cache.now, cache.now); }).sight == Sight::kNeedsEntry);
+  CHECK(read_key(cache, [&] { cache.store.flush(cache.now, cache.now); }).result == ReadResult::kNeedsEntry);
 }
 
 TEST_CASE("a hint from before a change is not followed") {
@@ -80,7 +78,7 @@ TEST_CASE("a hint from before a change is not followed") {
   cache.set("yek", "old");
   cache.set("key", "old");
   // A pinned item stays whole after it has left the index.
-  Hold pin;
+  Pin pin;
   SUBCASE("small") {}
   SUBCASE("pinned") {
     cache.set("key", std::string(2 * kLargestCopiedValue, 'o'));
@@ -89,30 +87,30 @@ TEST_CASE("a hint from before a change is not followed") {
   const Hint hint = cache.hint_for("key");
   REQUIRE(hint.address != nullptr);
   cache.open("key").remove();
-  CHECK(glance(cache, hint).sight == Sight::kNoItem);
+  CHECK(read_key(cache, hint).result == ReadResult::kMiss);
   cache.set("key", std::string(500, 'n'));
-  CHECK(glance(cache, hint).value == std::string(500, 'n'));
+  CHECK(read_key(cache, hint).value == std::string(500, 'n'));
 }
 
-TEST_CASE("a glance searches if its hint is missing or shows another key") {
+TEST_CASE("an optimistic read searches if its hint is missing or shows another key") {
   const Cache cache(kSmall);
   REQUIRE(cache.store.shard_count() == 1);
   cache.set("other", "wrong");
-  CHECK(glance(cache, cache.hint_for("other")).sight == Sight::kNoItem);
+  CHECK(read_key(cache, cache.hint_for("other")).result == ReadResult::kMiss);
   cache.set("key", "value");
-  CHECK(glance(cache, cache.hint_for("other")).value == "value");
-  CHECK(glance(cache, Hint{}).value == "value");
+  CHECK(read_key(cache, cache.hint_for("other")).value == "value");
+  CHECK(read_key(cache, Hint{}).value == "value");
 }
 
 TEST_CASE("each key of a run gets its own hint") {
   const Cache cache({.memory_limit = 64 * kMiB});
-  Lookahead lookahead;
-  for (size_t i = 0; i < Lookahead::kMostKeys; ++i) cache.set(std::to_string(i), "value");
-  for (size_t i = 0; i < Lookahead::kMostKeys; ++i)
-    lookahead.add(cache.store.key(std::to_string(i)).hash, false);
-  lookahead.fetch(cache.store);
-  for (size_t i = 0; i < Lookahead::kMostKeys; ++i) {
-    const Hint hint = lookahead.next();
+  Prefetcher prefetcher;
+  for (size_t i = 0; i < Prefetcher::kMostKeys; ++i) cache.set(std::to_string(i), "value");
+  for (size_t i = 0; i < Prefetcher::kMostKeys; ++i)
+    prefetcher.add(cache.store.key(std::to_string(i)).hash, false);
+  prefetcher.fetch(cache.store);
+  for (size_t i = 0; i < Prefetcher::kMostKeys; ++i) {
+    const Hint hint = prefetcher.next();
     const Hint alone = cache.hint_for(std::to_string(i));
     CHECK(hint.ref != kNoRef);
     CHECK(hint.ref == alone.ref);
@@ -120,26 +118,26 @@ TEST_CASE("each key of a run gets its own hint") {
   }
 }
 
-TEST_CASE("a hit on another key does not spoil a glance") {
+TEST_CASE("a hit on another key does not spoil an optimistic read") {
   const Cache cache(kSmall);
   cache.set("key", "value");
   cache.set("other", "value");
-  CHECK(glance(cache, [&] { cache.get("other"); }).copies == 1);
+  CHECK(read_key(cache, [&] { cache.get("other"); }).copies == 1);
 }
 
 TEST_CASE("of two first readers, one sees the item as fetched") {
   const Cache cache(kSmall);
   cache.set("key", "value");
   Seen first{};
-  const Seen second = glance(cache, [&] { first = glance(cache); });
+  const Seen second = read_key(cache, [&] { first = read_key(cache); });
   CHECK_FALSE(first.fetched);
   CHECK(second.fetched);
 }
 
-TEST_CASE("a glance leaves all but plain live items to an entry") {
+TEST_CASE("an optimistic read leaves all but plain live items to an entry") {
   Cache cache(kSmall);
   cache.set("key", "value", cache.now + 1);
-  REQUIRE(glance(cache).sight == Sight::kItem);
+  REQUIRE(read_key(cache).result == ReadResult::kHit);
   SUBCASE("chained") { cache.set("key", std::string(kLargestItemChunk, 'v')); }
   SUBCASE("stale") { cache.open("key").invalidate(0); }
   SUBCASE("flushed") { cache.store.flush(cache.now, cache.now); }
@@ -153,12 +151,12 @@ TEST_CASE("a glance leaves all but plain live items to an entry") {
     cache.store.flush(cache.now, cache.now + 1);
     ++cache.now;
   }
-  const Seen seen = glance(cache);
-  CHECK(seen.sight == Sight::kNeedsEntry);
+  const Seen seen = read_key(cache);
+  CHECK(seen.result == ReadResult::kNeedsEntry);
   CHECK(seen.copies == 0);
 }
 
-TEST_CASE("concurrent: a glance never sees a hot key torn, older than before, or missing") {
+TEST_CASE("concurrent: an optimistic read never sees a hot key torn, older than before, or missing") {
   constexpr uint64_t kWrites = 100'000;
   // Rewrites in place, with a move to another size class now and then.
   const auto value_for = [](uint64_t number) {
@@ -169,17 +167,17 @@ TEST_CASE("concurrent: a glance never sees a hot key torn, older than before, or
   const Cache cache({.memory_limit = 16 * kMiB});
   cache.set("key", value_for(0));
   std::atomic<int> wrong = 0;
-  const auto read = [&](const std::stop_token& stop) {
+  const auto reader = [&](const std::stop_token& stop) {
     for (uint64_t latest = 0; !stop.stop_requested();) {
-      const Seen seen = glance(cache);
-      const uint64_t number = seen.sight == Sight::kItem ? load_bytes<uint64_t>(seen.value.data()) : 0;
-      if (seen.sight != Sight::kItem || number < latest || seen.value != value_for(number)) ++wrong;
+      const Seen seen = read_key(cache);
+      const uint64_t number = seen.result == ReadResult::kHit ? load_bytes<uint64_t>(seen.value.data()) : 0;
+      if (seen.result != ReadResult::kHit || number < latest || seen.value != value_for(number)) ++wrong;
       latest = number;
     }
   };
   {
-    const std::jthread first(read);
-    const std::jthread second(read);
+    const std::jthread first(reader);
+    const std::jthread second(reader);
     for (uint64_t number = 1; number <= kWrites; ++number) {
       cache.set("key", value_for(number));
       // Other keys come and go, so that the index splits and merges around it.

@@ -1,9 +1,9 @@
-#include "store/lookahead.h"
+#include "store/prefetcher.h"
 
 namespace ringcache::store {
 
 // All addresses of a round are worked out first, and then fetched in a loop that does nothing else.
-void Lookahead::fetch(const Store& store) {
+void Prefetcher::fetch(const Store& store) {
   const auto keys = std::span(keys_).first(size_);
   for (Coming& key : keys) {
     key.shard = &store.shard_of(key.hash);

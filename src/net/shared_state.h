@@ -58,8 +58,8 @@ struct Limits {
 };
 
 // What the listener and the workers share with each other and with those who watch them.
-struct Commons {
-  Commons(const Limits& fixed_limits, const Clock& server_clock, const Log& server_log)
+struct SharedState {
+  SharedState(const Limits& fixed_limits, const Clock& server_clock, const Log& server_log)
       : limits(fixed_limits),
         clock(server_clock),
         log(server_log),

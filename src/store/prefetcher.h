@@ -13,7 +13,7 @@ namespace ringcache::store {
 // Each item is asked for twice, since processors differ. Where page walks are slow, only prefetches that are
 // close together overlap, so `fetch` issues all in bursts. Other processors lose most of a burst, so `next`
 // issues them again, spread among the other work. A prefetch of a line that has come costs little.
-class Lookahead {
+class Prefetcher {
  public:
   static constexpr size_t kMostKeys = 64;
 

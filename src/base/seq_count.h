@@ -7,7 +7,7 @@ namespace ringcache {
 
 // The counter of a sequence lock. It lets readers go without a lock, and tells them afterwards whether what
 // they read was being changed. Writers must exclude each other by other means.
-class Sequence {
+class SeqCount {
  public:
   using Stamp = uint64_t;
 

@@ -14,8 +14,8 @@ namespace ringcache::store {
 class Shard;
 
 // What the shards of one store share.
-struct Commons {
-  Commons(const Options& store_options, size_t pages, size_t most_pages)
+struct SharedState {
+  SharedState(const Options& store_options, size_t pages, size_t most_pages)
       : options(store_options), hasher(options.hash_seed), pool(pages, most_pages) {}
 
   // Values that are arriving may take this much, and so may those being sent, which leaves a quarter of the
