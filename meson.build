@@ -7,6 +7,8 @@ project('ringcache', 'cpp',
 add_project_arguments('-DRINGCACHE_VERSION="@0@"'.format(meson.project_version()), '-Wshadow', language: 'cpp')
 # Designated initialisers that leave members at their defaults are this project's way to pass options.
 add_project_arguments('-Wno-missing-field-initializers', language: 'cpp')
+# Only clang has it. It checks the annotations of src/base/thread_annotations.h.
+add_project_arguments(meson.get_compiler('cpp').get_supported_arguments('-Wthread-safety'), language: 'cpp')
 
 # g++ would copy and clear short runs of bytes with `rep`, whose start alone takes longer than parsing a request.
 add_project_arguments(meson.get_compiler('cpp').get_supported_arguments(

@@ -22,16 +22,16 @@ void relax_cpu() {
 
 }  // namespace
 
-bool ParkingLock::try_lock_briefly() {
-  for (int spin = 0; spin < kSpins; ++spin) {
-    if (held_.load(std::memory_order_relaxed) == 0 && try_lock()) return true;
+bool ParkingLock::spin() {
+  for (int i = 0; i < kSpins; ++i) {
+    if (held_.load(std::memory_order_relaxed) == 0 && try_take()) return true;
     relax_cpu();
   }
   return false;
 }
 
 void ParkingLock::lock_contended() {
-  while (!try_lock_briefly()) {
+  while (!spin()) {
     sleepers_.fetch_add(1);
     ::syscall(SYS_futex, &held_, FUTEX_WAIT_PRIVATE, 1, &kLongestSleep, nullptr, 0);
     sleepers_.fetch_sub(1);

@@ -3,6 +3,8 @@
 #include <atomic>
 #include <cstdint>
 
+#include "base/mutex.h"
+
 namespace ringcache {
 
 // A mutex for very short holds. It spins briefly and then sleeps, so a holder that is descheduled (by a
@@ -10,24 +12,28 @@ namespace ringcache {
 //
 // Unlike std::mutex it unlocks with a plain store, which halves the atomic instructions of a request. The
 // price is that a wake-up can be missed, so sleepers also wake by themselves after a short while.
-class ParkingLock {
+class CAPABILITY("mutex") ParkingLock {
  public:
-  void lock() {
-    if (!try_lock()) [[unlikely]] {
+  void lock() ACQUIRE() {
+    if (!try_take()) [[unlikely]] {
       lock_contended();
     }
   }
-  bool try_lock() { return held_.exchange(1, std::memory_order_acquire) == 0; }
+  bool try_lock() TRY_ACQUIRE(true) { return try_take(); }
   // Spins as `lock` does, but gives up where that would sleep. Safe while holding another lock.
-  bool try_lock_briefly();
-  void unlock() {
+  bool try_lock_briefly() TRY_ACQUIRE(true) { return spin(); }
+  void unlock() RELEASE() {
     held_.store(0, std::memory_order_release);
     if (sleepers_.load(std::memory_order_relaxed) != 0) [[unlikely]] {
       wake_one();
     }
   }
+  // By some thread. For assertions.
+  bool is_held() const { return held_.load(std::memory_order_relaxed) != 0; }
 
  private:
+  bool try_take() { return held_.exchange(1, std::memory_order_acquire) == 0; }
+  bool spin();
   void lock_contended();
   void wake_one();
 
