@@ -33,11 +33,11 @@ class Shard final : public Pin::Owner {
   explicit Shard(SharedState& shared);
 
   // Spoils the OptimisticReads that overlap the time until `unlock`.
-  void lock() {
+  void lock() NO_THREAD_SAFETY_ANALYSIS {
     lock_.lock();
     sequence_.begin_change();
   }
-  void unlock() {
+  void unlock() NO_THREAD_SAFETY_ANALYSIS {
     sequence_.end_change();
     lock_.unlock();
   }
@@ -135,7 +135,7 @@ class Shard final : public Pin::Owner {
   friend class ShardAudit;
 
   // As `lock`, but gives up where that would sleep.
-  bool try_lock_briefly() {
+  bool try_lock_briefly() NO_THREAD_SAFETY_ANALYSIS {
     if (!lock_.try_lock_briefly()) return false;
     sequence_.begin_change();
     return true;
