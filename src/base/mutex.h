@@ -11,6 +11,8 @@ class CAPABILITY("mutex") Mutex {
  public:
   void lock() ACQUIRE() { mutex_.lock(); }
   void unlock() RELEASE() { mutex_.unlock(); }
+  // Tells the analysis what it cannot see, as in a C library's callback. Nothing is checked at run time.
+  void assert_held() const ASSERT_CAPABILITY(this) {}
 
  private:
   std::mutex mutex_;

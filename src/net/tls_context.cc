@@ -153,7 +153,7 @@ TlsContext::TlsContext(const TlsOptions& options) : context_(make_context(option
 
 void TlsContext::reload(const TlsOptions& options) {
   auto fresh = make_context(options);
-  const std::lock_guard guard(mutex_);
+  const LockGuard guard(mutex_);
   context_.swap(fresh);
 }
 
@@ -166,7 +166,7 @@ SslPtr TlsContext::accept(bool require_client_certificate) const {
 SslPtr TlsContext::accept_any_client() const { return new_connection(current().get(), SSL_VERIFY_NONE); }
 
 std::shared_ptr<ssl_ctx_st> TlsContext::current() const {
-  const std::lock_guard guard(mutex_);
+  const LockGuard guard(mutex_);
   return context_;
 }
 

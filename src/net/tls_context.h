@@ -1,9 +1,9 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 #include <string>
 
+#include "base/mutex.h"
 #include "net/ssl.h"
 
 struct ssl_ctx_st;
@@ -43,8 +43,8 @@ class TlsContext {
  private:
   std::shared_ptr<ssl_ctx_st> current() const;
 
-  mutable std::mutex mutex_;
-  std::shared_ptr<ssl_ctx_st> context_;
+  mutable Mutex mutex_;
+  std::shared_ptr<ssl_ctx_st> context_ GUARDED_BY(mutex_);
 };
 
 }  // namespace ringcache::net

@@ -84,7 +84,8 @@ Server::Server(const Settings& settings, Privileged& privileged, const Clock& cl
 }
 
 void Server::make_workers() {
-  auto loops = make_loops(settings_.io, net_.limits.workers, log_);
+  const Settings settings = configured();
+  auto loops = make_loops(settings.io, net_.limits.workers, log_);
   io_backend_ = loops.front()->name();
   for (size_t index = 0; index < loops.size(); ++index) {
     services_.push_back(
@@ -92,7 +93,7 @@ void Server::make_workers() {
     workers_.push_back(std::make_unique<net::Worker>(index, net_, privileged_.endpoints,
                                                      std::move(loops[index]), *services_.back()));
     net::Worker& worker = *workers_.back();
-    const auto run = [this, &worker, index, pin = settings_.pin_threads] {
+    const auto run = [this, &worker, index, pin = settings.pin_threads] {
       if (pin && !process::pin_this_thread(index)) log_.warning("cannot pin worker {} to a CPU", index);
       worker.run();
     };
@@ -126,7 +127,8 @@ void Server::announce() const {
   } else {
     log_.info("listening on {}", joined(addresses_of(privileged_.endpoints)));
   }
-  if (settings_.listen.empty() && (settings_.port != 0 || settings_.udp_port != 0)) {
+  const Settings settings = configured();
+  if (settings.listen.empty() && (settings.port != 0 || settings.udp_port != 0)) {
     log_.info("loopback only: to let other machines in, give -l ADDRESS, or -l 0.0.0.0 for every interface");
   }
   if (!privileged_.metrics_endpoints.empty())
@@ -171,7 +173,7 @@ void Server::reload(const Settings& wanted) {
   net_.idle_timeout = after.idle_timeout;
   for (const auto& worker : workers_) worker->wake();
   {
-    const std::lock_guard lock(settings_mutex_);
+    const LockGuard lock(settings_mutex_);
     settings_ = after;
   }
   if (!change.needs_restart.empty())
@@ -181,7 +183,7 @@ void Server::reload(const Settings& wanted) {
 }
 
 Settings Server::configured() const {
-  const std::lock_guard lock(settings_mutex_);
+  const LockGuard lock(settings_mutex_);
   return settings_;
 }
 

@@ -2,10 +2,10 @@
 
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <vector>
 
+#include "base/mutex.h"
 #include "net/listener.h"
 #include "server/crew.h"
 #include "server/plan.h"
@@ -60,8 +60,9 @@ class Server final : public service::Control {
   Privileged& privileged_;
   const Clock& clock_;
   Log& log_;
-  mutable std::mutex settings_mutex_;
-  config::Settings settings_;  // as last read: `cache_memlimit` and `verbosity` do not change them
+  mutable Mutex settings_mutex_;
+  // As last read: `cache_memlimit` and `verbosity` do not change them.
+  config::Settings settings_ GUARDED_BY(settings_mutex_);
   std::atomic<Seconds> certificates_loaded_at_;
   std::string_view io_backend_;
 

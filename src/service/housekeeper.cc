@@ -21,21 +21,22 @@ void Housekeeper::run() {
 
     // Items expire on the second.
     const std::chrono::microseconds to_next_second((1000 - clock_.now_ms() % 1000) * 1000);
-    std::unique_lock lock(mutex_);
-    signal_.wait_for(lock, more ? kRest : to_next_second, [&] { return woken_ || stopping_; });
+    const LockGuard lock(mutex_);
+    signal_.wait_for(mutex_, more ? kRest : to_next_second,
+                     [this]() REQUIRES(mutex_) { return woken_ || stopping_; });
     woken_ = false;
     if (stopping_) return;
   }
 }
 
 void Housekeeper::wake() {
-  const std::lock_guard lock(mutex_);
+  const LockGuard lock(mutex_);
   woken_ = true;
   signal_.notify_one();
 }
 
 void Housekeeper::stop() {
-  const std::lock_guard lock(mutex_);
+  const LockGuard lock(mutex_);
   stopping_ = true;
   signal_.notify_one();
 }

@@ -1,9 +1,9 @@
 #pragma once
 
 #include <condition_variable>
-#include <mutex>
 
 #include "base/clock.h"
+#include "base/mutex.h"
 #include "store/store.h"
 
 namespace ringcache::service {
@@ -27,10 +27,10 @@ class Housekeeper {
  private:
   store::Store& store_;
   const Clock& clock_;
-  std::mutex mutex_;
-  std::condition_variable signal_;
-  bool woken_ = false;
-  bool stopping_ = false;
+  Mutex mutex_;
+  std::condition_variable_any signal_;
+  bool woken_ GUARDED_BY(mutex_) = false;
+  bool stopping_ GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace ringcache::service

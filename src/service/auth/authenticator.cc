@@ -40,14 +40,16 @@ Authenticator::Authenticator(const config::Settings& settings, const Log& log)
 void Authenticator::reload(const std::string& auth_file) {
   if (!has_password_file()) return;
   auto fresh = std::make_shared<const Passwords>(auth_file);
-  const std::lock_guard guard(mutex_);
+  const LockGuard guard(mutex_);
   passwords_.swap(fresh);
 }
 
 bool Authenticator::accepts(std::string_view user, std::string_view password) const {
-  std::unique_lock guard(mutex_);
-  const auto passwords = passwords_;
-  guard.unlock();
+  std::shared_ptr<const Passwords> passwords;
+  {
+    const LockGuard guard(mutex_);
+    passwords = passwords_;
+  }
   return passwords && passwords->accepts(user, password);
 }
 

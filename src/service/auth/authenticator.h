@@ -1,10 +1,10 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 #include <optional>
 
 #include "base/log.h"
+#include "base/mutex.h"
 #include "config/settings.h"
 #include "service/auth/passwords.h"
 #include "service/auth/sasl.h"
@@ -31,8 +31,8 @@ class Authenticator {
   const Log& log_;
   const bool required_;
   std::optional<Sasl> sasl_;
-  mutable std::mutex mutex_;
-  std::shared_ptr<const Passwords> passwords_;
+  mutable Mutex mutex_;
+  std::shared_ptr<const Passwords> passwords_ GUARDED_BY(mutex_);
 };
 
 }  // namespace ringcache::service

@@ -7,10 +7,10 @@
 #include <array>
 #include <climits>
 #include <cstdlib>
-#include <mutex>
 #include <stdexcept>
 #include <vector>
 
+#include "base/mutex.h"
 #include "service/auth/passwords.h"
 
 namespace ringcache::service {
@@ -68,10 +68,10 @@ class Sasl::Library {
   ~Library() { sasl_server_done(); }
 
   // Not every plug-in is thread-safe, so this is held around each call.
-  std::mutex& mutex() { return mutex_; }
+  Mutex& mutex() RETURN_CAPABILITY(mutex_) { return mutex_; }
 
   // Null on failure. The host's name is given so that the library does not wait for a name server.
-  sasl_conn_t* connect() const {
+  sasl_conn_t* connect() const REQUIRES(mutex_) {
     sasl_conn_t* connection = nullptr;
     sasl_server_new(kApplication, host_.c_str(), host_.c_str(), nullptr, nullptr, nullptr, 0, &connection);
     // The protocol has no place for a security layer, and ANONYMOUS would let everyone in.
@@ -98,11 +98,13 @@ class Sasl::Library {
 
   static int check_password(sasl_conn_t* /*connection*/, void* self, const char* user, const char* password,
                             unsigned size, propctx* /*properties*/) {
-    return static_cast<Library*>(self)->file_accepts(user, {password, size}) ? SASL_OK : SASL_NOAUTHZ;
+    Library& library = *static_cast<Library*>(self);
+    library.mutex_.assert_held();  // by the Dialogue that called into libsasl2
+    return library.file_accepts(user, {password, size}) ? SASL_OK : SASL_NOAUTHZ;
   }
 
   // As in memcached, the file is read at each login. The library has put @host behind a user without a realm.
-  bool file_accepts(std::string_view user, std::string_view password) {
+  bool file_accepts(std::string_view user, std::string_view password) REQUIRES(mutex_) {
     const std::string realm = "@" + host_;
     const std::string_view bare = user.substr(0, user.size() - (user.ends_with(realm) ? realm.size() : 0));
     try {
@@ -121,9 +123,9 @@ class Sasl::Library {
   const std::string host_ = host_name();
   const std::string password_file_ = environment("MEMCACHED_SASL_PWDB");
   std::string folders_ = config_folders();
-  std::string last_fault_;  // of the password file, so that it is logged once
+  std::string last_fault_ GUARDED_BY(mutex_);  // of the password file, so that it is logged once
   std::vector<sasl_callback_t> callbacks_;
-  std::mutex mutex_;
+  Mutex mutex_;
 };
 
 class Sasl::Dialogue final : public Exchange {
@@ -132,12 +134,12 @@ class Sasl::Dialogue final : public Exchange {
   Dialogue(const Dialogue&) = delete;
   Dialogue& operator=(const Dialogue&) = delete;
   ~Dialogue() override {
-    const std::lock_guard guard(library_.mutex());
+    const LockGuard guard(library_.mutex());
     sasl_dispose(&connection_);
   }
 
   std::string mechanisms() override {
-    const std::lock_guard guard(library_.mutex());
+    const LockGuard guard(library_.mutex());
     if (connection_ == nullptr) connection_ = library_.connect();
     const char* names = nullptr;
     const int result = sasl_listmech(connection_, nullptr, "", " ", "", &names, nullptr, nullptr);
@@ -145,34 +147,34 @@ class Sasl::Dialogue final : public Exchange {
   }
 
   Answer start(std::string_view mechanism, std::string_view data) override {
-    const std::lock_guard guard(library_.mutex());
+    const LockGuard guard(library_.mutex());
     sasl_dispose(&connection_);
     connection_ = library_.connect();
-    return exchange(data, [&](auto... arguments) {
-      return sasl_server_start(connection_, std::string(mechanism).c_str(), arguments...);
+    return exchange(data, [&](sasl_conn_t* connection, auto... arguments) {
+      return sasl_server_start(connection, std::string(mechanism).c_str(), arguments...);
     });
   }
 
   Answer step(std::string_view data) override {
-    const std::lock_guard guard(library_.mutex());
-    return exchange(data, [&](auto... arguments) { return sasl_server_step(connection_, arguments...); });
+    const LockGuard guard(library_.mutex());
+    return exchange(data, sasl_server_step);
   }
 
  private:
   template <typename Call>
-  Answer exchange(std::string_view data, const Call& call) const {
+  Answer exchange(std::string_view data, const Call& call) const REQUIRES(library_.mutex()) {
     if (connection_ == nullptr) return {};
     const std::string terminated(data);  // as the library asks
     const char* challenge = nullptr;
     unsigned size = 0;
-    const int result = call(data.empty() ? nullptr : terminated.c_str(), static_cast<unsigned>(data.size()),
-                            &challenge, &size);
+    const int result = call(connection_, data.empty() ? nullptr : terminated.c_str(),
+                            static_cast<unsigned>(data.size()), &challenge, &size);
     if (result == SASL_CONTINUE) return {Result::kContinue, {challenge, challenge + size}};
     return {result == SASL_OK ? Result::kAccepted : Result::kRejected};
   }
 
   Library& library_;
-  sasl_conn_t* connection_ = nullptr;
+  sasl_conn_t* connection_ GUARDED_BY(library_.mutex()) = nullptr;
 };
 
 Sasl::Sasl(const Log& log) : library_(std::make_unique<Library>(log)) {

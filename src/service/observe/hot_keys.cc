@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <mutex>
 #include <random>
 #include <span>
 #include <unordered_map>
@@ -71,7 +70,7 @@ class alignas(kCacheLine) HotKeys::Sampler {
   explicit Sampler(uint32_t seed) : pace_(seed) {}
 
   uint32_t sample(std::string_view key, Millis now) {
-    const std::lock_guard guard(lock_);
+    const LockGuard guard(lock_);
     advance_to(now);
     Candidate& candidate = place_of(key, now);
     candidate.requests[0] += pace_.mean_gap();
@@ -80,7 +79,7 @@ class alignas(kCacheLine) HotKeys::Sampler {
   }
 
   void add_rates(std::unordered_map<std::string, double>& rates, Millis now) {
-    const std::lock_guard guard(lock_);
+    const LockGuard guard(lock_);
     advance_to(now);
     for (const Candidate& candidate : candidates_) {
       if (!candidate.is_credible()) continue;
@@ -94,7 +93,7 @@ class alignas(kCacheLine) HotKeys::Sampler {
   static constexpr size_t kGroups = 64;
   static constexpr size_t kPlacesPerKey = 4;
 
-  void advance_to(Millis now) {
+  void advance_to(Millis now) REQUIRES(lock_) {
     const Millis period = now / kPeriod;
     if (period <= period_) return;
     const bool follows = period == period_ + 1;
@@ -105,7 +104,7 @@ class alignas(kCacheLine) HotKeys::Sampler {
     period_ = period;
   }
 
-  Candidate& place_of(std::string_view key, Millis now) {
+  Candidate& place_of(std::string_view key, Millis now) REQUIRES(lock_) {
     const size_t group = std::hash<std::string_view>()(key) % kGroups;
     const auto places = std::span(candidates_).subspan(group * kPlacesPerKey, kPlacesPerKey);
     for (Candidate& candidate : places) {
@@ -119,9 +118,9 @@ class alignas(kCacheLine) HotKeys::Sampler {
   }
 
   ParkingLock lock_;
-  Pace pace_;
-  Millis period_ = 0;
-  std::array<Candidate, kGroups * kPlacesPerKey> candidates_;
+  Pace pace_ GUARDED_BY(lock_);
+  Millis period_ GUARDED_BY(lock_) = 0;
+  std::array<Candidate, kGroups * kPlacesPerKey> candidates_ GUARDED_BY(lock_);
 };
 
 HotKeys::HotKeys(size_t workers) {

@@ -63,7 +63,7 @@ void Observers::count_prefixes(bool on) {
 }
 
 void Observers::refresh() {
-  const std::lock_guard guard(refresh_lock_);
+  const LockGuard guard(refresh_lock_);
   const Topics topics = watchers_.topics();
   active_ = counts_prefixes_ || (topics & ~kEvictions) != 0;
   store_.set_eviction_listener((topics & kEvictions) != 0 ? static_cast<EvictionListener*>(this) : nullptr);

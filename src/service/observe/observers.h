@@ -2,8 +2,8 @@
 
 #include <atomic>
 #include <memory>
-#include <mutex>
 
+#include "base/mutex.h"
 #include "config/settings.h"
 #include "service/observe/hot_keys.h"
 #include "service/observe/key_event.h"
@@ -41,14 +41,14 @@ class Observers final : private store::EvictionListener {
 
   void on_eviction(const store::Item& item, Seconds now) override;
   // Brings `active` and the store's listener in line with who is observing.
-  void refresh();
+  void refresh() EXCLUDES(refresh_lock_);
 
   store::Store& store_;
   const Clock& clock_;
   const bool samples_;
   std::atomic<bool> active_ = false;
   std::atomic<bool> counts_prefixes_ = false;
-  std::mutex refresh_lock_;
+  Mutex refresh_lock_;  // guards no data: it keeps an older `refresh` from overwriting a newer one
   HotKeys hot_keys_;
   alignas(kCacheLine) Watchers watchers_;
   alignas(kCacheLine) PrefixCounts prefixes_;

@@ -1,7 +1,5 @@
 #include "service/observe/prefix_counts.h"
 
-#include <mutex>
-
 namespace ringcache::service {
 
 void PrefixCounts::count(const KeyEvent& event) {
@@ -9,7 +7,7 @@ void PrefixCounts::count(const KeyEvent& event) {
   if (end == std::string_view::npos) return;
   const std::string_view prefix = event.request.key.substr(0, end);
 
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   auto row = table_.find(prefix);
   if (row == table_.end()) {
     if (table_.size() == kMost) return;
@@ -28,12 +26,12 @@ void PrefixCounts::count(const KeyEvent& event) {
 
 void PrefixCounts::clear() {
   Table old;  // freed after the lock
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   old.swap(table_);
 }
 
 std::optional<PrefixCounts::Row> PrefixCounts::after(const std::optional<Row>& previous) const {
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   const auto row = previous ? table_.upper_bound(previous->first) : table_.begin();
   if (row == table_.end()) return std::nullopt;
   return *row;

@@ -35,7 +35,7 @@ class PrefixCounts {
 
   const char delimiter_;
   mutable ParkingLock lock_;
-  Table table_;
+  Table table_ GUARDED_BY(lock_);
 };
 
 }  // namespace ringcache::service

@@ -5,10 +5,10 @@
 namespace ringcache::service {
 
 std::optional<Watchers::Id> Watchers::join(Topics topics) {
-  const std::lock_guard seating(seating_lock_);
+  const LockGuard seating(seating_lock_);
   for (Id id = 0; id < kMost; ++id) {
     Seat& seat = seats_[id];
-    const std::lock_guard guard(seat.lock);
+    const LockGuard guard(seat.lock);
     if (seat.taken) continue;
     seat.taken = true;
     seat.skipped += seat.missed.exchange(0);
@@ -20,9 +20,9 @@ std::optional<Watchers::Id> Watchers::join(Topics topics) {
 }
 
 void Watchers::leave(Id id) {
-  const std::lock_guard seating(seating_lock_);
+  const LockGuard seating(seating_lock_);
   Seat& seat = seats_[id];
-  const std::lock_guard guard(seat.lock);
+  const LockGuard guard(seat.lock);
   seat.taken = false;
   seat.topics = 0;
   seat.slices.clear();
@@ -37,7 +37,7 @@ void Watchers::gather_topics() {
 
 std::string Watchers::take(Id id) {
   Seat& seat = seats_[id];
-  const std::lock_guard guard(seat.lock);
+  const LockGuard guard(seat.lock);
   if (seat.missed != 0 && seat.slices.size() <= kMostSlices / 2) {
     const uint64_t missed = seat.missed.exchange(0);
     seat.skipped += missed;
@@ -50,7 +50,7 @@ std::string Watchers::take(Id id) {
 }
 
 void Watchers::deliver(Seat& seat, Topics topic, std::string_view line) {
-  const std::lock_guard guard(seat.lock);
+  const LockGuard guard(seat.lock);
   if ((seat.topics & topic) == 0) return;  // it has just left
   if (seat.slices.empty() || seat.slices.back().size() + line.size() > kSliceSize) {
     if (seat.slices.size() == kMostSlices) {
@@ -72,7 +72,7 @@ std::string Watchers::stamped(std::string_view fields) {
 Watchers::Counts Watchers::counts() const {
   Counts counts;
   for (const Seat& seat : seats_) {
-    const std::lock_guard guard(seat.lock);
+    const LockGuard guard(seat.lock);
     counts.watchers += seat.taken ? 1 : 0;
     counts.sent += seat.sent;
     counts.skipped += seat.skipped + seat.missed;

@@ -3,12 +3,12 @@
 #include <array>
 #include <atomic>
 #include <deque>
-#include <mutex>
 #include <optional>
 #include <string>
 
 #include "base/clock.h"
 #include "base/mapping.h"
+#include "base/mutex.h"
 #include "base/parking_lock.h"
 
 namespace ringcache::service {
@@ -67,19 +67,19 @@ class Watchers {
   struct Seat {
     std::atomic<Topics> topics = 0;
     std::atomic<uint64_t> missed = 0;  // since its last line. It takes no more until it has been told
-    mutable ParkingLock lock;          // for what follows
-    std::deque<std::string> slices;
-    bool taken = false;
-    uint64_t sent = 0;  // these two add up over all who have sat here
-    uint64_t skipped = 0;
+    mutable ParkingLock lock;
+    std::deque<std::string> slices GUARDED_BY(lock);
+    bool taken GUARDED_BY(lock) = false;
+    uint64_t sent GUARDED_BY(lock) = 0;  // these two add up over all who have sat here
+    uint64_t skipped GUARDED_BY(lock) = 0;
   };
 
   std::string stamped(std::string_view fields);
   static void deliver(Seat& seat, Topics topic, std::string_view line);
-  void gather_topics();
+  void gather_topics() REQUIRES(seating_lock_);
 
   const Clock& clock_;
-  std::mutex seating_lock_;
+  Mutex seating_lock_;  // taken before a seat's lock
   std::atomic<Topics> topics_ = 0;
   std::atomic<uint64_t> last_line_number_ = 0;
   std::array<Seat, kMost> seats_;

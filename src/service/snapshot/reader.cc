@@ -37,7 +37,7 @@ BlockReader::BlockReader(const Source& source, const Header& header)
     : source_(source), file_id_(header.id), end_(std::min(header.blocks_end, source.size())) {}
 
 std::optional<BlockReader::Block> BlockReader::next() {
-  const std::lock_guard guard(mutex_);
+  const LockGuard guard(mutex_);
   for (; offset_ < end_; offset_ += kAlignment) {
     Block block{.offset = offset_};
     const BlockHeader& header = block.header;

@@ -1,9 +1,9 @@
 #pragma once
 
-#include <mutex>
 #include <optional>
 #include <vector>
 
+#include "base/mutex.h"
 #include "service/snapshot/format.h"
 #include "service/snapshot/source.h"
 
@@ -43,8 +43,8 @@ class BlockReader {
   const Source& source_;
   const uint64_t file_id_;
   const uint64_t end_;
-  std::mutex mutex_;
-  uint64_t offset_ = kAlignment;
+  Mutex mutex_;
+  uint64_t offset_ GUARDED_BY(mutex_) = kAlignment;
 };
 
 }  // namespace ringcache::service::snapshot

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <thread>
 
+#include "base/mutex.h"
 #include "service/snapshot/heat.h"
 #include "service/snapshot/reader.h"
 
@@ -39,6 +40,7 @@ class Restorer {
     if (store_.memory_limit() < header_.memory_limit) {
       BlockReader blocks(source_, header_);
       parallel.run([&] { weigh(blocks, parallel); });
+      const LockGuard guard(mutex_);
       quota_.emplace(demand_, store_.usage(now_).memory.free_pages / 100 * kUsablePercent);
     }
     BlockReader blocks(source_, header_);
@@ -79,7 +81,7 @@ class Restorer {
         if (is_wanted(record.header, ignored)) demand[heat(record.header)] += footprint_of(record.header);
       }
     });
-    const std::lock_guard guard(mutex_);
+    const LockGuard guard(mutex_);
     std::ranges::transform(demand_, demand, demand_.begin(), std::plus());
   }
 
@@ -90,7 +92,7 @@ class Restorer {
       source_.release(block.offset, block.extent());
       load_block(records, by_shard, tally);
     });
-    const std::lock_guard guard(mutex_);
+    const LockGuard guard(mutex_);
     tally_.loaded += tally.loaded;
     tally_.expired += tally.expired;
     tally_.too_large += tally.too_large;
@@ -157,6 +159,7 @@ class Restorer {
 
   // Loading is no traffic, so it leaves no trace in the stats.
   Tally settle() {
+    const LockGuard guard(mutex_);
     const uint64_t met = tally_.loaded + tally_.expired + tally_.too_large + tally_.no_room;
     tally_.damaged = header_.items - std::min(header_.items, met);
     const uint64_t evicted = tally_.loaded - std::min(tally_.loaded, store_.usage(now_).total.items);
@@ -171,9 +174,9 @@ class Restorer {
   const Seconds now_;
   const int64_t offset_;  // from server time to the snapshot's
   std::optional<Quota> quota_;
-  std::mutex mutex_;  // for the two below
-  BytesByHeat demand_{};
-  Tally tally_;
+  Mutex mutex_;
+  BytesByHeat demand_ GUARDED_BY(mutex_){};
+  Tally tally_ GUARDED_BY(mutex_);
 };
 
 }  // namespace

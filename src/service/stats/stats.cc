@@ -80,13 +80,13 @@ Reading Stats::read() const {
 }
 
 std::shared_ptr<const Reading> Stats::baseline() const {
-  const std::lock_guard guard(baseline_lock_);
+  const LockGuard guard(baseline_lock_);
   return baseline_;
 }
 
 void Stats::reset() {
   sources_.observers.prefixes().clear();
-  const std::lock_guard guard(baseline_lock_);
+  const LockGuard guard(baseline_lock_);
   baseline_ = std::make_shared<Reading>(read());
 }
 

@@ -1,11 +1,11 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "base/mutex.h"
 #include "service/stats/reading.h"
 #include "service/stats/sources.h"
 
@@ -37,8 +37,8 @@ class Stats {
 
   const Sources sources_;
   const Seconds started_at_;
-  mutable std::mutex baseline_lock_;
-  std::shared_ptr<const Reading> baseline_ = std::make_shared<Reading>();
+  mutable Mutex baseline_lock_;
+  std::shared_ptr<const Reading> baseline_ GUARDED_BY(baseline_lock_) = std::make_shared<Reading>();
 };
 
 }  // namespace ringcache::service
