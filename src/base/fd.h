@@ -5,7 +5,7 @@
 
 namespace ringcache {
 
-// Owns a file descriptor.
+// Owns a file descriptor, which nothing else may close, or is empty (-1).
 class Fd {
  public:
   Fd() = default;

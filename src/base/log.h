@@ -9,6 +9,7 @@
 namespace ringcache {
 
 // Writes one line a call, from any thread. The whole line is escaped, so arguments may hold users' text.
+// It takes no lock, so the sink must be thread-safe.
 class Log {
  public:
   using Sink = std::function<void(std::string_view line)>;

@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <cassert>
 #include <cstdint>
 
 #include "base/fd.h"
@@ -36,6 +37,7 @@ Mapping::Mapping(size_t size, Pages pages) : size_(size) {
 }
 
 void Mapping::advise(size_t offset, size_t size, Pages pages) const {
+  assert(contains(offset, size) && offset % kHugePage == 0);
   ::madvise(data_ + offset, size, pages == Pages::kHuge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
@@ -44,10 +46,12 @@ Mapping::~Mapping() {
 }
 
 void Mapping::populate(size_t offset, size_t size) const {
+  assert(contains(offset, size) && offset % kHugePage == 0);
   ::madvise(data_ + offset, size, MADV_POPULATE_WRITE);
 }
 
 void Mapping::discard(size_t offset, size_t size) const {
+  assert(contains(offset, size));
   const size_t page = system_page();
   const size_t first = round_up(offset, page);
   const size_t last = (offset + size) / page * page;

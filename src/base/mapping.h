@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cassert>
 #include <cstddef>
 #include <type_traits>
 #include <utility>
@@ -11,7 +12,8 @@ inline constexpr size_t kKiB = 1024;
 inline constexpr size_t kMiB = 1024 * kKiB;
 inline constexpr size_t kGiB = 1024 * kMiB;
 
-// Owns zeroed anonymous memory that becomes resident only as it is touched, and never moves.
+// Owns zeroed anonymous memory that becomes resident only as it is touched, and never moves. Every range
+// given to it must lie within `size`. A Mapping that has been moved from is empty.
 class Mapping {
  public:
   static constexpr size_t kHugePage = 2 * kMiB;
@@ -35,19 +37,24 @@ class Mapping {
   void discard(size_t offset, size_t size) const;
 
  private:
+  bool contains(size_t offset, size_t size) const { return offset <= size_ && size <= size_ - offset; }
+
   char* data_;
   size_t size_;
 };
 
 // A fixed-capacity array in a Mapping: it costs only what is used, and growing into it copies nothing.
-// Elements start as zero bytes.
+// Elements start as zero bytes, and no constructor runs. An index must be below the capacity.
 template <typename T>
 class MappedArray {
   static_assert(std::is_trivially_destructible_v<T>);
 
  public:
   explicit MappedArray(size_t capacity) : mapping_(capacity * sizeof(T)) {}
-  T& operator[](size_t index) const { return reinterpret_cast<T*>(mapping_.data())[index]; }
+  T& operator[](size_t index) const {
+    assert(index < mapping_.size() / sizeof(T));
+    return reinterpret_cast<T*>(mapping_.data())[index];
+  }
 
  private:
   Mapping mapping_;

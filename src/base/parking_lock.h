@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <cassert>
 #include <cstdint>
 
 #include "base/mutex.h"
@@ -12,6 +13,8 @@ namespace ringcache {
 //
 // Unlike std::mutex it unlocks with a plain store, which halves the atomic instructions of a request. The
 // price is that a wake-up can be missed, so sleepers also wake by themselves after a short while.
+//
+// It is neither recursive nor fair, and only its holder may unlock it.
 class CAPABILITY("mutex") ParkingLock {
  public:
   void lock() ACQUIRE() {
@@ -23,6 +26,7 @@ class CAPABILITY("mutex") ParkingLock {
   // Spins as `lock` does, but gives up where that would sleep. Safe while holding another lock.
   bool try_lock_briefly() TRY_ACQUIRE(true) { return spin(); }
   void unlock() RELEASE() {
+    assert(is_held());
     held_.store(0, std::memory_order_release);
     if (sleepers_.load(std::memory_order_relaxed) != 0) [[unlikely]] {
       wake_one();

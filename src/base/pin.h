@@ -6,7 +6,7 @@
 namespace ringcache {
 
 // Keeps borrowed memory in place until it is destroyed. It lets the network layer send from the store
-// without knowing of it.
+// without knowing of it. Each token is released exactly once, and the Owner must outlive its Pins.
 class Pin {
  public:
   class Owner {

@@ -2,6 +2,8 @@
 
 #include <sys/uio.h>
 
+#include <algorithm>
+#include <cassert>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -13,6 +15,10 @@ namespace ringcache {
 
 // Collects replies between two sends: bytes that are copied in, and borrowed ones that are sent from where
 // they lie. A worker has one, which its connections fill in turn, a section each.
+//
+// One section is open at a time, from `begin` to `end`. The cursor moves only forward until `clear`, which
+// ends the life of every Section. The memory is kLongestWrite longer than the capacity, so a write that
+// starts in a section that is not full needs no bounds check.
 class ReplyBuffer {
  public:
   // While the section is not `full`, this much may be written at the cursor.
@@ -33,6 +39,7 @@ class ReplyBuffer {
 
   // Starts a section that is full once `limit` bytes, at most `room`, are copied into it.
   void begin(size_t limit) {
+    assert(limit <= room());
     section_ = {.first_piece = pieces_.size(), .first_pin = pins_.size()};
     run_start_ = cursor_;
     full_at_ = cursor_ + limit;
@@ -47,7 +54,10 @@ class ReplyBuffer {
 
   bool full() const { return cursor_ >= full_at_; }
   char* cursor() const { return cursor_; }
-  void advance_to(char* end) { cursor_ = end; }
+  void advance_to(char* end) {
+    assert(cursor_ <= end && end <= memory_.data() + memory_.size());
+    cursor_ = end;
+  }
   // Adds bytes that a Pin given to `keep` keeps in place.
   void borrow(std::string_view bytes) {
     end_run();
@@ -63,9 +73,11 @@ class ReplyBuffer {
   }
 
   std::span<const iovec> pieces(const Section& section) const {
+    assert(section.first_piece + section.pieces <= pieces_.size());
     return std::span(pieces_).subspan(section.first_piece, section.pieces);
   }
   std::span<Pin> pins(const Section& section) {
+    assert(section.first_pin + section.pins <= pins_.size());
     return std::span(pins_).subspan(section.first_pin, section.pins);
   }
   bool is_copy(const iovec& piece) const {

@@ -1,23 +1,29 @@
 #pragma once
 
 #include <atomic>
+#include <cassert>
 #include <cstdint>
 
 namespace ringcache {
 
 // The counter of a sequence lock. It lets readers go without a lock, and tells them afterwards whether what
-// they read was being changed. Writers must exclude each other by other means.
+// they read was being changed. Writers must exclude each other by other means. Changes do not nest: the count
+// is odd exactly from `begin_change` to `end_change`.
 class SeqCount {
  public:
   using Stamp = uint64_t;
 
   void begin_change() {
+    assert(!is_changing());
     count_.store(count_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
     std::atomic_thread_fence(std::memory_order_release);
   }
-  void end_change() { count_.store(count_.load(std::memory_order_relaxed) + 1, std::memory_order_release); }
+  void end_change() {
+    assert(is_changing());
+    count_.store(count_.load(std::memory_order_relaxed) + 1, std::memory_order_release);
+  }
 
-  // The count is odd during a change, so a stamp that is taken then never holds.
+  // A stamp that is taken during a change never holds.
   Stamp stamp() const { return count_.load(std::memory_order_acquire) & ~Stamp{1}; }
   // Whether all that this thread has read since it took `stamp` is of one moment, with no change since.
   bool holds(Stamp stamp) const {
@@ -26,6 +32,8 @@ class SeqCount {
   }
 
  private:
+  bool is_changing() const { return count_.load(std::memory_order_relaxed) % 2 != 0; }
+
   std::atomic<uint64_t> count_ = 0;
 };
 

@@ -3,6 +3,7 @@
 #include <array>
 #include <atomic>
 #include <bit>
+#include <cassert>
 #include <cstddef>
 #include <optional>
 #include <utility>
@@ -13,6 +14,8 @@ namespace ringcache {
 
 // A bounded lock-free queue between one producer thread and one consumer thread. What is still queued when
 // it is destroyed is destroyed with it.
+//
+// Positions only grow: head_seen_ <= head_ <= tail_seen_ <= tail_ <= head_seen_ + Capacity.
 template <typename T, size_t Capacity>
 class SpscQueue {
   static_assert(std::has_single_bit(Capacity));
@@ -25,6 +28,7 @@ class SpscQueue {
       head_seen_ = head_.load(std::memory_order_acquire);
       if (tail - head_seen_ == Capacity) return false;
     }
+    assert(tail - head_seen_ < Capacity);
     slots_[tail % Capacity] = std::move(value);
     tail_.store(tail + 1, std::memory_order_release);
     return true;
@@ -36,6 +40,7 @@ class SpscQueue {
       tail_seen_ = tail_.load(std::memory_order_acquire);
       if (head == tail_seen_) return std::nullopt;
     }
+    assert(tail_seen_ - head <= Capacity);
     std::optional<T> value(std::move(slots_[head % Capacity]));
     head_.store(head + 1, std::memory_order_release);
     return value;
