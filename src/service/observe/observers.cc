@@ -44,8 +44,8 @@ void Observers::note(const KeyEvent& event) {
   watchers_.publish(topic_of(event), [&] { return describe(event, clock_.now()); });
 }
 
-void Observers::on_eviction(const store::Item& item, Seconds now) {
-  watchers_.publish(kEvictions, [&] { return describe_eviction(item, now); });
+void Observers::on_eviction(const store::Item& item, Seconds now) noexcept {
+  watchers_.publish_or_skip(kEvictions, [&] { return describe_eviction(item, now); });
 }
 
 uint32_t Observers::sample(size_t worker, std::string_view key) {

@@ -39,7 +39,8 @@ class Observers final : private store::EvictionListener {
  private:
   class WatchStream;
 
-  void on_eviction(const store::Item& item, Seconds now) override;
+  // The store calls it in the middle of making room, which cannot be unwound.
+  void on_eviction(const store::Item& item, Seconds now) noexcept override;
   // Brings `active` and the store's listener in line with who is observing.
   void refresh() EXCLUDES(refresh_lock_);
 

@@ -57,7 +57,9 @@ void Watchers::deliver(Seat& seat, Topics topic, std::string_view line) {
       ++seat.missed;
       return;
     }
-    seat.slices.emplace_back();
+    std::string slice;
+    slice.reserve(kSliceSize);  // first, so that a failure leaves no empty slice
+    seat.slices.push_back(std::move(slice));
   }
   seat.slices.back().reserve(kSliceSize);
   seat.slices.back() += line;

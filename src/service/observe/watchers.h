@@ -3,6 +3,7 @@
 #include <array>
 #include <atomic>
 #include <deque>
+#include <new>
 #include <optional>
 #include <string>
 
@@ -48,14 +49,18 @@ class Watchers {
   void publish(Topics topic, const Describe& describe) {
     if ((topics() & topic) == 0) return;
     std::string line;
+    for (Seat& seat : seats_) offer(seat, topic, describe, line);
+  }
+  // The same, but a line for which there is no memory counts as skipped.
+  template <typename Describe>
+  void publish_or_skip(Topics topic, const Describe& describe) noexcept {
+    std::string line;
     for (Seat& seat : seats_) {
-      if ((seat.topics & topic) == 0) continue;
-      if (seat.missed != 0) {
+      try {
+        offer(seat, topic, describe, line);
+      } catch (const std::bad_alloc&) {
         ++seat.missed;
-        continue;
       }
-      if (line.empty()) line = stamped(describe());
-      deliver(seat, topic, line);
     }
   }
 
@@ -74,6 +79,17 @@ class Watchers {
     uint64_t skipped GUARDED_BY(lock) = 0;
   };
 
+  // Makes `line` if no earlier seat has. If it throws, the seat is as it was.
+  template <typename Describe>
+  void offer(Seat& seat, Topics topic, const Describe& describe, std::string& line) {
+    if ((seat.topics & topic) == 0) return;
+    if (seat.missed != 0) {
+      ++seat.missed;
+      return;
+    }
+    if (line.empty()) line = stamped(describe());
+    deliver(seat, topic, line);
+  }
   std::string stamped(std::string_view fields);
   static void deliver(Seat& seat, Topics topic, std::string_view line);
   void gather_topics() REQUIRES(seating_lock_);

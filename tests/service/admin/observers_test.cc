@@ -1,4 +1,5 @@
 #include <functional>
+#include <new>
 #include <thread>
 
 #include "rig.h"
@@ -80,6 +81,19 @@ TEST_CASE_FIXTURE(Rig, "every line is either delivered or counted as skipped") {
   CHECK(std::stoull(stats()["log_watcher_sent"]) + std::stoull(stats()["log_watcher_skipped"]) == 4 * kEach);
   note(kGet, {.key = "again"});
   CHECK(read(*slow.stream).find("key=again") != std::string::npos);
+}
+
+TEST_CASE("an eviction line for which there is no memory is counted as skipped") {
+  const ManualClock clock;
+  Watchers watchers(clock);
+  const auto evictions = watchers.join(kEvictions).value_or(0);
+  const auto fetchers = watchers.join(kFetchers).value_or(0);
+  watchers.publish_or_skip(kEvictions, []() -> std::string { throw std::bad_alloc(); });
+  CHECK(watchers.take(evictions) == "skipped=1\n");
+  CHECK(watchers.take(fetchers).empty());
+  watchers.publish_or_skip(kEvictions, [] { return "next"; });
+  CHECK(watchers.take(evictions).ends_with(" next\n"));
+  CHECK((watchers.counts().sent == 1 && watchers.counts().skipped == 1));
 }
 
 TEST_CASE_FIXTURE(Rig, "prefixes are counted, escaped and bounded") {
