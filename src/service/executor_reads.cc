@@ -179,8 +179,8 @@ bool Executor::inspect(const Call& call) {
 
 void Executor::answer_miss(const Call& call, const Entry& entry, Counter& misses) {
   ++misses;
-  if (entry.miss() == store::Shard::Miss::kExpired) ++counters_.get_expired;
-  if (entry.miss() == store::Shard::Miss::kFlushed) ++counters_.get_flushed;
+  if (entry.miss() == store::Miss::kExpired) ++counters_.get_expired;
+  if (entry.miss() == store::Miss::kFlushed) ++counters_.get_flushed;
   if (observers_.active()) observe(describe_event(KeyEvent::Kind::kGet, call, entry), Status::kNotFound);
   call.replies.advance_to(protocol::write_miss(call.replies.cursor(), call.request));
 }

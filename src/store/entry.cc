@@ -5,24 +5,31 @@
 namespace ringcache::store {
 
 void Entry::invalidate(uint64_t cas) {
+  shard_.assert_locked();
   item_->stale = true;
   item_->token_sent = false;
-  item_->cas = shard_.new_cas(cas);
+  item_->cas = shard_.writer().new_cas(cas);
 }
 
 void Entry::restore_history(Seconds last_access, bool fetched, unsigned hits, bool in_main) {
+  shard_.assert_locked();
   item_->last_access = std::min(last_access, now());
   item_->fetched = fetched;
-  shard_.set_standing(ref_, hits, in_main);
+  shard_.order().remove(ref_);
+  item_->hits = hits;
+  item_->in_main = in_main;
+  shard_.order().readmit(ref_);
 }
 
 void Entry::remove() {
-  shard_.remove(ref_, key_.hash);
+  shard_.assert_locked();
+  shard_.items().remove(existing(), key_.hash);
   point_at(kNoRef);
 }
 
 Pin Entry::pin() {
-  shard_.pin(ref_);
+  shard_.assert_locked();
+  shard_.pins().pin(existing());
   return {shard_, ref_};
 }
 
@@ -34,14 +41,15 @@ Ref Entry::put_pieces(const Attributes& attributes, size_t size, const ForEachPi
     std::array<char, kLargestItemChunk> joined;
     char* end = joined.data();
     for_each_piece([&](std::string_view piece) { end = ringcache::put(end, piece); });
-    return shard_.put(key_, ref_, shape, attributes, {joined.data(), size});
+    return shard_.writer().put(key_, ref_, shape, attributes, {joined.data(), size});
   }
   PartialItem partial;
-  if (!shard_.begin(partial, key_.text, attributes.flags, size)) return kNoRef;
+  if (!shard_.writer().begin(partial, key_.text, attributes.flags, size)) return kNoRef;
+  ItemWriter& writer = shard_.writer();
   bool filling = true;
-  for_each_piece([&](std::string_view piece) { filling = filling && shard_.fill(partial, piece); });
-  const Ref stored = filling ? shard_.finish(partial, key_, attributes) : kNoRef;
-  if (stored == kNoRef) shard_.abandon(partial);
+  for_each_piece([&](std::string_view piece) { filling = filling && writer.fill(partial, piece); });
+  const Ref stored = filling ? shard_.writer().finish(partial, key_, attributes) : kNoRef;
+  if (stored == kNoRef) shard_.writer().abandon(partial);
   return stored;
 }
 
@@ -50,25 +58,27 @@ Status Entry::settle(Ref stored, size_t size, const Value& value) {
     point_at(stored);
     return Status::kOk;
   }
-  Shard::Miss ignored{};
-  point_at(shard_.find(key_, ignored));
-  return shard_.explain_shortage(sizeof(Item) + key_.text.size() + size,
-                                 value.upload != nullptr ? value.size() : 0);
+  Miss ignored{};
+  point_at(shard_.expiry().find_live(key_, ignored));
+  return shard_.allocator().explain_shortage(sizeof(Item) + key_.text.size() + size,
+                                             value.upload != nullptr ? value.size() : 0);
 }
 
 Status Entry::put(const Attributes& attributes, const Value& value) {
+  shard_.assert_locked();
   const size_t size = value.size();
   if (!fits(size, attributes.flags)) return Status::kTooLarge;
   if (value.upload != nullptr)
-    return settle(shard_.finish(value.upload->partial_, key_, attributes), size, value);
+    return settle(shard_.writer().finish(value.upload->partial_, key_, attributes), size, value);
   const Shape shape(key_.text.size(), size, attributes.flags != 0);
   const Ref stored = shape.chained
                          ? put_pieces(attributes, size, [&](const auto& visit) { visit(value.bytes); })
-                         : shard_.put(key_, ref_, shape, attributes, value.bytes);
+                         : shard_.writer().put(key_, ref_, shape, attributes, value.bytes);
   return settle(stored, size, value);
 }
 
 Status Entry::extend(const Attributes& attributes, const Value& value, End end) {
+  shard_.assert_locked();
   const size_t size = item_->value_size() + value.size();
   if (!fits(size, attributes.flags)) return Status::kTooLarge;
 
@@ -81,20 +91,21 @@ Status Entry::extend(const Attributes& attributes, const Value& value, End end) 
   std::array<char, kLargestItemChunk> copy;
   std::string_view copied;
   if (pinned != kNoRef) {
-    shard_.pin(pinned);
+    shard_.pins().pin(pinned);
   } else {
     copied = {copy.data(), ringcache::put(copy.data(), item_->inline_value())};
   }
   const Ref uploaded = value.upload != nullptr ? value.upload->partial_.item : kNoRef;
+  const ItemTable& items = shard_.items();
   const Ref stored = put_pieces(attributes, size, [&](const auto& visit) {
     const auto visit_part = [&](Ref chained, std::string_view plain) {
-      chained != kNoRef ? shard_.view(chained).for_each_piece(visit) : visit(plain);
+      chained != kNoRef ? items.view(chained).for_each_piece(visit) : visit(plain);
     };
     if (end == End::kFront) visit_part(uploaded, value.bytes);
     visit_part(pinned, copied);
     if (end == End::kBack) visit_part(uploaded, value.bytes);
   });
-  if (pinned != kNoRef) shard_.unpin(pinned);
+  if (pinned != kNoRef) shard_.pins().unpin(pinned);
   return settle(stored, size, value);
 }
 

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <mutex>
-
 #include "store/shard.h"
 #include "store/upload.h"
 
@@ -14,37 +12,53 @@ class Entry {
   enum class End { kBack, kFront };
 
   Entry(Shard& shard, const Key& key, Seconds now) : guard_(shard), shard_(shard), key_(key) {
-    effort_before_ = shard.effort();
-    shard.advance_to(now);
-    point_at(shard.find(key, miss_));
+    shard_.assert_locked();
+    effort_before_ = shard_.allocator().effort();
+    shard_.advance_to(now);
+    point_at(shard_.expiry().find_live(key, miss_));
   }
 
   explicit operator bool() const { return item_ != nullptr; }
   // Why there was no item when the entry was opened.
-  Shard::Miss miss() const { return miss_; }
+  Miss miss() const { return miss_; }
   Seconds now() const { return shard_.now(); }
 
-  // What making room through this entry has cost: see Shard::effort.
-  uint64_t effort() const { return shard_.effort() - effort_before_; }
+  // What making room through this entry has cost: see Allocator::effort.
+  uint64_t effort() const {
+    shard_.assert_locked();
+    return shard_.allocator().effort() - effort_before_;
+  }
   bool fits(size_t value_size, uint32_t flags) const {
-    return shard_.shared().fits(key_.text.size(), value_size, flags);
+    return shard_.shared().options.fits(key_.text.size(), value_size, flags);
   }
 
   // These need an item.
   const Item& item() const { return *item_; }
   const Item* operator->() const { return item_; }
-  ItemView view() const { return shard_.view(ref_); }
-  void note_hit() { shard_.note_hit(ref_, *item_); }
+  ItemView view() const {
+    shard_.assert_locked();
+    return shard_.items().view(existing());
+  }
+  void note_hit() {
+    shard_.assert_locked();
+    shard_.note_hit(existing());
+  }
   // A hit for the eviction order alone: the item does not count as fetched.
-  void note_use() { shard_.note_use(ref_, *item_); }
-  void set_expiry(Seconds expiry) { shard_.set_expiry(ref_, expiry); }
+  void note_use() {
+    shard_.assert_locked();
+    shard_.note_use(existing());
+  }
+  void set_expiry(Seconds expiry) {
+    shard_.assert_locked();
+    shard_.expiry().set(existing(), expiry);
+  }
   void mark_token_sent() { item_->token_sent = true; }
   // Marks the item stale, under the CAS number `cas` or else the next.
   void invalidate(uint64_t cas);
   void restore_history(Seconds last_access, bool fetched, unsigned hits, bool in_main);
   void remove();
   // For values over kLargestCopiedValue. The pin must not be destroyed while any Entry is open.
-  bool may_pin() const { return item_->pinned() || shard_.shared().may_send(item_->value_size()); }
+  bool may_pin() const { return item_->pinned() || shard_.shared().in_flight.may_send(item_->value_size()); }
   Pin pin();
 
   // These two give kOk, kTooLarge, kNoMemory or kBusy. A failure changes nothing, though the search for room
@@ -54,21 +68,26 @@ class Entry {
   Status extend(const Attributes& attributes, const Value& value, End end);
 
  private:
-  void point_at(Ref ref) {
+  Ref existing() const {
+    assert(ref_ != kNoRef);
+    return ref_;
+  }
+  void point_at(Ref ref) REQUIRES(shard_) {
     ref_ = ref;
-    item_ = ref != kNoRef ? &shard_.item(ref) : nullptr;
+    item_ = ref != kNoRef ? &shard_.items().item(ref) : nullptr;
   }
   template <typename ForEachPiece>
-  Ref put_pieces(const Attributes& attributes, size_t size, const ForEachPiece& for_each_piece);
-  Status settle(Ref stored, size_t size, const Value& value);
+  Ref put_pieces(const Attributes& attributes, size_t size, const ForEachPiece& for_each_piece)
+      REQUIRES(shard_);
+  Status settle(Ref stored, size_t size, const Value& value) REQUIRES(shard_);
 
-  std::lock_guard<Shard> guard_;
+  LockGuard<Shard> guard_;
   Shard& shard_;
   Key key_;
   uint64_t effort_before_;
   Item* item_ = nullptr;
   Ref ref_ = kNoRef;
-  Shard::Miss miss_ = Shard::Miss::kAbsent;
+  Miss miss_ = Miss::kAbsent;
 };
 
 }  // namespace ringcache::store

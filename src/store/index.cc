@@ -1,5 +1,7 @@
 #include "store/index.h"
 
+#include <cassert>
+
 namespace ringcache::store {
 namespace {
 
@@ -81,6 +83,7 @@ Index::Place Index::place_of(uint64_t hash, Ref ref) const {
       const unsigned slot = std::countr_zero(found);
       if (bucket->refs[slot] == ref) return {bucket, slot};
     }
+    assert(bucket->overflow != 0);
   }
 }
 
@@ -88,6 +91,7 @@ void Index::add(Bucket& first, Loose entry) {
   Bucket* last = &first;
   while (last->overflow != 0) last = next(*last);
   if (last->matches(0) == 0) {
+    assert(overflow_count_ < overflow_.room());
     last->overflow = ++overflow_count_;
     last = next(*last);
     *last = {};

@@ -15,6 +15,10 @@
 namespace ringcache::store {
 
 // One shard's map from keys to items. Not thread-safe, unless a method says so.
+//
+// Invariants:
+// - An entry is in the chain that starts at its hash's home bucket, with its hash's tag.
+// - No overflow bucket is empty, and those in use are the first `overflow_count_`.
 class Index {
  public:
   static constexpr size_t kSlots = 12;

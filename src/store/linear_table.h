@@ -1,6 +1,7 @@
 #pragma once
 
 #include <bit>
+#include <cassert>
 #include <cstdint>
 
 #include "store/memory/page_table.h"
@@ -9,6 +10,8 @@ namespace ringcache::store {
 
 // Cache lines addressed by linear hashing: the table grows by splitting one line in two, and shrinks by
 // merging them again, so it never rehashes as a whole and can have any size.
+//
+// Invariant: it has at least one line, and the pages for all its lines.
 template <typename Line>
 class LinearTable {
  public:
@@ -50,6 +53,7 @@ class LinearTable {
     return true;
   }
   void shrink() {
+    assert(size_ > 1);
     --size_;
     lines_.trim(size_);
   }

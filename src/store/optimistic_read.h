@@ -1,7 +1,5 @@
 #pragma once
 
-#include <mutex>
-
 #include "store/shard.h"
 
 namespace ringcache::store {
@@ -33,8 +31,8 @@ class OptimisticRead {
     const ReadResult result = read.search(key, hint, now);
     if (result == ReadResult::kHit) copy_out(read);
     if (result == ReadResult::kHit && shard.hit_leaves_mark(read.header(), read.now())) {
-      const std::lock_guard guard(shard.quiet_lock());
-      if (read.is_valid() && read.history_stands()) return read.note_hit();
+      const Shard::HitGuard guard(shard);
+      if (read.is_valid() && read.history_stands(shard)) return read.note_hit(shard);
     } else if (read.is_valid()) [[likely]] {
       return result;
     }
@@ -62,23 +60,23 @@ class OptimisticRead {
   // An Entry would spoil the other readers' reads in turn, and a hot key's would never recover.
   template <typename CopyOut>
   [[gnu::noinline]] static ReadResult run_locked(Shard& shard, Key key, Seconds now, CopyOut copy_out) {
-    const std::lock_guard guard(shard.quiet_lock());
+    const Shard::HitGuard guard(shard);
     OptimisticRead read(shard);
     const ReadResult result = read.search(key, {}, now);
     if (result != ReadResult::kHit) return result;
     copy_out(read);
-    return read.note_hit();
+    return read.note_hit(shard);
   }
 
   bool is_valid() const { return shard_.sequence().holds(stamp_); }
   const char* key_address() const { return address_ + header().header_size(); }
   // Of two first readers only one may be told that it is the first. Needs the lock.
-  bool history_stands() const {
-    const Item& item = shard_.item(ref_);
+  bool history_stands(const Shard& shard) const REQUIRES_SHARED(shard) {
+    const Item& item = shard.item(ref_);
     return item.fetched == header().fetched && item.last_access == header().last_access;
   }
-  ReadResult note_hit() const {
-    shard_.note_hit(ref_, shard_.item(ref_));
+  ReadResult note_hit(Shard& shard) const REQUIRES_SHARED(shard) {
+    shard.note_hit(ref_);
     return ReadResult::kHit;
   }
 
@@ -86,19 +84,19 @@ class OptimisticRead {
   // there once was. The result itself is only a guess.
   [[gnu::always_inline]] ReadResult search(const Key& key, const Hint& hint, Seconds now) {
     // A new second may bring a flush, and only the pages' records tell what was flushed.
-    if (now > now_ || shard_.slabs().has_retired_pages()) [[unlikely]] {
+    if (now > now_ || shard_.unlocked_slabs().has_retired_pages()) [[unlikely]] {
       return ReadResult::kNeedsEntry;
     }
     if (hint.address != nullptr && hint.stamp == stamp_) [[likely]] {
       if (const ReadResult result = examine(hint.ref, hint.address, key); result != ReadResult::kMiss)
         return result;
     }
-    const Index& index = shard_.index();
+    const Index& index = shard_.unlocked_index();
     for (const Index::Bucket* bucket = &index.home(key.hash); bucket != nullptr;) {
       const Index::Peek peek(*bucket, key.hash);
       for (uint32_t found = peek.matches; found != 0; found &= found - 1) {
         const Ref ref = peek.first_of(found);
-        const ReadResult result = examine(ref, shard_.slabs().address(ref), key);
+        const ReadResult result = examine(ref, shard_.unlocked_slabs().address(ref), key);
         if (result != ReadResult::kMiss) return result;
       }
       bucket = index.overflow_of(peek);
@@ -121,7 +119,7 @@ class OptimisticRead {
     return is_plain ? ReadResult::kHit : ReadResult::kNeedsEntry;
   }
 
-  Shard& shard_;
+  const Shard& shard_;
   SeqCount::Stamp stamp_;
   Seconds now_;
   Ref ref_ = kNoRef;

@@ -3,7 +3,7 @@
 #include <cstdint>
 
 #include "base/mapping.h"
-#include "store/eviction_order.h"
+#include "store/eviction/policy.h"
 
 namespace ringcache::store {
 
@@ -16,6 +16,12 @@ struct Options {
   bool evictions = true;
   bool cas = true;  // false: every CAS number is 0
   uint64_t hash_seed = 0;
+
+  // The limit counts what memcached's does, so that the same values are too large for both.
+  bool fits(size_t key_size, size_t value_size, uint32_t flags) const {
+    constexpr size_t kMemcachedOverhead = 59;
+    return kMemcachedOverhead + key_size + value_size + (flags != 0 ? sizeof flags : 0) <= max_item_size;
+  }
 };
 
 // Values up to this size are copied in and out in one piece. Larger ones go through an Upload or a pin.
@@ -35,7 +41,7 @@ enum class Status : uint8_t {
 class EvictionListener {
  public:
   // Called with the item's shard locked, on any thread.
-  virtual void on_eviction(const Item& item, Seconds now) = 0;
+  virtual void on_eviction(const Item& item, Seconds now) noexcept = 0;
 
  protected:
   ~EvictionListener() = default;

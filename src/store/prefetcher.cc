@@ -14,7 +14,7 @@ void Prefetcher::fetch(const Store& store) {
   for (Coming& key : keys) {
     // The stamp must be older than all that the hint rests on.
     key.hint = {.stamp = key.shard->sequence().stamp()};
-    key.bucket = &key.shard->index().home(key.hash);
+    key.bucket = &key.shard->unlocked_index().home(key.hash);
     sought[open++] = &key;
   }
   for (const Coming& key : keys) prefetch_to_read(key.bucket);
@@ -25,13 +25,13 @@ void Prefetcher::fetch(const Store& store) {
     size_t found = 0;
     for (Coming* key : std::span(sought).first(std::exchange(open, 0))) {
       const Index::Peek peek(*key->bucket, key->hash);
-      const Slabs& slabs = key->shard->slabs();
+      const Slabs& slabs = key->shard->unlocked_slabs();
       if (peek.matches != 0) {
         key->hint.ref = peek.first_of(peek.matches);
         items[found++] = key->hint.address = slabs.address(key->hint.ref);
         const uint32_t others = peek.matches & (peek.matches - 1);
         if (others != 0) items[found++] = slabs.address(peek.first_of(others));
-      } else if (const Index::Bucket* overflow = key->shard->index().overflow_of(peek)) {
+      } else if (const Index::Bucket* overflow = key->shard->unlocked_index().overflow_of(peek)) {
         key->bucket = overflow;
         sought[open++] = key;
       }

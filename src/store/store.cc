@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <bit>
-#include <mutex>
 
 #include "store/walks.h"
 
@@ -43,18 +42,15 @@ Store::Store(const Options& options, size_t shards)
   for (size_t i = 0; i < shards; ++i) shared_.shards.push_back(std::make_unique<Shard>(shared_));
 }
 
-template <typename Action>
-auto Store::with_shard(size_t index, Seconds now, const Action& action) const {
-  Shard& shard = *shared_.shards[index];
-  const std::lock_guard guard(shard);
-  shard.advance_to(now);
-  return action(shard);
-}
-
 void Store::flush(Seconds now, Seconds when) {
-  const std::lock_guard guard(settings_lock_);
+  const LockGuard settings(settings_lock_);
   flush_at_ = when;
-  for (size_t i = 0; i < shard_count(); ++i) with_shard(i, now, [&](Shard& shard) { shard.flush(when); });
+  for (size_t i = 0; i < shard_count(); ++i) {
+    Shard& shard = shard_at(i);
+    const LockGuard guard(shard);
+    shard.advance_to(now);
+    shard.expiry().flush(when);
+  }
 }
 
 size_t Store::least_memory_limit() const {
@@ -64,7 +60,7 @@ size_t Store::least_memory_limit() const {
 bool Store::set_memory_limit(size_t bytes) {
   if (bytes < least_memory_limit() || bytes > most_memory_) return false;
   const size_t pages = pages_within(bytes, shard_count());
-  const std::lock_guard guard(settings_lock_);
+  const LockGuard guard(settings_lock_);
   if (!options().evictions && pages < shared_.pool.used()) return false;
   shared_.pool.set_limit(pages);
   memory_limit_ = bytes;
@@ -72,15 +68,17 @@ bool Store::set_memory_limit(size_t bytes) {
 }
 
 // Values that were let in under a higher limit keep the room that they were promised.
-size_t Store::pages_for_values_in_flight() const { return shared_.bytes_in_flight / kPageSize / 3 * 4; }
+size_t Store::pages_for_values_in_flight() const { return bytes_in_flight() / kPageSize / 3 * 4; }
 
 bool Store::maintain(Seconds now) {
   bool more = false;
   for (size_t i = 0; i < shard_count(); ++i) {
-    more |= with_shard(i, now, [&](Shard& shard) {
-      const bool surrendered = shared_.pool.tighten(pages_for_values_in_flight()) && shard.surrender_page();
-      return shard.tidy() || surrendered;
-    });
+    Shard& shard = shard_at(i);
+    const LockGuard guard(shard);
+    shard.advance_to(now);
+    const bool released =
+        shared_.pool.tighten(pages_for_values_in_flight()) && shard.allocator().release_page();
+    more |= shard.allocator().maintain() || released;
   }
   return more || shrink(now);
 }
@@ -96,8 +94,10 @@ bool Store::shrink(Seconds now) {
     pool.discard_gaps();
     return false;
   }
-  if (!with_shard(relocating_shard_, now,
-                  [&](Shard& shard) { return shard.relocate_some(relocating_page_); })) {
+  Shard& shard = shard_at(relocating_shard_);
+  const LockGuard guard(shard);
+  shard.advance_to(now);
+  if (!shard.allocator().relocate_some(relocating_page_)) {
     ++relocating_shard_;
     relocating_page_ = 0;
   }
@@ -106,24 +106,32 @@ bool Store::shrink(Seconds now) {
 
 bool Store::walk(Cursor& cursor, Seconds now, const std::function<bool(const ItemView&)>& visit) {
   if (cursor.shard == shard_count()) return false;
-  with_shard(cursor.shard, now, [&](Shard& shard) { walk_some(shard, cursor.within, visit); });
+  Shard& shard = shard_at(cursor.shard);
+  const LockGuard guard(shard);
+  shard.advance_to(now);
+  walk_some(shard.items(), shard.expiry(), cursor.within, visit);
   if (cursor.within.done) cursor = {.shard = cursor.shard + 1};
   return cursor.shard < shard_count();
 }
 
-void Store::visit(size_t shard, Seconds now, const std::function<void(const ItemView&)>& visit) {
-  with_shard(shard, now, [&](Shard& locked) {
-    for_each_page(locked, [&](Slot slot, const char*) { visit_page(locked, slot, false, visit); });
-  });
+void Store::visit(size_t index, Seconds now, const std::function<void(const ItemView&)>& visit) {
+  Shard& shard = shard_at(index);
+  const LockGuard guard(shard);
+  shard.advance_to(now);
+  ItemTable& items = shard.items();
+  const Expiry& expiry = shard.expiry();
+  for_each_page(items.slabs(),
+                [&](Slot slot, const char*) { visit_page(items, expiry, slot, false, visit); });
 }
 
 // In the order of their addresses, so that whole huge pages come free as the drain goes on.
 std::vector<Store::PageOfItems> Store::begin_drain() {
   std::vector<PageOfItems> pages;
   for (uint32_t index = 0; index < shard_count(); ++index) {
-    with_shard(index, 0, [&](Shard& shard) {
-      for_each_page(shard, [&](Slot slot, const char* address) { pages.push_back({address, index, slot}); });
-    });
+    Shard& shard = shard_at(index);
+    const LockGuard guard(shard);
+    for_each_page(shard.items().slabs(),
+                  [&](Slot slot, const char* address) { pages.push_back({address, index, slot}); });
   }
   std::ranges::sort(pages, {}, &PageOfItems::address);
   shared_.pool.discard_freed_pages();
@@ -131,13 +139,20 @@ std::vector<Store::PageOfItems> Store::begin_drain() {
 }
 
 void Store::drain(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit) {
-  with_shard(page.shard, now, [&](Shard& locked) { visit_page(locked, page.slot, true, visit); });
+  Shard& shard = shard_at(page.shard);
+  const LockGuard guard(shard);
+  shard.advance_to(now);
+  visit_page(shard.items(), shard.expiry(), page.slot, true, visit);
 }
 
 Usage Store::usage(Seconds now) const {
   Usage usage;
-  for (size_t i = 0; i < shard_count(); ++i)
-    with_shard(i, now, [&](Shard& shard) { shard.add_usage(usage); });
+  for (size_t i = 0; i < shard_count(); ++i) {
+    Shard& shard = shard_at(i);
+    const LockGuard guard(shard);
+    shard.advance_to(now);
+    shard.add_usage(usage);
+  }
   const size_t limit = memory_limit_;
   const size_t pages = pages_within(limit, shard_count());
   usage.memory.page_tables = limit - pages * kPageSize;

@@ -26,7 +26,7 @@ class Store {
 
   Key key(std::string_view text) const { return {text, shared_.hasher(text)}; }
   size_t shard_index(uint64_t hash) const { return shard_bits(hash) & shard_mask_; }
-  Shard& shard_of(uint64_t hash) const { return *shared_.shards[shard_index(hash)]; }
+  Shard& shard_of(uint64_t hash) const { return shard_at(shard_index(hash)); }
   Entry open(const Key& key, Seconds now) const { return {shard_of(key.hash), key, now}; }
   template <typename CopyOut>
   ReadResult read(const Key& key, const Hint& hint, Seconds now, const CopyOut& copy_out) const {
@@ -66,7 +66,7 @@ class Store {
     uint32_t shard;
     Slot slot;
   };
-  void visit(size_t shard, Seconds now, const std::function<void(const ItemView&)>& visit);
+  void visit(size_t index, Seconds now, const std::function<void(const ItemView&)>& visit);
   std::vector<PageOfItems> begin_drain();
   void drain(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit);
   // No number from here on has been given out. Set it only before the first number is.
@@ -79,14 +79,13 @@ class Store {
   void set_eviction_listener(EvictionListener* listener) { shared_.eviction_listener = listener; }
 
   Usage usage(Seconds now) const;
-  size_t bytes_in_flight() const { return shared_.bytes_in_flight; }
+  size_t bytes_in_flight() const { return shared_.in_flight.bytes(); }
 
  private:
   friend class ShardAudit;
 
   Store(const Options& options, size_t shards);
-  template <typename Action>
-  auto with_shard(size_t index, Seconds now, const Action& action) const;
+  Shard& shard_at(size_t index) const { return *shared_.shards[index]; }
   size_t pages_for_values_in_flight() const;
   bool shrink(Seconds now);
 

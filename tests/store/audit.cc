@@ -16,9 +16,12 @@ std::string ShardAudit::check(const Store& store) {
   try {
     size_t pages = 0;
     size_t in_flight = 0;
-    for (const auto& shard : store.shared_.shards) {
-      in_flight += check_shard(*shard);
-      pages += shard->slabs_.page_count() + shard->index_.pages() + shard->order_.ghosts().pages();
+    for (const auto& each : store.shared_.shards) {
+      Shard& shard = *each;
+      const LockGuard guard(shard);
+      in_flight += check_shard(shard);
+      pages +=
+          shard.items().slabs().page_count() + shard.items().index().pages() + shard.order().ghosts().pages();
     }
     expect(pages == store.shared_.pool.used(), "every page in use belongs to a shard");
     expect(in_flight == store.bytes_in_flight(), "the bytes in flight are those of the pinned values");
@@ -34,14 +37,15 @@ std::string ShardAudit::check(const Store& store) {
 }
 
 // Returns the bytes in flight.
-size_t ShardAudit::check_shard(const Shard& shard) {
-  const Slabs& slabs = shard.slabs_;
+size_t ShardAudit::check_shard(Shard& shard) {
+  const ItemTable& items = shard.items();
+  const Slabs& slabs = items.slabs();
   std::vector<size_t> chunks(slabs.end_slot());  // reached from items, on each page
   std::vector<size_t> pins(slabs.end_slot());
   BandUsage found;
   size_t in_flight = 0;
   const auto check_item = [&](Ref ref) {
-    const Item& item = shard.item(ref);
+    const Item& item = items.item(ref);
     size_t chunk_bytes = 0;
     const auto reach = [&](Ref chunk) {
       ++chunks[Slabs::slot_of(chunk)];
@@ -58,7 +62,7 @@ size_t ShardAudit::check_shard(const Shard& shard) {
     if (item.pinned() && item.value_size() > kLargestCopiedValue) in_flight += item.value_size();
     expect(item.linked || item.pinned(), "an item out of the index is pinned");
     if (!item.linked) return;
-    expect(shard.index_.find({item.key(), shard.hash_of(ref)}) == ref, "the index leads to a linked item");
+    expect(items.find({item.key(), items.hash_of(ref)}) == ref, "the index leads to a linked item");
     expect(slabs.page_of(ref).earliest_expiry <= item.expiry, "a page knows its earliest expiry");
     expect(chunk_bytes == Shape(item).chunk_bytes, "an item has the chunks of its shape");
     ++found.items;
@@ -72,9 +76,10 @@ size_t ShardAudit::check_shard(const Shard& shard) {
     expect(chunks[slot] == slabs.page(slot).used, "every chunk in use belongs to an item");
     expect(pins[slot] == slabs.page(slot).pins, "a page counts its pinned chunks");
   }
-  BandUsage counted;
-  for (const BandUsage& band : shard.bands_) counted.add(band);
-  expect(found.items == shard.index_.size(), "the index holds the linked items and no others");
+  Usage usage;
+  shard.add_usage(usage);
+  const BandUsage& counted = usage.total;
+  expect(found.items == items.index().size(), "the index holds the linked items and no others");
   expect(found.items == counted.items && found.payload_bytes == counted.payload_bytes &&
              found.chunk_bytes == counted.chunk_bytes,
          "the stats count the linked items");
@@ -82,9 +87,9 @@ size_t ShardAudit::check_shard(const Shard& shard) {
   return in_flight;
 }
 
-void ShardAudit::check_queues(const Shard& shard, size_t linked_items) {
+void ShardAudit::check_queues(Shard& shard, size_t linked_items) {
   size_t queued = 0;
-  for (const auto& queue : shard.order_.queues()) {
+  for (const auto& queue : shard.order().queues()) {
     EvictionOrder::Queue walked;
     for (Ref ref = queue.oldest; ref != kNoRef && walked.items <= queue.items; ref = shard.item(ref).newer) {
       const Item& item = shard.item(ref);

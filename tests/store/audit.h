@@ -13,8 +13,8 @@ class ShardAudit {
   static std::string check(const Store& store);
 
  private:
-  static size_t check_shard(const Shard& shard);
-  static void check_queues(const Shard& shard, size_t linked_items);
+  static size_t check_shard(Shard& shard) REQUIRES(shard);
+  static void check_queues(Shard& shard, size_t linked_items) REQUIRES(shard);
 };
 
 }  // namespace ringcache::store

@@ -13,7 +13,7 @@ struct KeyEvent {
   int fd;
   const protocol::Request& request;
   store::Status status;
-  store::Shard::Miss miss;
+  store::Miss miss;
   store::Band band;
   uint32_t size;
   Seconds expiry;

@@ -13,9 +13,9 @@ using store::Status;
 std::string_view get_status(const KeyEvent& event) {
   if (event.status == Status::kOk) return "found";
   switch (event.miss) {
-    case store::Shard::Miss::kExpired: return "expired";
-    case store::Shard::Miss::kFlushed: return "flushed";
-    case store::Shard::Miss::kAbsent: break;
+    case store::Miss::kExpired: return "expired";
+    case store::Miss::kFlushed: return "flushed";
+    case store::Miss::kAbsent: break;
   }
   return "not_found";
 }

@@ -5,7 +5,7 @@
 #include <cstdint>
 
 #include "service/snapshot/format.h"
-#include "store/eviction_order.h"
+#include "store/eviction/policy.h"
 
 // Which items stay when a snapshot does not fit.
 namespace ringcache::service::snapshot {

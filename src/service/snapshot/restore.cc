@@ -107,7 +107,8 @@ class Restorer {
       by_shard[store_.shard_index(hash)].push_back({record, hash});
     }
     for (std::vector<Pending>& run : by_shard) {
-      for (const Pending& pending : run) store_.shard_of(pending.hash).index().prefetch_bucket(pending.hash);
+      for (const Pending& pending : run)
+        store_.shard_of(pending.hash).unlocked_index().prefetch_bucket(pending.hash);
       for (const auto& [record, hash] : run) {
         const Status status = put({record.key, hash}, record);
         ++(status == Status::kOk         ? tally.loaded

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <bit>
+#include <cassert>
 #include <cstring>
-#include <mutex>
 
 #include "store/memory/sanitizers.h"
 
@@ -27,7 +27,7 @@ PagePool::PagePool(size_t limit, size_t capacity)
 PagePool::~PagePool() { unpoison(memory_.data(), touched_ * kPageSize); }
 
 std::optional<PageId> PagePool::take_locked() {
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   if (used_ >= quota_) return std::nullopt;
   return claim_lowest();
 }
@@ -36,6 +36,7 @@ PageId PagePool::claim_lowest() {
   while (used_bits_[first_open_word_] == UINT64_MAX) ++first_open_word_;
   uint64_t& word = used_bits_[first_open_word_];
   const auto page = static_cast<PageId>(first_open_word_ * 64 + std::countr_one(word));
+  assert(page < capacity());
   word |= word + 1;
   ++used_;
   if (page >= reach_) {
@@ -48,6 +49,7 @@ PageId PagePool::claim_lowest() {
 }
 
 void PagePool::unclaim(PageId page) {
+  assert(is_used(page));
   poison(address(page), kPageSize);
   used_bits_[page / 64] &= ~(uint64_t{1} << (page % 64));
   first_open_word_ = std::min<size_t>(first_open_word_, page / 64);
@@ -57,7 +59,7 @@ void PagePool::unclaim(PageId page) {
 void PagePool::give_back(PageId page) {
   std::vector<PageId> batch;
   {
-    const std::lock_guard guard(lock_);
+    const LockGuard guard(lock_);
     unclaim(page);
     if (!discarding_) return;
     to_discard_.push_back(page);
@@ -83,7 +85,7 @@ void PagePool::advise_page_sizes() {
 }
 
 void PagePool::set_limit(size_t limit) {
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   limit_ = limit;
   quota_ = std::max<size_t>(limit, quota_);
   advise_page_sizes();
@@ -91,7 +93,7 @@ void PagePool::set_limit(size_t limit) {
 
 bool PagePool::tighten(size_t floor) {
   if (quota_ == limit_) return false;
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   const size_t goal = std::clamp<size_t>(floor, limit_, quota_);
   quota_ = std::max<size_t>(goal, used_);
   return used_ > goal;
@@ -99,7 +101,7 @@ bool PagePool::tighten(size_t floor) {
 
 PageId PagePool::relocate(PageId page) {
   if (page < limit_) return page;
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   // With `page` beyond the limit and no more in use than the limit, one within it is free.
   if (page < limit_ || used_ > limit_) return page;
   const PageId target = claim_lowest();
@@ -110,7 +112,7 @@ PageId PagePool::relocate(PageId page) {
 }
 
 bool PagePool::discard_some() {
-  const std::lock_guard guard(lock_);
+  const LockGuard guard(lock_);
   const size_t end = touched_;
   size_t first = end;
   while (first > limit_ && !is_used(first - 1)) {
@@ -129,7 +131,7 @@ bool PagePool::discard_some() {
 void PagePool::discard_gaps() {
   for (size_t end = touched_ / kPagesPerHugePage * kPagesPerHugePage; end != 0; end -= kPagesPerHugePage) {
     const size_t first = end - kPagesPerHugePage;
-    const std::lock_guard guard(lock_);
+    const LockGuard guard(lock_);
     if (first < limit_) return;
     const bool is_free =
         std::all_of(&used_bits_[first / 64], &used_bits_[end / 64], [](uint64_t word) { return word == 0; });
@@ -142,7 +144,7 @@ bool PagePool::warm() {
   size_t first = 0;
   size_t end = 0;
   {
-    const std::lock_guard guard(lock_);
+    const LockGuard guard(lock_);
     first = (touched_ + kPagesPerHugePage - 1) / kPagesPerHugePage * kPagesPerHugePage;
     end = std::min<size_t>(first + kPagesPerHugePage, limit_);
     if (first >= end || first >= reach_ + std::min(reach_ / 2, kMostPagesAhead)) return false;

@@ -18,6 +18,9 @@ using PageId = uint32_t;
 
 // All of the cache's memory, in equal pages, for any thread. The lowest free page goes out first, so the
 // resident part of the mapping is its start, and shrinking is a matter of emptying its end.
+//
+// Invariants: `used_` counts the set bits of `used_bits_`, and is at most `quota_`, which is at least
+// `limit_`. No page before `first_open_word_` is free. The Relaxed members are written only under the lock.
 class PagePool {
  public:
   // `capacity` is the highest limit that can ever be set. Both count pages.
@@ -57,25 +60,25 @@ class PagePool {
 
  private:
   std::optional<PageId> take_locked();
-  PageId claim_lowest();
-  void unclaim(PageId page);
+  PageId claim_lowest() REQUIRES(lock_);
+  void unclaim(PageId page) REQUIRES(lock_);
   void advise_page_sizes();
   void discard_runs(std::vector<PageId>& pages) const;
-  bool is_used(size_t page) const { return (used_bits_[page / 64] >> (page % 64) & 1) != 0; }
+  bool is_used(size_t page) const REQUIRES(lock_) { return (used_bits_[page / 64] >> (page % 64) & 1) != 0; }
 
   Mapping memory_;
-  MappedArray<uint64_t> used_bits_;
+  MappedArray<uint64_t> used_bits_ GUARDED_BY(lock_);
   Relaxed<size_t> limit_;
   Relaxed<bool> discarding_;
 
   alignas(kCacheLine) ParkingLock lock_;
   Relaxed<size_t> quota_;  // how many may be in use: the limit, or on its way down to it
   Relaxed<size_t> used_;
-  Relaxed<size_t> touched_;  // no huge page that starts here or later is resident
-  size_t reach_ = 0;         // no page from here on has been given out since it was last discarded
-  size_t first_open_word_ = 0;
+  Relaxed<size_t> touched_;             // no huge page that starts here or later is resident
+  size_t reach_ GUARDED_BY(lock_) = 0;  // no page from here on has been given out since it was last discarded
+  size_t first_open_word_ GUARDED_BY(lock_) = 0;
   std::function<void()> on_growth_;
-  std::vector<PageId> to_discard_;
+  std::vector<PageId> to_discard_ GUARDED_BY(lock_);
 };
 
 }  // namespace ringcache::store

@@ -1,5 +1,6 @@
 #include "store/memory/slabs.h"
 
+#include <cassert>
 #include <cstring>
 
 #include "store/memory/sanitizers.h"
@@ -27,6 +28,7 @@ Ref Slabs::allocate(SizeClass size_class) {
   if (owner.open_pages == kNoSlot && !add_page(size_class)) return kNoRef;
   const Slot slot = owner.open_pages;
   Page& info = pages_[slot];
+  assert(info.listed && info.size_class == size_class && !is_retired(slot));
   const bool reused = info.first_free != kNoOffset;
   const Ref ref = ref_at(slot, reused ? info.first_free : info.fresh);
   if (reused) {
@@ -44,6 +46,7 @@ Ref Slabs::allocate(SizeClass size_class) {
 void Slabs::free(Ref ref) {
   const Slot slot = slot_of(ref);
   Page& info = pages_[slot];
+  assert(slot != kNoSlot && slot < end_slot_ && info.used > info.pins);
   const bool was_full = info.used == chunks_per_page(info.size_class);
   at<FreeChunk>(ref) = {0, info.first_free};
   poison_free_chunk(address(ref), info.size_class);
@@ -92,6 +95,7 @@ void Slabs::release_page(Slot slot) {
 
 void Slabs::list(Slot slot) {
   Page& info = pages_[slot];
+  assert(!info.listed && info.used < chunks_per_page(info.size_class));
   Slot& first = classes_[info.size_class].open_pages;
   info.previous = kNoSlot;
   info.next = first;
@@ -103,6 +107,7 @@ void Slabs::list(Slot slot) {
 
 void Slabs::unlist(Slot slot) {
   Page& info = pages_[slot];
+  assert(info.listed);
   (info.previous != kNoSlot ? pages_[info.previous].next : classes_[info.size_class].open_pages) = info.next;
   if (info.next != kNoSlot) pages_[info.next].previous = info.previous;
   info.listed = false;
@@ -112,6 +117,7 @@ void Slabs::unlist(Slot slot) {
 void Slabs::count_free_chunks(SizeClass size_class, int change) {
   uint32_t& count = classes_[size_class].free_chunks;
   classes_with_spare_page_ -= count >= chunks_per_page(size_class) ? 1 : 0;
+  assert(change >= 0 || count >= static_cast<uint32_t>(-change));
   count += change;
   classes_with_spare_page_ += count >= chunks_per_page(size_class) ? 1 : 0;
 }

@@ -21,6 +21,11 @@ inline constexpr Seconds kNever = UINT32_MAX;
 
 // One shard's chunk allocator. It knows nothing of what chunks hold, save that the first four bytes of a
 // chunk in use are never all zero. Only `address` and `has_retired_pages` are thread-safe.
+//
+// Invariants:
+// - A page holds chunks of one class, and at least one in use. It has no more pins than those.
+// - A page is listed with its class if it has a free chunk, unless it is retired or being compacted.
+// - A class's `free_chunks` is the sum over its listed pages.
 class Slabs {
   static constexpr unsigned kOffsetBits = 12;
   static_assert(kChunkAlignment << kOffsetBits == kPageSize);

@@ -14,7 +14,7 @@ TEST_CASE_FIXTURE(Rig, "a watcher gets the lines of its topics") {
   const Admin::Reply writers = run("watch mutations deletions");
   clock.advance(5);
   const protocol::Request request{.has_cas = true, .key = "a b", .value_size = 10};
-  observers.note({kGet, 3, request, store::Status::kNotFound, store::Shard::Miss::kExpired, 0, 0, 0});
+  observers.note({kGet, 3, request, store::Status::kNotFound, store::Miss::kExpired, 0, 0, 0});
   observers.note({kStore, 3, request, store::Status::kOk, {}, 2, 25, clock.now() + 60});
   note(kDelete, request, store::Status::kNotFound);
   note(kDelete, {.dialect = protocol::Dialect::kMeta, .invalidate = true, .key = "stale"});

@@ -91,7 +91,7 @@ struct Rig {
 
   void note(KeyEvent::Kind kind, const protocol::Request& request,
             store::Status status = store::Status::kOk) {
-    observers.note({kind, kFd, request, status, store::Shard::Miss::kAbsent, 0, 0, 0});
+    observers.note({kind, kFd, request, status, store::Miss::kAbsent, 0, 0, 0});
   }
 
   ManualClock clock;

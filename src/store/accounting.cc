@@ -1,6 +1,6 @@
-#include "store/usage.h"
+#include "store/accounting.h"
 
-#include "store/shard.h"
+#include <cassert>
 
 namespace ringcache::store {
 
@@ -18,7 +18,40 @@ void BandUsage::add(const BandUsage& other) {
   evicted_idle_seconds = std::max(evicted_idle_seconds, other.evicted_idle_seconds);
 }
 
-void Shard::add_usage(Usage& usage) const {
+void Accounting::add(const Item& item) {
+  const Shape shape(item);
+  BandUsage& band = bands_[band_of(item)];
+  ++band.items;
+  band.payload_bytes += item.key_size + item.value_size();
+  band.used_bytes += shape.used_bytes;
+  band.chunk_bytes += shape.chunk_bytes;
+}
+
+void Accounting::subtract(const Item& item) {
+  const Shape shape(item);
+  BandUsage& band = bands_[band_of(item)];
+  assert(band.items != 0 && band.used_bytes >= shape.used_bytes && band.chunk_bytes >= shape.chunk_bytes);
+  --band.items;
+  band.payload_bytes -= item.key_size + item.value_size();
+  band.used_bytes -= shape.used_bytes;
+  band.chunk_bytes -= shape.chunk_bytes;
+}
+
+void Accounting::count_eviction(const Item& item, Seconds now) {
+  BandUsage& band = bands_[band_of(item)];
+  ++band.evicted;
+  band.evicted_unfetched += item.fetched ? 0 : 1;
+  band.evicted_with_expiry += item.expiry != kNever ? 1 : 0;
+  band.evicted_idle_seconds = now - item.last_access;
+}
+
+void Accounting::count_reclaim(const Item& item) {
+  BandUsage& band = bands_[band_of(item)];
+  ++band.reclaimed;
+  band.expired_unfetched += item.fetched ? 0 : 1;
+}
+
+void Accounting::add_to(Usage& usage, const Slabs& slabs) const {
   BandUsage total;
   for (size_t band = 0; band < kBandCount; ++band) {
     usage.bands[band].add(bands_[band]);
@@ -29,7 +62,7 @@ void Shard::add_usage(Usage& usage) const {
   size_t in_used_chunks = 0;
   size_t in_all_chunks = 0;
   for (SizeClass size_class = 0; size_class < kClassCount; ++size_class) {
-    const Slabs::ClassUse& use = slabs_.use(size_class);
+    const Slabs::ClassUse& use = slabs.use(size_class);
     const size_t chunks = use.pages * chunks_per_page(size_class);
     in_used_chunks += use.used_chunks * chunk_size(size_class);
     in_all_chunks += chunks * chunk_size(size_class);
@@ -42,17 +75,9 @@ void Shard::add_usage(Usage& usage) const {
   MemoryUsage& memory = usage.memory;
   memory.payload += total.payload_bytes;
   memory.headers += total.used_bytes - total.payload_bytes;
-  memory.rounding += total.chunk_bytes - total.used_bytes + slabs_.page_count() * kPageSize - in_all_chunks;
+  memory.rounding += total.chunk_bytes - total.used_bytes + slabs.page_count() * kPageSize - in_all_chunks;
   memory.detached += in_used_chunks - total.chunk_bytes;
   memory.free_chunks += in_all_chunks - in_used_chunks;
-  memory.index += index_.pages() * kPageSize;
-  memory.ghosts += order_.ghosts().pages() * kPageSize;
-
-  for (const EvictionOrder::Queue& queue : order_.queues()) {
-    if (queue.oldest == kNoRef) continue;
-    usage.oldest_idle_seconds =
-        std::max<uint64_t>(usage.oldest_idle_seconds, now_ - item(queue.oldest).last_access);
-  }
   usage.items_stored += stored_;
   usage.pages_compacted += pages_compacted_;
 }

@@ -3,7 +3,7 @@
 #include <array>
 #include <cstdint>
 
-#include "store/ghosts.h"
+#include "store/eviction/ghosts.h"
 #include "store/item.h"
 
 namespace ringcache::store {

@@ -1,4 +1,4 @@
-#include "store/eviction_order.h"
+#include "store/eviction/policy.h"
 
 namespace ringcache::store {
 namespace {

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <array>
+
+#include "store/usage.h"
+
+namespace ringcache::store {
+
+// What one shard holds and has done, for the stats.
+//
+// Invariant: a band's items and bytes are the sums over the linked items of its sizes.
+class Accounting {
+ public:
+  void add(const Item& item);
+  void subtract(const Item& item);
+  // Before `item` is overwritten within its chunk.
+  void resize(const Item& item, const Shape& shape) {
+    if (shape.used_bytes == item.head_size() && shape.inline_size == item.inline_size) return;
+    BandUsage& band = bands_[band_of_class(shape.head_class)];
+    band.payload_bytes += size_t{shape.inline_size} - item.inline_size;
+    band.used_bytes += shape.used_bytes - item.head_size();
+  }
+
+  void count_store() { ++stored_; }
+  void count_eviction(const Item& item, Seconds now);
+  void count_reclaim(const Item& item);
+  void count_out_of_memory(size_t item_size) { ++bands_[band_of_size(item_size)].out_of_memory; }
+  void count_compaction() { ++pages_compacted_; }
+
+  // Adds these counts to `usage`, and the memory of the shard's chunks.
+  void add_to(Usage& usage, const Slabs& slabs) const;
+
+ private:
+  uint64_t stored_ = 0;
+  uint64_t pages_compacted_ = 0;
+  std::array<BandUsage, kBandCount> bands_{};
+};
+
+}  // namespace ringcache::store

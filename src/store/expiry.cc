@@ -1,0 +1,96 @@
+#include "store/expiry.h"
+
+#include <cassert>
+
+namespace ringcache::store {
+namespace {
+
+constexpr Slot kPagesLookedAtPerSweep = 256;
+constexpr size_t kBytesFreedPerSweep = 4 * kMiB;
+
+}  // namespace
+
+void Expiry::advance_to(Seconds now) {
+  assert(now >= now_);
+  now_ = now;
+  if (flush_at_ <= now_) flush(now_);
+}
+
+// Retiring the pages makes a flush take constant time without a bit in any item.
+void Expiry::flush(Seconds when) {
+  flush_at_ = when > now_ ? when : kNever;
+  if (when > now_) return;
+  items_.slabs().retire_all();
+  earliest_expiry_ = 0;
+}
+
+void Expiry::reclaim(Ref dead, uint64_t hash) {
+  assert(is_dead(dead));
+  accounting_.count_reclaim(items_.item(dead));
+  items_.remove(dead, hash);
+}
+
+void Expiry::set(Ref ref, Seconds expiry) {
+  Item& item = items_.item(ref);
+  const bool sooner = expiry < item.expiry;
+  item.expiry = expiry;
+  if (sooner) schedule(ref);
+}
+
+// Writes only what changes, which spares other cores' copies of both cache lines.
+void Expiry::schedule(Ref ref) {
+  const Seconds expiry = items_.item(ref).expiry;
+  Seconds& earliest_on_page = items_.slabs().page_of(ref).earliest_expiry;
+  if (expiry < earliest_on_page) earliest_on_page = expiry;
+  if (expiry < earliest_expiry_) earliest_expiry_ = expiry;
+}
+
+// A pass starts only when something has expired, and reads no page on which nothing can have.
+size_t Expiry::sweep_some() {
+  const Slabs& slabs = items_.slabs();
+  if (sweep_cursor_ == kNoSlot) {
+    sweep_cursor_ = 1;
+    earliest_expiry_ = kNever;
+  }
+  const Slot stop = std::min(sweep_cursor_ + kPagesLookedAtPerSweep, slabs.end_slot());
+  size_t freed = 0;
+  for (bool swept = false; !swept && sweep_cursor_ < stop; ++sweep_cursor_) {
+    const Slabs::Page& page = slabs.page(sweep_cursor_);
+    if (page.used == 0 || is_block_class(page.size_class)) continue;
+    swept = page.earliest_expiry <= now_ || slabs.is_retired(sweep_cursor_);
+    if (swept) freed = sweep_page(sweep_cursor_);
+    if (page.used != 0 && page.earliest_expiry <= now_) return freed;  // there is more on this page
+    earliest_expiry_ = std::min(earliest_expiry_, page.earliest_expiry);
+  }
+  if (sweep_cursor_ >= slabs.end_slot()) sweep_cursor_ = kNoSlot;
+  return freed;
+}
+
+size_t Expiry::sweep_page(Slot slot) {
+  struct Dead {
+    Ref ref;
+    uint64_t hash;
+  };
+  std::array<Dead, chunks_per_page(0)> dead;
+  size_t count = 0;
+  Seconds earliest = kNever;
+  items_.slabs().for_each_chunk(slot, [&](Ref ref) {
+    const Item& item = items_.item(ref);
+    if (!item.linked) return;
+    if (is_dead(ref)) {
+      dead[count] = {ref, items_.hash_of(ref)};
+      items_.index().prefetch_bucket(dead[count++].hash);
+    } else {
+      earliest = std::min<Seconds>(earliest, +item.expiry);
+    }
+  });
+  size_t freed = 0;
+  for (size_t bytes = 0; freed < count && bytes < kBytesFreedPerSweep; ++freed) {
+    bytes += items_.item(dead[freed].ref).value_size();
+    reclaim(dead[freed].ref, dead[freed].hash);
+  }
+  items_.slabs().page(slot).earliest_expiry = freed == count ? earliest : 0;
+  return freed;
+}
+
+}  // namespace ringcache::store

@@ -1,0 +1,59 @@
+#pragma once
+
+#include "store/item_table.h"
+
+namespace ringcache::store {
+
+// Why a key has no item.
+enum class Miss : uint8_t { kAbsent, kExpired, kFlushed };
+
+// One shard's time, and the removal of its dead items: those that have expired or been flushed.
+//
+// Invariants:
+// - The time only moves forward, and no flush that is due is still to come.
+// - A page's `earliest_expiry` is no later than that of any linked item on it.
+// - Between sweeps, `earliest_expiry_` is no later than any page's, and is 0 if a flush has left items.
+class Expiry {
+ public:
+  Expiry(ItemTable& items, Accounting& accounting) : items_(items), accounting_(accounting) {}
+
+  Seconds now() const { return now_; }
+  void advance_to(Seconds now);
+  // Everything stored before `when` is gone from then on. It replaces a flush that is still to come.
+  void flush(Seconds when);
+
+  bool is_dead(Ref ref) const { return store::is_dead(items_.slabs(), ref, now_); }
+  // The live item for a key. One that is dead is removed instead.
+  Ref find_live(const Key& key, Miss& why) {
+    const Ref ref = items_.find(key);
+    if (ref == kNoRef || !is_dead(ref)) [[likely]] {
+      return ref;
+    }
+    why = items_.item(ref).expiry <= now_ ? Miss::kExpired : Miss::kFlushed;
+    reclaim(ref, key.hash);
+    return kNoRef;
+  }
+  void reclaim(Ref dead, uint64_t hash);
+
+  void set(Ref ref, Seconds expiry);
+  // Has the sweep come by when the item expires. For one that has just come onto its page.
+  void schedule(Ref ref);
+  void schedule_sweep() { earliest_expiry_ = 0; }
+
+  bool sweep_is_due() const { return sweep_cursor_ != kNoSlot || earliest_expiry_ <= now_; }
+  // Goes on with the pass over the pages, up to the first that may hold a dead item. Returns how many it
+  // freed.
+  size_t sweep_some();
+
+ private:
+  size_t sweep_page(Slot slot);
+
+  ItemTable& items_;
+  Accounting& accounting_;
+  Seconds now_ = 0;
+  Seconds flush_at_ = kNever;
+  Seconds earliest_expiry_ = kNever;  // during a sweep, over the pages that it has passed
+  Slot sweep_cursor_ = kNoSlot;
+};
+
+}  // namespace ringcache::store

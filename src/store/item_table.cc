@@ -1,0 +1,71 @@
+#include "store/item_table.h"
+
+#include <cassert>
+#include <cstring>
+
+namespace ringcache::store {
+
+void ItemTable::link(Ref ref, uint64_t hash, Ref old) {
+  Item& linked = item(ref);
+  assert(hash == hash_of(ref) && find({linked.key(), hash}) == old && ref != old);
+  linked.linked = true;
+  accounting_.add(linked);
+  if (old == kNoRef) {
+    index_.insert(hash, ref);
+    order_.admit(ref, hash);
+    return;
+  }
+  linked.hits = item(old).hits;
+  linked.in_main = item(old).in_main;
+  index_.replace(hash, old, ref);
+  unlink(old);
+  order_.readmit(ref);
+}
+
+void ItemTable::remove(Ref ref, uint64_t hash) noexcept {
+  index_.erase(hash, ref);
+  unlink(ref);
+}
+
+// Finishes off an item that has left the index.
+void ItemTable::unlink(Ref ref) noexcept {
+  Item& unlinked = item(ref);
+  assert(unlinked.linked);
+  order_.remove(ref);
+  accounting_.subtract(unlinked);
+  unlinked.linked = false;
+  if (!unlinked.pinned()) free_chunks(ref);
+}
+
+void ItemTable::free_chunks(Ref ref) noexcept {
+  for_each_block(slabs_, item(ref), [&](Ref block) { slabs_.free(block); });
+  slabs_.free(ref);
+}
+
+Ref ItemTable::move_chunk(Ref from) noexcept {
+  const SizeClass size_class = slabs_.page_of(from).size_class;
+  const Ref to = slabs_.allocate(size_class);
+  assert(to != kNoRef && slabs_.page_of(from).pins == 0);
+  std::memcpy(slabs_.address(to), slabs_.address(from), chunk_size(size_class));
+  is_block_class(size_class) ? relink_block(to) : relink_item(from, to);
+  slabs_.free(from);
+  return to;
+}
+
+void ItemTable::relink_item(Ref from, Ref to) {
+  index_.replace(hash_of(to), from, to);
+  order_.moved(to);
+  if (item(to).chained) slabs_.at<Block>(item(to).chain().first_block).previous = to;
+}
+
+void ItemTable::relink_block(Ref to) {
+  const Block& block = slabs_.at<Block>(to);
+  if (is_block_class(slabs_.page_of(block.previous).size_class)) {
+    next_block(slabs_, block.previous) = to;
+  } else {
+    item(block.previous).chain().first_block = to;
+  }
+  if (block.next != kNoRef) slabs_.at<Block>(block.next).previous = to;
+}
+
+}  // namespace ringcache::store

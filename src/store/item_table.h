@@ -1,0 +1,53 @@
+#pragma once
+
+#include "store/accounting.h"
+#include "store/eviction/policy.h"
+#include "store/index.h"
+
+namespace ringcache::store {
+
+// One shard's items: the chunks that hold them and the index that finds them. A Ref stays valid until the
+// next allocation or the end of the shard's lock, since either may evict or move the item.
+//
+// Invariants, between calls:
+// - The index leads to every linked item and to no other, and the Accounting counts exactly those.
+// - An item that is not linked is pinned, and is freed with its last pin.
+// - Every block in use belongs to one item.
+class ItemTable {
+ public:
+  // Takes two pages from the pool, which must have them.
+  ItemTable(PagePool& pool, Hasher hasher, Accounting& accounting, EvictionOrder& order)
+      : slabs_(pool), index_(pool, slabs_, hasher), accounting_(accounting), order_(order) {}
+
+  Slabs& slabs() { return slabs_; }
+  const Slabs& slabs() const { return slabs_; }
+  Index& index() { return index_; }
+  const Index& index() const { return index_; }
+
+  Item& item(Ref ref) const { return slabs_.at<Item>(ref); }
+  ItemView view(Ref ref) const { return {slabs_, item(ref)}; }
+  uint64_t hash_of(Ref ref) const { return index_.hash_of(ref); }
+  // Dead items too: see Expiry::find_live.
+  Ref find(const Key& key) const { return index_.find(key); }
+
+  // Makes an item the one for its key, in place of `old`. Without one, the index must have room reserved.
+  void link(Ref ref, uint64_t hash, Ref old);
+  void remove(Ref ref, uint64_t hash) noexcept;
+  // For an item that nothing refers to any more, or will look at again.
+  void free_chunks(Ref ref) noexcept;
+  // Moves an unpinned item or block to a free chunk of its class, which must have one. Returns where it is
+  // now.
+  Ref move_chunk(Ref from) noexcept;
+
+ private:
+  void unlink(Ref ref) noexcept;
+  void relink_item(Ref from, Ref to);
+  void relink_block(Ref to);
+
+  Slabs slabs_;
+  Index index_;
+  Accounting& accounting_;
+  EvictionOrder& order_;
+};
+
+}  // namespace ringcache::store

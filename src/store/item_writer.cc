@@ -1,0 +1,125 @@
+#include "store/item_writer.h"
+
+#include <cassert>
+#include <cstring>
+
+namespace ringcache::store {
+namespace {
+
+constexpr uint64_t kCasLease = 4096;
+
+// Writes what decides an item's layout, and nothing else. Returns where its value begins.
+char* lay_out(Item& item, const Shape& shape, std::string_view key, uint32_t flags) {
+  assert(!key.empty() && key.size() <= UINT8_MAX);
+  item.key_size = key.size();
+  item.inline_size = shape.inline_size;
+  item.chained = shape.chained;
+  item.has_flags = flags != 0;
+  if (flags != 0) std::memcpy(item.behind(Item::header_size(shape.chained, false)), &flags, sizeof flags);
+  return put(item.behind(Item::header_size(shape.chained, flags != 0)), key);
+}
+
+}  // namespace
+
+uint64_t ItemWriter::new_cas(uint64_t wanted) {
+  if (!shared_.options.cas) return 0;
+  if (wanted != 0) return wanted;
+  if (next_cas_ == cas_lease_end_) {
+    next_cas_ = shared_.next_cas.fetch_add(kCasLease, std::memory_order_relaxed);
+    cas_lease_end_ = next_cas_ + kCasLease;
+  }
+  return next_cas_++;
+}
+
+void ItemWriter::describe(Ref ref, Item& item, const Attributes& attributes) {
+  if (!attributes.is_update) {
+    item.fetched = false;
+    accounting_.count_store();
+  }
+  item.stale = attributes.stale;
+  item.token_sent = attributes.token_sent;
+  item.binary_key = attributes.binary_key;
+  item.last_access = expiry_.now();
+  item.cas = new_cas(attributes.cas);
+  if (item.expiry != attributes.expiry) expiry_.set(ref, attributes.expiry);
+}
+
+Ref ItemWriter::put(const Key& key, Ref old, const Shape& shape, const Attributes& attributes,
+                    std::string_view value) {
+  assert(!shape.chained && shape.inline_size == value.size() && items_.find(key) == old);
+  if (old != kNoRef) {
+    Item& kept = items_.item(old);
+    // The common overwrite touches the item and nothing else.
+    if (!kept.chained && item_class(kept.head_size()) == shape.head_class) {
+      accounting_.resize(kept, shape);
+      order_.note_rewrite(old, kept);
+      ringcache::put(lay_out(kept, shape, key.text, attributes.flags), value);
+      describe(old, kept, attributes);
+      return old;
+    }
+  } else {
+    order_.ghosts().prefetch(key.hash);  // it arrives while room is made
+  }
+  // Making room may evict `old`, so the index must be ready for a new key either way.
+  if (!allocator_.reserve_key()) return kNoRef;
+  const Ref ref = allocator_.allocate(shape.head_class);
+  if (ref == kNoRef) return kNoRef;
+  Item& fresh = items_.item(ref) = {.expiry = kNever};
+  ringcache::put(lay_out(fresh, shape, key.text, attributes.flags), value);
+  describe(ref, fresh, attributes);
+  items_.link(ref, key.hash, old != kNoRef ? items_.find(key) : kNoRef);
+  return ref;
+}
+
+bool ItemWriter::begin(PartialItem& partial, std::string_view key, uint32_t flags, size_t value_size) {
+  const Shape shape(key.size(), value_size, flags != 0);
+  assert(shape.chained && partial.item == kNoRef);
+  const Ref ref = allocator_.allocate(shape.head_class);
+  if (ref == kNoRef) return false;
+  Item& head = items_.item(ref) = {.expiry = kNever};
+  lay_out(head, shape, key, flags);
+  head.chain() = {.value_size = static_cast<uint32_t>(value_size)};
+  pins_.pin(ref);
+  partial = {ref, ref, static_cast<uint32_t>(value_size), shape.inline_size, head.inline_bytes()};
+  return true;
+}
+
+bool ItemWriter::fill(PartialItem& partial, std::string_view& bytes) {
+  assert(bytes.size() <= partial.missing);
+  const Slabs& slabs = items_.slabs();
+  while (!bytes.empty()) {
+    if (partial.room == 0) {
+      const size_t tier = block_tier(partial.missing);
+      const Ref ref = allocator_.allocate(block_class(tier));
+      if (ref == kNoRef) return false;
+      pins_.pin_block(ref);
+      Block& block = slabs.at<Block>(ref) = {.previous = partial.last};
+      (partial.last == partial.item ? items_.item(partial.item).chain().first_block
+                                    : next_block(slabs, partial.last)) = ref;
+      next_block(slabs, ref) = kNoRef;
+      partial.last = ref;
+      partial.room = block_payload(tier);
+      partial.cursor = block.bytes();
+    }
+    const size_t size = std::min<size_t>(partial.room, bytes.size());
+    partial.cursor = ringcache::put(partial.cursor, bytes.substr(0, size));
+    partial.room -= size;
+    partial.missing -= size;
+    bytes.remove_prefix(size);
+  }
+  return true;
+}
+
+Ref ItemWriter::finish(PartialItem& partial, const Key& key, const Attributes& attributes) {
+  assert(partial.item != kNoRef && partial.missing == 0);
+  if (!allocator_.reserve_key()) return kNoRef;
+  const Ref ref = std::exchange(partial, {}).item;
+  describe(ref, items_.item(ref), attributes);
+  items_.link(ref, key.hash, items_.find(key));
+  pins_.unpin(ref);
+  // A flush that came while the value was arriving takes it too, and the sweep may have passed.
+  if (items_.slabs().is_retired(Slabs::slot_of(ref))) expiry_.schedule_sweep();
+  return ref;
+}
+
+}  // namespace ringcache::store

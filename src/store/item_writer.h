@@ -1,0 +1,61 @@
+#pragma once
+
+#include "store/allocator.h"
+
+namespace ringcache::store {
+
+// A chained item that is being filled. It is pinned and not linked until `finish` or `abandon`.
+struct PartialItem {
+  Ref item = kNoRef;
+  Ref last = kNoRef;  // the chunk being filled: the item, then each block in turn
+  uint32_t missing = 0;
+  uint32_t room = 0;  // in `last`
+  char* cursor = nullptr;
+};
+
+// Makes one shard's items and gives them their CAS numbers.
+//
+// Invariants:
+// - A call that finds no room leaves the key's old item as it was, unless the search for room evicted it.
+// - No CAS number that the store picks is given out twice.
+class ItemWriter {
+ public:
+  ItemWriter(SharedState& shared, ItemTable& items, Allocator& allocator, Expiry& expiry, Pins& pins,
+             EvictionOrder& order, Accounting& accounting)
+      : shared_(shared),
+        items_(items),
+        allocator_(allocator),
+        expiry_(expiry),
+        pins_(pins),
+        order_(order),
+        accounting_(accounting) {}
+
+  // `wanted`, or if that is 0 the next number.
+  uint64_t new_cas(uint64_t wanted);
+
+  // Stores a value that fits in one chunk in place of `old`, which may be kNoRef. kNoRef if there is no room.
+  Ref put(const Key& key, Ref old, const Shape& shape, const Attributes& attributes, std::string_view value);
+
+  // Chained values. `begin` and `fill` fail if there is no room; `fill` takes what it stored off `bytes`.
+  bool begin(PartialItem& partial, std::string_view key, uint32_t flags, size_t value_size);
+  bool fill(PartialItem& partial, std::string_view& bytes);
+  // Stores a filled item under its key. kNoRef, with `partial` intact, if there is no room.
+  Ref finish(PartialItem& partial, const Key& key, const Attributes& attributes);
+  void abandon(PartialItem& partial) { pins_.unpin(std::exchange(partial, {}).item); }
+
+ private:
+  void describe(Ref ref, Item& item, const Attributes& attributes);
+
+  SharedState& shared_;
+  ItemTable& items_;
+  Allocator& allocator_;
+  Expiry& expiry_;
+  Pins& pins_;
+  EvictionOrder& order_;
+  Accounting& accounting_;
+
+  uint64_t next_cas_ = 0;
+  uint64_t cas_lease_end_ = 0;
+};
+
+}  // namespace ringcache::store
