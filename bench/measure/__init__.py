@@ -1,1 +1,1 @@
-"""What bench/compare, bench/memory and bench/soak are made of."""
+"""What bench/compare, bench/hit-ratio, bench/memory and bench/soak are made of."""

@@ -11,7 +11,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -38,6 +38,7 @@ class Program:
     """A kind of server: its name in tables, and how to start it."""
     name: str
     command: tuple[str, ...]
+    has_memcached_flags: bool = False
 
     @staticmethod
     def parse(text: str) -> "Program":
@@ -46,9 +47,18 @@ class Program:
         if not shutil.which(path):
             raise BenchError(f"{path!r} is not a program")
         file_name = Path(path).name
-        if "{port}" not in text:
-            flags[:0] = (POGOCACHE_FLAGS if "pogocache" in file_name.lower() else MEMCACHED_FLAGS).split()
-        return Program(named[1] if named else file_name, (path, *flags))
+        usual = POGOCACHE_FLAGS if "pogocache" in file_name.lower() else MEMCACHED_FLAGS
+        if "{port}" in text:
+            usual = ""
+        command = (path, *usual.split(), *flags)
+        return Program(named[1] if named else file_name, command, usual == MEMCACHED_FLAGS)
+
+    def with_item_limit(self, megabytes: int) -> "Program":
+        """Adds -I where it is known to mean that. It goes first, so that the user's own -I overrides it."""
+        if not self.has_memcached_flags:
+            return self
+        path, *flags = self.command
+        return replace(self, command=(path, "-I", f"{megabytes}m", *flags))
 
 
 @dataclass(frozen=True)
