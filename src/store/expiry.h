@@ -38,7 +38,6 @@ class Expiry {
   void set(Ref ref, Seconds expiry);
   // Has the sweep come by when the item expires. For one that has just come onto its page.
   void schedule(Ref ref);
-  void schedule_sweep() { earliest_expiry_ = 0; }
 
   bool sweep_is_due() const { return sweep_cursor_ != kNoSlot || earliest_expiry_ <= now_; }
   // Goes on with the pass over the pages, up to the first that may hold a dead item. Returns how many it

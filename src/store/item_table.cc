@@ -52,10 +52,23 @@ Ref ItemTable::move_chunk(Ref from) noexcept {
   return to;
 }
 
+void ItemTable::move_unlinked_head(Ref from, Ref to) noexcept {
+  assert(!item(from).linked && item(from).chain().pins == 1);
+  std::memcpy(slabs_.address(to), slabs_.address(from), item(from).head_size());
+  adopt_blocks(to);
+  ++slabs_.page_of(to).pins;
+  --slabs_.page_of(from).pins;
+  slabs_.free(from);
+}
+
 void ItemTable::relink_item(Ref from, Ref to) {
   index_.replace(hash_of(to), from, to);
   order_.moved(to);
-  if (item(to).chained) slabs_.at<Block>(item(to).chain().first_block).previous = to;
+  adopt_blocks(to);
+}
+
+void ItemTable::adopt_blocks(Ref head) {
+  if (item(head).chained) slabs_.at<Block>(item(head).chain().first_block).previous = head;
 }
 
 void ItemTable::relink_block(Ref to) {

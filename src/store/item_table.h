@@ -38,10 +38,13 @@ class ItemTable {
   // Moves an unpinned item or block to a free chunk of its class, which must have one. Returns where it is
   // now.
   Ref move_chunk(Ref from) noexcept;
+  // Moves the head of an item that is pinned once and not linked to the chunk `to`.
+  void move_unlinked_head(Ref from, Ref to) noexcept;
 
  private:
   void unlink(Ref ref) noexcept;
   void relink_item(Ref from, Ref to);
+  void adopt_blocks(Ref head);
   void relink_block(Ref to);
 
   Slabs slabs_;

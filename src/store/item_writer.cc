@@ -113,12 +113,16 @@ bool ItemWriter::fill(PartialItem& partial, std::string_view& bytes) {
 Ref ItemWriter::finish(PartialItem& partial, const Key& key, const Attributes& attributes) {
   assert(partial.item != kNoRef && partial.missing == 0);
   if (!allocator_.reserve_key()) return kNoRef;
+  // A flush that came while the value was arriving has retired the page of its head, but is not meant for it.
+  if (items_.slabs().is_retired(Slabs::slot_of(partial.item))) [[unlikely]] {
+    const Ref head = allocator_.allocate(items_.slabs().page_of(partial.item).size_class);
+    if (head == kNoRef) return kNoRef;
+    items_.move_unlinked_head(std::exchange(partial.item, head), head);
+  }
   const Ref ref = std::exchange(partial, {}).item;
   describe(ref, items_.item(ref), attributes);
   items_.link(ref, key.hash, items_.find(key));
   pins_.unpin(ref);
-  // A flush that came while the value was arriving takes it too, and the sweep may have passed.
-  if (items_.slabs().is_retired(Slabs::slot_of(ref))) expiry_.schedule_sweep();
   return ref;
 }
 

@@ -124,6 +124,33 @@ TEST_CASE("a flush takes what was stored before it is due") {
   }
 }
 
+TEST_CASE("a value that is complete after a flush is kept, though it began before") {
+  Cache cache({.memory_limit = 4 * kMiB});
+  const std::string value = pattern(100'000, 1);
+  cache.set("old", value);
+  Upload upload;
+  REQUIRE(upload.begin(cache.store.shard_of(0), cache.now, "late", 0, value.size()) == Status::kOk);
+  uint64_t effort = 0;
+  std::string_view first = std::string_view(value).substr(0, 50'000);
+  std::string_view second = std::string_view(value).substr(50'000);
+  REQUIRE(upload.fill(first, effort) == Status::kOk);
+  SUBCASE("at once") { cache.store.flush(cache.now, cache.now); }
+  SUBCASE("with a delay") { cache.store.flush(cache.now, cache.now + 1); }
+  cache.now += 2;
+  REQUIRE(upload.fill(second, effort) == Status::kOk);
+  {
+    Entry entry = cache.open("late");
+    REQUIRE(write(entry, {}, {.upload = &upload}) == Status::kOk);
+  }
+  upload.drop();
+  cache.settle();
+  CHECK((cache.get("late") == value));
+  CHECK_FALSE(cache.get("old"));
+  CHECK(ShardAudit::check(cache.store) == "");
+  // The value does not keep the flush from ending, which would make every read take the lock.
+  CHECK(cache.read_optimistically("old").has_value());
+}
+
 TEST_CASE("shrinking keeps the hot items and a pinned value, and growing makes room again") {
   Cache cache({.memory_limit = 32 * kMiB, .workers = 2});
   cache.fill("cold", 20'000, 1000);

@@ -53,7 +53,6 @@ class Run {
     std::string key;
     std::string value;
     size_t sent = 0;
-    size_t flushes = 0;
     Upload upload;
   };
 
@@ -163,7 +162,6 @@ class Run {
       Arriving& fresh = uploads_.emplace_back();
       fresh.key = any_key();
       fresh.value = pattern(kLargestCopiedValue + 1 + below(200'000), random_());
-      fresh.flushes = flushes_;
       Shard& shard = cache_.store.shard_of(cache_.store.key(fresh.key).hash);
       if (!went_through(fresh.upload.begin(shard, cache_.now, fresh.key, 0, fresh.value.size())))
         uploads_.pop_back();
@@ -176,10 +174,7 @@ class Run {
     went_through(arriving.upload.fill(part, effort));
     arriving.sent -= part.size();
     if (arriving.sent < arriving.value.size() && below(10) != 0) return;
-    // A flush takes a value that is arriving too, which the model does not describe.
-    if (arriving.sent == arriving.value.size() && arriving.flushes == flushes_) {
-      write_value(arriving.key, arriving.value, &arriving.upload);
-    }
+    if (arriving.sent == arriving.value.size()) write_value(arriving.key, arriving.value, &arriving.upload);
     uploads_.pop_front();
   }
 
@@ -198,7 +193,6 @@ class Run {
     } else if (choice == 999 && below(15) == 0) {
       cache_.store.flush(cache_.now, cache_.now);
       model_.clear();
-      ++flushes_;
     } else if (choice == 999 && may_lose_) {
       REQUIRE(cache_.store.set_memory_limit(2 * kMiB + below(2 * kMiB)));
     }
@@ -209,7 +203,6 @@ class Run {
   size_t keys_;
   bool may_lose_;
   size_t usual_size_ = 1024;
-  size_t flushes_ = 0;
   std::map<std::string, Known> model_;
   std::list<Pinned> pins_;
   std::list<Arriving> uploads_;

@@ -147,9 +147,14 @@ Slot Slabs::find_and_close(unsigned fullest_percent) {
 
 void Slabs::retire_all() {
   ++generation_;
-  retired_pages_ = page_count_;
-  classes_with_spare_page_ = 0;
-  for (Class& owner : classes_) owner = {.use = owner.use};
+  uint32_t retired = 0;
+  for (SizeClass size_class = 0; !is_block_class(size_class); ++size_class) {
+    Class& owner = classes_[size_class];
+    count_free_chunks(size_class, -static_cast<int>(owner.free_chunks));
+    owner.open_pages = kNoSlot;
+    retired += owner.use.pages;
+  }
+  retired_pages_ = retired;
 }
 
 bool Slabs::relocate(Slot slot) {

@@ -93,10 +93,14 @@ class Slabs {
     return classes_with_spare_page_ == 0 ? kNoSlot : find_and_close(fullest_percent);
   }
 
-  // Retires every page that exists now, in constant time: nothing more is allocated on them.
+  // Retires every page of items that exists now, in constant time: nothing more is allocated on them. Pages
+  // of blocks go on, since a block lives and dies with its item.
   void retire_all();
   bool has_retired_pages() const { return retired_pages_ != 0; }
-  bool is_retired(Slot slot) const { return has_retired_pages() && pages_[slot].generation != generation_; }
+  bool is_retired(Slot slot) const {
+    return has_retired_pages() && pages_[slot].generation != generation_ &&
+           !is_block_class(pages_[slot].size_class);
+  }
 
   // Moves a page within the pool's limit, unless it is pinned or vacant. False if it stayed.
   bool relocate(Slot slot);
