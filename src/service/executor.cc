@@ -81,7 +81,8 @@ store::Write Executor::describe_write(const Request& request) const {
                          .binary_key = request.base64_key},
           .expected_cas = expected_cas(request),
           .older_cas_is_stale = request.invalidate,
-          .create = request.create};
+          .create = request.create,
+          .is_meta = request.dialect == protocol::Dialect::kMeta};
 }
 
 Status Executor::begin_upload(const Call& call, store::Upload& upload) {
@@ -111,7 +112,7 @@ bool Executor::write(const Call& call, const store::Value& value) {
 
 void Executor::refuse(const Call& call, Status why) {
   Entry entry = open(call);
-  if (why == Status::kTooLarge) store::refuse(entry, describe_write(call.request));
+  store::refuse(entry, describe_write(call.request));
   count_write(call, why, 0);
   if (observers_.active()) observe(describe_event(KeyEvent::Kind::kStore, call, entry), why);
   answer_outcome(call, why, {});

@@ -43,6 +43,20 @@ Status write_joined(Entry& entry, const Write& how, const Value& value) {
   return status == Status::kTooLarge ? Status::kNotStored : status;
 }
 
+Status write_by_mode(Entry& entry, const Write& how, const Value& value) {
+  switch (how.mode) {
+    case Write::Mode::kSet:
+    case Write::Mode::kReplace:
+      if (how.expected_cas) return write_checked(entry, how, value);
+      if (how.mode == Write::Mode::kReplace && !entry) return Status::kNotStored;
+      return entry.put(how.attributes, value);
+    case Write::Mode::kAdd: return entry ? Status::kNotStored : entry.put(how.attributes, value);
+    case Write::Mode::kAppend:
+    case Write::Mode::kPrepend: break;
+  }
+  return write_joined(entry, how, value);
+}
+
 }  // namespace
 
 Fetched fetch(Entry& entry, const Fetch& how) {
@@ -71,21 +85,16 @@ Status write(Entry& entry, const Write& how, const Value& value) {
     refuse(entry, how);
     return Status::kTooLarge;
   }
-  switch (how.mode) {
-    case Write::Mode::kSet:
-    case Write::Mode::kReplace:
-      if (how.expected_cas) return write_checked(entry, how, value);
-      if (how.mode == Write::Mode::kReplace && !entry) return Status::kNotStored;
-      return entry.put(how.attributes, value);
-    case Write::Mode::kAdd: return entry ? Status::kNotStored : entry.put(how.attributes, value);
-    case Write::Mode::kAppend:
-    case Write::Mode::kPrepend: break;
+  const Status status = write_by_mode(entry, how, value);
+  if (status == Status::kNoMemory) [[unlikely]] {
+    refuse(entry, how);
   }
-  return write_joined(entry, how, value);
+  return status;
 }
 
 void refuse(Entry& entry, const Write& how) {
-  if (entry && how.mode == Write::Mode::kSet && !how.expected_cas) entry.remove();
+  const bool is_plain_set = how.mode == Write::Mode::kSet && !how.expected_cas;
+  if (entry && (is_plain_set || (how.is_meta && how.mode != Write::Mode::kAdd))) entry.remove();
 }
 
 Status erase(Entry& entry, const Erase& how) {

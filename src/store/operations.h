@@ -39,10 +39,11 @@ struct Write {
   std::optional<uint64_t> expected_cas;
   bool older_cas_is_stale = false;  // store under an older CAS number too, marked stale
   bool create = false;              // append or prepend to nothing
+  bool is_meta = false;             // see `refuse`
 };
 Status write(Entry& entry, const Write& how, const Value& value);
-// For a value that is too large even to be uploaded. A plain set then removes the old one, which is out of
-// date.
+// For a value that is too large or finds no memory. The client takes the old one to be void, so as in
+// memcached a plain set removes it, and so does any meta set but an add. `write` does this by itself.
 void refuse(Entry& entry, const Write& how);
 
 struct Erase {

@@ -87,6 +87,17 @@ def test_without_eviction_a_full_cache_refuses_and_loses_nothing(start_server):
     assert len(client.get_many(held)) == len(held) // 2
 
 
+@pytest.mark.parametrize("size", [1500, 50_000])
+def test_a_set_that_is_refused_for_memory_takes_the_old_value_with_it(start_server, size):
+    client = start_server("-m", "8", "-M").connect()
+    client.set_many([("text", b"old"), ("meta", b"old"), ("kept", b"old")])
+    assert NO_MEMORY in client.set_many((key, b"v" * 1000) for key in keys("k", 10_000))
+    assert client.store("set", "text", b"v" * size) == NO_MEMORY
+    assert client.meta(f"ms meta {size} MR", b"v" * size).code == NO_MEMORY.decode()
+    assert client.store("replace", "kept", b"v" * size) == NO_MEMORY
+    assert client.get_many(["text", "meta", "kept"]) == {"kept": b"old"}
+
+
 @pytest.mark.parametrize("old, new", [(100, 5000), (5000, 200), (200, 100_000)])
 def test_hits_again_within_three_passes_of_a_change_of_size(start_server, old, new):
     client = start_server("-m", "16").connect()

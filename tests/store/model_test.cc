@@ -117,6 +117,7 @@ class Run {
     }
     const Status status =
         write(entry, how, upload != nullptr ? Value{.upload = upload} : Value{.bytes = bytes});
+    if (status == Status::kNoMemory && how.mode == Write::Mode::kSet && !how.expected_cas) model_.erase(key);
     if (!went_through(status)) return;
     REQUIRE(status == expected);
     if (status != Status::kOk) return;

@@ -64,6 +64,30 @@ TEST_CASE("a set that is too large removes the old value, and other writes leave
   CHECK_FALSE(cache.get("key"));
 }
 
+TEST_CASE("a set that finds no memory removes the old value, and so does any meta set but an add") {
+  using Mode = Write::Mode;
+  const Cache cache({.memory_limit = 2 * kMiB, .evictions = false});
+  cache.set("yek", "keeps the page used.");
+  const auto old_value_survives = [&](const Write& how, size_t size) {
+    REQUIRE(cache.set("key", "the old value, small") == Status::kOk);
+    REQUIRE(cache.fill("filler", 3000, 1000) != 0);
+    Write with_cas = how;
+    if (how.expected_cas) with_cas.expected_cas = +cache.open("key")->cas;
+    CHECK(cache.write("key", std::string(size, 'n'), with_cas) != Status::kOk);
+    return cache.get("key").has_value();
+  };
+  for (const size_t size : {1500, 50'000}) {
+    CAPTURE(size);
+    CHECK_FALSE(old_value_survives({}, size));
+    CHECK(old_value_survives({.expected_cas = 1}, size));
+    CHECK(old_value_survives({.mode = Mode::kReplace}, size));
+    CHECK(old_value_survives({.mode = Mode::kAppend}, size));
+    CHECK(old_value_survives({.mode = Mode::kAdd, .is_meta = true}, size));
+    CHECK_FALSE(old_value_survives({.expected_cas = 1, .is_meta = true}, size));
+    CHECK_FALSE(old_value_survives({.mode = Mode::kAppend, .is_meta = true}, size));
+  }
+}
+
 TEST_CASE("without CAS numbers every one is 0, and none matches") {
   const Cache cache({.memory_limit = 2 * kMiB, .cas = false});
   cache.set("key", "1");
