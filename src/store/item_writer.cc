@@ -60,11 +60,12 @@ Ref ItemWriter::put(const Key& key, Ref old, const Shape& shape, const Attribute
   } else {
     order_.ghosts().prefetch(key.hash);  // it arrives while room is made
   }
+  const bool was_fetched = old != kNoRef && items_.item(old).fetched;
   // Making room may evict `old`, so the index must be ready for a new key either way.
   if (!allocator_.reserve_key()) return kNoRef;
   const Ref ref = allocator_.allocate(shape.head_class);
   if (ref == kNoRef) return kNoRef;
-  Item& fresh = items_.item(ref) = {.expiry = kNever};
+  Item& fresh = items_.item(ref) = {.fetched = was_fetched, .expiry = kNever};
   ringcache::put(lay_out(fresh, shape, key.text, attributes.flags), value);
   describe(ref, fresh, attributes);
   items_.link(ref, key.hash, old != kNoRef ? items_.find(key) : kNoRef);

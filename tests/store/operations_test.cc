@@ -28,6 +28,20 @@ TEST_CASE("arithmetic wraps upwards, stops at zero, and takes only numbers") {
   }
 }
 
+TEST_CASE("a counter stays fetched unless it grows longer, as in memcached") {
+  const Cache cache(kSmall);
+  // Through every length, and so through several chunk sizes.
+  uint64_t number = 10'000'000'000'000'000'000U;
+  cache.set("key", std::to_string(number));
+  cache.get("key");
+  for (; number > 1; number /= 10) {
+    REQUIRE(apply(cache, adjust, Adjust{.delta = number - number / 10, .down = true}).number == number / 10);
+    CHECK(+cache.open("key")->fetched == 1);
+  }
+  apply(cache, adjust, Adjust{.delta = 9});
+  CHECK(+cache.open("key")->fetched == 0);
+}
+
 TEST_CASE("one client wins the right to recache, until the item is invalidated again") {
   const Cache cache(kSmall);
   const Fetch vivify{.create_with_expiry = cache.now + 30};
