@@ -31,17 +31,17 @@ bool Index::reserve() {
   return size_ < buckets_.size() * kSplitLoad || split();
 }
 
-void Index::insert(uint64_t hash, Ref ref) {
+void Index::insert(uint64_t hash, Ref ref) noexcept {
   add(home(hash), {ref, tag_bits(hash)});
   ++size_;
 }
 
-void Index::replace(uint64_t hash, Ref from, Ref to) {
+void Index::replace(uint64_t hash, Ref from, Ref to) noexcept {
   const Place place = place_of(hash, from);
   place.bucket->refs[place.slot] = to;
 }
 
-void Index::erase(uint64_t hash, Ref ref) {
+void Index::erase(uint64_t hash, Ref ref) noexcept {
   const Place place = place_of(hash, ref);
   Bucket* last = place.bucket;
   while (last->overflow != 0) last = next(*last);
@@ -114,34 +114,41 @@ void Index::drop_last_overflow(Bucket& first) {
   owner->overflow = hole;
 }
 
-void Index::take_all(Bucket& first) {
-  loose_.clear();
+// Empties a chain into `room`. One that does not fit stays as it is, and the table keeps its size for now.
+std::optional<std::span<Index::Loose>> Index::take_all(Bucket& first, LooseChain& room) {
+  size_t count = 0;
   for (const Bucket* bucket = &first; bucket != nullptr; bucket = next(*bucket)) {
+    if (count + kSlots > room.size()) return std::nullopt;
     for (size_t slot = 0; slot < kSlots; ++slot) {
-      if (bucket->tags[slot] != 0) loose_.push_back({bucket->refs[slot], bucket->tags[slot]});
+      if (bucket->tags[slot] != 0) room[count++] = {bucket->refs[slot], bucket->tags[slot]};
     }
   }
   while (first.overflow != 0) drop_last_overflow(first);
   first = {};
+  return std::span(room).first(count);
 }
 
 bool Index::split() {
   if (!buckets_.storage().reserve(buckets_.size() + 1)) return false;
-  take_all(buckets_[LinearTable<Bucket>::parent_of(buckets_.size())]);
-  for (const Loose entry : loose_) {
+  LooseChain room;
+  const auto entries = take_all(buckets_[LinearTable<Bucket>::parent_of(buckets_.size())], room);
+  if (!entries) return true;
+  for (const Loose entry : *entries) {
     prefetch_to_read(slabs_.address(entry.ref));
     prefetch_to_read(slabs_.address(entry.ref) + kCacheLine);
   }
   buckets_.grow();
-  for (const Loose entry : loose_) add(home(hash_of(entry.ref)), entry);
+  for (const Loose entry : *entries) add(home(hash_of(entry.ref)), entry);
   return true;
 }
 
 void Index::merge() {
   const uint32_t last = buckets_.size() - 1;
-  take_all(buckets_[last]);
+  LooseChain room;
+  const auto entries = take_all(buckets_[last], room);
+  if (!entries) return;
   buckets_.shrink();
-  for (const Loose entry : loose_) add(buckets_[LinearTable<Bucket>::parent_of(last)], entry);
+  for (const Loose entry : *entries) add(buckets_[LinearTable<Bucket>::parent_of(last)], entry);
 }
 
 }  // namespace ringcache::store

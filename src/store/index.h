@@ -3,6 +3,8 @@
 #include <array>
 #include <bit>
 #include <cstdint>
+#include <optional>
+#include <span>
 #include <vector>
 
 #include "base/bytes.h"
@@ -64,9 +66,10 @@ class Index {
   // Makes sure that one insert will succeed, and grows by a bucket if that is due. False if it needs a page
   // and the pool has none.
   bool reserve();
-  void insert(uint64_t hash, Ref ref);
-  void replace(uint64_t hash, Ref from, Ref to);
-  void erase(uint64_t hash, Ref ref);
+  void insert(uint64_t hash, Ref ref) noexcept;
+  void replace(uint64_t hash, Ref from, Ref to) noexcept;
+  // It allocates nothing, so it cannot fail.
+  void erase(uint64_t hash, Ref ref) noexcept;
 
   // Appends the items of one bucket to `found`, and advances the cursor.
   void step(Cursor& cursor, std::vector<Ref>& found) const;
@@ -108,6 +111,8 @@ class Index {
     Ref ref;
     uint8_t tag;
   };
+  // The entries of a chain that is being split or merged. With a secret seed no chain comes near this length.
+  using LooseChain = std::array<Loose, 32 * kSlots>;
 
   Bucket* next(const Bucket& bucket) const {
     return bucket.overflow != 0 ? &overflow_[bucket.overflow - 1] : nullptr;
@@ -115,7 +120,7 @@ class Index {
   Place place_of(uint64_t hash, Ref ref) const;
   void add(Bucket& first, Loose entry);
   void drop_last_overflow(Bucket& first);
-  void take_all(Bucket& first);
+  std::optional<std::span<Loose>> take_all(Bucket& first, LooseChain& room);
   bool split();
   void merge();
 
@@ -126,7 +131,6 @@ class Index {
 
   alignas(kCacheLine) uint32_t overflow_count_ = 0;
   Relaxed<size_t> size_;
-  std::vector<Loose> loose_;  // the entries of a chain that is being split or merged
 };
 
 }  // namespace ringcache::store

@@ -11,7 +11,6 @@ namespace ringcache::store {
 namespace {
 
 constexpr size_t kPagesPerHugePage = Mapping::kHugePage / kPageSize;
-constexpr size_t kPagesPerDiscard = 4 * kPagesPerHugePage;
 constexpr size_t kMostPagesAhead = 16 * kPagesPerHugePage;
 
 }  // namespace
@@ -56,20 +55,22 @@ void PagePool::unclaim(PageId page) {
   --used_;
 }
 
-void PagePool::give_back(PageId page) {
-  std::vector<PageId> batch;
+void PagePool::give_back(PageId page) noexcept {
+  DiscardBatch batch;
   {
     const LockGuard guard(lock_);
     unclaim(page);
     if (!discarding_) return;
-    to_discard_.push_back(page);
-    if (to_discard_.size() >= kPagesPerDiscard) batch.swap(to_discard_);
+    to_discard_[waiting_for_discard_++] = page;
+    if (waiting_for_discard_ < to_discard_.size()) return;
+    batch = to_discard_;
+    waiting_for_discard_ = 0;
   }
   discard_runs(batch);
 }
 
 // A call for each page would split every huge page, and interrupt the other processors each time.
-void PagePool::discard_runs(std::vector<PageId>& pages) const {
+void PagePool::discard_runs(std::span<PageId> pages) const {
   std::ranges::sort(pages);
   for (size_t first = 0, end = 0; first < pages.size(); first = end) {
     while (end < pages.size() && pages[end] - pages[first] == end - first) ++end;

@@ -1,9 +1,10 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <functional>
 #include <optional>
-#include <vector>
+#include <span>
 
 #include "base/mapping.h"
 #include "base/parking_lock.h"
@@ -33,7 +34,7 @@ class PagePool {
   size_t used() const { return used_; }
 
   std::optional<PageId> take() { return used_ < quota_ ? take_locked() : std::nullopt; }
-  void give_back(PageId page);
+  void give_back(PageId page) noexcept;
 
   // A higher limit holds at once. A lower one is reached in steps, so that no request pays for it: the owners
   // give pages back while `tighten` asks for that, then `relocate` theirs, and `discard_some` returns the
@@ -59,11 +60,13 @@ class PagePool {
   void discard_freed_pages() { discarding_ = true; }
 
  private:
+  using DiscardBatch = std::array<PageId, 4 * Mapping::kHugePage / kPageSize>;
+
   std::optional<PageId> take_locked();
   PageId claim_lowest() REQUIRES(lock_);
   void unclaim(PageId page) REQUIRES(lock_);
   void advise_page_sizes();
-  void discard_runs(std::vector<PageId>& pages) const;
+  void discard_runs(std::span<PageId> pages) const;
   bool is_used(size_t page) const REQUIRES(lock_) { return (used_bits_[page / 64] >> (page % 64) & 1) != 0; }
 
   Mapping memory_;
@@ -78,7 +81,8 @@ class PagePool {
   size_t reach_ GUARDED_BY(lock_) = 0;  // no page from here on has been given out since it was last discarded
   size_t first_open_word_ GUARDED_BY(lock_) = 0;
   std::function<void()> on_growth_;
-  std::vector<PageId> to_discard_ GUARDED_BY(lock_);
+  DiscardBatch to_discard_ GUARDED_BY(lock_){};
+  size_t waiting_for_discard_ GUARDED_BY(lock_) = 0;
 };
 
 }  // namespace ringcache::store
