@@ -27,8 +27,9 @@ struct Chain {
 
 // A piece of a large value. The bytes follow.
 struct Block {
-  Ref previous;  // a block, or the item
-  Ref next;      // reach it through `next_block`
+  // Reach these two through `owner_of` and `next_block`.
+  Ref owner;
+  Ref next;
 
   char* bytes() { return reinterpret_cast<char*>(this + 1); }
 };
@@ -82,15 +83,16 @@ static_assert(sizeof(Item) == 28);
 
 constexpr size_t block_payload(size_t tier) { return kBlockSizes[tier] - sizeof(Block); }
 
-// The largest tier of block that `remaining` bytes fill.
+// The tier of the next block, when blocks are still to hold `remaining` bytes. The smallest come first, so
+// that those that compaction moves are a few steps from the item.
 constexpr size_t block_tier(size_t remaining) {
   size_t tier = 0;
-  while (tier + 1 < kBlockSizes.size() && remaining < block_payload(tier)) ++tier;
+  while ((remaining %= block_payload(tier)) != 0) ++tier;
   return tier;
 }
 
-// How an item is laid out. A value that does not fit in one chunk fills as many blocks as it can, largest
-// first, and what is left over lies in the head. So no block is part-filled.
+// How an item is laid out. A value that does not fit in one chunk fills as many of the largest blocks as it
+// can, then smaller ones, and what is left over lies in the head. So no block is part-filled.
 struct Shape {
   // Heads come in few sizes, so that large items open few pages.
   static constexpr size_t kHeadStep = 32;
@@ -127,11 +129,15 @@ inline bool is_dead(const Slabs& slabs, Ref ref, Seconds now) {
   return slabs.at<Item>(ref).expiry <= now || slabs.is_retired(Slabs::slot_of(ref));
 }
 
-// A block that is a whole page keeps its link with the page's record instead. Records lie close together, so
+// A block that is a whole page keeps its links with the page's record instead. Records lie close together, so
 // a walk down a long chain does not miss the cache at every step.
 inline Ref& next_block(const Slabs& slabs, Ref block) {
   Slabs::Page& page = slabs.page_of(block);
   return page.size_class == block_class(0) ? page.next : slabs.at<Block>(block).next;
+}
+inline Ref& owner_of(const Slabs& slabs, Ref block) {
+  Slabs::Page& page = slabs.page_of(block);
+  return page.size_class == block_class(0) ? page.previous : slabs.at<Block>(block).owner;
 }
 
 // Calls `visit(ref)` for each block of an item, in order. It may free the block.

@@ -47,7 +47,7 @@ Ref ItemTable::move_chunk(Ref from) noexcept {
   const Ref to = slabs_.allocate(size_class);
   assert(to != kNoRef && slabs_.page_of(from).pins == 0);
   std::memcpy(slabs_.address(to), slabs_.address(from), chunk_size(size_class));
-  is_block_class(size_class) ? relink_block(to) : relink_item(from, to);
+  is_block_class(size_class) ? relink_block(from, to) : relink_item(from, to);
   slabs_.free(from);
   return to;
 }
@@ -68,17 +68,13 @@ void ItemTable::relink_item(Ref from, Ref to) {
 }
 
 void ItemTable::adopt_blocks(Ref head) {
-  if (item(head).chained) slabs_.at<Block>(item(head).chain().first_block).previous = head;
+  for_each_block(slabs_, item(head), [&](Ref block) { owner_of(slabs_, block) = head; });
 }
 
-void ItemTable::relink_block(Ref to) {
-  const Block& block = slabs_.at<Block>(to);
-  if (is_block_class(slabs_.page_of(block.previous).size_class)) {
-    next_block(slabs_, block.previous) = to;
-  } else {
-    item(block.previous).chain().first_block = to;
-  }
-  if (block.next != kNoRef) slabs_.at<Block>(block.next).previous = to;
+void ItemTable::relink_block(Ref from, Ref to) {
+  Ref* link = &item(owner_of(slabs_, to)).chain().first_block;
+  while (*link != from) link = &next_block(slabs_, *link);
+  *link = to;
 }
 
 }  // namespace ringcache::store

@@ -45,7 +45,7 @@ class ItemTable {
   void unlink(Ref ref) noexcept;
   void relink_item(Ref from, Ref to);
   void adopt_blocks(Ref head);
-  void relink_block(Ref to);
+  void relink_block(Ref from, Ref to);
 
   Slabs slabs_;
   Index index_;

@@ -94,7 +94,8 @@ bool ItemWriter::fill(PartialItem& partial, std::string_view& bytes) {
       const Ref ref = allocator_.allocate(block_class(tier));
       if (ref == kNoRef) return false;
       pins_.pin_block(ref);
-      Block& block = slabs.at<Block>(ref) = {.previous = partial.last};
+      Block& block = slabs.at<Block>(ref) = {.owner = partial.item};
+      owner_of(slabs, ref) = partial.item;
       (partial.last == partial.item ? items_.item(partial.item).chain().first_block
                                     : next_block(slabs, partial.last)) = ref;
       next_block(slabs, ref) = kNoRef;

@@ -54,9 +54,8 @@ size_t ShardAudit::check_shard(Shard& shard) {
     };
     reach(ref);
     expect(item.head_size() <= chunk_bytes, "an item fits its chunk");
-    Ref previous = ref;
     for_each_block(slabs, item, [&](Ref block) {
-      expect(slabs.at<Block>(block).previous == std::exchange(previous, block), "a block points back");
+      expect(owner_of(slabs, block) == ref, "a block leads to its item");
       reach(block);
     });
     if (item.pinned() && item.value_size() > kLargestCopiedValue) in_flight += item.value_size();

@@ -34,8 +34,8 @@ class Slabs {
   static constexpr size_t kMostPages = size_t{1} << (32 - kOffsetBits);
 
   struct Page {
-    // Among its class's pages with free chunks. `next` also links vacant slots, and while the page is full it
-    // is the owner's to use.
+    // Among its class's pages with free chunks. `next` also links vacant slots. While the page is full both
+    // are the owner's to use.
     Slot previous, next;
     uint32_t generation;
     Seconds earliest_expiry;  // a lower bound, kept by the owner
