@@ -6,12 +6,12 @@ others within a round, and the median over the rounds is reported.
 import contextlib
 import statistics
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .cases import UNPIPELINED, Case
 from .cli import BenchError, progress
 from .load import Load, Report
-from .servers import Program, Server, running
+from .servers import Program, Server, running, tls_flags
 
 ROUND = ("--no-preload", "--warmup", "150ms", "--duration", "350ms")
 LATENCY_SHARES = (0.8, 0.1)
@@ -52,7 +52,7 @@ class Contender:
 
     @property
     def flags(self) -> tuple[str, ...]:
-        return *self.case.load_flags, "--protocol", self.case.protocol
+        return *self.case.load_flags, "--protocol", self.case.protocol, *["--tls-insecure"] * self.case.tls
 
 
 @dataclass(frozen=True)
@@ -95,9 +95,15 @@ class Arena:
         progress(f"{case.name}: loading {program.name}")
         is_subject = program is self.programs[0]
         if is_subject:
-            program = Program(program.name, program.command + case.ringcached_flags)
+            program = replace(program, command=program.command + case.ringcached_flags)
+        if case.item_megabytes > 1:
+            program = program.with_item_limit(case.item_megabytes)
+        if case.tls:
+            if not program.has_memcached_flags:
+                return None
+            program = replace(program, command=program.command + stack.enter_context(tls_flags()))
         server = stack.enter_context(running(program, case.megabytes, 1, self.server_core))
-        if not server.speaks(case.protocol):
+        if not case.tls and not server.speaks(case.protocol):
             return None
         contender = Contender(server, case, may_refuse=case.evicting and not is_subject)
         self.load.run(server, [*contender.flags, "--preload-only"], contender.may_refuse)

@@ -129,7 +129,7 @@ def running(program: Program, megabytes: int, threads: int, core: int | None = N
     command = pinned((word.format(**values) for word in program.command), core)
     with tempfile.TemporaryFile() as log, subprocess.Popen(command, stdout=log, stderr=log) as process:
         try:
-            if not _comes_up(process, port):
+            if not _comes_up(process, port, "-Z" in command):
                 log.seek(0)
                 raise BenchError(f"{shlex.join(command)} did not start: {log.read()[-500:]!r}")
             yield Server(program.name, process.pid, port)
@@ -137,11 +137,21 @@ def running(program: Program, megabytes: int, threads: int, core: int | None = N
             process.kill()
 
 
-def _comes_up(process: "subprocess.Popen[bytes]", port: int) -> bool:
+def _comes_up(process: "subprocess.Popen[bytes]", port: int, tls: bool) -> bool:
     deadline = time.monotonic() + 30
     while process.poll() is None and time.monotonic() < deadline:
         with contextlib.suppress(ConnectionError), Client(port) as client:
-            client.fetch([b"absent"])
+            if not tls:
+                client.fetch([b"absent"])
             return True
         time.sleep(0.02)
     return False
+
+
+@contextlib.contextmanager
+def tls_flags() -> Iterator[tuple[str, ...]]:
+    """memcached's flags for TLS, with a certificate that lasts as long as the context."""
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=localhost",
+                        "-keyout", "key", "-out", "chain"], cwd=folder, capture_output=True, check=True)
+        yield "-Z", "-o", f"ssl_chain_cert={folder}/chain,ssl_key={folder}/key"

@@ -8,7 +8,7 @@ from .rounds import Outcome, Series, cpu_per_key, field, latency, median, median
 
 def _cost(outcome: Outcome, series: Series) -> str:
     cost = f"{median(cpu_per_key, series):,.0f}"
-    if outcome.case.evicting:
+    if outcome.case.evicting and series[0]["hit_ratio"] is not None:
         cost += f" ({median(field('hit_ratio'), series):.0%} hit)"
     return cost
 
