@@ -104,7 +104,7 @@ external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refuse
 	Largest item, from 1KiB to 1GiB and at most half of the memory limit; a bare number is bytes (default: 1MiB).
 
 *--eviction=NAME* (key: eviction)
-	Eviction policy: s3fifo or lru (default: s3fifo).
+	Eviction policy: adaptive or lru; s3fifo selects adaptive (default: adaptive).
 
 *-M, --disable-evictions* (key: evict\_when\_full)
 	Do not evict items to make room. Without eviction, a full cache refuses new items.

@@ -11,7 +11,7 @@ namespace ringcache::config {
 
 enum class IoBackend { kAuto, kIoUring, kEpoll };
 enum class Protocol { kAuto, kAscii, kBinary };
-enum class Eviction { kS3Fifo, kLru };
+enum class Eviction { kAdaptive, kLru, kS3Fifo };  // the last is only read, and stands for the first
 // memcached's ssl_verify_mode 0 to 3.
 enum class ClientCertificates { kNone, kRequest, kRequire, kOnce };
 // memcached's ssl_min_version 0 to 3.
@@ -57,7 +57,7 @@ struct Settings {
   // Memory
   uint64_t memory_limit = 64 * kMiB;
   uint64_t max_item_size = 1 * kMiB;
-  Eviction eviction = Eviction::kS3Fifo;
+  Eviction eviction = Eviction::kAdaptive;
   bool evictions = true;
   bool cas = true;
   bool lock_memory = false;

@@ -122,15 +122,15 @@ store::Options store_options(const Settings& settings, size_t workers, const Log
     log.warning("the memory limit (-m) of {} MiB exceeds the machine's {} MiB", settings.memory_limit / kMiB,
                 physical_memory() / kMiB);
   }
-  return {
-      .memory_limit = settings.memory_limit,
-      .most_memory = room_to_grow(log),
-      .max_item_size = settings.max_item_size,
-      .workers = static_cast<unsigned>(workers),
-      .policy = settings.eviction == config::Eviction::kLru ? store::Policy::kLru : store::Policy::kS3Fifo,
-      .evictions = settings.evictions,
-      .cas = settings.cas,
-      .hash_seed = random_seed()};
+  return {.memory_limit = settings.memory_limit,
+          .most_memory = room_to_grow(log),
+          .max_item_size = settings.max_item_size,
+          .workers = static_cast<unsigned>(workers),
+          .policy = settings.eviction == config::Eviction::kLru ? store::PolicyKind::kLru
+                                                                : store::PolicyKind::kAdaptive,
+          .evictions = settings.evictions,
+          .cas = settings.cas,
+          .hash_seed = random_seed()};
 }
 
 net::Limits net_limits(const Settings& settings) {

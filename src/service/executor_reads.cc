@@ -59,7 +59,7 @@ bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
   const ReadResult result =
       store_.read({call.request.key, call.hash}, call.hint, now_, [&](const OptimisticRead& read) {
         end = write(read);
-        band = band_of(read.header());
+        band = store::band_of_size(read.header().head_size());
       });
   if (result == ReadResult::kHit) {
     ++counters_.bands[band].get_hits;
@@ -75,7 +75,7 @@ bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
 
 bool Executor::get(const Call& call) {
   const auto write = [&](const OptimisticRead& read) {
-    const Facts facts{.flags = read.flags(), .size = read.header().inline_size, .cas = read.header().cas};
+    const Facts facts{.flags = read.flags(), .size = read.value_size(), .cas = read.header().cas};
     if (call.request.dialect != protocol::Dialect::kText) return write_hit(call, read, facts, true);
     char* out = protocol::write_text_value_head(call.replies.cursor(), call.request, facts);
     return protocol::write_text_value_tail(read.put_value(out), call.request);
@@ -89,6 +89,7 @@ bool Executor::get_through_entry(const Call& call) {
   const bool with_value = call.request.with_value;
   Entry entry = open(call);
   if (!entry) {
+    entry.note_miss();
     answer_miss(call, entry, touches ? counters_.touch_misses : counters_.get_misses);
     return true;
   }
@@ -108,10 +109,10 @@ bool Executor::meta_get(const Call& call) {
   const auto write = [&](const OptimisticRead& read) {
     const store::Item& item = read.header();
     const Facts facts{.flags = read.flags(),
-                      .size = item.inline_size,
+                      .size = read.value_size(),
                       .cas = item.cas,
                       .ttl_before = time_to_live(item.expiry, read.now()),
-                      .idle = read.now() - item.last_access,
+                      .idle = read.now() - item.last_access(read.now()),
                       .fetched_before = item.fetched != 0,
                       .token_sent_before = item.token_sent != 0,
                       .binary_key = item.binary_key != 0};
@@ -148,7 +149,7 @@ bool Executor::meta_get_through_entry(const Call& call) {
                     .ttl_before = time_to_live(fetched.expiry, entry.now()),
                     .ttl_touched = ttl_asked(request.has_exptime, request.exptime),
                     .ttl_created = ttl_asked(fetched.created, request.create_exptime),
-                    .idle = entry.now() - fetched.last_access,
+                    .idle = fetched.idle_seconds,
                     .fetched_before = fetched.was_fetched,
                     .created = fetched.created,
                     .stale = entry->stale != 0,
@@ -170,7 +171,7 @@ bool Executor::inspect(const Call& call) {
   const Facts facts{.size = static_cast<uint32_t>(store::Shape(entry.item()).used_bytes),
                     .cas = entry->cas,
                     .ttl_before = time_to_live(entry->expiry, entry.now()),
-                    .idle = entry.now() - entry->last_access,
+                    .idle = entry.idle_seconds(),
                     .fetched_before = entry->fetched != 0,
                     .binary_key = entry->binary_key != 0};
   call.replies.advance_to(protocol::write_inspection(out, call.request, facts, band_of(entry.item())));

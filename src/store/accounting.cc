@@ -20,7 +20,9 @@ void BandUsage::add(const BandUsage& other) {
 
 void Accounting::add(const Item& item) {
   const Shape shape(item);
-  BandUsage& band = bands_[band_of(item)];
+  const Band number = band_of(item);
+  if (usual_band_ != number) usual_band_ = number;
+  BandUsage& band = bands_[number];
   ++band.items;
   band.payload_bytes += item.key_size + item.value_size();
   band.used_bytes += shape.used_bytes;
@@ -42,7 +44,7 @@ void Accounting::count_eviction(const Item& item, Seconds now) {
   ++band.evicted;
   band.evicted_unfetched += item.fetched ? 0 : 1;
   band.evicted_with_expiry += item.expiry != kNever ? 1 : 0;
-  band.evicted_idle_seconds = now - item.last_access;
+  band.evicted_idle_seconds = now - item.last_access(now);
 }
 
 void Accounting::count_reclaim(const Item& item) {
@@ -78,7 +80,6 @@ void Accounting::add_to(Usage& usage, const Slabs& slabs) const {
   memory.rounding += total.chunk_bytes - total.used_bytes + slabs.page_count() * kPageSize - in_all_chunks;
   memory.detached += in_used_chunks - total.chunk_bytes;
   memory.free_chunks += in_all_chunks - in_used_chunks;
-  usage.items_stored += stored_;
   usage.pages_compacted += pages_compacted_;
 }
 

@@ -14,14 +14,13 @@ class Accounting {
   void add(const Item& item);
   void subtract(const Item& item);
   // Before `item` is overwritten within its chunk.
-  void resize(const Item& item, const Shape& shape) {
+  void resize(ItemBits item, const Shape& shape) {
     if (shape.used_bytes == item.head_size() && shape.inline_size == item.inline_size) return;
     BandUsage& band = bands_[band_of_class(shape.head_class)];
     band.payload_bytes += size_t{shape.inline_size} - item.inline_size;
     band.used_bytes += shape.used_bytes - item.head_size();
   }
 
-  void count_store() { ++stored_; }
   void count_eviction(const Item& item, Seconds now);
   void count_reclaim(const Item& item);
   void count_out_of_memory(size_t item_size) { ++bands_[band_of_size(item_size)].out_of_memory; }
@@ -29,11 +28,16 @@ class Accounting {
 
   // Adds these counts to `usage`, and the memory of the shard's chunks.
   void add_to(Usage& usage, const Slabs& slabs) const;
+  // Needs no lock.
+  void prefetch_for_insert() const { prefetch_to_write(&bands_[usual_band_]); }
 
  private:
-  uint64_t stored_ = 0;
+  // An insert and an eviction write only the first line of one.
+  struct alignas(kCacheLine) AlignedBand : BandUsage {};
+
+  Relaxed<Band> usual_band_;  // of the last item added
   uint64_t pages_compacted_ = 0;
-  std::array<BandUsage, kBandCount> bands_{};
+  std::array<AlignedBand, kBandCount> bands_{};
 };
 
 }  // namespace ringcache::store

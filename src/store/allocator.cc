@@ -5,32 +5,42 @@
 namespace ringcache::store {
 namespace {
 
+using eviction::Scope;
+
 constexpr int kStepsPerSlice = 2;
 // With nobody waiting for the page, only one that is cheap to empty is compacted.
 constexpr unsigned kFullestPercentWhenIdle = 50;
 constexpr size_t kPagesLookedAtPerRelocation = 256;
 constexpr size_t kPagesPerRelocation = 16;
-// Where every item is hot, an exact search for a victim would go round the whole queue and stall the shard.
-// So the search is cut short once this much effort has gone into one page of room, though it always gets a
-// little.
-constexpr uint32_t kPatience = 768;
-constexpr uint32_t kLeastPatience = 3;
 // A cache that may not evict asks this many shards for a spare page before it refuses.
 constexpr size_t kNeighboursAskedWhenFull = 8;
 
 }  // namespace
 
 Ref Allocator::allocate(SizeClass size_class) {
-  search_began_ = effort_;
   for (;;) {
     if (const Ref ref = items_.slabs().allocate(size_class)) return ref;
-    if (!make_room()) return kNoRef;
+    const bool must_evict = shared_.options.evictions && !expiry_.sweep_is_due() &&
+                            !items_.slabs().could_gain_a_page() && !comparison_is_due();
+    const eviction::Victim victim =
+        must_evict ? policy_.choose_victim(Scope::kUnprotected, effort_) : eviction::Victim{};
+    if (victim.ref == kNoRef) {
+      if (!make_room()) return kNoRef;
+      continue;
+    }
+    // Where sizes are steady the victim's chunk as a rule fits, and the slabs need not hear of it.
+    const Item& item = items_.item(victim.ref);
+    if (!item.chained && item_class(item.head_size()) == size_class && !expiry_.is_dead(victim.ref)) {
+      count_eviction(victim);
+      items_.remove_and_keep_chunk(victim.ref, victim.hash);
+      return victim.ref;
+    }
+    remove_victim(victim);
   }
 }
 
 bool Allocator::reserve_key() {
-  search_began_ = effort_;
-  while (!order_.grow_ghosts() && make_room()) {
+  while (!policy_.grow_memory() && free_something(Scope::kUnprotected)) {
   }
   while (!items_.index().reserve()) {
     if (!make_room()) return false;
@@ -39,23 +49,41 @@ bool Allocator::reserve_key() {
 }
 
 // Frees a chunk or a page somewhere. False if nothing can be freed.
-//
-// Keys spread evenly, so one eviction order over the whole store would leave every shard about the same
-// number of items, whatever their sizes. Shards keep to that by taking pages from neighbours that hold more.
 bool Allocator::make_room() {
-  if (evicted_since_comparing_ >= kPageSize) {
-    Shard& neighbour = next_neighbour();
-    const size_t own = items_.index().size();
-    if (neighbour.unlocked_index().size() > own + own / 32 + 2 && take_page_from(neighbour)) return true;
-    evicted_since_comparing_ = 0;
-  }
   const bool can_grow = items_.slabs().end_slot() < Slabs::kMostPages;
-  return free_something() || (can_grow && take_page_from_anyone());
+  if (comparison_is_due() && take_cheaper_page()) return true;
+  if (free_something(Scope::kUnprotected)) return true;
+  neighbour_was_locked_ = false;
+  if (can_grow && all_protected_in_ != policy_.epoch()) {
+    if (take_page_from_anyone(Scope::kUnprotected)) return true;
+    if (neighbour_was_locked_ || !shared_.options.evictions) return false;
+    all_protected_in_ = policy_.epoch();
+  }
+  return free_something(Scope::kAny) || (can_grow && take_page_from_anyone(Scope::kAny));
 }
 
-bool Allocator::free_something() {
+// One order over the whole store would take victims of about the same rank from every shard. Shards come
+// close to that, with no global lock, by taking pages from neighbours whose victims are worth less than their
+// own.
+bool Allocator::take_cheaper_page() {
+  // Freeing a page costs an eviction and a move for each of its items, so small items are compared less
+  // often.
+  const size_t pages = items_.slabs().page_count();
+  comparing_interval_ = kPageSize * std::max<size_t>(items_.index().size() / (4 * pages + 1), 1);
+  bool taken = false;
+  if (shared_.shards.size() > 1 && items_.slabs().end_slot() < Slabs::kMostPages) {
+    Shard& neighbour = next_neighbour();
+    const eviction::Rank own = policy_.victims_rank();
+    taken = neighbour.unlocked_policy().may_have_cheaper_victims(own) &&
+            take_page_from(neighbour, Scope::kUnprotected, own);
+  }
+  if (!taken || comparing_interval_ > kPageSize) evicted_since_comparing_ = 0;
+  return taken;
+}
+
+bool Allocator::free_something(Scope scope) {
   if (expiry_.sweep_is_due() && sweep()) return true;
-  return compact(100) || (shared_.options.evictions && evict()) || order_.shed_ghosts();
+  return compact(100) || (shared_.options.evictions && evict(scope)) || policy_.shed_memory();
 }
 
 bool Allocator::sweep() {
@@ -70,7 +98,8 @@ Shard& Allocator::next_neighbour() {
   return *shards[neighbour_ % shards.size()];
 }
 
-bool Allocator::take_page_from(Shard& neighbour) {
+bool Allocator::take_page_from(Shard& neighbour, Scope scope, std::optional<eviction::Rank> if_cheaper_than) {
+  if (neighbour.unlocked_policy().has_no_victim(scope)) return false;
   if (!neighbour.try_lock_briefly()) {
     neighbour_was_locked_ = true;
     return false;
@@ -78,29 +107,26 @@ bool Allocator::take_page_from(Shard& neighbour) {
   const LockGuard guard(neighbour, std::adopt_lock);
   neighbour.advance_to(expiry_.now());
   Allocator& theirs = neighbour.allocator();
+  if (if_cheaper_than && !theirs.policy_.has_cheaper_victims(*if_cheaper_than)) return false;
   const uint64_t before = theirs.effort_;
-  const bool released = theirs.release_page();
+  const bool released = theirs.release_page(scope);
   effort_ += theirs.effort_ - before;
   return released;
 }
 
-bool Allocator::take_page_from_anyone() {
-  neighbour_was_locked_ = false;
+bool Allocator::take_page_from_anyone(Scope scope) {
   size_t asks = shared_.shards.size() - 1;
   if (!shared_.options.evictions) asks = std::min(asks, kNeighboursAskedWhenFull);
   for (; asks > 0; --asks) {
-    if (take_page_from(next_neighbour())) return true;
+    if (take_page_from(next_neighbour(), scope)) return true;
   }
   return false;
 }
 
-bool Allocator::release_page() {
-  search_began_ = effort_;
-  const auto pages = [&] {
-    return items_.slabs().page_count() + items_.index().pages() + order_.ghosts().pages();
-  };
+bool Allocator::release_page(Scope scope) {
+  const auto pages = [&] { return items_.slabs().page_count() + items_.index().pages() + policy_.pages(); };
   for (const size_t before = pages(); pages() >= before;) {
-    if (!free_something()) return false;
+    if (!free_something(scope)) return false;
   }
   evicted_since_comparing_ = 0;
   return true;
@@ -113,36 +139,31 @@ Status Allocator::explain_shortage(size_t item_size, size_t own_bytes_in_flight)
   return Status::kNoMemory;
 }
 
-bool Allocator::evict() {
-  const Seconds now = expiry_.now();
-  const auto spent = static_cast<uint32_t>(std::min<uint64_t>(effort_ - search_began_, kPatience));
-  uint32_t passed = 0;
-  const Ref ref = order_.choose_victim(now, passed, std::max(kPatience - spent, kLeastPatience));
-  effort_ += passed + 1;
-  if (ref == kNoRef) return false;
-  const Item& victim = items_.item(ref);
-  const uint64_t hash = items_.hash_of(ref);
-  if (expiry_.is_dead(ref)) {
-    expiry_.reclaim(ref, hash);
-    return true;
-  }
-  accounting_.count_eviction(victim, now);
-  if (auto* listener = shared_.eviction_listener.load(std::memory_order_acquire)) {
-    listener->on_eviction(victim, now);
-  }
-  evicted_since_comparing_ += victim.head_size() - victim.inline_size + victim.value_size();
-  order_.note_eviction(victim, hash);
-  items_.remove(ref, hash);
+bool Allocator::evict(Scope scope) {
+  const eviction::Victim victim = policy_.choose_victim(scope, effort_);
+  if (victim.ref != kNoRef) remove_victim(victim);
+  return victim.ref != kNoRef;
+}
 
-  // Start fetching what the next eviction will touch.
-  if (const Ref next = order_.likely_victim()) {
-    const uint64_t next_hash = items_.hash_of(next);
-    items_.index().prefetch_bucket(next_hash);
-    order_.ghosts().prefetch(next_hash);
-    prefetch_to_read(items_.slabs().address(items_.item(next).newer));
-    prefetch_to_read(items_.slabs().address(items_.item(next).newer) + kCacheLine);
+void Allocator::remove_victim(const eviction::Victim& victim) {
+  if (expiry_.is_dead(victim.ref)) {
+    ++effort_;
+    expiry_.reclaim(victim.ref, victim.hash);
+    return;
   }
-  return true;
+  count_eviction(victim);
+  items_.remove(victim.ref, victim.hash);
+}
+
+void Allocator::count_eviction(const eviction::Victim& victim) {
+  const Item& item = items_.item(victim.ref);
+  ++effort_;
+  evicted_since_comparing_ += item.total_size();
+  accounting_.count_eviction(item, expiry_.now());
+  if (auto* listener = shared_.eviction_listener.load(std::memory_order_acquire)) {
+    listener->on_eviction(item, expiry_.now());
+  }
+  policy_.note_eviction(item, victim.hash);
 }
 
 // Moves the chunks of one page into the free ones of its class, which returns the page to the pool.
@@ -166,7 +187,7 @@ bool Allocator::maintain() {
   for (int step = 0; step < kStepsPerSlice; ++step) {
     if (expiry_.sweep_is_due()) {
       sweep();
-    } else if (!compact(kFullestPercentWhenIdle) && !order_.shed_ghosts()) {
+    } else if (!compact(kFullestPercentWhenIdle) && !policy_.maintain()) {
       return false;
     }
   }
@@ -176,16 +197,15 @@ bool Allocator::maintain() {
 bool Allocator::relocate_some(size_t& cursor) {
   Slabs& slabs = items_.slabs();
   const auto [buckets, overflow] = items_.index().storage();
-  auto& ghosts = order_.ghosts().storage();
   size_t moved = 0;
   const size_t stop = cursor + kPagesLookedAtPerRelocation;
   for (; cursor < stop && moved < kPagesPerRelocation; ++cursor) {
     if (cursor < slabs.end_slot()) moved += slabs.relocate(static_cast<Slot>(cursor)) ? 1 : 0;
     if (cursor < buckets->pages()) moved += buckets->relocate(cursor) ? 1 : 0;
     if (cursor < overflow->pages()) moved += overflow->relocate(cursor) ? 1 : 0;
-    if (cursor < ghosts.pages()) moved += ghosts.relocate(cursor) ? 1 : 0;
+    if (cursor < policy_.pages()) moved += policy_.relocate(cursor) ? 1 : 0;
   }
-  return cursor < std::max({size_t{slabs.end_slot()}, items_.index().pages(), ghosts.pages()});
+  return cursor < std::max({size_t{slabs.end_slot()}, items_.index().pages(), policy_.pages()});
 }
 
 }  // namespace ringcache::store

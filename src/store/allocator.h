@@ -9,21 +9,22 @@ namespace ringcache::store {
 // by evicting, and from other shards. Any call may evict or move any item that is not pinned.
 //
 // Invariants:
-// - No live item is evicted while the shard knows of a dead one, or has a page to gain by compacting.
+// - No item is evicted while the shard has a page to gain by compacting.
+// - No protected item is evicted for a store while any shard has an unprotected one to give.
 // - It never waits for another shard's lock, so two shards that ask each other cannot deadlock.
 class Allocator {
  public:
-  Allocator(SharedState& shared, ItemTable& items, Expiry& expiry, EvictionOrder& order,
+  Allocator(SharedState& shared, ItemTable& items, Expiry& expiry, eviction::Policy& policy,
             Accounting& accounting)
-      : shared_(shared),
+      : neighbour_(shared.shards.size()),
+        shared_(shared),
         items_(items),
         expiry_(expiry),
-        order_(order),
+        policy_(policy),
         accounting_(accounting),
-        own_number_(shared.shards.size()),
-        neighbour_(own_number_) {}
+        own_number_(shared.shards.size()) {}
 
-  // How many items it has evicted, passed over, moved or swept, ever. Each costs about as much as a request.
+  // How many items it has evicted, moved or swept, ever. Each costs about as much as a request.
   uint64_t effort() const { return effort_; }
 
   // kNoRef if no room can be made.
@@ -34,7 +35,7 @@ class Allocator {
   Status explain_shortage(size_t item_size, size_t own_bytes_in_flight);
 
   // Gives a page to the pool, evicting if need be and allowed. False if it cannot.
-  bool release_page();
+  bool release_page(eviction::Scope scope);
   // One short slice of expiry and compaction. True if there is more to do now.
   bool maintain();
   // One short slice of moving pages within a lowered limit, from `cursor`, first 0. False when through.
@@ -42,26 +43,32 @@ class Allocator {
 
  private:
   bool make_room();
-  bool free_something();
+  bool comparison_is_due() const { return evicted_since_comparing_ >= comparing_interval_; }
+  bool take_cheaper_page();
+  bool free_something(eviction::Scope scope);
   bool sweep();
   bool compact(unsigned fullest_percent);
-  bool evict();
+  bool evict(eviction::Scope scope);
+  void remove_victim(const eviction::Victim& victim);
+  void count_eviction(const eviction::Victim& victim);
   Shard& next_neighbour();
-  bool take_page_from(Shard& neighbour);
-  bool take_page_from_anyone();
+  bool take_page_from(Shard& neighbour, eviction::Scope scope,
+                      std::optional<eviction::Rank> if_cheaper_than = {});
+  bool take_page_from_anyone(eviction::Scope scope);
+
+  uint64_t effort_ = 0;
+  size_t evicted_since_comparing_ = 0;  // bytes
+  size_t comparing_interval_ = kPageSize;
+  size_t neighbour_;                          // the last that was asked
+  std::optional<uint32_t> all_protected_in_;  // the policy's epoch
+  bool neighbour_was_locked_ = false;
 
   SharedState& shared_;
   ItemTable& items_;
   Expiry& expiry_;
-  EvictionOrder& order_;
+  eviction::Policy& policy_;
   Accounting& accounting_;
   const size_t own_number_;
-
-  size_t neighbour_;  // the last that was asked
-  bool neighbour_was_locked_ = false;
-  size_t evicted_since_comparing_ = 0;  // bytes
-  uint64_t effort_ = 0;
-  uint64_t search_began_ = 0;  // the effort when the search for room began
 };
 
 }  // namespace ringcache::store

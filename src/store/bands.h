@@ -27,8 +27,6 @@ constexpr size_t band_size(Band band) {
   return chunk_size(
       static_cast<SizeClass>(std::min<size_t>(band * kClassesPerBand, kSizeClasses.item_classes) - 1));
 }
-inline Band band_of(const Item& item) {
-  return band_of_size(item.header_size() + item.key_size + item.value_size());
-}
+inline Band band_of(const Item& item) { return band_of_size(item.total_size()); }
 
 }  // namespace ringcache::store

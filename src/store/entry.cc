@@ -11,18 +11,14 @@ void Entry::invalidate(uint64_t cas) {
   item_->cas = shard_.writer().new_cas(cas);
 }
 
-void Entry::restore_history(Seconds last_access, bool fetched, unsigned hits, bool in_main) {
-  shard_.assert_locked();
-  item_->last_access = std::min(last_access, now());
+void Entry::restore_access(Seconds last_access, bool fetched) {
+  item_->set_last_access(now() - std::min(now() - std::min(last_access, now()), Item::kLongestIdle));
   item_->fetched = fetched;
-  shard_.order().remove(ref_);
-  item_->hits = hits;
-  item_->in_main = in_main;
-  shard_.order().readmit(ref_);
 }
 
 void Entry::remove() {
   shard_.assert_locked();
+  shard_.policy().note_delete(key_.hash);
   shard_.items().remove(existing(), key_.hash);
   point_at(kNoRef);
 }

@@ -32,21 +32,25 @@ class Entry {
     return shard_.shared().options.fits(key_.text.size(), value_size, flags);
   }
 
+  // A read has found no item.
+  void note_miss() const { shard_.unlocked_policy().note_miss(key_.hash, now()); }
+
   // These need an item.
   const Item& item() const { return *item_; }
   const Item* operator->() const { return item_; }
+  Seconds idle_seconds() const { return now() - item_->last_access(now()); }
   ItemView view() const {
     shard_.assert_locked();
     return shard_.items().view(existing());
   }
   void note_hit() {
     shard_.assert_locked();
-    shard_.note_hit(existing());
+    shard_.note_hit(existing(), key_.hash);
   }
-  // A hit for the eviction order alone: the item does not count as fetched.
+  // A hit for eviction alone: the item does not count as fetched.
   void note_use() {
     shard_.assert_locked();
-    shard_.note_use(existing());
+    shard_.note_use(existing(), key_.hash);
   }
   void set_expiry(Seconds expiry) {
     shard_.assert_locked();
@@ -55,7 +59,7 @@ class Entry {
   void mark_token_sent() { item_->token_sent = true; }
   // Marks the item stale, under the CAS number `cas` or else the next.
   void invalidate(uint64_t cas);
-  void restore_history(Seconds last_access, bool fetched, unsigned hits, bool in_main);
+  void restore_access(Seconds last_access, bool fetched);
   void remove();
   // For values over kLargestCopiedValue. The pin must not be destroyed while any Entry is open.
   bool may_pin() const { return item_->pinned() || shard_.shared().in_flight.may_send(item_->value_size()); }

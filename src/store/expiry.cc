@@ -7,6 +7,8 @@ namespace {
 
 constexpr Slot kPagesLookedAtPerSweep = 256;
 constexpr size_t kBytesFreedPerSweep = 4 * kMiB;
+constexpr Seconds kFullSweepPeriod = 14 * 86'400;
+static_assert(Item::kLongestIdle + kFullSweepPeriod + 86'400 < 1U << Item::kAccessBits);
 
 }  // namespace
 
@@ -14,6 +16,12 @@ void Expiry::advance_to(Seconds now) {
   assert(now >= now_);
   now_ = now;
   if (flush_at_ <= now_) flush(now_);
+  if (now_ < next_full_sweep_) return;
+  next_full_sweep_ = now_ + kFullSweepPeriod;
+  if (items_.slabs().page_count() == 0) return;
+  sweeps_every_page_ = true;
+  sweep_cursor_ = 1;
+  earliest_expiry_ = kNever;
 }
 
 // Retiring the pages makes a flush take constant time without a bit in any item.
@@ -57,12 +65,15 @@ size_t Expiry::sweep_some() {
   for (bool swept = false; !swept && sweep_cursor_ < stop; ++sweep_cursor_) {
     const Slabs::Page& page = slabs.page(sweep_cursor_);
     if (page.used == 0 || is_block_class(page.size_class)) continue;
-    swept = page.earliest_expiry <= now_ || slabs.is_retired(sweep_cursor_);
+    swept = sweeps_every_page_ || page.earliest_expiry <= now_ || slabs.is_retired(sweep_cursor_);
     if (swept) freed = sweep_page(sweep_cursor_);
     if (page.used != 0 && page.earliest_expiry <= now_) return freed;  // there is more on this page
     earliest_expiry_ = std::min(earliest_expiry_, page.earliest_expiry);
   }
-  if (sweep_cursor_ >= slabs.end_slot()) sweep_cursor_ = kNoSlot;
+  if (sweep_cursor_ >= slabs.end_slot()) {
+    sweep_cursor_ = kNoSlot;
+    sweeps_every_page_ = false;
+  }
   return freed;
 }
 
@@ -75,13 +86,14 @@ size_t Expiry::sweep_page(Slot slot) {
   size_t count = 0;
   Seconds earliest = kNever;
   items_.slabs().for_each_chunk(slot, [&](Ref ref) {
-    const Item& item = items_.item(ref);
-    if (!item.linked) return;
+    Item& item = items_.item(ref);
+    if (!item.is_linked()) return;
     if (is_dead(ref)) {
       dead[count] = {ref, items_.hash_of(ref)};
       items_.index().prefetch_bucket(dead[count++].hash);
     } else {
       earliest = std::min<Seconds>(earliest, +item.expiry);
+      if (now_ - item.last_access(now_) > Item::kLongestIdle) item.set_last_access(now_ - Item::kLongestIdle);
     }
   });
   size_t freed = 0;

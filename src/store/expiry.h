@@ -13,6 +13,7 @@ enum class Miss : uint8_t { kAbsent, kExpired, kFlushed };
 // - The time only moves forward, and no flush that is due is still to come.
 // - A page's `earliest_expiry` is no later than that of any linked item on it.
 // - Between sweeps, `earliest_expiry_` is no later than any page's, and is 0 if a flush has left items.
+// - Every page is swept before the last access of an item on it can wrap around.
 class Expiry {
  public:
   Expiry(ItemTable& items, Accounting& accounting) : items_(items), accounting_(accounting) {}
@@ -53,6 +54,8 @@ class Expiry {
   Seconds flush_at_ = kNever;
   Seconds earliest_expiry_ = kNever;  // during a sweep, over the pages that it has passed
   Slot sweep_cursor_ = kNoSlot;
+  Seconds next_full_sweep_ = 0;
+  bool sweeps_every_page_ = false;
 };
 
 }  // namespace ringcache::store

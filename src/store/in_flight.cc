@@ -60,7 +60,7 @@ void Pins::unpin(Ref ref) noexcept {
   unpin_chunk(ref);
   for_each_block(items_.slabs(), item, unpin_chunk);
   if (const size_t bytes = bytes_in_flight(item)) budget_.pinned_ -= bytes;
-  if (!item.linked) items_.free_chunks(ref);
+  if (!item.is_linked()) items_.free_chunks(ref);
 }
 
 }  // namespace ringcache::store

@@ -77,14 +77,20 @@ void Index::step(Cursor& cursor, std::vector<Ref>& found) const {
   cursor.done = cursor.reversed_hash == 0;
 }
 
-Index::Place Index::place_of(uint64_t hash, Ref ref) const {
-  for (Bucket* bucket = &home(hash);; bucket = &overflow_[bucket->overflow - 1]) {
+Index::Place Index::search(uint64_t hash, Ref ref) const {
+  for (Bucket* bucket = &home(hash); bucket != nullptr; bucket = next(*bucket)) {
     for (uint32_t found = bucket->matches(tag_bits(hash)); found != 0; found &= found - 1) {
       const unsigned slot = std::countr_zero(found);
       if (bucket->refs[slot] == ref) return {bucket, slot};
     }
-    assert(bucket->overflow != 0);
   }
+  return {};
+}
+
+Index::Place Index::place_of(uint64_t hash, Ref ref) const {
+  const Place place = search(hash, ref);
+  assert(place.bucket != nullptr);
+  return place;
 }
 
 void Index::add(Bucket& first, Loose entry) {

@@ -63,6 +63,9 @@ class Index {
     return kNoRef;
   }
 
+  // It reads no item, so `ref` may be out of date.
+  bool contains(uint64_t hash, Ref ref) const { return search(hash, ref).bucket != nullptr; }
+
   // Makes sure that one insert will succeed, and grows by a bucket if that is due. False if it needs a page
   // and the pool has none.
   bool reserve();
@@ -74,11 +77,11 @@ class Index {
   // Appends the items of one bucket to `found`, and advances the cursor.
   void step(Cursor& cursor, std::vector<Ref>& found) const;
 
-  void prefetch_bucket(uint64_t hash) const { prefetch_to_read(&home(hash)); }
-
   // What follows needs no lock. What it sees may be torn, or no bucket any more, but it lies in the pool's
   // mapping.
   Bucket& home(uint64_t hash) const { return buckets_.line_of(bucket_bits(hash)); }
+  void prefetch_bucket(uint64_t hash) const { prefetch_to_read(&home(hash)); }
+  void prefetch_for_insert() const { prefetch_to_write(&size_); }
 
   // The places of one bucket that have a hash's tag.
   struct Peek {
@@ -117,6 +120,7 @@ class Index {
   Bucket* next(const Bucket& bucket) const {
     return bucket.overflow != 0 ? &overflow_[bucket.overflow - 1] : nullptr;
   }
+  Place search(uint64_t hash, Ref ref) const;
   Place place_of(uint64_t hash, Ref ref) const;
   void add(Bucket& first, Loose entry);
   void drop_last_overflow(Bucket& first);

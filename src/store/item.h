@@ -1,8 +1,10 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string_view>
 
+#include "store/history.h"
 #include "store/memory/slabs.h"
 
 namespace ringcache::store {
@@ -16,13 +18,15 @@ struct Attributes {
   bool token_sent = false;  // a client has been told to recache it
   bool binary_key = false;  // its key was sent in base64
   bool is_update = false;   // when storing: the same item goes on, fetched as before and not counted anew
+  std::optional<History> restored;  // when storing: it comes from an earlier run, and is no new write
 };
 
 // Present in an item whose value continues in blocks.
 struct Chain {
   uint32_t value_size;
   Ref first_block;
-  uint32_t pins;
+  uint32_t pins : 31;
+  uint32_t linked : 1;  // in the index, as an item that is not chained always is
 };
 
 // A piece of a large value. The bytes follow.
@@ -34,35 +38,50 @@ struct Block {
   char* bytes() { return reinterpret_cast<char*>(this + 1); }
 };
 
-// The header of an item. Behind it in the same chunk lie the Chain if `chained`, the client's flags if
-// `has_flags`, the key, and the first `inline_size` bytes of the value.
-struct __attribute__((packed, aligned(kChunkAlignment))) Item {
-  uint32_t key_size : 8;
-  uint32_t inline_size : 11;
-  uint32_t chained : 1;
-  uint32_t has_flags : 1;
-  uint32_t linked : 1;  // in the index and the eviction order
-  uint32_t fetched : 1;
-  uint32_t stale : 1;
-  uint32_t token_sent : 1;
-  uint32_t binary_key : 1;
-  // These three, `newer` and `older` belong to the eviction order.
-  uint32_t hits : 2;
-  uint32_t in_main : 1;
-  uint32_t rewritten : 1;
-  Seconds expiry;
-  Seconds last_access;
-  Ref newer;
-  Ref older;
-  uint64_t cas;
+// The first word of an item's header. A writer changes a copy in a register and stores it once, since a load
+// of bits that have just been stored in another width stalls.
+struct __attribute__((packed, aligned(kChunkAlignment))) ItemBits {
+  static constexpr unsigned kEvictionBits = 14;
+  static constexpr unsigned kAccessBits = 25;
+  // The last access is kept modulo 388 days, so the sweep moves one that is older than this forward.
+  static constexpr Seconds kLongestIdle = 365 * 86'400;
 
+  // All that the search for victims reads of most items is in the first four bytes, and so on one cache line.
+  uint64_t key_size : 8;
+  uint64_t chained : 1;
+  uint64_t has_flags : 1;
+  uint64_t eviction_bits : kEvictionBits;  // the policy's own
+  uint64_t fetched : 1;
+  uint64_t stale : 1;
+  uint64_t token_sent : 1;
+  uint64_t binary_key : 1;
+  uint64_t inline_size : 11;
+  uint64_t access_bits : kAccessBits;
+
+  // `now` may be a little behind the time at which it was set.
+  Seconds last_access(Seconds now) const {
+    const Seconds ahead = now + 3600;
+    return ahead - ((ahead - access_bits) & ((1U << kAccessBits) - 1));
+  }
+  bool was_accessed_at(Seconds time) const { return access_bits == (time & ((1U << kAccessBits) - 1)); }
+  void set_last_access(Seconds time) { access_bits = time; }
+
+  static constexpr size_t kHeaderSize = 20;
   static constexpr size_t header_size(bool is_chained, bool with_flags) {
-    return sizeof(Item) + (is_chained ? sizeof(Chain) : 0) + (with_flags ? sizeof(uint32_t) : 0);
+    return kHeaderSize + (is_chained ? sizeof(Chain) : 0) + (with_flags ? sizeof(uint32_t) : 0);
   }
   size_t header_size() const { return header_size(chained, has_flags); }
   // The bytes that it uses of its own chunk.
   size_t head_size() const { return header_size() + key_size + inline_size; }
+};
 
+// The header of an item. Behind it in the same chunk lie the Chain if `chained`, the client's flags if
+// `has_flags`, the key, and the first `inline_size` bytes of the value.
+struct __attribute__((packed, aligned(kChunkAlignment))) Item : ItemBits {
+  Seconds expiry;
+  uint64_t cas;
+
+  ItemBits& bits() { return *this; }
   char* behind(size_t offset) { return reinterpret_cast<char*>(this) + offset; }
   const char* behind(size_t offset) const { return reinterpret_cast<const char*>(this) + offset; }
   Chain& chain() { return *reinterpret_cast<Chain*>(this + 1); }
@@ -70,16 +89,19 @@ struct __attribute__((packed, aligned(kChunkAlignment))) Item {
 
   std::string_view key() const { return {behind(header_size()), key_size}; }
   uint32_t flags() const { return has_flags ? load_bytes<uint32_t>(behind(header_size(chained, false))) : 0; }
-  uint32_t value_size() const { return chained ? chain().value_size : uint32_t{inline_size}; }
+  uint32_t value_size() const { return chained ? chain().value_size : static_cast<uint32_t>(inline_size); }
+  // Header, key and value.
+  size_t total_size() const { return header_size() + key_size + value_size(); }
   char* inline_bytes() { return behind(header_size() + key_size); }
   std::string_view inline_value() const { return {behind(header_size() + key_size), inline_size}; }
+  bool is_linked() const { return !chained || chain().linked; }
   bool pinned() const { return chained && chain().pins != 0; }
 
   Attributes attributes() const {
     return {flags(), expiry, cas, stale != 0, token_sent != 0, binary_key != 0};
   }
 };
-static_assert(sizeof(Item) == 28);
+static_assert(sizeof(Item) == Item::kHeaderSize);
 
 constexpr size_t block_payload(size_t tier) { return kBlockSizes[tier] - sizeof(Block); }
 

@@ -5,36 +5,44 @@
 
 namespace ringcache::store {
 
-void ItemTable::link(Ref ref, uint64_t hash, Ref old) {
+void ItemTable::link(Ref ref, uint64_t hash, Ref old, const std::optional<History>& restored, Seconds now) {
   Item& linked = item(ref);
   assert(hash == hash_of(ref) && find({linked.key(), hash}) == old && ref != old);
-  linked.linked = true;
+  if (linked.chained) linked.chain().linked = true;
   accounting_.add(linked);
-  if (old == kNoRef) {
-    index_.insert(hash, ref);
-    order_.admit(ref, hash);
+  if (old != kNoRef) {
+    policy_.note_overwrite(linked, item(old), item(old).total_size(), hash, now);
+    index_.replace(hash, old, ref);
+    unlink(old);
     return;
   }
-  linked.hits = item(old).hits;
-  linked.in_main = item(old).in_main;
-  index_.replace(hash, old, ref);
-  unlink(old);
-  order_.readmit(ref);
+  restored ? policy_.note_restore(linked, *restored) : policy_.note_insert(linked, hash, now);
+  index_.insert(hash, ref);
 }
 
 void ItemTable::remove(Ref ref, uint64_t hash) noexcept {
   index_.erase(hash, ref);
+  policy_.note_removal(item(ref));
   unlink(ref);
+}
+
+void ItemTable::remove_and_keep_chunk(Ref ref, uint64_t hash) noexcept {
+  assert(!item(ref).chained);
+  index_.erase(hash, ref);
+  policy_.note_removal(item(ref));
+  accounting_.subtract(item(ref));
 }
 
 // Finishes off an item that has left the index.
 void ItemTable::unlink(Ref ref) noexcept {
   Item& unlinked = item(ref);
-  assert(unlinked.linked);
-  order_.remove(ref);
+  assert(unlinked.is_linked());
   accounting_.subtract(unlinked);
-  unlinked.linked = false;
-  if (!unlinked.pinned()) free_chunks(ref);
+  if (unlinked.pinned()) {
+    unlinked.chain().linked = false;
+  } else {
+    free_chunks(ref);
+  }
 }
 
 void ItemTable::free_chunks(Ref ref) noexcept {
@@ -53,7 +61,7 @@ Ref ItemTable::move_chunk(Ref from) noexcept {
 }
 
 void ItemTable::move_unlinked_head(Ref from, Ref to) noexcept {
-  assert(!item(from).linked && item(from).chain().pins == 1);
+  assert(!item(from).is_linked() && item(from).chain().pins == 1);
   std::memcpy(slabs_.address(to), slabs_.address(from), item(from).head_size());
   adopt_blocks(to);
   ++slabs_.page_of(to).pins;
@@ -63,7 +71,6 @@ void ItemTable::move_unlinked_head(Ref from, Ref to) noexcept {
 
 void ItemTable::relink_item(Ref from, Ref to) {
   index_.replace(hash_of(to), from, to);
-  order_.moved(to);
   adopt_blocks(to);
 }
 

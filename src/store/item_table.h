@@ -10,14 +10,15 @@ namespace ringcache::store {
 // next allocation or the end of the shard's lock, since either may evict or move the item.
 //
 // Invariants, between calls:
-// - The index leads to every linked item and to no other, and the Accounting counts exactly those.
+// - The index leads to every linked item and to no other, and the Accounting and the Policy count exactly
+// those.
 // - An item that is not linked is pinned, and is freed with its last pin.
 // - Every block in use belongs to one item.
 class ItemTable {
  public:
   // Takes two pages from the pool, which must have them.
-  ItemTable(PagePool& pool, Hasher hasher, Accounting& accounting, EvictionOrder& order)
-      : slabs_(pool), index_(pool, slabs_, hasher), accounting_(accounting), order_(order) {}
+  ItemTable(PagePool& pool, Hasher hasher, Accounting& accounting, eviction::Policy& policy)
+      : slabs_(pool), index_(pool, slabs_, hasher), accounting_(accounting), policy_(policy) {}
 
   Slabs& slabs() { return slabs_; }
   const Slabs& slabs() const { return slabs_; }
@@ -31,8 +32,10 @@ class ItemTable {
   Ref find(const Key& key) const { return index_.find(key); }
 
   // Makes an item the one for its key, in place of `old`. Without one, the index must have room reserved.
-  void link(Ref ref, uint64_t hash, Ref old);
+  void link(Ref ref, uint64_t hash, Ref old, const std::optional<History>& restored, Seconds now);
   void remove(Ref ref, uint64_t hash) noexcept;
+  // The same for an item in one chunk, which stays allocated for the caller.
+  void remove_and_keep_chunk(Ref ref, uint64_t hash) noexcept;
   // For an item that nothing refers to any more, or will look at again.
   void free_chunks(Ref ref) noexcept;
   // Moves an unpinned item or block to a free chunk of its class, which must have one. Returns where it is
@@ -50,7 +53,7 @@ class ItemTable {
   Slabs slabs_;
   Index index_;
   Accounting& accounting_;
-  EvictionOrder& order_;
+  eviction::Policy& policy_;
 };
 
 }  // namespace ringcache::store

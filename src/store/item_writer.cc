@@ -8,13 +8,17 @@ namespace {
 
 constexpr uint64_t kCasLease = 4096;
 
-// Writes what decides an item's layout, and nothing else. Returns where its value begins.
-char* lay_out(Item& item, const Shape& shape, std::string_view key, uint32_t flags) {
+ItemBits with_layout(ItemBits header, const Shape& shape, std::string_view key, uint32_t flags) {
   assert(!key.empty() && key.size() <= UINT8_MAX);
-  item.key_size = key.size();
-  item.inline_size = shape.inline_size;
-  item.chained = shape.chained;
-  item.has_flags = flags != 0;
+  header.key_size = key.size();
+  header.inline_size = shape.inline_size;
+  header.chained = shape.chained;
+  header.has_flags = flags != 0;
+  return header;
+}
+
+// Returns where the value begins.
+char* write_flags_and_key(Item& item, const Shape& shape, std::string_view key, uint32_t flags) {
   if (flags != 0) std::memcpy(item.behind(Item::header_size(shape.chained, false)), &flags, sizeof flags);
   return put(item.behind(Item::header_size(shape.chained, flags != 0)), key);
 }
@@ -31,15 +35,19 @@ uint64_t ItemWriter::new_cas(uint64_t wanted) {
   return next_cas_++;
 }
 
-void ItemWriter::describe(Ref ref, Item& item, const Attributes& attributes) {
+// Completes `header`, and stores it as the item's.
+[[gnu::always_inline]] inline void ItemWriter::describe(Ref ref, ItemBits header,
+                                                        const Attributes& attributes) {
   if (!attributes.is_update) {
-    item.fetched = false;
-    accounting_.count_store();
+    header.fetched = false;
+    ++items_stored_;
   }
-  item.stale = attributes.stale;
-  item.token_sent = attributes.token_sent;
-  item.binary_key = attributes.binary_key;
-  item.last_access = expiry_.now();
+  header.stale = attributes.stale;
+  header.token_sent = attributes.token_sent;
+  header.binary_key = attributes.binary_key;
+  header.set_last_access(expiry_.now());
+  Item& item = items_.item(ref);
+  item.bits() = header;
   item.cas = new_cas(attributes.cas);
   if (item.expiry != attributes.expiry) expiry_.set(ref, attributes.expiry);
 }
@@ -47,28 +55,29 @@ void ItemWriter::describe(Ref ref, Item& item, const Attributes& attributes) {
 Ref ItemWriter::put(const Key& key, Ref old, const Shape& shape, const Attributes& attributes,
                     std::string_view value) {
   assert(!shape.chained && shape.inline_size == value.size() && items_.find(key) == old);
+  ItemBits header{};
   if (old != kNoRef) {
     Item& kept = items_.item(old);
+    const ItemBits before = kept;
     // The common overwrite touches the item and nothing else.
-    if (!kept.chained && item_class(kept.head_size()) == shape.head_class) {
-      accounting_.resize(kept, shape);
-      order_.note_rewrite(old, kept);
-      ringcache::put(lay_out(kept, shape, key.text, attributes.flags), value);
-      describe(old, kept, attributes);
+    if (!before.chained && item_class(before.head_size()) == shape.head_class) {
+      const bool policy_knows = before.head_size() == shape.used_bytes && policy_.is_newly_written(before);
+      accounting_.resize(before, shape);
+      ringcache::put(write_flags_and_key(kept, shape, key.text, attributes.flags), value);
+      describe(old, with_layout(before, shape, key.text, attributes.flags), attributes);
+      if (!policy_knows) policy_.note_overwrite(kept, before, before.head_size(), key.hash, expiry_.now());
       return old;
     }
-  } else {
-    order_.ghosts().prefetch(key.hash);  // it arrives while room is made
+    header.fetched = before.fetched;
   }
-  const bool was_fetched = old != kNoRef && items_.item(old).fetched;
   // Making room may evict `old`, so the index must be ready for a new key either way.
   if (!allocator_.reserve_key()) return kNoRef;
   const Ref ref = allocator_.allocate(shape.head_class);
   if (ref == kNoRef) return kNoRef;
-  Item& fresh = items_.item(ref) = {.fetched = was_fetched, .expiry = kNever};
-  ringcache::put(lay_out(fresh, shape, key.text, attributes.flags), value);
-  describe(ref, fresh, attributes);
-  items_.link(ref, key.hash, old != kNoRef ? items_.find(key) : kNoRef);
+  items_.item(ref).expiry = kNever;
+  ringcache::put(write_flags_and_key(items_.item(ref), shape, key.text, attributes.flags), value);
+  describe(ref, with_layout(header, shape, key.text, attributes.flags), attributes);
+  items_.link(ref, key.hash, old != kNoRef ? items_.find(key) : kNoRef, attributes.restored, expiry_.now());
   return ref;
 }
 
@@ -77,8 +86,8 @@ bool ItemWriter::begin(PartialItem& partial, std::string_view key, uint32_t flag
   assert(shape.chained && partial.item == kNoRef);
   const Ref ref = allocator_.allocate(shape.head_class);
   if (ref == kNoRef) return false;
-  Item& head = items_.item(ref) = {.expiry = kNever};
-  lay_out(head, shape, key, flags);
+  Item& head = items_.item(ref) = {with_layout({}, shape, key, flags), kNever};
+  write_flags_and_key(head, shape, key, flags);
   head.chain() = {.value_size = static_cast<uint32_t>(value_size)};
   pins_.pin(ref);
   partial = {ref, ref, static_cast<uint32_t>(value_size), shape.inline_size, head.inline_bytes()};
@@ -123,7 +132,7 @@ Ref ItemWriter::finish(PartialItem& partial, const Key& key, const Attributes& a
   }
   const Ref ref = std::exchange(partial, {}).item;
   describe(ref, items_.item(ref), attributes);
-  items_.link(ref, key.hash, items_.find(key));
+  items_.link(ref, key.hash, items_.find(key), attributes.restored, expiry_.now());
   pins_.unpin(ref);
   return ref;
 }

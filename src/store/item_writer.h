@@ -21,15 +21,16 @@ struct PartialItem {
 class ItemWriter {
  public:
   ItemWriter(SharedState& shared, ItemTable& items, Allocator& allocator, Expiry& expiry, Pins& pins,
-             EvictionOrder& order, Accounting& accounting)
+             eviction::Policy& policy, Accounting& accounting)
       : shared_(shared),
         items_(items),
         allocator_(allocator),
         expiry_(expiry),
         pins_(pins),
-        order_(order),
+        policy_(policy),
         accounting_(accounting) {}
 
+  uint64_t items_stored() const { return items_stored_; }
   // `wanted`, or if that is 0 the next number.
   uint64_t new_cas(uint64_t wanted);
 
@@ -44,18 +45,19 @@ class ItemWriter {
   void abandon(PartialItem& partial) { pins_.unpin(std::exchange(partial, {}).item); }
 
  private:
-  void describe(Ref ref, Item& item, const Attributes& attributes);
+  void describe(Ref ref, ItemBits header, const Attributes& attributes);
 
   SharedState& shared_;
   ItemTable& items_;
   Allocator& allocator_;
   Expiry& expiry_;
   Pins& pins_;
-  EvictionOrder& order_;
+  eviction::Policy& policy_;
   Accounting& accounting_;
 
-  uint64_t next_cas_ = 0;
   uint64_t cas_lease_end_ = 0;
+  uint64_t next_cas_ = 0;
+  uint64_t items_stored_ = 0;
 };
 
 }  // namespace ringcache::store

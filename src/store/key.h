@@ -15,11 +15,8 @@ inline constexpr size_t kMostShards = 1024;
 
 inline uint32_t bucket_bits(uint64_t hash) { return static_cast<uint32_t>(hash); }
 inline size_t shard_bits(uint64_t hash) { return hash >> 32 & (kMostShards - 1); }
-// The next two are never 0, which marks an empty place.
-inline uint16_t ghost_bits(uint64_t hash) {
-  const auto bits = static_cast<uint16_t>(hash >> 42);
-  return bits != 0 ? bits : 1;
-}
+inline uint16_t ghost_bits(uint64_t hash) { return hash >> 42 & 0x1fff; }
+// Never 0, which marks an empty place.
 inline uint8_t tag_bits(uint64_t hash) {
   const auto bits = static_cast<uint8_t>(hash >> 56);
   return bits != 0 ? bits : 1;

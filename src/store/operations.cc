@@ -62,6 +62,7 @@ Status write_by_mode(Entry& entry, const Write& how, const Value& value) {
 Fetched fetch(Entry& entry, const Fetch& how) {
   Fetched result;
   if (!entry) {
+    entry.note_miss();
     if (!how.create_with_expiry) return {.status = Status::kNotFound};
     const Status status = entry.put({.cas = how.new_cas, .binary_key = how.binary_key}, {});
     if (status != Status::kOk) return {.status = status == Status::kBusy ? status : Status::kNotFound};
@@ -69,7 +70,7 @@ Fetched fetch(Entry& entry, const Fetch& how) {
   }
   result.token_was_sent = entry->token_sent;
   result.was_fetched = entry->fetched;
-  result.last_access = entry->last_access;
+  result.idle_seconds = entry.idle_seconds();
   result.expiry = entry->expiry;
 
   if (const auto expiry = result.created ? how.create_with_expiry : how.new_expiry) entry.set_expiry(*expiry);
@@ -129,6 +130,7 @@ Adjusted adjust(Entry& entry, const Adjust& how) {
     attributes = entry->attributes();
     attributes.expiry = how.new_expiry.value_or(attributes.expiry);
   } else {
+    entry.note_miss();
     if (!how.create_with_expiry) return {.status = Status::kNotFound};
     result.number = how.initial;
     result.created = true;
@@ -140,7 +142,7 @@ Adjusted adjust(Entry& entry, const Adjust& how) {
   // memcached makes a new item only for a number that has grown longer.
   attributes.is_update = entry && text.size() <= entry->value_size();
   result.status = entry.put(attributes, {.bytes = text});
-  // A counter is read by being counted, and must not look cold to the eviction order.
+  // A counter is read by being counted, and must not look cold to eviction.
   if (result.status == Status::kOk && !result.created) entry.note_use();
   return result;
 }

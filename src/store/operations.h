@@ -25,7 +25,7 @@ struct Fetched {
   // The item before this fetch.
   bool token_was_sent = false;
   bool was_fetched = false;
-  Seconds last_access = 0;
+  Seconds idle_seconds = 0;
   Seconds expiry = kNever;
 };
 // A read that takes part in the meta protocol's recaching. A plain read is Entry::note_hit.

@@ -32,7 +32,7 @@ class OptimisticRead {
     if (result == ReadResult::kHit) copy_out(read);
     if (result == ReadResult::kHit && shard.hit_leaves_mark(read.header(), read.now())) {
       const Shard::HitGuard guard(shard);
-      if (read.is_valid() && read.history_stands(shard)) return read.note_hit(shard);
+      if (read.is_valid() && read.history_stands(shard)) return read.note_hit(shard, key);
     } else if (read.is_valid()) [[likely]] {
       return result;
     }
@@ -43,8 +43,9 @@ class OptimisticRead {
   // As it was before this hit. It is a copy, so nothing lies behind it.
   const Item& header() const { return head_.item; }
   uint32_t flags() const { return header().has_flags ? head_.flags : 0; }
+  uint32_t value_size() const { return header().inline_size; }
   char* put_value(char* out) const {
-    return unlocked::put(out, {key_address() + header().key_size, header().inline_size});
+    return unlocked::put(out, {key_address() + header().key_size, value_size()});
   }
 
  private:
@@ -65,7 +66,7 @@ class OptimisticRead {
     const ReadResult result = read.search(key, {}, now);
     if (result != ReadResult::kHit) return result;
     copy_out(read);
-    return read.note_hit(shard);
+    return read.note_hit(shard, key);
   }
 
   bool is_valid() const { return shard_.sequence().holds(stamp_); }
@@ -73,10 +74,10 @@ class OptimisticRead {
   // Of two first readers only one may be told that it is the first. Needs the lock.
   bool history_stands(const Shard& shard) const REQUIRES_SHARED(shard) {
     const Item& item = shard.item(ref_);
-    return item.fetched == header().fetched && item.last_access == header().last_access;
+    return item.fetched == header().fetched && item.access_bits == header().access_bits;
   }
-  ReadResult note_hit(Shard& shard) const REQUIRES_SHARED(shard) {
-    shard.note_hit(ref_);
+  ReadResult note_hit(Shard& shard, const Key& key) const REQUIRES_SHARED(shard) {
+    shard.note_hit(ref_, key.hash);
     return ReadResult::kHit;
   }
 

@@ -3,16 +3,18 @@
 #include <cstdint>
 
 #include "base/mapping.h"
-#include "store/eviction/policy.h"
+#include "store/item.h"
 
 namespace ringcache::store {
+
+enum class PolicyKind { kAdaptive, kLru };
 
 struct Options {
   size_t memory_limit = 64 * kMiB;  // at least 2 MiB, and twice max_item_size
   size_t most_memory = 0;           // how far the limit may be raised later; it costs address space only
   size_t max_item_size = 1 * kMiB;
   unsigned workers = 1;  // decides the number of shards, with the limit
-  Policy policy = Policy::kS3Fifo;
+  PolicyKind policy = PolicyKind::kAdaptive;
   bool evictions = true;
   bool cas = true;  // false: every CAS number is 0
   uint64_t hash_seed = 0;

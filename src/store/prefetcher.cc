@@ -18,6 +18,10 @@ void Prefetcher::fetch(const Store& store) {
     sought[open++] = &key;
   }
   for (const Coming& key : keys) prefetch_to_read(key.bucket);
+  // The first few writes have no requests before them to hide the wait behind.
+  for (const Coming& key : keys.first(std::min(kLead, size_))) {
+    if (key.to_write) approach(key);
+  }
 
   // The second round is for the few keys that lie in an overflow bucket.
   for (int round = 0; round < 2 && open != 0; ++round) {
@@ -38,6 +42,9 @@ void Prefetcher::fetch(const Store& store) {
     }
     for (const Coming* key : std::span(sought).first(open)) prefetch_to_read(key->bucket);
     for (const char* item : std::span(items).first(found)) fetch_item(item);
+  }
+  for (const Coming& key : keys.first(std::min(kVictimLead, size_))) {
+    if (inserts(key)) key.shard->unlocked_policy().prefetch_victim();
   }
 }
 

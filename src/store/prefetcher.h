@@ -26,10 +26,9 @@ class Prefetcher {
   void fetch(const Store& store);
   // The hint is for the key whose turn it is, and no other.
   const Hint& next() {
-    if (turn_ + kLead < size_) {
-      const Coming& key = keys_[turn_ + kLead];
-      if (key.hint.address != nullptr) fetch_item(key.hint.address);
-      if (key.to_write) key.shard->prefetch_lock();
+    if (turn_ + kLead < size_) approach(keys_[turn_ + kLead]);
+    if (turn_ + kVictimLead < size_ && inserts(keys_[turn_ + kVictimLead])) {
+      keys_[turn_ + kVictimLead].shard->unlocked_policy().prefetch_victim();
     }
     return keys_[turn_++].hint;
   }
@@ -37,6 +36,8 @@ class Prefetcher {
  private:
   // In keys. With more, another worker would take a lock's line back before its use.
   static constexpr size_t kLead = 4;
+  // Which item an insert will evict is known once its shard's own lines have come.
+  static constexpr size_t kVictimLead = 2;
 
   struct Coming {
     uint64_t hash;
@@ -46,6 +47,13 @@ class Prefetcher {
     Hint hint;
   };
 
+  static bool inserts(const Coming& key) { return key.to_write && key.hint.address == nullptr; }
+  static void approach(const Coming& key) {
+    if (key.hint.address != nullptr) fetch_item(key.hint.address);
+    if (key.to_write) key.shard->prefetch_lock();
+    if (inserts(key)) prefetch_to_write(key.bucket);
+    if (inserts(key)) key.shard->prefetch_for_insert(key.hash);
+  }
   // The header, a usual key and a small value. The processor follows a larger one by itself.
   static void fetch_item(const char* item) {
     for (const size_t offset : {0, 64, 128, 159}) prefetch_to_read(item + offset);

@@ -1,15 +1,17 @@
 #include "store/shard.h"
 
+#include "store/walks.h"
+
 namespace ringcache::store {
 
 Shard::Shard(SharedState& shared)
     : shared_(shared),
-      writer_(shared, items_, allocator_, expiry_, pins_, order_, accounting_),
-      allocator_(shared, items_, expiry_, order_, accounting_),
+      writer_(shared, items_, allocator_, expiry_, pins_, policy_, accounting_),
+      allocator_(shared, items_, expiry_, policy_, accounting_),
       expiry_(items_, accounting_),
       pins_(items_, shared.in_flight),
-      items_(shared.pool, shared.hasher, accounting_, order_),
-      order_(shared.options.policy, shared.pool, items_.slabs()) {}
+      items_(shared.pool, shared.hasher, accounting_, policy_),
+      policy_(shared.eviction_model, shared.pool, items_.slabs(), items_.index()) {}
 
 void Shard::release(uint32_t ref) {
   const LockGuard guard(*this);
@@ -18,13 +20,11 @@ void Shard::release(uint32_t ref) {
 
 void Shard::add_usage(Usage& usage) const {
   accounting_.add_to(usage, items_.slabs());
+  usage.items_stored += writer_.items_stored();
   usage.memory.index += items_.index().pages() * kPageSize;
-  usage.memory.ghosts += order_.ghosts().pages() * kPageSize;
-  for (const EvictionOrder::Queue& queue : order_.queues()) {
-    if (queue.oldest == kNoRef) continue;
-    usage.oldest_idle_seconds =
-        std::max<uint64_t>(usage.oldest_idle_seconds, now_ - item(queue.oldest).last_access);
-  }
+  usage.memory.ghosts += policy_.pages() * kPageSize;
+  usage.oldest_idle_seconds =
+      std::max<uint64_t>(usage.oldest_idle_seconds, longest_idle_time(items_.slabs(), now_));
 }
 
 }  // namespace ringcache::store

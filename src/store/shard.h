@@ -57,7 +57,7 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   Allocator& allocator() REQUIRES(this) { return allocator_; }
   Pins& pins() REQUIRES(this) { return pins_; }
   ItemWriter& writer() REQUIRES(this) { return writer_; }
-  EvictionOrder& order() REQUIRES(this) { return order_; }
+  eviction::Policy& policy() REQUIRES(this) { return policy_; }
   const Item& item(Ref ref) const REQUIRES_SHARED(this) { return items_.item(ref); }
 
   // Sets the time for the calls that follow. Workers' views of it differ slightly, so it only moves forward.
@@ -68,15 +68,15 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
     }
   }
   // Writes only what changes, so a hot item's cache line stays clean.
-  void note_hit(Ref ref) REQUIRES_SHARED(this) {
+  void note_hit(Ref ref, uint64_t hash) REQUIRES_SHARED(this) {
     Item& hit = items_.item(ref);
     if (!hit.fetched) hit.fetched = true;
-    note_use(ref);
+    note_use(ref, hash);
   }
-  void note_use(Ref ref) REQUIRES_SHARED(this) {
+  void note_use(Ref ref, uint64_t hash) REQUIRES_SHARED(this) {
     Item& used = items_.item(ref);
-    if (used.last_access != now_) used.last_access = now_;
-    order_.note_hit(ref, used);
+    if (!used.was_accessed_at(now_)) used.set_last_access(now_);
+    policy_.note_hit(used, hash, now_);
   }
   void add_usage(Usage& usage) const REQUIRES(this);
 
@@ -87,32 +87,39 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   SharedState& shared() const { return shared_; }
   const SeqCount& sequence() const { return sequence_; }
   Seconds now() const { return now_; }
-  // Only for those methods of the two that say that they need no lock.
+  // Only for those methods of the three that say that they need no lock.
   const Slabs& unlocked_slabs() const NO_THREAD_SAFETY_ANALYSIS { return items_.slabs(); }
   const Index& unlocked_index() const NO_THREAD_SAFETY_ANALYSIS { return items_.index(); }
+  const eviction::Policy& unlocked_policy() const NO_THREAD_SAFETY_ANALYSIS { return policy_; }
   // Whether `note_hit` would write to an item with this header.
-  bool hit_leaves_mark(const Item& header, Seconds now) const NO_THREAD_SAFETY_ANALYSIS {
-    return !header.fetched || header.last_access != now || order_.hit_matters(header);
+  bool hit_leaves_mark(const Item& header, Seconds now) const {
+    return !header.fetched || !header.was_accessed_at(now) || unlocked_policy().hit_matters(header);
   }
   void prefetch_lock() const {
     prefetch_to_write(&lock_);
     prefetch_to_write(&sequence_);
   }
+  void prefetch_for_insert(uint64_t hash) const NO_THREAD_SAFETY_ANALYSIS {
+    items_.index().prefetch_for_insert();
+    accounting_.prefetch_for_insert();
+    policy_.prefetch_for_insert(hash);
+  }
 
  private:
-  // A line that OptimisticReads read, and then those that only the lock's holder writes.
+  // The line that OptimisticReads read.
   alignas(kCacheLine) SeqCount sequence_;
   Relaxed<Seconds> now_;
   SharedState& shared_;
-  alignas(kCacheLine) ParkingLock lock_;
 
-  ItemWriter writer_ GUARDED_BY(this);
+  // The end of the writer and the start of the allocator, which every store writes, share the lock's line.
+  alignas(kCacheLine) ItemWriter writer_ GUARDED_BY(this);
+  ParkingLock lock_;
   Allocator allocator_ GUARDED_BY(this);
   Expiry expiry_ GUARDED_BY(this);
   Pins pins_ GUARDED_BY(this);
   Accounting accounting_ GUARDED_BY(this);
   ItemTable items_ GUARDED_BY(this);
-  EvictionOrder order_ GUARDED_BY(this);
+  eviction::Policy policy_ GUARDED_BY(this);
 };
 
 }  // namespace ringcache::store

@@ -4,6 +4,7 @@
 #include <memory>
 #include <vector>
 
+#include "store/eviction/model.h"
 #include "store/in_flight.h"
 #include "store/key.h"
 #include "store/memory/page_pool.h"
@@ -15,8 +16,8 @@ class Shard;
 
 // What the shards of one store share. Each member is constant once the store is built, or thread-safe.
 struct SharedState {
-  SharedState(const Options& store_options, size_t pages, size_t most_pages)
-      : options(store_options), hasher(options.hash_seed), pool(pages, most_pages), in_flight(pool) {}
+  SharedState(const Options& store_options, size_t shard_count, size_t pages, size_t most_pages);
+  ~SharedState();
 
   const Options options;
   const Hasher hasher;
@@ -25,6 +26,7 @@ struct SharedState {
   PagePool pool;
   alignas(kCacheLine) std::atomic<uint64_t> next_cas = 1;  // shards lease runs of numbers
   InFlightBudget in_flight;
+  alignas(kCacheLine) eviction::Model eviction_model;
 };
 
 }  // namespace ringcache::store

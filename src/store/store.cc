@@ -23,11 +23,13 @@ size_t shards_for(const Options& options) {
   return std::min(std::max(std::min(for_workers, affordable), to_address), kMostShards);
 }
 
-// The limit also pays for the shards themselves and for the tables that describe the pages.
-size_t pages_within(size_t bytes, size_t shards) {
+// The limit also pays for the shards themselves, for the keys that eviction samples, and for the tables that
+// describe the pages.
+size_t pages_within(size_t bytes, size_t shards, const Options& options) {
   constexpr size_t kTablesPerShard = 5;
   constexpr size_t kPerShard = sizeof(Shard) + kTablesPerShard * 4 * kKiB;
-  return (bytes - shards * kPerShard) / (kPageSize + sizeof(Slabs::Page) + sizeof(PageId));
+  return (bytes - shards * kPerShard - eviction::Sampler::bytes_for(options.memory_limit)) /
+         (kPageSize + sizeof(Slabs::Page) + sizeof(PageId));
 }
 
 }  // namespace
@@ -37,10 +39,9 @@ Store::Store(const Options& options) : Store(options, shards_for(options)) {}
 Store::Store(const Options& options, size_t shards)
     : shard_mask_(shards - 1),
       most_memory_(std::max(options.memory_limit, std::min(options.most_memory, shards * kLargestShard / 2))),
-      shared_(options, pages_within(options.memory_limit, shards), pages_within(most_memory_, shards)),
-      memory_limit_(options.memory_limit) {
-  for (size_t i = 0; i < shards; ++i) shared_.shards.push_back(std::make_unique<Shard>(shared_));
-}
+      shared_(options, shards, pages_within(options.memory_limit, shards, options),
+              pages_within(most_memory_, shards, options)),
+      memory_limit_(options.memory_limit) {}
 
 void Store::flush(Seconds now, Seconds when) {
   const LockGuard settings(settings_lock_);
@@ -59,10 +60,11 @@ size_t Store::least_memory_limit() const {
 
 bool Store::set_memory_limit(size_t bytes) {
   if (bytes < least_memory_limit() || bytes > most_memory_) return false;
-  const size_t pages = pages_within(bytes, shard_count());
+  const size_t pages = pages_within(bytes, shard_count(), options());
   const LockGuard guard(settings_lock_);
   if (!options().evictions && pages < shared_.pool.used()) return false;
   shared_.pool.set_limit(pages);
+  shared_.eviction_model.set_memory_limit(bytes);
   memory_limit_ = bytes;
   return true;
 }
@@ -71,16 +73,23 @@ bool Store::set_memory_limit(size_t bytes) {
 size_t Store::pages_for_values_in_flight() const { return bytes_in_flight() / kPageSize / 3 * 4; }
 
 bool Store::maintain(Seconds now) {
+  const auto scope = only_protected_items_left_ ? eviction::Scope::kAny : eviction::Scope::kUnprotected;
+  bool wanted = false;
+  bool released = false;
   bool more = false;
   for (size_t i = 0; i < shard_count(); ++i) {
     Shard& shard = shard_at(i);
     const LockGuard guard(shard);
     shard.advance_to(now);
-    const bool released =
-        shared_.pool.tighten(pages_for_values_in_flight()) && shard.allocator().release_page();
-    more |= shard.allocator().maintain() || released;
+    if (shared_.pool.tighten(pages_for_values_in_flight())) {
+      wanted = true;
+      released |= shard.allocator().release_page(scope);
+    }
+    more |= shard.allocator().maintain();
   }
-  return more || shrink(now);
+  const bool widens = wanted && !released && scope == eviction::Scope::kUnprotected;
+  only_protected_items_left_ = widens || (released && only_protected_items_left_);
+  return more || released || widens || shrink(now);
 }
 
 // With few enough pages in use, moves those beyond the limit within it, and returns the memory beyond. Pinned
@@ -154,7 +163,7 @@ Usage Store::usage(Seconds now) const {
     shard.add_usage(usage);
   }
   const size_t limit = memory_limit_;
-  const size_t pages = pages_within(limit, shard_count());
+  const size_t pages = pages_within(limit, shard_count(), options());
   usage.memory.page_tables = limit - pages * kPageSize;
   usage.memory.free_pages = (pages - std::min(pages, shared_.pool.used())) * kPageSize;
   return usage;

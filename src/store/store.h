@@ -30,7 +30,10 @@ class Store {
   Entry open(const Key& key, Seconds now) const { return {shard_of(key.hash), key, now}; }
   template <typename CopyOut>
   ReadResult read(const Key& key, const Hint& hint, Seconds now, const CopyOut& copy_out) const {
-    return OptimisticRead::run(shard_of(key.hash), key, hint, now, copy_out);
+    Shard& shard = shard_of(key.hash);
+    const ReadResult result = OptimisticRead::run(shard, key, hint, now, copy_out);
+    if (result == ReadResult::kMiss) shard.unlocked_policy().note_miss(key.hash, now);
+    return result;
   }
 
   // Everything stored before `when` is gone from then on. It replaces a flush that is still to come.
@@ -69,6 +72,7 @@ class Store {
   void visit(size_t index, Seconds now, const std::function<void(const ItemView&)>& visit);
   std::vector<PageOfItems> begin_drain();
   void drain(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit);
+  History history_of(const Item& item) const { return shared_.eviction_model.history_of(item); }
   // No number from here on has been given out. Set it only before the first number is.
   uint64_t next_cas() const { return shared_.next_cas; }
   void set_next_cas(uint64_t cas) { shared_.next_cas = cas; }
@@ -95,6 +99,7 @@ class Store {
   ParkingLock settings_lock_;  // keeps two flushes or two resizes from interleaving
   std::atomic<size_t> memory_limit_;
   std::atomic<Seconds> flush_at_ = kNever;
+  bool only_protected_items_left_ = false;  // as `maintain` found in its last round
   // Where `shrink` has got to.
   size_t relocating_shard_ = 0;
   size_t relocating_page_ = 0;

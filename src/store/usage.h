@@ -14,15 +14,14 @@ struct BandUsage {
   uint64_t used_bytes = 0;     // with their headers
   uint64_t chunk_bytes = 0;    // rounded up to chunks
 
-  // These only grow.
   uint64_t evicted = 0;
   uint64_t evicted_unfetched = 0;
   uint64_t evicted_with_expiry = 0;
+  uint64_t evicted_idle_seconds = 0;  // of the last item evicted
+
   uint64_t reclaimed = 0;  // expired or flushed
   uint64_t expired_unfetched = 0;
   uint64_t out_of_memory = 0;
-
-  uint64_t evicted_idle_seconds = 0;  // of the last item evicted
 
   void add(const BandUsage& other);
 };
@@ -52,7 +51,7 @@ struct Usage {
   std::array<BandPages, kBandCount> band_pages{};  // bands from kFirstChainedBand on have none of their own
   BandUsage total;
   MemoryUsage memory;
-  uint64_t oldest_idle_seconds = 0;  // of the items next in line for eviction
+  uint64_t oldest_idle_seconds = 0;  // in a sample of the items
   uint64_t items_stored = 0;
   uint64_t pages_compacted = 0;
 };

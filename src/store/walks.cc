@@ -26,9 +26,23 @@ void for_each_page(const Slabs& slabs, const std::function<void(Slot, const char
 void visit_page(ItemTable& items, const Expiry& expiry, Slot slot, bool consume,
                 const std::function<void(const ItemView&)>& visit) {
   items.slabs().for_each_chunk(slot, [&](Ref ref) {
-    if (items.item(ref).linked && !expiry.is_dead(ref)) visit(items.view(ref));
+    if (items.item(ref).is_linked() && !expiry.is_dead(ref)) visit(items.view(ref));
     if (consume) items.free_chunks(ref);
   });
+}
+
+Seconds longest_idle_time(const Slabs& slabs, Seconds now) {
+  constexpr Slot kPagesLookedAt = 32;
+  Seconds longest = 0;
+  for (Slot slot = 1; slot < slabs.end_slot(); slot += slabs.end_slot() / kPagesLookedAt + 1) {
+    if (slabs.page(slot).used == 0) continue;
+    const bool has_blocks = is_block_class(slabs.page(slot).size_class);
+    slabs.for_each_chunk_in(slot, 0, 128, [&](Ref chunk, char*) {
+      const Item& item = slabs.at<Item>(has_blocks ? owner_of(slabs, chunk) : chunk);
+      if (item.is_linked()) longest = std::max(longest, now - item.last_access(now));
+    });
+  }
+  return longest;
 }
 
 }  // namespace ringcache::store

@@ -15,5 +15,7 @@ void for_each_page(const Slabs& slabs, const std::function<void(Slot, const char
 // Visits the live items on a page. With `consume` it frees all, and leaves the shard unusable.
 void visit_page(ItemTable& items, const Expiry& expiry, Slot slot, bool consume,
                 const std::function<void(const ItemView&)>& visit);
+// Among some tens of items from all over the shard.
+Seconds longest_idle_time(const Slabs& slabs, Seconds now);
 
 }  // namespace ringcache::store

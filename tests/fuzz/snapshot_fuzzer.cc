@@ -76,7 +76,7 @@ File make_file(FuzzedDataProvider& input) {
 }
 
 void load(FuzzedDataProvider& input) {
-  const auto policy = input.ConsumeBool() ? store::Policy::kLru : store::Policy::kS3Fifo;
+  const auto policy = input.ConsumeBool() ? store::PolicyKind::kLru : store::PolicyKind::kAdaptive;
   const bool evictions = input.ConsumeBool();
   const File file = make_file(input);
   const MemorySource source(file.bytes);

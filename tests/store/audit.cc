@@ -20,8 +20,7 @@ std::string ShardAudit::check(const Store& store) {
       Shard& shard = *each;
       const LockGuard guard(shard);
       in_flight += check_shard(shard);
-      pages +=
-          shard.items().slabs().page_count() + shard.items().index().pages() + shard.order().ghosts().pages();
+      pages += shard.items().slabs().page_count() + shard.items().index().pages() + shard.policy().pages();
     }
     expect(pages == store.shared_.pool.used(), "every page in use belongs to a shard");
     expect(in_flight == store.bytes_in_flight(), "the bytes in flight are those of the pinned values");
@@ -59,8 +58,8 @@ size_t ShardAudit::check_shard(Shard& shard) {
       reach(block);
     });
     if (item.pinned() && item.value_size() > kLargestCopiedValue) in_flight += item.value_size();
-    expect(item.linked || item.pinned(), "an item out of the index is pinned");
-    if (!item.linked) return;
+    expect(item.is_linked() || item.pinned(), "an item out of the index is pinned");
+    if (!item.is_linked()) return;
     expect(items.find({item.key(), items.hash_of(ref)}) == ref, "the index leads to a linked item");
     expect(slabs.page_of(ref).earliest_expiry <= item.expiry, "a page knows its earliest expiry");
     expect(chunk_bytes == Shape(item).chunk_bytes, "an item has the chunks of its shape");
@@ -82,25 +81,7 @@ size_t ShardAudit::check_shard(Shard& shard) {
   expect(found.items == counted.items && found.payload_bytes == counted.payload_bytes &&
              found.chunk_bytes == counted.chunk_bytes,
          "the stats count the linked items");
-  check_queues(shard, found.items);
   return in_flight;
-}
-
-void ShardAudit::check_queues(Shard& shard, size_t linked_items) {
-  size_t queued = 0;
-  for (const auto& queue : shard.order().queues()) {
-    EvictionOrder::Queue walked;
-    for (Ref ref = queue.oldest; ref != kNoRef && walked.items <= queue.items; ref = shard.item(ref).newer) {
-      const Item& item = shard.item(ref);
-      expect(item.linked && item.older == std::exchange(walked.newest, ref), "a queue is linked both ways");
-      ++walked.items;
-      walked.bytes += Shape(item).chunk_bytes;
-    }
-    expect(walked.newest == queue.newest && walked.items == queue.items && walked.bytes == queue.bytes,
-           "a queue knows its end and its size");
-    queued += walked.items;
-  }
-  expect(queued == linked_items, "every linked item is in a queue");
 }
 
 }  // namespace ringcache::store

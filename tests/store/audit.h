@@ -14,7 +14,6 @@ class ShardAudit {
 
  private:
   static size_t check_shard(Shard& shard) REQUIRES(shard);
-  static void check_queues(Shard& shard, size_t linked_items) REQUIRES(shard);
 };
 
 }  // namespace ringcache::store

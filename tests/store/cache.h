@@ -49,18 +49,25 @@ struct Cache {
   }
   // Empty if it takes an Entry.
   std::optional<std::optional<std::string>> read_optimistically(std::string_view key) const {
+    return read_optimistically(key, now);
+  }
+  std::optional<std::optional<std::string>> read_optimistically(std::string_view key, Seconds time) const {
     std::string value;
-    const ReadResult result = store.read(store.key(key), hint_for(key), now, [&](const OptimisticRead& read) {
-      value.resize(read.header().inline_size);
-      read.put_value(value.data());
-    });
+    const ReadResult result =
+        store.read(store.key(key), hint_for(key), time, [&](const OptimisticRead& read) {
+          value.resize(read.header().inline_size);
+          read.put_value(value.data());
+        });
     if (result == ReadResult::kNeedsEntry) return std::nullopt;
     return result == ReadResult::kHit ? std::optional(value) : std::nullopt;
   }
   std::optional<std::string> get(std::string_view key) const {
     if (const auto seen = read_optimistically(key)) return *seen;
     Entry entry = open(key);
-    if (!entry) return std::nullopt;
+    if (!entry) {
+      entry.note_miss();
+      return std::nullopt;
+    }
     entry.note_hit();
     return value_of(entry.view());
   }

@@ -1,6 +1,7 @@
 #include <doctest/doctest.h>
 
 #include <atomic>
+#include <functional>
 #include <random>
 #include <thread>
 
@@ -27,13 +28,45 @@ bool is_sealed(const std::string& value) {
   return value == sealed(value.size() - 8, load_bytes<uint64_t>(value.data()));
 }
 
+// A cache whose clock one thread moves while others work.
+struct TimedCache {
+  Entry open(const std::string& key) const { return cache.store.open(cache.store.key(key), now); }
+
+  Cache cache{{.memory_limit = 64 * kMiB, .workers = kThreads}};
+  std::atomic<Seconds> now = cache.now;
+  std::atomic<int> flushes_begun = 0;
+  std::atomic<int> flushes_ended = 0;
+};
+
+// Writes as a worker does: a large value arrives in parts, with the lock let go in between.
+Status write_like_a_worker(const TimedCache& timed, const std::string& key, const std::string& value,
+                           Seconds expiry, const std::function<void()>& before_commit) {
+  Upload upload;
+  const bool uploads = value.size() > kLargestCopiedValue;
+  if (uploads) {
+    Shard& shard = timed.cache.store.shard_of(timed.cache.store.key(key).hash);
+    if (const Status status = upload.begin(shard, timed.now, key, 0, value.size()); status != Status::kOk)
+      return status;
+    uint64_t effort = 0;
+    for (size_t sent = 0; sent < value.size(); sent += 10'000) {
+      std::string_view part = std::string_view(value).substr(sent, 10'000);
+      if (const Status status = upload.fill(part, effort); status != Status::kOk) return status;
+      std::this_thread::yield();
+    }
+  }
+  before_commit();
+  Entry entry = timed.open(key);
+  return write(entry, {.attributes = {.expiry = expiry}},
+               uploads ? Value{.upload = &upload} : Value{.bytes = value});
+}
+
 // Reads as a worker does: a large value is pinned, and read after the lock is gone.
-std::optional<std::string> read_like_a_worker(const Cache& cache, const std::string& key) {
-  if (const auto seen = cache.read_optimistically(key)) return *seen;
+std::optional<std::string> read_like_a_worker(const TimedCache& timed, const std::string& key) {
+  if (const auto seen = timed.cache.read_optimistically(key, timed.now)) return *seen;
   Pin pin;
   std::vector<std::string_view> pieces;
   {
-    Entry entry = cache.open(key);
+    Entry entry = timed.open(key);
     if (!entry) return std::nullopt;
     entry.note_hit();
     if (!entry->chained || !entry.may_pin()) return value_of(entry.view());
@@ -48,40 +81,77 @@ std::optional<std::string> read_like_a_worker(const Cache& cache, const std::str
 
 }  // namespace
 
-TEST_CASE("concurrent: no value is torn or stale while the store evicts, compacts and resizes") {
-  Cache cache({.memory_limit = 64 * kMiB, .workers = kThreads});
+TEST_CASE("concurrent: no value is torn or stale while the store evicts, expires, flushes and resizes") {
+  // What a thread knows of a key that it alone writes.
+  struct Written {
+    uint64_t seed = 0;
+    Seconds expiry = kNever;
+    int flushes_begun = 0;  // by the time that the write had ended
+  };
+  TimedCache timed;
+  Store& store = timed.cache.store;
   std::atomic<int> wrong = 0;
   std::atomic<int> hits = 0;
+  std::atomic<int> uploads_across_a_flush = 0;
+  std::atomic<int> reads_after_expiry = 0;
+  std::atomic<int> steps = 0;
+  const auto has_seen_enough = [&] {
+    return uploads_across_a_flush > 0 && reads_after_expiry > 0 && timed.flushes_ended > 1;
+  };
   {
     const std::jthread housekeeper([&](const std::stop_token& stop) {
-      for (size_t round = 0; !stop.stop_requested(); ++round) {
-        if (round % 50 == 0) cache.store.set_memory_limit((round % 100 == 0 ? 2 : 5) * kMiB);
-        if (!cache.store.maintain(cache.now)) std::this_thread::sleep_for(std::chrono::microseconds(100));
+      for (int round = 0; !stop.stop_requested();) {
+        if (steps > round * 500) {
+          ++round;
+          ++timed.now;
+          if (round % 4 == 0) store.set_memory_limit((round % 8 == 0 ? 5 : 2) * kMiB);
+          if (round % 20 == 0) {
+            ++timed.flushes_begun;
+            store.flush(timed.now, timed.now);
+            ++timed.flushes_ended;
+          }
+        }
+        if (!store.maintain(timed.now)) std::this_thread::sleep_for(std::chrono::microseconds(100));
       }
     });
     on_threads([&](int thread) {
       std::mt19937_64 random(thread);
-      std::vector<uint64_t> last_seed(1000);  // of the keys that this thread alone writes
-      for (int step = 0; step < 15'000; ++step) {
+      std::vector<Written> own(1000);
+      for (int step = 0; step < 15'000 || (step < 1'000'000 && !has_seen_enough()); ++step, ++steps) {
         const int owner = random() % 2 == 0 ? thread : static_cast<int>(random() % kThreads);
-        const size_t number = random() % last_seed.size();
+        const size_t number = random() % own.size();
         const std::string key = std::to_string(owner) + ":" + std::to_string(number);
+        const int flushes_before = timed.flushes_ended;
+        const Seconds now = timed.now;
         if (owner == thread && random() % 2 == 0) {
           const uint64_t seed = random();
-          const Status status = cache.set(key, sealed(random() % (size_t{64} << random() % 11), seed));
-          if (status == Status::kOk) last_seed[number] = seed;
+          const Seconds expiry = random() % 4 == 0 ? now + 2 : kNever;
+          const std::string value = sealed(random() % (size_t{64} << random() % 11), seed);
+          const Status status = write_like_a_worker(timed, key, value, expiry, [&] {
+            if (value.size() > kLargestCopiedValue && timed.flushes_ended != flushes_before)
+              ++uploads_across_a_flush;
+          });
+          if (status == Status::kOk) own[number] = {seed, expiry, timed.flushes_begun};
           wrong += status == Status::kOk || status == Status::kBusy ? 0 : 1;
-        } else if (const auto value = read_like_a_worker(cache, key)) {
-          const bool stale = owner == thread && load_bytes<uint64_t>(value->data()) != last_seed[number];
-          ++(stale || !is_sealed(*value) ? wrong : hits);
+          continue;
+        }
+        const Written& known = own[number];
+        const bool is_dead = owner == thread && (known.expiry <= now || known.flushes_begun < flushes_before);
+        reads_after_expiry += owner == thread && known.expiry <= now ? 1 : 0;
+        if (const auto value = read_like_a_worker(timed, key)) {
+          const bool stale = owner == thread && load_bytes<uint64_t>(value->data()) != known.seed;
+          ++(is_dead || stale || !is_sealed(*value) ? wrong : hits);
         }
       }
     });
   }
   CHECK(wrong == 0);
   CHECK(hits > 0);
-  CHECK(cache.usage().total.evicted > 0);
-  CHECK(ShardAudit::check(cache.store) == "");
+  CHECK(has_seen_enough());
+  const BandUsage total = store.usage(timed.now).total;
+  CHECK(total.evicted > 0);
+  CHECK(total.reclaimed > 0);
+  CHECK(ShardAudit::check(store) == "");
 }
 
 TEST_CASE("concurrent: no increment is lost, and each add and each CAS has one winner") {

@@ -1,4 +1,4 @@
-// What the store promises about memory and eviction.
+// What the store promises about memory.
 #include <doctest/doctest.h>
 
 #include <numeric>
@@ -58,27 +58,6 @@ TEST_CASE("after a complete change of size the cache hits again within three pas
   cache.pass("new", count, new_size);
   cache.pass("new", count, new_size);
   CHECK(cache.pass("new", count, new_size) >= count * 95 / 100);
-}
-
-TEST_CASE("one scan of cold keys leaves the hot ones under S3-FIFO, and not under LRU") {
-  for (const Policy policy : {Policy::kS3Fifo, Policy::kLru}) {
-    const Cache cache({.memory_limit = 4 * kMiB, .policy = policy});
-    for (int pass = 0; pass < 3; ++pass) cache.pass("hot", 1500, 1000);
-    cache.pass("cold", 20'000, 1000);
-    const size_t hits = cache.pass("hot", 1500);
-    CHECK((policy == Policy::kS3Fifo ? hits >= 1490 : hits == 0));
-  }
-}
-
-TEST_CASE("LRU evicts the least recently used") {
-  const Cache cache({.memory_limit = 2 * kMiB, .policy = Policy::kLru});
-  cache.fill("first", 500, 1000);
-  cache.fill("second", 500, 1000);
-  cache.pass("first", 500);
-  for (int i = 0; cache.usage().total.evicted < 500; ++i)
-    cache.set("third" + std::to_string(i), std::string(1000, 'v'));
-  CHECK(cache.pass("second", 500) == 0);
-  CHECK(cache.pass("first", 500) >= 480);
 }
 
 TEST_CASE("dead items give their memory back unasked, and no live one is evicted in their place") {

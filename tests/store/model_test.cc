@@ -236,8 +236,8 @@ TEST_CASE("model: with room to spare, nothing is lost") {
 
 TEST_CASE("model: under pressure, a hit is the last value stored") {
   Options options{.memory_limit = 32 * kMiB, .workers = 4};
-  SUBCASE("S3-FIFO") { options.policy = Policy::kS3Fifo; }
-  SUBCASE("LRU") { options.policy = Policy::kLru; }
+  SUBCASE("adaptive") { options.policy = PolicyKind::kAdaptive; }
+  SUBCASE("LRU") { options.policy = PolicyKind::kLru; }
   SUBCASE("one shard") { options = {.memory_limit = 2 * kMiB, .most_memory = 4 * kMiB}; }
   const Usage usage = run_seeds(options, 20'000, true);
   CHECK(usage.total.evicted > 0);

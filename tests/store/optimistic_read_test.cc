@@ -53,8 +53,8 @@ TEST_CASE("an optimistic read gives the value and flags, and counts as a hit") {
   CHECK(seen.copies == 1);
   const Entry entry = cache.open("key");
   CHECK(+entry->fetched == 1);
-  CHECK(+entry->hits == 1);
-  CHECK(+entry->last_access == cache.now);
+  CHECK(cache.store.history_of(entry.item()).reads == 1);
+  CHECK(entry.idle_seconds() == 0);
 }
 
 TEST_CASE("an optimistic read that a writer spoils is taken again") {
@@ -158,6 +158,7 @@ TEST_CASE("an optimistic read leaves all but plain live items to an entry") {
 
 TEST_CASE("concurrent: an optimistic read never sees a hot key torn, older than before, or missing") {
   constexpr uint64_t kWrites = 100'000;
+  constexpr int kOverlaps = 10;
   // Rewrites in place, with a move to another size class now and then.
   const auto value_for = [](uint64_t number) {
     std::string value(number % 64 == 0 ? 500 : 1000, static_cast<char>(number));
@@ -167,9 +168,11 @@ TEST_CASE("concurrent: an optimistic read never sees a hot key torn, older than 
   const Cache cache({.memory_limit = 16 * kMiB});
   cache.set("key", value_for(0));
   std::atomic<int> wrong = 0;
+  std::atomic<int> overlaps = 0;  // reads that had copied a value when a write came between
   const auto reader = [&](const std::stop_token& stop) {
     for (uint64_t latest = 0; !stop.stop_requested();) {
       const Seen seen = read_key(cache);
+      overlaps += seen.copies > 1 ? 1 : 0;
       const uint64_t number = seen.result == ReadResult::kHit ? load_bytes<uint64_t>(seen.value.data()) : 0;
       if (seen.result != ReadResult::kHit || number < latest || seen.value != value_for(number)) ++wrong;
       latest = number;
@@ -178,7 +181,8 @@ TEST_CASE("concurrent: an optimistic read never sees a hot key torn, older than 
   {
     const std::jthread first(reader);
     const std::jthread second(reader);
-    for (uint64_t number = 1; number <= kWrites; ++number) {
+    for (uint64_t number = 1; number <= kWrites || (overlaps < kOverlaps && number < 1000 * kWrites);
+         ++number) {
       cache.set("key", value_for(number));
       // Other keys come and go, so that the index splits and merges around it.
       const std::string other = std::to_string(number % 500);
@@ -190,6 +194,7 @@ TEST_CASE("concurrent: an optimistic read never sees a hot key torn, older than 
     }
   }
   CHECK(wrong == 0);
+  CHECK(overlaps >= kOverlaps);
 }
 
 }  // namespace ringcache::store

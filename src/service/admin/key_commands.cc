@@ -23,7 +23,7 @@ class Walk : public Stream {
     constexpr size_t kSliceSize = 8 * kKiB;
     const Seconds now = server_.clock.now();
     const std::function<bool(const store::ItemView&)> visitor = [&](const store::ItemView& item) {
-      return visit(*item, out);
+      return visit(*item, now, out);
     };
     for (int step = 0; step < kStepsPerSlice && out.size() < kSliceSize; ++step) {
       if (!has_enough() && server_.store.walk(cursor_, now, visitor)) continue;
@@ -35,7 +35,7 @@ class Walk : public Stream {
 
  private:
   // Runs under the item's lock. Returns whether to remove it.
-  virtual bool visit(const Item& item, std::string& out) = 0;
+  virtual bool visit(const Item& item, Seconds now, std::string& out) = 0;
   virtual bool has_enough() const { return false; }
   virtual void finish(std::string& out) const = 0;
 
@@ -45,7 +45,7 @@ class Walk : public Stream {
 
 struct DumpFormat {
   // Appends the item's line, or nothing. `to_unix` turns the item's times into Unix times.
-  void (*append)(std::string& out, const Item& item, int64_t to_unix);
+  void (*append)(std::string& out, const Item& item, Seconds now, int64_t to_unix);
   std::string_view end;
 };
 
@@ -61,10 +61,10 @@ class Dump final : public Walk {
         to_unix_(server.clock.wall_offset()) {}
 
  private:
-  bool visit(const Item& item, std::string& out) override {
+  bool visit(const Item& item, Seconds now, std::string& out) override {
     if (lines_left_ == 0 || !bands_[store::band_of(item)]) return false;
     const size_t before = out.size();
-    format_.append(out, item, to_unix_);
+    format_.append(out, item, now, to_unix_);
     if (out.size() != before) --lines_left_;
     return false;
   }
@@ -83,7 +83,7 @@ class PrefixDeletion final : public Walk {
       : Walk(server), prefix_(prefix), quiet_(quiet) {}
 
  private:
-  bool visit(const Item& item, std::string& /*out*/) override {
+  bool visit(const Item& item, Seconds /*now*/, std::string& /*out*/) override {
     if (!item.key().starts_with(prefix_)) return false;
     ++deleted_;
     return true;
@@ -99,21 +99,20 @@ class PrefixDeletion final : public Walk {
 
 bool needs_base64(const Item& item) { return item.binary_key || !protocol::is_plain_key(item.key()); }
 
-void append_cachedump_line(std::string& out, const Item& item, int64_t to_unix) {
+void append_cachedump_line(std::string& out, const Item& item, Seconds /*now*/, int64_t to_unix) {
   if (needs_base64(item)) return;
   out += fmt::format("ITEM {} [{} b; {} s]\r\n", item.key(), item.value_size(),
                      item.expiry == store::kNever ? 0 : item.expiry + to_unix);
 }
 
-void append_metadump_line(std::string& out, const Item& item, int64_t to_unix) {
+void append_metadump_line(std::string& out, const Item& item, Seconds now, int64_t to_unix) {
   out += fmt::format("key={} exp={} la={} cas={} fetch={} cls={} size={} flags={} \n",
                      percent_encoded(item.key()), item.expiry == store::kNever ? -1 : item.expiry + to_unix,
-                     item.last_access + to_unix, uint64_t{item.cas}, item.fetched ? "yes" : "no",
-                     store::band_of(item), item.header_size() + item.key().size() + item.value_size(),
-                     item.flags());
+                     item.last_access(now) + to_unix, uint64_t{item.cas}, item.fetched ? "yes" : "no",
+                     store::band_of(item), item.total_size(), item.flags());
 }
 
-void append_mgdump_line(std::string& out, const Item& item, int64_t /*to_unix*/) {
+void append_mgdump_line(std::string& out, const Item& item, Seconds /*now*/, int64_t /*to_unix*/) {
   out += "mg ";
   if (needs_base64(item)) {
     std::array<char, 2 * protocol::kLongestKey> encoded{};

@@ -77,7 +77,7 @@ std::string describe(const KeyEvent& event, Seconds now) {
 std::string describe_eviction(const store::Item& item, Seconds now) {
   return fmt::format("type=eviction key={} fetch={} ttl={} la={} clsid={} size={}",
                      percent_encoded(item.key()), item.fetched ? "yes" : "no", time_to_live(item.expiry, now),
-                     now - item.last_access, store::band_of(item), item.value_size());
+                     now - item.last_access(now), store::band_of(item), item.value_size());
 }
 
 }  // namespace ringcache::service

@@ -65,8 +65,8 @@ struct __attribute__((packed)) RecordHeader {
   uint32_t expiry;  // 0: never
   uint32_t last_access;
   uint8_t key_size;
-  uint8_t hits : 2;
-  uint8_t in_main : 1;
+  uint8_t reads : 2;
+  uint8_t established : 1;
   uint8_t fetched : 1;
   uint8_t stale : 1;
   uint8_t token_sent : 1;

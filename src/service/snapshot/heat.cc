@@ -20,11 +20,11 @@ unsigned recency(uint32_t idle) {
 }  // namespace
 
 // Each policy's own measure comes first, and the other breaks ties.
-Heat heat_of(const RecordHeader& record, uint32_t saved_at, store::Policy policy) {
+Heat heat_of(const RecordHeader& record, uint32_t saved_at, store::PolicyKind policy) {
   const unsigned recent = recency(saved_at - std::min(saved_at, uint32_t{record.last_access}));
-  const unsigned frequent =
-      std::min(std::max<unsigned>(record.hits, record.fetched) + record.in_main, kFrequencies - 1);
-  return policy == store::Policy::kLru ? recent * kFrequencies + frequent : frequent * kRecencies + recent;
+  const unsigned frequent = std::max<unsigned>(record.reads, record.fetched);
+  return policy == store::PolicyKind::kLru ? recent * kFrequencies + frequent
+                                           : frequent * kRecencies + recent;
 }
 
 uint64_t footprint_of(const RecordHeader& record) {

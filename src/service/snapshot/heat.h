@@ -5,7 +5,7 @@
 #include <cstdint>
 
 #include "service/snapshot/format.h"
-#include "store/eviction/policy.h"
+#include "store/options.h"
 
 // Which items stay when a snapshot does not fit.
 namespace ringcache::service::snapshot {
@@ -14,7 +14,7 @@ namespace ringcache::service::snapshot {
 using Heat = uint8_t;
 using BytesByHeat = std::array<uint64_t, 256>;
 
-Heat heat_of(const RecordHeader& record, uint32_t saved_at, store::Policy policy);
+Heat heat_of(const RecordHeader& record, uint32_t saved_at, store::PolicyKind policy);
 // What the item takes of the store's memory.
 uint64_t footprint_of(const RecordHeader& record);
 

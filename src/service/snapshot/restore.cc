@@ -99,7 +99,7 @@ class Restorer {
     tally_.no_room += tally.no_room;
   }
 
-  // Taking a block shard by shard keeps each shard's lock and queues in one processor's cache for a while.
+  // Taking a block shard by shard keeps each shard's lock and tables in one processor's cache for a while.
   void load_block(std::string_view bytes, ByShard& by_shard, Tally& tally) {
     for (Record record; take_record(bytes, record);) {
       if (!is_wanted(record.header, tally) || !has_room(record.header, tally)) continue;
@@ -144,13 +144,14 @@ class Restorer {
                                        .stale = saved.stale != 0,
                                        .token_sent = saved.token_sent != 0,
                                        .binary_key = saved.binary_key != 0,
-                                       .is_update = true};
+                                       .is_update = true,
+                                       .restored = store::History{saved.reads, saved.established == 0}};
     for (int tries = 1;; ++tries) {
       {
         store::Entry entry = store_.open(key, now_);
         const Status status = entry.put(attributes, {record.value});
         if (status == Status::kOk) {
-          entry.restore_history(server_time(saved.last_access), saved.fetched, saved.hits, saved.in_main);
+          entry.restore_access(server_time(saved.last_access), saved.fetched);
         }
         if (status != Status::kBusy || tries == kMostTries) return status;
       }

@@ -12,6 +12,8 @@ constexpr size_t kBlockSize = 256 * kKiB;
 
 // What the threads share.
 struct Job {
+  const store::Store& store;
+  const Seconds now;
   const Sink& sink;
   Parallel& parallel;
   const uint64_t file_id;
@@ -61,14 +63,15 @@ class BlockWriter {
 
  private:
   RecordHeader describe(const store::Item& item) const {
+    const store::History history = job_.store.history_of(item);
     return {.cas = item.cas,
             .value_size = item.value_size(),
             .flags = item.flags(),
             .expiry = job_.unix_time(item.expiry),
-            .last_access = job_.unix_time(item.last_access),
+            .last_access = job_.unix_time(item.last_access(job_.now)),
             .key_size = static_cast<uint8_t>(item.key_size),
-            .hits = static_cast<uint8_t>(item.hits),
-            .in_main = item.in_main != 0,
+            .reads = history.reads,
+            .established = !history.is_recent_write,
             .fetched = item.fetched != 0,
             .stale = item.stale != 0,
             .token_sent = item.token_sent != 0,
@@ -91,7 +94,7 @@ uint64_t random_id() {
 Header write_snapshot(store::Store& store, Memory memory, const Clock& clock, const Sink& sink,
                       Parallel& parallel) {
   const Seconds now = clock.now();
-  Job job{sink, parallel, random_id(), clock.wall_offset()};
+  Job job{store, now, sink, parallel, random_id(), clock.wall_offset()};
   Header header{.saved_at = job.unix_time(now),
                 .id = job.file_id,
                 .next_cas = store.next_cas(),

@@ -42,7 +42,7 @@ constexpr Metric::Read kBandPlainSets =
 constexpr Metric kItems[] = {
   {kGauge, "number", band_items<&Items::items>, "memcached_slab_current_items", "Items in the class."},
   {kGauge, "age", field<&Reading::usage, &store::Usage::oldest_idle_seconds>,
-   "memcached_slab_items_age_seconds", "Idle time of the next item to be evicted, the same in every class."},
+   "memcached_slab_items_age_seconds", "The longest idle time in a sample of all items."},
   {kGauge, "mem_requested", band_items<&Items::used_bytes>,
    "memcached_slab_mem_requested_bytes", "Keys, values and their headers."},
   {kCounter, "evicted", band_items<&Items::evicted>,

@@ -3,20 +3,22 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <optional>
 
 #include "base/prefetch.h"
+#include "store/eviction/state.h"
 #include "store/key.h"
 #include "store/linear_table.h"
 
-namespace ringcache::store {
+namespace ringcache::store::eviction {
 
-// Remembers roughly the last so many keys that it was given, in two bytes each. It errs both ways now and
-// then, which costs hits and never correctness.
+// Remembers the frequencies of roughly the last so many keys that were evicted, in two bytes each. It errs
+// both ways now and then, which costs hits and never correctness.
 class Ghosts {
  public:
-  // Newest first.
+  // Newest first. An entry is a key's fingerprint and then its frequency, or 0.
   struct alignas(kCacheLine) Line {
-    std::array<uint16_t, kCacheLine / sizeof(uint16_t)> marks;
+    std::array<uint16_t, kCacheLine / sizeof(uint16_t)> entries;
   };
   static constexpr size_t kPerLine = kCacheLine / sizeof(uint16_t);
 
@@ -24,24 +26,29 @@ class Ghosts {
 
   size_t pages() const { return lines_.pages(); }
   PagedArray<Line>& storage() { return lines_.storage(); }
-  void prefetch(uint64_t hash) const { prefetch_to_read(&lines_.line_of(bucket_bits(hash))); }
+  // Needs no lock.
+  const Line* line_of(uint64_t hash) const { return &lines_.line_of(bucket_bits(hash)); }
 
-  void remember(uint64_t hash) {
-    auto& marks = lines_.line_of(bucket_bits(hash)).marks;
-    std::shift_right(marks.begin(), marks.end(), 1);
-    marks.front() = ghost_bits(hash);
+  void remember(uint64_t hash, unsigned frequency) {
+    auto& entries = lines_.line_of(bucket_bits(hash)).entries;
+    const auto older = entries;
+    std::memcpy(&entries[1], older.data(), sizeof older - sizeof older[0]);
+    entries.front() = static_cast<uint16_t>(fingerprint_of(hash) | frequency);
   }
 
-  // Whether the key was remembered. If so, it no longer is.
-  bool recall(uint64_t hash) {
-    auto& marks = lines_.line_of(bucket_bits(hash)).marks;
-    const uint16_t wanted = ghost_bits(hash);
+  // The key's frequency, if it was remembered. It then no longer is.
+  std::optional<unsigned> recall(uint64_t hash) {
+    auto& entries = lines_.line_of(bucket_bits(hash)).entries;
+    const auto matches = [wanted = fingerprint_of(hash)](uint16_t entry) {
+      return static_cast<uint16_t>(entry & ~kFrequencyMask) == wanted;
+    };
     // Written to be vectorised: most keys are not here.
     uint16_t found = 0;
-    for (const uint16_t mark : marks) found |= mark == wanted ? 1 : 0;
-    if (found == 0) return false;
-    std::fill(std::remove(marks.begin(), marks.end(), wanted), marks.end(), 0);
-    return true;
+    for (const uint16_t entry : entries) found |= matches(entry) ? 1 : 0;
+    if (found == 0) return std::nullopt;
+    const unsigned frequency = *std::ranges::find_if(entries, matches) & kFrequencyMask;
+    std::fill(std::remove_if(entries.begin(), entries.end(), matches), entries.end(), 0);
+    return frequency;
   }
 
   // Adds a line if there is no room for `keys`. False if it needs a page and the pool has none.
@@ -49,7 +56,7 @@ class Ghosts {
     const uint32_t size = lines_.size();
     if (size * kPerLine >= keys) return true;
     if (!lines_.grow()) return false;
-    // A mark does not tell which half it belongs to, so both keep it until it ages out.
+    // An entry does not tell which half it belongs to, so both keep it until it ages out.
     lines_[size] = lines_[LinearTable<Line>::parent_of(size)];
     return true;
   }
@@ -63,7 +70,14 @@ class Ghosts {
   }
 
  private:
+  static constexpr uint16_t kFrequencyMask = 7;
+  static_assert(kFrequencies <= kFrequencyMask + 1);
+
+  static uint16_t fingerprint_of(uint64_t hash) {
+    return std::max<uint16_t>(ghost_bits(hash) << 3, kFrequencyMask + 1);
+  }
+
   LinearTable<Line> lines_;
 };
 
-}  // namespace ringcache::store
+}  // namespace ringcache::store::eviction

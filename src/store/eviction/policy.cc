@@ -1,130 +1,121 @@
 #include "store/eviction/policy.h"
 
-namespace ringcache::store {
-namespace {
+#include <cstdlib>
 
-constexpr size_t kSmall = 0;
-constexpr size_t kMain = 1;
-constexpr size_t kSmallPercent = 10;
-constexpr unsigned kHitsForPromotion = 2;
-constexpr int kMostPinned = 512;
+namespace ringcache::store::eviction {
 
-}  // namespace
-
-void EvictionOrder::admit(Ref ref, uint64_t hash) {
-  item_at(ref).in_main = has_evicted_ && ghosts_.recall(hash);
-  readmit(ref);
+void Policy::note_insert(Item& item, uint64_t hash, Seconds now) {
+  const size_t size = item.total_size();
+  change_contents(1, static_cast<int64_t>(size));
+  advance_clock(size, now);
+  protect(item, evicted_ != 0 ? recall(hash) : 0, hash, now);
 }
 
-void EvictionOrder::readmit(Ref ref) {
-  Item& item = item_at(ref);
-  if (policy_ == Policy::kLru) item.in_main = true;
-  Queue& queue = queues_[item.in_main];
-  item.newer = kNoRef;
-  item.older = queue.newest;
-  if (queue.newest != kNoRef) {
-    item_at(queue.newest).newer = ref;
+// An overwrite takes no new room, so at its full size a few busy keys would age everything else. But it
+// renews the protection, which has to stay scarce. So it counts for half of the protection that it gains.
+void Policy::note_overwrite(Item& item, ItemBits old, size_t old_size, uint64_t hash, Seconds now) {
+  const State old_state = State::of(old, model_.tick());
+  const size_t size = item.total_size();
+  change_contents(0, static_cast<int64_t>(size) - static_cast<int64_t>(old_size));
+  const size_t kept = std::min(size, old_size);
+  const Tick protection = model_.protection_for(size);
+  const Tick gained = protection - std::min(protection, old_state.protection);
+  advance_clock(size - kept + kept * gained / (2 * kLongestProtection), now);
+  protect(item, old_state.frequency, hash, now);
+}
+
+void Policy::protect(Item& item, unsigned frequency, uint64_t hash, Seconds now) {
+  const size_t size = item.total_size();
+  const Tick tick = model_.tick();
+  State{.protection = model_.protection_for(size), .frequency = frequency}.store_in(item, tick);
+  if (!model_.learns()) return;
+  model_.sampler().note(Sampler::Use::kWrite, hash, tick, now);
+  model_.sampler().follow(hash, cohort_of(size, frequency), tick, item.expiry, now);
+}
+
+// It is protected for a tick less than a new write, so that in a cache full of such items they go first.
+void Policy::note_restore(Item& item, History history) {
+  const size_t size = item.total_size();
+  change_contents(1, static_cast<int64_t>(size));
+  const Tick protection = history.is_recent_write ? model_.protection_for(size) - 1 : 0;
+  State{.protection = protection, .frequency = history.reads}.store_in(item, model_.tick());
+}
+
+void Policy::count_hit(Item& item, uint64_t hash, Seconds now) {
+  const Tick tick = model_.tick();
+  State state = State::of(item, tick);
+  state.age = 0;
+  if (model_.learns()) state.frequency = std::min(state.frequency + 1, kFrequencies - 1);
+  state.store_in(item, tick);
+  if (!model_.learns()) return;
+  model_.sampler().note(Sampler::Use::kHit, hash, tick, now);
+  model_.sampler().follow(hash, cohort_of(item.total_size(), state.frequency), tick, item.expiry, now);
+}
+
+Victim Policy::choose_victim(Scope scope, uint64_t& effort) {
+  const Victim victim = search_.next(scope, effort);
+  if (victim.ref == kNoRef) return victim;
+  prefetch_to_write(ghosts_.line_of(victim.hash));
+  // For a caller that evicts several in a row, or whose next insert falls to this shard too.
+  const Victim next = search_.upcoming();
+  index_.prefetch_bucket(next.hash);
+  prefetch_to_read(ghosts_.line_of(next.hash));
+  prefetch_to_read(slabs_.address(next.ref) + 2 * kCacheLine);
+  // At this pace a pass takes half a cache-full.
+  search_.cap_ages(1 + 2 * slabs_.at<Item>(victim.ref).total_size() / kPageSize);
+  return victim;
+}
+
+void Policy::prefetch_victim() const {
+  const Victim victim = search_.upcoming();
+  if (victim.ref == kNoRef) return;
+  search_.prefetch();
+  prefetch_to_write(&index_.home(victim.hash));
+  prefetch_to_write(ghosts_.line_of(victim.hash));
+  for (const size_t offset : {0, 64, 128}) prefetch_to_write(slabs_.address(victim.ref) + offset);
+}
+
+void Policy::note_eviction(const Item& item, uint64_t hash) {
+  if (!model_.learns()) return;
+  if (evicted_++ % 64 == 0) size_ghosts();
+  ghosts_.remember(hash, State::of(item, 0).frequency);
+}
+
+// A key that comes back has as a rule just been missed, which counts as a read.
+unsigned Policy::recall(uint64_t hash) {
+  const std::optional<unsigned> frequency = ghosts_.recall(hash);
+  return frequency ? std::min<unsigned>(*frequency + 1, kFrequencies - 1) : 0;
+}
+
+// While evicted keys come back it remembers up to three cache-fulls of them, in up to 3% of the memory. Until
+// then it remembers one, and only if items are so large that this costs next to nothing.
+void Policy::size_ghosts() {
+  if (evicted_ == 0) return;
+  const auto items = static_cast<size_t>(reported_items_);
+  const auto bytes = static_cast<size_t>(reported_bytes_);
+  if (model_.keys_come_back()) {
+    ghosts_wanted_ = std::clamp(bytes / 32 / sizeof(uint16_t), items / 2, 3 * items);
   } else {
-    queue.oldest = ref;
-  }
-  queue.newest = ref;
-  ++queue.items;
-  queue.bytes += Shape(item).chunk_bytes;
-}
-
-void EvictionOrder::remove(Ref ref) {
-  const Item& item = item_at(ref);
-  Queue& queue = queues_[item.in_main];
-  if (item.newer != kNoRef) {
-    item_at(item.newer).older = item.older;
-  } else {
-    queue.newest = item.older;
-  }
-  if (item.older != kNoRef) {
-    item_at(item.older).newer = item.newer;
-  } else {
-    queue.oldest = item.newer;
-  }
-  --queue.items;
-  queue.bytes -= Shape(item).chunk_bytes;
-}
-
-void EvictionOrder::moved(Ref to) {
-  const Item& item = item_at(to);
-  Queue& queue = queues_[item.in_main];
-  if (item.newer != kNoRef) {
-    item_at(item.newer).older = to;
-  } else {
-    queue.newest = to;
-  }
-  if (item.older != kNoRef) {
-    item_at(item.older).newer = to;
-  } else {
-    queue.oldest = to;
+    ghosts_wanted_ = bytes >= 512 * items ? items : 0;
   }
 }
 
-void EvictionOrder::requeue(Ref ref, bool to_main) {
-  if (queues_[to_main ? kMain : kSmall].newest == ref) return;
-  remove(ref);
-  item_at(ref).in_main = to_main;
-  readmit(ref);
+void Policy::advance_clock(size_t bytes, Seconds now) {
+  unreported_writes_ += bytes;
+  if (unreported_writes_ >= model_.report_step())
+    model_.report_written(std::exchange(unreported_writes_, 0), now);
 }
 
-// The small queue keeps its last item, however large: that one has only just been stored.
-const EvictionOrder::Queue& EvictionOrder::queue_to_drain() const {
-  const Queue& small = queues_[kSmall];
-  const Queue& main = queues_[kMain];
-  const bool over_share = small.items > 1 && small.bytes * 100 > (small.bytes + main.bytes) * kSmallPercent;
-  return over_share || main.items == 0 ? small : main;
+void Policy::change_contents(int64_t items, int64_t bytes) {
+  items_ += items;
+  bytes_ += bytes;
+  assert(items_ >= 0 && bytes_ >= items_);
+  if (std::abs(items_ - reported_items_) <= items_ / 16 && std::abs(bytes_ - reported_bytes_) <= bytes_ / 16)
+    return;
+  model_.report_contents(items_ - reported_items_, bytes_ - reported_bytes_);
+  reported_items_ = items_;
+  reported_bytes_ = bytes_;
+  size_ghosts();
 }
 
-// Sends the oldest item of a queue round again if it has earned that.
-bool EvictionOrder::spare(Ref ref, Item& item) {
-  bool to_main = item.in_main;
-  if (!item.in_main && item.hits >= kHitsForPromotion) {
-    item.hits = 0;
-    to_main = true;
-  } else if (item.in_main && item.hits > 0) {
-    --item.hits;
-  } else if (!item.rewritten) {
-    return false;
-  }
-  item.rewritten = false;
-  requeue(ref, to_main);
-  return true;
-}
-
-Ref EvictionOrder::choose_victim(Seconds now, uint32_t& effort, uint32_t patience) {
-  for (int pinned = 0; pinned < kMostPinned; ++effort) {
-    // A main queue of pinned items must not shield the small one.
-    const bool main_is_pinned = static_cast<size_t>(pinned) > queues_[kMain].items;
-    const Ref ref =
-        (main_is_pinned && queues_[kSmall].items != 0 ? queues_[kSmall] : queue_to_drain()).oldest;
-    if (ref == kNoRef) break;
-    Item& item = item_at(ref);
-    if (item.pinned()) {
-      ++pinned;
-      requeue(ref, true);
-      continue;
-    }
-    if (is_dead(slabs_, ref, now) || effort >= patience || !spare(ref, item)) return ref;
-  }
-  return kNoRef;
-}
-
-void EvictionOrder::note_eviction(const Item& item, uint64_t hash) {
-  if (item.in_main) return;
-  has_evicted_ = true;
-  ghosts_.remember(hash);
-}
-
-// The ghosts stand for as many bytes as the main queue may hold, at the size of the items now arriving. Sized
-// by the number of items instead, they could not recognise small items in a cache full of large ones.
-size_t EvictionOrder::ghosts_wanted() const {
-  const Queue& small = queues_[kSmall];
-  const size_t main_bytes = (small.bytes + queues_[kMain].bytes) / 100 * (100 - kSmallPercent);
-  return small.items != 0 ? main_bytes / (small.bytes / small.items) : queues_[kMain].items;
-}
-
-}  // namespace ringcache::store
+}  // namespace ringcache::store::eviction

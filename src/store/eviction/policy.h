@@ -1,91 +1,106 @@
 #pragma once
 
-#include <array>
-#include <cstdint>
-
 #include "store/eviction/ghosts.h"
-#include "store/item.h"
+#include "store/eviction/victim_search.h"
+#include "store/history.h"
 
-namespace ringcache::store {
+namespace ringcache::store::eviction {
 
-enum class Policy { kS3Fifo, kLru };
-
-// Decides which of a shard's items goes next, across all sizes. Not thread-safe.
+// Decides which of a shard's items goes next, across all sizes. It is all that the store sees of eviction:
+// the shard tells it of writes and reads, and asks it for victims. The caller holds the shard's lock, unless
+// a method says otherwise.
 //
-// S3-FIFO (Yang et al., SOSP 2023): new items wait in a small queue, and only those that are asked for there
-// move on to the main one. The rest leave a ghost, and go straight to the main queue if they come back soon.
-// An item at the end of the main queue goes round again while it has hits to spend. LRU uses the main queue
-// alone, and moves an item at each hit.
-class EvictionOrder {
+// Invariants:
+// - It is told of every item that is linked or unlinked, and `items_` and `bytes_` are their sums.
+// - A write protects its item for the ticks that the Model gives. Nothing but time shortens that.
+// - Protection moves the clock, so at most about half of the cache has it for long.
+class Policy {
  public:
-  struct Queue {
-    Ref newest = kNoRef;
-    Ref oldest = kNoRef;
-    size_t items = 0;
-    size_t bytes = 0;
-  };
-
   // Takes a page from the pool, which must have one.
-  EvictionOrder(Policy policy, PagePool& pool, const Slabs& slabs)
-      : policy_(policy), slabs_(slabs), ghosts_(pool) {}
+  Policy(Model& model, PagePool& pool, const Slabs& slabs, const Index& index)
+      : model_(model), slabs_(slabs), index_(index), ghosts_(pool), search_(model, slabs, index) {}
 
-  const std::array<Queue, 2>& queues() const { return queues_; }
-  Ghosts& ghosts() { return ghosts_; }
-  const Ghosts& ghosts() const { return ghosts_; }
-
-  // Adds the item of a key that is new to the cache.
-  void admit(Ref ref, uint64_t hash);
-  // Adds an item with the standing that its `hits` and `in_main` already give it.
-  void readmit(Ref ref);
-  void remove(Ref ref);
-  // The item has been copied to `to`.
-  void moved(Ref to);
-
-  // Whether `note_hit` would change anything. Needs no lock.
-  bool hit_matters(const Item& item) const { return item.hits < kMostHits || policy_ == Policy::kLru; }
-  void note_hit(Ref ref, Item& item) {
-    if (policy_ == Policy::kLru) [[unlikely]] {
-      requeue(ref, true);
-    } else if (item.hits < kMostHits) {
-      ++item.hits;
-    }
+  // Whether overwriting an item in one chunk with another of its size would change nothing, and so need not
+  // be told.
+  bool is_newly_written(ItemBits header) const {
+    const State state = State::of(header, model_.tick());
+    return state.age == 0 && state.protection >= model_.protection_for(header.head_size());
   }
-  // The item has a new value, and must not be the next to go merely because the old one was.
-  void note_rewrite(Ref ref, Item& item) {
-    if (policy_ == Policy::kLru) [[unlikely]] {
-      requeue(ref, true);
-    } else {
-      item.rewritten = true;
-    }
-  }
-
-  // An unpinned item, or kNoRef if none is found in a bounded search. Each item that it passes over adds to
-  // `effort`. Once that is at `patience`, it takes the next item, however hot.
-  Ref choose_victim(Seconds now, uint32_t& effort, uint32_t patience);
-  // Call before removing a victim that was still alive.
+  void note_insert(Item& item, uint64_t hash, Seconds now);
+  void note_overwrite(Item& item, ItemBits old, size_t old_size, uint64_t hash, Seconds now);
+  // An item from an earlier run of the server, which is no traffic.
+  void note_restore(Item& item, History history);
+  void note_removal(const Item& item) { change_contents(-1, -static_cast<int64_t>(item.total_size())); }
+  // Before a live item is removed, by a client or as a victim.
+  void note_delete(uint64_t hash) { model_.sampler().note(Sampler::Use::kWrite, hash, model_.tick(), 0); }
   void note_eviction(const Item& item, uint64_t hash);
-  // The item that the next search will start at, for prefetching.
-  Ref likely_victim() const { return queue_to_drain().oldest; }
 
-  // A step towards the right number of ghosts. False if it needs a page and the pool has none.
-  bool grow_ghosts() { return !has_evicted_ || ghosts_.grow_towards(ghosts_wanted()); }
-  // A step the other way. False if none is due.
-  bool shed_ghosts() { return has_evicted_ && ghosts_.shrink_towards(ghosts_wanted()); }
+  // Whether a hit would tell it enough to be worth a lock. Needs none itself.
+  bool hit_matters(const Item& header) const {
+    const State state = State::of(header, model_.tick());
+    return state.age >= 2 || (model_.learns() && state.frequency < (state.age == 0 ? 1 : 3));
+  }
+  void note_hit(Item& item, uint64_t hash, Seconds now) {
+    // Reads in quick succession say little about later ones, so those within one tick count as one.
+    const State state = State::of(item, model_.tick());
+    if (state.age != 0 || (state.frequency == 0 && model_.learns())) count_hit(item, hash, now);
+  }
+  // Needs no lock.
+  void note_miss(uint64_t hash, Seconds now) const {
+    model_.sampler().note(Sampler::Use::kMiss, hash, model_.tick(), now);
+  }
+
+  // See VictimSearch.
+  Victim choose_victim(Scope scope, uint64_t& effort);
+  Rank victims_rank() { return search_.threshold(); }
+  // Whether its victims are clearly worth less than those of a shard whose `victims_rank` is `other`.
+  bool has_cheaper_victims(Rank other) { return is_cheaper(victims_rank(), other); }
+  // These three need no lock, and the first may say yes wrongly.
+  bool may_have_cheaper_victims(Rank other) const { return is_cheaper(search_.known_threshold(), other); }
+  bool has_no_victim(Scope scope) const { return scope == Scope::kUnprotected && search_.is_exhausted(); }
+  // A shard that has no victim gets none while this stays the same, unless a pin is released.
+  uint32_t epoch() const { return model_.tick(); }
+
+  // One short slice of upkeep. False if none is due.
+  bool maintain() { return shed_memory() || search_.cap_ages(4); }
+
+  // Its own pages. `grow_memory` takes a step towards the right number, and fails if the pool has none.
+  // `shed_memory` takes a step the other way, and fails if none is due.
+  size_t pages() const { return ghosts_.pages(); }
+  bool relocate(size_t page) { return ghosts_.storage().relocate(page); }
+  bool grow_memory() { return ghosts_.grow_towards(ghosts_wanted_); }
+  bool shed_memory() { return ghosts_.shrink_towards(ghosts_wanted_); }
+
+  // Two steps of fetching what an insert will touch, some time apart. They need no lock.
+  void prefetch_for_insert(uint64_t hash) const {
+    prefetch_to_write(&items_);
+    prefetch_to_read(ghosts_.line_of(hash));
+    model_.sampler().prefetch(hash);
+  }
+  void prefetch_victim() const;
 
  private:
-  static constexpr unsigned kMostHits = 3;
+  static bool is_cheaper(Rank own, Rank other) { return own + kRanksPerDoubling / 4 < other; }
+  void count_hit(Item& item, uint64_t hash, Seconds now);
+  void change_contents(int64_t items, int64_t bytes);
+  void protect(Item& item, unsigned frequency, uint64_t hash, Seconds now);
+  void advance_clock(size_t bytes, Seconds now);
+  unsigned recall(uint64_t hash);
+  void size_ghosts();
 
-  Item& item_at(Ref ref) const { return slabs_.at<Item>(ref); }
-  const Queue& queue_to_drain() const;
-  size_t ghosts_wanted() const;
-  void requeue(Ref ref, bool to_main);
-  bool spare(Ref ref, Item& item);
-
-  Policy policy_;
+  Model& model_;
   const Slabs& slabs_;
+  const Index& index_;
+  int64_t reported_items_ = 0;
+  int64_t reported_bytes_ = 0;
+  size_t ghosts_wanted_ = 0;
   Ghosts ghosts_;
-  alignas(kCacheLine) std::array<Queue, 2> queues_{};  // small, main
-  bool has_evicted_ = false;
+
+  alignas(kCacheLine) int64_t items_ = 0;
+  int64_t bytes_ = 0;
+  size_t unreported_writes_ = 0;  // bytes
+  size_t evicted_ = 0;
+  VictimSearch search_;
 };
 
-}  // namespace ringcache::store
+}  // namespace ringcache::store::eviction

@@ -6,6 +6,7 @@
 
 #include "base/bytes.h"
 #include "base/clock.h"
+#include "base/prefetch.h"
 #include "store/memory/page_table.h"
 #include "store/memory/size_classes.h"
 
@@ -87,11 +88,36 @@ class Slabs {
     }
   }
 
+  // Calls `visit(ref, address)` for those that begin in a part of the page. A chunk that is larger than the
+  // part is met in each that it covers.
+  template <typename Visit>
+  void for_each_chunk_in(Slot slot, size_t first, size_t length, const Visit& visit) const {
+    const Page& info = pages_[slot];
+    const size_t size = chunk_size(info.size_class);
+    char* start = table_.address(slot);
+    if (size == kPageSize) return visit(ref_at(slot, 0), start);
+    const size_t end = std::min<size_t>(first + length, info.fresh);
+    for (size_t offset = first_chunk_in(size, first, length); offset < end; offset += size) {
+      if (load_bytes<uint32_t>(start + offset) != 0) visit(ref_at(slot, offset), start + offset);
+    }
+  }
+  // Fetches the starts of those chunks.
+  void prefetch_chunks_in(Slot slot, size_t first, size_t length) const {
+    const size_t size = chunk_size(pages_[slot].size_class);
+    if (size == kPageSize) return;
+    const char* start = table_.address(slot);
+    for (size_t offset = first_chunk_in(size, first, length); offset < first + length;
+         offset += std::max(size, kCacheLine))
+      prefetch_to_read(start + offset);
+  }
+
   // Finds a sparse, unpinned page, at most `fullest_percent` full, whose chunks all fit in the other pages of
   // its class, and takes it out of allocation. The caller must move and free them. kNoSlot if there is none.
   Slot close_sparse_page(unsigned fullest_percent) {
     return classes_with_spare_page_ == 0 ? kNoSlot : find_and_close(fullest_percent);
   }
+
+  bool could_gain_a_page() const { return classes_with_spare_page_ != 0; }
 
   // Retires every page of items that exists now, in constant time: nothing more is allocated on them. Pages
   // of blocks go on, since a block lives and dies with its item.
@@ -114,6 +140,10 @@ class Slabs {
 
   static Ref ref_at(Slot slot, size_t offset) {
     return slot << kOffsetBits | static_cast<Ref>(offset / kChunkAlignment);
+  }
+  static size_t first_chunk_in(size_t size, size_t first, size_t length) {
+    return static_cast<uint32_t>(first + (size <= length ? size - 1 : 0)) / static_cast<uint32_t>(size) *
+           size;
   }
   bool add_page(SizeClass size_class);
   void release_page(Slot slot);

@@ -112,10 +112,10 @@ TEST_CASE_FIXTURE(Rig, "forbidden commands change and show nothing") {
 TEST_CASE_FIXTURE(Rig, "dumps give Unix times, and no key breaks a line") {
   clock.step_wall(5000);
   set("a\r\nb", "12345", {.flags = 7, .expiry = clock.now() + 100, .cas = 42});
-  const std::string band = std::to_string(store::band_of_size(41));
+  const std::string band = std::to_string(store::band_of_size(33));
   CHECK(ask("lru_crawler metadump all") ==
         "OK\r\nkey=a%0D%0Ab exp=1700000105 la=1700000005 cas=42 fetch=no cls=" + band +
-            " size=41 flags=7 \nEND\r\n");
+            " size=33 flags=7 \nEND\r\n");
   CHECK(ask("lru_crawler mgdump hash") == "OK\r\nmg YQ0KYg== b\r\nEN\r\n");
   CHECK(ask("stats cachedump " + band + " 0") == "END\r\n");
   set("abcd", "12345", {.flags = 7, .expiry = clock.now() + 100});

@@ -27,9 +27,9 @@ void fill_like_fixture(Cache& cache) {
   const Seconds now = cache.clock.now();
   cache.set("plain", "value", {.cas = 11});
   cache.set("empty", "", {.cas = 12});
-  cache.set("marked", "x", {0xfedcba98, now + 1000, 13, true, true, true});
+  cache.set("marked", "x", {0xfedcba98, now + 1000, 13, true, true, true, false, store::History{2, false}});
   cache.set("large", value_for("large", 3000), {.cas = 14});
-  cache.open("marked").restore_history(now - 50, true, 2, true);
+  cache.open("marked").restore_access(now - 50, true);
   cache.store.set_next_cas(5000);
 }
 
@@ -50,13 +50,17 @@ TEST_CASE("all that an item knows comes back, from this version and from version
   CHECK(after.store.next_cas() == 5000);
 
   const store::Item plain = after.open("plain").item();
-  CHECK((plain.cas == 11 && plain.expiry == store::kNever && plain.last_access == saved_at));
+  CHECK(
+      (plain.cas == 11 && plain.expiry == store::kNever && plain.last_access(after.clock.now()) == saved_at));
   CHECK_FALSE((plain.has_flags || plain.stale || plain.token_sent || plain.binary_key || plain.fetched));
   const store::Entry marked = after.open("marked");
   CHECK(marked->flags() == 0xfedcba98);
-  CHECK((marked->cas == 13 && marked->expiry == saved_at + 1000 && marked->last_access == saved_at - 50));
-  CHECK((marked->stale && marked->token_sent && marked->binary_key && marked->fetched && marked->in_main));
-  CHECK((marked->hits == 2));
+  CHECK((marked->cas == 13 && marked->expiry == saved_at + 1000 &&
+         marked->last_access(marked.now()) == saved_at - 50));
+  CHECK((marked->stale && marked->token_sent && marked->binary_key && marked->fetched));
+  CHECK(after.store.history_of(marked.item()).reads == 2);
+  CHECK_FALSE(after.store.history_of(marked.item()).is_recent_write);
+  CHECK(after.store.history_of(plain).is_recent_write);
 }
 
 TEST_CASE("time passes while the server is down, and no clock lengthens a life") {
@@ -125,8 +129,8 @@ TEST_CASE("a smaller -I leaves out only what exceeds it") {
 
 TEST_CASE("a smaller -m keeps the hottest, and fills up with the rest") {
   store::Options options;
-  SUBCASE("S3-FIFO") {}
-  SUBCASE("LRU") { options.policy = store::Policy::kLru; }
+  SUBCASE("adaptive") {}
+  SUBCASE("LRU") { options.policy = store::PolicyKind::kLru; }
   SUBCASE("-M") { options.evictions = false; }
   Cache before(options);
   Contents hot;

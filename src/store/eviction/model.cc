@@ -1,0 +1,77 @@
+#include "store/eviction/model.h"
+
+namespace ringcache::store::eviction {
+namespace {
+
+constexpr Tick kLearningPeriod = 2;
+
+}  // namespace
+
+Model::Model(const Options& options, size_t shards)
+    : learns_(options.policy == PolicyKind::kAdaptive && options.evictions),
+      shards_(shards),
+      sampler_(options.memory_limit),
+      ranking_(learns_) {
+  scale_to(options.memory_limit);
+}
+
+// All shards together hold back an eighth of a tick at most.
+void Model::scale_to(size_t memory_limit) {
+  tick_bytes_ = memory_limit / kTicksPerCache;
+  report_step_ = tick_bytes_ / 8 / shards_;
+}
+
+// A quarter of a smaller cache has been written after more items, and the clock skips ahead to release those.
+void Model::set_memory_limit(size_t bytes) {
+  const LockGuard guard(lock_);
+  const size_t before = tick_bytes_;
+  scale_to(bytes);
+  if (tick_bytes_ >= before) return;
+  written_in_tick_ = written_in_tick_ / (before / tick_bytes_ + 1);
+  tick_ += static_cast<Tick>((kLongestProtection - 1) * (before - tick_bytes_) / before);
+}
+
+void Model::report_written(size_t bytes, Seconds now) {
+  {
+    const LockGuard guard(lock_);
+    written_in_tick_ += bytes;
+    if (written_in_tick_ < tick_bytes_) return;
+    tick_ += static_cast<Tick>(written_in_tick_ / tick_bytes_);
+    written_in_tick_ %= tick_bytes_;
+  }
+  if (!learns_ || !learning_lock_.try_lock()) return;
+  const LockGuard guard(learning_lock_, std::adopt_lock);
+  learn(now);
+}
+
+void Model::learn(Seconds now) {
+  const Tick elapsed = tick() - learnt_at_;
+  if (elapsed < kLearningPeriod) return;
+  learnt_at_ += elapsed;
+  seen_.absorb(sampler_.collect(learnt_at_, elapsed, now), elapsed);
+  keys_come_back_ = seen_.missed > seen_.followed / 1024;
+  ranking_.learn(seen_, mean_size_);
+}
+
+void Model::report_contents(int64_t more_items, int64_t more_bytes) {
+  const LockGuard guard(lock_);
+  items_ += more_items;
+  bytes_ += more_bytes;
+  assert(items_ >= 0 && bytes_ >= 0);
+  const size_t mean = items_ != 0 ? (bytes_ + items_ - 1) / items_ : 0;
+  if (mean != mean_size_) mean_size_ = mean;
+}
+
+History Model::history_of(const Item& item) const {
+  const State state = State::of(item, tick());
+  return {static_cast<uint8_t>(std::min<unsigned>(state.frequency, History::kMostReads)),
+          state.protection != 0};
+}
+
+// In inverse proportion to the size, rounded up to whole ticks.
+Tick Model::shorter_protection_for(size_t size) const {
+  const size_t whole_ticks = ((kLongestProtection - 1) * largest_fully_protected() + size - 1) / size;
+  return static_cast<Tick>(std::clamp<size_t>(whole_ticks + 1, kShortestProtection, kLongestProtection));
+}
+
+}  // namespace ringcache::store::eviction

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <atomic>
+
+#include "base/parking_lock.h"
+#include "store/eviction/ranking.h"
+#include "store/eviction/sampler.h"
+#include "store/options.h"
+
+namespace ringcache::store::eviction {
+
+// What the policies of all shards share: the clock, the mean size of an item, and what has been learnt.
+// Thread-safe.
+//
+// Invariant: the clock only moves forward, and each shard holds back less than `report_step` bytes from it.
+class Model {
+ public:
+  Model(const Options& options, size_t shards);
+
+  bool learns() const { return learns_; }
+  Sampler& sampler() { return sampler_; }
+
+  Tick tick() const { return tick_.load(std::memory_order_acquire); }
+  size_t report_step() const { return report_step_; }
+  // Moves the clock. Every other tick, the caller also pays some tens of microseconds for learning.
+  void report_written(size_t bytes, Seconds now);
+  void report_contents(int64_t more_items, int64_t more_bytes);
+  void set_memory_limit(size_t bytes);
+
+  // How many ticks a write of this size is protected for.
+  Tick protection_for(size_t size) const {
+    return size <= largest_fully_protected() ? kLongestProtection : shorter_protection_for(size);
+  }
+  // Whether reads miss keys that have been evicted.
+  bool keys_come_back() const { return keys_come_back_; }
+  const Ranking& ranking() const { return ranking_; }
+  History history_of(const Item& item) const;
+
+ private:
+  // Twice the mean leaves room for each shard's figures being a sixteenth out of date, and costs next to no
+  // hits.
+  size_t largest_fully_protected() const { return 2 * mean_size_; }
+  Tick shorter_protection_for(size_t size) const;
+  void scale_to(size_t memory_limit) REQUIRES(lock_);
+  void learn(Seconds now) REQUIRES(learning_lock_);
+
+  const bool learns_;
+  const size_t shards_;
+  std::atomic<Tick> tick_ = 0;
+  Relaxed<size_t> report_step_;
+  Relaxed<size_t> mean_size_;
+  Relaxed<bool> keys_come_back_;
+  Sampler sampler_;
+  alignas(kCacheLine) Ranking ranking_;
+
+  alignas(kCacheLine) ParkingLock lock_;
+  size_t tick_bytes_ GUARDED_BY(lock_) = 0;
+  size_t written_in_tick_ GUARDED_BY(lock_) = 0;
+  int64_t items_ GUARDED_BY(lock_) = 0;
+  int64_t bytes_ GUARDED_BY(lock_) = 0;
+
+  alignas(kCacheLine) ParkingLock learning_lock_;
+  Tick learnt_at_ GUARDED_BY(learning_lock_) = 0;
+  Observations seen_ GUARDED_BY(learning_lock_);
+};
+
+}  // namespace ringcache::store::eviction

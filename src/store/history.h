@@ -1,0 +1,15 @@
+#pragma once
+
+#include <cstdint>
+
+namespace ringcache::store {
+
+// How an item has been used, in terms that hold for any eviction policy and any run of the server.
+struct History {
+  static constexpr uint8_t kMostReads = 3;
+
+  uint8_t reads = 0;
+  bool is_recent_write = false;  // the guarantee of docs/memory.md still covers it
+};
+
+}  // namespace ringcache::store

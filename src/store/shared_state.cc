@@ -1,0 +1,18 @@
+#include "store/shared_state.h"
+
+#include "store/shard.h"
+
+namespace ringcache::store {
+
+SharedState::SharedState(const Options& store_options, size_t shard_count, size_t pages, size_t most_pages)
+    : options(store_options),
+      hasher(options.hash_seed),
+      pool(pages, most_pages),
+      in_flight(pool),
+      eviction_model(options, shard_count) {
+  while (shards.size() < shard_count) shards.push_back(std::make_unique<Shard>(*this));
+}
+
+SharedState::~SharedState() = default;
+
+}  // namespace ringcache::store
