@@ -7,19 +7,19 @@ namespace {
 
 // A connection that cannot be served is read no further once it holds this much.
 constexpr size_t kInputToPause = 4 * kKiB;
-constexpr size_t kHeadway = 16 * kKiB;
+constexpr size_t kLeastProgress = 16 * kKiB;
 
 }  // namespace
 
-Connection::Connection(Workbench& bench, SlotId slot, Fd socket, std::unique_ptr<Session> session,
+Connection::Connection(WorkerResources& resources, SlotId slot, Fd socket, std::unique_ptr<Session> session,
                        std::unique_ptr<TlsStream> tls)
-    : bench_(bench),
+    : resources_(resources),
       slot_(slot),
       socket_(std::move(socket)),
       session_(std::move(session)),
       tls_(std::move(tls)),
-      input_(bench.buffers) {
-  bench_.loop.add(slot_, socket_.get());
+      input_(resources.buffers) {
+  resources_.loop.add(slot_, socket_.get());
 }
 
 Activity Connection::activity() const {
@@ -38,8 +38,8 @@ size_t Connection::buffer_bytes() const {
          (tls_ ? tls_->outgoing().capacity() : 0);
 }
 
-bool Connection::take_headway() {
-  if (bytes_moved_ < kHeadway) return false;
+bool Connection::take_progress() {
+  if (bytes_moved_ < kLeastProgress) return false;
   bytes_moved_ = 0;
   return true;
 }
@@ -57,7 +57,7 @@ void Connection::on_event(Event::Kind kind) {
 
 void Connection::run(std::span<const std::string_view> received, Turn& turn, size_t reply_limit) {
   for (const std::string_view bytes : received) {
-    bench_.counters.bytes_read += bytes.size();
+    resources_.counters.bytes_read += bytes.size();
     bytes_moved_ += bytes.size();
   }
   if (tls_) decrypt(std::exchange(received, {}));
@@ -68,7 +68,7 @@ void Connection::run(std::span<const std::string_view> received, Turn& turn, siz
     section_ = turn.replies.end();
     // Lent bytes take no room in the reply buffer, so only their work tells the worker to send them.
     turn.work_left -= static_cast<int64_t>(section_.pieces);
-    if (progress_ == Progress::kHasMore) ++bench_.counters.yields;
+    if (progress_ == Progress::kHasMore) ++resources_.counters.yields;
   }
   if (progress_ == Progress::kFinished) {
     input_.clear();
@@ -91,10 +91,11 @@ void Connection::decrypt(std::span<const std::string_view> received) {
     const bool was_established = tls_->is_established();
     const TlsStream::Status status = tls_->decrypt(bytes, input_);
     input_unseen_ = true;
-    if (!was_established && tls_->is_established()) ++bench_.counters.tls_handshakes;
+    if (!was_established && tls_->is_established()) ++resources_.counters.tls_handshakes;
     if (status == TlsStream::Status::kClosedByPeer) input_ended_ = true;
     if (status == TlsStream::Status::kFailed) {
-      ++(tls_->is_established() ? bench_.counters.tls_protocol_errors : bench_.counters.tls_handshake_errors);
+      ++(tls_->is_established() ? resources_.counters.tls_protocol_errors
+                                : resources_.counters.tls_handshake_errors);
       // Only the alert is still sent.
       progress_ = Progress::kFinished;
       said_goodbye_ = true;
@@ -150,7 +151,8 @@ void Connection::rest() {
 // Replies wait in the backlog, and are encrypted a little at a time as the peer reads.
 void Connection::prepare_tls_output(bool done) {
   if (section_.pieces != 0) {
-    backlog_ = std::make_unique<Backlog>(bench_.buffers, bench_.replies, std::exchange(section_, {}), 0);
+    backlog_ =
+        std::make_unique<Backlog>(resources_.buffers, resources_.replies, std::exchange(section_, {}), 0);
   }
   if (backlog_ && tls_->outgoing().empty()) {
     failed_ = failed_ || !tls_->encrypt_some(*backlog_);
@@ -164,7 +166,7 @@ Send Connection::send() {
   if (tls_) {
     pieces = tls_->outgoing_piece();
   } else {
-    pieces = backlog_ ? backlog_->pieces() : bench_.replies.pieces(section_);
+    pieces = backlog_ ? backlog_->pieces() : resources_.replies.pieces(section_);
   }
   more_to_send_ = pieces.size() > Send::kMostPieces || (tls_ && backlog_);
   Send attempt{.slot = slot_, .pieces = pieces.first(std::min(pieces.size(), Send::kMostPieces))};
@@ -178,7 +180,7 @@ void Connection::on_sent(const Send& attempt) {
     return;
   }
   const auto sent = static_cast<size_t>(attempt.result);
-  bench_.counters.bytes_written += sent;
+  resources_.counters.bytes_written += sent;
   bytes_moved_ += sent;
   if (tls_) {
     tls_->outgoing().consume(sent);
@@ -186,12 +188,12 @@ void Connection::on_sent(const Send& attempt) {
     backlog_->consume(sent);
     if (backlog_->empty()) backlog_.reset();
   } else if (sent < attempt.size || more_to_send_) {
-    backlog_ = std::make_unique<Backlog>(bench_.buffers, bench_.replies, section_, sent);
+    backlog_ = std::make_unique<Backlog>(resources_.buffers, resources_.replies, section_, sent);
   }
   section_ = {};
   if (sent < attempt.size) {
     state_ = State::kBlocked;
-    bench_.loop.await_writable(slot_);
+    resources_.loop.await_writable(slot_);
   } else if (will_rest()) {
     state_ = State::kReading;
   } else {
@@ -207,7 +209,7 @@ void Connection::adjust_receiving() {
   // A TLS peer can make output without making input, so a blocked one is not read at all.
   const bool may_wait = input_.size() < kInputToPause && !(tls_ && state_ == State::kBlocked);
   const bool wanted = !input_ended_ && progress_ != Progress::kFinished && (keeps_up || may_wait);
-  if (wanted != std::exchange(receiving_, wanted)) bench_.loop.set_receiving(slot_, wanted);
+  if (wanted != std::exchange(receiving_, wanted)) resources_.loop.set_receiving(slot_, wanted);
 }
 
 }  // namespace ringcache::net

@@ -12,7 +12,7 @@
 namespace ringcache::net {
 
 // What a worker's connections work with.
-struct Workbench {
+struct WorkerResources {
   IoLoop& loop;
   WorkerCounters& counters;
   ReplyBuffer replies;
@@ -41,11 +41,11 @@ class Connection {
     kClosed,
   };
 
-  Connection(Workbench& bench, SlotId slot, Fd socket, std::unique_ptr<Session> session,
+  Connection(WorkerResources& resources, SlotId slot, Fd socket, std::unique_ptr<Session> session,
              std::unique_ptr<TlsStream> tls);
   Connection(const Connection&) = delete;
   Connection& operator=(const Connection&) = delete;
-  ~Connection() { bench_.loop.remove(slot_, std::move(socket_)); }
+  ~Connection() { resources_.loop.remove(slot_, std::move(socket_)); }
 
   State state() const { return state_; }
   Progress progress() const { return progress_; }
@@ -62,7 +62,7 @@ class Connection {
   }
   size_t buffer_bytes() const;
   // Whether a fair amount has been sent or received since this last returned true.
-  bool take_headway();
+  bool take_progress();
 
   // Any event but kReceived.
   void on_event(Event::Kind kind);
@@ -82,7 +82,7 @@ class Connection {
   void rest();
   void adjust_receiving();
 
-  Workbench& bench_;
+  WorkerResources& resources_;
   SlotId slot_;
   Fd socket_;
   std::unique_ptr<Session> session_;

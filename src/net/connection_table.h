@@ -9,7 +9,7 @@
 namespace ringcache::net {
 
 // One worker's connections, in slots that are reused. It also keeps those that hold buffers or values in the
-// order in which they last made headway, so that the ones that have stalled longest are at hand.
+// order in which they last made progress, so that the ones that have stalled longest are at hand.
 class ConnectionTable {
  public:
   static constexpr SlotId kNone = UINT32_MAX;
@@ -50,7 +50,7 @@ class ConnectionTable {
     vacant_.push_back(id);
   }
 
-  SlotId longest_stalled() const { return first_piner_; }
+  SlotId longest_stalled() const { return first_holder_; }
 
   // Brings a connection's place among the holders up to date. Waiting for the server is no stall of its own,
   // and a value's time starts with the value.
@@ -62,7 +62,7 @@ class ConnectionTable {
     if (!holds && !slot.is_holder) return;
     const bool began_value = !std::exchange(slot.holds_value, holds_value) && holds_value;
     const bool moving =
-        connection.take_headway() || began_value || connection.state() == Connection::State::kWaiting;
+        connection.take_progress() || began_value || connection.state() == Connection::State::kWaiting;
     if (holds && slot.is_holder && !moving) return;
     unlist_holder(id);
     if (!holds) return;
@@ -70,14 +70,14 @@ class ConnectionTable {
     slot.stalled_since = now;
     slot.earlier_holder = std::exchange(last_holder_, id);
     slot.later_holder = kNone;
-    (slot.earlier_holder != kNone ? (*this)[slot.earlier_holder].later_holder : first_piner_) = id;
+    (slot.earlier_holder != kNone ? (*this)[slot.earlier_holder].later_holder : first_holder_) = id;
   }
 
  private:
   void unlist_holder(SlotId id) {
     Slot& slot = (*this)[id];
     if (!std::exchange(slot.is_holder, false)) return;
-    (slot.earlier_holder != kNone ? (*this)[slot.earlier_holder].later_holder : first_piner_) =
+    (slot.earlier_holder != kNone ? (*this)[slot.earlier_holder].later_holder : first_holder_) =
         slot.later_holder;
     (slot.later_holder != kNone ? (*this)[slot.later_holder].earlier_holder : last_holder_) =
         slot.earlier_holder;
@@ -85,7 +85,7 @@ class ConnectionTable {
 
   std::vector<std::unique_ptr<Slot>> slots_;
   std::vector<SlotId> vacant_;
-  SlotId first_piner_ = kNone;
+  SlotId first_holder_ = kNone;
   SlotId last_holder_ = kNone;
 };
 

@@ -17,7 +17,9 @@ class WaitingList {
 
   bool empty() const { return waiting_.empty(); }
   // How long the worker may sleep, unless the list is empty.
-  Millis patience(Millis now) const { return std::clamp<Millis>(next_retry_ - now, 0, kNewsRetryInterval); }
+  Millis longest_sleep(Millis now) const {
+    return std::clamp<Millis>(next_retry_ - now, 0, kNewsRetryInterval);
+  }
 
   // Call after each of a connection's turns and sends. Lists it if it waits.
   void review(SlotId id, Millis now) {

@@ -16,7 +16,7 @@ constexpr size_t kReplyBufferSize = 512 * kKiB;
 constexpr size_t kPreviewed = 48;
 // The copied bytes of one connection's turn, and so of its backlog.
 constexpr size_t kReplyLimit = 96 * kKiB;
-constexpr size_t kFrugalReplyLimit = 8 * kKiB;
+constexpr size_t kThrottledReplyLimit = 8 * kKiB;
 // Replies go out after this many requests, though other connections still wait for their turn.
 constexpr int64_t kWorkBetweenSends = 4096;
 
@@ -28,10 +28,10 @@ Worker::Worker(size_t index, SharedState& shared, const std::vector<Endpoint>& e
       endpoints_(endpoints),
       service_(service),
       loop_(std::move(loop)),
-      bench_{*loop_, shared.workers[index], ReplyBuffer(kReplyBufferSize)},
-      warden_(shared, bench_, table_, [this](SlotId id, const char* reason) { close(id, reason); }),
+      resources_{*loop_, shared.workers[index], ReplyBuffer(kReplyBufferSize)},
+      enforcer_(shared, resources_, table_, [this](SlotId id, const char* reason) { close(id, reason); }),
       waiting_(shared, table_),
-      datagrams_(shared, bench_.counters, service) {}
+      datagrams_(shared, resources_.counters, service) {}
 
 bool Worker::offer(Arrival& arrival) {
   if (!arrivals_.try_push(arrival)) return false;
@@ -66,7 +66,7 @@ void Worker::start() {
 
 void Worker::step() {
   const bool senders_rest = collect_sends();
-  Millis timeout = waiting_.empty() ? warden_.patience() : waiting_.patience(now_);
+  Millis timeout = waiting_.empty() ? enforcer_.longest_sleep() : waiting_.longest_sleep(now_);
   if (!senders_rest || !next_turns_.empty() || datagrams_.wants_turn() || keeps_looking()) timeout = 0;
 
   const std::span<const Event> events = loop_->poll(sends_, timeout);
@@ -76,18 +76,18 @@ void Worker::step() {
   settle_sends();
   dispatch(events);
   if (datagrams_.wants_turn()) datagrams_.take_turn();
-  warden_.patrol(now_);
+  enforcer_.check(now_);
   waiting_.retry(now_, [this](SlotId id) { give_turn(id); });
   take_turns(events);
 }
 
 // Busy polling. It takes real time, since the server's clock is too coarse.
 bool Worker::keeps_looking() {
-  const std::chrono::microseconds patience(shared_.limits.busy_poll_microseconds);
-  if (patience.count() == 0) return false;
+  const std::chrono::microseconds timeout(shared_.limits.busy_poll_microseconds);
+  if (timeout.count() == 0) return false;
   const auto now = std::chrono::steady_clock::now();
   if (!idle_since_) idle_since_ = now;
-  return now - *idle_since_ < patience;
+  return now - *idle_since_ < timeout;
 }
 
 // Connections may have been closed since the loop reported on them, but no slot is reused before the end.
@@ -133,14 +133,15 @@ bool Worker::admit(Arrival& arrival) {
     if (const auto& start_tls = endpoints_[arrival.endpoint].start_tls) {
       SslPtr ssl = start_tls();
       if (!ssl) {
-        ++bench_.counters.tls_handshake_errors;
+        ++resources_.counters.tls_handshake_errors;
         return false;
       }
-      tls = std::make_unique<TlsStream>(tls_plumbing_, std::move(ssl), bench_.buffers);
+      tls = std::make_unique<TlsStream>(tls_plumbing_, std::move(ssl), resources_.buffers);
     }
     auto session = service_.open(fd, endpoints_[arrival.endpoint].label);
     const SlotId id = table_.claim();
-    table_[id].connection.emplace(bench_, id, std::move(arrival.socket), std::move(session), std::move(tls));
+    table_[id].connection.emplace(resources_, id, std::move(arrival.socket), std::move(session),
+                                  std::move(tls));
     table_[id].last_active = now_;
   } catch (const std::bad_alloc&) {
     shared_.log.verbose(1, "closing connection {}: there is no memory for it", fd);
@@ -162,11 +163,11 @@ void Worker::take_turns(std::span<const Event> events) {
     const SlotId id = turns_[index];
     if (index % kPreviewed == 0 && index + 1 < turns_.size())
       preview(std::span(turns_).subspan(index), events);
-    if (bench_.replies.room() < kFrugalReplyLimit || work >= kWorkBetweenSends) {
+    if (resources_.replies.room() < kThrottledReplyLimit || work >= kWorkBetweenSends) {
       collect_sends();
       loop_->send(sends_);
       settle_sends();
-      warden_.enforce_budget();
+      enforcer_.enforce_budget();
       work = 0;
     }
     table_[id].has_turn = false;
@@ -193,12 +194,12 @@ int64_t Worker::take_turn(SlotId id, std::span<const Event> events) {
        index != ConnectionTable::kNone; index = following_event_[index]) {
     received_.push_back(events[index].bytes);
   }
-  Turn turn{bench_.replies, shared_.limits.requests_per_turn};
+  Turn turn{resources_.replies, shared_.limits.requests_per_turn};
   slot.last_active = now_;
   try {
     slot.connection->run(
         received_, turn,
-        std::min(bench_.replies.room(), warden_.is_frugal() ? kFrugalReplyLimit : kReplyLimit));
+        std::min(resources_.replies.room(), enforcer_.is_throttled() ? kThrottledReplyLimit : kReplyLimit));
   } catch (const std::bad_alloc&) {
     close(id, "there is no memory for its buffers");
     return 0;
@@ -230,7 +231,7 @@ void Worker::settle_sends() {
     follow(attempt.slot);
   }
   sends_.clear();
-  bench_.replies.clear();
+  resources_.replies.clear();
 }
 
 // Does what a connection's new state asks for.

@@ -10,8 +10,8 @@
 #include "net/connection_table.h"
 #include "net/datagrams.h"
 #include "net/endpoint.h"
+#include "net/limit_enforcer.h"
 #include "net/waiting_list.h"
-#include "net/warden.h"
 
 namespace ringcache::net {
 
@@ -60,9 +60,9 @@ class Worker {
   Service& service_;
   std::unique_ptr<IoLoop> loop_;
   TlsStream::Plumbing tls_plumbing_;
-  Workbench bench_;
+  WorkerResources resources_;
   ConnectionTable table_;
-  Warden warden_;
+  LimitEnforcer enforcer_;
   WaitingList waiting_;
   Datagrams datagrams_;
   Millis now_ = 0;

@@ -12,7 +12,7 @@ namespace ringcache::process {
 namespace {
 
 constexpr uint64_t kMicrosPerSecond = 1'000'000;
-constexpr timeval kPatience{.tv_sec = 5};
+constexpr timeval kTimeout{.tv_sec = 5};
 
 }  // namespace
 
@@ -24,7 +24,7 @@ Notifier::Notifier() {
   path.copy(address.sun_path, path.size());
   if (path[0] == '@') address.sun_path[0] = 0;  // the abstract namespace
   socket_.reset(::socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
-  ::setsockopt(socket_.get(), SOL_SOCKET, SO_SNDTIMEO, &kPatience, sizeof(kPatience));
+  ::setsockopt(socket_.get(), SOL_SOCKET, SO_SNDTIMEO, &kTimeout, sizeof(kTimeout));
   address_ = address;
   address_size_ = offsetof(sockaddr_un, sun_path) + path.size();
 }

@@ -99,7 +99,7 @@ bool Parser::next_line(std::string_view& input, Request& request, KeyBuffer& key
   return true;
 }
 
-// `line_size` counts the line end, and is 0 if that is not in result. A line that is in result is checked
+// `line_size` counts the line end, and is 0 if that is not in sight. A line that is in sight is checked
 // first, so that like memcached it gets either values or an error.
 bool Parser::start_keys(std::string_view& input, std::string_view line, size_t line_size, Request& request) {
   std::string_view keys = line;

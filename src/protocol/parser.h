@@ -48,7 +48,7 @@ class Parser {
   bool with_cas_ = false;
   bool has_exptime_ = false;
   int32_t exptime_ = 0;
-  uint32_t remaining_ = 0;  // of the value, or of the patience for a skipped line
+  uint32_t remaining_ = 0;  // of the value, or of the bytes that a skipped line may still have
 };
 
 }  // namespace ringcache::protocol

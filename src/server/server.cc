@@ -75,12 +75,12 @@ Server::Server(const Settings& settings, Privileged& privileged, const Clock& cl
           net_, privileged.endpoints,
           [this](size_t worker, net::Arrival& arrival) { return workers_[worker]->offer(arrival); },
           "ERROR Too many open connections\r\n"),
-      crew_(log, [this] { request_shutdown(); }) {
+      thread_group_(log, [this] { request_shutdown(); }) {
   net_.max_connections = connection_limit(settings, net_.limits, log);
   net_.idle_timeout = settings.idle_timeout;
-  crew_.hire("housekeeper", [this] { housekeeper_.run(); }, [this] { housekeeper_.stop(); });
+  thread_group_.hire("housekeeper", [this] { housekeeper_.run(); }, [this] { housekeeper_.stop(); });
   make_workers();
-  crew_.hire("listener", [this] { listener_.run(); }, [this] { listener_.stop(); });
+  thread_group_.hire("listener", [this] { listener_.run(); }, [this] { listener_.stop(); });
 }
 
 void Server::make_workers() {
@@ -97,14 +97,14 @@ void Server::make_workers() {
       if (pin && !process::pin_this_thread(index)) log_.warning("cannot pin worker {} to a CPU", index);
       worker.run();
     };
-    crew_.hire(fmt::format("worker-{}", index), run, [&worker] { worker.stop(); });
+    thread_group_.hire(fmt::format("worker-{}", index), run, [&worker] { worker.stop(); });
   }
 }
 
 void Server::start(const OnProgress& on_progress) {
   snapshot_.load(store_, snapshot_threads(), on_progress);
   announce();
-  crew_.start();
+  thread_group_.start();
   if (privileged_.metrics_endpoints.empty()) return;
   // Only now may /healthz answer. The snapshot is used up, so a failure must not end the server.
   try {
@@ -137,11 +137,11 @@ void Server::announce() const {
 
 bool Server::stop(const OnProgress& on_progress) {
   metrics_.reset();
-  crew_.dismiss();
+  thread_group_.dismiss();
   workers_.clear();
   // While the snapshot is written, clients are refused at once rather than left waiting.
   for (net::Endpoint& endpoint : privileged_.endpoints) endpoint.socket.reset();
-  if (crew_.has_failed()) return false;
+  if (thread_group_.has_failed()) return false;
   return snapshot_.save(store_, snapshot_threads(), on_progress);
 }
 

@@ -7,8 +7,8 @@
 
 #include "base/mutex.h"
 #include "net/listener.h"
-#include "server/crew.h"
 #include "server/plan.h"
+#include "server/thread_group.h"
 #include "service/housekeeper.h"
 #include "service/metrics/metrics_server.h"
 #include "service/snapshot/snapshot.h"
@@ -77,7 +77,7 @@ class Server final : public service::Control {
   std::vector<std::unique_ptr<service::WorkerService>> services_;
   std::vector<std::unique_ptr<net::Worker>> workers_;
   net::Listener listener_;
-  Crew crew_;
+  ThreadGroup thread_group_;
   std::optional<service::MetricsServer> metrics_;
 };
 

@@ -15,9 +15,9 @@ constexpr size_t kCopiedPerRequest = 256;
 
 }  // namespace
 
-DatagramExchange::DatagramExchange(Desk& desk, ReplyBuffer& replies, int fd,
+DatagramExchange::DatagramExchange(WorkerContext& context, ReplyBuffer& replies, int fd,
                                    protocol::Parser::Framing framing, const protocol::udp::Datagram& request)
-    : replies_(replies), session_(desk, fd, framing), request_(request) {
+    : replies_(replies), session_(context, fd, framing), request_(request) {
   session_.refuse_streamed_commands();
   if (!request.is_whole_request) refuse(protocol::udp::kSplitRequestError);
 }

@@ -15,7 +15,7 @@ class DatagramExchange final : public net::Exchange {
   static constexpr size_t kSection = 32 * kKiB;
 
   // `replies` is its own while it lasts, and has room for kSection.
-  DatagramExchange(Desk& desk, ReplyBuffer& replies, int fd, protocol::Parser::Framing framing,
+  DatagramExchange(WorkerContext& context, ReplyBuffer& replies, int fd, protocol::Parser::Framing framing,
                    const protocol::udp::Datagram& request);
   DatagramExchange(const DatagramExchange&) = delete;
   DatagramExchange& operator=(const DatagramExchange&) = delete;

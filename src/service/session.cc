@@ -22,9 +22,9 @@ constexpr size_t kMostInputOfStranger = 4 * kKiB;
 
 }  // namespace
 
-Session::Session(Desk& desk, int fd, protocol::Parser::Framing framing)
-    : desk_(desk), fd_(fd), parser_(framing) {
-  if (desk.authenticator.required()) gate_ = std::make_unique<Gate>(desk.authenticator);
+Session::Session(WorkerContext& context, int fd, protocol::Parser::Framing framing)
+    : context_(context), fd_(fd), parser_(framing) {
+  if (context.authenticator.required()) login_ = std::make_unique<Login>(context.authenticator);
 }
 
 Session::Incoming::Incoming(const Batch::Element& element)
@@ -57,9 +57,9 @@ Progress Session::serve(std::string_view& input, net::Turn& turn) {
     // The end of a binary value is a request that takes no input.
     if (input.empty() && parser_.phase() != Phase::kLargeValue) return Progress::kNeedsInput;
     if (turn.is_over()) return Progress::kHasMore;
-    const auto batch = desk_.batch.fill(parser_, input, turn.work_left, desk_.store);
+    const auto batch = context_.batch.fill(parser_, input, turn.work_left, context_.store);
     if (batch.empty())
-      return gate_ && input.size() > kMostInputOfStranger ? Progress::kFinished : Progress::kNeedsInput;
+      return login_ && input.size() > kMostInputOfStranger ? Progress::kFinished : Progress::kNeedsInput;
     if (const auto progress = run_batch(batch, input, turn)) return *progress;
   }
 }
@@ -72,15 +72,15 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
       break;
     }
     const Request& request = element.request;
-    const store::Hint hint = desk_.batch.approach(element);
+    const store::Hint hint = context_.batch.approach(element);
     Step step = Step::kNext;
-    if (!has_key(request.op) || request.value_follows || gate_) [[unlikely]] {
+    if (!has_key(request.op) || request.value_follows || login_) [[unlikely]] {
       step = run_unusual(element, turn);
-    } else if (!desk_.executor.run({request, element.hash, fd_, turn.replies, hint})) [[unlikely]] {
+    } else if (!context_.executor.run({request, element.hash, fd_, turn.replies, hint})) [[unlikely]] {
       step = Step::kWait;
     }
-    turn.work_left -=
-        static_cast<int64_t>(1 + request.value.size() / kValueBytesPerRequest) + desk_.executor.take_effort();
+    turn.work_left -= static_cast<int64_t>(1 + request.value.size() / kValueBytesPerRequest) +
+                      context_.executor.take_effort();
     if (step == Step::kWait) step = wait_or_give_up(element, turn.replies);
     if (step == Step::kClose) return Progress::kFinished;
     if (step == Step::kWait) {
@@ -93,22 +93,23 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
 }
 
 Session::Step Session::wait_or_give_up(const Batch::Element& element, ReplyBuffer& replies) {
-  const Seconds now = desk_.executor.now();
+  const Seconds now = context_.executor.now();
   if (waiting_since_ == 0) waiting_since_ = now;
   if (now - waiting_since_ <= (incoming_ ? kLongestWaitWithValue : kLongestWait)) {
-    ++desk_.counters.memory_waits;
+    ++context_.counters.memory_waits;
     return Step::kWait;
   }
   if (incoming_) return settle_value(store::Status::kNoMemory, replies);
   // A read has no way to say that memory is short.
   if (element.request.op != Op::kStore) return Step::kClose;
-  desk_.executor.refuse({element.request, element.hash, fd_, replies}, store::Status::kNoMemory);
+  context_.executor.refuse({element.request, element.hash, fd_, replies}, store::Status::kNoMemory);
   return Step::kNext;
 }
 
 void Session::run_admin(const Request& request) {
   outgoing_ = std::make_unique<Outgoing>();
-  Admin::Reply& reply = outgoing_->reply = desk_.admin.run(request, desk_.worker, fd_, desk_.executor.now());
+  Admin::Reply& reply = outgoing_->reply =
+      context_.admin.run(request, context_.worker, fd_, context_.executor.now());
   if (reply.stream && request.op == Op::kCommand && !streams_commands_) {
     reply = {.bytes = "SERVER_ERROR this command is not available over UDP\r\n"};
   }
@@ -117,7 +118,7 @@ void Session::run_admin(const Request& request) {
 Session::Step Session::run_unusual(const Batch::Element& element, net::Turn& turn) {
   const Request& request = element.request;
   ReplyBuffer& replies = turn.replies;
-  if (gate_) return authenticate(request, replies);
+  if (login_) return authenticate(request, replies);
   switch (request.op) {
     case Op::kStore: return begin_value(element, replies);
     case Op::kValuePart: return continue_value(request, replies);
@@ -140,28 +141,28 @@ Session::Step Session::run_unusual(const Batch::Element& element, net::Turn& tur
 }
 
 Session::Step Session::authenticate(const Request& request, ReplyBuffer& replies) {
-  const Gate::Verdict verdict = gate_->handle(request, replies, desk_.counters);
-  if (verdict == Gate::Verdict::kOpen) gate_.reset();
-  return verdict == Gate::Verdict::kClose ? Step::kClose : Step::kNext;
+  const Login::Verdict verdict = login_->handle(request, replies, context_.counters);
+  if (verdict == Login::Verdict::kOpen) login_.reset();
+  return verdict == Login::Verdict::kClose ? Step::kClose : Step::kNext;
 }
 
 // A client that authenticates again is a stranger until it has.
 Session::Step Session::run_sasl(const Request& request, ReplyBuffer& replies) {
-  if (!desk_.authenticator.required()) {
+  if (!context_.authenticator.required()) {
     constexpr auto kUnknown = protocol::binary::Status::kUnknownCommand;
     replies.advance_to(protocol::write_packet(replies.cursor(), request, kUnknown, message(kUnknown)));
     return Step::kNext;
   }
-  gate_ = std::make_unique<Gate>(desk_.authenticator);
+  login_ = std::make_unique<Login>(context_.authenticator);
   const Step step = authenticate(request, replies);
-  if (request.op == Op::kSaslList) gate_.reset();
+  if (request.op == Op::kSaslList) login_.reset();
   return step;
 }
 
 Session::Step Session::begin_value(const Batch::Element& element, ReplyBuffer& replies) {
   incoming_ = std::make_unique<Incoming>(element);
   const Step step =
-      settle_value(desk_.executor.begin_upload(incoming_call(replies), incoming_->upload), replies);
+      settle_value(context_.executor.begin_upload(incoming_call(replies), incoming_->upload), replies);
   if (step == Step::kWait) incoming_.reset();
   return step;
 }
@@ -172,7 +173,7 @@ Session::Step Session::continue_value(const Request& part, ReplyBuffer& replies)
   // An earlier try may have stored the start of this part.
   std::string_view bytes = part.value.substr(part.value_size - incoming_->missing);
   const size_t offered = bytes.size();
-  const store::Status status = desk_.executor.fill_upload(incoming_->upload, bytes);
+  const store::Status status = context_.executor.fill_upload(incoming_->upload, bytes);
   incoming_->missing -= offered - bytes.size();
   return settle_value(status, replies);
 }
@@ -181,7 +182,7 @@ Session::Step Session::end_value(const Request& end, ReplyBuffer& replies) {
   if (!incoming_) return Step::kNext;
   if (end.malformed) {
     replies.advance_to(protocol::write_line(replies.cursor(), incoming_->request, protocol::kBadChunk));
-  } else if (!desk_.executor.write(incoming_call(replies), {.upload = &incoming_->upload})) {
+  } else if (!context_.executor.write(incoming_call(replies), {.upload = &incoming_->upload})) {
     return Step::kWait;
   }
   incoming_.reset();
@@ -191,7 +192,7 @@ Session::Step Session::end_value(const Request& end, ReplyBuffer& replies) {
 Session::Step Session::settle_value(store::Status status, ReplyBuffer& replies) {
   if (status == store::Status::kBusy) return Step::kWait;
   if (status != store::Status::kOk) {
-    desk_.executor.refuse(incoming_call(replies), status);
+    context_.executor.refuse(incoming_call(replies), status);
     incoming_.reset();
   }
   return Step::kNext;

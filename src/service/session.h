@@ -9,11 +9,11 @@
 
 namespace ringcache::service {
 
-// One connection's conversation: it parses requests in batches, and sends each to the gate, the executor or
+// One connection's conversation: it parses requests in batches, and sends each to the login, the executor or
 // the admin. An idle one holds nothing but its parser's few bytes.
 class Session final : public net::Session {
  public:
-  Session(Desk& desk, int fd, protocol::Parser::Framing framing);
+  Session(WorkerContext& context, int fd, protocol::Parser::Framing framing);
 
   net::Progress serve(std::string_view& input, net::Turn& turn) override;
   Reading reading() const override;
@@ -60,12 +60,12 @@ class Session final : public net::Session {
   }
   std::optional<net::Progress> send_outgoing(std::string_view& input, net::Turn& turn);
 
-  Desk& desk_;
+  WorkerContext& context_;
   int fd_;
   protocol::Parser parser_;
   Seconds waiting_since_ = 0;  // for memory, with one and the same request
   bool streams_commands_ = true;
-  std::unique_ptr<Gate> gate_;  // until the client has authenticated
+  std::unique_ptr<Login> login_;  // until the client has authenticated
   std::unique_ptr<Incoming> incoming_;
   std::unique_ptr<Outgoing> outgoing_;
 };

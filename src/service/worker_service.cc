@@ -17,16 +17,17 @@ constexpr size_t kLongestPreview = 512;
 
 WorkerService::WorkerService(const Sources& sources, Admin& admin, Authenticator& authenticator,
                              size_t worker)
-    : desk_{.store = sources.store,
-            .admin = admin,
-            .authenticator = authenticator,
-            .counters = sources.counters[worker],
-            .worker = worker,
-            .executor = {sources.store, sources.clock, sources.observers, sources.counters[worker], worker}},
+    : context_{.store = sources.store,
+               .admin = admin,
+               .authenticator = authenticator,
+               .counters = sources.counters[worker],
+               .worker = worker,
+               .executor = {sources.store, sources.clock, sources.observers, sources.counters[worker],
+                            worker}},
       datagram_replies_(DatagramExchange::kSection) {}
 
 std::unique_ptr<net::Session> WorkerService::open(int fd, uint8_t endpoint_label) {
-  return std::make_unique<Session>(desk_, fd, Framing{endpoint_label});
+  return std::make_unique<Session>(context_, fd, Framing{endpoint_label});
 }
 
 // Clients that wait for each reply give a session no batch to prefetch, but together they make one. An input
@@ -38,17 +39,18 @@ void WorkerService::preview(std::span<const std::string_view> inputs) {
   for (std::string_view input : inputs.first(std::min(inputs.size(), store::Prefetcher::kMostKeys))) {
     if (input.size() <= kLongestPreview && protocol::Parser().next(input, request, key_buffer) &&
         has_key(request.op)) {
-      prefetcher.add(desk_.store.key(request.key).hash, false);
+      prefetcher.add(context_.store.key(request.key).hash, false);
     }
   }
-  prefetcher.fetch(desk_.store);
+  prefetcher.fetch(context_.store);
 }
 
 std::unique_ptr<net::Exchange> WorkerService::open_exchange(int fd, uint8_t endpoint_label,
                                                             std::string_view datagram) {
   const auto request = protocol::udp::parse(datagram);
   if (!request) return nullptr;
-  return std::make_unique<DatagramExchange>(desk_, datagram_replies_, fd, Framing{endpoint_label}, *request);
+  return std::make_unique<DatagramExchange>(context_, datagram_replies_, fd, Framing{endpoint_label},
+                                            *request);
 }
 
 }  // namespace ringcache::service

@@ -2,14 +2,14 @@
 
 #include "net/session.h"
 #include "service/admin/admin.h"
-#include "service/auth/gate.h"
+#include "service/auth/login.h"
 #include "service/batch.h"
 #include "service/executor.h"
 
 namespace ringcache::service {
 
 // What one worker's sessions share.
-struct Desk {
+struct WorkerContext {
   store::Store& store;
   Admin& admin;
   Authenticator& authenticator;
@@ -24,14 +24,14 @@ class WorkerService final : public net::Service {
  public:
   WorkerService(const Sources& sources, Admin& admin, Authenticator& authenticator, size_t worker);
 
-  void wake(Millis now) override { desk_.executor.set_time(to_seconds(now)); }
+  void wake(Millis now) override { context_.executor.set_time(to_seconds(now)); }
   std::unique_ptr<net::Session> open(int fd, uint8_t endpoint_label) override;
   void preview(std::span<const std::string_view> inputs) override;
   std::unique_ptr<net::Exchange> open_exchange(int fd, uint8_t endpoint_label,
                                                std::string_view datagram) override;
 
  private:
-  Desk desk_;
+  WorkerContext context_;
   ReplyBuffer datagram_replies_;
 };
 

@@ -81,72 +81,72 @@ void on_each_loop(void (*test)(Bench&)) {
       continue;
     }
     for (const bool tcp : {false, true}) {
-      Bench bench{make(), tcp};
-      INFO(std::string(bench.loop->name()), " with tcp = ", tcp);
-      bench.loop->start();
-      test(bench);
+      Bench resources{make(), tcp};
+      INFO(std::string(resources.loop->name()), " with tcp = ", tcp);
+      resources.loop->start();
+      test(resources);
     }
   }
 }
 
 TEST_CASE("loop: bytes come in order, and then the end of the input, once") {
-  on_each_loop([](Bench& bench) {
-    const Fd peer = bench.add(3);
-    bench.poll(0);
+  on_each_loop([](Bench& resources) {
+    const Fd peer = resources.add(3);
+    resources.poll(0);
     const std::string bytes = sim::Dice(1).letters(20'000);
     write_all(peer, bytes);
     ::shutdown(peer.get(), SHUT_WR);
-    bench.poll_until(3, Kind::kEndOfInput);
-    CHECK(bench.received[3] == bytes);
-    CHECK(bench.rest() < 10);
-    CHECK(bench.count(3, Kind::kEndOfInput) == 1);
+    resources.poll_until(3, Kind::kEndOfInput);
+    CHECK(resources.received[3] == bytes);
+    CHECK(resources.rest() < 10);
+    CHECK(resources.count(3, Kind::kEndOfInput) == 1);
   });
 }
 
 TEST_CASE("loop: a paused connection is not read, and loses nothing") {
-  on_each_loop([](Bench& bench) {
-    const Fd peer = bench.add(0);
-    bench.poll(0);
-    bench.loop->set_receiving(0, false);
-    bench.rest();
+  on_each_loop([](Bench& resources) {
+    const Fd peer = resources.add(0);
+    resources.poll(0);
+    resources.loop->set_receiving(0, false);
+    resources.rest();
     write_all(peer, "later");
-    CHECK(bench.rest() < 10);
-    CHECK(bench.received[0].empty());
-    bench.loop->set_receiving(0, true);
-    bench.poll_until([&] { return bench.received[0] == "later"; });
+    CHECK(resources.rest() < 10);
+    CHECK(resources.received[0].empty());
+    resources.loop->set_receiving(0, true);
+    resources.poll_until([&] { return resources.received[0] == "later"; });
   });
 }
 
-TEST_CASE("loop: once frugal, it takes little at a time, also from connections that it had before") {
-  on_each_loop([](Bench& bench) {
+TEST_CASE("loop: once throttled, it takes little at a time, also from connections that it had before") {
+  on_each_loop([](Bench& resources) {
     constexpr SlotId kCount = 100;
     std::vector<Fd> peers(kCount);
-    for (SlotId slot = 0; slot < kCount; ++slot) peers[slot] = bench.add(slot);
+    for (SlotId slot = 0; slot < kCount; ++slot) peers[slot] = resources.add(slot);
     const auto settle = [&] {
-      for (SlotId i = 0; i < kCount; ++i) bench.poll(0);
+      for (SlotId i = 0; i < kCount; ++i) resources.poll(0);
     };
     settle();
-    bench.loop->set_frugal(true);
+    resources.loop->set_throttled(true);
     settle();
     const std::string bytes = sim::Dice(4).letters(30'000);
     for (const SlotId slot : {SlotId{0}, kCount / 2, kCount - 1}) {
       write_all(peers[slot], bytes);
-      bench.poll_until(slot, Kind::kReceived);
-      CHECK(bench.received[slot].size() <= size_t{8} * 1024);
-      bench.poll_until([&] { return bench.received[slot] == bytes; });
+      resources.poll_until(slot, Kind::kReceived);
+      CHECK(resources.received[slot].size() <= size_t{8} * 1024);
+      resources.poll_until([&] { return resources.received[slot] == bytes; });
     }
   });
 }
 
 TEST_CASE("loop: short sends tell exactly what went out") {
-  on_each_loop([](Bench& bench) {
-    const Fd peer = bench.add(0);
+  on_each_loop([](Bench& resources) {
+    const Fd peer = resources.add(0);
     const std::string bytes = sim::Dice(2).letters(1'000'000);
     std::string arrived;
     int short_sends = 0;
     for (std::string_view rest = bytes; !rest.empty(); ++short_sends) {
       const size_t cut = short_sends % 2 == 0 ? rest.size() : std::min<size_t>(rest.size(), 1000);
-      const int64_t sent = bench.send(0, rest.substr(0, cut), rest.substr(cut));
+      const int64_t sent = resources.send(0, rest.substr(0, cut), rest.substr(cut));
       REQUIRE(sent >= 0);
       rest.remove_prefix(sent);
       REQUIRE(eventually([&] { return (arrived += read_some(peer)).size() >= bytes.size() - rest.size(); }));
@@ -157,89 +157,91 @@ TEST_CASE("loop: short sends tell exactly what went out") {
 }
 
 TEST_CASE("loop: kWritable comes once, when there is room, also after a half-close") {
-  on_each_loop([](Bench& bench) {
-    const Fd peer = bench.add(0);
+  on_each_loop([](Bench& resources) {
+    const Fd peer = resources.add(0);
     for (int round = 0; round < 3; ++round) {
       if (round == 1) ::shutdown(peer.get(), SHUT_WR);
       // TCP may find room by itself a few times, as acknowledgements come in.
       for (;;) {
-        bench.fill(0);
-        bench.counts.clear();
-        bench.loop->await_writable(0);
-        CHECK(bench.rest() < 10);
-        if (bench.count(0, Kind::kWritable) == 0) break;
-        REQUIRE(bench.send(0, "x") == 1);
+        resources.fill(0);
+        resources.counts.clear();
+        resources.loop->await_writable(0);
+        CHECK(resources.rest() < 10);
+        if (resources.count(0, Kind::kWritable) == 0) break;
+        REQUIRE(resources.send(0, "x") == 1);
       }
-      bench.poll_until([&] { return read_some(peer), bench.count(0, Kind::kWritable) != 0; });
-      bench.rest();
-      CHECK(bench.count(0, Kind::kWritable) == 1);
+      resources.poll_until([&] { return read_some(peer), resources.count(0, Kind::kWritable) != 0; });
+      resources.rest();
+      CHECK(resources.count(0, Kind::kWritable) == 1);
     }
   });
 }
 
 TEST_CASE("loop: a peer that goes wakes a paused sender, whose send then fails") {
-  on_each_loop([](Bench& bench) {
-    Fd peer = bench.add(0);
-    bench.loop->set_receiving(0, false);
-    bench.fill(0);
-    bench.loop->await_writable(0);
-    bench.poll(0);
+  on_each_loop([](Bench& resources) {
+    Fd peer = resources.add(0);
+    resources.loop->set_receiving(0, false);
+    resources.fill(0);
+    resources.loop->await_writable(0);
+    resources.poll(0);
     peer.reset();
-    bench.poll_until(0, Kind::kWritable);
-    CHECK(bench.send(0, "x") == -1);
+    resources.poll_until(0, Kind::kWritable);
+    CHECK(resources.send(0, "x") == -1);
   });
 }
 
 TEST_CASE("loop: removing closes the socket, and nothing of it reaches the slot's next connection") {
-  on_each_loop([](Bench& bench) {
-    const Fd old_peer = bench.add(0);
-    bench.fill(0);
-    bench.loop->await_writable(0);
-    bench.poll(0);
-    bench.counts.clear();
+  on_each_loop([](Bench& resources) {
+    const Fd old_peer = resources.add(0);
+    resources.fill(0);
+    resources.loop->await_writable(0);
+    resources.poll(0);
+    resources.counts.clear();
     write_all(old_peer, "stale");
-    bench.send(0, "x");
-    bench.remove(0);
-    const Fd new_peer = bench.add(0);
+    resources.send(0, "x");
+    resources.remove(0);
+    const Fd new_peer = resources.add(0);
     write_all(new_peer, "fresh");
-    bench.poll_until([&] { return read_some(old_peer), is_at_end(old_peer) && !bench.received[0].empty(); });
-    bench.rest();
-    CHECK(bench.received[0] == "fresh");
-    CHECK(bench.count(0, Kind::kEndOfInput) + bench.count(0, Kind::kFailed) +
-              bench.count(0, Kind::kWritable) ==
+    resources.poll_until(
+        [&] { return read_some(old_peer), is_at_end(old_peer) && !resources.received[0].empty(); });
+    resources.rest();
+    CHECK(resources.received[0] == "fresh");
+    CHECK(resources.count(0, Kind::kEndOfInput) + resources.count(0, Kind::kFailed) +
+              resources.count(0, Kind::kWritable) ==
           0);
   });
 }
 
 TEST_CASE("loop: more busy connections than buffers or queue entries are all served") {
-  on_each_loop([](Bench& bench) {
+  on_each_loop([](Bench& resources) {
     constexpr SlotId kCount = 400;
     const std::string bytes = sim::Dice(3).letters(9000);
     const iovec piece{const_cast<char*>("reply"), 5};
     std::vector<Fd> peers;
     std::vector<Send> sends;
     for (SlotId slot = 0; slot < kCount; ++slot) {
-      write_all(peers.emplace_back(bench.add(slot)), bytes);
+      write_all(peers.emplace_back(resources.add(slot)), bytes);
       sends.push_back({slot, {&piece, 1}, piece.iov_len});
     }
     for (SlotId slot = 0; slot < kCount; ++slot) {
-      if (bench.received[slot] != bytes) bench.poll_until([&] { return bench.received[slot] == bytes; });
+      if (resources.received[slot] != bytes)
+        resources.poll_until([&] { return resources.received[slot] == bytes; });
     }
-    bench.loop->send(sends);
+    resources.loop->send(sends);
     for (const Send& attempt : sends) CHECK(attempt.result == 5);
     for (const Fd& peer : peers) CHECK(eventually([&] { return read_some(peer) == "reply"; }));
   });
 }
 
 TEST_CASE("loop: a watched descriptor is reported for as long as it is readable") {
-  on_each_loop([](Bench& bench) {
+  on_each_loop([](Bench& resources) {
     const Doorbell doorbell;
-    bench.loop->watch(doorbell.fd(), 77);
+    resources.loop->watch(doorbell.fd(), 77);
     doorbell.ring();
-    bench.poll_until([&] { return bench.count(77, Kind::kReadable) == 3; });
+    resources.poll_until([&] { return resources.count(77, Kind::kReadable) == 3; });
     doorbell.clear();
-    bench.rest();
-    CHECK(bench.count(77, Kind::kReadable) == 3);
+    resources.rest();
+    CHECK(resources.count(77, Kind::kReadable) == 3);
   });
 }
 

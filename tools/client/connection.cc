@@ -21,9 +21,10 @@ using Chunk = std::array<char, 64 * kKiB>;
 // On failure the result is empty and `error` says why. The send timeout bounds connect() too.
 Fd connect_to(const sockaddr* address, socklen_t size, Nanos timeout, int& error) {
   Fd socket(::socket(address->sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0));
-  const timeval patience{.tv_sec = timeout / kSecond, .tv_usec = timeout % kSecond / kMicrosecond};
-  if (!socket || ::setsockopt(socket.get(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience) != 0 ||
-      ::setsockopt(socket.get(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience) != 0 ||
+  const timeval longest_wait{.tv_sec = timeout / kSecond, .tv_usec = timeout % kSecond / kMicrosecond};
+  if (!socket ||
+      ::setsockopt(socket.get(), SOL_SOCKET, SO_SNDTIMEO, &longest_wait, sizeof longest_wait) != 0 ||
+      ::setsockopt(socket.get(), SOL_SOCKET, SO_RCVTIMEO, &longest_wait, sizeof longest_wait) != 0 ||
       ::connect(socket.get(), address, size) != 0) {
     error = errno == EINPROGRESS || errno == EAGAIN ? ETIMEDOUT : errno;
     return {};

@@ -58,8 +58,8 @@ SignalInbox::~SignalInbox() { ::pthread_sigmask(SIG_SETMASK, &previous_, nullptr
 int SignalInbox::wait_until(Nanos deadline, int other_fd) const {
   pollfd watched[] = {{.fd = fd_.get(), .events = POLLIN}, {.fd = other_fd, .events = POLLIN}};
   do {
-    const timespec patience = to_timespec(std::max<Nanos>(deadline - steady_now(), 0));
-    if (::ppoll(watched, 2, &patience, nullptr) <= 0) continue;
+    const timespec timeout = to_timespec(std::max<Nanos>(deadline - steady_now(), 0));
+    if (::ppoll(watched, 2, &timeout, nullptr) <= 0) continue;
     signalfd_siginfo signal{};
     if (::read(fd_.get(), &signal, sizeof signal) > 0) return static_cast<int>(signal.ssi_signo);
     if (watched[1].revents != 0) return kReadable;

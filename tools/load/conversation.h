@@ -12,7 +12,7 @@
 
 namespace ringcache::load {
 
-// The requests and replies of one connection, with no socket in result: it writes requests to a buffer,
+// The requests and replies of one connection, with no socket in sight: it writes requests to a buffer,
 // matches the bytes that come back to them, and keeps the score.
 class Conversation {
  public:

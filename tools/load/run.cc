@@ -6,7 +6,7 @@
 #include <stdexcept>
 
 #include "client/terminal.h"
-#include "load/crew.h"
+#include "load/thread_group.h"
 
 namespace ringcache::load {
 namespace {
@@ -23,10 +23,10 @@ struct Sample {
   std::vector<Nanos> server_cpu;  // -1: the process is gone
 };
 
-// Watches a crew from the main thread, which sleeps between samples.
+// Watches a thread_group from the main thread, which sleeps between samples.
 class Observer {
  public:
-  Observer(const Plan& plan, std::string_view label) : plan_(plan), label_(label), crew_(plan) {
+  Observer(const Plan& plan, std::string_view label) : plan_(plan), label_(label), thread_group_(plan) {
     for (const pid_t pid : plan.rig.server_pids) {
       if (::clock_getcpuclockid(pid, &server_clocks_.emplace_back()) != 0) {
         throw std::runtime_error(fmt::format("--server-pid: there is no process {}", pid));
@@ -37,7 +37,7 @@ class Observer {
   Result observe() {
     Sample first = shown_ = sample();
     start_ = first.time;
-    crew_.start(start_);
+    thread_group_.start(start_);
     const Nanos measure_from = start_ + plan_.warmup;
     if (plan_.warmup > 0) {
       wait_until(measure_from);
@@ -45,7 +45,7 @@ class Observer {
     }
     Sample last = first;
     if (running_) last = measure(first, plan_.duration > 0 ? measure_from + plan_.duration : INT64_MAX);
-    crew_.finish();
+    thread_group_.finish();
     add_rates(first, last);
     add_tallies();
     return std::move(result_);
@@ -54,9 +54,9 @@ class Observer {
  private:
   Sample sample() const {
     Sample now{.time = client::steady_now()};
-    for (const Crew::Member& member : crew_.members()) now.work.add(member.tally.work);
+    for (const ThreadGroup::Member& member : thread_group_.members()) now.work.add(member.tally.work);
     for (const clockid_t clock : server_clocks_) now.server_cpu.push_back(client::read_clock(clock));
-    for (const Crew::Member& member : crew_.members())
+    for (const ThreadGroup::Member& member : thread_group_.members())
       now.thread_cpu.push_back(client::read_clock(member.cpu_clock));
     return now;
   }
@@ -66,7 +66,7 @@ class Observer {
     constexpr Nanos kRedraw = 250 * kMillisecond;
     while (running_ && client::steady_now() < deadline) {
       const Nanos redraw = progress_.visible() ? shown_.time + kRedraw : deadline;
-      const int event = signals_.wait_until(std::min(deadline, redraw), crew_.done_fd());
+      const int event = signals_.wait_until(std::min(deadline, redraw), thread_group_.done_fd());
       running_ = event == client::SignalInbox::kDeadline;
       result_.interrupted = event > 0;
       if (running_ && redraw < deadline) show_progress();
@@ -120,7 +120,7 @@ class Observer {
     work.subtract(shown_.work);
     Histogram latency;
     uint64_t failures = 0;
-    for (const Crew::Member& member : crew_.members()) {
+    for (const ThreadGroup::Member& member : thread_group_.members()) {
       latency.add(member.tally.latency);
       failures += member.tally.failures.total();
     }
@@ -157,7 +157,7 @@ class Observer {
   }
 
   void add_tallies() {
-    for (const Crew::Member& member : crew_.members()) {
+    for (const ThreadGroup::Member& member : thread_group_.members()) {
       result_.latency.add(member.tally.latency);
       result_.failures.add(member.tally.failures);
       result_.unsent += member.tally.unsent;
@@ -172,7 +172,7 @@ class Observer {
   std::string_view label_;
   client::SignalInbox signals_{SIGINT, SIGTERM};  // before the threads, which inherit its mask
   client::ProgressLine progress_;
-  Crew crew_;
+  ThreadGroup thread_group_;
   std::vector<clockid_t> server_clocks_;
   Nanos start_ = 0;
   bool running_ = true;

@@ -67,9 +67,9 @@ class UringLoop final : public Loop {
 
   void wait(client::Nanos deadline, Handler& handler) override {
     const timespec left = client::to_timespec(std::max<client::Nanos>(deadline - client::steady_now(), 0));
-    __kernel_timespec patience{.tv_sec = left.tv_sec, .tv_nsec = left.tv_nsec};
+    __kernel_timespec timeout{.tv_sec = left.tv_sec, .tv_nsec = left.tv_nsec};
     io_uring_cqe* completion = nullptr;
-    const int result = io_uring_submit_and_wait_timeout(&ring_, &completion, 1, &patience, nullptr);
+    const int result = io_uring_submit_and_wait_timeout(&ring_, &completion, 1, &timeout, nullptr);
     if (result != -ETIME && result != -EINTR && result != -EBUSY) check(result, "io_uring_enter failed");
     handler.on_wake();
     // Only those that are here now: a later one would be given too early a time.

@@ -62,7 +62,7 @@ class IoLoop {
   // Asks for one kWritable.
   virtual void await_writable(SlotId slot) = 0;
   // While set, takes only a little from a connection at a time, so that a pause works at once.
-  virtual void set_frugal(bool frugal) = 0;
+  virtual void set_throttled(bool throttled) = 0;
 
   virtual void send(std::span<Send> sends) = 0;
   // Sends, and then waits up to `timeout` for an event, unless a send fell short.

@@ -50,9 +50,9 @@ void UringLoop::await_writable(SlotId slot) {
   note_change(slot);
 }
 
-void UringLoop::set_frugal(bool frugal) {
-  frugal_ = frugal;
-  unchecked_ = frugal ? static_cast<SlotId>(sockets_.size()) : 0;
+void UringLoop::set_throttled(bool throttled) {
+  throttled_ = throttled;
+  unchecked_ = throttled ? static_cast<SlotId>(sockets_.size()) : 0;
 }
 
 void UringLoop::note_change(SlotId slot) {
@@ -123,7 +123,7 @@ void UringLoop::queue_receives() {
     socket.in_to_receive = false;
     if (!socket.wants_input) continue;
     socket.receiving = true;
-    socket.multishot = !frugal_;
+    socket.multishot = !throttled_;
     io_uring_sqe& entry = ring_->next_entry();
     io_uring_prep_recv(&entry, socket.fd, nullptr, 0, 0);
     if (socket.multishot) entry.ioprio |= IORING_RECV_MULTISHOT;

@@ -77,8 +77,8 @@ class HttpExchange {
 
 class MetricsServer::Loop {
  public:
-  Loop(std::vector<net::Endpoint> endpoints, const Stats& stats, const Log& log, milliseconds patience)
-      : endpoints_(std::move(endpoints)), stats_(stats), log_(log), patience_(patience) {}
+  Loop(std::vector<net::Endpoint> endpoints, const Stats& stats, const Log& log, milliseconds timeout)
+      : endpoints_(std::move(endpoints)), stats_(stats), log_(log), patience_(timeout) {}
 
   // Until `stop_fd` is readable.
   void run(int stop_fd) {
@@ -140,8 +140,8 @@ class MetricsServer::Loop {
 };
 
 MetricsServer::MetricsServer(std::vector<net::Endpoint> endpoints, const Stats& stats, const Log& log,
-                             milliseconds patience)
-    : loop_(std::make_unique<Loop>(std::move(endpoints), stats, log, patience)), thread_([this] {
+                             milliseconds timeout)
+    : loop_(std::make_unique<Loop>(std::move(endpoints), stats, log, timeout)), thread_([this] {
         ::pthread_setname_np(::pthread_self(), "metrics");
         loop_->run(stop_.fd());
       }) {}

@@ -18,9 +18,9 @@ class MetricsServer {
   // With this many clients, a new one takes the place of the oldest. So idle ones cannot keep a scraper out.
   static constexpr size_t kMostClients = 16;
 
-  // The endpoints are bound and listening. A client has `patience` for its whole exchange.
+  // The endpoints are bound and listening. A client has `timeout` for its whole exchange.
   MetricsServer(std::vector<net::Endpoint> endpoints, const Stats& stats, const Log& log,
-                std::chrono::milliseconds patience = std::chrono::seconds(10));
+                std::chrono::milliseconds timeout = std::chrono::seconds(10));
   ~MetricsServer();
 
  private:

@@ -50,8 +50,8 @@ TEST_CASE_FIXTURE(Rig, "the metrics port drops a client that takes too long") {
                             .sin_addr = {htonl(INADDR_LOOPBACK)}};
   const MetricsServer server(std::move(listeners), admin.stats(), log, std::chrono::milliseconds(20));
   const Fd client(::socket(AF_INET, SOCK_STREAM, 0));
-  const timeval patience{.tv_sec = 30};
-  REQUIRE(::setsockopt(client.get(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience) == 0);
+  const timeval timeout{.tv_sec = 30};
+  REQUIRE(::setsockopt(client.get(), SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout) == 0);
   REQUIRE(::connect(client.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0);
   char byte = 0;
   CHECK(::recv(client.get(), &byte, 1, 0) == 0);

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "protocol/parser.h"
-#include "service/auth/gate.h"
+#include "service/auth/login.h"
 
 namespace ringcache::service {
 
@@ -26,7 +26,7 @@ inline std::string plain(const std::string& user, const std::string& password) {
   return '\0' + user + '\0' + password;
 }
 
-// A connection to a gate.
+// A connection to a login.
 class Visitor {
  public:
   struct Reply {
@@ -34,14 +34,14 @@ class Visitor {
     std::string value;
   };
 
-  explicit Visitor(Authenticator& authenticator) : gate_(authenticator) {}
+  explicit Visitor(Authenticator& authenticator) : login_(authenticator) {}
 
-  Gate::Verdict verdict = Gate::Verdict::kShut;
+  Login::Verdict verdict = Login::Verdict::kShut;
   Counters counters;
 
-  bool is_open() const { return verdict == Gate::Verdict::kOpen; }
-  bool is_shut() const { return verdict == Gate::Verdict::kShut; }
-  bool is_closed() const { return verdict == Gate::Verdict::kClose; }
+  bool is_open() const { return verdict == Login::Verdict::kOpen; }
+  bool is_shut() const { return verdict == Login::Verdict::kShut; }
+  bool is_closed() const { return verdict == Login::Verdict::kClose; }
 
   // Returns the replies.
   std::string send(std::string_view input) {
@@ -50,7 +50,8 @@ class Visitor {
     const char* start = replies.cursor();
     protocol::Request request;
     protocol::KeyBuffer key;
-    while (is_shut() && parser_.next(input, request, key)) verdict = gate_.handle(request, replies, counters);
+    while (is_shut() && parser_.next(input, request, key))
+      verdict = login_.handle(request, replies, counters);
     return {start, static_cast<size_t>(replies.cursor() - start)};
   }
 
@@ -66,7 +67,7 @@ class Visitor {
 
  private:
   protocol::Parser parser_;
-  Gate gate_;
+  Login login_;
 };
 
 }  // namespace ringcache::service

@@ -1,4 +1,4 @@
-#include "service/auth/gate.h"
+#include "service/auth/login.h"
 
 #include "config/credentials.h"
 #include "protocol/reply.h"
@@ -27,7 +27,7 @@ bool is_plain_set(const Request& request) {
 
 }  // namespace
 
-Gate::Verdict Gate::handle(const Request& request, ReplyBuffer& replies, Counters& counters) {
+Login::Verdict Login::handle(const Request& request, ReplyBuffer& replies, Counters& counters) {
   const bool binary = request.dialect == Dialect::kBinary;
   if (request.op == Op::kAbort || (request.op == Op::kQuit && !binary)) return Verdict::kClose;
   if (is_answered_elsewhere(request)) return Verdict::kShut;
@@ -43,7 +43,7 @@ Gate::Verdict Gate::handle(const Request& request, ReplyBuffer& replies, Counter
 }
 
 // A login is a set of any key to "<user> <password>".
-Gate::Answer Gate::answer_line(const Request& request, Counters& counters) {
+Login::Answer Login::answer_line(const Request& request, Counters& counters) {
   if (!is_plain_set(request) || !authenticator_.has_password_file()) return refuse_line("unauthenticated");
   if (request.value_size > kLongestToken) return refuse_line("auth token too long");
   const size_t space = request.value.find(' ');
@@ -54,7 +54,7 @@ Gate::Answer Gate::answer_line(const Request& request, Counters& counters) {
   return accepted ? Answer{Verdict::kOpen, "STORED"} : refuse_line("authentication failure");
 }
 
-Gate::Answer Gate::answer_packet(const Request& request, Counters& counters) {
+Login::Answer Login::answer_packet(const Request& request, Counters& counters) {
   switch (request.op) {
     case Op::kVersion: return {.text = std::string(protocol::kMemcachedVersion)};
     case Op::kSaslList: {
@@ -71,7 +71,7 @@ Gate::Answer Gate::answer_packet(const Request& request, Counters& counters) {
   }
 }
 
-Gate::Answer Gate::answer_sasl(const Request& request, Counters& counters) {
+Login::Answer Login::answer_sasl(const Request& request, Counters& counters) {
   if (request.key.size() > kLongestMechanism) return refuse_packet(PacketStatus::kInvalid);
   Exchange::Answer answer;
   if (request.op == Op::kSaslStart) {
@@ -86,25 +86,25 @@ Gate::Answer Gate::answer_sasl(const Request& request, Counters& counters) {
   return accepted ? Answer{Verdict::kOpen, "Authenticated"} : refuse_packet(PacketStatus::kAuthFailed);
 }
 
-Gate::Answer Gate::refuse_line(std::string_view reason) {
+Login::Answer Login::refuse_line(std::string_view reason) {
   ++refusals_;
   return {.text = fmt::format("CLIENT_ERROR {}", reason)};
 }
 
-Gate::Answer Gate::refuse_packet(PacketStatus status) {
+Login::Answer Login::refuse_packet(PacketStatus status) {
   ++refusals_;
   return {.text = std::string(message(status)), .status = status};
 }
 
 // The user is not logged: it may be a password in the wrong place.
-void Gate::count_login(bool accepted, Counters& counters) const {
+void Login::count_login(bool accepted, Counters& counters) const {
   ++counters.auth_cmds;
   if (accepted) return;
   ++counters.auth_errors;
   authenticator_.log().verbose(1, "a client failed to log in");
 }
 
-Exchange& Gate::exchange() {
+Exchange& Login::exchange() {
   if (!exchange_) exchange_ = authenticator_.new_exchange();
   return *exchange_;
 }

@@ -12,7 +12,7 @@ namespace ringcache::service {
 
 // Takes all of a connection's requests until it has logged in. It has no way to reach the store, and gives up
 // after a few requests, which bounds both guesses and replies.
-class Gate {
+class Login {
  public:
   enum class Verdict { kShut, kOpen, kClose };
 
@@ -20,7 +20,7 @@ class Gate {
   static constexpr unsigned kMostReplies = 24;
   static constexpr size_t kMostReplyBytes = 4 * kKiB;
 
-  explicit Gate(Authenticator& authenticator) : authenticator_(authenticator) {}
+  explicit Login(Authenticator& authenticator) : authenticator_(authenticator) {}
 
   // `replies` must not be full. After kClose, send the replies and then close.
   Verdict handle(const protocol::Request& request, ReplyBuffer& replies, Counters& counters);

@@ -1,4 +1,4 @@
-#include "load/crew.h"
+#include "load/thread_group.h"
 
 #include <pthread.h>
 
@@ -8,7 +8,7 @@
 
 namespace ringcache::load {
 
-Crew::Crew(const Plan& plan)
+ThreadGroup::ThreadGroup(const Plan& plan)
     : members_(plan.threads()), connected_(static_cast<ptrdiff_t>(plan.threads())), running_(plan.threads()) {
   try {
     for (size_t i = 0; i < members_.size(); ++i) threads_.emplace_back([this, &plan, i] { work(plan, i); });
@@ -19,7 +19,7 @@ Crew::Crew(const Plan& plan)
   connected_.wait();
 }
 
-void Crew::work(const Plan& plan, size_t index) {
+void ThreadGroup::work(const Plan& plan, size_t index) {
   Member& member = members_[index];
   const auto attempt = [&](const auto& action) {
     try {
@@ -44,12 +44,12 @@ void Crew::work(const Plan& plan, size_t index) {
   dismissed_.wait(false);
 }
 
-void Crew::start(Nanos time) {
+void ThreadGroup::start(Nanos time) {
   start_ = time;
   start_.notify_all();
 }
 
-void Crew::dismiss() {
+void ThreadGroup::dismiss() {
   stop_ = true;
   if (start_ == 0) start(1);
   dismissed_ = true;
@@ -58,7 +58,7 @@ void Crew::dismiss() {
   threads_.clear();
 }
 
-void Crew::finish() {
+void ThreadGroup::finish() {
   dismiss();
   for (const Member& member : members_) {
     if (member.error) std::rethrow_exception(member.error);

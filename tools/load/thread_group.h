@@ -15,7 +15,7 @@
 namespace ringcache::load {
 
 // The threads of one run, each with a Driver.
-class Crew {
+class ThreadGroup {
  public:
   struct alignas(kCacheLine) Member {
     Tally tally;
@@ -26,10 +26,10 @@ class Crew {
   };
 
   // Returns when every thread has connected or failed to.
-  explicit Crew(const Plan& plan);
-  Crew(const Crew&) = delete;
-  Crew& operator=(const Crew&) = delete;
-  ~Crew() { dismiss(); }
+  explicit ThreadGroup(const Plan& plan);
+  ThreadGroup(const ThreadGroup&) = delete;
+  ThreadGroup& operator=(const ThreadGroup&) = delete;
+  ~ThreadGroup() { dismiss(); }
 
   void start(Nanos time);
   // Readable once every thread has run to its end.

@@ -82,7 +82,7 @@ TEST_CASE_FIXTURE(Guarded, "the longest credential logs in") {
 TEST_CASE_FIXTURE(Guarded, "the last permitted try may succeed, and none follows") {
   for (const bool right : {true, false}) {
     Visitor visitor(authenticator);
-    for (unsigned i = 1; i < Gate::kMostRefusals; ++i) visitor.log_in("ann wrong");
+    for (unsigned i = 1; i < Login::kMostRefusals; ++i) visitor.log_in("ann wrong");
     REQUIRE(visitor.is_shut());
     visitor.log_in(right ? "ann old" : "ann wrong");
     CHECK((right ? visitor.is_open() : visitor.is_closed()));
@@ -126,7 +126,7 @@ TEST_CASE_FIXTURE(Guarded, "the binary protocol logs in with PLAIN") {
   CHECK(visitor.counters.auth_cmds == 1);
 }
 
-TEST_CASE_FIXTURE(Guarded, "bad binary logins leave the gate shut") {
+TEST_CASE_FIXTURE(Guarded, "bad binary logins leave the login shut") {
   const std::string right = plain("ann", "old");
   for (const std::string& data : {plain("ann", "wrong"), plain("", ""), right + '\0', right.substr(1),
                                   std::string("ann old"), std::string(1, '\0')}) {

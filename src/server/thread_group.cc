@@ -1,4 +1,4 @@
-#include "server/crew.h"
+#include "server/thread_group.h"
 
 #include <pthread.h>
 
@@ -6,7 +6,7 @@
 
 namespace ringcache::server {
 
-void Crew::hire(const std::string& name, std::function<void()> run, std::function<void()> stop) {
+void ThreadGroup::hire(const std::string& name, std::function<void()> run, std::function<void()> stop) {
   Member& member = members_.emplace_back(Member{.stop = std::move(stop)});
   try {
     member.thread = std::thread([this, name, run = std::move(run)] {
@@ -26,12 +26,12 @@ void Crew::hire(const std::string& name, std::function<void()> run, std::functio
   }
 }
 
-void Crew::start() {
+void ThreadGroup::start() {
   phase_ = Phase::kStarted;
   phase_.notify_all();
 }
 
-void Crew::dismiss() {
+void ThreadGroup::dismiss() {
   if (phase_ == Phase::kWaiting) phase_ = Phase::kCancelled;
   phase_.notify_all();
   for (; !members_.empty(); members_.pop_back()) {

@@ -1,4 +1,4 @@
-#include "net/warden.h"
+#include "net/limit_enforcer.h"
 
 #include <algorithm>
 #include <cstdlib>
@@ -29,7 +29,7 @@ Blame blame(const Connection& connection) {
 
 }  // namespace
 
-void Warden::patrol(Millis now) {
+void LimitEnforcer::check(Millis now) {
   enforce_budget();
   if (table_.longest_stalled() != ConnectionTable::kNone && now >= next_stall_check_) {
     next_stall_check_ = now + kStallCheckInterval;
@@ -41,9 +41,9 @@ void Warden::patrol(Millis now) {
   }
 }
 
-Millis Warden::patience() const {
+Millis LimitEnforcer::longest_sleep() const {
   // Only after the next wake-up are holds in the reply buffer let go, and freed buffers published.
-  if (table_.longest_stalled() != ConnectionTable::kNone || bench_.replies.has_pins() ||
+  if (table_.longest_stalled() != ConnectionTable::kNone || resources_.replies.has_pins() ||
       published_bytes_ != 0) {
     return kStallCheckInterval;
   }
@@ -51,8 +51,8 @@ Millis Warden::patience() const {
 }
 
 // Returns all workers' bytes.
-int64_t Warden::publish_buffer_bytes() {
-  const auto own = static_cast<int64_t>(bench_.buffers.bytes_out());
+int64_t LimitEnforcer::publish_buffer_bytes() {
+  const auto own = static_cast<int64_t>(resources_.buffers.bytes_out());
   const int64_t change = own - published_bytes_;
   if (std::abs(change) >= kWorthPublishing || (own == 0 && change != 0)) {
     shared_.buffer_bytes.fetch_add(change, std::memory_order_relaxed);
@@ -61,27 +61,28 @@ int64_t Warden::publish_buffer_bytes() {
   return shared_.buffer_bytes.load(std::memory_order_relaxed);
 }
 
-// It starts short of the budget, since every worker may take in a ring of input before its next patrol. A
+// It starts short of the budget, since every worker may take in a ring of input before its next check. A
 // worker within its own share leaves the closing to the others.
-void Warden::enforce_budget() {
+void LimitEnforcer::enforce_budget() {
   const size_t budget = shared_.limits.buffer_budget;
   const auto ceiling = static_cast<int64_t>(budget - std::clamp(kLeastMargin, budget / 8, budget / 2));
   const auto is_over = [&] {
-    return publish_buffer_bytes() > ceiling && bench_.buffers.bytes_out() > ceiling / shared_.limits.workers;
+    return publish_buffer_bytes() > ceiling &&
+           resources_.buffers.bytes_out() > ceiling / shared_.limits.workers;
   };
   for (const Blame least : {Blame::kDoesNotRead, Blame::kHoldsMuch, Blame::kHoldsLittle}) {
     for (SlotId id = table_.longest_stalled(); is_over() && id != ConnectionTable::kNone;) {
       const SlotId current = std::exchange(id, table_[id].later_holder);
       if (blame(*table_[current].connection) < least) continue;
-      ++bench_.counters.budget_kicks;
+      ++resources_.counters.budget_kicks;
       close_(current, "connection buffers are over their budget, and it has stalled longest");
     }
   }
-  const bool frugal = shared_.buffer_bytes.load(std::memory_order_relaxed) > ceiling / 4;
-  if (frugal != std::exchange(frugal_, frugal)) bench_.loop.set_frugal(frugal);
+  const bool throttled = shared_.buffer_bytes.load(std::memory_order_relaxed) > ceiling / 4;
+  if (throttled != std::exchange(throttled_, throttled)) resources_.loop.set_throttled(throttled);
 }
 
-void Warden::close_stalled(Millis now) {
+void LimitEnforcer::close_stalled(Millis now) {
   const bool pressed = now - shared_.memory_wanted_at < 2 * kStallCheckInterval;
   const Millis allowed = pressed ? kStallUnderPressure : Millis{shared_.limits.stall_timeout} * 1000;
   if (allowed == 0) return;
@@ -92,17 +93,17 @@ void Warden::close_stalled(Millis now) {
     const bool is_peers_turn = connection.state() == Connection::State::kReading ||
                                connection.state() == Connection::State::kBlocked;
     if (!is_peers_turn || !connection.holds_value()) continue;
-    ++bench_.counters.stall_kicks;
+    ++resources_.counters.stall_kicks;
     close_(current, "it stalled in the middle of a large value");
   }
 }
 
-void Warden::close_idle(Millis now) {
+void LimitEnforcer::close_idle(Millis now) {
   const Millis allowed = Millis{shared_.idle_timeout} * 1000;
   for (SlotId id = 0; id < table_.end(); ++id) {
     const ConnectionTable::Slot& slot = table_[id];
     if (!slot.connection || now - slot.last_active <= allowed) continue;
-    ++bench_.counters.idle_kicks;
+    ++resources_.counters.idle_kicks;
     close_(id, "it was idle");
   }
 }

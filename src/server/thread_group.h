@@ -11,13 +11,14 @@
 namespace ringcache::server {
 
 // The server's threads. They are all made before any runs, so that a start cannot fail once it serves.
-class Crew {
+class ThreadGroup {
  public:
   // `on_failure` is called on a thread whose job has thrown.
-  Crew(const Log& log, std::function<void()> on_failure) : log_(log), on_failure_(std::move(on_failure)) {}
-  Crew(const Crew&) = delete;
-  Crew& operator=(const Crew&) = delete;
-  ~Crew() { dismiss(); }
+  ThreadGroup(const Log& log, std::function<void()> on_failure)
+      : log_(log), on_failure_(std::move(on_failure)) {}
+  ThreadGroup(const ThreadGroup&) = delete;
+  ThreadGroup& operator=(const ThreadGroup&) = delete;
+  ~ThreadGroup() { dismiss(); }
 
   // `stop` must make `run` return, also if it comes first.
   void hire(const std::string& name, std::function<void()> run, std::function<void()> stop);
