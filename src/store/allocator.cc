@@ -14,6 +14,9 @@ constexpr size_t kPagesLookedAtPerRelocation = 256;
 constexpr size_t kPagesPerRelocation = 16;
 // A cache that may not evict asks this many shards for a spare page before it refuses.
 constexpr size_t kNeighboursAskedWhenFull = 8;
+// Shards with this many items are much alike, so if a few have nothing unprotected, neither have the rest.
+constexpr size_t kItemsOfATypicalShard = 1024;
+constexpr size_t kTypicalShardsAsked = 3;
 
 }  // namespace
 
@@ -52,7 +55,7 @@ bool Allocator::reserve_key() {
 bool Allocator::make_room() {
   const bool can_grow = items_.slabs().end_slot() < Slabs::kMostPages;
   if (comparison_is_due() && take_cheaper_page()) return true;
-  if (free_something(Scope::kUnprotected)) return true;
+  if (free_something(Scope::kUnprotected) || finish_sweep()) return true;
   neighbour_was_locked_ = false;
   if (can_grow && all_protected_in_ != policy_.epoch()) {
     if (take_page_from_anyone(Scope::kUnprotected)) return true;
@@ -92,6 +95,14 @@ bool Allocator::sweep() {
   return freed != 0;
 }
 
+// Up to the first dead item, if there is any. It comes before a refusal, or the eviction of a protected item.
+bool Allocator::finish_sweep() {
+  while (expiry_.sweep_is_due()) {
+    if (sweep()) return true;
+  }
+  return false;
+}
+
 Shard& Allocator::next_neighbour() {
   const auto& shards = shared_.shards;
   if (++neighbour_ % shards.size() == own_number_) ++neighbour_;
@@ -116,7 +127,11 @@ bool Allocator::take_page_from(Shard& neighbour, Scope scope, std::optional<evic
 
 bool Allocator::take_page_from_anyone(Scope scope) {
   size_t asks = shared_.shards.size() - 1;
-  if (!shared_.options.evictions) asks = std::min(asks, kNeighboursAskedWhenFull);
+  if (!shared_.options.evictions) {
+    asks = std::min(asks, kNeighboursAskedWhenFull);
+  } else if (scope == Scope::kUnprotected && items_.index().size() >= kItemsOfATypicalShard) {
+    asks = std::min(asks, kTypicalShardsAsked);
+  }
   for (; asks > 0; --asks) {
     if (take_page_from(next_neighbour(), scope)) return true;
   }

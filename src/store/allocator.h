@@ -10,7 +10,8 @@ namespace ringcache::store {
 //
 // Invariants:
 // - No item is evicted while the shard has a page to gain by compacting.
-// - No protected item is evicted for a store while any shard has an unprotected one to give.
+// - No protected item is evicted for a store before other shards have been searched for an unprotected one in
+// this epoch.
 // - It never waits for another shard's lock, so two shards that ask each other cannot deadlock.
 class Allocator {
  public:
@@ -47,6 +48,7 @@ class Allocator {
   bool take_cheaper_page();
   bool free_something(eviction::Scope scope);
   bool sweep();
+  bool finish_sweep();
   bool compact(unsigned fullest_percent);
   bool evict(eviction::Scope scope);
   void remove_victim(const eviction::Victim& victim);

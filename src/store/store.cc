@@ -23,14 +23,9 @@ size_t shards_for(const Options& options) {
   return std::min(std::max(std::min(for_workers, affordable), to_address), kMostShards);
 }
 
-// The limit also pays for the shards themselves, for the keys that eviction samples, and for the tables that
-// describe the pages.
-size_t pages_within(size_t bytes, size_t shards, const Options& options) {
-  constexpr size_t kTablesPerShard = 5;
-  constexpr size_t kPerShard = sizeof(Shard) + kTablesPerShard * 4 * kKiB;
-  return (bytes - shards * kPerShard - eviction::Sampler::bytes_for(options.memory_limit)) /
-         (kPageSize + sizeof(Slabs::Page) + sizeof(PageId));
-}
+// The limit also pays for the tables that describe the pages. It must never pay for more than in an earlier
+// release, or the snapshot of a full cache would not load whole.
+size_t pages_within(size_t bytes) { return bytes / (kPageSize + sizeof(Slabs::Page) + sizeof(PageId)); }
 
 }  // namespace
 
@@ -39,8 +34,7 @@ Store::Store(const Options& options) : Store(options, shards_for(options)) {}
 Store::Store(const Options& options, size_t shards)
     : shard_mask_(shards - 1),
       most_memory_(std::max(options.memory_limit, std::min(options.most_memory, shards * kLargestShard / 2))),
-      shared_(options, shards, pages_within(options.memory_limit, shards, options),
-              pages_within(most_memory_, shards, options)),
+      shared_(options, shards, pages_within(options.memory_limit), pages_within(most_memory_)),
       memory_limit_(options.memory_limit) {}
 
 void Store::flush(Seconds now, Seconds when) {
@@ -60,7 +54,7 @@ size_t Store::least_memory_limit() const {
 
 bool Store::set_memory_limit(size_t bytes) {
   if (bytes < least_memory_limit() || bytes > most_memory_) return false;
-  const size_t pages = pages_within(bytes, shard_count(), options());
+  const size_t pages = pages_within(bytes);
   const LockGuard guard(settings_lock_);
   if (!options().evictions && pages < shared_.pool.used()) return false;
   shared_.pool.set_limit(pages);
@@ -163,7 +157,7 @@ Usage Store::usage(Seconds now) const {
     shard.add_usage(usage);
   }
   const size_t limit = memory_limit_;
-  const size_t pages = pages_within(limit, shard_count(), options());
+  const size_t pages = pages_within(limit);
   usage.memory.page_tables = limit - pages * kPageSize;
   usage.memory.free_pages = (pages - std::min(pages, shared_.pool.used())) * kPageSize;
   return usage;

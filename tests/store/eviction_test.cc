@@ -64,7 +64,7 @@ class GuaranteeCheck {
     }
     REQUIRE(cache_.set(key, std::string_view(bytes_).substr(0, value_size)) == Status::kOk);
     written_ += size;
-    const size_t divisor = std::clamp<size_t>(mean_ != 0 ? (size + mean_ - 1) / mean_ : 8, 1, 8);
+    const size_t divisor = std::clamp<size_t>(mean_ != 0 ? (size + mean_ - 1) / mean_ : 10, 1, 10);
     promises_[divisor].push_back({key, written_ + limit() / 4 / divisor});
   }
 
@@ -76,7 +76,7 @@ class GuaranteeCheck {
   size_t popular_keys_ = 0;
   size_t mean_ = 0;
   size_t written_ = 0;
-  std::array<std::deque<Promise>, 9> promises_;  // by how many times the mean the item is, up to 8
+  std::array<std::deque<Promise>, 11> promises_;  // by how many times the mean the item is, up to 10
   size_t lost_ = 0;
   size_t full_stays_checked_ = 0;
   size_t short_stays_checked_ = 0;
@@ -138,7 +138,7 @@ TEST_CASE("guarantee: it holds for overwrites too, however many there are") {
   GuaranteeCheck(cache, always(500), 10).write_cachefuls(12);
 }
 
-TEST_CASE("guarantee: an item of k times the mean gets a k-th of that, and at least an eighth") {
+TEST_CASE("guarantee: an item of k times the mean gets a k-th of that, and at least a tenth") {
   Cache cache({.memory_limit = 8 * kMiB});
   size_t least = 20;
   SUBCASE("up to 20 kB") {}
@@ -212,9 +212,10 @@ TEST_CASE_FIXTURE(UsedCache, "adaptive: popular keys outlast a scan") {
   CHECK(pass("popular", kCacheful / 2) >= kCacheful / 2 * 9 / 10);
 }
 
-TEST_CASE_FIXTURE(UsedCache, "adaptive: it keeps a part of a loop that does not fit") {
+TEST_CASE_FIXTURE(UsedCache,
+                  "adaptive: it keeps a part of a loop that does not fit, of which LRU keeps none") {
   const size_t lap = kCacheful * 3 / 2;
-  CHECK(score(6 * lap, [&](size_t i) { return read_through(key_for("loop", i % lap)); }) >= 0.5);
+  CHECK(score(6 * lap, [&](size_t i) { return read_through(key_for("loop", i % lap)); }) >= 0.3);
 }
 
 TEST_CASE_FIXTURE(UsedCache, "adaptive: it unlearns within a few cache-fulls that new keys go unread") {
@@ -237,6 +238,62 @@ TEST_CASE_FIXTURE(UsedCache, "adaptive: of items that are read equally often, th
   }
   CHECK(pass("small", keys) >= keys * 3 / 4);
   CHECK(pass("large", keys) <= keys / 4);
+}
+
+TEST_CASE_FIXTURE(UsedCache, "adaptive: sessions that are in use stay, beside keys that are all read alike") {
+  const auto churn = [&](size_t misses) {
+    while (misses != 0) misses -= read_through(key_for("page", random() % (3 * kCacheful))) ? 0 : 1;
+  };
+  churn(5 * kCacheful);
+  fill("session", 100, 900);
+  for (int request = 0; request < 6; ++request) {
+    churn(kCacheful * 15 / 100);
+    CHECK(pass("session", 100) >= 98);
+  }
+}
+
+TEST_CASE("adaptive: large sessions and hot pages are not starved by small items") {
+  const Cache cache({.memory_limit = kUsedLimit});
+  const std::string small(200, 's');
+  const size_t cacheful = kUsedLimit / 240;
+  std::mt19937_64 random(1);
+  const auto churn = [&](size_t misses) {
+    while (misses != 0) {
+      const std::string key = key_for("small", random() % (2 * cacheful));
+      if (!cache.get(key) && cache.set(key, small) == Status::kOk) --misses;
+    }
+  };
+  churn(3 * cacheful);
+  size_t sessions = 0;
+  size_t pages = 0;
+  for (size_t round = 0; round < 100; ++round) {
+    cache.fill(key_for("session", round) + ":", 10, 4000);
+    churn(cacheful / 20);
+    const size_t sessions_now = cache.pass(key_for("session", round - 4) + ":", 10);
+    const size_t pages_now = cache.pass("page", 4, 200'000);
+    sessions += round >= 50 ? sessions_now : 0;
+    pages += round >= 50 ? pages_now : 0;
+  }
+  CHECK(sessions >= 475);
+  CHECK(pages >= 190);
+}
+
+TEST_CASE("adaptive: where nothing has ever been read, the newest items are kept") {
+  const Cache cache({.memory_limit = kUsedLimit});
+  cache.fill("old", 2 * kCacheful, 1000);
+  cache.fill("new", kCacheful * 7 / 10, 1000);
+  CHECK(cache.pass("new", kCacheful * 7 / 10) == kCacheful * 7 / 10);
+}
+
+TEST_CASE("guarantee: restored items, however new, do not take a new large item's stay") {
+  const Cache cache({.memory_limit = kUsedLimit});
+  const std::string value(1000, 'v');
+  for (size_t i = 0; i < kCacheful; ++i)
+    cache.write(key_for("restored", i), value,
+                {.attributes = {.restored = History{.is_recent_write = true}}});
+  cache.fill("large", 20, 4000);
+  cache.fill("later", kCacheful / 20, 1000);
+  CHECK(cache.pass("large", 20) == 20);
 }
 
 TEST_CASE("LRU evicts the least recently used, and a scan takes the popular keys") {

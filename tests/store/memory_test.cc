@@ -75,6 +75,22 @@ TEST_CASE("dead items give their memory back unasked, and no live one is evicted
   CHECK(cache.pass("lasting", 2000) == 2000);
 }
 
+TEST_CASE("a cache that may not evict refuses no store while it holds dead items") {
+  Cache cache({.memory_limit = 16 * kMiB, .evictions = false});
+  cache.fill("lasting", 12'000, 1000);
+  REQUIRE(cache.fill("brief", 5000, 1000, cache.now + 1) != 0);
+  ++cache.now;
+  CHECK(cache.fill("more", 2000, 1000) == 0);
+}
+
+TEST_CASE("a full cache holds no fewer items than release 1.0.0 did, so that its snapshots load whole") {
+  // Sizes at which the smaller header saves no room, with what that release held of them.
+  for (const auto& [size, held] : {std::pair{1100, 56'574}, {1900, 32'448}, {5000, 13'158}}) {
+    const Cache cache({.memory_limit = 64 * kMiB, .evictions = false});
+    CHECK(cache.fill("key", held, size) == 0);
+  }
+}
+
 TEST_CASE("upkeep has nothing to do while expiry is distant") {
   Cache cache({.memory_limit = 64 * kMiB});
   cache.fill("key", 50'000, 100, cache.now + 1000);

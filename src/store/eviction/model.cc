@@ -15,10 +15,9 @@ Model::Model(const Options& options, size_t shards)
   scale_to(options.memory_limit);
 }
 
-// All shards together hold back an eighth of a tick at most.
 void Model::scale_to(size_t memory_limit) {
   tick_bytes_ = memory_limit / kTicksPerCache;
-  report_step_ = tick_bytes_ / 8 / shards_;
+  report_step_ = tick_bytes_ / kReportsPerTick / shards_;
 }
 
 // A quarter of a smaller cache has been written after more items, and the clock skips ahead to release those.

@@ -22,7 +22,9 @@ class Model {
 
   Tick tick() const { return tick_.load(std::memory_order_acquire); }
   size_t report_step() const { return report_step_; }
-  // Moves the clock. Every other tick, the caller also pays some tens of microseconds for learning.
+  // What a stream of new items keeps protected.
+  size_t protected_bytes_per_shard() const { return report_step_ * kReportsPerTick * kLongestProtection; }
+  // Moves the clock. Every other tick, the caller also pays about 0.1 ms for learning.
   void report_written(size_t bytes, Seconds now);
   void report_contents(int64_t more_items, int64_t more_bytes);
   void set_memory_limit(size_t bytes);
@@ -37,6 +39,9 @@ class Model {
   History history_of(const Item& item) const;
 
  private:
+  // By each shard, so all together hold back this share of a tick at most.
+  static constexpr size_t kReportsPerTick = 8;
+
   // Twice the mean leaves room for each shard's figures being a sixteenth out of date, and costs next to no
   // hits.
   size_t largest_fully_protected() const { return 2 * mean_size_; }

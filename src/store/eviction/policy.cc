@@ -33,11 +33,14 @@ void Policy::protect(Item& item, unsigned frequency, uint64_t hash, Seconds now)
   model_.sampler().follow(hash, cohort_of(size, frequency), tick, item.expiry, now);
 }
 
-// It is protected for a tick less than a new write, so that in a cache full of such items they go first.
+// Restoring moves no clock, so it protects no more bytes than writes could have.
 void Policy::note_restore(Item& item, History history) {
   const size_t size = item.total_size();
   change_contents(1, static_cast<int64_t>(size));
-  const Tick protection = history.is_recent_write ? model_.protection_for(size) - 1 : 0;
+  const bool protects =
+      history.is_recent_write && restored_with_protection_ < model_.protected_bytes_per_shard();
+  restored_with_protection_ += protects ? size : 0;
+  const Tick protection = protects ? model_.protection_for(size) : 0;
   State{.protection = protection, .frequency = history.reads}.store_in(item, model_.tick());
 }
 

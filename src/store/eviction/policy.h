@@ -13,7 +13,7 @@ namespace ringcache::store::eviction {
 // Invariants:
 // - It is told of every item that is linked or unlinked, and `items_` and `bytes_` are their sums.
 // - A write protects its item for the ticks that the Model gives. Nothing but time shortens that.
-// - Protection moves the clock, so at most about half of the cache has it for long.
+// - Protection moves the clock, so it cannot cover the whole cache for long.
 class Policy {
  public:
   // Takes a page from the pool, which must have one.
@@ -94,6 +94,7 @@ class Policy {
   int64_t reported_items_ = 0;
   int64_t reported_bytes_ = 0;
   size_t ghosts_wanted_ = 0;
+  size_t restored_with_protection_ = 0;  // bytes
   Ghosts ghosts_;
 
   alignas(kCacheLine) int64_t items_ = 0;

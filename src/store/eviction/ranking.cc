@@ -51,26 +51,32 @@ ByAge cohort_read_rates(const Observations& seen, Cohort cohort, const ByAge& po
   return rates;
 }
 
-// Gives a cohort the benefit of the doubt at ages where few of its keys have been seen. Younger and more
-// frequent items get more of it. So do larger ones, in proportion, so that a cache full of small items keeps
-// large ones for long enough to learn of them.
-void add_prior(ByAge& rates, const Observations& seen, Cohort cohort, size_t mean_size) {
-  const float scale =
-      std::max(4 * static_cast<float>(typical_size_in(cohort)) / static_cast<float>(mean_size + 1), 1.0F);
-  const float prior = 0.008F * scale * static_cast<float>(cohort % kFrequencies + 1);
-  for (unsigned bucket = 1; bucket < kAgeBuckets; ++bucket) {
+// Large items are not held against their size at young ages where few of them have been seen. So the first of
+// a new kind are kept for long enough to be read.
+void add_benefit_of_doubt(ByAge& rates, const Observations& seen, Cohort cohort, size_t mean_size) {
+  const float times_mean =
+      3 * static_cast<float>(largest_size_in(cohort)) / static_cast<float>(mean_size + 1);
+  for (unsigned bucket = 1; bucket < bucket_of(kTicksPerCache / 2) && times_mean > 4; ++bucket) {
     const float prior_ticks = kPriorKeys * width_of(bucket);
-    const float doubt = prior_ticks / (prior_ticks + seen.ticks[cohort][bucket]);
-    rates[bucket] += doubt * prior / static_cast<float>(first_age_in(bucket) + 4);
+    rates[bucket] *= 1 + times_mean * prior_ticks / (prior_ticks + seen.ticks[cohort][bucket]);
   }
+}
+
+// Where densities are much alike, this lets age decide, and not the noise in them. Larger items do not get
+// it, since each would displace many older ones.
+float bonus_for_youth(Tick age) { return std::clamp(24 / static_cast<float>(age), 1.0F, 4.0F); }
+
+// It begins at about two hits for each cache-full, and at four times that outweighs a size 64 times as large.
+float bonus_for_sureness(float density) {
+  const float sureness = std::clamp(density / 0.07F, 1.0F, 16.0F);
+  return sureness * sureness * sureness;
 }
 
 }  // namespace
 
-Ranking::Ranking(bool learns) : learns_(learns) {
-  for (Densities& densities : densities_) {
-    for (Tick age = 0; age <= kOldestAge; ++age)
-      densities[age] = (kOldestAge + 1 - age) * kRanksPerDoubling / 4;
+Ranking::Ranking(bool learns) {
+  for (Densities& floors : floors_) {
+    for (Tick age = 0; age <= kOldestAge; ++age) floors[age] = (kOldestAge + 1 - age) * kRanksPerDoubling / 4;
   }
   if (learns) learn({}, 0);
 }
@@ -80,18 +86,23 @@ void Ranking::learn(const Observations& seen, size_t mean_size) {
     const ByAge pooled = pooled_read_rates(seen, frequency);
     for (Cohort cohort = frequency; cohort < kCohorts; cohort += kFrequencies) {
       ByAge rates = cohort_read_rates(seen, cohort, pooled);
-      add_prior(rates, seen, cohort, mean_size);
-      publish(cohort, rates);
+      add_benefit_of_doubt(rates, seen, cohort, mean_size);
+      publish(cohort, rates, largest_size_in(cohort) <= 4 * mean_size);
+    }
+    for (Tick age = 0; age <= kOldestAge; ++age) {
+      const float guess = 0.001F * static_cast<float>(frequency + 1) / static_cast<float>(age + 4);
+      floors_[frequency][age] = rank_of(guess / static_cast<float>(mean_size + 1));
     }
   }
 }
 
+Rank Ranking::rank_of(float density) {
+  constexpr int kRankOfOneHitPerTick = 80 * kRanksPerDoubling;
+  return static_cast<Rank>(kRankOfOneHitPerTick + logarithm(std::max(density, kNoReads)));
+}
+
 // The density at an age is the most hits per tick that keeping the item until any later age would earn.
-void Ranking::publish(Cohort cohort, const ByAge& read_rates) {
-  constexpr int kRankOfOneHitPerTick = 96 * kRanksPerDoubling;
-  const auto to_rank = [](float density) {
-    return static_cast<Rank>(kRankOfOneHitPerTick + logarithm(std::max(density, kNoReads)));
-  };
+void Ranking::publish(Cohort cohort, const ByAge& read_rates, bool is_usual_size) {
   ByAge share_read{};
   ByAge ticks_waited{};
   for (unsigned bucket = 1; bucket < kAgeBuckets; ++bucket) {
@@ -110,7 +121,8 @@ void Ranking::publish(Cohort cohort, const ByAge& read_rates) {
       waiting = waiting > 1e-6F ? waiting * (1 - share_read[until]) : 0;  // never denormal, which is slow
       best = std::max(best, hits / ticks);
     }
-    densities[bucket] = to_rank(best);
+    const float for_youth = is_usual_size ? bonus_for_youth(first_age_in(bucket)) : 1;
+    densities[bucket] = rank_of(best * for_youth * bonus_for_sureness(best));
   }
   // No key is followed at either end. Just after a use is when a read is likeliest.
   densities[0] = static_cast<Rank>(densities[1] + 2 * kRanksPerDoubling);

@@ -10,13 +10,16 @@ namespace ringcache::store::eviction {
 // An item's claim to stay: the lowest goes first.
 using Rank = uint16_t;
 inline constexpr Rank kRanksPerDoubling = 16;
-inline constexpr Rank kDeadRank = 0;
 // Protected items rank above all others.
 inline constexpr Rank kHighestUnprotectedRank = 2047;
 inline constexpr Rank kHighestRank = 4095;
 
 // Ranks items by hit density: the hits that keeping one can be expected to earn, for the memory and the time
-// that it takes (Beckmann, Chen and Cidon, "LHD", NSDI 2018). A rank is its logarithm.
+// that it takes (Beckmann, Chen and Cidon, "LHD", NSDI 2018). A rank is its logarithm, with three
+// leanings towards what LRU would keep, since that is what clients of memcached count on:
+// - Items of which next to no hits are expected rank by age and frequency alone.
+// - Young items, and large ones of a new kind, get the benefit of the doubt.
+// - The surer and sooner the next read, the less the size counts.
 //
 // Any thread may rank while one other learns, and then sees a mix of two tables that are much alike.
 class Ranking {
@@ -26,16 +29,21 @@ class Ranking {
   // The ranks of items of one size.
   class ForSize {
    public:
-    ForSize(const Densities* by_frequency, int cost) : by_frequency_(by_frequency), cost_(cost) {}
+    ForSize(const Densities* densities, const Densities* floors, int cost)
+        : densities_(densities), floors_(floors), cost_(cost) {}
 
     Rank operator()(const State& state) const {
-      const int unprotected = by_frequency_[state.frequency][std::min(state.age, kOldestAge)] - cost_;
+      const Tick age = std::min(state.age, kOldestAge);
+      const int unprotected =
+          std::max<int>(densities_[state.frequency][age] - cost_, floors_[state.frequency][age]);
       const int as_protected = kHighestUnprotectedRank + state.protection * kFrequencies + state.frequency;
       return static_cast<Rank>(std::max(unprotected, as_protected & -int{state.protection != 0}));
     }
 
    private:
-    const Densities* by_frequency_;
+    // Both by frequency.
+    const Densities* densities_;
+    const Densities* floors_;
     int cost_;
   };
 
@@ -43,7 +51,7 @@ class Ranking {
   explicit Ranking(bool learns);
 
   ForSize for_size(size_t size) const {
-    return {&densities_[cohort_of(size, 0)], learns_ ? logarithm(static_cast<float>(size)) : 0};
+    return {&densities_[cohort_of(size, 0)], floors_.data(), logarithm(static_cast<float>(size))};
   }
   void learn(const Observations& seen, size_t mean_size);
 
@@ -53,10 +61,11 @@ class Ranking {
     static_assert(kRanksPerDoubling == 1 << 4);
     return static_cast<int>(std::bit_cast<uint32_t>(value) >> (23 - 4)) - 127 * kRanksPerDoubling;
   }
-  void publish(Cohort cohort, const Observations::ByAge& read_rates);
+  static Rank rank_of(float density);
+  void publish(Cohort cohort, const Observations::ByAge& read_rates, bool is_usual_size);
 
-  const bool learns_;
   std::array<Densities, kCohorts> densities_;
+  std::array<Densities, kFrequencies> floors_;  // the rank that an item has at least, whatever its size
 };
 
 }  // namespace ringcache::store::eviction

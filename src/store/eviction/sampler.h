@@ -19,7 +19,6 @@ class Sampler {
  public:
   // It is sized for a store of this many bytes.
   explicit Sampler(size_t memory_limit);
-  static size_t bytes_for(size_t memory_limit) { return slots_for(memory_limit) * sizeof(Slot); }
 
   void prefetch(uint64_t hash) const { prefetch_to_read(&slot_of(hash)); }
   // The key has just been used.

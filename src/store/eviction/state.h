@@ -30,7 +30,7 @@ constexpr Cohort cohort_of(size_t size, unsigned frequency) {
   return std::min<unsigned>((std::bit_width((size - 1) >> 8) + 1) / 2, kSizeGroups - 1) * kFrequencies +
          frequency;
 }
-constexpr size_t typical_size_in(Cohort cohort) { return size_t{128} << 2 * (cohort / kFrequencies); }
+constexpr size_t largest_size_in(Cohort cohort) { return size_t{256} << 2 * (cohort / kFrequencies); }
 
 struct State {
   Tick age = 0;            // since its last use

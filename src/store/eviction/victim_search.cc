@@ -8,8 +8,9 @@ namespace {
 // While the queue is shorter, each eviction scans once, so that the next victim is known ahead of need.
 constexpr size_t kLowWater = 3;
 // After this many runs without a victim, the lowest item that was met will do.
-constexpr size_t kLongSearch = 1024;
-constexpr size_t kLongestSearch = 8192;
+constexpr size_t kRunsBeforeSettling = 1024;
+// After this many without any item that may be evicted, the shard is taken to have none.
+constexpr size_t kRunsBeforeGivingUp = 2048;
 // The first to end may have only just begun, and the hand is a scan ahead.
 constexpr size_t kLapsOfAFullSearch = 3;
 constexpr size_t kSamplesPerUpdate = 64;
@@ -86,7 +87,8 @@ Victim VictimSearch::take_queued(const Search& search) {
 
 Victim VictimSearch::search_on(Search& search) {
   const auto has_found_one = [&] { return search.lowest_rank <= search.ceiling; };
-  while (search.laps < kLapsOfAFullSearch && search.runs < (has_found_one() ? kLongSearch : kLongestSearch)) {
+  while (search.laps < kLapsOfAFullSearch &&
+         search.runs < (has_found_one() ? kRunsBeforeSettling : kRunsBeforeGivingUp)) {
     scan(search);
     if (const Victim victim = take_queued(search); victim.ref != kNoRef) return victim;
   }

@@ -104,7 +104,7 @@ class Slabs {
   // Fetches the starts of those chunks.
   void prefetch_chunks_in(Slot slot, size_t first, size_t length) const {
     const size_t size = chunk_size(pages_[slot].size_class);
-    if (size == kPageSize) return;
+    if (size == kPageSize || pages_[slot].used == 0) return;
     const char* start = table_.address(slot);
     for (size_t offset = first_chunk_in(size, first, length); offset < first + length;
          offset += std::max(size, kCacheLine))
