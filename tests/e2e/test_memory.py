@@ -109,8 +109,9 @@ def test_hits_again_within_three_passes_of_a_change_of_size(start_server, old, n
 def test_a_scan_of_cold_keys_leaves_the_hot_ones(start_server):
     client = start_server("-m", "16").connect()
     hot = keys("hot", 3000)
-    for _ in range(4):
+    for other in range(4):
         read_through(client, hot, 1000)
+        store(client, keys(f"other{other}", 1500), 1000)
     store(client, keys("cold", 50_000), 1000)
     assert len(client.get_many(hot)) >= 0.95 * len(hot)
 

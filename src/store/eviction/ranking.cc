@@ -9,6 +9,9 @@ using ByAge = Observations::ByAge;
 constexpr float kNoReads = 1e-12F;
 // How many sampled keys a guess counts for.
 constexpr float kPriorKeys = 2;
+// The least density that an item of the mean size is taken to have, by frequency, before it is divided by the
+// age. Keys that have been read again and again outlast a scan, even if nobody reads them meanwhile.
+constexpr std::array<float, kFrequencies> kFloors = {0.001F, 0.002F, 0.008F, 0.01F, 0.012F, 0.014F};
 
 constexpr float width_of(unsigned bucket) {
   return static_cast<float>(first_age_in(bucket + 1) - first_age_in(bucket));
@@ -90,7 +93,7 @@ void Ranking::learn(const Observations& seen, size_t mean_size) {
       publish(cohort, rates, largest_size_in(cohort) <= 4 * mean_size);
     }
     for (Tick age = 0; age <= kOldestAge; ++age) {
-      const float guess = 0.001F * static_cast<float>(frequency + 1) / static_cast<float>(age + 4);
+      const float guess = kFloors[frequency] / static_cast<float>(age + 4);
       floors_[frequency][age] = rank_of(guess / static_cast<float>(mean_size + 1));
     }
   }
