@@ -1,13 +1,17 @@
 #include "net/connection.h"
 
 #include <algorithm>
+#include <cassert>
 
 namespace ringcache::net {
 namespace {
 
 // A connection that cannot be served is read no further once it holds this much.
 constexpr size_t kInputToPause = 4 * kKiB;
-constexpr size_t kLeastProgress = 16 * kKiB;
+// Unless it is in the middle of a line of keys, of which it takes this much.
+constexpr size_t kLongestWaitingLine = 32 * kMiB;
+// More than a turn encrypts, so only a peer that keeps asking for handshake messages has this much waiting.
+constexpr size_t kMostTlsOutput = 128 * kKiB;
 
 }  // namespace
 
@@ -27,7 +31,8 @@ Activity Connection::activity() const {
   if (progress_ == Progress::kAwaitsNews) return Activity::kWatching;
   if (progress_ != Progress::kNeedsInput) return Activity::kServing;
   switch (session_->reading()) {
-    case Session::Reading::kCommand: return Activity::kAwaitingCommand;
+    case Session::Reading::kCommand:
+    case Session::Reading::kKeys: return Activity::kAwaitingCommand;
     case Session::Reading::kRefusedValue: return Activity::kSwallowing;
     default: return Activity::kReadingValue;
   }
@@ -36,12 +41,6 @@ Activity Connection::activity() const {
 size_t Connection::buffer_bytes() const {
   return input_.capacity() + (backlog_ ? backlog_->buffer_bytes() : 0) +
          (tls_ ? tls_->outgoing().capacity() : 0);
-}
-
-bool Connection::take_progress() {
-  if (bytes_moved_ < kLeastProgress) return false;
-  bytes_moved_ = 0;
-  return true;
 }
 
 void Connection::on_event(Event::Kind kind) {
@@ -58,9 +57,13 @@ void Connection::on_event(Event::Kind kind) {
 void Connection::run(std::span<const std::string_view> received, Turn& turn, size_t reply_limit) {
   for (const std::string_view bytes : received) {
     resources_.counters.bytes_read += bytes.size();
-    bytes_moved_ += bytes.size();
+    has_moved_ = true;
   }
   if (tls_) decrypt(std::exchange(received, {}));
+  if (skips_line_) [[unlikely]] {
+    for (const std::string_view bytes : std::exchange(received, {})) input_.append(bytes);
+    skip_line();
+  }
 
   if (state_ != State::kBlocked && !has_output() && progress_ != Progress::kFinished) {
     turn.replies.begin(reply_limit);
@@ -155,7 +158,7 @@ void Connection::prepare_tls_output(bool done) {
         std::make_unique<Backlog>(resources_.buffers, resources_.replies, std::exchange(section_, {}), 0);
   }
   if (backlog_ && tls_->outgoing().empty()) {
-    failed_ = failed_ || !tls_->encrypt_some(*backlog_);
+    failed_ = failed_ || !tls_->encrypt_some(*backlog_, portion_under(resources_.pressure));
     if (backlog_->empty()) backlog_.reset();
   }
   if (done && !backlog_ && !std::exchange(said_goodbye_, true)) tls_->say_goodbye();
@@ -181,7 +184,7 @@ void Connection::on_sent(const Send& attempt) {
   }
   const auto sent = static_cast<size_t>(attempt.result);
   resources_.counters.bytes_written += sent;
-  bytes_moved_ += sent;
+  has_moved_ = has_moved_ || sent != 0;
   if (tls_) {
     tls_->outgoing().consume(sent);
   } else if (backlog_) {
@@ -204,11 +207,39 @@ void Connection::on_sent(const Send& attempt) {
   adjust_receiving();
 }
 
+// A line that has ended further back than this has a command behind it that is as long.
+bool Connection::awaits_end_of_line() const {
+  if (state_ != State::kBlocked || input_ended_ || session_->reading() != Session::Reading::kKeys)
+    return false;
+  const std::string_view input = input_.view();
+  return input.find('\n', input.size() - std::min(input.size(), 16 * kKiB)) == std::string_view::npos;
+}
+
+void Connection::abandon_line() {
+  assert(is_stuck_in_line());
+  session_->abandon_line();
+  progress_ = Progress::kHasMore;
+  skips_line_ = true;
+  skip_line();
+}
+
+void Connection::skip_line() {
+  const size_t end = input_.view().find('\n');
+  skips_line_ = end == std::string_view::npos;
+  input_.consume(skips_line_ ? input_.size() : end + 1);
+  input_unseen_ = !input_.empty();
+}
+
 void Connection::adjust_receiving() {
   const bool keeps_up = progress_ == Progress::kNeedsInput && !input_unseen_ && state_ != State::kBlocked;
-  // A TLS peer can make output without making input, so a blocked one is not read at all.
-  const bool may_wait = input_.size() < kInputToPause && !(tls_ && state_ == State::kBlocked);
-  const bool wanted = !input_ended_ && progress_ != Progress::kFinished && (keeps_up || may_wait);
+  const auto may_wait = [&] {
+    // A TLS peer can make output without making input.
+    if (tls_ && tls_->outgoing().size() >= kMostTlsOutput) return false;
+    const bool is_short = resources_.pressure == Pressure::kHigh;
+    if (input_.size() < (is_short ? 1 : kInputToPause)) return true;
+    return !is_short && input_.size() < kLongestWaitingLine && awaits_end_of_line();
+  };
+  const bool wanted = !input_ended_ && progress_ != Progress::kFinished && (keeps_up || may_wait());
   if (wanted != std::exchange(receiving_, wanted)) resources_.loop.set_receiving(slot_, wanted);
 }
 

@@ -11,12 +11,21 @@
 
 namespace ringcache::net {
 
+// How short the buffers of all connections are.
+enum class Pressure : uint8_t { kNone, kSome, kHigh };
+
+// How much a connection may receive, or have in replies, at a time.
+constexpr size_t portion_under(Pressure pressure) {
+  return pressure == Pressure::kNone ? SIZE_MAX : pressure == Pressure::kSome ? 8 * kKiB : 1 * kKiB;
+}
+
 // What a worker's connections work with.
 struct WorkerResources {
   IoLoop& loop;
   WorkerCounters& counters;
   ReplyBuffer replies;
   BufferPool buffers;
+  Pressure pressure = Pressure::kNone;
 };
 
 // One client's state machine. Its worker tells it what happened, and then acts on the state that it is in.
@@ -29,7 +38,8 @@ struct WorkerResources {
 //
 // Within kReading the session tells what is being read: a command, a value, or a value that it discards. A
 // connection is served only once its earlier replies are sent, and is no longer read once it holds a little
-// input. So a peer that does not read pauses itself, with one section of replies waiting at most.
+// input. So a peer that does not read pauses itself, with one section of replies waiting at most. The
+// exception is a long line of keys, which many clients write whole before they read.
 class Connection {
  public:
   enum class State : uint8_t {
@@ -61,8 +71,18 @@ class Connection {
     return (backlog_ && backlog_->borrows()) || session_->reading() == Session::Reading::kLargeValue;
   }
   size_t buffer_bytes() const;
-  // Whether a fair amount has been sent or received since this last returned true.
-  bool take_progress();
+  // Whether any byte has been sent or received since the last call.
+  bool take_progress() { return std::exchange(has_moved_, false); }
+  bool is_receiving() const { return receiving_; }
+  void adjust_receiving();
+
+  // Whether both sides wait for each other: the peer to write the rest of a line that there is no room for,
+  // and this one to send its replies.
+  bool is_stuck_in_line() const { return !receiving_ && awaits_end_of_line(); }
+  // Discards that line's keys, up to its end, so that the peer comes to read its replies and an error.
+  void abandon_line();
+  // Its next turn ends the conversation in good order.
+  void finish() { progress_ = Progress::kFinished; }
 
   // Any event but kReceived.
   void on_event(Event::Kind kind);
@@ -80,7 +100,8 @@ class Connection {
   void prepare_tls_output(bool done);
   bool has_output() const;
   void rest();
-  void adjust_receiving();
+  bool awaits_end_of_line() const;
+  void skip_line();
 
   WorkerResources& resources_;
   SlotId slot_;
@@ -90,9 +111,10 @@ class Connection {
   ByteQueue input_;
   ReplyBuffer::Section section_;
   std::unique_ptr<Backlog> backlog_;
-  uint32_t bytes_moved_ = 0;
   State state_ = State::kReading;
   Progress progress_ = Progress::kNeedsInput;
+  bool has_moved_ = false;
+  bool skips_line_ = false;
   bool receiving_ = true;
   bool input_ended_ = false;
   bool failed_ = false;

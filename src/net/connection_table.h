@@ -17,7 +17,9 @@ class ConnectionTable {
   struct Slot {
     std::optional<Connection> connection;
     Millis last_active = 0;
-    Millis stalled_since = 0;  // only while it is a holder
+    Millis stalled_since = 0;     // only while it is a holder
+    Millis probed_at = 0;         // when its socket was last asked about progress
+    int unsent_when_probed = -1;  // or -1 if it has moved since
     SlotId earlier_holder = kNone;
     SlotId later_holder = kNone;
     // Its first and last kReceived in this wake-up.
@@ -27,7 +29,6 @@ class ConnectionTable {
     bool holds_value = false;  // when it was last reviewed as a holder
     bool has_turn = false;     // it is in the worker's list of turns
     bool is_waiting = false;   // it is in the WaitingList
-    bool is_retried = false;   // so if it waits again, it keeps its place
   };
 
   Slot& operator[](SlotId id) { return *slots_[id]; }
@@ -59,21 +60,33 @@ class ConnectionTable {
     Connection& connection = *slot.connection;
     const bool holds_value = connection.holds_value();
     const bool holds = holds_value || connection.buffer_bytes() != 0;
+    const bool has_moved = connection.take_progress();
     if (!holds && !slot.is_holder) return;
     const bool began_value = !std::exchange(slot.holds_value, holds_value) && holds_value;
-    const bool moving =
-        connection.take_progress() || began_value || connection.state() == Connection::State::kWaiting;
+    const bool moving = has_moved || began_value || connection.state() == Connection::State::kWaiting;
     if (holds && slot.is_holder && !moving) return;
     unlist_holder(id);
-    if (!holds) return;
+    slot.unsent_when_probed = -1;
+    if (holds) list_holder(id, now);
+  }
+
+  // For progress that only its socket has told of.
+  void note_progress(SlotId id, Millis now) {
+    (*this)[id].last_active = now;
+    if (!(*this)[id].is_holder) return;
+    unlist_holder(id);
+    list_holder(id, now);
+  }
+
+ private:
+  void list_holder(SlotId id, Millis now) {
+    Slot& slot = (*this)[id];
     slot.is_holder = true;
     slot.stalled_since = now;
     slot.earlier_holder = std::exchange(last_holder_, id);
     slot.later_holder = kNone;
     (slot.earlier_holder != kNone ? (*this)[slot.earlier_holder].later_holder : first_holder_) = id;
   }
-
- private:
   void unlist_holder(SlotId id) {
     Slot& slot = (*this)[id];
     if (!std::exchange(slot.is_holder, false)) return;

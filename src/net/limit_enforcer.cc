@@ -6,43 +6,35 @@
 namespace ringcache::net {
 namespace {
 
+using State = Connection::State;
+
 constexpr Millis kStallCheckInterval = 100;
 constexpr Millis kIdleCheckInterval = 1000;
-// How long a peer may stall with a value while other requests wait for the memory that it ties up.
-constexpr Millis kStallUnderPressure = 500;
+// A socket is asked about a peer that has seemed still for this long, and again at this interval.
+constexpr Millis kProbeInterval = 500;
+// How long a peer may stall while others need its memory. A pause for garbage collection is shorter.
+constexpr Millis kStallUnderPressure = 5000;
 // Smaller changes stay with the worker, so that requests share no counter.
 constexpr int64_t kWorthPublishing = 32 * kKiB;
 // One round of replies, in buffers rounded up to powers of two.
 constexpr size_t kLeastMargin = 1 * kMiB;
-constexpr size_t kMuchToHold = 8 * kKiB;
-
-// Over the budget, the most to blame go first. One that is being served soon gives its buffers back by
-// itself.
-enum class Blame { kNone, kHoldsLittle, kHoldsMuch, kDoesNotRead };
-
-Blame blame(const Connection& connection) {
-  if (connection.buffer_bytes() == 0) return Blame::kNone;
-  if (connection.state() == Connection::State::kBlocked) return Blame::kDoesNotRead;
-  const bool is_served = connection.state() == Connection::State::kReady;
-  return connection.buffer_bytes() >= kMuchToHold && !is_served ? Blame::kHoldsMuch : Blame::kHoldsLittle;
-}
 
 }  // namespace
 
-void LimitEnforcer::check(Millis now) {
-  enforce_budget();
+void LimitEnforcer::check(Millis now, bool others_wait_for_memory) {
   if (table_.longest_stalled() != ConnectionTable::kNone && now >= next_stall_check_) {
     next_stall_check_ = now + kStallCheckInterval;
-    close_stalled(now);
+    check_stalls(now, others_wait_for_memory);
   }
   if (shared_.idle_timeout != 0 && now >= next_idle_check_) {
     next_idle_check_ = now + kIdleCheckInterval;
     close_idle(now);
   }
+  update_pressure();
 }
 
 Millis LimitEnforcer::longest_sleep() const {
-  // Only after the next wake-up are holds in the reply buffer let go, and freed buffers published.
+  // Only after the next wake-up are pins in the reply buffer released, and freed buffers published.
   if (table_.longest_stalled() != ConnectionTable::kNone || resources_.replies.has_pins() ||
       published_bytes_ != 0) {
     return kStallCheckInterval;
@@ -61,50 +53,86 @@ int64_t LimitEnforcer::publish_buffer_bytes() {
   return shared_.buffer_bytes.load(std::memory_order_relaxed);
 }
 
-// It starts short of the budget, since every worker may take in a ring of input before its next check. A
-// worker within its own share leaves the closing to the others.
-void LimitEnforcer::enforce_budget() {
+// It lies short of the budget, since every worker may take in a ring of input before its next check.
+int64_t LimitEnforcer::ceiling() const {
   const size_t budget = shared_.limits.buffer_budget;
-  const auto ceiling = static_cast<int64_t>(budget - std::clamp(kLeastMargin, budget / 8, budget / 2));
-  const auto is_over = [&] {
-    return publish_buffer_bytes() > ceiling &&
-           resources_.buffers.bytes_out() > ceiling / shared_.limits.workers;
-  };
-  for (const Blame least : {Blame::kDoesNotRead, Blame::kHoldsMuch, Blame::kHoldsLittle}) {
-    for (SlotId id = table_.longest_stalled(); is_over() && id != ConnectionTable::kNone;) {
-      const SlotId current = std::exchange(id, table_[id].later_holder);
-      if (blame(*table_[current].connection) < least) continue;
-      ++resources_.counters.budget_kicks;
-      close_(current, "connection buffers are over their budget, and it has stalled longest");
-    }
-  }
-  const bool throttled = shared_.buffer_bytes.load(std::memory_order_relaxed) > ceiling / 4;
-  if (throttled != std::exchange(throttled_, throttled)) resources_.loop.set_throttled(throttled);
+  return static_cast<int64_t>(budget - std::clamp(kLeastMargin, budget / 8, budget / 2));
 }
 
-void LimitEnforcer::close_stalled(Millis now) {
-  const bool pressed = now - shared_.memory_wanted_at < 2 * kStallCheckInterval;
-  const Millis allowed = pressed ? kStallUnderPressure : Millis{shared_.limits.stall_timeout} * 1000;
-  if (allowed == 0) return;
-  for (SlotId id = table_.longest_stalled();
-       id != ConnectionTable::kNone && now - table_[id].stalled_since > allowed;) {
-    const SlotId current = std::exchange(id, table_[id].later_holder);
-    const Connection& connection = *table_[current].connection;
-    const bool is_peers_turn = connection.state() == Connection::State::kReading ||
-                               connection.state() == Connection::State::kBlocked;
-    if (!is_peers_turn || !connection.holds_value()) continue;
-    ++resources_.counters.stall_kicks;
-    close_(current, "it stalled in the middle of a large value");
+// A worker within its own share leaves the closing to the others.
+bool LimitEnforcer::is_over_budget() {
+  return publish_buffer_bytes() > ceiling() &&
+         resources_.buffers.bytes_out() > ceiling() / shared_.limits.workers;
+}
+
+void LimitEnforcer::update_pressure() {
+  const int64_t bytes = publish_buffer_bytes();
+  const Pressure pressure = bytes > ceiling()       ? Pressure::kHigh
+                            : bytes > ceiling() / 4 ? Pressure::kSome
+                                                    : Pressure::kNone;
+  if (pressure != std::exchange(resources_.pressure, pressure))
+    resources_.loop.limit_receives(portion_under(pressure));
+}
+
+// A socket becomes writable only once a large part of its buffer has drained, and the worker may be behind
+// with its reading. So the socket's queues tell of progress that no event has.
+bool LimitEnforcer::has_moved(SlotId id, Millis now) {
+  ConnectionTable::Slot& slot = table_[id];
+  slot.probed_at = now;
+  const Connection& connection = *slot.connection;
+  if (connection.state() != State::kReading && connection.state() != State::kBlocked) return true;
+  const SocketQueues queues = resources_.loop.queues_of(id);
+  if (connection.is_receiving() && queues.unread != 0) return true;
+  return connection.state() == State::kBlocked &&
+         std::exchange(slot.unsent_when_probed, queues.unsent) != queues.unsent;
+}
+
+void LimitEnforcer::check_stalls(Millis now, bool others_wait_for_memory) {
+  const Millis timeout = Millis{shared_.limits.stall_timeout} * 1000;
+  for (SlotId next = table_.longest_stalled(); next != ConnectionTable::kNone;) {
+    const SlotId id = std::exchange(next, table_[next].later_holder);
+    ConnectionTable::Slot& slot = table_[id];
+    Connection& connection = *slot.connection;
+    const Millis stalled_for = now - slot.stalled_since;
+    if (stalled_for < kProbeInterval) return;
+    if (now - slot.probed_at < kProbeInterval) continue;
+    connection.adjust_receiving();  // the pressure may have eased
+    if (has_moved(id, now)) {
+      table_.note_progress(id, now);
+      continue;
+    }
+    const bool is_long = stalled_for >= kStallUnderPressure;
+    if (is_long && connection.is_stuck_in_line()) {
+      connection.abandon_line();
+      table_.note_progress(id, now);
+      give_turn_(id);
+    } else if (connection.holds_value() &&
+               ((is_long && others_wait_for_memory) || (timeout != 0 && stalled_for > timeout))) {
+      ++resources_.counters.stall_kicks;
+      close_(id, "it stalled in the middle of a large value");
+    } else if (is_long && connection.buffer_bytes() != 0 && is_over_budget()) {
+      ++resources_.counters.budget_kicks;
+      close_(id, "connection buffers are over their budget, and it has stalled longest");
+    }
   }
 }
 
 void LimitEnforcer::close_idle(Millis now) {
   const Millis allowed = Millis{shared_.idle_timeout} * 1000;
   for (SlotId id = 0; id < table_.end(); ++id) {
-    const ConnectionTable::Slot& slot = table_[id];
+    ConnectionTable::Slot& slot = table_[id];
     if (!slot.connection || now - slot.last_active <= allowed) continue;
-    ++resources_.counters.idle_kicks;
-    close_(id, "it was idle");
+    if (has_moved(id, now)) {
+      table_.note_progress(id, now);
+    } else if (slot.connection->is_encrypted() && slot.connection->state() == State::kReading) {
+      ++resources_.counters.idle_kicks;
+      shared_.log.verbose(1, "closing connection {}: it was idle", slot.connection->fd());
+      slot.connection->finish();
+      give_turn_(id);
+    } else {
+      ++resources_.counters.idle_kicks;
+      close_(id, "it was idle");
+    }
   }
 }
 

@@ -7,37 +7,47 @@
 
 namespace ringcache::net {
 
-// Keeps one worker's connections within the server's bounds. It closes those that are idle for too long, that
-// stall with a large value, and that hold buffers when the budget is spent: always the longest stalled first.
+// Keeps one worker's connections within the server's bounds. It slows all of them down as buffers get short,
+// and closes those that are idle for too long or that have stalled with memory that others need.
+//
+// Invariant: it closes a connection only while it is the peer's turn, and only after the socket has confirmed
+// that the peer has moved nothing for the whole time. All times here are the worker's AttentiveClock's.
 class LimitEnforcer {
  public:
   using Close = std::function<void(SlotId, const char* reason)>;
+  using GiveTurn = std::function<void(SlotId)>;
 
-  LimitEnforcer(SharedState& shared, WorkerResources& resources, ConnectionTable& table, Close close)
-      : shared_(shared), resources_(resources), table_(table), close_(std::move(close)) {}
+  LimitEnforcer(SharedState& shared, WorkerResources& resources, ConnectionTable& table, Close close,
+                GiveTurn give_turn)
+      : shared_(shared),
+        resources_(resources),
+        table_(table),
+        close_(std::move(close)),
+        give_turn_(std::move(give_turn)) {}
 
   // Call once a wake-up, with no send under way.
-  void check(Millis now);
+  void check(Millis now, bool others_wait_for_memory);
   // The part of a check that cannot wait for the end of a long wake-up.
-  void enforce_budget();
+  void update_pressure();
   // How long the worker may sleep before the next check.
   Millis longest_sleep() const;
-  // Whether buffers are getting short, so that connections should take on less at a time.
-  bool is_throttled() const { return throttled_; }
 
  private:
   int64_t publish_buffer_bytes();
-  void close_stalled(Millis now);
+  int64_t ceiling() const;
+  bool is_over_budget();
+  bool has_moved(SlotId id, Millis now);
+  void check_stalls(Millis now, bool others_wait_for_memory);
   void close_idle(Millis now);
 
   SharedState& shared_;
   WorkerResources& resources_;
   ConnectionTable& table_;
   Close close_;
+  GiveTurn give_turn_;
   int64_t published_bytes_ = 0;
   Millis next_stall_check_ = 0;
   Millis next_idle_check_ = 0;
-  bool throttled_ = false;
 };
 
 }  // namespace ringcache::net

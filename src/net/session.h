@@ -32,15 +32,18 @@ struct Turn {
 // One connection's conversation.
 class Session {
  public:
-  enum class Reading : uint8_t { kCommand, kSmallValue, kLargeValue, kRefusedValue };
+  enum class Reading : uint8_t { kCommand, kKeys, kSmallValue, kLargeValue, kRefusedValue };
 
   virtual ~Session() = default;
 
   // Takes what it can off `input`. The rest, under 48 KiB if it needs input, is offered again with what
   // follows.
   virtual Progress serve(std::string_view& input, Turn& turn) = 0;
-  // With kLargeValue it holds memory of the cache, so its peer is not allowed to stall.
+  // With kLargeValue it holds memory of the cache, so its peer is not allowed to stall. With kKeys it is in
+  // the middle of a line, whose end its peer may want to send before it reads any reply.
   virtual Reading reading() const = 0;
+  // With kKeys: the rest of the line will not be offered. It answers with an error, and expects a command.
+  virtual void abandon_line() = 0;
 };
 
 // One datagram's conversation: its requests, and then the datagrams of their reply.

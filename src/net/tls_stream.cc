@@ -13,7 +13,8 @@ namespace {
 
 constexpr size_t kRecordSize = SSL3_RT_MAX_PLAIN_LENGTH;
 // Seven records and their overhead fit in a buffer of 128 KiB.
-constexpr int kRecordsAtOnce = 7;
+constexpr size_t kRecordsAtOnce = 7;
+constexpr size_t kRecordOverhead = 128;
 
 }  // namespace
 
@@ -65,13 +66,15 @@ TlsStream::Status TlsStream::decrypt(std::string_view received, ByteQueue& plain
 }
 
 // Small pieces are gathered, since each write makes a record of its own.
-bool TlsStream::encrypt_some(Backlog& plain) {
+bool TlsStream::encrypt_some(Backlog& plain, size_t most) {
   std::array<char, kRecordSize> record;
-  for (int records = 0; records < kRecordsAtOnce && !plain.empty(); ++records) {
+  const size_t record_size = std::min(record.size(), most - kRecordOverhead);
+  const size_t most_records = std::clamp<size_t>(most / (kRecordSize + kRecordOverhead), 1, kRecordsAtOnce);
+  for (size_t records = 0; records < most_records && !plain.empty(); ++records) {
     size_t size = 0;
-    while (size < record.size() && !plain.empty()) {
+    while (size < record_size && !plain.empty()) {
       const iovec& piece = plain.pieces().front();
-      const size_t part = std::min(piece.iov_len, record.size() - size);
+      const size_t part = std::min(piece.iov_len, record_size - size);
       put(record.data() + size, {static_cast<const char*>(piece.iov_base), part});
       plain.consume(part);
       size += part;

@@ -38,8 +38,8 @@ class TlsStream {
 
   // Takes all of `received`, and appends what it means to `plain`.
   Status decrypt(std::string_view received, ByteQueue& plain);
-  // Takes a few records' worth off `plain`. False on failure.
-  bool encrypt_some(Backlog& plain);
+  // Takes a few records' worth off `plain`, in no more than `most` bytes of output. False on failure.
+  bool encrypt_some(Backlog& plain, size_t most);
   void say_goodbye();
 
  private:

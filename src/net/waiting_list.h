@@ -1,7 +1,7 @@
 #pragma once
 
 #include <algorithm>
-#include <deque>
+#include <vector>
 
 #include "net/connection_table.h"
 #include "net/shared_state.h"
@@ -9,8 +9,7 @@
 namespace ringcache::net {
 
 // One worker's connections that wait for memory or news. No event announces either, so they are retried at
-// intervals. The newest go first: under pressure, those that have waited longest are the likeliest to stall
-// once let in.
+// intervals, in their order of arrival.
 class WaitingList {
  public:
   WaitingList(SharedState& shared, ConnectionTable& table) : shared_(shared), table_(table) {}
@@ -24,28 +23,29 @@ class WaitingList {
   // Call after each of a connection's turns and sends. Lists it if it waits.
   void review(SlotId id, Millis now) {
     ConnectionTable::Slot& slot = table_[id];
-    const bool was_retried = std::exchange(slot.is_retried, false);
     if (slot.connection->state() != Connection::State::kWaiting) return;
     if (slot.connection->progress() == Progress::kNeedsMemory) {
       shared_.memory_wanted_at = now;
       next_retry_ = std::min(next_retry_, now + kMemoryRetryInterval);
     }
-    if (!std::exchange(slot.is_waiting, true)) was_retried ? waiting_.push_back(id) : waiting_.push_front(id);
+    if (!std::exchange(slot.is_waiting, true)) waiting_.push_back(id);
   }
 
-  // Once it is time, empties the list, and calls `give_turn` for each connection that still waits.
+  // Once it is time, calls `give_turn` for each connection that still waits, and forgets the others.
   template <typename GiveTurn>
   void retry(Millis now, const GiveTurn& give_turn) {
     if (waiting_.empty() || now < next_retry_) return;
     next_retry_ = now + kNewsRetryInterval;
-    for (const SlotId id : waiting_) {
+    std::erase_if(waiting_, [&](SlotId id) {
       ConnectionTable::Slot& slot = table_[id];
-      slot.is_waiting = false;
-      slot.is_retried = slot.connection && slot.connection->state() == Connection::State::kWaiting;
-      if (slot.is_retried) give_turn(id);
-    }
-    waiting_.clear();
+      slot.is_waiting = slot.connection && slot.connection->state() == Connection::State::kWaiting;
+      return !slot.is_waiting;
+    });
+    for (const SlotId id : waiting_) give_turn(id);
   }
+
+  // On any worker.
+  bool has_waiters_for_memory(Millis now) const { return now - shared_.memory_wanted_at < 200; }
 
  private:
   static constexpr Millis kMemoryRetryInterval = 2;
@@ -53,7 +53,7 @@ class WaitingList {
 
   SharedState& shared_;
   ConnectionTable& table_;
-  std::deque<SlotId> waiting_;
+  std::vector<SlotId> waiting_;
   Millis next_retry_ = 0;
 };
 

@@ -16,7 +16,7 @@ constexpr size_t kReplyBufferSize = 512 * kKiB;
 constexpr size_t kPreviewed = 48;
 // The copied bytes of one connection's turn, and so of its backlog.
 constexpr size_t kReplyLimit = 96 * kKiB;
-constexpr size_t kThrottledReplyLimit = 8 * kKiB;
+constexpr size_t kLeastRoomForATurn = 8 * kKiB;
 // Replies go out after this many requests, though other connections still wait for their turn.
 constexpr int64_t kWorkBetweenSends = 4096;
 
@@ -29,7 +29,9 @@ Worker::Worker(size_t index, SharedState& shared, const std::vector<Endpoint>& e
       service_(service),
       loop_(std::move(loop)),
       resources_{*loop_, shared.workers[index], ReplyBuffer(kReplyBufferSize)},
-      enforcer_(shared, resources_, table_, [this](SlotId id, const char* reason) { close(id, reason); }),
+      enforcer_(
+          shared, resources_, table_, [this](SlotId id, const char* reason) { close(id, reason); },
+          [this](SlotId id) { give_turn(id); }),
       waiting_(shared, table_),
       datagrams_(shared, resources_.counters, service) {}
 
@@ -72,11 +74,12 @@ void Worker::step() {
   const std::span<const Event> events = loop_->poll(sends_, timeout);
   if (!events.empty()) idle_since_.reset();
   now_ = shared_.clock.now_ms();
+  attentive_.wake(now_, timeout);
   service_.wake(now_);
   settle_sends();
   dispatch(events);
   if (datagrams_.wants_turn()) datagrams_.take_turn();
-  enforcer_.check(now_);
+  enforcer_.check(attentive_.now(), waiting_.has_waiters_for_memory(now_));
   waiting_.retry(now_, [this](SlotId id) { give_turn(id); });
   take_turns(events);
 }
@@ -142,7 +145,7 @@ bool Worker::admit(Arrival& arrival) {
     const SlotId id = table_.claim();
     table_[id].connection.emplace(resources_, id, std::move(arrival.socket), std::move(session),
                                   std::move(tls));
-    table_[id].last_active = now_;
+    table_[id].last_active = attentive_.now();
   } catch (const std::bad_alloc&) {
     shared_.log.verbose(1, "closing connection {}: there is no memory for it", fd);
     return false;
@@ -163,11 +166,11 @@ void Worker::take_turns(std::span<const Event> events) {
     const SlotId id = turns_[index];
     if (index % kPreviewed == 0 && index + 1 < turns_.size())
       preview(std::span(turns_).subspan(index), events);
-    if (resources_.replies.room() < kThrottledReplyLimit || work >= kWorkBetweenSends) {
+    if (resources_.replies.room() < kLeastRoomForATurn || work >= kWorkBetweenSends) {
       collect_sends();
       loop_->send(sends_);
       settle_sends();
-      enforcer_.enforce_budget();
+      enforcer_.update_pressure();
       work = 0;
     }
     table_[id].has_turn = false;
@@ -195,11 +198,11 @@ int64_t Worker::take_turn(SlotId id, std::span<const Event> events) {
     received_.push_back(events[index].bytes);
   }
   Turn turn{resources_.replies, shared_.limits.requests_per_turn};
-  slot.last_active = now_;
+  slot.last_active = attentive_.now();
   try {
     slot.connection->run(
         received_, turn,
-        std::min(resources_.replies.room(), enforcer_.is_throttled() ? kThrottledReplyLimit : kReplyLimit));
+        std::min({resources_.replies.room(), portion_under(resources_.pressure), kReplyLimit}));
   } catch (const std::bad_alloc&) {
     close(id, "there is no memory for its buffers");
     return 0;
@@ -247,12 +250,11 @@ void Worker::follow(SlotId id) {
     case State::kReading:
     case State::kBlocked: break;
   }
-  table_.review(id, now_);
+  table_.review(id, attentive_.now());
   // Neighbouring notes belong to other workers, so only a change is written.
   ConnectionNote& note = shared_.notes[connection.fd()];
   if (const Activity activity = connection.activity(); note.activity != activity) note.activity = activity;
-  if (const Seconds active = to_seconds(slot.last_active); note.last_active != active)
-    note.last_active = active;
+  if (const Seconds active = to_seconds(now_); note.last_active != active) note.last_active = active;
 }
 
 // `reason` is null if the connection ended by itself.

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "base/spsc_queue.h"
+#include "net/attentive_clock.h"
 #include "net/connection_table.h"
 #include "net/datagrams.h"
 #include "net/endpoint.h"
@@ -66,6 +67,7 @@ class Worker {
   WaitingList waiting_;
   Datagrams datagrams_;
   Millis now_ = 0;
+  AttentiveClock attentive_;
   std::optional<std::chrono::steady_clock::time_point> idle_since_;
 
   std::vector<SlotId> next_turns_;

@@ -118,6 +118,17 @@ void Executor::refuse(const Call& call, Status why) {
   answer_outcome(call, why, {});
 }
 
+void Executor::give_up(const Call& call) {
+  if (call.request.op == Op::kStore) {
+    refuse(call, Status::kNoMemory);
+  } else if (call.request.op == Op::kGet || call.request.op == Op::kMetaGet) {
+    ++counters_.get_misses;
+    call.replies.advance_to(protocol::write_miss(call.replies.cursor(), call.request));
+  } else {
+    answer_outcome(call, Status::kNoMemory, {});
+  }
+}
+
 void Executor::count_write(const Call& call, Status status, store::Band band) {
   if (status == Status::kTooLarge || status == Status::kNoMemory) [[unlikely]] {
     ++(status == Status::kTooLarge ? counters_.store_too_large : counters_.store_no_memory);

@@ -46,6 +46,8 @@ class Executor {
   }
   bool write(const Call& call, const store::Value& value);
   void refuse(const Call& call, store::Status why);
+  // Answers any request that has waited too long for memory: a read with a miss, and all else with an error.
+  void give_up(const Call& call);
 
  private:
   void sample(const protocol::Request& request) {

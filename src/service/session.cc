@@ -14,10 +14,10 @@ using Phase = protocol::Parser::Phase;
 // arrived goes into the connection's buffer instead, and is copied again later.
 constexpr size_t kValueBytesPerRequest = 2 * kKiB;
 constexpr int64_t kWorkOfAdmin = 128;
-// For memory, in seconds. Two values that each hold some can be waiting for each other, so those give up
-// sooner.
-constexpr Seconds kLongestWait = 30;
-constexpr Seconds kLongestWaitWithValue = 2;
+// For memory. Two appends whose values have arrived can be waiting for each other, so those give up sooner,
+// though not before a peer that stalls has been closed.
+constexpr Seconds kLongestWait = 60;
+constexpr Seconds kLongestWaitWithWholeValue = 7;
 constexpr size_t kMostInputOfStranger = 4 * kKiB;
 
 }  // namespace
@@ -43,10 +43,17 @@ Session::Reading Session::reading() const {
     case Phase::kLargeValue: return incoming_ ? Reading::kLargeValue : Reading::kRefusedValue;
     case Phase::kSwallow:
     case Phase::kSkipLine: return Reading::kRefusedValue;
-    case Phase::kCommand:
-    case Phase::kKeys: break;
+    case Phase::kKeys: return Reading::kKeys;
+    case Phase::kCommand: break;
   }
   return Reading::kCommand;
+}
+
+void Session::abandon_line() {
+  parser_.abandon_keys();
+  waiting_since_ = 0;
+  outgoing_ = std::make_unique<Outgoing>();
+  outgoing_->reply.bytes = "SERVER_ERROR too many keys to hold while their values go unread\r\n";
 }
 
 Progress Session::serve(std::string_view& input, net::Turn& turn) {
@@ -95,14 +102,13 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
 Session::Step Session::wait_or_give_up(const Batch::Element& element, ReplyBuffer& replies) {
   const Seconds now = context_.executor.now();
   if (waiting_since_ == 0) waiting_since_ = now;
-  if (now - waiting_since_ <= (incoming_ ? kLongestWaitWithValue : kLongestWait)) {
+  if (now - waiting_since_ <=
+      (element.request.op == Op::kValueEnd ? kLongestWaitWithWholeValue : kLongestWait)) {
     ++context_.counters.memory_waits;
     return Step::kWait;
   }
   if (incoming_) return settle_value(store::Status::kNoMemory, replies);
-  // A read has no way to say that memory is short.
-  if (element.request.op != Op::kStore) return Step::kClose;
-  context_.executor.refuse({element.request, element.hash, fd_, replies}, store::Status::kNoMemory);
+  context_.executor.give_up({element.request, element.hash, fd_, replies});
   return Step::kNext;
 }
 
@@ -160,11 +166,9 @@ Session::Step Session::run_sasl(const Request& request, ReplyBuffer& replies) {
 }
 
 Session::Step Session::begin_value(const Batch::Element& element, ReplyBuffer& replies) {
-  incoming_ = std::make_unique<Incoming>(element);
-  const Step step =
-      settle_value(context_.executor.begin_upload(incoming_call(replies), incoming_->upload), replies);
-  if (step == Step::kWait) incoming_.reset();
-  return step;
+  // One that waits keeps its upload, and with that its place in the queue for memory.
+  if (!incoming_) incoming_ = std::make_unique<Incoming>(element);
+  return settle_value(context_.executor.begin_upload(incoming_call(replies), incoming_->upload), replies);
 }
 
 // Without `incoming_` the value has been refused, and its parts are discarded.

@@ -17,6 +17,7 @@ class Session final : public net::Session {
 
   net::Progress serve(std::string_view& input, net::Turn& turn) override;
   Reading reading() const override;
+  void abandon_line() override;
   // For a datagram, whose reply is gathered whole and could hold only part of a streamed command's.
   void refuse_streamed_commands() { streams_commands_ = false; }
 

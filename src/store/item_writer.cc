@@ -89,7 +89,7 @@ bool ItemWriter::begin(PartialItem& partial, std::string_view key, uint32_t flag
   Item& head = items_.item(ref) = {with_layout({}, shape, key, flags), kNever};
   write_flags_and_key(head, shape, key, flags);
   head.chain() = {.value_size = static_cast<uint32_t>(value_size)};
-  pins_.pin(ref);
+  pins_.pin_partial(ref);
   partial = {ref, ref, static_cast<uint32_t>(value_size), shape.inline_size, head.inline_bytes()};
   return true;
 }
@@ -133,7 +133,7 @@ Ref ItemWriter::finish(PartialItem& partial, const Key& key, const Attributes& a
   const Ref ref = std::exchange(partial, {}).item;
   describe(ref, items_.item(ref), attributes);
   items_.link(ref, key.hash, items_.find(key), attributes.restored, expiry_.now());
-  pins_.unpin(ref);
+  pins_.unpin_partial(ref);
   return ref;
 }
 

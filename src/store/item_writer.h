@@ -42,7 +42,7 @@ class ItemWriter {
   bool fill(PartialItem& partial, std::string_view& bytes);
   // Stores a filled item under its key. kNoRef, with `partial` intact, if there is no room.
   Ref finish(PartialItem& partial, const Key& key, const Attributes& attributes);
-  void abandon(PartialItem& partial) { pins_.unpin(std::exchange(partial, {}).item); }
+  void abandon(PartialItem& partial) { pins_.unpin_partial(std::exchange(partial, {}).item); }
 
  private:
   void describe(Ref ref, ItemBits header, const Attributes& attributes);

@@ -8,7 +8,7 @@ SharedState::SharedState(const Options& store_options, size_t shard_count, size_
     : options(store_options),
       hasher(options.hash_seed),
       pool(pages, most_pages),
-      in_flight(pool),
+      in_flight(pool, options.max_item_size),
       eviction_model(options, shard_count) {
   while (shards.size() < shard_count) shards.push_back(std::make_unique<Shard>(*this));
 }

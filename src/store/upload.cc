@@ -3,24 +3,29 @@
 namespace ringcache::store {
 
 Status Upload::begin(Shard& shard, Seconds now, std::string_view key, uint32_t flags, size_t size) {
-  assert(shard_ == nullptr);
+  assert(partial_.item == kNoRef);
   if (!shard.shared().options.fits(key.size(), size, flags)) return Status::kTooLarge;
-  if (!shard.shared().in_flight.try_claim_for_upload(size)) return Status::kBusy;
   shard_ = &shard;
   size_ = size;
+  if (!shard.shared().in_flight.try_claim(claim_, std::min(size, kLargestItemChunk), size))
+    return Status::kBusy;
   const LockGuard guard(shard);
   shard.advance_to(now);
-  return shard.writer().begin(partial_, key, flags, size) ? Status::kOk
-                                                          : shard.allocator().explain_shortage(size, 0);
+  return shard.writer().begin(partial_, key, flags, size)
+             ? Status::kOk
+             : shard.allocator().explain_shortage(size, claim_.bytes());
 }
 
 Status Upload::fill(std::string_view& bytes, uint64_t& effort) {
   Shard& shard = *shard_;
+  // A block is taken whole for its first byte.
+  const size_t taken = std::min(size_, size_ - partial_.missing + bytes.size() + kPageSize);
+  if (!shard.shared().in_flight.try_claim(claim_, taken, size_)) return Status::kBusy;
   const LockGuard guard(shard);
   const uint64_t before = shard.allocator().effort();
   const bool filled = shard.writer().fill(partial_, bytes);
   effort += shard.allocator().effort() - before;
-  return filled ? Status::kOk : shard.allocator().explain_shortage(size_, size_);
+  return filled ? Status::kOk : shard.allocator().explain_shortage(size_, claim_.bytes());
 }
 
 void Upload::drop() {
@@ -28,7 +33,7 @@ void Upload::drop() {
   Shard& shard = *std::exchange(shard_, nullptr);
   const LockGuard guard(shard);
   if (partial_.item != kNoRef) shard.writer().abandon(partial_);
-  shard.shared().in_flight.release_upload(size_);
+  shard.shared().in_flight.release(claim_);
 }
 
 }  // namespace ringcache::store

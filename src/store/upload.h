@@ -15,7 +15,7 @@ class Upload {
 
   size_t size() const { return size_; }
 
-  // kOk, kTooLarge, kNoMemory or kBusy. Drop it before another try.
+  // kOk, kTooLarge, kNoMemory or kBusy. After kBusy, call it again with the same arguments, or drop it.
   Status begin(Shard& shard, Seconds now, std::string_view key, uint32_t flags, size_t size);
 
   // Takes what it stored off `bytes`, which must not run past the value. kOk, kNoMemory or kBusy. Adds to
@@ -29,6 +29,7 @@ class Upload {
   Shard* shard_ = nullptr;
   size_t size_ = 0;
   PartialItem partial_;
+  InFlightBudget::Claim claim_;
 };
 
 // The bytes to store: in memory, or in an Upload that is complete.

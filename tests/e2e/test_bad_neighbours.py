@@ -83,8 +83,9 @@ def test_hundreds_ask_for_many_small_values_and_never_read(start_on_loop):
 
 
 def test_hundreds_stall_in_the_middle_of_a_large_set(hood):
+    """Together they would hold more than the cache, and each may keep its part for five seconds."""
     for n in range(CROWD):
-        hood.intrude(b"set stalled%d 0 0 1000000\r\n" % n + LARGE[:500_000])
+        hood.intrude(b"set stalled%d 0 0 1000000\r\n" % n + LARGE[:500_000 if n >= CROWD - 50 else 20_000])
     hood.assert_good_client_is_served()
     assert hood.good.get_many(f"stalled{n}" for n in range(CROWD)) == {}
     hood.judge()

@@ -21,6 +21,7 @@ class Parrot::Session final : public net::Session {
   explicit Session(Parrot& parrot) : parrot_(parrot) {}
 
   Reading reading() const override { return letter_ == 'u' ? Reading::kLargeValue : Reading::kCommand; }
+  void abandon_line() override { throw std::logic_error("it reads no line of keys"); }
 
   Progress serve(std::string_view& input, net::Turn& turn) override {
     for (; letter_ != 0 || begin(input); --turn.work_left) {

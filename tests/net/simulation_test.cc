@@ -18,7 +18,7 @@ Tally run_crowd(Dice& dice, size_t peers, bool with_tls) {
   return simulation.tally();
 }
 
-TEST_CASE("simulation: good peers get every byte, and everything comes back") {
+TEST_CASE("simulation: good peers, however slow, get every byte, and everything comes back") {
   for_each_seed(60, [](Dice& dice) { run_crowd(dice, 12, false); });
 }
 

@@ -76,16 +76,44 @@ TEST_CASE_FIXTURE(World, "peers that stall with a large value are closed at the 
   finish();
 }
 
-TEST_CASE_FIXTURE(World, "a slow peer is no stalled one, but one that only drips is") {
-  Peer& slow = simulation.connect(script_of(Parrot::upload, 500'000), {.writes_up_to = 100});
-  Peer& dripping = simulation.connect(script_of(Parrot::upload, 500'000), {.writes_up_to = 100});
-  for (int i = 0; i < 5; ++i) {
-    simulation.run_for(30'000);
-    slow.manner.writes_up_to += 20'000;
-    dripping.manner.writes_up_to += 10;
+TEST_CASE_FIXTURE(
+    World, "a peer that moves anything at all has not stalled, though its socket never turns writable") {
+  Peer& writer = simulation.connect(script_of(Parrot::upload, 500'000), {.writes_up_to = 100});
+  Peer& reader = simulation.connect(script_of(Parrot::lend, 500'000), {.reads_up_to = 100});
+  reader.socket()->writable_at = reader.socket()->window / 3;
+  simulation.connect(script_of(Parrot::wait, 300'000));
+  for (int i = 0; i < 30; ++i) {
+    simulation.run_for(4900);
+    writer.manner.writes_up_to += 1;
+    reader.manner.reads_up_to += 1;
   }
-  CHECK(!slow.is_closed());
-  CHECK(dripping.is_closed());
+  CHECK(simulation.counters().stall_kicks == 0);
+  simulation.run_for(6000);
+  CHECK(simulation.counters().stall_kicks == 2);
+  finish();
+}
+
+TEST_CASE_FIXTURE(World, "a pause of the server counts against no peer") {
+  stage.shared.idle_timeout = 10;
+  Peer& idle = simulation.connect(script_of(Parrot::copy, 10), {.writes_up_to = 0});
+  Peer& writer = simulation.connect(script_of(Parrot::upload, 500'000), {.writes_up_to = 100});
+  simulation.run_for(9000);
+  stage.clock.advance(100'000);
+  simulation.run_for(500);
+  idle.manner.writes_up_to = writer.manner.writes_up_to = SIZE_MAX;
+  simulation.run_for(0);
+  CHECK(idle.is_answered());
+  CHECK(writer.is_answered());
+  finish();
+}
+
+TEST_CASE_FIXTURE(World, "an idle TLS peer is told of the close") {
+  stage.shared.idle_timeout = 10;
+  const Peer& peer = simulation.connect(script_of(Parrot::copy, 10), {.tls = true});
+  simulation.run_for(12'000);
+  CHECK(peer.is_closed());
+  CHECK(peer.saw_tls_goodbye());
+  CHECK(simulation.counters().idle_kicks == 1);
   finish();
 }
 
@@ -100,15 +128,15 @@ TEST_CASE_FIXTURE(World, "time spent before a large value does not count as a st
   finish();
 }
 
-TEST_CASE_FIXTURE(World, "while a request waits for memory, a stall is allowed half a second") {
+TEST_CASE_FIXTURE(World, "while a request waits for memory, a stall is allowed five seconds") {
   const Peer& stalled = simulation.connect(script_of(Parrot::lend, 500'000), {.reads_up_to = 0});
-  const Peer& waiting = simulation.connect(script_of(Parrot::wait, 1000), {.half_closes = true});
-  simulation.run_for(400);
+  const Peer& waiting = simulation.connect(script_of(Parrot::wait, 7000), {.half_closes = true});
+  simulation.run_for(5000);
   CHECK(!stalled.is_closed());
-  simulation.run_for(300);
+  simulation.run_for(1200);
   CHECK(stalled.is_closed());
   CHECK(!waiting.is_answered());
-  simulation.run_for(320);
+  simulation.run_for(820);
   CHECK(waiting.is_answered());
   finish();
 }
@@ -129,7 +157,7 @@ TEST_CASE_FIXTURE(World, "idle peers are closed, but not those that ask or await
   finish();
 }
 
-TEST_CASE("the budget holds when hundreds of peers stop reading in the same wake-up") {
+TEST_CASE("buffers stay bounded when hundreds of peers stop reading in the same wake-up") {
   auto request = Parrot::copy;
   SUBCASE("copied bytes") {}
   SUBCASE("lent bytes, of which only the list is held") { request = Parrot::lend; }
@@ -143,7 +171,10 @@ TEST_CASE("the budget holds when hundreds of peers stop reading in the same wake
   world.simulation.run_for(1000);
   CHECK(good.is_answered());
   CHECK(world.stage.most_buffer_bytes > kBudget / 2);
-  CHECK(world.stage.most_buffer_bytes <= kBudget);
+  CHECK(world.stage.most_buffer_bytes <= kBudget + 200 * 40 * 1024);
+  CHECK(world.simulation.counters().budget_kicks == 0);
+  world.simulation.run_for(5000);
+  CHECK(world.stage.shared.buffer_bytes <= kBudget);
   world.finish();
 }
 
@@ -154,6 +185,9 @@ TEST_CASE("over the budget, those that have stalled longest go first") {
     peers.push_back(&world.simulation.connect(script_of(Parrot::echo, 16'000), {.writes_up_to = 15'000}));
     world.simulation.run_for(10);
   }
+  world.simulation.run_for(4600);
+  CHECK(!peers.front()->is_closed());
+  world.simulation.run_for(1500);
   CHECK(peers.front()->is_closed());
   CHECK(!peers.back()->is_closed());
   CHECK(std::ranges::is_partitioned(peers, &Peer::is_closed));

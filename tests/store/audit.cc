@@ -23,7 +23,10 @@ std::string ShardAudit::check(const Store& store) {
       pages += shard.items().slabs().page_count() + shard.items().index().pages() + shard.policy().pages();
     }
     expect(pages == store.shared_.pool.used(), "every page in use belongs to a shard");
-    expect(in_flight == store.bytes_in_flight(), "the bytes in flight are those of the pinned values");
+    const size_t sending = store.shared_.in_flight.bytes_being_sent();
+    const bool has_uploads = sending != store.bytes_in_flight();
+    expect(has_uploads ? sending <= in_flight : sending == in_flight,
+           "the bytes being sent are those of the pinned values");
     const MemoryUsage memory = store.usage(0).memory;
     expect(memory.payload + memory.headers + memory.rounding + memory.detached + memory.free_chunks +
                    memory.index + memory.ghosts ==

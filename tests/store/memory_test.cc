@@ -174,37 +174,94 @@ TEST_CASE("shrinking keeps the hot items and a pinned value, and growing makes r
   CHECK(cache.pass("cold", 20'000) == 20'000);
 }
 
-TEST_CASE("arriving values have an allowance, and hold up no reader") {
+namespace {
+
+// A value of a million bytes on its way in.
+struct Arriving {
+  Status begin(const Cache& cache, size_t size = 1'000'000) {
+    value.assign(size, 'v');
+    return upload.begin(cache.store.shard_of(0), cache.now, "key", 0, size);
+  }
+  Status fill(size_t bytes) {
+    std::string_view part = std::string_view(value).substr(sent, bytes);
+    const size_t offered = part.size();
+    uint64_t effort = 0;
+    const Status status = upload.fill(part, effort);
+    sent += offered - part.size();
+    return status;
+  }
+
+  std::string value;
+  size_t sent = 0;
+  Upload upload;
+};
+
+}  // namespace
+
+TEST_CASE("an announced size holds no memory") {
   const Cache cache({.memory_limit = 6 * kMiB});
-  cache.fill("large", 1, 1'000'000);
-  std::array<Upload, 3> uploads;
-  const auto begin = [&](Upload& upload) {
-    return upload.begin(cache.store.shard_of(0), cache.now, "key", 0, 1'000'000);
-  };
-  CHECK(begin(uploads[0]) == Status::kOk);
-  CHECK(begin(uploads[1]) == Status::kOk);
-  CHECK(begin(uploads[2]) == Status::kBusy);
-  CHECK(cache.open("large0").may_pin());
-  uploads[0].drop();
-  CHECK(begin(uploads[2]) == Status::kOk);
+  std::array<Arriving, 100> slow;
+  for (Arriving& each : slow) {
+    CHECK(each.begin(cache) == Status::kOk);
+    CHECK(each.fill(1000) == Status::kOk);
+  }
+  Arriving other;
+  CHECK(other.begin(cache) == Status::kOk);
+  CHECK(other.fill(1'000'000) == Status::kOk);
 }
 
-TEST_CASE("values that are arriving when the limit drops still get their room") {
-  Cache cache({.memory_limit = 32 * kMiB});
-  const std::string value(1'000'000, 'v');
-  std::array<Upload, 10> uploads;
-  for (Upload& upload : uploads)
-    REQUIRE(upload.begin(cache.store.shard_of(0), cache.now, "key", 0, value.size()) == Status::kOk);
-  REQUIRE(cache.store.set_memory_limit(4 * kMiB));
-  cache.settle();
-  uint64_t effort = 0;
-  for (Upload& upload : uploads) {
-    std::string_view bytes = value;
-    CHECK(upload.fill(bytes, effort) == Status::kOk);
+TEST_CASE("uploads that each hold a part all finish, in the order in which they began to wait") {
+  const Cache cache({.memory_limit = 6 * kMiB});
+  cache.fill("large", 1, 100'000);
+  std::array<Arriving, 10> uploads;
+  for (Arriving& each : uploads) {
+    REQUIRE(each.begin(cache) == Status::kOk);
+    REQUIRE(each.fill(330'000) == Status::kOk);
   }
-  for (Upload& upload : uploads) upload.drop();
+  std::vector<size_t> waiting;
+  std::vector<size_t> filled;
+  for (size_t i = 0; i < uploads.size(); ++i)
+    (uploads[i].fill(670'000) == Status::kOk ? filled : waiting).push_back(i);
+  REQUIRE(waiting.size() >= 5);
+  CHECK(cache.store.bytes_in_flight() <= 6 * kMiB * 3 / 4);
+
+  // Neither a small value nor a reader waits behind them.
+  Arriving small;
+  CHECK(small.begin(cache, 100'000) == Status::kOk);
+  CHECK(small.fill(100'000) == Status::kOk);
+  small.upload.drop();
+  CHECK(cache.open("large0").may_pin());
+
+  // One that gives up leaves the queue whole.
+  uploads[waiting[2]].upload.drop();
+  waiting.erase(waiting.begin() + 2);
+  while (!waiting.empty()) {
+    for (const size_t i : std::exchange(filled, {})) uploads[i].upload.drop();
+    // The last to wait asks first, and still comes last.
+    for (size_t place = waiting.size(); place-- > 0;) {
+      if (uploads[waiting[place]].fill(670'000) == Status::kOk) filled.insert(filled.begin(), waiting[place]);
+    }
+    REQUIRE(!filled.empty());
+    REQUIRE(std::equal(filled.begin(), filled.end(), waiting.begin()));
+    waiting.erase(waiting.begin(), waiting.begin() + std::ssize(filled));
+  }
+}
+
+TEST_CASE("values that are arriving when the limit drops all finish") {
+  Cache cache({.memory_limit = 32 * kMiB});
+  std::array<Arriving, 10> uploads;
+  for (Arriving& each : uploads) {
+    REQUIRE(each.begin(cache) == Status::kOk);
+    REQUIRE(each.fill(500'000) == Status::kOk);
+  }
+  REQUIRE(cache.store.set_memory_limit(4 * kMiB));
+  for (Arriving& each : uploads) {
+    cache.settle();
+    CHECK(each.fill(500'000) == Status::kOk);
+    each.upload.drop();
+  }
   cache.settle();
-  cache.fill("key", 20, value.size());
+  cache.fill("key", 20, 1'000'000);
   CHECK(cache.usage().total.chunk_bytes < 4 * kMiB);
 }
 

@@ -15,7 +15,6 @@ namespace {
 constexpr size_t kMostEvents = 256;
 constexpr size_t kReceiveArea = 512 * kKiB;
 constexpr size_t kLargestReceive = 128 * kKiB;
-constexpr size_t kThrottledReceive = 8 * kKiB;
 constexpr uint64_t kWatched = uint64_t{1} << 32;
 
 class EpollLoop final : public IoLoop {
@@ -45,7 +44,8 @@ class EpollLoop final : public IoLoop {
 
   void set_receiving(SlotId slot, bool receiving) override { set_interest(slot, EPOLLIN, receiving); }
   void await_writable(SlotId slot) override { set_interest(slot, EPOLLOUT, true); }
-  void set_throttled(bool throttled) override { throttled_ = throttled; }
+  void limit_receives(size_t bytes) override { largest_receive_ = std::min(bytes, kLargestReceive); }
+  SocketQueues queues_of(SlotId slot) const override { return SocketQueues::of(sockets_[slot].fd); }
 
   void send(std::span<Send> sends) override {
     for (Send& attempt : sends) {
@@ -117,8 +117,7 @@ class EpollLoop final : public IoLoop {
 
   void receive(SlotId slot, size_t share) {
     char* start = area_.data() + area_used_;
-    const ssize_t size = ::recv(sockets_[slot].fd, start,
-                                std::min(share, throttled_ ? kThrottledReceive : kLargestReceive), 0);
+    const ssize_t size = ::recv(sockets_[slot].fd, start, std::min(share, largest_receive_), 0);
     if (size > 0) {
       events_.push_back({Event::Kind::kReceived, slot, {start, static_cast<size_t>(size)}});
       area_used_ += size;
@@ -131,7 +130,7 @@ class EpollLoop final : public IoLoop {
   Fd epoll_;
   Mapping area_;
   size_t area_used_ = 0;
-  bool throttled_ = false;
+  size_t largest_receive_ = kLargestReceive;
   std::vector<Socket> sockets_;
   std::vector<SlotId> refused_;  // by epoll_ctl, for want of memory
   std::vector<Event> events_;

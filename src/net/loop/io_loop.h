@@ -9,6 +9,7 @@
 
 #include "base/clock.h"
 #include "base/fd.h"
+#include "net/loop/socket_queues.h"
 
 namespace ringcache::net {
 
@@ -61,8 +62,9 @@ class IoLoop {
   virtual void set_receiving(SlotId slot, bool receiving) = 0;
   // Asks for one kWritable.
   virtual void await_writable(SlotId slot) = 0;
-  // While set, takes only a little from a connection at a time, so that a pause works at once.
-  virtual void set_throttled(bool throttled) = 0;
+  // Takes no more than this from a connection at a time, so that a pause works at once. SIZE_MAX: no limit.
+  virtual void limit_receives(size_t bytes) = 0;
+  virtual SocketQueues queues_of(SlotId slot) const = 0;
 
   virtual void send(std::span<Send> sends) = 0;
   // Sends, and then waits up to `timeout` for an event, unless a send fell short.

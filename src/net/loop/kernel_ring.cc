@@ -116,6 +116,7 @@ class KernelRing final : public Ring {
     io_uring_buf_ring_advance(buffer_ring(), 1);
   }
 
+  SocketQueues queues_of(int fd) const override { return SocketQueues::of(fd); }
   void close(Fd /*closed on return*/) override {}
 
  private:

@@ -8,6 +8,7 @@
 
 #include "base/clock.h"
 #include "base/fd.h"
+#include "net/loop/socket_queues.h"
 
 namespace ringcache::net {
 
@@ -38,6 +39,7 @@ class Ring {
   // Gives the kernel a buffer back.
   virtual void recycle(uint16_t id) = 0;
 
+  virtual SocketQueues queues_of(int fd) const = 0;
   // Closes a descriptor, which ends none of the requests on its socket.
   virtual void close(Fd socket) = 0;
 };

@@ -50,9 +50,10 @@ void UringLoop::await_writable(SlotId slot) {
   note_change(slot);
 }
 
-void UringLoop::set_throttled(bool throttled) {
-  throttled_ = throttled;
-  unchecked_ = throttled ? static_cast<SlotId>(sockets_.size()) : 0;
+void UringLoop::limit_receives(size_t bytes) {
+  if (largest_receive_ == SIZE_MAX) unchecked_ = static_cast<SlotId>(sockets_.size());
+  if (bytes == SIZE_MAX) unchecked_ = 0;
+  largest_receive_ = bytes;
 }
 
 void UringLoop::note_change(SlotId slot) {
@@ -123,9 +124,9 @@ void UringLoop::queue_receives() {
     socket.in_to_receive = false;
     if (!socket.wants_input) continue;
     socket.receiving = true;
-    socket.multishot = !throttled_;
+    socket.multishot = largest_receive_ == SIZE_MAX;
     io_uring_sqe& entry = ring_->next_entry();
-    io_uring_prep_recv(&entry, socket.fd, nullptr, 0, 0);
+    io_uring_prep_recv(&entry, socket.fd, nullptr, socket.multishot ? 0 : largest_receive_, 0);
     if (socket.multishot) entry.ioprio |= IORING_RECV_MULTISHOT;
     entry.flags |= IOSQE_BUFFER_SELECT;
     entry.buf_group = 0;

@@ -28,7 +28,8 @@ class UringLoop final : public IoLoop {
   void remove(SlotId slot, Fd fd) override;
   void set_receiving(SlotId slot, bool receiving) override;
   void await_writable(SlotId slot) override;
-  void set_throttled(bool throttled) override;
+  void limit_receives(size_t bytes) override;
+  SocketQueues queues_of(SlotId slot) const override { return ring_->queues_of(sockets_[slot].fd); }
   void send(std::span<Send> sends) override;
   std::span<const Event> poll(std::span<Send> sends, Millis timeout) override;
 
@@ -69,8 +70,8 @@ class UringLoop final : public IoLoop {
   void interpret_poll(SlotId slot, const Ring::Completion& completion);
 
   std::unique_ptr<Ring> ring_;
-  bool throttled_ = false;
-  SlotId unchecked_ = 0;  // slots below it may have a multishot receive from before the loop turned throttled
+  size_t largest_receive_ = SIZE_MAX;
+  SlotId unchecked_ = 0;  // slots below it may have a multishot receive from before the limit
   std::vector<Socket> sockets_;
   std::vector<Watched> watched_;
   std::vector<SlotId> changed_;

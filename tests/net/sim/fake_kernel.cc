@@ -14,7 +14,8 @@ constexpr unsigned kAlwaysPolled = POLLERR | POLLHUP | POLLRDHUP;
 
 unsigned readiness(const Socket& socket) {
   if (socket.reset) return POLLOUT | POLLHUP | POLLRDHUP;
-  return (socket.to_client.size() < socket.window ? POLLOUT : 0) | (socket.half_closed ? POLLRDHUP : 0);
+  return (socket.to_client.size() + socket.writable_at <= socket.window ? POLLOUT : 0) |
+         (socket.half_closed ? POLLRDHUP : 0);
 }
 
 template <typename T>
@@ -51,6 +52,11 @@ Fd FakeKernel::accept(std::shared_ptr<Socket> socket) {
   if (const auto former = std::exchange(sockets_[fd.get()], std::move(socket))) former->closed = true;
   for (const Request& request : requests_) tally_.descriptors_reused_early += request.entry.fd == fd.get();
   return fd;
+}
+
+net::SocketQueues FakeKernel::queues_of(int fd) const {
+  const Socket& socket = *sockets_.at(fd);
+  return {static_cast<int>(socket.to_server.size()), static_cast<int>(socket.to_client.size())};
 }
 
 void FakeKernel::close(Fd socket) {
@@ -179,7 +185,9 @@ bool FakeKernel::receive(const Request& request) {
     const uint16_t id = free_buffers_.front();
     free_buffers_.pop_front();
     lent_[id] = true;
-    const size_t size = socket.to_server.copy(buffers_[id].data(), machine_.buffer_size);
+    const size_t size = socket.to_server.copy(
+        buffers_[id].data(),
+        std::min<size_t>(machine_.buffer_size, request.entry.len != 0 ? request.entry.len : SIZE_MAX));
     socket.to_server.erase(0, size);
     tally_.bytes_moved += size;
     tally_.bytes_after_cancel += request.cancelled ? size : 0;

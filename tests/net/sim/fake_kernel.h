@@ -16,6 +16,7 @@ namespace ringcache::sim {
 // A stream socket, as both ends see it.
 struct Socket {
   size_t window = 64 * kKiB;  // the room in each direction
+  size_t writable_at = 1;     // how much of that must be free for a poll to say so
   std::string to_server;
   std::string to_client;
   bool half_closed = false;  // by the client
@@ -71,6 +72,7 @@ class FakeKernel final : public net::Ring {
   size_t buffer_count() const override { return machine_.buffers; }
   const char* buffer(uint16_t id) const override { return buffers_.at(id).data(); }
   void recycle(uint16_t id) override;
+  net::SocketQueues queues_of(int fd) const override;
   void close(Fd socket) override;
 
  private:

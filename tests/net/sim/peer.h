@@ -34,9 +34,10 @@ struct Manner {
   size_t resets_after = SIZE_MAX;  // bytes written and read
   bool half_closes = false;        // once it has written what it will
   bool tls = false;
+  size_t burst = 0;  // unless 0, `resume` raises both limits by this much, and it pauses in between
 
   bool is_good() const {
-    return writes_up_to == SIZE_MAX && reads_up_to == SIZE_MAX && resets_after == SIZE_MAX;
+    return burst != 0 || (writes_up_to == SIZE_MAX && reads_up_to == SIZE_MAX && resets_after == SIZE_MAX);
   }
 };
 
@@ -48,6 +49,11 @@ class Peer {
   // Writes or reads some bytes, or hangs up. False if it can do none of that now.
   bool act(Dice& dice);
   void reset();
+  void resume() {
+    if (manner.burst == 0) return;
+    manner.writes_up_to = written_ + manner.burst;
+    manner.reads_up_to = read_ + manner.burst;
+  }
 
   const std::shared_ptr<Socket>& socket() const { return socket_; }
   bool is_answered() const { return script_.replies.empty(); }

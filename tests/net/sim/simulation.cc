@@ -106,12 +106,19 @@ Manner Simulation::random_manner(const Script& script, bool with_tls) {
     case 1: manner.reads_up_to = dice_.size(reply_bytes) - 1; break;
     case 2:
     case 3: manner.resets_after = dice_.below(script.requests.size() + reply_bytes); break;
+    case 4:
+    case 5:
+      manner.burst = (script.requests.size() + reply_bytes) / dice_.pick<size_t>({2, 5, 20}) + 1000;
+      manner.writes_up_to = manner.reads_up_to = manner.burst;
+      manner.half_closes = false;
+      break;
     default: break;
   }
   return manner;
 }
 
-void Simulation::run_crowd(size_t count, const std::function<Script(size_t)>& write_script, bool with_tls) {
+void Simulation::run_crowd(size_t count, const std::function<Script(size_t)>& write_script, bool with_tls,
+                           Millis longest_pause) {
   arrive_ = [&] {
     if (peers_.size() == count) return false;
     Script script = write_script(peers_.size());
@@ -119,17 +126,21 @@ void Simulation::run_crowd(size_t count, const std::function<Script(size_t)>& wr
     connect(std::move(script), manner);
     return true;
   };
-  // Long enough for every bad peer in turn to be dropped for holding memory that others wait for.
-  run_for(static_cast<Millis>(count + 2) * 1000, [&] {
-    uint64_t cut_off = 0;
+  // Long enough for every bad peer in turn to be dropped for holding memory that others wait for. Slow peers
+  // pause for nearly as long as they may.
+  const Millis pause = std::min<Millis>(longest_pause, stage_.shared.limits.stall_timeout == 2 ? 1900 : 4900);
+  for (Millis time = 0; time < static_cast<Millis>(count + 20) * 6000; time += pause) {
+    run_for(pause);
+    for (Peer& peer : peers_) peer.resume();
+  }
+  run_for(0, [&] {
     for (const Peer& peer : peers_) {
       if (!peer.manner.is_good()) continue;
       expect(peer.is_closed() || peer.is_answered(), "a good peer was left waiting");
       expect(peer.is_closed() || !peer.asks_to_close(), "a peer that has finished was not closed");
       const bool ended_well = peer.asks_to_close() && (!peer.manner.tls || peer.saw_tls_goodbye());
-      cut_off += !peer.is_answered() || (peer.is_closed() && !ended_well);
+      expect(peer.is_answered() && (!peer.is_closed() || ended_well), "a good peer was cut off");
     }
-    expect(cut_off <= counters().budget_kicks, "a good peer was cut off");
   });
   arrive_ = nullptr;
 }

@@ -33,8 +33,8 @@ class Simulation {
   void finish(const std::function<void()>& inspect = {});
 
   // Connects `count` peers of all manners, at random moments. Throws unless the good ones get all replies.
-  void run_crowd(size_t count, const std::function<Script(size_t index)>& write_script,
-                 bool with_tls = false);
+  void run_crowd(size_t count, const std::function<Script(size_t index)>& write_script, bool with_tls = false,
+                 Millis longest_pause = 4900);
 
   const Tally& tally() const { return tally_; }
   const net::WorkerCounters& counters() const { return stage_.shared.workers[0]; }

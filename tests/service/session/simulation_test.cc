@@ -31,7 +31,8 @@ void run_crowd(Dice& dice, size_t memory, bool may_evict) {
     const Dialect dialect = dice.pick({Dialect::kText, Dialect::kMeta, Dialect::kBinary});
     return Model(client, dialect, may_evict, dice).write_script(may_evict ? 15 : 40);
   };
-  world.simulation.run_crowd(8, write_script, dice.one_in(5));
+  // In a tiny cache the peers take turns, and a request waits for a minute at most.
+  world.simulation.run_crowd(8, write_script, dice.one_in(5), may_evict ? 200 : 4900);
   world.finish();
 }
 
@@ -99,7 +100,7 @@ TEST_CASE("a set waits for the memory that a stalled peer ties up, and then gets
   CHECK(small.is_answered());
   CHECK(!waiting.is_answered());
   CHECK(world.cache.counters().memory_waits > 0);
-  world.simulation.run_for(600);
+  world.simulation.run_for(5600);
   CHECK(stalled.is_closed());
   CHECK(waiting.is_answered());
   world.finish();
