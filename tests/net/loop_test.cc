@@ -126,7 +126,7 @@ TEST_CASE("loop: once throttled, it takes little at a time, also from connection
       for (SlotId i = 0; i < kCount; ++i) resources.poll(0);
     };
     settle();
-    resources.loop->limit_receives(8 * kKiB);
+    resources.loop->limit_receives(8192);
     settle();
     const std::string bytes = sim::Dice(4).letters(30'000);
     for (const SlotId slot : {SlotId{0}, kCount / 2, kCount - 1}) {
