@@ -112,7 +112,7 @@ struct UsedCache : Cache {
   static double score(size_t steps, const std::function<bool(size_t)>& step) {
     size_t hits = 0;
     for (size_t i = 0; i < steps; ++i) hits += step(i) && i >= steps / 2 ? 1 : 0;
-    return static_cast<double>(hits) / static_cast<double>(steps - steps / 2);
+    return 2 * static_cast<double>(hits) / static_cast<double>(steps);
   }
 
   const std::string value = std::string(1000, 'v');
