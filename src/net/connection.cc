@@ -1,6 +1,7 @@
 #include "net/connection.h"
 
 #include <algorithm>
+#include <array>
 #include <cassert>
 
 namespace ringcache::net {
@@ -12,6 +13,8 @@ constexpr size_t kInputToPause = 4 * kKiB;
 constexpr size_t kLongestWaitingLine = 32 * kMiB;
 // More than a turn encrypts, so only a peer that keeps asking for handshake messages has this much waiting.
 constexpr size_t kMostTlsOutput = 128 * kKiB;
+// After so many turns with no large value, a connection is read in the usual way again.
+constexpr uint8_t kTurnsExpectingLargeValues = 32;
 
 }  // namespace
 
@@ -68,6 +71,7 @@ void Connection::run(std::span<const std::string_view> received, Turn& turn, siz
   if (state_ != State::kBlocked && !has_output() && progress_ != Progress::kFinished) {
     turn.replies.begin(reply_limit);
     serve(received, turn);
+    if (!tls_ && received.empty()) receive_value_in_place(turn);
     section_ = turn.replies.end();
     // Lent bytes take no room in the reply buffer, so only their work tells the worker to send them.
     turn.work_left -= static_cast<int64_t>(section_.pieces);
@@ -128,6 +132,40 @@ void Connection::serve(std::span<const std::string_view>& received, Turn& turn) 
       progress_ = session_->serve(rest, turn);
       input_.consume(input_.size() - rest.size());
     }
+  }
+}
+
+// The rest of a large value goes from the socket straight into its item, which saves a copy.
+void Connection::receive_value_in_place(Turn& turn) {
+  const auto awaits_value = [&] {
+    return progress_ == Progress::kNeedsInput && input_.empty() &&
+           session_->reading() == Session::Reading::kLargeValue;
+  };
+  if (!awaits_value()) [[likely]] {
+    if (turns_expecting_large_values_ != 0 && --turns_expecting_large_values_ == 0)
+      resources_.loop.expect_large_values(slot_, false);
+    return;
+  }
+  if (std::exchange(turns_expecting_large_values_, kTurnsExpectingLargeValues) == 0)
+    resources_.loop.expect_large_values(slot_, true);
+  for (bool socket_has_more = true; socket_has_more && awaits_value() && !turn.is_over();) {
+    std::array<iovec, 48> pieces;
+    const size_t count = session_->room_for_value(std::span(pieces).first(pieces.size() - 1), turn).size();
+    if (count == 0) return;
+    size_t room = 0;
+    for (const iovec& piece : std::span(pieces).first(count)) room += piece.iov_len;
+    // For what follows: as a rule the end of the line, and perhaps the next command.
+    std::array<char, 256> beyond;
+    pieces[count] = {beyond.data(), beyond.size()};
+    const size_t size = resources_.loop.receive_now(slot_, std::span(pieces).first(count + 1));
+    if (size == 0) return;
+    resources_.counters.bytes_read += size;
+    has_moved_ = true;
+    socket_has_more = size == room + beyond.size();
+    session_->value_received(std::min(size, room), turn);
+    std::string_view rest(beyond.data(), size - std::min(size, room));
+    progress_ = session_->serve(rest, turn);
+    if (!rest.empty()) input_.append(rest);
   }
 }
 

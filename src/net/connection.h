@@ -97,6 +97,7 @@ class Connection {
  private:
   void decrypt(std::span<const std::string_view> received);
   void serve(std::span<const std::string_view>& received, Turn& turn);
+  void receive_value_in_place(Turn& turn);
   void prepare_tls_output(bool done);
   bool has_output() const;
   void rest();
@@ -113,6 +114,7 @@ class Connection {
   std::unique_ptr<Backlog> backlog_;
   State state_ = State::kReading;
   Progress progress_ = Progress::kNeedsInput;
+  uint8_t turns_expecting_large_values_ = 0;
   bool has_moved_ = false;
   bool skips_line_ = false;
   bool receiving_ = true;

@@ -44,6 +44,11 @@ class Session {
   virtual Reading reading() const = 0;
   // With kKeys: the rest of the line will not be offered. It answers with an error, and expects a command.
   virtual void abandon_line() = 0;
+
+  // With kLargeValue and all input taken: lists in `pieces` where the value's next bytes belong, if it has
+  // such a place. The caller may receive them there, says so with `value_received`, and then calls `serve`.
+  virtual std::span<iovec> room_for_value(std::span<iovec> /*pieces*/, Turn& /*turn*/) { return {}; }
+  virtual void value_received(size_t /*bytes*/, Turn& /*turn*/) {}
 };
 
 // One datagram's conversation: its requests, and then the datagrams of their reply.

@@ -31,6 +31,8 @@ class Parser {
   // Takes the next request off `input`. False if that takes more bytes: call again with what is left of
   // `input` and those. After kAbort, or a kError that closes, do not call it again.
   bool next(std::string_view& input, Request& request, KeyBuffer& key_buffer);
+  // In kLargeValue: the caller has taken these bytes of the value by other means.
+  void skip_value(size_t bytes) { remaining_ -= static_cast<uint32_t>(bytes); }
   // In kKeys: the caller has discarded the rest of the line.
   void abandon_keys() { phase_ = Phase::kCommand; }
 

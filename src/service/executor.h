@@ -44,6 +44,9 @@ class Executor {
   store::Status fill_upload(store::Upload& upload, std::string_view& bytes) {
     return upload.fill(bytes, effort_);
   }
+  std::span<iovec> reserve_upload(store::Upload& upload, std::span<iovec> pieces) {
+    return upload.reserve(pieces, effort_);
+  }
   bool write(const Call& call, const store::Value& value);
   void refuse(const Call& call, store::Status why);
   // Answers any request that has waited too long for memory: a read with a miss, and all else with an error.

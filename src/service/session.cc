@@ -56,6 +56,19 @@ void Session::abandon_line() {
   outgoing_->reply.bytes = "SERVER_ERROR too many keys to hold while their values go unread\r\n";
 }
 
+std::span<iovec> Session::room_for_value(std::span<iovec> pieces, net::Turn& turn) {
+  pieces = context_.executor.reserve_upload(incoming_->upload, pieces);
+  turn.work_left -= context_.executor.take_effort();
+  return pieces;
+}
+
+void Session::value_received(size_t bytes, net::Turn& turn) {
+  incoming_->upload.advance(bytes);
+  incoming_->missing -= bytes;
+  parser_.skip_value(bytes);
+  turn.work_left -= static_cast<int64_t>(bytes / kValueBytesPerRequest);
+}
+
 Progress Session::serve(std::string_view& input, net::Turn& turn) {
   for (;;) {
     if (outgoing_) [[unlikely]] {

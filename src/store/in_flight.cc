@@ -50,6 +50,13 @@ bool InFlightBudget::try_claim(Claim& claim, size_t wanted, size_t total) {
   return claim.is_granted_;
 }
 
+bool InFlightBudget::try_claim_spare(Claim& claim, size_t wanted) {
+  if (wanted <= claim.bytes_) return true;
+  if (claim.has_queued_ || has_waiters_ || !try_take(wanted - claim.bytes_, shared_limit() / 4)) return false;
+  claim.bytes_ = wanted;
+  return true;
+}
+
 void InFlightBudget::grant_in_order() {
   while (first_waiter_ != nullptr) {
     Claim& claim = *first_waiter_;

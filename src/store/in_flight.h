@@ -51,6 +51,9 @@ class InFlightBudget {
   bool may_send(size_t size) const;
   // Raises the claim of an upload of `total` bytes to at least `wanted`. If it fails, call it again later.
   bool try_claim(Claim& claim, size_t wanted, size_t total);
+  // The same for bytes that may never come. It succeeds only while most of the budget is free, and never
+  // queues.
+  bool try_claim_spare(Claim& claim, size_t wanted);
   void release(Claim& claim);
 
  private:

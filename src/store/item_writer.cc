@@ -90,35 +90,80 @@ bool ItemWriter::begin(PartialItem& partial, std::string_view key, uint32_t flag
   write_flags_and_key(head, shape, key, flags);
   head.chain() = {.value_size = static_cast<uint32_t>(value_size)};
   pins_.pin_partial(ref);
-  partial = {ref, ref, static_cast<uint32_t>(value_size), shape.inline_size, head.inline_bytes()};
+  partial = {.item = ref,
+             .missing = static_cast<uint32_t>(value_size),
+             .filling = ref,
+             .room = shape.inline_size,
+             .cursor = head.inline_bytes(),
+             .last = ref,
+             .unallocated = static_cast<uint32_t>(value_size) - shape.inline_size};
   return true;
+}
+
+Ref& ItemWriter::link_after(const PartialItem& partial, Ref chunk) const {
+  return chunk == partial.item ? items_.item(chunk).chain().first_block : next_block(items_.slabs(), chunk);
+}
+
+bool ItemWriter::add_block(PartialItem& partial) {
+  assert(partial.unallocated != 0);
+  const Slabs& slabs = items_.slabs();
+  const size_t tier = block_tier(partial.unallocated);
+  const Ref ref = allocator_.allocate(block_class(tier));
+  if (ref == kNoRef) return false;
+  pins_.pin_block(ref);
+  slabs.at<Block>(ref) = {.owner = partial.item};
+  owner_of(slabs, ref) = partial.item;
+  next_block(slabs, ref) = kNoRef;
+  link_after(partial, std::exchange(partial.last, ref)) = ref;
+  partial.unallocated -= block_payload(tier);
+  return true;
+}
+
+void ItemWriter::enter_next_block(PartialItem& partial) const {
+  assert(partial.room == 0 && partial.filling != partial.last);
+  partial.filling = link_after(partial, partial.filling);
+  partial.room = block_payload(block_tier(partial.missing));
+  partial.cursor = items_.slabs().at<Block>(partial.filling).bytes();
+}
+
+void ItemWriter::advance(PartialItem& partial, size_t bytes) const {
+  assert(bytes <= partial.missing - partial.unallocated);
+  while (bytes != 0) {
+    if (partial.room == 0) enter_next_block(partial);
+    const size_t size = std::min<size_t>(partial.room, bytes);
+    partial.cursor += size;
+    partial.room -= size;
+    partial.missing -= size;
+    bytes -= size;
+  }
 }
 
 bool ItemWriter::fill(PartialItem& partial, std::string_view& bytes) {
   assert(bytes.size() <= partial.missing);
-  const Slabs& slabs = items_.slabs();
   while (!bytes.empty()) {
     if (partial.room == 0) {
-      const size_t tier = block_tier(partial.missing);
-      const Ref ref = allocator_.allocate(block_class(tier));
-      if (ref == kNoRef) return false;
-      pins_.pin_block(ref);
-      Block& block = slabs.at<Block>(ref) = {.owner = partial.item};
-      owner_of(slabs, ref) = partial.item;
-      (partial.last == partial.item ? items_.item(partial.item).chain().first_block
-                                    : next_block(slabs, partial.last)) = ref;
-      next_block(slabs, ref) = kNoRef;
-      partial.last = ref;
-      partial.room = block_payload(tier);
-      partial.cursor = block.bytes();
+      if (partial.filling == partial.last && !add_block(partial)) return false;
+      enter_next_block(partial);
     }
-    const size_t size = std::min<size_t>(partial.room, bytes.size());
-    partial.cursor = ringcache::put(partial.cursor, bytes.substr(0, size));
-    partial.room -= size;
-    partial.missing -= size;
-    bytes.remove_prefix(size);
+    const std::string_view part = bytes.substr(0, partial.room);
+    ringcache::put(partial.cursor, part);
+    advance(partial, part.size());
+    bytes.remove_prefix(part.size());
   }
   return true;
+}
+
+std::span<iovec> ItemWriter::reserve(PartialItem& partial, size_t bytes, std::span<iovec> pieces) {
+  assert(bytes <= partial.missing);
+  while (partial.missing - partial.unallocated < bytes && add_block(partial)) {
+  }
+  size_t count = 0;
+  for (PartialItem ahead = partial; ahead.missing != ahead.unallocated && count < pieces.size();) {
+    if (ahead.room == 0) enter_next_block(ahead);
+    pieces[count++] = {ahead.cursor, ahead.room};
+    advance(ahead, ahead.room);
+  }
+  return pieces.first(count);
 }
 
 Ref ItemWriter::finish(PartialItem& partial, const Key& key, const Attributes& attributes) {

@@ -1,5 +1,9 @@
 #pragma once
 
+#include <sys/uio.h>
+
+#include <span>
+
 #include "store/allocator.h"
 
 namespace ringcache::store {
@@ -7,10 +11,12 @@ namespace ringcache::store {
 // A chained item that is being filled. It is pinned and not linked until `finish` or `abandon`.
 struct PartialItem {
   Ref item = kNoRef;
-  Ref last = kNoRef;  // the chunk being filled: the item, then each block in turn
   uint32_t missing = 0;
-  uint32_t room = 0;  // in `last`
+  Ref filling = kNoRef;  // the chunk: the item, then each block in turn
+  uint32_t room = 0;     // in that chunk
   char* cursor = nullptr;
+  Ref last = kNoRef;         // the last chunk that has been allocated
+  uint32_t unallocated = 0;  // the bytes that still need blocks
 };
 
 // Makes one shard's items and gives them their CAS numbers.
@@ -40,11 +46,19 @@ class ItemWriter {
   // Chained values. `begin` and `fill` fail if there is no room; `fill` takes what it stored off `bytes`.
   bool begin(PartialItem& partial, std::string_view key, uint32_t flags, size_t value_size);
   bool fill(PartialItem& partial, std::string_view& bytes);
+  // For a caller that fills it without the lock: `reserve` allocates for the next `bytes` and lists as much
+  // of that room as `pieces` holds, and `advance` says how much of it has been filled. Nothing is listed if
+  // there is no room.
+  std::span<iovec> reserve(PartialItem& partial, size_t bytes, std::span<iovec> pieces);
+  void advance(PartialItem& partial, size_t bytes) const;
   // Stores a filled item under its key. kNoRef, with `partial` intact, if there is no room.
   Ref finish(PartialItem& partial, const Key& key, const Attributes& attributes);
   void abandon(PartialItem& partial) { pins_.unpin_partial(std::exchange(partial, {}).item); }
 
  private:
+  bool add_block(PartialItem& partial);
+  Ref& link_after(const PartialItem& partial, Ref chunk) const;
+  void enter_next_block(PartialItem& partial) const;
   void describe(Ref ref, ItemBits header, const Attributes& attributes);
 
   SharedState& shared_;

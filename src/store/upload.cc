@@ -1,6 +1,12 @@
 #include "store/upload.h"
 
 namespace ringcache::store {
+namespace {
+
+constexpr size_t kLeastAhead = 64 * kKiB;
+constexpr size_t kMostAhead = 512 * kKiB;
+
+}  // namespace
 
 Status Upload::begin(Shard& shard, Seconds now, std::string_view key, uint32_t flags, size_t size) {
   assert(partial_.item == kNoRef);
@@ -26,6 +32,25 @@ Status Upload::fill(std::string_view& bytes, uint64_t& effort) {
   const bool filled = shard.writer().fill(partial_, bytes);
   effort += shard.allocator().effort() - before;
   return filled ? Status::kOk : shard.allocator().explain_shortage(size_, claim_.bytes());
+}
+
+std::span<iovec> Upload::reserve(std::span<iovec> pieces, uint64_t& effort) {
+  Shard& shard = *shard_;
+  const size_t arrived = size_ - partial_.missing;
+  const size_t ahead = std::min<size_t>(partial_.missing, std::clamp(4 * arrived, kLeastAhead, kMostAhead));
+  if (!shard.shared().in_flight.try_claim_spare(claim_, std::min(size_, arrived + ahead + kPageSize)))
+    return {};
+  const LockGuard guard(shard);
+  const uint64_t before = shard.allocator().effort();
+  pieces = shard.writer().reserve(partial_, ahead, pieces);
+  effort += shard.allocator().effort() - before;
+  return pieces;
+}
+
+void Upload::advance(size_t bytes) {
+  Shard& shard = *shard_;
+  const LockGuard guard(shard);
+  shard.writer().advance(partial_, bytes);
 }
 
 void Upload::drop() {

@@ -21,6 +21,10 @@ class Upload {
   // Takes what it stored off `bytes`, which must not run past the value. kOk, kNoMemory or kBusy. Adds to
   // `effort`: see Allocator::effort.
   Status fill(std::string_view& bytes, uint64_t& effort);
+  // Lists room for its next bytes, which the caller fills with no lock held and then reports to `advance`.
+  // The room is in proportion to what has arrived. Nothing is listed if memory is short.
+  std::span<iovec> reserve(std::span<iovec> pieces, uint64_t& effort);
+  void advance(size_t bytes);
   void drop();
 
  private:

@@ -45,6 +45,12 @@ class EpollLoop final : public IoLoop {
   void set_receiving(SlotId slot, bool receiving) override { set_interest(slot, EPOLLIN, receiving); }
   void await_writable(SlotId slot) override { set_interest(slot, EPOLLOUT, true); }
   void limit_receives(size_t bytes) override { largest_receive_ = std::min(bytes, kLargestReceive); }
+  void expect_large_values(SlotId slot, bool expected) override {
+    sockets_[slot].expects_large_values = expected;
+  }
+  size_t receive_now(SlotId slot, std::span<const iovec> pieces) override {
+    return receive_without_waiting(sockets_[slot].fd, pieces);
+  }
   SocketQueues queues_of(SlotId slot) const override { return SocketQueues::of(sockets_[slot].fd); }
 
   void send(std::span<Send> sends) override {
@@ -81,6 +87,7 @@ class EpollLoop final : public IoLoop {
   struct Socket {
     int fd = -1;
     uint32_t interest = 0;
+    bool expects_large_values = false;
   };
 
   // A socket with no interest leaves the set: a hang-up cannot be masked, and would wake the loop for ever.
@@ -116,6 +123,7 @@ class EpollLoop final : public IoLoop {
   }
 
   void receive(SlotId slot, size_t share) {
+    if (sockets_[slot].expects_large_values) share = std::min(share, kReceiveBeforeLargeValue);
     char* start = area_.data() + area_used_;
     const ssize_t size = ::recv(sockets_[slot].fd, start, std::min(share, largest_receive_), 0);
     if (size > 0) {

@@ -9,7 +9,7 @@
 
 #include "base/clock.h"
 #include "base/fd.h"
-#include "net/loop/socket_queues.h"
+#include "net/loop/socket_calls.h"
 
 namespace ringcache::net {
 
@@ -45,6 +45,7 @@ struct Event {
 class IoLoop {
  public:
   static constexpr Millis kForever = -1;
+  static constexpr size_t kReceiveBeforeLargeValue = 4096;
 
   virtual ~IoLoop() = default;
 
@@ -64,6 +65,11 @@ class IoLoop {
   virtual void await_writable(SlotId slot) = 0;
   // Takes no more than this from a connection at a time, so that a pause works at once. SIZE_MAX: no limit.
   virtual void limit_receives(size_t bytes) = 0;
+  // While set, takes only the start of what arrives on this connection, and leaves the rest to `receive_now`.
+  virtual void expect_large_values(SlotId slot, bool expected) = 0;
+  // Receives what follows the last kReceived event, without waiting. Returns the bytes, which may be none. An
+  // end or a failure comes as an event.
+  virtual size_t receive_now(SlotId slot, std::span<const iovec> pieces) = 0;
   virtual SocketQueues queues_of(SlotId slot) const = 0;
 
   virtual void send(std::span<Send> sends) = 0;

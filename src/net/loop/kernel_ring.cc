@@ -116,6 +116,9 @@ class KernelRing final : public Ring {
     io_uring_buf_ring_advance(buffer_ring(), 1);
   }
 
+  size_t receive_now(int fd, std::span<const iovec> pieces) override {
+    return receive_without_waiting(fd, pieces);
+  }
   SocketQueues queues_of(int fd) const override { return SocketQueues::of(fd); }
   void close(Fd /*closed on return*/) override {}
 

@@ -2,6 +2,7 @@
 
 #include <poll.h>
 
+#include <algorithm>
 #include <cerrno>
 
 namespace ringcache::net {
@@ -54,6 +55,18 @@ void UringLoop::limit_receives(size_t bytes) {
   if (largest_receive_ == SIZE_MAX) unchecked_ = static_cast<SlotId>(sockets_.size());
   if (bytes == SIZE_MAX) unchecked_ = 0;
   largest_receive_ = bytes;
+}
+
+void UringLoop::expect_large_values(SlotId slot, bool expected) {
+  sockets_[slot].expects_large_values = expected;
+  if (expected && sockets_[slot].multishot) cancel_receive(slot);
+}
+
+// Bytes that a round of sends has reaped meanwhile come first.
+size_t UringLoop::receive_now(SlotId slot, std::span<const iovec> pieces) {
+  const uint64_t receive = tag(Request::kReceive, slot);
+  if (std::ranges::find(completions_, receive, &Ring::Completion::user_data) != completions_.end()) return 0;
+  return ring_->receive_now(sockets_[slot].fd, pieces);
 }
 
 void UringLoop::note_change(SlotId slot) {
@@ -124,9 +137,11 @@ void UringLoop::queue_receives() {
     socket.in_to_receive = false;
     if (!socket.wants_input) continue;
     socket.receiving = true;
-    socket.multishot = largest_receive_ == SIZE_MAX;
+    const size_t most =
+        std::min(largest_receive_, socket.expects_large_values ? kReceiveBeforeLargeValue : SIZE_MAX);
+    socket.multishot = most == SIZE_MAX;
     io_uring_sqe& entry = ring_->next_entry();
-    io_uring_prep_recv(&entry, socket.fd, nullptr, socket.multishot ? 0 : largest_receive_, 0);
+    io_uring_prep_recv(&entry, socket.fd, nullptr, socket.multishot ? 0 : most, 0);
     if (socket.multishot) entry.ioprio |= IORING_RECV_MULTISHOT;
     entry.flags |= IOSQE_BUFFER_SELECT;
     entry.buf_group = 0;

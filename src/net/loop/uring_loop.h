@@ -29,6 +29,8 @@ class UringLoop final : public IoLoop {
   void set_receiving(SlotId slot, bool receiving) override;
   void await_writable(SlotId slot) override;
   void limit_receives(size_t bytes) override;
+  void expect_large_values(SlotId slot, bool expected) override;
+  size_t receive_now(SlotId slot, std::span<const iovec> pieces) override;
   SocketQueues queues_of(SlotId slot) const override { return ring_->queues_of(sockets_[slot].fd); }
   void send(std::span<Send> sends) override;
   std::span<const Event> poll(std::span<Send> sends, Millis timeout) override;
@@ -43,6 +45,7 @@ class UringLoop final : public IoLoop {
     bool wants_writable = false;
     bool receiving = false;  // until the receive's last completion
     bool multishot = false;  // of that receive
+    bool expects_large_values = false;
     bool cancelling = false;
     bool polling = false;  // for room, until the poll's last completion
     bool cancelling_poll = false;

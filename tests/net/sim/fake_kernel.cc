@@ -54,6 +54,17 @@ Fd FakeKernel::accept(std::shared_ptr<Socket> socket) {
   return fd;
 }
 
+size_t FakeKernel::receive_now(int fd, std::span<const iovec> pieces) {
+  std::string& waiting = sockets_.at(fd)->to_server;
+  size_t size = 0;
+  for (const iovec& piece : pieces)
+    size += waiting.copy(static_cast<char*>(piece.iov_base), piece.iov_len, size);
+  waiting.erase(0, size);
+  tally_.bytes_moved += size;
+  tally_.bytes_received_in_place += size;
+  return size;
+}
+
 net::SocketQueues FakeKernel::queues_of(int fd) const {
   const Socket& socket = *sockets_.at(fd);
   return {static_cast<int>(socket.to_server.size()), static_cast<int>(socket.to_client.size())};

@@ -42,6 +42,7 @@ struct Machine {
 struct Tally {
   uint64_t enters = 0;
   uint64_t bytes_moved = 0;
+  uint64_t bytes_received_in_place = 0;
   uint64_t short_sends = 0;
   uint64_t failed_sends = 0;
   uint64_t out_of_buffers = 0;
@@ -72,6 +73,7 @@ class FakeKernel final : public net::Ring {
   size_t buffer_count() const override { return machine_.buffers; }
   const char* buffer(uint16_t id) const override { return buffers_.at(id).data(); }
   void recycle(uint16_t id) override;
+  size_t receive_now(int fd, std::span<const iovec> pieces) override;
   net::SocketQueues queues_of(int fd) const override;
   void close(Fd socket) override;
 

@@ -89,6 +89,20 @@ TEST_CASE("a reset in the middle of a value leaves the old one") {
   world.finish();
 }
 
+TEST_CASE("most of a large value is received in place") {
+  Dice dice(1);
+  World world(dice, 64 * kMiB);
+  const std::string value = dice.letters(900'000);
+  const Peer& writer = world.simulation.connect(set("a", value));
+  world.simulation.run_for(0);
+  const Peer& reader = world.simulation.connect(get("a", value));
+  world.simulation.run_for(0);
+  CHECK(writer.is_answered());
+  CHECK(reader.is_answered());
+  CHECK(world.simulation.tally().bytes_received_in_place > value.size() / 2);
+  world.finish();
+}
+
 TEST_CASE("a set waits for the memory that a stalled peer ties up, and then gets it") {
   Dice dice(1);
   World world(dice, 2 * kMiB);

@@ -2,6 +2,9 @@
 
 #include <linux/sockios.h>
 #include <sys/ioctl.h>
+#include <sys/socket.h>
+
+#include <span>
 
 namespace ringcache::net {
 
@@ -18,5 +21,12 @@ struct SocketQueues {
     return queues;
   }
 };
+
+// Returns the bytes. After a failure, the socket reads as ended.
+inline size_t receive_without_waiting(int fd, std::span<const iovec> pieces) {
+  msghdr message{.msg_iov = const_cast<iovec*>(pieces.data()), .msg_iovlen = pieces.size()};
+  const ssize_t size = ::recvmsg(fd, &message, MSG_DONTWAIT);
+  return size > 0 ? static_cast<size_t>(size) : 0;
+}
 
 }  // namespace ringcache::net
