@@ -64,8 +64,8 @@ Victim Policy::choose_victim(Scope scope, uint64_t& effort) {
   index_.prefetch_bucket(next.hash);
   prefetch_to_read(ghosts_.line_of(next.hash));
   prefetch_to_read(slabs_.address(next.ref) + 2 * kCacheLine);
-  // At this pace a pass takes half a cache-full.
-  search_.cap_ages(1 + 2 * slabs_.at<Item>(victim.ref).total_size() / kPageSize);
+  // At this pace a pass takes half a cache-full. The hash rounds it to whole pages at random.
+  search_.cap_ages((2 * slabs_.at<Item>(victim.ref).total_size() + victim.hash % kPageSize) / kPageSize);
   return victim;
 }
 
