@@ -23,7 +23,7 @@ namespace {
 
 constexpr size_t kItems = 20'000'000;
 // So nearly full with those that the rest lies within what the housekeeper warms ahead.
-constexpr size_t kMemory = 1870 * kMiB;
+constexpr size_t kMemory = 1717 * kMiB;
 constexpr int kLives = 3;
 constexpr size_t kReplyLimit = 96 * kKiB;
 // More than a worker receives in one wake-up, so that only the limits of a turn end a slice.
