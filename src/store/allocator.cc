@@ -18,6 +18,8 @@ constexpr size_t kNeighboursAskedWhenFull = 8;
 constexpr size_t kItemsOfATypicalShard = 1024;
 constexpr size_t kTypicalShardsAsked = 3;
 
+bool can_grow(const Slabs& slabs) { return slabs.end_slot() < Slabs::kMostPages; }
+
 }  // namespace
 
 Ref Allocator::allocate(SizeClass size_class) {
@@ -53,16 +55,15 @@ bool Allocator::reserve_key() {
 
 // Frees a chunk or a page somewhere. False if nothing can be freed.
 bool Allocator::make_room() {
-  const bool can_grow = items_.slabs().end_slot() < Slabs::kMostPages;
   if (comparison_is_due() && take_cheaper_page()) return true;
   if (free_something(Scope::kUnprotected) || finish_sweep()) return true;
   neighbour_was_locked_ = false;
-  if (can_grow && all_protected_in_ != policy_.epoch()) {
+  if (can_grow(items_.slabs()) && all_protected_in_ != policy_.epoch()) {
     if (take_page_from_anyone(Scope::kUnprotected)) return true;
     if (neighbour_was_locked_ || !shared_.options.evictions) return false;
     all_protected_in_ = policy_.epoch();
   }
-  return free_something(Scope::kAny) || (can_grow && take_page_from_anyone(Scope::kAny));
+  return free_something(Scope::kAny) || (can_grow(items_.slabs()) && take_page_from_anyone(Scope::kAny));
 }
 
 // One order over the whole store would take victims of about the same rank from every shard. Shards come
@@ -74,7 +75,7 @@ bool Allocator::take_cheaper_page() {
   const size_t pages = items_.slabs().page_count();
   comparing_interval_ = kPageSize * std::max<size_t>(items_.index().size() / (4 * pages + 1), 1);
   bool taken = false;
-  if (shared_.shards.size() > 1 && items_.slabs().end_slot() < Slabs::kMostPages) {
+  if (shared_.shards.size() > 1 && can_grow(items_.slabs())) {
     Shard& neighbour = next_neighbour();
     const eviction::Rank own = policy_.victims_rank();
     taken = neighbour.unlocked_policy().may_have_cheaper_victims(own) &&

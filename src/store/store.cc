@@ -27,6 +27,21 @@ size_t shards_for(const Options& options) {
 // release, or the snapshot of a full cache would not load whole.
 size_t pages_within(size_t bytes) { return bytes / (kPageSize + sizeof(Slabs::Page) + sizeof(PageId)); }
 
+// Holds a shard's lock, with its time brought up to `now`.
+class SCOPED_CAPABILITY ShardGuard {
+ public:
+  ShardGuard(Shard& shard, Seconds now) ACQUIRE(shard) : shard_(shard) {
+    shard.lock();
+    shard.advance_to(now);
+  }
+  ShardGuard(const ShardGuard&) = delete;
+  ShardGuard& operator=(const ShardGuard&) = delete;
+  ~ShardGuard() RELEASE() { shard_.unlock(); }
+
+ private:
+  Shard& shard_;
+};
+
 }  // namespace
 
 Store::Store(const Options& options) : Store(options, shards_for(options)) {}
@@ -42,8 +57,7 @@ void Store::flush(Seconds now, Seconds when) {
   flush_at_ = when;
   for (size_t i = 0; i < shard_count(); ++i) {
     Shard& shard = shard_at(i);
-    const LockGuard guard(shard);
-    shard.advance_to(now);
+    const ShardGuard guard(shard, now);
     shard.expiry().flush(when);
   }
 }
@@ -73,8 +87,7 @@ bool Store::maintain(Seconds now) {
   bool more = false;
   for (size_t i = 0; i < shard_count(); ++i) {
     Shard& shard = shard_at(i);
-    const LockGuard guard(shard);
-    shard.advance_to(now);
+    const ShardGuard guard(shard, now);
     if (shared_.pool.tighten(pages_for_values_in_flight())) {
       wanted = true;
       released |= shard.allocator().release_page(scope);
@@ -98,8 +111,7 @@ bool Store::shrink(Seconds now) {
     return false;
   }
   Shard& shard = shard_at(relocating_shard_);
-  const LockGuard guard(shard);
-  shard.advance_to(now);
+  const ShardGuard guard(shard, now);
   if (!shard.allocator().relocate_some(relocating_page_)) {
     ++relocating_shard_;
     relocating_page_ = 0;
@@ -110,8 +122,7 @@ bool Store::shrink(Seconds now) {
 bool Store::walk(Cursor& cursor, Seconds now, const std::function<bool(const ItemView&)>& visit) {
   if (cursor.shard == shard_count()) return false;
   Shard& shard = shard_at(cursor.shard);
-  const LockGuard guard(shard);
-  shard.advance_to(now);
+  const ShardGuard guard(shard, now);
   walk_some(shard.items(), shard.expiry(), cursor.within, visit);
   if (cursor.within.done) cursor = {.shard = cursor.shard + 1};
   return cursor.shard < shard_count();
@@ -119,8 +130,7 @@ bool Store::walk(Cursor& cursor, Seconds now, const std::function<bool(const Ite
 
 void Store::visit(size_t index, Seconds now, const std::function<void(const ItemView&)>& visit) {
   Shard& shard = shard_at(index);
-  const LockGuard guard(shard);
-  shard.advance_to(now);
+  const ShardGuard guard(shard, now);
   ItemTable& items = shard.items();
   const Expiry& expiry = shard.expiry();
   for_each_page(items.slabs(),
@@ -143,8 +153,7 @@ std::vector<Store::PageOfItems> Store::begin_drain() {
 
 void Store::drain(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit) {
   Shard& shard = shard_at(page.shard);
-  const LockGuard guard(shard);
-  shard.advance_to(now);
+  const ShardGuard guard(shard, now);
   visit_page(shard.items(), shard.expiry(), page.slot, true, visit);
 }
 
@@ -152,8 +161,7 @@ Usage Store::usage(Seconds now) const {
   Usage usage;
   for (size_t i = 0; i < shard_count(); ++i) {
     Shard& shard = shard_at(i);
-    const LockGuard guard(shard);
-    shard.advance_to(now);
+    const ShardGuard guard(shard, now);
     shard.add_usage(usage);
   }
   const size_t limit = memory_limit_;

@@ -3,6 +3,17 @@
 #include <cstdlib>
 
 namespace ringcache::store::eviction {
+namespace {
+
+// Ends the key's last wait for a read, if the sampler was following it, and may follow its next.
+void sample_use(Model& model, Sampler::Use use, const Item& item, unsigned frequency, uint64_t hash,
+                Tick tick, Seconds now) {
+  if (!model.learns()) return;
+  model.sampler().note(use, hash, tick, now);
+  model.sampler().follow(hash, cohort_of(item.total_size(), frequency), tick, item.expiry, now);
+}
+
+}  // namespace
 
 void Policy::note_insert(Item& item, uint64_t hash, Seconds now) {
   const size_t size = item.total_size();
@@ -28,9 +39,7 @@ void Policy::protect(Item& item, unsigned frequency, uint64_t hash, Seconds now)
   const size_t size = item.total_size();
   const Tick tick = model_.tick();
   State{.protection = model_.protection_for(size), .frequency = frequency}.store_in(item, tick);
-  if (!model_.learns()) return;
-  model_.sampler().note(Sampler::Use::kWrite, hash, tick, now);
-  model_.sampler().follow(hash, cohort_of(size, frequency), tick, item.expiry, now);
+  sample_use(model_, Sampler::Use::kWrite, item, frequency, hash, tick, now);
 }
 
 // Restoring moves no clock, so it protects no more bytes than writes could have.
@@ -50,9 +59,7 @@ void Policy::count_hit(Item& item, uint64_t hash, Seconds now) {
   state.age = 0;
   if (model_.learns()) state.frequency = std::min(state.frequency + 1, kFrequencies - 1);
   state.store_in(item, tick);
-  if (!model_.learns()) return;
-  model_.sampler().note(Sampler::Use::kHit, hash, tick, now);
-  model_.sampler().follow(hash, cohort_of(item.total_size(), state.frequency), tick, item.expiry, now);
+  sample_use(model_, Sampler::Use::kHit, item, state.frequency, hash, tick, now);
 }
 
 Victim Policy::choose_victim(Scope scope, uint64_t& effort) {

@@ -31,7 +31,7 @@ class Policy {
   // An item from an earlier run of the server, which is no traffic.
   void note_restore(Item& item, History history);
   void note_removal(const Item& item) { change_contents(-1, -static_cast<int64_t>(item.total_size())); }
-  // Before a live item is removed, by a client or as a victim.
+  // Before a live item is removed: the first by a client, and the second as a victim.
   void note_delete(uint64_t hash) { model_.sampler().note(Sampler::Use::kWrite, hash, model_.tick(), 0); }
   void note_eviction(const Item& item, uint64_t hash);
 
