@@ -4,4 +4,4 @@ executable('microbench',
   # The scripts here have the names of standard headers.
   implicit_include_directories: false,
   include_directories: include_directories('../tests'),
-  dependencies: [benchmark_dep, process_dep, service_dep])
+  dependencies: [benchmark_dep, server_dep])

@@ -14,8 +14,8 @@
 #include <thread>
 #include <vector>
 
-#include "service/housekeeper.h"
-#include "service/session/cache.h"
+#include "server/housekeeper.h"
+#include "service/cache.h"
 #include "suite.h"
 
 namespace ringcache::bench {
@@ -44,7 +44,7 @@ class Life {
   void run() {
     {
       // Only while it has nothing to do but warm pages, which leaves every life the same.
-      service::Housekeeper housekeeper(cache_.store(), clock_);
+      server::Housekeeper housekeeper(cache_.store(), clock_);
       const std::jthread thread([&] { housekeeper.run(); });
       serve_sets("fill", kItems, 37);
       housekeeper.stop();

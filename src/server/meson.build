@@ -1,3 +1,5 @@
-server_lib = static_library('server', files('thread_group.cc', 'plan.cc', 'server.cc'),
-  dependencies: [service_dep, process_dep])
-server_dep = declare_dependency(link_with: server_lib, dependencies: [service_dep, process_dep])
+server_deps = [admin_dep, process_dep, snapshot_dep]
+server_lib = static_library('server',
+  files('housekeeper.cc', 'plan.cc', 'server.cc', 'thread_group.cc'),
+  dependencies: server_deps)
+server_dep = declare_dependency(link_with: server_lib, dependencies: server_deps)

@@ -88,8 +88,9 @@ void Server::make_workers() {
   auto loops = make_loops(settings.io, net_.limits.workers, log_);
   io_backend_ = loops.front()->name();
   for (size_t index = 0; index < loops.size(); ++index) {
-    services_.push_back(
-        std::make_unique<service::WorkerService>(sources_, admin_, privileged_.authenticator, index));
+    services_.push_back(std::make_unique<service::WorkerService>(
+        service::ServerContext{clock_, store_, observers_, admin_, privileged_.authenticator},
+        counters_[index], index));
     workers_.push_back(std::make_unique<net::Worker>(index, net_, privileged_.endpoints,
                                                      std::move(loops[index]), *services_.back()));
     net::Worker& worker = *workers_.back();

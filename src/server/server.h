@@ -5,14 +5,15 @@
 #include <optional>
 #include <vector>
 
+#include "admin/admin.h"
 #include "base/mutex.h"
+#include "metrics/metrics_server.h"
 #include "net/listener.h"
+#include "server/housekeeper.h"
 #include "server/plan.h"
 #include "server/thread_group.h"
-#include "service/housekeeper.h"
-#include "service/metrics/metrics_server.h"
-#include "service/snapshot/snapshot.h"
 #include "service/worker_service.h"
+#include "snapshot/snapshot.h"
 
 namespace ringcache::server {
 
@@ -29,7 +30,7 @@ struct Privileged {
 };
 
 // Joins the layers into a running cache. The constructor does all that can fail, and serves nothing yet.
-class Server final : public service::Control {
+class Server final : public metrics::Control {
  public:
   using OnProgress = std::function<void()>;
 
@@ -66,19 +67,19 @@ class Server final : public service::Control {
   std::atomic<Seconds> certificates_loaded_at_;
   std::string_view io_backend_;
 
-  service::Snapshot snapshot_;
+  snapshot::Snapshot snapshot_;
   store::Store store_;
   net::SharedState net_;
-  std::vector<service::Counters> counters_;
-  service::Observers observers_;
-  service::Sources sources_;
-  service::Admin admin_;
-  service::Housekeeper housekeeper_;
+  std::vector<observe::Counters> counters_;
+  observe::Observers observers_;
+  metrics::Sources sources_;
+  admin::Admin admin_;
+  Housekeeper housekeeper_;
   std::vector<std::unique_ptr<service::WorkerService>> services_;
   std::vector<std::unique_ptr<net::Worker>> workers_;
   net::Listener listener_;
   ThreadGroup thread_group_;
-  std::optional<service::MetricsServer> metrics_;
+  std::optional<metrics::MetricsServer> metrics_;
 };
 
 }  // namespace ringcache::server

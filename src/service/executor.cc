@@ -12,6 +12,7 @@ using protocol::Request;
 using protocol::StoreMode;
 using store::Entry;
 using store::Status;
+using store::time_to_live;
 
 constexpr size_t kCopiedBytesPerRequest = 1024;
 
@@ -102,7 +103,7 @@ bool Executor::write(const Call& call, const store::Value& value) {
   count_write(call, status,
               entry ? band_of(entry.item())
                     : store::band_of_size(sizeof(store::Item) + call.request.key.size() + value.size()));
-  if (observers_.active()) observe(describe_event(KeyEvent::Kind::kStore, call, entry), status);
+  if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kStore, call, entry), status);
   const bool stored = status == Status::kOk;
   answer_outcome(
       call, status,
@@ -114,7 +115,7 @@ void Executor::refuse(const Call& call, Status why) {
   Entry entry = open(call);
   store::refuse(entry, describe_write(call.request));
   count_write(call, why, 0);
-  if (observers_.active()) observe(describe_event(KeyEvent::Kind::kStore, call, entry), why);
+  if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kStore, call, entry), why);
   answer_outcome(call, why, {});
 }
 
@@ -134,7 +135,7 @@ void Executor::count_write(const Call& call, Status status, store::Band band) {
     ++(status == Status::kTooLarge ? counters_.store_too_large : counters_.store_no_memory);
     return;
   }
-  BandCounters& counts = counters_.bands[band];
+  observe::BandCounters& counts = counters_.bands[band];
   ++counts.cmd_set;
   const Request& request = call.request;
   if (!request.has_cas || (request.mode != StoreMode::kSet && request.mode != StoreMode::kReplace)) return;
@@ -149,7 +150,7 @@ bool Executor::erase(const Call& call) {
   const Request& request = call.request;
   Entry entry = open(call);
   // Afterwards there is no item to describe.
-  const KeyEvent event = describe_event(KeyEvent::Kind::kDelete, call, entry);
+  const observe::KeyEvent event = describe_event(observe::KeyEvent::Kind::kDelete, call, entry);
   const Status status =
       store::erase(entry, {.expected_cas = expected_cas(request),
                            .invalidate = request.invalidate,
@@ -186,7 +187,7 @@ bool Executor::adjust(const Call& call) {
     answer_outcome(call, adjusted.status, {});
     return true;
   }
-  BandCounters& band = counters_.bands[band_of(entry.item())];
+  observe::BandCounters& band = counters_.bands[band_of(entry.item())];
   if (!adjusted.created) ++(request.down ? band.decr_hits : band.incr_hits);
   answer_outcome(call, Status::kOk,
                  {.cas = entry->cas,
@@ -203,7 +204,8 @@ void Executor::answer_outcome(const Call& call, Status status, const protocol::F
       protocol::write_outcome(call.replies.cursor(), call.request, to_outcome(status), facts));
 }
 
-KeyEvent Executor::describe_event(KeyEvent::Kind kind, const Call& call, const Entry& entry) {
+observe::KeyEvent Executor::describe_event(observe::KeyEvent::Kind kind, const Call& call,
+                                           const Entry& entry) {
   return {.kind = kind,
           .fd = call.fd,
           .request = call.request,
@@ -213,7 +215,7 @@ KeyEvent Executor::describe_event(KeyEvent::Kind kind, const Call& call, const E
           .expiry = entry ? entry->expiry : 0};
 }
 
-void Executor::observe(KeyEvent event, Status status) {
+void Executor::observe(observe::KeyEvent event, Status status) {
   event.status = status;
   observers_.note(event);
 }

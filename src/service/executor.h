@@ -1,9 +1,9 @@
 #pragma once
 
 #include "base/reply_buffer.h"
+#include "observe/counters.h"
+#include "observe/observers.h"
 #include "protocol/reply.h"
-#include "service/counters.h"
-#include "service/observe/observers.h"
 #include "store/operations.h"
 #include "store/store.h"
 
@@ -22,7 +22,8 @@ class Executor {
     store::Hint hint{};
   };
 
-  Executor(store::Store& store, const Clock& clock, Observers& observers, Counters& counters, size_t worker)
+  Executor(store::Store& store, const Clock& clock, observe::Observers& observers,
+           observe::Counters& counters, size_t worker)
       : store_(store), clock_(clock), observers_(observers), counters_(counters), worker_(worker) {}
 
   void set_time(Seconds now) { now_ = now; }
@@ -80,13 +81,14 @@ class Executor {
   void answer_miss(const Call& call, const store::Entry& entry, Counter& misses);
   void answer_outcome(const Call& call, store::Status status, const protocol::Facts& facts);
   void count_write(const Call& call, store::Status status, store::Band band);
-  static KeyEvent describe_event(KeyEvent::Kind kind, const Call& call, const store::Entry& entry);
-  void observe(KeyEvent event, store::Status status);
+  static observe::KeyEvent describe_event(observe::KeyEvent::Kind kind, const Call& call,
+                                          const store::Entry& entry);
+  void observe(observe::KeyEvent event, store::Status status);
 
   store::Store& store_;
   const Clock& clock_;
-  Observers& observers_;
-  Counters& counters_;
+  observe::Observers& observers_;
+  observe::Counters& counters_;
   size_t worker_;
   uint64_t effort_ = 0;
   Seconds now_ = 0;

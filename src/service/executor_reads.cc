@@ -11,6 +11,7 @@ using store::Entry;
 using store::OptimisticRead;
 using store::ReadResult;
 using store::Status;
+using store::time_to_live;
 
 static_assert(store::kLargestCopiedValue + protocol::kLongestReplyHead <= ReplyBuffer::kLongestWrite);
 static_assert(store::kLargestCopiedValue == protocol::kLargestWholeValue);
@@ -96,9 +97,9 @@ bool Executor::get_through_entry(const Call& call) {
   if (with_value && !can_send_value(entry)) return false;
   if (touches) entry.set_expiry(server_time(call.request.exptime));
   entry.note_hit();
-  BandCounters& band = counters_.bands[band_of(entry.item())];
+  observe::BandCounters& band = counters_.bands[band_of(entry.item())];
   ++(touches ? band.touch_hits : band.get_hits);
-  if (observers_.active()) observe(describe_event(KeyEvent::Kind::kGet, call, entry), Status::kOk);
+  if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kGet, call, entry), Status::kOk);
   answer_hit(call, entry, {.flags = entry->flags(), .size = entry->value_size(), .cas = entry->cas},
              with_value);
   return true;
@@ -140,9 +141,9 @@ bool Executor::meta_get_through_entry(const Call& call) {
     answer_miss(call, entry, counters_.get_misses);
     return true;
   }
-  BandCounters& band = counters_.bands[band_of(entry.item())];
+  observe::BandCounters& band = counters_.bands[band_of(entry.item())];
   ++(request.has_exptime ? band.touch_hits : band.get_hits);
-  if (observers_.active()) observe(describe_event(KeyEvent::Kind::kGet, call, entry), Status::kOk);
+  if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kGet, call, entry), Status::kOk);
   const Facts facts{.flags = entry->flags(),
                     .size = entry->value_size(),
                     .cas = entry->cas,
@@ -182,7 +183,8 @@ void Executor::answer_miss(const Call& call, const Entry& entry, Counter& misses
   ++misses;
   if (entry.miss() == store::Miss::kExpired) ++counters_.get_expired;
   if (entry.miss() == store::Miss::kFlushed) ++counters_.get_flushed;
-  if (observers_.active()) observe(describe_event(KeyEvent::Kind::kGet, call, entry), Status::kNotFound);
+  if (observers_.active())
+    observe(describe_event(observe::KeyEvent::Kind::kGet, call, entry), Status::kNotFound);
   call.replies.advance_to(protocol::write_miss(call.replies.cursor(), call.request));
 }
 

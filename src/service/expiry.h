@@ -20,9 +20,4 @@ inline Seconds to_server_time(int64_t exptime, Seconds now, const Clock& clock) 
   return static_cast<Seconds>(std::clamp<int64_t>(time, 0, kLatest));
 }
 
-// In seconds, or -1 for an item that never expires.
-inline int64_t time_to_live(Seconds expiry, Seconds now) {
-  return expiry == store::kNever ? -1 : std::max<int64_t>(int64_t{expiry} - now, 0);
-}
-
 }  // namespace ringcache::service

@@ -127,8 +127,8 @@ Session::Step Session::wait_or_give_up(const Batch::Element& element, ReplyBuffe
 
 void Session::run_admin(const Request& request) {
   outgoing_ = std::make_unique<Outgoing>();
-  Admin::Reply& reply = outgoing_->reply =
-      context_.admin.run(request, context_.worker, fd_, context_.executor.now());
+  CommandHandler::Reply& reply = outgoing_->reply =
+      context_.commands.run(request, context_.worker, fd_, context_.executor.now());
   if (reply.stream && request.op == Op::kCommand && !streams_commands_) {
     reply = {.bytes = "SERVER_ERROR this command is not available over UDP\r\n"};
   }
@@ -217,7 +217,7 @@ Session::Step Session::settle_value(store::Status status, ReplyBuffer& replies) 
 
 // Empty once the reply is complete and requests may follow.
 std::optional<Progress> Session::send_outgoing(std::string_view& input, net::Turn& turn) {
-  Admin::Reply& reply = outgoing_->reply;
+  CommandHandler::Reply& reply = outgoing_->reply;
   for (;;) {
     while (outgoing_->sent < reply.bytes.size()) {
       if (turn.replies.full()) return Progress::kHasMore;
@@ -230,9 +230,9 @@ std::optional<Progress> Session::send_outgoing(std::string_view& input, net::Tur
     turn.work_left -= kWorkOfAdmin;
     reply.bytes.clear();
     outgoing_->sent = 0;
-    const Stream::Step step = reply.stream->next(reply.bytes);
-    if (step == Stream::Step::kDone) reply.stream.reset();
-    if (step == Stream::Step::kIdle && reply.bytes.empty()) {
+    const ReplyStream::Step step = reply.stream->next(reply.bytes);
+    if (step == ReplyStream::Step::kDone) reply.stream.reset();
+    if (step == ReplyStream::Step::kIdle && reply.bytes.empty()) {
       input.remove_prefix(input.size());
       return Progress::kAwaitsNews;
     }

@@ -4,7 +4,7 @@
 #include <optional>
 #include <string>
 
-#include "service/stream.h"
+#include "base/reply_stream.h"
 #include "service/worker_service.h"
 
 namespace ringcache::service {
@@ -43,7 +43,7 @@ class Session final : public net::Session {
   };
   // A reply that takes more than one write.
   struct Outgoing {
-    Admin::Reply reply;
+    CommandHandler::Reply reply;
     size_t sent = 0;
   };
 

@@ -15,15 +15,13 @@ constexpr size_t kLongestPreview = 512;
 
 }  // namespace
 
-WorkerService::WorkerService(const Sources& sources, Admin& admin, Authenticator& authenticator,
-                             size_t worker)
-    : context_{.store = sources.store,
-               .admin = admin,
-               .authenticator = authenticator,
-               .counters = sources.counters[worker],
+WorkerService::WorkerService(const ServerContext& server, observe::Counters& counters, size_t worker)
+    : context_{.store = server.store,
+               .commands = server.commands,
+               .authenticator = server.authenticator,
+               .counters = counters,
                .worker = worker,
-               .executor = {sources.store, sources.clock, sources.observers, sources.counters[worker],
-                            worker}},
+               .executor = {server.store, server.clock, server.observers, counters, worker}},
       datagram_replies_(DatagramExchange::kSection) {}
 
 std::unique_ptr<net::Session> WorkerService::open(int fd, uint8_t endpoint_label) {

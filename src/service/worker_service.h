@@ -1,19 +1,28 @@
 #pragma once
 
 #include "net/session.h"
-#include "service/admin/admin.h"
 #include "service/auth/login.h"
 #include "service/batch.h"
+#include "service/command_handler.h"
 #include "service/executor.h"
 
 namespace ringcache::service {
 
+// What all workers' sessions share.
+struct ServerContext {
+  const Clock& clock;
+  store::Store& store;
+  observe::Observers& observers;
+  CommandHandler& commands;
+  Authenticator& authenticator;
+};
+
 // What one worker's sessions share.
 struct WorkerContext {
   store::Store& store;
-  Admin& admin;
+  CommandHandler& commands;
   Authenticator& authenticator;
-  Counters& counters;
+  observe::Counters& counters;
   size_t worker;
   Executor executor;
   Batch batch;
@@ -22,7 +31,7 @@ struct WorkerContext {
 // Gives one worker's connections and datagrams their meaning. An endpoint's label is its Parser::Framing.
 class WorkerService final : public net::Service {
  public:
-  WorkerService(const Sources& sources, Admin& admin, Authenticator& authenticator, size_t worker);
+  WorkerService(const ServerContext& server, observe::Counters& counters, size_t worker);
 
   void wake(Millis now) override { context_.executor.set_time(to_seconds(now)); }
   std::unique_ptr<net::Session> open(int fd, uint8_t endpoint_label) override;

@@ -198,4 +198,9 @@ class ItemView {
   const Item& item_;
 };
 
+// In seconds, or -1 for an item that never expires.
+inline int64_t time_to_live(Seconds expiry, Seconds now) {
+  return expiry == kNever ? -1 : std::max<int64_t>(int64_t{expiry} - now, 0);
+}
+
 }  // namespace ringcache::store

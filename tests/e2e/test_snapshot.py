@@ -150,7 +150,7 @@ def test_memcacheds_file_is_set_aside(start_server, start_memcached, path):
 
 
 def test_version_1_loads(start_server, path):
-    shutil.copy(ROOT / "tests/service/snapshot/version1.snapshot", path)
+    shutil.copy(ROOT / "tests/snapshot/version1.snapshot", path)
     client = start_server("-e", path, "--snapshot-max-age", "0").connect()
     assert client.get_many(["plain", "empty", "marked"]) == {"plain": b"value", "empty": b""}
 

@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-#include "service/session/cache.h"
+#include "service/cache.h"
 
 namespace ringcache::fuzz {
 

@@ -1,11 +1,11 @@
 #include "fuzz/conversation.h"
 #include "fuzz/fuzz.h"
-#include "service/metrics/http.h"
+#include "metrics/http.h"
 
 // The first byte chooses how much of the rest has arrived at the first reading.
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace ringcache::fuzz;
-  namespace http = ringcache::service::http;
+  namespace http = ringcache::metrics::http;
   if (size == 0) return 0;
   const std::string input = inflate(as_text(data + 1, size - 1));
   const auto request = http::read_request(input);

@@ -1,6 +1,6 @@
 fuzz_dep = declare_dependency(include_directories: include_directories('..'), link_args: '-fsanitize=fuzzer')
-conversation_lib = static_library('conversation', 'conversation.cc', dependencies: [fuzz_dep, service_dep])
-conversation_dep = declare_dependency(link_with: conversation_lib, dependencies: service_dep)
+conversation_lib = static_library('conversation', 'conversation.cc', dependencies: [fuzz_dep, admin_dep])
+conversation_dep = declare_dependency(link_with: conversation_lib, dependencies: admin_dep)
 
 # Each program, what it links to, and its runs. A run has the dictionary of its name.
 foreach fuzzer : [
@@ -8,7 +8,7 @@ foreach fuzzer : [
   ['binary', conversation_dep, ['binary']],
   ['udp', conversation_dep, ['udp']],
   ['http', conversation_dep, ['http']],
-  ['snapshot', service_dep, ['snapshot']],
+  ['snapshot', snapshot_dep, ['snapshot']],
   ['options', config_dep, ['options']],
 ]
   program = executable(fuzzer[0] + '_fuzzer', fuzzer[0] + '_fuzzer.cc', dependencies: [fuzz_dep, fuzzer[1]])

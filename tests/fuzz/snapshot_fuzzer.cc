@@ -5,10 +5,10 @@
 #include <set>
 
 #include "fuzz/fuzz.h"
-#include "service/snapshot/reader.h"
-#include "service/snapshot/restore.h"
+#include "snapshot/reader.h"
+#include "snapshot/restore.h"
 
-namespace ringcache::service::snapshot {
+namespace ringcache::snapshot {
 namespace {
 
 using fuzz::require;
@@ -103,10 +103,10 @@ void load(FuzzedDataProvider& input) {
 }
 
 }  // namespace
-}  // namespace ringcache::service::snapshot
+}  // namespace ringcache::snapshot
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   FuzzedDataProvider input(data, size);
-  ringcache::service::snapshot::load(input);
+  ringcache::snapshot::load(input);
   return 0;
 }

@@ -27,7 +27,7 @@ bool is_plain_set(const Request& request) {
 
 }  // namespace
 
-Login::Verdict Login::handle(const Request& request, ReplyBuffer& replies, Counters& counters) {
+Login::Verdict Login::handle(const Request& request, ReplyBuffer& replies, observe::Counters& counters) {
   const bool binary = request.dialect == Dialect::kBinary;
   if (request.op == Op::kAbort || (request.op == Op::kQuit && !binary)) return Verdict::kClose;
   if (is_answered_elsewhere(request)) return Verdict::kShut;
@@ -43,7 +43,7 @@ Login::Verdict Login::handle(const Request& request, ReplyBuffer& replies, Count
 }
 
 // A login is a set of any key to "<user> <password>".
-Login::Answer Login::answer_line(const Request& request, Counters& counters) {
+Login::Answer Login::answer_line(const Request& request, observe::Counters& counters) {
   if (!is_plain_set(request) || !authenticator_.has_password_file()) return refuse_line("unauthenticated");
   if (request.value_size > kLongestToken) return refuse_line("auth token too long");
   const size_t space = request.value.find(' ');
@@ -54,7 +54,7 @@ Login::Answer Login::answer_line(const Request& request, Counters& counters) {
   return accepted ? Answer{Verdict::kOpen, "STORED"} : refuse_line("authentication failure");
 }
 
-Login::Answer Login::answer_packet(const Request& request, Counters& counters) {
+Login::Answer Login::answer_packet(const Request& request, observe::Counters& counters) {
   switch (request.op) {
     case Op::kVersion: return {.text = std::string(protocol::kMemcachedVersion)};
     case Op::kSaslList: {
@@ -71,7 +71,7 @@ Login::Answer Login::answer_packet(const Request& request, Counters& counters) {
   }
 }
 
-Login::Answer Login::answer_sasl(const Request& request, Counters& counters) {
+Login::Answer Login::answer_sasl(const Request& request, observe::Counters& counters) {
   if (request.key.size() > kLongestMechanism) return refuse_packet(PacketStatus::kInvalid);
   Exchange::Answer answer;
   if (request.op == Op::kSaslStart) {
@@ -97,7 +97,7 @@ Login::Answer Login::refuse_packet(PacketStatus status) {
 }
 
 // The user is not logged: it may be a password in the wrong place.
-void Login::count_login(bool accepted, Counters& counters) const {
+void Login::count_login(bool accepted, observe::Counters& counters) const {
   ++counters.auth_cmds;
   if (accepted) return;
   ++counters.auth_errors;

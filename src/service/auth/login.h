@@ -3,10 +3,10 @@
 #include <memory>
 
 #include "base/reply_buffer.h"
+#include "observe/counters.h"
 #include "protocol/binary.h"
 #include "protocol/request.h"
 #include "service/auth/authenticator.h"
-#include "service/counters.h"
 
 namespace ringcache::service {
 
@@ -23,7 +23,7 @@ class Login {
   explicit Login(Authenticator& authenticator) : authenticator_(authenticator) {}
 
   // `replies` must not be full. After kClose, send the replies and then close.
-  Verdict handle(const protocol::Request& request, ReplyBuffer& replies, Counters& counters);
+  Verdict handle(const protocol::Request& request, ReplyBuffer& replies, observe::Counters& counters);
 
  private:
   struct Answer {
@@ -32,12 +32,12 @@ class Login {
     protocol::binary::Status status = protocol::binary::Status::kOk;
   };
 
-  Answer answer_line(const protocol::Request& request, Counters& counters);
-  Answer answer_packet(const protocol::Request& request, Counters& counters);
-  Answer answer_sasl(const protocol::Request& request, Counters& counters);
+  Answer answer_line(const protocol::Request& request, observe::Counters& counters);
+  Answer answer_packet(const protocol::Request& request, observe::Counters& counters);
+  Answer answer_sasl(const protocol::Request& request, observe::Counters& counters);
   Answer refuse_line(std::string_view reason);
   Answer refuse_packet(protocol::binary::Status status);
-  void count_login(bool accepted, Counters& counters) const;
+  void count_login(bool accepted, observe::Counters& counters) const;
   Exchange& exchange();
 
   Authenticator& authenticator_;

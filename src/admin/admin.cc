@@ -1,0 +1,136 @@
+// The choice of a command, and those that act on the server as a whole.
+#include "admin/admin.h"
+
+#include <algorithm>
+
+#include "admin/call.h"
+#include "base/decimal.h"
+#include "base/escape.h"
+#include "protocol/errors.h"
+#include "service/expiry.h"
+
+namespace ringcache::admin {
+namespace {
+
+using protocol::kBadFormat;
+using protocol::kUnknownCommand;
+using protocol::binary::Status;
+
+// flush_all [<delay>]
+Reply flush_all(const Call& call) {
+  ++call.counters.cmd_flush;
+  if (!call.settings().flush_all)
+    return call.answer("CLIENT_ERROR flush_all not allowed", Status::kAuthFailed);
+  std::optional<int64_t> delay = call.request.exptime;
+  if (call.words.size() > 1) delay = parse_decimal<int32_t>(call.words[1]);
+  if (!delay) return call.line(protocol::kBadExptime);
+  const Seconds when = *delay > 0 ? service::to_server_time(*delay, call.now, call.server.clock) : call.now;
+  call.server.store.flush(call.now, std::max(when, call.now));
+  return call.answer("OK", Status::kOk);
+}
+
+// verbosity <level>
+Reply verbosity(const Call& call) {
+  constexpr unsigned kHighest = 2;
+  const auto level = parse_decimal<unsigned>(call.words[1]);
+  if (!level) return call.line(kBadFormat);
+  call.server.control.set_verbosity(std::min(*level, kHighest));
+  return call.line("OK");
+}
+
+// cache_memlimit <megabytes>
+Reply cache_memlimit(const Call& call) {
+  const auto megabytes = parse_decimal<uint32_t>(call.words[1]);
+  if (!megabytes) return call.line(kUnknownCommand);
+  if (*megabytes < 8) return call.line("MEMLIMIT_TOO_SMALL cannot set maxbytes to less than 8m");
+  if (*megabytes > 1'000'000'000)
+    return call.line("MEMLIMIT_ADJUST_FAILED input value is megabytes not bytes");
+  const bool adjusted = call.server.control.set_memory_limit(*megabytes * kMiB);
+  return call.line(adjusted ? "OK" : "MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust");
+}
+
+// shutdown [graceful]. Every shutdown is graceful.
+Reply shutdown(const Call& call) {
+  if (!call.settings().shutdown_command) return call.line("SERVER_ERROR: shutdown not enabled");
+  if (call.words.size() > 2 || (call.words.size() == 2 && call.words[1] != "graceful")) {
+    return call.line("CLIENT_ERROR invalid shutdown mode");
+  }
+  call.server.control.request_shutdown();
+  return {.close = true};
+}
+
+Reply refresh_certs(const Call& call) {
+  const std::string error = call.server.control.refresh_certificates();
+  return call.line(error.empty() ? "OK" : "SERVER_ERROR " + printable(error));
+}
+
+std::optional<observe::Topics> topic_named(std::string_view name) {
+  if (name == "fetchers") return observe::kFetchers;
+  if (name == "mutations") return observe::kMutations;
+  if (name == "deletions") return observe::kDeletions;
+  if (name == "evictions") return observe::kEvictions;
+  // memcached's topics for machinery that is not here, which therefore never has news.
+  for (const std::string_view silent : {"rawcmds", "sysevents", "proxyreqs", "proxyevents", "proxyuser"}) {
+    if (name == silent) return 0;
+  }
+  return std::nullopt;
+}
+
+// watch [<topic>...]
+Reply watch(const Call& call) {
+  if (!call.settings().watch) return call.line("CLIENT_ERROR watch commands not allowed");
+  observe::Topics topics = call.words.size() == 1 ? observe::kFetchers : 0;
+  for (size_t i = 1; i < call.words.size(); ++i) {
+    if (call.words[i] == "connevents") return call.line("CLIENT_ERROR connevents are not logged");
+    const auto topic = topic_named(call.words[i]);
+    if (!topic) return call.line(kUnknownCommand);
+    topics |= *topic;
+  }
+  auto lines = call.server.observers.watch(topics);
+  if (!lines) return call.line("WATCHER_TOO_MANY log watcher limit reached");
+  return {call.line("OK").bytes, std::move(lines)};
+}
+
+struct Command {
+  std::string_view name;
+  Reply (*run)(const Call&);
+};
+
+constexpr Command kCommands[] = {
+    {"cache_memlimit", cache_memlimit},
+    {"delete_prefix", delete_prefix},
+    {"flush_all", flush_all},
+    {"lru", lru},
+    {"lru_crawler", lru_crawler},
+    {"refresh_certs", refresh_certs},
+    {"shutdown", shutdown},
+    {"slabs", slabs},
+    {"verbosity", verbosity},
+    {"watch", watch},
+};
+
+Reply run_line(const Call& call) {
+  const auto* command = std::ranges::find(kCommands, call.words[0], &Command::name);
+  if (command != std::end(kCommands)) return command->run(call);
+  // A web page can make a browser post commands here. They come after the request line, and are never read.
+  if (call.words.size() > 1 && call.words.back().starts_with("HTTP/")) return {.close = true};
+  return call.line(kUnknownCommand);
+}
+
+std::string_view without_noreply(const protocol::Request& request) {
+  if (request.op != protocol::Op::kCommand || !request.quiet) return request.value;
+  return request.value.substr(0, request.value.rfind("noreply"));
+}
+
+}  // namespace
+
+Admin::Reply Admin::run(const protocol::Request& request, size_t worker, int fd, Seconds now) {
+  const Call call{
+      sources_, stats_, request, protocol::Tokens(without_noreply(request)), sources_.counters[worker],
+      fd,       now};
+  if (request.op == protocol::Op::kStats) return admin::stats(call);
+  if (request.op == protocol::Op::kFlush) return flush_all(call);
+  return run_line(call);
+}
+
+}  // namespace ringcache::admin

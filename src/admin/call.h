@@ -1,0 +1,46 @@
+#pragma once
+
+#include "metrics/stats.h"
+#include "protocol/binary.h"
+#include "protocol/request.h"
+#include "protocol/tokens.h"
+#include "service/command_handler.h"
+
+namespace ringcache::admin {
+
+using Reply = service::CommandHandler::Reply;
+
+// One command, with all that it may act on.
+struct Call {
+  const metrics::Sources& server;
+  metrics::Stats& stats;
+  const protocol::Request& request;
+  const protocol::Tokens words;  // without a closing `noreply`. For `stats`, from the group's name on
+  observe::Counters& counters;
+  int fd;
+  Seconds now;
+
+  bool is_binary() const { return request.dialect == protocol::Dialect::kBinary; }
+  config::Settings settings() const { return server.control.settings(); }
+
+  // One line, unless the command said `noreply`.
+  Reply line(std::string_view text) const;
+  // The same, or to a binary request one packet.
+  Reply answer(std::string_view text, protocol::binary::Status status) const;
+};
+
+// stats_command.cc
+Reply stats(const Call& call);
+
+// key_commands.cc
+Reply cachedump(const Call& call);
+Reply metadump(const Call& call);
+Reply mgdump(const Call& call);
+Reply delete_prefix(const Call& call);
+
+// tuning_commands.cc
+Reply slabs(const Call& call);
+Reply lru(const Call& call);
+Reply lru_crawler(const Call& call);
+
+}  // namespace ringcache::admin

@@ -1,0 +1,167 @@
+// The commands that walk over every key, a slice at a time.
+#include <fmt/core.h>
+
+#include <iterator>
+
+#include "admin/bands.h"
+#include "admin/call.h"
+#include "base/escape.h"
+#include "protocol/base64.h"
+#include "protocol/errors.h"
+
+namespace ringcache::admin {
+namespace {
+
+using store::Item;
+
+class Walk : public ReplyStream {
+ public:
+  explicit Walk(const metrics::Sources& server) : server_(server) {}
+
+  Step next(std::string& out) final {
+    constexpr int kStepsPerSlice = 4;
+    constexpr size_t kSliceSize = 8 * kKiB;
+    const Seconds now = server_.clock.now();
+    const std::function<bool(const store::ItemView&)> visitor = [&](const store::ItemView& item) {
+      return visit(*item, now, out);
+    };
+    for (int step = 0; step < kStepsPerSlice && out.size() < kSliceSize; ++step) {
+      if (!has_enough() && server_.store.walk(cursor_, now, visitor)) continue;
+      finish(out);
+      return Step::kDone;
+    }
+    return Step::kMore;
+  }
+
+ private:
+  // Runs under the item's lock. Returns whether to remove it.
+  virtual bool visit(const Item& item, Seconds now, std::string& out) = 0;
+  virtual bool has_enough() const { return false; }
+  virtual void finish(std::string& out) const = 0;
+
+  const metrics::Sources& server_;
+  store::Store::Cursor cursor_;
+};
+
+struct DumpFormat {
+  // Appends the item's line, or nothing. `to_unix` turns the item's times into Unix times.
+  void (*append)(std::string& out, const Item& item, Seconds now, int64_t to_unix);
+  std::string_view end;
+};
+
+class Dump final : public Walk {
+ public:
+  static constexpr uint64_t kUnlimited = UINT64_MAX;
+
+  Dump(const metrics::Sources& server, const DumpFormat& format, const Bands& bands, uint64_t most_lines)
+      : Walk(server),
+        format_(format),
+        bands_(bands),
+        lines_left_(most_lines),
+        to_unix_(server.clock.wall_offset()) {}
+
+ private:
+  bool visit(const Item& item, Seconds now, std::string& out) override {
+    if (lines_left_ == 0 || !bands_[store::band_of(item)]) return false;
+    const size_t before = out.size();
+    format_.append(out, item, now, to_unix_);
+    if (out.size() != before) --lines_left_;
+    return false;
+  }
+  bool has_enough() const override { return lines_left_ == 0; }
+  void finish(std::string& out) const override { out += format_.end; }
+
+  const DumpFormat format_;
+  const Bands bands_;
+  uint64_t lines_left_;
+  const int64_t to_unix_;
+};
+
+class PrefixDeletion final : public Walk {
+ public:
+  PrefixDeletion(const metrics::Sources& server, std::string_view prefix, bool quiet)
+      : Walk(server), prefix_(prefix), quiet_(quiet) {}
+
+ private:
+  bool visit(const Item& item, Seconds /*now*/, std::string& /*out*/) override {
+    if (!item.key().starts_with(prefix_)) return false;
+    ++deleted_;
+    return true;
+  }
+  void finish(std::string& out) const override {
+    if (!quiet_) out += fmt::format("DELETED {}\r\n", deleted_);
+  }
+
+  const std::string prefix_;
+  const bool quiet_;
+  uint64_t deleted_ = 0;
+};
+
+bool needs_base64(const Item& item) { return item.binary_key || !protocol::is_plain_key(item.key()); }
+
+void append_cachedump_line(std::string& out, const Item& item, Seconds /*now*/, int64_t to_unix) {
+  if (needs_base64(item)) return;
+  out += fmt::format("ITEM {} [{} b; {} s]\r\n", item.key(), item.value_size(),
+                     item.expiry == store::kNever ? 0 : item.expiry + to_unix);
+}
+
+void append_metadump_line(std::string& out, const Item& item, Seconds now, int64_t to_unix) {
+  out += fmt::format("key={} exp={} la={} cas={} fetch={} cls={} size={} flags={} \n",
+                     percent_encoded(item.key()), item.expiry == store::kNever ? -1 : item.expiry + to_unix,
+                     item.last_access(now) + to_unix, uint64_t{item.cas}, item.fetched ? "yes" : "no",
+                     store::band_of(item), item.total_size(), item.flags());
+}
+
+void append_mgdump_line(std::string& out, const Item& item, Seconds /*now*/, int64_t /*to_unix*/) {
+  out += "mg ";
+  if (needs_base64(item)) {
+    std::array<char, 2 * protocol::kLongestKey> encoded{};
+    out.append(encoded.data(), protocol::encode_key(encoded.data(), item.key())).append(" b");
+  } else {
+    out += item.key();
+  }
+  out += "\r\n";
+}
+
+// lru_crawler <format> <classes>
+Reply crawl(const Call& call, const DumpFormat& format, std::string_view refusal) {
+  if (!call.settings().dumping) return call.line(refusal);
+  const auto bands = parse_bands(call.words[2]);
+  if (!bands) return call.line(kBadClass);
+  if (call.request.quiet) return {};
+  return {"OK\r\n", std::make_unique<Dump>(call.server, format, *bands, Dump::kUnlimited)};
+}
+
+}  // namespace
+
+Reply metadump(const Call& call) {
+  return crawl(call, {append_metadump_line, "END\r\n"}, "ERROR metadump not allowed");
+}
+
+Reply mgdump(const Call& call) {
+  return crawl(call, {append_mgdump_line, "EN\r\n"}, "ERROR key dump not allowed");
+}
+
+// stats cachedump <class> <most lines, or 0>
+Reply cachedump(const Call& call) {
+  if (!call.settings().dumping) return call.line("CLIENT_ERROR stats cachedump not allowed");
+  if (call.words.size() < 3) return call.line("CLIENT_ERROR bad command line");
+  const auto band = parse_decimal<uint32_t>(call.words[1]);
+  const auto limit = parse_decimal<uint32_t>(call.words[2]);
+  if (!band || !limit) return call.line(protocol::kBadFormat);
+  if (*band >= store::kBandCount) return call.line("CLIENT_ERROR Illegal slab id");
+  // Clients ask for every class in turn, and most are empty.
+  if (call.server.store.usage(call.now).bands[*band].items == 0) return call.line("END");
+  return {.stream = std::make_unique<Dump>(call.server, DumpFormat{append_cachedump_line, "END\r\n"},
+                                           Bands().set(*band), *limit == 0 ? Dump::kUnlimited : *limit)};
+}
+
+// delete_prefix <prefix>
+Reply delete_prefix(const Call& call) {
+  if (!call.settings().flush_all) return call.line("CLIENT_ERROR delete_prefix not allowed");
+  const std::string_view prefix = call.words[1];
+  if (call.words.size() != 2 || prefix.size() > protocol::kLongestKey) return call.line(protocol::kBadFormat);
+  return {.stream = std::make_unique<PrefixDeletion>(call.server, prefix, call.request.quiet != 0)};
+}
+
+}  // namespace ringcache::admin

@@ -1,0 +1,125 @@
+#include "admin/listings.h"
+
+#include <fmt/core.h>
+
+#include "base/escape.h"
+#include "protocol/base64.h"
+#include "protocol/reply.h"
+
+namespace ringcache::admin {
+namespace {
+
+using protocol::Request;
+
+// What a stats reply needs of its request, which is none of its views.
+Request lasting_copy(const Request& request) {
+  return {.op = request.op, .dialect = request.dialect, .opcode = request.opcode, .opaque = request.opaque};
+}
+
+std::string_view state_name(net::Activity activity) {
+  switch (activity) {
+    case net::Activity::kAwaitingCommand: return "conn_waiting";
+    case net::Activity::kReadingValue: return "conn_nread";
+    case net::Activity::kSwallowing: return "conn_swallow";
+    case net::Activity::kServing: return "conn_parse_cmd";
+    case net::Activity::kWriting: return "conn_mwrite";
+    case net::Activity::kWatching: return "conn_watch";
+    case net::Activity::kClosed: break;
+  }
+  return "conn_closed";
+}
+
+class ConnectionList final : public ReplyStream {
+ public:
+  ConnectionList(const metrics::Sources& server, const Request& request, int asking_fd)
+      : server_(server), request_(lasting_copy(request)), asking_fd_(asking_fd) {}
+
+  Step next(std::string& out) override {
+    constexpr size_t kSliceSize = 4 * kKiB;  // each connection costs a system call
+    constexpr int kNotesPerSlice = 4096;
+    if (next_fd_ == 0) add_listeners(out);
+    const Seconds now = server_.clock.now();
+    const int end = std::min(server_.net.highest_descriptor + 1, next_fd_ + kNotesPerSlice);
+    while (next_fd_ < end && (next_fd_ == 0 || out.size() < kSliceSize)) add_connection(out, next_fd_++, now);
+    if (next_fd_ <= server_.net.highest_descriptor) return Step::kMore;
+    protocol::append_stats_end(out, request_);
+    return Step::kDone;
+  }
+
+ private:
+  void add(std::string& out, int fd, std::string_view name, std::string_view value) const {
+    protocol::append_stat(out, request_, fmt::format("{}:{}", fd, name), value);
+  }
+
+  void add_listeners(std::string& out) {
+    for (const net::Endpoint& endpoint : server_.endpoints) {
+      const int fd = endpoint.socket.get();
+      add(out, fd, "addr", listeners_.emplace_back(printable(net::local_address(fd))));
+      add(out, fd, "state", endpoint.transport == net::Transport::kUdp ? "conn_read" : "conn_listening");
+    }
+  }
+
+  void add_connection(std::string& out, int fd, Seconds now) const {
+    const net::ConnectionNote note = server_.net.notes[fd];
+    if (note.activity == net::Activity::kClosed) return;
+    const std::string& listener = listeners_[note.endpoint];
+    const bool is_unix = server_.endpoints[note.endpoint].transport == net::Transport::kUnix;
+    const std::string peer = is_unix ? listener : printable(net::peer_address(fd));
+    if (peer.empty()) return;  // it has just closed
+    const bool asks = fd == asking_fd_;
+    add(out, fd, "addr", peer);
+    add(out, fd, "listen_addr", listener);
+    add(out, fd, "state", state_name(asks ? net::Activity::kServing : note.activity.get()));
+    add(out, fd, "secs_since_last_cmd",
+        std::to_string(asks ? 0 : now - std::min<Seconds>(now, note.last_active)));
+  }
+
+  const metrics::Sources& server_;
+  const Request request_;
+  const int asking_fd_;
+  std::vector<std::string> listeners_;  // the endpoints' addresses
+  int next_fd_ = 0;
+};
+
+class PrefixList final : public ReplyStream {
+ public:
+  PrefixList(const observe::PrefixCounts& prefixes, const Request& request)
+      : prefixes_(prefixes), request_(lasting_copy(request)) {}
+
+  Step next(std::string& out) override {
+    constexpr size_t kSliceSize = 8 * kKiB;
+    std::string lines;
+    while (lines.size() < kSliceSize && (row_ = prefixes_.after(row_))) {
+      const auto& [prefix, counts] = *row_;
+      lines += fmt::format("PREFIX {} get {} hit {} set {} del {}\r\n",
+                           protocol::is_plain_key(prefix) ? prefix : percent_encoded(prefix), counts.gets,
+                           counts.hits, counts.sets, counts.deletes);
+    }
+    if (!row_) lines += "END\r\n";
+    if (request_.dialect == protocol::Dialect::kBinary) {
+      protocol::append_stat(out, request_, "detailed", lines);
+      if (!row_) protocol::append_stats_end(out, request_);
+    } else {
+      out = std::move(lines);
+    }
+    return row_ ? Step::kMore : Step::kDone;
+  }
+
+ private:
+  const observe::PrefixCounts& prefixes_;
+  const Request request_;
+  std::optional<observe::PrefixCounts::Row> row_;  // the last one listed
+};
+
+}  // namespace
+
+std::unique_ptr<ReplyStream> list_connections(const metrics::Sources& server, const Request& request,
+                                              int asking_fd) {
+  return std::make_unique<ConnectionList>(server, request, asking_fd);
+}
+
+std::unique_ptr<ReplyStream> list_prefixes(const observe::PrefixCounts& prefixes, const Request& request) {
+  return std::make_unique<PrefixList>(prefixes, request);
+}
+
+}  // namespace ringcache::admin

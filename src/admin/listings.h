@@ -1,0 +1,19 @@
+#pragma once
+
+#include <memory>
+
+#include "base/reply_stream.h"
+#include "metrics/sources.h"
+#include "protocol/request.h"
+
+// The groups of `stats` that grow with the clients, in the dialect of their request.
+namespace ringcache::admin {
+
+// stats conns
+std::unique_ptr<ReplyStream> list_connections(const metrics::Sources& server,
+                                              const protocol::Request& request, int asking_fd);
+// stats detail dump
+std::unique_ptr<ReplyStream> list_prefixes(const observe::PrefixCounts& prefixes,
+                                           const protocol::Request& request);
+
+}  // namespace ringcache::admin

@@ -1,0 +1,55 @@
+// `stats` and its groups.
+#include "admin/call.h"
+#include "admin/listings.h"
+#include "protocol/errors.h"
+#include "protocol/reply.h"
+
+namespace ringcache::admin {
+namespace {
+
+using protocol::binary::Status;
+
+Reply table(const Call& call, const metrics::Stats::Rows& rows) {
+  Reply reply;
+  for (const auto& [name, value] : rows) protocol::append_stat(reply.bytes, call.request, name, value);
+  protocol::append_stats_end(reply.bytes, call.request);
+  return reply;
+}
+
+Reply refuse(const Call& call, std::string_view text) { return call.answer(text, Status::kNotFound); }
+
+// stats detail on|off|dump
+Reply detail(const Call& call) {
+  if (!call.settings().dumping) return refuse(call, "CLIENT_ERROR stats detail not allowed");
+  const std::string_view action = call.words[1];
+  if (action == "dump") return {.stream = list_prefixes(call.server.observers.prefixes(), call.request)};
+  if (action != "on" && action != "off") return refuse(call, "CLIENT_ERROR usage: stats detail on|off|dump");
+  call.server.observers.count_prefixes(action == "on");
+  return call.answer("OK", Status::kOk);
+}
+
+Reply hot_keys(const Call& call) {
+  if (!call.settings().dumping) return refuse(call, "CLIENT_ERROR stats hotkeys not allowed");
+  return table(call, call.stats.hot_keys());
+}
+
+}  // namespace
+
+Reply stats(const Call& call) {
+  const std::string_view group = call.words[0];
+  if (group.empty()) return table(call, call.stats.general());
+  if (group == "settings") return table(call, call.stats.settings());
+  if (group == "items") return table(call, call.stats.items());
+  if (group == "slabs") return table(call, call.stats.slabs());
+  if (group == "sizes") return table(call, call.stats.sizes());
+  if (group == "extstore") return table(call, {});  // as a memcached without one
+  if (group == "conns") return {.stream = list_connections(call.server, call.request, call.fd)};
+  if (group == "detail") return detail(call);
+  if (group == "hotkeys") return hot_keys(call);
+  if (group == "cachedump" && !call.is_binary()) return cachedump(call);
+  if (group != "reset") return refuse(call, protocol::kUnknownCommand);
+  call.stats.reset();
+  return call.answer("RESET", Status::kOk);
+}
+
+}  // namespace ringcache::admin

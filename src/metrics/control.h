@@ -1,0 +1,28 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "base/clock.h"
+#include "config/settings.h"
+
+namespace ringcache::metrics {
+
+// What commands ask of the running process. Any thread may call it.
+class Control {
+ public:
+  // As in force, with defaults resolved.
+  virtual config::Settings settings() const = 0;
+  virtual void request_shutdown() = 0;
+  virtual bool set_memory_limit(size_t bytes) = 0;
+  virtual void set_verbosity(unsigned level) = 0;
+  // Returns the error, or nothing.
+  virtual std::string refresh_certificates() = 0;
+  virtual Seconds certificates_loaded_at() const = 0;
+  virtual std::string_view io_backend() const = 0;
+
+ protected:
+  ~Control() = default;
+};
+
+}  // namespace ringcache::metrics

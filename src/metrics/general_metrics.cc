@@ -1,0 +1,175 @@
+// The rows of `stats`. Series under memcached_ have the names that prometheus/memcached_exporter gives them.
+#include <unistd.h>
+
+#include "metrics/metric_table.h"
+#include "metrics/readers.h"
+#include "protocol/request.h"
+
+namespace ringcache::metrics {
+namespace {
+
+using namespace readers;
+using enum Metric::Kind;
+using Hits = observe::BandCounters;
+using Items = store::BandUsage;
+using Listener = net::ListenerCounters;
+using Memory = store::MemoryUsage;
+using Traffic = net::WorkerCounters;
+
+uint64_t process_id(const Reading&, store::Band) { return ::getpid(); }
+uint64_t workers(const Reading& reading, store::Band) { return reading.commands.size(); }
+uint64_t items_stored(const Reading& reading, store::Band) { return reading.usage.items_stored; }
+uint64_t certificate_age(const Reading& reading, store::Band) { return *reading.certificate_age; }
+std::string_view protocol_version(const Reading&) { return protocol::kMemcachedVersion; }
+std::string_view product_version(const Reading&) { return RINGCACHE_VERSION; }
+std::string_view io_backend(const Reading& reading) { return reading.io_backend; }
+
+// memcached counts a cas as a set too, and the exporter takes it out again.
+constexpr Metric::Read kPlainSets =
+    difference<hits<&Hits::cmd_set>,
+               sum<hits<&Hits::cas_hits>, hits<&Hits::cas_badval>, commands<&observe::Counters::cas_misses>>>;
+
+// clang-format off
+constexpr Metric kGeneral[] = {
+  {kGauge, "", constant<1>, "memcached_up", "1 whenever the server answers."},
+  {kGauge, "pid", process_id},
+  {kGauge, "uptime", field<&Reading::uptime>, "memcached_uptime_seconds", "Time since the server started."},
+  {kGauge, "time", field<&Reading::unix_time>, "memcached_time_seconds", "Unix time by the server's clock."},
+  {kText, "version", nullptr, "memcached_version{version}", "The protocol's level.", protocol_version},
+  {kText, "ringcache_version", nullptr, "ringcache_build_info{version}", "The release.", product_version},
+  {kText, "io_backend", nullptr, "ringcache_io_info{backend}", "The workers' event loop.", io_backend},
+  {kGauge, "pointer_size", constant<8 * sizeof(void*)>},
+  {kCpuTime, "rusage_user", field<&Reading::user_microseconds>,
+   "memcached_process_user_cpu_seconds_total", "CPU time in user space."},
+  {kCpuTime, "rusage_system", field<&Reading::system_microseconds>,
+   "memcached_process_system_cpu_seconds_total", "CPU time in the kernel."},
+  {kGauge, "threads", workers, "ringcache_threads", "Worker threads."},
+
+  {kGauge, "max_connections", field<&Reading::max_connections>,
+   "memcached_max_connections", "The limit on open connections."},
+  {kGauge, "curr_connections", field<&Reading::connections>,
+   "memcached_current_connections", "Open connections."},
+  {kCounter, "total_connections", field<&Reading::listener, &Listener::accepted>,
+   "memcached_connections_total", "Connections accepted."},
+  {kCounter, "rejected_connections", field<&Reading::listener, &Listener::rejected>,
+   "memcached_connections_rejected_total", "Connections refused, over the limit or for want of descriptors."},
+  {kGauge, "accepting_conns", field<&Reading::listener, &Listener::accepting>,
+   "memcached_accepting_connections", "1 unless accepting is paused."},
+  {kCounter, "listen_disabled_num", field<&Reading::listener, &Listener::pauses>,
+   "memcached_connections_listener_disabled_total", "Times that accepting was paused."},
+  {kCounter, "conn_yields", traffic<&Traffic::yields>,
+   "memcached_connections_yielded_total", "Turns that a connection ended with requests left."},
+  {kCounter, "idle_kicks", traffic<&Traffic::idle_kicks>,
+   R"(ringcache_connections_kicked_total{reason="idle"})", "Connections that the server closed."},
+  {kCounter, "stall_kicks", traffic<&Traffic::stall_kicks>,
+   R"(ringcache_connections_kicked_total{reason="stall"})"},
+  {kCounter, "budget_kicks", traffic<&Traffic::budget_kicks>,
+   R"(ringcache_connections_kicked_total{reason="budget"})"},
+  {kGauge, "connection_buffer_bytes", field<&Reading::buffer_bytes>,
+   "ringcache_connection_buffer_bytes", "Memory in connections' buffers."},
+  {kGauge, "connection_buffer_limit_bytes", field<&Reading::buffer_budget>,
+   "ringcache_connection_buffer_limit_bytes", "The budget of connections' buffers."},
+  {kCounter, "bytes_read", traffic<&Traffic::bytes_read>, "memcached_read_bytes_total", "Bytes received."},
+  {kCounter, "bytes_written", traffic<&Traffic::bytes_written>,
+   "memcached_written_bytes_total", "Bytes sent."},
+
+  {kCounter, "cmd_get", sum<hits<&Hits::get_hits>, commands<&observe::Counters::get_misses>>},
+  {kCounter, "cmd_set", hits<&Hits::cmd_set>},
+  {kCounter, "cmd_touch", sum<hits<&Hits::touch_hits>, commands<&observe::Counters::touch_misses>>},
+  {kCounter, "cmd_meta", commands<&observe::Counters::cmd_meta>},
+  {kCounter, "", kPlainSets,
+   R"(memcached_commands_total{command="set",status="hit"})", "Requests, by command and outcome."},
+  {kCounter, "cmd_flush", commands<&observe::Counters::cmd_flush>,
+   R"(memcached_commands_total{command="flush",status="hit"})"},
+  {kCounter, "get_hits", hits<&Hits::get_hits>, R"(memcached_commands_total{command="get",status="hit"})"},
+  {kCounter, "get_misses", commands<&observe::Counters::get_misses>,
+   R"(memcached_commands_total{command="get",status="miss"})"},
+  {kCounter, "delete_hits", hits<&Hits::delete_hits>,
+   R"(memcached_commands_total{command="delete",status="hit"})"},
+  {kCounter, "delete_misses", commands<&observe::Counters::delete_misses>,
+   R"(memcached_commands_total{command="delete",status="miss"})"},
+  {kCounter, "incr_hits", hits<&Hits::incr_hits>, R"(memcached_commands_total{command="incr",status="hit"})"},
+  {kCounter, "incr_misses", commands<&observe::Counters::incr_misses>,
+   R"(memcached_commands_total{command="incr",status="miss"})"},
+  {kCounter, "decr_hits", hits<&Hits::decr_hits>, R"(memcached_commands_total{command="decr",status="hit"})"},
+  {kCounter, "decr_misses", commands<&observe::Counters::decr_misses>,
+   R"(memcached_commands_total{command="decr",status="miss"})"},
+  {kCounter, "cas_hits", hits<&Hits::cas_hits>, R"(memcached_commands_total{command="cas",status="hit"})"},
+  {kCounter, "cas_misses", commands<&observe::Counters::cas_misses>,
+   R"(memcached_commands_total{command="cas",status="miss"})"},
+  {kCounter, "cas_badval", hits<&Hits::cas_badval>,
+   R"(memcached_commands_total{command="cas",status="badval"})"},
+  {kCounter, "touch_hits", hits<&Hits::touch_hits>,
+   R"(memcached_commands_total{command="touch",status="hit"})"},
+  {kCounter, "touch_misses", commands<&observe::Counters::touch_misses>,
+   R"(memcached_commands_total{command="touch",status="miss"})"},
+  {kCounter, "get_expired", commands<&observe::Counters::get_expired>,
+   R"(ringcache_dead_item_misses_total{reason="expired"})", "Misses that met an item not yet reclaimed."},
+  {kCounter, "get_flushed", commands<&observe::Counters::get_flushed>,
+   R"(ringcache_dead_item_misses_total{reason="flushed"})"},
+  {kCounter, "store_too_large", commands<&observe::Counters::store_too_large>,
+   "memcached_item_too_large_total", "Stores refused for their size."},
+  {kCounter, "store_no_memory", commands<&observe::Counters::store_no_memory>,
+   "memcached_item_no_memory_total", "Stores refused for want of memory."},
+  {kCounter, "memory_waits", commands<&observe::Counters::memory_waits>,
+   "ringcache_memory_waits_total", "Times that a request waited for memory tied up in values in flight."},
+  {kCounter, "auth_cmds", commands<&observe::Counters::auth_cmds>,
+   "ringcache_auth_attempts_total", "Attempts to authenticate."},
+  {kCounter, "auth_errors", commands<&observe::Counters::auth_errors>,
+   "ringcache_auth_errors_total", "Attempts to authenticate that failed."},
+
+  {kGauge, "limit_maxbytes", field<&Reading::memory_limit>, "memcached_limit_bytes", "The memory limit."},
+  {kGauge, "bytes", items<&Items::used_bytes>, "memcached_current_bytes", "Keys, values and their headers."},
+  {kGauge, "curr_items", items<&Items::items>, "memcached_current_items", "Items in the cache."},
+  {kCounter, "total_items", items_stored, "memcached_items_total", "Items stored."},
+  {kCounter, "evictions", items<&Items::evicted>,
+   "memcached_items_evicted_total", "Live items removed to make room."},
+  {kCounter, "reclaimed", items<&Items::reclaimed>,
+   "memcached_items_reclaimed_total", "Expired and flushed items removed."},
+  {kCounter, "evicted_unfetched", items<&Items::evicted_unfetched>},
+  {kCounter, "expired_unfetched", items<&Items::expired_unfetched>},
+  {kCounter, "pages_compacted", field<&Reading::usage, &store::Usage::pages_compacted>,
+   "ringcache_pages_compacted_total", "Sparse pages emptied and returned to the pool."},
+  {kGauge, "hash_bytes", memory<&Memory::index>},
+  {kGauge, "memory_payload_bytes", memory<&Memory::payload>,
+   R"(ringcache_memory_bytes{use="payload"})", "Where the memory is. The parts add up to the limit."},
+  {kGauge, "memory_header_bytes", memory<&Memory::headers>, R"(ringcache_memory_bytes{use="header"})"},
+  {kGauge, "memory_rounding_bytes", memory<&Memory::rounding>, R"(ringcache_memory_bytes{use="rounding"})"},
+  {kGauge, "memory_detached_bytes", memory<&Memory::detached>, R"(ringcache_memory_bytes{use="detached"})"},
+  {kGauge, "memory_free_chunk_bytes", memory<&Memory::free_chunks>,
+   R"(ringcache_memory_bytes{use="free_chunk"})"},
+  {kGauge, "memory_index_bytes", memory<&Memory::index>, R"(ringcache_memory_bytes{use="index"})"},
+  {kGauge, "memory_ghost_bytes", memory<&Memory::ghosts>, R"(ringcache_memory_bytes{use="ghost"})"},
+  {kGauge, "memory_page_table_bytes", memory<&Memory::page_tables>,
+   R"(ringcache_memory_bytes{use="page_table"})"},
+  {kGauge, "memory_free_page_bytes", memory<&Memory::free_pages>,
+   R"(ringcache_memory_bytes{use="free_page"})"},
+  {kGauge, "in_flight_bytes", field<&Reading::bytes_in_flight>,
+   "ringcache_in_flight_bytes", "Large values that are being received or sent, and cannot be evicted."},
+
+  {kGauge, "log_watchers", field<&Reading::log, &observe::Watchers::Counts::watchers>,
+   "ringcache_watchers", "Connections that watch the log."},
+  {kCounter, "log_watcher_sent", field<&Reading::log, &observe::Watchers::Counts::sent>,
+   R"(ringcache_watch_lines_total{status="sent"})", "Log lines for watchers."},
+  {kCounter, "log_watcher_skipped", field<&Reading::log, &observe::Watchers::Counts::skipped>,
+   R"(ringcache_watch_lines_total{status="skipped"})"},
+};
+
+constexpr Metric kTls[] = {
+  {kCounter, "ssl_new_sessions", traffic<&Traffic::tls_handshakes>,
+   "ringcache_tls_handshakes_total", "TLS handshakes completed."},
+  {kCounter, "ssl_handshake_errors", traffic<&Traffic::tls_handshake_errors>,
+   R"(ringcache_tls_errors_total{stage="handshake"})", "Connections lost to TLS errors."},
+  {kCounter, "ssl_proto_errors", traffic<&Traffic::tls_protocol_errors>,
+   R"(ringcache_tls_errors_total{stage="established"})"},
+  {kGauge, "time_since_server_cert_refresh", certificate_age,
+   "ringcache_tls_refresh_age_seconds", "Time since the certificates were loaded."},
+};
+// clang-format on
+
+}  // namespace
+
+std::span<const Metric> general_metrics() { return kGeneral; }
+std::span<const Metric> tls_metrics() { return kTls; }
+
+}  // namespace ringcache::metrics

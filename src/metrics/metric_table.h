@@ -1,0 +1,46 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "metrics/reading.h"
+
+// Every figure that the server reports, with its names in `stats` and in Prometheus. A new one is one row.
+namespace ringcache::metrics {
+
+struct Metric {
+  enum Kind : uint8_t {
+    kGauge,
+    kCounter,  // `stats reset` starts it again from 0, though not in Prometheus
+    kCpuTime,  // read in microseconds and shown in seconds
+    kText,     // in Prometheus, a gauge of 1 with the text as the value of its label
+  };
+  // The rows of a table by band read one band. The others are given band 0.
+  using Read = uint64_t (*)(const Reading&, store::Band);
+
+  Kind kind;
+  std::string_view stat;  // empty: not in `stats`
+  Read read;              // null for kText
+  std::string_view
+      series;             // the name and any labels; empty: not in Prometheus. One name's rows are neighbours
+  std::string_view help;  // on the first row of a name
+  std::string_view (*text)(const Reading&) = nullptr;
+
+  // The value as text. A counter's is counted from `baseline`, if there is one.
+  std::string show(const Reading& reading, store::Band band, const Reading* baseline = nullptr) const;
+};
+
+std::span<const Metric> general_metrics();
+// Only reported with TLS on.
+std::span<const Metric> tls_metrics();
+// By band, for `stats items` and `stats slabs`.
+std::span<const Metric> item_metrics();
+std::span<const Metric> slab_metrics();
+// The end of `stats slabs`.
+std::span<const Metric> slab_total_metrics();
+
+// The bands that hold anything or ever did. Others are left out.
+std::vector<store::Band> bands_in_use(const Reading& reading);
+
+}  // namespace ringcache::metrics

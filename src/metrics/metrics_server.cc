@@ -1,0 +1,154 @@
+#include "metrics/metrics_server.h"
+
+#include <poll.h>
+#include <pthread.h>
+#include <sys/socket.h>
+
+#include <array>
+#include <cerrno>
+#include <deque>
+#include <system_error>
+
+#include "metrics/http.h"
+#include "metrics/prometheus.h"
+
+namespace ringcache::metrics {
+namespace {
+
+using std::chrono::milliseconds;
+using std::chrono::steady_clock;
+using Time = steady_clock::time_point;
+
+bool would_block() { return errno == EAGAIN || errno == EINTR; }
+
+std::string answer(http::Request request, const Stats& stats) {
+  if (request.status != http::Status::kOk || request.path == "/healthz") return http::response(request);
+  if (request.path == "/metrics") {
+    return http::response(request, prometheus_text(stats.read()), kPrometheusContentType);
+  }
+  request.status = http::Status::kNotFound;
+  return http::response(request, "Not Found. Try /metrics or /healthz.\n");
+}
+
+// One client: its request, the response, and the wait for it to close. Closing first, with input unread,
+// would reset the connection and could cut the response short.
+class HttpExchange {
+ public:
+  HttpExchange(Fd socket, Time deadline) : socket_(std::move(socket)), deadline_(deadline) {}
+
+  Time deadline() const { return deadline_; }
+  bool is_over(Time now) const { return !socket_ || now >= deadline_; }
+  pollfd wish() const { return {socket_.get(), static_cast<short>(output_.empty() ? POLLIN : POLLOUT), 0}; }
+
+  void advance(const Stats& stats) {
+    if (output_.empty()) receive(stats);
+    if (!output_.empty()) send();
+  }
+
+ private:
+  void receive(const Stats& stats) {
+    std::array<char, http::kLongestRequest> bytes;
+    const ssize_t count = ::recv(socket_.get(), bytes.data(), bytes.size(), 0);
+    if (count == 0 || (count < 0 && !would_block())) socket_.reset();
+    if (count <= 0 || answered_) return;
+    input_.append(bytes.data(), count);
+    if (const auto request = http::read_request(input_)) {
+      output_ = answer(*request, stats);
+      answered_ = true;
+    }
+  }
+
+  void send() {
+    const ssize_t count = ::send(socket_.get(), output_.data(), output_.size(), MSG_NOSIGNAL);
+    if (count < 0 && !would_block()) socket_.reset();
+    if (count <= 0) return;
+    output_.erase(0, count);
+    if (output_.empty()) ::shutdown(socket_.get(), SHUT_WR);
+  }
+
+  Fd socket_;
+  Time deadline_;
+  std::string input_;
+  std::string output_;
+  bool answered_ = false;
+};
+
+}  // namespace
+
+class MetricsServer::Loop {
+ public:
+  Loop(std::vector<net::Endpoint> endpoints, const Stats& stats, const Log& log, milliseconds timeout)
+      : endpoints_(std::move(endpoints)), stats_(stats), log_(log), patience_(timeout) {}
+
+  // Until `stop_fd` is readable.
+  void run(int stop_fd) {
+    for (;;) {
+      const std::vector<pollfd> events = wait(stop_fd);
+      auto event = events.begin();
+      if (event++->revents != 0) return;
+      for (HttpExchange& exchange : exchanges_) {
+        if (event++->revents != 0) exchange.advance(stats_);
+      }
+      const Time now = steady_clock::now();
+      std::erase_if(exchanges_, [&](const HttpExchange& exchange) { return exchange.is_over(now); });
+      for (; event != events.end(); ++event) {
+        if (event->revents != 0) accept(event->fd, now);
+      }
+    }
+  }
+
+ private:
+  static constexpr milliseconds kAcceptPause{250};
+
+  // The events of the stop signal, of each exchange, and of the listeners unless they are paused.
+  std::vector<pollfd> wait(int stop_fd) const {
+    const Time now = steady_clock::now();
+    Time until = exchanges_.empty() ? Time::max() : exchanges_.front().deadline();
+    std::vector<pollfd> events{{stop_fd, POLLIN, 0}};
+    for (const HttpExchange& exchange : exchanges_) events.push_back(exchange.wish());
+    if (now < paused_until_) {
+      until = std::min(until, paused_until_);
+    } else {
+      for (const net::Endpoint& endpoint : endpoints_) events.push_back({endpoint.socket.get(), POLLIN, 0});
+    }
+    const auto timeout = std::chrono::ceil<milliseconds>(std::max(until, now) - now).count();
+    if (::poll(events.data(), events.size(), until == Time::max() ? -1 : static_cast<int>(timeout)) < 0 &&
+        errno != EINTR) {
+      std::this_thread::sleep_for(kAcceptPause);  // short of memory or of descriptors
+    }
+    return events;
+  }
+
+  void accept(int listener, Time now) {
+    Fd socket(::accept4(listener, nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
+    if (socket) {
+      if (exchanges_.size() == kMostClients) exchanges_.pop_front();
+      exchanges_.emplace_back(std::move(socket), now + patience_);
+    } else if (!would_block() && errno != ECONNABORTED) {
+      // Out of descriptors, the listener stays readable.
+      log_.verbose(1, "the metrics port cannot accept: {}", std::generic_category().message(errno));
+      paused_until_ = now + kAcceptPause;
+    }
+  }
+
+  const std::vector<net::Endpoint> endpoints_;
+  const Stats& stats_;
+  const Log& log_;
+  const milliseconds patience_;
+  std::deque<HttpExchange> exchanges_;  // oldest first
+  Time paused_until_;
+};
+
+MetricsServer::MetricsServer(std::vector<net::Endpoint> endpoints, const Stats& stats, const Log& log,
+                             milliseconds timeout)
+    : loop_(std::make_unique<Loop>(std::move(endpoints), stats, log, timeout)), thread_([this] {
+        ::pthread_setname_np(::pthread_self(), "metrics");
+        loop_->run(stop_.fd());
+      }) {}
+
+MetricsServer::~MetricsServer() {
+  stop_.ring();
+  thread_.join();
+}
+
+}  // namespace ringcache::metrics

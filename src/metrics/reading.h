@@ -1,0 +1,36 @@
+#pragma once
+
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "net/shared_state.h"
+#include "observe/counters.h"
+#include "observe/watchers.h"
+#include "store/usage.h"
+
+namespace ringcache::metrics {
+
+// A copy of all that metrics are computed from. Its counts run from the server's start.
+struct Reading {
+  std::vector<observe::Counters> commands;  // these two have one for each worker
+  std::vector<net::WorkerCounters> traffic;
+  net::ListenerCounters listener;
+  store::Usage usage;
+  observe::Watchers::Counts log;
+
+  uint64_t uptime = 0;
+  uint64_t unix_time = 0;
+  uint64_t user_microseconds = 0;
+  uint64_t system_microseconds = 0;
+  uint64_t memory_limit = 0;
+  uint64_t bytes_in_flight = 0;
+  uint64_t connections = 0;
+  uint64_t max_connections = 0;
+  uint64_t buffer_bytes = 0;
+  uint64_t buffer_budget = 0;
+  std::optional<uint64_t> certificate_age;  // empty without TLS
+  std::string_view io_backend;
+};
+
+}  // namespace ringcache::metrics

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "metrics/control.h"
+#include "net/endpoint.h"
+#include "net/shared_state.h"
+#include "observe/counters.h"
+#include "observe/observers.h"
+#include "store/store.h"
+
+namespace ringcache::metrics {
+
+// The parts of a running server that stats read and commands act on.
+struct Sources {
+  const Clock& clock;
+  store::Store& store;
+  const net::SharedState& net;
+  const std::vector<net::Endpoint>& endpoints;
+  std::span<observe::Counters> counters;  // one a worker
+  observe::Observers& observers;
+  Control& control;
+};
+
+}  // namespace ringcache::metrics

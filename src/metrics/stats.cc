@@ -1,0 +1,139 @@
+#include "metrics/stats.h"
+
+#include <fmt/core.h>
+#include <sys/resource.h>
+
+#include <algorithm>
+
+#include "base/escape.h"
+#include "config/config.h"
+#include "metrics/metric_table.h"
+
+namespace ringcache::metrics {
+namespace {
+
+uint64_t microseconds(const timeval& time) { return time.tv_sec * uint64_t{1'000'000} + time.tv_usec; }
+
+bool has_tls(const std::vector<net::Endpoint>& endpoints) {
+  return std::ranges::any_of(endpoints,
+                             [](const net::Endpoint& endpoint) { return bool{endpoint.start_tls}; });
+}
+
+}  // namespace
+
+// The rows of one reply, all from one reading.
+class Stats::Report {
+ public:
+  explicit Report(const Stats& stats) : baseline_(stats.baseline()), reading_(stats.read()) {}
+
+  const Reading& reading() const { return reading_; }
+  Rows finish() { return std::move(rows_); }
+
+  void add(std::span<const Metric> table, const std::string& prefix = "", store::Band band = 0) {
+    for (const Metric& metric : table) {
+      if (metric.stat.empty()) continue;
+      rows_.emplace_back(std::string(prefix).append(metric.stat),
+                         metric.show(reading_, band, baseline_.get()));
+    }
+  }
+  void add_by_band(std::span<const Metric> table, std::string_view prefix) {
+    for (const store::Band band : bands_in_use(reading_))
+      add(table, fmt::format("{}{}:", prefix, band), band);
+  }
+
+ private:
+  std::shared_ptr<const Reading> baseline_;
+  Reading reading_;
+  Rows rows_;
+};
+
+Stats::Stats(const Sources& sources) : sources_(sources), started_at_(sources.clock.now()) {}
+
+Reading Stats::read() const {
+  const Seconds now = sources_.clock.now();
+  const net::SharedState& net = sources_.net;
+  rusage cpu{};
+  ::getrusage(RUSAGE_SELF, &cpu);
+  Reading reading{
+      .commands = {sources_.counters.begin(), sources_.counters.end()},
+      .traffic = net.workers,
+      .listener = net.listener,
+      .usage = sources_.store.usage(now),
+      .log = sources_.observers.watchers().counts(),
+      // Clients divide by it, so it starts at 1.
+      .uptime = now - started_at_ + 1,
+      .unix_time = to_seconds(sources_.clock.wall_ms()),
+      .user_microseconds = microseconds(cpu.ru_utime),
+      .system_microseconds = microseconds(cpu.ru_stime),
+      .memory_limit = sources_.store.memory_limit(),
+      .bytes_in_flight = sources_.store.bytes_in_flight(),
+      .connections = net.open_connections,
+      .max_connections = net.max_connections,
+      .buffer_bytes = static_cast<uint64_t>(std::max<int64_t>(net.buffer_bytes, 0)),
+      .buffer_budget = net.limits.buffer_budget,
+      .io_backend = sources_.control.io_backend(),
+  };
+  if (has_tls(sources_.endpoints)) {
+    reading.certificate_age = now - std::min(now, sources_.control.certificates_loaded_at());
+  }
+  return reading;
+}
+
+std::shared_ptr<const Reading> Stats::baseline() const {
+  const LockGuard guard(baseline_lock_);
+  return baseline_;
+}
+
+void Stats::reset() {
+  sources_.observers.prefixes().clear();
+  const LockGuard guard(baseline_lock_);
+  baseline_ = std::make_shared<Reading>(read());
+}
+
+Stats::Rows Stats::general() const {
+  Report report(*this);
+  report.add(general_metrics());
+  if (report.reading().certificate_age) report.add(tls_metrics());
+  return report.finish();
+}
+
+Stats::Rows Stats::items() const {
+  Report report(*this);
+  report.add_by_band(item_metrics(), "items:");
+  return report.finish();
+}
+
+Stats::Rows Stats::slabs() const {
+  Report report(*this);
+  report.add_by_band(slab_metrics(), "");
+  report.add(slab_total_metrics());
+  return report.finish();
+}
+
+Stats::Rows Stats::sizes() const {
+  const store::Usage usage = sources_.store.usage(sources_.clock.now());
+  Rows rows;
+  for (store::Band band = 1; band < store::kBandCount; ++band) {
+    const uint64_t count = usage.bands[band].items;
+    if (count != 0) rows.emplace_back(std::to_string(store::band_size(band)), std::to_string(count));
+  }
+  return rows;
+}
+
+Stats::Rows Stats::settings() const {
+  Rows rows = config::stats_settings(sources_.control.settings());
+  for (auto& [name, value] : rows) {
+    if (name == "detail_enabled") value = sources_.observers.counts_prefixes() ? "yes" : "no";
+  }
+  return rows;
+}
+
+Stats::Rows Stats::hot_keys() const {
+  Rows rows;
+  for (const auto& [key, per_second] : sources_.observers.hot_keys().hottest(sources_.clock.now_ms())) {
+    rows.emplace_back(percent_encoded(key), std::to_string(per_second));
+  }
+  return rows;
+}
+
+}  // namespace ringcache::metrics

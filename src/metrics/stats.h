@@ -1,0 +1,44 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "base/mutex.h"
+#include "metrics/reading.h"
+#include "metrics/sources.h"
+
+namespace ringcache::metrics {
+
+// The server's figures. Any thread may call it.
+class Stats {
+ public:
+  using Rows = std::vector<std::pair<std::string, std::string>>;
+
+  explicit Stats(const Sources& sources);
+
+  // The groups of the `stats` command.
+  Rows general() const;
+  Rows items() const;
+  Rows slabs() const;
+  Rows sizes() const;
+  Rows settings() const;
+  Rows hot_keys() const;
+  // Only a worker may write its counters, so they run on, and the groups subtract what they are now.
+  void reset();
+
+  Reading read() const;
+
+ private:
+  class Report;
+
+  std::shared_ptr<const Reading> baseline() const;
+
+  const Sources sources_;
+  const Seconds started_at_;
+  mutable Mutex baseline_lock_;
+  std::shared_ptr<const Reading> baseline_ GUARDED_BY(baseline_lock_) = std::make_shared<Reading>();
+};
+
+}  // namespace ringcache::metrics

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+
+#include "base/mutex.h"
+#include "base/reply_stream.h"
+#include "config/settings.h"
+#include "observe/hot_keys.h"
+#include "observe/key_event.h"
+#include "observe/prefix_counts.h"
+#include "observe/watchers.h"
+#include "store/store.h"
+
+namespace ringcache::observe {
+
+// All who look at single requests: `watch`, `stats detail` and `stats hotkeys`. Any thread may call it. It
+// must outlive its streams and the store's last eviction.
+class Observers final : private store::EvictionListener {
+ public:
+  Observers(store::Store& store, const Clock& clock, const config::Settings& settings, size_t workers);
+
+  // Whether `note` has anyone to tell.
+  bool active() const { return active_.load(std::memory_order_relaxed); }
+  // May be called under a shard's lock.
+  void note(const KeyEvent& event);
+  // Takes a worker's first request with a key, and returns how many requests later it wants the next.
+  uint32_t sample(size_t worker, std::string_view key);
+
+  // The log lines of these topics from now on. Null if there are too many watchers.
+  std::unique_ptr<ReplyStream> watch(Topics topics);
+  void count_prefixes(bool on);
+  bool counts_prefixes() const { return counts_prefixes_; }
+
+  const Watchers& watchers() const { return watchers_; }
+  PrefixCounts& prefixes() { return prefixes_; }
+  HotKeys& hot_keys() { return hot_keys_; }
+
+ private:
+  class WatchStream;
+
+  // The store calls it in the middle of making room, which cannot be unwound.
+  void on_eviction(const store::Item& item, Seconds now) noexcept override;
+  // Brings `active` and the store's listener in line with who is observing.
+  void refresh() EXCLUDES(refresh_lock_);
+
+  store::Store& store_;
+  const Clock& clock_;
+  const bool samples_;
+  std::atomic<bool> active_ = false;
+  std::atomic<bool> counts_prefixes_ = false;
+  Mutex refresh_lock_;  // guards no data: it keeps an older `refresh` from overwriting a newer one
+  HotKeys hot_keys_;
+  alignas(kCacheLine) Watchers watchers_;
+  alignas(kCacheLine) PrefixCounts prefixes_;
+};
+
+}  // namespace ringcache::observe

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+
+#include "base/parking_lock.h"
+#include "observe/key_event.h"
+
+namespace ringcache::observe {
+
+// Requests by the part of their key before a delimiter, for `stats detail`. Any thread may call it.
+class PrefixCounts {
+ public:
+  // Prefixes that come after this many are not counted.
+  static constexpr size_t kMost = 10'000;
+
+  struct Counts {
+    uint64_t gets = 0;
+    uint64_t hits = 0;
+    uint64_t sets = 0;
+    uint64_t deletes = 0;
+  };
+  using Row = std::pair<std::string, Counts>;
+
+  explicit PrefixCounts(char delimiter) : delimiter_(delimiter) {}
+
+  void count(const KeyEvent& event);
+  void clear();
+  // The row that follows `previous` in the order of prefixes, or without one the first.
+  std::optional<Row> after(const std::optional<Row>& previous) const;
+
+ private:
+  using Table = std::map<std::string, Counts, std::less<>>;
+
+  const char delimiter_;
+  mutable ParkingLock lock_;
+  Table table_ GUARDED_BY(lock_);
+};
+
+}  // namespace ringcache::observe

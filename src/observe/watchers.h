@@ -1,0 +1,104 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <deque>
+#include <new>
+#include <optional>
+#include <string>
+
+#include "base/clock.h"
+#include "base/mapping.h"
+#include "base/mutex.h"
+#include "base/parking_lock.h"
+
+namespace ringcache::observe {
+
+// A set of the kinds of event that `watch` names.
+using Topics = unsigned;
+inline constexpr Topics kFetchers = 1;
+inline constexpr Topics kMutations = 2;
+inline constexpr Topics kDeletions = 4;
+inline constexpr Topics kEvictions = 8;
+
+// The log lines that wait for each watcher. Any thread may call it. A watcher that is too far behind loses
+// lines, at the cost of one increment each, and finds `skipped=<count>` in their place.
+class Watchers {
+ public:
+  using Id = size_t;
+  static constexpr size_t kMost = 20;
+  static constexpr size_t kSliceSize = 32 * kKiB;
+  static constexpr size_t kMostSlices = 16;
+
+  struct Counts {
+    uint64_t watchers = 0;
+    uint64_t sent = 0;
+    uint64_t skipped = 0;
+  };
+
+  explicit Watchers(const Clock& clock) : clock_(clock) {}
+
+  // Empty if every seat is taken.
+  std::optional<Id> join(Topics topics);
+  void leave(Id id);
+  // The oldest lines that wait, at most kSliceSize bytes.
+  std::string take(Id id);
+
+  // Calls `describe` for the event's fields only if someone has room for them.
+  template <typename Describe>
+  void publish(Topics topic, const Describe& describe) {
+    if ((topics() & topic) == 0) return;
+    std::string line;
+    for (Seat& seat : seats_) offer(seat, topic, describe, line);
+  }
+  // The same, but a line for which there is no memory counts as skipped.
+  template <typename Describe>
+  void publish_or_skip(Topics topic, const Describe& describe) noexcept {
+    std::string line;
+    for (Seat& seat : seats_) {
+      try {
+        offer(seat, topic, describe, line);
+      } catch (const std::bad_alloc&) {
+        ++seat.missed;
+      }
+    }
+  }
+
+  // What anyone watches.
+  Topics topics() const { return topics_; }
+  Counts counts() const;
+
+ private:
+  struct Seat {
+    std::atomic<Topics> topics = 0;
+    std::atomic<uint64_t> missed = 0;  // since its last line. It takes no more until it has been told
+    mutable ParkingLock lock;
+    std::deque<std::string> slices GUARDED_BY(lock);
+    bool taken GUARDED_BY(lock) = false;
+    uint64_t sent GUARDED_BY(lock) = 0;  // these two add up over all who have sat here
+    uint64_t skipped GUARDED_BY(lock) = 0;
+  };
+
+  // Makes `line` if no earlier seat has. If it throws, the seat is as it was.
+  template <typename Describe>
+  void offer(Seat& seat, Topics topic, const Describe& describe, std::string& line) {
+    if ((seat.topics & topic) == 0) return;
+    if (seat.missed != 0) {
+      ++seat.missed;
+      return;
+    }
+    if (line.empty()) line = stamped(describe());
+    deliver(seat, topic, line);
+  }
+  std::string stamped(std::string_view fields);
+  static void deliver(Seat& seat, Topics topic, std::string_view line);
+  void gather_topics() REQUIRES(seating_lock_);
+
+  const Clock& clock_;
+  Mutex seating_lock_;  // taken before a seat's lock
+  std::atomic<Topics> topics_ = 0;
+  std::atomic<uint64_t> last_line_number_ = 0;
+  std::array<Seat, kMost> seats_;
+};
+
+}  // namespace ringcache::observe

@@ -1,2 +1,0 @@
-service_sources += files('authenticator.cc', 'login.cc', 'passwords.cc', 'sasl.cc')
-service_deps += [openssl_dep, sasl_dep]

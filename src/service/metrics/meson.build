@@ -1,1 +1,0 @@
-service_sources += files('http.cc', 'metrics_server.cc', 'prometheus.cc')

@@ -1,1 +1,0 @@
-service_sources += files('band_metrics.cc', 'general_metrics.cc', 'metric_table.cc', 'stats.cc')

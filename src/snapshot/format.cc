@@ -1,0 +1,26 @@
+#include "snapshot/format.h"
+
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+#include "protocol/request.h"
+
+namespace ringcache::snapshot {
+
+uint64_t checksum(std::string_view bytes, uint64_t seed) {
+  return XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed);
+}
+
+bool take_record(std::string_view& bytes, Record& record) {
+  if (bytes.size() < sizeof(RecordHeader)) return false;
+  record.header = load_bytes<RecordHeader>(bytes.data());
+  const size_t key_size = record.header.key_size;
+  const size_t size = sizeof(RecordHeader) + key_size + record.header.value_size;
+  if (key_size == 0 || key_size > protocol::kLongestKey || size > bytes.size()) return false;
+  record.key = {bytes.data() + sizeof(RecordHeader), key_size};
+  record.value = {record.key.data() + key_size, record.header.value_size};
+  bytes.remove_prefix(size);
+  return true;
+}
+
+}  // namespace ringcache::snapshot

@@ -1,0 +1,192 @@
+#include "snapshot/restore.h"
+
+#include <algorithm>
+#include <thread>
+
+#include "base/mutex.h"
+#include "snapshot/heat.h"
+#include "snapshot/reader.h"
+
+namespace ringcache::snapshot {
+namespace {
+
+using store::Status;
+
+constexpr int kMostTries = 1000;
+// The rest is for part-filled pages. An overflow would evict items without regard to those still to come.
+constexpr uint64_t kUsablePercent = 93;
+
+struct Pending {
+  Record record;
+  uint64_t hash;
+};
+using ByShard = std::vector<std::vector<Pending>>;
+
+class Restorer {
+ public:
+  Restorer(const Source& source, const Header& header, store::Store& store, const Clock& clock)
+      : source_(source),
+        header_(header),
+        store_(store),
+        now_(clock.now()),
+        // A wall clock that has been set back must not lengthen any life.
+        offset_(std::max(clock.wall_offset(), int64_t{header.saved_at} - now_)) {}
+
+  Tally run(Parallel& parallel) {
+    if (header_.flush_at != 0) {
+      if (server_time(header_.flush_at) <= now_) return {.expired = header_.items};
+      store_.flush(now_, server_time(header_.flush_at));
+    }
+    if (store_.memory_limit() < header_.memory_limit) {
+      BlockReader blocks(source_, header_);
+      parallel.run([&] { weigh(blocks, parallel); });
+      const LockGuard guard(mutex_);
+      quota_.emplace(demand_, store_.usage(now_).memory.free_pages / 100 * kUsablePercent);
+    }
+    BlockReader blocks(source_, header_);
+    parallel.run([&] { load(blocks, parallel); });
+    return settle();
+  }
+
+ private:
+  Seconds server_time(uint32_t unix_time) const {
+    return static_cast<Seconds>(std::clamp<int64_t>(unix_time - offset_, 0, store::kNever - 1));
+  }
+  Seconds expiry_of(const RecordHeader& record) const {
+    return record.expiry != 0 ? server_time(record.expiry) : store::kNever;
+  }
+  Heat heat(const RecordHeader& record) const {
+    return heat_of(record, header_.saved_at, store_.options().policy);
+  }
+
+  // Calls `visit(records)` for this thread's share of the blocks. A large item has a block to itself, which
+  // is not even read if the store would refuse it.
+  template <typename Visit>
+  void for_each_block(BlockReader& blocks, Parallel& parallel, Tally& tally, const Visit& visit) const {
+    std::vector<char> buffer;
+    while (const auto block = blocks.next()) {
+      const bool too_large =
+          block->header.records == 1 && block->header.size > store_.options().max_item_size;
+      tally.too_large += too_large ? 1 : 0;
+      visit(*block, too_large ? std::string_view() : blocks.read(*block, buffer));
+      parallel.advance(block->extent());
+    }
+  }
+
+  void weigh(BlockReader& blocks, Parallel& parallel) {
+    BytesByHeat demand{};
+    Tally ignored;
+    for_each_block(blocks, parallel, ignored, [&](const BlockReader::Block&, std::string_view records) {
+      for (Record record; take_record(records, record);) {
+        if (is_wanted(record.header, ignored)) demand[heat(record.header)] += footprint_of(record.header);
+      }
+    });
+    const LockGuard guard(mutex_);
+    std::ranges::transform(demand_, demand, demand_.begin(), std::plus());
+  }
+
+  void load(BlockReader& blocks, Parallel& parallel) {
+    Tally tally;
+    ByShard by_shard(store_.shard_count());
+    for_each_block(blocks, parallel, tally, [&](const BlockReader::Block& block, std::string_view records) {
+      source_.release(block.offset, block.extent());
+      load_block(records, by_shard, tally);
+    });
+    const LockGuard guard(mutex_);
+    tally_.loaded += tally.loaded;
+    tally_.expired += tally.expired;
+    tally_.too_large += tally.too_large;
+    tally_.no_room += tally.no_room;
+  }
+
+  // Taking a block shard by shard keeps each shard's lock and tables in one processor's cache for a while.
+  void load_block(std::string_view bytes, ByShard& by_shard, Tally& tally) {
+    for (Record record; take_record(bytes, record);) {
+      if (!is_wanted(record.header, tally) || !has_room(record.header, tally)) continue;
+      const uint64_t hash = store_.key(record.key).hash;
+      by_shard[store_.shard_index(hash)].push_back({record, hash});
+    }
+    for (std::vector<Pending>& run : by_shard) {
+      for (const Pending& pending : run)
+        store_.shard_of(pending.hash).unlocked_index().prefetch_bucket(pending.hash);
+      for (const auto& [record, hash] : run) {
+        const Status status = put({record.key, hash}, record);
+        ++(status == Status::kOk         ? tally.loaded
+           : status == Status::kTooLarge ? tally.too_large
+                                         : tally.no_room);
+      }
+      run.clear();
+    }
+  }
+
+  bool is_wanted(const RecordHeader& record, Tally& tally) const {
+    if (expiry_of(record) <= now_) {
+      ++tally.expired;
+    } else if (record.value_size > store_.options().max_item_size) {
+      ++tally.too_large;
+    } else {
+      return true;
+    }
+    return false;
+  }
+
+  bool has_room(const RecordHeader& record, Tally& tally) {
+    if (!quota_ || quota_->admits(heat(record), footprint_of(record))) return true;
+    ++tally.no_room;
+    return false;
+  }
+
+  Status put(const store::Key& key, const Record& record) const {
+    const RecordHeader& saved = record.header;
+    const store::Attributes attributes{.flags = saved.flags,
+                                       .expiry = expiry_of(saved),
+                                       .cas = saved.cas,
+                                       .stale = saved.stale != 0,
+                                       .token_sent = saved.token_sent != 0,
+                                       .binary_key = saved.binary_key != 0,
+                                       .is_update = true,
+                                       .restored = store::History{saved.reads, saved.established == 0}};
+    for (int tries = 1;; ++tries) {
+      {
+        store::Entry entry = store_.open(key, now_);
+        const Status status = entry.put(attributes, {record.value});
+        if (status == Status::kOk) {
+          entry.restore_access(server_time(saved.last_access), saved.fetched);
+        }
+        if (status != Status::kBusy || tries == kMostTries) return status;
+      }
+      std::this_thread::yield();
+    }
+  }
+
+  // Loading is no traffic, so it leaves no trace in the stats.
+  Tally settle() {
+    const LockGuard guard(mutex_);
+    const uint64_t met = tally_.loaded + tally_.expired + tally_.too_large + tally_.no_room;
+    tally_.damaged = header_.items - std::min(header_.items, met);
+    const uint64_t evicted = tally_.loaded - std::min(tally_.loaded, store_.usage(now_).total.items);
+    tally_.loaded -= evicted;
+    tally_.no_room += evicted;
+    return tally_;
+  }
+
+  const Source& source_;
+  const Header& header_;
+  store::Store& store_;
+  const Seconds now_;
+  const int64_t offset_;  // from server time to the snapshot's
+  std::optional<Quota> quota_;
+  Mutex mutex_;
+  BytesByHeat demand_ GUARDED_BY(mutex_){};
+  Tally tally_ GUARDED_BY(mutex_);
+};
+
+}  // namespace
+
+Tally restore(const Source& source, const Header& header, store::Store& store, const Clock& clock,
+              Parallel& parallel) {
+  store.set_next_cas(std::max(store.next_cas(), header.next_cas));
+  return Restorer(source, header, store, clock).run(parallel);
+}
+
+}  // namespace ringcache::snapshot

@@ -1,0 +1,130 @@
+#include "snapshot/snapshot.h"
+
+#include <algorithm>
+#include <cstdlib>
+
+#include "snapshot/reader.h"
+#include "snapshot/restore.h"
+#include "snapshot/writer.h"
+
+namespace ringcache::snapshot {
+namespace {
+
+uint64_t percent(uint64_t part, uint64_t whole) {
+  return std::min(part, whole) * 100 / std::max<uint64_t>(whole, 1);
+}
+
+std::string amount(uint64_t items, uint64_t bytes, Millis time) {
+  return fmt::format("{} item{} ({:.1f} MiB in {:.2f} s)", items, items == 1 ? "" : "s",
+                     static_cast<double>(bytes) / kMiB, static_cast<double>(time) / 1000);
+}
+
+std::string left_out(const Tally& tally) {
+  std::string text;
+  const auto add = [&](uint64_t count, std::string_view reason) {
+    if (count != 0) text += fmt::format("{} {} {}", text.empty() ? "; left out:" : ",", count, reason);
+  };
+  add(tally.expired, "expired");
+  add(tally.too_large, "too large for -I");
+  add(tally.no_room, "for lack of memory");
+  return text;
+}
+
+}  // namespace
+
+Snapshot::Snapshot(const config::Settings& settings, const Clock& clock, const Log& log)
+    : clock_(clock), log_(log), max_age_(settings.snapshot_max_age) {
+  if (!settings.snapshot_file.empty()) files_.emplace(settings.snapshot_file);
+}
+
+void Snapshot::load(store::Store& store, unsigned threads, const std::function<void()>& on_progress) {
+  if (!files_) return;
+  files_->begin();
+  use_up_file(store, threads, on_progress);
+  if (const uint64_t room = files_->room(); room < store.memory_limit()) {
+    log_.warning("only {} MiB are free for the snapshot {}, and a full cache needs about {} MiB", room / kMiB,
+                 files_->path(), store.memory_limit() / kMiB);
+  }
+}
+
+void Snapshot::use_up_file(store::Store& store, unsigned threads, const std::function<void()>& on_progress) {
+  const std::string& path = files_->path();
+  auto [file, obstacle] = files_->find();
+  if (!obstacle.empty()) return set_aside(obstacle);
+  if (!file) return log_.info("there is no snapshot {}: starting empty", path);
+  const FileSource source(std::move(file));
+  if (source.size() == 0) {
+    files_->remove();
+    return log_.info("the snapshot {} is an empty file: starting empty", path);
+  }
+
+  const Identity identity = identify(source);
+  const Header& header = identity.header;
+  switch (identity.kind) {
+    case Identity::Kind::kForeign: return set_aside("is not a ringcache snapshot");
+    case Identity::Kind::kHeadless: return set_aside("is damaged beyond use");
+    case Identity::Kind::kNewer:
+      return set_aside(fmt::format("is a snapshot of a newer ringcache (format {})", header.version));
+    case Identity::Kind::kSound: break;
+  }
+  // From here on, whatever happens to this process, no later one finds these values.
+  files_->remove();
+  if (!is_fresh(header)) return;
+
+  const Millis start = clock_.now_ms();
+  Parallel parallel(threads, [&](uint64_t bytes) {
+    log_.info("reading the snapshot: {}%", percent(bytes, source.size()));
+    on_progress();
+  });
+  const Tally tally = restore(source, header, store, clock_, parallel);
+  if (tally.damaged != 0) {
+    log_.warning("the snapshot {} is damaged: {} of its {} items are lost", path, tally.damaged,
+                 header.items);
+  }
+  log_.info("loaded {} from {}{}", amount(tally.loaded, source.size(), clock_.now_ms() - start), path,
+            left_out(tally));
+}
+
+void Snapshot::set_aside(std::string_view reason) {
+  const std::string new_name = files_->set_aside();
+  log_.warning("{} {}: moved it to {} and starting empty", files_->path(), reason, new_name);
+}
+
+// The age of a snapshot from the future is anyone's guess, so the same limit holds both ways.
+bool Snapshot::is_fresh(const Header& header) const {
+  const int64_t age = clock_.now() + clock_.wall_offset() - header.saved_at;
+  if (max_age_ == 0 || std::abs(age) <= max_age_) return true;
+  log_.warning("the snapshot {} is {} s {}, more than snapshot_max_age ({} s): removed it and starting empty",
+               files_->path(), std::abs(age), age > 0 ? "old" : "ahead of the clock", max_age_);
+  return false;
+}
+
+bool Snapshot::save(store::Store& store, unsigned threads, const std::function<void()>& on_progress) {
+  if (!files_) return true;
+  const Millis start = clock_.now_ms();
+  const uint64_t items = store.usage(clock_.now()).total.items;
+  Parallel writers(threads, [&](uint64_t written) {
+    log_.info("saving the snapshot: {}%", percent(written, items));
+    on_progress();
+  });
+  Parallel waiter(1, [&](uint64_t) {
+    log_.info("saving the snapshot: waiting for the disk");
+    on_progress();
+  });
+  try {
+    files_->begin();
+    const Sink sink = [&](uint64_t offset, std::string_view bytes) { files_->write(offset, bytes); };
+    const Memory memory = files_->lives_in_memory() ? Memory::kDrain : Memory::kKeep;
+    const Header header = write_snapshot(store, memory, clock_, sink, writers);
+    const uint64_t size = header.blocks_end + sizeof header;
+    files_->commit(size, waiter);
+    log_.info("saved {} to {}", amount(header.items, size, clock_.now_ms() - start), files_->path());
+    return true;
+  } catch (const std::exception& error) {
+    files_->abandon();
+    log_.error("the cache was not saved, so the next start will be empty: {}", error.what());
+    return false;
+  }
+}
+
+}  // namespace ringcache::snapshot

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "config/settings.h"
+#include "snapshot/files.h"
+#include "snapshot/format.h"
+#include "store/store.h"
+
+namespace ringcache::snapshot {
+
+// Warm restart: carries the cache over from one run to the next in the file of -e. Without -e it does
+// nothing. `on_progress` is called about once a second while the work advances.
+class Snapshot {
+ public:
+  // Construct it as the user that the server runs as. Throws std::runtime_error if the path cannot be written
+  // or another server uses it. A snapshot that is there is left alone.
+  Snapshot(const config::Settings& settings, const Clock& clock, const Log& log);
+
+  // Fills a new store and uses the file up, so call it last of all that can make a start fail. Throws
+  // std::runtime_error, with the file in place, if that can be neither removed nor set aside.
+  void load(store::Store& store, unsigned threads, const std::function<void()>& on_progress);
+
+  // Call once serving has stopped. It logs a failure, and leaves the store fit only to be destroyed.
+  bool save(store::Store& store, unsigned threads, const std::function<void()>& on_progress);
+
+ private:
+  void use_up_file(store::Store& store, unsigned threads, const std::function<void()>& on_progress);
+  void set_aside(std::string_view reason);
+  bool is_fresh(const Header& header) const;
+
+  const Clock& clock_;
+  const Log& log_;
+  const uint32_t max_age_;
+  std::optional<Files> files_;
+};
+
+}  // namespace ringcache::snapshot

@@ -1,0 +1,127 @@
+#include "snapshot/writer.h"
+
+#include <algorithm>
+#include <random>
+#include <vector>
+
+namespace ringcache::snapshot {
+namespace {
+
+// Small enough to stay in the processor's cache between being filled, summed and written.
+constexpr size_t kBlockSize = 256 * kKiB;
+
+// What the threads share.
+struct Job {
+  const store::Store& store;
+  const Seconds now;
+  const Sink& sink;
+  Parallel& parallel;
+  const uint64_t file_id;
+  const int64_t wall_offset;
+  std::atomic<size_t> next_part = 0;  // a shard, or in a drain a run of pages
+  std::atomic<uint64_t> end = kAlignment;
+  std::atomic<uint64_t> items = 0;
+
+  // 0 stays free to mean "never".
+  uint32_t unix_time(Seconds time) const {
+    if (time == store::kNever) return 0;
+    return static_cast<uint32_t>(std::clamp<int64_t>(time + wall_offset, 1, UINT32_MAX));
+  }
+};
+
+// Gathers one thread's items into blocks. An item that is larger than a block gets one to itself.
+class BlockWriter {
+ public:
+  explicit BlockWriter(Job& job) : job_(job) {}
+
+  void add(const store::ItemView& item) {
+    const RecordHeader header = describe(*item);
+    const size_t size = sizeof header + header.key_size + header.value_size;
+    if (used_ + size > kBlockSize) flush();
+    if (used_ + size > buffer_.size()) buffer_ = std::vector<char>(aligned(used_ + size));
+    char* out = put(put(buffer_.data() + used_, bytes_of(header)), item->key());
+    item.for_each_piece([&](std::string_view piece) { out = put(out, piece); });
+    used_ += size;
+    ++records_;
+  }
+
+  void flush() {
+    if (records_ == 0) return;
+    const std::string_view records(buffer_.data() + sizeof(BlockHeader), used_ - sizeof(BlockHeader));
+    const size_t extent = aligned(used_);
+    const uint64_t offset = job_.end.fetch_add(extent);
+    BlockHeader header{static_cast<uint32_t>(records.size()), records_, checksum(records, job_.file_id)};
+    header.check = header.right_check(job_.file_id, offset);
+    put(buffer_.data(), bytes_of(header));
+    std::fill(buffer_.data() + used_, buffer_.data() + extent, 0);
+    job_.sink(offset, {buffer_.data(), extent});
+    job_.items += records_;
+    job_.parallel.advance(records_);
+    used_ = sizeof(BlockHeader);
+    records_ = 0;
+  }
+
+ private:
+  RecordHeader describe(const store::Item& item) const {
+    const store::History history = job_.store.history_of(item);
+    return {.cas = item.cas,
+            .value_size = item.value_size(),
+            .flags = item.flags(),
+            .expiry = job_.unix_time(item.expiry),
+            .last_access = job_.unix_time(item.last_access(job_.now)),
+            .key_size = static_cast<uint8_t>(item.key_size),
+            .reads = history.reads,
+            .established = !history.is_recent_write,
+            .fetched = item.fetched != 0,
+            .stale = item.stale != 0,
+            .token_sent = item.token_sent != 0,
+            .binary_key = item.binary_key != 0};
+  }
+
+  Job& job_;
+  std::vector<char> buffer_ = std::vector<char>(kBlockSize);
+  size_t used_ = sizeof(BlockHeader);
+  uint32_t records_ = 0;
+};
+
+uint64_t random_id() {
+  std::random_device random;
+  return std::uniform_int_distribution<uint64_t>()(random);
+}
+
+}  // namespace
+
+Header write_snapshot(store::Store& store, Memory memory, const Clock& clock, const Sink& sink,
+                      Parallel& parallel) {
+  const Seconds now = clock.now();
+  Job job{store, now, sink, parallel, random_id(), clock.wall_offset()};
+  Header header{.saved_at = job.unix_time(now),
+                .id = job.file_id,
+                .next_cas = store.next_cas(),
+                .memory_limit = store.memory_limit(),
+                .flush_at = job.unix_time(store.pending_flush(now))};
+  constexpr size_t kPagesPerPart = 16;
+  const auto pages =
+      memory == Memory::kDrain ? store.begin_drain() : std::vector<store::Store::PageOfItems>();
+  parallel.run([&] {
+    BlockWriter blocks(job);
+    const auto add = [&](const store::ItemView& item) { blocks.add(item); };
+    if (memory == Memory::kDrain) {
+      for (size_t first = 0; (first = job.next_part++ * kPagesPerPart) < pages.size();) {
+        for (size_t i = first; i < std::min(first + kPagesPerPart, pages.size()); ++i)
+          store.drain(pages[i], now, add);
+      }
+    } else {
+      for (size_t shard = 0; (shard = job.next_part++) < store.shard_count();) store.visit(shard, now, add);
+    }
+    blocks.flush();
+  });
+  header.items = job.items;
+  header.blocks_end = job.end;
+  header.check = header.right_check();
+  sink(header.blocks_end, bytes_of(header));
+  sink(0, bytes_of(header));
+  return header;
+}
+
+}  // namespace ringcache::snapshot

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <functional>
+
+#include "base/clock.h"
+#include "snapshot/format.h"
+#include "snapshot/parallel.h"
+#include "store/store.h"
+
+namespace ringcache::snapshot {
+
+// Puts bytes at an offset, for several threads at once, or throws.
+using Sink = std::function<void(uint64_t offset, std::string_view bytes)>;
+
+// kDrain frees the store's memory as the snapshot grows, which is slower, and leaves it fit only to be
+// destroyed.
+enum class Memory { kKeep, kDrain };
+
+// Writes all items, and returns the header. It advances `parallel` by the items written.
+Header write_snapshot(store::Store& store, Memory memory, const Clock& clock, const Sink& sink,
+                      Parallel& parallel);
+
+}  // namespace ringcache::snapshot

@@ -1,0 +1,86 @@
+#include "protocol/binary.h"
+#include "rig.h"
+
+namespace ringcache::admin {
+namespace {
+
+TEST_CASE_FIXTURE(Rig, "stats add up over workers and bands") {
+  counters[0].bands[1].get_hits += 1;
+  counters[1].bands[5].get_hits += 2;
+  counters[1].get_misses += 4;
+  net.workers[0].stall_kicks += 1;
+  net.workers[1].stall_kicks += 1;
+  net.buffer_bytes = -5;  // it lags
+  clock.advance(60'000);
+  auto rows = stats();
+  CHECK(rows["get_hits"] == "3");
+  CHECK(rows["cmd_get"] == "7");
+  CHECK(rows["stall_kicks"] == "2");
+  CHECK(rows["connection_buffer_bytes"] == "0");
+  CHECK(rows["uptime"] == "61");
+  CHECK(rows["threads"] == "2");
+  CHECK(rows["rusage_user"].size() - rows["rusage_user"].find('.') == 7);
+}
+
+TEST_CASE_FIXTURE(Rig, "the parts of the memory add up to the limit") {
+  for (size_t i = 0; i < 3000; ++i) set(std::to_string(i), std::string(i * 5, 'v'));
+  uint64_t sum = 0;
+  for (const auto& [name, value] : stats()) {
+    if (name.starts_with("memory_") && name.ends_with("_bytes")) sum += std::stoull(value);
+  }
+  CHECK(sum == 8 * kMiB);
+}
+
+TEST_CASE_FIXTURE(Rig, "reset restarts counters and keeps gauges") {
+  set("a");
+  counters[1].bands[1].get_hits += 5;
+  CHECK(ask("stats reset") == "RESET\r\n");
+  counters[1].bands[1].get_hits += 2;
+  CHECK(stats()["get_hits"] == "2");
+  CHECK(stats("slabs")["1:get_hits"] == "2");
+  CHECK(stats()["total_items"] == "0");
+  CHECK(stats()["curr_items"] == "1");
+}
+
+TEST_CASE_FIXTURE(Rig, "items, slabs and sizes list the bands in use") {
+  CHECK(stats("items").empty());
+  set("a");
+  set("b", std::string(10'000, 'v'));
+  const std::string large = std::to_string(store::band_of_size(10'040));
+  CHECK(stats("items")["items:1:number"] == "1");
+  CHECK(stats("items")["items:" + large + ":number"] == "1");
+  CHECK(stats("slabs")[large + ":used_chunks"] == "1");
+  CHECK(stats("sizes").size() == 2);
+  CHECK(stats("sizes")[stats("slabs")[large + ":chunk_size"]] == "1");
+}
+
+TEST_CASE_FIXTURE(Rig, "TLS figures appear with a TLS listener") {
+  CHECK_FALSE(stats().contains("time_since_server_cert_refresh"));
+  endpoints.emplace_back().start_tls = [] { return net::SslPtr(); };
+  control.certificates_at = clock.now() - 30;
+  CHECK(stats()["time_since_server_cert_refresh"] == "30");
+}
+
+TEST_CASE_FIXTURE(Rig, "every binary group is whole packets up to an empty one") {
+  set("a:b");
+  ask("stats detail on");
+  for (int i = 0; i < 1000; ++i) note(observe::KeyEvent::Kind::kGet, {.key = std::to_string(i) + ":b"});
+  for (const std::string_view group : {"", "settings", "items", "slabs", "sizes", "conns", "hotkeys",
+                                       "detail dump", "detail off", "reset"}) {
+    const protocol::Request request{
+        .op = protocol::Op::kStats, .dialect = protocol::Dialect::kBinary, .value = group, .opaque = 77};
+    const std::string bytes = read(admin.run(request, 0, kFd, clock.now()));
+    size_t at = 0;
+    protocol::binary::Header header;
+    do {
+      REQUIRE(at + sizeof header <= bytes.size());
+      header = protocol::binary::Header::read(bytes.data() + at);
+      REQUIRE((header.opaque == 77 && header.status == 0));
+      at += sizeof header + header.body_size;
+    } while (header.body_size != 0);
+    CHECK(at == bytes.size());
+  }
+}
+
+}  // namespace
+}  // namespace ringcache::admin

@@ -1,3 +1,0 @@
-test('admin', executable('admin_test',
-  files('commands_test.cc', 'http_test.cc', 'metrics_test.cc', 'observers_test.cc', 'stats_test.cc'),
-  dependencies: [unit_test_dep, service_dep]))

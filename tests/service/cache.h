@@ -1,0 +1,50 @@
+#pragma once
+
+#include "admin/admin.h"
+#include "service/worker_service.h"
+
+namespace ringcache::service {
+
+// A server's layers above the network, for one worker. Its commands reach nothing outside it.
+class Cache final : private metrics::Control {
+ public:
+  Cache(const net::SharedState& shared, const store::Options& options)
+      : store_(options),
+        observers_(store_, shared.clock, settings_, 1),
+        sources_{shared.clock, store_, shared, endpoints_, counters_, observers_, *this},
+        admin_(sources_),
+        authenticator_(settings_, shared.log),
+        service_({shared.clock, store_, observers_, admin_, authenticator_}, counters_[0], 0) {
+    service_.wake(shared.clock.now_ms());
+  }
+  virtual ~Cache() = default;
+
+  net::Service& service() { return service_; }
+  store::Store& store() { return store_; }
+  const observe::Counters& counters() const { return counters_[0]; }
+  // Whether no value is pinned, half stored, or kept only for a reader.
+  bool is_at_rest() const {
+    return store_.bytes_in_flight() == 0 && store_.usage(sources_.clock.now()).memory.detached == 0;
+  }
+
+ private:
+  config::Settings settings() const override { return settings_; }
+  void request_shutdown() override {}
+  bool set_memory_limit(size_t bytes) override { return store_.set_memory_limit(bytes); }
+  void set_verbosity(unsigned level) override { settings_.verbosity = level; }
+  std::string refresh_certificates() override { return "TLS is not enabled"; }
+  Seconds certificates_loaded_at() const override { return 0; }
+  std::string_view io_backend() const override { return "io_uring"; }
+
+  config::Settings settings_;
+  store::Store store_;
+  std::vector<net::Endpoint> endpoints_;
+  std::array<observe::Counters, 1> counters_;
+  observe::Observers observers_;
+  metrics::Sources sources_;
+  admin::Admin admin_;
+  Authenticator authenticator_;
+  WorkerService service_;
+};
+
+}  // namespace ringcache::service

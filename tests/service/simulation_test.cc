@@ -1,0 +1,124 @@
+// The whole server but its listener, in simulation, against a model.
+#include "net/sim/simulation.h"
+
+#include "net/sim/seeds.h"
+#include "service/cache.h"
+#include "service/model.h"
+
+namespace ringcache::sim {
+namespace {
+
+using protocol::Dialect;
+
+struct World {
+  World(Dice& dice, size_t memory, const Machine& machine = {}, const net::Limits& limits = {})
+      : stage(limits),
+        cache(stage.shared, {.memory_limit = memory, .max_item_size = Model::kMaxItemSize, .cas = false}),
+        simulation(stage, cache.service(), dice, machine) {}
+  void finish() {
+    simulation.finish([&] { expect(cache.is_at_rest(), "a value is still pinned"); });
+  }
+
+  Stage stage;
+  service::Cache cache;
+  Simulation simulation;
+};
+
+void run_crowd(Dice& dice, size_t memory, bool may_evict) {
+  const Machine machine = Machine::random(dice);
+  World world(dice, memory, machine, {.requests_per_turn = dice.pick<uint32_t>({1, 20, 512})});
+  const auto write_script = [&](size_t client) {
+    const Dialect dialect = dice.pick({Dialect::kText, Dialect::kMeta, Dialect::kBinary});
+    return Model(client, dialect, may_evict, dice).write_script(may_evict ? 15 : 40);
+  };
+  // In a tiny cache the peers take turns, and a request waits for a minute at most.
+  world.simulation.run_crowd(8, write_script, dice.one_in(5), may_evict ? 200 : 4900);
+  world.finish();
+}
+
+TEST_CASE("simulation: with room for all items, every reply is the model's") {
+  for_each_seed(20, [](Dice& dice) { run_crowd(dice, 64 * kMiB, false); });
+}
+
+TEST_CASE("simulation: in a tiny cache every set is stored, and a hit is the last value") {
+  for_each_seed(12, [](Dice& dice) { run_crowd(dice, dice.pick({2 * kMiB, 4 * kMiB}), true); });
+}
+
+Script set(const std::string& key, const std::string& value) {
+  return Script().add(fmt::format("set {} 0 0 {}\r\n{}\r\n", key, value.size(), value), "STORED\r\n");
+}
+
+Script get(const std::string& key, const std::string& value) {
+  return Script().add("get " + key + "\r\n",
+                      fmt::format("VALUE {} 0 {}\r\n{}\r\nEND\r\n", key, value.size(), value));
+}
+
+TEST_CASE("a value that is replaced while it is being sent arrives as it was") {
+  Dice dice(1);
+  World world(dice, 8 * kMiB);
+  const std::string first = dice.letters(500'000);
+  world.simulation.connect(set("k", first));
+  world.simulation.run_for(0);
+  Peer& reader = world.simulation.connect(get("k", first), {.reads_up_to = 1000});
+  for (int i = 0; i < 20; ++i) {
+    world.simulation.run_for(1);
+    world.simulation.connect(set("k", dice.letters(500'000)));
+  }
+  world.simulation.run_for(1);
+  CHECK(!world.cache.is_at_rest());
+  reader.manner.reads_up_to = SIZE_MAX;
+  world.simulation.run_for(0);
+  CHECK(reader.is_answered());
+  world.finish();
+}
+
+TEST_CASE("a reset in the middle of a value leaves the old one") {
+  Dice dice(1);
+  World world(dice, 8 * kMiB);
+  world.simulation.connect(set("k", "old"));
+  for (const size_t size : {1000, 500'000}) {
+    world.simulation.run_for(0);
+    Peer& writer = world.simulation.connect(set("k", dice.letters(size)), {.writes_up_to = size});
+    world.simulation.run_for(0);
+    writer.reset();
+    const Peer& reader = world.simulation.connect(get("k", "old"));
+    world.simulation.run_for(0);
+    CHECK(reader.is_answered());
+    CHECK(world.cache.is_at_rest());
+  }
+  world.finish();
+}
+
+TEST_CASE("most of a large value is received in place") {
+  Dice dice(1);
+  World world(dice, 64 * kMiB);
+  const std::string value = dice.letters(900'000);
+  const Peer& writer = world.simulation.connect(set("a", value));
+  world.simulation.run_for(0);
+  const Peer& reader = world.simulation.connect(get("a", value));
+  world.simulation.run_for(0);
+  CHECK(writer.is_answered());
+  CHECK(reader.is_answered());
+  CHECK(world.simulation.tally().bytes_received_in_place > value.size() / 2);
+  world.finish();
+}
+
+TEST_CASE("a set waits for the memory that a stalled peer ties up, and then gets it") {
+  Dice dice(1);
+  World world(dice, 2 * kMiB);
+  const Peer& stalled = world.simulation.connect(set("a", dice.letters(900'000)), {.writes_up_to = 800'000});
+  world.simulation.run_for(10);
+  const Peer& waiting = world.simulation.connect(set("b", dice.letters(900'000)));
+  const Peer& small = world.simulation.connect(set("c", "small"));
+  world.simulation.run_for(100);
+  CHECK(small.is_answered());
+  CHECK(!waiting.is_answered());
+  CHECK(world.cache.counters().memory_waits > 0);
+  world.simulation.run_for(5600);
+  CHECK(stalled.is_closed());
+  CHECK(waiting.is_answered());
+  world.finish();
+}
+
+}  // namespace
+}  // namespace ringcache::sim
