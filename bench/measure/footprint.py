@@ -39,15 +39,15 @@ def mixed_sizes(program: Program) -> str:
         return f"{refused} refused, peak {server.resident_bytes(peak=True) / MIB:.1f} MiB"
 
 
-def change_of_size(program: Program, patience: float) -> str:
+def change_of_size(program: Program, timeout: float) -> str:
     size = 5000
     working_set = list(keys(b"new", int(0.6 * 128 * MIB) // size))
     with running(program, 128, 2) as server, server.connect() as client:
         overfill(client, 128, 100)
         start, passes, hit_ratio = time.monotonic(), 0, 0.0
         while hit_ratio < 0.95:
-            if passes and time.monotonic() - start > patience:
-                return f"{hit_ratio:.0%} hit after {passes} passes, {patience:g} s"
+            if passes and time.monotonic() - start > timeout:
+                return f"{hit_ratio:.0%} hit after {passes} passes, {timeout:g} s"
             misses = 0
             for batch in batches(working_set, 10):
                 reply = client.fetch(batch)

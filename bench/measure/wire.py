@@ -7,7 +7,7 @@ from typing import TypeVar
 from .cli import BenchError
 
 T = TypeVar("T")
-PATIENCE_SECONDS = 60
+TIMEOUT_SECONDS = 60
 
 
 def batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
@@ -30,7 +30,7 @@ class Client:
     """Its values are all v's, so replies can be counted without being parsed."""
 
     def __init__(self, port: int) -> None:
-        self._socket = socket.create_connection(("127.0.0.1", port), PATIENCE_SECONDS)
+        self._socket = socket.create_connection(("127.0.0.1", port), TIMEOUT_SECONDS)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def __enter__(self) -> "Client":

@@ -21,7 +21,7 @@ namespace {
 using namespace std::string_view_literals;
 
 constexpr size_t kLargestFile = 1 * kMiB;
-constexpr int kPipePatienceMs = 5000;
+constexpr int kPipeTimeoutMs = 5000;
 constexpr char32_t kByteOrderMark = 0xFEFF;
 constexpr char32_t kDosEndOfFile = 0x1A;
 
@@ -81,7 +81,7 @@ std::string read_file(const std::string& path) {
   std::array<char, 4096> block{};
   while (true) {
     pollfd readable{.fd = file.get(), .events = POLLIN};
-    if (::poll(&readable, 1, kPipePatienceMs) == 0) throw Error("cannot read {}: nothing writes to it", path);
+    if (::poll(&readable, 1, kPipeTimeoutMs) == 0) throw Error("cannot read {}: nothing writes to it", path);
     const ssize_t count = ::read(file.get(), block.data(), block.size());
     if (count == 0) break;
     if (count < 0 && (errno == EAGAIN || errno == EINTR)) continue;

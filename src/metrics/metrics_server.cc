@@ -78,7 +78,7 @@ class HttpExchange {
 class MetricsServer::Loop {
  public:
   Loop(std::vector<net::Endpoint> endpoints, const Stats& stats, const Log& log, milliseconds timeout)
-      : endpoints_(std::move(endpoints)), stats_(stats), log_(log), patience_(timeout) {}
+      : endpoints_(std::move(endpoints)), stats_(stats), log_(log), timeout_(timeout) {}
 
   // Until `stop_fd` is readable.
   void run(int stop_fd) {
@@ -123,7 +123,7 @@ class MetricsServer::Loop {
     Fd socket(::accept4(listener, nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
     if (socket) {
       if (exchanges_.size() == kMostClients) exchanges_.pop_front();
-      exchanges_.emplace_back(std::move(socket), now + patience_);
+      exchanges_.emplace_back(std::move(socket), now + timeout_);
     } else if (!would_block() && errno != ECONNABORTED) {
       // Out of descriptors, the listener stays readable.
       log_.verbose(1, "the metrics port cannot accept: {}", std::generic_category().message(errno));
@@ -134,7 +134,7 @@ class MetricsServer::Loop {
   const std::vector<net::Endpoint> endpoints_;
   const Stats& stats_;
   const Log& log_;
-  const milliseconds patience_;
+  const milliseconds timeout_;
   std::deque<HttpExchange> exchanges_;  // oldest first
   Time paused_until_;
 };

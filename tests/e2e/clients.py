@@ -6,7 +6,7 @@ import struct
 from dataclasses import dataclass
 
 # Only a hung server should ever meet this, also on a loaded machine under a sanitizer.
-PATIENCE = 30.0
+TIMEOUT = 30.0
 
 
 def to_bytes(value):
@@ -20,7 +20,7 @@ def dial(address, receive_buffer=None):
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     else:
         sock, address = socket.socket(socket.AF_UNIX), str(address)
-    sock.settimeout(PATIENCE)
+    sock.settimeout(TIMEOUT)
     if receive_buffer:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, receive_buffer)
     try:

@@ -9,7 +9,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from clients import PATIENCE, BinaryClient, TextClient, dial
+from clients import TIMEOUT, BinaryClient, TextClient, dial
 
 MIB = 1 << 20
 ROOT = Path(__file__).resolve().parents[2]
@@ -22,7 +22,7 @@ SANITIZER = os.environ.get("RINGCACHE_SANITIZER", "")  # "address", "thread" or 
 SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|SUMMARY|FATAL): \w+Sanitizer|: runtime error: ")
 
 
-def wait_until(condition, what="the condition", timeout=PATIENCE):
+def wait_until(condition, what="the condition", timeout=TIMEOUT):
     """Polls until `condition()` is true, and returns its value."""
     deadline, pause = time.monotonic() + timeout, 0.002
     while not (value := condition()):
@@ -32,7 +32,7 @@ def wait_until(condition, what="the condition", timeout=PATIENCE):
     return value
 
 
-def run(*command, timeout=2 * PATIENCE, **options):
+def run(*command, timeout=2 * TIMEOUT, **options):
     """Runs a program to its end, with its output as text. A sanitizer's report fails the test."""
     done = subprocess.run([str(word) for word in command], capture_output=True, text=True,
                           errors="backslashreplace", timeout=timeout, **options)
@@ -135,7 +135,7 @@ class Server:
         """Waits for the process to end, and checks its exit status and its log."""
         self._judged = True
         try:
-            self.process.wait(PATIENCE)
+            self.process.wait(TIMEOUT)
         except subprocess.TimeoutExpired:
             self.process.kill()
             self.process.wait()

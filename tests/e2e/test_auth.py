@@ -9,7 +9,7 @@ import pytest
 from pymemcache.client.base import Client
 from pymemcache.exceptions import MemcacheClientError
 
-from clients import PATIENCE, Op, Status, binary_request, storage_request
+from clients import TIMEOUT, Op, Status, binary_request, storage_request
 from harness import RINGCACHED, run, wait_until
 
 PASSWORD = "hunter2"
@@ -151,7 +151,7 @@ def test_client_libraries_log_in(binary_server):
     assert use_pylibmc(binary_server, PASSWORD) == b"1"
     with pytest.raises(pylibmc.Error):
         use_pylibmc(binary_server, "wrong")
-    cache = bmemcached.Client([address], "ann", PASSWORD, socket_timeout=PATIENCE)
+    cache = bmemcached.Client([address], "ann", PASSWORD, socket_timeout=TIMEOUT)
     assert cache.set("c", "three") and cache.get("c") == "three"
     php = run("php", "-r", f"""$m = new Memcached(); $m->setOption(Memcached::OPT_BINARY_PROTOCOL, true);
         $m->setSaslAuthData('ann', '{PASSWORD}'); $m->addServer('127.0.0.1', {binary_server.port});
@@ -160,7 +160,7 @@ def test_client_libraries_log_in(binary_server):
 
 
 def test_a_text_client_logs_in_with_set(start_server, users):
-    cache = Client(start_server("-Y", users).address, timeout=PATIENCE, default_noreply=False)
+    cache = Client(start_server("-Y", users).address, timeout=TIMEOUT, default_noreply=False)
     with pytest.raises(MemcacheClientError, match="unauthenticated"):
         cache.get("a")
     assert cache.set("login", f"ann {PASSWORD}") and cache.set("a", "1") and cache.get("a") == b"1"

@@ -8,14 +8,14 @@ from pymemcache.client.base import Client
 from pymemcache.client.hash import HashClient
 from pymemcache.exceptions import MemcacheServerError
 
-from clients import PATIENCE
+from clients import TIMEOUT
 from harness import MIB, run
 
 ITEMS = {f"key:{n}": b"value %d" % n for n in range(500)}
 
 
 def test_pymemcache_stores_values_of_every_size(start_on_loop):
-    cache = Client(start_on_loop().address, timeout=PATIENCE, no_delay=True, default_noreply=False)
+    cache = Client(start_on_loop().address, timeout=TIMEOUT, no_delay=True, default_noreply=False)
     sizes = sorted({0, 1_000_000, *(2 ** n + step for n in range(20) for step in (-1, 0, 1))})
     values = {f"k{size}": random.Random(size).randbytes(size) for size in sizes}
     assert cache.set_many(values) == []
@@ -25,7 +25,7 @@ def test_pymemcache_stores_values_of_every_size(start_on_loop):
 
 
 def test_pymemcache_commands(server):
-    cache = Client(server.address, timeout=PATIENCE, no_delay=True)
+    cache = Client(server.address, timeout=TIMEOUT, no_delay=True)
     cache.set("n", 1)
     assert cache.incr("n", 4) == 5
     _, token = cache.gets("n")
@@ -38,7 +38,7 @@ def test_pymemcache_commands(server):
 
 def test_pymemcache_hashes_over_several_servers(start_server):
     servers = [start_server("-t", "1") for _ in range(3)]
-    cache = HashClient([server.address for server in servers], timeout=PATIENCE, default_noreply=False)
+    cache = HashClient([server.address for server in servers], timeout=TIMEOUT, default_noreply=False)
     assert cache.set_many(ITEMS) == []
     assert cache.get_many(ITEMS) == ITEMS
     assert min(server.stats()["curr_items"] for server in servers) > 80
@@ -62,7 +62,7 @@ def test_pylibmc(server, binary):
 
 
 def test_python_binary_memcached(server):
-    cache = bmemcached.Client([f"127.0.0.1:{server.port}"], socket_timeout=PATIENCE)
+    cache = bmemcached.Client([f"127.0.0.1:{server.port}"], socket_timeout=TIMEOUT)
     cache.set_multi(ITEMS)
     assert cache.get_multi([*ITEMS, "absent"]) == ITEMS
     assert cache.add("a", "x") and not cache.add("a", "y") and cache.replace("a", "z")

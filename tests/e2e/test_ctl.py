@@ -9,7 +9,7 @@ import time
 
 import pytest
 
-from clients import PATIENCE
+from clients import TIMEOUT
 from harness import RINGCACHE_CTL, ROOT, run
 from mock_server import mock_server
 from tool_helpers import Terminal, address_of, auth_flags, sasl_environment, tls_flags, with_password
@@ -38,8 +38,8 @@ def start_either(request):
 @pytest.mark.parametrize("key", ["plain", r"a\x20b\x0D\x0A\x00", r"\x20" * 250], ids=["plain", "odd", "long"])
 def test_set_get_and_delete_carry_any_bytes(start_either, protocol, key):
     options = [*at(start_either()), *protocol]
-    subprocess.run([RINGCACHE_CTL, *options, "set", key], input=EVERY_BYTE, check=True, timeout=PATIENCE)
-    assert subprocess.check_output([RINGCACHE_CTL, "get", key, *options], timeout=PATIENCE) == EVERY_BYTE
+    subprocess.run([RINGCACHE_CTL, *options, "set", key], input=EVERY_BYTE, check=True, timeout=TIMEOUT)
+    assert subprocess.check_output([RINGCACHE_CTL, "get", key, *options], timeout=TIMEOUT) == EVERY_BYTE
     assert ctl(*options[:2], "keys") == key + "\n"
     assert ctl(*options, "delete", key) == ""
     assert "not found" in ctl(*options, "get", key, status=1)
@@ -224,7 +224,7 @@ def test_top_outlives_its_server_and_restores_the_terminal(start_either, tmp_pat
         terminal.wait_for(b"of 32 MiB")
         terminal.type(b"q")
         terminal.wait_for(b"\x1b[?1049l")
-        assert top.wait(PATIENCE) == 0
+        assert top.wait(TIMEOUT) == 0
         assert termios.tcgetattr(terminal.device)[3] & termios.ECHO
 
 

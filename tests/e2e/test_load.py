@@ -9,7 +9,7 @@ import time
 import pytest
 import seccomp
 
-from clients import PATIENCE
+from clients import TIMEOUT
 from harness import RINGCACHE_LOAD, ROOT, run, wait_until
 from mock_server import mock_server
 from tool_helpers import Terminal, address_of, auth_flags, running, sasl_environment, tls_flags, with_password
@@ -123,7 +123,7 @@ def test_a_frozen_server_shows_in_p99_but_not_in_p50(memcached, loop):
         time.sleep(0.5)
         memcached.send_signal(signal.SIGCONT)
         frozen = time.monotonic() - began
-        latency = json.loads(process.communicate(timeout=PATIENCE)[0])["latency_us"]
+        latency = json.loads(process.communicate(timeout=TIMEOUT)[0])["latency_us"]
     assert 0.35 < latency["p99"] / 1e6 < frozen + 2
     assert latency["p50"] < latency["p99"] - 100_000
 
@@ -175,7 +175,7 @@ def test_an_interrupted_run_reports_what_it_has(memcached):
     with running(*command(address_of(memcached), "--json", "--duration", "1h")) as process:
         wait_until(lambda: memcached.stats()["cmd_get"] > 100)
         process.send_signal(signal.SIGINT)
-        result = json.loads(process.communicate(timeout=PATIENCE)[0])
+        result = json.loads(process.communicate(timeout=TIMEOUT)[0])
     assert process.returncode == 130 and result["interrupted"] and result["ops"] > 0
 
 

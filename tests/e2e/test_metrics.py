@@ -6,7 +6,7 @@ import urllib.request
 
 import pytest
 
-from clients import PATIENCE, Connection, dial
+from clients import TIMEOUT, Connection, dial
 from harness import MIB, ROOT, free_port, run, wait_until
 
 ALERTS = ROOT / "configs/alerts.yml"
@@ -17,7 +17,7 @@ DASHBOARD_NAMES = """up version uptime_seconds commands_total current_bytes limi
 
 def fetch(port, path):
     without_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with without_proxy.open(f"http://127.0.0.1:{port}{path}", timeout=PATIENCE) as response:
+    with without_proxy.open(f"http://127.0.0.1:{port}{path}", timeout=TIMEOUT) as response:
         return response.read().decode()
 
 
@@ -107,7 +107,7 @@ def test_prometheus_scrapes_it(client, port, launch, tmp_path):
         except urllib.error.HTTPError:  # not ready yet
             return None
 
-    assert wait_until(items, "a scrape", 2 * PATIENCE)[0]["value"][1] == "1"
+    assert wait_until(items, "a scrape", 2 * TIMEOUT)[0]["value"][1] == "1"
 
 
 @pytest.mark.parametrize("request_bytes, status", [

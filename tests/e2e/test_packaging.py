@@ -7,7 +7,7 @@ import socket
 
 import pytest
 
-from clients import PATIENCE
+from clients import TIMEOUT
 from harness import BUILD, ROOT, SANITIZER, run
 
 pytestmark = pytest.mark.skipif(SANITIZER != "", reason="only release builds are packaged")
@@ -66,7 +66,7 @@ def test_the_package_runs_as_its_unit_would_run_it(launch, tmp_path):
 
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(str(tmp_path / "notify"))
-        systemd.settimeout(PATIENCE)
+        systemd.settimeout(TIMEOUT)
 
         def expect(state):
             while (message := systemd.recv(1024)).startswith(b"EXTEND_TIMEOUT_USEC="):

@@ -10,7 +10,7 @@ import bmemcached
 import pytest
 from pymemcache.client.base import Client
 
-from clients import PATIENCE, BinaryClient, TextClient, dial, storage_request
+from clients import TIMEOUT, BinaryClient, TextClient, dial, storage_request
 from harness import MIB, RINGCACHED, free_port, run, wait_until
 
 VERSIONS = pytest.mark.parametrize("version", [ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3],
@@ -266,7 +266,7 @@ def test_client_libraries_with_a_login(start_server, tls, tmp_path):
     (tmp_path / "users").write_text("ann:secret\n")
     port = start_server(*tls.flags("ssl_verify_mode=2"), "-Y", tmp_path / "users").port
     context = tls.context("client")
-    text = Client(("127.0.0.1", port), tls_context=context, timeout=PATIENCE, default_noreply=False)
+    text = Client(("127.0.0.1", port), tls_context=context, timeout=TIMEOUT, default_noreply=False)
     assert text.set("login", "ann secret") and text.set("a", "1")
     binary = bmemcached.Client([f"127.0.0.1:{port}"], "ann", "secret", tls_context=context)
     assert binary.get("a") == "1"

@@ -4,7 +4,7 @@ import struct
 
 import pytest
 
-from clients import PATIENCE, Op, binary_request
+from clients import TIMEOUT, Op, binary_request
 from harness import wait_until
 
 FRAME = struct.Struct(">HHHH")  # request id, sequence number, datagrams in all, reserved
@@ -13,7 +13,7 @@ FRAME = struct.Struct(">HHHH")  # request id, sequence number, datagrams in all,
 class UdpClient:
     def __init__(self, server):
         self.sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self.sock.settimeout(PATIENCE)
+        self.sock.settimeout(TIMEOUT)
         self.sock.connect(("127.0.0.1", server.udp_port))
 
     def __enter__(self):
