@@ -1,5 +1,6 @@
 #include "config/credentials.h"
 
+#include "base/text.h"
 #include "base/utf8.h"
 #include "config/text_file.h"
 #include "config/words.h"

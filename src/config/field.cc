@@ -6,6 +6,7 @@
 #include <charconv>
 
 #include "base/decimal.h"
+#include "base/text.h"
 #include "config/listen_address.h"
 #include "config/units.h"
 #include "config/words.h"

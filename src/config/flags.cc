@@ -4,6 +4,7 @@
 
 #include <array>
 
+#include "base/text.h"
 #include "config/words.h"
 
 namespace ringcache::config {

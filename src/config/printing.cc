@@ -1,6 +1,7 @@
 #include "config/printing.h"
 
 #include "base/decimal.h"
+#include "base/text.h"
 #include "base/utf8.h"
 #include "config/config.h"
 #include "config/flags.h"

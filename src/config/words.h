@@ -8,9 +8,6 @@ namespace ringcache::config {
 
 // Without the blanks and line ends around it.
 std::string_view trimmed(std::string_view text);
-std::string lowercase(std::string_view text);
-// The pieces between any of the `separators`, empty ones too.
-std::vector<std::string_view> split(std::string_view text, std::string_view separators);
 // Adds `item` to `list`, after `separator` unless it is the first.
 void append_item(std::string& list, std::string_view separator, std::string_view item);
 

@@ -6,6 +6,7 @@
 #include "base/decimal.h"
 #include "base/escape.h"
 #include "base/log.h"
+#include "base/readable.h"
 
 namespace ringcache {
 
@@ -51,6 +52,16 @@ TEST_CASE("a step of the wall clock moves the offset and not server time") {
   clock.step_wall(-3'600'000);
   CHECK(clock.now() == before);
   CHECK(clock.wall_offset() == -3600);
+}
+
+TEST_CASE("quantities are written as people read them") {
+  CHECK(with_commas(999) == "999");
+  CHECK(with_commas(1'234'567) == "1,234,567");
+  CHECK(short_count(0) == "0");
+  CHECK(short_count(999'999) == "1M");
+  CHECK(short_size(1010) == "1010 B");
+  CHECK(short_size(1536) == "1.5 KiB");
+  CHECK(short_time(450e6) == "450 ms");
 }
 
 }  // namespace ringcache

@@ -1,5 +1,6 @@
 #include <map>
 
+#include "base/text.h"
 #include "config/parsing.h"
 
 namespace ringcache::config {

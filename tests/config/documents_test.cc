@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <map>
 
+#include "base/text.h"
 #include "config/flags.h"
 #include "config/parsing.h"
 #include "config/printing.h"

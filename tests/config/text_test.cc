@@ -38,6 +38,17 @@ TEST_CASE("sizes") {
   CHECK(format_size(1025) == "1025B");
 }
 
+TEST_CASE("to the server, every size is binary, and exact") {
+  for (const char* text : {"100kB", "100KB", "100k", "100KiB", "102400"}) {
+    CHECK_MESSAGE(parse_size(text, 1) == 102'400, text);
+  }
+  CHECK(parse_size("1GB", 1) == kGiB);
+  CHECK(parse_size("0.1k", 1) == 102);
+  CHECK(parse_size("9007199254740993", 1) == 9'007'199'254'740'993);  // no double holds it
+  for (const char* text : {".5k", "1.5e1", "1.e1", "inf", "-0"})
+    CHECK_FALSE_MESSAGE(parse_size(text, 1), text);
+}
+
 TEST_CASE("times") {
   for (const char* text : {"5400", "5400s", "90m", "90 Minutes", "1.5h", "1h30m", "1h 30min"}) {
     CHECK_MESSAGE(parse_duration(text) == 5400, text);

@@ -41,14 +41,17 @@ TEST_CASE("quantities are read as people write them") {
   CHECK_THROWS_AS(parse_seconds("500ms"), std::invalid_argument);  // as 0 it would mean "never"
 }
 
-TEST_CASE("quantities are written as people read them") {
-  CHECK(with_commas(999) == "999");
-  CHECK(with_commas(1'234'567) == "1,234,567");
-  CHECK(short_count(0) == "0");
-  CHECK(short_count(999'999) == "1M");
-  CHECK(short_size(1010) == "1010 B");
-  CHECK(short_size(1536) == "1.5 KiB");
-  CHECK(short_time(450e6) == "450 ms");
+TEST_CASE("to the tools, kB, MB and GB are decimal, and the other sizes binary") {
+  CHECK(parse_size("100KB") == 100'000);
+  CHECK(parse_size("2mb") == 2'000'000);
+  CHECK(parse_size("1GB") == 1'000'000'000);
+  for (const char* text : {"1048576", "1048576b", "1024k", "1024KiB", "1M", "1MiB", "1.048576MB"}) {
+    CHECK_MESSAGE(parse_size(text) == 1'048'576, text);
+  }
+  for (const char* text : {"5e2", ".5kB", "500.", "0.500kB"}) CHECK_MESSAGE(parse_size(text) == 500, text);
+  for (const char* wrong : {"1 kB", "1kB ", "1Ki", "1t", "1k1", "0.1k"}) {
+    CHECK_THROWS_AS(parse_size(wrong), std::invalid_argument);
+  }
 }
 
 TEST_CASE("a life of over 30 days becomes a Unix time that servers can hold") {

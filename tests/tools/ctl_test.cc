@@ -18,7 +18,7 @@ std::string line_with(const Dashboard& dashboard, std::string_view text) {
 }
 
 Dashboard::Reading reading(int second, int hits, int misses) {
-  return {.time = second * client::kSecond,
+  return {.time = second * kSecond,
           .stats = {.rows = {{"cmd_get", std::to_string(hits + misses)},
                              {"get_hits", std::to_string(hits)},
                              {"get_misses", std::to_string(misses)}}}};

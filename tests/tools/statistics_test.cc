@@ -4,6 +4,7 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "client/units.h"
 #include "load/distribution.h"
 #include "load/histogram.h"
 #include "load/schedule.h"

@@ -9,6 +9,7 @@
 #include <string>
 
 #include "client/options.h"
+#include "client/units.h"
 
 namespace ringcache::client {
 

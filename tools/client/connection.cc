@@ -13,6 +13,8 @@
 #include <stdexcept>
 #include <system_error>
 
+#include "base/readable.h"
+
 namespace ringcache::client {
 namespace {
 

@@ -9,7 +9,7 @@
 #include <stdexcept>
 
 #include "base/mapping.h"
-#include "client/units.h"
+#include "base/readable.h"
 
 namespace ringcache::client {
 

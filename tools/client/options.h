@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "client/units.h"
+#include "base/nanos.h"
 
 namespace ringcache::client {
 

@@ -6,7 +6,7 @@
 #include <string_view>
 
 #include "base/fd.h"
-#include "client/units.h"
+#include "base/nanos.h"
 
 namespace ringcache::client {
 

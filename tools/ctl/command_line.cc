@@ -3,7 +3,9 @@
 #include <fmt/core.h>
 
 #include "base/decimal.h"
+#include "base/text.h"
 #include "client/cli.h"
+#include "client/units.h"
 #include "ctl/commands.h"
 #include "ctl/key_text.h"
 
@@ -32,14 +34,14 @@ void add_viewing_commands(CLI::App& app, CommandLine& line) {
   CLI::App& top = add_command(app, line, "top", show_top, "Watch rates, hit ratio, memory and hot keys");
   add_parsed(top, "-i,--interval", "TIME", "Time between updates (1s)", [&line](Text text) {
     line.interval = client::parse_duration(text);
-    if (line.interval < 10 * client::kMillisecond) throw std::invalid_argument("expected 10ms or more");
+    if (line.interval < 10 * kMillisecond) throw std::invalid_argument("expected 10ms or more");
   });
   add_parsed(top, "-n,--count", "N", "Print this many updates as plain text, and stop",
              [&line](Text text) { line.frames = client::parse_count(text); });
 
   CLI::App& stats = add_command(app, line, "stats", show_stats, "Print the server's statistics");
   add_parsed(stats, "GROUP", "TEXT", "Such as settings, items, slabs, conns or hotkeys", [&line](Text text) {
-    for (const std::string_view word : client::split(text, ' ')) {
+    for (const std::string_view word : split(text, " ")) {
       if (!client::is_plain_key(word)) throw std::invalid_argument("expected the name of a group");
     }
     line.group = text;

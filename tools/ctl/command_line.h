@@ -27,7 +27,7 @@ struct CommandLine {
   uint64_t ttl = 0;
   std::string group;
   bool json = false;
-  client::Nanos interval = client::kSecond;
+  Nanos interval = kSecond;
   uint64_t frames = 0;  // 0: until told to stop
 
   // Empty if it only asked for help or the version. Throws std::invalid_argument if it is wrong.

@@ -8,6 +8,7 @@
 
 #include "base/decimal.h"
 #include "base/escape.h"
+#include "base/text.h"
 #include "client/files.h"
 #include "client/json.h"
 #include "client/terminal.h"
@@ -43,7 +44,7 @@ std::string stats_table(const Stats& stats) {
 std::string for_terminal(std::string_view value) {
   if (value.ends_with('\n')) value.remove_suffix(1);
   std::string text;
-  for (const std::string_view line : client::split(value, '\n')) text.append(printable(line)).append("\n");
+  for (const std::string_view line : split(value, "\n")) text.append(printable(line)).append("\n");
   return text;
 }
 

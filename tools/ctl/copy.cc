@@ -3,8 +3,10 @@
 #include <stdexcept>
 
 #include "base/decimal.h"
+#include "base/readable.h"
 #include "client/files.h"
 #include "client/terminal.h"
+#include "client/units.h"
 #include "ctl/commands.h"
 #include "ctl/key_list.h"
 #include "ctl/key_text.h"
@@ -13,15 +15,12 @@
 namespace ringcache::ctl {
 namespace {
 
-using client::Nanos;
-using client::with_commas;
-
 // A line that is redrawn on a terminal, and a line every few seconds in a log.
 class Progress {
  public:
   void update(std::string_view stage, uint64_t done, uint64_t total) {
-    const Nanos now = client::steady_now();
-    if (now - shown_at_ < (line_.visible() ? 100 * client::kMillisecond : 5 * client::kSecond)) return;
+    const Nanos now = steady_now();
+    if (now - shown_at_ < (line_.visible() ? 100 * kMillisecond : 5 * kSecond)) return;
     shown_at_ = now;
     const std::string counts =
         fmt::format("{} of {} keys", with_commas(done), with_commas(std::max(done, total)));
@@ -31,7 +30,7 @@ class Progress {
 
  private:
   client::ProgressLine line_;
-  Nanos shown_at_ = client::steady_now();
+  Nanos shown_at_ = steady_now();
 };
 
 struct Outcome {
@@ -179,8 +178,7 @@ Outcome copy_all(const Connector& from, const Connector& to, std::string_view pr
   const double room = destination.number("limit_maxbytes");
   if (prefix.empty() && room > 0 && source.number("bytes") > room) {
     client::complain(kProgram, fmt::format("warning: {} holds {}, and {} has room for {}", from.name(),
-                                           client::short_size(source.number("bytes")), to.name(),
-                                           client::short_size(room)));
+                                           short_size(source.number("bytes")), to.name(), short_size(room)));
   }
 
   Progress progress;
@@ -212,12 +210,11 @@ Outcome copy_all(const Connector& from, const Connector& to, std::string_view pr
 ExitStatus copy_items(const CommandLine& line) {
   if (line.target.address == line.destination.address)
     throw std::invalid_argument("FROM and TO are the same");
-  const Nanos start = client::steady_now();
+  const Nanos start = steady_now();
   const Outcome outcome = copy_all(Connector(line.target), Connector(line.destination), line.prefix);
   client::print(fmt::format("copied {} ({}) in {:.1f} s; already there {}; gone or stale {}; failed {}\n",
-                            with_commas(outcome.copied),
-                            client::short_size(static_cast<double>(outcome.bytes)),
-                            client::in_seconds(client::steady_now() - start), with_commas(outcome.present),
+                            with_commas(outcome.copied), short_size(static_cast<double>(outcome.bytes)),
+                            in_seconds(steady_now() - start), with_commas(outcome.present),
                             with_commas(outcome.gone), with_commas(outcome.failed)));
   if (outcome.failed == 0) return kDone;
   client::complain(kProgram, "first failure: " + outcome.first_failure);

@@ -7,14 +7,14 @@
 
 #include "base/decimal.h"
 #include "base/escape.h"
+#include "base/readable.h"
+#include "client/units.h"
 #include "ctl/key_text.h"
 
 namespace ringcache::ctl {
 namespace {
 
 using client::ratio;
-using client::short_count;
-using client::short_size;
 
 constexpr size_t kGraphWidth = 30;
 
@@ -32,7 +32,7 @@ std::string row(std::string_view name, std::string_view value, std::string_view 
 
 std::string count_in(const Stats& stats, std::string_view name) {
   const auto count = parse_decimal<uint64_t>(stats.text(name));
-  return count ? client::with_commas(*count) : "-";
+  return count ? with_commas(*count) : "-";
 }
 
 std::string bar(double fraction) {
@@ -70,7 +70,7 @@ std::optional<double> Dashboard::rate(std::initializer_list<std::string_view> na
     if (change < 0) return std::nullopt;  // `stats reset`
     growth += change;
   }
-  return ratio(growth, client::in_seconds(latest_->time - previous_->time));
+  return ratio(growth, in_seconds(latest_->time - previous_->time));
 }
 
 std::optional<double> Dashboard::request_rate() const {

@@ -13,7 +13,7 @@ namespace ringcache::ctl {
 class Dashboard {
  public:
   struct Reading {
-    client::Nanos time = 0;
+    Nanos time = 0;
     Stats stats;
     Stats hot_keys;
   };

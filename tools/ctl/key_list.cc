@@ -8,6 +8,7 @@
 
 #include "base/decimal.h"
 #include "base/escape.h"
+#include "base/text.h"
 #include "ctl/text_replies.h"
 
 namespace ringcache::ctl {
@@ -46,13 +47,13 @@ Dump try_dump(const Connector& server, std::string_view command) {
 // A walk of the hash table is preferred: memcached's walk of its LRU lists misses items that move between
 // them.
 Dump start_dump(const Connector& server) {
-  const client::Nanos give_up = client::steady_now() + 60 * client::kSecond;
+  const Nanos give_up = steady_now() + 60 * kSecond;
   while (true) {
     Dump dump = try_dump(server, "lru_crawler metadump hash");
     if (!dump.first_line.starts_with(kKeyField) && dump.first_line != "END" && !is_busy(dump.first_line)) {
       dump = try_dump(server, "lru_crawler metadump all");
     }
-    if (!is_busy(dump.first_line) || client::steady_now() > give_up) return dump;
+    if (!is_busy(dump.first_line) || steady_now() > give_up) return dump;
     std::this_thread::sleep_for(std::chrono::milliseconds(100));
   }
 }
@@ -61,7 +62,7 @@ Dump start_dump(const Connector& server) {
 KeyList::Entry parse_entry(const client::Connection& connection, std::string_view line) {
   std::optional<std::string> key;
   std::optional<int64_t> expires_at;
-  for (const std::string_view field : client::split(line, ' ')) {
+  for (const std::string_view field : split(line, " ")) {
     if (field.starts_with(kKeyField)) key = percent_decoded(field.substr(kKeyField.size()));
     if (field.starts_with("exp=")) expires_at = parse_decimal<int64_t>(field.substr(4));
   }

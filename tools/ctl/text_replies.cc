@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "base/decimal.h"
+#include "base/text.h"
 #include "client/terminal.h"
 #include "ctl/key_text.h"
 
@@ -32,7 +33,7 @@ std::string_view read_value(client::Connection& connection, std::string_view siz
 
 std::optional<MetaValue> read_meta_value(client::Connection& connection) {
   const std::string_view line = connection.read_line();
-  const std::vector<std::string_view> words = client::split(line, ' ');
+  const std::vector<std::string_view> words = split(line, " ");
   if (words[0] == "EN") return std::nullopt;
   if (words[0] != "VA" || words.size() < 2) reject(connection, line);
   MetaValue found;

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include "base/decimal.h"
+#include "base/text.h"
 #include "ctl/key_text.h"
 #include "ctl/server.h"
 #include "ctl/text_replies.h"
@@ -36,7 +37,7 @@ class TextServer final : public Server {
     if (!client::is_plain_key(key)) return meta_get(key);
     const std::string_view line = connection_.ask(fmt::format("get {}", key));
     if (line == "END") return std::nullopt;
-    const std::vector<std::string_view> words = client::split(line, ' ');
+    const std::vector<std::string_view> words = split(line, " ");
     const auto flags = words.size() == 4 ? parse_decimal<uint32_t>(words[2]) : std::nullopt;
     if (!flags || words[0] != "VALUE" || words[1] != key) reject(connection_, line);
     value_ = read_value(connection_, words[3]);

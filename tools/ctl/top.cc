@@ -12,7 +12,6 @@
 namespace ringcache::ctl {
 namespace {
 
-using client::Nanos;
 using client::SignalInbox;
 
 // The terminal's alternate screen, with keys read as they are pressed. All is put back at the end.
@@ -65,24 +64,24 @@ class Top {
   void watch() {
     const SignalInbox signals{SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGWINCH};
     const FullScreen screen;
-    for (Nanos next = client::steady_now() + line_.interval;;) {
+    for (Nanos next = steady_now() + line_.interval;;) {
       FullScreen::draw(dashboard_.lines());
       const int event = signals.wait_until(next, screen.keyboard());
       if (event == SignalInbox::kReadable ? pressed_quit() : event > 0 && event != SIGWINCH) return;
-      if (client::steady_now() < next) continue;
+      if (steady_now() < next) continue;
       try {
         read();
       } catch (const std::runtime_error& error) {
         server_.reset();
         dashboard_.lose(error.what());
       }
-      next = client::steady_now() + line_.interval;
+      next = steady_now() + line_.interval;
     }
   }
 
   void print_frames() {
     for (uint64_t frame = 0; line_.frames == 0 || frame < line_.frames; ++frame) {
-      const timespec pause = client::to_timespec(line_.interval);
+      const timespec pause = to_timespec(line_.interval);
       ::nanosleep(&pause, nullptr);
       read();
       std::string text = frame > 0 ? "\n" : "";
@@ -95,7 +94,7 @@ class Top {
   void read() {
     if (!server_) server_ = connector_.open();
     Dashboard::Reading reading{.stats = server_->stats("")};
-    reading.time = client::steady_now();
+    reading.time = steady_now();
     reading.hot_keys = server_->stats("hotkeys");
     dashboard_.update(std::move(reading));
   }

@@ -1,6 +1,7 @@
 #include "load/command_line.h"
 
 #include "base/decimal.h"
+#include "base/text.h"
 #include "client/cli.h"
 
 namespace ringcache::load {
@@ -19,7 +20,7 @@ IoBackend parse_backend(const std::string& text) {
 void add_list(CLI::App& app, const std::string& name, const std::string& type, const std::string& help,
               const std::function<void(std::string_view)>& take) {
   add_parsed(app, name, type, help, [take](const std::string& list) {
-    for (const std::string_view item : client::split(list, ',')) take(item);
+    for (const std::string_view item : split(list, ",")) take(item);
   })->join(',');
 }
 

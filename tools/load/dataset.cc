@@ -7,6 +7,8 @@
 #include <cstring>
 #include <stdexcept>
 
+#include "base/readable.h"
+
 namespace ringcache::load {
 namespace {
 
@@ -40,7 +42,7 @@ Dataset::Dataset(const Workload& workload, Trace trace)
   const size_t needed = first_key_.size() + std::to_string(key_count_ - 1).size();
   if (needed > workload.key_size) {
     throw std::invalid_argument(fmt::format("{} keys that start with '{}' need a --key-size of {} or more",
-                                            client::with_commas(key_count_), first_key_, needed));
+                                            with_commas(key_count_), first_key_, needed));
   }
   first_key_.resize(workload.key_size, '0');
   longest_key_ = workload.key_size;

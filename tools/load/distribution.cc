@@ -6,6 +6,7 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "base/text.h"
 #include "client/units.h"
 
 namespace ringcache::load {
@@ -77,7 +78,7 @@ std::vector<Distribution::Range> Distribution::parse_part(std::string_view part,
 
 Distribution Distribution::parse(std::string_view text, NumberParser parse_number) {
   std::vector<Range> ranges;
-  for (const std::string_view part : client::split(text, ',')) {
+  for (const std::string_view part : split(text, ",")) {
     const size_t at = part.find('@');
     const double weight = at == std::string_view::npos ? 1 : client::parse_number(part.substr(at + 1));
     if (weight <= 0) throw std::invalid_argument(fmt::format("the weight in '{}' must be above 0", part));

@@ -5,6 +5,7 @@
 #include <string_view>
 #include <vector>
 
+#include "client/units.h"
 #include "load/random.h"
 
 namespace ringcache::load {

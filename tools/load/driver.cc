@@ -10,7 +10,7 @@ namespace ringcache::load {
 namespace {
 
 constexpr Nanos kNever = INT64_MAX;
-constexpr Nanos kCheckInterval = 50 * client::kMillisecond;  // for time-outs, redials and the stop flag
+constexpr Nanos kCheckInterval = 50 * kMillisecond;  // for time-outs, redials and the stop flag
 
 }  // namespace
 
@@ -33,7 +33,7 @@ Driver::Driver(const Plan& plan, size_t thread, Tally& tally)
 
 void Driver::run(Nanos start, const std::atomic<bool>& stop) {
   ::prctl(PR_SET_TIMERSLACK, 1);  // the default would wake this thread 50 us after a request is due
-  context_.now = client::steady_now();
+  context_.now = steady_now();
   context_.measure_from = start + plan_.warmup;
   if (plan_.duration > 0) end_ = context_.measure_from + plan_.duration;
   for (Lane& lane : lanes_) {

@@ -37,8 +37,8 @@ class EpollLoop final : public Loop {
     if (!slots_[slot].blocked) flush(slot);
   }
 
-  void wait(client::Nanos deadline, Handler& handler) override {
-    const bool may_sleep = deadline > client::steady_now();
+  void wait(Nanos deadline, Handler& handler) override {
+    const bool may_sleep = deadline > steady_now();
     if (may_sleep) set_timer(deadline);
     std::array<epoll_event, 256> events;
     const int count = ::epoll_wait(epoll_.get(), events.data(), events.size(), may_sleep ? -1 : 0);
@@ -68,9 +68,9 @@ class EpollLoop final : public Loop {
   }
 
   // epoll's own timeout counts in milliseconds, too coarse to send on schedule. Setting the timer clears it.
-  void set_timer(client::Nanos deadline) {
+  void set_timer(Nanos deadline) {
     if (std::exchange(timer_deadline_, deadline) == deadline) return;
-    const itimerspec setting{.it_value = client::to_timespec(deadline)};
+    const itimerspec setting{.it_value = to_timespec(deadline)};
     if (::timerfd_settime(timer_.get(), TFD_TIMER_ABSTIME, &setting, nullptr) != 0)
       throw_errno("timer failed");
   }
@@ -102,7 +102,7 @@ class EpollLoop final : public Loop {
 
   Fd epoll_;
   Fd timer_;
-  client::Nanos timer_deadline_ = 0;
+  Nanos timer_deadline_ = 0;
   std::vector<Slot> slots_;
   std::vector<char> input_;
 };

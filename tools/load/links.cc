@@ -3,6 +3,7 @@
 #include <array>
 #include <system_error>
 
+#include "base/readable.h"
 #include "client/dialer.h"
 
 namespace ringcache::load {
@@ -69,7 +70,7 @@ void Links::lose(Link& link, std::string_view why) {
 void Links::time_out(Link& link) {
   tally_.failures.timeouts += link.conversation.in_flight();
   tally_.explain(server_names_[link.server],
-                 "no reply within " + client::short_time(static_cast<double>(plan_.dialer.timeout())));
+                 "no reply within " + short_time(static_cast<double>(plan_.dialer.timeout())));
   close(link);
 }
 
@@ -105,7 +106,7 @@ void Links::exchange(Nanos deadline) {
   loop_->wait(deadline, *this);
 }
 
-void Links::on_wake() { context_.now = client::steady_now(); }
+void Links::on_wake() { context_.now = steady_now(); }
 
 bool Links::receive_encrypted(Link& link, std::string_view bytes) {
   std::array<char, 16 * kKiB> space;

@@ -4,7 +4,7 @@
 #include <string_view>
 
 #include "base/fd.h"
-#include "client/units.h"
+#include "base/nanos.h"
 #include "load/buffer.h"
 
 namespace ringcache::load {
@@ -34,7 +34,7 @@ class Loop {
   // Empties `bytes`. They are on their way by the next wait at the latest.
   virtual void send(size_t slot, Buffer& bytes) = 0;
   // Returns after handling some events, or at the deadline. One that has passed makes it a poll.
-  virtual void wait(client::Nanos deadline, Handler& handler) = 0;
+  virtual void wait(Nanos deadline, Handler& handler) = 0;
 };
 
 // These throw std::system_error if the kernel lacks or denies what they need.

@@ -3,6 +3,7 @@
 #include <stdexcept>
 
 #include "base/fd.h"
+#include "base/readable.h"
 #include "client/dialer.h"
 #include "client/files.h"
 #include "client/terminal.h"
@@ -34,8 +35,7 @@ std::vector<Result> measure(Plan plan) {
   for (const uint64_t rate : rates) {
     plan.rate = rate;
     try {
-      results.push_back(
-          run(plan, rate > 0 ? client::short_count(static_cast<double>(rate)) + "/s" : "measure"));
+      results.push_back(run(plan, rate > 0 ? short_count(static_cast<double>(rate)) + "/s" : "measure"));
     } catch (const std::runtime_error& error) {
       // A server that dies at one rate does not cost the figures of those before it.
       if (results.empty()) throw;

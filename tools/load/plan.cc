@@ -6,6 +6,7 @@
 #include <stdexcept>
 
 #include "base/mapping.h"
+#include "base/readable.h"
 
 namespace ringcache::load {
 
@@ -27,7 +28,7 @@ void check(const Plan& plan) {
     throw std::invalid_argument(fmt::format(
         "up to {} would be in flight, and the limit is {}: lower --connections, --depth, --multiget "
         "or --value-size",
-        client::short_size(total), client::short_size(kMostInFlight)));
+        short_size(total), short_size(kMostInFlight)));
   }
 }
 

@@ -5,14 +5,14 @@
 #include <algorithm>
 #include <stdexcept>
 
+#include "base/readable.h"
 #include "client/terminal.h"
+#include "client/units.h"
 #include "load/thread_group.h"
 
 namespace ringcache::load {
 namespace {
 
-using client::in_seconds;
-using client::kMillisecond;
 using client::ratio;
 
 // The counters and CPU clocks, read at one moment, so that their ratios hold however late that was.
@@ -53,18 +53,18 @@ class Observer {
 
  private:
   Sample sample() const {
-    Sample now{.time = client::steady_now()};
+    Sample now{.time = steady_now()};
     for (const ThreadGroup::Member& member : thread_group_.members()) now.work.add(member.tally.work);
-    for (const clockid_t clock : server_clocks_) now.server_cpu.push_back(client::read_clock(clock));
+    for (const clockid_t clock : server_clocks_) now.server_cpu.push_back(read_clock(clock));
     for (const ThreadGroup::Member& member : thread_group_.members())
-      now.thread_cpu.push_back(client::read_clock(member.cpu_clock));
+      now.thread_cpu.push_back(read_clock(member.cpu_clock));
     return now;
   }
 
   // Returns early if the run ends.
   void wait_until(Nanos deadline) {
     constexpr Nanos kRedraw = 250 * kMillisecond;
-    while (running_ && client::steady_now() < deadline) {
+    while (running_ && steady_now() < deadline) {
       const Nanos redraw = progress_.visible() ? shown_.time + kRedraw : deadline;
       const int event = signals_.wait_until(std::min(deadline, redraw), thread_group_.done_fd());
       running_ = event == client::SignalInbox::kDeadline;
@@ -128,11 +128,10 @@ class Observer {
     recent.subtract(shown_latency_);
 
     const double ops_per_second = ratio(static_cast<double>(work.ops()), in_seconds(now.time - shown_.time));
-    std::string details = fmt::format("{:>5} ops/s", client::short_count(ops_per_second));
+    std::string details = fmt::format("{:>5} ops/s", short_count(ops_per_second));
     if (work.gets() > 0) details += fmt::format("  hits {:.1f}%", 100 * hit_ratio(work));
-    if (recent.count() > 0)
-      details += "  p99 " + client::short_time(static_cast<double>(recent.percentile(0.99)));
-    if (failures > 0) details += "  failed " + client::with_commas(failures);
+    if (recent.count() > 0) details += "  p99 " + short_time(static_cast<double>(recent.percentile(0.99)));
+    if (failures > 0) details += "  failed " + with_commas(failures);
     progress_.show(now.time < start_ + plan_.warmup ? "warm-up" : label_, fraction_done(now), details);
     shown_ = now;
     shown_latency_ = std::move(latency);

@@ -6,12 +6,12 @@
 #include <cmath>
 
 #include "base/escape.h"
+#include "base/readable.h"
+#include "client/units.h"
 
 namespace ringcache::load {
 namespace {
 
-using client::short_time;
-using client::with_commas;
 using Table = Summary::Table;
 
 std::string rounded(double number) { return with_commas(std::llround(number)); }
@@ -41,8 +41,8 @@ Table run_figures(const Result& result, bool verified) {
       {"throughput",
        fmt::format("{} ops/s ({} requests/s) over {:.2f} s", rounded(result.per_second(work.ops())),
                    rounded(result.per_second(work.requests)), result.seconds)},
-      {"network", fmt::format("{}/s out, {}/s in", client::short_size(result.per_second(work.bytes_sent)),
-                              client::short_size(result.per_second(work.bytes_received)))},
+      {"network", fmt::format("{}/s out, {}/s in", short_size(result.per_second(work.bytes_sent)),
+                              short_size(result.per_second(work.bytes_received)))},
       {"hit ratio", fmt::format("{} ({} hits, {} misses, {} sets)", hit_ratio_text(work),
                                 with_commas(work.hits), with_commas(work.misses), with_commas(work.sets))}};
   for (const Percentile& each : kPercentiles) {

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "base/readable.h"
 #include "load/chart.h"
 #include "load/summary.h"
 
@@ -40,15 +41,15 @@ std::string seconds_label(double seconds) { return fmt::format("{:.4g} s", secon
 std::string percentile_label(double rarity) { return fmt::format("{:.7g}%", 100 - 100 / rarity); }
 
 std::string series_name(const Result& result) {
-  return result.rate > 0 ? client::with_commas(result.rate) + " requests/s" : "closed loop";
+  return result.rate > 0 ? with_commas(result.rate) + " requests/s" : "closed loop";
 }
 
-Chart::Axis latency_axis() { return {.title = "latency", .label = client::short_time, .logarithmic = true}; }
+Chart::Axis latency_axis() { return {.title = "latency", .label = short_time, .logarithmic = true}; }
 
 Chart throughput_chart(const std::vector<Result>& results) {
   Chart chart{.title = "Throughput over time",
               .x = {.title = "time since the warm-up", .label = seconds_label},
-              .y = {.title = "operations per second", .label = client::short_count}};
+              .y = {.title = "operations per second", .label = short_count}};
   for (const Result& result : results) {
     chart.series.push_back({.name = series_name(result)});
     for (const auto& [end, rate] : result.timeline) chart.series.back().points.push_back({end, rate});
@@ -78,7 +79,7 @@ Chart distribution_chart(const std::vector<Result>& results) {
 Chart load_chart(std::vector<Result> results) {
   std::sort(results.begin(), results.end(), [](const Result& a, const Result& b) { return a.rate < b.rate; });
   Chart chart{.title = "Latency against load",
-              .x = {.title = "requests offered per second", .label = client::short_count},
+              .x = {.title = "requests offered per second", .label = short_count},
               .y = latency_axis(),
               .markers = true};
   for (const Percentile& each : kPercentiles) {

@@ -1,6 +1,7 @@
 #include <cmath>
 
 #include "client/json.h"
+#include "client/units.h"
 #include "load/summary.h"
 
 namespace ringcache::load {

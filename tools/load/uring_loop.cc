@@ -65,8 +65,8 @@ class UringLoop final : public Loop {
     if (slots_[slot].sending.empty()) send_queued(slot);
   }
 
-  void wait(client::Nanos deadline, Handler& handler) override {
-    const timespec left = client::to_timespec(std::max<client::Nanos>(deadline - client::steady_now(), 0));
+  void wait(Nanos deadline, Handler& handler) override {
+    const timespec left = to_timespec(std::max<Nanos>(deadline - steady_now(), 0));
     __kernel_timespec timeout{.tv_sec = left.tv_sec, .tv_nsec = left.tv_nsec};
     io_uring_cqe* completion = nullptr;
     const int result = io_uring_submit_and_wait_timeout(&ring_, &completion, 1, &timeout, nullptr);

@@ -4,7 +4,10 @@
 
 #include <stdexcept>
 
+#include "base/readable.h"
+#include "base/text.h"
 #include "client/connection.h"
+#include "client/units.h"
 
 namespace ringcache::load {
 namespace {
@@ -17,7 +20,7 @@ void expect(bool holds, Text expected, Text text) {
 
 uint64_t count_within(Text text, uint64_t low, uint64_t high) {
   const uint64_t count = client::parse_count(text);
-  expect(count >= low && count <= high, fmt::format("{} to {}", low, client::with_commas(high)), text);
+  expect(count >= low && count <= high, fmt::format("{} to {}", low, with_commas(high)), text);
   return count;
 }
 
@@ -63,13 +66,12 @@ void set_trace_format(Workload& workload, Text text) {
 void set_rates(Workload& workload, Text text) {
   workload.rates.clear();
   if (text == "0") return;
-  for (const Text rate : client::split(text, ','))
-    workload.rates.push_back(count_within(rate, 1, 1'000'000'000));
+  for (const Text rate : split(text, ",")) workload.rates.push_back(count_within(rate, 1, 1'000'000'000));
 }
 
 void set_duration(Workload& workload, Text text) {
   workload.duration = client::parse_duration(text);
-  expect(workload.duration >= client::kMillisecond, "1ms or more", text);
+  expect(workload.duration >= kMillisecond, "1ms or more", text);
 }
 
 constexpr WorkloadOption kOptions[] = {

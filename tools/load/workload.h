@@ -12,8 +12,6 @@
 
 namespace ringcache::load {
 
-using client::Nanos;
-
 enum class Protocol { kText, kMeta, kBinary };
 enum class TraceFormat { kText, kBe32 };
 
@@ -49,9 +47,9 @@ struct Workload {
   std::optional<Nanos> duration;
 
   bool preloads() const { return preload.value_or(trace.empty()); }
-  Nanos warmup_time() const { return warmup.value_or(trace.empty() ? client::kSecond : 0); }
+  Nanos warmup_time() const { return warmup.value_or(trace.empty() ? kSecond : 0); }
   // 0: until the trace ends.
-  Nanos measured_time() const { return duration.value_or(trace.empty() ? 10 * client::kSecond : 0); }
+  Nanos measured_time() const { return duration.value_or(trace.empty() ? 10 * kSecond : 0); }
 };
 
 // The flag --some-name and the file's key some_name.
