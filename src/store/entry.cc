@@ -65,7 +65,7 @@ Status Entry::put(const Attributes& attributes, const Value& value) {
   const size_t size = value.size();
   if (!fits(size, attributes.flags)) return Status::kTooLarge;
   if (value.upload != nullptr)
-    return settle(shard_.writer().finish(value.upload->partial_, key_, attributes), size, value);
+    return settle(shard_.writer().finish(value.upload->partial(), key_, attributes), size, value);
   const Shape shape(key_.text.size(), size, attributes.flags != 0);
   const Ref stored = shape.chained
                          ? put_pieces(attributes, size, [&](const auto& visit) { visit(value.bytes); })
@@ -91,7 +91,7 @@ Status Entry::extend(const Attributes& attributes, const Value& value, End end) 
   } else {
     copied = {copy.data(), ringcache::put(copy.data(), item_->inline_value())};
   }
-  const Ref uploaded = value.upload != nullptr ? value.upload->partial_.item : kNoRef;
+  const Ref uploaded = value.upload != nullptr ? value.upload->partial().item : kNoRef;
   const ItemTable& items = shard_.items();
   const Ref stored = put_pieces(attributes, size, [&](const auto& visit) {
     const auto visit_part = [&](Ref chained, std::string_view plain) {

@@ -1,5 +1,7 @@
 #include "store/upload.h"
 
+#include <array>
+
 namespace ringcache::store {
 namespace {
 
@@ -13,6 +15,7 @@ Status Upload::begin(Shard& shard, Seconds now, std::string_view key, uint32_t f
   if (!shard.shared().options.fits(key.size(), size, flags)) return Status::kTooLarge;
   shard_ = &shard;
   size_ = size;
+  unreported_ = 0;
   if (!shard.shared().in_flight.try_claim(claim_, std::min(size, kLargestItemChunk), size))
     return Status::kBusy;
   const LockGuard guard(shard);
@@ -22,35 +25,49 @@ Status Upload::begin(Shard& shard, Seconds now, std::string_view key, uint32_t f
              : shard.allocator().explain_shortage(size, claim_.bytes());
 }
 
-Status Upload::fill(std::string_view& bytes, uint64_t& effort) {
-  Shard& shard = *shard_;
-  // A block is taken whole for its first byte.
-  const size_t taken = std::min(size_, size_ - partial_.missing + bytes.size() + kPageSize);
-  if (!shard.shared().in_flight.try_claim(claim_, taken, size_)) return Status::kBusy;
-  const LockGuard guard(shard);
-  const uint64_t before = shard.allocator().effort();
-  const bool filled = shard.writer().fill(partial_, bytes);
-  effort += shard.allocator().effort() - before;
-  return filled ? Status::kOk : shard.allocator().explain_shortage(size_, claim_.bytes());
+PartialItem& Upload::partial() {
+  shard_->assert_locked();
+  shard_->writer().advance(partial_, std::exchange(unreported_, 0));
+  return partial_;
 }
 
-std::span<iovec> Upload::reserve(std::span<iovec> pieces, uint64_t& effort) {
+std::span<iovec> Upload::list_room(size_t bytes, std::span<iovec> pieces, uint64_t& effort) {
   Shard& shard = *shard_;
-  const size_t arrived = size_ - partial_.missing;
-  const size_t ahead = std::min<size_t>(partial_.missing, std::clamp(4 * arrived, kLeastAhead, kMostAhead));
-  if (!shard.shared().in_flight.try_claim_spare(claim_, std::min(size_, arrived + ahead + kPageSize)))
-    return {};
   const LockGuard guard(shard);
   const uint64_t before = shard.allocator().effort();
-  pieces = shard.writer().reserve(partial_, ahead, pieces);
+  pieces = shard.writer().reserve(partial(), bytes, pieces);
   effort += shard.allocator().effort() - before;
   return pieces;
 }
 
-void Upload::advance(size_t bytes) {
+Status Upload::fill(std::string_view& bytes, uint64_t& effort) {
   Shard& shard = *shard_;
-  const LockGuard guard(shard);
-  shard.writer().advance(partial_, bytes);
+  // A block is taken whole for its first byte.
+  if (!shard.shared().in_flight.try_claim(claim_, std::min(size_, arrived() + bytes.size() + kPageSize),
+                                          size_))
+    return Status::kBusy;
+  while (!bytes.empty()) {
+    std::array<iovec, 16> pieces;
+    const std::span<iovec> room = list_room(bytes.size(), pieces, effort);
+    if (room.empty()) {
+      const LockGuard guard(shard);
+      return shard.allocator().explain_shortage(size_, claim_.bytes());
+    }
+    for (const iovec& piece : room) {
+      const std::string_view part = bytes.substr(0, piece.iov_len);
+      put(static_cast<char*>(piece.iov_base), part);
+      advance(part.size());
+      bytes.remove_prefix(part.size());
+    }
+  }
+  return Status::kOk;
+}
+
+std::span<iovec> Upload::reserve(std::span<iovec> pieces, uint64_t& effort) {
+  const size_t ahead = std::min(size_ - arrived(), std::clamp(4 * arrived(), kLeastAhead, kMostAhead));
+  if (!shard_->shared().in_flight.try_claim_spare(claim_, std::min(size_, arrived() + ahead + kPageSize)))
+    return {};
+  return list_room(ahead, pieces, effort);
 }
 
 void Upload::drop() {

@@ -6,6 +6,7 @@ namespace ringcache::store {
 
 // A value over kLargestCopiedValue on its way into the store. It takes memory only as its bytes arrive, and
 // gives all back if it is dropped. Its methods lock the key's shard, so call none while an Entry is open.
+// Its bytes are written with no lock held.
 class Upload {
  public:
   Upload() = default;
@@ -24,14 +25,20 @@ class Upload {
   // Lists room for its next bytes, which the caller fills with no lock held and then reports to `advance`.
   // The room is in proportion to what has arrived. Nothing is listed if memory is short.
   std::span<iovec> reserve(std::span<iovec> pieces, uint64_t& effort);
-  void advance(size_t bytes);
+  void advance(size_t bytes) { unreported_ += bytes; }
   void drop();
 
  private:
   friend class Entry;
 
+  size_t arrived() const { return size_ - partial_.missing + unreported_; }
+  std::span<iovec> list_room(size_t bytes, std::span<iovec> pieces, uint64_t& effort);
+  // With the shard's lock held.
+  PartialItem& partial();
+
   Shard* shard_ = nullptr;
   size_t size_ = 0;
+  size_t unreported_ = 0;  // written, but `partial_` is told only once the lock is held anyway
   PartialItem partial_;
   InFlightBudget::Claim claim_;
 };
