@@ -52,6 +52,8 @@ class ReplyBuffer {
     return section_;
   }
 
+  // How much may be written at the cursor, full or not.
+  size_t space() const { return memory_.size() - used(); }
   bool full() const { return cursor_ >= full_at_; }
   char* cursor() const { return cursor_; }
   void advance_to(char* end) {

@@ -91,4 +91,9 @@ void ByteQueue::append(std::string_view bytes) {
   end_ += bytes.size();
 }
 
+void ByteQueue::prepend(std::string_view bytes) {
+  append(bytes);
+  std::rotate(buffer_ + begin_, buffer_ + end_ - bytes.size(), buffer_ + end_);
+}
+
 }  // namespace ringcache::net

@@ -51,6 +51,7 @@ class ByteQueue {
   // After it, appending `more` bytes in all moves nothing.
   void reserve(size_t more);
   void append(std::string_view bytes);
+  void prepend(std::string_view bytes);
   void consume(size_t bytes) {
     begin_ += bytes;
     if (empty()) clear();

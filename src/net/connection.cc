@@ -13,6 +13,8 @@ constexpr size_t kInputToPause = 4 * kKiB;
 constexpr size_t kLongestWaitingLine = 32 * kMiB;
 // More than a turn encrypts, so only a peer that keeps asking for handshake messages has this much waiting.
 constexpr size_t kMostTlsOutput = 128 * kKiB;
+// Enough to complete a request that was cut off, with a value that is part of it.
+constexpr size_t kAddedToHeldInput = 17 * kKiB;
 // After so many turns with no large value, a connection is read in the usual way again.
 constexpr uint8_t kTurnsExpectingLargeValues = 32;
 
@@ -25,7 +27,8 @@ Connection::Connection(WorkerResources& resources, SlotId slot, Fd socket, std::
       socket_(std::move(socket)),
       session_(std::move(session)),
       tls_(std::move(tls)),
-      input_(resources.buffers) {
+      input_(resources.buffers),
+      output_(resources.replies, resources.buffers, tls_.get()) {
   resources_.loop.add(slot_, socket_.get());
 }
 
@@ -41,98 +44,99 @@ Activity Connection::activity() const {
   }
 }
 
-size_t Connection::buffer_bytes() const {
-  return input_.capacity() + (backlog_ ? backlog_->buffer_bytes() : 0) +
-         (tls_ ? tls_->outgoing().capacity() : 0);
+void Connection::advance(Trigger trigger) {
+  const Situation now = situation();
+  state_ = next_state(state_, trigger, now);
+  assert(trigger == Trigger::kWritable || is_consistent(state_, now));
 }
 
+bool Connection::will_rest() const {
+  const bool has_more = output_.pieces().size() > Send::kMostPieces || output_.has_more_than_pieces();
+  return next_state(state_, Trigger::kSentWhole, {progress_, peer_, input_unseen_, has_more}) ==
+         State::kReading;
+}
+
+// What was received before a failure still gets one turn, as it would have a moment earlier.
 void Connection::on_event(Event::Kind kind) {
-  if (kind == Event::Kind::kWritable) {
-    if (state_ == State::kBlocked) state_ = State::kReady;
-  } else if (kind == Event::Kind::kEndOfInput) {
-    input_ended_ = true;
-  } else {
-    // What was received before the failure still gets one turn, as it would have a moment earlier.
-    input_ended_ = failed_ = true;
-  }
+  if (kind == Event::Kind::kWritable) return advance(Trigger::kWritable);
+  peer_ = std::max(peer_, kind == Event::Kind::kEndOfInput ? Input::kEnded : Input::kFailed);
 }
 
 void Connection::run(std::span<const std::string_view> received, Turn& turn, size_t reply_limit) {
+  const bool serves = output_.empty() && progress_ != Progress::kFinished;
+  if (serves) {
+    turn.replies.begin(reply_limit);
+    if (progress_ != Progress::kNeedsInput || input_unseen_) serve_held_input(turn);
+  }
   for (const std::string_view bytes : received) {
     resources_.counters.bytes_read += bytes.size();
     has_moved_ = true;
+    tls_ ? decrypt(bytes, serves ? &turn : nullptr) : take(bytes, serves ? &turn : nullptr);
   }
-  if (tls_) decrypt(std::exchange(received, {}));
-  if (skips_line_) [[unlikely]] {
-    for (const std::string_view bytes : std::exchange(received, {})) input_.append(bytes);
-    skip_line();
-  }
-
-  if (state_ != State::kBlocked && !has_output() && progress_ != Progress::kFinished) {
-    turn.replies.begin(reply_limit);
-    serve(received, turn);
-    if (!tls_ && received.empty()) receive_value_in_place(turn);
-    section_ = turn.replies.end();
+  ReplyBuffer::Section section;
+  if (serves) {
+    if (!tls_) receive_value_in_place(turn);
+    section = turn.replies.end();
     // Lent bytes take no room in the reply buffer, so only their work tells the worker to send them.
-    turn.work_left -= static_cast<int64_t>(section_.pieces);
+    turn.work_left -= static_cast<int64_t>(section.pieces);
     if (progress_ == Progress::kHasMore) ++resources_.counters.yields;
   }
-  if (progress_ == Progress::kFinished) {
-    input_.clear();
-  } else {
-    for (const std::string_view bytes : received) input_.append(bytes);
-    input_unseen_ = input_unseen_ || !received.empty();
-  }
-
-  if (failed_) {
-    state_ = State::kClosed;
+  if (progress_ == Progress::kFinished) input_.clear();
+  if (!tls_) {
+    if (serves) output_.add(section);
   } else if (state_ != State::kBlocked) {
-    rest();
+    encrypt(section);
   }
+  advance(Trigger::kTurnEnded);
   adjust_receiving();
 }
 
-void Connection::decrypt(std::span<const std::string_view> received) {
-  for (const std::string_view bytes : received) {
-    if (said_goodbye_ || progress_ == Progress::kFinished) return;
-    const bool was_established = tls_->is_established();
-    const TlsStream::Status status = tls_->decrypt(bytes, input_);
-    input_unseen_ = true;
-    if (!was_established && tls_->is_established()) ++resources_.counters.tls_handshakes;
-    if (status == TlsStream::Status::kClosedByPeer) input_ended_ = true;
-    if (status == TlsStream::Status::kFailed) {
-      ++(tls_->is_established() ? resources_.counters.tls_protocol_errors
-                                : resources_.counters.tls_handshake_errors);
-      // Only the alert is still sent.
-      progress_ = Progress::kFinished;
-      said_goodbye_ = true;
-      backlog_.reset();
-    }
+void Connection::decrypt(std::string_view received, Turn* turn) {
+  if (progress_ == Progress::kFinished || tls_->status() != TlsStream::Status::kOpen) return;
+  const bool was_established = tls_->is_established();
+  TlsStream::Record space;
+  tls_->receive(received);
+  for (std::string_view text; !(text = tls_->decrypt(space)).empty();) take(text, turn);
+  if (!was_established && tls_->is_established()) ++resources_.counters.tls_handshakes;
+  if (tls_->status() == TlsStream::Status::kClosedByPeer) peer_ = std::max(peer_, Input::kEnded);
+  if (tls_->status() == TlsStream::Status::kFailed) {
+    ++(tls_->is_established() ? resources_.counters.tls_protocol_errors
+                              : resources_.counters.tls_handshake_errors);
+    progress_ = Progress::kFinished;
   }
 }
 
-// Bytes are served where the kernel put them, and copied only if a request is cut off or must wait. Those
-// that the session was not offered are left in `received`.
-void Connection::serve(std::span<const std::string_view>& received, Turn& turn) {
-  input_unseen_ = false;
-  bool resuming = progress_ != Progress::kNeedsInput || !input_.empty();
-  progress_ = Progress::kNeedsInput;
-  while (progress_ == Progress::kNeedsInput && (resuming || !received.empty())) {
-    std::string_view fresh;
-    if (!std::exchange(resuming, false)) {
-      fresh = received.front();
-      received = received.subspan(1);
-    }
-    if (input_.empty()) {
-      progress_ = session_->serve(fresh, turn);
-      if (!fresh.empty()) input_.append(fresh);
-    } else {
-      input_.append(fresh);
-      std::string_view rest = input_.view();
-      progress_ = session_->serve(rest, turn);
-      input_.consume(input_.size() - rest.size());
-    }
+// Bytes are served where they lie, and copied only if a request is cut off or must wait. `turn` is null if
+// the connection cannot be served now.
+void Connection::take(std::string_view bytes, Turn* turn) {
+  if (skips_line_) [[unlikely]] {
+    input_.append(bytes);
+    return skip_line();
   }
+  while (turn != nullptr && progress_ == Progress::kNeedsInput && !input_unseen_ && !bytes.empty()) {
+    if (input_.empty()) {
+      progress_ = session_->serve(bytes, *turn);
+      if (!bytes.empty()) input_.append(bytes);
+      return;
+    }
+    const std::string_view part = bytes.substr(0, kAddedToHeldInput);
+    input_.append(part);
+    serve_held_input(*turn);
+    // Once the request that was cut off is served, the others are taken from `bytes` again.
+    const bool is_past_cut = input_.size() <= part.size() && part.size() < bytes.size();
+    bytes.remove_prefix(part.size() - (is_past_cut ? input_.size() : 0));
+    if (is_past_cut) input_.clear();
+  }
+  if (bytes.empty() || progress_ == Progress::kFinished) return;
+  input_.append(bytes);
+  input_unseen_ = true;
+}
+
+void Connection::serve_held_input(Turn& turn) {
+  std::string_view rest = input_.view();
+  progress_ = session_->serve(rest, turn);
+  input_.consume(input_.size() - rest.size());
+  input_unseen_ = false;
 }
 
 // The rest of a large value goes from the socket straight into its item, which saves a copy.
@@ -169,85 +173,38 @@ void Connection::receive_value_in_place(Turn& turn) {
   }
 }
 
-bool Connection::has_output() const {
-  return section_.pieces != 0 || backlog_ || (tls_ && !tls_->outgoing().empty());
-}
-
-// Picks the next state, when neither a turn nor a send is under way.
-void Connection::rest() {
-  const bool wants_input = progress_ == Progress::kNeedsInput || progress_ == Progress::kAwaitsNews;
-  const bool done = progress_ == Progress::kFinished || (wants_input && input_ended_ && !input_unseen_);
-  if (tls_) prepare_tls_output(done);
-  if (has_output() && !failed_) {
-    state_ = State::kSending;
-  } else if (done || failed_) {
-    state_ = State::kClosed;
-  } else if (progress_ == Progress::kHasMore || (wants_input && input_unseen_)) {
-    state_ = State::kReady;
-  } else {
-    state_ = progress_ == Progress::kNeedsInput ? State::kReading : State::kWaiting;
+// After a failure of TLS, only its alert is still sent.
+void Connection::encrypt(const ReplyBuffer::Section& section) {
+  if (tls_->status() == TlsStream::Status::kFailed) return output_.drop_plain_text();
+  if (!output_.encrypt(section, portion_under(resources_.pressure), resources_.loop, slot_)) {
+    peer_ = Input::kFailed;
+  } else if (situation().is_over() && !output_.has_plain_text()) {
+    tls_->say_goodbye();
   }
 }
 
-// Replies wait in the backlog, and are encrypted a little at a time as the peer reads.
-void Connection::prepare_tls_output(bool done) {
-  if (section_.pieces != 0) {
-    backlog_ =
-        std::make_unique<Backlog>(resources_.buffers, resources_.replies, std::exchange(section_, {}), 0);
-  }
-  if (backlog_ && tls_->outgoing().empty()) {
-    failed_ = failed_ || !tls_->encrypt_some(*backlog_, portion_under(resources_.pressure));
-    if (backlog_->empty()) backlog_.reset();
-  }
-  if (done && !backlog_ && !std::exchange(said_goodbye_, true)) tls_->say_goodbye();
-}
-
-Send Connection::send() {
-  std::span<const iovec> pieces;
-  if (tls_) {
-    pieces = tls_->outgoing_piece();
-  } else {
-    pieces = backlog_ ? backlog_->pieces() : resources_.replies.pieces(section_);
-  }
-  more_to_send_ = pieces.size() > Send::kMostPieces || (tls_ && backlog_);
+Send Connection::send() const {
+  const std::span<const iovec> pieces = output_.pieces();
   Send attempt{.slot = slot_, .pieces = pieces.first(std::min(pieces.size(), Send::kMostPieces))};
   for (const iovec& piece : attempt.pieces) attempt.size += piece.iov_len;
   return attempt;
 }
 
 void Connection::on_sent(const Send& attempt) {
-  if (attempt.result < 0) {
-    state_ = State::kClosed;
-    return;
-  }
+  if (attempt.result < 0) return advance(Trigger::kSendFailed);
   const auto sent = static_cast<size_t>(attempt.result);
   resources_.counters.bytes_written += sent;
   has_moved_ = has_moved_ || sent != 0;
-  if (tls_) {
-    tls_->outgoing().consume(sent);
-  } else if (backlog_) {
-    backlog_->consume(sent);
-    if (backlog_->empty()) backlog_.reset();
-  } else if (sent < attempt.size || more_to_send_) {
-    backlog_ = std::make_unique<Backlog>(resources_.buffers, resources_.replies, section_, sent);
-  }
-  section_ = {};
-  if (sent < attempt.size) {
-    state_ = State::kBlocked;
-    resources_.loop.await_writable(slot_);
-  } else if (will_rest()) {
-    state_ = State::kReading;
-  } else {
-    // The rest of the output, or the closing, is for another turn, which comes at once.
-    const bool waits = progress_ == Progress::kNeedsMemory || progress_ == Progress::kAwaitsNews;
-    state_ = waits && !more_to_send_ ? State::kWaiting : State::kReady;
-  }
+  const bool whole = sent == attempt.size;
+  output_.consume(sent, whole && attempt.pieces.size() == output_.pieces().size());
+  if (!whole) resources_.loop.await_writable(slot_);
+  advance(whole ? Trigger::kSentWhole : Trigger::kSentShort);
   adjust_receiving();
 }
 
 // A line that has ended further back than this has a command behind it that is as long.
 bool Connection::awaits_end_of_line() const {
-  if (state_ != State::kBlocked || input_ended_ || session_->reading() != Session::Reading::kKeys)
+  if (state_ != State::kBlocked || peer_ != Input::kOpen || session_->reading() != Session::Reading::kKeys)
     return false;
   const std::string_view input = input_.view();
   return input.find('\n', input.size() - std::min(input.size(), 16 * kKiB)) == std::string_view::npos;
@@ -277,7 +234,7 @@ void Connection::adjust_receiving() {
     if (input_.size() < (is_short ? 1 : kInputToPause)) return true;
     return !is_short && input_.size() < kLongestWaitingLine && awaits_end_of_line();
   };
-  const bool wanted = !input_ended_ && progress_ != Progress::kFinished && (keeps_up || may_wait());
+  const bool wanted = peer_ == Input::kOpen && progress_ != Progress::kFinished && (keeps_up || may_wait());
   if (wanted != std::exchange(receiving_, wanted)) resources_.loop.set_receiving(slot_, wanted);
 }
 

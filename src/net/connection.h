@@ -3,8 +3,9 @@
 #include <memory>
 #include <span>
 
-#include "net/backlog.h"
+#include "net/connection_state.h"
 #include "net/loop/io_loop.h"
+#include "net/output_queue.h"
 #include "net/session.h"
 #include "net/shared_state.h"
 #include "net/tls_stream.h"
@@ -28,13 +29,8 @@ struct WorkerResources {
   Pressure pressure = Pressure::kNone;
 };
 
-// One client's state machine. Its worker tells it what happened, and then acts on the state that it is in.
-//
-//             bytes              replies              sent whole
-//   kReading -------> kReady -------------> kSending ------------> as the session asked: kReading, kReady,
-//                       ^                       | sent short                             kWaiting or kClosed
-//                       +------ kBlocked <------+
-//                         writable
+// One client: its bytes in, its session, and its bytes out. Its worker tells it what happened, and then acts
+// on the state that it is in.
 //
 // Within kReading the session tells what is being read: a command, a value, or a value that it discards. A
 // connection is served only once its earlier replies are sent, and is no longer read once it holds a little
@@ -42,14 +38,7 @@ struct WorkerResources {
 // exception is a long line of keys, which many clients write whole before they read.
 class Connection {
  public:
-  enum class State : uint8_t {
-    kReading,  // waits for the peer's bytes
-    kReady,    // wants a turn
-    kSending,  // has a Send under way
-    kBlocked,  // waits for the peer to read
-    kWaiting,  // for memory or news: `run` it again in a while
-    kClosed,
-  };
+  using State = ConnectionState;
 
   Connection(WorkerResources& resources, SlotId slot, Fd socket, std::unique_ptr<Session> session,
              std::unique_ptr<TlsStream> tls);
@@ -64,13 +53,11 @@ class Connection {
   Activity activity() const;
 
   // Whether it has nothing more to do if its Send goes out whole.
-  bool will_rest() const {
-    return progress_ == Progress::kNeedsInput && !input_ended_ && !input_unseen_ && !more_to_send_;
-  }
+  bool will_rest() const;
   bool holds_value() const {
-    return (backlog_ && backlog_->borrows()) || session_->reading() == Session::Reading::kLargeValue;
+    return output_.borrows() || session_->reading() == Session::Reading::kLargeValue;
   }
-  size_t buffer_bytes() const;
+  size_t buffer_bytes() const { return input_.capacity() + output_.buffer_bytes(); }
   // Whether any byte has been sent or received since the last call.
   bool take_progress() { return std::exchange(has_moved_, false); }
   bool is_receiving() const { return receiving_; }
@@ -83,6 +70,10 @@ class Connection {
   void abandon_line();
   // Its next turn ends the conversation in good order.
   void finish() { progress_ = Progress::kFinished; }
+  // Its Waker has been called.
+  void resume() {
+    if (progress_ == Progress::kDeferred) progress_ = Progress::kHasMore;
+  }
 
   // Any event but kReceived.
   void on_event(Event::Kind kind);
@@ -91,16 +82,17 @@ class Connection {
   // kSending, the worker makes the attempt that `send` describes, and calls `on_sent`.
   void run(std::span<const std::string_view> received, Turn& turn, size_t reply_limit);
   // Valid until anything is added to the reply buffer.
-  Send send();
+  Send send() const;
   void on_sent(const Send& attempt);
 
  private:
-  void decrypt(std::span<const std::string_view> received);
-  void serve(std::span<const std::string_view>& received, Turn& turn);
+  Situation situation() const { return {progress_, peer_, input_unseen_, !output_.empty()}; }
+  void advance(Trigger trigger);
+  void decrypt(std::string_view received, Turn* turn);
+  void take(std::string_view bytes, Turn* turn);
+  void serve_held_input(Turn& turn);
   void receive_value_in_place(Turn& turn);
-  void prepare_tls_output(bool done);
-  bool has_output() const;
-  void rest();
+  void encrypt(const ReplyBuffer::Section& section);
   bool awaits_end_of_line() const;
   void skip_line();
 
@@ -110,19 +102,15 @@ class Connection {
   std::unique_ptr<Session> session_;
   std::unique_ptr<TlsStream> tls_;
   ByteQueue input_;
-  ReplyBuffer::Section section_;
-  std::unique_ptr<Backlog> backlog_;
+  OutputQueue output_;
   State state_ = State::kReading;
   Progress progress_ = Progress::kNeedsInput;
+  Input peer_ = Input::kOpen;
   uint8_t turns_expecting_large_values_ = 0;
+  bool input_unseen_ = false;  // input_ has bytes that the session has not been offered
   bool has_moved_ = false;
   bool skips_line_ = false;
   bool receiving_ = true;
-  bool input_ended_ = false;
-  bool failed_ = false;
-  bool input_unseen_ = false;  // input_ has bytes that the session has not been offered
-  bool more_to_send_ = false;
-  bool said_goodbye_ = false;
 };
 
 }  // namespace ringcache::net

@@ -4,43 +4,83 @@
 #include <new>
 
 namespace ringcache::net {
+namespace {
+
+// With as many set aside, a further one whose reply is pending is dropped.
+constexpr size_t kMostDeferred = 64;
+constexpr Millis kRetryInterval = 20;
+
+}  // namespace
 
 void Datagrams::on_readable(const Endpoint& endpoint) {
   if (std::ranges::find(readable_, &endpoint) == readable_.end()) readable_.push_back(&endpoint);
 }
 
 void Datagrams::take_turn() {
-  const Exchange::SendDatagram send_to_peer = [this](std::string_view datagram) { send(datagram); };
   try {
     for (int64_t work_left = shared_.limits.requests_per_turn; work_left > 0 && wants_turn();) {
-      if (!exchange_) {
+      if (current_.exchange) {
+        proceed(work_left);
+      } else if (!woken_.empty()) {
+        --work_left;
+        current_ = std::move(woken_.front());
+        woken_.pop_front();
+      } else {
         work_left -= Exchange::kWorkOfDatagram;
         receive();
-      } else if (exchange_->proceed(work_left, send_to_peer)) {
-        drop();
       }
     }
   } catch (const std::bad_alloc&) {
-    drop();
+    current_.exchange.reset();
     shared_.log.verbose(1, "dropping a UDP request: there is no memory for it");
   }
+}
+
+void Datagrams::proceed(int64_t& work_left) {
+  const Progress progress = current_.exchange->proceed(work_left, {*this, current_.number},
+                                                       [this](std::string_view datagram) { send(datagram); });
+  if (progress == Progress::kHasMore) return;
+  Request stopped = std::exchange(current_, {});
+  if (progress == Progress::kDeferred && deferred_.size() + woken_.size() < kMostDeferred)
+    deferred_.emplace(stopped.number, std::move(stopped));
+}
+
+void Datagrams::resume(uint32_t number) {
+  if (auto entry = deferred_.extract(number)) woken_.push_back(std::move(entry.mapped()));
+}
+
+void Datagrams::retry_deferred(Millis now) {
+  if (deferred_.empty() || now < next_retry_) return;
+  next_retry_ = now + kRetryInterval;
+  while (!deferred_.empty()) resume(deferred_.begin()->first);
+}
+
+Millis Datagrams::longest_sleep(Millis timeout) const {
+  if (deferred_.empty()) return timeout;
+  return timeout < 0 ? kRetryInterval : std::min(timeout, kRetryInterval);
+}
+
+void Datagrams::drop_all() {
+  current_ = {};
+  deferred_.clear();
+  woken_.clear();
 }
 
 void Datagrams::receive() {
   const Endpoint& endpoint = *readable_.front();
   std::ranges::rotate(readable_, readable_.begin() + 1);
-  socket_ = endpoint.socket.get();
-  peer_size_ = sizeof peer_;
-  const ssize_t size = ::recvfrom(socket_, request_.data(), request_.size(), 0,
-                                  reinterpret_cast<sockaddr*>(&peer_), &peer_size_);
+  current_ = {.number = next_number_++, .socket = endpoint.socket.get(), .peer_size = sizeof current_.peer};
+  const ssize_t size = ::recvfrom(current_.socket, received_.data(), received_.size(), 0,
+                                  reinterpret_cast<sockaddr*>(&current_.peer), &current_.peer_size);
   if (size < 0) return readable_.pop_back();
   counters_.bytes_read += size;
-  exchange_ = service_.open_exchange(socket_, endpoint.label, {request_.data(), static_cast<size_t>(size)});
+  current_.exchange =
+      service_.open_exchange(current_.socket, endpoint.label, {received_.data(), static_cast<size_t>(size)});
 }
 
 void Datagrams::send(std::string_view datagram) {
-  if (::sendto(socket_, datagram.data(), datagram.size(), 0, reinterpret_cast<sockaddr*>(&peer_),
-               peer_size_) > 0)
+  if (::sendto(current_.socket, datagram.data(), datagram.size(), 0,
+               reinterpret_cast<sockaddr*>(&current_.peer), current_.peer_size) > 0)
     counters_.bytes_written += datagram.size();
 }
 

@@ -2,6 +2,8 @@
 
 #include <sys/socket.h>
 
+#include <deque>
+#include <map>
 #include <memory>
 #include <vector>
 
@@ -13,36 +15,49 @@
 namespace ringcache::net {
 
 // One worker's part in the UDP endpoints, which all workers share. It serves one datagram at a time, and all
-// its endpoints together get a turn as long as one connection's. What a socket cannot send at once is
-// dropped.
-class Datagrams {
+// its endpoints together get a turn as long as one connection's. One whose reply is pending is set
+// aside meanwhile. What a socket cannot send at once is dropped.
+class Datagrams final : private Waker::Target {
  public:
   Datagrams(const SharedState& shared, WorkerCounters& counters, Service& service)
       : shared_(shared), counters_(counters), service_(service) {}
 
   void on_readable(const Endpoint& endpoint);
-  bool wants_turn() const { return exchange_ || !readable_.empty(); }
+  bool wants_turn() const { return current_.exchange || !woken_.empty() || !readable_.empty(); }
   void take_turn();
-  // Abandons the datagram that is being served.
-  void drop() { exchange_.reset(); }
+  // Call after each wake-up. At intervals it lets the deferred ones see whether they are overdue.
+  void retry_deferred(Millis now);
+  // Shortens `timeout` (negative: for ever) to what `retry_deferred` needs.
+  Millis longest_sleep(Millis timeout) const;
+  void drop_all();
 
  private:
   static constexpr size_t kLargestDatagram = 64 * kKiB;
 
+  // A datagram that is being served, and where it came from.
+  struct Request {
+    std::unique_ptr<Exchange> exchange;
+    uint32_t number = 0;
+    int socket = -1;
+    sockaddr_storage peer{};
+    socklen_t peer_size = 0;
+  };
+
+  void resume(uint32_t number) override;
   void receive();
+  void proceed(int64_t& work_left);
   void send(std::string_view datagram);
 
   const SharedState& shared_;
   WorkerCounters& counters_;
   Service& service_;
   std::vector<const Endpoint*> readable_;  // in the order of their next datagrams
-
-  // The datagram that is being served, and where it came from.
-  Mapping request_{kLargestDatagram};
-  int socket_ = -1;
-  sockaddr_storage peer_{};
-  socklen_t peer_size_ = 0;
-  std::unique_ptr<Exchange> exchange_;
+  Mapping received_{kLargestDatagram};
+  uint32_t next_number_ = 0;
+  Request current_;
+  std::map<uint32_t, Request> deferred_;
+  std::deque<Request> woken_;
+  Millis next_retry_ = 0;
 };
 
 }  // namespace ringcache::net

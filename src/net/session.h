@@ -17,14 +17,40 @@ enum class Progress : uint8_t {
   kNeedsInput,
   kHasMore,      // its turn or its reply section is used up
   kNeedsMemory,  // other connections' values tie up the cache: ask again soon, and drop those that stall
+  kDeferred,     // its next reply is pending: ask again once its Waker is called, or in a while
   kAwaitsNews,   // it streams events, and has none now: ask again in a while
   kFinished,     // close once the replies are sent
+};
+
+// Gets a connection or an exchange another turn. It may be called on its worker's thread, for as long as the
+// session lives.
+class Waker {
+ public:
+  class Target {
+   public:
+    virtual void resume(uint32_t token) = 0;
+
+   protected:
+    ~Target() = default;
+  };
+
+  Waker() = default;
+  Waker(Target& target, uint32_t token) : target_(&target), token_(token) {}
+
+  void wake() const {
+    if (target_ != nullptr) target_->resume(token_);
+  }
+
+ private:
+  Target* target_ = nullptr;
+  uint32_t token_ = 0;
 };
 
 // One connection's share of a worker's wake-up.
 struct Turn {
   ReplyBuffer& replies;
   int64_t work_left;  // in requests, or what costs as much
+  Waker waker{};
 
   bool is_over() const { return work_left <= 0 || replies.full(); }
 };
@@ -60,8 +86,9 @@ class Exchange {
 
   virtual ~Exchange() = default;
 
-  // Goes on until it has finished, which it returns, or until `work_left` is used up.
-  virtual bool proceed(int64_t& work_left, const SendDatagram& send) = 0;
+  // Goes on until it has finished, until `work_left` is used up, or until its reply is pending: kFinished,
+  // kHasMore or kDeferred. Until it says one of the other two, no other exchange proceeds.
+  virtual Progress proceed(int64_t& work_left, Waker waker, const SendDatagram& send) = 0;
 };
 
 // One worker's source of sessions. Only that worker's thread calls it.
@@ -75,8 +102,8 @@ class Service {
   virtual std::unique_ptr<Session> open(int fd, uint8_t endpoint_label) = 0;
   // A hint: these bytes, each from a connection of its own, are about to be served.
   virtual void preview(std::span<const std::string_view> /*inputs*/) {}
-  // Null if the datagram deserves no reply. Its bytes must outlive the exchange, and only one exchange exists
-  // at a time.
+  // Null if the datagram deserves no reply. Its bytes stay in place until the exchange has finished or
+  // been deferred.
   virtual std::unique_ptr<Exchange> open_exchange(int fd, uint8_t endpoint_label,
                                                   std::string_view datagram) = 0;
 };

@@ -11,10 +11,9 @@
 namespace ringcache::net {
 namespace {
 
-constexpr size_t kRecordSize = SSL3_RT_MAX_PLAIN_LENGTH;
-// Seven records and their overhead fit in a buffer of 128 KiB.
-constexpr size_t kRecordsAtOnce = 7;
-constexpr size_t kRecordOverhead = 128;
+static_assert(TlsStream::kRecordSize == SSL3_RT_MAX_PLAIN_LENGTH);
+// A piece of this size gets records of its own, which costs less than copying it.
+constexpr size_t kLeastUngathered = 8 * kKiB;
 
 }  // namespace
 
@@ -30,7 +29,7 @@ TlsStream::Plumbing::Plumbing() : method_(BIO_meth_new(BIO_TYPE_SOURCE_SINK, "ri
   });
   BIO_meth_set_write_ex(method_.get(), [](BIO* bio, const char* bytes, size_t size, size_t* written) {
     try {
-      static_cast<TlsStream*>(BIO_get_data(bio))->outgoing_.append({bytes, size});
+      static_cast<TlsStream*>(BIO_get_data(bio))->write({bytes, size});
     } catch (const std::bad_alloc&) {
       return 0;
     }
@@ -50,42 +49,64 @@ TlsStream::TlsStream(const Plumbing& plumbing, SslPtr ssl, BufferPool& pool)
   SSL_set_bio(ssl_.get(), bio, bio);
 }
 
-TlsStream::Status TlsStream::decrypt(std::string_view received, ByteQueue& plain) {
-  incoming_ = received;
-  std::array<char, kRecordSize> record;
+void TlsStream::write(std::string_view bytes) {
+  if (out_ != nullptr && outgoing_.empty() && bytes.size() <= out_->space()) {
+    out_->advance_to(put(out_->cursor(), bytes));
+  } else {
+    outgoing_.append(bytes);
+  }
+}
+
+std::string_view TlsStream::decrypt(Record& space) {
+  if (status_ != Status::kOpen || (incoming_.empty() && SSL_has_pending(ssl_.get()) == 0)) return {};
   size_t size = 0;
   // SSL_get_error trusts the thread's error queue, which other connections share.
-  ERR_clear_error();
-  while (SSL_read_ex(ssl_.get(), record.data(), record.size(), &size) == 1)
-    plain.append({record.data(), size});
-  const int error = SSL_get_error(ssl_.get(), 0);
+  if (ERR_peek_error() != 0) ERR_clear_error();
+  if (SSL_read_ex(ssl_.get(), space.data(), space.size(), &size) != 1) {
+    const int error = SSL_get_error(ssl_.get(), 0);
+    if (error != SSL_ERROR_WANT_READ)
+      status_ = error == SSL_ERROR_ZERO_RETURN ? Status::kClosedByPeer : Status::kFailed;
+    incoming_ = {};
+    size = 0;
+  }
   established_ = established_ || SSL_is_init_finished(ssl_.get()) == 1;
-  incoming_ = {};
-  if (error == SSL_ERROR_WANT_READ) return Status::kOpen;
-  return error == SSL_ERROR_ZERO_RETURN ? Status::kClosedByPeer : Status::kFailed;
+  return {space.data(), size};
 }
 
 // Small pieces are gathered, since each write makes a record of its own.
-bool TlsStream::encrypt_some(Backlog& plain, size_t most) {
-  std::array<char, kRecordSize> record;
-  const size_t record_size = std::min(record.size(), most - kRecordOverhead);
-  const size_t most_records = std::clamp<size_t>(most / (kRecordSize + kRecordOverhead), 1, kRecordsAtOnce);
-  for (size_t records = 0; records < most_records && !plain.empty(); ++records) {
-    size_t size = 0;
-    while (size < record_size && !plain.empty()) {
-      const iovec& piece = plain.pieces().front();
-      const size_t part = std::min(piece.iov_len, record_size - size);
-      put(record.data() + size, {static_cast<const char*>(piece.iov_base), part});
-      plain.consume(part);
-      size += part;
+bool TlsStream::encrypt(std::span<const iovec> plain, size_t size, ReplyBuffer& out) {
+  assert(outgoing_.empty());
+  out_ = &out;
+  Record gathered;
+  size_t used = 0;
+  bool written = true;
+  const auto write_records = [&](const char* bytes, size_t count) {
+    size_t taken = 0;
+    written = written && (count == 0 || SSL_write_ex(ssl_.get(), bytes, count, &taken) == 1);
+  };
+  for (auto piece = plain.begin(); size != 0; ++piece) {
+    const std::string_view bytes(static_cast<const char*>(piece->iov_base), std::min(piece->iov_len, size));
+    size -= bytes.size();
+    const bool stands_alone = bytes.size() >= kLeastUngathered || (used == 0 && size == 0);
+    if (stands_alone || used + bytes.size() > gathered.size())
+      write_records(gathered.data(), std::exchange(used, 0));
+    if (stands_alone) {
+      write_records(bytes.data(), bytes.size());
+    } else {
+      used = put(gathered.data() + used, bytes) - gathered.data();
     }
-    if (size_t written = 0; SSL_write_ex(ssl_.get(), record.data(), size, &written) != 1) return false;
   }
-  return true;
+  write_records(gathered.data(), used);
+  out_ = nullptr;
+  return written;
 }
 
+// After a failure, OpenSSL has sent its alert and allows no shutdown.
 void TlsStream::say_goodbye() {
-  if (SSL_is_init_finished(ssl_.get()) == 1) SSL_shutdown(ssl_.get());
+  if (!std::exchange(said_goodbye_, true) && status_ != Status::kFailed &&
+      SSL_is_init_finished(ssl_.get()) == 1) {
+    SSL_shutdown(ssl_.get());
+  }
 }
 
 }  // namespace ringcache::net

@@ -1,9 +1,10 @@
 #pragma once
 
+#include <array>
 #include <memory>
 #include <string_view>
 
-#include "net/backlog.h"
+#include "base/reply_buffer.h"
 #include "net/buffers.h"
 #include "net/ssl.h"
 
@@ -15,6 +16,8 @@ namespace ringcache::net {
 class TlsStream {
  public:
   enum class Status { kOpen, kClosedByPeer, kFailed };
+  static constexpr size_t kRecordSize = 16 * kKiB;
+  using Record = std::array<char, kRecordSize>;
 
   // How OpenSSL reaches a stream's bytes. It must outlive the streams that use it.
   class Plumbing {
@@ -36,17 +39,27 @@ class TlsStream {
     return {&piece_, 1};
   }
 
-  // Takes all of `received`, and appends what it means to `plain`.
-  Status decrypt(std::string_view received, ByteQueue& plain);
-  // Takes a few records' worth off `plain`, in no more than `most` bytes of output. False on failure.
-  bool encrypt_some(Backlog& plain, size_t most);
+  // Gives the bytes to `decrypt`. They must stay in place until that returns nothing.
+  void receive(std::string_view received) { incoming_ = received; }
+  // The text of the next record, in `space`. Empty if there is no whole one left, and then see `status`.
+  std::string_view decrypt(Record& space);
+  Status status() const { return status_; }
+  // Writes the first `size` bytes of `plain` as records into the open section of `out`. What has no space
+  // there goes to `outgoing`, which must be empty. False on failure.
+  bool encrypt(std::span<const iovec> plain, size_t size, ReplyBuffer& out);
+  // Says it once, however often it is called.
   void say_goodbye();
 
  private:
+  void write(std::string_view bytes);
+
   SslPtr ssl_;
   std::string_view incoming_;
   ByteQueue outgoing_;
+  ReplyBuffer* out_ = nullptr;  // during `encrypt`
   iovec piece_{};
+  Status status_ = Status::kOpen;
+  bool said_goodbye_ = false;
   bool established_ = false;
 };
 

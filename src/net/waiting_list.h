@@ -8,8 +8,8 @@
 
 namespace ringcache::net {
 
-// One worker's connections that wait for memory or news. No event announces either, so they are retried at
-// intervals, in their order of arrival.
+// One worker's connections that wait for memory, for news or for a pending reply. No event announces the
+// first two, nor that a reply is overdue, so they are retried at intervals, in their order of arrival.
 class WaitingList {
  public:
   WaitingList(SharedState& shared, ConnectionTable& table) : shared_(shared), table_(table) {}

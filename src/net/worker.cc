@@ -52,7 +52,7 @@ void Worker::run() {
   collect_sends();
   loop_->send(sends_);
   settle_sends();
-  datagrams_.drop();
+  datagrams_.drop_all();
   for (SlotId id = 0; id < table_.end(); ++id) {
     if (table_[id].connection) close(id, nullptr);
   }
@@ -69,6 +69,7 @@ void Worker::start() {
 void Worker::step() {
   const bool senders_rest = collect_sends();
   Millis timeout = waiting_.empty() ? enforcer_.longest_sleep() : waiting_.longest_sleep(now_);
+  timeout = datagrams_.longest_sleep(timeout);
   if (!senders_rest || !next_turns_.empty() || datagrams_.wants_turn() || keeps_looking()) timeout = 0;
 
   const std::span<const Event> events = loop_->poll(sends_, timeout);
@@ -78,6 +79,7 @@ void Worker::step() {
   service_.wake(now_);
   settle_sends();
   dispatch(events);
+  datagrams_.retry_deferred(now_);
   if (datagrams_.wants_turn()) datagrams_.take_turn();
   enforcer_.check(attentive_.now(), waiting_.has_waiters_for_memory(now_));
   waiting_.retry(now_, [this](SlotId id) { give_turn(id); });
@@ -159,6 +161,11 @@ void Worker::give_turn(SlotId id) {
   if (!std::exchange(table_[id].has_turn, true)) next_turns_.push_back(id);
 }
 
+void Worker::resume(SlotId id) {
+  table_[id].connection->resume();
+  give_turn(id);
+}
+
 void Worker::take_turns(std::span<const Event> events) {
   std::swap(turns_, next_turns_);
   int64_t work = 0;
@@ -195,9 +202,15 @@ int64_t Worker::take_turn(SlotId id, std::span<const Event> events) {
   received_.clear();
   for (uint32_t index = std::exchange(slot.first_event, ConnectionTable::kNone);
        index != ConnectionTable::kNone; index = following_event_[index]) {
-    received_.push_back(events[index].bytes);
+    // The kernel fills neighbouring buffers in turn. Joined, they need no copy where a request spans them.
+    const std::string_view bytes = events[index].bytes;
+    if (!received_.empty() && received_.back().data() + received_.back().size() == bytes.data()) {
+      received_.back() = {received_.back().data(), received_.back().size() + bytes.size()};
+    } else {
+      received_.push_back(bytes);
+    }
   }
-  Turn turn{resources_.replies, shared_.limits.requests_per_turn};
+  Turn turn{resources_.replies, shared_.limits.requests_per_turn, {*this, id}};
   slot.last_active = attentive_.now();
   try {
     slot.connection->run(

@@ -24,7 +24,7 @@ struct Arrival {
 
 // Serves its share of the connections, and of the datagrams, on one thread. A wake-up gives each connection
 // with something to do one turn, and then sends all their replies together.
-class Worker {
+class Worker final : private Waker::Target {
  public:
   Worker(size_t index, SharedState& shared, const std::vector<Endpoint>& endpoints,
          std::unique_ptr<IoLoop> loop, Service& service);
@@ -48,6 +48,7 @@ class Worker {
   void take_arrivals();
   bool admit(Arrival& arrival);
   void give_turn(SlotId id);
+  void resume(SlotId id) override;
   void take_turns(std::span<const Event> events);
   void preview(std::span<const SlotId> turns, std::span<const Event> events);
   int64_t take_turn(SlotId id, std::span<const Event> events);

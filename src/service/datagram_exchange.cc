@@ -22,24 +22,36 @@ DatagramExchange::DatagramExchange(WorkerContext& context, ReplyBuffer& replies,
   if (!request.is_whole_request) refuse(protocol::udp::kSplitRequestError);
 }
 
-bool DatagramExchange::proceed(int64_t& work_left, const SendDatagram& send) {
+net::Progress DatagramExchange::proceed(int64_t& work_left, net::Waker waker, const SendDatagram& send) {
+  is_deferred_ = false;
+  if (progress_ == net::Progress::kDeferred) progress_ = net::Progress::kHasMore;
   while (work_left > 0) {
     if (!ungathered_.empty()) {
       work_left -= gather_piece();
     } else if (progress_ == net::Progress::kHasMore) {
-      work_left -= serve(work_left);
+      work_left -= serve(work_left, waker);
+    } else if (progress_ == net::Progress::kDeferred) {
+      set_aside();
+      return net::Progress::kDeferred;
     } else if (sent_ < protocol::udp::count_datagrams(reply_)) {
       work_left -= send_next(send);
     } else {
-      return true;
+      return net::Progress::kFinished;
     }
   }
-  return false;
+  return net::Progress::kHasMore;
 }
 
-int64_t DatagramExchange::serve(int64_t work_left) {
+// Others now use the buffers of the request and of the replies.
+void DatagramExchange::set_aside() {
+  if (kept_payload_.empty()) request_.payload = kept_payload_ = request_.payload;
+  replies_.clear();
+  is_deferred_ = true;
+}
+
+int64_t DatagramExchange::serve(int64_t work_left, net::Waker waker) {
   const int64_t allowed = std::min(work_left, kMostWork - work_done_);
-  net::Turn turn{replies_, allowed};
+  net::Turn turn{replies_, allowed, waker};
   replies_.clear();
   replies_.begin(kSection);
   progress_ = session_.serve(request_.payload, turn);

@@ -14,26 +14,31 @@ class DatagramExchange final : public net::Exchange {
  public:
   static constexpr size_t kSection = 32 * kKiB;
 
-  // `replies` is its own while it lasts, and has room for kSection.
+  // `replies` is its own except while it is deferred, and has room for kSection.
   DatagramExchange(WorkerContext& context, ReplyBuffer& replies, int fd, protocol::Parser::Framing framing,
                    const protocol::udp::Datagram& request);
   DatagramExchange(const DatagramExchange&) = delete;
   DatagramExchange& operator=(const DatagramExchange&) = delete;
-  ~DatagramExchange() override { replies_.clear(); }
+  ~DatagramExchange() override {
+    if (!is_deferred_) replies_.clear();
+  }
 
-  bool proceed(int64_t& work_left, const SendDatagram& send) override;
+  net::Progress proceed(int64_t& work_left, net::Waker waker, const SendDatagram& send) override;
 
  private:
   // These three return the work done.
-  int64_t serve(int64_t work_left);
+  int64_t serve(int64_t work_left, net::Waker waker);
   int64_t gather_piece();
   int64_t send_next(const SendDatagram& send);
+  void set_aside();
   // The error takes the place of the whole reply.
   void refuse(std::string_view error);
 
   ReplyBuffer& replies_;
   Session session_;
   protocol::udp::Datagram request_;  // its payload is what is left to serve
+  std::string kept_payload_;         // once it has been deferred
+  bool is_deferred_ = false;
   net::Progress progress_ = net::Progress::kHasMore;
   int64_t work_done_ = 0;
   std::span<const iovec> ungathered_;  // within replies_

@@ -101,13 +101,13 @@ class Parrot::Exchange final : public net::Exchange {
  public:
   Exchange(const Parrot& parrot, std::string_view datagram) : parrot_(parrot), unsent_(datagram) {}
 
-  bool proceed(int64_t& work_left, const SendDatagram& send) override {
+  Progress proceed(int64_t& work_left, net::Waker /*waker*/, const SendDatagram& send) override {
     if (parrot_.out_of_memory) throw std::bad_alloc();
     for (; work_left > 0 && !unsent_.empty(); work_left -= kWorkOfDatagram) {
       send(unsent_.substr(0, 1));
       unsent_.remove_prefix(1);
     }
-    return unsent_.empty();
+    return unsent_.empty() ? Progress::kFinished : Progress::kHasMore;
   }
 
  private:

@@ -52,6 +52,7 @@ class EpollLoop final : public IoLoop {
     return receive_without_waiting(sockets_[slot].fd, pieces);
   }
   SocketQueues queues_of(SlotId slot) const override { return SocketQueues::of(sockets_[slot].fd); }
+  size_t send_room(SlotId slot) const override { return send_room_of(sockets_[slot].fd); }
 
   void send(std::span<Send> sends) override {
     for (Send& attempt : sends) {

@@ -71,6 +71,8 @@ class IoLoop {
   // end or a failure comes as an event.
   virtual size_t receive_now(SlotId slot, std::span<const iovec> pieces) = 0;
   virtual SocketQueues queues_of(SlotId slot) const = 0;
+  // About how many bytes a send would take now.
+  virtual size_t send_room(SlotId slot) const = 0;
 
   virtual void send(std::span<Send> sends) = 0;
   // Sends, and then waits up to `timeout` for an event, unless a send fell short.

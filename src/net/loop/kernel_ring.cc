@@ -120,6 +120,7 @@ class KernelRing final : public Ring {
     return receive_without_waiting(fd, pieces);
   }
   SocketQueues queues_of(int fd) const override { return SocketQueues::of(fd); }
+  size_t send_room(int fd) const override { return send_room_of(fd); }
   void close(Fd /*closed on return*/) override {}
 
  private:

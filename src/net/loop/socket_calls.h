@@ -1,9 +1,13 @@
 #pragma once
 
+#include <linux/sock_diag.h>
 #include <linux/sockios.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 
+#include <algorithm>
+#include <array>
+#include <cstdint>
 #include <span>
 
 namespace ringcache::net {
@@ -21,6 +25,16 @@ struct SocketQueues {
     return queues;
   }
 };
+
+// About how many bytes a send would take now, rather too few than too many.
+inline size_t send_room_of(int fd) {
+  std::array<uint32_t, SK_MEMINFO_VARS> memory{};
+  socklen_t size = sizeof memory;
+  if (::getsockopt(fd, SOL_SOCKET, SO_MEMINFO, memory.data(), &size) != 0) return SIZE_MAX;
+  // TCP counts in the first, and a unix socket in the second. Both include the kernel's overhead.
+  const uint32_t used = std::max(memory[SK_MEMINFO_WMEM_QUEUED], memory[SK_MEMINFO_WMEM_ALLOC]);
+  return size_t{memory[SK_MEMINFO_SNDBUF] - std::min(used, memory[SK_MEMINFO_SNDBUF])} / 8 * 7;
+}
 
 // Returns the bytes. After a failure, the socket reads as ended.
 inline size_t receive_without_waiting(int fd, std::span<const iovec> pieces) {

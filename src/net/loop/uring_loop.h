@@ -32,6 +32,7 @@ class UringLoop final : public IoLoop {
   void expect_large_values(SlotId slot, bool expected) override;
   size_t receive_now(SlotId slot, std::span<const iovec> pieces) override;
   SocketQueues queues_of(SlotId slot) const override { return ring_->queues_of(sockets_[slot].fd); }
+  size_t send_room(SlotId slot) const override { return ring_->send_room(sockets_[slot].fd); }
   void send(std::span<Send> sends) override;
   std::span<const Event> poll(std::span<Send> sends, Millis timeout) override;
 

@@ -70,6 +70,11 @@ net::SocketQueues FakeKernel::queues_of(int fd) const {
   return {static_cast<int>(socket.to_server.size()), static_cast<int>(socket.to_client.size())};
 }
 
+size_t FakeKernel::send_room(int fd) const {
+  const Socket& socket = *sockets_.at(fd);
+  return socket.window - socket.to_client.size();
+}
+
 void FakeKernel::close(Fd socket) {
   Socket& closing = *sockets_.at(socket.get());
   closing.closed = true;

@@ -75,6 +75,7 @@ class FakeKernel final : public net::Ring {
   void recycle(uint16_t id) override;
   size_t receive_now(int fd, std::span<const iovec> pieces) override;
   net::SocketQueues queues_of(int fd) const override;
+  size_t send_room(int fd) const override;
   void close(Fd socket) override;
 
  private:
