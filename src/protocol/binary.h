@@ -14,6 +14,18 @@ namespace ringcache::protocol::binary {
 inline constexpr uint8_t kRequestMagic = 0x80;
 inline constexpr uint8_t kResponseMagic = 0x81;
 
+// Those that a client of this project sends.
+enum class Opcode : uint8_t {
+  kGet = 0x00,
+  kSet = 0x01,
+  kAdd = 0x02,
+  kDelete = 0x04,
+  kNoop = 0x0a,
+  kGetKeyQuiet = 0x0d,
+  kStat = 0x10,
+  kSaslAuth = 0x21,
+};
+
 enum class Status : uint16_t {
   kOk = 0x00,
   kNotFound = 0x01,
@@ -65,6 +77,10 @@ struct Header {
     return out + sizeof wire;
   }
 
+  bool is_sound_response() const {
+    return magic == kResponseMagic && uint32_t{key_size} + extras_size <= body_size;
+  }
+
  private:
   Header swapped() const {
     return {magic,       opcode,          be16toh(key_size),  extras_size,
@@ -73,5 +89,25 @@ struct Header {
   }
 };
 static_assert(sizeof(Header) == 24);
+
+inline constexpr size_t kSetExtrasSize = 8;  // flags, then expiry
+
+inline Header request_header(Opcode opcode, size_t extras_size, size_t key_size, size_t value_size) {
+  return {.magic = kRequestMagic,
+          .opcode = static_cast<uint8_t>(opcode),
+          .key_size = static_cast<uint16_t>(key_size),
+          .extras_size = static_cast<uint8_t>(extras_size),
+          .body_size = static_cast<uint32_t>(extras_size + key_size + value_size)};
+}
+
+// Returns their end.
+inline char* write_set_extras(char* out, uint32_t flags, uint32_t expiry) {
+  const uint32_t wire[] = {htobe32(flags), htobe32(expiry)};
+  std::memcpy(out, wire, kSetExtrasSize);
+  return out + kSetExtrasSize;
+}
+
+// From the extras of a hit.
+inline uint32_t read_flags(const char* extras) { return be32toh(load_bytes<uint32_t>(extras)); }
 
 }  // namespace ringcache::protocol::binary

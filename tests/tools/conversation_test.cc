@@ -3,12 +3,12 @@
 #include <doctest/doctest.h>
 #include <fmt/core.h>
 
-#include "client/binary.h"
+#include "protocol/binary.h"
 
 namespace ringcache::load {
 namespace {
 
-using client::binary::Opcode;
+using protocol::binary::Opcode;
 
 // A conversation about the keys k0 to k9.
 struct Talk {
@@ -45,11 +45,13 @@ struct Talk {
   Conversation conversation{context, "server"};
 };
 
-std::string packet(Opcode opcode, char status, size_t extras, std::string_view key, std::string_view value) {
-  std::string bytes(client::binary::kHeaderSize + extras, '\0');
-  client::binary::write_request_header(bytes.data(), opcode, extras, key.size(), value.size());
-  bytes[0] = '\x81';
-  bytes[7] = status;
+std::string packet(Opcode opcode, uint16_t status, size_t extras, std::string_view key,
+                   std::string_view value) {
+  auto header = protocol::binary::request_header(opcode, extras, key.size(), value.size());
+  header.magic = protocol::binary::kResponseMagic;
+  header.status = status;
+  std::string bytes(sizeof header + extras, '\0');
+  header.write(bytes.data());
   return bytes.append(key).append(value);
 }
 

@@ -2,24 +2,26 @@
 
 #include <string>
 
-namespace ringcache::client::binary {
+namespace ringcache::client {
 
-Response read_response(Connection& connection) {
-  const ResponseHeader header(connection.read(kHeaderSize));
-  if (!header.sound()) connection.fail("the reply is not in the binary protocol");
-  const std::string_view body = connection.read(header.body);
-  return {{.extras = body.substr(0, header.extras),
-           .key = body.substr(header.extras, header.key),
-           .value = body.substr(header.extras + header.key)},
-          header.status};
+namespace binary = protocol::binary;
+
+BinaryResponse read_binary_response(Connection& connection) {
+  const auto header = binary::Header::read(connection.read(sizeof(binary::Header)).data());
+  if (!header.is_sound_response()) connection.fail("the reply is not in the binary protocol");
+  const std::string_view body = connection.read(header.body_size);
+  return {{.extras = body.substr(0, header.extras_size),
+           .key = body.substr(header.extras_size, header.key_size),
+           .value = body.substr(header.extras_size + header.key_size)},
+          binary::Status{header.status}};
 }
 
-Response call(Connection& connection, Opcode opcode, const Body& request) {
-  std::string packet(kHeaderSize, '\0');
-  write_request_header(packet.data(), opcode, request.extras.size(), request.key.size(),
-                       request.value.size());
+BinaryResponse binary_call(Connection& connection, binary::Opcode opcode, const BinaryBody& request) {
+  std::string packet(sizeof(binary::Header), '\0');
+  binary::request_header(opcode, request.extras.size(), request.key.size(), request.value.size())
+      .write(packet.data());
   connection.send(packet.append(request.extras).append(request.key).append(request.value));
-  return read_response(connection);
+  return read_binary_response(connection);
 }
 
-}  // namespace ringcache::client::binary
+}  // namespace ringcache::client

@@ -2,24 +2,25 @@
 
 #include <string_view>
 
-#include "client/binary.h"
 #include "client/connection.h"
+#include "protocol/binary.h"
 
 // Binary requests and responses over a blocking connection.
-namespace ringcache::client::binary {
+namespace ringcache::client {
 
-struct Body {
+struct BinaryBody {
   std::string_view extras;
   std::string_view key;
   std::string_view value;  // the message, in a failure
 };
 
 // Valid until the connection's next read.
-struct Response : Body {
-  uint16_t status;
+struct BinaryResponse : BinaryBody {
+  protocol::binary::Status status;
 };
 
-Response read_response(Connection& connection);
-Response call(Connection& connection, Opcode opcode, const Body& request);
+BinaryResponse read_binary_response(Connection& connection);
+BinaryResponse binary_call(Connection& connection, protocol::binary::Opcode opcode,
+                           const BinaryBody& request);
 
-}  // namespace ringcache::client::binary
+}  // namespace ringcache::client

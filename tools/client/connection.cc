@@ -14,6 +14,7 @@
 #include <system_error>
 
 #include "base/readable.h"
+#include "protocol/base64.h"
 
 namespace ringcache::client {
 namespace {
@@ -61,8 +62,7 @@ Fd open_socket(const Address& address, Nanos timeout) {
 }  // namespace
 
 bool is_plain_key(std::string_view key) {
-  return !key.empty() && key.size() <= kLongestKey &&
-         std::none_of(key.begin(), key.end(), [](unsigned char c) { return c <= ' ' || c == 0x7f; });
+  return !key.empty() && key.size() <= protocol::kLongestKey && protocol::is_plain_key(key);
 }
 
 int64_t expiry_for(uint64_t seconds, int64_t clock_lead) {

@@ -11,7 +11,6 @@
 
 namespace ringcache::client {
 
-inline constexpr size_t kLongestKey = 250;
 inline constexpr size_t kLongestLine = 8 * kKiB;
 inline constexpr size_t kLargestValue = kGiB;  // memcached's highest -I
 

@@ -60,10 +60,11 @@ void Dialer::log_in_by_text(Connection& connection) const {
 }
 
 void Dialer::log_in_by_sasl(Connection& connection) const {
+  namespace binary = protocol::binary;
   const std::string token = '\0' + user_ + '\0' + password_;
-  const auto response = binary::call(connection, binary::Opcode::kSaslAuth, {.key = "PLAIN", .value = token});
-  if (response.status == binary::kSuccess) return;
-  const bool unknown = response.status == binary::kUnknownCommand;
+  const auto response = binary_call(connection, binary::Opcode::kSaslAuth, {.key = "PLAIN", .value = token});
+  if (response.status == binary::Status::kOk) return;
+  const bool unknown = response.status == binary::Status::kUnknownCommand;
   connection.fail(
       fmt::format("cannot log in as {}: {}", user_, unknown ? "SASL is off there" : response.value));
 }

@@ -10,6 +10,7 @@
 #include "base/escape.h"
 #include "base/text.h"
 #include "ctl/text_replies.h"
+#include "protocol/request.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -66,7 +67,7 @@ KeyList::Entry parse_entry(const client::Connection& connection, std::string_vie
     if (field.starts_with(kKeyField)) key = percent_decoded(field.substr(kKeyField.size()));
     if (field.starts_with("exp=")) expires_at = parse_decimal<int64_t>(field.substr(4));
   }
-  if (!key || !expires_at || key->empty() || key->size() > client::kLongestKey) reject(connection, line);
+  if (!key || !expires_at || key->empty() || key->size() > protocol::kLongestKey) reject(connection, line);
   return {.key = std::move(*key), .expires_at = *expires_at};
 }
 

@@ -1,13 +1,13 @@
 #include "ctl/key_text.h"
 
 #include <fmt/core.h>
-#include <openssl/evp.h>
 
 #include <optional>
 #include <stdexcept>
 
 #include "base/escape.h"
 #include "client/connection.h"
+#include "protocol/base64.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -43,9 +43,9 @@ std::string parse_key(std::string_view text) {
     key += byte ? byte->front() : text.front();
     text.remove_prefix(byte ? kEscapeSize : 1);
   }
-  if (key.empty() || key.size() > client::kLongestKey) {
+  if (key.empty() || key.size() > protocol::kLongestKey) {
     throw std::invalid_argument(
-        fmt::format("expected 1 to {} bytes, not {}", client::kLongestKey, key.size()));
+        fmt::format("expected 1 to {} bytes, not {}", protocol::kLongestKey, key.size()));
   }
   return key;
 }
@@ -54,11 +54,9 @@ MetaKey::MetaKey(std::string_view key) : token(key) {
   if (client::is_plain_key(key)) return;
   flag = " b";
   token.resize(2 * key.size() + 4);
-  token.resize(EVP_EncodeBlock(reinterpret_cast<unsigned char*>(token.data()),
-                               reinterpret_cast<const unsigned char*>(key.data()),
-                               static_cast<int>(key.size())));
+  token.resize(protocol::encode_key(token.data(), key) - token.data());
 }
 
-bool MetaKey::fits() const { return token.size() <= client::kLongestKey; }
+bool MetaKey::fits() const { return token.size() <= protocol::kLongestKey; }
 
 }  // namespace ringcache::ctl

@@ -6,6 +6,7 @@
 #include <cstring>
 
 #include "client/connection.h"
+#include "protocol/request.h"
 
 namespace ringcache::load {
 
@@ -187,7 +188,7 @@ inline void Conversation::record_latency(Nanos due) {
 bool Conversation::fail(Counter& counter, std::string_view what, std::string_view detail) {
   ++counter;
   if (tally_.first_failure.empty()) {
-    tally_.explain(server_, fmt::format("{}: {}", what, detail.substr(0, client::kLongestKey + 50)));
+    tally_.explain(server_, fmt::format("{}: {}", what, detail.substr(0, protocol::kLongestKey + 50)));
   }
   return false;
 }

@@ -1,12 +1,12 @@
 #include "load/reply.h"
 
-#include "client/binary.h"
 #include "client/connection.h"
+#include "protocol/binary.h"
 
 namespace ringcache::load {
 namespace {
 
-namespace binary = client::binary;
+namespace binary = protocol::binary;
 using Kind = Reply::Kind;
 
 // Removes the last word of `line`, and the space before it. Words here are short: a loop beats memrchr.
@@ -91,25 +91,29 @@ void parse_line(Protocol protocol, std::string_view input, Reply& reply) {
 }
 
 void parse_packet(std::string_view input, Reply& reply) {
-  if (input.size() < binary::kHeaderSize) return;
-  const binary::ResponseHeader header(input);
-  const bool is_value = header.status == binary::kSuccess && (header.opcode == binary::Opcode::kGet ||
-                                                              header.opcode == binary::Opcode::kGetKeyQuiet);
-  reply.head_size = binary::kHeaderSize + (is_value ? header.extras + header.key : header.body);
-  if (!header.sound() || reply.head_size > client::kLongestLine || (is_value && header.extras != 4)) {
+  if (input.size() < sizeof(binary::Header)) return;
+  const auto header = binary::Header::read(input.data());
+  const binary::Opcode opcode{header.opcode};
+  const binary::Status status{header.status};
+  const bool is_value = status == binary::Status::kOk &&
+                        (opcode == binary::Opcode::kGet || opcode == binary::Opcode::kGetKeyQuiet);
+  const size_t before_value = header.extras_size + header.key_size;
+  reply.head_size = sizeof header + (is_value ? before_value : header.body_size);
+  if (!header.is_sound_response() || reply.head_size > client::kLongestLine ||
+      (is_value && header.extras_size != 4)) {
     reply = {.kind = Kind::kGarbled, .text = "not a packet of the binary protocol"};
     return;
   }
   if (input.size() < reply.head_size) return;
-  reply.text = input.substr(0, reply.head_size).substr(binary::kHeaderSize + header.extras);
+  reply.text = input.substr(0, reply.head_size).substr(sizeof header + header.extras_size);
   if (is_value) {
     reply.kind = Kind::kValue;
-    reply.flags = binary::load32(input.data() + binary::kHeaderSize);
-    reply.value_size = header.body - header.extras - header.key;
-  } else if (header.status == binary::kSuccess) {
-    reply.kind = header.opcode == binary::Opcode::kNoop ? Kind::kEnd : Kind::kDone;
+    reply.flags = binary::read_flags(input.data() + sizeof header);
+    reply.value_size = header.body_size - before_value;
+  } else if (status == binary::Status::kOk) {
+    reply.kind = opcode == binary::Opcode::kNoop ? Kind::kEnd : Kind::kDone;
   } else {
-    reply.kind = header.status == binary::kNotFound ? Kind::kNotFound : Kind::kRefused;
+    reply.kind = status == binary::Status::kNotFound ? Kind::kNotFound : Kind::kRefused;
   }
 }
 

@@ -3,12 +3,12 @@
 #include <cstring>
 
 #include "base/decimal.h"
-#include "client/binary.h"
+#include "protocol/binary.h"
 
 namespace ringcache::load {
 namespace {
 
-namespace binary = client::binary;
+namespace binary = protocol::binary;
 
 constexpr size_t kLongestFraming = 96;  // all of a request but its key and value
 
@@ -18,8 +18,8 @@ char* put(char* out, std::string_view text) {
 }
 
 void binary_command(Buffer& output, binary::Opcode opcode, std::string_view key) {
-  char* out = output.room(binary::kHeaderSize + key.size());
-  output.commit(put(binary::write_request_header(out, opcode, 0, key.size(), 0), key));
+  char* out = output.room(sizeof(binary::Header) + key.size());
+  output.commit(put(binary::request_header(opcode, 0, key.size(), 0).write(out), key));
 }
 
 }  // namespace
@@ -57,8 +57,8 @@ void RequestWriter::remove(std::string_view key) {
 char* RequestWriter::set(std::string_view key, uint32_t flags, int64_t expiry, size_t size) {
   char* out = output_.room(kLongestFraming + key.size() + size);
   if (protocol_ == Protocol::kBinary) {
-    out = binary::write_request_header(out, binary::Opcode::kSet, binary::kSetExtrasSize, key.size(), size);
-    out = put(binary::store32(binary::store32(out, flags), static_cast<uint32_t>(expiry)), key);
+    out = binary::request_header(binary::Opcode::kSet, binary::kSetExtrasSize, key.size(), size).write(out);
+    out = put(binary::write_set_extras(out, flags, static_cast<uint32_t>(expiry)), key);
     output_.commit(out + size);
     return out;
   }

@@ -1,13 +1,14 @@
 #include "load/trace.h"
 
+#include <endian.h>
 #include <fmt/core.h>
 
 #include <algorithm>
 #include <stdexcept>
 #include <unordered_map>
 
+#include "base/bytes.h"
 #include "base/decimal.h"
-#include "client/binary.h"
 #include "client/connection.h"
 #include "client/files.h"
 
@@ -78,7 +79,7 @@ Trace parse_be32(std::string_view content, std::string_view source) {
   Trace trace;
   trace.steps.reserve(content.size() / 4);
   for (size_t at = 0; at < content.size(); at += 4) {
-    trace.steps.push_back({.key = client::binary::load32(content.data() + at)});
+    trace.steps.push_back({.key = be32toh(load_bytes<uint32_t>(content.data() + at))});
   }
   return trace;
 }

@@ -8,6 +8,7 @@
 #include "base/text.h"
 #include "client/connection.h"
 #include "client/units.h"
+#include "protocol/request.h"
 
 namespace ringcache::load {
 namespace {
@@ -90,7 +91,7 @@ constexpr WorkloadOption kOptions[] = {
     {"keys", "N", "Distinct keys (100k)",
      [](Workload& w, Text t) { w.keys = count_within(t, 1, 1'000'000'000'000); }},
     {"key-size", "BYTES", "Length of a key (20)",
-     [](Workload& w, Text t) { w.key_size = count_within(t, 1, client::kLongestKey); }},
+     [](Workload& w, Text t) { w.key_size = count_within(t, 1, protocol::kLongestKey); }},
     {"key-prefix", "TEXT", "Start of every key (load:)", set_key_prefix},
     {"zipf", "EXPONENT", "Skew of the keys, such as 0.99 (0: uniform)",
      [](Workload& w, Text t) { w.zipf = number_up_to(t, 10); }},
