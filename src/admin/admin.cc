@@ -21,7 +21,8 @@ Reply flush_all(const Call& call) {
   ++call.counters.cmd_flush;
   if (!call.settings().flush_all)
     return call.answer("CLIENT_ERROR flush_all not allowed", Status::kAuthFailed);
-  std::optional<int64_t> delay = call.request.exptime;
+  const auto* packet = call.request.get_if<protocol::Flush>();
+  std::optional<int64_t> delay = packet ? packet->delay : 0;
   if (call.words.size() > 1) delay = parse_decimal<int32_t>(call.words[1]);
   if (!delay) return call.line(protocol::kBadExptime);
   const Seconds when = *delay > 0 ? service::to_server_time(*delay, call.now, call.server.clock) : call.now;
@@ -117,19 +118,21 @@ Reply run_line(const Call& call) {
   return call.line(kUnknownCommand);
 }
 
-std::string_view without_noreply(const protocol::Request& request) {
-  if (request.op != protocol::Op::kCommand || !request.quiet) return request.value;
-  return request.value.substr(0, request.value.rfind("noreply"));
+// The text of Call::words.
+std::string_view text_of(const protocol::Request& request) {
+  if (request.is<protocol::Flush>()) return {};
+  if (request.is<protocol::Stats>()) return request.as<protocol::Stats>().arguments;
+  const std::string_view line = request.as<protocol::Command>().line;
+  return request.quiet ? line.substr(0, line.rfind("noreply")) : line;
 }
 
 }  // namespace
 
 Admin::Reply Admin::run(const protocol::Request& request, size_t worker, int fd, Seconds now) {
-  const Call call{
-      sources_, stats_, request, protocol::Tokens(without_noreply(request)), sources_.counters[worker],
-      fd,       now};
-  if (request.op == protocol::Op::kStats) return admin::stats(call);
-  if (request.op == protocol::Op::kFlush) return flush_all(call);
+  const Call call{sources_, stats_, request, protocol::Tokens(text_of(request)), sources_.counters[worker],
+                  fd,       now};
+  if (request.is<protocol::Stats>()) return admin::stats(call);
+  if (request.is<protocol::Flush>()) return flush_all(call);
   return run_line(call);
 }
 

@@ -13,7 +13,10 @@ using protocol::Request;
 
 // What a stats reply needs of its request, which is none of its views.
 Request lasting_copy(const Request& request) {
-  return {.op = request.op, .dialect = request.dialect, .opcode = request.opcode, .opaque = request.opaque};
+  return {.dialect = request.dialect,
+          .opcode = request.opcode,
+          .opaque = request.opaque,
+          .body = protocol::Stats{}};
 }
 
 std::string_view state_name(net::Activity activity) {

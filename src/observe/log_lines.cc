@@ -33,15 +33,15 @@ std::string_view store_status(Status status) {
   return "not_stored";
 }
 
-std::string_view store_command(const protocol::Request& request) {
-  switch (request.mode) {
+std::string_view store_command(const protocol::Store& command) {
+  switch (command.mode) {
     case protocol::StoreMode::kAdd: return "add";
     case protocol::StoreMode::kAppend: return "append";
     case protocol::StoreMode::kPrepend: return "prepend";
-    case protocol::StoreMode::kReplace: return request.has_cas ? "cas" : "replace";
+    case protocol::StoreMode::kReplace: return command.expected_cas ? "cas" : "replace";
     case protocol::StoreMode::kSet: break;
   }
-  return request.has_cas ? "cas" : "set";
+  return command.expected_cas ? "cas" : "set";
 }
 
 }  // namespace
@@ -52,7 +52,7 @@ Topics topic_of(const KeyEvent& event) {
     case KeyEvent::Kind::kStore: return kMutations;
     case KeyEvent::Kind::kDelete: break;
   }
-  return event.status == Status::kOk && !event.request.invalidate ? kDeletions : 0;
+  return event.status == Status::kOk && !event.request.as<protocol::Delete>().invalidate ? kDeletions : 0;
 }
 
 std::string describe(const KeyEvent& event, Seconds now) {
@@ -61,11 +61,13 @@ std::string describe(const KeyEvent& event, Seconds now) {
     case KeyEvent::Kind::kGet:
       return fmt::format("type=item_get key={} status={} clsid={} cfd={} size={}", key, get_status(event),
                          event.band, event.fd, event.size);
-    case KeyEvent::Kind::kStore:
+    case KeyEvent::Kind::kStore: {
+      const auto& command = event.request.as<protocol::Store>();
       return fmt::format("type=item_store key={} status={} cmd={} ttl={} clsid={} cfd={} size={}", key,
-                         store_status(event.status), store_command(event.request),
+                         store_status(event.status), store_command(command),
                          std::max<int64_t>(store::time_to_live(event.expiry, now), 0), event.band, event.fd,
-                         event.request.value_size);
+                         command.value_size);
+    }
     case KeyEvent::Kind::kDelete: break;
   }
   return fmt::format("type=deleted key={} cmd={} clsid={} size={}", key,

@@ -13,8 +13,27 @@ constexpr uint32_t kLargestBody = 1 << 30;
 constexpr uint32_t kLargestSaslData = 2048;
 constexpr uint32_t kDoNotCreate = UINT32_MAX;
 
+enum class Op : uint8_t {
+  // These have a key.
+  kGet,
+  kTouch,
+  kStore,
+  kDelete,
+  kAdjust,
+
+  kNoop,
+  kVersion,
+  kQuit,
+  kStats,
+  kFlush,
+  kSaslList,
+  kSaslStart,
+  kSaslStep,
+  kUnknown,
+};
+
 struct Opcode {
-  Op op = Op::kError;
+  Op op = Op::kUnknown;
   uint8_t extras_size = 0;
   StoreMode mode = StoreMode::kSet;
   bool with_key = false;
@@ -54,14 +73,11 @@ constexpr std::array<Opcode, 256> kOpcodes = [] {
   return table;
 }();
 
-bool fail(Request& request, Status status, bool close) {
-  request.op = Op::kError;
-  request.flags = static_cast<uint32_t>(status);
-  request.value = binary::message(status);
-  request.last = close;
-  return false;
+void fail(Request& request, Status status, bool close) {
+  request.body = Error{binary::message(status), status, close};
 }
 
+bool has_key(Op op) { return op <= Op::kAdjust; }
 bool is_sasl_exchange(Op op) { return op == Op::kSaslStart || op == Op::kSaslStep; }
 
 bool is_well_formed(const Header& header, const Opcode& meaning, uint32_t value_size) {
@@ -73,53 +89,80 @@ bool is_well_formed(const Header& header, const Opcode& meaning, uint32_t value_
   return extras_fit && key_fits && value_fits;
 }
 
-void read_extras(const Header& header, const char* extras, Request& request) {
-  const auto word_at = [&](size_t offset) { return be32toh(load_bytes<uint32_t>(extras + offset)); };
-  if (request.op == Op::kAdjust) {
-    request.delta = be64toh(load_bytes<uint64_t>(extras));
-    request.initial = be64toh(load_bytes<uint64_t>(extras + 8));
-    request.create_exptime = word_at(16);
-    request.create = word_at(16) != kDoNotCreate;
-  } else if (header.extras_size == 8) {
-    request.flags = word_at(0);
-    request.exptime = word_at(4);
-  } else if (header.extras_size == 4) {
-    request.exptime = word_at(0);
-    request.has_exptime = true;
-  }
+uint32_t word_at(const char* bytes) { return be32toh(load_bytes<uint32_t>(bytes)); }
+
+void read_store(const Header& header, const char* extras, StoreMode mode, Store& store) {
+  // memcached takes an add with a CAS number for a compare-and-swap.
+  store.mode = header.cas != 0 && mode == StoreMode::kAdd ? StoreMode::kSet : mode;
+  if (header.cas != 0) store.expected_cas = header.cas;
+  if (header.extras_size == 0) return;
+  store.flags = word_at(extras);
+  store.exptime = word_at(extras + 4);
+}
+
+void read_adjust(const Header& header, const char* extras, bool down, Adjust& adjust) {
+  adjust.delta = be64toh(load_bytes<uint64_t>(extras));
+  adjust.initial = be64toh(load_bytes<uint64_t>(extras + 8));
+  adjust.expected_cas = header.cas;
+  adjust.down = down;
+  if (const uint32_t exptime = word_at(extras + 16); exptime != kDoNotCreate) adjust.create_exptime = exptime;
 }
 
 }  // namespace
 
 bool check_packet(const Header& header, Request& request) {
   if (uint32_t{header.key_size} + header.extras_size > header.body_size) {
-    return fail(request, Status::kUnknownCommand, true);
+    fail(request, Status::kUnknownCommand, true);
+    return false;
   }
-  if (header.body_size > kLargestBody || header.key_size > kLongestKey)
-    return fail(request, Status::kInvalid, true);
+  if (header.body_size > kLargestBody || header.key_size > kLongestKey) {
+    fail(request, Status::kInvalid, true);
+    return false;
+  }
   return true;
 }
 
-bool parse_packet(const Header& header, const char* body, Request& request) {
+void parse_packet(const Header& header, const char* body, uint32_t value_size, Request& request) {
   const Opcode& meaning = kOpcodes[header.opcode];
-  request.value_size = header.body_size - header.extras_size - header.key_size;
-  if (meaning.op == Op::kError) return fail(request, Status::kUnknownCommand, false);
-  if (!is_well_formed(header, meaning, request.value_size)) return fail(request, Status::kInvalid, true);
+  if (meaning.op == Op::kUnknown) return fail(request, Status::kUnknownCommand, false);
+  if (!is_well_formed(header, meaning, value_size)) return fail(request, Status::kInvalid, true);
 
-  request.op = meaning.op;
-  request.mode = meaning.mode;
+  const char* extras = body;
+  const std::string_view key(body + header.extras_size, header.key_size);
   request.quiet = meaning.quiet;
-  request.with_key = meaning.with_key;
-  request.with_value = meaning.op == Op::kGet;
-  request.down = meaning.down;
-  request.key = {body + header.extras_size, header.key_size};
-  request.cas = header.cas;
-  request.has_cas = header.cas != 0;
-  read_extras(header, body, request);
-  // memcached takes an add with a CAS number for a compare-and-swap.
-  if (request.has_cas && request.mode == StoreMode::kAdd) request.mode = StoreMode::kSet;
-  if (request.op == Op::kStats) request.value = request.key;
-  return request.op == Op::kStore || is_sasl_exchange(request.op);
+  if (has_key(meaning.op)) request.key = key;
+  switch (meaning.op) {
+    case Op::kGet: {
+      Get& get = request.body.emplace<Get>();
+      get.with_key = meaning.with_key;
+      if (header.extras_size != 0) get.new_exptime = word_at(extras);
+      break;
+    }
+    case Op::kStore: {
+      Store& store = request.body.emplace<Store>();
+      store.value_size = value_size;
+      read_store(header, extras, meaning.mode, store);
+      break;
+    }
+    case Op::kDelete: {
+      Delete& deletion = request.body.emplace<Delete>();
+      if (header.cas != 0) deletion.expected_cas = header.cas;
+      break;
+    }
+    case Op::kAdjust: read_adjust(header, extras, meaning.down, request.body.emplace<Adjust>()); break;
+    case Op::kTouch: request.body = Touch{word_at(extras)}; break;
+    case Op::kNoop: request.body = Noop{}; break;
+    case Op::kVersion: request.body = Version{}; break;
+    case Op::kQuit: request.body = Quit{}; break;
+    case Op::kStats: request.body = Stats{key}; break;
+    case Op::kFlush: request.body = Flush{header.extras_size != 0 ? word_at(extras) : 0}; break;
+    case Op::kSaslList: request.body = SaslList{}; break;
+    case Op::kSaslStart:
+    case Op::kSaslStep:
+      request.body = SaslAuth{.mechanism = key, .continues = meaning.op == Op::kSaslStep};
+      break;
+    case Op::kUnknown: break;
+  }
 }
 
 }  // namespace ringcache::protocol

@@ -23,6 +23,8 @@ std::string_view bytes_of(const T& value) {
   return {reinterpret_cast<const char*>(&value), sizeof value};
 }
 
+bool echoes_key(const Request& request) { return request.is<Get>() && request.as<Get>().with_key; }
+
 Status status_for(const Request& request, Outcome outcome) {
   switch (outcome) {
     case Outcome::kOk: return Status::kOk;
@@ -33,8 +35,10 @@ Status status_for(const Request& request, Outcome outcome) {
     case Outcome::kNoMemory: return Status::kNoMemory;
     case Outcome::kNotStored: break;
   }
-  if (request.mode == StoreMode::kAdd) return Status::kExists;
-  return request.mode == StoreMode::kReplace ? Status::kNotFound : Status::kNotStored;
+  const auto* store = request.get_if<Store>();
+  if (!store) return Status::kNotStored;
+  if (store->mode == StoreMode::kAdd) return Status::kExists;
+  return store->mode == StoreMode::kReplace ? Status::kNotFound : Status::kNotStored;
 }
 
 }  // namespace
@@ -46,13 +50,13 @@ char* write_packet(char* out, const Request& request, Status status, std::string
 
 char* write_binary_hit_head(char* out, const Request& request, const Facts& facts, bool with_value) {
   const uint32_t flags = htobe32(facts.flags);
-  return write_head(out, request, Status::kOk, bytes_of(flags), request.with_key ? request.key : "",
+  return write_head(out, request, Status::kOk, bytes_of(flags), echoes_key(request) ? request.key : "",
                     with_value ? facts.size : 0, facts.cas);
 }
 
 char* write_binary_miss(char* out, const Request& request) {
   if (request.quiet) return out;
-  if (request.with_key) return write_head(out, request, Status::kNotFound, {}, request.key, 0);
+  if (echoes_key(request)) return write_head(out, request, Status::kNotFound, {}, request.key, 0);
   return write_packet(out, request, Status::kNotFound, binary::message(Status::kNotFound));
 }
 
@@ -61,7 +65,7 @@ char* write_binary_outcome(char* out, const Request& request, Outcome outcome, c
   if (status != Status::kOk || request.quiet)
     return write_packet(out, request, status, binary::message(status));
   const uint64_t number = htobe64(facts.number);
-  const std::string_view value = request.op == Op::kAdjust ? bytes_of(number) : "";
+  const std::string_view value = request.is<Adjust>() ? bytes_of(number) : "";
   return put(write_head(out, request, status, {}, {}, value.size(), facts.cas), value);
 }
 

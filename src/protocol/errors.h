@@ -13,9 +13,6 @@ inline constexpr std::string_view kBadExptime = "CLIENT_ERROR invalid exptime ar
 inline constexpr std::string_view kBadChunk = "CLIENT_ERROR bad data chunk";
 
 // Turns a text or meta request into its error.
-inline void reject(Request& request, std::string_view message) {
-  request.op = Op::kError;
-  request.value = message;
-}
+inline void reject(Request& request, std::string_view message) { request.body = Error{message}; }
 
 }  // namespace ringcache::protocol

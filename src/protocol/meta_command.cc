@@ -13,7 +13,27 @@ constexpr size_t kMostWords = 20;
 constexpr size_t kLongestOpaque = 32;  // with its O
 constexpr std::string_view kBadToken = "CLIENT_ERROR bad token in command line format";
 
-// Reads the flags of one request. Every command takes every flag, as in memcached, and ignores most.
+// The flags of one line. Every command takes every flag, as in memcached, and ignores most.
+struct MetaFlags {
+  std::optional<uint64_t> cas;            // C
+  uint64_t new_cas = 0;                   // E
+  uint64_t delta = 1;                     // D
+  uint64_t initial = 0;                   // J
+  std::optional<int32_t> exptime;         // T
+  std::optional<int32_t> create_exptime;  // N
+  int32_t recache_exptime = 0;            // R
+  uint32_t client_flags = 0;              // F
+  char mode = 0;                          // M
+  bool with_value = false;                // v
+  bool no_bump = false;                   // u
+  bool value_only = false;                // x
+  bool invalidate = false;                // I
+  bool touch_after_create = false;
+  bool recache_after_touch = false;
+  bool opaque_is_too_long = false;
+};
+
+// Reads the flags of one line. Those that all kinds of request share go straight into the request.
 class FlagReader {
  public:
   FlagReader(Request& request, KeyBuffer& key_buffer) : request_(request), key_buffer_(key_buffer) {}
@@ -33,8 +53,7 @@ class FlagReader {
     return error_;
   }
 
-  char mode() const { return mode_; }
-  bool opaque_is_too_long() const { return opaque_is_too_long_; }
+  const MetaFlags& flags() const { return flags_; }
 
  private:
   template <typename T>
@@ -45,40 +64,33 @@ class FlagReader {
   }
 
   bool read_flag(char letter, std::string_view token) {
-    Request& r = request_;
+    MetaFlags& f = flags_;
     switch (letter) {
-      case 'v': r.with_value = true; break;
-      case 'q': r.quiet = true; break;
-      case 'u': r.no_bump = true; break;
-      case 'x': r.value_only = true; break;
-      case 'I': r.invalidate = true; break;
-      case 'O': opaque_is_too_long_ = token.size() + 1 > kLongestOpaque; break;
-      case 'M': mode_ = token.empty() ? ' ' : token[0]; break;
-      case 'F': r.flags = number<uint32_t>(token, error_.empty() ? kBadFormat : error_); break;
-      case 'E': r.new_cas = number<uint64_t>(token); break;
-      case 'J': r.initial = number<uint64_t>(token, "CLIENT_ERROR invalid numeric initial value"); break;
-      case 'D': r.delta = number<uint64_t>(token, "CLIENT_ERROR invalid numeric delta value"); break;
-      case 'C':
-        r.cas = number<uint64_t>(token);
-        r.has_cas = true;
-        break;
-      case 'N':
-        r.create_exptime = number<int32_t>(token);
-        r.create = true;
-        break;
+      case 'v': f.with_value = true; break;
+      case 'q': request_.quiet = true; break;
+      case 'u': f.no_bump = true; break;
+      case 'x': f.value_only = true; break;
+      case 'I': f.invalidate = true; break;
+      case 'O': f.opaque_is_too_long = token.size() + 1 > kLongestOpaque; break;
+      case 'M': f.mode = token.empty() ? ' ' : token[0]; break;
+      case 'F': f.client_flags = number<uint32_t>(token, error_.empty() ? kBadFormat : error_); break;
+      case 'E': f.new_cas = number<uint64_t>(token); break;
+      case 'J': f.initial = number<uint64_t>(token, "CLIENT_ERROR invalid numeric initial value"); break;
+      case 'D': f.delta = number<uint64_t>(token, "CLIENT_ERROR invalid numeric delta value"); break;
+      case 'C': f.cas = number<uint64_t>(token); break;
+      case 'N': f.create_exptime = number<int32_t>(token); break;
       case 'T':
-        r.exptime = number<int32_t>(token);
-        r.has_exptime = true;
-        r.touch_after_create = r.create;
+        f.exptime = number<int32_t>(token);
+        f.touch_after_create = f.create_exptime.has_value();
         break;
       case 'R':
-        r.recache_exptime = number<int32_t>(token);
-        r.recache_after_touch = r.has_exptime;
+        f.recache_exptime = number<int32_t>(token);
+        f.recache_after_touch = f.exptime.has_value();
         break;
       case 'b':
-        r.base64_key = true;
-        if (const auto key = decode_key(r.key, key_buffer_)) {
-          r.key = *key;
+        request_.base64_key = true;
+        if (const auto key = decode_key(request_.key, key_buffer_)) {
+          request_.key = *key;
         } else {
           error_ = "CLIENT_ERROR error decoding key";
         }
@@ -101,27 +113,70 @@ class FlagReader {
   Request& request_;
   KeyBuffer& key_buffer_;
   std::string_view error_;
-  char mode_ = 0;
-  bool opaque_is_too_long_ = false;
+  MetaFlags flags_;
 };
 
-bool set_store_mode(char mode, Request& request) {
-  switch (mode) {
+std::optional<StoreMode> meta_store_mode(char letter) {
+  switch (letter) {
     case 0:
-    case 'S': request.mode = StoreMode::kSet; break;
-    case 'E': request.mode = StoreMode::kAdd; break;
-    case 'R': request.mode = StoreMode::kReplace; break;
-    case 'A': request.mode = StoreMode::kAppend; break;
-    case 'P': request.mode = StoreMode::kPrepend; break;
-    default: return false;
+    case 'S': return StoreMode::kSet;
+    case 'E': return StoreMode::kAdd;
+    case 'R': return StoreMode::kReplace;
+    case 'A': return StoreMode::kAppend;
+    case 'P': return StoreMode::kPrepend;
+    default: return std::nullopt;
   }
-  if (request.create && (mode == 'A' || mode == 'P')) request.exptime = request.create_exptime;
-  return true;
 }
 
-bool set_adjust_mode(char mode, Request& request) {
-  request.down = mode == 'D' || mode == '-';
-  return request.down || mode == 0 || mode == 'I' || mode == '+';
+void make_get(const MetaFlags& flags, Request& request) {
+  request.body = MetaGet{.known_cas = flags.cas,
+                         .new_cas = flags.new_cas,
+                         .new_exptime = flags.exptime,
+                         .create_exptime = flags.create_exptime,
+                         .recache_exptime = flags.recache_exptime,
+                         .with_value = flags.with_value,
+                         .no_bump = flags.no_bump,
+                         .touch_after_create = flags.touch_after_create,
+                         .recache_after_touch = flags.recache_after_touch};
+}
+
+void make_store(const MetaFlags& flags, uint32_t value_size, Request& request) {
+  const auto mode = meta_store_mode(flags.mode);
+  if (!mode) return reject(request, "CLIENT_ERROR invalid mode for ms M token");
+  const bool extends = mode == StoreMode::kAppend || mode == StoreMode::kPrepend;
+  request.body =
+      Store{.value_size = value_size,
+            .flags = flags.client_flags,
+            .exptime = extends && flags.create_exptime ? *flags.create_exptime : flags.exptime.value_or(0),
+            .new_cas = flags.new_cas,
+            .expected_cas = flags.cas,
+            .mode = *mode,
+            .older_cas_is_stale = flags.invalidate,
+            .create = flags.create_exptime.has_value()};
+}
+
+void make_delete(const MetaFlags& flags, Request& request) {
+  request.body = Delete{.expected_cas = flags.cas,
+                        .new_cas = flags.new_cas,
+                        .new_exptime = flags.exptime,
+                        .new_flags = flags.client_flags,
+                        .invalidate = flags.invalidate,
+                        .value_only = flags.value_only};
+}
+
+void make_adjust(const MetaFlags& flags, Request& request) {
+  const bool down = flags.mode == 'D' || flags.mode == '-';
+  const bool up = flags.mode == 0 || flags.mode == 'I' || flags.mode == '+';
+  if (!down && !up) return reject(request, "CLIENT_ERROR invalid mode for ma M token");
+  request.body = Adjust{.delta = flags.delta,
+                        .initial = flags.initial,
+                        .expected_cas = flags.cas.value_or(0),
+                        .new_cas = flags.new_cas,
+                        .create_exptime = flags.create_exptime,
+                        .new_exptime = flags.exptime,
+                        .touch_after_create = flags.touch_after_create,
+                        .down = down,
+                        .with_value = flags.with_value};
 }
 
 // memcached does not take a word for a flag at all unless it begins like one.
@@ -133,22 +188,28 @@ bool has_stray_word(const Tokens& words, size_t first) {
   return false;
 }
 
-void parse_flags(const Tokens& words, size_t first, Request& request, KeyBuffer& key_buffer) {
+// `command` is the letter behind the m.
+void parse_flags(char command, const Tokens& words, uint32_t value_size, Request& request,
+                 KeyBuffer& key_buffer) {
+  const size_t first = command == 's' ? 3 : 2;
   FlagReader reader(request, key_buffer);
   if (const std::string_view error = reader.read(words, first); !error.empty()) {
-    reject(request, request.op == Op::kAdjust ? "CLIENT_ERROR invalid or duplicate flag" : error);
-    if (has_stray_word(words, first)) reject(request, kBadFormat);
-  } else if (request.op == Op::kStore && !set_store_mode(reader.mode(), request)) {
-    reject(request, "CLIENT_ERROR invalid mode for ms M token");
-  } else if (request.op == Op::kAdjust && !set_adjust_mode(reader.mode(), request)) {
-    reject(request, "CLIENT_ERROR invalid mode for ma M token");
-  } else if (reader.opaque_is_too_long()) {
-    reject(request, "CLIENT_ERROR opaque token too long");
+    if (has_stray_word(words, first)) return reject(request, kBadFormat);
+    return reject(request, command == 'a' ? "CLIENT_ERROR invalid or duplicate flag" : error);
   }
+  const MetaFlags& flags = reader.flags();
+  switch (command) {
+    case 'g': make_get(flags, request); break;
+    case 's': make_store(flags, value_size, request); break;
+    case 'd': make_delete(flags, request); break;
+    default: make_adjust(flags, request); break;
+  }
+  if (flags.opaque_is_too_long && !request.is<Error>()) reject(request, "CLIENT_ERROR opaque token too long");
 }
 
 void parse_inspect(const Tokens& words, Request& request, KeyBuffer& key_buffer) {
   if (request.key.size() > kLongestKey) return reject(request, kBadFormat);
+  request.body = Inspect{};
   request.base64_key = words[2] == "b";
   if (!request.base64_key) return;
   const auto key = decode_key(request.key, key_buffer);
@@ -156,40 +217,35 @@ void parse_inspect(const Tokens& words, Request& request, KeyBuffer& key_buffer)
   request.key = *key;
 }
 
-std::optional<Op> meta_op(char letter) {
-  switch (letter) {
-    case 'g': return Op::kMetaGet;
-    case 's': return Op::kStore;
-    case 'd': return Op::kDelete;
-    case 'a': return Op::kAdjust;
-    case 'e': return Op::kInspect;
-    case 'n': return Op::kNoop;
-    default: return std::nullopt;
-  }
+bool is_meta_command(char letter) {
+  return letter == 'g' || letter == 's' || letter == 'd' || letter == 'a' || letter == 'e' || letter == 'n';
 }
 
 }  // namespace
 
 bool is_meta_line(std::string_view line) {
-  return line.size() >= 2 && line[0] == 'm' && (line.size() == 2 || line[2] == ' ') && meta_op(line[1]);
+  return line.size() >= 2 && line[0] == 'm' && (line.size() == 2 || line[2] == ' ') &&
+         is_meta_command(line[1]);
 }
 
-bool parse_meta_line(std::string_view line, Request& request, KeyBuffer& key_buffer) {
+bool parse_meta_line(std::string_view line, Request& request, uint32_t& value_size, KeyBuffer& key_buffer) {
   request.dialect = Dialect::kMeta;
-  request.op = *meta_op(line[1]);
-  if (request.op == Op::kNoop) return false;
+  const char command = line[1];
+  if (command == 'n') {
+    request.body = Noop{};
+    return false;
+  }
   const Tokens words(line);
   request.key = words[1];
-  request.delta = 1;
-  const bool stores = request.op == Op::kStore;
-  if (request.key.empty() || (stores && !read_value_size(words[2], request))) {
+  const bool stores = command == 's';
+  if (request.key.empty() || (stores && !read_value_size(words[2], value_size))) {
     reject(request, kBadFormat);
     return false;
   }
-  if (request.op == Op::kInspect) {
+  if (command == 'e') {
     parse_inspect(words, request, key_buffer);
   } else {
-    parse_flags(words, stores ? 3 : 2, request, key_buffer);
+    parse_flags(command, words, value_size, request, key_buffer);
   }
   return stores;
 }

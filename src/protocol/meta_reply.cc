@@ -53,9 +53,10 @@ char* write_flags(char* out, const Request& request, const Facts& facts, uint32_
 char* write_number(char* out, const Request& request, const Facts& facts) {
   std::array<char, kLongestDecimal> buffer;
   const std::string_view digits(buffer.data(), write_decimal(buffer.data(), facts.number));
-  out = request.with_value ? write_decimal(put(out, "VA "), digits.size()) : put(out, "HD");
+  const bool with_value = request.as<Adjust>().with_value;
+  out = with_value ? write_decimal(put(out, "VA "), digits.size()) : put(out, "HD");
   out = put(write_flags(out, request, facts, kOfAdjust, request.base64_key), "\r\n");
-  return request.with_value ? put(put(out, digits), "\r\n") : out;
+  return with_value ? put(put(out, digits), "\r\n") : out;
 }
 
 }  // namespace
@@ -76,10 +77,10 @@ char* write_meta_miss(char* out, const Request& request) {
 
 char* write_meta_outcome(char* out, const Request& request, Outcome outcome, const Facts& facts) {
   if (outcome == Outcome::kOk && request.quiet) return out;
-  if (outcome == Outcome::kOk && request.op == Op::kAdjust) return write_number(out, request, facts);
+  if (outcome == Outcome::kOk && request.is<Adjust>()) return write_number(out, request, facts);
   constexpr std::array<std::string_view, 4> kCodes = {"HD", "NF", "NS", "EX"};  // in the order of Outcome
   out = put(out, kCodes[static_cast<size_t>(outcome)]);
-  return put(write_flags(out, request, facts, request.op == Op::kStore ? kOfStore : 0, request.base64_key),
+  return put(write_flags(out, request, facts, request.is<Store>() ? kOfStore : 0, request.base64_key),
              "\r\n");
 }
 

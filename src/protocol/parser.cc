@@ -3,6 +3,7 @@
 #include "protocol/parser.h"
 
 #include <algorithm>
+#include <new>
 
 #include "base/decimal.h"
 #include "protocol/binary.h"
@@ -33,8 +34,11 @@ bool has_overlong_key(std::string_view keys) {
   return false;
 }
 
+// An assignment would also write the bytes that only the largest kind of request uses.
+void clear(Request& request) { new (&request) Request; }
+
 bool abort_connection(Request& request) {
-  request = {.op = Op::kAbort};
+  request = {.body = Abort{}};
   return true;
 }
 
@@ -45,7 +49,9 @@ bool take_single_get(std::string_view& input, Request& request) {
   const std::string_view rest = input.substr(kGet.size(), kLongestKey + kLineEnd.size());
   const size_t end = find_word_end(rest);
   if (end == rest.size() || end < 2 || rest[end] != '\n' || rest[end - 1] != '\r') return false;
-  request = {.op = Op::kGet, .last = true, .with_value = true, .key = {rest.data(), end - 1}};
+  clear(request);
+  request.key = {rest.data(), end - 1};
+  request.body.emplace<Get>().last_key = true;
   input.remove_prefix(kGet.size() + end + 1);
   return true;
 }
@@ -84,18 +90,19 @@ bool Parser::next_line(std::string_view& input, Request& request, KeyBuffer& key
   }
   if (!complete) return line.size() > kLongestUnfinishedLine && abort_connection(request);
 
-  request = {};
+  clear(request);
   bool has_value = false;
+  uint32_t value_size = 0;
   if (feed < 3) {
     reject(request, kBadFormat);
   } else if (is_meta_line(line)) {
-    has_value = parse_meta_line(line, request, key_buffer);
+    has_value = parse_meta_line(line, request, value_size, key_buffer);
   } else {
-    has_value = parse_text_line(line, request);
+    has_value = parse_text_line(line, request, value_size);
   }
-  if (has_value && request.op != Op::kError) return take_value(input, feed + 1, request);
+  if (request.is<Store>()) return take_value(input, feed + 1, value_size, request);
   input.remove_prefix(feed + 1);
-  if (has_value) start_swallowing(request.value_size + kLineEnd.size());
+  if (has_value) start_swallowing(value_size + kLineEnd.size());
   return true;
 }
 
@@ -110,7 +117,7 @@ bool Parser::start_keys(std::string_view& input, std::string_view line, size_t l
   skip_spaces(keys);
   if (line_size == 0 && (!exptime || keys.empty())) return abort_connection(request);
   if (line_size != 0 && (!exptime || keys.empty() || has_overlong_key(keys))) {
-    request = {};
+    clear(request);
     reject(request, exptime || keys.empty() ? kBadFormat : kBadExptime);
     input.remove_prefix(line_size);
     return true;
@@ -132,21 +139,23 @@ bool Parser::next_key(std::string_view& input, Request& request) {
 
   const bool last = ended && window[end] == '\n';
   const size_t size = end - (last && end != 0 && window[end - 1] == '\r' ? 1 : 0);
+  clear(request);
   if (size > kLongestKey) [[unlikely]] {
-    request = {};
     reject(request, kBadFormat);
     phase_ = Phase::kSkipLine;
     remaining_ = kLongestSkippedLine;
     input = rest;
     return true;
   }
-  request = {.op = size != 0 ? Op::kGet : Op::kEndOfValues,
-             .last = last,
-             .with_cas = with_cas_,
-             .with_value = true,
-             .has_exptime = has_exptime_,
-             .key = {window.data(), size},
-             .exptime = exptime_};
+  if (size != 0) {
+    request.key = {window.data(), size};
+    Get& get = request.body.emplace<Get>();
+    get.with_cas = with_cas_;
+    get.last_key = last;
+    if (has_exptime_) get.new_exptime = exptime_;
+  } else {
+    request.body = EndOfKeys{};
+  }
   rest.remove_prefix(end + 1);
   input = rest;
   if (last) phase_ = Phase::kCommand;
@@ -157,36 +166,46 @@ bool Parser::next_packet(std::string_view& input, Request& request) {
   if (input.size() < sizeof(binary::Header)) return false;
   const auto header = binary::Header::read(input.data());
   if (header.magic != binary::kRequestMagic) return abort_connection(request);
-  request = {.dialect = Dialect::kBinary, .opcode = header.opcode, .opaque = header.opaque};
+  clear(request);
+  request.dialect = Dialect::kBinary;
+  request.opcode = header.opcode;
+  request.opaque = header.opaque;
   if (!check_packet(header, request)) return true;
 
   const size_t head_size = sizeof header + header.extras_size + header.key_size;
   if (input.size() < head_size) return false;
-  if (parse_packet(header, input.data() + sizeof header, request))
-    return take_value(input, head_size, request);
+  const uint32_t value_size = header.body_size - header.extras_size - header.key_size;
+  parse_packet(header, input.data() + sizeof header, value_size, request);
+  if (request.is<Store, SaslAuth>()) return take_value(input, head_size, value_size, request);
   input.remove_prefix(head_size);
-  start_swallowing(request.value_size);
+  start_swallowing(value_size);
   return true;
 }
 
-// Completes a request whose first `head_size` bytes are parsed with the value that follows them.
-bool Parser::take_value(std::string_view& input, size_t head_size, Request& request) {
-  if (request.value_size > kLargestWholeValue) {
-    request.value_follows = true;
+// Completes a Store or SaslAuth whose first `head_size` bytes are parsed with the value that follows them.
+bool Parser::take_value(std::string_view& input, size_t head_size, uint32_t value_size, Request& request) {
+  if (value_size > kLargestWholeValue) {
+    assert(request.as<Store>().value_follows());
     phase_ = Phase::kLargeValue;
-    remaining_ = request.value_size;
+    remaining_ = value_size;
     input.remove_prefix(head_size);
     return true;
   }
   const bool lines = framing_ == Framing::kLines;
-  const size_t value_end = head_size + request.value_size;
+  const size_t value_end = head_size + value_size;
   const size_t size = value_end + (lines ? kLineEnd.size() : 0);
   if (input.size() < size) {
     phase_ = Phase::kSmallValue;
     return false;
   }
-  request.value = {input.data() + head_size, request.value_size};
-  if (lines && (input[value_end] != '\r' || input[value_end + 1] != '\n')) reject(request, kBadChunk);
+  const std::string_view value(input.data() + head_size, value_size);
+  if (lines && (input[value_end] != '\r' || input[value_end + 1] != '\n')) {
+    reject(request, kBadChunk);
+  } else if (auto* store = std::get_if<Store>(&request.body)) {
+    store->value = value;
+  } else {
+    std::get<SaslAuth>(request.body).data = value;
+  }
   input.remove_prefix(size);
   return true;
 }
@@ -194,16 +213,15 @@ bool Parser::take_value(std::string_view& input, size_t head_size, Request& requ
 bool Parser::next_value_part(std::string_view& input, Request& request) {
   if (remaining_ != 0) {
     if (input.empty()) return false;
-    request = {.op = Op::kValuePart,
-               .value = input.substr(0, std::min<size_t>(remaining_, kLargestWholeValue)),
-               .value_size = remaining_};
-    remaining_ -= request.value.size();
-    input.remove_prefix(request.value.size());
+    const std::string_view bytes = input.substr(0, std::min<size_t>(remaining_, kLargestWholeValue));
+    request = {.body = ValuePart{bytes, remaining_}};
+    remaining_ -= bytes.size();
+    input.remove_prefix(bytes.size());
     return true;
   }
   const std::string_view expected = framing_ == Framing::kLines ? kLineEnd : "";
   if (input.size() < expected.size()) return false;
-  request = {.op = Op::kValueEnd, .malformed = !input.starts_with(expected)};
+  request = {.body = ValueEnd{.bad_line_end = !input.starts_with(expected)}};
   input.remove_prefix(expected.size());
   phase_ = Phase::kCommand;
   return true;

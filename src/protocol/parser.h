@@ -29,7 +29,7 @@ class Parser {
   Phase phase() const { return phase_; }
 
   // Takes the next request off `input`. False if that takes more bytes: call again with what is left of
-  // `input` and those. After kAbort, or a kError that closes, do not call it again.
+  // `input` and those. After an Abort, or an Error that closes, do not call it again.
   bool next(std::string_view& input, Request& request, KeyBuffer& key_buffer);
   // In kLargeValue: the caller has taken these bytes of the value by other means.
   void skip_value(size_t bytes) { remaining_ -= static_cast<uint32_t>(bytes); }
@@ -41,7 +41,7 @@ class Parser {
   bool start_keys(std::string_view& input, std::string_view line, size_t line_size, Request& request);
   bool next_key(std::string_view& input, Request& request);
   bool next_packet(std::string_view& input, Request& request);
-  bool take_value(std::string_view& input, size_t head_size, Request& request);
+  bool take_value(std::string_view& input, size_t head_size, uint32_t value_size, Request& request);
   bool next_value_part(std::string_view& input, Request& request);
   bool swallow(std::string_view& input);
   void start_swallowing(size_t bytes);

@@ -18,8 +18,7 @@ std::string_view text_for(const Request& request, Outcome outcome) {
     case Outcome::kTooLarge: return "SERVER_ERROR object too large for cache";
     case Outcome::kNoMemory: break;
   }
-  return request.op == Op::kStore ? "SERVER_ERROR out of memory storing object"
-                                  : "SERVER_ERROR out of memory";
+  return request.is<Store>() ? "SERVER_ERROR out of memory storing object" : "SERVER_ERROR out of memory";
 }
 
 }  // namespace
@@ -39,7 +38,8 @@ char* write_hit_head(char* out, const Request& request, const Facts& facts, bool
 }
 
 char* write_hit_tail(char* out, const Request& request, bool with_value) {
-  return with_value && request.dialect != Dialect::kBinary ? write_text_value_tail(out, request) : out;
+  if (!with_value || request.dialect == Dialect::kBinary) return out;
+  return request.dialect == Dialect::kText ? write_text_value_tail(out, request) : put(out, "\r\n");
 }
 
 char* write_miss(char* out, const Request& request) {
@@ -48,8 +48,8 @@ char* write_miss(char* out, const Request& request) {
     case Dialect::kBinary: return write_binary_miss(out, request);
     case Dialect::kText: break;
   }
-  if (request.op == Op::kTouch) return write_line(out, request, "NOT_FOUND");
-  return request.last ? put(out, kEnd) : out;
+  if (request.is<Touch>()) return write_line(out, request, "NOT_FOUND");
+  return request.as<Get>().last_key ? put(out, kEnd) : out;
 }
 
 char* write_outcome(char* out, const Request& request, Outcome outcome, const Facts& facts) {
@@ -58,24 +58,23 @@ char* write_outcome(char* out, const Request& request, Outcome outcome, const Fa
     return write_meta_outcome(out, request, outcome, facts);
   }
   if (outcome == Outcome::kOk && !request.quiet) {
-    if (request.op == Op::kStore) return put(out, "STORED\r\n");
-    if (request.op == Op::kAdjust) return put(write_decimal(out, facts.number), "\r\n");
+    if (request.is<Store>()) return put(out, "STORED\r\n");
+    if (request.is<Adjust>()) return put(write_decimal(out, facts.number), "\r\n");
   }
   return write_line(out, request, text_for(request, outcome));
 }
 
 char* write_fixed_reply(char* out, const Request& request) {
+  const auto* error = request.get_if<Error>();
   if (request.dialect == Dialect::kBinary) {
-    const auto status = static_cast<binary::Status>(request.op == Op::kError ? request.flags : 0);
-    return write_packet(out, request, status, request.op == Op::kVersion ? kMemcachedVersion : request.value);
+    if (error) return write_packet(out, request, error->status, error->message);
+    return write_packet(out, request, binary::Status::kOk, request.is<Version>() ? kMemcachedVersion : "");
   }
-  switch (request.op) {
-    case Op::kEndOfValues: return put(out, kEnd);
-    case Op::kNoop: return put(out, "MN\r\n");
-    case Op::kVersion: return write_line(put(out, "VERSION "), request, kMemcachedVersion);
-    case Op::kError: return write_line(out, request, request.value);
-    default: return out;
-  }
+  if (error) return write_line(out, request, error->message);
+  if (request.is<EndOfKeys>()) return put(out, kEnd);
+  if (request.is<Noop>()) return put(out, "MN\r\n");
+  if (request.is<Version>()) return write_line(put(out, "VERSION "), request, kMemcachedVersion);
+  return out;
 }
 
 void append_stat(std::string& out, const Request& request, std::string_view name, std::string_view value) {

@@ -37,16 +37,16 @@ struct Facts {
   bool binary_key = false;
 };
 
-// A hit of a kGet, kMetaGet or kTouch is this head, the value if `with_value`, and this tail.
+// A hit of a Get, MetaGet or Touch is this head, the value if `with_value`, and this tail.
 char* write_hit_head(char* out, const Request& request, const Facts& facts, bool with_value);
 char* write_hit_tail(char* out, const Request& request, bool with_value);
 // A miss of the same three.
 char* write_miss(char* out, const Request& request);
-// The result of a kStore, kDelete or kAdjust.
+// The result of a Store, Delete or Adjust.
 char* write_outcome(char* out, const Request& request, Outcome outcome, const Facts& facts);
-// The answer to a kInspect. `facts.size` is that of the whole item.
+// The answer to an Inspect. `facts.size` is that of the whole item.
 char* write_inspection(char* out, const Request& request, const Facts& facts, unsigned size_class);
-// The answer to a request that says it all itself: kEndOfValues, kNoop, kVersion, kQuit or kError.
+// The answer to a request that says it all itself: EndOfKeys, Noop, Version, Quit or Error.
 char* write_fixed_reply(char* out, const Request& request);
 
 // One line, for a text or meta request. `noreply` suppresses it; the meta protocol's q does not.
@@ -54,7 +54,7 @@ char* write_line(char* out, const Request& request, std::string_view text);
 // One packet with `text` as its value. A quiet opcode suppresses it on success.
 char* write_packet(char* out, const Request& request, binary::Status status, std::string_view text);
 
-// The rows of a kStats reply, and its end. Names and values must hold no line end.
+// The rows of a Stats reply, and its end. Names and values must hold no line end.
 void append_stat(std::string& out, const Request& request, std::string_view name, std::string_view value);
 void append_stats_end(std::string& out, const Request& request);
 
@@ -63,11 +63,11 @@ inline char* write_text_value_head(char* out, const Request& request, const Fact
   out = put(put(out, "VALUE "), request.key);
   out = facts.flags == 0 ? put(out, " 0") : write_decimal(put(out, " "), facts.flags);
   out = write_decimal(put(out, " "), facts.size);
-  if (request.with_cas) out = write_decimal(put(out, " "), facts.cas);
+  if (request.as<Get>().with_cas) out = write_decimal(put(out, " "), facts.cas);
   return put(out, "\r\n");
 }
 inline char* write_text_value_tail(char* out, const Request& request) {
-  return request.last ? put(out, "\r\nEND\r\n") : put(out, "\r\n");
+  return request.as<Get>().last_key ? put(out, "\r\nEND\r\n") : put(out, "\r\n");
 }
 
 }  // namespace ringcache::protocol

@@ -1,8 +1,14 @@
 #pragma once
 
 #include <array>
+#include <cassert>
 #include <cstdint>
+#include <optional>
 #include <string_view>
+#include <type_traits>
+#include <variant>
+
+#include "protocol/binary.h"
 
 namespace ringcache::protocol {
 
@@ -10,83 +16,168 @@ namespace ringcache::protocol {
 inline constexpr std::string_view kMemcachedVersion = "1.6.45";
 
 inline constexpr size_t kLongestKey = 250;
-// A value up to this size is part of its request. A larger one follows in kValuePart requests.
+// A value up to this size is part of its request. A larger one follows in ValuePart requests.
 inline constexpr size_t kLargestWholeValue = size_t{16} * 1024;
 
 enum class Dialect : uint8_t { kText, kMeta, kBinary };
 
-enum class Op : uint8_t {
-  // These have a key.
-  kGet,  // one key of a get, gets, gat or gats, or their binary forms
-  kMetaGet,
-  kInspect,  // me
-  kTouch,
-  kStore,
-  kDelete,
-  kAdjust,  // incr, decr, ma
-
-  kValuePart,    // `value` is the next part, and `value_size` what was still to come before it
-  kValueEnd,     // after the last part. With `malformed`, the line end behind the value was wrong
-  kEndOfValues,  // a text get has no more keys
-  kNoop,
-  kVersion,
-  kQuit,
-  kStats,    // `value` is the group and its arguments
-  kFlush,    // binary only: the text form is a kCommand
-  kCommand,  // any other line, in `value`
-  kSaslList,
-  kSaslStart,  // `key` is the mechanism, and `value` its data
-  kSaslStep,
-  kError,  // answer with `value`, and if `last` close the connection
-  kAbort,  // close the connection without a word
-};
-
-constexpr bool has_key(Op op) { return op <= Op::kAdjust; }
-constexpr bool changes_value(Op op) { return op >= Op::kStore && op <= Op::kAdjust; }
-
 enum class StoreMode : uint8_t { kSet, kAdd, kReplace, kAppend, kPrepend };
 
-// One request in any dialect. Its views point into the input, or into the KeyBuffer given to the parser.
-// Expiry times are as the client sent them: 0 is never, up to 30 days is relative, and more is a Unix time.
-struct Request {
-  Op op = Op::kError;
-  Dialect dialect = Dialect::kText;
-  StoreMode mode = StoreMode::kSet;
-  uint8_t opcode = 0;  // binary
+// The kinds of request that have a key. An `exptime` is as the client sent it: 0 is never, up to 30 days is
+// relative, and more is a Unix time. A `new_cas` of 0 leaves the choice to the store.
 
-  bool quiet : 1 = false;  // what that suppresses depends on the dialect
-  bool last : 1 = false;   // kGet: the line's last key
-  bool with_cas : 1 = false;
-  bool with_key : 1 = false;  // binary
-  bool with_value : 1 = false;
-  bool value_follows : 1 = false;
-  bool malformed : 1 = false;
-  bool has_exptime : 1 = false;
-  bool has_cas : 1 = false;
-  bool create : 1 = false;  // on a miss, with create_exptime
-  bool down : 1 = false;
-  bool base64_key : 1 = false;
-  bool no_bump : 1 = false;
-  bool invalidate : 1 = false;
-  bool value_only : 1 = false;
-  // Meta flags act in the order in which they were sent.
-  bool recache_after_touch : 1 = false;
-  bool touch_after_create : 1 = false;
+// One key of a get, gets, gat or gats, or their binary forms.
+struct Get {
+  std::optional<int64_t> new_exptime;
+  bool with_cas = false;  // text
+  bool last_key = false;  // text: of its line
+  bool with_key = false;  // binary
+};
 
-  std::string_view key;
-  std::string_view value;
-  std::string_view meta_flags;  // as sent: the reply follows their order
-  uint32_t value_size = 0;
-  uint32_t flags = 0;   // the client's. In a binary kError, the status
-  uint32_t opaque = 0;  // binary, in the order of the wire
-  int32_t recache_exptime = 0;
-  int64_t exptime = 0;
-  int64_t create_exptime = 0;
-  uint64_t cas = 0;
+struct MetaGet {
+  std::optional<uint64_t> known_cas;  // an item that still has it is sent without its value
   uint64_t new_cas = 0;
+  std::optional<int32_t> new_exptime;
+  std::optional<int32_t> create_exptime;  // a miss creates the item
+  int32_t recache_exptime = 0;
+  bool with_value = false;
+  bool no_bump = false;
+  // Meta flags act in the order in which they were sent.
+  bool touch_after_create = false;
+  bool recache_after_touch = false;
+};
+
+// me
+struct Inspect {};
+
+struct Touch {
+  int64_t new_exptime = 0;
+};
+
+struct Store {
+  // If so `value` is empty, and ValueParts and a ValueEnd come next.
+  bool value_follows() const { return value_size > kLargestWholeValue; }
+
+  std::string_view value;
+  uint32_t value_size = 0;
+  uint32_t flags = 0;
+  int64_t exptime = 0;
+  uint64_t new_cas = 0;
+  std::optional<uint64_t> expected_cas;
+  StoreMode mode = StoreMode::kSet;
+  bool older_cas_is_stale = false;
+  bool create = false;  // an append or prepend that misses
+};
+
+struct Delete {
+  std::optional<uint64_t> expected_cas;
+  uint64_t new_cas = 0;
+  std::optional<int32_t> new_exptime;
+  uint32_t new_flags = 0;
+  bool invalidate = false;  // marks the item stale instead
+  bool value_only = false;  // leaves an empty item
+};
+
+// incr, decr and ma
+struct Adjust {
   uint64_t delta = 0;
   uint64_t initial = 0;
+  uint64_t expected_cas = 0;  // 0 matches any
+  uint64_t new_cas = 0;
+  std::optional<int64_t> create_exptime;  // a miss creates the item, with `initial`
+  std::optional<int32_t> new_exptime;
+  bool touch_after_create = false;
+  bool down = false;
+  bool with_value = false;  // meta
 };
+
+// The kinds that have no key.
+
+struct ValuePart {
+  std::string_view bytes;
+  uint32_t remaining = 0;  // of the value, with these bytes
+};
+
+struct ValueEnd {
+  bool bad_line_end = false;
+};
+
+// The end of a text get whose line has spaces behind its last key.
+struct EndOfKeys {};
+struct Noop {};
+struct Version {};
+struct Quit {};
+
+struct Stats {
+  std::string_view arguments;  // from the group's name on
+};
+
+// Binary only: the text form is a Command.
+struct Flush {
+  int64_t delay = 0;
+};
+
+// Any other text line.
+struct Command {
+  std::string_view line;
+};
+
+struct SaslList {};
+
+struct SaslAuth {
+  std::string_view mechanism;
+  std::string_view data;
+  bool continues = false;  // a step of the exchange, not its start
+};
+
+// Input that is refused with an answer.
+struct Error {
+  std::string_view message;
+  binary::Status status = binary::Status::kInvalid;  // binary
+  bool closes = false;
+};
+
+// Closes the connection without a word.
+struct Abort {};
+
+// One request in any dialect: its key, what any reply needs, and the fields of its kind. Its views point into
+// the input, or into the KeyBuffer given to the parser.
+struct Request {
+  // The kinds with a key come first, so that has_key is one comparison.
+  using Body =
+      std::variant<Get, MetaGet, Inspect, Touch, Store, Delete, Adjust, ValuePart, ValueEnd, EndOfKeys, Noop,
+                   Version, Quit, Stats, Flush, Command, SaslList, SaslAuth, Error, Abort>;
+
+  template <typename... Kinds>
+  bool is() const {
+    return (std::holds_alternative<Kinds>(body) || ...);
+  }
+  // Null for another kind.
+  template <typename Kind>
+  const Kind* get_if() const {
+    return std::get_if<Kind>(&body);
+  }
+  // It must be of this kind.
+  template <typename Kind>
+  const Kind& as() const {
+    assert(is<Kind>());
+    if (!is<Kind>()) __builtin_unreachable();
+    return *get_if<Kind>();
+  }
+
+  bool has_key() const { return is<Get, MetaGet, Inspect, Touch, Store, Delete, Adjust>(); }
+  bool changes_value() const { return is<Store, Delete, Adjust>(); }
+
+  Dialect dialect = Dialect::kText;
+  bool quiet = false;       // what that suppresses depends on the dialect
+  bool base64_key = false;  // meta: `key` was sent so, and is decoded
+  uint8_t opcode = 0;       // binary
+  uint32_t opaque = 0;      // binary, in the order of the wire
+  std::string_view key;
+  std::string_view meta_flags;  // as sent: the reply follows their order
+  Body body = Abort{};
+};
+static_assert(std::is_trivially_copyable_v<Request>);
 
 // Room for a key decoded from base64.
 using KeyBuffer = std::array<char, kLongestKey / 4 * 3 + 3>;

@@ -19,28 +19,27 @@ std::optional<StoreMode> store_mode(std::string_view name) {
 std::string_view without_plus(std::string_view word) { return word.substr(word.starts_with('+') ? 1 : 0); }
 
 // <name> <key> <flags> <exptime> <bytes> [<cas>] [noreply]
-bool parse_storage(const Tokens& words, StoreMode mode, Request& request) {
-  if (!read_value_size(words[4], request)) {
+bool parse_storage(const Tokens& words, StoreMode mode, Request& request, uint32_t& value_size) {
+  if (!read_value_size(words[4], value_size)) {
     reject(request, kBadFormat);
     return false;
   }
-  request.op = Op::kStore;
-  request.mode = mode;
+  Store& store = request.body.emplace<Store>();
+  store.mode = mode;
+  store.value_size = value_size;
   request.key = words[1];
   request.quiet = words.back() == "noreply";
-  request.has_cas = words[0] == "cas";
   // memcached wraps times beyond 32 bits, so that an item meant to last past 2038 expires at once.
-  if (request.key.size() > kLongestKey || !read_decimal(without_plus(words[2]), request.flags) ||
-      !read_decimal(without_plus(words[3]), request.exptime) ||
-      (request.has_cas && !read_decimal(words[5], request.cas))) {
+  if (request.key.size() > kLongestKey || !read_decimal(without_plus(words[2]), store.flags) ||
+      !read_decimal(without_plus(words[3]), store.exptime) ||
+      (words[0] == "cas" && !read_decimal(words[5], store.expected_cas.emplace()))) {
     reject(request, kBadFormat);
   }
   return true;
 }
 
 // <name> <key> [<argument>] [noreply]
-bool parse_keyed(const Tokens& words, Op op, size_t least_words, Request& request) {
-  request.op = op;
+bool parse_keyed(const Tokens& words, size_t least_words, Request& request) {
   request.key = words[1];
   request.quiet = words.size() >= least_words && words.back() == "noreply";
   if (words.size() >= least_words && request.key.size() <= kLongestKey) return true;
@@ -49,43 +48,39 @@ bool parse_keyed(const Tokens& words, Op op, size_t least_words, Request& reques
 }
 
 void parse_adjust(const Tokens& words, Request& request) {
-  if (!parse_keyed(words, Op::kAdjust, 3, request)) return;
+  if (!parse_keyed(words, 3, request)) return;
   const auto delta = parse_decimal<uint64_t>(words[2]);
   if (!delta) return reject(request, "CLIENT_ERROR invalid numeric delta argument");
-  request.delta = *delta;
-  request.down = words[0] == "decr";
+  request.body = Adjust{.delta = *delta, .down = words[0] == "decr"};
 }
 
 void parse_touch(const Tokens& words, Request& request) {
-  if (!parse_keyed(words, Op::kTouch, 3, request)) return;
+  if (!parse_keyed(words, 3, request)) return;
   const auto exptime = parse_decimal<int32_t>(words[2]);
   if (!exptime) return reject(request, kBadExptime);
-  request.exptime = *exptime;
-  request.has_exptime = true;
+  request.body = Touch{*exptime};
 }
 
 }  // namespace
 
-bool parse_text_line(std::string_view line, Request& request) {
+bool parse_text_line(std::string_view line, Request& request, uint32_t& value_size) {
   const Tokens words(line);
   const std::string_view name = line.starts_with(' ') ? "" : words[0];
-  if (const auto mode = store_mode(name)) return parse_storage(words, *mode, request);
+  if (const auto mode = store_mode(name)) return parse_storage(words, *mode, request, value_size);
   if (name == "delete") {
-    parse_keyed(words, Op::kDelete, 2, request);
+    if (parse_keyed(words, 2, request)) request.body = Delete{};
   } else if (name == "incr" || name == "decr") {
     parse_adjust(words, request);
   } else if (name == "touch") {
     parse_touch(words, request);
   } else if (name == "version") {
-    request.op = Op::kVersion;
+    request.body = Version{};
   } else if (name == "quit") {
-    request.op = Op::kQuit;
+    request.body = Quit{};
   } else if (name == "stats") {
-    request.op = Op::kStats;
-    request.value = words.from(1);
+    request.body = Stats{words.from(1)};
   } else {
-    request.op = Op::kCommand;
-    request.value = line;
+    request.body = Command{line};
     request.quiet = words.back() == "noreply";
   }
   return false;

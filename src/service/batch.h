@@ -34,9 +34,9 @@ class Batch {
       element.parser = parser;
       element.input = input.data();
       if (!parser.next(input, element.request, key_buffers_[size])) break;
-      if (!has_key(element.request.op)) continue;
+      if (!element.request.has_key()) continue;
       element.hash = store.key(element.request.key).hash;
-      prefetcher_.add(element.hash, changes_value(element.request.op));
+      prefetcher_.add(element.hash, element.request.changes_value());
     }
     prefetcher_.fetch(store);
     return {elements_.data(), size};
@@ -44,7 +44,7 @@ class Batch {
 
   // Call it once for each element, in their order, just before it is run.
   store::Hint approach(const Element& element) {
-    return has_key(element.request.op) ? prefetcher_.next() : store::Hint{};
+    return element.request.has_key() ? prefetcher_.next() : store::Hint{};
   }
 
   // Puts an element and those after it back into the input.

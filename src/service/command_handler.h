@@ -9,7 +9,7 @@
 
 namespace ringcache::service {
 
-// Answers the requests that look inside the server or administer it: kStats, kFlush and kCommand. Any thread
+// Answers the requests that look inside the server or administer it: Stats, Flush and Command. Any thread
 // may call it.
 class CommandHandler {
  public:

@@ -6,7 +6,6 @@
 namespace ringcache::service {
 namespace {
 
-using protocol::Op;
 using protocol::Outcome;
 using protocol::Request;
 using protocol::StoreMode;
@@ -42,54 +41,48 @@ store::Write::Mode to_store_mode(StoreMode mode) {
   return Mode::kSet;
 }
 
-std::optional<uint64_t> expected_cas(const Request& request) {
-  return request.has_cas ? std::optional(request.cas) : std::nullopt;
-}
-
 }  // namespace
 
 bool Executor::run_other(const Call& call) {
-  switch (call.request.op) {
-    case Op::kStore: return write(call, {.bytes = call.request.value});
-    case Op::kMetaGet: return meta_get(call);
-    case Op::kDelete: return erase(call);
-    case Op::kAdjust: return adjust(call);
-    case Op::kInspect: return inspect(call);
-    default: return get_through_entry(call);
-  }
+  const Request& request = call.request;
+  if (const auto* command = request.get_if<protocol::Store>()) return write(call, {.bytes = command->value});
+  if (request.is<protocol::MetaGet>()) return meta_get(call);
+  if (request.is<protocol::Delete>()) return erase(call);
+  if (request.is<protocol::Adjust>()) return adjust(call);
+  if (request.is<protocol::Inspect>()) return inspect(call);
+  if (const auto* touch = request.get_if<protocol::Touch>())
+    return get_through_entry(call, touch->new_exptime);
+  return get_through_entry(call, request.as<protocol::Get>().new_exptime);
 }
 
 Seconds Executor::server_time(int64_t exptime) const { return to_server_time(exptime, now_, clock_); }
 
-std::optional<Seconds> Executor::server_time_if(bool given, int64_t exptime) const {
-  return given ? std::optional(server_time(exptime)) : std::nullopt;
+std::optional<Seconds> Executor::server_time_if(std::optional<int64_t> exptime) const {
+  return exptime ? std::optional(server_time(*exptime)) : std::nullopt;
 }
 
-std::optional<Seconds> Executor::expiry_if_created(const Request& request) const {
-  return server_time_if(request.create,
-                        request.touch_after_create ? request.exptime : request.create_exptime);
-}
-
-int64_t Executor::ttl_asked(bool given, int64_t exptime) const {
-  return given ? time_to_live(server_time(exptime), now_) : -1;
+int64_t Executor::ttl_asked(std::optional<int64_t> exptime) const {
+  return exptime ? time_to_live(server_time(*exptime), now_) : -1;
 }
 
 store::Write Executor::describe_write(const Request& request) const {
-  return {.mode = to_store_mode(request.mode),
-          .attributes = {.flags = request.flags,
-                         .expiry = server_time(request.exptime),
-                         .cas = request.new_cas,
+  const auto& command = request.as<protocol::Store>();
+  return {.mode = to_store_mode(command.mode),
+          .attributes = {.flags = command.flags,
+                         .expiry = server_time(command.exptime),
+                         .cas = command.new_cas,
                          .binary_key = request.base64_key},
-          .expected_cas = expected_cas(request),
-          .older_cas_is_stale = request.invalidate,
-          .create = request.create,
+          .expected_cas = command.expected_cas,
+          .older_cas_is_stale = command.older_cas_is_stale,
+          .create = command.create,
           .is_meta = request.dialect == protocol::Dialect::kMeta};
 }
 
 Status Executor::begin_upload(const Call& call, store::Upload& upload) {
   const Request& request = call.request;
+  const auto& command = request.as<protocol::Store>();
   sample(request);
-  return upload.begin(store_.shard_of(call.hash), now_, request.key, request.flags, request.value_size);
+  return upload.begin(store_.shard_of(call.hash), now_, request.key, command.flags, command.value_size);
 }
 
 bool Executor::write(const Call& call, const store::Value& value) {
@@ -105,9 +98,9 @@ bool Executor::write(const Call& call, const store::Value& value) {
                     : store::band_of_size(sizeof(store::Item) + call.request.key.size() + value.size()));
   if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kStore, call, entry), status);
   const bool stored = status == Status::kOk;
-  answer_outcome(
-      call, status,
-      {.size = stored ? entry->value_size() : call.request.value_size, .cas = stored ? entry->cas : 0});
+  answer_outcome(call, status,
+                 {.size = stored ? entry->value_size() : call.request.as<protocol::Store>().value_size,
+                  .cas = stored ? entry->cas : 0});
   return true;
 }
 
@@ -120,9 +113,9 @@ void Executor::refuse(const Call& call, Status why) {
 }
 
 void Executor::give_up(const Call& call) {
-  if (call.request.op == Op::kStore) {
+  if (call.request.is<protocol::Store>()) {
     refuse(call, Status::kNoMemory);
-  } else if (call.request.op == Op::kGet || call.request.op == Op::kMetaGet) {
+  } else if (call.request.is<protocol::Get, protocol::MetaGet>()) {
     ++counters_.get_misses;
     call.replies.advance_to(protocol::write_miss(call.replies.cursor(), call.request));
   } else {
@@ -137,8 +130,9 @@ void Executor::count_write(const Call& call, Status status, store::Band band) {
   }
   observe::BandCounters& counts = counters_.bands[band];
   ++counts.cmd_set;
-  const Request& request = call.request;
-  if (!request.has_cas || (request.mode != StoreMode::kSet && request.mode != StoreMode::kReplace)) return;
+  const auto& command = call.request.as<protocol::Store>();
+  if (!command.expected_cas || (command.mode != StoreMode::kSet && command.mode != StoreMode::kReplace))
+    return;
   if (status == Status::kNotFound) {
     ++counters_.cas_misses;
   } else {
@@ -147,21 +141,20 @@ void Executor::count_write(const Call& call, Status status, store::Band band) {
 }
 
 bool Executor::erase(const Call& call) {
-  const Request& request = call.request;
+  const auto& command = call.request.as<protocol::Delete>();
   Entry entry = open(call);
   // Afterwards there is no item to describe.
   const observe::KeyEvent event = describe_event(observe::KeyEvent::Kind::kDelete, call, entry);
-  const Status status =
-      store::erase(entry, {.expected_cas = expected_cas(request),
-                           .invalidate = request.invalidate,
-                           .value_only = request.value_only,
-                           .new_expiry = server_time_if(request.has_exptime, request.exptime),
-                           .new_flags = request.flags,
-                           .new_cas = request.new_cas});
+  const Status status = store::erase(entry, {.expected_cas = command.expected_cas,
+                                             .invalidate = command.invalidate,
+                                             .value_only = command.value_only,
+                                             .new_expiry = server_time_if(command.new_exptime),
+                                             .new_flags = command.new_flags,
+                                             .new_cas = command.new_cas});
   if (status == Status::kBusy) return false;
   if (status != Status::kOk) {
     ++counters_.delete_misses;
-  } else if (!request.invalidate) {
+  } else if (!command.invalidate) {
     ++counters_.bands[event.band].delete_hits;
   }
   if (observers_.active()) observe(event, status);
@@ -170,31 +163,30 @@ bool Executor::erase(const Call& call) {
 }
 
 bool Executor::adjust(const Call& call) {
-  const Request& request = call.request;
+  const auto& command = call.request.as<protocol::Adjust>();
   Entry entry = open(call);
-  const store::Adjusted adjusted =
-      store::adjust(entry, {.delta = request.delta,
-                            .down = request.down,
-                            .expected_cas = request.cas,
-                            .new_expiry = server_time_if(request.has_exptime, request.exptime),
-                            .create_with_expiry = expiry_if_created(request),
-                            .initial = request.initial,
-                            .new_cas = request.new_cas,
-                            .binary_key = request.base64_key});
+  const store::Adjusted adjusted = store::adjust(entry, {.delta = command.delta,
+                                                         .down = command.down,
+                                                         .expected_cas = command.expected_cas,
+                                                         .new_expiry = server_time_if(command.new_exptime),
+                                                         .create_with_expiry = expiry_if_created(command),
+                                                         .initial = command.initial,
+                                                         .new_cas = command.new_cas,
+                                                         .binary_key = call.request.base64_key});
   if (adjusted.status == Status::kBusy) return false;
-  if (adjusted.status == Status::kNotFound) ++(request.down ? counters_.decr_misses : counters_.incr_misses);
+  if (adjusted.status == Status::kNotFound) ++(command.down ? counters_.decr_misses : counters_.incr_misses);
   if (adjusted.status != Status::kOk) {
     answer_outcome(call, adjusted.status, {});
     return true;
   }
   observe::BandCounters& band = counters_.bands[band_of(entry.item())];
-  if (!adjusted.created) ++(request.down ? band.decr_hits : band.incr_hits);
+  if (!adjusted.created) ++(command.down ? band.decr_hits : band.incr_hits);
   answer_outcome(call, Status::kOk,
                  {.cas = entry->cas,
                   .number = adjusted.number,
                   .ttl_before = time_to_live(adjusted.expiry, entry.now()),
-                  .ttl_touched = ttl_asked(request.has_exptime, request.exptime),
-                  .ttl_created = ttl_asked(adjusted.created, request.create_exptime),
+                  .ttl_touched = ttl_asked(command.new_exptime),
+                  .ttl_created = adjusted.created ? ttl_asked(command.create_exptime) : -1,
                   .created = adjusted.created});
   return true;
 }

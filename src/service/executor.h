@@ -31,15 +31,16 @@ class Executor {
 
   // False if the request must wait for memory, in which case nothing has happened.
   bool run(const Call& call) {
-    sample(call.request);
-    const bool is_plain_get = call.request.op == protocol::Op::kGet && !call.request.has_exptime;
+    const protocol::Request& request = call.request;
+    sample(request);
+    const bool is_plain_get = request.is<protocol::Get>() && !request.as<protocol::Get>().new_exptime;
     return is_plain_get ? get(call) : run_other(call);
   }
 
   // The work of making room since this was last asked, in requests.
   int64_t take_effort() { return static_cast<int64_t>(std::exchange(effort_, 0)); }
 
-  // A kStore whose value follows: `begin_upload`, `fill_upload`, and then `write`. A failure of the first two
+  // A Store whose value follows: `begin_upload`, `fill_upload`, and then `write`. A failure of the first two
   // other than kBusy goes to `refuse`.
   store::Status begin_upload(const Call& call, store::Upload& upload);
   store::Status fill_upload(store::Upload& upload, std::string_view& bytes) {
@@ -65,7 +66,8 @@ class Executor {
   bool answer_optimistically(const Call& call, const WriteHit& write);
   bool get(const Call& call);
   bool run_other(const Call& call);
-  bool get_through_entry(const Call& call);
+  // A get, a touch, or both at once.
+  bool get_through_entry(const Call& call, std::optional<int64_t> new_exptime);
   bool meta_get_through_entry(const Call& call);
   bool meta_get(const Call& call);
   bool inspect(const Call& call);
@@ -74,9 +76,14 @@ class Executor {
 
   store::Entry open(const Call& call) const { return store_.open({call.request.key, call.hash}, now_); }
   Seconds server_time(int64_t exptime) const;
-  std::optional<Seconds> server_time_if(bool given, int64_t exptime) const;
-  std::optional<Seconds> expiry_if_created(const protocol::Request& request) const;
-  int64_t ttl_asked(bool given, int64_t exptime) const;
+  std::optional<Seconds> server_time_if(std::optional<int64_t> exptime) const;
+  // Of a MetaGet or an Adjust.
+  template <typename Kind>
+  std::optional<Seconds> expiry_if_created(const Kind& command) const {
+    return command.touch_after_create ? server_time_if(command.new_exptime)
+                                      : server_time_if(command.create_exptime);
+  }
+  int64_t ttl_asked(std::optional<int64_t> exptime) const;
   store::Write describe_write(const protocol::Request& request) const;
   void answer_miss(const Call& call, const store::Entry& entry, Counter& misses);
   void answer_outcome(const Call& call, store::Status status, const protocol::Facts& facts);

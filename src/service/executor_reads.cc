@@ -6,7 +6,7 @@ namespace ringcache::service {
 namespace {
 
 using protocol::Facts;
-using protocol::Request;
+using protocol::MetaGet;
 using store::Entry;
 using store::OptimisticRead;
 using store::ReadResult;
@@ -46,8 +46,8 @@ char* write_hit(const Executor::Call& call, const OptimisticRead& read, const Fa
   return protocol::write_hit_tail(with_value ? read.put_value(out) : out, call.request, with_value);
 }
 
-bool wants_value(const Request& meta_get, const store::Item& item) {
-  return meta_get.with_value && !(meta_get.has_cas && meta_get.cas == item.cas);
+bool wants_value(const MetaGet& command, const store::Item& item) {
+  return command.with_value && command.known_cas != item.cas;
 }
 
 }  // namespace
@@ -81,13 +81,12 @@ bool Executor::get(const Call& call) {
     char* out = protocol::write_text_value_head(call.replies.cursor(), call.request, facts);
     return protocol::write_text_value_tail(read.put_value(out), call.request);
   };
-  return answer_optimistically(call, write) || get_through_entry(call);
+  return answer_optimistically(call, write) || get_through_entry(call, std::nullopt);
 }
 
-// A get, a touch, or both at once.
-bool Executor::get_through_entry(const Call& call) {
-  const bool touches = call.request.has_exptime;
-  const bool with_value = call.request.with_value;
+bool Executor::get_through_entry(const Call& call, std::optional<int64_t> new_exptime) {
+  const bool touches = new_exptime.has_value();
+  const bool with_value = call.request.is<protocol::Get>();
   Entry entry = open(call);
   if (!entry) {
     entry.note_miss();
@@ -95,7 +94,7 @@ bool Executor::get_through_entry(const Call& call) {
     return true;
   }
   if (with_value && !can_send_value(entry)) return false;
-  if (touches) entry.set_expiry(server_time(call.request.exptime));
+  if (touches) entry.set_expiry(server_time(*new_exptime));
   entry.note_hit();
   observe::BandCounters& band = counters_.bands[band_of(entry.item())];
   ++(touches ? band.touch_hits : band.get_hits);
@@ -106,7 +105,7 @@ bool Executor::get_through_entry(const Call& call) {
 }
 
 bool Executor::meta_get(const Call& call) {
-  const Request& request = call.request;
+  const auto& command = call.request.as<MetaGet>();
   const auto write = [&](const OptimisticRead& read) {
     const store::Item& item = read.header();
     const Facts facts{.flags = read.flags(),
@@ -117,39 +116,39 @@ bool Executor::meta_get(const Call& call) {
                       .fetched_before = item.fetched != 0,
                       .token_sent_before = item.token_sent != 0,
                       .binary_key = item.binary_key != 0};
-    return write_hit(call, read, facts, wants_value(request, item));
+    return write_hit(call, read, facts, wants_value(command, item));
   };
   const bool only_reads =
-      !request.has_exptime && !request.create && request.recache_exptime == 0 && !request.no_bump;
+      !command.new_exptime && !command.create_exptime && command.recache_exptime == 0 && !command.no_bump;
   return (only_reads && answer_optimistically(call, write)) || meta_get_through_entry(call);
 }
 
 bool Executor::meta_get_through_entry(const Call& call) {
-  const Request& request = call.request;
+  const auto& command = call.request.as<MetaGet>();
   Entry entry = open(call);
-  if (entry && wants_value(request, entry.item()) && !can_send_value(entry)) return false;
+  if (entry && wants_value(command, entry.item()) && !can_send_value(entry)) return false;
   const store::Fetched fetched = store::fetch(
-      entry, {.new_expiry = server_time_if(request.has_exptime, request.exptime),
-              .create_with_expiry = expiry_if_created(request),
-              .recache_before = request.recache_exptime != 0 ? server_time(request.recache_exptime) : 0,
-              .recache_sees_new_expiry = request.recache_after_touch,
-              .counts_as_hit = !request.no_bump,
-              .new_cas = request.new_cas,
-              .binary_key = request.base64_key});
+      entry, {.new_expiry = server_time_if(command.new_exptime),
+              .create_with_expiry = expiry_if_created(command),
+              .recache_before = command.recache_exptime != 0 ? server_time(command.recache_exptime) : 0,
+              .recache_sees_new_expiry = command.recache_after_touch,
+              .counts_as_hit = !command.no_bump,
+              .new_cas = command.new_cas,
+              .binary_key = call.request.base64_key});
   if (fetched.status == Status::kBusy) return false;
   if (fetched.status != Status::kOk) {
     answer_miss(call, entry, counters_.get_misses);
     return true;
   }
   observe::BandCounters& band = counters_.bands[band_of(entry.item())];
-  ++(request.has_exptime ? band.touch_hits : band.get_hits);
+  ++(command.new_exptime ? band.touch_hits : band.get_hits);
   if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kGet, call, entry), Status::kOk);
   const Facts facts{.flags = entry->flags(),
                     .size = entry->value_size(),
                     .cas = entry->cas,
                     .ttl_before = time_to_live(fetched.expiry, entry.now()),
-                    .ttl_touched = ttl_asked(request.has_exptime, request.exptime),
-                    .ttl_created = ttl_asked(fetched.created, request.create_exptime),
+                    .ttl_touched = ttl_asked(command.new_exptime),
+                    .ttl_created = fetched.created ? ttl_asked(command.create_exptime) : -1,
                     .idle = fetched.idle_seconds,
                     .fetched_before = fetched.was_fetched,
                     .created = fetched.created,
@@ -157,7 +156,7 @@ bool Executor::meta_get_through_entry(const Call& call) {
                     .token_sent_before = fetched.token_was_sent,
                     .won = fetched.won,
                     .binary_key = entry->binary_key != 0};
-  answer_hit(call, entry, facts, wants_value(request, entry.item()));
+  answer_hit(call, entry, facts, wants_value(command, entry.item()));
   return true;
 }
 

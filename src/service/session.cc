@@ -6,7 +6,6 @@ namespace ringcache::service {
 namespace {
 
 using net::Progress;
-using protocol::Op;
 using protocol::Request;
 using Phase = protocol::Parser::Phase;
 
@@ -20,6 +19,17 @@ constexpr Seconds kLongestWait = 60;
 constexpr Seconds kLongestWaitWithWholeValue = 7;
 constexpr size_t kMostInputOfStranger = 4 * kKiB;
 
+int64_t work_of_bytes(size_t bytes) { return static_cast<int64_t>(bytes / kValueBytesPerRequest); }
+
+// What a request without a key carries: part of a value, or anything else that may be as long.
+size_t payload_size(const Request& request) {
+  if (const auto* part = request.get_if<protocol::ValuePart>()) return part->bytes.size();
+  if (const auto* command = request.get_if<protocol::Command>()) return command->line.size();
+  if (const auto* stats = request.get_if<protocol::Stats>()) return stats->arguments.size();
+  if (const auto* sasl = request.get_if<protocol::SaslAuth>()) return sasl->data.size();
+  return 0;
+}
+
 }  // namespace
 
 Session::Session(WorkerContext& context, int fd, protocol::Parser::Framing framing)
@@ -32,7 +42,7 @@ Session::Incoming::Incoming(const Batch::Element& element)
       meta_flags(element.request.meta_flags),
       request(element.request),
       hash(element.hash),
-      missing(request.value_size) {
+      missing(request.as<protocol::Store>().value_size) {
   request.key = key;
   request.meta_flags = meta_flags;
 }
@@ -66,7 +76,7 @@ void Session::value_received(size_t bytes, net::Turn& turn) {
   incoming_->upload.advance(bytes);
   incoming_->missing -= bytes;
   parser_.skip_value(bytes);
-  turn.work_left -= static_cast<int64_t>(bytes / kValueBytesPerRequest);
+  turn.work_left -= work_of_bytes(bytes);
 }
 
 Progress Session::serve(std::string_view& input, net::Turn& turn) {
@@ -94,13 +104,14 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
     const Request& request = element.request;
     const store::Hint hint = context_.batch.approach(element);
     Step step = Step::kNext;
-    if (!has_key(request.op) || request.value_follows || login_) [[unlikely]] {
+    const auto* write = request.get_if<protocol::Store>();
+    if (write) turn.work_left -= work_of_bytes(write->value.size());
+    if (!request.has_key() || (write && write->value_follows()) || login_) [[unlikely]] {
       step = run_unusual(element, turn);
     } else if (!context_.executor.run({request, element.hash, fd_, turn.replies, hint})) [[unlikely]] {
       step = Step::kWait;
     }
-    turn.work_left -= static_cast<int64_t>(1 + request.value.size() / kValueBytesPerRequest) +
-                      context_.executor.take_effort();
+    turn.work_left -= 1 + context_.executor.take_effort();
     if (step == Step::kWait) step = wait_or_give_up(element, turn.replies);
     if (step == Step::kClose) return Progress::kFinished;
     if (step == Step::kWait) {
@@ -116,7 +127,7 @@ Session::Step Session::wait_or_give_up(const Batch::Element& element, ReplyBuffe
   const Seconds now = context_.executor.now();
   if (waiting_since_ == 0) waiting_since_ = now;
   if (now - waiting_since_ <=
-      (element.request.op == Op::kValueEnd ? kLongestWaitWithWholeValue : kLongestWait)) {
+      (element.request.is<protocol::ValueEnd>() ? kLongestWaitWithWholeValue : kLongestWait)) {
     ++context_.counters.memory_waits;
     return Step::kWait;
   }
@@ -129,7 +140,7 @@ void Session::run_admin(const Request& request) {
   outgoing_ = std::make_unique<Outgoing>();
   CommandHandler::Reply& reply = outgoing_->reply =
       context_.commands.run(request, context_.worker, fd_, context_.executor.now());
-  if (reply.stream && request.op == Op::kCommand && !streams_commands_) {
+  if (reply.stream && request.is<protocol::Command>() && !streams_commands_) {
     reply = {.bytes = "SERVER_ERROR this command is not available over UDP\r\n"};
   }
 }
@@ -137,26 +148,21 @@ void Session::run_admin(const Request& request) {
 Session::Step Session::run_unusual(const Batch::Element& element, net::Turn& turn) {
   const Request& request = element.request;
   ReplyBuffer& replies = turn.replies;
+  turn.work_left -= work_of_bytes(payload_size(request));
   if (login_) return authenticate(request, replies);
-  switch (request.op) {
-    case Op::kStore: return begin_value(element, replies);
-    case Op::kValuePart: return continue_value(request, replies);
-    case Op::kValueEnd: return end_value(request, replies);
-    case Op::kSaslList:
-    case Op::kSaslStart:
-    case Op::kSaslStep: return run_sasl(request, replies);
-    case Op::kStats:
-    case Op::kFlush:
-    case Op::kCommand:
-      turn.work_left -= kWorkOfAdmin;
-      run_admin(request);
-      return Step::kNext;
-    case Op::kAbort: return Step::kClose;
-    default:
-      replies.advance_to(protocol::write_fixed_reply(replies.cursor(), request));
-      return request.op == Op::kQuit || (request.op == Op::kError && request.last) ? Step::kClose
-                                                                                   : Step::kNext;
+  if (request.is<protocol::Store>()) return begin_value(element, replies);
+  if (const auto* part = request.get_if<protocol::ValuePart>()) return continue_value(*part, replies);
+  if (const auto* end = request.get_if<protocol::ValueEnd>()) return end_value(*end, replies);
+  if (request.is<protocol::SaslList, protocol::SaslAuth>()) return run_sasl(request, replies);
+  if (request.is<protocol::Stats, protocol::Flush, protocol::Command>()) {
+    turn.work_left -= kWorkOfAdmin;
+    run_admin(request);
+    return Step::kNext;
   }
+  if (request.is<protocol::Abort>()) return Step::kClose;
+  replies.advance_to(protocol::write_fixed_reply(replies.cursor(), request));
+  const auto* error = request.get_if<protocol::Error>();
+  return request.is<protocol::Quit>() || (error && error->closes) ? Step::kClose : Step::kNext;
 }
 
 Session::Step Session::authenticate(const Request& request, ReplyBuffer& replies) {
@@ -174,7 +180,7 @@ Session::Step Session::run_sasl(const Request& request, ReplyBuffer& replies) {
   }
   login_ = std::make_unique<Login>(context_.authenticator);
   const Step step = authenticate(request, replies);
-  if (request.op == Op::kSaslList) login_.reset();
+  if (request.is<protocol::SaslList>()) login_.reset();
   return step;
 }
 
@@ -185,19 +191,19 @@ Session::Step Session::begin_value(const Batch::Element& element, ReplyBuffer& r
 }
 
 // Without `incoming_` the value has been refused, and its parts are discarded.
-Session::Step Session::continue_value(const Request& part, ReplyBuffer& replies) {
+Session::Step Session::continue_value(const protocol::ValuePart& part, ReplyBuffer& replies) {
   if (!incoming_) return Step::kNext;
   // An earlier try may have stored the start of this part.
-  std::string_view bytes = part.value.substr(part.value_size - incoming_->missing);
+  std::string_view bytes = part.bytes.substr(part.remaining - incoming_->missing);
   const size_t offered = bytes.size();
   const store::Status status = context_.executor.fill_upload(incoming_->upload, bytes);
   incoming_->missing -= offered - bytes.size();
   return settle_value(status, replies);
 }
 
-Session::Step Session::end_value(const Request& end, ReplyBuffer& replies) {
+Session::Step Session::end_value(const protocol::ValueEnd& end, ReplyBuffer& replies) {
   if (!incoming_) return Step::kNext;
-  if (end.malformed) {
+  if (end.bad_line_end) {
     replies.advance_to(protocol::write_line(replies.cursor(), incoming_->request, protocol::kBadChunk));
   } else if (!context_.executor.write(incoming_call(replies), {.upload = &incoming_->upload})) {
     return Step::kWait;

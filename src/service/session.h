@@ -55,8 +55,8 @@ class Session final : public net::Session {
   Step authenticate(const protocol::Request& request, ReplyBuffer& replies);
   Step run_sasl(const protocol::Request& request, ReplyBuffer& replies);
   Step begin_value(const Batch::Element& element, ReplyBuffer& replies);
-  Step continue_value(const protocol::Request& part, ReplyBuffer& replies);
-  Step end_value(const protocol::Request& end, ReplyBuffer& replies);
+  Step continue_value(const protocol::ValuePart& part, ReplyBuffer& replies);
+  Step end_value(const protocol::ValueEnd& end, ReplyBuffer& replies);
   Step settle_value(store::Status status, ReplyBuffer& replies);
   Executor::Call incoming_call(ReplyBuffer& replies) const {
     return {incoming_->request, incoming_->hash, fd_, replies};

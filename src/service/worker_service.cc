@@ -36,7 +36,7 @@ void WorkerService::preview(std::span<const std::string_view> inputs) {
   protocol::KeyBuffer key_buffer;
   for (std::string_view input : inputs.first(std::min(inputs.size(), store::Prefetcher::kMostKeys))) {
     if (input.size() <= kLongestPreview && protocol::Parser().next(input, request, key_buffer) &&
-        has_key(request.op)) {
+        request.has_key()) {
       prefetcher.add(context_.store.key(request.key).hash, false);
     }
   }

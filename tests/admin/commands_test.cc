@@ -84,8 +84,7 @@ TEST_CASE_FIXTURE(Rig, "flush_all waits for its delay") {
     CHECK(ask("flush_all " + std::to_string(clock.now() + 3610) + " noreply").empty());
   }
   SUBCASE("binary") {
-    const protocol::Request flush{
-        .op = protocol::Op::kFlush, .dialect = protocol::Dialect::kBinary, .exptime = 10};
+    const protocol::Request flush{.dialect = protocol::Dialect::kBinary, .body = protocol::Flush{10}};
     CHECK(protocol::binary::Header::read(admin.run(flush, 1, kFd, clock.now()).bytes.data()).status == 0);
   }
   clock.advance(9000);
@@ -103,7 +102,7 @@ TEST_CASE_FIXTURE(Rig, "forbidden commands change and show nothing") {
         "stats cachedump 1 0", "stats detail dump", "stats detail on", "stats hotkeys"}) {
     CHECK(ask(line).ends_with("not allowed\r\n"));
   }
-  const protocol::Request flush{.op = protocol::Op::kFlush, .dialect = protocol::Dialect::kBinary};
+  const protocol::Request flush{.dialect = protocol::Dialect::kBinary, .body = protocol::Flush{}};
   CHECK(protocol::binary::Header::read(admin.run(flush, 0, kFd, clock.now()).bytes.data()).status == 0x20);
   CHECK(items() == 1);
   CHECK_FALSE(observers.active());

@@ -13,12 +13,14 @@ TEST_CASE_FIXTURE(Rig, "a watcher gets the lines of its topics") {
   const Admin::Reply fetchers = run("watch");
   const Admin::Reply writers = run("watch mutations deletions");
   clock.advance(5);
-  const protocol::Request request{.has_cas = true, .key = "a b", .value_size = 10};
-  observers.note({kGet, 3, request, store::Status::kNotFound, store::Miss::kExpired, 0, 0, 0});
-  observers.note({kStore, 3, request, store::Status::kOk, {}, 2, 25, clock.now() + 60});
-  note(kDelete, request, store::Status::kNotFound);
-  note(kDelete, {.dialect = protocol::Dialect::kMeta, .invalidate = true, .key = "stale"});
-  note(kDelete, {.dialect = protocol::Dialect::kMeta, .key = "gone"});
+  const protocol::Request get{.key = "a b", .body = protocol::Get{}};
+  const protocol::Request cas{.key = "a b", .body = protocol::Store{.value_size = 10, .expected_cas = 1}};
+  observers.note({kGet, 3, get, store::Status::kNotFound, store::Miss::kExpired, 0, 0, 0});
+  observers.note({kStore, 3, cas, store::Status::kOk, {}, 2, 25, clock.now() + 60});
+  note(kDelete, {.key = "a b", .body = protocol::Delete{}}, store::Status::kNotFound);
+  note(kDelete,
+       {.dialect = protocol::Dialect::kMeta, .key = "stale", .body = protocol::Delete{.invalidate = true}});
+  note(kDelete, {.dialect = protocol::Dialect::kMeta, .key = "gone", .body = protocol::Delete{}});
   CHECK(read(fetchers) ==
         "OK\r\nts=1700000000.005000 gid=1 type=item_get key=a%20b status=expired clsid=0 cfd=3 size=0\n");
   CHECK(read(writers) ==
@@ -100,8 +102,8 @@ TEST_CASE_FIXTURE(Rig, "prefixes are counted, escaped and bounded") {
   ask("stats detail on");
   note(kGet, {.key = "a/b:1:2"});
   note(kGet, {.key = "a/b:2"}, store::Status::kNotFound);
-  note(kStore, {.key = "x\r\n:"});
-  note(kDelete, {.key = "no delimiter"});
+  note(kStore, {.key = "x\r\n:", .body = protocol::Store{}});
+  note(kDelete, {.key = "no delimiter", .body = protocol::Delete{}});
   CHECK(ask("stats detail dump") ==
         "PREFIX a/b get 2 hit 1 set 0 del 0\r\nPREFIX x%0D%0A get 0 hit 0 set 1 del 0\r\nEND\r\n");
   for (size_t i = 0; i < observe::PrefixCounts::kMost; ++i) note(kGet, {.key = std::to_string(i) + ":"});

@@ -37,7 +37,8 @@ struct Rig {
 
   Admin::Reply run(std::string_view line) {
     protocol::Request request;
-    protocol::parse_text_line(line, request);
+    uint32_t value_size = 0;
+    protocol::parse_text_line(line, request, value_size);
     return admin.run(request, 0, kFd, clock.now());
   }
 

@@ -68,7 +68,7 @@ TEST_CASE_FIXTURE(Rig, "every binary group is whole packets up to an empty one")
   for (const std::string_view group : {"", "settings", "items", "slabs", "sizes", "conns", "hotkeys",
                                        "detail dump", "detail off", "reset"}) {
     const protocol::Request request{
-        .op = protocol::Op::kStats, .dialect = protocol::Dialect::kBinary, .value = group, .opaque = 77};
+        .dialect = protocol::Dialect::kBinary, .opaque = 77, .body = protocol::Stats{group}};
     const std::string bytes = read(admin.run(request, 0, kFd, clock.now()));
     size_t at = 0;
     protocol::binary::Header header;

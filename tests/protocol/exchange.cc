@@ -15,27 +15,43 @@ constexpr uint64_t kCas = 2;
 // Longer inputs are split only near their ends, and at a stride.
 constexpr size_t kEverySplit = 300;
 
-Outcome outcome_of(const Request& request) {
-  const bool found = request.key == "hit";
-  if (request.has_cas && found && request.cas != kCas) return Outcome::kExists;
-  if (request.op != Op::kStore || request.has_cas) return found ? Outcome::kOk : Outcome::kNotFound;
-  const bool stores = request.mode == StoreMode::kSet || found != (request.mode == StoreMode::kAdd);
-  return stores ? Outcome::kOk : Outcome::kNotStored;
+Outcome outcome_of(const Request& request, std::optional<uint64_t> expected_cas) {
+  if (request.key != "hit") return Outcome::kNotFound;
+  return expected_cas.value_or(kCas) == kCas ? Outcome::kOk : Outcome::kExists;
+}
+
+char* write_change(char* out, const Request& request, Outcome outcome, Facts facts) {
+  if (outcome == Outcome::kOk) facts.cas = kCas + 1;
+  return write_outcome(out, request, outcome, facts);
+}
+
+char* write_store(char* out, const Request& request, const Store& store) {
+  Outcome outcome = outcome_of(request, store.expected_cas);
+  if (!store.expected_cas) {
+    const bool stores =
+        store.mode == StoreMode::kSet || (request.key == "hit") != (store.mode == StoreMode::kAdd);
+    outcome = stores ? Outcome::kOk : Outcome::kNotStored;
+  }
+  return write_change(out, request, outcome, {.size = store.value_size});
 }
 
 char* write_reply(char* out, const Request& request) {
-  if (!has_key(request.op)) return write_fixed_reply(out, request);
-  if (request.op == Op::kStore || request.op == Op::kDelete || request.op == Op::kAdjust) {
-    const Outcome outcome = outcome_of(request);
-    const uint64_t cas = outcome == Outcome::kOk && request.op != Op::kDelete ? kCas + 1 : 0;
-    const uint64_t number = request.down ? 41 - request.delta : 41 + request.delta;
-    return write_outcome(out, request, outcome, {.size = request.value_size, .cas = cas, .number = number});
+  if (!request.has_key()) return write_fixed_reply(out, request);
+  if (const auto* store = request.get_if<Store>()) return write_store(out, request, *store);
+  if (const auto* deletion = request.get_if<Delete>()) {
+    return write_outcome(out, request, outcome_of(request, deletion->expected_cas), {});
+  }
+  if (const auto* adjust = request.get_if<Adjust>()) {
+    const Outcome outcome = outcome_of(request, adjust->expected_cas != 0 ? adjust->expected_cas : kCas);
+    return write_change(out, request, outcome,
+                        {.number = adjust->down ? 41 - adjust->delta : 41 + adjust->delta});
   }
   if (request.key != "hit") return write_miss(out, request);
-  const int64_t ttl = request.has_exptime ? request.exptime : -1;
-  out = write_hit_head(out, request, {.flags = 5, .size = 2, .cas = kCas, .ttl_touched = ttl},
-                       request.with_value);
-  return write_hit_tail(put(out, request.with_value ? "41" : ""), request, request.with_value);
+  const auto* meta_get = request.get_if<MetaGet>();
+  const bool with_value = meta_get ? meta_get->with_value : request.is<Get>();
+  const int64_t ttl = meta_get ? meta_get->new_exptime.value_or(-1) : -1;
+  out = write_hit_head(out, request, {.flags = 5, .size = 2, .cas = kCas, .ttl_touched = ttl}, with_value);
+  return write_hit_tail(put(out, with_value ? "41" : ""), request, with_value);
 }
 
 std::string replies_to(std::string_view input, size_t first, size_t later) {
@@ -43,10 +59,9 @@ std::string replies_to(std::string_view input, size_t first, size_t later) {
   parse_in_pieces(input, first, later, [&](const Request& request) {
     std::array<char, kLongestReplyHead> reply;
     char* out = reply.data();
-    replies.append(out, request.op == Op::kCommand ? write_line(out, request, kUnknownCommand)
-                                                   : write_reply(out, request));
-    const bool closes =
-        request.op == Op::kAbort || request.op == Op::kQuit || (request.op == Op::kError && request.last);
+    replies.append(
+        out, request.is<Command>() ? write_line(out, request, kUnknownCommand) : write_reply(out, request));
+    const bool closes = request.is<Abort, Quit>() || (request.is<Error>() && request.as<Error>().closes);
     if (closes) replies += kClosed;
     return !closes;
   });

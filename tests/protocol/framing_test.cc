@@ -16,18 +16,41 @@ using packets::big_endian;
 using namespace std::string_literals;
 
 std::string describe(const Request& request) {
-  std::string text = std::string(request.key) + '=' + std::string(request.value);
+  std::string text = std::string(request.key) + '=';
   const auto add = [&](const char* name, auto number) {
     if (number != 0) text += ' ' + (name + std::to_string(number));
   };
-  add("flags:", request.flags);
-  add("exptime:", request.exptime);
-  add("create:", request.create_exptime);
-  add("recache:", request.recache_exptime);
-  add("cas:", request.cas);
-  add("new_cas:", request.new_cas);
-  add("delta:", request.op == Op::kAdjust ? request.delta : 0);
-  add("initial:", request.initial);
+  if (const auto* get = request.get_if<Get>()) {
+    add("exptime:", get->new_exptime.value_or(0));
+  } else if (const auto* touch = request.get_if<Touch>()) {
+    add("exptime:", touch->new_exptime);
+  } else if (const auto* meta_get = request.get_if<MetaGet>()) {
+    add("exptime:", meta_get->new_exptime.value_or(0));
+    add("create:", meta_get->create_exptime.value_or(0));
+    add("recache:", meta_get->recache_exptime);
+    add("cas:", meta_get->known_cas.value_or(0));
+    add("new_cas:", meta_get->new_cas);
+  } else if (const auto* store = request.get_if<Store>()) {
+    text += store->value;
+    add("flags:", store->flags);
+    add("exptime:", store->exptime);
+    add("cas:", store->expected_cas.value_or(0));
+    add("new_cas:", store->new_cas);
+  } else if (const auto* deletion = request.get_if<Delete>()) {
+    add("flags:", deletion->new_flags);
+    add("exptime:", deletion->new_exptime.value_or(0));
+    add("cas:", deletion->expected_cas.value_or(0));
+    add("new_cas:", deletion->new_cas);
+  } else if (const auto* adjust = request.get_if<Adjust>()) {
+    add("exptime:", adjust->new_exptime.value_or(0));
+    add("create:", adjust->create_exptime.value_or(0));
+    add("cas:", adjust->expected_cas);
+    add("new_cas:", adjust->new_cas);
+    add("delta:", adjust->delta);
+    add("initial:", adjust->initial);
+  } else {
+    text += request.as<Stats>().arguments;
+  }
   return text + ';';
 }
 
@@ -40,6 +63,9 @@ TEST_CASE("every number and byte of a request reaches its field, at every split"
       {"decr k 18446744073709551615\r\n", "k= delta:18446744073709551615;"},
       {"ms AAo= 1 b F1 T2 C3 E4\r\nx\r\n", "\0\n=x flags:1 exptime:2 cas:3 new_cas:4;"s},
       {"mg k R5 N6\r\n", "k= create:6 recache:5;"},
+      {"mg k T1 C2 E3\r\n", "k= exptime:1 cas:2 new_cas:3;"},
+      {"md k F1 T2 C3 E4\r\n", "k= flags:1 exptime:2 cas:3 new_cas:4;"},
+      {"ma k T1 C2 E3\r\n", "k= exptime:1 cas:2 new_cas:3 delta:1;"},
       {"ma k N1 J2 D3\r\n", "k= create:1 delta:3 initial:2;"},
       {"stats  cachedump 1 0\r\n", "=cachedump 1 0;"},
       {ask(0x01, {big_endian(1, 4) + big_endian(2, 4), "a b", "\r\n", 3}),
@@ -65,14 +91,20 @@ TEST_CASE("a large value comes in parts, and the request behind it is found") {
        {"set k 0 0 " + rest, "ms k " + rest, ask(0x01, {big_endian(0, 8), "k", value}) + ask(0x0a)}) {
     for (const size_t piece : {1, 1000, 16'384, 100'000}) {
       std::string got;
-      std::vector<Op> others;
+      std::vector<Request> others;
       parse_in_pieces(input, piece, piece, [&](const Request& request) {
-        got += request.value;
-        if (request.op != Op::kValuePart && !request.malformed) others.push_back(request.op);
+        if (const auto* part = request.get_if<ValuePart>()) {
+          got += part->bytes;
+        } else {
+          others.push_back(request);
+        }
         return true;
       });
       CHECK((got == value));
-      CHECK((others == std::vector{Op::kStore, Op::kValueEnd, Op::kNoop}));
+      REQUIRE(others.size() == 3);
+      CHECK(others[0].as<Store>().value_follows());
+      CHECK_FALSE(others[1].as<ValueEnd>().bad_line_end);
+      CHECK(others[2].is<Noop>());
     }
   }
 }

@@ -7,7 +7,6 @@ namespace ringcache::service {
 namespace {
 
 using protocol::Dialect;
-using protocol::Op;
 using protocol::Request;
 using PacketStatus = protocol::binary::Status;
 
@@ -16,20 +15,22 @@ constexpr size_t kLongestToken = config::kLongestCredential + 1;
 
 // The parser gives some commands in several requests, of which one gets the answer.
 bool is_answered_elsewhere(const Request& request) {
-  const bool amid_keys = request.op == Op::kGet && request.dialect == Dialect::kText && !request.last;
-  return amid_keys || request.op == Op::kValuePart || request.op == Op::kValueEnd;
+  const auto* get = request.get_if<protocol::Get>();
+  const bool amid_keys = get && request.dialect == Dialect::kText && !get->last_key;
+  return amid_keys || request.is<protocol::ValuePart, protocol::ValueEnd>();
 }
 
 bool is_plain_set(const Request& request) {
-  return request.op == Op::kStore && request.dialect == Dialect::kText &&
-         request.mode == protocol::StoreMode::kSet && !request.has_cas;
+  const auto* store = request.get_if<protocol::Store>();
+  return store && request.dialect == Dialect::kText && store->mode == protocol::StoreMode::kSet &&
+         !store->expected_cas;
 }
 
 }  // namespace
 
 Login::Verdict Login::handle(const Request& request, ReplyBuffer& replies, observe::Counters& counters) {
   const bool binary = request.dialect == Dialect::kBinary;
-  if (request.op == Op::kAbort || (request.op == Op::kQuit && !binary)) return Verdict::kClose;
+  if (request.is<protocol::Abort>() || (request.is<protocol::Quit>() && !binary)) return Verdict::kClose;
   if (is_answered_elsewhere(request)) return Verdict::kShut;
 
   const Answer answer = binary ? answer_packet(request, counters) : answer_line(request, counters);
@@ -45,39 +46,34 @@ Login::Verdict Login::handle(const Request& request, ReplyBuffer& replies, obser
 // A login is a set of any key to "<user> <password>".
 Login::Answer Login::answer_line(const Request& request, observe::Counters& counters) {
   if (!is_plain_set(request) || !authenticator_.has_password_file()) return refuse_line("unauthenticated");
-  if (request.value_size > kLongestToken) return refuse_line("auth token too long");
-  const size_t space = request.value.find(' ');
+  const auto& set = request.as<protocol::Store>();
+  if (set.value_size > kLongestToken) return refuse_line("auth token too long");
+  const size_t space = set.value.find(' ');
   if (space == std::string_view::npos) return refuse_line("bad authentication token format");
-  const bool accepted =
-      authenticator_.accepts(request.value.substr(0, space), request.value.substr(space + 1));
+  const bool accepted = authenticator_.accepts(set.value.substr(0, space), set.value.substr(space + 1));
   count_login(accepted, counters);
   return accepted ? Answer{Verdict::kOpen, "STORED"} : refuse_line("authentication failure");
 }
 
 Login::Answer Login::answer_packet(const Request& request, observe::Counters& counters) {
-  switch (request.op) {
-    case Op::kVersion: return {.text = std::string(protocol::kMemcachedVersion)};
-    case Op::kSaslList: {
-      std::string names = exchange().mechanisms();
-      return names.empty() ? refuse_packet(PacketStatus::kAuthFailed) : Answer{.text = std::move(names)};
-    }
-    case Op::kSaslStart:
-    case Op::kSaslStep: return answer_sasl(request, counters);
-    default: {
-      Answer refusal = refuse_packet(PacketStatus::kAuthFailed);
-      refusal.verdict = Verdict::kClose;
-      return refusal;
-    }
+  if (request.is<protocol::Version>()) return {.text = std::string(protocol::kMemcachedVersion)};
+  if (request.is<protocol::SaslList>()) {
+    std::string names = exchange().mechanisms();
+    return names.empty() ? refuse_packet(PacketStatus::kAuthFailed) : Answer{.text = std::move(names)};
   }
+  if (const auto* sasl = request.get_if<protocol::SaslAuth>()) return answer_sasl(*sasl, counters);
+  Answer refusal = refuse_packet(PacketStatus::kAuthFailed);
+  refusal.verdict = Verdict::kClose;
+  return refusal;
 }
 
-Login::Answer Login::answer_sasl(const Request& request, observe::Counters& counters) {
-  if (request.key.size() > kLongestMechanism) return refuse_packet(PacketStatus::kInvalid);
+Login::Answer Login::answer_sasl(const protocol::SaslAuth& sasl, observe::Counters& counters) {
+  if (sasl.mechanism.size() > kLongestMechanism) return refuse_packet(PacketStatus::kInvalid);
   Exchange::Answer answer;
-  if (request.op == Op::kSaslStart) {
-    answer = exchange().start(request.key, request.value);
+  if (!sasl.continues) {
+    answer = exchange().start(sasl.mechanism, sasl.data);
   } else if (awaits_step_) {
-    answer = exchange().step(request.value);
+    answer = exchange().step(sasl.data);
   }
   awaits_step_ = answer.result == Exchange::Result::kContinue;
   if (awaits_step_) return {.text = std::move(answer.challenge), .status = PacketStatus::kAuthContinue};

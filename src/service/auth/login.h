@@ -34,7 +34,7 @@ class Login {
 
   Answer answer_line(const protocol::Request& request, observe::Counters& counters);
   Answer answer_packet(const protocol::Request& request, observe::Counters& counters);
-  Answer answer_sasl(const protocol::Request& request, observe::Counters& counters);
+  Answer answer_sasl(const protocol::SaslAuth& sasl, observe::Counters& counters);
   Answer refuse_line(std::string_view reason);
   Answer refuse_packet(protocol::binary::Status status);
   void count_login(bool accepted, observe::Counters& counters) const;
