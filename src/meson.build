@@ -3,6 +3,7 @@
 src_include = include_directories('.')
 
 subdir('base')
+subdir('tls')
 subdir('store')
 subdir('protocol')
 subdir('net')

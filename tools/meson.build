@@ -2,7 +2,7 @@
 tools_include = include_directories('.')
 cli11_dep = dependency('CLI11')
 
-client_deps = [protocol_dep, openssl_dep]
+client_deps = [protocol_dep, tls_dep]
 client_lib = static_library('client',
   files('client/address.cc', 'client/binary_call.cc', 'client/connection.cc', 'client/dialer.cc',
     'client/files.cc', 'client/json.cc', 'client/terminal.cc', 'client/tls.cc', 'client/units.cc'),

@@ -2,5 +2,5 @@ net_lib = static_library('net',
   files('buffers.cc', 'connection.cc', 'datagrams.cc', 'endpoint.cc', 'listener.cc', 'loop/epoll_loop.cc',
     'loop/kernel_ring.cc', 'loop/uring_loop.cc', 'loop/uring_probe.cc', 'tls_context.cc', 'tls_stream.cc', 'limit_enforcer.cc',
     'output_queue.cc', 'worker.cc'),
-  dependencies: [base_dep, openssl_dep, uring_dep])
-net_dep = declare_dependency(link_with: net_lib, dependencies: [base_dep, openssl_dep, uring_dep])
+  dependencies: [tls_dep, uring_dep])
+net_dep = declare_dependency(link_with: net_lib, dependencies: [tls_dep, uring_dep])

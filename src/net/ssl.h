@@ -1,14 +1,9 @@
 #pragma once
 
-#include <memory>
-
-struct ssl_st;
+#include "tls/pointers.h"
 
 namespace ringcache::net {
 
-struct SslDeleter {
-  void operator()(ssl_st* ssl) const;
-};
-using SslPtr = std::unique_ptr<ssl_st, SslDeleter>;
+using tls::SslPtr;
 
 }  // namespace ringcache::net

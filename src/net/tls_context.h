@@ -6,8 +6,6 @@
 #include "base/mutex.h"
 #include "net/ssl.h"
 
-struct ssl_ctx_st;
-
 namespace ringcache::net {
 
 struct TlsOptions {

@@ -158,13 +158,20 @@ def test_tls_verifies_the_certificate_and_its_name(start_memcached, certificates
     assert "uptime" in ctl(*stats, "--tls-insecure")
 
 
-def test_a_client_certificate_is_presented(start_memcached, certificates):
+def test_a_client_certificate_is_presented(start_memcached, certificates, tmp_path):
     server = start_memcached(*tls_flags(certificates, f"ssl_ca_cert={certificates.ca}", "ssl_verify_mode=2"))
     stats = [*at(server), "stats", "--tls-ca", certificates.ca]
     ctl(*stats, status=2)
     stats += ["--tls-cert", certificates.client]
     assert "uptime" in ctl(*stats, "--tls-key", certificates.client_key)
-    assert "cannot use the private key" in ctl(*stats, "--tls-key", certificates.stranger_key, status=2)
+    assert "it does not belong" in ctl(*stats, "--tls-key", certificates.stranger_key, status=2)
+    # Unlike the server, a tool takes a key from a pipe, and asks for its pass phrase.
+    assert "uptime" in ctl(*stats, "--tls-key", "/dev/stdin", input=certificates.client_key.read_text())
+    locked = tmp_path / "locked.key"
+    run("openssl", "pkey", "-in", certificates.client_key, "-aes128", "-passout", "pass:secret",
+        "-out", locked, check=True)
+    done = run(RINGCACHE_CTL, *stats, "--tls-key", locked, input="secret\n", start_new_session=True)
+    assert "uptime" in done.stdout
 
 
 def test_logins(start_memcached, tmp_path):

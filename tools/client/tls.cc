@@ -6,65 +6,41 @@
 #include <openssl/x509v3.h>
 
 #include <stdexcept>
-#include <system_error>
+
+#include "tls/error.h"
+#include "tls/identity.h"
 
 namespace ringcache::client {
-namespace {
-
-[[noreturn]] void throw_openssl(std::string_view what) {
-  const unsigned long code = ERR_get_error();
-  ERR_clear_error();
-  const char* known = ERR_reason_error_string(code);
-  std::string reason = known != nullptr ? known : "unknown cause";
-  if (ERR_SYSTEM_ERROR(code)) reason = std::generic_category().message(ERR_GET_REASON(code));
-  throw std::runtime_error(fmt::format("{}: {}", what, reason));
-}
-
-void load_identity(SSL_CTX* context, const TlsOptions& options) {
-  if (options.certificate.empty()) {
-    if (!options.key.empty()) throw std::invalid_argument("a TLS key needs its certificate (--tls-cert)");
-    return;
-  }
-  if (SSL_CTX_use_certificate_chain_file(context, options.certificate.c_str()) != 1) {
-    throw_openssl("cannot use the certificate " + options.certificate);
-  }
-  const std::string& key = options.key.empty() ? options.certificate : options.key;
-  if (SSL_CTX_use_PrivateKey_file(context, key.c_str(), SSL_FILETYPE_PEM) != 1 ||
-      SSL_CTX_check_private_key(context) != 1) {
-    throw_openssl("cannot use the private key in " + key);
-  }
-}
-
-}  // namespace
-
-void OpenSslFree::operator()(SSL_CTX* context) const { SSL_CTX_free(context); }
-void OpenSslFree::operator()(SSL* session) const { SSL_free(session); }
 
 TlsContext::TlsContext(const TlsOptions& options)
     : context_(SSL_CTX_new(TLS_client_method())), server_name_(options.server_name) {
   SSL_CTX* context = context_.get();
-  if (context == nullptr) throw_openssl("cannot set up TLS");
+  if (context == nullptr) tls::throw_error("cannot set up TLS");
   SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
   SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION);
   SSL_CTX_set_verify(context, options.insecure ? SSL_VERIFY_NONE : SSL_VERIFY_PEER, nullptr);
   if (options.ca.empty()) {
     SSL_CTX_set_default_verify_paths(context);
-  } else if (SSL_CTX_load_verify_file(context, options.ca.c_str()) != 1) {
-    throw_openssl("cannot use the authorities in " + options.ca);
+  } else {
+    tls::load_authorities(context, options.ca, tls::Loading::kInteractive);
   }
-  load_identity(context, options);
+  if (!options.certificate.empty()) {
+    tls::load_identity(context, {options.certificate, options.key}, tls::Loading::kInteractive);
+  } else if (!options.key.empty()) {
+    throw std::invalid_argument("a TLS key needs its certificate (--tls-cert)");
+  }
 }
 
 std::unique_ptr<TlsSession> TlsContext::start(const std::string& host) const {
-  std::unique_ptr<SSL, OpenSslFree> ssl(SSL_new(context_.get()));
-  if (!ssl) throw_openssl("cannot start TLS");
+  tls::SslPtr ssl(SSL_new(context_.get()));
+  if (!ssl) tls::throw_error("cannot start TLS");
   SSL_set_bio(ssl.get(), BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
   SSL_set_connect_state(ssl.get());
   const std::string& name = server_name_.empty() ? host : server_name_;
   const bool is_address = X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl.get()), name.c_str()) == 1;
   if (!is_address && (SSL_set1_host(ssl.get(), name.c_str()) != 1 ||
                       SSL_set_tlsext_host_name(ssl.get(), name.c_str()) != 1)) {
-    throw_openssl("cannot expect the name " + name);
+    tls::throw_error("cannot expect the name " + name);
   }
   ERR_clear_error();
   return std::make_unique<TlsSession>(std::move(ssl));
@@ -74,7 +50,7 @@ void TlsSession::throw_unless_waiting(int result) const {
   const int error = SSL_get_error(ssl_.get(), result);
   if (error == SSL_ERROR_WANT_READ) return;
   if (error == SSL_ERROR_ZERO_RETURN) throw std::runtime_error("the server closed the connection");
-  if (ERR_GET_REASON(ERR_peek_error()) != SSL_R_CERTIFICATE_VERIFY_FAILED) throw_openssl("TLS failed");
+  if (ERR_GET_REASON(ERR_peek_error()) != SSL_R_CERTIFICATE_VERIFY_FAILED) tls::throw_error("TLS failed");
   ERR_clear_error();
   throw std::runtime_error(
       fmt::format("the server's certificate is not trusted: {} (see --tls-ca and --tls-server-name)",
@@ -90,7 +66,7 @@ bool TlsSession::handshake() {
 void TlsSession::receive(std::string_view ciphertext) {
   size_t taken = 0;
   if (BIO_write_ex(SSL_get_rbio(ssl_.get()), ciphertext.data(), ciphertext.size(), &taken) != 1) {
-    throw_openssl("TLS failed");
+    tls::throw_error("TLS failed");
   }
 }
 
@@ -103,7 +79,8 @@ std::string_view TlsSession::decrypt(std::span<char> space) {
 
 void TlsSession::encrypt(std::string_view plaintext) {
   size_t taken = 0;
-  if (SSL_write_ex(ssl_.get(), plaintext.data(), plaintext.size(), &taken) != 1) throw_openssl("TLS failed");
+  if (SSL_write_ex(ssl_.get(), plaintext.data(), plaintext.size(), &taken) != 1)
+    tls::throw_error("TLS failed");
 }
 
 std::string_view TlsSession::take_output() {

@@ -1,26 +1,20 @@
 #pragma once
 
-#include <openssl/types.h>
-
 #include <memory>
 #include <span>
 #include <string>
 #include <string_view>
 
 #include "client/options.h"
+#include "tls/pointers.h"
 
 namespace ringcache::client {
-
-struct OpenSslFree {
-  void operator()(SSL_CTX* context) const;
-  void operator()(SSL* session) const;
-};
 
 // One connection's TLS. It touches no socket, so blocking code and event loops use it alike. Failures throw
 // std::runtime_error.
 class TlsSession {
  public:
-  explicit TlsSession(std::unique_ptr<SSL, OpenSslFree> ssl) : ssl_(std::move(ssl)) {}
+  explicit TlsSession(tls::SslPtr ssl) : ssl_(std::move(ssl)) {}
 
   // Goes as far as the bytes received allow. True once the handshake is complete.
   bool handshake();
@@ -34,7 +28,7 @@ class TlsSession {
  private:
   void throw_unless_waiting(int result) const;
 
-  std::unique_ptr<SSL, OpenSslFree> ssl_;
+  tls::SslPtr ssl_;
   std::string output_;
 };
 
@@ -45,7 +39,7 @@ class TlsContext {
   std::unique_ptr<TlsSession> start(const std::string& host) const;
 
  private:
-  std::unique_ptr<SSL_CTX, OpenSslFree> context_;
+  tls::ContextPtr context_;
   std::string server_name_;
 };
 

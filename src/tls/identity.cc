@@ -1,0 +1,83 @@
+#include "tls/identity.h"
+
+#include <fmt/core.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <stdexcept>
+#include <system_error>
+
+#include "tls/error.h"
+
+namespace ringcache::tls {
+namespace {
+
+// One of the operator's files, for the sake of messages that say what is wrong with it.
+class Input {
+ public:
+  Input(std::string_view role, const std::string& path, Loading loading) : role_(role), path_(path) {
+    struct stat status{};
+    if (::stat(path.c_str(), &status) != 0 || ::eaccess(path.c_str(), R_OK) != 0) {
+      fail(std::generic_category().message(errno));
+    }
+    if (loading == Loading::kUnattended && !S_ISREG(status.st_mode)) fail("it is not a regular file");
+  }
+
+  const char* path() const { return path_.c_str(); }
+
+  [[noreturn]] void fail(std::string_view cause) const {
+    ERR_clear_error();
+    throw std::runtime_error(fmt::format("cannot use the TLS {} {}: {}", role_, path_, cause));
+  }
+  [[noreturn]] void fail_for_lack_of(std::string_view content) const {
+    fail(fmt::format("it holds no usable {} ({})", content, take_error()));
+  }
+
+ private:
+  std::string_view role_;
+  std::string path_;
+};
+
+int refuse_pass_phrase(char* /*buffer*/, int /*size*/, int /*writing*/, void* asked) {
+  if (asked != nullptr) *static_cast<bool*>(asked) = true;
+  return -1;
+}
+
+}  // namespace
+
+void load_identity(SSL_CTX* context, const Identity& identity, Loading loading) {
+  const bool unattended = loading == Loading::kUnattended;
+  if (unattended) SSL_CTX_set_default_passwd_cb(context, refuse_pass_phrase);
+  const Input chain("certificate", identity.certificate, loading);
+  if (SSL_CTX_use_certificate_chain_file(context, chain.path()) != 1) {
+    chain.fail_for_lack_of("certificate in PEM");
+  }
+
+  const Input key("key", identity.key.empty() ? identity.certificate : identity.key, loading);
+  bool encrypted = false;
+  // OpenSSL's own callback would take this for the pass phrase.
+  if (unattended) SSL_CTX_set_default_passwd_cb_userdata(context, &encrypted);
+  const int format = identity.key_is_der ? SSL_FILETYPE_ASN1 : SSL_FILETYPE_PEM;
+  const bool loaded = SSL_CTX_use_PrivateKey_file(context, key.path(), format) == 1;
+  SSL_CTX_set_default_passwd_cb_userdata(context, nullptr);
+  if (encrypted) key.fail("it needs a pass phrase; decrypt it with `openssl pkey`");
+  // OpenSSL compares the two while loading only if they are of one algorithm.
+  if (!loaded && ERR_GET_LIB(ERR_peek_last_error()) != ERR_LIB_X509) {
+    key.fail_for_lack_of(identity.key_is_der ? "private key in DER" : "private key in PEM");
+  }
+  if (!loaded || SSL_CTX_check_private_key(context) != 1) {
+    key.fail(fmt::format("it does not belong to the first certificate in {}", identity.certificate));
+  }
+}
+
+void load_authorities(SSL_CTX* context, const std::string& path, Loading loading) {
+  const Input authorities("authorities", path, loading);
+  if (SSL_CTX_load_verify_file(context, authorities.path()) != 1) {
+    authorities.fail_for_lack_of("certificate in PEM");
+  }
+}
+
+}  // namespace ringcache::tls

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <string>
+
+#include "tls/pointers.h"
+
+// Loads who this end is, and whom it trusts. Failures throw std::runtime_error, which names the file and the
+// cause.
+namespace ringcache::tls {
+
+enum class Loading {
+  kUnattended,   // never waits and can be repeated: regular files only, and no pass phrase
+  kInteractive,  // a pipe will do, and OpenSSL may ask for a pass phrase
+};
+
+struct Identity {
+  std::string certificate;  // the chain, in PEM
+  std::string key;          // empty: in the certificate's file
+  bool key_is_der = false;
+};
+
+void load_identity(ssl_ctx_st* context, const Identity& identity, Loading loading);
+void load_authorities(ssl_ctx_st* context, const std::string& path, Loading loading);
+
+}  // namespace ringcache::tls
