@@ -27,7 +27,7 @@ openssl_dep = dependency('openssl', version: '>=3.0')
 sasl_dep = dependency('libsasl2')
 threads_dep = dependency('threads')
 toml_dep = dependency('tomlplusplus')
-uring_dep = dependency('liburing', version: '>=2.3')
+liburing_dep = dependency('liburing', version: '>=2.3')
 xxhash_dep = dependency('libxxhash').partial_dependency(compile_args: true, includes: true)
 
 subdir('src')

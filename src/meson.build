@@ -4,6 +4,7 @@ src_include = include_directories('.')
 
 subdir('base')
 subdir('tls')
+subdir('uring')
 subdir('store')
 subdir('protocol')
 subdir('net')

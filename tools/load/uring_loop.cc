@@ -1,40 +1,22 @@
 #include <liburing.h>
 #include <sys/socket.h>
 
+#include <algorithm>
 #include <cerrno>
-#include <system_error>
 #include <vector>
 
 #include "base/mapping.h"
 #include "load/loop.h"
+#include "uring/queues.h"
 
 namespace ringcache::load {
 namespace {
 
-void check(int result, const char* what) {
-  if (result < 0) throw std::system_error(-result, std::generic_category(), what);
-}
-
-// A kernel that accepts DEFER_TASKRUN also has buffer rings and multishot receive.
-struct Ring : io_uring {
-  Ring() : io_uring{} {
-    io_uring_params params{.cq_entries = 4096,
-                           .flags = IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN |
-                                    IORING_SETUP_CQSIZE | IORING_SETUP_SUBMIT_ALL};
-    check(io_uring_queue_init_params(512, this, &params), "cannot set up io_uring");
-  }
-  Ring(const Ring&) = delete;
-  Ring& operator=(const Ring&) = delete;
-  ~Ring() { io_uring_queue_exit(this); }
-};
-
 class UringLoop final : public Loop {
  public:
   explicit UringLoop(size_t slots) : slots_(slots) {
-    io_uring_buf_reg registration{.ring_addr = reinterpret_cast<uint64_t>(buffer_ring_.data()),
-                                  .ring_entries = kBuffers};
-    check(io_uring_register_buf_ring(&ring_, &registration, 0), "cannot register io_uring's buffers");
-    for (unsigned id = 0; id < kBuffers; ++id) offer_buffer(id);
+    queues_.enable();
+    for (unsigned id = 0; id < kBuffers; ++id) buffers_.offer(id);
   }
 
   // Operations still pending run only when this thread enters the ring, which it never does again.
@@ -53,7 +35,8 @@ class UringLoop final : public Loop {
 
   void detach(size_t index) override {
     Slot& slot = slots_[index];
-    io_uring_submit(&ring_);                   // queued operations name the descriptor, which may be reused
+    // Queued operations name the descriptor, which may be reused.
+    if (queues_.unsubmitted() != 0) queues_.enter(0);
     ::shutdown(slot.socket.get(), SHUT_RDWR);  // closing alone would end none of them
     slot.socket.reset();
     slot.queued.clear();
@@ -66,23 +49,17 @@ class UringLoop final : public Loop {
   }
 
   void wait(Nanos deadline, Handler& handler) override {
-    const timespec left = to_timespec(std::max<Nanos>(deadline - steady_now(), 0));
-    __kernel_timespec timeout{.tv_sec = left.tv_sec, .tv_nsec = left.tv_nsec};
-    io_uring_cqe* completion = nullptr;
-    const int result = io_uring_submit_and_wait_timeout(&ring_, &completion, 1, &timeout, nullptr);
-    if (result != -ETIME && result != -EINTR && result != -EBUSY) check(result, "io_uring_enter failed");
+    queues_.enter(std::max<Nanos>(deadline - steady_now(), 0));
     handler.on_wake();
     // Only those that are here now: a later one would be given too early a time.
-    for (unsigned ready = io_uring_cq_ready(&ring_); ready > 0; --ready) {
-      if (io_uring_peek_cqe(&ring_, &completion) != 0) break;
-      const Event event{completion->user_data, completion->res, completion->flags};
-      io_uring_cqe_seen(&ring_, completion);
+    queues_.reap([&](const uring::Completion& completion) {
+      const Event event{completion.user_data, completion.result, completion.flags};
       if ((event.tag & kSendBit) != 0) {
         sent(event, handler);
       } else {
         received(event, handler);
       }
-    }
+    });
   }
 
  private:
@@ -109,34 +86,20 @@ class UringLoop final : public Loop {
 
   bool is_current(const Event& event) const { return slots_[event.slot()].generation == event.tag >> 32; }
   uint64_t tag_of(size_t slot) const { return uint64_t{slots_[slot].generation} << 32 | slot; }
-  char* buffer(unsigned id) const { return buffers_.data() + id * kBufferSize; }
-
-  void offer_buffer(unsigned id) {
-    auto* offers = reinterpret_cast<io_uring_buf_ring*>(buffer_ring_.data());
-    io_uring_buf_ring_add(offers, buffer(id), kBufferSize, id, io_uring_buf_ring_mask(kBuffers), 0);
-    io_uring_buf_ring_advance(offers, 1);
-  }
-
-  io_uring_sqe* next_entry() {
-    if (io_uring_sq_space_left(&ring_) == 0) check(io_uring_submit(&ring_), "io_uring_enter failed");
-    io_uring_sqe* entry = io_uring_get_sqe(&ring_);
-    check(entry == nullptr ? -EBUSY : 0, "io_uring's queue is full");
-    return entry;
-  }
 
   void start_receive(size_t slot) {
-    io_uring_sqe* entry = next_entry();
-    io_uring_prep_recv_multishot(entry, slots_[slot].socket.get(), nullptr, 0, 0);
-    entry->flags |= IOSQE_BUFFER_SELECT;
-    entry->buf_group = 0;
-    entry->user_data = tag_of(slot);
+    io_uring_sqe& entry = queues_.next_entry();
+    io_uring_prep_recv_multishot(&entry, slots_[slot].socket.get(), nullptr, 0, 0);
+    entry.flags |= IOSQE_BUFFER_SELECT;
+    entry.buf_group = 0;
+    entry.user_data = tag_of(slot);
   }
 
   void start_send(size_t slot) {
     const std::string_view rest = slots_[slot].sending.view().substr(slots_[slot].sent);
-    io_uring_sqe* entry = next_entry();
-    io_uring_prep_send(entry, slots_[slot].socket.get(), rest.data(), rest.size(), MSG_NOSIGNAL);
-    entry->user_data = tag_of(slot) | kSendBit;
+    io_uring_sqe& entry = queues_.next_entry();
+    io_uring_prep_send(&entry, slots_[slot].socket.get(), rest.data(), rest.size(), MSG_NOSIGNAL);
+    entry.user_data = tag_of(slot) | kSendBit;
   }
 
   void send_queued(size_t index) {
@@ -162,9 +125,9 @@ class UringLoop final : public Loop {
     if ((event.flags & IORING_CQE_F_BUFFER) != 0) {
       const unsigned id = event.flags >> IORING_CQE_BUFFER_SHIFT;
       if (is_current(event) && event.result > 0) {
-        handler.on_bytes(event.slot(), {buffer(id), static_cast<size_t>(event.result)});
+        handler.on_bytes(event.slot(), {buffers_.buffer(id), static_cast<size_t>(event.result)});
       }
-      offer_buffer(id);
+      buffers_.offer(id);
     }
     if (!is_current(event) || (event.flags & IORING_CQE_F_MORE) != 0) return;
     if (event.result > 0 || event.result == -ENOBUFS) {
@@ -175,9 +138,9 @@ class UringLoop final : public Loop {
   }
 
   std::vector<Slot> slots_;
-  Mapping buffers_{kBuffers * kBufferSize};
-  Mapping buffer_ring_{kBuffers * sizeof(io_uring_buf)};
-  Ring ring_;  // last, so that it goes before the memory that it uses
+  uring::BufferRing buffers_{kBuffers, kBufferSize};
+  // Last, so that it goes before the memory that it uses.
+  uring::Queues queues_{{.entries = 512, .completions_per_entry = 8}, buffers_};
 };
 
 }  // namespace

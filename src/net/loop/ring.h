@@ -9,6 +9,7 @@
 #include "base/clock.h"
 #include "base/fd.h"
 #include "net/loop/socket_calls.h"
+#include "uring/queues.h"
 
 namespace ringcache::net {
 
@@ -16,11 +17,7 @@ namespace ringcache::net {
 // 0.
 class Ring {
  public:
-  struct Completion {
-    uint64_t user_data;
-    int32_t result;
-    uint32_t flags;
-  };
+  using Completion = uring::Completion;
 
   virtual ~Ring() = default;
 
