@@ -5,7 +5,7 @@ cli11_dep = dependency('CLI11')
 client_deps = [protocol_dep, tls_dep]
 client_lib = static_library('client',
   files('client/address.cc', 'client/binary_call.cc', 'client/connection.cc', 'client/dialer.cc',
-    'client/files.cc', 'client/json.cc', 'client/terminal.cc', 'client/tls.cc', 'client/units.cc'),
+    'client/connect_flags.cc', 'client/files.cc', 'client/json.cc', 'client/terminal.cc', 'client/tls.cc', 'client/units.cc'),
   dependencies: client_deps)
 client_dep = declare_dependency(link_with: client_lib, include_directories: tools_include,
   dependencies: client_deps)

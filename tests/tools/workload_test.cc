@@ -59,7 +59,7 @@ TEST_CASE("deep nesting in a workload file is an error and no stack overflow") {
 
 TEST_CASE("the bound on bytes in flight holds for the preload of a run without sets") {
   const CommandLine line = parsed({"--set-ratio", "0", "--value-size", "1GiB", "--threads", "4"});
-  const client::Dialer dialer(line.connect);
+  const client::Dialer dialer(line.connect.with_password());
   const Dataset dataset(line.workload, {});
   const Plan plan{.rig = line.rig, .dialer = dialer, .dataset = dataset, .workload = line.workload};
   CHECK_NOTHROW(check(plan));

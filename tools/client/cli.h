@@ -8,7 +8,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "client/options.h"
+#include "client/connect_flags.h"
 #include "client/units.h"
 
 namespace ringcache::client {
@@ -37,7 +37,7 @@ inline CLI::Option* add_text(CLI::App& app, const std::string& name, const std::
 }
 
 // Adds --tls, --user and their kin, each named --<prefix><name>.
-inline void add_security_options(CLI::App& app, ConnectOptions& options, const std::string& prefix,
+inline void add_security_options(CLI::App& app, ConnectFlags& flags, const std::string& prefix,
                                  const std::string& group) {
   const auto flag = [&](const char* name, bool& value, const char* help) {
     app.add_flag("--" + prefix + name, value, help)->group(group);
@@ -45,25 +45,26 @@ inline void add_security_options(CLI::App& app, ConnectOptions& options, const s
   const auto text = [&](const char* name, const char* type, std::string& value, const std::string& help) {
     add_text(app, "--" + prefix + name, type, help, value)->group(group);
   };
-  flag("tls", options.tls.enabled, "Use TLS, and verify the server's certificate and name");
-  text("tls-ca", "FILE", options.tls.ca, "Trust these authorities instead of the system's");
-  text("tls-cert", "FILE", options.tls.certificate, "Present this client certificate");
-  text("tls-key", "FILE", options.tls.key, "Its private key, if not in the same file");
-  text("tls-server-name", "NAME", options.tls.server_name, "Expect this name in the server's certificate");
-  flag("tls-insecure", options.tls.insecure, "Use TLS, and accept any certificate");
-  text("user", "NAME", options.user, "Log in, with the password in $" + options.password_variable);
-  text("password-file", "FILE", options.password_file, "Read the password from this file instead");
+  flag("tls", flags.options.tls.enabled, "Use TLS, and verify the server's certificate and name");
+  text("tls-ca", "FILE", flags.options.tls.ca, "Trust these authorities instead of the system's");
+  text("tls-cert", "FILE", flags.options.tls.certificate, "Present this client certificate");
+  text("tls-key", "FILE", flags.options.tls.key, "Its private key, if not in the same file");
+  text("tls-server-name", "NAME", flags.options.tls.server_name,
+       "Expect this name in the server's certificate");
+  flag("tls-insecure", flags.options.tls.insecure, "Use TLS, and accept any certificate");
+  text("user", "NAME", flags.options.user, "Log in, with the password in $" + flags.password_variable);
+  text("password-file", "FILE", flags.password_file, "Read the password from this file instead");
 }
 
-inline void add_connect_options(CLI::App& app, ConnectOptions& options) {
+inline void add_connect_options(CLI::App& app, ConnectFlags& flags) {
   const std::string group = "Connection";
   add_parsed(app, "--timeout", "TIME", "Give up on a silent server after this long (5s)",
-             [&options](const std::string& text) {
-               options.timeout = parse_duration(text);
-               if (options.timeout < kMillisecond) throw std::invalid_argument("expected 1ms or more");
+             [&flags](const std::string& text) {
+               flags.options.timeout = parse_duration(text);
+               if (flags.options.timeout < kMillisecond) throw std::invalid_argument("expected 1ms or more");
              })
       ->group(group);
-  add_security_options(app, options, "", group);
+  add_security_options(app, flags, "", group);
 }
 
 // False if the command line only asked for help or the version, which has been printed. Throws

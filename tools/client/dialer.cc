@@ -2,40 +2,12 @@
 
 #include <fmt/core.h>
 
-#include <cstdlib>
-#include <stdexcept>
-
 #include "client/binary_call.h"
-#include "client/files.h"
 
 namespace ringcache::client {
-namespace {
-
-std::string read_password(const ConnectOptions& options) {
-  if (options.user.empty()) {
-    if (!options.password_file.empty()) throw std::invalid_argument("a password file needs a user (--user)");
-    return {};
-  }
-  std::string password;
-  if (!options.password_file.empty()) {
-    const std::string content = read_file(options.password_file, 4 * kKiB);
-    const std::string_view text = without_byte_order_mark(content);
-    password = text.substr(0, text.find_first_of("\r\n"));
-  } else if (const char* value = std::getenv(options.password_variable.c_str())) {
-    password = value;
-  }
-  if (password.empty()) {
-    throw std::invalid_argument(
-        fmt::format("no password for {}: put it in ${} or on a password file's first line", options.user,
-                    options.password_variable));
-  }
-  return password;
-}
-
-}  // namespace
 
 Dialer::Dialer(const ConnectOptions& options)
-    : timeout_(options.timeout), user_(options.user), password_(read_password(options)) {
+    : timeout_(options.timeout), user_(options.user), password_(options.password) {
   if (options.tls.wanted()) tls_.emplace(options.tls);
 }
 

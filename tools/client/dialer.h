@@ -14,7 +14,7 @@ enum class Login { kText, kSasl };
 // Opens connections that are ready for commands. Any thread may dial.
 class Dialer {
  public:
-  // Reads the certificates and the password, and throws if it cannot.
+  // Reads the certificates, and throws if it cannot.
   explicit Dialer(const ConnectOptions& options);
 
   Connection dial(const Address& address, Login login) const;

@@ -25,8 +25,7 @@ struct ConnectOptions {
   Nanos timeout = 5 * kSecond;  // to connect, and for each wait on the server
   TlsOptions tls;
   std::string user;  // empty: no login
-  std::string password_file;
-  std::string password_variable = "RINGCACHE_PASSWORD";  // read where there is no file
+  std::string password;
 };
 
 }  // namespace ringcache::client

@@ -75,9 +75,9 @@ void add_item_commands(CLI::App& app, CommandLine& line) {
 }
 
 // A side of a copy with any option of its own takes none of the common ones but the timeout.
-client::ConnectOptions options_for_side(client::ConnectOptions own, const client::ConnectOptions& common) {
-  own.timeout = common.timeout;
-  return own.tls.wanted() || !own.user.empty() || !own.password_file.empty() ? own : common;
+client::ConnectFlags flags_for_side(client::ConnectFlags own, const client::ConnectFlags& common) {
+  own.options.timeout = common.options.timeout;
+  return own.options.tls.wanted() || !own.options.user.empty() || !own.password_file.empty() ? own : common;
 }
 
 }  // namespace
@@ -90,7 +90,7 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   const CLI::Option* server =
       add_address(app, "-s,--server", line.target, "HOST:PORT or a socket's path (127.0.0.1:11211)");
   app.add_flag("--binary", line.target.binary, "Speak the binary protocol and log in by SASL, as -S demands");
-  client::add_connect_options(app, line.target.options);
+  client::add_connect_options(app, line.target.connect);
   add_viewing_commands(app, line);
   add_item_commands(app, line);
 
@@ -99,8 +99,8 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   add_address(copy, "TO", line.destination, "The server to fill; keys that it has are left alone")
       ->required();
   add_key(copy, "--prefix", line.prefix, "Only keys that start with this");
-  client::ConnectOptions from{.password_variable = "RINGCACHE_FROM_PASSWORD"};
-  client::ConnectOptions to{.password_variable = "RINGCACHE_TO_PASSWORD"};
+  client::ConnectFlags from{.password_variable = "RINGCACHE_FROM_PASSWORD"};
+  client::ConnectFlags to{.password_variable = "RINGCACHE_TO_PASSWORD"};
   client::add_security_options(copy, from, "from-", "For FROM alone, in place of the common options");
   client::add_security_options(copy, to, "to-", "For TO alone, in place of the common options");
 
@@ -111,8 +111,8 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   }
   if (copy.parsed() && server->count() > 0)
     throw std::invalid_argument("copy takes FROM and TO, not --server");
-  line.destination.options = options_for_side(to, line.target.options);
-  line.target.options = options_for_side(from, line.target.options);
+  line.destination.connect = flags_for_side(to, line.target.connect);
+  line.target.connect = flags_for_side(from, line.target.connect);
   return line;
 }
 

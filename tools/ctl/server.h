@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "client/connect_flags.h"
 #include "client/dialer.h"
 
 namespace ringcache::ctl {
@@ -14,7 +15,7 @@ namespace ringcache::ctl {
 // A server, and how to reach it.
 struct Target {
   client::Address address;
-  client::ConnectOptions options;
+  client::ConnectFlags connect;
   bool binary = false;  // speak the binary protocol, and log in by SASL
 };
 
@@ -52,7 +53,7 @@ class Server {
 // Opens connections to a target, with its password and certificates read once.
 class Connector {
  public:
-  explicit Connector(const Target& target) : target_(target), dialer_(target.options) {}
+  explicit Connector(const Target& target) : target_(target), dialer_(target.connect.with_password()) {}
 
   std::string name() const { return target_.address.name(); }
   // In the target's protocol.

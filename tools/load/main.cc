@@ -62,7 +62,7 @@ ExitStatus report(const Summary& summary, bool json, const std::optional<client:
 
 ExitStatus execute(const CommandLine& line) {
   const Workload& workload = line.workload;
-  const client::Dialer dialer(line.connect);
+  const client::Dialer dialer(line.connect.with_password());
   const Dataset dataset(workload, read_trace(workload));
   const Plan plan{.rig = line.rig,
                   .dialer = dialer,

@@ -1,0 +1,43 @@
+#include "client/connect_flags.h"
+
+#include <fmt/core.h>
+
+#include <cstdlib>
+#include <stdexcept>
+
+#include "base/mapping.h"
+#include "client/files.h"
+
+namespace ringcache::client {
+namespace {
+
+std::string read_password(const ConnectFlags& flags) {
+  if (flags.options.user.empty()) {
+    if (!flags.password_file.empty()) throw std::invalid_argument("a password file needs a user (--user)");
+    return {};
+  }
+  std::string password;
+  if (!flags.password_file.empty()) {
+    const std::string content = read_file(flags.password_file, 4 * kKiB);
+    const std::string_view text = without_byte_order_mark(content);
+    password = text.substr(0, text.find_first_of("\r\n"));
+  } else if (const char* value = std::getenv(flags.password_variable.c_str())) {
+    password = value;
+  }
+  if (password.empty()) {
+    throw std::invalid_argument(
+        fmt::format("no password for {}: put it in ${} or on a password file's first line",
+                    flags.options.user, flags.password_variable));
+  }
+  return password;
+}
+
+}  // namespace
+
+ConnectOptions ConnectFlags::with_password() const {
+  ConnectOptions complete = options;
+  complete.password = read_password(*this);
+  return complete;
+}
+
+}  // namespace ringcache::client
