@@ -1,16 +1,13 @@
-# The programs beside the server. They share the client library, and use nothing of the server but its base.
+# The programs beside the server. They share cli/, and use only src/client, src/uring and what lies below those.
 tools_include = include_directories('.')
 cli11_dep = dependency('CLI11')
 
-client_deps = [protocol_dep, tls_dep]
-client_lib = static_library('client',
-  files('client/address.cc', 'client/binary_call.cc', 'client/connection.cc', 'client/dialer.cc',
-    'client/connect_flags.cc', 'client/files.cc', 'client/json.cc', 'client/terminal.cc', 'client/tls.cc', 'client/units.cc'),
-  dependencies: client_deps)
-client_dep = declare_dependency(link_with: client_lib, include_directories: tools_include,
-  dependencies: client_deps)
+cli_lib = static_library('cli',
+  files('cli/connect_flags.cc', 'cli/files.cc', 'cli/json.cc', 'cli/terminal.cc', 'cli/units.cc'),
+  dependencies: client_dep)
+cli_dep = declare_dependency(link_with: cli_lib, include_directories: tools_include, dependencies: client_dep)
 
-load_deps = [client_dep, toml_dep, uring_dep]
+load_deps = [cli_dep, toml_dep, uring_dep]
 load_lib = static_library('load',
   files('load/chart.cc', 'load/conversation.cc', 'load/thread_group.cc', 'load/dataset.cc', 'load/distribution.cc',
     'load/driver.cc', 'load/epoll_loop.cc', 'load/histogram.cc', 'load/links.cc', 'load/payload.cc',
@@ -23,8 +20,8 @@ load_dep = declare_dependency(link_with: load_lib, dependencies: load_deps)
 ctl_lib = static_library('ctl',
   files('ctl/binary_server.cc', 'ctl/commands.cc', 'ctl/copy.cc', 'ctl/dashboard.cc', 'ctl/key_list.cc',
     'ctl/key_text.cc', 'ctl/server.cc', 'ctl/text_replies.cc', 'ctl/text_server.cc', 'ctl/top.cc'),
-  dependencies: client_dep)
-ctl_dep = declare_dependency(link_with: ctl_lib, dependencies: client_dep)
+  dependencies: cli_dep)
+ctl_dep = declare_dependency(link_with: ctl_lib, dependencies: cli_dep)
 
 # Flags are parsed once, and optimising CLI11 would take longer than building the rest of a tool.
 unoptimised = ['optimization=0']

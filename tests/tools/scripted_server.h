@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "base/fd.h"
+#include "cli/files.h"
 #include "client/address.h"
-#include "client/files.h"
 
 namespace ringcache {
 
@@ -54,7 +54,7 @@ class ScriptedServer {
       const auto reply = replies_.find(line);
       const std::lock_guard lock(mutex_);
       last_line_ = std::exchange(line, {});
-      client::write_all(socket.get(), reply != replies_.end() ? reply->second : "ERROR\r\n", "the reply");
+      cli::write_all(socket.get(), reply != replies_.end() ? reply->second : "ERROR\r\n", "the reply");
     }
   }
 

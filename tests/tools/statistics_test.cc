@@ -4,7 +4,7 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "client/units.h"
+#include "cli/units.h"
 #include "load/distribution.h"
 #include "load/histogram.h"
 #include "load/schedule.h"
@@ -24,7 +24,7 @@ double share(const Distribution& distribution, uint64_t low, uint64_t high) {
   return static_cast<double>(within) / kDraws;
 }
 
-Distribution sizes(std::string_view text) { return Distribution::parse(text, client::parse_size); }
+Distribution sizes(std::string_view text) { return Distribution::parse(text, cli::parse_size); }
 
 }  // namespace
 

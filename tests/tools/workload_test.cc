@@ -4,8 +4,8 @@
 #include <set>
 #include <stdexcept>
 
+#include "cli/files.h"
 #include "client/dialer.h"
-#include "client/files.h"
 #include "load/chart.h"
 #include "load/command_line.h"
 #include "load/summary.h"
@@ -31,7 +31,7 @@ CommandLine parsed(std::vector<const char*> words) {
 
 CommandLine parsed_with_file(std::string_view content, std::vector<const char*> words = {}) {
   const Fd file(::memfd_create("workload", 0));
-  client::write_all(file.get(), content, "the workload");
+  cli::write_all(file.get(), content, "the workload");
   const std::string path = "/proc/self/fd/" + std::to_string(file.get());
   words.insert(words.end(), {"--workload", path.c_str()});
   return parsed(std::move(words));

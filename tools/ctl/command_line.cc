@@ -4,15 +4,15 @@
 
 #include "base/decimal.h"
 #include "base/text.h"
-#include "client/cli.h"
-#include "client/units.h"
+#include "cli/arguments.h"
+#include "cli/units.h"
 #include "ctl/commands.h"
 #include "ctl/key_text.h"
 
 namespace ringcache::ctl {
 namespace {
 
-using client::add_parsed;
+using cli::add_parsed;
 using Text = const std::string&;
 
 CLI::App& add_command(CLI::App& app, CommandLine& line, const char* name,
@@ -33,11 +33,11 @@ CLI::Option* add_address(CLI::App& app, const char* name, Target& target, const 
 void add_viewing_commands(CLI::App& app, CommandLine& line) {
   CLI::App& top = add_command(app, line, "top", show_top, "Watch rates, hit ratio, memory and hot keys");
   add_parsed(top, "-i,--interval", "TIME", "Time between updates (1s)", [&line](Text text) {
-    line.interval = client::parse_duration(text);
+    line.interval = cli::parse_duration(text);
     if (line.interval < 10 * kMillisecond) throw std::invalid_argument("expected 10ms or more");
   });
   add_parsed(top, "-n,--count", "N", "Print this many updates as plain text, and stop",
-             [&line](Text text) { line.frames = client::parse_count(text); });
+             [&line](Text text) { line.frames = cli::parse_count(text); });
 
   CLI::App& stats = add_command(app, line, "stats", show_stats, "Print the server's statistics");
   add_parsed(stats, "GROUP", "TEXT", "Such as settings, items, slabs, conns or hotkeys", [&line](Text text) {
@@ -59,7 +59,7 @@ void add_item_commands(CLI::App& app, CommandLine& line) {
   add_key(set, "KEY", line.key, "The key")->required();
   add_parsed(set, "VALUE", "TEXT", "The value (standard input)", [&line](Text text) { line.value = text; });
   add_parsed(set, "--ttl", "TIME", "Expire after this long, such as 90s or 7d (0: never)",
-             [&line](Text text) { line.ttl = client::parse_seconds(text); });
+             [&line](Text text) { line.ttl = cli::parse_seconds(text); });
   add_parsed(set, "--flags", "N", "The client flags (0)", [&line](Text text) {
     const auto flags = parse_decimal<uint32_t>(text);
     if (!flags) throw std::invalid_argument(fmt::format("expected 0 to {}, not '{}'", UINT32_MAX, text));
@@ -75,7 +75,7 @@ void add_item_commands(CLI::App& app, CommandLine& line) {
 }
 
 // A side of a copy with any option of its own takes none of the common ones but the timeout.
-client::ConnectFlags flags_for_side(client::ConnectFlags own, const client::ConnectFlags& common) {
+cli::ConnectFlags flags_for_side(cli::ConnectFlags own, const cli::ConnectFlags& common) {
   own.options.timeout = common.options.timeout;
   return own.options.tls.wanted() || !own.options.user.empty() || !own.password_file.empty() ? own : common;
 }
@@ -90,7 +90,7 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   const CLI::Option* server =
       add_address(app, "-s,--server", line.target, "HOST:PORT or a socket's path (127.0.0.1:11211)");
   app.add_flag("--binary", line.target.binary, "Speak the binary protocol and log in by SASL, as -S demands");
-  client::add_connect_options(app, line.target.connect);
+  cli::add_connect_options(app, line.target.connect);
   add_viewing_commands(app, line);
   add_item_commands(app, line);
 
@@ -99,12 +99,12 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   add_address(copy, "TO", line.destination, "The server to fill; keys that it has are left alone")
       ->required();
   add_key(copy, "--prefix", line.prefix, "Only keys that start with this");
-  client::ConnectFlags from{.password_variable = "RINGCACHE_FROM_PASSWORD"};
-  client::ConnectFlags to{.password_variable = "RINGCACHE_TO_PASSWORD"};
-  client::add_security_options(copy, from, "from-", "For FROM alone, in place of the common options");
-  client::add_security_options(copy, to, "to-", "For TO alone, in place of the common options");
+  cli::ConnectFlags from{.password_variable = "RINGCACHE_FROM_PASSWORD"};
+  cli::ConnectFlags to{.password_variable = "RINGCACHE_TO_PASSWORD"};
+  cli::add_security_options(copy, from, "from-", "For FROM alone, in place of the common options");
+  cli::add_security_options(copy, to, "to-", "For TO alone, in place of the common options");
 
-  if (!client::parse_arguments(app, argc, argv)) return std::nullopt;
+  if (!cli::parse_arguments(app, argc, argv)) return std::nullopt;
   if (line.command == nullptr) {
     throw std::invalid_argument(
         "expected a command: top, stats, keys, get, set, delete, delete-prefix or copy (see --help)");

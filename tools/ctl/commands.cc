@@ -9,9 +9,9 @@
 #include "base/decimal.h"
 #include "base/escape.h"
 #include "base/text.h"
-#include "client/files.h"
-#include "client/json.h"
-#include "client/terminal.h"
+#include "cli/files.h"
+#include "cli/json.h"
+#include "cli/terminal.h"
 #include "ctl/key_list.h"
 #include "ctl/key_text.h"
 #include "ctl/text_replies.h"
@@ -20,11 +20,11 @@ namespace ringcache::ctl {
 namespace {
 
 std::string stats_json(const Stats& stats) {
-  client::JsonObject json;
+  cli::JsonObject json;
   for (const auto& [name, value] : stats.rows) {
     // A field keeps one type, even where a version such as 1.6 could pass for a number.
-    const bool numeric = client::is_json_number(value) && !name.ends_with("version");
-    json.raw(name, numeric ? value : client::json_string(value));
+    const bool numeric = cli::is_json_number(value) && !name.ends_with("version");
+    json.raw(name, numeric ? value : cli::json_string(value));
   }
   return json.str() + '\n';
 }
@@ -49,7 +49,7 @@ std::string for_terminal(std::string_view value) {
 }
 
 ExitStatus not_found(const CommandLine& line) {
-  client::complain(kProgram, "not found: " + shown_key(line.key));
+  cli::complain(kProgram, "not found: " + shown_key(line.key));
   return kIncomplete;
 }
 
@@ -86,7 +86,7 @@ ExitStatus show_stats(const CommandLine& line) {
     throw std::runtime_error(
         fmt::format("{}: no stats for '{}': {}", server.name(), line.group, stats.refusal));
   }
-  client::print(line.json ? stats_json(stats) : stats_table(stats));
+  cli::print(line.json ? stats_json(stats) : stats_table(stats));
   return kDone;
 }
 
@@ -95,9 +95,9 @@ ExitStatus list_keys(const CommandLine& line) {
   std::string text;
   while (const auto entry = keys.next()) {
     text.append(shown_key(entry->key)).append("\n");
-    if (text.size() >= 64 * kKiB) client::print(std::exchange(text, {}));
+    if (text.size() >= 64 * kKiB) cli::print(std::exchange(text, {}));
   }
-  client::print(text);
+  cli::print(text);
   return kDone;
 }
 
@@ -106,17 +106,17 @@ ExitStatus get_value(const CommandLine& line) {
   const std::optional<Item> item = server->get(line.key);
   if (!item) return not_found(line);
   if (::isatty(STDOUT_FILENO) == 1) {
-    client::print(for_terminal(item->value));
+    cli::print(for_terminal(item->value));
   } else {
-    client::print(item->value);
+    cli::print(item->value);
   }
   return kDone;
 }
 
 ExitStatus set_value(const CommandLine& line) {
   const Connector server(line.target);
-  if (!line.value && ::isatty(STDIN_FILENO) == 1) client::complain(kProgram, "type the value, then Ctrl-D");
-  const std::string value = line.value ? *line.value : client::read_file("-", client::kLargestValue);
+  if (!line.value && ::isatty(STDIN_FILENO) == 1) cli::complain(kProgram, "type the value, then Ctrl-D");
+  const std::string value = line.value ? *line.value : cli::read_file("-", client::kLargestValue);
   const Item item{.value = value, .flags = line.flags, .expiry = client::expiry_for(line.ttl)};
   if (server.open_for(line.key)->store(Server::Mode::kSet, line.key, item)) return kDone;
   throw std::runtime_error(server.name() + ": the server did not store the value");
@@ -130,7 +130,7 @@ ExitStatus delete_prefix(const CommandLine& line) {
   const Connector server(line.target);
   std::optional<uint64_t> count = delete_on_server(server, line.prefix);
   if (!count) count = delete_one_by_one(server, line.prefix);
-  client::print(fmt::format("deleted {}\n", *count));
+  cli::print(fmt::format("deleted {}\n", *count));
   return kDone;
 }
 

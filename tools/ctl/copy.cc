@@ -4,9 +4,9 @@
 
 #include "base/decimal.h"
 #include "base/readable.h"
-#include "client/files.h"
-#include "client/terminal.h"
-#include "client/units.h"
+#include "cli/files.h"
+#include "cli/terminal.h"
+#include "cli/units.h"
 #include "ctl/commands.h"
 #include "ctl/key_list.h"
 #include "ctl/key_text.h"
@@ -24,12 +24,12 @@ class Progress {
     shown_at_ = now;
     const std::string counts =
         fmt::format("{} of {} keys", with_commas(done), with_commas(std::max(done, total)));
-    line_.show(stage, client::ratio(static_cast<double>(done), static_cast<double>(total)), counts);
-    if (!line_.visible()) client::complain(kProgram, fmt::format("{}: {}", stage, counts));
+    line_.show(stage, cli::ratio(static_cast<double>(done), static_cast<double>(total)), counts);
+    if (!line_.visible()) cli::complain(kProgram, fmt::format("{}: {}", stage, counts));
   }
 
  private:
-  client::ProgressLine line_;
+  cli::ProgressLine line_;
   Nanos shown_at_ = steady_now();
 };
 
@@ -177,18 +177,17 @@ Outcome copy_all(const Connector& from, const Connector& to, std::string_view pr
   const int64_t to_lead = clock_lead(destination);
   const double room = destination.number("limit_maxbytes");
   if (prefix.empty() && room > 0 && source.number("bytes") > room) {
-    client::complain(kProgram, fmt::format("warning: {} holds {}, and {} has room for {}", from.name(),
-                                           short_size(source.number("bytes")), to.name(), short_size(room)));
+    cli::complain(kProgram, fmt::format("warning: {} holds {}, and {} has room for {}", from.name(),
+                                        short_size(source.number("bytes")), to.name(), short_size(room)));
   }
 
   Progress progress;
   const uint64_t expected = parse_decimal<uint64_t>(source.text("curr_items")).value_or(0);
   KeyList keys(from, prefix, [&](uint64_t seen) { progress.update("listing", seen, expected); });
   if (prefix.empty() && keys.size() < expected) {
-    client::complain(kProgram,
-                     fmt::format("warning: {} counted {} items and listed {}; the rest have expired, "
-                                 "or were passed over and may be found by a second copy",
-                                 from.name(), with_commas(expected), with_commas(keys.size())));
+    cli::complain(kProgram, fmt::format("warning: {} counted {} items and listed {}; the rest have expired, "
+                                        "or were passed over and may be found by a second copy",
+                                        from.name(), with_commas(expected), with_commas(keys.size())));
   }
   Copier copier(from, to, from_lead, to_lead);
   try {
@@ -212,12 +211,12 @@ ExitStatus copy_items(const CommandLine& line) {
     throw std::invalid_argument("FROM and TO are the same");
   const Nanos start = steady_now();
   const Outcome outcome = copy_all(Connector(line.target), Connector(line.destination), line.prefix);
-  client::print(fmt::format("copied {} ({}) in {:.1f} s; already there {}; gone or stale {}; failed {}\n",
-                            with_commas(outcome.copied), short_size(static_cast<double>(outcome.bytes)),
-                            in_seconds(steady_now() - start), with_commas(outcome.present),
-                            with_commas(outcome.gone), with_commas(outcome.failed)));
+  cli::print(fmt::format("copied {} ({}) in {:.1f} s; already there {}; gone or stale {}; failed {}\n",
+                         with_commas(outcome.copied), short_size(static_cast<double>(outcome.bytes)),
+                         in_seconds(steady_now() - start), with_commas(outcome.present),
+                         with_commas(outcome.gone), with_commas(outcome.failed)));
   if (outcome.failed == 0) return kDone;
-  client::complain(kProgram, "first failure: " + outcome.first_failure);
+  cli::complain(kProgram, "first failure: " + outcome.first_failure);
   return kIncomplete;
 }
 

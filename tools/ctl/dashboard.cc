@@ -8,13 +8,13 @@
 #include "base/decimal.h"
 #include "base/escape.h"
 #include "base/readable.h"
-#include "client/units.h"
+#include "cli/units.h"
 #include "ctl/key_text.h"
 
 namespace ringcache::ctl {
 namespace {
 
-using client::ratio;
+using cli::ratio;
 
 constexpr size_t kGraphWidth = 30;
 

@@ -1,7 +1,7 @@
 #include <exception>
 
 #include "base/fd.h"
-#include "client/terminal.h"
+#include "cli/terminal.h"
 #include "ctl/command_line.h"
 
 int main(int argc, char** argv) {
@@ -11,7 +11,7 @@ int main(int argc, char** argv) {
     const auto line = ctl::CommandLine::parse(argc, argv);
     return line ? line->command(*line) : ctl::kDone;
   } catch (const std::exception& error) {
-    client::complain(ctl::kProgram, error.what());
+    cli::complain(ctl::kProgram, error.what());
     return ctl::kFailed;
   }
 }

@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "client/connect_flags.h"
+#include "cli/connect_flags.h"
 #include "client/dialer.h"
 
 namespace ringcache::ctl {
@@ -15,7 +15,7 @@ namespace ringcache::ctl {
 // A server, and how to reach it.
 struct Target {
   client::Address address;
-  client::ConnectFlags connect;
+  cli::ConnectFlags connect;
   bool binary = false;  // speak the binary protocol, and log in by SASL
 };
 

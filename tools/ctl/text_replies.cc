@@ -4,7 +4,7 @@
 
 #include "base/decimal.h"
 #include "base/text.h"
-#include "client/terminal.h"
+#include "cli/terminal.h"
 #include "ctl/key_text.h"
 
 namespace ringcache::ctl {
@@ -21,7 +21,7 @@ Number number_in(const client::Connection& connection, std::string_view text) {
 
 void reject(const client::Connection& connection, std::string_view line) {
   const bool needs_login = line.find("unauthenticated") != std::string_view::npos;
-  connection.fail(fmt::format("the server answered: {}{}", client::clipped(line, 200),
+  connection.fail(fmt::format("the server answered: {}{}", cli::clipped(line, 200),
                               needs_login ? " (log in with --user)" : ""));
 }
 

@@ -4,15 +4,15 @@
 #include <cstdio>
 #include <stdexcept>
 
-#include "client/files.h"
-#include "client/terminal.h"
+#include "cli/files.h"
+#include "cli/terminal.h"
 #include "ctl/commands.h"
 #include "ctl/dashboard.h"
 
 namespace ringcache::ctl {
 namespace {
 
-using client::SignalInbox;
+using cli::SignalInbox;
 
 // The terminal's alternate screen, with keys read as they are pressed. All is put back at the end.
 class FullScreen {
@@ -23,7 +23,7 @@ class FullScreen {
     raw.c_cc[VMIN] = 1;
     raw.c_cc[VSUSP] = _POSIX_VDISABLE;  // the shell would come back on this screen
     if (has_keyboard_) ::tcsetattr(STDIN_FILENO, TCSANOW, &raw);
-    client::print("\x1B[?1049h\x1B[?25l");
+    cli::print("\x1B[?1049h\x1B[?25l");
   }
   FullScreen(const FullScreen&) = delete;
   FullScreen& operator=(const FullScreen&) = delete;
@@ -37,15 +37,15 @@ class FullScreen {
 
   // The first line is bold, and the screen's last row tells how to leave.
   static void draw(std::vector<std::string> lines) {
-    const client::ScreenSize size = client::screen_size(STDOUT_FILENO);
+    const cli::ScreenSize size = cli::screen_size(STDOUT_FILENO);
     lines.resize(size.rows - 1);
     lines.emplace_back("q quits");
     std::string frame = "\x1B[H\x1B[1m";
     for (const std::string& line : lines) {
-      frame.append(client::clipped(line, size.columns - 1)).append("\x1B[m\x1B[K");
+      frame.append(cli::clipped(line, size.columns - 1)).append("\x1B[m\x1B[K");
       if (&line != &lines.back()) frame += "\r\n";
     }
-    client::print(frame);
+    cli::print(frame);
   }
 
  private:
@@ -86,7 +86,7 @@ class Top {
       read();
       std::string text = frame > 0 ? "\n" : "";
       for (const std::string& line : dashboard_.lines()) text.append(line).append("\n");
-      client::print(text);
+      cli::print(text);
     }
   }
 

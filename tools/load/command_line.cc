@@ -2,12 +2,12 @@
 
 #include "base/decimal.h"
 #include "base/text.h"
-#include "client/cli.h"
+#include "cli/arguments.h"
 
 namespace ringcache::load {
 namespace {
 
-using client::add_parsed;
+using cli::add_parsed;
 
 IoBackend parse_backend(const std::string& text) {
   if (text == "auto") return IoBackend::kAuto;
@@ -66,9 +66,9 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   add_workload_options(app, line.workload);
   app.add_flag("--preload-only", line.preload_only, "Store every key, report on that, and stop");
   app.add_flag("--json", line.json, "Print one JSON object instead of the table");
-  client::add_text(app, "--report", "FILE", "Write a self-contained HTML page with charts", line.report);
-  client::add_connect_options(app, line.connect);
-  if (!client::parse_arguments(app, argc, argv)) return std::nullopt;
+  cli::add_text(app, "--report", "FILE", "Write a self-contained HTML page with charts", line.report);
+  cli::add_connect_options(app, line.connect);
+  if (!cli::parse_arguments(app, argc, argv)) return std::nullopt;
   if (line.rig.servers.empty()) line.rig.servers.push_back(client::Address::parse(client::kDefaultServer));
   return line;
 }

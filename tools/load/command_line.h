@@ -3,7 +3,7 @@
 #include <optional>
 #include <string>
 
-#include "client/connect_flags.h"
+#include "cli/connect_flags.h"
 #include "load/plan.h"
 #include "load/workload.h"
 
@@ -13,7 +13,7 @@ inline constexpr const char* kProgram = "ringcache-load";
 
 struct CommandLine {
   Rig rig;
-  client::ConnectFlags connect;
+  cli::ConnectFlags connect;
   Workload workload;
   bool preload_only = false;
   bool json = false;

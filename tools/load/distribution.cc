@@ -7,7 +7,7 @@
 #include <stdexcept>
 
 #include "base/text.h"
-#include "client/units.h"
+#include "cli/units.h"
 
 namespace ringcache::load {
 
@@ -80,7 +80,7 @@ Distribution Distribution::parse(std::string_view text, NumberParser parse_numbe
   std::vector<Range> ranges;
   for (const std::string_view part : split(text, ",")) {
     const size_t at = part.find('@');
-    const double weight = at == std::string_view::npos ? 1 : client::parse_number(part.substr(at + 1));
+    const double weight = at == std::string_view::npos ? 1 : cli::parse_number(part.substr(at + 1));
     if (weight <= 0) throw std::invalid_argument(fmt::format("the weight in '{}' must be above 0", part));
     for (Range range : parse_part(part.substr(0, at), parse_number)) {
       range.weight *= weight;

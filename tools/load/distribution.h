@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "client/units.h"
+#include "cli/units.h"
 #include "load/random.h"
 
 namespace ringcache::load {

@@ -4,9 +4,9 @@
 
 #include "base/fd.h"
 #include "base/readable.h"
+#include "cli/files.h"
+#include "cli/terminal.h"
 #include "client/dialer.h"
-#include "client/files.h"
-#include "client/terminal.h"
 #include "load/command_line.h"
 #include "load/run.h"
 #include "load/summary.h"
@@ -25,7 +25,7 @@ void raise_descriptor_limit() {
 
 Trace read_trace(const Workload& workload) {
   if (workload.trace.empty()) return {};
-  return Trace::parse(client::read_file(workload.trace, 2 * kGiB), workload.trace_format, workload.trace);
+  return Trace::parse(cli::read_file(workload.trace, 2 * kGiB), workload.trace_format, workload.trace);
 }
 
 std::vector<Result> measure(Plan plan) {
@@ -48,13 +48,13 @@ std::vector<Result> measure(Plan plan) {
   return results;
 }
 
-ExitStatus report(const Summary& summary, bool json, const std::optional<client::OutputFile>& page) {
-  client::print(json ? summary.as_json() : summary.as_text());
+ExitStatus report(const Summary& summary, bool json, const std::optional<cli::OutputFile>& page) {
+  cli::print(json ? summary.as_json() : summary.as_text());
   if (page) page->replace(summary.as_html());
-  for (const std::string& warning : summary.warnings()) client::complain(kProgram, "warning: " + warning);
+  for (const std::string& warning : summary.warnings()) cli::complain(kProgram, "warning: " + warning);
   for (const Result& result : summary.results) {
     if (result.failures.total() == 0) continue;
-    client::complain(kProgram, "first failure: " + result.first_failure);
+    cli::complain(kProgram, "first failure: " + result.first_failure);
     return kFailed;
   }
   return summary.results.back().interrupted ? kInterrupted : kSound;
@@ -72,7 +72,7 @@ ExitStatus execute(const CommandLine& line) {
                   .warmup = workload.warmup_time(),
                   .duration = workload.measured_time()};
   check(plan);
-  std::optional<client::OutputFile> page;
+  std::optional<cli::OutputFile> page;
   if (!line.report.empty()) page.emplace(line.report);
   raise_descriptor_limit();
 
@@ -97,10 +97,10 @@ int main(int argc, char** argv) {
     const auto line = load::CommandLine::parse(argc, argv);
     return line ? load::execute(*line) : load::kSound;
   } catch (const std::invalid_argument& error) {
-    client::complain(load::kProgram, error.what());
+    cli::complain(load::kProgram, error.what());
     return load::kMisused;
   } catch (const std::exception& error) {
-    client::complain(load::kProgram, error.what());
+    cli::complain(load::kProgram, error.what());
     return load::kFailed;
   }
 }

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "client/units.h"
+#include "cli/units.h"
 #include "load/tally.h"
 
 namespace ringcache::load {
@@ -44,12 +44,12 @@ struct Result {
   std::string backend;
   std::string fallback_reason;
 
-  double per_second(uint64_t count) const { return client::ratio(static_cast<double>(count), seconds); }
-  double per_op(double total) const { return client::ratio(total, static_cast<double>(work.ops())); }
+  double per_second(uint64_t count) const { return cli::ratio(static_cast<double>(count), seconds); }
+  double per_op(double total) const { return cli::ratio(total, static_cast<double>(work.ops())); }
 };
 
 inline double hit_ratio(const Work& work) {
-  return client::ratio(static_cast<double>(work.hits), static_cast<double>(work.gets()));
+  return cli::ratio(static_cast<double>(work.hits), static_cast<double>(work.gets()));
 }
 
 }  // namespace ringcache::load

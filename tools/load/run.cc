@@ -6,14 +6,14 @@
 #include <stdexcept>
 
 #include "base/readable.h"
-#include "client/terminal.h"
-#include "client/units.h"
+#include "cli/terminal.h"
+#include "cli/units.h"
 #include "load/thread_group.h"
 
 namespace ringcache::load {
 namespace {
 
-using client::ratio;
+using cli::ratio;
 
 // The counters and CPU clocks, read at one moment, so that their ratios hold however late that was.
 struct Sample {
@@ -67,7 +67,7 @@ class Observer {
     while (running_ && steady_now() < deadline) {
       const Nanos redraw = progress_.visible() ? shown_.time + kRedraw : deadline;
       const int event = signals_.wait_until(std::min(deadline, redraw), thread_group_.done_fd());
-      running_ = event == client::SignalInbox::kDeadline;
+      running_ = event == cli::SignalInbox::kDeadline;
       result_.interrupted = event > 0;
       if (running_ && redraw < deadline) show_progress();
     }
@@ -169,8 +169,8 @@ class Observer {
 
   const Plan& plan_;
   std::string_view label_;
-  client::SignalInbox signals_{SIGINT, SIGTERM};  // before the threads, which inherit its mask
-  client::ProgressLine progress_;
+  cli::SignalInbox signals_{SIGINT, SIGTERM};  // before the threads, which inherit its mask
+  cli::ProgressLine progress_;
   ThreadGroup thread_group_;
   std::vector<clockid_t> server_clocks_;
   Nanos start_ = 0;

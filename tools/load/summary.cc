@@ -7,7 +7,7 @@
 
 #include "base/escape.h"
 #include "base/readable.h"
-#include "client/units.h"
+#include "cli/units.h"
 
 namespace ringcache::load {
 namespace {
@@ -31,7 +31,7 @@ std::string hit_ratio_text(const Work& work) {
 
 std::string cpu_text(const Result& result, double nanos) {
   return fmt::format("{} ns per key, {:.0f}% of a core", rounded(result.per_op(nanos)),
-                     client::ratio(nanos / 1e7, result.seconds));
+                     cli::ratio(nanos / 1e7, result.seconds));
 }
 
 Table run_figures(const Result& result, bool verified) {

@@ -1,13 +1,13 @@
 #include <cmath>
 
-#include "client/json.h"
-#include "client/units.h"
+#include "cli/json.h"
+#include "cli/units.h"
 #include "load/summary.h"
 
 namespace ringcache::load {
 namespace {
 
-using client::JsonObject;
+using cli::JsonObject;
 
 constexpr double kNull = NAN;
 
@@ -46,7 +46,7 @@ void add_result(JsonObject& json, const Result& result) {
       .number("client_busy", result.client_busy.value_or(kNull), 3);
   if (result.server_cpu_ns) {
     json.number("server_cpu_ns_per_key", per_op(*result.server_cpu_ns), 1)
-        .number("server_busy", client::ratio(*result.server_cpu_ns / 1e9, result.seconds), 3);
+        .number("server_busy", cli::ratio(*result.server_cpu_ns / 1e9, result.seconds), 3);
   }
   json.flag("interrupted", result.interrupted);
 }
@@ -56,7 +56,7 @@ void add_result(JsonObject& json, const Result& result) {
 std::string Summary::as_json() const {
   std::vector<std::string> servers;
   servers.reserve(rig.servers.size());
-  for (const client::Address& server : rig.servers) servers.push_back(client::json_string(server.name()));
+  for (const client::Address& server : rig.servers) servers.push_back(cli::json_string(server.name()));
   JsonObject json;
   json.text("name", workload.name)
       .array("servers", servers)
@@ -74,7 +74,7 @@ std::string Summary::as_json() const {
     add_result(json, results[0]);
   }
   std::vector<std::string> quoted = warnings();
-  for (std::string& warning : quoted) warning = client::json_string(warning);
+  for (std::string& warning : quoted) warning = cli::json_string(warning);
   return json.array("warnings", quoted).str() + '\n';
 }
 

@@ -9,8 +9,8 @@
 
 #include "base/bytes.h"
 #include "base/decimal.h"
+#include "cli/files.h"
 #include "client/connection.h"
-#include "client/files.h"
 
 namespace ringcache::load {
 namespace {
@@ -94,7 +94,7 @@ Trace Trace::parse(std::string_view content, TraceFormat format, std::string_vie
     }
   }
   Trace trace = format == TraceFormat::kBe32 ? parse_be32(content, source)
-                                             : parse_text(client::without_byte_order_mark(content), source);
+                                             : parse_text(cli::without_byte_order_mark(content), source);
   if (trace.steps.empty()) throw std::invalid_argument(fmt::format("{} holds no requests", source));
   return trace;
 }

@@ -6,8 +6,8 @@
 
 #include "base/readable.h"
 #include "base/text.h"
+#include "cli/units.h"
 #include "client/connection.h"
-#include "client/units.h"
 #include "protocol/request.h"
 
 namespace ringcache::load {
@@ -20,13 +20,13 @@ void expect(bool holds, Text expected, Text text) {
 }
 
 uint64_t count_within(Text text, uint64_t low, uint64_t high) {
-  const uint64_t count = client::parse_count(text);
+  const uint64_t count = cli::parse_count(text);
   expect(count >= low && count <= high, fmt::format("{} to {}", low, with_commas(high)), text);
   return count;
 }
 
 double number_up_to(Text text, double high) {
-  const double number = client::parse_number(text);
+  const double number = cli::parse_number(text);
   expect(number <= high, fmt::format("0 to {}", high), text);
   return number;
 }
@@ -50,7 +50,7 @@ void set_key_prefix(Workload& workload, Text text) {
 }
 
 void set_value_size(Workload& workload, Text text) {
-  workload.value_size = Distribution::parse(text, client::parse_size);
+  workload.value_size = Distribution::parse(text, cli::parse_size);
   expect(workload.value_size.highest() <= client::kLargestValue, "sizes up to 1GiB", text);
 }
 
@@ -71,7 +71,7 @@ void set_rates(Workload& workload, Text text) {
 }
 
 void set_duration(Workload& workload, Text text) {
-  workload.duration = client::parse_duration(text);
+  workload.duration = cli::parse_duration(text);
   expect(workload.duration >= kMillisecond, "1ms or more", text);
 }
 
@@ -87,7 +87,7 @@ constexpr WorkloadOption kOptions[] = {
     {"multiget", "N", "Keys in each get (1)",
      [](Workload& w, Text t) { w.multiget = count_within(t, 1, 100'000); }},
     {"reconnect-after", "N", "Replace a connection after this many requests (0: never)",
-     [](Workload& w, Text t) { w.reconnect_after = client::parse_count(t); }},
+     [](Workload& w, Text t) { w.reconnect_after = cli::parse_count(t); }},
     {"keys", "N", "Distinct keys (100k)",
      [](Workload& w, Text t) { w.keys = count_within(t, 1, 1'000'000'000'000); }},
     {"key-size", "BYTES", "Length of a key (20)",
@@ -97,7 +97,7 @@ constexpr WorkloadOption kOptions[] = {
      [](Workload& w, Text t) { w.zipf = number_up_to(t, 10); }},
     {"value-size", "SIZES", "100, 10..4k, log:10..1MB, or a mix: 100@9,4k@1 (100)", set_value_size},
     {"ttl", "TIMES", "30s, 1m..1h, or a mix: 10s@1,1d@3 (0: no expiry)",
-     [](Workload& w, Text t) { w.ttl = Distribution::parse(t, client::parse_seconds); }},
+     [](Workload& w, Text t) { w.ttl = Distribution::parse(t, cli::parse_seconds); }},
     {"set-ratio", "RATIO", "Share of requests that are sets (0.1)",
      [](Workload& w, Text t) { w.set_ratio = number_up_to(t, 1); }},
     {"set-on-miss", "", "Store each key that a get misses",
@@ -105,14 +105,14 @@ constexpr WorkloadOption kOptions[] = {
     {"verify", "", "Check every byte of every value read",
      [](Workload& w, Text t) { w.verify = parse_switch(t); }},
     {"seed", "N", "Seed of the requests and of each key's size (1)",
-     [](Workload& w, Text t) { w.seed = client::parse_count(t); }},
+     [](Workload& w, Text t) { w.seed = cli::parse_count(t); }},
     {"trace", "FILE", "Replay this trace once; - is standard input", set_trace},
     {"trace-format", "NAME", "text, or be32 for big-endian 32-bit keys (text)", set_trace_format},
     {"rate", "N[,N...]", "Open loop at N requests a second; a list is a sweep", set_rates},
     {"preload", "", "Store every key first (on, except for a trace)",
      [](Workload& w, Text t) { w.preload = parse_switch(t); }},
     {"warmup", "TIME", "Load before measuring (1s; 0 for a trace)",
-     [](Workload& w, Text t) { w.warmup = client::parse_duration(t); }},
+     [](Workload& w, Text t) { w.warmup = cli::parse_duration(t); }},
     {"duration", "TIME", "Time to measure (10s; all of a trace)", set_duration},
 };
 

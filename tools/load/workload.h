@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "client/units.h"
+#include "cli/units.h"
 #include "load/distribution.h"
 
 namespace ringcache::load {
@@ -31,8 +31,8 @@ struct Workload {
   uint32_t key_size = 20;
   std::string key_prefix = "load:";
   double zipf = 0;  // the exponent; 0: uniform
-  Distribution value_size = Distribution::parse("100", client::parse_size);
-  Distribution ttl = Distribution::parse("0", client::parse_seconds);
+  Distribution value_size = Distribution::parse("100", cli::parse_size);
+  Distribution ttl = Distribution::parse("0", cli::parse_seconds);
   double set_ratio = 0.1;
   bool set_on_miss = false;
   bool verify = false;

@@ -5,7 +5,7 @@
 #include <stdexcept>
 
 #include "base/mapping.h"
-#include "client/files.h"
+#include "cli/files.h"
 #include "load/workload.h"
 
 namespace ringcache::load {
@@ -43,7 +43,7 @@ const WorkloadOption& option_for(std::string_view key) {
 toml::table parse_toml(const std::string& path) try {
   // toml++ recurses once for each part of a dotted key, without a limit of its own.
   constexpr ptrdiff_t kMostDots = 4096;
-  const std::string text = client::read_file(path, kMiB);
+  const std::string text = cli::read_file(path, kMiB);
   if (std::ranges::count(text, '.') > kMostDots) {
     throw std::invalid_argument(fmt::format("{}: expected at most {} dots", path, kMostDots));
   }

@@ -8,7 +8,7 @@
 #include "base/fd.h"
 #include "base/nanos.h"
 
-namespace ringcache::client {
+namespace ringcache::cli {
 
 struct ScreenSize {
   size_t columns = 80;
@@ -56,4 +56,4 @@ class SignalInbox {
 // Prints "<program>: <message>" on standard error, escaped.
 void complain(std::string_view program, std::string_view message);
 
-}  // namespace ringcache::client
+}  // namespace ringcache::cli

@@ -1,4 +1,4 @@
-#include "client/terminal.h"
+#include "cli/terminal.h"
 
 #include <fmt/core.h>
 #include <poll.h>
@@ -12,7 +12,7 @@
 
 #include "base/escape.h"
 
-namespace ringcache::client {
+namespace ringcache::cli {
 
 ScreenSize screen_size(int fd) {
   winsize size{};
@@ -71,4 +71,4 @@ void complain(std::string_view program, std::string_view message) {
   std::fputs(fmt::format("{}: {}\n", program, printable(message)).c_str(), stderr);
 }
 
-}  // namespace ringcache::client
+}  // namespace ringcache::cli

@@ -1,4 +1,4 @@
-#include "client/files.h"
+#include "cli/files.h"
 
 #include <fcntl.h>
 #include <fmt/core.h>
@@ -11,7 +11,7 @@
 #include "base/mapping.h"
 #include "base/readable.h"
 
-namespace ringcache::client {
+namespace ringcache::cli {
 
 std::string read_file(const std::string& path, size_t limit) {
   const std::string failure = "cannot read " + path;
@@ -56,4 +56,4 @@ void OutputFile::replace(std::string_view content) const {
   write_all(fd_.get(), content, path_);
 }
 
-}  // namespace ringcache::client
+}  // namespace ringcache::cli

@@ -6,7 +6,7 @@
 #include "base/fd.h"
 
 // Whole-file input and output. Failures throw std::runtime_error, which names the file.
-namespace ringcache::client {
+namespace ringcache::cli {
 
 // A pipe will do, and "-" is standard input. More than `limit` bytes is a failure.
 std::string read_file(const std::string& path, size_t limit);
@@ -28,4 +28,4 @@ class OutputFile {
   Fd fd_;
 };
 
-}  // namespace ringcache::client
+}  // namespace ringcache::cli

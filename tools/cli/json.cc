@@ -1,4 +1,4 @@
-#include "client/json.h"
+#include "cli/json.h"
 
 #include <fmt/core.h>
 
@@ -6,7 +6,7 @@
 
 #include "base/escape.h"
 
-namespace ringcache::client {
+namespace ringcache::cli {
 namespace {
 
 bool is_digits(std::string_view text) {
@@ -58,4 +58,4 @@ JsonObject& JsonObject::array(std::string_view name, const std::vector<std::stri
   return raw(name, '[' + list + ']');
 }
 
-}  // namespace ringcache::client
+}  // namespace ringcache::cli

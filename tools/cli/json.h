@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-namespace ringcache::client {
+namespace ringcache::cli {
 
 // Builds one JSON object, on one line.
 class JsonObject {
@@ -28,4 +28,4 @@ class JsonObject {
 std::string json_string(std::string_view text);
 bool is_json_number(std::string_view text);
 
-}  // namespace ringcache::client
+}  // namespace ringcache::cli

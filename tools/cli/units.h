@@ -7,7 +7,7 @@
 
 // Quantities as people write them to the tools. Every parse_ function throws std::invalid_argument with what
 // it expected.
-namespace ringcache::client {
+namespace ringcache::cli {
 
 // 0 where there is no whole.
 inline double ratio(double part, double whole) { return whole > 0 ? part / whole : 0; }
@@ -18,4 +18,4 @@ uint64_t parse_count(std::string_view text);    // 5000, 20k, 1.5M
 uint64_t parse_size(std::string_view text);     // 100, 100kB (decimal), 4KiB or 4k (binary)
 double parse_number(std::string_view text);     // 0.99, 10%
 
-}  // namespace ringcache::client
+}  // namespace ringcache::cli

@@ -8,10 +8,10 @@
 #include <stdexcept>
 #include <string>
 
-#include "client/connect_flags.h"
-#include "client/units.h"
+#include "cli/connect_flags.h"
+#include "cli/units.h"
 
-namespace ringcache::client {
+namespace ringcache::cli {
 
 // Adds an option whose text, the last if it is repeated, goes to `take`. What that throws is reported under
 // the option's name.
@@ -86,4 +86,4 @@ inline bool parse_arguments(CLI::App& app, int argc, const char* const* argv) {
   }
 }
 
-}  // namespace ringcache::client
+}  // namespace ringcache::cli

@@ -1,4 +1,4 @@
-#include "client/connect_flags.h"
+#include "cli/connect_flags.h"
 
 #include <fmt/core.h>
 
@@ -6,9 +6,9 @@
 #include <stdexcept>
 
 #include "base/mapping.h"
-#include "client/files.h"
+#include "cli/files.h"
 
-namespace ringcache::client {
+namespace ringcache::cli {
 namespace {
 
 std::string read_password(const ConnectFlags& flags) {
@@ -34,10 +34,10 @@ std::string read_password(const ConnectFlags& flags) {
 
 }  // namespace
 
-ConnectOptions ConnectFlags::with_password() const {
-  ConnectOptions complete = options;
+client::ConnectOptions ConnectFlags::with_password() const {
+  client::ConnectOptions complete = options;
   complete.password = read_password(*this);
   return complete;
 }
 
-}  // namespace ringcache::client
+}  // namespace ringcache::cli

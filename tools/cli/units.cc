@@ -1,4 +1,4 @@
-#include "client/units.h"
+#include "cli/units.h"
 
 #include <fmt/core.h>
 
@@ -7,7 +7,7 @@
 
 #include "base/quantity.h"
 
-namespace ringcache::client {
+namespace ringcache::cli {
 namespace {
 
 // A bare number counts in the first unit.
@@ -60,4 +60,4 @@ double parse_number(std::string_view text) {
   return parse_scaled(text, kFractions, "a number such as 0.1 or 10%");
 }
 
-}  // namespace ringcache::client
+}  // namespace ringcache::cli

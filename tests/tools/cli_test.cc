@@ -3,28 +3,11 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "client/address.h"
-#include "client/connection.h"
-#include "client/json.h"
-#include "client/terminal.h"
-#include "client/units.h"
+#include "cli/json.h"
+#include "cli/terminal.h"
+#include "cli/units.h"
 
-namespace ringcache::client {
-
-TEST_CASE("addresses take every usual form") {
-  CHECK(Address::parse("cache").name() == "cache:11211");
-  CHECK(Address::parse("127.0.0.1:5").name() == "127.0.0.1:5");
-  CHECK(Address::parse("::1").name() == "[::1]:11211");
-  CHECK(Address::parse("[::1]").name() == "[::1]:11211");
-  CHECK(Address::parse("[fe80::1%eth0]:7").host == "fe80::1%eth0");
-  CHECK(Address::parse("/run/a:b").path == "/run/a:b");
-  CHECK(Address::parse("unix:sock").path == "sock");
-  for (const char* wrong :
-       {"", "11211", ":11211", "a:", "a:0", "a:65536", "a:1x", "[::1", "[::1]7", "unix:", "tcp://a"}) {
-    CHECK_THROWS_AS(Address::parse(wrong), std::invalid_argument);
-  }
-  CHECK_THROWS_AS(Address::parse(std::string(108, '/')), std::invalid_argument);
-}
+namespace ringcache::cli {
 
 TEST_CASE("quantities are read as people write them") {
   CHECK(parse_duration("350ms") == 350 * kMillisecond);
@@ -54,12 +37,6 @@ TEST_CASE("to the tools, kB, MB and GB are decimal, and the other sizes binary")
   }
 }
 
-TEST_CASE("a life of over 30 days becomes a Unix time that servers can hold") {
-  CHECK(expiry_for(2'592'000) == 2'592'000);
-  CHECK(std::abs(expiry_for(2'592'001, 500) - (::time(nullptr) + 2'592'501)) < 100);
-  CHECK(expiry_for(900'000'000) == INT32_MAX);
-}
-
 TEST_CASE("JSON stays valid whatever the text") {
   CHECK(JsonObject().text("a\"", "\\\n\xFF").number("b", NAN, 1).array("c", {"1", "2"}).str() ==
         R"({"a\"": "\\\\x0A\\xFF", "b": null, "c": [1, 2]})");
@@ -73,4 +50,4 @@ TEST_CASE("clipping never cuts a character") {
   CHECK(std::string(clipped("caf\xC3\xA9s", 5)) == "caf\xC3\xA9");
 }
 
-}  // namespace ringcache::client
+}  // namespace ringcache::cli

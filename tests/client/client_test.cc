@@ -1,0 +1,33 @@
+#include <doctest/doctest.h>
+
+#include <cstdlib>
+#include <ctime>
+#include <stdexcept>
+
+#include "client/address.h"
+#include "client/connection.h"
+
+namespace ringcache::client {
+
+TEST_CASE("addresses take every usual form") {
+  CHECK(Address::parse("cache").name() == "cache:11211");
+  CHECK(Address::parse("127.0.0.1:5").name() == "127.0.0.1:5");
+  CHECK(Address::parse("::1").name() == "[::1]:11211");
+  CHECK(Address::parse("[::1]").name() == "[::1]:11211");
+  CHECK(Address::parse("[fe80::1%eth0]:7").host == "fe80::1%eth0");
+  CHECK(Address::parse("/run/a:b").path == "/run/a:b");
+  CHECK(Address::parse("unix:sock").path == "sock");
+  for (const char* wrong :
+       {"", "11211", ":11211", "a:", "a:0", "a:65536", "a:1x", "[::1", "[::1]7", "unix:", "tcp://a"}) {
+    CHECK_THROWS_AS(Address::parse(wrong), std::invalid_argument);
+  }
+  CHECK_THROWS_AS(Address::parse(std::string(108, '/')), std::invalid_argument);
+}
+
+TEST_CASE("a life of over 30 days becomes a Unix time that servers can hold") {
+  CHECK(expiry_for(2'592'000) == 2'592'000);
+  CHECK(std::abs(expiry_for(2'592'001, 500) - (::time(nullptr) + 2'592'501)) < 100);
+  CHECK(expiry_for(900'000'000) == INT32_MAX);
+}
+
+}  // namespace ringcache::client
