@@ -25,6 +25,7 @@ std::string_view store_status(Status status) {
     case Status::kExists: return "exists";
     case Status::kNotFound: return "not_found";
     case Status::kTooLarge: return "too_large";
+    case Status::kTimedOut:
     case Status::kNoMemory:
     case Status::kBusy: return "no_memory";
     case Status::kNotStored:

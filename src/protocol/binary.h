@@ -38,6 +38,7 @@ enum class Status : uint16_t {
   kAuthContinue = 0x21,
   kUnknownCommand = 0x81,
   kNoMemory = 0x82,
+  kTemporaryFailure = 0x86,
 };
 
 // The body that goes with a failure.
@@ -52,6 +53,7 @@ constexpr std::string_view message(Status status) {
     case Status::kAuthFailed: return "Auth failure.";
     case Status::kUnknownCommand: return "Unknown command";
     case Status::kNoMemory: return "Out of memory allocating item";
+    case Status::kTemporaryFailure: return "Temporary failure";
     case Status::kOk:
     case Status::kAuthContinue: break;
   }

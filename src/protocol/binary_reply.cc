@@ -33,6 +33,7 @@ Status status_for(const Request& request, Outcome outcome) {
     case Outcome::kNotNumeric: return Status::kNotNumeric;
     case Outcome::kTooLarge: return Status::kTooLarge;
     case Outcome::kNoMemory: return Status::kNoMemory;
+    case Outcome::kTimedOut: return Status::kTemporaryFailure;
     case Outcome::kNotStored: break;
   }
   const auto* store = request.get_if<Store>();

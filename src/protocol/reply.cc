@@ -16,6 +16,7 @@ std::string_view text_for(const Request& request, Outcome outcome) {
     case Outcome::kExists: return "EXISTS";
     case Outcome::kNotNumeric: return "CLIENT_ERROR cannot increment or decrement non-numeric value";
     case Outcome::kTooLarge: return "SERVER_ERROR object too large for cache";
+    case Outcome::kTimedOut: return "SERVER_ERROR temporary failure";
     case Outcome::kNoMemory: break;
   }
   return request.is<Store>() ? "SERVER_ERROR out of memory storing object" : "SERVER_ERROR out of memory";

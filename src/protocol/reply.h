@@ -15,7 +15,16 @@ namespace ringcache::protocol {
 
 inline constexpr size_t kLongestReplyHead = 768;
 
-enum class Outcome : uint8_t { kOk, kNotFound, kNotStored, kExists, kNotNumeric, kTooLarge, kNoMemory };
+enum class Outcome : uint8_t {
+  kOk,
+  kNotFound,
+  kNotStored,
+  kExists,
+  kNotNumeric,
+  kTooLarge,
+  kTimedOut,
+  kNoMemory
+};
 
 // What a reply may tell of an item.
 struct Facts {

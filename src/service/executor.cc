@@ -23,6 +23,7 @@ Outcome to_outcome(Status status) {
     case Status::kExists: return Outcome::kExists;
     case Status::kNotNumeric: return Outcome::kNotNumeric;
     case Status::kTooLarge: return Outcome::kTooLarge;
+    case Status::kTimedOut: return Outcome::kTimedOut;
     case Status::kNoMemory:
     case Status::kBusy: break;
   }
@@ -43,7 +44,7 @@ store::Write::Mode to_store_mode(StoreMode mode) {
 
 }  // namespace
 
-bool Executor::run_other(const Call& call) {
+Executor::Result Executor::run_other(const Call& call) {
   const Request& request = call.request;
   if (const auto* command = request.get_if<protocol::Store>()) return write(call, {.bytes = command->value});
   if (request.is<protocol::MetaGet>()) return meta_get(call);
@@ -85,14 +86,14 @@ Status Executor::begin_upload(const Call& call, store::Upload& upload) {
   return upload.begin(store_.shard_of(call.hash), now_, request.key, command.flags, command.value_size);
 }
 
-bool Executor::write(const Call& call, const store::Value& value) {
+Executor::Result Executor::write(const Call& call, const store::Value& value) {
   const store::Write how = describe_write(call.request);
   Entry entry = open(call);
   const Status status = store::write(entry, how, value);
   effort_ += entry.effort();
   // An append copies the old value too.
   if (status == Status::kOk) effort_ += (entry->value_size() - value.size()) / kCopiedBytesPerRequest;
-  if (status == Status::kBusy) return false;
+  if (status == Status::kBusy) return Result::kRetry;
   count_write(call, status,
               entry ? band_of(entry.item())
                     : store::band_of_size(sizeof(store::Item) + call.request.key.size() + value.size()));
@@ -101,7 +102,7 @@ bool Executor::write(const Call& call, const store::Value& value) {
   answer_outcome(call, status,
                  {.size = stored ? entry->value_size() : call.request.as<protocol::Store>().value_size,
                   .cas = stored ? entry->cas : 0});
-  return true;
+  return Result::kDone;
 }
 
 void Executor::refuse(const Call& call, Status why) {
@@ -112,14 +113,14 @@ void Executor::refuse(const Call& call, Status why) {
   answer_outcome(call, why, {});
 }
 
-void Executor::give_up(const Call& call) {
+void Executor::give_up(const Call& call, Status why) {
   if (call.request.is<protocol::Store>()) {
-    refuse(call, Status::kNoMemory);
+    refuse(call, why);
   } else if (call.request.is<protocol::Get, protocol::MetaGet>()) {
     ++counters_.get_misses;
     call.replies.advance_to(protocol::write_miss(call.replies.cursor(), call.request));
   } else {
-    answer_outcome(call, Status::kNoMemory, {});
+    answer_outcome(call, why, {});
   }
 }
 
@@ -128,6 +129,8 @@ void Executor::count_write(const Call& call, Status status, store::Band band) {
     ++(status == Status::kTooLarge ? counters_.store_too_large : counters_.store_no_memory);
     return;
   }
+  if (status == Status::kTimedOut) [[unlikely]]
+    return;
   observe::BandCounters& counts = counters_.bands[band];
   ++counts.cmd_set;
   const auto& command = call.request.as<protocol::Store>();
@@ -140,7 +143,7 @@ void Executor::count_write(const Call& call, Status status, store::Band band) {
   }
 }
 
-bool Executor::erase(const Call& call) {
+Executor::Result Executor::erase(const Call& call) {
   const auto& command = call.request.as<protocol::Delete>();
   Entry entry = open(call);
   // Afterwards there is no item to describe.
@@ -151,7 +154,7 @@ bool Executor::erase(const Call& call) {
                                              .new_expiry = server_time_if(command.new_exptime),
                                              .new_flags = command.new_flags,
                                              .new_cas = command.new_cas});
-  if (status == Status::kBusy) return false;
+  if (status == Status::kBusy) return Result::kRetry;
   if (status != Status::kOk) {
     ++counters_.delete_misses;
   } else if (!command.invalidate) {
@@ -159,10 +162,10 @@ bool Executor::erase(const Call& call) {
   }
   if (observers_.active()) observe(event, status);
   answer_outcome(call, status, {});
-  return true;
+  return Result::kDone;
 }
 
-bool Executor::adjust(const Call& call) {
+Executor::Result Executor::adjust(const Call& call) {
   const auto& command = call.request.as<protocol::Adjust>();
   Entry entry = open(call);
   const store::Adjusted adjusted = store::adjust(entry, {.delta = command.delta,
@@ -173,11 +176,11 @@ bool Executor::adjust(const Call& call) {
                                                          .initial = command.initial,
                                                          .new_cas = command.new_cas,
                                                          .binary_key = call.request.base64_key});
-  if (adjusted.status == Status::kBusy) return false;
+  if (adjusted.status == Status::kBusy) return Result::kRetry;
   if (adjusted.status == Status::kNotFound) ++(command.down ? counters_.decr_misses : counters_.incr_misses);
   if (adjusted.status != Status::kOk) {
     answer_outcome(call, adjusted.status, {});
-    return true;
+    return Result::kDone;
   }
   observe::BandCounters& band = counters_.bands[band_of(entry.item())];
   if (!adjusted.created) ++(command.down ? band.decr_hits : band.incr_hits);
@@ -188,7 +191,7 @@ bool Executor::adjust(const Call& call) {
                   .ttl_touched = ttl_asked(command.new_exptime),
                   .ttl_created = adjusted.created ? ttl_asked(command.create_exptime) : -1,
                   .created = adjusted.created});
-  return true;
+  return Result::kDone;
 }
 
 void Executor::answer_outcome(const Call& call, Status status, const protocol::Facts& facts) {

@@ -4,6 +4,7 @@
 #include "observe/counters.h"
 #include "observe/observers.h"
 #include "protocol/reply.h"
+#include "service/source.h"
 #include "store/operations.h"
 #include "store/store.h"
 
@@ -13,6 +14,13 @@ namespace ringcache::service {
 // means is in store/operations.h, and how it is spelt in protocol/; this translates between the two.
 class Executor {
  public:
+  // Unless a request is done, nothing has happened, and it is to be run again.
+  enum class Result : uint8_t {
+    kDone,
+    kRetry,     // in a while: values in flight tie up the memory that it needs
+    kDeferred,  // once the fetch that `take_fetch` returns is done
+  };
+
   // One request at its turn. The reply buffer is not full.
   struct Call {
     const protocol::Request& request;
@@ -23,25 +31,32 @@ class Executor {
   };
 
   Executor(store::Store& store, const Clock& clock, observe::Observers& observers,
-           observe::Counters& counters, size_t worker)
-      : store_(store), clock_(clock), observers_(observers), counters_(counters), worker_(worker) {}
+           observe::Counters& counters, size_t worker, Source* source)
+      : store_(store),
+        clock_(clock),
+        observers_(observers),
+        counters_(counters),
+        worker_(worker),
+        source_(source) {}
 
   void set_time(Seconds now) { now_ = now; }
   Seconds now() const { return now_; }
 
-  // False if the request must wait for memory, in which case nothing has happened.
-  bool run(const Call& call) {
+  Result run(const Call& call) {
+    if (must_fetch(call)) [[unlikely]]
+      return Result::kDeferred;
     const protocol::Request& request = call.request;
     sample(request);
     const bool is_plain_get = request.is<protocol::Get>() && !request.as<protocol::Get>().new_exptime;
     return is_plain_get ? get(call) : run_other(call);
   }
 
+  std::unique_ptr<Fetch> take_fetch() { return std::move(fetch_); }
   // The work of making room since this was last asked, in requests.
   int64_t take_effort() { return static_cast<int64_t>(std::exchange(effort_, 0)); }
 
-  // A Store whose value follows: `begin_upload`, `fill_upload`, and then `write`. A failure of the first two
-  // other than kBusy goes to `refuse`.
+  // A Store whose value follows: `begin_upload`, `fill_upload`, and then `end_upload`. A failure of the first
+  // two other than kBusy goes to `refuse`.
   store::Status begin_upload(const Call& call, store::Upload& upload);
   store::Status fill_upload(store::Upload& upload, std::string_view& bytes) {
     return upload.fill(bytes, effort_);
@@ -49,12 +64,17 @@ class Executor {
   std::span<iovec> reserve_upload(store::Upload& upload, std::span<iovec> pieces) {
     return upload.reserve(pieces, effort_);
   }
-  bool write(const Call& call, const store::Value& value);
+  Result end_upload(const Call& call, store::Upload& upload) {
+    return must_fetch(call) ? Result::kDeferred : write(call, {.upload = &upload});
+  }
   void refuse(const Call& call, store::Status why);
-  // Answers any request that has waited too long for memory: a read with a miss, and all else with an error.
-  void give_up(const Call& call);
+  // Answers any request that has waited too long: a read with a miss, and all else with an error.
+  void give_up(const Call& call, store::Status why);
 
  private:
+  bool must_fetch(const Call& call) {
+    return source_ != nullptr && (fetch_ = source_->start(call.request, call.hash)) != nullptr;
+  }
   void sample(const protocol::Request& request) {
     if (--until_sample_ == 0) [[unlikely]] {
       until_sample_ = observers_.sample(worker_, request.key);
@@ -64,15 +84,16 @@ class Executor {
   // needs an Entry.
   template <typename WriteHit>
   bool answer_optimistically(const Call& call, const WriteHit& write);
-  bool get(const Call& call);
-  bool run_other(const Call& call);
+  Result get(const Call& call);
+  Result run_other(const Call& call);
+  Result write(const Call& call, const store::Value& value);
   // A get, a touch, or both at once.
-  bool get_through_entry(const Call& call, std::optional<int64_t> new_exptime);
-  bool meta_get_through_entry(const Call& call);
-  bool meta_get(const Call& call);
-  bool inspect(const Call& call);
-  bool erase(const Call& call);
-  bool adjust(const Call& call);
+  Result get_through_entry(const Call& call, std::optional<int64_t> new_exptime);
+  Result meta_get_through_entry(const Call& call);
+  Result meta_get(const Call& call);
+  Result inspect(const Call& call);
+  Result erase(const Call& call);
+  Result adjust(const Call& call);
 
   store::Entry open(const Call& call) const { return store_.open({call.request.key, call.hash}, now_); }
   Seconds server_time(int64_t exptime) const;
@@ -97,6 +118,8 @@ class Executor {
   observe::Observers& observers_;
   observe::Counters& counters_;
   size_t worker_;
+  Source* source_;  // null if memory is all there is
+  std::unique_ptr<Fetch> fetch_;
   uint64_t effort_ = 0;
   Seconds now_ = 0;
   uint32_t until_sample_ = 1;

@@ -74,26 +74,26 @@ bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
   return true;
 }
 
-bool Executor::get(const Call& call) {
+Executor::Result Executor::get(const Call& call) {
   const auto write = [&](const OptimisticRead& read) {
     const Facts facts{.flags = read.flags(), .size = read.value_size(), .cas = read.header().cas};
     if (call.request.dialect != protocol::Dialect::kText) return write_hit(call, read, facts, true);
     char* out = protocol::write_text_value_head(call.replies.cursor(), call.request, facts);
     return protocol::write_text_value_tail(read.put_value(out), call.request);
   };
-  return answer_optimistically(call, write) || get_through_entry(call, std::nullopt);
+  return answer_optimistically(call, write) ? Result::kDone : get_through_entry(call, std::nullopt);
 }
 
-bool Executor::get_through_entry(const Call& call, std::optional<int64_t> new_exptime) {
+Executor::Result Executor::get_through_entry(const Call& call, std::optional<int64_t> new_exptime) {
   const bool touches = new_exptime.has_value();
   const bool with_value = call.request.is<protocol::Get>();
   Entry entry = open(call);
   if (!entry) {
     entry.note_miss();
     answer_miss(call, entry, touches ? counters_.touch_misses : counters_.get_misses);
-    return true;
+    return Result::kDone;
   }
-  if (with_value && !can_send_value(entry)) return false;
+  if (with_value && !can_send_value(entry)) return Result::kRetry;
   if (touches) entry.set_expiry(server_time(*new_exptime));
   entry.note_hit();
   observe::BandCounters& band = counters_.bands[band_of(entry.item())];
@@ -101,10 +101,10 @@ bool Executor::get_through_entry(const Call& call, std::optional<int64_t> new_ex
   if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kGet, call, entry), Status::kOk);
   answer_hit(call, entry, {.flags = entry->flags(), .size = entry->value_size(), .cas = entry->cas},
              with_value);
-  return true;
+  return Result::kDone;
 }
 
-bool Executor::meta_get(const Call& call) {
+Executor::Result Executor::meta_get(const Call& call) {
   const auto& command = call.request.as<MetaGet>();
   const auto write = [&](const OptimisticRead& read) {
     const store::Item& item = read.header();
@@ -120,13 +120,13 @@ bool Executor::meta_get(const Call& call) {
   };
   const bool only_reads =
       !command.new_exptime && !command.create_exptime && command.recache_exptime == 0 && !command.no_bump;
-  return (only_reads && answer_optimistically(call, write)) || meta_get_through_entry(call);
+  return only_reads && answer_optimistically(call, write) ? Result::kDone : meta_get_through_entry(call);
 }
 
-bool Executor::meta_get_through_entry(const Call& call) {
+Executor::Result Executor::meta_get_through_entry(const Call& call) {
   const auto& command = call.request.as<MetaGet>();
   Entry entry = open(call);
-  if (entry && wants_value(command, entry.item()) && !can_send_value(entry)) return false;
+  if (entry && wants_value(command, entry.item()) && !can_send_value(entry)) return Result::kRetry;
   const store::Fetched fetched = store::fetch(
       entry, {.new_expiry = server_time_if(command.new_exptime),
               .create_with_expiry = expiry_if_created(command),
@@ -135,10 +135,10 @@ bool Executor::meta_get_through_entry(const Call& call) {
               .counts_as_hit = !command.no_bump,
               .new_cas = command.new_cas,
               .binary_key = call.request.base64_key});
-  if (fetched.status == Status::kBusy) return false;
+  if (fetched.status == Status::kBusy) return Result::kRetry;
   if (fetched.status != Status::kOk) {
     answer_miss(call, entry, counters_.get_misses);
-    return true;
+    return Result::kDone;
   }
   observe::BandCounters& band = counters_.bands[band_of(entry.item())];
   ++(command.new_exptime ? band.touch_hits : band.get_hits);
@@ -157,16 +157,16 @@ bool Executor::meta_get_through_entry(const Call& call) {
                     .won = fetched.won,
                     .binary_key = entry->binary_key != 0};
   answer_hit(call, entry, facts, wants_value(command, entry.item()));
-  return true;
+  return Result::kDone;
 }
 
-bool Executor::inspect(const Call& call) {
+Executor::Result Executor::inspect(const Call& call) {
   ++counters_.cmd_meta;
   const Entry entry = open(call);
   char* out = call.replies.cursor();
   if (!entry) {
     call.replies.advance_to(protocol::write_miss(out, call.request));
-    return true;
+    return Result::kDone;
   }
   const Facts facts{.size = static_cast<uint32_t>(store::Shape(entry.item()).used_bytes),
                     .cas = entry->cas,
@@ -175,7 +175,7 @@ bool Executor::inspect(const Call& call) {
                     .fetched_before = entry->fetched != 0,
                     .binary_key = entry->binary_key != 0};
   call.replies.advance_to(protocol::write_inspection(out, call.request, facts, band_of(entry.item())));
-  return true;
+  return Result::kDone;
 }
 
 void Executor::answer_miss(const Call& call, const Entry& entry, Counter& misses) {

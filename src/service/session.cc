@@ -61,6 +61,7 @@ Session::Reading Session::reading() const {
 
 void Session::abandon_line() {
   parser_.abandon_keys();
+  pending_.reset();
   waiting_since_ = 0;
   outgoing_ = std::make_unique<Outgoing>();
   outgoing_->reply.bytes = "SERVER_ERROR too many keys to hold while their values go unread\r\n";
@@ -80,6 +81,21 @@ void Session::value_received(size_t bytes, net::Turn& turn) {
 }
 
 Progress Session::serve(std::string_view& input, net::Turn& turn) {
+  Progress progress = Progress::kDeferred;
+  if (pending_) [[unlikely]]
+    pending_->attach(input.data());
+  if (!pending_ || pending_->wait_of(input.data(), context_.now) != PendingReplies::Wait::kGoesOn)
+    progress = serve_batches(input, turn);
+  if (!pending_) [[likely]]
+    return progress;
+  if (progress == Progress::kDeferred)
+    turn.work_left -= pending_->await_first(parser_, input, context_.store, context_.now, turn.waker);
+  pending_->detach(input.data());
+  if (pending_->empty()) pending_.reset();
+  return progress;
+}
+
+Progress Session::serve_batches(std::string_view& input, net::Turn& turn) {
   for (;;) {
     if (outgoing_) [[unlikely]] {
       if (const auto progress = send_outgoing(input, turn)) return *progress;
@@ -94,6 +110,22 @@ Progress Session::serve(std::string_view& input, net::Turn& turn) {
   }
 }
 
+Session::Step Session::step_after(Executor::Result result) {
+  if (result == Executor::Result::kDone) [[likely]]
+    return Step::kNext;
+  return result == Executor::Result::kRetry ? Step::kRetry : Step::kDeferred;
+}
+
+[[gnu::always_inline]] inline Session::Step Session::run(const Batch::Element& element, net::Turn& turn) {
+  const Request& request = element.request;
+  const store::Hint hint = context_.batch.approach(element);
+  const auto* write = request.get_if<protocol::Store>();
+  if (write) turn.work_left -= work_of_bytes(write->value.size());
+  if (!request.has_key() || (write && write->value_follows()) || login_) [[unlikely]]
+    return run_unusual(element, turn);
+  return step_after(context_.executor.run({request, element.hash, fd_, turn.replies, hint}));
+}
+
 std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch, std::string_view& input,
                                            net::Turn& turn) {
   for (const Batch::Element& element : batch) {
@@ -101,39 +133,65 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
       Batch::take_back(element, parser_, input);
       break;
     }
-    const Request& request = element.request;
-    const store::Hint hint = context_.batch.approach(element);
-    Step step = Step::kNext;
-    const auto* write = request.get_if<protocol::Store>();
-    if (write) turn.work_left -= work_of_bytes(write->value.size());
-    if (!request.has_key() || (write && write->value_follows()) || login_) [[unlikely]] {
-      step = run_unusual(element, turn);
-    } else if (!context_.executor.run({request, element.hash, fd_, turn.replies, hint})) [[unlikely]] {
-      step = Step::kWait;
-    }
+    const Step step = pending_ ? run_in_queue(element, turn) : run(element, turn);
     turn.work_left -= 1 + context_.executor.take_effort();
-    if (step == Step::kWait) step = wait_or_give_up(element, turn.replies);
-    if (step == Step::kClose) return Progress::kFinished;
-    if (step == Step::kWait) {
-      Batch::take_back(element, parser_, input);
-      return Progress::kNeedsMemory;
+    if (step != Step::kNext) [[unlikely]] {
+      if (const auto progress = stop_at(element, step, input, turn)) return progress;
     }
     waiting_since_ = 0;
   }
   return std::nullopt;
 }
 
-Session::Step Session::wait_or_give_up(const Batch::Element& element, ReplyBuffer& replies) {
+// Runs a request while some replies are pending, its own perhaps among them.
+Session::Step Session::run_in_queue(const Batch::Element& element, net::Turn& turn) {
+  Step step = Step::kNext;
+  switch (pending_->wait_of(element.input, context_.now)) {
+    case PendingReplies::Wait::kGoesOn: return Step::kDeferred;
+    case PendingReplies::Wait::kOver: step = run(element, turn); break;
+    case PendingReplies::Wait::kTimedOut:
+      context_.batch.approach(element);
+      give_up(element, store::Status::kTimedOut, turn.replies);
+  }
+  if (step == Step::kNext) pending_->remove(element.input);
+  return step;
+}
+
+// Puts a request that is not done back into the input. Empty if it is given up instead.
+std::optional<Progress> Session::stop_at(const Batch::Element& element, Step step, std::string_view& input,
+                                         net::Turn& turn) {
+  if (step == Step::kClose) return Progress::kFinished;
+  if (step == Step::kRetry && has_waited_too_long_for_memory(element)) {
+    give_up(element, store::Status::kNoMemory, turn.replies);
+    if (pending_) pending_->remove(element.input);
+    return std::nullopt;
+  }
+  Batch::take_back(element, parser_, input);
+  if (step == Step::kRetry) {
+    ++context_.counters.memory_waits;
+    return Progress::kNeedsMemory;
+  }
+  if (auto fetch = context_.executor.take_fetch()) {
+    if (!pending_) pending_ = std::make_unique<PendingReplies>(*context_.source, element.input);
+    pending_->defer(element.input, std::move(fetch), context_.now);
+  }
+  const bool waits = pending_->wait_of(element.input, context_.now) == PendingReplies::Wait::kGoesOn;
+  return waits ? Progress::kDeferred : Progress::kHasMore;
+}
+
+bool Session::has_waited_too_long_for_memory(const Batch::Element& element) {
   const Seconds now = context_.executor.now();
   if (waiting_since_ == 0) waiting_since_ = now;
-  if (now - waiting_since_ <=
-      (element.request.is<protocol::ValueEnd>() ? kLongestWaitWithWholeValue : kLongestWait)) {
-    ++context_.counters.memory_waits;
-    return Step::kWait;
+  return now - waiting_since_ >
+         (element.request.is<protocol::ValueEnd>() ? kLongestWaitWithWholeValue : kLongestWait);
+}
+
+void Session::give_up(const Batch::Element& element, store::Status why, ReplyBuffer& replies) {
+  if (incoming_) {
+    settle_value(why, replies);
+  } else {
+    context_.executor.give_up({element.request, element.hash, fd_, replies}, why);
   }
-  if (incoming_) return settle_value(store::Status::kNoMemory, replies);
-  context_.executor.give_up({element.request, element.hash, fd_, replies});
-  return Step::kNext;
 }
 
 void Session::run_admin(const Request& request) {
@@ -205,15 +263,16 @@ Session::Step Session::end_value(const protocol::ValueEnd& end, ReplyBuffer& rep
   if (!incoming_) return Step::kNext;
   if (end.bad_line_end) {
     replies.advance_to(protocol::write_line(replies.cursor(), incoming_->request, protocol::kBadChunk));
-  } else if (!context_.executor.write(incoming_call(replies), {.upload = &incoming_->upload})) {
-    return Step::kWait;
+  } else if (const auto result = context_.executor.end_upload(incoming_call(replies), incoming_->upload);
+             result != Executor::Result::kDone) {
+    return step_after(result);
   }
   incoming_.reset();
   return Step::kNext;
 }
 
 Session::Step Session::settle_value(store::Status status, ReplyBuffer& replies) {
-  if (status == store::Status::kBusy) return Step::kWait;
+  if (status == store::Status::kBusy) return Step::kRetry;
   if (status != store::Status::kOk) {
     context_.executor.refuse(incoming_call(replies), status);
     incoming_.reset();

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "base/reply_stream.h"
+#include "service/pending_replies.h"
 #include "service/worker_service.h"
 
 namespace ringcache::service {
@@ -26,7 +27,8 @@ class Session final : public net::Session {
  private:
   enum class Step {
     kNext,
-    kWait,  // run the same request again later
+    kRetry,  // these two as in Executor::Result
+    kDeferred,
     kClose,
   };
 
@@ -47,9 +49,16 @@ class Session final : public net::Session {
     size_t sent = 0;
   };
 
+  static Step step_after(Executor::Result result);
+  net::Progress serve_batches(std::string_view& input, net::Turn& turn);
   std::optional<net::Progress> run_batch(std::span<const Batch::Element> batch, std::string_view& input,
                                          net::Turn& turn);
-  Step wait_or_give_up(const Batch::Element& element, ReplyBuffer& replies);
+  Step run(const Batch::Element& element, net::Turn& turn);
+  Step run_in_queue(const Batch::Element& element, net::Turn& turn);
+  std::optional<net::Progress> stop_at(const Batch::Element& element, Step step, std::string_view& input,
+                                       net::Turn& turn);
+  bool has_waited_too_long_for_memory(const Batch::Element& element);
+  void give_up(const Batch::Element& element, store::Status why, ReplyBuffer& replies);
   void run_admin(const protocol::Request& request);
   Step run_unusual(const Batch::Element& element, net::Turn& turn);
   Step authenticate(const protocol::Request& request, ReplyBuffer& replies);
@@ -71,6 +80,7 @@ class Session final : public net::Session {
   std::unique_ptr<Login> login_;  // until the client has authenticated
   std::unique_ptr<Incoming> incoming_;
   std::unique_ptr<Outgoing> outgoing_;
+  std::unique_ptr<PendingReplies> pending_;
 };
 
 }  // namespace ringcache::service

@@ -15,13 +15,15 @@ constexpr size_t kLongestPreview = 512;
 
 }  // namespace
 
-WorkerService::WorkerService(const ServerContext& server, observe::Counters& counters, size_t worker)
+WorkerService::WorkerService(const ServerContext& server, observe::Counters& counters, size_t worker,
+                             Source* source)
     : context_{.store = server.store,
                .commands = server.commands,
                .authenticator = server.authenticator,
                .counters = counters,
                .worker = worker,
-               .executor = {server.store, server.clock, server.observers, counters, worker}},
+               .executor = {server.store, server.clock, server.observers, counters, worker, source},
+               .source = source},
       datagram_replies_(DatagramExchange::kSection) {}
 
 std::unique_ptr<net::Session> WorkerService::open(int fd, uint8_t endpoint_label) {

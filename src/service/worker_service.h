@@ -25,15 +25,21 @@ struct WorkerContext {
   observe::Counters& counters;
   size_t worker;
   Executor executor;
+  Source* source;  // null if memory is all there is
+  Millis now = 0;
   Batch batch;
 };
 
 // Gives one worker's connections and datagrams their meaning. An endpoint's label is its Parser::Framing.
 class WorkerService final : public net::Service {
  public:
-  WorkerService(const ServerContext& server, observe::Counters& counters, size_t worker);
+  WorkerService(const ServerContext& server, observe::Counters& counters, size_t worker,
+                Source* source = nullptr);
 
-  void wake(Millis now) override { context_.executor.set_time(to_seconds(now)); }
+  void wake(Millis now) override {
+    context_.now = now;
+    context_.executor.set_time(to_seconds(now));
+  }
   std::unique_ptr<net::Session> open(int fd, uint8_t endpoint_label) override;
   void preview(std::span<const std::string_view> inputs) override;
   std::unique_ptr<net::Exchange> open_exchange(int fd, uint8_t endpoint_label,

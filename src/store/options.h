@@ -37,7 +37,8 @@ enum class Status : uint8_t {
   kNotNumeric,
   kTooLarge,
   kNoMemory,
-  kBusy,  // the memory is tied up in values in flight. Nothing was changed: try again shortly
+  kTimedOut,  // in waiting for something slower than memory
+  kBusy,      // the memory is tied up in values in flight. Nothing was changed: try again shortly
 };
 
 class EvictionListener {

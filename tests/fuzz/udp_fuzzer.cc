@@ -14,7 +14,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     const int64_t work_per_turn = 1 + ringcache::load_bytes<uint16_t>(&datagram[6]);
     for (bool finished = false; !finished;) {
       int64_t work_left = work_per_turn;
-      finished = exchange->proceed(work_left, [&](std::string_view part) { sent.emplace_back(part); });
+      finished = exchange->proceed(work_left, {}, [&](std::string_view part) { sent.emplace_back(part); }) ==
+                 ringcache::net::Progress::kFinished;
     }
   }
   require(server.cache.is_at_rest(), "every pin comes back");

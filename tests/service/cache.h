@@ -8,13 +8,13 @@ namespace ringcache::service {
 // A server's layers above the network, for one worker. Its commands reach nothing outside it.
 class Cache final : private metrics::Control {
  public:
-  Cache(const net::SharedState& shared, const store::Options& options)
+  Cache(const net::SharedState& shared, const store::Options& options, Source* source = nullptr)
       : store_(options),
         observers_(store_, shared.clock, settings_, 1),
         sources_{shared.clock, store_, shared, endpoints_, counters_, observers_, *this},
         admin_(sources_),
         authenticator_(settings_, shared.log),
-        service_({shared.clock, store_, observers_, admin_, authenticator_}, counters_[0], 0) {
+        service_({shared.clock, store_, observers_, admin_, authenticator_}, counters_[0], 0, source) {
     service_.wake(shared.clock.now_ms());
   }
   virtual ~Cache() = default;

@@ -1,4 +1,4 @@
 test('auth', executable('auth_test', files('login_test.cc', 'sasl_test.cc'),
   dependencies: [unit_test_dep, service_dep, process_dep, sasl_dep]))
-test('session', executable('session_test', files('model.cc', 'simulation_test.cc', 'turn_test.cc'),
+test('session', executable('session_test', files('model.cc', 'pending_test.cc', 'simulation_test.cc', 'turn_test.cc'),
   dependencies: [unit_test_dep, simulation_dep, admin_dep]))
