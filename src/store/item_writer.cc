@@ -111,7 +111,6 @@ bool ItemWriter::add_block(PartialItem& partial) {
   const Ref ref = allocator_.allocate(block_class(tier));
   if (ref == kNoRef) return false;
   pins_.pin_block(ref);
-  slabs.at<Block>(ref) = {.owner = partial.item};
   owner_of(slabs, ref) = partial.item;
   next_block(slabs, ref) = kNoRef;
   link_after(partial, std::exchange(partial.last, ref)) = ref;

@@ -18,6 +18,7 @@ constexpr size_t kMostPagesAhead = 16 * kPagesPerHugePage;
 PagePool::PagePool(size_t limit, size_t capacity)
     : memory_(capacity * kPageSize, Mapping::Pages::kHuge),
       used_bits_(capacity / 64 + 1),
+      full_words_(capacity / 64 / 64 + 1),
       limit_(limit),
       quota_(limit) {
   advise_page_sizes();
@@ -32,11 +33,14 @@ std::optional<PageId> PagePool::take_locked() {
 }
 
 PageId PagePool::claim_lowest() {
-  while (used_bits_[first_open_word_] == UINT64_MAX) ++first_open_word_;
-  uint64_t& word = used_bits_[first_open_word_];
-  const auto page = static_cast<PageId>(first_open_word_ * 64 + std::countr_one(word));
+  while (full_words_[first_open_] == UINT64_MAX) ++first_open_;
+  uint64_t& full = full_words_[first_open_];
+  const size_t index = first_open_ * 64 + std::countr_one(full);
+  uint64_t& word = used_bits_[index];
+  const auto page = static_cast<PageId>(index * 64 + std::countr_one(word));
   assert(page < capacity());
   word |= word + 1;
+  if (word == UINT64_MAX) full |= full + 1;
   ++used_;
   if (page >= reach_) {
     reach_ = page + 1;
@@ -51,7 +55,8 @@ void PagePool::unclaim(PageId page) {
   assert(is_used(page));
   poison(address(page), kPageSize);
   used_bits_[page / 64] &= ~(uint64_t{1} << (page % 64));
-  first_open_word_ = std::min<size_t>(first_open_word_, page / 64);
+  full_words_[page / 64 / 64] &= ~(uint64_t{1} << (page / 64 % 64));
+  first_open_ = std::min<size_t>(first_open_, page / 64 / 64);
   --used_;
 }
 

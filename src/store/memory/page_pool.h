@@ -21,7 +21,8 @@ using PageId = uint32_t;
 // resident part of the mapping is its start, and shrinking is a matter of emptying its end.
 //
 // Invariants: `used_` counts the set bits of `used_bits_`, and is at most `quota_`, which is at least
-// `limit_`. No page before `first_open_word_` is free. The Relaxed members are written only under the lock.
+// `limit_`. All words of `full_words_` before `first_open_` are full. The Relaxed members are written only
+// under the lock.
 class PagePool {
  public:
   // `capacity` is the highest limit that can ever be set. Both count pages.
@@ -71,6 +72,7 @@ class PagePool {
 
   Mapping memory_;
   MappedArray<uint64_t> used_bits_ GUARDED_BY(lock_);
+  MappedArray<uint64_t> full_words_ GUARDED_BY(lock_);  // a bit for each word of `used_bits_`
   Relaxed<size_t> limit_;
   Relaxed<bool> discarding_;
 
@@ -79,7 +81,7 @@ class PagePool {
   Relaxed<size_t> used_;
   Relaxed<size_t> touched_;             // no huge page that starts here or later is resident
   size_t reach_ GUARDED_BY(lock_) = 0;  // no page from here on has been given out since it was last discarded
-  size_t first_open_word_ GUARDED_BY(lock_) = 0;
+  size_t first_open_ GUARDED_BY(lock_) = 0;
   std::function<void()> on_growth_;
   DiscardBatch to_discard_ GUARDED_BY(lock_){};
   size_t waiting_for_discard_ GUARDED_BY(lock_) = 0;

@@ -48,7 +48,8 @@ void Slabs::free(Ref ref) {
   Page& info = pages_[slot];
   assert(slot != kNoSlot && slot < end_slot_ && info.used > info.pins);
   const bool was_full = info.used == chunks_per_page(info.size_class);
-  at<FreeChunk>(ref) = {0, info.first_free};
+  // A chunk that is a whole page is on no list once it is free, and writing to it would miss the cache.
+  if (chunks_per_page(info.size_class) != 1) at<FreeChunk>(ref) = {0, info.first_free};
   poison_free_chunk(address(ref), info.size_class);
   info.first_free = static_cast<uint16_t>(address(ref) - table_.address(slot));
   --info.used;

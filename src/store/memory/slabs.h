@@ -21,7 +21,8 @@ inline constexpr Slot kNoSlot = 0;
 inline constexpr Seconds kNever = UINT32_MAX;
 
 // One shard's chunk allocator. It knows nothing of what chunks hold, save that the first four bytes of a
-// chunk in use are never all zero. Only `address` and `has_retired_pages` are thread-safe.
+// chunk in use are never all zero, unless it is a whole page. Only `address` and `has_retired_pages` are
+// thread-safe.
 //
 // Invariants:
 // - A page holds chunks of one class, and at least one in use. It has no more pins than those.
@@ -83,6 +84,7 @@ class Slabs {
     const Page& info = pages_[slot];
     const size_t size = chunk_size(info.size_class);
     const char* start = table_.address(slot);
+    if (size == kPageSize && info.used != 0) return visit(ref_at(slot, 0));
     for (size_t offset = 0; info.used != 0 && offset < info.fresh; offset += size) {
       if (load_bytes<uint32_t>(start + offset) != 0) visit(ref_at(slot, offset));
     }
