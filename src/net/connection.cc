@@ -15,6 +15,8 @@ constexpr size_t kLongestWaitingLine = 32 * kMiB;
 constexpr size_t kMostTlsOutput = 128 * kKiB;
 // Enough to complete a request that was cut off, with a value that is part of it.
 constexpr size_t kAddedToHeldInput = 17 * kKiB;
+constexpr size_t kLeastAwaited = 16 * kKiB;
+constexpr size_t kMostAwaited = 512 * kKiB;
 // After so many turns with no large value, a connection is read in the usual way again.
 constexpr uint8_t kTurnsExpectingLargeValues = 32;
 
@@ -75,13 +77,15 @@ void Connection::run(std::span<const std::string_view> received, Turn& turn, siz
   }
   ReplyBuffer::Section section;
   if (serves) {
-    if (!tls_) receive_value_in_place(turn);
+    if (!tls_) receive_value_in_place(received.empty() ? 0 : received.back().size(), turn);
     section = turn.replies.end();
     // Lent bytes take no room in the reply buffer, so only their work tells the worker to send them.
     turn.work_left -= static_cast<int64_t>(section.pieces);
     if (progress_ == Progress::kHasMore) ++resources_.counters.yields;
   }
   if (progress_ == Progress::kFinished) input_.clear();
+  if (turns_expecting_large_values_ != 0 || awaited_bytes_ != 1) [[unlikely]]
+    await_value();
   if (!tls_) {
     if (serves) output_.add(section);
   } else if (state_ != State::kBlocked) {
@@ -139,15 +143,28 @@ void Connection::serve_held_input(Turn& turn) {
   input_unseen_ = false;
 }
 
+bool Connection::awaits_value() const {
+  return progress_ == Progress::kNeedsInput && input_.empty() &&
+         session_->reading() == Session::Reading::kLargeValue;
+}
+
+// A wake-up costs as much as receiving tens of kilobytes, so none comes for a small part of a large value.
+void Connection::await_value() {
+  const size_t missing = awaits_value() ? session_->missing_of_value() : 0;
+  await_bytes(missing < kLeastAwaited ? 1 : std::min(missing, kMostAwaited));
+}
+
+void Connection::await_bytes(size_t bytes) {
+  if (std::exchange(awaited_bytes_, bytes) != bytes) resources_.loop.await_bytes(slot_, bytes);
+}
+
 // The rest of a large value goes from the socket straight into its item, which saves a copy.
-void Connection::receive_value_in_place(Turn& turn) {
-  const auto awaits_value = [&] {
-    return progress_ == Progress::kNeedsInput && input_.empty() &&
-           session_->reading() == Session::Reading::kLargeValue;
-  };
-  if (!awaits_value()) [[likely]] {
-    if (turns_expecting_large_values_ != 0 && --turns_expecting_large_values_ == 0)
-      resources_.loop.expect_large_values(slot_, false);
+void Connection::receive_value_in_place(size_t received, Turn& turn) {
+  if (!turn.met_large_value && !awaits_value()) [[likely]] {
+    if (turns_expecting_large_values_ == 0) return;
+    // Small requests that fill a short receive would be slowed by more of those.
+    if (received >= IoLoop::kReceiveBeforeLargeValue) turns_expecting_large_values_ = 1;
+    if (--turns_expecting_large_values_ == 0) resources_.loop.expect_large_values(slot_, false);
     return;
   }
   if (std::exchange(turns_expecting_large_values_, kTurnsExpectingLargeValues) == 0)

@@ -62,6 +62,8 @@ class Connection {
   bool take_progress() { return std::exchange(has_moved_, false); }
   bool is_receiving() const { return receiving_; }
   void adjust_receiving();
+  // Has the loop report what has come of a large value, however little.
+  void await_any_byte() { await_bytes(1); }
 
   // Whether both sides wait for each other: the peer to write the rest of a line that there is no room for,
   // and this one to send its replies.
@@ -91,7 +93,10 @@ class Connection {
   void decrypt(std::string_view received, Turn* turn);
   void take(std::string_view bytes, Turn* turn);
   void serve_held_input(Turn& turn);
-  void receive_value_in_place(Turn& turn);
+  void receive_value_in_place(size_t received, Turn& turn);
+  bool awaits_value() const;
+  void await_value();
+  void await_bytes(size_t bytes);
   void encrypt(const ReplyBuffer::Section& section);
   bool awaits_end_of_line() const;
   void skip_line();
@@ -103,6 +108,7 @@ class Connection {
   std::unique_ptr<TlsStream> tls_;
   ByteQueue input_;
   OutputQueue output_;
+  uint32_t awaited_bytes_ = 1;
   State state_ = State::kReading;
   Progress progress_ = Progress::kNeedsInput;
   Input peer_ = Input::kOpen;

@@ -79,7 +79,8 @@ void LimitEnforcer::update_pressure() {
 bool LimitEnforcer::has_moved(SlotId id, Millis now) {
   ConnectionTable::Slot& slot = table_[id];
   slot.probed_at = now;
-  const Connection& connection = *slot.connection;
+  Connection& connection = *slot.connection;
+  connection.await_any_byte();
   if (connection.state() != State::kReading && connection.state() != State::kBlocked) return true;
   const SocketQueues queues = resources_.loop.queues_of(id);
   if (connection.is_receiving() && queues.unread != 0) return true;

@@ -51,6 +51,7 @@ struct Turn {
   ReplyBuffer& replies;
   int64_t work_left;  // in requests, or what costs as much
   Waker waker{};
+  bool met_large_value = false;  // the session says so, since more are then likely
 
   bool is_over() const { return work_left <= 0 || replies.full(); }
 };
@@ -74,6 +75,7 @@ class Session {
   // With kLargeValue and all input taken: lists in `pieces` where the value's next bytes belong, if it has
   // such a place. The caller may receive them there, says so with `value_received`, and then calls `serve`.
   virtual std::span<iovec> room_for_value(std::span<iovec> /*pieces*/, Turn& /*turn*/) { return {}; }
+  virtual size_t missing_of_value() const { return 0; }
   virtual void value_received(size_t /*bytes*/, Turn& /*turn*/) {}
 };
 

@@ -190,10 +190,22 @@ void Worker::preview(std::span<const SlotId> turns, std::span<const Event> event
   received_.clear();
   for (const SlotId id : turns.first(std::min(turns.size(), kPreviewed))) {
     const ConnectionTable::Slot& slot = table_[id];
-    if (slot.first_event != ConnectionTable::kNone && !slot.connection->is_encrypted())
-      received_.push_back(events[slot.first_event].bytes);
+    if (uint32_t index = slot.first_event;
+        index != ConnectionTable::kNone && !slot.connection->is_encrypted())
+      received_.push_back(next_input(index, events));
   }
   service_.preview(received_);
+}
+
+// Takes a connection's bytes from the event at `index` on, and moves that to its next. The kernel fills
+// neighbouring buffers in turn, and joined they need no copy where a request spans them.
+std::string_view Worker::next_input(uint32_t& index, std::span<const Event> events) const {
+  std::string_view bytes(events[index].bytes.data(), 0);
+  for (; index != ConnectionTable::kNone && events[index].bytes.data() == bytes.data() + bytes.size();
+       index = following_event_[index]) {
+    bytes = {bytes.data(), bytes.size() + events[index].bytes.size()};
+  }
+  return bytes;
 }
 
 // Returns the work done.
@@ -201,14 +213,8 @@ int64_t Worker::take_turn(SlotId id, std::span<const Event> events) {
   ConnectionTable::Slot& slot = table_[id];
   received_.clear();
   for (uint32_t index = std::exchange(slot.first_event, ConnectionTable::kNone);
-       index != ConnectionTable::kNone; index = following_event_[index]) {
-    // The kernel fills neighbouring buffers in turn. Joined, they need no copy where a request spans them.
-    const std::string_view bytes = events[index].bytes;
-    if (!received_.empty() && received_.back().data() + received_.back().size() == bytes.data()) {
-      received_.back() = {received_.back().data(), received_.back().size() + bytes.size()};
-    } else {
-      received_.push_back(bytes);
-    }
+       index != ConnectionTable::kNone;) {
+    received_.push_back(next_input(index, events));
   }
   Turn turn{resources_.replies, shared_.limits.requests_per_turn, {*this, id}};
   slot.last_active = attentive_.now();

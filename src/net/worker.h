@@ -51,6 +51,7 @@ class Worker final : private Waker::Target {
   void resume(SlotId id) override;
   void take_turns(std::span<const Event> events);
   void preview(std::span<const SlotId> turns, std::span<const Event> events);
+  std::string_view next_input(uint32_t& index, std::span<const Event> events) const;
   int64_t take_turn(SlotId id, std::span<const Event> events);
   bool collect_sends();
   void settle_sends();

@@ -26,7 +26,7 @@ class Batch {
 
   // Takes up to `most` requests off `input`.
   std::span<const Element> fill(protocol::Parser& parser, std::string_view& input, size_t most,
-                                const store::Store& store) {
+                                const store::Store& store, bool expects_chains) {
     size_t size = 0;
     prefetcher_.clear();
     for (most = std::min(most, kSize); size < most; ++size) {
@@ -39,6 +39,8 @@ class Batch {
       prefetcher_.add(element.hash, element.request.changes_value());
     }
     prefetcher_.fetch(store);
+    if (expects_chains && size > 1) [[unlikely]]
+      prefetcher_.fetch_chains();
     return {elements_.data(), size};
   }
 

@@ -99,6 +99,7 @@ Executor::Result Executor::write(const Call& call, const store::Value& value) {
                     : store::band_of_size(sizeof(store::Item) + call.request.key.size() + value.size()));
   if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kStore, call, entry), status);
   const bool stored = status == Status::kOk;
+  chains_met_ += stored && entry->chained ? 1 : 0;
   answer_outcome(call, status,
                  {.size = stored ? entry->value_size() : call.request.as<protocol::Store>().value_size,
                   .cas = stored ? entry->cas : 0});

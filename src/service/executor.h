@@ -39,7 +39,13 @@ class Executor {
         worker_(worker),
         source_(source) {}
 
-  void set_time(Seconds now) { now_ = now; }
+  // Call at each wake-up.
+  void wake(Seconds now) {
+    now_ = now;
+    expects_chains_ = std::exchange(chains_met_, 0) >= 2;
+  }
+  // Whether the last wake-up met several values in blocks, so that this one likely will.
+  bool expects_chains() const { return expects_chains_; }
   Seconds now() const { return now_; }
 
   Result run(const Call& call) {
@@ -123,6 +129,8 @@ class Executor {
   uint64_t effort_ = 0;
   Seconds now_ = 0;
   uint32_t until_sample_ = 1;
+  uint32_t chains_met_ = 0;
+  bool expects_chains_ = false;
 };
 
 }  // namespace ringcache::service

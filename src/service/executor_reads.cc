@@ -96,6 +96,7 @@ Executor::Result Executor::get_through_entry(const Call& call, std::optional<int
   if (with_value && !can_send_value(entry)) return Result::kRetry;
   if (touches) entry.set_expiry(server_time(*new_exptime));
   entry.note_hit();
+  chains_met_ += entry->chained;
   observe::BandCounters& band = counters_.bands[band_of(entry.item())];
   ++(touches ? band.touch_hits : band.get_hits);
   if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kGet, call, entry), Status::kOk);
@@ -140,6 +141,7 @@ Executor::Result Executor::meta_get_through_entry(const Call& call) {
     answer_miss(call, entry, counters_.get_misses);
     return Result::kDone;
   }
+  chains_met_ += entry->chained;
   observe::BandCounters& band = counters_.bands[band_of(entry.item())];
   ++(command.new_exptime ? band.touch_hits : band.get_hits);
   if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kGet, call, entry), Status::kOk);

@@ -103,7 +103,8 @@ Progress Session::serve_batches(std::string_view& input, net::Turn& turn) {
     // The end of a binary value is a request that takes no input.
     if (input.empty() && parser_.phase() != Phase::kLargeValue) return Progress::kNeedsInput;
     if (turn.is_over()) return Progress::kHasMore;
-    const auto batch = context_.batch.fill(parser_, input, turn.work_left, context_.store);
+    const auto batch = context_.batch.fill(parser_, input, turn.work_left, context_.store,
+                                           context_.executor.expects_chains());
     if (batch.empty())
       return login_ && input.size() > kMostInputOfStranger ? Progress::kFinished : Progress::kNeedsInput;
     if (const auto progress = run_batch(batch, input, turn)) return *progress;
@@ -208,7 +209,10 @@ Session::Step Session::run_unusual(const Batch::Element& element, net::Turn& tur
   ReplyBuffer& replies = turn.replies;
   turn.work_left -= work_of_bytes(payload_size(request));
   if (login_) return authenticate(request, replies);
-  if (request.is<protocol::Store>()) return begin_value(element, replies);
+  if (request.is<protocol::Store>()) {
+    turn.met_large_value = true;
+    return begin_value(element, replies);
+  }
   if (const auto* part = request.get_if<protocol::ValuePart>()) return continue_value(*part, replies);
   if (const auto* end = request.get_if<protocol::ValueEnd>()) return end_value(*end, replies);
   if (request.is<protocol::SaslList, protocol::SaslAuth>()) return run_sasl(request, replies);

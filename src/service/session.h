@@ -20,6 +20,7 @@ class Session final : public net::Session {
   Reading reading() const override;
   void abandon_line() override;
   std::span<iovec> room_for_value(std::span<iovec> pieces, net::Turn& turn) override;
+  size_t missing_of_value() const override { return incoming_->missing; }
   void value_received(size_t bytes, net::Turn& turn) override;
   // For a datagram, whose reply is gathered whole and could hold only part of a streamed command's.
   void refuse_streamed_commands() { streams_commands_ = false; }

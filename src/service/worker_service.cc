@@ -36,13 +36,22 @@ void WorkerService::preview(std::span<const std::string_view> inputs) {
   store::Prefetcher prefetcher;
   protocol::Request request;
   protocol::KeyBuffer key_buffer;
+  // Large values make long inputs of few requests.
+  const bool expects_chains = context_.executor.expects_chains();
+  const size_t most_of_one =
+      expects_chains ? store::Prefetcher::kMostKeys / std::max<size_t>(inputs.size(), 1) : 1;
   for (std::string_view input : inputs.first(std::min(inputs.size(), store::Prefetcher::kMostKeys))) {
-    if (input.size() <= kLongestPreview && protocol::Parser().next(input, request, key_buffer) &&
-        request.has_key()) {
-      prefetcher.add(context_.store.key(request.key).hash, false);
+    if (input.size() > kLongestPreview && !expects_chains) continue;
+    protocol::Parser parser;
+    for (size_t left = most_of_one; left > 0 && !input.empty(); --left) {
+      const bool is_whole = parser.next(input, request, key_buffer);
+      if ((!is_whole && parser.phase() != protocol::Parser::Phase::kSmallValue) || !request.has_key()) break;
+      prefetcher.add(context_.store.key(request.key).hash, expects_chains && request.changes_value());
+      if (!is_whole) break;
     }
   }
   prefetcher.fetch(context_.store);
+  if (expects_chains) prefetcher.fetch_chains();
 }
 
 std::unique_ptr<net::Exchange> WorkerService::open_exchange(int fd, uint8_t endpoint_label,

@@ -38,7 +38,7 @@ class WorkerService final : public net::Service {
 
   void wake(Millis now) override {
     context_.now = now;
-    context_.executor.set_time(to_seconds(now));
+    context_.executor.wake(to_seconds(now));
   }
   std::unique_ptr<net::Session> open(int fd, uint8_t endpoint_label) override;
   void preview(std::span<const std::string_view> inputs) override;

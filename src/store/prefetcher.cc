@@ -48,4 +48,46 @@ void Prefetcher::fetch(const Store& store) {
   }
 }
 
+// As in an OptimisticRead, nothing is followed before the shard's sequence count has confirmed it.
+void Prefetcher::fetch_chains() const {
+  // All of a value's small blocks, which come first, and two large ones.
+  constexpr int kMostLinks = 9;
+  struct Walk {
+    const Coming* key;
+    Ref block;
+    uint32_t remaining;  // bytes, from that block on
+  };
+  const auto holds = [](const Coming& key) { return key.shard->sequence().holds(key.hint.stamp); };
+  std::array<Walk, kMostKeys> walks;
+  size_t open = 0;
+  for (const Coming& key : std::span(keys_).first(size_)) {
+    if (key.hint.address == nullptr || !holds(key)) continue;
+    const auto bits = unlocked::load_bytes<ItemBits>(key.hint.address);
+    if (!bits.chained || !holds(key)) continue;
+    const auto chain = unlocked::load_bytes<Chain>(key.hint.address + sizeof(Item));
+    if (key.to_write) prefetch_to_write(&key.shard->unlocked_slabs().page_of(key.hint.ref));
+    walks[open++] = {&key, chain.first_block, chain.value_size - static_cast<uint32_t>(bits.inline_size)};
+  }
+  for (int link = 0; link < kMostLinks && open != 0; ++link) {
+    const auto round = std::span(walks).first(std::exchange(open, 0));
+    for (const Walk& walk : round) {
+      if (walk.remaining == 0 || !holds(*walk.key)) continue;
+      const Slabs& slabs = walk.key->shard->unlocked_slabs();
+      prefetch_to_read(&slabs.page_of(walk.block));
+      prefetch_to_read(slabs.address(walk.block));
+      // The block that an overwrite frees is soon given out again, and then its start is written first.
+      for (size_t offset = kCacheLine; link == 0 && walk.key->to_write && offset < 512; offset += kCacheLine)
+        prefetch_to_write(slabs.address(walk.block) + offset);
+      walks[open++] = walk;
+    }
+    for (Walk& walk : std::span(walks).first(open)) {
+      const Slabs& slabs = walk.key->shard->unlocked_slabs();
+      const size_t tier = block_tier(walk.remaining);
+      walk.remaining -= block_payload(tier);
+      walk.block = unlocked::load_bytes<Ref>(tier == 0 ? &slabs.page_of(walk.block).next
+                                                       : &slabs.at<Block>(walk.block).next);
+    }
+  }
+}
+
 }  // namespace ringcache::store

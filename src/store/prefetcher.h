@@ -24,6 +24,9 @@ class Prefetcher {
     key.to_write = to_write;
   }
   void fetch(const Store& store);
+  // After `fetch`, where values in blocks are likely: follows the first links of all such items together. It
+  // waits for the items, which `fetch` does not.
+  void fetch_chains() const;
   // The hint is for the key whose turn it is, and no other.
   const Hint& next() {
     if (turn_ + kLead < size_) approach(keys_[turn_ + kLead]);

@@ -48,6 +48,7 @@ class EpollLoop final : public IoLoop {
   void expect_large_values(SlotId slot, bool expected) override {
     sockets_[slot].expects_large_values = expected;
   }
+  void await_bytes(SlotId slot, size_t bytes) override { set_low_water_mark(sockets_[slot].fd, bytes); }
   size_t receive_now(SlotId slot, std::span<const iovec> pieces) override {
     return receive_without_waiting(sockets_[slot].fd, pieces);
   }

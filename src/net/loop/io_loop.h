@@ -45,7 +45,7 @@ struct Event {
 class IoLoop {
  public:
   static constexpr Millis kForever = -1;
-  static constexpr size_t kReceiveBeforeLargeValue = 4096;
+  static constexpr size_t kReceiveBeforeLargeValue = 512;
 
   virtual ~IoLoop() = default;
 
@@ -67,6 +67,8 @@ class IoLoop {
   virtual void limit_receives(size_t bytes) = 0;
   // While set, takes only the start of what arrives on this connection, and leaves the rest to `receive_now`.
   virtual void expect_large_values(SlotId slot, bool expected) = 0;
+  // Fewer bytes than this may go unreported, until the socket is full or ends. At first it is 1.
+  virtual void await_bytes(SlotId slot, size_t bytes) = 0;
   // Receives what follows the last kReceived event, without waiting. Returns the bytes, which may be none. An
   // end or a failure comes as an event.
   virtual size_t receive_now(SlotId slot, std::span<const iovec> pieces) = 0;

@@ -36,6 +36,12 @@ inline size_t send_room_of(int fd) {
   return size_t{memory[SK_MEMINFO_SNDBUF] - std::min(used, memory[SK_MEMINFO_SNDBUF])} / 8 * 7;
 }
 
+// A socket that has no such mark goes on reporting every byte.
+inline void set_low_water_mark(int fd, size_t bytes) {
+  const auto mark = static_cast<int>(bytes);
+  ::setsockopt(fd, SOL_SOCKET, SO_RCVLOWAT, &mark, sizeof mark);
+}
+
 // Returns the bytes. After a failure, the socket reads as ended.
 inline size_t receive_without_waiting(int fd, std::span<const iovec> pieces) {
   msghdr message{.msg_iov = const_cast<iovec*>(pieces.data()), .msg_iovlen = pieces.size()};

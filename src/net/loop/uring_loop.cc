@@ -143,6 +143,8 @@ void UringLoop::queue_receives() {
     io_uring_sqe& entry = ring_->next_entry();
     io_uring_prep_recv(&entry, socket.fd, nullptr, socket.multishot ? 0 : most, 0);
     if (socket.multishot) entry.ioprio |= IORING_RECV_MULTISHOT;
+    // Only a poll heeds the low-water mark.
+    if (socket.expects_large_values) entry.ioprio |= IORING_RECVSEND_POLL_FIRST;
     entry.flags |= IOSQE_BUFFER_SELECT;
     entry.buf_group = 0;
     entry.user_data = tag(Request::kReceive, slot);

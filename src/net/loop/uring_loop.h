@@ -30,6 +30,7 @@ class UringLoop final : public IoLoop {
   void await_writable(SlotId slot) override;
   void limit_receives(size_t bytes) override;
   void expect_large_values(SlotId slot, bool expected) override;
+  void await_bytes(SlotId slot, size_t bytes) override { ring_->await_bytes(sockets_[slot].fd, bytes); }
   size_t receive_now(SlotId slot, std::span<const iovec> pieces) override;
   SocketQueues queues_of(SlotId slot) const override { return ring_->queues_of(sockets_[slot].fd); }
   size_t send_room(SlotId slot) const override { return ring_->send_room(sockets_[slot].fd); }

@@ -189,7 +189,8 @@ void FakeKernel::run_requests(bool all) {
 bool FakeKernel::receive(const Request& request) {
   Socket& socket = *request.socket;
   for (;;) {
-    const bool ready = !socket.to_server.empty() || socket.half_closed || socket.reset;
+    const bool ready = socket.to_server.size() >= std::min(socket.low_water_mark, socket.window) ||
+                       socket.half_closed || socket.reset;
     if (request.cancelled && (!ready || dice_.one_in(2))) return complete(request, -ECANCELED);
     if (!ready) return false;
     // A buffer is picked first, even for the end of the input.

@@ -17,6 +17,7 @@ namespace ringcache::sim {
 struct Socket {
   size_t window = 64 * kKiB;  // the room in each direction
   size_t writable_at = 1;     // how much of that must be free for a poll to say so
+  size_t low_water_mark = 1;
   std::string to_server;
   std::string to_client;
   bool half_closed = false;  // by the client
@@ -76,6 +77,7 @@ class FakeKernel final : public net::Ring {
   size_t receive_now(int fd, std::span<const iovec> pieces) override;
   net::SocketQueues queues_of(int fd) const override;
   size_t send_room(int fd) const override;
+  void await_bytes(int fd, size_t bytes) override { sockets_.at(fd)->low_water_mark = bytes; }
   void close(Fd socket) override;
 
  private:
