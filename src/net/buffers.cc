@@ -63,6 +63,13 @@ void BufferPool::give_back(char* buffer, size_t size) {
   spare_bytes_ += size;
 }
 
+char* BufferPool::grow(char* buffer, size_t size, size_t new_size) {
+  void* grown = ::mremap(buffer, size, new_size, MREMAP_MAYMOVE);
+  if (grown == MAP_FAILED) throw std::bad_alloc();
+  bytes_out_ += new_size - size;
+  return static_cast<char*>(grown);
+}
+
 char* BufferPool::take_spare(size_t power) {
   spare_bytes_ -= size_t{1} << power;
   return std::exchange(spare_[power], load_bytes<char*>(spare_[power]));
@@ -71,6 +78,14 @@ char* BufferPool::take_spare(size_t power) {
 void ByteQueue::reserve(size_t more) {
   if (end_ + more <= capacity_) return;
   const size_t kept = size();
+  // Doubling a long line's buffer would take the whole budget, and moving it for a small gain would be slow.
+  if (capacity_ >= kMiB && (begin_ < kept / 4 || kept + more > capacity_)) {
+    const size_t capacity = (end_ + more + kMiB - 1) / kMiB * kMiB;
+    buffer_ = pool_.grow(buffer_, capacity_, capacity);
+    capacity_ = capacity;
+    return;
+  }
+  const uint32_t searched = searched_ - std::min(searched_, begin_);
   if (kept + more <= capacity_) {
     std::memmove(buffer_, buffer_ + begin_, kept);
   } else {
@@ -83,6 +98,12 @@ void ByteQueue::reserve(size_t more) {
   }
   begin_ = 0;
   end_ = kept;
+  searched_ = searched;
+}
+
+bool ByteQueue::has_line_end() const {
+  searched_ = std::min<size_t>(std::string_view(buffer_, end_).find('\n', std::max(searched_, begin_)), end_);
+  return searched_ != end_;
 }
 
 void ByteQueue::append(std::string_view bytes) {
@@ -93,6 +114,7 @@ void ByteQueue::append(std::string_view bytes) {
 
 void ByteQueue::prepend(std::string_view bytes) {
   append(bytes);
+  searched_ = 0;
   std::rotate(buffer_ + begin_, buffer_ + end_ - bytes.size(), buffer_ + end_);
 }
 

@@ -25,6 +25,8 @@ class BufferPool {
 
   // Sizes are powers of two.
   char* take(size_t size);
+  // For buffers of a mebibyte or more, which then may have any size. It copies nothing.
+  char* grow(char* buffer, size_t size, size_t new_size);
   // Allocates nothing, since it runs in destructors, and when memory has run out.
   void give_back(char* buffer, size_t size);
   char* take_spare(size_t power);
@@ -47,6 +49,8 @@ class ByteQueue {
   size_t size() const { return end_ - begin_; }
   size_t capacity() const { return capacity_; }
   std::string_view view() const { return {buffer_ + begin_, size()}; }
+  // It looks at each byte once, however often it is called.
+  bool has_line_end() const;
 
   // After it, appending `more` bytes in all moves nothing.
   void reserve(size_t more);
@@ -58,7 +62,7 @@ class ByteQueue {
   }
   void clear() {
     if (buffer_ != nullptr) pool_.give_back(std::exchange(buffer_, nullptr), capacity_);
-    begin_ = end_ = capacity_ = 0;
+    begin_ = end_ = capacity_ = searched_ = 0;
   }
 
  private:
@@ -67,6 +71,7 @@ class ByteQueue {
   uint32_t begin_ = 0;
   uint32_t end_ = 0;
   uint32_t capacity_ = 0;
+  mutable uint32_t searched_ = 0;  // no line ends between `begin_` and this
 };
 
 }  // namespace ringcache::net

@@ -171,7 +171,10 @@ void Connection::receive_value_in_place(size_t received, Turn& turn) {
     resources_.loop.expect_large_values(slot_, true);
   for (bool socket_has_more = true; socket_has_more && awaits_value() && !turn.is_over();) {
     std::array<iovec, 48> pieces;
-    const size_t count = session_->room_for_value(std::span(pieces).first(pieces.size() - 1), turn).size();
+    const std::span<iovec> for_value = std::span(pieces).first(pieces.size() - 1);
+    size_t count = session_->room_for_value(for_value, 0, turn).size();
+    if (const int unread = count == 0 ? resources_.loop.queues_of(slot_).unread : 0; unread > 0)
+      count = session_->room_for_value(for_value, unread, turn).size();
     if (count == 0) return;
     size_t room = 0;
     for (const iovec& piece : std::span(pieces).first(count)) room += piece.iov_len;
@@ -219,12 +222,9 @@ void Connection::on_sent(const Send& attempt) {
   adjust_receiving();
 }
 
-// A line that has ended further back than this has a command behind it that is as long.
 bool Connection::awaits_end_of_line() const {
-  if (state_ != State::kBlocked || peer_ != Input::kOpen || session_->reading() != Session::Reading::kKeys)
-    return false;
-  const std::string_view input = input_.view();
-  return input.find('\n', input.size() - std::min(input.size(), 16 * kKiB)) == std::string_view::npos;
+  return state_ == State::kBlocked && peer_ == Input::kOpen &&
+         session_->reading() == Session::Reading::kKeys && !input_.has_line_end();
 }
 
 void Connection::abandon_line() {

@@ -81,6 +81,7 @@ bool LimitEnforcer::has_moved(SlotId id, Millis now) {
   slot.probed_at = now;
   Connection& connection = *slot.connection;
   connection.await_any_byte();
+  if (slot.first_event != ConnectionTable::kNone) return true;  // its turn is still to come
   if (connection.state() != State::kReading && connection.state() != State::kBlocked) return true;
   const SocketQueues queues = resources_.loop.queues_of(id);
   if (connection.is_receiving() && queues.unread != 0) return true;

@@ -74,7 +74,10 @@ class Session {
 
   // With kLargeValue and all input taken: lists in `pieces` where the value's next bytes belong, if it has
   // such a place. The caller may receive them there, says so with `value_received`, and then calls `serve`.
-  virtual std::span<iovec> room_for_value(std::span<iovec> /*pieces*/, Turn& /*turn*/) { return {}; }
+  // `unread` bytes are known to have come. Those have a claim to memory even while it is short.
+  virtual std::span<iovec> room_for_value(std::span<iovec> /*pieces*/, size_t /*unread*/, Turn& /*turn*/) {
+    return {};
+  }
   virtual size_t missing_of_value() const { return 0; }
   virtual void value_received(size_t /*bytes*/, Turn& /*turn*/) {}
 };

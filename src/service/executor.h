@@ -67,8 +67,8 @@ class Executor {
   store::Status fill_upload(store::Upload& upload, std::string_view& bytes) {
     return upload.fill(bytes, effort_);
   }
-  std::span<iovec> reserve_upload(store::Upload& upload, std::span<iovec> pieces) {
-    return upload.reserve(pieces, effort_);
+  std::span<iovec> reserve_upload(store::Upload& upload, std::span<iovec> pieces, size_t unread) {
+    return upload.reserve(pieces, unread, effort_);
   }
   Result end_upload(const Call& call, store::Upload& upload) {
     return must_fetch(call) ? Result::kDeferred : write(call, {.upload = &upload});

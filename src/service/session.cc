@@ -67,8 +67,8 @@ void Session::abandon_line() {
   outgoing_->reply.bytes = "SERVER_ERROR too many keys to hold while their values go unread\r\n";
 }
 
-std::span<iovec> Session::room_for_value(std::span<iovec> pieces, net::Turn& turn) {
-  pieces = context_.executor.reserve_upload(incoming_->upload, pieces);
+std::span<iovec> Session::room_for_value(std::span<iovec> pieces, size_t unread, net::Turn& turn) {
+  pieces = context_.executor.reserve_upload(incoming_->upload, pieces, unread);
   turn.work_left -= context_.executor.take_effort();
   return pieces;
 }

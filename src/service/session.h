@@ -19,7 +19,7 @@ class Session final : public net::Session {
   net::Progress serve(std::string_view& input, net::Turn& turn) override;
   Reading reading() const override;
   void abandon_line() override;
-  std::span<iovec> room_for_value(std::span<iovec> pieces, net::Turn& turn) override;
+  std::span<iovec> room_for_value(std::span<iovec> pieces, size_t unread, net::Turn& turn) override;
   size_t missing_of_value() const override { return incoming_->missing; }
   void value_received(size_t bytes, net::Turn& turn) override;
   // For a datagram, whose reply is gathered whole and could hold only part of a streamed command's.

@@ -63,9 +63,12 @@ Status Upload::fill(std::string_view& bytes, uint64_t& effort) {
   return Status::kOk;
 }
 
-std::span<iovec> Upload::reserve(std::span<iovec> pieces, uint64_t& effort) {
-  const size_t ahead = std::min(size_ - arrived(), std::clamp(4 * arrived(), kLeastAhead, kMostAhead));
-  if (!shard_->shared().in_flight.try_claim_spare(claim_, std::min(size_, arrived() + ahead + kPageSize)))
+std::span<iovec> Upload::reserve(std::span<iovec> pieces, size_t unread, uint64_t& effort) {
+  const size_t wanted = unread != 0 ? unread : std::max(4 * arrived(), kLeastAhead);
+  const size_t ahead = std::min({size_ - arrived(), wanted, kMostAhead});
+  const size_t taken = std::min(size_, arrived() + ahead + kPageSize);
+  InFlightBudget& budget = shard_->shared().in_flight;
+  if (!(unread != 0 ? budget.try_claim(claim_, taken, size_) : budget.try_claim_spare(claim_, taken)))
     return {};
   return list_room(ahead, pieces, effort);
 }

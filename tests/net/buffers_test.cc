@@ -89,5 +89,24 @@ TEST_CASE_FIXTURE(Replies, "a backlog outlives the reply buffer's contents, wher
   CHECK(pool.bytes_out() == 0);
 }
 
+TEST_CASE("buffers: a long line's queue grows in steps, and knows whether the line has ended") {
+  BufferPool pool;
+  ByteQueue queue(pool);
+  const std::string part(100'000, 'k');
+  while (queue.size() <= 32 * kMiB) {
+    queue.append(part);
+    queue.consume(1000);
+    REQUIRE(!queue.has_line_end());
+  }
+  CHECK(pool.bytes_out() <= 34 * kMiB);
+  queue.append("\n" + part);
+  CHECK(queue.has_line_end());
+  queue.consume(queue.size() - part.size());
+  CHECK(!queue.has_line_end());
+  CHECK(queue.view() == part);
+  queue.clear();
+  CHECK(pool.bytes_out() == 0);
+}
+
 }  // namespace
 }  // namespace ringcache::net

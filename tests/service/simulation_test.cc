@@ -91,15 +91,43 @@ TEST_CASE("a reset in the middle of a value leaves the old one") {
 
 TEST_CASE("most of a large value is received in place") {
   Dice dice(1);
-  World world(dice, 64 * kMiB);
+  World world(dice, 16 * kMiB);
   const std::string value = dice.letters(900'000);
+  SUBCASE("alone") {}
+  SUBCASE("while others take half of the budget") {
+    for (int i = 0; i < 7; ++i) world.simulation.connect(set("other", value), {.writes_up_to = 850'000});
+    world.simulation.run_for(0);
+  }
+  const uint64_t before = world.simulation.tally().bytes_received_in_place;
   const Peer& writer = world.simulation.connect(set("a", value));
   world.simulation.run_for(0);
   const Peer& reader = world.simulation.connect(get("a", value));
   world.simulation.run_for(0);
   CHECK(writer.is_answered());
   CHECK(reader.is_answered());
-  CHECK(world.simulation.tally().bytes_received_in_place > value.size() / 2);
+  CHECK(world.simulation.tally().bytes_received_in_place - before > value.size() / 2);
+  world.finish();
+}
+
+TEST_CASE("a line whose end has come is never abandoned for a long one behind it") {
+  Dice dice(1);
+  World world(dice, 8 * kMiB, {}, {.buffer_budget = 2 * kMiB});
+  const std::string value = dice.letters(10'000);
+  world.simulation.connect(set("k", value));
+  world.simulation.run_for(0);
+  Script script;
+  script.add("get", "");
+  for (int i = 0; i < 100; ++i) script.add(" k", "VALUE k 0 10000\r\n" + value + "\r\n");
+  script.add("\r\nget", "END\r\n");
+  for (int i = 0; i < 12'000; ++i) script.add(' ' + std::string(250, 'm'), "");
+  script.add("\r\n", "END\r\n");
+  const size_t size = script.requests.size();
+  Peer& peer = world.simulation.connect(std::move(script), {.window = 256 * kKiB, .reads_up_to = 0});
+  world.simulation.run_for(7000);
+  CHECK(peer.written() < size / 2);
+  peer.manner.reads_up_to = SIZE_MAX;
+  world.simulation.run_for(1000);
+  CHECK(peer.is_answered());
   world.finish();
 }
 
