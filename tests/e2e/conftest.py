@@ -16,7 +16,7 @@ def pytest_addoption(parser):
     group.addoption("--reference", default="/usr/bin/memcached", metavar="PATH",
                     help="the memcached to compare with (default: %(default)s)")
     group.addoption("--strict-reference", action="store_true",
-                    help="also compare malformed commands and flags that need memcached 1.6.45")
+                    help="also compare random malformed commands, and flags that need memcached 1.6.45")
     group.addoption("--seeds", type=int, default=3, metavar="N",
                     help="random streams for each protocol in the differential test (default: %(default)s)")
 

@@ -2,12 +2,17 @@
 
 By hand, against memcached 1.6.45:
     pytest test_differential.py --reference PATH --strict-reference --seeds 100
+
+Debian's memcached differs from 1.6.45 in its errors, so malformed commands are compared with the replies in
+malformed_replies.jsonl. `--strict-reference` checks those too, and adds random ones.
 """
 import dataclasses
+import json
 import random
 import re
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -16,10 +21,14 @@ from random_requests import KEYS, RandomRequests
 
 BATCHES = 40
 BATCH_SIZE = 25
+BAD_FORMAT = "CLIENT_ERROR bad command line format"
+BAD_EXPTIME = "CLIENT_ERROR invalid exptime argument"
+STORAGE_VERBS = (b"set", b"add", b"replace", b"append", b"prepend", b"cas")
 
 
 def pytest_generate_tests(metafunc):
-    metafunc.parametrize("seed", range(metafunc.config.getoption("seeds")))
+    if "seed" in metafunc.fixturenames:
+        metafunc.parametrize("seed", range(metafunc.config.getoption("seeds")))
 
 
 def comparable_flag(token):
@@ -79,18 +88,6 @@ class Side:
                 sending.result()
         return list(zip(requests, replies))
 
-    def run_malformed(self):
-        """One request on a connection of its own, since it may swallow or end all that follows."""
-        request = self._requests.malformed()
-        with self.server.connect() as client:
-            client.expect(b"flush_all\r\nms a 1\r\nv\r\nms n 7\r\n5000000\r\n", b"OK\r\nHD\r\nHD\r\n")
-            client.send(request + b"mn\r\n")
-            client.sock.shutdown(socket.SHUT_WR)
-            lines = client.read_to_end().split(b"\r\n")
-        # Only the kind of each reply is compared, and errors in full. Empty lines are memcached's slip.
-        kinds = (re.match(rb"\w*ERROR.*|[A-Z_]{2,}\b|\d+$", line) for line in lines)
-        return request, [kind[0] for kind in kinds if kind]
-
     def _read_text(self):
         return list(iter(lambda: read_text_reply(self._text, self._newest), [b"MN"]))
 
@@ -120,26 +117,44 @@ def test_well_formed_streams(sides, protocol):
                 pytest.fail(f"with memcached's replies:\n{recent}\nringcached: {ours!r:.120}")
 
 
+def run_malformed(server, request):
+    """One request on a connection of its own, since it may swallow or end all that follows."""
+    with server.connect() as client:
+        client.expect(b"flush_all\r\nms a 1\r\nv\r\nms n 7\r\n5000000\r\n", b"OK\r\nHD\r\nHD\r\n")
+        client.send(request + b"mn\r\n")
+        client.sock.shutdown(socket.SHUT_WR)
+        lines = client.read_to_end().split(b"\r\n")
+    # Only the kind of each reply is compared, and errors in full. Empty lines are memcached's slip.
+    kinds = (re.match(rb"\w*ERROR.*|[A-Z_]{2,}\b|\d+$", line) for line in lines)
+    return [kind[0].decode("latin-1") for kind in kinds if kind]
+
+
 def is_documented_difference(sent, ours, theirs):
-    """Storage lines that ringcached refuses and memcached misreads: see docs/compatibility.md."""
+    """Lines that memcached misreads, and times that it cannot hold: see docs/compatibility.md."""
     verb, *words = sent.partition(b"\r\n")[0].split(b" ")
-    if ours[:1] != [b"CLIENT_ERROR bad command line format"]:
-        return False
+    if verb in (b"touch", b"gat", b"gats", b"flush_all") and theirs[:1] == [BAD_EXPTIME]:
+        return any(word.isdigit() and 2**31 <= int(word) < 2**64 for word in words)
+    if ours[:1] != [BAD_FORMAT]:
+        return verb in STORAGE_VERBS and theirs[:1] == [BAD_FORMAT] and words[2:3] == [b"%d" % (2**64 - 1)]
     if verb == b"ms":
         return any(word and not word[:1].isalnum() for word in words[2:])
-    if verb not in (b"set", b"add", b"replace", b"append", b"prepend", b"cas"):
-        return False
-    wide_flags = len(words) > 1 and words[1].isdigit() and int(words[1]) >= 2**32
     still_reading_the_value = not theirs
-    return wide_flags or still_reading_the_value or b"\t" in words
+    return verb in STORAGE_VERBS and (still_reading_the_value or b"\t" in words)
 
 
-def test_malformed_commands(sides, request):
-    if not request.config.getoption("strict_reference"):
-        pytest.skip("needs --strict-reference and memcached 1.6.45")
+def test_malformed_commands(server, start_memcached, request):
+    lines = Path(__file__).with_name("malformed_replies.jsonl").read_text().splitlines()
+    cases = [(sent.encode("latin-1"), replies) for sent, replies in map(json.loads, lines)]
+    assert len(cases) > 400
+    if request.config.getoption("strict_reference"):
+        reference = start_memcached()
+        assert [(sent, run_malformed(reference, sent)) for sent, _ in cases] == cases
+        for seed in range(request.config.getoption("seeds")):
+            source = RandomRequests(seed, newest=True)
+            cases += [(sent := source.malformed(), run_malformed(reference, sent)) for _ in range(300)]
     differences = []
-    for _ in range(300):
-        (sent, ours), (_, theirs) = (side.run_malformed() for side in sides)
+    for sent, theirs in cases:
+        ours = run_malformed(server, sent)
         if ours != theirs and not is_documented_difference(sent, ours, theirs):
             differences.append(f"{sent!r:.400}: memcached {theirs!r:.200}, ringcached {ours!r:.200}")
     assert not differences, "\n".join(differences)
