@@ -23,7 +23,7 @@ Reply flush_all(const Call& call) {
     return call.answer("CLIENT_ERROR flush_all not allowed", Status::kAuthFailed);
   const auto* packet = call.request.get_if<protocol::Flush>();
   std::optional<int64_t> delay = packet ? packet->delay : 0;
-  if (call.words.size() > 1) delay = parse_decimal<int32_t>(call.words[1]);
+  if (call.words.size() > 1) delay = protocol::parse_exptime(call.words[1]);
   if (!delay) return call.line(protocol::kBadExptime);
   const Seconds when = *delay > 0 ? service::to_server_time(*delay, call.now, call.server.clock) : call.now;
   call.server.store.flush(call.now, std::max(when, call.now));

@@ -15,6 +15,7 @@
 
 #include "base/readable.h"
 #include "protocol/base64.h"
+#include "protocol/exptime.h"
 
 namespace ringcache::client {
 namespace {
@@ -66,8 +67,7 @@ bool is_plain_key(std::string_view key) {
 }
 
 int64_t expiry_for(uint64_t seconds, int64_t clock_lead) {
-  constexpr uint64_t kLongestRelative = 30 * 24 * 3600;
-  if (seconds <= kLongestRelative) return static_cast<int64_t>(seconds);
+  if (seconds <= uint64_t{protocol::kLongestRelativeExptime}) return static_cast<int64_t>(seconds);
   // Servers read the field as 32 signed bits, and a number beyond them may wrap into the past.
   return static_cast<int64_t>(std::min<uint64_t>(::time(nullptr) + clock_lead + seconds, INT32_MAX));
 }

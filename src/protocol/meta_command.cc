@@ -4,6 +4,7 @@
 #include "protocol/base64.h"
 #include "protocol/commands.h"
 #include "protocol/errors.h"
+#include "protocol/exptime.h"
 #include "protocol/tokens.h"
 
 namespace ringcache::protocol {
@@ -19,9 +20,9 @@ struct MetaFlags {
   uint64_t new_cas = 0;                   // E
   uint64_t delta = 1;                     // D
   uint64_t initial = 0;                   // J
-  std::optional<int32_t> exptime;         // T
-  std::optional<int32_t> create_exptime;  // N
-  int32_t recache_exptime = 0;            // R
+  std::optional<int64_t> exptime;         // T
+  std::optional<int64_t> create_exptime;  // N
+  int64_t recache_exptime = 0;            // R
   uint32_t client_flags = 0;              // F
   char mode = 0;                          // M
   bool with_value = false;                // v
@@ -63,6 +64,12 @@ class FlagReader {
     return value.value_or(0);
   }
 
+  int64_t exptime(std::string_view token) {
+    const auto value = parse_exptime(token);
+    if (!value) error_ = kBadToken;
+    return value.value_or(0);
+  }
+
   bool read_flag(char letter, std::string_view token) {
     MetaFlags& f = flags_;
     switch (letter) {
@@ -78,13 +85,13 @@ class FlagReader {
       case 'J': f.initial = number<uint64_t>(token, "CLIENT_ERROR invalid numeric initial value"); break;
       case 'D': f.delta = number<uint64_t>(token, "CLIENT_ERROR invalid numeric delta value"); break;
       case 'C': f.cas = number<uint64_t>(token); break;
-      case 'N': f.create_exptime = number<int32_t>(token); break;
+      case 'N': f.create_exptime = exptime(token); break;
       case 'T':
-        f.exptime = number<int32_t>(token);
+        f.exptime = exptime(token);
         f.touch_after_create = f.create_exptime.has_value();
         break;
       case 'R':
-        f.recache_exptime = number<int32_t>(token);
+        f.recache_exptime = exptime(token);
         f.recache_after_touch = f.exptime.has_value();
         break;
       case 'b':

@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <new>
 
-#include "base/decimal.h"
 #include "protocol/binary.h"
 #include "protocol/commands.h"
 #include "protocol/errors.h"
+#include "protocol/exptime.h"
 #include "protocol/tokens.h"
 
 namespace ringcache::protocol {
@@ -113,7 +113,7 @@ bool Parser::start_keys(std::string_view& input, std::string_view line, size_t l
   const std::string_view name = take_word(keys);
   with_cas_ = name.size() == 4;
   has_exptime_ = name[1] == 'a';
-  const auto exptime = has_exptime_ ? parse_decimal<int32_t>(take_word(keys)) : 0;
+  const auto exptime = has_exptime_ ? parse_exptime(take_word(keys)) : 0;
   skip_spaces(keys);
   if (line_size == 0 && (!exptime || keys.empty())) return abort_connection(request);
   if (line_size != 0 && (!exptime || keys.empty() || has_overlong_key(keys))) {
@@ -122,7 +122,7 @@ bool Parser::start_keys(std::string_view& input, std::string_view line, size_t l
     input.remove_prefix(line_size);
     return true;
   }
-  exptime_ = *exptime;
+  exptime_ = has_passed(*exptime) ? UINT32_MAX : std::min(*exptime, kLatestExptime);
   phase_ = Phase::kKeys;
   input.remove_prefix(keys.data() - line.data());
   return next_key(input, request);

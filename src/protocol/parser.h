@@ -51,7 +51,7 @@ class Parser {
   // Of the get in progress.
   bool with_cas_ = false;
   bool has_exptime_ = false;
-  int32_t exptime_ = 0;
+  uint32_t exptime_ = 0;    // a negative one as unsigned
   uint32_t remaining_ = 0;  // of the value, or of the bytes that a skipped line may still have
 };
 

@@ -23,8 +23,8 @@ enum class Dialect : uint8_t { kText, kMeta, kBinary };
 
 enum class StoreMode : uint8_t { kSet, kAdd, kReplace, kAppend, kPrepend };
 
-// The kinds of request that have a key. An `exptime` is as the client sent it: 0 is never, up to 30 days is
-// relative, and more is a Unix time. A `new_cas` of 0 leaves the choice to the store.
+// The kinds of request that have a key. An `exptime` is as the client sent it: see exptime.h. A `new_cas` of
+// 0 leaves the choice to the store.
 
 // One key of a get, gets, gat or gats, or their binary forms.
 struct Get {
@@ -37,9 +37,9 @@ struct Get {
 struct MetaGet {
   std::optional<uint64_t> known_cas;  // an item that still has it is sent without its value
   uint64_t new_cas = 0;
-  std::optional<int32_t> new_exptime;
-  std::optional<int32_t> create_exptime;  // a miss creates the item
-  int32_t recache_exptime = 0;
+  std::optional<int64_t> new_exptime;
+  std::optional<int64_t> create_exptime;  // a miss creates the item
+  int64_t recache_exptime = 0;
   bool with_value = false;
   bool no_bump = false;
   // Meta flags act in the order in which they were sent.
@@ -72,7 +72,7 @@ struct Store {
 struct Delete {
   std::optional<uint64_t> expected_cas;
   uint64_t new_cas = 0;
-  std::optional<int32_t> new_exptime;
+  std::optional<int64_t> new_exptime;
   uint32_t new_flags = 0;
   bool invalidate = false;  // marks the item stale instead
   bool value_only = false;  // leaves an empty item
@@ -85,7 +85,7 @@ struct Adjust {
   uint64_t expected_cas = 0;  // 0 matches any
   uint64_t new_cas = 0;
   std::optional<int64_t> create_exptime;  // a miss creates the item, with `initial`
-  std::optional<int32_t> new_exptime;
+  std::optional<int64_t> new_exptime;
   bool touch_after_create = false;
   bool down = false;
   bool with_value = false;  // meta

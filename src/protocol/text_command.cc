@@ -1,6 +1,7 @@
 // The classic text commands, but for the gets, which the parser reads key by key.
 #include "protocol/commands.h"
 #include "protocol/errors.h"
+#include "protocol/exptime.h"
 #include "protocol/tokens.h"
 
 namespace ringcache::protocol {
@@ -29,12 +30,14 @@ bool parse_storage(const Tokens& words, StoreMode mode, Request& request, uint32
   store.value_size = value_size;
   request.key = words[1];
   request.quiet = words.back() == "noreply";
-  // memcached wraps times beyond 32 bits, so that an item meant to last past 2038 expires at once.
-  if (request.key.size() > kLongestKey || !read_decimal(without_plus(words[2]), store.flags) ||
-      !read_decimal(without_plus(words[3]), store.exptime) ||
+  uint64_t flags = 0;
+  if (request.key.size() > kLongestKey || !read_decimal(without_plus(words[2]), flags) ||
+      !read_exptime(without_plus(words[3]), store.exptime) ||
       (words[0] == "cas" && !read_decimal(words[5], store.expected_cas.emplace()))) {
     reject(request, kBadFormat);
+    return true;
   }
+  store.flags = static_cast<uint32_t>(flags);  // as in memcached
   return true;
 }
 
@@ -56,7 +59,7 @@ void parse_adjust(const Tokens& words, Request& request) {
 
 void parse_touch(const Tokens& words, Request& request) {
   if (!parse_keyed(words, 3, request)) return;
-  const auto exptime = parse_decimal<int32_t>(words[2]);
+  const auto exptime = parse_exptime(words[2]);
   if (!exptime) return reject(request, kBadExptime);
   request.body = Touch{*exptime};
 }

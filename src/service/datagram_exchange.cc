@@ -1,5 +1,6 @@
 #include "service/datagram_exchange.h"
 
+#include <algorithm>
 #include <array>
 
 namespace ringcache::service {
@@ -7,17 +8,24 @@ namespace {
 
 // These bound how long a datagram keeps others waiting, and how much a few bytes with a forged sender can ask
 // for.
-constexpr size_t kLargestReply = 2 * kMiB;
 constexpr int64_t kMostWork = 32'768;
 constexpr std::string_view kTooLarge = "SERVER_ERROR reply too large for UDP\r\n";
 // Copying this much of a reply, into memory that may be untouched, costs as much as a request.
 constexpr size_t kCopiedPerRequest = 256;
 
+// Any one item fits, as far as the protocol can number its datagrams.
+size_t largest_reply(const store::Options& options) {
+  return std::clamp(options.max_item_size + kMiB, 2 * kMiB, 80 * kMiB);
+}
+
 }  // namespace
 
 DatagramExchange::DatagramExchange(WorkerContext& context, ReplyBuffer& replies, int fd,
                                    protocol::Parser::Framing framing, const protocol::udp::Datagram& request)
-    : replies_(replies), session_(context, fd, framing), request_(request) {
+    : replies_(replies),
+      session_(context, fd, framing),
+      request_(request),
+      largest_reply_(largest_reply(context.store.options())) {
   session_.refuse_streamed_commands();
   if (!request.is_whole_request) refuse(protocol::udp::kSplitRequestError);
 }
@@ -66,12 +74,12 @@ int64_t DatagramExchange::gather_piece() {
   const iovec piece = ungathered_.front();
   ungathered_ = ungathered_.subspan(1);
   const size_t size = reply_.size() + piece.iov_len;
-  if (size > kLargestReply) {
+  if (size > largest_reply_) {
     refuse(kTooLarge);
     return 0;
   }
   // Growing later would copy much in one go.
-  if (size > 2 * kSection) reply_.reserve(kLargestReply);
+  if (size > 2 * kSection) reply_.reserve(largest_reply_);
   reply_.append(static_cast<const char*>(piece.iov_base), piece.iov_len);
   return static_cast<int64_t>(piece.iov_len / kCopiedPerRequest);
 }

@@ -37,7 +37,8 @@ class DatagramExchange final : public net::Exchange {
   ReplyBuffer& replies_;
   Session session_;
   protocol::udp::Datagram request_;  // its payload is what is left to serve
-  std::string kept_payload_;         // once it has been deferred
+  size_t largest_reply_;
+  std::string kept_payload_;  // once it has been deferred
   bool is_deferred_ = false;
   net::Progress progress_ = net::Progress::kHasMore;
   int64_t work_done_ = 0;

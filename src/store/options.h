@@ -21,8 +21,8 @@ struct Options {
 
   // The limit counts what memcached's does, so that the same values are too large for both.
   bool fits(size_t key_size, size_t value_size, uint32_t flags) const {
-    constexpr size_t kMemcachedOverhead = 59;
-    return kMemcachedOverhead + key_size + value_size + (flags != 0 ? sizeof flags : 0) <= max_item_size;
+    const size_t memcached_overhead = cas ? 59 : 51;
+    return memcached_overhead + key_size + value_size + (flags != 0 ? sizeof flags : 0) <= max_item_size;
   }
 };
 

@@ -12,7 +12,7 @@ TEST_CASE_FIXTURE(Rig, "commands answer in memcached's words") {
       {"bogus", "ERROR"},
       {" flush_all", "OK"},
       {"flush_all soon", "CLIENT_ERROR invalid exptime argument"},
-      {"flush_all 4294967296", "CLIENT_ERROR invalid exptime argument"},
+      {"flush_all 9223372036854775808", "CLIENT_ERROR invalid exptime argument"},
       {"verbosity", "CLIENT_ERROR bad command line format"},
       {"verbosity 0 0", "OK"},
       {"verbosity loud", "CLIENT_ERROR bad command line format"},

@@ -169,3 +169,15 @@ def test_tuning_commands_check_their_arguments(client):
         assert client.command(line) == b"OK", line
     for line in ("slabs", "slabs bogus", "lru mode bogus", "lru_crawler sleep x", "cache_memlimit x"):
         assert b"ERROR" in client.command(line), line
+
+
+def test_flags_over_32_bits_are_cut_as_in_memcached(server):
+    server.connect().expect(b"set k 4294967301 0 1\r\nv\r\nget k\r\n", b"STORED\r\nVALUE k 5 1\r\nv\r\nEND\r\n")
+
+
+@pytest.mark.parametrize("flags, overhead", [([], 59), (["-C"], 51)])
+def test_the_largest_value_is_memcacheds(start_server, start_memcached, flags, overhead):
+    for server in (start_server(*flags), start_memcached(*flags)):
+        for excess, reply in ((0, b"STORED"), (1, TOO_LARGE)):
+            size = 2**20 - overhead - 1 + excess
+            server.connect().expect(b"set k 0 0 %d\r\n%s\r\n" % (size, b"v" * size), reply + b"\r\n")

@@ -149,3 +149,12 @@ def test_a_streamed_command_is_refused_before_it_starts(server):
     with UdpClient(server) as client:
         assert client.ask(1, b"delete_prefix prefix:\r\n").startswith(b"SERVER_ERROR this command is not")
         assert client.ask(2, b"get prefix:1\r\n").startswith(b"VALUE ")
+
+
+def test_a_reply_may_hold_the_largest_item(start_server):
+    server = start_server("-U", "-1", "-I", "4m")
+    server.connect().set("a", b"v" * 4_000_000)
+    with UdpClient(server) as udp:
+        udp.send(1, b"get a\r\n")
+        # The socket cannot hold the rest.
+        assert udp.sock.recv(65536).startswith(FRAME.pack(1, 0, 2874, 0) + b"VALUE a 0 4000000\r\n")

@@ -111,7 +111,7 @@ TEST_CASE("text: memcached's slips are not repeated") {
   check_exchanges({
       {"get " + kTooLong + "\r\n", error},
       {"get hit " + kTooLong + "\r\n", error},
-      {"set k 4294967296 0 3\r\nabc\r\n", error},
+      {"set k 18446744073709551616 0 3\r\nabc\r\n", error},
   });
 }
 
