@@ -158,7 +158,7 @@ external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refuse
 	Start empty if the saved cache is older than this; 0 for any age (default: 1h).
 
 *--metrics=ADDRESS:PORT* (key: metrics)
-	Serve /metrics and /healthz over HTTP; a bare port is on 127.0.0.1, and 0 is off (default: off).
+	Serve /metrics, /healthz and /livez over HTTP; a bare port is on 127.0.0.1, and 0 is off (default: off).
 
 ## Authentication
 

@@ -120,7 +120,7 @@ Section restart_and_monitoring() {
     {"snapshot_max_age", {0, "snapshot-max-age", "TIME"}, "", duration_field(&S::snapshot_max_age, 0),
      "Start empty if the saved cache is older than this; 0 for any age"},
     {"metrics", {0, "metrics", "ADDRESS:PORT"}, "", endpoint_field(&S::metrics),
-     "Serve /metrics and /healthz over HTTP; a bare port is on 127.0.0.1, and 0 is off"},
+     "Serve /metrics, /healthz and /livez over HTTP; a bare port is on 127.0.0.1, and 0 is off"},
   };
 }
 

@@ -33,10 +33,13 @@ uint64_t chunks_per_page(const Reading&, Band band) {
 
 uint64_t count_in_use(const Reading& reading, Band) { return bands_in_use(reading).size(); }
 
-constexpr Metric::Read kChunks = pages<&store::BandPages::chunks>;
-constexpr Metric::Read kUsedChunks = pages<&store::BandPages::used_chunks>;
-constexpr Metric::Read kBandPlainSets =
-    difference<band_hits<&Hits::cmd_set>, sum<band_hits<&Hits::cas_hits>, band_hits<&Hits::cas_badval>>>;
+uint64_t free_chunks(const Reading& reading, Band band) {
+  const store::BandPages held = pages_of(reading, band);
+  return held.chunks - held.used_chunks;
+}
+
+// memcached has no cas_misses by class, so the exporter leaves them among a class's sets.
+constexpr Metric::Read kBandSets = sum<band_hits<&Hits::plain_sets>, band_cas_misses>;
 
 // clang-format off
 constexpr Metric kItems[] = {
@@ -65,11 +68,14 @@ constexpr Metric kSlabs[] = {
   {kGauge, "chunk_size", chunk_size, "memcached_slab_chunk_size_bytes", "The largest item in the class."},
   {kGauge, "chunks_per_page", chunks_per_page, "memcached_slab_chunks_per_page", "Such items to a page."},
   {kGauge, "total_pages", pages<&store::BandPages::pages>, "memcached_slab_current_pages", "Pages held."},
-  {kGauge, "total_chunks", kChunks, "memcached_slab_current_chunks", "Chunks on the class's pages."},
-  {kGauge, "used_chunks", kUsedChunks, "memcached_slab_chunks_used", "Chunks that hold an item."},
-  {kGauge, "free_chunks", difference<kChunks, kUsedChunks>, "memcached_slab_chunks_free", "Unused chunks."},
-  {kCounter, "cmd_set", band_hits<&Hits::cmd_set>},
-  {kCounter, "", kBandPlainSets,
+  {kGauge, "total_chunks", pages<&store::BandPages::chunks>,
+   "memcached_slab_current_chunks", "Chunks on the class's pages."},
+  {kGauge, "used_chunks", pages<&store::BandPages::used_chunks>,
+   "memcached_slab_chunks_used", "Chunks that hold an item."},
+  {kGauge, "free_chunks", free_chunks, "memcached_slab_chunks_free", "Unused chunks."},
+  {kGauge, "free_chunks_end", constant<0>, "memcached_slab_chunks_free_end", "Always 0, as in memcached."},
+  {kCounter, "cmd_set", band_stores},
+  {kCounter, "", kBandSets,
    R"(memcached_slab_commands_total{command="set",status="hit"})", "Requests, by command and outcome."},
   {kCounter, "get_hits", band_hits<&Hits::get_hits>,
    R"(memcached_slab_commands_total{command="get",status="hit"})"},
@@ -106,7 +112,7 @@ std::span<const Metric> slab_total_metrics() { return kSlabTotals; }
 std::vector<Band> bands_in_use(const Reading& reading) {
   constexpr Metric::Read kSignsOfUse =
       sum<band_items<&Items::items>, band_items<&Items::evicted>, band_items<&Items::reclaimed>,
-          band_items<&Items::out_of_memory>, band_hits<&Hits::cmd_set>, band_hits<&Hits::get_hits>,
+          band_items<&Items::out_of_memory>, band_stores, band_hits<&Hits::get_hits>,
           band_hits<&Hits::touch_hits>, band_hits<&Hits::delete_hits>, band_hits<&Hits::incr_hits>,
           band_hits<&Hits::decr_hits>>;
   std::vector<Band> bands;

@@ -24,16 +24,11 @@ std::string_view protocol_version(const Reading&) { return protocol::kMemcachedV
 std::string_view product_version(const Reading&) { return RINGCACHE_VERSION; }
 std::string_view io_backend(const Reading& reading) { return reading.io_backend; }
 
-// memcached counts a cas as a set too, and the exporter takes it out again.
-constexpr Metric::Read kPlainSets =
-    difference<hits<&Hits::cmd_set>,
-               sum<hits<&Hits::cas_hits>, hits<&Hits::cas_badval>, commands<&observe::Counters::cas_misses>>>;
-
 // clang-format off
 constexpr Metric kGeneral[] = {
   {kGauge, "", constant<1>, "memcached_up", "1 whenever the server answers."},
   {kGauge, "pid", process_id},
-  {kGauge, "uptime", field<&Reading::uptime>, "memcached_uptime_seconds", "Time since the server started."},
+  {kUptime, "uptime", field<&Reading::uptime>, "memcached_uptime_seconds", "Time since the start."},
   {kGauge, "time", field<&Reading::unix_time>, "memcached_time_seconds", "Unix time by the server's clock."},
   {kText, "version", nullptr, "memcached_version{version}", "The protocol's level.", protocol_version},
   {kText, "ringcache_version", nullptr, "ringcache_build_info{version}", "The release.", product_version},
@@ -49,6 +44,7 @@ constexpr Metric kGeneral[] = {
    "memcached_max_connections", "The limit on open connections."},
   {kGauge, "curr_connections", field<&Reading::connections>,
    "memcached_current_connections", "Open connections."},
+  {kGauge, "connection_structures", field<&Reading::connections>},
   {kCounter, "total_connections", field<&Reading::listener, &Listener::accepted>,
    "memcached_connections_total", "Connections accepted."},
   {kCounter, "rejected_connections", field<&Reading::listener, &Listener::rejected>,
@@ -74,10 +70,10 @@ constexpr Metric kGeneral[] = {
    "memcached_written_bytes_total", "Bytes sent."},
 
   {kCounter, "cmd_get", sum<hits<&Hits::get_hits>, commands<&observe::Counters::get_misses>>},
-  {kCounter, "cmd_set", hits<&Hits::cmd_set>},
+  {kCounter, "cmd_set", all_bands<band_stores>},
   {kCounter, "cmd_touch", sum<hits<&Hits::touch_hits>, commands<&observe::Counters::touch_misses>>},
   {kCounter, "cmd_meta", commands<&observe::Counters::cmd_meta>},
-  {kCounter, "", kPlainSets,
+  {kCounter, "", hits<&Hits::plain_sets>,
    R"(memcached_commands_total{command="set",status="hit"})", "Requests, by command and outcome."},
   {kCounter, "cmd_flush", commands<&observe::Counters::cmd_flush>,
    R"(memcached_commands_total{command="flush",status="hit"})"},
@@ -95,7 +91,7 @@ constexpr Metric kGeneral[] = {
   {kCounter, "decr_misses", commands<&observe::Counters::decr_misses>,
    R"(memcached_commands_total{command="decr",status="miss"})"},
   {kCounter, "cas_hits", hits<&Hits::cas_hits>, R"(memcached_commands_total{command="cas",status="hit"})"},
-  {kCounter, "cas_misses", commands<&observe::Counters::cas_misses>,
+  {kCounter, "cas_misses", all_bands<band_cas_misses>,
    R"(memcached_commands_total{command="cas",status="miss"})"},
   {kCounter, "cas_badval", hits<&Hits::cas_badval>,
    R"(memcached_commands_total{command="cas",status="badval"})"},
@@ -131,6 +127,7 @@ constexpr Metric kGeneral[] = {
   {kCounter, "pages_compacted", field<&Reading::usage, &store::Usage::pages_compacted>,
    "ringcache_pages_compacted_total", "Sparse pages emptied and returned to the pool."},
   {kGauge, "hash_bytes", memory<&Memory::index>},
+  {kGauge, "hash_is_expanding", constant<0>},  // the index grows by a bucket at a time
   {kGauge, "memory_payload_bytes", memory<&Memory::payload>,
    R"(ringcache_memory_bytes{use="payload"})", "Where the memory is. The parts add up to the limit."},
   {kGauge, "memory_header_bytes", memory<&Memory::headers>, R"(ringcache_memory_bytes{use="header"})"},

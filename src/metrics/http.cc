@@ -40,6 +40,7 @@ std::string_view name_of(Status status) {
     case Status::kNotFound: return "Not Found";
     case Status::kMethodNotAllowed: return "Method Not Allowed";
     case Status::kHeadersTooLarge: return "Request Header Fields Too Large";
+    case Status::kUnavailable: return "Service Unavailable";
     case Status::kOk: break;
   }
   return "OK";

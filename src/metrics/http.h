@@ -15,6 +15,7 @@ enum class Status {
   kNotFound = 404,
   kMethodNotAllowed = 405,
   kHeadersTooLarge = 431,
+  kUnavailable = 503,
 };
 
 struct Request {

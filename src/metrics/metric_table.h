@@ -13,6 +13,7 @@ struct Metric {
   enum Kind : uint8_t {
     kGauge,
     kCounter,  // `stats reset` starts it again from 0, though not in Prometheus
+    kUptime,   // a counter that `stats reset` leaves alone
     kCpuTime,  // read in microseconds and shown in seconds
     kText,     // in Prometheus, a gauge of 1 with the text as the value of its label
   };

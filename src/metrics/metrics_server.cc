@@ -10,7 +10,6 @@
 #include <system_error>
 
 #include "metrics/http.h"
-#include "metrics/prometheus.h"
 
 namespace ringcache::metrics {
 namespace {
@@ -20,15 +19,6 @@ using std::chrono::steady_clock;
 using Time = steady_clock::time_point;
 
 bool would_block() { return errno == EAGAIN || errno == EINTR; }
-
-std::string answer(http::Request request, const Stats& stats) {
-  if (request.status != http::Status::kOk || request.path == "/healthz") return http::response(request);
-  if (request.path == "/metrics") {
-    return http::response(request, prometheus_text(stats.read()), kPrometheusContentType);
-  }
-  request.status = http::Status::kNotFound;
-  return http::response(request, "Not Found. Try /metrics or /healthz.\n");
-}
 
 // One client: its request, the response, and the wait for it to close. Closing first, with input unread,
 // would reset the connection and could cut the response short.
@@ -40,20 +30,20 @@ class HttpExchange {
   bool is_over(Time now) const { return !socket_ || now >= deadline_; }
   pollfd wish() const { return {socket_.get(), static_cast<short>(output_.empty() ? POLLIN : POLLOUT), 0}; }
 
-  void advance(const Stats& stats) {
-    if (output_.empty()) receive(stats);
+  void advance(const Pages& pages) {
+    if (output_.empty()) receive(pages);
     if (!output_.empty()) send();
   }
 
  private:
-  void receive(const Stats& stats) {
+  void receive(const Pages& pages) {
     std::array<char, http::kLongestRequest> bytes;
     const ssize_t count = ::recv(socket_.get(), bytes.data(), bytes.size(), 0);
     if (count == 0 || (count < 0 && !would_block())) socket_.reset();
     if (count <= 0 || answered_) return;
     input_.append(bytes.data(), count);
     if (const auto request = http::read_request(input_)) {
-      output_ = answer(*request, stats);
+      output_ = pages.answer(*request);
       answered_ = true;
     }
   }
@@ -77,8 +67,8 @@ class HttpExchange {
 
 class MetricsServer::Loop {
  public:
-  Loop(std::vector<net::Endpoint> endpoints, const Stats& stats, const Log& log, milliseconds timeout)
-      : endpoints_(std::move(endpoints)), stats_(stats), log_(log), timeout_(timeout) {}
+  Loop(std::vector<net::Endpoint> endpoints, const Pages& pages, const Log& log, milliseconds timeout)
+      : endpoints_(std::move(endpoints)), pages_(pages), log_(log), timeout_(timeout) {}
 
   // Until `stop_fd` is readable.
   void run(int stop_fd) {
@@ -87,7 +77,7 @@ class MetricsServer::Loop {
       auto event = events.begin();
       if (event++->revents != 0) return;
       for (HttpExchange& exchange : exchanges_) {
-        if (event++->revents != 0) exchange.advance(stats_);
+        if (event++->revents != 0) exchange.advance(pages_);
       }
       const Time now = steady_clock::now();
       std::erase_if(exchanges_, [&](const HttpExchange& exchange) { return exchange.is_over(now); });
@@ -132,16 +122,16 @@ class MetricsServer::Loop {
   }
 
   const std::vector<net::Endpoint> endpoints_;
-  const Stats& stats_;
+  const Pages& pages_;
   const Log& log_;
   const milliseconds timeout_;
   std::deque<HttpExchange> exchanges_;  // oldest first
   Time paused_until_;
 };
 
-MetricsServer::MetricsServer(std::vector<net::Endpoint> endpoints, const Stats& stats, const Log& log,
+MetricsServer::MetricsServer(std::vector<net::Endpoint> endpoints, const Pages& pages, const Log& log,
                              milliseconds timeout)
-    : loop_(std::make_unique<Loop>(std::move(endpoints), stats, log, timeout)), thread_([this] {
+    : loop_(std::make_unique<Loop>(std::move(endpoints), pages, log, timeout)), thread_([this] {
         ::pthread_setname_np(::pthread_self(), "metrics");
         loop_->run(stop_.fd());
       }) {}

@@ -7,19 +7,19 @@
 
 #include "base/fd.h"
 #include "base/log.h"
-#include "metrics/stats.h"
+#include "metrics/pages.h"
 #include "net/endpoint.h"
 
 namespace ringcache::metrics {
 
-// Serves /metrics and /healthz on a thread of its own, from construction to destruction.
+// Serves the pages on a thread of its own, from construction to destruction.
 class MetricsServer {
  public:
   // With this many clients, a new one takes the place of the oldest. So idle ones cannot keep a scraper out.
   static constexpr size_t kMostClients = 16;
 
   // The endpoints are bound and listening. A client has `timeout` for its whole exchange.
-  MetricsServer(std::vector<net::Endpoint> endpoints, const Stats& stats, const Log& log,
+  MetricsServer(std::vector<net::Endpoint> endpoints, const Pages& pages, const Log& log,
                 std::chrono::milliseconds timeout = std::chrono::seconds(10));
   ~MetricsServer();
 

@@ -26,7 +26,7 @@ void append_table(std::string& out, std::span<const Metric> table, const Reading
   for (const Metric& metric : table) {
     if (metric.series.empty() || bands.empty()) continue;
     if (!metric.help.empty()) {
-      const bool counts = metric.kind == Metric::kCounter || metric.kind == Metric::kCpuTime;
+      const bool counts = metric.kind != Metric::kGauge && metric.kind != Metric::kText;
       out += fmt::format("# HELP {0} {1}\n# TYPE {0} {2}\n", metric.series.substr(0, metric.series.find('{')),
                          metric.help, counts ? "counter" : "gauge");
     }

@@ -41,11 +41,22 @@ uint64_t band_hits(const Reading& reading, store::Band band) {
   return sum;
 }
 
-template <auto kMember>
-uint64_t hits(const Reading& reading, store::Band /*band*/) {
+inline uint64_t band_cas_misses(const Reading& reading, store::Band band) {
   uint64_t sum = 0;
-  for (store::Band band = 0; band < store::kBandCount; ++band) sum += band_hits<kMember>(reading, band);
+  for (const observe::Counters& worker : reading.commands) sum += worker.cas_misses[band];
   return sum;
+}
+
+template <auto kReader>
+uint64_t all_bands(const Reading& reading, store::Band /*band*/) {
+  uint64_t sum = 0;
+  for (store::Band band = 0; band < store::kBandCount; ++band) sum += kReader(reading, band);
+  return sum;
+}
+
+template <auto kMember>
+uint64_t hits(const Reading& reading, store::Band band) {
+  return all_bands<band_hits<kMember>>(reading, band);
 }
 
 template <auto kMember>
@@ -63,11 +74,11 @@ uint64_t sum(const Reading& reading, store::Band band) {
   return (kReaders(reading, band) + ...);
 }
 
-// Never below 0, though a worker may have been between two counts when it was read.
-template <auto kWhole, auto kPart>
-uint64_t difference(const Reading& reading, store::Band band) {
-  const uint64_t whole = kWhole(reading, band);
-  return whole - std::min(whole, kPart(reading, band));
+// memcached's cmd_set, which counts a cas too.
+inline uint64_t band_stores(const Reading& reading, store::Band band) {
+  using Hits = observe::BandCounters;
+  return sum<band_hits<&Hits::plain_sets>, band_hits<&Hits::cas_hits>, band_hits<&Hits::cas_badval>,
+             band_cas_misses>(reading, band);
 }
 
 template <uint64_t kValue>

@@ -11,7 +11,7 @@ namespace ringcache::observe {
 // Commands that found or stored an item, by the item's band of sizes. The names are memcached's.
 struct alignas(kCacheLine) BandCounters {
   Counter get_hits;
-  Counter cmd_set;  // every attempt that was not refused for its size or for memory
+  Counter plain_sets;  // every store but a cas, unless it was refused for its size or for memory
   Counter delete_hits;
   Counter incr_hits;
   Counter decr_hits;
@@ -21,9 +21,11 @@ struct alignas(kCacheLine) BandCounters {
 };
 
 // One worker's counts since start. Only that worker writes them; readers sum all workers'. What is a sum of
-// others (cmd_get, cmd_touch, and the totals of the bands) is not kept.
+// others (cmd_get, cmd_set, cmd_touch, and the totals of the bands) is not kept. Counts are read at slightly
+// different moments, so a figure must be their sum and never their difference, which could fall.
 struct Counters {
   std::array<BandCounters, store::kBandCount> bands;
+  std::array<Counter, store::kBandCount> cas_misses;  // apart, so that a band fits a cache line
   Counter get_misses;
   Counter get_expired;
   Counter get_flushed;
@@ -31,7 +33,6 @@ struct Counters {
   Counter delete_misses;
   Counter incr_misses;
   Counter decr_misses;
-  Counter cas_misses;
   Counter cmd_flush;
   Counter cmd_meta;
   Counter store_too_large;

@@ -6,6 +6,7 @@
 #include <csignal>
 #include <stdexcept>
 #include <system_error>
+#include <utility>
 
 #include "config/config.h"
 #include "process/cpus.h"
@@ -103,13 +104,22 @@ void Server::make_workers() {
 }
 
 void Server::start(const OnProgress& on_progress) {
+  // With nothing to load, an early request waits a moment for its 200.
+  if (snapshot_.exists()) serve_metrics();
   snapshot_.load(store_, snapshot_threads(), on_progress);
   announce();
+  pages_.enter(metrics::Phase::kServing);
   thread_group_.start();
-  if (privileged_.metrics_endpoints.empty()) return;
-  // Only now may /healthz answer. The snapshot is used up, so a failure must not end the server.
+  serve_metrics();
+}
+
+// Only the first call does anything. The cache can do without the port, so a failure does not end the server.
+void Server::serve_metrics() {
+  std::vector<net::Endpoint> endpoints = std::exchange(privileged_.metrics_endpoints, {});
+  if (endpoints.empty()) return;
+  log_.info("metrics on {}", joined(addresses_of(endpoints)));
   try {
-    metrics_.emplace(std::move(privileged_.metrics_endpoints), admin_.stats(), log_);
+    metrics_.emplace(std::move(endpoints), pages_, log_);
   } catch (const std::system_error& error) {
     log_.error("the metrics port is not served: {}", error.what());
   }
@@ -132,18 +142,17 @@ void Server::announce() const {
   if (settings.listen.empty() && (settings.port != 0 || settings.udp_port != 0)) {
     log_.info("loopback only: to let other machines in, give -l ADDRESS, or -l 0.0.0.0 for every interface");
   }
-  if (!privileged_.metrics_endpoints.empty())
-    log_.info("metrics on {}", joined(addresses_of(privileged_.metrics_endpoints)));
 }
 
 bool Server::stop(const OnProgress& on_progress) {
-  metrics_.reset();
+  pages_.enter(metrics::Phase::kStopping);
   thread_group_.dismiss();
   workers_.clear();
   // While the snapshot is written, clients are refused at once rather than left waiting.
   for (net::Endpoint& endpoint : privileged_.endpoints) endpoint.socket.reset();
-  if (thread_group_.has_failed()) return false;
-  return snapshot_.save(store_, snapshot_threads(), on_progress);
+  const bool sound = !thread_group_.has_failed() && snapshot_.save(store_, snapshot_threads(), on_progress);
+  metrics_.reset();
+  return sound;
 }
 
 void Server::reload(const Settings& wanted) {

@@ -53,6 +53,7 @@ class Server final : public metrics::Control {
 
  private:
   void make_workers();
+  void serve_metrics();
   void announce() const;
   unsigned snapshot_threads() const;
   void load_certificates(const config::Settings& settings);
@@ -79,6 +80,7 @@ class Server final : public metrics::Control {
   std::vector<std::unique_ptr<net::Worker>> workers_;
   net::Listener listener_;
   ThreadGroup thread_group_;
+  metrics::Pages pages_{admin_.stats()};
   std::optional<metrics::MetricsServer> metrics_;
 };
 

@@ -133,12 +133,11 @@ void Executor::count_write(const Call& call, Status status, store::Band band) {
   if (status == Status::kTimedOut) [[unlikely]]
     return;
   observe::BandCounters& counts = counters_.bands[band];
-  ++counts.cmd_set;
   const auto& command = call.request.as<protocol::Store>();
-  if (!command.expected_cas || (command.mode != StoreMode::kSet && command.mode != StoreMode::kReplace))
-    return;
-  if (status == Status::kNotFound) {
-    ++counters_.cas_misses;
+  if (!command.expected_cas || (command.mode != StoreMode::kSet && command.mode != StoreMode::kReplace)) {
+    ++counts.plain_sets;
+  } else if (status == Status::kNotFound) {
+    ++counters_.cas_misses[band];
   } else {
     ++(status == Status::kOk ? counts.cas_hits : counts.cas_badval);
   }

@@ -118,6 +118,8 @@ bool Files::holds_claim() const {
   return held.st_ino == named.st_ino && held.st_dev == named.st_dev;
 }
 
+bool Files::exists() const { return status_of(path_).st_mode != 0; }
+
 // A file system without a limit reports no blocks at all.
 uint64_t Files::room() const {
   const struct statfs status = file_system_of(temporary_);
@@ -139,7 +141,7 @@ Files::Found Files::find() const {
 }
 
 void Files::remove() const {
-  if (::unlink(path_.c_str()) != 0) throw_errno("cannot remove the snapshot " + path_);
+  if (::unlink(path_.c_str()) != 0 && errno != ENOENT) throw_errno("cannot remove the snapshot " + path_);
   sync_folder();
 }
 
@@ -153,6 +155,19 @@ std::string Files::set_aside() const {
     return name;
   }
   refuse(path_, "too many files have been set aside; remove them");
+}
+
+std::optional<uint64_t> Files::count_load(uint64_t id) const {
+  struct {
+    uint64_t id = 0;
+    uint64_t loads = 0;
+  } note;
+  constexpr ssize_t kSize = sizeof note;
+  if (::pread(temporary_.get(), &note, kSize, 0) != kSize || note.id != id) note = {id, 0};
+  ++note.loads;
+  if (::ftruncate(temporary_.get(), kSize) != 0 || ::pwrite(temporary_.get(), &note, kSize, 0) != kSize)
+    return std::nullopt;
+  return note.loads;
 }
 
 // Something may have tidied the temporary file away while the server ran.

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstdint>
+#include <optional>
 #include <string>
 
 #include "base/fd.h"
@@ -34,6 +36,7 @@ class Files {
   ~Files();
 
   const std::string& path() const { return path_; }
+  bool exists() const;
   // What the file system has free.
   uint64_t room() const;
   bool lives_in_memory() const;
@@ -46,6 +49,10 @@ class Files {
   // These two outlast a crash. `set_aside` returns the new name.
   void remove() const;
   std::string set_aside() const;
+
+  // Notes in the temporary file, which a kill leaves behind, that a load of snapshot `id` begins. Returns how
+  // many have begun since `begin`, with this one, or nothing if the note cannot be written.
+  std::optional<uint64_t> count_load(uint64_t id) const;
 
   // Empties the temporary file of whatever an earlier save left there.
   void begin();

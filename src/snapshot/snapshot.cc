@@ -10,6 +10,9 @@
 namespace ringcache::snapshot {
 namespace {
 
+// Whatever kills every load, such as a probe or a memory limit, must not keep the server down for good.
+constexpr uint64_t kMostLoads = 3;
+
 uint64_t percent(uint64_t part, uint64_t whole) {
   return std::min(part, whole) * 100 / std::max<uint64_t>(whole, 1);
 }
@@ -39,8 +42,8 @@ Snapshot::Snapshot(const config::Settings& settings, const Clock& clock, const L
 
 void Snapshot::load(store::Store& store, unsigned threads, const std::function<void()>& on_progress) {
   if (!files_) return;
-  files_->begin();
   use_up_file(store, threads, on_progress);
+  files_->begin();
   if (const uint64_t room = files_->room(); room < store.memory_limit()) {
     log_.warning("only {} MiB are free for the snapshot {}, and a full cache needs about {} MiB", room / kMiB,
                  files_->path(), store.memory_limit() / kMiB);
@@ -67,22 +70,43 @@ void Snapshot::use_up_file(store::Store& store, unsigned threads, const std::fun
       return set_aside(fmt::format("is a snapshot of a newer ringcache (format {})", header.version));
     case Identity::Kind::kSound: break;
   }
-  // From here on, whatever happens to this process, no later one finds these values.
-  files_->remove();
-  if (!is_fresh(header)) return;
+  if (!is_fresh(header)) return files_->remove();
+  if (const std::string_view reason = reason_to_remove_first(header, source.size(), store); !reason.empty()) {
+    files_->remove();
+    log_.info("removed the snapshot {} before loading it: {}", path, reason);
+  }
 
   const Millis start = clock_.now_ms();
   Parallel parallel(threads, [&](uint64_t bytes) {
     log_.info("reading the snapshot: {}%", percent(bytes, source.size()));
     on_progress();
   });
-  const Tally tally = restore(source, header, store, clock_, parallel);
+  Tally tally;
+  try {
+    tally = restore(source, header, store, clock_, parallel);
+  } catch (const std::exception&) {
+    files_->remove();  // or every start would fail alike
+    throw;
+  }
+  // Before any client can change a value, so that no later start brings the old one back.
+  files_->remove();
   if (tally.damaged != 0) {
     log_.warning("the snapshot {} is damaged: {} of its {} items are lost", path, tally.damaged,
                  header.items);
   }
   log_.info("loaded {} from {}{}", amount(tally.loaded, source.size(), clock_.now_ms() - start), path,
             left_out(tally));
+}
+
+std::string_view Snapshot::reason_to_remove_first(const Header& header, uint64_t size,
+                                                  const store::Store& store) {
+  // Only the memory limit is known to be ours. Items take up to one and a half times their records.
+  if (files_->lives_in_memory() && size + size * 3 / 2 > store.memory_limit()) {
+    return "it takes memory that the cache needs";
+  }
+  const std::optional<uint64_t> loads = files_->count_load(header.id);
+  if (!loads) return "its file system has no room to count the tries";
+  return *loads >= kMostLoads ? "earlier loads were cut short, and this is the last try" : "";
 }
 
 void Snapshot::set_aside(std::string_view reason) {

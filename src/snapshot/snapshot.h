@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <optional>
+#include <string_view>
 
 #include "base/clock.h"
 #include "base/log.h"
@@ -20,8 +21,11 @@ class Snapshot {
   // or another server uses it. A snapshot that is there is left alone.
   Snapshot(const config::Settings& settings, const Clock& clock, const Log& log);
 
-  // Fills a new store and uses the file up, so call it last of all that can make a start fail. Throws
-  // std::runtime_error, with the file in place, if that can be neither removed nor set aside.
+  // Whether there is a file for `load` to look at.
+  bool exists() const { return files_ && files_->exists(); }
+
+  // Fills a new store, and the file is gone when it returns. So call it last of all that can make a start
+  // fail. Throws std::runtime_error, with the file in place, if that can be neither removed nor set aside.
   void load(store::Store& store, unsigned threads, const std::function<void()>& on_progress);
 
   // Call once serving has stopped. It logs a failure, and leaves the store fit only to be destroyed.
@@ -29,6 +33,8 @@ class Snapshot {
 
  private:
   void use_up_file(store::Store& store, unsigned threads, const std::function<void()>& on_progress);
+  // Why the file cannot stay while it loads. Empty if it can.
+  std::string_view reason_to_remove_first(const Header& header, uint64_t size, const store::Store& store);
   void set_aside(std::string_view reason);
   bool is_fresh(const Header& header) const;
 

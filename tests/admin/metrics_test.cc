@@ -1,7 +1,9 @@
 #include <netinet/in.h>
 #include <sys/socket.h>
 
+#include <map>
 #include <set>
+#include <string>
 
 #include "metrics/metrics_server.h"
 #include "metrics/prometheus.h"
@@ -20,7 +22,8 @@ TEST_CASE_FIXTURE(Rig, "each series stands once, under the one description of it
     if (line.starts_with("# HELP ")) continue;
     if (line.starts_with("# TYPE ")) {
       family = line.substr(7, line.rfind(' ') - 7);
-      CHECK(family.ends_with("_total") == line.ends_with(" counter"));
+      CHECK((family.ends_with("_total") || family == "memcached_uptime_seconds") ==
+            line.ends_with(" counter"));
       CHECK(seen.insert("type of " + family).second);
     } else {
       CHECK(line.substr(0, line.find_first_of("{ ")) == family);
@@ -33,14 +36,66 @@ TEST_CASE_FIXTURE(Rig, "each series stands once, under the one description of it
   CHECK(seen.contains("ringcache_tls_handshakes_total"));
 }
 
+// The series whose type is counter.
+std::map<std::string, double> exported_counters(Rig& rig) {
+  std::map<std::string, double> found;
+  bool counts = false;
+  for (const std::string& line : Rig::lines(prometheus_text(rig.admin.stats().read()))) {
+    if (line.starts_with("# TYPE ")) counts = line.ends_with(" counter");
+    if (counts && !line.starts_with('#'))
+      found[line.substr(0, line.find(' '))] = std::stod(line.substr(line.find(' ')));
+  }
+  return found;
+}
+
 TEST_CASE_FIXTURE(Rig, "sets are exported without the cas among them, and a reset leaves them") {
-  counters[0].bands[1].cmd_set += 10;
+  counters[0].bands[1].plain_sets += 4;
   counters[0].bands[1].cas_hits += 1;
   counters[1].bands[2].cas_badval += 2;
-  counters[1].cas_misses += 3;
+  counters[1].cas_misses[1] += 8;
+  CHECK(stats()["cmd_set"] == "15");
+  CHECK(stats("slabs")["1:cmd_set"] == "13");
+  CHECK(stats("slabs")["2:cmd_set"] == "2");
+  clock.advance(60'000);
   ask("stats reset");
-  CHECK(prometheus_text(admin.stats().read())
-            .find("memcached_commands_total{command=\"set\",status=\"hit\"} 4\n") != std::string::npos);
+  CHECK(stats()["uptime"] == "61");
+  auto found = exported_counters(*this);
+  CHECK(found[R"(memcached_commands_total{command="set",status="hit"})"] == 4);
+  CHECK(found[R"(memcached_slab_commands_total{command="set",status="hit",slab="1"})"] == 12);
+  CHECK(found["memcached_uptime_seconds"] == 61);
+}
+
+TEST_CASE_FIXTURE(Rig, "no counter falls or vanishes, whichever of a worker's counts a reading catches") {
+  observe::Counters& worker = counters[0];
+  observe::BandCounters& band = worker.bands[1];
+  band.plain_sets += 5;
+  auto before = exported_counters(*this);
+  for (Counter* count :
+       {&band.cas_hits, &band.cas_badval, &worker.cas_misses[1], &band.get_hits, &band.touch_hits,
+        &band.delete_hits, &band.incr_hits, &band.decr_hits, &worker.get_misses, &worker.touch_misses}) {
+    ++*count;
+    const auto after = exported_counters(*this);
+    for (const auto& sample : before) {
+      CAPTURE(sample.first);
+      CHECK(after.at(sample.first) >= sample.second);
+    }
+    before = after;
+  }
+}
+
+TEST_CASE_FIXTURE(Rig, "only /livez answers 200 while the server loads or stops") {
+  metrics::Pages pages(admin.stats());
+  const auto statuses = [&] {
+    std::string all;
+    for (const char* path : {"/livez", "/healthz", "/metrics", "/other"})
+      all += pages.answer({.path = path}).substr(8, 4);
+    return all;
+  };
+  CHECK(statuses() == " 200 503 503 404");
+  pages.enter(metrics::Phase::kServing);
+  CHECK(statuses() == " 200 200 200 404");
+  pages.enter(metrics::Phase::kStopping);
+  CHECK(statuses() == " 200 503 503 404");
 }
 
 TEST_CASE_FIXTURE(Rig, "the metrics port drops a client that takes too long") {
@@ -48,8 +103,8 @@ TEST_CASE_FIXTURE(Rig, "the metrics port drops a client that takes too long") {
   const sockaddr_in address{.sin_family = AF_INET,
                             .sin_port = htons(net::local_port(listeners.at(0).socket.get())),
                             .sin_addr = {htonl(INADDR_LOOPBACK)}};
-  const metrics::MetricsServer server(std::move(listeners), admin.stats(), log,
-                                      std::chrono::milliseconds(20));
+  const metrics::Pages pages(admin.stats());
+  const metrics::MetricsServer server(std::move(listeners), pages, log, std::chrono::milliseconds(20));
   const Fd client(::socket(AF_INET, SOCK_STREAM, 0));
   const timeval timeout{.tv_sec = 30};
   REQUIRE(::setsockopt(client.get(), SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout) == 0);

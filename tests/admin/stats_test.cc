@@ -61,6 +61,13 @@ TEST_CASE_FIXTURE(Rig, "TLS figures appear with a TLS listener") {
   CHECK(stats()["time_since_server_cert_refresh"] == "30");
 }
 
+TEST_CASE_FIXTURE(Rig, "stats fit collectd's buffer, however large the figures grow") {
+  endpoints.emplace_back().start_tls = [] { return net::SslPtr(); };
+  size_t size = sizeof "END\r\n";
+  for (const auto& row : stats()) size += ("STAT " + row.first + " 18446744073709551615\r\n").size();
+  CHECK(size <= 4096);
+}
+
 TEST_CASE_FIXTURE(Rig, "every binary group is whole packets up to an empty one") {
   set("a:b");
   ask("stats detail on");

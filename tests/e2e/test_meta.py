@@ -1,9 +1,10 @@
 """The meta protocol, as of memcached 1.6.45."""
 import base64
+import time
 
 import pytest
 
-from harness import MIB
+from harness import MIB, wait_until
 
 # Each step is a request and its reply, with | for the line end.
 CONVERSATIONS = {
@@ -74,11 +75,21 @@ def test_time_to_live_and_last_access(client):
 
 def test_debug_command(client):
     assert client.command("me a") == b"EN"
+    start = time.monotonic()
     client.meta("ms a 1 E77", "1")
     code, key, *fields = client.command("me a").decode().split()
     fields = dict(field.split("=") for field in fields)
     assert (code, key, fields["exp"], fields["cas"], fields["fetch"]) == ("ME", "a", "-1", "77", "no")
-    assert int(fields["cls"]) in range(1, 64) and int(fields["size"]) > 2 and int(fields["la"]) >= 0
+    assert int(fields["cls"]) in range(1, 64) and int(fields["size"]) > 2
+
+    def idle_seconds():
+        return int(client.command("me a").partition(b" la=")[2].split()[0])
+
+    wait_until(lambda: idle_seconds() >= 2, "the item to lie idle")
+    assert idle_seconds() <= time.monotonic() - start + 1.1
+    start = time.monotonic()
+    client.get("a")
+    assert idle_seconds() <= time.monotonic() - start + 1.1
 
 
 def test_large_values(start_on_loop):

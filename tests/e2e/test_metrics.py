@@ -3,6 +3,7 @@ import json
 import urllib.error
 import urllib.parse
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -55,7 +56,42 @@ def test_metrics_count_what_clients_did(client, port):
 def test_promtool_accepts_the_metrics(client, port):
     assert client.set_many((f"k{n}", b"v" * 3 ** n) for n in range(12)) == []
     done = run("promtool", "check", "metrics", input=fetch(port, "/metrics"))
-    assert (done.returncode, done.stdout + done.stderr) == (0, "")
+    # memcached_exporter gives the uptime this name and this type.
+    assert done.stdout + done.stderr == \
+        'memcached_uptime_seconds counter metrics should have "_total" suffix\n'
+
+
+def counters(port):
+    lines = [line.split() for line in fetch(port, "/metrics").splitlines()]
+    names = {words[2] for words in lines if words[1] == "TYPE" and words[3] == "counter"}
+    return {words[0]: float(words[1]) for words in lines if words[0].split("{")[0] in names}
+
+
+@pytest.mark.concurrent
+def test_no_counter_falls(server, client, port):
+    def swap(connection):
+        for _ in range(20):
+            connection.expect(b"cas a 0 0 1 0 noreply\r\n1\r\ncas b 0 0 1 1 noreply\r\n1\r\n" * 500
+                              + b"mn\r\n", b"MN\r\n")
+
+    def check():
+        now = counters(port)
+        assert {series: value for series, value in last.items() if now.get(series, 0) < value} == {}
+        assert now['memcached_commands_total{command="set",status="hit"}'] == 401
+        last.update(now)
+
+    last = {}
+    assert client.set_many([*((f"k{n}", b"v" * 100_000) for n in range(400)), ("a", b"1")]) == []
+    with ThreadPoolExecutor() as pool:
+        jobs = [pool.submit(swap, server.connect()) for _ in range(2)]
+        wait_until(lambda: check() or all(job.done() for job in jobs), "the traffic to end", 4 * TIMEOUT)
+    assert [job.exception() for job in jobs] == [None, None]
+    for command, reply in ("stats reset", b"RESET"), ("cache_memlimit 16", b"OK"), ("flush_all", b"OK"):
+        assert client.command(command) == reply
+        check()
+    wait_until(lambda: check() or client.stats()["curr_items"] == 0, "the flush to be swept")
+    check()
+    assert last['memcached_commands_total{command="cas",status="miss"}'] == 20_000
 
 
 def test_alerts_fire_for_the_troubled_server_alone(server, port, tmp_path):
@@ -112,6 +148,7 @@ def test_prometheus_scrapes_it(client, port, launch, tmp_path):
 
 @pytest.mark.parametrize("request_bytes, status", [
     (b"GET /healthz HTTP/1.0\r\n\r\n", 200), (b"GET /other HTTP/1.1\r\n\r\n", 404), (b"stats\r\n", 400),
+    (b"GET /livez HTTP/1.0\r\n\r\n", 200),
     (b"POST /metrics HTTP/1.1\r\nContent-Length: 50000\r\n\r\n" + b"x" * 50_000, 405), (b"x" * 50_000, 431),
 ], ids=lambda value: value if isinstance(value, int) else "")
 def test_each_request_gets_a_whole_answer(server, port, request_bytes, status):

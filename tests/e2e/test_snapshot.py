@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from harness import MIB, RINGCACHED, ROOT, SANITIZER, Server, run, wait_until
+from clients import Connection, dial
+from harness import MIB, RINGCACHED, ROOT, SANITIZER, Server, free_port, run, wait_until
 
 ITEMS = {f"key:{n}": random.Random(n).randbytes(n % 3000) for n in range(3000)}
 
@@ -34,6 +35,51 @@ def saved(start_server, path):
     assert server.connect().set_many(ITEMS.items()) == []
     server.stop()
     return path
+
+
+class Brake:
+    """Stops a server that has `env` in the middle of a load or a save."""
+
+    def __init__(self, folder):
+        self._file, library = folder / "hold", folder / "held_blocks.so"
+        run("cc", "-shared", "-fPIC", "-o", library, ROOT / "tests/e2e/held_blocks.c", check=True)
+        self.env = {"LD_PRELOAD": str(library), "HOLD_FILE": str(self._file),
+                    "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"}
+
+    def apply(self):
+        self._file.write_bytes(b"")
+
+    def wait(self):
+        wait_until(lambda: self._file.stat().st_size, "the server to reach a block")
+
+    def release(self):
+        self._file.unlink(missing_ok=True)
+
+
+@pytest.fixture
+def brake(start_server, tmp_path_factory):
+    """It is released before the servers are stopped."""
+    brake = Brake(tmp_path_factory.mktemp("brake"))
+    yield brake
+    brake.release()
+
+
+def probe(port):
+    """The statuses of /livez, /healthz and /metrics."""
+    def status(page):
+        with Connection(dial(("127.0.0.1", port))) as web:
+            web.send(b"GET %s HTTP/1.0\r\n\r\n" % page)
+            return int(web.read_to_end().split()[1])
+
+    return [status(page) for page in (b"/livez", b"/healthz", b"/metrics")]
+
+
+def kill_while_loading(start_server, brake, *flags):
+    brake.apply()
+    server = start_server(*flags, env=brake.env)
+    brake.wait()
+    server.kill()
+    return server
 
 
 def failed_start(*flags):
@@ -92,6 +138,44 @@ def test_a_crash_brings_nothing_back(start_server, saved):
     assert server.connect().command("delete key:5") == b"DELETED"
     server.kill()
     assert start_server("-e", saved).stats()["curr_items"] == 0
+
+
+def test_probes_answer_during_a_load_and_a_save(start_server, saved, brake):
+    port = free_port()
+    brake.apply()
+    server = start_server("-e", saved, "--metrics", f"127.0.0.1:{port}", env=brake.env)
+    brake.wait()
+    assert probe(port) == [200, 503, 503]
+    brake.release()
+    assert server.stats()["curr_items"] == len(ITEMS)
+    assert probe(port) == [200, 200, 200]
+    brake.apply()
+    server.send_signal(signal.SIGTERM)
+    brake.wait()
+    assert probe(port) == [200, 503, 503]
+    brake.release()
+    server.wait()
+
+
+def test_a_kill_while_loading_leaves_the_snapshot(start_server, saved, brake):
+    for _ in range(2):
+        kill_while_loading(start_server, brake, "-e", saved)
+    assert start_server("-e", saved).connect().get_many(ITEMS) == ITEMS
+    assert not saved.exists()
+
+
+def test_a_load_that_is_always_killed_is_given_up(start_server, saved, brake):
+    logs = [kill_while_loading(start_server, brake, "-e", saved).log() for _ in range(3)]
+    assert ["the last try" in log for log in logs] == [False, False, True]
+    assert start_server("-e", saved).stats()["curr_items"] == 0
+
+
+@pytest.mark.parametrize("megabytes, stays", [(64, True), (8, False)])
+def test_a_file_in_memory_stays_where_there_is_room(path_in_memory, start_server, saved, brake, megabytes,
+                                                    stays):
+    shutil.copy(saved, path_in_memory)
+    kill_while_loading(start_server, brake, "-e", path_in_memory, "-m", megabytes)
+    assert path_in_memory.exists() == stays
 
 
 def test_a_delayed_flush_outlives_the_restart(start_server, saved):
@@ -250,7 +334,8 @@ def test_a_second_name_keeps_its_contents(path_in_memory, start_server, saved):
     shutil.copy(saved, path_in_memory)
     backup = path_in_memory.with_name("backup")
     backup.hardlink_to(path_in_memory)
-    assert start_server("-e", path_in_memory).stats()["curr_items"] == len(ITEMS)
+    server = start_server("-e", path_in_memory, "-m", "10")
+    assert server.stats()["curr_items"] > len(ITEMS) / 2 and "before loading it" in server.log()
     assert backup.read_bytes() == saved.read_bytes()
 
 

@@ -11,7 +11,7 @@ DASHBOARD_NUMBERS = """pid uptime time pointer_size curr_connections total_conne
     delete_hits delete_misses incr_hits incr_misses decr_hits decr_misses cas_hits cas_misses cas_badval
     touch_hits touch_misses bytes_read bytes_written limit_maxbytes accepting_conns listen_disabled_num
     conn_yields threads bytes curr_items total_items evictions reclaimed expired_unfetched
-    evicted_unfetched""".split()
+    evicted_unfetched connection_structures""".split()
 
 
 def by_class(stats):
@@ -40,6 +40,23 @@ def test_general_stats(start_on_loop, loop):
     assert re.match(r"\d+\.\d+\.\d+", stats["ringcache_version"])
 
 
+def test_what_agents_read_without_a_default(server, client):
+    """Zabbix's template and Munin's memcached_multi_ use these unchecked, and Datadog some of them."""
+    client.set("a", "1")
+    agent = server.connect()
+    stats = agent.stats()
+    assert {*DASHBOARD_NUMBERS, "version", "rusage_user", "rusage_system"} <= set(stats)
+    assert stats["connection_structures"] == 2
+    assert agent.stats("settings")["maxconns"] == stats["max_connections"]
+    items, = by_class(agent.stats("items")).values()
+    assert set(items) >= {"number", "age", "evicted", "evicted_nonzero", "evicted_time", "reclaimed",
+                          "expired_unfetched", "evicted_unfetched"}
+    slabs, = by_class(agent.stats("slabs")).values()
+    assert set(slabs) >= {"chunk_size", "get_hits", "cmd_set", "delete_hits", "incr_hits", "decr_hits",
+                          "cas_hits", "cas_badval", "touch_hits"}
+    assert (slabs["used_chunks"], slabs["free_chunks"]) == (1, slabs["total_chunks"] - 1)
+
+
 def test_commands_are_counted(client):
     client.set("a", "1")
     cas = client.items("gets a b c")[0].cas
@@ -63,7 +80,7 @@ def test_counters_add_up_over_workers_and_protocols(start_on_loop):
     for n in range(8):
         server.connect().set(f"k{n}", b"v" * 10_000)
         assert server.connect().meta(f"mg k{n} v").code == "VA"
-        assert server.connect_binary().get(f"k{n}")
+        assert server.connect_binary().get(f"k{n}") == b"v" * 10_000
     wait_until(lambda: server.stats()["bytes_written"] >= 160_000, "the replies to be counted")
     stats = server.stats()
     assert (stats["cmd_set"], stats["get_hits"], stats["curr_items"]) == (8, 16, 8)
@@ -103,7 +120,7 @@ def test_items_and_slabs(client):
     assert chunk_sizes == sorted(set(chunk_sizes))
     for figures in slabs.values():
         assert {"total_pages", "cmd_set", "cas_hits", "cas_badval"} <= set(figures)
-        assert figures["used_chunks"] <= figures["total_chunks"]
+        assert figures["used_chunks"] + figures["free_chunks"] == figures["total_chunks"]
     assert sum(figures["cmd_set"] for figures in slabs.values()) == len(sizes)
 
 

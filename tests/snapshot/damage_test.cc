@@ -72,11 +72,13 @@ TEST_CASE_FIXTURE(Saved, "a short file gives its whole blocks, and a long one al
 TEST_CASE_FIXTURE(Saved, "a block from another snapshot or another place is not taken") {
   constexpr size_t kBlock = 256 * kKiB;
   const Saved other(1000, 999);
+  BlockHeader first;
+  bytes.copy(reinterpret_cast<char*>(&first), sizeof first, kAlignment);
   std::string mixed = bytes;
   mixed.replace(kAlignment, kBlock, other.bytes, kAlignment, kBlock);
-  CHECK(check(mixed) > 0);
+  CHECK(check(mixed) == first.records);
   mixed.replace(kAlignment, kBlock, bytes, kAlignment + kBlock, kBlock);
-  CHECK(check(mixed) > 0);
+  CHECK(check(mixed) == first.records);
 }
 
 TEST_CASE_FIXTURE(Saved, "a range that the disk cannot read is damage like any other") {

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "base/mutex.h"
+#include "metrics/http.h"
+#include "metrics/stats.h"
+
+namespace ringcache::metrics {
+
+enum class Phase : uint8_t { kLoading, kServing, kStopping };
+
+// What the metrics port answers: /metrics, /healthz and /livez. Any thread may call it.
+class Pages {
+ public:
+  explicit Pages(const Stats& stats) : stats_(stats) {}
+
+  // The stats are read only while serving. This waits for a reading that is under way, so that the store
+  // can then be taken apart.
+  void enter(Phase phase);
+  // A whole response.
+  std::string answer(http::Request request) const;
+
+ private:
+  const Stats& stats_;
+  mutable Mutex mutex_;
+  Phase phase_ GUARDED_BY(mutex_) = Phase::kLoading;
+};
+
+}  // namespace ringcache::metrics
