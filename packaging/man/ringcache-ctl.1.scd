@@ -12,10 +12,12 @@ ringcache-ctl - look into, and look after, a ringcache or memcached server
 
 *top* [*-i*|*--interval* _TIME_] [*-n*|*--count* _N_]
 	Show rates, hit ratio, memory and hot keys, every second until *q*. With
-	*--count*, or off a terminal, print plain frames instead.
+	*--count*, or off a terminal, print plain frames instead. For a memcached
+	with extstore, memory and disk have a row each.
 
-*stats* [_GROUP_] [*--json*]
+*stats* [_GROUP_...] [*--json*]
 	Print the general statistics, or a group such as settings or hotkeys.
+	Further words go to the server too, as in *stats detail dump*.
 
 *keys* [*--prefix* _PREFIX_]
 	List keys, one a line, in no order.

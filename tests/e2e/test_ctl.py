@@ -78,6 +78,33 @@ def test_stats(start_either):
     assert "no stats for 'nonsense'" in ctl(*at(server), "stats", "nonsense", status=2)
 
 
+def test_stats_passes_its_words_on(start_either):
+    server = start_either()
+    assert ctl(*at(server), "stats", "detail", "on") == ""
+    server.connect().set("user:1", b"v")
+    assert ctl(*at(server), "stats", "detail", "dump") == "user  get 0 hit 0 set 1 del 0\n"
+    assert ctl(*at(server), "stats", "detail dump") == "user  get 0 hit 0 set 1 del 0\n"
+    assert json.loads(ctl("stats", "detail", "dump", *at(server), "--json")).keys() == {"user"}
+    assert "no stats for 'keys top'" in ctl(*at(server), "stats", "keys", "top", status=2)
+    assert "expected the name" in ctl(*at(server), "stats", "detail", "dump\r\nversion", status=2)
+
+
+def test_top_tells_memory_from_extstore():
+    mib = 1 << 20
+    groups = {b"stats": {"bytes": 140 * mib, "limit_maxbytes": 64 * mib, "extstore_bytes_used": 128 * mib,
+                         "extstore_limit_maxbytes": 1024 * mib},
+              b"items": {"items:1:number": 9999, "items:1:mem_requested": 4 * mib,
+                         "items:22:mem_requested": 12 * mib}}
+
+    def answer(words, _):
+        rows = groups.get(words[-1], {})
+        return "".join(f"STAT {name} {value}\r\n" for name, value in rows.items()).encode() + b"END\r\n"
+
+    with mock_server(answer) as address:
+        frame = ctl("-s", address, "top", "--count", 1, "--interval", "10ms")
+    assert re.findall(r"^(\w+) .*\] (\S+%) of", frame, re.M) == [("memory", "25.0%"), ("extstore", "12.5%")]
+
+
 def test_keys_and_delete_prefix(start_either):
     server = start_either()
     assert ctl(*at(server), "keys") == ""

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <vector>
+
 #include "base/decimal.h"
 #include "base/text.h"
 #include "cli/arguments.h"
@@ -30,6 +32,18 @@ CLI::Option* add_address(CLI::App& app, const char* name, Target& target, const 
                     [&target](Text text) { target.address = client::Address::parse(text); });
 }
 
+// An argument may hold one word or several.
+std::string stats_group(const std::vector<std::string>& arguments) {
+  std::string group;
+  for (const std::string& argument : arguments) {
+    for (const std::string_view word : split(argument, " ")) {
+      if (!client::is_plain_key(word)) throw std::invalid_argument("GROUP: expected the name of a group");
+    }
+    group.append(group.empty() ? "" : " ").append(argument);
+  }
+  return group;
+}
+
 void add_viewing_commands(CLI::App& app, CommandLine& line) {
   CLI::App& top = add_command(app, line, "top", show_top, "Watch rates, hit ratio, memory and hot keys");
   add_parsed(top, "-i,--interval", "TIME", "Time between updates (1s)", [&line](Text text) {
@@ -40,12 +54,9 @@ void add_viewing_commands(CLI::App& app, CommandLine& line) {
              [&line](Text text) { line.frames = cli::parse_count(text); });
 
   CLI::App& stats = add_command(app, line, "stats", show_stats, "Print the server's statistics");
-  add_parsed(stats, "GROUP", "TEXT", "Such as settings, items, slabs, conns or hotkeys", [&line](Text text) {
-    for (const std::string_view word : split(text, " ")) {
-      if (!client::is_plain_key(word)) throw std::invalid_argument("expected the name of a group");
-    }
-    line.group = text;
-  });
+  stats.add_option_function<std::vector<std::string>>(
+      "GROUP", [&line](const std::vector<std::string>& words) { line.group = stats_group(words); },
+      "Such as settings, items, slabs, conns, hotkeys or detail dump");
   stats.add_flag("--json", line.json, "Print one JSON object");
 
   CLI::App& keys = add_command(app, line, "keys", list_keys, "List the keys, one a line");

@@ -40,6 +40,21 @@ std::string bar(double fraction) {
   return fmt::format("[{:<{}}]", std::string(filled, '#'), kGraphWidth);
 }
 
+std::string usage_row(std::string_view name, double used, double limit) {
+  return row(name, short_size(used),
+             fmt::format("{} {} of {}", bar(ratio(used, limit)), percent(used, limit), short_size(limit)));
+}
+
+// With extstore, `bytes` includes the values on disk. The slab classes count only what stays in memory.
+double bytes_in_memory(const Dashboard::Reading& reading) {
+  if (!has_extstore(reading.stats)) return reading.stats.number("bytes");
+  uint64_t bytes = 0;
+  for (const auto& [name, value] : reading.items.rows) {
+    if (name.ends_with(":mem_requested")) bytes += parse_decimal<uint64_t>(value).value_or(0);
+  }
+  return static_cast<double>(bytes);
+}
+
 std::string trend(const std::deque<double>& history) {
   constexpr std::string_view kLevels = "_.:-=+*#";
   const double peak = history.empty() ? 0 : *std::max_element(history.begin(), history.end());
@@ -49,6 +64,8 @@ std::string trend(const std::deque<double>& history) {
 }
 
 }  // namespace
+
+bool has_extstore(const Stats& stats) { return stats.number("extstore_limit_maxbytes") > 0; }
 
 void Dashboard::update(Reading reading) {
   trouble_.clear();
@@ -110,11 +127,11 @@ void Dashboard::add_traffic(std::vector<std::string>& lines) const {
 
 void Dashboard::add_memory(std::vector<std::string>& lines) const {
   const Stats& stats = latest_->stats;
-  const double used = stats.number("bytes");
-  const double limit = stats.number("limit_maxbytes");
-  lines.push_back(
-      row("memory", short_size(used),
-          fmt::format("{} {} of {}", bar(ratio(used, limit)), percent(used, limit), short_size(limit))));
+  lines.push_back(usage_row("memory", bytes_in_memory(*latest_), stats.number("limit_maxbytes")));
+  if (has_extstore(stats)) {
+    lines.push_back(
+        usage_row("extstore", stats.number("extstore_bytes_used"), stats.number("extstore_limit_maxbytes")));
+  }
   lines.push_back(
       row("items", count_in(stats, "curr_items"), "evictions " + per_second(rate({"evictions"}))));
 }

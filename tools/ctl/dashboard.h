@@ -9,6 +9,9 @@
 
 namespace ringcache::ctl {
 
+// Whether these general stats are those of a memcached that keeps values on disk.
+bool has_extstore(const Stats& stats);
+
 // What `top` shows, worked out from one reading of the stats after another.
 class Dashboard {
  public:
@@ -16,6 +19,7 @@ class Dashboard {
     Nanos time = 0;
     Stats stats;
     Stats hot_keys;
+    Stats items;  // needed only with extstore
   };
 
   explicit Dashboard(std::string server) : server_(std::move(server)) {}

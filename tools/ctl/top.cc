@@ -96,6 +96,7 @@ class Top {
     Dashboard::Reading reading{.stats = server_->stats("")};
     reading.time = steady_now();
     reading.hot_keys = server_->stats("hotkeys");
+    if (has_extstore(reading.stats)) reading.items = server_->stats("items");
     dashboard_.update(std::move(reading));
   }
 
