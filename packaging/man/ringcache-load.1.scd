@@ -15,7 +15,11 @@ hit ratio and latency. Its keys stay behind, and may evict what the server held.
 
 By default each connection sends its next batch when the last is answered. With
 *--rate*, requests come due on a schedule and latency counts from then, so that
-a stall cannot hide.
+a stall cannot hide. Those that come due while their server is down fail, as
+lost requests.
+
+With several servers, the result has a row for each. A warning says how long a
+server was down, and when the hit ratio was still rising at the end.
 
 # OPTIONS
 
@@ -42,7 +46,8 @@ a stall cannot hide.
 	Print one JSON object instead of the table.
 
 *--report* _FILE_
-	Write a self-contained HTML page with charts.
+	Write a self-contained HTML page with charts of throughput, hit ratio and
+	latency.
 
 *-h*, *--help*, *-V*, *--version*
 	Print the help or the version.
@@ -98,7 +103,8 @@ range (log:10..1MB) or a weighted mix of those (100@9,4k@1).
 	Open loop at this many requests a second. A list is a sweep.
 
 *--preload*
-	Store every key first. It is on, except for a trace.
+	Store every key first. It is on, except for a trace. Refused stores are
+	counted, and the run goes on.
 
 *--warmup* _TIME_, *--duration* _TIME_
 	Unmeasured (1s) and measured (10s) time. A trace is measured whole.
@@ -133,8 +139,8 @@ range (log:10..1MB) or a weighted mix of those (100@9,4k@1).
 # EXIT STATUS
 
 0 for a run without failures. 1 after errors, time-outs, lost connections or
-wrong values, or if the run could not start. 2 for a wrong flag, workload or
-trace. 130 if it was interrupted.
+requests, wrong values or refused stores in the preload, or if the run could not
+start. 2 for a wrong flag, workload or trace. 130 if it was interrupted.
 
 # EXAMPLES
 

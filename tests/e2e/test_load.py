@@ -132,7 +132,7 @@ def test_a_silent_server_times_out_and_its_backlog_counts(loop):
     with mock_server(lambda *_: b"") as address:
         result = load(address, "--io", loop, "--no-preload", "--rate", 1000, "--timeout", "400ms", status=1)
     assert failures(result) == {"timeouts"}
-    assert result["misses"] == 0 and result["unsent"] > 0
+    assert result["misses"] == 0 and result["lost_requests"] == result["unsent"] == 300 - result["timeouts"]
     assert result["latency_us"]["p50"] > 100_000
     assert "the rate was not kept" in "".join(result["warnings"])
 
@@ -166,9 +166,80 @@ def test_verify_catches_a_lying_server(lie):
     assert result["wrong_values"] == (0 if lie == "none" else 2)
 
 
-def test_a_refused_preload_stops_the_run(memcached):
-    done = run(*command(address_of(memcached), "--value-size", "2MiB"))
-    assert done.returncode == 1 and "object too large" in done.stderr
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_refused_stores_in_the_preload_are_counted(memcached, protocol):
+    flags = ["--protocol", protocol, "--value-size", "100@19,1100k@1", "--set-ratio", 0]
+    result = load(address_of(memcached), *flags, status=1)
+    stored = memcached.stats()["curr_items"]
+    assert 150 < stored < 200 and result["preload_errors"] == 200 - stored
+    assert result["hits"] > 0 and not failures(result)
+    assert re.search(f"had {200 - stored} stores refused.*oo large", "".join(result["warnings"]))
+    alone = load(address_of(memcached), *flags, "--preload-only", status=1)
+    assert (alone["sets"], alone["errors"]) == (stored, 200 - stored)
+
+
+@pytest.mark.parametrize("reply", [None, b"what?\r\n"])
+def test_a_broken_connection_ends_the_preload(reply):
+    with mock_server(lambda *_: reply) as address:
+        done = run(*command(address))
+    assert (done.returncode, done.stdout) == (1, "") and "the preload failed" in done.stderr
+
+
+def test_requests_due_during_an_outage_are_lost(loop):
+    """The server drops its first twenty connections at their first request, and then answers."""
+    seen = []
+
+    def answer(words, _):
+        seen.append(words[1])
+        return b"END\r\n" if len(seen) > 20 else None
+
+    with mock_server(answer) as address:
+        result = replay(address, "".join(f"{i}\n" for i in range(3000)), "--io", loop, "--rate", 1000,
+                        "--connections", 1, status=1)
+    assert result["lost_connections"] == min(len(seen), 20)
+    assert result["lost_requests"] > 500 and result["lost_requests"] + result["requests"] == 3000
+    assert result["requests"] == len(seen[20:]) and len(set(seen)) == len(seen)
+
+
+def test_an_outage_is_laid_to_its_server(start_memcached, loop):
+    sound, dying = start_memcached(), start_memcached()
+    flags = ["-s", address_of(dying), "--io", loop, *"--json --rate 1k --duration 2s --threads 2".split()]
+    with running(*command(address_of(sound), *flags)) as process:
+        wait_until(lambda: dying.stats()["cmd_get"] > 0)
+        dying.send_signal(signal.SIGKILL)
+        result = json.loads(process.communicate(timeout=TIMEOUT)[0])
+    up, down = result["by_server"]
+    assert (up["server"], failures(up)) == (address_of(sound), set())
+    assert up["lost_requests"] == up["outage_seconds"] == 0
+    assert down["lost_requests"] + down["requests"] == 1000
+    assert down["lost_requests"] == result["lost_requests"] >= down["unsent"] > 0
+    assert 0 < down["outage_seconds"] <= 2 and f"{address_of(dying)} was down" in "".join(result["warnings"])
+
+
+def test_each_server_has_a_row(start_memcached, tmp_path):
+    path = str(tmp_path / "<b>")
+    full, empty = start_memcached(), start_memcached("-s", path, address=path)
+    load(address_of(full), "--preload-only")
+    flags = ["--server", path, "--no-preload", "--set-ratio", 0, "--threads", 2]
+    result = load(address_of(full), *flags)
+    rows = result["by_server"]
+    assert [(row["server"], row["hit_ratio"]) for row in rows] == [(address_of(full), 1), (path, 0)]
+    assert (rows[0]["ops"], rows[1]["ops"]) == (result["hits"], result["misses"])
+    assert 0 < rows[1]["misses"] <= empty.stats()["get_misses"]
+
+    page = tmp_path / "report.html"
+    text = run(*command(address_of(full), *flags, "--rate", "200,400", "--report", page)).stdout
+    assert re.findall(r"^ *(\d+) +(\S+) +\d+ +(\S+%)", text, re.M) == [
+        (rate, *row) for rate in ("200", "400") for row in [(address_of(full), "100.00%"), (path, "0.00%")]]
+    assert len(re.findall(r"&#60;b&#62;<td>\d+<td>0.00%", page.read_text())) == 2
+
+
+@pytest.mark.parametrize("rising", [True, False])
+def test_a_hit_ratio_that_still_rises_is_a_warning(memcached, rising):
+    memcached.connect().set("hit", b"v")
+    trace = "".join("hit\n" if i % 20 < (i / 100 if rising else 10) else "miss\n" for i in range(2000))
+    result = replay(address_of(memcached), trace, "--rate", 1000)
+    assert ("the hit ratio was still rising" in "".join(result["warnings"])) == rising
 
 
 def test_an_interrupted_run_reports_what_it_has(memcached):
@@ -192,7 +263,7 @@ def test_a_sweep_writes_a_self_contained_report(memcached, tmp_path):
     assert [step["rate"] for step in result["sweep"]] == [500, 1000]
     html = page.read_text()
     assert re.findall('aria-label="(.*?)"', html) == ["Latency against load", "Throughput over time",
-                                                      "Latency distribution"]
+                                                      "Hit ratio over time", "Latency distribution"]
     assert not re.search(r"<script|src=|href=|url\(|nan", html)
 
 

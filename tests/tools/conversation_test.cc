@@ -38,11 +38,11 @@ struct Talk {
                        tally.failures.wrong_values.get(), conversation.in_flight());
   }
 
+  Tally tally;
   Workload workload;
   Dataset dataset{workload, {}};
-  Tally tally;
-  Conversation::Context context{workload, dataset, tally, Random(1), 50};
-  Conversation conversation{context, "server"};
+  Conversation::Context context{workload, dataset, Random(1), 50};
+  Conversation conversation{context, tally, "server"};
 };
 
 std::string packet(Opcode opcode, uint16_t status, size_t extras, std::string_view key,

@@ -8,6 +8,7 @@
 #include "load/distribution.h"
 #include "load/histogram.h"
 #include "load/schedule.h"
+#include "load/timeline.h"
 
 namespace ringcache::load {
 namespace {
@@ -80,6 +81,35 @@ TEST_CASE("sizes may be fixed, even, logarithmic or mixed") {
   for (const char* wrong : {"", "9..1", "log:0..5", "5@0", "5,", "1..2..3"}) {
     CHECK_THROWS_AS(sizes(wrong), std::invalid_argument);
   }
+}
+
+TEST_CASE("a hit ratio is rising if its last quarter gains more than a trifle, and more than chance") {
+  const auto rise = [](uint64_t gets, std::initializer_list<uint64_t> hits) {
+    Timeline timeline;
+    for (const uint64_t each : hits) timeline.append({.gets = gets, .hits = each});
+    return timeline.final_rise();
+  };
+  const auto steep = rise(1000, {0, 100, 200, 300, 400, 600, 700, 800}).value_or(Timeline::Rise{});
+  CHECK(steep.from == 0.5);
+  CHECK(steep.to == 0.75);
+  CHECK(rise(1'000'000, {0, 0, 990'000, 992'000}));
+  CHECK_FALSE(rise(1'000'000, {0, 0, 500'000, 504'000}));
+  CHECK_FALSE(rise(100, {50, 50, 45, 55}));
+  CHECK_FALSE(rise(1000, {0, 500, 1000, 1000}));
+  CHECK_FALSE(rise(1000, {900, 800, 700, 600}));
+  CHECK_FALSE(rise(1000, {900}));
+  CHECK_FALSE(rise(0, {0, 0}));
+}
+
+TEST_CASE("halving a timeline keeps its sums") {
+  Timeline timeline;
+  for (uint64_t i = 1; i <= 3; ++i) timeline.append({.seconds = 0.5, .ops = 10 * i, .gets = 4, .hits = i});
+  timeline.halve();
+  REQUIRE(timeline.intervals().size() == 2);
+  CHECK(timeline.intervals()[0].seconds == 1);
+  CHECK(timeline.intervals()[0].ops == 30);
+  CHECK(timeline.intervals()[0].hit_ratio() == 0.375);
+  CHECK(timeline.intervals()[1].hit_ratio() == 0.75);
 }
 
 TEST_CASE("schedules interleave, and a backlog counts with its wait") {

@@ -13,9 +13,9 @@ namespace ringcache::load {
 using Kind = Reply::Kind;
 
 // A set after a miss takes the place of its get, so the ring needs no room for those.
-Conversation::Conversation(Context& context, std::string_view server)
+Conversation::Conversation(Context& context, Tally& tally, std::string_view server)
     : context_(context),
-      tally_(context.tally),
+      tally_(tally),
       server_(server),
       protocol_(context.workload.protocol),
       writer_(protocol_),

@@ -20,14 +20,13 @@ class Conversation {
   struct Context {
     const Workload& workload;
     const Dataset& dataset;
-    Tally& tally;
     Random random;
     Nanos now = 0;
     Nanos measure_from = 0;  // latencies that end earlier belong to the warm-up
   };
 
-  // `server` is a name for messages, and must outlive this.
-  Conversation(Context& context, std::string_view server);
+  // `server` is a name for messages. It and the tally must outlive this.
+  Conversation(Context& context, Tally& tally, std::string_view server);
 
   // Latency counts from `due`. Fewer requests than the workload's depth must be in flight.
   void ask(std::span<const Step> request, Nanos due);

@@ -12,22 +12,24 @@ namespace {
 constexpr Nanos kNever = INT64_MAX;
 constexpr Nanos kCheckInterval = 50 * kMillisecond;  // for time-outs, redials and the stop flag
 
+bool is_closed(const Link& link) { return !link.open; }
+
 }  // namespace
 
-Driver::Driver(const Plan& plan, size_t thread, Tally& tally)
+Driver::Driver(const Plan& plan, size_t thread, std::span<Tally> tallies)
     : plan_(plan),
       context_{.workload = plan.workload,
                .dataset = plan.dataset,
-               .tally = tally,
                .random = Random(~mix(plan.workload.seed) + thread)},
-      links_(plan, thread, context_) {
+      links_(plan, thread, context_, tallies) {
   const size_t servers = plan.rig.servers.size();
   const size_t each = links_.all().size() / servers;
   for (size_t server = 0; server < servers; ++server) {
     const Share share{.server = server, .servers = servers, .thread = thread, .threads = plan.threads()};
     lanes_.push_back({.share = share,
                       .traffic = Traffic(plan.traffic, plan.workload, plan.dataset, share),
-                      .links = std::span(links_.all()).subspan(server * each, each)});
+                      .links = std::span(links_.all()).subspan(server * each, each),
+                      .tally = tallies[server]});
   }
 }
 
@@ -46,6 +48,7 @@ void Driver::run(Nanos start, const std::atomic<bool>& stop) {
     links_.exchange(plan_.rig.spin ? 0 : std::min({next_due, next_check, end_}));
     if (context_.now < next_check) continue;
     expire_silent_links();
+    notice_outages();
     redial();
     next_check = context_.now + kCheckInterval;
   }
@@ -55,12 +58,10 @@ void Driver::run(Nanos start, const std::atomic<bool>& stop) {
 bool Driver::is_over() {
   if (context_.now >= end_) return true;
   // With no time limit, a run must not wait for a server that may never come back.
-  const Failures& failures = context_.tally.failures;
-  if (plan_.duration == 0 && failures.total() > 0) {
-    if (plan_.traffic == Traffic::Kind::kPreload) return true;
-    if (std::any_of(links_.all().begin(), links_.all().end(), [](Link& link) { return !link.open; }))
-      return true;
-  }
+  const auto is_broken = [](const Lane& lane) {
+    return lane.tally.failures.total() > 0 && std::any_of(lane.links.begin(), lane.links.end(), is_closed);
+  };
+  if (plan_.duration == 0 && std::any_of(lanes_.begin(), lanes_.end(), is_broken)) return true;
   return std::all_of(lanes_.begin(), lanes_.end(), [](const Lane& lane) { return lane.traffic.finished(); });
 }
 
@@ -116,11 +117,43 @@ Nanos Driver::ask_due(Lane& lane) {
   return kNever;
 }
 
+// A server that is silent on every connection is down too, though it may still accept new ones.
+void Driver::time_out(Link& link) {
+  links_.time_out(link);
+  Lane& lane = lanes_[link.server];
+  const Nanos silent_since = context_.now - plan_.dialer.timeout();
+  const auto answers = [&](const Link& each) { return each.answered_at > silent_since; };
+  if (lane.down_since || std::any_of(lane.links.begin(), lane.links.end(), answers)) return;
+  lane.down_since = std::max(silent_since, lane.up_since);
+}
+
 void Driver::expire_silent_links() {
   for (Link& link : links_.all()) {
     const bool silent = context_.now - link.heard_at > plan_.dialer.timeout();
-    if (silent && link.conversation.in_flight() > 0) links_.time_out(link);
+    if (silent && link.conversation.in_flight() > 0) time_out(link);
   }
+}
+
+// A server with no connection left is down.
+void Driver::notice_outages() {
+  for (Lane& lane : lanes_) {
+    if (!lane.down_since && std::all_of(lane.links.begin(), lane.links.end(), is_closed))
+      lane.down_since = context_.now;
+  }
+}
+
+// Gives up the requests that were due before `until` and are still waiting. Returns how many.
+uint64_t Driver::abandon_backlog(Lane& lane, Nanos until) {
+  if (plan_.rate == 0 || lane.traffic.finished()) return 0;
+  return lane.schedule.abandon(until, context_.now, lane.tally.latency);
+}
+
+// The backlog has failed. Sent late, it would pass for work that the server had done.
+void Driver::end_outage(Lane& lane, Nanos at, uint64_t backlog) {
+  lane.tally.failures.lost_requests += lane.traffic.skip(backlog);
+  lane.tally.outage += std::max<Nanos>(at - lane.down_since.value_or(at), 0);
+  lane.down_since.reset();
+  lane.up_since = at;
 }
 
 // Dialling blocks the thread. So a round stops when its time is up, and a server that was slow to fail is
@@ -132,7 +165,12 @@ void Driver::redial() {
     for (Link& link : lane.links) {
       if (link.open || context_.now < lane.redial_at) continue;
       if (context_.now >= std::min(end_, began + kCheckInterval)) break;
-      if (!links_.reopen(link)) lane.redial_at = context_.now + kCheckInterval + 4 * (context_.now - began);
+      if (!links_.reopen(link)) {
+        lane.redial_at = context_.now + kCheckInterval + 4 * (context_.now - began);
+      } else if (lane.down_since) {
+        const Nanos back = std::min(context_.now, end_);
+        end_outage(lane, back, abandon_backlog(lane, back));
+      }
     }
   }
 }
@@ -151,11 +189,13 @@ void Driver::drain() {
     expire_silent_links();
   }
   for (Link& link : links_.all()) {
-    if (link.conversation.in_flight() > 0) links_.time_out(link);
+    if (link.conversation.in_flight() > 0) time_out(link);
   }
+  notice_outages();
   for (Lane& lane : lanes_) {
-    if (plan_.rate == 0 || lane.traffic.finished()) continue;
-    context_.tally.unsent += lane.schedule.abandon(stopped, context_.now, context_.tally.latency);
+    const uint64_t backlog = abandon_backlog(lane, stopped);
+    lane.tally.unsent += backlog;
+    if (lane.down_since) end_outage(lane, stopped, backlog);
   }
 }
 

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <atomic>
+#include <optional>
+#include <span>
 #include <vector>
 
 #include "load/links.h"
@@ -11,8 +13,9 @@ namespace ringcache::load {
 // One thread's load: decides which request goes on which connection, and when.
 class Driver {
  public:
-  // Connects, and throws if it cannot. The same thread must then call `run`.
-  Driver(const Plan& plan, size_t thread, Tally& tally);
+  // Connects, and throws if it cannot. There is a tally for each server. The same thread must then call
+  // `run`.
+  Driver(const Plan& plan, size_t thread, std::span<Tally> tallies);
 
   const Links& links() const { return links_; }
   // Makes load from `start` until the plan is done or `stop` is set, then waits for the last replies.
@@ -24,9 +27,12 @@ class Driver {
     Share share;
     Traffic traffic;
     std::span<Link> links;
+    Tally& tally;
     Schedule schedule;
     size_t turn = 0;
     Nanos redial_at = 0;
+    Nanos up_since = 0;  // the end of the last outage
+    std::optional<Nanos> down_since;
   };
 
   bool is_worn(const Link& link) const;
@@ -35,7 +41,11 @@ class Driver {
   Link* next_free_link(Lane& lane);
   Nanos ask_due(Lane& lane);
   Nanos ask();
+  void time_out(Link& link);
   void expire_silent_links();
+  void notice_outages();
+  uint64_t abandon_backlog(Lane& lane, Nanos until);
+  void end_outage(Lane& lane, Nanos at, uint64_t backlog);
   void redial();
   bool any_in_flight();
   bool is_over();

@@ -8,12 +8,13 @@
 
 namespace ringcache::load {
 
-Links::Links(const Plan& plan, size_t thread, Conversation::Context& context)
-    : plan_(plan), context_(context), tally_(context.tally) {
+Links::Links(const Plan& plan, size_t thread, Conversation::Context& context, std::span<Tally> tallies)
+    : plan_(plan), context_(context), tallies_(tallies) {
   for (const client::Address& server : plan.rig.servers) server_names_.push_back(server.name());
   for (size_t server = 0; server < server_names_.size(); ++server) {
     for (size_t i = thread; i < plan.workload.connections; i += plan.threads()) {
-      links_.push_back({links_.size(), server, Conversation(context, server_names_[server])});
+      links_.push_back(
+          {links_.size(), server, Conversation(context, tallies[server], server_names_[server])});
     }
   }
   make_loop();
@@ -54,23 +55,28 @@ bool Links::reopen(Link& link) {
   try {
     open(link);
   } catch (const std::runtime_error& error) {
-    if (was_sound) ++tally_.failures.lost_connections;
-    if (tally_.first_failure.empty()) tally_.first_failure = error.what();
+    if (was_sound) ++tallies_[link.server].failures.lost_connections;
+    tallies_[link.server].explain(error.what());
   }
   on_wake();
   return link.open;
 }
 
-void Links::lose(Link& link, std::string_view why) {
-  ++tally_.failures.lost_connections;
-  tally_.explain(server_names_[link.server], why);
+void Links::drop(Link& link) {
+  tallies_[link.server].failures.lost_requests += link.conversation.in_flight();
   close(link);
 }
 
+void Links::lose(Link& link, std::string_view why) {
+  ++tallies_[link.server].failures.lost_connections;
+  tallies_[link.server].explain(server_names_[link.server], why);
+  drop(link);
+}
+
 void Links::time_out(Link& link) {
-  tally_.failures.timeouts += link.conversation.in_flight();
-  tally_.explain(server_names_[link.server],
-                 "no reply within " + short_time(static_cast<double>(plan_.dialer.timeout())));
+  tallies_[link.server].failures.timeouts += link.conversation.in_flight();
+  tallies_[link.server].explain(server_names_[link.server],
+                                "no reply within " + short_time(static_cast<double>(plan_.dialer.timeout())));
   close(link);
 }
 
@@ -93,7 +99,7 @@ void Links::flush(Link& link) {
     output.clear();
     output.append(link.tls->take_output());
   }
-  tally_.work.bytes_sent += output.view().size();
+  tallies_[link.server].work.bytes_sent += output.view().size();
   loop_->send(link.slot, output);
 }
 
@@ -119,11 +125,11 @@ bool Links::receive_encrypted(Link& link, std::string_view bytes) {
 
 void Links::on_bytes(size_t slot, std::string_view bytes) {
   Link& link = links_[slot];
-  link.heard_at = context_.now;
-  tally_.work.bytes_received += bytes.size();
+  link.heard_at = link.answered_at = context_.now;
+  tallies_[link.server].work.bytes_received += bytes.size();
   touch(link);
   try {
-    if (!(link.tls ? receive_encrypted(link, bytes) : link.conversation.receive(bytes))) close(link);
+    if (!(link.tls ? receive_encrypted(link, bytes) : link.conversation.receive(bytes))) drop(link);
   } catch (const std::runtime_error& error) {
     lose(link, error.what());
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -19,16 +20,18 @@ struct Link {
   std::unique_ptr<client::TlsSession> tls;
   bool open = false;
   bool touched = false;
-  Nanos heard_at = 0;  // when bytes last came, or the wait for them began
-  uint64_t asked = 0;  // requests since it opened
+  Nanos heard_at = 0;     // when bytes last came, or the wait for them began
+  Nanos answered_at = 0;  // when bytes last came
+  uint64_t asked = 0;     // requests since it opened
 };
 
 // A thread's connections: joins each conversation to its socket, through TLS if need be, and counts the
 // connections that fail.
 class Links final : private Loop::Handler {
  public:
-  // Opens this thread's share of the connections to every server. Throws if one fails.
-  Links(const Plan& plan, size_t thread, Conversation::Context& context);
+  // Opens this thread's share of the connections to every server, each of which has a tally. Throws if
+  // one fails.
+  Links(const Plan& plan, size_t thread, Conversation::Context& context, std::span<Tally> tallies);
 
   std::vector<Link>& all() { return links_; }
   std::string_view backend() const { return loop_->name(); }
@@ -53,6 +56,7 @@ class Links final : private Loop::Handler {
   void make_loop();
   void open(Link& link);
   void close(Link& link);
+  void drop(Link& link);
   void lose(Link& link, std::string_view why);
   void touch(Link& link);
   void flush(Link& link);
@@ -60,7 +64,7 @@ class Links final : private Loop::Handler {
 
   const Plan& plan_;
   Conversation::Context& context_;
-  Tally& tally_;
+  std::span<Tally> tallies_;
   std::vector<std::string> server_names_;
   std::vector<Link> links_;
   std::vector<Link*> touched_;

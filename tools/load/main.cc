@@ -39,7 +39,10 @@ std::vector<Result> measure(Plan plan) {
     } catch (const std::runtime_error& error) {
       // A server that dies at one rate does not cost the figures of those before it.
       if (results.empty()) throw;
-      results.push_back({.rate = rate, .failures = {.lost_connections = 1}, .first_failure = error.what()});
+      Result& failed = results.emplace_back();
+      failed.rate = rate;
+      failed.failures.lost_connections = 1;
+      failed.first_failure = error.what();
       break;
     }
     if (results.back().interrupted) break;
@@ -57,7 +60,16 @@ ExitStatus report(const Summary& summary, bool json, const std::optional<cli::Ou
     cli::complain(kProgram, "first failure: " + result.first_failure);
     return kFailed;
   }
+  if (summary.preload.errors > 0) return kFailed;
   return summary.results.back().interrupted ? kInterrupted : kSound;
+}
+
+// Refused stores are only counted. A broken connection leaves keys untried, and the run would mean little.
+Summary::Preload judge_preload(const Result& result) {
+  const Failures& failures = result.failures;
+  if (failures.total() == failures.errors) return {failures.errors, result.first_failure};
+  throw std::runtime_error("the preload failed: " + result.first_failure +
+                           (failures.errors > 0 ? ", and a connection broke" : ""));
 }
 
 ExitStatus execute(const CommandLine& line) {
@@ -76,15 +88,16 @@ ExitStatus execute(const CommandLine& line) {
   if (!line.report.empty()) page.emplace(line.report);
   raise_descriptor_limit();
 
+  Summary::Preload preloaded;
   if (line.preload_only || workload.preloads()) {
     const Plan preload = preload_plan(plan);
     const Result result = run(preload, "preload");
     if (line.preload_only)
       return report({line.rig, preload.workload, dialer.uses_tls(), {result}}, line.json, page);
-    if (result.failures.total() > 0) throw std::runtime_error("the preload failed: " + result.first_failure);
+    preloaded = judge_preload(result);
     if (result.interrupted) return kInterrupted;
   }
-  return report({line.rig, workload, dialer.uses_tls(), measure(plan)}, line.json, page);
+  return report({line.rig, workload, dialer.uses_tls(), measure(plan), preloaded}, line.json, page);
 }
 
 }  // namespace

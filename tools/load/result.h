@@ -7,6 +7,7 @@
 
 #include "cli/units.h"
 #include "load/tally.h"
+#include "load/timeline.h"
 
 namespace ringcache::load {
 
@@ -21,20 +22,30 @@ inline constexpr std::array<Percentile, 5> kPercentiles = {{{"p50", "p50", 0.5},
                                                             {"p99.9", "p999", 0.999},
                                                             {"max", "max", 1}}};
 
+// What one server, or all together, did in a run.
+struct Score {
+  Work work;  // within the measured time
+  Histogram latency;
+  uint64_t unsent = 0;
+  Failures failures;  // of the whole run, warm-up included
+
+  void add(const Tally& tally) {
+    latency.add(tally.latency);
+    unsent += tally.unsent;
+    failures.add(tally.failures);
+  }
+};
+
 // What one run measured.
-struct Result {
-  struct Interval {
-    double end_seconds;
-    double ops_per_second;
+struct Result : Score {
+  struct Server : Score {
+    Nanos outage = 0;  // the most that any thread saw
   };
 
   uint64_t rate = 0;  // offered; 0: closed loop
   double seconds = 0;
-  Work work;  // within `seconds`
-  Histogram latency;
-  std::vector<Interval> timeline;
-  uint64_t unsent = 0;
-  Failures failures;  // of the whole run, warm-up included
+  std::vector<Server> servers;  // in the rig's order; none if the run could not start
+  Timeline timeline;
   std::string first_failure;
   bool interrupted = false;
 

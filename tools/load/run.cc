@@ -19,6 +19,7 @@ using cli::ratio;
 struct Sample {
   Nanos time = 0;
   Work work;
+  std::vector<Work> server_work;
   std::vector<Nanos> thread_cpu;
   std::vector<Nanos> server_cpu;  // -1: the process is gone
 };
@@ -53,8 +54,11 @@ class Observer {
 
  private:
   Sample sample() const {
-    Sample now{.time = steady_now()};
-    for (const ThreadGroup::Member& member : thread_group_.members()) now.work.add(member.tally.work);
+    Sample now{.time = steady_now(), .server_work = std::vector<Work>(plan_.rig.servers.size())};
+    for (const ThreadGroup::Member& member : thread_group_.members()) {
+      for (size_t i = 0; i < member.tallies.size(); ++i) now.server_work[i].add(member.tallies[i].work);
+    }
+    for (const Work& work : now.server_work) now.work.add(work);
     for (const clockid_t clock : server_clocks_) now.server_cpu.push_back(read_clock(clock));
     for (const ThreadGroup::Member& member : thread_group_.members())
       now.thread_cpu.push_back(read_clock(member.cpu_clock));
@@ -81,28 +85,16 @@ class Observer {
     while (running_ && last.time < end) {
       wait_until(end - last.time < interval * 3 / 2 ? end : last.time + interval);
       const Sample now = sample();
-      const auto ops = static_cast<double>(now.work.ops() - last.work.ops());
-      result_.timeline.push_back(
-          {in_seconds(now.time - first.time), ratio(ops, in_seconds(now.time - last.time))});
+      Work work = now.work;
+      work.subtract(last.work);
+      result_.timeline.append({in_seconds(now.time - last.time), work.ops(), work.gets(), work.hits});
       last = now;
-      if (result_.timeline.size() == kMostIntervals) {
-        halve_timeline();
+      if (result_.timeline.intervals().size() == kMostIntervals) {
+        result_.timeline.halve();
         interval *= 2;
       }
     }
     return last;
-  }
-
-  void halve_timeline() {
-    std::vector<Result::Interval> merged;
-    double begin = 0;
-    for (size_t i = 0; i + 1 < result_.timeline.size(); i += 2) {
-      const auto [middle, early_rate] = result_.timeline[i];
-      const auto [end, late_rate] = result_.timeline[i + 1];
-      merged.push_back({end, ratio(early_rate * (middle - begin) + late_rate * (end - middle), end - begin)});
-      begin = end;
-    }
-    result_.timeline = std::move(merged);
   }
 
   double fraction_done(const Sample& now) const {
@@ -121,8 +113,10 @@ class Observer {
     Histogram latency;
     uint64_t failures = 0;
     for (const ThreadGroup::Member& member : thread_group_.members()) {
-      latency.add(member.tally.latency);
-      failures += member.tally.failures.total();
+      for (const Tally& tally : member.tallies) {
+        latency.add(tally.latency);
+        failures += tally.failures.total();
+      }
     }
     Histogram recent = latency;
     recent.subtract(shown_latency_);
@@ -142,6 +136,11 @@ class Observer {
     result_.seconds = in_seconds(last.time - first.time);
     result_.work = last.work;
     result_.work.subtract(first.work);
+    result_.servers.resize(last.server_work.size());
+    for (size_t i = 0; i < result_.servers.size(); ++i) {
+      result_.servers[i].work = last.server_work[i];
+      result_.servers[i].work.subtract(first.server_work[i]);
+    }
     Nanos busiest = 0;
     for (size_t i = 0; i < last.thread_cpu.size(); ++i) {
       const Nanos used = last.thread_cpu[i] - first.thread_cpu[i];
@@ -156,11 +155,17 @@ class Observer {
   }
 
   void add_tallies() {
+    Nanos first_failure_at = INT64_MAX;
     for (const ThreadGroup::Member& member : thread_group_.members()) {
-      result_.latency.add(member.tally.latency);
-      result_.failures.add(member.tally.failures);
-      result_.unsent += member.tally.unsent;
-      if (result_.first_failure.empty()) result_.first_failure = member.tally.first_failure;
+      for (size_t i = 0; i < member.tallies.size(); ++i) {
+        const Tally& tally = member.tallies[i];
+        result_.add(tally);
+        result_.servers[i].add(tally);
+        result_.servers[i].outage = std::max(result_.servers[i].outage, tally.outage);
+        if (tally.first_failure.empty() || tally.first_failure_at >= first_failure_at) continue;
+        result_.first_failure = tally.first_failure;
+        first_failure_at = tally.first_failure_at;
+      }
       if (!result_.fallback_reason.empty()) continue;
       result_.backend = member.backend;
       result_.fallback_reason = member.fallback_reason;

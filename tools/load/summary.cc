@@ -20,9 +20,9 @@ std::string counted(uint64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", with_commas(count), noun, count == 1 ? "" : "s");
 }
 
-std::string latency_text(const Result& result, const Percentile& percentile) {
-  if (result.latency.count() == 0) return "-";
-  return short_time(static_cast<double>(result.latency.percentile(percentile.fraction)));
+std::string latency_text(const Score& score, const Percentile& percentile) {
+  if (score.latency.count() == 0) return "-";
+  return short_time(static_cast<double>(score.latency.percentile(percentile.fraction)));
 }
 
 std::string hit_ratio_text(const Work& work) {
@@ -54,19 +54,29 @@ Table run_figures(const Result& result, bool verified) {
                                            counted(failures.timeouts, "time-out"),
                                            counted(failures.lost_connections, "lost connection"))});
   if (verified) table.back()[1] += ", " + counted(failures.wrong_values, "wrong value");
+  if (failures.lost_requests > 0) table.back()[1] += ", " + counted(failures.lost_requests, "lost request");
   return table;
 }
 
+std::vector<std::string> score_heading(const std::string& name) {
+  std::vector<std::string> row = {name, "ops/s", "hits"};
+  for (const Percentile& each : kPercentiles) row.emplace_back(each.label);
+  row.emplace_back("failures");
+  return row;
+}
+
+std::vector<std::string> score_row(const std::string& name, const Result& run, const Score& score) {
+  std::vector row = {name, rounded(run.per_second(score.work.ops())), hit_ratio_text(score.work)};
+  for (const Percentile& each : kPercentiles) row.push_back(latency_text(score, each));
+  row.push_back(with_commas(score.failures.total()));
+  return row;
+}
+
 Table sweep_figures(const std::vector<Result>& results, bool with_server_cpu) {
-  Table table = {{"rate", "ops/s", "hits"}};
-  for (const Percentile& each : kPercentiles) table[0].emplace_back(each.label);
-  table[0].emplace_back("failures");
+  Table table = {score_heading("rate")};
   if (with_server_cpu) table[0].emplace_back("server ns/key");
   for (const Result& result : results) {
-    std::vector row = {with_commas(result.rate), rounded(result.per_second(result.work.ops())),
-                       hit_ratio_text(result.work)};
-    for (const Percentile& each : kPercentiles) row.push_back(latency_text(result, each));
-    row.push_back(with_commas(result.failures.total()));
+    std::vector row = score_row(with_commas(result.rate), result, result);
     if (with_server_cpu)
       row.push_back(result.server_cpu_ns ? rounded(result.per_op(*result.server_cpu_ns)) : "-");
     table.push_back(std::move(row));
@@ -98,10 +108,13 @@ std::string named_rows(const Table& table) {
   return text;
 }
 
-std::string aligned_columns(const Table& table) {
+std::string aligned_columns(Table table) {
   std::vector<size_t> widths(table[0].size());
-  for (const auto& row : table) {
-    for (size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], row[i].size() + (i > 0 ? 2 : 0));
+  for (auto& row : table) {
+    for (size_t i = 0; i < row.size(); ++i) {
+      row[i] = printable(row[i]);
+      widths[i] = std::max(widths[i], row[i].size() + (i > 0 ? 2 : 0));
+    }
   }
   std::string text;
   for (const auto& row : table) {
@@ -135,10 +148,28 @@ Table Summary::figures() const {
                     : run_figures(results[0], workload.verify);
 }
 
+Table Summary::server_figures() const {
+  if (rig.servers.size() == 1) return {};
+  Table table = {score_heading("server")};
+  if (is_sweep()) table[0].insert(table[0].begin(), "rate");
+  for (const Result& result : results) {
+    for (size_t i = 0; i < result.servers.size(); ++i) {
+      std::vector row = score_row(rig.servers[i].name(), result, result.servers[i]);
+      if (is_sweep()) row.insert(row.begin(), with_commas(result.rate));
+      table.push_back(std::move(row));
+    }
+  }
+  return table;
+}
+
 std::vector<std::string> Summary::warnings() const {
   constexpr double kSaturated = 0.9;
   std::vector<std::string> list;
   if (!results[0].fallback_reason.empty()) list.push_back("using epoll: " + results[0].fallback_reason);
+  if (preload.errors > 0) {
+    list.push_back(fmt::format("the preload had {} refused; the first: {}", counted(preload.errors, "store"),
+                               preload.first_error));
+  }
   for (const Result& result : results) {
     const auto warn = [&](const std::string& text) {
       list.push_back(is_sweep() ? fmt::format("at {}/s, {}", with_commas(result.rate), text) : text);
@@ -152,6 +183,15 @@ std::vector<std::string> Summary::warnings() const {
           "the rate was not kept: {} came due and could not be sent (see --connections and --depth)",
           counted(result.unsent, "request")));
     }
+    for (size_t i = 0; i < result.servers.size(); ++i) {
+      if (result.servers[i].outage == 0) continue;
+      warn(fmt::format("{} was down for {}", rig.servers[i].name(),
+                       short_time(static_cast<double>(result.servers[i].outage))));
+    }
+    if (const auto rise = result.timeline.final_rise()) {
+      warn(fmt::format("the hit ratio was still rising at the end, from {:.2f}% to {:.2f}% (see --warmup)",
+                       100 * rise->from, 100 * rise->to));
+    }
     if (!rig.server_pids.empty() && !result.server_cpu_ns) warn("the server's process ended during the run");
     if (result.interrupted) warn("the run was interrupted");
   }
@@ -159,7 +199,10 @@ std::vector<std::string> Summary::warnings() const {
 }
 
 std::string Summary::as_text() const {
-  return named_rows(setup()) + '\n' + (is_sweep() ? aligned_columns(figures()) : named_rows(figures()));
+  std::string text =
+      named_rows(setup()) + '\n' + (is_sweep() ? aligned_columns(figures()) : named_rows(figures()));
+  if (const Table servers = server_figures(); !servers.empty()) text += '\n' + aligned_columns(servers);
+  return text;
 }
 
 }  // namespace ringcache::load

@@ -1,8 +1,10 @@
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "base/readable.h"
+#include "cli/units.h"
 #include "load/chart.h"
 #include "load/summary.h"
 
@@ -37,6 +39,8 @@ circle { fill: transparent; } circle:hover, .marked circle { fill: currentColor;
 
 std::string seconds_label(double seconds) { return fmt::format("{:.4g} s", seconds); }
 
+std::string share_label(double share) { return fmt::format("{:.4g}%", 100 * share); }
+
 // The axis is 1 / (1 - fraction), on which each further nine gets the same room.
 std::string percentile_label(double rarity) { return fmt::format("{:.7g}%", 100 - 100 / rarity); }
 
@@ -44,15 +48,36 @@ std::string series_name(const Result& result) {
   return result.rate > 0 ? with_commas(result.rate) + " requests/s" : "closed loop";
 }
 
+Chart::Axis time_axis() { return {.title = "time since the warm-up", .label = seconds_label}; }
+
 Chart::Axis latency_axis() { return {.title = "latency", .label = short_time, .logarithmic = true}; }
 
 Chart throughput_chart(const std::vector<Result>& results) {
   Chart chart{.title = "Throughput over time",
-              .x = {.title = "time since the warm-up", .label = seconds_label},
+              .x = time_axis(),
               .y = {.title = "operations per second", .label = short_count}};
   for (const Result& result : results) {
     chart.series.push_back({.name = series_name(result)});
-    for (const auto& [end, rate] : result.timeline) chart.series.back().points.push_back({end, rate});
+    double end = 0;
+    for (const Timeline::Interval& interval : result.timeline.intervals()) {
+      end += interval.seconds;
+      chart.series.back().points.push_back(
+          {end, cli::ratio(static_cast<double>(interval.ops), interval.seconds)});
+    }
+  }
+  return chart;
+}
+
+Chart hit_ratio_chart(const std::vector<Result>& results) {
+  Chart chart{
+      .title = "Hit ratio over time", .x = time_axis(), .y = {.title = "hit ratio", .label = share_label}};
+  for (const Result& result : results) {
+    chart.series.push_back({.name = series_name(result)});
+    double end = 0;
+    for (const Timeline::Interval& interval : result.timeline.intervals()) {
+      end += interval.seconds;
+      if (interval.gets > 0) chart.series.back().points.push_back({end, interval.hit_ratio()});
+    }
   }
   return chart;
 }
@@ -125,7 +150,13 @@ std::string Summary::as_html() const {
   }
   html += headed_rows(setup()) + "<h2>Results</h2>\n";
   html += is_sweep() ? headed_columns(figures()) + load_chart(results).as_html() : headed_rows(figures());
-  return html + throughput_chart(results).as_html() + distribution_chart(results).as_html() + "</html>\n";
+  if (const Table servers = server_figures(); !servers.empty())
+    html += "<h2>By server</h2>\n" + headed_columns(servers);
+  html += throughput_chart(results).as_html();
+  if (std::any_of(results.begin(), results.end(),
+                  [](const Result& result) { return result.work.gets() > 0; }))
+    html += hit_ratio_chart(results).as_html();
+  return html + distribution_chart(results).as_html() + "</html>\n";
 }
 
 }  // namespace ringcache::load

@@ -10,6 +10,7 @@ namespace ringcache::load {
 
 ThreadGroup::ThreadGroup(const Plan& plan)
     : members_(plan.threads()), connected_(static_cast<ptrdiff_t>(plan.threads())), running_(plan.threads()) {
+  for (Member& member : members_) member.tallies.resize(plan.rig.servers.size());
   try {
     for (size_t i = 0; i < members_.size(); ++i) threads_.emplace_back([this, &plan, i] { work(plan, i); });
   } catch (...) {
@@ -32,7 +33,7 @@ void ThreadGroup::work(const Plan& plan, size_t index) {
   ::pthread_getcpuclockid(::pthread_self(), &member.cpu_clock);
   std::optional<Driver> driver;
   attempt([&] {
-    driver.emplace(plan, index, member.tally);
+    driver.emplace(plan, index, member.tallies);
     member.backend = driver->links().backend();
     member.fallback_reason = driver->links().fallback_reason();
   });

@@ -8,7 +8,6 @@
 #include <vector>
 
 #include "base/fd.h"
-#include "base/mapping.h"
 #include "load/plan.h"
 #include "load/tally.h"
 
@@ -17,8 +16,8 @@ namespace ringcache::load {
 // The threads of one run, each with a Driver.
 class ThreadGroup {
  public:
-  struct alignas(kCacheLine) Member {
-    Tally tally;
+  struct Member {
+    std::vector<Tally> tallies;  // by server
     clockid_t cpu_clock = 0;
     std::string backend;
     std::string fallback_reason;

@@ -26,6 +26,13 @@ std::span<const Step> Traffic::next() {
   return {request_.data(), 1};
 }
 
+uint64_t Traffic::skip(uint64_t requests) {
+  if (kind_ == Kind::kRandom) return requests;
+  uint64_t skipped = 0;
+  for (; skipped < requests && !finished(); ++skipped) next();
+  return skipped;
+}
+
 // With several servers, takes this one's key nearest in popularity, so that all get the same load.
 uint64_t Traffic::draw_key() {
   const uint64_t drawn = dataset_.draw_key(random_.next());

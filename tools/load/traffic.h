@@ -34,6 +34,8 @@ class Traffic {
   bool finished() const { return kind_ != Kind::kRandom && position_ >= end_; }
   // One set or delete, or the keys of one get. Valid until the next call. Not to be called once finished.
   std::span<const Step> next();
+  // Leaves out this many requests, or as many as there are. Returns how many.
+  uint64_t skip(uint64_t requests);
 
  private:
   uint64_t draw_key();
