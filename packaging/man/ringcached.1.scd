@@ -11,10 +11,16 @@ ringcached - in-memory cache server that replaces memcached
 # DESCRIPTION
 
 *ringcached* serves memcached's text, meta and binary protocols, and takes
-memcached's command line. Without *-l* it listens on loopback only.
+memcached's command line. Without *-l* it listens on loopback only, unless it is
+started under the name *memcached* or its config file is a memcached.conf. Then it
+listens on every interface, as memcached does.
 
-Each option is also a key of the TOML file given with *--config*. Flags override
-the file. A _SIZE_ is written as 512m or 4GiB, in powers of 1024, and a _TIME_
+Each option is also a key of the TOML file given with *--config*, and a variable.
+Flags override the environment, which overrides the file. The file may instead
+have the form of Debian's _/etc/memcached.conf_, in which *-d* is ignored and
+*logfile* sets *log\_file*.
+
+A _SIZE_ is written as 512m or 4GiB, in powers of 1024, and a _TIME_
 as 30s, 5m or 1h30m. A *--disable-* flag sets its key to false.
 
 memcached's other tuning options are accepted with a notice. Those that ask for
@@ -23,10 +29,10 @@ external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refuse
 # OPTIONS
 
 *--config=FILE*
-	Read settings from this TOML file; flags override it.
+	Read settings from this TOML file or memcached.conf; the environment and flags override it.
 
 *--check-config*
-	Check the flags and the file, and exit.
+	Check all that a start would, short of binding, and exit.
 
 *--print-config*
 	Print the settings as a config file, and exit.
@@ -149,6 +155,9 @@ external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refuse
 *-v, --verbose* (key: verbosity)
 	Log level; each -v adds one (default: 0).
 
+*--log-file=FILE* (key: log\_file)
+	Append the log to this file in place of standard error.
+
 ## Warm restart and monitoring
 
 *-e, --memory-file=FILE* (key: snapshot\_file)
@@ -206,8 +215,13 @@ external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refuse
 	Read the config file, the credentials and the certificates again. The memory
 	limit, connection limit, idle timeout and log level change at once, and the log
 	names the keys that need a restart. A file with a mistake changes nothing.
+	A log file that has been moved away is opened anew.
 
 # ENVIRONMENT
+
+*RINGCACHE\_MEMORY\_LIMIT*, and so on
+	Each key, in capitals. An unknown name gives a warning at most, and what
+	Kubernetes sets for a service named ringcache is ignored.
 
 *MEMCACHED\_PORT\_FILENAME*
 	A file to which the bound ports are written, for use with *-p -1*.

@@ -1,9 +1,13 @@
 #include <algorithm>
-#include <charconv>
+#include <cstdlib>
+#include <map>
 
 #include "config/config.h"
 #include "config/config_file.h"
+#include "config/environment.h"
 #include "config/flags.h"
+#include "config/memcached_conf.h"
+#include "config/memcached_values.h"
 #include "config/printing.h"
 
 namespace ringcache::config {
@@ -19,6 +23,7 @@ bool needs_settings(Action action) {
 void apply_action(const GivenFlag& given, Invocation& invocation) {
   if (given.action->action == Action::kRun) {
     if (!invocation.config_path.empty()) throw Error("--config may be given only once");
+    if (given.value->empty()) throw Error("--config needs a value");
     invocation.config_path = *given.value;
     return;
   }
@@ -42,28 +47,38 @@ std::string value_of(const GivenFlag& given, const std::string& so_far) {
   return std::to_string(so_far.empty() ? 1 : std::stoll(so_far) + 1);  // -vv
 }
 
+// An empty value is usually a variable that was not set, and -Y "" must not start an open server.
+void apply_option(const GivenFlag& given, const std::string& so_far, ParsedSettings& parsed) {
+  const Option& option = *given.option;
+  const bool is_empty = given.value && given.value->empty();
+  if (!is_empty && option.field.parse(parsed.settings, value_of(given, so_far))) return;
+
+  const std::string value = given.value.value_or("");
+  GivenFlag mended = given;
+  mended.value = as_memcached_reads(option.key, value);
+  if (!mended.value || !option.field.parse(parsed.settings, value_of(mended, so_far))) {
+    if (is_empty) throw Error("{} needs a value", given.spelling);
+    throw Error("{}: expected {}, not \"{}\"", given.spelling, option.field.expected, value);
+  }
+  parsed.warnings.push_back(fmt::format("{}: expected {}, not \"{}\"; using {}", given.spelling,
+                                        option.field.expected, value,
+                                        mended.value->empty() ? "none" : option.field.show(parsed.settings)));
+}
+
 void apply_options(const std::vector<GivenFlag>& flags, ParsedSettings& parsed) {
   std::map<const Option*, std::string> so_far;
   for (const GivenFlag& given : flags) {
     if (given.option == nullptr) continue;
-    const Field& field = given.option->field;
-    if (!field.parse(parsed.settings, value_of(given, so_far[given.option]))) {
-      throw Error("{}: expected {}, not \"{}\"", given.spelling, field.expected, given.value.value_or(""));
-    }
-    so_far[given.option] = field.show(parsed.settings);
+    apply_option(given, so_far[given.option], parsed);
+    so_far[given.option] = given.option->field.show(parsed.settings);
     parsed.origins[given.option->key] = given.spelling;
   }
 }
 
 void check_number(const GivenFlag& given) {
-  const std::string& text = *given.value;
-  double number = 0;
-  const char* end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, number);
   const double above = given.foreign->above;
-  if (error == std::errc() && stop == end && number > above) return;
-  throw Error("{}: expected a number{}, not \"{}\"", given.spelling,
-              above < 0 ? "" : fmt::format(" above {}", above), text);
+  if (above < 0 || std::strtod(given.value->c_str(), nullptr) > above) return;
+  throw Error("{}: expected a number above {}, not \"{}\"", given.spelling, above, *given.value);
 }
 
 void apply_foreign(const GivenFlag& given, ParsedSettings& parsed) {
@@ -71,7 +86,7 @@ void apply_foreign(const GivenFlag& given, ParsedSettings& parsed) {
   if (foreign.group == ForeignOption::Group::kRefused) {
     throw Error("{} is not supported: {}", given.spelling, foreign.reason);
   }
-  if (foreign.flag.argument == "N") check_number(given);
+  check_number(given);
   const bool is_no_modern = foreign.flag.extended == "no_modern";
   if (is_no_modern && !parsed.given("max_connections")) parsed.settings.max_connections = kOldConnectionLimit;
   std::string notice =
@@ -79,14 +94,61 @@ void apply_foreign(const GivenFlag& given, ParsedSettings& parsed) {
   if (std::ranges::count(parsed.notices, notice) == 0) parsed.notices.push_back(std::move(notice));
 }
 
-ParsedSettings read_settings(const std::vector<GivenFlag>& flags, const std::string& path,
-                             const FileReader& read) {
-  ParsedSettings parsed;
-  if (!path.empty()) apply_config_file(read(path), path, parsed);
+// Under memcached a unix socket turns the ports off, and Debian's file keeps its -p and -l beside it.
+void drop_ports_beside_socket(std::vector<GivenFlag>& flags, std::string_view path, ParsedSettings& parsed) {
+  if (std::ranges::none_of(flags, [](const GivenFlag& given) { return given.flag().letter == 's'; })) return;
+  const auto is_for_ports = [](const GivenFlag& given) {
+    const char letter = given.flag().letter;
+    return letter == 'p' || letter == 'U' || letter == 'l';
+  };
+  if (std::erase_if(flags, is_for_ports) > 0)
+    parsed.notices.push_back(
+        fmt::format("{} has -s, so its -p, -U and -l have no effect, as in memcached", path));
+}
+
+std::vector<GivenFlag> flags_of_memcached_conf(std::string_view text, std::string_view path,
+                                               ParsedSettings& parsed) {
+  const std::vector<std::string> arguments = memcached_conf_arguments(text, path, parsed.warnings);
+  std::vector<GivenFlag> flags;
+  try {
+    flags = split_flags(arguments, parsed.warnings);
+  } catch (const Error& error) {
+    throw Error("{}: {}", path, error.what());
+  }
+  for (GivenFlag& given : flags) {
+    given.spelling += fmt::format(" ({})", path);
+    if (given.action != nullptr) throw Error("{} works only on the command line", given.spelling);
+  }
+  drop_ports_beside_socket(flags, path, parsed);
+  return flags;
+}
+
+// Returns the file's flags, if it is made of flags.
+std::vector<GivenFlag> apply_file(std::string_view bytes, std::string_view path, ParsedSettings& parsed) {
+  const std::string text = decode_text(bytes, path);
+  if (!is_memcached_conf(text)) {
+    apply_config_file(text, path, parsed);
+    return {};
+  }
+  parsed.stands_in_for_memcached = true;
+  std::vector<GivenFlag> flags = flags_of_memcached_conf(text, path, parsed);
   apply_options(flags, parsed);
-  for (const GivenFlag& given : flags) {
+  return flags;
+}
+
+ParsedSettings read_settings(const std::vector<GivenFlag>& flags, const std::string& path,
+                             const FileReader& read, const Surroundings& surroundings) {
+  ParsedSettings parsed;
+  parsed.stands_in_for_memcached =
+      surroundings.program == "memcached" || surroundings.program.ends_with("/memcached");
+  std::vector<GivenFlag> all_flags;
+  if (!path.empty()) all_flags = apply_file(read(path), path, parsed);
+  apply_environment(surroundings.environment, parsed);
+  apply_options(flags, parsed);
+  all_flags.insert(all_flags.end(), flags.begin(), flags.end());
+  for (const GivenFlag& given : all_flags) {
     if (given.foreign != nullptr) apply_foreign(given, parsed);
-    if (given.flag().extended.starts_with("ssl_") && !parsed.settings.tls) {
+    if (given.option != nullptr && given.flag().extended.starts_with("ssl_") && !parsed.settings.tls) {
       throw Error("{} needs -Z (tls)", given.spelling);
     }
   }
@@ -108,16 +170,18 @@ std::string output_of(const Invocation& invocation) {
 
 }  // namespace
 
-Invocation parse_arguments(const std::vector<std::string>& arguments, const FileReader& read) {
-  const std::vector<GivenFlag> flags = split_flags(arguments);
+Invocation parse_arguments(const std::vector<std::string>& arguments, const FileReader& read,
+                           const Surroundings& surroundings) {
   Invocation invocation;
+  const std::vector<GivenFlag> flags = split_flags(arguments, invocation.warnings);
   for (const GivenFlag& given : flags) {
     if (given.action != nullptr) apply_action(given, invocation);
   }
   if (needs_settings(invocation.action)) {
-    ParsedSettings parsed = read_settings(flags, invocation.config_path, read);
+    ParsedSettings parsed = read_settings(flags, invocation.config_path, read, surroundings);
     invocation.settings = std::move(parsed.settings);
     invocation.notices = std::move(parsed.notices);
+    invocation.warnings.insert(invocation.warnings.end(), parsed.warnings.begin(), parsed.warnings.end());
   }
   invocation.output = output_of(invocation);
   return invocation;

@@ -18,17 +18,26 @@ enum class Action { kRun, kHelp, kVersion, kLicense, kPrintConfig, kCheckConfig 
 struct Invocation {
   Action action = Action::kRun;
   Settings settings;
-  std::vector<std::string> notices;  // lines for the log
-  std::string config_path;           // empty without --config
-  std::string output;                // what every action but kRun prints to standard output before it exits
+  std::vector<std::string> notices;   // lines for the log
+  std::vector<std::string> warnings;  // the same, about what was ignored or read as something else
+  std::string config_path;            // empty without --config
+  std::string output;                 // what every action but kRun prints to standard output before it exits
 };
 
 // Gives the bytes of the file at a path, or throws Error.
 using FileReader = std::function<std::string(const std::string& path)>;
 
-// Reads the flags (argv without the program's name) and the config file that they name. Throws Error.
+// What a process is given beside its flags.
+struct Surroundings {
+  std::string program;                   // argv[0]
+  std::vector<std::string> environment;  // NAME=VALUE
+};
+
+// Reads the flags (argv without the program's name), the environment, and the config file that the flags
+// name, in that order of precedence. Throws Error.
 // It may be called any number of times, but from one thread at a time, since getopt_long has global state.
-Invocation parse_arguments(const std::vector<std::string>& arguments, const FileReader& read = read_file);
+Invocation parse_arguments(const std::vector<std::string>& arguments, const FileReader& read = read_file,
+                           const Surroundings& surroundings = {});
 
 struct Reload {
   Settings settings;                       // the running ones, with the applied keys changed

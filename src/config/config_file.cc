@@ -7,7 +7,6 @@
 #include "base/text.h"
 #include "base/utf8.h"
 #include "config/error.h"
-#include "config/text_file.h"
 #include "config/words.h"
 
 namespace ringcache::config {
@@ -17,26 +16,11 @@ using Type = Field::Type;
 
 constexpr size_t kMostDots = 4096;
 
-// The option that `word` was meant to be. Flags' names count too, since memcached's users know those.
-const Option* guess_option(std::string_view word) {
-  std::vector<std::string_view> names;
-  for (const Option& option : options()) names.push_back(option.key);
-  for (const Option& option : options()) {
-    names.insert(names.end(), {option.flag.name, option.flag.extended, option.stat});
-  }
-  const std::string_view guess = nearest(word, names);
-  if (guess.empty()) return nullptr;
-  if (const Option* keyed = find_option(guess)) return keyed;
-  return &*std::ranges::find_if(options(), [&](const Option& option) {
-    return option.flag.name == guess || option.flag.extended == guess || option.stat == guess;
-  });
-}
-
 // What to add to the parser's words about a line that is not TOML.
 std::string syntax_advice(std::string_view line) {
   line = trimmed(line);
   if (line.starts_with('-'))
-    return "; this file takes key = value lines, and --print-config turns flags into them";
+    return "; a file has either flags or key = value lines, and --print-config turns flags into them";
   const std::string_view code = line.substr(0, line.find('#'));
   if (has_undecodable(code)) return "; the line is not UTF-8, so save the file as UTF-8";
   if (std::ranges::any_of(code, [](char c) { return (c & 0x80) != 0; })) {
@@ -129,8 +113,8 @@ void apply_entry(std::string_view key, const toml::node& node, const std::string
 
 }  // namespace
 
-void apply_config_file(std::string_view bytes, std::string_view path, ParsedSettings& parsed) {
-  const toml::table table = parse_toml(decode_text(bytes, path), path);
+void apply_config_file(const std::string& text, std::string_view path, ParsedSettings& parsed) {
+  const toml::table table = parse_toml(text, path);
   // In the file's order, so that the first mistake is the one reported.
   std::multimap<size_t, std::string_view> keys;
   for (const auto& [key, node] : table) keys.emplace(key.source().begin.line, key.str());

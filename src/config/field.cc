@@ -16,7 +16,6 @@ namespace {
 
 using Type = Field::Type;
 
-constexpr uint32_t kLongestDuration = 3650 * 86400;
 constexpr uint32_t kAllPermissions = 0777;
 
 // `parse` gives an optional value, and `show` and `stat` take a value.
@@ -132,8 +131,8 @@ Field duration_field(uint32_t Settings::* member, uint32_t least) {
   return make_field(
       member, Type::kNumber,
       fmt::format("whole seconds from {} to {}, such as \"30s\" or \"1h30m\"", format_duration(least),
-                  format_duration(kLongestDuration)),
-      [=](std::string_view text) { return within(parse_duration(text), least, kLongestDuration); },
+                  format_duration(Settings::kLongestDuration)),
+      [=](std::string_view text) { return within(parse_duration(text), least, Settings::kLongestDuration); },
       format_duration, decimal);
 }
 

@@ -2,7 +2,9 @@
 
 #include <getopt.h>
 
+#include <algorithm>
 #include <array>
+#include <deque>
 
 #include "base/text.h"
 #include "config/words.h"
@@ -11,8 +13,10 @@ namespace ringcache::config {
 namespace {
 
 constexpr auto kActionFlags = std::to_array<ActionFlag>({
-    {{0, "config", "FILE"}, Action::kRun, "Read settings from this TOML file; flags override it"},
-    {{0, "check-config"}, Action::kCheckConfig, "Check the flags and the file, and exit"},
+    {{0, "config", "FILE"},
+     Action::kRun,
+     "Read settings from this TOML file or memcached.conf; the environment and flags override it"},
+    {{0, "check-config"}, Action::kCheckConfig, "Check all that a start would, short of binding, and exit"},
     {{0, "print-config"}, Action::kPrintConfig, "Print the settings as a config file, and exit"},
     {{'h', "help"}, Action::kHelp, "Print this help, and exit"},
     {{'V', "version"}, Action::kVersion, "Print the version, and exit"},
@@ -38,10 +42,11 @@ class Splitter {
     for (size_t i = 0; i < known_.size(); ++i)
       declare(known_[i].flag(), kFirstLongCode + static_cast<int>(i));
     long_options_.push_back({"extended", required_argument, nullptr, 'o'});
+    keep_abbreviations();
     long_options_.push_back({});
   }
 
-  std::vector<GivenFlag> run() {
+  std::vector<GivenFlag> run(std::vector<std::string>& warnings) {
     std::vector<char*> argv;
     argv.reserve(words_.size() + 1);
     for (std::string& word : words_) argv.push_back(word.data());
@@ -54,7 +59,8 @@ class Splitter {
       if (code == -1) break;
       take(code, words_[at]);
     }
-    for (int i = optind; i < argc; ++i) refuse_stray(words_[i]);
+    for (int i = optind; i < argc; ++i) note_stray(words_[i]);
+    if (!strays_.empty()) warnings.push_back(stray_warning());
     return std::move(given_);
   }
 
@@ -68,10 +74,37 @@ class Splitter {
     long_options_.push_back({name, takes_value ? required_argument : optional_argument, nullptr, code});
   }
 
+  // memcached takes --con for --conn-limit, so --config must not make that ambiguous.
+  void keep_abbreviations() {
+    const std::vector<::option> declared = long_options_;
+    std::vector<std::string_view> own_names;
+    for (const ::option& each : declared) {
+      if (!is_in_memcached(each)) own_names.emplace_back(each.name);
+    }
+    for (const ::option& each : declared) {
+      if (!is_in_memcached(each)) continue;
+      for (std::string start(each.name); !start.empty(); start.pop_back()) {
+        const auto begins = [&](std::string_view name) { return name.starts_with(start); };
+        if (std::ranges::none_of(own_names, begins)) continue;
+        const auto fits = [&](const ::option& other) { return is_in_memcached(other) && begins(other.name); };
+        if (std::ranges::count_if(declared, fits) > 1) break;
+        long_options_.push_back(
+            {abbreviations_.emplace_back(start).c_str(), each.has_arg, nullptr, each.val});
+      }
+    }
+  }
+
+  // Each of memcached's letters but -D has a long name there.
+  bool is_in_memcached(const ::option& long_option) const {
+    if (long_option.val < kFirstLongCode) return true;
+    const char letter = known_[long_option.val - kFirstLongCode].flag().letter;
+    return letter != 0 && letter != 'D';
+  }
+
   void take(int code, std::string_view word) {
     // Helm charts pass "-m 8192" as one word.
     const auto value = optarg == nullptr ? std::nullopt : std::optional(trimmed(optarg));
-    if (code == kStrayWord) return refuse_stray(word);
+    if (code == kStrayWord) return note_stray(word);
     if (code == '?') refuse_unknown(word);
     if (code == ':') {
       throw Error("{} needs a value",
@@ -100,9 +133,7 @@ class Splitter {
   }
 
   void add(GivenFlag flag, std::string spelling, std::optional<std::string_view> value) {
-    // An empty value is usually a variable that was not set, and -Y "" must not start an open server.
-    const bool lacks_value = value ? value->empty() : !flag.flag().argument.empty();
-    if (lacks_value) throw Error("{} needs a value", spelling);
+    if (!value && !flag.flag().argument.empty()) throw Error("{} needs a value", spelling);
     flag.spelling = std::move(spelling);
     flag.value = value;
     given_.push_back(std::move(flag));
@@ -135,17 +166,28 @@ class Splitter {
   }
 
   // Templates leave empty words behind, and those mean nothing.
-  static void refuse_stray(std::string_view word) {
-    if (trimmed(word).empty()) return;
-    throw Error("unexpected argument \"{}\"; {}", word,
-                word.ends_with(".toml") ? "a config file goes after --config" : "see --help");
+  void note_stray(std::string_view word) {
+    if (!trimmed(word).empty()) strays_.push_back(word);
+  }
+
+  std::string stray_warning() const {
+    std::string list;
+    bool names_file = false;
+    for (const std::string_view word : strays_) {
+      append_item(list, ", ", fmt::format("\"{}\"", word));
+      names_file = names_file || word.ends_with(".toml") || word.ends_with(".conf");
+    }
+    return fmt::format("ignored words that are no flags: {}{}", list,
+                       names_file ? "; a config file goes after --config" : "");
   }
 
   const std::vector<GivenFlag> known_ = known_flags();
   std::vector<std::string> words_;
   std::string letters_ = "-:o:";  // keep the words in order, print nothing, and know -o
   std::vector<::option> long_options_;
+  std::deque<std::string> abbreviations_;  // `long_options_` points into it
   std::vector<GivenFlag> given_;
+  std::vector<std::string_view> strays_;
 };
 
 }  // namespace
@@ -157,8 +199,9 @@ const Flag& GivenFlag::flag() const {
   return foreign != nullptr ? foreign->flag : action->flag;
 }
 
-std::vector<GivenFlag> split_flags(const std::vector<std::string>& arguments) {
-  return Splitter(arguments).run();
+std::vector<GivenFlag> split_flags(const std::vector<std::string>& arguments,
+                                   std::vector<std::string>& warnings) {
+  return Splitter(arguments).run(warnings);
 }
 
 }  // namespace ringcache::config

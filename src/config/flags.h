@@ -33,8 +33,9 @@ struct GivenFlag {
   const Flag& flag() const;
 };
 
-// In order, with each entry of -o on its own. A flag that takes a value has one, and it is not empty.
-// Throws Error.
-std::vector<GivenFlag> split_flags(const std::vector<std::string>& arguments);
+// In order, with each entry of -o on its own. A flag that takes a value has one, which may be empty. Words
+// that are no flags are left out, with a warning. Throws Error.
+std::vector<GivenFlag> split_flags(const std::vector<std::string>& arguments,
+                                   std::vector<std::string>& warnings);
 
 }  // namespace ringcache::config

@@ -15,10 +15,10 @@ struct ForeignOption {
     kRefused,  // asks for a missing feature: the server does not start
   };
 
-  Flag flag;  // one whose argument is N must be given a number
+  Flag flag;
   Group group;
   std::string_view reason;
-  double above = -1;  // the number must be greater than this
+  double above = -1;  // unless negative, memcached refuses a number that is not greater than this
 };
 
 std::span<const ForeignOption> foreign_options();

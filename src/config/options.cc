@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <sys/un.h>
 
+#include <algorithm>
 #include <climits>
 
 #include "config/words.h"
@@ -48,7 +49,7 @@ Section network() {
 
 Section workers() {
   return {
-    {"threads", {'t', "threads", "N"}, "num_threads", automatic_count_field(&S::threads, 1024),
+    {"threads", {'t', "threads", "N"}, "num_threads", automatic_count_field(&S::threads, S::kMostThreads),
      "Worker threads; auto is the CPUs that affinity and the cgroup's quota allow"},
     {"pin_threads", {0, "pin-threads"}, "", switch_field(&S::pin_threads),
      "Pin each worker to one CPU"},
@@ -65,7 +66,7 @@ Section workers() {
 Section memory() {
   return {
     {"memory_limit", {'m', "memory-limit", "SIZE"}, "maxbytes",
-     size_field(&S::memory_limit, 2 * kMiB, 1024 * kGiB, kMiB),
+     size_field(&S::memory_limit, 2 * kMiB, S::kMostMemory, kMiB),
      "Memory for items, index and bookkeeping, from 2MiB to 1TiB; a bare number is MiB", Live::kAlways},
     {"max_item_size", {'I', "max-item-size", "SIZE"}, "item_size_max",
      size_field(&S::max_item_size, kKiB, kGiB, 1),
@@ -110,6 +111,8 @@ Section process() {
      "Raise the limit on core files as far as it goes"},
     {"verbosity", {'v', "verbose"}, "", count_field(&S::verbosity, 0, INT_MAX),
      "Log level; each -v adds one", Live::kAlways},
+    {"log_file", {0, "log-file", "FILE"}, "", path_field(&S::log_file),
+     "Append the log to this file in place of standard error"},
   };
 }
 
@@ -208,6 +211,20 @@ const Option* find_option(std::string_view key) {
     if (option.key == key) return &option;
   }
   return nullptr;
+}
+
+const Option* guess_option(std::string_view word) {
+  std::vector<std::string_view> names;
+  for (const Option& option : options()) names.push_back(option.key);
+  for (const Option& option : options()) {
+    names.insert(names.end(), {option.flag.name, option.flag.extended, option.stat});
+  }
+  const std::string_view guess = nearest(word, names);
+  if (guess.empty()) return nullptr;
+  if (const Option* keyed = find_option(guess)) return keyed;
+  return &*std::ranges::find_if(options(), [&](const Option& option) {
+    return option.flag.name == guess || option.flag.extended == guess || option.stat == guess;
+  });
 }
 
 }  // namespace ringcache::config

@@ -45,5 +45,8 @@ struct Option {
 const std::vector<Option>& options();
 // Null if there is no such key.
 const Option* find_option(std::string_view key);
+// The option that `word` was meant to be, or null. Flags' names count too, since memcached's users know
+// those.
+const Option* guess_option(std::string_view word);
 
 }  // namespace ringcache::config

@@ -31,6 +31,11 @@ void derive_defaults(ParsedSettings& parsed) {
   if (!parsed.given("port") && settings.udp_port != 0) settings.port = settings.udp_port;
   if (!parsed.given("port") && !settings.unix_socket.empty()) settings.port = 0;
   if (!parsed.given("protocol") && settings.sasl) settings.protocol = Protocol::kBinary;
+  // Beside a unix socket memcached opens no port, so there loopback is already more than it serves.
+  if (parsed.stands_in_for_memcached && !parsed.given("listen") && settings.unix_socket.empty()) {
+    settings.listen = {{.host = "*"}};
+    parsed.notices.emplace_back("this set-up is memcached's and has no -l, so it means every interface");
+  }
   if (!settings.unix_socket.empty() && serves_tcp(settings)) {
     parsed.notices.emplace_back("a port is given, so TCP stays on beside the unix socket; -p 0 turns it off");
   }

@@ -14,6 +14,9 @@ namespace ringcache::config {
 struct ParsedSettings {
   Settings settings;
   std::vector<std::string> notices;
+  std::vector<std::string> warnings;
+  // The program is named memcached, or its file is a memcached.conf.
+  bool stands_in_for_memcached = false;
   // By key, how a message points to the operator's own words: "-m" or "memory_limit (cache.toml:3)".
   std::map<std::string_view, std::string> origins;
 

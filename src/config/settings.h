@@ -33,6 +33,9 @@ struct ListenAddress {
 // Everything that an operator can set. The option table gives each member its flag, key and help.
 struct Settings {
   static constexpr int kAnyPort = -1;
+  static constexpr uint32_t kMostThreads = 1024;
+  static constexpr uint64_t kMostMemory = 1024 * kGiB;
+  static constexpr uint32_t kLongestDuration = 3650 * 86400;
 
   // Network
   int port = 11211;                   // 0: no TCP
@@ -75,6 +78,7 @@ struct Settings {
   std::string pid_file;
   bool core_dumps = false;
   uint32_t verbosity = 0;
+  std::string log_file;  // empty: standard error
 
   // Warm restart
   std::string snapshot_file;

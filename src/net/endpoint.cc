@@ -143,6 +143,16 @@ std::vector<Endpoint> bind_inet(Transport transport, const std::string& host, ui
   return endpoints;
 }
 
+std::vector<std::string> numeric_addresses(const std::string& host) {
+  std::vector<std::string> hosts;
+  for (Address& address : resolve(host)) {
+    std::array<char, NI_MAXHOST> text{};
+    ::getnameinfo(address.get(), address.size, text.data(), text.size(), nullptr, 0, NI_NUMERICHOST);
+    hosts.emplace_back(text.data());
+  }
+  return hosts;
+}
+
 Endpoint bind_unix(const std::string& path, uint32_t mode, int backlog) {
   const std::string failure = "cannot listen on unix:" + path;
   sockaddr_un address{.sun_family = AF_UNIX};

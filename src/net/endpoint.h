@@ -40,6 +40,8 @@ struct Endpoint {
 // one. An address of a family that the machine lacks is passed over, as long as one is left. Throws
 // std::runtime_error.
 std::vector<Endpoint> bind_inet(Transport transport, const std::string& host, uint16_t port, int backlog);
+// The addresses that `host` resolves to, each as a host for bind_inet. Throws std::runtime_error.
+std::vector<std::string> numeric_addresses(const std::string& host);
 // Replaces a socket file that nobody listens on any more. Throws std::runtime_error.
 Endpoint bind_unix(const std::string& path, uint32_t mode, int backlog);
 

@@ -84,10 +84,12 @@ std::string TlsOptions::warning() const {
 
 TlsContext::TlsContext(const TlsOptions& options) : context_(make_context(options)) {}
 
-void TlsContext::reload(const TlsOptions& options) {
-  std::shared_ptr<SSL_CTX> fresh = make_context(options);
+void TlsContext::reload(const TlsOptions& options) { adopt(TlsContext(options)); }
+
+void TlsContext::adopt(const TlsContext& fresh) {
+  std::shared_ptr<SSL_CTX> context = fresh.current();
   const LockGuard guard(mutex_);
-  context_.swap(fresh);
+  context_.swap(context);
 }
 
 SslPtr TlsContext::accept(bool require_client_certificate) const {

@@ -31,6 +31,8 @@ class TlsContext {
 
   // For connections to come; open ones keep what they have. If it throws, nothing has changed.
   void reload(const TlsOptions& options);
+  // The same with what `fresh` has loaded, which cannot fail.
+  void adopt(const TlsContext& fresh);
 
   // The state of a new connection, without a BIO, or null if memory is short. A client's certificate is
   // required (an mtls listener) or else treated as `verify_mode` says.

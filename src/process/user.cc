@@ -28,12 +28,14 @@ Account find_account(const std::string& user) {
   return {entry->pw_name, entry->pw_uid, entry->pw_gid};
 }
 
-void become(const Account& account, int (*set_group)(gid_t), int (*set_user)(uid_t)) {
+// False if the supplementary groups had to stay, as in a user namespace that denies setgroups.
+bool become(const Account& account, int (*set_group)(gid_t), int (*set_user)(uid_t)) {
   const std::string failure = fmt::format("cannot run as {}", account.name);
-  if (::initgroups(account.name.c_str(), account.gid) != 0 || set_group(account.gid) != 0 ||
-      set_user(account.uid) != 0) {
+  const bool has_groups = ::initgroups(account.name.c_str(), account.gid) == 0;
+  if ((!has_groups && errno != EPERM) || set_group(account.gid) != 0 || set_user(account.uid) != 0) {
     throw_errno(failure);
   }
+  return has_groups;
 }
 
 }  // namespace
@@ -47,7 +49,8 @@ void drop_privileges(const std::string& user, bool keep_core_dumps, const Log& l
   const Account account = find_account(user);
   // Root in a container may lack the right to set groups, and needs none to stay root.
   if (account.uid == 0) return;
-  become(account, ::setgid, ::setuid);
+  if (!become(account, ::setgid, ::setuid))
+    log.warning("not allowed to take the groups of {}; keeping the present ones", account.name);
   if (keep_core_dumps) ::prctl(PR_SET_DUMPABLE, 1);
 }
 

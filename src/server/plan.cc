@@ -1,25 +1,26 @@
 #include "server/plan.h"
 
+#include <fcntl.h>
 #include <sys/random.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <filesystem>
+#include <stdexcept>
+#include <string>
 #include <system_error>
 
-#include "config/credentials.h"
 #include "process/cgroup.h"
 #include "process/cpus.h"
 #include "process/resource_limits.h"
-#include "process/user.h"
-#include "protocol/parser.h"
+#include "snapshot/files.h"
 
 namespace ringcache::server {
 namespace {
 
 using config::ListenAddress;
 using config::Settings;
-using net::Endpoint;
-using net::Transport;
 
 // Where the limit on descriptors is all but endless, this many are planned for.
 constexpr uint64_t kMostDescriptors = 1 << 20;
@@ -47,46 +48,23 @@ size_t room_to_grow(const Log& log) {
   }
 }
 
-uint8_t label_for(config::Protocol protocol) {
-  using Framing = protocol::Parser::Framing;
-  const Framing fixed = protocol == config::Protocol::kBinary ? Framing::kBinary : Framing::kLines;
-  return static_cast<uint8_t>(protocol == config::Protocol::kAuto ? Framing::kByFirstByte : fixed);
+// A stranger's link could point the snapshot at some other file.
+std::string behind_trusted_link(const std::string& path) {
+  struct stat status{};
+  const bool is_trusted = ::lstat(path.c_str(), &status) == 0 && S_ISLNK(status.st_mode) &&
+                          (status.st_uid == 0 || status.st_uid == ::geteuid());
+  return is_trusted
+             ? (std::filesystem::path(path).parent_path() / std::filesystem::read_symlink(path)).string()
+             : path;
 }
 
-std::function<net::SslPtr()> tls_starter(const net::TlsContext* tls, ListenAddress::Security security) {
-  using Security = ListenAddress::Security;
-  if (tls == nullptr || security == Security::kNoTls) return {};
-  if (security == Security::kBasicTls) return [tls] { return tls->accept_any_client(); };
-  return [tls, security] { return tls->accept(security == Security::kMutualTls); };
-}
-
-// Binds one transport on each listen address. A free port that the first finds serves the others too.
-void bind_all(const Settings& settings, Transport transport, const net::TlsContext* tls,
-              std::vector<Endpoint>& endpoints) {
-  int common_port = transport == Transport::kTcp ? settings.port : settings.udp_port;
-  const auto bind = [&](const ListenAddress& address) {
-    const bool has_own_port = address.port != 0;
-    if (common_port == 0 && (!has_own_port || transport == Transport::kUdp)) return;
-    const int port = std::max(has_own_port ? address.port : common_port, 0);
-    for (Endpoint& endpoint :
-         net::bind_inet(transport, address.host, port, static_cast<int>(settings.backlog))) {
-      if (!has_own_port) common_port = net::local_port(endpoint.socket.get());
-      endpoint.label = label_for(address.protocol.value_or(settings.protocol));
-      endpoint.start_tls = tls_starter(tls, address.security);
-      endpoints.push_back(std::move(endpoint));
-    }
-  };
-  for (const ListenAddress& address : settings.listen) bind(address);
-  if (!settings.listen.empty()) return;
-  bind({.host = "127.0.0.1"});
-  try {
-    bind({.host = "::1"});
-  } catch (const std::system_error& error) {
-    // A machine without IPv6 has no second loopback. Any other failure means that clients would reach a
-    // stranger.
-    const bool no_ipv6 = error.code() == std::errc::address_family_not_supported ||
-                         error.code() == std::errc::address_not_available;
-    if (!no_ipv6) throw;
+// A snapshot is put in place by renaming, which a file that is mounted by itself does not allow.
+void refuse_mount_point(const std::string& path) {
+  struct statx status{};
+  if (::statx(AT_FDCWD, path.c_str(), 0, 0, &status) == 0 &&
+      (status.stx_attributes & STATX_ATTR_MOUNT_ROOT) != 0) {
+    throw std::runtime_error(
+        fmt::format("cannot keep a snapshot in {}: mount its folder, not the file", path));
   }
 }
 
@@ -107,9 +85,28 @@ net::TlsOptions tls_options(const Settings& settings) {
           .has_mutual_listener = std::ranges::any_of(settings.listen, is_mutual)};
 }
 
-void check_files(const Settings& settings) {
-  if (settings.tls) const net::TlsContext trial(tls_options(settings));
-  if (!settings.auth_file.empty()) config::read_credentials(settings.auth_file);
+std::unique_ptr<net::TlsContext> make_tls_context(const Settings& settings, const Log& log) {
+  const net::TlsOptions options = tls_options(settings);
+  auto context = std::make_unique<net::TlsContext>(options);
+  if (const std::string warning = options.warning(); !warning.empty()) log.warning("{}", warning);
+  return context;
+}
+
+Settings with_usable_snapshot(Settings settings, const Log& log) {
+  std::string& path = settings.snapshot_file;
+  if (path.empty()) return settings;
+  path = behind_trusted_link(path);
+  try {
+    snapshot::Files::check_path(path);
+    refuse_mount_point(path);
+  } catch (const std::runtime_error& error) {
+    // memcached needs no more than a file that it can write.
+    std::error_code ignored;
+    if (!std::filesystem::is_regular_file(path, ignored) || ::eaccess(path.c_str(), R_OK | W_OK) != 0) throw;
+    log.warning("{}; running without warm restart", error.what());
+    path.clear();
+  }
+  return settings;
 }
 
 store::Options store_options(const Settings& settings, size_t workers, const Log& log) {
@@ -153,26 +150,6 @@ uint32_t connection_limit(const Settings& settings, const net::Limits& limits, c
                 possible, settings.max_connections);
   }
   return settings.max_connections != 0 ? settings.max_connections : possible;
-}
-
-std::vector<Endpoint> bind_endpoints(const Settings& settings, const net::TlsContext* tls) {
-  std::vector<Endpoint> endpoints;
-  bind_all(settings, Transport::kTcp, tls, endpoints);
-  bind_all(settings, Transport::kUdp, nullptr, endpoints);
-  if (!settings.unix_socket.empty()) {
-    // The socket's owner and group decide who may connect, and under memcached they are those of -u.
-    const process::ActingAs owner(settings.user);
-    endpoints.push_back(
-        net::bind_unix(settings.unix_socket, settings.unix_mask, static_cast<int>(settings.backlog)));
-    endpoints.back().label = label_for(settings.protocol);
-  }
-  return endpoints;
-}
-
-std::vector<Endpoint> bind_metrics(const Settings& settings) {
-  constexpr int kBacklog = 64;
-  if (settings.metrics.host.empty()) return {};
-  return net::bind_inet(Transport::kTcp, settings.metrics.host, std::max(settings.metrics.port, 0), kBacklog);
 }
 
 std::vector<std::unique_ptr<net::IoLoop>> make_loops(config::IoBackend wanted, size_t workers,

@@ -5,7 +5,6 @@
 
 #include "base/log.h"
 #include "config/settings.h"
-#include "net/endpoint.h"
 #include "net/loop/io_loop.h"
 #include "net/shared_state.h"
 #include "net/tls_context.h"
@@ -16,17 +15,15 @@
 namespace ringcache::server {
 
 net::TlsOptions tls_options(const config::Settings& settings);
-// Reads the certificates and credentials, only to see that it can.
-void check_files(const config::Settings& settings);
+std::unique_ptr<net::TlsContext> make_tls_context(const config::Settings& settings, const Log& log);
+// Follows a link at the snapshot's path. Where memcached could use the file and a snapshot cannot, it warns
+// and empties the path. Call it as the user that the server runs as.
+config::Settings with_usable_snapshot(config::Settings settings, const Log& log);
 store::Options store_options(const config::Settings& settings, size_t workers, const Log& log);
 
 // Also raises the process's limit on descriptors.
 net::Limits net_limits(const config::Settings& settings);
 uint32_t connection_limit(const config::Settings& settings, const net::Limits& limits, const Log& log);
-
-// Binds everything but the metrics port. `tls` is null without -Z.
-std::vector<net::Endpoint> bind_endpoints(const config::Settings& settings, const net::TlsContext* tls);
-std::vector<net::Endpoint> bind_metrics(const config::Settings& settings);
 
 // One for each worker, all of one kind.
 std::vector<std::unique_ptr<net::IoLoop>> make_loops(config::IoBackend wanted, size_t workers,

@@ -10,6 +10,7 @@
 
 #include "config/config.h"
 #include "process/cpus.h"
+#include "server/endpoints.h"
 
 namespace ringcache::server {
 namespace {
@@ -43,13 +44,10 @@ int port_in_use(int configured, net::Transport transport, const std::vector<net:
 
 Privileged::Privileged(const Settings& settings, const Log& log)
     : limits(net_limits(settings)),
-      tls(settings.tls ? std::make_unique<net::TlsContext>(tls_options(settings)) : nullptr),
+      tls(settings.tls ? make_tls_context(settings, log) : nullptr),
       authenticator(settings, log),
-      endpoints(bind_endpoints(settings, tls.get())),
-      metrics_endpoints(bind_metrics(settings)) {
-  if (const std::string warning = tls ? tls_options(settings).warning() : ""; !warning.empty())
-    log.warning("{}", warning);
-}
+      endpoints(bind_endpoints(settings, tls.get(), log)),
+      metrics_endpoints(bind_metrics(settings)) {}
 
 std::vector<int> Privileged::sockets() const {
   std::vector<int> descriptors;
@@ -64,7 +62,7 @@ Server::Server(const Settings& settings, Privileged& privileged, const Clock& cl
       log_(log),
       settings_(settings),
       certificates_loaded_at_(clock.now()),
-      snapshot_(settings, clock, log),
+      snapshot_(with_usable_snapshot(settings, log), clock, log),
       store_(store_options(settings, privileged.limits.workers, log)),
       net_(privileged.limits, clock, log),
       counters_(privileged.limits.workers),
@@ -161,20 +159,23 @@ void Server::reload(const Settings& wanted) {
   const Settings& after = change.settings;
   const bool resizes = after.memory_limit != before.memory_limit;
 
-  // Every file is tried before anything is applied.
-  check_files(after);
+  // Each file is read once, before anything is applied. Resizing is the last step that can fail.
+  const auto tls = privileged_.tls ? make_tls_context(after, log_) : nullptr;
+  const auto passwords =
+      after.auth_file.empty() ? nullptr : std::make_shared<const service::Passwords>(after.auth_file);
   if (resizes && !set_memory_limit(after.memory_limit)) {
     throw std::runtime_error(
         fmt::format("memory_limit can be {} to {} MiB without a restart{}",
                     store_.least_memory_limit() / kMiB, store_.most_memory_limit() / kMiB,
                     after.evictions ? "" : ", and without evictions no less than is in use"));
   }
-  if (privileged_.tls) {
-    load_certificates(after);
+  if (tls) {
+    privileged_.tls->adopt(*tls);
+    certificates_loaded_at_ = clock_.now();
     log_.info("reloaded the certificates");
   }
-  if (!after.auth_file.empty()) {
-    privileged_.authenticator.reload(after.auth_file);
+  if (passwords) {
+    privileged_.authenticator.adopt(passwords);
     log_.info("reloaded the credentials");
   }
   if (after.verbosity != before.verbosity) set_verbosity(after.verbosity);
@@ -220,16 +221,12 @@ bool Server::set_memory_limit(size_t bytes) {
 std::string Server::refresh_certificates() {
   if (!privileged_.tls) return "TLS is not enabled";
   try {
-    load_certificates(configured());
+    privileged_.tls->reload(tls_options(configured()));
+    certificates_loaded_at_ = clock_.now();
   } catch (const std::runtime_error& error) {
     return error.what();
   }
   return {};
-}
-
-void Server::load_certificates(const Settings& settings) {
-  privileged_.tls->reload(tls_options(settings));
-  certificates_loaded_at_ = clock_.now();
 }
 
 }  // namespace ringcache::server

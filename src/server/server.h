@@ -56,7 +56,6 @@ class Server final : public metrics::Control {
   void serve_metrics();
   void announce() const;
   unsigned snapshot_threads() const;
-  void load_certificates(const config::Settings& settings);
   config::Settings configured() const;
 
   Privileged& privileged_;

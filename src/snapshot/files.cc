@@ -78,14 +78,19 @@ Files::Files(const std::string& path)
     : path_(std::filesystem::absolute(path)),
       folder_(std::filesystem::path(path_).parent_path()),
       temporary_path_(path_ + ".tmp") {
-  const mode_t mode = status_of(path_).st_mode;
-  if (S_ISLNK(mode)) refuse(path_, "it is a symbolic link; give the path that it points to");
-  if (S_ISDIR(mode)) refuse(path_, "it is a folder; give the name of a file in it");
-  if (mode != 0 && !S_ISREG(mode)) refuse(path_, "it is not a regular file");
-  if (::eaccess(folder_.c_str(), W_OK | X_OK) != 0) {
-    throw_errno(fmt::format("cannot keep a snapshot in {}: cannot write to {}", path_, folder_));
-  }
+  check_path(path_);
   claim();
+}
+
+void Files::check_path(const std::string& path) {
+  const std::string folder = std::filesystem::absolute(path).parent_path();
+  const mode_t mode = status_of(path).st_mode;
+  if (S_ISLNK(mode)) refuse(path, "it is a symbolic link; give the path that it points to");
+  if (S_ISDIR(mode)) refuse(path, "it is a folder; give the name of a file in it");
+  if (mode != 0 && !S_ISREG(mode)) refuse(path, "it is not a regular file");
+  if (::eaccess(folder.c_str(), W_OK | X_OK) != 0) {
+    throw_errno(fmt::format("cannot keep a snapshot in {}: cannot write to {}", path, folder));
+  }
 }
 
 Files::~Files() { abandon(); }

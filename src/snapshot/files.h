@@ -35,6 +35,9 @@ class Files {
   Files& operator=(const Files&) = delete;
   ~Files();
 
+  // Throws if no server could keep a snapshot there. It claims nothing.
+  static void check_path(const std::string& path);
+
   const std::string& path() const { return path_; }
   bool exists() const;
   // What the file system has free.

@@ -124,21 +124,19 @@ TEST_CASE("a wrong command line is refused with its cause") {
       {"-t 0", "-t: expected a whole number from 1 to 1024"},
       {"-R 0", "-R: expected"},
       {"-p 65536", "-p: expected a port"},
-      {"-p 80x", "-p: expected a port"},
-      {"-a 8", "-a: expected permissions"},
-      {"-m 1", "-m: expected a size from 2MiB to 1TiB"},
-      {"-m 1025g", "-m: expected a size"},
+      {"-m 0", "-m: expected a size from 2MiB to 1TiB"},
+      {"-m 1,5g", "-m: expected a size"},
+      {"--unix-socket=", "--unix-socket needs a value"},
+      {"--mem=64", "unknown or ambiguous flag --mem"},
       {"-I 1023", "-I: expected a size from 1KiB to 1GiB"},
       {"-m 4g -I 1025m", "-I: expected a size"},
       {"-I 33m", "-I is 33MiB, but expected at most half of -m (memory_limit), which is 64MiB"},
       {"-m 1g -I 129m --connection-memory 1m",
        "-I is 129MiB, but expected at most 128 times --connection-memory"},
       {"-B http", R"(-B: expected "auto", "ascii" or "binary", not "http")"},
-      {"-D ab", "-D: expected one"},
       {"-f 1.0", "-f: expected a number above 1"},
       {"-n 0", "-n: expected a number above 0"},
       {"-o hashpower", "-o hashpower needs a value"},
-      {"-o hashpower=x", "-o hashpower: expected a number,"},
       {"-dp", "-p needs a value"},
       {"--port", "--port needs a value"},
       {"--auth-file=", "--auth-file needs a value"},
@@ -148,8 +146,6 @@ TEST_CASE("a wrong command line is refused with its cause") {
       {"--treads=2", "--treads; did you mean --threads?"},
       {"--max-connections=2", "did you mean -c, --conn-limit=N?"},
       {"-o idle_timout=1", "did you mean -o idle_timeout?"},
-      {"-p 1 x.toml", "a config file goes after --config"},
-      {"-- -p", "unexpected argument \"-p\""},
       {"--config a --config b", "only once"},
       {"-B \x1B[2J", R"(not "\x1B[2J")"},
       {"-s " + std::string(108, 'x'), "at most 107 bytes"},
@@ -157,6 +153,46 @@ TEST_CASE("a wrong command line is refused with its cause") {
   for (const auto& [flags, message] : errors) check_refused(flags, "", message);
   CHECK(parsed("-m 2 -I 1k").memory_limit == 2 * kMiB);
   CHECK(parsed("-m 1t -I 1g").max_item_size == kGiB);
+}
+
+TEST_CASE("a value that memcached survives is read as it does, with a warning") {
+  const std::map<std::string, std::string> meanings = {{"-p 80x", "-p 80"},
+                                                       {"--udp-port=", "-U 0"},
+                                                       {"-U 70000", "-U 0"},
+                                                       {"-a 7778", "-a 777"},
+                                                       {"-a 1770", "-a 770"},
+                                                       {"-b -1", "-b 2147483647"},
+                                                       {"-c 1024k", "-c 1024"},
+                                                       {"-t 2.5", "-t 2"},
+                                                       {"-t 2000", "-t 1024"},
+                                                       {"-R +5", "-R 5"},
+                                                       {"-m 1", "-m 2"},
+                                                       {"-m 64x", "-m 64"},
+                                                       {"-m 512k", "-m 512"},
+                                                       {"-m -1", "-m 1t"},
+                                                       {"-m 2000000", "-m 1t"},
+                                                       {"-I 2.048m", "-I 2m"},
+                                                       {"-D ab", "-D a"},
+                                                       {"--verbose=x", "-v"},
+                                                       {"--pidfile=", ""},
+                                                       {"--user=", ""},
+                                                       {"-l a --listen=", "-l a"},
+                                                       {"-o idle_timeout=-1", ""},
+                                                       {"memcached -p 1 -- -p", "-p 1"}};
+  for (const auto& each : meanings) {
+    const Invocation invocation = invoke(each.first);
+    CHECK_MESSAGE(invocation.settings == parsed(each.second), each.first);
+    CHECK_MESSAGE(invocation.warnings.size() == 1, each.first);
+  }
+  check_holds(invoke("-c 1024k").warnings.at(0), R"(not "1024k"; using 1024)");
+  check_holds(invoke("-p 1 x.toml").warnings.at(0), "a config file goes after --config");
+  CHECK(parsed("-f 1.25x -n 48b -o slab_automove=,temporary_ttl=-1,resp_obj_mem_limit,ssl_wbuf_size=16") ==
+        Settings{});
+}
+
+TEST_CASE("ringcache's own flags make none of memcached's abbreviations ambiguous") {
+  CHECK(parsed("--con=5 --pi p --pr=ascii --lo --ex idle_timeout=1") ==
+        parsed("-c 5 -P p -B ascii -k --idle 1"));
 }
 
 TEST_CASE("a security option is never ignored") {
@@ -168,7 +204,6 @@ TEST_CASE("a security option is never ignored") {
       {"-S -Y f", "choose one"},
       {"-o ssl_key=k", "-o ssl_key needs -Z"},
       {"-o ssl_min_version=2", "needs -Z"},
-      {"-o ssl_kernel_tls", "needs -Z"},
       {"-l mtls:a", "mtls:a in -l needs -Z"},
       {"-l btls:a", "btls:a in -l needs -Z"},
       {"-Z", "-Z needs a certificate"},

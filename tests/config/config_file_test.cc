@@ -41,7 +41,7 @@ TEST_CASE("a mistake names the file, the line and what was expected") {
       {"zzzzzz = 1", "--print-config lists the keys"},
       {"\n[server]\nport = 1", "c.toml:2: unexpected section \"server\""},
       {"port = 1\nport = 2", "c.toml:2: "},
-      {"-m 64\n", "--print-config turns flags into them"},
+      {"-m 64\nport = 1", "--print-config turns flags into them"},
       {"io = \xE2\x80\x9C"
        "auto\xE2\x80\x9D",
        "curly quote"},

@@ -208,9 +208,6 @@ def test_the_unix_socket_is_the_user_s(start_server):
         os.chown(folder, nobody.pw_uid, -1)
         path = f"{folder}/s"
         start_server("-s", path).kill()
-        done = run(RINGCACHED, "-u", "nobody", "-s", path)
-        assert done.returncode > 0 and "if no server uses it, remove it" in done.stderr
-        os.unlink(path)
         server = start_server("-u", "nobody", "-s", path, address=path, env={"MEMCACHED_PORT_FILENAME": ""})
         check_serves(server.connect())
         assert os.stat(path).st_uid == nobody.pw_uid
@@ -253,3 +250,50 @@ def test_a_bad_file_changes_nothing_and_can_be_mended(start_server, tmp_path):
     assert settings_of(server, "maxbytes") == [str(32 * MIB)]
     reload(server, config, "memory_limit = 48\n", logged="memory_limit")
     wait_until(lambda: settings_of(server, "maxbytes") == [str(48 * MIB)], "the reload")
+
+
+def test_a_reload_reads_each_file_once_and_so_cannot_fail_part_way(start_server, tmp_path):
+    config, users, once = tmp_path / "cache.toml", tmp_path / "users", tmp_path / "once"
+    users.write_text("ann:old\n")
+    config.write_text(f"memory_limit = 32\nauth_file = '{users}'\n")
+    server = start_server("--config", config)
+
+    def limit(password):
+        client = server.connect()
+        client.set("login", b"ann " + password)
+        return int(client.stats()["limit_maxbytes"]) // MIB
+
+    reload(server, config, f"memory_limit = 48\nauth_file = '{once}'\n", logged="not reloaded")
+    assert limit(b"old") == 32
+    # A pipe stands for a file that is replaced during the reload: a second read would fail.
+    os.mkfifo(once)
+    server.send_signal(signal.SIGHUP)
+    once.write_text("ann:new\n")
+    wait_until(lambda: "reloaded the settings" in server.log() or server.log().count("not reloaded") > 1)
+    assert limit(b"new") == 48
+
+
+def test_the_environment_stays_above_the_file_on_reload(start_server, tmp_path):
+    config = tmp_path / "cache.toml"
+    config.write_text("memory_limit = 32\n")
+    server = start_server("--config", config, env={"RINGCACHE_MEMORY_LIMIT": "40m", "RINGCACHE_THREADS": "5",
+                                                   "RINGCACHE_PORT": "tcp://10.0.0.1:11211"})
+    reload(server, config, "memory_limit = 48\nidle_timeout = 60\n", logged="changed: idle_timeout\n")
+    assert settings_of(server, "maxbytes", "num_threads") == [str(40 * MIB), "2"]
+    assert "RINGCACHE" not in server.log()
+
+
+def test_debians_file_keeps_the_foreground_and_logs_to_its_logfile(start_server, tmp_path):
+    config, log = tmp_path / "memcached.conf", tmp_path / "memcached.log"
+    log.write_text("earlier\n")
+    text = f"# A comment\n-d\nlogfile {log}\n-p -1\n-u {USER}\n-l 127.0.0.1\n"
+    config.write_text(text + "-m 32\n")
+    server = start_server("--config", config, bare=True)
+    assert int(server.stats()["pid"]) == server.pid
+    assert log.read_text().startswith("earlier\n") and "listening on" in log.read_text()
+
+    log.rename(tmp_path / "rotated")
+    config.write_text(text + "-m 48\n")
+    server.send_signal(signal.SIGHUP)
+    wait_until(lambda: log.exists() and "changed: memory_limit" in log.read_text(), "the new log file")
+    assert "reloaded" not in server.log()

@@ -38,8 +38,10 @@ Authenticator::Authenticator(const config::Settings& settings, const Log& log)
 }
 
 void Authenticator::reload(const std::string& auth_file) {
-  if (!has_password_file()) return;
-  auto fresh = std::make_shared<const Passwords>(auth_file);
+  if (has_password_file()) adopt(std::make_shared<const Passwords>(auth_file));
+}
+
+void Authenticator::adopt(std::shared_ptr<const Passwords> fresh) {
   const LockGuard guard(mutex_);
   passwords_.swap(fresh);
 }

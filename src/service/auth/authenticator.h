@@ -20,6 +20,8 @@ class Authenticator {
   bool required() const { return required_; }
   // Replaces the users of -Y; without -Y it does nothing. If it throws, the old ones stay.
   void reload(const std::string& auth_file);
+  // The same with users that have been read, which cannot fail.
+  void adopt(std::shared_ptr<const Passwords> fresh);
 
   // Whether the file of -Y has this pair.
   bool accepts(std::string_view user, std::string_view password) const;

@@ -1,0 +1,49 @@
+#include "process/log_output.h"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+namespace ringcache::process {
+namespace {
+
+// A pipe without a reader must not hang the server.
+Fd open_for_appending(const std::string& path) {
+  Fd file(::open(path.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, 0640));
+  if (!file) throw_errno("cannot open the log file " + path);
+  return file;
+}
+
+bool is_open_on(int fd, const std::string& path) {
+  struct stat held{};
+  struct stat named{};
+  return ::fstat(fd, &held) == 0 && ::stat(path.c_str(), &named) == 0 && held.st_dev == named.st_dev &&
+         held.st_ino == named.st_ino;
+}
+
+// A log that cannot be written is no reason to stop serving.
+void write_line(int fd, std::string_view line) {
+  [[maybe_unused]] const ssize_t written = ::write(fd, line.data(), line.size());
+}
+
+}  // namespace
+
+void LogOutput::open(const std::string& path) {
+  file_ = open_for_appending(path);
+  path_ = path;
+  echoes_ = !is_open_on(STDERR_FILENO, path);
+}
+
+// The descriptor keeps its number, so other threads may write meanwhile.
+void LogOutput::follow_rotation() const {
+  if (!file_ || is_open_on(file_.get(), path_)) return;
+  const Fd fresh = open_for_appending(path_);
+  if (::dup3(fresh.get(), file_.get(), O_CLOEXEC) < 0) throw_errno("cannot open the log file " + path_);
+}
+
+void LogOutput::write(std::string_view line) const {
+  if (file_) write_line(file_.get(), line);
+  if (echoes_) write_line(STDERR_FILENO, line);
+}
+
+}  // namespace ringcache::process

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <atomic>
+#include <string>
+#include <string_view>
+
+#include "base/fd.h"
+
+namespace ringcache::process {
+
+// Where the log's lines go: standard error, or a file. Until `started`, a file's lines go to standard error
+// too, so that whoever starts the server sees why it fails.
+class LogOutput {
+ public:
+  // Appends to `path` from now on. Call it before making any thread. Throws std::system_error.
+  void open(const std::string& path);
+  // Opens the path again if the file has been moved away. Throws std::system_error, and keeps the old file.
+  void follow_rotation() const;
+  void started() { echoes_ = !file_; }
+
+  // Thread-safe.
+  void write(std::string_view line) const;
+
+ private:
+  std::string path_;
+  Fd file_;
+  std::atomic<bool> echoes_ = true;
+};
+
+}  // namespace ringcache::process

@@ -1,0 +1,66 @@
+#include "server/checks.h"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <filesystem>
+#include <stdexcept>
+#include <string>
+#include <system_error>
+
+#include "base/fd.h"
+#include "net/endpoint.h"
+#include "process/user.h"
+#include "server/plan.h"
+#include "service/auth/authenticator.h"
+
+namespace ringcache::server {
+namespace {
+
+// Sets errno if not.
+bool can_create(const std::string& path) {
+  return ::eaccess((std::filesystem::absolute(path).parent_path() / "").c_str(), W_OK | X_OK) == 0;
+}
+
+void check_hosts(const config::Settings& settings) {
+  if (!settings.metrics.host.empty()) net::numeric_addresses(settings.metrics.host);
+  if (!settings.unix_socket.empty()) return;
+  for (const config::ListenAddress& entry : settings.listen) {
+    if (entry.port != 0 || settings.port != 0 || settings.udp_port != 0) net::numeric_addresses(entry.host);
+  }
+}
+
+void check_unix_socket(const std::string& path) {
+  const std::string failure = "cannot listen on unix:" + path;
+  if (!can_create(path)) throw_errno(failure);
+  const auto status = std::filesystem::symlink_status(path);
+  if (exists(status) && !is_socket(status))
+    throw std::runtime_error(failure + ": something that is not a socket is there");
+}
+
+void check_optional_files(const config::Settings& settings, const Log& log) {
+  const auto warn = [&](const char* what, const std::string& path) {
+    log.warning("cannot write the {} {}: {}; the server would start without it", what, path,
+                std::generic_category().message(errno));
+  };
+  if (!settings.pid_file.empty() && !can_create(settings.pid_file)) warn("pid file", settings.pid_file);
+  const std::string& path = settings.log_file;
+  if (!path.empty() && ::eaccess(path.c_str(), W_OK) != 0 && (errno != ENOENT || !can_create(path)))
+    warn("log file", path);
+}
+
+}  // namespace
+
+void check_start(const config::Settings& settings, const Log& log) {
+  if (settings.tls) make_tls_context(settings, log);
+  const service::Authenticator logins(settings, log);
+  check_hosts(settings);
+  check_optional_files(settings, log);
+  const process::ActingAs user(settings.user);
+  if (!settings.unix_socket.empty()) check_unix_socket(settings.unix_socket);
+  with_usable_snapshot(settings, log);
+  if (settings.io == config::IoBackend::kIoUring) net::probe_io_uring();
+}
+
+}  // namespace ringcache::server

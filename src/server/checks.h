@@ -1,0 +1,11 @@
+#pragma once
+
+#include "base/log.h"
+#include "config/settings.h"
+
+namespace ringcache::server {
+
+// Throws what a start would, and gives its warnings about files, but binds and writes nothing.
+void check_start(const config::Settings& settings, const Log& log);
+
+}  // namespace ringcache::server

@@ -1,0 +1,172 @@
+#include "server/endpoints.h"
+
+#include <fmt/core.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <functional>
+#include <stdexcept>
+#include <string>
+#include <system_error>
+#include <utility>
+
+#include "config/listen_address.h"
+#include "process/user.h"
+#include "protocol/parser.h"
+
+namespace ringcache::server {
+namespace {
+
+using config::ListenAddress;
+using config::Settings;
+using net::Endpoint;
+using net::Transport;
+
+uint8_t label_for(config::Protocol protocol) {
+  using Framing = protocol::Parser::Framing;
+  const Framing fixed = protocol == config::Protocol::kBinary ? Framing::kBinary : Framing::kLines;
+  return static_cast<uint8_t>(protocol == config::Protocol::kAuto ? Framing::kByFirstByte : fixed);
+}
+
+std::function<net::SslPtr()> tls_starter(const net::TlsContext* tls, ListenAddress::Security security) {
+  using Security = ListenAddress::Security;
+  if (tls == nullptr || security == Security::kNoTls) return {};
+  if (security == Security::kBasicTls) return [tls] { return tls->accept_any_client(); };
+  return [tls, security] { return tls->accept(security == Security::kMutualTls); };
+}
+
+bool is_ipv6(const std::string& address) { return address.find(':') != std::string::npos; }
+
+// Whether clients of `wanted` already reach `bound`, and get the same there. Both hosts are numeric.
+bool covers(ListenAddress bound, const ListenAddress& wanted) {
+  if (bound.host == (is_ipv6(wanted.host) ? "::" : "0.0.0.0")) bound.host = wanted.host;
+  return bound == wanted;
+}
+
+// Binds one transport on each listen address. A free port that the first finds serves the others too.
+class InetBinder {
+ public:
+  InetBinder(const Settings& settings, Transport transport, const net::TlsContext* tls, const Log& log)
+      : settings_(settings),
+        transport_(transport),
+        tls_(tls),
+        log_(log),
+        common_port_(transport == Transport::kTcp ? settings.port : settings.udp_port) {}
+
+  void bind_into(std::vector<Endpoint>& endpoints) {
+    for (const ListenAddress& entry : settings_.listen) {
+      if (has_port(entry)) bind_entry(entry, net::numeric_addresses(entry.host), endpoints);
+    }
+    if (!settings_.listen.empty() || common_port_ == 0) return;
+    bind_entry({}, {"127.0.0.1"}, endpoints);
+    // With the first loopback bound, the second may fail.
+    bind_entry({}, {"::1"}, endpoints, true);
+  }
+
+ private:
+  bool has_port(const ListenAddress& entry) const {
+    return common_port_ != 0 || (entry.port != 0 && transport_ == Transport::kTcp);
+  }
+
+  // As in memcached, one of an entry's addresses is enough.
+  void bind_entry(ListenAddress entry, const std::vector<std::string>& hosts,
+                  std::vector<Endpoint>& endpoints, bool is_served = false) {
+    const bool has_own_port = entry.port != 0;
+    if (!has_own_port) entry.port = common_port_;
+    std::vector<std::system_error> failures;
+    for (const std::string& host : hosts) {
+      entry.host = host;
+      try {
+        bind_address(entry, endpoints);
+        is_served = true;
+      } catch (const std::system_error& error) {
+        if (!is_taken(error) && !is_absent(error)) throw;
+        failures.insert(is_taken(error) ? failures.begin() : failures.end(), error);
+      }
+    }
+    if (!is_served) throw std::system_error(failures.at(0));
+    if (!has_own_port) common_port_ = entry.port;
+    for (const std::system_error& error : failures) {
+      if (is_taken(error)) log_.warning("{}; serving on the other addresses", error.what());
+    }
+  }
+
+  // Fills in the port if that was left to the system.
+  void bind_address(ListenAddress& address, std::vector<Endpoint>& endpoints) {
+    if (std::ranges::any_of(bound_, [&](const ListenAddress& each) { return covers(each, address); })) {
+      log_.warning("-l names {} more than once; it is bound once", config::format_listen_address(address));
+      return;
+    }
+    for (Endpoint& endpoint : net::bind_inet(transport_, address.host, std::max(address.port, 0),
+                                             static_cast<int>(settings_.backlog))) {
+      address.port = net::local_port(endpoint.socket.get());
+      endpoint.label = label_for(address.protocol.value_or(settings_.protocol));
+      endpoint.start_tls = tls_starter(tls_, address.security);
+      endpoints.push_back(std::move(endpoint));
+    }
+    bound_.push_back(address);
+  }
+
+  static bool is_taken(const std::system_error& error) { return error.code() == std::errc::address_in_use; }
+
+  // As IPv6 is on many machines.
+  static bool is_absent(const std::system_error& error) {
+    return error.code() == std::errc::address_family_not_supported ||
+           error.code() == std::errc::address_not_available;
+  }
+
+  const Settings& settings_;
+  const Transport transport_;
+  const net::TlsContext* tls_;
+  const Log& log_;
+  int common_port_;
+  std::vector<ListenAddress> bound_;
+};
+
+// Like memcached, it takes the place of any socket at the path, so that a restart may overlap the stop.
+Endpoint take_unix_socket(const Settings& settings, const Log& log) {
+  const std::string& path = settings.unix_socket;
+  const auto bind = [&] {
+    return net::bind_unix(path, settings.unix_mask, static_cast<int>(settings.backlog));
+  };
+  // The socket's owner and group decide who may connect, and under memcached they are those of -u.
+  const process::ActingAs owner(settings.user);
+  try {
+    return bind();
+  } catch (const std::runtime_error&) {
+    struct stat status{};
+    if (::lstat(path.c_str(), &status) != 0 || !S_ISSOCK(status.st_mode) || ::unlink(path.c_str()) != 0)
+      throw;
+  }
+  log.warning("replaced the socket {}; if another server listens on it, that gets no new clients", path);
+  return bind();
+}
+
+}  // namespace
+
+std::vector<Endpoint> bind_endpoints(const Settings& settings, const net::TlsContext* tls, const Log& log) {
+  std::vector<Endpoint> endpoints;
+  try {
+    InetBinder(settings, Transport::kTcp, tls, log).bind_into(endpoints);
+    InetBinder(settings, Transport::kUdp, nullptr, log).bind_into(endpoints);
+  } catch (const std::runtime_error& error) {
+    // Beside a unix socket, memcached does not even try the ports.
+    if (settings.unix_socket.empty()) throw;
+    log.warning("{}; serving on the unix socket alone", error.what());
+    endpoints.clear();
+  }
+  if (!settings.unix_socket.empty()) {
+    endpoints.push_back(take_unix_socket(settings, log));
+    endpoints.back().label = label_for(settings.protocol);
+  }
+  return endpoints;
+}
+
+std::vector<Endpoint> bind_metrics(const Settings& settings) {
+  constexpr int kBacklog = 64;
+  if (settings.metrics.host.empty()) return {};
+  return net::bind_inet(Transport::kTcp, settings.metrics.host, std::max(settings.metrics.port, 0), kBacklog);
+}
+
+}  // namespace ringcache::server

@@ -1,0 +1,110 @@
+"""What starts memcached starts ringcached, and --check-config finds what does not."""
+import os
+import socket
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from harness import RINGCACHED, SANITIZER, free_port, run, wait_until
+
+as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can change user")
+changes_user = pytest.mark.skipif(SANITIZER == "address", reason="LeakSanitizer cannot follow a new user")
+
+
+@pytest.mark.parametrize("flags, warning", [
+    ("-v >> cache.log 2>&1", 'ignored words that are no flags: ">>", "cache.log", "2>&1"'),
+    ("-P /nonexistent/pid", "cannot write the pid file /nonexistent/pid"),
+    ("--log-file /nonexistent/log", "cannot open the log file /nonexistent/log"),
+    ("-m 1 -I 512k", '-m: expected a size'),
+    ("-b -1", "-b: expected"),
+])
+def test_a_slip_is_a_warning(start_server, flags, warning):
+    server = start_server(*flags.split())
+    assert server.connect().get("key") is None
+    assert f"warning: {warning}" in server.log()
+
+
+def test_the_port_file_may_fail(start_server):
+    port = free_port()
+    server = start_server("-p", port, address=("127.0.0.1", port),
+                          env={"MEMCACHED_PORT_FILENAME": "/nonexistent/ports"})
+    assert server.connect().get("key") is None
+    assert "warning: cannot write the port file" in server.log()
+
+
+def test_an_address_may_be_named_twice(start_server):
+    port = free_port()
+    server = start_server("-p", port, "-l", f"127.0.0.1:{port}", "-l", "127.0.0.1,localhost")
+    assert server.ports["TCP INET"] == [port]
+    assert "more than once" in server.log()
+
+
+def test_one_address_cannot_have_two_kinds_of_security(certificates):
+    port = free_port()
+    done = run(RINGCACHED, "-l", f"notls:127.0.0.1:{port},127.0.0.1:{port}", "-Z", "-o",
+               f"ssl_chain_cert={certificates.server},ssl_key={certificates.server_key}")
+    assert done.returncode > 0 and "Address already in use" in done.stderr
+
+
+def test_a_unix_socket_is_enough_and_takes_its_path(start_server, tmp_path):
+    path = tmp_path / "socket"
+    with socket.create_server(("127.0.0.1", 0)) as taken, socket.socket(socket.AF_UNIX) as older:
+        older.bind(str(path))
+        older.listen()
+        inode = path.stat().st_ino
+        server = start_server("-s", path, "-p", taken.getsockname()[1])
+        wait_until(lambda: "listening on" in server.log(), "the start")
+        assert path.stat().st_ino != inode and server.connect().get("key") is None
+    assert "serving on the unix socket alone" in server.log() and "replaced the socket" in server.log()
+
+
+def test_a_snapshot_may_be_behind_a_link(start_server, tmp_path):
+    link = tmp_path / "link"
+    link.symlink_to("target")
+    server = start_server("-e", link)
+    server.connect().set("key", b"value")
+    server.stop()
+    assert link.is_symlink() and (tmp_path / "target").is_file()
+    assert start_server("-e", link).connect().get("key") == b"value"
+
+
+@as_root
+@changes_user
+def test_a_writable_file_in_a_closed_folder_only_turns_warm_restart_off(start_server):
+    port = free_port()
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, 0o755)
+        path = Path(folder, "state")
+        path.touch()
+        path.chmod(0o666)
+        server = start_server("-u", "nobody", "-e", path, "-p", port, address=("127.0.0.1", port))
+        assert server.connect().get("key") is None
+        assert "running without warm restart" in server.log()
+
+
+@pytest.mark.parametrize("flags, message", [
+    pytest.param("-u no-such-user", "no such user", marks=as_root),
+    pytest.param("-u nobody -e /state", "cannot write to /", marks=[as_root, changes_user]),
+    ("-e /nonexistent/state", "cannot keep a snapshot in /nonexistent/state"),
+    ("-e /dev", "it is a folder"),
+    ("-s /nonexistent/socket", "cannot listen on unix:/nonexistent/socket"),
+    ("-l 1:2:3", "cannot listen on 1:2:3"),
+    ("--metrics [1:2:3]:9150", "cannot listen on 1:2:3"),
+])
+def test_the_check_fails_as_a_start_does(flags, message):
+    start, check = (run(RINGCACHED, "-p", -1, *flags.split(), *action) for action in ([], ["--check-config"]))
+    assert start.returncode == check.returncode > 0
+    assert message in start.stderr and message in check.stderr
+
+
+def test_the_check_warns_as_a_start_does():
+    done = run(RINGCACHED, "-P", "/nonexistent/pid", "--log-file", "/nonexistent/log", "--check-config")
+    assert done.returncode == 0
+    assert "the pid file /nonexistent/pid" in done.stderr and "the log file /nonexistent/log" in done.stderr
+
+
+def test_only_under_memcacheds_name_is_the_default_every_interface(tmp_path):
+    (tmp_path / "memcached").symlink_to(RINGCACHED)
+    assert 'listen = ["*"]' in run(tmp_path / "memcached", "--print-config").stdout
+    assert "listen = []" in run(RINGCACHED, "--print-config").stdout
