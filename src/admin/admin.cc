@@ -57,7 +57,7 @@ Reply shutdown(const Call& call) {
     return call.line("CLIENT_ERROR invalid shutdown mode");
   }
   call.server.control.request_shutdown();
-  return {.close = true};
+  return {.close = true, .stops_server = true};
 }
 
 Reply refresh_certs(const Call& call) {
@@ -70,6 +70,7 @@ std::optional<observe::Topics> topic_named(std::string_view name) {
   if (name == "mutations") return observe::kMutations;
   if (name == "deletions") return observe::kDeletions;
   if (name == "evictions") return observe::kEvictions;
+  if (name == "connevents") return observe::kConnections;
   // memcached's topics for machinery that is not here, which therefore never has news.
   for (const std::string_view silent : {"rawcmds", "sysevents", "proxyreqs", "proxyevents", "proxyuser"}) {
     if (name == silent) return 0;
@@ -82,7 +83,6 @@ Reply watch(const Call& call) {
   if (!call.settings().watch) return call.line("CLIENT_ERROR watch commands not allowed");
   observe::Topics topics = call.words.size() == 1 ? observe::kFetchers : 0;
   for (size_t i = 1; i < call.words.size(); ++i) {
-    if (call.words[i] == "connevents") return call.line("CLIENT_ERROR connevents are not logged");
     const auto topic = topic_named(call.words[i]);
     if (!topic) return call.line(kUnknownCommand);
     topics |= *topic;

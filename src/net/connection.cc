@@ -46,6 +46,12 @@ Activity Connection::activity() const {
   }
 }
 
+CloseReason Connection::close_reason() const {
+  if (has_timed_out_) return CloseReason::kIdleTimeout;
+  if (progress_ == Progress::kFinished) return session_->close_reason();
+  return peer_ == Input::kEnded ? CloseReason::kNormal : CloseReason::kError;
+}
+
 void Connection::advance(Trigger trigger) {
   const Situation now = situation();
   state_ = next_state(state_, trigger, now);

@@ -50,7 +50,11 @@ class Connection {
   Progress progress() const { return progress_; }
   int fd() const { return socket_.get(); }
   bool is_encrypted() const { return tls_ != nullptr; }
+  // Null without TLS.
+  const TlsStream* tls() const { return tls_.get(); }
   Activity activity() const;
+  // If it were closed now.
+  CloseReason close_reason() const;
 
   // Whether it has nothing more to do if its Send goes out whole.
   bool will_rest() const;
@@ -70,8 +74,11 @@ class Connection {
   bool is_stuck_in_line() const { return !receiving_ && awaits_end_of_line(); }
   // Discards that line's keys, up to its end, so that the peer comes to read its replies and an error.
   void abandon_line();
-  // Its next turn ends the conversation in good order.
-  void finish() { progress_ = Progress::kFinished; }
+  // It has been idle for too long. Its next turn ends the conversation in good order.
+  void time_out() {
+    progress_ = Progress::kFinished;
+    has_timed_out_ = true;
+  }
   // Its Waker has been called.
   void resume() {
     if (progress_ == Progress::kDeferred) progress_ = Progress::kHasMore;
@@ -116,6 +123,7 @@ class Connection {
   bool input_unseen_ = false;  // input_ has bytes that the session has not been offered
   bool has_moved_ = false;
   bool skips_line_ = false;
+  bool has_timed_out_ = false;
   bool receiving_ = true;
 };
 

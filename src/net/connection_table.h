@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "net/connection.h"
+#include "net/peer.h"
 
 namespace ringcache::net {
 
@@ -20,6 +21,7 @@ class ConnectionTable {
     Millis stalled_since = 0;     // only while it is a holder
     Millis probed_at = 0;         // when its socket was last asked about progress
     int unsent_when_probed = -1;  // or -1 if it has moved since
+    Peer peer;
     SlotId earlier_holder = kNone;
     SlotId later_holder = kNone;
     // Its first and last kReceived in this wake-up.

@@ -32,7 +32,8 @@ void Datagrams::take_turn() {
     }
   } catch (const std::bad_alloc&) {
     current_.exchange.reset();
-    shared_.log.verbose(1, "dropping a UDP request: there is no memory for it");
+    shared_.failures.warning_or_verbose("no memory for UDP",
+                                        "dropping a UDP request: there is no memory for it");
   }
 }
 
@@ -69,19 +70,16 @@ void Datagrams::drop_all() {
 void Datagrams::receive() {
   const Endpoint& endpoint = *readable_.front();
   std::ranges::rotate(readable_, readable_.begin() + 1);
-  current_ = {.number = next_number_++, .socket = endpoint.socket.get(), .peer_size = sizeof current_.peer};
-  const ssize_t size = ::recvfrom(current_.socket, received_.data(), received_.size(), 0,
-                                  reinterpret_cast<sockaddr*>(&current_.peer), &current_.peer_size);
+  current_ = {.number = next_number_++};
+  const ssize_t size = current_.path.receive(endpoint.socket.get(), {received_.data(), received_.size()});
   if (size < 0) return readable_.pop_back();
   counters_.bytes_read += size;
-  current_.exchange =
-      service_.open_exchange(current_.socket, endpoint.label, {received_.data(), static_cast<size_t>(size)});
+  current_.exchange = service_.open_exchange(endpoint.socket.get(), endpoint.label,
+                                             {received_.data(), static_cast<size_t>(size)});
 }
 
 void Datagrams::send(std::string_view datagram) {
-  if (::sendto(current_.socket, datagram.data(), datagram.size(), 0,
-               reinterpret_cast<sockaddr*>(&current_.peer), current_.peer_size) > 0)
-    counters_.bytes_written += datagram.size();
+  if (current_.path.send(datagram) > 0) counters_.bytes_written += datagram.size();
 }
 
 }  // namespace ringcache::net

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <sys/socket.h>
-
 #include <deque>
 #include <map>
 #include <memory>
@@ -9,6 +7,7 @@
 
 #include "base/mapping.h"
 #include "net/endpoint.h"
+#include "net/return_path.h"
 #include "net/session.h"
 #include "net/shared_state.h"
 
@@ -19,7 +18,7 @@ namespace ringcache::net {
 // aside meanwhile. What a socket cannot send at once is dropped.
 class Datagrams final : private Waker::Target {
  public:
-  Datagrams(const SharedState& shared, WorkerCounters& counters, Service& service)
+  Datagrams(SharedState& shared, WorkerCounters& counters, Service& service)
       : shared_(shared), counters_(counters), service_(service) {}
 
   void on_readable(const Endpoint& endpoint);
@@ -38,9 +37,7 @@ class Datagrams final : private Waker::Target {
   struct Request {
     std::unique_ptr<Exchange> exchange;
     uint32_t number = 0;
-    int socket = -1;
-    sockaddr_storage peer{};
-    socklen_t peer_size = 0;
+    ReturnPath path{};
   };
 
   void resume(uint32_t number) override;
@@ -48,7 +45,7 @@ class Datagrams final : private Waker::Target {
   void proceed(int64_t& work_left);
   void send(std::string_view datagram);
 
-  const SharedState& shared_;
+  SharedState& shared_;
   WorkerCounters& counters_;
   Service& service_;
   std::vector<const Endpoint*> readable_;  // in the order of their next datagrams

@@ -4,6 +4,7 @@
 #include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <sys/epoll.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -79,6 +80,19 @@ std::vector<Address> resolve(const std::string& host) {
   return addresses;
 }
 
+bool is_wildcard(const Address& address) {
+  if (address.storage.ss_family == AF_INET6)
+    return IN6_IS_ADDR_UNSPECIFIED(&reinterpret_cast<const sockaddr_in6*>(&address.storage)->sin6_addr);
+  return reinterpret_cast<const sockaddr_in*>(&address.storage)->sin_addr.s_addr == htonl(INADDR_ANY);
+}
+
+bool watch_readiness(Endpoint& endpoint) {
+  endpoint.readiness.reset(::epoll_create1(EPOLL_CLOEXEC));
+  epoll_event event{.events = EPOLLIN};
+  return endpoint.readiness &&
+         ::epoll_ctl(endpoint.readiness.get(), EPOLL_CTL_ADD, endpoint.socket.get(), &event) == 0;
+}
+
 // 0, or the error.
 int bind_one(Endpoint& endpoint, Address& address, int backlog) {
   const bool udp = endpoint.transport == Transport::kUdp;
@@ -86,10 +100,15 @@ int bind_one(Endpoint& endpoint, Address& address, int backlog) {
       ::socket(address.storage.ss_family, (udp ? SOCK_DGRAM : SOCK_STREAM) | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
   if (fd < 0) return errno;
   endpoint.socket.reset(fd);
-  if (address.storage.ss_family == AF_INET6) set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY);
+  const bool ipv6 = address.storage.ss_family == AF_INET6;
+  if (ipv6) set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY);
   if (udp) {
     set_option(fd, SOL_SOCKET, SO_SNDBUF, kUdpBufferBytes);
     set_option(fd, SOL_SOCKET, SO_RCVBUF, kUdpBufferBytes);
+    // For ReturnPath.
+    if (is_wildcard(address))
+      set_option(fd, ipv6 ? IPPROTO_IPV6 : IPPROTO_IP, ipv6 ? IPV6_RECVPKTINFO : IP_PKTINFO);
+    if (!watch_readiness(endpoint)) return errno;
   } else {
     set_option(fd, SOL_SOCKET, SO_REUSEADDR);
     // Accepted sockets inherit these two.

@@ -34,6 +34,8 @@ struct Endpoint {
   uint8_t label = 0;  // passed to the service with each connection and datagram
   // Set for TLS. Any worker calls it for the state of a new connection; null refuses the connection.
   std::function<SslPtr()> start_tls;
+  // For UDP: an epoll instance that is readable while the socket is, and does not keep the socket open.
+  Fd readiness{};
 };
 
 // Binds each address that `host` resolves to (* is every interface), and for TCP listens. Port 0 takes a free

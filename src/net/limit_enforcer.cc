@@ -126,14 +126,15 @@ void LimitEnforcer::close_idle(Millis now) {
     if (!slot.connection || now - slot.last_active <= allowed) continue;
     if (has_moved(id, now)) {
       table_.note_progress(id, now);
-    } else if (slot.connection->is_encrypted() && slot.connection->state() == State::kReading) {
-      ++resources_.counters.idle_kicks;
-      shared_.log.verbose(1, "closing connection {}: it was idle", slot.connection->fd());
-      slot.connection->finish();
+      continue;
+    }
+    ++resources_.counters.idle_kicks;
+    slot.connection->time_out();
+    // TLS takes a turn to say goodbye.
+    if (slot.connection->is_encrypted() && slot.connection->state() == State::kReading) {
       give_turn_(id);
     } else {
-      ++resources_.counters.idle_kicks;
-      close_(id, "it was idle");
+      close_(id, nullptr);
     }
   }
 }

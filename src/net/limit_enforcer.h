@@ -14,6 +14,7 @@ namespace ringcache::net {
 // that the peer has moved nothing for the whole time. All times here are the worker's AttentiveClock's.
 class LimitEnforcer {
  public:
+  // `reason` is null if the connection knows it.
   using Close = std::function<void(SlotId, const char* reason)>;
   using GiveTurn = std::function<void(SlotId)>;
 

@@ -6,16 +6,18 @@
 
 #include <array>
 #include <cerrno>
+#include <string>
+#include <system_error>
 
 namespace ringcache::net {
 namespace {
 
 constexpr int kAcceptsPerTurn = 64;
 constexpr int kPauseMillis = 5;
-constexpr Millis kWarningInterval = 60'000;
 
-Fd accept_on(const Endpoint& endpoint) {
-  return Fd(::accept4(endpoint.socket.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
+Fd accept_on(const Endpoint& endpoint, Peer& peer) {
+  socklen_t size = Peer::kCapacity;
+  return Fd(::accept4(endpoint.socket.get(), peer.address(), &size, SOCK_NONBLOCK | SOCK_CLOEXEC));
 }
 
 Fd copy_of(int fd) { return Fd(::fcntl(fd, F_DUPFD_CLOEXEC, 0)); }
@@ -56,11 +58,14 @@ void Listener::run() {
 
 void Listener::accept_from(uint16_t endpoint) {
   for (int i = 0; i < kAcceptsPerTurn && !stopping_; ++i) {
-    Arrival arrival{accept_on(endpoints_[endpoint]), endpoint};
+    Arrival arrival{.endpoint = endpoint};
+    arrival.socket = accept_on(endpoints_[endpoint], arrival.peer);
     if (!arrival.socket) {
       const int error = errno;
       if (error == EAGAIN) return;
       if (error == ECONNABORTED || error == EINTR) continue;
+      const std::string cause = std::generic_category().message(error);
+      shared_.failures.warning(cause, "cannot accept connections: {}", cause);
       // The connection stays in the backlog, so without a pause this would spin.
       if ((error != EMFILE && error != ENFILE) || !refuse_without_descriptor(endpoint)) return pause();
       continue;
@@ -77,7 +82,8 @@ void Listener::accept_from(uint16_t endpoint) {
 
 bool Listener::refuse_without_descriptor(uint16_t endpoint) {
   spare_.reset();
-  Arrival arrival{accept_on(endpoints_[endpoint]), endpoint};
+  Arrival arrival{.endpoint = endpoint};
+  arrival.socket = accept_on(endpoints_[endpoint], arrival.peer);
   const bool accepted = static_cast<bool>(arrival.socket);
   if (accepted) refuse(arrival);
   arrival.socket.reset();
@@ -94,11 +100,9 @@ void Listener::refuse(const Arrival& arrival) {
     std::array<char, 4096> unread;
     ::recv(arrival.socket.get(), unread.data(), unread.size(), 0);
   }
-  if (const Millis now = shared_.clock.now_ms(); now >= next_warning_) {
-    next_warning_ = now + kWarningInterval;
-    shared_.log.warning("refusing connections with {} open; the limit (-c) is {}, if descriptors last",
-                        shared_.open_connections.load(), shared_.max_connections.get());
-  }
+  shared_.failures.warning("refusal",
+                           "refusing connections with {} open; the limit (-c) is {}, if descriptors last",
+                           shared_.open_connections.load(), shared_.max_connections.get());
 }
 
 // While every queue is full the connection waits here, and later ones in the kernel's backlog.

@@ -38,7 +38,6 @@ class Listener {
   Doorbell doorbell_;
   Fd spare_;  // given up when descriptors run out, to have one with which to refuse
   size_t next_worker_ = 0;
-  Millis next_warning_ = 0;
   std::atomic<bool> stopping_ = false;
 };
 

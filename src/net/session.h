@@ -8,6 +8,7 @@
 
 #include "base/clock.h"
 #include "base/reply_buffer.h"
+#include "net/peer.h"
 
 // What the network layer asks of the layer that understands the bytes.
 namespace ringcache::net {
@@ -21,6 +22,9 @@ enum class Progress : uint8_t {
   kAwaitsNews,   // it streams events, and has none now: ask again in a while
   kFinished,     // close once the replies are sent
 };
+
+// Why a connection has closed, in memcached's terms. kNormal is a `quit` or the end of the peer's input.
+enum class CloseReason : uint8_t { kError, kNormal, kIdleTimeout, kShutdown };
 
 // Gets a connection or an exchange another turn. It may be called on its worker's thread, for as long as the
 // session lives.
@@ -71,6 +75,8 @@ class Session {
   virtual Reading reading() const = 0;
   // With kKeys: the rest of the line will not be offered. It answers with an error, and expects a command.
   virtual void abandon_line() = 0;
+  // After kFinished.
+  virtual CloseReason close_reason() const { return CloseReason::kError; }
 
   // With kLargeValue and all input taken: lists in `pieces` where the value's next bytes belong, if it has
   // such a place. The caller may receive them there, says so with `value_received`, and then calls `serve`.
@@ -105,6 +111,9 @@ class Service {
   virtual void wake(Millis now) = 0;
   // `fd` only names the connection.
   virtual std::unique_ptr<Session> open(int fd, uint8_t endpoint_label) = 0;
+  // For those who watch connections. `on_close` comes while `fd` is still taken.
+  virtual void on_open(int /*fd*/, const Peer& /*peer*/) noexcept {}
+  virtual void on_close(int /*fd*/, const Peer& /*peer*/, CloseReason /*reason*/) noexcept {}
   // A hint: these bytes, each from a connection of its own, are about to be served.
   virtual void preview(std::span<const std::string_view> /*inputs*/) {}
   // Null if the datagram deserves no reply. Its bytes stay in place until the exchange has finished or

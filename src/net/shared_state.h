@@ -6,6 +6,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "base/log_limiter.h"
 #include "base/mapping.h"
 #include "base/relaxed.h"
 
@@ -63,12 +64,14 @@ struct SharedState {
       : limits(fixed_limits),
         clock(server_clock),
         log(server_log),
+        failures(server_log, server_clock),
         notes(limits.descriptors),
         workers(limits.workers) {}
 
   const Limits limits;
   const Clock& clock;
   const Log& log;
+  LogLimiter failures;
   MappedArray<ConnectionNote> notes;
   std::vector<WorkerCounters> workers;
 

@@ -1,12 +1,15 @@
 #include "net/tls_stream.h"
 
+#include <fmt/core.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
+#include <openssl/x509.h>
 
 #include <array>
 #include <new>
 
 #include "base/bytes.h"
+#include "tls/error.h"
 
 namespace ringcache::net {
 namespace {
@@ -14,6 +17,15 @@ namespace {
 static_assert(TlsStream::kRecordSize == SSL3_RT_MAX_PLAIN_LENGTH);
 // A piece of this size gets records of its own, which costs less than copying it.
 constexpr size_t kLeastUngathered = 8 * kKiB;
+
+std::string take_failure(const SSL* ssl) {
+  const bool is_not_tls = ERR_GET_REASON(ERR_peek_error()) == SSL_R_WRONG_VERSION_NUMBER;
+  std::string reason = tls::take_error();
+  if (const long result = SSL_get_verify_result(ssl); result != X509_V_OK)
+    return fmt::format("{}: {}", reason, X509_verify_cert_error_string(result));
+  if (is_not_tls) reason += "; the client may not be using TLS";
+  return reason;
+}
 
 }  // namespace
 
@@ -68,6 +80,7 @@ std::string_view TlsStream::decrypt(Record& space) {
       status_ = error == SSL_ERROR_ZERO_RETURN ? Status::kClosedByPeer : Status::kFailed;
     incoming_ = {};
     size = 0;
+    if (status_ == Status::kFailed) failure_ = take_failure(ssl_.get());
   }
   established_ = established_ || SSL_is_init_finished(ssl_.get()) == 1;
   return {space.data(), size};

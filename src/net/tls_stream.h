@@ -2,6 +2,7 @@
 
 #include <array>
 #include <memory>
+#include <string>
 #include <string_view>
 
 #include "base/reply_buffer.h"
@@ -40,10 +41,16 @@ class TlsStream {
   }
 
   // Gives the bytes to `decrypt`. They must stay in place until that returns nothing.
-  void receive(std::string_view received) { incoming_ = received; }
+  void receive(std::string_view received) {
+    incoming_ = received;
+    has_received_ = true;
+  }
   // The text of the next record, in `space`. Empty if there is no whole one left, and then see `status`.
   std::string_view decrypt(Record& space);
   Status status() const { return status_; }
+  // With kFailed: why, in words that the peer does not choose.
+  std::string_view failure() const { return failure_; }
+  bool is_amid_handshake() const { return has_received_ && !established_; }
   // Writes the first `size` bytes of `plain` as records into the open section of `out`. What has no space
   // there goes to `outgoing`, which must be empty. False on failure.
   bool encrypt(std::span<const iovec> plain, size_t size, ReplyBuffer& out);
@@ -58,9 +65,11 @@ class TlsStream {
   ByteQueue outgoing_;
   ReplyBuffer* out_ = nullptr;  // during `encrypt`
   iovec piece_{};
+  std::string failure_;
   Status status_ = Status::kOpen;
   bool said_goodbye_ = false;
   bool established_ = false;
+  bool has_received_ = false;
 };
 
 }  // namespace ringcache::net

@@ -62,7 +62,9 @@ void Worker::start() {
   loop_->start();
   loop_->watch(doorbell_.fd(), kDoorbellToken);
   for (SlotId index = 0; index < endpoints_.size(); ++index) {
-    if (endpoints_[index].transport == Transport::kUdp) loop_->watch(endpoints_[index].socket.get(), index);
+    const Endpoint& endpoint = endpoints_[index];
+    if (endpoint.transport != Transport::kUdp) continue;
+    loop_->watch((loop_->keeps_watched_open() ? endpoint.readiness : endpoint.socket).get(), index);
   }
 }
 
@@ -139,7 +141,7 @@ bool Worker::admit(Arrival& arrival) {
       SslPtr ssl = start_tls();
       if (!ssl) {
         ++resources_.counters.tls_handshake_errors;
-        return false;
+        throw std::bad_alloc();
       }
       tls = std::make_unique<TlsStream>(tls_plumbing_, std::move(ssl), resources_.buffers);
     }
@@ -148,12 +150,14 @@ bool Worker::admit(Arrival& arrival) {
     table_[id].connection.emplace(resources_, id, std::move(arrival.socket), std::move(session),
                                   std::move(tls));
     table_[id].last_active = attentive_.now();
+    table_[id].peer = arrival.peer;
   } catch (const std::bad_alloc&) {
-    shared_.log.verbose(1, "closing connection {}: there is no memory for it", fd);
+    shared_.failures.warning_or_verbose("no memory", "closing connection {}: there is no memory for it", fd);
     return false;
   }
   shared_.notes[fd] = {Activity::kAwaitingCommand, arrival.endpoint, to_seconds(now_)};
-  if (shared_.log.verbosity() >= 2) shared_.log.info("connection {} from {}", fd, peer_address(fd));
+  if (shared_.log.verbosity() >= 2) shared_.log.info("connection {} from {}", fd, arrival.peer.name());
+  service_.on_open(fd, arrival.peer);
   return true;
 }
 
@@ -279,15 +283,38 @@ void Worker::follow(SlotId id) {
 // `reason` is null if the connection ended by itself.
 void Worker::close(SlotId id, const char* reason) {
   const int fd = table_[id].connection->fd();
-  if (reason == nullptr) {
-    shared_.log.verbose(2, "connection {} closed", fd);
-  } else if (shared_.log.verbosity() >= 1) {
-    shared_.log.info("closing connection {} from {}: {}", fd, peer_address(fd), reason);
+  try {
+    log_close(id, reason);
+  } catch (const std::bad_alloc&) {
+    shared_.failures.warning("no memory to log", "closing connection {} while memory is short", fd);
   }
+  service_.on_close(fd, table_[id].peer,
+                    reason != nullptr ? CloseReason::kError : table_[id].connection->close_reason());
   // Both come first: the peer may connect again at once, and get the same descriptor.
   shared_.notes[fd].activity = Activity::kClosed;
   --shared_.open_connections;
   table_.vacate(id);
+}
+
+// A peer that has sent nothing, such as a probe of the port, has not failed a handshake.
+void Worker::log_close(SlotId id, const char* reason) {
+  const Connection& connection = *table_[id].connection;
+  const Peer& peer = table_[id].peer;
+  const TlsStream* tls = connection.tls();
+  LogLimiter& failures = shared_.failures;
+  if (connection.close_reason() == CloseReason::kIdleTimeout) reason = "it was idle";
+  if (reason != nullptr) {
+    failures.warning_or_verbose(reason, "closing connection {} from {}: {}", connection.fd(), peer.name(),
+                                reason);
+  } else if (tls != nullptr && tls->status() == TlsStream::Status::kFailed) {
+    failures.warning_or_verbose(tls->failure(), "TLS {} with {} failed: {}",
+                                tls->is_established() ? "connection" : "handshake", peer.name(),
+                                tls->failure());
+  } else if (tls != nullptr && tls->is_amid_handshake() && !stopping_) {
+    failures.warning_or_verbose(
+        "handshake abandoned", "TLS handshake with {} failed: the client closed the connection", peer.name());
+  }
+  if (reason == nullptr) shared_.log.verbose(2, "connection {} closed", connection.fd());
 }
 
 }  // namespace ringcache::net

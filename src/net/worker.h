@@ -12,6 +12,7 @@
 #include "net/datagrams.h"
 #include "net/endpoint.h"
 #include "net/limit_enforcer.h"
+#include "net/peer.h"
 #include "net/waiting_list.h"
 
 namespace ringcache::net {
@@ -20,6 +21,7 @@ namespace ringcache::net {
 struct Arrival {
   Fd socket;
   uint16_t endpoint = 0;
+  Peer peer{};
 };
 
 // Serves its share of the connections, and of the datagrams, on one thread. A wake-up gives each connection
@@ -57,6 +59,7 @@ class Worker final : private Waker::Target {
   void settle_sends();
   void follow(SlotId id);
   void close(SlotId id, const char* reason);
+  void log_close(SlotId id, const char* reason);
 
   SharedState& shared_;
   const std::vector<Endpoint>& endpoints_;

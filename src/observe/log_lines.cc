@@ -76,6 +76,13 @@ std::string describe(const KeyEvent& event, Seconds now) {
                      event.size);
 }
 
+std::string describe(const ConnectionEvent& event) {
+  const std::string peer =
+      fmt::format("rip={} rport={} transport={}", event.host, event.port, event.transport);
+  if (event.close_reason.empty()) return fmt::format("type=conn_new {} cfd={}", peer, event.fd);
+  return fmt::format("type=conn_close {} reason={} cfd={}", peer, event.close_reason, event.fd);
+}
+
 std::string describe_eviction(const store::Item& item, Seconds now) {
   return fmt::format("type=eviction key={} fetch={} ttl={} la={} clsid={} size={}",
                      percent_encoded(item.key()), item.fetched ? "yes" : "no",

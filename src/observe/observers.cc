@@ -65,7 +65,7 @@ void Observers::count_prefixes(bool on) {
 void Observers::refresh() {
   const LockGuard guard(refresh_lock_);
   const Topics topics = watchers_.topics();
-  active_ = counts_prefixes_ || (topics & ~kEvictions) != 0;
+  active_ = counts_prefixes_ || (topics & (kFetchers | kMutations | kDeletions)) != 0;
   store_.set_eviction_listener((topics & kEvictions) != 0 ? static_cast<EvictionListener*>(this) : nullptr);
 }
 

@@ -24,6 +24,11 @@ class Observers final : private store::EvictionListener {
   bool active() const { return active_.load(std::memory_order_relaxed); }
   // May be called under a shard's lock.
   void note(const KeyEvent& event);
+  // Calls `describe_event` for the line's fields only if someone watches connections.
+  template <typename Describe>
+  void note_connection(const Describe& describe_event) noexcept {
+    if ((watchers_.topics() & kConnections) != 0) watchers_.publish_or_skip(kConnections, describe_event);
+  }
   // Takes a worker's first request with a key, and returns how many requests later it wants the next.
   uint32_t sample(size_t worker, std::string_view key);
 

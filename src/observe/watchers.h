@@ -20,6 +20,7 @@ inline constexpr Topics kFetchers = 1;
 inline constexpr Topics kMutations = 2;
 inline constexpr Topics kDeletions = 4;
 inline constexpr Topics kEvictions = 8;
+inline constexpr Topics kConnections = 16;
 
 // The log lines that wait for each watcher. Any thread may call it. A watcher that is too far behind loses
 // lines, at the cost of one increment each, and finds `skipped=<count>` in their place.

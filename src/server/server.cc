@@ -75,6 +75,7 @@ Server::Server(const Settings& settings, Privileged& privileged, const Clock& cl
           [this](size_t worker, net::Arrival& arrival) { return workers_[worker]->offer(arrival); },
           "ERROR Too many open connections\r\n"),
       thread_group_(log, [this] { request_shutdown(); }) {
+  privileged.authenticator.check_access();
   net_.max_connections = connection_limit(settings, net_.limits, log);
   net_.idle_timeout = settings.idle_timeout;
   thread_group_.hire("housekeeper", [this] { housekeeper_.run(); }, [this] { housekeeper_.stop(); });

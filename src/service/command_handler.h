@@ -17,6 +17,7 @@ class CommandHandler {
     std::string bytes;
     std::unique_ptr<ReplyStream> stream;  // follows the bytes
     bool close = false;
+    bool stops_server = false;
   };
 
   // `fd` is that of the connection that asks. The reply keeps none of the request's views.

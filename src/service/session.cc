@@ -161,7 +161,10 @@ Session::Step Session::run_in_queue(const Batch::Element& element, net::Turn& tu
 // Puts a request that is not done back into the input. Empty if it is given up instead.
 std::optional<Progress> Session::stop_at(const Batch::Element& element, Step step, std::string_view& input,
                                          net::Turn& turn) {
-  if (step == Step::kClose) return Progress::kFinished;
+  if (step == Step::kClose) {
+    if (element.request.is<protocol::Quit>()) close_reason_ = net::CloseReason::kNormal;
+    return Progress::kFinished;
+  }
   if (step == Step::kRetry && has_waited_too_long_for_memory(element)) {
     give_up(element, store::Status::kNoMemory, turn.replies);
     if (pending_) pending_->remove(element.input);
@@ -307,6 +310,7 @@ std::optional<Progress> Session::send_outgoing(std::string_view& input, net::Tur
     }
   }
   const bool close = reply.close;
+  if (reply.stops_server) close_reason_ = net::CloseReason::kShutdown;
   outgoing_.reset();
   return close ? std::optional(Progress::kFinished) : std::nullopt;
 }

@@ -19,6 +19,7 @@ class Session final : public net::Session {
   net::Progress serve(std::string_view& input, net::Turn& turn) override;
   Reading reading() const override;
   void abandon_line() override;
+  net::CloseReason close_reason() const override { return close_reason_; }
   std::span<iovec> room_for_value(std::span<iovec> pieces, size_t unread, net::Turn& turn) override;
   size_t missing_of_value() const override { return incoming_->missing; }
   void value_received(size_t bytes, net::Turn& turn) override;
@@ -78,6 +79,7 @@ class Session final : public net::Session {
   protocol::Parser parser_;
   Seconds waiting_since_ = 0;  // for memory, with one and the same request
   bool streams_commands_ = true;
+  net::CloseReason close_reason_ = net::CloseReason::kError;
   std::unique_ptr<Login> login_;  // until the client has authenticated
   std::unique_ptr<Incoming> incoming_;
   std::unique_ptr<Outgoing> outgoing_;

@@ -1,5 +1,6 @@
 #include "service/worker_service.h"
 
+#include "observe/log_lines.h"
 #include "protocol/udp.h"
 #include "service/datagram_exchange.h"
 #include "service/session.h"
@@ -13,6 +14,21 @@ using Framing = protocol::Parser::Framing;
 // A longer input is likely a batch of its own.
 constexpr size_t kLongestPreview = 512;
 
+std::string_view name_of(net::CloseReason reason) {
+  switch (reason) {
+    case net::CloseReason::kNormal: return "normal";
+    case net::CloseReason::kIdleTimeout: return "idle_timeout";
+    case net::CloseReason::kShutdown: return "shutdown";
+    case net::CloseReason::kError: break;
+  }
+  return "error";
+}
+
+std::string describe_connection(int fd, const net::Peer& peer, std::string_view close_reason) {
+  return describe(
+      observe::ConnectionEvent{fd, peer.host(), peer.port(), peer.is_inet() ? "tcp" : "local", close_reason});
+}
+
 }  // namespace
 
 WorkerService::WorkerService(const ServerContext& server, observe::Counters& counters, size_t worker,
@@ -24,10 +40,19 @@ WorkerService::WorkerService(const ServerContext& server, observe::Counters& cou
                .worker = worker,
                .executor = {server.store, server.clock, server.observers, counters, worker, source},
                .source = source},
+      observers_(server.observers),
       datagram_replies_(DatagramExchange::kSection) {}
 
 std::unique_ptr<net::Session> WorkerService::open(int fd, uint8_t endpoint_label) {
   return std::make_unique<Session>(context_, fd, Framing{endpoint_label});
+}
+
+void WorkerService::on_open(int fd, const net::Peer& peer) noexcept {
+  observers_.note_connection([&] { return describe_connection(fd, peer, {}); });
+}
+
+void WorkerService::on_close(int fd, const net::Peer& peer, net::CloseReason reason) noexcept {
+  observers_.note_connection([&] { return describe_connection(fd, peer, name_of(reason)); });
 }
 
 // Clients that wait for each reply give a session no batch to prefetch, but together they make one. An input

@@ -41,12 +41,15 @@ class WorkerService final : public net::Service {
     context_.executor.wake(to_seconds(now));
   }
   std::unique_ptr<net::Session> open(int fd, uint8_t endpoint_label) override;
+  void on_open(int fd, const net::Peer& peer) noexcept override;
+  void on_close(int fd, const net::Peer& peer, net::CloseReason reason) noexcept override;
   void preview(std::span<const std::string_view> inputs) override;
   std::unique_ptr<net::Exchange> open_exchange(int fd, uint8_t endpoint_label,
                                                std::string_view datagram) override;
 
  private:
   WorkerContext context_;
+  observe::Observers& observers_;
   ReplyBuffer datagram_replies_;
 };
 

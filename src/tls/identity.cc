@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
+#include <openssl/x509_vfy.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -78,6 +79,8 @@ void load_authorities(SSL_CTX* context, const std::string& path, Loading loading
   if (SSL_CTX_load_verify_file(context, authorities.path()) != 1) {
     authorities.fail_for_lack_of("certificate in PEM");
   }
+  // Not on the store, where it would also cut short the chain that OpenSSL completes for this end.
+  X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
 }
 
 }  // namespace ringcache::tls

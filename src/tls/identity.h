@@ -20,6 +20,7 @@ struct Identity {
 };
 
 void load_identity(ssl_ctx_st* context, const Identity& identity, Loading loading);
+// Each certificate in the file is trusted, whether or not it is a root.
 void load_authorities(ssl_ctx_st* context, const std::string& path, Loading loading);
 
 }  // namespace ringcache::tls

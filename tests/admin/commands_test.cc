@@ -43,7 +43,6 @@ TEST_CASE_FIXTURE(Rig, "commands answer in memcached's words") {
       {"stats cachedump 1", "CLIENT_ERROR bad command line"},
       {"stats cachedump 1 x", "CLIENT_ERROR bad command line format"},
       {"watch everything", "ERROR"},
-      {"watch connevents", "CLIENT_ERROR connevents are not logged"},
       {"delete_prefix", "CLIENT_ERROR bad command line format"},
       {"delete_prefix a b", "CLIENT_ERROR bad command line format"},
   };

@@ -176,9 +176,14 @@ class Certificates:
         self.client, self.client_key = self.issue("client")
         self.stranger, self.stranger_key = self._make("stranger")
 
-    def issue(self, name):
+    def intermediate(self, name):
+        """The paths of a new authority's certificate and key, signed by the root."""
+        return self._make(name, "-CA", self.ca, "-CAkey", self.ca_key, "-addext", "basicConstraints=CA:TRUE")
+
+    def issue(self, name, authority=None):
         """The paths of a new certificate and its key, signed by the authority and valid for loopback."""
-        return self._make(name, "-CA", self.ca, "-CAkey", self.ca_key, "-addext", "basicConstraints=CA:FALSE",
+        signer, key = authority or (self.ca, self.ca_key)
+        return self._make(name, "-CA", signer, "-CAkey", key, "-addext", "basicConstraints=CA:FALSE",
                           "-addext", "subjectAltName=DNS:localhost,IP:127.0.0.1,IP:::1")
 
     def _make(self, name, *options):

@@ -1,6 +1,7 @@
 """Logins: -Y and -S."""
 import hashlib
 import hmac
+import os
 import signal
 
 import bmemcached
@@ -10,7 +11,7 @@ from pymemcache.client.base import Client
 from pymemcache.exceptions import MemcacheClientError
 
 from clients import TIMEOUT, Op, Status, binary_request, storage_request
-from harness import RINGCACHED, run, wait_until
+from harness import RINGCACHED, free_port, run, wait_until
 
 PASSWORD = "hunter2"
 REFUSAL = b"CLIENT_ERROR unauthenticated\r\n"
@@ -181,3 +182,41 @@ def test_sasl_refuses_text(start_sasl, users):
     client = start_sasl("plain", MEMCACHED_SASL_PWDB=str(users)).connect()
     client.send(storage_request("set", "login", f"ann {PASSWORD}") + b"get a\r\n")
     assert client.read_to_end() == b""
+
+
+def test_a_colon_may_end_a_password_in_the_pwdb_alone(start_server, start_sasl, users):
+    users.write_text("ann:one:two:Ann Lee\n")
+    passwords = ("", "on", "one", "one:", "one:two", "two", "one:two:Ann Lee")
+
+    def admitted(server):
+        return [word for word in passwords if plain(server.connect_binary(), word) == Status.OK]
+
+    pwdb = start_sasl("plain", MEMCACHED_SASL_PWDB=str(users))
+    assert admitted(pwdb) == ["one", "one:two", "one:two:Ann Lee"]
+    assert admitted(start_server("-Y", users)) == ["one:two:Ann Lee"]
+
+
+@pytest.mark.usefixtures("sasldb")
+def test_an_unreadable_sasldb_is_named_at_start_and_once_for_logins(start_server, start_sasl, tmp_path):
+    readable = start_sasl("plain")
+    assert plain(readable.connect_binary(), "wrong") == Status.AUTH_ERROR
+    assert "warning: SASL" not in readable.log() and "a login" not in readable.log()
+
+    (tmp_path / "sasldb").chmod(0)
+    port = free_port()  # the user of -u could not write the port file
+    server = start_server("-S", "-p", port, *(["-u", "nobody"] if os.geteuid() == 0 else []),
+                          address=("127.0.0.1", port),
+                          env={"SASL_CONF_PATH": str(tmp_path), "MEMCACHED_PORT_FILENAME": ""})
+    fault = f"the users in {tmp_path}/sasldb cannot log in"
+    wait_until(lambda: f"warning: SASL: {fault}" in server.log())
+    assert [plain(server.connect_binary()) for _ in range(3)] == [Status.AUTH_ERROR] * 3
+    assert server.log().count(f"a login failed: {fault}") == 1
+
+
+def test_a_back_end_that_is_down_is_logged_once(start_server, tmp_path):
+    (tmp_path / "memcached.conf").write_text(
+        f"mech_list: plain\npwcheck_method: saslauthd\nsaslauthd_path: {tmp_path}/mux\n"
+        f"sasldb_path: {tmp_path}/unused\n")
+    server = start_server("-S", env={"SASL_CONF_PATH": str(tmp_path)})
+    assert [plain(server.connect_binary()) for _ in range(3)] == [Status.AUTH_ERROR] * 3
+    assert server.log().count("a login could not be checked") == 1 and "unused" not in server.log()

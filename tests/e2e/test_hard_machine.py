@@ -47,6 +47,8 @@ def test_out_of_descriptors_it_rests_and_recovers(start_on_loop):
     assert server.cpu_seconds() - before < 0.2, "it spins"
     assert first.get("a") == b"1"
     assert len(server.log().splitlines()) < 20, "it floods its log"
+    assert server.log().count("cannot accept connections: Too many open files") == 1
+    assert server.log().count("refusing connections") == 1
 
     for client in crowd:
         client.close()

@@ -1,6 +1,7 @@
 """TLS: -Z, the ssl_ options and the kinds of listener."""
 import contextlib
 import random
+import re
 import shutil
 import signal
 import ssl
@@ -11,7 +12,7 @@ import pytest
 from pymemcache.client.base import Client
 
 from clients import TIMEOUT, BinaryClient, TextClient, dial, storage_request
-from harness import MIB, RINGCACHED, free_port, run, wait_until
+from harness import MIB, RINGCACHE_CTL, RINGCACHED, free_port, run, wait_until
 
 VERSIONS = pytest.mark.parametrize("version", [ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3],
                                    ids=lambda version: version.name)
@@ -270,3 +271,47 @@ def test_client_libraries_with_a_login(start_server, tls, tmp_path):
     assert text.set("login", "ann secret") and text.set("a", "1")
     binary = bmemcached.Client([f"127.0.0.1:{port}"], "ann", "secret", tls_context=context)
     assert binary.get("a") == "1"
+
+
+def test_an_intermediate_authority_alone_admits_its_own_clients(start_server, tls, certificates):
+    authority = certificates.intermediate("team")
+    server = start_server(*tls_flags(certificates.server, certificates.server_key,
+                                     f"ssl_ca_cert={authority[0]}", "ssl_verify_mode=2"))
+    member = tls.context()
+    member.load_cert_chain(*certificates.issue("member", authority))
+    assert tls.is_served(server.port, member)
+    assert tls.served_identities(server.port, ssl.TLSVersion.TLSv1_3) == []
+
+
+def test_the_tools_trust_an_intermediate_authority_alone(start_server, certificates):
+    authority, other = certificates.intermediate("servers"), certificates.intermediate("others")
+    server = start_server(*tls_flags(*certificates.issue("branch", authority)))
+    stats = [RINGCACHE_CTL, "--server", f"127.0.0.1:{server.port}", "stats", "--tls-ca"]
+    assert run(*stats, authority[0]).returncode == 0
+    assert "not trusted" in run(*stats, other[0]).stderr
+
+
+def test_each_cause_of_a_failed_handshake_is_logged_once(start_on_loop, tls):
+    server = start_on_loop(*tls.flags("ssl_verify_mode=2"))
+    for _ in range(3):
+        dial(server.address).close()
+        assert tls.served_identities(server.port, ssl.TLSVersion.TLSv1_3) == ["client"]
+        with server.connect() as plain, contextlib.suppress(ConnectionError):
+            plain.send("version\r\n")
+            plain.read_to_end()
+
+    def reasons():
+        return sorted(re.findall(r"TLS handshake with tcp:127.0.0.1:\d+ failed: (.*)", server.log()))
+
+    wait_until(lambda: len(reasons()) >= 3)
+    server.stop()
+    assert reasons() == ["certificate verify failed: self-signed certificate",
+                         "peer did not return a certificate",
+                         "wrong version number; the client may not be using TLS"]
+
+
+def test_an_abandoned_handshake_is_logged_with_its_peer(secure):
+    with dial(secure.address) as sock:
+        port = sock.getsockname()[1]
+        sock.sendall(b"\x16\x03")
+    wait_until(lambda: f"tcp:127.0.0.1:{port} failed: the client closed the connection" in secure.log())

@@ -1,11 +1,14 @@
 """UDP: the frame, request ids and replies of several datagrams."""
+import re
 import socket
 import struct
+import sys
+from pathlib import Path
 
 import pytest
 
 from clients import TIMEOUT, Op, binary_request
-from harness import wait_until
+from harness import run, wait_until
 
 FRAME = struct.Struct(">HHHH")  # request id, sequence number, datagrams in all, reserved
 
@@ -158,3 +161,55 @@ def test_a_reply_may_hold_the_largest_item(start_server):
         udp.send(1, b"get a\r\n")
         # The socket cannot hold the rest.
         assert udp.sock.recv(65536).startswith(FRAME.pack(1, 0, 2874, 0) + b"VALUE a 0 4000000\r\n")
+
+
+def test_the_port_is_free_as_soon_as_the_server_is_killed(server, udp):
+    assert udp.ask(1, b"mn\r\n") == b"MN\r\n"
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as successor:
+        server.process.kill()
+        server.process.wait()  # with a timeout it would poll, and give the kernel time
+        successor.bind(("127.0.0.1", server.udp_port))
+    server.wait(-9)
+
+
+def test_a_datagram_wakes_one_worker(start_on_loop):
+    server = start_on_loop("-U", "-1", "-t", "8")
+
+    def workers():
+        tasks = (path.read_text() for path in Path(f"/proc/{server.pid}/task").glob("*/status"))
+        return [status for status in tasks if status.startswith("Name:\tworker")]
+
+    def sleeps():
+        wait_until(lambda: all("(sleeping)" in status for status in workers()))
+        return sum(int(re.search(r"\nvoluntary_ctxt_switches:\s*(\d+)", status)[1]) for status in workers())
+
+    with UdpClient(server) as udp:
+        before = sleeps()
+        for number in range(100):
+            assert udp.ask(number, b"mn\r\n") == b"MN\r\n"
+            after = sleeps()
+    assert after - before < 300
+
+
+ASK_AT_ADDRESS = """
+import socket, sys
+source, asked = sys.argv[1:]
+with socket.socket(socket.AF_INET6 if ":" in asked else socket.AF_INET, socket.SOCK_DGRAM) as sock:
+    sock.settimeout(10)
+    sock.bind((source, 0))
+    sock.sendto(bytes([0, 1, 0, 0, 0, 1, 0, 0]) + b"mn\\r\\n", (asked, 11211))
+    print(sock.recvfrom(100)[1][0])
+"""
+
+
+@pytest.mark.parametrize("wildcard, source, asked",
+                         [("0.0.0.0", "127.0.0.1", "127.0.0.2"), ("[::]", "::1", "fd00::2")])
+def test_a_wildcard_listener_replies_from_the_address_asked(start_on_loop, wildcard, source, asked):
+    set_up = f"ip link set lo up && ip address add {asked} dev lo"
+    private_network = ["unshare", "--map-root-user", "--net", "sh", "-c", set_up + ' && exec "$@"', "sh"]
+    if run("env", *private_network, "true").returncode != 0:
+        pytest.skip("a private network namespace with this address is not to be had")
+    server = start_on_loop("-l", wildcard, "-p", "0", "-U", "11211", "-u", "root", wrapper=private_network)
+    done = run("nsenter", "--target", server.pid, "--user", "--net", "--preserve-credentials",
+               sys.executable, "-c", ASK_AT_ADDRESS, source, asked)
+    assert done.stdout.strip() == asked, done.stderr

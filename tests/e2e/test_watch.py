@@ -1,8 +1,11 @@
 """watch: memcached's log lines."""
 import re
+import socket
+import struct
 
 import pytest
 
+from clients import dial
 from harness import MIB, wait_until
 
 
@@ -81,3 +84,34 @@ def test_watchers_that_leave_free_their_seats(start_on_loop):
 
 def test_watch_can_be_forbidden(start_server):
     assert start_server("-W").connect().command("watch") == b"CLIENT_ERROR watch commands not allowed"
+
+
+def test_connections_and_why_they_close(start_on_loop):
+    server = start_on_loop()
+    watcher = watch(server, "connevents")
+    for end, reason in (
+            (lambda sock: sock.sendall(b"quit\r\n"), "normal"),
+            (lambda sock: sock.shutdown(socket.SHUT_WR), "normal"),
+            (lambda sock: sock.sendall(b"GET / HTTP/1.1\r\n"), "error"),
+            (reset, "error")):
+        with dial(server.address) as sock:
+            peer = f"rip=127.0.0.1 rport={sock.getsockname()[1]} transport=tcp"
+            assert event(watcher) == f"type=conn_new {peer}"
+            end(sock)
+            assert event(watcher) == f"type=conn_close {peer} reason={reason}"
+
+
+def reset(sock):
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    sock.close()
+
+
+def test_idle_connections_on_a_unix_socket(start_server, tmp_path):
+    server = start_server("-s", tmp_path / "s", "-t", "1", "-o", "idle_timeout=1")
+    wait_until(lambda: server.stats()["curr_connections"] == 1)
+    watcher = watch(server, "connevents")
+    server.connect(), server.connect()
+    peer = "rip=unix rport=0 transport=local"
+    assert [event(watcher) for _ in range(4)] == (
+        [f"type=conn_new {peer}"] * 2 + [f"type=conn_close {peer} reason=idle_timeout"] * 2)
+    assert server.log().count("it was idle") == 1

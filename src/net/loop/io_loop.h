@@ -53,8 +53,10 @@ class IoLoop {
   // Called once, first, on the thread that makes all other calls.
   virtual void start() {}
 
-  // Reports kReadable for as long as `fd` is.
+  // Reports kReadable for as long as `fd` is. Of several loops that wait for it, an event wakes one.
   virtual void watch(int fd, SlotId token) = 0;
+  // Whether a watched file stays open for a moment after the process has ended, and with it a socket's port.
+  virtual bool keeps_watched_open() const { return false; }
   // Starts receiving on a non-blocking socket.
   virtual void add(SlotId slot, int fd) = 0;
   // Closes the socket.

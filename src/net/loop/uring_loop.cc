@@ -1,6 +1,7 @@
 #include "net/loop/uring_loop.h"
 
 #include <poll.h>
+#include <sys/epoll.h>
 
 #include <algorithm>
 #include <cerrno>
@@ -112,7 +113,7 @@ void UringLoop::queue_changes() {
   for (SlotId index = 0; index < watched_.size(); ++index) {
     if (std::exchange(watched_[index].armed, true)) continue;
     io_uring_sqe& entry = ring_->next_entry();
-    io_uring_prep_poll_add(&entry, watched_[index].fd, POLLIN);
+    io_uring_prep_poll_add(&entry, watched_[index].fd, POLLIN | EPOLLEXCLUSIVE);
     entry.user_data = tag(Request::kWatch, index);
   }
 }

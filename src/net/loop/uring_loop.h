@@ -24,6 +24,7 @@ class UringLoop final : public IoLoop {
   std::string_view name() const override { return "io_uring"; }
   void start() override { ring_->enable(); }
   void watch(int fd, SlotId token) override { watched_.push_back({fd, token}); }
+  bool keeps_watched_open() const override { return true; }
   void add(SlotId slot, int fd) override;
   void remove(SlotId slot, Fd fd) override;
   void set_receiving(SlotId slot, bool receiving) override;

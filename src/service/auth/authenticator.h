@@ -18,6 +18,10 @@ class Authenticator {
   Authenticator(const config::Settings& settings, const Log& log);
 
   bool required() const { return required_; }
+  // Call once root's rights are given up: -S reads its users at each login, and warns if it cannot.
+  void check_access() const {
+    if (sasl_) sasl_->check_access();
+  }
   // Replaces the users of -Y; without -Y it does nothing. If it throws, the old ones stay.
   void reload(const std::string& auth_file);
   // The same with users that have been read, which cannot fail.

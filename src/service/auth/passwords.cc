@@ -4,16 +4,23 @@
 #include <openssl/crypto.h>
 #include <openssl/sha.h>
 
+#include <algorithm>
+
 #include "config/credentials.h"
 
 namespace ringcache::service {
 
-Passwords::Passwords(const std::string& path) {
+Passwords::Passwords(const std::string& path, Format format) {
   for (const auto& [user, password] : config::read_credentials(path)) {
     digests_.push_back(digest_of(user, password));
-    // A digest that OpenSSL failed to compute would match every other such.
-    if (digests_.back() == Digest{}) throw config::Error("{}: OpenSSL cannot compute SHA-256", path);
+    for (size_t end = 1; format == Format::kSaslPwdb && end < password.size(); ++end) {
+      if (password[end] == ':')
+        digests_.push_back(digest_of(user, std::string_view(password).substr(0, end)));
+    }
   }
+  // A digest that OpenSSL failed to compute would match every other such.
+  if (std::ranges::find(digests_, Digest{}) != digests_.end())
+    throw config::Error("{}: OpenSSL cannot compute SHA-256", path);
 }
 
 bool Passwords::accepts(std::string_view user, std::string_view password) const {

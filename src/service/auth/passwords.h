@@ -11,8 +11,13 @@ namespace ringcache::service {
 // lengths.
 class Passwords {
  public:
+  enum class Format {
+    kAuthFile,  // the password is the rest of the line
+    kSaslPwdb,  // as in memcached, it may also end at any colon, since more fields may follow
+  };
+
   // Throws config::Error.
-  explicit Passwords(const std::string& path);
+  explicit Passwords(const std::string& path, Format format = Format::kAuthFile);
 
   // The time taken tells neither whether the user exists nor how much of the password is right.
   bool accepts(std::string_view user, std::string_view password) const;

@@ -5,13 +5,20 @@
 #include <unistd.h>
 
 #include <array>
+#include <cerrno>
 #include <climits>
 #include <cstdlib>
 #include <stdexcept>
+#include <system_error>
 #include <vector>
 
+#include "base/clock.h"
+#include "base/log_limiter.h"
 #include "base/mutex.h"
 #include "service/auth/passwords.h"
+
+// libsasl2 exports this reader of its configuration file, but installs no header for it.
+extern "C" const char* sasl_config_getstring(const char* key, const char* fallback);
 
 namespace ringcache::service {
 namespace {
@@ -40,6 +47,23 @@ std::string config_folders() {
   return given;
 }
 
+// The sasldb's path, or nothing if another back end checks logins. Its default differs between distributions.
+std::string configured_database() {
+  const auto is = [](const char* key, const char* usual) {
+    return std::string_view(sasl_config_getstring(key, usual)) == usual;
+  };
+  if (!is("pwcheck_method", "auxprop") || !is("auxprop_plugin", "sasldb")) return {};
+  constexpr const char* kUsual = "/etc/sasldb2";
+  constexpr const char* kOther = "/etc/sasl2/sasldb2";
+  const bool has_only_other = ::access(kUsual, F_OK) != 0 && ::access(kOther, F_OK) == 0;
+  return sasl_config_getstring("sasldb_path", has_only_other ? kOther : kUsual);
+}
+
+bool is_servers_fault(int result) {
+  return result == SASL_FAIL || result == SASL_NOMEM || result == SASL_TRYAGAIN || result == SASL_UNAVAIL ||
+         result == SASL_CONFIGERR;
+}
+
 // libsasl2 keeps every callback under one type.
 template <typename Function>
 sasl_callback_t callback(unsigned long id, Function* function, void* context) {
@@ -62,6 +86,7 @@ class Sasl::Library {
       throw std::runtime_error(fmt::format("cannot set up SASL with memcached.conf in {}: {}", folders_,
                                            sasl_errstring(result, nullptr, nullptr)));
     }
+    database_ = configured_database();
   }
   Library(const Library&) = delete;
   Library& operator=(const Library&) = delete;
@@ -80,6 +105,29 @@ class Sasl::Library {
       sasl_dispose(&connection);
     }
     return connection;
+  }
+
+  // Empty if the file of users can be read. libsasl2 reports one that cannot as an unknown user.
+  std::string access_fault() const REQUIRES(mutex_) {
+    const std::string& path = password_file_.empty() ? database_ : password_file_;
+    if (path.empty() || ::eaccess(path.c_str(), R_OK) == 0) return {};
+    const std::string cause = std::generic_category().message(errno);
+    return fmt::format("the users in {} cannot log in, as user id {} cannot read it: {}", path, ::geteuid(),
+                       cause);
+  }
+
+  void check_access() const REQUIRES(mutex_) {
+    if (const std::string fault = access_fault(); !fault.empty()) log_.warning("SASL: {}", fault);
+  }
+
+  // The library's own message is left to -v, since it may name the user.
+  void note_rejection(int result) REQUIRES(mutex_) {
+    if (const std::string fault = password_file_.empty() ? access_fault() : ""; !fault.empty()) {
+      failures_.warning(fault, "a login failed: {}", fault);
+    } else if (is_servers_fault(result)) {
+      const char* cause = sasl_errstring(result, nullptr, nullptr);
+      failures_.warning(cause, "a login could not be checked: {}; -v logs libsasl2's messages", cause);
+    }
   }
 
  private:
@@ -108,22 +156,22 @@ class Sasl::Library {
     const std::string realm = "@" + host_;
     const std::string_view bare = user.substr(0, user.size() - (user.ends_with(realm) ? realm.size() : 0));
     try {
-      const Passwords passwords(password_file_);
-      last_fault_.clear();
+      const Passwords passwords(password_file_, Passwords::Format::kSaslPwdb);
       const bool with_realm = passwords.accepts(user, password);
       return passwords.accepts(bare, password) || with_realm;
     } catch (const std::exception& error) {
-      if (last_fault_ != error.what()) log_.error("MEMCACHED_SASL_PWDB admits nobody: {}", error.what());
-      last_fault_ = error.what();
+      failures_.warning(error.what(), "MEMCACHED_SASL_PWDB admits nobody: {}", error.what());
       return false;
     }
   }
 
   const Log& log_;
+  const SystemClock clock_;
+  LogLimiter failures_{log_, clock_};
   const std::string host_ = host_name();
   const std::string password_file_ = environment("MEMCACHED_SASL_PWDB");
   std::string folders_ = config_folders();
-  std::string last_fault_ GUARDED_BY(mutex_);  // of the password file, so that it is logged once
+  std::string database_;  // empty if logins are checked elsewhere
   std::vector<sasl_callback_t> callbacks_;
   Mutex mutex_;
 };
@@ -163,13 +211,17 @@ class Sasl::Dialogue final : public Exchange {
  private:
   template <typename Call>
   Answer exchange(std::string_view data, const Call& call) const REQUIRES(library_.mutex()) {
-    if (connection_ == nullptr) return {};
+    if (connection_ == nullptr) {
+      library_.note_rejection(SASL_FAIL);
+      return {};
+    }
     const std::string terminated(data);  // as the library asks
     const char* challenge = nullptr;
     unsigned size = 0;
     const int result = call(connection_, data.empty() ? nullptr : terminated.c_str(),
                             static_cast<unsigned>(data.size()), &challenge, &size);
     if (result == SASL_CONTINUE) return {Result::kContinue, {challenge, challenge + size}};
+    if (result != SASL_OK) library_.note_rejection(result);
     return {result == SASL_OK ? Result::kAccepted : Result::kRejected};
   }
 
@@ -185,6 +237,11 @@ Sasl::Sasl(const Log& log) : library_(std::make_unique<Library>(log)) {
 }
 
 Sasl::~Sasl() = default;
+
+void Sasl::check_access() const {
+  const LockGuard guard(library_->mutex());
+  library_->check_access();
+}
 
 std::unique_ptr<Exchange> Sasl::new_exchange() { return std::make_unique<Dialogue>(*library_); }
 

@@ -15,6 +15,8 @@ class Sasl {
   explicit Sasl(const Log& log);
   ~Sasl();
 
+  // Warns if the file of users cannot be read with the rights that the process has now.
+  void check_access() const;
   // It must not outlive this.
   std::unique_ptr<Exchange> new_exchange();
 

@@ -127,7 +127,7 @@ void FakeKernel::submit(const io_uring_sqe& entry) {
     if (target != requests_.end()) target->cancelled = true;
     return post({entry.user_data, target != requests_.end() ? 0 : -ENOENT, 0});
   }
-  if (entry.opcode == IORING_OP_POLL_ADD && entry.poll32_events == POLLIN)
+  if (entry.opcode == IORING_OP_POLL_ADD && (entry.poll32_events & POLLIN) != 0)
     return requests_.push_back({entry});
   expect(sockets_.contains(entry.fd), "a request names a closed descriptor");
   const std::shared_ptr<Socket>& socket = sockets_[entry.fd];

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <netinet/in.h>
+#include <sys/socket.h>
+#include <sys/types.h>
+
+#include <array>
+#include <cstddef>
+#include <span>
+#include <string_view>
+
+#include "net/peer.h"
+
+namespace ringcache::net {
+
+// The way back to a datagram's sender. On a wildcard socket that includes the address that it asked: the
+// kernel would pick the route's own, and a client drops a reply from any other.
+class ReturnPath {
+ public:
+  // Takes the socket's next datagram, and becomes the way back for it. Both return what the system call does.
+  ssize_t receive(int socket, std::span<char> space);
+  ssize_t send(std::string_view datagram);
+
+ private:
+  void make_source_of_destination(msghdr& received);
+
+  int socket_ = -1;
+  Peer peer_;
+  socklen_t peer_size_ = 0;
+  // One IP_PKTINFO or IPV6_PKTINFO message, or none.
+  alignas(cmsghdr) std::array<char, CMSG_SPACE(sizeof(in6_pktinfo))> control_{};
+  size_t control_size_ = 0;
+};
+
+}  // namespace ringcache::net
