@@ -58,6 +58,7 @@ void check_start(const config::Settings& settings, const Log& log) {
   check_hosts(settings);
   check_optional_files(settings, log);
   const process::ActingAs user(settings.user);
+  logins.check_access();
   if (!settings.unix_socket.empty()) check_unix_socket(settings.unix_socket);
   with_usable_snapshot(settings, log);
   if (settings.io == config::IoBackend::kIoUring) net::probe_io_uring();

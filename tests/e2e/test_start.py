@@ -108,3 +108,14 @@ def test_only_under_memcacheds_name_is_the_default_every_interface(tmp_path):
     (tmp_path / "memcached").symlink_to(RINGCACHED)
     assert 'listen = ["*"]' in run(tmp_path / "memcached", "--print-config").stdout
     assert "listen = []" in run(RINGCACHED, "--print-config").stdout
+
+
+@as_root
+@changes_user
+def test_the_check_reads_sasl_users_with_the_servers_rights(tmp_path):
+    users = tmp_path / "users"
+    users.write_text("ann:secret\n")
+    users.chmod(0o600)
+    env = {**os.environ, "MEMCACHED_SASL_PWDB": str(users)}
+    assert str(users) not in run(RINGCACHED, "-S", "--check-config", env=env).stderr
+    assert str(users) in run(RINGCACHED, "-S", "-u", "nobody", "--check-config", env=env).stderr
