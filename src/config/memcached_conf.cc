@@ -25,6 +25,9 @@ std::string_view after_first_word(std::string_view line) {
   return trimmed(line.substr(first_word(line).size()));
 }
 
+// The "- item" of a YAML list is none.
+bool begins_with_flag(std::string_view line) { return line.starts_with('-') && first_word(line) != "-"; }
+
 // Debian's scripts hand the lines to a shell, which removes quotes and backslashes.
 void append_shell_words(std::string_view line, const std::string& place, std::vector<std::string>& words) {
   bool in_word = false;
@@ -59,7 +62,7 @@ bool is_memcached_conf(std::string_view text) {
   for (const std::string_view whole : split(text, "\n")) {
     const std::string_view line = without_comment(whole);
     if (!line.starts_with('-') && after_first_word(line).starts_with('=')) return false;
-    has_flags = has_flags || line.starts_with('-') || first_word(line) == "logfile";
+    has_flags = has_flags || begins_with_flag(line) || first_word(line) == "logfile";
   }
   return has_flags;
 }

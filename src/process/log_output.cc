@@ -4,12 +4,29 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <cerrno>
+#include <filesystem>
+
 namespace ringcache::process {
 namespace {
 
+// As /dev/stdout is. In any other folder, the link could be swapped after this look at it.
+bool is_in_roots_own_folder(const std::string& path) {
+  const std::string folder = std::filesystem::path(path).parent_path() / ".";
+  struct stat status{};
+  return ::stat(folder.c_str(), &status) == 0 && status.st_uid == 0 &&
+         (status.st_mode & (S_IWGRP | S_IWOTH)) == 0;
+}
+
+// Root follows no link that another user could have made, since it could lead to any file.
 // A pipe without a reader must not hang the server.
 Fd open_for_appending(const std::string& path) {
-  Fd file(::open(path.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, 0640));
+  constexpr int kFlags = O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK;
+  const bool follows = ::geteuid() != 0 || is_in_roots_own_folder(path);
+  Fd file(::open(path.c_str(), kFlags | (follows ? 0 : O_NOFOLLOW), 0640));
+  if (!file && !follows && errno == ELOOP)
+    throw_errno("will not open the log file " + path +
+                " as root through a link in a folder that others can write");
   if (!file) throw_errno("cannot open the log file " + path);
   return file;
 }

@@ -15,6 +15,7 @@
 #include "process/cpus.h"
 #include "process/resource_limits.h"
 #include "snapshot/files.h"
+#include "snapshot/reader.h"
 
 namespace ringcache::server {
 namespace {
@@ -56,6 +57,12 @@ std::string behind_trusted_link(const std::string& path) {
   return is_trusted
              ? (std::filesystem::path(path).parent_path() / std::filesystem::read_symlink(path)).string()
              : path;
+}
+
+bool holds_snapshot(const std::string& path) {
+  Fd file(::open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY));
+  return file &&
+         snapshot::identify(snapshot::FileSource(std::move(file))).kind != snapshot::Identity::Kind::kForeign;
 }
 
 // A snapshot is put in place by renaming, which a file that is mounted by itself does not allow.
@@ -103,6 +110,10 @@ Settings with_usable_snapshot(Settings settings, const Log& log) {
     // memcached needs no more than a file that it can write.
     std::error_code ignored;
     if (!std::filesystem::is_regular_file(path, ignored) || ::eaccess(path.c_str(), R_OK | W_OK) != 0) throw;
+    // Left in place while clients write, it would give a later start stale values.
+    if (holds_snapshot(path))
+      throw std::runtime_error(
+          fmt::format("{}; to start without the snapshot there, empty the file", error.what()));
     log.warning("{}; running without warm restart", error.what());
     path.clear();
   }

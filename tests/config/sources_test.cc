@@ -59,6 +59,10 @@ TEST_CASE("what a memcached.conf cannot mean is named") {
   check_refused("", "-m 64\nauth_file = 'users'", "either flags or key = value lines");
 }
 
+TEST_CASE("a YAML file is not taken for a memcached.conf, which would open every interface") {
+  check_refused("", "listen:\n  - 127.0.0.1\nauth_file: users\n", "c.toml:1");
+}
+
 TEST_CASE("no -l means every interface only where the set-up is memcached's") {
   const std::vector<ListenAddress> everywhere = {{"*"}};
   CHECK(parsed("", "-m 64").listen == everywhere);

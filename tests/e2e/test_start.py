@@ -83,6 +83,34 @@ def test_a_writable_file_in_a_closed_folder_only_turns_warm_restart_off(start_se
         assert "running without warm restart" in server.log()
 
 
+@as_root
+@changes_user
+def test_a_snapshot_that_cannot_be_removed_is_not_left_to_go_stale(start_server):
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, 0o755)
+        path = Path(folder, "state")
+        server = start_server("-e", path)
+        server.connect().set("key", b"old")
+        server.stop()
+        path.chmod(0o666)
+        for action in (["--check-config"], []):
+            done = run(RINGCACHED, "-p", -1, "-u", "nobody", "-e", path, *action)
+            assert done.returncode > 0 and "empty the file" in done.stderr
+
+
+@as_root
+@pytest.mark.parametrize("owner, mode, follows", [(0, 0o755, True), (0, 0o1777, False), (65534, 0o755, False)])
+def test_root_logs_through_a_link_only_in_its_own_folder(start_server, tmp_path, owner, mode, follows):
+    folder, target = tmp_path / "logs", tmp_path / "target"
+    folder.mkdir()
+    (folder / "log").symlink_to(target)
+    os.chown(folder, owner, 0)
+    folder.chmod(mode)
+    server = start_server("--log-file", folder / "log")
+    assert target.exists() == follows
+    assert ("will not open the log file" in server.log()) != follows
+
+
 @pytest.mark.parametrize("flags, message", [
     pytest.param("-u no-such-user", "no such user", marks=as_root),
     pytest.param("-u nobody -e /state", "cannot write to /", marks=[as_root, changes_user]),
