@@ -14,6 +14,8 @@
 #include "config/listen_address.h"
 #include "process/user.h"
 #include "protocol/parser.h"
+#include "server/plan.h"
+#include "snapshot/files.h"
 
 namespace ringcache::server {
 namespace {
@@ -124,6 +126,13 @@ class InetBinder {
   std::vector<ListenAddress> bound_;
 };
 
+// Throws if the snapshot would stop this start, as when another server uses it.
+void try_snapshot(const Settings& settings) {
+  const Log quiet([](std::string_view) {});
+  const std::string path = with_usable_snapshot(settings, quiet).snapshot_file;
+  if (!path.empty()) const snapshot::Files trial(path);
+}
+
 // Like memcached, it takes the place of any socket at the path, so that a restart may overlap the stop.
 Endpoint take_unix_socket(const Settings& settings, const Log& log) {
   const std::string& path = settings.unix_socket;
@@ -136,8 +145,10 @@ Endpoint take_unix_socket(const Settings& settings, const Log& log) {
     return bind();
   } catch (const std::runtime_error&) {
     struct stat status{};
-    if (::lstat(path.c_str(), &status) != 0 || !S_ISSOCK(status.st_mode) || ::unlink(path.c_str()) != 0)
-      throw;
+    if (::lstat(path.c_str(), &status) != 0 || !S_ISSOCK(status.st_mode)) throw;
+    // A start that is bound to fail must leave a running server its socket.
+    try_snapshot(settings);
+    if (::unlink(path.c_str()) != 0) throw;
   }
   log.warning("replaced the socket {}; if another server listens on it, that gets no new clients", path);
   return bind();

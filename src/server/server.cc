@@ -46,8 +46,8 @@ Privileged::Privileged(const Settings& settings, const Log& log)
     : limits(net_limits(settings)),
       tls(settings.tls ? make_tls_context(settings, log) : nullptr),
       authenticator(settings, log),
-      endpoints(bind_endpoints(settings, tls.get(), log)),
-      metrics_endpoints(bind_metrics(settings)) {}
+      metrics_endpoints(bind_metrics(settings)),
+      endpoints(bind_endpoints(settings, tls.get(), log)) {}
 
 std::vector<int> Privileged::sockets() const {
   std::vector<int> descriptors;

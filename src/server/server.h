@@ -25,8 +25,8 @@ struct Privileged {
   net::Limits limits;
   std::unique_ptr<net::TlsContext> tls;
   service::Authenticator authenticator;
-  std::vector<net::Endpoint> endpoints;
   std::vector<net::Endpoint> metrics_endpoints;
+  std::vector<net::Endpoint> endpoints;  // last, since it may take over a unix socket
 };
 
 // Joins the layers into a running cache. The constructor does all that can fail, and serves nothing yet.

@@ -59,6 +59,15 @@ def test_a_unix_socket_is_enough_and_takes_its_path(start_server, tmp_path):
     assert "serving on the unix socket alone" in server.log() and "replaced the socket" in server.log()
 
 
+@pytest.mark.parametrize("flag", ["-e", "--metrics"])
+def test_a_second_start_that_fails_leaves_the_socket_alone(start_server, tmp_path, flag):
+    flags = ["-s", tmp_path / "socket", flag, tmp_path / "state" if flag == "-e" else free_port()]
+    server = start_server(*flags)
+    server.connect().set("key", b"value")
+    assert run(RINGCACHED, *flags).returncode > 0
+    assert server.connect().get("key") == b"value"
+
+
 def test_a_snapshot_may_be_behind_a_link(start_server, tmp_path):
     link = tmp_path / "link"
     link.symlink_to("target")
