@@ -26,7 +26,7 @@ Ref Allocator::allocate(SizeClass size_class) {
   for (;;) {
     if (const Ref ref = items_.slabs().allocate(size_class)) return ref;
     const bool must_evict = shared_.options.evictions && !expiry_.sweep_is_due() &&
-                            !items_.slabs().could_gain_a_page() && !comparison_is_due();
+                            !items_.slabs().could_gain_a_page() && !comparison_is_due() && !must_wait_for_flash();
     const eviction::Victim victim =
         must_evict ? policy_.choose_victim(Scope::kUnprotected, effort_) : eviction::Victim{};
     if (victim.ref == kNoRef) {
@@ -45,7 +45,7 @@ Ref Allocator::allocate(SizeClass size_class) {
 }
 
 bool Allocator::reserve_key() {
-  while (!policy_.grow_memory() && free_something(Scope::kUnprotected)) {
+  while (!policy_.grow_memory() && !must_wait_for_flash() && free_something(Scope::kUnprotected)) {
   }
   while (!items_.index().reserve()) {
     if (!make_room()) return false;
@@ -53,8 +53,22 @@ bool Allocator::reserve_key() {
   return true;
 }
 
+// If not, it also tells the policy what may be evicted now.
+bool Allocator::must_wait_for_flash() {
+  const FlashState& flash = shared_.flash;
+  if (!flash.is_on()) [[likely]] return false;
+  const bool keeps_values = flash.keeps_values(expiry_.now());
+  policy_.spare_values_for_flash(keeps_values, expiry_.now());
+  waits_for_flash_ = keeps_values && flash.has_values_to_spare();
+  return waits_for_flash_;
+}
+
 // Frees a chunk or a page somewhere. False if nothing can be freed.
 bool Allocator::make_room() {
+  if (must_wait_for_flash()) {
+    if (shared_.flash.on_shortage) shared_.flash.on_shortage();
+    return (expiry_.sweep_is_due() && sweep()) || compact(100);
+  }
   if (comparison_is_due() && take_cheaper_page()) return true;
   if (free_something(Scope::kUnprotected) || finish_sweep()) return true;
   neighbour_was_locked_ = false;
@@ -63,7 +77,11 @@ bool Allocator::make_room() {
     if (neighbour_was_locked_ || !shared_.options.evictions) return false;
     all_protected_in_ = policy_.epoch();
   }
-  return free_something(Scope::kAny) || (can_grow(items_.slabs()) && take_page_from_anyone(Scope::kAny));
+  if (free_something(Scope::kAny) || (can_grow(items_.slabs()) && take_page_from_anyone(Scope::kAny))) return true;
+  // The few values that were spared for flash may be all that is left.
+  if (!shared_.flash.is_on()) return false;
+  policy_.spare_values_for_flash(false, expiry_.now());
+  return free_something(Scope::kAny);
 }
 
 // One order over the whole store would take victims of about the same rank from every shard. Shards come
@@ -119,6 +137,7 @@ bool Allocator::take_page_from(Shard& neighbour, Scope scope, std::optional<evic
   const LockGuard guard(neighbour, std::adopt_lock);
   neighbour.advance_to(expiry_.now());
   Allocator& theirs = neighbour.allocator();
+  theirs.must_wait_for_flash();
   if (if_cheaper_than && !theirs.policy_.has_cheaper_victims(*if_cheaper_than)) return false;
   const uint64_t before = theirs.effort_;
   const bool released = theirs.release_page(scope);
@@ -150,7 +169,7 @@ bool Allocator::release_page(Scope scope) {
 
 Status Allocator::explain_shortage(size_t item_size, size_t own_bytes_in_flight) {
   const bool will_pass = neighbour_was_locked_ || shared_.in_flight.bytes() > own_bytes_in_flight;
-  if (shared_.options.evictions && will_pass) return Status::kBusy;
+  if ((shared_.options.evictions && will_pass) || waits_for_flash_) return Status::kBusy;
   accounting_.count_out_of_memory(item_size);
   return Status::kNoMemory;
 }
@@ -169,6 +188,11 @@ void Allocator::remove_victim(const eviction::Victim& victim) {
   }
   count_eviction(victim);
   items_.remove(victim.ref, victim.hash);
+}
+
+void Allocator::evict_from_flash(const eviction::Victim& stub) {
+  accounting_.count_flash_eviction(items_.item(stub.ref));
+  remove_victim(stub);
 }
 
 void Allocator::count_eviction(const eviction::Victim& victim) {

@@ -12,6 +12,7 @@ namespace ringcache::store {
 // - No item is evicted while the shard has a page to gain by compacting.
 // - No protected item is evicted for a store before other shards have been searched for an unprotected one in
 // this epoch.
+// - Nothing is evicted for a store while a flash tier can make the room.
 // - It never waits for another shard's lock, so two shards that ask each other cannot deadlock.
 class Allocator {
  public:
@@ -37,6 +38,10 @@ class Allocator {
 
   // Gives a page to the pool, evicting if need be and allowed. False if it cannot.
   bool release_page(eviction::Scope scope);
+  // Gives one to the pool by emptying a page that is at most so full. False if it cannot.
+  bool compact(unsigned fullest_percent);
+  // Evicts a live stub, whose value the flash tier is about to overwrite.
+  void evict_from_flash(const eviction::Victim& stub);
   // One short slice of expiry and compaction. True if there is more to do now.
   bool maintain();
   // One short slice of moving pages within a lowered limit, from `cursor`, first 0. False when through.
@@ -49,7 +54,7 @@ class Allocator {
   bool free_something(eviction::Scope scope);
   bool sweep();
   bool finish_sweep();
-  bool compact(unsigned fullest_percent);
+  bool must_wait_for_flash();
   bool evict(eviction::Scope scope);
   void remove_victim(const eviction::Victim& victim);
   void count_eviction(const eviction::Victim& victim);
@@ -64,6 +69,7 @@ class Allocator {
   size_t neighbour_;                          // the last that was asked
   std::optional<uint32_t> all_protected_in_;  // the policy's epoch
   bool neighbour_was_locked_ = false;
+  bool waits_for_flash_ = false;
 
   SharedState& shared_;
   ItemTable& items_;

@@ -73,8 +73,26 @@ Status Entry::put(const Attributes& attributes, const Value& value) {
   return settle(stored, size, value);
 }
 
+Status Entry::put_stub(const Attributes& attributes, FlashLocation location, uint32_t value_size) {
+  shard_.assert_locked();
+  if (!fits(value_size, attributes.flags)) return Status::kTooLarge;
+  return settle(shard_.writer().put_stub(key_, attributes, location, value_size), 0, {});
+}
+
+Status Entry::bring_back(std::string_view value) {
+  assert(item_->on_flash() && value.size() == item_->value_size());
+  Attributes attributes = item_->attributes();
+  attributes.is_update = true;
+  const Seconds last_access = item_->last_access(now());
+  const bool fetched = item_->fetched;
+  const Status status = put(attributes, {.bytes = value});
+  if (status == Status::kOk) restore_access(last_access, fetched);
+  return status;
+}
+
 Status Entry::extend(const Attributes& attributes, const Value& value, End end) {
   shard_.assert_locked();
+  assert(!item_->on_flash());
   const size_t size = item_->value_size() + value.size();
   if (!fits(size, attributes.flags)) return Status::kTooLarge;
 

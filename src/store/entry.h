@@ -65,11 +65,15 @@ class Entry {
   bool may_pin() const { return item_->pinned() || shard_.shared().in_flight.may_send(item_->value_size()); }
   Pin pin();
 
-  // These two give kOk, kTooLarge, kNoMemory or kBusy. A failure changes nothing, though the search for room
+  // These give kOk, kTooLarge, kNoMemory or kBusy. A failure changes nothing, though the search for room
   // may have evicted the old item like any other.
   Status put(const Attributes& attributes, const Value& value);
   // Stores the item's value joined to `value`. The flags in `attributes` must be the item's.
   Status extend(const Attributes& attributes, const Value& value, End end);
+  // Stores an item whose value is on flash already.
+  Status put_stub(const Attributes& attributes, FlashLocation location, uint32_t value_size);
+  // Gives a stub its value back. It stays the same item.
+  Status bring_back(std::string_view value);
 
  private:
   Ref existing() const {

@@ -98,7 +98,7 @@ size_t Expiry::sweep_page(Slot slot) {
   });
   size_t freed = 0;
   for (size_t bytes = 0; freed < count && bytes < kBytesFreedPerSweep; ++freed) {
-    bytes += items_.item(dead[freed].ref).value_size();
+    bytes += items_.item(dead[freed].ref).total_size();
     reclaim(dead[freed].ref, dead[freed].hash);
   }
   items_.slabs().page(slot).earliest_expiry = freed == count ? earliest : 0;

@@ -21,11 +21,16 @@ struct Attributes {
   std::optional<History> restored;  // when storing: it comes from an earlier run, and is no new write
 };
 
-// Present in an item whose value continues in blocks.
+// Where a flash tier keeps a value, in 62 bits that mean nothing to the store.
+using FlashLocation = uint64_t;
+
+// Present in an item whose value continues in blocks, and in a stub: an item whose value is on flash. A stub
+// has neither blocks nor pins, and keeps its location in their place.
 struct Chain {
   uint32_t value_size;
   Ref first_block;
-  uint32_t pins : 31;
+  uint32_t pins : 30;
+  uint32_t on_flash : 1;
   uint32_t linked : 1;  // in the index, as an item that is not chained always is
 };
 
@@ -90,12 +95,20 @@ struct __attribute__((packed, aligned(kChunkAlignment))) Item : ItemBits {
   std::string_view key() const { return {behind(header_size()), key_size}; }
   uint32_t flags() const { return has_flags ? load_bytes<uint32_t>(behind(header_size(chained, false))) : 0; }
   uint32_t value_size() const { return chained ? chain().value_size : static_cast<uint32_t>(inline_size); }
-  // Header, key and value.
-  size_t total_size() const { return header_size() + key_size + value_size(); }
+  // Header, key and value, as far as they are in memory.
+  size_t total_size() const { return header_size() + key_size + value_size_in_memory(); }
+  uint32_t value_size_in_memory() const { return on_flash() ? 0 : value_size(); }
   char* inline_bytes() { return behind(header_size() + key_size); }
   std::string_view inline_value() const { return {behind(header_size() + key_size), inline_size}; }
   bool is_linked() const { return !chained || chain().linked; }
-  bool pinned() const { return chained && chain().pins != 0; }
+  bool pinned() const { return chained && !chain().on_flash && chain().pins != 0; }
+  bool on_flash() const { return chained && chain().on_flash; }
+  FlashLocation flash_location() const { return uint64_t{chain().pins} << 32 | chain().first_block; }
+  void set_flash_location(FlashLocation location) {
+    assert(on_flash() && location >> 62 == 0);
+    chain().first_block = static_cast<Ref>(location);
+    chain().pins = location >> 32;
+  }
 
   Attributes attributes() const {
     return {flags(), expiry, cas, stale != 0, token_sent != 0, binary_key != 0};
@@ -143,7 +156,16 @@ struct Shape {
     used_bytes = chunk_bytes + head;
     chunk_bytes += chunk_size(head_class);
   }
-  explicit Shape(const Item& item) : Shape(item.key_size, item.value_size(), item.has_flags) {}
+  explicit Shape(const Item& item)
+      : Shape(item.on_flash() ? of_stub(item.key_size, item.has_flags)
+                              : Shape(item.key_size, item.value_size(), item.has_flags)) {}
+
+  static constexpr Shape of_stub(size_t key_size, bool has_flags) {
+    Shape shape(key_size, sizeof(Chain), has_flags);
+    shape.chained = true;
+    shape.inline_size = 0;
+    return shape;
+  }
 };
 
 // Expired or flushed.
@@ -165,7 +187,7 @@ inline Ref& owner_of(const Slabs& slabs, Ref block) {
 // Calls `visit(ref)` for each block of an item, in order. It may free the block.
 template <typename Visit>
 void for_each_block(const Slabs& slabs, const Item& item, const Visit& visit) {
-  if (!item.chained) return;
+  if (!item.chained || item.chain().on_flash) return;
   for (Ref ref = item.chain().first_block; ref != kNoRef;) {
     const Ref next = next_block(slabs, ref);
     visit(ref);
@@ -184,6 +206,7 @@ class ItemView {
   // Calls `visit(bytes)` for each piece of the value, in order.
   template <typename Visit>
   void for_each_piece(const Visit& visit) const {
+    assert(!item_.on_flash());
     visit(item_.inline_value());
     size_t remaining = item_.value_size() - item_.inline_size;
     for_each_block(slabs_, item_, [&](Ref ref) {

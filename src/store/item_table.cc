@@ -20,6 +20,23 @@ void ItemTable::link(Ref ref, uint64_t hash, Ref old, const std::optional<Histor
   index_.insert(hash, ref);
 }
 
+void ItemTable::replace_with_stub(Ref ref, Ref stub_ref, FlashLocation location) noexcept {
+  const Item& whole = item(ref);
+  assert(whole.is_linked() && !whole.on_flash());
+  Item& stub = item(stub_ref) = whole;
+  stub.chained = true;
+  stub.inline_size = 0;
+  stub.chain() = {.value_size = whole.value_size(), .on_flash = true, .linked = true};
+  stub.set_flash_location(location);
+  const size_t flags_size = whole.has_flags ? sizeof(uint32_t) : 0;
+  std::memcpy(stub.behind(stub.header_size() - flags_size), whole.behind(whole.header_size() - flags_size),
+              flags_size + whole.key_size);
+  accounting_.add(stub);
+  policy_.note_move_to_flash(whole, stub);
+  index_.replace(hash_of(ref), ref, stub_ref);
+  unlink(ref);
+}
+
 void ItemTable::remove(Ref ref, uint64_t hash) noexcept {
   index_.erase(hash, ref);
   policy_.note_removal(item(ref));

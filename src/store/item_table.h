@@ -33,6 +33,8 @@ class ItemTable {
 
   // Makes an item the one for its key, in place of `old`. Without one, the index must have room reserved.
   void link(Ref ref, uint64_t hash, Ref old, const std::optional<History>& restored, Seconds now);
+  // Makes the free chunk `stub` stand for a linked item, whose value is now at `location`.
+  void replace_with_stub(Ref ref, Ref stub, FlashLocation location) noexcept;
   void remove(Ref ref, uint64_t hash) noexcept;
   // The same for an item in one chunk, which stays allocated for the caller.
   void remove_and_keep_chunk(Ref ref, uint64_t hash) noexcept;

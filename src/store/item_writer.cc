@@ -62,9 +62,10 @@ Ref ItemWriter::put(const Key& key, Ref old, const Shape& shape, const Attribute
     // The common overwrite touches the item and nothing else.
     if (!before.chained && item_class(before.head_size()) == shape.head_class) {
       const bool policy_knows = before.head_size() == shape.used_bytes && policy_.is_newly_written(before);
-      accounting_.resize(before, shape);
+      accounting_.follows_flash() ? accounting_.subtract(kept) : accounting_.resize(before, shape);
       ringcache::put(write_flags_and_key(kept, shape, key.text, attributes.flags), value);
       describe(old, with_layout(before, shape, key.text, attributes.flags), attributes);
+      if (accounting_.follows_flash()) [[unlikely]] accounting_.add(kept);
       if (!policy_knows) policy_.note_overwrite(kept, before, before.head_size(), key.hash, expiry_.now());
       return old;
     }
@@ -78,6 +79,20 @@ Ref ItemWriter::put(const Key& key, Ref old, const Shape& shape, const Attribute
   ringcache::put(write_flags_and_key(items_.item(ref), shape, key.text, attributes.flags), value);
   describe(ref, with_layout(header, shape, key.text, attributes.flags), attributes);
   items_.link(ref, key.hash, old != kNoRef ? items_.find(key) : kNoRef, attributes.restored, expiry_.now());
+  return ref;
+}
+
+Ref ItemWriter::put_stub(const Key& key, const Attributes& attributes, FlashLocation location, uint32_t value_size) {
+  const Shape shape = Shape::of_stub(key.text.size(), attributes.flags != 0);
+  if (!allocator_.reserve_key()) return kNoRef;
+  const Ref ref = allocator_.allocate(shape.head_class);
+  if (ref == kNoRef) return kNoRef;
+  Item& stub = items_.item(ref) = {with_layout({}, shape, key.text, attributes.flags), kNever};
+  write_flags_and_key(stub, shape, key.text, attributes.flags);
+  stub.chain() = {.value_size = value_size, .on_flash = true};
+  stub.set_flash_location(location);
+  describe(ref, stub, attributes);
+  items_.link(ref, key.hash, items_.find(key), attributes.restored, expiry_.now());
   return ref;
 }
 

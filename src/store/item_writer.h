@@ -42,6 +42,8 @@ class ItemWriter {
 
   // Stores a value that fits in one chunk in place of `old`, which may be kNoRef. kNoRef if there is no room.
   Ref put(const Key& key, Ref old, const Shape& shape, const Attributes& attributes, std::string_view value);
+  // The same for a value that is on flash already.
+  Ref put_stub(const Key& key, const Attributes& attributes, FlashLocation location, uint32_t value_size);
 
   // Chained values. `begin` and `fill` fail if there is no room; `fill` takes what it stored off `bytes`.
   bool begin(PartialItem& partial, std::string_view key, uint32_t flags, size_t value_size);

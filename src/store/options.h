@@ -18,6 +18,9 @@ struct Options {
   bool evictions = true;
   bool cas = true;  // false: every CAS number is 0
   uint64_t hash_seed = 0;
+  // The sizes that a flash tier takes. There is none if the first is 0.
+  size_t flash_largest_value = 0;
+  size_t flash_least_item = 512;
 
   // The limit counts what memcached's does, so that the same values are too large for both.
   bool fits(size_t key_size, size_t value_size, uint32_t flags) const {

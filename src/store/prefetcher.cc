@@ -65,6 +65,7 @@ void Prefetcher::fetch_chains() const {
     const auto bits = unlocked::load_bytes<ItemBits>(key.hint.address);
     if (!bits.chained || !holds(key)) continue;
     const auto chain = unlocked::load_bytes<Chain>(key.hint.address + sizeof(Item));
+    if (chain.on_flash) continue;
     if (key.to_write) prefetch_to_write(&key.shard->unlocked_slabs().page_of(key.hint.ref));
     walks[open++] = {&key, chain.first_block, chain.value_size - static_cast<uint32_t>(bits.inline_size)};
   }

@@ -10,8 +10,9 @@ Shard::Shard(SharedState& shared)
       allocator_(shared, items_, expiry_, policy_, accounting_),
       expiry_(items_, accounting_),
       pins_(items_, shared.in_flight),
+      accounting_(shared.flash),
       items_(shared.pool, shared.hasher, accounting_, policy_),
-      policy_(shared.eviction_model, shared.pool, items_.slabs(), items_.index()) {}
+      policy_(shared.eviction_model, shared.flash, shared.pool, items_.slabs(), items_.index()) {}
 
 void Shard::release(uint32_t ref) {
   const LockGuard guard(*this);

@@ -58,6 +58,7 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   Pins& pins() REQUIRES(this) { return pins_; }
   ItemWriter& writer() REQUIRES(this) { return writer_; }
   eviction::Policy& policy() REQUIRES(this) { return policy_; }
+  size_t movable_bytes() const REQUIRES(this) { return accounting_.movable_bytes(); }
   const Item& item(Ref ref) const REQUIRES_SHARED(this) { return items_.item(ref); }
 
   // Sets the time for the calls that follow. Workers' views of it differ slightly, so it only moves forward.

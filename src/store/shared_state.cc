@@ -9,6 +9,7 @@ SharedState::SharedState(const Options& store_options, size_t shard_count, size_
       hasher(options.hash_seed),
       pool(pages, most_pages),
       in_flight(pool, options.max_item_size),
+      flash(options, pool),
       eviction_model(options, shard_count) {
   while (shards.size() < shard_count) shards.push_back(std::make_unique<Shard>(*this));
 }

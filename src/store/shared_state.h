@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "store/eviction/model.h"
+#include "store/flash_state.h"
 #include "store/in_flight.h"
 #include "store/key.h"
 #include "store/memory/page_pool.h"
@@ -26,6 +27,7 @@ struct SharedState {
   PagePool pool;
   alignas(kCacheLine) std::atomic<uint64_t> next_cas = 1;  // shards lease runs of numbers
   InFlightBudget in_flight;
+  alignas(kCacheLine) FlashState flash;
   alignas(kCacheLine) eviction::Model eviction_model;
 };
 

@@ -88,7 +88,10 @@ bool Store::maintain(Seconds now) {
   for (size_t i = 0; i < shard_count(); ++i) {
     Shard& shard = shard_at(i);
     const ShardGuard guard(shard, now);
-    if (shared_.pool.tighten(pages_for_values_in_flight())) {
+    const bool is_over = shared_.pool.tighten(pages_for_values_in_flight());
+    if (is_over && flash().keeps_values(now) && flash().has_values_to_spare()) {
+      more = true;  // the tier sees that no page is free, and makes the room
+    } else if (is_over) {
       wanted = true;
       released |= shard.allocator().release_page(scope);
     }

@@ -82,10 +82,13 @@ class Store {
   // nullptr for none. A listener must outlive the store's last use.
   void set_eviction_listener(EvictionListener* listener) { shared_.eviction_listener = listener; }
 
+  FlashState& flash() { return shared_.flash; }
+
   Usage usage(Seconds now) const;
   size_t bytes_in_flight() const { return shared_.in_flight.bytes(); }
 
  private:
+  friend class FlashMoves;
   friend class ShardAudit;
 
   Store(const Options& options, size_t shards);

@@ -46,11 +46,22 @@ struct MemoryUsage {
   uint64_t free_pages = 0;
 };
 
+// The items whose values are on flash.
+struct FlashUsage {
+  uint64_t items = 0;
+  uint64_t bytes = 0;  // keys and values
+  // Evicted with their regions, to make room on flash. The bands count these too.
+  uint64_t items_evicted = 0;
+  uint64_t bytes_evicted = 0;
+  uint64_t items_evicted_for_memory = 0;
+};
+
 struct Usage {
   std::array<BandUsage, kBandCount> bands{};
   std::array<BandPages, kBandCount> band_pages{};  // bands from kFirstChainedBand on have none of their own
   BandUsage total;
   MemoryUsage memory;
+  FlashUsage flash;
   uint64_t oldest_idle_seconds = 0;  // in a sample of the items
   uint64_t items_stored = 0;
   uint64_t pages_compacted = 0;

@@ -67,7 +67,7 @@ size_t ShardAudit::check_shard(Shard& shard) {
     expect(slabs.page_of(ref).earliest_expiry <= item.expiry, "a page knows its earliest expiry");
     expect(chunk_bytes == Shape(item).chunk_bytes, "an item has the chunks of its shape");
     ++found.items;
-    found.payload_bytes += item.key_size + item.value_size();
+    found.payload_bytes += item.key_size + item.value_size_in_memory();
     found.chunk_bytes += chunk_bytes;
   };
   for (Slot slot = 1; slot < slabs.end_slot(); ++slot) {

@@ -15,6 +15,11 @@ void sample_use(Model& model, Sampler::Use use, const Item& item, unsigned frequ
 
 }  // namespace
 
+Policy::Policy(Model& model, const FlashState& flash, PagePool& pool, const Slabs& slabs, const Index& index)
+    : model_(model), slabs_(slabs), index_(index), ghosts_(pool), search_(model, flash, slabs, index) {
+  if (flash.is_on()) flash_search_ = std::make_unique<VictimSearch>(model, flash, slabs, index);
+}
+
 void Policy::note_insert(Item& item, uint64_t hash, Seconds now) {
   const size_t size = item.total_size();
   change_contents(1, static_cast<int64_t>(size));
@@ -73,6 +78,17 @@ Victim Policy::choose_victim(Scope scope, uint64_t& effort) {
   prefetch_to_read(slabs_.address(next.ref) + 2 * kCacheLine);
   // At this pace a pass takes half a cache-full. The hash rounds it to whole pages at random.
   search_.cap_ages((2 * slabs_.at<Item>(victim.ref).total_size() + victim.hash % kPageSize) / kPageSize);
+  return victim;
+}
+
+// Protection is from loss, and a value on flash is not lost. Nothing may be evicted for a long time, so this
+// caps the ages too.
+Victim Policy::choose_for_flash(Seconds now) {
+  uint64_t effort = 0;
+  flash_search_->look_for(Candidates::kForFlash, now);
+  const Victim victim = flash_search_->next(Scope::kAny, effort);
+  if (victim.ref != kNoRef)
+    search_.cap_ages((2 * slabs_.at<Item>(victim.ref).total_size() + victim.hash % kPageSize) / kPageSize);
   return victim;
 }
 

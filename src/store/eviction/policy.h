@@ -1,5 +1,7 @@
 #pragma once
 
+#include <memory>
+
 #include "store/eviction/ghosts.h"
 #include "store/eviction/victim_search.h"
 #include "store/history.h"
@@ -17,8 +19,7 @@ namespace ringcache::store::eviction {
 class Policy {
  public:
   // Takes a page from the pool, which must have one.
-  Policy(Model& model, PagePool& pool, const Slabs& slabs, const Index& index)
-      : model_(model), slabs_(slabs), index_(index), ghosts_(pool), search_(model, slabs, index) {}
+  Policy(Model& model, const FlashState& flash, PagePool& pool, const Slabs& slabs, const Index& index);
 
   // Whether overwriting an item in one chunk with another of its size would change nothing, and so need not
   // be told.
@@ -31,6 +32,8 @@ class Policy {
   // An item from an earlier run of the server, which is no traffic.
   void note_restore(Item& item, History history);
   void note_removal(const Item& item) { change_contents(-1, -static_cast<int64_t>(item.total_size())); }
+  void note_move_to_flash(const Item& whole, const Item& stub) {
+ change_contents(0, static_cast<int64_t>(stub.total_size()) - static_cast<int64_t>(whole.total_size())); }
   // Before a live item is removed: the first by a client, and the second as a victim.
   void note_delete(uint64_t hash) { model_.sampler().note(Sampler::Use::kWrite, hash, model_.tick(), 0); }
   void note_eviction(const Item& item, uint64_t hash);
@@ -52,6 +55,11 @@ class Policy {
 
   // See VictimSearch.
   Victim choose_victim(Scope scope, uint64_t& effort);
+  // With a flash tier: the next value to go there, and whether `choose_victim` leaves such values alone.
+  Victim choose_for_flash(Seconds now);
+  void spare_values_for_flash(bool spare, Seconds now) {
+    search_.look_for(spare ? Candidates::kNotForFlash : Candidates::kAll, now);
+  }
   Rank victims_rank() { return search_.threshold(); }
   // Whether its victims are clearly worth less than those of a shard whose `victims_rank` is `other`.
   bool has_cheaper_victims(Rank other) { return is_cheaper(victims_rank(), other); }
@@ -96,6 +104,7 @@ class Policy {
   size_t ghosts_wanted_ = 0;
   size_t restored_with_protection_ = 0;  // bytes
   Ghosts ghosts_;
+  std::unique_ptr<VictimSearch> flash_search_;
 
   alignas(kCacheLine) int64_t items_ = 0;
   int64_t bytes_ = 0;

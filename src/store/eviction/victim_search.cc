@@ -39,6 +39,13 @@ struct VictimSearch::Search {
   Rank lowest_rank = kPinnedRank;
 };
 
+void VictimSearch::look_for(Candidates candidates, Seconds now) {
+  now_ = now;
+  if (std::exchange(candidates_, candidates) == candidates) return;
+  scanned_at_ = model_.tick() - kOldestAge;
+  exhausted_until_ = 0;
+}
+
 Victim VictimSearch::next(Scope scope, uint64_t& effort) {
   if (scope == Scope::kUnprotected && is_exhausted()) return {};
   if (!is_current()) resample();
@@ -67,7 +74,7 @@ Rank VictimSearch::threshold() {
 Rank VictimSearch::rank_of(Item& item, Tick tick) const {
   const State state = State::of(item, tick);
   cap_age(item, state, tick);
-  if (item.pinned()) return kPinnedRank;
+  if (item.pinned() || !is_candidate(item)) return kPinnedRank;
   return model_.ranking().for_size(item.chained ? item.total_size()
                                                 : chunk_size(item_class(item.head_size())))(state);
 }
@@ -164,6 +171,12 @@ void VictimSearch::move_hand(Search& search) {
 [[gnu::flatten]] void VictimSearch::scan_run(Search& search, uint32_t run) {
   const Slot slot = run / kRunsPerPage;
   const SizeClass size_class = slabs_.page(slot).size_class;
+  const bool filters = candidates_ != Candidates::kAll;
+  // A value in blocks is met through those.
+  if (candidates_ == Candidates::kForFlash && !flash_.may_take_chunk(chunk_size(size_class)) &&
+      !is_block_class(size_class)) {
+    return;
+  }
   const Ranking::ForSize rank_of_plain = model_.ranking().for_size(chunk_size(size_class));
   const Tick tick = search.tick;
   // Which items are victims cannot be predicted, so they are gathered without a branch on that.
@@ -175,6 +188,7 @@ void VictimSearch::move_hand(Search& search) {
   slabs_.for_each_chunk_in(slot, start_of(run), kRunSize, [&](Ref ref, char* chunk) {
     Item* item = reinterpret_cast<Item*>(chunk);
     if (is_block_class(size_class)) item = &slabs_.at<Item>(ref = owner_of(slabs_, ref));
+    if (filters && !is_candidate(*item)) return;
     const State state = State::of(*item, tick);
     const Rank rank = item->chained || state.age > kOldestAge ? rank_of(*item, tick) : rank_of_plain(state);
     if (first < 0) first = rank;

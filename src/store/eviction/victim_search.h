@@ -3,6 +3,7 @@
 #include <array>
 
 #include "store/eviction/model.h"
+#include "store/flash_state.h"
 #include "store/index.h"
 
 namespace ringcache::store::eviction {
@@ -14,6 +15,8 @@ struct Victim {
 
 // Which items may be evicted.
 enum class Scope : uint8_t { kUnprotected, kAny };
+// Which items a search ranks at all: by whether a flash tier would take their values.
+enum class Candidates : uint8_t { kAll, kForFlash, kNotForFlash };
 
 // Finds the lowest-ranked items of one shard without keeping them in any order. A hand goes round the shard's
 // memory in runs of 2 KiB, in a scattered order, and so meets each item in proportion to its size. The ranks
@@ -25,8 +28,10 @@ enum class Scope : uint8_t { kUnprotected, kAny };
 // - Each search scans a bounded number of runs.
 class VictimSearch {
  public:
-  VictimSearch(const Model& model, const Slabs& slabs, const Index& index)
-      : model_(model), slabs_(slabs), index_(index) {}
+  VictimSearch(const Model& model, const FlashState& flash, const Slabs& slabs, const Index& index)
+      : model_(model), slabs_(slabs), index_(index), flash_(flash) {}
+
+  void look_for(Candidates candidates, Seconds now);
 
   // A linked item that is not pinned, or none. Adds to `effort` about as many requests as it has cost.
   Victim next(Scope scope, uint64_t& effort);
@@ -63,6 +68,8 @@ class VictimSearch {
 
   static size_t start_of(uint32_t run) { return run % kRunsPerPage * kRunSize; }
   bool is_current() const { return model_.tick() - scanned_at_ <= 4; }
+  bool is_candidate(const Item& item) const {
+ return candidates_ == Candidates::kAll || flash_.would_take(item, now_) == (candidates_ == Candidates::kForFlash); }
   Rank rank_of(Item& item, Tick tick) const;
   Victim take_queued(const Search& search);
   Victim search_on(Search& search);
@@ -86,6 +93,9 @@ class VictimSearch {
   const Model& model_;
   const Slabs& slabs_;
   const Index& index_;
+  const FlashState& flash_;
+  Seconds now_ = 0;
+  Candidates candidates_ = Candidates::kAll;
   Relaxed<Rank> threshold_;
   uint16_t runs_per_scan_ = kMostRunsPerScan;
   Relaxed<Tick> scanned_at_ = Tick{0} - kOldestAge;

@@ -26,9 +26,9 @@ PagePool::PagePool(size_t limit, size_t capacity)
 
 PagePool::~PagePool() { unpoison(memory_.data(), touched_ * kPageSize); }
 
-std::optional<PageId> PagePool::take_locked() {
+std::optional<PageId> PagePool::take_locked(size_t left) {
   const LockGuard guard(lock_);
-  if (used_ >= quota_) return std::nullopt;
+  if (used_ + left >= quota_) return std::nullopt;
   return claim_lowest();
 }
 

@@ -34,7 +34,16 @@ class PagePool {
   size_t limit() const { return limit_; }
   size_t used() const { return used_; }
 
-  std::optional<PageId> take() { return used_ < quota_ ? take_locked() : std::nullopt; }
+  // What `take` could give out now.
+  size_t available() const { return quota_ - std::min<size_t>(quota_, used_ + reserve_); }
+  // Keeps so many pages for callers that ask for them. Call it before the pool is shared.
+  void keep_reserve(size_t pages) { reserve_ = pages; }
+
+  enum class Reserve { kLeave, kUse };
+  std::optional<PageId> take(Reserve reserve = Reserve::kLeave) {
+    const size_t left = reserve == Reserve::kLeave ? reserve_ : 0;
+    return used_ + left < quota_ ? take_locked(left) : std::nullopt;
+  }
   void give_back(PageId page) noexcept;
 
   // A higher limit holds at once. A lower one is reached in steps, so that no request pays for it: the owners
@@ -63,7 +72,7 @@ class PagePool {
  private:
   using DiscardBatch = std::array<PageId, 4 * Mapping::kHugePage / kPageSize>;
 
-  std::optional<PageId> take_locked();
+  std::optional<PageId> take_locked(size_t left);
   PageId claim_lowest() REQUIRES(lock_);
   void unclaim(PageId page) REQUIRES(lock_);
   void advise_page_sizes();
@@ -75,6 +84,7 @@ class PagePool {
   MappedArray<uint64_t> full_words_ GUARDED_BY(lock_);  // a bit for each word of `used_bits_`
   Relaxed<size_t> limit_;
   Relaxed<bool> discarding_;
+  size_t reserve_ = 0;
 
   alignas(kCacheLine) ParkingLock lock_;
   Relaxed<size_t> quota_;  // how many may be in use: the limit, or on its way down to it

@@ -20,8 +20,8 @@ class PageTable {
   char* address(size_t slot) const { return base_ + size_t{pages_[slot]} * kPageSize; }
 
   // False if the pool has no page.
-  bool fill(size_t slot) {
-    const auto page = pool_.take();
+  bool fill(size_t slot, PagePool::Reserve reserve = PagePool::Reserve::kLeave) {
+    const auto page = pool_.take(reserve);
     if (page) pages_[slot] = *page;
     return page.has_value();
   }

@@ -25,7 +25,7 @@ void poison_free_chunk(const char* chunk, SizeClass size_class) {
 
 Ref Slabs::allocate(SizeClass size_class) {
   Class& owner = classes_[size_class];
-  if (owner.open_pages == kNoSlot && !add_page(size_class)) return kNoRef;
+  if (owner.open_pages == kNoSlot && !add_page(size_class, PagePool::Reserve::kLeave)) return kNoRef;
   const Slot slot = owner.open_pages;
   Page& info = pages_[slot];
   assert(info.listed && info.size_class == size_class && !is_retired(slot));
@@ -41,6 +41,20 @@ Ref Slabs::allocate(SizeClass size_class) {
   count_free_chunks(size_class, -1);
   if (++info.used == chunks_per_page(size_class)) unlist(slot);
   return ref;
+}
+
+Ref Slabs::allocate_from_reserve(SizeClass size_class) {
+  const bool has_room = classes_[size_class].open_pages != kNoSlot || add_page(size_class, PagePool::Reserve::kUse);
+  return has_room ? allocate(size_class) : kNoRef;
+}
+
+size_t Slabs::spare_pages() const {
+  size_t pages = 0;
+  for (SizeClass size_class = 0; size_class < kClassCount && could_gain_a_page(); ++size_class) {
+    const size_t chunks = classes_[size_class].free_chunks;
+    if (chunks >= chunks_per_page(size_class)) pages += chunks / chunks_per_page(size_class);
+  }
+  return pages;
 }
 
 void Slabs::free(Ref ref) {
@@ -61,9 +75,9 @@ void Slabs::free(Ref ref) {
   if (info.used == 0) release_page(slot);
 }
 
-bool Slabs::add_page(SizeClass size_class) {
+bool Slabs::add_page(SizeClass size_class, PagePool::Reserve reserve) {
   const Slot slot = vacant_slots_ != kNoSlot ? vacant_slots_ : end_slot_;
-  if (slot == kMostPages || !table_.fill(slot)) return false;
+  if (slot == kMostPages || !table_.fill(slot, reserve)) return false;
   if (slot == end_slot_) {
     ++end_slot_;
   } else {

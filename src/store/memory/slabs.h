@@ -75,6 +75,7 @@ class Slabs {
 
   // kNoRef if the class has no free chunk and the pool no page.
   Ref allocate(SizeClass size_class);
+  Ref allocate_from_reserve(SizeClass size_class);
   // A page goes back to the pool with its last chunk.
   void free(Ref ref);
 
@@ -120,6 +121,8 @@ class Slabs {
   }
 
   bool could_gain_a_page() const { return classes_with_spare_page_ != 0; }
+  // How many compacting could gain.
+  size_t spare_pages() const;
 
   // Retires every page of items that exists now, in constant time: nothing more is allocated on them. Pages
   // of blocks go on, since a block lives and dies with its item.
@@ -147,7 +150,7 @@ class Slabs {
     return static_cast<uint32_t>(first + (size <= length ? size - 1 : 0)) / static_cast<uint32_t>(size) *
            size;
   }
-  bool add_page(SizeClass size_class);
+  bool add_page(SizeClass size_class, PagePool::Reserve reserve);
   void release_page(Slot slot);
   void list(Slot slot);
   void unlist(Slot slot);

@@ -1,0 +1,208 @@
+#include "store/flash_moves.h"
+
+namespace ringcache::store {
+namespace {
+
+constexpr size_t kValuesPerSlice = 32;
+constexpr size_t kBytesPerSlice = 128 * kKiB;
+constexpr size_t kCompactionsPerSlice = 4;
+constexpr size_t kStubPagesPerStep = 8;
+constexpr size_t kLargestStubChunk = chunk_size(item_class(Item::header_size(true, true) + UINT8_MAX));
+
+// Copies, since the visitor may free them.
+std::vector<Ref> live_items_on(Shard& shard, Slot slot) REQUIRES(shard) {
+  std::vector<Ref> refs;
+  const ItemTable& items = shard.items();
+  const Expiry& expiry = shard.expiry();
+  items.slabs().for_each_chunk(slot, [&](Ref ref) {
+    if (items.item(ref).is_linked() && !expiry.is_dead(ref)) refs.push_back(ref);
+  });
+  return refs;
+}
+
+}  // namespace
+
+void FlashMoves::begin() {
+  PagePool& pool = store_.shared_.pool;
+  pool.keep_reserve(std::min<size_t>(pool.limit() / 128 + 2, 256));
+}
+
+// Enough for the stores that come while one buffer is written.
+size_t FlashMoves::wanted_pages() const {
+  const size_t limit = store_.shared_.pool.limit();
+  return std::clamp(limit / 32, std::min(4 * kMiB / kPageSize, limit / 16), 256 * kMiB / kPageSize);
+}
+
+size_t FlashMoves::free_pages() const { return store_.shared_.pool.available(); }
+
+bool FlashMoves::make_room(Seconds now, Sink& sink) {
+  found_no_value_ = false;
+  if (free_pages() >= wanted_pages() || !store_.flash().has_values_to_spare()) return false;
+  for (size_t asked = 0; asked < store_.shard_count(); ++asked) {
+    if (make_room_in(next_shard_++ % store_.shard_count(), now, sink)) return true;
+  }
+  found_no_value_ = free_pages() == 0 && all_spare_pages_ < wanted_pages();
+  return false;
+}
+
+// New values as a rule fit in the chunks of those that have left, so these count as room, and are compacted
+// only when whole pages run short.
+bool FlashMoves::make_room_in(size_t index, Seconds now, Sink& sink) {
+  Shard& shard = store_.shard_at(index);
+  Large large;
+  bool has_worked = false;
+  {
+    const LockGuard guard(shard);
+    shard.advance_to(now);
+    for (size_t i = 0; i < kCompactionsPerSlice && free_pages() < wanted_pages() / 4; ++i)
+      has_worked |= shard.allocator().compact(100);
+    const size_t spare = shard.items().slabs().spare_pages();
+    all_spare_pages_ += spare - std::exchange(spare_pages_[index], spare);
+    if (free_pages() + all_spare_pages_ >= wanted_pages()) return has_worked;
+    for (size_t values = 0, bytes = 0; values < kValuesPerSlice && bytes < kBytesPerSlice; ++values) {
+      if (shard.movable_bytes() == 0) break;
+      const eviction::Victim victim = shard.policy().choose_for_flash(shard.now());
+      if (victim.ref == kNoRef) break;
+      has_worked = true;
+      bytes += shard.items().item(victim.ref).value_size();
+      if (shard.expiry().is_dead(victim.ref)) {
+        shard.expiry().reclaim(victim.ref, victim.hash);
+        continue;
+      }
+      const Moved moved = move(shard, victim.ref, sink, large);
+      if (moved == Moved::kNoStub) has_worked = shard.allocator().release_page(eviction::Scope::kAny);
+      if (moved != Moved::kYes) break;
+    }
+  }
+  if (large.pin) move_large(shard, large, sink);
+  return has_worked;
+}
+
+// Stubs are what makes room, so they may take the pages that the pool keeps back from stores.
+Ref FlashMoves::allocate_stub(Shard& shard, const Item& item) {
+  return shard.items().slabs().allocate_from_reserve(
+      Shape::of_stub(item.key_size, item.has_flags).head_class);
+}
+
+void FlashMoves::leave_stub(Shard& shard, Ref ref, Ref stub, FlashLocation location) {
+  shard.items().replace_with_stub(ref, stub, location);
+  shard.expiry().schedule(stub);
+}
+
+FlashMoves::Moved FlashMoves::move(Shard& shard, Ref ref, Sink& sink, Large& large) {
+  const ItemView item = shard.items().view(ref);
+  if (item->value_size() > kLargestCopiedValue) {
+    large.key = item->key();
+    item.for_each_piece([&](std::string_view piece) { large.pieces.push_back(piece); });
+    shard.pins().pin(ref);
+    large.ref = ref;
+    large.pin = Pin(shard, ref);
+    return Moved::kLater;
+  }
+  const Ref stub = allocate_stub(shard, *item);
+  if (stub == kNoRef) return Moved::kNoStub;
+  const std::optional<FlashLocation> location = sink.append_at_once(item);
+  if (!location) {
+    shard.items().slabs().free(stub);
+    return Moved::kRefused;
+  }
+  leave_stub(shard, ref, stub, *location);
+  return Moved::kYes;
+}
+
+// A pinned value never changes, and its item stays where it is, so the stub is right if that is still live.
+void FlashMoves::move_large(Shard& shard, Large& large, Sink& sink) {
+  const std::optional<FlashLocation> location = sink.append(large.key, large.pieces);
+  if (!location) return;
+  const LockGuard guard(shard);
+  const Item& item = shard.items().item(large.ref);
+  Ref stub = allocate_stub(shard, item);
+  if (stub == kNoRef && shard.allocator().release_page(eviction::Scope::kAny))
+    stub = allocate_stub(shard, item);
+  if (stub == kNoRef) return;
+  if (item.is_linked() && !shard.expiry().is_dead(large.ref)) {
+    leave_stub(shard, large.ref, stub, *location);
+  } else {
+    shard.items().slabs().free(stub);
+  }
+}
+
+// Calls `visit_page(shard, slot)` with the lock held, for up to `pages` that may hold items. If that returns
+// false, the step ends, and the next begins with the same page.
+template <typename VisitPage>
+bool FlashMoves::step(Cursor& cursor, Seconds now, size_t pages, const VisitPage& visit_page) {
+  constexpr Slot kMostSkipped = 1024;
+  Shard& shard = store_.shard_at(cursor.shard);
+  const LockGuard guard(shard);
+  shard.advance_to(now);
+  const Slabs& slabs = shard.items().slabs();
+  for (const Slot stop = std::min(slabs.end_slot(), cursor.slot + kMostSkipped);
+       cursor.slot < stop && pages != 0; ++cursor.slot) {
+    const Slabs::Page& page = slabs.page(cursor.slot);
+    if (page.used == 0 || is_block_class(page.size_class)) continue;
+    if (!visit_page(shard, cursor.slot)) return true;
+    --pages;
+  }
+  if (cursor.slot >= slabs.end_slot()) cursor = {.shard = cursor.shard + 1};
+  return cursor.shard < store_.shard_count();
+}
+
+bool FlashMoves::move_idle(Cursor& cursor, Seconds now, Seconds least_idle, Sink& sink) {
+  Shard& locked = store_.shard_at(cursor.shard);
+  Large large;
+  const bool more = step(cursor, now, 1, [&](Shard& shard, Slot slot) {
+    shard.assert_locked();
+    for (const Ref ref : live_items_on(shard, slot)) {
+      const Item& item = shard.items().item(ref);
+      if (item.pinned() || !store_.flash().would_take(item, shard.now()) ||
+          shard.now() - item.last_access(shard.now()) < least_idle) {
+        continue;
+      }
+      const Moved moved = move(shard, ref, sink, large);
+      if (moved != Moved::kYes) return moved == Moved::kNoStub;
+    }
+    return true;
+  });
+  if (large.pin) move_large(locked, large, sink);
+  return more;
+}
+
+bool FlashMoves::visit_stubs(Cursor& cursor, Seconds now, const std::function<void(const Item&)>& visit) {
+  return evict_stubs(cursor, now, [&](const Item& stub) {
+    visit(stub);
+    return false;
+  });
+}
+
+bool FlashMoves::evict_stubs(Cursor& cursor, Seconds now, const std::function<bool(const Item&)>& condition) {
+  return step(cursor, now, kStubPagesPerStep, [&](Shard& shard, Slot slot) {
+    shard.assert_locked();
+    ItemTable& items = shard.items();
+    if (chunk_size(items.slabs().page(slot).size_class) > kLargestStubChunk) return true;
+    Allocator& allocator = shard.allocator();
+    const Expiry& expiry = shard.expiry();
+    items.slabs().for_each_chunk(slot, [&](Ref ref) {
+      const Item& item = items.item(ref);
+      if (item.on_flash() && !expiry.is_dead(ref) && condition(item))
+        allocator.evict_from_flash({items.hash_of(ref), ref});
+    });
+    return true;
+  });
+}
+
+bool FlashMoves::relocate(std::string_view key_text, FlashLocation location, std::optional<FlashLocation> to,
+                          Seconds now) {
+  const Key key = store_.key(key_text);
+  Shard& shard = store_.shard_of(key.hash);
+  const LockGuard guard(shard);
+  shard.advance_to(now);
+  Miss ignored{};
+  const Ref ref = shard.expiry().find_live(key, ignored);
+  if (ref == kNoRef) return false;
+  Item& item = shard.items().item(ref);
+  if (!item.on_flash() || item.flash_location() != location) return false;
+  if (to) item.set_flash_location(*to);
+  return true;
+}
+
+}  // namespace ringcache::store

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "store/store.h"
+
+namespace ringcache::store {
+
+// The store's side of a flash tier: it gives up values, and leaves a stub for each. For one thread. Each call
+// holds a shard's lock for a short slice, and never while it waits for the device.
+class FlashMoves {
+ public:
+  // Where values go. Each append returns the value's location, or nothing if it cannot take it.
+  class Sink {
+   public:
+    // Called with a lock held, so it may not wait. The value is at most kLargestCopiedValue.
+    virtual std::optional<FlashLocation> append_at_once(const ItemView& item) = 0;
+    virtual std::optional<FlashLocation> append(std::string_view key,
+                                                std::span<const std::string_view> value) = 0;
+
+   protected:
+    ~Sink() = default;
+  };
+  // A place in a pass over all pages. An item that compaction moves meanwhile may be missed, or met twice.
+  struct Cursor {
+    size_t shard = 0;
+    Slot slot = 1;
+  };
+
+  explicit FlashMoves(Store& store) : store_(store), spare_pages_(store.shard_count()) {}
+
+  // Call it once, before other threads use the store. It keeps a few pages back from stores from then on.
+  void begin();
+
+  // If memory is nearly full, moves a few of the next shard's lowest-ranked values. False if none is due in
+  // any shard.
+  bool make_room(Seconds now, Sink& sink);
+  // Whether the last round over the shards needed room and found no value that could go.
+  bool found_no_value() const { return found_no_value_; }
+
+  // Each of these three takes one step of a pass, and returns false once that is complete.
+  bool move_idle(Cursor& cursor, Seconds now, Seconds least_idle, Sink& sink);
+  bool visit_stubs(Cursor& cursor, Seconds now, const std::function<void(const Item&)>& visit);
+  bool evict_stubs(Cursor& cursor, Seconds now, const std::function<bool(const Item&)>& condition);
+
+  // Whether the key's value is the one at `location`. If it is, and `to` is given, it is there from now on.
+  bool relocate(std::string_view key, FlashLocation location, std::optional<FlashLocation> to, Seconds now);
+
+ private:
+  // A value that is written with no lock held.
+  struct Large {
+    Ref ref = kNoRef;
+    Pin pin;
+    std::string key;
+    std::vector<std::string_view> pieces;
+  };
+  enum class Moved { kYes, kLater, kRefused, kNoStub };
+
+  size_t wanted_pages() const;
+  size_t free_pages() const;
+  bool make_room_in(size_t index, Seconds now, Sink& sink);
+  static Moved move(Shard& shard, Ref ref, Sink& sink, Large& large) REQUIRES(shard);
+  static void move_large(Shard& shard, Large& large, Sink& sink) EXCLUDES(shard);
+  static Ref allocate_stub(Shard& shard, const Item& item) REQUIRES(shard);
+  static void leave_stub(Shard& shard, Ref ref, Ref stub, FlashLocation location) REQUIRES(shard);
+  template <typename VisitPage>
+  bool step(Cursor& cursor, Seconds now, size_t pages, const VisitPage& visit_page);
+
+  Store& store_;
+  std::vector<size_t> spare_pages_;  // what compacting would gain in each shard, when it was last visited
+  size_t all_spare_pages_ = 0;
+  size_t next_shard_ = 0;
+  bool found_no_value_ = false;
+};
+
+}  // namespace ringcache::store

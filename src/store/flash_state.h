@@ -1,0 +1,69 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+
+#include "base/relaxed.h"
+#include "store/options.h"
+
+namespace ringcache::store {
+
+// What the shards must know of a flash tier: which values it takes, and whether a store that finds no room
+// is to wait for it or to evict. Thread-safe.
+class FlashState {
+ public:
+  // A value with less time left than this would not pay for its write.
+  static constexpr Seconds kShortestLife = 5;
+
+  FlashState(const Options& options, const PagePool& pool)
+      : options_(options), pool_(pool), least_item_(options.flash_least_item) {}
+
+  bool is_on() const { return options_.flash_largest_value != 0; }
+
+  // By its size alone, and the least size at the start.
+  bool counts_as_movable(const Item& item) const { return has_size(item, options_.flash_least_item); }
+  bool would_take(const Item& item, Seconds now) const {
+    return has_size(item, least_item_) && item.expiry >= now + kShortestLife;
+  }
+  // False if no item in a chunk of this size, and in no blocks, would be taken.
+  bool may_take_chunk(size_t size) const { return size + kMemcachedOverhead >= least_item_; }
+  size_t least_item() const { return least_item_; }
+  void set_least_item(size_t size) { least_item_ = size; }
+
+  // Shards report their changes in steps.
+  void report_movable(int64_t more_bytes) { movable_bytes_.fetch_add(more_bytes, std::memory_order_relaxed); }
+  // A sixteenth of the memory stays with values, however many keys the tier has.
+  bool has_values_to_spare() const {
+    return movable_bytes_.load(std::memory_order_relaxed) > static_cast<int64_t>(pool_.limit() * kPageSize / 16);
+  }
+
+  // Whether values will go to flash, and so are not to be evicted.
+  bool keeps_values(Seconds now) const { return accepting_ && now >= evicting_until_; }
+  void set_accepting(bool accepting) { accepting_ = accepting; }
+  // For a store that has waited long enough.
+  void let_evict(Seconds now) { evicting_until_ = now + 2; }
+
+  // Called with a shard's lock held, when a store has to wait. Set it before the store is in use.
+  std::function<void()> on_shortage;
+
+ private:
+  static constexpr size_t kMemcachedOverhead = 59;
+  // A smaller one would free next to nothing.
+  static constexpr size_t kLeastValue = 32;
+
+  // As in memcached, the least size counts the key and its header.
+  bool has_size(const Item& item, size_t least_item) const {
+    const size_t size = item.value_size();
+    return size <= options_.flash_largest_value && size >= kLeastValue &&
+           kMemcachedOverhead + item.key_size + size >= least_item && !item.on_flash();
+  }
+
+  const Options& options_;
+  const PagePool& pool_;
+  Relaxed<size_t> least_item_;
+  Relaxed<bool> accepting_;
+  Relaxed<Seconds> evicting_until_;
+  alignas(kCacheLine) std::atomic<int64_t> movable_bytes_ = 0;
+};
+
+}  // namespace ringcache::store
