@@ -1,0 +1,173 @@
+#include "flash/file.h"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <filesystem>
+#include <stdexcept>
+
+#include "base/bytes.h"
+#include "base/fd.h"
+#include "flash/header.h"
+
+namespace ringcache::flash {
+namespace {
+
+constexpr uint64_t kLeastSize = 8 * kMiB;
+
+template <typename Byte, typename Call>
+int transfer(int fd, uint64_t offset, std::span<Byte> bytes, const Call& call) {
+  while (!bytes.empty()) {
+    const ssize_t size = call(fd, bytes.data(), bytes.size(), static_cast<off_t>(offset));
+    if (size < 0 && errno == EINTR) continue;
+    if (size <= 0) return size < 0 ? errno : ENODATA;
+    offset += size;
+    bytes = bytes.subspan(size);
+  }
+  return 0;
+}
+
+class File final : public Device {
+ public:
+  File(std::string path, Fd fd, uint64_t size) : path_(std::move(path)), fd_(std::move(fd)), size_(size) {
+    ::posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_DONTNEED);
+    is_direct_ = try_direct();
+    if (!is_direct_) ::posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_RANDOM);
+  }
+
+  bool is_direct() const { return is_direct_; }
+  const std::string& name() const override { return path_; }
+  uint64_t size() const override { return size_; }
+  size_t read_alignment() const override { return read_alignment_; }
+  int fd() const override { return fd_.get(); }
+
+  // Without direct I/O, what is written is pushed out of the page cache at once.
+  int write(uint64_t offset, std::span<const char> bytes) override {
+    const int error = transfer(fd(), offset, bytes, ::pwrite);
+    if (error != 0 || is_direct_) return error;
+    if (const int failure = sync()) return failure;
+    ::posix_fadvise(fd(), static_cast<off_t>(offset), static_cast<off_t>(bytes.size()), POSIX_FADV_DONTNEED);
+    return 0;
+  }
+  int read(uint64_t offset, std::span<char> into) override { return transfer(fd(), offset, into, ::pread); }
+  int sync() override { return ::fdatasync(fd()) == 0 ? 0 : errno; }
+
+ private:
+  // Only a block that has been written shows what the device under the file needs, so the first is rewritten.
+  bool try_direct() {
+    const Mapping block(kBlockSize);
+    const std::span<char> bytes(block.data(), kBlockSize);
+    const int flags = ::fcntl(fd(), F_GETFL);
+    if (::fcntl(fd(), F_SETFL, flags | O_DIRECT) != 0) return false;
+    if (read(0, bytes) != 0 || transfer(fd(), 0, bytes, ::pwrite) != 0) {
+      ::fcntl(fd(), F_SETFL, flags);
+      return false;
+    }
+    constexpr size_t kSector = 512;
+    if (read(kSector, bytes.first(kSector)) == 0) read_alignment_ = kSector;
+    return true;
+  }
+
+  std::string path_;
+  Fd fd_;
+  uint64_t size_;
+  size_t read_alignment_ = kBlockSize;
+  bool is_direct_ = false;
+};
+
+// memcached's file has no header. It starts with an item, whose key and value follow 48 bytes of fields, a
+// CAS number and the client's flags, the last two optional. The value ends with a line end.
+bool starts_with_memcached_item(int fd, std::string_view start) {
+  constexpr size_t kFields = 48;
+  if (start.size() < kFields) return false;
+  const auto value_size = load_bytes<uint32_t>(start.data() + 32);
+  const auto key_size = static_cast<uint8_t>(start[41]);
+  if (key_size == 0 || value_size < 2 || value_size > kGiB) return false;
+  return std::ranges::any_of(std::array{0, 4, 8, 12, 16}, [&](size_t optional) {
+    std::array<char, 2> end{};
+    return transfer(fd, kFields + optional + key_size + 1 + value_size - 2, std::span<char>(end), ::pread) == 0 &&
+           end == std::array{'\r', '\n'};
+  });
+}
+
+// Returns its size.
+uint64_t check_contents(int fd, const std::string& path) {
+  struct stat status {};
+  if (::fstat(fd, &status) != 0) throw_errno("cannot read the flash file " + path);
+  if (!S_ISREG(status.st_mode)) throw std::runtime_error("the flash file " + path + " is not a regular file");
+  const auto size = static_cast<uint64_t>(status.st_size);
+  std::string start(std::min<uint64_t>(size, kHeaderArea), '\0');
+  if (const int error = transfer(fd, 0, std::span<char>(start), ::pread)) {
+    errno = error;
+    throw_errno("cannot read the flash file " + path);
+  }
+  const bool is_blank = start.find_first_not_of('\0') == std::string::npos;
+  if (is_blank || start.starts_with(kMagic) || (size % kMiB == 0 && starts_with_memcached_item(fd, start)))
+    return size;
+  throw std::runtime_error(fmt::format(
+      "{} is not a flash file of ringcached or memcached, and would be overwritten: remove it, or name another",
+      path));
+}
+
+// This kind of lock also excludes memcached's.
+void lock(int fd, const std::string& path) {
+  flock whole{.l_type = F_WRLCK, .l_whence = SEEK_SET};
+  if (::fcntl(fd, F_OFD_SETLK, &whole) != 0 && (errno == EAGAIN || errno == EACCES))
+    throw std::runtime_error("the flash file " + path + " is in use, by another server or twice by this one");
+}
+
+// Returns the size that it has got.
+uint64_t reserve(int fd, const std::string& path, uint64_t size, const Log& log) {
+  struct stat status {};
+  struct statvfs disk {};
+  if (::fstat(fd, &status) == 0 && ::fstatvfs(fd, &disk) == 0 && disk.f_blocks != 0) {
+    const uint64_t own = static_cast<uint64_t>(status.st_blocks) * 512;
+    const uint64_t available = disk.f_bavail * disk.f_frsize;
+    if (size > own + available) {
+      // A file that has been cut before keeps its size, and with that its contents.
+      const auto before = static_cast<uint64_t>(status.st_size);
+      const bool keeps = own >= before && before >= available * 4;
+      const uint64_t possible = (keeps ? before : (own + available) / 10 * 9) / kMiB * kMiB;
+      if (possible < kLeastSize) throw std::runtime_error("there is no space for the flash file " + path);
+      log.warning("the flash file {} gets {} MiB and not {}, since its file system has no more", path,
+                  possible / kMiB, size / kMiB);
+      size = possible;
+    }
+  }
+  if (::ftruncate(fd, static_cast<off_t>(size)) != 0) throw_errno("cannot size the flash file " + path);
+  if (::fallocate(fd, 0, 0, static_cast<off_t>(size)) != 0) {
+    if (errno != EOPNOTSUPP) throw_errno("cannot reserve the space of the flash file " + path);
+    log.warning("the file system of {} cannot reserve space, so it may fill up under the flash tier", path);
+  }
+  return size;
+}
+
+}  // namespace
+
+std::unique_ptr<Device> open_file(const std::string& path, uint64_t size, const Log& log) {
+  Fd fd(::open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600));
+  if (!fd) throw_errno("cannot open the flash file " + path);
+  lock(fd.get(), path);
+  check_contents(fd.get(), path);
+  if (::fchmod(fd.get(), 0600) != 0) log.warning("cannot make the flash file {} private: it has another owner", path);
+  size = reserve(fd.get(), path, size, log);
+  auto file = std::make_unique<File>(path, std::move(fd), size);
+  if (!file->is_direct()) log.info("the file system of {} has no direct I/O, so reads use the page cache", path);
+  return file;
+}
+
+void check_file(const std::string& path) {
+  if (const Fd fd(::open(path.c_str(), O_RDWR | O_CLOEXEC)); fd) {
+    check_contents(fd.get(), path);
+    return;
+  }
+  const std::string folder = std::filesystem::path(path).parent_path() / ".";
+  if (errno != ENOENT || ::faccessat(AT_FDCWD, folder.c_str(), W_OK, AT_EACCESS) != 0)
+    throw_errno("cannot open the flash file " + path);
+}
+
+}  // namespace ringcache::flash

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "base/log.h"
+#include "flash/device.h"
+
+namespace ringcache::flash {
+
+// Opens or creates a file of the tier, locks it, makes it private and reserves its space. If the file system
+// has less than `size`, it takes what there is, with a warning. Throws std::runtime_error with the cause,
+// such as that the file is another server's or holds something else, and has then changed nothing in it.
+std::unique_ptr<Device> open_file(const std::string& path, uint64_t size, const Log& log);
+
+// Throws what `open_file` would, but for the lock, and changes nothing.
+void check_file(const std::string& path);
+
+}  // namespace ringcache::flash

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string_view>
+
+// A record: a head, a key, a value, and zeros up to a multiple of 8 bytes. docs/flash.md has the format.
+namespace ringcache::flash {
+
+// A record's place among all that the log has ever held. It is below 2^62.
+using Location = uint64_t;
+
+inline constexpr size_t kRecordAlignment = 8;
+
+// Both checksums are seeded with the log's seed and the location, so a record is good nowhere else.
+struct RecordHead {
+  uint64_t checksum;  // of the key and the value
+  uint32_t value_size;
+  uint32_t key_size : 8;
+  uint32_t sizes_checksum : 24;
+};
+static_assert(sizeof(RecordHead) == 16);
+
+constexpr size_t record_size(size_t key_size, size_t value_size) {
+  return (sizeof(RecordHead) + key_size + value_size + kRecordAlignment - 1) / kRecordAlignment *
+         kRecordAlignment;
+}
+
+struct Record {
+  std::string_view key;
+  std::string_view value;
+};
+
+RecordHead make_head(std::string_view key, std::span<const std::string_view> value, uint64_t seed,
+                     Location location);
+// The size of the record that `bytes` start with, if they hold a sound head. Its rest is not checked.
+std::optional<size_t> peek_record(std::string_view bytes, uint64_t seed, Location location);
+// Empty unless `bytes` start with all of the record that was written at `location`.
+std::optional<Record> read_record(std::string_view bytes, uint64_t seed, Location location);
+
+}  // namespace ringcache::flash

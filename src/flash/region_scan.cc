@@ -1,0 +1,43 @@
+#include "flash/region_scan.h"
+
+#include <algorithm>
+
+namespace ringcache::flash {
+namespace {
+
+constexpr size_t kLeastWindow = 1 * kMiB;
+
+}  // namespace
+
+RegionScan::RegionScan(const RegionLog& log, size_t region)
+    : log_(log),
+      cursor_(log.layout().start_of(region, log.regions()[region].generation)),
+      end_(cursor_ + log.regions()[region].used) {}
+
+std::optional<std::string_view> RegionScan::bytes_from_cursor(size_t size) {
+  if (cursor_ + size > window_end_) {
+    window_start_ = cursor_ / kBlockSize * kBlockSize;
+    window_end_ = (std::min(cursor_ + std::max(size, kLeastWindow), end_) + kBlockSize - 1) / kBlockSize * kBlockSize;
+    const size_t window = window_end_ - window_start_;
+    if (!window_ || window_->size() < window) window_.emplace(window + kBlockSize);
+    if (log_.read_now(window_start_, {window_->data(), window}) != 0) {
+      end_ = cursor_;
+      return std::nullopt;
+    }
+  }
+  return std::string_view(window_->data() + (cursor_ - window_start_), size);
+}
+
+// A head may be all that was written of its record, so after any damage each place is tried.
+std::optional<RegionScan::Found> RegionScan::next() {
+  for (; cursor_ + sizeof(RecordHead) <= end_; cursor_ += kRecordAlignment) {
+    const auto head = bytes_from_cursor(sizeof(RecordHead));
+    const auto size = head ? peek_record(*head, log_.seed(), cursor_) : std::nullopt;
+    const auto bytes = size && *size <= end_ - cursor_ ? bytes_from_cursor(*size) : std::nullopt;
+    if (const auto record = bytes ? read_record(*bytes, log_.seed(), cursor_) : std::nullopt)
+      return Found{std::exchange(cursor_, cursor_ + bytes->size()), *record};
+  }
+  return std::nullopt;
+}
+
+}  // namespace ringcache::flash

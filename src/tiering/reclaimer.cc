@@ -1,0 +1,117 @@
+#include "tiering/reclaimer.h"
+
+namespace ringcache::tiering {
+namespace {
+
+constexpr size_t kRescuedBytesPerStep = 256 * kKiB;
+// So no byte is written more than five times for each that it makes room for.
+constexpr double kMostLiveShare = 0.8;
+
+size_t record_size_of(const store::Item& stub) {
+  return flash::record_size(stub.key_size, stub.value_size());
+}
+
+}  // namespace
+
+bool Reclaimer::step(Seconds now) {
+  switch (phase_) {
+    case Phase::kIdle: return begin(now);
+    case Phase::kCounting:
+      if (!moves_.visit_stubs(cursor_, now, [&](const store::Item& stub) {
+            if (log_.holds(stub.flash_location(), 0))
+              live_[log_.layout().region_of(stub.flash_location())] += record_size_of(stub);
+          })) {
+        choose(now);
+      }
+      break;
+    case Phase::kRescuing:
+      if (!rescue_some(now)) phase_ = Phase::kEvicting;
+      break;
+    case Phase::kEvicting:
+      if (!evict_some(now)) phase_ = Phase::kIdle;
+      break;
+  }
+  return true;
+}
+
+// It begins once new values are in the last region that they may take.
+bool Reclaimer::begin(Seconds now) {
+  if (log_.counters().free_regions > kSparedRegions || stuck_at_ == now) return false;
+  const store::Usage usage = store_.usage(now);
+  const uint64_t for_memory = usage.flash.items_evicted_for_memory;
+  memory_is_full_ = std::exchange(evictions_for_memory_, for_memory) != for_memory;
+  live_.assign(log_.regions().size(), 0);
+  last_counted_ = 0;
+  for (size_t number = 0; number < live_.size(); ++number) {
+    if (!log_.is_open(number)) last_counted_ = std::max(last_counted_, log_.regions()[number].opened);
+  }
+  cursor_ = {};
+  phase_ = Phase::kCounting;
+  return true;
+}
+
+void Reclaimer::choose(Seconds now) {
+  const std::vector<flash::Region>& regions = log_.regions();
+  const auto live_share = [&](size_t number) {
+    return static_cast<double>(live_[number]) / static_cast<double>(regions[number].used + 1);
+  };
+  std::optional<size_t> oldest;
+  std::optional<size_t> emptiest;
+  for (size_t number = 0; number < regions.size(); ++number) {
+    if (regions[number].opened == 0 || regions[number].opened > last_counted_) continue;
+    if (!oldest || regions[number].opened < regions[*oldest].opened) oldest = number;
+    if (!emptiest || live_share(number) < live_share(*emptiest)) emptiest = number;
+  }
+  assert(oldest && emptiest);
+  // While memory cannot index what the file holds, a value that is saved here only costs another its key.
+  is_compacting_ = live_share(emptiest.value_or(0)) <= (memory_is_full_ ? 0 : kMostLiveShare);
+  if (!is_compacting_ && !store_.options().evictions) {
+    stuck_at_ = now;
+    phase_ = Phase::kIdle;
+    return;
+  }
+  stuck_at_.reset();
+  region_ = (is_compacting_ ? emptiest : oldest).value_or(0);
+  cursor_ = {};
+  evicted_ = 0;
+  const bool rescues = is_compacting_ && live_[region_] != 0;
+  if (rescues) scan_.emplace(log_, region_);
+  phase_ = rescues ? Phase::kRescuing : Phase::kEvicting;
+}
+
+bool Reclaimer::rescue_some(Seconds now) {
+  for (size_t bytes = 0; scan_ && bytes < kRescuedBytesPerStep;) {
+    const auto found = scan_->next();
+    if (!found) break;
+    const flash::Record& record = found->record;
+    const size_t size = flash::record_size(record.key.size(), record.value.size());
+    bytes += size;
+    if (moves_.relocate(record.key, found->location, std::nullopt, now)) {
+      const auto location =
+          log_.prepare(size, 0) ? log_.append(record.key, {&record.value, 1}) : std::nullopt;
+      if (!location) break;
+      if (moves_.relocate(record.key, found->location, location, now)) ++counters_.values_rescued;
+    }
+    if (bytes >= kRescuedBytesPerStep) return true;
+  }
+  scan_.reset();
+  return false;
+}
+
+// This also takes the stubs that an earlier pass has missed.
+bool Reclaimer::evict_some(Seconds now) {
+  const bool more = moves_.evict_stubs(cursor_, now, [&](const store::Item& stub) {
+    const bool is_in_region = log_.layout().region_of(stub.flash_location()) == region_;
+    evicted_ += is_in_region ? 1 : 0;
+    return is_in_region || !log_.holds(stub.flash_location(), 0);
+  });
+  if (more) return true;
+  log_.free_region(region_);
+  if (is_compacting_) counters_.values_lost += evicted_;
+  ++(!is_compacting_       ? counters_.regions_evicted
+     : live_[region_] != 0 ? counters_.regions_compacted
+                           : counters_.regions_emptied);
+  return false;
+}
+
+}  // namespace ringcache::tiering

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "flash/region_scan.h"
+#include "store/flash_moves.h"
+#include "tiering/figures.h"
+
+namespace ringcache::tiering {
+
+// Frees the log's regions, one at a time and in short steps, on the log's writing thread. It counts what is
+// live in each region. If at least a fifth of the emptiest is dead, it writes the rest of that one again.
+// Otherwise the file is full, and it evicts the values of the oldest.
+//
+// Invariant: new values leave one region free, which holds whatever is written again.
+class Reclaimer {
+ public:
+  static constexpr size_t kSparedRegions = 1;
+
+  Reclaimer(flash::RegionLog& log, store::Store& store, store::FlashMoves& moves)
+      : log_(log), store_(store), moves_(moves) {}
+
+  // False if it has nothing to do now.
+  bool step(Seconds now);
+  // Whether it last found the file full, and may not evict.
+  bool is_stuck() const { return stuck_at_.has_value(); }
+  const ReclaimCounters& counters() const { return counters_; }
+
+ private:
+  enum class Phase { kIdle, kCounting, kRescuing, kEvicting };
+
+  bool begin(Seconds now);
+  void choose(Seconds now);
+  bool rescue_some(Seconds now);
+  bool evict_some(Seconds now);
+
+  flash::RegionLog& log_;
+  store::Store& store_;
+  store::FlashMoves& moves_;
+  Phase phase_ = Phase::kIdle;
+  store::FlashMoves::Cursor cursor_;
+  std::vector<uint64_t> live_;  // bytes in each region
+  uint64_t last_counted_ = 0;   // of the regions' places in the order of opening
+  size_t region_ = 0;           // the one that is being freed
+  bool is_compacting_ = false;
+  uint64_t evicted_ = 0;  // values of that region
+  uint64_t evictions_for_memory_ = 0;
+  bool memory_is_full_ = false;
+  std::optional<flash::RegionScan> scan_;
+  std::optional<Seconds> stuck_at_;
+  ReclaimCounters counters_;
+};
+
+}  // namespace ringcache::tiering

@@ -1,0 +1,209 @@
+#include "tiering/tier.h"
+
+#include <chrono>
+#include <system_error>
+
+namespace ringcache::tiering {
+namespace {
+
+using flash::RegionLog;
+
+static_assert(flash::record_size(UINT8_MAX, store::kLargestCopiedValue) <= RegionLog::kLargestAtOnce);
+
+constexpr Millis kRetryInterval = 5000;
+constexpr Millis kStalledWrite = 5000;
+constexpr Millis kPauseOfReads = 5000;
+constexpr unsigned kErrorsThatPauseReads = 16;
+constexpr Millis kWarningInterval = 3'600'000;
+// Stores tell the thread only once they wait, so while they go on it looks by itself.
+constexpr std::chrono::microseconds kShortestRest(500);
+constexpr std::chrono::microseconds kLongestRest(250'000);
+
+std::string describe(int error) { return std::generic_category().message(error); }
+
+}  // namespace
+
+Tier::Tier(RegionLog& log, store::Store& store, const Options& options, const Clock& clock, const Log& messages)
+    : log_(log),
+      store_(store),
+      clock_(clock),
+      messages_(messages),
+      daily_write_budget_(options.daily_write_budget),
+      item_age_(options.item_age),
+      recache_rate_(options.recache_rate),
+      read_counters_(options.workers),
+      recent_reads_(store.memory_limit()),
+      moves_(store),
+      reclaimer_(log, store, moves_),
+      budget_(options.daily_write_budget, clock.now()) {
+  assert(store.options().flash_largest_value == log.layout().largest_value());
+  store.flash().on_shortage = [this] { wake(); };
+}
+
+void Tier::start() {
+  if (const int error = log_.start()) throw std::system_error(error, std::generic_category(), "cannot write the flash files");
+  moves_.begin();
+  store_.flash().set_accepting(true);
+}
+
+void Tier::run() {
+  for (auto rest = kShortestRest;;) {
+    woken_ = false;
+    const bool has_worked = step();
+    rest = has_worked ? kShortestRest : std::min(rest + rest / 2, kLongestRest);
+    const LockGuard lock(mutex_);
+    if (!has_worked && signal_.wait_for(mutex_, rest, [this]() REQUIRES(mutex_) { return woken_ || stopping_; }))
+      rest = kShortestRest;
+    if (stopping_) return;
+  }
+}
+
+void Tier::wake() {
+  if (woken_.exchange(true)) return;
+  const LockGuard lock(mutex_);
+  signal_.notify_one();
+}
+
+void Tier::stop() {
+  const LockGuard lock(mutex_);
+  stopping_ = true;
+  signal_.notify_one();
+}
+
+void Tier::set_item_age(uint32_t seconds) {
+  item_age_ = seconds;
+  wake();
+}
+
+bool Tier::may_write(Millis now) {
+  budget_.update(log_.counters().bytes_written, to_seconds(now));
+  if (log_.error() != 0 && write_health_ != Health::kFailed) {
+    next_retry_ = now + kRetryInterval;
+    const LockGuard lock(mutex_);
+    write_failure_ = fmt::format("cannot write to {}: {}", log_.failed_device(), describe(log_.error()));
+  } else if (log_.error() != 0 && now >= next_retry_) {
+    next_retry_ = now + kRetryInterval;
+    log_.retry();
+  }
+  write_health_ = log_.error() != 0       ? Health::kFailed
+                  : budget_.is_spent()    ? Health::kOverBudget
+                  : reclaimer_.is_stuck() && (needs_region_ || !log_.fits_at_once(RegionLog::kLargestAtOnce)) ? Health::kFull
+                                          : Health::kWorking;
+  // A value that cannot be read back is better evicted.
+  store_.flash().set_accepting(write_health_ == Health::kWorking && may_read(now));
+  return log_.error() == 0 && !budget_.is_spent() && may_read(now);
+}
+
+bool Tier::step() {
+  const Millis now_ms = clock_.now_ms();
+  const Seconds now = to_seconds(now_ms);
+  if (!may_write(now_ms)) return false;
+  bool has_worked = reclaimer_.step(now);
+  needs_region_ = needs_region_ && log_.counters().free_regions <= Reclaimer::kSparedRegions;
+  // What a compaction writes must fit in the region that it has taken.
+  if (needs_region_ || log_.counters().free_regions < Reclaimer::kSparedRegions ||
+      !log_.prepare(RegionLog::kLargestAtOnce, Reclaimer::kSparedRegions)) {
+    return has_worked || log_.error() != 0;
+  }
+  has_worked |= moves_.make_room(now, *this);
+  if (moves_.found_no_value()) store_.flash().let_evict(now);
+  return move_idle(now) || has_worked;
+}
+
+bool Tier::move_idle(Seconds now) {
+  const uint32_t age = item_age_;
+  if (age == Options::kNoAge) return false;
+  if (!idle_cursor_) {
+    // Each pass reads every item, so a long age gets few.
+    if (now < last_idle_pass_ + std::clamp<Seconds>(age / 8, 1, 60)) return false;
+    idle_cursor_.emplace();
+  }
+  if (!moves_.move_idle(*idle_cursor_, now, age, *this)) {
+    idle_cursor_.reset();
+    last_idle_pass_ = now;
+  }
+  return true;
+}
+
+std::optional<store::FlashLocation> Tier::append_at_once(const store::ItemView& item) {
+  if (!log_.fits_at_once(flash::record_size(item->key_size, item->value_size()))) return std::nullopt;
+  std::array<std::string_view, 16> pieces;
+  size_t count = 0;
+  item.for_each_piece([&](std::string_view piece) { pieces.at(count++) = piece; });
+  return log_.append(item->key(), std::span(pieces).first(count));
+}
+
+std::optional<store::FlashLocation> Tier::append(std::string_view key, std::span<const std::string_view> value) {
+  size_t size = 0;
+  for (const std::string_view piece : value) size += piece.size();
+  if (log_.prepare(flash::record_size(key.size(), size), Reclaimer::kSparedRegions)) return log_.append(key, value);
+  needs_region_ = log_.error() == 0;
+  return std::nullopt;
+}
+
+void Tier::note_read(int error, Millis now) {
+  if (error == 0) {
+    if (read_errors_in_a_row_.load(std::memory_order_relaxed) != 0) read_errors_in_a_row_ = 0;
+  } else if (++read_errors_in_a_row_ >= kErrorsThatPauseReads || error == ETIMEDOUT) {
+    read_error_ = error;
+    reads_paused_until_ = now + kPauseOfReads;
+    store_.flash().set_accepting(false);
+  }
+}
+
+Health Tier::health() const {
+  const Millis now = clock_.now_ms();
+  if (const Millis since = log_.counters().writing_since; since != 0 && now - since >= kStalledWrite)
+    return Health::kStalled;
+  // It counts as well only once reads have had time to fail again.
+  if (now < reads_paused_until_ + kReadTimeout + kPauseOfReads && read_errors_in_a_row_ != 0)
+    return read_error_ == ETIMEDOUT ? Health::kStalled : Health::kFailed;
+  return write_health_;
+}
+
+void Tier::check_health() {
+  const Health now = health();
+  if (now == Health::kStalled && log_.counters().writing_since != 0) store_.flash().set_accepting(false);
+  const LockGuard lock(mutex_);
+  const Health before = std::exchange(logged_health_, now);
+  if (now == before) return;
+  constexpr std::string_view kMeanwhile = "until it recovers, values are evicted from memory";
+  switch (now) {
+    case Health::kWorking:
+      if (before == Health::kFailed || before == Health::kStalled) messages_.info("flash works again");
+      break;
+    case Health::kFailed:
+      messages_.error("flash has failed: {}; {}",
+                      write_health_ == Health::kFailed ? write_failure_ : "cannot read: " + describe(read_error_),
+                      kMeanwhile);
+      break;
+    case Health::kStalled: messages_.error("flash has stalled; {}", kMeanwhile); break;
+    case Health::kOverBudget:
+    case Health::kFull:
+      // These two come and go.
+      if (warned_at_ != 0 && clock_.now_ms() - warned_at_ < kWarningInterval) break;
+      warned_at_ = clock_.now_ms();
+      messages_.warning("{}", now == Health::kFull
+                                  ? "flash is full and evictions are off, so stores are refused"
+                                  : "flash has used up its write budget, so values are evicted from memory");
+  }
+}
+
+Figures Tier::figures() const {
+  const RegionLog::Counters& log = log_.counters();
+  return {.health = health(),
+          .region_size = log_.layout().region_size(),
+          .regions = log_.layout().region_count(),
+          .free_regions = log.free_regions,
+          .regions_opened = log.regions_opened,
+          .bytes_used = log.bytes_used,
+          .records_written = log.records_written,
+          .bytes_written = log.bytes_written,
+          .bytes_written_last_day = budget_.last_day(),
+          .daily_write_budget = daily_write_budget_,
+          .write_errors = log.write_errors,
+          .reclaims = reclaimer_.counters(),
+          .reads = read_counters_};
+}
+
+}  // namespace ringcache::tiering

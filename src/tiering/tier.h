@@ -1,0 +1,107 @@
+#pragma once
+
+#include <condition_variable>
+
+#include "base/log.h"
+#include "tiering/recent_reads.h"
+#include "tiering/reclaimer.h"
+#include "tiering/write_budget.h"
+
+namespace ringcache::tiering {
+
+struct Options {
+  static constexpr uint32_t kNoAge = UINT32_MAX;
+
+  size_t workers = 1;
+  uint64_t daily_write_budget = 0;  // bytes; 0: none
+  uint32_t item_age = kNoAge;       // a value that is idle for so many seconds moves though memory has room
+  uint32_t recache_rate = 2000;     // 0: no value comes back to memory; 1: each that is read; else hot ones
+};
+
+// Joins the store to a log on flash. Its thread moves values there a little ahead of need, and reclaims the
+// log's regions. The workers read through service::FlashReads.
+//
+// Invariant: the store is told to wait for room only while the log can take values.
+class Tier final : private store::FlashMoves::Sink {
+ public:
+  // A read that takes longer is a miss.
+  static constexpr Millis kReadTimeout = 10'000;
+
+  // The store must have been made with the log's `largest_value`.
+  Tier(flash::RegionLog& log, store::Store& store, const Options& options, const Clock& clock, const Log& messages);
+  Tier(const Tier&) = delete;
+  Tier& operator=(const Tier&) = delete;
+  virtual ~Tier() { store_.flash().on_shortage = {}; }
+
+  flash::RegionLog& log() const { return log_; }
+
+  // After any snapshot has been loaded, and before anything is served. Throws if the files cannot be written.
+  void start();
+  // The thread's loop, which ends with `stop`. A test calls `step` instead, again at once while it is true.
+  void run();
+  bool step();
+
+  // What follows is for any thread.
+  void stop();
+  // Call it about once a second. It notices a device that has stalled, and logs each change of health.
+  void check_health();
+  Health health() const;
+  Figures figures() const;
+
+  uint32_t item_age() const { return item_age_; }
+  void set_item_age(uint32_t seconds);
+  uint32_t recache_rate() const { return recache_rate_; }
+  void set_recache_rate(uint32_t rate) { recache_rate_ = rate; }
+
+  // For the workers.
+  ReadCounters& read_counters(size_t worker) { return read_counters_[worker]; }
+  // Call it for each value that is served from flash.
+  bool should_recache(uint64_t hash, size_t size) {
+    return recache_rate_ == 1 || (recache_rate_ != 0 && recent_reads_.note(hash, size));
+  }
+  // 0, or the errno of a read of the device: ETIMEDOUT if it has been given up.
+  void note_read(int error, Millis now);
+  // For a while after reads have stalled or kept failing, values on flash miss at once.
+  bool may_read(Millis now) const { return now >= reads_paused_until_; }
+
+ private:
+  std::optional<store::FlashLocation> append_at_once(const store::ItemView& item) override;
+  std::optional<store::FlashLocation> append(std::string_view key, std::span<const std::string_view> value) override;
+  bool may_write(Millis now);
+  bool move_idle(Seconds now);
+  void wake();
+
+  flash::RegionLog& log_;
+  store::Store& store_;
+  const Clock& clock_;
+  const Log& messages_;
+  const uint64_t daily_write_budget_;
+  Relaxed<uint32_t> item_age_;
+  Relaxed<uint32_t> recache_rate_;
+  std::vector<ReadCounters> read_counters_;
+  RecentReads recent_reads_;
+
+  // Its thread's.
+  store::FlashMoves moves_;
+  Reclaimer reclaimer_;
+  WriteBudget budget_;
+  std::optional<store::FlashMoves::Cursor> idle_cursor_;
+  Seconds last_idle_pass_ = 0;
+  Millis next_retry_ = 0;
+  bool needs_region_ = false;  // for a large value
+  Relaxed<Health> write_health_;
+
+  std::atomic<unsigned> read_errors_in_a_row_ = 0;
+  std::atomic<int> read_error_ = 0;
+  std::atomic<Millis> reads_paused_until_ = 0;
+
+  Mutex mutex_;
+  std::condition_variable_any signal_;
+  std::atomic<bool> woken_ = false;
+  bool stopping_ GUARDED_BY(mutex_) = false;
+  std::string write_failure_ GUARDED_BY(mutex_);
+  Health logged_health_ GUARDED_BY(mutex_) = Health::kWorking;
+  Millis warned_at_ GUARDED_BY(mutex_) = 0;
+};
+
+}  // namespace ringcache::tiering
