@@ -58,9 +58,7 @@ class Connection {
 
   // Whether it has nothing more to do if its Send goes out whole.
   bool will_rest() const;
-  bool holds_value() const {
-    return output_.borrows() || session_->reading() == Session::Reading::kLargeValue;
-  }
+  bool holds_value() const { return output_.borrows() || session_->holds_values(); }
   size_t buffer_bytes() const { return input_.capacity() + output_.buffer_bytes(); }
   // Whether any byte has been sent or received since the last call.
   bool take_progress() { return std::exchange(has_moved_, false); }

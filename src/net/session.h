@@ -73,6 +73,8 @@ class Session {
   // With kLargeValue it holds memory of the cache, so its peer is not allowed to stall. With kKeys it is in
   // the middle of a line, whose end its peer may want to send before it reads any reply.
   virtual Reading reading() const = 0;
+  // Whether it holds memory that others may need: a large value, or values fetched for pending replies.
+  virtual bool holds_values() const { return reading() == Reading::kLargeValue; }
   // With kKeys: the rest of the line will not be offered. It answers with an error, and expects a command.
   virtual void abandon_line() = 0;
   // After kFinished.

@@ -56,6 +56,7 @@ void Worker::run() {
   for (SlotId id = 0; id < table_.end(); ++id) {
     if (table_[id].connection) close(id, nullptr);
   }
+  loop_->stop();
 }
 
 void Worker::start() {

@@ -4,10 +4,12 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
+#include <optional>
 #include <vector>
 
 #include "base/mapping.h"
 #include "net/loop/io_loop.h"
+#include "net/loop/read_threads.h"
 
 namespace ringcache::net {
 namespace {
@@ -16,6 +18,7 @@ constexpr size_t kMostEvents = 256;
 constexpr size_t kReceiveArea = 512 * kKiB;
 constexpr size_t kLargestReceive = 128 * kKiB;
 constexpr uint64_t kWatched = uint64_t{1} << 32;
+constexpr uint64_t kReadsDone = uint64_t{1} << 33;
 
 class EpollLoop final : public IoLoop {
  public:
@@ -54,6 +57,16 @@ class EpollLoop final : public IoLoop {
   }
   SocketQueues queues_of(SlotId slot) const override { return SocketQueues::of(sockets_[slot].fd); }
   size_t send_room(SlotId slot) const override { return send_room_of(sockets_[slot].fd); }
+
+  void read_file(std::shared_ptr<FileRead> read) override {
+    if (!read_threads_) {
+      epoll_event event{.events = EPOLLIN, .data = {.u64 = kReadsDone}};
+      if (::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, reads_doorbell_.fd(), &event) != 0) throw std::bad_alloc();
+      read_threads_.emplace(reads_doorbell_);
+    }
+    read_threads_->add(std::move(read));
+  }
+  void stop() override { read_threads_.reset(); }
 
   void send(std::span<Send> sends) override {
     for (Send& attempt : sends) {
@@ -110,6 +123,7 @@ class EpollLoop final : public IoLoop {
 
   void handle(const epoll_event& ready, size_t sockets_left) {
     const auto slot = static_cast<SlotId>(ready.data.u64);
+    if (ready.data.u64 == kReadsDone && read_threads_) return read_threads_->finish();
     if ((ready.data.u64 & kWatched) != 0) {
       events_.push_back({Event::Kind::kReadable, slot});
       return;
@@ -144,6 +158,8 @@ class EpollLoop final : public IoLoop {
   std::vector<Socket> sockets_;
   std::vector<SlotId> refused_;  // by epoll_ctl, for want of memory
   std::vector<Event> events_;
+  Doorbell reads_doorbell_;  // made at the start, since later there may be no descriptor left
+  std::optional<ReadThreads> read_threads_;
 };
 
 }  // namespace

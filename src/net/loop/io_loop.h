@@ -9,6 +9,7 @@
 
 #include "base/clock.h"
 #include "base/fd.h"
+#include "base/file_reader.h"
 #include "net/loop/socket_calls.h"
 
 namespace ringcache::net {
@@ -41,8 +42,9 @@ struct Event {
 };
 
 // Moves bytes for one worker, through io_uring or epoll. Between calls the kernel holds no pointer into the
-// caller's memory, and no event is ever reported for a connection that has been removed.
-class IoLoop {
+// caller's memory but those of file reads, which end within `poll`, and no event is ever reported for a
+// connection that has been removed.
+class IoLoop : public FileReader {
  public:
   static constexpr Millis kForever = -1;
   static constexpr size_t kReceiveBeforeLargeValue = 512;
@@ -52,6 +54,8 @@ class IoLoop {
   virtual std::string_view name() const = 0;
   // Called once, first, on the thread that makes all other calls.
   virtual void start() {}
+  // Called last, on the same thread. It waits for the file reads that have begun.
+  virtual void stop() {}
 
   // Reports kReadable for as long as `fd` is. Of several loops that wait for it, an event wakes one.
   virtual void watch(int fd, SlotId token) = 0;

@@ -14,6 +14,8 @@ constexpr unsigned kRequestShift = 60;
 constexpr unsigned kGenerationShift = 32;
 // The kernel searches a list for each, so thousands at once would be a long pause.
 constexpr size_t kCancelsAtOnce = 32;
+// More would overflow a device's queue, and then the kernel starts threads for them.
+constexpr size_t kMostFileReads = 128;
 
 }  // namespace
 
@@ -153,6 +155,27 @@ void UringLoop::queue_receives() {
   }
 }
 
+void UringLoop::queue_file_reads() {
+  for (; !waiting_reads_.empty(); waiting_reads_.pop_front()) {
+    if (vacant_reads_.empty()) {
+      if (reads_.size() == kMostFileReads) return;
+      vacant_reads_.push_back(static_cast<SlotId>(reads_.size()));
+      reads_.emplace_back();
+    }
+    const SlotId index = vacant_reads_.back();
+    vacant_reads_.pop_back();
+    const FileRead& read = *(reads_[index] = std::move(waiting_reads_.front()));
+    io_uring_sqe& entry = ring_->next_entry();
+    io_uring_prep_read(&entry, read.fd, read.into.data(), read.into.size(), read.offset);
+    entry.user_data = tag(Request::kReadFile, index);
+  }
+}
+
+void UringLoop::stop() {
+  waiting_reads_.clear();
+  while (vacant_reads_.size() != reads_.size()) poll({}, kForever);
+}
+
 // MSG_WAITALL makes a short send a failure, so that its completion is not skipped.
 void UringLoop::queue_sends(std::span<Send> sends) {
   constexpr unsigned kFlags = MSG_DONTWAIT | MSG_WAITALL | MSG_NOSIGNAL;
@@ -196,6 +219,7 @@ std::span<const Event> UringLoop::poll(std::span<Send> sends, Millis timeout) {
   queue_sends(sends);
   queue_changes();
   queue_receives();
+  queue_file_reads();
   enter(sends, completions_.empty() && to_receive_.empty() && unchecked_ == 0 ? timeout : 0);
   events_.clear();
   for (const Ring::Completion& completion : completions_) interpret(completion);
@@ -215,6 +239,10 @@ void UringLoop::interpret(const Ring::Completion& completion) {
     case Request::kWatch:
       watched_[slot].armed = false;
       events_.push_back({Event::Kind::kReadable, watched_[slot].token});
+      break;
+    case Request::kReadFile:
+      vacant_reads_.push_back(slot);
+      std::exchange(reads_[slot], nullptr)->on_done(completion.result);
       break;
     case Request::kSend:
     case Request::kCancel: break;

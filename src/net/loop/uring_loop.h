@@ -35,11 +35,13 @@ class UringLoop final : public IoLoop {
   size_t receive_now(SlotId slot, std::span<const iovec> pieces) override;
   SocketQueues queues_of(SlotId slot) const override { return ring_->queues_of(sockets_[slot].fd); }
   size_t send_room(SlotId slot) const override { return ring_->send_room(sockets_[slot].fd); }
+  void read_file(std::shared_ptr<FileRead> read) override { waiting_reads_.push_back(std::move(read)); }
+  void stop() override;
   void send(std::span<Send> sends) override;
   std::span<const Event> poll(std::span<Send> sends, Millis timeout) override;
 
  private:
-  enum class Request : uint8_t { kReceive, kSend, kAwaitWritable, kWatch, kCancel };
+  enum class Request : uint8_t { kReceive, kSend, kAwaitWritable, kWatch, kCancel, kReadFile };
 
   struct Socket {
     int fd = -1;
@@ -69,6 +71,7 @@ class UringLoop final : public IoLoop {
   void queue_changes();
   void queue_poll(SlotId slot);
   void queue_receives();
+  void queue_file_reads();
   void queue_sends(std::span<Send> sends);
   void enter(std::span<Send> sends, Millis timeout);
   void interpret(const Ring::Completion& completion);
@@ -87,6 +90,9 @@ class UringLoop final : public IoLoop {
   std::vector<Ring::Completion> completions_;  // reaped and not yet reported
   std::vector<uint16_t> lent_buffers_;
   std::vector<Event> events_;
+  std::deque<std::shared_ptr<FileRead>> waiting_reads_;
+  std::vector<std::shared_ptr<FileRead>> reads_;  // that the kernel has, by the index in their tags
+  std::vector<SlotId> vacant_reads_;
 };
 
 }  // namespace ringcache::net

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <condition_variable>
+#include <deque>
+#include <thread>
+#include <vector>
+
+#include "base/fd.h"
+#include "base/file_reader.h"
+#include "base/mutex.h"
+
+namespace ringcache::net {
+
+// Reads files for the epoll loop, which has no way of its own. Threads are started as reads need them.
+class ReadThreads {
+ public:
+  // It rings the doorbell when there are reads to `finish`.
+  explicit ReadThreads(const Doorbell& doorbell) : doorbell_(doorbell) {}
+  ReadThreads(const ReadThreads&) = delete;
+  ReadThreads& operator=(const ReadThreads&) = delete;
+  // Waits for the reads that have begun.
+  ~ReadThreads();
+
+  void add(std::shared_ptr<FileRead> read);
+  void finish();
+
+ private:
+  struct Job {
+    std::shared_ptr<FileRead> read;
+    int64_t result = 0;
+  };
+
+  void run();
+  void complete(Job job) REQUIRES(mutex_);
+
+  const Doorbell& doorbell_;
+  std::vector<std::thread> threads_;
+  Mutex mutex_;
+  std::condition_variable_any signal_;
+  std::deque<Job> waiting_ GUARDED_BY(mutex_);
+  std::vector<Job> done_ GUARDED_BY(mutex_);
+  size_t idle_ GUARDED_BY(mutex_) = 0;
+  bool stopping_ GUARDED_BY(mutex_) = false;
+};
+
+}  // namespace ringcache::net
