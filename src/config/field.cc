@@ -7,6 +7,7 @@
 
 #include "base/decimal.h"
 #include "base/text.h"
+#include "config/flash_files.h"
 #include "config/listen_address.h"
 #include "config/units.h"
 #include "config/words.h"
@@ -152,6 +153,25 @@ Field listeners_field(std::vector<ListenAddress> Settings::* member) {
       member, Type::kList,
       R"(addresses such as "10.0.0.5", "cache1:11212", "[::1]:11212" or "notls:127.0.0.1:11212")",
       parse_listeners, format_listeners, format_listeners);
+}
+
+Field flash_files_field(std::vector<FlashFile> Settings::* member) {
+  return make_field(
+      member, Type::kList,
+      R"(FILE:SIZE with a binary unit, from 8MiB, such as "/data/cache:500GiB" or "/data/cache:500G")",
+      parse_flash_files, format_flash_files, format_flash_files);
+}
+
+Field age_field(uint32_t Settings::* member) {
+  const auto parse = [](std::string_view text) -> std::optional<uint64_t> {
+    const auto seconds = lowercase(text) == "never" ? UINT32_MAX : parse_duration(text);
+    return seconds && *seconds <= UINT32_MAX ? seconds : std::nullopt;
+  };
+  const auto show = [](uint32_t seconds) {
+    return seconds == UINT32_MAX ? "never" : format_duration(seconds);
+  };
+  return make_field(member, Type::kNumber, R"(a time such as "30s" or "1h", or "never")", parse, show,
+                    decimal);
 }
 
 Field endpoint_field(ListenAddress Settings::* member) {

@@ -44,6 +44,9 @@ Field size_field(uint64_t Settings::* member, uint64_t least, uint64_t most, uin
 Field duration_field(uint32_t Settings::* member, uint32_t least);
 Field text_field(std::string Settings::* member, std::string_view expected, size_t longest);
 Field listeners_field(std::vector<ListenAddress> Settings::* member);
+Field flash_files_field(std::vector<FlashFile> Settings::* member);
+// A duration, or "never", which is stored as UINT32_MAX.
+Field age_field(uint32_t Settings::* member);
 Field endpoint_field(ListenAddress Settings::* member);
 Field choice_field(const std::vector<Choice>& choices, const std::function<size_t(const Settings&)>& get,
                    const std::function<void(Settings&, size_t)>& set);

@@ -15,7 +15,8 @@ constexpr std::string_view kBuffers = "buffers size themselves within --connecti
 constexpr std::string_view kWatch = "watch has buffers of a fixed size";
 constexpr std::string_view kLimit = "a connection over the limit is always refused at once";
 constexpr std::string_view kObsolete = "it does nothing in memcached either";
-constexpr std::string_view kExtstore = "there is no external storage";
+constexpr std::string_view kExtstore =
+    "the flash tier sizes its regions and buffers, and reclaims them, by itself";
 constexpr std::string_view kProxy = "there is no built-in proxy";
 constexpr std::string_view kSeccomp = "there is no built-in system-call filter; the systemd unit has one";
 
@@ -72,15 +73,11 @@ constexpr auto kForeignOptions = std::to_array<ForeignOption>({
     notice("no_modern", "", "of memcached's old defaults, only the limit of 1024 connections applies"),
     notice("no_drop_privileges", "", kSeccomp),
     notice("relaxed_privileges", "", kSeccomp),
-    // Without ext_path these do nothing in memcached either.
     notice("ext_page_size", "N", kExtstore),
     notice("ext_wbuf_size", "N", kExtstore),
     notice("ext_threads", "N", kExtstore),
     notice("ext_io_depth", "N", kExtstore),
-    notice("ext_item_size", "N", kExtstore),
-    notice("ext_item_age", "N", kExtstore),
     notice("ext_low_ttl", "N", kExtstore),
-    notice("ext_recache_rate", "N", kExtstore),
     notice("ext_compact_under", "N", kExtstore),
     notice("ext_drop_under", "N", kExtstore),
     notice("ext_max_sleep", "N", kExtstore),
@@ -90,7 +87,6 @@ constexpr auto kForeignOptions = std::to_array<ForeignOption>({
     notice("proxy_arg", "", kProxy),
     notice("proxy_uring", "", kProxy),
     notice("proxy_memprofile", "", kProxy),
-    refused("ext_path", kExtstore),
     refused("proxy_config", kProxy),
     refused("drop_privileges", kSeccomp),
     refused("sock_cookie_id", "sockets cannot be marked for a firewall"),

@@ -82,6 +82,24 @@ Section memory() {
   };
 }
 
+Section flash() {
+  return {
+    {"flash", {0, "flash", "FILE:SIZE", "ext_path"}, "", flash_files_field(&S::flash),
+     "Files on SSD that take values when memory is full"},
+    {"flash_item_size", {0, "flash-item-size", "SIZE", "ext_item_size"}, "ext_item_size",
+     size_field(&S::flash_item_size, 0, kGiB, 1),
+     "Smallest item whose value goes to flash; a bare number is bytes"},
+    {"flash_item_age", {0, "flash-item-age", "TIME", "ext_item_age"}, "ext_item_age", age_field(&S::flash_item_age),
+     "Move a value that has been idle this long, though memory has room"},
+    {"flash_recache_rate", {0, "flash-recache-rate", "N", "ext_recache_rate"}, "ext_recache_rate",
+     count_field(&S::flash_recache_rate, 0, UINT32_MAX),
+     "Values that come back to memory: 0 for none, 1 for each that is read, and more for those that are read often"},
+    {"flash_daily_writes", {0, "flash-daily-writes", "SIZE"}, "",
+     size_field(&S::flash_daily_writes, 0, 1024 * 1024 * kGiB, kMiB),
+     "Most bytes to write to flash in a day; 0 for no limit, and a bare number is MiB"},
+  };
+}
+
 Section commands() {
   Field delimiter = text_field(&S::prefix_delimiter, "one ASCII character", 1);
   delimiter.stat = [](const S& s) { return s.prefix_delimiter.empty() ? ":" : s.prefix_delimiter; };
@@ -177,6 +195,7 @@ std::vector<Option> build_table() {
   add("Network", network());
   add("Workers", workers());
   add("Memory", memory());
+  add("Flash", flash());
   add("Commands", commands());
   add("Process", process());
   add("Warm restart and monitoring", restart_and_monitoring());

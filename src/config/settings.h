@@ -30,6 +30,13 @@ struct ListenAddress {
   bool operator==(const ListenAddress&) const = default;
 };
 
+struct FlashFile {
+  std::string path;
+  uint64_t size = 0;
+
+  bool operator==(const FlashFile&) const = default;
+};
+
 // Everything that an operator can set. The option table gives each member its flag, key and help.
 struct Settings {
   static constexpr int kAnyPort = -1;
@@ -64,6 +71,13 @@ struct Settings {
   bool evictions = true;
   bool cas = true;
   bool lock_memory = false;
+
+  // Flash
+  std::vector<FlashFile> flash;
+  uint64_t flash_item_size = 512;
+  uint32_t flash_item_age = UINT32_MAX;  // seconds; this: never
+  uint32_t flash_recache_rate = 2000;
+  uint64_t flash_daily_writes = 0;  // 0: no limit
 
   // Commands
   bool flush_all = true;

@@ -1,4 +1,4 @@
-metrics_deps = [net_dep, observe_dep]
+metrics_deps = [net_dep, observe_dep, tiering_dep]
 metrics_lib = static_library('metrics',
   files('band_metrics.cc', 'general_metrics.cc', 'http.cc', 'metric_table.cc', 'metrics_server.cc',
     'pages.cc', 'prometheus.cc', 'stats.cc'),

@@ -9,6 +9,7 @@
 #include "observe/counters.h"
 #include "observe/observers.h"
 #include "store/store.h"
+#include "tiering/tier.h"
 
 namespace ringcache::metrics {
 
@@ -21,6 +22,7 @@ struct Sources {
   std::span<observe::Counters> counters;  // one a worker
   observe::Observers& observers;
   Control& control;
+  tiering::Tier* tier = nullptr;  // null without flash
 };
 
 }  // namespace ringcache::metrics

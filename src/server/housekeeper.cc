@@ -19,6 +19,8 @@ void Housekeeper::run() {
     while (more && std::chrono::steady_clock::now() < burst_end)
       more = store_.warm() || store_.maintain(clock_.now());
 
+    if (tier_ != nullptr) tier_->check_health();
+
     // Items expire on the second.
     const std::chrono::microseconds to_next_second((1000 - clock_.now_ms() % 1000) * 1000);
     const LockGuard lock(mutex_);

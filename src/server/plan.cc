@@ -27,13 +27,7 @@ using config::Settings;
 constexpr uint64_t kMostDescriptors = 1 << 20;
 
 // For listeners, rings, the metrics port and files that are read again.
-uint64_t own_descriptors(size_t workers) { return 64 + 2 * workers; }
-
-uint64_t random_seed() {
-  uint64_t seed = 0;
-  if (::getrandom(&seed, sizeof seed, 0) != sizeof seed) throw_errno("cannot seed the hash function");
-  return seed;
-}
+uint64_t own_descriptors(size_t workers) { return 64 + 3 * workers; }
 
 size_t physical_memory() { return static_cast<size_t>(::sysconf(_SC_PHYS_PAGES) * ::sysconf(_SC_PAGESIZE)); }
 
@@ -118,6 +112,12 @@ Settings with_usable_snapshot(Settings settings, const Log& log) {
     path.clear();
   }
   return settings;
+}
+
+uint64_t random_seed() {
+  uint64_t seed = 0;
+  if (::getrandom(&seed, sizeof seed, 0) != sizeof seed) throw_errno("cannot get a random seed");
+  return seed;
 }
 
 store::Options store_options(const Settings& settings, size_t workers, const Log& log) {

@@ -63,13 +63,15 @@ Server::Server(const Settings& settings, Privileged& privileged, const Clock& cl
       settings_(settings),
       certificates_loaded_at_(clock.now()),
       snapshot_(with_usable_snapshot(settings, log), clock, log),
-      store_(store_options(settings, privileged.limits.workers, log)),
+      flash_(open_flash(settings, clock, log)),
+      store_(with_flash(store_options(settings, privileged.limits.workers, log), settings, flash_.get())),
+      tier_(make_tier(settings, flash_.get(), store_, clock, log)),
       net_(privileged.limits, clock, log),
       counters_(privileged.limits.workers),
       observers_(store_, clock, settings, privileged.limits.workers),
-      sources_{clock, store_, net_, privileged.endpoints, counters_, observers_, *this},
+      sources_{clock, store_, net_, privileged.endpoints, counters_, observers_, *this, tier_.get()},
       admin_(sources_),
-      housekeeper_(store_, clock),
+      housekeeper_(store_, clock, tier_.get()),
       listener_(
           net_, privileged.endpoints,
           [this](size_t worker, net::Arrival& arrival) { return workers_[worker]->offer(arrival); },
@@ -79,6 +81,7 @@ Server::Server(const Settings& settings, Privileged& privileged, const Clock& cl
   net_.max_connections = connection_limit(settings, net_.limits, log);
   net_.idle_timeout = settings.idle_timeout;
   thread_group_.hire("housekeeper", [this] { housekeeper_.run(); }, [this] { housekeeper_.stop(); });
+  if (tier_) thread_group_.hire("flash", [this] { tier_->run(); }, [this] { tier_->stop(); });
   make_workers();
   thread_group_.hire("listener", [this] { listener_.run(); }, [this] { listener_.stop(); });
 }
@@ -90,7 +93,8 @@ void Server::make_workers() {
   for (size_t index = 0; index < loops.size(); ++index) {
     services_.push_back(std::make_unique<service::WorkerService>(
         service::ServerContext{clock_, store_, observers_, admin_, privileged_.authenticator},
-        counters_[index], index));
+        counters_[index], index, nullptr,
+        tier_ ? std::make_unique<service::FlashReads>(*tier_, store_, *loops[index], index) : nullptr));
     workers_.push_back(std::make_unique<net::Worker>(index, net_, privileged_.endpoints,
                                                      std::move(loops[index]), *services_.back()));
     net::Worker& worker = *workers_.back();
@@ -106,6 +110,7 @@ void Server::start(const OnProgress& on_progress) {
   // With nothing to load, an early request waits a moment for its 200.
   if (snapshot_.exists()) serve_metrics();
   snapshot_.load(store_, snapshot_threads(), on_progress);
+  if (tier_) tier_->start();
   announce();
   pages_.enter(metrics::Phase::kServing);
   thread_group_.start();

@@ -9,6 +9,7 @@
 #include "base/mutex.h"
 #include "metrics/metrics_server.h"
 #include "net/listener.h"
+#include "server/flash_tier.h"
 #include "server/housekeeper.h"
 #include "server/plan.h"
 #include "server/thread_group.h"
@@ -68,7 +69,9 @@ class Server final : public metrics::Control {
   std::string_view io_backend_;
 
   snapshot::Snapshot snapshot_;
+  std::unique_ptr<flash::RegionLog> flash_;  // this and `tier_` are null without a flash tier
   store::Store store_;
+  std::unique_ptr<tiering::Tier> tier_;
   net::SharedState net_;
   std::vector<observe::Counters> counters_;
   observe::Observers observers_;

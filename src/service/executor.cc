@@ -44,6 +44,15 @@ store::Write::Mode to_store_mode(StoreMode mode) {
 
 }  // namespace
 
+std::optional<Executor::Result> Executor::ask_source(const Call& call) {
+  if (is_overdue_) {
+    give_up(call, Status::kTimedOut);
+    return Result::kDone;
+  }
+  fetch_ = source_->start(call.request, call.hash);
+  return fetch_ ? std::optional(Result::kDeferred) : std::nullopt;
+}
+
 Executor::Result Executor::run_other(const Call& call) {
   const Request& request = call.request;
   if (const auto* command = request.get_if<protocol::Store>()) return write(call, {.bytes = command->value});
@@ -89,6 +98,9 @@ Status Executor::begin_upload(const Call& call, store::Upload& upload) {
 Executor::Result Executor::write(const Call& call, const store::Value& value) {
   const store::Write how = describe_write(call.request);
   Entry entry = open(call);
+  if (entry && entry->on_flash()) [[unlikely]] {
+    if (const Result result = bring_back(call, entry); result != Result::kDone) return result;
+  }
   const Status status = store::write(entry, how, value);
   effort_ += entry.effort();
   // An append copies the old value too.
@@ -168,6 +180,9 @@ Executor::Result Executor::erase(const Call& call) {
 Executor::Result Executor::adjust(const Call& call) {
   const auto& command = call.request.as<protocol::Adjust>();
   Entry entry = open(call);
+  if (entry && entry->on_flash()) [[unlikely]] {
+    if (const Result result = bring_back(call, entry); result != Result::kDone) return result;
+  }
   const store::Adjusted adjusted = store::adjust(entry, {.delta = command.delta,
                                                          .down = command.down,
                                                          .expected_cas = command.expected_cas,

@@ -4,7 +4,7 @@
 #include "observe/counters.h"
 #include "observe/observers.h"
 #include "protocol/reply.h"
-#include "service/source.h"
+#include "service/flash_reads.h"
 #include "store/operations.h"
 #include "store/store.h"
 
@@ -31,13 +31,14 @@ class Executor {
   };
 
   Executor(store::Store& store, const Clock& clock, observe::Observers& observers,
-           observe::Counters& counters, size_t worker, Source* source)
+           observe::Counters& counters, size_t worker, Source* source, FlashReads* flash)
       : store_(store),
         clock_(clock),
         observers_(observers),
         counters_(counters),
         worker_(worker),
-        source_(source) {}
+        source_(source),
+        flash_(flash) {}
 
   // Call at each wake-up.
   void wake(Seconds now) {
@@ -49,14 +50,20 @@ class Executor {
   Seconds now() const { return now_; }
 
   Result run(const Call& call) {
-    if (must_fetch(call)) [[unlikely]]
-      return Result::kDeferred;
+    if (source_ != nullptr) [[unlikely]] {
+      if (const auto result = ask_source(call)) return *result;
+    }
     const protocol::Request& request = call.request;
     sample(request);
     const bool is_plain_get = request.is<protocol::Get>() && !request.as<protocol::Get>().new_exptime;
-    return is_plain_get ? get(call) : run_other(call);
+    return settle(is_plain_get ? get(call) : run_other(call));
   }
 
+  // For the next request: the fetch that it has waited for, which is done unless it is overdue.
+  void offer(const Fetch* fetched, bool is_overdue) {
+    fetched_ = fetched;
+    is_overdue_ = is_overdue;
+  }
   std::unique_ptr<Fetch> take_fetch() { return std::move(fetch_); }
   // The work of making room since this was last asked, in requests.
   int64_t take_effort() { return static_cast<int64_t>(std::exchange(effort_, 0)); }
@@ -71,16 +78,33 @@ class Executor {
     return upload.reserve(pieces, unread, effort_);
   }
   Result end_upload(const Call& call, store::Upload& upload) {
-    return must_fetch(call) ? Result::kDeferred : write(call, {.upload = &upload});
+    if (const auto result = source_ != nullptr ? ask_source(call) : std::nullopt) return *result;
+    return settle(write(call, {.upload = &upload}));
   }
   void refuse(const Call& call, store::Status why);
   // Answers any request that has waited too long: a read with a miss, and all else with an error.
   void give_up(const Call& call, store::Status why);
 
  private:
-  bool must_fetch(const Call& call) {
-    return source_ != nullptr && (fetch_ = source_->start(call.request, call.hash)) != nullptr;
-  }
+  // A value in the buffer of its fetch, or none.
+  struct FlashValue {
+    std::string_view bytes;
+    const FlashReads::ValueFetch* fetch = nullptr;
+  };
+
+  // Empty if the request can run.
+  std::optional<Result> ask_source(const Call& call);
+  // A read of flash starts only once the shard's lock is released.
+  Result settle(Result result) { return result == Result::kDeferred ? start_read() : result; }
+  Result start_read();
+  // These take the entry of a stub, and leave it empty if the value is lost. The first sets `value` if the
+  // request needs it, and is false if that has yet to be read. The second puts it back into memory.
+  bool take_from_flash(const Call& call, store::Entry& entry, FlashValue& value);
+  Result bring_back(const Call& call, store::Entry& entry);
+  void recache(const Call& call, store::Entry& entry, const FlashValue& value);
+  void answer_hit(const Call& call, store::Entry& entry, const protocol::Facts& facts, bool with_value,
+                  const FlashValue& from_flash);
+
   void sample(const protocol::Request& request) {
     if (--until_sample_ == 0) [[unlikely]] {
       until_sample_ = observers_.sample(worker_, request.key);
@@ -124,7 +148,12 @@ class Executor {
   observe::Observers& observers_;
   observe::Counters& counters_;
   size_t worker_;
-  Source* source_;  // null if memory is all there is
+  // Either may be null. The source is asked before each request, and flash only for a stub.
+  Source* source_;
+  FlashReads* flash_;
+  const Fetch* fetched_ = nullptr;
+  bool is_overdue_ = false;
+  FlashReads::Wanted wanted_{};  // by the request that has just been deferred
   std::unique_ptr<Fetch> fetch_;
   uint64_t effort_ = 0;
   Seconds now_ = 0;

@@ -17,7 +17,7 @@ static_assert(store::kLargestCopiedValue + protocol::kLongestReplyHead <= ReplyB
 static_assert(store::kLargestCopiedValue == protocol::kLargestWholeValue);
 
 bool can_send_value(const Entry& entry) {
-  return entry->value_size() <= store::kLargestCopiedValue || entry.may_pin();
+  return entry->value_size() <= store::kLargestCopiedValue || entry->on_flash() || entry.may_pin();
 }
 
 char* write_chained_value(char* out, Entry& entry, ReplyBuffer& replies) {
@@ -35,12 +35,6 @@ char* write_value(char* out, Entry& entry, ReplyBuffer& replies) {
   return entry->chained ? write_chained_value(out, entry, replies) : put(out, entry->inline_value());
 }
 
-void answer_hit(const Executor::Call& call, Entry& entry, const Facts& facts, bool with_value) {
-  char* out = protocol::write_hit_head(call.replies.cursor(), call.request, facts, with_value);
-  if (with_value) out = write_value(out, entry, call.replies);
-  call.replies.advance_to(protocol::write_hit_tail(out, call.request, with_value));
-}
-
 char* write_hit(const Executor::Call& call, const OptimisticRead& read, const Facts& facts, bool with_value) {
   char* out = protocol::write_hit_head(call.replies.cursor(), call.request, facts, with_value);
   return protocol::write_hit_tail(with_value ? read.put_value(out) : out, call.request, with_value);
@@ -51,6 +45,22 @@ bool wants_value(const MetaGet& command, const store::Item& item) {
 }
 
 }  // namespace
+
+void Executor::answer_hit(const Call& call, Entry& entry, const Facts& facts, bool with_value,
+                          const FlashValue& from_flash) {
+  char* out = protocol::write_hit_head(call.replies.cursor(), call.request, facts, with_value);
+  if (from_flash.fetch == nullptr) [[likely]] {
+    if (with_value) out = write_value(out, entry, call.replies);
+  } else if (from_flash.bytes.size() <= store::kLargestCopiedValue) {
+    out = put(out, from_flash.bytes);
+  } else {
+    call.replies.advance_to(out);
+    call.replies.keep([&] { return from_flash.fetch->pin(); });
+    call.replies.borrow(from_flash.bytes);
+  }
+  call.replies.advance_to(protocol::write_hit_tail(out, call.request, with_value));
+  if (from_flash.fetch != nullptr) recache(call, entry, from_flash);
+}
 
 template <typename WriteHit>
 bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
@@ -88,6 +98,8 @@ Executor::Result Executor::get_through_entry(const Call& call, std::optional<int
   const bool touches = new_exptime.has_value();
   const bool with_value = call.request.is<protocol::Get>();
   Entry entry = open(call);
+  FlashValue from_flash;
+  if (entry && entry->on_flash() && !take_from_flash(call, entry, from_flash)) return Result::kDeferred;
   if (!entry) {
     entry.note_miss();
     answer_miss(call, entry, touches ? counters_.touch_misses : counters_.get_misses);
@@ -96,12 +108,12 @@ Executor::Result Executor::get_through_entry(const Call& call, std::optional<int
   if (with_value && !can_send_value(entry)) return Result::kRetry;
   if (touches) entry.set_expiry(server_time(*new_exptime));
   entry.note_hit();
-  chains_met_ += entry->chained;
+  chains_met_ += entry->chained && !entry->on_flash() ? 1 : 0;
   observe::BandCounters& band = counters_.bands[band_of(entry.item())];
   ++(touches ? band.touch_hits : band.get_hits);
   if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kGet, call, entry), Status::kOk);
   answer_hit(call, entry, {.flags = entry->flags(), .size = entry->value_size(), .cas = entry->cas},
-             with_value);
+             with_value, from_flash);
   return Result::kDone;
 }
 
@@ -127,6 +139,8 @@ Executor::Result Executor::meta_get(const Call& call) {
 Executor::Result Executor::meta_get_through_entry(const Call& call) {
   const auto& command = call.request.as<MetaGet>();
   Entry entry = open(call);
+  FlashValue from_flash;
+  if (entry && entry->on_flash() && !take_from_flash(call, entry, from_flash)) return Result::kDeferred;
   if (entry && wants_value(command, entry.item()) && !can_send_value(entry)) return Result::kRetry;
   const store::Fetched fetched = store::fetch(
       entry, {.new_expiry = server_time_if(command.new_exptime),
@@ -141,7 +155,7 @@ Executor::Result Executor::meta_get_through_entry(const Call& call) {
     answer_miss(call, entry, counters_.get_misses);
     return Result::kDone;
   }
-  chains_met_ += entry->chained;
+  chains_met_ += entry->chained && !entry->on_flash() ? 1 : 0;
   observe::BandCounters& band = counters_.bands[band_of(entry.item())];
   ++(command.new_exptime ? band.touch_hits : band.get_hits);
   if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kGet, call, entry), Status::kOk);
@@ -158,7 +172,7 @@ Executor::Result Executor::meta_get_through_entry(const Call& call) {
                     .token_sent_before = fetched.token_was_sent,
                     .won = fetched.won,
                     .binary_key = entry->binary_key != 0};
-  answer_hit(call, entry, facts, wants_value(command, entry.item()));
+  answer_hit(call, entry, facts, wants_value(command, entry.item()), from_flash);
   return Result::kDone;
 }
 

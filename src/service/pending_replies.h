@@ -26,6 +26,9 @@ class PendingReplies {
 
   // These take the request whose turn it is, by where it starts in the input.
   Wait wait_of(const char* request, Millis now) const;
+  const Fetch* fetch_of(const char* request) const {
+    return is_first(request) ? entries_.front().fetch.get() : nullptr;
+  }
   void defer(const char* request, std::unique_ptr<Fetch> fetch, Millis now);
   void remove(const char* request);
 

@@ -17,6 +17,8 @@ constexpr int64_t kWorkOfAdmin = 128;
 // though not before a peer that stalls has been closed.
 constexpr Seconds kLongestWait = 60;
 constexpr Seconds kLongestWaitWithWholeValue = 7;
+// Then the room is made by evicting.
+constexpr Seconds kLongestWaitForFlash = 4;
 constexpr size_t kMostInputOfStranger = 4 * kKiB;
 
 int64_t work_of_bytes(size_t bytes) { return static_cast<int64_t>(bytes / kValueBytesPerRequest); }
@@ -146,14 +148,11 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
 
 // Runs a request while some replies are pending, its own perhaps among them.
 Session::Step Session::run_in_queue(const Batch::Element& element, net::Turn& turn) {
-  Step step = Step::kNext;
-  switch (pending_->wait_of(element.input, context_.now)) {
-    case PendingReplies::Wait::kGoesOn: return Step::kDeferred;
-    case PendingReplies::Wait::kOver: step = run(element, turn); break;
-    case PendingReplies::Wait::kTimedOut:
-      context_.batch.approach(element);
-      give_up(element, store::Status::kTimedOut, turn.replies);
-  }
+  const PendingReplies::Wait wait = pending_->wait_of(element.input, context_.now);
+  if (wait == PendingReplies::Wait::kGoesOn) return Step::kDeferred;
+  context_.executor.offer(pending_->fetch_of(element.input), wait == PendingReplies::Wait::kTimedOut);
+  const Step step = run(element, turn);
+  context_.executor.offer(nullptr, false);
   if (step == Step::kNext) pending_->remove(element.input);
   return step;
 }
@@ -186,6 +185,7 @@ std::optional<Progress> Session::stop_at(const Batch::Element& element, Step ste
 bool Session::has_waited_too_long_for_memory(const Batch::Element& element) {
   const Seconds now = context_.executor.now();
   if (waiting_since_ == 0) waiting_since_ = now;
+  if (now - waiting_since_ >= kLongestWaitForFlash) context_.store.flash().let_evict(now);
   return now - waiting_since_ >
          (element.request.is<protocol::ValueEnd>() ? kLongestWaitWithWholeValue : kLongestWait);
 }

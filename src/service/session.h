@@ -18,6 +18,7 @@ class Session final : public net::Session {
 
   net::Progress serve(std::string_view& input, net::Turn& turn) override;
   Reading reading() const override;
+  bool holds_values() const override { return incoming_ || pending_; }
   void abandon_line() override;
   net::CloseReason close_reason() const override { return close_reason_; }
   std::span<iovec> room_for_value(std::span<iovec> pieces, size_t unread, net::Turn& turn) override;

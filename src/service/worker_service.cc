@@ -32,16 +32,20 @@ std::string describe_connection(int fd, const net::Peer& peer, std::string_view 
 }  // namespace
 
 WorkerService::WorkerService(const ServerContext& server, observe::Counters& counters, size_t worker,
-                             Source* source)
-    : context_{.store = server.store,
-               .commands = server.commands,
-               .authenticator = server.authenticator,
-               .counters = counters,
-               .worker = worker,
-               .executor = {server.store, server.clock, server.observers, counters, worker, source},
-               .source = source},
+                             Source* source, std::unique_ptr<FlashReads> flash)
+    : flash_(std::move(flash)),
+      context_{
+          .store = server.store,
+          .commands = server.commands,
+          .authenticator = server.authenticator,
+          .counters = counters,
+          .worker = worker,
+          .executor = {server.store, server.clock, server.observers, counters, worker, source, flash_.get()},
+          .source = flash_ ? flash_.get() : source},
       observers_(server.observers),
-      datagram_replies_(DatagramExchange::kSection) {}
+      datagram_replies_(DatagramExchange::kSection) {
+  assert(source == nullptr || !flash_);
+}
 
 std::unique_ptr<net::Session> WorkerService::open(int fd, uint8_t endpoint_label) {
   return std::make_unique<Session>(context_, fd, Framing{endpoint_label});

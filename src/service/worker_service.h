@@ -33,11 +33,13 @@ struct WorkerContext {
 // Gives one worker's connections and datagrams their meaning. An endpoint's label is its Parser::Framing.
 class WorkerService final : public net::Service {
  public:
+  // It may have a source or a flash tier, but not both.
   WorkerService(const ServerContext& server, observe::Counters& counters, size_t worker,
-                Source* source = nullptr);
+                Source* source = nullptr, std::unique_ptr<FlashReads> flash = nullptr);
 
   void wake(Millis now) override {
     context_.now = now;
+    if (flash_) flash_->set_time(now);
     context_.executor.wake(to_seconds(now));
   }
   std::unique_ptr<net::Session> open(int fd, uint8_t endpoint_label) override;
@@ -48,6 +50,7 @@ class WorkerService final : public net::Service {
                                                std::string_view datagram) override;
 
  private:
+  std::unique_ptr<FlashReads> flash_;
   WorkerContext context_;
   observe::Observers& observers_;
   ReplyBuffer datagram_replies_;

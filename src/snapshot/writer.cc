@@ -35,6 +35,7 @@ class BlockWriter {
   explicit BlockWriter(Job& job) : job_(job) {}
 
   void add(const store::ItemView& item) {
+    if (item->on_flash()) return;
     const RecordHeader header = describe(*item);
     const size_t size = sizeof header + header.key_size + header.value_size;
     if (used_ + size > kBlockSize) flush();

@@ -1,0 +1,188 @@
+#include "service/flash_reads.h"
+
+#include <algorithm>
+#include <bit>
+#include <system_error>
+
+#include "base/nanos.h"
+
+namespace ringcache::service {
+namespace {
+
+// For one worker. A single larger value is read alone.
+constexpr size_t kMostBufferBytes = 32 * kMiB;
+constexpr size_t kMostSpareBytes = 8 * kMiB;
+
+size_t buffer_size_for(size_t record_size) {
+  return std::bit_ceil(flash::RegionLog::room_for_read(record_size));
+}
+
+}  // namespace
+
+// It lives while the device, its fetch or a reply uses its buffer.
+class FlashReads::Read final : public FileRead, public Pin::Owner, public std::enable_shared_from_this<Read> {
+ public:
+  Read(FlashReads& reads, const Wanted& its_wanted, Mapping its_buffer)
+      : wanted(its_wanted), buffer(std::move(its_buffer)), reads_(reads) {
+    reads_.counters_.buffer_bytes += buffer.size();
+  }
+  ~Read() override {
+    reads_.counters_.buffer_bytes -= buffer.size();
+    reads_.give_back(std::move(buffer));
+  }
+
+  void begin() {
+    const flash::RegionLog& log = reads_.tier_.log();
+    if (!log.holds(wanted.location, wanted.size)) return fetch->finish();
+    bytes_ = log.plan_read(wanted.location, wanted.size, buffer.data(), *this);
+    if (into.empty()) return check();
+    if (!reads_.tier_.may_read(reads_.now_)) return fetch->finish();
+    began_at_ = steady_now();
+    reads_.files_.read_file(shared_from_this());
+    ++reads_.counters_.in_flight;
+  }
+
+  void on_done(int64_t result) override {
+    tiering::ReadCounters& counters = reads_.counters_;
+    const Nanos time = steady_now() - began_at_;
+    const auto* bucket =
+        std::ranges::lower_bound(tiering::kReadMicroseconds, time / kMicrosecond, std::less<int64_t>());
+    ++counters.reads_by_latency[bucket - tiering::kReadMicroseconds.begin()];
+    counters.read_nanoseconds += time;
+    counters.bytes_read += std::max<int64_t>(result, 0);
+    ++counters.reads;
+    --counters.in_flight;
+    const bool is_whole = result == static_cast<int64_t>(into.size());
+    if (!is_whole) ++counters.errors;
+    reads_.tier_.note_read(is_whole ? 0 : result < 0 ? static_cast<int>(-result) : ENODATA, reads_.now_);
+    if (fetch == nullptr) {
+      ++counters.abandoned;
+    } else {
+      is_whole ? check() : fetch->finish();
+    }
+  }
+
+  Pin pin() {
+    if (pins_++ == 0) while_pinned_ = shared_from_this();
+    return {*this, 0};
+  }
+
+  const Wanted wanted;
+  Mapping buffer;
+  ValueFetch* fetch = nullptr;
+  std::optional<flash::Record> record;
+
+ private:
+  void release(uint32_t /*token*/) override {
+    if (--pins_ == 0) const std::shared_ptr<Read> last = std::move(while_pinned_);
+  }
+  void check() {
+    const flash::RegionLog& log = reads_.tier_.log();
+    record = flash::read_record(bytes_, log.seed(), wanted.location);
+    // A region that has been reused meanwhile is no damage.
+    if (!record && log.holds(wanted.location, wanted.size)) ++reads_.counters_.damaged;
+    fetch->finish();
+  }
+
+  FlashReads& reads_;
+  std::string_view bytes_;
+  Nanos began_at_ = 0;
+  unsigned pins_ = 0;
+  std::shared_ptr<Read> while_pinned_;
+};
+
+FlashReads::ValueFetch::ValueFetch(std::shared_ptr<Read> read) : read_(std::move(read)) {
+  read_->fetch = this;
+  read_->begin();
+}
+
+FlashReads::ValueFetch::~ValueFetch() { read_->fetch = nullptr; }
+
+size_t FlashReads::ValueFetch::bytes() const { return read_->wanted.size; }
+
+bool FlashReads::ValueFetch::is_for(const store::Item& stub) const {
+  return stub.flash_location() == read_->wanted.location;
+}
+
+std::optional<std::string_view> FlashReads::ValueFetch::value_of(const store::Item& stub) const {
+  assert(is_done() && is_for(stub));
+  const std::optional<flash::Record>& record = read_->record;
+  if (!record || record->key != stub.key() || record->value.size() != stub.value_size()) return std::nullopt;
+  return record->value;
+}
+
+Pin FlashReads::ValueFetch::pin() const { return read_->pin(); }
+
+void FlashReads::note_timeout() {
+  ++counters_.timeouts;
+  tier_.note_read(ETIMEDOUT, now_);
+}
+
+bool FlashReads::needs_value(const protocol::Request& request, const store::Item& stub) {
+  using protocol::StoreMode;
+  if (const auto* get = request.get_if<protocol::MetaGet>())
+    return get->with_value && get->known_cas != stub.cas;
+  if (const auto* write = request.get_if<protocol::Store>())
+    return write->mode == StoreMode::kAppend || write->mode == StoreMode::kPrepend;
+  // A longer value is no number.
+  if (request.is<protocol::Adjust>()) return stub.value_size() <= store::kLargestItemChunk;
+  return request.is<protocol::Get>();
+}
+
+std::unique_ptr<Fetch> FlashReads::start(const protocol::Request& request, uint64_t hash) {
+  std::optional<Wanted> wanted;
+  if (const store::Entry entry = store_.open({request.key, hash}, to_seconds(now_));
+      entry && entry->on_flash() && needs_value(request, entry.item())) {
+    wanted = Wanted::of(entry.item());
+  }
+  return wanted ? fetch_within(*wanted, kMostBufferBytes / 2) : nullptr;
+}
+
+// While reads are paused a fetch ends at once, so buffers that a stalled device holds keep no request
+// waiting.
+std::unique_ptr<Fetch> FlashReads::fetch(const Wanted& wanted) {
+  const bool is_exempt = counters_.buffer_bytes <= kMostBufferBytes / 2 || !tier_.may_read(now_);
+  auto fetch = fetch_within(wanted, is_exempt ? SIZE_MAX : kMostBufferBytes);
+  if (!fetch) ++counters_.memory_waits;
+  return fetch;
+}
+
+std::unique_ptr<Fetch> FlashReads::fetch_within(const Wanted& wanted, size_t most_bytes) {
+  const size_t size = buffer_size_for(wanted.size);
+  if (counters_.buffer_bytes + size > most_bytes) return nullptr;
+  return std::make_unique<ValueFetch>(std::make_shared<Read>(*this, wanted, take_buffer(size)));
+}
+
+Mapping FlashReads::take_buffer(size_t size) {
+  std::vector<Mapping>& spare = spare_[std::countr_zero(size)];
+  if (spare.empty()) {
+    try {
+      return Mapping(size);
+    } catch (const std::system_error&) {
+      throw std::bad_alloc();
+    }
+  }
+  Mapping buffer = std::move(spare.back());
+  spare.pop_back();
+  spare_bytes_ -= size;
+  return buffer;
+}
+
+// Spares of other sizes make way, so that the sizes in use are the ones that are kept.
+void FlashReads::give_back(Mapping buffer) noexcept {
+  const size_t size = buffer.size();
+  std::vector<Mapping>& own = spare_[std::countr_zero(size)];
+  for (std::vector<Mapping>& other : spare_) {
+    if (spare_bytes_ + size <= kMostSpareBytes || size > kMostSpareBytes) break;
+    for (; &other != &own && !other.empty() && spare_bytes_ + size > kMostSpareBytes; other.pop_back())
+      spare_bytes_ -= other.back().size();
+  }
+  if (spare_bytes_ + size > kMostSpareBytes) return;
+  try {
+    own.push_back(std::move(buffer));
+    spare_bytes_ += size;
+  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): it is unmapped instead
+  }
+}
+
+}  // namespace ringcache::service

@@ -1,0 +1,77 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "base/file_reader.h"
+#include "service/source.h"
+#include "tiering/tier.h"
+
+namespace ringcache::service {
+
+// One worker's reads of values that are on flash. It must outlive its fetches and its FileReader.
+class FlashReads final : public Source {
+  class Read;
+
+ public:
+  // All that it takes to find a stub's value, without the shard's lock.
+  struct Wanted {
+    static Wanted of(const store::Item& stub) {
+      return {stub.flash_location(), flash::record_size(stub.key_size, stub.value_size())};
+    }
+
+    flash::Location location;
+    size_t size;
+  };
+
+  class ValueFetch final : public Fetch {
+   public:
+    explicit ValueFetch(std::shared_ptr<Read> read);
+    ValueFetch(const ValueFetch&) = delete;
+    ValueFetch& operator=(const ValueFetch&) = delete;
+    ~ValueFetch() override;
+
+    size_t bytes() const override;
+    // A value may have been moved or replaced since its fetch began.
+    bool is_for(const store::Item& stub) const;
+    // Once it is done. Empty unless the record is sound and is this stub's.
+    std::optional<std::string_view> value_of(const store::Item& stub) const;
+    // Keeps the value in place.
+    Pin pin() const;
+
+   private:
+    friend class Read;
+    std::shared_ptr<Read> read_;
+  };
+
+  FlashReads(tiering::Tier& tier, store::Store& store, FileReader& files, size_t worker)
+      : tier_(tier), store_(store), files_(files), counters_(tier.read_counters(worker)) {}
+  virtual ~FlashReads() = default;
+
+  void set_time(Millis now) { now_ = now; }
+  tiering::ReadCounters& counters() { return counters_; }
+  bool should_recache(uint64_t hash, size_t size) { return tier_.should_recache(hash, size); }
+  void note_timeout();
+
+  static bool needs_value(const protocol::Request& request, const store::Item& stub);
+  // For the request whose turn it is. Null if the buffers are all in use.
+  std::unique_ptr<Fetch> fetch(const Wanted& wanted);
+  // For later requests, which leave half of the buffers to those.
+  std::unique_ptr<Fetch> start(const protocol::Request& request, uint64_t hash) override;
+  Millis timeout() const override { return tiering::Tier::kReadTimeout; }
+
+ private:
+  std::unique_ptr<Fetch> fetch_within(const Wanted& wanted, size_t most_bytes);
+  Mapping take_buffer(size_t size);
+  void give_back(Mapping buffer) noexcept;
+
+  tiering::Tier& tier_;
+  store::Store& store_;
+  FileReader& files_;
+  tiering::ReadCounters& counters_;
+  Millis now_ = 0;
+  std::array<std::vector<Mapping>, 32> spare_;  // by their sizes' powers of two
+  size_t spare_bytes_ = 0;
+};
+
+}  // namespace ringcache::service
