@@ -86,7 +86,15 @@ void Connection::shake_hands(const TlsContext& tls, const std::string& host) {
   parts_.tls = tls.start(host);
   Chunk space;
   while (true) {
-    const bool done = parts_.tls->handshake();
+    bool done = false;
+    try {
+      done = parts_.tls->handshake();
+    } catch (const std::runtime_error&) {
+      // The alert gives the server's log the reason. A failure to send it must not hide that reason here.
+      const std::string_view alert = parts_.tls->take_output();
+      ::send(parts_.socket.get(), alert.data(), alert.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
+      throw;
+    }
     send_raw(parts_.tls->take_output());
     if (done) return;
     parts_.tls->receive(receive_raw(space));

@@ -291,6 +291,12 @@ def test_the_tools_trust_an_intermediate_authority_alone(start_server, certifica
     assert "not trusted" in run(*stats, other[0]).stderr
 
 
+def test_a_tool_that_distrusts_the_server_tells_it_why(secure):
+    assert "not trusted" in run(RINGCACHE_CTL, "--server", f"127.0.0.1:{secure.port}", "--tls", "stats").stderr
+    wait_until(lambda: "TLS handshake with" in secure.log())
+    assert "alert unknown ca" in secure.log()
+
+
 def test_each_cause_of_a_failed_handshake_is_logged_once(start_on_loop, tls):
     server = start_on_loop(*tls.flags("ssl_verify_mode=2"))
     for _ in range(3):
