@@ -5,6 +5,7 @@ unit_test_dep = declare_dependency(link_with: doctest_main, dependencies: doctes
 
 subdir('base')
 subdir('store')
+subdir('flash')
 subdir('protocol')
 subdir('net')
 subdir('client')

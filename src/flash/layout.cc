@@ -10,23 +10,29 @@ namespace {
 // the two, whatever the size of the tier.
 constexpr size_t kWantedRegions = 64;
 constexpr size_t kLeastRegions = 6;
-// A device's header lists its regions.
-constexpr size_t kMostRegions = 4096;
+
+size_t count_regions(const Devices& devices, uint64_t size) {
+  size_t count = 0;
+  for (const auto& device : devices)
+    count += (device->size() - std::min<uint64_t>(device->size(), kHeaderArea)) / size;
+  return count;
+}
 
 size_t choose_region_size(const Devices& devices, size_t largest_value) {
-  uint64_t total = 0;
-  uint64_t smallest = UINT64_MAX;
-  for (const auto& device : devices) {
-    const uint64_t usable = device->size() - std::min<uint64_t>(device->size(), kHeaderArea);
-    total += usable;
-    smallest = std::min(smallest, usable);
-  }
+  const uint64_t total = count_regions(devices, kMiB) * kMiB;
   // No record spans two regions, so a region must be large beside a value, or its end would be much of it.
-  const uint64_t wanted = std::max<uint64_t>(total / kWantedRegions, 4 * largest_value);
-  const uint64_t most = std::min(total / (kLeastRegions + devices.size() - 1), smallest);
-  const uint64_t size = std::max(std::min(wanted, most), total / kMostRegions + kMiB) / kMiB * kMiB;
-  // Stretched, so that little is left over.
-  return smallest < size ? size : smallest / (smallest / size) / kMiB * kMiB;
+  const uint64_t wanted =
+      std::min(std::max<uint64_t>(total / kWantedRegions, 4 * largest_value), total / kLeastRegions);
+  uint64_t least = std::max<uint64_t>(wanted / kMiB * kMiB, kMiB);
+  while (least > kMiB && count_regions(devices, least) < kLeastRegions) least -= kMiB;
+  // A little more may leave less of the files over.
+  uint64_t best = least;
+  for (uint64_t size = least; size <= least + least / 4; size += kMiB) {
+    const size_t count = count_regions(devices, size);
+    if (count >= kLeastRegions && count * size > count_regions(devices, best) * best + total / 200)
+      best = size;
+  }
+  return best;
 }
 
 }  // namespace

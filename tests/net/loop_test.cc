@@ -1,5 +1,6 @@
 // Both real loops against IoLoop's contract, over socket pairs and loopback.
 #include <doctest/doctest.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include <array>
@@ -87,6 +88,38 @@ void on_each_loop(void (*test)(Bench&)) {
       test(resources);
     }
   }
+}
+
+TEST_CASE("loop: each file read ends once, with its bytes or its error") {
+  struct Read final : FileRead {
+    void on_done(int64_t outcome) override { results.push_back(outcome); }
+    std::array<char, 100> bytes{};
+    std::vector<int64_t> results;
+  };
+  on_each_loop([](Bench& resources) {
+    const std::string text = sim::Dice(1).letters(50'050);
+    const Fd file(::memfd_create("file", MFD_CLOEXEC));
+    REQUIRE(::write(file.get(), text.data(), text.size()) == 50'050);
+    std::vector<std::shared_ptr<Read>> reads;
+    for (size_t i = 0; i <= 501; ++i) {
+      Read& read = *reads.emplace_back(std::make_shared<Read>());
+      read.fd = i == 501 ? -1 : file.get();
+      read.offset = i * 100;
+      read.into = read.bytes;
+      resources.loop->read_file(reads.back());
+    }
+    CHECK(reads[0]->results.empty());
+    resources.poll_until(
+        [&] { return std::ranges::none_of(reads, [](auto& read) { return read->results.empty(); }); });
+    resources.loop->stop();
+    for (size_t i = 0; i < 500; ++i) {
+      REQUIRE(reads[i]->results == std::vector<int64_t>{100});
+      REQUIRE(std::string_view(reads[i]->bytes.data(), 100) == text.substr(i * 100, 100));
+      REQUIRE(reads[i].use_count() == 1);
+    }
+    CHECK(reads[500]->results == std::vector<int64_t>{50});
+    CHECK(reads[501]->results == std::vector<int64_t>{-EBADF});
+  });
 }
 
 TEST_CASE("loop: bytes come in order, and then the end of the input, once") {

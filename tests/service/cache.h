@@ -8,19 +8,32 @@ namespace ringcache::service {
 // A server's layers above the network, for one worker. Its commands reach nothing outside it.
 class Cache final : private metrics::Control {
  public:
-  Cache(const net::SharedState& shared, const store::Options& options, Source* source = nullptr)
+  struct Flash {
+    flash::RegionLog& log;
+    FileReader& files;
+    tiering::Options options;
+  };
+
+  Cache(const net::SharedState& shared, const store::Options& options, Source* source = nullptr,
+        const std::optional<Flash>& flash = {})
       : store_(options),
+        tier_(flash ? std::make_unique<tiering::Tier>(flash->log, store_, flash->options, shared.clock,
+                                                      shared.log)
+                    : nullptr),
         observers_(store_, shared.clock, settings_, 1),
-        sources_{shared.clock, store_, shared, endpoints_, counters_, observers_, *this},
+        sources_{shared.clock, store_, shared, endpoints_, counters_, observers_, *this, tier_.get()},
         admin_(sources_),
         authenticator_(settings_, shared.log),
-        service_({shared.clock, store_, observers_, admin_, authenticator_}, counters_[0], 0, source) {
+        service_({shared.clock, store_, observers_, admin_, authenticator_}, counters_[0], 0, source,
+                 flash ? std::make_unique<FlashReads>(*tier_, store_, flash->files, 0) : nullptr) {
+    if (tier_) tier_->start();
     service_.wake(shared.clock.now_ms());
   }
   virtual ~Cache() = default;
 
   net::Service& service() { return service_; }
   store::Store& store() { return store_; }
+  tiering::Tier& tier() { return *tier_; }
   const observe::Counters& counters() const { return counters_[0]; }
   // Whether no value is pinned, half stored, or kept only for a reader.
   bool is_at_rest() const {
@@ -38,6 +51,7 @@ class Cache final : private metrics::Control {
 
   config::Settings settings_;
   store::Store store_;
+  std::unique_ptr<tiering::Tier> tier_;
   std::vector<net::Endpoint> endpoints_;
   std::array<observe::Counters, 1> counters_;
   observe::Observers observers_;

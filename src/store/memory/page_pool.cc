@@ -101,8 +101,8 @@ bool PagePool::tighten(size_t floor) {
   if (quota_ == limit_) return false;
   const LockGuard guard(lock_);
   const size_t goal = std::clamp<size_t>(floor, limit_, quota_);
-  quota_ = std::max<size_t>(goal, used_);
-  return used_ > goal;
+  quota_ = std::clamp<size_t>(used_ + reserve_, goal, quota_);
+  return used_ + reserve_ > goal;
 }
 
 PageId PagePool::relocate(PageId page) {

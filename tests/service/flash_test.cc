@@ -1,0 +1,226 @@
+// What the flash tier promises, one case at a time.
+#include <doctest/doctest.h>
+
+#include "service/flash_world.h"
+
+namespace ringcache::sim {
+namespace {
+
+using tiering::Health;
+
+std::string key_of(size_t number) { return fmt::format("{:020}", number); }
+std::string value_of(size_t number, size_t size) { return Dice(number).letters(size); }
+std::string set_of(size_t number, size_t size, int ttl = 0) {
+  return fmt::format("set {} 0 {} {}\r\n{}\r\n", key_of(number), ttl, size, value_of(number, size));
+}
+std::string hit_of(size_t number, size_t size) {
+  return fmt::format("VALUE {} 0 {}\r\n{}\r\n", key_of(number), size, value_of(number, size));
+}
+
+struct Filled : FlashWorld {
+  explicit Filled(const Sizes& sizes = {}, const tiering::Options& options = {})
+      : FlashWorld(sizes, options) {}
+
+  // These two return how many of the keys were stored, and are served.
+  size_t store(size_t first, size_t end, size_t size, int ttl = 0) {
+    size_t stored = 0;
+    for (size_t number = first; number < end; ++number)
+      stored += client.ask(set_of(number, size, ttl)) == "STORED\r\n";
+    return stored;
+  }
+  size_t serves(size_t first, size_t end, size_t size) {
+    size_t hits = 0;
+    for (size_t number = first; number < end; ++number) {
+      const std::string reply = client.ask("get " + key_of(number) + "\r\n");
+      expect(reply == "END\r\n" || reply == hit_of(number, size) + "END\r\n", "a value is wrong");
+      hits += reply != "END\r\n";
+    }
+    return hits;
+  }
+  // The first keys, of 4,000 bytes, and then enough others to push them out of the write buffer.
+  void put_on_device(size_t count) {
+    tier().set_item_age(0);
+    for (const auto& [first, end] : {std::pair<size_t, size_t>{0, count}, {1'000'000, 1'000'300}}) {
+      store(first, end, 4000);
+      pass(1000);
+      let_tier_work();
+    }
+    tier().set_item_age(tiering::Options::kNoAge);
+    REQUIRE(usage().flash.items == count + 300);
+  }
+
+  Client client{*this};
+};
+
+TEST_CASE("flash: nothing is evicted while the file has room") {
+  for (const size_t size : {600, 4000, 100'000, 1'000'000}) {
+    CAPTURE(size);
+    Filled world;
+    const size_t count = 20 * kMiB / size;
+    CHECK(world.store(0, count, size) == count);
+    CHECK(world.serves(0, count, size) == count);
+    CHECK(world.usage().flash.items > count / 2);
+  }
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: small items are not evicted for values that can move") {
+  store(0, 30'000, 50);
+  store(30'000, 34'000, 4000);
+  CHECK(serves(0, 30'000, 50) == 30'000);
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: a full file loses its oldest values, and nothing is written twice") {
+  CHECK(store(0, 20'000, 4000) == 20'000);
+  CHECK(serves(16'500, 20'000, 4000) == 3500);
+  CHECK(serves(0, 5000, 4000) < 100);
+  CHECK(tier().figures().reclaims.values_rescued == 0);
+  CHECK(reads().misses == 0);
+}
+
+TEST_CASE("flash: memory goes to keys, until only a sixteenth of it has values") {
+  Filled world({.memory = 2 * kMiB, .flash = 49 * kMiB});
+  CHECK(world.store(0, 40'000, 600) == 40'000);
+  const store::Usage usage = world.usage();
+  CHECK(usage.flash.items_evicted_for_memory > 0);
+  CHECK(usage.flash.items > 2 * kMiB / 80);
+  CHECK(usage.total.items - usage.flash.items > 2 * kMiB / 20 / 640);
+  CHECK(world.serves(39'000, 40'000, 600) == 1000);
+}
+
+TEST_CASE("flash: without evictions, a full file refuses stores and loses nothing") {
+  Filled world({.evictions = false});
+  const size_t stored = world.store(0, 10'000, 4000);
+  CHECK(stored > 6000);
+  CHECK(stored < 10'000);
+  CHECK(world.serves(0, 10'000, 4000) == stored);
+  CHECK(world.tier().health() == Health::kFull);
+  for (size_t number = 0; number < 3000; ++number) world.client.ask("delete " + key_of(number) + "\r\n");
+  world.pass(1000);
+  world.let_tier_work();
+  CHECK(world.store(10'000, 12'000, 4000) == 2000);
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: values that are about to expire stay out") {
+  CHECK(store(0, 5000, 4000, 3) == 5000);
+  CHECK(tier().figures().records_written == 0);
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: a value that is read often comes back, as the same item") {
+  put_on_device(2000);
+  const std::string before = client.ask("mg " + key_of(0) + " c t f s\r\n");
+  for (int round = 0; round < 3; ++round) serves(1, 2000, 4000);
+  CHECK(reads().recached == 0);
+  for (int round = 0; round < 10; ++round) serves(0, 1, 4000);
+  CHECK(reads().recached == 1);
+  CHECK(reads().gets == 3 * 1999 + 3);
+  CHECK(client.ask("mg " + key_of(0) + " c t f s\r\n") == before);
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: only a command that needs the value reads the device") {
+  put_on_device(4);
+  CHECK(client.ask(
+            fmt::format("touch {0} 100\r\nmg {0} s t\r\nadd {0} 0 0 1\r\nx\r\nincr {0} 1\r\ndelete {1}\r\n"
+                        "set {2} 0 0 1\r\nx\r\n",
+                        key_of(0), key_of(1), key_of(2))) ==
+        "TOUCHED\r\nHD s4000 t100\r\nNOT_STORED\r\nCLIENT_ERROR cannot increment or decrement non-numeric "
+        "value\r\n"
+        "DELETED\r\nSTORED\r\n");
+  CHECK(reads().reads == 0);
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: the reads of a multi-get are under way together") {
+  put_on_device(100);
+  std::string line = "get";
+  std::string replies;
+  for (size_t number = 0; number < 100; ++number) {
+    line += ' ' + key_of(number);
+    replies += hit_of(number, 4000);
+  }
+  client.send(line + "\r\n");
+  CHECK(client.proceed() == "");
+  CHECK(devices.reads_under_way() == 100);
+  devices.finish_all();
+  CHECK((client.proceed() == replies + "END\r\n"));
+}
+
+TEST_CASE_FIXTURE(Filled,
+                  "flash: a read that never ends is a miss, and then others miss at once for a while") {
+  put_on_device(3);
+  client.send("get " + key_of(0) + "\r\n");
+  client.proceed();
+  pass(tiering::Tier::kReadTimeout - 1);
+  CHECK(client.proceed() == "");
+  pass(1);
+  CHECK(client.proceed() == "END\r\n");
+  CHECK(tier().health() == Health::kStalled);
+  client.send("get " + key_of(1) + "\r\n");
+  CHECK(client.proceed() == "END\r\n");
+  devices.finish_all();
+  pass(5000);
+  CHECK(serves(0, 3, 4000) == 1);
+  CHECK(tier().health() == Health::kWorking);
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: a store waits for a device that lags, but not for long") {
+  size_t number = 0;
+  do {
+    client.send(set_of(number++, 4000));
+  } while (client.proceed() == "STORED\r\n");
+  pass(3000);
+  CHECK(client.proceed() == "");
+  CHECK(usage().total.evicted == 0);
+  pass(1000);
+  client.proceed();
+  CHECK(client.proceed() == "STORED\r\n");
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: a write that hangs is noticed") {
+  bool noticed = false;
+  devices[0].during_write = [&] {
+    if (noticed) return;
+    pass(5000);
+    noticed = tier().health() == Health::kStalled;
+  };
+  put_on_device(1);
+  CHECK(noticed);
+  CHECK(tier().health() == Health::kWorking);
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: a device that fails leaves a cache in memory, until it works again") {
+  devices[0].write_error = ENOSPC;
+  CHECK(store(0, 5000, 4000) == 5000);
+  CHECK(tier().health() == Health::kFailed);
+  CHECK(serves(4800, 5000, 4000) == 200);
+  devices[0].write_error = 0;
+  pass(5000);
+  let_tier_work();
+  CHECK(tier().health() == Health::kWorking);
+  store(5000, 9000, 4000);
+  CHECK(serves(5000, 9000, 4000) == 4000);
+}
+
+TEST_CASE("flash: the write budget is spread over the day") {
+  Filled world({}, {.daily_write_budget = 32 * kMiB});
+  CHECK(world.store(0, 6000, 4000) == 6000);
+  CHECK(world.tier().health() == Health::kOverBudget);
+  CHECK(world.tier().figures().bytes_written == 4 * kMiB);
+  for (size_t hour = 1; hour <= 36; ++hour) {
+    world.pass(3'600'000);
+    world.let_tier_work();
+    world.store(hour * 6000, hour * 6000 + 700, 4000);
+  }
+  const uint64_t last_day = world.tier().figures().bytes_written_last_day;
+  CHECK(last_day >= 30 * kMiB);
+  CHECK(last_day <= 34 * kMiB);
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: a lower memory limit moves values, and evicts none") {
+  store(0, 1800, 4000);
+  REQUIRE(cache.store().set_memory_limit(3 * kMiB));
+  for (int rounds = 0; cache.store().maintain(stage.clock.now()); let_tier_work()) REQUIRE(++rounds < 10'000);
+  CHECK(usage().memory.payload < 3 * kMiB);
+  CHECK(serves(0, 1800, 4000) == 1800);
+}
+
+}  // namespace
+}  // namespace ringcache::sim
