@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
@@ -85,6 +86,19 @@ class Server:
     def cpu_seconds(self) -> float:
         """Of all its threads. The clock's number is what clock_getcpuclockid(3) computes."""
         return time.clock_gettime(~self.pid << 3 | 2)
+
+    def device_bytes(self, direction: str) -> int:
+        """What it has made block devices "read" or "write". A page counts as written when it turns dirty."""
+        return int(Path(f"/proc/{self.pid}/io").read_text().partition(f"\n{direction}_bytes:")[2].split()[0])
+
+    def stop_cleanly(self) -> None:
+        """With the signal on which memcached saves its state. The process is left for `running` to reap."""
+        os.kill(self.pid, signal.SIGUSR1)
+        deadline = time.monotonic() + 300
+        while not os.waitid(os.P_PID, self.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+            if time.monotonic() > deadline:
+                raise BenchError(f"{self.name} did not stop")
+            time.sleep(0.05)
 
     def descriptors(self) -> int:
         return len(os.listdir(f"/proc/{self.pid}/fd"))
