@@ -100,6 +100,7 @@ struct Command {
 constexpr Command kCommands[] = {
     {"cache_memlimit", cache_memlimit},
     {"delete_prefix", delete_prefix},
+    {"extstore", extstore},
     {"flush_all", flush_all},
     {"lru", lru},
     {"lru_crawler", lru_crawler},

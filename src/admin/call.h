@@ -39,6 +39,7 @@ Reply mgdump(const Call& call);
 Reply delete_prefix(const Call& call);
 
 // tuning_commands.cc
+Reply extstore(const Call& call);
 Reply slabs(const Call& call);
 Reply lru(const Call& call);
 Reply lru_crawler(const Call& call);

@@ -114,7 +114,39 @@ class PrefixList final : public ReplyStream {
   std::optional<observe::PrefixCounts::Row> row_;  // the last one listed
 };
 
+class RegionList final : public ReplyStream {
+ public:
+  RegionList(const flash::RegionLog& log, const Request& request)
+      : log_(log), request_(lasting_copy(request)) {}
+
+  Step next(std::string& out) override {
+    constexpr size_t kSliceSize = 8 * kKiB;
+    for (; region_ < log_.layout().region_count(); ++region_) {
+      if (out.size() >= kSliceSize) return Step::kMore;
+      add(out, "version", log_.generation_of(region_));
+      add(out, "bytes", log_.bytes_in(region_));
+      add(out, "bucket", 0);
+      add(out, "free_bucket", 0);
+    }
+    protocol::append_stats_end(out, request_);
+    return Step::kDone;
+  }
+
+ private:
+  void add(std::string& out, std::string_view name, uint64_t value) const {
+    protocol::append_stat(out, request_, fmt::format("{}:{}", region_, name), std::to_string(value));
+  }
+
+  const flash::RegionLog& log_;
+  const Request request_;
+  size_t region_ = 0;
+};
+
 }  // namespace
+
+std::unique_ptr<ReplyStream> list_regions(const flash::RegionLog& log, const Request& request) {
+  return std::make_unique<RegionList>(log, request);
+}
 
 std::unique_ptr<ReplyStream> list_connections(const metrics::Sources& server, const Request& request,
                                               int asking_fd) {

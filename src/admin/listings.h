@@ -6,7 +6,7 @@
 #include "metrics/sources.h"
 #include "protocol/request.h"
 
-// The groups of `stats` that grow with the clients, in the dialect of their request.
+// The groups of `stats` that grow with the clients or the flash tier, in the dialect of their request.
 namespace ringcache::admin {
 
 // stats conns
@@ -15,5 +15,8 @@ std::unique_ptr<ReplyStream> list_connections(const metrics::Sources& server,
 // stats detail dump
 std::unique_ptr<ReplyStream> list_prefixes(const observe::PrefixCounts& prefixes,
                                            const protocol::Request& request);
+
+// stats extstore
+std::unique_ptr<ReplyStream> list_regions(const flash::RegionLog& log, const protocol::Request& request);
 
 }  // namespace ringcache::admin

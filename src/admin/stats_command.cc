@@ -33,6 +33,11 @@ Reply hot_keys(const Call& call) {
   return table(call, call.stats.hot_keys());
 }
 
+Reply regions(const Call& call) {
+  if (call.server.tier == nullptr) return table(call, {});
+  return {.stream = list_regions(call.server.tier->log(), call.request)};
+}
+
 }  // namespace
 
 Reply stats(const Call& call) {
@@ -42,7 +47,7 @@ Reply stats(const Call& call) {
   if (group == "items") return table(call, call.stats.items());
   if (group == "slabs") return table(call, call.stats.slabs());
   if (group == "sizes") return table(call, call.stats.sizes());
-  if (group == "extstore") return table(call, {});  // as a memcached without one
+  if (group == "extstore") return regions(call);
   if (group == "conns") return {.stream = list_connections(call.server, call.request, call.fd)};
   if (group == "detail") return detail(call);
   if (group == "hotkeys") return hot_keys(call);

@@ -1,5 +1,6 @@
-// memcached's commands for machinery that ringcache does not have. Scripts send them, so they check their
-// arguments as memcached does, answer OK and change nothing.
+// memcached's tuning commands. Most are for machinery that ringcache does not have. Scripts send them, so
+// they check their arguments as memcached does, answer OK and change nothing.
+#include <algorithm>
 #include <charconv>
 
 #include "admin/bands.h"
@@ -65,7 +66,30 @@ std::string_view check_crawler(const Tokens& words) {
   return action == "sleep" && *number > 1'000'000 ? "CLIENT_ERROR sleep must be one second or less" : kOk;
 }
 
+bool is_extstore_setting(const Tokens& words) {
+  if (words[1] == "max_frag") return parse_ratio(words[2]).has_value();
+  const auto number = parse_decimal<uint32_t>(words[2]);
+  if (!number) return false;
+  if (words[1] == "free_memchunks") return *number < store::kBandCount && parse_decimal<uint32_t>(words[3]);
+  constexpr std::string_view kNames[] = {"item_size",     "item_age",   "recache_rate", "low_ttl",
+                                         "compact_under", "drop_under", "max_sleep",    "drop_unread"};
+  return std::ranges::find(kNames, words[1]) != std::end(kNames);
+}
+
 }  // namespace
+
+// extstore <setting> <value>
+Reply extstore(const Call& call) {
+  const Tokens& words = call.words;
+  if (!is_extstore_setting(words)) return call.line(kUnknownCommand);
+  const auto value = parse_decimal<uint32_t>(words[2]);
+  if (tiering::Tier* tier = call.server.tier; tier != nullptr && value) {
+    if (words[1] == "item_size") call.server.store.flash().set_least_item(*value);
+    if (words[1] == "item_age") tier->set_item_age(*value);
+    if (words[1] == "recache_rate") tier->set_recache_rate(*value);
+  }
+  return call.line(kOk);
+}
 
 Reply slabs(const Call& call) {
   const Tokens& words = call.words;

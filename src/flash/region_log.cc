@@ -24,6 +24,7 @@ RegionLog::RegionLog(Devices devices, size_t largest_value, uint64_t seed, const
       seed_(seed),
       regions_(layout_.region_count()),
       generations_(layout_.region_count()),
+      bytes_in_(layout_.region_count()),
       last_opened_(layout_.region_count() - 1) {
   counters_.free_regions = regions_.size();
 }
@@ -31,7 +32,8 @@ RegionLog::RegionLog(Devices devices, size_t largest_value, uint64_t seed, const
 Header RegionLog::header_of(uint32_t device, uint64_t token) const {
   Header header{token, seed_, layout_.region_size(), device, static_cast<uint32_t>(devices_.size())};
   for (size_t region = 0; region < regions_.size(); ++region) {
-    if (layout_.place_of(layout_.start_of(region, 0)).device == device) header.regions.push_back(regions_[region]);
+    if (layout_.place_of(layout_.start_of(region, 0)).device == device)
+      header.regions.push_back(regions_[region]);
   }
   return header;
 }
@@ -78,6 +80,7 @@ bool RegionLog::resume(uint64_t token) {
     generations_[number] = region.generation;
     --counters_.free_regions;
     counters_.bytes_used += region.used;
+    bytes_in_[number] = region.used;
     if (region.opened > openings_) last_opened_ = number;
     openings_ = std::max(openings_, region.opened);
   }
@@ -141,6 +144,7 @@ void RegionLog::free_region(size_t number) {
   counters_.bytes_used -= std::exchange(region.used, 0);
   region.opened = 0;
   generations_[number] = 0;
+  bytes_in_[number] = 0;
   ++counters_.free_regions;
 }
 
@@ -182,7 +186,8 @@ bool RegionLog::seal() {
 
 void RegionLog::retry() {
   assert(error_ != 0 && open_ != kNone);
-  if (const auto next = longest_free(); next && counters_.free_regions > 1 && ++failed_retries_ > kRetriesInOnePlace) {
+  if (const auto next = longest_free();
+      next && counters_.free_regions > 1 && ++failed_retries_ > kRetriesInOnePlace) {
     {
       const LockGuard guard(buffer_lock_);
       open_ = kNone;
@@ -199,7 +204,7 @@ bool RegionLog::put(std::string_view bytes) {
     const std::string_view part = bytes.substr(0, kWriteSize + kLargestAtOnce - buffered_);
     ringcache::put(buffer_.data() + buffered_, part);
     buffered_ += part.size();
-    regions_[open_].used += part.size();
+    bytes_in_[open_] = regions_[open_].used += part.size();
     counters_.bytes_used += part.size();
     bytes.remove_prefix(part.size());
     if (!bytes.empty() && !write_full_buffer()) return false;
@@ -238,7 +243,8 @@ std::string_view RegionLog::plan_read(Location location, size_t size, char* room
   Location end = round_up(location + size, alignment);
   if (open_ == layout_.region_of(location)) {
     const LockGuard guard(buffer_lock_);
-    const bool same_region = open_ != kNone && location / layout_.region_size() == buffer_start_ / layout_.region_size();
+    const bool same_region =
+        open_ != kNone && location / layout_.region_size() == buffer_start_ / layout_.region_size();
     if (same_region && location + size > buffer_start_ &&
         location + size <= buffer_start_ + kWriteSize + kLargestAtOnce) {
       const Location from = std::max(location, buffer_start_);

@@ -31,7 +31,7 @@ class RegionLog {
     Counter regions_opened;
     Counter write_errors;
     Relaxed<size_t> free_regions;
-    Relaxed<uint64_t> bytes_used;  // by the records of all regions, live or not
+    Relaxed<uint64_t> bytes_used;   // by the records of all regions, live or not
     Relaxed<Millis> writing_since;  // 0 between writes
   };
 
@@ -71,6 +71,9 @@ class RegionLog {
 
   // What follows is for any thread.
 
+  // Both are 0 while the region is free.
+  uint64_t generation_of(size_t region) const { return generations_[region]; }
+  uint64_t bytes_in(size_t region) const { return bytes_in_[region]; }
   // Whether it lies in a region's present generation.
   bool holds(Location location, size_t size) const;
   // The memory that reading a record takes, which must be aligned as a block.
@@ -99,6 +102,7 @@ class RegionLog {
   uint64_t seed_;
   std::vector<Region> regions_;
   std::vector<Relaxed<uint64_t>> generations_;  // 0 while a region is free
+  std::vector<Relaxed<uint64_t>> bytes_in_;     // Region::used, for other threads
   uint64_t openings_ = 0;
   size_t last_opened_ = 0;
   std::atomic<size_t> open_ = kNone;

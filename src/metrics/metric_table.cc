@@ -9,6 +9,7 @@ std::string Metric::show(const Reading& reading, store::Band band, const Reading
   if (kind == kText) return std::string(text(reading));
   uint64_t value = read(reading, band);
   if (kind == kCpuTime) return fmt::format("{}.{:06}", value / kMillion, value % kMillion);
+  if (kind == kHundredths) return fmt::format("{}.{:02}", value / 100, value % 100);
   if (kind == kCounter && baseline != nullptr) value -= std::min(value, read(*baseline, band));
   return std::to_string(value);
 }

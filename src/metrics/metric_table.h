@@ -12,10 +12,11 @@ namespace ringcache::metrics {
 struct Metric {
   enum Kind : uint8_t {
     kGauge,
-    kCounter,  // `stats reset` starts it again from 0, though not in Prometheus
-    kUptime,   // a counter that `stats reset` leaves alone
-    kCpuTime,  // read in microseconds and shown in seconds
-    kText,     // in Prometheus, a gauge of 1 with the text as the value of its label
+    kCounter,     // `stats reset` starts it again from 0, though not in Prometheus
+    kUptime,      // a counter that `stats reset` leaves alone
+    kCpuTime,     // read in microseconds and shown in seconds
+    kHundredths,  // a gauge that is shown with two decimals
+    kText,        // in Prometheus, a gauge of 1 with the text as the value of its label
   };
   // The rows of a table by band read one band. The others are given band 0.
   using Read = uint64_t (*)(const Reading&, store::Band);
@@ -35,6 +36,8 @@ struct Metric {
 std::span<const Metric> general_metrics();
 // Only reported with TLS on.
 std::span<const Metric> tls_metrics();
+// Only reported with flash on.
+std::span<const Metric> flash_metrics();
 // By band, for `stats items` and `stats slabs`.
 std::span<const Metric> item_metrics();
 std::span<const Metric> slab_metrics();

@@ -8,6 +8,7 @@
 #include "observe/counters.h"
 #include "observe/watchers.h"
 #include "store/usage.h"
+#include "tiering/figures.h"
 
 namespace ringcache::metrics {
 
@@ -18,6 +19,7 @@ struct Reading {
   net::ListenerCounters listener;
   store::Usage usage;
   observe::Watchers::Counts log;
+  tiering::Figures flash;
 
   uint64_t uptime = 0;
   uint64_t unix_time = 0;
@@ -25,12 +27,15 @@ struct Reading {
   uint64_t system_microseconds = 0;
   uint64_t memory_limit = 0;
   uint64_t bytes_in_flight = 0;
+  uint64_t movable_bytes = 0;  // in memory, of items whose values could go to flash
   uint64_t connections = 0;
   uint64_t max_connections = 0;
   uint64_t buffer_bytes = 0;
   uint64_t buffer_budget = 0;
   std::optional<uint64_t> certificate_age;  // empty without TLS
   std::string_view io_backend;
+
+  bool has_flash() const { return flash.regions != 0; }
 };
 
 }  // namespace ringcache::metrics

@@ -8,6 +8,7 @@
 #include "base/escape.h"
 #include "config/config.h"
 #include "metrics/metric_table.h"
+#include "metrics/read_latency.h"
 
 namespace ringcache::metrics {
 namespace {
@@ -39,6 +40,11 @@ class Stats::Report {
   void add_by_band(std::span<const Metric> table, std::string_view prefix) {
     for (const store::Band band : bands_in_use(reading_))
       add(table, fmt::format("{}{}:", prefix, band), band);
+  }
+  void add_read_latency() {
+    const ReadLatency latency(reading_, baseline_.get());
+    rows_.emplace_back("flash_read_p50_us", std::to_string(latency.quantile(0.5)));
+    rows_.emplace_back("flash_read_p99_us", std::to_string(latency.quantile(0.99)));
   }
 
  private:
@@ -76,6 +82,11 @@ Reading Stats::read() const {
   if (has_tls(sources_.endpoints)) {
     reading.certificate_age = now - std::min(now, sources_.control.certificates_loaded_at());
   }
+  if (sources_.tier != nullptr) {
+    reading.flash = sources_.tier->figures();
+    reading.movable_bytes =
+        static_cast<uint64_t>(std::max<int64_t>(sources_.store.flash().movable_bytes(), 0));
+  }
   return reading;
 }
 
@@ -94,6 +105,10 @@ Stats::Rows Stats::general() const {
   Report report(*this);
   report.add(general_metrics());
   if (report.reading().certificate_age) report.add(tls_metrics());
+  if (report.reading().has_flash()) {
+    report.add(flash_metrics());
+    report.add_read_latency();
+  }
   return report.finish();
 }
 
@@ -121,10 +136,28 @@ Stats::Rows Stats::sizes() const {
 }
 
 Stats::Rows Stats::settings() const {
-  Rows rows = config::stats_settings(sources_.control.settings());
+  config::Settings in_force = sources_.control.settings();
+  if (sources_.tier != nullptr) {
+    in_force.flash_item_size = sources_.store.flash().least_item();
+    in_force.flash_item_age = sources_.tier->item_age();
+    in_force.flash_recache_rate = sources_.tier->recache_rate();
+  }
+  Rows rows = config::stats_settings(in_force);
   for (auto& [name, value] : rows) {
     if (name == "detail_enabled") value = sources_.observers.counts_prefixes() ? "yes" : "no";
   }
+  if (sources_.tier == nullptr) {
+    std::erase_if(rows, [](const auto& row) { return row.first.starts_with("ext_"); });
+    return rows;
+  }
+  // memcached's settings that no option changes here.
+  rows.insert(rows.end(), {{"ext_wbuf_size", std::to_string(flash::RegionLog::kWriteSize)},
+                           {"ext_low_ttl", "0"},
+                           {"ext_compact_under", "0"},
+                           {"ext_drop_under", "0"},
+                           {"ext_max_sleep", "0"},
+                           {"ext_max_frag", "0.00"},
+                           {"ext_drop_unread", "no"}});
   return rows;
 }
 

@@ -184,7 +184,8 @@ Executor::Result Executor::inspect(const Call& call) {
     call.replies.advance_to(protocol::write_miss(out, call.request));
     return Result::kDone;
   }
-  const Facts facts{.size = static_cast<uint32_t>(store::Shape(entry.item()).used_bytes),
+  const store::Shape in_memory(entry->key_size, entry->value_size(), entry->has_flags);  // also for a stub
+  const Facts facts{.size = static_cast<uint32_t>(in_memory.used_bytes),
                     .cas = entry->cas,
                     .ttl_before = time_to_live(entry->expiry, entry.now()),
                     .idle = entry.idle_seconds(),

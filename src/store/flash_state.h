@@ -32,9 +32,11 @@ class FlashState {
 
   // Shards report their changes in steps.
   void report_movable(int64_t more_bytes) { movable_bytes_.fetch_add(more_bytes, std::memory_order_relaxed); }
+  int64_t movable_bytes() const { return movable_bytes_.load(std::memory_order_relaxed); }
   // A sixteenth of the memory stays with values, however many keys the tier has.
   bool has_values_to_spare() const {
-    return movable_bytes_.load(std::memory_order_relaxed) > static_cast<int64_t>(pool_.limit() * kPageSize / 16);
+    return movable_bytes_.load(std::memory_order_relaxed) >
+           static_cast<int64_t>(pool_.limit() * kPageSize / 16);
   }
 
   // Whether values will go to flash, and so are not to be evicted.
