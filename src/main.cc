@@ -21,6 +21,7 @@
 #include "process/signals.h"
 #include "process/user.h"
 #include "server/checks.h"
+#include "server/flash_paths.h"
 #include "server/server.h"
 
 namespace ringcache {
@@ -93,6 +94,8 @@ int run(const ReadSettings& read_settings) {
   try {
     const config::Invocation invocation = read_settings();
     const config::Settings& settings = invocation.settings;
+    if (invocation.action == config::Action::kRun || invocation.action == config::Action::kCheckConfig)
+      server::refuse_shared_flash_paths(settings, invocation.config_path);
     if (invocation.action == config::Action::kRun && !settings.log_file.empty())
       warn_if_fails(log, "logging to standard error", [&] { output.open(settings.log_file); });
     for (const std::string& warning : invocation.warnings) log.warning("{}", warning);

@@ -121,6 +121,23 @@ external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refuse
 *-k, --lock-memory* (key: lock\_memory)
 	Lock memory as it is touched, so that it is never swapped out.
 
+## Flash
+
+*--flash=FILE:SIZE, -o ext\_path=FILE:SIZE* (key: flash)
+	Files on SSD that take values when memory is full.
+
+*--flash-item-size=SIZE, -o ext\_item\_size=SIZE* (key: flash\_item\_size)
+	Smallest item whose value goes to flash; a bare number is bytes (default: 512B).
+
+*--flash-item-age=TIME, -o ext\_item\_age=TIME* (key: flash\_item\_age)
+	Move a value that has been idle this long, though memory has room (default: never).
+
+*--flash-recache-rate=N, -o ext\_recache\_rate=N* (key: flash\_recache\_rate)
+	Values that come back to memory: 0 for none, 1 for each that is read, and more for those that are read often (default: 2000).
+
+*--flash-daily-writes=SIZE* (key: flash\_daily\_writes)
+	Most bytes to write to flash in a day; 0 for no limit, and a bare number is MiB (default: 0B).
+
 ## Commands
 
 *-F, --disable-flush-all* (key: flush\_all)
@@ -237,6 +254,10 @@ _/etc/ringcache/ringcached.toml_
 _/var/lib/ringcache/snapshot_
 	Where that service saves its cache.
 
+_/var/cache/ringcache/_
+	Where that service may keep a flash file. Any other folder must belong to the
+	user ringcache, and be named by *ReadWritePaths=* in a drop-in of the unit.
+
 _/usr/share/doc/ringcache/_
 	The manual, and example files.
 
@@ -245,6 +266,10 @@ _/usr/share/doc/ringcache/_
 Serve 4 GiB to a private network, with metrics:
 
 	ringcached -m 4g -l 10.0.0.5 --metrics 10.0.0.5:9150
+
+Keep 500 GiB of values on an SSD, behind 8 GiB of memory:
+
+	ringcached -m 8g --flash /data/cache:500GiB
 
 Turn a memcached command line into a config file:
 

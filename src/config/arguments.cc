@@ -47,21 +47,40 @@ std::string value_of(const GivenFlag& given, const std::string& so_far) {
   return std::to_string(so_far.empty() ? 1 : std::stoll(so_far) + 1);  // -vv
 }
 
+// Without ext_path these have no effect, so any value starts.
+bool tunes_extstore(const GivenFlag& given) {
+  return given.option != nullptr && given.option->key != "flash" && given.spelling.starts_with("-o ext_");
+}
+
+void add_notice(std::string notice, ParsedSettings& parsed) {
+  if (std::ranges::count(parsed.notices, notice) == 0) parsed.notices.push_back(std::move(notice));
+}
+
 // An empty value is usually a variable that was not set, and -Y "" must not start an open server.
 void apply_option(const GivenFlag& given, const std::string& so_far, ParsedSettings& parsed) {
   const Option& option = *given.option;
   const bool is_empty = given.value && given.value->empty();
   if (!is_empty && option.field.parse(parsed.settings, value_of(given, so_far))) return;
+  if (is_empty && option.key == "user" && !parsed.settings.user.empty()) {
+    parsed.warnings.push_back(
+        fmt::format("{} is empty, so the user stays {}", given.spelling, parsed.settings.user));
+    return;
+  }
 
   const std::string value = given.value.value_or("");
+  const std::string complaint =
+      fmt::format("{}: expected {}, not \"{}\"", given.spelling, option.field.expected, value);
   GivenFlag mended = given;
   mended.value = as_memcached_reads(option.key, value);
   if (!mended.value || !option.field.parse(parsed.settings, value_of(mended, so_far))) {
+    if (tunes_extstore(given)) {
+      if (parsed.flash_tuning_error.empty()) parsed.flash_tuning_error = complaint;
+      return;
+    }
     if (is_empty) throw Error("{} needs a value", given.spelling);
-    throw Error("{}: expected {}, not \"{}\"", given.spelling, option.field.expected, value);
+    throw Error("{}", complaint);
   }
-  parsed.warnings.push_back(fmt::format("{}: expected {}, not \"{}\"; using {}", given.spelling,
-                                        option.field.expected, value,
+  parsed.warnings.push_back(fmt::format("{}; using {}", complaint,
                                         mended.value->empty() ? "none" : option.field.show(parsed.settings)));
 }
 
@@ -89,9 +108,8 @@ void apply_foreign(const GivenFlag& given, ParsedSettings& parsed) {
   check_number(given);
   const bool is_no_modern = foreign.flag.extended == "no_modern";
   if (is_no_modern && !parsed.given("max_connections")) parsed.settings.max_connections = kOldConnectionLimit;
-  std::string notice =
-      fmt::format("{}{}: {}", given.spelling, is_no_modern ? "" : " has no effect", foreign.reason);
-  if (std::ranges::count(parsed.notices, notice) == 0) parsed.notices.push_back(std::move(notice));
+  add_notice(fmt::format("{}{}: {}", given.spelling, is_no_modern ? "" : " has no effect", foreign.reason),
+             parsed);
 }
 
 // Under memcached a unix socket turns the ports off, and Debian's file keeps its -p and -l beside it.
@@ -148,6 +166,8 @@ ParsedSettings read_settings(const std::vector<GivenFlag>& flags, const std::str
   all_flags.insert(all_flags.end(), flags.begin(), flags.end());
   for (const GivenFlag& given : all_flags) {
     if (given.foreign != nullptr) apply_foreign(given, parsed);
+    if (tunes_extstore(given) && parsed.settings.flash.empty())
+      add_notice(fmt::format("{} has no effect: there is no flash file", given.spelling), parsed);
     if (given.option != nullptr && given.flag().extended.starts_with("ssl_") && !parsed.settings.tls) {
       throw Error("{} needs -Z (tls)", given.spelling);
     }

@@ -26,6 +26,7 @@ std::optional<uint64_t> parse_file_size(const std::string& text) {
 }
 
 std::optional<FlashFile> parse_file(std::string_view text) {
+  if (text.find('\0') != std::string_view::npos) return std::nullopt;
   size_t colon = text.rfind(':');
   if (colon != std::string_view::npos &&
       std::ranges::count(kBuckets, lowercase(text.substr(colon + 1))) != 0) {
@@ -33,7 +34,7 @@ std::optional<FlashFile> parse_file(std::string_view text) {
     colon = text.rfind(':');
   }
   if (colon == std::string_view::npos || colon == 0) return std::nullopt;
-  const auto size = parse_file_size(lowercase(text.substr(colon + 1)));
+  const auto size = parse_file_size(lowercase(trimmed(text.substr(colon + 1))));
   return size ? std::optional(FlashFile{std::string(text.substr(0, colon)), *size}) : std::nullopt;
 }
 
@@ -42,8 +43,8 @@ std::optional<FlashFile> parse_file(std::string_view text) {
 std::optional<std::vector<FlashFile>> parse_flash_files(std::string_view text) {
   std::vector<FlashFile> files;
   for (const std::string_view entry : split(text, ",")) {
-    if (entry.empty()) continue;
-    const auto file = parse_file(entry);
+    if (trimmed(entry).empty()) continue;
+    const auto file = parse_file(trimmed(entry));
     if (!file) return std::nullopt;
     files.push_back(*file);
   }

@@ -49,6 +49,7 @@ std::optional<std::string> as_memcached_reads(std::string_view key, const std::s
   if (key == "idle_timeout") return positive_up_to(number, Settings::kLongestDuration).value_or("0");
   if (key == "memory_limit") return memory_limit_from(value);
   if (key == "max_item_size") return item_size_from(value);
+  if (key == "flash_item_size") return positive_up_to(number, kGiB);
   if (key == "prefix_delimiter" && !value.empty()) return value.substr(0, 1);
   if (key == "verbosity") return "1";
   if (key == "tls_session_cache") return "true";

@@ -108,6 +108,8 @@ void check_with_tls(ParsedSettings& parsed) {
 }  // namespace
 
 void finish(ParsedSettings& parsed) {
+  if (!parsed.settings.flash.empty() && !parsed.flash_tuning_error.empty())
+    throw Error("{}", parsed.flash_tuning_error);
   derive_defaults(parsed);
   check_memory(parsed);
   check_connection_memory(parsed);

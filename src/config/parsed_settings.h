@@ -15,6 +15,8 @@ struct ParsedSettings {
   Settings settings;
   std::vector<std::string> notices;
   std::vector<std::string> warnings;
+  // The first wrong value among the options that count only with a flash file, as a message.
+  std::string flash_tuning_error;
   // The program is named memcached, or its file is a memcached.conf.
   bool stands_in_for_memcached = false;
   // By key, how a message points to the operator's own words: "-m" or "memory_limit (cache.toml:3)".

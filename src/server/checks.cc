@@ -10,6 +10,7 @@
 #include <system_error>
 
 #include "base/fd.h"
+#include "flash/file.h"
 #include "net/endpoint.h"
 #include "process/user.h"
 #include "server/plan.h"
@@ -61,6 +62,7 @@ void check_start(const config::Settings& settings, const Log& log) {
   logins.check_access();
   if (!settings.unix_socket.empty()) check_unix_socket(settings.unix_socket);
   with_usable_snapshot(settings, log);
+  for (const config::FlashFile& file : settings.flash) flash::check_file(file.path);
   if (settings.io == config::IoBackend::kIoUring) net::probe_io_uring();
 }
 

@@ -233,13 +233,23 @@ TEST_CASE("each option that sets nothing gives one notice, or is refused") {
   CHECK(parsed("-o no_modern").max_connections == 1024);
 }
 
+TEST_CASE("an empty -u never undoes a user that is named") {
+  for (const char* file : {"user = 'cache'", "-u cache"}) {
+    const Invocation invocation = invoke("--user=", file);
+    CHECK(invocation.settings.user == "cache");
+    REQUIRE(invocation.warnings.size() == 1);
+    check_holds(invocation.warnings[0], "the user stays cache");
+  }
+}
+
 TEST_CASE("help works whatever else is wrong, and suits memcached's test suite") {
   const Invocation help = invoke("-t 0 -h", "not TOML");
   CHECK(help.action == Action::kHelp);
-  for (const char* word : {"enable-ssl", "unix-socket", "Do not keep a CAS", "(default: 64MiB)"}) {
+  for (const char* word :
+       {"enable-ssl", "ext_path", "unix-socket", "Do not keep a CAS", "(default: 64MiB)"}) {
     check_holds(help.output, word);
   }
-  for (const char* word : {"ext_path", "proxy_config", "no_drop_privileges"}) {
+  for (const char* word : {"proxy_config", "no_drop_privileges"}) {
     CHECK(help.output.find(word) == std::string::npos);
   }
   CHECK(invoke("-V").output == "ringcached " RINGCACHE_VERSION "\n");

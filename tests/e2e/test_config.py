@@ -141,7 +141,8 @@ def test_the_defaults_follow_the_machine(start_server):
 
 @pytest.mark.parametrize("flags, message", [
     ("-t 0", "-t: expected a whole number"),
-    ("-o ext_path=/none:1G", "-o ext_path is not supported"),
+    ("-o proxy_config=/none", "-o proxy_config is not supported"),
+    ("-o ext_path=/nonexistent/flash:1G", "cannot open the flash file /nonexistent/flash"),
     ("-o ssl_key=key.pem", "needs -Z"),
     ("--config /nonexistent.toml", "cannot read /nonexistent.toml"),
     ("-Y /nonexistent", "cannot read /nonexistent"),
