@@ -48,3 +48,38 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} evicts, and misses {{ $value | humanizePercentage }} of gets"
+
+      # The rest are for the flash tier. A server without one has none of their series.
+      - alert: RingcacheFlashFailing
+        expr: max_over_time(ringcache_flash_state{job="ringcache", state=~"failed|stalled"}[5m]) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The flash device of {{ $labels.instance }} has {{ $labels.state }}"
+          description: The server goes on from memory, and evicts. Its log and the kernel's say why.
+
+      - alert: RingcacheFlashDamagedValues
+        expr: |
+          increase(ringcache_flash_checksum_errors_total{job="ringcache"}[15m])
+            + increase(ringcache_flash_read_errors_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot read back some values from flash"
+          description: Clients got misses for them. Check the device, and that nothing else writes to the file.
+
+      # The allowance grows all the time, so a spent budget shows in some scrapes and not in others.
+      - alert: RingcacheFlashBudgetSpent
+        expr: max_over_time(ringcache_flash_state{job="ringcache", state="over_budget"}[10m]) == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has used up its write budget, and evicts from memory"
+          description: Raise flash_daily_writes if the device can bear it, or raise flash_item_size.
+
+      - alert: RingcacheFlashSlowReads
+        expr: |
+          histogram_quantile(0.99, rate(ringcache_flash_read_duration_seconds_bucket{job="ringcache"}[5m])) > 0.02
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "1% of the flash reads of {{ $labels.instance }} take over {{ $value | humanizeDuration }}"
+          description: The device is saturated, throttled or failing.

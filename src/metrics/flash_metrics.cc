@@ -131,7 +131,8 @@ constexpr Metric kFlash[] = {
    "memcached_extstore_bytes_used", "Keys and values of the items on flash."},
   {kGauge, "extstore_bytes_fragmented", fragmented_bytes,
    "memcached_extstore_bytes_fragmented", "The rest of the regions in use."},
-  {kGauge, "extstore_limit_maxbytes", flash_size, "memcached_extstore_bytes_limit", "The size of all regions."},
+  {kGauge, "extstore_limit_maxbytes", flash_size,
+   "memcached_extstore_bytes_limit", "The size of all regions."},
   {kGauge, "extstore_io_queue", reads<&Reads::in_flight>,
    "memcached_extstore_io_queue_depth", "Reads in flight."},
 
@@ -143,7 +144,7 @@ constexpr Metric kFlash[] = {
   {kGauge, "", is_in_state<Health::kOverBudget>, R"(ringcache_flash_state{state="over_budget"})"},
   {kGauge, "", is_in_state<Health::kFull>, R"(ringcache_flash_state{state="full"})"},
   {kGauge, "flash_written_last_day_bytes", figure<&Figures::bytes_written_last_day>,
-   "ringcache_flash_written_last_day_bytes", "Bytes written to the devices in this hour and the 23 before it."},
+   "ringcache_flash_written_last_day_bytes", "Bytes written in this hour and the 23 before it."},
   {kGauge, "flash_daily_write_limit_bytes", figure<&Figures::daily_write_budget>,
    "ringcache_flash_daily_write_limit_bytes", "The daily write budget, or 0 for none."},
   {kCounter, "flash_write_errors", figure<&Figures::write_errors>,
@@ -155,7 +156,7 @@ constexpr Metric kFlash[] = {
   {kGauge, "flash_read_buffer_bytes", reads<&Reads::buffer_bytes>,
    "ringcache_flash_read_buffer_bytes", "Memory in buffers that are being read into or sent from."},
   {kCounter, "flash_memory_evictions", stubs<&FlashUsage::items_evicted_for_memory>,
-   "ringcache_flash_memory_evictions_total", "Items on flash that were evicted for want of memory for their keys."},
+   "ringcache_flash_memory_evictions_total", "Items on flash evicted for want of memory for their keys."},
   {kCounter, "flash_read_time_us", read_microseconds},
 };
 // clang-format on

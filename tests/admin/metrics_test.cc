@@ -7,6 +7,7 @@
 
 #include "metrics/metrics_server.h"
 #include "metrics/prometheus.h"
+#include "metrics/read_latency.h"
 #include "rig.h"
 
 namespace ringcache::admin {
@@ -81,6 +82,22 @@ TEST_CASE_FIXTURE(Rig, "no counter falls or vanishes, whichever of a worker's co
     }
     before = after;
   }
+}
+
+TEST_CASE("quantiles of read latency span the workers, and count from a baseline") {
+  metrics::Reading before;
+  CHECK(metrics::ReadLatency(before).quantile(0.5) == 0);
+  before.flash.reads.resize(2);
+  before.flash.reads[0].reads_by_latency[1] = 80;  // 50 to 100 microseconds
+  before.flash.reads[1].reads_by_latency[4] = 20;  // 500 to 1000
+  CHECK(metrics::ReadLatency(before).quantile(0.4) == 75);
+  CHECK(metrics::ReadLatency(before).quantile(0.99) == 975);
+
+  metrics::Reading after = before;
+  ++after.flash.reads[1].reads_by_latency.back();
+  const metrics::ReadLatency since(after, &before);
+  CHECK(since.count() == 1);
+  CHECK(since.quantile(0.5) == tiering::kReadMicroseconds.back());
 }
 
 TEST_CASE_FIXTURE(Rig, "only /livez answers 200 while the server loads or stops") {

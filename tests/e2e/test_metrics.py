@@ -11,6 +11,7 @@ from clients import TIMEOUT, Connection, dial
 from harness import MIB, ROOT, free_port, run, wait_until
 
 ALERTS = ROOT / "configs/alerts.yml"
+LATENCY = "ringcache_flash_read_duration_seconds"
 DASHBOARD_NAMES = """up version uptime_seconds commands_total current_bytes limit_bytes current_items
     items_total items_evicted_total items_reclaimed_total current_connections max_connections
     connections_total read_bytes_total written_bytes_total""".split()
@@ -37,6 +38,12 @@ def server(start_server, port):
     return start_server("--metrics", f"127.0.0.1:{port}", "-m", "32")
 
 
+@pytest.fixture
+def flash_server(start_server, port, tmp_path):
+    return start_server("--metrics", f"127.0.0.1:{port}", "-m", "16",
+                        "-o", f"ext_path={tmp_path}/flash:64m,ext_recache_rate=0")
+
+
 @pytest.mark.concurrent
 def test_metrics_count_what_clients_did(client, port):
     client.set("a", "1")
@@ -53,7 +60,8 @@ def test_metrics_count_what_clients_did(client, port):
     assert sum(parts) == found["memcached_limit_bytes"] == 32 * MIB
 
 
-def test_promtool_accepts_the_metrics(client, port):
+def test_promtool_accepts_the_metrics(flash_server, port):
+    client = flash_server.connect()
     assert client.set_many((f"k{n}", b"v" * 3 ** n) for n in range(12)) == []
     done = run("promtool", "check", "metrics", input=fetch(port, "/metrics"))
     # memcached_exporter gives the uptime this name and this type.
@@ -94,7 +102,53 @@ def test_no_counter_falls(server, client, port):
     assert last['memcached_commands_total{command="cas",status="miss"}'] == 20_000
 
 
-def test_alerts_fire_for_the_troubled_server_alone(server, port, tmp_path):
+def test_flash_has_the_exporters_series_and_a_histogram(flash_server, port):
+    exported = dict(
+        compact_lost_total="compact_lost", compact_rescued_total="compact_rescues",
+        compact_skipped_total="compact_skipped", pages_allocated_total="page_allocs",
+        pages_evicted_total="page_evictions", pages_reclaimed_total="page_reclaims",
+        bytes_limit="limit_maxbytes", io_queue_depth="io_queue",
+        **{f"{unit}_{verb}_total": f"{unit}_{verb}"
+           for unit in ("objects", "bytes") for verb in ("evicted", "read", "written")},
+        **{name: name for name in "pages_free pages_used objects_used bytes_used bytes_fragmented".split()})
+    client = flash_server.connect()
+    assert client.set_many((f"k{n}", b"v" * 100_000) for n in range(300)) == []
+    assert len(client.get_many([f"k{n}" for n in range(300)])) == 300
+
+    def agree():
+        found, stats = samples(port), client.stats()
+        return all(found[f"memcached_extstore_{series}"] == stats[f"extstore_{stat}"]
+                   for series, stat in exported.items())
+
+    wait_until(agree, "the tier to rest")
+    found = samples(port)
+    buckets = [value for series, value in found.items() if series.startswith(f"{LATENCY}_bucket")]
+    assert buckets == sorted(buckets) and found[f"{LATENCY}_sum"] > 0
+    assert buckets[-1] == found[f"{LATENCY}_count"] == found["memcached_extstore_objects_read_total"] > 0
+    assert [series for series, value in found.items() if "flash_state" in series and value] == [
+        'ringcache_flash_state{state="working"}']
+
+
+def test_no_flash_series_without_flash(server, port):
+    assert [series for series in samples(port) if "flash" in series or "extstore" in series] == []
+
+
+@pytest.mark.concurrent
+def test_no_counter_falls_while_flash_overflows(flash_server, port):
+    client, last = flash_server.connect(), {}
+    for batch in range(24):
+        keys = [f"k{batch}:{n}" for n in range(50)]
+        assert client.set_many((key, b"v" * 100_000) for key in keys) == []
+        client.get_many([f"k{batch // 2}:{n}" for n in range(10)])
+        client.command("stats reset")
+        now = counters(port)
+        assert {series: value for series, value in last.items() if now.get(series, 0) < value} == {}
+        last = now
+    assert last["memcached_extstore_pages_evicted_total"] > 0
+    assert last["memcached_extstore_bytes_evicted_total"] > 0
+
+
+def test_alerts_fire_for_the_troubled_server_alone(flash_server, port, tmp_path):
     """Each rule gets the server's real series: once as they are, and once with its trouble added."""
     troubles = {
         "RingcacheDown": {"up": "0x60"},
@@ -106,6 +160,11 @@ def test_alerts_fire_for_the_troubled_server_alone(server, port, tmp_path):
         "RingcacheTooSmall": {'memcached_commands_total{command="get",status="hit"}': "0+60x60",
                               'memcached_commands_total{command="get",status="miss"}': "0+40x60",
                               "memcached_items_evicted_total": "0+40x60"},
+        "RingcacheFlashFailing": {'ringcache_flash_state{state="stalled"}': "0x47 1 0x12"},
+        "RingcacheFlashDamagedValues": {"ringcache_flash_checksum_errors_total": "0x45 1x15"},
+        "RingcacheFlashBudgetSpent": {'ringcache_flash_state{state="over_budget"}': "0 0 1 " * 20 + "0"},
+        "RingcacheFlashSlowReads": {f'{LATENCY}_bucket{{le="{bound}"}}': "0+60x60"
+                                    for bound in ("0.1", "0.5", "2", "+Inf")},
     }
     assert ALERTS.read_text().count("- alert:") == len(troubles)
     healthy = {series: f"{int(value)}x60" for series, value in {"up": 1, **samples(port)}.items()}

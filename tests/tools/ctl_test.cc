@@ -26,6 +26,23 @@ Dashboard::Reading reading(int second, int hits, int misses) {
 
 }  // namespace
 
+TEST_CASE("top shows the flash tier, with the mean latency of the last interval") {
+  const auto with_reads = [](int second, int reads, int microseconds) {
+    return Dashboard::Reading{.time = second * kSecond,
+                              .stats = {.rows = {{"extstore_limit_maxbytes", "4096"},
+                                                 {"extstore_objects_read", std::to_string(reads)},
+                                                 {"flash_read_time_us", std::to_string(microseconds)},
+                                                 {"flash_read_p99_us", "4500"},
+                                                 {"flash_state", "stalled"}}}};
+  };
+  Dashboard dashboard("server");
+  dashboard.update(with_reads(0, 100, 900'000));
+  dashboard.update(with_reads(2, 140, 910'000));
+  CHECK(line_with(dashboard, "  state").ends_with(" stalled"));
+  CHECK(line_with(dashboard, "  reads")
+            .ends_with(" 20/s   misses 0/s; mean 0.25 ms; p99 4.50 ms since the start"));
+}
+
 TEST_CASE("every key can be shown and typed back") {
   CHECK(shown_key("App\\User:caf\xC3\xA9%1") == "App\\User:caf\xC3\xA9%1");
   CHECK(shown_key("a b\n\\x41") == "a\\x20b\\x0A\\x5Cx41");

@@ -57,6 +57,12 @@ int64_t clock_lead(const Stats& stats) {
   return time ? *time - ::time(nullptr) : 0;
 }
 
+// memcached's `bytes` includes the values on disk, and ringcached's does not.
+double bytes_held(const Stats& stats) {
+  return stats.number("bytes") +
+         (stats.text("flash_state").empty() ? 0 : stats.number("extstore_bytes_used"));
+}
+
 // Reads items with `mg` and writes them as adds, so that nothing on the destination is ever replaced.
 class Copier {
  public:
@@ -175,10 +181,11 @@ Outcome copy_all(const Connector& from, const Connector& to, std::string_view pr
   const int64_t from_lead = clock_lead(source);
   const Stats destination = to.open()->stats("");
   const int64_t to_lead = clock_lead(destination);
-  const double room = destination.number("limit_maxbytes");
-  if (prefix.empty() && room > 0 && source.number("bytes") > room) {
+  const double room = destination.number("limit_maxbytes") + destination.number("extstore_limit_maxbytes");
+  const double held = bytes_held(source);
+  if (prefix.empty() && room > 0 && held > room) {
     cli::complain(kProgram, fmt::format("warning: {} holds {}, and {} has room for {}", from.name(),
-                                        short_size(source.number("bytes")), to.name(), short_size(room)));
+                                        short_size(held), to.name(), short_size(room)));
   }
 
   Progress progress;

@@ -26,6 +26,8 @@ std::string percent(double part, double whole) {
   return whole > 0 ? fmt::format("{:.1f}%", 100 * part / whole) : "-";
 }
 
+std::string in_milliseconds(double microseconds) { return fmt::format("{:.2f} ms", microseconds / 1000); }
+
 std::string row(std::string_view name, std::string_view value, std::string_view details) {
   return fmt::format("{:<12}{:>11}   {}", name, value, details);
 }
@@ -45,7 +47,8 @@ std::string usage_row(std::string_view name, double used, double limit) {
              fmt::format("{} {} of {}", bar(ratio(used, limit)), percent(used, limit), short_size(limit)));
 }
 
-// With extstore, `bytes` includes the values on disk. The slab classes count only what stays in memory.
+// With extstore, memcached's `bytes` includes the values on disk. The slab classes count only what stays in
+// memory.
 double bytes_in_memory(const Dashboard::Reading& reading) {
   if (!has_extstore(reading.stats)) return reading.stats.number("bytes");
   uint64_t bytes = 0;
@@ -128,12 +131,34 @@ void Dashboard::add_traffic(std::vector<std::string>& lines) const {
 void Dashboard::add_memory(std::vector<std::string>& lines) const {
   const Stats& stats = latest_->stats;
   lines.push_back(usage_row("memory", bytes_in_memory(*latest_), stats.number("limit_maxbytes")));
-  if (has_extstore(stats)) {
-    lines.push_back(
-        usage_row("extstore", stats.number("extstore_bytes_used"), stats.number("extstore_limit_maxbytes")));
-  }
   lines.push_back(
       row("items", count_in(stats, "curr_items"), "evictions " + per_second(rate({"evictions"}))));
+}
+
+// memcached tells no state, latency or daily writes.
+void Dashboard::add_flash(std::vector<std::string>& lines) const {
+  const Stats& stats = latest_->stats;
+  const std::string_view state = stats.text("flash_state");
+  const std::optional<double> reads = rate({"extstore_objects_read"});
+  std::string of_items =
+      "evictions " + per_second(rate({"extstore_objects_evicted", "flash_memory_evictions"}));
+  std::string of_reads = "misses " + per_second(rate({"miss_from_extstore"}));
+  std::string of_writes = short_size(stats.number("extstore_bytes_written")) + " since the start";
+  if (!state.empty()) {
+    const std::optional<double> time = rate({"flash_read_time_us"});
+    const double budget = stats.number("flash_daily_write_limit_bytes");
+    if (time && reads && *reads > 0) of_reads += "; mean " + in_milliseconds(*time / *reads);
+    if (const double p99 = stats.number("flash_read_p99_us"); p99 > 0)
+      of_reads += fmt::format("; p99 {} since the start", in_milliseconds(p99));
+    of_writes = short_size(stats.number("flash_written_last_day_bytes")) + " in the last day";
+    if (budget > 0) of_writes += ", of " + short_size(budget);
+  }
+  lines.push_back(usage_row(state.empty() ? "extstore" : "flash", stats.number("extstore_bytes_used"),
+                            stats.number("extstore_limit_maxbytes")));
+  if (!state.empty()) lines.push_back(fmt::format("{:<12}{:>11}", "  state", state));
+  lines.push_back(row("  items", count_in(stats, "extstore_objects_used"), of_items));
+  lines.push_back(row("  reads", per_second(reads), of_reads));
+  lines.push_back(row("  writes", per_second(rate({"extstore_bytes_written"}), short_size), of_writes));
 }
 
 void Dashboard::add_hot_keys(std::vector<std::string>& lines) const {
@@ -157,6 +182,7 @@ std::vector<std::string> Dashboard::lines() const {
   if (latest_) {
     add_traffic(lines);
     add_memory(lines);
+    if (has_extstore(latest_->stats)) add_flash(lines);
     lines.emplace_back();
     add_hot_keys(lines);
   } else {

@@ -9,7 +9,7 @@
 
 namespace ringcache::ctl {
 
-// Whether these general stats are those of a memcached that keeps values on disk.
+// Whether these general stats are those of a server that keeps values on disk.
 bool has_extstore(const Stats& stats);
 
 // What `top` shows, worked out from one reading of the stats after another.
@@ -38,6 +38,7 @@ class Dashboard {
   std::string heading() const;
   void add_traffic(std::vector<std::string>& lines) const;
   void add_memory(std::vector<std::string>& lines) const;
+  void add_flash(std::vector<std::string>& lines) const;
   void add_hot_keys(std::vector<std::string>& lines) const;
 
   std::string server_;
