@@ -19,8 +19,9 @@ struct Fields {
   uint64_t region_size;
   uint32_t file_number;
   uint32_t file_count;
+  uint64_t file_size;
 };
-static_assert(sizeof(Fields) == 40 && sizeof(Region) == 24);
+static_assert(sizeof(Fields) == 48 && sizeof(Region) == 24);
 
 template <typename T>
 void append(std::string& out, const T& value) {
@@ -32,7 +33,7 @@ void append(std::string& out, const T& value) {
 std::string encode(const Header& header) {
   std::string out(kMagic);
   append(out, Fields{kVersion, static_cast<uint32_t>(header.regions.size()), header.token, header.seed,
-                     header.region_size, header.file_number, header.file_count});
+                     header.region_size, header.file_number, header.file_count, header.file_size});
   for (const Region& region : header.regions) append(out, region);
   append(out, checksum(out, 0));
   return out;
@@ -48,6 +49,7 @@ std::optional<Header> decode_header(std::string_view bytes) {
     return std::nullopt;
   }
   Header header{fields.token, fields.seed, fields.region_size, fields.file_number, fields.file_count};
+  header.file_size = fields.file_size;
   for (size_t at = kFixed; at < size; at += sizeof(Region))
     header.regions.push_back(load_bytes<Region>(bytes.data() + at));
   return header;

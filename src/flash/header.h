@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-// The header at the start of each file. docs/flash.md has the format.
+// The header at the start of each file. docs/file-formats.md has the format.
 namespace ringcache::flash {
 
 inline constexpr std::string_view kMagic = "ringcache flash\n";
@@ -27,6 +27,7 @@ struct Header {
   uint32_t file_number = 0;
   uint32_t file_count = 0;
   std::vector<Region> regions;  // this file's
+  uint64_t file_size = 0;
 
   bool operator==(const Header&) const = default;
 };

@@ -10,6 +10,8 @@ namespace {
 // the two, whatever the size of the tier.
 constexpr size_t kWantedRegions = 64;
 constexpr size_t kLeastRegions = 6;
+// A device's header lists its regions.
+constexpr size_t kMostRegions = 4096;
 
 size_t count_regions(const Devices& devices, uint64_t size) {
   size_t count = 0;
@@ -35,11 +37,18 @@ size_t choose_region_size(const Devices& devices, size_t largest_value) {
   return best;
 }
 
+bool suits(const Devices& devices, size_t region_size) {
+  if (region_size == 0 || region_size % kMiB != 0) return false;
+  const size_t count = count_regions(devices, region_size);
+  return count >= kLeastRegions && count <= kMostRegions;
+}
+
 }  // namespace
 
 // The devices' regions alternate, so that writing them in order spreads the newest values over all.
-Layout::Layout(const Devices& devices, size_t largest_value)
-    : region_size_(choose_region_size(devices, largest_value)) {
+Layout::Layout(const Devices& devices, size_t largest_value, size_t kept_region_size)
+    : region_size_(suits(devices, kept_region_size) ? kept_region_size
+                                                    : choose_region_size(devices, largest_value)) {
   for (uint64_t offset = kHeaderArea;; offset += region_size_) {
     const size_t before = regions_.size();
     for (uint32_t device = 0; device < devices.size(); ++device) {

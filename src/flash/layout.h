@@ -20,8 +20,8 @@ class Layout {
     uint64_t offset;
   };
 
-  // Throws std::runtime_error if the devices are too small.
-  Layout(const Devices& devices, size_t largest_value);
+  // Throws std::runtime_error if the devices are too small. It takes `kept_region_size` if that suits them.
+  Layout(const Devices& devices, size_t largest_value, size_t kept_region_size = 0);
 
   size_t region_size() const { return region_size_; }
   size_t region_count() const { return regions_.size(); }

@@ -5,7 +5,8 @@
 #include <span>
 #include <string_view>
 
-// A record: a head, a key, a value, and zeros up to a multiple of 8 bytes. docs/flash.md has the format.
+// A record: a head, a key, a value, and zeros up to a multiple of 8 bytes. docs/file-formats.md has the
+// format.
 namespace ringcache::flash {
 
 // A record's place among all that the log has ever held. It is below 2^62.

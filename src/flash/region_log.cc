@@ -15,11 +15,32 @@ constexpr uint64_t kMostLocation = uint64_t{1} << 61;
 
 size_t round_up(size_t size, size_t unit) { return (size + unit - 1) / unit * unit; }
 
+std::optional<Header> read_header(Device& device) {
+  const Mapping area(kHeaderArea);
+  if (device.read(0, {area.data(), kHeaderArea}) != 0) return std::nullopt;
+  return decode_header({area.data(), kHeaderArea});
+}
+
 }  // namespace
 
-RegionLog::RegionLog(Devices devices, size_t largest_value, uint64_t seed, const Clock& clock)
+size_t closed_region_size(const Devices& devices) {
+  size_t region_size = 0;
+  for (size_t number = 0; number < devices.size(); ++number) {
+    const std::optional<Header> header = read_header(*devices[number]);
+    if (!header || header->token == 0 || header->file_number != number ||
+        header->file_count != devices.size() || header->file_size != devices[number]->size() ||
+        (number != 0 && header->region_size != region_size)) {
+      return 0;
+    }
+    region_size = header->region_size;
+  }
+  return region_size;
+}
+
+RegionLog::RegionLog(Devices devices, size_t largest_value, uint64_t seed, const Clock& clock,
+                     size_t kept_region_size)
     : devices_(std::move(devices)),
-      layout_(devices_, largest_value),
+      layout_(devices_, largest_value, kept_region_size),
       clock_(clock),
       seed_(seed),
       regions_(layout_.region_count()),
@@ -31,6 +52,7 @@ RegionLog::RegionLog(Devices devices, size_t largest_value, uint64_t seed, const
 
 Header RegionLog::header_of(uint32_t device, uint64_t token) const {
   Header header{token, seed_, layout_.region_size(), device, static_cast<uint32_t>(devices_.size())};
+  header.file_size = devices_[device]->size();
   for (size_t region = 0; region < regions_.size(); ++region) {
     if (layout_.place_of(layout_.start_of(region, 0)).device == device)
       header.regions.push_back(regions_[region]);
@@ -51,10 +73,8 @@ int RegionLog::write_headers(uint64_t token) {
 
 bool RegionLog::resume(uint64_t token) {
   std::vector<Header> headers;
-  const Mapping area(kHeaderArea);
   for (uint32_t device = 0; device < devices_.size(); ++device) {
-    if (devices_[device]->read(0, {area.data(), kHeaderArea}) != 0) return false;
-    std::optional<Header> found = decode_header({area.data(), kHeaderArea});
+    std::optional<Header> found = read_header(*devices_[device]);
     Header expected = header_of(device, token);
     if (!found || token == 0 || found->regions.size() != expected.regions.size()) return false;
     expected.seed = device == 0 ? found->seed : headers[0].seed;

@@ -12,6 +12,10 @@
 
 namespace ringcache::flash {
 
+// The region size that the devices were closed with, or 0 if they were not, or have changed since. A log that
+// keeps it can resume whatever its largest value.
+size_t closed_region_size(const Devices& devices);
+
 // Takes keys and values, returns a location for each, and finds them again. It fills one region after another
 // through a buffer, and its owner frees them in any order. One thread writes, and any may read.
 //
@@ -36,7 +40,8 @@ class RegionLog {
   };
 
   // It starts empty, and writes nothing before `start`. `seed` must differ from that of any earlier log.
-  RegionLog(Devices devices, size_t largest_value, uint64_t seed, const Clock& clock);
+  RegionLog(Devices devices, size_t largest_value, uint64_t seed, const Clock& clock,
+            size_t kept_region_size = 0);
 
   const Layout& layout() const { return layout_; }
   const Counters& counters() const { return counters_; }

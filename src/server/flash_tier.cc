@@ -13,8 +13,9 @@ std::unique_ptr<flash::RegionLog> open_flash(const config::Settings& settings, c
   flash::Devices devices;
   for (const config::FlashFile& file : settings.flash)
     devices.push_back(flash::open_file(file.path, file.size, log));
-  auto flash =
-      std::make_unique<flash::RegionLog>(std::move(devices), settings.max_item_size, random_seed(), clock);
+  const size_t kept_region_size = settings.snapshot_file.empty() ? 0 : flash::closed_region_size(devices);
+  auto flash = std::make_unique<flash::RegionLog>(std::move(devices), settings.max_item_size, random_seed(),
+                                                  clock, kept_region_size);
   const flash::Layout& layout = flash->layout();
   log.info("flash has {} regions of {} MiB", layout.region_count(), layout.region_size() / kMiB);
   if (layout.region_size() < settings.max_item_size) {

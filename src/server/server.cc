@@ -109,7 +109,8 @@ void Server::make_workers() {
 void Server::start(const OnProgress& on_progress) {
   // With nothing to load, an early request waits a moment for its 200.
   if (snapshot_.exists()) serve_metrics();
-  snapshot_.load(store_, snapshot_threads(), on_progress);
+  snapshot_.load(store_, flash_.get(), snapshot_threads(), on_progress);
+  // It unmarks the flash files, so until here a kill leaves them fit for the snapshot.
   if (tier_) tier_->start();
   announce();
   pages_.enter(metrics::Phase::kServing);
@@ -154,7 +155,8 @@ bool Server::stop(const OnProgress& on_progress) {
   workers_.clear();
   // While the snapshot is written, clients are refused at once rather than left waiting.
   for (net::Endpoint& endpoint : privileged_.endpoints) endpoint.socket.reset();
-  const bool sound = !thread_group_.has_failed() && snapshot_.save(store_, snapshot_threads(), on_progress);
+  const bool sound =
+      !thread_group_.has_failed() && snapshot_.save(store_, flash_.get(), snapshot_threads(), on_progress);
   metrics_.reset();
   return sound;
 }

@@ -7,14 +7,17 @@
 
 #include "base/bytes.h"
 
-// The bytes of a snapshot, as docs/warm-restart.md describes them: a header, blocks of records, and the
+// The bytes of a snapshot, as docs/file-formats.md describes them: a header, blocks of records, and the
 // header again. The structures are laid out as in the file. Times are Unix times in seconds.
 namespace ringcache::snapshot {
 
 static_assert(std::endian::native == std::endian::little);
 
 inline constexpr std::array<char, 8> kMagic = {'R', 'I', 'N', 'G', 'S', 'N', 'A', 'P'};
-inline constexpr uint32_t kVersion = 1;
+// A file gets the lowest version that can hold its items, so that older servers can read it.
+inline constexpr uint32_t kFirstVersion = 1;
+inline constexpr uint32_t kVersionWithStubs = 2;
+inline constexpr uint32_t kNewestVersion = kVersionWithStubs;
 // Headers and blocks begin at multiples of this, so that a reader finds its way again after damage.
 inline constexpr uint64_t kAlignment = 4096;
 
@@ -29,9 +32,9 @@ uint64_t checksum(std::string_view bytes, uint64_t seed);
 
 struct Header {
   std::array<char, 8> magic = kMagic;
-  uint32_t version = kVersion;
+  uint32_t version = kFirstVersion;
   uint32_t saved_at = 0;
-  uint64_t id = 0;  // random: it ties the blocks to this file
+  uint64_t id = 0;  // random: it ties the blocks to this file, and is the flash files' token
   uint64_t items = 0;
   uint64_t blocks_end = 0;  // the offset of the second header
   uint64_t next_cas = 0;
@@ -57,7 +60,7 @@ struct BlockHeader {
 };
 static_assert(sizeof(BlockHeader) == 24);
 
-// The key and the value follow.
+// The key follows, and then the value or a stub's location.
 struct __attribute__((packed)) RecordHeader {
   uint64_t cas;
   uint32_t value_size;
@@ -71,14 +74,17 @@ struct __attribute__((packed)) RecordHeader {
   uint8_t stale : 1;
   uint8_t token_sent : 1;
   uint8_t binary_key : 1;
-  uint8_t unused : 1;
+  uint8_t on_flash : 1;
+
+  size_t record_size() const { return sizeof *this + key_size + (on_flash ? sizeof(uint64_t) : value_size); }
 };
 static_assert(sizeof(RecordHeader) == 26);
 
 struct Record {
   RecordHeader header;
   std::string_view key;
-  std::string_view value;
+  std::string_view value;  // empty for a stub
+  uint64_t location = 0;   // a stub's
 };
 
 // Takes the first record off `bytes`. False if they do not begin with a whole one.

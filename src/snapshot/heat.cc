@@ -28,7 +28,10 @@ Heat heat_of(const RecordHeader& record, uint32_t saved_at, store::PolicyKind po
 }
 
 uint64_t footprint_of(const RecordHeader& record) {
-  return store::Shape(record.key_size, record.value_size, record.flags != 0).chunk_bytes + kIndexBytes;
+  const bool has_flags = record.flags != 0;
+  const store::Shape shape = record.on_flash ? store::Shape::of_stub(record.key_size, has_flags)
+                                             : store::Shape(record.key_size, record.value_size, has_flags);
+  return shape.chunk_bytes + kIndexBytes;
 }
 
 Quota::Quota(const BytesByHeat& demand, uint64_t budget) {

@@ -11,7 +11,8 @@ bool read_into(const Source& source, uint64_t offset, T& value) {
 }
 
 bool is_sound(const Header& header) {
-  return header.magic == kMagic && header.version == kVersion && header.check == header.right_check();
+  return header.magic == kMagic && header.version >= kFirstVersion && header.version <= kNewestVersion &&
+         header.check == header.right_check();
 }
 
 }  // namespace
@@ -30,7 +31,7 @@ Identity identify(const Source& source) {
     return {Kind::kSound, last};
   }
   if (first.magic != kMagic) return {Kind::kForeign};
-  return {first.version > kVersion ? Kind::kNewer : Kind::kHeadless, first};
+  return {first.version > kNewestVersion ? Kind::kNewer : Kind::kHeadless, first};
 }
 
 BlockReader::BlockReader(const Source& source, const Header& header)

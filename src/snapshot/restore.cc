@@ -24,10 +24,12 @@ using ByShard = std::vector<std::vector<Pending>>;
 
 class Restorer {
  public:
-  Restorer(const Source& source, const Header& header, store::Store& store, const Clock& clock)
+  Restorer(const Source& source, const Header& header, store::Store& store, const flash::RegionLog* flash,
+           const Clock& clock)
       : source_(source),
         header_(header),
         store_(store),
+        flash_(flash),
         now_(clock.now()),
         // A wall clock that has been set back must not lengthen any life.
         offset_(std::max(clock.wall_offset(), int64_t{header.saved_at} - now_)) {}
@@ -78,7 +80,7 @@ class Restorer {
     Tally ignored;
     for_each_block(blocks, parallel, ignored, [&](const BlockReader::Block&, std::string_view records) {
       for (Record record; take_record(records, record);) {
-        if (is_wanted(record.header, ignored)) demand[heat(record.header)] += footprint_of(record.header);
+        if (is_wanted(record, ignored)) demand[heat(record.header)] += footprint_of(record.header);
       }
     });
     const LockGuard guard(mutex_);
@@ -97,12 +99,13 @@ class Restorer {
     tally_.expired += tally.expired;
     tally_.too_large += tally.too_large;
     tally_.no_room += tally.no_room;
+    tally_.not_on_flash += tally.not_on_flash;
   }
 
   // Taking a block shard by shard keeps each shard's lock and tables in one processor's cache for a while.
   void load_block(std::string_view bytes, ByShard& by_shard, Tally& tally) {
     for (Record record; take_record(bytes, record);) {
-      if (!is_wanted(record.header, tally) || !has_room(record.header, tally)) continue;
+      if (!is_wanted(record, tally) || !has_room(record.header, tally)) continue;
       const uint64_t hash = store_.key(record.key).hash;
       by_shard[store_.shard_index(hash)].push_back({record, hash});
     }
@@ -119,15 +122,22 @@ class Restorer {
     }
   }
 
-  bool is_wanted(const RecordHeader& record, Tally& tally) const {
-    if (expiry_of(record) <= now_) {
+  bool is_wanted(const Record& record, Tally& tally) const {
+    if (expiry_of(record.header) <= now_) {
       ++tally.expired;
-    } else if (record.value_size > store_.options().max_item_size) {
+    } else if (record.header.value_size > store_.options().max_item_size) {
       ++tally.too_large;
+    } else if (record.header.on_flash && !flash_holds(record)) {
+      ++tally.not_on_flash;
     } else {
       return true;
     }
     return false;
+  }
+
+  bool flash_holds(const Record& stub) const {
+    return flash_ != nullptr &&
+           flash_->holds(stub.location, flash::record_size(stub.key.size(), stub.header.value_size));
   }
 
   bool has_room(const RecordHeader& record, Tally& tally) {
@@ -149,7 +159,8 @@ class Restorer {
     for (int tries = 1;; ++tries) {
       {
         store::Entry entry = store_.open(key, now_);
-        const Status status = entry.put(attributes, {record.value});
+        const Status status = saved.on_flash ? entry.put_stub(attributes, record.location, saved.value_size)
+                                             : entry.put(attributes, {record.value});
         if (status == Status::kOk) {
           entry.restore_access(server_time(saved.last_access), saved.fetched);
         }
@@ -162,7 +173,8 @@ class Restorer {
   // Loading is no traffic, so it leaves no trace in the stats.
   Tally settle() {
     const LockGuard guard(mutex_);
-    const uint64_t met = tally_.loaded + tally_.expired + tally_.too_large + tally_.no_room;
+    const uint64_t met =
+        tally_.loaded + tally_.expired + tally_.too_large + tally_.no_room + tally_.not_on_flash;
     tally_.damaged = header_.items - std::min(header_.items, met);
     const uint64_t evicted = tally_.loaded - std::min(tally_.loaded, store_.usage(now_).total.items);
     tally_.loaded -= evicted;
@@ -173,6 +185,7 @@ class Restorer {
   const Source& source_;
   const Header& header_;
   store::Store& store_;
+  const flash::RegionLog* flash_;
   const Seconds now_;
   const int64_t offset_;  // from server time to the snapshot's
   std::optional<Quota> quota_;
@@ -183,10 +196,10 @@ class Restorer {
 
 }  // namespace
 
-Tally restore(const Source& source, const Header& header, store::Store& store, const Clock& clock,
-              Parallel& parallel) {
+Tally restore(const Source& source, const Header& header, store::Store& store, const flash::RegionLog* flash,
+              const Clock& clock, Parallel& parallel) {
   store.set_next_cas(std::max(store.next_cas(), header.next_cas));
-  return Restorer(source, header, store, clock).run(parallel);
+  return Restorer(source, header, store, flash, clock).run(parallel);
 }
 
 }  // namespace ringcache::snapshot

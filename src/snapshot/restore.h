@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/clock.h"
+#include "flash/region_log.h"
 #include "snapshot/format.h"
 #include "snapshot/parallel.h"
 #include "snapshot/source.h"
@@ -14,13 +15,14 @@ struct Tally {
   uint64_t expired = 0;  // or flushed
   uint64_t too_large = 0;
   uint64_t no_room = 0;
+  uint64_t not_on_flash = 0;  // stubs whose values are gone
   uint64_t damaged = 0;
 };
 
 // Fills a new store from a snapshot, whose `header` comes from `identify`. The rest may be any bytes at all.
 // It releases the source as it goes, and advances `parallel` by the bytes read. A store that is smaller than
-// the one saved takes two passes.
-Tally restore(const Source& source, const Header& header, store::Store& store, const Clock& clock,
-              Parallel& parallel);
+// the one saved takes two passes. `flash` is null unless it has been resumed with the header's ID.
+Tally restore(const Source& source, const Header& header, store::Store& store, const flash::RegionLog* flash,
+              const Clock& clock, Parallel& parallel);
 
 }  // namespace ringcache::snapshot

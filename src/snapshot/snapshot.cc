@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <system_error>
 
 #include "snapshot/reader.h"
 #include "snapshot/restore.h"
@@ -30,6 +31,7 @@ std::string left_out(const Tally& tally) {
   add(tally.expired, "expired");
   add(tally.too_large, "too large for -I");
   add(tally.no_room, "for lack of memory");
+  add(tally.not_on_flash, "no longer on flash");
   return text;
 }
 
@@ -40,9 +42,10 @@ Snapshot::Snapshot(const config::Settings& settings, const Clock& clock, const L
   if (!settings.snapshot_file.empty()) files_.emplace(settings.snapshot_file);
 }
 
-void Snapshot::load(store::Store& store, unsigned threads, const std::function<void()>& on_progress) {
+void Snapshot::load(store::Store& store, flash::RegionLog* flash, unsigned threads,
+                    const std::function<void()>& on_progress) {
   if (!files_) return;
-  use_up_file(store, threads, on_progress);
+  use_up_file(store, flash, threads, on_progress);
   files_->begin();
   if (const uint64_t room = files_->room(); room < store.memory_limit()) {
     log_.warning("only {} MiB are free for the snapshot {}, and a full cache needs about {} MiB", room / kMiB,
@@ -50,7 +53,8 @@ void Snapshot::load(store::Store& store, unsigned threads, const std::function<v
   }
 }
 
-void Snapshot::use_up_file(store::Store& store, unsigned threads, const std::function<void()>& on_progress) {
+void Snapshot::use_up_file(store::Store& store, flash::RegionLog* flash, unsigned threads,
+                           const std::function<void()>& on_progress) {
   const std::string& path = files_->path();
   auto [file, obstacle] = files_->find();
   if (!obstacle.empty()) return set_aside(obstacle);
@@ -83,7 +87,7 @@ void Snapshot::use_up_file(store::Store& store, unsigned threads, const std::fun
   });
   Tally tally;
   try {
-    tally = restore(source, header, store, clock_, parallel);
+    tally = restore(source, header, store, resume_flash(flash, header) ? flash : nullptr, clock_, parallel);
   } catch (const std::exception&) {
     files_->remove();  // or every start would fail alike
     throw;
@@ -109,6 +113,25 @@ std::string_view Snapshot::reason_to_remove_first(const Header& header, uint64_t
   return *loads >= kMostLoads ? "earlier loads were cut short, and this is the last try" : "";
 }
 
+bool Snapshot::resume_flash(flash::RegionLog* flash, const Header& header) const {
+  if (header.version < kVersionWithStubs) return false;
+  if (flash != nullptr && flash->resume(header.id)) return true;
+  log_.warning("{}: loading only the values that were in memory",
+               flash == nullptr ? "the snapshot has values on flash, but flash is off"
+                                : "flash starts empty, since its files have changed since the snapshot");
+  return false;
+}
+
+bool Snapshot::close_flash(flash::RegionLog* flash, uint64_t id) const {
+  if (flash == nullptr) return false;
+  const int error = flash->close(id);
+  if (error != 0) {
+    log_.error("cannot write the flash files: {}; saving only the values that are in memory",
+               std::generic_category().message(error));
+  }
+  return error == 0;
+}
+
 void Snapshot::set_aside(std::string_view reason) {
   const std::string new_name = files_->set_aside();
   log_.warning("{} {}: moved it to {} and starting empty", files_->path(), reason, new_name);
@@ -123,7 +146,8 @@ bool Snapshot::is_fresh(const Header& header) const {
   return false;
 }
 
-bool Snapshot::save(store::Store& store, unsigned threads, const std::function<void()>& on_progress) {
+bool Snapshot::save(store::Store& store, flash::RegionLog* flash, unsigned threads,
+                    const std::function<void()>& on_progress) {
   if (!files_) return true;
   const Millis start = clock_.now_ms();
   const uint64_t items = store.usage(clock_.now()).total.items;
@@ -139,7 +163,9 @@ bool Snapshot::save(store::Store& store, unsigned threads, const std::function<v
     files_->begin();
     const Sink sink = [&](uint64_t offset, std::string_view bytes) { files_->write(offset, bytes); };
     const Memory memory = files_->lives_in_memory() ? Memory::kDrain : Memory::kKeep;
-    const Header header = write_snapshot(store, memory, clock_, sink, writers);
+    const uint64_t id = random_id();
+    const Stubs stubs = close_flash(flash, id) ? Stubs::kKeep : Stubs::kLeaveOut;
+    const Header header = write_snapshot(store, {id, memory, stubs}, clock_, sink, writers);
     const uint64_t size = header.blocks_end + sizeof header;
     files_->commit(size, waiter);
     log_.info("saved {} to {}", amount(header.items, size, clock_.now_ms() - start), files_->path());

@@ -7,6 +7,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "config/settings.h"
+#include "flash/region_log.h"
 #include "snapshot/files.h"
 #include "snapshot/format.h"
 #include "store/store.h"
@@ -14,7 +15,8 @@
 namespace ringcache::snapshot {
 
 // Warm restart: carries the cache over from one run to the next in the file of -e. Without -e it does
-// nothing. `on_progress` is called about once a second while the work advances.
+// nothing. `on_progress` is called about once a second while the work advances. `flash` is null without a
+// flash tier.
 class Snapshot {
  public:
   // Construct it as the user that the server runs as. Throws std::runtime_error if the path cannot be written
@@ -26,15 +28,22 @@ class Snapshot {
 
   // Fills a new store, and the file is gone when it returns. So call it last of all that can make a start
   // fail. Throws std::runtime_error, with the file in place, if that can be neither removed nor set aside.
-  void load(store::Store& store, unsigned threads, const std::function<void()>& on_progress);
+  // It resumes `flash` if that belongs to the snapshot, so start the log afterwards.
+  void load(store::Store& store, flash::RegionLog* flash, unsigned threads,
+            const std::function<void()>& on_progress);
 
-  // Call once serving has stopped. It logs a failure, and leaves the store fit only to be destroyed.
-  bool save(store::Store& store, unsigned threads, const std::function<void()>& on_progress);
+  // Call once all other threads have ended. It logs a failure, and leaves the store and `flash` fit only to
+  // be destroyed.
+  bool save(store::Store& store, flash::RegionLog* flash, unsigned threads,
+            const std::function<void()>& on_progress);
 
  private:
-  void use_up_file(store::Store& store, unsigned threads, const std::function<void()>& on_progress);
+  void use_up_file(store::Store& store, flash::RegionLog* flash, unsigned threads,
+                   const std::function<void()>& on_progress);
   // Why the file cannot stay while it loads. Empty if it can.
   std::string_view reason_to_remove_first(const Header& header, uint64_t size, const store::Store& store);
+  bool resume_flash(flash::RegionLog* flash, const Header& header) const;
+  bool close_flash(flash::RegionLog* flash, uint64_t id) const;
   void set_aside(std::string_view reason);
   bool is_fresh(const Header& header) const;
 

@@ -17,10 +17,12 @@ struct Job {
   const Sink& sink;
   Parallel& parallel;
   const uint64_t file_id;
+  const Stubs stubs;
   const int64_t wall_offset;
   std::atomic<size_t> next_part = 0;  // a shard, or in a drain a run of pages
   std::atomic<uint64_t> end = kAlignment;
   std::atomic<uint64_t> items = 0;
+  std::atomic<bool> has_stubs = false;
 
   // 0 stays free to mean "never".
   uint32_t unix_time(Seconds time) const {
@@ -35,13 +37,18 @@ class BlockWriter {
   explicit BlockWriter(Job& job) : job_(job) {}
 
   void add(const store::ItemView& item) {
-    if (item->on_flash()) return;
+    if (item->on_flash() && job_.stubs == Stubs::kLeaveOut) return;
     const RecordHeader header = describe(*item);
-    const size_t size = sizeof header + header.key_size + header.value_size;
+    const size_t size = header.record_size();
     if (used_ + size > kBlockSize) flush();
     if (used_ + size > buffer_.size()) buffer_ = std::vector<char>(aligned(used_ + size));
     char* out = put(put(buffer_.data() + used_, bytes_of(header)), item->key());
-    item.for_each_piece([&](std::string_view piece) { out = put(out, piece); });
+    if (item->on_flash()) {
+      put(out, bytes_of<uint64_t>(item->flash_location()));
+      has_stubs_ = true;
+    } else {
+      item.for_each_piece([&](std::string_view piece) { out = put(out, piece); });
+    }
     used_ += size;
     ++records_;
   }
@@ -57,6 +64,7 @@ class BlockWriter {
     std::fill(buffer_.data() + used_, buffer_.data() + extent, 0);
     job_.sink(offset, {buffer_.data(), extent});
     job_.items += records_;
+    if (has_stubs_) job_.has_stubs = true;
     job_.parallel.advance(records_);
     used_ = sizeof(BlockHeader);
     records_ = 0;
@@ -76,26 +84,28 @@ class BlockWriter {
             .fetched = item.fetched != 0,
             .stale = item.stale != 0,
             .token_sent = item.token_sent != 0,
-            .binary_key = item.binary_key != 0};
+            .binary_key = item.binary_key != 0,
+            .on_flash = item.on_flash()};
   }
 
   Job& job_;
   std::vector<char> buffer_ = std::vector<char>(kBlockSize);
   size_t used_ = sizeof(BlockHeader);
   uint32_t records_ = 0;
+  bool has_stubs_ = false;
 };
-
-uint64_t random_id() {
-  std::random_device random;
-  return std::uniform_int_distribution<uint64_t>()(random);
-}
 
 }  // namespace
 
-Header write_snapshot(store::Store& store, Memory memory, const Clock& clock, const Sink& sink,
+uint64_t random_id() {
+  std::random_device random;
+  return std::uniform_int_distribution<uint64_t>(1)(random);
+}
+
+Header write_snapshot(store::Store& store, const WriteOptions& options, const Clock& clock, const Sink& sink,
                       Parallel& parallel) {
   const Seconds now = clock.now();
-  Job job{store, now, sink, parallel, random_id(), clock.wall_offset()};
+  Job job{store, now, sink, parallel, options.id, options.stubs, clock.wall_offset()};
   Header header{.saved_at = job.unix_time(now),
                 .id = job.file_id,
                 .next_cas = store.next_cas(),
@@ -103,11 +113,11 @@ Header write_snapshot(store::Store& store, Memory memory, const Clock& clock, co
                 .flush_at = job.unix_time(store.pending_flush(now))};
   constexpr size_t kPagesPerPart = 16;
   const auto pages =
-      memory == Memory::kDrain ? store.begin_drain() : std::vector<store::Store::PageOfItems>();
+      options.memory == Memory::kDrain ? store.begin_drain() : std::vector<store::Store::PageOfItems>();
   parallel.run([&] {
     BlockWriter blocks(job);
     const auto add = [&](const store::ItemView& item) { blocks.add(item); };
-    if (memory == Memory::kDrain) {
+    if (options.memory == Memory::kDrain) {
       for (size_t first = 0; (first = job.next_part++ * kPagesPerPart) < pages.size();) {
         for (size_t i = first; i < std::min(first + kPagesPerPart, pages.size()); ++i)
           store.drain(pages[i], now, add);
@@ -117,6 +127,7 @@ Header write_snapshot(store::Store& store, Memory memory, const Clock& clock, co
     }
     blocks.flush();
   });
+  header.version = job.has_stubs ? kVersionWithStubs : kFirstVersion;
   header.items = job.items;
   header.blocks_end = job.end;
   header.check = header.right_check();

@@ -16,8 +16,20 @@ using Sink = std::function<void(uint64_t offset, std::string_view bytes)>;
 // destroyed.
 enum class Memory { kKeep, kDrain };
 
+// Stubs are worth keeping only if the flash files have been closed with the snapshot's ID.
+enum class Stubs { kLeaveOut, kKeep };
+
+struct WriteOptions {
+  uint64_t id;
+  Memory memory;
+  Stubs stubs;
+};
+
+// Never 0.
+uint64_t random_id();
+
 // Writes all items, and returns the header. It advances `parallel` by the items written.
-Header write_snapshot(store::Store& store, Memory memory, const Clock& clock, const Sink& sink,
+Header write_snapshot(store::Store& store, const WriteOptions& options, const Clock& clock, const Sink& sink,
                       Parallel& parallel);
 
 }  // namespace ringcache::snapshot

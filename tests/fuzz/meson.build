@@ -9,6 +9,7 @@ foreach fuzzer : [
   ['udp', conversation_dep, ['udp']],
   ['http', conversation_dep, ['http']],
   ['snapshot', snapshot_dep, ['snapshot']],
+  ['flash', flash_dep, ['flash']],
   ['options', config_dep, ['options']],
 ]
   program = executable(fuzzer[0] + '_fuzzer', fuzzer[0] + '_fuzzer.cc', dependencies: [fuzz_dep, fuzzer[1]])

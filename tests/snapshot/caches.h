@@ -60,14 +60,14 @@ struct Cache {
       bytes.replace(offset, piece.size(), piece);
     };
     Parallel parallel(threads, [](uint64_t) {});
-    write_snapshot(store, Memory::kDrain, clock, sink, parallel);
+    write_snapshot(store, {random_id(), Memory::kDrain, Stubs::kLeaveOut}, clock, sink, parallel);
     return bytes;
   }
   Tally load(const Source& source, unsigned threads = 2) {
     const Identity identity = identify(source);
     REQUIRE(identity.kind == Identity::Kind::kSound);
     Parallel parallel(threads, [](uint64_t) {});
-    return restore(source, identity.header, store, clock, parallel);
+    return restore(source, identity.header, store, nullptr, clock, parallel);
   }
   Tally load(std::string_view bytes, unsigned threads = 2) { return load(MemorySource(bytes), threads); }
 

@@ -109,7 +109,7 @@ TEST_CASE("records that lie about their size are refused, whatever their checksu
 
 TEST_CASE("files are told apart") {
   const Saved saved(1, 1);
-  const Header newer{.version = kVersion + 1};
+  const Header newer{.version = kNewestVersion + 1};
   CHECK(kind_of(bytes_of(newer)) == Kind::kNewer);
   CHECK(kind_of(saved.bytes.substr(0, sizeof(Header) - 1)) == Kind::kHeadless);
   CHECK(kind_of("RING") == Kind::kForeign);

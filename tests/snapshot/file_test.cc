@@ -21,10 +21,10 @@ using Names = std::set<std::string>;
 struct Folder {
   void start(Cache& cache) {
     snapshot.emplace(settings, cache.clock, log);
-    snapshot->load(cache.store, 2, [] {});
+    snapshot->load(cache.store, nullptr, 2, [] {});
   }
   bool stop(Cache& cache) {
-    const bool saved = snapshot->save(cache.store, 2, [] {});
+    const bool saved = snapshot->save(cache.store, nullptr, 2, [] {});
     snapshot.reset();
     return saved;
   }
