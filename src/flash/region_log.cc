@@ -127,11 +127,17 @@ bool RegionLog::fits_at_once(size_t size) const {
   return error_ == 0 && size <= room_in_region() && buffered_ + size <= kWriteSize + kLargestAtOnce;
 }
 
-bool RegionLog::prepare(size_t size, size_t spared_regions) {
+int64_t RegionLog::room_after(size_t size) const {
+  const size_t usable = size <= room_in_region() ? room_in_region() : 0;
+  return static_cast<int64_t>(counters_.free_regions * layout_.region_size() + usable) -
+         static_cast<int64_t>(size);
+}
+
+bool RegionLog::prepare(size_t size) {
   assert(size <= layout_.region_size());
   if (error_ != 0 || !write_full_buffer()) return false;
   if (size <= room_in_region()) return true;
-  if (counters_.free_regions <= spared_regions || !seal()) return false;
+  if (counters_.free_regions == 0 || !seal()) return false;
   open(longest_free().value());
   return true;
 }

@@ -55,9 +55,10 @@ class RegionLog {
 
   // What follows is for the writing thread.
 
-  // Makes room for a record of this size, and may wait for the device. False if it has failed, or if it needs
-  // a region and no more than `spared_regions` are free.
-  bool prepare(size_t size, size_t spared_regions);
+  // What would be left in all regions after a record of this size. Negative if that has no room.
+  int64_t room_after(size_t size) const;
+  // Makes room for such a record, and may wait for the device. False if there is none, or it has failed.
+  bool prepare(size_t size);
   bool fits_at_once(size_t size) const;
   // After `prepare`. Empty if the device fails meanwhile.
   std::optional<Location> append(std::string_view key, std::span<const std::string_view> value);

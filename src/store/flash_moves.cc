@@ -91,7 +91,10 @@ void FlashMoves::leave_stub(Shard& shard, Ref ref, Ref stub, FlashLocation locat
 
 FlashMoves::Moved FlashMoves::move(Shard& shard, Ref ref, Sink& sink, Large& large) {
   const ItemView item = shard.items().view(ref);
+  const Ref stub = allocate_stub(shard, *item);
+  if (stub == kNoRef) return Moved::kNoStub;
   if (item->value_size() > kLargestCopiedValue) {
+    shard.items().slabs().free(stub);  // it only shows that the write will not be in vain
     large.key = item->key();
     item.for_each_piece([&](std::string_view piece) { large.pieces.push_back(piece); });
     shard.pins().pin(ref);
@@ -99,8 +102,6 @@ FlashMoves::Moved FlashMoves::move(Shard& shard, Ref ref, Sink& sink, Large& lar
     large.pin = Pin(shard, ref);
     return Moved::kLater;
   }
-  const Ref stub = allocate_stub(shard, *item);
-  if (stub == kNoRef) return Moved::kNoStub;
   const std::optional<FlashLocation> location = sink.append_at_once(item);
   if (!location) {
     shard.items().slabs().free(stub);

@@ -34,9 +34,15 @@ bool Reclaimer::step(Seconds now) {
   return true;
 }
 
+// A region's room is kept back, and is released as a compaction goes through its own. So new values go on at
+// its pace, and do not wait for its end. An eighth stays, for what is lost at the end of a region.
+bool Reclaimer::has_room_for_new(size_t record_size) const {
+  return log_.room_after(record_size) >= static_cast<int64_t>(log_.layout().region_size() - scanned_ / 8 * 7);
+}
+
 // It begins once new values are in the last region that they may take.
 bool Reclaimer::begin(Seconds now) {
-  if (log_.counters().free_regions > kSparedRegions || stuck_at_ == now) return false;
+  if (log_.counters().free_regions > 1 || stuck_at_ == now) return false;
   const store::Usage usage = store_.usage(now);
   const uint64_t for_memory = usage.flash.items_evicted_for_memory;
   memory_is_full_ = std::exchange(evictions_for_memory_, for_memory) != for_memory;
@@ -87,11 +93,11 @@ bool Reclaimer::rescue_some(Seconds now) {
     const size_t size = flash::record_size(record.key.size(), record.value.size());
     bytes += size;
     if (moves_.relocate(record.key, found->location, std::nullopt, now)) {
-      const auto location =
-          log_.prepare(size, 0) ? log_.append(record.key, {&record.value, 1}) : std::nullopt;
+      const auto location = log_.prepare(size) ? log_.append(record.key, {&record.value, 1}) : std::nullopt;
       if (!location) break;
       if (moves_.relocate(record.key, found->location, location, now)) ++counters_.values_rescued;
     }
+    scanned_ += size;
     if (bytes >= kRescuedBytesPerStep) return true;
   }
   scan_.reset();
@@ -107,6 +113,7 @@ bool Reclaimer::evict_some(Seconds now) {
   });
   if (more) return true;
   log_.free_region(region_);
+  scanned_ = 0;
   if (is_compacting_) counters_.values_lost += evicted_;
   ++(!is_compacting_       ? counters_.regions_evicted
      : live_[region_] != 0 ? counters_.regions_compacted

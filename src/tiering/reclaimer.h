@@ -13,16 +13,15 @@ namespace ringcache::tiering {
 // live in each region. If at least a fifth of the emptiest is dead, it writes the rest of that one again.
 // Otherwise the file is full, and it evicts the values of the oldest.
 //
-// Invariant: new values leave one region free, which holds whatever is written again.
+// Invariant: new values leave room for all that a compaction may still have to write.
 class Reclaimer {
  public:
-  static constexpr size_t kSparedRegions = 1;
-
   Reclaimer(flash::RegionLog& log, store::Store& store, store::FlashMoves& moves)
       : log_(log), store_(store), moves_(moves) {}
 
   // False if it has nothing to do now.
   bool step(Seconds now);
+  bool has_room_for_new(size_t record_size) const;
   // Whether it last found the file full, and may not evict.
   bool is_stuck() const { return stuck_at_.has_value(); }
   const ReclaimCounters& counters() const { return counters_; }
@@ -44,6 +43,7 @@ class Reclaimer {
   uint64_t last_counted_ = 0;   // of the regions' places in the order of opening
   size_t region_ = 0;           // the one that is being freed
   bool is_compacting_ = false;
+  uint64_t scanned_ = 0;  // bytes of that region
   uint64_t evicted_ = 0;  // values of that region
   uint64_t evictions_for_memory_ = 0;
   bool memory_is_full_ = false;

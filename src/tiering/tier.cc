@@ -23,7 +23,8 @@ std::string describe(int error) { return std::generic_category().message(error);
 
 }  // namespace
 
-Tier::Tier(RegionLog& log, store::Store& store, const Options& options, const Clock& clock, const Log& messages)
+Tier::Tier(RegionLog& log, store::Store& store, const Options& options, const Clock& clock,
+           const Log& messages)
     : log_(log),
       store_(store),
       clock_(clock),
@@ -41,7 +42,8 @@ Tier::Tier(RegionLog& log, store::Store& store, const Options& options, const Cl
 }
 
 void Tier::start() {
-  if (const int error = log_.start()) throw std::system_error(error, std::generic_category(), "cannot write the flash files");
+  if (const int error = log_.start())
+    throw std::system_error(error, std::generic_category(), "cannot write the flash files");
   moves_.begin();
   store_.flash().set_accepting(true);
 }
@@ -52,7 +54,8 @@ void Tier::run() {
     const bool has_worked = step();
     rest = has_worked ? kShortestRest : std::min(rest + rest / 2, kLongestRest);
     const LockGuard lock(mutex_);
-    if (!has_worked && signal_.wait_for(mutex_, rest, [this]() REQUIRES(mutex_) { return woken_ || stopping_; }))
+    if (!has_worked &&
+        signal_.wait_for(mutex_, rest, [this]() REQUIRES(mutex_) { return woken_ || stopping_; }))
       rest = kShortestRest;
     if (stopping_) return;
   }
@@ -85,10 +88,10 @@ bool Tier::may_write(Millis now) {
     next_retry_ = now + kRetryInterval;
     log_.retry();
   }
-  write_health_ = log_.error() != 0       ? Health::kFailed
-                  : budget_.is_spent()    ? Health::kOverBudget
-                  : reclaimer_.is_stuck() && (needs_region_ || !log_.fits_at_once(RegionLog::kLargestAtOnce)) ? Health::kFull
-                                          : Health::kWorking;
+  write_health_ = log_.error() != 0                                                     ? Health::kFailed
+                  : budget_.is_spent()                                                  ? Health::kOverBudget
+                  : reclaimer_.is_stuck() && !reclaimer_.has_room_for_new(wanted_room_) ? Health::kFull
+                                                                                        : Health::kWorking;
   // A value that cannot be read back is better evicted.
   store_.flash().set_accepting(write_health_ == Health::kWorking && may_read(now));
   return log_.error() == 0 && !budget_.is_spent() && may_read(now);
@@ -99,12 +102,9 @@ bool Tier::step() {
   const Seconds now = to_seconds(now_ms);
   if (!may_write(now_ms)) return false;
   bool has_worked = reclaimer_.step(now);
-  needs_region_ = needs_region_ && log_.counters().free_regions <= Reclaimer::kSparedRegions;
-  // What a compaction writes must fit in the region that it has taken.
-  if (needs_region_ || log_.counters().free_regions < Reclaimer::kSparedRegions ||
-      !log_.prepare(RegionLog::kLargestAtOnce, Reclaimer::kSparedRegions)) {
+  if (!reclaimer_.has_room_for_new(wanted_room_) || !log_.prepare(RegionLog::kLargestAtOnce))
     return has_worked || log_.error() != 0;
-  }
+  wanted_room_ = RegionLog::kLargestAtOnce;
   has_worked |= moves_.make_room(now, *this);
   if (moves_.found_no_value()) store_.flash().let_evict(now);
   return move_idle(now) || has_worked;
@@ -126,19 +126,24 @@ bool Tier::move_idle(Seconds now) {
 }
 
 std::optional<store::FlashLocation> Tier::append_at_once(const store::ItemView& item) {
-  if (!log_.fits_at_once(flash::record_size(item->key_size, item->value_size()))) return std::nullopt;
+  const size_t size = flash::record_size(item->key_size, item->value_size());
+  if (!log_.fits_at_once(size) || !reclaimer_.has_room_for_new(size)) return std::nullopt;
   std::array<std::string_view, 16> pieces;
   size_t count = 0;
   item.for_each_piece([&](std::string_view piece) { pieces.at(count++) = piece; });
   return log_.append(item->key(), std::span(pieces).first(count));
 }
 
-std::optional<store::FlashLocation> Tier::append(std::string_view key, std::span<const std::string_view> value) {
+std::optional<store::FlashLocation> Tier::append(std::string_view key,
+                                                 std::span<const std::string_view> value) {
   size_t size = 0;
   for (const std::string_view piece : value) size += piece.size();
-  if (log_.prepare(flash::record_size(key.size(), size), Reclaimer::kSparedRegions)) return log_.append(key, value);
-  needs_region_ = log_.error() == 0;
-  return std::nullopt;
+  size = flash::record_size(key.size(), size);
+  if (!reclaimer_.has_room_for_new(size)) {
+    wanted_room_ = size;
+    return std::nullopt;
+  }
+  return log_.prepare(size) ? log_.append(key, value) : std::nullopt;
 }
 
 void Tier::note_read(int error, Millis now) {
@@ -173,9 +178,10 @@ void Tier::check_health() {
       if (before == Health::kFailed || before == Health::kStalled) messages_.info("flash works again");
       break;
     case Health::kFailed:
-      messages_.error("flash has failed: {}; {}",
-                      write_health_ == Health::kFailed ? write_failure_ : "cannot read: " + describe(read_error_),
-                      kMeanwhile);
+      messages_.error(
+          "flash has failed: {}; {}",
+          write_health_ == Health::kFailed ? write_failure_ : "cannot read: " + describe(read_error_),
+          kMeanwhile);
       break;
     case Health::kStalled: messages_.error("flash has stalled; {}", kMeanwhile); break;
     case Health::kOverBudget:

@@ -28,7 +28,8 @@ class Tier final : private store::FlashMoves::Sink {
   static constexpr Millis kReadTimeout = 10'000;
 
   // The store must have been made with the log's `largest_value`.
-  Tier(flash::RegionLog& log, store::Store& store, const Options& options, const Clock& clock, const Log& messages);
+  Tier(flash::RegionLog& log, store::Store& store, const Options& options, const Clock& clock,
+       const Log& messages);
   Tier(const Tier&) = delete;
   Tier& operator=(const Tier&) = delete;
   virtual ~Tier() { store_.flash().on_shortage = {}; }
@@ -66,7 +67,8 @@ class Tier final : private store::FlashMoves::Sink {
 
  private:
   std::optional<store::FlashLocation> append_at_once(const store::ItemView& item) override;
-  std::optional<store::FlashLocation> append(std::string_view key, std::span<const std::string_view> value) override;
+  std::optional<store::FlashLocation> append(std::string_view key,
+                                             std::span<const std::string_view> value) override;
   bool may_write(Millis now);
   bool move_idle(Seconds now);
   void wake();
@@ -88,7 +90,7 @@ class Tier final : private store::FlashMoves::Sink {
   std::optional<store::FlashMoves::Cursor> idle_cursor_;
   Seconds last_idle_pass_ = 0;
   Millis next_retry_ = 0;
-  bool needs_region_ = false;  // for a large value
+  size_t wanted_room_ = flash::RegionLog::kLargestAtOnce;  // more while a large value has found none
   Relaxed<Health> write_health_;
 
   std::atomic<unsigned> read_errors_in_a_row_ = 0;

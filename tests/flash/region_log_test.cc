@@ -18,7 +18,7 @@ struct Shelf {
       : log(devices.make(sizes), kMiB, 7, clock) {}
 
   std::optional<Location> append(const std::string& value) {
-    if (!log.prepare(record_size(3, value.size()), 0)) return std::nullopt;
+    if (!log.prepare(record_size(3, value.size()))) return std::nullopt;
     const std::string_view whole = value;
     const auto location =
         log.append("key", std::array{whole.substr(0, whole.size() / 3), whole.substr(whole.size() / 3)});

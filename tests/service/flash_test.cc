@@ -77,6 +77,23 @@ TEST_CASE_FIXTURE(Filled, "flash: a full file loses its oldest values, and nothi
   CHECK(reads().misses == 0);
 }
 
+TEST_CASE_FIXTURE(Filled, "flash: new values go on moving during a compaction, which loses nothing") {
+  Dice dice(1);
+  const auto rescued = [&] { return tier().figures().reclaims.values_rescued.get(); };
+  store(0, 5000, 4000);
+  uint64_t most_during_a_wait = 0;
+  for (int i = 0; i < 15'000; ++i) {
+    const uint64_t before = rescued();
+    client.send(set_of(dice.below(5000), 4000));
+    while (client.proceed().empty()) tier().step();
+    most_during_a_wait = std::max(most_during_a_wait, rescued() - before);
+  }
+  const uint64_t compactions = tier().figures().reclaims.regions_compacted;
+  REQUIRE(compactions > 5);
+  CHECK(most_during_a_wait < rescued() / compactions / 2);
+  CHECK(serves(0, 5000, 4000) == 5000);
+}
+
 TEST_CASE("flash: memory goes to keys, until only a sixteenth of it has values") {
   Filled world({.memory = 2 * kMiB, .flash = 49 * kMiB});
   CHECK(world.store(0, 40'000, 600) == 40'000);
