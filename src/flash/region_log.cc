@@ -66,7 +66,10 @@ int RegionLog::write_headers(uint64_t token) {
     const Mapping blocks(round_up(bytes.size(), kBlockSize));
     ringcache::put(blocks.data(), bytes);
     int error = devices_[device]->write(0, {blocks.data(), round_up(bytes.size(), kBlockSize)});
-    if (error != 0 || (error = devices_[device]->sync()) != 0) return error;
+    if (error == 0) error = devices_[device]->sync();
+    if (error == 0) continue;
+    failed_device_ = devices_[device].get();
+    return error;
   }
   return 0;
 }
@@ -107,7 +110,10 @@ bool RegionLog::resume(uint64_t token) {
   return true;
 }
 
-int RegionLog::start() { return write_headers(0); }
+void RegionLog::start() {
+  error_ = write_headers(0);
+  if (error_ != 0) ++counters_.write_errors;
+}
 
 // The records must be durable before any header says that they are.
 int RegionLog::close(uint64_t token) {
@@ -180,6 +186,7 @@ bool RegionLog::write(size_t size) {
   error_ = device_of(buffer_start_).write(layout_.place_of(buffer_start_).offset, {buffer_.data(), size});
   counters_.writing_since = 0;
   if (error_ != 0) {
+    failed_device_ = &device_of(buffer_start_);
     ++counters_.write_errors;
     return false;
   }
@@ -211,7 +218,8 @@ bool RegionLog::seal() {
 }
 
 void RegionLog::retry() {
-  assert(error_ != 0 && open_ != kNone);
+  assert(error_ != 0);
+  if (open_ == kNone) return start();
   if (const auto next = longest_free();
       next && counters_.free_regions > 1 && ++failed_retries_ > kRetriesInOnePlace) {
     {

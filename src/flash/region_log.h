@@ -48,8 +48,8 @@ class RegionLog {
 
   // Takes over the records, if the devices were closed with this token and are laid out as they were then.
   bool resume(uint64_t token);
-  // Marks the devices as in use, so that no token fits them any more. Returns 0 or an errno.
-  int start();
+  // Marks the devices as in use, so that no token fits them any more. A failure shows in `error`.
+  void start();
   // Writes all that is buffered, and marks the devices with the token. Returns 0 or an errno.
   int close(uint64_t token);
 
@@ -65,7 +65,7 @@ class RegionLog {
 
   // The errno of the last write, and the device that it went to. Nothing is appended until `retry` succeeds.
   int error() const { return error_; }
-  const std::string& failed_device() const { return device_of(buffer_start_).name(); }
+  const std::string& failed_device() const { return failed_device_->name(); }
   void retry();
 
   const std::vector<Region>& regions() const { return regions_; }
@@ -113,6 +113,7 @@ class RegionLog {
   size_t last_opened_ = 0;
   std::atomic<size_t> open_ = kNone;
   int error_ = 0;
+  const Device* failed_device_ = nullptr;
   unsigned failed_retries_ = 0;
   Counters counters_;
 

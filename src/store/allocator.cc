@@ -5,6 +5,7 @@
 namespace ringcache::store {
 namespace {
 
+using eviction::Candidates;
 using eviction::Scope;
 
 constexpr int kStepsPerSlice = 2;
@@ -26,7 +27,8 @@ Ref Allocator::allocate(SizeClass size_class) {
   for (;;) {
     if (const Ref ref = items_.slabs().allocate(size_class)) return ref;
     const bool must_evict = shared_.options.evictions && !expiry_.sweep_is_due() &&
-                            !items_.slabs().could_gain_a_page() && !comparison_is_due() && !must_wait_for_flash();
+                            !items_.slabs().could_gain_a_page() && !comparison_is_due() &&
+                            !must_wait_for_flash();
     const eviction::Victim victim =
         must_evict ? policy_.choose_victim(Scope::kUnprotected, effort_) : eviction::Victim{};
     if (victim.ref == kNoRef) {
@@ -56,10 +58,16 @@ bool Allocator::reserve_key() {
 // If not, it also tells the policy what may be evicted now.
 bool Allocator::must_wait_for_flash() {
   const FlashState& flash = shared_.flash;
-  if (!flash.is_on()) [[likely]] return false;
+  if (!flash.is_on()) [[likely]]
+    return false;
   const bool keeps_values = flash.keeps_values(expiry_.now());
-  policy_.spare_values_for_flash(keeps_values, expiry_.now());
-  waits_for_flash_ = keeps_values && flash.has_values_to_spare();
+  const bool has_values = flash.has_values_to_spare();
+  // Hundreds of stubs would have to go for the room of one value.
+  policy_.evict_only(keeps_values ? Candidates::kNotForFlash
+                     : has_values ? Candidates::kNoStubs
+                                  : Candidates::kAll,
+                     expiry_.now());
+  waits_for_flash_ = keeps_values && has_values;
   return waits_for_flash_;
 }
 
@@ -77,10 +85,11 @@ bool Allocator::make_room() {
     if (neighbour_was_locked_ || !shared_.options.evictions) return false;
     all_protected_in_ = policy_.epoch();
   }
-  if (free_something(Scope::kAny) || (can_grow(items_.slabs()) && take_page_from_anyone(Scope::kAny))) return true;
-  // The few values that were spared for flash may be all that is left.
+  if (free_something(Scope::kAny) || (can_grow(items_.slabs()) && take_page_from_anyone(Scope::kAny)))
+    return true;
+  // The items that were spared may be all that is left.
   if (!shared_.flash.is_on()) return false;
-  policy_.spare_values_for_flash(false, expiry_.now());
+  policy_.evict_only(Candidates::kAll, expiry_.now());
   return free_something(Scope::kAny);
 }
 

@@ -38,16 +38,19 @@ size_t FlashMoves::free_pages() const { return store_.shared_.pool.available(); 
 bool FlashMoves::make_room(Seconds now, Sink& sink) {
   found_no_value_ = false;
   if (free_pages() >= wanted_pages() || !store_.flash().has_values_to_spare()) return false;
+  bool all_searched = true;
   for (size_t asked = 0; asked < store_.shard_count(); ++asked) {
-    if (make_room_in(next_shard_++ % store_.shard_count(), now, sink)) return true;
+    const Visit visit = make_room_in(next_shard_++ % store_.shard_count(), now, sink);
+    if (visit == Visit::kWorked) return true;
+    all_searched = all_searched && visit == Visit::kNoValue;
   }
-  found_no_value_ = free_pages() == 0 && all_spare_pages_ < wanted_pages();
+  found_no_value_ = all_searched && free_pages() == 0;
   return false;
 }
 
 // New values as a rule fit in the chunks of those that have left, so these count as room, and are compacted
 // only when whole pages run short.
-bool FlashMoves::make_room_in(size_t index, Seconds now, Sink& sink) {
+FlashMoves::Visit FlashMoves::make_room_in(size_t index, Seconds now, Sink& sink) {
   Shard& shard = store_.shard_at(index);
   Large large;
   bool has_worked = false;
@@ -58,7 +61,8 @@ bool FlashMoves::make_room_in(size_t index, Seconds now, Sink& sink) {
       has_worked |= shard.allocator().compact(100);
     const size_t spare = shard.items().slabs().spare_pages();
     all_spare_pages_ += spare - std::exchange(spare_pages_[index], spare);
-    if (free_pages() + all_spare_pages_ >= wanted_pages()) return has_worked;
+    if (free_pages() + all_spare_pages_ >= wanted_pages())
+      return has_worked ? Visit::kWorked : Visit::kNotNeeded;
     for (size_t values = 0, bytes = 0; values < kValuesPerSlice && bytes < kBytesPerSlice; ++values) {
       if (shard.movable_bytes() == 0) break;
       const eviction::Victim victim = shard.policy().choose_for_flash(shard.now());
@@ -75,7 +79,7 @@ bool FlashMoves::make_room_in(size_t index, Seconds now, Sink& sink) {
     }
   }
   if (large.pin) move_large(shard, large, sink);
-  return has_worked;
+  return has_worked ? Visit::kWorked : Visit::kNoValue;
 }
 
 // Stubs are what makes room, so they may take the pages that the pool keeps back from stores.

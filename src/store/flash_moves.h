@@ -57,11 +57,12 @@ class FlashMoves {
     std::string key;
     std::vector<std::string_view> pieces;
   };
+  enum class Visit { kWorked, kNotNeeded, kNoValue };
   enum class Moved { kYes, kLater, kRefused, kNoStub };
 
   size_t wanted_pages() const;
   size_t free_pages() const;
-  bool make_room_in(size_t index, Seconds now, Sink& sink);
+  Visit make_room_in(size_t index, Seconds now, Sink& sink);
   static Moved move(Shard& shard, Ref ref, Sink& sink, Large& large) REQUIRES(shard);
   static void move_large(Shard& shard, Large& large, Sink& sink) EXCLUDES(shard);
   static Ref allocate_stub(Shard& shard, const Item& item) REQUIRES(shard);

@@ -42,10 +42,9 @@ Tier::Tier(RegionLog& log, store::Store& store, const Options& options, const Cl
 }
 
 void Tier::start() {
-  if (const int error = log_.start())
-    throw std::system_error(error, std::generic_category(), "cannot write the flash files");
+  log_.start();
   moves_.begin();
-  store_.flash().set_accepting(true);
+  store_.flash().set_accepting(log_.error() == 0);
 }
 
 void Tier::run() {

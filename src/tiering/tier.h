@@ -36,7 +36,7 @@ class Tier final : private store::FlashMoves::Sink {
 
   flash::RegionLog& log() const { return log_; }
 
-  // After any snapshot has been loaded, and before anything is served. Throws if the files cannot be written.
+  // After any snapshot has been loaded, and before anything is served.
   void start();
   // The thread's loop, which ends with `stop`. A test calls `step` instead, again at once while it is true.
   void run();

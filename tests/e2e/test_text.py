@@ -172,7 +172,8 @@ def test_tuning_commands_check_their_arguments(client):
 
 
 def test_flags_over_32_bits_are_cut_as_in_memcached(server):
-    server.connect().expect(b"set k 4294967301 0 1\r\nv\r\nget k\r\n", b"STORED\r\nVALUE k 5 1\r\nv\r\nEND\r\n")
+    server.connect().expect(b"set k 4294967301 0 1\r\nv\r\nget k\r\n",
+                            b"STORED\r\nVALUE k 5 1\r\nv\r\nEND\r\n")
 
 
 @pytest.mark.parametrize("flags, overhead", [([], 59), (["-C"], 51)])

@@ -292,7 +292,8 @@ def test_the_tools_trust_an_intermediate_authority_alone(start_server, certifica
 
 
 def test_a_tool_that_distrusts_the_server_tells_it_why(secure):
-    assert "not trusted" in run(RINGCACHE_CTL, "--server", f"127.0.0.1:{secure.port}", "--tls", "stats").stderr
+    assert "not trusted" in run(RINGCACHE_CTL, "--server", f"127.0.0.1:{secure.port}", "--tls",
+                                "stats").stderr
     wait_until(lambda: "TLS handshake with" in secure.log())
     assert "alert unknown ca" in secure.log()
 

@@ -57,10 +57,11 @@ class MemoryDevices final : public FileReader {
  public:
   virtual ~MemoryDevices() = default;
 
-  flash::Devices make(std::initializer_list<size_t> sizes) {
+  flash::Devices make(std::initializer_list<size_t> sizes, int write_error = 0) {
     flash::Devices made;
     for (const size_t size : sizes) {
       auto device = std::make_unique<MemoryDevice>(static_cast<int>(devices_.size()), size);
+      device->write_error = write_error;
       devices_.push_back(device.get());
       made.push_back(std::move(device));
     }

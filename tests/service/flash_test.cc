@@ -18,8 +18,8 @@ std::string hit_of(size_t number, size_t size) {
 }
 
 struct Filled : FlashWorld {
-  explicit Filled(const Sizes& sizes = {}, const tiering::Options& options = {})
-      : FlashWorld(sizes, options) {}
+  explicit Filled(const Setup& setup = {}, const tiering::Options& options = {})
+      : FlashWorld(setup, options) {}
 
   // These two return how many of the keys were stored, and are served.
   size_t store(size_t first, size_t end, size_t size, int ttl = 0) {
@@ -169,7 +169,9 @@ TEST_CASE_FIXTURE(Filled,
   CHECK(client.proceed() == "");
   pass(1);
   CHECK(client.proceed() == "END\r\n");
-  CHECK(tier().health() == Health::kStalled);
+  const std::string stats = client.ask("stats\r\n");
+  CHECK(stats.find("STAT flash_state stalled\r\n") != std::string::npos);
+  CHECK(stats.find("STAT flash_read_timeouts 1\r\n") != std::string::npos);
   client.send("get " + key_of(1) + "\r\n");
   CHECK(client.proceed() == "END\r\n");
   devices.finish_all();
@@ -206,7 +208,7 @@ TEST_CASE_FIXTURE(Filled, "flash: a write that hangs is noticed") {
 TEST_CASE_FIXTURE(Filled, "flash: a device that fails leaves a cache in memory, until it works again") {
   devices[0].write_error = ENOSPC;
   CHECK(store(0, 5000, 4000) == 5000);
-  CHECK(tier().health() == Health::kFailed);
+  CHECK(client.ask("stats\r\n").find("STAT flash_state failed\r\n") != std::string::npos);
   CHECK(serves(4800, 5000, 4000) == 200);
   devices[0].write_error = 0;
   pass(5000);
@@ -214,6 +216,34 @@ TEST_CASE_FIXTURE(Filled, "flash: a device that fails leaves a cache in memory, 
   CHECK(tier().health() == Health::kWorking);
   store(5000, 9000, 4000);
   CHECK(serves(5000, 9000, 4000) == 4000);
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: while writes fail, values in memory are evicted, and those on flash stay") {
+  put_on_device(2000);
+  devices[0].write_error = EIO;
+  CHECK(store(2000, 2500, 100'000) == 500);
+  CHECK(serves(0, 2000, 4000) == 2000);
+}
+
+TEST_CASE("flash: a device that fails at the start is used once it works") {
+  Filled world({.write_error = EIO});
+  world.let_tier_work();
+  CHECK(world.store(0, 3000, 4000) == 3000);
+  CHECK(world.tier().health() == Health::kFailed);
+  world.devices[0].write_error = 0;
+  world.pass(5000);
+  world.let_tier_work();
+  CHECK(world.devices[0].bytes.starts_with(flash::kMagic));
+  world.store(3000, 7000, 4000);
+  CHECK(world.serves(3000, 7000, 4000) == 4000);
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: an append that would outgrow the largest item leaves the value") {
+  put_on_device(1);
+  const std::string more(kMiB - 2000, 'x');
+  CHECK(client.ask(fmt::format("append {} 0 0 {}\r\n{}\r\n", key_of(0), more.size(), more)) ==
+        "NOT_STORED\r\n");
+  CHECK(serves(0, 1, 4000) == 1);
 }
 
 TEST_CASE("flash: the write budget is spread over the day") {

@@ -8,21 +8,22 @@ namespace ringcache::sim {
 
 // A server with a flash tier in memory. Nothing moves, and no read ends, unless the test says so.
 struct FlashWorld {
-  struct Sizes {
+  struct Setup {
     size_t memory = 8 * kMiB;
     size_t flash = 25 * kMiB;
     bool evictions = true;
     bool cas = true;
+    int write_error = 0;
   };
 
-  explicit FlashWorld(const Sizes& sizes, const tiering::Options& options = {},
+  explicit FlashWorld(const Setup& setup, const tiering::Options& options = {},
                       const net::Limits& limits = {})
       : stage(limits),
-        log(devices.make({sizes.flash}), kMiB, 7, stage.clock),
+        log(devices.make({setup.flash}, setup.write_error), kMiB, 7, stage.clock),
         cache(stage.shared,
-              {.memory_limit = sizes.memory,
-               .evictions = sizes.evictions,
-               .cas = sizes.cas,
+              {.memory_limit = setup.memory,
+               .evictions = setup.evictions,
+               .cas = setup.cas,
                .flash_largest_value = log.layout().largest_value()},
               nullptr, service::Cache::Flash{log, devices, options}) {}
   FlashWorld(const FlashWorld&) = delete;

@@ -33,7 +33,8 @@ class Policy {
   void note_restore(Item& item, History history);
   void note_removal(const Item& item) { change_contents(-1, -static_cast<int64_t>(item.total_size())); }
   void note_move_to_flash(const Item& whole, const Item& stub) {
- change_contents(0, static_cast<int64_t>(stub.total_size()) - static_cast<int64_t>(whole.total_size())); }
+    change_contents(0, static_cast<int64_t>(stub.total_size()) - static_cast<int64_t>(whole.total_size()));
+  }
   // Before a live item is removed: the first by a client, and the second as a victim.
   void note_delete(uint64_t hash) { model_.sampler().note(Sampler::Use::kWrite, hash, model_.tick(), 0); }
   void note_eviction(const Item& item, uint64_t hash);
@@ -55,11 +56,9 @@ class Policy {
 
   // See VictimSearch.
   Victim choose_victim(Scope scope, uint64_t& effort);
-  // With a flash tier: the next value to go there, and whether `choose_victim` leaves such values alone.
+  // With a flash tier: the next value to go there, and which items `choose_victim` looks at.
   Victim choose_for_flash(Seconds now);
-  void spare_values_for_flash(bool spare, Seconds now) {
-    search_.look_for(spare ? Candidates::kNotForFlash : Candidates::kAll, now);
-  }
+  void evict_only(Candidates candidates, Seconds now) { search_.look_for(candidates, now); }
   Rank victims_rank() { return search_.threshold(); }
   // Whether its victims are clearly worth less than those of a shard whose `victims_rank` is `other`.
   bool has_cheaper_victims(Rank other) { return is_cheaper(victims_rank(), other); }

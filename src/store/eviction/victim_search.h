@@ -15,8 +15,9 @@ struct Victim {
 
 // Which items may be evicted.
 enum class Scope : uint8_t { kUnprotected, kAny };
-// Which items a search ranks at all: by whether a flash tier would take their values.
-enum class Candidates : uint8_t { kAll, kForFlash, kNotForFlash };
+// Which items a search ranks at all: all, those whose values a flash tier would take or would not, or
+// those whose values are in memory.
+enum class Candidates : uint8_t { kAll, kForFlash, kNotForFlash, kNoStubs };
 
 // Finds the lowest-ranked items of one shard without keeping them in any order. A hand goes round the shard's
 // memory in runs of 2 KiB, in a scattered order, and so meets each item in proportion to its size. The ranks
@@ -69,7 +70,10 @@ class VictimSearch {
   static size_t start_of(uint32_t run) { return run % kRunsPerPage * kRunSize; }
   bool is_current() const { return model_.tick() - scanned_at_ <= 4; }
   bool is_candidate(const Item& item) const {
- return candidates_ == Candidates::kAll || flash_.would_take(item, now_) == (candidates_ == Candidates::kForFlash); }
+    if (candidates_ == Candidates::kNoStubs) return !item.on_flash();
+    return candidates_ == Candidates::kAll ||
+           flash_.would_take(item, now_) == (candidates_ == Candidates::kForFlash);
+  }
   Rank rank_of(Item& item, Tick tick) const;
   Victim take_queued(const Search& search);
   Victim search_on(Search& search);
