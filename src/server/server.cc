@@ -80,10 +80,10 @@ Server::Server(const Settings& settings, Privileged& privileged, const Clock& cl
   privileged.authenticator.check_access();
   net_.max_connections = connection_limit(settings, net_.limits, log);
   net_.idle_timeout = settings.idle_timeout;
-  thread_group_.hire("housekeeper", [this] { housekeeper_.run(); }, [this] { housekeeper_.stop(); });
-  if (tier_) thread_group_.hire("flash", [this] { tier_->run(); }, [this] { tier_->stop(); });
+  thread_group_.add("housekeeper", [this] { housekeeper_.run(); }, [this] { housekeeper_.stop(); });
+  if (tier_) thread_group_.add("flash", [this] { tier_->run(); }, [this] { tier_->stop(); });
   make_workers();
-  thread_group_.hire("listener", [this] { listener_.run(); }, [this] { listener_.stop(); });
+  thread_group_.add("listener", [this] { listener_.run(); }, [this] { listener_.stop(); });
 }
 
 void Server::make_workers() {
@@ -102,7 +102,7 @@ void Server::make_workers() {
       if (pin && !process::pin_this_thread(index)) log_.warning("cannot pin worker {} to a CPU", index);
       worker.run();
     };
-    thread_group_.hire(fmt::format("worker-{}", index), run, [&worker] { worker.stop(); });
+    thread_group_.add(fmt::format("worker-{}", index), run, [&worker] { worker.stop(); });
   }
 }
 
@@ -151,7 +151,7 @@ void Server::announce() const {
 
 bool Server::stop(const OnProgress& on_progress) {
   pages_.enter(metrics::Phase::kStopping);
-  thread_group_.dismiss();
+  thread_group_.stop_and_join();
   workers_.clear();
   // While the snapshot is written, clients are refused at once rather than left waiting.
   for (net::Endpoint& endpoint : privileged_.endpoints) endpoint.socket.reset();

@@ -6,7 +6,7 @@
 
 namespace ringcache::server {
 
-void ThreadGroup::hire(const std::string& name, std::function<void()> run, std::function<void()> stop) {
+void ThreadGroup::add(const std::string& name, std::function<void()> run, std::function<void()> stop) {
   Member& member = members_.emplace_back(Member{.stop = std::move(stop)});
   try {
     member.thread = std::thread([this, name, run = std::move(run)] {
@@ -31,7 +31,7 @@ void ThreadGroup::start() {
   phase_.notify_all();
 }
 
-void ThreadGroup::dismiss() {
+void ThreadGroup::stop_and_join() {
   if (phase_ == Phase::kWaiting) phase_ = Phase::kCancelled;
   phase_.notify_all();
   for (; !members_.empty(); members_.pop_back()) {

@@ -18,13 +18,13 @@ class ThreadGroup {
       : log_(log), on_failure_(std::move(on_failure)) {}
   ThreadGroup(const ThreadGroup&) = delete;
   ThreadGroup& operator=(const ThreadGroup&) = delete;
-  ~ThreadGroup() { dismiss(); }
+  ~ThreadGroup() { stop_and_join(); }
 
   // `stop` must make `run` return, also if it comes first.
-  void hire(const std::string& name, std::function<void()> run, std::function<void()> stop);
+  void add(const std::string& name, std::function<void()> run, std::function<void()> stop);
   void start();
-  // Stops and joins the threads, the last hired first.
-  void dismiss();
+  // Stops and joins the threads, the last added first.
+  void stop_and_join();
   bool has_failed() const { return failed_; }
 
  private:

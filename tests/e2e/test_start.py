@@ -108,8 +108,8 @@ def test_a_snapshot_that_cannot_be_removed_is_not_left_to_go_stale(start_server)
 
 
 @as_root
-@pytest.mark.parametrize("owner, mode, follows", [(0, 0o755, True), (0, 0o1777, False), (65534, 0o755,
-                                                                                         False)])
+@pytest.mark.parametrize("owner, mode, follows",
+                         [(0, 0o755, True), (0, 0o1777, False), (65534, 0o755, False)])
 def test_root_logs_through_a_link_only_in_its_own_folder(start_server, tmp_path, owner, mode, follows):
     folder, target = tmp_path / "logs", tmp_path / "target"
     folder.mkdir()

@@ -14,7 +14,7 @@ ThreadGroup::ThreadGroup(const Plan& plan)
   try {
     for (size_t i = 0; i < members_.size(); ++i) threads_.emplace_back([this, &plan, i] { work(plan, i); });
   } catch (...) {
-    dismiss();
+    stop_and_join();
     throw;
   }
   connected_.wait();
@@ -42,7 +42,7 @@ void ThreadGroup::work(const Plan& plan, size_t index) {
   if (!stop_) attempt([&] { driver->run(start_, stop_); });
   if (--running_ == 0) done_.ring();
   // The thread's clock goes with it, and closing connections is no part of the measurement.
-  dismissed_.wait(false);
+  stopping_.wait(false);
 }
 
 void ThreadGroup::start(Nanos time) {
@@ -50,17 +50,17 @@ void ThreadGroup::start(Nanos time) {
   start_.notify_all();
 }
 
-void ThreadGroup::dismiss() {
+void ThreadGroup::stop_and_join() {
   stop_ = true;
   if (start_ == 0) start(1);
-  dismissed_ = true;
-  dismissed_.notify_all();
+  stopping_ = true;
+  stopping_.notify_all();
   for (std::thread& thread : threads_) thread.join();
   threads_.clear();
 }
 
 void ThreadGroup::finish() {
-  dismiss();
+  stop_and_join();
   for (const Member& member : members_) {
     if (member.error) std::rethrow_exception(member.error);
   }

@@ -28,7 +28,7 @@ class ThreadGroup {
   explicit ThreadGroup(const Plan& plan);
   ThreadGroup(const ThreadGroup&) = delete;
   ThreadGroup& operator=(const ThreadGroup&) = delete;
-  ~ThreadGroup() { dismiss(); }
+  ~ThreadGroup() { stop_and_join(); }
 
   void start(Nanos time);
   // Readable once every thread has run to its end.
@@ -41,14 +41,14 @@ class ThreadGroup {
 
  private:
   void work(const Plan& plan, size_t index);
-  void dismiss();
+  void stop_and_join();
 
   std::vector<Member> members_;
   std::vector<std::thread> threads_;
   std::latch connected_;
   std::atomic<Nanos> start_ = 0;
   std::atomic<bool> stop_ = false;
-  std::atomic<bool> dismissed_ = false;
+  std::atomic<bool> stopping_ = false;
   std::atomic<size_t> running_;
   Doorbell done_;
 };
