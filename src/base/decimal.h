@@ -1,7 +1,10 @@
 #pragma once
 
+#include <bit>
 #include <charconv>
 #include <concepts>
+#include <cstdint>
+#include <cstring>
 #include <limits>
 #include <optional>
 #include <string_view>
@@ -43,6 +46,20 @@ std::optional<T> parse_decimal(std::string_view text) {
 template <std::integral T>
 char* write_decimal(char* out, T value) {
   return std::to_chars(out, out + kLongestDecimal, value).ptr;
+}
+
+// The same for the size of a value, which is in most replies and as a rule has four digits at most.
+[[gnu::always_inline]] inline char* write_short_decimal(char* out, uint32_t value) {
+  if (value >= 10'000) [[unlikely]]
+    return write_decimal(out, value);
+  static_assert(std::endian::native == std::endian::little);
+  const uint32_t pairs = value / 100 | value % 100 << 16;
+  const uint32_t tens = (pairs * 103 >> 10) & 0x000f000f;
+  const uint32_t digits = tens | (pairs - tens * 10) << 8;
+  const unsigned leading_zeros = std::countr_zero(digits | 1U << 24) / 8;
+  const uint32_t text = (digits | 0x30303030) >> 8 * leading_zeros;
+  std::memcpy(out, &text, sizeof text);
+  return out + 4 - leading_zeros;
 }
 
 }  // namespace ringcache

@@ -56,6 +56,41 @@ bool take_single_get(std::string_view& input, Request& request) {
   return true;
 }
 
+// Takes 1 to 9 digits, and leaves at least one byte behind them.
+bool take_short_number(const char*& at, const char* end, uint32_t& number) {
+  const char* start = at;
+  for (number = 0; at != end && static_cast<uint8_t>(*at - '0') < 10; ++at)
+    number = number * 10 + (*at - '0');
+  return at != start && at - start <= 9 && at != end;
+}
+
+// Most other lines are a set in its plainest form. Returns the size of the line, or 0 for any other.
+size_t read_plain_set(std::string_view input, Request& request) {
+  constexpr std::string_view kSet = "set ";
+  constexpr std::string_view kQuietEnd = " noreply\r\n";
+  if (!input.starts_with(kSet)) return 0;
+  const std::string_view rest = input.substr(kSet.size(), kLongestKey + 1);
+  const size_t key_size = find_word_end(rest);
+  if (key_size == 0 || key_size == rest.size()) return 0;
+  const char* at = rest.data() + key_size;
+  const char* end = input.data() + input.size();
+  std::array<uint32_t, 3> numbers{};
+  for (uint32_t& number : numbers) {
+    if (*at++ != ' ' || !take_short_number(at, end, number)) return 0;
+  }
+  const std::string_view tail(at, end);
+  const bool quiet = !tail.starts_with(kLineEnd);
+  if (quiet && !tail.starts_with(kQuietEnd)) return 0;
+  clear(request);
+  request.key = rest.substr(0, key_size);
+  request.quiet = quiet;
+  Store& store = request.body.emplace<Store>();
+  store.flags = numbers[0];
+  store.exptime = numbers[1];
+  store.value_size = numbers[2];
+  return at - input.data() + (quiet ? kQuietEnd : kLineEnd).size();
+}
+
 }  // namespace
 
 bool Parser::next(std::string_view& input, Request& request, KeyBuffer& key_buffer) {
@@ -75,7 +110,10 @@ bool Parser::next(std::string_view& input, Request& request, KeyBuffer& key_buff
     framing_ = static_cast<uint8_t>(input[0]) == binary::kRequestMagic ? Framing::kBinary : Framing::kLines;
   }
   if (framing_ == Framing::kBinary) return next_packet(input, request);
-  return take_single_get(input, request) || next_line(input, request, key_buffer);
+  if (take_single_get(input, request)) return true;
+  if (const size_t line_size = read_plain_set(input, request))
+    return take_value(input, line_size, request.as<Store>().value_size, request);
+  return next_line(input, request, key_buffer);
 }
 
 bool Parser::next_line(std::string_view& input, Request& request, KeyBuffer& key_buffer) {

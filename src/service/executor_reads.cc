@@ -84,7 +84,7 @@ bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
   return true;
 }
 
-Executor::Result Executor::get(const Call& call) {
+[[gnu::flatten]] Executor::Result Executor::get(const Call& call) {
   const auto write = [&](const OptimisticRead& read) {
     const Facts facts{.flags = read.flags(), .size = read.value_size(), .cas = read.header().cas};
     if (call.request.dialect != protocol::Dialect::kText) return write_hit(call, read, facts, true);
@@ -94,7 +94,8 @@ Executor::Result Executor::get(const Call& call) {
   return answer_optimistically(call, write) ? Result::kDone : get_through_entry(call, std::nullopt);
 }
 
-Executor::Result Executor::get_through_entry(const Call& call, std::optional<int64_t> new_exptime) {
+[[gnu::noinline]] Executor::Result Executor::get_through_entry(const Call& call,
+                                                               std::optional<int64_t> new_exptime) {
   const bool touches = new_exptime.has_value();
   const bool with_value = call.request.is<protocol::Get>();
   Entry entry = open(call);

@@ -1,5 +1,6 @@
 #include <doctest/doctest.h>
 
+#include <array>
 #include <string>
 
 #include "base/clock.h"
@@ -9,6 +10,13 @@
 #include "base/readable.h"
 
 namespace ringcache {
+
+TEST_CASE("the short form of a number is the usual one") {
+  for (uint32_t value = 0; value < 10'100; ++value) {
+    std::array<char, kLongestDecimal> digits;
+    REQUIRE(std::string(digits.data(), write_short_decimal(digits.data(), value)) == std::to_string(value));
+  }
+}
 
 TEST_CASE("printable keeps text and disarms everything else") {
   CHECK(printable("plain caf\xC3\xA9 \xF0\x9F\x98\x80") == "plain caf\xC3\xA9 \xF0\x9F\x98\x80");
