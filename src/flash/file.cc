@@ -89,14 +89,15 @@ bool starts_with_memcached_item(int fd, std::string_view start) {
   if (key_size == 0 || value_size < 2 || value_size > kGiB) return false;
   return std::ranges::any_of(std::array{0, 4, 8, 12, 16}, [&](size_t optional) {
     std::array<char, 2> end{};
-    return transfer(fd, kFields + optional + key_size + 1 + value_size - 2, std::span<char>(end), ::pread) == 0 &&
+    return transfer(fd, kFields + optional + key_size + 1 + value_size - 2, std::span<char>(end), ::pread) ==
+               0 &&
            end == std::array{'\r', '\n'};
   });
 }
 
 // Returns its size.
 uint64_t check_contents(int fd, const std::string& path) {
-  struct stat status {};
+  struct stat status{};
   if (::fstat(fd, &status) != 0) throw_errno("cannot read the flash file " + path);
   if (!S_ISREG(status.st_mode)) throw std::runtime_error("the flash file " + path + " is not a regular file");
   const auto size = static_cast<uint64_t>(status.st_size);
@@ -108,9 +109,10 @@ uint64_t check_contents(int fd, const std::string& path) {
   const bool is_blank = start.find_first_not_of('\0') == std::string::npos;
   if (is_blank || start.starts_with(kMagic) || (size % kMiB == 0 && starts_with_memcached_item(fd, start)))
     return size;
-  throw std::runtime_error(fmt::format(
-      "{} is not a flash file of ringcached or memcached, and would be overwritten: remove it, or name another",
-      path));
+  throw std::runtime_error(
+      fmt::format("{} is not a flash file of ringcached or memcached, and would be overwritten: remove it, "
+                  "or name another",
+                  path));
 }
 
 // This kind of lock also excludes memcached's.
@@ -122,8 +124,8 @@ void lock(int fd, const std::string& path) {
 
 // Returns the size that it has got.
 uint64_t reserve(int fd, const std::string& path, uint64_t size, const Log& log) {
-  struct stat status {};
-  struct statvfs disk {};
+  struct stat status{};
+  struct statvfs disk{};
   if (::fstat(fd, &status) == 0 && ::fstatvfs(fd, &disk) == 0 && disk.f_blocks != 0) {
     const uint64_t own = static_cast<uint64_t>(status.st_blocks) * 512;
     const uint64_t available = disk.f_bavail * disk.f_frsize;
@@ -153,10 +155,12 @@ std::unique_ptr<Device> open_file(const std::string& path, uint64_t size, const 
   if (!fd) throw_errno("cannot open the flash file " + path);
   lock(fd.get(), path);
   check_contents(fd.get(), path);
-  if (::fchmod(fd.get(), 0600) != 0) log.warning("cannot make the flash file {} private: it has another owner", path);
+  if (::fchmod(fd.get(), 0600) != 0)
+    log.warning("cannot make the flash file {} private: it has another owner", path);
   size = reserve(fd.get(), path, size, log);
   auto file = std::make_unique<File>(path, std::move(fd), size);
-  if (!file->is_direct()) log.info("the file system of {} has no direct I/O, so reads use the page cache", path);
+  if (!file->is_direct())
+    log.info("the file system of {} has no direct I/O, so reads use the page cache", path);
   return file;
 }
 

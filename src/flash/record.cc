@@ -25,7 +25,8 @@ RecordHead make_head(std::string_view key, std::span<const std::string_view> val
 std::optional<size_t> peek_record(std::string_view bytes, uint64_t seed, Location location) {
   if (bytes.size() < sizeof(RecordHead)) return std::nullopt;
   const auto head = load_bytes<RecordHead>(bytes.data());
-  if (head.key_size == 0 || head.sizes_checksum != checksum_of_sizes(head, seed ^ location)) return std::nullopt;
+  if (head.key_size == 0 || head.sizes_checksum != checksum_of_sizes(head, seed ^ location))
+    return std::nullopt;
   return record_size(head.key_size, head.value_size);
 }
 

@@ -111,7 +111,7 @@ bool RegionLog::resume(uint64_t token) {
 }
 
 void RegionLog::start() {
-  error_ = write_headers(0);
+  error_ = timed([&] { return write_headers(0); });
   if (error_ != 0) ++counters_.write_errors;
 }
 
@@ -182,9 +182,9 @@ void RegionLog::free_region(size_t number) {
 
 // Writes the start of the buffer, and leaves it there.
 bool RegionLog::write(size_t size) {
-  counters_.writing_since = clock_.now_ms();
-  error_ = device_of(buffer_start_).write(layout_.place_of(buffer_start_).offset, {buffer_.data(), size});
-  counters_.writing_since = 0;
+  error_ = timed([&] {
+    return device_of(buffer_start_).write(layout_.place_of(buffer_start_).offset, {buffer_.data(), size});
+  });
   if (error_ != 0) {
     failed_device_ = &device_of(buffer_start_);
     ++counters_.write_errors;
@@ -220,8 +220,7 @@ bool RegionLog::seal() {
 void RegionLog::retry() {
   assert(error_ != 0);
   if (open_ == kNone) return start();
-  if (const auto next = longest_free();
-      next && counters_.free_regions > 1 && ++failed_retries_ > kRetriesInOnePlace) {
+  if (const auto next = longest_free(); next && ++failed_retries_ > kRetriesInOnePlace) {
     {
       const LockGuard guard(buffer_lock_);
       open_ = kNone;
@@ -261,7 +260,7 @@ std::optional<Location> RegionLog::append(std::string_view key, std::span<const 
 }
 
 int RegionLog::read_now(Location location, std::span<char> into) const {
-  return device_of(location).read(layout_.place_of(location).offset, into);
+  return timed([&] { return device_of(location).read(layout_.place_of(location).offset, into); });
 }
 
 bool RegionLog::holds(Location location, size_t size) const {

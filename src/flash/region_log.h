@@ -36,7 +36,7 @@ class RegionLog {
     Counter write_errors;
     Relaxed<size_t> free_regions;
     Relaxed<uint64_t> bytes_used;   // by the records of all regions, live or not
-    Relaxed<Millis> writing_since;  // 0 between writes
+    Relaxed<Millis> waiting_since;  // for a device, or 0
   };
 
   // It starts empty, and writes nothing before `start`. `seed` must differ from that of any earlier log.
@@ -93,6 +93,13 @@ class RegionLog {
 
   Device& device_of(Location location) const { return *devices_[layout_.place_of(location).device]; }
   size_t room_in_region() const;
+  template <typename Call>
+  int timed(const Call& call) const {
+    counters_.waiting_since = clock_.now_ms();
+    const int error = call();
+    counters_.waiting_since = 0;
+    return error;
+  }
   bool put(std::string_view bytes);
   bool write(size_t size);
   bool write_full_buffer();
@@ -115,7 +122,7 @@ class RegionLog {
   int error_ = 0;
   const Device* failed_device_ = nullptr;
   unsigned failed_retries_ = 0;
-  Counters counters_;
+  mutable Counters counters_;
 
   // The writer adds to the buffer without the lock, since readers take only what has been appended.
   mutable Mutex buffer_lock_;

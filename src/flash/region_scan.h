@@ -6,8 +6,8 @@
 
 namespace ringcache::flash {
 
-// Reads the records of a region that is not open, in order, and passes over those that are damaged. For the
-// log's writing thread, which it makes wait for the device.
+// Reads the records of a region that is not open, in order, and passes over those that are damaged or
+// unreadable. For the log's writing thread, which it makes wait for the device.
 class RegionScan {
  public:
   struct Found {
@@ -17,8 +17,10 @@ class RegionScan {
 
   RegionScan(const RegionLog& log, size_t region);
 
-  // Empty at the end of the region, and from the first read that fails.
+  // Empty at the end of the region.
   std::optional<Found> next();
+  // Has `next` find that record again.
+  void go_back_to(const Found& found) { cursor_ = found.location; }
 
  private:
   std::optional<std::string_view> bytes_from_cursor(size_t size);

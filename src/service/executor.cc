@@ -99,7 +99,7 @@ Executor::Result Executor::write(const Call& call, const store::Value& value) {
   const store::Write how = describe_write(call.request);
   Entry entry = open(call);
   if (entry && entry->on_flash()) [[unlikely]] {
-    if (const Result result = bring_back(call, entry); result != Result::kDone) return result;
+    if (const auto result = bring_back(call, entry)) return *result;
   }
   const Status status = store::write(entry, how, value);
   effort_ += entry.effort();
@@ -181,7 +181,7 @@ Executor::Result Executor::adjust(const Call& call) {
   const auto& command = call.request.as<protocol::Adjust>();
   Entry entry = open(call);
   if (entry && entry->on_flash()) [[unlikely]] {
-    if (const Result result = bring_back(call, entry); result != Result::kDone) return result;
+    if (const auto result = bring_back(call, entry)) return *result;
   }
   const store::Adjusted adjusted = store::adjust(entry, {.delta = command.delta,
                                                          .down = command.down,

@@ -64,6 +64,8 @@ class Executor {
     fetched_ = fetched;
     is_overdue_ = is_overdue;
   }
+  // After kRetry: whether the request waits for a buffer to read flash into. It says so once.
+  bool take_lack_of_buffer() { return std::exchange(lacks_buffer_, false); }
   std::unique_ptr<Fetch> take_fetch() { return std::move(fetch_); }
   // The work of making room since this was last asked, in requests.
   int64_t take_effort() { return static_cast<int64_t>(std::exchange(effort_, 0)); }
@@ -98,9 +100,10 @@ class Executor {
   Result settle(Result result) { return result == Result::kDeferred ? start_read() : result; }
   Result start_read();
   // These take the entry of a stub, and leave it empty if the value is lost. The first sets `value` if the
-  // request needs it, and is false if that has yet to be read. The second puts it back into memory.
+  // request needs it, and is false if that has yet to be read. The second puts it back into memory, and is
+  // empty if the request can go on.
   bool take_from_flash(const Call& call, store::Entry& entry, FlashValue& value);
-  Result bring_back(const Call& call, store::Entry& entry);
+  std::optional<Result> bring_back(const Call& call, store::Entry& entry);
   void recache(const Call& call, store::Entry& entry, const FlashValue& value);
   void answer_hit(const Call& call, store::Entry& entry, const protocol::Facts& facts, bool with_value,
                   const FlashValue& from_flash);
@@ -153,6 +156,7 @@ class Executor {
   FlashReads* flash_;
   const Fetch* fetched_ = nullptr;
   bool is_overdue_ = false;
+  bool lacks_buffer_ = false;
   FlashReads::Wanted wanted_{};  // by the request that has just been deferred
   std::unique_ptr<Fetch> fetch_;
   uint64_t effort_ = 0;

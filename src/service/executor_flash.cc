@@ -8,6 +8,7 @@ using store::Status;
 
 Executor::Result Executor::start_read() {
   fetch_ = flash_->fetch(wanted_);
+  lacks_buffer_ = !fetch_;
   return fetch_ ? Result::kDeferred : Result::kRetry;
 }
 
@@ -31,15 +32,16 @@ bool Executor::take_from_flash(const Call& call, Entry& entry, FlashValue& value
   return true;
 }
 
-Executor::Result Executor::bring_back(const Call& call, Entry& entry) {
+std::optional<Executor::Result> Executor::bring_back(const Call& call, Entry& entry) {
   FlashValue value;
   if (!take_from_flash(call, entry, value)) return Result::kDeferred;
-  if (value.fetch == nullptr) return Result::kDone;
+  if (value.fetch == nullptr) return std::nullopt;
   const Status status = entry.bring_back(value.bytes);
   effort_ += value.bytes.size() / kKiB;
+  if (status == Status::kOk) return std::nullopt;
   if (status == Status::kBusy) return Result::kRetry;
-  // With no room at all, the command's own store would fail too.
-  if (status != Status::kOk && entry) entry.remove();
+  if (call.request.is<protocol::Store>()) count_write(call, status, 0);
+  answer_outcome(call, status, {});
   return Result::kDone;
 }
 

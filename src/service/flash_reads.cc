@@ -1,20 +1,16 @@
 #include "service/flash_reads.h"
 
 #include <algorithm>
-#include <bit>
-#include <system_error>
 
 #include "base/nanos.h"
 
 namespace ringcache::service {
 namespace {
 
-// For one worker. A single larger value is read alone.
-constexpr size_t kMostBufferBytes = 32 * kMiB;
-constexpr size_t kMostSpareBytes = 8 * kMiB;
+using Urgency = ReadBuffers::Urgency;
 
-size_t buffer_size_for(size_t record_size) {
-  return std::bit_ceil(flash::RegionLog::room_for_read(record_size));
+size_t buffer_limit(const store::Store& store) {
+  return std::max(32 * kMiB, store.memory_limit() / 32 / store.options().workers);
 }
 
 }  // namespace
@@ -23,13 +19,8 @@ size_t buffer_size_for(size_t record_size) {
 class FlashReads::Read final : public FileRead, public Pin::Owner, public std::enable_shared_from_this<Read> {
  public:
   Read(FlashReads& reads, const Wanted& its_wanted, Mapping its_buffer)
-      : wanted(its_wanted), buffer(std::move(its_buffer)), reads_(reads) {
-    reads_.counters_.buffer_bytes += buffer.size();
-  }
-  ~Read() override {
-    reads_.counters_.buffer_bytes -= buffer.size();
-    reads_.give_back(std::move(buffer));
-  }
+      : wanted(its_wanted), buffer(std::move(its_buffer)), reads_(reads) {}
+  ~Read() override { reads_.buffers_.give_back(std::move(buffer)); }
 
   void begin() {
     const flash::RegionLog& log = reads_.tier_.log();
@@ -113,6 +104,13 @@ std::optional<std::string_view> FlashReads::ValueFetch::value_of(const store::It
 
 Pin FlashReads::ValueFetch::pin() const { return read_->pin(); }
 
+FlashReads::FlashReads(tiering::Tier& tier, store::Store& store, FileReader& files, size_t worker)
+    : tier_(tier),
+      store_(store),
+      files_(files),
+      counters_(tier.read_counters(worker)),
+      buffers_(buffer_limit(store), counters_.buffer_bytes) {}
+
 void FlashReads::note_timeout() {
   ++counters_.timeouts;
   tier_.note_read(ETIMEDOUT, now_);
@@ -135,54 +133,21 @@ std::unique_ptr<Fetch> FlashReads::start(const protocol::Request& request, uint6
       entry && entry->on_flash() && needs_value(request, entry.item())) {
     wanted = Wanted::of(entry.item());
   }
-  return wanted ? fetch_within(*wanted, kMostBufferBytes / 2) : nullptr;
+  return wanted ? fetch(*wanted, Urgency::kAhead) : nullptr;
 }
 
 // While reads are paused a fetch ends at once, so buffers that a stalled device holds keep no request
 // waiting.
 std::unique_ptr<Fetch> FlashReads::fetch(const Wanted& wanted) {
-  const bool is_exempt = counters_.buffer_bytes <= kMostBufferBytes / 2 || !tier_.may_read(now_);
-  auto fetch = fetch_within(wanted, is_exempt ? SIZE_MAX : kMostBufferBytes);
-  if (!fetch) ++counters_.memory_waits;
-  return fetch;
+  auto started = fetch(wanted, tier_.may_read(now_) ? Urgency::kDue : Urgency::kExempt);
+  if (!started) ++counters_.memory_waits;
+  return started;
 }
 
-std::unique_ptr<Fetch> FlashReads::fetch_within(const Wanted& wanted, size_t most_bytes) {
-  const size_t size = buffer_size_for(wanted.size);
-  if (counters_.buffer_bytes + size > most_bytes) return nullptr;
-  return std::make_unique<ValueFetch>(std::make_shared<Read>(*this, wanted, take_buffer(size)));
-}
-
-Mapping FlashReads::take_buffer(size_t size) {
-  std::vector<Mapping>& spare = spare_[std::countr_zero(size)];
-  if (spare.empty()) {
-    try {
-      return Mapping(size);
-    } catch (const std::system_error&) {
-      throw std::bad_alloc();
-    }
-  }
-  Mapping buffer = std::move(spare.back());
-  spare.pop_back();
-  spare_bytes_ -= size;
-  return buffer;
-}
-
-// Spares of other sizes make way, so that the sizes in use are the ones that are kept.
-void FlashReads::give_back(Mapping buffer) noexcept {
-  const size_t size = buffer.size();
-  std::vector<Mapping>& own = spare_[std::countr_zero(size)];
-  for (std::vector<Mapping>& other : spare_) {
-    if (spare_bytes_ + size <= kMostSpareBytes || size > kMostSpareBytes) break;
-    for (; &other != &own && !other.empty() && spare_bytes_ + size > kMostSpareBytes; other.pop_back())
-      spare_bytes_ -= other.back().size();
-  }
-  if (spare_bytes_ + size > kMostSpareBytes) return;
-  try {
-    own.push_back(std::move(buffer));
-    spare_bytes_ += size;
-  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): it is unmapped instead
-  }
+std::unique_ptr<Fetch> FlashReads::fetch(const Wanted& wanted, Urgency urgency) {
+  std::optional<Mapping> buffer = buffers_.take(flash::RegionLog::room_for_read(wanted.size), urgency);
+  if (!buffer) return nullptr;
+  return std::make_unique<ValueFetch>(std::make_shared<Read>(*this, wanted, std::move(*buffer)));
 }
 
 }  // namespace ringcache::service

@@ -1,9 +1,7 @@
 #pragma once
 
-#include <array>
-#include <vector>
-
 #include "base/file_reader.h"
+#include "service/read_buffers.h"
 #include "service/source.h"
 #include "tiering/tier.h"
 
@@ -44,8 +42,7 @@ class FlashReads final : public Source {
     std::shared_ptr<Read> read_;
   };
 
-  FlashReads(tiering::Tier& tier, store::Store& store, FileReader& files, size_t worker)
-      : tier_(tier), store_(store), files_(files), counters_(tier.read_counters(worker)) {}
+  FlashReads(tiering::Tier& tier, store::Store& store, FileReader& files, size_t worker);
   virtual ~FlashReads() = default;
 
   void set_time(Millis now) { now_ = now; }
@@ -61,17 +58,14 @@ class FlashReads final : public Source {
   Millis timeout() const override { return tiering::Tier::kReadTimeout; }
 
  private:
-  std::unique_ptr<Fetch> fetch_within(const Wanted& wanted, size_t most_bytes);
-  Mapping take_buffer(size_t size);
-  void give_back(Mapping buffer) noexcept;
+  std::unique_ptr<Fetch> fetch(const Wanted& wanted, ReadBuffers::Urgency urgency);
 
   tiering::Tier& tier_;
   store::Store& store_;
   FileReader& files_;
   tiering::ReadCounters& counters_;
   Millis now_ = 0;
-  std::array<std::vector<Mapping>, 32> spare_;  // by their sizes' powers of two
-  size_t spare_bytes_ = 0;
+  ReadBuffers buffers_;
 };
 
 }  // namespace ringcache::service

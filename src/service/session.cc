@@ -147,7 +147,7 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
 }
 
 // Runs a request while some replies are pending, its own perhaps among them.
-Session::Step Session::run_in_queue(const Batch::Element& element, net::Turn& turn) {
+[[gnu::noinline]] Session::Step Session::run_in_queue(const Batch::Element& element, net::Turn& turn) {
   const PendingReplies::Wait wait = pending_->wait_of(element.input, context_.now);
   if (wait == PendingReplies::Wait::kGoesOn) return Step::kDeferred;
   context_.executor.offer(pending_->fetch_of(element.input), wait == PendingReplies::Wait::kTimedOut);
@@ -158,8 +158,8 @@ Session::Step Session::run_in_queue(const Batch::Element& element, net::Turn& tu
 }
 
 // Puts a request that is not done back into the input. Empty if it is given up instead.
-std::optional<Progress> Session::stop_at(const Batch::Element& element, Step step, std::string_view& input,
-                                         net::Turn& turn) {
+[[gnu::noinline]] std::optional<Progress> Session::stop_at(const Batch::Element& element, Step step,
+                                                           std::string_view& input, net::Turn& turn) {
   if (step == Step::kClose) {
     if (element.request.is<protocol::Quit>()) close_reason_ = net::CloseReason::kNormal;
     return Progress::kFinished;
@@ -184,8 +184,14 @@ std::optional<Progress> Session::stop_at(const Batch::Element& element, Step ste
 
 bool Session::has_waited_too_long_for_memory(const Batch::Element& element) {
   const Seconds now = context_.executor.now();
+  const bool lacks_buffer = context_.executor.take_lack_of_buffer();
+  // An earlier fetch is then out of date, and may hold the very buffer.
+  if (lacks_buffer && pending_) pending_->remove(element.input);
+  const bool lacks_room = !lacks_buffer && !element.request.is<protocol::Get>() &&
+                          !(incoming_ && incoming_->upload.awaits_budget());
+  if (waiting_since_ == 0 || !lacks_room) lacking_room_since_ = now;
+  if (now - lacking_room_since_ >= kLongestWaitForFlash) context_.store.flash().let_evict(now);
   if (waiting_since_ == 0) waiting_since_ = now;
-  if (now - waiting_since_ >= kLongestWaitForFlash) context_.store.flash().let_evict(now);
   return now - waiting_since_ >
          (element.request.is<protocol::ValueEnd>() ? kLongestWaitWithWholeValue : kLongestWait);
 }

@@ -78,7 +78,8 @@ class Session final : public net::Session {
   WorkerContext& context_;
   int fd_;
   protocol::Parser parser_;
-  Seconds waiting_since_ = 0;  // for memory, with one and the same request
+  Seconds waiting_since_ = 0;       // for memory, with one and the same request
+  Seconds lacking_room_since_ = 0;  // within that wait, for room that evicting would make
   bool streams_commands_ = true;
   net::CloseReason close_reason_ = net::CloseReason::kError;
   std::unique_ptr<Login> login_;  // until the client has authenticated

@@ -28,7 +28,8 @@ class FlashState {
   // False if no item in a chunk of this size, and in no blocks, would be taken.
   bool may_take_chunk(size_t size) const { return size + kMemcachedOverhead >= least_item_; }
   size_t least_item() const { return least_item_; }
-  void set_least_item(size_t size) { least_item_ = size; }
+  // No lower than at the start, since smaller items have not been counted as movable.
+  void set_least_item(size_t size) { least_item_ = std::max(size, options_.flash_least_item); }
 
   // Shards report their changes in steps.
   void report_movable(int64_t more_bytes) { movable_bytes_.fetch_add(more_bytes, std::memory_order_relaxed); }

@@ -65,7 +65,8 @@ Ref ItemWriter::put(const Key& key, Ref old, const Shape& shape, const Attribute
       accounting_.follows_flash() ? accounting_.subtract(kept) : accounting_.resize(before, shape);
       ringcache::put(write_flags_and_key(kept, shape, key.text, attributes.flags), value);
       describe(old, with_layout(before, shape, key.text, attributes.flags), attributes);
-      if (accounting_.follows_flash()) [[unlikely]] accounting_.add(kept);
+      if (accounting_.follows_flash()) [[unlikely]]
+        accounting_.add(kept);
       if (!policy_knows) policy_.note_overwrite(kept, before, before.head_size(), key.hash, expiry_.now());
       return old;
     }
@@ -82,7 +83,8 @@ Ref ItemWriter::put(const Key& key, Ref old, const Shape& shape, const Attribute
   return ref;
 }
 
-Ref ItemWriter::put_stub(const Key& key, const Attributes& attributes, FlashLocation location, uint32_t value_size) {
+Ref ItemWriter::put_stub(const Key& key, const Attributes& attributes, FlashLocation location,
+                         uint32_t value_size) {
   const Shape shape = Shape::of_stub(key.text.size(), attributes.flags != 0);
   if (!allocator_.reserve_key()) return kNoRef;
   const Ref ref = allocator_.allocate(shape.head_class);

@@ -16,8 +16,7 @@ Status Upload::begin(Shard& shard, Seconds now, std::string_view key, uint32_t f
   shard_ = &shard;
   size_ = size;
   unreported_ = 0;
-  if (!shard.shared().in_flight.try_claim(claim_, std::min(size, kLargestItemChunk), size))
-    return Status::kBusy;
+  if (!claim(kLargestItemChunk)) return Status::kBusy;
   const LockGuard guard(shard);
   shard.advance_to(now);
   return shard.writer().begin(partial_, key, flags, size)
@@ -43,9 +42,7 @@ std::span<iovec> Upload::list_room(size_t bytes, std::span<iovec> pieces, uint64
 Status Upload::fill(std::string_view& bytes, uint64_t& effort) {
   Shard& shard = *shard_;
   // A block is taken whole for its first byte.
-  if (!shard.shared().in_flight.try_claim(claim_, std::min(size_, arrived() + bytes.size() + kPageSize),
-                                          size_))
-    return Status::kBusy;
+  if (!claim(arrived() + bytes.size() + kPageSize)) return Status::kBusy;
   while (!bytes.empty()) {
     std::array<iovec, 16> pieces;
     const std::span<iovec> room = list_room(bytes.size(), pieces, effort);
@@ -68,8 +65,7 @@ std::span<iovec> Upload::reserve(std::span<iovec> pieces, size_t unread, uint64_
   const size_t ahead = std::min({size_ - arrived(), wanted, kMostAhead});
   const size_t taken = std::min(size_, arrived() + ahead + kPageSize);
   InFlightBudget& budget = shard_->shared().in_flight;
-  if (!(unread != 0 ? budget.try_claim(claim_, taken, size_) : budget.try_claim_spare(claim_, taken)))
-    return {};
+  if (!(unread != 0 ? claim(taken) : budget.try_claim_spare(claim_, taken))) return {};
   return list_room(ahead, pieces, effort);
 }
 

@@ -15,6 +15,8 @@ class Upload {
   ~Upload() { drop(); }
 
   size_t size() const { return size_; }
+  // After kBusy: whether it is in the queue of values in flight.
+  bool awaits_budget() const { return awaits_budget_; }
 
   // kOk, kTooLarge, kNoMemory or kBusy. After kBusy, call it again with the same arguments, or drop it.
   Status begin(Shard& shard, Seconds now, std::string_view key, uint32_t flags, size_t size);
@@ -32,6 +34,10 @@ class Upload {
  private:
   friend class Entry;
 
+  bool claim(size_t bytes) {
+    awaits_budget_ = !shard_->shared().in_flight.try_claim(claim_, std::min(bytes, size_), size_);
+    return !awaits_budget_;
+  }
   size_t arrived() const { return size_ - partial_.missing + unreported_; }
   std::span<iovec> list_room(size_t bytes, std::span<iovec> pieces, uint64_t& effort);
   // With the shard's lock held.
@@ -40,6 +46,7 @@ class Upload {
   Shard* shard_ = nullptr;
   size_t size_ = 0;
   size_t unreported_ = 0;  // written, but `partial_` is told only once the lock is held anyway
+  bool awaits_budget_ = false;
   PartialItem partial_;
   InFlightBudget::Claim claim_;
 };

@@ -15,15 +15,15 @@ inline constexpr std::array<uint32_t, 12> kReadMicroseconds = {
 
 // One worker's reads since the start. Only that worker writes them.
 struct alignas(kCacheLine) ReadCounters {
-  Counter gets;         // requests that needed a value from flash
-  Counter misses;       // those that did not get it, for any reason
-  Counter damaged;      // reads whose checksum was wrong
-  Counter errors;       // reads that failed or fell short
-  Counter timeouts;     // requests that gave up on a read
-  Counter abandoned;    // reads whose connection had gone
+  Counter gets;          // requests that needed a value from flash
+  Counter misses;        // those that did not get it, for any reason
+  Counter damaged;       // reads whose checksum was wrong
+  Counter errors;        // reads that failed or fell short
+  Counter timeouts;      // requests that gave up on a read
+  Counter abandoned;     // reads whose connection had gone
   Counter memory_waits;  // times that a request waited for a buffer
-  Counter recached;     // values that came back to memory
-  Counter reads;        // of a device, once they have ended
+  Counter recached;      // values that came back to memory
+  Counter reads;         // of a device, once they have ended
   Counter bytes_read;
   Counter read_nanoseconds;
   std::array<Counter, kReadMicroseconds.size() + 1> reads_by_latency;

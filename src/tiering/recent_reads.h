@@ -25,7 +25,8 @@ class RecentReads {
     const auto fingerprint = static_cast<uint16_t>(hash >> 50);
     Relaxed<Entry>& place = entries_[hash & (size_ - 1)];
     const Entry last = place;
-    const bool follows = last.fingerprint == fingerprint && static_cast<uint16_t>(now - last.time) <= kStepsInWindow;
+    const bool follows =
+        last.fingerprint == fingerprint && static_cast<uint16_t>(now - last.time) <= kStepsInWindow;
     const unsigned reads = follows ? last.reads + 1 : 1;
     place = {now, fingerprint, static_cast<uint16_t>(reads % kHotReads)};
     return reads == kHotReads;

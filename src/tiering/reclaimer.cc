@@ -6,6 +6,8 @@ namespace {
 constexpr size_t kRescuedBytesPerStep = 256 * kKiB;
 // So no byte is written more than five times for each that it makes room for.
 constexpr double kMostLiveShare = 0.8;
+// While memory cannot index what the file holds, a value that is saved only costs another its key.
+constexpr double kMostLiveShareWithoutMemory = 0.08;
 
 size_t record_size_of(const store::Item& stub) {
   return flash::record_size(stub.key_size, stub.value_size());
@@ -44,8 +46,16 @@ bool Reclaimer::has_room_for_new(size_t record_size) const {
 bool Reclaimer::begin(Seconds now) {
   if (log_.counters().free_regions > 1 || stuck_at_ == now) return false;
   const store::Usage usage = store_.usage(now);
+  // A full tier that may not evict is counted again only once a part of a region's worth has gone.
+  if (stuck_at_ && usage.flash.bytes + log_.layout().region_size() / 16 > bytes_when_counted_) {
+    bytes_when_counted_ = std::max(bytes_when_counted_, usage.flash.bytes);
+    stuck_at_ = now;
+    return false;
+  }
+  bytes_when_counted_ = usage.flash.bytes;
   const uint64_t for_memory = usage.flash.items_evicted_for_memory;
-  memory_is_full_ = std::exchange(evictions_for_memory_, for_memory) != for_memory;
+  memory_is_full_ = for_memory - evictions_for_memory_ > usage.flash.items / log_.regions().size() / 4;
+  evictions_for_memory_ = for_memory;
   live_.assign(log_.regions().size(), 0);
   last_counted_ = 0;
   for (size_t number = 0; number < live_.size(); ++number) {
@@ -69,8 +79,8 @@ void Reclaimer::choose(Seconds now) {
     if (!emptiest || live_share(number) < live_share(*emptiest)) emptiest = number;
   }
   assert(oldest && emptiest);
-  // While memory cannot index what the file holds, a value that is saved here only costs another its key.
-  is_compacting_ = live_share(emptiest.value_or(0)) <= (memory_is_full_ ? 0 : kMostLiveShare);
+  is_compacting_ =
+      live_share(emptiest.value_or(0)) <= (memory_is_full_ ? kMostLiveShareWithoutMemory : kMostLiveShare);
   if (!is_compacting_ && !store_.options().evictions) {
     stuck_at_ = now;
     phase_ = Phase::kIdle;
@@ -94,8 +104,11 @@ bool Reclaimer::rescue_some(Seconds now) {
     bytes += size;
     if (moves_.relocate(record.key, found->location, std::nullopt, now)) {
       const auto location = log_.prepare(size) ? log_.append(record.key, {&record.value, 1}) : std::nullopt;
-      if (!location) break;
-      if (moves_.relocate(record.key, found->location, location, now)) ++counters_.values_rescued;
+      if (log_.error() != 0) {
+        scan_->go_back_to(*found);
+        return true;
+      }
+      if (location && moves_.relocate(record.key, found->location, location, now)) ++counters_.values_rescued;
     }
     scanned_ += size;
     if (bytes >= kRescuedBytesPerStep) return true;

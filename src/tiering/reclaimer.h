@@ -46,6 +46,7 @@ class Reclaimer {
   uint64_t scanned_ = 0;  // bytes of that region
   uint64_t evicted_ = 0;  // values of that region
   uint64_t evictions_for_memory_ = 0;
+  uint64_t bytes_when_counted_ = 0;
   bool memory_is_full_ = false;
   std::optional<flash::RegionScan> scan_;
   std::optional<Seconds> stuck_at_;

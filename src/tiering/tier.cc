@@ -11,7 +11,7 @@ using flash::RegionLog;
 static_assert(flash::record_size(UINT8_MAX, store::kLargestCopiedValue) <= RegionLog::kLargestAtOnce);
 
 constexpr Millis kRetryInterval = 5000;
-constexpr Millis kStalledWrite = 5000;
+constexpr Millis kStalledAfter = 5000;
 constexpr Millis kPauseOfReads = 5000;
 constexpr unsigned kErrorsThatPauseReads = 16;
 constexpr Millis kWarningInterval = 3'600'000;
@@ -157,7 +157,7 @@ void Tier::note_read(int error, Millis now) {
 
 Health Tier::health() const {
   const Millis now = clock_.now_ms();
-  if (const Millis since = log_.counters().writing_since; since != 0 && now - since >= kStalledWrite)
+  if (const Millis since = log_.counters().waiting_since; since != 0 && now - since >= kStalledAfter)
     return Health::kStalled;
   // It counts as well only once reads have had time to fail again.
   if (now < reads_paused_until_ + kReadTimeout + kPauseOfReads && read_errors_in_a_row_ != 0)
@@ -167,7 +167,7 @@ Health Tier::health() const {
 
 void Tier::check_health() {
   const Health now = health();
-  if (now == Health::kStalled && log_.counters().writing_since != 0) store_.flash().set_accepting(false);
+  if (now == Health::kStalled && log_.counters().waiting_since != 0) store_.flash().set_accepting(false);
   const LockGuard lock(mutex_);
   const Health before = std::exchange(logged_health_, now);
   if (now == before) return;

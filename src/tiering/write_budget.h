@@ -14,14 +14,16 @@ namespace ringcache::tiering {
 class WriteBudget {
  public:
   // `per_day` is 0 for no limit.
-  WriteBudget(uint64_t per_day, Seconds now) : per_day_(per_day), allowance_(most_saved()), updated_at_(now) {}
+  WriteBudget(uint64_t per_day, Seconds now)
+      : per_day_(per_day), allowance_(most_saved()), updated_at_(now) {}
 
   // `total` counts from the start.
   void update(uint64_t total, Seconds now) {
     for (Seconds hour = updated_at_ / kHour; hour != now / kHour;) by_hour_[++hour % by_hour_.size()] = 0;
     const uint64_t written = total - std::exchange(total_, total);
     by_hour_[now / kHour % by_hour_.size()] += written;
-    const double earned = static_cast<double>(per_day_) * (now - std::exchange(updated_at_, now)) / (24 * kHour);
+    const double earned =
+        static_cast<double>(per_day_) * (now - std::exchange(updated_at_, now)) / (24 * kHour);
     allowance_ = std::min(allowance_ + earned, most_saved()) - static_cast<double>(written);
   }
 

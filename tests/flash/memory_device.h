@@ -31,7 +31,9 @@ class MemoryDevice final : public flash::Device {
   int read(uint64_t offset, std::span<char> into) override {
     check(offset, into, read_alignment());
     if (read_error == 0) bytes.copy(into.data(), into.size(), offset);
-    return read_error;
+    const int error = read_error;
+    if (after_read) after_read();
+    return error;
   }
   int sync() override { return write_error; }
 
@@ -39,6 +41,7 @@ class MemoryDevice final : public flash::Device {
   int write_error = 0;
   int read_error = 0;
   std::function<void()> during_write;
+  std::function<void()> after_read;
 
  private:
   void check(uint64_t offset, std::span<const char> memory, size_t unit) const {

@@ -96,6 +96,16 @@ TEST_CASE_FIXTURE(Shelf, "a change of any byte of a record is noticed, and a sca
   }
 }
 
+TEST_CASE_FIXTURE(Shelf, "a scan goes on behind a read that fails") {
+  while (log.counters().regions_opened < 2) append(std::string(10'000, 'v'));
+  RegionScan scan(log, 0);
+  devices[0].read_error = EIO;
+  devices[0].after_read = [&] { devices[0].read_error = 0; };
+  size_t found = 0;
+  while (scan.next()) ++found;
+  CHECK(found == written.size() - 1 - kMiB / record_size(3, 10'000) - 1);
+}
+
 TEST_CASE_FIXTURE(Shelf, "what is buffered is served while writes fail, and is written once they work") {
   devices[0].write_error = EIO;
   while (append(std::string(10'000, 'v'))) {

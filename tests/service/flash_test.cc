@@ -94,6 +94,42 @@ TEST_CASE_FIXTURE(Filled, "flash: new values go on moving during a compaction, w
   CHECK(serves(0, 5000, 4000) == 5000);
 }
 
+TEST_CASE_FIXTURE(Filled, "flash: a write that fails during a compaction loses nothing") {
+  Dice dice(1);
+  store(0, 5000, 4000);
+  const auto rescued = [&] { return tier().figures().reclaims.values_rescued.get(); };
+  while (rescued() == 0) {
+    client.send(set_of(dice.below(5000), 4000));
+    while (client.proceed().empty()) tier().step();
+  }
+  devices[0].write_error = EIO;
+  let_tier_work();
+  REQUIRE(tier().health() == Health::kFailed);
+  devices[0].write_error = 0;
+  pass(5000);
+  let_tier_work();
+  CHECK(tier().figures().reclaims.regions_compacted > 0);
+  CHECK(serves(0, 5000, 4000) == 5000);
+}
+
+TEST_CASE("flash: large reads that wait for buffers hold up no small one, and evict nothing") {
+  Filled world({.flash = 49 * kMiB});
+  world.put_on_device(1);
+  world.store(1, 20, 1'000'000);
+  std::list<Client> readers;
+  while (world.reads().memory_waits == 0) {
+    readers.emplace_back(world).send("get " + key_of(1) + "\r\n");
+    readers.back().proceed();
+  }
+  const size_t under_way = world.devices.reads_under_way();
+  world.client.send("get " + key_of(0) + "\r\n");
+  world.client.proceed();
+  CHECK(world.devices.reads_under_way() == under_way + 1);
+  world.pass(6000);
+  readers.back().proceed();
+  CHECK(world.cache.store().flash().keeps_values(world.stage.clock.now()));
+}
+
 TEST_CASE("flash: memory goes to keys, until only a sixteenth of it has values") {
   Filled world({.memory = 2 * kMiB, .flash = 49 * kMiB});
   CHECK(world.store(0, 40'000, 600) == 40'000);
@@ -109,6 +145,8 @@ TEST_CASE("flash: without evictions, a full file refuses stores and loses nothin
   const size_t stored = world.store(0, 10'000, 4000);
   CHECK(stored > 6000);
   CHECK(stored < 10'000);
+  CHECK(world.client.ask("append " + key_of(0) + " 0 0 1\r\nx\r\n") ==
+        "SERVER_ERROR out of memory storing object\r\n");
   CHECK(world.serves(0, 10'000, 4000) == stored);
   CHECK(world.tier().health() == Health::kFull);
   for (size_t number = 0; number < 3000; ++number) world.client.ask("delete " + key_of(number) + "\r\n");

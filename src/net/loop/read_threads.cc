@@ -64,7 +64,8 @@ void ReadThreads::run() {
       waiting_.pop_front();
     }
     const FileRead& read = *job.read;
-    const ssize_t size = ::pread(read.fd, read.into.data(), read.into.size(), static_cast<off_t>(read.offset));
+    const ssize_t size =
+        ::pread(read.fd, read.into.data(), read.into.size(), static_cast<off_t>(read.offset));
     job.result = size < 0 ? -errno : size;
   }
 }

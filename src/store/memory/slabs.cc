@@ -44,7 +44,8 @@ Ref Slabs::allocate(SizeClass size_class) {
 }
 
 Ref Slabs::allocate_from_reserve(SizeClass size_class) {
-  const bool has_room = classes_[size_class].open_pages != kNoSlot || add_page(size_class, PagePool::Reserve::kUse);
+  const bool has_room =
+      classes_[size_class].open_pages != kNoSlot || add_page(size_class, PagePool::Reserve::kUse);
   return has_room ? allocate(size_class) : kNoRef;
 }
 
