@@ -56,7 +56,7 @@ class Executor {
     const protocol::Request& request = call.request;
     sample(request);
     const bool is_plain_get = request.is<protocol::Get>() && !request.as<protocol::Get>().new_exptime;
-    return settle(is_plain_get ? get(call) : run_other(call));
+    return settle(call, is_plain_get ? get(call) : run_other(call));
   }
 
   // For the next request: the fetch that it has waited for, which is done unless it is overdue.
@@ -81,7 +81,7 @@ class Executor {
   }
   Result end_upload(const Call& call, store::Upload& upload) {
     if (const auto result = source_ != nullptr ? ask_source(call) : std::nullopt) return *result;
-    return settle(write(call, {.upload = &upload}));
+    return settle(call, write(call, {.upload = &upload}));
   }
   void refuse(const Call& call, store::Status why);
   // Answers any request that has waited too long: a read with a miss, and all else with an error.
@@ -97,8 +97,10 @@ class Executor {
   // Empty if the request can run.
   std::optional<Result> ask_source(const Call& call);
   // A read of flash starts only once the shard's lock is released.
-  Result settle(Result result) { return result == Result::kDeferred ? start_read() : result; }
-  Result start_read();
+  Result settle(const Call& call, Result result) {
+    return result == Result::kDeferred ? start_read(call.fd) : result;
+  }
+  Result start_read(int fd);
   // These take the entry of a stub, and leave it empty if the value is lost. The first sets `value` if the
   // request needs it, and is false if that has yet to be read. The second puts it back into memory, and is
   // empty if the request can go on.

@@ -6,8 +6,8 @@ namespace ringcache::service {
 using store::Entry;
 using store::Status;
 
-Executor::Result Executor::start_read() {
-  fetch_ = flash_->fetch(wanted_);
+Executor::Result Executor::start_read(int fd) {
+  fetch_ = flash_->fetch(wanted_, fd);
   lacks_buffer_ = !fetch_;
   return fetch_ ? Result::kDeferred : Result::kRetry;
 }

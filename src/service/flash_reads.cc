@@ -109,7 +109,7 @@ FlashReads::FlashReads(tiering::Tier& tier, store::Store& store, FileReader& fil
       store_(store),
       files_(files),
       counters_(tier.read_counters(worker)),
-      buffers_(buffer_limit(store), counters_.buffer_bytes) {}
+      buffers_(buffer_limit(store), counters_) {}
 
 void FlashReads::note_timeout() {
   ++counters_.timeouts;
@@ -133,19 +133,18 @@ std::unique_ptr<Fetch> FlashReads::start(const protocol::Request& request, uint6
       entry && entry->on_flash() && needs_value(request, entry.item())) {
     wanted = Wanted::of(entry.item());
   }
-  return wanted ? fetch(*wanted, Urgency::kAhead) : nullptr;
+  return wanted ? fetch(*wanted, Urgency::kAhead, -1) : nullptr;
 }
 
 // While reads are paused a fetch ends at once, so buffers that a stalled device holds keep no request
 // waiting.
-std::unique_ptr<Fetch> FlashReads::fetch(const Wanted& wanted) {
-  auto started = fetch(wanted, tier_.may_read(now_) ? Urgency::kDue : Urgency::kExempt);
-  if (!started) ++counters_.memory_waits;
-  return started;
+std::unique_ptr<Fetch> FlashReads::fetch(const Wanted& wanted, int fd) {
+  return fetch(wanted, tier_.may_read(now_) ? Urgency::kDue : Urgency::kExempt, fd);
 }
 
-std::unique_ptr<Fetch> FlashReads::fetch(const Wanted& wanted, Urgency urgency) {
-  std::optional<Mapping> buffer = buffers_.take(flash::RegionLog::room_for_read(wanted.size), urgency);
+std::unique_ptr<Fetch> FlashReads::fetch(const Wanted& wanted, Urgency urgency, int fd) {
+  std::optional<Mapping> buffer =
+      buffers_.take(flash::RegionLog::room_for_read(wanted.size), urgency, fd, now_);
   if (!buffer) return nullptr;
   return std::make_unique<ValueFetch>(std::make_shared<Read>(*this, wanted, std::move(*buffer)));
 }

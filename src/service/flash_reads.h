@@ -52,13 +52,13 @@ class FlashReads final : public Source {
 
   static bool needs_value(const protocol::Request& request, const store::Item& stub);
   // For the request whose turn it is. Null if the buffers are all in use.
-  std::unique_ptr<Fetch> fetch(const Wanted& wanted);
+  std::unique_ptr<Fetch> fetch(const Wanted& wanted, int fd);
   // For later requests, which leave half of the buffers to those.
   std::unique_ptr<Fetch> start(const protocol::Request& request, uint64_t hash) override;
   Millis timeout() const override { return tiering::Tier::kReadTimeout; }
 
  private:
-  std::unique_ptr<Fetch> fetch(const Wanted& wanted, ReadBuffers::Urgency urgency);
+  std::unique_ptr<Fetch> fetch(const Wanted& wanted, ReadBuffers::Urgency urgency, int fd);
 
   tiering::Tier& tier_;
   store::Store& store_;

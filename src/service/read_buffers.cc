@@ -21,12 +21,18 @@ size_t round_up(size_t size) {
 
 }  // namespace
 
-std::optional<Mapping> ReadBuffers::take(size_t size, Urgency urgency) {
+std::optional<Mapping> ReadBuffers::take(size_t size, Urgency urgency, int fd, Millis now) {
   size = round_up(size);
   size_t& out = out_[kind_of(size)];
   const size_t limit = kind_of(size) == 0 ? kLimitOfSmall : limit_;
-  if (urgency == Urgency::kAhead && out + size > limit / 2) return std::nullopt;
-  if (urgency == Urgency::kDue && out + size > limit && out > limit / 2) return std::nullopt;
+  ArrivalOrder& waiting = waiting_[kind_of(size)];
+  if (urgency == Urgency::kAhead && (out + size > limit / 2 || !waiting.is_turn_of(fd, now)))
+    return std::nullopt;
+  if (urgency == Urgency::kDue && ((out + size > limit && out > limit / 2) || !waiting.is_turn_of(fd, now))) {
+    if (waiting.wait(fd, now)) ++counters_.memory_waits;
+    return std::nullopt;
+  }
+  waiting.remove(fd);
   std::optional<Mapping> buffer;
   if (std::vector<Mapping>& spare = spare_[size]; !spare.empty()) {
     buffer.emplace(std::move(spare.back()));
@@ -40,7 +46,7 @@ std::optional<Mapping> ReadBuffers::take(size_t size, Urgency urgency) {
     }
   }
   out += size;
-  bytes_out_ += size;
+  counters_.buffer_bytes += size;
   return buffer;
 }
 
@@ -48,7 +54,7 @@ std::optional<Mapping> ReadBuffers::take(size_t size, Urgency urgency) {
 void ReadBuffers::give_back(Mapping buffer) noexcept {
   const size_t size = buffer.size();
   out_[kind_of(size)] -= size;
-  bytes_out_ -= size;
+  counters_.buffer_bytes -= size;
   if (size > kMostSpareBytes) return;
   const auto is_full = [&] { return spare_bytes_ + size > kMostSpareBytes; };
   for (auto other = spare_.begin(); other != spare_.end() && is_full(); ++other) {

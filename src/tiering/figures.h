@@ -21,7 +21,7 @@ struct alignas(kCacheLine) ReadCounters {
   Counter errors;        // reads that failed or fell short
   Counter timeouts;      // requests that gave up on a read
   Counter abandoned;     // reads whose connection had gone
-  Counter memory_waits;  // times that a request waited for a buffer
+  Counter memory_waits;  // requests that had to wait for a buffer
   Counter recached;      // values that came back to memory
   Counter reads;         // of a device, once they have ended
   Counter bytes_read;

@@ -165,10 +165,26 @@ Health Tier::health() const {
   return write_health_;
 }
 
+void Tier::log_lost_values() {
+  uint64_t damaged = 0;
+  uint64_t errors = 0;
+  for (const ReadCounters& counters : read_counters_) {
+    damaged += counters.damaged;
+    errors += counters.errors;
+  }
+  const Millis now = clock_.now_ms();
+  if (damaged + errors == logged_losses_ || now - losses_logged_at_ < kWarningInterval) return;
+  logged_losses_ = damaged + errors;
+  losses_logged_at_ = now;
+  messages_.warning("values on flash have been lost: so far {} were damaged, and {} could not be read",
+                    damaged, errors);
+}
+
 void Tier::check_health() {
   const Health now = health();
   if (now == Health::kStalled && log_.counters().waiting_since != 0) store_.flash().set_accepting(false);
   const LockGuard lock(mutex_);
+  log_lost_values();
   const Health before = std::exchange(logged_health_, now);
   if (now == before) return;
   constexpr std::string_view kMeanwhile = "until it recovers, values are evicted from memory";

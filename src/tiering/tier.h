@@ -69,6 +69,7 @@ class Tier final : private store::FlashMoves::Sink {
   std::optional<store::FlashLocation> append_at_once(const store::ItemView& item) override;
   std::optional<store::FlashLocation> append(std::string_view key,
                                              std::span<const std::string_view> value) override;
+  void log_lost_values() REQUIRES(mutex_);
   bool may_write(Millis now);
   bool move_idle(Seconds now);
   void wake();
@@ -104,6 +105,8 @@ class Tier final : private store::FlashMoves::Sink {
   std::string write_failure_ GUARDED_BY(mutex_);
   Health logged_health_ GUARDED_BY(mutex_) = Health::kWorking;
   Millis warned_at_ GUARDED_BY(mutex_) = 0;
+  uint64_t logged_losses_ GUARDED_BY(mutex_) = 0;
+  Millis losses_logged_at_ GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace ringcache::tiering

@@ -128,6 +128,16 @@ TEST_CASE("flash: large reads that wait for buffers hold up no small one, and ev
   world.pass(6000);
   readers.back().proceed();
   CHECK(world.cache.store().flash().keeps_values(world.stage.clock.now()));
+
+  // The buffer that comes free goes to the one that waits, and not to its last user's next request.
+  world.devices.finish_all();
+  readers.front().proceed();
+  readers.front().send("get " + key_of(2) + "\r\n");
+  readers.front().proceed();
+  CHECK(world.devices.reads_under_way() == 0);
+  readers.back().proceed();
+  CHECK(world.devices.reads_under_way() == 1);
+  CHECK(world.reads().memory_waits == 2);
 }
 
 TEST_CASE("flash: memory goes to keys, until only a sixteenth of it has values") {

@@ -41,6 +41,7 @@ struct FlashWorld {
     for (int steps = 0; tier().step(); ++steps) expect(steps < 1'000'000, "the tier spins");
   }
 
+  int last_fd = 0;
   Stage stage;
   MemoryDevices devices;
   flash::RegionLog log;
@@ -50,7 +51,8 @@ struct FlashWorld {
 // One connection, with no socket.
 class Client {
  public:
-  explicit Client(FlashWorld& world) : world_(world), session_(world.cache.service().open(1, 0)) {}
+  explicit Client(FlashWorld& world)
+      : world_(world), session_(world.cache.service().open(++world.last_fd, 0)) {}
 
   void send(std::string requests) {
     input_ = std::move(requests);
