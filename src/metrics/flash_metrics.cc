@@ -86,7 +86,7 @@ constexpr Metric kFlash[] = {
   {kCounter, "get_aborted_extstore", reads<&Reads::abandoned>,
    "ringcache_flash_reads_abandoned_total", "Reads that ended when no request waited for them."},
   {kCounter, "get_oom_extstore", reads<&Reads::memory_waits>,
-   "ringcache_flash_read_buffer_waits_total", "Times that a request waited for a read buffer."},
+   "ringcache_flash_read_buffer_waits_total", "Requests that had to wait for a read buffer."},
   {kCounter, "recache_from_extstore", reads<&Reads::recached>,
    "ringcache_flash_recaches_total", "Values that came back to memory because they were read."},
   {kCounter, "miss_from_extstore", reads<&Reads::misses>,
