@@ -60,7 +60,7 @@ class MemoryDevices final : public FileReader {
  public:
   virtual ~MemoryDevices() = default;
 
-  flash::Devices make(std::initializer_list<size_t> sizes, int write_error = 0) {
+  flash::Devices make(const std::vector<size_t>& sizes, int write_error = 0) {
     flash::Devices made;
     for (const size_t size : sizes) {
       auto device = std::make_unique<MemoryDevice>(static_cast<int>(devices_.size()), size);
@@ -73,6 +73,7 @@ class MemoryDevices final : public FileReader {
   MemoryDevice& operator[](size_t number) const { return *devices_.at(number); }
 
   void read_file(std::shared_ptr<FileRead> read) override { reads_.push_back(std::move(read)); }
+  void drop_all() { reads_.clear(); }
   size_t reads_under_way() const { return reads_.size(); }
 
   void finish_all() {

@@ -14,8 +14,7 @@ struct PlainRead final : FileRead {
 };
 
 struct Shelf {
-  explicit Shelf(std::initializer_list<size_t> sizes = {25 * kMiB})
-      : log(devices.make(sizes), kMiB, 7, clock) {}
+  explicit Shelf(const std::vector<size_t>& sizes = {25 * kMiB}) : log(devices.make(sizes), kMiB, 7, clock) {}
 
   std::optional<Location> append(const std::string& value) {
     if (!log.prepare(record_size(3, value.size()))) return std::nullopt;
@@ -51,7 +50,7 @@ struct Shelf {
 
 TEST_CASE("a record is found from its append until its region is reused, and never as another") {
   sim::for_each_seed(3, [](sim::Dice& dice) {
-    Shelf shelf({9 * kMiB, 14 * kMiB + 12345});
+    Shelf shelf(std::vector<size_t>{9 * kMiB, 14 * kMiB + 12345});
     size_t reused = 0;
     for (int step = 0; step < 800; ++step) {
       // Some end exactly where a buffer or a region does.

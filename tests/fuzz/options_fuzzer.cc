@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <optional>
 
+#include "base/text.h"
 #include "config/config.h"
 #include "config/printing.h"
 #include "config/words.h"

@@ -96,7 +96,7 @@ void load(FuzzedDataProvider& input) {
   flash::Devices devices;
   devices.push_back(std::make_unique<fuzz::SparseDevice>(8 * kMiB));
   flash::RegionLog log(std::move(devices), kLargestItem, 1, clock);
-  require(log.prepare(1, 0), "a new log opens a region");
+  require(log.prepare(1), "a new log opens a region");
   const File file = make_file(input, log.layout().start_of(0, 1));
   const MemorySource source(file.bytes);
   const Identity identity = identify(source);

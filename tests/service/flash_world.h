@@ -28,7 +28,7 @@ struct FlashWorld {
               nullptr, service::Cache::Flash{log, devices, options}) {}
   FlashWorld(const FlashWorld&) = delete;
   FlashWorld& operator=(const FlashWorld&) = delete;
-  ~FlashWorld() { devices.finish_all(); }
+  ~FlashWorld() { devices.drop_all(); }
 
   tiering::Tier& tier() { return cache.tier(); }
   const tiering::ReadCounters& reads() { return tier().read_counters(0); }
