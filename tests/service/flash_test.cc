@@ -193,6 +193,33 @@ TEST_CASE_FIXTURE(Filled, "flash: only a command that needs the value reads the 
   CHECK(reads().reads == 0);
 }
 
+TEST_CASE_FIXTURE(Filled, "flash: a value that goes while it is being written does not come back") {
+  std::string command;
+  SUBCASE("flushed") { command = "flush_all\r\n"; }
+  SUBCASE("deleted") { command = fmt::format("delete {}\r\ndelete {}\r\n", key_of(0), key_of(1)); }
+  store(0, 2, 1'000'000);
+  devices[0].during_write = [&] { client.ask(std::exchange(command, "")); };
+  tier().set_item_age(0);
+  let_tier_work();
+  REQUIRE(command.empty());
+  CHECK(serves(0, 2, 1'000'000) == 0);
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: a read of a value that has been replaced meanwhile is not served") {
+  put_on_device(1);
+  Client reader(*this);
+  reader.send("get " + key_of(0) + "\r\n");
+  reader.proceed();
+  const std::string next(4000, 'n');
+  client.ask(fmt::format("set {} 0 0 4000\r\n{}\r\n", key_of(0), next));
+  tier().set_item_age(0);
+  pass(1000);
+  let_tier_work();
+  REQUIRE(usage().flash.items == usage().total.items);
+  devices.finish_all();
+  CHECK((reader.proceed() == fmt::format("VALUE {} 0 4000\r\n{}\r\nEND\r\n", key_of(0), next)));
+}
+
 TEST_CASE_FIXTURE(Filled, "flash: the reads of a multi-get are under way together") {
   put_on_device(100);
   std::string line = "get";
