@@ -154,7 +154,7 @@ void resume(FuzzedDataProvider& input) {
   const auto region = input.ConsumeIntegralInRange<size_t>(0, log.regions().size() - 1);
   if (log.regions()[region].opened != 0) check_scan(input, log, region, files);
 
-  if (!log.prepare(record_size(1))) return;
+  if (!log.prepare(record_size(1, 0))) return;
   const std::optional<Location> location = log.append("k", {});
   require(location && *location < Location{1} << 62 && log.holds(*location, record_size(1, 0)),
           "the log goes on");
