@@ -152,10 +152,10 @@ def test_other_settings_keep_the_tier(saved, flags):
     assert contents(saved.start(*flags)) == saved.held
 
 
-def test_a_smaller_memory_counts_a_stub_without_its_value(saved):
+def test_a_smaller_memory_keeps_the_stubs_first(saved):
     found = contents(saved.start("-m", 4))
     assert found.items() <= saved.held.items()
-    assert sum(map(len, found.values())) > 6 * MIB
+    assert found.keys() >= saved.stubs.keys() and len(found) < len(saved.held)
 
 
 def test_a_crash_empties_the_tier(saved):
