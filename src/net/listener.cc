@@ -6,8 +6,8 @@
 
 #include <array>
 #include <cerrno>
+#include <cstring>
 #include <string>
-#include <system_error>
 
 namespace ringcache::net {
 namespace {
@@ -64,7 +64,9 @@ void Listener::accept_from(uint16_t endpoint) {
       const int error = errno;
       if (error == EAGAIN) return;
       if (error == ECONNABORTED || error == EINTR) continue;
-      const std::string cause = std::generic_category().message(error);
+      // Not through std::error_category: UBSan needs a descriptor to check the first call of it.
+      std::array<char, 128> text;
+      const std::string_view cause = ::strerror_r(error, text.data(), text.size());
       shared_.failures.warning(cause, "cannot accept connections: {}", cause);
       // The connection stays in the backlog, so without a pause this would spin.
       if ((error != EMFILE && error != ENFILE) || !refuse_without_descriptor(endpoint)) return pause();

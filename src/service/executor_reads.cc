@@ -41,7 +41,7 @@ char* write_hit(const Executor::Call& call, const OptimisticRead& read, const Fa
 }
 
 bool wants_value(const MetaGet& command, const store::Item& item) {
-  return command.with_value && command.known_cas != item.cas;
+  return command.with_value && command.known_cas != +item.cas;
 }
 
 }  // namespace
