@@ -189,7 +189,10 @@ def test_overwritten_values_are_compacted_away_without_loss(start):
     client, stored, rng = start("-I", "128k").connect(), values("k", 700, 20_000), random.Random(1)
     assert client.set_many(stored.items()) == []
     for turn in range(12):
-        changed = {key: value_of(f"{key}.{turn}", 20_000) for key in rng.sample(sorted(stored), 350)}
+        # Some keys of each turn are never written again, so no region empties by itself.
+        keys = [f"k{number}" for number in rng.sample(range(700), 350)]
+        keys[::10] = [f"lasting{turn}.{number}" for number in range(35)]
+        changed = {key: value_of(f"{key}.{turn}", 20_000) for key in keys}
         assert client.set_many(changed.items()) == []
         stored.update(changed)
     assert served(client, stored) == set(stored)
