@@ -76,6 +76,8 @@ bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
     ++counters_.bands[band].get_hits;
   } else if (result == ReadResult::kMiss) {
     ++counters_.get_misses;
+    if (flash_ != nullptr) [[unlikely]]
+      flash_->note_miss(call.hash);
     end = protocol::write_miss(call.replies.cursor(), call.request);
   } else {
     return false;
@@ -198,6 +200,7 @@ Executor::Result Executor::inspect(const Call& call) {
 
 void Executor::answer_miss(const Call& call, const Entry& entry, Counter& misses) {
   ++misses;
+  if (flash_ != nullptr) flash_->note_miss(call.hash);
   if (entry.miss() == store::Miss::kExpired) ++counters_.get_expired;
   if (entry.miss() == store::Miss::kFlushed) ++counters_.get_flushed;
   if (observers_.active())

@@ -111,6 +111,12 @@ FlashReads::FlashReads(tiering::Tier& tier, store::Store& store, FileReader& fil
       counters_(tier.read_counters(worker)),
       buffers_(buffer_limit(store), counters_) {}
 
+void FlashReads::note_miss(uint64_t hash) {
+  if (!tier_.evicted_keys().take(hash)) return;
+  ++counters_.gets;
+  ++counters_.misses;
+}
+
 void FlashReads::note_timeout() {
   ++counters_.timeouts;
   tier_.note_read(ETIMEDOUT, now_);

@@ -49,6 +49,8 @@ class FlashReads final : public Source {
   tiering::ReadCounters& counters() { return counters_; }
   bool should_recache(uint64_t hash, size_t size) { return tier_.should_recache(hash, size); }
   void note_timeout();
+  // For a read that has found no item. As in memcached, it counts here if the key's region was evicted.
+  void note_miss(uint64_t hash);
 
   static bool needs_value(const protocol::Request& request, const store::Item& stub);
   // For the request whose turn it is. Null if the buffers are all in use.

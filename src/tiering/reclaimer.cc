@@ -122,6 +122,7 @@ bool Reclaimer::evict_some(Seconds now) {
   const bool more = moves_.evict_stubs(cursor_, now, [&](const store::Item& stub) {
     const bool is_in_region = log_.layout().region_of(stub.flash_location()) == region_;
     evicted_ += is_in_region ? 1 : 0;
+    if (is_in_region) evicted_keys_.remember(store_.key(stub.key()).hash);
     return is_in_region || !log_.holds(stub.flash_location(), 0);
   });
   if (more) return true;

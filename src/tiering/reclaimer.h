@@ -5,6 +5,7 @@
 
 #include "flash/region_scan.h"
 #include "store/flash_moves.h"
+#include "tiering/evicted_keys.h"
 #include "tiering/figures.h"
 
 namespace ringcache::tiering {
@@ -24,6 +25,7 @@ class Reclaimer {
   bool has_room_for_new(size_t record_size) const;
   // Whether it last found the file full, and may not evict.
   bool is_stuck() const { return stuck_at_.has_value(); }
+  EvictedKeys& evicted_keys() { return evicted_keys_; }
   const ReclaimCounters& counters() const { return counters_; }
 
  private:
@@ -51,6 +53,7 @@ class Reclaimer {
   std::optional<flash::RegionScan> scan_;
   std::optional<Seconds> stuck_at_;
   ReclaimCounters counters_;
+  EvictedKeys evicted_keys_;
 };
 
 }  // namespace ringcache::tiering

@@ -56,6 +56,7 @@ class Tier final : private store::FlashMoves::Sink {
 
   // For the workers.
   ReadCounters& read_counters(size_t worker) { return read_counters_[worker]; }
+  EvictedKeys& evicted_keys() { return reclaimer_.evicted_keys(); }
   // Call it for each value that is served from flash.
   bool should_recache(uint64_t hash, size_t size) {
     return recache_rate_ == 1 || (recache_rate_ != 0 && recent_reads_.note(hash, size));

@@ -74,7 +74,12 @@ TEST_CASE_FIXTURE(Filled, "flash: a full file loses its oldest values, and nothi
   CHECK(serves(16'500, 20'000, 4000) == 3500);
   CHECK(serves(0, 5000, 4000) < 100);
   CHECK(tier().figures().reclaims.values_rescued == 0);
-  CHECK(reads().misses == 0);
+  CHECK(reads().damaged == 0);
+  const uint64_t misses = reads().misses;
+  CHECK(misses > 4500);
+  serves(0, 5000, 4000);
+  serves(30'000, 31'000, 4000);
+  CHECK(reads().misses == misses);
 }
 
 TEST_CASE_FIXTURE(Filled, "flash: new values go on moving during a compaction, which loses nothing") {
