@@ -20,6 +20,10 @@ constexpr size_t kLeastRoomForATurn = 8 * kKiB;
 // Replies go out after this many requests, though other connections still wait for their turn.
 constexpr int64_t kWorkBetweenSends = 4096;
 
+bool is_doorbell(const Event& event) {
+  return event.slot == kDoorbellToken && event.kind == Event::Kind::kReadable;
+}
+
 }  // namespace
 
 Worker::Worker(size_t index, SharedState& shared, const std::vector<Endpoint>& endpoints,
@@ -79,9 +83,13 @@ void Worker::step() {
   if (!events.empty()) idle_since_.reset();
   now_ = shared_.clock.now_ms();
   attentive_.wake(now_, timeout);
+  // Cleared before the service looks for what other threads have left it, so that no ring is lost.
+  const bool doorbell_rang = std::ranges::any_of(events, is_doorbell);
+  if (doorbell_rang) doorbell_.clear();
   service_.wake(now_);
   settle_sends();
   dispatch(events);
+  if (doorbell_rang) take_arrivals();
   datagrams_.retry_deferred(now_);
   if (datagrams_.wants_turn()) datagrams_.take_turn();
   enforcer_.check(attentive_.now(), waiting_.has_waiters_for_memory(now_));
@@ -100,12 +108,10 @@ bool Worker::keeps_looking() {
 
 // Connections may have been closed since the loop reported on them, but no slot is reused before the end.
 void Worker::dispatch(std::span<const Event> events) {
-  bool doorbell_rang = false;
   if (following_event_.size() < events.size()) following_event_.resize(events.size());
   for (uint32_t index = 0; index < events.size(); ++index) {
     const Event& event = events[index];
     if (event.kind == Event::Kind::kReadable) {
-      doorbell_rang = doorbell_rang || event.slot == kDoorbellToken;
       if (event.slot != kDoorbellToken) datagrams_.on_readable(endpoints_[event.slot]);
       continue;
     }
@@ -121,11 +127,9 @@ void Worker::dispatch(std::span<const Event> events) {
     }
     give_turn(event.slot);
   }
-  if (doorbell_rang) take_arrivals();
 }
 
 void Worker::take_arrivals() {
-  doorbell_.clear();
   for (size_t i = 0; i < kArrivalQueue; ++i) {
     auto arrival = arrivals_.try_pop();
     if (!arrival) return;
