@@ -23,6 +23,9 @@ class Listener {
   // Returns after `stop`, which any thread may call.
   void run();
   void stop();
+  // Once `run` has returned: the connection, if any, for which no worker had room. It no longer counts as
+  // open.
+  std::vector<DetachedConnection> take_detached();
 
  private:
   void accept_from(uint16_t endpoint);

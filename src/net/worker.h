@@ -11,6 +11,7 @@
 #include "net/connection_table.h"
 #include "net/datagrams.h"
 #include "net/endpoint.h"
+#include "net/handover.h"
 #include "net/limit_enforcer.h"
 #include "net/peer.h"
 #include "net/waiting_list.h"
@@ -36,6 +37,25 @@ class Worker final : private Waker::Target {
   // For any thread: ends the sleep, so that `run` sees a stop or changed limits.
   void wake() const { doorbell_.ring(); }
   void stop();
+
+  // Handing the connections over. The first five are for any thread.
+  //
+  // Notes what a detach would now cut short: streamed replies, and long requests under TLS. All is served as
+  // before. Wait some seconds at most for `is_ready_to_detach`, since a peer may stall.
+  void prepare_to_detach();
+  void cancel_preparation();
+  bool is_ready_to_detach() const;
+  // During the preparation, and up to date once it is ready: about how much input and output a detach would
+  // copy. A value counts once for each peer that has yet to read it, so only the caller can bound this.
+  size_t bytes_to_detach() const;
+  // In place of `stop`, and after the listener's. `run` serves on for at most 100 ms, while a TLS connection
+  // is in the middle of a request. It ends each TLS session, and closes no plain connection.
+  void stop_and_detach();
+  // Once `run` has returned, and the listener's too. They no longer count as open.
+  std::vector<DetachedConnection> take_detached();
+  // Before `run`, and before the listener's. It counts as open, even above max_connections. Its descriptor
+  // must be below Limits::descriptors, or it is closed. So is one whose endpoint has gained or lost TLS.
+  void adopt(DetachedConnection connection);
 
   // On the worker's thread: `start`, and then `step` until `stop`, when it closes all connections.
   void run();
