@@ -31,6 +31,14 @@ class Backlog {
     for (Pin& pin : replies.pins(section)) pins_.push_back(std::move(pin));
   }
 
+  // Of a copy of `bytes`.
+  Backlog(BufferPool& pool, std::string_view bytes) : list_(pool), copies_(pool) {
+    copies_.append(bytes);
+    const iovec piece{const_cast<char*>(copies_.view().data()), bytes.size()};
+    list_.append({reinterpret_cast<const char*>(&piece), sizeof piece});
+    unsent_ = {reinterpret_cast<iovec*>(const_cast<char*>(list_.view().data())), 1};
+  }
+
   bool empty() const { return unsent_.empty(); }
   std::span<const iovec> pieces() const { return unsent_; }
   bool borrows() const { return !pins_.empty(); }

@@ -36,7 +36,9 @@ Connection::Connection(WorkerResources& resources, SlotId slot, Fd socket, std::
 
 Activity Connection::activity() const {
   if (state_ == State::kBlocked) return Activity::kWriting;
-  if (progress_ == Progress::kAwaitsNews) return Activity::kWatching;
+  if (progress_ == Progress::kAwaitsNews)
+    return session_->reading() == Session::Reading::kRefusedValue ? Activity::kSwallowing
+                                                                  : Activity::kWatching;
   if (progress_ != Progress::kNeedsInput) return Activity::kServing;
   switch (session_->reading()) {
     case Session::Reading::kCommand:

@@ -92,6 +92,24 @@ class Connection {
   Send send() const;
   void on_sent(const Send& attempt);
 
+  // For a handover, in connection_handover.cc.
+  bool has_begun_tls() const { return tls_ && tls_->has_received(); }
+  bool has_output() const { return !output_.empty(); }
+  // Whether a handover should be put off for it.
+  bool is_amid_long_exchange() const;
+  // Its replies may still be unsent.
+  bool is_between_requests() const;
+  size_t bytes_to_detach() const;
+  // Serves no more, and encrypts all that is left to say. It then is a plain connection that closes once
+  // those records are sent, and wants a turn. No send may be under way.
+  void end_tls(const Clock& clock);
+  // For bytes that come after its last turn.
+  void hold(std::string_view received);
+  // Its last call, once the loop has released it. It leaves the endpoint and the idle time to the caller.
+  DetachedConnection detach();
+  // Its first call. Returns whether it wants a turn.
+  bool adopt(const DetachedConnection& detached, const Clock& clock);
+
  private:
   Situation situation() const { return {progress_, peer_, input_unseen_, !output_.empty()}; }
   void advance(Trigger trigger);
@@ -105,6 +123,7 @@ class Connection {
   void encrypt(const ReplyBuffer::Section& section);
   bool awaits_end_of_line() const;
   void skip_line();
+  void linger(const Clock& clock);
 
   WorkerResources& resources_;
   SlotId slot_;

@@ -9,6 +9,7 @@ namespace {
 // With as many set aside, a further one whose reply is pending is dropped.
 constexpr size_t kMostDeferred = 64;
 constexpr Millis kRetryInterval = 20;
+constexpr int kLastTurns = 32;
 
 }  // namespace
 
@@ -59,6 +60,11 @@ void Datagrams::retry_deferred(Millis now) {
 Millis Datagrams::longest_sleep(Millis timeout) const {
   if (deferred_.empty()) return timeout;
   return timeout < 0 ? kRetryInterval : std::min(timeout, kRetryInterval);
+}
+
+void Datagrams::finish_started() {
+  readable_.clear();
+  for (int turn = 0; turn < kLastTurns && wants_turn(); ++turn) take_turn();
 }
 
 void Datagrams::drop_all() {

@@ -28,6 +28,8 @@ class Datagrams final : private Waker::Target {
   void retry_deferred(Millis now);
   // Shortens `timeout` (negative: for ever) to what `retry_deferred` needs.
   Millis longest_sleep(Millis timeout) const;
+  // Receives no more, and gives those that it has received a few turns.
+  void finish_started();
   void drop_all();
 
  private:

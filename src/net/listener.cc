@@ -37,6 +37,15 @@ void Listener::stop() {
   doorbell_.ring();
 }
 
+std::vector<DetachedConnection> Listener::take_detached() {
+  std::vector<DetachedConnection> detached;
+  if (auto arrival = std::exchange(unplaced_, std::nullopt)) {
+    detached.push_back(detach(std::move(*arrival), endpoints_));
+    --shared_.open_connections;
+  }
+  return detached;
+}
+
 void Listener::run() {
   std::vector<pollfd> watched;
   watched.reserve(endpoints_.size() + 1);
@@ -112,7 +121,11 @@ void Listener::hand_over(Arrival& arrival) {
   ++shared_.open_connections;
   ++shared_.listener.accepted;
   shared_.highest_descriptor = std::max<int>(shared_.highest_descriptor, arrival.socket.get());
-  for (size_t tried = 1; !offer_(next_worker_++ % shared_.limits.workers, arrival) && !stopping_; ++tried) {
+  for (size_t tried = 1; !offer_(next_worker_++ % shared_.limits.workers, arrival); ++tried) {
+    if (stopping_) {
+      unplaced_ = std::move(arrival);
+      break;
+    }
     if (tried % shared_.limits.workers == 0) pause();
   }
   shared_.listener.accepting = true;

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -39,7 +40,8 @@ class Listener {
   Offer offer_;
   std::string refusal_;
   Doorbell doorbell_;
-  Fd spare_;  // given up when descriptors run out, to have one with which to refuse
+  Fd spare_;                         // given up when descriptors run out, to have one with which to refuse
+  std::optional<Arrival> unplaced_;  // when it stopped
   size_t next_worker_ = 0;
   std::atomic<bool> stopping_ = false;
 };

@@ -42,6 +42,33 @@ bool OutputQueue::encrypt(const ReplyBuffer::Section& section, size_t portion, c
   return true;
 }
 
+size_t OutputQueue::waiting_bytes() const {
+  return (backlog_ ? size_up_to(backlog_->pieces(), SIZE_MAX) : 0) +
+         (tls_ != nullptr ? tls_->outgoing().size() : 0);
+}
+
+void OutputQueue::copy_to(std::string& out) const {
+  assert(section_.pieces == 0);
+  if (!backlog_) return;
+  out.reserve(out.size() + waiting_bytes());
+  for (const iovec& piece : backlog_->pieces())
+    out.append(static_cast<const char*>(piece.iov_base), piece.iov_len);
+}
+
+void OutputQueue::restore(std::string_view bytes) {
+  assert(tls_ == nullptr && empty());
+  if (!bytes.empty()) backlog_ = std::make_unique<Backlog>(pool_, bytes);
+}
+
+void OutputQueue::end_tls(std::string_view last) {
+  std::string plain;
+  copy_to(plain);
+  plain += last;
+  backlog_.reset();
+  tls_->say_goodbye(plain);
+  restore(std::exchange(tls_, nullptr)->outgoing().view());
+}
+
 void OutputQueue::keep_rest(size_t sent) {
   if (tls_ == nullptr) {
     if (backlog_) return consume_backlog(sent);

@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <span>
+#include <string>
 
 #include "net/backlog.h"
 #include "net/loop/io_loop.h"
@@ -50,6 +51,16 @@ class OutputQueue {
     if (section_.pieces == 0 || !all) keep_rest(sent);
     section_ = {};
   }
+
+  // For a handover. The bytes behind the section.
+  size_t waiting_bytes() const;
+  // These three need it to have no section. Without TLS: appends all that it has.
+  void copy_to(std::string& out) const;
+  // Without TLS: takes the bytes to send first.
+  void restore(std::string_view bytes);
+  // Encrypts all plain text, then `last`, and says goodbye. From then on it is a plain queue of those
+  // records.
+  void end_tls(std::string_view last);
 
  private:
   bool has_backlog() const { return backlog_ || (tls_ != nullptr && !tls_->outgoing().empty()); }

@@ -8,6 +8,12 @@
 
 namespace ringcache::net {
 
+Peer Peer::of(int fd) {
+  Peer peer;
+  socklen_t size = kCapacity;
+  return ::getpeername(fd, peer.address(), &size) == 0 ? peer : Peer();
+}
+
 std::string Peer::host() const {
   if (!is_inet()) return "unix";
   std::array<char, INET6_ADDRSTRLEN> text{};

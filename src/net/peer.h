@@ -13,6 +13,9 @@ class Peer {
  public:
   static constexpr socklen_t kCapacity = sizeof(sockaddr_in6);
 
+  // Without an address if the socket no longer tells it.
+  static Peer of(int fd);
+
   // For the kernel to fill. A unix socket's path may be cut off, and is never read.
   sockaddr* address() { return reinterpret_cast<sockaddr*>(&address_); }
 

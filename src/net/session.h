@@ -3,11 +3,14 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
+#include <string>
 #include <string_view>
 
 #include "base/clock.h"
 #include "base/reply_buffer.h"
+#include "net/handover.h"
 #include "net/peer.h"
 
 // What the network layer asks of the layer that understands the bytes.
@@ -88,6 +91,17 @@ class Session {
   }
   virtual size_t missing_of_value() const { return 0; }
   virtual void value_received(size_t /*bytes*/, Turn& /*turn*/) {}
+
+  // Whether it streams a reply that will end by itself, and that `detach` would cut short or be slowed by.
+  virtual bool is_amid_long_reply() const { return false; }
+  // What `detach` would put back into the input.
+  virtual size_t received_of_value() const { return 0; }
+  // Its last call, and not after kFinished. `input` is what it would be offered next, and it puts back there
+  // what it has taken of a request that is not done. It appends to `output` what it still has to say. Empty
+  // if the conversation ends with that.
+  virtual std::optional<SessionState> detach(std::string& /*input*/, std::string& /*output*/) { return {}; }
+  // Its first call, if it goes on with a conversation that was detached.
+  virtual void adopt(const SessionState& /*state*/) {}
 };
 
 // One datagram's conversation: its requests, and then the datagrams of their reply.

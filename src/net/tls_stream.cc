@@ -83,7 +83,13 @@ std::string_view TlsStream::decrypt(Record& space) {
     if (status_ == Status::kFailed) failure_ = take_failure(ssl_.get());
   }
   established_ = established_ || SSL_is_init_finished(ssl_.get()) == 1;
+  has_decrypted_ = has_decrypted_ || size != 0;
   return {space.data(), size};
+}
+
+// "RB" says that it has read a record's header, and waits for its body.
+bool TlsStream::is_amid_record() const {
+  return SSL_has_pending(ssl_.get()) != 0 || std::string_view(SSL_rstate_string(ssl_.get())) == "RB";
 }
 
 // Small pieces are gathered, since each write makes a record of its own.
@@ -115,10 +121,12 @@ bool TlsStream::encrypt(std::span<const iovec> plain, size_t size, ReplyBuffer& 
 }
 
 // After a failure, OpenSSL has sent its alert and allows no shutdown.
-void TlsStream::say_goodbye() {
+void TlsStream::say_goodbye(std::string_view last_words) {
   if (!std::exchange(said_goodbye_, true) && status_ != Status::kFailed &&
       SSL_is_init_finished(ssl_.get()) == 1) {
-    SSL_shutdown(ssl_.get());
+    size_t taken = 0;
+    if (last_words.empty() || SSL_write_ex(ssl_.get(), last_words.data(), last_words.size(), &taken) == 1)
+      SSL_shutdown(ssl_.get());
   }
 }
 

@@ -51,11 +51,14 @@ class TlsStream {
   // With kFailed: why, in words that the peer does not choose.
   std::string_view failure() const { return failure_; }
   bool is_amid_handshake() const { return has_received_ && !established_; }
+  bool has_received() const { return has_received_; }
+  bool has_decrypted() const { return has_decrypted_; }
+  bool is_amid_record() const;
   // Writes the first `size` bytes of `plain` as records into the open section of `out`. What has no space
   // there goes to `outgoing`, which must be empty. False on failure.
   bool encrypt(std::span<const iovec> plain, size_t size, ReplyBuffer& out);
-  // Says it once, however often it is called.
-  void say_goodbye();
+  // Says it once, however often it is called, and behind `last_words`.
+  void say_goodbye(std::string_view last_words = {});
 
  private:
   void write(std::string_view bytes);
@@ -70,6 +73,7 @@ class TlsStream {
   bool said_goodbye_ = false;
   bool established_ = false;
   bool has_received_ = false;
+  bool has_decrypted_ = false;
 };
 
 }  // namespace ringcache::net

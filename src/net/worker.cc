@@ -52,10 +52,13 @@ void Worker::stop() {
 
 void Worker::run() {
   start();
-  while (!stopping_.load(std::memory_order_relaxed)) step();
-  collect_sends();
-  loop_->send(sends_);
-  settle_sends();
+  while (!stopping_.load(std::memory_order_acquire)) step();
+  finish();
+}
+
+void Worker::finish() {
+  if (detaches_) detach_all();
+  send_now();
   datagrams_.drop_all();
   for (SlotId id = 0; id < table_.end(); ++id) {
     if (table_[id].connection) close(id, nullptr);
@@ -71,12 +74,15 @@ void Worker::start() {
     if (endpoint.transport != Transport::kUdp) continue;
     loop_->watch((loop_->keeps_watched_open() ? endpoint.readiness : endpoint.socket).get(), index);
   }
+  admit_adopted();
 }
 
 void Worker::step() {
   const bool senders_rest = collect_sends();
   Millis timeout = waiting_.empty() ? enforcer_.longest_sleep() : waiting_.longest_sleep(now_);
   timeout = datagrams_.longest_sleep(timeout);
+  if (longest_sleep_ >= 0 && (timeout < 0 || timeout > longest_sleep_)) [[unlikely]]
+    timeout = longest_sleep_;
   if (!senders_rest || !next_turns_.empty() || datagrams_.wants_turn() || keeps_looking()) timeout = 0;
 
   const std::span<const Event> events = loop_->poll(sends_, timeout);
@@ -95,6 +101,7 @@ void Worker::step() {
   enforcer_.check(attentive_.now(), waiting_.has_waiters_for_memory(now_));
   waiting_.retry(now_, [this](SlotId id) { give_turn(id); });
   take_turns(events);
+  if (doorbell_rang || preparation_ != 0) review_preparation();
 }
 
 // Busy polling. It takes real time, since the server's clock is too coarse.
@@ -133,17 +140,25 @@ void Worker::take_arrivals() {
   for (size_t i = 0; i < kArrivalQueue; ++i) {
     auto arrival = arrivals_.try_pop();
     if (!arrival) return;
-    if (!admit(*arrival)) --shared_.open_connections;
+    admit(*arrival);
   }
   wake();
 }
 
-bool Worker::admit(Arrival& arrival) {
+void Worker::admit(Arrival& arrival) {
+  const int fd = arrival.socket.get();
+  if (!open(arrival, static_cast<bool>(endpoints_[arrival.endpoint].start_tls))) return;
+  if (shared_.log.verbosity() >= 2) shared_.log.info("connection {} from {}", fd, arrival.peer.name());
+  service_.on_open(fd, arrival.peer);
+}
+
+// Empty if there is no memory for it, and then it no longer counts as open.
+std::optional<SlotId> Worker::open(Arrival& arrival, bool with_tls) {
   const int fd = arrival.socket.get();
   try {
     std::unique_ptr<TlsStream> tls;
-    if (const auto& start_tls = endpoints_[arrival.endpoint].start_tls) {
-      SslPtr ssl = start_tls();
+    if (with_tls) {
+      SslPtr ssl = endpoints_[arrival.endpoint].start_tls();
       if (!ssl) {
         ++resources_.counters.tls_handshake_errors;
         throw std::bad_alloc();
@@ -156,14 +171,13 @@ bool Worker::admit(Arrival& arrival) {
                                   std::move(tls));
     table_[id].last_active = attentive_.now();
     table_[id].peer = arrival.peer;
+    shared_.notes[fd] = {Activity::kAwaitingCommand, arrival.endpoint, to_seconds(now_)};
+    return id;
   } catch (const std::bad_alloc&) {
     shared_.failures.warning_or_verbose("no memory", "closing connection {}: there is no memory for it", fd);
-    return false;
+    --shared_.open_connections;
+    return std::nullopt;
   }
-  shared_.notes[fd] = {Activity::kAwaitingCommand, arrival.endpoint, to_seconds(now_)};
-  if (shared_.log.verbosity() >= 2) shared_.log.info("connection {} from {}", fd, arrival.peer.name());
-  service_.on_open(fd, arrival.peer);
-  return true;
 }
 
 void Worker::give_turn(SlotId id) {
@@ -183,9 +197,7 @@ void Worker::take_turns(std::span<const Event> events) {
     if (index % kPreviewed == 0 && index + 1 < turns_.size())
       preview(std::span(turns_).subspan(index), events);
     if (resources_.replies.room() < kLeastRoomForATurn || work >= kWorkBetweenSends) {
-      collect_sends();
-      loop_->send(sends_);
-      settle_sends();
+      send_now();
       enforcer_.update_pressure();
       work = 0;
     }
@@ -265,6 +277,12 @@ void Worker::settle_sends() {
   resources_.replies.clear();
 }
 
+void Worker::send_now() {
+  collect_sends();
+  loop_->send(sends_);
+  settle_sends();
+}
+
 // Does what a connection's new state asks for.
 void Worker::follow(SlotId id) {
   ConnectionTable::Slot& slot = table_[id];
@@ -295,10 +313,14 @@ void Worker::close(SlotId id, const char* reason) {
   }
   service_.on_close(fd, table_[id].peer,
                     reason != nullptr ? CloseReason::kError : table_[id].connection->close_reason());
-  // Both come first: the peer may connect again at once, and get the same descriptor.
+  // This comes first: the peer may connect again at once, and get the same descriptor.
+  forget(fd);
+  table_.vacate(id);
+}
+
+void Worker::forget(int fd) {
   shared_.notes[fd].activity = Activity::kClosed;
   --shared_.open_connections;
-  table_.vacate(id);
 }
 
 // A peer that has sent nothing, such as a probe of the port, has not failed a handshake.

@@ -25,6 +25,8 @@ struct Arrival {
   Peer peer{};
 };
 
+DetachedConnection detach(Arrival arrival, const std::vector<Endpoint>& endpoints);
+
 // Serves its share of the connections, and of the datagrams, on one thread. A wake-up gives each connection
 // with something to do one turn, and then sends all their replies together.
 class Worker final : private Waker::Target {
@@ -57,10 +59,12 @@ class Worker final : private Waker::Target {
   // must be below Limits::descriptors, or it is closed. So is one whose endpoint has gained or lost TLS.
   void adopt(DetachedConnection connection);
 
-  // On the worker's thread: `start`, and then `step` until `stop`, when it closes all connections.
+  // On the worker's thread: `start`, then `step` until it is stopped, and then `finish`, which closes or
+  // detaches all connections.
   void run();
   void start();
   void step();
+  void finish();
 
  private:
   static constexpr size_t kArrivalQueue = 256;
@@ -68,7 +72,8 @@ class Worker final : private Waker::Target {
   bool keeps_looking();
   void dispatch(std::span<const Event> events);
   void take_arrivals();
-  bool admit(Arrival& arrival);
+  void admit(Arrival& arrival);
+  std::optional<SlotId> open(Arrival& arrival, bool with_tls);
   void give_turn(SlotId id);
   void resume(SlotId id) override;
   void take_turns(std::span<const Event> events);
@@ -77,9 +82,18 @@ class Worker final : private Waker::Target {
   int64_t take_turn(SlotId id, std::span<const Event> events);
   bool collect_sends();
   void settle_sends();
+  void send_now();
   void follow(SlotId id);
   void close(SlotId id, const char* reason);
   void log_close(SlotId id, const char* reason);
+  void forget(int fd);
+
+  // worker_handover.cc
+  void review_preparation();
+  void detach_all();
+  void drain_tls();
+  bool end_tls_sessions(bool all);
+  void admit_adopted();
 
   SharedState& shared_;
   const std::vector<Endpoint>& endpoints_;
@@ -102,8 +116,19 @@ class Worker final : private Waker::Target {
   std::vector<uint32_t> following_event_;  // links each connection's kReceived events
   std::vector<std::string_view> received_;
 
+  Millis longest_sleep_ = IoLoop::kForever;  // shorter during a handover
+  uint32_t preparation_ = 0;                 // the number of the one under way, or 0
+  std::vector<SlotId> awaited_;              // by that
+  Millis next_count_of_bytes_ = 0;
+  std::vector<DetachedConnection> detached_;  // before `start` and after `finish`. They count as open
+
   Doorbell doorbell_;
   std::atomic<bool> stopping_ = false;
+  std::atomic<bool> detaches_ = false;
+  std::atomic<uint32_t> preparations_ = 0;
+  std::atomic<uint32_t> wanted_preparation_ = 0;
+  std::atomic<uint32_t> finished_preparation_ = 0;
+  std::atomic<size_t> bytes_to_detach_ = 0;
   SpscQueue<Arrival, kArrivalQueue> arrivals_;
 };
 

@@ -73,12 +73,16 @@ TEST_CASE_FIXTURE(Door, "concurrent: while all queues are full, connections wait
 }
 
 TEST_CASE_FIXTURE(Door,
-                  "concurrent: a listener that stops closes the connection that it could not hand over") {
+                  "concurrent: a listener that stops keeps the connection that no worker had room for") {
   for (auto& queue : full) queue = true;
   const Fd client = connect();
   REQUIRE(eventually([&] { return !shared.listener.accepting; }));
   stop();
-  CHECK(last_words(client).empty());
+  const std::vector<DetachedConnection> detached = listener.take_detached();
+  REQUIRE(detached.size() == 1);
+  CHECK(shared.open_connections == 0);
+  write_all(client, "?");
+  CHECK(eventually([&] { return read_some(detached[0].socket) == "?"; }));
 }
 
 TEST_CASE_FIXTURE(Door, "concurrent: connections over the limit are told so, with one warning") {

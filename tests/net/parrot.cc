@@ -31,6 +31,18 @@ class Parrot::Session final : public net::Session {
     return Progress::kNeedsInput;
   }
 
+  bool is_amid_long_reply() const override { return letter_ == 'c'; }
+
+  // A copy is run to its end, and any other request goes back into the input.
+  std::optional<net::SessionState> detach(std::string& input, std::string& output) override {
+    if (letter_ == 'c') {
+      output += bytes_.substr(done_) + '.';
+    } else if (letter_ != 0) {
+      input.insert(0, line(letter_, bytes_.size()) + bytes_.substr(0, done_));
+    }
+    return net::SessionState{};
+  }
+
  private:
   bool begin(std::string_view& input) {
     const size_t end = input.find('\n');

@@ -45,6 +45,11 @@ class EpollLoop final : public IoLoop {
     std::erase(refused_, slot);
   }
 
+  // It takes bytes only within `poll`. The sockets leave the set when that is closed.
+  void release_all(const std::function<void(SlotId, std::string_view)>& /*on_received*/) override {
+    for (Socket& socket : sockets_) socket.interest = 0;
+  }
+
   void set_receiving(SlotId slot, bool receiving) override { set_interest(slot, EPOLLIN, receiving); }
   void await_writable(SlotId slot) override { set_interest(slot, EPOLLOUT, true); }
   void limit_receives(size_t bytes) override { largest_receive_ = std::min(bytes, kLargestReceive); }

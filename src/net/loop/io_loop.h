@@ -3,6 +3,7 @@
 #include <sys/uio.h>
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <span>
 #include <string_view>
@@ -63,8 +64,12 @@ class IoLoop : public FileReader {
   virtual bool keeps_watched_open() const { return false; }
   // Starts receiving on a non-blocking socket.
   virtual void add(SlotId slot, int fd) = 0;
-  // Closes the socket.
+  // Closes the socket, unless `fd` is empty.
   virtual void remove(SlotId slot, Fd fd) = 0;
+  // Lets go of all sockets and leaves them open, without waiting for a peer. `on_received` gets every byte
+  // that it has taken from them and not yet reported. What is left to call is `await_bytes`, `remove` and
+  // `stop`.
+  virtual void release_all(const std::function<void(SlotId, std::string_view)>& on_received) = 0;
   // Bytes that are already on their way may still be reported after a pause.
   virtual void set_receiving(SlotId slot, bool receiving) = 0;
   // Asks for one kWritable.

@@ -41,7 +41,22 @@ void UringLoop::remove(SlotId slot, Fd fd) {
   socket = {.generation = socket.generation + 1,
             .in_changed = socket.in_changed,
             .in_to_receive = socket.in_to_receive};
-  ring_->close(std::move(fd));
+  if (fd) ring_->close(std::move(fd));
+}
+
+// The kernel searches its lists from the newest request on, and a cancelled one stays there until it has
+// ended. So this goes backwards, a few at a time. One request to cancel all would search anew for each of
+// them.
+void UringLoop::release_all(const std::function<void(SlotId, std::string_view)>& on_received) {
+  for (Socket& socket : sockets_) socket.wants_input = socket.wants_writable = false;
+  auto uncancelled = static_cast<SlotId>(sockets_.size());
+  for (SlotId busy = uncancelled; busy != 0;) {
+    while (uncancelled != 0 && busy - uncancelled < kCancelsAtOnce) note_change(--uncancelled);
+    for (const Event& event : poll({}, 0)) {
+      if (event.kind == Event::Kind::kReceived) on_received(event.slot, event.bytes);
+    }
+    while (busy != uncancelled && !sockets_[busy - 1].receiving && !sockets_[busy - 1].polling) --busy;
+  }
 }
 
 void UringLoop::set_receiving(SlotId slot, bool receiving) {

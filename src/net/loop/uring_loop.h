@@ -27,6 +27,7 @@ class UringLoop final : public IoLoop {
   bool keeps_watched_open() const override { return true; }
   void add(SlotId slot, int fd) override;
   void remove(SlotId slot, Fd fd) override;
+  void release_all(const std::function<void(SlotId, std::string_view)>& on_received) override;
   void set_receiving(SlotId slot, bool receiving) override;
   void await_writable(SlotId slot) override;
   void limit_receives(size_t bytes) override;

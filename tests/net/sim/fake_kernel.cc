@@ -82,6 +82,13 @@ void FakeKernel::close(Fd socket) {
   sockets_.erase(socket.get());
 }
 
+void FakeKernel::inherit(FakeKernel& earlier) {
+  for (const Request& request : earlier.requests_)
+    expect(!request.socket || request.socket->closed, "a request is left on a detached socket");
+  sockets_ = std::move(earlier.sockets_);
+  for (const auto& [fd, socket] : sockets_) expect(socket->low_water_mark == 1, "a low-water mark is left");
+}
+
 void FakeKernel::expect_all_returned() const {
   expect(sockets_.empty(), "a descriptor is still open");
   for (const Request& request : requests_) expect(!request.socket, "a request keeps a closed socket alive");

@@ -44,6 +44,8 @@ struct Tally {
   uint64_t enters = 0;
   uint64_t bytes_moved = 0;
   uint64_t bytes_received_in_place = 0;
+  uint64_t detached_input = 0;
+  uint64_t detached_output = 0;
   uint64_t short_sends = 0;
   uint64_t failed_sends = 0;
   uint64_t out_of_buffers = 0;
@@ -64,6 +66,8 @@ class FakeKernel final : public net::Ring {
 
   // A real descriptor stands for the socket, so that numbers are reused as they really are.
   Fd accept(std::shared_ptr<Socket> socket);
+  // Takes over the open sockets of an earlier ring. Throws unless that has let go of them all.
+  void inherit(FakeKernel& earlier);
   // Throws unless every socket is closed and free of requests, and every buffer is back.
   void expect_all_returned() const;
 

@@ -23,12 +23,35 @@ Stage::Stage(const net::Limits& limits)
 }
 
 Simulation::Simulation(Stage& stage, net::Service& service, Dice& dice, const Machine& machine)
-    : stage_(stage), dice_(dice), endpoints_(2) {
+    : stage_(stage), service_(service), dice_(dice), machine_(machine), endpoints_(2) {
   endpoints_[kTlsEndpoint].start_tls = [this] { return tls_->server(); };
-  auto kernel = std::make_unique<FakeKernel>(machine, dice, tally_,
+  make_worker();
+  worker_->start();
+}
+
+void Simulation::make_worker() {
+  auto kernel = std::make_unique<FakeKernel>(machine_, dice_, tally_,
                                              [this](Millis timeout) { return meanwhile(timeout); });
+  if (kernel_ != nullptr) kernel->inherit(*kernel_);
   kernel_ = kernel.get();
-  worker_.emplace(0, stage.shared, endpoints_, std::make_unique<net::UringLoop>(std::move(kernel)), service);
+  worker_ = std::make_unique<net::Worker>(0, stage_.shared, endpoints_,
+                                          std::make_unique<net::UringLoop>(std::move(kernel)), service_);
+}
+
+void Simulation::hand_over() {
+  hands_over_ = true;
+  worker_->stop_and_detach();
+  worker_->finish();
+  hands_over_ = false;
+  std::vector<net::DetachedConnection> detached = worker_->take_detached();
+  expect(stage_.shared.open_connections == 0, "a detached connection is still counted");
+  expect(stage_.shared.buffer_bytes == 0, "a detached connection's buffers are still counted");
+  make_worker();
+  for (net::DetachedConnection& connection : detached) {
+    tally_.detached_input += connection.input.size();
+    tally_.detached_output += connection.output.size();
+    worker_->adopt(std::move(connection));
+  }
   worker_->start();
 }
 
@@ -44,7 +67,13 @@ Peer& Simulation::connect(Script script, const Manner& manner) {
 void Simulation::run_for(Millis time, const std::function<void()>& inspect) {
   end_ = stage_.clock.now_ms() + time;
   inspect_ = inspect;
-  for (ended_ = false; !ended_;) worker_->step();
+  for (ended_ = false; !ended_;) {
+    if (handovers_left_ != 0 && dice_.one_in(handover_chance_)) {
+      --handovers_left_;
+      hand_over();
+    }
+    worker_->step();
+  }
 }
 
 Millis Simulation::meanwhile(Millis timeout) {
@@ -60,7 +89,8 @@ Millis Simulation::meanwhile(Millis timeout) {
   }
   if (let_someone_act() || (arrive_ && arrive_())) return timeout;
   const Millis left = std::max<Millis>(end_ - stage_.clock.now_ms(), 0);
-  if (timeout > 0 && timeout <= left) {
+  expect(timeout > 0 || !hands_over_, "a handover waits without a bound");
+  if (timeout > 0 && (timeout <= left || hands_over_)) {
     stage_.clock.advance(timeout);
     return 0;
   }
@@ -85,6 +115,7 @@ bool Simulation::let_someone_act() {
 
 void Simulation::finish(const std::function<void()>& inspect) {
   for (Peer& peer : peers_) peer.reset();
+  handovers_left_ = 0;
   run_for(5000, [&] {
     kernel_->expect_all_returned();
     expect(stage_.shared.open_connections == 0, "a connection is still counted");
@@ -136,6 +167,10 @@ void Simulation::run_crowd(size_t count, const std::function<Script(size_t)>& wr
   run_for(0, [&] {
     for (const Peer& peer : peers_) {
       if (!peer.manner.is_good()) continue;
+      if (peer.manner.tls && handover_chance_ != 0 && peer.is_closed()) {
+        expect(peer.saw_tls_goodbye() || peer.written() == 0, "a TLS peer was closed without a goodbye");
+        continue;
+      }
       expect(peer.is_closed() || peer.is_answered(), "a good peer was left waiting");
       expect(peer.is_closed() || !peer.asks_to_close(), "a peer that has finished was not closed");
       const bool ended_well = peer.asks_to_close() && (!peer.manner.tls || peer.saw_tls_goodbye());

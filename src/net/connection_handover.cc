@@ -1,0 +1,87 @@
+// How a connection leaves one server, and goes on in the next.
+#include "net/closing_session.h"
+#include "net/connection.h"
+
+namespace ringcache::net {
+
+using Stage = DetachedConnection::Stage;
+
+bool Connection::is_amid_long_exchange() const {
+  if (progress_ == Progress::kFinished) return false;
+  if (session_->is_amid_long_reply()) return true;
+  const Session::Reading reading = session_->reading();
+  return tls_ && reading != Session::Reading::kCommand && reading != Session::Reading::kSmallValue;
+}
+
+bool Connection::is_between_requests() const {
+  if (progress_ == Progress::kFinished || progress_ == Progress::kAwaitsNews) return true;
+  return progress_ == Progress::kNeedsInput && input_.empty() &&
+         session_->reading() == Session::Reading::kCommand && !(tls_ && tls_->is_amid_record());
+}
+
+size_t Connection::bytes_to_detach() const {
+  return input_.size() + session_->received_of_value() + output_.waiting_bytes();
+}
+
+void Connection::end_tls(const Clock& clock) {
+  assert(tls_ && state_ != State::kSending);
+  std::string last_replies;
+  if (progress_ != Progress::kFinished) {
+    std::string unserved(input_.view());
+    session_->detach(unserved, last_replies);
+  }
+  output_.end_tls(last_replies);
+  tls_.reset();
+  linger(clock);
+}
+
+void Connection::linger(const Clock& clock) {
+  session_ = std::make_unique<ClosingSession>(clock, resources_.loop, slot_, fd());
+  input_.clear();
+  input_unseen_ = skips_line_ = false;
+  progress_ = Progress::kHasMore;
+}
+
+void Connection::hold(std::string_view received) {
+  resources_.counters.bytes_read += received.size();
+  input_.append(received);
+}
+
+DetachedConnection Connection::detach() {
+  assert(state_ != State::kSending && !has_begun_tls());
+  DetachedConnection detached{.input = std::string(input_.view()), .discards_line = skips_line_};
+  output_.copy_to(detached.output);
+  if (progress_ == Progress::kFinished) {
+    detached.stage = Stage::kClosing;
+  } else if (tls_) {
+    detached.stage = Stage::kBeforeTls;
+  } else if (auto session = session_->detach(detached.input, detached.output)) {
+    detached.session = std::move(*session);
+  } else {
+    detached.stage = Stage::kClosing;
+  }
+  if (detached.stage == Stage::kClosing) detached.input.clear();
+  await_any_byte();
+  detached.socket = std::move(socket_);
+  return detached;
+}
+
+bool Connection::adopt(const DetachedConnection& detached, const Clock& clock) {
+  assert((tls_ != nullptr) == (detached.stage == Stage::kBeforeTls));
+  if (tls_) {
+    if (!detached.input.empty()) decrypt(detached.input, nullptr);
+    return !detached.input.empty();
+  }
+  output_.restore(detached.output);
+  if (detached.stage == Stage::kClosing) {
+    linger(clock);
+    return true;
+  }
+  session_->adopt(detached.session);
+  skips_line_ = detached.discards_line;
+  take(detached.input, nullptr);
+  if (!detached.session.running_command.empty()) progress_ = Progress::kHasMore;
+  return !output_.empty() || situation().has_work();
+}
+
+}  // namespace ringcache::net

@@ -1,0 +1,184 @@
+// How a worker gives its connections up, and takes those of an earlier server.
+#include <algorithm>
+#include <new>
+#include <numeric>
+
+#include "net/worker.h"
+
+namespace ringcache::net {
+namespace {
+
+constexpr Millis kHandoverCheckInterval = 10;
+constexpr Millis kLongestTlsDrain = 100;
+// A client that has just shaken hands is about to send a request, unless it stays silent for this long.
+constexpr Millis kLongestFirstSilence = 1000;
+
+}  // namespace
+
+DetachedConnection detach(Arrival arrival, const std::vector<Endpoint>& endpoints) {
+  using enum DetachedConnection::Stage;
+  return {std::move(arrival.socket), arrival.endpoint,
+          endpoints[arrival.endpoint].start_tls ? kBeforeTls : kPlain};
+}
+
+void Worker::prepare_to_detach() {
+  wanted_preparation_ = ++preparations_;
+  wake();
+}
+
+void Worker::cancel_preparation() {
+  wanted_preparation_ = 0;
+  wake();
+}
+
+bool Worker::is_ready_to_detach() const {
+  const uint32_t wanted = wanted_preparation_;
+  return wanted != 0 && finished_preparation_ == wanted;
+}
+
+size_t Worker::bytes_to_detach() const { return bytes_to_detach_; }
+
+void Worker::stop_and_detach() {
+  detaches_ = true;
+  stop();
+}
+
+// What begins after the preparation is not waited for, or a busy server would never be ready.
+void Worker::review_preparation() {
+  const auto is_past = [&](SlotId id) {
+    return !table_[id].connection || !table_[id].connection->is_amid_long_exchange();
+  };
+  const uint32_t wanted = wanted_preparation_;
+  if (std::exchange(preparation_, wanted) != wanted) {
+    awaited_.resize(wanted != 0 ? table_.end() : 0);
+    std::iota(awaited_.begin(), awaited_.end(), SlotId{0});
+    next_count_of_bytes_ = now_;
+    longest_sleep_ = wanted != 0 ? kHandoverCheckInterval : IoLoop::kForever;
+  }
+  if (wanted == 0) return;
+  std::erase_if(awaited_, is_past);
+  if (now_ < next_count_of_bytes_) return;
+  next_count_of_bytes_ = now_ + kHandoverCheckInterval;
+  size_t bytes = 0;
+  for (SlotId id = 0; id < table_.end(); ++id) {
+    if (table_[id].connection) bytes += table_[id].connection->bytes_to_detach();
+  }
+  bytes_to_detach_ = bytes;
+  if (awaited_.empty()) finished_preparation_ = wanted;
+}
+
+void Worker::detach_all() {
+  drain_tls();
+  datagrams_.finish_started();
+  datagrams_.drop_all();
+  loop_->release_all([this](SlotId id, std::string_view received) {
+    try {
+      if (table_[id].connection) table_[id].connection->hold(received);
+    } catch (const std::bad_alloc&) {
+      close(id, "there is no memory to hand it over");
+    }
+  });
+  for (SlotId id = 0; id < table_.end(); ++id) {
+    ConnectionTable::Slot& slot = table_[id];
+    if (!slot.connection) continue;
+    try {
+      if (detached_.size() == detached_.capacity()) detached_.reserve(table_.end());
+      DetachedConnection& detached = detached_.emplace_back(slot.connection->detach());
+      detached.endpoint = shared_.notes[detached.socket.get()].endpoint;
+      detached.idle_milliseconds = attentive_.now() - slot.last_active;
+      table_.vacate(id);
+    } catch (const std::bad_alloc&) {
+      close(id, "there is no memory to hand it over");
+    }
+  }
+  enforcer_.update_pressure();  // takes the freed buffers off the common account
+}
+
+// Returns with no send under way, and no TLS session left that has begun.
+void Worker::drain_tls() {
+  const Millis deadline = shared_.clock.now_ms() + kLongestTlsDrain;
+  cancel_preparation();
+  review_preparation();
+  // The first step finds the requests that have arrived by now, and brings the time up to date.
+  for (longest_sleep_ = 0;; longest_sleep_ = kHandoverCheckInterval) {
+    step();
+    send_now();
+    if (end_tls_sessions(now_ >= deadline)) break;
+  }
+  for (const SlotId id : std::exchange(next_turns_, {})) {
+    table_[id].has_turn = false;
+    if (table_[id].connection && table_[id].connection->has_output()) give_turn(id);
+  }
+  take_turns({});
+  send_now();
+}
+
+// Ends those that are between requests, or `all`. Returns whether none is left.
+bool Worker::end_tls_sessions(bool all) {
+  bool none_left = true;
+  for (SlotId id = 0; id < table_.end(); ++id) {
+    ConnectionTable::Slot& slot = table_[id];
+    if (!slot.connection || !slot.connection->has_begun_tls()) continue;
+    const bool is_new = !slot.connection->tls()->has_decrypted() &&
+                        attentive_.now() - slot.last_active < kLongestFirstSilence;
+    if (!all && (is_new || !slot.connection->is_between_requests())) {
+      none_left = false;
+      continue;
+    }
+    try {
+      slot.connection->end_tls(shared_.clock);
+      give_turn(id);
+    } catch (const std::bad_alloc&) {
+      close(id, "there is no memory for its buffers");
+    }
+  }
+  return none_left;
+}
+
+// The notes stay until now, for a `stats conns` that another worker runs to its end.
+std::vector<DetachedConnection> Worker::take_detached() {
+  while (auto arrival = arrivals_.try_pop()) detached_.push_back(detach(std::move(*arrival), endpoints_));
+  for (const DetachedConnection& connection : detached_) forget(connection.socket.get());
+  return std::exchange(detached_, {});
+}
+
+void Worker::adopt(DetachedConnection connection) {
+  using enum DetachedConnection::Stage;
+  const int fd = connection.socket.get();
+  if (static_cast<size_t>(fd) >= shared_.limits.descriptors || connection.endpoint >= endpoints_.size()) {
+    return shared_.failures.warning("no place",
+                                    "closing connection {}: the new settings have no place for it", fd);
+  }
+  const bool wants_tls = static_cast<bool>(endpoints_[connection.endpoint].start_tls);
+  if (connection.stage != kClosing && wants_tls != (connection.stage == kBeforeTls)) {
+    shared_.failures.warning("TLS changed", "closing connection {}: its listener has gained or lost TLS", fd);
+    connection.stage = kClosing;
+  }
+  detached_.push_back(std::move(connection));
+  ++shared_.open_connections;
+  shared_.highest_descriptor = std::max<int>(shared_.highest_descriptor, fd);
+}
+
+void Worker::admit_adopted() {
+  now_ = shared_.clock.now_ms();
+  attentive_.wake(now_, 0);
+  for (DetachedConnection& adopted : std::exchange(detached_, {})) {
+    const int fd = adopted.socket.get();
+    Arrival arrival{std::move(adopted.socket), adopted.endpoint, Peer::of(fd)};
+    const auto id = open(arrival, adopted.stage == DetachedConnection::Stage::kBeforeTls);
+    if (!id) continue;
+    const auto idle =
+        static_cast<Millis>(std::min<uint64_t>(adopted.idle_milliseconds, Millis{UINT32_MAX} * 1000));
+    table_[*id].last_active -= idle;
+    shared_.notes[fd].last_active = to_seconds(std::max<Millis>(now_ - idle, 0));
+    try {
+      if (table_[*id].connection->adopt(adopted, shared_.clock)) give_turn(*id);
+    } catch (const std::bad_alloc&) {
+      close(*id, "there is no memory for its buffers");
+    }
+    std::string().swap(adopted.input);
+    std::string().swap(adopted.output);
+  }
+}
+
+}  // namespace ringcache::net
