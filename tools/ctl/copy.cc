@@ -6,32 +6,14 @@
 #include "base/readable.h"
 #include "cli/files.h"
 #include "cli/terminal.h"
-#include "cli/units.h"
 #include "ctl/commands.h"
 #include "ctl/key_list.h"
 #include "ctl/key_text.h"
+#include "ctl/progress.h"
 #include "ctl/text_replies.h"
 
 namespace ringcache::ctl {
 namespace {
-
-// A line that is redrawn on a terminal, and a line every few seconds in a log.
-class Progress {
- public:
-  void update(std::string_view stage, uint64_t done, uint64_t total) {
-    const Nanos now = steady_now();
-    if (now - shown_at_ < (line_.visible() ? 100 * kMillisecond : 5 * kSecond)) return;
-    shown_at_ = now;
-    const std::string counts =
-        fmt::format("{} of {} keys", with_commas(done), with_commas(std::max(done, total)));
-    line_.show(stage, cli::ratio(static_cast<double>(done), static_cast<double>(total)), counts);
-    if (!line_.visible()) cli::complain(kProgram, fmt::format("{}: {}", stage, counts));
-  }
-
- private:
-  cli::ProgressLine line_;
-  Nanos shown_at_ = steady_now();
-};
 
 struct Outcome {
   uint64_t copied = 0;
