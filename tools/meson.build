@@ -19,7 +19,8 @@ load_dep = declare_dependency(link_with: load_lib, dependencies: load_deps)
 
 ctl_lib = static_library('ctl',
   files('ctl/binary_server.cc', 'ctl/commands.cc', 'ctl/copy.cc', 'ctl/dashboard.cc', 'ctl/key_list.cc',
-    'ctl/key_text.cc', 'ctl/server.cc', 'ctl/text_replies.cc', 'ctl/text_server.cc', 'ctl/top.cc'),
+    'ctl/key_text.cc', 'ctl/server.cc', 'ctl/takeover.cc', 'ctl/takeover_status.cc', 'ctl/text_replies.cc',
+    'ctl/text_server.cc', 'ctl/top.cc'),
   dependencies: cli_dep)
 ctl_dep = declare_dependency(link_with: ctl_lib, dependencies: cli_dep)
 

@@ -34,6 +34,13 @@ ringcache-ctl - look into, and look after, a ringcache or memcached server
 *delete-prefix* _PREFIX_
 	Delete every key with this prefix, and print how many.
 
+*takeover* [*--force*] [*--finish*] [*--json*]
+	Have a ringcached that was started with *--predecessor* take over the old
+	server's items, follow the copy, and say when the old server can be stopped.
+	If clients are still connected to the old server, name them, and do not
+	start without *--force*. Run it again to follow a copy that is under way.
+	*--finish* ends the copy at once, and gives up the items that have not come.
+
 *copy* _FROM_ _TO_ [*--prefix* _PREFIX_]
 	Fill one server from another, with flags and TTLs kept. A key that _TO_ has
 	is never overwritten, but one that was deleted there may come back. To give
@@ -53,7 +60,8 @@ These may stand before or after the command.
 
 *--binary*
 	Speak the binary protocol and log in by SASL PLAIN, as a server with *-S*
-	demands. *keys*, *delete-prefix* and *copy* need the text protocol.
+	demands. *keys*, *delete-prefix*, *takeover* and *copy* need the text
+	protocol.
 
 *--timeout* _TIME_
 	The longest wait to connect, and on a silent server. The default is 5s.
@@ -93,13 +101,14 @@ These may stand before or after the command.
 
 # EXIT STATUS
 
-0 for success, 1 if the key was not there or some items could not be copied, and
-2 for any other failure.
+0 for success, 1 if the key was not there, some items were not copied or a takeover
+must wait, and 2 for any other failure.
 
 # EXAMPLES
 
 ```
 ringcache-ctl set greeting hello --ttl 10m
+ringcache-ctl --server new-cache takeover
 ringcache-ctl copy old-cache new-cache --to-tls-ca ca.pem
 ```
 

@@ -5,6 +5,7 @@
 #include "ctl/commands.h"
 #include "ctl/dashboard.h"
 #include "ctl/key_text.h"
+#include "ctl/takeover_status.h"
 #include "tools/scripted_server.h"
 
 namespace ringcache::ctl {
@@ -95,6 +96,27 @@ TEST_CASE("a copy whose destination fails still gives back the refreshes that it
                          .destination = {.address = destination.address()}};
   CHECK_THROWS_AS(copy_items(line), std::runtime_error);
   CHECK(source.last_line() == "md won I C7");
+}
+
+TEST_CASE("the old server may be stopped only when a takeover is done") {
+  for (const char* problem : {"none", "unreachable", "no_listing", "taken_before", "cut_short", "\x1B[2J"}) {
+    for (const std::string state : {"copying", "done"}) {
+      const auto status = TakeoverStatus::from(
+          {.rows = {{"takeover_state", state}, {"takeover_problem", problem}}}, "old:11211");
+      const std::string summary = status.summary();
+      CAPTURE(summary);
+      CHECK((summary.find("old:11211, is no longer used") != std::string::npos) == (state == "done"));
+      CHECK(summary.find('\x1B') == std::string::npos);
+      CHECK(status.explain_problem().empty() == (status.problem == "none"));
+      CHECK(status.copied_all() == (state == "done" && status.problem == "none"));
+    }
+  }
+}
+
+TEST_CASE("an upgrade leaves no old server to stop") {
+  const Stats stats{
+      .rows = {{"takeover_state", "done"}, {"takeover_total", "1200"}, {"takeover_copied", "1100"}}};
+  CHECK(TakeoverStatus::from(stats, "").summary() == "Items copied: 1,100, of 1,200 on the old server.\n");
 }
 
 TEST_CASE("the dashboard shows rates between readings, and none across a reset") {

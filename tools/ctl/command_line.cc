@@ -85,6 +85,14 @@ void add_item_commands(CLI::App& app, CommandLine& line) {
       ->required();
 }
 
+void add_takeover_command(CLI::App& app, CommandLine& line) {
+  CLI::App& takeover = add_command(app, line, "takeover", take_over,
+                                   "Have the server take over its predecessor's items, and follow the copy");
+  takeover.add_flag("--force", line.force, "Start although clients are still connected to the old server");
+  takeover.add_flag("--finish", line.finish, "End the copy now, and give up the items that have not come");
+  takeover.add_flag("--json", line.json, "Print one JSON object");
+}
+
 // A side of a copy with any option of its own takes none of the common ones but the timeout.
 cli::ConnectFlags flags_for_side(cli::ConnectFlags own, const cli::ConnectFlags& common) {
   own.options.timeout = common.options.timeout;
@@ -104,6 +112,7 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   cli::add_connect_options(app, line.target.connect);
   add_viewing_commands(app, line);
   add_item_commands(app, line);
+  add_takeover_command(app, line);
 
   CLI::App& copy = add_command(app, line, "copy", copy_items, "Copy one server's items to another");
   add_address(copy, "FROM", line.target, "The server to read")->required();
@@ -118,7 +127,8 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   if (!cli::parse_arguments(app, argc, argv)) return std::nullopt;
   if (line.command == nullptr) {
     throw std::invalid_argument(
-        "expected a command: top, stats, keys, get, set, delete, delete-prefix or copy (see --help)");
+        "expected a command: top, stats, keys, get, set, delete, delete-prefix, takeover or copy (see "
+        "--help)");
   }
   if (copy.parsed() && server->count() > 0)
     throw std::invalid_argument("copy takes FROM and TO, not --server");

@@ -11,7 +11,7 @@ inline constexpr const char* kProgram = "ringcache-ctl";
 
 enum ExitStatus {
   kDone = 0,
-  kIncomplete = 1,  // the key was not there, or some items could not be copied
+  kIncomplete = 1,  // the key was not there, some items were not copied, or a takeover must wait
   kFailed = 2,
 };
 
@@ -27,6 +27,8 @@ struct CommandLine {
   uint64_t ttl = 0;
   std::string group;
   bool json = false;
+  bool force = false;
+  bool finish = false;
   Nanos interval = kSecond;
   uint64_t frames = 0;  // 0: until told to stop
 

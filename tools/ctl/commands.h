@@ -13,5 +13,6 @@ ExitStatus set_value(const CommandLine& line);
 ExitStatus delete_key(const CommandLine& line);
 ExitStatus delete_prefix(const CommandLine& line);
 ExitStatus copy_items(const CommandLine& line);
+ExitStatus take_over(const CommandLine& line);
 
 }  // namespace ringcache::ctl

@@ -25,6 +25,25 @@ void reject(const client::Connection& connection, std::string_view line) {
                               needs_login ? " (log in with --user)" : ""));
 }
 
+Stats ask_for_stats(client::Connection& connection, std::string_view command) {
+  Stats stats;
+  std::string_view line = connection.ask(command);
+  if (line == "RESET" || line == "OK") return stats;
+  if (line.substr(0, line.find(' ')).ends_with("ERROR")) {
+    if (command == "stats") reject(connection, line);
+    return {.refusal = std::string(line)};
+  }
+  // Rows start with STAT, or in some groups with ITEM or PREFIX.
+  for (; line != "END"; line = connection.read_line()) {
+    const size_t name = line.find(' ');
+    if (name == std::string_view::npos || stats.rows.size() == Server::kMostStats) reject(connection, line);
+    const std::string_view row = line.substr(name + 1);
+    const size_t gap = std::min(row.find(' '), row.size());
+    stats.rows.emplace_back(row.substr(0, gap), row.substr(std::min(gap + 1, row.size())));
+  }
+  return stats;
+}
+
 std::string_view read_value(client::Connection& connection, std::string_view size) {
   const std::string_view block = connection.read(size_t{number_in<uint32_t>(connection, size)} + 2);
   if (!block.ends_with("\r\n")) connection.fail("a value does not have its declared size");

@@ -5,11 +5,15 @@
 #include <string_view>
 
 #include "client/connection.h"
+#include "ctl/server.h"
 
 namespace ringcache::ctl {
 
 // Throws, with the server's line and what to do about it where that is known.
 [[noreturn]] void reject(const client::Connection& connection, std::string_view line);
+
+// Sends a command whose reply has the form of `stats`. An error is a refusal, but plain `stats` throws.
+Stats ask_for_stats(client::Connection& connection, std::string_view command);
 
 // Reads a value's bytes and their line end. The result is valid until the next read.
 std::string_view read_value(client::Connection& connection, std::string_view size);

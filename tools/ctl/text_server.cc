@@ -15,22 +15,7 @@ class TextServer final : public Server {
   explicit TextServer(client::Connection connection) : connection_(std::move(connection)) {}
 
   Stats stats(std::string_view group) override {
-    Stats stats;
-    std::string_view line = connection_.ask(group.empty() ? "stats" : fmt::format("stats {}", group));
-    if (line == "RESET" || line == "OK") return stats;
-    if (line.substr(0, line.find(' ')).ends_with("ERROR")) {
-      if (group.empty()) reject(connection_, line);
-      return {.refusal = std::string(line)};
-    }
-    // Rows start with STAT, or in some groups with ITEM or PREFIX.
-    for (; line != "END"; line = connection_.read_line()) {
-      const size_t name = line.find(' ');
-      if (name == std::string_view::npos || stats.rows.size() == kMostStats) reject(connection_, line);
-      const std::string_view row = line.substr(name + 1);
-      const size_t gap = std::min(row.find(' '), row.size());
-      stats.rows.emplace_back(row.substr(0, gap), row.substr(std::min(gap + 1, row.size())));
-    }
-    return stats;
+    return ask_for_stats(connection_, group.empty() ? "stats" : fmt::format("stats {}", group));
   }
 
   std::optional<Item> get(std::string_view key) override {

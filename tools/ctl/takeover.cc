@@ -1,0 +1,155 @@
+#include <fmt/core.h>
+
+#include <map>
+#include <stdexcept>
+
+#include "base/decimal.h"
+#include "base/escape.h"
+#include "cli/files.h"
+#include "cli/json.h"
+#include "ctl/commands.h"
+#include "ctl/progress.h"
+#include "ctl/takeover_status.h"
+#include "ctl/text_replies.h"
+
+namespace ringcache::ctl {
+namespace {
+
+struct OldClient {
+  uint64_t connections = 0;
+  uint64_t idle_seconds = 0;
+};
+using OldClients = std::map<std::string, OldClient>;  // by host
+
+// A host may have colons of its own.
+OldClients old_clients(const Stats& stats) {
+  OldClients clients;
+  for (const auto& [name, value] : stats.rows) {
+    const size_t colon = name.rfind(':');
+    const uint64_t number = parse_decimal<uint64_t>(value).value_or(0);
+    if (name.ends_with(":connections")) clients[name.substr(0, colon)].connections = number;
+    if (name.ends_with(":idle_seconds")) clients[name.substr(0, colon)].idle_seconds = number;
+  }
+  return clients;
+}
+
+std::string old_clients_table(const OldClients& clients) {
+  if (clients.empty()) return {};
+  std::string text = "These hosts are still connected to the old server:\n";
+  for (const auto& [host, client] : clients) {
+    text += fmt::format("  {:<15}  {} connection{}, idle for {} s\n", printable(host),
+                        with_commas(client.connections), client.connections == 1 ? "" : "s",
+                        with_commas(client.idle_seconds));
+  }
+  return text;
+}
+
+std::string takeover_json(const TakeoverStatus& status, const OldClients& clients) {
+  std::vector<std::string> hosts;
+  for (const auto& [host, client] : clients) {
+    hosts.push_back(cli::JsonObject()
+                        .text("host", host)
+                        .count("connections", client.connections)
+                        .count("idle_seconds", client.idle_seconds)
+                        .str());
+  }
+  cli::JsonObject json;
+  json.text("predecessor", status.predecessor).text("state", status.state).text("problem", status.problem);
+  json.count("total", status.total).count("listed", status.listed).count("copied", status.copied);
+  json.count("left_out", status.left_out).count("fetched", status.fetched).count("errors", status.errors);
+  return json.array("clients", hosts).str() + '\n';
+}
+
+class TakeoverCommand {
+ public:
+  explicit TakeoverCommand(const CommandLine& line)
+      : line_(line), connector_(line.target), server_(connector_.open()) {
+    status_.predecessor = server_->stats("settings").text("predecessor");
+    if (status_.predecessor == "NULL") status_.predecessor.clear();
+    refresh();
+  }
+
+  ExitStatus run() {
+    if (status_.relaying()) {
+      if (line_.finish && !line_.force) {
+        throw std::runtime_error(
+            "the copy has not begun, so --finish would give up every item (--force does)");
+      }
+      if (!may_start()) return conclude(kIncomplete);
+      order("takeover");
+      say("The copy has begun. It goes on if this command is interrupted.\n");
+    }
+    if (line_.finish && !status_.done()) order("takeover finish");
+    follow();
+    say(status_.summary());
+    return conclude(line_.finish || status_.copied_all() ? kDone : kIncomplete);
+  }
+
+ private:
+  void refresh() {
+    status_ = TakeoverStatus::from(server_->stats(""), status_.predecessor);
+    if (status_.relaying() || status_.copying() || status_.done()) return;
+    throw std::runtime_error(fmt::format(
+        "{}: {}", connector_.name(),
+        status_.state.empty() ? "this server cannot take over another; give --server the new ringcached"
+                              : "this server has no predecessor; start it with --predecessor HOST:PORT"));
+  }
+
+  bool may_start() {
+    client::Connection connection = connector_.dial_text();
+    const Stats reply = ask_for_stats(connection, "takeover clients");
+    if (!reply.refusal.empty() && !line_.force) {
+      connection.fail(
+          fmt::format("cannot tell who still uses the old server: {} (--force starts the copy anyway)",
+                      cli::clipped(reply.refusal, 200)));
+    }
+    clients_ = old_clients(reply);
+    say(old_clients_table(clients_));
+    if (clients_.empty() || line_.force) return true;
+    say(
+        fmt::format("The copy has not begun, since from then on they would see another cache than the rest.\n"
+                    "Move them to {} first, or use --force if they only monitor it.\n",
+                    printable(connector_.name())));
+    return false;
+  }
+
+  void order(std::string_view command) {
+    client::Connection connection = connector_.dial_text();
+    if (const std::string_view reply = connection.ask(command); reply != "OK") reject(connection, reply);
+    refresh();
+  }
+
+  void follow() {
+    std::optional<Progress> progress(std::in_place);
+    for (std::string explained = "none"; status_.ends_by_itself(); refresh()) {
+      if (std::exchange(explained, status_.problem) != status_.problem) {
+        progress.emplace();  // wipes its line
+        cli::complain(kProgram, explained == "none" ? "The copy goes on." : status_.explain_problem());
+      }
+      progress->update("copying", status_.listed, status_.total);
+      const timespec pause = to_timespec(100 * kMillisecond);
+      ::nanosleep(&pause, nullptr);
+    }
+  }
+
+  void say(std::string_view text) const {
+    if (!line_.json) cli::print(text);
+  }
+
+  ExitStatus conclude(ExitStatus status) const {
+    if (line_.json) cli::print(takeover_json(status_, clients_));
+    return status;
+  }
+
+  const CommandLine& line_;
+  Connector connector_;
+  std::unique_ptr<Server> server_;
+  TakeoverStatus status_;
+  OldClients clients_;
+};
+
+}  // namespace
+
+ExitStatus take_over(const CommandLine& line) { return TakeoverCommand(line).run(); }
+
+}  // namespace ringcache::ctl

@@ -1,0 +1,75 @@
+#include "ctl/takeover_status.h"
+
+#include <fmt/core.h>
+
+#include "base/decimal.h"
+#include "base/escape.h"
+#include "base/readable.h"
+
+namespace ringcache::ctl {
+
+TakeoverStatus TakeoverStatus::from(const Stats& general, std::string predecessor) {
+  const auto count = [&](std::string_view name) {
+    return parse_decimal<uint64_t>(general.text(name)).value_or(0);
+  };
+  const std::string_view problem = general.text("takeover_problem");
+  return {.predecessor = std::move(predecessor),
+          .state = std::string(general.text("takeover_state")),
+          .problem = std::string(problem.empty() ? "none" : problem),
+          .total = count("takeover_total"),
+          .listed = count("takeover_listed"),
+          .copied = count("takeover_copied"),
+          .left_out = count("takeover_left_out"),
+          .fetched = count("takeover_fetched"),
+          .errors = count("takeover_errors")};
+}
+
+std::string TakeoverStatus::explain_problem() const {
+  if (problem == "none") return {};
+  if (problem == "unreachable") {
+    return done()
+               ? "The old server was not reached, or stopped answering and was given up. Keys that had not "
+                 "come by then are misses."
+               : "The old server does not answer. Keys that are not here yet are misses, and the copy goes "
+                 "on if it comes back soon.";
+  }
+  if (problem == "no_listing") {
+    return done()
+               ? "The old server would not list its keys, so only those that clients asked for have come."
+               : "The old server will not list its keys, because it runs with -X or -S. Each key comes when "
+                 "a client asks for it.\nLeave the old server running until the keys in use have come, and "
+                 "then run `ringcache-ctl takeover --finish`.";
+  }
+  if (problem == "taken_before") {
+    return "This server started after the takeover had begun. It copied nothing more, since the old server's "
+           "items may be out of date.";
+  }
+  if (problem == "cut_short") {
+    return "The copy was cut short by flush_all, by --finish or by a limit. Keys that had not come by then "
+           "are "
+           "misses.";
+  }
+  return fmt::format("The server reports the problem '{}'.", printable(problem));
+}
+
+std::string TakeoverStatus::summary() const {
+  std::string text = fmt::format("Items copied{}: {}, of {} on the old server.\n", done() ? "" : " so far",
+                                 with_commas(copied), with_commas(total));
+  if (left_out > 0) {
+    text += fmt::format(
+        "Items left out: {}. They were larger than -I or did not fit in -m, which keeps the most recently "
+        "used.\n",
+        with_commas(left_out));
+  }
+  if (errors > 0) text += fmt::format("Requests to the old server that failed: {}.\n", with_commas(errors));
+  if (const std::string explanation = explain_problem(); !explanation.empty()) text += explanation + '\n';
+  if (done() && !predecessor.empty()) {
+    text += fmt::format(
+        "The old server, {}, is no longer used and can be stopped.\n"
+        "Remove --predecessor from this server's settings before its next start.\n",
+        printable(predecessor));
+  }
+  return text;
+}
+
+}  // namespace ringcache::ctl
