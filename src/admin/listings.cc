@@ -32,7 +32,17 @@ std::string_view state_name(net::Activity activity) {
   return "conn_closed";
 }
 
-class ConnectionList final : public ReplyStream {
+// Its length has a bound, so a handover runs it to its end.
+class Listing : public ReplyStream {
+ public:
+  bool ends_by_itself() const final { return true; }
+  std::optional<uint64_t> interrupt(std::string& out) final {
+    append_slices(out, SIZE_MAX);
+    return std::nullopt;
+  }
+};
+
+class ConnectionList final : public Listing {
  public:
   ConnectionList(const metrics::Sources& server, const Request& request, int asking_fd)
       : server_(server), request_(lasting_copy(request)), asking_fd_(asking_fd) {}
@@ -84,7 +94,7 @@ class ConnectionList final : public ReplyStream {
   int next_fd_ = 0;
 };
 
-class PrefixList final : public ReplyStream {
+class PrefixList final : public Listing {
  public:
   PrefixList(const observe::PrefixCounts& prefixes, const Request& request)
       : prefixes_(prefixes), request_(lasting_copy(request)) {}
@@ -114,7 +124,7 @@ class PrefixList final : public ReplyStream {
   std::optional<observe::PrefixCounts::Row> row_;  // the last one listed
 };
 
-class RegionList final : public ReplyStream {
+class RegionList final : public Listing {
  public:
   RegionList(const flash::RegionLog& log, const Request& request)
       : log_(log), request_(lasting_copy(request)) {}

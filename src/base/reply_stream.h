@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstdint>
+#include <optional>
 #include <string>
 
 namespace ringcache {
@@ -19,6 +21,28 @@ class ReplyStream {
   // Appends the next slice to the empty `out`: some tens of kilobytes at most, perhaps nothing, for about 100
   // microseconds of work at most.
   virtual Step next(std::string& out) = 0;
+
+  // The rest is for a handover of the connection. The defaults suit a stream of events.
+  virtual bool ends_by_itself() const { return false; }
+  // Its last call: appends what this server still has to say. Empty if the reply ends with that. Otherwise
+  // the next server runs the command again, and gives the number to that stream's `count_from`.
+  virtual std::optional<uint64_t> interrupt(std::string& out) {
+    constexpr size_t kMostSlices = 16;  // events may come as fast as they are taken
+    return append_slices(out, kMostSlices) == Step::kDone ? std::nullopt : std::optional<uint64_t>(0);
+  }
+  virtual void count_from(uint64_t /*count*/) {}
+
+ protected:
+  // Returns the last step.
+  Step append_slices(std::string& out, size_t most) {
+    Step step = Step::kMore;
+    for (; step == Step::kMore && most > 0; --most) {
+      std::string slice;
+      step = next(slice);
+      out += slice;
+    }
+    return step;
+  }
 };
 
 }  // namespace ringcache

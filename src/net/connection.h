@@ -108,7 +108,7 @@ class Connection {
   // Its last call, once the loop has released it. It leaves the endpoint and the idle time to the caller.
   DetachedConnection detach();
   // Its first call. Returns whether it wants a turn.
-  bool adopt(const DetachedConnection& detached, const Clock& clock);
+  bool adopt(DetachedConnection detached, const Clock& clock);
 
  private:
   Situation situation() const { return {progress_, peer_, input_unseen_, !output_.empty()}; }

@@ -66,7 +66,7 @@ DetachedConnection Connection::detach() {
   return detached;
 }
 
-bool Connection::adopt(const DetachedConnection& detached, const Clock& clock) {
+bool Connection::adopt(DetachedConnection detached, const Clock& clock) {
   assert((tls_ != nullptr) == (detached.stage == Stage::kBeforeTls));
   if (tls_) {
     if (!detached.input.empty()) decrypt(detached.input, nullptr);
@@ -77,11 +77,10 @@ bool Connection::adopt(const DetachedConnection& detached, const Clock& clock) {
     linger(clock);
     return true;
   }
-  session_->adopt(detached.session);
+  session_->adopt(detached.session, detached.input);
   skips_line_ = detached.discards_line;
   take(detached.input, nullptr);
-  if (!detached.session.running_command.empty()) progress_ = Progress::kHasMore;
-  return !output_.empty() || situation().has_work();
+  return !output_.empty() || input_unseen_;
 }
 
 }  // namespace ringcache::net

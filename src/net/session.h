@@ -100,8 +100,8 @@ class Session {
   // what it has taken of a request that is not done. It appends to `output` what it still has to say. Empty
   // if the conversation ends with that.
   virtual std::optional<SessionState> detach(std::string& /*input*/, std::string& /*output*/) { return {}; }
-  // Its first call, if it goes on with a conversation that was detached.
-  virtual void adopt(const SessionState& /*state*/) {}
+  // Its first call, if it goes on with a conversation that was detached. It may add to the front of `input`.
+  virtual void adopt(const SessionState& /*state*/, std::string& /*input*/) {}
 };
 
 // One datagram's conversation: its requests, and then the datagrams of their reply.

@@ -172,12 +172,10 @@ void Worker::admit_adopted() {
     table_[*id].last_active -= idle;
     shared_.notes[fd].last_active = to_seconds(std::max<Millis>(now_ - idle, 0));
     try {
-      if (table_[*id].connection->adopt(adopted, shared_.clock)) give_turn(*id);
+      if (table_[*id].connection->adopt(std::move(adopted), shared_.clock)) give_turn(*id);
     } catch (const std::bad_alloc&) {
       close(*id, "there is no memory for its buffers");
     }
-    std::string().swap(adopted.input);
-    std::string().swap(adopted.output);
   }
 }
 
