@@ -31,6 +31,10 @@ class Device {
   virtual int write(uint64_t offset, std::span<const char> bytes) = 0;
   virtual int read(uint64_t offset, std::span<char> into) = 0;
   virtual int sync() = 0;
+
+  // A device starts locked, if it has a lock. `lock` throws std::runtime_error if another server has it.
+  virtual void unlock() {}
+  virtual void lock() {}
 };
 
 }  // namespace ringcache::flash

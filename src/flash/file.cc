@@ -31,6 +31,13 @@ int transfer(int fd, uint64_t offset, std::span<Byte> bytes, const Call& call) {
   return 0;
 }
 
+// This kind of lock also excludes memcached's.
+void lock_file(int fd, const std::string& path) {
+  flock whole{.l_type = F_WRLCK, .l_whence = SEEK_SET};
+  if (::fcntl(fd, F_OFD_SETLK, &whole) != 0 && (errno == EAGAIN || errno == EACCES))
+    throw std::runtime_error("the flash file " + path + " is in use, by another server or twice by this one");
+}
+
 class File final : public Device {
  public:
   File(std::string path, Fd fd, uint64_t size) : path_(std::move(path)), fd_(std::move(fd)), size_(size) {
@@ -55,6 +62,13 @@ class File final : public Device {
   }
   int read(uint64_t offset, std::span<char> into) override { return transfer(fd(), offset, into, ::pread); }
   int sync() override { return ::fdatasync(fd()) == 0 ? 0 : errno; }
+
+  // Closing would not do, since a read that is under way keeps the file open.
+  void unlock() override {
+    flock whole{.l_type = F_UNLCK, .l_whence = SEEK_SET};
+    ::fcntl(fd(), F_OFD_SETLK, &whole);
+  }
+  void lock() override { lock_file(fd(), path_); }
 
  private:
   // Only a block that has been written shows what the device under the file needs, so the first is rewritten.
@@ -115,13 +129,6 @@ uint64_t check_contents(int fd, const std::string& path) {
                   path));
 }
 
-// This kind of lock also excludes memcached's.
-void lock(int fd, const std::string& path) {
-  flock whole{.l_type = F_WRLCK, .l_whence = SEEK_SET};
-  if (::fcntl(fd, F_OFD_SETLK, &whole) != 0 && (errno == EAGAIN || errno == EACCES))
-    throw std::runtime_error("the flash file " + path + " is in use, by another server or twice by this one");
-}
-
 // Returns the size that it has got.
 uint64_t reserve(int fd, const std::string& path, uint64_t size, const Log& log) {
   struct stat status{};
@@ -153,7 +160,7 @@ uint64_t reserve(int fd, const std::string& path, uint64_t size, const Log& log)
 std::unique_ptr<Device> open_file(const std::string& path, uint64_t size, const Log& log) {
   Fd fd(::open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600));
   if (!fd) throw_errno("cannot open the flash file " + path);
-  lock(fd.get(), path);
+  lock_file(fd.get(), path);
   check_contents(fd.get(), path);
   if (::fchmod(fd.get(), 0600) != 0)
     log.warning("cannot make the flash file {} private: it has another owner", path);

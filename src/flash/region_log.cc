@@ -66,7 +66,7 @@ int RegionLog::write_headers(uint64_t token) {
     const Mapping blocks(round_up(bytes.size(), kBlockSize));
     ringcache::put(blocks.data(), bytes);
     int error = devices_[device]->write(0, {blocks.data(), round_up(bytes.size(), kBlockSize)});
-    if (error == 0) error = devices_[device]->sync();
+    if (error == 0 && may_fit_snapshot_) error = devices_[device]->sync();
     if (error == 0) continue;
     failed_device_ = devices_[device].get();
     return error;
@@ -74,7 +74,7 @@ int RegionLog::write_headers(uint64_t token) {
   return 0;
 }
 
-bool RegionLog::resume(uint64_t token) {
+bool RegionLog::resume(uint64_t token, Keeper keeper) {
   std::vector<Header> headers;
   for (uint32_t device = 0; device < devices_.size(); ++device) {
     std::optional<Header> found = read_header(*devices_[device]);
@@ -91,6 +91,7 @@ bool RegionLog::resume(uint64_t token) {
     }
     headers.push_back(std::move(*found));
   }
+  may_fit_snapshot_ = keeper == Keeper::kSnapshot;
   seed_ = headers[0].seed;
   std::vector<size_t> taken(devices_.size());
   for (size_t number = 0; number < regions_.size(); ++number) {
@@ -112,17 +113,32 @@ bool RegionLog::resume(uint64_t token) {
 
 void RegionLog::start() {
   error_ = timed([&] { return write_headers(0); });
-  if (error_ != 0) ++counters_.write_errors;
+  if (error_ != 0) {
+    ++counters_.write_errors;
+  } else {
+    may_fit_snapshot_ = false;
+  }
 }
 
-// The records must be durable before any header says that they are.
-int RegionLog::close(uint64_t token) {
+int RegionLog::close(uint64_t token, Keeper keeper) {
   error_ = 0;
   if (!seal()) return error_;
-  for (const auto& device : devices_) {
-    if (const int error = device->sync()) return error;
+  if (keeper == Keeper::kSnapshot) {
+    // The records must be durable before any header says that they are.
+    for (const auto& device : devices_) {
+      if (const int error = device->sync()) return error;
+    }
+    may_fit_snapshot_ = true;
   }
   return write_headers(token);
+}
+
+void RegionLog::unlock() {
+  for (const auto& device : devices_) device->unlock();
+}
+
+void RegionLog::lock() {
+  for (const auto& device : devices_) device->lock();
 }
 
 size_t RegionLog::room_in_region() const {

@@ -46,12 +46,20 @@ class RegionLog {
   const Layout& layout() const { return layout_; }
   const Counters& counters() const { return counters_; }
 
+  // Who keeps the token while the devices are closed. That of an upgrade is only ever in memory, so after a
+  // crash no token fits whatever reached the devices, and neither closing nor starting needs a sync.
+  enum class Keeper { kSnapshot, kUpgrade };
+
   // Takes over the records, if the devices were closed with this token and are laid out as they were then.
-  bool resume(uint64_t token);
+  bool resume(uint64_t token, Keeper keeper = Keeper::kSnapshot);
   // Marks the devices as in use, so that no token fits them any more. A failure shows in `error`.
   void start();
   // Writes all that is buffered, and marks the devices with the token. Returns 0 or an errno.
-  int close(uint64_t token);
+  int close(uint64_t token, Keeper keeper = Keeper::kSnapshot);
+  // After `close`, lets another program open the devices. If none does, `lock` and `start` go on with the log.
+  void unlock();
+  // Throws std::runtime_error if another server has a device.
+  void lock();
 
   // What follows is for the writing thread.
 
@@ -120,6 +128,7 @@ class RegionLog {
   size_t last_opened_ = 0;
   std::atomic<size_t> open_ = kNone;
   int error_ = 0;
+  bool may_fit_snapshot_ = true;  // what is durable in a header may be a snapshot's token
   const Device* failed_device_ = nullptr;
   unsigned failed_retries_ = 0;
   mutable Counters counters_;

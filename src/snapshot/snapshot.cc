@@ -53,6 +53,25 @@ void Snapshot::load(store::Store& store, flash::RegionLog* flash, unsigned threa
   }
 }
 
+void Snapshot::discard() {
+  if (!exists()) return;
+  auto [file, obstacle] = files_->find();
+  if (file && identify(FileSource(std::move(file))).kind == Identity::Kind::kSound) {
+    files_->remove();
+    log_.info("removed the snapshot {}, which is older than the running cache", files_->path());
+  } else {
+    log_.warning("moved {} to {}, to make way for a snapshot", files_->path(), files_->set_aside());
+  }
+}
+
+void Snapshot::release() {
+  if (files_) files_->abandon();
+}
+
+void Snapshot::claim() {
+  if (files_) files_->begin();
+}
+
 void Snapshot::use_up_file(store::Store& store, flash::RegionLog* flash, unsigned threads,
                            const std::function<void()>& on_progress) {
   const std::string& path = files_->path();

@@ -32,6 +32,13 @@ class Snapshot {
   void load(store::Store& store, flash::RegionLog* flash, unsigned threads,
             const std::function<void()>& on_progress);
 
+  // In place of `load`, when the items come from elsewhere: a later start must not bring back older ones.
+  // Throws as `load` does.
+  void discard();
+  // Lets another program use the path. If none does, `claim` takes it back, or throws std::runtime_error.
+  void release();
+  void claim();
+
   // Call once all other threads have ended. It logs a failure, and leaves the store and `flash` fit only to
   // be destroyed.
   bool save(store::Store& store, flash::RegionLog* flash, unsigned threads,
