@@ -1,5 +1,6 @@
 #include "net/endpoint.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <netdb.h>
 #include <netinet/in.h>
@@ -38,18 +39,24 @@ void set_option(int fd, int level, int name, int value = 1) {
   ::setsockopt(fd, level, name, &value, sizeof value);
 }
 
-std::string spell(Address address, bool udp) {
+std::string host_of(Address address) {
   if (address.storage.ss_family == AF_UNIX) {
     const auto& path = reinterpret_cast<const sockaddr_un*>(&address.storage)->sun_path;
-    return "unix:" + std::string(path, ::strnlen(path, sizeof path));
+    return {path, ::strnlen(path, sizeof path)};
   }
   std::array<char, NI_MAXHOST> host{};
-  if (::getnameinfo(address.get(), address.size, host.data(), host.size(), nullptr, 0, NI_NUMERICHOST) != 0)
-    return {};
+  ::getnameinfo(address.get(), address.size, host.data(), host.size(), nullptr, 0, NI_NUMERICHOST);
+  return host.data();
+}
+
+std::string spell(Address address, bool udp) {
+  const std::string host = host_of(address);
+  if (address.storage.ss_family == AF_UNIX) return "unix:" + host;
+  if (host.empty()) return {};
   const char* protocol = udp ? "udp" : "tcp";
   const uint16_t port = ntohs(address.port());
-  return address.storage.ss_family == AF_INET6 ? fmt::format("{}6:[{}]:{}", protocol, host.data(), port)
-                                               : fmt::format("{}:{}:{}", protocol, host.data(), port);
+  return address.storage.ss_family == AF_INET6 ? fmt::format("{}6:[{}]:{}", protocol, host, port)
+                                               : fmt::format("{}:{}:{}", protocol, host, port);
 }
 
 std::string describe(int fd, decltype(::getsockname) query) {
@@ -139,17 +146,33 @@ uint64_t inode_of(const std::string& path) {
 
 SocketFile::SocketFile(std::string path) : path_(std::move(path)), inode_(inode_of(path_)) {}
 
-SocketFile::~SocketFile() {
-  if (!path_.empty() && inode_of(path_) == inode_) ::unlink(path_.c_str());
+SocketFile& SocketFile::operator=(SocketFile&& other) noexcept {
+  std::swap(path_, other.path_);
+  std::swap(inode_, other.inode_);
+  return *this;
 }
 
-std::vector<Endpoint> bind_inet(Transport transport, const std::string& host, uint16_t port, int backlog) {
+SocketFile::~SocketFile() {
+  if (is_in_place()) ::unlink(path_.c_str());
+}
+
+bool SocketFile::is_in_place() const { return !path_.empty() && inode_of(path_) == inode_; }
+
+Endpoint copy_endpoint(int socket) {
+  Endpoint endpoint{.socket = Fd(::fcntl(socket, F_DUPFD_CLOEXEC, 0)), .transport = transport_of(socket)};
+  if (!endpoint.socket || (endpoint.transport == Transport::kUdp && !watch_readiness(endpoint)))
+    throw_errno("cannot go on listening on " + local_address(socket));
+  return endpoint;
+}
+
+std::vector<Endpoint> bind_inet(Transport transport, const std::string& host, uint16_t port, int backlog, const FindBound& find_bound) {
   std::vector<Address> addresses = resolve(host);
   std::vector<Endpoint> endpoints;
   for (Address& address : addresses) {
     address.port() = htons(port);
-    Endpoint endpoint{.transport = transport};
-    const int error = bind_one(endpoint, address, backlog);
+    const int bound = find_bound ? find_bound(transport, host_of(address), port) : -1;
+    Endpoint endpoint = bound >= 0 ? copy_endpoint(bound) : Endpoint{.transport = transport};
+    const int error = bound >= 0 ? 0 : bind_one(endpoint, address, backlog);
     const bool last_hope = endpoints.empty() && &address == &addresses.back();
     if (error == 0) {
       port = local_port(endpoint.socket.get());
@@ -164,11 +187,7 @@ std::vector<Endpoint> bind_inet(Transport transport, const std::string& host, ui
 
 std::vector<std::string> numeric_addresses(const std::string& host) {
   std::vector<std::string> hosts;
-  for (Address& address : resolve(host)) {
-    std::array<char, NI_MAXHOST> text{};
-    ::getnameinfo(address.get(), address.size, text.data(), text.size(), nullptr, 0, NI_NUMERICHOST);
-    hosts.emplace_back(text.data());
-  }
+  for (const Address& address : resolve(host)) hosts.push_back(host_of(address));
   return hosts;
 }
 
@@ -199,6 +218,17 @@ uint16_t local_port(int fd) {
   Address address;
   if (::getsockname(fd, address.get(), &address.size) != 0 || address.storage.ss_family == AF_UNIX) return 0;
   return ntohs(address.port());
+}
+
+std::string local_host(int fd) {
+  Address address;
+  return ::getsockname(fd, address.get(), &address.size) == 0 ? host_of(address) : "";
+}
+
+Transport transport_of(int fd) {
+  const std::string address = local_address(fd);
+  if (address.starts_with("unix")) return Transport::kUnix;
+  return address.starts_with("udp") ? Transport::kUdp : Transport::kTcp;
 }
 
 }  // namespace ringcache::net
