@@ -51,6 +51,12 @@ void LogOutput::open(const std::string& path) {
   echoes_ = !is_open_on(STDERR_FILENO, path);
 }
 
+void LogOutput::adopt(const std::string& path, Fd file) {
+  file_ = std::move(file);
+  path_ = path;
+  started();
+}
+
 // The descriptor keeps its number, so other threads may write meanwhile.
 void LogOutput::follow_rotation() const {
   if (!file_ || is_open_on(file_.get(), path_)) return;

@@ -8,10 +8,14 @@
 #include <cstdlib>
 #include <ctime>
 
+#include "base/escape.h"
+
 namespace ringcache::process {
 namespace {
 
 constexpr uint64_t kMicrosPerSecond = 1'000'000;
+// Escaped, it still fits the 4 KiB that systemd reads.
+constexpr size_t kLongestStatus = 1000;
 constexpr timeval kTimeout{.tv_sec = 5};
 
 }  // namespace
@@ -39,6 +43,8 @@ void Notifier::reloading() const {
 }
 
 void Notifier::stopping() const { send("STOPPING=1"); }
+
+void Notifier::status(std::string_view text) const { send("STATUS=" + printable(text.substr(0, kLongestStatus))); }
 
 void Notifier::extend_timeout(uint32_t seconds) const {
   send(fmt::format("EXTEND_TIMEOUT_USEC={}", seconds * kMicrosPerSecond));

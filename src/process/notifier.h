@@ -20,6 +20,8 @@ class Notifier {
   void ready() const;
   void reloading() const;
   void stopping() const;
+  // One line for `systemctl status`. It is escaped and cut short.
+  void status(std::string_view text) const;
   // Asks for this much more time, from now, to finish starting or stopping. Repeat it while making progress.
   void extend_timeout(uint32_t seconds) const;
 

@@ -8,12 +8,17 @@ namespace ringcache::process {
 // ports are bound, so that a second server that fails to start leaves the first one's file alone.
 class PidFile {
  public:
+  // An inherited file has been written by this process before an exec, and is not written again.
+  enum class Origin { kNew, kInherited };
+
   // Throws std::system_error.
-  explicit PidFile(std::string path);
+  explicit PidFile(std::string path, Origin origin = Origin::kNew);
   PidFile(const PidFile&) = delete;
   PidFile& operator=(const PidFile&) = delete;
   // Leaves the file if another server has written it since.
   ~PidFile();
+
+  const std::string& path() const { return path_; }
 
  private:
   std::string path_;

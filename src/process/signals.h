@@ -3,6 +3,7 @@
 #include <csignal>
 #include <initializer_list>
 
+#include "base/clock.h"
 #include "base/fd.h"
 
 namespace ringcache::process {
@@ -10,15 +11,23 @@ namespace ringcache::process {
 // Holds signals back until they are asked for. Make it before any thread, which then inherits the blocking.
 // The signals stay blocked for good, so that a second SIGTERM cannot cut a clean exit short.
 // SIGPIPE and SIGXFSZ are ignored from then on, and the write that would raise them fails instead.
+// SIGCHLD, if it is among them, comes even if the parent process ignored it.
 class Signals {
  public:
   Signals(std::initializer_list<int> numbers);
 
   // Waits for the next of them, and returns its number.
   int wait() const;
+  // The same, but 0 once the time has passed.
+  int wait_for(Millis time) const;
+  // Readable while one of them is pending.
+  int fd() const { return fd_.get(); }
 
  private:
   Fd fd_;
 };
+
+// Keeps one signal pending until a Signals asks for it.
+void block_signal(int number);
 
 }  // namespace ringcache::process
