@@ -6,6 +6,7 @@
 #include "base/mutex.h"
 #include "snapshot/heat.h"
 #include "snapshot/reader.h"
+#include "snapshot/records.h"
 
 namespace ringcache::snapshot {
 namespace {
@@ -36,8 +37,9 @@ class Restorer {
 
   Tally run(Parallel& parallel) {
     if (header_.flush_at != 0) {
-      if (server_time(header_.flush_at) <= now_) return {.expired = header_.items};
-      store_.flush(now_, server_time(header_.flush_at));
+      const Seconds flush_at = from_record_time(header_.flush_at, offset_);
+      if (flush_at <= now_) return {.expired = header_.items};
+      store_.flush(now_, flush_at);
     }
     if (store_.memory_limit() < header_.memory_limit) {
       BlockReader blocks(source_, header_);
@@ -51,12 +53,6 @@ class Restorer {
   }
 
  private:
-  Seconds server_time(uint32_t unix_time) const {
-    return static_cast<Seconds>(std::clamp<int64_t>(unix_time - offset_, 0, store::kNever - 1));
-  }
-  Seconds expiry_of(const RecordHeader& record) const {
-    return record.expiry != 0 ? server_time(record.expiry) : store::kNever;
-  }
   Heat heat(const RecordHeader& record) const {
     return heat_of(record, header_.saved_at, store_.options().policy);
   }
@@ -123,7 +119,7 @@ class Restorer {
   }
 
   bool is_wanted(const Record& record, Tally& tally) const {
-    if (expiry_of(record.header) <= now_) {
+    if (expiry_of(record.header, offset_) <= now_) {
       ++tally.expired;
     } else if (record.header.value_size > store_.options().max_item_size) {
       ++tally.too_large;
@@ -147,23 +143,10 @@ class Restorer {
   }
 
   Status put(const store::Key& key, const Record& record) const {
-    const RecordHeader& saved = record.header;
-    const store::Attributes attributes{.flags = saved.flags,
-                                       .expiry = expiry_of(saved),
-                                       .cas = saved.cas,
-                                       .stale = saved.stale != 0,
-                                       .token_sent = saved.token_sent != 0,
-                                       .binary_key = saved.binary_key != 0,
-                                       .is_update = true,
-                                       .restored = store::History{saved.reads, saved.established == 0}};
     for (int tries = 1;; ++tries) {
       {
         store::Entry entry = store_.open(key, now_);
-        const Status status = saved.on_flash ? entry.put_stub(attributes, record.location, saved.value_size)
-                                             : entry.put(attributes, {record.value});
-        if (status == Status::kOk) {
-          entry.restore_access(server_time(saved.last_access), saved.fetched);
-        }
+        const Status status = put_record(entry, record, offset_);
         if (status != Status::kBusy || tries == kMostTries) return status;
       }
       std::this_thread::yield();

@@ -4,6 +4,8 @@
 #include <random>
 #include <vector>
 
+#include "snapshot/records.h"
+
 namespace ringcache::snapshot {
 namespace {
 
@@ -24,11 +26,7 @@ struct Job {
   std::atomic<uint64_t> items = 0;
   std::atomic<bool> has_stubs = false;
 
-  // 0 stays free to mean "never".
-  uint32_t unix_time(Seconds time) const {
-    if (time == store::kNever) return 0;
-    return static_cast<uint32_t>(std::clamp<int64_t>(time + wall_offset, 1, UINT32_MAX));
-  }
+  uint32_t unix_time(Seconds time) const { return to_record_time(time, wall_offset); }
 };
 
 // Gathers one thread's items into blocks. An item that is larger than a block gets one to itself.
@@ -38,17 +36,12 @@ class BlockWriter {
 
   void add(const store::ItemView& item) {
     if (item->on_flash() && job_.stubs == Stubs::kLeaveOut) return;
-    const RecordHeader header = describe(*item);
+    const RecordHeader header = describe(job_.store, *item, job_.now, job_.wall_offset);
     const size_t size = header.record_size();
     if (used_ + size > kBlockSize) flush();
     if (used_ + size > buffer_.size()) buffer_ = std::vector<char>(aligned(used_ + size));
-    char* out = put(put(buffer_.data() + used_, bytes_of(header)), item->key());
-    if (item->on_flash()) {
-      put(out, bytes_of<uint64_t>(item->flash_location()));
-      has_stubs_ = true;
-    } else {
-      item.for_each_piece([&](std::string_view piece) { out = put(out, piece); });
-    }
+    write_record(buffer_.data() + used_, header, item);
+    has_stubs_ = has_stubs_ || item->on_flash();
     used_ += size;
     ++records_;
   }
@@ -71,23 +64,6 @@ class BlockWriter {
   }
 
  private:
-  RecordHeader describe(const store::Item& item) const {
-    const store::History history = job_.store.history_of(item);
-    return {.cas = item.cas,
-            .value_size = item.value_size(),
-            .flags = item.flags(),
-            .expiry = job_.unix_time(item.expiry),
-            .last_access = job_.unix_time(item.last_access(job_.now)),
-            .key_size = static_cast<uint8_t>(item.key_size),
-            .reads = history.reads,
-            .established = !history.is_recent_write,
-            .fetched = item.fetched != 0,
-            .stale = item.stale != 0,
-            .token_sent = item.token_sent != 0,
-            .binary_key = item.binary_key != 0,
-            .on_flash = item.on_flash()};
-  }
-
   Job& job_;
   std::vector<char> buffer_ = std::vector<char>(kBlockSize);
   size_t used_ = sizeof(BlockHeader);
