@@ -186,6 +186,35 @@ external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refuse
 *--metrics=ADDRESS:PORT* (key: metrics)
 	Serve /metrics, /healthz and /livez over HTTP; a bare port is on 127.0.0.1, and 0 is off (default: off).
 
+## Taking over
+
+*--predecessor=HOST:PORT* (key: predecessor)
+	The memcached or ringcached to relay to, until the command takeover copies its items.
+
+*--predecessor-timeout=TIME* (key: predecessor\_timeout)
+	How long a request waits for the predecessor (default: 2s).
+
+*--takeover-rate=N* (key: takeover\_rate)
+	Most keys a second that are copied in the background (default: 100000).
+
+*--predecessor-auth-file=FILE* (key: predecessor\_auth\_file)
+	Log in to the predecessor with the first user:password line of this file.
+
+*--predecessor-tls* (key: predecessor\_tls)
+	Speak TLS to the predecessor. Any of the next four also turns it on.
+
+*--predecessor-tls-ca=FILE* (key: predecessor\_tls\_ca)
+	Authorities that sign the predecessor's certificate, in place of the system's.
+
+*--predecessor-tls-cert=FILE* (key: predecessor\_tls\_certificate)
+	Certificate to show to the predecessor, in PEM.
+
+*--predecessor-tls-key=FILE* (key: predecessor\_tls\_key)
+	Its private key, unless that is in the certificate's file.
+
+*--predecessor-tls-server-name=NAME* (key: predecessor\_tls\_server\_name)
+	Name to expect in the predecessor's certificate, in place of its host.
+
 ## Authentication
 
 *-Y, --auth-file=FILE* (key: auth\_file)

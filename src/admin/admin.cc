@@ -26,7 +26,7 @@ Reply flush_all(const Call& call) {
   if (call.words.size() > 1) delay = protocol::parse_exptime(call.words[1]);
   if (!delay) return call.line(protocol::kBadExptime);
   const Seconds when = *delay > 0 ? service::to_server_time(*delay, call.now, call.server.clock) : call.now;
-  call.server.store.flush(call.now, std::max(when, call.now));
+  call.server.takeover.flush(call.now, std::max(when, call.now));
   return call.answer("OK", Status::kOk);
 }
 
@@ -58,6 +58,15 @@ Reply shutdown(const Call& call) {
   }
   call.server.control.request_shutdown();
   return {.close = true, .stops_server = true};
+}
+
+// takeover [finish | clients]. While the server relays, the last is answered before it comes here.
+Reply take_over(const Call& call) {
+  takeover::Takeover& takeover = call.server.takeover;
+  if (call.words.size() == 1) return call.line(takeover.begin());
+  if (call.words.size() == 2 && call.words[1] == "finish") return call.line(takeover.finish());
+  const bool asks_for_clients = call.words.size() == 2 && call.words[1] == "clients";
+  return call.line(asks_for_clients ? "CLIENT_ERROR not relaying" : kBadFormat);
 }
 
 Reply refresh_certs(const Call& call) {
@@ -107,6 +116,7 @@ constexpr Command kCommands[] = {
     {"refresh_certs", refresh_certs},
     {"shutdown", shutdown},
     {"slabs", slabs},
+    {"takeover", take_over},
     {"verbosity", verbosity},
     {"watch", watch},
 };

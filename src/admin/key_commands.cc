@@ -163,6 +163,7 @@ Reply delete_prefix(const Call& call) {
   if (!call.settings().flush_all) return call.line("CLIENT_ERROR delete_prefix not allowed");
   const std::string_view prefix = call.words[1];
   if (call.words.size() != 2 || prefix.size() > protocol::kLongestKey) return call.line(protocol::kBadFormat);
+  call.server.takeover.settle_prefix(prefix);
   return {.stream = std::make_unique<PrefixDeletion>(call.server, prefix, call.request.quiet)};
 }
 

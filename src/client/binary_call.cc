@@ -13,7 +13,8 @@ BinaryResponse read_binary_response(Connection& connection) {
   return {{.extras = body.substr(0, header.extras_size),
            .key = body.substr(header.extras_size, header.key_size),
            .value = body.substr(header.extras_size + header.key_size)},
-          binary::Status{header.status}};
+          binary::Status{header.status},
+          header.cas};
 }
 
 BinaryResponse binary_call(Connection& connection, binary::Opcode opcode, const BinaryBody& request) {

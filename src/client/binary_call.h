@@ -17,6 +17,7 @@ struct BinaryBody {
 // Valid until the connection's next read.
 struct BinaryResponse : BinaryBody {
   protocol::binary::Status status;
+  uint64_t cas;
 };
 
 BinaryResponse read_binary_response(Connection& connection);

@@ -1,9 +1,11 @@
 #include "client/connection.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <poll.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
@@ -22,42 +24,60 @@ namespace {
 
 using Chunk = std::array<char, 64 * kKiB>;
 
-// On failure the result is empty and `error` says why. The send timeout bounds connect() too.
-Fd connect_to(const sockaddr* address, socklen_t size, Nanos timeout, int& error) {
-  Fd socket(::socket(address->sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0));
+// The events that have happened: none if the time ran out, or `interrupt` is readable.
+short wait_for(int socket, short events, Nanos timeout, int interrupt) {
+  std::array<pollfd, 2> watched{{{socket, events}, {interrupt, POLLIN}}};
+  const timespec longest_wait{.tv_sec = timeout / kSecond, .tv_nsec = timeout % kSecond};
+  if (TEMP_FAILURE_RETRY(::ppoll(watched.data(), watched.size(), &longest_wait, nullptr)) < 0)
+    throw_errno("cannot wait for the server");
+  return watched[1].revents != 0 ? short{0} : watched[0].revents;
+}
+
+// On failure the result is empty and `error` says why. A unix socket cannot be polled for its connection, so
+// that waits under the send timeout.
+Fd connect_to(const sockaddr* address, socklen_t size, Nanos timeout, int interrupt, int& error) {
+  const bool is_local = address->sa_family == AF_UNIX;
+  Fd socket(::socket(address->sa_family, SOCK_STREAM | SOCK_CLOEXEC | (is_local ? 0 : SOCK_NONBLOCK), 0));
   const timeval longest_wait{.tv_sec = timeout / kSecond, .tv_usec = timeout % kSecond / kMicrosecond};
-  if (!socket ||
-      ::setsockopt(socket.get(), SOL_SOCKET, SO_SNDTIMEO, &longest_wait, sizeof longest_wait) != 0 ||
-      ::setsockopt(socket.get(), SOL_SOCKET, SO_RCVTIMEO, &longest_wait, sizeof longest_wait) != 0 ||
-      ::connect(socket.get(), address, size) != 0) {
-    error = errno == EINPROGRESS || errno == EAGAIN ? ETIMEDOUT : errno;
-    return {};
-  }
+  const bool is_connected =
+      socket &&
+      ::setsockopt(socket.get(), SOL_SOCKET, SO_SNDTIMEO, &longest_wait, sizeof longest_wait) == 0 &&
+      ::connect(socket.get(), address, size) == 0;
+  error = is_connected ? 0 : errno;
+  socklen_t error_size = sizeof error;
+  if (error == EINPROGRESS && wait_for(socket.get(), POLLOUT, timeout, interrupt) != 0)
+    ::getsockopt(socket.get(), SOL_SOCKET, SO_ERROR, &error, &error_size);
+  if (error == EINPROGRESS || error == EAGAIN) error = ETIMEDOUT;
+  if (error != 0) return {};
   const int on = 1;
-  if (address->sa_family != AF_UNIX) ::setsockopt(socket.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+  if (!is_local) ::setsockopt(socket.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+  ::fcntl(socket.get(), F_SETFL, 0);
   return socket;
 }
 
-Fd open_socket(const Address& address, Nanos timeout) {
+Fd open_socket(const Address& address, Nanos timeout, int interrupt) {
   Fd socket;
   int error = 0;
   if (!address.path.empty()) {
     sockaddr_un local{.sun_family = AF_UNIX};
     address.path.copy(local.sun_path, sizeof local.sun_path - 1);
-    socket = connect_to(reinterpret_cast<const sockaddr*>(&local), sizeof local, timeout, error);
+    socket = connect_to(reinterpret_cast<const sockaddr*>(&local), sizeof local, timeout, interrupt, error);
   } else {
     const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
     addrinfo* first = nullptr;
     const int status =
         ::getaddrinfo(address.host.c_str(), std::to_string(address.port).c_str(), &hints, &first);
-    if (status != 0) throw std::runtime_error(fmt::format("cannot resolve: {}", ::gai_strerror(status)));
+    if (status != 0) throw Unreachable(fmt::format("cannot resolve: {}", ::gai_strerror(status)));
     const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(first, ::freeaddrinfo);
     for (const addrinfo* each = first; each != nullptr && !socket; each = each->ai_next) {
-      socket = connect_to(each->ai_addr, each->ai_addrlen, timeout, error);
+      socket = connect_to(each->ai_addr, each->ai_addrlen, timeout, interrupt, error);
     }
   }
-  if (!socket) throw std::system_error(error, std::generic_category(), "cannot connect");
-  return socket;
+  if (socket) return socket;
+  const std::string why = "cannot connect: " + std::generic_category().message(error);
+  // These say nothing of the server.
+  if (error == EMFILE || error == ENFILE || error == EACCES || error == ENOMEM) throw std::runtime_error(why);
+  throw Unreachable(why);
 }
 
 }  // namespace
@@ -72,13 +92,14 @@ int64_t expiry_for(uint64_t seconds, int64_t clock_lead) {
   return static_cast<int64_t>(std::min<uint64_t>(::time(nullptr) + clock_lead + seconds, INT32_MAX));
 }
 
-Connection::Connection(const Address& address, Nanos timeout, const TlsContext* tls)
-    : name_(address.name()), timeout_(timeout) {
+Connection::Connection(const Address& address, Nanos timeout, const TlsContext* tls, int interrupt)
+    : name_(address.name()), timeout_(timeout), interrupt_(interrupt) {
   try {
-    parts_.socket = open_socket(address, timeout);
+    parts_.socket = open_socket(address, timeout, interrupt);
     if (tls != nullptr) shake_hands(*tls, address.path.empty() ? address.host : "localhost");
-  } catch (const std::runtime_error& error) {
-    fail(fmt::format("{}{}", parts_.socket ? "in the TLS handshake: " : "", error.what()));
+  } catch (const std::runtime_error&) {
+    if (parts_.socket) name_ += ": in the TLS handshake";
+    rethrow_with_name();
   }
 }
 
@@ -105,25 +126,63 @@ void Connection::fail(std::string_view why) const {
   throw std::runtime_error(fmt::format("{}: {}", name_, why));
 }
 
-void Connection::throw_socket_error() const {
-  if (errno != EAGAIN) throw_errno("the connection was lost");
-  throw std::runtime_error(fmt::format("no answer within {}", short_time(static_cast<double>(timeout_))));
+void Connection::rethrow_with_name() const {
+  try {
+    throw;
+  } catch (const Unreachable& error) {
+    throw Unreachable(fmt::format("{}: {}", name_, error.what()));
+  } catch (const NoAnswer& error) {
+    throw NoAnswer(fmt::format("{}: {}", name_, error.what()));
+  } catch (const std::runtime_error& error) {
+    fail(error.what());
+  }
 }
 
-void Connection::send_raw(std::string_view bytes) const {
-  while (!bytes.empty()) {
-    const ssize_t sent = ::send(parts_.socket.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
-    if (sent < 0 && errno != EINTR) throw_socket_error();
-    if (sent > 0) bytes.remove_prefix(sent);
+// Returns whether there is something to read.
+bool Connection::await(short events) const {
+  const short happened = wait_for(fd(), events, timeout_, interrupt_);
+  if (happened == 0)
+    throw NoAnswer(fmt::format("no answer within {}", short_time(static_cast<double>(timeout_))));
+  return (happened & POLLIN) != 0;
+}
+
+// Under TLS, a ticket may come unasked.
+bool Connection::is_broken() try {
+  Chunk space;
+  while (wait_for(fd(), POLLIN, 0, -1) != 0) {
+    if (!parts_.tls) return true;
+    parts_.tls->receive(receive_raw(space));
+    if (!parts_.tls->decrypt(space).empty()) return true;
+  }
+  return consumed_ != input_.size();
+} catch (const std::runtime_error&) {
+  return true;
+}
+
+void Connection::send_raw(std::string_view bytes) {
+  constexpr size_t kMostTakenIn = 256 * kMiB;
+  for (size_t taken_in = 0; !bytes.empty();) {
+    const ssize_t sent = ::send(fd(), bytes.data(), bytes.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
+    if (sent > 0) {
+      bytes.remove_prefix(sent);
+    } else if (errno != EAGAIN) {
+      throw_errno("the connection was lost");
+    } else if (await(taken_in < kMostTakenIn ? POLLOUT | POLLIN : POLLOUT)) {
+      Chunk space;
+      const std::string_view received = receive_raw(space);
+      taken_in += received.size();
+      parts_.tls ? parts_.tls->receive(received) : void(input_ += received);
+    }
   }
 }
 
 std::string_view Connection::receive_raw(std::span<char> space) const {
   while (true) {
-    const ssize_t size = ::recv(parts_.socket.get(), space.data(), space.size(), 0);
+    await(POLLIN);
+    const ssize_t size = ::recv(fd(), space.data(), space.size(), MSG_DONTWAIT);
     if (size > 0) return {space.data(), static_cast<size_t>(size)};
     if (size == 0) throw std::runtime_error("the server closed the connection");
-    if (errno != EINTR) throw_socket_error();
+    if (errno != EAGAIN) throw_errno("the connection was lost");
   }
 }
 
@@ -133,8 +192,8 @@ void Connection::send(std::string_view bytes) try {
     bytes = parts_.tls->take_output();
   }
   send_raw(bytes);
-} catch (const std::runtime_error& error) {
-  fail(error.what());
+} catch (const std::runtime_error&) {
+  rethrow_with_name();
 }
 
 void Connection::receive_more() try {
@@ -146,8 +205,8 @@ void Connection::receive_more() try {
     text = parts_.tls->decrypt(space);
   }
   input_ += text;
-} catch (const std::runtime_error& error) {
-  fail(error.what());
+} catch (const std::runtime_error&) {
+  rethrow_with_name();
 }
 
 std::string_view Connection::read(size_t size) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <stdexcept>
 #include <string>
 #include <string_view>
 
@@ -21,6 +22,15 @@ bool is_plain_key(std::string_view key);
 // and so depends on how many seconds the server's clock is ahead of this machine's.
 int64_t expiry_for(uint64_t seconds, int64_t clock_lead = 0);
 
+// Nothing is there to connect to.
+struct Unreachable : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+// The server has let the timeout pass, or the wait was interrupted.
+struct NoAnswer : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
 // A blocking connection on which no wait outlasts the timeout. Every failure throws std::runtime_error,
 // which names the server.
 class Connection {
@@ -31,8 +41,14 @@ class Connection {
   };
 
   // `tls` is null for a plain connection.
-  Connection(const Address& address, Nanos timeout, const TlsContext* tls);
+  Connection(const Address& address, Nanos timeout, const TlsContext* tls, int interrupt = -1);
 
+  int fd() const { return parts_.socket.get(); }
+  void set_timeout(Nanos timeout) { timeout_ = timeout; }
+  // With no reply outstanding: whether the server has closed the connection, or said something unasked.
+  bool is_broken();
+
+  // While the socket is full it takes in what the server sends, so a long pipeline cannot block both.
   void send(std::string_view bytes);
   // What these two return is valid until the next read. A line comes without its \n or \r\n.
   std::string_view read_line();
@@ -46,13 +62,15 @@ class Connection {
 
  private:
   void shake_hands(const TlsContext& tls, const std::string& host);
-  void send_raw(std::string_view bytes) const;
+  void send_raw(std::string_view bytes);
+  bool await(short events) const;
   std::string_view receive_raw(std::span<char> space) const;
   void receive_more();
-  [[noreturn]] void throw_socket_error() const;
+  [[noreturn]] void rethrow_with_name() const;
 
   std::string name_;
   Nanos timeout_;
+  int interrupt_;
   Parts parts_;
   std::string input_;
   size_t consumed_ = 0;

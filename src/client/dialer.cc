@@ -7,12 +7,15 @@
 namespace ringcache::client {
 
 Dialer::Dialer(const ConnectOptions& options)
-    : timeout_(options.timeout), user_(options.user), password_(options.password) {
+    : timeout_(options.timeout),
+      interrupt_(options.interrupt),
+      user_(options.user),
+      password_(options.password) {
   if (options.tls.wanted()) tls_.emplace(options.tls);
 }
 
 Connection Dialer::dial(const Address& address, Login login) const {
-  Connection connection(address, timeout_, tls_ ? &*tls_ : nullptr);
+  Connection connection(address, timeout_, tls_ ? &*tls_ : nullptr, interrupt_);
   if (user_.empty()) return connection;
   if (login == Login::kSasl) {
     log_in_by_sasl(connection);

@@ -26,6 +26,7 @@ class Dialer {
   void log_in_by_sasl(Connection& connection) const;
 
   Nanos timeout_;
+  int interrupt_;
   std::string user_;
   std::string password_;
   std::optional<TlsContext> tls_;

@@ -26,6 +26,7 @@ struct ConnectOptions {
   TlsOptions tls;
   std::string user;  // empty: no login
   std::string password;
+  int interrupt = -1;  // a descriptor: while it is readable, every wait fails at once
 };
 
 }  // namespace ringcache::client

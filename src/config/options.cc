@@ -145,6 +145,31 @@ Section restart_and_monitoring() {
   };
 }
 
+Section taking_over() {
+  return {
+    {"predecessor", {0, "predecessor", "HOST:PORT"}, "predecessor",
+     text_field(&S::predecessor, "HOST:PORT or a unix socket's path", 300),
+     "The memcached or ringcached to relay to, until the command takeover copies its items"},
+    {"predecessor_timeout", {0, "predecessor-timeout", "TIME"}, "", duration_field(&S::predecessor_timeout, 1),
+     "How long a request waits for the predecessor"},
+    {"takeover_rate", {0, "takeover-rate", "N"}, "", count_field(&S::takeover_rate, 1, INT_MAX),
+     "Most keys a second that are copied in the background", Live::kAlways},
+    {"predecessor_auth_file", {0, "predecessor-auth-file", "FILE"}, "", path_field(&S::predecessor_auth_file),
+     "Log in to the predecessor with the first user:password line of this file"},
+    {"predecessor_tls", {0, "predecessor-tls"}, "", switch_field(&S::predecessor_tls),
+     "Speak TLS to the predecessor. Any of the next four also turns it on"},
+    {"predecessor_tls_ca", {0, "predecessor-tls-ca", "FILE"}, "", path_field(&S::predecessor_tls_ca),
+     "Authorities that sign the predecessor's certificate, in place of the system's"},
+    {"predecessor_tls_certificate", {0, "predecessor-tls-cert", "FILE"}, "",
+     path_field(&S::predecessor_tls_certificate), "Certificate to show to the predecessor, in PEM"},
+    {"predecessor_tls_key", {0, "predecessor-tls-key", "FILE"}, "", path_field(&S::predecessor_tls_key),
+     "Its private key, unless that is in the certificate's file"},
+    {"predecessor_tls_server_name", {0, "predecessor-tls-server-name", "NAME"}, "",
+     text_field(&S::predecessor_tls_server_name, "a host's name", 255),
+     "Name to expect in the predecessor's certificate, in place of its host"},
+  };
+}
+
 Section authentication() {
   Field file = path_field(&S::auth_file);
   file.stat = [](const S& s) { return s.auth_file.empty() ? "no" : s.auth_file; };
@@ -199,6 +224,7 @@ std::vector<Option> build_table() {
   add("Commands", commands());
   add("Process", process());
   add("Warm restart and monitoring", restart_and_monitoring());
+  add("Taking over", taking_over());
   add("Authentication", authentication());
   add("TLS", tls());
   return table;

@@ -98,6 +98,17 @@ struct Settings {
   std::string snapshot_file;
   uint32_t snapshot_max_age = 3600;  // seconds; 0: any age
 
+  // Taking over
+  std::string predecessor;           // empty: none
+  uint32_t predecessor_timeout = 2;  // seconds
+  uint32_t takeover_rate = 100'000;
+  std::string predecessor_auth_file;
+  bool predecessor_tls = false;
+  std::string predecessor_tls_ca;
+  std::string predecessor_tls_certificate;
+  std::string predecessor_tls_key;
+  std::string predecessor_tls_server_name;
+
   // Monitoring
   ListenAddress metrics;  // an empty host: off
 

@@ -23,6 +23,7 @@ uint64_t certificate_age(const Reading& reading, store::Band) { return *reading.
 std::string_view protocol_version(const Reading&) { return protocol::kMemcachedVersion; }
 std::string_view product_version(const Reading&) { return RINGCACHE_VERSION; }
 std::string_view io_backend(const Reading& reading) { return reading.io_backend; }
+std::string_view takeover_state(const Reading& reading) { return name_of(reading.takeover.state); }
 
 // clang-format off
 constexpr Metric kGeneral[] = {
@@ -33,6 +34,8 @@ constexpr Metric kGeneral[] = {
   {kText, "version", nullptr, "memcached_version{version}", "The protocol's level.", protocol_version},
   {kText, "ringcache_version", nullptr, "ringcache_build_info{version}", "The release.", product_version},
   {kText, "io_backend", nullptr, "ringcache_io_info{backend}", "The workers' event loop.", io_backend},
+  {kText, "takeover_state", nullptr, "ringcache_takeover_state{state}",
+   "How far the takeover of a predecessor has come.", takeover_state},
   {kGauge, "pointer_size", constant<8 * sizeof(void*)>},
   {kCpuTime, "rusage_user", field<&Reading::user_microseconds>,
    "memcached_process_user_cpu_seconds_total", "CPU time in user space."},

@@ -38,6 +38,8 @@ std::span<const Metric> general_metrics();
 std::span<const Metric> tls_metrics();
 // Only reported with flash on.
 std::span<const Metric> flash_metrics();
+// Only reported with a predecessor.
+std::span<const Metric> takeover_metrics();
 // By band, for `stats items` and `stats slabs`.
 std::span<const Metric> item_metrics();
 std::span<const Metric> slab_metrics();

@@ -8,6 +8,7 @@
 #include "observe/counters.h"
 #include "observe/watchers.h"
 #include "store/usage.h"
+#include "takeover/figures.h"
 #include "tiering/figures.h"
 
 namespace ringcache::metrics {
@@ -20,6 +21,7 @@ struct Reading {
   store::Usage usage;
   observe::Watchers::Counts log;
   tiering::Figures flash;
+  takeover::Figures takeover;
 
   uint64_t uptime = 0;
   uint64_t unix_time = 0;
@@ -35,6 +37,7 @@ struct Reading {
   std::optional<uint64_t> certificate_age;  // empty without TLS
   std::string_view io_backend;
 
+  bool has_predecessor() const { return takeover.state != takeover::State::kNone; }
   bool has_flash() const { return flash.regions != 0; }
 };
 

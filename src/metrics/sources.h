@@ -9,6 +9,7 @@
 #include "observe/counters.h"
 #include "observe/observers.h"
 #include "store/store.h"
+#include "takeover/takeover.h"
 #include "tiering/tier.h"
 
 namespace ringcache::metrics {
@@ -22,6 +23,7 @@ struct Sources {
   std::span<observe::Counters> counters;  // one a worker
   observe::Observers& observers;
   Control& control;
+  takeover::Takeover& takeover;
   tiering::Tier* tier = nullptr;  // null without flash
 };
 

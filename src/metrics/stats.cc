@@ -66,6 +66,7 @@ Reading Stats::read() const {
       .listener = net.listener,
       .usage = sources_.store.usage(now),
       .log = sources_.observers.watchers().counts(),
+      .takeover = sources_.takeover.figures(),
       // Clients divide by it, so it starts at 1.
       .uptime = now - started_at_ + 1,
       .unix_time = to_seconds(sources_.clock.wall_ms()),
@@ -105,6 +106,7 @@ Stats::Rows Stats::general() const {
   Report report(*this);
   report.add(general_metrics());
   if (report.reading().certificate_age) report.add(tls_metrics());
+  if (report.reading().has_predecessor()) report.add(takeover_metrics());
   if (report.reading().has_flash()) {
     report.add(flash_metrics());
     report.add_read_latency();

@@ -23,6 +23,7 @@ enum class Opcode : uint8_t {
   kNoop = 0x0a,
   kGetKeyQuiet = 0x0d,
   kStat = 0x10,
+  kTouch = 0x1c,
   kSaslAuth = 0x21,
 };
 

@@ -17,6 +17,9 @@ namespace {
 
 using config::Settings;
 
+// At a stop, for writes that clients have sent and the predecessor has not yet got.
+constexpr Millis kWaitForRelays = 200;
+
 std::string joined(const std::vector<std::string>& words) {
   std::string text;
   for (const std::string& word : words) text += (text.empty() ? "" : ", ") + word;
@@ -66,10 +69,12 @@ Server::Server(const Settings& settings, Privileged& privileged, const Clock& cl
       flash_(open_flash(settings, clock, log)),
       store_(with_flash(store_options(settings, privileged.limits.workers, log), settings, flash_.get())),
       tier_(make_tier(settings, flash_.get(), store_, clock, log)),
+      takeover_(settings, store_, clock, log),
       net_(privileged.limits, clock, log),
       counters_(privileged.limits.workers),
       observers_(store_, clock, settings, privileged.limits.workers),
-      sources_{clock, store_, net_, privileged.endpoints, counters_, observers_, *this, tier_.get()},
+      sources_{clock,      store_, net_,      privileged.endpoints, counters_,
+               observers_, *this,  takeover_, tier_.get()},
       admin_(sources_),
       housekeeper_(store_, clock, tier_.get()),
       listener_(
@@ -86,6 +91,12 @@ Server::Server(const Settings& settings, Privileged& privileged, const Clock& cl
   thread_group_.add("listener", [this] { listener_.run(); }, [this] { listener_.stop(); });
 }
 
+// The takeover's threads wake the workers.
+Server::~Server() {
+  thread_group_.stop_and_join();
+  takeover_.stop();
+}
+
 void Server::make_workers() {
   const Settings settings = configured();
   auto loops = make_loops(settings.io, net_.limits.workers, log_);
@@ -93,7 +104,7 @@ void Server::make_workers() {
   for (size_t index = 0; index < loops.size(); ++index) {
     services_.push_back(std::make_unique<service::WorkerService>(
         service::ServerContext{clock_, store_, observers_, admin_, privileged_.authenticator},
-        counters_[index], index, nullptr,
+        counters_[index], index, takeover_.predecessor_for(index, counters_[index]),
         tier_ ? std::make_unique<service::FlashReads>(*tier_, store_, *loops[index], index) : nullptr));
     workers_.push_back(std::make_unique<net::Worker>(index, net_, privileged_.endpoints,
                                                      std::move(loops[index]), *services_.back()));
@@ -113,6 +124,7 @@ void Server::start(const OnProgress& on_progress) {
   // It unmarks the flash files, so until here a kill leaves them fit for the snapshot.
   if (tier_) tier_->start();
   announce();
+  takeover_.start([this](size_t worker) { workers_[worker]->wake(); });
   pages_.enter(metrics::Phase::kServing);
   thread_group_.start();
   serve_metrics();
@@ -150,8 +162,11 @@ void Server::announce() const {
 }
 
 bool Server::stop(const OnProgress& on_progress) {
+  if (!configured().snapshot_file.empty()) takeover_.finish_donation(on_progress);
   pages_.enter(metrics::Phase::kStopping);
+  takeover_.pause_relays(kWaitForRelays);
   thread_group_.stop_and_join();
+  takeover_.stop();
   workers_.clear();
   // While the snapshot is written, clients are refused at once rather than left waiting.
   for (net::Endpoint& endpoint : privileged_.endpoints) endpoint.socket.reset();
@@ -190,6 +205,7 @@ void Server::reload(const Settings& wanted) {
   if (after.max_connections != before.max_connections)
     net_.max_connections = connection_limit(after, net_.limits, log_);
   net_.idle_timeout = after.idle_timeout;
+  takeover_.set_rate(after.takeover_rate);
   for (const auto& worker : workers_) worker->wake();
   {
     const LockGuard lock(settings_mutex_);

@@ -36,6 +36,9 @@ class Server final : public metrics::Control {
   using OnProgress = std::function<void()>;
 
   Server(const config::Settings& settings, Privileged& privileged, const Clock& clock, Log& log);
+  Server(const Server&) = delete;
+  Server& operator=(const Server&) = delete;
+  virtual ~Server();
 
   // Loads the snapshot, if there is one, and starts to serve.
   void start(const OnProgress& on_progress);
@@ -72,6 +75,7 @@ class Server final : public metrics::Control {
   std::unique_ptr<flash::RegionLog> flash_;  // this and `tier_` are null without a flash tier
   store::Store store_;
   std::unique_ptr<tiering::Tier> tier_;
+  takeover::Takeover takeover_;
   net::SharedState net_;
   std::vector<observe::Counters> counters_;
   observe::Observers observers_;

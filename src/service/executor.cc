@@ -44,13 +44,21 @@ store::Write::Mode to_store_mode(StoreMode mode) {
 
 }  // namespace
 
-std::optional<Executor::Result> Executor::ask_source(const Call& call) {
-  if (is_overdue_) {
-    give_up(call, Status::kTimedOut);
-    return Result::kDone;
+[[gnu::noinline]] std::optional<Executor::Result> Executor::follow_predecessor(const Call& call,
+                                                                               store::Upload* upload) {
+  using enum Predecessor::Verdict::Kind;
+  const Fetch* fetched = fetched_ != nullptr && !fetched_->is_of_flash() ? fetched_ : nullptr;
+  const bool is_overdue = fetched != nullptr && is_overdue_;
+  if (fetched != nullptr) offer(nullptr, false);
+  Predecessor::Verdict verdict =
+      predecessor_->ask({call.request, call.hash, upload, fetched, is_overdue, call.replies});
+  switch (verdict.kind) {
+    case kRun: return std::nullopt;
+    case kWait: fetch_ = std::move(verdict.fetch); return Result::kDeferred;
+    case kFailed: give_up(call, Status::kTimedOut); break;
+    case kAnswered: break;
   }
-  fetch_ = source_->start(call.request, call.hash);
-  return fetch_ ? std::optional(Result::kDeferred) : std::nullopt;
+  return Result::kDone;
 }
 
 Executor::Result Executor::run_other(const Call& call) {
@@ -119,8 +127,10 @@ Executor::Result Executor::write(const Call& call, const store::Value& value) {
 }
 
 void Executor::refuse(const Call& call, Status why) {
+  const store::Write how = describe_write(call.request);
+  if (predecessor_ != nullptr && store::refusal_removes(how)) predecessor_->forget(call.request.key);
   Entry entry = open(call);
-  store::refuse(entry, describe_write(call.request));
+  store::refuse(entry, how);
   count_write(call, why, 0);
   if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kStore, call, entry), why);
   answer_outcome(call, why, {});

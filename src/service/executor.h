@@ -5,6 +5,7 @@
 #include "observe/observers.h"
 #include "protocol/reply.h"
 #include "service/flash_reads.h"
+#include "service/predecessor.h"
 #include "store/operations.h"
 #include "store/store.h"
 
@@ -31,13 +32,13 @@ class Executor {
   };
 
   Executor(store::Store& store, const Clock& clock, observe::Observers& observers,
-           observe::Counters& counters, size_t worker, Source* source, FlashReads* flash)
+           observe::Counters& counters, size_t worker, Predecessor* predecessor, FlashReads* flash)
       : store_(store),
         clock_(clock),
         observers_(observers),
         counters_(counters),
         worker_(worker),
-        source_(source),
+        predecessor_(predecessor),
         flash_(flash) {}
 
   // Call at each wake-up.
@@ -50,14 +51,20 @@ class Executor {
   Seconds now() const { return now_; }
 
   Result run(const Call& call) {
-    if (source_ != nullptr) [[unlikely]] {
-      if (const auto result = ask_source(call)) return *result;
-    }
+    if (const auto result = ask_predecessor(call)) return *result;
     const protocol::Request& request = call.request;
     sample(request);
     const bool is_plain_get = request.is<protocol::Get>() && !request.as<protocol::Get>().new_exptime;
     return settle(call, is_plain_get ? get(call) : run_other(call));
   }
+
+  // Empty if the request is to run here. `run` and `end_upload` ask by themselves.
+  std::optional<Result> ask_predecessor(const Call& call, store::Upload* upload = nullptr) {
+    if (predecessor_ == nullptr) [[likely]]
+      return std::nullopt;
+    return follow_predecessor(call, upload);
+  }
+  void drop_predecessor() { predecessor_ = nullptr; }
 
   // For the next request: the fetch that it has waited for, which is done unless it is overdue.
   void offer(const Fetch* fetched, bool is_overdue) {
@@ -80,7 +87,7 @@ class Executor {
     return upload.reserve(pieces, unread, effort_);
   }
   Result end_upload(const Call& call, store::Upload& upload) {
-    if (const auto result = source_ != nullptr ? ask_source(call) : std::nullopt) return *result;
+    if (const auto result = ask_predecessor(call, &upload)) return *result;
     return settle(call, write(call, {.upload = &upload}));
   }
   void refuse(const Call& call, store::Status why);
@@ -94,8 +101,7 @@ class Executor {
     const FlashReads::ValueFetch* fetch = nullptr;
   };
 
-  // Empty if the request can run.
-  std::optional<Result> ask_source(const Call& call);
+  std::optional<Result> follow_predecessor(const Call& call, store::Upload* upload);
   // A read of flash starts only once the shard's lock is released.
   Result settle(const Call& call, Result result) {
     return result == Result::kDeferred ? start_read(call.fd) : result;
@@ -153,8 +159,8 @@ class Executor {
   observe::Observers& observers_;
   observe::Counters& counters_;
   size_t worker_;
-  // Either may be null. The source is asked before each request, and flash only for a stub.
-  Source* source_;
+  // Either may be null. The predecessor is asked before each request, and flash only for a stub.
+  Predecessor* predecessor_;
   FlashReads* flash_;
   const Fetch* fetched_ = nullptr;
   bool is_overdue_ = false;

@@ -30,6 +30,8 @@ class FlashReads final : public Source {
     ~ValueFetch() override;
 
     size_t bytes() const override;
+    Millis timeout() const override { return tiering::Tier::kReadTimeout; }
+    bool is_of_flash() const override { return true; }
     // A value may have been moved or replaced since its fetch began.
     bool is_for(const store::Item& stub) const;
     // Once it is done. Empty unless the record is sound and is this stub's.
@@ -57,7 +59,6 @@ class FlashReads final : public Source {
   std::unique_ptr<Fetch> fetch(const Wanted& wanted, int fd);
   // For later requests, which leave half of the buffers to those.
   std::unique_ptr<Fetch> start(const protocol::Request& request, uint64_t hash) override;
-  Millis timeout() const override { return tiering::Tier::kReadTimeout; }
 
  private:
   std::unique_ptr<Fetch> fetch(const Wanted& wanted, ReadBuffers::Urgency urgency, int fd);

@@ -29,7 +29,8 @@ PendingReplies::Wait PendingReplies::wait_of(const char* request, Millis now) co
 void PendingReplies::defer(const char* request, std::unique_ptr<Fetch> fetch, Millis now) {
   const unsigned attempts = is_first(request) ? entries_.front().attempts + 1 : 1;
   remove(request);
-  entries_.push_front({position_of(request), now + source_.timeout(), std::move(fetch), attempts});
+  const Millis deadline = now + fetch->timeout();
+  entries_.push_front({position_of(request), deadline, std::move(fetch), attempts});
   bytes_ += entries_.front().fetch->bytes();
 }
 
@@ -54,10 +55,12 @@ int64_t PendingReplies::await_first(const protocol::Parser& parser, std::string_
   }
   int64_t work = 0;
   for (; work < kMostLookedAtOnce && entries_.size() < kMostFetches && bytes_ < kMostFetchedBytes; ++work) {
+    if (entries_.back().fetch->is_barrier()) break;
     protocol::Parser next = parser_ahead_;
     if (!next.next(input, request, key_buffer) || !may_look_past(request)) break;
     if (auto fetch = request.has_key() ? source_.start(request, store.key(request.key).hash) : nullptr) {
-      entries_.push_back({ahead_, now + source_.timeout(), std::move(fetch)});
+      const Millis deadline = now + fetch->timeout();
+      entries_.push_back({ahead_, deadline, std::move(fetch)});
       bytes_ += entries_.back().fetch->bytes();
     }
     parser_ahead_ = next;

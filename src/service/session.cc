@@ -175,7 +175,7 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
     return Progress::kNeedsMemory;
   }
   if (auto fetch = context_.executor.take_fetch()) {
-    if (!pending_) pending_ = std::make_unique<PendingReplies>(*context_.source, element.input);
+    if (!pending_) pending_ = std::make_unique<PendingReplies>(context_.source, element.input);
     pending_->defer(element.input, std::move(fetch), context_.now);
   }
   const bool waits = pending_->wait_of(element.input, context_.now) == PendingReplies::Wait::kGoesOn;
@@ -227,6 +227,8 @@ Session::Step Session::run_unusual(const Batch::Element& element, net::Turn& tur
   if (request.is<protocol::SaslList, protocol::SaslAuth>()) return run_sasl(request, replies);
   if (request.is<protocol::Stats, protocol::Flush, protocol::Command>()) {
     turn.work_left -= kWorkOfAdmin;
+    if (const auto result = context_.executor.ask_predecessor({request, 0, fd_, replies}))
+      return step_after(*result);
     run_admin(request);
     return Step::kNext;
   }

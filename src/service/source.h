@@ -19,6 +19,12 @@ class Fetch {
   void wake_when_done(net::Waker waker) { waker_ = waker; }
   // The memory that it holds until its request has run.
   virtual size_t bytes() const = 0;
+  // How long its request waits for it.
+  virtual Millis timeout() const = 0;
+  // Otherwise it is the predecessor's.
+  virtual bool is_of_flash() const { return false; }
+  // Whether the fetches of later requests must not start yet.
+  virtual bool is_barrier() const { return false; }
 
  protected:
   // On the worker's thread.
@@ -35,11 +41,9 @@ class Fetch {
 // Something slower than memory that a request may need first, as one worker sees it.
 class Source {
  public:
-  // Null if the request can run as it is. This is also asked ahead of a request's turn, so a fetch must
-  // change nothing that a client can see, and what it brings may be out of date by then.
+  // For a request ahead of its turn. Null if it needs nothing. What a fetch brings may be out of date at that
+  // turn. It must change nothing that a client can see, unless every request before it has got such a fetch.
   virtual std::unique_ptr<Fetch> start(const protocol::Request& request, uint64_t hash) = 0;
-  // How long a request waits for its fetch. After that a read misses, and all else gets an error.
-  virtual Millis timeout() const = 0;
 
  protected:
   ~Source() = default;

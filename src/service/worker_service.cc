@@ -32,19 +32,23 @@ std::string describe_connection(int fd, const net::Peer& peer, std::string_view 
 }  // namespace
 
 WorkerService::WorkerService(const ServerContext& server, observe::Counters& counters, size_t worker,
-                             Source* source, std::unique_ptr<FlashReads> flash)
-    : flash_(std::move(flash)),
-      context_{
-          .store = server.store,
-          .commands = server.commands,
-          .authenticator = server.authenticator,
-          .counters = counters,
-          .worker = worker,
-          .executor = {server.store, server.clock, server.observers, counters, worker, source, flash_.get()},
-          .source = flash_ ? flash_.get() : source},
+                             std::unique_ptr<Predecessor> predecessor, std::unique_ptr<FlashReads> flash)
+    : predecessor_(std::move(predecessor)),
+      flash_(std::move(flash)),
+      context_{.store = server.store,
+               .commands = server.commands,
+               .authenticator = server.authenticator,
+               .counters = counters,
+               .worker = worker,
+               .executor = {server.store, server.clock, server.observers, counters, worker,
+                            predecessor_.get(), flash_.get()},
+               .source = *this},
       observers_(server.observers),
-      datagram_replies_(DatagramExchange::kSection) {
-  assert(source == nullptr || !flash_);
+      datagram_replies_(DatagramExchange::kSection) {}
+
+std::unique_ptr<Fetch> WorkerService::start(const protocol::Request& request, uint64_t hash) {
+  std::unique_ptr<Fetch> fetch = predecessor_ ? predecessor_->start(request, hash) : nullptr;
+  return fetch || !flash_ ? std::move(fetch) : flash_->start(request, hash);
 }
 
 std::unique_ptr<net::Session> WorkerService::open(int fd, uint8_t endpoint_label) {

@@ -25,21 +25,25 @@ struct WorkerContext {
   observe::Counters& counters;
   size_t worker;
   Executor executor;
-  Source* source;  // null if memory is all there is
+  Source& source;
   Millis now = 0;
   Batch batch;
 };
 
 // Gives one worker's connections and datagrams their meaning. An endpoint's label is its Parser::Framing.
-class WorkerService final : public net::Service {
+class WorkerService final : public net::Service, private Source {
  public:
-  // It may have a source or a flash tier, but not both.
   WorkerService(const ServerContext& server, observe::Counters& counters, size_t worker,
-                Source* source = nullptr, std::unique_ptr<FlashReads> flash = nullptr);
+                std::unique_ptr<Predecessor> predecessor = nullptr,
+                std::unique_ptr<FlashReads> flash = nullptr);
 
   void wake(Millis now) override {
     context_.now = now;
     if (flash_) flash_->set_time(now);
+    if (predecessor_ && !predecessor_->wake(now)) [[unlikely]] {
+      context_.executor.drop_predecessor();
+      predecessor_.reset();
+    }
     context_.executor.wake(to_seconds(now));
   }
   std::unique_ptr<net::Session> open(int fd, uint8_t endpoint_label) override;
@@ -50,6 +54,9 @@ class WorkerService final : public net::Service {
                                                std::string_view datagram) override;
 
  private:
+  std::unique_ptr<Fetch> start(const protocol::Request& request, uint64_t hash) override;
+
+  std::unique_ptr<Predecessor> predecessor_;
   std::unique_ptr<FlashReads> flash_;
   WorkerContext context_;
   observe::Observers& observers_;

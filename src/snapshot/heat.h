@@ -18,6 +18,10 @@ Heat heat_of(const RecordHeader& record, uint32_t saved_at, store::PolicyKind po
 // What the item takes of the store's memory.
 uint64_t footprint_of(const RecordHeader& record);
 
+// What items may take of so much free memory. The rest is for part-filled pages: an overflow would evict
+// items without regard to those still to come.
+constexpr uint64_t usable_part_of(uint64_t bytes) { return bytes / 100 * 93; }
+
 // Admits the hottest items that fill a budget, in whatever order they come. Thread-safe.
 class Quota {
  public:

@@ -14,8 +14,6 @@ namespace {
 using store::Status;
 
 constexpr int kMostTries = 1000;
-// The rest is for part-filled pages. An overflow would evict items without regard to those still to come.
-constexpr uint64_t kUsablePercent = 93;
 
 struct Pending {
   Record record;
@@ -45,7 +43,7 @@ class Restorer {
       BlockReader blocks(source_, header_);
       parallel.run([&] { weigh(blocks, parallel); });
       const LockGuard guard(mutex_);
-      quota_.emplace(demand_, store_.usage(now_).memory.free_pages / 100 * kUsablePercent);
+      quota_.emplace(demand_, usable_part_of(store_.usage(now_).memory.free_pages));
     }
     BlockReader blocks(source_, header_);
     parallel.run([&] { load(blocks, parallel); });

@@ -26,7 +26,7 @@ class FlashState {
     return has_size(item, least_item_) && item.expiry >= now + kShortestLife;
   }
   // False if no item in a chunk of this size, and in no blocks, would be taken.
-  bool may_take_chunk(size_t size) const { return size + kMemcachedOverhead >= least_item_; }
+  bool may_take_chunk(size_t size) const { return size + Options::kMemcachedOverhead >= least_item_; }
   size_t least_item() const { return least_item_; }
   // No lower than at the start, since smaller items have not been counted as movable.
   void set_least_item(size_t size) { least_item_ = std::max(size, options_.flash_least_item); }
@@ -50,7 +50,6 @@ class FlashState {
   std::function<void()> on_shortage;
 
  private:
-  static constexpr size_t kMemcachedOverhead = 59;
   // A smaller one would free next to nothing.
   static constexpr size_t kLeastValue = 32;
 
@@ -58,7 +57,7 @@ class FlashState {
   bool has_size(const Item& item, size_t least_item) const {
     const size_t size = item.value_size();
     return size <= options_.flash_largest_value && size >= kLeastValue &&
-           kMemcachedOverhead + item.key_size + size >= least_item && !item.on_flash();
+           Options::kMemcachedOverhead + item.key_size + size >= least_item && !item.on_flash();
   }
 
   const Options& options_;

@@ -94,8 +94,12 @@ Status write(Entry& entry, const Write& how, const Value& value) {
 }
 
 void refuse(Entry& entry, const Write& how) {
+  if (entry && refusal_removes(how)) entry.remove();
+}
+
+bool refusal_removes(const Write& how) {
   const bool is_plain_set = how.mode == Write::Mode::kSet && !how.expected_cas;
-  if (entry && (is_plain_set || (how.is_meta && how.mode != Write::Mode::kAdd))) entry.remove();
+  return is_plain_set || (how.is_meta && how.mode != Write::Mode::kAdd);
 }
 
 Status erase(Entry& entry, const Erase& how) {

@@ -45,6 +45,7 @@ Status write(Entry& entry, const Write& how, const Value& value);
 // For a value that is too large or finds no memory. The client takes the old one to be void, so as in
 // memcached a plain set removes it, and so does any meta set but an add. `write` does this by itself.
 void refuse(Entry& entry, const Write& how);
+bool refusal_removes(const Write& how);
 
 struct Erase {
   std::optional<uint64_t> expected_cas;

@@ -10,6 +10,8 @@ namespace ringcache::store {
 enum class PolicyKind { kAdaptive, kLru };
 
 struct Options {
+  static constexpr size_t kMemcachedOverhead = 59;  // of each item, with its CAS number
+
   size_t memory_limit = 64 * kMiB;  // at least 2 MiB, and twice max_item_size
   size_t most_memory = 0;           // how far the limit may be raised later; it costs address space only
   size_t max_item_size = 1 * kMiB;
@@ -24,7 +26,7 @@ struct Options {
 
   // The limit counts what memcached's does, so that the same values are too large for both.
   bool fits(size_t key_size, size_t value_size, uint32_t flags) const {
-    const size_t memcached_overhead = cas ? 59 : 51;
+    const size_t memcached_overhead = kMemcachedOverhead - (cas ? 0 : sizeof(uint64_t));
     return memcached_overhead + key_size + value_size + (flags != 0 ? sizeof flags : 0) <= max_item_size;
   }
 };

@@ -160,6 +160,19 @@ void Store::drain(const PageOfItems& page, Seconds now, const std::function<void
   visit_page(shard.items(), shard.expiry(), page.slot, true, visit);
 }
 
+bool Store::drain_and_unlink(const PageOfItems& page, Seconds now,
+                             const std::function<bool(const ItemView&)>& take) {
+  Shard& shard = shard_at(page.shard);
+  const ShardGuard guard(shard, now);
+  return take_from_page(shard.items(), shard.expiry(), page.slot, take);
+}
+
+void Store::visit(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit) {
+  Shard& shard = shard_at(page.shard);
+  const ShardGuard guard(shard, now);
+  visit_page(shard.items(), shard.expiry(), page.slot, false, visit);
+}
+
 Usage Store::usage(Seconds now) const {
   Usage usage;
   for (size_t i = 0; i < shard_count(); ++i) {

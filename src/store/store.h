@@ -72,6 +72,11 @@ class Store {
   void visit(size_t index, Seconds now, const std::function<void(const ItemView&)>& visit);
   std::vector<PageOfItems> begin_drain();
   void drain(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit);
+  // As `drain`, but the items that are left can still be found and removed. It stops where `take` returns
+  // false, and leaves that item. True once the page is empty.
+  bool drain_and_unlink(const PageOfItems& page, Seconds now,
+                        const std::function<bool(const ItemView&)>& take);
+  void visit(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit);
   History history_of(const Item& item) const { return shared_.eviction_model.history_of(item); }
   // No number from here on has been given out. Set it only before the first number is.
   uint64_t next_cas() const { return shared_.next_cas; }
@@ -85,6 +90,9 @@ class Store {
   FlashState& flash() { return shared_.flash; }
 
   Usage usage(Seconds now) const;
+  // Of the pages in use, and of all that have been touched and not given back by a lowered limit.
+  size_t used_bytes() const { return shared_.pool.used() * kPageSize; }
+  size_t touched_bytes() const { return shared_.pool.touched() * kPageSize; }
   size_t bytes_in_flight() const { return shared_.in_flight.bytes(); }
 
  private:

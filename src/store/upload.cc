@@ -69,6 +69,18 @@ std::span<iovec> Upload::reserve(std::span<iovec> pieces, size_t unread, uint64_
   return list_room(ahead, pieces, effort);
 }
 
+void Upload::append_to(std::string& out) {
+  if (partial_.item == kNoRef) return;
+  size_t left = arrived();
+  out.reserve(out.size() + left + 2);
+  Shard& shard = *shard_;
+  const LockGuard guard(shard);
+  shard.items().view(partial_.item).for_each_piece([&](std::string_view piece) {
+    out += piece.substr(0, left);
+    left -= std::min(left, piece.size());
+  });
+}
+
 void Upload::drop() {
   if (shard_ == nullptr) return;
   Shard& shard = *std::exchange(shard_, nullptr);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <string>
+
 #include "store/shard.h"
 
 namespace ringcache::store {
@@ -29,6 +31,8 @@ class Upload {
   // has arrived, and is given only while most of the budget is free.
   std::span<iovec> reserve(std::span<iovec> pieces, size_t unread, uint64_t& effort);
   void advance(size_t bytes) { unreported_ += bytes; }
+  // Appends the bytes that have arrived.
+  void append_to(std::string& out);
   void drop();
 
  private:

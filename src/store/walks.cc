@@ -31,6 +31,22 @@ void visit_page(ItemTable& items, const Expiry& expiry, Slot slot, bool consume,
   });
 }
 
+bool take_from_page(ItemTable& items, const Expiry& expiry, Slot slot,
+                    const std::function<bool(const ItemView&)>& take) {
+  std::array<std::pair<Ref, uint64_t>, chunks_per_page(0)> found;
+  size_t count = 0;
+  items.slabs().for_each_chunk(slot, [&](Ref ref) {
+    if (!items.item(ref).is_linked()) return;
+    found[count] = {ref, items.hash_of(ref)};
+    items.index().prefetch_bucket(found[count++].second);
+  });
+  for (const auto& [ref, hash] : std::span(found).first(count)) {
+    if (!expiry.is_dead(ref) && !take(items.view(ref))) return false;
+    items.remove(ref, hash);
+  }
+  return true;
+}
+
 Seconds longest_idle_time(const Slabs& slabs, Seconds now) {
   constexpr Slot kPagesLookedAt = 32;
   Seconds longest = 0;

@@ -15,6 +15,9 @@ void for_each_page(const Slabs& slabs, const std::function<void(Slot, const char
 // Visits the live items on a page. With `consume` it frees all, and leaves the shard unusable.
 void visit_page(ItemTable& items, const Expiry& expiry, Slot slot, bool consume,
                 const std::function<void(const ItemView&)>& visit);
+// Removes the items on a page, the live ones once `take` has returned true. False if it stopped at one.
+bool take_from_page(ItemTable& items, const Expiry& expiry, Slot slot,
+                    const std::function<bool(const ItemView&)>& take);
 // Among some tens of items from all over the shard.
 Seconds longest_idle_time(const Slabs& slabs, Seconds now);
 

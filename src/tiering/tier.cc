@@ -92,7 +92,8 @@ bool Tier::may_write(Millis now) {
                   : reclaimer_.is_stuck() && !reclaimer_.has_room_for_new(wanted_room_) ? Health::kFull
                                                                                         : Health::kWorking;
   // A value that cannot be read back is better evicted.
-  store_.flash().set_accepting(write_health_ == Health::kWorking && may_read(now));
+  const bool gets_no_room = is_reclaiming_held_ && !reclaimer_.has_room_for_new(wanted_room_);
+  store_.flash().set_accepting(write_health_ == Health::kWorking && may_read(now) && !gets_no_room);
   return log_.error() == 0 && !budget_.is_spent() && may_read(now);
 }
 
@@ -100,7 +101,7 @@ bool Tier::step() {
   const Millis now_ms = clock_.now_ms();
   const Seconds now = to_seconds(now_ms);
   if (!may_write(now_ms)) return false;
-  bool has_worked = reclaimer_.step(now);
+  bool has_worked = !is_reclaiming_held_ && reclaimer_.step(now);
   if (!reclaimer_.has_room_for_new(wanted_room_) || !log_.prepare(RegionLog::kLargestAtOnce))
     return has_worked || log_.error() != 0;
   wanted_room_ = RegionLog::kLargestAtOnce;

@@ -54,6 +54,9 @@ class Tier final : private store::FlashMoves::Sink {
   uint32_t recache_rate() const { return recache_rate_; }
   void set_recache_rate(uint32_t rate) { recache_rate_ = rate; }
 
+  // While stubs are still arriving from an earlier process, nobody knows what is live in a region.
+  void hold_reclaiming(bool held) { is_reclaiming_held_ = held; }
+
   // For the workers.
   ReadCounters& read_counters(size_t worker) { return read_counters_[worker]; }
   EvictedKeys& evicted_keys() { return reclaimer_.evicted_keys(); }
@@ -82,6 +85,7 @@ class Tier final : private store::FlashMoves::Sink {
   const uint64_t daily_write_budget_;
   Relaxed<uint32_t> item_age_;
   Relaxed<uint32_t> recache_rate_;
+  std::atomic<bool> is_reclaiming_held_ = false;
   std::vector<ReadCounters> read_counters_;
   RecentReads recent_reads_;
 

@@ -103,7 +103,8 @@ struct Rig {
   std::vector<net::Endpoint> endpoints;
   std::vector<observe::Counters> counters{kWorkers};
   observe::Observers observers{store, clock, control.in_force, kWorkers};
-  Admin admin{{clock, store, net, endpoints, counters, observers, control}};
+  takeover::Takeover takeover{{}, store, clock, net.log};
+  Admin admin{{clock, store, net, endpoints, counters, observers, control, takeover}};
 };
 
 }  // namespace ringcache::admin

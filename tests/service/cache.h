@@ -14,17 +14,20 @@ class Cache final : private metrics::Control {
     tiering::Options options;
   };
 
-  Cache(const net::SharedState& shared, const store::Options& options, Source* source = nullptr,
-        const std::optional<Flash>& flash = {})
+  Cache(const net::SharedState& shared, const store::Options& options,
+        std::unique_ptr<Predecessor> predecessor = nullptr, const std::optional<Flash>& flash = {})
       : store_(options),
         tier_(flash ? std::make_unique<tiering::Tier>(flash->log, store_, flash->options, shared.clock,
                                                       shared.log)
                     : nullptr),
+        takeover_(settings_, store_, shared.clock, shared.log),
         observers_(store_, shared.clock, settings_, 1),
-        sources_{shared.clock, store_, shared, endpoints_, counters_, observers_, *this, tier_.get()},
+        sources_{shared.clock, store_, shared,    endpoints_, counters_,
+                 observers_,   *this,  takeover_, tier_.get()},
         admin_(sources_),
         authenticator_(settings_, shared.log),
-        service_({shared.clock, store_, observers_, admin_, authenticator_}, counters_[0], 0, source,
+        service_({shared.clock, store_, observers_, admin_, authenticator_}, counters_[0], 0,
+                 std::move(predecessor),
                  flash ? std::make_unique<FlashReads>(*tier_, store_, flash->files, 0) : nullptr) {
     if (tier_) tier_->start();
     service_.wake(shared.clock.now_ms());
@@ -52,6 +55,7 @@ class Cache final : private metrics::Control {
   config::Settings settings_;
   store::Store store_;
   std::unique_ptr<tiering::Tier> tier_;
+  takeover::Takeover takeover_;
   std::vector<net::Endpoint> endpoints_;
   std::array<observe::Counters, 1> counters_;
   observe::Observers observers_;

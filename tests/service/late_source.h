@@ -5,7 +5,7 @@
 #include <string>
 
 #include "net/sim/dice.h"
-#include "service/source.h"
+#include "service/predecessor.h"
 #include "store/operations.h"
 #include "store/store.h"
 
@@ -13,14 +13,16 @@ namespace ringcache::sim {
 
 // A source that takes items out of the store, and puts one back only when a fetch for it is answered. So a
 // request that does not wait for its fetch gets a wrong reply.
-class LateSource final : public service::Source {
+class LateSource final {
  public:
   static constexpr Millis kTimeout = 1000;
 
   LateSource(const Clock& clock, Dice& dice) : clock_(clock), dice_(dice) {}
-  virtual ~LateSource() = default;
 
-  std::unique_ptr<service::Fetch> start(const protocol::Request& request, uint64_t /*hash*/) override {
+  // It must outlive what this returns.
+  std::unique_ptr<service::Predecessor> as_predecessor() { return std::make_unique<Adapter>(*this); }
+
+  std::unique_ptr<service::Fetch> start(const protocol::Request& request) {
     const std::string key(request.key);
     if (dice_.one_in(takes_one_in)) take(key);
     if (!taken_.contains(key)) return nullptr;
@@ -28,7 +30,6 @@ class LateSource final : public service::Source {
     if (takes_one_in != 0 && dice_.one_in(10)) fetch->answer();
     return fetch;
   }
-  Millis timeout() const override { return kTimeout; }
 
   void take(const std::string& key) {
     store::Entry entry = store->open(store->key(key), clock_.now());
@@ -57,6 +58,23 @@ class LateSource final : public service::Source {
   size_t takes_one_in = 0;  // of the keys that it is asked about
 
  private:
+  struct Adapter final : service::Predecessor {
+    explicit Adapter(LateSource& its_source) : source(its_source) {}
+
+    bool wake(Millis /*now*/) override { return true; }
+    std::unique_ptr<service::Fetch> start(const protocol::Request& request, uint64_t /*hash*/) override {
+      return source.start(request);
+    }
+    Verdict ask(const Question& question) override {
+      if (question.is_overdue) return {Verdict::Kind::kFailed};
+      auto fetch = question.request.has_key() ? source.start(question.request) : nullptr;
+      return {fetch ? Verdict::Kind::kWait : Verdict::Kind::kRun, std::move(fetch)};
+    }
+    void forget(std::string_view /*key*/) override {}
+
+    LateSource& source;
+  };
+
   struct Fetch final : service::Fetch {
     Fetch(LateSource& its_source, std::string its_key)
         : source(its_source), key(std::move(its_key)), started(source.clock_.now_ms()) {
@@ -67,6 +85,7 @@ class LateSource final : public service::Source {
     ~Fetch() override { source.fetches_.remove(this); }
 
     size_t bytes() const override { return key.size(); }
+    Millis timeout() const override { return kTimeout; }
     void answer() {
       source.fetches_.remove(this);
       source.put_back(key);

@@ -62,8 +62,9 @@ struct SlowWorld : net::Service {
   Dice dice;
   Stage stage;
   LateSource source{stage.clock, dice};
-  service::Cache cache{
-      stage.shared, {.memory_limit = 64 * kMiB, .max_item_size = Model::kMaxItemSize, .cas = false}, &source};
+  service::Cache cache{stage.shared,
+                       {.memory_limit = 64 * kMiB, .max_item_size = Model::kMaxItemSize, .cas = false},
+                       source.as_predecessor()};
   Simulation simulation;
 };
 

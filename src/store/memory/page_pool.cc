@@ -33,6 +33,7 @@ std::optional<PageId> PagePool::take_locked(size_t left) {
 }
 
 PageId PagePool::claim_lowest() {
+  assert(!discarding_);
   while (full_words_[first_open_] == UINT64_MAX) ++first_open_;
   uint64_t& full = full_words_[first_open_];
   const size_t index = first_open_ * 64 + std::countr_one(full);
@@ -145,7 +146,8 @@ void PagePool::discard_gaps() {
   }
 }
 
-// The lead is in proportion to what is in use, so a cache that holds little stays small.
+// The lead is in proportion to what is in use, so a cache that holds little stays small, and to the limit,
+// since in an upgrade it comes on top of the old process's memory.
 bool PagePool::warm() {
   size_t first = 0;
   size_t end = 0;
@@ -153,7 +155,8 @@ bool PagePool::warm() {
     const LockGuard guard(lock_);
     first = (touched_ + kPagesPerHugePage - 1) / kPagesPerHugePage * kPagesPerHugePage;
     end = std::min<size_t>(first + kPagesPerHugePage, limit_);
-    if (first >= end || first >= reach_ + std::min(reach_ / 2, kMostPagesAhead)) return false;
+    const size_t lead = std::min({reach_ / 2, limit_ / 16, kMostPagesAhead});
+    if (first >= end || first >= reach_ + lead) return false;
     touched_ = end;
   }
   memory_.populate(first * kPageSize, (end - first) * kPageSize);

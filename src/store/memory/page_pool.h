@@ -33,6 +33,7 @@ class PagePool {
   size_t capacity() const { return memory_.size() / kPageSize; }
   size_t limit() const { return limit_; }
   size_t used() const { return used_; }
+  size_t touched() const { return touched_; }
 
   // What `take` could give out now.
   size_t available() const { return quota_ - std::min<size_t>(quota_, used_ + reserve_); }

@@ -1,0 +1,42 @@
+// The rows of `stats` that a server with a predecessor adds.
+#include "metrics/metric_table.h"
+#include "metrics/readers.h"
+
+namespace ringcache::metrics {
+namespace {
+
+using namespace readers;
+using enum Metric::Kind;
+using Progress = takeover::Figures;
+
+template <auto kMember>
+constexpr Metric::Read kProgress = field<&Reading::takeover, kMember>;
+
+std::string_view takeover_problem(const Reading& reading) { return name_of(reading.takeover.problem); }
+
+// clang-format off
+constexpr Metric kTakeover[] = {
+  {kText, "takeover_problem", nullptr, "ringcache_takeover_problem{problem}",
+   "What keeps the takeover from being complete.", takeover_problem},
+  {kGauge, "takeover_total", kProgress<&Progress::total>,
+   "ringcache_takeover_items", "The predecessor's items when the copy began."},
+  {kGauge, "takeover_listed", kProgress<&Progress::listed>,
+   "ringcache_takeover_listed_items", "Those that the copy has passed."},
+  {kGauge, "takeover_copied", kProgress<&Progress::copied>,
+   "ringcache_takeover_copied_items", "Items stored from the predecessor."},
+  {kGauge, "takeover_left_out", kProgress<&Progress::left_out>,
+   "ringcache_takeover_left_out_items", "The predecessor's items that found no place here."},
+  {kCounter, "takeover_relayed", kProgress<&Progress::relayed>,
+   "ringcache_takeover_relayed_total", "Requests that the predecessor answered."},
+  {kCounter, "takeover_fetched", kProgress<&Progress::fetched>,
+   "ringcache_takeover_fetched_total", "Requests that waited for their key to be copied."},
+  {kCounter, "takeover_errors", kProgress<&Progress::errors>,
+   "ringcache_takeover_errors_total", "Requests for which the predecessor failed."},
+};
+// clang-format on
+
+}  // namespace
+
+std::span<const Metric> takeover_metrics() { return kTakeover; }
+
+}  // namespace ringcache::metrics

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <string>
+
+#include "base/fd.h"
+#include "base/nanos.h"
+
+// What the two processes of an upgrade say about items, as docs/file-formats.md describes it. The structures
+// are laid out as on the wire. A later release may add fields at the end of a head, and a reader takes those
+// that are missing for 0.
+namespace ringcache::takeover {
+
+// From the donor, once, with no body.
+struct Greeting {
+  uint64_t next_cas = 0;
+  uint64_t items = 0;
+  uint64_t memory_limit = 0;
+  uint64_t used_bytes = 0;
+  uint64_t flush_at = 0;  // the Unix time of a delayed flush_all; 0: none
+};
+
+// From the receiver. The body has keys, each behind a byte with its size.
+struct Order {
+  uint64_t stream_bytes = 0;  // about how much of the other items to send too
+  uint64_t budget = 0;        // the memory that those may take in all; 0: any
+};
+
+// From the donor, one or more for each order. The body has a snapshot's records, which the donor has removed.
+struct Delivery {
+  uint64_t is_last = 0;   // for this order
+  uint64_t is_empty = 0;  // the donor, which then ends
+  uint64_t resident_bytes = 0;
+  uint64_t left_out = 0;  // since the last delivery, for the budget
+};
+
+// A blocking stream socket of frames: the sizes of a head and a body, in 32 bits each, and then the two.
+// Failures throw std::runtime_error.
+class Channel {
+ public:
+  // A wait lasts `timeout` at most, or with -1 for as long as the other process lives. It also ends while
+  // `interrupt` is readable.
+  Channel(Fd socket, Nanos timeout, int interrupt = -1)
+      : socket_(std::move(socket)), timeout_(timeout), interrupt_(interrupt) {}
+
+  template <typename Head>
+  void send(const Head& head, std::string_view body) {
+    send_frame({reinterpret_cast<const char*>(&head), sizeof head}, body);
+  }
+  // Returns the body, which is valid until the next call.
+  template <typename Head>
+  std::string_view receive(Head& head) {
+    head = {};
+    return receive_frame(reinterpret_cast<char*>(&head), sizeof head);
+  }
+  void close() { socket_.reset(); }
+
+ private:
+  void send_frame(std::string_view head, std::string_view body);
+  std::string_view receive_frame(char* head, size_t head_size);
+  void write(std::string_view bytes);
+  void read(char* into, size_t size);
+  void await(short events) const;
+
+  Fd socket_;
+  Nanos timeout_;
+  int interrupt_;
+  std::string buffer_;
+};
+
+}  // namespace ringcache::takeover

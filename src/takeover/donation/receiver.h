@@ -1,0 +1,45 @@
+#pragma once
+
+#include "flash/region_log.h"
+#include "takeover/donation/channel.h"
+#include "takeover/shared_state.h"
+
+namespace ringcache::takeover {
+
+// The new process's part in an upgrade: orders the keys that requests wait for, and with them a stream of the
+// other items, and imports them on a thread of its own.
+//
+// Invariant: a job ends only once all deliveries up to its own are imported. The donor sends each item once,
+// so a key that it no longer has is then here already.
+class Receiver {
+ public:
+  // `flash` is null unless it holds the values of the donor's stubs.
+  Receiver(SharedState& shared, Fd socket, const flash::RegionLog* flash, int interrupt);
+
+  // Before anything is served. It ends the takeover if the donor fails.
+  void greet();
+  // Returns when the takeover has ended, or the queue is closed.
+  void run();
+
+ private:
+  void receive_all();
+  void order(Jobs& jobs);
+  void import(std::string_view records);
+  void end(Problem problem, std::string_view cause = {});
+
+  SharedState& shared_;
+  JobQueue& queue_;
+  Channel channel_;
+  const flash::RegionLog* flash_;
+  const int64_t offset_;
+  const Millis began_at_;
+  uint64_t budget_ = 0;
+  uint64_t most_resident_ = 0;  // of both processes
+  uint64_t donor_resident_ = 0;
+  Nanos last_jobs_at_ = 0;
+  Jobs ordered_;
+  Jobs ordered_next_;
+  std::vector<std::pair<snapshot::Record, uint64_t>> records_;
+};
+
+}  // namespace ringcache::takeover

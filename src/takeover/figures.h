@@ -1,0 +1,33 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string_view>
+
+// What a takeover tells of itself. docs/switching.md explains the words.
+namespace ringcache::takeover {
+
+enum class State : uint8_t { kNone, kRelaying, kCopying, kDone };
+enum class Problem : uint8_t { kNone, kUnreachable, kNoListing, kTakenBefore, kCutShort };
+
+constexpr std::string_view name_of(State state) {
+  return std::array<std::string_view, 4>{"none", "relaying", "copying", "done"}[static_cast<size_t>(state)];
+}
+constexpr std::string_view name_of(Problem problem) {
+  return std::array<std::string_view, 5>{"none", "unreachable", "no_listing", "taken_before",
+                                         "cut_short"}[static_cast<size_t>(problem)];
+}
+
+struct Figures {
+  State state = State::kNone;
+  Problem problem = Problem::kNone;
+  uint64_t total = 0;   // the predecessor's items when the copy began
+  uint64_t listed = 0;  // those that the copy has passed
+  uint64_t copied = 0;
+  uint64_t left_out = 0;
+  uint64_t relayed = 0;
+  uint64_t fetched = 0;  // requests that have waited for their key
+  uint64_t errors = 0;   // requests for which the predecessor failed
+};
+
+}  // namespace ringcache::takeover

@@ -1,0 +1,46 @@
+#pragma once
+
+#include "observe/counters.h"
+#include "service/predecessor.h"
+#include "takeover/shared_state.h"
+
+namespace ringcache::takeover {
+
+// Decides for each of one worker's requests whether it is relayed, waits for its key, or runs at once. It
+// must outlive its fetches.
+class Gate final : public service::Predecessor {
+ public:
+  // With `allows_flush` false, flush_all and delete_prefix are left to be refused here.
+  Gate(SharedState& shared, size_t worker, observe::Counters& counters, bool allows_flush);
+
+  bool wake(Millis now) override;
+  std::unique_ptr<service::Fetch> start(const protocol::Request& request, uint64_t hash) override;
+  Verdict ask(const Question& question) override;
+  void forget(std::string_view key) override { shared_.forget(key); }
+
+ private:
+  friend class JobFetch;
+
+  std::optional<Job::Kind> kind_of_command(const protocol::Request& request) const;
+  std::unique_ptr<service::Fetch> begin(const protocol::Request& request, uint64_t hash,
+                                        store::Upload* upload);
+  std::unique_ptr<service::Fetch> begin_relay(Job::Kind kind, const protocol::Request& request,
+                                              store::Upload* upload);
+  std::unique_ptr<JobFetch> make_fetch(Job::Kind kind, const protocol::Request& request);
+  std::unique_ptr<service::Fetch> wait(const protocol::Request& request);
+  void submit(JobFetch& fetch, bool is_sound);
+  bool must_wait() const;
+  Verdict answer(const Question& question, const JobFetch& fetch);
+  void count(const Job& job);
+
+  SharedState& shared_;
+  Mailbox& mailbox_;
+  JobQueue& queue_;
+  observe::Counters& counters_;
+  const bool allows_flush_;
+  Millis now_ = 0;
+  size_t fetches_ = 0;
+  Jobs waiting_;
+};
+
+}  // namespace ringcache::takeover

@@ -1,0 +1,75 @@
+#include "takeover/importer.h"
+
+#include <algorithm>
+#include <thread>
+
+#include "snapshot/records.h"
+
+namespace ringcache::takeover {
+namespace {
+
+// Beyond either, the copy ends. By then clients have written more keys than the cache holds.
+constexpr size_t kMostSettledInSmallCache = 4'000'000;
+constexpr size_t kCacheBytesPerSettledKey = 64;
+constexpr size_t kMostPrefixes = 1024;
+// Of a millisecond each. Halfway, values are evicted that would have gone to flash.
+constexpr int kMostWaits = 200;
+
+}  // namespace
+
+bool Importer::lacks(const store::Key& key, Seconds now) const {
+  return !is_closed(now) && !settled_.contains(key.hash) && !store_.open(key, now);
+}
+
+Importer::Result Importer::import(const store::Key& key, const snapshot::Record& record, int64_t offset) {
+  for (int waits = 0;; ++waits) {
+    const Seconds now = clock_.now();
+    {
+      store::Entry entry = store_.open(key, now);
+      // The cutoff comes last, since the notes are freed once it has passed.
+      if (entry || snapshot::expiry_of(record.header, offset) <= entry.now() || settled_.contains(key.hash) ||
+          has_settled_prefix(key.text) || is_closed(entry.now())) {
+        return Result::kOutdated;
+      }
+      const store::Status status = snapshot::put_record(entry, record, offset);
+      if (status == store::Status::kOk) return Result::kStored;
+      if (status != store::Status::kBusy || waits == kMostWaits) break;
+    }
+    if (waits == kMostWaits / 2) store_.flash().let_evict(now);
+    std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  }
+  // A client may be told that there is no such item, and must then not meet it later.
+  settle(key.hash);
+  return Result::kLeftOut;
+}
+
+void Importer::settle(uint64_t hash) {
+  if (cutoff_ == 0) return;
+  settled_.add(hash);
+  if (settled_.size() > std::max(kMostSettledInSmallCache, store_.memory_limit() / kCacheBytesPerSettledKey))
+    close();
+}
+
+void Importer::settle_prefix(std::string_view prefix) {
+  if (cutoff_ == 0 || has_settled_prefix(prefix)) return;
+  const LockGuard guard(prefix_mutex_);
+  if (prefixes_.size() == kMostPrefixes) return close();
+  prefixes_.emplace_back(prefix);
+  has_prefixes_ = true;
+}
+
+bool Importer::has_settled_prefix(std::string_view key) const {
+  if (!has_prefixes_) return false;
+  const LockGuard guard(prefix_mutex_);
+  return std::ranges::any_of(prefixes_, [&](const std::string& prefix) { return key.starts_with(prefix); });
+}
+
+void Importer::flush(Seconds now, Seconds when) {
+  const LockGuard guard(flush_mutex_);
+  for (Seconds cutoff = cutoff_;
+       !cutoff_.compare_exchange_weak(cutoff, cutoff > now && when > now ? when : 0);) {
+  }
+  store_.flush(now, when);
+}
+
+}  // namespace ringcache::takeover

@@ -1,0 +1,131 @@
+#include "takeover/remote/link.h"
+
+#include "service/expiry.h"
+#include "takeover/remote/relay.h"
+
+namespace ringcache::takeover {
+namespace {
+
+constexpr size_t kMostJobsInBatch = 512;
+constexpr size_t kMostBytesInBatch = 4 * kMiB;
+constexpr size_t kBytesToDeliver = 256 * kKiB;
+constexpr Millis kPauseAfterFailedDial = 100;
+
+}  // namespace
+
+void Link::run() {
+  while (queue_.wait()) run_batch(queue_.take(kMostJobsInBatch));
+}
+
+void Link::run_batch(Jobs batch) {
+  const Millis now = shared_.clock.now_ms();
+  queue_.waiting_since = now;
+  // Packets first. Each client speaks one protocol, so its requests keep their order.
+  Jobs sorted;
+  for (const bool takes_packets : {true, false}) {
+    for (std::shared_ptr<Job>& job : batch) {
+      if (!job || (takes_packets && job->request.dialect != protocol::Dialect::kBinary)) continue;
+      job->deadline <= now || now < next_dial_ ? end(std::move(job), false)
+                                               : sorted.push_back(std::move(job));
+    }
+  }
+  std::span jobs(sorted);
+  try {
+    if (now >= next_dial_) pay_deletions();
+    while (!jobs.empty()) jobs.front()->kind == Job::Kind::kFetch ? fetch(jobs) : relay(jobs);
+  } catch (const std::exception& error) {
+    connections_[0].reset();
+    connections_[1].reset();
+    while (!jobs.empty()) end(jobs, false);
+    if (!queue_.is_closed()) {
+      shared_.is_failing = true;
+      shared_.failures.warning("link", "the predecessor has failed: {}", error.what());
+    }
+  }
+  queue_.waiting_since = 0;
+  Mailbox::deliver(ended_);
+}
+
+Remote::Connection& Link::connection(bool in_binary) {
+  std::optional<Remote::Connection>& connection = connections_[in_binary ? 1 : 0];
+  // The predecessor may have closed it for being idle.
+  if (connection && !connection->is_broken()) return *connection;
+  try {
+    connection.emplace(remote_, in_binary);
+  } catch (const std::runtime_error&) {
+    next_dial_ = shared_.clock.now_ms() + kPauseAfterFailedDial;
+    throw;
+  }
+  connection->set_timeout(std::max(kLongestSilence, shared_.timeout) * kMillisecond);
+  return *connection;
+}
+
+void Link::pay_deletions() {
+  if (!shared_.owes_deletions()) return;
+  Remote::Connection& to = connection(remote_.prefers_binary());
+  const std::vector<std::string> keys = shared_.owed_deletions();
+  Remote::delete_keys(to, keys);
+  shared_.note_deleted(keys);
+}
+
+void Link::relay(std::span<std::shared_ptr<Job>>& jobs) {
+  const Speaks speaks = shared_.speaks;
+  Remote::Connection& to = connection(goes_in_binary(jobs.front()->request, speaks));
+  if (jobs.front()->kind == Job::Kind::kClients) {
+    jobs.front()->reply = remote_.clients(to);
+    return end(jobs, true);
+  }
+  std::string message = std::move(jobs.front()->message);
+  size_t count = 1;
+  for (; count < jobs.size() && message.size() < kMostBytesInBatch; ++count) {
+    Job& job = *jobs[count];
+    if (job.kind != Job::Kind::kRelay || goes_in_binary(job.request, speaks) != to.is_binary) break;
+    message += std::exchange(job.message, {});
+  }
+  to.send(message);
+  for (; count > 0; --count) {
+    Job& job = *jobs.front();
+    const bool is_in_step = read_relay(to, job, speaks);
+    if (const auto delay = flush_delay_of(job.request); delay && job.outcome == protocol::Outcome::kOk) {
+      shared_.relayed_flush_at =
+          *delay > 0 ? service::to_server_time(*delay, shared_.clock.now(), shared_.clock) : store::kNever;
+    }
+    const bool is_dropped = only_reads(job.request) && !has_room_for_jobs(shared_);
+    if (is_dropped) job.reply = std::string();
+    end(jobs, !is_dropped);
+    if (!is_in_step) to.fail("it has not understood a store");
+  }
+}
+
+void Link::fetch(std::span<std::shared_ptr<Job>>& jobs) {
+  std::vector<std::string_view> keys;
+  for (size_t i = 0; i < jobs.size() && jobs[i]->kind == Job::Kind::kFetch; ++i)
+    keys.push_back(jobs[i]->request.key);
+  // The keys lie in the jobs, which their worker may free as soon as they have ended.
+  const Jobs kept(jobs.begin(), jobs.begin() + static_cast<ptrdiff_t>(keys.size()));
+  remote_.import(connection(remote_.prefers_binary()), keys, [&](bool is_known) { end(jobs, is_known); });
+}
+
+void Link::end(std::span<std::shared_ptr<Job>>& jobs, bool has_succeeded) {
+  std::shared_ptr<Job> job = std::move(jobs.front());
+  jobs = jobs.subspan(1);
+  end(std::move(job), has_succeeded);
+}
+
+void Link::end(std::shared_ptr<Job> job, bool has_succeeded) {
+  job->has_succeeded = has_succeeded;
+  job->count_bytes();
+  if (has_succeeded) {
+    queue_.waiting_since = shared_.clock.now_ms();
+    queue_.usual_reply = std::max(job->reply.size(), queue_.usual_reply / 16 * 15);
+    if (shared_.is_failing) shared_.is_failing = false;
+  } else {
+    forget_failed_change(shared_, *job);
+  }
+  if (changes_predecessor(*job)) --shared_.unanswered_relays;
+  ended_bytes_ = (ended_.empty() ? 0 : ended_bytes_) + job->reply.size();
+  ended_.push_back(std::move(job));
+  if (ended_bytes_ >= kBytesToDeliver) Mailbox::deliver(ended_);
+}
+
+}  // namespace ringcache::takeover

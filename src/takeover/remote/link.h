@@ -1,0 +1,43 @@
+#pragma once
+
+#include <optional>
+
+#include "takeover/remote/remote.h"
+
+namespace ringcache::takeover {
+
+// Does one worker's jobs on a remote predecessor, a batch at a time, on a thread of its own.
+//
+// It waits for a slow predecessor much longer than the requests do. A new connection could otherwise overtake
+// writes that are still under way on the old one.
+class Link {
+ public:
+  // So long a silence means that the predecessor is gone.
+  static constexpr Millis kLongestSilence = 30'000;
+
+  Link(SharedState& shared, Remote& remote, JobQueue& queue)
+      : shared_(shared), remote_(remote), queue_(queue) {}
+
+  // Until the queue is closed.
+  void run();
+
+ private:
+  void run_batch(Jobs batch);
+  // These end the jobs at the start of `jobs` that go together. They throw if the connection fails.
+  void relay(std::span<std::shared_ptr<Job>>& jobs);
+  void fetch(std::span<std::shared_ptr<Job>>& jobs);
+  void pay_deletions();
+  Remote::Connection& connection(bool in_binary);
+  void end(std::span<std::shared_ptr<Job>>& jobs, bool has_succeeded);
+  void end(std::shared_ptr<Job> job, bool has_succeeded);
+
+  SharedState& shared_;
+  Remote& remote_;
+  JobQueue& queue_;
+  std::array<std::optional<Remote::Connection>, 2> connections_;  // for lines, and for packets
+  Millis next_dial_ = 0;
+  Jobs ended_;
+  size_t ended_bytes_ = 0;
+};
+
+}  // namespace ringcache::takeover

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "client/connection.h"
+#include "takeover/shared_state.h"
+
+// A client's request as the predecessor gets it, and that one's reply as the client gets it.
+//
+// Many clients share a connection, so each request is sent in a form that gets exactly one reply, and what
+// the client asked not to hear is left out here. A request keeps its protocol if the predecessor speaks that.
+namespace ringcache::takeover {
+
+bool goes_in_binary(const protocol::Request& request, Speaks speaks);
+// False if it cannot be said to this predecessor. `upload` has the value, if that has followed the request.
+bool write_relay(std::string& out, const protocol::Request& request, store::Upload* upload, Speaks speaks);
+// Reads the reply into the job. False if the predecessor may have taken a value for commands, so that later
+// replies cannot be trusted.
+bool read_relay(client::Connection& connection, Job& job, Speaks speaks);
+// For a flush_all or another command without a key.
+char* write_failure_of_command(char* out, const protocol::Request& request);
+
+// Empty unless it is a well-formed flush_all.
+std::optional<int64_t> flush_delay_of(const protocol::Request& request);
+bool changes_predecessor(const Job& job);
+// Whether the client would take the key's old value to be gone.
+bool voids_value(const protocol::Request& request);
+// Its client may not hear of the failure, so a value that it was to replace must not be served again.
+void forget_failed_change(SharedState& shared, const Job& job);
+// Whether the jobs' buffers are within their bound.
+bool has_room_for_jobs(const SharedState& shared);
+
+}  // namespace ringcache::takeover

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <map>
+#include <span>
+
+#include "client/dialer.h"
+#include "config/settings.h"
+#include "takeover/shared_state.h"
+
+namespace ringcache::takeover {
+
+// A predecessor that is reached by its address: a memcached, or another ringcached. Any thread may call it,
+// and waits for the answer. Failures throw std::runtime_error, as client::Connection does.
+class Remote {
+ public:
+  // The one key that a takeover leaves there.
+  static constexpr std::string_view kMark = "ringcache-takeover-has-begun";
+  using Stats = std::map<std::string, std::string, std::less<>>;
+
+  // A connection that `clients` knows to be this server's own.
+  class Connection : public client::Connection {
+   public:
+    Connection(Remote& remote, bool in_binary);
+    Connection(const Connection&) = delete;
+    Connection& operator=(const Connection&) = delete;
+    ~Connection();
+
+    const bool is_binary;
+
+   private:
+    Remote& remote_;
+    const std::string address_;
+  };
+
+  // Reads the files that the settings name. Every wait ends while `interrupt` is readable.
+  Remote(const config::Settings& settings, SharedState& shared, int interrupt);
+
+  std::string name() const { return address_.name(); }
+  // Finds out what it speaks, and returns whether it is marked.
+  bool contact();
+  // The rest needs `contact` to have succeeded.
+  bool prefers_binary() const { return shared_.speaks == Speaks::kBinary; }
+  client::Connection dial(bool in_binary) const;
+
+  // Returns the mark's CAS number, or nothing if it was not stored.
+  static std::optional<uint64_t> mark(Connection& connection);
+  static Stats stats(Connection& connection, std::string_view group = "");
+  // The reply to `takeover clients`.
+  std::string clients(Connection& connection) const;
+  static void delete_keys(Connection& connection, std::span<const std::string> keys);
+  // Imports the keys that it has. `on_key` is called for each in turn, with whether the predecessor could
+  // tell.
+  void import(Connection& connection, std::span<const std::string_view> keys,
+              const std::function<void(bool)>& on_key);
+
+ private:
+  bool import_reply(Connection& connection, std::string_view key, Seconds asked_at);
+
+  SharedState& shared_;
+  const client::Address address_;
+  const client::Dialer dialer_;
+  const bool logs_in_;
+  mutable Mutex mutex_;
+  std::multiset<std::string> own_addresses_ GUARDED_BY(mutex_);
+};
+
+// The number in a stat, or 0.
+uint64_t number_in(const Remote::Stats& stats, std::string_view name);
+
+}  // namespace ringcache::takeover

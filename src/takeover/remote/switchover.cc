@@ -1,0 +1,233 @@
+#include "takeover/remote/switchover.h"
+
+#include <thread>
+
+#include "takeover/remote/link.h"
+
+namespace ringcache::takeover {
+namespace {
+
+// For a predecessor that is started together with this server.
+constexpr Millis kGraceAtStart = 1000;
+constexpr Nanos kBetweenTries = 500 * kMillisecond;
+constexpr size_t kMostKeysInCopy = 256;
+
+}  // namespace
+
+void Switchover::make_contact() {
+  for (const Nanos give_up = steady_now() + kGraceAtStart * kMillisecond;
+       shared_.phase() == Phase::kContacting;) {
+    try {
+      contact();
+    } catch (const client::Unreachable& error) {
+      if (steady_now() < give_up) {
+        rest(50 * kMillisecond);
+        continue;
+      }
+      shared_.log.warning("the predecessor counts as stopped, and nothing is relayed to it: {}",
+                          error.what());
+      raise_cas(0);
+      shared_.end(Problem::kUnreachable);
+    } catch (const std::runtime_error& error) {
+      return note_failure(error);
+    }
+  }
+}
+
+void Switchover::run() {
+  while (!is_stopping_ && (shared_.phase() != Phase::kDone || needs_mark_)) {
+    try {
+      switch (shared_.phase()) {
+        case Phase::kContacting: contact(); break;
+        case Phase::kRelaying: watch(); break;
+        case Phase::kSwitching: switch_over(); break;
+        case Phase::kCopying: copy(); break;
+        case Phase::kDone:
+          if (!is_contacted_) remote_.contact();
+          mark();
+          break;
+      }
+      failing_since_ = 0;
+    } catch (const std::exception& error) {
+      connection_.reset();
+      if (is_stopping_) break;
+      if (shared_.phase() == Phase::kCopying && shared_.importer.is_closed(shared_.clock.now())) continue;
+      if (shared_.phase() != Phase::kDone) note_failure(error);
+      rest(kBetweenTries);
+    }
+  }
+  connection_.reset();
+  copier_.reset();
+}
+
+void Switchover::contact() {
+  const bool is_marked = remote_.contact();
+  is_contacted_ = true;
+  shared_.is_failing = false;
+  if (is_marked) {
+    shared_.log.warning(
+        "a takeover of {} has begun before, so its items are out of date and are not used; remove the "
+        "setting "
+        "predecessor, or to relay to it anyway, delete its key {} and restart",
+        remote_.name(), Remote::kMark);
+    raise_cas(0);
+    shared_.end(Problem::kTakenBefore);
+    return;
+  }
+  // Whatever a snapshot has brought would be out of date by the time of the takeover.
+  const Seconds now = shared_.clock.now();
+  shared_.store.flush(now, now);
+  if (shared_.advance_to(Phase::kRelaying)) shared_.log.info("relaying to {}", remote_.name());
+  const Remote::Stats settings = Remote::stats(connection(), "settings");
+  if (const uint64_t largest = number_in(settings, "item_size_max");
+      largest > shared_.store.options().max_item_size)
+    shared_.log.warning("the predecessor takes items of up to {} bytes, which is more than -I allows here",
+                        largest);
+}
+
+// Keeps the stats true while no client asks anything.
+void Switchover::watch() {
+  rest(kSecond);
+  if (shared_.phase() != Phase::kRelaying || is_stopping_) return;
+  Remote::stats(connection(), "settings");
+  shared_.is_failing = false;
+  if (shared_.owes_deletions()) shared_.queues.front().nudge();
+}
+
+// No write is acknowledged here before the mark is there, unless the predecessor fails.
+void Switchover::switch_over() {
+  began_at_ = shared_.clock.now_ms();
+  needs_mark_ = true;
+  raise_cas(0);
+  if (!is_contacted_) return end(Problem::kUnreachable);
+  // Requests that are still unanswered after their timeout have failed, and their keys are forgotten.
+  const Nanos give_up = steady_now() + (shared_.timeout + 100) * kMillisecond;
+  while (shared_.unanswered_relays != 0 && steady_now() < give_up && !is_stopping_) rest(kMillisecond / 4);
+  try {
+    mark();
+  } catch (const std::runtime_error& error) {
+    connection_.reset();
+    if (is_stopping_) return;
+    note_failure(error);
+  }
+  if (const Seconds now = shared_.clock.now(), when = shared_.relayed_flush_at;
+      when > now && when != store::kNever)
+    shared_.importer.flush(now, when);
+  if (shared_.advance_to(Phase::kCopying)) shared_.log.info("copying the items of {}", remote_.name());
+}
+
+void Switchover::mark() {
+  if (const std::optional<uint64_t> cas = Remote::mark(connection())) {
+    if (shared_.phase() == Phase::kSwitching) raise_cas(*cas);
+  } else {
+    shared_.log.warning(
+        "the predecessor has no room for the key that tells of this takeover: remove the setting "
+        "predecessor, or "
+        "stop that server, before this one restarts");
+  }
+  needs_mark_ = false;
+  if (shared_.phase() == Phase::kSwitching) adopt_flush(Remote::stats(connection()));
+}
+
+// A delayed flush_all may also have gone straight to memcached, whose own time is a minute ahead of its
+// uptime.
+void Switchover::adopt_flush(const Remote::Stats& stats) {
+  constexpr uint64_t kLead = 60;
+  shared_.counters.total = std::max<uint64_t>(number_in(stats, "curr_items"), 1) - 1;
+  if (stats.contains("ringcache_version")) return;
+  const uint64_t last_alive = number_in(Remote::stats(connection(), "settings"), "oldest");
+  const uint64_t its_now = number_in(stats, "uptime") + kLead;
+  shared_.relayed_flush_at = last_alive > its_now
+                                 ? static_cast<Seconds>(std::min<uint64_t>(
+                                       shared_.clock.now() + last_alive - its_now + 1, store::kNever - 1))
+                                 : store::kNever;
+}
+
+// No number that a client may hold from the predecessor is given out again. The time in microseconds is
+// beyond any that memcached has counted to, and the margin is for a ringcached, whose shards count apart.
+void Switchover::raise_cas(uint64_t beyond) {
+  constexpr uint64_t kMargin = uint64_t{1} << 40;
+  const auto microseconds = static_cast<uint64_t>(shared_.clock.wall_ms()) * 1000;
+  shared_.store.set_next_cas(std::max({shared_.store.next_cas(), microseconds, beyond + kMargin}));
+}
+
+void Switchover::copy() {
+  const auto check = [this] {
+    if (is_stopping_ || shared_.importer.is_closed(shared_.clock.now()))
+      throw std::runtime_error("it has ended");
+  };
+  if (shared_.importer.is_closed(shared_.clock.now())) return end(Problem::kCutShort);
+  if (needs_mark_) mark();
+  if (!copier_) {
+    const Remote::Stats stats = Remote::stats(connection());
+    shared_.is_failing = false;
+    if (shared_.problem == Problem::kNoListing) return rest(kBetweenTries);
+    try {
+      if (remote_.prefers_binary()) throw client::ListingRefused("it speaks only the binary protocol");
+      copier_.emplace(shared_, remote_, stats, check);
+    } catch (const client::ListingRefused& error) {
+      if (std::string_view(error.what()).starts_with("BUSY")) throw;
+      shared_.log.warning(
+          "the predecessor does not list its keys ({}), so each is fetched when a client asks for it, until "
+          "`ringcache-ctl takeover --finish` or until that server is stopped",
+          error.what());
+      shared_.problem = Problem::kNoListing;
+      return;
+    }
+  }
+  const Nanos start = steady_now();
+  const uint32_t rate = rate_;
+  const size_t keys = copier_->copy_some(connection(), std::clamp<size_t>(rate / 20, 1, kMostKeysInCopy));
+  shared_.is_failing = false;
+  if (keys == 0) return end(Problem::kNone);
+  // It keeps one of the predecessor's threads busy for half of the time at most.
+  const Nanos taken = steady_now() - start;
+  rest(std::max(taken, static_cast<Nanos>(keys) * kSecond / rate - taken));
+}
+
+void Switchover::note_failure(const std::exception& error) {
+  const Millis now = shared_.clock.now_ms();
+  if (failing_since_ == 0) failing_since_ = now;
+  shared_.is_failing = true;
+  shared_.failures.warning("predecessor", "cannot use the predecessor: {}", error.what());
+  if (shared_.phase() == Phase::kCopying && now - failing_since_ >= Link::kLongestSilence)
+    end(Problem::kUnreachable);
+}
+
+void Switchover::end(Problem problem) {
+  if (!shared_.end(problem)) return;
+  const SharedState::Counters& counters = shared_.counters;
+  const std::string summary = fmt::format(
+      "{} of {} items copied and {} left out, in {:.1f} s", counters.copied.load(), counters.total.load(),
+      counters.left_out.load(), static_cast<double>(shared_.clock.now_ms() - began_at_) / 1000);
+  if (problem == Problem::kNone)
+    return shared_.log.info("the takeover is done, and {} can be stopped: {}", remote_.name(), summary);
+  shared_.log.warning("the takeover of {} has ended, since {}: {}", remote_.name(),
+                      problem == Problem::kUnreachable ? "it does not answer" : "the copy was cut short",
+                      summary);
+}
+
+Remote::Connection& Switchover::connection() {
+  if (!connection_ || connection_->is_broken()) connection_.emplace(remote_, remote_.prefers_binary());
+  return *connection_;
+}
+
+void Switchover::rest(Nanos time) {
+  const LockGuard guard(mutex_);
+  signal_.wait_for(mutex_, std::chrono::nanoseconds(time),
+                   [this]() REQUIRES(mutex_) { return is_woken_ || is_stopping_; });
+  is_woken_ = false;
+}
+
+void Switchover::set_stopping(bool stopping) {
+  is_stopping_ = stopping;
+  wake();
+}
+
+void Switchover::wake() {
+  const LockGuard guard(mutex_);
+  is_woken_ = true;
+  signal_.notify_one();
+}
+
+}  // namespace ringcache::takeover
