@@ -102,7 +102,8 @@ class Connection {
   size_t bytes_to_detach() const;
   // Serves no more, and encrypts all that is left to say. It then is a plain connection that closes once
   // those records are sent, and wants a turn. No send may be under way.
-  void end_tls(const Clock& clock);
+  // Returns TlsStream::release.
+  SslPtr end_tls(const Clock& clock);
   // For bytes that come after its last turn.
   void hold(std::string_view received);
   // Its last call, once the loop has released it. It leaves the endpoint and the idle time to the caller.

@@ -23,7 +23,7 @@ size_t Connection::bytes_to_detach() const {
   return input_.size() + session_->received_of_value() + output_.waiting_bytes();
 }
 
-void Connection::end_tls(const Clock& clock) {
+SslPtr Connection::end_tls(const Clock& clock) {
   assert(tls_ && state_ != State::kSending);
   std::string last_replies;
   if (progress_ != Progress::kFinished) {
@@ -31,8 +31,8 @@ void Connection::end_tls(const Clock& clock) {
     session_->detach(unserved, last_replies);
   }
   output_.end_tls(last_replies);
-  tls_.reset();
   linger(clock);
+  return std::exchange(tls_, nullptr)->release();
 }
 
 void Connection::linger(const Clock& clock) {
@@ -51,16 +51,15 @@ DetachedConnection Connection::detach() {
   assert(state_ != State::kSending && !has_begun_tls());
   DetachedConnection detached{.input = std::string(input_.view()), .discards_line = skips_line_};
   output_.copy_to(detached.output);
-  if (progress_ == Progress::kFinished) {
-    detached.stage = Stage::kClosing;
-  } else if (tls_) {
-    detached.stage = Stage::kBeforeTls;
-  } else if (auto session = session_->detach(detached.input, detached.output)) {
+  std::optional<SessionState> session;
+  if (progress_ != Progress::kFinished) session = session_->detach(detached.input, detached.output);
+  if (session) {
+    detached.stage = tls_ ? Stage::kBeforeTls : Stage::kPlain;
     detached.session = std::move(*session);
   } else {
     detached.stage = Stage::kClosing;
+    detached.input.clear();
   }
-  if (detached.stage == Stage::kClosing) detached.input.clear();
   await_any_byte();
   detached.socket = std::move(socket_);
   return detached;

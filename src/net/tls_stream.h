@@ -59,6 +59,8 @@ class TlsStream {
   bool encrypt(std::span<const iovec> plain, size_t size, ReplyBuffer& out);
   // Says it once, however often it is called, and behind `last_words`.
   void say_goodbye(std::string_view last_words = {});
+  // Its last call. The result may only be freed, which must be before the Plumbing is.
+  SslPtr release() { return std::move(ssl_); }
 
  private:
   void write(std::string_view bytes);

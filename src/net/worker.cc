@@ -78,6 +78,8 @@ void Worker::start() {
 }
 
 void Worker::step() {
+  if (!closing_.empty()) [[unlikely]]
+    start_some_closing();
   const bool senders_rest = collect_sends();
   Millis timeout = waiting_.empty() ? enforcer_.longest_sleep() : waiting_.longest_sleep(now_);
   timeout = datagrams_.longest_sleep(timeout);

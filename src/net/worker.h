@@ -53,7 +53,8 @@ class Worker final : private Waker::Target {
   // In place of `stop`, and after the listener's. `run` serves on for at most 100 ms, while a TLS connection
   // is in the middle of a request. It ends each TLS session, and closes no plain connection.
   void stop_and_detach();
-  // Once `run` has returned, and the listener's too. They no longer count as open.
+  // Once `run` has returned, and the listener's too. They no longer count as open. Before an exec, it saves
+  // time not to destroy the worker.
   std::vector<DetachedConnection> take_detached();
   // Before `run`, and before the listener's. It counts as open, even above max_connections. Its descriptor
   // must be below Limits::descriptors, or it is closed. So is one whose endpoint has gained or lost TLS.
@@ -90,6 +91,7 @@ class Worker final : private Waker::Target {
 
   // worker_handover.cc
   void review_preparation();
+  void start_some_closing();
   void detach_all();
   void drain_tls();
   bool end_tls_sessions(bool all);
@@ -119,6 +121,9 @@ class Worker final : private Waker::Target {
   Millis longest_sleep_ = IoLoop::kForever;  // shorter during a handover
   uint32_t preparation_ = 0;                 // the number of the one under way, or 0
   std::vector<SlotId> awaited_;              // by that
+  std::vector<SlotId> closing_;              // adopted only to be closed, and yet to have a turn
+  std::vector<SslPtr>
+      ended_tls_;  // freeing them takes longer than the rest of a detach, and an exec need not
   Millis next_count_of_bytes_ = 0;
   std::vector<DetachedConnection> detached_;  // before `start` and after `finish`. They count as open
 

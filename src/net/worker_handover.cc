@@ -12,6 +12,8 @@ constexpr Millis kHandoverCheckInterval = 10;
 constexpr Millis kLongestTlsDrain = 100;
 // A client that has just shaken hands is about to send a request, unless it stays silent for this long.
 constexpr Millis kLongestFirstSilence = 1000;
+// Each takes a send and a shutdown, so thousands at once would hold up the plain connections.
+constexpr size_t kGoodbyesAtOnce = 128;
 
 }  // namespace
 
@@ -67,6 +69,12 @@ void Worker::review_preparation() {
   if (awaited_.empty()) finished_preparation_ = wanted;
 }
 
+// A slot may have been reused meanwhile, and then gets a turn that it does not need.
+void Worker::start_some_closing() {
+  for (size_t left = kGoodbyesAtOnce; left > 0 && !closing_.empty(); --left, closing_.pop_back())
+    give_turn(closing_.back());
+}
+
 void Worker::detach_all() {
   drain_tls();
   datagrams_.finish_started();
@@ -113,9 +121,11 @@ void Worker::drain_tls() {
   send_now();
 }
 
-// Ends those that are between requests, or `all`. Returns whether none is left.
+// Ends those that are between requests, or `all`. Returns whether none is left. What gets no turn here is
+// sent by the next server.
 bool Worker::end_tls_sessions(bool all) {
   bool none_left = true;
+  size_t goodbyes = 0;
   for (SlotId id = 0; id < table_.end(); ++id) {
     ConnectionTable::Slot& slot = table_[id];
     if (!slot.connection || !slot.connection->has_begun_tls()) continue;
@@ -126,8 +136,8 @@ bool Worker::end_tls_sessions(bool all) {
       continue;
     }
     try {
-      slot.connection->end_tls(shared_.clock);
-      give_turn(id);
+      ended_tls_.push_back(slot.connection->end_tls(shared_.clock));
+      if (goodbyes++ < kGoodbyesAtOnce) give_turn(id);
     } catch (const std::bad_alloc&) {
       close(id, "there is no memory for its buffers");
     }
@@ -172,7 +182,9 @@ void Worker::admit_adopted() {
     table_[*id].last_active -= idle;
     shared_.notes[fd].last_active = to_seconds(std::max<Millis>(now_ - idle, 0));
     try {
-      if (table_[*id].connection->adopt(std::move(adopted), shared_.clock)) give_turn(*id);
+      const bool is_closing = adopted.stage == DetachedConnection::Stage::kClosing;
+      if (!table_[*id].connection->adopt(std::move(adopted), shared_.clock)) continue;
+      is_closing ? closing_.push_back(*id) : give_turn(*id);
     } catch (const std::bad_alloc&) {
       close(*id, "there is no memory for its buffers");
     }

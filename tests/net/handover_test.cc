@@ -148,6 +148,18 @@ TEST_CASE_FIXTURE(Upgrade, "a TLS peer may finish its request within 100 ms") {
   simulation.finish();
 }
 
+TEST_CASE_FIXTURE(Upgrade, "hundreds of idle TLS peers all get their goodbye") {
+  std::vector<const Peer*> peers;
+  for (int i = 0; i < 300; ++i) {
+    peers.push_back(&simulation.connect(one_request(Parrot::echo, 1), {.tls = true}));
+    simulation.run_for(0);
+  }
+  hand_over();
+  simulation.run_for(0);
+  CHECK(std::ranges::all_of(peers, &Peer::saw_tls_goodbye));
+  simulation.finish();
+}
+
 TEST_CASE("a new TLS peer gets its first reply, from the one server or the other") {
   for_each_seed(20, [](Dice& dice) {
     Stage stage;
