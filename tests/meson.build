@@ -15,6 +15,7 @@ subdir('tools')
 subdir('service')
 subdir('admin')
 subdir('snapshot')
+subdir('takeover')
 if get_option('fuzzers').enabled()
   subdir('fuzz')
 endif

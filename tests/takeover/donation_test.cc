@@ -1,0 +1,123 @@
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "takeover/donation/channel.h"
+#include "takeover/items.h"
+#include "takeover/takeover.h"
+
+namespace ringcache::takeover {
+namespace {
+
+using namespace std::string_literals;
+
+struct Upgrade {
+  Upgrade() {
+    std::array<int, 2> ends{};
+    REQUIRE(::socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()) == 0);
+    old_end.reset(ends[0]);
+    new_end.reset(ends[1]);
+  }
+
+  Figures receive(store::Store& store) {
+    Takeover takeover({}, {std::move(new_end)}, store, nullptr, clock, log);
+    takeover.start([](size_t) {});
+    takeover.finish_donation([] {});
+    takeover.stop();
+    return takeover.figures();
+  }
+  Figures move(store::Store& from, store::Store& to) {
+    const std::jthread donor([&] { donate(from, clock, std::move(old_end)); });
+    return receive(to);
+  }
+  // As a donor that has no more to say.
+  void write(const std::string& bytes) const {
+    REQUIRE(::write(old_end.get(), bytes.data(), bytes.size()) == static_cast<ssize_t>(bytes.size()));
+    ::shutdown(old_end.get(), SHUT_WR);
+  }
+
+  ManualClock clock;
+  Log log{[](std::string_view) {}};
+  Fd old_end;
+  Fd new_end;
+};
+
+std::string value_of(int number) {
+  return std::string(number % 100 == 0 ? 200'000 + number : number % 700, 'a' + number % 26);
+}
+
+std::string little_endian(uint64_t number, size_t size) {
+  return {reinterpret_cast<const char*>(&number), size};
+}
+
+std::string frame(std::initializer_list<uint64_t> head, const std::string& body = "") {
+  std::string bytes = little_endian(8 * head.size(), 4) + little_endian(body.size(), 4);
+  for (const uint64_t field : head) bytes += little_endian(field, 8);
+  return bytes + body;
+}
+
+TEST_CASE_FIXTURE(Upgrade, "donation: every item comes over whole, and the donor's pages are freed") {
+  store::Store from({.hash_seed = 1});
+  store::Store to({.memory_limit = 128 * kMiB, .workers = 4, .hash_seed = 2});
+  const Seconds now = clock.now();
+  for (int i = 0; i < 10'000; ++i)
+    put_in(from, std::to_string(i), value_of(i), now,
+           {.flags = static_cast<uint32_t>(i), .expiry = now + 1 + i});
+  const uint64_t cas = from.open(from.key("7"), now)->cas;
+  from.flush(now, now + 5000);
+  clock.advance(1000);
+
+  const Figures figures = move(from, to);
+  CHECK(figures.problem == Problem::kNone);
+  CHECK(figures.copied == 9999);
+  CHECK(from.used_bytes() < kMiB);
+  CHECK(to.next_cas() >= from.next_cas());
+  CHECK(to.pending_flush(now) == now + 5000);
+  int wrong = 0;
+  for (int i = 1; i < 10'000; ++i) wrong += value_in(to, std::to_string(i), now + 1) == value_of(i) ? 0 : 1;
+  CHECK(wrong == 0);
+  const store::Entry seventh = to.open(to.key("7"), now + 1);
+  CHECK(+seventh->cas == cas);
+  CHECK(seventh->flags() == 7);
+  CHECK(+seventh->expiry == now + 8);
+}
+
+TEST_CASE_FIXTURE(Upgrade, "donation: a smaller cache gets the items that were read") {
+  store::Store from({});
+  store::Store to({.memory_limit = 8 * kMiB});
+  for (int i = 0; i < 40'000; ++i) put_in(from, std::to_string(i), std::string(1000, 'x'), clock.now());
+  for (int i = 0; i < 40'000; i += 10) from.open(from.key(std::to_string(i)), clock.now()).note_hit();
+  const Figures figures = move(from, to);
+  CHECK(figures.copied + figures.left_out == 40'000);
+  int kept = 0;
+  for (int i = 0; i < 40'000; i += 10) kept += value_in(to, std::to_string(i), clock.now()) ? 1 : 0;
+  CHECK(kept == 4000);
+}
+
+// Later releases must go on reading these bytes.
+TEST_CASE_FIXTURE(Upgrade, "donation: the frames of version 1") {
+  const std::string record = little_endian(42, 8) + little_endian(5, 4) + little_endian(9, 4) +
+                             little_endian(0, 4) + little_endian(clock.now(), 4) + "\3\0keyvalue"s;
+  const std::string greeting = frame({1000, 1, 64 * kMiB, kMiB, 0});
+  store::Store to({});
+  SUBCASE("as they are") {
+    write(greeting + frame({1, 1, 0, 0}, record));
+    CHECK(receive(to).problem == Problem::kNone);
+  }
+  SUBCASE("with a field that is not known") {
+    write(greeting + frame({1, 1, 0, 0, 12345}, record));
+    CHECK(receive(to).problem == Problem::kNone);
+  }
+  SUBCASE("from a donor that dies") {
+    write(greeting + frame({1, 0, 0, 0}, record) + frame({1, 0, 0, 0}, record).substr(0, 50));
+    CHECK(receive(to).problem == Problem::kUnreachable);
+  }
+  SUBCASE("followed by a bad record") {
+    write(greeting + frame({1, 0, 0, 0}, record) + frame({1, 1, 0, 0}, record.substr(0, 30)));
+    CHECK(receive(to).problem == Problem::kUnreachable);
+  }
+  CHECK(value_in(to, "key", clock.now()) == "value");
+  CHECK(to.next_cas() == 1000);
+}
+
+}  // namespace
+}  // namespace ringcache::takeover
