@@ -115,14 +115,17 @@ std::unique_ptr<service::Fetch> Gate::wait(const Request& request) {
   return fetch;
 }
 
-// A predecessor that has kept one request waiting for too long is not given more.
+// A predecessor that has kept one request waiting for too long is not given more, so the rest of a pipeline
+// does not wait all over again.
 void Gate::submit(JobFetch& fetch, bool is_sound) {
+  constexpr Millis kMargin = 100;
   Job& job = *fetch.job;
   job.deadline = now_ + shared_.timeout;
   job.count_bytes();
   fetch.expected_bytes = job.message.size() + queue_.usual_reply;
   const Millis since = queue_.waiting_since;
-  const bool is_stalled = since != 0 && now_ - since >= shared_.timeout;
+  const Millis longest_silence = shared_.is_failing ? kMargin : shared_.timeout - kMargin;
+  const bool is_stalled = since != 0 && now_ - since >= longest_silence;
   if (is_sound && !is_stalled && has_room_for_jobs(shared_) && queue_.push(fetch.job)) return;
   if (is_sound) forget_failed_change(shared_, job);
   fetch.finish();

@@ -163,8 +163,9 @@ std::string_view Takeover::begin() {
 std::string_view Takeover::finish() {
   if (!shared_) return kNoPredecessor;
   if (state() == State::kRelaying) return "CLIENT_ERROR the takeover has not begun";
+  if (receiver_) return "CLIENT_ERROR an upgrade ends by itself";
   shared_->importer.close();
-  if (switchover_) switchover_->wake();
+  switchover_->wake();
   return "OK";
 }
 
