@@ -32,6 +32,7 @@ class Walk : public ReplyStream {
     }
     return Step::kMore;
   }
+  bool ends_by_itself() const final { return true; }
 
  private:
   // Runs under the item's lock. Returns whether to remove it.
@@ -60,6 +61,12 @@ class Dump final : public Walk {
         lines_left_(most_lines),
         to_unix_(server.clock.wall_offset()) {}
 
+  // A cursor means nothing in another store, and to start again would list keys twice.
+  std::optional<uint64_t> interrupt(std::string& out) override {
+    out += "SERVER_ERROR listing interrupted by an upgrade\r\n";
+    return std::nullopt;
+  }
+
  private:
   bool visit(const Item& item, Seconds now, std::string& out) override {
     if (lines_left_ == 0 || !bands_[store::band_of(item)]) return false;
@@ -81,6 +88,9 @@ class PrefixDeletion final : public Walk {
  public:
   PrefixDeletion(const metrics::Sources& server, std::string_view prefix, bool quiet)
       : Walk(server), prefix_(prefix), quiet_(quiet) {}
+
+  std::optional<uint64_t> interrupt(std::string& /*out*/) override { return deleted_; }
+  void count_from(uint64_t count) override { deleted_ = count; }
 
  private:
   bool visit(const Item& item, Seconds /*now*/, std::string& /*out*/) override {

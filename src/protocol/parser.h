@@ -21,11 +21,29 @@ class Parser {
     kSkipLine,  // discarding the rest of a refused get
   };
 
+  // All that it knows, for a parser in another server to go on from. See the members of the same names.
+  struct State {
+    Framing framing;
+    Phase phase;
+    bool with_cas;
+    bool has_exptime;
+    uint32_t exptime;
+    uint32_t remaining;
+  };
+
   // It never waits for more input than this.
   static constexpr size_t kLongestWait = 2 * kLargestWholeValue + 2;
 
   explicit Parser(Framing framing = Framing::kByFirstByte) : framing_(framing) {}
+  explicit Parser(const State& state)
+      : framing_(state.framing),
+        phase_(state.phase),
+        with_cas_(state.with_cas),
+        has_exptime_(state.has_exptime),
+        exptime_(state.exptime),
+        remaining_(state.remaining) {}
 
+  State state() const { return {framing_, phase_, with_cas_, has_exptime_, exptime_, remaining_}; }
   Phase phase() const { return phase_; }
 
   // Takes the next request off `input`. False if that takes more bytes: call again with what is left of

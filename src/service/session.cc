@@ -197,6 +197,7 @@ bool Session::has_waited_too_long_for_memory(const Batch::Element& element) {
 }
 
 void Session::give_up(const Batch::Element& element, store::Status why, ReplyBuffer& replies) {
+  resumed_.reset();
   if (incoming_) {
     settle_value(why, replies);
   } else {
@@ -211,6 +212,12 @@ void Session::run_admin(const Request& request) {
   if (reply.stream && request.is<protocol::Command>() && !streams_commands_) {
     reply = {.bytes = "SERVER_ERROR this command is not available over UDP\r\n"};
   }
+  const auto resumed = std::move(resumed_);
+  if (!reply.stream || !request.is<protocol::Command>()) return;
+  outgoing_->command = request.as<protocol::Command>().line;
+  if (!resumed) return;
+  reply.bytes.clear();
+  reply.stream->count_from(resumed->count);
 }
 
 Session::Step Session::run_unusual(const Batch::Element& element, net::Turn& turn) {
@@ -227,8 +234,10 @@ Session::Step Session::run_unusual(const Batch::Element& element, net::Turn& tur
   if (request.is<protocol::SaslList, protocol::SaslAuth>()) return run_sasl(request, replies);
   if (request.is<protocol::Stats, protocol::Flush, protocol::Command>()) {
     turn.work_left -= kWorkOfAdmin;
-    if (const auto result = context_.executor.ask_predecessor({request, 0, fd_, replies}))
+    if (const auto result = context_.executor.ask_predecessor({request, 0, fd_, replies})) {
+      if (*result == Executor::Result::kDone) resumed_.reset();
       return step_after(*result);
+    }
     run_admin(request);
     return Step::kNext;
   }
@@ -240,7 +249,11 @@ Session::Step Session::run_unusual(const Batch::Element& element, net::Turn& tur
 
 Session::Step Session::authenticate(const Request& request, ReplyBuffer& replies) {
   const Login::Verdict verdict = login_->handle(request, replies, context_.counters);
-  if (verdict == Login::Verdict::kOpen) login_.reset();
+  resumed_.reset();
+  if (verdict == Login::Verdict::kOpen) {
+    login_.reset();
+    has_logged_in_ = true;
+  }
   return verdict == Login::Verdict::kClose ? Step::kClose : Step::kNext;
 }
 

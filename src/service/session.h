@@ -24,6 +24,11 @@ class Session final : public net::Session {
   std::span<iovec> room_for_value(std::span<iovec> pieces, size_t unread, net::Turn& turn) override;
   size_t missing_of_value() const override { return incoming_->missing; }
   void value_received(size_t bytes, net::Turn& turn) override;
+  // These four are in session_handover.cc.
+  bool is_amid_long_reply() const override;
+  size_t received_of_value() const override;
+  std::optional<net::SessionState> detach(std::string& input, std::string& output) override;
+  void adopt(const net::SessionState& state, std::string& input) override;
   // For a datagram, whose reply is gathered whole and could hold only part of a streamed command's.
   void refuse_streamed_commands() { streams_commands_ = false; }
 
@@ -50,6 +55,12 @@ class Session final : public net::Session {
   struct Outgoing {
     CommandHandler::Reply reply;
     size_t sent = 0;
+    std::string command;  // its line, if it has a stream
+  };
+  // A command that an earlier server has begun to answer. Its line is at the front of the input.
+  struct Resumed {
+    std::string command;
+    uint64_t count;
   };
 
   static Step step_after(Executor::Result result);
@@ -74,6 +85,7 @@ class Session final : public net::Session {
     return {incoming_->request, incoming_->hash, fd_, replies};
   }
   std::optional<net::Progress> send_outgoing(std::string_view& input, net::Turn& turn);
+  void take_value_back(std::string& input);
 
   WorkerContext& context_;
   int fd_;
@@ -81,11 +93,13 @@ class Session final : public net::Session {
   Seconds waiting_since_ = 0;       // for memory, with one and the same request
   Seconds lacking_room_since_ = 0;  // within that wait, for room that evicting would make
   bool streams_commands_ = true;
+  bool has_logged_in_ = false;
   net::CloseReason close_reason_ = net::CloseReason::kError;
   std::unique_ptr<Login> login_;  // until the client has authenticated
   std::unique_ptr<Incoming> incoming_;
   std::unique_ptr<Outgoing> outgoing_;
   std::unique_ptr<PendingReplies> pending_;
+  std::unique_ptr<Resumed> resumed_;
 };
 
 }  // namespace ringcache::service

@@ -169,6 +169,20 @@ TEST_CASE_FIXTURE(SlowWorld, "pending: a long line starts a bounded number of fe
   finish();
 }
 
+TEST_CASE_FIXTURE(SlowWorld,
+                  "pending: a handover abandons the fetches, and the next server starts them again") {
+  store_slowly({"a", "b"});
+  const Peer& peer = play("get a b\r\n", hit("a") + hit("b") + "END\r\n");
+  let_answer("a");
+  simulation.hand_over();
+  CHECK(source.awaited().empty());
+  simulation.run_for(0);
+  CHECK(source.awaited() == Keys{"b"});
+  let_answer("b");
+  CHECK(peer.is_answered());
+  finish();
+}
+
 TEST_CASE_FIXTURE(SlowWorld, "pending: a reset abandons the fetches, and a half-close waits for them") {
   store_slowly({"a", "b"});
   Peer& gone = play("get a b\r\n", hit("a") + hit("b") + "END\r\n");

@@ -20,7 +20,20 @@ class Login {
   static constexpr unsigned kMostReplies = 24;
   static constexpr size_t kMostReplyBytes = 4 * kKiB;
 
-  explicit Login(Authenticator& authenticator) : authenticator_(authenticator) {}
+  // Of those three.
+  struct Used {
+    uint32_t refusals;
+    uint32_t replies;
+    uint32_t reply_bytes;
+  };
+
+  explicit Login(Authenticator& authenticator, Used used = {})
+      : authenticator_(authenticator),
+        refusals_(used.refusals),
+        replies_(used.replies),
+        reply_bytes_(used.reply_bytes) {}
+
+  Used used() const { return {refusals_, replies_, static_cast<uint32_t>(reply_bytes_)}; }
 
   // `replies` must not be full. After kClose, send the replies and then close.
   Verdict handle(const protocol::Request& request, ReplyBuffer& replies, observe::Counters& counters);
