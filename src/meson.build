@@ -21,6 +21,7 @@ subdir('snapshot')
 subdir('takeover')
 subdir('metrics')
 subdir('admin')
+subdir('upgrade')
 subdir('server')
 
 ringcached = executable('ringcached', 'main.cc', dependencies: server_dep, override_options: for_size, install: true)

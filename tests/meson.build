@@ -16,6 +16,7 @@ subdir('service')
 subdir('admin')
 subdir('snapshot')
 subdir('takeover')
+subdir('upgrade')
 if get_option('fuzzers').enabled()
   subdir('fuzz')
 endif

@@ -20,6 +20,9 @@ class Control {
   virtual std::string refresh_certificates() = 0;
   virtual Seconds certificates_loaded_at() const = 0;
   virtual std::string_view io_backend() const = 0;
+  // Since the process began.
+  virtual uint64_t upgrades() const { return 0; }
+  virtual uint64_t upgrade_failures() const { return 0; }
 
  protected:
   ~Control() = default;

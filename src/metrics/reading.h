@@ -36,6 +36,8 @@ struct Reading {
   uint64_t buffer_budget = 0;
   std::optional<uint64_t> certificate_age;  // empty without TLS
   std::string_view io_backend;
+  uint64_t upgrades = 0;
+  uint64_t upgrade_failures = 0;
 
   bool has_predecessor() const { return takeover.state != takeover::State::kNone; }
   bool has_flash() const { return flash.regions != 0; }

@@ -79,6 +79,8 @@ Reading Stats::read() const {
       .buffer_bytes = static_cast<uint64_t>(std::max<int64_t>(net.buffer_bytes, 0)),
       .buffer_budget = net.limits.buffer_budget,
       .io_backend = sources_.control.io_backend(),
+      .upgrades = sources_.control.upgrades(),
+      .upgrade_failures = sources_.control.upgrade_failures(),
   };
   if (has_tls(sources_.endpoints)) {
     reading.certificate_age = now - std::min(now, sources_.control.certificates_loaded_at());

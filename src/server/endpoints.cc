@@ -49,10 +49,12 @@ bool covers(ListenAddress bound, const ListenAddress& wanted) {
 // Binds one transport on each listen address. A free port that the first finds serves the others too.
 class InetBinder {
  public:
-  InetBinder(const Settings& settings, Transport transport, const net::TlsContext* tls, const Log& log)
+  InetBinder(const Settings& settings, Transport transport, const net::TlsContext* tls,
+             upgrade::InheritedListeners& inherited, const Log& log)
       : settings_(settings),
         transport_(transport),
         tls_(tls),
+        inherited_(inherited),
         log_(log),
         common_port_(transport == Transport::kTcp ? settings.port : settings.udp_port) {}
 
@@ -83,14 +85,14 @@ class InetBinder {
         bind_address(entry, endpoints);
         is_served = true;
       } catch (const std::system_error& error) {
-        if (!is_taken(error) && !is_absent(error)) throw;
+        if (!is_taken(error) && !is_absent(error) && !is_denied_since_start(error)) throw;
         failures.insert(is_taken(error) ? failures.begin() : failures.end(), error);
       }
     }
     if (!is_served) throw std::system_error(failures.at(0));
     if (!has_own_port) common_port_ = entry.port;
     for (const std::system_error& error : failures) {
-      if (is_taken(error)) log_.warning("{}; serving on the other addresses", error.what());
+      if (!is_absent(error)) log_.warning("{}; serving on the other addresses", error.what());
     }
   }
 
@@ -101,7 +103,7 @@ class InetBinder {
       return;
     }
     for (Endpoint& endpoint : net::bind_inet(transport_, address.host, std::max(address.port, 0),
-                                             static_cast<int>(settings_.backlog))) {
+                                             static_cast<int>(settings_.backlog), inherited_.finder(false))) {
       address.port = net::local_port(endpoint.socket.get());
       endpoint.label = label_for(address.protocol.value_or(settings_.protocol));
       endpoint.start_tls = tls_starter(tls_, address.security);
@@ -118,9 +120,15 @@ class InetBinder {
            error.code() == std::errc::address_not_available;
   }
 
+  // After root has been dropped, this hides why the first start did without an address on a low port.
+  bool is_denied_since_start(const std::system_error& error) const {
+    return error.code() == std::errc::permission_denied && inherited_.has_cache_port();
+  }
+
   const Settings& settings_;
   const Transport transport_;
   const net::TlsContext* tls_;
+  upgrade::InheritedListeners& inherited_;
   const Log& log_;
   int common_port_;
   std::vector<ListenAddress> bound_;
@@ -156,28 +164,32 @@ Endpoint take_unix_socket(const Settings& settings, const Log& log) {
 
 }  // namespace
 
-std::vector<Endpoint> bind_endpoints(const Settings& settings, const net::TlsContext* tls, const Log& log) {
+std::vector<Endpoint> bind_endpoints(const Settings& settings, const net::TlsContext* tls,
+                                     upgrade::InheritedListeners& inherited, UnixSocket unix_socket,
+                                     const Log& log) {
   std::vector<Endpoint> endpoints;
   try {
-    InetBinder(settings, Transport::kTcp, tls, log).bind_into(endpoints);
-    InetBinder(settings, Transport::kUdp, nullptr, log).bind_into(endpoints);
+    InetBinder(settings, Transport::kTcp, tls, inherited, log).bind_into(endpoints);
+    InetBinder(settings, Transport::kUdp, nullptr, inherited, log).bind_into(endpoints);
   } catch (const std::runtime_error& error) {
-    // Beside a unix socket, memcached does not even try the ports.
-    if (settings.unix_socket.empty()) throw;
+    // Beside a unix socket, memcached does not even try the ports. But an upgrade must not lose them.
+    if (settings.unix_socket.empty() || inherited.has_cache_port()) throw;
     log.warning("{}; serving on the unix socket alone", error.what());
     endpoints.clear();
   }
-  if (!settings.unix_socket.empty()) {
-    endpoints.push_back(take_unix_socket(settings, log));
+  if (!settings.unix_socket.empty() && unix_socket == UnixSocket::kBind) {
+    const int bound = inherited.find_unix(settings.unix_socket);
+    endpoints.push_back(bound >= 0 ? net::copy_endpoint(bound) : take_unix_socket(settings, log));
     endpoints.back().label = label_for(settings.protocol);
   }
   return endpoints;
 }
 
-std::vector<Endpoint> bind_metrics(const Settings& settings) {
+std::vector<Endpoint> bind_metrics(const Settings& settings, upgrade::InheritedListeners& inherited) {
   constexpr int kBacklog = 64;
   if (settings.metrics.host.empty()) return {};
-  return net::bind_inet(Transport::kTcp, settings.metrics.host, std::max(settings.metrics.port, 0), kBacklog);
+  return net::bind_inet(Transport::kTcp, settings.metrics.host, std::max(settings.metrics.port, 0), kBacklog,
+                        inherited.finder(true));
 }
 
 }  // namespace ringcache::server

@@ -6,15 +6,21 @@
 #include "config/settings.h"
 #include "net/endpoint.h"
 #include "net/tls_context.h"
+#include "upgrade/listeners.h"
 
 // From the operator's addresses to bound sockets. These throw std::exception, with a message for the
 // operator.
 namespace ringcache::server {
 
+// A trial must not make a unix socket's file, nor replace one.
+enum class UnixSocket { kBind, kLeaveAlone };
+
 // Binds everything but the metrics port. `tls` is null without -Z. Where memcached would start without some
 // address, this warns and does the same.
 std::vector<net::Endpoint> bind_endpoints(const config::Settings& settings, const net::TlsContext* tls,
+                                          upgrade::InheritedListeners& inherited, UnixSocket unix_socket,
                                           const Log& log);
-std::vector<net::Endpoint> bind_metrics(const config::Settings& settings);
+std::vector<net::Endpoint> bind_metrics(const config::Settings& settings,
+                                        upgrade::InheritedListeners& inherited);
 
 }  // namespace ringcache::server

@@ -5,15 +5,15 @@
 
 namespace ringcache::server {
 
-std::unique_ptr<flash::RegionLog> open_flash(const config::Settings& settings, const Clock& clock,
-                                             const Log& log) {
+std::unique_ptr<flash::RegionLog> open_flash(const config::Settings& settings, bool may_resume,
+                                             const Clock& clock, const Log& log) {
   if (settings.flash.empty()) return nullptr;
   // No file is touched unless all may be.
   for (const config::FlashFile& file : settings.flash) flash::check_file(file.path);
   flash::Devices devices;
   for (const config::FlashFile& file : settings.flash)
     devices.push_back(flash::open_file(file.path, file.size, log));
-  const size_t kept_region_size = settings.snapshot_file.empty() ? 0 : flash::closed_region_size(devices);
+  const size_t kept_region_size = may_resume ? flash::closed_region_size(devices) : 0;
   auto flash = std::make_unique<flash::RegionLog>(std::move(devices), settings.max_item_size, random_seed(),
                                                   clock, kept_region_size);
   const flash::Layout& layout = flash->layout();
@@ -33,14 +33,17 @@ store::Options with_flash(store::Options options, const config::Settings& settin
   return options;
 }
 
-std::unique_ptr<tiering::Tier> make_tier(const config::Settings& settings, flash::RegionLog* flash,
-                                         store::Store& store, const Clock& clock, const Log& log) {
-  if (flash == nullptr) return nullptr;
-  const tiering::Options options{.workers = store.options().workers,
-                                 .daily_write_budget = settings.flash_daily_writes,
-                                 .item_age = settings.flash_item_age,
-                                 .recache_rate = settings.flash_recache_rate};
-  return std::make_unique<tiering::Tier>(*flash, store, options, clock, log);
+tiering::Options tier_options(const config::Settings& settings, const store::Store& store) {
+  return {.workers = store.options().workers,
+          .daily_write_budget = settings.flash_daily_writes,
+          .item_age = settings.flash_item_age,
+          .recache_rate = settings.flash_recache_rate};
+}
+
+std::optional<tiering::Tier> make_tier(const config::Settings& settings, flash::RegionLog* flash,
+                                       store::Store& store, const Clock& clock, const Log& log) {
+  if (flash == nullptr) return std::nullopt;
+  return std::make_optional<tiering::Tier>(*flash, store, tier_options(settings, store), clock, log);
 }
 
 }  // namespace ringcache::server

@@ -1,19 +1,21 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "config/settings.h"
 #include "tiering/tier.h"
 
-// From settings to a flash tier. Each returns null, or changes nothing, if the settings name no file.
+// From settings to a flash tier. Each returns nothing, or changes nothing, if the settings name no file.
 namespace ringcache::server {
 
-// Throws if a file cannot be used.
-std::unique_ptr<flash::RegionLog> open_flash(const config::Settings& settings, const Clock& clock,
-                                             const Log& log);
+// Throws if a file cannot be used. If it `may_resume`, it keeps the layout that the files were closed with.
+std::unique_ptr<flash::RegionLog> open_flash(const config::Settings& settings, bool may_resume,
+                                             const Clock& clock, const Log& log);
 store::Options with_flash(store::Options options, const config::Settings& settings,
                           const flash::RegionLog* flash);
-std::unique_ptr<tiering::Tier> make_tier(const config::Settings& settings, flash::RegionLog* flash,
-                                         store::Store& store, const Clock& clock, const Log& log);
+tiering::Options tier_options(const config::Settings& settings, const store::Store& store);
+std::optional<tiering::Tier> make_tier(const config::Settings& settings, flash::RegionLog* flash,
+                                       store::Store& store, const Clock& clock, const Log& log);
 
 }  // namespace ringcache::server

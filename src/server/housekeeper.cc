@@ -1,6 +1,7 @@
 #include "server/housekeeper.h"
 
 #include <chrono>
+#include <utility>
 
 namespace ringcache::server {
 namespace {
@@ -27,7 +28,7 @@ void Housekeeper::run() {
     signal_.wait_for(mutex_, more ? kRest : to_next_second,
                      [this]() REQUIRES(mutex_) { return woken_ || stopping_; });
     woken_ = false;
-    if (stopping_) return;
+    if (std::exchange(stopping_, false)) return;
   }
 }
 

@@ -20,7 +20,7 @@ class Housekeeper {
   Housekeeper& operator=(const Housekeeper&) = delete;
   ~Housekeeper() { store_.set_growth_listener({}); }
 
-  // Returns after `stop`.
+  // Returns after `stop`, and can then run again.
   void run();
   // Any thread may call these two.
   void wake();

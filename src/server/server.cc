@@ -9,8 +9,6 @@
 #include <utility>
 
 #include "config/config.h"
-#include "process/cpus.h"
-#include "server/endpoints.h"
 
 namespace ringcache::server {
 namespace {
@@ -45,99 +43,104 @@ int port_in_use(int configured, net::Transport transport, const std::vector<net:
 
 }  // namespace
 
-Privileged::Privileged(const Settings& settings, const Log& log)
-    : limits(net_limits(settings)),
-      tls(settings.tls ? make_tls_context(settings, log) : nullptr),
-      authenticator(settings, log),
-      metrics_endpoints(bind_metrics(settings)),
-      endpoints(bind_endpoints(settings, tls.get(), log)) {}
-
-std::vector<int> Privileged::sockets() const {
-  std::vector<int> descriptors;
-  descriptors.reserve(endpoints.size());
-  for (const net::Endpoint& endpoint : endpoints) descriptors.push_back(endpoint.socket.get());
-  return descriptors;
-}
-
-Server::Server(const Settings& settings, Privileged& privileged, const Clock& clock, Log& log)
+Server::Server(Settings configured, Origin origin, Privileged& privileged, const upgrade::Counts& counts,
+               const Clock& clock, Log& log)
     : privileged_(privileged),
+      counts_(counts),
       clock_(clock),
       log_(log),
-      settings_(settings),
+      settings_(std::move(configured)),
       certificates_loaded_at_(clock.now()),
-      snapshot_(with_usable_snapshot(settings, log), clock, log),
-      flash_(open_flash(settings, clock, log)),
-      store_(with_flash(store_options(settings, privileged.limits.workers, log), settings, flash_.get())),
-      tier_(make_tier(settings, flash_.get(), store_, clock, log)),
-      takeover_(settings, store_, clock, log),
+      snapshot_(with_usable_snapshot(origin.settings, log), clock, log),
+      flash_(open_flash(origin.settings,
+                        origin.is_upgrade ? origin.flash_token != 0 : !origin.settings.snapshot_file.empty(),
+                        clock, log)),
+      has_inherited_flash_(flash_ && origin.flash_token != 0 &&
+                           flash_->resume(origin.flash_token, flash::RegionLog::Keeper::kUpgrade)),
+      store_(with_flash(store_options(origin.settings, privileged.limits.workers, log), origin.settings,
+                        flash_.get())),
+      tier_(make_tier(origin.settings, flash_.get(), store_, clock, log)),
+      takeover_(make_takeover(origin)),
       net_(privileged.limits, clock, log),
       counters_(privileged.limits.workers),
-      observers_(store_, clock, settings, privileged.limits.workers),
-      sources_{clock,      store_, net_,      privileged.endpoints, counters_,
-               observers_, *this,  takeover_, tier_.get()},
+      observers_(store_, clock, origin.settings, privileged.limits.workers),
+      sources_{clock, store_, net_, privileged.endpoints, counters_, observers_, *this, takeover_, tier()},
       admin_(sources_),
-      housekeeper_(store_, clock, tier_.get()),
-      listener_(
-          net_, privileged.endpoints,
-          [this](size_t worker, net::Arrival& arrival) { return workers_[worker]->offer(arrival); },
-          "ERROR Too many open connections\r\n"),
-      thread_group_(log, [this] { request_shutdown(); }) {
+      housekeeper_(store_, clock, tier()),
+      on_failure_([this] {
+        has_failed_ = true;
+        request_shutdown();
+      }),
+      upkeep_(log, on_failure_) {
   privileged.authenticator.check_access();
-  net_.max_connections = connection_limit(settings, net_.limits, log);
-  net_.idle_timeout = settings.idle_timeout;
-  thread_group_.add("housekeeper", [this] { housekeeper_.run(); }, [this] { housekeeper_.stop(); });
-  if (tier_) thread_group_.add("flash", [this] { tier_->run(); }, [this] { tier_->stop(); });
-  make_workers();
-  thread_group_.add("listener", [this] { listener_.run(); }, [this] { listener_.stop(); });
+  log.set_verbosity(origin.settings.verbosity);
+  net_.max_connections = connection_limit(origin.settings, net_.limits, log);
+  net_.idle_timeout = origin.settings.idle_timeout;
+  make_threads();
+  if (origin.is_upgrade) snapshot_.discard();
+  if (origin.flash_token != 0 && !has_inherited_flash_)
+    log.warning("the flash files have changed, so only the values that are in memory are taken over");
 }
 
-// The takeover's threads wake the workers.
-Server::~Server() {
-  thread_group_.stop_and_join();
-  takeover_.stop();
+Server::~Server() { stop_threads(); }
+
+takeover::Takeover Server::make_takeover(Origin& origin) {
+  if (!origin.channel) return {origin.settings, store_, clock_, log_};
+  takeover::Donation donation{std::move(origin.channel), has_inherited_flash_ ? flash_.get() : nullptr};
+  return {origin.settings, std::move(donation), store_, tier(), clock_, log_};
 }
 
-void Server::make_workers() {
-  const Settings settings = configured();
-  auto loops = make_loops(settings.io, net_.limits.workers, log_);
-  io_backend_ = loops.front()->name();
-  for (size_t index = 0; index < loops.size(); ++index) {
-    services_.push_back(std::make_unique<service::WorkerService>(
+void Server::make_threads() {
+  upkeep_.add("housekeeper", [this] { housekeeper_.run(); }, [this] { housekeeper_.stop(); });
+  if (tier_) upkeep_.add("flash", [this] { tier_->run(); }, [this] { tier_->stop(); });
+  const auto make_service = [this](size_t index, net::IoLoop& loop) {
+    return std::make_unique<service::WorkerService>(
         service::ServerContext{clock_, store_, observers_, admin_, privileged_.authenticator},
         counters_[index], index, takeover_.predecessor_for(index, counters_[index]),
-        tier_ ? std::make_unique<service::FlashReads>(*tier_, store_, *loops[index], index) : nullptr));
-    workers_.push_back(std::make_unique<net::Worker>(index, net_, privileged_.endpoints,
-                                                     std::move(loops[index]), *services_.back()));
-    net::Worker& worker = *workers_.back();
-    const auto run = [this, &worker, index, pin = settings.pin_threads] {
-      if (pin && !process::pin_this_thread(index)) log_.warning("cannot pin worker {} to a CPU", index);
-      worker.run();
-    };
-    thread_group_.add(fmt::format("worker-{}", index), run, [&worker] { worker.stop(); });
-  }
+        tier_ ? std::make_unique<service::FlashReads>(*tier_, store_, loop, index) : nullptr);
+  };
+  workers_.emplace(configured(), net_, privileged_.endpoints, make_service, on_failure_);
+  io_backend_ = workers_->io_backend();
 }
 
-void Server::start(const OnProgress& on_progress) {
+// The takeover's threads wake the workers, which must outlive them.
+void Server::stop_threads() {
+  if (workers_) workers_->stop();
+  upkeep_.stop_and_join();
+  takeover_.stop();
+  workers_.reset();
+}
+
+void Server::load_snapshot(const OnProgress& on_progress) {
   // With nothing to load, an early request waits a moment for its 200.
   if (snapshot_.exists()) serve_metrics();
   snapshot_.load(store_, flash_.get(), snapshot_threads(), on_progress);
+}
+
+void Server::start(std::vector<net::DetachedConnection> connections) {
   // It unmarks the flash files, so until here a kill leaves them fit for the snapshot.
   if (tier_) tier_->start();
   announce();
-  takeover_.start([this](size_t worker) { workers_[worker]->wake(); });
+  takeover_.start([this](size_t worker) { workers_->all()[worker]->wake(); });
   pages_.enter(metrics::Phase::kServing);
-  thread_group_.start();
+  upkeep_.start();
+  workers_->start(std::move(connections));
   serve_metrics();
 }
 
-// Only the first call does anything. The cache can do without the port, so a failure does not end the server.
+// The cache can do without the port, so a failure does not end the server.
 void Server::serve_metrics() {
-  std::vector<net::Endpoint> endpoints = std::exchange(privileged_.metrics_endpoints, {});
-  if (endpoints.empty()) return;
-  log_.info("metrics on {}", joined(addresses_of(endpoints)));
+  if (metrics_ || privileged_.metrics_endpoints.empty()) return;
+  log_.info("metrics on {}", joined(addresses_of(privileged_.metrics_endpoints)));
   try {
-    metrics_.emplace(std::move(endpoints), pages_, log_);
+    // An upgrade hands the sockets over after the thread has closed its own descriptors.
+    std::vector<net::Endpoint> copies;
+    copies.reserve(privileged_.metrics_endpoints.size());
+    for (const net::Endpoint& each : privileged_.metrics_endpoints)
+      copies.push_back(net::copy_endpoint(each.socket.get()));
+    metrics_.emplace(std::move(copies), pages_, log_);
   } catch (const std::system_error& error) {
+    privileged_.metrics_endpoints.clear();
     log_.error("the metrics port is not served: {}", error.what());
   }
 }
@@ -149,7 +152,7 @@ unsigned Server::snapshot_threads() const {
 
 void Server::announce() const {
   log_.info("version {}, {} MiB, {} {} on {}", RINGCACHE_VERSION, store_.memory_limit() / kMiB,
-            workers_.size(), workers_.size() == 1 ? "worker" : "workers", io_backend_);
+            net_.limits.workers, net_.limits.workers == 1 ? "worker" : "workers", io_backend_);
   if (privileged_.endpoints.empty()) {
     log_.warning("listening on nothing: give a port with -p or a socket with -s");
   } else {
@@ -165,13 +168,10 @@ bool Server::stop(const OnProgress& on_progress) {
   if (!configured().snapshot_file.empty()) takeover_.finish_donation(on_progress);
   pages_.enter(metrics::Phase::kStopping);
   takeover_.pause_relays(kWaitForRelays);
-  thread_group_.stop_and_join();
-  takeover_.stop();
-  workers_.clear();
+  stop_threads();
   // While the snapshot is written, clients are refused at once rather than left waiting.
   for (net::Endpoint& endpoint : privileged_.endpoints) endpoint.socket.reset();
-  const bool sound =
-      !thread_group_.has_failed() && snapshot_.save(store_, flash_.get(), snapshot_threads(), on_progress);
+  const bool sound = !has_failed_ && snapshot_.save(store_, flash_.get(), snapshot_threads(), on_progress);
   metrics_.reset();
   return sound;
 }
@@ -206,7 +206,7 @@ void Server::reload(const Settings& wanted) {
     net_.max_connections = connection_limit(after, net_.limits, log_);
   net_.idle_timeout = after.idle_timeout;
   takeover_.set_rate(after.takeover_rate);
-  for (const auto& worker : workers_) worker->wake();
+  for (const auto& worker : workers_->all()) worker->wake();
   {
     const LockGuard lock(settings_mutex_);
     settings_ = after;

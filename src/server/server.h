@@ -8,40 +8,37 @@
 #include "admin/admin.h"
 #include "base/mutex.h"
 #include "metrics/metrics_server.h"
-#include "net/listener.h"
 #include "server/flash_tier.h"
 #include "server/housekeeper.h"
-#include "server/plan.h"
-#include "server/thread_group.h"
-#include "service/worker_service.h"
+#include "server/privileged.h"
+#include "server/workers.h"
 #include "snapshot/snapshot.h"
+#include "upgrade/upgrader.h"
 
 namespace ringcache::server {
 
-// What is got before root's rights are given up: limits, sockets, keys and credentials.
-struct Privileged {
-  Privileged(const config::Settings& settings, const Log& log);
-  std::vector<int> sockets() const;
-
-  net::Limits limits;
-  std::unique_ptr<net::TlsContext> tls;
-  service::Authenticator authenticator;
-  std::vector<net::Endpoint> metrics_endpoints;
-  std::vector<net::Endpoint> endpoints;  // last, since it may take over a unix socket
+// What a server is made from.
+struct Origin {
+  config::Settings settings;  // Launch::settings_to_start_with
+  bool is_upgrade = false;
+  Fd channel{};  // to the donor, if there is one
+  uint64_t flash_token = 0;
 };
 
 // Joins the layers into a running cache. The constructor does all that can fail, and serves nothing yet.
-class Server final : public metrics::Control {
+class Server final : public metrics::Control, public upgrade::Cache {
  public:
   using OnProgress = std::function<void()>;
 
-  Server(const config::Settings& settings, Privileged& privileged, const Clock& clock, Log& log);
+  Server(config::Settings configured, Origin origin, Privileged& privileged, const upgrade::Counts& counts,
+         const Clock& clock, Log& log);
   Server(const Server&) = delete;
   Server& operator=(const Server&) = delete;
   virtual ~Server();
 
-  // Loads the snapshot, if there is one, and starts to serve.
-  void start(const OnProgress& on_progress);
+  // Before `start`, unless this is an upgrade.
+  void load_snapshot(const OnProgress& on_progress);
+  void start(std::vector<net::DetachedConnection> connections);
   // Applies what can change live, or throws and changes nothing.
   void reload(const config::Settings& wanted);
   // Stops serving and saves the snapshot. False if that, or serving, failed.
@@ -54,15 +51,33 @@ class Server final : public metrics::Control {
   std::string refresh_certificates() override;
   Seconds certificates_loaded_at() const override { return certificates_loaded_at_; }
   std::string_view io_backend() const override { return io_backend_; }
+  uint64_t upgrades() const override { return counts_.upgrades; }
+  uint64_t upgrade_failures() const override { return counts_.failures; }
+
+  // These are in server_handover.cc.
+  bool is_copying() const override;
+  void describe(upgrade::Handover& handover) override;
+  void prepare_to_detach() override;
+  void cancel_preparation() override;
+  bool is_ready_to_detach() const override;
+  size_t bytes_to_detach() const override;
+  std::optional<Paused> pause() override;
+  void resume(std::vector<net::DetachedConnection> connections) override;
+  void donate(Fd channel) override;
 
  private:
-  void make_workers();
+  tiering::Tier* tier() { return tier_ ? &*tier_ : nullptr; }
+  takeover::Takeover make_takeover(Origin& origin);
+  void make_threads();
+  void stop_threads();
   void serve_metrics();
   void announce() const;
   unsigned snapshot_threads() const;
   config::Settings configured() const;
+  config::Settings with_commands(config::Settings settings);
 
   Privileged& privileged_;
+  const upgrade::Counts& counts_;
   const Clock& clock_;
   Log& log_;
   mutable Mutex settings_mutex_;
@@ -70,11 +85,13 @@ class Server final : public metrics::Control {
   config::Settings settings_ GUARDED_BY(settings_mutex_);
   std::atomic<Seconds> certificates_loaded_at_;
   std::string_view io_backend_;
+  std::atomic<bool> has_failed_ = false;  // one of the threads
 
   snapshot::Snapshot snapshot_;
-  std::unique_ptr<flash::RegionLog> flash_;  // this and `tier_` are null without a flash tier
+  std::unique_ptr<flash::RegionLog> flash_;  // this and `tier_` are empty without a flash tier
+  const bool has_inherited_flash_;
   store::Store store_;
-  std::unique_ptr<tiering::Tier> tier_;
+  std::optional<tiering::Tier> tier_;
   takeover::Takeover takeover_;
   net::SharedState net_;
   std::vector<observe::Counters> counters_;
@@ -82,10 +99,9 @@ class Server final : public metrics::Control {
   metrics::Sources sources_;
   admin::Admin admin_;
   Housekeeper housekeeper_;
-  std::vector<std::unique_ptr<service::WorkerService>> services_;
-  std::vector<std::unique_ptr<net::Worker>> workers_;
-  net::Listener listener_;
-  ThreadGroup thread_group_;
+  const std::function<void()> on_failure_;
+  ThreadGroup upkeep_;  // the housekeeper and the tier
+  std::optional<Workers> workers_;
   metrics::Pages pages_{admin_.stats()};
   std::optional<metrics::MetricsServer> metrics_;
 };

@@ -16,7 +16,6 @@ void ThreadGroup::add(const std::string& name, std::function<void()> run, std::f
         if (phase_ == Phase::kStarted) run();
       } catch (const std::exception& error) {
         log_.error("{} failed: {}", name, error.what());
-        failed_ = true;
         on_failure_();
       }
     });
@@ -38,6 +37,12 @@ void ThreadGroup::stop_and_join() {
     members_.back().stop();
     members_.back().thread.join();
   }
+  phase_ = Phase::kWaiting;
+}
+
+void ThreadGroup::join() {
+  for (Member& member : members_) member.stop = [] {};
+  stop_and_join();
 }
 
 }  // namespace ringcache::server

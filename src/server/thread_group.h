@@ -25,7 +25,8 @@ class ThreadGroup {
   void start();
   // Stops and joins the threads, the last added first.
   void stop_and_join();
-  bool has_failed() const { return failed_; }
+  // For threads that end by other means. After either call, the group is as new.
+  void join();
 
  private:
   enum class Phase { kWaiting, kStarted, kCancelled };
@@ -37,7 +38,6 @@ class ThreadGroup {
   const Log& log_;
   std::function<void()> on_failure_;
   std::atomic<Phase> phase_ = Phase::kWaiting;
-  std::atomic<bool> failed_ = false;
   std::vector<Member> members_;
 };
 

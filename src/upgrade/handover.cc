@@ -43,6 +43,7 @@ enum : uint32_t {
   kFlashToken = 20,
   kDonor = 21,
   kChannel = 22,
+  kIsRelaying = 23,
 };
 }
 namespace pair {
@@ -78,7 +79,8 @@ enum : uint32_t {
 template <typename Enum>
 Enum read_enum(const FieldReader& in, uint32_t tag, Enum last) {
   const uint64_t number = in.number(tag);
-  if (number > static_cast<uint64_t>(last)) refuse_handover(fmt::format("field {} has an unknown value", tag));
+  if (number > static_cast<uint64_t>(last))
+    refuse_handover(fmt::format("field {} has an unknown value", tag));
   return static_cast<Enum>(number);
 }
 
@@ -89,7 +91,8 @@ void write_pairs(FieldWriter& out, uint32_t tag, const std::map<std::string, std
 
 std::map<std::string, std::string> read_pairs(const FieldReader& in, uint32_t tag) {
   std::map<std::string, std::string> pairs;
-  for (const FieldReader& each : in.groups(tag)) pairs.emplace(each.bytes(pair::kName), each.bytes(pair::kValue));
+  for (const FieldReader& each : in.groups(tag))
+    pairs.emplace(each.bytes(pair::kName), each.bytes(pair::kValue));
   return pairs;
 }
 
@@ -208,11 +211,13 @@ std::string encode(const Handover& handover) {
   out.descriptor(kLogFile, handover.log_file);
   out.bytes(kPidFile, handover.pid_file);
   for (const Handover::Listener& each : handover.listeners) out.group(kListener, write_listener(each));
-  for (const Handover::Connection& each : handover.connections) out.group(kConnection, write_connection(each));
+  for (const Handover::Connection& each : handover.connections)
+    out.group(kConnection, write_connection(each));
   out.number(kPausedAt, handover.paused_at);
   out.number(kFlashToken, handover.flash_token);
   out.number(kDonor, handover.donor);
   out.descriptor(kChannel, handover.channel);
+  out.number(kIsRelaying, handover.is_relaying);
 
   const Preamble preamble{kHandoverVersion, 0, out.encoded().size()};
   std::string bytes(kMagic);
@@ -237,6 +242,7 @@ Handover decode(std::string_view bytes) {
                     .log_path = std::string(in.bytes(kLogPath)),
                     .log_file = in.descriptor(kLogFile),
                     .pid_file = std::string(in.bytes(kPidFile)),
+                    .is_relaying = in.number<bool>(kIsRelaying),
                     .paused_at = in.number<Nanos>(kPausedAt),
                     .flash_token = in.number(kFlashToken),
                     .donor = in.number<pid_t>(kDonor),
@@ -244,7 +250,8 @@ Handover decode(std::string_view bytes) {
   for (const FieldReader& each : in.groups(kKeptFile))
     handover.kept_files.emplace(each.bytes(pair::kName), each.descriptor(pair::kValue));
   for (const FieldReader& each : in.groups(kListener)) handover.listeners.push_back(read_listener(each));
-  for (const FieldReader& each : in.groups(kConnection)) handover.connections.push_back(read_connection(each));
+  for (const FieldReader& each : in.groups(kConnection))
+    handover.connections.push_back(read_connection(each));
   check_references(handover);
   return handover;
 }

@@ -52,6 +52,7 @@ struct Handover {
   int log_file = -1;
   std::string pid_file;
   std::vector<Listener> listeners;
+  bool is_relaying = false;  // only then does the setting `predecessor` count
 
   // A trial gets none of the rest.
   std::vector<Connection> connections;

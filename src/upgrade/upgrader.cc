@@ -16,6 +16,8 @@ namespace {
 
 // For streamed replies to end and large values to get through. All is served meanwhile.
 constexpr Nanos kPreparationTime = 5 * kSecond;
+// A pause that does not come about has held requests back too.
+constexpr int kMillisBetweenPauses = 500;
 constexpr Nanos kPauseTimeout = 30 * kSecond;
 // The connections' input and output are copied a few times during the pause.
 constexpr size_t kQuickBytesToDetach = 16 * kMiB;
@@ -112,9 +114,10 @@ std::optional<std::string> Upgrader::attempt() {
 std::optional<Cache::Paused> Upgrader::pause_when_ready(Handover& handover) {
   Cache& cache = context_.cache;
   cache.prepare_to_detach();
+  int rest = 1;
   for (const Nanos start = steady_now(); !cache.is_copying();) {
     pollfd stop{.fd = context_.stop_signals.fd(), .events = POLLIN};
-    if (::poll(&stop, 1, 1) == 1) throw std::runtime_error("the server is being stopped");
+    if (::poll(&stop, 1, rest) == 1) throw std::runtime_error("the server is being stopped");
     handover.paused_at = steady_now();
     const Nanos waited = handover.paused_at - start;
     const size_t bytes = cache.bytes_to_detach();
@@ -122,6 +125,7 @@ std::optional<Cache::Paused> Upgrader::pause_when_ready(Handover& handover) {
                               ? cache.is_ready_to_detach() && bytes <= kQuickBytesToDetach
                               : bytes <= kMostBytesToDetach;
     if (auto paused = is_ready ? cache.pause() : std::nullopt) return paused;
+    rest = is_ready ? kMillisBetweenPauses : 1;
     if (waited < kPauseTimeout) continue;
     throw std::runtime_error(
         is_ready ? "requests to the predecessor do not come to an end"

@@ -24,8 +24,8 @@ class Cache {
 
   // Whether items are still arriving, from an earlier upgrade or a takeover.
   virtual bool is_copying() const = 0;
-  // Fills in the settings and the listeners.
-  virtual void describe(Handover& handover) const = 0;
+  // Fills in the settings, the listeners and whether it relays.
+  virtual void describe(Handover& handover) = 0;
 
   // As net::Worker's, for all workers.
   virtual void prepare_to_detach() = 0;

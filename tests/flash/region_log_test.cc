@@ -131,5 +131,56 @@ TEST_CASE_FIXTURE(Shelf, "a place that keeps failing is given up for another reg
   CHECK(finds(next));
 }
 
+// A device that outlives its log, and counts the syncs.
+class SharedDevice final : public Device {
+ public:
+  SharedDevice(Device& device, int& syncs) : device_(device), syncs_(syncs) {}
+
+  const std::string& name() const override { return device_.name(); }
+  uint64_t size() const override { return device_.size(); }
+  size_t read_alignment() const override { return device_.read_alignment(); }
+  int fd() const override { return device_.fd(); }
+  int write(uint64_t offset, std::span<const char> bytes) override { return device_.write(offset, bytes); }
+  int read(uint64_t offset, std::span<char> into) override { return device_.read(offset, into); }
+  int sync() override {
+    ++syncs_;
+    return device_.sync();
+  }
+
+ private:
+  Device& device_;
+  int& syncs_;
+};
+
+TEST_CASE("an upgrade syncs nothing, unless a snapshot's token may still be on the device") {
+  using enum RegionLog::Keeper;
+  const ManualClock clock;
+  sim::MemoryDevice device(0, 9 * kMiB);
+  int syncs = 0;
+  const auto open = [&] {
+    Devices devices;
+    devices.push_back(std::make_unique<SharedDevice>(device, syncs));
+    return RegionLog(std::move(devices), kMiB, 7, clock);
+  };
+  RegionLog first = open();
+  device.write_error = EIO;
+  first.start();
+  device.write_error = 0;
+  CHECK((first.close(1, kUpgrade) == 0 && std::exchange(syncs, 0) == 1));
+
+  RegionLog second = open();
+  CHECK(!second.resume(2, kUpgrade));
+  REQUIRE(second.resume(1, kUpgrade));
+  second.start();
+  CHECK(!open().resume(1, kUpgrade));
+  CHECK((second.close(2, kUpgrade) == 0 && syncs == 0));
+  CHECK((second.close(3, kSnapshot) == 0 && std::exchange(syncs, 0) == 2));
+
+  RegionLog third = open();
+  REQUIRE(third.resume(3, kSnapshot));
+  third.start();
+  CHECK(syncs == 1);
+}
+
 }  // namespace
 }  // namespace ringcache::flash

@@ -58,20 +58,23 @@ void check_is_fixture(const Handover& handover) {
   CHECK((!handover.listeners[1].is_metrics && handover.listeners[1].inode == 99));
   REQUIRE(handover.connections.size() == 1);
   check_connection(handover.connections[0].state);
+  CHECK(handover.is_relaying);
   CHECK(handover.paused_at == 5 * kSecond);
   CHECK(handover.flash_token == 0xfedcba9876543210);
   CHECK((handover.donor == 4322 && handover.channel == 9));
   CHECK(descriptors_of(handover) == std::vector{5, 9, 4, 6, 7, 8});
 }
 
-TEST_CASE("a handover of version 1 is read, as every later release must") { check_is_fixture(decode(fixture())); }
+TEST_CASE("a handover of version 1 is read, as every later release must") {
+  check_is_fixture(decode(fixture()));
+}
 
 TEST_CASE("a handover reads back as it was written") { check_is_fixture(decode(encode(decode(fixture())))); }
 
 TEST_CASE("unknown fields are passed over, and missing ones have their defaults") {
   check_is_fixture(decode(with_fields(fixture(), FieldWriter().bytes(1000, "from a later release"))));
-  const Handover more =
-      decode(with_fields(fixture(), FieldWriter().group(18, FieldWriter().number(1000, 1).descriptor(1, 20))));
+  const Handover more = decode(
+      with_fields(fixture(), FieldWriter().group(18, FieldWriter().number(1000, 1).descriptor(1, 20))));
   CHECK(more.connections.at(1).socket == 20);
   CHECK(more.connections.at(1).state.stage == net::DetachedConnection::Stage::kPlain);
 }
@@ -107,8 +110,8 @@ TEST_CASE("a handover with any wrong byte is refused, or names only descriptors 
 
 TEST_CASE("settings come back from their values") {
   const config::Settings settings =
-      config::parse_arguments({"-l", "127.0.0.1:1,proto[binary]:[::1]:2", "-U", "-1", "-m", "100", "-C", "-a", "660",
-                               "-P", "\xff name", "-o", "ext_path=/a:1G,ext_item_age=5", "-vv"})
+      config::parse_arguments({"-l", "127.0.0.1:1,proto[binary]:[::1]:2", "-U", "-1", "-m", "100", "-C", "-a",
+                               "660", "-P", "\xff name", "-o", "ext_path=/a:1G,ext_item_age=5", "-vv"})
           .settings;
   SettingValues values = differences(settings);
   values["of_a_later_release"] = "1";

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "server/endpoints.h"
+#include "server/plan.h"
+#include "service/auth/authenticator.h"
+
+namespace ringcache::server {
+
+// What is got before root's rights are given up: limits, sockets, keys and credentials.
+struct Privileged {
+  Privileged(const config::Settings& settings, upgrade::InheritedListeners& inherited, UnixSocket unix_socket,
+             const Log& log)
+      : limits(net_limits(settings)),
+        tls(settings.tls ? make_tls_context(settings, log) : nullptr),
+        authenticator(settings, log),
+        metrics_endpoints(bind_metrics(settings, inherited)),
+        endpoints(bind_endpoints(settings, tls.get(), inherited, unix_socket, log)) {}
+
+  net::Limits limits;
+  std::unique_ptr<net::TlsContext> tls;
+  service::Authenticator authenticator;
+  std::vector<net::Endpoint> metrics_endpoints;
+  std::vector<net::Endpoint> endpoints;  // last, since it may take over a unix socket
+};
+
+}  // namespace ringcache::server

@@ -1,0 +1,208 @@
+#include "server/serve.h"
+
+#include <unistd.h>
+
+#include <csignal>
+#include <optional>
+
+#include "process/daemon.h"
+#include "process/pid_file.h"
+#include "process/port_file.h"
+#include "process/resource_limits.h"
+#include "process/user.h"
+#include "server/checks.h"
+#include "server/server.h"
+#include "upgrade/clock.h"
+
+namespace ringcache::server {
+namespace {
+
+constexpr uint32_t kSecondsPerProgress = 30;
+// How often an upgrade that waits, or whose items are on their way, is looked at.
+constexpr Millis kUpgradeInterval = 20;
+
+class ServingProcess {
+ public:
+  explicit ServingProcess(Launch& launch);
+
+  void start();
+  void obey_signals();
+  bool stop();
+
+ private:
+  void take_root_resources();
+  void make_server();
+  void start_afresh();
+  void start_from_handover();
+  void write_pid_file();
+  void write_port_file() const;
+  void reload();
+  void describe(upgrade::Handover& handover) const;
+
+  Launch& launch_;
+  Log& log_ = launch_.log();
+  const config::Settings& settings_ = launch_.invocation().settings;
+  const upgrade::Handover* const handover_ = launch_.handover();
+  std::optional<process::Daemon> daemon_;
+  const process::Signals signals_{SIGTERM, SIGINT, SIGUSR1, SIGHUP, SIGUSR2, SIGCHLD};
+  const process::Signals stop_signals_{SIGTERM, SIGINT, SIGUSR1};
+  const process::Notifier notifier_;
+  const Server::OnProgress on_progress_ = [this] { notifier_.extend_timeout(kSecondsPerProgress); };
+  const upgrade::ServerClock clock_;
+  upgrade::Counts counts_;
+  upgrade::InheritedListeners listeners_;
+  std::optional<Privileged> privileged_;
+  std::optional<process::PidFile> pid_file_;
+  std::optional<Server> server_;
+  std::optional<upgrade::Upgrader> upgrader_;
+};
+
+ServingProcess::ServingProcess(Launch& launch)
+    : launch_(launch),
+      daemon_(settings_.daemon && handover_ == nullptr ? std::make_optional<process::Daemon>()
+                                                       : std::nullopt),
+      clock_(handover_ != nullptr ? upgrade::ServerClock(handover_->clock_base) : upgrade::ServerClock()) {
+  if (handover_ == nullptr) return;
+  const bool has_failed = launch.inheritance().failure().has_value();
+  counts_.upgrades = handover_->upgrades + (has_failed ? 0 : 1);
+  counts_.failures = handover_->upgrade_failures + (has_failed ? 1 : 0);
+  listeners_ = {handover_->listeners, settings_};
+}
+
+void ServingProcess::start() {
+  take_root_resources();
+  process::drop_privileges(settings_.user, settings_.core_dumps, log_);
+  if (settings_.lock_memory) process::lock_memory(log_);
+  make_server();
+  handover_ != nullptr ? start_from_handover() : start_afresh();
+  launch_.output().started();
+  notifier_.ready();
+  if (daemon_) daemon_->ready(settings_.verbosity > 0);
+}
+
+void ServingProcess::take_root_resources() {
+  if (settings_.core_dumps) process::raise_core_limit(log_);
+  if (settings_.lock_memory) process::raise_locked_memory_limit();
+  privileged_.emplace(launch_.settings_to_start_with(), listeners_, UnixSocket::kBind, log_);
+  if (handover_ == nullptr) write_pid_file();
+  upgrade::KeptFiles& files = launch_.files();
+  if ((::geteuid() == 0 && !settings_.user.empty()) || !files.files().empty())
+    files.keep(launch_.files_to_read(settings_));
+}
+
+void ServingProcess::make_server() {
+  Origin origin{.settings = launch_.settings_to_start_with(), .is_upgrade = handover_ != nullptr};
+  if (handover_ != nullptr) {
+    origin.channel = upgrade::copy_descriptor(handover_->channel);
+    origin.flash_token = handover_->flash_token;
+  }
+  server_.emplace(settings_, std::move(origin), *privileged_, counts_, clock_, log_);
+  launch_.files().drop_copies();
+  upgrader_.emplace(upgrade::Upgrader::Context{launch_.command(), *server_, counts_,
+                                               [this](upgrade::Handover& next) { describe(next); },
+                                               stop_signals_, notifier_, log_});
+}
+
+void ServingProcess::start_afresh() {
+  write_port_file();
+  server_->load_snapshot(on_progress_);
+  server_->start({});
+}
+
+// What can wait comes after the start, since clients wait for that.
+void ServingProcess::start_from_handover() {
+  const config::Settings before = upgrade::settings_from(handover_->settings);
+  std::vector<net::DetachedConnection> connections = launch_.inheritance().commit();
+  if (!handover_->pid_file.empty())
+    pid_file_.emplace(handover_->pid_file, process::PidFile::Origin::kInherited);
+  listeners_.commit(privileged_->endpoints, connections, before, settings_);
+  server_->start(std::move(connections));
+  upgrader_->announce(*handover_, launch_.inheritance().failure());
+  if (settings_.pid_file != before.pid_file) write_pid_file();
+  write_port_file();
+  if (settings_.user != before.user && !before.user.empty() && ::geteuid() != 0)
+    log_.warning("these changes need a restart: user");
+}
+
+void ServingProcess::write_pid_file() {
+  pid_file_.reset();
+  if (settings_.pid_file.empty()) return;
+  warn_if_fails(log_, "running without it", [&] { pid_file_.emplace(settings_.pid_file); });
+}
+
+void ServingProcess::write_port_file() const {
+  std::vector<int> sockets;
+  sockets.reserve(privileged_->endpoints.size());
+  for (const net::Endpoint& endpoint : privileged_->endpoints) sockets.push_back(endpoint.socket.get());
+  warn_if_fails(log_, "running without it", [&] { process::write_port_file(sockets); });
+}
+
+void ServingProcess::obey_signals() {
+  for (;;) {
+    switch (upgrader_->is_busy() ? signals_.wait_for(kUpgradeInterval) : signals_.wait()) {
+      case SIGTERM:
+      case SIGINT:
+      case SIGUSR1: return;
+      case SIGHUP: reload(); break;
+      case SIGUSR2: upgrader_->request(); break;
+      default: break;
+    }
+    upgrader_->step();
+  }
+}
+
+void ServingProcess::reload() {
+  notifier_.reloading();
+  warn_if_fails(log_, "logging to the old file", [&] { launch_.output().follow_rotation(); });
+  try {
+    const config::Invocation invocation = launch_.read_settings();
+    for (const std::string& warning : invocation.warnings) log_.warning("{}", warning);
+    server_->reload(invocation.settings);
+  } catch (const std::exception& error) {
+    log_.error("not reloaded, and the running settings stay: {}", error.what());
+  }
+  notifier_.ready();
+}
+
+void ServingProcess::describe(upgrade::Handover& handover) const {
+  const upgrade::KeptFiles& files = launch_.files();
+  handover.clock_base = clock_.base();
+  handover.config_path = launch_.invocation().config_path;
+  for (const auto& [path, file] : files.files()) handover.kept_files[path] = file.get();
+  handover.file_contents = files.contents(launch_.files_to_read(server_->settings()));
+  handover.log_path = launch_.output().path();
+  handover.log_file = launch_.output().fd();
+  if (pid_file_) handover.pid_file = pid_file_->path();
+}
+
+bool ServingProcess::stop() {
+  notifier_.stopping();
+  log_.info("stopping");
+  return server_->stop(on_progress_);
+}
+
+}  // namespace
+
+bool serve(Launch& launch) {
+  ServingProcess process(launch);
+  process.start();
+  process.obey_signals();
+  return process.stop();
+}
+
+void try_start(Launch& launch) {
+  Log& log = launch.log();
+  config::Settings settings = launch.settings_to_start_with();
+  check_start(settings, log);
+  upgrade::InheritedListeners listeners(launch.handover()->listeners, settings);
+  Privileged privileged(settings, listeners, UnixSocket::kLeaveAlone, log);
+  process::drop_privileges(settings.user, settings.core_dumps, log);
+  // These are the running server's, and have been checked.
+  settings.flash.clear();
+  settings.snapshot_file.clear();
+  const SystemClock clock;
+  const upgrade::Counts counts;
+  const Server server(settings, {.settings = settings}, privileged, counts, clock, log);
+}
+
+}  // namespace ringcache::server

@@ -1,0 +1,95 @@
+// The server's part in an upgrade, as the old program.
+#include <algorithm>
+#include <stdexcept>
+#include <system_error>
+
+#include "server/server.h"
+
+namespace ringcache::server {
+namespace {
+
+// Requests are held back meanwhile, so it is a part of the pause.
+constexpr Millis kWaitForRelaysAtUpgrade = 100;
+
+}  // namespace
+
+bool Server::is_copying() const { return takeover_.state() == takeover::State::kCopying; }
+
+void Server::describe(upgrade::Handover& handover) {
+  const config::Settings as_read = configured();
+  handover.settings = upgrade::differences(as_read);
+  handover.changes = upgrade::differences(with_commands(as_read), as_read);
+  handover.is_relaying = takeover_.state() == takeover::State::kRelaying;
+  handover.listeners.clear();
+  for (const net::Endpoint& each : privileged_.endpoints)
+    handover.listeners.push_back({.socket = each.socket.get(), .inode = each.file.inode()});
+  for (const net::Endpoint& each : privileged_.metrics_endpoints)
+    handover.listeners.push_back({.socket = each.socket.get(), .is_metrics = true});
+}
+
+config::Settings Server::with_commands(config::Settings settings) {
+  settings.memory_limit = store_.memory_limit();
+  settings.verbosity = log_.verbosity();
+  if (tier_) {
+    settings.flash_item_size = store_.flash().least_item();
+    settings.flash_item_age = tier_->item_age();
+    settings.flash_recache_rate = tier_->recache_rate();
+  }
+  return settings;
+}
+
+void Server::prepare_to_detach() {
+  for (const auto& worker : workers_->all()) worker->prepare_to_detach();
+}
+
+void Server::cancel_preparation() {
+  for (const auto& worker : workers_->all()) worker->cancel_preparation();
+}
+
+bool Server::is_ready_to_detach() const {
+  return std::ranges::all_of(workers_->all(), &net::Worker::is_ready_to_detach);
+}
+
+size_t Server::bytes_to_detach() const {
+  size_t bytes = 0;
+  for (const auto& worker : workers_->all()) bytes += worker->bytes_to_detach();
+  return bytes;
+}
+
+std::optional<upgrade::Cache::Paused> Server::pause() {
+  if (tier_ && tier_->health() == tiering::Health::kStalled)
+    throw std::runtime_error("flash has stalled, and clients would have to wait for it");
+  const uint64_t token = random_seed() | 1;
+  if (!takeover_.pause_relays(kWaitForRelaysAtUpgrade)) return std::nullopt;
+  metrics_.reset();
+  Paused paused{.connections = workers_->detach()};
+  stop_threads();
+  paused.has_items = takeover_.state() != takeover::State::kRelaying && !has_failed_;
+  snapshot_.release();
+  if (!flash_) return paused;
+  if (const int error = flash_->close(token, flash::RegionLog::Keeper::kUpgrade)) {
+    log_.error("cannot write the flash files: {}; handing over only the values that are in memory",
+               std::generic_category().message(error));
+  } else if (paused.has_items) {
+    paused.flash_token = token;
+  }
+  flash_->unlock();
+  return paused;
+}
+
+void Server::resume(std::vector<net::DetachedConnection> connections) {
+  snapshot_.claim();
+  if (flash_) {
+    flash_->lock();
+    // A tier runs once. The new one is at the address that the other layers know.
+    const tiering::Options options = tier_options(with_commands(configured()), store_);
+    tier_.emplace(*flash_, store_, options, clock_, log_);
+  }
+  make_threads();
+  takeover_.resume_relays();
+  start(std::move(connections));
+}
+
+void Server::donate(Fd channel) { takeover::donate(store_, clock_, std::move(channel)); }
+
+}  // namespace ringcache::server

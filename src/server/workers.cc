@@ -1,0 +1,60 @@
+#include "server/workers.h"
+
+#include <algorithm>
+#include <iterator>
+
+#include "process/cpus.h"
+#include "server/plan.h"
+
+namespace ringcache::server {
+
+Workers::Workers(const config::Settings& settings, net::SharedState& shared,
+                 const std::vector<net::Endpoint>& endpoints, const MakeService& make_service,
+                 const std::function<void()>& on_failure)
+    : listener_(
+          shared, endpoints,
+          [this](size_t worker, net::Arrival& arrival) { return workers_[worker]->offer(arrival); },
+          "ERROR Too many open connections\r\n"),
+      worker_threads_(shared.log, on_failure),
+      listener_thread_(shared.log, on_failure) {
+  const Log& log = shared.log;
+  auto loops = make_loops(settings.io, shared.limits.workers, log);
+  io_backend_ = loops.front()->name();
+  for (size_t index = 0; index < loops.size(); ++index) {
+    services_.push_back(make_service(index, *loops[index]));
+    workers_.push_back(
+        std::make_unique<net::Worker>(index, shared, endpoints, std::move(loops[index]), *services_.back()));
+    net::Worker& worker = *workers_.back();
+    const auto run = [&log, &worker, index, pin = settings.pin_threads] {
+      if (pin && !process::pin_this_thread(index)) log.warning("cannot pin worker {} to a CPU", index);
+      worker.run();
+    };
+    worker_threads_.add(fmt::format("worker-{}", index), run, [&worker] { worker.stop(); });
+  }
+  listener_thread_.add("listener", [this] { listener_.run(); }, [this] { listener_.stop(); });
+}
+
+void Workers::start(std::vector<net::DetachedConnection> connections) {
+  for (size_t index = 0; index < connections.size(); ++index)
+    workers_[index % workers_.size()]->adopt(std::move(connections[index]));
+  worker_threads_.start();
+  listener_thread_.start();
+}
+
+void Workers::stop() {
+  listener_thread_.stop_and_join();
+  worker_threads_.stop_and_join();
+}
+
+// All are told before any is joined, so that their waits overlap.
+std::vector<net::DetachedConnection> Workers::detach() {
+  listener_thread_.stop_and_join();
+  for (const auto& worker : workers_) worker->stop_and_detach();
+  worker_threads_.join();
+  std::vector<net::DetachedConnection> connections = listener_.take_detached();
+  for (const auto& worker : workers_)
+    std::ranges::move(worker->take_detached(), std::back_inserter(connections));
+  return connections;
+}
+
+}  // namespace ringcache::server
