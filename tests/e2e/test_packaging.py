@@ -1,14 +1,17 @@
 """The Debian package and `meson install`, made from the build under test and run outside the checkout."""
 import configparser
+import os
 import re
 import shlex
 import signal
 import socket
+import subprocess
+import threading
 
 import pytest
 
 from clients import TIMEOUT
-from harness import BUILD, ROOT, SANITIZER, run
+from harness import BUILD, RINGCACHED, ROOT, SANITIZER, run
 
 pytestmark = pytest.mark.skipif(SANITIZER != "", reason="only release builds are packaged")
 
@@ -92,3 +95,58 @@ def test_meson_install_gives_a_server_that_needs_no_checkout(launch, tmp_path):
     client = launch([program, "-p", "-1"], cwd="/").connect()
     client.set("key", b"value")
     assert client.get("key") == b"value"
+
+
+@pytest.fixture
+def postinst(tmp_path):
+    """postinst(pid) runs the script as if systemd ran that process, and gives its errors and its restarts.
+
+    The service's status text is what comes in on the socket `notify`.
+    """
+    stubs = {"getent": "", "deb-systemd-helper": "", "deb-systemd-invoke": 'echo "$1" >>invoked',
+             "systemctl": 'case $3 in *=MainPID) echo "$MAIN_PID" ;; *=StatusText) cat status ;; esac'}
+    for name, text in stubs.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
+        (tmp_path / name).chmod(0o755)
+    script = (ROOT / "packaging/debian/postinst").read_text()
+    script = script.replace("/run/systemd/system", ".").replace("/usr/sbin/policy-rc.d", "./policy-rc.d")
+
+    def configure(pid):
+        (tmp_path / "invoked").write_text("")
+        env = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "MAIN_PID": str(pid)}
+        done = run("sh", "-c", script, "postinst", "configure", cwd=tmp_path, env=env)
+        assert done.returncode == 0, done.stderr
+        return done.stderr, (tmp_path / "invoked").read_text()
+
+    def keep_status():
+        while message := systemd.recv(4096):
+            if message.startswith(b"STATUS="):
+                (tmp_path / "status").write_bytes(message.removeprefix(b"STATUS="))
+
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(str(tmp_path / "notify"))
+        listener = threading.Thread(target=keep_status)
+        listener.start()
+        yield configure
+        systemd.shutdown(socket.SHUT_RD)
+        listener.join()
+
+
+def test_the_package_upgrades_a_running_server_and_reports_a_refusal(postinst, launch, tmp_path):
+    config = tmp_path / "config.toml"
+    config.write_text("")
+    server = launch([RINGCACHED, "-l", "127.0.0.1", "-p", "-1", "--config", config],
+                    env={"NOTIFY_SOCKET": str(tmp_path / "notify")})
+    client = server.connect()
+    for count in (1, 2):
+        assert postinst(server.pid) == ("", "")
+        assert int(client.stats()["upgrades"]) == count
+    config.write_text("colour = 1")
+    errors, invoked = postinst(server.pid)
+    assert 'unknown key "colour"' in errors and "goes on serving" in errors and invoked == ""
+
+
+def test_the_package_restarts_a_server_that_sigusr2_would_kill_or_that_is_not_running(postinst):
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as release:
+        assert postinst(release.pid) == postinst(0) == ("", "restart\n")
+    assert release.returncode == 0
