@@ -75,15 +75,14 @@ void Link::relay(std::span<std::shared_ptr<Job>>& jobs) {
     jobs.front()->reply = remote_.clients(to);
     return end(jobs, true);
   }
-  std::string message = std::move(jobs.front()->message);
-  size_t count = 1;
-  for (; count < jobs.size() && message.size() < kMostBytesInBatch; ++count) {
-    Job& job = *jobs[count];
+  std::vector<std::string> messages;
+  for (size_t bytes = 0; messages.size() < jobs.size() && bytes < kMostBytesInBatch;) {
+    Job& job = *jobs[messages.size()];
     if (job.kind != Job::Kind::kRelay || goes_in_binary(job.request, speaks) != to.is_binary) break;
-    message += std::exchange(job.message, {});
+    bytes += messages.emplace_back(std::exchange(job.message, {})).size();
   }
-  to.send(message);
-  for (; count > 0; --count) {
+  to.send_all(messages);
+  for (size_t count = messages.size(); count > 0; --count) {
     Job& job = *jobs.front();
     const bool is_in_step = read_relay(to, job, speaks);
     if (const auto delay = flush_delay_of(job.request); delay && job.outcome == protocol::Outcome::kOk) {

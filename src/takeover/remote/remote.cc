@@ -42,18 +42,17 @@ client::ConnectOptions options_of(const config::Settings& settings, int interrup
   return options;
 }
 
-// False, with nothing appended, if the key cannot be named in this protocol.
-bool append_keyed(std::string& out, protocol::Request request, bool in_binary, std::string flags) {
+// Appends nothing if the key cannot be named in this protocol.
+void append_keyed(std::string& out, protocol::Request request, bool in_binary, std::string flags) {
   if (in_binary) {
     request.dialect = protocol::Dialect::kBinary;
     request.opcode = protocol::loud_opcode(request);
   } else if (!spell_meta_key(request, flags)) {
-    return false;
+    return;
   } else if (request.is<protocol::Get>()) {
     request.body = protocol::MetaGet{};
   }
   protocol::append_request(out, request);
-  return true;
 }
 
 // Of tcp:10.0.0.1:4000, tcp6:[::1]:4000 or unix:/path.
@@ -83,6 +82,16 @@ Remote::Connection::Connection(Remote& remote, bool in_binary)
 Remote::Connection::~Connection() {
   const LockGuard guard(remote_.mutex_);
   remote_.own_addresses_.erase(remote_.own_addresses_.find(address_));
+}
+
+void Remote::Connection::send_all(std::span<const std::string> requests) {
+  constexpr size_t kTlsRecord = 16 * kKiB;
+  std::string piece;
+  for (const std::string& request : requests) {
+    if (piece.size() + request.size() > kTlsRecord) send(std::exchange(piece, {}));
+    request.size() > kTlsRecord ? send(request) : void(piece += request);
+  }
+  send(piece);
 }
 
 Remote::Remote(const config::Settings& settings, SharedState& shared, int interrupt)
@@ -202,13 +211,12 @@ std::string Remote::clients(Connection& connection) const {
 }
 
 void Remote::delete_keys(Connection& connection, std::span<const std::string> keys) {
-  std::string message;
-  size_t count = 0;
-  for (const std::string& key : keys)
-    count +=
-        append_keyed(message, {.key = key, .body = protocol::Delete{}}, connection.is_binary, "O") ? 1 : 0;
-  connection.send(message);
-  for (; count > 0; --count) {
+  std::vector<std::string> requests(keys.size());
+  for (size_t i = 0; i < keys.size(); ++i)
+    append_keyed(requests[i], {.key = keys[i], .body = protocol::Delete{}}, connection.is_binary, "O");
+  connection.send_all(requests);
+  for (const std::string& request : requests) {
+    if (request.empty()) continue;
     if (connection.is_binary) {
       client::read_binary_response(connection);
     } else if (read_meta_reply(connection).outcome == Outcome::kTimedOut) {
@@ -219,17 +227,16 @@ void Remote::delete_keys(Connection& connection, std::span<const std::string> ke
 
 void Remote::import(Connection& connection, std::span<const std::string_view> keys,
                     const std::function<void(bool)>& on_key) {
-  std::string message;
-  std::vector<bool> is_asked;
-  is_asked.reserve(keys.size());
-  for (const std::string_view key : keys) {
-    is_asked.push_back(key != kMark && append_keyed(message, {.key = key, .body = protocol::Get{}},
-                                                    connection.is_binary, "v f t c h l u"));
+  std::vector<std::string> requests(keys.size());
+  for (size_t i = 0; i < keys.size(); ++i) {
+    if (keys[i] == kMark) continue;
+    append_keyed(requests[i], {.key = keys[i], .body = protocol::Get{}}, connection.is_binary,
+                 "v f t c h l u");
   }
   const Seconds now = shared_.clock.now();
-  connection.send(message);
+  connection.send_all(requests);
   for (size_t i = 0; i < keys.size(); ++i)
-    on_key(is_asked[i] ? import_reply(connection, keys[i], now) : keys[i] == kMark);
+    on_key(requests[i].empty() ? keys[i] == kMark : import_reply(connection, keys[i], now));
 }
 
 bool Remote::import_reply(Connection& connection, std::string_view key, Seconds asked_at) {
