@@ -78,8 +78,8 @@ class Copier {
       if (!found || found->being_refreshed || found->ttl == 0 || found->ttl < -1) {
         ++outcome_.gone;
       } else if (!destination_failure) {
-        queue_add(std::move(key), *found);
         try {
+          queue_add(std::move(key), *found);
           if (adds_.size() >= kMiB) send_adds();
         } catch (const std::runtime_error&) {
           destination_failure = std::current_exception();
@@ -102,9 +102,13 @@ class Copier {
 
   void queue_add(std::string key, const MetaValue& item) {
     const MetaKey meta(key);
-    adds_ += fmt::format("ms {} {}{} F{} T{} ME\r\n", meta.token, item.value.size(), meta.flag, item.flags,
-                         expiry(item.ttl));
-    adds_.append(item.value).append("\r\n");
+    const std::string line = fmt::format("ms {} {}{} F{} T{} ME\r\n", meta.token, item.value.size(),
+                                         meta.flag, item.flags, expiry(item.ttl));
+    // memcached 1.6.18 overlooks a request that shares a TLS record with the end of an earlier one.
+    constexpr size_t kTlsRecord = 16 * kKiB;
+    if (adds_.size() + line.size() + item.value.size() + 2 > kTlsRecord)
+      destination_.send(std::exchange(adds_, {}));
+    adds_.append(line).append(item.value).append("\r\n");
     added_.push_back({std::move(key), item.value.size()});
   }
 
