@@ -1,9 +1,11 @@
 """Runs ringcache-load."""
+import contextlib
 import json
 import os
 import shlex
+import signal
 import subprocess
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from .servers import ROOT, Server, pinned
 
 Report = dict[str, Any]  # what --json prints
 DEFAULT_BUILD = Path(os.environ.get("RINGCACHE_BUILD", ROOT / "build"))
+FAILURES = ("errors", "timeouts", "lost_connections", "lost_requests", "wrong_values")
 
 
 def workload(name: str) -> tuple[str, ...]:
@@ -34,3 +37,19 @@ class Load:
             raise BenchError(f"against {server.name}, {shlex.join(command)} failed:\n{done.stderr.strip()}")
         report: Report = json.loads(done.stdout)
         return report
+
+    @contextlib.contextmanager
+    def in_background(self, server: Server, flags: Iterable[str]) -> Iterator[Report]:
+        """Runs until the context ends, and then fills in the report. A failure raises BenchError."""
+        command = [*self._command, "--server", f"127.0.0.1:{server.port}", *flags]
+        report: Report = {}
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+            try:
+                yield report
+                process.send_signal(signal.SIGINT)
+                output, complaints = process.communicate()
+            finally:
+                process.kill()
+        report.update(json.loads(output or "{}"))
+        if not report or any(report[name] for name in FAILURES):
+            raise BenchError(f"against {server.name}, {shlex.join(command)} failed:\n{complaints.strip()}")
