@@ -1,0 +1,175 @@
+"""A takeover whose servers stall, die or restart. Items may be lost, but none is stale."""
+import contextlib
+import signal
+from pathlib import Path
+
+import pytest
+
+from cache_model import ForgivingClient
+from clients import Op, Status, storage_extras
+from harness import free_port, wait_until
+from takeover_helpers import Traffic, fill, following, hurried, state_of, wait_for_done
+
+STATES = ["relaying", "copying", "done"]
+
+
+@contextlib.contextmanager
+def stopped(server):
+    def states():
+        return {path.read_text().rpartition(")")[2].split()[0]
+                for path in Path(f"/proc/{server.pid}/task").glob("*/stat")}
+
+    server.send_signal(signal.SIGSTOP)
+    try:
+        wait_until(lambda: states() == {"T"}, "the server to stop")
+        yield
+    finally:
+        server.send_signal(signal.SIGCONT)
+
+
+def test_a_stalled_predecessor_means_misses_and_errors_while_relaying(start_memcached, start_on_loop):
+    old = start_memcached()
+    items = fill(old, count=10)
+    new = start_on_loop(*hurried(old))
+    client, binary = new.connect(), new.connect_binary()
+    wait_until(lambda: client.get_many(items) == items, "relayed reads")
+    with stopped(old):
+        assert client.get_many(items) == {} and client.meta("mg key:1 v").code == "EN"
+        assert client.command("delete absent").startswith(b"SERVER_ERROR")
+        assert binary.call(Op.SET, "other", "v", storage_extras()).status != Status.OK
+        assert client.command("takeover clients").startswith(b"SERVER_ERROR")
+        assert state_of(new) == ("relaying", "unreachable") and client.stats()["takeover_errors"] > 0
+    wait_until(lambda: client.get("key:7"), "the predecessor to be used again")
+    assert client.get_many(items) == items, "late replies go to no other request"
+    assert state_of(new) == ("relaying", "none")
+
+
+def test_what_changed_while_the_predecessor_stalled_stands(start_memcached, start_on_loop):
+    old = start_memcached()
+    items = fill(old)
+    new = start_on_loop(*hurried(old), "--takeover-rate", 2000)
+    client = new.connect()
+    assert client.command("takeover") == b"OK"
+    keys = list(items)
+    assert client.get(keys[-1]), "which waits until the copy has begun"
+    with stopped(old):
+        for key in keys[:50]:
+            assert client.command(f"delete {key}") in (b"DELETED", b"NOT_FOUND")
+            del items[key]
+        for key in keys[50:100]:
+            if client.store("add", key, "added") == b"STORED":
+                items[key] = b"added"
+        for key in keys[100:150]:
+            client.set(key, "newer")
+            items[key] = b"newer"
+    assert wait_for_done(new)["takeover_problem"] == "none"
+    assert client.get_many(keys) == items
+
+
+def test_a_predecessor_that_refuses_connections_counts_as_stopped(start_memcached, start_server):
+    old = start_memcached()
+    old.kill()
+    new = start_server(*following(old))
+    assert state_of(new) == ("done", "unreachable")
+    client = new.connect()
+    client.set("key", "v")
+    assert client.get("key") == b"v"
+
+
+def reach(state, new, traffic):
+    traffic.advance(30)
+    if state != "relaying":
+        assert new.connect().command("takeover") == b"OK"
+        traffic.advance(100)
+    if state == "done":
+        wait_for_done(new)
+    assert state_of(new) == (state, "none")
+
+
+def rate_for(state):
+    return "--takeover-rate", 100_000 if state == "done" else 10
+
+
+def forgiving_clients(old):
+    fill(old)
+    clients = [ForgivingClient(number) for number in range(3)]
+    for client in clients:
+        client.fill(old.address)
+    return clients
+
+
+@pytest.mark.concurrent
+@pytest.mark.parametrize("state", STATES)
+def test_the_predecessor_is_killed(start_memcached, start_on_loop, state):
+    old = start_memcached()
+    clients = forgiving_clients(old)
+    new = start_on_loop(*following(old), *rate_for(state))
+    with Traffic(clients, new.address) as traffic:
+        reach(state, new, traffic)
+        old.kill()
+        traffic.advance(100)
+        assert state_of(new) == (state, "none" if state == "done" else "unreachable")
+        operator = new.connect()
+        assert [operator.command(line) for line in ("takeover", "takeover finish")] == [b"OK"] * 2
+        wait_for_done(new)
+        traffic.advance(30)
+    for client in clients:
+        client.check_all(new.address)
+        client.fill(new.address)
+
+
+@pytest.mark.concurrent
+@pytest.mark.parametrize("state", STATES)
+@pytest.mark.parametrize("how", ["stop", "kill"])
+@pytest.mark.parametrize("saved", [False, True], ids=["cold", "-e"])
+def test_the_new_server_restarts_with_the_flag_still_set(start_memcached, start_server, tmp_path, state, how,
+                                                         saved):
+    old = start_memcached()
+    clients = forgiving_clients(old)
+    flags = [*following(old), *rate_for(state), "-p", free_port(), *["-e", tmp_path / "saved"] * saved]
+    new = start_server(*flags)
+    new.connect().set("own", "v")
+    with Traffic(clients, new.address) as traffic:
+        reach(state, new, traffic)
+        assert new.connect().get("own") == b"v"
+        getattr(new, how)()
+        new = start_server(*flags)
+        for_good = ("relaying", "none") if state == "relaying" else ("done", "taken_before")
+        assert state_of(new) == for_good
+        traffic.advance(30)
+    for client in clients:
+        client.check_all(new.address)
+    kept = state == "relaying" or (saved and how == "stop")
+    assert new.connect().get("own") == (b"v" if kept else None)
+
+
+def test_items_saved_before_the_move_do_not_hide_the_predecessors(start_memcached, start_server, tmp_path):
+    trial = start_server("-e", tmp_path / "saved")
+    trial.connect().set_many([("changed", b"older"), ("deleted", b"older")])
+    trial.stop()
+    old = start_memcached()
+    old.connect().set("changed", "newer")
+    new = start_server(*following(old), "-e", tmp_path / "saved")
+    client = new.connect()
+    assert client.get_many(["changed", "deleted"]) == {"changed": b"newer"}
+    assert client.command("takeover") == b"OK"
+    wait_for_done(new)
+    assert client.get_many(["changed", "deleted"]) == {"changed": b"newer"}
+
+
+def test_a_restart_while_the_predecessor_stalls_does_not_go_back_to_it(start_memcached, start_server):
+    old = start_memcached()
+    fill(old, count=1)
+    new = start_server(*following(old))
+    new.connect().expect("takeover\r\ndelete key:0\r\n", "OK\r\nDELETED\r\n")
+    new.kill()
+    with stopped(old):
+        new = start_server(*hurried(old))
+        client = new.connect()
+        assert client.get("key:0") is None
+
+    def settled():
+        assert client.get("key:0") is None
+        return state_of(new)[0] == "done"
+
+    wait_until(settled, "the server to find that it has taken over")
