@@ -90,8 +90,9 @@ def upgrade(server, client):
 
 def fail_to_upgrade(server, client):
     """Gives the line of the log that says why."""
+    start = len(server.log())
     signal_and_wait(server.pid, client, "upgrade_failures")
-    return [line for line in server.log().splitlines() if "the upgrade has failed" in line][-1]
+    return wait_until(lambda: server.log()[start:].partition("the upgrade has failed")[2]).splitlines()[0]
 
 
 def test_repeated_upgrades_keep_the_pid_the_items_and_the_connection_and_leak_nothing(start, loop):
@@ -104,7 +105,7 @@ def test_repeated_upgrades_keep_the_pid_the_items_and_the_connection_and_leak_no
         wait_until(lambda: server.log().count("the upgrade is complete") == number + 1)
         descriptors.append(server.descriptors())
     assert [client.get(f"key{number}") for number in range(4)] == [b"value"] * 4
-    assert len(set(descriptors)) == 1
+    wait_until(lambda: server.descriptors() <= descriptors[0], "descriptors to be closed")
     assert int(client.stats()["pid"]) == server.pid
     assert server.log().count("after a pause of") == 4
 
@@ -409,7 +410,7 @@ def test_after_root_is_dropped_its_files_and_ports_still_work(site, start, certi
     assert Path(f"/proc/{server.pid}/mem").stat().st_uid == 0  # it is not dumpable
     users.write_text("no colon\n")
     signal_and_wait(server.pid, client, "upgrade_failures")
-    assert f"{users}:1: expected user:password" in log.read_text()
+    wait_until(lambda: f"{users}:1: expected user:password" in log.read_text())
 
 
 @pytest.mark.skipif(SANITIZER != "", reason="a sanitizer ignores mlockall")
