@@ -83,9 +83,23 @@ def test_it_says_why_it_cannot_start(start_memcached, start_server):
     assert "cannot take over" in ctl_takeover(old, status=2)
     assert "no predecessor" in ctl_takeover(start_server(), status=2)
     new = start_server(*following(old))
+    new.connect().set("relayed", "v")
     old.kill()
     assert "cannot tell who still uses" in ctl_takeover(new, status=2)
     assert "was not reached" in ctl_takeover(start_server(*following(old)), status=1)
+
+
+def test_finish_waits_for_the_end():
+    states = iter([b"copying"] * 3 + [b"done"])
+
+    def answer(words, _):
+        if words == [b"stats"]:
+            return b"STAT takeover_state %b\r\nSTAT takeover_problem no_listing\r\nEND\r\n" % next(states)
+        return b"OK\r\n" if words == [b"takeover", b"finish"] else b"STAT predecessor old:1\r\nEND\r\n"
+
+    with mock_server(answer) as address:
+        done = run(RINGCACHE_CTL, "-s", address, "takeover", "--finish", check=True)
+    assert STOP in done.stdout and done.stderr == ""
 
 
 def test_it_reports_an_outage_of_the_old_server_and_escapes_hosts():

@@ -121,8 +121,9 @@ class TakeoverCommand {
 
   void follow() {
     std::optional<Progress> progress(std::in_place);
-    for (std::string explained = "none"; status_.ends_by_itself(); refresh()) {
-      if (std::exchange(explained, status_.problem) != status_.problem) {
+    for (std::string explained = "none"; line_.finish ? !status_.done() : status_.ends_by_itself();
+         refresh()) {
+      if (!line_.finish && std::exchange(explained, status_.problem) != status_.problem) {
         progress.emplace();  // wipes its line
         cli::complain(kProgram, explained == "none" ? "The copy goes on." : status_.explain_problem());
       }
