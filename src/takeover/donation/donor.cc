@@ -121,8 +121,8 @@ class Donor {
 
 void donate(store::Store& store, const Clock& clock, Fd channel) noexcept try {
   Donor(store, clock, std::move(channel)).run();
-} catch (
-    const std::exception&) {  // NOLINT(bugprone-empty-catch): the new process tells what became of the items
+} catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
+  // The new process tells what became of the items.
 }
 
 }  // namespace ringcache::takeover
