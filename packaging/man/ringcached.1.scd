@@ -257,6 +257,11 @@ external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refuse
 *SIGTERM*, *SIGINT*, *SIGUSR1*
 	Stop serving, save the cache if *-e* is given, and exit.
 
+*SIGUSR2*
+	Run the program that is now at the server's path, with the config file read
+	again, and keep the process id, the listeners, the plain connections and the
+	items. If that program or its settings are bad, the old one goes on serving.
+
 *SIGHUP*
 	Read the config file, the credentials and the certificates again. The memory
 	limit, connection limit, idle timeout and log level change at once, and the log

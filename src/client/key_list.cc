@@ -6,6 +6,7 @@
 
 #include <chrono>
 #include <cstdlib>
+#include <system_error>
 #include <thread>
 
 #include "base/decimal.h"
@@ -17,7 +18,11 @@ namespace ringcache::client {
 namespace {
 
 constexpr std::string_view kKeyField = "key=";
-constexpr const char* kSpoolFailure = "cannot keep the list of keys in a temporary file (see $TMPDIR)";
+
+[[noreturn]] void fail_to_keep() {
+  throw NoListing("cannot keep the list of keys in a temporary file (see $TMPDIR): " +
+                  std::generic_category().message(errno));
+}
 
 // In memory, where no file can be made, as in a container with a read-only root.
 std::FILE* open_temporary_file() {
@@ -25,10 +30,10 @@ std::FILE* open_temporary_file() {
   const bool is_named = folder != nullptr && *folder != '\0';
   std::string path = std::string(is_named ? folder : "/tmp") + "/ringcache-XXXXXX";
   Fd fd(::mkostemp(path.data(), O_CLOEXEC));
-  if (fd && ::unlink(path.c_str()) != 0) throw_errno(kSpoolFailure);
+  if (fd && ::unlink(path.c_str()) != 0) fail_to_keep();
   if (!fd && !is_named) fd.reset(::memfd_create("keys", MFD_CLOEXEC));
   std::FILE* file = fd ? ::fdopen(fd.get(), "w+") : nullptr;
-  if (file == nullptr) throw_errno(kSpoolFailure);
+  if (file == nullptr) fail_to_keep();
   fd.release();
   return file;
 }
@@ -78,7 +83,7 @@ KeyList::Entry parse_entry(const std::string_view line) {
     if (field == "fetch=yes") entry.fetched = true;
   }
   if (!expires_at || entry.key.empty() || entry.key.size() > protocol::kLongestKey)
-    throw ListingRefused(std::string(line));
+    throw NoListing(std::string(line));
   entry.expires_at = *expires_at;
   return entry;
 }
@@ -94,7 +99,7 @@ KeyList::KeyList(const std::function<Connection()>& dial, const std::function<bo
   for (; line != "END"; line = connection.read_line()) {
     if (const Entry entry = parse_entry(line); wants(entry)) append(entry);
   }
-  if (std::fflush(file_.get()) != 0 || std::fseek(file_.get(), 0, SEEK_SET) != 0) throw_errno(kSpoolFailure);
+  if (std::fflush(file_.get()) != 0 || std::fseek(file_.get(), 0, SEEK_SET) != 0) fail_to_keep();
 }
 
 // A record is the key's size in one byte, the key, and the facts.
@@ -102,7 +107,7 @@ void KeyList::append(const Entry& entry) {
   if (std::fputc(static_cast<int>(entry.key.size()), file_.get()) == EOF ||
       std::fwrite(entry.key.data(), entry.key.size(), 1, file_.get()) != 1 ||
       std::fwrite(static_cast<const Facts*>(&entry), sizeof(Facts), 1, file_.get()) != 1) {
-    throw_errno(kSpoolFailure);
+    fail_to_keep();
   }
   ++size_;
 }
@@ -114,7 +119,7 @@ std::optional<KeyList::Entry> KeyList::next() {
   std::string key(std::max(std::fgetc(file_.get()), 0), '\0');
   if (std::fread(key.data(), key.size(), 1, file_.get()) != 1 ||
       std::fread(&facts, sizeof facts, 1, file_.get()) != 1)
-    throw_errno(kSpoolFailure);
+    fail_to_keep();
   return Entry{facts, std::move(key)};
 }
 

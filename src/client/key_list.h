@@ -10,8 +10,9 @@
 
 namespace ringcache::client {
 
-// The server has answered a request for its keys with this line.
-struct ListingRefused : std::runtime_error {
+// The text is the line with which the server has answered the request for its keys, or why they cannot be
+// kept.
+struct NoListing : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 

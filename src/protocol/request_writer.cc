@@ -36,6 +36,7 @@ void append_text_line(std::string& out, const Request& request) {
     return;
   } else {
     out.append("delete ").append(request.key);
+    if (request.key == "noreply") out += " 0";
   }
   if (request.quiet) out += " noreply";
 }

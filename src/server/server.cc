@@ -51,6 +51,7 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
       log_(log),
       settings_(std::move(configured)),
       certificates_loaded_at_(clock.now()),
+      clients_wait_(origin.is_upgrade),
       snapshot_(with_usable_snapshot(origin.settings, log), clock, log),
       flash_(open_flash(origin.settings,
                         origin.is_upgrade ? origin.flash_token != 0 : !origin.settings.snapshot_file.empty(),
@@ -121,7 +122,9 @@ void Server::start(std::vector<net::DetachedConnection> connections) {
   // It unmarks the flash files, so until here a kill leaves them fit for the snapshot.
   if (tier_) tier_->start();
   announce();
-  takeover_.start([this](size_t worker) { workers_->all()[worker]->wake(); });
+  using FirstContact = takeover::Takeover::FirstContact;
+  takeover_.start([this](size_t worker) { workers_->all()[worker]->wake(); },
+                  std::exchange(clients_wait_, true) ? FirstContact::kLater : FirstContact::kNow);
   pages_.enter(metrics::Phase::kServing);
   upkeep_.start();
   workers_->start(std::move(connections));

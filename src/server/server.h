@@ -85,6 +85,7 @@ class Server final : public metrics::Control, public upgrade::Cache {
   config::Settings settings_ GUARDED_BY(settings_mutex_);
   std::atomic<Seconds> certificates_loaded_at_;
   std::string_view io_backend_;
+  bool clients_wait_;                     // at the next `start`, which is in the pause of an upgrade
   std::atomic<bool> has_failed_ = false;  // one of the threads
 
   snapshot::Snapshot snapshot_;

@@ -128,7 +128,9 @@ Executor::Result Executor::write(const Call& call, const store::Value& value) {
 
 void Executor::refuse(const Call& call, Status why) {
   const store::Write how = describe_write(call.request);
-  if (predecessor_ != nullptr && store::refusal_removes(how)) predecessor_->forget(call.request.key);
+  // A timeout is the predecessor's own, which has seen to the key.
+  if (predecessor_ != nullptr && why != Status::kTimedOut && store::refusal_removes(how))
+    predecessor_->forget(call.request.key);
   Entry entry = open(call);
   store::refuse(entry, how);
   count_write(call, why, 0);

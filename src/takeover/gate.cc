@@ -67,14 +67,15 @@ std::unique_ptr<service::Fetch> Gate::start(const Request& request, uint64_t has
   return begin(request, hash, nullptr);
 }
 
-// Empty for a command that is this server's own business.
+// Empty for a command that is this server's own business, or is malformed.
 std::optional<Job::Kind> Gate::kind_of_command(const Request& request) const {
   const auto* command = request.get_if<protocol::Command>();
   const protocol::Tokens words(command ? command->line : "");
   if (words[0] == "takeover" && words[1] == "clients" && words.size() == 2) return Job::Kind::kClients;
-  const bool deletes =
-      request.is<protocol::Flush>() || words[0] == "flush_all" || words[0] == "delete_prefix";
-  return deletes && allows_flush_ ? std::optional(Job::Kind::kRelay) : std::nullopt;
+  const bool deletes_prefix =
+      words[0] == "delete_prefix" && words.size() == (request.quiet ? 3 : 2) && words[1] != "noreply";
+  return (deletes_prefix || flush_delay_of(request)) && allows_flush_ ? std::optional(Job::Kind::kRelay)
+                                                                      : std::nullopt;
 }
 
 std::unique_ptr<service::Fetch> Gate::begin(const Request& request, uint64_t hash, store::Upload* upload) {

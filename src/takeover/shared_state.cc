@@ -24,6 +24,7 @@ bool SharedState::advance_to(Phase phase) {
     if (phase <= phase_) return false;
     if (phase >= Phase::kCopying) {
       for (const std::string& key : std::exchange(owed_, {})) importer.settle(store.key(key).hash);
+      for (const std::string& key : std::exchange(being_paid_, {})) importer.settle(store.key(key).hash);
       owes_deletions_ = false;
     }
     phase_ = phase;
@@ -71,15 +72,19 @@ void SharedState::forget(std::string_view key) {
   queues.front().nudge();
 }
 
-std::vector<std::string> SharedState::owed_deletions() const {
-  const LockGuard guard(mutex_);
-  return {owed_.begin(), owed_.end()};
-}
-
-void SharedState::note_deleted(const std::vector<std::string>& keys) {
-  const LockGuard guard(mutex_);
-  for (const std::string& key : keys) owed_.erase(key);
-  owes_deletions_ = !owed_.empty();
+// After a failure, the keys that were being paid are the first to be sent again.
+void SharedState::pay_deletions(const std::function<void(std::span<const std::string>)>& send) {
+  constexpr size_t kKeysAtOnce = 4096;
+  const LockGuard payer(payer_mutex_);
+  for (std::vector<std::string> keys;; send(keys)) {
+    const LockGuard guard(mutex_);
+    if (!keys.empty()) being_paid_.clear();
+    while (!owed_.empty() && being_paid_.size() < kKeysAtOnce)
+      being_paid_.push_back(owed_.extract(owed_.begin()).value());
+    keys = being_paid_;
+    owes_deletions_ = !keys.empty();
+    if (keys.empty()) return;
+  }
 }
 
 bool only_reads(const protocol::Request& request) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <set>
+#include <span>
 
 #include "base/log_limiter.h"
 #include "takeover/figures.h"
@@ -43,8 +44,9 @@ class SharedState {
   // The key's value on the predecessor must not be served again. While relaying, it is deleted there before
   // anything else is relayed.
   void forget(std::string_view key);
-  std::vector<std::string> owed_deletions() const;
-  void note_deleted(const std::vector<std::string>& keys);
+  // Calls `send` with some of those keys at a time, until none is left or it throws. One thread at a time
+  // gets in.
+  void pay_deletions(const std::function<void(std::span<const std::string>)>& send);
   bool owes_deletions() const { return owes_deletions_; }
 
   store::Store& store;
@@ -73,7 +75,9 @@ class SharedState {
   std::atomic<Phase> phase_ = Phase::kContacting;
   mutable Mutex mutex_;
   std::set<std::string, std::less<>> owed_ GUARDED_BY(mutex_);
-  std::atomic<bool> owes_deletions_ = false;
+  std::vector<std::string> being_paid_ GUARDED_BY(mutex_);
+  std::atomic<bool> owes_deletions_ = false;  // either has any
+  Mutex payer_mutex_;
 };
 
 // Whether a request leaves its key, and all else, as it is.

@@ -42,13 +42,22 @@ std::unique_ptr<service::Predecessor> Takeover::predecessor_for(size_t worker, o
 }
 
 void Takeover::spawn(const std::string& name, std::function<void()> run) {
-  threads_.emplace_back([name, run = std::move(run)] {
+  threads_.emplace_back([this, name, run = std::move(run)] {
     ::pthread_setname_np(::pthread_self(), name.c_str());
-    run();
+    // Each deals with the predecessor's failures itself, so this is for want of memory.
+    for (bool has_returned = false; !has_returned;) {
+      try {
+        run();
+        has_returned = true;
+      } catch (const std::exception& error) {
+        shared_->failures.warning(name, "{} has failed, and starts again: {}", name, error.what());
+        std::this_thread::sleep_for(std::chrono::milliseconds(10));
+      }
+    }
   });
 }
 
-void Takeover::start(const std::function<void(size_t)>& wake_worker) {
+void Takeover::start(const std::function<void(size_t)>& wake_worker, FirstContact first_contact) {
   if (!shared_) return;
   assert(threads_.empty());
   for (size_t worker = 0; worker < shared_->mailboxes.size(); ++worker)
@@ -64,7 +73,7 @@ void Takeover::start(const std::function<void(size_t)>& wake_worker) {
     });
   }
   switchover_->set_stopping(false);
-  switchover_->make_contact();
+  if (first_contact == FirstContact::kNow) switchover_->make_contact();
   spawn("takeover", [this] { switchover_->run(); });
   if (shared_->phase() == Phase::kDone) return;
   for (size_t index = 0; index < shared_->queues.size(); ++index) {
@@ -81,6 +90,9 @@ void Takeover::stop() {
   interrupt_->ring();
   for (std::thread& thread : std::exchange(threads_, {})) thread.join();
   shared_->unanswered_relays = 0;
+  if (shared_->owes_deletions())
+    shared_->log.warning(
+        "some writes have not reached the predecessor, and their keys keep their old values there");
   for (Mailbox& mailbox : shared_->mailboxes) {
     mailbox.take();
     mailbox.wake_worker = nullptr;
@@ -96,8 +108,7 @@ bool Takeover::pause_relays(Millis longest_wait) {
   }
   const Nanos give_up = steady_now() + longest_wait * kMillisecond;
   const auto is_busy = [this] {
-    return shared_->unreported_relays != 0 || shared_->unanswered_relays != 0 ||
-           (shared_->owes_deletions() && !shared_->is_failing);
+    return shared_->unreported_relays != 0 || shared_->unanswered_relays != 0 || shared_->owes_deletions();
   };
   while (state() == State::kRelaying && is_busy()) {
     if (steady_now() >= give_up) {

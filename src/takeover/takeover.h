@@ -43,16 +43,20 @@ class Takeover {
   // For a worker's service. Null in the state `none`.
   std::unique_ptr<service::Predecessor> predecessor_for(size_t worker, observe::Counters& counters);
 
+  // With kNow, `start` waits for it, which a failing predecessor can drag out to a few timeouts, and one that
+  // is not there counts as stopped. With kLater, it is tried until it succeeds.
+  enum class FirstContact : uint8_t { kNow, kLater };
   // Call it once any snapshot is loaded and the workers are made, and before they or the tier's thread run.
-  // It makes first contact, which a failing predecessor can drag out to a few timeouts. Unless a donation is
-  // under way, it may be called again after `stop`.
-  void start(const std::function<void(size_t worker)>& wake_worker);
+  // Unless a donation is under way, it may be called again after `stop`.
+  void start(const std::function<void(size_t worker)>& wake_worker,
+             FirstContact first_contact = FirstContact::kNow);
   // Call it once the workers have stopped, and before they are destroyed. A donation that is under way is
   // lost.
   void stop();
 
   // Before the workers stop. Holds new requests back, and waits until no relayed request that changes
-  // anything is without its reply. False, and not paused, if that takes too long or a copy is under way.
+  // anything is without its reply, or has failed and left its key to be deleted. False, and not paused, if
+  // that takes too long or a copy is under way.
   bool pause_relays(Millis longest_wait);
   void resume_relays();
   // Waits until a donation has ended. `on_progress` is called about once a second.

@@ -128,7 +128,7 @@ std::optional<Cache::Paused> Upgrader::pause_when_ready(Handover& handover) {
     rest = is_ready ? kMillisBetweenPauses : 1;
     if (waited < kPauseTimeout) continue;
     throw std::runtime_error(
-        is_ready ? "requests to the predecessor do not come to an end"
+        is_ready ? "the predecessor has not answered some writes; try again once it does, or after `takeover`"
                  : fmt::format("clients have {} MiB on their way, and at most {} MiB can be handed over",
                                bytes / kMiB, kMostBytesToDetach / kMiB));
   }

@@ -64,6 +64,7 @@ TEST_CASE("relay: each request is sent in a form that gets one reply") {
   CHECK(relayed("gets a b c\r\n") == "gets a\r\n");
   CHECK(relayed("incr a 1 noreply\r\n") == "incr a 1\r\n");
   CHECK(relayed("flush_all noreply\r\n") == "flush_all 0\r\n");
+  CHECK(relayed("delete noreply\r\n") == "delete noreply 0\r\n");
   CHECK(relayed("mg a q v Oq\r\n") == "mg a v Oq\r\n");
   CHECK(relayed(ask(0x0d, {.key = "a"})) == ask(0x00, {.key = "a"}));
 }

@@ -13,7 +13,7 @@ namespace ringcache::takeover {
 class Copier {
  public:
   // Takes the list, and calls `check` often meanwhile, which may throw. `stats` are the predecessor's. Throws
-  // client::ListingRefused, or as the connection does.
+  // client::NoListing, or as the connection does.
   Copier(SharedState& shared, Remote& remote, const Remote::Stats& stats, const std::function<void()>& check);
 
   // Passes up to `most` keys, and returns how many: 0 at the end. If it throws, the next call tries the same.

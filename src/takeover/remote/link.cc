@@ -1,6 +1,7 @@
 #include "takeover/remote/link.h"
 
 #include "service/expiry.h"
+#include "takeover/remote/meta_reply.h"
 #include "takeover/remote/relay.h"
 
 namespace ringcache::takeover {
@@ -60,12 +61,15 @@ Remote::Connection& Link::connection(bool in_binary) {
   return *connection;
 }
 
+// The other links wait meanwhile, so nothing is relayed ahead of a deletion, nor any deletion repeated behind
+// it.
 void Link::pay_deletions() {
   if (!shared_.owes_deletions()) return;
   Remote::Connection& to = connection(remote_.prefers_binary());
-  const std::vector<std::string> keys = shared_.owed_deletions();
-  Remote::delete_keys(to, keys);
-  shared_.note_deleted(keys);
+  shared_.pay_deletions([&](std::span<const std::string> keys) {
+    Remote::delete_keys(to, keys);
+    queue_.waiting_since = shared_.clock.now_ms();
+  });
 }
 
 void Link::relay(std::span<std::shared_ptr<Job>>& jobs) {
@@ -79,20 +83,27 @@ void Link::relay(std::span<std::shared_ptr<Job>>& jobs) {
   for (size_t bytes = 0; messages.size() < jobs.size() && bytes < kMostBytesInBatch;) {
     Job& job = *jobs[messages.size()];
     if (job.kind != Job::Kind::kRelay || goes_in_binary(job.request, speaks) != to.is_binary) break;
-    bytes += messages.emplace_back(std::exchange(job.message, {})).size();
+    bytes += messages.emplace_back(std::exchange(job.message, {})).size() + queue_.usual_reply;
   }
+  const auto sent = jobs.first(messages.size());
+  if (!to.is_binary) messages.emplace_back(kEndOfBatch);
   to.send_all(messages);
-  for (size_t count = messages.size(); count > 0; --count) {
-    Job& job = *jobs.front();
-    const bool is_in_step = read_relay(to, job, speaks);
+  std::vector<bool> is_dropped;
+  for (const std::shared_ptr<Job>& job : sent) {
+    read_relay(to, *job, speaks);
+    queue_.waiting_since = shared_.clock.now_ms();
+    if (is_dropped.emplace_back(only_reads(job->request) && !has_room_for_jobs(shared_)))
+      job->reply = std::string();
+    job->count_bytes();
+  }
+  if (!to.is_binary && to.read_line() != "MN") to.fail(kOutOfStep);
+  for (const bool has_no_reply : is_dropped) {
+    const Job& job = *jobs.front();
     if (const auto delay = flush_delay_of(job.request); delay && job.outcome == protocol::Outcome::kOk) {
       shared_.relayed_flush_at =
           *delay > 0 ? service::to_server_time(*delay, shared_.clock.now(), shared_.clock) : store::kNever;
     }
-    const bool is_dropped = only_reads(job.request) && !has_room_for_jobs(shared_);
-    if (is_dropped) job.reply = std::string();
-    end(jobs, !is_dropped);
-    if (!is_in_step) to.fail("it has not understood a store");
+    end(jobs, !has_no_reply);
   }
 }
 

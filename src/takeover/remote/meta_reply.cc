@@ -31,6 +31,12 @@ Outcome outcome_of_line(std::string_view line) {
   return !line.empty() && line[0] >= '0' && line[0] <= '9' ? Outcome::kOk : Outcome::kTimedOut;
 }
 
+std::string_view read_reply_line(client::Connection& connection) {
+  const std::string_view line = connection.read_line();
+  if (line == "MN") connection.fail(kOutOfStep);
+  return line;
+}
+
 std::string_view read_value_block(client::Connection& connection, std::string_view word) {
   const auto size = parse_decimal<uint32_t>(word);
   const std::string_view block = size ? connection.read(size_t{*size} + 2) : "";
@@ -39,7 +45,7 @@ std::string_view read_value_block(client::Connection& connection, std::string_vi
 }
 
 MetaReply read_meta_reply(client::Connection& connection) {
-  const std::string_view line = connection.read_line();
+  const std::string_view line = read_reply_line(connection);
   MetaReply reply{outcome_of_line(line)};
   const protocol::Tokens words(line);
   if (words[0].size() != 2) return reply;

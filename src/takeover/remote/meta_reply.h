@@ -8,6 +8,12 @@ namespace ringcache::takeover {
 // What the first word of a text or meta reply says. An error of no known kind is kTimedOut.
 protocol::Outcome outcome_of_line(std::string_view line);
 
+inline constexpr std::string_view kOutOfStep = "its replies are out of step";
+// Ends a batch of lines, so that a reply too many or too few shows before any is passed on.
+inline constexpr std::string_view kEndOfBatch = "mn\r\n";
+// The first line of a reply, which must not be the one to kEndOfBatch.
+std::string_view read_reply_line(client::Connection& connection);
+
 // Reads a value of the size that `word` gives, and returns it with its line end.
 std::string_view read_value_block(client::Connection& connection, std::string_view word);
 

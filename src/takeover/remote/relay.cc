@@ -120,7 +120,8 @@ void read_packet(client::Connection& connection, Job& job) {
 }
 
 // Passes a text or meta reply on as it is.
-void read_lines(client::Connection& connection, Job& job, const std::string& line) {
+void read_lines(client::Connection& connection, Job& job) {
+  const std::string line(read_reply_line(connection));
   const Request& request = job.request;
   const protocol::Tokens words(line);
   const auto* get = request.get_if<protocol::Get>();
@@ -129,8 +130,7 @@ void read_lines(client::Connection& connection, Job& job, const std::string& lin
   if (words[0] == "VA") job.reply += read_value_block(connection, words[1]);
   if (words[0] == "VALUE") {
     job.reply += read_value_block(connection, words[3]);
-    if (!get || words[1] != request.key || connection.read_line() != "END")
-      connection.fail("its replies are out of step");
+    if (!get || words[1] != request.key || connection.read_line() != "END") connection.fail(kOutOfStep);
   } else if (get) {
     job.reply.clear();
   }
@@ -177,9 +177,8 @@ bool write_relay(std::string& out, const Request& request, store::Upload* upload
   return true;
 }
 
-bool read_relay(client::Connection& connection, Job& job, Speaks speaks) {
+void read_relay(client::Connection& connection, Job& job, Speaks speaks) {
   const Request& request = job.request;
-  bool is_in_step = true;
   if (goes_in_binary(request, speaks)) {
     read_packet(connection, job);
   } else if (request.dialect == Dialect::kBinary) {
@@ -187,14 +186,9 @@ bool read_relay(client::Connection& connection, Job& job, Speaks speaks) {
     job.outcome = reply.outcome;
     reply.facts.number = parse_decimal<uint64_t>(reply.value.substr(0, reply.value.find(' '))).value_or(0);
     render(job, reply.facts, reply.value);
-    is_in_step = job.outcome != Outcome::kTimedOut;
   } else {
-    const std::string line(connection.read_line());
-    read_lines(connection, job, line);
-    is_in_step =
-        line != "ERROR" && !line.starts_with("CLIENT_ERROR bad command line") && !line.ends_with("too long");
+    read_lines(connection, job);
   }
-  return is_in_step || !request.is<protocol::Store>();
 }
 
 char* write_failure_of_command(char* out, const Request& request) {

@@ -12,9 +12,8 @@ namespace ringcache::takeover {
 bool goes_in_binary(const protocol::Request& request, Speaks speaks);
 // False if it cannot be said to this predecessor. `upload` has the value, if that has followed the request.
 bool write_relay(std::string& out, const protocol::Request& request, store::Upload* upload, Speaks speaks);
-// Reads the reply into the job. False if the predecessor may have taken a value for commands, so that later
-// replies cannot be trusted.
-bool read_relay(client::Connection& connection, Job& job, Speaks speaks);
+// Reads the reply into the job.
+void read_relay(client::Connection& connection, Job& job, Speaks speaks);
 // For a flush_all or another command without a key.
 char* write_failure_of_command(char* out, const protocol::Request& request);
 

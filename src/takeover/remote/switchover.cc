@@ -10,6 +10,7 @@ namespace {
 // For a predecessor that is started together with this server.
 constexpr Millis kGraceAtStart = 1000;
 constexpr Nanos kBetweenTries = 500 * kMillisecond;
+constexpr Nanos kBetweenLateMarks = 2 * kSecond;
 constexpr size_t kMostKeysInCopy = 256;
 
 }  // namespace
@@ -27,6 +28,7 @@ void Switchover::make_contact() {
       shared_.log.warning("the predecessor counts as stopped, and nothing is relayed to it: {}",
                           error.what());
       raise_cas(0);
+      needs_mark_ = true;
       shared_.end(Problem::kUnreachable);
     } catch (const std::runtime_error& error) {
       return note_failure(error);
@@ -42,10 +44,7 @@ void Switchover::run() {
         case Phase::kRelaying: watch(); break;
         case Phase::kSwitching: switch_over(); break;
         case Phase::kCopying: copy(); break;
-        case Phase::kDone:
-          if (!is_contacted_) remote_.contact();
-          mark();
-          break;
+        case Phase::kDone: mark_late(); break;
       }
       failing_since_ = 0;
     } catch (const std::exception& error) {
@@ -53,7 +52,7 @@ void Switchover::run() {
       if (is_stopping_) break;
       if (shared_.phase() == Phase::kCopying && shared_.importer.is_closed(shared_.clock.now())) continue;
       if (shared_.phase() != Phase::kDone) note_failure(error);
-      rest(kBetweenTries);
+      rest(shared_.phase() != Phase::kDone ? kBetweenTries : kBetweenLateMarks);
     }
   }
   connection_.reset();
@@ -129,6 +128,15 @@ void Switchover::mark() {
   if (shared_.phase() == Phase::kSwitching) adopt_flush(Remote::stats(connection()));
 }
 
+// A predecessor that was only cut off must not be relayed to after a restart. One that was missing at the
+// start is left alone until its items are out of date.
+void Switchover::mark_late() {
+  if (began_at_ == 0 && shared_.store.usage(shared_.clock.now()).items_stored == 0)
+    return rest(kBetweenLateMarks);
+  if (!is_contacted_) remote_.contact();
+  mark();
+}
+
 // A delayed flush_all may also have gone straight to memcached, whose own time is a minute ahead of its
 // uptime.
 void Switchover::adopt_flush(const Remote::Stats& stats) {
@@ -161,14 +169,16 @@ void Switchover::copy() {
   if (!copier_) {
     const Remote::Stats stats = Remote::stats(connection());
     shared_.is_failing = false;
+    failing_since_ = 0;
     if (shared_.problem == Problem::kNoListing) return rest(kBetweenTries);
     try {
-      if (remote_.prefers_binary()) throw client::ListingRefused("it speaks only the binary protocol");
+      if (remote_.prefers_binary()) throw client::NoListing("it speaks only the binary protocol");
       copier_.emplace(shared_, remote_, stats, check);
-    } catch (const client::ListingRefused& error) {
+    } catch (const client::NoListing& error) {
       if (std::string_view(error.what()).starts_with("BUSY")) throw;
       shared_.log.warning(
-          "the predecessor does not list its keys ({}), so each is fetched when a client asks for it, until "
+          "there is no list of the predecessor's keys ({}), so each is fetched when a client asks for it, "
+          "until "
           "`ringcache-ctl takeover --finish` or until that server is stopped",
           error.what());
       shared_.problem = Problem::kNoListing;

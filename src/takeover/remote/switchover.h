@@ -30,6 +30,7 @@ class Switchover {
   void watch();
   void switch_over();
   void copy();
+  void mark_late();
 
   void mark();
   void adopt_flush(const Remote::Stats& stats);
