@@ -215,7 +215,6 @@ void Allocator::count_eviction(const eviction::Victim& victim) {
   policy_.note_eviction(item, victim.hash);
 }
 
-// Moves the chunks of one page into the free ones of its class, which returns the page to the pool.
 bool Allocator::compact(unsigned fullest_percent) {
   Slabs& slabs = items_.slabs();
   const Slot slot = slabs.close_sparse_page(fullest_percent);

@@ -39,11 +39,13 @@ class Allocator {
   // Gives a page to the pool, evicting if need be and allowed. False if it cannot.
   bool release_page(eviction::Scope scope);
   // Gives one to the pool by emptying a page that is at most so full. False if it cannot.
-  bool compact(unsigned fullest_percent);
   // Evicts a live stub, whose value the flash tier is about to overwrite.
   void evict_from_flash(const eviction::Victim& stub);
   // One short slice of expiry and compaction. True if there is more to do now.
   bool maintain();
+  // Moves the chunks of one page that is at most so full into the free ones of its class, which returns the
+  // page to the pool. False if there is none.
+  bool compact(unsigned fullest_percent);
   // One short slice of moving pages within a lowered limit, from `cursor`, first 0. False when through.
   bool relocate_some(size_t& cursor);
 

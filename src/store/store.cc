@@ -164,7 +164,13 @@ bool Store::drain_and_unlink(const PageOfItems& page, Seconds now,
                              const std::function<bool(const ItemView&)>& take) {
   Shard& shard = shard_at(page.shard);
   const ShardGuard guard(shard, now);
-  return take_from_page(shard.items(), shard.expiry(), page.slot, take);
+  const bool is_empty = take_from_page(shard.items(), shard.expiry(), page.slot, take);
+  // The items' blocks lie all over, and their pages would otherwise come free only at the very end.
+  constexpr unsigned kFullestPercent = 80;
+  constexpr int kMostPages = 64;
+  for (int pages = 0; pages < kMostPages && shard.allocator().compact(kFullestPercent); ++pages) {
+  }
+  return is_empty;
 }
 
 void Store::visit(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit) {

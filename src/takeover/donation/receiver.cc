@@ -10,7 +10,7 @@ constexpr Nanos kLongestSilenceOfDonor = 30 * kSecond;
 constexpr size_t kMostKeysInOrder = 512;
 constexpr uint64_t kStreamBytes = 128 * kKiB;
 // While the two processes are short of memory, requests wait for so long for the stream to free some.
-constexpr Nanos kLongestHoldForMemory = 10 * kMillisecond;
+constexpr Nanos kLongestHoldForMemory = kMillisecond;
 constexpr size_t kRecordsPrefetched = 16;
 
 }  // namespace
@@ -36,7 +36,7 @@ void Receiver::greet() try {
   }
   if (greeting.used_bytes > store.memory_limit() && !store.flash().is_on())
     budget_ = snapshot::usable_part_of(store.memory_limit());
-  most_resident_ = std::max<uint64_t>(greeting.memory_limit, store.memory_limit()) / 10 * 11;
+  most_resident_ = std::max<uint64_t>(greeting.memory_limit, store.memory_limit()) / 100 * 115;
   shared_.advance_to(Phase::kCopying);
 } catch (const std::runtime_error& error) {
   // Clients still hold the donor's numbers.
