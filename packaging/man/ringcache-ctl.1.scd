@@ -60,8 +60,7 @@ These may stand before or after the command.
 
 *--binary*
 	Speak the binary protocol and log in by SASL PLAIN, as a server with *-S*
-	demands. *keys*, *delete-prefix*, *takeover* and *copy* need the text
-	protocol.
+	demands. *keys*, *delete-prefix* and *copy* need the text protocol.
 
 *--timeout* _TIME_
 	The longest wait to connect, and on a silent server. The default is 5s.

@@ -60,15 +60,6 @@ Reply shutdown(const Call& call) {
   return {.close = true, .stops_server = true};
 }
 
-// takeover [finish | clients]. While the server relays, the last is answered before it comes here.
-Reply take_over(const Call& call) {
-  takeover::Takeover& takeover = call.server.takeover;
-  if (call.words.size() == 1) return call.line(takeover.begin());
-  if (call.words.size() == 2 && call.words[1] == "finish") return call.line(takeover.finish());
-  const bool asks_for_clients = call.words.size() == 2 && call.words[1] == "clients";
-  return call.line(asks_for_clients ? "CLIENT_ERROR not relaying" : kBadFormat);
-}
-
 Reply refresh_certs(const Call& call) {
   const std::string error = call.server.control.refresh_certificates();
   return call.line(error.empty() ? "OK" : "SERVER_ERROR " + printable(error));
@@ -138,6 +129,18 @@ std::string_view text_of(const protocol::Request& request) {
 }
 
 }  // namespace
+
+// takeover [finish | clients], or in the binary protocol the same as a group of stats. While the server
+// relays, the last is answered before it comes here.
+Reply take_over(const Call& call) {
+  takeover::Takeover& takeover = call.server.takeover;
+  const std::string_view action = call.words.size() <= 2 ? call.words[1] : "?";
+  const std::string_view line = action.empty()        ? takeover.begin()
+                                : action == "finish"  ? takeover.finish()
+                                : action == "clients" ? "CLIENT_ERROR not relaying"
+                                                      : kBadFormat;
+  return call.answer(line, line == "OK" ? Status::kOk : Status::kInvalid);
+}
 
 Admin::Reply Admin::run(const protocol::Request& request, size_t worker, int fd, Seconds now) {
   const Call call{sources_, stats_, request, protocol::Tokens(text_of(request)), sources_.counters[worker],

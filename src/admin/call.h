@@ -29,6 +29,9 @@ struct Call {
   Reply answer(std::string_view text, protocol::binary::Status status) const;
 };
 
+// admin.cc
+Reply take_over(const Call& call);
+
 // stats_command.cc
 Reply stats(const Call& call);
 

@@ -135,11 +135,17 @@ void append_mgdump_line(std::string& out, const Item& item, Seconds /*now*/, int
   out += "\r\n";
 }
 
+// An empty list would let a client believe that there is nothing to delete.
+constexpr std::string_view kRelaying = "SERVER_ERROR relaying: the predecessor has the keys";
+
+bool is_relaying(const Call& call) { return call.server.takeover.state() == takeover::State::kRelaying; }
+
 // lru_crawler <format> <classes>
 Reply crawl(const Call& call, const DumpFormat& format, std::string_view refusal) {
   if (!call.settings().dumping) return call.line(refusal);
   const auto bands = parse_bands(call.words[2]);
   if (!bands) return call.line(kBadClass);
+  if (is_relaying(call)) return call.line(kRelaying);
   if (call.request.quiet) return {};
   return {"OK\r\n", std::make_unique<Dump>(call.server, format, *bands, Dump::kUnlimited)};
 }
@@ -162,6 +168,7 @@ Reply cachedump(const Call& call) {
   const auto limit = parse_decimal<uint32_t>(call.words[2]);
   if (!band || !limit) return call.line(protocol::kBadFormat);
   if (*band >= store::kBandCount) return call.line("CLIENT_ERROR Illegal slab id");
+  if (is_relaying(call)) return call.line(kRelaying);
   // Clients ask for every class in turn, and most are empty.
   if (call.server.store.usage(call.now).bands[*band].items == 0) return call.line("END");
   return {.stream = std::make_unique<Dump>(call.server, DumpFormat{append_cachedump_line, "END\r\n"},

@@ -51,6 +51,7 @@ Reply stats(const Call& call) {
   if (group == "conns") return {.stream = list_connections(call.server, call.request, call.fd)};
   if (group == "detail") return detail(call);
   if (group == "hotkeys") return hot_keys(call);
+  if (group == "takeover" && call.is_binary()) return take_over(call);
   if (group == "cachedump" && !call.is_binary()) return cachedump(call);
   if (group != "reset") return refuse(call, protocol::kUnknownCommand);
   call.stats.reset();

@@ -8,11 +8,12 @@ namespace ringcache::client {
 
 struct TlsOptions {
   bool enabled = false;
-  bool insecure = false;    // accept any certificate
-  std::string ca;           // empty: the system's authorities
-  std::string certificate;  // the client's
-  std::string key;          // empty: in the certificate's file
-  std::string server_name;  // empty: the address's host
+  bool insecure = false;               // accept any certificate
+  std::string ca;                      // empty: the system's authorities
+  std::string certificate;             // the client's
+  std::string key;                     // empty: in the certificate's file
+  std::string server_name;             // empty: the address's host
+  std::string flag_prefix = "--tls-";  // for advice in an error
 
   // Any TLS option turns TLS on, so that none is ever ignored.
   bool wanted() const {

@@ -13,7 +13,9 @@
 namespace ringcache::client {
 
 TlsContext::TlsContext(const TlsOptions& options)
-    : context_(SSL_CTX_new(TLS_client_method())), server_name_(options.server_name) {
+    : context_(SSL_CTX_new(TLS_client_method())),
+      server_name_(options.server_name),
+      flag_prefix_(options.flag_prefix) {
   SSL_CTX* context = context_.get();
   if (context == nullptr) tls::throw_error("cannot set up TLS");
   SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
@@ -27,7 +29,7 @@ TlsContext::TlsContext(const TlsOptions& options)
   if (!options.certificate.empty()) {
     tls::load_identity(context, {options.certificate, options.key}, tls::Loading::kInteractive);
   } else if (!options.key.empty()) {
-    throw std::invalid_argument("a TLS key needs its certificate (--tls-cert)");
+    throw std::invalid_argument(fmt::format("a TLS key needs its certificate ({}cert)", flag_prefix_));
   }
 }
 
@@ -43,7 +45,7 @@ std::unique_ptr<TlsSession> TlsContext::start(const std::string& host) const {
     tls::throw_error("cannot expect the name " + name);
   }
   ERR_clear_error();
-  return std::make_unique<TlsSession>(std::move(ssl));
+  return std::make_unique<TlsSession>(std::move(ssl), flag_prefix_);
 }
 
 void TlsSession::throw_unless_waiting(int result) const {
@@ -53,8 +55,8 @@ void TlsSession::throw_unless_waiting(int result) const {
   if (ERR_GET_REASON(ERR_peek_error()) != SSL_R_CERTIFICATE_VERIFY_FAILED) tls::throw_error("TLS failed");
   ERR_clear_error();
   throw std::runtime_error(
-      fmt::format("the server's certificate is not trusted: {} (see --tls-ca and --tls-server-name)",
-                  X509_verify_cert_error_string(SSL_get_verify_result(ssl_.get()))));
+      fmt::format("the server's certificate is not trusted: {0} (see {1}ca and {1}server-name)",
+                  X509_verify_cert_error_string(SSL_get_verify_result(ssl_.get())), flag_prefix_));
 }
 
 bool TlsSession::handshake() {

@@ -14,7 +14,8 @@ namespace ringcache::client {
 // std::runtime_error.
 class TlsSession {
  public:
-  explicit TlsSession(tls::SslPtr ssl) : ssl_(std::move(ssl)) {}
+  TlsSession(tls::SslPtr ssl, std::string flag_prefix)
+      : ssl_(std::move(ssl)), flag_prefix_(std::move(flag_prefix)) {}
 
   // Goes as far as the bytes received allow. True once the handshake is complete.
   bool handshake();
@@ -29,6 +30,7 @@ class TlsSession {
   void throw_unless_waiting(int result) const;
 
   tls::SslPtr ssl_;
+  std::string flag_prefix_;
   std::string output_;
 };
 
@@ -41,6 +43,7 @@ class TlsContext {
  private:
   tls::ContextPtr context_;
   std::string server_name_;
+  std::string flag_prefix_;
 };
 
 }  // namespace ringcache::client

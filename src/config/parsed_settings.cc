@@ -78,6 +78,18 @@ void check_authentication(const ParsedSettings& parsed) {
   }
 }
 
+void check_predecessor(const ParsedSettings& parsed) {
+  const Settings& settings = parsed.settings;
+  const std::string& path = settings.unix_socket;
+  if (!path.empty() && (settings.predecessor == path || settings.predecessor == "unix:" + path)) {
+    throw Error("{} would replace the socket of {}: give this server another", name_of(parsed, "unix_socket"),
+                name_of(parsed, "predecessor"));
+  }
+  if (settings.predecessor.find(',') != std::string::npos ||
+      settings.predecessor.find("://") != std::string::npos)
+    throw Error("{}: expected one HOST:PORT or a unix socket's path", name_of(parsed, "predecessor"));
+}
+
 // Whoever sets any of these believes that connections are encrypted.
 void check_without_tls(const ParsedSettings& parsed) {
   const Settings defaults;
@@ -114,6 +126,7 @@ void finish(ParsedSettings& parsed) {
   check_memory(parsed);
   check_connection_memory(parsed);
   check_authentication(parsed);
+  check_predecessor(parsed);
   if (parsed.settings.tls) {
     check_with_tls(parsed);
   } else {

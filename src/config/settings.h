@@ -99,8 +99,9 @@ struct Settings {
   uint32_t snapshot_max_age = 3600;  // seconds; 0: any age
 
   // Taking over
-  std::string predecessor;           // empty: none
-  uint32_t predecessor_timeout = 2;  // seconds
+  std::string predecessor;               // empty: none
+  uint32_t predecessor_timeout = 2;      // seconds
+  uint32_t predecessor_assumed_ttl = 2;  // seconds
   uint32_t takeover_rate = 100'000;
   std::string predecessor_auth_file;
   bool predecessor_tls = false;

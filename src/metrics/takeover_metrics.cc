@@ -13,9 +13,13 @@ template <auto kMember>
 constexpr Metric::Read kProgress = field<&Reading::takeover, kMember>;
 
 std::string_view takeover_problem(const Reading& reading) { return name_of(reading.takeover.problem); }
+std::string_view takeover_source(const Reading& reading) {
+  return reading.takeover.is_upgrade ? "upgrade" : "predecessor";
+}
 
 // clang-format off
 constexpr Metric kTakeover[] = {
+  {kText, "takeover_source", nullptr, "", "", takeover_source},
   {kText, "takeover_problem", nullptr, "ringcache_takeover_problem{problem}",
    "What keeps the takeover from being complete.", takeover_problem},
   {kGauge, "takeover_total", kProgress<&Progress::total>,

@@ -15,6 +15,7 @@
 #include "process/user.h"
 #include "server/plan.h"
 #include "service/auth/authenticator.h"
+#include "takeover/takeover.h"
 
 namespace ringcache::server {
 namespace {
@@ -57,6 +58,7 @@ void check_start(const config::Settings& settings, const Log& log) {
   if (settings.tls) make_tls_context(settings, log);
   const service::Authenticator logins(settings, log);
   check_hosts(settings);
+  takeover::Takeover::check(settings);
   check_optional_files(settings, log);
   const process::ActingAs user(settings.user);
   logins.check_access();

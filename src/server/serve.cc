@@ -122,6 +122,9 @@ void ServingProcess::start_from_handover() {
   write_port_file();
   if (settings_.user != before.user && !before.user.empty() && ::geteuid() != 0)
     log_.warning("these changes need a restart: user");
+  if (!handover_->is_relaying && !settings_.predecessor.empty() &&
+      settings_.predecessor != before.predecessor)
+    log_.warning("these changes need a restart: predecessor");
 }
 
 void ServingProcess::write_pid_file() {

@@ -8,19 +8,21 @@
 namespace ringcache::takeover {
 
 enum class State : uint8_t { kNone, kRelaying, kCopying, kDone };
-enum class Problem : uint8_t { kNone, kUnreachable, kNoListing, kTakenBefore, kCutShort };
+enum class Problem : uint8_t { kNone, kUnreachable, kNoListing, kTakenBefore, kCutShort, kNotFound };
 
 constexpr std::string_view name_of(State state) {
   return std::array<std::string_view, 4>{"none", "relaying", "copying", "done"}[static_cast<size_t>(state)];
 }
 constexpr std::string_view name_of(Problem problem) {
-  return std::array<std::string_view, 5>{"none", "unreachable", "no_listing", "taken_before",
-                                         "cut_short"}[static_cast<size_t>(problem)];
+  return std::array<std::string_view, 6>{"none",         "unreachable", "no_listing",
+                                         "taken_before", "cut_short",   "not_found"}[static_cast<size_t>(
+      problem)];
 }
 
 struct Figures {
   State state = State::kNone;
   Problem problem = Problem::kNone;
+  bool is_upgrade = false;
   uint64_t total = 0;   // the predecessor's items when the copy began
   uint64_t listed = 0;  // those that the copy has passed
   uint64_t copied = 0;

@@ -70,6 +70,9 @@ std::unique_ptr<service::Fetch> Gate::start(const Request& request, uint64_t has
 // Empty for a command that is this server's own business, or is malformed.
 std::optional<Job::Kind> Gate::kind_of_command(const Request& request) const {
   const auto* command = request.get_if<protocol::Command>();
+  const auto* stats =
+      request.dialect == protocol::Dialect::kBinary ? request.get_if<protocol::Stats>() : nullptr;
+  if (stats && stats->arguments == "takeover clients") return Job::Kind::kClients;
   const protocol::Tokens words(command ? command->line : "");
   if (words[0] == "takeover" && words[1] == "clients" && words.size() == 2) return Job::Kind::kClients;
   const bool deletes_prefix =

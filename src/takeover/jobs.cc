@@ -10,6 +10,7 @@ std::string text_of(const protocol::Request& request) {
 
 protocol::Request pointing_into(protocol::Request request, std::string_view text) {
   if (request.is<protocol::Command>()) request.body = protocol::Command{text};
+  if (request.is<protocol::Stats>()) request.body = protocol::Stats{};
   if (auto* store = std::get_if<protocol::Store>(&request.body)) store->value = {};
   request.meta_flags = text.substr(request.key.size(), request.meta_flags.size());
   request.key = text.substr(0, request.key.size());

@@ -35,6 +35,10 @@ Takeover::Takeover(const config::Settings& settings, Donation donation, store::S
       receiver_(std::make_unique<Receiver>(*shared_, std::move(donation.channel), donation.flash,
                                            interrupt_->fd())) {}
 
+void Takeover::check(const config::Settings& settings) {
+  if (!settings.predecessor.empty()) Remote::check(settings);
+}
+
 Takeover::~Takeover() { stop(); }
 
 std::unique_ptr<service::Predecessor> Takeover::predecessor_for(size_t worker, observe::Counters& counters) {
@@ -148,6 +152,7 @@ Figures Takeover::figures() const {
   return {
       .state = now,
       .problem = shared_->is_failing && now != State::kDone ? Problem::kUnreachable : shared_->problem.load(),
+      .is_upgrade = receiver_ != nullptr,
       .total = counters.total,
       .listed = counters.listed,
       .copied = counters.copied,

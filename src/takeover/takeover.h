@@ -40,6 +40,9 @@ class Takeover {
   Takeover& operator=(const Takeover&) = delete;
   ~Takeover();
 
+  // Throws what the first constructor would.
+  static void check(const config::Settings& settings);
+
   // For a worker's service. Null in the state `none`.
   std::unique_ptr<service::Predecessor> predecessor_for(size_t worker, observe::Counters& counters);
 

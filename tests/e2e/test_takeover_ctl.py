@@ -75,7 +75,7 @@ def test_without_listings_it_says_how_to_finish(start_memcached, start_server):
 def test_after_an_upgrade_there_is_no_old_server_to_stop(server):
     fill(server)
     begin_upgrade(server)
-    assert ctl_takeover(server) == "Items copied: 2,000, of 2,000 on the old server.\n"
+    assert ctl_takeover(server) == "Items copied: 2,000, of 2,000 in the last upgrade.\n"
 
 
 def test_it_says_why_it_cannot_start(start_memcached, start_server):
@@ -86,7 +86,7 @@ def test_it_says_why_it_cannot_start(start_memcached, start_server):
     new.connect().set("relayed", "v")
     old.kill()
     assert "cannot tell who still uses" in ctl_takeover(new, status=2)
-    assert "was not reached" in ctl_takeover(start_server(*following(old)), status=1)
+    assert "check the address" in ctl_takeover(start_server(*following(old)), status=1)
 
 
 def test_finish_waits_for_the_end():

@@ -7,8 +7,8 @@ import pytest
 
 from cache_model import ForgivingClient
 from clients import Op, Status, storage_extras
-from harness import free_port, wait_until
-from takeover_helpers import Traffic, fill, following, hurried, state_of, wait_for_done
+from harness import RINGCACHED, free_port, run, wait_until
+from takeover_helpers import Traffic, begin_upgrade, ctl_takeover, fill, following, hurried, state_of, wait_for_done
 
 STATES = ["relaying", "copying", "done"]
 
@@ -70,10 +70,106 @@ def test_a_predecessor_that_refuses_connections_counts_as_stopped(start_memcache
     old = start_memcached()
     old.kill()
     new = start_server(*following(old))
-    assert state_of(new) == ("done", "unreachable")
+    assert state_of(new) == ("done", "not_found")
     client = new.connect()
     client.set("key", "v")
     assert client.get("key") == b"v"
+
+
+def test_a_request_that_the_predecessor_leaves_unanswered_shifts_no_reply(start_memcached, start_server):
+    old = start_memcached()
+    items = fill(old, count=3, size=300_000)
+    client = start_server(*following(old)).connect()
+    client.send("flush_all x noreply noreply\r\ndelete_prefix noreply noreply\r\ndelete noreply\r\n")
+    assert client.get_many(items) == items
+    assert client.stats()["takeover_errors"] == 0
+
+
+@pytest.mark.concurrent
+def test_failed_deletions_are_made_up_for_once_and_before_any_write(start_memcached, start_server):
+    old = start_memcached()
+    items = fill(old, count=20_000)
+    new = start_server(*hurried(old), "-t", 4)
+    clients = [new.connect() for _ in range(4)]
+    with stopped(old):
+        clients[0].send("".join(f"delete {key} noreply\r\n" for key in items))
+        clients[0].command("mn")
+        new.send_signal(signal.SIGUSR2)  # which must not forget them
+    stored, keys = {}, sorted(items)
+    for number, key in enumerate(keys[-400:]):
+        if clients[number % 4].store("set", key, "new") == b"STORED":
+            stored[key] = b"new"
+    wait_until(lambda: new.stats()["upgrades"] == 1 and state_of(new) == ("relaying", "none"), "the upgrade")
+    assert clients[0].get_many(keys) == stored
+
+
+def test_an_upgrade_goes_on_relaying_to_a_predecessor_that_is_away(start_memcached, start_server):
+    old = start_memcached()
+    new = start_server(*following(old))
+    old.kill()
+    begin_upgrade(new)
+    back = start_memcached("-p", old.port, address=old.address)
+    back.connect().set("key", "v")
+    assert wait_until(lambda: new.connect().get("key"), "relaying") == b"v"
+
+
+def test_a_restart_knows_of_the_takeover_though_the_key_is_gone(start_memcached, start_server):
+    old = start_memcached()
+    source = old.connect()
+    source.set("session", "logged in")
+    new = start_server(*following(old))
+    assert new.connect().command("takeover") == b"OK"
+    wait_for_done(new)
+    assert source.command("delete ringcache-takeover-has-begun") == b"DELETED"
+    again = start_server(*following(old))
+    assert state_of(again) == ("done", "taken_before") and again.connect().get("session") is None
+    assert source.command("lru_crawler tocrawl 0") == b"OK"
+    assert start_server(*following(old)).connect().get("session") == b"logged in"
+
+
+def test_a_predecessor_that_restarts_during_the_copy_is_no_success(start_memcached, start_server):
+    old = start_memcached()
+    fill(old)
+    new = start_server(*following(old), "--takeover-rate", 20)
+    assert new.connect().command("takeover") == b"OK"
+    wait_until(lambda: new.stats()["takeover_listed"] > 0, "the copy")
+    old.kill()
+    start_memcached("-p", old.port, address=old.address)
+    assert wait_for_done(new)["takeover_problem"] == "unreachable"
+
+
+def test_without_room_for_the_list_keys_still_come_on_demand(start_memcached, start_server, tmp_path):
+    old = start_memcached()
+    items = fill(old, count=5)
+    new = start_server(*following(old), env={"TMPDIR": str(tmp_path / "missing")})
+    assert new.connect().command("takeover") == b"OK"
+    wait_until(lambda: state_of(new) == ("copying", "no_listing"), "the failure")
+    assert new.connect().get_many(items) == items
+
+
+def test_while_relaying_nothing_passes_for_an_empty_list(start_memcached, start_server):
+    client = start_server(*following(start_memcached())).connect()
+    for command in ("delete_prefix a", "lru_crawler metadump all", "lru_crawler mgdump all", "stats cachedump 1 0"):
+        assert client.command(command).startswith(b"SERVER_ERROR relaying")
+
+
+def test_servers_that_speak_only_binary_can_be_switched(start_memcached, start_server):
+    old = start_memcached("-B", "binary")
+    source = old.connect_binary()
+    source.set("key", "v")
+    new = start_server(*following(old), "-B", "binary", "--predecessor-assumed-ttl", "1h")
+    assert " 1 connection, idle" in ctl_takeover(new, "--binary", status=1)
+    assert "will not list its keys" in ctl_takeover(new, "--binary", "--force", status=1)
+    assert new.connect_binary().get("key") == b"v"
+    assert "can be stopped" in ctl_takeover(new, "--binary", "--finish")
+
+
+@pytest.mark.parametrize("flags", [("127.0.0.1:231000",), ("a:1,b:2",), ("/run/a", "-s", "/run/a"),
+                                   ("a:1", "--predecessor-auth-file", "/missing"),
+                                   ("a:1", "--predecessor-tls-ca", "/missing")])
+def test_check_config_knows_a_bad_predecessor(flags):
+    done = run(RINGCACHED, "--check-config", "--predecessor", *flags)
+    assert done.returncode != 0 and ("predecessor" in done.stderr or "/missing" in done.stderr)
 
 
 def reach(state, new, traffic):

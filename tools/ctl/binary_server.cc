@@ -29,6 +29,8 @@ class BinaryServer final : public Server {
     reject(response);
   }
 
+  Stats stats_of_command(std::string_view command) override { return stats(command); }
+
   std::optional<Item> get(std::string_view key) override {
     const auto response = client::binary_call(connection_, Opcode::kGet, {.key = key});
     if (!succeeded(response, binary::Status::kNotFound)) return std::nullopt;

@@ -7,10 +7,10 @@
 #include "base/escape.h"
 #include "cli/files.h"
 #include "cli/json.h"
+#include "cli/terminal.h"
 #include "ctl/commands.h"
 #include "ctl/progress.h"
 #include "ctl/takeover_status.h"
-#include "ctl/text_replies.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -96,12 +96,13 @@ class TakeoverCommand {
   }
 
   bool may_start() {
-    client::Connection connection = connector_.dial_text();
-    const Stats reply = ask_for_stats(connection, "takeover clients");
+    const Stats reply = server_->stats_of_command("takeover clients");
     if (!reply.refusal.empty() && !line_.force) {
-      connection.fail(
-          fmt::format("cannot tell who still uses the old server: {} (--force starts the copy anyway)",
-                      cli::clipped(reply.refusal, 200)));
+      throw std::runtime_error(
+          fmt::format("{}: cannot tell who still uses the old server: {}. This server's log has the reason, "
+                      "such as a wrong "
+                      "password. If the old server is gone for good, --force goes on without its items",
+                      connector_.name(), cli::clipped(reply.refusal, 200)));
     }
     clients_ = old_clients(reply);
     say(old_clients_table(clients_));
@@ -114,8 +115,10 @@ class TakeoverCommand {
   }
 
   void order(std::string_view command) {
-    client::Connection connection = connector_.dial_text();
-    if (const std::string_view reply = connection.ask(command); reply != "OK") reject(connection, reply);
+    const Stats reply = server_->stats_of_command(command);
+    if (!reply.refusal.empty() && reply.refusal != "OK")
+      throw std::runtime_error(
+          fmt::format("{}: the server answered: {}", connector_.name(), cli::clipped(reply.refusal, 200)));
     refresh();
   }
 

@@ -16,6 +16,7 @@ TakeoverStatus TakeoverStatus::from(const Stats& general, std::string predecesso
   return {.predecessor = std::move(predecessor),
           .state = std::string(general.text("takeover_state")),
           .problem = std::string(problem.empty() ? "none" : problem),
+          .is_upgrade = general.text("takeover_source") == "upgrade",
           .total = count("takeover_total"),
           .listed = count("takeover_listed"),
           .copied = count("takeover_copied"),
@@ -28,21 +29,28 @@ std::string TakeoverStatus::explain_problem() const {
   if (problem == "none") return {};
   if (problem == "unreachable") {
     return done()
-               ? "The old server was not reached, or stopped answering and was given up. Keys that had not "
-                 "come by then are misses."
+               ? "The old server stopped answering or restarted, and was given up. Keys that had not come by "
+                 "then are misses."
                : "The old server does not answer. Keys that are not here yet are misses, and the copy goes "
                  "on if it comes back soon.";
   }
   if (problem == "no_listing") {
     return done()
                ? "The old server would not list its keys, so only those that clients asked for have come."
-               : "The old server will not list its keys, because it runs with -X or -S. Each key comes when "
+               : "The old server will not list its keys, because of -X, -S, -B binary or no_lru_crawler, or "
+                 "the list cannot be kept: the log says which. Each key comes when "
                  "a client asks for it.\nLeave the old server running until the keys in use have come, and "
-                 "then run `ringcache-ctl takeover --finish`.";
+                 "then run `ringcache-ctl takeover --finish`. From a server that speaks only binary, an item "
+                 "stays only for --predecessor-assumed-ttl unless a client stores or touches it.";
   }
   if (problem == "taken_before") {
     return "This server started after the takeover had begun. It copied nothing more, since the old server's "
-           "items may be out of date.";
+           "items may be out of date. If that takeover was a rehearsal, this server's log says how to start "
+           "over.";
+  }
+  if (problem == "not_found") {
+    return "Nothing was listening at the old server's address when this one started, so nothing was relayed "
+           "or copied. If the old server is still in use, check the address and restart this one.";
   }
   if (problem == "cut_short") {
     return "The copy was cut short by flush_all, by --finish or by a limit. Keys that had not come by then "
@@ -53,8 +61,9 @@ std::string TakeoverStatus::explain_problem() const {
 }
 
 std::string TakeoverStatus::summary() const {
-  std::string text = fmt::format("Items copied{}: {}, of {} on the old server.\n", done() ? "" : " so far",
-                                 with_commas(copied), with_commas(total));
+  std::string text = fmt::format("Items copied{}: {}, of {} {}.\n", done() ? "" : " so far",
+                                 with_commas(std::min(copied, total)), with_commas(total),
+                                 is_upgrade ? "in the last upgrade" : "on the old server");
   if (left_out > 0) {
     text += fmt::format(
         "Items left out: {}. They were larger than -I or did not fit in -m, which keeps the most recently "
@@ -63,7 +72,10 @@ std::string TakeoverStatus::summary() const {
   }
   if (errors > 0) text += fmt::format("Requests to the old server that failed: {}.\n", with_commas(errors));
   if (const std::string explanation = explain_problem(); !explanation.empty()) text += explanation + '\n';
-  if (done() && !predecessor.empty()) {
+  if (is_upgrade && !predecessor.empty()) {
+    text += fmt::format("This server no longer uses {}. Its log says what came of that takeover.\n",
+                        printable(predecessor));
+  } else if (done() && !predecessor.empty() && problem != "not_found") {
     text += fmt::format(
         "The old server, {}, is no longer used and can be stopped.\n"
         "Remove --predecessor from this server's settings before its next start.\n",

@@ -27,6 +27,7 @@ struct TakeoverStatus {
   std::string predecessor;
   std::string state;  // empty: the server knows of no takeover
   std::string problem;
+  bool is_upgrade = false;  // the figures are of the last upgrade
   uint64_t total = 0;
   uint64_t listed = 0;
   uint64_t copied = 0;

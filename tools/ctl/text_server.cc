@@ -18,6 +18,8 @@ class TextServer final : public Server {
     return ask_for_stats(connection_, group.empty() ? "stats" : fmt::format("stats {}", group));
   }
 
+  Stats stats_of_command(std::string_view command) override { return ask_for_stats(connection_, command); }
+
   std::optional<Item> get(std::string_view key) override {
     if (!client::is_plain_key(key)) return meta_get(key);
     const std::string_view line = connection_.ask(fmt::format("get {}", key));

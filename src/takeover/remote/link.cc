@@ -76,7 +76,7 @@ void Link::relay(std::span<std::shared_ptr<Job>>& jobs) {
   const Speaks speaks = shared_.speaks;
   Remote::Connection& to = connection(goes_in_binary(jobs.front()->request, speaks));
   if (jobs.front()->kind == Job::Kind::kClients) {
-    jobs.front()->reply = remote_.clients(to);
+    jobs.front()->reply = remote_.clients(to, jobs.front()->request);
     return end(jobs, true);
   }
   std::vector<std::string> messages;

@@ -126,7 +126,8 @@ void read_lines(client::Connection& connection, Job& job) {
   const protocol::Tokens words(line);
   const auto* get = request.get_if<protocol::Get>();
   job.outcome = outcome_of_line(line);
-  job.reply = line + "\r\n";
+  const bool is_unknown = line == "ERROR" && request.is<protocol::Command>();
+  job.reply = (is_unknown ? "SERVER_ERROR relaying to a predecessor that lacks this command" : line) + "\r\n";
   if (words[0] == "VA") job.reply += read_value_block(connection, words[1]);
   if (words[0] == "VALUE") {
     job.reply += read_value_block(connection, words[3]);

@@ -16,8 +16,6 @@ namespace {
 namespace binary = protocol::binary;
 using protocol::Outcome;
 
-// The binary protocol does not tell when an item expires, so one that comes through it is soon fetched again.
-constexpr int64_t kLifeWithUnknownExpiry = 2;
 constexpr size_t kMostStats = 8'000'000;
 
 client::Address address_of(const config::Settings& settings) try {
@@ -32,7 +30,8 @@ client::ConnectOptions options_of(const config::Settings& settings, int interrup
                                          .ca = settings.predecessor_tls_ca,
                                          .certificate = settings.predecessor_tls_certificate,
                                          .key = settings.predecessor_tls_key,
-                                         .server_name = settings.predecessor_tls_server_name},
+                                         .server_name = settings.predecessor_tls_server_name,
+                                         .flag_prefix = "--predecessor-tls-"},
                                  .interrupt = interrupt};
   if (!settings.predecessor_auth_file.empty()) {
     const config::Credential first = config::read_credentials(settings.predecessor_auth_file).front();
@@ -98,7 +97,13 @@ Remote::Remote(const config::Settings& settings, SharedState& shared, int interr
     : shared_(shared),
       address_(address_of(settings)),
       dialer_(options_of(settings, interrupt)),
-      logs_in_(!settings.predecessor_auth_file.empty()) {}
+      logs_in_(!settings.predecessor_auth_file.empty()),
+      assumed_ttl_(settings.predecessor_assumed_ttl) {}
+
+void Remote::check(const config::Settings& settings) {
+  address_of(settings);
+  const client::Dialer dialer(options_of(settings, -1));
+}
 
 client::Connection Remote::dial(bool in_binary) const {
   return dialer_.dial(address_, in_binary ? client::Login::kSasl : client::Login::kText);
@@ -112,10 +117,10 @@ bool Remote::contact() {
     Connection connection(*this, false);
     const std::string line(connection.ask(fmt::format("me {}", kMark)));
     if (line != "EN" && !line.starts_with("ME ")) connection.fail("it answered: " + line);
-    const bool takes_both =
-        !logs_in_ && stats(connection, "settings")["binding_protocol"] == "auto-negotiate";
+    Stats settings = stats(connection, "settings");
+    const bool takes_both = !logs_in_ && settings["binding_protocol"] == "auto-negotiate";
     shared_.speaks = takes_both ? Speaks::kBoth : Speaks::kLines;
-    return line != "EN";
+    return line != "EN" || settings["lru_crawler_tocrawl"] == kMarkingLimit;
   } catch (const client::Unreachable&) {
     throw;
   } catch (const client::NoAnswer&) {
@@ -137,6 +142,7 @@ bool Remote::contact() {
     shared_.speaks = Speaks::kBinary;
     return response.status == binary::Status::kOk;
   } catch (const std::runtime_error& error) {
+    if (text_failure == error.what()) throw;
     throw std::runtime_error(fmt::format("{} (and in the binary protocol: {})", text_failure, error.what()));
   }
 }
@@ -151,7 +157,9 @@ std::optional<uint64_t> Remote::mark(Connection& connection) {
     return response.status == binary::Status::kOk ? std::optional(response.cas) : std::nullopt;
   }
   const MetaReply reply = read_meta_reply(connection);
-  return reply.outcome == Outcome::kOk ? std::optional(reply.facts.cas) : std::nullopt;
+  const bool is_limited = connection.ask(fmt::format("lru_crawler tocrawl {}", kMarkingLimit)) == "OK" &&
+                          stats(connection, "settings")["lru_crawler_tocrawl"] == kMarkingLimit;
+  return reply.outcome == Outcome::kOk || is_limited ? std::optional(reply.facts.cas) : std::nullopt;
 }
 
 Remote::Stats Remote::stats(Connection& connection, std::string_view group) {
@@ -174,7 +182,7 @@ Remote::Stats Remote::stats(Connection& connection, std::string_view group) {
 
 // Through NAT or a unix socket, the own connections cannot be told by their addresses. They are then taken to
 // be from the host of the one that asks.
-std::string Remote::clients(Connection& connection) const {
+std::string Remote::clients(Connection& connection, const protocol::Request& request) const {
   struct Host {
     size_t connections = 0;
     uint64_t idle_seconds = UINT64_MAX;
@@ -204,10 +212,12 @@ std::string Remote::clients(Connection& connection) const {
   std::string reply;
   for (const auto& [name, host] : hosts) {
     if (host.connections == 0) continue;
-    reply += fmt::format("STAT {0}:connections {1}\r\nSTAT {0}:idle_seconds {2}\r\n", printable(name),
-                         host.connections, host.idle_seconds);
+    protocol::append_stat(reply, request, printable(name) + ":connections", std::to_string(host.connections));
+    protocol::append_stat(reply, request, printable(name) + ":idle_seconds",
+                          std::to_string(host.idle_seconds));
   }
-  return reply + "END\r\n";
+  protocol::append_stats_end(reply, request);
+  return reply;
 }
 
 void Remote::delete_keys(Connection& connection, std::span<const std::string> keys) {
@@ -245,9 +255,8 @@ bool Remote::import_reply(Connection& connection, std::string_view key, Seconds 
     const client::BinaryResponse response = client::read_binary_response(connection);
     if (response.status != binary::Status::kOk || response.extras.size() != sizeof(uint32_t))
       return response.status == binary::Status::kNotFound;
-    reply.facts = {.flags = binary::read_flags(response.extras.data()),
-                   .cas = response.cas,
-                   .ttl_before = kLifeWithUnknownExpiry};
+    reply.facts = {
+        .flags = binary::read_flags(response.extras.data()), .cas = response.cas, .ttl_before = assumed_ttl_};
     reply.value = response.value;
   } else if (reply = read_meta_reply(connection); reply.outcome != Outcome::kOk) {
     return reply.outcome == Outcome::kNotFound;

@@ -15,6 +15,9 @@ class Remote {
  public:
   // The one key that a takeover leaves there.
   static constexpr std::string_view kMark = "ringcache-takeover-has-begun";
+  // memcached can evict or flush that key, so there it also sets this limit on its crawler, which none
+  // reaches.
+  static constexpr std::string_view kMarkingLimit = "2000000011";
   using Stats = std::map<std::string, std::string, std::less<>>;
 
   // A connection that `clients` knows to be this server's own.
@@ -39,6 +42,9 @@ class Remote {
   // Reads the files that the settings name. Every wait ends while `interrupt` is readable.
   Remote(const config::Settings& settings, SharedState& shared, int interrupt);
 
+  // Throws what the constructor would.
+  static void check(const config::Settings& settings);
+
   std::string name() const { return address_.name(); }
   // Finds out what it speaks, and returns whether it is marked.
   bool contact();
@@ -46,11 +52,11 @@ class Remote {
   bool prefers_binary() const { return shared_.speaks == Speaks::kBinary; }
   client::Connection dial(bool in_binary) const;
 
-  // Returns the mark's CAS number, or nothing if it was not stored.
+  // Returns the key's CAS number, or 0 if only the limit was set, or nothing if neither mark is there.
   static std::optional<uint64_t> mark(Connection& connection);
   static Stats stats(Connection& connection, std::string_view group = "");
   // The reply to `takeover clients`.
-  std::string clients(Connection& connection) const;
+  std::string clients(Connection& connection, const protocol::Request& request) const;
   static void delete_keys(Connection& connection, std::span<const std::string> keys);
   // Imports the keys that it has. `on_key` is called for each in turn, with whether the predecessor could
   // tell.
@@ -64,6 +70,7 @@ class Remote {
   const client::Address address_;
   const client::Dialer dialer_;
   const bool logs_in_;
+  const int64_t assumed_ttl_;
   mutable Mutex mutex_;
   std::multiset<std::string> own_addresses_ GUARDED_BY(mutex_);
 };

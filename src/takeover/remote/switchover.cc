@@ -29,7 +29,7 @@ void Switchover::make_contact() {
                           error.what());
       raise_cas(0);
       needs_mark_ = true;
-      shared_.end(Problem::kUnreachable);
+      shared_.end(Problem::kNotFound);
     } catch (const std::runtime_error& error) {
       return note_failure(error);
     }
@@ -67,7 +67,8 @@ void Switchover::contact() {
     shared_.log.warning(
         "a takeover of {} has begun before, so its items are out of date and are not used; remove the "
         "setting "
-        "predecessor, or to relay to it anyway, delete its key {} and restart",
+        "predecessor, or after a rehearsal send that server `delete {}` and `lru_crawler tocrawl 0`, and "
+        "restart this one",
         remote_.name(), Remote::kMark);
     raise_cas(0);
     shared_.end(Problem::kTakenBefore);
@@ -75,13 +76,39 @@ void Switchover::contact() {
   }
   // Whatever a snapshot has brought would be out of date by the time of the takeover.
   const Seconds now = shared_.clock.now();
+  if (const uint64_t items = shared_.store.usage(now).total.items; items != 0)
+    shared_.log.warning("discarded the {} items of the snapshot, since the predecessor has the cache", items);
   shared_.store.flush(now, now);
   if (shared_.advance_to(Phase::kRelaying)) shared_.log.info("relaying to {}", remote_.name());
-  const Remote::Stats settings = Remote::stats(connection(), "settings");
-  if (const uint64_t largest = number_in(settings, "item_size_max");
-      largest > shared_.store.options().max_item_size)
+  warn_of_obstacles();
+}
+
+// While there is still a way back.
+void Switchover::warn_of_obstacles() {
+  Remote::Stats settings = Remote::stats(connection(), "settings");
+  const store::Options& options = shared_.store.options();
+  if (const uint64_t largest = number_in(settings, "item_size_max"); largest > options.max_item_size)
     shared_.log.warning("the predecessor takes items of up to {} bytes, which is more than -I allows here",
                         largest);
+  if (const uint64_t limit = number_in(settings, "maxbytes");
+      limit > shared_.store.memory_limit() && !shared_.store.flash().is_on())
+    shared_.log.warning("the predecessor has {} MiB, which is more than -m, so its items may not all fit",
+                        limit / kMiB);
+  if (remote_.prefers_binary() || settings["dump_enabled"] == "no" || settings["lru_crawler"] == "no") {
+    shared_.log.warning(
+        "the predecessor does not list its keys, so a takeover will fetch only those that clients ask for");
+    shared_.problem = Problem::kNoListing;
+  }
+}
+
+bool Switchover::has_restarted(const Remote::Stats& stats) {
+  constexpr uint64_t kSlack = 1;  // the two figures are rounded apart
+  const uint64_t start = number_in(stats, "time") - number_in(stats, "uptime");
+  const bool is_later =
+      its_start_ != 0 && (start > its_start_ + kSlack || number_in(stats, "pid") != its_pid_);
+  its_start_ = start;
+  its_pid_ = number_in(stats, "pid");
+  return is_later && number_in(stats, "upgrades") == 0;
 }
 
 // Keeps the stats true while no client asks anything.
@@ -96,6 +123,7 @@ void Switchover::watch() {
 // No write is acknowledged here before the mark is there, unless the predecessor fails.
 void Switchover::switch_over() {
   began_at_ = shared_.clock.now_ms();
+  shared_.problem = Problem::kNone;  // the listing is tried all the same
   needs_mark_ = true;
   raise_cas(0);
   if (!is_contacted_) return end(Problem::kUnreachable);
@@ -142,6 +170,7 @@ void Switchover::mark_late() {
 void Switchover::adopt_flush(const Remote::Stats& stats) {
   constexpr uint64_t kLead = 60;
   shared_.counters.total = std::max<uint64_t>(number_in(stats, "curr_items"), 1) - 1;
+  has_restarted(stats);
   if (stats.contains("ringcache_version")) return;
   const uint64_t last_alive = number_in(Remote::stats(connection(), "settings"), "oldest");
   const uint64_t its_now = number_in(stats, "uptime") + kLead;
@@ -165,6 +194,12 @@ void Switchover::copy() {
       throw std::runtime_error("it has ended");
   };
   if (shared_.importer.is_closed(shared_.clock.now())) return end(Problem::kCutShort);
+  if (connection(); is_redialled_ && has_restarted(Remote::stats(connection()))) {
+    shared_.log.warning("the predecessor has restarted during the copy");
+    needs_mark_ = true;
+    return end(Problem::kUnreachable);
+  }
+  is_redialled_ = false;
   if (needs_mark_) mark();
   if (!copier_) {
     const Remote::Stats stats = Remote::stats(connection());
@@ -213,12 +248,13 @@ void Switchover::end(Problem problem) {
   if (problem == Problem::kNone)
     return shared_.log.info("the takeover is done, and {} can be stopped: {}", remote_.name(), summary);
   shared_.log.warning("the takeover of {} has ended, since {}: {}", remote_.name(),
-                      problem == Problem::kUnreachable ? "it does not answer" : "the copy was cut short",
-                      summary);
+                      problem == Problem::kUnreachable ? "it is gone" : "the copy was cut short", summary);
 }
 
 Remote::Connection& Switchover::connection() {
-  if (!connection_ || connection_->is_broken()) connection_.emplace(remote_, remote_.prefers_binary());
+  if (connection_ && !connection_->is_broken()) return *connection_;
+  connection_.emplace(remote_, remote_.prefers_binary());
+  is_redialled_ = true;
   return *connection_;
 }
 

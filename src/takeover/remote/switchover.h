@@ -32,6 +32,8 @@ class Switchover {
   void copy();
   void mark_late();
 
+  void warn_of_obstacles();
+  bool has_restarted(const Remote::Stats& stats);
   void mark();
   void adopt_flush(const Remote::Stats& stats);
   void raise_cas(uint64_t beyond);
@@ -49,6 +51,9 @@ class Switchover {
   bool needs_mark_ = false;
   Millis failing_since_ = 0;
   Millis began_at_ = 0;
+  uint64_t its_start_ = 0;  // the predecessor's, by its clock
+  uint64_t its_pid_ = 0;
+  bool is_redialled_ = false;
 
   Mutex mutex_;
   std::condition_variable_any signal_;
