@@ -18,7 +18,7 @@ load_lib = static_library('load',
 load_dep = declare_dependency(link_with: load_lib, dependencies: load_deps)
 
 ctl_lib = static_library('ctl',
-  files('ctl/binary_server.cc', 'ctl/commands.cc', 'ctl/copy.cc', 'ctl/dashboard.cc', 'ctl/key_list.cc',
+  files('ctl/binary_server.cc', 'ctl/commands.cc', 'ctl/copy.cc', 'ctl/dashboard.cc',
     'ctl/key_text.cc', 'ctl/server.cc', 'ctl/takeover.cc', 'ctl/takeover_status.cc', 'ctl/text_replies.cc',
     'ctl/text_server.cc', 'ctl/top.cc'),
   dependencies: cli_dep)

@@ -43,6 +43,7 @@ class Connection {
   // `tls` is null for a plain connection.
   Connection(const Address& address, Nanos timeout, const TlsContext* tls, int interrupt = -1);
 
+  const std::string& name() const { return name_; }
   int fd() const { return parts_.socket.get(); }
   void set_timeout(Nanos timeout) { timeout_ = timeout; }
   // With no reply outstanding: whether the server has closed the connection, or said something unasked.

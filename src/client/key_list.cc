@@ -83,7 +83,7 @@ KeyList::Entry parse_entry(const std::string_view line) {
     if (field == "fetch=yes") entry.fetched = true;
   }
   if (!expires_at || entry.key.empty() || entry.key.size() > protocol::kLongestKey)
-    throw NoListing(std::string(line));
+    throw ListingRefused(std::string(line));
   entry.expires_at = *expires_at;
   return entry;
 }

@@ -10,10 +10,13 @@
 
 namespace ringcache::client {
 
-// The text is the line with which the server has answered the request for its keys, or why they cannot be
-// kept.
+// There is no list, because it cannot be kept or because of what follows.
 struct NoListing : std::runtime_error {
   using std::runtime_error::runtime_error;
+};
+// The text is the line with which the server has answered.
+struct ListingRefused : NoListing {
+  using NoListing::NoListing;
 };
 
 // A server's keys, dumped in one go to a private temporary file and read back from there. While memcached

@@ -67,7 +67,7 @@ std::optional<uint64_t> delete_on_server(const Connector& server, std::string_vi
 }
 
 uint64_t delete_one_by_one(const Connector& server, std::string_view prefix) {
-  KeyList keys(server, prefix);
+  KeyList keys = list_keys_of(server, prefix);
   const auto common = server.open();
   uint64_t count = 0;
   while (const auto entry = keys.next()) {
@@ -91,7 +91,7 @@ ExitStatus show_stats(const CommandLine& line) {
 }
 
 ExitStatus list_keys(const CommandLine& line) {
-  KeyList keys(Connector(line.target), line.prefix);
+  KeyList keys = list_keys_of(Connector(line.target), line.prefix);
   std::string text;
   while (const auto entry = keys.next()) {
     text.append(shown_key(entry->key)).append("\n");

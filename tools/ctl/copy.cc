@@ -176,7 +176,8 @@ Outcome copy_all(const Connector& from, const Connector& to, std::string_view pr
 
   Progress progress;
   const uint64_t expected = parse_decimal<uint64_t>(source.text("curr_items")).value_or(0);
-  KeyList keys(from, prefix, [&](uint64_t seen) { progress.update("listing", seen, expected); });
+  KeyList keys =
+      list_keys_of(from, prefix, [&](uint64_t seen) { progress.update("listing", seen, expected); });
   if (prefix.empty() && keys.size() < expected) {
     cli::complain(kProgram, fmt::format("warning: {} counted {} items and listed {}; the rest have expired, "
                                         "or were passed over and may be found by a second copy",

@@ -19,10 +19,12 @@ Number number_in(const client::Connection& connection, std::string_view text) {
 
 }  // namespace
 
-void reject(const client::Connection& connection, std::string_view line) {
+void reject(const client::Connection& connection, std::string_view line) { reject(connection.name(), line); }
+
+void reject(std::string_view server, std::string_view line) {
   const bool needs_login = line.find("unauthenticated") != std::string_view::npos;
-  connection.fail(fmt::format("the server answered: {}{}", cli::clipped(line, 200),
-                              needs_login ? " (log in with --user)" : ""));
+  throw std::runtime_error(fmt::format("{}: the server answered: {}{}", server, cli::clipped(line, 200),
+                                       needs_login ? " (log in with --user)" : ""));
 }
 
 Stats ask_for_stats(client::Connection& connection, std::string_view command) {

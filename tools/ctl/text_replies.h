@@ -11,6 +11,7 @@ namespace ringcache::ctl {
 
 // Throws, with the server's line and what to do about it where that is known.
 [[noreturn]] void reject(const client::Connection& connection, std::string_view line);
+[[noreturn]] void reject(std::string_view server, std::string_view line);
 
 // Sends a command whose reply has the form of `stats`. An error is a refusal, but plain `stats` throws.
 Stats ask_for_stats(client::Connection& connection, std::string_view command);
