@@ -29,6 +29,11 @@ class Clock {
 class SystemClock final : public Clock {
  public:
   SystemClock();
+  // Goes on with the time of an earlier program, even if the wall clock has been stepped since that started.
+  explicit SystemClock(Millis boot_time) : boot_time_(boot_time) {}
+
+  // The server time at which the machine booted.
+  Millis boot_time() const { return boot_time_; }
   Millis now_ms() const override;
   Millis wall_ms() const override;
 

@@ -33,17 +33,14 @@ store::Options with_flash(store::Options options, const config::Settings& settin
   return options;
 }
 
-tiering::Options tier_options(const config::Settings& settings, const store::Store& store) {
-  return {.workers = store.options().workers,
-          .daily_write_budget = settings.flash_daily_writes,
-          .item_age = settings.flash_item_age,
-          .recache_rate = settings.flash_recache_rate};
-}
-
 std::optional<tiering::Tier> make_tier(const config::Settings& settings, flash::RegionLog* flash,
                                        store::Store& store, const Clock& clock, const Log& log) {
   if (flash == nullptr) return std::nullopt;
-  return std::make_optional<tiering::Tier>(*flash, store, tier_options(settings, store), clock, log);
+  const tiering::Options options{.workers = store.options().workers,
+                                 .daily_write_budget = settings.flash_daily_writes,
+                                 .item_age = settings.flash_item_age,
+                                 .recache_rate = settings.flash_recache_rate};
+  return std::make_optional<tiering::Tier>(*flash, store, options, clock, log);
 }
 
 }  // namespace ringcache::server

@@ -14,7 +14,6 @@ std::unique_ptr<flash::RegionLog> open_flash(const config::Settings& settings, b
                                              const Clock& clock, const Log& log);
 store::Options with_flash(store::Options options, const config::Settings& settings,
                           const flash::RegionLog* flash);
-tiering::Options tier_options(const config::Settings& settings, const store::Store& store);
 std::optional<tiering::Tier> make_tier(const config::Settings& settings, flash::RegionLog* flash,
                                        store::Store& store, const Clock& clock, const Log& log);
 

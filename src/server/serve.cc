@@ -12,7 +12,6 @@
 #include "process/user.h"
 #include "server/checks.h"
 #include "server/server.h"
-#include "upgrade/clock.h"
 
 namespace ringcache::server {
 namespace {
@@ -48,7 +47,7 @@ class ServingProcess {
   const process::Signals stop_signals_{SIGTERM, SIGINT, SIGUSR1};
   const process::Notifier notifier_;
   const Server::OnProgress on_progress_ = [this] { notifier_.extend_timeout(kSecondsPerProgress); };
-  const upgrade::ServerClock clock_;
+  const SystemClock clock_;
   upgrade::Counts counts_;
   upgrade::InheritedListeners listeners_;
   std::optional<Privileged> privileged_;
@@ -61,7 +60,7 @@ ServingProcess::ServingProcess(Launch& launch)
     : launch_(launch),
       daemon_(settings_.daemon && handover_ == nullptr ? std::make_optional<process::Daemon>()
                                                        : std::nullopt),
-      clock_(handover_ != nullptr ? upgrade::ServerClock(handover_->clock_base) : upgrade::ServerClock()) {
+      clock_(handover_ != nullptr ? SystemClock(handover_->clock_base) : SystemClock()) {
   if (handover_ == nullptr) return;
   const bool has_failed = launch.inheritance().failure().has_value();
   counts_.upgrades = handover_->upgrades + (has_failed ? 0 : 1);
@@ -169,7 +168,7 @@ void ServingProcess::reload() {
 
 void ServingProcess::describe(upgrade::Handover& handover) const {
   const upgrade::KeptFiles& files = launch_.files();
-  handover.clock_base = clock_.base();
+  handover.clock_base = clock_.boot_time();
   handover.config_path = launch_.invocation().config_path;
   for (const auto& [path, file] : files.files()) handover.kept_files[path] = file.get();
   handover.file_contents = files.contents(launch_.files_to_read(server_->settings()));

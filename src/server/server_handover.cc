@@ -79,12 +79,7 @@ std::optional<upgrade::Cache::Paused> Server::pause() {
 
 void Server::resume(std::vector<net::DetachedConnection> connections) {
   snapshot_.claim();
-  if (flash_) {
-    flash_->lock();
-    // A tier runs once. The new one is at the address that the other layers know.
-    const tiering::Options options = tier_options(with_commands(configured()), store_);
-    tier_.emplace(*flash_, store_, options, clock_, log_);
-  }
+  if (flash_) flash_->lock();
   make_threads();
   takeover_.resume_relays();
   start(std::move(connections));

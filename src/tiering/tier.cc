@@ -56,7 +56,7 @@ void Tier::run() {
     if (!has_worked &&
         signal_.wait_for(mutex_, rest, [this]() REQUIRES(mutex_) { return woken_ || stopping_; }))
       rest = kShortestRest;
-    if (stopping_) return;
+    if (std::exchange(stopping_, false)) return;
   }
 }
 

@@ -38,7 +38,8 @@ class Tier final : private store::FlashMoves::Sink {
 
   // After any snapshot has been loaded, and before anything is served.
   void start();
-  // The thread's loop, which ends with `stop`. A test calls `step` instead, again at once while it is true.
+  // The thread's loop, which ends with `stop` and may then be run again. A test calls `step` instead, again
+  // at once while it is true.
   void run();
   bool step();
 
