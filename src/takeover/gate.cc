@@ -94,8 +94,13 @@ std::unique_ptr<service::Fetch> Gate::begin(const Request& request, uint64_t has
 
 std::unique_ptr<service::Fetch> Gate::begin_relay(Job::Kind kind, const Request& request,
                                                   store::Upload* upload) {
-  if (must_wait()) return wait(request);
+  const bool is_hopeless = shared_.phase() == Phase::kContacting && shared_.is_failing;
+  if (must_wait() && !is_hopeless) return wait(request);
   auto fetch = make_fetch(kind, request);
+  if (is_hopeless) {
+    fail(*fetch);
+    return fetch;
+  }
   const bool is_sound =
       kind != Job::Kind::kRelay || write_relay(fetch->job->message, request, upload, shared_.speaks);
   if (fetch->is_change()) ++shared_.unanswered_relays;
@@ -131,7 +136,11 @@ void Gate::submit(JobFetch& fetch, bool is_sound) {
   const Millis longest_silence = shared_.is_failing ? kMargin : shared_.timeout - kMargin;
   const bool is_stalled = since != 0 && now_ - since >= longest_silence;
   if (is_sound && !is_stalled && has_room_for_jobs(shared_) && queue_.push(fetch.job)) return;
-  if (is_sound) forget_failed_change(shared_, job);
+  is_sound ? fail(fetch) : fetch.finish();
+}
+
+void Gate::fail(JobFetch& fetch) {
+  forget_failed_change(shared_, *fetch.job);
   fetch.finish();
 }
 

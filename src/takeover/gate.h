@@ -29,6 +29,7 @@ class Gate final : public service::Predecessor {
   std::unique_ptr<JobFetch> make_fetch(Job::Kind kind, const protocol::Request& request);
   std::unique_ptr<service::Fetch> wait(const protocol::Request& request);
   void submit(JobFetch& fetch, bool is_sound);
+  void fail(JobFetch& fetch);
   bool must_wait() const;
   Verdict answer(const Question& question, const JobFetch& fetch);
   void count(const Job& job);

@@ -8,7 +8,8 @@ import pytest
 from cache_model import ForgivingClient
 from clients import Op, Status, storage_extras
 from harness import RINGCACHED, free_port, run, wait_until
-from takeover_helpers import Traffic, begin_upgrade, ctl_takeover, fill, following, hurried, state_of, wait_for_done
+from takeover_helpers import (Traffic, begin_upgrade, ctl_takeover, fill, following, hurried, state_of,
+                              wait_for_done)
 
 STATES = ["relaying", "copying", "done"]
 
@@ -103,6 +104,17 @@ def test_failed_deletions_are_made_up_for_once_and_before_any_write(start_memcac
     assert clients[0].get_many(keys) == stored
 
 
+def test_a_pipeline_does_not_wait_anew_for_a_predecessor_that_never_answered(start_memcached, start_server):
+    old = start_memcached()
+    items = fill(old)
+    with stopped(old):
+        new = start_server(*hurried(old))
+        client = new.connect()
+        assert client.get_many(items) == {} and client.command("delete key:1").startswith(b"SERVER_ERROR")
+    wait_until(lambda: client.get("key:2"), "relaying")
+    assert client.get("key:1") is None
+
+
 def test_an_upgrade_goes_on_relaying_to_a_predecessor_that_is_away(start_memcached, start_server):
     old = start_memcached()
     new = start_server(*following(old))
@@ -149,7 +161,8 @@ def test_without_room_for_the_list_keys_still_come_on_demand(start_memcached, st
 
 def test_while_relaying_nothing_passes_for_an_empty_list(start_memcached, start_server):
     client = start_server(*following(start_memcached())).connect()
-    for command in ("delete_prefix a", "lru_crawler metadump all", "lru_crawler mgdump all", "stats cachedump 1 0"):
+    for command in ("delete_prefix a", "lru_crawler metadump all", "lru_crawler mgdump all",
+                    "stats cachedump 1 0"):
         assert client.command(command).startswith(b"SERVER_ERROR relaying")
 
 

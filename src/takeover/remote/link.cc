@@ -74,11 +74,11 @@ void Link::pay_deletions() {
 
 void Link::relay(std::span<std::shared_ptr<Job>>& jobs) {
   const Speaks speaks = shared_.speaks;
-  Remote::Connection& to = connection(goes_in_binary(jobs.front()->request, speaks));
   if (jobs.front()->kind == Job::Kind::kClients) {
-    jobs.front()->reply = remote_.clients(to, jobs.front()->request);
+    jobs.front()->reply = remote_.clients(connection(remote_.prefers_binary()), jobs.front()->request);
     return end(jobs, true);
   }
+  Remote::Connection& to = connection(goes_in_binary(jobs.front()->request, speaks));
   std::vector<std::string> messages;
   for (size_t bytes = 0; messages.size() < jobs.size() && bytes < kMostBytesInBatch;) {
     Job& job = *jobs[messages.size()];

@@ -187,7 +187,7 @@ std::string Remote::clients(Connection& connection, const protocol::Request& req
     size_t connections = 0;
     uint64_t idle_seconds = UINT64_MAX;
   };
-  Stats rows = stats(connection, "conns");
+  Stats rows = stats(connection, connection.is_binary ? "" : "conns");
   std::multiset<std::string> own;
   {
     const LockGuard guard(mutex_);
@@ -196,6 +196,8 @@ std::string Remote::clients(Connection& connection, const protocol::Request& req
   const size_t own_count = own.size();
   std::map<std::string, Host> hosts;
   std::string asking_host;
+  // The binary protocol tells only their number.
+  if (connection.is_binary) hosts[asking_host = "unknown"] = {number_in(rows, "curr_connections"), 0};
   for (const auto& [name, address] : rows) {
     if (!name.ends_with(":addr")) continue;
     const std::string prefix = name.substr(0, name.size() - 4);
@@ -206,7 +208,7 @@ std::string Remote::clients(Connection& connection, const protocol::Request& req
     host.idle_seconds = std::min(host.idle_seconds, number_in(rows, prefix + "secs_since_last_cmd"));
     if (state == "conn_parse_cmd") asking_host = host_of(address);
   }
-  if (!address_.path.empty()) asking_host = "unix";
+  if (!address_.path.empty() && !connection.is_binary) asking_host = "unix";
   if (size_t& count = hosts[asking_host].connections; own.size() == own_count)
     count -= std::min(count, own_count);
   std::string reply;
