@@ -85,6 +85,17 @@ bool JobQueue::wait() {
   return !is_closed_;
 }
 
+void JobQueue::wait_for(Nanos longest) {
+  const LockGuard guard(mutex_);
+  signal_.wait_for(mutex_, std::chrono::nanoseconds(longest),
+                   [this]() REQUIRES(mutex_) { return !jobs_.empty() || is_closed_; });
+}
+
+size_t JobQueue::size() {
+  const LockGuard guard(mutex_);
+  return jobs_.size();
+}
+
 void JobQueue::nudge() {
   const LockGuard guard(mutex_);
   is_nudged_ = true;

@@ -9,6 +9,7 @@
 
 #include "base/clock.h"
 #include "base/mutex.h"
+#include "base/nanos.h"
 #include "base/pin.h"
 #include "protocol/reply.h"
 
@@ -86,6 +87,8 @@ class JobQueue {
   Jobs take(size_t most);
   // Until there is a job, or it is nudged. False once it is closed.
   bool wait();
+  void wait_for(Nanos longest);
+  size_t size();
   void nudge();
   // Delivers what is left, as failed.
   void close();

@@ -155,7 +155,7 @@ bool PagePool::warm() {
     const LockGuard guard(lock_);
     first = (touched_ + kPagesPerHugePage - 1) / kPagesPerHugePage * kPagesPerHugePage;
     end = std::min<size_t>(first + kPagesPerHugePage, limit_);
-    const size_t lead = std::min({reach_ / 2, limit_ / 16, kMostPagesAhead});
+    const size_t lead = std::min({reach_ / 2, limit_ / 32, kMostPagesAhead});
     if (first >= end || first >= reach_ + lead) return false;
     touched_ = end;
   }

@@ -21,12 +21,15 @@ constexpr size_t kLargestFrame = kGiB + 16 * kMiB;
 
 void Channel::send_frame(std::string_view head, std::string_view body) {
   const FrameSizes sizes{static_cast<uint32_t>(head.size()), static_cast<uint32_t>(body.size())};
-  write(std::string(reinterpret_cast<const char*>(&sizes), sizeof sizes).append(head));
-  write(body);
+  // A small frame goes in one piece, which wakes the other process once.
+  const std::string_view start = body.substr(0, body.size() <= 64 * kKiB ? body.size() : 0);
+  write(std::string(reinterpret_cast<const char*>(&sizes), sizeof sizes).append(head).append(start));
+  write(body.substr(start.size()));
 }
 
 std::string_view Channel::receive_frame(char* head, size_t head_size) {
   FrameSizes sizes{};
+  await(POLLIN);
   read(reinterpret_cast<char*>(&sizes), sizeof sizes);
   const size_t size = size_t{sizes[0]} + sizes[1];
   if (size > kLargestFrame) throw std::runtime_error("the other process has sent too large a frame");

@@ -9,7 +9,7 @@ namespace {
 
 // With the head, it fits in a socket's buffer, so the donor does not wait for it to be read.
 constexpr size_t kFullFrame = 160 * kKiB;
-// So that an order is soon answered, also where items are weighed, dead or left out.
+// So that an order is soon answered, also where items are dead.
 constexpr size_t kMostPagesPerOrder = 64;
 
 class Donor {
@@ -37,7 +37,7 @@ class Donor {
         keys.remove_prefix(1 + key.size());
         give(key);
       }
-      order.budget != 0 && !quota_ ? weigh_some(order.budget) : stream_some(order.stream_bytes);
+      order.budget != 0 && !quota_ ? weigh_some(order) : stream_some(order.stream_bytes);
       deliver(true);
     } while (streamed_ < pages_.size());
   }
@@ -55,15 +55,15 @@ class Donor {
     return snapshot::heat_of(header, snapshot::to_record_time(began_at_, offset_), store_.options().policy);
   }
 
-  void weigh_some(uint64_t budget) {
-    for (const size_t end = std::min(weighed_ + kMostPagesPerOrder, pages_.size()); weighed_ < end;
-         ++weighed_) {
+  void weigh_some(const Order& order) {
+    for (const size_t end = std::min(weighed_ + 4 * order.stream_bytes / store::kPageSize, pages_.size());
+         weighed_ < end; ++weighed_) {
       store_.visit(pages_[weighed_], now_, [&](const store::ItemView& item) {
         const snapshot::RecordHeader header = snapshot::describe(store_, *item, now_, offset_);
         demand_[heat_of(header)] += snapshot::footprint_of(header);
       });
     }
-    if (weighed_ == pages_.size()) quota_.emplace(demand_, budget);
+    if (weighed_ == pages_.size()) quota_.emplace(demand_, order.budget);
   }
 
   void stream_some(uint64_t bytes) {

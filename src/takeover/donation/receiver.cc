@@ -8,7 +8,13 @@ namespace {
 
 constexpr Nanos kLongestSilenceOfDonor = 30 * kSecond;
 constexpr size_t kMostKeysInOrder = 512;
+// A request that comes meanwhile waits for this much to be imported, so it is less while they keep coming.
 constexpr uint64_t kStreamBytes = 128 * kKiB;
+constexpr uint64_t kStreamBytesAmongRequests = 32 * kKiB;
+constexpr Nanos kQuietTime = 2 * kMillisecond;
+// If so many have gathered meanwhile, the stream rests for a multiple of the time that it has taken.
+constexpr size_t kCrowd = 4;
+constexpr int kRestOfStream = 3;
 // While the two processes are short of memory, requests wait for so long for the stream to free some.
 constexpr Nanos kLongestHoldForMemory = kMillisecond;
 constexpr size_t kRecordsPrefetched = 16;
@@ -52,41 +58,51 @@ void Receiver::run() {
   }
   channel_.close();
   Mailbox::deliver(ordered_);
-  Mailbox::deliver(ordered_next_);
 }
 
-// The donor works on the next order while this thread imports the last.
+// The two processes take turns, and so leave all cores but one to the requests.
 void Receiver::receive_all() {
-  if (!queue_.is_closed()) order(ordered_);
   while (!queue_.is_closed() && !shared_.importer.is_closed(shared_.clock.now())) {
-    queue_.waiting_since = shared_.clock.now_ms();
-    Delivery delivery;
-    const std::string_view records = channel_.receive(delivery);
-    donor_resident_ = delivery.resident_bytes;
-    shared_.counters.left_out += delivery.left_out;
-    shared_.counters.listed += delivery.left_out;
-    if (delivery.is_last != 0 && delivery.is_empty == 0) order(ordered_next_);
-    import(records);
-    if (delivery.is_last == 0) continue;
-    for (const auto& job : ordered_) job->has_succeeded = true;
-    Mailbox::deliver(ordered_);
-    std::swap(ordered_, ordered_next_);
-    if (delivery.is_empty != 0) return end(Problem::kNone);
+    const Nanos start = steady_now();
+    const bool has_streamed = order(start);
+    if (!has_streamed && ordered_.empty()) {
+      queue_.wait_for(next_stream_at_ - start);
+      continue;
+    }
+    if (!receive_order()) return end(Problem::kNone);
+    if (const Nanos now = steady_now(); has_streamed && queue_.size() >= kCrowd)
+      next_stream_at_ = now + kRestOfStream * std::min(now - start, kMillisecond);
   }
   end(Problem::kCutShort, "it was cut short");
 }
 
 // A key that is not here yet takes memory only after an order, so holding those back bounds the memory.
-void Receiver::order(Jobs& jobs) {
+bool Receiver::order(Nanos now) {
   const bool is_short = donor_resident_ + shared_.store.touched_bytes() > most_resident_;
-  if (const Nanos now = steady_now(); !is_short || now - last_jobs_at_ > kLongestHoldForMemory) {
-    jobs = queue_.take(kMostKeysInOrder);
-    last_jobs_at_ = now;
-  }
+  if (!is_short || now - last_jobs_at_ > kLongestHoldForMemory) ordered_ = queue_.take(kMostKeysInOrder);
   std::string keys;
-  for (const auto& job : jobs)
+  for (const auto& job : ordered_)
     keys.append(1, static_cast<char>(job->request.key.size())).append(job->request.key);
-  channel_.send(Order{kStreamBytes, budget_}, keys);
+  if (!keys.empty()) last_jobs_at_ = now;
+  const bool streams = is_short || now >= next_stream_at_;
+  const uint64_t stream_bytes =
+      now - last_jobs_at_ < kQuietTime && !is_short ? kStreamBytesAmongRequests : kStreamBytes;
+  if (streams || !keys.empty()) channel_.send(Order{streams ? stream_bytes : 0, budget_}, keys);
+  return streams;
+}
+
+bool Receiver::receive_order() {
+  Delivery delivery;
+  do {
+    queue_.waiting_since = shared_.clock.now_ms();
+    import(channel_.receive(delivery));
+    shared_.counters.left_out += delivery.left_out;
+    shared_.counters.listed += delivery.left_out;
+  } while (delivery.is_last == 0);
+  donor_resident_ = delivery.resident_bytes;
+  for (const auto& job : ordered_) job->has_succeeded = true;
+  Mailbox::deliver(ordered_);
+  return delivery.is_empty == 0;
 }
 
 void Receiver::import(std::string_view records) {

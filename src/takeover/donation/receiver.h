@@ -23,7 +23,10 @@ class Receiver {
 
  private:
   void receive_all();
-  void order(Jobs& jobs);
+  // Returns whether it has asked for the stream. Without that or a job, it sends nothing.
+  bool order(Nanos now);
+  // Returns whether the donor has more.
+  bool receive_order();
   void import(std::string_view records);
   void end(Problem problem, std::string_view cause = {});
 
@@ -37,8 +40,8 @@ class Receiver {
   uint64_t most_resident_ = 0;  // of both processes
   uint64_t donor_resident_ = 0;
   Nanos last_jobs_at_ = 0;
+  Nanos next_stream_at_ = 0;
   Jobs ordered_;
-  Jobs ordered_next_;
   std::vector<std::pair<snapshot::Record, uint64_t>> records_;
 };
 
