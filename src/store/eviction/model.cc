@@ -67,10 +67,4 @@ History Model::history_of(const Item& item) const {
           state.protection != 0};
 }
 
-// In inverse proportion to the size, rounded up to whole ticks.
-Tick Model::shorter_protection_for(size_t size) const {
-  const size_t whole_ticks = ((kLongestProtection - 1) * largest_fully_protected() + size - 1) / size;
-  return static_cast<Tick>(std::clamp<size_t>(whole_ticks + 1, kShortestProtection, kLongestProtection));
-}
-
 }  // namespace ringcache::store::eviction

@@ -30,9 +30,7 @@ class Model {
   void set_memory_limit(size_t bytes);
 
   // How many ticks a write of this size is protected for.
-  Tick protection_for(size_t size) const {
-    return size <= largest_fully_protected() ? kLongestProtection : shorter_protection_for(size);
-  }
+  Tick protection_for(size_t size) const { return eviction::protection_for(size, mean_size_); }
   // Whether reads miss keys that have been evicted.
   bool keys_come_back() const { return keys_come_back_; }
   const Ranking& ranking() const { return ranking_; }
@@ -42,10 +40,6 @@ class Model {
   // By each shard, so all together hold back this share of a tick at most.
   static constexpr size_t kReportsPerTick = 8;
 
-  // Twice the mean leaves room for each shard's figures being a sixteenth out of date, and costs next to no
-  // hits.
-  size_t largest_fully_protected() const { return 2 * mean_size_; }
-  Tick shorter_protection_for(size_t size) const;
   void scale_to(size_t memory_limit) REQUIRES(lock_);
   void learn(Seconds now) REQUIRES(learning_lock_);
 

@@ -27,16 +27,11 @@ void Policy::note_insert(Item& item, uint64_t hash, Seconds now) {
   protect(item, evicted_ != 0 ? recall(hash) : 0, hash, now);
 }
 
-// An overwrite takes no new room, so at its full size a few busy keys would age everything else. But it
-// renews the protection, which has to stay scarce. So it counts for half of the protection that it gains.
 void Policy::note_overwrite(Item& item, ItemBits old, size_t old_size, uint64_t hash, Seconds now) {
   const State old_state = State::of(old, model_.tick());
   const size_t size = item.total_size();
   change_contents(0, static_cast<int64_t>(size) - static_cast<int64_t>(old_size));
-  const size_t kept = std::min(size, old_size);
-  const Tick protection = model_.protection_for(size);
-  const Tick gained = protection - std::min(protection, old_state.protection);
-  advance_clock(size - kept + kept * gained / (2 * kLongestProtection), now);
+  advance_clock(clock_bytes_of_overwrite(old_size, size, old_state.protection, model_.protection_for(size)), now);
   protect(item, old_state.frequency, hash, now);
 }
 
