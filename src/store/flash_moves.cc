@@ -55,8 +55,7 @@ FlashMoves::Visit FlashMoves::make_room_in(size_t index, Seconds now, Sink& sink
   Large large;
   bool has_worked = false;
   {
-    const LockGuard guard(shard);
-    shard.advance_to(now);
+    const ShardGuard guard(shard, now);
     for (size_t i = 0; i < kCompactionsPerSlice && free_pages() < wanted_pages() / 4; ++i)
       has_worked |= shard.allocator().compact(100);
     const size_t spare = shard.items().slabs().spare_pages();
@@ -138,8 +137,7 @@ template <typename VisitPage>
 bool FlashMoves::step(Cursor& cursor, Seconds now, size_t pages, const VisitPage& visit_page) {
   constexpr Slot kMostSkipped = 1024;
   Shard& shard = store_.shard_at(cursor.shard);
-  const LockGuard guard(shard);
-  shard.advance_to(now);
+  const ShardGuard guard(shard, now);
   const Slabs& slabs = shard.items().slabs();
   for (const Slot stop = std::min(slabs.end_slot(), cursor.slot + kMostSkipped);
        cursor.slot < stop && pages != 0; ++cursor.slot) {
@@ -199,8 +197,7 @@ bool FlashMoves::relocate(std::string_view key_text, FlashLocation location, std
                           Seconds now) {
   const Key key = store_.key(key_text);
   Shard& shard = store_.shard_of(key.hash);
-  const LockGuard guard(shard);
-  shard.advance_to(now);
+  const ShardGuard guard(shard, now);
   Miss ignored{};
   const Ref ref = shard.expiry().find_live(key, ignored);
   if (ref == kNoRef) return false;

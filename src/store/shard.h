@@ -123,4 +123,19 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   eviction::Policy policy_ GUARDED_BY(this);
 };
 
+// Holds a shard's lock, with its time brought up to `now`.
+class SCOPED_CAPABILITY ShardGuard {
+ public:
+  ShardGuard(Shard& shard, Seconds now) ACQUIRE(shard) : shard_(shard) {
+    shard.lock();
+    shard.advance_to(now);
+  }
+  ShardGuard(const ShardGuard&) = delete;
+  ShardGuard& operator=(const ShardGuard&) = delete;
+  ~ShardGuard() RELEASE() { shard_.unlock(); }
+
+ private:
+  Shard& shard_;
+};
+
 }  // namespace ringcache::store

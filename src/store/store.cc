@@ -27,21 +27,6 @@ size_t shards_for(const Options& options) {
 // release, or the snapshot of a full cache would not load whole.
 size_t pages_within(size_t bytes) { return bytes / (kPageSize + sizeof(Slabs::Page) + sizeof(PageId)); }
 
-// Holds a shard's lock, with its time brought up to `now`.
-class SCOPED_CAPABILITY ShardGuard {
- public:
-  ShardGuard(Shard& shard, Seconds now) ACQUIRE(shard) : shard_(shard) {
-    shard.lock();
-    shard.advance_to(now);
-  }
-  ShardGuard(const ShardGuard&) = delete;
-  ShardGuard& operator=(const ShardGuard&) = delete;
-  ~ShardGuard() RELEASE() { shard_.unlock(); }
-
- private:
-  Shard& shard_;
-};
-
 }  // namespace
 
 Store::Store(const Options& options) : Store(options, shards_for(options)) {}
