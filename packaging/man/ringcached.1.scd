@@ -186,6 +186,9 @@ external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refuse
 *--metrics=ADDRESS:PORT* (key: metrics)
 	Serve /metrics, /healthz and /livez over HTTP; a bare port is on 127.0.0.1, and 0 is off (default: off).
 
+*--family=NAME=PREFIX* (key: families)
+	Families of keys to count apart; without any, the server finds them.
+
 ## Taking over
 
 *--predecessor=HOST:PORT* (key: predecessor)

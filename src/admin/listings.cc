@@ -152,7 +152,42 @@ class RegionList final : public Listing {
   size_t region_ = 0;
 };
 
+class FamilyList final : public Listing {
+ public:
+  FamilyList(const metrics::Sources& server, const metrics::Stats& stats, const Request& request)
+      : server_(server),
+        stats_(stats),
+        request_(lasting_copy(request)),
+        census_(server.observers.insight().families(), server.clock.now_ms()) {}
+
+  Step next(std::string& out) override {
+    constexpr int kStepsPerSlice = 8;
+    const Seconds now = server_.clock.now();
+    for (int step = 0; census_.step(now); ++step) {
+      if (step == kStepsPerSlice) return Step::kMore;
+    }
+    // A reload may have taken the names away since the command was let in.
+    if (census_.is_named() || server_.control.settings().dumping) {
+      for (const auto& [name, value] : stats_.families(census_))
+        protocol::append_stat(out, request_, name, value);
+    }
+    protocol::append_stats_end(out, request_);
+    return Step::kDone;
+  }
+
+ private:
+  const metrics::Sources& server_;
+  const metrics::Stats& stats_;
+  const Request request_;
+  observe::Families::Census census_;
+};
+
 }  // namespace
+
+std::unique_ptr<ReplyStream> list_families(const metrics::Sources& server, const metrics::Stats& stats,
+                                           const Request& request) {
+  return std::make_unique<FamilyList>(server, stats, request);
+}
 
 std::unique_ptr<ReplyStream> list_regions(const flash::RegionLog& log, const Request& request) {
   return std::make_unique<RegionList>(log, request);

@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "base/reply_stream.h"
-#include "metrics/sources.h"
+#include "metrics/stats.h"
 #include "protocol/request.h"
 
 // The groups of `stats` that grow with the clients or the flash tier, in the dialect of their request.
@@ -18,5 +18,8 @@ std::unique_ptr<ReplyStream> list_prefixes(const observe::PrefixCounts& prefixes
 
 // stats extstore
 std::unique_ptr<ReplyStream> list_regions(const flash::RegionLog& log, const protocol::Request& request);
+
+std::unique_ptr<ReplyStream> list_families(const metrics::Sources& server, const metrics::Stats& stats,
+                                           const protocol::Request& request);
 
 }  // namespace ringcache::admin

@@ -33,6 +33,13 @@ Reply hot_keys(const Call& call) {
   return table(call, call.stats.hot_keys());
 }
 
+// Names that the server has found are parts of keys.
+Reply families(const Call& call) {
+  if (!call.settings().dumping && !call.server.observers.insight().families().has_names())
+    return refuse(call, "CLIENT_ERROR stats families not allowed");
+  return {.stream = list_families(call.server, call.stats, call.request)};
+}
+
 Reply regions(const Call& call) {
   if (call.server.tier == nullptr) return table(call, {});
   return {.stream = list_regions(call.server.tier->log(), call.request)};
@@ -47,6 +54,9 @@ Reply stats(const Call& call) {
   if (group == "items") return table(call, call.stats.items());
   if (group == "slabs") return table(call, call.stats.slabs());
   if (group == "sizes") return table(call, call.stats.sizes());
+  if (group == "families") return families(call);
+  if (group == "misses") return table(call, call.stats.misses());
+  if (group == "sizing") return table(call, call.stats.sizing());
   if (group == "extstore") return regions(call);
   if (group == "conns") return {.stream = list_connections(call.server, call.request, call.fd)};
   if (group == "detail") return detail(call);

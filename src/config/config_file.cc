@@ -3,10 +3,12 @@
 #include <toml++/toml.h>
 
 #include <algorithm>
+#include <cctype>
 
 #include "base/text.h"
 #include "base/utf8.h"
 #include "config/error.h"
+#include "config/families.h"
 #include "config/words.h"
 
 namespace ringcache::config {
@@ -89,11 +91,38 @@ std::string_view kind_of(const toml::node& node) {
   return node.is_table() ? "a table" : "a date or a time";
 }
 
-void apply_entry(std::string_view key, const toml::node& node, const std::string& place,
+// Turns the table into a list. Keys that were meant for the top level end up in it if they come after it.
+std::string text_of_families(const toml::table& table, std::string_view path, ParsedSettings& parsed) {
+  std::string list;
+  for (const auto& [key, node] : table) {
+    const std::string_view name = key.str();
+    const std::string place = fmt::format("{}:{}", path, key.source().begin.line);
+    const std::string misplaced =
+        fmt::format("{}: {} is in the table [families]; a setting must come before it", place, name);
+    const bool is_option = find_option(name) != nullptr;
+    const auto add = [&](const toml::node& prefix) {
+      if (is_option && (!prefix.is_string() || name.find('_') != std::string_view::npos))
+        throw Error("{}", misplaced);
+      const std::string text = prefix.value_or(std::string());
+      if (text.find(',') != std::string::npos || !parse_families(fmt::format("{}={}", name, text)))
+        throw Error("{}: families: expected {}", place, kExpectedFamilies);
+      if (is_option && std::isalnum(static_cast<unsigned char>(text.back())) != 0)
+        parsed.warnings.push_back(misplaced);
+      append_item(list, ",", fmt::format("{}={}", name, text));
+    };
+    node.is_array() ? void(std::ranges::for_each(*node.as_array(), add)) : add(node);
+  }
+  return list;
+}
+
+void apply_entry(std::string_view key, const toml::node& node, std::string_view path, size_t line,
                  ParsedSettings& parsed) {
+  const std::string place = fmt::format("{}:{}", path, line);
   const Option* option = find_option(key);
-  if (node.is_table())
-    throw Error("{}: unexpected section \"{}\"; all keys stand at the top level", place, key);
+  if (node.is_table() && key != "families")
+    throw Error(
+        "{}: unexpected section \"{}\"; all keys stand at the top level, and [families] is the only table",
+        place, key);
   if (option == nullptr) {
     const Option* guess = guess_option(key);
     throw Error(
@@ -101,7 +130,8 @@ void apply_entry(std::string_view key, const toml::node& node, const std::string
         guess != nullptr ? fmt::format("did you mean \"{}\"?", guess->key) : "--print-config lists the keys");
   }
   const Field& field = option->field;
-  const auto text = text_of(node, field.type);
+  const auto text =
+      node.is_table() ? text_of_families(*node.as_table(), path, parsed) : text_of(node, field.type);
   if (!text) throw Error("{}: {}: expected {}, not {}", place, key, field.expected, kind_of(node));
   if (has_undecodable(*text))
     throw Error("{}: {}: the value is not UTF-8; save the file as UTF-8", place, key);
@@ -118,8 +148,7 @@ void apply_config_file(const std::string& text, std::string_view path, ParsedSet
   // In the file's order, so that the first mistake is the one reported.
   std::multimap<size_t, std::string_view> keys;
   for (const auto& [key, node] : table) keys.emplace(key.source().begin.line, key.str());
-  for (const auto& [line, key] : keys)
-    apply_entry(key, table.at(key), fmt::format("{}:{}", path, line), parsed);
+  for (const auto& [line, key] : keys) apply_entry(key, table.at(key), path, line, parsed);
 }
 
 }  // namespace ringcache::config

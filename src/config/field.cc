@@ -7,6 +7,7 @@
 
 #include "base/decimal.h"
 #include "base/text.h"
+#include "config/families.h"
 #include "config/flash_files.h"
 #include "config/listen_address.h"
 #include "config/units.h"
@@ -160,6 +161,12 @@ Field flash_files_field(std::vector<FlashFile> Settings::* member) {
       member, Type::kList,
       R"(FILE:SIZE with a binary unit, from 8MiB, such as "/data/cache:500GiB" or "/data/cache:500G")",
       parse_flash_files, format_flash_files, format_flash_files);
+}
+
+// The stat has only their number, since prefixes are parts of keys.
+Field families_field(std::vector<Family> Settings::* member) {
+  return make_field(member, Type::kList, std::string(kExpectedFamilies), parse_families, format_families,
+                    [](const std::vector<Family>& families) { return std::to_string(families.size()); });
 }
 
 Field age_field(uint32_t Settings::* member) {

@@ -45,6 +45,7 @@ Field duration_field(uint32_t Settings::* member, uint32_t least);
 Field text_field(std::string Settings::* member, std::string_view expected, size_t longest);
 Field listeners_field(std::vector<ListenAddress> Settings::* member);
 Field flash_files_field(std::vector<FlashFile> Settings::* member);
+Field families_field(std::vector<Family> Settings::* member);
 // A duration, or "never", which is stored as UINT32_MAX.
 Field age_field(uint32_t Settings::* member);
 Field endpoint_field(ListenAddress Settings::* member);

@@ -1,5 +1,5 @@
 config_lib = static_library('config',
-  files('arguments.cc', 'config_file.cc', 'credentials.cc', 'environment.cc', 'field.cc', 'flags.cc', 'flash_files.cc',
+  files('arguments.cc', 'config_file.cc', 'credentials.cc', 'environment.cc', 'families.cc', 'field.cc', 'flags.cc', 'flash_files.cc',
     'foreign_options.cc', 'listen_address.cc', 'memcached_conf.cc', 'memcached_values.cc',
     'options.cc', 'parsed_settings.cc', 'printing.cc', 'reload.cc', 'text_file.cc',
     'units.cc', 'words.cc'),

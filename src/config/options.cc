@@ -142,6 +142,8 @@ Section restart_and_monitoring() {
      "Start empty if the saved cache is older than this; 0 for any age"},
     {"metrics", {0, "metrics", "ADDRESS:PORT"}, "", endpoint_field(&S::metrics),
      "Serve /metrics, /healthz and /livez over HTTP; a bare port is on 127.0.0.1, and 0 is off"},
+    {"families", {0, "family", "NAME=PREFIX"}, "", families_field(&S::families),
+     "Families of keys to count apart; without any, the server finds them", Live::kAlways},
   };
 }
 

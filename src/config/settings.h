@@ -37,6 +37,14 @@ struct FlashFile {
   bool operator==(const FlashFile&) const = default;
 };
 
+// The keys that begin with a prefix, under a name for the stats.
+struct Family {
+  std::string name;
+  std::string prefix;
+
+  bool operator==(const Family&) const = default;
+};
+
 // Everything that an operator can set. The option table gives each member its flag, key and help.
 struct Settings {
   static constexpr int kAnyPort = -1;
@@ -111,7 +119,8 @@ struct Settings {
   std::string predecessor_tls_server_name;
 
   // Monitoring
-  ListenAddress metrics;  // an empty host: off
+  ListenAddress metrics;         // an empty host: off
+  std::vector<Family> families;  // empty: they are found
 
   // Authentication
   std::string auth_file;

@@ -40,6 +40,11 @@ std::span<const Metric> tls_metrics();
 std::span<const Metric> flash_metrics();
 // Only reported with a predecessor.
 std::span<const Metric> takeover_metrics();
+// `stats misses` and `stats sizing`.
+std::span<const Metric> miss_metrics();
+std::span<const Metric> sizing_metrics();
+// By family, in the order of observe::FamilyField. They have no `read`.
+std::span<const Metric> family_metrics();
 // By band, for `stats items` and `stats slabs`.
 std::span<const Metric> item_metrics();
 std::span<const Metric> slab_metrics();

@@ -21,7 +21,7 @@ std::string Pages::answer(http::Request request) const {
     return http::response(request, phase_ == Phase::kLoading ? "Loading the snapshot\n" : "Stopping\n");
   }
   if (request.path == "/healthz") return http::response(request);
-  return http::response(request, prometheus_text(stats_.read()), kPrometheusContentType);
+  return http::response(request, prometheus_text(stats_.read_for_prometheus()), kPrometheusContentType);
 }
 
 }  // namespace ringcache::metrics

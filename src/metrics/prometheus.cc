@@ -8,12 +8,24 @@
 namespace ringcache::metrics {
 namespace {
 
-// Appends one row's sample, for a band or with 0 for the whole server. No label's value comes from a user, so
-// none needs escaping.
+void append_help(std::string& out, const Metric& metric) {
+  if (metric.help.empty()) return;
+  const bool counts =
+      metric.kind == Metric::kCounter || metric.kind == Metric::kUptime || metric.kind == Metric::kCpuTime;
+  out += fmt::format("# HELP {0} {1}\n# TYPE {0} {2}\n", metric.series.substr(0, metric.series.find('{')),
+                     metric.help, counts ? "counter" : "gauge");
+}
+
+// The series of a row whose one label has no value yet. No value needs escaping: none comes from a client,
+// and a family's name has only plain characters.
+std::string with_label(const Metric& metric, std::string_view value) {
+  return std::string(metric.series).insert(metric.series.size() - 1, fmt::format("=\"{}\"", value));
+}
+
+// Appends one row's sample, for a band or with 0 for the whole server.
 void append_sample(std::string& out, const Metric& metric, const Reading& reading, store::Band band) {
   const std::string value = metric.show(reading, band);
-  std::string series(metric.series);
-  if (metric.kind == Metric::kText) series.insert(series.size() - 1, fmt::format("=\"{}\"", value));
+  std::string series = metric.kind == Metric::kText ? with_label(metric, value) : std::string(metric.series);
   if (band != 0) {
     const char opening = series.ends_with('}') ? ',' : '{';
     if (opening == ',') series.pop_back();
@@ -26,13 +38,17 @@ void append_table(std::string& out, std::span<const Metric> table, const Reading
                   const std::vector<store::Band>& bands = {0}) {
   for (const Metric& metric : table) {
     if (metric.series.empty() || bands.empty()) continue;
-    if (!metric.help.empty()) {
-      const bool counts = metric.kind == Metric::kCounter || metric.kind == Metric::kUptime ||
-                          metric.kind == Metric::kCpuTime;
-      out += fmt::format("# HELP {0} {1}\n# TYPE {0} {2}\n", metric.series.substr(0, metric.series.find('{')),
-                         metric.help, counts ? "counter" : "gauge");
-    }
+    append_help(out, metric);
     for (const store::Band band : bands) append_sample(out, metric, reading, band);
+  }
+}
+
+void append_families(std::string& out, const std::vector<observe::FamilyRow>& families) {
+  for (size_t field = 0; field < family_metrics().size() && !families.empty(); ++field) {
+    const Metric& metric = family_metrics()[field];
+    append_help(out, metric);
+    for (const observe::FamilyRow& family : families)
+      out += fmt::format("{} {:.0f}\n", with_label(metric, family.name), family.counts[field]);
   }
 }
 
@@ -59,6 +75,9 @@ std::string prometheus_text(const Reading& reading) {
     append_table(out, flash_metrics(), reading);
     append_read_latency(out, ReadLatency(reading));
   }
+  append_table(out, miss_metrics(), reading);
+  append_table(out, sizing_metrics(), reading);
+  append_families(out, reading.families);
   append_table(out, slab_total_metrics(), reading);
   append_table(out, item_metrics(), reading, bands);
   append_table(out, slab_metrics(), reading, bands);

@@ -6,6 +6,7 @@
 
 #include "net/shared_state.h"
 #include "observe/counters.h"
+#include "observe/insight.h"
 #include "observe/watchers.h"
 #include "store/usage.h"
 #include "takeover/figures.h"
@@ -20,6 +21,7 @@ struct Reading {
   net::ListenerCounters listener;
   store::Usage usage;
   observe::Watchers::Counts log;
+  observe::Insight::Figures insight;
   tiering::Figures flash;
   takeover::Figures takeover;
 
@@ -38,6 +40,7 @@ struct Reading {
   std::string_view io_backend;
   uint64_t upgrades = 0;
   uint64_t upgrade_failures = 0;
+  std::vector<observe::FamilyRow> families;  // the named ones, where they have been asked for
 
   bool has_predecessor() const { return takeover.state != takeover::State::kNone; }
   bool has_flash() const { return flash.regions != 0; }

@@ -9,6 +9,7 @@
 #include "config/config.h"
 #include "metrics/metric_table.h"
 #include "metrics/read_latency.h"
+#include "protocol/base64.h"
 
 namespace ringcache::metrics {
 namespace {
@@ -66,6 +67,7 @@ Reading Stats::read() const {
       .listener = net.listener,
       .usage = sources_.store.usage(now),
       .log = sources_.observers.watchers().counts(),
+      .insight = sources_.observers.insight().figures(sources_.counters),
       .takeover = sources_.takeover.figures(),
       // Clients divide by it, so it starts at 1.
       .uptime = now - started_at_ + 1,
@@ -93,6 +95,17 @@ Reading Stats::read() const {
   return reading;
 }
 
+Reading Stats::read_for_prometheus() const {
+  Reading reading = read();
+  observe::Families& families = sources_.observers.insight().families();
+  if (!families.has_names()) return reading;
+  observe::Families::Census census(families, sources_.clock.now_ms());
+  while (census.step(sources_.clock.now())) {
+  }
+  if (census.is_named()) reading.families = census.rows(observe::Families::Since::kStart);
+  return reading;
+}
+
 std::shared_ptr<const Reading> Stats::baseline() const {
   const LockGuard guard(baseline_lock_);
   return baseline_;
@@ -100,6 +113,7 @@ std::shared_ptr<const Reading> Stats::baseline() const {
 
 void Stats::reset() {
   sources_.observers.prefixes().clear();
+  sources_.observers.insight().families().reset();
   const LockGuard guard(baseline_lock_);
   baseline_ = std::make_shared<Reading>(read());
 }
@@ -162,6 +176,31 @@ Stats::Rows Stats::settings() const {
                            {"ext_max_sleep", "0"},
                            {"ext_max_frag", "0.00"},
                            {"ext_drop_unread", "no"}});
+  return rows;
+}
+
+Stats::Rows Stats::misses() const {
+  Report report(*this);
+  report.add(miss_metrics());
+  return report.finish();
+}
+
+Stats::Rows Stats::sizing() const {
+  Report report(*this);
+  report.add(sizing_metrics());
+  return report.finish();
+}
+
+Stats::Rows Stats::families(const observe::Families::Census& census) const {
+  Rows rows;
+  for (const observe::FamilyRow& family : census.rows(observe::Families::Since::kReset)) {
+    const std::string name = protocol::is_plain_key(family.name) && printable(family.name) == family.name
+                                 ? family.name
+                                 : percent_encoded(family.name);
+    for (size_t field = 0; field < family.counts.size(); ++field)
+      rows.emplace_back(fmt::format("{}:{}", name, family_metrics()[field].stat),
+                        fmt::format("{:.0f}", family.counts[field]));
+  }
   return rows;
 }
 

@@ -25,10 +25,16 @@ class Stats {
   Rows sizes() const;
   Rows settings() const;
   Rows hot_keys() const;
+  Rows misses() const;
+  Rows sizing() const;
+  // The census must be complete.
+  Rows families(const observe::Families::Census& census) const;
   // Only a worker may write its counters, so they run on, and the groups subtract what they are now.
   void reset();
 
   Reading read() const;
+  // With the named families, which takes some milliseconds.
+  Reading read_for_prometheus() const;
 
  private:
   class Report;

@@ -30,6 +30,10 @@ struct Counters {
   Counter get_expired;
   Counter get_flushed;
   Counter touch_misses;
+  // Reads that count as touches elsewhere.
+  Counter touching_hits;
+  Counter touching_misses;
+  std::array<Counter, 5> sampled_misses;  // as MissCounts
   Counter delete_misses;
   Counter incr_misses;
   Counter decr_misses;

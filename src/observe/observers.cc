@@ -34,6 +34,7 @@ Observers::Observers(store::Store& store, const Clock& clock, const config::Sett
       clock_(clock),
       samples_(settings.dumping),
       hot_keys_(workers),
+      insight_(store, settings, workers),
       watchers_(clock),
       prefixes_(settings.prefix_delimiter.empty() ? ':' : settings.prefix_delimiter.front()) {
   count_prefixes(!settings.prefix_delimiter.empty());

@@ -7,6 +7,7 @@
 #include "base/reply_stream.h"
 #include "config/settings.h"
 #include "observe/hot_keys.h"
+#include "observe/insight.h"
 #include "observe/key_event.h"
 #include "observe/prefix_counts.h"
 #include "observe/watchers.h"
@@ -14,8 +15,8 @@
 
 namespace ringcache::observe {
 
-// All who look at single requests: `watch`, `stats detail` and `stats hotkeys`. Any thread may call it. It
-// must outlive its streams and the store's last eviction.
+// All who look at single requests: `watch`, `stats detail`, `stats hotkeys` and the Insight. Any thread may
+// call it. It must outlive its streams and the store's last eviction.
 class Observers final : private store::EvictionListener {
  public:
   Observers(store::Store& store, const Clock& clock, const config::Settings& settings, size_t workers);
@@ -39,6 +40,7 @@ class Observers final : private store::EvictionListener {
 
   const Watchers& watchers() const { return watchers_; }
   PrefixCounts& prefixes() { return prefixes_; }
+  Insight& insight() { return insight_; }
   HotKeys& hot_keys() { return hot_keys_; }
 
  private:
@@ -56,6 +58,7 @@ class Observers final : private store::EvictionListener {
   std::atomic<bool> counts_prefixes_ = false;
   Mutex refresh_lock_;  // guards no data: it keeps an older `refresh` from overwriting a newer one
   HotKeys hot_keys_;
+  Insight insight_;
   alignas(kCacheLine) Watchers watchers_;
   alignas(kCacheLine) PrefixCounts prefixes_;
 };

@@ -208,6 +208,7 @@ void Server::reload(const Settings& wanted) {
   if (after.max_connections != before.max_connections)
     net_.max_connections = connection_limit(after, net_.limits, log_);
   net_.idle_timeout = after.idle_timeout;
+  observers_.insight().families().set_names(after.families);
   takeover_.set_rate(after.takeover_rate);
   for (const auto& worker : workers_->all()) worker->wake();
   {

@@ -99,7 +99,6 @@ store::Write Executor::describe_write(const Request& request) const {
 Status Executor::begin_upload(const Call& call, store::Upload& upload) {
   const Request& request = call.request;
   const auto& command = request.as<protocol::Store>();
-  sample(request);
   return upload.begin(store_.shard_of(call.hash), now_, request.key, command.flags, command.value_size);
 }
 

@@ -36,14 +36,18 @@ class Executor {
       : store_(store),
         clock_(clock),
         observers_(observers),
+        insight_(observers.insight()),
         counters_(counters),
         worker_(worker),
         predecessor_(predecessor),
-        flash_(flash) {}
+        flash_(flash),
+        family_pace_(static_cast<uint32_t>(worker + 1)) {}
 
   // Call at each wake-up.
-  void wake(Seconds now) {
-    now_ = now;
+  void wake(Millis now) {
+    now_ms_ = now;
+    now_ = to_seconds(now);
+    sizing_threshold_ = insight_.sizing().threshold();
     expects_chains_ = std::exchange(chains_met_, 0) >= 2;
   }
   // Whether the last wake-up met several values in blocks, so that this one likely will.
@@ -52,10 +56,9 @@ class Executor {
 
   Result run(const Call& call) {
     if (const auto result = ask_predecessor(call)) return *result;
-    const protocol::Request& request = call.request;
-    sample(request);
-    const bool is_plain_get = request.is<protocol::Get>() && !request.as<protocol::Get>().new_exptime;
-    return settle(call, is_plain_get ? get(call) : run_other(call));
+    if (takes_sample(call)) [[unlikely]]
+      return run_sampled(call, nullptr);
+    return run_here(call);
   }
 
   // Empty if the request is to run here. `run` and `end_upload` ask by themselves.
@@ -88,7 +91,7 @@ class Executor {
   }
   Result end_upload(const Call& call, store::Upload& upload) {
     if (const auto result = ask_predecessor(call, &upload)) return *result;
-    return settle(call, write(call, {.upload = &upload}));
+    return takes_sample(call) ? run_sampled(call, &upload) : settle(call, write(call, {.upload = &upload}));
   }
   void refuse(const Call& call, store::Status why);
   // Answers any request that has waited too long: a read with a miss, and all else with an error.
@@ -116,11 +119,18 @@ class Executor {
   void answer_hit(const Call& call, store::Entry& entry, const protocol::Facts& facts, bool with_value,
                   const FlashValue& from_flash);
 
-  void sample(const protocol::Request& request) {
-    if (--until_sample_ == 0) [[unlikely]] {
-      until_sample_ = observers_.sample(worker_, request.key);
-    }
+  Result run_here(const Call& call) {
+    const protocol::Request& request = call.request;
+    const bool is_plain_get = request.is<protocol::Get>() && !request.as<protocol::Get>().new_exptime;
+    return settle(call, is_plain_get ? get(call) : run_other(call));
   }
+  bool takes_sample(const Call& call) {
+    return --until_sample_ == 0 || store::is_sampled(call.hash, sizing_threshold_);
+  }
+  Result run_sampled(const Call& call, store::Upload* upload);
+  void take_sample(const protocol::Request& request, bool is_hit);
+  void tell_sizing(const Call& call, bool is_hit);
+
   // Answers a read with `write(read)`, which returns the reply's end. False, with nothing done, if the read
   // needs an Entry.
   template <typename WriteHit>
@@ -157,6 +167,7 @@ class Executor {
   store::Store& store_;
   const Clock& clock_;
   observe::Observers& observers_;
+  observe::Insight& insight_;
   observe::Counters& counters_;
   size_t worker_;
   // Either may be null. The predecessor is asked before each request, and flash only for a stub.
@@ -170,8 +181,16 @@ class Executor {
   uint64_t effort_ = 0;
   Seconds now_ = 0;
   uint32_t until_sample_ = 1;
+  uint64_t sizing_threshold_ = 0;
   uint32_t chains_met_ = 0;
   bool expects_chains_ = false;
+  Millis now_ms_ = 0;
+  // In requests. The two that count down do so only at a sample, by the `sample_gap_` that has passed.
+  uint32_t sample_gap_ = 1;
+  uint32_t until_hot_key_ = 1;
+  uint32_t until_family_ = 1;
+  uint32_t family_gap_ = 1;
+  observe::FamilyPace family_pace_;
 };
 
 }  // namespace ringcache::service

@@ -27,7 +27,7 @@ bool Executor::take_from_flash(const Call& call, Entry& entry, FlashValue& value
     value = {*bytes, fetch};
   } else {
     ++flash_->counters().misses;
-    entry.remove();
+    entry.remove(store::Removal::kEvicted);
   }
   return true;
 }

@@ -76,6 +76,7 @@ bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
     ++counters_.bands[band].get_hits;
   } else if (result == ReadResult::kMiss) {
     ++counters_.get_misses;
+    insight_.note_miss(call.hash, counters_);
     if (flash_ != nullptr) [[unlikely]]
       flash_->note_miss(call.hash);
     end = protocol::write_miss(call.replies.cursor(), call.request);
@@ -105,6 +106,7 @@ bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
   if (entry && entry->on_flash() && !take_from_flash(call, entry, from_flash)) return Result::kDeferred;
   if (!entry) {
     entry.note_miss();
+    if (touches && with_value) ++counters_.touching_misses;
     answer_miss(call, entry, touches ? counters_.touch_misses : counters_.get_misses);
     return Result::kDone;
   }
@@ -114,6 +116,7 @@ bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
   chains_met_ += entry->chained && !entry->on_flash() ? 1 : 0;
   observe::BandCounters& band = counters_.bands[band_of(entry.item())];
   ++(touches ? band.touch_hits : band.get_hits);
+  if (touches && with_value) ++counters_.touching_hits;
   if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kGet, call, entry), Status::kOk);
   answer_hit(call, entry, {.flags = entry->flags(), .size = entry->value_size(), .cas = entry->cas},
              with_value, from_flash);
@@ -161,6 +164,7 @@ Executor::Result Executor::meta_get_through_entry(const Call& call) {
   chains_met_ += entry->chained && !entry->on_flash() ? 1 : 0;
   observe::BandCounters& band = counters_.bands[band_of(entry.item())];
   ++(command.new_exptime ? band.touch_hits : band.get_hits);
+  if (command.new_exptime) ++counters_.touching_hits;
   if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kGet, call, entry), Status::kOk);
   const Facts facts{.flags = entry->flags(),
                     .size = entry->value_size(),
@@ -200,6 +204,7 @@ Executor::Result Executor::inspect(const Call& call) {
 
 void Executor::answer_miss(const Call& call, const Entry& entry, Counter& misses) {
   ++misses;
+  if (!call.request.is<protocol::Touch>()) insight_.note_miss(call.hash, counters_);
   if (flash_ != nullptr) flash_->note_miss(call.hash);
   if (entry.miss() == store::Miss::kExpired) ++counters_.get_expired;
   if (entry.miss() == store::Miss::kFlushed) ++counters_.get_flushed;

@@ -44,7 +44,7 @@ class WorkerService final : public net::Service, private Source {
       context_.executor.drop_predecessor();
       predecessor_.reset();
     }
-    context_.executor.wake(to_seconds(now));
+    context_.executor.wake(now);
   }
   std::unique_ptr<net::Session> open(int fd, uint8_t endpoint_label) override;
   void on_open(int fd, const net::Peer& peer) noexcept override;

@@ -8,8 +8,6 @@ namespace {
 
 constexpr unsigned kRecencies = 64;
 constexpr unsigned kFrequencies = 4;
-// An item's share of the index, when that is at its emptiest.
-constexpr uint64_t kIndexBytes = 10;
 
 // Falls by four steps for each doubling of the idle time, to 0 after a day and a half.
 unsigned recency(uint32_t idle) {
@@ -33,7 +31,7 @@ uint64_t footprint_of(const RecordHeader& record) {
   const bool has_flags = record.flags != 0;
   const store::Shape shape = record.on_flash ? store::Shape::of_stub(record.key_size, has_flags)
                                              : store::Shape(record.key_size, record.value_size, has_flags);
-  return shape.chunk_bytes + kIndexBytes;
+  return shape.chunk_bytes + store::kIndexBytesPerItem;
 }
 
 Quota::Quota(const BytesByHeat& demand, uint64_t budget) {

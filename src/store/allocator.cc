@@ -212,6 +212,7 @@ void Allocator::count_eviction(const eviction::Victim& victim) {
   if (auto* listener = shared_.eviction_listener.load(std::memory_order_acquire)) {
     listener->on_eviction(item, expiry_.now());
   }
+  shared_.report_removal(item, victim.hash, Removal::kEvicted, expiry_.now());
   policy_.note_eviction(item, victim.hash);
 }
 

@@ -16,8 +16,9 @@ void Entry::restore_access(Seconds last_access, bool fetched) {
   item_->fetched = fetched;
 }
 
-void Entry::remove() {
+void Entry::remove(Removal why) {
   shard_.assert_locked();
+  shard_.shared().report_removal(*item_, key_.hash, why, now());
   shard_.policy().note_delete(key_.hash);
   shard_.items().remove(existing(), key_.hash);
   point_at(kNoRef);

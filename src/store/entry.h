@@ -60,7 +60,7 @@ class Entry {
   // Marks the item stale, under the CAS number `cas` or else the next.
   void invalidate(uint64_t cas);
   void restore_access(Seconds last_access, bool fetched);
-  void remove();
+  void remove(Removal why = Removal::kDeleted);
   // For values over kLargestCopiedValue. The pin must not be destroyed while any Entry is open.
   bool may_pin() const { return item_->pinned() || shard_.shared().in_flight.may_send(item_->value_size()); }
   Pin pin();

@@ -34,7 +34,9 @@ void Expiry::flush(Seconds when) {
 
 void Expiry::reclaim(Ref dead, uint64_t hash) {
   assert(is_dead(dead));
-  accounting_.count_reclaim(items_.item(dead));
+  const Item& item = items_.item(dead);
+  accounting_.count_reclaim(item);
+  shared_.report_removal(item, hash, item.expiry <= now_ ? Removal::kExpired : Removal::kFlushed, now_);
   items_.remove(dead, hash);
 }
 

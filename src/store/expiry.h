@@ -1,6 +1,7 @@
 #pragma once
 
 #include "store/item_table.h"
+#include "store/shared_state.h"
 
 namespace ringcache::store {
 
@@ -16,7 +17,8 @@ enum class Miss : uint8_t { kAbsent, kExpired, kFlushed };
 // - Every page is swept before the last access of an item on it can wrap around.
 class Expiry {
  public:
-  Expiry(ItemTable& items, Accounting& accounting) : items_(items), accounting_(accounting) {}
+  Expiry(const SharedState& shared, ItemTable& items, Accounting& accounting)
+      : shared_(shared), items_(items), accounting_(accounting) {}
 
   Seconds now() const { return now_; }
   void advance_to(Seconds now);
@@ -48,6 +50,7 @@ class Expiry {
  private:
   size_t sweep_page(Slot slot);
 
+  const SharedState& shared_;
   ItemTable& items_;
   Accounting& accounting_;
   Seconds now_ = 0;

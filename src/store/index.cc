@@ -59,6 +59,8 @@ void Index::erase(uint64_t hash, Ref ref) noexcept {
   overflow_.trim(overflow_count_ + kSpareOverflow);
 }
 
+uint32_t Index::position_of(uint64_t hash) { return reverse_bits(bucket_bits(hash)); }
+
 // In the order of reversed hash bits each bucket is one range, which a split cuts in two.
 void Index::step(Cursor& cursor, std::vector<Ref>& found) const {
   const uint32_t index = buckets_.index_of(reverse_bits(cursor.reversed_hash));
@@ -68,7 +70,7 @@ void Index::step(Cursor& cursor, std::vector<Ref>& found) const {
     for (size_t slot = 0; slot < kSlots; ++slot) {
       if (bucket->tags[slot] == 0) continue;
       const Ref ref = bucket->refs[slot];
-      if (partly_seen && reverse_bits(bucket_bits(hash_of(ref))) < cursor.reversed_hash) continue;
+      if (partly_seen && position_of(hash_of(ref)) < cursor.reversed_hash) continue;
       prefetch_to_read(slabs_.address(ref));
       found.push_back(ref);
     }

@@ -42,6 +42,9 @@ class Index {
     bool done = false;
   };
 
+  // As a Cursor counts.
+  static uint32_t position_of(uint64_t hash);
+
   // Takes two pages from the pool, which must have them.
   Index(PagePool& pool, const Slabs& slabs, Hasher hasher);
 

@@ -22,6 +22,10 @@ inline uint8_t tag_bits(uint64_t hash) {
   return bits != 0 ? bits : 1;
 }
 
+// A sample of all keys, of which a lower threshold takes a part.
+inline constexpr uint64_t kEveryKey = uint64_t{1} << 32;
+inline bool is_sampled(uint64_t hash, uint64_t threshold) { return static_cast<uint32_t>(hash) < threshold; }
+
 // XXH3, seeded so that clients cannot choose keys that collide.
 class Hasher {
  public:

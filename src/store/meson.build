@@ -1,9 +1,10 @@
 store_lib = static_library('store',
-  files('accounting.cc', 'allocator.cc', 'entry.cc', 'eviction/model.cc', 'eviction/observations.cc',
+  files('accounting.cc', 'allocator.cc', 'entry.cc', 'eviction/miniatures.cc', 'eviction/model.cc',
+    'eviction/observations.cc',
     'eviction/policy.cc', 'eviction/ranking.cc', 'eviction/sampler.cc', 'eviction/victim_search.cc', 'expiry.cc', 'flash_moves.cc',
     'in_flight.cc', 'index.cc',
     'item_table.cc', 'item_writer.cc', 'key.cc', 'memory/page_pool.cc', 'memory/slabs.cc', 'operations.cc',
-    'prefetcher.cc', 'shard.cc', 'shared_state.cc', 'store.cc', 'upload.cc', 'walks.cc'),
+    'prefetcher.cc', 'sample.cc', 'shard.cc', 'shared_state.cc', 'store.cc', 'upload.cc', 'walks.cc'),
   dependencies: [base_dep, xxhash_dep],
   # A store passes through most of its parts, and as one unit their calls to each other can be inlined.
   override_options: ['unity=on', 'unity_size=100'])

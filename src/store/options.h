@@ -31,6 +31,8 @@ struct Options {
   }
 };
 
+// An item's share of the index, when that is at its emptiest.
+inline constexpr size_t kIndexBytesPerItem = 10;
 // Values up to this size are copied in and out in one piece. Larger ones go through an Upload or a pin.
 inline constexpr size_t kLargestCopiedValue = 16 * kKiB;
 
@@ -44,6 +46,17 @@ enum class Status : uint8_t {
   kNoMemory,
   kTimedOut,  // in waiting for something slower than memory
   kBusy,      // the memory is tied up in values in flight. Nothing was changed: try again shortly
+};
+
+enum class Removal : uint8_t { kEvicted, kExpired, kDeleted, kFlushed };
+
+class RemovalListener {
+ public:
+  // For an item that is about to leave the cache. Called with its shard locked, on any thread.
+  virtual void on_removal(const Item& item, uint64_t hash, Removal why, Seconds now) noexcept = 0;
+
+ protected:
+  ~RemovalListener() = default;
 };
 
 class EvictionListener {

@@ -8,7 +8,7 @@ Shard::Shard(SharedState& shared)
     : shared_(shared),
       writer_(shared, items_, allocator_, expiry_, pins_, policy_, accounting_),
       allocator_(shared, items_, expiry_, policy_, accounting_),
-      expiry_(items_, accounting_),
+      expiry_(shared, items_, accounting_),
       pins_(items_, shared.in_flight),
       accounting_(shared.flash),
       items_(shared.pool, shared.hasher, accounting_, policy_),

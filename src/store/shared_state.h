@@ -20,10 +20,19 @@ struct SharedState {
   SharedState(const Options& store_options, size_t shard_count, size_t pages, size_t most_pages);
   ~SharedState();
 
+  // Every deletion is told, and the other removals of a sample.
+  void report_removal(const Item& item, uint64_t hash, Removal why, Seconds now) const {
+    if ((why == Removal::kDeleted || is_sampled(hash, removal_threshold)) && removal_listener != nullptr)
+        [[unlikely]]
+      removal_listener->on_removal(item, hash, why, now);
+  }
+
   const Options options;
   const Hasher hasher;
   std::vector<std::unique_ptr<Shard>> shards;
   std::atomic<EvictionListener*> eviction_listener = nullptr;
+  RemovalListener* removal_listener = nullptr;
+  Relaxed<uint64_t> removal_threshold = kEveryKey;
   PagePool pool;
   alignas(kCacheLine) std::atomic<uint64_t> next_cas = 1;  // shards lease runs of numbers
   InFlightBudget in_flight;

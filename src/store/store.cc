@@ -111,7 +111,11 @@ bool Store::walk(Cursor& cursor, Seconds now, const std::function<bool(const Ite
   if (cursor.shard == shard_count()) return false;
   Shard& shard = shard_at(cursor.shard);
   const ShardGuard guard(shard, now);
-  walk_some(shard.items(), shard.expiry(), cursor.within, visit);
+  walk_some(shard.items(), shard.expiry(), cursor.within, [&](const ItemView& item) {
+    if (!visit(item)) return false;
+    shared_.report_removal(*item, key(item->key()).hash, Removal::kDeleted, now);
+    return true;
+  });
   if (cursor.within.done) cursor = {.shard = cursor.shard + 1};
   return cursor.shard < shard_count();
 }

@@ -86,6 +86,12 @@ class Store {
 
   // nullptr for none. A listener must outlive the store's last use.
   void set_eviction_listener(EvictionListener* listener) { shared_.eviction_listener = listener; }
+  // The same, while nothing else uses the store. The listener hears of every deletion, and of the other
+  // removals of the keys that `is_sampled` takes under the threshold.
+  void set_removal_listener(RemovalListener* listener) { shared_.removal_listener = listener; }
+  void sample_removals(uint64_t threshold) {
+    if (shared_.removal_threshold != threshold) shared_.removal_threshold = threshold;
+  }
 
   FlashState& flash() { return shared_.flash; }
 
@@ -97,6 +103,7 @@ class Store {
 
  private:
   friend class FlashMoves;
+  friend class ItemSample;
   friend class ShardAudit;
 
   Store(const Options& options, size_t shards);

@@ -1,0 +1,58 @@
+// The rows of `stats misses`, `stats sizing` and `stats families`.
+#include "metrics/metric_table.h"
+
+namespace ringcache::metrics {
+namespace {
+
+using enum Metric::Kind;
+
+template <size_t kReason>
+uint64_t misses_for(const Reading& reading, store::Band /*band*/) {
+  return reading.insight.misses[kReason];
+}
+
+template <size_t kSize>
+uint64_t hits_at(const Reading& reading, store::Band /*band*/) {
+  return reading.insight.hits[kSize];
+}
+
+uint64_t sizing_gets(const Reading& reading, store::Band /*band*/) { return reading.insight.gets; }
+
+// clang-format off
+constexpr Metric kMissRows[] = {
+  {kCounter, "evicted", misses_for<0>, "ringcache_misses_total{reason=\"evicted\"}",
+   "Reads that missed, by what had become of the key. Estimated from a sample."},
+  {kCounter, "expired", misses_for<1>, "ringcache_misses_total{reason=\"expired\"}"},
+  {kCounter, "deleted", misses_for<2>, "ringcache_misses_total{reason=\"deleted\"}"},
+  {kCounter, "flushed", misses_for<3>, "ringcache_misses_total{reason=\"flushed\"}"},
+  {kCounter, "unknown", misses_for<4>, "ringcache_misses_total{reason=\"unknown\"}"},
+};
+
+constexpr Metric kSizingRows[] = {
+  {kCounter, "gets", sizing_gets, "ringcache_sizing_gets_total", "Keys that clients have read."},
+  {kCounter, "hits_at_25", hits_at<0>, "ringcache_sizing_hits_total{percent=\"25\"}",
+   "The hits that those reads would have had at a percentage of the memory limit. Estimated from a sample."},
+  {kCounter, "hits_at_50", hits_at<1>, "ringcache_sizing_hits_total{percent=\"50\"}"},
+  {kCounter, "hits_at_100", hits_at<2>, "ringcache_sizing_hits_total{percent=\"100\"}"},
+  {kCounter, "hits_at_200", hits_at<3>, "ringcache_sizing_hits_total{percent=\"200\"}"},
+  {kCounter, "hits_at_400", hits_at<4>, "ringcache_sizing_hits_total{percent=\"400\"}"},
+};
+
+// In the order of observe::FamilyField.
+constexpr Metric kFamilyRows[] = {
+  {kGauge, "items", nullptr, "ringcache_family_items{family}", "Items of a named family. Estimated from a sample."},
+  {kGauge, "bytes", nullptr, "ringcache_family_bytes{family}", "The memory of those items."},
+  {kCounter, "hits", nullptr, "ringcache_family_hits_total{family}", "Reads of its keys that hit."},
+  {kCounter, "misses", nullptr, "ringcache_family_misses_total{family}", "Reads of its keys that missed."},
+  {kCounter, "stores", nullptr, "ringcache_family_stores_total{family}", "Storage commands for its keys."},
+  {kCounter, "evictions", nullptr, "ringcache_family_evictions_total{family}", "Its items that were evicted."},
+};
+// clang-format on
+
+}  // namespace
+
+std::span<const Metric> miss_metrics() { return kMissRows; }
+std::span<const Metric> sizing_metrics() { return kSizingRows; }
+std::span<const Metric> family_metrics() { return kFamilyRows; }
+
+}  // namespace ringcache::metrics

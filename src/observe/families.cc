@@ -1,0 +1,162 @@
+#include "observe/families.h"
+
+#include <algorithm>
+
+#include "base/parking_lock.h"
+
+namespace ringcache::observe {
+
+// The operator's families. Several prefixes may have one name, and the longest prefix wins.
+class Families::Names {
+ public:
+  explicit Names(const std::vector<config::Family>& families) : given(families) {
+    for (const config::Family& family : families) {
+      const size_t index = index_of_name(family.name);
+      if (index == names.size()) names.push_back(family.name);
+      prefixes_.emplace_back(family.prefix, index);
+    }
+    names.emplace_back(kOtherFamily);
+    std::ranges::sort(prefixes_, std::greater());
+  }
+
+  bool empty() const { return given.empty(); }
+  size_t index_of_name(std::string_view name) const { return std::ranges::find(names, name) - names.begin(); }
+  size_t index_of_key(std::string_view key) const {
+    for (const std::string_view form : {key, without_django_version(key)}) {
+      for (const auto& [prefix, index] : prefixes_) {
+        if (form.starts_with(prefix)) return index;
+      }
+      if (!key.starts_with(':')) break;
+    }
+    return names.size() - 1;
+  }
+
+  const std::vector<config::Family> given;
+  std::vector<std::string> names;  // the last is kOtherFamily
+
+ private:
+  std::vector<std::pair<std::string, size_t>> prefixes_;  // each before those that it begins with
+};
+
+struct Families::Tally {
+  explicit Tally(std::shared_ptr<const Names> its_names)
+      : names(std::move(its_names)), named(names->names.size()) {}
+
+  void add(std::string_view key, const FamilyCounts& counts) {
+    if (names->empty()) return found.add(key, counts);
+    add_named(names->index_of_key(key), counts);
+  }
+  // Counts under a name that this one lacks are left out.
+  void merge(const Tally& other) {
+    if (names->empty()) return found.merge(other.found);
+    for (size_t theirs = 0; theirs < other.named.size(); ++theirs) {
+      const size_t own = names->index_of_name(other.names->names[theirs]);
+      if (own < named.size()) add_named(own, other.named[theirs]);
+    }
+  }
+  void add_named(size_t index, const FamilyCounts& counts) {
+    std::ranges::transform(named[index], counts, named[index].begin(), std::plus());
+  }
+
+  std::shared_ptr<const Names> names;
+  std::vector<FamilyCounts> named;
+  PrefixTree found;
+};
+
+struct alignas(kCacheLine) Families::Stripe {
+  ParkingLock lock;
+  std::unique_ptr<Tally> tally GUARDED_BY(lock);
+  std::unique_ptr<Tally> before_reset GUARDED_BY(lock);
+};
+
+Families::Families(store::Store& store, size_t stripes) : store_(store), stripes_(stripes) { set_names({}); }
+
+Families::~Families() = default;
+
+void Families::set_names(const std::vector<config::Family>& names) {
+  const LockGuard guard(mutex_);
+  if (names_ && names_->given == names) return;
+  names_ = std::make_shared<Names>(names);
+  last_census_.reset();
+  for (Stripe& stripe : stripes_) {
+    const LockGuard stripe_guard(stripe.lock);
+    for (std::unique_ptr<Tally>* tally : {&stripe.tally, &stripe.before_reset}) {
+      auto renamed = std::make_unique<Tally>(names_);
+      if (*tally) renamed->merge(**tally);
+      *tally = std::move(renamed);
+    }
+  }
+}
+
+bool Families::has_names() const {
+  const LockGuard guard(mutex_);
+  return !names_->empty();
+}
+
+void Families::count(size_t stripe_number, std::string_view key, FamilyField field, uint32_t weight) noexcept
+    try {
+  FamilyCounts counts{};
+  counts[field] = weight;
+  Stripe& stripe = stripes_[stripe_number];
+  const LockGuard guard(stripe.lock);
+  stripe.tally->add(key, counts);
+} catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): it then counts for a shorter prefix
+}
+
+void Families::reset() {
+  for (Stripe& stripe : stripes_) {
+    const LockGuard guard(stripe.lock);
+    stripe.before_reset->merge(*stripe.tally);
+    stripe.before_reset->found = {};
+    *stripe.tally = Tally(stripe.tally->names);
+  }
+}
+
+Families::Census::Census(Families& families, Millis now)
+    : families_(families), began_at_(now), sample_(families.store_) {
+  const LockGuard guard(families.mutex_);
+  if (families.last_census_ && now - families.last_census_at_ < kLifeOfCensus) {
+    tally_ = families.last_census_;
+  } else {
+    tally_ = unfinished_ = std::make_shared<Tally>(families.names_);
+  }
+}
+
+Families::Census::~Census() = default;
+
+bool Families::Census::is_named() const { return !tally_->names->empty(); }
+
+bool Families::Census::step(Seconds now) {
+  if (!unfinished_) return false;
+  const auto count = [this](const store::Item& item, double weight) {
+    unfinished_->add(item.key(), {weight, weight * static_cast<double>(store::Shape(item).used_bytes)});
+  };
+  if (sample_.step(now, count)) return true;
+  unfinished_.reset();
+  const LockGuard guard(families_.mutex_);
+  if (tally_->names == families_.names_) {
+    families_.last_census_ = tally_;
+    families_.last_census_at_ = began_at_;
+  }
+  return false;
+}
+
+std::vector<FamilyRow> Families::Census::rows(Since since) const {
+  assert(!unfinished_);
+  Tally all = *tally_;
+  for (Stripe& stripe : families_.stripes_) {
+    const LockGuard guard(stripe.lock);
+    all.merge(*stripe.tally);
+    if (since == Since::kStart) all.merge(*stripe.before_reset);
+  }
+  std::vector<FamilyRow> rows;
+  if (!is_named()) rows = all.found.families();
+  for (size_t index = 0; is_named() && index < all.named.size(); ++index)
+    rows.push_back({all.names->names[index], all.named[index]});
+  std::sort(rows.begin(), rows.end() - 1, [](const FamilyRow& left, const FamilyRow& right) {
+    return std::tie(right.counts[kFamilyBytes], left.name) < std::tie(left.counts[kFamilyBytes], right.name);
+  });
+  return rows;
+}
+
+}  // namespace ringcache::observe

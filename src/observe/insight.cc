@@ -1,0 +1,67 @@
+#include "observe/insight.h"
+
+namespace ringcache::observe {
+namespace {
+
+uint64_t flash_bytes_of(const config::Settings& settings) {
+  uint64_t bytes = 0;
+  for (const config::FlashFile& file : settings.flash) bytes += file.size;
+  return bytes;
+}
+
+}  // namespace
+
+uint32_t FamilyPace::next_gap(Seconds now) {
+  constexpr uint32_t kSamplesPerStep = 512;
+  // A worker that was busy starts the next second a little coarser.
+  if (now != second_) samples_ = now == second_ + 1 ? samples_ / 2 : 0;
+  second_ = now;
+  const uint32_t mean = 1 + samples_++ / kSamplesPerStep;
+  return mean == 1 ? 1 : mean - mean / 2 + static_cast<uint32_t>(random_()) % (mean / 2 * 2 + 1);
+}
+
+Insight::Insight(store::Store& store, const config::Settings& settings, size_t workers)
+    : store_(store),
+      removals_(store.memory_limit()),
+      families_(store, workers),
+      sizing_(store, flash_bytes_of(settings)),
+      eviction_paces_(workers) {
+  families_.set_names(settings.families);
+  store_.set_removal_listener(this);
+}
+
+void Insight::on_removal(const store::Item& item, uint64_t hash, store::Removal why, Seconds now) noexcept {
+  if (why == store::Removal::kDeleted && store::is_sampled(hash, sizing_.threshold()))
+    sizing_.note_deletion(hash);
+  const uint32_t weight = removals_.weight();
+  if (!store::is_sampled(hash, removals_.threshold())) return store_.sample_removals(removals_.threshold());
+  removals_.remember(hash, why);
+  if (why != store::Removal::kEvicted) return;
+  const size_t stripe = store_.shard_index(hash) % eviction_paces_.size();
+  EvictionPace& pace = eviction_paces_[stripe];
+  const LockGuard guard(pace.lock);
+  if (--pace.left != 0) return;
+  families_.count(stripe, item.key(), kFamilyEvictions, pace.gap * weight);
+  pace.left = pace.gap = pace.pace.next_gap(now);
+}
+
+Insight::Figures Insight::figures(std::span<const Counters> workers) {
+  uint64_t hits = 0;
+  uint64_t misses = 0;
+  MissCounts estimates{};
+  for (const Counters& worker : workers) {
+    for (const BandCounters& band : worker.bands) hits += band.get_hits;
+    hits += worker.touching_hits;
+    misses += worker.get_misses + worker.touching_misses;
+    std::ranges::transform(estimates, worker.sampled_misses, estimates.begin(),
+                           [](uint64_t sum, uint64_t more) { return sum + more; });
+  }
+  estimates = reconcile(estimates, misses, removals_.weight());
+  const Sizing::Hits hits_by_size = sizing_.estimate(hits, misses);
+  const LockGuard guard(mutex_);
+  for (size_t reason = 0; reason < kMissReasons; ++reason)
+    published_misses_[reason] = std::max(published_misses_[reason], estimates[reason]);
+  return {published_misses_, hits + misses, hits_by_size};
+}
+
+}  // namespace ringcache::observe

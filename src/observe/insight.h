@@ -1,0 +1,73 @@
+#pragma once
+
+#include <random>
+
+#include "observe/counters.h"
+#include "observe/families.h"
+#include "observe/removals.h"
+#include "observe/sizing.h"
+
+namespace ringcache::observe {
+
+// How far apart the events are that are counted by family. Early in each second all are, and the gap then
+// grows, so that a million events give some thirty thousand samples. It is random, so that it cannot fall in
+// step with a pattern in the requests.
+class FamilyPace {
+ public:
+  explicit FamilyPace(uint32_t seed = 1) : random_(seed) {}
+  uint32_t next_gap(Seconds now);
+
+ private:
+  std::minstd_rand random_;
+  Seconds second_ = 0;
+  uint32_t samples_ = 0;
+};
+
+// Answers who fills the cache, why reads miss and what other sizes would hit, from samples. Thread-safe. It
+// must outlive the store's last removal of an item.
+class Insight final : private store::RemovalListener {
+ public:
+  struct Figures {
+    MissCounts misses{};
+    uint64_t gets = 0;
+    Sizing::Hits hits{};
+  };
+
+  Insight(store::Store& store, const config::Settings& settings, size_t workers);
+  Insight(const Insight&) = delete;
+  Insight& operator=(const Insight&) = delete;
+  virtual ~Insight() { store_.set_removal_listener(nullptr); }
+
+  Families& families() { return families_; }
+  Sizing& sizing() { return sizing_; }
+
+  // For a read that has missed, on its worker's thread.
+  void note_miss(uint64_t hash, Counters& counters) const {
+    if (!store::is_sampled(hash, removals_.threshold())) return;
+    const std::optional<store::Removal> why = removals_.recall(hash);
+    counters.sampled_misses[why ? static_cast<size_t>(*why) : kMissReasons - 1] += removals_.weight();
+  }
+
+  // Since the start. None of them ever falls.
+  Figures figures(std::span<const Counters> workers);
+
+ private:
+  struct alignas(kCacheLine) EvictionPace {
+    ParkingLock lock;
+    FamilyPace pace GUARDED_BY(lock);
+    uint32_t gap GUARDED_BY(lock) = 1;
+    uint32_t left GUARDED_BY(lock) = 1;
+  };
+
+  void on_removal(const store::Item& item, uint64_t hash, store::Removal why, Seconds now) noexcept override;
+
+  store::Store& store_;
+  Removals removals_;
+  Families families_;
+  Sizing sizing_;
+  std::vector<EvictionPace> eviction_paces_;
+  Mutex mutex_;
+  MissCounts published_misses_ GUARDED_BY(mutex_){};
+};
+
+}  // namespace ringcache::observe

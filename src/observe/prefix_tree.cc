@@ -1,0 +1,159 @@
+#include "observe/prefix_tree.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace ringcache::observe {
+namespace {
+
+constexpr size_t kMostNodes = 256;
+constexpr size_t kLongestPrefix = 64;
+constexpr size_t kMostPrefixesOfKey = 5;
+// Where most prefixes are met only once, making a node for each would be most of the cost.
+constexpr unsigned kStrangersPerNode = 8;
+// Of all, in any field.
+constexpr double kShareOfFamily = 0.01;
+constexpr double kShareToSplit = 0.4;
+// Of its parent, that longer prefixes must have to stand for it.
+constexpr double kShareOfChildren = 0.8;
+
+bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
+// Keys with colons use other marks within their words.
+char delimiter_of(std::string_view key) {
+  for (const char mark : std::string_view(":/|._-")) {
+    if (key.find(mark, 1) != std::string_view::npos) return mark;
+  }
+  return ':';
+}
+
+// Calls `visit(size, is_part_of_word)` for the key's prefixes, shortest first, until it returns false. They
+// end before a delimiter, or before the number in a first word such as user123. The last word is the key's
+// own, and so is all from a number on, but for the version in Django's site:1:name.
+template <typename Visit>
+void for_each_prefix(std::string_view key, const Visit& visit) {
+  key = key.substr(0, kLongestPrefix + 1);
+  const char delimiter = delimiter_of(key);
+  size_t end = key.find(delimiter, 1);
+  const std::string_view first = key.substr(0, end);
+  size_t letters = std::ranges::find_if(first, is_digit) - first.begin();
+  if (letters < first.size()) {
+    // A name may be followed by a mark and a token that begins with letters.
+    if (const size_t mark = first.find_last_of("_-./|", letters); mark != std::string_view::npos)
+      letters = mark;
+    if (letters == 0 || !visit(letters, true)) return;
+  }
+  for (size_t count = 0; end != std::string_view::npos && count < kMostPrefixesOfKey && visit(end, false);
+       ++count) {
+    size_t start = end + 1;
+    if (count == 0 && without_django_version(key.substr(end)).size() == key.size() - end - 3) start += 2;
+    end = key.find(delimiter, start + 1);
+    if (end != std::string_view::npos && is_digit(key[start])) return;
+  }
+}
+
+void add_to(FamilyCounts& sum, const FamilyCounts& counts, double factor = 1) {
+  for (size_t field = 0; field < sum.size(); ++field)
+    sum[field] = std::max(sum[field] + factor * counts[field], 0.0);
+}
+
+// The field by which parts of it are judged: the first that it has.
+size_t main_field_of(const FamilyCounts& counts) {
+  return std::ranges::find_if(counts.begin(), counts.end() - 1, [](double count) { return count > 0; }) -
+         counts.begin();
+}
+
+}  // namespace
+
+std::string_view without_django_version(std::string_view key) {
+  if (key.size() < 4 || key[0] != ':') return key;
+  const size_t end = std::find_if_not(key.begin() + 1, key.end(), is_digit) - key.begin();
+  return end > 1 && end + 1 < key.size() && key[end] == ':' ? key.substr(end + 1) : key;
+}
+
+void PrefixTree::add(std::string_view key, const FamilyCounts& counts) {
+  key = without_django_version(key);
+  add_to(total_, counts);
+  size_t parent_size = 0;
+  for_each_prefix(key, [&](size_t size, bool is_part_of_word) {
+    auto node = nodes_.find(key.substr(0, size));
+    if (node == nodes_.end()) {
+      if (has_dropped_ && ++strangers_ % kStrangersPerNode != 0 && !has_share(counts, kShareOfFamily / 64))
+        return false;
+      node = nodes_.emplace(key.substr(0, size), Node{{}, static_cast<uint8_t>(parent_size), is_part_of_word})
+                 .first;
+    }
+    add_to(node->second.counts, counts);
+    return node->second.parent_size == std::exchange(parent_size, size);
+  });
+  if (nodes_.size() > kMostNodes) drop_rare_prefixes();
+}
+
+void PrefixTree::merge(const PrefixTree& other) {
+  add_to(total_, other.total_);
+  for (const auto& [prefix, node] : other.nodes_) {
+    const auto [own, is_new] = nodes_.emplace(prefix, node);
+    if (!is_new) add_to(own->second.counts, node.counts);
+  }
+}
+
+bool PrefixTree::has_share(const FamilyCounts& counts, double share) const {
+  for (size_t field = 0; field < counts.size(); ++field) {
+    if (counts[field] > share * total_[field]) return true;
+  }
+  return false;
+}
+
+void PrefixTree::drop_rare_prefixes() {
+  has_dropped_ = true;
+  for (int doublings = -12; nodes_.size() > kMostNodes / 2; ++doublings)
+    std::erase_if(nodes_,
+                  [&](const auto& node) { return !has_share(node.second.counts, std::ldexp(1, doublings)); });
+}
+
+std::vector<const PrefixTree::Nodes::value_type*> PrefixTree::common_children_of(
+    std::string_view prefix) const {
+  std::vector<const Nodes::value_type*> children;
+  for (auto node = nodes_.upper_bound(prefix); node != nodes_.end() && node->first.starts_with(prefix);
+       ++node) {
+    if (node->second.parent_size == prefix.size() && has_share(node->second.counts, kShareOfFamily))
+      children.push_back(&*node);
+  }
+  return children;
+}
+
+// A whole word is a family unless it is a large one that falls into several, as the name of an application
+// does.
+std::vector<FamilyRow> PrefixTree::families_under(
+    const Nodes::value_type& node) const {  // NOLINT(misc-no-recursion)
+  const auto& [prefix, own] = node;
+  std::vector<FamilyRow> rows;
+  FamilyCounts rest = own.counts;
+  const size_t field = main_field_of(own.counts);
+  if (own.is_part_of_word || own.counts[field] > kShareToSplit * total_[field] ||
+      own.counts[kFamilyBytes] > kShareToSplit * total_[kFamilyBytes]) {
+    for (const auto* child : common_children_of(prefix)) {
+      add_to(rest, child->second.counts, -1);
+      std::ranges::move(families_under(*child), std::back_inserter(rows));
+    }
+  }
+  const bool splits =
+      rest[field] <= (1 - kShareOfChildren) * own.counts[field] && (rows.size() > 1 || own.is_part_of_word);
+  if (!splits) return {{prefix, own.counts}};
+  if (has_share(rest, kShareOfFamily)) rows.push_back({prefix, rest});
+  return rows;
+}
+
+std::vector<FamilyRow> PrefixTree::families() const {
+  std::vector<FamilyRow> rows;
+  for (const auto* node : common_children_of(""))
+    std::ranges::move(families_under(*node), std::back_inserter(rows));
+  std::erase_if(rows, [](const FamilyRow& row) { return row.name == kOtherFamily; });
+  FamilyCounts rest = total_;
+  for (const FamilyRow& row : rows) add_to(rest, row.counts, -1);
+  rows.push_back({std::string(kOtherFamily), rest});
+  return rows;
+}
+
+}  // namespace ringcache::observe

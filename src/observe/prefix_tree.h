@@ -1,0 +1,61 @@
+#pragma once
+
+#include <array>
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace ringcache::observe {
+
+// What is counted for a family of keys. The first two describe the cache now, and the others add up.
+enum FamilyField : uint8_t {
+  kFamilyItems,
+  kFamilyBytes,
+  kFamilyHits,
+  kFamilyMisses,
+  kFamilyStores,
+  kFamilyEvictions
+};
+using FamilyCounts = std::array<double, kFamilyEvictions + 1>;
+
+struct FamilyRow {
+  std::string name;
+  FamilyCounts counts{};
+};
+// The family of all keys that have no other.
+inline constexpr std::string_view kOtherFamily = "other";
+
+// Without the `:1:` that Django puts before each key.
+std::string_view without_django_version(std::string_view key);
+
+// Finds the common prefixes of a sample of keys, in bounded memory. A key counts for each of its prefixes
+// that ends where a name might, and those that have a small share in every field are dropped now and then.
+class PrefixTree {
+ public:
+  void add(std::string_view key, const FamilyCounts& counts);
+  void merge(const PrefixTree& other);
+  // The families, which share out all that was added. The last is kOtherFamily.
+  std::vector<FamilyRow> families() const;
+
+ private:
+  struct Node {
+    FamilyCounts counts{};  // with those of all longer prefixes
+    uint8_t parent_size = 0;
+    bool is_part_of_word = false;
+  };
+  using Nodes = std::map<std::string, Node, std::less<>>;
+
+  bool has_share(const FamilyCounts& counts, double share) const;
+  void drop_rare_prefixes();
+  std::vector<const Nodes::value_type*> common_children_of(std::string_view prefix) const;
+  // Its own, or those of the longer prefixes that it is better told by.
+  std::vector<FamilyRow> families_under(const Nodes::value_type& node) const;
+
+  Nodes nodes_;
+  FamilyCounts total_{};
+  bool has_dropped_ = false;
+  unsigned strangers_ = 0;
+};
+
+}  // namespace ringcache::observe

@@ -1,0 +1,133 @@
+#include "observe/sizing.h"
+
+#include "base/mutex.h"
+#include "base/nanos.h"
+
+namespace ringcache::observe {
+namespace {
+
+using Miniatures = Sizing::Miniatures;
+
+constexpr Nanos kWorkPerMillisecond = 6 * kMicrosecond;
+// What a burst may take beyond that.
+constexpr Nanos kMostAllowance = 300 * kMillisecond;
+constexpr Nanos kAllowanceAfterCut = 4 * kMillisecond;
+// With so long to spare, it follows more keys again.
+constexpr Millis kCalmBeforeGrowing = 60'000;
+
+}  // namespace
+
+Sizing::Sizing(store::Store& store, uint64_t flash_bytes)
+    : store_(store),
+      flash_bytes_(flash_bytes),
+      miniatures_(store.options(), store.memory_limit()),
+      allowance_(kMostAllowance) {}
+
+// A value that flash would take costs its share of memory and flash together, or its stub if that is more.
+std::optional<Miniatures::Item> Sizing::look_up(const store::Key& key, Seconds now) const {
+  const store::Entry entry = store_.open(key, now);
+  if (!entry) return std::nullopt;
+  const store::Shape shape(entry->key_size, entry->value_size(), entry->has_flags);
+  uint64_t cost = shape.chunk_bytes;
+  if (entry->on_flash() || store_.flash().counts_as_movable(entry.item())) {
+    const uint64_t memory = store_.memory_limit() / kMiB;
+    cost = std::max<uint64_t>(cost * memory / (memory + flash_bytes_ / kMiB),
+                              store::Shape::of_stub(entry->key_size, entry->has_flags).chunk_bytes);
+  }
+  return Miniatures::Item{static_cast<uint32_t>(shape.used_bytes),
+                          static_cast<uint32_t>(cost + store::kIndexBytesPerItem), entry->expiry};
+}
+
+bool Sizing::begin(uint64_t hash, Millis now) {
+  if (to_seconds(now) >= flush_at_) {
+    flush_at_ = store::kNever;
+    miniatures_.remove_all();
+  }
+  if (now > allowed_until_) {
+    allowance_ = std::min(
+        allowance_ + std::min<Millis>(now - allowed_until_, kCalmBeforeGrowing) * kWorkPerMillisecond,
+        kMostAllowance);
+    allowed_until_ = now;
+    miniatures_.set_memory_limit(store_.memory_limit());
+    miniatures_.set_thorough(allowance_ > kMostAllowance / 4);
+    if (allowance_ < kMostAllowance / 8 * 7 || !miniatures_.has_room_for_more_keys()) spare_since_ = now;
+    if (now - spare_since_ >= kCalmBeforeGrowing) {
+      spare_since_ = now;
+      miniatures_.set_threshold(2 * miniatures_.threshold());
+    }
+  }
+  return store::is_sampled(hash, miniatures_.threshold());
+}
+
+void Sizing::end() {
+  allowance_ -= static_cast<int64_t>(miniatures_.take_work());
+  if (allowance_ < 0) {
+    allowance_ = kAllowanceAfterCut;
+    miniatures_.set_threshold(miniatures_.threshold() / 4 * 3);
+  }
+  if (threshold_ != miniatures_.threshold()) threshold_ = miniatures_.threshold();
+}
+
+void Sizing::note_read(const store::Key& key, Read kind, bool is_hit, Millis now_ms) {
+  const Seconds now = to_seconds(now_ms);
+  bool is_known = false;
+  {
+    const LockGuard guard(lock_);
+    if (!begin(key.hash, now_ms)) return;
+    is_known = miniatures_.is_valid(key.hash, now);
+    const Miniatures::Sizes hits = miniatures_.read(key.hash, is_hit, now);
+    const double weight =
+        static_cast<double>(store::kEveryKey) / static_cast<double>(miniatures_.threshold());
+    if (kind != Read::kTouch) {
+      for (size_t size = 0; size < more_hits_.size(); ++size)
+        more_hits_[size] += weight * ((hits >> size & 1) - (hits >> Miniatures::kOwnSize & 1));
+      if (is_known && !is_hit) avoidable_misses_ += weight;
+    }
+    end();
+  }
+  // The item may have come from a snapshot or a predecessor, or before its key was followed.
+  if (!is_hit || (is_known && kind == Read::kGet)) return;
+  const std::optional<Miniatures::Item> item = look_up(key, now);
+  const LockGuard guard(lock_);
+  if (!item || !begin(key.hash, now_ms)) return;
+  is_known ? miniatures_.touch(key.hash, item->expiry) : miniatures_.write(key.hash, *item, now);
+  end();
+}
+
+void Sizing::note_change(const store::Key& key, bool is_deletion, Millis now) {
+  const std::optional<Miniatures::Item> item = look_up(key, to_seconds(now));
+  const LockGuard guard(lock_);
+  if (!begin(key.hash, now)) return;
+  if (item) {
+    miniatures_.write(key.hash, *item, to_seconds(now));
+  } else if (is_deletion) {
+    miniatures_.remove(key.hash);
+  }
+  end();
+}
+
+void Sizing::note_deletion(uint64_t hash) {
+  const LockGuard guard(lock_);
+  miniatures_.remove(hash);
+}
+
+void Sizing::note_flush(Seconds now, Seconds when) {
+  const LockGuard guard(lock_);
+  if (flush_at_ <= now || when <= now) miniatures_.remove_all();
+  flush_at_ = when > now ? when : store::kNever;
+}
+
+Sizing::Hits Sizing::estimate(uint64_t hits, uint64_t misses) {
+  constexpr size_t kOwn = Miniatures::kOwnSize;
+  const LockGuard guard(lock_);
+  const double most_gain = std::min(avoidable_misses_, static_cast<double>(misses));
+  for (size_t size = 0; size < published_.size(); ++size) {
+    const double change = size < kOwn ? std::clamp(more_hits_[size], -static_cast<double>(hits), 0.0)
+                                      : std::clamp(more_hits_[size], 0.0, most_gain);
+    published_[size] = std::max(published_[size], hits + static_cast<uint64_t>(static_cast<int64_t>(change)));
+    if (size != 0) published_[size] = std::max(published_[size], published_[size - 1]);
+  }
+  return published_;
+}
+
+}  // namespace ringcache::observe

@@ -1,0 +1,54 @@
+#pragma once
+
+#include "base/parking_lock.h"
+#include "store/eviction/miniatures.h"
+#include "store/store.h"
+
+namespace ringcache::observe {
+
+// Estimates the hits that other memory limits would have had. The simulated caches tell only how their hits
+// differ from that of the cache's own size, so that neither hot keys nor a bias of the simulation shows in
+// the result. It follows as many keys as its table and about 1% of a core allow. Thread-safe.
+class Sizing {
+ public:
+  using Miniatures = store::eviction::Miniatures;
+  using Hits = std::array<uint64_t, Miniatures::kPercents.size()>;
+
+  // With flash, `flash_bytes` is scaled along with the memory.
+  Sizing(store::Store& store, uint64_t flash_bytes);
+
+  // For `store::is_sampled`. The calls below ignore other keys.
+  uint64_t threshold() const { return threshold_; }
+
+  // These two look at the key's item, so no shard may be locked. A touch does not count as a read.
+  enum class Read : uint8_t { kGet, kGetAndTouch, kTouch };
+  void note_read(const store::Key& key, Read kind, bool is_hit, Millis now);
+  void note_change(const store::Key& key, bool is_deletion, Millis now);
+  void note_deletion(uint64_t hash);
+  void note_flush(Seconds now, Seconds when);
+
+  // From the true counts since the start. None of the results ever falls.
+  Hits estimate(uint64_t hits, uint64_t misses);
+
+ private:
+  std::optional<Miniatures::Item> look_up(const store::Key& key, Seconds now) const;
+  // False if the key is not followed.
+  bool begin(uint64_t hash, Millis now) REQUIRES(lock_);
+  void end() REQUIRES(lock_);
+
+  store::Store& store_;
+  const uint64_t flash_bytes_;
+  Relaxed<uint64_t> threshold_ = store::kEveryKey;
+
+  alignas(kCacheLine) ParkingLock lock_;
+  Miniatures miniatures_ GUARDED_BY(lock_);
+  std::array<double, Miniatures::kPercents.size()> more_hits_ GUARDED_BY(lock_){};
+  double avoidable_misses_ GUARDED_BY(lock_) = 0;  // of keys that were evicted
+  Hits published_ GUARDED_BY(lock_){};
+  Seconds flush_at_ GUARDED_BY(lock_) = store::kNever;
+  int64_t allowance_ GUARDED_BY(lock_);  // of work, in nanoseconds
+  Millis allowed_until_ GUARDED_BY(lock_) = 0;
+  Millis spare_since_ GUARDED_BY(lock_) = 0;
+};
+
+}  // namespace ringcache::observe
