@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "base/mapping.h"
+#include "store/key.h"
 #include "store/options.h"
 
 namespace ringcache::observe {
