@@ -42,7 +42,9 @@ void for_each_prefix(std::string_view key, const Visit& visit) {
     // A name may be followed by a mark and a token that begins with letters.
     if (const size_t mark = first.find_last_of("_-./|", letters); mark != std::string_view::npos)
       letters = mark;
-    if (letters == 0 || !visit(letters, true)) return;
+    // Or the word is a hash, unless it is as short as db1.
+    const bool is_hex = first.find_first_not_of("abcdefABCDEF") >= letters;
+    if (is_hex ? letters == 0 || first.size() > 4 : !visit(letters, true)) return;
   }
   for (size_t count = 0; end != std::string_view::npos && count < kMostPrefixesOfKey && visit(end, false);
        ++count) {

@@ -1,0 +1,2 @@
+test('observe', executable('observe_test', files('prefix_tree_test.cc', 'removals_test.cc', 'sizing_test.cc'),
+  dependencies: [unit_test_dep, observe_dep]))
