@@ -1,4 +1,5 @@
 """Miss ratios on recorded request traces."""
+import itertools
 import lzma
 import math
 import random
@@ -31,6 +32,7 @@ class Replay:
     missed_bytes_ratio: float
     refused: int
     peak_bytes: int  # shows a server that hits by overshooting -m
+    sizing: dict[str, str]  # what `stats sizing` said, if it was asked
 
     def remark(self) -> str:
         refusals = f", {self.refused:,} refused" if self.refused else ""
@@ -58,11 +60,13 @@ class Trace:
         rng = random.Random(1)
         return {key: int(mean * SPREADS[spread](rng.random())) for key in distinct}
 
-    def replay(self, program: Program, sizes: dict[int, int]) -> Replay:
+    def replay(self, program: Program, sizes: dict[int, int], megabytes: int = CACHE_MEGABYTES,
+               asks_sizing: bool = False) -> Replay:
         """Requests go one at a time. The set that follows a miss travels with the next get."""
         misses = missed_bytes = refused = 0
         refill = b""
-        with running(program, CACHE_MEGABYTES, 2) as server, server.connect() as client:
+        sizing: dict[str, str] = {}
+        with running(program, megabytes, 2) as server, server.connect() as client:
             for number in self._requests:
                 key = b"trace:%014d" % number
                 reply = client.ask(refill + b"get %b\r\n" % key, b"END\r\n")
@@ -73,8 +77,12 @@ class Trace:
                     misses += 1
                     missed_bytes += sizes[number]
             peak_bytes = server.resident_bytes(peak=True)
+            if asks_sizing:
+                lines = client.ask(refill + b"stats sizing\r\n", b"END\r\n").decode().splitlines()
+                sizing = dict(line.split()[1:] for line in lines if line.startswith("STAT "))
         requested_bytes = sum(sizes[number] for number in self._requests)
-        return Replay(misses / len(self._requests), missed_bytes / requested_bytes, refused, peak_bytes)
+        return Replay(misses / len(self._requests), missed_bytes / requested_bytes, refused, peak_bytes,
+                      sizing)
 
 
 def report_traces(traces: Sequence[Trace], programs: Sequence[Program], spread: str) -> None:
@@ -102,6 +110,26 @@ def report_traces(traces: Sequence[Trace], programs: Sequence[Program], spread: 
         _print_ratios(f"Missed-bytes ratio {setting}", names, results, lambda each: each.missed_bytes_ratio)
     for note in notes:
         print(note, end="\n\n", flush=True)
+
+
+def report_sizing(traces: Sequence[Trace], program: Program) -> None:
+    """Holds a ringcached's estimates for half and twice its memory against real runs at those sizes."""
+    rows = []
+    for trace, spread in itertools.product(traces, SPREADS):
+        sizes = trace.sizes(spread)
+        item_megabytes = max(sizes.values()) // 1_000_000 + 1
+        if item_megabytes > MOST_ITEM_MEGABYTES // 2:
+            continue
+        entrant = program.with_item_limit(item_megabytes)
+        sizing = trace.replay(entrant, sizes, asks_sizing=True).sizing
+        ratios = [int(sizing["hits_at_100"]) / int(sizing["gets"])]
+        for percent in (50, 200):
+            ratios.append(int(sizing[f"hits_at_{percent}"]) / int(sizing["gets"]))
+            ratios.append(1 - trace.replay(entrant, sizes, CACHE_MEGABYTES * percent // 100).miss_ratio)
+        rows.append([trace.name, spread, *(f"{100 * ratio:.1f}" for ratio in ratios)])
+        progress("  ".join(rows[-1]))
+    print_table(f"Hits in percent, estimated at `-m {CACHE_MEGABYTES}` and real",
+                ["trace", "sizes", "at that size", "half: estimate", "real", "twice: estimate", "real"], rows)
 
 
 def _print_ratios(title: str, names: list[str], results: list[tuple[str, list[Replay]]],
