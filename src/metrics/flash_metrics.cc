@@ -1,8 +1,8 @@
 // The flash tier's rows of `stats`. A region stands for one of extstore's pages.
 #include <algorithm>
 
+#include "metrics/latency.h"
 #include "metrics/metric_table.h"
-#include "metrics/read_latency.h"
 #include "metrics/readers.h"
 
 namespace ringcache::metrics {

@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "metrics/latency.h"
 #include "metrics/metric_table.h"
-#include "metrics/read_latency.h"
 
 namespace ringcache::metrics {
 namespace {

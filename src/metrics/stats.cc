@@ -7,8 +7,8 @@
 
 #include "base/escape.h"
 #include "config/config.h"
+#include "metrics/latency.h"
 #include "metrics/metric_table.h"
-#include "metrics/read_latency.h"
 #include "protocol/base64.h"
 
 namespace ringcache::metrics {

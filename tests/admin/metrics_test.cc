@@ -5,9 +5,9 @@
 #include <set>
 #include <string>
 
+#include "metrics/latency.h"
 #include "metrics/metrics_server.h"
 #include "metrics/prometheus.h"
-#include "metrics/read_latency.h"
 #include "rig.h"
 
 namespace ringcache::admin {

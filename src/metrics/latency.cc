@@ -1,4 +1,4 @@
-#include "metrics/read_latency.h"
+#include "metrics/latency.h"
 
 #include <cmath>
 #include <numeric>
