@@ -117,7 +117,8 @@ Reply run_line(const Call& call) {
   const auto* command = std::ranges::find(kCommands, call.words[0], &Command::name);
   if (command != std::end(kCommands)) return command->run(call);
   // A web page can make a browser post commands here. They come after the request line, and are never read.
-  if (call.words.size() > 1 && call.words.back().starts_with("HTTP/")) return {.close = true};
+  if (call.words.size() > 1 && call.words.back().starts_with("HTTP/"))
+    return {.close = true, .verdict = Admin::Verdict::kMalformed};
   return call.line(kUnknownCommand);
 }
 
@@ -149,6 +150,24 @@ Admin::Reply Admin::run(const protocol::Request& request, size_t worker, int fd,
   if (request.is<protocol::Stats>()) return admin::stats(call);
   if (request.is<protocol::Flush>()) return flush_all(call);
   return run_line(call);
+}
+
+// A binary request is noted as its text form.
+void Admin::note_sent(const protocol::Request& request, const net::Peer& peer, Fate fate) {
+  if (const auto* flush = request.get_if<protocol::Flush>()) {
+    const std::string line = flush->delay != 0 ? fmt::format("flush_all {}", flush->delay) : "flush_all";
+    return audit_.note(protocol::Tokens(line), peer, fate);
+  }
+  const protocol::Tokens words(text_of(request));
+  if (request.is<protocol::Command>() ||
+      (request.dialect == protocol::Dialect::kBinary && words[0] == "takeover"))
+    audit_.note(words, peer, fate);
+}
+
+void Admin::note_done(const protocol::Request& request, const net::Peer& peer) {
+  if (request.is<protocol::Flush>() ||
+      (request.is<protocol::Command>() && protocol::Tokens(text_of(request))[0] == "flush_all"))
+    stats_.note_flush(peer);
 }
 
 }  // namespace ringcache::admin

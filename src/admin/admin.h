@@ -1,5 +1,6 @@
 #pragma once
 
+#include "admin/audit_log.h"
 #include "metrics/sources.h"
 #include "metrics/stats.h"
 #include "service/command_handler.h"
@@ -9,14 +10,18 @@ namespace ringcache::admin {
 // The commands of operators and their tools.
 class Admin final : public service::CommandHandler {
  public:
-  explicit Admin(const metrics::Sources& sources) : sources_(sources), stats_(sources) {}
+  explicit Admin(const metrics::Sources& sources)
+      : sources_(sources), stats_(sources), audit_(sources.net.log, sources.clock, sources.control) {}
 
   Reply run(const protocol::Request& request, size_t worker, int fd, Seconds now) override;
+  void note_sent(const protocol::Request& request, const net::Peer& peer, Fate fate) override;
+  void note_done(const protocol::Request& request, const net::Peer& peer) override;
   const metrics::Stats& stats() const { return stats_; }
 
  private:
   const metrics::Sources sources_;
   metrics::Stats stats_;
+  AuditLog audit_;
 };
 
 }  // namespace ringcache::admin

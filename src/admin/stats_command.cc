@@ -57,6 +57,8 @@ Reply stats(const Call& call) {
   if (group == "families") return families(call);
   if (group == "misses") return table(call, call.stats.misses());
   if (group == "sizing") return table(call, call.stats.sizing());
+  if (group == "clients") return table(call, call.stats.clients());
+  if (group == "latency") return table(call, call.stats.latency());
   if (group == "extstore") return regions(call);
   if (group == "conns") return {.stream = list_connections(call.server, call.request, call.fd)};
   if (group == "detail") return detail(call);

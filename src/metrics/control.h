@@ -4,9 +4,16 @@
 #include <string_view>
 
 #include "base/clock.h"
+#include "base/relaxed.h"
 #include "config/settings.h"
 
 namespace ringcache::metrics {
+
+// What has happened to the running program.
+struct Events {
+  Counter reloads;
+  Counter reload_failures;
+};
 
 // What commands ask of the running process. Any thread may call it.
 class Control {
@@ -20,6 +27,7 @@ class Control {
   virtual std::string refresh_certificates() = 0;
   virtual Seconds certificates_loaded_at() const = 0;
   virtual std::string_view io_backend() const = 0;
+  virtual Events events() const { return {}; }
   // Since the process began.
   virtual uint64_t upgrades() const { return 0; }
   virtual uint64_t upgrade_failures() const { return 0; }

@@ -76,7 +76,7 @@ uint64_t memory_pressure(const Reading& reading, store::Band) {
 }
 
 uint64_t read_microseconds(const Reading& reading, store::Band) {
-  return ReadLatency(reading).nanoseconds() / 1000;
+  return Latency::of_flash_reads(reading).microseconds();
 }
 
 // clang-format off

@@ -23,6 +23,7 @@ uint64_t certificate_age(const Reading& reading, store::Band) { return *reading.
 std::string_view protocol_version(const Reading&) { return protocol::kMemcachedVersion; }
 std::string_view product_version(const Reading&) { return RINGCACHE_VERSION; }
 std::string_view io_backend(const Reading& reading) { return reading.io_backend; }
+std::string_view last_flush_client(const Reading& reading) { return reading.last_flush.client; }
 std::string_view takeover_state(const Reading& reading) { return name_of(reading.takeover.state); }
 
 // clang-format off
@@ -40,6 +41,15 @@ constexpr Metric kGeneral[] = {
    "ringcache_upgrades_total", "Times that SIGUSR2 has replaced the program."},
   {kUptime, "upgrade_failures", field<&Reading::upgrade_failures>,
    "ringcache_upgrade_failures_total", "Times that SIGUSR2 has left the old program serving."},
+  {kCounter, "reloads", field<&Reading::events, &Events::reloads>,
+   "ringcache_reloads_total", "Times that SIGHUP has reloaded the settings."},
+  {kCounter, "reload_failures", field<&Reading::events, &Events::reload_failures>,
+   "ringcache_reload_failures_total", "Times that SIGHUP has failed, and left the settings as they were."},
+  {kGauge, "last_flush_time", field<&Reading::last_flush, &LastFlush::unix_time>,
+   "ringcache_last_flush_time_seconds", "Unix time of the last flush_all, or 0."},
+  {kText, "last_flush_client", nullptr, "", "", last_flush_client},
+  {kCounter, "malformed_commands", commands<&observe::Counters::malformed_commands>,
+   "ringcache_malformed_commands_total", "Commands that were malformed or unknown."},
   {kGauge, "pointer_size", constant<8 * sizeof(void*)>},
   {kCpuTime, "rusage_user", field<&Reading::user_microseconds>,
    "memcached_process_user_cpu_seconds_total", "CPU time in user space."},

@@ -1,4 +1,4 @@
-// The rows of `stats misses`, `stats sizing` and `stats families`.
+// The rows of `stats misses`, `stats sizing`, `stats families` and `stats clients`.
 #include "metrics/metric_table.h"
 
 namespace ringcache::metrics {
@@ -47,6 +47,15 @@ constexpr Metric kFamilyRows[] = {
   {kCounter, "stores", nullptr, "ringcache_family_stores_total{family}", "Storage commands for its keys."},
   {kCounter, "evictions", nullptr, "ringcache_family_evictions_total{family}", "Its items that were evicted."},
 };
+
+constexpr Metric kClientRows[] = {
+  {kGauge, "connections", nullptr, "ringcache_client_connections{address}",
+   "Open connections of an address. Only the busiest addresses and those with the most connections are listed."},
+  {kCounter, "requests", nullptr, "ringcache_client_requests_total{address}", "Its requests. Each key of a get is one."},
+  {kCounter, "bytes_read", nullptr, "ringcache_client_read_bytes_total{address}", "Bytes received from it."},
+  {kCounter, "bytes_written", nullptr, "ringcache_client_written_bytes_total{address}", "Bytes sent to it."},
+  {kCounter, "errors", nullptr, "ringcache_client_errors_total{address}", "Its requests that ended in an error."},
+};
 // clang-format on
 
 }  // namespace
@@ -54,5 +63,11 @@ constexpr Metric kFamilyRows[] = {
 std::span<const Metric> miss_metrics() { return kMissRows; }
 std::span<const Metric> sizing_metrics() { return kSizingRows; }
 std::span<const Metric> family_metrics() { return kFamilyRows; }
+std::span<const Metric> client_metrics() { return kClientRows; }
+
+std::array<uint64_t, 5> fields_of(const net::ClientRow& client) {
+  const net::ClientCounts& counts = client.counts;
+  return {client.connections, counts.requests, counts.bytes_read, counts.bytes_written, counts.errors};
+}
 
 }  // namespace ringcache::metrics

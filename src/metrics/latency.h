@@ -1,30 +1,39 @@
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <cstdint>
+#include <span>
+#include <vector>
 
 #include "metrics/reading.h"
-#include "tiering/figures.h"
 
 namespace ringcache::metrics {
 
-// The histogram of all workers' reads of flash, in the buckets of tiering::kReadMicroseconds.
-class ReadLatency {
+// A histogram of times, summed over the workers.
+class Latency {
  public:
-  // Of the reads since `baseline`, which must be the earlier reading.
-  explicit ReadLatency(const Reading& reading, const Reading* baseline = nullptr);
+  // Both count from `baseline`, which must be the earlier reading.
+  static Latency of_flash_reads(const Reading& reading, const Reading* baseline = nullptr);
+  static Latency of_requests(const Reading& reading, const Reading* baseline = nullptr);
 
-  // The reads in this bucket and the faster ones.
+  // The upper ends of the buckets, in microseconds. A last bucket has the rest.
+  std::span<const uint32_t> bounds() const { return bounds_; }
+  // The count of this bucket and the faster ones.
   uint64_t up_to(size_t bucket) const { return cumulative_[bucket]; }
   uint64_t count() const { return cumulative_.back(); }
-  uint64_t nanoseconds() const { return nanoseconds_; }
-  // In microseconds, estimated as by Prometheus's histogram_quantile. 0 without reads.
+  uint64_t microseconds() const { return microseconds_; }
+  // In microseconds, estimated as by Prometheus's histogram_quantile. 0 if it is empty.
   uint64_t quantile(double fraction) const;
 
  private:
-  std::array<uint64_t, tiering::kReadMicroseconds.size() + 1> cumulative_{};
-  uint64_t nanoseconds_ = 0;
+  explicit Latency(std::span<const uint32_t> bounds) : bounds_(bounds), cumulative_(bounds.size() + 1) {}
+
+  void add(std::span<const Counter> buckets, uint64_t microseconds);
+  void subtract(const Latency& earlier);
+
+  std::span<const uint32_t> bounds_;
+  std::vector<uint64_t> cumulative_;
+  uint64_t microseconds_ = 0;
 };
 
 }  // namespace ringcache::metrics

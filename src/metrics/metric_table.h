@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <span>
 #include <string>
 #include <string_view>
@@ -33,6 +34,19 @@ struct Metric {
   std::string show(const Reading& reading, store::Band band, const Reading* baseline = nullptr) const;
 };
 
+// A histogram of times. `stats` has two of its quantiles, as `<stat>_p50_us` and `<stat>_p99_us`.
+struct Histogram {
+  std::string_view stat;
+  std::string_view series;
+  std::string_view help;
+};
+
+inline constexpr Histogram kRequestHistogram{"request", "ringcache_request_duration_seconds",
+                                             "The time that requests spent in the server."};
+// Only reported with flash on.
+inline constexpr Histogram kFlashReadHistogram{"flash_read", "ringcache_flash_read_duration_seconds",
+                                               "The time that reads of a device took."};
+
 std::span<const Metric> general_metrics();
 // Only reported with TLS on.
 std::span<const Metric> tls_metrics();
@@ -45,6 +59,9 @@ std::span<const Metric> miss_metrics();
 std::span<const Metric> sizing_metrics();
 // By family, in the order of observe::FamilyField. They have no `read`.
 std::span<const Metric> family_metrics();
+// By address, in the order of `fields_of`. They have no `read`.
+std::span<const Metric> client_metrics();
+std::array<uint64_t, 5> fields_of(const net::ClientRow& client);
 // By band, for `stats items` and `stats slabs`.
 std::span<const Metric> item_metrics();
 std::span<const Metric> slab_metrics();

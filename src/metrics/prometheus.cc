@@ -17,7 +17,7 @@ void append_help(std::string& out, const Metric& metric) {
 }
 
 // The series of a row whose one label has no value yet. No value needs escaping: none comes from a client,
-// and a family's name has only plain characters.
+// and a family's name and an address have only plain characters.
 std::string with_label(const Metric& metric, std::string_view value) {
   return std::string(metric.series).insert(metric.series.size() - 1, fmt::format("=\"{}\"", value));
 }
@@ -52,15 +52,22 @@ void append_families(std::string& out, const std::vector<observe::FamilyRow>& fa
   }
 }
 
-void append_read_latency(std::string& out, const ReadLatency& latency) {
-  constexpr std::string_view kName = "ringcache_flash_read_duration_seconds";
-  out += fmt::format("# HELP {0} The time that reads of a device took.\n# TYPE {0} histogram\n", kName);
-  for (size_t i = 0; i < tiering::kReadMicroseconds.size(); ++i) {
-    out += fmt::format("{}_bucket{{le=\"{:g}\"}} {}\n", kName, tiering::kReadMicroseconds[i] / 1e6,
-                       latency.up_to(i));
+void append_clients(std::string& out, const std::vector<net::ClientRow>& clients) {
+  for (size_t field = 0; field < client_metrics().size() && !clients.empty(); ++field) {
+    const Metric& metric = client_metrics()[field];
+    append_help(out, metric);
+    for (const net::ClientRow& client : clients)
+      out += fmt::format("{} {}\n", with_label(metric, client.address), fields_of(client)[field]);
   }
-  out += fmt::format("{0}_bucket{{le=\"+Inf\"}} {1}\n{0}_sum {2:.6f}\n{0}_count {1}\n", kName,
-                     latency.count(), static_cast<double>(latency.nanoseconds()) / 1e9);
+}
+
+void append_histogram(std::string& out, const Histogram& histogram, const Latency& latency) {
+  const std::string_view name = histogram.series;
+  out += fmt::format("# HELP {0} {1}\n# TYPE {0} histogram\n", name, histogram.help);
+  for (size_t i = 0; i < latency.bounds().size(); ++i)
+    out += fmt::format("{}_bucket{{le=\"{:g}\"}} {}\n", name, latency.bounds()[i] / 1e6, latency.up_to(i));
+  out += fmt::format("{0}_bucket{{le=\"+Inf\"}} {1}\n{0}_sum {2:.6f}\n{0}_count {1}\n", name, latency.count(),
+                     static_cast<double>(latency.microseconds()) / 1e6);
 }
 
 }  // namespace
@@ -69,15 +76,17 @@ std::string prometheus_text(const Reading& reading) {
   const std::vector<store::Band> bands = bands_in_use(reading);
   std::string out;
   append_table(out, general_metrics(), reading);
+  append_histogram(out, kRequestHistogram, Latency::of_requests(reading));
   if (reading.certificate_age) append_table(out, tls_metrics(), reading);
   if (reading.has_predecessor()) append_table(out, takeover_metrics(), reading);
   if (reading.has_flash()) {
     append_table(out, flash_metrics(), reading);
-    append_read_latency(out, ReadLatency(reading));
+    append_histogram(out, kFlashReadHistogram, Latency::of_flash_reads(reading));
   }
   append_table(out, miss_metrics(), reading);
   append_table(out, sizing_metrics(), reading);
   append_families(out, reading.families);
+  append_clients(out, reading.clients);
   append_table(out, slab_total_metrics(), reading);
   append_table(out, item_metrics(), reading, bands);
   append_table(out, slab_metrics(), reading, bands);

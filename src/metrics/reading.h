@@ -1,9 +1,11 @@
 #pragma once
 
 #include <optional>
+#include <string>
 #include <string_view>
 #include <vector>
 
+#include "metrics/control.h"
 #include "net/shared_state.h"
 #include "observe/counters.h"
 #include "observe/insight.h"
@@ -13,6 +15,12 @@
 #include "tiering/figures.h"
 
 namespace ringcache::metrics {
+
+// The last flush_all that succeeded.
+struct LastFlush {
+  uint64_t unix_time = 0;
+  std::string client = "none";
+};
 
 // A copy of all that metrics are computed from. Its counts run from the server's start.
 struct Reading {
@@ -40,7 +48,10 @@ struct Reading {
   std::string_view io_backend;
   uint64_t upgrades = 0;
   uint64_t upgrade_failures = 0;
+  Events events{};
+  LastFlush last_flush{};
   std::vector<observe::FamilyRow> families;  // the named ones, where they have been asked for
+  std::vector<net::ClientRow> clients;       // likewise
 
   bool has_predecessor() const { return takeover.state != takeover::State::kNone; }
   bool has_flash() const { return flash.regions != 0; }

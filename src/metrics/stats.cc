@@ -14,7 +14,21 @@
 namespace ringcache::metrics {
 namespace {
 
+constexpr net::ClientTable::Query kClientsInStats{
+    .rows = 100, .by_connections = 20, .since = net::ClientTable::Since::kReset};
+
 uint64_t microseconds(const timeval& time) { return time.tv_sec * uint64_t{1'000'000} + time.tv_usec; }
+
+// The 20 busiest, and the 5 with the most connections. The sum of the others could fall, and is left out.
+std::vector<net::ClientRow> clients_for_prometheus(const net::ClientTable& table) {
+  std::vector<net::ClientRow> rows = table.list({.rows = 20}).rows;
+  for (net::ClientRow& holder : table.list({.rows = 5, .by_connections = 5}).rows) {
+    if (holder.connections != 0 &&
+        std::ranges::find(rows, holder.address, &net::ClientRow::address) == rows.end())
+      rows.push_back(std::move(holder));
+  }
+  return rows;
+}
 
 bool has_tls(const std::vector<net::Endpoint>& endpoints) {
   return std::ranges::any_of(endpoints,
@@ -29,6 +43,8 @@ class Stats::Report {
   explicit Report(const Stats& stats) : baseline_(stats.baseline()), reading_(stats.read()) {}
 
   const Reading& reading() const { return reading_; }
+  Latency request_latency() const { return Latency::of_requests(reading_, baseline_.get()); }
+  Latency flash_latency() const { return Latency::of_flash_reads(reading_, baseline_.get()); }
   Rows finish() { return std::move(rows_); }
 
   void add(std::span<const Metric> table, const std::string& prefix = "", store::Band band = 0) {
@@ -42,10 +58,10 @@ class Stats::Report {
     for (const store::Band band : bands_in_use(reading_))
       add(table, fmt::format("{}{}:", prefix, band), band);
   }
-  void add_read_latency() {
-    const ReadLatency latency(reading_, baseline_.get());
-    rows_.emplace_back("flash_read_p50_us", std::to_string(latency.quantile(0.5)));
-    rows_.emplace_back("flash_read_p99_us", std::to_string(latency.quantile(0.99)));
+  void add_quantiles(const Histogram& histogram, const Latency& latency) {
+    for (const int percent : {50, 99})
+      rows_.emplace_back(fmt::format("{}_p{}_us", histogram.stat, percent),
+                         std::to_string(latency.quantile(percent / 100.0)));
   }
 
  private:
@@ -83,6 +99,8 @@ Reading Stats::read() const {
       .io_backend = sources_.control.io_backend(),
       .upgrades = sources_.control.upgrades(),
       .upgrade_failures = sources_.control.upgrade_failures(),
+      .events = sources_.control.events(),
+      .last_flush = last_flush(),
   };
   if (has_tls(sources_.endpoints)) {
     reading.certificate_age = now - std::min(now, sources_.control.certificates_loaded_at());
@@ -97,6 +115,7 @@ Reading Stats::read() const {
 
 Reading Stats::read_for_prometheus() const {
   Reading reading = read();
+  reading.clients = clients_for_prometheus(sources_.net.clients);
   observe::Families& families = sources_.observers.insight().families();
   if (!families.has_names()) return reading;
   observe::Families::Census census(families, sources_.clock.now_ms());
@@ -111,7 +130,18 @@ std::shared_ptr<const Reading> Stats::baseline() const {
   return baseline_;
 }
 
+LastFlush Stats::last_flush() const {
+  const LockGuard guard(last_flush_lock_);
+  return last_flush_;
+}
+
+void Stats::note_flush(const net::Peer& client) {
+  const LockGuard guard(last_flush_lock_);
+  last_flush_ = {to_seconds(sources_.clock.wall_ms()), client.host()};
+}
+
 void Stats::reset() {
+  sources_.net.clients.reset();
   sources_.observers.prefixes().clear();
   sources_.observers.insight().families().reset();
   const LockGuard guard(baseline_lock_);
@@ -121,11 +151,12 @@ void Stats::reset() {
 Stats::Rows Stats::general() const {
   Report report(*this);
   report.add(general_metrics());
+  report.add_quantiles(kRequestHistogram, report.request_latency());
   if (report.reading().certificate_age) report.add(tls_metrics());
   if (report.reading().has_predecessor()) report.add(takeover_metrics());
   if (report.reading().has_flash()) {
     report.add(flash_metrics());
-    report.add_read_latency();
+    report.add_quantiles(kFlashReadHistogram, report.flash_latency());
   }
   return report.finish();
 }
@@ -201,6 +232,28 @@ Stats::Rows Stats::families(const observe::Families::Census& census) const {
       rows.emplace_back(fmt::format("{}:{}", name, family_metrics()[field].stat),
                         fmt::format("{:.0f}", family.counts[field]));
   }
+  return rows;
+}
+
+Stats::Rows Stats::clients() const {
+  auto [clients, rest] = sources_.net.clients.list(kClientsInStats);
+  if (fields_of(rest) != fields_of({})) clients.push_back(std::move(rest));
+  Rows rows;
+  for (const net::ClientRow& client : clients) {
+    for (size_t field = 0; field < client_metrics().size(); ++field)
+      rows.emplace_back(fmt::format("{}:{}", client.address, client_metrics()[field].stat),
+                        std::to_string(fields_of(client)[field]));
+  }
+  return rows;
+}
+
+Stats::Rows Stats::latency() const {
+  const Latency latency = Report(*this).request_latency();
+  Rows rows;
+  for (size_t i = 0; i < latency.bounds().size(); ++i)
+    rows.emplace_back(fmt::format("le_{}us", latency.bounds()[i]), std::to_string(latency.up_to(i)));
+  rows.emplace_back("le_inf", std::to_string(latency.count()));
+  rows.emplace_back("sum_us", std::to_string(latency.microseconds()));
   return rows;
 }
 

@@ -27,24 +27,30 @@ class Stats {
   Rows hot_keys() const;
   Rows misses() const;
   Rows sizing() const;
+  Rows clients() const;
+  Rows latency() const;
   // The census must be complete.
   Rows families(const observe::Families::Census& census) const;
   // Only a worker may write its counters, so they run on, and the groups subtract what they are now.
   void reset();
+  void note_flush(const net::Peer& client);
 
   Reading read() const;
-  // With the named families, which takes some milliseconds.
+  // With the clients and the named families, which takes some milliseconds.
   Reading read_for_prometheus() const;
 
  private:
   class Report;
 
   std::shared_ptr<const Reading> baseline() const;
+  LastFlush last_flush() const;
 
   const Sources sources_;
   const Seconds started_at_;
   mutable Mutex baseline_lock_;
   std::shared_ptr<const Reading> baseline_ GUARDED_BY(baseline_lock_) = std::make_shared<Reading>();
+  mutable Mutex last_flush_lock_;
+  LastFlush last_flush_ GUARDED_BY(last_flush_lock_);
 };
 
 }  // namespace ringcache::metrics

@@ -54,6 +54,14 @@ CloseReason Connection::close_reason() const {
   return peer_ == Input::kEnded ? CloseReason::kNormal : CloseReason::kError;
 }
 
+ArrivalTime::Leftover Connection::leftover() const {
+  if (progress_ == Progress::kNeedsInput && !input_unseen_) {
+    return {.is_amid_upload = awaits_value()};
+  }
+  const bool is_held_up = progress_ == Progress::kDeferred || progress_ == Progress::kNeedsMemory;
+  return {.waits = is_held_up || !input_.empty(), .bytes = input_.size()};
+}
+
 void Connection::advance(Trigger trigger) {
   const Situation now = situation();
   state_ = next_state(state_, trigger, now);

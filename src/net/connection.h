@@ -62,6 +62,7 @@ class Connection {
   size_t buffer_bytes() const { return input_.capacity() + output_.buffer_bytes(); }
   // Whether any byte has been sent or received since the last call.
   bool take_progress() { return std::exchange(has_moved_, false); }
+  ArrivalTime::Leftover leftover() const;
   bool is_receiving() const { return receiving_; }
   void adjust_receiving();
   // Has the loop report what has come of a large value, however little.

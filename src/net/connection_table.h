@@ -22,6 +22,8 @@ class ConnectionTable {
     Millis probed_at = 0;         // when its socket was last asked about progress
     int unsent_when_probed = -1;  // or -1 if it has moved since
     Peer peer;
+    ClientTable::Account account;
+    ArrivalTime arrival;
     SlotId earlier_holder = kNone;
     SlotId later_holder = kNone;
     // Its first and last kReceived in this wake-up.
@@ -48,6 +50,8 @@ class ConnectionTable {
   }
   void vacate(SlotId id) {
     unlist_holder(id);
+    (*this)[id].account.reset();  // before the peer can see the close
+    (*this)[id].arrival = {};
     (*this)[id].connection.reset();
     (*this)[id].first_event = kNone;
     vacant_.push_back(id);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <new>
+#include <numeric>
 
 namespace ringcache::net {
 namespace {
@@ -43,8 +44,25 @@ void Datagrams::proceed(int64_t& work_left) {
                                                        [this](std::string_view datagram) { send(datagram); });
   if (progress == Progress::kHasMore) return;
   Request stopped = std::exchange(current_, {});
-  if (progress == Progress::kDeferred && deferred_.size() + woken_.size() < kMostDeferred)
+  if (progress == Progress::kDeferred && deferred_.size() + woken_.size() < kMostDeferred) {
     deferred_.emplace(stopped.number, std::move(stopped));
+  } else {
+    count(stopped);
+  }
+}
+
+void Datagrams::count(Request& ended) {
+  const Served served = ended.exchange ? ended.exchange->served() : Served{};
+  ended.counts.requests = served.requests;
+  ended.counts.errors = served.errors;
+  timer_.add(ended.arrival, served.requests);
+
+  const Peer::Host host = ended.path.peer().host_id();
+  const uint32_t sum = std::accumulate(host.words.begin(), host.words.end(), uint32_t{0});
+  Sender& sender = senders_[ntohl(sum) % senders_.size()];
+  if (!sender.account || sender.host != host)
+    sender = {host, shared_.clients.open(ended.path.peer(), worker_, ClientTable::Use::kDatagrams)};
+  *sender.account += ended.counts;
 }
 
 void Datagrams::resume(uint32_t number) {
@@ -76,16 +94,20 @@ void Datagrams::drop_all() {
 void Datagrams::receive() {
   const Endpoint& endpoint = *readable_.front();
   std::ranges::rotate(readable_, readable_.begin() + 1);
-  current_ = {.number = next_number_++};
+  current_ = {.number = next_number_++, .arrival = timer_.woke_at()};
   const ssize_t size = current_.path.receive(endpoint.socket.get(), {received_.data(), received_.size()});
   if (size < 0) return readable_.pop_back();
   counters_.bytes_read += size;
-  current_.exchange = service_.open_exchange(endpoint.socket.get(), endpoint.label,
+  current_.counts.bytes_read = size;
+  current_.exchange = service_.open_exchange(endpoint.socket.get(), endpoint.label, current_.path.peer(),
                                              {received_.data(), static_cast<size_t>(size)});
+  if (!current_.exchange) count(current_);
 }
 
 void Datagrams::send(std::string_view datagram) {
-  if (current_.path.send(datagram) > 0) counters_.bytes_written += datagram.size();
+  if (current_.path.send(datagram) <= 0) return;
+  counters_.bytes_written += datagram.size();
+  current_.counts.bytes_written += datagram.size();
 }
 
 }  // namespace ringcache::net

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <deque>
 #include <map>
 #include <memory>
@@ -18,8 +19,12 @@ namespace ringcache::net {
 // aside meanwhile. What a socket cannot send at once is dropped.
 class Datagrams final : private Waker::Target {
  public:
-  Datagrams(SharedState& shared, WorkerCounters& counters, Service& service)
-      : shared_(shared), counters_(counters), service_(service) {}
+  Datagrams(size_t worker, SharedState& shared, RequestTimer& timer, Service& service)
+      : worker_(worker),
+        shared_(shared),
+        counters_(shared.workers[worker]),
+        timer_(timer),
+        service_(service) {}
 
   void on_readable(const Endpoint& endpoint);
   bool wants_turn() const { return current_.exchange || !woken_.empty() || !readable_.empty(); }
@@ -40,16 +45,26 @@ class Datagrams final : private Waker::Target {
     std::unique_ptr<Exchange> exchange;
     uint32_t number = 0;
     ReturnPath path{};
+    Nanos arrival = 0;
+    ClientCounts counts{};  // its bytes, until it ends
+  };
+  struct Sender {
+    Peer::Host host;
+    ClientTable::Account account;
   };
 
   void resume(uint32_t number) override;
   void receive();
   void proceed(int64_t& work_left);
   void send(std::string_view datagram);
+  void count(Request& ended);
 
+  const size_t worker_;
   SharedState& shared_;
   WorkerCounters& counters_;
+  RequestTimer& timer_;
   Service& service_;
+  std::array<Sender, 64> senders_;  // recent ones by a hash, so that few datagrams take the table's lock
   std::vector<const Endpoint*> readable_;  // in the order of their next datagrams
   Mapping received_{kLargestDatagram};
   uint32_t next_number_ = 0;

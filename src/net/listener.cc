@@ -4,10 +4,39 @@
 #include <poll.h>
 #include <sys/socket.h>
 
+#include <algorithm>
 #include <array>
 #include <cerrno>
 #include <cstring>
+#include <functional>
+#include <new>
 #include <string>
+
+namespace ringcache::net {
+
+// The addresses with the most connections. They are looked up only for a line that is written.
+struct TopHolders {
+  const ClientTable& clients;
+};
+
+}  // namespace ringcache::net
+
+template <>
+struct fmt::formatter<ringcache::net::TopHolders> {
+  static constexpr auto parse(format_parse_context& context) { return context.begin(); }
+  static auto format(const ringcache::net::TopHolders& holders, format_context& context) {
+    using ringcache::net::ClientRow;
+    std::vector<ClientRow> rows = holders.clients.list({.rows = 3, .by_connections = 3}).rows;
+    std::ranges::sort(rows, std::greater(), &ClientRow::connections);
+    std::string text;
+    for (const ClientRow& row : rows) {
+      if (row.connections != 0)
+        text += fmt::format("{} {} ({})", text.empty() ? "; most are held by" : ",", row.address,
+                            row.connections);
+    }
+    return std::copy(text.begin(), text.end(), context.out());
+  }
+};
 
 namespace ringcache::net {
 namespace {
@@ -111,9 +140,9 @@ void Listener::refuse(const Arrival& arrival) {
     std::array<char, 4096> unread;
     ::recv(arrival.socket.get(), unread.data(), unread.size(), 0);
   }
-  shared_.failures.warning("refusal",
-                           "refusing connections with {} open; the limit (-c) is {}, if descriptors last",
-                           shared_.open_connections.load(), shared_.max_connections.get());
+  shared_.failures.warning(
+      "refusal", "refusing connections with {} open; the limit (-c) is {}, if descriptors last{}",
+      shared_.open_connections.load(), shared_.max_connections.get(), TopHolders{shared_.clients});
 }
 
 // While every queue is full the connection waits here, and later ones in the kernel's backlog.
@@ -121,7 +150,7 @@ void Listener::hand_over(Arrival& arrival) {
   ++shared_.open_connections;
   ++shared_.listener.accepted;
   shared_.highest_descriptor = std::max<int>(shared_.highest_descriptor, arrival.socket.get());
-  for (size_t tried = 1; !offer_(next_worker_++ % shared_.limits.workers, arrival); ++tried) {
+  for (size_t tried = 1; !offer_to_next(arrival); ++tried) {
     if (stopping_) {
       unplaced_ = std::move(arrival);
       break;
@@ -129,6 +158,17 @@ void Listener::hand_over(Arrival& arrival) {
     if (tried % shared_.limits.workers == 0) pause();
   }
   shared_.listener.accepting = true;
+}
+
+// The account is opened here, so that a refusal right after a burst can tell whose connections those are.
+bool Listener::offer_to_next(Arrival& arrival) {
+  const size_t worker = next_worker_++ % shared_.limits.workers;
+  try {
+    arrival.account = shared_.clients.open(arrival.peer, worker, ClientTable::Use::kConnection);
+  } catch (const std::bad_alloc&) {
+    arrival.account.reset();
+  }
+  return offer_(worker, arrival);
 }
 
 void Listener::pause() {

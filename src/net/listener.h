@@ -33,6 +33,7 @@ class Listener {
   bool refuse_without_descriptor(uint16_t endpoint);
   void refuse(const Arrival& arrival);
   void hand_over(Arrival& arrival);
+  bool offer_to_next(Arrival& arrival);
   void pause();
 
   SharedState& shared_;

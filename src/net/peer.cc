@@ -14,26 +14,36 @@ Peer Peer::of(int fd) {
   return ::getpeername(fd, peer.address(), &size) == 0 ? peer : Peer();
 }
 
-std::string Peer::host() const {
-  if (!is_inet()) return "unix";
-  std::array<char, INET6_ADDRSTRLEN> text{};
+Peer::Host Peer::host_id() const {
+  if (!is_inet()) return {};
+  Host host{.family = address_.sin6_family};
   if (address_.sin6_family == AF_INET6) {
-    ::inet_ntop(AF_INET6, &address_.sin6_addr, text.data(), text.size());
+    std::memcpy(host.words.data(), &address_.sin6_addr, sizeof host.words);
   } else {
     sockaddr_in address{};
     std::memcpy(&address, &address_, sizeof address);
-    ::inet_ntop(AF_INET, &address.sin_addr, text.data(), text.size());
+    host.words[0] = address.sin_addr.s_addr;
   }
-  return text.data();
+  return host;
+}
+
+std::string Peer::Host::text() const {
+  std::array<char, INET6_ADDRSTRLEN> text{};
+  return family == AF_UNIX ? "unix" : ::inet_ntop(family, words.data(), text.data(), text.size());
 }
 
 // It lies at the same offset for IPv4.
 uint16_t Peer::port() const { return is_inet() ? ntohs(address_.sin6_port) : 0; }
 
+std::string Peer::host_and_port() const {
+  if (!is_inet()) return host();
+  return address_.sin6_family == AF_INET6 ? fmt::format("[{}]:{}", host(), port())
+                                          : fmt::format("{}:{}", host(), port());
+}
+
 std::string Peer::name() const {
   if (!is_inet()) return "unix:";
-  return address_.sin6_family == AF_INET6 ? fmt::format("tcp6:[{}]:{}", host(), port())
-                                          : fmt::format("tcp:{}:{}", host(), port());
+  return (address_.sin6_family == AF_INET6 ? "tcp6:" : "tcp:") + host_and_port();
 }
 
 }  // namespace ringcache::net

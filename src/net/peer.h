@@ -3,6 +3,8 @@
 #include <netinet/in.h>
 #include <sys/socket.h>
 
+#include <array>
+#include <compare>
 #include <cstdint>
 #include <string>
 
@@ -13,6 +15,15 @@ class Peer {
  public:
   static constexpr socklen_t kCapacity = sizeof(sockaddr_in6);
 
+  // An address without its port. All peers without an IP address have the same.
+  struct Host {
+    auto operator<=>(const Host&) const = default;
+    std::string text() const;
+
+    std::array<uint32_t, 4> words{};  // in the order of the wire
+    sa_family_t family = AF_UNIX;
+  };
+
   // Without an address if the socket no longer tells it.
   static Peer of(int fd);
 
@@ -20,14 +31,19 @@ class Peer {
   sockaddr* address() { return reinterpret_cast<sockaddr*>(&address_); }
 
   bool is_inet() const { return address_.sin6_family == AF_INET || address_.sin6_family == AF_INET6; }
+  Host host_id() const;
   // Without an IP address these are "unix" and 0.
-  std::string host() const;
+  std::string host() const { return host_id().text(); }
   uint16_t port() const;
+  // 192.0.2.1:4000, [2001:db8::1]:4000 or unix.
+  std::string host_and_port() const;
   // As `peer_address` spells a connection's.
   std::string name() const;
 
  private:
   sockaddr_in6 address_{};
 };
+
+inline constexpr Peer kUnknownPeer;
 
 }  // namespace ringcache::net

@@ -20,6 +20,7 @@ class ReturnPath {
   // Takes the socket's next datagram, and becomes the way back for it. Both return what the system call does.
   ssize_t receive(int socket, std::span<char> space);
   ssize_t send(std::string_view datagram);
+  const Peer& peer() const { return peer_; }
 
  private:
   void make_source_of_destination(msghdr& received);

@@ -53,11 +53,19 @@ class Waker {
   uint32_t token_ = 0;
 };
 
+// The requests that have been answered, or that needed no answer. Each key of a get is one.
+struct Served {
+  uint64_t requests = 0;
+  uint64_t errors = 0;
+};
+
 // One connection's share of a worker's wake-up.
 struct Turn {
   ReplyBuffer& replies;
   int64_t work_left;  // in requests, or what costs as much
   Waker waker{};
+  const Peer& peer = kUnknownPeer;
+  Served served{};
   bool met_large_value = false;  // the session says so, since more are then likely
 
   bool is_over() const { return work_left <= 0 || replies.full(); }
@@ -116,6 +124,8 @@ class Exchange {
   // Goes on until it has finished, until `work_left` is used up, or until its reply is pending: kFinished,
   // kHasMore or kDeferred. Until it says one of the other two, no other exchange proceeds.
   virtual Progress proceed(int64_t& work_left, Waker waker, const SendDatagram& send) = 0;
+  // So far.
+  virtual Served served() const { return {}; }
 };
 
 // One worker's source of sessions. Only that worker's thread calls it.
@@ -134,7 +144,7 @@ class Service {
   virtual void preview(std::span<const std::string_view> /*inputs*/) {}
   // Null if the datagram deserves no reply. Its bytes stay in place until the exchange has finished or
   // been deferred.
-  virtual std::unique_ptr<Exchange> open_exchange(int fd, uint8_t endpoint_label,
+  virtual std::unique_ptr<Exchange> open_exchange(int fd, uint8_t endpoint_label, const Peer& peer,
                                                   std::string_view datagram) = 0;
 };
 

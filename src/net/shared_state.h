@@ -9,6 +9,8 @@
 #include "base/log_limiter.h"
 #include "base/mapping.h"
 #include "base/relaxed.h"
+#include "net/client_table.h"
+#include "net/request_timer.h"
 
 namespace ringcache::net {
 
@@ -40,6 +42,7 @@ struct alignas(kCacheLine) WorkerCounters {
   Counter tls_handshakes;
   Counter tls_handshake_errors;
   Counter tls_protocol_errors;  // after the handshake
+  RequestTimes request_times;
 };
 
 struct alignas(kCacheLine) ListenerCounters {
@@ -74,6 +77,7 @@ struct SharedState {
   LogLimiter failures;
   MappedArray<ConnectionNote> notes;
   std::vector<WorkerCounters> workers;
+  mutable ClientTable clients;  // those who watch it may reset it
 
   // These two may change while serving.
   Relaxed<uint32_t> max_connections = 1024;

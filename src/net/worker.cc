@@ -28,7 +28,8 @@ bool is_doorbell(const Event& event) {
 
 Worker::Worker(size_t index, SharedState& shared, const std::vector<Endpoint>& endpoints,
                std::unique_ptr<IoLoop> loop, Service& service)
-    : shared_(shared),
+    : index_(index),
+      shared_(shared),
       endpoints_(endpoints),
       service_(service),
       loop_(std::move(loop)),
@@ -37,7 +38,8 @@ Worker::Worker(size_t index, SharedState& shared, const std::vector<Endpoint>& e
           shared, resources_, table_, [this](SlotId id, const char* reason) { close(id, reason); },
           [this](SlotId id) { give_turn(id); }),
       waiting_(shared, table_),
-      datagrams_(shared, resources_.counters, service) {}
+      timer_(shared.clock, resources_.counters.request_times),
+      datagrams_(index, shared, timer_, service) {}
 
 bool Worker::offer(Arrival& arrival) {
   if (!arrivals_.try_push(arrival)) return false;
@@ -89,7 +91,7 @@ void Worker::step() {
 
   const std::span<const Event> events = loop_->poll(sends_, timeout);
   if (!events.empty()) idle_since_.reset();
-  now_ = shared_.clock.now_ms();
+  now_ = timer_.wake();
   attentive_.wake(now_, timeout);
   // Cleared before the service looks for what other threads have left it, so that no ring is lost.
   const bool doorbell_rang = std::ranges::any_of(events, is_doorbell);
@@ -167,12 +169,15 @@ std::optional<SlotId> Worker::open(Arrival& arrival, bool with_tls) {
       }
       tls = std::make_unique<TlsStream>(tls_plumbing_, std::move(ssl), resources_.buffers);
     }
+    if (!arrival.account)
+      arrival.account = shared_.clients.open(arrival.peer, index_, ClientTable::Use::kConnection);
     auto session = service_.open(fd, endpoints_[arrival.endpoint].label);
     const SlotId id = table_.claim();
     table_[id].connection.emplace(resources_, id, std::move(arrival.socket), std::move(session),
                                   std::move(tls));
     table_[id].last_active = attentive_.now();
     table_[id].peer = arrival.peer;
+    table_[id].account = std::move(arrival.account);
     shared_.notes[fd] = {Activity::kAwaitingCommand, arrival.endpoint, to_seconds(now_)};
     return id;
   } catch (const std::bad_alloc&) {
@@ -207,6 +212,7 @@ void Worker::take_turns(std::span<const Event> events) {
     if (table_[id].connection) work += take_turn(id, events);
   }
   turns_.clear();
+  timer_.finish();
 }
 
 void Worker::preview(std::span<const SlotId> turns, std::span<const Event> events) {
@@ -239,18 +245,30 @@ int64_t Worker::take_turn(SlotId id, std::span<const Event> events) {
        index != ConnectionTable::kNone;) {
     received_.push_back(next_input(index, events));
   }
-  Turn turn{resources_.replies, shared_.limits.requests_per_turn, {*this, id}};
+  Turn turn{resources_.replies, shared_.limits.requests_per_turn, {*this, id}, slot.peer};
+  const uint64_t read_before = resources_.counters.bytes_read;
   slot.last_active = attentive_.now();
   try {
     slot.connection->run(
         received_, turn,
         std::min({resources_.replies.room(), portion_under(resources_.pressure), kReplyLimit}));
+    count_turn(slot, turn.served, resources_.counters.bytes_read - read_before);
   } catch (const std::bad_alloc&) {
     close(id, "there is no memory for its buffers");
     return 0;
   }
   follow(id);
   return shared_.limits.requests_per_turn - turn.work_left;
+}
+
+void Worker::count_turn(ConnectionTable::Slot& slot, const Served& served, size_t bytes_read) {
+  ClientCounts& client = *slot.account;
+  client.requests += served.requests;
+  client.errors += served.errors;
+  client.bytes_read += bytes_read;
+  timer_.add(slot.arrival.after_turn(timer_.woke_at(), bytes_read, served.requests != 0,
+                                     slot.connection->leftover()),
+             served.requests);
 }
 
 // Returns whether all senders will have nothing more to do, if their sends go out whole.
@@ -267,6 +285,7 @@ bool Worker::collect_sends() {
 
 void Worker::settle_sends() {
   for (const Send& attempt : sends_) {
+    if (attempt.result > 0) table_[attempt.slot].account->bytes_written += attempt.result;
     try {
       table_[attempt.slot].connection->on_sent(attempt);
     } catch (const std::bad_alloc&) {

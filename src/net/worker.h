@@ -23,6 +23,7 @@ struct Arrival {
   Fd socket;
   uint16_t endpoint = 0;
   Peer peer{};
+  ClientTable::Account account{};  // for the worker that it is offered to, which opens one if this is empty
 };
 
 DetachedConnection detach(Arrival arrival, const std::vector<Endpoint>& endpoints);
@@ -81,6 +82,7 @@ class Worker final : private Waker::Target {
   void preview(std::span<const SlotId> turns, std::span<const Event> events);
   std::string_view next_input(uint32_t& index, std::span<const Event> events) const;
   int64_t take_turn(SlotId id, std::span<const Event> events);
+  void count_turn(ConnectionTable::Slot& slot, const Served& served, size_t bytes_read);
   bool collect_sends();
   void settle_sends();
   void send_now();
@@ -97,6 +99,7 @@ class Worker final : private Waker::Target {
   bool end_tls_sessions(bool all);
   void admit_adopted();
 
+  const size_t index_;
   SharedState& shared_;
   const std::vector<Endpoint>& endpoints_;
   Service& service_;
@@ -106,6 +109,7 @@ class Worker final : private Waker::Target {
   ConnectionTable table_;
   LimitEnforcer enforcer_;
   WaitingList waiting_;
+  RequestTimer timer_;
   Datagrams datagrams_;
   Millis now_ = 0;
   AttentiveClock attentive_;

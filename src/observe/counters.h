@@ -39,6 +39,7 @@ struct Counters {
   Counter decr_misses;
   Counter cmd_flush;
   Counter cmd_meta;
+  Counter malformed_commands;
   Counter store_too_large;
   Counter store_no_memory;
   Counter auth_cmds;

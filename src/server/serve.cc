@@ -160,7 +160,9 @@ void ServingProcess::reload() {
     const config::Invocation invocation = launch_.read_settings();
     for (const std::string& warning : invocation.warnings) log_.warning("{}", warning);
     server_->reload(invocation.settings);
+    server_->count_reload(true);
   } catch (const std::exception& error) {
+    server_->count_reload(false);
     log_.error("not reloaded, and the running settings stay: {}", error.what());
   }
   notifier_.ready();

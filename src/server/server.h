@@ -41,6 +41,7 @@ class Server final : public metrics::Control, public upgrade::Cache {
   void start(std::vector<net::DetachedConnection> connections);
   // Applies what can change live, or throws and changes nothing.
   void reload(const config::Settings& wanted);
+  void count_reload(bool has_succeeded) { ++(has_succeeded ? events_.reloads : events_.reload_failures); }
   // Stops serving and saves the snapshot. False if that, or serving, failed.
   bool stop(const OnProgress& on_progress);
 
@@ -51,6 +52,7 @@ class Server final : public metrics::Control, public upgrade::Cache {
   std::string refresh_certificates() override;
   Seconds certificates_loaded_at() const override { return certificates_loaded_at_; }
   std::string_view io_backend() const override { return io_backend_; }
+  metrics::Events events() const override { return events_; }
   uint64_t upgrades() const override { return counts_.upgrades; }
   uint64_t upgrade_failures() const override { return counts_.failures; }
 
@@ -87,6 +89,7 @@ class Server final : public metrics::Control, public upgrade::Cache {
   std::string_view io_backend_;
   bool clients_wait_;                     // at the next `start`, which is in the pause of an upgrade
   std::atomic<bool> has_failed_ = false;  // one of the threads
+  metrics::Events events_;                // only the main thread writes them
 
   snapshot::Snapshot snapshot_;
   std::unique_ptr<flash::RegionLog> flash_;  // this and `tier_` are empty without a flash tier

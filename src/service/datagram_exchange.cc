@@ -21,9 +21,11 @@ size_t largest_reply(const store::Options& options) {
 }  // namespace
 
 DatagramExchange::DatagramExchange(WorkerContext& context, ReplyBuffer& replies, int fd,
-                                   protocol::Parser::Framing framing, const protocol::udp::Datagram& request)
+                                   protocol::Parser::Framing framing, const net::Peer& peer,
+                                   const protocol::udp::Datagram& request)
     : replies_(replies),
       session_(context, fd, framing),
+      peer_(peer),
       request_(request),
       largest_reply_(largest_reply(context.store.options())) {
   session_.refuse_streamed_commands();
@@ -59,11 +61,16 @@ void DatagramExchange::set_aside() {
 
 int64_t DatagramExchange::serve(int64_t work_left, net::Waker waker) {
   const int64_t allowed = std::min(work_left, kMostWork - work_done_);
-  net::Turn turn{replies_, allowed, waker};
+  net::Turn turn{replies_, allowed, waker, peer_, served_};
   replies_.clear();
   replies_.begin(kSection);
   progress_ = session_.serve(request_.payload, turn);
-  if (progress_ == net::Progress::kNeedsMemory) replies_.borrow("SERVER_ERROR out of memory\r\n");
+  served_ = turn.served;
+  if (progress_ == net::Progress::kNeedsMemory) {
+    replies_.borrow("SERVER_ERROR out of memory\r\n");
+    ++served_.requests;
+    ++served_.errors;
+  }
   ungathered_ = replies_.pieces(replies_.end());
   work_done_ += allowed - turn.work_left;
   if (progress_ == net::Progress::kHasMore && work_done_ >= kMostWork) refuse(kTooLarge);
@@ -94,6 +101,8 @@ int64_t DatagramExchange::send_next(const SendDatagram& send) {
 
 void DatagramExchange::refuse(std::string_view error) {
   reply_ = error;
+  served_.requests = std::max<uint64_t>(served_.requests, 1);
+  ++served_.errors;
   ungathered_ = {};
   progress_ = net::Progress::kFinished;
 }

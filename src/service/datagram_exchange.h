@@ -16,7 +16,7 @@ class DatagramExchange final : public net::Exchange {
 
   // `replies` is its own except while it is deferred, and has room for kSection.
   DatagramExchange(WorkerContext& context, ReplyBuffer& replies, int fd, protocol::Parser::Framing framing,
-                   const protocol::udp::Datagram& request);
+                   const net::Peer& peer, const protocol::udp::Datagram& request);
   DatagramExchange(const DatagramExchange&) = delete;
   DatagramExchange& operator=(const DatagramExchange&) = delete;
   ~DatagramExchange() override {
@@ -24,6 +24,7 @@ class DatagramExchange final : public net::Exchange {
   }
 
   net::Progress proceed(int64_t& work_left, net::Waker waker, const SendDatagram& send) override;
+  net::Served served() const override { return served_; }
 
  private:
   // These three return the work done.
@@ -36,6 +37,8 @@ class DatagramExchange final : public net::Exchange {
 
   ReplyBuffer& replies_;
   Session session_;
+  net::Peer peer_;
+  net::Served served_;
   protocol::udp::Datagram request_;  // its payload is what is left to serve
   size_t largest_reply_;
   std::string kept_payload_;  // once it has been deferred

@@ -1,6 +1,7 @@
 // The commands that change an item, and what all commands share.
 #include "service/executor.h"
 
+#include "service/command_handler.h"
 #include "service/expiry.h"
 
 namespace ringcache::service {
@@ -42,6 +43,15 @@ store::Write::Mode to_store_mode(StoreMode mode) {
   return Mode::kSet;
 }
 
+bool is_error_reply(const Request& request, std::string_view reply) {
+  using protocol::binary::Header;
+  using enum protocol::binary::Status;
+  if (request.dialect != protocol::Dialect::kBinary) return is_error_line(reply);
+  if (reply.size() < sizeof(Header)) return false;
+  const protocol::binary::Status status{Header::read(reply.data()).status};
+  return status != kOk && status != kNotFound && status != kExists && status != kNotStored;
+}
+
 }  // namespace
 
 [[gnu::noinline]] std::optional<Executor::Result> Executor::follow_predecessor(const Call& call,
@@ -50,13 +60,14 @@ store::Write::Mode to_store_mode(StoreMode mode) {
   const Fetch* fetched = fetched_ != nullptr && !fetched_->is_of_flash() ? fetched_ : nullptr;
   const bool is_overdue = fetched != nullptr && is_overdue_;
   if (fetched != nullptr) offer(nullptr, false);
+  const char* reply = call.replies.cursor();
   Predecessor::Verdict verdict =
       predecessor_->ask({call.request, call.hash, upload, fetched, is_overdue, call.replies});
   switch (verdict.kind) {
     case kRun: return std::nullopt;
     case kWait: fetch_ = std::move(verdict.fetch); return Result::kDeferred;
     case kFailed: give_up(call, Status::kTimedOut); break;
-    case kAnswered: break;
+    case kAnswered: errors_ += is_error_reply(call.request, {reply, call.replies.cursor()}) ? 1 : 0; break;
   }
   return Result::kDone;
 }
@@ -221,8 +232,10 @@ Executor::Result Executor::adjust(const Call& call) {
 }
 
 void Executor::answer_outcome(const Call& call, Status status, const protocol::Facts& facts) {
-  call.replies.advance_to(
-      protocol::write_outcome(call.replies.cursor(), call.request, to_outcome(status), facts));
+  const Outcome outcome = to_outcome(status);
+  if (outcome > Outcome::kExists) [[unlikely]]
+    ++errors_;
+  call.replies.advance_to(protocol::write_outcome(call.replies.cursor(), call.request, outcome, facts));
 }
 
 observe::KeyEvent Executor::describe_event(observe::KeyEvent::Kind kind, const Call& call,

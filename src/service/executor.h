@@ -79,6 +79,8 @@ class Executor {
   std::unique_ptr<Fetch> take_fetch() { return std::move(fetch_); }
   // The work of making room since this was last asked, in requests.
   int64_t take_effort() { return static_cast<int64_t>(std::exchange(effort_, 0)); }
+  // The requests that it has answered with an error since this was last asked.
+  uint64_t take_errors() { return std::exchange(errors_, 0); }
 
   // A Store whose value follows: `begin_upload`, `fill_upload`, and then `end_upload`. A failure of the first
   // two other than kBusy goes to `refuse`.
@@ -179,6 +181,7 @@ class Executor {
   FlashReads::Wanted wanted_{};  // by the request that has just been deferred
   std::unique_ptr<Fetch> fetch_;
   uint64_t effort_ = 0;
+  uint64_t errors_ = 0;
   Seconds now_ = 0;
   uint32_t until_sample_ = 1;
   uint64_t sizing_threshold_ = 0;

@@ -32,6 +32,10 @@ size_t payload_size(const Request& request) {
   return 0;
 }
 
+bool is_for_handler(const Request& request) {
+  return request.is<protocol::Stats, protocol::Flush, protocol::Command>();
+}
+
 }  // namespace
 
 Session::Session(WorkerContext& context, int fd, protocol::Parser::Framing framing)
@@ -67,6 +71,7 @@ void Session::abandon_line() {
   waiting_since_ = 0;
   outgoing_ = std::make_unique<Outgoing>();
   outgoing_->reply.bytes = "SERVER_ERROR too many keys to hold while their values go unread\r\n";
+  outgoing_->reply.verdict = CommandHandler::Verdict::kError;
 }
 
 std::span<iovec> Session::room_for_value(std::span<iovec> pieces, size_t unread, net::Turn& turn) {
@@ -88,6 +93,7 @@ Progress Session::serve(std::string_view& input, net::Turn& turn) {
     pending_->attach(input.data());
   if (!pending_ || pending_->wait_of(input.data(), context_.now) != PendingReplies::Wait::kGoesOn)
     progress = serve_batches(input, turn);
+  turn.served.errors += context_.executor.take_errors();
   if (!pending_) [[likely]]
     return progress;
   if (progress == Progress::kDeferred)
@@ -131,15 +137,22 @@ Session::Step Session::step_after(Executor::Result result) {
 
 std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch, std::string_view& input,
                                            net::Turn& turn) {
+  // All count as served in advance, which spares the loop a count.
+  turn.served.requests += batch.size();
+  const auto from = [&](const Batch::Element& element) { return batch.data() + batch.size() - &element; };
   for (const Batch::Element& element : batch) {
     if (turn.is_over() || outgoing_) [[unlikely]] {
+      turn.served.requests -= from(element);
       Batch::take_back(element, parser_, input);
       break;
     }
     const Step step = pending_ ? run_in_queue(element, turn) : run(element, turn);
     turn.work_left -= 1 + context_.executor.take_effort();
     if (step != Step::kNext) [[unlikely]] {
-      if (const auto progress = stop_at(element, step, input, turn)) return progress;
+      if (const auto progress = stop_at(element, step, input, turn)) {
+        turn.served.requests -= from(element) - (step == Step::kClose ? 1 : 0);
+        return progress;
+      }
     }
     waiting_since_ = 0;
   }
@@ -205,50 +218,82 @@ void Session::give_up(const Batch::Element& element, store::Status why, ReplyBuf
   }
 }
 
-void Session::run_admin(const Request& request) {
+Session::Step Session::run_command(const Request& request, net::Turn& turn) {
+  using enum CommandHandler::Fate;
+  turn.work_left -= kWorkOfAdmin;
+  turn.served.errors += context_.executor.take_errors();
+  // An earlier server has noted a command that it has begun.
+  const bool is_noted = has_noted_command_ || resumed_;
+  const auto relayed = context_.executor.ask_predecessor({request, 0, fd_, turn.replies});
+  const uint64_t relay_errors = context_.executor.take_errors();
+  turn.served.errors += relay_errors;
+  const bool is_refused = relayed ? relay_errors != 0 : run_admin(request) != CommandHandler::Verdict::kDone;
+  const Step step = relayed ? step_after(*relayed) : Step::kNext;
+
+  if (!is_noted)
+    context_.commands.note_sent(request, turn.peer, relayed ? kRelayed : is_refused ? kRefused : kRun);
+  has_noted_command_ = step != Step::kNext;
+  if (step != Step::kNext) return step;
+  resumed_.reset();
+  if (!is_refused) context_.commands.note_done(request, turn.peer);
+  return step;
+}
+
+CommandHandler::Verdict Session::run_admin(const Request& request) {
   outgoing_ = std::make_unique<Outgoing>();
   CommandHandler::Reply& reply = outgoing_->reply =
       context_.commands.run(request, context_.worker, fd_, context_.executor.now());
   if (reply.stream && request.is<protocol::Command>() && !streams_commands_) {
-    reply = {.bytes = "SERVER_ERROR this command is not available over UDP\r\n"};
+    reply = {.bytes = "SERVER_ERROR this command is not available over UDP\r\n",
+             .verdict = CommandHandler::Verdict::kError};
   }
-  const auto resumed = std::move(resumed_);
-  if (!reply.stream || !request.is<protocol::Command>()) return;
+  if (reply.verdict == CommandHandler::Verdict::kMalformed) ++context_.counters.malformed_commands;
+  if (!reply.stream || !request.is<protocol::Command>()) return reply.verdict;
   outgoing_->command = request.as<protocol::Command>().line;
-  if (!resumed) return;
-  reply.bytes.clear();
-  reply.stream->count_from(resumed->count);
+  if (resumed_) {
+    reply.bytes.clear();
+    reply.stream->count_from(resumed_->count);
+  }
+  return reply.verdict;
 }
 
+// The parser gives some commands in several requests. A large store is served with the one that ends it.
 Session::Step Session::run_unusual(const Batch::Element& element, net::Turn& turn) {
+  const Request& request = element.request;
+  if (request.is<protocol::Error, protocol::Abort>()) ++context_.counters.malformed_commands;
+  const bool is_stray = !incoming_ && request.is<protocol::ValuePart, protocol::ValueEnd>();
+  const Step step = dispatch_unusual(element, turn);
+  if (step == Step::kNext && (incoming_ || is_stray || request.is<protocol::EndOfKeys>()))
+    --turn.served.requests;
+  return step;
+}
+
+Session::Step Session::dispatch_unusual(const Batch::Element& element, net::Turn& turn) {
   const Request& request = element.request;
   ReplyBuffer& replies = turn.replies;
   turn.work_left -= work_of_bytes(payload_size(request));
-  if (login_) return authenticate(request, replies);
+  if (login_) return authenticate(request, turn);
   if (request.is<protocol::Store>()) {
     turn.met_large_value = true;
     return begin_value(element, replies);
   }
   if (const auto* part = request.get_if<protocol::ValuePart>()) return continue_value(*part, replies);
-  if (const auto* end = request.get_if<protocol::ValueEnd>()) return end_value(*end, replies);
-  if (request.is<protocol::SaslList, protocol::SaslAuth>()) return run_sasl(request, replies);
-  if (request.is<protocol::Stats, protocol::Flush, protocol::Command>()) {
-    turn.work_left -= kWorkOfAdmin;
-    if (const auto result = context_.executor.ask_predecessor({request, 0, fd_, replies})) {
-      if (*result == Executor::Result::kDone) resumed_.reset();
-      return step_after(*result);
-    }
-    run_admin(request);
-    return Step::kNext;
-  }
+  if (const auto* end = request.get_if<protocol::ValueEnd>()) return end_value(*end, turn);
+  if (request.is<protocol::SaslList, protocol::SaslAuth>()) return run_sasl(request, turn);
+  if (is_for_handler(request)) return run_command(request, turn);
   if (request.is<protocol::Abort>()) return Step::kClose;
   replies.advance_to(protocol::write_fixed_reply(replies.cursor(), request));
   const auto* error = request.get_if<protocol::Error>();
+  if (error) ++turn.served.errors;
   return request.is<protocol::Quit>() || (error && error->closes) ? Step::kClose : Step::kNext;
 }
 
-Session::Step Session::authenticate(const Request& request, ReplyBuffer& replies) {
-  const Login::Verdict verdict = login_->handle(request, replies, context_.counters);
+Session::Step Session::authenticate(const Request& request, net::Turn& turn) {
+  const uint32_t refusals = login_->used().refusals;
+  const Login::Verdict verdict = login_->handle(request, turn.replies, context_.counters);
+  turn.served.errors += login_->used().refusals - refusals;
+  if (is_for_handler(request))
+    context_.commands.note_sent(request, turn.peer, CommandHandler::Fate::kNotLoggedIn);
   resumed_.reset();
   if (verdict == Login::Verdict::kOpen) {
     login_.reset();
@@ -258,14 +303,16 @@ Session::Step Session::authenticate(const Request& request, ReplyBuffer& replies
 }
 
 // A client that authenticates again is a stranger until it has.
-Session::Step Session::run_sasl(const Request& request, ReplyBuffer& replies) {
+Session::Step Session::run_sasl(const Request& request, net::Turn& turn) {
   if (!context_.authenticator.required()) {
     constexpr auto kUnknown = protocol::binary::Status::kUnknownCommand;
-    replies.advance_to(protocol::write_packet(replies.cursor(), request, kUnknown, message(kUnknown)));
+    turn.replies.advance_to(
+        protocol::write_packet(turn.replies.cursor(), request, kUnknown, message(kUnknown)));
+    ++turn.served.errors;
     return Step::kNext;
   }
   login_ = std::make_unique<Login>(context_.authenticator);
-  const Step step = authenticate(request, replies);
+  const Step step = authenticate(request, turn);
   if (request.is<protocol::SaslList>()) login_.reset();
   return step;
 }
@@ -287,10 +334,13 @@ Session::Step Session::continue_value(const protocol::ValuePart& part, ReplyBuff
   return settle_value(status, replies);
 }
 
-Session::Step Session::end_value(const protocol::ValueEnd& end, ReplyBuffer& replies) {
+Session::Step Session::end_value(const protocol::ValueEnd& end, net::Turn& turn) {
+  ReplyBuffer& replies = turn.replies;
   if (!incoming_) return Step::kNext;
   if (end.bad_line_end) {
     replies.advance_to(protocol::write_line(replies.cursor(), incoming_->request, protocol::kBadChunk));
+    ++context_.counters.malformed_commands;
+    ++turn.served.errors;
   } else if (const auto result = context_.executor.end_upload(incoming_call(replies), incoming_->upload);
              result != Executor::Result::kDone) {
     return step_after(result);
@@ -330,6 +380,7 @@ std::optional<Progress> Session::send_outgoing(std::string_view& input, net::Tur
       return Progress::kAwaitsNews;
     }
   }
+  if (reply.verdict >= CommandHandler::Verdict::kError && !reply.close) ++turn.served.errors;
   const bool close = reply.close;
   if (reply.stops_server) close_reason_ = net::CloseReason::kShutdown;
   outgoing_.reset();

@@ -73,13 +73,15 @@ class Session final : public net::Session {
                                        net::Turn& turn);
   bool has_waited_too_long_for_memory(const Batch::Element& element);
   void give_up(const Batch::Element& element, store::Status why, ReplyBuffer& replies);
-  void run_admin(const protocol::Request& request);
+  Step run_command(const protocol::Request& request, net::Turn& turn);
+  CommandHandler::Verdict run_admin(const protocol::Request& request);
   Step run_unusual(const Batch::Element& element, net::Turn& turn);
-  Step authenticate(const protocol::Request& request, ReplyBuffer& replies);
-  Step run_sasl(const protocol::Request& request, ReplyBuffer& replies);
+  Step dispatch_unusual(const Batch::Element& element, net::Turn& turn);
+  Step authenticate(const protocol::Request& request, net::Turn& turn);
+  Step run_sasl(const protocol::Request& request, net::Turn& turn);
   Step begin_value(const Batch::Element& element, ReplyBuffer& replies);
   Step continue_value(const protocol::ValuePart& part, ReplyBuffer& replies);
-  Step end_value(const protocol::ValueEnd& end, ReplyBuffer& replies);
+  Step end_value(const protocol::ValueEnd& end, net::Turn& turn);
   Step settle_value(store::Status status, ReplyBuffer& replies);
   Executor::Call incoming_call(ReplyBuffer& replies) const {
     return {incoming_->request, incoming_->hash, fd_, replies};
@@ -94,6 +96,7 @@ class Session final : public net::Session {
   Seconds lacking_room_since_ = 0;  // within that wait, for room that evicting would make
   bool streams_commands_ = true;
   bool has_logged_in_ = false;
+  bool has_noted_command_ = false;  // the one that waits for a predecessor
   net::CloseReason close_reason_ = net::CloseReason::kError;
   std::unique_ptr<Login> login_;  // until the client has authenticated
   std::unique_ptr<Incoming> incoming_;

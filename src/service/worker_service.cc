@@ -88,10 +88,11 @@ void WorkerService::preview(std::span<const std::string_view> inputs) {
 }
 
 std::unique_ptr<net::Exchange> WorkerService::open_exchange(int fd, uint8_t endpoint_label,
+                                                            const net::Peer& peer,
                                                             std::string_view datagram) {
   const auto request = protocol::udp::parse(datagram);
   if (!request) return nullptr;
-  return std::make_unique<DatagramExchange>(context_, datagram_replies_, fd, Framing{endpoint_label},
+  return std::make_unique<DatagramExchange>(context_, datagram_replies_, fd, Framing{endpoint_label}, peer,
                                             *request);
 }
 

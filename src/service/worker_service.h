@@ -50,7 +50,7 @@ class WorkerService final : public net::Service, private Source {
   void on_open(int fd, const net::Peer& peer) noexcept override;
   void on_close(int fd, const net::Peer& peer, net::CloseReason reason) noexcept override;
   void preview(std::span<const std::string_view> inputs) override;
-  std::unique_ptr<net::Exchange> open_exchange(int fd, uint8_t endpoint_label,
+  std::unique_ptr<net::Exchange> open_exchange(int fd, uint8_t endpoint_label, const net::Peer& peer,
                                                std::string_view datagram) override;
 
  private:

@@ -19,15 +19,18 @@ TEST_CASE_FIXTURE(Rig, "each series stands once, under the one description of it
   set("b", std::string(500, 'v'));
   std::set<std::string> seen;
   std::string family;
+  bool is_histogram = false;
   for (const std::string& line : lines(prometheus_text(admin.stats().read()))) {
     if (line.starts_with("# HELP ")) continue;
     if (line.starts_with("# TYPE ")) {
       family = line.substr(7, line.rfind(' ') - 7);
+      is_histogram = line.ends_with(" histogram");
       CHECK((family.ends_with("_total") || family == "memcached_uptime_seconds") ==
             line.ends_with(" counter"));
       CHECK(seen.insert("type of " + family).second);
     } else {
-      CHECK(line.substr(0, line.find_first_of("{ ")) == family);
+      const std::string name = line.substr(0, line.find_first_of("{ "));
+      CHECK((is_histogram ? name.substr(0, name.rfind('_')) : name) == family);
       CHECK(seen.insert(line.substr(0, line.find(' '))).second);
     }
   }
@@ -86,16 +89,16 @@ TEST_CASE_FIXTURE(Rig, "no counter falls or vanishes, whichever of a worker's co
 
 TEST_CASE("quantiles of read latency span the workers, and count from a baseline") {
   metrics::Reading before;
-  CHECK(metrics::ReadLatency(before).quantile(0.5) == 0);
+  CHECK(metrics::Latency::of_flash_reads(before).quantile(0.5) == 0);
   before.flash.reads.resize(2);
   before.flash.reads[0].reads_by_latency[1] = 80;  // 50 to 100 microseconds
   before.flash.reads[1].reads_by_latency[4] = 20;  // 500 to 1000
-  CHECK(metrics::ReadLatency(before).quantile(0.4) == 75);
-  CHECK(metrics::ReadLatency(before).quantile(0.99) == 975);
+  CHECK(metrics::Latency::of_flash_reads(before).quantile(0.4) == 75);
+  CHECK(metrics::Latency::of_flash_reads(before).quantile(0.99) == 975);
 
   metrics::Reading after = before;
   ++after.flash.reads[1].reads_by_latency.back();
-  const metrics::ReadLatency since(after, &before);
+  const auto since = metrics::Latency::of_flash_reads(after, &before);
   CHECK(since.count() == 1);
   CHECK(since.quantile(0.5) == tiering::kReadMicroseconds.back());
 }

@@ -13,7 +13,7 @@ def to_bytes(value):
     return value if isinstance(value, bytes) else str(value).encode()
 
 
-def dial(address, receive_buffer=None):
+def dial(address, receive_buffer=None, source=None):
     """A connected socket. `address` is (host, port) or the path of a unix socket."""
     if isinstance(address, tuple):
         sock = socket.socket(socket.AF_INET6 if ":" in address[0] else socket.AF_INET)
@@ -24,6 +24,8 @@ def dial(address, receive_buffer=None):
     if receive_buffer:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, receive_buffer)
     try:
+        if source:
+            sock.bind((source, 0))
         sock.connect(address)
     except OSError:
         sock.close()

@@ -14,9 +14,10 @@ FRAME = struct.Struct(">HHHH")  # request id, sequence number, datagrams in all,
 
 
 class UdpClient:
-    def __init__(self, server):
+    def __init__(self, server, source="127.0.0.1"):
         self.sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self.sock.settimeout(TIMEOUT)
+        self.sock.bind((source, 0))
         self.sock.connect(("127.0.0.1", server.udp_port))
 
     def __enter__(self):

@@ -40,7 +40,8 @@ struct Post {
   std::array<Endpoint, 2> endpoints{bind_udp(), bind_udp()};
   std::array<Fd, 2> clients{connect_to(endpoints[0]), connect_to(endpoints[1])};
   sim::Parrot parrot;
-  Datagrams datagrams{shared, counters, parrot};
+  RequestTimer timer{clock, counters.request_times};
+  Datagrams datagrams{0, shared, timer, parrot};
   uint64_t asked = 0;  // bytes
 };
 

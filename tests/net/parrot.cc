@@ -127,7 +127,7 @@ class Parrot::Exchange final : public net::Exchange {
   std::string_view unsent_;
 };
 
-std::unique_ptr<net::Exchange> Parrot::open_exchange(int /*fd*/, uint8_t /*label*/,
+std::unique_ptr<net::Exchange> Parrot::open_exchange(int /*fd*/, uint8_t /*label*/, const net::Peer& /*peer*/,
                                                      std::string_view datagram) {
   return std::make_unique<Exchange>(*this, datagram);
 }

@@ -30,7 +30,8 @@ class Parrot final : public net::Service, private Pin::Owner {
   void wake(Millis now) override { now_ = now; }
   std::unique_ptr<net::Session> open(int fd, uint8_t label) override;
   // Sends the datagram back a byte at a time.
-  std::unique_ptr<net::Exchange> open_exchange(int fd, uint8_t label, std::string_view datagram) override;
+  std::unique_ptr<net::Exchange> open_exchange(int fd, uint8_t label, const net::Peer& peer,
+                                               std::string_view datagram) override;
 
   size_t loans() const { return loans_.size(); }
 

@@ -168,7 +168,7 @@ struct FlashService final : net::Service {
   std::unique_ptr<net::Session> open(int fd, uint8_t label) override {
     return world.cache.service().open(fd, label);
   }
-  std::unique_ptr<net::Exchange> open_exchange(int /*fd*/, uint8_t /*label*/,
+  std::unique_ptr<net::Exchange> open_exchange(int /*fd*/, uint8_t /*label*/, const net::Peer& /*peer*/,
                                                std::string_view /*datagram*/) override {
     return nullptr;
   }

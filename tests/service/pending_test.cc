@@ -31,8 +31,9 @@ struct SlowWorld : net::Service {
   std::unique_ptr<net::Session> open(int fd, uint8_t label) override {
     return cache.service().open(fd, label);
   }
-  std::unique_ptr<net::Exchange> open_exchange(int fd, uint8_t label, std::string_view datagram) override {
-    return cache.service().open_exchange(fd, label, datagram);
+  std::unique_ptr<net::Exchange> open_exchange(int fd, uint8_t label, const net::Peer& peer,
+                                               std::string_view datagram) override {
+    return cache.service().open_exchange(fd, label, peer, datagram);
   }
 
   // No time passes, so only a wake-up can bring a reply.
@@ -203,7 +204,8 @@ TEST_CASE_FIXTURE(SlowWorld, "pending: a datagram that waits holds up no other")
   play("set c 0 0 1\r\nc\r\n", "STORED\r\n");
   const net::Endpoint endpoint = std::move(net::bind_inet(net::Transport::kUdp, "127.0.0.1", 0, 0)[0]);
   const Fd client = net::connect_to(endpoint);
-  net::Datagrams datagrams(stage.shared, stage.shared.workers[0], *this);
+  net::RequestTimer timer(stage.shared.clock, stage.shared.workers[0].request_times);
+  net::Datagrams datagrams(0, stage.shared, timer, *this);
   const auto frame = [](uint16_t id) { return big_endian(id, 2) + big_endian(1, 4) + big_endian(0, 2); };
   const auto await = [&](const std::string& reply) {
     std::string told;

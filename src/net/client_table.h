@@ -1,0 +1,104 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "base/mapping.h"
+#include "base/mutex.h"
+#include "base/relaxed.h"
+#include "net/peer.h"
+
+namespace ringcache::net {
+
+struct ClientCounts {
+  void operator+=(const ClientCounts& other);
+  void operator-=(const ClientCounts& other);
+
+  Counter requests;
+  Counter bytes_read;
+  Counter bytes_written;
+  Counter errors;
+};
+
+struct ClientRow {
+  std::string address;
+  uint64_t connections = 0;
+  ClientCounts counts{};
+};
+
+// What each address has asked of the server. Any thread may call it. A worker counts in an Account, without a
+// lock and on a cache line of its own.
+//
+// An address is idle while it has no Account, and only an idle one is forgotten. Those that have only sent
+// datagrams, which anyone can forge, have a limit of their own and so never displace one that has connected.
+class ClientTable {
+  struct Share;
+  struct Release {
+    void operator()(Share* share) const;
+  };
+
+ public:
+  // Of either kind. A new address then makes it forget all but the busiest and the latest.
+  static constexpr size_t kMostIdle = 1024;
+  static constexpr size_t kBusiestKept = 100;
+
+  enum class Use : uint8_t { kConnection, kDatagrams };
+  enum class Since : uint8_t { kStart, kReset };
+
+  // Only its worker's thread may write the counts. It must not outlive the table.
+  using Account = std::unique_ptr<Share, Release>;
+
+  struct Query {
+    size_t rows = 0;            // in all
+    size_t by_connections = 0;  // so many of them go to those with the most, and the others to the busiest
+    Since since = Since::kStart;
+  };
+  struct Listing {
+    std::vector<ClientRow> rows;  // by falling requests
+    ClientRow rest{"other"};      // with Since::kReset, the forgotten addresses too
+  };
+
+  Account open(const Peer& peer, size_t worker, Use use);
+  // Senders of datagrams alone get more than half of the rows only if no other address wants them.
+  Listing list(const Query& query) const;
+  void reset();
+
+ private:
+  struct Client {
+    ClientCounts total(Since since) const;
+    uint64_t connections() const;
+
+    std::vector<std::unique_ptr<Share>> shares;
+    ClientCounts closed;  // of shares that are gone
+    ClientCounts at_reset;
+    uint64_t last_release = 0;
+    bool has_connected = false;
+  };
+  using Clients = std::map<Peer::Host, Client>;
+
+  // One worker's accounts for one address and use.
+  struct alignas(kCacheLine) Share : ClientCounts {
+    ClientTable& table;
+    Client& client;
+    uint32_t worker;
+    Use use;
+    uint32_t accounts = 0;
+  };
+
+  void release(Share& share);
+  Client& find_or_add(const Peer::Host& host, Use use) REQUIRES(mutex_);
+  void forget_some(bool has_connected) REQUIRES(mutex_);
+  size_t& idle_count(bool has_connected) REQUIRES(mutex_) { return idle_counts_[has_connected ? 1 : 0]; }
+
+  mutable Mutex mutex_;
+  Clients clients_ GUARDED_BY(mutex_);
+  std::array<size_t, 2> idle_counts_ GUARDED_BY(mutex_){};
+  uint64_t releases_ GUARDED_BY(mutex_) = 0;
+  ClientCounts forgotten_ GUARDED_BY(mutex_);  // since the reset
+};
+
+}  // namespace ringcache::net
