@@ -1,7 +1,9 @@
 # What `meson install` adds to the programs.
 doc_dir = get_option('datadir') / 'doc' / meson.project_name()
 install_subdir('../docs', install_dir: doc_dir, strip_directory: true)
-install_subdir('../configs', install_dir: doc_dir / 'examples', strip_directory: true)
+# The image is built from the sources, so its files are of no use without them.
+install_subdir('../configs', install_dir: doc_dir / 'examples', strip_directory: true,
+  exclude_files: ['Containerfile', 'container-entrypoint'])
 
 scdoc = find_program('scdoc', required: get_option('man'))
 if scdoc.found()
