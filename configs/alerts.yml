@@ -9,6 +9,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} does not answer"
+          description: Read its log. Scrapes also fail while it loads or saves a snapshot.
 
       - alert: RingcacheRejectingConnections
         expr: increase(memcached_connections_rejected_total{job="ringcache"}[5m]) > 0
@@ -23,6 +24,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} uses {{ $value | humanizePercentage }} of its connections"
+          description: Raise max_connections (-c), or find the client that holds them with "stats clients".
 
       - alert: RingcacheRefusingStores
         expr: increase(memcached_item_no_memory_total{job="ringcache"}[5m]) > 0
@@ -36,7 +38,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} closes connections ({{ $labels.reason }})"
-          description: Clients stall in the middle of a value, or do not read their replies.
+          description: Clients stall in the middle of a value, or do not read their replies. The log names them.
 
       # Evictions alone are normal in a cache. With many misses, they mean that it is too small.
       - alert: RingcacheTooSmall
@@ -48,6 +50,117 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} evicts, and misses {{ $value | humanizePercentage }} of gets"
+          description: Run "ringcache-ctl explain" to see whether more memory would help, and how much.
+
+      # The shares of reads and requests below need 10 of them a second, since a few on an idle server say nothing.
+      - alert: RingcacheMoreMemoryWouldHelp
+        expr: |
+          (rate(ringcache_sizing_hits_total{job="ringcache", percent="200"}[15m])
+            - ignoring (percent) rate(ringcache_sizing_hits_total{percent="100"}[15m]))
+            / ignoring (percent) (rate(ringcache_sizing_gets_total[15m]) > 10) > 0.1
+        for: 1h
+        labels: {severity: info}
+        annotations:
+          summary: "With twice the memory, {{ $value | humanizePercentage }} more of the reads of {{ $labels.instance }} would hit"
+          description: Raise the memory limit, and any flash files in step with it, or add servers.
+
+      - alert: RingcacheItemsExpireTooSoon
+        expr: |
+          rate(ringcache_misses_total{job="ringcache", reason="expired"}[15m])
+            / ignoring (reason) (rate(ringcache_sizing_gets_total[15m]) > 10) > 0.3
+        for: 1h
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the reads of {{ $labels.instance }} are for expired items"
+          description: More memory would not help. Give the items longer expiry times, if they may be that old.
+
+      # A flush from which the cache recovers at once is no trouble.
+      - alert: RingcacheMissingAfterFlush
+        expr: |
+          rate(ringcache_misses_total{job="ringcache", reason="flushed"}[2m])
+            / ignoring (reason) (rate(ringcache_sizing_gets_total[2m]) > 10) > 0.2
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the reads of {{ $labels.instance }} miss because of flush_all"
+          description: The log has the address of its sender. If no one should flush, forbid it with -F.
+
+      # Only for the families that --family names, and "other", which is all the rest.
+      - alert: RingcacheFamilyCrowdsOutOthers
+        expr: |
+          ringcache_family_bytes{job="ringcache"} / ignoring (family) group_left memcached_limit_bytes > 0.5
+          and rate(ringcache_family_hits_total[15m])
+            / ignoring (family) group_left () (rate(ringcache_sizing_gets_total[15m]) > 10) < 0.05
+          and ignoring (family) rate(ringcache_misses_total{reason="evicted"}[15m])
+            / ignoring (reason) rate(ringcache_sizing_gets_total[15m]) > 0.1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.family }} takes {{ $value | humanizePercentage }} of {{ $labels.instance }} and is seldom read, while evicted keys are asked for"
+          description: Store less of it, give it shorter expiry times, or move it to a cache of its own.
+
+      # A large pool that stays the same, or grows once, is no leak.
+      - alert: RingcacheConnectionLeak
+        expr: |
+          ringcache_client_connections{job="ringcache"} / ignoring (address) group_left memcached_max_connections > 0.25
+          and ringcache_client_connections > ringcache_client_connections offset 10m
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.address }} holds {{ $value | humanizePercentage }} of the connections of {{ $labels.instance }}, and keeps opening more"
+          description: Restart or mend that client. Meanwhile, idle_timeout closes the connections that it has forgotten.
+
+      - alert: RingcacheClientErrors
+        expr: |
+          rate(ringcache_client_errors_total{job="ringcache"}[5m]) / (rate(ringcache_client_requests_total[5m]) > 10) > 0.05
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the requests of {{ $labels.address }} to {{ $labels.instance }} fail"
+          description: Look for the errors in that client's log. Values over the limit of -I are a common cause.
+
+      # A port scanner or a typing mistake sends far fewer.
+      - alert: RingcacheMalformedCommands
+        expr: rate(ringcache_malformed_commands_total{job="ringcache"}[5m]) > 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} gets {{ $value | humanize }} malformed commands a second"
+          description: Find the sender by its errors in "stats clients". Check its keys for spaces and for over 250 bytes.
+
+      - alert: RingcacheSlowRequests
+        expr: |
+          histogram_quantile(0.99, rate(ringcache_request_duration_seconds_bucket{job="ringcache"}[5m])) > 0.05
+          and rate(ringcache_request_duration_seconds_count[5m]) > 10
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "1% of the requests to {{ $labels.instance }} spend over {{ $value | humanizeDuration }} in the server"
+          description: Check for a throttled or busy CPU, for swapping, and for a slow flash device or predecessor.
+
+      - alert: RingcacheReloadFailed
+        expr: increase(ringcache_reload_failures_total{job="ringcache"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not reload, and keeps its old settings"
+          description: The log names the mistake. Mend it now, since it would also stop the next start.
+
+      - alert: RingcacheUpgradeFailed
+        expr: increase(ringcache_upgrade_failures_total{job="ringcache"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not upgrade, and runs its old program"
+          description: The log has the cause. Remove it, and send SIGUSR2 again.
+
+      - alert: RingcachePredecessorUnreachable
+        expr: |
+          ringcache_takeover_problem{job="ringcache", problem="unreachable"}
+          and ignoring (problem, state) ringcache_takeover_state{state="relaying"}
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} relays to a server that does not answer, so its requests fail"
+          description: Bring the old server back, or run "ringcache-ctl takeover" to go on without its items.
 
       # The rest are for the flash tier. A server without one has none of their series.
       - alert: RingcacheFlashFailing
@@ -82,4 +195,4 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "1% of the flash reads of {{ $labels.instance }} take over {{ $value | humanizeDuration }}"
-          description: The device is saturated, throttled or failing.
+          description: The device is saturated, throttled or failing. Check it with iostat, or add another.

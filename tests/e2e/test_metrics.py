@@ -1,31 +1,16 @@
 """The metrics port, against Prometheus's own tools."""
-import json
-import urllib.error
-import urllib.parse
-import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from clients import TIMEOUT, Connection, dial
-from harness import MIB, ROOT, free_port, run, wait_until
+from harness import MIB, free_port, run, wait_until
+from metrics_helpers import fetch, samples
 
-ALERTS = ROOT / "configs/alerts.yml"
 LATENCY = "ringcache_flash_read_duration_seconds"
 DASHBOARD_NAMES = """up version uptime_seconds commands_total current_bytes limit_bytes current_items
     items_total items_evicted_total items_reclaimed_total current_connections max_connections
     connections_total read_bytes_total written_bytes_total""".split()
-
-
-def fetch(port, path):
-    without_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with without_proxy.open(f"http://127.0.0.1:{port}{path}", timeout=TIMEOUT) as response:
-        return response.read().decode()
-
-
-def samples(port):
-    lines = [line.split() for line in fetch(port, "/metrics").splitlines() if not line.startswith("#")]
-    return {series: float(value) for series, value in lines}
 
 
 @pytest.fixture
@@ -146,63 +131,6 @@ def test_no_counter_falls_while_flash_overflows(flash_server, port):
         last = now
     assert last["memcached_extstore_pages_evicted_total"] > 0
     assert last["memcached_extstore_bytes_evicted_total"] > 0
-
-
-def test_alerts_fire_for_the_troubled_server_alone(flash_server, port, tmp_path):
-    """Each rule gets the server's real series: once as they are, and once with its trouble added."""
-    troubles = {
-        "RingcacheDown": {"up": "0x60"},
-        "RingcacheRejectingConnections": {"memcached_connections_rejected_total": "0+1x60"},
-        "RingcacheNearConnectionLimit": {"memcached_current_connections": "95x60",
-                                         "memcached_max_connections": "100x60"},
-        "RingcacheRefusingStores": {"memcached_item_no_memory_total": "0+1x60"},
-        "RingcacheDroppingSlowClients": {'ringcache_connections_kicked_total{reason="stall"}': "0+1x60"},
-        "RingcacheTooSmall": {'memcached_commands_total{command="get",status="hit"}': "0+60x60",
-                              'memcached_commands_total{command="get",status="miss"}': "0+40x60",
-                              "memcached_items_evicted_total": "0+40x60"},
-        "RingcacheFlashFailing": {'ringcache_flash_state{state="stalled"}': "0x47 1 0x12"},
-        "RingcacheFlashDamagedValues": {"ringcache_flash_checksum_errors_total": "0x45 1x15"},
-        "RingcacheFlashBudgetSpent": {'ringcache_flash_state{state="over_budget"}': "0 0 1 " * 20 + "0"},
-        "RingcacheFlashSlowReads": {f'{LATENCY}_bucket{{le="{bound}"}}': "0+60x60"
-                                    for bound in ("0.1", "0.5", "2", "+Inf")},
-    }
-    assert ALERTS.read_text().count("- alert:") == len(troubles)
-    healthy = {series: f"{int(value)}x60" for series, value in {"up": 1, **samples(port)}.items()}
-    inputs = []
-    for instance, trouble in {"healthy": {}, **troubles}.items():
-        assert set(trouble) <= set(healthy)
-        for series, values in {**healthy, **trouble}.items():
-            name, _, labels = series.removesuffix("}").partition("{")
-            inputs.append(dict(series=f'{name}{{job="ringcache",instance="{instance}",{labels}}}',
-                               values=values))
-    firing = dict(expr='count by (alertname, instance) (ALERTS{alertstate="firing"})', eval_time="50m",
-                  exp_samples=[dict(labels=f'{{alertname="{name}",instance="{name}"}}', value=1)
-                               for name in troubles])
-    plan = tmp_path / "plan.yml"
-    plan.write_text(json.dumps(dict(rule_files=[str(ALERTS)], tests=[
-        dict(interval="1m", input_series=inputs, promql_expr_test=[firing])])))
-    for command in (("check", "rules", ALERTS), ("test", "rules", plan)):
-        done = run("promtool", *command)
-        assert done.returncode == 0, done.stdout + done.stderr
-
-
-def test_prometheus_scrapes_it(client, port, launch, tmp_path):
-    client.set("a", "1")
-    config, web_port = tmp_path / "prometheus.yml", free_port()
-    job = dict(job_name="ringcache", scrape_interval="1s",
-               static_configs=[dict(targets=[f"127.0.0.1:{port}"])])
-    config.write_text(json.dumps(dict(rule_files=[str(ALERTS)], scrape_configs=[job])))
-    launch(["prometheus", f"--config.file={config}", f"--storage.tsdb.path={tmp_path / 'data'}",
-            f"--web.listen-address=127.0.0.1:{web_port}"], address=("127.0.0.1", web_port), gently=False)
-
-    def items():
-        query = urllib.parse.quote("memcached_current_items and up == 1")
-        try:
-            return json.loads(fetch(web_port, f"/api/v1/query?query={query}"))["data"]["result"]
-        except urllib.error.HTTPError:  # not ready yet
-            return None
-
-    assert wait_until(items, "a scrape", 2 * TIMEOUT)[0]["value"][1] == "1"
 
 
 @pytest.mark.parametrize("request_bytes, status", [
