@@ -18,9 +18,9 @@ load_lib = static_library('load',
 load_dep = declare_dependency(link_with: load_lib, dependencies: load_deps)
 
 ctl_lib = static_library('ctl',
-  files('ctl/binary_server.cc', 'ctl/commands.cc', 'ctl/copy.cc', 'ctl/dashboard.cc',
-    'ctl/key_text.cc', 'ctl/server.cc', 'ctl/takeover.cc', 'ctl/takeover_status.cc', 'ctl/text_replies.cc',
-    'ctl/text_server.cc', 'ctl/top.cc'),
+  files('ctl/commands.cc', 'ctl/copy.cc', 'ctl/key_text.cc', 'ctl/takeover.cc', 'ctl/takeover_status.cc',
+    'ctl/server/binary_server.cc', 'ctl/server/server.cc', 'ctl/server/text_replies.cc', 'ctl/server/text_server.cc',
+    'ctl/top/dashboard.cc', 'ctl/top/top.cc'),
   dependencies: cli_dep)
 ctl_dep = declare_dependency(link_with: ctl_lib, dependencies: cli_dep)
 

@@ -3,9 +3,9 @@
 #include <stdexcept>
 
 #include "ctl/commands.h"
-#include "ctl/dashboard.h"
 #include "ctl/key_text.h"
 #include "ctl/takeover_status.h"
+#include "ctl/top/dashboard.h"
 #include "tools/scripted_server.h"
 
 namespace ringcache::ctl {

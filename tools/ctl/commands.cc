@@ -14,7 +14,7 @@
 #include "cli/terminal.h"
 #include "ctl/key_list.h"
 #include "ctl/key_text.h"
-#include "ctl/text_replies.h"
+#include "ctl/server/text_replies.h"
 
 namespace ringcache::ctl {
 namespace {

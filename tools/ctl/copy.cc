@@ -10,7 +10,7 @@
 #include "ctl/key_list.h"
 #include "ctl/key_text.h"
 #include "ctl/progress.h"
-#include "ctl/text_replies.h"
+#include "ctl/server/text_replies.h"
 
 namespace ringcache::ctl {
 namespace {

@@ -3,8 +3,8 @@
 #include <functional>
 
 #include "client/key_list.h"
-#include "ctl/server.h"
-#include "ctl/text_replies.h"
+#include "ctl/server/server.h"
+#include "ctl/server/text_replies.h"
 
 namespace ringcache::ctl {
 

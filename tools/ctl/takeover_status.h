@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <string>
 
-#include "ctl/server.h"
+#include "ctl/server/server.h"
 
 namespace ringcache::ctl {
 

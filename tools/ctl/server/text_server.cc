@@ -3,8 +3,8 @@
 #include "base/decimal.h"
 #include "base/text.h"
 #include "ctl/key_text.h"
-#include "ctl/server.h"
-#include "ctl/text_replies.h"
+#include "ctl/server/server.h"
+#include "ctl/server/text_replies.h"
 
 namespace ringcache::ctl {
 namespace {

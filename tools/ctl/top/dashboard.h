@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "ctl/server.h"
+#include "ctl/server/server.h"
 
 namespace ringcache::ctl {
 

@@ -1,4 +1,4 @@
-#include "ctl/server.h"
+#include "ctl/server/server.h"
 
 #include <charconv>
 #include <cmath>

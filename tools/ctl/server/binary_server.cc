@@ -3,7 +3,7 @@
 #include <array>
 
 #include "client/binary_call.h"
-#include "ctl/server.h"
+#include "ctl/server/server.h"
 
 namespace ringcache::ctl {
 namespace {

@@ -1,4 +1,4 @@
-#include "ctl/dashboard.h"
+#include "ctl/top/dashboard.h"
 
 #include <fmt/core.h>
 

@@ -7,7 +7,7 @@
 #include "cli/files.h"
 #include "cli/terminal.h"
 #include "ctl/commands.h"
-#include "ctl/dashboard.h"
+#include "ctl/top/dashboard.h"
 
 namespace ringcache::ctl {
 namespace {

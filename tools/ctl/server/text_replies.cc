@@ -1,4 +1,4 @@
-#include "ctl/text_replies.h"
+#include "ctl/server/text_replies.h"
 
 #include <fmt/core.h>
 

@@ -5,7 +5,7 @@
 #include <string_view>
 
 #include "client/connection.h"
-#include "ctl/server.h"
+#include "ctl/server/server.h"
 
 namespace ringcache::ctl {
 
