@@ -10,8 +10,8 @@ cli_dep = declare_dependency(link_with: cli_lib, include_directories: tools_incl
 load_deps = [cli_dep, toml_dep, uring_dep]
 load_lib = static_library('load',
   files('load/chart.cc', 'load/conversation.cc', 'load/thread_group.cc', 'load/dataset.cc', 'load/distribution.cc',
-    'load/driver.cc', 'load/epoll_loop.cc', 'load/histogram.cc', 'load/links.cc', 'load/payload.cc',
-    'load/plan.cc', 'load/reply.cc', 'load/request_writer.cc', 'load/run.cc', 'load/summary.cc',
+    'load/driver.cc', 'load/epoll_loop.cc', 'load/histogram.cc', 'load/leak.cc', 'load/links.cc',
+    'load/payload.cc', 'load/plan.cc', 'load/reply.cc', 'load/request_writer.cc', 'load/run.cc', 'load/summary.cc',
     'load/summary_html.cc', 'load/summary_json.cc', 'load/timeline.cc', 'load/trace.cc', 'load/traffic.cc',
     'load/uring_loop.cc', 'load/workload.cc', 'load/workload_file.cc'),
   dependencies: load_deps)

@@ -74,6 +74,9 @@ range (log:10..1MB) or a weighted mix of those (100@9,4k@1).
 *--reconnect-after* _N_
 	Replace a connection after this many requests.
 
+*--leak-connections* _N_
+	Also open this many connections a second to each server, and leave them idle.
+
 *--keys* _N_, *--key-size* _BYTES_, *--key-prefix* _TEXT_
 	The number of keys (100k), their length (20) and their start (load:).
 

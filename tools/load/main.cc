@@ -8,6 +8,7 @@
 #include "cli/terminal.h"
 #include "client/dialer.h"
 #include "load/command_line.h"
+#include "load/leak.h"
 #include "load/run.h"
 #include "load/summary.h"
 
@@ -97,6 +98,7 @@ ExitStatus execute(const CommandLine& line) {
     preloaded = judge_preload(result);
     if (result.interrupted) return kInterrupted;
   }
+  const ConnectionLeak leak(plan);
   return report({line.rig, workload, dialer.uses_tls(), measure(plan), preloaded}, line.json, page);
 }
 

@@ -88,6 +88,8 @@ constexpr WorkloadOption kOptions[] = {
      [](Workload& w, Text t) { w.multiget = count_within(t, 1, 100'000); }},
     {"reconnect-after", "N", "Replace a connection after this many requests (0: never)",
      [](Workload& w, Text t) { w.reconnect_after = cli::parse_count(t); }},
+    {"leak-connections", "N", "Also open this many a second to each server, and leave them idle (0)",
+     [](Workload& w, Text t) { w.leak_connections = count_within(t, 0, 100'000); }},
     {"keys", "N", "Distinct keys (100k)",
      [](Workload& w, Text t) { w.keys = count_within(t, 1, 1'000'000'000'000); }},
     {"key-size", "BYTES", "Length of a key (20)",

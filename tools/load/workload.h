@@ -25,7 +25,8 @@ struct Workload {
   uint32_t connections = 16;  // to each server
   uint32_t depth = 1;
   uint32_t multiget = 1;
-  uint64_t reconnect_after = 0;  // requests; 0: never
+  uint64_t reconnect_after = 0;   // requests; 0: never
+  uint64_t leak_connections = 0;  // a second, to each server
 
   uint64_t keys = 100'000;
   uint32_t key_size = 20;

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <thread>
+
+#include "load/plan.h"
+
+namespace ringcache::load {
+
+// While it lives, opens connections to each server at the workload's rate and leaves them idle, as a client
+// that forgets to close them does. It stops at half of the process's descriptors, or at the first that fails.
+class ConnectionLeak {
+ public:
+  explicit ConnectionLeak(const Plan& plan);
+
+ private:
+  std::jthread thread_;
+};
+
+}  // namespace ringcache::load
