@@ -18,9 +18,13 @@ load_lib = static_library('load',
 load_dep = declare_dependency(link_with: load_lib, dependencies: load_deps)
 
 ctl_lib = static_library('ctl',
-  files('ctl/commands.cc', 'ctl/copy.cc', 'ctl/key_text.cc', 'ctl/takeover.cc', 'ctl/takeover_status.cc',
-    'ctl/server/binary_server.cc', 'ctl/server/server.cc', 'ctl/server/text_replies.cc', 'ctl/server/text_server.cc',
-    'ctl/top/dashboard.cc', 'ctl/top/top.cc'),
+  files('ctl/commands.cc', 'ctl/copy.cc', 'ctl/figures.cc', 'ctl/key_text.cc', 'ctl/pool_commands.cc', 'ctl/stats.cc',
+    'ctl/takeover.cc', 'ctl/takeover_status.cc',
+    'ctl/explain/client_checks.cc', 'ctl/explain/diagnosis.cc', 'ctl/explain/explain.cc', 'ctl/explain/finding.cc',
+    'ctl/explain/outliers.cc', 'ctl/explain/read_checks.cc',
+    'ctl/server/binary_server.cc', 'ctl/server/interval.cc', 'ctl/server/pool.cc', 'ctl/server/reading.cc',
+    'ctl/server/server.cc', 'ctl/server/text_replies.cc', 'ctl/server/text_server.cc',
+    'ctl/top/dashboard.cc', 'ctl/top/top.cc', 'ctl/top/views.cc'),
   dependencies: cli_dep)
 ctl_dep = declare_dependency(link_with: ctl_lib, dependencies: cli_dep)
 

@@ -10,10 +10,20 @@ ringcache-ctl - look into, and look after, a ringcache or memcached server
 
 # COMMANDS
 
-*top* [*-i*|*--interval* _TIME_] [*-n*|*--count* _N_]
+*top* [*-i*|*--interval* _TIME_] [*-n*|*--count* _N_] [*--view* _NAME_]
 	Show rates, hit ratio, memory and hot keys, every second until *q*. With
 	*--count*, or off a terminal, print plain frames instead. For a memcached
-	with extstore, memory and disk have a row each.
+	with extstore, memory and disk have a row each. The keys *f*, *m*, *s*, *c*
+	and *o*, or *--view*, choose the views families, misses, sizing, clients and
+	overview.
+
+*explain* [*-d*|*--duration* _TIME_] [*--json*]
+	Watch for 5 seconds, and say what is wrong and what to do, or that the cache
+	is healthy.
+
+*watch* [_TOPIC_...] [*-n*|*--count* _N_]
+	Print the server's events: fetchers (the default), mutations, deletions,
+	evictions or connevents.
 
 *stats* [_GROUP_...] [*--json*]
 	Print the general statistics, or a group such as settings or hotkeys.
@@ -33,6 +43,12 @@ ringcache-ctl - look into, and look after, a ringcache or memcached server
 
 *delete-prefix* _PREFIX_
 	Delete every key with this prefix, and print how many.
+
+*flush* [*--delay* _TIME_] [*-y*|*--yes*]
+	Empty the cache. For a pool it asks first, unless *--yes* is given.
+
+*resize* _SIZE_
+	Change the memory limit until the server stops. A bare number is in MiB.
 
 *takeover* [*--force*] [*--finish*] [*--json*]
 	Have a ringcached that was started with *--predecessor* take over the old
@@ -56,11 +72,17 @@ These may stand before or after the command.
 
 *-s*, *--server* _ADDRESS_
 	HOST, HOST:PORT, [IPV6]:PORT, unix:PATH or any path with a slash. The default
-	is 127.0.0.1:11211.
+	is 127.0.0.1:11211. If it is repeated, the last counts.
+
+*--pool* _LIST_
+	Several such addresses, between commas, where a name stands for all of its
+	addresses. *top*, *explain*, *stats*, *watch*, *delete-prefix*, *flush* and
+	*resize* then cover every server at once. The other commands refuse it.
 
 *--binary*
 	Speak the binary protocol and log in by SASL PLAIN, as a server with *-S*
-	demands. *keys*, *delete-prefix* and *copy* need the text protocol.
+	demands. *keys*, *delete-prefix*, *resize*, *watch* and *copy* need the text
+	protocol.
 
 *--timeout* _TIME_
 	The longest wait to connect, and on a silent server. The default is 5s.
@@ -100,13 +122,15 @@ These may stand before or after the command.
 
 # EXIT STATUS
 
-0 for success, 1 if the key was not there, some items were not copied or a takeover
-must wait, and 2 for any other failure.
+0 for success. 1 if the key was not there, some items were not copied, a takeover
+must wait, part of a pool failed, or *explain* found something wrong. 2 for any
+other failure.
 
 # EXAMPLES
 
 ```
 ringcache-ctl set greeting hello --ttl 10m
+ringcache-ctl --pool cache1,cache2 explain
 ringcache-ctl --server new-cache takeover
 ringcache-ctl copy old-cache new-cache --to-tls-ca ca.pem
 ```

@@ -262,8 +262,66 @@ def test_top_outlives_its_server_and_restores_the_terminal(start_either, tmp_pat
         assert termios.tcgetattr(terminal.device)[3] & termios.ECHO
 
 
+def test_top_switches_views_by_key(server, client):
+    for number in range(50):
+        client.set(f"user:{number}", b"v")
+    with Terminal() as terminal, terminal.run(RINGCACHE_CTL, *at(server), "top", "-i", "1h") as top:
+        terminal.wait_for(b"hot keys")
+        for key, shown in [(b"f", b"  user"), (b"m", b"expired"), (b"s", b"256 MiB"), (b"o", b"hot keys")]:
+            terminal.type(key)
+            terminal.wait_for(shown)
+        terminal.type(b"q")
+        terminal.wait_for(b"\x1b[?1049l")
+        assert top.wait(TIMEOUT) == 0
+
+
+@pytest.mark.parametrize("view, shown", [
+    ("families", r" 100\.0% +1 .* user\n"),
+    ("misses", r"\nunknown .* 100\.0%\n"),
+    ("sizing", r"\nas it is +64 MiB +\[#{20} {20}\] +50\.0%"),
+    ("clients", r"\n +2 .* 127\.0\.0\.1\n"),
+])
+def test_top_prints_a_view_or_why_not(server, client, start_memcached, view, shown):
+    client.set("user:1", b"v")
+    client.get("user:1")
+    client.get("user:2")
+    flags = "top", "--view", view, "-n", 1, "-i", "10ms"
+    assert re.search(shown, ctl(*at(server), *flags))
+    assert re.search(shown, ctl(*at(server), "--binary", *flags))
+    assert f"{view}: not offered" in ctl(*at(start_memcached()), *flags)
+
+
+@pytest.mark.parametrize("protocol", [[], ["--binary"]], ids=["text", "binary"])
+def test_flush(start_either, protocol):
+    server = start_either()
+    client = server.connect()
+    client.set("k", b"v")
+    assert ctl(*at(server), *protocol, "flush", "--delay", "40d") == "flushing in 40 days\n"
+    assert ctl(*at(server), "get", "k") == "v"
+    assert ctl(*at(server), *protocol, "flush") == "flushed\n"
+    assert "not found" in ctl(*at(server), "get", "k", status=1)
+    assert "the server answered" in ctl(*at(start_either("-F")), *protocol, "flush", status=2)
+
+
+def test_resize(start_either):
+    server = start_either()
+    assert ctl(*at(server), "resize", "128") == "resized from 64 MiB to 128 MiB\n"
+    assert ctl(*at(server), "resize", "0.25g") == "resized from 128 MiB to 256 MiB\n"
+    assert "MEMLIMIT_TOO_SMALL" in ctl(*at(server), "resize", "1", status=2)
+    assert "whole MiB" in ctl(*at(server), "resize", "100kB", status=2)
+    assert int(server.stats()["limit_maxbytes"]) == 256 << 20
+
+
+def test_watch_escapes_lines_and_reports_a_refusal(start_server):
+    with mock_server(lambda words, _: b"OK\r\n" + b"|".join(words) + b"\x1b\nsecond\nthird\n") as address:
+        shown = ctl("-s", address, "watch", "mutations", "evictions", "-n", 2)
+    assert shown == "watch|mutations|evictions\\x1B\nsecond\n"
+    assert "not allowed" in ctl(*at(start_server("-W")), "watch", status=2)
+
+
 def test_the_manuals_name_every_flag():
-    helps = "".join(ctl(*command, "--help") for command in ([], ["top"], ["stats"], ["keys"], ["set"]))
+    commands = ["top", "explain", "stats", "watch", "keys", "set", "flush", "resize", "takeover"]
+    helps = ctl("--help") + "".join(ctl(command, "--help") for command in commands)
     flags = set(re.findall(r"--(?!help|version)[a-z-]+", helps))
     assert len(flags) > 15
     for page in ("docs/ctl.md", "packaging/man/ringcache-ctl.1.scd"):

@@ -18,7 +18,7 @@ std::string line_with(const Dashboard& dashboard, std::string_view text) {
   return {};
 }
 
-Dashboard::Reading reading(int second, int hits, int misses) {
+Reading reading(int second, int hits, int misses) {
   return {.time = second * kSecond,
           .stats = {.rows = {{"cmd_get", std::to_string(hits + misses)},
                              {"get_hits", std::to_string(hits)},
@@ -29,12 +29,12 @@ Dashboard::Reading reading(int second, int hits, int misses) {
 
 TEST_CASE("top shows the flash tier, with the mean latency of the last interval") {
   const auto with_reads = [](int second, int reads, int microseconds) {
-    return Dashboard::Reading{.time = second * kSecond,
-                              .stats = {.rows = {{"extstore_limit_maxbytes", "4096"},
-                                                 {"extstore_objects_read", std::to_string(reads)},
-                                                 {"flash_read_time_us", std::to_string(microseconds)},
-                                                 {"flash_read_p99_us", "4500"},
-                                                 {"flash_state", "stalled"}}}};
+    return Reading{.time = second * kSecond,
+                   .stats = {.rows = {{"extstore_limit_maxbytes", "4096"},
+                                      {"extstore_objects_read", std::to_string(reads)},
+                                      {"flash_read_time_us", std::to_string(microseconds)},
+                                      {"flash_read_p99_us", "4500"},
+                                      {"flash_state", "stalled"}}}};
   };
   Dashboard dashboard("server");
   dashboard.update(with_reads(0, 100, 900'000));

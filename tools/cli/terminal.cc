@@ -37,10 +37,13 @@ void ProgressLine::show(std::string_view label, double fraction, std::string_vie
   if (!visible_) return;
   constexpr size_t kBarWidth = 10;
   const double done = std::clamp(fraction, 0.0, 1.0);
-  const std::string line =
-      fmt::format("{} [{:<{}}] {:3.0f}%  {}", label, std::string(static_cast<size_t>(done * kBarWidth), '#'),
-                  kBarWidth, 100 * done, details);
-  std::fputs(fmt::format("\r{}\x1B[K", clipped(line, screen_size(STDERR_FILENO).columns - 1)).c_str(),
+  say(fmt::format("{} [{:<{}}] {:3.0f}%  {}", label, std::string(static_cast<size_t>(done * kBarWidth), '#'),
+                  kBarWidth, 100 * done, details));
+}
+
+void ProgressLine::say(std::string_view text) const {
+  if (!visible_) return;
+  std::fputs(fmt::format("\r{}\x1B[K", clipped(text, screen_size(STDERR_FILENO).columns - 1)).c_str(),
              stderr);
 }
 

@@ -30,6 +30,7 @@ class ProgressLine {
   bool visible() const { return visible_; }
   // Shows a bar, filled to `fraction`, between the two texts.
   void show(std::string_view label, double fraction, std::string_view details) const;
+  void say(std::string_view text) const;
 
  private:
   bool visible_;

@@ -7,9 +7,11 @@
 #include "base/decimal.h"
 #include "base/text.h"
 #include "cli/arguments.h"
+#include "cli/terminal.h"
 #include "cli/units.h"
 #include "ctl/commands.h"
 #include "ctl/key_text.h"
+#include "ctl/top/views.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -33,15 +35,31 @@ CLI::Option* add_address(CLI::App& app, const char* name, Target& target, const 
 }
 
 // An argument may hold one word or several.
-std::string stats_group(const std::vector<std::string>& arguments) {
+std::string joined_words(const std::vector<std::string>& arguments, const char* complaint) {
   std::string group;
   for (const std::string& argument : arguments) {
     for (const std::string_view word : split(argument, " ")) {
-      if (!client::is_plain_key(word)) throw std::invalid_argument("GROUP: expected the name of a group");
+      if (!client::is_plain_key(word)) throw std::invalid_argument(complaint);
     }
     group.append(group.empty() ? "" : " ").append(argument);
   }
   return group;
+}
+
+size_t parse_view(Text text) {
+  const auto view = std::ranges::find(views(), text, &View::name);
+  if (view == views().end())
+    throw std::invalid_argument("expected overview, families, misses, sizing or clients, not '" + text + "'");
+  return view - views().begin();
+}
+
+// A bare number is in MiB, as for the server's -m.
+uint64_t parse_megabytes(Text text) {
+  if (const auto bare = parse_decimal<uint32_t>(text)) return *bare;
+  const uint64_t bytes = cli::parse_size(text);
+  if (bytes % kMiB != 0)
+    throw std::invalid_argument("expected whole MiB, such as 512 or 4g, not '" + text + "'");
+  return bytes / kMiB;
 }
 
 void add_viewing_commands(CLI::App& app, CommandLine& line) {
@@ -51,13 +69,36 @@ void add_viewing_commands(CLI::App& app, CommandLine& line) {
     if (line.interval < 10 * kMillisecond) throw std::invalid_argument("expected 10ms or more");
   });
   add_parsed(top, "-n,--count", "N", "Print this many updates as plain text, and stop",
-             [&line](Text text) { line.frames = cli::parse_count(text); });
+             [&line](Text text) { line.count = cli::parse_count(text); });
+  add_parsed(top, "--view", "NAME", "overview, families, misses, sizing or clients (overview)",
+             [&line](Text text) { line.view = parse_view(text); });
+
+  CLI::App& explanation = add_command(app, line, "explain", explain,
+                                      "Watch for a few seconds, and say what is wrong and what to do");
+  add_parsed(explanation, "-d,--duration", "TIME", "How long to watch (5s)", [&line](Text text) {
+    line.duration = cli::parse_duration(text);
+    if (line.duration < 100 * kMillisecond) throw std::invalid_argument("expected 100ms or more");
+  });
+  explanation.add_flag("--json", line.json, "Print one JSON object");
 
   CLI::App& stats = add_command(app, line, "stats", show_stats, "Print the server's statistics");
   stats.add_option_function<std::vector<std::string>>(
-      "GROUP", [&line](const std::vector<std::string>& words) { line.group = stats_group(words); },
+      "GROUP",
+      [&line](const std::vector<std::string>& words) {
+        line.group = joined_words(words, "GROUP: expected the name of a group");
+      },
       "Such as settings, items, slabs, conns, hotkeys or detail dump");
   stats.add_flag("--json", line.json, "Print one JSON object");
+
+  CLI::App& watch = add_command(app, line, "watch", watch_events, "Print the server's events as they happen");
+  watch.add_option_function<std::vector<std::string>>(
+      "TOPIC",
+      [&line](const std::vector<std::string>& words) {
+        line.group = joined_words(words, "TOPIC: expected the name of a topic");
+      },
+      "fetchers, mutations, deletions, evictions or connevents (fetchers)");
+  add_parsed(watch, "-n,--count", "N", "Stop after this many lines",
+             [&line](Text text) { line.count = cli::parse_count(text); });
 
   CLI::App& keys = add_command(app, line, "keys", list_keys, "List the keys, one a line");
   add_key(keys, "--prefix", line.prefix, "Only keys that start with this");
@@ -85,6 +126,35 @@ void add_item_commands(CLI::App& app, CommandLine& line) {
       ->required();
 }
 
+void add_cache_commands(CLI::App& app, CommandLine& line) {
+  CLI::App& flush = add_command(app, line, "flush", flush_cache, "Empty the cache");
+  add_parsed(flush, "--delay", "TIME", "Do so after this long",
+             [&line](Text text) { line.delay = cli::parse_seconds(text); });
+  flush.add_flag("-y,--yes", line.confirmed, "Do not ask before emptying a pool");
+
+  add_parsed(add_command(app, line, "resize", resize_cache, "Change the memory limit until the server stops"),
+             "SIZE", "SIZE", "For each server, in MiB or with a unit, such as 4g",
+             [&line](Text text) { line.megabytes = parse_megabytes(text); })
+      ->required();
+}
+
+void check_servers(const CLI::App& app, const CommandLine& line, const CLI::Option& server) {
+  constexpr std::string_view kSpanning[] = {"top",           "explain", "stats", "watch",
+                                            "delete-prefix", "flush",   "resize"};
+  const std::string command = app.get_subcommands().front()->get_name();
+  if (command == "copy" && (server.count() > 0 || !line.pool.empty()))
+    throw std::invalid_argument(
+        fmt::format("copy takes FROM and TO, not --{}", line.pool.empty() ? "server" : "pool"));
+  if (!line.pool.empty() && std::ranges::count(kSpanning, command) == 0)
+    throw std::invalid_argument(command + " cannot span the servers of a pool: name one with --server");
+  if (!line.pool.empty() && server.count() > 0)
+    throw std::invalid_argument("give --server or --pool, not both");
+  if (server.count() > 1) {
+    cli::complain(kProgram, fmt::format("warning: only the last --server counts, {}; --pool takes several",
+                                        line.target.address.name()));
+  }
+}
+
 void add_takeover_command(CLI::App& app, CommandLine& line) {
   CLI::App& takeover = add_command(app, line, "takeover", take_over,
                                    "Have the server take over its predecessor's items, and follow the copy");
@@ -108,10 +178,17 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   app.footer("Connection options may stand before or after the command. See ringcache-ctl(1).");
   const CLI::Option* server =
       add_address(app, "-s,--server", line.target, "HOST:PORT or a socket's path (127.0.0.1:11211)");
+  add_parsed(app, "--pool", "LIST", "Several servers, between commas; a name stands for all its addresses",
+             [&line](Text list) {
+               for (const std::string_view entry : split(list, ","))
+                 line.pool.push_back(client::Address::parse(entry));
+             })
+      ->join(',');
   app.add_flag("--binary", line.target.binary, "Speak the binary protocol and log in by SASL, as -S demands");
   cli::add_connect_options(app, line.target.connect);
   add_viewing_commands(app, line);
   add_item_commands(app, line);
+  add_cache_commands(app, line);
   add_takeover_command(app, line);
 
   CLI::App& copy = add_command(app, line, "copy", copy_items, "Copy one server's items to another");
@@ -127,11 +204,10 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   if (!cli::parse_arguments(app, argc, argv)) return std::nullopt;
   if (line.command == nullptr) {
     throw std::invalid_argument(
-        "expected a command: top, stats, keys, get, set, delete, delete-prefix, takeover or copy (see "
-        "--help)");
+        "expected a command: top, explain, stats, watch, keys, get, set, delete, delete-prefix, flush, "
+        "resize, takeover or copy (see --help)");
   }
-  if (copy.parsed() && server->count() > 0)
-    throw std::invalid_argument("copy takes FROM and TO, not --server");
+  check_servers(app, line, *server);
   line.destination.connect = flags_for_side(to, line.target.connect);
   line.target.connect = flags_for_side(from, line.target.connect);
   return line;

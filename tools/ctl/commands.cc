@@ -1,44 +1,18 @@
 #include "ctl/commands.h"
 
-#include <fmt/core.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <stdexcept>
 
-#include "base/decimal.h"
 #include "base/escape.h"
 #include "base/text.h"
 #include "cli/files.h"
-#include "cli/json.h"
 #include "cli/terminal.h"
 #include "ctl/key_list.h"
 #include "ctl/key_text.h"
-#include "ctl/server/text_replies.h"
 
 namespace ringcache::ctl {
 namespace {
-
-std::string stats_json(const Stats& stats) {
-  cli::JsonObject json;
-  for (const auto& [name, value] : stats.rows) {
-    // A field keeps one type, even where a version such as 1.6 could pass for a number.
-    const bool numeric = cli::is_json_number(value) && !name.ends_with("version");
-    json.raw(name, numeric ? value : cli::json_string(value));
-  }
-  return json.str() + '\n';
-}
-
-std::string stats_table(const Stats& stats) {
-  constexpr size_t kWidest = 40;
-  size_t width = 0;
-  for (const auto& row : stats.rows) width = std::max(width, std::min(row.first.size(), kWidest));
-  std::string text;
-  for (const auto& [name, value] : stats.rows) {
-    text += fmt::format("{:<{}}  {}\n", printable(name), width, printable(value));
-  }
-  return text;
-}
 
 // Keeps the lines of a value, and escapes all else that a terminal would act on.
 std::string for_terminal(std::string_view value) {
@@ -53,42 +27,7 @@ ExitStatus not_found(const CommandLine& line) {
   return kIncomplete;
 }
 
-// Empty if the server has no such command, or the command cannot carry this prefix.
-std::optional<uint64_t> delete_on_server(const Connector& server, std::string_view prefix) {
-  if (!client::is_plain_key(prefix)) return std::nullopt;
-  constexpr std::string_view kDeleted = "DELETED ";
-  client::Connection connection = server.dial_text();
-  const std::string_view reply = connection.ask(fmt::format("delete_prefix {}", prefix));
-  if (reply == "ERROR") return std::nullopt;
-  const auto count =
-      reply.starts_with(kDeleted) ? parse_decimal<uint64_t>(reply.substr(kDeleted.size())) : std::nullopt;
-  if (!count) reject(connection, reply);
-  return count;
-}
-
-uint64_t delete_one_by_one(const Connector& server, std::string_view prefix) {
-  KeyList keys = list_keys_of(server, prefix);
-  const auto common = server.open();
-  uint64_t count = 0;
-  while (const auto entry = keys.next()) {
-    const std::string& key = entry->key;
-    if (MetaKey(key).fits() ? common->remove(key) : server.open_for(key)->remove(key)) ++count;
-  }
-  return count;
-}
-
 }  // namespace
-
-ExitStatus show_stats(const CommandLine& line) {
-  const Connector server(line.target);
-  const Stats stats = server.open()->stats(line.group);
-  if (!stats.refusal.empty()) {
-    throw std::runtime_error(
-        fmt::format("{}: no stats for '{}': {}", server.name(), line.group, stats.refusal));
-  }
-  cli::print(line.json ? stats_json(stats) : stats_table(stats));
-  return kDone;
-}
 
 ExitStatus list_keys(const CommandLine& line) {
   KeyList keys = list_keys_of(Connector(line.target), line.prefix);
@@ -124,14 +63,6 @@ ExitStatus set_value(const CommandLine& line) {
 
 ExitStatus delete_key(const CommandLine& line) {
   return Connector(line.target).open_for(line.key)->remove(line.key) ? kDone : not_found(line);
-}
-
-ExitStatus delete_prefix(const CommandLine& line) {
-  const Connector server(line.target);
-  std::optional<uint64_t> count = delete_on_server(server, line.prefix);
-  if (!count) count = delete_one_by_one(server, line.prefix);
-  cli::print(fmt::format("deleted {}\n", *count));
-  return kDone;
 }
 
 }  // namespace ringcache::ctl

@@ -7,11 +7,15 @@ namespace ringcache::ctl {
 
 ExitStatus show_top(const CommandLine& line);
 ExitStatus show_stats(const CommandLine& line);
+ExitStatus explain(const CommandLine& line);
+ExitStatus watch_events(const CommandLine& line);
 ExitStatus list_keys(const CommandLine& line);
 ExitStatus get_value(const CommandLine& line);
 ExitStatus set_value(const CommandLine& line);
 ExitStatus delete_key(const CommandLine& line);
 ExitStatus delete_prefix(const CommandLine& line);
+ExitStatus flush_cache(const CommandLine& line);
+ExitStatus resize_cache(const CommandLine& line);
 ExitStatus copy_items(const CommandLine& line);
 ExitStatus take_over(const CommandLine& line);
 

@@ -1,6 +1,8 @@
+#include <endian.h>
 #include <fmt/core.h>
 
 #include <array>
+#include <bit>
 
 #include "client/binary_call.h"
 #include "ctl/server/server.h"
@@ -53,6 +55,16 @@ class BinaryServer final : public Server {
                      binary::Status::kNotFound);
   }
 
+  void flush(int64_t when) override {
+    constexpr Opcode kFlush{0x08};
+    const auto extras = std::bit_cast<std::array<char, 4>>(htobe32(static_cast<uint32_t>(when)));
+    const auto response =
+        client::binary_call(connection_, kFlush, {.extras = {extras.data(), extras.size()}});
+    if (response.status != binary::Status::kOk) reject(response);
+  }
+
+  bool is_broken() override { return connection_.is_broken(); }
+
  private:
   [[noreturn]] void reject(const client::BinaryResponse& response) const {
     connection_.fail(fmt::format("the server answered: {}", response.value.substr(0, 200)));
@@ -70,7 +82,7 @@ class BinaryServer final : public Server {
 }  // namespace
 
 std::unique_ptr<Server> Connector::open_binary() const {
-  return std::make_unique<BinaryServer>(dialer_.dial(target_.address, client::Login::kSasl));
+  return std::make_unique<BinaryServer>(dialer_->dial(address_, client::Login::kSasl));
 }
 
 }  // namespace ringcache::ctl

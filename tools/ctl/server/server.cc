@@ -8,6 +8,16 @@
 
 namespace ringcache::ctl {
 
+std::string without_server(std::string_view error, const std::string& server) {
+  return std::string(error.starts_with(server + ": ") ? error.substr(server.size() + 2) : error);
+}
+
+double stat_number(std::string_view value) {
+  double number = 0;
+  std::from_chars(value.data(), value.data() + value.size(), number);
+  return std::isfinite(number) ? number : 0;
+}
+
 std::string_view Stats::text(std::string_view name) const {
   for (const auto& [key, value] : rows) {
     if (key == name) return value;
@@ -15,21 +25,15 @@ std::string_view Stats::text(std::string_view name) const {
   return {};
 }
 
-double Stats::number(std::string_view name) const {
-  const std::string_view digits = text(name);
-  double value = 0;
-  std::from_chars(digits.data(), digits.data() + digits.size(), value);
-  return std::isfinite(value) ? value : 0;
-}
+double Stats::number(std::string_view name) const { return stat_number(text(name)); }
 
 std::unique_ptr<Server> Connector::open_for(std::string_view key) const {
   return MetaKey(key).fits() ? open() : open_binary();
 }
 
 client::Connection Connector::dial_text() const {
-  if (target_.binary)
-    throw std::invalid_argument("this command needs the text protocol, which --binary rules out");
-  return dialer_.dial(target_.address, client::Login::kText);
+  if (binary_) throw std::invalid_argument("this command needs the text protocol, which --binary rules out");
+  return dialer_->dial(address_, client::Login::kText);
 }
 
 }  // namespace ringcache::ctl

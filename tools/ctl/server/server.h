@@ -19,6 +19,12 @@ struct Target {
   bool binary = false;  // speak the binary protocol, and log in by SASL
 };
 
+// An error's text, which begins with its server's name, without that.
+std::string without_server(std::string_view error, const std::string& server);
+
+// 0 if it is no number.
+double stat_number(std::string_view value);
+
 struct Stats {
   std::vector<std::pair<std::string, std::string>> rows;  // in the server's order
   std::string refusal;                                    // not empty: the server's error, instead of rows
@@ -51,16 +57,24 @@ class Server {
   virtual bool store(Mode mode, std::string_view key, const Item& item) = 0;
   // False if the key was not there.
   virtual bool remove(std::string_view key) = 0;
+  // `when` is as an item's expiry, and 0 is now.
+  virtual void flush(int64_t when) = 0;
+  // Whether the server has closed the connection since the last command.
+  virtual bool is_broken() = 0;
 };
 
 // Opens connections to a target, with its password and certificates read once.
 class Connector {
  public:
-  explicit Connector(const Target& target) : target_(target), dialer_(target.connect.with_password()) {}
+  explicit Connector(const Target& target)
+      : Connector(target.address, target.binary,
+                  std::make_shared<client::Dialer>(target.connect.with_password())) {}
+  Connector(client::Address address, bool binary, std::shared_ptr<const client::Dialer> dialer)
+      : address_(std::move(address)), binary_(binary), dialer_(std::move(dialer)) {}
 
-  std::string name() const { return target_.address.name(); }
+  std::string name() const { return address_.name(); }
   // In the target's protocol.
-  std::unique_ptr<Server> open() const { return target_.binary ? open_binary() : open_text(); }
+  std::unique_ptr<Server> open() const { return binary_ ? open_binary() : open_text(); }
   // In the binary protocol if no other can carry this key.
   std::unique_ptr<Server> open_for(std::string_view key) const;
   // For the commands that only the text protocol has.
@@ -70,8 +84,9 @@ class Connector {
   std::unique_ptr<Server> open_text() const;
   std::unique_ptr<Server> open_binary() const;
 
-  Target target_;
-  client::Dialer dialer_;
+  client::Address address_;
+  bool binary_;
+  std::shared_ptr<const client::Dialer> dialer_;
 };
 
 }  // namespace ringcache::ctl

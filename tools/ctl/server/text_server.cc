@@ -49,6 +49,14 @@ class TextServer final : public Server {
     return decide(fmt::format("delete {}", key), "DELETED", "NOT_FOUND");
   }
 
+  void flush(int64_t when) override {
+    const std::string_view line =
+        connection_.ask(when == 0 ? "flush_all" : fmt::format("flush_all {}", when));
+    if (line != "OK") reject(connection_, line);
+  }
+
+  bool is_broken() override { return connection_.is_broken(); }
+
  private:
   std::optional<Item> meta_get(std::string_view key) {
     connection_.send(fmt::format("mg {} b v f c\r\n", MetaKey(key).token));

@@ -9,7 +9,9 @@
 #include "base/escape.h"
 #include "base/readable.h"
 #include "cli/units.h"
+#include "ctl/figures.h"
 #include "ctl/key_text.h"
+#include "ctl/server/interval.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -17,14 +19,6 @@ namespace {
 using cli::ratio;
 
 constexpr size_t kGraphWidth = 30;
-
-std::string per_second(std::optional<double> rate, std::string (*format)(double) = short_count) {
-  return rate ? format(*rate) + "/s" : "-";
-}
-
-std::string percent(double part, double whole) {
-  return whole > 0 ? fmt::format("{:.1f}%", 100 * part / whole) : "-";
-}
 
 std::string in_milliseconds(double microseconds) { return fmt::format("{:.2f} ms", microseconds / 1000); }
 
@@ -37,25 +31,10 @@ std::string count_in(const Stats& stats, std::string_view name) {
   return count ? with_commas(*count) : "-";
 }
 
-std::string bar(double fraction) {
-  const auto filled = static_cast<size_t>(std::lround(std::clamp(fraction, 0.0, 1.0) * kGraphWidth));
-  return fmt::format("[{:<{}}]", std::string(filled, '#'), kGraphWidth);
-}
-
 std::string usage_row(std::string_view name, double used, double limit) {
   return row(name, short_size(used),
-             fmt::format("{} {} of {}", bar(ratio(used, limit)), percent(used, limit), short_size(limit)));
-}
-
-// With extstore, memcached's `bytes` includes the values on disk. The slab classes count only what stays in
-// memory.
-double bytes_in_memory(const Dashboard::Reading& reading) {
-  if (!has_extstore(reading.stats)) return reading.stats.number("bytes");
-  uint64_t bytes = 0;
-  for (const auto& [name, value] : reading.items.rows) {
-    if (name.ends_with(":mem_requested")) bytes += parse_decimal<uint64_t>(value).value_or(0);
-  }
-  return static_cast<double>(bytes);
+             fmt::format("{} {} of {}", bar(ratio(used, limit), kGraphWidth), percent(used, limit),
+                         short_size(limit)));
 }
 
 std::string trend(const std::deque<double>& history) {
@@ -68,49 +47,43 @@ std::string trend(const std::deque<double>& history) {
 
 }  // namespace
 
-bool has_extstore(const Stats& stats) { return stats.number("extstore_limit_maxbytes") > 0; }
-
 void Dashboard::update(Reading reading) {
-  trouble_.clear();
-  previous_ = std::exchange(latest_, std::move(reading));
+  seen_.trouble.clear();
+  seen_.earlier = std::exchange(seen_.latest, std::move(reading));
   if (const auto requests = request_rate()) history_.push_back(*requests);
   if (history_.size() > kGraphWidth) history_.pop_front();
 }
 
 void Dashboard::lose(std::string why) {
-  trouble_ = std::move(why);
-  latest_.reset();  // it may come back as a new process
+  seen_.trouble = std::move(why);
+  seen_.latest.reset();  // it may come back as a new process
 }
 
 std::optional<double> Dashboard::rate(std::initializer_list<std::string_view> names) const {
-  if (!previous_) return std::nullopt;
-  double growth = 0;
-  for (const std::string_view name : names) {
-    const double change = latest_->stats.number(name) - previous_->stats.number(name);
-    if (change < 0) return std::nullopt;  // `stats reset`
-    growth += change;
-  }
-  return ratio(growth, in_seconds(latest_->time - previous_->time));
+  const Interval interval = Interval::of(seen_);
+  return interval.is_since_start() ? std::nullopt
+                                   : std::optional(ratio(interval.sum(names), interval.seconds()));
 }
 
 std::optional<double> Dashboard::request_rate() const {
-  return rate({"cmd_get", "cmd_set", "cmd_touch", "delete_hits", "delete_misses", "incr_hits", "incr_misses",
-               "decr_hits", "decr_misses"});
+  const Interval interval = Interval::of(seen_);
+  return interval.is_since_start() ? std::nullopt
+                                   : std::optional(ratio(interval.requests(), interval.seconds()));
 }
 
 std::string Dashboard::heading() const {
-  const Stats& stats = latest_->stats;
+  const Stats& stats = seen_.latest->stats;
   const std::string_view ours = stats.text("ringcache_version");
   const std::string product = ours.empty()
                                   ? fmt::format("memcached {}", stats.text("version"))
                                   : fmt::format("ringcache {} on {}", ours, stats.text("io_backend"));
   const uint64_t up = parse_decimal<uint64_t>(stats.text("uptime")).value_or(0);
-  return fmt::format("{}   {}   up {}d {:02}:{:02}:{:02}", server_, product, up / 86400, up / 3600 % 24,
+  return fmt::format("{}   {}   up {}d {:02}:{:02}:{:02}", seen_.server, product, up / 86400, up / 3600 % 24,
                      up / 60 % 60, up % 60);
 }
 
 void Dashboard::add_traffic(std::vector<std::string>& lines) const {
-  const Stats& stats = latest_->stats;
+  const Stats& stats = seen_.latest->stats;
   const double hits = stats.number("get_hits");
   const std::optional<double> cpu = rate({"rusage_user", "rusage_system"});
   lines.push_back(row("requests", per_second(request_rate()), trend(history_)));
@@ -129,15 +102,15 @@ void Dashboard::add_traffic(std::vector<std::string>& lines) const {
 }
 
 void Dashboard::add_memory(std::vector<std::string>& lines) const {
-  const Stats& stats = latest_->stats;
-  lines.push_back(usage_row("memory", bytes_in_memory(*latest_), stats.number("limit_maxbytes")));
+  const Stats& stats = seen_.latest->stats;
+  lines.push_back(usage_row("memory", bytes_in_memory(*seen_.latest), stats.number("limit_maxbytes")));
   lines.push_back(
       row("items", count_in(stats, "curr_items"), "evictions " + per_second(rate({"evictions"}))));
 }
 
 // memcached tells no state, latency or daily writes.
 void Dashboard::add_flash(std::vector<std::string>& lines) const {
-  const Stats& stats = latest_->stats;
+  const Stats& stats = seen_.latest->stats;
   const std::string_view state = stats.text("flash_state");
   const std::optional<double> reads = rate({"extstore_objects_read"});
   std::string of_items =
@@ -162,7 +135,7 @@ void Dashboard::add_flash(std::vector<std::string>& lines) const {
 }
 
 void Dashboard::add_hot_keys(std::vector<std::string>& lines) const {
-  const Stats& hot = latest_->hot_keys;
+  const Stats& hot = seen_.latest->hot_keys;
   if (!hot.refusal.empty()) {
     const bool turned_off = hot.refusal.starts_with("CLIENT_ERROR");
     lines.emplace_back(turned_off ? "hot keys: turned off on this server (-X)"
@@ -177,16 +150,18 @@ void Dashboard::add_hot_keys(std::vector<std::string>& lines) const {
   }
 }
 
-std::vector<std::string> Dashboard::lines() const {
-  std::vector<std::string> lines = {latest_ ? heading() : server_, ""};
-  if (latest_) {
+std::vector<std::string> Dashboard::lines(const View& view) const {
+  std::vector<std::string> lines = {seen_.latest ? heading() : seen_.server, ""};
+  if (seen_.latest && view.lines != nullptr) {
+    std::ranges::move(view.lines({&seen_}), std::back_inserter(lines));
+  } else if (seen_.latest) {
     add_traffic(lines);
     add_memory(lines);
-    if (has_extstore(latest_->stats)) add_flash(lines);
+    if (has_extstore(seen_.latest->stats)) add_flash(lines);
     lines.emplace_back();
     add_hot_keys(lines);
   } else {
-    lines.push_back(trouble_);
+    lines.push_back(seen_.trouble);
     lines.emplace_back("trying again");
   }
   for (std::string& line : lines) line = printable(line);

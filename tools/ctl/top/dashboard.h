@@ -5,30 +5,23 @@
 #include <string>
 #include <vector>
 
-#include "ctl/server/server.h"
+#include "ctl/server/reading.h"
+#include "ctl/top/views.h"
 
 namespace ringcache::ctl {
 
-// Whether these general stats are those of a server that keeps values on disk.
-bool has_extstore(const Stats& stats);
-
-// What `top` shows, worked out from one reading of the stats after another.
+// What `top` shows of one server, worked out from one reading of the stats after another.
 class Dashboard {
  public:
-  struct Reading {
-    Nanos time = 0;
-    Stats stats;
-    Stats hot_keys;
-    Stats items;  // needed only with extstore
-  };
+  explicit Dashboard(std::string server) : seen_{.server = std::move(server)} {}
 
-  explicit Dashboard(std::string server) : server_(std::move(server)) {}
+  const Observation& observation() const { return seen_; }
 
   void update(Reading reading);
   // The server cannot be read just now.
   void lose(std::string why);
   // Escaped, and not yet cut to any screen.
-  std::vector<std::string> lines() const;
+  std::vector<std::string> lines(const View& view = views().front()) const;
 
  private:
   // These are empty until there are two readings of the same counters.
@@ -41,11 +34,8 @@ class Dashboard {
   void add_flash(std::vector<std::string>& lines) const;
   void add_hot_keys(std::vector<std::string>& lines) const;
 
-  std::string server_;
-  std::optional<Reading> previous_;
-  std::optional<Reading> latest_;
+  Observation seen_;
   std::deque<double> history_;  // of the request rate
-  std::string trouble_;
 };
 
 }  // namespace ringcache::ctl

@@ -1,12 +1,17 @@
+#include <fmt/core.h>
 #include <termios.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cstdio>
+#include <deque>
 #include <stdexcept>
 
 #include "cli/files.h"
 #include "cli/terminal.h"
 #include "ctl/commands.h"
+#include "ctl/figures.h"
+#include "ctl/server/pool.h"
 #include "ctl/top/dashboard.h"
 
 namespace ringcache::ctl {
@@ -35,11 +40,12 @@ class FullScreen {
 
   int keyboard() const { return has_keyboard_ ? STDIN_FILENO : -1; }
 
-  // The first line is bold, and the screen's last row tells how to leave.
+  // The first line is bold, and the screen's last row names the keys.
   static void draw(std::vector<std::string> lines) {
     const cli::ScreenSize size = cli::screen_size(STDOUT_FILENO);
     lines.resize(size.rows - 1);
-    lines.emplace_back("q quits");
+    std::string& keys = lines.emplace_back("q quits");
+    for (const View& view : views()) keys += fmt::format("   {} {}", view.key, view.name);
     std::string frame = "\x1B[H\x1B[1m";
     for (const std::string& line : lines) {
       frame.append(cli::clipped(line, size.columns - 1)).append("\x1B[m\x1B[K");
@@ -53,73 +59,116 @@ class FullScreen {
   bool has_keyboard_;
 };
 
+// Reads one server in the background.
+class Poller {
+ public:
+  explicit Poller(const Connector& server) : reader_(server), dashboard_(server.name()) {}
+
+  const Dashboard& dashboard() const { return dashboard_; }
+  bool is_down() const { return !dashboard_.observation().trouble.empty(); }
+
+  void start(unsigned groups) {
+    if (!reading_.valid()) reading_ = std::async(std::launch::async, &StatsReader::read, &reader_, groups);
+  }
+
+  // A server that was down is waited for only until `deadline`, and its try then goes on in the background.
+  void finish(std::chrono::steady_clock::time_point deadline) {
+    if (is_down() && reading_.wait_until(deadline) != std::future_status::ready) return;
+    try {
+      dashboard_.update(reading_.get());
+    } catch (const std::runtime_error& error) {
+      dashboard_.lose(error.what());
+    }
+  }
+
+ private:
+  StatsReader reader_;
+  Dashboard dashboard_;
+  std::future<Reading> reading_;  // after the reader that it uses
+};
+
 class Top {
  public:
   explicit Top(const CommandLine& line)
-      : line_(line), connector_(line.target), dashboard_(connector_.name()) {
+      : line_(line), pool_(line.target, line.pool), pollers_(pool_.servers().begin(), pool_.servers().end()) {
     read();
+    require_a_server();
   }
+  Top(const Top&) = delete;
+  Top& operator=(const Top&) = delete;
+  ~Top() { pool_.interrupt(); }
 
   // A server that goes away is waited for.
   void watch() {
     const SignalInbox signals{SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGWINCH};
     const FullScreen screen;
     for (Nanos next = steady_now() + line_.interval;;) {
-      FullScreen::draw(dashboard_.lines());
+      FullScreen::draw(lines());
+      const View* shown = view_;
       const int event = signals.wait_until(next, screen.keyboard());
-      if (event == SignalInbox::kReadable ? pressed_quit() : event > 0 && event != SIGWINCH) return;
-      if (steady_now() < next) continue;
-      try {
-        read();
-      } catch (const std::runtime_error& error) {
-        server_.reset();
-        dashboard_.lose(error.what());
-      }
+      if (event == SignalInbox::kReadable ? !obey_key() : event > 0 && event != SIGWINCH) return;
+      if (steady_now() < next && view_ == shown) continue;
+      read();
       next = steady_now() + line_.interval;
     }
   }
 
-  void print_frames() {
-    for (uint64_t frame = 0; line_.frames == 0 || frame < line_.frames; ++frame) {
+  ExitStatus print_frames() {
+    for (uint64_t frame = 0; line_.count == 0 || frame < line_.count; ++frame) {
       const timespec pause = to_timespec(line_.interval);
       ::nanosleep(&pause, nullptr);
       read();
-      std::string text = frame > 0 ? "\n" : "";
-      for (const std::string& line : dashboard_.lines()) text.append(line).append("\n");
-      cli::print(text);
+      require_a_server();
+      cli::print((frame > 0 ? "\n" : "") + as_lines(lines()));
     }
+    return status_of_pool(servers_down(), pollers_.size());
   }
 
  private:
   void read() {
-    if (!server_) server_ = connector_.open();
-    Dashboard::Reading reading{.stats = server_->stats("")};
-    reading.time = steady_now();
-    reading.hot_keys = server_->stats("hotkeys");
-    if (has_extstore(reading.stats)) reading.items = server_->stats("items");
-    dashboard_.update(std::move(reading));
+    const bool compares = !line_.pool.empty() && view_->lines == nullptr;
+    for (Poller& poller : pollers_)
+      poller.start(compares ? Reading::kSettings | Reading::kItems : view_->groups);
+    const auto deadline = std::chrono::steady_clock::now() + std::chrono::milliseconds(100);
+    for (Poller& poller : pollers_) poller.finish(deadline);
   }
 
-  static bool pressed_quit() {
+  size_t servers_down() const { return std::ranges::count_if(pollers_, &Poller::is_down); }
+
+  void require_a_server() const {
+    if (servers_down() < pollers_.size()) return;
+    const std::string& trouble = pollers_.front().dashboard().observation().trouble;
+    throw std::runtime_error(pollers_.size() > 1 ? "every server is down, such as " + trouble : trouble);
+  }
+
+  std::vector<std::string> lines() const {
+    if (line_.pool.empty()) return pollers_.front().dashboard().lines(*view_);
+    std::vector<Observation> pool;
+    pool.reserve(pollers_.size());
+    for (const Poller& poller : pollers_) pool.push_back(poller.dashboard().observation());
+    return pool_lines(pool, *view_);
+  }
+
+  // False if it is time to quit.
+  bool obey_key() {
     char key = 0;
-    return ::read(STDIN_FILENO, &key, 1) != 1 || key == 'q' || key == 'Q';
+    if (::read(STDIN_FILENO, &key, 1) != 1 || key == 'q' || key == 'Q') return false;
+    if (const auto view = std::ranges::find(views(), key, &View::key); view != views().end()) view_ = &*view;
+    return true;
   }
 
   const CommandLine& line_;
-  Connector connector_;
-  std::unique_ptr<Server> server_;
-  Dashboard dashboard_;
+  const Pool pool_;
+  std::deque<Poller> pollers_;
+  const View* view_ = &views()[line_.view];
 };
 
 }  // namespace
 
 ExitStatus show_top(const CommandLine& line) {
   Top top(line);
-  if (line.frames == 0 && ::isatty(STDOUT_FILENO) == 1) {
-    top.watch();
-  } else {
-    top.print_frames();
-  }
+  if (line.count != 0 || ::isatty(STDOUT_FILENO) != 1) return top.print_frames();
+  top.watch();
   return kDone;
 }
 

@@ -1,0 +1,247 @@
+#include "ctl/explain/diagnosis.h"
+
+#include <doctest/doctest.h>
+
+#include "ctl/server/interval.h"
+#include "tools/readings.h"
+
+namespace ringcache::ctl {
+namespace {
+
+// Five seconds of a full cache.
+struct Watched {
+  // 100,000 gets, and the hits at twice and four times the memory.
+  void read(const Figures& misses, double at_200 = 0, double at_400 = 0) {
+    double hits = 100'000;
+    for (const auto& [cause, count] : misses) hits -= count;
+    put(latest.stats, {{"get_hits", hits}, {"get_misses", 100'000 - hits}});
+    put(latest.misses, misses);
+    put(latest.sizing, {{"gets", 100'000},
+                        {"hits_at_100", hits},
+                        {"hits_at_200", std::max(hits, at_200)},
+                        {"hits_at_400", std::max(hits, at_400)}});
+  }
+
+  void family(const std::string& name, double megabytes, double hits, double misses, double stores,
+              double evictions) {
+    put_row(latest.families, name,
+            {{"items", megabytes * 1000},
+             {"bytes", megabytes * kMiB},
+             {"hits", hits},
+             {"misses", misses},
+             {"stores", stores},
+             {"evictions", evictions}});
+  }
+
+  static void connect(Reading& reading, const std::string& peer, int count, int idle_seconds) {
+    for (int each = 0; each < count; ++each) {
+      reading.connections.rows.emplace_back("9:addr", peer);
+      reading.connections.rows.emplace_back("9:listen_addr", "tcp:10.0.0.1:11211");
+      reading.connections.rows.emplace_back("9:secs_since_last_cmd", std::to_string(idle_seconds));
+    }
+    for (const char* name : {"curr_connections", "total_connections"})
+      put(reading.stats, {{name, reading.stats.number(name) + count}});
+  }
+
+  std::string names() const { return names_of(diagnose(earlier, latest).findings); }
+  bool says(std::string_view words) const {
+    const Diagnosis diagnosis = diagnose(earlier, latest);
+    std::string text = diagnosis.summary;
+    for (const Finding& finding : diagnosis.findings) text += finding.problem + finding.advice;
+    for (const std::string& note : diagnosis.notes) text += note;
+    return text.find(words) != std::string::npos;
+  }
+
+  Reading earlier = idle_reading(0);
+  Reading latest = idle_reading(5);
+};
+
+}  // namespace
+
+TEST_CASE_FIXTURE(Watched,
+                  "explain: a cache that is too small gets the least size that brings most of the gain") {
+  read({{"evicted", 40'000}}, 95'000, 99'000);
+  CHECK(names() == "too_small");
+  CHECK(says("-m 128 would raise the hit ratio from 60.0% to about 95%"));
+  read({{"evicted", 40'000}}, 70'000, 99'000);
+  CHECK(says("-m 256 would raise the hit ratio from 60.0% to about 99%"));
+  put(latest.stats, {{"extstore_limit_maxbytes", kGiB}});
+  CHECK(says("-m 256 with 4 GiB of flash"));
+  read({{"evicted", 40'000}}, 60'500, 62'000);
+  CHECK(names() == "memory_would_not_help");
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: ordinary misses and evictions are no incident") {
+  SUBCASE("keys that were never stored") {
+    read({{"unknown", 70'000}});
+    CHECK(says("never stored"));
+  }
+  SUBCASE("keys that were deleted") { read({{"deleted", 30'000}}); }
+  SUBCASE("a few expired keys") { read({{"expired", 5'000}}); }
+  SUBCASE("evictions of what nobody reads") {
+    read({{"unknown", 5'000}});
+    put(latest.stats, {{"evictions", 50'000}});
+    family("log", 50, 0, 0, 50'000, 50'000);
+    family("user", 10, 95'000, 5'000, 100, 0);
+  }
+  SUBCASE("an estimate that no misses bear out") {
+    read({{"evicted", 300}, {"unknown", 9'000}}, 99'000, 99'000);
+  }
+  SUBCASE("a cache that has just been given room") {
+    read({{"evicted", 40'000}}, 95'000, 99'000);
+    put(latest.stats, {{"memory_free_page_bytes", 30 * kMiB}});
+  }
+  CHECK(names() == "");
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: a flood is named in place of the lack of room that it causes") {
+  read({{"evicted", 20'000}}, 99'000, 99'000);
+  family("user", 40, 80'000, 20'000, 20'000, 20'000);
+  family("crawl:page", 20, 0, 0, 60'000, 60'000);
+  CHECK(names() == "family_flood:crawl:page");
+  CHECK(says("If they must stay, -m 128"));
+  SUBCASE("unless the rest would not fit either") {
+    read({{"evicted", 20'000}}, 85'000, 99'000);
+    CHECK(names() == "family_flood:crawl:page too_small");
+  }
+  SUBCASE("also once the rest have all gone") {
+    family("user", 0, 0, 20'000, 0, 0);
+    CHECK(names() == "family_flood:crawl:page");
+  }
+  SUBCASE("and a large family that is read is none") {
+    family("user", 10, 30'000, 5'000, 5'000, 5'000);
+    family("crawl:page", 50, 50'000, 15'000, 15'000, 15'000);
+    CHECK(names() == "too_small");
+  }
+  SUBCASE("nor is the only family") {
+    latest.families = {};
+    family("user", 60, 80'000, 20'000, 900'000, 900'000);
+    CHECK(names() == "too_small");
+  }
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: short expiry times are laid to the family that has them") {
+  SUBCASE("among misses of keys that are never stored") {
+    read({{"expired", 20'000}, {"unknown", 40'000}});
+    family("ban", 0, 0, 40'000, 0, 0);
+    family("page", 5, 40'000, 20'000, 20'000, 0);
+    CHECK(says("probably"));
+  }
+  SUBCASE("where it has few of the reads") {
+    read({{"expired", 4'000}});
+    family("user", 50, 94'000, 0, 30'000, 0);
+    family("page", 5, 2'000, 4'000, 4'000, 0);
+    CHECK_FALSE(says("probably"));
+  }
+  CHECK(names() == "short_expiry:page");
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: a flush counts while it is fresh or felt") {
+  latest.stats.rows.emplace_back("last_flush_client", "10.0.0.7");
+  put(latest.stats, {{"last_flush_time", 1e9 - 35}});
+  CHECK(names() == "flushed:10.0.0.7");
+  CHECK(says("from 10.0.0.7, 40 seconds ago, has emptied the cache"));
+  put(latest.stats, {{"last_flush_time", 1e9 - 3600}});
+  CHECK(names() == "");
+  read({{"flushed", 30'000}});
+  CHECK(names() == "flushed:10.0.0.7");
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: a flush that was refused, or counted long ago, is none") {
+  put(latest.stats, {{"cmd_flush", 1}});
+  CHECK(names() == "flushed");
+  SUBCASE("refused") { latest.settings.rows.emplace_back("flush_enabled", "no"); }
+  SUBCASE("long ago") { put(earlier.stats, {{"cmd_flush", 1}}); }
+  CHECK(names() == "");
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: idle connections of one address that keep growing are a leak") {
+  for (Reading* reading : {&earlier, &latest}) {
+    connect(*reading, "tcp6:[fd00::7]:4000", 200, 60);
+    connect(*reading, "tcp:10.0.0.8:4000", 300, 0);
+  }
+  CHECK(names() == "");
+  SUBCASE("a slow leak") {
+    connect(latest, "tcp6:[fd00::7]:4000", 4, 1);
+    CHECK(names() == "connection_leak:fd00::7");
+    put(latest.stats, {{"total_connections", 5000}});
+    CHECK(names() == "");  // among so many that come and go, four are chance
+  }
+  SUBCASE("a busy pool that grows") {
+    connect(latest, "tcp:10.0.0.8:4000", 100, 0);
+    CHECK(names() == "");
+  }
+  SUBCASE("a new pool") {
+    connect(latest, "tcp:10.0.0.9:4000", 200, 5);
+    CHECK(names() == "");
+  }
+  SUBCASE("a leak that has stopped at the limit") {
+    for (Reading* reading : {&earlier, &latest}) connect(*reading, "tcp6:[fd00::7]:4000", 500, 60);
+    CHECK(names() == "connection_leak:fd00::7");
+  }
+  SUBCASE("busy connections at the limit") {
+    for (Reading* reading : {&earlier, &latest}) connect(*reading, "tcp:10.0.0.8:4000", 500, 0);
+    CHECK(names() == "connection_limit");
+  }
+}
+
+TEST_CASE_FIXTURE(Watched,
+                  "explain: a client crowds out others only where there are some, and no CPU to spare") {
+  put_row(latest.clients, "10.0.0.7", {{"requests", 5e6}, {"connections", 16}});
+  put_row(latest.clients, "10.0.0.8", {{"requests", 9000}, {"connections", 16}});
+  put(latest.stats, {{"rusage_user", 18}});
+  CHECK(names() == "client_flood:10.0.0.7");
+  SUBCASE("only a monitor") { put_row(latest.clients, "10.0.0.8", {{"requests", 10}}); }
+  SUBCASE("two of a kind") { put_row(latest.clients, "10.0.0.8", {{"requests", 3e6}}); }
+  SUBCASE("CPU to spare") { put(latest.stats, {{"rusage_user", 5}}); }
+  CHECK(names() == "");
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: refused stores and a failed tier are not healthy") {
+  put(latest.stats, {{"store_no_memory", 3}});
+  latest.stats.rows.emplace_back("flash_state", "failed");
+  CHECK(names() == "flash_failing stores_refused");
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: without traffic it goes by the counts since the start") {
+  CHECK(diagnose(earlier, latest).basis == Diagnosis::Basis::kNone);
+  read({{"evicted", 40'000}}, 95'000, 99'000);
+  CHECK(diagnose(earlier, latest).basis == Diagnosis::Basis::kWatch);
+  earlier = latest;
+  earlier.time = 0;
+  SUBCASE("a quiet watch") { CHECK(says("too little traffic")); }
+  SUBCASE("an upgrade") {
+    put(latest.stats, {{"upgrades", 1}});
+    CHECK(says("started again"));
+  }
+  CHECK(diagnose(earlier, latest).basis == Diagnosis::Basis::kSinceStart);
+  CHECK(names() == "too_small");
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: the ordinary stats give a guess") {
+  latest.misses = {.refusal = "ERROR"};
+  put(latest.stats,
+      {{"get_hits", 6000}, {"get_misses", 4000}, {"evictions", 4000}, {"evicted_unfetched", 3990}});
+  CHECK(names() == "");
+  CHECK(says("cannot know"));
+  CHECK(says("may be too small"));
+  CHECK_FALSE(says("healthy"));
+  put(latest.stats, {{"evicted_unfetched", 2000}});
+  CHECK(names() == "too_small");
+  CHECK(says("probably"));
+}
+
+TEST_CASE_FIXTURE(Watched, "a family that splits or merges between readings gains no counts by it") {
+  put(earlier.families,
+      {{"app:hits", 1000}, {"b%20c:x:hits", 300}, {"b%20c:y:hits", 200}, {"gone:hits", 50}});
+  put(earlier.families, {{"other:hits", 10}});
+  put(latest.families,
+      {{"app:user:hits", 600}, {"app:page:hits", 400}, {"b%20c:hits", 500}, {"new:hits", 90}});
+  put(latest.families, {{"other:hits", 60}});
+  std::string counts;
+  for (const StatsRow& row : Interval(earlier, latest).families())
+    counts += fmt::format("{}={};", row.name, static_cast<int>(row["hits"]));
+  CHECK(counts == "app:page=0;app:user=0;b c=0;new=80;other=0;");
+}
+
+}  // namespace ringcache::ctl

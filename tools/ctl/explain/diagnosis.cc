@@ -1,0 +1,152 @@
+#include "ctl/explain/diagnosis.h"
+
+#include <fmt/core.h>
+
+#include "cli/units.h"
+#include "ctl/explain/client_checks.h"
+#include "ctl/explain/read_checks.h"
+#include "ctl/figures.h"
+
+namespace ringcache::ctl {
+namespace {
+
+constexpr double kFewestGets = 1000;
+
+std::optional<double> seconds_since_flush(const Reading& reading) {
+  const Stats& stats = reading.stats;
+  if (const double time = stats.number("last_flush_time"); time > 0) return stats.number("time") - time;
+  // memcached keeps the second before the flush, on a clock that is a minute ahead of its uptime.
+  if (const double oldest = reading.settings.number("oldest"); oldest > 0)
+    return stats.number("uptime") + 60 - (oldest + 1);
+  return std::nullopt;
+}
+
+// A flush matters while it is fresh, and for as long as reads miss because of it.
+std::optional<Finding> check_flush(const Interval& watch) {
+  constexpr double kFreshSeconds = 300;
+  constexpr double kShareOfGets = 0.05;
+  const Reading& latest = watch.latest();
+  const std::optional<double> age = seconds_since_flush(latest);
+  const double flushed = std::max(watch.count(&Reading::misses, "flushed"), watch.count("get_flushed"));
+  const bool is_felt = watch.gets() >= kFewestGets && flushed >= kShareOfGets * watch.gets();
+  // The count includes refused flushes.
+  const bool is_counted =
+      latest.stats.number("cmd_flush") > 0 && latest.settings.text("flush_enabled") != "no";
+  const double at_most = watch.count("cmd_flush") > 0 ? watch.seconds() : latest.stats.number("uptime");
+  if (age ? *age > kFreshSeconds && !is_felt : !is_counted || (at_most > kFreshSeconds && !is_felt))
+    return std::nullopt;
+
+  Finding finding{.name = "flushed"};
+  if (age) {
+    finding.subject = latest.stats.text("last_flush_client");
+    finding.figures.emplace_back("seconds_ago", *age);
+  }
+  const std::string command = finding.subject.empty() ? "A flush_all" : "A flush_all from " + finding.subject;
+  if (age && *age < 0) {
+    finding.problem = fmt::format("{} will empty the cache in {}.", command, rough_time(-*age));
+  } else {
+    finding.problem = fmt::format("{}, {} ago, has emptied the cache{}.", command,
+                                  age ? rough_time(*age) : "at most " + rough_time(at_most),
+                                  flushed > 0 ? "" : ", unless it has a delay");
+  }
+  if (is_felt)
+    finding.problem += fmt::format(" {} of reads miss because of it.", percent(flushed, watch.gets()));
+  finding.advice =
+      "The cache refills by itself. If the flush was not meant, find the job that sent it, or start the "
+      "server "
+      "with -F, which refuses flush_all.";
+  return finding;
+}
+
+std::optional<Finding> check_flash(const Stats& stats) {
+  const std::string_view state = stats.text("flash_state");
+  if (state != "failed" && state != "stalled") return std::nullopt;
+  return Finding{.name = "flash_failing",
+                 .problem = fmt::format("The flash tier has {}, so the cache has only its memory.", state),
+                 .advice = "The server's log has the cause. Check the device and its free space."};
+}
+
+std::optional<Finding> check_refused_stores(const Interval& watch) {
+  const double refused = watch.count("store_no_memory");
+  if (refused == 0) return std::nullopt;
+  const bool evicts = watch.latest().settings.text("evictions") != "off";
+  return Finding{.name = "stores_refused",
+                 .problem = fmt::format("Stores are refused for want of memory: {} in {}.",
+                                        whole_number(refused), rough_time(watch.seconds())),
+                 .advice = evicts ? "Raise -m, or look for slow clients that tie up memory with large values."
+                                  : "Evictions are off. Raise -m, or start the server without -M.",
+                 .figures = {{"refused", refused}}};
+}
+
+Diagnosis::Basis choose_basis(const Interval& watch, std::vector<std::string>& notes) {
+  if (watch.is_since_start())
+    notes.emplace_back(
+        "The counters started again during the watch, after a restart, upgrade or stats reset.");
+  if (watch.gets() >= kFewestGets)
+    return watch.is_since_start() ? Diagnosis::Basis::kSinceStart : Diagnosis::Basis::kWatch;
+  if (Interval(watch.latest()).gets() < kFewestGets) {
+    notes.emplace_back(
+        "There was too little traffic to judge the hit ratio, both during the watch and since the start.");
+    return Diagnosis::Basis::kNone;
+  }
+  notes.emplace_back(
+      "There was too little traffic during the watch, so reads are judged by the counts since the start, "
+      "which "
+      "may tell of the past.");
+  return Diagnosis::Basis::kSinceStart;
+}
+
+void note_blind_spots(const Reading& reading, std::vector<std::string>& notes) {
+  if (reading.misses.rows.empty()) {
+    notes.emplace_back(
+        "Only the ordinary stats are offered, so explain cannot know why reads miss, what more memory would "
+        "buy, which keys fill the cache, which client is the busiest or who sent a flush.");
+  } else if (!reading.families.refusal.empty()) {
+    notes.emplace_back(
+        "Under -X, explain cannot know which keys fill the cache, unless families are named with --family.");
+  }
+}
+
+}  // namespace
+
+Diagnosis diagnose(const Reading& earlier, const Reading& latest) {
+  const Interval watch(earlier, latest);
+  Diagnosis diagnosis;
+  diagnosis.basis = choose_basis(watch, diagnosis.notes);
+  note_blind_spots(latest, diagnosis.notes);
+  const Interval reads = diagnosis.basis == Diagnosis::Basis::kSinceStart ? Interval(latest) : watch;
+  diagnosis.gets = reads.gets();
+  diagnosis.hits = reads.count("get_hits");
+
+  const auto add = [&](std::optional<Finding> finding) {
+    if (finding) diagnosis.findings.push_back(std::move(*finding));
+  };
+  add(check_flush(watch));
+  add(check_flash(latest.stats));
+  add(check_connections(earlier, latest));
+  add(check_busiest_client(watch));
+  add(check_refused_stores(watch));
+  diagnosis.summary = "Nothing looks wrong.";
+  if (diagnosis.basis != Diagnosis::Basis::kNone) {
+    for (Finding& finding : check_reads(reads)) add(std::move(finding));
+    if (!latest.misses.rows.empty()) diagnosis.summary = "The cache is healthy.";
+    diagnosis.summary += ' ' + describe_reads(reads);
+  }
+  if (!diagnosis.findings.empty()) diagnosis.summary.clear();
+  return diagnosis;
+}
+
+Finding diagnose_failure(const std::string& trouble) {
+  if (trouble.find("Too many open connections") != std::string::npos) {
+    return {.name = "connection_limit",
+            .problem = "The server is at its limit of connections, and refused this one too.",
+            .advice =
+                "A ringcached's log names the addresses that hold the most. Restart the client that "
+                "leaks them, or else raise -c."};
+  }
+  return {.name = "down",
+          .problem = fmt::format("The server is down, or cannot be read: {}.", trouble),
+          .advice = "Check that it runs, and read its log."};
+}
+
+}  // namespace ringcache::ctl

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <optional>
+
+#include "ctl/explain/finding.h"
+#include "ctl/server/reading.h"
+
+namespace ringcache::ctl {
+
+struct Diagnosis {
+  // The counts by which the reads were judged.
+  enum class Basis { kWatch, kSinceStart, kNone };
+
+  static constexpr unsigned kGroupsNeeded = Reading::kSettings | Reading::kFamilies | Reading::kMisses |
+                                            Reading::kSizing | Reading::kClients | Reading::kConnections;
+
+  std::vector<Finding> findings;   // causes before their effects; none if it is healthy
+  std::string summary;             // in place of findings
+  std::vector<std::string> notes;  // on what could not be known
+  Basis basis = Basis::kNone;
+  double gets = 0;
+  double hits = 0;
+};
+
+// A pure function of two readings of one server.
+Diagnosis diagnose(const Reading& earlier, const Reading& latest);
+// For a server that could not be read, from the error.
+Finding diagnose_failure(const std::string& trouble);
+
+}  // namespace ringcache::ctl

@@ -1,0 +1,159 @@
+// The commands that change every server of a pool, or follow them all.
+
+#include <fmt/core.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <cstdio>
+
+#include "base/decimal.h"
+#include "base/escape.h"
+#include "base/mutex.h"
+#include "cli/files.h"
+#include "cli/terminal.h"
+#include "ctl/commands.h"
+#include "ctl/figures.h"
+#include "ctl/key_list.h"
+#include "ctl/key_text.h"
+#include "ctl/server/pool.h"
+#include "ctl/server/text_replies.h"
+
+namespace ringcache::ctl {
+namespace {
+
+// Prints what `job` says of each server, under its name if they are a pool, and complains of the others.
+ExitStatus change_each(const CommandLine& line, const Pool& pool,
+                       const std::function<std::string(const Connector&)>& job) {
+  size_t failures = 0;
+  for (const auto& [server, said, error] : pool.ask_all(job)) {
+    if (said) {
+      cli::print(printable(line.pool.empty() ? *said : server + ": " + *said) + '\n');
+    } else {
+      cli::complain(kProgram, server + ": " + error);
+      ++failures;
+    }
+  }
+  return status_of_pool(failures, pool.servers().size());
+}
+
+// Empty if the server has no such command, or the command cannot carry this prefix.
+std::optional<uint64_t> delete_on_server(const Connector& server, std::string_view prefix) {
+  if (!client::is_plain_key(prefix)) return std::nullopt;
+  constexpr std::string_view kDeleted = "DELETED ";
+  client::Connection connection = server.dial_text();
+  const std::string_view reply = connection.ask(fmt::format("delete_prefix {}", prefix));
+  if (reply == "ERROR") return std::nullopt;
+  const auto count =
+      reply.starts_with(kDeleted) ? parse_decimal<uint64_t>(reply.substr(kDeleted.size())) : std::nullopt;
+  if (!count) reject(connection, reply);
+  return count;
+}
+
+uint64_t delete_one_by_one(const Connector& server, std::string_view prefix) {
+  KeyList keys = list_keys_of(server, prefix);
+  const auto common = server.open();
+  uint64_t count = 0;
+  while (const auto entry = keys.next()) {
+    const std::string& key = entry->key;
+    if (MetaKey(key).fits() ? common->remove(key) : server.open_for(key)->remove(key)) ++count;
+  }
+  return count;
+}
+
+void confirm_flush(size_t servers) {
+  const std::string all = servers == 1 ? "the pool's only server" : fmt::format("all {} servers", servers);
+  if (::isatty(STDIN_FILENO) != 1)
+    throw std::invalid_argument(fmt::format("this would empty {}: add --yes if you mean that", all));
+  std::fputs(fmt::format("Empty {}? Type yes to go on: ", all).c_str(), stderr);
+  std::array<char, 16> answer{};
+  if (std::fgets(answer.data(), answer.size(), stdin) == nullptr ||
+      std::string_view(answer.data()) != "yes\n")
+    throw std::runtime_error("nothing was flushed");
+}
+
+// Prints the lines of several watches whole, and ends them all at the count.
+class WatchOutput {
+ public:
+  WatchOutput(const CommandLine& line, const Pool& pool) : line_(line), pool_(pool) {}
+
+  void print(const std::string& server, std::string_view event) {
+    const LockGuard guard(mutex_);
+    if (has_enough()) return;
+    cli::print(printable(line_.pool.empty() ? event : fmt::format("server={} {}", server, event)) + '\n');
+    ++printed_;
+    if (has_enough()) pool_.interrupt();
+  }
+
+  // False if the watch has merely been ended.
+  bool complain(std::string_view error) {
+    const LockGuard guard(mutex_);
+    if (!has_enough()) cli::complain(kProgram, error);
+    return !has_enough();
+  }
+
+ private:
+  bool has_enough() const REQUIRES(mutex_) { return line_.count != 0 && printed_ == line_.count; }
+
+  const CommandLine& line_;
+  const Pool& pool_;
+  Mutex mutex_;
+  uint64_t printed_ GUARDED_BY(mutex_) = 0;
+};
+
+[[noreturn]] void follow_watch(const Connector& server, const std::string& topics, WatchOutput& output) {
+  client::Connection connection = server.dial_text();
+  const std::string_view reply = connection.ask(topics.empty() ? "watch" : "watch " + topics);
+  if (reply != "OK") reject(connection, reply);
+  // Silence is normal here, so it is the kernel that notices a server that has vanished.
+  const int on = 1;
+  ::setsockopt(connection.fd(), SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on);
+  connection.set_timeout(kSecond * 365 * 24 * 3600);
+  while (true) output.print(server.name(), connection.read_line());
+}
+
+}  // namespace
+
+ExitStatus delete_prefix(const CommandLine& line) {
+  return change_each(line, Pool(line.target, line.pool), [&](const Connector& server) {
+    std::optional<uint64_t> count = delete_on_server(server, line.prefix);
+    if (!count) count = delete_one_by_one(server, line.prefix);
+    return fmt::format("deleted {}", *count);
+  });
+}
+
+ExitStatus flush_cache(const CommandLine& line) {
+  const Pool pool(line.target, line.pool);
+  if (!line.pool.empty() && !line.confirmed) confirm_flush(pool.servers().size());
+  return change_each(line, pool, [&](const Connector& server) {
+    server.open()->flush(client::expiry_for(line.delay));
+    return line.delay == 0 ? "flushed" : "flushing in " + rough_time(static_cast<double>(line.delay));
+  });
+}
+
+ExitStatus resize_cache(const CommandLine& line) {
+  return change_each(line, Pool(line.target, line.pool), [&](const Connector& server) {
+    client::Connection connection = server.dial_text();
+    const double before = ask_for_stats(connection, "stats").number("limit_maxbytes");
+    const std::string_view reply = connection.ask(fmt::format("cache_memlimit {}", line.megabytes));
+    if (reply != "OK") reject(connection, reply);
+    return fmt::format("resized from {} to {}", short_size(before),
+                       short_size(static_cast<double>(line.megabytes) * kMiB));
+  });
+}
+
+ExitStatus watch_events(const CommandLine& line) {
+  const Pool pool(line.target, line.pool);
+  WatchOutput output(line, pool);
+  const auto failed = pool.ask_all([&](const Connector& server) {
+    try {
+      follow_watch(server, line.group, output);
+    } catch (const std::runtime_error& error) {
+      return output.complain(error.what());
+    }
+  });
+  return status_of_pool(std::ranges::count(failed, std::optional(true), &Answer<bool>::value), failed.size());
+}
+
+}  // namespace ringcache::ctl

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <functional>
+#include <future>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "base/fd.h"
+#include "ctl/server/server.h"
+
+namespace ringcache::ctl {
+
+struct PoolMember {
+  client::Address address;
+  std::string found_by;  // the name that resolved to this address among others, or empty
+
+  bool operator==(const PoolMember&) const = default;
+};
+
+// A host's numeric addresses, or none if it cannot be resolved.
+using Resolver = std::function<std::vector<std::string>(const std::string& host)>;
+std::vector<std::string> resolve_host(const std::string& host);
+
+// Each server once, in the order given. A name with several addresses stands for all of them, and if it has
+// both kinds for those of IPv4, since the others are the same servers again.
+std::vector<PoolMember> pool_members(const std::vector<client::Address>& entries, const Resolver& resolve);
+
+// What one server gave, or why it gave nothing.
+template <typename Value>
+struct Answer {
+  std::string server;
+  std::optional<Value> value;
+  std::string error;  // without the server's name
+};
+
+// The servers that a command covers: those of `entries`, or without any the target alone.
+class Pool {
+ public:
+  static constexpr size_t kMostServers = 1000;
+
+  Pool(const Target& target, const std::vector<client::Address>& entries);
+
+  const std::vector<Connector>& servers() const { return servers_; }
+  // Ends every wait for a server, now and from now on. Any thread may call it.
+  void interrupt() const { interrupt_.ring(); }
+
+  // Runs `job(connector)` for all servers at once, each in a thread, so that those that are down cost one
+  // timeout between them.
+  template <typename Job, typename Value = std::invoke_result_t<Job, const Connector&>>
+  std::vector<Answer<Value>> ask_all(const Job& job) const {
+    std::vector<std::future<Value>> results;
+    results.reserve(servers_.size());
+    for (const Connector& server : servers_)
+      results.push_back(std::async(std::launch::async, std::cref(job), std::cref(server)));
+    std::vector<Answer<Value>> answers(servers_.size());
+    for (size_t index = 0; index < answers.size(); ++index) {
+      answers[index].server = servers_[index].name();
+      try {
+        answers[index].value = results[index].get();
+      } catch (const std::runtime_error& error) {
+        answers[index].error = without_server(error.what(), answers[index].server);
+      }
+    }
+    return answers;
+  }
+
+ private:
+  Doorbell interrupt_;
+  std::vector<Connector> servers_;
+};
+
+}  // namespace ringcache::ctl

@@ -1,0 +1,55 @@
+#include "ctl/server/reading.h"
+
+#include <stdexcept>
+
+#include "base/decimal.h"
+
+namespace ringcache::ctl {
+namespace {
+
+Reading read_groups(Server& server, unsigned groups) {
+  constexpr double kFewestListed = 20;
+  constexpr double kMostListed = 500'000;
+  Reading reading{.stats = server.stats("")};
+  reading.time = steady_now();
+  const auto read = [&](Reading::Group group, std::string_view name, Stats& into) {
+    if ((groups & group) != 0) into = server.stats(name);
+  };
+  // The quick ones come first, so that their counts are of nearly the same moment.
+  read(Reading::kMisses, "misses", reading.misses);
+  read(Reading::kSizing, "sizing", reading.sizing);
+  read(Reading::kClients, "clients", reading.clients);
+  read(Reading::kSettings, "settings", reading.settings);
+  read(Reading::kHotKeys, "hotkeys", reading.hot_keys);
+  read(Reading::kFamilies, "families", reading.families);
+  if (has_extstore(reading.stats)) read(Reading::kItems, "items", reading.items);
+  if (const double open = reading.stats.number("curr_connections");
+      open >= kFewestListed && open <= kMostListed)
+    read(Reading::kConnections, "conns", reading.connections);
+  return reading;
+}
+
+}  // namespace
+
+bool has_extstore(const Stats& stats) { return stats.number("extstore_limit_maxbytes") > 0; }
+
+// With extstore, memcached's `bytes` includes the values on disk. The slab classes count only what stays in
+// memory.
+double bytes_in_memory(const Reading& reading) {
+  if (!has_extstore(reading.stats)) return reading.stats.number("bytes");
+  uint64_t bytes = 0;
+  for (const auto& [name, value] : reading.items.rows) {
+    if (name.ends_with(":mem_requested")) bytes += parse_decimal<uint64_t>(value).value_or(0);
+  }
+  return static_cast<double>(bytes);
+}
+
+Reading StatsReader::read(unsigned groups) {
+  std::unique_ptr<Server> server = std::move(server_);
+  if (!server || server->is_broken()) server = connector_.open();
+  Reading reading = read_groups(*server, groups);
+  server_ = std::move(server);
+  return reading;
+}
+
+}  // namespace ringcache::ctl

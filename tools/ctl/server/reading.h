@@ -1,0 +1,61 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "ctl/server/server.h"
+
+namespace ringcache::ctl {
+
+// A server's stats at one moment. A group that was not asked for is empty.
+struct Reading {
+  enum Group : unsigned {
+    kSettings = 1,
+    kHotKeys = 2,
+    kItems = 4,  // read only with extstore
+    kFamilies = 8,
+    kMisses = 16,
+    kSizing = 32,
+    kClients = 64,
+    kConnections = 128,  // read only where there are neither just a few nor too many to list
+  };
+
+  Nanos time = 0;
+  Stats stats;
+  Stats settings;
+  Stats hot_keys;
+  Stats items;
+  Stats families;
+  Stats misses;
+  Stats sizing;
+  Stats clients;
+  Stats connections;
+};
+
+// Whether these general stats are those of a server that keeps values on disk.
+bool has_extstore(const Stats& stats);
+// With extstore, this needs `items`.
+double bytes_in_memory(const Reading& reading);
+
+// The last readings of a server, or why it has none.
+struct Observation {
+  std::string server;
+  std::optional<Reading> earlier;
+  std::optional<Reading> latest;
+  std::string trouble;
+};
+
+// Takes readings over one connection, which it opens anew when that has failed.
+class StatsReader {
+ public:
+  explicit StatsReader(const Connector& connector) : connector_(connector) {}
+  // `groups` is a sum of Reading::Group.
+  Reading read(unsigned groups);
+
+ private:
+  const Connector& connector_;
+  std::unique_ptr<Server> server_;
+};
+
+}  // namespace ringcache::ctl

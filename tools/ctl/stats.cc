@@ -1,0 +1,112 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <map>
+
+#include "base/escape.h"
+#include "cli/files.h"
+#include "cli/json.h"
+#include "cli/terminal.h"
+#include "ctl/commands.h"
+#include "ctl/explain/outliers.h"
+#include "ctl/figures.h"
+#include "ctl/server/pool.h"
+
+namespace ringcache::ctl {
+namespace {
+
+std::string stats_json(const Stats& stats) {
+  cli::JsonObject json;
+  for (const auto& [name, value] : stats.rows) {
+    // A field keeps one type, even where a version such as 1.6 could pass for a number.
+    const bool numeric = cli::is_json_number(value) && !name.ends_with("version");
+    json.raw(name, numeric ? value : cli::json_string(value));
+  }
+  return json.str();
+}
+
+std::string stats_table(const Stats& stats) {
+  constexpr size_t kWidest = 40;
+  size_t width = 0;
+  for (const auto& row : stats.rows) width = std::max(width, std::min(row.first.size(), kWidest));
+  std::string text;
+  for (const auto& [name, value] : stats.rows) {
+    text += fmt::format("{:<{}}  {}\n", printable(name), width, printable(value));
+  }
+  return text;
+}
+
+Stats stats_of_group(const Connector& server, const std::string& group) {
+  Stats stats = server.open()->stats(group);
+  if (stats.refusal.empty()) return stats;
+  throw std::runtime_error(fmt::format("{}: no stats for '{}': {}", server.name(), group, stats.refusal));
+}
+
+using PoolStats = std::vector<Answer<Stats>>;
+using Outliers = std::vector<std::vector<Finding>>;
+
+std::string pool_stats_json(const PoolStats& answers, const Outliers& outliers) {
+  std::vector<std::string> servers;
+  for (const auto& [server, stats, error] : answers) {
+    std::vector<std::string> findings;
+    std::ranges::transform(outliers[servers.size()], std::back_inserter(findings), &Finding::json);
+    cli::JsonObject object;
+    object.text("server", server).raw("error", stats ? "null" : cli::json_string(error));
+    object.raw("stats", stats ? stats_json(*stats) : "null").array("findings", findings);
+    servers.push_back(object.str());
+  }
+  return cli::JsonObject().array("servers", servers).str();
+}
+
+// A column for each server, and a row for each name that any of them has.
+std::string pool_stats_table(const PoolStats& answers, const Outliers& outliers) {
+  std::vector<Cells> table(1, Cells(answers.size() + 1));
+  std::map<std::string_view, size_t> places;
+  std::string remarks;
+  for (size_t index = 0; index < answers.size(); ++index) {
+    const auto& [server, stats, error] = answers[index];
+    table[0][index + 1] = server;
+    for (const Finding& finding : outliers[index])
+      remarks += printable(server + ": " + finding.problem) + '\n';
+    if (!stats) continue;
+    for (const auto& [name, value] : stats->rows) {
+      const auto [place, is_new] = places.emplace(name, table.size());
+      if (is_new) table.emplace_back(answers.size() + 1, "-").front() = name;
+      table[place->second][index + 1] = value;
+    }
+  }
+  return as_lines(aligned(std::move(table), "<>")) + (remarks.empty() ? "" : '\n' + remarks);
+}
+
+// Only the general stats are compared, by their counts since the start.
+ExitStatus show_pool_stats(const CommandLine& line) {
+  PoolStats answers;
+  std::vector<Observation> observations;
+  for (auto& [server, reading, error] : Pool(line.target, line.pool).ask_all([&](const Connector& each) {
+         return line.group.empty() ? StatsReader(each).read(Reading::kSettings)
+                                   : Reading{.stats = stats_of_group(each, line.group)};
+       })) {
+    answers.push_back({server, reading ? std::optional(reading->stats) : std::nullopt, error});
+    observations.push_back({.latest = line.group.empty() ? std::move(reading) : std::nullopt});
+  }
+  const Outliers outliers = find_outliers(observations);
+  cli::print(line.json ? pool_stats_json(answers, outliers) + '\n' : pool_stats_table(answers, outliers));
+  size_t failures = 0;
+  for (const auto& [server, stats, error] : answers) {
+    if (stats) continue;
+    cli::complain(kProgram, server + ": " + error);
+    ++failures;
+  }
+  return status_of_pool(failures, answers.size());
+}
+
+}  // namespace
+
+ExitStatus show_stats(const CommandLine& line) {
+  if (!line.pool.empty()) return show_pool_stats(line);
+  const Stats stats = stats_of_group(Connector(line.target), line.group);
+  cli::print(line.json ? stats_json(stats) + '\n' : stats_table(stats));
+  return kDone;
+}
+
+}  // namespace ringcache::ctl
