@@ -13,6 +13,9 @@ namespace ringcache::metrics {
 struct Events {
   Counter reloads;
   Counter reload_failures;
+  Counter snapshot_loads;
+  Counter snapshot_load_failures;
+  Counter snapshot_items_loaded;
 };
 
 // What commands ask of the running process. Any thread may call it.

@@ -115,7 +115,10 @@ void Server::stop_threads() {
 void Server::load_snapshot(const OnProgress& on_progress) {
   // With nothing to load, an early request waits a moment for its 200.
   if (snapshot_.exists()) serve_metrics();
-  snapshot_.load(store_, flash_.get(), snapshot_threads(), on_progress);
+  const auto outcome = snapshot_.load(store_, flash_.get(), snapshot_threads(), on_progress);
+  if (outcome.is_loaded) ++events_.snapshot_loads;
+  if (outcome.has_failed) ++events_.snapshot_load_failures;
+  events_.snapshot_items_loaded = outcome.items;
 }
 
 void Server::start(std::vector<net::DetachedConnection> connections) {

@@ -42,15 +42,16 @@ Snapshot::Snapshot(const config::Settings& settings, const Clock& clock, const L
   if (!settings.snapshot_file.empty()) files_.emplace(settings.snapshot_file);
 }
 
-void Snapshot::load(store::Store& store, flash::RegionLog* flash, unsigned threads,
-                    const std::function<void()>& on_progress) {
-  if (!files_) return;
-  use_up_file(store, flash, threads, on_progress);
+Snapshot::Outcome Snapshot::load(store::Store& store, flash::RegionLog* flash, unsigned threads,
+                                 const std::function<void()>& on_progress) {
+  if (!files_) return {};
+  const Outcome outcome = use_up_file(store, flash, threads, on_progress);
   files_->begin();
   if (const uint64_t room = files_->room(); room < store.memory_limit()) {
     log_.warning("only {} MiB are free for the snapshot {}, and a full cache needs about {} MiB", room / kMiB,
                  files_->path(), store.memory_limit() / kMiB);
   }
+  return outcome;
 }
 
 void Snapshot::discard() {
@@ -72,16 +73,20 @@ void Snapshot::claim() {
   if (files_) files_->begin();
 }
 
-void Snapshot::use_up_file(store::Store& store, flash::RegionLog* flash, unsigned threads,
-                           const std::function<void()>& on_progress) {
+Snapshot::Outcome Snapshot::use_up_file(store::Store& store, flash::RegionLog* flash, unsigned threads,
+                                        const std::function<void()>& on_progress) {
   const std::string& path = files_->path();
   auto [file, obstacle] = files_->find();
   if (!obstacle.empty()) return set_aside(obstacle);
-  if (!file) return log_.info("there is no snapshot {}: starting empty", path);
+  if (!file) {
+    log_.info("there is no snapshot {}: starting empty", path);
+    return {};
+  }
   const FileSource source(std::move(file));
   if (source.size() == 0) {
     files_->remove();
-    return log_.info("the snapshot {} is an empty file: starting empty", path);
+    log_.info("the snapshot {} is an empty file: starting empty", path);
+    return {};
   }
 
   const Identity identity = identify(source);
@@ -93,7 +98,10 @@ void Snapshot::use_up_file(store::Store& store, flash::RegionLog* flash, unsigne
       return set_aside(fmt::format("is a snapshot of a newer ringcache (format {})", header.version));
     case Identity::Kind::kSound: break;
   }
-  if (!is_fresh(header)) return files_->remove();
+  if (!is_fresh(header)) {
+    files_->remove();
+    return {.has_failed = true};
+  }
   if (const std::string_view reason = reason_to_remove_first(header, source.size(), store); !reason.empty()) {
     files_->remove();
     log_.info("removed the snapshot {} before loading it: {}", path, reason);
@@ -119,6 +127,7 @@ void Snapshot::use_up_file(store::Store& store, flash::RegionLog* flash, unsigne
   }
   log_.info("loaded {} from {}{}", amount(tally.loaded, source.size(), clock_.now_ms() - start), path,
             left_out(tally));
+  return {.is_loaded = true, .has_failed = tally.damaged != 0, .items = tally.loaded};
 }
 
 std::string_view Snapshot::reason_to_remove_first(const Header& header, uint64_t size,
@@ -151,9 +160,10 @@ bool Snapshot::close_flash(flash::RegionLog* flash, uint64_t id) const {
   return error == 0;
 }
 
-void Snapshot::set_aside(std::string_view reason) {
+Snapshot::Outcome Snapshot::set_aside(std::string_view reason) {
   const std::string new_name = files_->set_aside();
   log_.warning("{} {}: moved it to {} and starting empty", files_->path(), reason, new_name);
+  return {.has_failed = true};
 }
 
 // The age of a snapshot from the future is anyone's guess, so the same limit holds both ways.

@@ -19,6 +19,13 @@ namespace ringcache::snapshot {
 // flash tier.
 class Snapshot {
  public:
+  // What `load` has done. A damaged file may be both loaded and a failure.
+  struct Outcome {
+    bool is_loaded = false;
+    bool has_failed = false;  // it was set aside, damaged or too old
+    uint64_t items = 0;
+  };
+
   // Construct it as the user that the server runs as. Throws std::runtime_error if the path cannot be written
   // or another server uses it. A snapshot that is there is left alone.
   Snapshot(const config::Settings& settings, const Clock& clock, const Log& log);
@@ -29,8 +36,8 @@ class Snapshot {
   // Fills a new store, and the file is gone when it returns. So call it last of all that can make a start
   // fail. Throws std::runtime_error, with the file in place, if that can be neither removed nor set aside.
   // It resumes `flash` if that belongs to the snapshot, so start the log afterwards.
-  void load(store::Store& store, flash::RegionLog* flash, unsigned threads,
-            const std::function<void()>& on_progress);
+  Outcome load(store::Store& store, flash::RegionLog* flash, unsigned threads,
+               const std::function<void()>& on_progress);
 
   // In place of `load`, when the items come from elsewhere: a later start must not bring back older ones.
   // Throws as `load` does.
@@ -45,13 +52,13 @@ class Snapshot {
             const std::function<void()>& on_progress);
 
  private:
-  void use_up_file(store::Store& store, flash::RegionLog* flash, unsigned threads,
-                   const std::function<void()>& on_progress);
+  Outcome use_up_file(store::Store& store, flash::RegionLog* flash, unsigned threads,
+                      const std::function<void()>& on_progress);
   // Why the file cannot stay while it loads. Empty if it can.
   std::string_view reason_to_remove_first(const Header& header, uint64_t size, const store::Store& store);
   bool resume_flash(flash::RegionLog* flash, const Header& header) const;
   bool close_flash(flash::RegionLog* flash, uint64_t id) const;
-  void set_aside(std::string_view reason);
+  Outcome set_aside(std::string_view reason);
   bool is_fresh(const Header& header) const;
 
   const Clock& clock_;

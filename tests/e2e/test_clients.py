@@ -181,3 +181,22 @@ def test_reloads_are_counted(start_server, tmp_path):
         config.change(threads=threads)
         server.send_signal(signal.SIGHUP)
         wait_until(lambda: [server.stats()[name] for name in ("reloads", "reload_failures")] == counts)
+
+
+def test_snapshots_are_counted(start_server, tmp_path):
+    def run_once():
+        server = start_server("-e", path)
+        stats = server.stats()
+        assert server.connect().set_many((f"k{n}", b"v" * 100) for n in range(1000)) == []
+        server.stop()
+        return [stats[f"snapshot_{name}"] for name in ("loads", "load_failures", "items_loaded")]
+
+    path = tmp_path / "snapshot"
+    assert run_once() == [0, 0, 0]
+    assert run_once() == [1, 0, 1000]
+    whole = path.read_bytes()
+    path.write_bytes(whole[:len(whole) // 2] + b"damage" + whole[len(whole) // 2 + 6:])
+    loads, failures, items = run_once()
+    assert (loads, failures) == (1, 1) and items < 1000
+    path.write_bytes(b"no snapshot" * 100)
+    assert run_once() == [0, 1, 0]
