@@ -14,8 +14,6 @@ namespace {
 
 size_t system_page() { return static_cast<size_t>(::sysconf(_SC_PAGESIZE)); }
 
-size_t round_up(size_t value, size_t unit) { return (value + unit - 1) / unit * unit; }
-
 }  // namespace
 
 Mapping::Mapping(size_t size, Pages pages) : size_(size) {

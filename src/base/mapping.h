@@ -12,6 +12,8 @@ inline constexpr size_t kKiB = 1024;
 inline constexpr size_t kMiB = 1024 * kKiB;
 inline constexpr size_t kGiB = 1024 * kMiB;
 
+constexpr size_t round_up(size_t size, size_t unit) { return (size + unit - 1) / unit * unit; }
+
 // Owns zeroed anonymous memory that becomes resident only as it is touched, and never moves. Every range
 // given to it must lie within `size`. A Mapping that has been moved from is empty.
 class Mapping {

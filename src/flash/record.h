@@ -5,6 +5,8 @@
 #include <span>
 #include <string_view>
 
+#include "base/mapping.h"
+
 // A record: a head, a key, a value, and zeros up to a multiple of 8 bytes. docs/file-formats.md has the
 // format.
 namespace ringcache::flash {
@@ -24,8 +26,7 @@ struct RecordHead {
 static_assert(sizeof(RecordHead) == 16);
 
 constexpr size_t record_size(size_t key_size, size_t value_size) {
-  return (sizeof(RecordHead) + key_size + value_size + kRecordAlignment - 1) / kRecordAlignment *
-         kRecordAlignment;
+  return round_up(sizeof(RecordHead) + key_size + value_size, kRecordAlignment);
 }
 
 struct Record {

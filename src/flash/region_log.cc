@@ -13,8 +13,6 @@ namespace {
 constexpr unsigned kRetriesInOnePlace = 2;
 constexpr uint64_t kMostLocation = uint64_t{1} << 61;
 
-size_t round_up(size_t size, size_t unit) { return (size + unit - 1) / unit * unit; }
-
 std::optional<Header> read_header(Device& device) {
   const Mapping area(kHeaderArea);
   if (device.read(0, {area.data(), kHeaderArea}) != 0) return std::nullopt;

@@ -17,8 +17,7 @@ RegionScan::RegionScan(const RegionLog& log, size_t region)
 std::optional<std::string_view> RegionScan::bytes_from_cursor(size_t size) {
   if (cursor_ + size > window_end_) {
     window_start_ = cursor_ / kBlockSize * kBlockSize;
-    window_end_ =
-        (std::min(cursor_ + std::max(size, kLeastWindow), end_) + kBlockSize - 1) / kBlockSize * kBlockSize;
+    window_end_ = round_up(std::min(cursor_ + std::max(size, kLeastWindow), end_), kBlockSize);
     const size_t window = window_end_ - window_start_;
     if (!window_ || window_->size() < window) window_.emplace(window + kBlockSize);
     if (log_.read_now(window_start_, {window_->data(), window}) != 0) {

@@ -80,7 +80,7 @@ void ByteQueue::reserve(size_t more) {
   const size_t kept = size();
   // Doubling a long line's buffer would take the whole budget, and moving it for a small gain would be slow.
   if (capacity_ >= kMiB && (begin_ < kept / 4 || kept + more > capacity_)) {
-    const size_t capacity = (end_ + more + kMiB - 1) / kMiB * kMiB;
+    const size_t capacity = round_up(end_ + more, kMiB);
     buffer_ = pool_.grow(buffer_, capacity_, capacity);
     capacity_ = capacity;
     return;

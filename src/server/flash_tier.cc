@@ -1,5 +1,6 @@
 #include "server/flash_tier.h"
 
+#include "base/random.h"
 #include "flash/file.h"
 #include "server/plan.h"
 
@@ -14,7 +15,7 @@ std::unique_ptr<flash::RegionLog> open_flash(const config::Settings& settings, b
   for (const config::FlashFile& file : settings.flash)
     devices.push_back(flash::open_file(file.path, file.size, log));
   const size_t kept_region_size = may_resume ? flash::closed_region_size(devices) : 0;
-  auto flash = std::make_unique<flash::RegionLog>(std::move(devices), settings.max_item_size, random_seed(),
+  auto flash = std::make_unique<flash::RegionLog>(std::move(devices), settings.max_item_size, random_number(),
                                                   clock, kept_region_size);
   const flash::Layout& layout = flash->layout();
   log.info("flash has {} regions of {} MiB", layout.region_count(), layout.region_size() / kMiB);

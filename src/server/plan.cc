@@ -1,7 +1,6 @@
 #include "server/plan.h"
 
 #include <fcntl.h>
-#include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -11,6 +10,7 @@
 #include <string>
 #include <system_error>
 
+#include "base/random.h"
 #include "process/cgroup.h"
 #include "process/cpus.h"
 #include "process/resource_limits.h"
@@ -114,12 +114,6 @@ Settings with_usable_snapshot(Settings settings, const Log& log) {
   return settings;
 }
 
-uint64_t random_seed() {
-  uint64_t seed = 0;
-  if (::getrandom(&seed, sizeof seed, 0) != sizeof seed) throw_errno("cannot get a random seed");
-  return seed;
-}
-
 store::Options store_options(const Settings& settings, size_t workers, const Log& log) {
   const auto cgroup_limit = process::cgroup_memory_limit();
   if (cgroup_limit && settings.memory_limit > *cgroup_limit) {
@@ -138,7 +132,7 @@ store::Options store_options(const Settings& settings, size_t workers, const Log
                                                                 : store::PolicyKind::kAdaptive,
           .evictions = settings.evictions,
           .cas = settings.cas,
-          .hash_seed = random_seed()};
+          .hash_seed = random_number()};
 }
 
 net::Limits net_limits(const Settings& settings) {

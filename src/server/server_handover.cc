@@ -3,6 +3,7 @@
 #include <stdexcept>
 #include <system_error>
 
+#include "base/random.h"
 #include "server/server.h"
 
 namespace ringcache::server {
@@ -59,7 +60,7 @@ size_t Server::bytes_to_detach() const {
 std::optional<upgrade::Cache::Paused> Server::pause() {
   if (tier_ && tier_->health() == tiering::Health::kStalled)
     throw std::runtime_error("flash has stalled, and clients would have to wait for it");
-  const uint64_t token = random_seed() | 1;
+  const uint64_t token = random_number();
   if (!takeover_.pause_relays(kWaitForRelaysAtUpgrade)) return std::nullopt;
   metrics_.reset();
   Paused paused{.connections = workers_->detach()};

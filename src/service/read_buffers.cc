@@ -14,15 +14,12 @@ constexpr size_t kMostSpareBytes = 8 * kMiB;
 size_t kind_of(size_t size) { return size <= kLargestSmall ? 0 : size <= kMostSpareBytes ? 1 : 2; }
 
 // Four sizes to a doubling, so that spare ones fit again.
-size_t round_up(size_t size) {
-  const size_t step = std::max(std::bit_floor(size) / 4, 4 * kKiB);
-  return (size + step - 1) / step * step;
-}
+size_t buffer_size_for(size_t size) { return round_up(size, std::max(std::bit_floor(size) / 4, 4 * kKiB)); }
 
 }  // namespace
 
 std::optional<Mapping> ReadBuffers::take(size_t size, Urgency urgency, int fd, Millis now) {
-  size = round_up(size);
+  size = buffer_size_for(size);
   size_t& out = out_[kind_of(size)];
   const size_t limit = kind_of(size) == 0 ? kLimitOfSmall : limit_;
   ArrivalOrder& waiting = waiting_[kind_of(size)];

@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "base/bytes.h"
+#include "base/mapping.h"
 
 // The bytes of a snapshot, as docs/file-formats.md describes them: a header, blocks of records, and the
 // header again. The structures are laid out as in the file. Times are Unix times in seconds.
@@ -21,7 +22,7 @@ inline constexpr uint32_t kNewestVersion = kVersionWithStubs;
 // Headers and blocks begin at multiples of this, so that a reader finds its way again after damage.
 inline constexpr uint64_t kAlignment = 4096;
 
-constexpr uint64_t aligned(uint64_t size) { return (size + kAlignment - 1) / kAlignment * kAlignment; }
+constexpr uint64_t aligned(uint64_t size) { return round_up(size, kAlignment); }
 
 template <typename T>
 std::string_view bytes_of(const T& value) {

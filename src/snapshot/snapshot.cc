@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <system_error>
 
+#include "base/random.h"
 #include "snapshot/reader.h"
 #include "snapshot/restore.h"
 #include "snapshot/writer.h"
@@ -192,7 +193,7 @@ bool Snapshot::save(store::Store& store, flash::RegionLog* flash, unsigned threa
     files_->begin();
     const Sink sink = [&](uint64_t offset, std::string_view bytes) { files_->write(offset, bytes); };
     const Memory memory = files_->lives_in_memory() ? Memory::kDrain : Memory::kKeep;
-    const uint64_t id = random_id();
+    const uint64_t id = random_number();
     const Stubs stubs = close_flash(flash, id) ? Stubs::kKeep : Stubs::kLeaveOut;
     const Header header = write_snapshot(store, {id, memory, stubs}, clock_, sink, writers);
     const uint64_t size = header.blocks_end + sizeof header;

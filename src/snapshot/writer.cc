@@ -1,7 +1,6 @@
 #include "snapshot/writer.h"
 
 #include <algorithm>
-#include <random>
 #include <vector>
 
 #include "snapshot/records.h"
@@ -72,11 +71,6 @@ class BlockWriter {
 };
 
 }  // namespace
-
-uint64_t random_id() {
-  std::random_device random;
-  return std::uniform_int_distribution<uint64_t>(1)(random);
-}
 
 Header write_snapshot(store::Store& store, const WriteOptions& options, const Clock& clock, const Sink& sink,
                       Parallel& parallel) {

@@ -25,9 +25,6 @@ struct WriteOptions {
   Stubs stubs;
 };
 
-// Never 0.
-uint64_t random_id();
-
 // Writes all items, and returns the header. It advances `parallel` by the items written.
 Header write_snapshot(store::Store& store, const WriteOptions& options, const Clock& clock, const Sink& sink,
                       Parallel& parallel);

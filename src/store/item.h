@@ -152,7 +152,7 @@ struct Shape {
       inline_size %= block_payload(tier);
     }
     const size_t head = Item::header_size(true, has_flags) + key_size + inline_size;
-    head_class = item_class((head + kHeadStep - 1) / kHeadStep * kHeadStep);
+    head_class = item_class(round_up(head, kHeadStep));
     used_bytes = chunk_bytes + head;
     chunk_bytes += chunk_size(head_class);
   }

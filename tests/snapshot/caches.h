@@ -7,6 +7,7 @@
 #include <map>
 #include <string>
 
+#include "base/random.h"
 #include "snapshot/reader.h"
 #include "snapshot/restore.h"
 #include "snapshot/writer.h"
@@ -60,7 +61,7 @@ struct Cache {
       bytes.replace(offset, piece.size(), piece);
     };
     Parallel parallel(threads, [](uint64_t) {});
-    write_snapshot(store, {random_id(), Memory::kDrain, Stubs::kLeaveOut}, clock, sink, parallel);
+    write_snapshot(store, {random_number(), Memory::kDrain, Stubs::kLeaveOut}, clock, sink, parallel);
     return bytes;
   }
   Tally load(const Source& source, unsigned threads = 2) {

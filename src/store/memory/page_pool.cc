@@ -127,7 +127,7 @@ bool PagePool::discard_some() {
   }
   if (first == end) return false;
   // Touching a page may have brought in the whole huge page around it.
-  const size_t resident_end = std::min(capacity(), (end + kPagesPerHugePage - 1) & ~(kPagesPerHugePage - 1));
+  const size_t resident_end = std::min(capacity(), round_up(end, kPagesPerHugePage));
   memory_.discard(first * kPageSize, (resident_end - first) * kPageSize);
   unpoison(address(static_cast<PageId>(first)), (end - first) * kPageSize);
   touched_ = first;
@@ -153,7 +153,7 @@ bool PagePool::warm() {
   size_t end = 0;
   {
     const LockGuard guard(lock_);
-    first = (touched_ + kPagesPerHugePage - 1) / kPagesPerHugePage * kPagesPerHugePage;
+    first = round_up(touched_, kPagesPerHugePage);
     end = std::min<size_t>(first + kPagesPerHugePage, limit_);
     const size_t lead = std::min({reach_ / 2, limit_ / 32, kMostPagesAhead});
     if (first >= end || first >= reach_ + lead) return false;
