@@ -138,6 +138,13 @@ groups:
           summary: "1% of the requests to {{ $labels.instance }} spend over {{ $value | humanizeDuration }} in the server"
           description: Check for a throttled or busy CPU, for swapping, and for a slow flash device or predecessor.
 
+      - alert: RingcacheSnapshotLost
+        expr: ringcache_snapshot_load_failures_total{job="ringcache"} > 0 and memcached_uptime_seconds < 3600
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not load all of its snapshot"
+          description: The log says why. Expect more misses until the cache has filled again.
+
       - alert: RingcacheReloadFailed
         expr: increase(ringcache_reload_failures_total{job="ringcache"}[15m]) > 0
         labels: {severity: warning}

@@ -179,6 +179,8 @@ def cases(healthy):
                               for count in (per_second(2), per_second(0.1), burst(100, 5))],
         "SlowRequests": [latency(healthy, requests, 100, 0.2), latency(healthy, requests, 100, 0.02),
                          latency(healthy, requests, 1, 0.2)],
+        "SnapshotLost": [{"ringcache_snapshot_load_failures_total": steady(1),
+                          "memcached_uptime_seconds": steady(uptime)} for uptime in (600, 7200)],
         "ReloadFailed": [{"ringcache_reload_failures_total": step(0, 1, ago)} for ago in (5, 30)],
         "UpgradeFailed": [{"ringcache_upgrade_failures_total": step(0, 1, ago)} for ago in (5, 30)],
         "PredecessorUnreachable": [{**unreachable, f'ringcache_takeover_state{{state="{state}"}}': steady(1)}
