@@ -56,7 +56,8 @@ class RegionLog {
   void start();
   // Writes all that is buffered, and marks the devices with the token. Returns 0 or an errno.
   int close(uint64_t token, Keeper keeper = Keeper::kSnapshot);
-  // After `close`, lets another program open the devices. If none does, `lock` and `start` go on with the log.
+  // After `close`, lets another program open the devices. If none does, `lock` and `start` go on with the
+  // log.
   void unlock();
   // Throws std::runtime_error if another server has a device.
   void lock();

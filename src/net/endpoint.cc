@@ -165,7 +165,8 @@ Endpoint copy_endpoint(int socket) {
   return endpoint;
 }
 
-std::vector<Endpoint> bind_inet(Transport transport, const std::string& host, uint16_t port, int backlog, const FindBound& find_bound) {
+std::vector<Endpoint> bind_inet(Transport transport, const std::string& host, uint16_t port, int backlog,
+                                const FindBound& find_bound) {
   std::vector<Address> addresses = resolve(host);
   std::vector<Endpoint> endpoints;
   for (Address& address : addresses) {

@@ -47,8 +47,8 @@ struct Endpoint {
 using FindBound = std::function<int(Transport transport, const std::string& host, uint16_t port)>;
 
 // Binds each address that `host` resolves to (* is every interface), and for TCP listens. Port 0 takes a free
-// one. An address of a family that the machine lacks is passed over, as long as one is left. What `find_bound` has is copied and not bound again. Throws
-// std::runtime_error.
+// one. An address of a family that the machine lacks is passed over, as long as one is left. What
+// `find_bound` has is copied and not bound again. Throws std::runtime_error.
 std::vector<Endpoint> bind_inet(Transport transport, const std::string& host, uint16_t port, int backlog,
                                 const FindBound& find_bound = {});
 // With a copy of the descriptor of a bound socket, and nothing else set. Throws std::system_error.

@@ -44,7 +44,9 @@ void Notifier::reloading() const {
 
 void Notifier::stopping() const { send("STOPPING=1"); }
 
-void Notifier::status(std::string_view text) const { send("STATUS=" + printable(text.substr(0, kLongestStatus))); }
+void Notifier::status(std::string_view text) const {
+  send("STATUS=" + printable(text.substr(0, kLongestStatus)));
+}
 
 void Notifier::extend_timeout(uint32_t seconds) const {
   send(fmt::format("EXTEND_TIMEOUT_USEC={}", seconds * kMicrosPerSecond));

@@ -8,7 +8,8 @@
 
 namespace ringcache::process {
 
-PidFile::PidFile(std::string path, Origin origin) : path_(std::move(path)), content_(std::to_string(::getpid()) + "\n") {
+PidFile::PidFile(std::string path, Origin origin)
+    : path_(std::move(path)), content_(std::to_string(::getpid()) + "\n") {
   if (origin == Origin::kNew) replace_small_file(path_, content_, "pid file");
 }
 

@@ -41,7 +41,8 @@ void KeptFiles::keep(const std::vector<std::string>& paths) {
   std::map<std::string, Fd> kept;
   for (const std::string& path : paths) {
     Fd file = open_regular(path);
-    if (const auto before = files_.find(path); !file && before != files_.end()) file = std::move(before->second);
+    if (const auto before = files_.find(path); !file && before != files_.end())
+      file = std::move(before->second);
     if (file) kept[path] = std::move(file);
   }
   files_ = std::move(kept);
@@ -69,7 +70,8 @@ std::string KeptFiles::readable(const std::string& path, const Log& log) {
   const auto content = process::read_whole_file(kept->second.get(), kLargestKeptFile);
   if (!content) return path;
   if (has_been_replaced(kept->second, path)) {
-    log.warning("{} has been replaced by a file that this user may not read; using the one from before", path);
+    log.warning("{} has been replaced by a file that this user may not read; using the one from before",
+                path);
   }
   return path_of(copies_[path] = process::make_memory_file(*content));
 }

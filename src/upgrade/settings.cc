@@ -28,7 +28,8 @@ config::Settings with_changes(config::Settings wanted, const config::Settings& b
     const config::Option* option = config::find_option(key);
     if (option == nullptr || option->field.show(wanted) != option->field.show(before)) continue;
     config::Settings changed = wanted;
-    if (option->field.parse(changed, value) && config::largest_item_fits(changed)) wanted = std::move(changed);
+    if (option->field.parse(changed, value) && config::largest_item_fits(changed))
+      wanted = std::move(changed);
   }
   return wanted;
 }

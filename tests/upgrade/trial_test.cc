@@ -39,7 +39,8 @@ TEST_CASE("a trial gets the arguments and the handover, and no way to notify") {
 
 TEST_CASE("a failed trial is explained") {
   const std::string answers(kAnswers);
-  CHECK(verdict_on("true") == "is not a program that can take over from a running server: it exited with status 0");
+  CHECK(verdict_on("true") ==
+        "is not a program that can take over from a running server: it exited with status 0");
   CHECK(verdict_on("echo 'ringcached reads handover versions: 2 11'") ==
         "reads the handover versions 2 11, and this server writes 1");
   CHECK(verdict_on(answers + "true") == "failed its trial: it exited with status 0");
@@ -57,7 +58,8 @@ TEST_CASE("a trial that never ends is killed with its children") {
   REQUIRE(::pipe2(ends.data(), O_CLOEXEC) == 0);
   const Fd reader(ends[0]);
   Fd writer(ends[1]);
-  const std::string script = fmt::format("{}sleep 600 & echo >/proc/self/fd/{}; wait", kAnswers, writer.get());
+  const std::string script =
+      fmt::format("{}sleep 600 & echo >/proc/self/fd/{}; wait", kAnswers, writer.get());
   CHECK(verdict_on(script, kTrialTimeout, reader.get(), writer.get()) == "the server is being stopped");
   writer.reset();
   char byte = 0;

@@ -31,7 +31,8 @@ void Policy::note_overwrite(Item& item, ItemBits old, size_t old_size, uint64_t 
   const State old_state = State::of(old, model_.tick());
   const size_t size = item.total_size();
   change_contents(0, static_cast<int64_t>(size) - static_cast<int64_t>(old_size));
-  advance_clock(clock_bytes_of_overwrite(old_size, size, old_state.protection, model_.protection_for(size)), now);
+  advance_clock(clock_bytes_of_overwrite(old_size, size, old_state.protection, model_.protection_for(size)),
+                now);
   protect(item, old_state.frequency, hash, now);
 }
 

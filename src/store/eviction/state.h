@@ -32,8 +32,9 @@ constexpr Cohort cohort_of(size_t size, unsigned frequency) {
 }
 constexpr size_t largest_size_in(Cohort cohort) { return size_t{256} << 2 * (cohort / kFrequencies); }
 
-// How many ticks a write is protected for: all, up to twice the mean size, and then in inverse proportion to the
-// size. Twice leaves room for each shard's figures being a sixteenth out of date, and costs next to no hits.
+// How many ticks a write is protected for: all, up to twice the mean size, and then in inverse proportion to
+// the size. Twice leaves room for each shard's figures being a sixteenth out of date, and costs next to no
+// hits.
 constexpr Tick protection_for(size_t size, size_t mean_size) {
   if (size <= 2 * mean_size) [[likely]]
     return kLongestProtection;
@@ -41,9 +42,11 @@ constexpr Tick protection_for(size_t size, size_t mean_size) {
   return static_cast<Tick>(std::clamp<size_t>(whole_ticks + 1, kShortestProtection, kLongestProtection));
 }
 
-// An overwrite takes no new room, so at its full size a few busy keys would age everything else. But it renews
-// the protection, which has to stay scarce. So it moves the clock by half of the protection that it gains.
-constexpr size_t clock_bytes_of_overwrite(size_t old_size, size_t size, Tick old_protection, Tick protection) {
+// An overwrite takes no new room, so at its full size a few busy keys would age everything else. But it
+// renews the protection, which has to stay scarce. So it moves the clock by half of the protection that it
+// gains.
+constexpr size_t clock_bytes_of_overwrite(size_t old_size, size_t size, Tick old_protection,
+                                          Tick protection) {
   const size_t kept = std::min(size, old_size);
   const Tick gained = protection - std::min(protection, old_protection);
   return size - kept + kept * gained / (2 * kLongestProtection);
@@ -55,7 +58,9 @@ struct State {
   unsigned frequency = 0;  // in how many ticks it has been read, up to kFrequencies - 1
 
   // The item holds the tick of its last use, and the protection that was left then.
-  static State of(const ItemBits& item, Tick now) { return of(static_cast<unsigned>(item.eviction_bits), now); }
+  static State of(const ItemBits& item, Tick now) {
+    return of(static_cast<unsigned>(item.eviction_bits), now);
+  }
   static State of(unsigned bits, Tick now) {
     const Tick age = (now - bits) & UINT8_MAX;
     const Tick protection = (bits >> 8) / kFrequencies;
