@@ -193,7 +193,13 @@ TEST_CASE_FIXTURE(Watched,
   CHECK(names() == "client_flood:10.0.0.7");
   SUBCASE("only a monitor") { put_row(latest.clients, "10.0.0.8", {{"requests", 10}}); }
   SUBCASE("two of a kind") { put_row(latest.clients, "10.0.0.8", {{"requests", 3e6}}); }
-  SUBCASE("CPU to spare") { put(latest.stats, {{"rusage_user", 5}}); }
+  put(latest.stats, {{"rusage_user", 8}});
+  put(latest.latency, {{"le_inf", 5e6}, {"sum_us", 1e10}});
+  SUBCASE("short queues") {
+    CHECK(names() == "client_flood:10.0.0.7");
+    put(latest.latency, {{"sum_us", 1e8}});
+  }
+  SUBCASE("CPU to spare") { put(latest.stats, {{"rusage_user", 2}}); }
   CHECK(names() == "");
 }
 

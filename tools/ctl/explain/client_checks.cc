@@ -110,14 +110,19 @@ std::optional<Finding> check_busiest_client(const Interval& watch) {
   const double workers =
       std::max(1.0, std::min(watch.latest().stats.number("threads"), busiest["connections"]));
   const double cores = cli::ratio(watch.cpu_seconds(), watch.seconds());
-  if (!has_victims || !stands_out || cores < 0.7 * workers) return std::nullopt;
+  const double microseconds =
+      cli::ratio(watch.count(&Reading::latency, "sum_us"), watch.count(&Reading::latency, "le_inf"));
+  // Under a CPU quota, or beside other work, requests queue although the workers use little of their cores.
+  const bool is_busy = cores >= (microseconds >= 1000 ? 0.25 : 0.7) * workers;
+  if (!has_victims || !stands_out || !is_busy) return std::nullopt;
   return Finding{
       .name = "client_flood",
       .subject = busiest.name,
       .problem =
-          fmt::format("The client {} is crowding out the rest: it makes {} of the requests, {}, and the "
-                      "server is busy at {:.0f}% of a core.",
-                      busiest.name, percent(own, requests), per_second(own / watch.seconds()), 100 * cores),
+          fmt::format("The client {} is crowding out the rest: it makes {} of the requests, {}. The server "
+                      "is busy at {:.0f}% of a core, and a request takes {} there.",
+                      busiest.name, percent(own, requests), per_second(own / watch.seconds()), 100 * cores,
+                      short_time(microseconds * kMicrosecond)),
       .advice =
           "Look there for a loop or a batch job, and slow it down. If the load is meant, raise -t or add "
           "servers.",

@@ -12,7 +12,8 @@ struct Diagnosis {
   enum class Basis { kWatch, kSinceStart, kNone };
 
   static constexpr unsigned kGroupsNeeded = Reading::kSettings | Reading::kFamilies | Reading::kMisses |
-                                            Reading::kSizing | Reading::kClients | Reading::kConnections;
+                                            Reading::kSizing | Reading::kClients | Reading::kConnections |
+                                            Reading::kLatency;
 
   std::vector<Finding> findings;   // causes before their effects; none if it is healthy
   std::string summary;             // in place of findings

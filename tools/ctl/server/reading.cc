@@ -19,6 +19,7 @@ Reading read_groups(Server& server, unsigned groups) {
   read(Reading::kMisses, "misses", reading.misses);
   read(Reading::kSizing, "sizing", reading.sizing);
   read(Reading::kClients, "clients", reading.clients);
+  read(Reading::kLatency, "latency", reading.latency);
   read(Reading::kSettings, "settings", reading.settings);
   read(Reading::kHotKeys, "hotkeys", reading.hot_keys);
   read(Reading::kFamilies, "families", reading.families);

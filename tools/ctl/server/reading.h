@@ -19,6 +19,7 @@ struct Reading {
     kSizing = 32,
     kClients = 64,
     kConnections = 128,  // read only where there are neither just a few nor too many to list
+    kLatency = 256,
   };
 
   Nanos time = 0;
@@ -31,6 +32,7 @@ struct Reading {
   Stats sizing;
   Stats clients;
   Stats connections;
+  Stats latency;
 };
 
 // Whether these general stats are those of a server that keeps values on disk.
