@@ -27,7 +27,7 @@ Reply flush_all(const Call& call) {
   if (!delay) return call.line(protocol::kBadExptime);
   const Seconds when = *delay > 0 ? service::to_server_time(*delay, call.now, call.server.clock) : call.now;
   call.server.takeover.flush(call.now, std::max(when, call.now));
-  call.server.observers.insight().sizing().note_flush(call.now, std::max(when, call.now));
+  call.server.observers.insight().note_flush(call.now, std::max(when, call.now));
   return call.answer("OK", Status::kOk);
 }
 

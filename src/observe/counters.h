@@ -33,6 +33,7 @@ struct Counters {
   // Reads that count as touches elsewhere.
   Counter touching_hits;
   Counter touching_misses;
+  Counter creating_misses;                // of an mg with N, which count as hits elsewhere
   std::array<Counter, 5> sampled_misses;  // as MissCounts
   Counter delete_misses;
   Counter incr_misses;

@@ -35,11 +35,17 @@ void Insight::on_removal(const store::Item& item, uint64_t hash, store::Removal 
     sizing_.note_deletion(hash);
   const uint32_t weight = removals_.weight();
   if (!store::is_sampled(hash, removals_.threshold())) return store_.sample_removals(removals_.threshold());
-  removals_.remember(hash, why);
-  if (why != store::Removal::kEvicted) return;
+  if (why != store::Removal::kEvicted) return removals_.remember(hash, why, now);
   const size_t stripe = store_.shard_index(hash) % eviction_paces_.size();
   EvictionPace& pace = eviction_paces_[stripe];
   const LockGuard guard(pace.lock);
+  if (weight == 1) {
+    removals_.remember(hash, why, now);
+  } else {
+    if (pace.waiting != 0) removals_.remember(pace.waiting, why, pace.waiting_since);
+    removals_.prefetch(pace.waiting = hash);
+    pace.waiting_since = now;
+  }
   if (--pace.left != 0) return;
   families_.count(stripe, item.key(), kFamilyEvictions, pace.gap * weight);
   pace.left = pace.gap = pace.pace.next_gap(now);
@@ -50,9 +56,11 @@ Insight::Figures Insight::figures(std::span<const Counters> workers) {
   uint64_t misses = 0;
   MissCounts estimates{};
   for (const Counters& worker : workers) {
-    for (const BandCounters& band : worker.bands) hits += band.get_hits;
-    hits += worker.touching_hits;
-    misses += worker.get_misses + worker.touching_misses;
+    const uint64_t created = worker.creating_misses;
+    uint64_t answered = worker.touching_hits;
+    for (const BandCounters& band : worker.bands) answered += band.get_hits;
+    hits += answered - std::min(answered, created);
+    misses += worker.get_misses + worker.touching_misses + created;
     std::ranges::transform(estimates, worker.sampled_misses, estimates.begin(),
                            [](uint64_t sum, uint64_t more) { return sum + more; });
   }

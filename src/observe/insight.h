@@ -42,10 +42,21 @@ class Insight final : private store::RemovalListener {
   Sizing& sizing() { return sizing_; }
 
   // For a read that has missed, on its worker's thread.
-  void note_miss(uint64_t hash, Counters& counters) const {
+  void note_miss(uint64_t hash, Seconds now, Counters& counters) const {
     if (!store::is_sampled(hash, removals_.threshold())) return;
-    const std::optional<store::Removal> why = removals_.recall(hash);
+    const std::optional<store::Removal> why = removals_.recall(hash, now);
     counters.sampled_misses[why ? static_cast<size_t>(*why) : kMissReasons - 1] += removals_.weight();
+  }
+
+  // For a delete that has found no item, which may have been evicted.
+  void note_vain_deletion(uint64_t hash, Seconds now) {
+    if (store::is_sampled(hash, removals_.threshold()) &&
+        removals_.recall(hash, now) == store::Removal::kEvicted)
+      removals_.remember(hash, store::Removal::kDeleted, now);
+  }
+  void note_flush(Seconds now, Seconds when) {
+    removals_.note_flush(now, when);
+    sizing_.note_flush(now, when);
   }
 
   // Since the start. None of them ever falls.
@@ -57,6 +68,9 @@ class Insight final : private store::RemovalListener {
     FamilyPace pace GUARDED_BY(lock);
     uint32_t gap GUARDED_BY(lock) = 1;
     uint32_t left GUARDED_BY(lock) = 1;
+    // The last key, which is remembered at the next eviction, when its bucket has been fetched.
+    uint64_t waiting GUARDED_BY(lock) = 0;
+    Seconds waiting_since GUARDED_BY(lock) = 0;
   };
 
   void on_removal(const store::Item& item, uint64_t hash, store::Removal why, Seconds now) noexcept override;

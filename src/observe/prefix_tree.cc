@@ -14,7 +14,7 @@ constexpr size_t kMostPrefixesOfKey = 5;
 constexpr unsigned kStrangersPerNode = 8;
 // Of all, in any field.
 constexpr double kShareOfFamily = 0.01;
-constexpr double kShareToSplit = 0.4;
+constexpr double kShareToSplit = 0.25;
 // Of its parent, that longer prefixes must have to stand for it.
 constexpr double kShareOfChildren = 0.8;
 
@@ -51,6 +51,7 @@ void for_each_prefix(std::string_view key, const Visit& visit) {
     size_t start = end + 1;
     if (count == 0 && without_django_version(key.substr(end)).size() == key.size() - end - 3) start += 2;
     end = key.find(delimiter, start + 1);
+    if (end == std::string_view::npos) end = key.find('/', start + 1);  // as in Rails's app:views/1
     if (end != std::string_view::npos && is_digit(key[start])) return;
   }
 }
@@ -77,16 +78,19 @@ std::string_view without_django_version(std::string_view key) {
 void PrefixTree::add(std::string_view key, const FamilyCounts& counts) {
   key = without_django_version(key);
   add_to(total_, counts);
+  ++recent_;
   size_t parent_size = 0;
   for_each_prefix(key, [&](size_t size, bool is_part_of_word) {
     auto node = nodes_.find(key.substr(0, size));
     if (node == nodes_.end()) {
       if (has_dropped_ && ++strangers_ % kStrangersPerNode != 0 && !has_share(counts, kShareOfFamily / 64))
         return false;
-      node = nodes_.emplace(key.substr(0, size), Node{{}, static_cast<uint8_t>(parent_size), is_part_of_word})
-                 .first;
+      node =
+          nodes_.emplace(key.substr(0, size), Node{{}, 0, static_cast<uint8_t>(parent_size), is_part_of_word})
+              .first;
     }
     add_to(node->second.counts, counts);
+    if (node->second.recent != UINT32_MAX) ++node->second.recent;
     return node->second.parent_size == std::exchange(parent_size, size);
   });
   if (nodes_.size() > kMostNodes) drop_rare_prefixes();
@@ -109,9 +113,15 @@ bool PrefixTree::has_share(const FamilyCounts& counts, double share) const {
 
 void PrefixTree::drop_rare_prefixes() {
   has_dropped_ = true;
-  for (int doublings = -12; nodes_.size() > kMostNodes / 2; ++doublings)
-    std::erase_if(nodes_,
-                  [&](const auto& node) { return !has_share(node.second.counts, std::ldexp(1, doublings)); });
+  for (int doublings = -12; nodes_.size() > kMostNodes / 2; ++doublings) {
+    const double share = std::ldexp(1, doublings);
+    const double least_recent = std::max(share, kShareOfFamily) * static_cast<double>(recent_);
+    std::erase_if(nodes_, [&](const auto& node) {
+      return !has_share(node.second.counts, share) && node.second.recent <= least_recent;
+    });
+  }
+  recent_ = 0;
+  for (auto& [prefix, node] : nodes_) node.recent = 0;
 }
 
 std::vector<const PrefixTree::Nodes::value_type*> PrefixTree::common_children_of(

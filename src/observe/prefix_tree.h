@@ -30,7 +30,8 @@ inline constexpr std::string_view kOtherFamily = "other";
 std::string_view without_django_version(std::string_view key);
 
 // Finds the common prefixes of a sample of keys, in bounded memory. A key counts for each of its prefixes
-// that ends where a name might, and those that have a small share in every field are dropped now and then.
+// that ends where a name might, and those that have a small share in every field and of the latest keys are
+// dropped now and then.
 class PrefixTree {
  public:
   void add(std::string_view key, const FamilyCounts& counts);
@@ -41,6 +42,7 @@ class PrefixTree {
  private:
   struct Node {
     FamilyCounts counts{};  // with those of all longer prefixes
+    uint32_t recent = 0;    // of the keys since the last drop
     uint8_t parent_size = 0;
     bool is_part_of_word = false;
   };
@@ -54,6 +56,7 @@ class PrefixTree {
 
   Nodes nodes_;
   FamilyCounts total_{};
+  uint64_t recent_ = 0;
   bool has_dropped_ = false;
   unsigned strangers_ = 0;
 };

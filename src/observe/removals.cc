@@ -11,14 +11,14 @@ namespace {
 constexpr size_t kCacheBytesPerTableByte = 512;
 constexpr size_t kSmallestTable = 256 * kKiB;
 constexpr unsigned kEntryBits = 16;
-constexpr uint64_t kReasonMask = 3;
+constexpr uint64_t kFingerprintMask = 0xfff0;
 
-uint64_t fingerprint_of(uint64_t hash) { return std::max<uint64_t>(hash & 0xfffc, kReasonMask + 1); }
+uint64_t fingerprint_of(uint64_t hash) { return std::max<uint64_t>(hash & kFingerprintMask, 0x10); }
 
 // The shift of the key's entry within the bucket, or 64.
 unsigned find_entry(uint64_t bucket, uint64_t hash) {
   unsigned shift = 0;
-  while (shift < 64 && (bucket >> shift & 0xfffc) != fingerprint_of(hash)) shift += kEntryBits;
+  while (shift < 64 && (bucket >> shift & kFingerprintMask) != fingerprint_of(hash)) shift += kEntryBits;
   return shift;
 }
 
@@ -28,12 +28,12 @@ Removals::Removals(size_t memory_limit)
     : buckets_size_(std::max(memory_limit / kCacheBytesPerTableByte, kSmallestTable) / sizeof(uint64_t)),
       buckets_(buckets_size_) {}
 
-void Removals::remember(uint64_t hash, store::Removal why) {
+void Removals::remember(uint64_t hash, store::Removal why, Seconds now) {
   std::atomic<uint64_t>& place = buckets_[bucket_of(hash)];
   const uint64_t bucket = place.load(std::memory_order_relaxed);
-  const auto reason = static_cast<uint64_t>(why);
+  const uint64_t reason = epoch(now) << 2 | static_cast<uint64_t>(why);
   if (const unsigned shift = find_entry(bucket, hash); shift != 64)
-    return place.store((bucket & ~(kReasonMask << shift)) | reason << shift, std::memory_order_relaxed);
+    return place.store((bucket & ~(uint64_t{0xf} << shift)) | reason << shift, std::memory_order_relaxed);
   place.store(bucket << kEntryBits | fingerprint_of(hash) | reason, std::memory_order_relaxed);
   if (halvings() == kMostHalvings) return;
   // Each size of the sample may take a thirty-second of the entries, so that next to none is pushed out
@@ -42,11 +42,19 @@ void Removals::remember(uint64_t hash, store::Removal why) {
   if (remembered % (buckets_size_ / 8) == 0 && remembered / (buckets_size_ / 8) <= kMostHalvings) ++halvings_;
 }
 
-std::optional<store::Removal> Removals::recall(uint64_t hash) const {
+std::optional<store::Removal> Removals::recall(uint64_t hash, Seconds now) const {
   const uint64_t bucket = buckets_[bucket_of(hash)].load(std::memory_order_relaxed);
   const unsigned shift = find_entry(bucket, hash);
-  return shift != 64 ? std::optional(static_cast<store::Removal>(bucket >> shift & kReasonMask))
-                     : std::nullopt;
+  if (shift == 64) return std::nullopt;
+  const auto why = static_cast<store::Removal>(bucket >> shift & 3);
+  return why == store::Removal::kEvicted && (bucket >> (shift + 2) & 3) != epoch(now)
+             ? store::Removal::kFlushed
+             : why;
+}
+
+void Removals::note_flush(Seconds now, Seconds when) {
+  if (flush_at_ <= now) ++flushes_;
+  flush_at_ = when;
 }
 
 MissCounts reconcile(MissCounts estimates, uint64_t misses, uint32_t weight) {

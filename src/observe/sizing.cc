@@ -12,6 +12,11 @@ constexpr Nanos kWorkPerMillisecond = 6 * kMicrosecond;
 // What a burst may take beyond that.
 constexpr Nanos kMostAllowance = 300 * kMillisecond;
 constexpr Nanos kAllowanceAfterCut = 4 * kMillisecond;
+// At such a rate requests come in batches and cost next to nothing, so there is no allowance for a burst.
+// They also push the miniatures out of the processor's caches, which makes their work dearer.
+constexpr double kBatchedRequestsPerMillisecond = 500;
+constexpr Millis kRatePeriod = 200;
+constexpr int64_t kDearerWhenBatched = 8;
 // With so long to spare, it follows more keys again.
 constexpr Millis kCalmBeforeGrowing = 60'000;
 
@@ -48,6 +53,11 @@ bool Sizing::begin(uint64_t hash, Millis now) {
         allowance_ + std::min<Millis>(now - allowed_until_, kCalmBeforeGrowing) * kWorkPerMillisecond,
         kMostAllowance);
     allowed_until_ = now;
+    if (now - period_began_ >= kRatePeriod) {
+      const auto period = static_cast<double>(now - std::exchange(period_began_, now));
+      is_batched_ = std::exchange(requests_in_period_, 0) > kBatchedRequestsPerMillisecond * period;
+    }
+    if (is_batched_) allowance_ = std::min(allowance_, kAllowanceAfterCut);
     miniatures_.set_memory_limit(store_.memory_limit());
     miniatures_.set_thorough(allowance_ > kMostAllowance / 4);
     if (allowance_ < kMostAllowance / 8 * 7 || !miniatures_.has_room_for_more_keys()) spare_since_ = now;
@@ -60,7 +70,8 @@ bool Sizing::begin(uint64_t hash, Millis now) {
 }
 
 void Sizing::end() {
-  allowance_ -= static_cast<int64_t>(miniatures_.take_work());
+  requests_in_period_ += weight();
+  allowance_ -= static_cast<int64_t>(miniatures_.take_work()) * (is_batched_ ? kDearerWhenBatched : 1);
   if (allowance_ < 0) {
     allowance_ = kAllowanceAfterCut;
     miniatures_.set_threshold(miniatures_.threshold() / 4 * 3);
@@ -76,12 +87,10 @@ void Sizing::note_read(const store::Key& key, Read kind, bool is_hit, Millis now
     if (!begin(key.hash, now_ms)) return;
     is_known = miniatures_.is_valid(key.hash, now);
     const Miniatures::Sizes hits = miniatures_.read(key.hash, is_hit, now);
-    const double weight =
-        static_cast<double>(store::kEveryKey) / static_cast<double>(miniatures_.threshold());
     if (kind != Read::kTouch) {
       for (size_t size = 0; size < more_hits_.size(); ++size)
-        more_hits_[size] += weight * ((hits >> size & 1) - (hits >> Miniatures::kOwnSize & 1));
-      if (is_known && !is_hit) avoidable_misses_ += weight;
+        more_hits_[size] += weight() * ((hits >> size & 1) - (hits >> Miniatures::kOwnSize & 1));
+      if (is_known && !is_hit) avoidable_misses_ += weight();
     }
     end();
   }
@@ -103,6 +112,17 @@ void Sizing::note_change(const store::Key& key, bool is_deletion, Millis now) {
   } else if (is_deletion) {
     miniatures_.remove(key.hash);
   }
+  end();
+}
+
+void Sizing::note_refusal(const store::Key& key, size_t value_size, Seconds expiry, Millis now) {
+  const store::Shape shape(key.text.size(), value_size, false);
+  const LockGuard guard(lock_);
+  if (!begin(key.hash, now)) return;
+  miniatures_.write(key.hash,
+                    {static_cast<uint32_t>(shape.used_bytes),
+                     static_cast<uint32_t>(shape.chunk_bytes + store::kIndexBytesPerItem), expiry},
+                    to_seconds(now));
   end();
 }
 

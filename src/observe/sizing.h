@@ -24,6 +24,8 @@ class Sizing {
   enum class Read : uint8_t { kGet, kGetAndTouch, kTouch };
   void note_read(const store::Key& key, Read kind, bool is_hit, Millis now);
   void note_change(const store::Key& key, bool is_deletion, Millis now);
+  // A store that has found no memory, which a larger cache might have had.
+  void note_refusal(const store::Key& key, size_t value_size, Seconds expiry, Millis now);
   void note_deletion(uint64_t hash);
   void note_flush(Seconds now, Seconds when);
 
@@ -35,6 +37,9 @@ class Sizing {
   // False if the key is not followed.
   bool begin(uint64_t hash, Millis now) REQUIRES(lock_);
   void end() REQUIRES(lock_);
+  double weight() const REQUIRES(lock_) {
+    return static_cast<double>(store::kEveryKey) / static_cast<double>(miniatures_.threshold());
+  }
 
   store::Store& store_;
   const uint64_t flash_bytes_;
@@ -48,6 +53,10 @@ class Sizing {
   Seconds flush_at_ GUARDED_BY(lock_) = store::kNever;
   int64_t allowance_ GUARDED_BY(lock_);  // of work, in nanoseconds
   Millis allowed_until_ GUARDED_BY(lock_) = 0;
+  // Of all keys, as the sample tells.
+  double requests_in_period_ GUARDED_BY(lock_) = 0;
+  Millis period_began_ GUARDED_BY(lock_) = 0;
+  bool is_batched_ GUARDED_BY(lock_) = false;
   Millis spare_since_ GUARDED_BY(lock_) = 0;
 };
 

@@ -20,6 +20,7 @@ enum class Opcode : uint8_t {
   kSet = 0x01,
   kAdd = 0x02,
   kDelete = 0x04,
+  kFlush = 0x08,
   kNoop = 0x0a,
   kGetKeyQuiet = 0x0d,
   kStat = 0x10,

@@ -76,6 +76,7 @@ class Executor {
   }
   // After kRetry: whether the request waits for a buffer to read flash into. It says so once.
   bool take_lack_of_buffer() { return std::exchange(lacks_buffer_, false); }
+  bool waits_at_barrier() const { return fetch_ && fetch_->is_barrier(); }
   std::unique_ptr<Fetch> take_fetch() { return std::move(fetch_); }
   // The work of making room since this was last asked, in requests.
   int64_t take_effort() { return static_cast<int64_t>(std::exchange(effort_, 0)); }
@@ -131,7 +132,7 @@ class Executor {
   }
   Result run_sampled(const Call& call, store::Upload* upload);
   void take_sample(const protocol::Request& request, bool is_hit);
-  void tell_sizing(const Call& call, bool is_hit);
+  void tell_sizing(const Call& call, bool is_hit, bool lacked_memory);
 
   // Answers a read with `write(read)`, which returns the reply's end. False, with nothing done, if the read
   // needs an Entry.

@@ -76,7 +76,7 @@ bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
     ++counters_.bands[band].get_hits;
   } else if (result == ReadResult::kMiss) {
     ++counters_.get_misses;
-    insight_.note_miss(call.hash, counters_);
+    insight_.note_miss(call.hash, now_, counters_);
     if (flash_ != nullptr) [[unlikely]]
       flash_->note_miss(call.hash);
     end = protocol::write_miss(call.replies.cursor(), call.request);
@@ -165,6 +165,10 @@ Executor::Result Executor::meta_get_through_entry(const Call& call) {
   observe::BandCounters& band = counters_.bands[band_of(entry.item())];
   ++(command.new_exptime ? band.touch_hits : band.get_hits);
   if (command.new_exptime) ++counters_.touching_hits;
+  if (fetched.created) {
+    ++counters_.creating_misses;
+    insight_.note_miss(call.hash, now_, counters_);
+  }
   if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kGet, call, entry), Status::kOk);
   const Facts facts{.flags = entry->flags(),
                     .size = entry->value_size(),
@@ -204,7 +208,7 @@ Executor::Result Executor::inspect(const Call& call) {
 
 void Executor::answer_miss(const Call& call, const Entry& entry, Counter& misses) {
   ++misses;
-  if (!call.request.is<protocol::Touch>()) insight_.note_miss(call.hash, counters_);
+  if (!call.request.is<protocol::Touch>()) insight_.note_miss(call.hash, now_, counters_);
   if (flash_ != nullptr) flash_->note_miss(call.hash);
   if (entry.miss() == store::Miss::kExpired) ++counters_.get_expired;
   if (entry.miss() == store::Miss::kFlushed) ++counters_.get_flushed;

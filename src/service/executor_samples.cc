@@ -6,15 +6,20 @@ namespace ringcache::service {
 using observe::Sizing;
 
 [[gnu::noinline]] Executor::Result Executor::run_sampled(const Call& call, store::Upload* upload) {
-  const uint64_t misses_before = counters_.get_misses + counters_.touch_misses;
+  const auto misses = [this] {
+    return counters_.get_misses + counters_.touch_misses + counters_.creating_misses;
+  };
+  const uint64_t misses_before = misses();
+  const uint64_t refusals_before = counters_.store_no_memory;
   const Result result = upload != nullptr ? settle(call, write(call, {.upload = upload})) : run_here(call);
   if (result != Result::kDone) {
     ++until_sample_;
     return result;
   }
-  const bool is_hit = counters_.get_misses + counters_.touch_misses == misses_before;
+  const bool is_hit = misses() == misses_before;
   if (until_sample_ == 0) take_sample(call.request, is_hit);
-  if (store::is_sampled(call.hash, sizing_threshold_)) tell_sizing(call, is_hit);
+  if (store::is_sampled(call.hash, sizing_threshold_))
+    tell_sizing(call, is_hit, counters_.store_no_memory != refusals_before);
   return result;
 }
 
@@ -35,13 +40,15 @@ void Executor::take_sample(const protocol::Request& request, bool is_hit) {
   until_sample_ = sample_gap_ = std::min(until_hot_key_, until_family_);
 }
 
-void Executor::tell_sizing(const Call& call, bool is_hit) {
+void Executor::tell_sizing(const Call& call, bool is_hit, bool lacked_memory) {
   const protocol::Request& request = call.request;
   const store::Key key{request.key, call.hash};
   Sizing& sizing = insight_.sizing();
   const auto* get = request.get_if<protocol::Get>();
   const auto* meta = request.get_if<protocol::MetaGet>();
-  if (request.changes_value()) {
+  if (const auto* write = request.get_if<protocol::Store>(); write && lacked_memory) {
+    sizing.note_refusal(key, write->value_size, server_time(write->exptime), now_ms_);
+  } else if (request.changes_value()) {
     sizing.note_change(key, request.is<protocol::Delete>(), now_ms_);
   } else if (get || meta) {
     const bool touches = (get ? get->new_exptime : meta->new_exptime).has_value();

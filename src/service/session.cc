@@ -227,6 +227,7 @@ Session::Step Session::run_command(const Request& request, net::Turn& turn) {
   const auto relayed = context_.executor.ask_predecessor({request, 0, fd_, turn.replies});
   const uint64_t relay_errors = context_.executor.take_errors();
   turn.served.errors += relay_errors;
+  if (context_.executor.waits_at_barrier()) return Step::kDeferred;  // it may yet run here
   const bool is_refused = relayed ? relay_errors != 0 : run_admin(request) != CommandHandler::Verdict::kDone;
   const Step step = relayed ? step_after(*relayed) : Step::kNext;
 

@@ -38,7 +38,6 @@ class Allocator {
 
   // Gives a page to the pool, evicting if need be and allowed. False if it cannot.
   bool release_page(eviction::Scope scope);
-  // Gives one to the pool by emptying a page that is at most so full. False if it cannot.
   // Evicts a live stub, whose value the flash tier is about to overwrite.
   void evict_from_flash(const eviction::Victim& stub);
   // One short slice of expiry and compaction. True if there is more to do now.

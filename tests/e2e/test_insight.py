@@ -160,6 +160,20 @@ def test_sizing_agrees_with_real_runs_at_half_and_twice_the_size(start_server):
     assert whole["hits_at_200"] == pytest.approx(double["hits_at_100"], abs=0.03 * len(trace))
 
 
+def test_without_evictions_more_memory_would_have_taken_the_refused_stores(start_server):
+    server = start_server("-m", "8", "-M")
+    client, names = server.connect(), keys("key:%d", 10_000)
+    store(client, names, 1000)
+    assert len(read(client, names)) < 8000 and server.stats("sizing")["hits_at_200"] == near(10_000)
+
+
+def test_a_read_that_creates_its_item_has_missed(server, client):
+    client.set("key", "v")
+    client.command("delete key")
+    assert [client.meta("mg key N30").code for _ in range(2)] == ["HD", "HD"]
+    assert server.stats("misses")["deleted"] == 1 and server.stats("sizing")["hits_at_100"] == 1
+
+
 def test_more_memory_is_not_said_to_help_against_expiry_deletion_or_a_flush(server, client):
     names = keys("key:%d", 3000)
     store(client, names, 100)

@@ -9,7 +9,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   std::vector<std::string> sent;
   Server server;
   if (const auto exchange = server.cache.service().open_exchange(
-          1, static_cast<uint8_t>(Framing::kByFirstByte), net::kUnknownPeer, datagram)) {
+          1, static_cast<uint8_t>(Framing::kByFirstByte), ringcache::net::kUnknownPeer, datagram)) {
     // The two reserved bytes of the frame choose how short the turns are.
     const int64_t work_per_turn = 1 + ringcache::load_bytes<uint16_t>(&datagram[6]);
     for (bool finished = false; !finished;) {

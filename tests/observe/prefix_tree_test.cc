@@ -34,6 +34,7 @@ TEST_CASE("prefix tree: a family is a key's first word") {
 TEST_CASE("prefix tree: it sees through a name that most keys share, and through Django's version") {
   CHECK(families_of({"app:cart:{0}", "app:user:{1}:name"}) == "app:cart=1 app:user=1 other=0 ");
   CHECK(families_of({"app:v2:cart:{0}", "app:v2:user:{0}"}) == "app:v2:cart=1 app:v2:user=1 other=0 ");
+  CHECK(families_of({"app:views/{0}", "app:users/{0}/a"}) == "app:users=1 app:views=1 other=0 ");
   CHECK(families_of({":1:cart:{0}", ":2:cart:{0}", ":1:user:{0}"}) == "cart=2 user=1 other=0 ");
   CHECK(families_of({"shop:1:cart:{0}", "shop:1:user:{0}"}) == "shop:1:cart=1 shop:1:user=1 other=0 ");
 }
@@ -48,6 +49,15 @@ TEST_CASE("prefix tree: one hot key is no family") {
   REQUIRE(rows.size() == 2);
   CHECK(rows[0].name == "user");
   CHECK(rows[0].counts == FamilyCounts{5000, 500'000, 5000});
+}
+
+TEST_CASE("prefix tree: a new flood keeps its counts on a server that has long been busy") {
+  PrefixTree tree;
+  tree.add("old:1", {0, 0, 0, 0, 1e9});
+  for (int number = 0; number < 10'000; ++number)
+    tree.add(fmt::format("flood:u{}:data", number), {0, 0, 0, 0, 1});
+  tree.add("flood:1", {1});
+  CHECK(tree.families()[0].counts[kFamilyStores] == 10'000);
 }
 
 TEST_CASE("prefix tree: a family that comes late among countless prefixes is found") {
