@@ -56,7 +56,7 @@ TEST_CASE("turn: a request counts once, however the input and the turns are cut"
       const auto session = cache.service().open(1, static_cast<uint8_t>(protocol::Parser::Framing::kLines));
       ReplyBuffer replies(96 * kKiB);
       net::Served served;
-      std::string_view input(requests.data(), 0);
+      std::string_view input = std::string_view(requests).substr(0, 0);
       for (auto progress = net::Progress::kNeedsInput; progress != net::Progress::kFinished;) {
         if (progress == net::Progress::kNeedsInput)
           input = std::string_view(requests).substr(input.data() - requests.data(), input.size() + piece);
