@@ -9,11 +9,13 @@ cli_dep = declare_dependency(link_with: cli_lib, include_directories: tools_incl
 
 load_deps = [cli_dep, toml_dep, uring_dep]
 load_lib = static_library('load',
-  files('load/chart.cc', 'load/conversation.cc', 'load/thread_group.cc', 'load/dataset.cc', 'load/distribution.cc',
-    'load/driver.cc', 'load/epoll_loop.cc', 'load/histogram.cc', 'load/leak.cc', 'load/links.cc',
-    'load/payload.cc', 'load/plan.cc', 'load/reply.cc', 'load/request_writer.cc', 'load/run.cc', 'load/summary.cc',
-    'load/summary_html.cc', 'load/summary_json.cc', 'load/timeline.cc', 'load/trace.cc', 'load/traffic.cc',
-    'load/uring_loop.cc', 'load/workload.cc', 'load/workload_file.cc'),
+  files('load/plan.cc', 'load/run.cc', 'load/engine/conversation.cc', 'load/engine/driver.cc',
+    'load/engine/epoll_loop.cc', 'load/engine/leak.cc', 'load/engine/links.cc', 'load/engine/reply.cc',
+    'load/engine/request_writer.cc', 'load/engine/thread_group.cc', 'load/engine/uring_loop.cc',
+    'load/report/chart.cc', 'load/report/summary.cc', 'load/report/summary_html.cc', 'load/report/summary_json.cc',
+    'load/results/histogram.cc', 'load/results/timeline.cc', 'load/workload/dataset.cc',
+    'load/workload/distribution.cc', 'load/workload/payload.cc', 'load/workload/trace.cc', 'load/workload/traffic.cc',
+    'load/workload/workload.cc', 'load/workload/workload_file.cc'),
   dependencies: load_deps)
 load_dep = declare_dependency(link_with: load_lib, dependencies: load_deps)
 

@@ -1,4 +1,4 @@
-#include "load/conversation.h"
+#include "load/engine/conversation.h"
 
 #include <doctest/doctest.h>
 #include <fmt/core.h>

@@ -5,10 +5,10 @@
 #include <stdexcept>
 
 #include "cli/units.h"
-#include "load/distribution.h"
-#include "load/histogram.h"
-#include "load/schedule.h"
-#include "load/timeline.h"
+#include "load/engine/schedule.h"
+#include "load/results/histogram.h"
+#include "load/results/timeline.h"
+#include "load/workload/distribution.h"
 
 namespace ringcache::load {
 namespace {

@@ -6,10 +6,10 @@
 
 #include "cli/files.h"
 #include "client/dialer.h"
-#include "load/chart.h"
 #include "load/command_line.h"
-#include "load/summary.h"
-#include "load/traffic.h"
+#include "load/report/chart.h"
+#include "load/report/summary.h"
+#include "load/workload/traffic.h"
 
 namespace ringcache::load {
 namespace {

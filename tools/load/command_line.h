@@ -5,7 +5,7 @@
 
 #include "cli/connect_flags.h"
 #include "load/plan.h"
-#include "load/workload.h"
+#include "load/workload/workload.h"
 
 namespace ringcache::load {
 

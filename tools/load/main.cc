@@ -8,9 +8,9 @@
 #include "cli/terminal.h"
 #include "client/dialer.h"
 #include "load/command_line.h"
-#include "load/leak.h"
+#include "load/engine/leak.h"
+#include "load/report/summary.h"
 #include "load/run.h"
-#include "load/summary.h"
 
 namespace ringcache::load {
 namespace {

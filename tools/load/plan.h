@@ -5,9 +5,9 @@
 #include <vector>
 
 #include "client/address.h"
-#include "load/loop.h"
-#include "load/traffic.h"
-#include "load/workload.h"
+#include "load/engine/loop.h"
+#include "load/workload/traffic.h"
+#include "load/workload/workload.h"
 
 namespace ringcache::client {
 class Dialer;

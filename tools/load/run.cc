@@ -8,7 +8,7 @@
 #include "base/readable.h"
 #include "cli/terminal.h"
 #include "cli/units.h"
-#include "load/thread_group.h"
+#include "load/engine/thread_group.h"
 
 namespace ringcache::load {
 namespace {

@@ -3,7 +3,7 @@
 #include <string_view>
 
 #include "load/plan.h"
-#include "load/result.h"
+#include "load/results/result.h"
 
 namespace ringcache::load {
 

@@ -1,0 +1,49 @@
+#include "load/engine/leak.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <csignal>
+
+#include "client/dialer.h"
+
+namespace ringcache::load {
+namespace {
+
+constexpr std::chrono::milliseconds kLeakStep{10};
+
+void open_leaked_connections(const std::stop_token& stop, const Plan& plan, std::vector<Fd>& leaked) {
+  const auto most = static_cast<size_t>(std::min(::sysconf(_SC_OPEN_MAX) / 2, 100'000L));
+  const auto login =
+      plan.workload.protocol == Protocol::kBinary ? client::Login::kSasl : client::Login::kText;
+  const std::vector<client::Address>& servers = plan.rig.servers;
+  const auto rate = static_cast<double>(plan.workload.leak_connections * servers.size());
+  for (const Nanos start = steady_now(); leaked.size() < most && !stop.stop_requested();) {
+    if (static_cast<double>(leaked.size()) >= rate * in_seconds(steady_now() - start)) {
+      std::this_thread::sleep_for(kLeakStep);
+      continue;
+    }
+    try {
+      leaked.push_back(plan.dialer.dial(servers[leaked.size() % servers.size()], login).release().socket);
+    } catch (const std::runtime_error&) {
+      return;
+    }
+  }
+}
+
+}  // namespace
+
+ConnectionLeak::ConnectionLeak(const Plan& plan) {
+  if (plan.workload.leak_connections == 0) return;
+  thread_ = std::jthread([&plan](const std::stop_token& stop) {
+    // The run waits for SIGINT and SIGTERM, which must not end the process through this thread.
+    sigset_t signals;
+    sigfillset(&signals);
+    ::pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+    std::vector<Fd> leaked;
+    open_leaked_connections(stop, plan, leaked);
+    while (!stop.stop_requested()) std::this_thread::sleep_for(kLeakStep);
+  });
+}
+
+}  // namespace ringcache::load

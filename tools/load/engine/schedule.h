@@ -1,0 +1,44 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+
+#include "base/nanos.h"
+#include "load/results/histogram.h"
+
+namespace ringcache::load {
+
+// When the requests of an open loop are due: evenly spaced, whatever the server does. The backlog is only
+// the distance between `due` and the clock, so it takes no memory.
+class Schedule {
+ public:
+  Schedule() = default;
+  // The `share`th of `shares` schedules that take turns to make up `rate` requests a second.
+  Schedule(Nanos start, uint64_t rate, size_t share, size_t shares)
+      : start_(start), gap_(1e9 / static_cast<double>(rate)), position_(share), stride_(shares) {}
+
+  Nanos due() const { return start_ + std::llround(static_cast<double>(position_) * gap_); }
+  void advance(uint64_t requests = 1) { position_ += requests * stride_; }
+
+  // Skips the requests due before `end`, records how long each has waited by `now`, and returns how many.
+  uint64_t abandon(Nanos end, Nanos now, Histogram& latency) {
+    const double behind = static_cast<double>(end - due()) / (gap_ * static_cast<double>(stride_));
+    const auto total = static_cast<uint64_t>(std::max(std::ceil(behind), 0.0));
+    const uint64_t group = total / 100'000 + 1;  // bounds the time that a hopeless rate costs
+    for (uint64_t done = 0; done < total; done += group) {
+      const uint64_t size = std::min(group, total - done);
+      latency.record(now - due(), size);
+      advance(size);
+    }
+    return total;
+  }
+
+ private:
+  Nanos start_ = 0;
+  double gap_ = 0;
+  uint64_t position_ = 0;
+  uint64_t stride_ = 1;
+};
+
+}  // namespace ringcache::load

@@ -1,0 +1,134 @@
+#include "load/report/chart.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/escape.h"
+
+namespace ringcache::load {
+namespace {
+
+constexpr double kWidth = 860, kHeight = 320;
+constexpr double kLeft = 80, kRight = kWidth - 30, kTop = 12, kBottom = kHeight - 48;
+constexpr size_t kColours = 8;
+
+// Maps values to pixels, between round ticks that enclose them all.
+class Scale {
+ public:
+  Scale(const Chart& chart, double Chart::Point::* member, bool logarithmic, double from, double to)
+      : logarithmic_(logarithmic), from_(from), to_(to) {
+    double low = HUGE_VAL;
+    double high = 0;
+    for (const Chart::Series& series : chart.series) {
+      for (const Chart::Point& point : series.points) {
+        low = std::min(low, point.*member);
+        high = std::max(high, point.*member);
+      }
+    }
+    if (high <= 0) low = high = 1;
+    if (logarithmic) {
+      place_decades(std::max(low, 1.0), high);
+    } else {
+      place_even_steps(high);
+    }
+  }
+
+  const std::vector<double>& ticks() const { return ticks_; }
+  double pixel(double value) const {
+    const double low = warp(ticks_.front());
+    return from_ + (to_ - from_) * (warp(value) - low) / (warp(ticks_.back()) - low);
+  }
+
+ private:
+  double warp(double value) const { return logarithmic_ ? std::log10(std::max(value, 1.0)) : value; }
+
+  void place_decades(double low, double high) {
+    ticks_ = {std::pow(10, std::floor(std::log10(low)))};
+    while (ticks_.size() < 2 || ticks_.back() < high) ticks_.push_back(10 * ticks_.back());
+  }
+
+  // A hair over the last tick, as a run's last sample is, does not earn another step.
+  void place_even_steps(double high) {
+    high *= 0.99;
+    double step = std::pow(10, std::floor(std::log10(high)) - 1);
+    for (const double factor : {2.0, 2.5, 2.0, 2.0}) {
+      if (high / step > 6) step *= factor;
+    }
+    ticks_ = {0};
+    while (ticks_.back() < high) ticks_.push_back(step * static_cast<double>(ticks_.size()));
+  }
+
+  bool logarithmic_;
+  double from_;
+  double to_;
+  std::vector<double> ticks_;
+};
+
+std::string draw_axes(const Chart& chart, const Scale& x, const Scale& y) {
+  std::string svg;
+  for (const double tick : x.ticks()) {
+    svg += fmt::format(R"(<path class="grid" d="M{0:.1f} {1}V{2}"/><text x="{0:.1f}" y="{3}">{4}</text>)",
+                       x.pixel(tick), kTop, kBottom, kBottom + 18, html_escaped(chart.x.label(tick)));
+  }
+  for (const double tick : y.ticks()) {
+    svg += fmt::format(
+        R"(<path class="grid" d="M{1} {0:.1f}H{2}"/><text class="y" x="{3}" y="{0:.1f}" dy="4">{4}</text>)",
+        y.pixel(tick), kLeft, kRight, kLeft - 8, html_escaped(chart.y.label(tick)));
+  }
+  return svg +
+         fmt::format(
+             R"svg(<text x="{}" y="{}">{}</text><text transform="translate(14 {}) rotate(-90)">{}</text>)svg",
+             (kLeft + kRight) / 2, kHeight - 6, html_escaped(chart.x.title), (kTop + kBottom) / 2,
+             html_escaped(chart.y.title));
+}
+
+// Every point has a circle, seen or not, which shows its values under the pointer.
+std::string draw_series(const Chart& chart, size_t index, const Scale& x, const Scale& y) {
+  const Chart::Series& series = chart.series[index];
+  std::string line;
+  std::string circles;
+  for (const Chart::Point& point : series.points) {
+    line += fmt::format("{:.1f},{:.1f} ", x.pixel(point.x), y.pixel(point.y));
+    const std::string tip =
+        fmt::format("{}: {} at {}", series.name, chart.y.label(point.y), chart.x.label(point.x));
+    circles += fmt::format(R"(<circle cx="{:.1f}" cy="{:.1f}" r="4"><title>{}</title></circle>)",
+                           x.pixel(point.x), y.pixel(point.y), html_escaped(tip));
+  }
+  return fmt::format(R"(<g class="s{}{}"><polyline points="{}"/>{}</g>)", index % kColours,
+                     chart.markers || series.points.size() == 1 ? " marked" : "", line, circles);
+}
+
+}  // namespace
+
+std::string html_escaped(std::string_view text) {
+  std::string out;
+  for (const char c : printable(text)) {
+    if (std::string_view("<>&\"'").find(c) == std::string_view::npos) {
+      out += c;
+    } else {
+      out += fmt::format("&#{};", static_cast<int>(c));
+    }
+  }
+  return out;
+}
+
+std::string Chart::as_html() const {
+  const Scale across(*this, &Point::x, x.logarithmic, kLeft, kRight);
+  const Scale up(*this, &Point::y, y.logarithmic, kBottom, kTop);
+  std::string svg = draw_axes(*this, across, up);
+  std::string legend;
+  for (size_t i = 0; i < series.size(); ++i) {
+    svg += draw_series(*this, i, across, up);
+    if (series.size() == 1) break;
+    legend +=
+        fmt::format(R"(<span><i class="s{}"></i>{}</span>)", i % kColours, html_escaped(series[i].name));
+  }
+  return fmt::format(
+      R"(<h2>{0}</h2><p class="legend">{1}</p><svg viewBox="0 0 {2} {3}" role="img" aria-label="{0}">{4}</svg>)"
+      "\n",
+      html_escaped(title), legend, kWidth, kHeight, svg);
+}
+
+}  // namespace ringcache::load

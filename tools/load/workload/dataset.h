@@ -1,0 +1,40 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "load/workload/distribution.h"
+#include "load/workload/trace.h"
+#include "load/workload/workload.h"
+
+namespace ringcache::load {
+
+// The keys of a workload: their names, their popularity and their values' sizes. All threads share one.
+class Dataset {
+ public:
+  // `trace` is empty for made-up load. Throws std::invalid_argument if the keys do not fit their size.
+  Dataset(const Workload& workload, Trace trace);
+
+  const std::vector<Step>& trace() const { return trace_.steps; }
+  uint64_t key_count() const { return key_count_; }
+  size_t longest_key() const { return longest_key_; }
+  uint64_t largest_value() const { return largest_value_; }
+
+  uint64_t draw_key(uint64_t random) const { return popularity_.pick(random); }
+  // Writes at most longest_key() bytes, and returns how many.
+  size_t write_key(char* out, uint64_t key) const;
+  // The same for every set of a key.
+  uint32_t value_size(uint64_t key) const { return sizes_.pick(mix(key + size_seed_)); }
+
+ private:
+  Trace trace_;
+  uint64_t key_count_;
+  Distribution popularity_;
+  Distribution sizes_;
+  uint64_t size_seed_;
+  uint64_t largest_value_;
+  std::string first_key_;  // the prefix, padded with zeros
+  size_t longest_key_ = 0;
+};
+
+}  // namespace ringcache::load
