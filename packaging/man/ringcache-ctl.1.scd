@@ -49,6 +49,7 @@ ringcache-ctl - look into, and look after, a ringcache or memcached server
 
 *resize* _SIZE_
 	Change the memory limit until the server stops. A bare number is in MiB.
+	A size over 1 TiB is refused.
 
 *takeover* [*--force*] [*--finish*] [*--json*]
 	Have a ringcached that was started with *--predecessor* take over the old

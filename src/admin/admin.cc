@@ -16,18 +16,25 @@ using protocol::kBadFormat;
 using protocol::kUnknownCommand;
 using protocol::binary::Status;
 
+// When a flush takes effect, which is `now` at the earliest. Empty if its delay is malformed.
+std::optional<Seconds> flush_time(const protocol::Request& request, const protocol::Tokens& words,
+                                  Seconds now, const Clock& clock) {
+  const auto* packet = request.get_if<protocol::Flush>();
+  std::optional<int64_t> delay = packet ? packet->delay : 0;
+  if (words.size() > 1) delay = protocol::parse_exptime(words[1]);
+  if (!delay) return std::nullopt;
+  return *delay > 0 ? std::max(service::to_server_time(*delay, now, clock), now) : now;
+}
+
 // flush_all [<delay>]
 Reply flush_all(const Call& call) {
   ++call.counters.cmd_flush;
   if (!call.settings().flush_all)
     return call.answer("CLIENT_ERROR flush_all not allowed", Status::kAuthFailed);
-  const auto* packet = call.request.get_if<protocol::Flush>();
-  std::optional<int64_t> delay = packet ? packet->delay : 0;
-  if (call.words.size() > 1) delay = protocol::parse_exptime(call.words[1]);
-  if (!delay) return call.line(protocol::kBadExptime);
-  const Seconds when = *delay > 0 ? service::to_server_time(*delay, call.now, call.server.clock) : call.now;
-  call.server.takeover.flush(call.now, std::max(when, call.now));
-  call.server.observers.insight().note_flush(call.now, std::max(when, call.now));
+  const std::optional<Seconds> when = flush_time(call.request, call.words, call.now, call.server.clock);
+  if (!when) return call.line(protocol::kBadExptime);
+  call.server.takeover.flush(call.now, *when);
+  call.server.observers.insight().note_flush(call.now, *when);
   return call.answer("OK", Status::kOk);
 }
 
@@ -165,9 +172,10 @@ void Admin::note_sent(const protocol::Request& request, const net::Peer& peer, F
 }
 
 void Admin::note_done(const protocol::Request& request, const net::Peer& peer) {
-  if (request.is<protocol::Flush>() ||
-      (request.is<protocol::Command>() && protocol::Tokens(text_of(request))[0] == "flush_all"))
-    stats_.note_flush(peer);
+  const protocol::Tokens words(text_of(request));
+  if (!request.is<protocol::Flush>() && !(request.is<protocol::Command>() && words[0] == "flush_all")) return;
+  const Seconds now = sources_.clock.now();
+  stats_.note_flush(peer, flush_time(request, words, now, sources_.clock).value_or(now) - now);
 }
 
 }  // namespace ringcache::admin

@@ -52,7 +52,7 @@ constexpr Metric kGeneral[] = {
   {kGauge, "snapshot_items_loaded", field<&Reading::events, &Events::snapshot_items_loaded>,
    "ringcache_snapshot_loaded_items", "Items that came from the snapshot at the start."},
   {kGauge, "last_flush_time", field<&Reading::last_flush, &LastFlush::unix_time>,
-   "ringcache_last_flush_time_seconds", "Unix time of the last flush_all, or 0."},
+   "ringcache_last_flush_time_seconds", "Unix time at which the last flush_all took or will take effect, or 0."},
   {kText, "last_flush_client", nullptr, "", "", last_flush_client},
   {kCounter, "malformed_commands", commands<&observe::Counters::malformed_commands>,
    "ringcache_malformed_commands_total", "Commands that were malformed or unknown."},

@@ -135,9 +135,9 @@ LastFlush Stats::last_flush() const {
   return last_flush_;
 }
 
-void Stats::note_flush(const net::Peer& client) {
+void Stats::note_flush(const net::Peer& client, Seconds delay) {
   const LockGuard guard(last_flush_lock_);
-  last_flush_ = {to_seconds(sources_.clock.wall_ms()), client.host()};
+  last_flush_ = {to_seconds(sources_.clock.wall_ms()) + delay, client.host()};
 }
 
 void Stats::reset() {

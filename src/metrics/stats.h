@@ -33,7 +33,8 @@ class Stats {
   Rows families(const observe::Families::Census& census) const;
   // Only a worker may write its counters, so they run on, and the groups subtract what they are now.
   void reset();
-  void note_flush(const net::Peer& client);
+  // The flush takes effect after `delay`.
+  void note_flush(const net::Peer& client, Seconds delay);
 
   Reading read() const;
   // With the clients and the named families, which takes some milliseconds.

@@ -167,9 +167,11 @@ def test_relayed_commands_are_logged_once_and_their_errors_count(start_server):
     client = server.connect(source="127.0.0.2")
     client.set("a", "x")
     assert client.command("incr a 1").startswith(b"CLIENT_ERROR")
-    assert client.command("flush_all") == b"OK"
-    assert re.findall("flush_all from .*", server.log()) == \
-        [f"flush_all from {name_of(client)}, relayed to the predecessor"]
+    before = int(time.time())
+    assert client.command("flush_all 600") == b"OK"
+    assert before <= server.stats()["last_flush_time"] - 600 <= time.time()
+    assert re.findall("flush_all .*", server.log()) == \
+        [f"flush_all 600 from {name_of(client)}, relayed to the predecessor"]
     row = rows_of(server)["127.0.0.2"]
     assert (row["requests"], row["errors"], server.stats()["last_flush_client"]) == (3, 1, "127.0.0.2")
 

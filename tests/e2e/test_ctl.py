@@ -309,7 +309,14 @@ def test_resize(start_either):
     assert ctl(*at(server), "resize", "0.25g") == "resized from 128 MiB to 256 MiB\n"
     assert "MEMLIMIT_TOO_SMALL" in ctl(*at(server), "resize", "1", status=2)
     assert "whole MiB" in ctl(*at(server), "resize", "100kB", status=2)
+    assert "at most 1 TiB" in ctl(*at(server), "resize", "64000000", status=2)
     assert int(server.stats()["limit_maxbytes"]) == 256 << 20
+
+
+def test_mistakes_get_a_hint(start_either):
+    server = start_either()
+    assert "fetchers, mutations" in ctl(*at(server), "watch", "bogus", status=2)
+    assert "--pool" in ctl("-s", f"127.0.0.1:{server.port},127.0.0.1:{server.port}", "stats", status=2)
 
 
 def test_watch_escapes_lines_and_reports_a_refusal(start_server):

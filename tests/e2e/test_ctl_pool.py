@@ -96,6 +96,20 @@ def test_top_goes_on_and_quits_while_a_server_is_silent(server):
             assert top.wait(TIMEOUT) == 0
 
 
+def test_top_starts_without_a_server_that_hangs(server):
+    with mock_server(lambda *_: b"") as silent, Terminal() as terminal:
+        with terminal.run(RINGCACHE_CTL, *pool_of(server), "--pool", silent, "--timeout", "1h", "top") as top:
+            terminal.wait_for(b"no answer yet")
+            terminal.type(b"q")
+            terminal.wait_for(b"\x1b[?1049l")
+            assert top.wait(TIMEOUT) == 0
+
+
+def test_a_reset_prints_nothing(pair):
+    assert ctl(*pool_of(*pair), "stats", "reset").stdout == ""
+    assert [server.stats()["cmd_set"] for server in pair] == [0, 0]
+
+
 def test_changes_reach_every_server_that_is_up(pair, down):
     done = ctl("--pool", down, *pool_of(*pair), "delete-prefix", "a:", status=1)
     assert done.stdout == "".join(f"{address_of(server)}: deleted 1\n" for server in pair)

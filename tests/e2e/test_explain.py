@@ -71,12 +71,20 @@ def test_short_expiry_times(server, load):
     diagnose(server, ("short_expiry", "page"), duration="1s")
 
 
-def test_a_stray_flush(server, load):
-    load(server, "user:")
-    wait_for(server, "get_hits", 1000)
+def test_a_stray_flush(server):
+    assert server.connect().command("flush_all 3600") == b"OK"
+    assert "from 127.0.0.1 will empty the cache in " in explain(server, duration="100ms").stdout
     assert server.connect().command("flush_all") == b"OK"
     diagnose(server, ("flushed", "127.0.0.1"))
     assert "A flush_all from 127.0.0.1, " in explain(server, duration="100ms").stdout
+
+
+def test_an_expiry_time_over_30_days(server):
+    client = server.connect()
+    for _ in range(3):
+        client.send(b"".join(b"set a:%d 0 2678400 1 noreply\r\nx\r\n" % key for key in range(500)) * 10)
+        client.get_many(f"a:{key}" for key in range(500))
+    assert "over 30 days" in explain(server, duration="100ms").stdout
 
 
 def wait_for_idle_connections(server, count):
@@ -124,7 +132,7 @@ def test_a_quiet_server_is_judged_by_its_past(server):
     assert "too little traffic to judge" in explain(server, duration="100ms").stdout
     server.connect().get_many(map(str, range(2000)))
     done = explain(server, duration="100ms")
-    assert done.stdout.startswith("The cache is healthy. 0.0% of 2,000 reads hit since the start. Most")
+    assert "but most reads miss. 0.0% of 2,000 reads hit since the start. Most" in done.stdout
     assert "too little traffic during the watch" in done.stdout and done.returncode == 0
 
 

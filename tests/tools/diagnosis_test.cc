@@ -43,9 +43,9 @@ struct Watched {
       put(reading.stats, {{name, reading.stats.number(name) + count}});
   }
 
-  std::string names() const { return names_of(diagnose(earlier, latest).findings); }
+  std::string names() const { return names_of(diagnose(earlier, latest, midway.connections).findings); }
   bool says(std::string_view words) const {
-    const Diagnosis diagnosis = diagnose(earlier, latest);
+    const Diagnosis diagnosis = diagnose(earlier, latest, midway.connections);
     std::string text = diagnosis.summary;
     for (const Finding& finding : diagnosis.findings) text += finding.problem + finding.advice;
     for (const std::string& note : diagnosis.notes) text += note;
@@ -53,6 +53,7 @@ struct Watched {
   }
 
   Reading earlier = idle_reading(0);
+  Reading midway = idle_reading(2);
   Reading latest = idle_reading(5);
 };
 
@@ -74,9 +75,17 @@ TEST_CASE_FIXTURE(Watched,
 TEST_CASE_FIXTURE(Watched, "explain: ordinary misses and evictions are no incident") {
   SUBCASE("keys that were never stored") {
     read({{"unknown", 70'000}});
+    family("user", 10, 30'000, 0, 0, 0);
+    family("ban", 0, 0, 70'000, 0, 0);
     CHECK(says("never stored"));
+    CHECK(says("family 'ban'"));
+    CHECK_FALSE(says("healthy"));
   }
-  SUBCASE("keys that were deleted") { read({{"deleted", 30'000}}); }
+  SUBCASE("keys that were deleted") {
+    read({{"deleted", 30'000}});
+    family("cart", 1, 70'000, 30'000, 0, 0);
+    CHECK(says("have deleted. 100.0% of the misses are of keys of the family 'cart'"));
+  }
   SUBCASE("a few expired keys") { read({{"expired", 5'000}}); }
   SUBCASE("evictions of what nobody reads") {
     read({{"unknown", 5'000}});
@@ -134,6 +143,59 @@ TEST_CASE_FIXTURE(Watched, "explain: short expiry times are laid to the family t
     CHECK_FALSE(says("probably"));
   }
   CHECK(names() == "short_expiry:page");
+  CHECK_FALSE(says("30 days"));
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: stores that leave no items and earn no hits point to the 30-day rule") {
+  read({{"expired", 100'000}});
+  SUBCASE("of a family") { family("page", 0, 0, 100'000, 100'000, 0); }
+  SUBCASE("without families") { put(latest.stats, {{"cmd_set", 100'000}, {"curr_items", 50}}); }
+  CHECK(says("over 30 days"));
+  CHECK_FALSE(says("longer expiry"));
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: values over the limit are a finding while they come") {
+  read({{"unknown", 80'000}});
+  put(latest.stats, {{"store_too_large", 80'000}});
+  put(latest.settings, {{"item_size_max", kMiB}});
+  CHECK(names() == "values_too_large");
+  CHECK(says("-I, 1 MiB,"));
+  put(earlier.stats, {{"store_too_large", 80'000}});
+  CHECK(names() == "");
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: deletes that make most reads miss are a finding") {
+  read({{"deleted", 80'000}});
+  family("user", 10, 20'000, 100, 0, 0);
+  family("cart", 1, 0, 79'900, 79'900, 0);
+  CHECK(names() == "many_deletes:cart");
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: a restart is a finding, unlike an upgrade or a reset") {
+  put(earlier.stats, {{"get_hits", 10}, {"pid", 1}});
+  put(latest.stats, {{"pid", 1}});
+  CHECK(names() == "");
+  CHECK(says("were reset"));
+  put(latest.stats, {{"uptime", 2}});
+  CHECK(names() == "restarted");
+  put(latest.stats, {{"upgrades", 1}});
+  CHECK(names() == "");
+  CHECK(says("was upgraded"));
+}
+
+TEST_CASE_FIXTURE(Watched,
+                  "explain: a flush is a finding while it is pending, and a note once it is made good") {
+  read({{"unknown", 1'000}});
+  put(latest.stats, {{"last_flush_time", 1e9 + 3600}});
+  CHECK(names() == "flushed");
+  CHECK(says("will empty the cache in"));
+  put(latest.stats, {{"last_flush_time", 1e9 + 4}});
+  CHECK(names() == "flushed");
+  put(latest.stats, {{"last_flush_time", 1e9 - 35}});
+  CHECK(names() == "");
+  CHECK(says("40 seconds ago, and it has refilled"));
+  read({{"unknown", 50'000}});
+  CHECK(names() == "flushed");
 }
 
 TEST_CASE_FIXTURE(Watched, "explain: a flush counts while it is fresh or felt") {
@@ -156,16 +218,33 @@ TEST_CASE_FIXTURE(Watched, "explain: a flush that was refused, or counted long a
 }
 
 TEST_CASE_FIXTURE(Watched, "explain: idle connections of one address that keep growing are a leak") {
-  for (Reading* reading : {&earlier, &latest}) {
+  for (Reading* reading : {&earlier, &midway, &latest}) {
     connect(*reading, "tcp6:[fd00::7]:4000", 200, 60);
     connect(*reading, "tcp:10.0.0.8:4000", 300, 0);
   }
   CHECK(names() == "");
   SUBCASE("a slow leak") {
     connect(latest, "tcp6:[fd00::7]:4000", 4, 1);
+    connect(midway, "tcp6:[fd00::7]:4000", 2, 1);
+    CHECK(says("--idle-timeout"));
     CHECK(names() == "connection_leak:fd00::7");
     put(latest.stats, {{"total_connections", 5000}});
     CHECK(names() == "");  // among so many that come and go, four are chance
+  }
+  SUBCASE("a pool that grows in one step") {
+    connect(latest, "tcp6:[fd00::7]:4000", 4, 1);
+    CHECK(names() == "");
+    connect(midway, "tcp6:[fd00::7]:4000", 4, 1);
+    CHECK(names() == "");
+    connect(latest, "tcp6:[fd00::7]:4000", 100, 1);
+    connect(midway, "tcp6:[fd00::7]:4000", 100, 1);
+    CHECK(names() == "connection_leak:fd00::7");
+  }
+  SUBCASE("very many that stay") {
+    CHECK_FALSE(says("idle connections"));
+    for (Reading* reading : {&earlier, &midway, &latest}) connect(*reading, "tcp6:[fd00::7]:4000", 300, 60);
+    CHECK(names() == "");
+    CHECK(says("fd00::7 holds 500 idle connections"));
   }
   SUBCASE("a busy pool that grows") {
     connect(latest, "tcp:10.0.0.8:4000", 100, 0);

@@ -49,17 +49,31 @@ std::string joined_words(const std::vector<std::string>& arguments, const char* 
 size_t parse_view(Text text) {
   const auto view = std::ranges::find(views(), text, &View::name);
   if (view == views().end())
-    throw std::invalid_argument("expected overview, families, misses, sizing or clients, not '" + text + "'");
+    throw std::invalid_argument(
+        fmt::format("expected overview, families, misses, sizing or clients, not '{}'", text));
   return view - views().begin();
 }
 
 // A bare number is in MiB, as for the server's -m.
 uint64_t parse_megabytes(Text text) {
-  if (const auto bare = parse_decimal<uint32_t>(text)) return *bare;
-  const uint64_t bytes = cli::parse_size(text);
+  constexpr uint64_t kMostMegabytes = uint64_t{1024} * 1024;
+  const auto bare = parse_decimal<uint64_t>(text);
+  const uint64_t bytes = bare ? 0 : cli::parse_size(text);
   if (bytes % kMiB != 0)
-    throw std::invalid_argument("expected whole MiB, such as 512 or 4g, not '" + text + "'");
-  return bytes / kMiB;
+    throw std::invalid_argument(fmt::format("expected whole MiB, such as 512 or 4g, not '{}'", text));
+  const uint64_t megabytes = bare.value_or(bytes / kMiB);
+  if (megabytes > kMostMegabytes)
+    throw std::invalid_argument(
+        fmt::format("expected at most 1 TiB, not '{}'{}", text, bare ? ": a bare number is in MiB" : ""));
+  return megabytes;
+}
+
+// A socket's path may have commas.
+client::Address parse_server(Text text) {
+  if (text.find(',') != std::string::npos && text.find('/') == std::string::npos &&
+      !text.starts_with("unix:"))
+    throw std::invalid_argument(fmt::format("expected one address, not '{}': --pool takes several", text));
+  return client::Address::parse(text);
 }
 
 void add_viewing_commands(CLI::App& app, CommandLine& line) {
@@ -177,7 +191,8 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   app.fallthrough()->require_subcommand(0, 1);
   app.footer("Connection options may stand before or after the command. See ringcache-ctl(1).");
   const CLI::Option* server =
-      add_address(app, "-s,--server", line.target, "HOST:PORT or a socket's path (127.0.0.1:11211)");
+      add_parsed(app, "-s,--server", "ADDRESS", "HOST:PORT or a socket's path (127.0.0.1:11211)",
+                 [&line](Text text) { line.target.address = parse_server(text); });
   add_parsed(app, "--pool", "LIST", "Several servers, between commas; a name stands for all its addresses",
              [&line](Text list) {
                for (const std::string_view entry : split(list, ","))

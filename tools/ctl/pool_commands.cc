@@ -104,7 +104,12 @@ class WatchOutput {
 
 [[noreturn]] void follow_watch(const Connector& server, const std::string& topics, WatchOutput& output) {
   client::Connection connection = server.dial_text();
-  const std::string_view reply = connection.ask(topics.empty() ? "watch" : "watch " + topics);
+  const std::string_view reply = connection.ask(topics.empty() ? "watch" : fmt::format("watch {}", topics));
+  if (reply == "ERROR" && !topics.empty()) {
+    throw std::runtime_error(fmt::format(
+        "{}: cannot watch '{}': the topics are fetchers, mutations, deletions, evictions and connevents",
+        server.name(), topics));
+  }
   if (reply != "OK") reject(connection, reply);
   // Silence is normal here, so it is the kernel that notices a server that has vanished.
   const int on = 1;
@@ -128,7 +133,8 @@ ExitStatus flush_cache(const CommandLine& line) {
   if (!line.pool.empty() && !line.confirmed) confirm_flush(pool.servers().size());
   return change_each(line, pool, [&](const Connector& server) {
     server.open()->flush(client::expiry_for(line.delay));
-    return line.delay == 0 ? "flushed" : "flushing in " + rough_time(static_cast<double>(line.delay));
+    return line.delay == 0 ? "flushed"
+                           : fmt::format("flushing in {}", rough_time(static_cast<double>(line.delay)));
   });
 }
 

@@ -75,7 +75,9 @@ std::string pool_stats_table(const PoolStats& answers, const Outliers& outliers)
       table[place->second][index + 1] = value;
     }
   }
-  return as_lines(aligned(std::move(table), "<>")) + (remarks.empty() ? "" : '\n' + remarks);
+  if (places.empty()) return {};
+  return fmt::format("{}{}{}", as_lines(aligned(std::move(table), "<>")), remarks.empty() ? "" : "\n",
+                     remarks);
 }
 
 // Only the general stats are compared, by their counts since the start.

@@ -41,18 +41,43 @@ ConnectionsByHost connections_by_host(const Stats& listing, double idle_seconds)
   return hosts;
 }
 
-// A pool that fills had few before, and one that comes and goes closes about as many as it opens.
-bool keeps_growing(double before, const HeldConnections& now, double opened) {
+// Idle times are in whole seconds, so a busy connection may show one.
+double least_idle_seconds(const Reading& earlier, const Reading& latest) {
+  return std::max(2.0, std::floor(in_seconds(latest.time - earlier.time)));
+}
+
+std::string client_at(const std::string& host) {
+  return host == "unix" ? "A client of the unix socket" : fmt::format("A client at {}", host);
+}
+
+// A pool that fills had few before, one that comes and goes closes about as many as it opens, and one that
+// meets a burst grows in a single step.
+bool keeps_growing(double before, double midway, const HeldConnections& now, double opened) {
   constexpr double kFewestIdle = 50;
   const double growth = now.open - before;
   const bool is_more_than_churn =
       growth >= std::max(3.0, opened / 2) || growth >= std::max(20.0, before / 10);
-  return now.idle >= std::max(kFewestIdle, before / 2) && before >= kFewestIdle && is_more_than_churn;
+  const bool is_more_than_a_step =
+      (before < midway && midway < now.open) || growth >= std::max(50.0, before / 4);
+  return now.idle >= std::max(kFewestIdle, before / 2) && before >= kFewestIdle && is_more_than_churn &&
+         is_more_than_a_step;
 }
 
 }  // namespace
 
-std::optional<Finding> check_connections(const Reading& earlier, const Reading& latest) {
+std::optional<std::string> describe_idle_connections(const Reading& earlier, const Reading& latest) {
+  constexpr double kVeryMany = 500;
+  const ConnectionsByHost hosts =
+      connections_by_host(latest.connections, least_idle_seconds(earlier, latest));
+  const auto most = std::ranges::max_element(hosts, {}, [](const auto& host) { return host.second.idle; });
+  if (most == hosts.end() || most->second.idle < kVeryMany) return std::nullopt;
+  return fmt::format(
+      "{} holds {} idle connections. That is a large pool, or a leak that is slow or has stopped.",
+      client_at(most->first), whole_number(most->second.idle));
+}
+
+std::optional<Finding> check_connections(const Reading& earlier, const Reading& latest,
+                                         const Stats& midway_connections) {
   const Interval watch(earlier, latest);
   const double open = latest.stats.number("curr_connections");
   const double limit = std::max(latest.stats.number("max_connections"), latest.settings.number("maxconns"));
@@ -62,14 +87,15 @@ std::optional<Finding> check_connections(const Reading& earlier, const Reading& 
       "{} of {} connections are open{}.", whole_number(open), whole_number(limit),
       refused > 0 ? fmt::format(", and the server has just refused {}", whole_number(refused)) : "");
 
-  // Idle times are in whole seconds, so a busy connection may show one.
   const double seconds = in_seconds(latest.time - earlier.time);
-  const double idle_seconds = std::max(2.0, std::floor(seconds));
+  const double idle_seconds = least_idle_seconds(earlier, latest);
   ConnectionsByHost before = connections_by_host(earlier.connections, idle_seconds);
+  ConnectionsByHost midway = connections_by_host(midway_connections, idle_seconds);
   std::optional<Finding> leak;
   double most_idle = 0;
   for (const auto& [host, held] : connections_by_host(latest.connections, idle_seconds)) {
-    const bool grows = keeps_growing(before[host].open, held, watch.count("total_connections"));
+    const bool grows =
+        keeps_growing(before[host].open, midway[host].open, held, watch.count("total_connections"));
     if (held.idle <= most_idle || !(grows || (is_near_limit && held.idle >= open / 2))) continue;
     most_idle = held.idle;
     const double growth = held.open - before[host].open;
@@ -77,19 +103,18 @@ std::optional<Finding> check_connections(const Reading& earlier, const Reading& 
         .name = "connection_leak",
         .subject = host,
         .problem = fmt::format(
-            "{} is leaking connections: it holds {}, of which {} are idle{}. In all, {}",
-            host == "unix" ? "A client of the unix socket" : "A client at " + host, whole_number(held.open),
-            whole_number(held.idle),
+            "{} is leaking connections: it holds {}, of which {} are idle{}. In all, {}", client_at(host),
+            whole_number(held.open), whole_number(held.idle),
             grows ? fmt::format(", and has added {} in {}", whole_number(growth), rough_time(seconds)) : "",
             usage),
         .advice =
             "Restart that client, and have it close or reuse its connections. Until then, the server's "
-            "idle_timeout can close them.",
+            "--idle-timeout can close them.",
         .figures = {{"connections", held.open}, {"idle", held.idle}, {"growth", growth}}};
   }
   if (leak || !is_near_limit) return leak;
   return Finding{.name = "connection_limit",
-                 .problem = "The server is running out of connections: " + usage,
+                 .problem = fmt::format("The server is running out of connections: {}", usage),
                  .advice = "Raise -c, or make the clients' pools smaller.",
                  .figures = {{"connections", open}, {"limit", limit}, {"refused", refused}}};
 }

@@ -21,8 +21,15 @@ std::optional<double> seconds_since_flush(const Reading& reading) {
   return std::nullopt;
 }
 
-// A flush matters while it is fresh, and for as long as reads miss because of it.
-std::optional<Finding> check_flush(const Interval& watch) {
+// Hits from before a flush that came during the watch prove nothing.
+bool has_refilled(const Interval& watch, double flush_age, double flushed_reads) {
+  return flush_age >= watch.seconds() && watch.gets() >= kFewestGets && flushed_reads < 0.01 * watch.gets() &&
+         watch.count("get_hits") >= 0.8 * watch.gets();
+}
+
+// A flush matters while it is pending, while it is fresh and the cache has not refilled, and for as long as
+// reads miss because of it.
+std::optional<Finding> check_flush(const Interval& watch, std::vector<std::string>& notes) {
   constexpr double kFreshSeconds = 300;
   constexpr double kShareOfGets = 0.05;
   const Reading& latest = watch.latest();
@@ -41,20 +48,26 @@ std::optional<Finding> check_flush(const Interval& watch) {
     finding.subject = latest.stats.text("last_flush_client");
     finding.figures.emplace_back("seconds_ago", *age);
   }
-  const std::string command = finding.subject.empty() ? "A flush_all" : "A flush_all from " + finding.subject;
+  const std::string command =
+      finding.subject.empty() ? "A flush_all" : fmt::format("A flush_all from {}", finding.subject);
+  if (age && has_refilled(watch, *age, flushed)) {
+    notes.push_back(
+        fmt::format("{} emptied the cache {} ago, and it has refilled.", command, rough_time(*age)));
+    return std::nullopt;
+  }
   if (age && *age < 0) {
     finding.problem = fmt::format("{} will empty the cache in {}.", command, rough_time(-*age));
   } else {
     finding.problem = fmt::format("{}, {} ago, has emptied the cache{}.", command,
-                                  age ? rough_time(*age) : "at most " + rough_time(at_most),
-                                  flushed > 0 ? "" : ", unless it has a delay");
+                                  age ? rough_time(*age) : fmt::format("at most {}", rough_time(at_most)),
+                                  age || flushed > 0 ? "" : ", unless it has a delay");
   }
   if (is_felt)
     finding.problem += fmt::format(" {} of reads miss because of it.", percent(flushed, watch.gets()));
-  finding.advice =
-      "The cache refills by itself. If the flush was not meant, find the job that sent it, or start the "
-      "server "
-      "with -F, which refuses flush_all.";
+  finding.advice = fmt::format(
+      "{} If the flush was not meant, find the job that sent it, or start the server with -F, which refuses "
+      "flush_all.",
+      age && *age < 0 ? "A later flush_all replaces it." : "The cache refills by itself.");
   return finding;
 }
 
@@ -78,10 +91,39 @@ std::optional<Finding> check_refused_stores(const Interval& watch) {
                  .figures = {{"refused", refused}}};
 }
 
+std::optional<Finding> check_large_values(const Interval& watch) {
+  const double refused = watch.count("store_too_large");
+  if (refused == 0) return std::nullopt;
+  const double limit = watch.latest().settings.number("item_size_max");
+  return Finding{.name = "values_too_large",
+                 .problem = fmt::format(
+                     "Values over the limit of -I{} are refused, so reads of their keys miss: {} in {}.",
+                     limit > 0 ? fmt::format(", {},", short_size(limit)) : "", whole_number(refused),
+                     rough_time(watch.seconds())),
+                 .advice = "Raise -I, or have the clients compress or split those values.",
+                 .figures = {{"refused", refused}}};
+}
+
+// Why the counters have started again. An upgrade starts the uptime again too, and a reset does not.
+std::optional<Finding> check_restart(const Stats& earlier, const Stats& latest,
+                                     std::vector<std::string>& notes) {
+  if (latest.number("upgrades") > earlier.number("upgrades")) {
+    notes.emplace_back("The server was upgraded during the watch, so its counters started again.");
+    return std::nullopt;
+  }
+  const double uptime = latest.number("uptime");
+  if (latest.text("pid") == earlier.text("pid") && uptime >= earlier.number("uptime") &&
+      latest.number("upgrades") == earlier.number("upgrades")) {
+    notes.emplace_back("The stats were reset during the watch, so the counters started again.");
+    return std::nullopt;
+  }
+  return Finding{.name = "restarted",
+                 .problem = "The server restarted during the watch.",
+                 .advice = "If that was not meant, read its log, and the kernel's for a lack of memory.",
+                 .figures = {{"seconds_ago", uptime}}};
+}
+
 Diagnosis::Basis choose_basis(const Interval& watch, std::vector<std::string>& notes) {
-  if (watch.is_since_start())
-    notes.emplace_back(
-        "The counters started again during the watch, after a restart, upgrade or stats reset.");
   if (watch.gets() >= kFewestGets)
     return watch.is_since_start() ? Diagnosis::Basis::kSinceStart : Diagnosis::Basis::kWatch;
   if (Interval(watch.latest()).gets() < kFewestGets) {
@@ -109,7 +151,7 @@ void note_blind_spots(const Reading& reading, std::vector<std::string>& notes) {
 
 }  // namespace
 
-Diagnosis diagnose(const Reading& earlier, const Reading& latest) {
+Diagnosis diagnose(const Reading& earlier, const Reading& latest, const Stats& midway_connections) {
   const Interval watch(earlier, latest);
   Diagnosis diagnosis;
   diagnosis.basis = choose_basis(watch, diagnosis.notes);
@@ -121,16 +163,26 @@ Diagnosis diagnose(const Reading& earlier, const Reading& latest) {
   const auto add = [&](std::optional<Finding> finding) {
     if (finding) diagnosis.findings.push_back(std::move(*finding));
   };
-  add(check_flush(watch));
+  if (watch.is_since_start()) add(check_restart(earlier.stats, latest.stats, diagnosis.notes));
+  add(check_flush(watch, diagnosis.notes));
   add(check_flash(latest.stats));
-  add(check_connections(earlier, latest));
+  if (auto finding = check_connections(earlier, latest, midway_connections)) {
+    add(std::move(finding));
+  } else if (auto note = describe_idle_connections(earlier, latest)) {
+    diagnosis.notes.push_back(std::move(*note));
+  }
   add(check_busiest_client(watch));
   add(check_refused_stores(watch));
+  add(check_large_values(watch));
   diagnosis.summary = "Nothing looks wrong.";
   if (diagnosis.basis != Diagnosis::Basis::kNone) {
     for (Finding& finding : check_reads(reads)) add(std::move(finding));
-    if (!latest.misses.rows.empty()) diagnosis.summary = "The cache is healthy.";
-    diagnosis.summary += ' ' + describe_reads(reads);
+    if (diagnosis.hits < diagnosis.gets / 2) {
+      diagnosis.summary = "The server shows no fault, but most reads miss.";
+    } else if (!latest.misses.rows.empty()) {
+      diagnosis.summary = "The cache is healthy.";
+    }
+    diagnosis.summary.append(" ").append(describe_reads(reads));
   }
   if (!diagnosis.findings.empty()) diagnosis.summary.clear();
   return diagnosis;

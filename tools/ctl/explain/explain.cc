@@ -27,12 +27,24 @@ struct Verdict {
   Diagnosis diagnosis;
 };
 
+// A server that is restarting may be back by the end of the watch.
+Stats connections_if_up(StatsReader& reader) {
+  try {
+    return reader.read(Reading::kConnections).connections;
+  } catch (const std::runtime_error&) {
+    return {};
+  }
+}
+
 std::vector<Observation> observe_pool(const Pool& pool, Nanos duration) {
   const auto watch = [duration](const Connector& server) {
     StatsReader reader(server);
     Reading earlier = reader.read(Diagnosis::kGroupsNeeded);
-    std::this_thread::sleep_for(std::chrono::nanoseconds(duration));
-    return Observation{server.name(), std::move(earlier), reader.read(Diagnosis::kGroupsNeeded)};
+    std::this_thread::sleep_for(std::chrono::nanoseconds(duration / 2));
+    Stats midway = connections_if_up(reader);
+    std::this_thread::sleep_for(std::chrono::nanoseconds(duration / 2));
+    return Observation{
+        server.name(), std::move(earlier), reader.read(Diagnosis::kGroupsNeeded), {}, std::move(midway)};
   };
   std::vector<Observation> observations;
   for (auto& answer : pool.ask_all(watch))
@@ -47,11 +59,16 @@ std::vector<Verdict> judge_pool(const std::vector<Observation>& observations) {
   std::vector<Verdict> verdicts;
   for (const Observation& seen : observations) {
     Diagnosis diagnosis = seen.earlier && seen.latest
-                              ? diagnose(*seen.earlier, *seen.latest)
+                              ? diagnose(*seen.earlier, *seen.latest, seen.midway_connections)
                               : Diagnosis{.findings = {diagnose_failure(seen.trouble)}};
     std::vector<Finding>& findings = diagnosis.findings;
-    for (Finding& odd : outliers[verdicts.size()])
-      findings.insert(odd.name == "restarted" ? findings.begin() : findings.end(), std::move(odd));
+    for (Finding& odd : outliers[verdicts.size()]) {
+      if (odd.name != "restarted") {
+        findings.push_back(std::move(odd));
+      } else if (findings.empty() || findings.front().name != odd.name) {
+        findings.insert(findings.begin(), std::move(odd));
+      }
+    }
     verdicts.push_back({seen.server, std::move(diagnosis)});
   }
   return verdicts;

@@ -90,7 +90,7 @@ class Comparison {
   }
 
   void compare_settings() {
-    const auto compare = [this](Stats Reading::* group, const char* name) {
+    const auto compare = [this](Stats Reading::* group, const char* name, const char* label) {
       const auto ranking = rank<std::string>([&](const Interval& each) {
         const std::string_view value = (each.latest().*group).text(name);
         return value.empty() ? std::nullopt : std::optional<std::string>(value);
@@ -103,14 +103,21 @@ class Comparison {
         findings_[server].push_back(
             {.name = "odd_setting",
              .subject = name,
-             .problem = fmt::format("Its {} is {}, and that of others {}.", name, value, usual),
+             .problem = fmt::format("Its {} is {}, and that of others {}.", label, value, usual),
              .advice = "Unless that is meant, give all servers the same."});
       }
     };
-    compare(&Reading::stats, "ringcache_version");
-    for (const char* name : {"num_threads", "maxconns", "item_size_max", "evictions", "eviction_policy",
-                             "cas_enabled", "flush_enabled", "idle_timeout"})
-      compare(&Reading::settings, name);
+    constexpr std::pair<const char*, const char*> kSettings[] = {
+        {"num_threads", "-t"},
+        {"maxconns", "-c"},
+        {"item_size_max", "-I"},
+        {"evictions", "setting of evictions (-M)"},
+        {"eviction_policy", "eviction policy"},
+        {"cas_enabled", "setting of CAS (-C)"},
+        {"flush_enabled", "setting of flush_all (-F)"},
+        {"idle_timeout", "--idle-timeout"}};
+    compare(&Reading::stats, "ringcache_version", "release");
+    for (const auto& [name, label] : kSettings) compare(&Reading::settings, name, label);
   }
 
   // A mean since the start is comparable only with others of about the same span.

@@ -29,6 +29,11 @@ std::string keys_of(const StatsRow& family) {
 
 double gets_of(const StatsRow& family) { return family["hits"] + family["misses"]; }
 
+// Even a life of one second leaves more items or earns more hits than this.
+bool expire_at_once(double stores, double items, double hits) {
+  return items < stores / 20 && hits < stores / 50;
+}
+
 // What more memory would buy.
 struct Growth {
   double factor = 0;  // of the present size
@@ -49,6 +54,7 @@ class ReadChecks {
     const double expired = is_sampled_ ? missed("expired") : reads_.count("get_expired");
     if (auto finding = judge_expiry(expired))
       found.insert(expired > missed("evicted") ? found.begin() : found.end(), std::move(*finding));
+    if (missed("deleted") > gets_ / 2) found.push_back(deletes_finding());
     return found;
   }
 
@@ -59,14 +65,14 @@ class ReadChecks {
         {"expired", "that have expired"},
         {"evicted", "that were evicted"},
         {"flushed", "that were flushed"}};
-    std::string text =
-        fmt::format("{} of {} reads hit {}.", percent(hits_, gets_), whole_number(gets_),
-                    reads_.is_since_start() ? "since the start" : "in " + rough_time(reads_.seconds()));
+    std::string text = fmt::format(
+        "{} of {} reads hit {}.", percent(hits_, gets_), whole_number(gets_),
+        reads_.is_since_start() ? "since the start" : fmt::format("in {}", rough_time(reads_.seconds())));
     if (!is_sampled_ && are_many(misses_, kManyMisses) && reads_.count("evictions") > 0)
       return text + " It evicts, so it may be too small.";
     for (const auto& [cause, keys] : kCauses) {
       if (misses_ >= kManyMisses * gets_ && missed(cause) > misses_ / 2)
-        return text + fmt::format(" Most misses are of keys {}.", keys);
+        return fmt::format("{} Most misses are of keys {}.{}", text, keys, where_reads_miss());
     }
     return text;
   }
@@ -77,6 +83,33 @@ class ReadChecks {
   }
   bool are_many(double misses, double share) const {
     return misses >= std::max(share * gets_, kFewestMisses);
+  }
+
+  // Null if none has a miss.
+  const StatsRow* most_missed_family() const {
+    const auto most =
+        std::ranges::max_element(families_, {}, [](const StatsRow& family) { return family["misses"]; });
+    return most != families_.end() && (*most)["misses"] > 0 ? &*most : nullptr;
+  }
+
+  // A sentence with a space before it, or nothing.
+  std::string where_reads_miss() const {
+    const StatsRow* family = most_missed_family();
+    if (family == nullptr) return {};
+    return fmt::format(" {} of the misses are of {}.",
+                       percent((*family)["misses"], column_sum(families_, "misses")), keys_of(*family));
+  }
+
+  Finding deletes_finding() const {
+    const StatsRow* family = most_missed_family();
+    return {.name = "many_deletes",
+            .subject = family != nullptr ? family->name : "",
+            .problem = fmt::format("{} of reads miss because clients have deleted their items.{}",
+                                   percent(missed("deleted"), gets_), where_reads_miss()),
+            .advice =
+                "Find what deletes them, and have it delete fewer or store the new values instead. More "
+                "memory would not help.",
+            .figures = {{"share_of_reads", ratio(missed("deleted"), gets_)}}};
   }
 
   // A cache that has been given more memory still misses what it evicted before.
@@ -222,14 +255,21 @@ class ReadChecks {
     const bool hurts_family = is_proven && proven(*suspect) >= gets_of(*suspect) / 4;
     if (!are_many(expired, hurts_family ? kFewMisses : kManyMisses)) return std::nullopt;
 
-    Finding finding{
-        .name = "short_expiry",
-        .problem =
-            fmt::format("Expiry times are too short: {} of reads miss because their items have expired.",
-                        percent(expired, gets_)),
-        .advice =
-            "Store them with a longer expiry time, if they may be that old. More memory would not help.",
-        .figures = {{"share_of_reads", ratio(expired, gets_)}}};
+    const bool at_once =
+        is_proven || is_likely
+            ? expire_at_once((*suspect)["stores"], (*suspect)["items"], (*suspect)["hits"])
+            : expire_at_once(reads_.count("cmd_set"), reads_.latest().stats.number("curr_items"), hits_);
+    Finding finding{.name = "short_expiry",
+                    .problem = fmt::format("{}: {} of reads miss because their items have expired.",
+                                           at_once ? "Items seem to expire as soon as they are stored"
+                                                   : "Expiry times are too short",
+                                           percent(expired, gets_)),
+                    .advice = at_once ? "An expiry time over 30 days (2592000 seconds) is taken as a Unix "
+                                        "time, so a span that long has already passed, like a negative one. "
+                                        "Give at most 30 days, a Unix time to come, or 0 for never."
+                                      : "Store them with a longer expiry time, if they may be that old. More "
+                                        "memory would not help.",
+                    .figures = {{"share_of_reads", ratio(expired, gets_)}}};
     if (is_proven || is_likely) {
       finding.subject = suspect->name;
       finding.problem += fmt::format(" Most are {}{}, where {} of reads miss.", is_proven ? "" : "probably ",

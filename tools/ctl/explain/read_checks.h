@@ -7,6 +7,7 @@
 namespace ringcache::ctl {
 
 // A flood of one family, a lack of memory and short expiry times, with whichever costs more hits first.
+// Then deletes, if they make most reads miss.
 std::vector<Finding> check_reads(const Interval& reads);
 // The hit ratio, and the main cause of the misses if they are many.
 std::string describe_reads(const Interval& reads);

@@ -56,10 +56,9 @@ class BinaryServer final : public Server {
   }
 
   void flush(int64_t when) override {
-    constexpr Opcode kFlush{0x08};
     const auto extras = std::bit_cast<std::array<char, 4>>(htobe32(static_cast<uint32_t>(when)));
     const auto response =
-        client::binary_call(connection_, kFlush, {.extras = {extras.data(), extras.size()}});
+        client::binary_call(connection_, Opcode::kFlush, {.extras = {extras.data(), extras.size()}});
     if (response.status != binary::Status::kOk) reject(response);
   }
 

@@ -46,6 +46,7 @@ struct Observation {
   std::optional<Reading> earlier;
   std::optional<Reading> latest;
   std::string trouble;
+  Stats midway_connections{};  // `stats conns` between the two, if it was read
 };
 
 // Takes readings over one connection, which it opens anew when that has failed.

@@ -71,9 +71,17 @@ class Poller {
     if (!reading_.valid()) reading_ = std::async(std::launch::async, &StatsReader::read, &reader_, groups);
   }
 
-  // A server that was down is waited for only until `deadline`, and its try then goes on in the background.
-  void finish(std::chrono::steady_clock::time_point deadline) {
-    if (is_down() && reading_.wait_until(deadline) != std::future_status::ready) return;
+  // If the reading has not come by then, the server counts as down while the try goes on in the background.
+  void finish_by(std::chrono::steady_clock::time_point deadline) {
+    if (reading_.wait_until(deadline) == std::future_status::ready) {
+      finish();
+    } else if (!is_down()) {
+      dashboard_.lose("no answer yet");
+    }
+  }
+
+  void finish() {
+    if (!reading_.valid()) return;
     try {
       dashboard_.update(reading_.get());
     } catch (const std::runtime_error& error) {
@@ -89,9 +97,15 @@ class Poller {
 
 class Top {
  public:
-  explicit Top(const CommandLine& line)
-      : line_(line), pool_(line.target, line.pool), pollers_(pool_.servers().begin(), pool_.servers().end()) {
+  Top(const CommandLine& line, bool is_on_screen)
+      : line_(line),
+        skips_slow_servers_(is_on_screen && !line.pool.empty()),
+        pool_(line.target, line.pool),
+        pollers_(pool_.servers().begin(), pool_.servers().end()) {
     read();
+    if (servers_down() == pollers_.size()) {
+      for (Poller& poller : pollers_) poller.finish();
+    }
     require_a_server();
   }
   Top(const Top&) = delete;
@@ -119,7 +133,7 @@ class Top {
       ::nanosleep(&pause, nullptr);
       read();
       require_a_server();
-      cli::print((frame > 0 ? "\n" : "") + as_lines(lines()));
+      cli::print(fmt::format("{}{}", frame > 0 ? "\n" : "", as_lines(lines())));
     }
     return status_of_pool(servers_down(), pollers_.size());
   }
@@ -129,8 +143,16 @@ class Top {
     const bool compares = !line_.pool.empty() && view_->lines == nullptr;
     for (Poller& poller : pollers_)
       poller.start(compares ? Reading::kSettings | Reading::kItems : view_->groups);
-    const auto deadline = std::chrono::steady_clock::now() + std::chrono::milliseconds(100);
-    for (Poller& poller : pollers_) poller.finish(deadline);
+    const auto start = std::chrono::steady_clock::now();
+    for (Poller& poller : pollers_) {
+      if (poller.is_down()) {
+        poller.finish_by(start + std::chrono::milliseconds(100));
+      } else if (skips_slow_servers_) {
+        poller.finish_by(start + std::chrono::seconds(1));
+      } else {
+        poller.finish();
+      }
+    }
   }
 
   size_t servers_down() const { return std::ranges::count_if(pollers_, &Poller::is_down); }
@@ -138,7 +160,8 @@ class Top {
   void require_a_server() const {
     if (servers_down() < pollers_.size()) return;
     const std::string& trouble = pollers_.front().dashboard().observation().trouble;
-    throw std::runtime_error(pollers_.size() > 1 ? "every server is down, such as " + trouble : trouble);
+    throw std::runtime_error(
+        fmt::format("{}{}", pollers_.size() > 1 ? "every server is down, such as " : "", trouble));
   }
 
   std::vector<std::string> lines() const {
@@ -158,6 +181,7 @@ class Top {
   }
 
   const CommandLine& line_;
+  const bool skips_slow_servers_;
   const Pool pool_;
   std::deque<Poller> pollers_;
   const View* view_ = &views()[line_.view];
@@ -166,8 +190,9 @@ class Top {
 }  // namespace
 
 ExitStatus show_top(const CommandLine& line) {
-  Top top(line);
-  if (line.count != 0 || ::isatty(STDOUT_FILENO) != 1) return top.print_frames();
+  const bool is_on_screen = line.count == 0 && ::isatty(STDOUT_FILENO) == 1;
+  Top top(line, is_on_screen);
+  if (!is_on_screen) return top.print_frames();
   top.watch();
   return kDone;
 }
