@@ -83,8 +83,9 @@ TEST_CASE("a bad handover is refused") {
   const std::string sound = fixture();
   for (size_t size = 0; size < sound.size(); ++size)
     CHECK_THROWS_AS(decode(sound.substr(0, size)), std::runtime_error);
-  CHECK_THROWS_WITH(decode(std::string(sound).replace(8, 1, "\2")),
-                    "cannot read the handover: its version is 2, not 1");
+  std::string of_version_2 = sound;
+  of_version_2.at(8) = 2;
+  CHECK_THROWS_WITH(decode(of_version_2), "cannot read the handover: its version is 2, not 1");
   const auto with_connection = [&](const FieldWriter& fields) {
     return decode(with_fields(sound, FieldWriter().group(18, fields)));
   };
@@ -114,7 +115,7 @@ TEST_CASE("settings come back from their values") {
                                "660", "-P", "\xff name", "-o", "ext_path=/a:1G,ext_item_age=5", "-vv"})
           .settings;
   SettingValues values = differences(settings);
-  values["of_a_later_release"] = "1";
+  values.emplace("of_a_later_release", "1");
   CHECK(settings_from(values) == settings);
 }
 
