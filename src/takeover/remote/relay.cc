@@ -81,11 +81,11 @@ Outcome outcome_of_packet(const Request& request, PacketStatus status) {
   }
 }
 
-char* write_result_of_flush(char* out, const Request& request, bool is_done) {
-  const PacketStatus status = is_done ? PacketStatus::kOk : PacketStatus::kAuthFailed;
+// For a request without a key: a packet with that status, or that line.
+char* write_result(char* out, const Request& request, PacketStatus status, std::string_view line) {
   if (request.dialect == Dialect::kBinary)
     return protocol::write_packet(out, request, status, message(status));
-  return protocol::write_line(out, request, is_done ? "OK" : "CLIENT_ERROR flush_all not allowed");
+  return protocol::write_line(out, request, line);
 }
 
 // Writes the reply as this server would have.
@@ -95,7 +95,8 @@ void render(Job& job, const Facts& facts, std::string_view value) {
   job.reply.resize(protocol::kLongestReplyHead + value.size());
   char* out = job.reply.data();
   if (!request.has_key()) {
-    out = write_result_of_flush(out, request, is_ok);
+    out = is_ok ? write_result(out, request, PacketStatus::kOk, "OK")
+                : write_result(out, request, PacketStatus::kAuthFailed, "CLIENT_ERROR flush_all not allowed");
   } else if (!request.is<protocol::Get, protocol::Touch>()) {
     out = protocol::write_outcome(out, request, job.outcome, facts);
   } else if (!is_ok) {
@@ -193,10 +194,8 @@ void read_relay(client::Connection& connection, Job& job, Speaks speaks) {
 }
 
 char* write_failure_of_command(char* out, const Request& request) {
-  constexpr PacketStatus kStatus = PacketStatus::kTemporaryFailure;
-  if (request.dialect == Dialect::kBinary)
-    return protocol::write_packet(out, request, kStatus, message(kStatus));
-  return protocol::write_line(out, request, "SERVER_ERROR the predecessor has not answered");
+  return write_result(out, request, PacketStatus::kTemporaryFailure,
+                      "SERVER_ERROR the predecessor has not answered");
 }
 
 std::optional<int64_t> flush_delay_of(const Request& request) {
