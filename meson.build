@@ -2,11 +2,17 @@ project('ringcache', 'cpp',
   version: '1.0.0',
   license: 'MIT',
   meson_version: '>=1.0.0',
-  default_options: ['cpp_std=c++20', 'warning_level=2', 'buildtype=release', 'b_ndebug=if-release'])
+  # Each library is one unit. The standard headers take most of a file's time, and calls within a layer can be inlined.
+  default_options: ['cpp_std=c++20', 'warning_level=2', 'buildtype=release', 'b_ndebug=if-release', 'unity=on',
+    'unity_size=100'])
 
 add_project_arguments('-DRINGCACHE_VERSION="@0@"'.format(meson.project_version()), '-Wshadow', language: 'cpp')
 # Designated initialisers that leave members at their defaults are this project's way to pass options.
 add_project_arguments('-Wno-missing-field-initializers', language: 'cpp')
+# g++ takes the files of a unit for headers, and so would warn of members whose types are file-local.
+if meson.get_compiler('cpp').get_id() == 'gcc'
+  add_project_arguments('-Wno-subobject-linkage', language: 'cpp')
+endif
 # Only clang has it. It checks the annotations of src/base/thread_annotations.h.
 add_project_arguments(meson.get_compiler('cpp').get_supported_arguments('-Wthread-safety'), language: 'cpp')
 

@@ -60,17 +60,11 @@ need_packages() {
 configure() {
   local build=$1 stamp log
   shift
-  stamp="$root ${CXX:-} $* $(cksum <"$root/meson_options.txt")"
+  stamp="$root ${CXX:-} $* $(cat "$root"/meson{.build,_options.txt} | cksum)"
   [[ $(cat "$build/configured-with" 2>/dev/null) != "$stamp" ]] || return 0
   rm -rf "$build"
   log=$(meson setup "$build" "$root" "$@" 2>&1) || die "meson setup failed:"$'\n'"$log"
   printf '%s\n' "$stamp" >"$build/configured-with"
-}
-
-# configure_unity DIR OPTION...: the same, with each target as one unit, since the standard headers take most of a
-# unit's time.
-configure_unity() {
-  configure "$@" -Dunity=on -Dunity_size=100
 }
 
 # compile DIR [TARGET...]: one job a CPU, since ninja's default of two more only costs memory.

@@ -5,7 +5,5 @@ store_lib = static_library('store',
     'in_flight.cc', 'index.cc',
     'item_table.cc', 'item_writer.cc', 'key.cc', 'memory/page_pool.cc', 'memory/slabs.cc', 'operations.cc',
     'prefetcher.cc', 'sample.cc', 'shard.cc', 'shared_state.cc', 'store.cc', 'upload.cc', 'walks.cc'),
-  dependencies: [base_dep, xxhash_dep],
-  # A store passes through most of its parts, and as one unit their calls to each other can be inlined.
-  override_options: ['unity=on', 'unity_size=100'])
+  dependencies: [base_dep, xxhash_dep])
 store_dep = declare_dependency(link_with: store_lib, dependencies: base_dep)
