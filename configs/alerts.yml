@@ -1,5 +1,5 @@
 # Prometheus alert rules for ringcached --metrics. They expect the scrape job to be named ringcache.
-# docs/monitoring.md says how to load them. Adjust the thresholds to your cache.
+# docs/watch.md says how to load them. Adjust the thresholds to your cache.
 groups:
   - name: ringcache
     rules:

@@ -1,4 +1,5 @@
-# Values for Grafana Loki's Helm chart that run its caches on ringcache. docs/deploying.md explains them.
+# Values for Grafana Loki's Helm chart that run its caches on ringcache.
+# docs/reference/containers.md explains them.
 memcached:
   # Where you have pushed the image of configs/Containerfile.
   image:

@@ -1,4 +1,4 @@
-# Three servers of 4 GiB that keep their items over a restart. docs/deploying.md explains the choices.
+# Three servers of 4 GiB that keep their items over a restart. docs/reference/containers.md explains them.
 # Clients hash over ringcache-0.ringcache:11211, ringcache-1.ringcache:11211 and ringcache-2.ringcache:11211.
 apiVersion: v1
 kind: Service
@@ -59,7 +59,7 @@ spec:
           ports:
             - {name: memcache, containerPort: 11211}
             - {name: metrics, containerPort: 9150}
-          # docs/memory.md adds up what the server needs beyond --memory-limit.
+          # docs/reference/memory.md adds up what the server needs beyond --memory-limit.
           resources:
             requests: {cpu: "1", memory: 4500Mi}
             limits: {memory: 4500Mi}

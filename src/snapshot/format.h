@@ -8,8 +8,8 @@
 #include "base/bytes.h"
 #include "base/mapping.h"
 
-// The bytes of a snapshot, as docs/file-formats.md describes them: a header, blocks of records, and the
-// header again. The structures are laid out as in the file. Times are Unix times in seconds.
+// The bytes of a snapshot, as docs/reference/file-formats.md describes them: a header, blocks of records,
+// and the header again. The structures are laid out as in the file. Times are Unix times in seconds.
 namespace ringcache::snapshot {
 
 static_assert(std::endian::native == std::endian::little);

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <string_view>
 
-// What a takeover tells of itself. docs/switching.md explains the words.
+// What a takeover tells of itself. docs/reference/takeover.md explains the words.
 namespace ringcache::takeover {
 
 enum class State : uint8_t { kNone, kRelaying, kCopying, kDone };

@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-// Tagged fields, of which the handover is made. docs/file-formats.md has the format.
+// Tagged fields, of which the handover is made. docs/reference/file-formats.md has the format.
 namespace ringcache::upgrade {
 
 // Throws std::runtime_error.

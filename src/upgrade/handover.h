@@ -20,8 +20,8 @@ namespace ringcache::upgrade {
 // It covers the channel's protocol too. A new field that an older reader may pass over needs no new version.
 inline constexpr uint32_t kHandoverVersion = 1;
 
-// All that a server tells the program that follows it. docs/file-formats.md has the format. It names
-// descriptors by number, or -1 for none.
+// All that a server tells the program that follows it. docs/reference/file-formats.md has the format.
+// It names descriptors by number, or -1 for none.
 struct Handover {
   struct Listener {
     int socket = -1;

@@ -27,7 +27,7 @@ std::string without(std::string text, std::string_view characters) {
 }  // namespace
 
 TEST_CASE("the reference has a row for each option, and no others") {
-  const std::string page = source_file("docs/configuration.md");
+  const std::string page = source_file("docs/reference/configuration.md");
   for (const Option& option : options()) {
     check_holds(page,
                 fmt::format("| `{}` | `{}` | `{}` | {} | {} |\n", option.key, option.flag.usage(),

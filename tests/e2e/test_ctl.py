@@ -331,5 +331,5 @@ def test_the_manuals_name_every_flag():
     helps = ctl("--help") + "".join(ctl(command, "--help") for command in commands)
     flags = set(re.findall(r"--(?!help|version)[a-z-]+", helps))
     assert len(flags) > 15
-    for page in ("docs/ctl.md", "packaging/man/ringcache-ctl.1.scd"):
+    for page in ("docs/reference/ringcache-ctl.md", "packaging/man/ringcache-ctl.1.scd"):
         assert flags <= set(re.findall(r"--[a-z-]+", (ROOT / page).read_text()))

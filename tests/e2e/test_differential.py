@@ -130,7 +130,7 @@ def run_malformed(server, request):
 
 
 def is_documented_difference(sent, ours, theirs):
-    """Lines that memcached misreads, and times that it cannot hold: see docs/compatibility.md."""
+    """Lines that memcached misreads, and times that it cannot hold: see docs/reference/compatibility.md."""
     verb, *words = sent.partition(b"\r\n")[0].split(b" ")
     if verb in (b"touch", b"gat", b"gats", b"flush_all") and theirs[:1] == [BAD_EXPTIME]:
         return any(word.isdigit() and 2**31 <= int(word) < 2**64 for word in words)

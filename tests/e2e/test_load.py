@@ -304,6 +304,7 @@ def test_mistakes_are_explained(tmp_path, flags, status, message):
 def test_the_manuals_name_every_flag():
     flags = set(re.findall(r"--(?!no-|help|version)[a-z-]+", run(RINGCACHE_LOAD, "--help").stdout))
     assert len(flags) > 30
-    for pages in (["docs/load-generator.md", "docs/ctl.md"], ["packaging/man/ringcache-load.1.scd"]):
+    for pages in (["docs/reference/ringcache-load.md", "docs/reference/ringcache-ctl.md"],
+                  ["packaging/man/ringcache-load.1.scd"]):
         text = "".join((ROOT / page).read_text() for page in pages)
         assert flags <= set(re.findall(r"--[a-z-]+", text))

@@ -1,4 +1,4 @@
-"""Keeps docs/metrics.md in step with the metric table. A failure shows the rows to paste or to remove."""
+"""Keeps docs/reference/metrics.md in step with the metric table. A failure shows the rows to change."""
 import re
 from collections import Counter
 
@@ -33,7 +33,7 @@ def table_rows():
 
 def page_rows():
     tables = re.findall(r"^\| series \| stat \| type \| meaning \|\n.*\n((?:\|.*\n)+)",
-                        (ROOT / "docs/metrics.md").read_text(), re.M)
+                        (ROOT / "docs/reference/metrics.md").read_text(), re.M)
     return [tuple(cell.strip() for cell in line.split("|")[1:-1]) for line in "".join(tables).splitlines()]
 
 
@@ -46,9 +46,9 @@ def test_the_page_has_a_row_for_each_metric_and_no_others():
     table, page = list(table_rows()), page_rows()
     missing = [row for row in table
                if not any(found[:3] == row[:3] and found[3].startswith(row[3]) for found in page)]
-    assert not missing, "docs/metrics.md lacks:" + as_text(missing)
+    assert not missing, "docs/reference/metrics.md lacks:" + as_text(missing)
     surplus = Counter(row[:3] for row in page) - Counter(row[:3] for row in table)
-    assert not surplus, "docs/metrics.md has too many of:" + as_text(surplus)
+    assert not surplus, "docs/reference/metrics.md has too many of:" + as_text(surplus)
     unexplained = [row for row in page if not row[3]]
     assert not unexplained, "these need a meaning:" + as_text(unexplained)
 

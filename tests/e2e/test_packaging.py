@@ -31,7 +31,7 @@ def check_installed(prefix, man_suffix):
         assert re.search(r"\d+\.\d+\.\d+", succeed(prefix / "bin" / program, "--version", cwd="/"))
         assert "PATH)" not in succeed("readelf", "--dynamic", prefix / "bin" / program)  # RPATH or RUNPATH
         assert (prefix / f"share/man/man1/{program}{man_suffix}").stat().st_size > 0
-    assert (prefix / "share/doc/ringcache/configuration.md").exists()
+    assert (prefix / "share/doc/ringcache/reference/configuration.md").exists()
     assert (prefix / "share/doc/ringcache/examples/ringcached.toml").exists()
 
 

@@ -1,4 +1,4 @@
-// What the store promises about eviction. docs/memory.md states it.
+// What the store promises about eviction. docs/reference/memory.md states it.
 #include <doctest/doctest.h>
 
 #include <deque>
