@@ -20,6 +20,12 @@ T load_bytes(const void* from) {
   return value;
 }
 
+// The object as it lies in memory, for as long as it lives.
+template <typename T>
+std::string_view bytes_of(const T& value) {
+  return {reinterpret_cast<const char*>(&value), sizeof value};
+}
+
 struct Bytes16 {
   uint64_t low, high;
 };

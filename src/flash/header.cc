@@ -23,19 +23,14 @@ struct Fields {
 };
 static_assert(sizeof(Fields) == 48 && sizeof(Region) == 24);
 
-template <typename T>
-void append(std::string& out, const T& value) {
-  out.append(reinterpret_cast<const char*>(&value), sizeof value);
-}
-
 }  // namespace
 
 std::string encode(const Header& header) {
   std::string out(kMagic);
-  append(out, Fields{kVersion, static_cast<uint32_t>(header.regions.size()), header.token, header.seed,
-                     header.region_size, header.file_number, header.file_count, header.file_size});
-  for (const Region& region : header.regions) append(out, region);
-  append(out, checksum(out, 0));
+  out += bytes_of(Fields{kVersion, static_cast<uint32_t>(header.regions.size()), header.token, header.seed,
+                         header.region_size, header.file_number, header.file_count, header.file_size});
+  for (const Region& region : header.regions) out += bytes_of(region);
+  out += bytes_of(checksum(out, 0));
   return out;
 }
 

@@ -8,7 +8,7 @@ namespace {
 
 uint32_t checksum_of_sizes(const RecordHead& head, uint64_t seed) {
   const uint64_t sizes = uint64_t{head.key_size} << 32 | head.value_size;
-  return checksum({reinterpret_cast<const char*>(&sizes), sizeof sizes}, seed) & 0xffffff;
+  return checksum(bytes_of(sizes), seed) & 0xffffff;
 }
 
 }  // namespace

@@ -265,7 +265,7 @@ std::optional<Location> RegionLog::append(std::string_view key, std::span<const 
   const RecordHead head = make_head(key, value, seed_, location);
   const size_t size = record_size(key.size(), head.value_size);
   assert(error_ == 0 && size <= room_in_region() && location % kRecordAlignment == 0);
-  const bool is_whole = put({reinterpret_cast<const char*>(&head), sizeof head}) && put(key) &&
+  const bool is_whole = put(bytes_of(head)) && put(key) &&
                         std::ranges::all_of(value, [&](std::string_view piece) { return put(piece); }) &&
                         put({kZeros.data(), size - sizeof head - key.size() - head.value_size});
   if (!is_whole) return std::nullopt;

@@ -24,11 +24,6 @@ inline constexpr uint64_t kAlignment = 4096;
 
 constexpr uint64_t aligned(uint64_t size) { return round_up(size, kAlignment); }
 
-template <typename T>
-std::string_view bytes_of(const T& value) {
-  return {reinterpret_cast<const char*>(&value), sizeof value};
-}
-
 uint64_t checksum(std::string_view bytes, uint64_t seed);
 
 struct Header {

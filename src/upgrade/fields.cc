@@ -27,13 +27,11 @@ void refuse_handover(std::string_view cause) {
 FieldWriter& FieldWriter::bytes(uint32_t tag, std::string_view value) {
   assert(value.size() <= UINT32_MAX);
   const FieldHead head{tag, static_cast<uint32_t>(value.size())};
-  out_.append(reinterpret_cast<const char*>(&head), sizeof head).append(value);
+  out_.append(bytes_of(head)).append(value);
   return *this;
 }
 
-FieldWriter& FieldWriter::number(uint32_t tag, uint64_t value) {
-  return bytes(tag, {reinterpret_cast<const char*>(&value), sizeof value});
-}
+FieldWriter& FieldWriter::number(uint32_t tag, uint64_t value) { return bytes(tag, bytes_of(value)); }
 
 FieldReader::FieldReader(std::string_view encoded) {
   while (!encoded.empty()) {

@@ -221,7 +221,7 @@ std::string encode(const Handover& handover) {
 
   const Preamble preamble{kHandoverVersion, 0, out.encoded().size()};
   std::string bytes(kMagic);
-  bytes.append(reinterpret_cast<const char*>(&preamble), sizeof preamble).append(out.encoded());
+  bytes.append(bytes_of(preamble)).append(out.encoded());
   return bytes;
 }
 

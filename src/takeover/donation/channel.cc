@@ -23,7 +23,7 @@ void Channel::send_frame(std::string_view head, std::string_view body) {
   const FrameSizes sizes{static_cast<uint32_t>(head.size()), static_cast<uint32_t>(body.size())};
   // A small frame goes in one piece, which wakes the other process once.
   const std::string_view start = body.substr(0, body.size() <= 64 * kKiB ? body.size() : 0);
-  write(std::string(reinterpret_cast<const char*>(&sizes), sizeof sizes).append(head).append(start));
+  write(std::string(bytes_of(sizes)).append(head).append(start));
   write(body.substr(start.size()));
 }
 

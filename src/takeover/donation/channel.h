@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "base/bytes.h"
 #include "base/fd.h"
 #include "base/nanos.h"
 
@@ -44,7 +45,7 @@ class Channel {
 
   template <typename Head>
   void send(const Head& head, std::string_view body) {
-    send_frame({reinterpret_cast<const char*>(&head), sizeof head}, body);
+    send_frame(bytes_of(head), body);
   }
   // Returns the body, which is valid until the next call.
   template <typename Head>
