@@ -224,5 +224,5 @@ def test_each_alert_fires_for_its_trouble_and_for_nothing_else(server, port, str
 
 
 def test_the_manual_lists_each_alert():
-    listed = re.findall(r"^\| `(Ringcache\w+)` \|", (ROOT / "docs/watch.md").read_text(), re.M)
+    listed = re.findall(r"^\| `(Ringcache\w+)` \|", (ROOT / "docs/reference/metrics.md").read_text(), re.M)
     assert listed == re.findall(r"alert: (\w+)", ALERTS.read_text())
