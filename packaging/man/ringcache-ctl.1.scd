@@ -12,9 +12,9 @@ ringcache-ctl - look into, and look after, a ringcache or memcached server
 
 *top* [*-i*|*--interval* _TIME_] [*-n*|*--count* _N_] [*--view* _NAME_]
 	Show rates, hit ratio, memory and hot keys, every second until *q*. With
-	*--count*, or off a terminal, print plain frames instead. For a memcached
-	with extstore, memory and disk have a row each. The keys *f*, *m*, *s*, *c*
-	and *o*, or *--view*, choose the views families, misses, sizing, clients and
+	*--count*, or off a terminal, print plain frames instead. With a flash
+	tier or extstore, memory and disk have a row each. The keys *f*, *m*, *s*,
+	*c* and *o*, or *--view*, choose the views families, misses, sizing, clients and
 	overview.
 
 *explain* [*-d*|*--duration* _TIME_] [*--json*]

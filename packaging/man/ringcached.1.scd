@@ -24,7 +24,7 @@ A _SIZE_ is written as 512m or 4GiB, in powers of 1024, and a _TIME_
 as 30s, 5m or 1h30m. A *--disable-* flag sets its key to false.
 
 memcached's other tuning options are accepted with a notice. Those that ask for
-external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refused.
+the proxy, *drop\_privileges* or *sock\_cookie\_id* are refused.
 
 # OPTIONS
 
@@ -270,9 +270,10 @@ external storage, the proxy, *drop\_privileges* or *sock\_cookie\_id* are refuse
 
 *SIGHUP*
 	Read the config file, the credentials and the certificates again. The memory
-	limit, connection limit, idle timeout and log level change at once, and the log
-	names the keys that need a restart. A file with a mistake changes nothing.
-	A log file that has been moved away is opened anew.
+	limit, connection limit, idle timeout, log level, families and takeover rate
+	change at once. The log names the keys that need SIGUSR2 or a restart. A file
+	with a mistake changes nothing. A log file that has been moved away is opened
+	anew.
 
 # ENVIRONMENT
 
@@ -299,7 +300,8 @@ _/var/cache/ringcache/_
 	user ringcache, and be named by *ReadWritePaths=* in a drop-in of the unit.
 
 _/usr/share/doc/ringcache/_
-	The manual, and example files.
+	The manual, which begins with _try.md_. Its look-up pages are in _reference/_,
+	and example files are in _examples/_.
 
 # EXAMPLES
 
