@@ -109,8 +109,7 @@ bool starts_with_memcached_item(int fd, std::string_view start) {
   });
 }
 
-// Returns its size.
-uint64_t check_contents(int fd, const std::string& path) {
+void check_contents(int fd, const std::string& path) {
   struct stat status{};
   if (::fstat(fd, &status) != 0) throw_errno("cannot read the flash file " + path);
   if (!S_ISREG(status.st_mode)) throw std::runtime_error("the flash file " + path + " is not a regular file");
@@ -122,7 +121,7 @@ uint64_t check_contents(int fd, const std::string& path) {
   }
   const bool is_blank = start.find_first_not_of('\0') == std::string::npos;
   if (is_blank || start.starts_with(kMagic) || (size % kMiB == 0 && starts_with_memcached_item(fd, start)))
-    return size;
+    return;
   throw std::runtime_error(
       fmt::format("{} is not a flash file of ringcached or memcached, and would be overwritten: remove it, "
                   "or name another",

@@ -21,9 +21,8 @@ struct Region {
 };
 
 struct Header {
-  uint64_t token =
-      0;              // of the snapshot or upgrade that the files were closed for, or 0 while they are in use
-  uint64_t seed = 0;  // of the records' checksums
+  uint64_t token = 0;  // of the snapshot or upgrade that closed the files, or 0 while they are in use
+  uint64_t seed = 0;   // of the records' checksums
   uint64_t region_size = 0;
   uint32_t file_number = 0;
   uint32_t file_count = 0;

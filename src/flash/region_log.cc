@@ -42,10 +42,24 @@ RegionLog::RegionLog(Devices devices, size_t largest_value, uint64_t seed, const
       clock_(clock),
       seed_(seed),
       regions_(layout_.region_count()),
-      generations_(layout_.region_count()),
-      bytes_in_(layout_.region_count()),
       last_opened_(layout_.region_count() - 1) {
   counters_.free_regions = regions_.size();
+}
+
+void RegionLog::SharedRegion::store(const Region& region) {
+  generation = region.generation;
+  opened = region.opened;
+  used = region.used;
+}
+
+std::vector<Region> RegionLog::regions() const {
+  std::vector<Region> copy(regions_.size());
+  std::ranges::transform(regions_, copy.begin(), &SharedRegion::load);
+  return copy;
+}
+
+uint64_t RegionLog::generation_of(size_t region) const {
+  return regions_[region].opened != 0 ? regions_[region].generation.load() : 0;
 }
 
 Header RegionLog::header_of(uint32_t device, uint64_t token) const {
@@ -53,7 +67,7 @@ Header RegionLog::header_of(uint32_t device, uint64_t token) const {
   header.file_size = devices_[device]->size();
   for (size_t region = 0; region < regions_.size(); ++region) {
     if (layout_.place_of(layout_.start_of(region, 0)).device == device)
-      header.regions.push_back(regions_[region]);
+      header.regions.push_back(regions_[region].load());
   }
   return header;
 }
@@ -94,15 +108,12 @@ bool RegionLog::resume(uint64_t token, Keeper keeper) {
   std::vector<size_t> taken(devices_.size());
   for (size_t number = 0; number < regions_.size(); ++number) {
     const uint32_t device = layout_.place_of(layout_.start_of(number, 0)).device;
-    Region& region = regions_[number] = headers[device].regions[taken[device]++];
-    if (region.opened == 0) {
-      region.used = 0;
-      continue;
-    }
-    generations_[number] = region.generation;
+    Region region = headers[device].regions[taken[device]++];
+    if (region.opened == 0) region.used = 0;
+    regions_[number].store(region);
+    if (region.opened == 0) continue;
     --counters_.free_regions;
     counters_.bytes_used += region.used;
-    bytes_in_[number] = region.used;
     if (region.opened > openings_) last_opened_ = number;
     openings_ = std::max(openings_, region.opened);
   }
@@ -172,10 +183,9 @@ std::optional<size_t> RegionLog::longest_free() const {
 }
 
 void RegionLog::open(size_t number) {
-  Region& region = regions_[number];
+  SharedRegion& region = regions_[number];
   assert(region.opened == 0 && open_ == kNone);
-  region = {.generation = region.generation + 1, .opened = ++openings_};
-  generations_[number] = region.generation;
+  region.store({.generation = region.generation + 1, .opened = ++openings_});
   --counters_.free_regions;
   ++counters_.regions_opened;
   const LockGuard guard(buffer_lock_);
@@ -185,12 +195,10 @@ void RegionLog::open(size_t number) {
 }
 
 void RegionLog::free_region(size_t number) {
-  Region& region = regions_[number];
+  SharedRegion& region = regions_[number];
   assert(region.opened != 0 && !is_open(number));
-  counters_.bytes_used -= std::exchange(region.used, 0);
-  region.opened = 0;
-  generations_[number] = 0;
-  bytes_in_[number] = 0;
+  counters_.bytes_used -= region.used;
+  region.store({.generation = region.generation});
   ++counters_.free_regions;
 }
 
@@ -251,7 +259,7 @@ bool RegionLog::put(std::string_view bytes) {
     const std::string_view part = bytes.substr(0, kWriteSize + kLargestAtOnce - buffered_);
     ringcache::put(buffer_.data() + buffered_, part);
     buffered_ += part.size();
-    bytes_in_[open_] = regions_[open_].used += part.size();
+    regions_[open_].used += part.size();
     counters_.bytes_used += part.size();
     bytes.remove_prefix(part.size());
     if (!bytes.empty() && !write_full_buffer()) return false;
@@ -279,7 +287,7 @@ int RegionLog::read_now(Location location, std::span<char> into) const {
 
 bool RegionLog::holds(Location location, size_t size) const {
   const uint64_t generation = layout_.generation_of(location);
-  return generation != 0 && generations_[layout_.region_of(location)] == generation &&
+  return generation != 0 && generation_of(layout_.region_of(location)) == generation &&
          location % kRecordAlignment == 0 && location % layout_.region_size() + size <= layout_.region_size();
 }
 

@@ -77,7 +77,8 @@ class RegionLog {
   const std::string& failed_device() const { return failed_device_->name(); }
   void retry();
 
-  const std::vector<Region>& regions() const { return regions_; }
+  // A copy.
+  std::vector<Region> regions() const;
   bool is_open(size_t region) const { return open_ == region; }
   void free_region(size_t region);
   // Reads a part of a region that is not open, in whole blocks. Returns 0 or an errno.
@@ -87,8 +88,8 @@ class RegionLog {
   // What follows is for any thread.
 
   // Both are 0 while the region is free.
-  uint64_t generation_of(size_t region) const { return generations_[region]; }
-  uint64_t bytes_in(size_t region) const { return bytes_in_[region]; }
+  uint64_t generation_of(size_t region) const;
+  uint64_t bytes_in(size_t region) const { return regions_[region].used; }
   // Whether it lies in a region's present generation.
   bool holds(Location location, size_t size) const;
   // The memory that reading a record takes, which must be aligned as a block.
@@ -99,6 +100,16 @@ class RegionLog {
 
  private:
   static constexpr size_t kNone = SIZE_MAX;
+
+  // A Region that other threads may read. `generation` is written before `opened`, and read after it.
+  struct SharedRegion {
+    std::atomic<uint64_t> generation;
+    std::atomic<uint64_t> opened;
+    Relaxed<uint64_t> used;
+
+    Region load() const { return {generation, opened, used}; }
+    void store(const Region& region);
+  };
 
   Device& device_of(Location location) const { return *devices_[layout_.place_of(location).device]; }
   size_t room_in_region() const;
@@ -122,9 +133,7 @@ class RegionLog {
   const Layout layout_;
   const Clock& clock_;
   uint64_t seed_;
-  std::vector<Region> regions_;
-  std::vector<Relaxed<uint64_t>> generations_;  // 0 while a region is free
-  std::vector<Relaxed<uint64_t>> bytes_in_;     // Region::used, for other threads
+  std::vector<SharedRegion> regions_;
   uint64_t openings_ = 0;
   size_t last_opened_ = 0;
   std::atomic<size_t> open_ = kNone;

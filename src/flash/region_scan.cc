@@ -11,8 +11,8 @@ constexpr size_t kLeastWindow = 1 * kMiB;
 
 RegionScan::RegionScan(const RegionLog& log, size_t region)
     : log_(log),
-      cursor_(log.layout().start_of(region, log.regions()[region].generation)),
-      end_(cursor_ + log.regions()[region].used) {}
+      cursor_(log.layout().start_of(region, log.generation_of(region))),
+      end_(cursor_ + log.bytes_in(region)) {}
 
 std::optional<std::string_view> RegionScan::bytes_from_cursor(size_t size) {
   if (cursor_ + size > window_end_) {

@@ -3,6 +3,7 @@
 #include "base/file_reader.h"
 #include "service/read_buffers.h"
 #include "service/source.h"
+#include "tiering/record_size.h"
 #include "tiering/tier.h"
 
 namespace ringcache::service {
@@ -15,7 +16,7 @@ class FlashReads final : public Source {
   // All that it takes to find a stub's value, without the shard's lock.
   struct Wanted {
     static Wanted of(const store::Item& stub) {
-      return {stub.flash_location(), flash::record_size(stub.key_size, stub.value_size())};
+      return {stub.flash_location(), tiering::record_size_of(stub)};
     }
 
     flash::Location location;

@@ -1,5 +1,7 @@
 #include "tiering/reclaimer.h"
 
+#include "tiering/record_size.h"
+
 namespace ringcache::tiering {
 namespace {
 
@@ -8,10 +10,6 @@ constexpr size_t kRescuedBytesPerStep = 256 * kKiB;
 constexpr double kMostLiveShare = 0.8;
 // While memory cannot index what the file holds, a value that is saved only costs another its key.
 constexpr double kMostLiveShareWithoutMemory = 0.08;
-
-size_t record_size_of(const store::Item& stub) {
-  return flash::record_size(stub.key_size, stub.value_size());
-}
 
 }  // namespace
 
@@ -53,13 +51,14 @@ bool Reclaimer::begin(Seconds now) {
     return false;
   }
   bytes_when_counted_ = usage.flash.bytes;
+  const std::vector<flash::Region> regions = log_.regions();
   const uint64_t for_memory = usage.flash.items_evicted_for_memory;
-  memory_is_full_ = for_memory - evictions_for_memory_ > usage.flash.items / log_.regions().size() / 4;
+  memory_is_full_ = for_memory - evictions_for_memory_ > usage.flash.items / regions.size() / 4;
   evictions_for_memory_ = for_memory;
-  live_.assign(log_.regions().size(), 0);
+  live_.assign(regions.size(), 0);
   last_counted_ = 0;
   for (size_t number = 0; number < live_.size(); ++number) {
-    if (!log_.is_open(number)) last_counted_ = std::max(last_counted_, log_.regions()[number].opened);
+    if (!log_.is_open(number)) last_counted_ = std::max(last_counted_, regions[number].opened);
   }
   cursor_ = {};
   phase_ = Phase::kCounting;
@@ -67,7 +66,7 @@ bool Reclaimer::begin(Seconds now) {
 }
 
 void Reclaimer::choose(Seconds now) {
-  const std::vector<flash::Region>& regions = log_.regions();
+  const std::vector<flash::Region> regions = log_.regions();
   const auto live_share = [&](size_t number) {
     return static_cast<double>(live_[number]) / static_cast<double>(regions[number].used + 1);
   };

@@ -3,6 +3,8 @@
 #include <chrono>
 #include <system_error>
 
+#include "tiering/record_size.h"
+
 namespace ringcache::tiering {
 namespace {
 
@@ -126,7 +128,7 @@ bool Tier::move_idle(Seconds now) {
 }
 
 std::optional<store::FlashLocation> Tier::append_at_once(const store::ItemView& item) {
-  const size_t size = flash::record_size(item->key_size, item->value_size());
+  const size_t size = record_size_of(*item);
   if (!log_.fits_at_once(size) || !reclaimer_.has_room_for_new(size)) return std::nullopt;
   std::array<std::string_view, 16> pieces;
   size_t count = 0;
