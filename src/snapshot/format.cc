@@ -1,15 +1,8 @@
 #include "snapshot/format.h"
 
-#define XXH_INLINE_ALL
-#include <xxhash.h>
-
 #include "protocol/request.h"
 
 namespace ringcache::snapshot {
-
-uint64_t checksum(std::string_view bytes, uint64_t seed) {
-  return XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed);
-}
 
 bool take_record(std::string_view& bytes, Record& record) {
   if (bytes.size() < sizeof(RecordHeader)) return false;

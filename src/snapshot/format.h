@@ -7,6 +7,7 @@
 
 #include "base/bytes.h"
 #include "base/mapping.h"
+#include "flash/checksum.h"
 
 // The bytes of a snapshot, as docs/reference/file-formats.md describes them: a header, blocks of records,
 // and the header again. The structures are laid out as in the file. Times are Unix times in seconds.
@@ -24,7 +25,7 @@ inline constexpr uint64_t kAlignment = 4096;
 
 constexpr uint64_t aligned(uint64_t size) { return round_up(size, kAlignment); }
 
-uint64_t checksum(std::string_view bytes, uint64_t seed);
+using flash::checksum;
 
 struct Header {
   std::array<char, 8> magic = kMagic;

@@ -1,4 +1,4 @@
-snapshot_deps = [config_dep, flash_dep, protocol_dep, store_dep, xxhash_dep]
+snapshot_deps = [config_dep, flash_dep, protocol_dep, store_dep]
 snapshot_lib = static_library('snapshot',
   files('files.cc', 'format.cc', 'heat.cc', 'parallel.cc', 'reader.cc', 'records.cc', 'restore.cc',
     'snapshot.cc', 'writer.cc'),

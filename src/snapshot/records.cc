@@ -39,6 +39,11 @@ void write_record(char* out, const RecordHeader& header, const store::ItemView& 
   }
 }
 
+bool lacks_value(const Record& record, const flash::RegionLog* flash) {
+  const size_t size = flash::record_size(record.key.size(), record.header.value_size);
+  return record.header.on_flash && (flash == nullptr || !flash->holds(record.location, size));
+}
+
 store::Status put_record(store::Entry& entry, const Record& record, int64_t offset) {
   const RecordHeader& saved = record.header;
   const store::Attributes attributes{.flags = saved.flags,

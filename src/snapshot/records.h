@@ -1,5 +1,6 @@
 #pragma once
 
+#include "flash/region_log.h"
 #include "snapshot/format.h"
 #include "store/store.h"
 
@@ -16,6 +17,8 @@ inline Seconds expiry_of(const RecordHeader& record, int64_t offset) {
 RecordHeader describe(const store::Store& store, const store::Item& item, Seconds now, int64_t offset);
 // Writes `header.record_size()` bytes.
 void write_record(char* out, const RecordHeader& header, const store::ItemView& item);
+// Whether it is a stub whose value `flash` does not hold. That is null unless it has been resumed.
+bool lacks_value(const Record& record, const flash::RegionLog* flash);
 // As Entry::put. The item counts as no new write.
 store::Status put_record(store::Entry& entry, const Record& record, int64_t offset);
 

@@ -47,7 +47,7 @@ class Restorer {
     }
     BlockReader blocks(source_, header_);
     parallel.run([&] { load(blocks, parallel); });
-    return settle();
+    return final_tally();
   }
 
  private:
@@ -121,17 +121,12 @@ class Restorer {
       ++tally.expired;
     } else if (record.header.value_size > store_.options().max_item_size) {
       ++tally.too_large;
-    } else if (record.header.on_flash && !flash_holds(record)) {
+    } else if (lacks_value(record, flash_)) {
       ++tally.not_on_flash;
     } else {
       return true;
     }
     return false;
-  }
-
-  bool flash_holds(const Record& stub) const {
-    return flash_ != nullptr &&
-           flash_->holds(stub.location, flash::record_size(stub.key.size(), stub.header.value_size));
   }
 
   bool has_room(const RecordHeader& record, Tally& tally) {
@@ -151,8 +146,8 @@ class Restorer {
     }
   }
 
-  // Loading is no traffic, so it leaves no trace in the stats.
-  Tally settle() {
+  // Items that no block has brought were damaged, and those that later ones have evicted had no room.
+  Tally final_tally() {
     const LockGuard guard(mutex_);
     const uint64_t met =
         tally_.loaded + tally_.expired + tally_.too_large + tally_.no_room + tally_.not_on_flash;
