@@ -27,7 +27,7 @@ using Chunk = std::array<char, 64 * kKiB>;
 // The events that have happened: none if the time ran out, or `interrupt` is readable.
 short wait_for(int socket, short events, Nanos timeout, int interrupt) {
   std::array<pollfd, 2> watched{{{socket, events}, {interrupt, POLLIN}}};
-  const timespec longest_wait{.tv_sec = timeout / kSecond, .tv_nsec = timeout % kSecond};
+  const timespec longest_wait = to_timespec(timeout);
   if (TEMP_FAILURE_RETRY(::ppoll(watched.data(), watched.size(), &longest_wait, nullptr)) < 0)
     throw_errno("cannot wait for the server");
   return watched[1].revents != 0 ? short{0} : watched[0].revents;
@@ -194,6 +194,16 @@ void Connection::send(std::string_view bytes) try {
   send_raw(bytes);
 } catch (const std::runtime_error&) {
   rethrow_with_name();
+}
+
+void Connection::send_all(std::span<const std::string> requests) {
+  constexpr size_t kTlsRecord = 16 * kKiB;
+  std::string piece;
+  for (const std::string& request : requests) {
+    if (piece.size() + request.size() > kTlsRecord) send(std::exchange(piece, {}));
+    request.size() > kTlsRecord ? send(request) : void(piece += request);
+  }
+  send(piece);
 }
 
 void Connection::receive_more() try {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <span>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -51,6 +52,9 @@ class Connection {
 
   // While the socket is full it takes in what the server sends, so a long pipeline cannot block both.
   void send(std::string_view bytes);
+  // Sends a pipeline, in pieces that end where a request does. memcached 1.6.18 overlooks a request that
+  // shares a TLS record with the end of an earlier one.
+  void send_all(std::span<const std::string> requests);
   // What these two return is valid until the next read. A line comes without its \n or \r\n.
   std::string_view read_line();
   std::string_view read(size_t size);

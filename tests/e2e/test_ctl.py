@@ -173,6 +173,15 @@ def test_each_side_of_a_copy_has_its_own_security(start_memcached, certificates,
     assert ctl(*at(destination), "--tls-ca", certificates.ca, "get", "k") == "v"
 
 
+def test_a_long_copy_reaches_a_memcached_with_tls(start_memcached, certificates):
+    """It overlooks a request that shares a TLS record with the end of an earlier one."""
+    source, destination = start_memcached(), start_memcached(*tls_flags(certificates))
+    items = [(f"key:{n}", b"v" * (n, 5000, 16_000, 40_000)[n % 4]) for n in range(200)]
+    assert source.connect().set_many(items) == []
+    told = ctl("copy", address_of(source), address_of(destination), "--to-tls-ca", certificates.ca)
+    assert told.startswith("copied 200 ")
+
+
 def test_tls_verifies_the_certificate_and_its_name(start_memcached, certificates):
     stats = [*at(start_memcached(*tls_flags(certificates))), "stats"]
     trusting = [*stats, "--tls-ca", certificates.ca]

@@ -80,7 +80,7 @@ class Copier {
       } else if (!destination_failure) {
         try {
           queue_add(std::move(key), *found);
-          if (adds_.size() >= kMiB) send_adds();
+          if (add_bytes_ >= kMiB) send_adds();
         } catch (const std::runtime_error&) {
           destination_failure = std::current_exception();
         }
@@ -102,19 +102,15 @@ class Copier {
 
   void queue_add(std::string key, const MetaValue& item) {
     const MetaKey meta(key);
-    const std::string line = fmt::format("ms {} {}{} F{} T{} ME\r\n", meta.token, item.value.size(),
-                                         meta.flag, item.flags, expiry(item.ttl));
-    // memcached 1.6.18 overlooks a request that shares a TLS record with the end of an earlier one.
-    constexpr size_t kTlsRecord = 16 * kKiB;
-    if (adds_.size() + line.size() + item.value.size() + 2 > kTlsRecord)
-      destination_.send(std::exchange(adds_, {}));
-    adds_.append(line).append(item.value).append("\r\n");
+    std::string& add = adds_.emplace_back(fmt::format(
+        "ms {} {}{} F{} T{} ME\r\n", meta.token, item.value.size(), meta.flag, item.flags, expiry(item.ttl)));
+    add_bytes_ += add.append(item.value).append("\r\n").size();
     added_.push_back({std::move(key), item.value.size()});
   }
 
   void send_adds() {
-    destination_.send(adds_);
-    adds_.clear();
+    destination_.send_all(std::exchange(adds_, {}));
+    add_bytes_ = 0;
     for (const Added& added : added_) {
       const std::string_view line = destination_.read_line();
       const std::string_view code = line.substr(0, line.find(' '));
@@ -157,7 +153,8 @@ class Copier {
   int64_t to_lead_;
   std::string gets_;
   std::vector<std::string> asked_;
-  std::string adds_;
+  std::vector<std::string> adds_;
+  size_t add_bytes_ = 0;
   std::vector<Added> added_;
   Outcome outcome_;
 };

@@ -83,16 +83,6 @@ Remote::Connection::~Connection() {
   remote_.own_addresses_.erase(remote_.own_addresses_.find(address_));
 }
 
-void Remote::Connection::send_all(std::span<const std::string> requests) {
-  constexpr size_t kTlsRecord = 16 * kKiB;
-  std::string piece;
-  for (const std::string& request : requests) {
-    if (piece.size() + request.size() > kTlsRecord) send(std::exchange(piece, {}));
-    request.size() > kTlsRecord ? send(request) : void(piece += request);
-  }
-  send(piece);
-}
-
 Remote::Remote(const config::Settings& settings, SharedState& shared, int interrupt)
     : shared_(shared),
       address_(address_of(settings)),

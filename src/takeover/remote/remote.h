@@ -28,10 +28,6 @@ class Remote {
     Connection& operator=(const Connection&) = delete;
     ~Connection();
 
-    // Sends whole requests, in pieces that end where a request does. memcached 1.6.18 overlooks a request
-    // that shares a TLS record with the end of an earlier one.
-    void send_all(std::span<const std::string> requests);
-
     const bool is_binary;
 
    private:
