@@ -28,7 +28,7 @@ class JobFetch final : public service::Fetch {
   Millis timeout() const override { return gate_.shared_.timeout; }
   bool is_barrier() const override { return job->kind == Job::Kind::kWait; }
   bool has_succeeded() const { return is_done() && job->has_succeeded; }
-  bool is_change() const { return changes_predecessor(*job); }
+  bool is_change() const { return job->changes_predecessor(); }
   using Fetch::finish;
 
   const std::shared_ptr<Job> job;
@@ -94,10 +94,10 @@ std::unique_ptr<service::Fetch> Gate::begin(const Request& request, uint64_t has
 
 std::unique_ptr<service::Fetch> Gate::begin_relay(Job::Kind kind, const Request& request,
                                                   store::Upload* upload) {
-  const bool is_hopeless = shared_.phase() == Phase::kContacting && shared_.is_failing;
-  if (must_wait() && !is_hopeless) return wait(request);
+  const bool is_unreachable = shared_.phase() == Phase::kContacting && shared_.is_failing;
+  if (must_wait() && !is_unreachable) return wait(request);
   auto fetch = make_fetch(kind, request);
-  if (is_hopeless) {
+  if (is_unreachable) {
     fail(*fetch);
     return fetch;
   }
@@ -135,12 +135,12 @@ void Gate::submit(JobFetch& fetch, bool is_sound) {
   const Millis since = queue_.waiting_since;
   const Millis longest_silence = shared_.is_failing ? kMargin : shared_.timeout - kMargin;
   const bool is_stalled = since != 0 && now_ - since >= longest_silence;
-  if (is_sound && !is_stalled && has_room_for_jobs(shared_) && queue_.push(fetch.job)) return;
+  if (is_sound && !is_stalled && shared_.has_room_for_jobs() && queue_.push(fetch.job)) return;
   is_sound ? fail(fetch) : fetch.finish();
 }
 
 void Gate::fail(JobFetch& fetch) {
-  forget_failed_change(shared_, *fetch.job);
+  shared_.forget_failed_change(*fetch.job);
   fetch.finish();
 }
 

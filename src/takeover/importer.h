@@ -33,7 +33,7 @@ class Importer {
   void close() { cutoff_ = 0; }
   bool is_closed(Seconds now) const { return cutoff_ <= now; }
   // After `close`.
-  void free_notes() { settled_.clear(); }
+  void free_settled_keys() { settled_.clear(); }
 
  private:
   bool has_settled_prefix(std::string_view key) const;

@@ -19,6 +19,18 @@ protocol::Request pointing_into(protocol::Request request, std::string_view text
 
 }  // namespace
 
+bool only_reads(const protocol::Request& request) {
+  if (const auto* get = request.get_if<protocol::Get>()) return !get->new_exptime;
+  if (const auto* get = request.get_if<protocol::MetaGet>())
+    return !get->new_exptime && !get->create_exptime && get->recache_exptime == 0;
+  return request.is<protocol::Inspect>();
+}
+
+bool voids_value(const protocol::Request& request) {
+  const auto* store = request.get_if<protocol::Store>();
+  return store ? store->mode != protocol::StoreMode::kAdd : request.changes_value();
+}
+
 Job::Job(Kind its_kind, const protocol::Request& original, Mailbox& its_mailbox,
          std::atomic<size_t>& held_bytes)
     : kind(its_kind),

@@ -16,6 +16,11 @@
 // How the workers' requests reach the threads that talk to the predecessor, and come back.
 namespace ringcache::takeover {
 
+// Whether a request leaves its key, and all else, as it is.
+bool only_reads(const protocol::Request& request);
+// Whether the client would take the key's old value to be gone.
+bool voids_value(const protocol::Request& request);
+
 class Mailbox;
 class JobFetch;
 
@@ -36,6 +41,7 @@ class Job final : public Pin::Owner, public std::enable_shared_from_this<Job> {
   Job& operator=(const Job&) = delete;
   virtual ~Job() { held_bytes_ -= counted_bytes_; }
 
+  bool changes_predecessor() const { return kind == Kind::kRelay && !only_reads(request); }
   // Call it when `message` or `reply` has changed.
   void count_bytes();
   // Keeps the job alive. For its worker.

@@ -3,7 +3,7 @@
 namespace ringcache::takeover {
 namespace {
 
-constexpr size_t kMostOwedDeletions = 250'000;
+constexpr size_t kMostPendingDeletions = 250'000;
 
 }  // namespace
 
@@ -23,9 +23,10 @@ bool SharedState::advance_to(Phase phase) {
     const LockGuard guard(mutex_);
     if (phase <= phase_) return false;
     if (phase >= Phase::kCopying) {
-      for (const std::string& key : std::exchange(owed_, {})) importer.settle(store.key(key).hash);
-      for (const std::string& key : std::exchange(being_paid_, {})) importer.settle(store.key(key).hash);
-      owes_deletions_ = false;
+      for (const std::string& key : std::exchange(keys_to_delete_, {})) importer.settle(store.key(key).hash);
+      for (const std::string& key : std::exchange(keys_being_deleted_, {}))
+        importer.settle(store.key(key).hash);
+      has_pending_deletions_ = false;
     }
     phase_ = phase;
   }
@@ -45,8 +46,13 @@ bool SharedState::end(Problem its_problem) {
   problem = its_problem;
   if (!advance_to(Phase::kDone)) return false;
   for (JobQueue& queue : queues) queue.close();
-  importer.free_notes();
+  importer.free_settled_keys();
   return true;
+}
+
+// While it relays, the store is empty and leaves its memory to them.
+bool SharedState::has_room_for_jobs() const {
+  return held_bytes <= std::max(256 * kMiB, store.memory_limit());
 }
 
 void SharedState::count(Importer::Result result) {
@@ -55,43 +61,45 @@ void SharedState::count(Importer::Result result) {
         .fetch_add(1, std::memory_order_relaxed);
 }
 
+std::string SharedState::summary(std::string_view verb, Millis began_at) const {
+  return fmt::format("{} of {} items {} and {} left out, in {:.1f} s", counters.copied.load(),
+                     counters.total.load(), verb, counters.left_out.load(),
+                     static_cast<double>(clock.now_ms() - began_at) / 1000);
+}
+
 void SharedState::forget(std::string_view key) {
   {
     const LockGuard guard(mutex_);
     if (phase_ >= Phase::kCopying) return importer.settle(store.key(key).hash);
-    if (owed_.size() == kMostOwedDeletions) {
-      return failures.warning(
-          "owed",
-          "over {} keys could not be changed on the predecessor, and further ones keep their "
-          "old values there; flush it if it comes back",
-          kMostOwedDeletions);
+    if (keys_to_delete_.size() == kMostPendingDeletions) {
+      return failures.warning("deletions",
+                              "over {} keys could not be changed on the predecessor, and further ones keep "
+                              "their old values there; flush it if it comes back",
+                              kMostPendingDeletions);
     }
-    owed_.emplace(key);
-    if (owes_deletions_.exchange(true)) return;
+    keys_to_delete_.emplace(key);
+    if (has_pending_deletions_.exchange(true)) return;
   }
   queues.front().nudge();
 }
 
-// After a failure, the keys that were being paid are the first to be sent again.
-void SharedState::pay_deletions(const std::function<void(std::span<const std::string>)>& send) {
-  constexpr size_t kKeysAtOnce = 4096;
-  const LockGuard payer(payer_mutex_);
-  for (std::vector<std::string> keys;; send(keys)) {
-    const LockGuard guard(mutex_);
-    if (!keys.empty()) being_paid_.clear();
-    while (!owed_.empty() && being_paid_.size() < kKeysAtOnce)
-      being_paid_.push_back(owed_.extract(owed_.begin()).value());
-    keys = being_paid_;
-    owes_deletions_ = !keys.empty();
-    if (keys.empty()) return;
-  }
+void SharedState::forget_failed_change(const Job& job) {
+  if (job.kind == Job::Kind::kRelay && voids_value(job.request)) forget(job.request.key);
 }
 
-bool only_reads(const protocol::Request& request) {
-  if (const auto* get = request.get_if<protocol::Get>()) return !get->new_exptime;
-  if (const auto* get = request.get_if<protocol::MetaGet>())
-    return !get->new_exptime && !get->create_exptime && get->recache_exptime == 0;
-  return request.is<protocol::Inspect>();
+// After a failure, the keys that were under way are the first to be sent again.
+void SharedState::send_deletions(const std::function<void(std::span<const std::string>)>& send) {
+  constexpr size_t kKeysAtOnce = 4096;
+  const LockGuard sender(sender_mutex_);
+  for (std::vector<std::string> keys;; send(keys)) {
+    const LockGuard guard(mutex_);
+    if (!keys.empty()) keys_being_deleted_.clear();
+    while (!keys_to_delete_.empty() && keys_being_deleted_.size() < kKeysAtOnce)
+      keys_being_deleted_.push_back(keys_to_delete_.extract(keys_to_delete_.begin()).value());
+    keys = keys_being_deleted_;
+    has_pending_deletions_ = !keys.empty();
+    if (keys.empty()) return;
+  }
 }
 
 }  // namespace ringcache::takeover

@@ -39,15 +39,21 @@ class SharedState {
   // Ends the takeover, with `problem` as the reason. False if it had ended.
   bool end(Problem problem);
   JobQueue& queue_of(size_t worker) { return queues[worker % queues.size()]; }
+  // Whether the jobs' buffers are within their bound.
+  bool has_room_for_jobs() const;
   void count(Importer::Result result);
+  // For the log, as "5 of 7 items VERB and 2 left out, in 1.0 s".
+  std::string summary(std::string_view verb, Millis began_at) const;
 
   // The key's value on the predecessor must not be served again. While relaying, it is deleted there before
   // anything else is relayed.
   void forget(std::string_view key);
-  // Calls `send` with some of those keys at a time, until none is left or it throws. One thread at a time
-  // gets in.
-  void pay_deletions(const std::function<void(std::span<const std::string>)>& send);
-  bool owes_deletions() const { return owes_deletions_; }
+  // Its client may not hear of the failure, so a value that it was to replace must not be served again.
+  void forget_failed_change(const Job& job);
+  // Calls `send` with some of the forgotten keys at a time, until none is left or it throws. One thread at a
+  // time gets in.
+  void send_deletions(const std::function<void(std::span<const std::string>)>& send);
+  bool has_pending_deletions() const { return has_pending_deletions_; }
 
   store::Store& store;
   const Clock& clock;
@@ -74,13 +80,10 @@ class SharedState {
  private:
   std::atomic<Phase> phase_ = Phase::kContacting;
   mutable Mutex mutex_;
-  std::set<std::string, std::less<>> owed_ GUARDED_BY(mutex_);
-  std::vector<std::string> being_paid_ GUARDED_BY(mutex_);
-  std::atomic<bool> owes_deletions_ = false;  // either has any
-  Mutex payer_mutex_;
+  std::set<std::string, std::less<>> keys_to_delete_ GUARDED_BY(mutex_);
+  std::vector<std::string> keys_being_deleted_ GUARDED_BY(mutex_);
+  std::atomic<bool> has_pending_deletions_ = false;  // either has any
+  Mutex sender_mutex_;
 };
-
-// Whether a request leaves its key, and all else, as it is.
-bool only_reads(const protocol::Request& request);
 
 }  // namespace ringcache::takeover

@@ -94,7 +94,7 @@ void Takeover::stop() {
   interrupt_->ring();
   for (std::thread& thread : std::exchange(threads_, {})) thread.join();
   shared_->unanswered_relays = 0;
-  if (shared_->owes_deletions())
+  if (shared_->has_pending_deletions())
     shared_->log.warning(
         "some writes have not reached the predecessor, and their keys keep their old values there");
   for (Mailbox& mailbox : shared_->mailboxes) {
@@ -112,7 +112,8 @@ bool Takeover::pause_relays(Millis longest_wait) {
   }
   const Nanos give_up = steady_now() + longest_wait * kMillisecond;
   const auto is_busy = [this] {
-    return shared_->unreported_relays != 0 || shared_->unanswered_relays != 0 || shared_->owes_deletions();
+    return shared_->unreported_relays != 0 || shared_->unanswered_relays != 0 ||
+           shared_->has_pending_deletions();
   };
   while (state() == State::kRelaying && is_busy()) {
     if (steady_now() >= give_up) {

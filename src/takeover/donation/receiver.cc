@@ -118,12 +118,9 @@ void Receiver::import(std::string_view records) {
       records_.emplace_back(record, hash);
     }
     for (const auto& [record, hash] : records_) {
-      const bool is_lost =
-          record.header.on_flash &&
-          (flash_ == nullptr ||
-           !flash_->holds(record.location, flash::record_size(record.key.size(), record.header.value_size)));
-      const auto result =
-          is_lost ? Importer::Result::kLeftOut : shared_.importer.import({record.key, hash}, record, offset_);
+      const auto result = snapshot::lacks_value(record, flash_)
+                              ? Importer::Result::kLeftOut
+                              : shared_.importer.import({record.key, hash}, record, offset_);
       result == Importer::Result::kStored ? void(++copied) : shared_.count(result);
     }
     shared_.counters.listed += records_.size();
@@ -133,10 +130,7 @@ void Receiver::import(std::string_view records) {
 
 void Receiver::end(Problem problem, std::string_view cause) {
   if (!shared_.end(problem)) return;
-  const SharedState::Counters& counters = shared_.counters;
-  const std::string summary = fmt::format(
-      "{} of {} items taken over and {} left out, in {:.1f} s", counters.copied.load(), counters.total.load(),
-      counters.left_out.load(), static_cast<double>(shared_.clock.now_ms() - began_at_) / 1000);
+  const std::string summary = shared_.summary("taken over", began_at_);
   if (problem == Problem::kNone) return shared_.log.info("the old process is done: {}", summary);
   shared_.log.warning("the copy from the old process has ended, since {}: {}", cause, summary);
 }

@@ -19,7 +19,8 @@ Copier::Copier(SharedState& shared, Remote& remote, const Remote::Stats& stats,
       list_([&] { return remote.dial(false); },
             [&](const client::KeyList::Entry& entry) {
               check();
-              demand_[heat_of(entry)] += snapshot::footprint_of(header_of(entry));
+              const Weight weight = weigh(entry);
+              demand_[weight.heat] += weight.bytes;
               return entry.key != Remote::kMark;
             },
             check) {
@@ -29,16 +30,14 @@ Copier::Copier(SharedState& shared, Remote& remote, const Remote::Stats& stats,
     quota_.emplace(demand_, snapshot::usable_part_of(limit));
 }
 
-snapshot::RecordHeader Copier::header_of(const client::KeyList::Entry& entry) const {
+Copier::Weight Copier::weigh(const client::KeyList::Entry& entry) const {
   const auto key_size = static_cast<uint8_t>(entry.key.size());
-  return {.value_size = entry.size - std::min<uint32_t>(entry.size, overhead_ + key_size),
-          .last_access = entry.last_access,
-          .key_size = key_size,
-          .fetched = entry.fetched != 0};
-}
-
-snapshot::Heat Copier::heat_of(const client::KeyList::Entry& entry) const {
-  return snapshot::heat_of(header_of(entry), listed_at_, store::PolicyKind::kLru);
+  const snapshot::RecordHeader header{
+      .value_size = entry.size - std::min<uint32_t>(entry.size, overhead_ + key_size),
+      .last_access = entry.last_access,
+      .key_size = key_size,
+      .fetched = entry.fetched != 0};
+  return {snapshot::heat_of(header, listed_at_, store::PolicyKind::kLru), snapshot::footprint_of(header)};
 }
 
 size_t Copier::copy_some(Remote::Connection& connection, size_t most) {
@@ -47,7 +46,8 @@ size_t Copier::copy_some(Remote::Connection& connection, size_t most) {
   for (size_t bytes = 0; !is_retry && passed_ < most && bytes < kMostBytesInCopy; ++passed_) {
     std::optional<client::KeyList::Entry> entry = list_.next();
     if (!entry) break;
-    const bool fits = !quota_ || quota_->admits(heat_of(*entry), snapshot::footprint_of(header_of(*entry)));
+    const Weight weight = weigh(*entry);
+    const bool fits = !quota_ || quota_->admits(weight.heat, weight.bytes);
     if (!shared_.importer.lacks(shared_.store.key(entry->key), now)) continue;
     if (fits) {
       bytes += entry->size;

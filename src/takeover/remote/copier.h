@@ -20,8 +20,11 @@ class Copier {
   size_t copy_some(Remote::Connection& connection, size_t most);
 
  private:
-  snapshot::RecordHeader header_of(const client::KeyList::Entry& entry) const;
-  snapshot::Heat heat_of(const client::KeyList::Entry& entry) const;
+  struct Weight {
+    snapshot::Heat heat;
+    uint64_t bytes;  // that the item would take here
+  };
+  Weight weigh(const client::KeyList::Entry& entry) const;
 
   SharedState& shared_;
   Remote& remote_;

@@ -32,7 +32,7 @@ void Link::run_batch(Jobs batch) {
   }
   std::span jobs(sorted);
   try {
-    if (now >= next_dial_) pay_deletions();
+    if (now >= next_dial_) send_deletions();
     while (!jobs.empty()) jobs.front()->kind == Job::Kind::kFetch ? fetch(jobs) : relay(jobs);
   } catch (const std::exception& error) {
     connections_[0].reset();
@@ -63,10 +63,10 @@ Remote::Connection& Link::connection(bool in_binary) {
 
 // The other links wait meanwhile, so nothing is relayed ahead of a deletion, nor any deletion repeated behind
 // it.
-void Link::pay_deletions() {
-  if (!shared_.owes_deletions()) return;
+void Link::send_deletions() {
+  if (!shared_.has_pending_deletions()) return;
   Remote::Connection& to = connection(remote_.prefers_binary());
-  shared_.pay_deletions([&](std::span<const std::string> keys) {
+  shared_.send_deletions([&](std::span<const std::string> keys) {
     Remote::delete_keys(to, keys);
     queue_.waiting_since = shared_.clock.now_ms();
   });
@@ -92,7 +92,7 @@ void Link::relay(std::span<std::shared_ptr<Job>>& jobs) {
   for (const std::shared_ptr<Job>& job : sent) {
     read_relay(to, *job, speaks);
     queue_.waiting_since = shared_.clock.now_ms();
-    if (is_dropped.emplace_back(only_reads(job->request) && !has_room_for_jobs(shared_)))
+    if (is_dropped.emplace_back(only_reads(job->request) && !shared_.has_room_for_jobs()))
       job->reply = std::string();
     job->count_bytes();
   }
@@ -130,9 +130,9 @@ void Link::end(std::shared_ptr<Job> job, bool has_succeeded) {
     queue_.usual_reply = std::max(job->reply.size(), queue_.usual_reply / 16 * 15);
     if (shared_.is_failing) shared_.is_failing = false;
   } else {
-    forget_failed_change(shared_, *job);
+    shared_.forget_failed_change(*job);
   }
-  if (changes_predecessor(*job)) --shared_.unanswered_relays;
+  if (job->changes_predecessor()) --shared_.unanswered_relays;
   ended_bytes_ = (ended_.empty() ? 0 : ended_bytes_) + job->reply.size();
   ended_.push_back(std::move(job));
   if (ended_bytes_ >= kBytesToDeliver) Mailbox::deliver(ended_);

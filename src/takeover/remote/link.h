@@ -26,7 +26,7 @@ class Link {
   // These end the jobs at the start of `jobs` that go together. They throw if the connection fails.
   void relay(std::span<std::shared_ptr<Job>>& jobs);
   void fetch(std::span<std::shared_ptr<Job>>& jobs);
-  void pay_deletions();
+  void send_deletions();
   Remote::Connection& connection(bool in_binary);
   void end(std::span<std::shared_ptr<Job>>& jobs, bool has_succeeded);
   void end(std::shared_ptr<Job> job, bool has_succeeded);

@@ -15,7 +15,6 @@ using protocol::Dialect;
 using protocol::Facts;
 using protocol::Outcome;
 using protocol::Request;
-using protocol::StoreMode;
 using PacketStatus = protocol::binary::Status;
 
 // memcached reads a line's time as 32 signed bits, and takes the value behind any other for commands.
@@ -204,22 +203,6 @@ std::optional<int64_t> flush_delay_of(const Request& request) {
   const protocol::Tokens words(command ? command->line : "");
   if (words[0] != "flush_all") return std::nullopt;
   return words.size() > (request.quiet ? 2 : 1) ? protocol::parse_exptime(words[1]) : 0;
-}
-
-bool changes_predecessor(const Job& job) { return job.kind == Job::Kind::kRelay && !only_reads(job.request); }
-
-bool voids_value(const Request& request) {
-  const auto* store = request.get_if<protocol::Store>();
-  return store ? store->mode != StoreMode::kAdd : request.changes_value();
-}
-
-void forget_failed_change(SharedState& shared, const Job& job) {
-  if (job.kind == Job::Kind::kRelay && voids_value(job.request)) shared.forget(job.request.key);
-}
-
-// While it relays, the store is empty and leaves its memory to them.
-bool has_room_for_jobs(const SharedState& shared) {
-  return shared.held_bytes <= std::max(256 * kMiB, shared.store.memory_limit());
 }
 
 }  // namespace ringcache::takeover

@@ -19,12 +19,5 @@ char* write_failure_of_command(char* out, const protocol::Request& request);
 
 // Empty unless it is a well-formed flush_all.
 std::optional<int64_t> flush_delay_of(const protocol::Request& request);
-bool changes_predecessor(const Job& job);
-// Whether the client would take the key's old value to be gone.
-bool voids_value(const protocol::Request& request);
-// Its client may not hear of the failure, so a value that it was to replace must not be served again.
-void forget_failed_change(SharedState& shared, const Job& job);
-// Whether the jobs' buffers are within their bound.
-bool has_room_for_jobs(const SharedState& shared);
 
 }  // namespace ringcache::takeover

@@ -66,9 +66,8 @@ void Switchover::contact() {
   if (is_marked) {
     shared_.log.warning(
         "a takeover of {} has begun before, so its items are out of date and are not used; remove the "
-        "setting "
-        "predecessor, or after a rehearsal send that server `delete {}` and `lru_crawler tocrawl 0`, and "
-        "restart this one",
+        "setting predecessor, or after a rehearsal send that server `delete {}` and "
+        "`lru_crawler tocrawl 0`, and restart this one",
         remote_.name(), Remote::kMark);
     raise_cas(0);
     shared_.end(Problem::kTakenBefore);
@@ -117,7 +116,7 @@ void Switchover::watch() {
   if (shared_.phase() != Phase::kRelaying || is_stopping_) return;
   Remote::stats(connection(), "settings");
   shared_.is_failing = false;
-  if (shared_.owes_deletions()) shared_.queues.front().nudge();
+  if (shared_.has_pending_deletions()) shared_.queues.front().nudge();
 }
 
 // No write is acknowledged here before the mark is there, unless the predecessor fails.
@@ -149,8 +148,7 @@ void Switchover::mark() {
   } else {
     shared_.log.warning(
         "the predecessor has no room for the key that tells of this takeover: remove the setting "
-        "predecessor, or "
-        "stop that server, before this one restarts");
+        "predecessor, or stop that server, before this one restarts");
   }
   needs_mark_ = false;
   if (shared_.phase() == Phase::kSwitching) adopt_flush(Remote::stats(connection()));
@@ -213,8 +211,7 @@ void Switchover::copy() {
       if (std::string_view(error.what()).starts_with("BUSY")) throw;
       shared_.log.warning(
           "there is no list of the predecessor's keys ({}), so each is fetched when a client asks for it, "
-          "until "
-          "`ringcache-ctl takeover --finish` or until that server is stopped",
+          "until `ringcache-ctl takeover --finish` or until that server is stopped",
           error.what());
       shared_.problem = Problem::kNoListing;
       return;
@@ -241,10 +238,7 @@ void Switchover::note_failure(const std::exception& error) {
 
 void Switchover::end(Problem problem) {
   if (!shared_.end(problem)) return;
-  const SharedState::Counters& counters = shared_.counters;
-  const std::string summary = fmt::format(
-      "{} of {} items copied and {} left out, in {:.1f} s", counters.copied.load(), counters.total.load(),
-      counters.left_out.load(), static_cast<double>(shared_.clock.now_ms() - began_at_) / 1000);
+  const std::string summary = shared_.summary("copied", began_at_);
   if (problem == Problem::kNone)
     return shared_.log.info("the takeover is done, and {} can be stopped: {}", remote_.name(), summary);
   shared_.log.warning("the takeover of {} has ended, since {}: {}", remote_.name(),
