@@ -22,11 +22,16 @@ int descriptor_in(const std::optional<std::string>& variable) {
 
 }  // namespace
 
-void exec_successor(process::Command program, const Handover& handover) {
-  const Fd file = process::make_memory_file(encode(handover));
+Fd attach_handover(process::Command& program, const Handover& handover) {
+  Fd file = process::make_memory_file(encode(handover));
   set_variable(program, kHandoverVariable, std::to_string(file.get()));
   program.descriptors = descriptors_of(handover);
   program.descriptors.push_back(file.get());
+  return file;
+}
+
+void exec_successor(process::Command program, const Handover& handover) {
+  const Fd file = attach_handover(program, handover);
   // This leads to the running binary even after another has taken its name.
   const Fd old_program(::open("/proc/self/exe", O_PATH | O_CLOEXEC));
   if (old_program) {

@@ -11,6 +11,10 @@
 // The two sides of the exec.
 namespace ringcache::upgrade {
 
+// Has the program inherit the handover and its descriptors. The file that is returned must stay open until it
+// has started. Throws std::system_error.
+[[nodiscard]] Fd attach_handover(process::Command& program, const Handover& handover);
+
 // Runs the program in this one's place, and gives it the handover and a way back. It returns only by
 // throwing std::system_error.
 [[noreturn]] void exec_successor(process::Command program, const Handover& handover);

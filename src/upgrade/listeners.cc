@@ -81,21 +81,24 @@ int InheritedListeners::find_unix(const std::string& path) const {
 void InheritedListeners::commit(std::vector<Endpoint>& endpoints,
                                 std::vector<net::DetachedConnection>& connections,
                                 const config::Settings& before, const config::Settings& wanted) const {
+  std::vector<std::string> addresses;
+  addresses.reserve(endpoints.size());
+  for (const Endpoint& each : endpoints) addresses.push_back(net::local_address(each.socket.get()));
   std::vector<uint16_t> new_indexes;
   new_indexes.reserve(entries_.size());
   for (const Entry& entry : entries_) {
     net::SocketFile file(entry.transport == Transport::kUnix ? entry.host : "", entry.listener.inode);
-    const auto heir = std::ranges::find(
-        endpoints, entry.address, [](const Endpoint& each) { return net::local_address(each.socket.get()); });
-    if (heir == endpoints.end()) {
+    const auto same = std::ranges::find(addresses, entry.address);
+    if (same == addresses.end()) {
       new_indexes.push_back(stand_in_for(entry.transport, endpoints));
       continue;
     }
-    new_indexes.push_back(static_cast<uint16_t>(heir - endpoints.begin()));
-    if (entry.transport != Transport::kUdp) ::listen(heir->socket.get(), static_cast<int>(wanted.backlog));
+    new_indexes.push_back(static_cast<uint16_t>(same - addresses.begin()));
+    Endpoint& endpoint = endpoints[new_indexes.back()];
+    if (entry.transport != Transport::kUdp) ::listen(endpoint.socket.get(), static_cast<int>(wanted.backlog));
     if (wanted.unix_mask != before.unix_mask && file.is_in_place())
       ::chmod(entry.host.c_str(), wanted.unix_mask);
-    heir->file = std::move(file);
+    endpoint.file = std::move(file);
   }
   for (net::DetachedConnection& connection : connections)
     connection.endpoint = new_indexes.at(connection.endpoint);

@@ -7,7 +7,7 @@
 #include <stdexcept>
 
 #include "base/text.h"
-#include "process/memory_file.h"
+#include "upgrade/inheritance.h"
 #include "upgrade/program.h"
 
 namespace ringcache::upgrade {
@@ -72,10 +72,7 @@ void run_trial(process::Command program, const Handover& handover, int interrupt
   set_variable(question, kHandoverVariable, "");
   check_versions(program.path, run_to_end(question));
 
-  const Fd file = process::make_memory_file(encode(handover));
-  set_variable(program, kHandoverVariable, std::to_string(file.get()));
-  program.descriptors = descriptors_of(handover);
-  program.descriptors.push_back(file.get());
+  const Fd file = attach_handover(program, handover);
   const Outcome outcome = run_to_end(program);
   if (!outcome.succeeded() || outcome.output.find(kTrialPassed) == std::string::npos)
     throw std::runtime_error(fmt::format("{} failed its trial: {}", program.path, complaint_of(outcome)));
