@@ -14,6 +14,7 @@
 #include "net/endpoint.h"
 #include "process/user.h"
 #include "server/plan.h"
+#include "server/snapshot_path.h"
 #include "service/auth/authenticator.h"
 #include "takeover/takeover.h"
 

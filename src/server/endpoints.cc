@@ -14,7 +14,7 @@
 #include "config/listen_address.h"
 #include "process/user.h"
 #include "protocol/parser.h"
-#include "server/plan.h"
+#include "server/snapshot_path.h"
 #include "snapshot/files.h"
 
 namespace ringcache::server {

@@ -2,7 +2,6 @@
 
 #include "base/random.h"
 #include "flash/file.h"
-#include "server/plan.h"
 
 namespace ringcache::server {
 

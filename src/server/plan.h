@@ -16,9 +16,6 @@ namespace ringcache::server {
 
 net::TlsOptions tls_options(const config::Settings& settings);
 std::unique_ptr<net::TlsContext> make_tls_context(const config::Settings& settings, const Log& log);
-// Follows a link at the snapshot's path. Where memcached could use the file and a snapshot cannot, it warns
-// and empties the path. Call it as the user that the server runs as.
-config::Settings with_usable_snapshot(config::Settings settings, const Log& log);
 store::Options store_options(const config::Settings& settings, size_t workers, const Log& log);
 
 // Also raises the process's limit on descriptors.

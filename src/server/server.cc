@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "config/config.h"
+#include "server/snapshot_path.h"
 
 namespace ringcache::server {
 namespace {
