@@ -6,9 +6,9 @@
 
 #include <cstddef>
 #include <cstdlib>
-#include <ctime>
 
 #include "base/escape.h"
+#include "base/nanos.h"
 
 namespace ringcache::process {
 namespace {
@@ -37,9 +37,7 @@ void Notifier::ready() const { send("READY=1"); }
 
 // Type=notify-reload wants the time, to match the message to its signal.
 void Notifier::reloading() const {
-  timespec now{};
-  ::clock_gettime(CLOCK_MONOTONIC, &now);
-  send(fmt::format("RELOADING=1\nMONOTONIC_USEC={}", now.tv_sec * kMicrosPerSecond + now.tv_nsec / 1000));
+  send(fmt::format("RELOADING=1\nMONOTONIC_USEC={}", steady_now() / kMicrosecond));
 }
 
 void Notifier::stopping() const { send("STOPPING=1"); }
