@@ -185,6 +185,22 @@ def test_check_config_knows_a_bad_predecessor(flags):
     assert done.returncode != 0 and ("predecessor" in done.stderr or "/missing" in done.stderr)
 
 
+@pytest.mark.parametrize("host, listen, is_own", [
+    ("127.0.0.1", None, True), ("localhost", None, True), ("[::1]", None, True), ("127.0.0.2", None, False),
+    ("127.0.0.2", "127.0.0.2", True), ("localhost", "0.0.0.0", True), ("[::1]", "*", True),
+    ("127.0.0.1", "127.0.0.2", False), ("[::1]", "0.0.0.0", False), ("127.0.0.1", "127.0.0.1:5001", False)])
+def test_check_config_knows_a_predecessor_that_is_this_server(host, listen, is_own):
+    flags = ["-l", listen] if listen else []
+    done = run(RINGCACHED, "--check-config", "-p", 5000, *flags, "--predecessor", f"{host}:5000")
+    assert (done.returncode != 0, "own address" in done.stderr) == (is_own, is_own)
+
+
+def test_a_server_does_not_start_as_its_own_predecessor():
+    port = free_port()
+    done = run(RINGCACHED, "-l", "127.0.0.1", "-p", port, "--predecessor", f"127.0.0.1:{port}")
+    assert done.returncode == 64 and "own address" in done.stderr
+
+
 def reach(state, new, traffic):
     traffic.advance(30)
     if state != "relaying":

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "base/escape.h"
 #include "client/binary_call.h"
 #include "config/credentials.h"
@@ -18,8 +20,29 @@ using protocol::Outcome;
 
 constexpr size_t kMostStats = 8'000'000;
 
+// As far as the spelling shows. Resolving a name could hold up an upgrade while its clients wait.
+bool is_own_address(const client::Address& address, const config::Settings& settings) {
+  if (!address.path.empty()) return false;
+  const bool is_ipv4_loopback = address.host == "127.0.0.1" || address.host == "localhost";
+  const bool is_loopback = is_ipv4_loopback || address.host == "::1";
+  if (settings.listen.empty()) return is_loopback && settings.port == address.port;
+  return std::ranges::any_of(settings.listen, [&](const config::ListenAddress& own) {
+    if ((own.port != 0 ? own.port : settings.port) != address.port) return false;
+    if (own.host == address.host) return true;
+    if (is_ipv4_loopback)
+      return own.host == "*" || own.host == "0.0.0.0" || own.host == "127.0.0.1" || own.host == "localhost";
+    return is_loopback && (own.host == "*" || own.host == "::");
+  });
+}
+
 client::Address address_of(const config::Settings& settings) try {
-  return client::Address::parse(settings.predecessor);
+  client::Address address = client::Address::parse(settings.predecessor);
+  if (is_own_address(address, settings)) {
+    throw config::Error(
+        "predecessor: {} is this server's own address; give this one another port, or remove the setting",
+        address.name());
+  }
+  return address;
 } catch (const std::invalid_argument& error) {
   throw config::Error("predecessor: {}", error.what());
 }
