@@ -1,104 +1,12 @@
-// The choice of a command, and those that act on the server as a whole.
 #include "admin/admin.h"
 
 #include <algorithm>
 
 #include "admin/call.h"
-#include "base/decimal.h"
-#include "base/escape.h"
 #include "protocol/errors.h"
-#include "service/expiry.h"
 
 namespace ringcache::admin {
 namespace {
-
-using protocol::kBadFormat;
-using protocol::kUnknownCommand;
-using protocol::binary::Status;
-
-// When a flush takes effect, which is `now` at the earliest. Empty if its delay is malformed.
-std::optional<Seconds> flush_time(const protocol::Request& request, const protocol::Tokens& words,
-                                  Seconds now, const Clock& clock) {
-  const auto* packet = request.get_if<protocol::Flush>();
-  std::optional<int64_t> delay = packet ? packet->delay : 0;
-  if (words.size() > 1) delay = protocol::parse_exptime(words[1]);
-  if (!delay) return std::nullopt;
-  return *delay > 0 ? std::max(service::to_server_time(*delay, now, clock), now) : now;
-}
-
-// flush_all [<delay>]
-Reply flush_all(const Call& call) {
-  ++call.counters.cmd_flush;
-  if (!call.settings().flush_all)
-    return call.answer("CLIENT_ERROR flush_all not allowed", Status::kAuthFailed);
-  const std::optional<Seconds> when = flush_time(call.request, call.words, call.now, call.server.clock);
-  if (!when) return call.line(protocol::kBadExptime);
-  call.server.takeover.flush(call.now, *when);
-  call.server.observers.insight().note_flush(call.now, *when);
-  return call.answer("OK", Status::kOk);
-}
-
-// verbosity <level>
-Reply verbosity(const Call& call) {
-  constexpr unsigned kHighest = 2;
-  const auto level = parse_decimal<unsigned>(call.words[1]);
-  if (!level) return call.line(kBadFormat);
-  call.server.control.set_verbosity(std::min(*level, kHighest));
-  return call.line("OK");
-}
-
-// cache_memlimit <megabytes>
-Reply cache_memlimit(const Call& call) {
-  const auto megabytes = parse_decimal<uint32_t>(call.words[1]);
-  if (!megabytes) return call.line(kUnknownCommand);
-  if (*megabytes < 8) return call.line("MEMLIMIT_TOO_SMALL cannot set maxbytes to less than 8m");
-  if (*megabytes > 1'000'000'000)
-    return call.line("MEMLIMIT_ADJUST_FAILED input value is megabytes not bytes");
-  const bool adjusted = call.server.control.set_memory_limit(*megabytes * kMiB);
-  return call.line(adjusted ? "OK" : "MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust");
-}
-
-// shutdown [graceful]. Every shutdown is graceful.
-Reply shutdown(const Call& call) {
-  if (!call.settings().shutdown_command) return call.line("SERVER_ERROR: shutdown not enabled");
-  if (call.words.size() > 2 || (call.words.size() == 2 && call.words[1] != "graceful")) {
-    return call.line("CLIENT_ERROR invalid shutdown mode");
-  }
-  call.server.control.request_shutdown();
-  return {.close = true, .stops_server = true};
-}
-
-Reply refresh_certs(const Call& call) {
-  const std::string error = call.server.control.refresh_certificates();
-  return call.line(error.empty() ? "OK" : "SERVER_ERROR " + printable(error));
-}
-
-std::optional<observe::Topics> topic_named(std::string_view name) {
-  if (name == "fetchers") return observe::kFetchers;
-  if (name == "mutations") return observe::kMutations;
-  if (name == "deletions") return observe::kDeletions;
-  if (name == "evictions") return observe::kEvictions;
-  if (name == "connevents") return observe::kConnections;
-  // memcached's topics for machinery that is not here, which therefore never has news.
-  for (const std::string_view silent : {"rawcmds", "sysevents", "proxyreqs", "proxyevents", "proxyuser"}) {
-    if (name == silent) return 0;
-  }
-  return std::nullopt;
-}
-
-// watch [<topic>...]
-Reply watch(const Call& call) {
-  if (!call.settings().watch) return call.line("CLIENT_ERROR watch commands not allowed");
-  observe::Topics topics = call.words.size() == 1 ? observe::kFetchers : 0;
-  for (size_t i = 1; i < call.words.size(); ++i) {
-    const auto topic = topic_named(call.words[i]);
-    if (!topic) return call.line(kUnknownCommand);
-    topics |= *topic;
-  }
-  auto lines = call.server.observers.watch(topics);
-  if (!lines) return call.line("WATCHER_TOO_MANY log watcher limit reached");
-  return {call.line("OK").bytes, std::move(lines)};
-}
 
 struct Command {
   std::string_view name;
@@ -126,7 +34,7 @@ Reply run_line(const Call& call) {
   // A web page can make a browser post commands here. They come after the request line, and are never read.
   if (call.words.size() > 1 && call.words.back().starts_with("HTTP/"))
     return {.close = true, .verdict = Admin::Verdict::kMalformed};
-  return call.line(kUnknownCommand);
+  return call.line(protocol::kUnknownCommand);
 }
 
 // The text of Call::words.
@@ -138,18 +46,6 @@ std::string_view text_of(const protocol::Request& request) {
 }
 
 }  // namespace
-
-// takeover [finish | clients], or in the binary protocol the same as a group of stats. While the server
-// relays, the last is answered before it comes here.
-Reply take_over(const Call& call) {
-  takeover::Takeover& takeover = call.server.takeover;
-  const std::string_view action = call.words.size() <= 2 ? call.words[1] : "?";
-  const std::string_view line = action.empty()        ? takeover.begin()
-                                : action == "finish"  ? takeover.finish()
-                                : action == "clients" ? "CLIENT_ERROR not relaying"
-                                                      : kBadFormat;
-  return call.answer(line, line == "OK" ? Status::kOk : Status::kInvalid);
-}
 
 Admin::Reply Admin::run(const protocol::Request& request, size_t worker, int fd, Seconds now) {
   const Call call{sources_, stats_, request, protocol::Tokens(text_of(request)), sources_.counters[worker],

@@ -29,8 +29,17 @@ struct Call {
   Reply answer(std::string_view text, protocol::binary::Status status) const;
 };
 
-// admin.cc
+// server_commands.cc
+Reply flush_all(const Call& call);
+Reply verbosity(const Call& call);
+Reply cache_memlimit(const Call& call);
+Reply shutdown(const Call& call);
+Reply refresh_certs(const Call& call);
+Reply watch(const Call& call);
 Reply take_over(const Call& call);
+// When a flush takes effect, which is `now` at the earliest. Empty if its delay is malformed.
+std::optional<Seconds> flush_time(const protocol::Request& request, const protocol::Tokens& words,
+                                  Seconds now, const Clock& clock);
 
 // stats_command.cc
 Reply stats(const Call& call);
