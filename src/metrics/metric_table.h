@@ -14,7 +14,7 @@ struct Metric {
   enum Kind : uint8_t {
     kGauge,
     kCounter,     // `stats reset` starts it again from 0, though not in Prometheus
-    kUptime,      // a counter that `stats reset` leaves alone
+    kLifetime,    // a counter that `stats reset` leaves alone
     kCpuTime,     // read in microseconds and shown in seconds
     kHundredths,  // a gauge that is shown with two decimals
     kText,        // in Prometheus, a gauge of 1 with the text as the value of its label
@@ -25,8 +25,8 @@ struct Metric {
   Kind kind;
   std::string_view stat;  // empty: not in `stats`
   Read read;              // null for kText
-  std::string_view
-      series;             // the name and any labels; empty: not in Prometheus. One name's rows are neighbours
+  // The name and any labels; empty: not in Prometheus. One name's rows are neighbours.
+  std::string_view series;
   std::string_view help;  // on the first row of a name
   std::string_view (*text)(const Reading&) = nullptr;
 

@@ -28,7 +28,9 @@ class HttpExchange {
 
   Time deadline() const { return deadline_; }
   bool is_over(Time now) const { return !socket_ || now >= deadline_; }
-  pollfd wish() const { return {socket_.get(), static_cast<short>(output_.empty() ? POLLIN : POLLOUT), 0}; }
+  pollfd poll_entry() const {
+    return {socket_.get(), static_cast<short>(output_.empty() ? POLLIN : POLLOUT), 0};
+  }
 
   void advance(const Pages& pages) {
     if (output_.empty()) receive(pages);
@@ -95,7 +97,7 @@ class MetricsServer::Loop {
     const Time now = steady_clock::now();
     Time until = exchanges_.empty() ? Time::max() : exchanges_.front().deadline();
     std::vector<pollfd> events{{stop_fd, POLLIN, 0}};
-    for (const HttpExchange& exchange : exchanges_) events.push_back(exchange.wish());
+    for (const HttpExchange& exchange : exchanges_) events.push_back(exchange.poll_entry());
     if (now < paused_until_) {
       until = std::min(until, paused_until_);
     } else {

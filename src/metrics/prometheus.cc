@@ -11,7 +11,7 @@ namespace {
 void append_help(std::string& out, const Metric& metric) {
   if (metric.help.empty()) return;
   const bool counts =
-      metric.kind == Metric::kCounter || metric.kind == Metric::kUptime || metric.kind == Metric::kCpuTime;
+      metric.kind == Metric::kCounter || metric.kind == Metric::kLifetime || metric.kind == Metric::kCpuTime;
   out += fmt::format("# HELP {0} {1}\n# TYPE {0} {2}\n", metric.series.substr(0, metric.series.find('{')),
                      metric.help, counts ? "counter" : "gauge");
 }

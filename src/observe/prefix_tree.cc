@@ -11,7 +11,7 @@ constexpr size_t kMostNodes = 256;
 constexpr size_t kLongestPrefix = 64;
 constexpr size_t kMostPrefixesOfKey = 5;
 // Where most prefixes are met only once, making a node for each would be most of the cost.
-constexpr unsigned kStrangersPerNode = 8;
+constexpr unsigned kNewPrefixesPerNode = 8;
 // Of all, in any field.
 constexpr double kShareOfFamily = 0.01;
 constexpr double kShareToSplit = 0.25;
@@ -83,7 +83,8 @@ void PrefixTree::add(std::string_view key, const FamilyCounts& counts) {
   for_each_prefix(key, [&](size_t size, bool is_part_of_word) {
     auto node = nodes_.find(key.substr(0, size));
     if (node == nodes_.end()) {
-      if (has_dropped_ && ++strangers_ % kStrangersPerNode != 0 && !has_share(counts, kShareOfFamily / 64))
+      if (has_dropped_ && ++new_prefixes_ % kNewPrefixesPerNode != 0 &&
+          !has_share(counts, kShareOfFamily / 64))
         return false;
       node =
           nodes_.emplace(key.substr(0, size), Node{{}, 0, static_cast<uint8_t>(parent_size), is_part_of_word})

@@ -58,7 +58,7 @@ class PrefixTree {
   FamilyCounts total_{};
   uint64_t recent_ = 0;
   bool has_dropped_ = false;
-  unsigned strangers_ = 0;
+  unsigned new_prefixes_ = 0;
 };
 
 }  // namespace ringcache::observe

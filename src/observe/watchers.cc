@@ -5,14 +5,14 @@
 namespace ringcache::observe {
 
 std::optional<Watchers::Id> Watchers::join(Topics topics) {
-  const LockGuard seating(seating_lock_);
+  const LockGuard membership(membership_lock_);
   for (Id id = 0; id < kMost; ++id) {
-    Seat& seat = seats_[id];
-    const LockGuard guard(seat.lock);
-    if (seat.taken) continue;
-    seat.taken = true;
-    seat.skipped += seat.missed.exchange(0);
-    seat.topics = topics;
+    Slot& slot = slots_[id];
+    const LockGuard guard(slot.lock);
+    if (slot.taken) continue;
+    slot.taken = true;
+    slot.skipped += slot.missed.exchange(0);
+    slot.topics = topics;
     gather_topics();
     return id;
   }
@@ -20,50 +20,50 @@ std::optional<Watchers::Id> Watchers::join(Topics topics) {
 }
 
 void Watchers::leave(Id id) {
-  const LockGuard seating(seating_lock_);
-  Seat& seat = seats_[id];
-  const LockGuard guard(seat.lock);
-  seat.taken = false;
-  seat.topics = 0;
-  seat.slices.clear();
+  const LockGuard membership(membership_lock_);
+  Slot& slot = slots_[id];
+  const LockGuard guard(slot.lock);
+  slot.taken = false;
+  slot.topics = 0;
+  slot.slices.clear();
   gather_topics();
 }
 
 void Watchers::gather_topics() {
   Topics all = 0;
-  for (const Seat& seat : seats_) all |= seat.topics;
+  for (const Slot& slot : slots_) all |= slot.topics;
   topics_ = all;
 }
 
 std::string Watchers::take(Id id) {
-  Seat& seat = seats_[id];
-  const LockGuard guard(seat.lock);
-  if (seat.missed != 0 && seat.slices.size() <= kMostSlices / 2) {
-    const uint64_t missed = seat.missed.exchange(0);
-    seat.skipped += missed;
-    seat.slices.push_back(fmt::format("skipped={}\n", missed));
+  Slot& slot = slots_[id];
+  const LockGuard guard(slot.lock);
+  if (slot.missed != 0 && slot.slices.size() <= kMostSlices / 2) {
+    const uint64_t missed = slot.missed.exchange(0);
+    slot.skipped += missed;
+    slot.slices.push_back(fmt::format("skipped={}\n", missed));
   }
-  if (seat.slices.empty()) return {};
-  std::string slice = std::move(seat.slices.front());
-  seat.slices.pop_front();
+  if (slot.slices.empty()) return {};
+  std::string slice = std::move(slot.slices.front());
+  slot.slices.pop_front();
   return slice;
 }
 
-void Watchers::deliver(Seat& seat, Topics topic, std::string_view line) {
-  const LockGuard guard(seat.lock);
-  if ((seat.topics & topic) == 0) return;  // it has just left
-  if (seat.slices.empty() || seat.slices.back().size() + line.size() > kSliceSize) {
-    if (seat.slices.size() == kMostSlices) {
-      ++seat.missed;
+void Watchers::deliver(Slot& slot, Topics topic, std::string_view line) {
+  const LockGuard guard(slot.lock);
+  if ((slot.topics & topic) == 0) return;  // it has just left
+  if (slot.slices.empty() || slot.slices.back().size() + line.size() > kSliceSize) {
+    if (slot.slices.size() == kMostSlices) {
+      ++slot.missed;
       return;
     }
     std::string slice;
     slice.reserve(kSliceSize);  // first, so that a failure leaves no empty slice
-    seat.slices.push_back(std::move(slice));
+    slot.slices.push_back(std::move(slice));
   }
-  seat.slices.back().reserve(kSliceSize);
-  seat.slices.back() += line;
-  ++seat.sent;
+  slot.slices.back().reserve(kSliceSize);
+  slot.slices.back() += line;
+  ++slot.sent;
 }
 
 std::string Watchers::stamped(std::string_view fields) {
@@ -73,11 +73,11 @@ std::string Watchers::stamped(std::string_view fields) {
 
 Watchers::Counts Watchers::counts() const {
   Counts counts;
-  for (const Seat& seat : seats_) {
-    const LockGuard guard(seat.lock);
-    counts.watchers += seat.taken ? 1 : 0;
-    counts.sent += seat.sent;
-    counts.skipped += seat.skipped + seat.missed;
+  for (const Slot& slot : slots_) {
+    const LockGuard guard(slot.lock);
+    counts.watchers += slot.taken ? 1 : 0;
+    counts.sent += slot.sent;
+    counts.skipped += slot.skipped + slot.missed;
   }
   return counts;
 }

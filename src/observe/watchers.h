@@ -39,7 +39,7 @@ class Watchers {
 
   explicit Watchers(const Clock& clock) : clock_(clock) {}
 
-  // Empty if every seat is taken.
+  // Empty if every slot is taken.
   std::optional<Id> join(Topics topics);
   void leave(Id id);
   // The oldest lines that wait, at most kSliceSize bytes.
@@ -50,17 +50,17 @@ class Watchers {
   void publish(Topics topic, const Describe& describe) {
     if ((topics() & topic) == 0) return;
     std::string line;
-    for (Seat& seat : seats_) offer(seat, topic, describe, line);
+    for (Slot& slot : slots_) offer(slot, topic, describe, line);
   }
   // The same, but a line for which there is no memory counts as skipped.
   template <typename Describe>
   void publish_or_skip(Topics topic, const Describe& describe) noexcept {
     std::string line;
-    for (Seat& seat : seats_) {
+    for (Slot& slot : slots_) {
       try {
-        offer(seat, topic, describe, line);
+        offer(slot, topic, describe, line);
       } catch (const std::bad_alloc&) {
-        ++seat.missed;
+        ++slot.missed;
       }
     }
   }
@@ -70,36 +70,36 @@ class Watchers {
   Counts counts() const;
 
  private:
-  struct Seat {
+  struct Slot {
     std::atomic<Topics> topics = 0;
     std::atomic<uint64_t> missed = 0;  // since its last line. It takes no more until it has been told
     mutable ParkingLock lock;
     std::deque<std::string> slices GUARDED_BY(lock);
     bool taken GUARDED_BY(lock) = false;
-    uint64_t sent GUARDED_BY(lock) = 0;  // these two add up over all who have sat here
+    uint64_t sent GUARDED_BY(lock) = 0;  // these two add up over all who have had it
     uint64_t skipped GUARDED_BY(lock) = 0;
   };
 
-  // Makes `line` if no earlier seat has. If it throws, the seat is as it was.
+  // Makes `line` if no earlier slot has. If it throws, the slot is as it was.
   template <typename Describe>
-  void offer(Seat& seat, Topics topic, const Describe& describe, std::string& line) {
-    if ((seat.topics & topic) == 0) return;
-    if (seat.missed != 0) {
-      ++seat.missed;
+  void offer(Slot& slot, Topics topic, const Describe& describe, std::string& line) {
+    if ((slot.topics & topic) == 0) return;
+    if (slot.missed != 0) {
+      ++slot.missed;
       return;
     }
     if (line.empty()) line = stamped(describe());
-    deliver(seat, topic, line);
+    deliver(slot, topic, line);
   }
   std::string stamped(std::string_view fields);
-  static void deliver(Seat& seat, Topics topic, std::string_view line);
-  void gather_topics() REQUIRES(seating_lock_);
+  static void deliver(Slot& slot, Topics topic, std::string_view line);
+  void gather_topics() REQUIRES(membership_lock_);
 
   const Clock& clock_;
-  Mutex seating_lock_;  // taken before a seat's lock
+  Mutex membership_lock_;  // taken before a slot's lock
   std::atomic<Topics> topics_ = 0;
   std::atomic<uint64_t> last_line_number_ = 0;
-  std::array<Seat, kMost> seats_;
+  std::array<Slot, kMost> slots_;
 };
 
 }  // namespace ringcache::observe
