@@ -3,7 +3,7 @@ tools_include = include_directories('.')
 cli11_dep = dependency('CLI11')
 
 cli_lib = static_library('cli',
-  files('cli/connect_flags.cc', 'cli/files.cc', 'cli/json.cc', 'cli/terminal.cc', 'cli/units.cc'),
+  files('cli/connect_flags.cc', 'cli/files.cc', 'cli/json.cc', 'cli/table.cc', 'cli/terminal.cc', 'cli/units.cc'),
   dependencies: client_dep)
 cli_dep = declare_dependency(link_with: cli_lib, include_directories: tools_include, dependencies: client_dep)
 
@@ -20,13 +20,13 @@ load_lib = static_library('load',
 load_dep = declare_dependency(link_with: load_lib, dependencies: load_deps)
 
 ctl_lib = static_library('ctl',
-  files('ctl/commands.cc', 'ctl/copy.cc', 'ctl/figures.cc', 'ctl/key_text.cc', 'ctl/pool_commands.cc', 'ctl/stats.cc',
-    'ctl/takeover.cc', 'ctl/takeover_status.cc',
+  files('ctl/copy.cc', 'ctl/figures.cc', 'ctl/item_commands.cc', 'ctl/key_text.cc', 'ctl/pool_commands.cc',
+    'ctl/stats.cc', 'ctl/takeover.cc', 'ctl/takeover_status.cc',
     'ctl/explain/client_checks.cc', 'ctl/explain/diagnosis.cc', 'ctl/explain/explain.cc', 'ctl/explain/finding.cc',
     'ctl/explain/outliers.cc', 'ctl/explain/read_checks.cc',
     'ctl/server/binary_server.cc', 'ctl/server/interval.cc', 'ctl/server/pool.cc', 'ctl/server/reading.cc',
     'ctl/server/server.cc', 'ctl/server/text_replies.cc', 'ctl/server/text_server.cc',
-    'ctl/top/dashboard.cc', 'ctl/top/top.cc', 'ctl/top/views.cc'),
+    'ctl/top/dashboard.cc', 'ctl/top/pool_frame.cc', 'ctl/top/top.cc', 'ctl/top/views.cc'),
   dependencies: cli_dep)
 ctl_dep = declare_dependency(link_with: ctl_lib, dependencies: cli_dep)
 

@@ -3,7 +3,7 @@
 #include <doctest/doctest.h>
 
 #include "ctl/explain/outliers.h"
-#include "ctl/top/views.h"
+#include "ctl/top/pool_frame.h"
 #include "tools/readings.h"
 
 namespace ringcache::ctl {

@@ -61,7 +61,7 @@ TEST_CASE("the bound on bytes in flight holds for the preload of a run without s
   const CommandLine line = parsed({"--set-ratio", "0", "--value-size", "1GiB", "--threads", "4"});
   const client::Dialer dialer(line.connect.with_password());
   const Dataset dataset(line.workload, {});
-  const Plan plan{.rig = line.rig, .dialer = dialer, .dataset = dataset, .workload = line.workload};
+  const Plan plan{.testbed = line.testbed, .dialer = dialer, .dataset = dataset, .workload = line.workload};
   CHECK_NOTHROW(check(plan));
   CHECK_THROWS_AS(preload_plan(plan), std::invalid_argument);
 }
@@ -117,18 +117,18 @@ TEST_CASE("a faulty trace is refused with its line") {
 }
 
 TEST_CASE("the summary warns of a busy client, and only then") {
-  const Rig rig;
+  const Testbed testbed;
   const Workload workload;
-  CHECK(Summary{rig, workload, false, {{.client_busy = 0.6}}}.warnings().empty());
-  const auto warnings = Summary{rig, workload, false, {{.client_busy = 0.97}}}.warnings();
+  CHECK(Summary{testbed, workload, false, {{.client_busy = 0.6}}}.warnings().empty());
+  const auto warnings = Summary{testbed, workload, false, {{.client_busy = 0.97}}}.warnings();
   REQUIRE(warnings.size() == 1);
   CHECK(warnings[0].find("bottleneck") != std::string::npos);
 }
 
 TEST_CASE("a report of a run that measured nothing is still sound") {
-  const Rig rig;
+  const Testbed testbed;
   const Workload workload{.name = "<b>"};
-  const std::string html = Summary{rig, workload, false, {Result{}}}.as_html();
+  const std::string html = Summary{testbed, workload, false, {Result{}}}.as_html();
   for (const char* unwanted : {"<b>", "nan", "inf"}) CHECK(html.find(unwanted) == std::string::npos);
   CHECK(html_escaped("a&\"\n") == "a&#38;&#34;\\x0A");
 }

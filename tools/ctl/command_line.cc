@@ -34,16 +34,18 @@ CLI::Option* add_address(CLI::App& app, const char* name, Target& target, const 
                     [&target](Text text) { target.address = client::Address::parse(text); });
 }
 
-// An argument may hold one word or several.
-std::string joined_words(const std::vector<std::string>& arguments, const char* complaint) {
-  std::string group;
-  for (const std::string& argument : arguments) {
-    for (const std::string_view word : split(argument, " ")) {
-      if (!client::is_plain_key(word)) throw std::invalid_argument(complaint);
+// Each argument may hold one word or several.
+void add_words(CLI::App& command, const char* name, std::string& joined, const char* complaint,
+               const char* help) {
+  const auto take = [&joined, name, complaint](const std::vector<std::string>& arguments) {
+    for (const std::string& argument : arguments) {
+      for (const std::string_view word : split(argument, " ")) {
+        if (!client::is_plain_key(word)) throw std::invalid_argument(fmt::format("{}: {}", name, complaint));
+      }
+      joined.append(joined.empty() ? "" : " ").append(argument);
     }
-    group.append(group.empty() ? "" : " ").append(argument);
-  }
-  return group;
+  };
+  command.add_option_function<std::vector<std::string>>(name, take, help);
 }
 
 size_t parse_view(Text text) {
@@ -96,21 +98,13 @@ void add_viewing_commands(CLI::App& app, CommandLine& line) {
   explanation.add_flag("--json", line.json, "Print one JSON object");
 
   CLI::App& stats = add_command(app, line, "stats", show_stats, "Print the server's statistics");
-  stats.add_option_function<std::vector<std::string>>(
-      "GROUP",
-      [&line](const std::vector<std::string>& words) {
-        line.group = joined_words(words, "GROUP: expected the name of a group");
-      },
-      "Such as settings, items, slabs, conns, hotkeys or detail dump");
+  add_words(stats, "GROUP", line.group, "expected the name of a group",
+            "Such as settings, items, slabs, conns, hotkeys or detail dump");
   stats.add_flag("--json", line.json, "Print one JSON object");
 
   CLI::App& watch = add_command(app, line, "watch", watch_events, "Print the server's events as they happen");
-  watch.add_option_function<std::vector<std::string>>(
-      "TOPIC",
-      [&line](const std::vector<std::string>& words) {
-        line.group = joined_words(words, "TOPIC: expected the name of a topic");
-      },
-      "fetchers, mutations, deletions, evictions or connevents (fetchers)");
+  add_words(watch, "TOPIC", line.group, "expected the name of a topic",
+            "fetchers, mutations, deletions, evictions or connevents (fetchers)");
   add_parsed(watch, "-n,--count", "N", "Stop after this many lines",
              [&line](Text text) { line.count = cli::parse_count(text); });
 

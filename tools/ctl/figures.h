@@ -2,11 +2,10 @@
 
 #include <optional>
 #include <string>
-#include <vector>
 
 #include "base/readable.h"
 
-// Figures and tables as `top`, `stats` and `explain` write them. A figure that has no value is a dash.
+// Figures as `top`, `stats` and `explain` write them. A figure that has no value is a dash.
 namespace ringcache::ctl {
 
 std::string per_second(std::optional<double> rate, std::string (*format)(double) = short_count);
@@ -14,11 +13,5 @@ std::string percent(double part, double whole);
 std::string bar(double fraction, size_t width);
 std::string whole_number(double number);  // 1,234
 std::string rough_time(double seconds);   // 45 seconds, 3 minutes, 5 hours, 12 days
-
-// Pads cells, which are escaped here, to their column's width. `alignment` has < or > for each column, and
-// its last is for all further ones.
-using Cells = std::vector<std::string>;
-std::vector<std::string> aligned(std::vector<Cells> table, std::string_view alignment);
-std::string as_lines(const std::vector<std::string>& lines);
 
 }  // namespace ringcache::ctl

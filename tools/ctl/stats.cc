@@ -6,10 +6,10 @@
 #include "base/escape.h"
 #include "cli/files.h"
 #include "cli/json.h"
+#include "cli/table.h"
 #include "cli/terminal.h"
 #include "ctl/commands.h"
 #include "ctl/explain/outliers.h"
-#include "ctl/figures.h"
 #include "ctl/server/pool.h"
 
 namespace ringcache::ctl {
@@ -60,7 +60,7 @@ std::string pool_stats_json(const PoolStats& answers, const Outliers& outliers) 
 
 // A column for each server, and a row for each name that any of them has.
 std::string pool_stats_table(const PoolStats& answers, const Outliers& outliers) {
-  std::vector<Cells> table(1, Cells(answers.size() + 1));
+  std::vector<cli::Cells> table(1, cli::Cells(answers.size() + 1));
   std::map<std::string_view, size_t> places;
   std::string remarks;
   for (size_t index = 0; index < answers.size(); ++index) {
@@ -76,8 +76,8 @@ std::string pool_stats_table(const PoolStats& answers, const Outliers& outliers)
     }
   }
   if (places.empty()) return {};
-  return fmt::format("{}{}{}", as_lines(aligned(std::move(table), "<>")), remarks.empty() ? "" : "\n",
-                     remarks);
+  return fmt::format("{}{}{}", cli::as_lines(cli::aligned(std::move(table), "<>")),
+                     remarks.empty() ? "" : "\n", remarks);
 }
 
 // Only the general stats are compared, by their counts since the start.

@@ -10,6 +10,7 @@
 #include "cli/terminal.h"
 #include "ctl/commands.h"
 #include "ctl/progress.h"
+#include "ctl/server/text_replies.h"
 #include "ctl/takeover_status.h"
 
 namespace ringcache::ctl {
@@ -76,10 +77,10 @@ class TakeoverCommand {
             "the copy has not begun, so --finish would give up every item (--force does)");
       }
       if (!may_start()) return conclude(kIncomplete);
-      order("takeover");
+      send_command("takeover");
       say("The copy has begun. It goes on if this command is interrupted.\n");
     }
-    if (line_.finish && !status_.done()) order("takeover finish");
+    if (line_.finish && !status_.done()) send_command("takeover finish");
     follow();
     say(status_.summary());
     return conclude(line_.finish || status_.copied_all() ? kDone : kIncomplete);
@@ -114,11 +115,9 @@ class TakeoverCommand {
     return false;
   }
 
-  void order(std::string_view command) {
+  void send_command(std::string_view command) {
     const Stats reply = server_->stats_of_command(command);
-    if (!reply.refusal.empty() && reply.refusal != "OK")
-      throw std::runtime_error(
-          fmt::format("{}: the server answered: {}", connector_.name(), cli::clipped(reply.refusal, 200)));
+    if (!reply.refusal.empty()) reject(connector_.name(), reply.refusal);
     refresh();
   }
 

@@ -54,8 +54,7 @@ std::string TakeoverStatus::explain_problem() const {
   }
   if (problem == "cut_short") {
     return "The copy was cut short by flush_all, by --finish or by a limit. Keys that had not come by then "
-           "are "
-           "misses.";
+           "are misses.";
   }
   return fmt::format("The server reports the problem '{}'.", printable(problem));
 }

@@ -24,17 +24,17 @@ void add_list(CLI::App& app, const std::string& name, const std::string& type, c
   })->join(',');
 }
 
-void add_rig_options(CLI::App& app, Rig& rig) {
+void add_testbed_options(CLI::App& app, Testbed& testbed) {
   add_list(app, "-s,--server", "ADDRESS", "HOST:PORT or a socket's path; repeat for more (127.0.0.1:11211)",
-           [&rig](std::string_view text) { rig.servers.push_back(client::Address::parse(text)); });
+           [&testbed](std::string_view text) { testbed.servers.push_back(client::Address::parse(text)); });
   add_list(app, "--server-pid", "PID", "Also report this local process's CPU time per key",
-           [&rig](std::string_view text) {
-             rig.server_pids.push_back(parse_decimal<pid_t>(text).value_or(0));
-             if (rig.server_pids.back() <= 0) throw std::invalid_argument("expected a process id");
+           [&testbed](std::string_view text) {
+             testbed.server_pids.push_back(parse_decimal<pid_t>(text).value_or(0));
+             if (testbed.server_pids.back() <= 0) throw std::invalid_argument("expected a process id");
            });
   add_parsed(app, "--io", "NAME", "auto, io_uring or epoll (auto)",
-             [&rig](const std::string& text) { rig.io = parse_backend(text); });
-  app.add_flag("--spin", rig.spin, "Poll instead of sleeping, to keep wake-ups out of the latency");
+             [&testbed](const std::string& text) { testbed.io = parse_backend(text); });
+  app.add_flag("--spin", testbed.spin, "Poll instead of sleeping, to keep wake-ups out of the latency");
 }
 
 // CLI11 runs callbacks in the order that options were added, so the file comes first and flags override it.
@@ -62,14 +62,15 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   CommandLine line;
   CLI::App app("Measures the throughput and latency of any memcached-compatible server.", kProgram);
   app.footer("It writes to the server, and so may evict what is there. See ringcache-load(1).");
-  add_rig_options(app, line.rig);
+  add_testbed_options(app, line.testbed);
   add_workload_options(app, line.workload);
   app.add_flag("--preload-only", line.preload_only, "Store every key, report on that, and stop");
   app.add_flag("--json", line.json, "Print one JSON object instead of the table");
   cli::add_text(app, "--report", "FILE", "Write a self-contained HTML page with charts", line.report);
   cli::add_connect_options(app, line.connect);
   if (!cli::parse_arguments(app, argc, argv)) return std::nullopt;
-  if (line.rig.servers.empty()) line.rig.servers.push_back(client::Address::parse(client::kDefaultServer));
+  if (line.testbed.servers.empty())
+    line.testbed.servers.push_back(client::Address::parse(client::kDefaultServer));
   return line;
 }
 

@@ -12,7 +12,7 @@ namespace ringcache::load {
 inline constexpr const char* kProgram = "ringcache-load";
 
 struct CommandLine {
-  Rig rig;
+  Testbed testbed;
   cli::ConnectFlags connect;
   Workload workload;
   bool preload_only = false;

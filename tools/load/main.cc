@@ -66,7 +66,7 @@ ExitStatus report(const Summary& summary, bool json, const std::optional<cli::Ou
 }
 
 // Refused stores are only counted. A broken connection leaves keys untried, and the run would mean little.
-Summary::Preload judge_preload(const Result& result) {
+Summary::Preload check_preload(const Result& result) {
   const Failures& failures = result.failures;
   if (failures.total() == failures.errors) return {failures.errors, result.first_failure};
   throw std::runtime_error("the preload failed: " + result.first_failure +
@@ -77,7 +77,7 @@ ExitStatus execute(const CommandLine& line) {
   const Workload& workload = line.workload;
   const client::Dialer dialer(line.connect.with_password());
   const Dataset dataset(workload, read_trace(workload));
-  const Plan plan{.rig = line.rig,
+  const Plan plan{.testbed = line.testbed,
                   .dialer = dialer,
                   .dataset = dataset,
                   .workload = workload,
@@ -94,12 +94,12 @@ ExitStatus execute(const CommandLine& line) {
     const Plan preload = preload_plan(plan);
     const Result result = run(preload, "preload");
     if (line.preload_only)
-      return report({line.rig, preload.workload, dialer.uses_tls(), {result}}, line.json, page);
-    preloaded = judge_preload(result);
+      return report({line.testbed, preload.workload, dialer.uses_tls(), {result}}, line.json, page);
+    preloaded = check_preload(result);
     if (result.interrupted) return kInterrupted;
   }
   const ConnectionLeak leak(plan);
-  return report({line.rig, workload, dialer.uses_tls(), measure(plan), preloaded}, line.json, page);
+  return report({line.testbed, workload, dialer.uses_tls(), measure(plan), preloaded}, line.json, page);
 }
 
 }  // namespace

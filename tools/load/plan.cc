@@ -7,14 +7,20 @@
 
 #include "base/mapping.h"
 #include "base/readable.h"
+#include "client/dialer.h"
 
 namespace ringcache::load {
+
+client::Connection Plan::dial(size_t server) const {
+  return dialer.dial(testbed.servers[server],
+                     workload.protocol == Protocol::kBinary ? client::Login::kSasl : client::Login::kText);
+}
 
 void check(const Plan& plan) {
   constexpr double kMostInFlight = 4.0 * kGiB;
   constexpr double kBookkeeping = 100;  // bytes for each key in flight
   const Workload& workload = plan.workload;
-  if (plan.dataset.key_count() < plan.rig.servers.size() && workload.trace.empty()) {
+  if (plan.dataset.key_count() < plan.testbed.servers.size() && workload.trace.empty()) {
     throw std::invalid_argument("there are fewer keys than servers");
   }
   const bool sets = workload.set_ratio > 0 || !workload.trace.empty();
@@ -23,7 +29,7 @@ void check(const Plan& plan) {
       values * static_cast<double>(plan.dataset.largest_value()) +
       workload.multiget * (kBookkeeping + 3 * static_cast<double>(plan.dataset.longest_key()));
   const double total =
-      request * workload.depth * workload.connections * static_cast<double>(plan.rig.servers.size());
+      request * workload.depth * workload.connections * static_cast<double>(plan.testbed.servers.size());
   if (total > kMostInFlight) {
     throw std::invalid_argument(fmt::format(
         "up to {} would be in flight, and the limit is {}: lower --connections, --depth, --multiget "
@@ -33,7 +39,8 @@ void check(const Plan& plan) {
 }
 
 Plan preload_plan(const Plan& main) {
-  Plan plan{.rig = main.rig, .dialer = main.dialer, .dataset = main.dataset, .workload = main.workload};
+  Plan plan{
+      .testbed = main.testbed, .dialer = main.dialer, .dataset = main.dataset, .workload = main.workload};
   plan.traffic = Traffic::Kind::kPreload;
   Workload& workload = plan.workload;
   workload.connections = std::min(workload.connections, 4 * workload.threads);

@@ -10,13 +10,14 @@
 #include "load/workload/workload.h"
 
 namespace ringcache::client {
+class Connection;
 class Dialer;
-}
+}  // namespace ringcache::client
 
 namespace ringcache::load {
 
 // The servers under test, and how this machine drives them.
-struct Rig {
+struct Testbed {
   std::vector<client::Address> servers;
   std::vector<pid_t> server_pids;
   IoBackend io = IoBackend::kAuto;
@@ -25,7 +26,7 @@ struct Rig {
 
 // One run: the preload, the measurement, or one step of a sweep.
 struct Plan {
-  const Rig& rig;
+  const Testbed& testbed;
   const client::Dialer& dialer;
   const Dataset& dataset;
   Workload workload;
@@ -35,6 +36,8 @@ struct Plan {
   Nanos duration = 0;  // 0: until the traffic ends
 
   size_t threads() const { return std::min(workload.threads, workload.connections); }
+  // Connects to one of the servers, and logs in as the workload's protocol does. Throws if it cannot.
+  client::Connection dial(size_t server) const;
 };
 
 // Throws std::invalid_argument for what cannot be run, or would take memory without bound.

@@ -24,11 +24,11 @@ struct Sample {
   std::vector<Nanos> server_cpu;  // -1: the process is gone
 };
 
-// Watches a thread_group from the main thread, which sleeps between samples.
+// Watches the load's threads from the main thread, which sleeps between samples.
 class Observer {
  public:
   Observer(const Plan& plan, std::string_view label) : plan_(plan), label_(label), thread_group_(plan) {
-    for (const pid_t pid : plan.rig.server_pids) {
+    for (const pid_t pid : plan.testbed.server_pids) {
       if (::clock_getcpuclockid(pid, &server_clocks_.emplace_back()) != 0) {
         throw std::runtime_error(fmt::format("--server-pid: there is no process {}", pid));
       }
@@ -54,7 +54,7 @@ class Observer {
 
  private:
   Sample sample() const {
-    Sample now{.time = steady_now(), .server_work = std::vector<Work>(plan_.rig.servers.size())};
+    Sample now{.time = steady_now(), .server_work = std::vector<Work>(plan_.testbed.servers.size())};
     for (const ThreadGroup::Member& member : thread_group_.members()) {
       for (size_t i = 0; i < member.tallies.size(); ++i) now.server_work[i].add(member.tallies[i].work);
     }
@@ -147,7 +147,7 @@ class Observer {
       result_.client_cpu_ns += static_cast<double>(used);
       busiest = std::max(busiest, used);
     }
-    if (!plan_.rig.spin) result_.client_busy = ratio(in_seconds(busiest), result_.seconds);
+    if (!plan_.testbed.spin) result_.client_busy = ratio(in_seconds(busiest), result_.seconds);
     if (server_clocks_.empty() || std::count(last.server_cpu.begin(), last.server_cpu.end(), -1) > 0) return;
     Nanos used = 0;
     for (size_t i = 0; i < last.server_cpu.size(); ++i) used += last.server_cpu[i] - first.server_cpu[i];

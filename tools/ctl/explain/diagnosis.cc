@@ -133,8 +133,7 @@ Diagnosis::Basis choose_basis(const Interval& watch, std::vector<std::string>& n
   }
   notes.emplace_back(
       "There was too little traffic during the watch, so reads are judged by the counts since the start, "
-      "which "
-      "may tell of the past.");
+      "which may tell of the past.");
   return Diagnosis::Basis::kSinceStart;
 }
 

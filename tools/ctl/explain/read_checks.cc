@@ -208,8 +208,7 @@ class ReadChecks {
     const auto share = [&](const char* field) { return ratio(family[field], column_sum(families_, field)); };
     std::string problem = fmt::format(
         "A flood of {} is crowding out the rest. They are {:.0f}% of the stores and hold {:.0f}% of the "
-        "cache, "
-        "but earn {:.0f}% of the hits, while {} of reads miss because their items were evicted.",
+        "cache, but earn {:.0f}% of the hits, while {} of reads miss because their items were evicted.",
         keys_of(family), 100 * share("stores"), 100 * share("bytes"), 100 * share("hits"),
         percent(missed("evicted"), gets_));
     const std::vector<StatsRow> clients = reads_.clients();

@@ -48,8 +48,8 @@ class Server {
 
   virtual ~Server() = default;
   virtual Stats stats(std::string_view group) = 0;
-  // For `takeover` and its forms, which the binary protocol has as groups of stats. A line in reply is a
-  // refusal.
+  // For `takeover` and its forms, which the binary protocol has as groups of stats. OK gives no rows, and
+  // an error is a refusal.
   virtual Stats stats_of_command(std::string_view command) = 0;
   // The item has no expiry, and is valid until the next call.
   virtual std::optional<Item> get(std::string_view key) = 0;

@@ -8,11 +8,12 @@
 #include <stdexcept>
 
 #include "cli/files.h"
+#include "cli/table.h"
 #include "cli/terminal.h"
 #include "ctl/commands.h"
-#include "ctl/figures.h"
 #include "ctl/server/pool.h"
 #include "ctl/top/dashboard.h"
+#include "ctl/top/pool_frame.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -120,7 +121,7 @@ class Top {
       FullScreen::draw(lines());
       const View* shown = view_;
       const int event = signals.wait_until(next, screen.keyboard());
-      if (event == SignalInbox::kReadable ? !obey_key() : event > 0 && event != SIGWINCH) return;
+      if (event == SignalInbox::kReadable ? !handle_key() : event > 0 && event != SIGWINCH) return;
       if (steady_now() < next && view_ == shown) continue;
       read();
       next = steady_now() + line_.interval;
@@ -133,7 +134,7 @@ class Top {
       ::nanosleep(&pause, nullptr);
       read();
       require_a_server();
-      cli::print(fmt::format("{}{}", frame > 0 ? "\n" : "", as_lines(lines())));
+      cli::print(fmt::format("{}{}", frame > 0 ? "\n" : "", cli::as_lines(lines())));
     }
     return status_of_pool(servers_down(), pollers_.size());
   }
@@ -173,7 +174,7 @@ class Top {
   }
 
   // False if it is time to quit.
-  bool obey_key() {
+  bool handle_key() {
     char key = 0;
     if (::read(STDIN_FILENO, &key, 1) != 1 || key == 'q' || key == 'Q') return false;
     if (const auto view = std::ranges::find(views(), key, &View::key); view != views().end()) view_ = &*view;

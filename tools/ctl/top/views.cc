@@ -4,9 +4,8 @@
 
 #include <algorithm>
 
-#include "base/escape.h"
+#include "cli/table.h"
 #include "cli/units.h"
-#include "ctl/explain/outliers.h"
 #include "ctl/figures.h"
 #include "ctl/key_text.h"
 #include "ctl/server/interval.h"
@@ -104,7 +103,8 @@ Lines families_view(const Servers& servers) {
   const GroupSum sum(servers, &Reading::families);
   const std::vector<StatsRow> rows = sum.rows(&Interval::families, "bytes");
   // The name is last, since it may be longer than a screen has room for.
-  std::vector<Cells> table = {{"memory", "share", "items", "gets", "hits", "stores", "evicted", "family"}};
+  std::vector<cli::Cells> table = {
+      {"memory", "share", "items", "gets", "hits", "stores", "evicted", "family"}};
   for (const StatsRow& row : rows) {
     const double gets = row["hits"] + row["misses"];
     table.push_back({short_size(row["bytes"]), percent(row["bytes"], column_sum(rows, "bytes")),
@@ -112,7 +112,7 @@ Lines families_view(const Servers& servers) {
                      sum.shown(row["stores"]), sum.shown(row["evictions"]),
                      shown_key(row.name.substr(0, kWidestName))});
   }
-  return sum.qualify("families", aligned(std::move(table), ">>>>>>><"));
+  return sum.qualify("families", cli::aligned(std::move(table), ">>>>>>><"));
 }
 
 Lines misses_view(const Servers& servers) {
@@ -124,12 +124,12 @@ Lines misses_view(const Servers& servers) {
     now += sum.rate(cause);
     since_start += sum.since_start(cause);
   }
-  std::vector<Cells> table = {{"misses of keys", "now", "share", "", "since the start"}};
+  std::vector<cli::Cells> table = {{"misses of keys", "now", "share", "", "since the start"}};
   for (const char* cause : kCauses) {
     table.push_back({cause, sum.shown(sum.rate(cause)), percent(sum.rate(cause), now),
                      bar(ratio(sum.rate(cause), now), 20), percent(sum.since_start(cause), since_start)});
   }
-  Lines lines = aligned(std::move(table), "<>");
+  Lines lines = cli::aligned(std::move(table), "<>");
   lines.insert(lines.end(), {"", "unknown keys were never stored, or went long ago"});
   return sum.qualify("misses", std::move(lines));
 }
@@ -137,7 +137,7 @@ Lines misses_view(const Servers& servers) {
 Lines sizing_view(const Servers& servers) {
   const GroupSum sum(servers, &Reading::sizing);
   const double gets = sum.since_start("gets");
-  std::vector<Cells> table = {{"", "memory", "hit ratio since the start", "", "now"}};
+  std::vector<cli::Cells> table = {{"", "memory", "hit ratio since the start", "", "now"}};
   for (const int size : {25, 50, 100, 200, 400}) {
     const std::string name = fmt::format("hits_at_{}", size);
     table.push_back({size == 100 ? "as it is" : fmt::format("{}%", size),
@@ -145,7 +145,7 @@ Lines sizing_view(const Servers& servers) {
                      bar(ratio(sum.since_start(name), gets), 40), percent(sum.since_start(name), gets),
                      percent(std::min(sum.rate(name), sum.rate("gets")), sum.rate("gets"))});
   }
-  Lines lines = aligned(std::move(table), ">><>");
+  Lines lines = cli::aligned(std::move(table), ">><>");
   lines.insert(lines.end(), {"", sum.general("extstore_limit_maxbytes") > 0
                                      ? "other sizes are estimates, with flash scaled like memory"
                                      : "other sizes are estimates"});
@@ -155,14 +155,14 @@ Lines sizing_view(const Servers& servers) {
 Lines clients_view(const Servers& servers) {
   const GroupSum sum(servers, &Reading::clients);
   const std::vector<StatsRow> rows = sum.rows(&Interval::clients, "requests");
-  std::vector<Cells> table = {{"conns", "requests", "share", "in", "out", "errors", "client"}};
+  std::vector<cli::Cells> table = {{"conns", "requests", "share", "in", "out", "errors", "client"}};
   for (const StatsRow& row : rows) {
     table.push_back({whole_number(row["connections"]), sum.shown(row["requests"]),
                      percent(row["requests"], column_sum(rows, "requests")),
                      sum.shown(row["bytes_read"], short_size), sum.shown(row["bytes_written"], short_size),
                      sum.shown(row["errors"]), row.name});
   }
-  return sum.qualify("clients", aligned(std::move(table), ">>>>>><"));
+  return sum.qualify("clients", cli::aligned(std::move(table), ">>>>>><"));
 }
 
 constexpr View kViews[] = {{"overview", 'o', Reading::kHotKeys | Reading::kItems, nullptr},
@@ -171,87 +171,8 @@ constexpr View kViews[] = {{"overview", 'o', Reading::kHotKeys | Reading::kItems
                            {"sizing", 's', Reading::kSizing, sizing_view},
                            {"clients", 'c', Reading::kClients, clients_view}};
 
-// A row of a pool's overview, for one server or for several.
-class PoolRow {
- public:
-  void add(const Interval& interval) {
-    bytes_ += bytes_in_memory(interval.latest());
-    limit_ += interval.latest().stats.number("limit_maxbytes");
-    connections_ += interval.latest().stats.number("curr_connections");
-    if (interval.is_since_start()) return;
-    requests_ = requests_.value_or(0) + ratio(interval.requests(), interval.seconds());
-    evictions_ = evictions_.value_or(0) + ratio(interval.count("evictions"), interval.seconds());
-    gets_ += ratio(interval.gets(), interval.seconds());
-    hits_ += ratio(interval.count("get_hits"), interval.seconds());
-  }
-
-  Cells cells(const std::string& name) const {
-    return {name,
-            per_second(requests_),
-            percent(hits_, gets_),
-            short_size(limit_),
-            percent(bytes_, limit_),
-            per_second(evictions_),
-            whole_number(connections_)};
-  }
-
- private:
-  std::optional<double> requests_;
-  std::optional<double> evictions_;
-  double gets_ = 0;
-  double hits_ = 0;
-  double bytes_ = 0;
-  double limit_ = 0;
-  double connections_ = 0;
-};
-
-// What is amiss comes first, since a large pool's table runs off the screen.
-void add_pool_overview(const std::vector<Observation>& pool, Lines& lines) {
-  const std::vector<std::vector<Finding>> outliers = find_outliers(pool);
-  std::vector<Cells> table = {{"server", "requests", "hits", "memory", "used", "evicted", "conns"}, {}};
-  PoolRow all;
-  for (size_t index = 0; index < pool.size(); ++index) {
-    const Observation& server = pool[index];
-    for (const Finding& finding : outliers[index]) lines.push_back(server.server + ": " + finding.problem);
-    if (!server.latest) {
-      table.push_back({server.server, "down"});
-      continue;
-    }
-    PoolRow row;
-    row.add(Interval::of(server));
-    all.add(Interval::of(server));
-    table.push_back(row.cells(server.server));
-    if (!outliers[index].empty()) table.back().emplace_back("!");
-  }
-  table[1] = all.cells("all");
-  if (!lines.back().empty()) lines.emplace_back();
-  std::ranges::move(aligned(std::move(table), "<>"), std::back_inserter(lines));
-}
-
 }  // namespace
 
 std::span<const View> views() { return kViews; }
-
-std::vector<std::string> pool_lines(const std::vector<Observation>& pool, const View& view) {
-  Lines lines(2);
-  Servers up;
-  for (const Observation& server : pool) {
-    if (server.latest) {
-      up.push_back(&server);
-    } else {
-      lines.push_back(
-          fmt::format("{} is down: {}", server.server, without_server(server.trouble, server.server)));
-    }
-  }
-  lines.front() = fmt::format("pool   {} of {} servers up", up.size(), pool.size());
-  if (view.lines == nullptr) {
-    add_pool_overview(pool, lines);
-  } else if (!up.empty()) {
-    if (!lines.back().empty()) lines.emplace_back();
-    std::ranges::move(view.lines(up), std::back_inserter(lines));
-  }
-  for (std::string& line : lines) line = printable(line);
-  return lines;
-}
 
 }  // namespace ringcache::ctl

@@ -21,7 +21,4 @@ struct View {
 // The first is the overview.
 std::span<const View> views();
 
-// A whole frame for a pool, escaped. Its overview has a row for each server.
-std::vector<std::string> pool_lines(const std::vector<Observation>& pool, const View& view);
-
 }  // namespace ringcache::ctl

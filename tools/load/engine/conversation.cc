@@ -154,7 +154,7 @@ inline bool Conversation::read_value(std::string_view& bytes) {
 
 void Conversation::refused(const Reply& reply) {
   fail(tally_.failures.errors, "request refused", reply.text);
-  spoiled_ = true;
+  has_error_ = true;
   // In the text protocol an error ends the list. In the others it stands for one key, and the mark follows.
   if (oldest().listed && protocol_ != Protocol::kText) return;
   while (!oldest().ends_request()) pop();
@@ -164,7 +164,7 @@ void Conversation::refused(const Reply& reply) {
 // Where an error has left keys unanswered, they are not known to be misses.
 void Conversation::missed() {
   Step step = oldest().step;
-  const bool counts = !spoiled_;
+  const bool counts = !has_error_;
   pop();
   if (!counts) return;
   ++tally_.work.misses;
@@ -176,7 +176,7 @@ inline void Conversation::pop() {
   const Awaited& done = awaited_[head_++ & mask_];
   if (!done.ends_request()) return;
   --in_flight_;
-  if (std::exchange(spoiled_, false)) return;
+  if (std::exchange(has_error_, false)) return;
   ++tally_.work.requests;
   record_latency(done.due);
 }
@@ -198,7 +198,7 @@ void Conversation::reset() {
     if (oldest().ends_request()) record_latency(oldest().due);
   }
   in_flight_ = 0;
-  spoiled_ = false;
+  has_error_ = false;
   value_left_ = 0;
   partial_head_.clear();
   output().clear();

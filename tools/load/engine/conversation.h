@@ -13,7 +13,7 @@
 namespace ringcache::load {
 
 // The requests and replies of one connection, with no socket in sight: it writes requests to a buffer,
-// matches the bytes that come back to them, and keeps the score.
+// matches the bytes that come back to them, and counts the results.
 class Conversation {
  public:
   // What the conversations of a thread have in common.
@@ -83,7 +83,7 @@ class Conversation {
   size_t head_ = 0;
   size_t tail_ = 0;
   size_t in_flight_ = 0;
-  bool spoiled_ = false;  // the oldest request has had an error
+  bool has_error_ = false;  // the oldest request has had an error
 
   std::string partial_head_;
   // The value being read. Its bytes are checked as they pass, and never kept.

@@ -22,11 +22,11 @@ Driver::Driver(const Plan& plan, size_t thread, std::span<Tally> tallies)
                .dataset = plan.dataset,
                .random = Random(~mix(plan.workload.seed) + thread)},
       links_(plan, thread, context_, tallies) {
-  const size_t servers = plan.rig.servers.size();
+  const size_t servers = plan.testbed.servers.size();
   const size_t each = links_.all().size() / servers;
   for (size_t server = 0; server < servers; ++server) {
     const Share share{.server = server, .servers = servers, .thread = thread, .threads = plan.threads()};
-    lanes_.push_back({.share = share,
+    loads_.push_back({.share = share,
                       .traffic = Traffic(plan.traffic, plan.workload, plan.dataset, share),
                       .links = std::span(links_.all()).subspan(server * each, each),
                       .tally = tallies[server]});
@@ -38,14 +38,14 @@ void Driver::run(Nanos start, const std::atomic<bool>& stop) {
   context_.now = steady_now();
   context_.measure_from = start + plan_.warmup;
   if (plan_.duration > 0) end_ = context_.measure_from + plan_.duration;
-  for (Lane& lane : lanes_) {
-    if (plan_.rate > 0) lane.schedule = Schedule(start, plan_.rate, lane.share.index(), lane.share.count());
+  for (ServerLoad& load : loads_) {
+    if (plan_.rate > 0) load.schedule = Schedule(start, plan_.rate, load.share.index(), load.share.count());
   }
 
   Nanos next_check = context_.now + kCheckInterval;
   while (!stop.load(std::memory_order_relaxed) && !is_over()) {
     const Nanos next_due = ask();
-    links_.exchange(plan_.rig.spin ? 0 : std::min({next_due, next_check, end_}));
+    links_.exchange(plan_.testbed.spin ? 0 : std::min({next_due, next_check, end_}));
     if (context_.now < next_check) continue;
     expire_silent_links();
     notice_outages();
@@ -58,11 +58,12 @@ void Driver::run(Nanos start, const std::atomic<bool>& stop) {
 bool Driver::is_over() {
   if (context_.now >= end_) return true;
   // With no time limit, a run must not wait for a server that may never come back.
-  const auto is_broken = [](const Lane& lane) {
-    return lane.tally.failures.total() > 0 && std::any_of(lane.links.begin(), lane.links.end(), is_closed);
+  const auto is_broken = [](const ServerLoad& load) {
+    return load.tally.failures.total() > 0 && std::any_of(load.links.begin(), load.links.end(), is_closed);
   };
-  if (plan_.duration == 0 && std::any_of(lanes_.begin(), lanes_.end(), is_broken)) return true;
-  return std::all_of(lanes_.begin(), lanes_.end(), [](const Lane& lane) { return lane.traffic.finished(); });
+  if (plan_.duration == 0 && std::any_of(loads_.begin(), loads_.end(), is_broken)) return true;
+  return std::all_of(loads_.begin(), loads_.end(),
+                     [](const ServerLoad& load) { return load.traffic.finished(); });
 }
 
 // Returns when there will next be something to ask, replies apart.
@@ -70,49 +71,50 @@ Nanos Driver::ask() {
   // By index: asking and reopening touch links, though only ones that are on the list already.
   for (size_t i = 0; i < links_.touched().size(); ++i) {
     Link& link = *links_.touched()[i];
-    replace_if_worn(link);
+    reconnect_if_due(link);
     if (plan_.rate == 0) ask_batch(link);
   }
   Nanos next_due = kNever;
   if (plan_.rate == 0) return next_due;
-  for (Lane& lane : lanes_) next_due = std::min(next_due, ask_due(lane));
+  for (ServerLoad& load : loads_) next_due = std::min(next_due, ask_due(load));
   return next_due;
 }
 
-bool Driver::is_worn(const Link& link) const {
+bool Driver::is_due_to_reconnect(const Link& link) const {
   return plan_.workload.reconnect_after > 0 && link.asked >= plan_.workload.reconnect_after;
 }
 
-void Driver::replace_if_worn(Link& link) {
-  if (link.open && is_worn(link) && link.conversation.in_flight() == 0 && context_.now < end_)
+void Driver::reconnect_if_due(Link& link) {
+  if (link.open && is_due_to_reconnect(link) && link.conversation.in_flight() == 0 && context_.now < end_)
     links_.reopen(link);
 }
 
 // The closed loop: a connection sends a whole batch, and the next when all of it has been answered.
 void Driver::ask_batch(Link& link) {
   if (!link.open || link.conversation.in_flight() > 0) return;
-  Traffic& traffic = lanes_[link.server].traffic;
-  for (uint32_t i = 0; i < plan_.workload.depth && !traffic.finished() && !is_worn(link); ++i) {
+  Traffic& traffic = loads_[link.server].traffic;
+  for (uint32_t i = 0; i < plan_.workload.depth && !traffic.finished() && !is_due_to_reconnect(link); ++i) {
     links_.ask(link, traffic.next(), context_.now);
   }
 }
 
-Link* Driver::next_free_link(Lane& lane) {
-  for (size_t tried = 0; tried < lane.links.size(); ++tried) {
-    if (++lane.turn >= lane.links.size()) lane.turn = 0;
-    Link& link = lane.links[lane.turn];
-    if (link.open && link.conversation.in_flight() < plan_.workload.depth && !is_worn(link)) return &link;
+Link* Driver::next_free_link(ServerLoad& load) {
+  for (size_t tried = 0; tried < load.links.size(); ++tried) {
+    if (++load.turn >= load.links.size()) load.turn = 0;
+    Link& link = load.links[load.turn];
+    if (link.open && link.conversation.in_flight() < plan_.workload.depth && !is_due_to_reconnect(link))
+      return &link;
   }
   return nullptr;
 }
 
 // The open loop: a request that finds every connection full waits, and its latency runs meanwhile.
-Nanos Driver::ask_due(Lane& lane) {
-  for (; !lane.traffic.finished() && lane.schedule.due() < end_; lane.schedule.advance()) {
-    if (lane.schedule.due() > context_.now) return lane.schedule.due();
-    Link* link = next_free_link(lane);
+Nanos Driver::ask_due(ServerLoad& load) {
+  for (; !load.traffic.finished() && load.schedule.due() < end_; load.schedule.advance()) {
+    if (load.schedule.due() > context_.now) return load.schedule.due();
+    Link* link = next_free_link(load);
     if (link == nullptr) break;
-    links_.ask(*link, lane.traffic.next(), lane.schedule.due());
+    links_.ask(*link, load.traffic.next(), load.schedule.due());
   }
   return kNever;
 }
@@ -120,11 +122,11 @@ Nanos Driver::ask_due(Lane& lane) {
 // A server that is silent on every connection is down too, though it may still accept new ones.
 void Driver::time_out(Link& link) {
   links_.time_out(link);
-  Lane& lane = lanes_[link.server];
+  ServerLoad& load = loads_[link.server];
   const Nanos silent_since = context_.now - plan_.dialer.timeout();
   const auto answers = [&](const Link& each) { return each.answered_at > silent_since; };
-  if (lane.down_since || std::any_of(lane.links.begin(), lane.links.end(), answers)) return;
-  lane.down_since = std::max(silent_since, lane.up_since);
+  if (load.down_since || std::any_of(load.links.begin(), load.links.end(), answers)) return;
+  load.down_since = std::max(silent_since, load.up_since);
 }
 
 void Driver::expire_silent_links() {
@@ -136,40 +138,40 @@ void Driver::expire_silent_links() {
 
 // A server with no connection left is down.
 void Driver::notice_outages() {
-  for (Lane& lane : lanes_) {
-    if (!lane.down_since && std::all_of(lane.links.begin(), lane.links.end(), is_closed))
-      lane.down_since = context_.now;
+  for (ServerLoad& load : loads_) {
+    if (!load.down_since && std::all_of(load.links.begin(), load.links.end(), is_closed))
+      load.down_since = context_.now;
   }
 }
 
 // Gives up the requests that were due before `until` and are still waiting. Returns how many.
-uint64_t Driver::abandon_backlog(Lane& lane, Nanos until) {
-  if (plan_.rate == 0 || lane.traffic.finished()) return 0;
-  return lane.schedule.abandon(until, context_.now, lane.tally.latency);
+uint64_t Driver::abandon_backlog(ServerLoad& load, Nanos until) {
+  if (plan_.rate == 0 || load.traffic.finished()) return 0;
+  return load.schedule.abandon(until, context_.now, load.tally.latency);
 }
 
 // The backlog has failed. Sent late, it would pass for work that the server had done.
-void Driver::end_outage(Lane& lane, Nanos at, uint64_t backlog) {
-  lane.tally.failures.lost_requests += lane.traffic.skip(backlog);
-  lane.tally.outage += std::max<Nanos>(at - lane.down_since.value_or(at), 0);
-  lane.down_since.reset();
-  lane.up_since = at;
+void Driver::end_outage(ServerLoad& load, Nanos at, uint64_t backlog) {
+  load.tally.failures.lost_requests += load.traffic.skip(backlog);
+  load.tally.outage += std::max<Nanos>(at - load.down_since.value_or(at), 0);
+  load.down_since.reset();
+  load.up_since = at;
 }
 
 // Dialling blocks the thread. So a round stops when its time is up, and a server that was slow to fail is
 // left alone for longer.
 void Driver::redial() {
   if (plan_.duration == 0) return;
-  for (Lane& lane : lanes_) {
+  for (ServerLoad& load : loads_) {
     const Nanos began = context_.now;
-    for (Link& link : lane.links) {
-      if (link.open || context_.now < lane.redial_at) continue;
+    for (Link& link : load.links) {
+      if (link.open || context_.now < load.redial_at) continue;
       if (context_.now >= std::min(end_, began + kCheckInterval)) break;
       if (!links_.reopen(link)) {
-        lane.redial_at = context_.now + kCheckInterval + 4 * (context_.now - began);
-      } else if (lane.down_since) {
+        load.redial_at = context_.now + kCheckInterval + 4 * (context_.now - began);
+      } else if (load.down_since) {
         const Nanos back = std::min(context_.now, end_);
-        end_outage(lane, back, abandon_backlog(lane, back));
+        end_outage(load, back, abandon_backlog(load, back));
       }
     }
   }
@@ -192,10 +194,10 @@ void Driver::drain() {
     if (link.conversation.in_flight() > 0) time_out(link);
   }
   notice_outages();
-  for (Lane& lane : lanes_) {
-    const uint64_t backlog = abandon_backlog(lane, stopped);
-    lane.tally.unsent += backlog;
-    if (lane.down_since) end_outage(lane, stopped, backlog);
+  for (ServerLoad& load : loads_) {
+    const uint64_t backlog = abandon_backlog(load, stopped);
+    load.tally.unsent += backlog;
+    if (load.down_since) end_outage(load, stopped, backlog);
   }
 }
 

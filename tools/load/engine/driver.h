@@ -23,7 +23,7 @@ class Driver {
 
  private:
   // The load on one server.
-  struct Lane {
+  struct ServerLoad {
     Share share;
     Traffic traffic;
     std::span<Link> links;
@@ -35,17 +35,17 @@ class Driver {
     std::optional<Nanos> down_since;
   };
 
-  bool is_worn(const Link& link) const;
-  void replace_if_worn(Link& link);
+  bool is_due_to_reconnect(const Link& link) const;
+  void reconnect_if_due(Link& link);
   void ask_batch(Link& link);
-  Link* next_free_link(Lane& lane);
-  Nanos ask_due(Lane& lane);
+  Link* next_free_link(ServerLoad& load);
+  Nanos ask_due(ServerLoad& load);
   Nanos ask();
   void time_out(Link& link);
   void expire_silent_links();
   void notice_outages();
-  uint64_t abandon_backlog(Lane& lane, Nanos until);
-  void end_outage(Lane& lane, Nanos at, uint64_t backlog);
+  uint64_t abandon_backlog(ServerLoad& load, Nanos until);
+  void end_outage(ServerLoad& load, Nanos at, uint64_t backlog);
   void redial();
   bool any_in_flight();
   bool is_over();
@@ -54,7 +54,7 @@ class Driver {
   const Plan& plan_;
   Conversation::Context context_;
   Links links_;
-  std::vector<Lane> lanes_;
+  std::vector<ServerLoad> loads_;
   Nanos end_ = INT64_MAX;
 };
 

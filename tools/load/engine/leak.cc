@@ -14,17 +14,15 @@ constexpr std::chrono::milliseconds kLeakStep{10};
 
 void open_leaked_connections(const std::stop_token& stop, const Plan& plan, std::vector<Fd>& leaked) {
   const auto most = static_cast<size_t>(std::min(::sysconf(_SC_OPEN_MAX) / 2, 100'000L));
-  const auto login =
-      plan.workload.protocol == Protocol::kBinary ? client::Login::kSasl : client::Login::kText;
-  const std::vector<client::Address>& servers = plan.rig.servers;
-  const auto rate = static_cast<double>(plan.workload.leak_connections * servers.size());
+  const size_t servers = plan.testbed.servers.size();
+  const auto rate = static_cast<double>(plan.workload.leak_connections * servers);
   for (const Nanos start = steady_now(); leaked.size() < most && !stop.stop_requested();) {
     if (static_cast<double>(leaked.size()) >= rate * in_seconds(steady_now() - start)) {
       std::this_thread::sleep_for(kLeakStep);
       continue;
     }
     try {
-      leaked.push_back(plan.dialer.dial(servers[leaked.size() % servers.size()], login).release().socket);
+      leaked.push_back(plan.dial(leaked.size() % servers).release().socket);
     } catch (const std::runtime_error&) {
       return;
     }

@@ -10,7 +10,7 @@ namespace ringcache::load {
 
 Links::Links(const Plan& plan, size_t thread, Conversation::Context& context, std::span<Tally> tallies)
     : plan_(plan), context_(context), tallies_(tallies) {
-  for (const client::Address& server : plan.rig.servers) server_names_.push_back(server.name());
+  for (const client::Address& server : plan.testbed.servers) server_names_.push_back(server.name());
   for (size_t server = 0; server < server_names_.size(); ++server) {
     for (size_t i = thread; i < plan.workload.connections; i += plan.threads()) {
       links_.push_back(
@@ -23,18 +23,16 @@ Links::Links(const Plan& plan, size_t thread, Conversation::Context& context, st
 
 void Links::make_loop() {
   try {
-    if (plan_.rig.io != IoBackend::kEpoll) loop_ = make_uring_loop(links_.size());
+    if (plan_.testbed.io != IoBackend::kEpoll) loop_ = make_uring_loop(links_.size());
   } catch (const std::system_error& error) {
-    if (plan_.rig.io == IoBackend::kIoUring) throw;
+    if (plan_.testbed.io == IoBackend::kIoUring) throw;
     fallback_reason_ = error.what();
   }
   if (!loop_) loop_ = make_epoll_loop(links_.size());
 }
 
 void Links::open(Link& link) {
-  const auto login =
-      plan_.workload.protocol == Protocol::kBinary ? client::Login::kSasl : client::Login::kText;
-  client::Connection::Parts parts = plan_.dialer.dial(plan_.rig.servers[link.server], login).release();
+  client::Connection::Parts parts = plan_.dial(link.server).release();
   loop_->attach(link.slot, std::move(parts.socket));
   link.tls = std::move(parts.tls);
   link.open = true;

@@ -10,7 +10,7 @@ namespace ringcache::load {
 
 ThreadGroup::ThreadGroup(const Plan& plan)
     : members_(plan.threads()), connected_(static_cast<ptrdiff_t>(plan.threads())), running_(plan.threads()) {
-  for (Member& member : members_) member.tallies.resize(plan.rig.servers.size());
+  for (Member& member : members_) member.tallies.resize(plan.testbed.servers.size());
   try {
     for (size_t i = 0; i < members_.size(); ++i) threads_.emplace_back([this, &plan, i] { work(plan, i); });
   } catch (...) {

@@ -7,6 +7,7 @@
 
 #include "base/escape.h"
 #include "base/readable.h"
+#include "cli/table.h"
 #include "cli/units.h"
 
 namespace ringcache::load {
@@ -20,9 +21,9 @@ std::string counted(uint64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", with_commas(count), noun, count == 1 ? "" : "s");
 }
 
-std::string latency_text(const Score& score, const Percentile& percentile) {
-  if (score.latency.count() == 0) return "-";
-  return short_time(static_cast<double>(score.latency.percentile(percentile.fraction)));
+std::string latency_text(const Totals& totals, const Percentile& percentile) {
+  if (totals.latency.count() == 0) return "-";
+  return short_time(static_cast<double>(totals.latency.percentile(percentile.fraction)));
 }
 
 std::string hit_ratio_text(const Work& work) {
@@ -58,25 +59,25 @@ Table run_figures(const Result& result, bool verified) {
   return table;
 }
 
-std::vector<std::string> score_heading(const std::string& name) {
+std::vector<std::string> totals_heading(const std::string& name) {
   std::vector<std::string> row = {name, "ops/s", "hits"};
   for (const Percentile& each : kPercentiles) row.emplace_back(each.label);
   row.emplace_back("failures");
   return row;
 }
 
-std::vector<std::string> score_row(const std::string& name, const Result& run, const Score& score) {
-  std::vector row = {name, rounded(run.per_second(score.work.ops())), hit_ratio_text(score.work)};
-  for (const Percentile& each : kPercentiles) row.push_back(latency_text(score, each));
-  row.push_back(with_commas(score.failures.total()));
+std::vector<std::string> totals_row(const std::string& name, const Result& run, const Totals& totals) {
+  std::vector row = {name, rounded(run.per_second(totals.work.ops())), hit_ratio_text(totals.work)};
+  for (const Percentile& each : kPercentiles) row.push_back(latency_text(totals, each));
+  row.push_back(with_commas(totals.failures.total()));
   return row;
 }
 
 Table sweep_figures(const std::vector<Result>& results, bool with_server_cpu) {
-  Table table = {score_heading("rate")};
+  Table table = {totals_heading("rate")};
   if (with_server_cpu) table[0].emplace_back("server ns/key");
   for (const Result& result : results) {
-    std::vector row = score_row(with_commas(result.rate), result, result);
+    std::vector row = totals_row(with_commas(result.rate), result, result);
     if (with_server_cpu)
       row.push_back(result.server_cpu_ns ? rounded(result.per_op(*result.server_cpu_ns)) : "-");
     table.push_back(std::move(row));
@@ -109,33 +110,21 @@ std::string named_rows(const Table& table) {
 }
 
 std::string aligned_columns(Table table) {
-  std::vector<size_t> widths(table[0].size());
-  for (auto& row : table) {
-    for (size_t i = 0; i < row.size(); ++i) {
-      row[i] = printable(row[i]);
-      widths[i] = std::max(widths[i], row[i].size() + (i > 0 ? 2 : 0));
-    }
-  }
-  std::string text;
-  for (const auto& row : table) {
-    for (size_t i = 0; i < row.size(); ++i) text += fmt::format("{:>{}}", row[i], widths[i]);
-    text += '\n';
-  }
-  return text;
+  return cli::as_lines(cli::aligned(std::move(table), ">", SIZE_MAX));
 }
 
 }  // namespace
 
 Table Summary::setup() const {
   std::string servers;
-  for (const client::Address& server : rig.servers)
+  for (const client::Address& server : testbed.servers)
     servers.append(servers.empty() ? "" : ", ").append(server.name());
   Table table = {
       {"server", fmt::format("{} ({} protocol{})", servers, name_of(workload.protocol), tls ? ", TLS" : "")},
       {"client",
        fmt::format("{} on {}, {} of depth {}",
                    counted(std::min(workload.threads, workload.connections), "thread"), results[0].backend,
-                   counted(workload.connections * rig.servers.size(), "connection"), workload.depth)},
+                   counted(workload.connections * testbed.servers.size(), "connection"), workload.depth)},
       {"data", data_text(workload)},
       {"requests", requests_text(workload)}};
   if (!workload.name.empty())
@@ -144,17 +133,17 @@ Table Summary::setup() const {
 }
 
 Table Summary::figures() const {
-  return is_sweep() ? sweep_figures(results, !rig.server_pids.empty())
+  return is_sweep() ? sweep_figures(results, !testbed.server_pids.empty())
                     : run_figures(results[0], workload.verify);
 }
 
 Table Summary::server_figures() const {
-  if (rig.servers.size() == 1) return {};
-  Table table = {score_heading("server")};
+  if (testbed.servers.size() == 1) return {};
+  Table table = {totals_heading("server")};
   if (is_sweep()) table[0].insert(table[0].begin(), "rate");
   for (const Result& result : results) {
     for (size_t i = 0; i < result.servers.size(); ++i) {
-      std::vector row = score_row(rig.servers[i].name(), result, result.servers[i]);
+      std::vector row = totals_row(testbed.servers[i].name(), result, result.servers[i]);
       if (is_sweep()) row.insert(row.begin(), with_commas(result.rate));
       table.push_back(std::move(row));
     }
@@ -185,14 +174,15 @@ std::vector<std::string> Summary::warnings() const {
     }
     for (size_t i = 0; i < result.servers.size(); ++i) {
       if (result.servers[i].outage == 0) continue;
-      warn(fmt::format("{} was down for {}", rig.servers[i].name(),
+      warn(fmt::format("{} was down for {}", testbed.servers[i].name(),
                        short_time(static_cast<double>(result.servers[i].outage))));
     }
     if (const auto rise = result.timeline.final_rise()) {
       warn(fmt::format("the hit ratio was still rising at the end, from {:.2f}% to {:.2f}% (see --warmup)",
                        100 * rise->from, 100 * rise->to));
     }
-    if (!rig.server_pids.empty() && !result.server_cpu_ns) warn("the server's process ended during the run");
+    if (!testbed.server_pids.empty() && !result.server_cpu_ns)
+      warn("the server's process ended during the run");
     if (result.interrupted) warn("the run was interrupted");
   }
   return list;

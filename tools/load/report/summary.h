@@ -17,7 +17,7 @@ struct Summary {
     std::string first_error;
   };
 
-  const Rig& rig;
+  const Testbed& testbed;
   const Workload& workload;
   bool tls = false;
   std::vector<Result> results;

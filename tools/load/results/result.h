@@ -23,7 +23,7 @@ inline constexpr std::array<Percentile, 5> kPercentiles = {{{"p50", "p50", 0.5},
                                                             {"max", "max", 1}}};
 
 // What one server, or all together, did in a run.
-struct Score {
+struct Totals {
   Work work;  // within the measured time
   Histogram latency;
   uint64_t unsent = 0;
@@ -37,14 +37,14 @@ struct Score {
 };
 
 // What one run measured.
-struct Result : Score {
-  struct Server : Score {
+struct Result : Totals {
+  struct Server : Totals {
     Nanos outage = 0;  // the most that any thread saw
   };
 
   uint64_t rate = 0;  // offered; 0: closed loop
   double seconds = 0;
-  std::vector<Server> servers;  // in the rig's order; none if the run could not start
+  std::vector<Server> servers;  // in the testbed's order; none if the run could not start
   Timeline timeline;
   std::string first_failure;
   bool interrupted = false;

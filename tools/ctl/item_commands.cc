@@ -1,4 +1,4 @@
-#include "ctl/commands.h"
+// The commands on the items of one server.
 
 #include <unistd.h>
 
@@ -8,6 +8,7 @@
 #include "base/text.h"
 #include "cli/files.h"
 #include "cli/terminal.h"
+#include "ctl/commands.h"
 #include "ctl/key_list.h"
 #include "ctl/key_text.h"
 
