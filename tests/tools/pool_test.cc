@@ -57,6 +57,21 @@ TEST_CASE("a name in a pool stands for each of its addresses, of one kind and on
   CHECK_THROWS_AS(pool_members(entries, resolve), std::invalid_argument);
 }
 
+TEST_CASE("a server that a pool names in two ways is in it once") {
+  const std::map<std::string, std::vector<std::string>> hosts = {
+      {"name", {"fd00::1", "10.0.0.1"}}, {"alias", {"10.0.0.1"}},  {"many", {"10.0.0.1", "10.0.0.2"}},
+      {"10.0.0.1", {"10.0.0.1"}},        {"fd00::1", {"fd00::1"}}, {"unknown", {}}};
+  std::vector<client::Address> entries;
+  for (const char* entry :
+       {"name:7", "alias:7", "10.0.0.1:7", "[fd00::1]:7", "many:7", "alias:8", "unknown:7", "unknown:7",
+        "/dev/null", "/dev/../dev/null", "/absent", "unix:/absent"})
+    entries.push_back(client::Address::parse(entry));
+  std::string text;
+  for (const PoolMember& member : pool_members(entries, [&](const auto& host) { return hosts.at(host); }))
+    text += member.address.name() + ' ';
+  CHECK(text == "name:7 10.0.0.2:7 alias:8 unknown:7 /dev/null /absent ");
+}
+
 TEST_CASE_FIXTURE(EvenPool, "a server that is out of line is told from the rest") {
   CHECK(odd() == "|||");
   Reading& second = latest(pool[1]);

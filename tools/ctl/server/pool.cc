@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <filesystem>
 #include <map>
 
 namespace ringcache::ctl {
@@ -15,17 +16,33 @@ void check_pool_size(size_t servers) {
     throw std::invalid_argument(fmt::format("--pool: a pool has at most {} servers", Pool::kMostServers));
 }
 
-std::vector<PoolMember> members_of_entry(const client::Address& entry, const Resolver& resolve) {
-  if (!entry.path.empty()) return {{entry}};
+// A member, and the addresses by which it is known whatever it was called.
+struct Resolved {
+  PoolMember member;
+  std::vector<client::Address> identities;
+};
+
+std::vector<Resolved> resolve_entry(const client::Address& entry, const Resolver& resolve) {
+  if (!entry.path.empty()) {
+    std::error_code error;
+    const std::string path = std::filesystem::canonical(entry.path, error);
+    return {{{entry}, {{.path = error ? entry.path : path}}}};
+  }
   std::vector<std::string> hosts = resolve(entry.host);
+  Resolved whole{{entry}, {entry}};
+  for (const std::string& host : hosts) whole.identities.push_back({.host = host, .port = entry.port});
+
   const auto is_ipv6 = [](const std::string& host) { return host.find(':') != std::string::npos; };
   if (!std::ranges::all_of(hosts, is_ipv6)) std::erase_if(hosts, is_ipv6);
   std::ranges::sort(hosts);
   hosts.erase(std::unique(hosts.begin(), hosts.end()), hosts.end());
-  if (hosts.size() < 2) return {{entry}};
-  std::vector<PoolMember> members;
+  if (hosts.size() < 2) return {whole};
+  std::vector<Resolved> members;
   members.reserve(hosts.size());
-  for (const std::string& host : hosts) members.push_back({{.host = host, .port = entry.port}, entry.host});
+  for (const std::string& host : hosts) {
+    const client::Address address{.host = host, .port = entry.port};
+    members.push_back({{address, entry.host}, {address}});
+  }
   return members;
 }
 
@@ -48,15 +65,17 @@ std::vector<std::string> resolve_host(const std::string& host) {
 
 std::vector<PoolMember> pool_members(const std::vector<client::Address>& entries, const Resolver& resolve) {
   check_pool_size(entries.size());
-  std::vector<std::future<std::vector<PoolMember>>> lookups;
+  std::vector<std::future<std::vector<Resolved>>> lookups;
   lookups.reserve(entries.size());
   for (const client::Address& entry : entries)
-    lookups.push_back(std::async(std::launch::async, members_of_entry, std::cref(entry), std::cref(resolve)));
+    lookups.push_back(std::async(std::launch::async, resolve_entry, std::cref(entry), std::cref(resolve)));
   std::vector<PoolMember> members;
+  std::vector<client::Address> seen;
   for (auto& lookup : lookups) {
-    for (PoolMember& member : lookup.get()) {
-      if (std::ranges::find(members, member.address, &PoolMember::address) == members.end())
-        members.push_back(std::move(member));
+    for (auto& [member, identities] : lookup.get()) {
+      if (std::ranges::find_first_of(identities, seen) != identities.end()) continue;
+      seen.insert(seen.end(), identities.begin(), identities.end());
+      members.push_back(std::move(member));
     }
     check_pool_size(members.size());
   }

@@ -15,16 +15,15 @@ namespace ringcache::ctl {
 struct PoolMember {
   client::Address address;
   std::string found_by;  // the name that resolved to this address among others, or empty
-
-  bool operator==(const PoolMember&) const = default;
 };
 
 // A host's numeric addresses, or none if it cannot be resolved.
 using Resolver = std::function<std::vector<std::string>(const std::string& host)>;
 std::vector<std::string> resolve_host(const std::string& host);
 
-// Each server once, in the order given. A name with several addresses stands for all of them, and if it has
-// both kinds for those of IPv4, since the others are the same servers again.
+// Each server once, under the first name that it was given, in their order. A name with several addresses
+// stands for all of them, and if it has both kinds for those of IPv4, since the others are the same servers
+// again.
 std::vector<PoolMember> pool_members(const std::vector<client::Address>& entries, const Resolver& resolve);
 
 // What one server gave, or why it gave nothing.
