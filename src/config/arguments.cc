@@ -68,8 +68,10 @@ void apply_option(const GivenFlag& given, const std::string& so_far, ParsedSetti
   }
 
   const std::string value = given.value.value_or("");
-  const std::string complaint =
-      fmt::format("{}: expected {}, not \"{}\"", given.spelling, option.field.expected, value);
+  // An entry may be wrong only beside those of earlier flags.
+  const bool clashes = option.field.fault_of && !so_far.empty() && !option.field.fault_of(value);
+  const std::string complaint = fmt::format(
+      "{}: {}", given.spelling, option.field.complaint(clashes ? value_of(given, so_far) : value));
   GivenFlag mended = given;
   mended.value = as_memcached_reads(option.key, value);
   if (!mended.value || !option.field.parse(parsed.settings, value_of(mended, so_far))) {

@@ -93,7 +93,7 @@ std::string_view kind_of(const toml::node& node) {
 
 // Turns the table into a list. Keys that were meant for the top level end up in it if they come after it.
 std::string text_of_families(const toml::table& table, std::string_view path, ParsedSettings& parsed) {
-  std::string list;
+  std::vector<Family> families;
   for (const auto& [key, node] : table) {
     const std::string_view name = key.str();
     const std::string place = fmt::format("{}:{}", path, key.source().begin.line);
@@ -103,16 +103,16 @@ std::string text_of_families(const toml::table& table, std::string_view path, Pa
     const auto add = [&](const toml::node& prefix) {
       if (is_option && (!prefix.is_string() || name.find('_') != std::string_view::npos))
         throw Error("{}", misplaced);
-      const std::string text = prefix.value_or(std::string());
-      if (text.find(',') != std::string::npos || !parse_families(fmt::format("{}={}", name, text)))
-        throw Error("{}: families: expected {}", place, kExpectedFamilies);
-      if (is_option && std::isalnum(static_cast<unsigned char>(text.back())) != 0)
+      if (!prefix.is_string())
+        throw Error("{}: families: expected a prefix in quotes for {}, not {}", place, name, kind_of(prefix));
+      if (const auto fault = add_family(families, name, prefix.as_string()->get()))
+        throw Error("{}: families: {}", place, *fault);
+      if (is_option && std::isalnum(static_cast<unsigned char>(families.back().prefix.back())) != 0)
         parsed.warnings.push_back(misplaced);
-      append_item(list, ",", fmt::format("{}={}", name, text));
     };
     node.is_array() ? void(std::ranges::for_each(*node.as_array(), add)) : add(node);
   }
-  return list;
+  return format_families(families);
 }
 
 void apply_entry(std::string_view key, const toml::node& node, std::string_view path, size_t line,
@@ -135,9 +135,7 @@ void apply_entry(std::string_view key, const toml::node& node, std::string_view 
   if (!text) throw Error("{}: {}: expected {}, not {}", place, key, field.expected, kind_of(node));
   if (has_undecodable(*text))
     throw Error("{}: {}: the value is not UTF-8; save the file as UTF-8", place, key);
-  if (!field.parse(parsed.settings, *text)) {
-    throw Error("{}: {}: expected {}, not \"{}\"", place, key, field.expected, *text);
-  }
+  if (!field.parse(parsed.settings, *text)) throw Error("{}: {}: {}", place, key, field.complaint(*text));
   parsed.origins[option->key] = fmt::format("{} ({})", key, place);
 }
 

@@ -50,9 +50,8 @@ void apply_variable(std::string_view name, std::string_view value, ParsedSetting
     if (std::ranges::count(kGuardingKeys, option->key) > 0) throw Error("{} needs a value", name);
     return;
   }
-  if (!option->field.parse(parsed.settings, value)) {
-    throw Error("{}: expected {}, not \"{}\"", name, option->field.expected, value);
-  }
+  if (!option->field.parse(parsed.settings, value))
+    throw Error("{}: {}", name, option->field.complaint(value));
   parsed.origins[option->key] = name;
 }
 

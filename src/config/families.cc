@@ -1,5 +1,7 @@
 #include "config/families.h"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <cctype>
 
@@ -13,34 +15,49 @@ constexpr size_t kMostFamilies = 64;
 constexpr size_t kLongestFamilyName = 64;
 constexpr size_t kLongestFamilyPrefix = 250;
 
-// It stands in stats and in labels as it is.
-bool is_family_name(std::string_view name) {
+// A name stands in stats and in labels as it is.
+std::optional<std::string> fault_of_name(std::string_view name) {
   const auto is_allowed = [](unsigned char c) {
     return std::isalnum(c) != 0 || c == '_' || c == '-' || c == '.';
   };
-  return !name.empty() && name.size() <= kLongestFamilyName && name != "other" &&
-         std::ranges::all_of(name, is_allowed);
+  if (name.empty()) return "the name is empty";
+  if (name.size() > kLongestFamilyName)
+    return fmt::format("the name \"{}\" is longer than {} bytes", name, kLongestFamilyName);
+  if (!std::ranges::all_of(name, is_allowed))
+    return fmt::format("the name \"{}\" may have only ASCII letters, digits, _, - and .", name);
+  if (name == "other") return "the name \"other\" is reserved for the keys that are in no family";
+  return std::nullopt;
 }
 
 }  // namespace
 
-std::optional<std::vector<Family>> parse_families(std::string_view text) {
-  std::vector<Family> families;
+std::optional<std::string> add_family(std::vector<Family>& families, std::string_view name,
+                                      std::string_view prefix) {
+  name = trimmed(name);
+  prefix = trimmed(prefix);
+  if (auto fault = fault_of_name(name)) return fault;
+  if (prefix.empty()) return fmt::format("the prefix of {} is empty", name);
+  if (prefix.size() > kLongestFamilyPrefix)
+    return fmt::format("the prefix of {} is longer than a key's {} bytes", name, kLongestFamilyPrefix);
+  if (prefix.find(',') != std::string_view::npos) return fmt::format("the prefix of {} has a comma", name);
+  if (const auto same = std::ranges::find(families, prefix, &Family::prefix); same != families.end())
+    return fmt::format("the prefix \"{}\" of {} is already that of {}", prefix, name, same->name);
+  if (families.size() == kMostFamilies) return fmt::format("there are more than {} prefixes", kMostFamilies);
+  families.push_back({std::string(name), std::string(prefix)});
+  return std::nullopt;
+}
+
+std::optional<std::string> add_families(std::vector<Family>& families, std::string_view text) {
   for (const std::string_view entry : split(text, ",")) {
     if (trimmed(entry).empty()) continue;
     const size_t equals = entry.find('=');
-    if (equals == std::string_view::npos) return std::nullopt;
-    Family family{std::string(trimmed(entry.substr(0, equals))),
-                  std::string(trimmed(entry.substr(equals + 1)))};
-    if (!is_family_name(family.name) || family.prefix.empty() ||
-        family.prefix.size() > kLongestFamilyPrefix ||
-        std::ranges::count(families, family.prefix, &Family::prefix) != 0 ||
-        families.size() == kMostFamilies) {
-      return std::nullopt;
+    if (equals == std::string_view::npos) {
+      return fmt::format(R"(expected NAME=PREFIX, such as "sessions=sess:", not "{}"{})", entry,
+                         entry == text ? "" : "; a comma begins a new entry");
     }
-    families.push_back(std::move(family));
+    if (auto fault = add_family(families, entry.substr(0, equals), entry.substr(equals + 1))) return fault;
   }
-  return families;
+  return std::nullopt;
 }
 
 std::string format_families(const std::vector<Family>& families) {

@@ -9,12 +9,11 @@
 
 namespace ringcache::config {
 
-inline constexpr std::string_view kExpectedFamilies =
-    R"(up to 64 of NAME=PREFIX, such as "sessions=sess:", with a name of letters, digits, _, - and . other than )"
-    R"("other", and a prefix without commas that is given once)";
-
-// Entries between commas. Empty if any is wrong.
-std::optional<std::vector<Family>> parse_families(std::string_view text);
+// Adds a family if it is sound beside the others. Otherwise it returns what is wrong.
+std::optional<std::string> add_family(std::vector<Family>& families, std::string_view name,
+                                      std::string_view prefix);
+// The same for entries of NAME=PREFIX between commas, up to the first that is wrong.
+std::optional<std::string> add_families(std::vector<Family>& families, std::string_view text);
 std::string format_families(const std::vector<Family>& families);
 
 }  // namespace ringcache::config

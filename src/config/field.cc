@@ -82,6 +82,11 @@ std::optional<ListenAddress> parse_endpoint(std::string_view text) {
 
 }  // namespace
 
+std::string Field::complaint(std::string_view text) const {
+  const std::optional<std::string> fault = fault_of ? fault_of(text) : std::nullopt;
+  return fault.value_or(fmt::format("expected {}, not \"{}\"", expected, text));
+}
+
 Field switch_field(bool Settings::* member, std::string_view on, std::string_view off) {
   return make_field(
       member, Type::kSwitch, "true or false", parse_switch,
@@ -165,8 +170,18 @@ Field flash_files_field(std::vector<FlashFile> Settings::* member) {
 
 // The stat has only their number, since prefixes are parts of keys.
 Field families_field(std::vector<Family> Settings::* member) {
-  return make_field(member, Type::kList, std::string(kExpectedFamilies), parse_families, format_families,
-                    [](const std::vector<Family>& families) { return std::to_string(families.size()); });
+  const auto parse = [](std::string_view text) {
+    std::vector<Family> families;
+    return add_families(families, text) ? std::nullopt : std::optional(families);
+  };
+  Field field =
+      make_field(member, Type::kList, R"(NAME=PREFIX, such as "sessions=sess:")", parse, format_families,
+                 [](const std::vector<Family>& families) { return std::to_string(families.size()); });
+  field.fault_of = [](std::string_view text) {
+    std::vector<Family> families;
+    return add_families(families, text);
+  };
+  return field;
 }
 
 Field age_field(uint32_t Settings::* member) {

@@ -3,6 +3,7 @@
 // The kinds of value that options take. Each function binds a member of Settings to its text forms.
 
 #include <functional>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -25,6 +26,11 @@ struct Field {
   std::function<bool(Settings&, std::string_view)> parse;  // false, and nothing changed, if the text is wrong
   Show show;                                               // text that `parse` reads back
   Show stat;                                               // for `stats settings`; empty stands for NULL
+  // If it is set, it tells more exactly than `expected` what is wrong with a text.
+  std::function<std::optional<std::string>(std::string_view)> fault_of;
+
+  // Why `parse` has refused this text.
+  std::string complaint(std::string_view text) const;
 };
 
 // A value of an enumeration. Its place in the list is its number.

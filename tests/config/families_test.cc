@@ -12,11 +12,40 @@ TEST_CASE("families come from flags, a list or a table, and are printed so that 
   CHECK(parsed("", to_toml(settings)) == settings);
 }
 
-TEST_CASE("a family needs a plain name and a prefix of its own") {
-  for (const char* entry : {"a", "a=", "=a", "other=a", "a\"b=c", "a=x,y", "a=x,b=x"})
-    check_refused(fmt::format("--family {}", entry), "", "NAME=PREFIX");
-  for (const char* entry : {"a = 1", "a = ''", "a = 'x,b=y'", "'a b' = 'x'", "a = { b = 'c' }"})
-    check_refused("", fmt::format("[families]\n{}", entry), "NAME=PREFIX");
+TEST_CASE("a family needs a plain name and a prefix of its own, and a refusal says which is wrong") {
+  std::string too_many = "a=a";
+  for (int i = 0; i < 64; ++i) too_many += fmt::format(",a={}", i);
+  const std::pair<std::string, std::string> entries[] = {
+      {"a", R"(expected NAME=PREFIX, such as "sessions=sess:", not "a")"},
+      {"a=", "the prefix of a is empty"},
+      {"=a", "the name is empty"},
+      {"other=a", R"(the name "other" is reserved)"},
+      {"a\"b=c", R"(the name "a"b" may have only)"},
+      {std::string(65, 'a') + "=b", "is longer than 64 bytes"},
+      {"a=" + std::string(251, 'b'), "the prefix of a is longer"},
+      {"a=x,y", R"(not "y"; a comma begins a new entry)"},
+      {"a=x,b=x", R"(the prefix "x" of b is already that of a)"},
+      {too_many, "more than 64 prefixes"}};
+  for (const auto& [entry, message] : entries) {
+    check_refused("--family " + entry, "", message);
+    check_refused("", fmt::format("families = ['{}']", entry), message);
+    const Surroundings surroundings{.environment = {"RINGCACHE_FAMILIES=" + entry}};
+    check_holds(error_from([&] { parse_arguments({}, read_file, surroundings); }), message);
+  }
+  check_refused("--family a=x --family b=x", "", R"(--family: the prefix "x" of b is already that of a)");
+}
+
+TEST_CASE("a wrong entry in the table of families is refused with its line") {
+  const std::pair<const char*, const char*> entries[] = {
+      {"a = 1", "expected a prefix in quotes for a, not a number"},
+      {"a = { b = 'c' }", "expected a prefix in quotes for a, not a table"},
+      {"a = ''", "the prefix of a is empty"},
+      {"a = 'x,b=y'", "the prefix of a has a comma"},
+      {"a = ['x', 'x']", R"(the prefix "x" of a is already that of a)"},
+      {"'a b' = 'x'", R"(the name "a b" may have only)"},
+      {"'a=b' = 'x'", R"(the name "a=b" may have only)"}};
+  for (const auto& [entry, message] : entries)
+    check_refused("", fmt::format("[families]\n{}", entry), fmt::format("c.toml:2: families: {}", message));
 }
 
 TEST_CASE("a setting below the table of families is not taken for one") {
