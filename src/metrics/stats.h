@@ -49,7 +49,7 @@ class Stats {
   const Sources sources_;
   const Seconds started_at_;
   mutable Mutex baseline_lock_;
-  std::shared_ptr<const Reading> baseline_ GUARDED_BY(baseline_lock_) = std::make_shared<Reading>();
+  std::shared_ptr<const Reading> baseline_ GUARDED_BY(baseline_lock_);  // null until a reset
   mutable Mutex last_flush_lock_;
   LastFlush last_flush_ GUARDED_BY(last_flush_lock_);
 };

@@ -122,11 +122,11 @@ class Miniatures::Cache {
       for (uint64_t bits = members_[word]; bits != 0; bits &= bits - 1)
         visit(static_cast<Place>(word * 64 + std::countr_zero(bits)));
     }
-    owner_.work_ += items_ * kWorkOfRanking;
   }
 
   void cap_ages() {
     capped_at_ = tick_;
+    owner_.work_ += items_ * kWorkOfRanking;
     for_each_member([&](Place place) {
       State state = state_of(place);
       if (state.age <= kOldestAge) return;
@@ -139,18 +139,17 @@ class Miniatures::Cache {
   void choose_victims() {
     constexpr Rank kRanksPerBin = 4;
     std::array<uint64_t, kHighestRank / kRanksPerBin + 1> bytes_by_rank{};
-    std::array<std::pair<Rank, Place>, kMostKeys> ranked;
-    size_t count = 0;
     for_each_member([&](Place place) {
-      ranked[count] = {rank_of(place), place};
-      bytes_by_rank[ranked[count++].first / kRanksPerBin] += owner_.keys_[place].item.cost;
+      owner_.ranks_[place] = rank_of(place);
+      bytes_by_rank[owner_.ranks_[place] / kRanksPerBin] += owner_.keys_[place].item.cost;
     });
+    owner_.work_ += items_ * kWorkOfRanking;
     size_t bins = 0;
     for (uint64_t bytes = 0; bytes <= bytes_ / 16; ++bins) bytes += bytes_by_rank[bins];
     highest_victim_ = static_cast<Rank>(bins * kRanksPerBin - 1);
-    for (const auto& [rank, place] : std::span(ranked).first(count)) {
-      if (rank <= highest_victim_) victims_.push_back(place);
-    }
+    for_each_member([&](Place place) {
+      if (owner_.ranks_[place] <= highest_victim_) victims_.push_back(place);
+    });
     for (size_t i = victims_.size(); i > 1; --i)
       std::swap(victims_[i - 1], victims_[(owner_.keys_[victims_[i - 1]].hash >> 45 ^ tick_) % i]);
   }

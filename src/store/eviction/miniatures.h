@@ -16,7 +16,7 @@ namespace ringcache::store::eviction {
 //
 // Invariants:
 // - It knows only keys that `is_sampled` takes under its threshold, and each cache's capacity is the same
-// share of its size.
+//   share of its size.
 // - A cache's `bytes` is the sum of its members' costs.
 class Miniatures {
  public:
@@ -78,6 +78,8 @@ class Miniatures {
 
   MappedArray<Key> keys_{kMostKeys};
   MappedArray<Place> buckets_{kMostKeys};
+  // Scratch for choosing victims. On the stack, it would stay resident once for each worker.
+  MappedArray<uint16_t> ranks_{kMostKeys};
   std::vector<std::unique_ptr<Cache>> caches_;
   size_t memory_limit_;
   uint64_t threshold_ = kEveryKey;
