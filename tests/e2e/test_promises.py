@@ -12,6 +12,20 @@ from harness import RINGCACHE_CTL, RINGCACHE_LOAD, RINGCACHED, free_port, run
 from tool_helpers import address_of, tls_flags
 
 RELEASES = Path(__file__).parent / "releases"
+# memcached's options that 1.0.0 accepted and ignored, which no help lists.
+IGNORED_FLAGS = "-f 1.25 -n 48 -L -N 1"
+IGNORED_OPTIONS = """
+    slab_sizes=1 slab_chunk_max=1 no_chunked_items slab_reassign no_slab_reassign slab_automove
+    no_slab_automove slab_automove_ratio=1 slab_automove_window=1 slab_automove_freeratio=1 hashpower=1
+    hash_algorithm=1 no_hashexpand lru_maintainer no_lru_maintainer hot_lru_pct=1 warm_lru_pct=1
+    hot_max_factor=1 warm_max_factor=1 temporary_ttl=1 tail_repair_time=1 lru_crawler no_lru_crawler
+    lru_crawler_sleep=1 lru_crawler_tocrawl=1 read_buf_mem_limit=1 resp_obj_mem_limit=1 ssl_wbuf_size=1
+    ssl_kernel_tls watcher_logbuf_size=1 worker_logbuf_size=1 maxconns_fast no_maxconns_fast track_sizes
+    modern inline_ascii_resp no_inline_ascii_resp no_modern no_drop_privileges relaxed_privileges
+    ext_page_size=1 ext_wbuf_size=1 ext_threads=1 ext_io_depth=1 ext_item_size=1 ext_item_age=1
+    ext_low_ttl=1 ext_recache_rate=1 ext_compact_under=1 ext_drop_under=1 ext_max_sleep=1 ext_max_frag=1
+    ext_drop_unread
+"""
 
 
 def output_of(*command):
@@ -29,7 +43,7 @@ def fields_in(value, path=""):
     if isinstance(value, dict):
         return {field for name, member in value.items() for field in fields_in(member, f"{path}.{name}")}
     if isinstance(value, list):
-        return {field for member in value for field in fields_in(member, path + "[]")}
+        return {f"{path} list", *(field for member in value for field in fields_in(member, path + "[]"))}
     if value is None:
         return set()
     kind = "text" if isinstance(value, str) else "switch" if isinstance(value, bool) else "number"
@@ -52,9 +66,13 @@ def figures(start_server, certificates):
                           *tls_flags(certificates))
     server.address = ("127.0.0.1", server.ports["TCP INET"][0])
     server.port = server.address[1]
-    report = output_of(RINGCACHE_LOAD, "-s", address_of(server), "--keys", 100, "--duration", "1200ms",
-                       "--rate", 1000, "--verify", "--server-pid", server.pid, "--json")
-    yield from (f"ringcache-load json {field}" for field in fields_in(json.loads(report)))
+    load = RINGCACHE_LOAD, "-s", address_of(server)
+    for rates in ("1000", "1000,2000"):
+        report = output_of(*load, "--keys", 100, "--warmup", 0, "--duration", "600ms", "--rate", rates,
+                           "--verify", "--server-pid", server.pid, "--json")
+        yield from (f"ringcache-load json {field}" for field in fields_in(json.loads(report)))
+    keys = run(*load, "--workload", "-", input="unknown = 1").stderr.partition("the keys are ")[2]
+    yield from (f"ringcache-load key {key}" for key in re.findall(r"\w+", keys))
     stats = json.loads(output_of(RINGCACHE_CTL, "-s", address_of(server), "stats", "--json"))
     yield from (f"ringcache-ctl stats json {field}" for field in fields_in(stats))
     for group in ("", "settings", "items", "slabs", "conns"):
@@ -72,3 +90,7 @@ def test_all_that_a_release_has_offered_is_still_there(start_server, certificate
     promised = {name for release in RELEASES.glob("*.txt") for name in release.read_text().splitlines()}
     assert len(promised) > 500
     assert sorted(promised - offered) == []
+
+
+def test_the_options_that_a_release_has_ignored_are_still_accepted():
+    output_of(RINGCACHED, "--print-config", *IGNORED_FLAGS.split(), "-o", ",".join(IGNORED_OPTIONS.split()))
