@@ -1,58 +1,56 @@
-"""Draws the comparison as an SVG bar chart that reads on light and dark pages."""
+"""Draws speed-ups against the size of the value, as an SVG chart that reads on light and dark pages."""
 import math
 from collections.abc import Iterator
 from html import escape
 
-WIDTH, MARGIN, LEFT, RIGHT, TOP = 760, 20, 130, 60, 100
-BAR, BAR_GAP, GROUP_GAP = 14, 2, 16
-COLOURS = ["#0b6bcb", "#8c959f", "#e0913a", "#3a9e6f", "#a371d9"]
+WIDTH, HEIGHT, MARGIN, LEFT, RIGHT, TOP, BOTTOM = 760, 400, 20, 60, 40, 100, 50
+COLOURS = ["#0b6bcb", "#d97a12"]
 STYLE = """text{font:13px system-ui,sans-serif;fill:#1f2328}.title{font-size:17px;font-weight:600}
-.note{font-size:12px;fill:#59636e}.lead{font-size:12px;font-weight:700}.page{fill:#fff}line{stroke:#d8dee4}
+.note{font-size:12px;fill:#59636e}.page{fill:#fff}line{stroke:#d8dee4}line.even{stroke:#59636e}
 @media(prefers-color-scheme:dark){
-text{fill:#f0f6fc}.note{fill:#9198a1}.page{fill:#0d1117}line{stroke:#30363d}}"""
+text{fill:#f0f6fc}.note{fill:#9198a1}.page{fill:#0d1117}line{stroke:#30363d}line.even{stroke:#9198a1}}"""
+
+Point = tuple[float, float]
 
 
 def _text(x: float, y: float, words: str, style: str = "", anchor: str = "start") -> str:
     return f'<text x="{x:.1f}" y="{y:.1f}" class="{style}" text-anchor="{anchor}">{escape(words)}</text>'
 
 
-def _box(x: float, y: float, width: float, server: int) -> str:
-    colour = COLOURS[server % len(COLOURS)]
-    return f'<rect x="{x:.1f}" y="{y:.1f}" width="{width:.1f}" height="{BAR}" rx="2" fill="{colour}"/>'
+def _curve(points: list[Point], number: int) -> str:
+    """The curves take the colours in turn. The first of each colour is dashed."""
+    dashes = ' stroke-dasharray="6 4"' if number < len(COLOURS) else ""
+    path = " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+    return (f'<polyline points="{path}" fill="none" stroke="{COLOURS[number % len(COLOURS)]}" '
+            f'stroke-width="2.5" stroke-linejoin="round"{dashes}/>')
 
 
 def _legend(names: list[str]) -> Iterator[str]:
     x = float(LEFT)
-    for server, name in enumerate(names):
-        yield _box(x, TOP - 30, BAR, server) + _text(x + BAR + 6, TOP - 18, name)
-        x += BAR + 30 + 8 * len(name)
+    for number, name in enumerate(names):
+        yield _curve([(x, TOP - 24), (x + 26, TOP - 24)], number) + _text(x + 32, TOP - 20, name)
+        x += 60 + 7 * len(name)
 
 
-def bar_chart(title: str, subtitle: str, names: list[str], groups: dict[str, list[float]]) -> str:
-    """`groups` has a ratio for each of `names`. The axis is linear and starts at zero."""
-    largest = max(max(values) for values in groups.values())
-    step = math.ceil(largest / 8)
-    ticks = range(0, math.ceil(largest) + step, step)
-    scale = (WIDTH - LEFT - RIGHT) / ticks[-1]
-    bars_height = len(names) * (BAR + BAR_GAP)
-    bottom = TOP + len(groups) * (bars_height + GROUP_GAP)
+def size_chart(title: str, subtitle: str, sizes: dict[str, int], curves: dict[str, list[float]]) -> str:
+    """Each curve has a ratio for each of `sizes`. Sizes are on a logarithmic axis, and ratios start at 0."""
+    top = math.ceil(max(max(values) for values in curves.values()))
+    least, most = min(sizes.values()), max(sizes.values())
+    places = [LEFT + (WIDTH - LEFT - RIGHT) * math.log(size / least, most / least) for size in sizes.values()]
 
-    parts = [_text(MARGIN, 30, title, "title"), _text(MARGIN, 50, subtitle, "note"), *_legend(names)]
-    for tick in ticks:
-        x = LEFT + tick * scale
-        parts.append(f'<line x1="{x:.1f}" x2="{x:.1f}" y1="{TOP}" y2="{bottom}"/>')
-        parts.append(_text(x, bottom + 17, f"{tick}×", "note", "middle"))
-    for row, (label, values) in enumerate(groups.items()):
-        top = TOP + GROUP_GAP / 2 + row * (bars_height + GROUP_GAP)
-        parts.append(_text(LEFT - 12, top + bars_height / 2 + 3, label, anchor="end"))
-        for server, value in enumerate(values):
-            y = top + server * (BAR + BAR_GAP)
-            parts.append(_box(LEFT, y, value * scale, server))
-            figure = f"{value:.1f}×" if value >= 2 else f"{value:.2f}×"
-            parts.append(_text(LEFT + value * scale + 6, y + BAR - 3, figure, "note" if server else "lead"))
-    height = bottom + 32
+    def height_of(ratio: float) -> float:
+        return HEIGHT - BOTTOM - (HEIGHT - TOP - BOTTOM) * ratio / top
+
+    parts = [_text(MARGIN, 30, title, "title"), _text(MARGIN, 50, subtitle, "note"), *_legend(list(curves))]
+    for tick in range(top + 1):
+        y, style = height_of(tick), "even" if tick == 1 else ""
+        parts.append(f'<line x1="{LEFT}" x2="{WIDTH - RIGHT}" y1="{y:.1f}" y2="{y:.1f}" class="{style}"/>')
+        parts.append(_text(LEFT - 10, y + 4, f"{tick}×", "note", "end"))
+    parts += [_text(x, HEIGHT - BOTTOM + 20, label, "note", "middle") for x, label in zip(places, sizes)]
+    parts += [_curve([(x, height_of(value)) for x, value in zip(places, values, strict=True)], number)
+              for number, values in enumerate(curves.values())]
     return "\n".join([
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" '
-        f'viewBox="0 0 {WIDTH} {height}" role="img">',
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{HEIGHT}" '
+        f'viewBox="0 0 {WIDTH} {HEIGHT}" role="img">',
         f"<title>{escape(title)}</title>", f"<style>{STYLE}</style>",
         '<rect class="page" width="100%" height="100%" rx="6"/>', *parts, "</svg>\n"])

@@ -7,6 +7,7 @@ import contextlib
 import statistics
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from .cases import UNPIPELINED, Case
 from .cli import BenchError, progress
@@ -47,12 +48,17 @@ def median_ratio(figure: Figure, above: Series, below: Series) -> float:
 @dataclass(frozen=True)
 class Contender:
     server: Server
+    load: Load
     case: Case
     may_refuse: bool  # a full memcached refuses sets now and then; ringcached may not
 
     @property
     def flags(self) -> tuple[str, ...]:
-        return *self.case.load_flags, "--protocol", self.case.protocol, *["--tls-insecure"] * self.case.tls
+        return (*self.case.load_flags, "--protocol", self.case.protocol, "--threads", str(self.case.workers),
+                *["--tls-insecure"] * self.case.tls)
+
+    def run(self, *flags: str) -> Report:
+        return self.load.run(self.server, [*self.flags, *flags], self.may_refuse)
 
 
 @dataclass(frozen=True)
@@ -66,8 +72,9 @@ class Outcome:
 @dataclass(frozen=True)
 class Arena:
     programs: list[Program]  # ringcached, then the reference, then other peers
-    load: Load
+    build: Path
     server_core: int
+    load_core: int
     rounds: int
 
     def measure(self, case: Case) -> Outcome:
@@ -86,7 +93,7 @@ class Arena:
 
     @contextlib.contextmanager
     def _contenders(self, case: Case | None) -> Iterator[list[Contender]]:
-        """Fresh servers with one pinned worker each, holding the case's keys."""
+        """Fresh servers that hold the case's keys."""
         with contextlib.ExitStack() as stack:
             entered = (self._enter(stack, program, case) for program in self.programs) if case else ()
             yield [contender for contender in entered if contender]
@@ -94,7 +101,7 @@ class Arena:
     def _enter(self, stack: contextlib.ExitStack, program: Program, case: Case) -> Contender | None:
         progress(f"{case.name}: loading {program.name}")
         is_subject = program is self.programs[0]
-        if is_subject:
+        if program.is_ringcached:
             program = replace(program, command=program.command + case.ringcached_flags)
         if case.item_megabytes > 1:
             program = program.with_item_limit(case.item_megabytes)
@@ -102,11 +109,12 @@ class Arena:
             if not program.has_memcached_flags:
                 return None
             program = replace(program, command=program.command + stack.enter_context(tls_flags()))
-        server = stack.enter_context(running(program, case.megabytes, 1, self.server_core))
+        server_core, load_core = (self.server_core, self.load_core) if case.workers == 1 else (None, None)
+        server = stack.enter_context(running(program, case.megabytes, case.workers, server_core))
         if not case.tls and not server.speaks(case.protocol):
             return None
-        contender = Contender(server, case, may_refuse=case.evicting and not is_subject)
-        self.load.run(server, [*contender.flags, "--preload-only"], contender.may_refuse)
+        contender = Contender(server, Load(self.build, load_core), case, case.evicts and not is_subject)
+        contender.run("--preload-only")
         if case.idle_connections:
             stack.enter_context(server.idle_connections(case.idle_connections))
         return contender
@@ -121,11 +129,11 @@ class Arena:
         return series
 
     def _take_turn(self, contender: Contender, *flags: str) -> Report:
-        report = self.load.run(contender.server, [*contender.flags, *ROUND, *flags], contender.may_refuse)
+        report = contender.run(*ROUND, *flags)
         where = f"{contender.server.name} in {contender.case.name}"
         if not report["ops"]:
             raise BenchError(f"{where} answered nothing for a whole round")
-        if report["misses"] and not contender.case.evicting:
+        if report["misses"] and not contender.case.evicts:
             raise BenchError(f"{where} missed {report['misses']} keys, and a miss is cheaper than a hit")
         return report
 

@@ -31,7 +31,8 @@ POGOCACHE_FLAGS = ("-h 127.0.0.1 -p {port} --maxmemory {megabytes}mb --threads {
                    "--maxconns {connections} --cas yes")
 SERVER_HELP = """A server is [NAME=]COMMAND. A program whose file name has "pogocache" in it gets Pogocache's
 flags, and any other gets memcached's, before those in COMMAND. For one that takes neither, write its flags
-out with {port}, {megabytes}, {threads} and {connections}, and make it listen on 127.0.0.1."""
+out with {port}, {megabytes}, {threads} and {connections}, and make it listen on 127.0.0.1. Only a program
+with "ringcached" in its file name is told which event loop to use."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,10 @@ class Program:
             usual = ""
         command = (path, *usual.split(), *flags)
         return Program(named[1] if named else file_name, command, usual == MEMCACHED_FLAGS)
+
+    @property
+    def is_ringcached(self) -> bool:
+        return "ringcached" in Path(self.command[0]).name
 
     def with_item_limit(self, megabytes: int) -> "Program":
         """Adds -I where it is known to mean that. It goes first, so that the user's own -I overrides it."""

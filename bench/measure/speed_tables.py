@@ -2,13 +2,14 @@
 import statistics
 from collections.abc import Iterable
 
+from .cases import SIZE_SERIES
 from .cli import print_table
 from .rounds import Outcome, Series, cpu_per_key, field, latency, median, median_ratio, ratios
 
 
 def _cost(outcome: Outcome, series: Series) -> str:
     cost = f"{median(cpu_per_key, series):,.0f}"
-    if outcome.case.evicting and series[0]["hit_ratio"] is not None:
+    if outcome.case.evicts and series[0]["hit_ratio"] is not None:
         cost += f" ({median(field('hit_ratio'), series):.0%} hit)"
     return cost
 
@@ -29,6 +30,14 @@ def print_speed(title: str, names: list[str], outcomes: list[Outcome]) -> None:
         header = ["workload", *(f"{name}, ns" for name in names),
                   *(f"speed-up over {peer}" for peer in peers)]
         print_table(title, header, rows)
+
+
+def print_sizes(names: list[str], outcomes: dict[str, list[Outcome]]) -> None:
+    """`outcomes` has one for each of SIZE_SERIES, by size."""
+    for peer in names[1:]:
+        rows = [[size, *(_speed_up(each.series[peer], each.series[names[0]]) for each in row)]
+                for size, row in outcomes.items()]
+        print_table(f"Speed-up over {peer}, by the size of the value", ["value", *SIZE_SERIES], rows)
 
 
 def print_against_baselines(names: list[str], outcomes: list[Outcome]) -> None:
