@@ -2,9 +2,11 @@ project('ringcache', 'cpp',
   version: '1.0.0',
   license: 'MIT',
   meson_version: '>=1.0.0',
-  # Each library is one unit. The standard headers take most of a file's time, and calls within a layer can be inlined.
-  default_options: ['cpp_std=c++20', 'warning_level=2', 'buildtype=release', 'b_ndebug=if-release', 'unity=on',
-    'unity_size=100'])
+  default_options: ['cpp_std=c++20', 'warning_level=2', 'buildtype=release', 'b_ndebug=if-release',
+    # Each library is one unit, since the standard headers take most of a file's time.
+    'unity=on', 'unity_size=100',
+    # Under -fPIC g++ inlines no function that a shared library could replace.
+    'b_staticpic=false', 'b_pie=true'])
 
 add_project_arguments('-DRINGCACHE_VERSION="@0@"'.format(meson.project_version()), '-Wshadow', language: 'cpp')
 # Designated initialisers that leave members at their defaults are this project's way to pass options.
@@ -20,6 +22,9 @@ add_project_arguments(meson.get_compiler('cpp').get_supported_arguments('-Wthrea
 add_project_arguments(meson.get_compiler('cpp').get_supported_arguments(
   '-mmemcpy-strategy=libcall:-1:noalign', '-mmemset-strategy=vector_loop:256:noalign,libcall:-1:noalign'),
   language: 'cpp')
+# The server's code is resident beside the cache, so what it never calls is left out.
+add_project_arguments('-ffunction-sections', '-fdata-sections', language: 'cpp')
+add_project_link_arguments('-Wl,--gc-sections', language: 'cpp')
 # libFuzzer steers by coverage, so every layer that a fuzzer reaches is instrumented.
 if get_option('fuzzers').enabled()
   assert(meson.get_compiler('cpp').get_id() == 'clang', 'The fuzzers need clang: set CXX=clang++-19')
