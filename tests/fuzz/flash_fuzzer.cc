@@ -25,11 +25,6 @@ constexpr uint64_t kFileSize = kHeaderArea + kRegionsInFile * kMiB;
 
 bool rarely(FuzzedDataProvider& input) { return input.ConsumeIntegralInRange(0, 15) == 1; }
 
-template <typename T>
-std::string_view bytes_of(const T& value) {
-  return {reinterpret_cast<const char*>(&value), sizeof value};
-}
-
 // Overwrites some bytes of a header, and mends its checksum.
 std::string garble(FuzzedDataProvider& input, std::string header) {
   header.resize(header.size() - sizeof(uint64_t));
@@ -103,7 +98,10 @@ void check_scan(FuzzedDataProvider& input, const RegionLog& log, size_t region,
       end += record_size(record.key.size(), record.value.size());
     }
   }
-  const std::string noise = input.ConsumeRandomLengthString(32);
+  // It is scrambled, since libFuzzer learns checksums from the comparisons and would write a sound record.
+  const std::string drawn = input.ConsumeRandomLengthString(32);
+  std::string noise;
+  while (noise.size() < drawn.size()) noise += static_cast<char>(checksum(drawn, noise.size()));
   put(&bytes[input.ConsumeIntegralInRange<size_t>(0, end)], noise);
   const bool reads_fail = rarely(input);
   if (reads_fail) files[place.device]->fail_reads_from(place.offset + input.ConsumeIntegral<uint16_t>());
