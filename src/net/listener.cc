@@ -41,7 +41,6 @@ struct fmt::formatter<ringcache::net::TopHolders> {
 namespace ringcache::net {
 namespace {
 
-constexpr int kAcceptsPerTurn = 64;
 constexpr int kPauseMillis = 5;
 
 Fd accept_on(const Endpoint& endpoint, Peer& peer) {
@@ -88,36 +87,34 @@ void Listener::run() {
       pause();
       continue;
     }
-    for (size_t index = 0; index < endpoints_.size(); ++index) {
+    for (size_t index = 0; index < endpoints_.size() && !stopping_; ++index) {
       if (watched[index].revents != 0) accept_from(static_cast<uint16_t>(index));
     }
   }
 }
 
+// One at a time: an accept that finds nobody costs more than another poll, since it first makes a socket.
 void Listener::accept_from(uint16_t endpoint) {
-  for (int i = 0; i < kAcceptsPerTurn && !stopping_; ++i) {
-    Arrival arrival{.endpoint = endpoint};
-    arrival.socket = accept_on(endpoints_[endpoint], arrival.peer);
-    if (!arrival.socket) {
-      const int error = errno;
-      if (error == EAGAIN) return;
-      if (error == ECONNABORTED || error == EINTR) continue;
-      // Not through std::error_category: UBSan needs a descriptor to check the first call of it.
-      std::array<char, 128> text;
-      const std::string_view cause = ::strerror_r(error, text.data(), text.size());
-      shared_.failures.warning(cause, "cannot accept connections: {}", cause);
-      // The connection stays in the backlog, so without a pause this would spin.
-      if ((error != EMFILE && error != ENFILE) || !refuse_without_descriptor(endpoint)) return pause();
-      continue;
-    }
-    shared_.listener.accepting = true;
-    const bool has_note = static_cast<size_t>(arrival.socket.get()) < shared_.limits.descriptors;
-    if (shared_.open_connections < shared_.max_connections && has_note) {
-      hand_over(arrival);
-    } else {
-      refuse(arrival);
-    }
+  Arrival arrival{.endpoint = endpoint};
+  arrival.socket = accept_on(endpoints_[endpoint], arrival.peer);
+  if (!arrival.socket) return handle_failure(endpoint, errno);
+  shared_.listener.accepting = true;
+  const bool has_note = static_cast<size_t>(arrival.socket.get()) < shared_.limits.descriptors;
+  if (shared_.open_connections < shared_.max_connections && has_note) {
+    hand_over(arrival);
+  } else {
+    refuse(arrival);
   }
+}
+
+void Listener::handle_failure(uint16_t endpoint, int error) {
+  if (error == EAGAIN || error == ECONNABORTED || error == EINTR) return;
+  // Not through std::error_category: UBSan needs a descriptor to check the first call of it.
+  std::array<char, 128> text;
+  const std::string_view cause = ::strerror_r(error, text.data(), text.size());
+  shared_.failures.warning(cause, "cannot accept connections: {}", cause);
+  // The connection stays in the backlog, so without a pause this would spin.
+  if ((error != EMFILE && error != ENFILE) || !refuse_without_descriptor(endpoint)) pause();
 }
 
 bool Listener::refuse_without_descriptor(uint16_t endpoint) {

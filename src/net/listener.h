@@ -30,6 +30,7 @@ class Listener {
 
  private:
   void accept_from(uint16_t endpoint);
+  void handle_failure(uint16_t endpoint, int error);
   bool refuse_without_descriptor(uint16_t endpoint);
   void refuse(const Arrival& arrival);
   void hand_over(Arrival& arrival);
