@@ -3,6 +3,7 @@ import ctypes
 import errno
 import os
 import resource
+import signal
 import sys
 import time
 from pathlib import Path
@@ -21,6 +22,22 @@ def assert_serves(server, connections=4):
         client = server.connect()
         client.set(f"k{n}", value)
         assert client.get(f"k{n}") == value
+
+
+def assert_serves_together(server):
+    """All requests arrive while it is stopped, and every other client leaves without its replies."""
+    clients = [server.connect() for _ in range(100)]
+    for n, client in enumerate(clients):
+        client.set(f"k{n}", str(n) * 10_000)
+    os.kill(server.pid, signal.SIGSTOP)
+    for n, client in enumerate(clients):
+        client.send(f"mg k{n} v\r\n".encode() * 50)
+    for client in clients[1::2]:
+        client.close()
+    os.kill(server.pid, signal.SIGCONT)
+    for n, client in list(enumerate(clients))[::2]:
+        value = (str(n) * 10_000).encode()
+        assert [client.line() for _ in range(100)] == [b"VA %d" % len(value), value] * 50
 
 
 def denying(call, error, *conditions):
@@ -102,6 +119,20 @@ def test_it_takes_smaller_rings_where_larger_ones_are_refused(start_server):
     for client in clients:
         client.send(b"mn\r\n")
     assert [client.line() for client in clients] == [b"MN"] * 200
+
+
+@pytest.mark.parametrize("call, error", [
+    ("io_setup", errno.EPERM), ("io_setup", errno.EAGAIN), ("io_submit", errno.EPERM),
+    ("io_getevents", errno.EPERM),
+], ids=lambda part: errno.errorcode.get(part, part))
+def test_epoll_serves_many_at_once_without_aio(start_server, call, error):
+    server = start_server("--io", "epoll", "-t", "1", preexec_fn=denying(call, error))
+    assert "[aio]" not in Path(f"/proc/{server.pid}/maps").read_text()
+    assert_serves_together(server)
+
+
+def test_epoll_serves_many_at_once_and_outlives_those_that_leave(start_server):
+    assert_serves_together(start_server("--io", "epoll", "-t", "1"))
 
 
 @pytest.mark.parametrize("call, error", [

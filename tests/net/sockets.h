@@ -7,6 +7,7 @@
 
 #include <array>
 #include <chrono>
+#include <csignal>
 #include <string>
 #include <thread>
 
@@ -25,7 +26,13 @@ bool eventually(const Condition& condition) {
   return true;
 }
 
-inline std::vector<Endpoint> listen_on_loopback() { return bind_inet(Transport::kTcp, "127.0.0.1", 0, 128); }
+// As the server does.
+inline void ignore_broken_pipes() { std::signal(SIGPIPE, SIG_IGN); }
+
+inline std::vector<Endpoint> listen_on_loopback() {
+  ignore_broken_pipes();
+  return bind_inet(Transport::kTcp, "127.0.0.1", 0, 128);
+}
 
 inline Fd connect_to(const Endpoint& endpoint) {
   const int type = endpoint.transport == Transport::kUdp ? SOCK_DGRAM : SOCK_STREAM;
@@ -51,6 +58,7 @@ inline std::pair<Fd, Fd> tcp_pair() {
 }
 
 inline std::pair<Fd, Fd> unix_pair() {
+  ignore_broken_pipes();
   std::array<int, 2> ends{};
   REQUIRE(::socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, ends.data()) == 0);
   return {Fd(ends[0]), Fd(ends[1])};

@@ -10,9 +10,12 @@
 #include "base/mapping.h"
 #include "net/loop/io_loop.h"
 #include "net/loop/read_threads.h"
+#include "net/loop/socket_batch.h"
 
 namespace ringcache::net {
 namespace {
+
+using Transfer = SocketBatch::Transfer;
 
 constexpr size_t kMostEvents = 256;
 constexpr size_t kReceiveArea = 512 * kKiB;
@@ -48,6 +51,7 @@ class EpollLoop final : public IoLoop {
   // It takes bytes only within `poll`. The sockets leave the set when that is closed.
   void release_all(const std::function<void(SlotId, std::string_view)>& /*on_received*/) override {
     for (Socket& socket : sockets_) socket.interest = 0;
+    has_released_all_ = true;
   }
 
   void set_receiving(SlotId slot, bool receiving) override { set_interest(slot, EPOLLIN, receiving); }
@@ -71,17 +75,21 @@ class EpollLoop final : public IoLoop {
     }
     read_threads_->add(std::move(read));
   }
-  void stop() override { read_threads_.reset(); }
+  // Here the workers wait for the end of AIO side by side, and before an exec they need not wait at all.
+  void stop() override {
+    read_threads_.reset();
+    if (!has_released_all_) batch_.stop_using_aio();
+  }
 
   void send(std::span<Send> sends) override {
-    for (Send& attempt : sends) {
-      const int fd = sockets_[attempt.slot].fd;
-      const msghdr message{.msg_iov = const_cast<iovec*>(attempt.pieces.data()),
-                           .msg_iovlen = attempt.pieces.size()};
-      const ssize_t sent = attempt.pieces.size() == 1
-                               ? ::send(fd, attempt.pieces[0].iov_base, attempt.size, MSG_NOSIGNAL)
-                               : ::sendmsg(fd, &message, MSG_NOSIGNAL);
-      attempt.result = sent < 0 && errno == EAGAIN ? 0 : sent;
+    std::array<Transfer, SocketBatch::kMostTransfers> transfers;
+    while (!sends.empty()) {
+      const size_t count = std::min(sends.size(), transfers.size());
+      for (size_t i = 0; i < count; ++i) transfers[i] = {sockets_[sends[i].slot].fd, sends[i].pieces};
+      batch_.run(SocketBatch::Direction::kSend, std::span(transfers).first(count));
+      for (size_t i = 0; i < count; ++i)
+        sends[i].result = transfers[i].result == -EAGAIN ? 0 : std::max<int64_t>(transfers[i].result, -1);
+      sends = sends.subspan(count);
     }
   }
 
@@ -98,8 +106,9 @@ class EpollLoop final : public IoLoop {
     std::array<epoll_event, kMostEvents> ready;
     const int count = ::epoll_wait(epoll_.get(), ready.data(), ready.size(), static_cast<int>(timeout));
     if (count < 0 && errno != EINTR) throw_errno("epoll_wait failed");
-    area_used_ = 0;
-    for (int i = 0; i < count; ++i) handle(ready[i], count - i);
+    readable_.clear();
+    for (int i = 0; i < count; ++i) handle(ready[i]);
+    receive(readable_);
     return events_;
   }
 
@@ -126,7 +135,7 @@ class EpollLoop final : public IoLoop {
     }
   }
 
-  void handle(const epoll_event& ready, size_t sockets_left) {
+  void handle(const epoll_event& ready) {
     const auto slot = static_cast<SlotId>(ready.data.u64);
     if (ready.data.u64 == kReadsDone && read_threads_) return read_threads_->finish();
     if ((ready.data.u64 & kWatched) != 0) {
@@ -140,28 +149,49 @@ class EpollLoop final : public IoLoop {
       set_interest(slot, EPOLLOUT, false);
       events_.push_back({Event::Kind::kWritable, slot});
     }
-    if ((happened & EPOLLIN) != 0) receive(slot, (kReceiveArea - area_used_) / sockets_left);
+    if ((happened & EPOLLIN) != 0) readable_.push_back(slot);
   }
 
-  void receive(SlotId slot, size_t share) {
-    if (sockets_[slot].expects_large_values) share = std::min(share, kReceiveBeforeLargeValue);
-    char* start = area_.data() + area_used_;
-    const ssize_t size = ::recv(sockets_[slot].fd, start, std::min(share, largest_receive_), 0);
-    if (size > 0) {
-      events_.push_back({Event::Kind::kReceived, slot, {start, static_cast<size_t>(size)}});
-      area_used_ += size;
-    } else if (size == 0 || errno != EAGAIN) {
-      events_.push_back({size == 0 ? Event::Kind::kEndOfInput : Event::Kind::kFailed, slot});
+  // Each socket gets an equal share of the area that is left.
+  void receive(std::span<const SlotId> slots) {
+    std::array<iovec, SocketBatch::kMostTransfers> rooms;
+    std::array<Transfer, SocketBatch::kMostTransfers> transfers;
+    for (size_t area_used = 0; !slots.empty();) {
+      const size_t count = std::min(slots.size(), transfers.size());
+      // An odd number of lines, so that the starts of the shares do not compete for the same cache sets.
+      const size_t lines = ((kReceiveArea - area_used) / slots.size() / kCacheLine - 1) | 1;
+      const size_t share = std::min(lines * kCacheLine, largest_receive_);
+      for (size_t i = 0; i < count; ++i) {
+        const Socket& socket = sockets_[slots[i]];
+        rooms[i] = {area_.data() + area_used,
+                    socket.expects_large_values ? std::min(share, kReceiveBeforeLargeValue) : share};
+        area_used += rooms[i].iov_len;
+        transfers[i] = {socket.fd, {&rooms[i], 1}};
+      }
+      batch_.run(SocketBatch::Direction::kReceive, std::span(transfers).first(count));
+      for (size_t i = 0; i < count; ++i) report_receive(slots[i], rooms[i], transfers[i].result);
+      slots = slots.subspan(count);
+    }
+  }
+
+  void report_receive(SlotId slot, const iovec& room, int64_t result) {
+    if (result > 0) {
+      events_.push_back(
+          {Event::Kind::kReceived, slot, {static_cast<char*>(room.iov_base), static_cast<size_t>(result)}});
+    } else if (result != -EAGAIN) {
+      events_.push_back({result == 0 ? Event::Kind::kEndOfInput : Event::Kind::kFailed, slot});
       set_interest(slot, EPOLLIN, false);
     }
   }
 
   Fd epoll_;
   Mapping area_;
-  size_t area_used_ = 0;
+  SocketBatch batch_;
+  bool has_released_all_ = false;
   size_t largest_receive_ = kLargestReceive;
   std::vector<Socket> sockets_;
   std::vector<SlotId> refused_;  // by epoll_ctl, for want of memory
+  std::vector<SlotId> readable_;
   std::vector<Event> events_;
   Doorbell reads_doorbell_;  // made at the start, since later there may be no descriptor left
   std::optional<ReadThreads> read_threads_;

@@ -92,7 +92,7 @@ class IoLoop : public FileReader {
   virtual std::span<const Event> poll(std::span<Send> sends, Millis timeout) = 0;
 };
 
-// Both throw std::system_error.
+// Both throw std::system_error. For the first, the process must ignore SIGPIPE.
 std::unique_ptr<IoLoop> make_epoll_loop();
 std::unique_ptr<IoLoop> make_uring_loop();
 // Throws std::system_error, with the reason, unless io_uring is allowed and does all that the loop relies on.

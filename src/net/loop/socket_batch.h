@@ -1,0 +1,47 @@
+#pragma once
+
+#include <linux/aio_abi.h>
+#include <sys/uio.h>
+
+#include <cstdint>
+#include <span>
+
+namespace ringcache::net {
+
+// Sends or receives on several non-blocking sockets with two system calls in all. It uses Linux AIO, which
+// containers allow where they deny io_uring, and in which a socket's transfer is over when it has been
+// submitted. Where AIO is denied, used up or different, it makes one call for each socket.
+//
+// AIO has no MSG_NOSIGNAL, so the process must ignore SIGPIPE.
+class SocketBatch {
+ public:
+  // Each batch takes as many of the system's fs.aio-max-nr.
+  static constexpr size_t kMostTransfers = 32;
+
+  enum class Direction { kReceive, kSend };
+  struct Transfer {
+    int fd = -1;
+    std::span<const iovec> pieces;
+    int64_t result = 0;  // the bytes, or a negative errno
+  };
+
+  SocketBatch();
+  SocketBatch(const SocketBatch&) = delete;
+  SocketBatch& operator=(const SocketBatch&) = delete;
+  ~SocketBatch() { stop_using_aio(); }
+
+  bool uses_aio() const { return context_ != 0; }
+  // The kernel takes some milliseconds for this.
+  void stop_using_aio();
+
+  // Makes up to kMostTransfers attempts, none of which waits, and sets their results.
+  void run(Direction direction, std::span<Transfer> transfers);
+
+ private:
+  size_t submit(Direction direction, std::span<Transfer> transfers) const;
+  bool aio_suits_sockets() const;
+
+  aio_context_t context_ = 0;
+};
+
+}  // namespace ringcache::net

@@ -1,0 +1,60 @@
+#include "net/loop/socket_batch.h"
+
+#include <doctest/doctest.h>
+
+#include <array>
+
+#include "net/sockets.h"
+
+namespace ringcache::net {
+
+TEST_CASE("a batch of transfers gives each its own result, with AIO and without") {
+  using enum SocketBatch::Direction;
+  SocketBatch batch;
+  SUBCASE("with") {
+    if (!batch.uses_aio()) MESSAGE("this kernel has no AIO for sockets");
+  }
+  SUBCASE("without") { batch.stop_using_aio(); }
+
+  auto [first, first_peer] = unix_pair();
+  auto [second, second_peer] = tcp_pair();
+  auto [gone, gone_peer] = unix_pair();
+  auto [slow, slow_peer] = unix_pair();
+  gone_peer.reset();
+  std::string text = "hello";
+  std::string much(16 << 20, 'x');
+  const std::array<iovec, 3> pieces{{{text.data(), 2}, {text.data() + 2, 3}, {much.data(), much.size()}}};
+  const std::span<const iovec> all = pieces;
+  // The kernel stops at a bad descriptor, and the rest must still be tried.
+  std::array<SocketBatch::Transfer, 6> sends{{{first.get(), all.first(1)},
+                                              {gone.get(), all.first(1)},
+                                              {slow.get(), all.last(1)},
+                                              {slow.get(), all.last(1)},
+                                              {-1, all.first(1)},
+                                              {second.get(), all.first(2)}}};
+  batch.run(kSend, sends);
+  CHECK(sends[0].result == 2);
+  CHECK(sends[1].result == -EPIPE);
+  CHECK(sends[2].result > 0);
+  CHECK(sends[2].result < static_cast<int64_t>(much.size()));
+  CHECK(sends[3].result == -EAGAIN);
+  CHECK(sends[4].result == -EBADF);
+  CHECK(sends[5].result == 5);
+
+  std::string received(12, '.');
+  const std::array<iovec, 3> rooms{
+      {{received.data(), 4}, {received.data() + 4, 1}, {received.data() + 6, 6}}};
+  const std::span<const iovec> room = rooms;
+  std::array<SocketBatch::Transfer, 4> receives{{{first_peer.get(), room.first(1)},
+                                                 {second_peer.get(), room.last(2)},
+                                                 {gone.get(), room.first(1)},
+                                                 {first.get(), room.first(1)}}};
+  batch.run(kReceive, receives);
+  CHECK(receives[0].result == 2);
+  CHECK(receives[1].result == 5);
+  CHECK(receives[2].result == 0);
+  CHECK(receives[3].result == -EAGAIN);
+  CHECK(received == "he..h.ello..");
+}
+
+}  // namespace ringcache::net
