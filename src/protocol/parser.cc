@@ -3,6 +3,7 @@
 #include "protocol/parser.h"
 
 #include <algorithm>
+#include <cstring>
 #include <new>
 
 #include "protocol/binary.h"
@@ -27,9 +28,9 @@ bool is_get(std::string_view word) {
 
 bool has_overlong_key(std::string_view keys) {
   while (keys.size() > kLongestKey) {
-    const size_t space = keys.rfind(' ', kLongestKey);
-    if (space == std::string_view::npos) return true;
-    keys.remove_prefix(space + 1);
+    const auto* space = static_cast<const char*>(::memrchr(keys.data(), ' ', kLongestKey + 1));
+    if (space == nullptr) return true;
+    keys.remove_prefix(space + 1 - keys.data());
   }
   return false;
 }
@@ -42,58 +43,116 @@ bool abort_connection(Request& request) {
   return true;
 }
 
-// Most lines are a get of one key.
-bool take_single_get(std::string_view& input, Request& request) {
-  constexpr std::string_view kGet = "get ";
-  if (!input.starts_with(kGet)) return false;
-  const std::string_view rest = input.substr(kGet.size(), kLongestKey + kLineEnd.size());
-  const size_t end = find_word_end(rest);
-  if (end == rest.size() || end < 2 || rest[end] != '\n' || rest[end - 1] != '\r') return false;
-  clear(request);
-  request.key = {rest.data(), end - 1};
-  request.body.emplace<Get>().last_key = true;
-  input.remove_prefix(kGet.size() + end + 1);
-  return true;
+template <size_t kSize>
+bool begins_with(const char* at, const char* end, const char (&text)[kSize]) {
+  return static_cast<size_t>(end - at) >= kSize - 1 && std::memcmp(at, text, kSize - 1) == 0;
 }
 
-// Takes 1 to 9 digits, and leaves at least one byte behind them.
+// The space or line feed behind the word at `at`. Null if there is none within the length of a key.
+const char* find_key_end(const char* at, const char* end) {
+  const size_t window = std::min<size_t>(end - at, kLongestKey + 1);
+  const size_t size = find_word_end({at, window});
+  return size != window ? at + size : nullptr;
+}
+
+// Whether that word is a key and a line's end.
+bool ends_line(const char* key, const char* key_end) {
+  return *key_end == '\n' && key_end - key >= 2 && key_end[-1] == '\r';
+}
+
+// Takes a space and 1 to 9 digits, and leaves at least one byte behind them.
 bool take_short_number(const char*& at, const char* end, uint32_t& number) {
-  const char* start = at;
+  if (*at != ' ') return false;
+  const char* start = ++at;
   for (number = 0; at != end && static_cast<uint8_t>(*at - '0') < 10; ++at)
     number = number * 10 + (*at - '0');
   return at != start && at - start <= 9 && at != end;
 }
 
-// Most other lines are a set in its plainest form. Returns the size of the line, or 0 for any other.
-size_t read_plain_set(std::string_view input, Request& request) {
-  constexpr std::string_view kSet = "set ";
-  constexpr std::string_view kQuietEnd = " noreply\r\n";
-  if (!input.starts_with(kSet)) return 0;
-  const std::string_view rest = input.substr(kSet.size(), kLongestKey + 1);
-  const size_t key_size = find_word_end(rest);
-  if (key_size == 0 || key_size == rest.size()) return 0;
-  const char* at = rest.data() + key_size;
-  const char* end = input.data() + input.size();
-  std::array<uint32_t, 3> numbers{};
-  for (uint32_t& number : numbers) {
-    if (*at++ != ' ' || !take_short_number(at, end, number)) return 0;
-  }
-  const std::string_view tail(at, end);
-  const bool quiet = !tail.starts_with(kLineEnd);
-  if (quiet && !tail.starts_with(kQuietEnd)) return 0;
+// These two take what follows the command's name, and return the end of the request. Null for all but the
+// plainest form, whole.
+const char* read_single_get(const char* key, const char* end, Request& request) {
+  const char* key_end = find_key_end(key, end);
+  if (key_end == nullptr || !ends_line(key, key_end)) return nullptr;
   clear(request);
-  request.key = rest.substr(0, key_size);
+  request.key = {key, key_end - 1};
+  request.body.emplace<Get>().last_key = true;
+  return key_end + 1;
+}
+
+const char* read_plain_set(const char* key, const char* end, Request& request) {
+  const char* const key_end = find_key_end(key, end);
+  const char* at = key_end;
+  uint32_t flags = 0, exptime = 0, size = 0;
+  if (at == nullptr || at == key || !take_short_number(at, end, flags) ||
+      !take_short_number(at, end, exptime) || !take_short_number(at, end, size))
+    return nullptr;
+  const bool quiet = begins_with(at, end, " noreply");
+  if (quiet) at += std::string_view(" noreply").size();
+  if (size > kLargestWholeValue || static_cast<size_t>(end - at) < size + 2 * kLineEnd.size()) return nullptr;
+  const char* value = at + kLineEnd.size();
+  if (!begins_with(at, end, "\r\n") || !begins_with(value + size, end, "\r\n")) return nullptr;
+  clear(request);
+  request.key = {key, key_end};
   request.quiet = quiet;
   Store& store = request.body.emplace<Store>();
-  store.flags = numbers[0];
-  store.exptime = numbers[1];
-  store.value_size = numbers[2];
-  return at - input.data() + (quiet ? kQuietEnd : kLineEnd).size();
+  store.value = {value, size};
+  store.value_size = size;
+  store.flags = flags;
+  store.exptime = exptime;
+  return value + size + kLineEnd.size();
 }
 
 }  // namespace
 
-bool Parser::next(std::string_view& input, Request& request, KeyBuffer& key_buffer) {
+[[gnu::flatten]] bool Parser::next(std::string_view& input, Request& request, KeyBuffer& key_buffer) {
+  return next_common(input, request) || next_any(input, request, key_buffer);
+}
+
+[[gnu::flatten]] size_t Parser::next_batch(std::string_view& input, std::span<Parsed> batch,
+                                           std::span<KeyBuffer> key_buffers) {
+  assert(key_buffers.size() >= batch.size());
+  std::string_view rest = input;  // a copy that stays in registers
+  for (size_t size = 0; size < batch.size(); ++size) {
+    Parsed& parsed = batch[size];
+    parsed.start = rest.data();
+    parsed.parser_before = *this;
+    if (next_common(rest, parsed.request)) [[likely]]
+      continue;
+    input = rest;
+    if (!next_any(input, parsed.request, key_buffers[size])) return size;
+    rest = input;
+  }
+  input = rest;
+  return batch.size();
+}
+
+// Short cuts for most requests. Where it takes one, `next_any` would have given the same.
+bool Parser::next_common(std::string_view& input, Request& request) {
+  if (phase_ == Phase::kKeys) return next_common_key(input, request);
+  if (phase_ != Phase::kCommand || framing_ == Framing::kBinary) return false;
+  const char* at = input.data();
+  const char* end = at + input.size();
+  at = begins_with(at, end, "get ")   ? read_single_get(at + 4, end, request)
+       : begins_with(at, end, "set ") ? read_plain_set(at + 4, end, request)
+                                      : nullptr;
+  if (at == nullptr) return false;
+  if (framing_ != Framing::kLines) framing_ = Framing::kLines;
+  input = {at, end};
+  return true;
+}
+
+bool Parser::next_common_key(std::string_view& input, Request& request) {
+  const char* key = input.data();
+  const char* end = key + input.size();
+  const char* key_end = find_key_end(key, end);
+  if (key_end == nullptr || key_end == key || *key_end != ' ') return false;
+  describe_key({key, key_end}, false, request);
+  input = {key_end + 1, end};
+  return true;
+}
+
+[[gnu::noinline]] bool Parser::next_any(std::string_view& input, Request& request, KeyBuffer& key_buffer) {
   switch (phase_) {
     case Phase::kKeys: return next_key(input, request);
     case Phase::kLargeValue: return next_value_part(input, request);
@@ -110,9 +169,6 @@ bool Parser::next(std::string_view& input, Request& request, KeyBuffer& key_buff
     framing_ = static_cast<uint8_t>(input[0]) == binary::kRequestMagic ? Framing::kBinary : Framing::kLines;
   }
   if (framing_ == Framing::kBinary) return next_packet(input, request);
-  if (take_single_get(input, request)) return true;
-  if (const size_t line_size = read_plain_set(input, request))
-    return take_value(input, line_size, request.as<Store>().value_size, request);
   return next_line(input, request, key_buffer);
 }
 
@@ -177,8 +233,8 @@ bool Parser::next_key(std::string_view& input, Request& request) {
 
   const bool last = ended && window[end] == '\n';
   const size_t size = end - (last && end != 0 && window[end - 1] == '\r' ? 1 : 0);
-  clear(request);
   if (size > kLongestKey) [[unlikely]] {
+    clear(request);
     reject(request, kBadFormat);
     phase_ = Phase::kSkipLine;
     remaining_ = kLongestSkippedLine;
@@ -186,18 +242,23 @@ bool Parser::next_key(std::string_view& input, Request& request) {
     return true;
   }
   if (size != 0) {
-    request.key = {window.data(), size};
-    Get& get = request.body.emplace<Get>();
-    get.with_cas = with_cas_;
-    get.last_key = last;
-    if (has_exptime_) get.new_exptime = exptime_;
+    describe_key({window.data(), size}, last, request);
   } else {
-    request.body = EndOfKeys{};
+    request = {.body = EndOfKeys{}};
   }
   rest.remove_prefix(end + 1);
   input = rest;
   if (last) phase_ = Phase::kCommand;
   return true;
+}
+
+void Parser::describe_key(std::string_view key, bool is_last, Request& request) const {
+  clear(request);
+  request.key = key;
+  Get& get = request.body.emplace<Get>();
+  get.with_cas = with_cas_;
+  get.last_key = is_last;
+  if (has_exptime_) get.new_exptime = exptime_;
 }
 
 bool Parser::next_packet(std::string_view& input, Request& request) {

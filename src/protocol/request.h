@@ -35,6 +35,8 @@ struct Get {
 };
 
 struct MetaGet {
+  bool sends_value_with(uint64_t cas) const { return with_value && known_cas != cas; }
+
   std::optional<uint64_t> known_cas;  // an item that still has it is sent without its value
   uint64_t new_cas = 0;
   std::optional<int64_t> new_exptime;
@@ -166,6 +168,7 @@ struct Request {
   }
 
   bool has_key() const { return is<Get, MetaGet, Inspect, Touch, Store, Delete, Adjust>(); }
+  bool is_plain_get() const { return is<Get>() && !as<Get>().new_exptime; }
   bool changes_value() const { return is<Store, Delete, Adjust>(); }
 
   Dialect dialect = Dialect::kText;

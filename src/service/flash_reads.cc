@@ -124,8 +124,7 @@ void FlashReads::note_timeout() {
 
 bool FlashReads::needs_value(const protocol::Request& request, const store::Item& stub) {
   using protocol::StoreMode;
-  if (const auto* get = request.get_if<protocol::MetaGet>())
-    return get->with_value && get->known_cas != +stub.cas;
+  if (const auto* get = request.get_if<protocol::MetaGet>()) return get->sends_value_with(stub.cas);
   if (const auto* write = request.get_if<protocol::Store>())
     return write->mode == StoreMode::kAppend || write->mode == StoreMode::kPrepend;
   // A longer value is no number.
