@@ -35,7 +35,8 @@ void index_find(benchmark::State& state) {
   PagePool pool(kPages, kPages);
   Slabs slabs(pool);
   const Hasher hasher(1);
-  Index index(pool, slabs, hasher);
+  Counter moves;
+  Index index(pool, slabs, hasher, moves);
   for (size_t number = 0; number < keys; ++number) {
     const KeyText text(number);
     const Ref ref = slabs.allocate(item_class(sizeof(Item) + text.view().size()));

@@ -36,13 +36,12 @@ LoadedStore::LoadedStore(const Load& load)
       numbers_{draw_keys(load, 0), draw_keys(load, 1)} {
   const Seconds now = clock_.now();
   for (size_t number = 0; number < std::min<size_t>(load.keys, 10'000'000); ++number)
-    set(store_.key(KeyText(number).view()), now);
+    set(store_.key(KeyText(number).view()), {}, now);
 }
 
 void LoadedStore::serve(size_t thread, size_t batches) {
   const std::vector<uint32_t>& numbers = numbers_[thread];
   std::array<KeyText, kBatch> texts;
-  std::array<uint64_t, kBatch> hashes;
   std::array<char, kBatch * kValueSize> replies;
   store::Prefetcher prefetcher;
   const Seconds now = clock_.now();
@@ -52,29 +51,26 @@ void LoadedStore::serve(size_t thread, size_t batches) {
     const auto is_set = [&](size_t i) { return (position + i) % 10 < load_.sets_in_ten; };
     for (size_t i = 0; i < kBatch; ++i) texts[i].renumber(numbers[(position + i) % kDraws]);
     prefetcher.clear();
-    for (size_t i = 0; i < kBatch; ++i) {
-      hashes[i] = store_.key(texts[i].view()).hash;
-      prefetcher.add(hashes[i], is_set(i));
-    }
+    for (size_t i = 0; i < kBatch; ++i) prefetcher.add(texts[i].view(), is_set(i));
     prefetcher.fetch(store_);
     for (size_t i = 0; i < kBatch; ++i) {
-      const store::Hint& hint = prefetcher.next();
-      const store::Key key{texts[i].view(), hashes[i]};
-      is_set(i) ? set(key, now) : get(key, hint, now, &replies[i * kValueSize]);
+      prefetcher.approach(i);
+      const store::Hint& hint = prefetcher.hint(i);
+      const store::Key key{texts[i].view(), prefetcher.hash(i)};
+      is_set(i) ? set(key, hint, now) : get(key, hint, now, &replies[i * kValueSize]);
     }
     benchmark::DoNotOptimize(replies);
   }
 }
 
-void LoadedStore::set(const store::Key& key, Seconds now) {
-  store::Entry entry = store_.open(key, now);
+void LoadedStore::set(const store::Key& key, const store::Hint& hint, Seconds now) {
+  store::Entry entry = store_.open(key, now, hint);
   store::write(entry, {}, {.bytes = value_});
 }
 
 void LoadedStore::get(const store::Key& key, const store::Hint& hint, Seconds now, char* out) {
-  const auto result =
-      store_.read(key, hint, now, [&](const store::OptimisticRead& read) { read.put_value(out); });
-  if (result != store::ReadResult::kNeedsEntry) return;
+  const auto copy_out = [&](const store::OptimisticRead& read) { read.put_value(out); };
+  if (store_.read(key, hint, now, copy_out) != store::ReadResult::kNeedsEntry) return;
   if (store::Entry entry = store_.open(key, now)) {
     entry.note_hit();
     put(out, entry->inline_value());

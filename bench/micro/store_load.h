@@ -41,7 +41,7 @@ class LoadedStore {
  private:
   static constexpr size_t kValueSize = 100;
 
-  void set(const store::Key& key, Seconds now);
+  void set(const store::Key& key, const store::Hint& hint, Seconds now);
   void get(const store::Key& key, const store::Hint& hint, Seconds now, char* out);
 
   Load load_;

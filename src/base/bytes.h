@@ -63,14 +63,15 @@ inline char* put(char* out, std::string_view text) {
 
 inline bool same_bytes(std::string_view a, std::string_view b) {
   const size_t size = a.size();
-  if (size != b.size()) return false;
+  if (size != b.size()) [[unlikely]]
+    return false;
   if (size < 8) return a == b;
   const auto differs_at = [&](size_t at) {
     return load_bytes<uint64_t>(a.data() + at) ^ load_bytes<uint64_t>(b.data() + at);
   };
-  uint64_t difference = differs_at(size - 8);
-  for (size_t at = 0; at + 8 < size; at += 8) difference |= differs_at(at);
-  return difference == 0;
+  if (size <= 16) return (differs_at(0) | differs_at(size - 8)) == 0;
+  if (size > 32) return a == b;
+  return (differs_at(0) | differs_at(8) | differs_at(size - 16) | differs_at(size - 8)) == 0;
 }
 
 }  // namespace ringcache

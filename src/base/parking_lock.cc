@@ -6,28 +6,17 @@
 
 #include <ctime>
 
+#include "base/spin.h"
+
 namespace ringcache {
 namespace {
 
-constexpr int kSpins = 200;
 constexpr timespec kLongestSleep{.tv_sec = 0, .tv_nsec = 500'000};
-
-void relax_cpu() {
-#if defined(__x86_64__)
-  __builtin_ia32_pause();
-#elif defined(__aarch64__)
-  asm volatile("isb");
-#endif
-}
 
 }  // namespace
 
 bool ParkingLock::spin() {
-  for (int i = 0; i < kSpins; ++i) {
-    if (held_.load(std::memory_order_relaxed) == 0 && try_take()) return true;
-    relax_cpu();
-  }
-  return false;
+  return spin_until([this] { return !is_held() && try_take(); });
 }
 
 void ParkingLock::lock_contended() {

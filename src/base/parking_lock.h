@@ -32,7 +32,7 @@ class CAPABILITY("mutex") ParkingLock {
       wake_one();
     }
   }
-  // By some thread. For assertions.
+  // By some thread.
   bool is_held() const { return held_.load(std::memory_order_relaxed) != 0; }
 
  private:

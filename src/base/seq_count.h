@@ -4,6 +4,8 @@
 #include <cassert>
 #include <cstdint>
 
+#include "base/spin.h"
+
 namespace ringcache {
 
 // The counter of a sequence lock. It lets readers go without a lock, and tells them afterwards whether what
@@ -23,6 +25,10 @@ class SeqCount {
     count_.store(count_.load(std::memory_order_relaxed) + 1, std::memory_order_release);
   }
 
+  // For a change that is under way to end.
+  void wait_briefly() const {
+    spin_until([this] { return !is_changing(); });
+  }
   // A stamp that is taken during a change never holds.
   Stamp stamp() const { return count_.load(std::memory_order_acquire) & ~Stamp{1}; }
   // Whether all that this thread has read since it took `stamp` is of one moment, with no change since.

@@ -35,7 +35,8 @@ char* write_hit_head(char* out, const Request& request, const Facts& facts, bool
     case Dialect::kBinary: return write_binary_hit_head(out, request, facts, with_value);
     case Dialect::kText: break;
   }
-  return with_value ? write_text_value_head(out, request, facts) : write_line(out, request, "TOUCHED");
+  return with_value ? write_text_value_head(out, request, facts.flags, facts.size, facts.cas)
+                    : write_line(out, request, "TOUCHED");
 }
 
 char* write_hit_tail(char* out, const Request& request, bool with_value) {

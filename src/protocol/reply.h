@@ -68,12 +68,13 @@ void append_stat(std::string& out, const Request& request, std::string_view name
 void append_stats_end(std::string& out, const Request& request);
 
 // The two halves of a text get's hit, inline because they are the server's hottest code.
-[[gnu::always_inline]] inline char* write_text_value_head(char* out, const Request& request,
-                                                          const Facts& facts) {
+[[gnu::always_inline]] inline char* write_text_value_head(char* out, const Request& request, uint32_t flags,
+                                                          uint32_t size, uint64_t cas) {
   out = put(put(out, "VALUE "), request.key);
-  out = facts.flags == 0 ? put(out, " 0") : write_decimal(put(out, " "), facts.flags);
-  out = write_short_decimal(put(out, " "), facts.size);
-  if (request.as<Get>().with_cas) out = write_decimal(put(out, " "), facts.cas);
+  out = flags == 0 ? put(out, " 0") : write_decimal(put(out, " "), flags);
+  out = write_short_decimal(put(out, " "), size);
+  if (request.as<Get>().with_cas) [[unlikely]]
+    out = write_decimal(put(out, " "), cas);
   return put(out, "\r\n");
 }
 inline char* write_text_value_tail(char* out, const Request& request) {

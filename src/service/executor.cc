@@ -74,7 +74,7 @@ bool is_error_reply(const Request& request, std::string_view reply) {
 
 Executor::Result Executor::run_other(const Call& call) {
   const Request& request = call.request;
-  if (const auto* command = request.get_if<protocol::Store>()) return write(call, {.bytes = command->value});
+  if (request.is_plain_get()) return get(call);
   if (request.is<protocol::MetaGet>()) return meta_get(call);
   if (request.is<protocol::Delete>()) return erase(call);
   if (request.is<protocol::Adjust>()) return adjust(call);
@@ -113,7 +113,7 @@ Status Executor::begin_upload(const Call& call, store::Upload& upload) {
   return upload.begin(store_.shard_of(call.hash), now_, request.key, command.flags, command.value_size);
 }
 
-Executor::Result Executor::write(const Call& call, const store::Value& value) {
+[[gnu::flatten]] Executor::Result Executor::write(const Call& call, const store::Value& value) {
   const store::Write how = describe_write(call.request);
   Entry entry = open(call);
   if (entry && entry->on_flash()) [[unlikely]] {
@@ -239,8 +239,8 @@ void Executor::answer_outcome(const Call& call, Status status, const protocol::F
   call.replies.advance_to(protocol::write_outcome(call.replies.cursor(), call.request, outcome, facts));
 }
 
-observe::KeyEvent Executor::describe_event(observe::KeyEvent::Kind kind, const Call& call,
-                                           const Entry& entry) {
+[[gnu::noinline]] observe::KeyEvent Executor::describe_event(observe::KeyEvent::Kind kind, const Call& call,
+                                                             const Entry& entry) {
   return {.kind = kind,
           .fd = call.fd,
           .request = call.request,

@@ -4,6 +4,7 @@
 #include "observe/counters.h"
 #include "observe/observers.h"
 #include "protocol/reply.h"
+#include "service/batch.h"
 #include "service/flash_reads.h"
 #include "service/predecessor.h"
 #include "store/operations.h"
@@ -28,7 +29,7 @@ class Executor {
     uint64_t hash;
     int fd;
     ReplyBuffer& replies;
-    store::Hint hint{};
+    const store::Hint& hint = store::kNoHint;
   };
 
   Executor(store::Store& store, const Clock& clock, observe::Observers& observers,
@@ -60,6 +61,10 @@ class Executor {
       return run_sampled(call, nullptr);
     return run_here(call);
   }
+
+  // As `run` would, but faster, answers the plain gets of a batch from `first` on. It stops at `end`, when
+  // the replies are full, or at any request that needs more than an optimistic read, and returns where.
+  size_t run_plain_gets(const Batch& batch, size_t first, size_t end, ReplyBuffer& replies);
 
   // Empty if the request is to run here. `run` and `end_upload` ask by themselves.
   std::optional<Result> ask_predecessor(const Call& call, store::Upload* upload = nullptr) {
@@ -123,9 +128,9 @@ class Executor {
                   const FlashValue& from_flash);
 
   Result run_here(const Call& call) {
-    const protocol::Request& request = call.request;
-    const bool is_plain_get = request.is<protocol::Get>() && !request.as<protocol::Get>().new_exptime;
-    return settle(call, is_plain_get ? get(call) : run_other(call));
+    if (const auto* command = call.request.get_if<protocol::Store>())
+      return settle(call, write(call, {.bytes = command->value}));
+    return settle(call, run_other(call));
   }
   bool takes_sample(const Call& call) {
     return --until_sample_ == 0 || store::is_sampled(call.hash, sizing_threshold_);
@@ -138,6 +143,9 @@ class Executor {
   // needs an Entry.
   template <typename WriteHit>
   bool answer_optimistically(const Call& call, const WriteHit& write);
+  store::ReadResult get_hinted(const protocol::Request& request, uint64_t hash, const store::Hint& hint,
+                               ReplyBuffer& replies);
+  bool get_optimistically(const Call& call);
   Result get(const Call& call);
   Result run_other(const Call& call);
   Result write(const Call& call, const store::Value& value);
@@ -149,7 +157,9 @@ class Executor {
   Result erase(const Call& call);
   Result adjust(const Call& call);
 
-  store::Entry open(const Call& call) const { return store_.open({call.request.key, call.hash}, now_); }
+  store::Entry open(const Call& call) const {
+    return store_.open({call.request.key, call.hash}, now_, call.hint);
+  }
   Seconds server_time(int64_t exptime) const;
   std::optional<Seconds> server_time_if(std::optional<int64_t> exptime) const;
   // Of a MetaGet or an Adjust.

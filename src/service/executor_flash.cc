@@ -32,7 +32,7 @@ bool Executor::take_from_flash(const Call& call, Entry& entry, FlashValue& value
   return true;
 }
 
-std::optional<Executor::Result> Executor::bring_back(const Call& call, Entry& entry) {
+[[gnu::noinline]] std::optional<Executor::Result> Executor::bring_back(const Call& call, Entry& entry) {
   FlashValue value;
   if (!take_from_flash(call, entry, value)) return Result::kDeferred;
   if (value.fetch == nullptr) return std::nullopt;

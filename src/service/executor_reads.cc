@@ -7,6 +7,7 @@ namespace {
 
 using protocol::Facts;
 using protocol::MetaGet;
+using protocol::Request;
 using store::Entry;
 using store::OptimisticRead;
 using store::ReadResult;
@@ -35,13 +36,18 @@ char* write_value(char* out, Entry& entry, ReplyBuffer& replies) {
   return entry->chained ? write_chained_value(out, entry, replies) : put(out, entry->inline_value());
 }
 
-char* write_hit(const Executor::Call& call, const OptimisticRead& read, const Facts& facts, bool with_value) {
-  char* out = protocol::write_hit_head(call.replies.cursor(), call.request, facts, with_value);
-  return protocol::write_hit_tail(with_value ? read.put_value(out) : out, call.request, with_value);
+char* write_hit(char* out, const Request& request, const OptimisticRead& read, const Facts& facts,
+                bool with_value) {
+  out = protocol::write_hit_head(out, request, facts, with_value);
+  return protocol::write_hit_tail(with_value ? read.put_value(out) : out, request, with_value);
 }
 
-bool wants_value(const MetaGet& command, const store::Item& item) {
-  return command.with_value && command.known_cas != +item.cas;
+char* write_get_hit(char* out, const Request& request, const OptimisticRead& read) {
+  if (request.dialect != protocol::Dialect::kText) [[unlikely]]
+    return write_hit(out, request, read,
+                     {.flags = read.flags(), .size = read.value_size(), .cas = read.cas()}, true);
+  out = protocol::write_text_value_head(out, request, read.flags(), read.value_size(), read.cas());
+  return protocol::write_text_value_tail(read.put_value(out), request);
 }
 
 }  // namespace
@@ -64,7 +70,6 @@ void Executor::answer_hit(const Call& call, Entry& entry, const Facts& facts, bo
 
 template <typename WriteHit>
 bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
-  if (observers_.active()) return false;
   char* end = nullptr;
   store::Band band = 0;
   const ReadResult result =
@@ -87,14 +92,50 @@ bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
   return true;
 }
 
-[[gnu::flatten]] Executor::Result Executor::get(const Call& call) {
+ReadResult Executor::get_hinted(const Request& request, uint64_t hash, const store::Hint& hint,
+                                ReplyBuffer& replies) {
+  char* end = nullptr;
+  store::Band band = 0;
   const auto write = [&](const OptimisticRead& read) {
-    const Facts facts{.flags = read.flags(), .size = read.value_size(), .cas = read.header().cas};
-    if (call.request.dialect != protocol::Dialect::kText) return write_hit(call, read, facts, true);
-    char* out = protocol::write_text_value_head(call.replies.cursor(), call.request, facts);
-    return protocol::write_text_value_tail(read.put_value(out), call.request);
+    band = store::band_of_size(read.header().head_size());
+    end = write_get_hit(replies.cursor(), request, read);
   };
-  return answer_optimistically(call, write) ? Result::kDone : get_through_entry(call, std::nullopt);
+  const ReadResult result = OptimisticRead::run_hinted(hint, {request.key, hash}, now_, write);
+  if (result == ReadResult::kHit) [[likely]] {
+    ++counters_.bands[band].get_hits;
+    replies.advance_to(end);
+  }
+  return result;
+}
+
+[[gnu::noinline, gnu::flatten]] bool Executor::get_optimistically(const Call& call) {
+  return answer_optimistically(call, [&](const OptimisticRead& read) {
+    return write_get_hit(call.replies.cursor(), call.request, read);
+  });
+}
+
+[[gnu::flatten]] size_t Executor::run_plain_gets(const Batch& batch, size_t first, size_t end,
+                                                 ReplyBuffer& replies) {
+  if (predecessor_ != nullptr || observers_.active()) return first;
+  end = std::min(end, first + until_sample_ - 1);
+  size_t turn = first;
+  for (; turn < end && !replies.full(); ++turn) {
+    const protocol::Request& request = batch[turn].request;
+    const uint64_t hash = batch.hash(turn);
+    if (!request.is_plain_get() || store::is_sampled(hash, sizing_threshold_)) [[unlikely]]
+      break;
+    const ReadResult result = get_hinted(request, hash, batch.approach(turn), replies);
+    if (result == ReadResult::kHit) [[likely]]
+      continue;
+    if (result == ReadResult::kNeedsEntry || !get_optimistically({request, hash, -1, replies})) break;
+  }
+  until_sample_ -= turn - first;
+  return turn;
+}
+
+Executor::Result Executor::get(const Call& call) {
+  return !observers_.active() && get_optimistically(call) ? Result::kDone
+                                                          : get_through_entry(call, std::nullopt);
 }
 
 [[gnu::noinline]] Executor::Result Executor::get_through_entry(const Call& call,
@@ -123,31 +164,33 @@ bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
   return Result::kDone;
 }
 
-Executor::Result Executor::meta_get(const Call& call) {
+[[gnu::flatten]] Executor::Result Executor::meta_get(const Call& call) {
   const auto& command = call.request.as<MetaGet>();
   const auto write = [&](const OptimisticRead& read) {
-    const store::Item& item = read.header();
+    const store::ItemBits item = read.header();
     const Facts facts{.flags = read.flags(),
                       .size = read.value_size(),
-                      .cas = item.cas,
-                      .ttl_before = time_to_live(item.expiry, read.now()),
+                      .cas = read.cas(),
+                      .ttl_before = time_to_live(read.expiry(), read.now()),
                       .idle = read.now() - item.last_access(read.now()),
                       .fetched_before = item.fetched != 0,
                       .token_sent_before = item.token_sent != 0,
                       .binary_key = item.binary_key != 0};
-    return write_hit(call, read, facts, wants_value(command, item));
+    return write_hit(call.replies.cursor(), call.request, read, facts, command.sends_value_with(facts.cas));
   };
   const bool only_reads =
       !command.new_exptime && !command.create_exptime && command.recache_exptime == 0 && !command.no_bump;
-  return only_reads && answer_optimistically(call, write) ? Result::kDone : meta_get_through_entry(call);
+  return only_reads && !observers_.active() && answer_optimistically(call, write)
+             ? Result::kDone
+             : meta_get_through_entry(call);
 }
 
-Executor::Result Executor::meta_get_through_entry(const Call& call) {
+[[gnu::noinline]] Executor::Result Executor::meta_get_through_entry(const Call& call) {
   const auto& command = call.request.as<MetaGet>();
   Entry entry = open(call);
   FlashValue from_flash;
   if (entry && entry->on_flash() && !take_from_flash(call, entry, from_flash)) return Result::kDeferred;
-  if (entry && wants_value(command, entry.item()) && !can_send_value(entry)) return Result::kRetry;
+  if (entry && command.sends_value_with(entry->cas) && !can_send_value(entry)) return Result::kRetry;
   const store::Fetched fetched = store::fetch(
       entry, {.new_expiry = server_time_if(command.new_exptime),
               .create_with_expiry = expiry_if_created(command),
@@ -183,7 +226,7 @@ Executor::Result Executor::meta_get_through_entry(const Call& call) {
                     .token_sent_before = fetched.token_was_sent,
                     .won = fetched.won,
                     .binary_key = entry->binary_key != 0};
-  answer_hit(call, entry, facts, wants_value(command, entry.item()), from_flash);
+  answer_hit(call, entry, facts, command.sends_value_with(entry->cas), from_flash);
   return Result::kDone;
 }
 

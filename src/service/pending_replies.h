@@ -2,8 +2,9 @@
 
 #include <deque>
 
-#include "service/batch.h"
+#include "protocol/parser.h"
 #include "service/source.h"
+#include "store/store.h"
 
 namespace ringcache::service {
 

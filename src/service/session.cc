@@ -43,11 +43,11 @@ Session::Session(WorkerContext& context, int fd, protocol::Parser::Framing frami
   if (context.authenticator.required()) login_ = std::make_unique<Login>(context.authenticator);
 }
 
-Session::Incoming::Incoming(const Batch::Element& element)
-    : key(element.request.key),
-      meta_flags(element.request.meta_flags),
-      request(element.request),
-      hash(element.hash),
+Session::Incoming::Incoming(const Request& head, uint64_t key_hash)
+    : key(head.key),
+      meta_flags(head.meta_flags),
+      request(head),
+      hash(key_hash),
       missing(request.as<protocol::Store>().value_size) {
   request.key = key;
   request.meta_flags = meta_flags;
@@ -111,11 +111,10 @@ Progress Session::serve_batches(std::string_view& input, net::Turn& turn) {
     // The end of a binary value is a request that takes no input.
     if (input.empty() && parser_.phase() != Phase::kLargeValue) return Progress::kNeedsInput;
     if (turn.is_over()) return Progress::kHasMore;
-    const auto batch = context_.batch.fill(parser_, input, turn.work_left, context_.store,
-                                           context_.executor.expects_chains());
-    if (batch.empty())
+    context_.batch.fill(parser_, input, turn.work_left, context_.store, context_.executor.expects_chains());
+    if (context_.batch.size() == 0)
       return login_ && input.size() > kMostInputOfStranger ? Progress::kFinished : Progress::kNeedsInput;
-    if (const auto progress = run_batch(batch, input, turn)) return *progress;
+    if (const auto progress = run_batch(input, turn)) return *progress;
   }
 }
 
@@ -125,42 +124,54 @@ Session::Step Session::step_after(Executor::Result result) {
   return result == Executor::Result::kRetry ? Step::kRetry : Step::kDeferred;
 }
 
-[[gnu::always_inline]] inline Session::Step Session::run(const Batch::Element& element, net::Turn& turn) {
+[[gnu::always_inline]] inline Session::Step Session::run(const Element& element, net::Turn& turn) {
   const Request& request = element.request;
-  const store::Hint hint = context_.batch.approach(element);
   const auto* write = request.get_if<protocol::Store>();
   if (write) turn.work_left -= work_of_bytes(write->value.size());
   if (!request.has_key() || (write && write->value_follows()) || login_) [[unlikely]]
     return run_unusual(element, turn);
-  return step_after(context_.executor.run({request, element.hash, fd_, turn.replies, hint}));
+  return step_after(context_.executor.run({request, element.hash, fd_, turn.replies, element.hint}));
 }
 
-std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch, std::string_view& input,
-                                           net::Turn& turn) {
-  // All count as served in advance, which spares the loop a count.
-  turn.served.requests += batch.size();
-  const auto from = [&](const Batch::Element& element) { return batch.data() + batch.size() - &element; };
-  for (const Batch::Element& element : batch) {
+std::optional<Progress> Session::run_batch(std::string_view& input, net::Turn& turn) {
+  const Batch& batch = context_.batch;
+  for (size_t next = 0; next < batch.size(); ++next) {
+    if (batch[next].request.is_plain_get()) next = run_plain_gets(next, turn);
+    if (next == batch.size()) break;
+    const protocol::Parsed& parsed = batch[next];
     if (turn.is_over() || outgoing_) [[unlikely]] {
-      turn.served.requests -= from(element);
-      Batch::take_back(element, parser_, input);
+      parsed.take_back(parser_, input);
       break;
     }
+    const Element element{parsed.request, batch.hash(next), batch.approach(next), parsed.start};
     const Step step = pending_ ? run_in_queue(element, turn) : run(element, turn);
     turn.work_left -= 1 + context_.executor.take_effort();
     if (step != Step::kNext) [[unlikely]] {
-      if (const auto progress = stop_at(element, step, input, turn)) {
-        turn.served.requests -= from(element) - (step == Step::kClose ? 1 : 0);
+      if (const auto progress = stop_at(element, step, turn)) {
+        if (step != Step::kClose) parsed.take_back(parser_, input);
+        turn.served.requests += step == Step::kClose ? 1 : 0;
         return progress;
       }
     }
+    ++turn.served.requests;
     waiting_since_ = 0;
   }
   return std::nullopt;
 }
 
+// Returns the first request that it has left.
+size_t Session::run_plain_gets(size_t first, net::Turn& turn) {
+  if (login_ || pending_ || outgoing_ || turn.is_over()) return first;
+  const size_t end = std::min<size_t>(context_.batch.size(), first + turn.work_left);
+  const size_t count = context_.executor.run_plain_gets(context_.batch, first, end, turn.replies) - first;
+  turn.work_left -= static_cast<int64_t>(count);
+  turn.served.requests += count;
+  if (count != 0) waiting_since_ = 0;
+  return first + count;
+}
+
 // Runs a request while some replies are pending, its own perhaps among them.
-[[gnu::noinline]] Session::Step Session::run_in_queue(const Batch::Element& element, net::Turn& turn) {
+[[gnu::noinline]] Session::Step Session::run_in_queue(const Element& element, net::Turn& turn) {
   const PendingReplies::Wait wait = pending_->wait_of(element.input, context_.now);
   if (wait == PendingReplies::Wait::kGoesOn) return Step::kDeferred;
   context_.executor.offer(pending_->fetch_of(element.input), wait == PendingReplies::Wait::kTimedOut);
@@ -170,9 +181,9 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
   return step;
 }
 
-// Puts a request that is not done back into the input. Empty if it is given up instead.
-[[gnu::noinline]] std::optional<Progress> Session::stop_at(const Batch::Element& element, Step step,
-                                                           std::string_view& input, net::Turn& turn) {
+// For a request that closes the connection or is not done. Empty if it is given up, and later ones may run.
+[[gnu::noinline]] std::optional<Progress> Session::stop_at(const Element& element, Step step,
+                                                           net::Turn& turn) {
   if (step == Step::kClose) {
     if (element.request.is<protocol::Quit>()) close_reason_ = net::CloseReason::kNormal;
     return Progress::kFinished;
@@ -182,7 +193,6 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
     if (pending_) pending_->remove(element.input);
     return std::nullopt;
   }
-  Batch::take_back(element, parser_, input);
   if (step == Step::kRetry) {
     ++context_.counters.memory_waits;
     return Progress::kNeedsMemory;
@@ -195,7 +205,7 @@ std::optional<Progress> Session::run_batch(std::span<const Batch::Element> batch
   return waits ? Progress::kDeferred : Progress::kHasMore;
 }
 
-bool Session::has_waited_too_long_for_memory(const Batch::Element& element) {
+bool Session::has_waited_too_long_for_memory(const Element& element) {
   const Seconds now = context_.executor.now();
   const bool lacks_buffer = context_.executor.take_lack_of_buffer();
   // An earlier fetch is then out of date, and may hold the very buffer.
@@ -209,7 +219,7 @@ bool Session::has_waited_too_long_for_memory(const Batch::Element& element) {
          (element.request.is<protocol::ValueEnd>() ? kLongestWaitWithWholeValue : kLongestWait);
 }
 
-void Session::give_up(const Batch::Element& element, store::Status why, ReplyBuffer& replies) {
+void Session::give_up(const Element& element, store::Status why, ReplyBuffer& replies) {
   resumed_.reset();
   if (incoming_) {
     settle_value(why, replies);
@@ -259,7 +269,7 @@ CommandHandler::Verdict Session::run_admin(const Request& request) {
 }
 
 // The parser gives some commands in several requests. A large store is served with the one that ends it.
-Session::Step Session::run_unusual(const Batch::Element& element, net::Turn& turn) {
+Session::Step Session::run_unusual(const Element& element, net::Turn& turn) {
   const Request& request = element.request;
   if (request.is<protocol::Error, protocol::Abort>()) ++context_.counters.malformed_commands;
   const bool is_stray = !incoming_ && request.is<protocol::ValuePart, protocol::ValueEnd>();
@@ -269,7 +279,7 @@ Session::Step Session::run_unusual(const Batch::Element& element, net::Turn& tur
   return step;
 }
 
-Session::Step Session::dispatch_unusual(const Batch::Element& element, net::Turn& turn) {
+Session::Step Session::dispatch_unusual(const Element& element, net::Turn& turn) {
   const Request& request = element.request;
   ReplyBuffer& replies = turn.replies;
   turn.work_left -= work_of_bytes(payload_size(request));
@@ -318,9 +328,9 @@ Session::Step Session::run_sasl(const Request& request, net::Turn& turn) {
   return step;
 }
 
-Session::Step Session::begin_value(const Batch::Element& element, ReplyBuffer& replies) {
+Session::Step Session::begin_value(const Element& element, ReplyBuffer& replies) {
   // One that waits keeps its upload, and with that its place in the queue for memory.
-  if (!incoming_) incoming_ = std::make_unique<Incoming>(element);
+  if (!incoming_) incoming_ = std::make_unique<Incoming>(element.request, element.hash);
   return settle_value(context_.executor.begin_upload(incoming_call(replies), incoming_->upload), replies);
 }
 

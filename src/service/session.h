@@ -40,9 +40,16 @@ class Session final : public net::Session {
     kClose,
   };
 
+  // A request of the batch, at its turn.
+  struct Element {
+    const protocol::Request& request;
+    uint64_t hash;
+    const store::Hint& hint;
+    const char* input;
+  };
   // A large value on its way in, with a copy of its request.
   struct Incoming {
-    explicit Incoming(const Batch::Element& element);
+    Incoming(const protocol::Request& head, uint64_t key_hash);
 
     std::string key;
     std::string meta_flags;
@@ -65,21 +72,20 @@ class Session final : public net::Session {
 
   static Step step_after(Executor::Result result);
   net::Progress serve_batches(std::string_view& input, net::Turn& turn);
-  std::optional<net::Progress> run_batch(std::span<const Batch::Element> batch, std::string_view& input,
-                                         net::Turn& turn);
-  Step run(const Batch::Element& element, net::Turn& turn);
-  Step run_in_queue(const Batch::Element& element, net::Turn& turn);
-  std::optional<net::Progress> stop_at(const Batch::Element& element, Step step, std::string_view& input,
-                                       net::Turn& turn);
-  bool has_waited_too_long_for_memory(const Batch::Element& element);
-  void give_up(const Batch::Element& element, store::Status why, ReplyBuffer& replies);
+  std::optional<net::Progress> run_batch(std::string_view& input, net::Turn& turn);
+  size_t run_plain_gets(size_t first, net::Turn& turn);
+  Step run(const Element& element, net::Turn& turn);
+  Step run_in_queue(const Element& element, net::Turn& turn);
+  std::optional<net::Progress> stop_at(const Element& element, Step step, net::Turn& turn);
+  bool has_waited_too_long_for_memory(const Element& element);
+  void give_up(const Element& element, store::Status why, ReplyBuffer& replies);
   Step run_command(const protocol::Request& request, net::Turn& turn);
   CommandHandler::Verdict run_admin(const protocol::Request& request);
-  Step run_unusual(const Batch::Element& element, net::Turn& turn);
-  Step dispatch_unusual(const Batch::Element& element, net::Turn& turn);
+  Step run_unusual(const Element& element, net::Turn& turn);
+  Step dispatch_unusual(const Element& element, net::Turn& turn);
   Step authenticate(const protocol::Request& request, net::Turn& turn);
   Step run_sasl(const protocol::Request& request, net::Turn& turn);
-  Step begin_value(const Batch::Element& element, ReplyBuffer& replies);
+  Step begin_value(const Element& element, ReplyBuffer& replies);
   Step continue_value(const protocol::ValuePart& part, ReplyBuffer& replies);
   Step end_value(const protocol::ValueEnd& end, net::Turn& turn);
   Step settle_value(store::Status status, ReplyBuffer& replies);

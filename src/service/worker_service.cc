@@ -11,8 +11,9 @@ namespace {
 
 using Framing = protocol::Parser::Framing;
 
-// A longer input is likely a batch of its own.
+// An input with more bytes or requests is a batch of its own.
 constexpr size_t kLongestPreview = 512;
+constexpr size_t kMostPreviewedOfOne = 2;
 
 std::string_view name_of(net::CloseReason reason) {
   switch (reason) {
@@ -67,24 +68,33 @@ void WorkerService::on_close(int fd, const net::Peer& peer, net::CloseReason rea
 // is taken to begin with a request; where it does not, a prefetch is wasted.
 void WorkerService::preview(std::span<const std::string_view> inputs) {
   store::Prefetcher prefetcher;
-  protocol::Request request;
-  protocol::KeyBuffer key_buffer;
   // Large values make long inputs of few requests.
   const bool expects_chains = context_.executor.expects_chains();
-  const size_t most_of_one =
-      expects_chains ? store::Prefetcher::kMostKeys / std::max<size_t>(inputs.size(), 1) : 1;
-  for (std::string_view input : inputs.first(std::min(inputs.size(), store::Prefetcher::kMostKeys))) {
+  const auto fetch = [&] {
+    prefetcher.fetch(context_.store);
+    if (expects_chains) prefetcher.fetch_chains();
+    prefetcher.clear();
+  };
+  std::array<protocol::Request, kMostPreviewedOfOne> requests;
+  protocol::KeyBuffer key_buffer;
+  for (std::string_view input : inputs) {
     if (input.size() > kLongestPreview && !expects_chains) continue;
     protocol::Parser parser;
-    for (size_t left = most_of_one; left > 0 && !input.empty(); --left) {
-      const bool is_whole = parser.next(input, request, key_buffer);
-      if ((!is_whole && parser.phase() != protocol::Parser::Phase::kSmallValue) || !request.has_key()) break;
-      prefetcher.add(context_.store.key(request.key).hash, expects_chains && request.changes_value());
-      if (!is_whole) break;
+    size_t count = 0;
+    for (; count < requests.size() && !input.empty(); ++count) {
+      const bool is_whole = parser.next(input, requests[count], key_buffer);
+      if (!is_whole || parser.phase() == protocol::Parser::Phase::kLargeValue) input = {};
+      if (!is_whole && parser.phase() != protocol::Parser::Phase::kSmallValue) break;
+    }
+    if (!input.empty()) continue;
+    if (prefetcher.size() + count > store::Prefetcher::kMostKeys) fetch();
+    for (const protocol::Request& request : std::span(requests).first(count)) {
+      // A decoded key would not outlast the next.
+      if (request.has_key() && !request.base64_key)
+        prefetcher.add(request.key, expects_chains && request.changes_value());
     }
   }
-  prefetcher.fetch(context_.store);
-  if (expects_chains) prefetcher.fetch_chains();
+  fetch();
 }
 
 std::unique_ptr<net::Exchange> WorkerService::open_exchange(int fd, uint8_t endpoint_label,

@@ -44,7 +44,7 @@ void Accounting::subtract(const Item& item) {
     change_flash(item, -1);
 }
 
-void Accounting::change_flash(const Item& item, int64_t sign) {
+[[gnu::noinline]] void Accounting::change_flash(const Item& item, int64_t sign) {
   constexpr int64_t kWorthReporting = 8 * kKiB;
   if (item.on_flash()) {
     on_flash_.items += sign;

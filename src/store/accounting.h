@@ -22,7 +22,6 @@ class Accounting {
   size_t movable_bytes() const { return movable_bytes_; }
   // Before `item` is overwritten within its chunk.
   void resize(ItemBits item, const Shape& shape) {
-    if (shape.used_bytes == item.head_size() && shape.inline_size == item.inline_size) return;
     BandUsage& band = bands_[band_of_class(shape.head_class)];
     band.payload_bytes += size_t{shape.inline_size} - item.inline_size;
     band.used_bytes += shape.used_bytes - item.head_size();

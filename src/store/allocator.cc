@@ -72,7 +72,7 @@ bool Allocator::must_wait_for_flash() {
 }
 
 // Frees a chunk or a page somewhere. False if nothing can be freed.
-bool Allocator::make_room() {
+[[gnu::noinline]] bool Allocator::make_room() {
   if (must_wait_for_flash()) {
     if (shared_.flash.on_shortage) shared_.flash.on_shortage();
     return (expiry_.sweep_is_due() && sweep()) || compact(100);
@@ -112,7 +112,7 @@ bool Allocator::take_cheaper_page() {
   return taken;
 }
 
-bool Allocator::free_something(Scope scope) {
+[[gnu::noinline]] bool Allocator::free_something(Scope scope) {
   if (expiry_.sweep_is_due() && sweep()) return true;
   return compact(100) || (shared_.options.evictions && evict(scope)) || policy_.shed_memory();
 }
@@ -189,7 +189,7 @@ bool Allocator::evict(Scope scope) {
   return victim.ref != kNoRef;
 }
 
-void Allocator::remove_victim(const eviction::Victim& victim) {
+[[gnu::noinline]] void Allocator::remove_victim(const eviction::Victim& victim) {
   if (expiry_.is_dead(victim.ref)) {
     ++effort_;
     expiry_.reclaim(victim.ref, victim.hash);
@@ -246,6 +246,7 @@ bool Allocator::maintain() {
 bool Allocator::relocate_some(size_t& cursor) {
   Slabs& slabs = items_.slabs();
   const auto [buckets, overflow] = items_.index().storage();
+  items_.index().note_relocation();
   size_t moved = 0;
   const size_t stop = cursor + kPagesLookedAtPerRelocation;
   for (; cursor < stop && moved < kPagesPerRelocation; ++cursor) {

@@ -16,8 +16,15 @@ inline constexpr size_t kClassesPerBand = 3;
 inline constexpr Band kFirstChainedBand = (kSizeClasses.item_classes - 1) / kClassesPerBand + 2;
 
 constexpr Band band_of_class(SizeClass size_class) { return size_class / kClassesPerBand + 1; }
+// Each request counts in a band, so those of items in one chunk are looked up.
+inline constexpr auto kBandsBySize = [] {
+  std::array<Band, kSizeClasses.by_size.size()> bands{};
+  std::ranges::transform(kSizeClasses.by_size, bands.begin(), band_of_class);
+  return bands;
+}();
 constexpr Band band_of_size(size_t bytes) {
-  if (bytes <= kLargestItemChunk) return band_of_class(item_class(bytes));
+  if (bytes <= kLargestItemChunk) [[likely]]
+    return kBandsBySize[(bytes + kChunkAlignment - 1) / kChunkAlignment];
   const size_t doublings = std::bit_width((bytes - 1) / kLargestItemChunk) - 1;
   return static_cast<Band>(std::min(kFirstChainedBand + doublings, kBandCount - 1));
 }

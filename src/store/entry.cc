@@ -33,13 +33,6 @@ Pin Entry::pin() {
 // Stores the pieces that `for_each_piece(visit)` yields, which must stay in place while room is made.
 template <typename ForEachPiece>
 Ref Entry::put_pieces(const Attributes& attributes, size_t size, const ForEachPiece& for_each_piece) {
-  const Shape shape(key_.text.size(), size, attributes.flags != 0);
-  if (!shape.chained) {
-    std::array<char, kLargestItemChunk> joined;
-    char* end = joined.data();
-    for_each_piece([&](std::string_view piece) { end = ringcache::put(end, piece); });
-    return shard_.writer().put(key_, ref_, shape, attributes, {joined.data(), size});
-  }
   PartialItem partial;
   if (!shard_.writer().begin(partial, key_.text, attributes.flags, size)) return kNoRef;
   ItemWriter& writer = shard_.writer();
@@ -51,10 +44,13 @@ Ref Entry::put_pieces(const Attributes& attributes, size_t size, const ForEachPi
 }
 
 Status Entry::settle(Ref stored, size_t size, const Value& value) {
-  if (stored != kNoRef) [[likely]] {
-    point_at(stored);
-    return Status::kOk;
-  }
+  if (stored == kNoRef) [[unlikely]]
+    return explain_failure(size, value);
+  point_at(stored);
+  return Status::kOk;
+}
+
+[[gnu::noinline]] Status Entry::explain_failure(size_t size, const Value& value) {
   Miss ignored{};
   point_at(shard_.expiry().find_live(key_, ignored));
   return shard_.allocator().explain_shortage(sizeof(Item) + key_.text.size() + size,
@@ -65,13 +61,21 @@ Status Entry::put(const Attributes& attributes, const Value& value) {
   shard_.assert_locked();
   const size_t size = value.size();
   if (!fits(size, attributes.flags)) return Status::kTooLarge;
-  if (value.upload != nullptr)
-    return settle(shard_.writer().finish(value.upload->partial(), key_, attributes), size, value);
   const Shape shape(key_.text.size(), size, attributes.flags != 0);
-  const Ref stored = shape.chained
-                         ? put_pieces(attributes, size, [&](const auto& visit) { visit(value.bytes); })
-                         : shard_.writer().put(key_, ref_, shape, attributes, value.bytes);
-  return settle(stored, size, value);
+  if (shape.chained) return put_chained(attributes, value);
+  assert(value.upload == nullptr);
+  if (!fits_in_place(shape)) [[unlikely]]
+    return settle(shard_.writer().put(key_, ref_, shape, attributes, value.bytes), size, value);
+  shard_.writer().overwrite(ref_, *item_, key_, shape, attributes, value.bytes);
+  return Status::kOk;
+}
+
+[[gnu::noinline]] Status Entry::put_chained(const Attributes& attributes, const Value& value) {
+  const size_t size = value.size();
+  return settle(value.upload != nullptr
+                    ? shard_.writer().finish(value.upload->partial(), key_, attributes)
+                    : put_pieces(attributes, size, [&](const auto& visit) { visit(value.bytes); }),
+                size, value);
 }
 
 Status Entry::put_stub(const Attributes& attributes, FlashLocation location, uint32_t value_size) {
@@ -96,6 +100,14 @@ Status Entry::extend(const Attributes& attributes, const Value& value, End end) 
   assert(!item_->on_flash());
   const size_t size = item_->value_size() + value.size();
   if (!fits(size, attributes.flags)) return Status::kTooLarge;
+
+  if (!Shape(key_.text.size(), size, attributes.flags != 0).chained) {
+    std::array<char, kLargestItemChunk> joined;
+    const std::string_view old = item_->inline_value();
+    ringcache::put(ringcache::put(joined.data(), end == End::kFront ? value.bytes : old),
+                   end == End::kFront ? old : value.bytes);
+    return put(attributes, {.bytes = {joined.data(), size}});
+  }
 
   // The old value and the new one lie side by side for a moment. If they cannot, evict nothing for it.
   const size_t side_by_side = size + item_->value_size() + (value.upload != nullptr ? value.size() : 0);

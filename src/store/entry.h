@@ -11,10 +11,19 @@ class Entry {
  public:
   enum class End { kBack, kFront };
 
-  Entry(Shard& shard, const Key& key, Seconds now) : guard_(shard), shard_(shard), key_(key) {
+  Entry(Shard& shard, const Key& key, Seconds now, const Hint& hint = {})
+      : guard_(shard), shard_(shard), key_(key) {
     shard_.assert_locked();
     effort_before_ = shard_.allocator().effort();
     shard_.advance_to(now);
+    if (hint.moves == shard_.moves()) [[likely]] {
+      assert(hint.shard == &shard && hint.address == shard_.items().slabs().address(hint.ref));
+      ref_ = hint.ref;
+      item_ = reinterpret_cast<Item*>(hint.address);
+      if (same_bytes(item_->key(), key.text) && item_->expiry > shard_.now() &&
+          !shard_.items().slabs().has_retired_pages()) [[likely]]
+        return;
+    }
     point_at(shard_.expiry().find_live(key, miss_));
   }
 
@@ -45,12 +54,12 @@ class Entry {
   }
   void note_hit() {
     shard_.assert_locked();
-    shard_.note_hit(existing(), key_.hash);
+    shard_.note_hit(*item_, key_.hash);
   }
   // A hit for eviction alone: the item does not count as fetched.
   void note_use() {
     shard_.assert_locked();
-    shard_.note_use(existing(), key_.hash);
+    shard_.note_use(*item_, key_.hash);
   }
   void set_expiry(Seconds expiry) {
     shard_.assert_locked();
@@ -80,6 +89,9 @@ class Entry {
     assert(ref_ != kNoRef);
     return ref_;
   }
+  bool fits_in_place(const Shape& shape) const {
+    return item_ != nullptr && !item_->chained && item_class(item_->head_size()) == shape.head_class;
+  }
   void point_at(Ref ref) REQUIRES(shard_) {
     ref_ = ref;
     item_ = ref != kNoRef ? &shard_.items().item(ref) : nullptr;
@@ -87,7 +99,9 @@ class Entry {
   template <typename ForEachPiece>
   Ref put_pieces(const Attributes& attributes, size_t size, const ForEachPiece& for_each_piece)
       REQUIRES(shard_);
+  Status put_chained(const Attributes& attributes, const Value& value) REQUIRES(shard_);
   Status settle(Ref stored, size_t size, const Value& value) REQUIRES(shard_);
+  Status explain_failure(size_t size, const Value& value) REQUIRES(shard_);
 
   LockGuard<Shard> guard_;
   Shard& shard_;

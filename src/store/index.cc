@@ -21,8 +21,8 @@ uint32_t reverse_bits(uint32_t bits) {
 
 }  // namespace
 
-Index::Index(PagePool& pool, const Slabs& slabs, Hasher hasher)
-    : buckets_(pool), slabs_(slabs), hasher_(hasher), overflow_(pool, kMostOverflow) {
+Index::Index(PagePool& pool, const Slabs& slabs, Hasher hasher, Counter& moves)
+    : buckets_(pool), slabs_(slabs), hasher_(hasher), moves_(moves), overflow_(pool, kMostOverflow) {
   overflow_.reserve(kSpareOverflow);
 }
 
@@ -38,11 +38,13 @@ void Index::insert(uint64_t hash, Ref ref) noexcept {
 
 void Index::replace(uint64_t hash, Ref from, Ref to) noexcept {
   const Place place = place_of(hash, from);
+  ++moves_;
   place.bucket->refs[place.slot] = to;
 }
 
 void Index::erase(uint64_t hash, Ref ref) noexcept {
   const Place place = place_of(hash, ref);
+  ++moves_;
   Bucket* last = place.bucket;
   while (last->overflow != 0) last = next(*last);
   unsigned emptied = place.slot;
@@ -109,7 +111,7 @@ void Index::add(Bucket& first, Loose entry) {
   last->refs[slot] = entry.ref;
 }
 
-void Index::drop_last_overflow(Bucket& first) {
+[[gnu::noinline]] void Index::drop_last_overflow(Bucket& first) {
   Bucket* before = &first;
   while (next(*before)->overflow != 0) before = next(*before);
   const uint32_t hole = std::exchange(before->overflow, 0);
@@ -136,7 +138,7 @@ std::optional<std::span<Index::Loose>> Index::take_all(Bucket& first, LooseChain
   return std::span(room).first(count);
 }
 
-bool Index::split() {
+[[gnu::noinline]] bool Index::split() {
   if (!buckets_.storage().reserve(buckets_.size() + 1)) return false;
   LooseChain room;
   const auto entries = take_all(buckets_[LinearTable<Bucket>::parent_of(buckets_.size())], room);
@@ -150,7 +152,7 @@ bool Index::split() {
   return true;
 }
 
-void Index::merge() {
+[[gnu::noinline]] void Index::merge() {
   const uint32_t last = buckets_.size() - 1;
   LooseChain room;
   const auto entries = take_all(buckets_[last], room);

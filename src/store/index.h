@@ -20,6 +20,7 @@ namespace ringcache::store {
 //
 // Invariants:
 // - An entry is in the chain that starts at its hash's home bucket, with its hash's tag.
+// - `moves` rises whenever an entry is erased or replaced.
 // - No overflow bucket is empty, and those in use are the first `overflow_count_`.
 class Index {
  public:
@@ -46,7 +47,7 @@ class Index {
   static uint32_t position_of(uint64_t hash);
 
   // Takes two pages from the pool, which must have them.
-  Index(PagePool& pool, const Slabs& slabs, Hasher hasher);
+  Index(PagePool& pool, const Slabs& slabs, Hasher hasher, Counter& moves);
 
   size_t size() const { return size_; }
   size_t pages() const { return buckets_.pages() + overflow_.pages(); }
@@ -77,6 +78,9 @@ class Index {
   // It allocates nothing, so it cannot fail.
   void erase(uint64_t hash, Ref ref) noexcept;
 
+  // For items whose addresses have changed, though their references have not.
+  void note_relocation() { ++moves_; }
+
   // Appends the items of one bucket to `found`, and advances the cursor.
   void step(Cursor& cursor, std::vector<Ref>& found) const;
 
@@ -102,7 +106,7 @@ class Index {
     uint32_t overflow;
   };
   // Null if the chain ends there.
-  const Bucket* overflow_of(const Peek& peek) const {
+  Bucket* overflow_of(const Peek& peek) const {
     return size_t{peek.overflow} - 1 < kMostOverflow ? &overflow_[peek.overflow - 1] : nullptr;
   }
 
@@ -134,6 +138,7 @@ class Index {
   LinearTable<Bucket> buckets_;
   const Slabs& slabs_;
   Hasher hasher_;
+  Counter& moves_;
   PagedArray<Bucket> overflow_;  // dense: the last one moves into the place of one that is dropped
 
   alignas(kCacheLine) uint32_t overflow_count_ = 0;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bit>
 #include <cstdint>
 #include <optional>
 #include <string_view>
@@ -70,6 +71,17 @@ struct __attribute__((packed, aligned(kChunkAlignment))) ItemBits {
   }
   bool was_accessed_at(Seconds time) const { return access_bits == (time & ((1U << kAccessBits) - 1)); }
   void set_last_access(Seconds time) { access_bits = time; }
+  // Sets the marks and the last access of an item that has just been stored. It works on the whole word,
+  // since g++ passes single fields through memory.
+  void renew(const Attributes& attributes, Seconds now) {
+    constexpr unsigned kFetched = 10 + kEvictionBits;
+    constexpr unsigned kAccess = 64 - kAccessBits;
+    constexpr uint64_t kKept = ~(uint64_t{0xf} << kFetched) & ~(UINT64_MAX << kAccess);
+    const uint64_t marks = attributes.stale << 1 | attributes.token_sent << 2 | attributes.binary_key << 3;
+    const uint64_t kept =
+        std::bit_cast<uint64_t>(*this) & (kKept | uint64_t{attributes.is_update} << kFetched);
+    *this = std::bit_cast<ItemBits>(kept | marks << kFetched | uint64_t{now} << kAccess);
+  }
 
   static constexpr size_t kHeaderSize = 20;
   static constexpr size_t header_size(bool is_chained, bool with_flags) {

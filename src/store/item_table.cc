@@ -62,7 +62,7 @@ void ItemTable::unlink(Ref ref) noexcept {
   }
 }
 
-void ItemTable::free_chunks(Ref ref) noexcept {
+[[gnu::noinline]] void ItemTable::free_chunks(Ref ref) noexcept {
   for_each_block(slabs_, item(ref), [&](Ref block) { slabs_.free(block); });
   slabs_.free(ref);
 }

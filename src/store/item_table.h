@@ -17,8 +17,8 @@ namespace ringcache::store {
 class ItemTable {
  public:
   // Takes two pages from the pool, which must have them.
-  ItemTable(PagePool& pool, Hasher hasher, Accounting& accounting, eviction::Policy& policy)
-      : slabs_(pool), index_(pool, slabs_, hasher), accounting_(accounting), policy_(policy) {}
+  ItemTable(PagePool& pool, Hasher hasher, Counter& moves, Accounting& accounting, eviction::Policy& policy)
+      : slabs_(pool), index_(pool, slabs_, hasher, moves), accounting_(accounting), policy_(policy) {}
 
   Slabs& slabs() { return slabs_; }
   const Slabs& slabs() const { return slabs_; }

@@ -35,50 +35,49 @@ uint64_t ItemWriter::new_cas(uint64_t wanted) {
   return next_cas_++;
 }
 
-// Completes `header`, and stores it as the item's.
-[[gnu::always_inline]] inline void ItemWriter::describe(Ref ref, ItemBits header,
-                                                        const Attributes& attributes) {
-  if (!attributes.is_update) {
-    header.fetched = false;
-    ++items_stored_;
-  }
-  header.stale = attributes.stale;
-  header.token_sent = attributes.token_sent;
-  header.binary_key = attributes.binary_key;
-  header.set_last_access(expiry_.now());
-  Item& item = items_.item(ref);
-  item.bits() = header;
+// Gives an item that has its layout all else.
+[[gnu::always_inline]] inline void ItemWriter::describe(Ref ref, Item& item, const Attributes& attributes) {
+  if (!attributes.is_update) ++items_stored_;
+  item.renew(attributes, expiry_.now());
   item.cas = new_cas(attributes.cas);
   if (item.expiry != attributes.expiry) expiry_.set(ref, attributes.expiry);
 }
 
-Ref ItemWriter::put(const Key& key, Ref old, const Shape& shape, const Attributes& attributes,
-                    std::string_view value) {
+void ItemWriter::overwrite(Ref ref, Item& item, const Key& key, const Shape& shape,
+                           const Attributes& attributes, std::string_view value) {
+  assert(!shape.chained && shape.inline_size == value.size() && items_.find(key) == ref);
+  const ItemBits before = item;
+  const size_t size_before = before.head_size();
+  const bool keeps_layout = size_before == shape.used_bytes && before.inline_size == value.size();
+  const bool accounts_anew = accounting_.follows_flash();
+  if (accounts_anew) [[unlikely]] {
+    accounting_.subtract(item);
+  } else if (!keeps_layout) {
+    accounting_.resize(before, shape);
+  }
+  if (!keeps_layout) item.bits() = with_layout(before, shape, key.text, attributes.flags);
+  describe(ref, item, attributes);
+  ringcache::put(write_flags_and_key(item, shape, key.text, attributes.flags), value);
+  if (accounts_anew) [[unlikely]]
+    accounting_.add(item);
+  if (size_before != shape.used_bytes || !policy_.is_newly_written(before))
+    policy_.note_overwrite(item, before, size_before, key.hash, expiry_.now());
+}
+
+[[gnu::noinline, gnu::flatten]] Ref ItemWriter::put(const Key& key, Ref old, Shape shape,
+                                                    const Attributes& attributes, std::string_view value) {
   assert(!shape.chained && shape.inline_size == value.size() && items_.find(key) == old);
   ItemBits header{};
-  if (old != kNoRef) {
-    Item& kept = items_.item(old);
-    const ItemBits before = kept;
-    // The common overwrite touches the item and nothing else.
-    if (!before.chained && item_class(before.head_size()) == shape.head_class) {
-      const bool policy_knows = before.head_size() == shape.used_bytes && policy_.is_newly_written(before);
-      accounting_.follows_flash() ? accounting_.subtract(kept) : accounting_.resize(before, shape);
-      ringcache::put(write_flags_and_key(kept, shape, key.text, attributes.flags), value);
-      describe(old, with_layout(before, shape, key.text, attributes.flags), attributes);
-      if (accounting_.follows_flash()) [[unlikely]]
-        accounting_.add(kept);
-      if (!policy_knows) policy_.note_overwrite(kept, before, before.head_size(), key.hash, expiry_.now());
-      return old;
-    }
-    header.fetched = before.fetched;
-  }
+  header.fetched = old != kNoRef && items_.item(old).fetched;
   // Making room may evict `old`, so the index must be ready for a new key either way.
   if (!allocator_.reserve_key()) return kNoRef;
   const Ref ref = allocator_.allocate(shape.head_class);
   if (ref == kNoRef) return kNoRef;
-  items_.item(ref).expiry = kNever;
-  ringcache::put(write_flags_and_key(items_.item(ref), shape, key.text, attributes.flags), value);
-  describe(ref, with_layout(header, shape, key.text, attributes.flags), attributes);
+  Item& item = items_.item(ref);
+  item.bits() = with_layout(header, shape, key.text, attributes.flags);
+  item.expiry = kNever;
+  ringcache::put(write_flags_and_key(item, shape, key.text, attributes.flags), value);
+  describe(ref, item, attributes);
   items_.link(ref, key.hash, old != kNoRef ? items_.find(key) : kNoRef, attributes.restored, expiry_.now());
   return ref;
 }

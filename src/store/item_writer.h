@@ -40,8 +40,11 @@ class ItemWriter {
   // `wanted`, or if that is 0 the next number.
   uint64_t new_cas(uint64_t wanted);
 
+  // Gives `item`, at `ref`, a value of its own size class. This touches the item and as a rule nothing else.
+  void overwrite(Ref ref, Item& item, const Key& key, const Shape& shape, const Attributes& attributes,
+                 std::string_view value);
   // Stores a value that fits in one chunk in place of `old`, which may be kNoRef. kNoRef if there is no room.
-  Ref put(const Key& key, Ref old, const Shape& shape, const Attributes& attributes, std::string_view value);
+  Ref put(const Key& key, Ref old, Shape shape, const Attributes& attributes, std::string_view value);
   // The same for a value that is on flash already.
   Ref put_stub(const Key& key, const Attributes& attributes, FlashLocation location, uint32_t value_size);
 
@@ -61,7 +64,7 @@ class ItemWriter {
   bool add_block(PartialItem& partial);
   Ref& link_after(const PartialItem& partial, Ref chunk) const;
   void enter_next_block(PartialItem& partial) const;
-  void describe(Ref ref, ItemBits header, const Attributes& attributes);
+  void describe(Ref ref, Item& item, const Attributes& attributes);
 
   SharedState& shared_;
   ItemTable& items_;

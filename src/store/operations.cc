@@ -18,7 +18,7 @@ std::optional<uint64_t> read_counter(const Item& item) {
   return parse_decimal<uint64_t>(text.substr(0, std::min(text.find_first_of(kSpace), text.find('\0'))));
 }
 
-Status write_checked(Entry& entry, const Write& how, const Value& value) {
+[[gnu::noinline]] Status write_checked(Entry& entry, const Write& how, const Value& value) {
   if (!entry) return Status::kNotFound;
   const uint64_t expected = *how.expected_cas;
   if (expected == 0) return Status::kExists;
@@ -31,7 +31,7 @@ Status write_checked(Entry& entry, const Write& how, const Value& value) {
   return entry.put(attributes, value);
 }
 
-Status write_joined(Entry& entry, const Write& how, const Value& value) {
+[[gnu::noinline]] Status write_joined(Entry& entry, const Write& how, const Value& value) {
   if (!entry) return how.create ? entry.put(how.attributes, value) : Status::kNotStored;
   if (how.expected_cas.value_or(0) != 0 && *how.expected_cas != entry->cas) return Status::kExists;
   const Attributes attributes{.flags = entry->flags(),
@@ -44,17 +44,11 @@ Status write_joined(Entry& entry, const Write& how, const Value& value) {
 }
 
 Status write_by_mode(Entry& entry, const Write& how, const Value& value) {
-  switch (how.mode) {
-    case Write::Mode::kSet:
-    case Write::Mode::kReplace:
-      if (how.expected_cas) return write_checked(entry, how, value);
-      if (how.mode == Write::Mode::kReplace && !entry) return Status::kNotStored;
-      return entry.put(how.attributes, value);
-    case Write::Mode::kAdd: return entry ? Status::kNotStored : entry.put(how.attributes, value);
-    case Write::Mode::kAppend:
-    case Write::Mode::kPrepend: break;
-  }
-  return write_joined(entry, how, value);
+  using enum Write::Mode;
+  if (how.mode == kAppend || how.mode == kPrepend) return write_joined(entry, how, value);
+  if (how.mode != kAdd && how.expected_cas) return write_checked(entry, how, value);
+  if (how.mode == (entry ? kAdd : kReplace)) return Status::kNotStored;
+  return entry.put(how.attributes, value);
 }
 
 }  // namespace
@@ -81,7 +75,7 @@ Fetched fetch(Entry& entry, const Fetch& how) {
   return result;
 }
 
-Status write(Entry& entry, const Write& how, const Value& value) {
+[[gnu::flatten]] Status write(Entry& entry, const Write& how, const Value& value) {
   if (!entry.fits(value.size(), how.attributes.flags)) [[unlikely]] {
     refuse(entry, how);
     return Status::kTooLarge;
@@ -93,7 +87,7 @@ Status write(Entry& entry, const Write& how, const Value& value) {
   return status;
 }
 
-void refuse(Entry& entry, const Write& how) {
+[[gnu::noinline]] void refuse(Entry& entry, const Write& how) {
   if (entry && refusal_removes(how)) entry.remove();
 }
 

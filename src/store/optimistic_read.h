@@ -4,18 +4,11 @@
 
 namespace ringcache::store {
 
-// Where a Prefetcher saw the first item with a key's tag. It saves an OptimisticRead the search, but only
-// while the shard is as it was at `stamp`. `{}` is no hint.
-struct Hint {
-  SeqCount::Stamp stamp;
-  const char* address;
-  Ref ref;
-};
-
 enum class ReadResult : uint8_t {
   kHit,  // which has counted as a hit
   kMiss,
-  kNeedsEntry,  // nothing has happened
+  kNeedsEntry,  // after these two, nothing has happened
+  kNeedsSearch,
 };
 
 // A read of one key that as a rule takes no lock and writes nothing, so that readers on different cores do
@@ -25,35 +18,48 @@ class OptimisticRead {
   // Calls `copy_out(read)` if it sees an item, and again if a writer came between. So `copy_out` may do
   // nothing but prepare an answer, which is good only if it was the last and the result is kHit.
   template <typename CopyOut>
-  static ReadResult run(Shard& shard, const Key& key, const Hint& hint, Seconds now,
-                        const CopyOut& copy_out) {
-    OptimisticRead read(shard);
-    const ReadResult result = read.search(key, hint, now);
-    if (result == ReadResult::kHit) copy_out(read);
-    if (result == ReadResult::kHit && shard.hit_leaves_mark(read.header(), read.now())) {
-      const Shard::HitGuard guard(shard);
-      if (read.is_valid() && read.history_stands(shard)) return read.note_hit(shard, key);
-    } else if (read.is_valid()) [[likely]] {
-      return result;
+  static ReadResult run(Shard& shard, const Key& key, Seconds now, const CopyOut& copy_out) {
+    // Readers that went for the lock whenever a writer was at work would soon all queue behind a hot key's.
+    for (int tries = 0; tries < kTriesWithoutLock; ++tries) {
+      shard.sequence().wait_briefly();
+      OptimisticRead read(shard);
+      const ReadResult result = read.search(key, now);
+      if (result == ReadResult::kHit) copy_out(read);
+      if (result == ReadResult::kHit ? read.count_hit(key.hash) : read.is_valid()) return result;
     }
     return run_locked(shard, key, now, copy_out);
   }
+  // The same for the item of a hint alone, in one try. In place of kMiss it gives kNeedsSearch, as `run`
+  // never does.
+  template <typename CopyOut>
+  [[gnu::always_inline]] static ReadResult run_hinted(const Hint& hint, const Key& key, Seconds now,
+                                                      const CopyOut& copy_out) {
+    OptimisticRead read(*hint.shard);
+    if (hint.moves != hint.shard->moves() || !read.knows_flushes(now)) [[unlikely]]
+      return ReadResult::kNeedsSearch;
+    if (const ReadResult result = read.examine(hint.address, key); result != ReadResult::kHit) [[unlikely]]
+      return result == ReadResult::kNeedsEntry && read.is_valid() ? result : ReadResult::kNeedsSearch;
+    copy_out(read);
+    return read.count_hit(key.hash) ? ReadResult::kHit : ReadResult::kNeedsSearch;
+  }
 
   Seconds now() const { return now_; }
-  // As it was before this hit. It is a copy, so nothing lies behind it.
-  const Item& header() const { return head_.item; }
-  uint32_t flags() const { return header().has_flags ? head_.flags : 0; }
-  uint32_t value_size() const { return header().inline_size; }
+  // As it was before this hit.
+  ItemBits header() const { return header_; }
+  Seconds expiry() const { return unlocked::load_bytes<Seconds>(address_ + sizeof(ItemBits)); }
+  uint64_t cas() const {
+    return unlocked::load_bytes<uint64_t>(address_ + sizeof(ItemBits) + sizeof(Seconds));
+  }
+  uint32_t flags() const {
+    return header_.has_flags ? unlocked::load_bytes<uint32_t>(address_ + sizeof(Item)) : 0;
+  }
+  uint32_t value_size() const { return header_.inline_size; }
   char* put_value(char* out) const {
-    return unlocked::put(out, {key_address() + header().key_size, value_size()});
+    return unlocked::put(out, {key_address() + header_.key_size, value_size()});
   }
 
  private:
-  struct Head {
-    Item item;
-    uint32_t flags;  // or else the start of the key
-  };
-  static_assert(sizeof(Head) <= kSmallestChunk);
+  static constexpr int kTriesWithoutLock = 3;
 
   explicit OptimisticRead(Shard& shard)
       : shard_(shard), stamp_(shard.sequence().stamp()), now_(shard.now()) {}
@@ -63,41 +69,49 @@ class OptimisticRead {
   [[gnu::noinline]] static ReadResult run_locked(Shard& shard, Key key, Seconds now, CopyOut copy_out) {
     const Shard::HitGuard guard(shard);
     OptimisticRead read(shard);
-    const ReadResult result = read.search(key, {}, now);
+    const ReadResult result = read.search(key, now);
     if (result != ReadResult::kHit) return result;
     copy_out(read);
-    return read.note_hit(shard, key);
+    shard.note_hit(*reinterpret_cast<Item*>(read.address_), key.hash);
+    return result;
   }
 
   bool is_valid() const { return shard_.sequence().holds(stamp_); }
-  const char* key_address() const { return address_ + header().header_size(); }
-  // Of two first readers only one may be told that it is the first. Needs the lock.
-  bool history_stands(const Shard& shard) const REQUIRES_SHARED(shard) {
-    const Item& item = shard.item(ref_);
-    return item.fetched == header().fetched && item.access_bits == header().access_bits;
+  const char* key_address() const { return address_ + header_.header_size(); }
+  // A new second may bring a flush, and only the pages' records tell what was flushed.
+  bool knows_flushes(Seconds now) const {
+    return now <= now_ && !shard_.unlocked_slabs().has_retired_pages();
   }
-  ReadResult note_hit(Shard& shard, const Key& key) const REQUIRES_SHARED(shard) {
-    shard.note_hit(ref_, key.hash);
-    return ReadResult::kHit;
+
+  // False, with nothing done, if the read was spoiled.
+  bool count_hit(uint64_t hash) const {
+    if (!shard_.hit_leaves_mark(header_, now_)) [[likely]]
+      return is_valid();
+    return mark(shard_, stamp_, address_, header_, hash);
+  }
+  // Static, so that the read stays in registers.
+  [[gnu::noinline]] static bool mark(Shard& shard, SeqCount::Stamp stamp, char* address, ItemBits seen,
+                                     uint64_t hash) {
+    const Shard::HitGuard guard(shard);
+    if (!shard.sequence().holds(stamp)) return false;
+    // Of two first readers only one may be told that it is the first.
+    Item& item = *reinterpret_cast<Item*>(address);
+    if (item.fetched != seen.fetched || item.access_bits != seen.access_bits) return false;
+    shard.note_hit(item, hash);
+    return true;
   }
 
   // Nothing is followed before it is known to be sound, so every read stays within a chunk or a bucket that
   // there once was. The result itself is only a guess.
-  [[gnu::always_inline]] ReadResult search(const Key& key, const Hint& hint, Seconds now) {
-    // A new second may bring a flush, and only the pages' records tell what was flushed.
-    if (now > now_ || shard_.unlocked_slabs().has_retired_pages()) [[unlikely]] {
+  [[gnu::always_inline]] ReadResult search(const Key& key, Seconds now) {
+    if (!knows_flushes(now)) [[unlikely]]
       return ReadResult::kNeedsEntry;
-    }
-    if (hint.address != nullptr && hint.stamp == stamp_) [[likely]] {
-      if (const ReadResult result = examine(hint.ref, hint.address, key); result != ReadResult::kMiss)
-        return result;
-    }
     const Index& index = shard_.unlocked_index();
     for (const Index::Bucket* bucket = &index.home(key.hash); bucket != nullptr;) {
       const Index::Peek peek(*bucket, key.hash);
       for (uint32_t found = peek.matches; found != 0; found &= found - 1) {
-        const Ref ref = peek.first_of(found);
-        const ReadResult result = examine(ref, shard_.unlocked_slabs().address(ref), key);
+        char* address = shard_.unlocked_slabs().address(peek.first_of(found));
+        const ReadResult result = is_valid() ? examine(address, key) : ReadResult::kNeedsEntry;
         if (result != ReadResult::kMiss) return result;
       }
       bucket = index.overflow_of(peek);
@@ -106,26 +120,24 @@ class OptimisticRead {
     return ReadResult::kMiss;
   }
 
-  // kMiss if it is another key's.
-  [[gnu::always_inline]] ReadResult examine(Ref ref, const char* address, const Key& key) {
-    ref_ = ref;
+  // Takes an address at which there once was an item. kMiss if it is another key's.
+  [[gnu::always_inline]] ReadResult examine(char* address, const Key& key) {
     address_ = address;
-    if (!is_valid()) return ReadResult::kNeedsEntry;
-    unlocked::put(reinterpret_cast<char*>(&head_), {address_, sizeof head_});
-    if (!is_valid()) return ReadResult::kNeedsEntry;
-    if (!unlocked::same_bytes({key_address(), header().key_size}, key.text)) [[unlikely]] {
+    header_ = unlocked::load_bytes<ItemBits>(address_);
+    if (!is_valid()) [[unlikely]]
+      return ReadResult::kNeedsEntry;
+    if (!unlocked::same_bytes({key_address(), header_.key_size}, key.text)) [[unlikely]]
       return ReadResult::kMiss;
-    }
-    const bool is_plain = !header().chained && !header().stale && header().expiry > now_;
-    return is_plain ? ReadResult::kHit : ReadResult::kNeedsEntry;
+    if (header_.chained || header_.stale || expiry() <= now_) [[unlikely]]
+      return ReadResult::kNeedsEntry;
+    return ReadResult::kHit;
   }
 
-  const Shard& shard_;
+  Shard& shard_;
   SeqCount::Stamp stamp_;
   Seconds now_;
-  Ref ref_ = kNoRef;
-  const char* address_ = nullptr;
-  Head head_{};
+  char* address_ = nullptr;
+  ItemBits header_{};
 };
 
 }  // namespace ringcache::store

@@ -8,63 +8,78 @@
 namespace ringcache::store {
 
 // Fetches the buckets and items of a run of keys ahead of their turns, so that their cache misses overlap:
-// `add` each key, `fetch` once, and call `next` before each key's turn. It takes no lock and changes nothing.
+// `add` each key, `fetch` once, and `approach` each key before its turn. It takes no lock and changes
+// nothing.
 //
-// Each item is asked for twice, since processors differ. Where page walks are slow, only prefetches that are
-// close together overlap, so `fetch` issues all in bursts. Other processors lose most of a burst, so `next`
-// issues them again, spread among the other work. A prefetch of a line that has come costs little.
+// A prefetch holds the processor up for its page walk, and walks overlap only if they are close together. But
+// a processor drops prefetches beyond the few dozen lines that it can wait for. So `fetch` asks for the first
+// line of every item in one burst, and `approach` for the rest of each, spread among the other work.
 class Prefetcher {
  public:
   static constexpr size_t kMostKeys = 64;
 
-  void clear() { size_ = turn_ = 0; }
-  void add(uint64_t hash, bool to_write) {
-    Coming& key = keys_[size_++];
-    key.hash = hash;
-    key.to_write = to_write;
+  size_t size() const { return size_; }
+  void clear() { size_ = 0; }
+  // An empty key only keeps a place.
+  void add(std::string_view key, bool to_write) {
+    assert(size_ < kMostKeys);
+    Coming& coming = keys_[size_++];
+    coming.key = key;
+    coming.to_write = to_write;
   }
   void fetch(const Store& store);
   // After `fetch`, where values in blocks are likely: follows the first links of all such items together. It
   // waits for the items, which `fetch` does not.
   void fetch_chains() const;
-  // The hint is for the key whose turn it is, and no other.
-  const Hint& next() {
-    if (turn_ + kLead < size_) approach(keys_[turn_ + kLead]);
-    if (turn_ + kVictimLead < size_ && inserts(keys_[turn_ + kVictimLead])) {
-      keys_[turn_ + kVictimLead].shard->unlocked_policy().prefetch_victim();
-    }
-    return keys_[turn_++].hint;
+
+  // These three take a key by the order in which it was added, after `fetch`.
+  uint64_t hash(size_t turn) const { return keys_[turn].hash; }
+  const Hint& hint(size_t turn) const { return keys_[turn].hint; }
+  void approach(size_t turn) const {
+    if (turn + kLead < size_) [[likely]]
+      fetch_rest(keys_[turn + kLead]);
+    if (inserts_ && turn + kVictimLead < size_) fetch_victim(keys_[turn + kVictimLead]);
   }
 
  private:
   // In keys. With more, another worker would take a lock's line back before its use.
-  static constexpr size_t kLead = 4;
+  static constexpr size_t kLead = 6;
   // Which item an insert will evict is known once its shard's own lines have come.
   static constexpr size_t kVictimLead = 2;
 
   struct Coming {
+    bool inserts() const { return to_write && hint.moves == 0; }
+
+    std::string_view key;
     uint64_t hash;
+    SeqCount::Stamp stamp;  // older than all that the hint rests on
+    Hint hint;              // until it has an item, its address is that of the key's bucket
     bool to_write;
-    const Shard* shard;
-    const Index::Bucket* bucket;
-    Hint hint;
   };
 
-  static bool inserts(const Coming& key) { return key.to_write && key.hint.address == nullptr; }
-  static void approach(const Coming& key) {
-    if (key.hint.address != nullptr) fetch_item(key.hint.address);
-    if (key.to_write) key.shard->prefetch_lock();
-    if (inserts(key)) prefetch_to_write(key.bucket);
-    if (inserts(key)) key.shard->prefetch_for_insert(key.hash);
-  }
   // The header, a usual key and a small value. The processor follows a larger one by itself.
   static void fetch_item(const char* item) {
     for (const size_t offset : {0, 64, 128, 159}) prefetch_to_read(item + offset);
   }
+  static void fetch_rest(const Coming& key) {
+    if (key.hint.moves != 0) [[likely]] {
+      fetch_item(key.hint.address);
+    } else if (!key.to_write) {
+      prefetch_to_read(key.hint.address);
+    } else {
+      prefetch_to_write(key.hint.address);
+      key.hint.shard->prefetch_for_insert(key.hash);
+    }
+    if (key.to_write) key.hint.shard->prefetch_for_write(key.hash);
+  }
+  static void fetch_victim(const Coming& key) {
+    if (key.inserts()) key.hint.shard->unlocked_policy().prefetch_victim();
+  }
+  static bool look_in_bucket(Coming& key);
 
   std::array<Coming, kMostKeys> keys_;
   size_t size_ = 0;
-  size_t turn_ = 0;
+  bool inserts_ = false;
 };
 
 }  // namespace ringcache::store

@@ -11,7 +11,7 @@ Shard::Shard(SharedState& shared)
       expiry_(shared, items_, accounting_),
       pins_(items_, shared.in_flight),
       accounting_(shared.flash),
-      items_(shared.pool, shared.hasher, accounting_, policy_),
+      items_(shared.pool, shared.hasher, moves_, accounting_, policy_),
       policy_(shared.eviction_model, shared.flash, shared.pool, items_.slabs(), items_.index()) {}
 
 void Shard::release(uint32_t ref) {

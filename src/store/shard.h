@@ -10,6 +10,18 @@
 
 namespace ringcache::store {
 
+class Shard;
+
+// Where a Prefetcher saw an item with a key's tag. It saves the search, until any item of that shard moves or
+// leaves the index.
+struct Hint {
+  Shard* shard;
+  uint64_t moves;  // as the shard counted them then, and never 0
+  char* address;
+  Ref ref;
+};
+inline constexpr Hint kNoHint{};
+
 // The items of one share of the keys: a lock, and the parts that it guards.
 //
 // Invariants:
@@ -59,7 +71,6 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   ItemWriter& writer() REQUIRES(this) { return writer_; }
   eviction::Policy& policy() REQUIRES(this) { return policy_; }
   size_t movable_bytes() const REQUIRES(this) { return accounting_.movable_bytes(); }
-  const Item& item(Ref ref) const REQUIRES_SHARED(this) { return items_.item(ref); }
 
   // Sets the time for the calls that follow. Workers' views of it differ slightly, so it only moves forward.
   void advance_to(Seconds now) REQUIRES(this) {
@@ -69,13 +80,11 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
     }
   }
   // Writes only what changes, so a hot item's cache line stays clean.
-  void note_hit(Ref ref, uint64_t hash) REQUIRES_SHARED(this) {
-    Item& hit = items_.item(ref);
+  void note_hit(Item& hit, uint64_t hash) REQUIRES_SHARED(this) {
     if (!hit.fetched) hit.fetched = true;
-    note_use(ref, hash);
+    note_use(hit, hash);
   }
-  void note_use(Ref ref, uint64_t hash) REQUIRES_SHARED(this) {
-    Item& used = items_.item(ref);
+  void note_use(Item& used, uint64_t hash) REQUIRES_SHARED(this) {
     if (!used.was_accessed_at(now_)) used.set_last_access(now_);
     policy_.note_hit(used, hash, now_);
   }
@@ -88,15 +97,18 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   SharedState& shared() const { return shared_; }
   const SeqCount& sequence() const { return sequence_; }
   Seconds now() const { return now_; }
+  // A Hint is good while it has this number. Without the lock, the sequence count must confirm that.
+  uint64_t moves() const { return moves_; }
   // Only for those methods of the three that say that they need no lock.
   const Slabs& unlocked_slabs() const NO_THREAD_SAFETY_ANALYSIS { return items_.slabs(); }
   const Index& unlocked_index() const NO_THREAD_SAFETY_ANALYSIS { return items_.index(); }
   const eviction::Policy& unlocked_policy() const NO_THREAD_SAFETY_ANALYSIS { return policy_; }
   // Whether `note_hit` would write to an item with this header.
-  bool hit_leaves_mark(const Item& header, Seconds now) const {
+  bool hit_leaves_mark(ItemBits header, Seconds now) const {
     return !header.fetched || !header.was_accessed_at(now) || unlocked_policy().hit_matters(header);
   }
-  void prefetch_lock() const {
+  void prefetch_for_write(uint64_t hash) const {
+    unlocked_policy().prefetch_for_write(hash);
     prefetch_to_write(&lock_);
     prefetch_to_write(&sequence_);
   }
@@ -109,6 +121,7 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
  private:
   // The line that OptimisticReads read.
   alignas(kCacheLine) SeqCount sequence_;
+  Counter moves_ = 1;
   Relaxed<Seconds> now_;
   SharedState& shared_;
 

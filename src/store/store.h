@@ -27,11 +27,18 @@ class Store {
   Key key(std::string_view text) const { return {text, shared_.hasher(text)}; }
   size_t shard_index(uint64_t hash) const { return shard_bits(hash) & shard_mask_; }
   Shard& shard_of(uint64_t hash) const { return shard_at(shard_index(hash)); }
-  Entry open(const Key& key, Seconds now) const { return {shard_of(key.hash), key, now}; }
+  Entry open(const Key& key, Seconds now, const Hint& hint = {}) const {
+    return {shard_of(key.hash), key, now, hint};
+  }
+  // Never gives kNeedsSearch.
   template <typename CopyOut>
   ReadResult read(const Key& key, const Hint& hint, Seconds now, const CopyOut& copy_out) const {
+    if (hint.moves != 0) {
+      const ReadResult result = OptimisticRead::run_hinted(hint, key, now, copy_out);
+      if (result != ReadResult::kNeedsSearch) return result;
+    }
     Shard& shard = shard_of(key.hash);
-    const ReadResult result = OptimisticRead::run(shard, key, hint, now, copy_out);
+    const ReadResult result = OptimisticRead::run(shard, key, now, copy_out);
     if (result == ReadResult::kMiss) shard.unlocked_policy().note_miss(key.hash, now);
     return result;
   }

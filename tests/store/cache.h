@@ -43,9 +43,9 @@ struct Cache {
   }
   Hint hint_for(std::string_view key) const {
     Prefetcher prefetcher;
-    prefetcher.add(store.key(key).hash, false);
+    prefetcher.add(key, false);
     prefetcher.fetch(store);
-    return prefetcher.next();
+    return prefetcher.hint(0);
   }
   // Empty if it takes an Entry.
   std::optional<std::optional<std::string>> read_optimistically(std::string_view key) const {

@@ -85,11 +85,68 @@ TEST_CASE("a hint from before a change is not followed") {
     pin = cache.open("key").pin();
   }
   const Hint hint = cache.hint_for("key");
-  REQUIRE(hint.address != nullptr);
+  REQUIRE(hint.ref != kNoRef);
   cache.open("key").remove();
   CHECK(read_key(cache, hint).result == ReadResult::kMiss);
   cache.set("key", std::string(500, 'n'));
   CHECK(read_key(cache, hint).value == std::string(500, 'n'));
+}
+
+TEST_CASE("a hint outlasts an overwrite in place, but no removal, and no move of its page") {
+  Cache cache({.memory_limit = 16 * kMiB});
+  REQUIRE(cache.store.shard_count() == 1);
+  for (int i = 0; i < 100; ++i) cache.set(std::to_string(i), std::string(100'000, 'x'));
+  cache.set("key", "old");
+  const Hint before_removals = cache.hint_for("key");
+  cache.set("key", "new");
+  CHECK(before_removals.moves == before_removals.shard->moves());
+  CHECK(read_key(cache, before_removals).value == "new");
+  for (int i = 0; i < 100; ++i) cache.open(std::to_string(i)).remove();
+  CHECK(before_removals.moves != before_removals.shard->moves());
+
+  const Hint before_move = cache.hint_for("key");
+  REQUIRE(cache.store.set_memory_limit(4 * kMiB));
+  while (cache.store.maintain(cache.now)) {
+  }
+  REQUIRE(cache.hint_for("key").ref == before_move.ref);
+  REQUIRE(static_cast<void*>(cache.hint_for("key").address) != static_cast<void*>(before_move.address));
+  CHECK(before_move.moves != before_move.shard->moves());
+  CHECK(read_key(cache, before_move).value == "new");
+}
+
+TEST_CASE("an entry takes the item of a hint only if that is its key's, and live") {
+  Cache cache(kSmall);
+  cache.set("other", "wrong");
+  cache.set("key", "value", cache.now + 1);
+  const auto value_through = [&](const Hint& hint) {
+    const Entry entry = cache.store.open(cache.store.key("key"), cache.now, hint);
+    return entry ? std::string(entry->inline_value()) : "a miss";
+  };
+  const Hint hint = cache.hint_for("key");
+  CHECK(value_through(hint) == "value");
+  CHECK(value_through(cache.hint_for("other")) == "value");
+  SUBCASE("expired") { ++cache.now; }
+  SUBCASE("flushed") { cache.store.flush(cache.now, cache.now); }
+  SUBCASE("deleted") { cache.open("key").remove(); }
+  CHECK(value_through(hint) == "a miss");
+}
+
+TEST_CASE("a read that is spoiled again and again ends under the lock") {
+  const Cache cache(kSmall);
+  cache.set("key", "0");
+  std::string value = " ";
+  int writes = 0;
+  Shard& shard = cache.store.shard_of(cache.store.key("key").hash);
+  const ReadResult result =
+      cache.store.read(cache.store.key("key"), kNoHint, cache.now, [&](const OptimisticRead& read) {
+        read.put_value(value.data());
+        if (!shard.try_lock_briefly()) return;
+        shard.unlock();
+        cache.set("key", std::to_string(++writes));
+      });
+  CHECK(result == ReadResult::kHit);
+  CHECK(writes == 3);
+  CHECK(value == "3");
 }
 
 TEST_CASE("an optimistic read searches if its hint is missing or shows another key") {
@@ -105,16 +162,16 @@ TEST_CASE("an optimistic read searches if its hint is missing or shows another k
 TEST_CASE("each key of a run gets its own hint") {
   const Cache cache({.memory_limit = 64 * kMiB});
   Prefetcher prefetcher;
-  for (size_t i = 0; i < Prefetcher::kMostKeys; ++i) cache.set(std::to_string(i), "value");
-  for (size_t i = 0; i < Prefetcher::kMostKeys; ++i)
-    prefetcher.add(cache.store.key(std::to_string(i)).hash, false);
+  std::array<std::string, Prefetcher::kMostKeys> keys;
+  for (size_t i = 0; i < Prefetcher::kMostKeys; ++i) cache.set(keys[i] = std::to_string(i), "value");
+  for (size_t i = 0; i < Prefetcher::kMostKeys; ++i) prefetcher.add(keys[i], false);
   prefetcher.fetch(cache.store);
   for (size_t i = 0; i < Prefetcher::kMostKeys; ++i) {
-    const Hint hint = prefetcher.next();
+    const Hint hint = prefetcher.hint(i);
     const Hint alone = cache.hint_for(std::to_string(i));
     CHECK(hint.ref != kNoRef);
     CHECK(hint.ref == alone.ref);
-    CHECK(hint.stamp == alone.stamp);
+    CHECK(hint.moves == alone.moves);
   }
 }
 

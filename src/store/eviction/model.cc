@@ -30,7 +30,7 @@ void Model::set_memory_limit(size_t bytes) {
   tick_ += static_cast<Tick>((kLongestProtection - 1) * (before - tick_bytes_) / before);
 }
 
-void Model::report_written(size_t bytes, Seconds now) {
+[[gnu::noinline]] void Model::report_written(size_t bytes, Seconds now) {
   {
     const LockGuard guard(lock_);
     written_in_tick_ += bytes;
@@ -52,7 +52,7 @@ void Model::learn(Seconds now) {
   ranking_.learn(seen_, mean_size_);
 }
 
-void Model::report_contents(int64_t more_items, int64_t more_bytes) {
+[[gnu::noinline]] void Model::report_contents(int64_t more_items, int64_t more_bytes) {
   const LockGuard guard(lock_);
   items_ += more_items;
   bytes_ += more_bytes;

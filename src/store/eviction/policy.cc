@@ -44,7 +44,7 @@ void Policy::protect(Item& item, unsigned frequency, uint64_t hash, Seconds now)
 }
 
 // Restoring moves no clock, so it protects no more bytes than writes could have.
-void Policy::note_restore(Item& item, History history) {
+[[gnu::noinline]] void Policy::note_restore(Item& item, History history) {
   const size_t size = item.total_size();
   change_contents(1, static_cast<int64_t>(size));
   const bool protects =
@@ -111,7 +111,7 @@ unsigned Policy::recall(uint64_t hash) {
 
 // While evicted keys come back it remembers up to three cache-fulls of them, in up to 3% of the memory. Until
 // then it remembers one, and only if items are so large that this costs next to nothing.
-void Policy::size_ghosts() {
+[[gnu::noinline]] void Policy::size_ghosts() {
   if (evicted_ == 0) return;
   const auto items = static_cast<size_t>(reported_items_);
   const auto bytes = static_cast<size_t>(reported_bytes_);

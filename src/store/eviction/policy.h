@@ -40,7 +40,7 @@ class Policy {
   void note_eviction(const Item& item, uint64_t hash);
 
   // Whether a hit would tell it enough to be worth a lock. Needs none itself.
-  bool hit_matters(const Item& header) const {
+  bool hit_matters(ItemBits header) const {
     const State state = State::of(header, model_.tick());
     return state.age >= 2 || (model_.learns() && state.frequency < (state.age == 0 ? 1 : 3));
   }
@@ -78,11 +78,11 @@ class Policy {
   bool grow_memory() { return ghosts_.grow_towards(ghosts_wanted_); }
   bool shed_memory() { return ghosts_.shrink_towards(ghosts_wanted_); }
 
-  // Two steps of fetching what an insert will touch, some time apart. They need no lock.
+  // What any write will touch, and what an insert will, in two steps some time apart. They need no lock.
+  void prefetch_for_write(uint64_t hash) const { model_.sampler().prefetch(hash); }
   void prefetch_for_insert(uint64_t hash) const {
     prefetch_to_write(&items_);
     prefetch_to_read(ghosts_.line_of(hash));
-    model_.sampler().prefetch(hash);
   }
   void prefetch_victim() const;
 

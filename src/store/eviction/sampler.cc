@@ -18,7 +18,7 @@ Sampler::Sampler(size_t memory_limit) : slot_mask_(slots_for(memory_limit) - 1),
 }
 
 // A new key takes the place of any that was in its slot, which thins out the older ones evenly.
-void Sampler::start(uint64_t hash, Cohort cohort, Tick tick, Seconds expiry, Seconds now) {
+[[gnu::noinline]] void Sampler::start(uint64_t hash, Cohort cohort, Tick tick, Seconds expiry, Seconds now) {
   constexpr uint64_t kLongestLife = uint64_t{1} << (kExpiryBits - 2);
   slot_of(hash).store({fingerprint_of(hash), cohort, tick, std::min<uint64_t>(expiry, now + kLongestLife)},
                       kRelaxed);
@@ -29,7 +29,7 @@ void Sampler::start(uint64_t hash, Cohort cohort, Tick tick, Seconds expiry, Sec
   }
 }
 
-void Sampler::stop(Use use, uint64_t hash, Tick tick, Seconds now) {
+[[gnu::noinline]] void Sampler::stop(Use use, uint64_t hash, Tick tick, Seconds now) {
   const Slot slot = slot_of(hash).exchange({}, kRelaxed);
   const Tick age = slot.age(tick);
   // Nothing is learnt of the first tick, in which a read does not move the item.

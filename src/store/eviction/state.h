@@ -63,8 +63,11 @@ struct State {
   }
   static State of(unsigned bits, Tick now) {
     const Tick age = (now - bits) & UINT8_MAX;
-    const Tick protection = (bits >> 8) / kFrequencies;
-    return {age, protection - std::min(protection, age), (bits >> 8) % kFrequencies};
+    // A division by kFrequencies, which g++ would not turn into a multiplication on a path that it thinks
+    // cold.
+    const Tick protection = (bits >> 8) * (256 / kFrequencies + 1) >> 8;
+    assert(protection == (bits >> 8) / kFrequencies);
+    return {age, protection - std::min(protection, age), (bits >> 8) - protection * kFrequencies};
   }
   void store_in(Item& item, Tick now) const { item.eviction_bits = bits(now); }
   unsigned bits(Tick now) const {

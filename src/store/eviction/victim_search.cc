@@ -92,7 +92,7 @@ Victim VictimSearch::take_queued(const Search& search) {
   return {};
 }
 
-Victim VictimSearch::search_on(Search& search) {
+[[gnu::noinline]] Victim VictimSearch::search_on(Search& search) {
   const auto has_found_one = [&] { return search.lowest_rank <= search.ceiling; };
   while (search.laps < kLapsOfAFullSearch &&
          search.runs < (has_found_one() ? kRunsBeforeSettling : kRunsBeforeGivingUp)) {
@@ -105,7 +105,7 @@ Victim VictimSearch::search_on(Search& search) {
 }
 
 // Each step fetches what the next reads: the items that blocks belong to, the victims' keys, their buckets.
-void VictimSearch::scan(Search& search) {
+[[gnu::noinline]] void VictimSearch::scan(Search& search) {
   std::array<uint32_t, kMostRunsPerScan> room;
   size_t count = 0;
   for (const uint32_t run : next_runs_) {
@@ -206,7 +206,7 @@ void VictimSearch::move_hand(Search& search) {
 }
 
 // Takes new samples, and queues nothing. A small shard takes several laps.
-void VictimSearch::resample() {
+[[gnu::noinline]] void VictimSearch::resample() {
   Search search{.tick = model_.tick(), .ceiling = -1};
   samples_.fill(kPinnedRank);
   while (search.runs < kSamples && search.moves < 64 * kSamples && slabs_.page_count() != 0) scan(search);
@@ -231,7 +231,7 @@ void VictimSearch::update_threshold() {
   if (threshold_ != quantile) threshold_ = quantile;
 }
 
-bool VictimSearch::go_on_capping(size_t pages) {
+[[gnu::noinline]] bool VictimSearch::go_on_capping(size_t pages) {
   const Tick tick = model_.tick();
   if (pass_cursor_ == kNoSlot) {
     pass_cursor_ = 1;

@@ -26,7 +26,7 @@ PagePool::PagePool(size_t limit, size_t capacity)
 
 PagePool::~PagePool() { unpoison(memory_.data(), touched_ * kPageSize); }
 
-std::optional<PageId> PagePool::take_locked(size_t left) {
+[[gnu::noinline]] std::optional<PageId> PagePool::take_locked(size_t left) {
   const LockGuard guard(lock_);
   if (used_ + left >= quota_) return std::nullopt;
   return claim_lowest();
@@ -61,7 +61,7 @@ void PagePool::unclaim(PageId page) {
   --used_;
 }
 
-void PagePool::give_back(PageId page) noexcept {
+[[gnu::noinline]] void PagePool::give_back(PageId page) noexcept {
   DiscardBatch batch;
   {
     const LockGuard guard(lock_);

@@ -76,7 +76,7 @@ void Slabs::free(Ref ref) {
   if (info.used == 0) release_page(slot);
 }
 
-bool Slabs::add_page(SizeClass size_class, PagePool::Reserve reserve) {
+[[gnu::noinline]] bool Slabs::add_page(SizeClass size_class, PagePool::Reserve reserve) {
   const Slot slot = vacant_slots_ != kNoSlot ? vacant_slots_ : end_slot_;
   if (slot == kMostPages || !table_.fill(slot, reserve)) return false;
   if (slot == end_slot_) {
