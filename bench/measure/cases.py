@@ -49,7 +49,8 @@ SHAPES = [
     _shape("set-40kB", "--value-size 40kB --keys 15000 --connections 32 --set-ratio 1"),
     _shape("set-500kB", "--value-size 500kB --keys 1200 --connections 8 --set-ratio 1"),
     _shape("set-1.5MB", "--value-size 1500kB --keys 400 --connections 8 --set-ratio 1"),
-    replace(_shape("evicting-sets", "--keys 2000000 --connections 32 --depth 32 --set-ratio 1"), megabytes=64),
+    replace(_shape("evicting-sets", "--keys 2000000 --connections 32 --depth 32 --set-ratio 1"),
+            megabytes=64),
     replace(_shape("evicting-mixed", "--keys 60000 --value-size log:50..100kB --zipf 0.9 --set-on-miss "
                    "--connections 32 --depth 4"), megabytes=256),
     _on_epoll(replace(PIPELINED, name="pipelined-epoll")),
