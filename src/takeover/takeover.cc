@@ -1,5 +1,6 @@
 #include "takeover/takeover.h"
 
+#include <malloc.h>
 #include <pthread.h>
 
 #include "takeover/donation/receiver.h"
@@ -58,6 +59,8 @@ void Takeover::spawn(const std::string& name, std::function<void()> run) {
         std::this_thread::sleep_for(std::chrono::milliseconds(10));
       }
     }
+    // The heap would otherwise keep what the requests and values on their way have taken.
+    if (state() == State::kDone) ::malloc_trim(0);
   });
 }
 
