@@ -73,9 +73,6 @@ class Worker final : private Waker::Target {
 
   bool keeps_looking();
   void dispatch(std::span<const Event> events);
-  void take_arrivals();
-  void admit(Arrival& arrival);
-  std::optional<SlotId> open(Arrival& arrival, bool with_tls);
   void give_turn(SlotId id);
   void resume(SlotId id) override;
   void take_turns(std::span<const Event> events);
@@ -87,6 +84,11 @@ class Worker final : private Waker::Target {
   void settle_sends();
   void send_now();
   void follow(SlotId id);
+
+  // worker_connections.cc
+  void take_arrivals();
+  void admit(Arrival& arrival);
+  std::optional<SlotId> open(Arrival& arrival, bool with_tls);
   void close(SlotId id, const char* reason);
   void log_close(SlotId id, const char* reason);
   void forget(int fd);

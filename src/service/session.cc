@@ -1,6 +1,5 @@
+// How a session runs its requests, in batches and in order.
 #include "service/session.h"
-
-#include "protocol/errors.h"
 
 namespace ringcache::service {
 namespace {
@@ -9,10 +8,6 @@ using net::Progress;
 using protocol::Request;
 using Phase = protocol::Parser::Phase;
 
-// What other work costs, in requests. Values count for little, since ending a turn spares no copy: what has
-// arrived goes into the connection's buffer instead, and is copied again later.
-constexpr size_t kValueBytesPerRequest = 2 * kKiB;
-constexpr int64_t kWorkOfAdmin = 128;
 // For memory. Two appends whose values have arrived can be waiting for each other, so those give up sooner,
 // though not before a peer that stalls has been closed.
 constexpr Seconds kLongestWait = 60;
@@ -20,8 +15,6 @@ constexpr Seconds kLongestWaitWithWholeValue = 7;
 // Then the room is made by evicting.
 constexpr Seconds kLongestWaitForFlash = 4;
 constexpr size_t kMostInputOfStranger = 4 * kKiB;
-
-int64_t work_of_bytes(size_t bytes) { return static_cast<int64_t>(bytes / kValueBytesPerRequest); }
 
 // What a request without a key carries: part of a value, or anything else that may be as long.
 size_t payload_size(const Request& request) {
@@ -43,16 +36,6 @@ Session::Session(WorkerContext& context, int fd, protocol::Parser::Framing frami
   if (context.authenticator.required()) login_ = std::make_unique<Login>(context.authenticator);
 }
 
-Session::Incoming::Incoming(const Request& head, uint64_t key_hash)
-    : key(head.key),
-      meta_flags(head.meta_flags),
-      request(head),
-      hash(key_hash),
-      missing(request.as<protocol::Store>().value_size) {
-  request.key = key;
-  request.meta_flags = meta_flags;
-}
-
 Session::Reading Session::reading() const {
   switch (parser_.phase()) {
     case Phase::kSmallValue: return Reading::kSmallValue;
@@ -72,19 +55,6 @@ void Session::abandon_line() {
   outgoing_ = std::make_unique<Outgoing>();
   outgoing_->reply.bytes = "SERVER_ERROR too many keys to hold while their values go unread\r\n";
   outgoing_->reply.verdict = CommandHandler::Verdict::kError;
-}
-
-std::span<iovec> Session::room_for_value(std::span<iovec> pieces, size_t unread, net::Turn& turn) {
-  pieces = context_.executor.reserve_upload(incoming_->upload, pieces, unread);
-  turn.work_left -= context_.executor.take_effort();
-  return pieces;
-}
-
-void Session::value_received(size_t bytes, net::Turn& turn) {
-  incoming_->upload.advance(bytes);
-  incoming_->missing -= bytes;
-  parser_.skip_value(bytes);
-  turn.work_left -= work_of_bytes(bytes);
 }
 
 Progress Session::serve(std::string_view& input, net::Turn& turn) {
@@ -228,46 +198,6 @@ void Session::give_up(const Element& element, store::Status why, ReplyBuffer& re
   }
 }
 
-Session::Step Session::run_command(const Request& request, net::Turn& turn) {
-  using enum CommandHandler::Fate;
-  turn.work_left -= kWorkOfAdmin;
-  turn.served.errors += context_.executor.take_errors();
-  // An earlier server has noted a command that it has begun.
-  const bool is_noted = has_noted_command_ || resumed_;
-  const auto relayed = context_.executor.ask_predecessor({request, 0, fd_, turn.replies});
-  const uint64_t relay_errors = context_.executor.take_errors();
-  turn.served.errors += relay_errors;
-  if (context_.executor.waits_at_barrier()) return Step::kDeferred;  // it may yet run here
-  const bool is_refused = relayed ? relay_errors != 0 : run_admin(request) != CommandHandler::Verdict::kDone;
-  const Step step = relayed ? step_after(*relayed) : Step::kNext;
-
-  if (!is_noted)
-    context_.commands.note_sent(request, turn.peer, relayed ? kRelayed : is_refused ? kRefused : kRun);
-  has_noted_command_ = step != Step::kNext;
-  if (step != Step::kNext) return step;
-  resumed_.reset();
-  if (!is_refused) context_.commands.note_done(request, turn.peer);
-  return step;
-}
-
-CommandHandler::Verdict Session::run_admin(const Request& request) {
-  outgoing_ = std::make_unique<Outgoing>();
-  CommandHandler::Reply& reply = outgoing_->reply =
-      context_.commands.run(request, context_.worker, fd_, context_.executor.now());
-  if (reply.stream && request.is<protocol::Command>() && !streams_commands_) {
-    reply = {.bytes = "SERVER_ERROR this command is not available over UDP\r\n",
-             .verdict = CommandHandler::Verdict::kError};
-  }
-  if (reply.verdict == CommandHandler::Verdict::kMalformed) ++context_.counters.malformed_commands;
-  if (!reply.stream || !request.is<protocol::Command>()) return reply.verdict;
-  outgoing_->command = request.as<protocol::Command>().line;
-  if (resumed_) {
-    reply.bytes.clear();
-    reply.stream->count_from(resumed_->count);
-  }
-  return reply.verdict;
-}
-
 // The parser gives some commands in several requests. A large store is served with the one that ends it.
 Session::Step Session::run_unusual(const Element& element, net::Turn& turn) {
   const Request& request = element.request;
@@ -326,76 +256,6 @@ Session::Step Session::run_sasl(const Request& request, net::Turn& turn) {
   const Step step = authenticate(request, turn);
   if (request.is<protocol::SaslList>()) login_.reset();
   return step;
-}
-
-Session::Step Session::begin_value(const Element& element, ReplyBuffer& replies) {
-  // One that waits keeps its upload, and with that its place in the queue for memory.
-  if (!incoming_) incoming_ = std::make_unique<Incoming>(element.request, element.hash);
-  return settle_value(context_.executor.begin_upload(incoming_call(replies), incoming_->upload), replies);
-}
-
-// Without `incoming_` the value has been refused, and its parts are discarded.
-Session::Step Session::continue_value(const protocol::ValuePart& part, ReplyBuffer& replies) {
-  if (!incoming_) return Step::kNext;
-  // An earlier try may have stored the start of this part.
-  std::string_view bytes = part.bytes.substr(part.remaining - incoming_->missing);
-  const size_t offered = bytes.size();
-  const store::Status status = context_.executor.fill_upload(incoming_->upload, bytes);
-  incoming_->missing -= offered - bytes.size();
-  return settle_value(status, replies);
-}
-
-Session::Step Session::end_value(const protocol::ValueEnd& end, net::Turn& turn) {
-  ReplyBuffer& replies = turn.replies;
-  if (!incoming_) return Step::kNext;
-  if (end.bad_line_end) {
-    replies.advance_to(protocol::write_line(replies.cursor(), incoming_->request, protocol::kBadChunk));
-    ++context_.counters.malformed_commands;
-    ++turn.served.errors;
-  } else if (const auto result = context_.executor.end_upload(incoming_call(replies), incoming_->upload);
-             result != Executor::Result::kDone) {
-    return step_after(result);
-  }
-  incoming_.reset();
-  return Step::kNext;
-}
-
-Session::Step Session::settle_value(store::Status status, ReplyBuffer& replies) {
-  if (status == store::Status::kBusy) return Step::kRetry;
-  if (status != store::Status::kOk) {
-    context_.executor.refuse(incoming_call(replies), status);
-    incoming_.reset();
-  }
-  return Step::kNext;
-}
-
-// Empty once the reply is complete and requests may follow.
-std::optional<Progress> Session::send_outgoing(std::string_view& input, net::Turn& turn) {
-  CommandHandler::Reply& reply = outgoing_->reply;
-  for (;;) {
-    while (outgoing_->sent < reply.bytes.size()) {
-      if (turn.replies.full()) return Progress::kHasMore;
-      const auto part = std::string_view(reply.bytes).substr(outgoing_->sent, ReplyBuffer::kLongestWrite);
-      turn.replies.advance_to(put(turn.replies.cursor(), part));
-      outgoing_->sent += part.size();
-    }
-    if (!reply.stream) break;
-    if (turn.is_over()) return Progress::kHasMore;
-    turn.work_left -= kWorkOfAdmin;
-    reply.bytes.clear();
-    outgoing_->sent = 0;
-    const ReplyStream::Step step = reply.stream->next(reply.bytes);
-    if (step == ReplyStream::Step::kDone) reply.stream.reset();
-    if (step == ReplyStream::Step::kIdle && reply.bytes.empty()) {
-      input.remove_prefix(input.size());
-      return Progress::kAwaitsNews;
-    }
-  }
-  if (reply.verdict >= CommandHandler::Verdict::kError && !reply.close) ++turn.served.errors;
-  const bool close = reply.close;
-  if (reply.stops_server) close_reason_ = net::CloseReason::kShutdown;
-  outgoing_.reset();
-  return close ? std::optional(Progress::kFinished) : std::nullopt;
 }
 
 }  // namespace ringcache::service

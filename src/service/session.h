@@ -21,6 +21,7 @@ class Session final : public net::Session {
   bool holds_values() const override { return incoming_ || pending_; }
   void abandon_line() override;
   net::CloseReason close_reason() const override { return close_reason_; }
+  // A large value's bytes may be received in place: see session_uploads.cc.
   std::span<iovec> room_for_value(std::span<iovec> pieces, size_t unread, net::Turn& turn) override;
   size_t missing_of_value() const override { return incoming_->missing; }
   void value_received(size_t bytes, net::Turn& turn) override;
@@ -70,6 +71,9 @@ class Session final : public net::Session {
     uint64_t count;
   };
 
+  // In requests. Values count for little, since ending a turn spares no copy: what has arrived goes into the
+  // connection's buffer instead, and is copied again later.
+  static int64_t work_of_bytes(size_t bytes) { return static_cast<int64_t>(bytes / (2 * kKiB)); }
   static Step step_after(Executor::Result result);
   net::Progress serve_batches(std::string_view& input, net::Turn& turn);
   std::optional<net::Progress> run_batch(std::string_view& input, net::Turn& turn);
@@ -79,12 +83,17 @@ class Session final : public net::Session {
   std::optional<net::Progress> stop_at(const Element& element, Step step, net::Turn& turn);
   bool has_waited_too_long_for_memory(const Element& element);
   void give_up(const Element& element, store::Status why, ReplyBuffer& replies);
-  Step run_command(const protocol::Request& request, net::Turn& turn);
-  CommandHandler::Verdict run_admin(const protocol::Request& request);
   Step run_unusual(const Element& element, net::Turn& turn);
   Step dispatch_unusual(const Element& element, net::Turn& turn);
   Step authenticate(const protocol::Request& request, net::Turn& turn);
   Step run_sasl(const protocol::Request& request, net::Turn& turn);
+
+  // session_commands.cc
+  Step run_command(const protocol::Request& request, net::Turn& turn);
+  CommandHandler::Verdict run_admin(const protocol::Request& request);
+  std::optional<net::Progress> send_outgoing(std::string_view& input, net::Turn& turn);
+
+  // session_uploads.cc
   Step begin_value(const Element& element, ReplyBuffer& replies);
   Step continue_value(const protocol::ValuePart& part, ReplyBuffer& replies);
   Step end_value(const protocol::ValueEnd& end, net::Turn& turn);
@@ -92,7 +101,8 @@ class Session final : public net::Session {
   Executor::Call incoming_call(ReplyBuffer& replies) const {
     return {incoming_->request, incoming_->hash, fd_, replies};
   }
-  std::optional<net::Progress> send_outgoing(std::string_view& input, net::Turn& turn);
+
+  // session_handover.cc
   void take_value_back(std::string& input);
 
   WorkerContext& context_;
