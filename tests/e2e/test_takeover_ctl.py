@@ -125,3 +125,14 @@ def test_copy_fills_a_memcached_with_tls(start_memcached, certificates):
     done = run(RINGCACHE_CTL, "copy", address_of(source), address_of(destination), "--to-tls-ca",
                certificates.ca, "--timeout", TIMEOUT)
     assert done.stdout.startswith("copied 1,000 "), done.stderr
+
+
+def test_a_copy_leaves_the_mark_of_a_takeover_behind(start_memcached, start_server):
+    old, spare = start_memcached(), start_server()
+    items = fill(old, count=10)
+    ctl_takeover(start_server(*following(old)), "--force")
+    done = run(RINGCACHE_CTL, "copy", address_of(old), address_of(spare))
+    assert (done.returncode, done.stderr) == (0, "") and done.stdout.startswith("copied 10 ")
+    later = start_server(*following(spare))
+    assert later.connect().get_many(items) == items
+    assert state_of(later) == ("relaying", "none")

@@ -6,6 +6,7 @@
 #include "base/readable.h"
 #include "cli/files.h"
 #include "cli/terminal.h"
+#include "client/takeover_mark.h"
 #include "ctl/commands.h"
 #include "ctl/key_list.h"
 #include "ctl/key_text.h"
@@ -183,6 +184,7 @@ Outcome copy_all(const Connector& from, const Connector& to, std::string_view pr
   Copier copier(from, to, from_lead, to_lead);
   try {
     while (auto entry = keys.next()) {
+      if (entry->key == client::kTakeoverMark) continue;
       copier.copy(std::move(*entry));
       progress.update("copying", copier.outcome().total(), keys.size());
     }

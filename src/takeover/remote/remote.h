@@ -4,6 +4,7 @@
 #include <span>
 
 #include "client/dialer.h"
+#include "client/takeover_mark.h"
 #include "config/settings.h"
 #include "takeover/shared_state.h"
 
@@ -14,7 +15,7 @@ namespace ringcache::takeover {
 class Remote {
  public:
   // The one key that a takeover leaves there.
-  static constexpr std::string_view kMark = "ringcache-takeover-has-begun";
+  static constexpr std::string_view kMark = client::kTakeoverMark;
   // memcached can evict or flush that key, so there it also sets this limit on its crawler, which none
   // reaches.
   static constexpr std::string_view kMarkingLimit = "2000000011";
