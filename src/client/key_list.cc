@@ -90,6 +90,8 @@ KeyList::Entry parse_entry(const std::string_view line) {
 
 }  // namespace
 
+bool ListingRefused::is_temporary() const { return is_busy(what()); }
+
 KeyList::KeyList(const std::function<Connection()>& dial, const std::function<bool(const Entry&)>& wants,
                  const std::function<void()>& on_busy)
     : file_(open_temporary_file()) {

@@ -13,10 +13,15 @@ namespace ringcache::client {
 // There is no list, because it cannot be kept or because of what follows.
 struct NoListing : std::runtime_error {
   using std::runtime_error::runtime_error;
+
+  // Whether a later try may succeed.
+  virtual bool is_temporary() const { return false; }
 };
 // The text is the line with which the server has answered.
 struct ListingRefused : NoListing {
   using NoListing::NoListing;
+
+  bool is_temporary() const override;
 };
 
 // A server's keys, dumped in one go to a private temporary file and read back from there. While memcached

@@ -6,6 +6,7 @@
 
 #include "client/address.h"
 #include "client/connection.h"
+#include "client/key_list.h"
 
 namespace ringcache::client {
 
@@ -28,6 +29,13 @@ TEST_CASE("a life of over 30 days becomes a Unix time that servers can hold") {
   CHECK(expiry_for(2'592'000) == 2'592'000);
   CHECK(std::abs(expiry_for(2'592'001, 500) - (::time(nullptr) + 2'592'501)) < 100);
   CHECK(expiry_for(900'000'000) == INT32_MAX);
+}
+
+TEST_CASE("a listing is worth another try while memcached's crawler is busy or its hash table grows") {
+  CHECK(ListingRefused("BUSY currently processing crawler request").is_temporary());
+  CHECK(ListingRefused("ERROR locked try again later").is_temporary());
+  CHECK_FALSE(ListingRefused("ERROR metadump not allowed").is_temporary());
+  CHECK_FALSE(NoListing("it speaks only the binary protocol").is_temporary());
 }
 
 }  // namespace ringcache::client

@@ -208,7 +208,7 @@ void Switchover::copy() {
       if (remote_.prefers_binary()) throw client::NoListing("it speaks only the binary protocol");
       copier_.emplace(shared_, remote_, stats, check);
     } catch (const client::NoListing& error) {
-      if (std::string_view(error.what()).starts_with("BUSY")) throw;
+      if (error.is_temporary()) throw;
       shared_.log.warning(
           "there is no list of the predecessor's keys ({}), so each is fetched when a client asks for it, "
           "until `ringcache-ctl takeover --finish` or until that server is stopped",
