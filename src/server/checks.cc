@@ -1,10 +1,13 @@
 #include "server/checks.h"
 
 #include <fmt/core.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include <cerrno>
 #include <filesystem>
+#include <map>
 #include <stdexcept>
 #include <string>
 #include <system_error>
@@ -53,6 +56,33 @@ void check_optional_files(const config::Settings& settings, const Log& log) {
     warn("log file", path);
 }
 
+// Foretells the sizes that flash::open_file would reserve, one file after another.
+void check_flash_space(const config::Settings& settings, const Log& log) {
+  constexpr uint64_t kLeastSize = 8 * kMiB;
+  std::map<dev_t, uint64_t> left;
+  for (const config::FlashFile& file : settings.flash) {
+    struct stat status{};
+    struct statvfs disk{};
+    const bool exists = ::stat(file.path.c_str(), &status) == 0;
+    const std::string place =
+        exists ? file.path : (std::filesystem::path(file.path).parent_path() / ".").string();
+    if (::stat(place.c_str(), &status) != 0 || ::statvfs(place.c_str(), &disk) != 0 || disk.f_blocks == 0)
+      continue;
+    uint64_t& available = left.try_emplace(status.st_dev, disk.f_bavail * disk.f_frsize).first->second;
+    const uint64_t own = exists ? static_cast<uint64_t>(status.st_blocks) * 512 : 0;
+    uint64_t size = file.size;
+    if (size > own + available) {
+      const uint64_t before = exists ? static_cast<uint64_t>(status.st_size) : 0;
+      const bool keeps = own >= before && before >= available * 4;
+      size = (keeps ? before : (own + available) / 10 * 9) / kMiB * kMiB;
+      if (size < kLeastSize) throw std::runtime_error("there is no space for the flash file " + file.path);
+      log.warning("the flash file {} would get {} MiB and not {}, since its file system has no more",
+                  file.path, size / kMiB, file.size / kMiB);
+    }
+    available = own + available - size;
+  }
+}
+
 }  // namespace
 
 void check_start(const config::Settings& settings, const Log& log) {
@@ -66,6 +96,7 @@ void check_start(const config::Settings& settings, const Log& log) {
   if (!settings.unix_socket.empty()) check_unix_socket(settings.unix_socket);
   with_usable_snapshot(settings, log);
   for (const config::FlashFile& file : settings.flash) flash::check_file(file.path);
+  check_flash_space(settings, log);
   if (settings.io == config::IoBackend::kIoUring) net::probe_io_uring();
 }
 

@@ -32,7 +32,8 @@ size_t room_to_grow(const Log& log) {
     const Mapping trial(physical_memory() + physical_memory() / 2);
     return physical_memory();
   } catch (const std::system_error&) {
-    log.info("address space is limited, so the memory limit cannot be raised without a restart");
+    log.info(
+        "address space is limited, so the memory limit cannot be raised without an upgrade or a restart");
     return 0;
   }
 }

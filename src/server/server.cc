@@ -195,7 +195,7 @@ void Server::reload(const Settings& wanted) {
       after.auth_file.empty() ? nullptr : std::make_shared<const service::Passwords>(after.auth_file);
   if (resizes && !set_memory_limit(after.memory_limit)) {
     throw std::runtime_error(
-        fmt::format("memory_limit can be {} to {} MiB without a restart{}",
+        fmt::format("memory_limit can be {} to {} MiB without an upgrade (SIGUSR2) or a restart{}",
                     store_.least_memory_limit() / kMiB, store_.most_memory_limit() / kMiB,
                     after.evictions ? "" : ", and without evictions no less than is in use"));
   }
@@ -220,7 +220,7 @@ void Server::reload(const Settings& wanted) {
     settings_ = after;
   }
   if (!change.needs_restart.empty())
-    log_.warning("these changes need a restart: {}", joined(change.needs_restart));
+    log_.warning("these changes need an upgrade (SIGUSR2) or a restart: {}", joined(change.needs_restart));
   log_.info("reloaded the settings; changed: {}",
             change.applied.empty() ? "nothing" : joined(change.applied));
 }

@@ -2,6 +2,8 @@
 import getpass
 import os
 import random
+import re
+import shutil
 import signal
 import stat
 import tempfile
@@ -343,6 +345,20 @@ def test_the_file_is_opened_and_checked_with_the_users_rights():
         assert os.listdir(folder) == []
 
 
+def test_check_config_warns_of_files_that_their_file_system_cannot_hold(tmp_path):
+    def warnings(*sizes):
+        files = ",".join(f"{tmp_path}/{number}:{size // MIB}m" for number, size in enumerate(sizes))
+        done = run(RINGCACHED, "--flash", files, "--check-config")
+        assert done.returncode == 0 and os.listdir(tmp_path) == []
+        return re.findall(r"/(\d) would get (\d+) MiB", done.stderr)
+
+    free = shutil.disk_usage(tmp_path).free
+    assert warnings(16 * MIB) == []
+    [(name, size)] = warnings(2 * free)
+    assert name == "0" and int(size) * MIB == pytest.approx(0.9 * free, rel=0.08)
+    assert [name for name, _ in warnings(free * 2 // 3, free * 2 // 3)] == ["1"]
+
+
 @pytest.mark.parametrize("from_first_page", [False, True])
 def test_memcacheds_file_is_taken_over_once_it_has_stopped(start_memcached, start_server, path,
                                                            from_first_page):
@@ -376,11 +392,12 @@ def test_the_file_is_private_reserved_and_locked(start_server, path, request):
     assert served(client, stored) == set(stored)
 
 
-def test_a_reload_names_the_flash_keys_that_need_a_restart(start_server, path, tmp_path):
+def test_a_reload_names_the_flash_keys_that_need_an_upgrade(start_server, path, tmp_path):
     config = tmp_path / "cache.toml"
     config.write_text(f'flash = ["{path}:16MiB"]\n')
     server = start_server("--config", config)
     config.write_text(f'flash = ["{path}:32MiB"]\nflash_daily_writes = "1TiB"\n')
     server.send_signal(signal.SIGHUP)
-    wait_until(lambda: "need a restart: flash, flash_daily_writes" in server.log(), "the warning")
+    wait_until(lambda: "need an upgrade (SIGUSR2) or a restart: flash, flash_daily_writes" in server.log(),
+               "the warning")
     assert path.stat().st_size == 16 * MIB
