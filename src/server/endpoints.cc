@@ -5,10 +5,12 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <chrono>
 #include <functional>
 #include <stdexcept>
 #include <string>
 #include <system_error>
+#include <thread>
 #include <utility>
 
 #include "config/listen_address.h"
@@ -44,6 +46,22 @@ bool is_ipv6(const std::string& address) { return address.find(':') != std::stri
 bool covers(ListenAddress bound, const ListenAddress& wanted) {
   if (bound.host == (is_ipv6(wanted.host) ? "::" : "0.0.0.0")) bound.host = wanted.host;
   return bound == wanted;
+}
+
+// A server that has just been killed keeps its ports until the kernel has ended its AIO, which takes some
+// tens of milliseconds. An upgrade does not wait, since its clients would wait too.
+std::vector<Endpoint> bind_when_free(const upgrade::InheritedListeners& inherited,
+                                     const std::function<std::vector<Endpoint>()>& bind) {
+  constexpr int kMostWaits = 25;
+  constexpr std::chrono::milliseconds kWait(10);
+  for (int waits = inherited.has_cache_port() ? 0 : kMostWaits;; --waits) {
+    try {
+      return bind();
+    } catch (const std::system_error& error) {
+      if (waits == 0 || error.code() != std::errc::address_in_use) throw;
+    }
+    std::this_thread::sleep_for(kWait);
+  }
 }
 
 // Binds one transport on each listen address. A free port that the first finds serves the others too.
@@ -102,8 +120,11 @@ class InetBinder {
       log_.warning("-l names {} more than once; it is bound once", config::format_listen_address(address));
       return;
     }
-    for (Endpoint& endpoint : net::bind_inet(transport_, address.host, std::max(address.port, 0),
-                                             static_cast<int>(settings_.backlog), inherited_.finder(false))) {
+    const auto bind = [&] {
+      return net::bind_inet(transport_, address.host, std::max(address.port, 0),
+                            static_cast<int>(settings_.backlog), inherited_.finder(false));
+    };
+    for (Endpoint& endpoint : bind_when_free(inherited_, bind)) {
       address.port = net::local_port(endpoint.socket.get());
       endpoint.label = label_for(address.protocol.value_or(settings_.protocol));
       endpoint.start_tls = tls_starter(tls_, address.security);
@@ -188,8 +209,10 @@ std::vector<Endpoint> bind_endpoints(const Settings& settings, const net::TlsCon
 std::vector<Endpoint> bind_metrics(const Settings& settings, upgrade::InheritedListeners& inherited) {
   constexpr int kBacklog = 64;
   if (settings.metrics.host.empty()) return {};
-  return net::bind_inet(Transport::kTcp, settings.metrics.host, std::max(settings.metrics.port, 0), kBacklog,
-                        inherited.finder(true));
+  return bind_when_free(inherited, [&] {
+    return net::bind_inet(Transport::kTcp, settings.metrics.host, std::max(settings.metrics.port, 0),
+                          kBacklog, inherited.finder(true));
+  });
 }
 
 }  // namespace ringcache::server

@@ -40,6 +40,11 @@ void ThreadGroup::stop_and_join() {
   phase_ = Phase::kWaiting;
 }
 
+void ThreadGroup::stop_together() {
+  for (const Member& member : members_) member.stop();
+  join();
+}
+
 void ThreadGroup::join() {
   for (Member& member : members_) member.stop = [] {};
   stop_and_join();

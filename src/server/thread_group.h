@@ -25,6 +25,8 @@ class ThreadGroup {
   void start();
   // Stops and joins the threads, the last added first.
   void stop_and_join();
+  // Tells all to stop before it joins any, so that their waits overlap.
+  void stop_together();
   // For threads that end by other means. After either call, the group is as new.
   void join();
 

@@ -43,7 +43,7 @@ void Workers::start(std::vector<net::DetachedConnection> connections) {
 
 void Workers::stop() {
   listener_thread_.stop_and_join();
-  worker_threads_.stop_and_join();
+  worker_threads_.stop_together();
 }
 
 // All are told before any is joined, so that their waits overlap.

@@ -1,7 +1,10 @@
 """Stopping: signals and the shutdown command."""
 import signal
+import time
 
 import pytest
+
+from harness import free_port
 
 
 @pytest.mark.concurrent
@@ -43,3 +46,21 @@ def test_shutdown(start_server, line):
     server = start_server("-A")
     server.connect().send(line)
     server.wait()
+
+
+def test_the_workers_stop_side_by_side(start_server):
+    """The kernel may take 35 ms to end each epoll worker's AIO."""
+    server = start_server("--io", "epoll", "-t", 64)
+    server.connect().set("a", "1")
+    start = time.monotonic()
+    server.stop()
+    assert time.monotonic() - start < 1.5
+
+
+def test_a_start_right_after_a_kill_gets_the_ports(start_server):
+    flags = ("--io", "epoll", "-p", free_port(), "--metrics", f"127.0.0.1:{free_port()}")
+    old = start_server(*flags)
+    old.send_signal(signal.SIGKILL)
+    new = start_server(*flags)
+    old.wait(-signal.SIGKILL)
+    assert new.stats()["pid"] == new.pid
