@@ -171,13 +171,15 @@ bool FlashMoves::move_idle(Cursor& cursor, Seconds now, Seconds least_idle, Sink
 }
 
 bool FlashMoves::visit_stubs(Cursor& cursor, Seconds now, const std::function<void(const Item&)>& visit) {
-  return evict_stubs(cursor, now, [&](const Item& stub) {
+  const auto keep = [&](const Item& stub) {
     visit(stub);
     return false;
-  });
+  };
+  return evict_stubs(cursor, now, keep, {});
 }
 
-bool FlashMoves::evict_stubs(Cursor& cursor, Seconds now, const std::function<bool(const Item&)>& condition) {
+bool FlashMoves::evict_stubs(Cursor& cursor, Seconds now, const std::function<bool(const Item&)>& condition,
+                             const std::function<void(const Item&, uint64_t hash)>& before_eviction) {
   return step(cursor, now, kStubPagesPerStep, [&](Shard& shard, Slot slot) {
     shard.assert_locked();
     ItemTable& items = shard.items();
@@ -186,16 +188,17 @@ bool FlashMoves::evict_stubs(Cursor& cursor, Seconds now, const std::function<bo
     const Expiry& expiry = shard.expiry();
     items.slabs().for_each_chunk(slot, [&](Ref ref) {
       const Item& item = items.item(ref);
-      if (item.on_flash() && !expiry.is_dead(ref) && condition(item))
-        allocator.evict_from_flash({items.hash_of(ref), ref});
+      if (!item.on_flash() || expiry.is_dead(ref) || !condition(item)) return;
+      const uint64_t hash = items.hash_of(ref);
+      before_eviction(item, hash);
+      allocator.evict_from_flash({hash, ref});
     });
     return true;
   });
 }
 
-bool FlashMoves::relocate(std::string_view key_text, FlashLocation location, std::optional<FlashLocation> to,
+bool FlashMoves::relocate(const Key& key, FlashLocation location, std::optional<FlashLocation> to,
                           Seconds now) {
-  const Key key = store_.key(key_text);
   Shard& shard = store_.shard_of(key.hash);
   const ShardGuard guard(shard, now);
   Miss ignored{};

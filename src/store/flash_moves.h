@@ -44,10 +44,11 @@ class FlashMoves {
   // Each of these three takes one step of a pass, and returns false once that is complete.
   bool move_idle(Cursor& cursor, Seconds now, Seconds least_idle, Sink& sink);
   bool visit_stubs(Cursor& cursor, Seconds now, const std::function<void(const Item&)>& visit);
-  bool evict_stubs(Cursor& cursor, Seconds now, const std::function<bool(const Item&)>& condition);
+  bool evict_stubs(Cursor& cursor, Seconds now, const std::function<bool(const Item&)>& condition,
+                   const std::function<void(const Item&, uint64_t hash)>& before_eviction);
 
   // Whether the key's value is the one at `location`. If it is, and `to` is given, it is there from now on.
-  bool relocate(std::string_view key, FlashLocation location, std::optional<FlashLocation> to, Seconds now);
+  bool relocate(const Key& key, FlashLocation location, std::optional<FlashLocation> to, Seconds now);
 
  private:
   // A value that is written with no lock held.

@@ -101,13 +101,14 @@ bool Reclaimer::rescue_some(Seconds now) {
     const flash::Record& record = found->record;
     const size_t size = flash::record_size(record.key.size(), record.value.size());
     bytes += size;
-    if (moves_.relocate(record.key, found->location, std::nullopt, now)) {
+    const store::Key key = store_.key(record.key);
+    if (moves_.relocate(key, found->location, std::nullopt, now)) {
       const auto location = log_.prepare(size) ? log_.append(record.key, {&record.value, 1}) : std::nullopt;
       if (log_.error() != 0) {
         scan_->go_back_to(*found);
         return true;
       }
-      if (location && moves_.relocate(record.key, found->location, location, now)) ++counters_.values_rescued;
+      if (location && moves_.relocate(key, found->location, location, now)) ++counters_.values_rescued;
     }
     scanned_ += size;
     if (bytes >= kRescuedBytesPerStep) return true;
@@ -118,13 +119,18 @@ bool Reclaimer::rescue_some(Seconds now) {
 
 // This also takes the stubs that an earlier pass has missed.
 bool Reclaimer::evict_some(Seconds now) {
-  const bool more = moves_.evict_stubs(cursor_, now, [&](const store::Item& stub) {
-    const bool is_in_region = log_.layout().region_of(stub.flash_location()) == region_;
-    evicted_ += is_in_region ? 1 : 0;
-    if (is_in_region) evicted_keys_.remember(store_.key(stub.key()).hash);
-    return is_in_region || !log_.holds(stub.flash_location(), 0);
-  });
-  if (more) return true;
+  const auto is_in_region = [&](const store::Item& stub) {
+    return log_.layout().region_of(stub.flash_location()) == region_;
+  };
+  const auto is_lost = [&](const store::Item& stub) {
+    return is_in_region(stub) || !log_.holds(stub.flash_location(), 0);
+  };
+  const auto count = [&](const store::Item& stub, uint64_t hash) {
+    if (!is_in_region(stub)) return;
+    ++evicted_;
+    evicted_keys_.remember(hash);
+  };
+  if (moves_.evict_stubs(cursor_, now, is_lost, count)) return true;
   log_.free_region(region_);
   scanned_ = 0;
   if (is_compacting_) counters_.values_lost += evicted_;
