@@ -11,7 +11,6 @@
 #define CAPABILITY(name) RINGCACHE_THREAD_ANNOTATION(capability(name))
 #define SCOPED_CAPABILITY RINGCACHE_THREAD_ANNOTATION(scoped_lockable)
 #define GUARDED_BY(lock) RINGCACHE_THREAD_ANNOTATION(guarded_by(lock))
-#define PT_GUARDED_BY(lock) RINGCACHE_THREAD_ANNOTATION(pt_guarded_by(lock))
 #define REQUIRES(...) RINGCACHE_THREAD_ANNOTATION(requires_capability(__VA_ARGS__))
 #define REQUIRES_SHARED(...) RINGCACHE_THREAD_ANNOTATION(requires_shared_capability(__VA_ARGS__))
 #define EXCLUDES(...) RINGCACHE_THREAD_ANNOTATION(locks_excluded(__VA_ARGS__))

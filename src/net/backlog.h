@@ -3,6 +3,7 @@
 #include <span>
 #include <vector>
 
+#include "base/bytes.h"
 #include "base/reply_buffer.h"
 #include "net/buffers.h"
 
@@ -35,7 +36,7 @@ class Backlog {
   Backlog(BufferPool& pool, std::string_view bytes) : list_(pool), copies_(pool) {
     copies_.append(bytes);
     const iovec piece{const_cast<char*>(copies_.view().data()), bytes.size()};
-    list_.append({reinterpret_cast<const char*>(&piece), sizeof piece});
+    list_.append(bytes_of(piece));
     unsent_ = {reinterpret_cast<iovec*>(const_cast<char*>(list_.view().data())), 1};
   }
 

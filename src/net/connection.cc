@@ -215,7 +215,7 @@ void Connection::encrypt(const ReplyBuffer::Section& section) {
   if (!output_.encrypt(section, portion_under(resources_.pressure), resources_.loop, slot_)) {
     peer_ = Input::kFailed;
   } else if (situation().is_over() && !output_.has_plain_text()) {
-    tls_->say_goodbye();
+    tls_->send_close_notify();
   }
 }
 

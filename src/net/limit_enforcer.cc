@@ -130,7 +130,7 @@ void LimitEnforcer::close_idle(Millis now) {
     }
     ++resources_.counters.idle_kicks;
     slot.connection->time_out();
-    // TLS takes a turn to say goodbye.
+    // TLS takes a turn to send its close_notify.
     if (slot.connection->is_encrypted() && slot.connection->state() == State::kReading) {
       give_turn_(id);
     } else {

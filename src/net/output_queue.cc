@@ -65,7 +65,7 @@ void OutputQueue::end_tls(std::string_view last) {
   copy_to(plain);
   plain += last;
   backlog_.reset();
-  tls_->say_goodbye(plain);
+  tls_->send_close_notify(plain);
   restore(std::exchange(tls_, nullptr)->outgoing().view());
 }
 

@@ -58,8 +58,7 @@ class OutputQueue {
   void copy_to(std::string& out) const;
   // Without TLS: takes the bytes to send first.
   void restore(std::string_view bytes);
-  // Encrypts all plain text, then `last`, and says goodbye. From then on it is a plain queue of those
-  // records.
+  // Encrypts all plain text, `last` and a close_notify. From then on it is a plain queue of those records.
   void end_tls(std::string_view last);
 
  private:

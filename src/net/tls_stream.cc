@@ -29,7 +29,7 @@ std::string take_failure(const SSL* ssl) {
 
 }  // namespace
 
-TlsStream::Plumbing::Plumbing() : method_(BIO_meth_new(BIO_TYPE_SOURCE_SINK, "ringcache"), BIO_meth_free) {
+TlsStream::BioMethod::BioMethod() : method_(BIO_meth_new(BIO_TYPE_SOURCE_SINK, "ringcache"), BIO_meth_free) {
   if (!method_) throw std::bad_alloc();
   BIO_meth_set_read_ex(method_.get(), [](BIO* bio, char* out, size_t room, size_t* size) {
     std::string_view& incoming = static_cast<TlsStream*>(BIO_get_data(bio))->incoming_;
@@ -52,9 +52,9 @@ TlsStream::Plumbing::Plumbing() : method_(BIO_meth_new(BIO_TYPE_SOURCE_SINK, "ri
                     [](BIO*, int command, long, void*) { return command == BIO_CTRL_FLUSH ? 1L : 0L; });
 }
 
-TlsStream::TlsStream(const Plumbing& plumbing, SslPtr ssl, BufferPool& pool)
+TlsStream::TlsStream(const BioMethod& bio_method, SslPtr ssl, BufferPool& pool)
     : ssl_(std::move(ssl)), outgoing_(pool) {
-  BIO* bio = BIO_new(plumbing.method_.get());
+  BIO* bio = BIO_new(bio_method.method_.get());
   if (bio == nullptr) throw std::bad_alloc();
   BIO_set_data(bio, this);
   BIO_set_init(bio, 1);
@@ -121,11 +121,11 @@ bool TlsStream::encrypt(std::span<const iovec> plain, size_t size, ReplyBuffer& 
 }
 
 // After a failure, OpenSSL has sent its alert and allows no shutdown.
-void TlsStream::say_goodbye(std::string_view last_words) {
-  if (!std::exchange(said_goodbye_, true) && status_ != Status::kFailed &&
+void TlsStream::send_close_notify(std::string_view last_bytes) {
+  if (!std::exchange(sent_close_notify_, true) && status_ != Status::kFailed &&
       SSL_is_init_finished(ssl_.get()) == 1) {
     size_t taken = 0;
-    if (last_words.empty() || SSL_write_ex(ssl_.get(), last_words.data(), last_words.size(), &taken) == 1)
+    if (last_bytes.empty() || SSL_write_ex(ssl_.get(), last_bytes.data(), last_bytes.size(), &taken) == 1)
       SSL_shutdown(ssl_.get());
   }
 }

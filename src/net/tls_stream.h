@@ -21,16 +21,16 @@ class TlsStream {
   using Record = std::array<char, kRecordSize>;
 
   // How OpenSSL reaches a stream's bytes. It must outlive the streams that use it.
-  class Plumbing {
+  class BioMethod {
    public:
-    Plumbing();
+    BioMethod();
 
    private:
     friend class TlsStream;
     std::unique_ptr<bio_method_st, void (*)(bio_method_st*)> method_;
   };
 
-  TlsStream(const Plumbing& plumbing, SslPtr ssl, BufferPool& pool);
+  TlsStream(const BioMethod& bio_method, SslPtr ssl, BufferPool& pool);
 
   bool is_established() const { return established_; }
   // What is to be sent to the peer. Every call below may add to it.
@@ -57,9 +57,9 @@ class TlsStream {
   // Writes the first `size` bytes of `plain` as records into the open section of `out`. What has no space
   // there goes to `outgoing`, which must be empty. False on failure.
   bool encrypt(std::span<const iovec> plain, size_t size, ReplyBuffer& out);
-  // Says it once, however often it is called, and behind `last_words`.
-  void say_goodbye(std::string_view last_words = {});
-  // Its last call. The result may only be freed, which must be before the Plumbing is.
+  // Sends it once, however often it is called, and behind `last_bytes`.
+  void send_close_notify(std::string_view last_bytes = {});
+  // Its last call. The result may only be freed, which must be before the BioMethod is.
   SslPtr release() { return std::move(ssl_); }
 
  private:
@@ -72,7 +72,7 @@ class TlsStream {
   iovec piece_{};
   std::string failure_;
   Status status_ = Status::kOpen;
-  bool said_goodbye_ = false;
+  bool sent_close_notify_ = false;
   bool established_ = false;
   bool has_received_ = false;
   bool has_decrypted_ = false;

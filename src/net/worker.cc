@@ -88,7 +88,7 @@ void Worker::step() {
   timeout = datagrams_.longest_sleep(timeout);
   if (longest_sleep_ >= 0 && (timeout < 0 || timeout > longest_sleep_)) [[unlikely]]
     timeout = longest_sleep_;
-  if (!senders_rest || !next_turns_.empty() || datagrams_.wants_turn() || keeps_looking()) timeout = 0;
+  if (!senders_rest || !next_turns_.empty() || datagrams_.wants_turn() || is_busy_polling()) timeout = 0;
 
   const std::span<const Event> events = loop_->poll(sends_, timeout);
   if (!events.empty()) idle_since_.reset();
@@ -109,8 +109,8 @@ void Worker::step() {
   if (doorbell_rang || preparation_ != 0) review_preparation();
 }
 
-// Busy polling. It takes real time, since the server's clock is too coarse.
-bool Worker::keeps_looking() {
+// It goes by real time, since the server's clock is too coarse.
+bool Worker::is_busy_polling() {
   const std::chrono::microseconds timeout(shared_.limits.busy_poll_microseconds);
   if (timeout.count() == 0) return false;
   const auto now = std::chrono::steady_clock::now();

@@ -71,7 +71,7 @@ class Worker final : private Waker::Target {
  private:
   static constexpr size_t kArrivalQueue = 256;
 
-  bool keeps_looking();
+  bool is_busy_polling();
   void dispatch(std::span<const Event> events);
   void give_turn(SlotId id);
   void resume(SlotId id) override;
@@ -106,7 +106,7 @@ class Worker final : private Waker::Target {
   const std::vector<Endpoint>& endpoints_;
   Service& service_;
   std::unique_ptr<IoLoop> loop_;
-  TlsStream::Plumbing tls_plumbing_;
+  TlsStream::BioMethod bio_method_;
   WorkerResources resources_;
   ConnectionTable table_;
   LimitEnforcer enforcer_;
@@ -128,8 +128,8 @@ class Worker final : private Waker::Target {
   uint32_t preparation_ = 0;                 // the number of the one under way, or 0
   std::vector<SlotId> awaited_;              // by that
   std::vector<SlotId> closing_;              // adopted only to be closed, and yet to have a turn
-  std::vector<SslPtr>
-      ended_tls_;  // freeing them takes longer than the rest of a detach, and an exec need not
+  // Freeing these takes longer than the rest of a detach, and an exec need not.
+  std::vector<SslPtr> ended_tls_;
   Millis next_count_of_bytes_ = 0;
   std::vector<DetachedConnection> detached_;  // before `start` and after `finish`. They count as open
 

@@ -32,7 +32,7 @@ std::optional<SlotId> Worker::open(Arrival& arrival, bool with_tls) {
         ++resources_.counters.tls_handshake_errors;
         throw std::bad_alloc();
       }
-      tls = std::make_unique<TlsStream>(tls_plumbing_, std::move(ssl), resources_.buffers);
+      tls = std::make_unique<TlsStream>(bio_method_, std::move(ssl), resources_.buffers);
     }
     if (!arrival.account)
       arrival.account = shared_.clients.open(arrival.peer, index_, ClientTable::Use::kConnection);

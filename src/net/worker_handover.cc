@@ -13,7 +13,7 @@ constexpr Millis kLongestTlsDrain = 100;
 // A client that has just shaken hands is about to send a request, unless it stays silent for this long.
 constexpr Millis kLongestFirstSilence = 1000;
 // Each takes a send and a shutdown, so thousands at once would hold up the plain connections.
-constexpr size_t kGoodbyesAtOnce = 128;
+constexpr size_t kClosesAtOnce = 128;
 
 }  // namespace
 
@@ -71,7 +71,7 @@ void Worker::review_preparation() {
 
 // A slot may have been reused meanwhile, and then gets a turn that it does not need.
 void Worker::start_some_closing() {
-  for (size_t left = kGoodbyesAtOnce; left > 0 && !closing_.empty(); --left, closing_.pop_back())
+  for (size_t left = kClosesAtOnce; left > 0 && !closing_.empty(); --left, closing_.pop_back())
     give_turn(closing_.back());
 }
 
@@ -125,7 +125,7 @@ void Worker::drain_tls() {
 // sent by the next server.
 bool Worker::end_tls_sessions(bool all) {
   bool none_left = true;
-  size_t goodbyes = 0;
+  size_t closes = 0;
   for (SlotId id = 0; id < table_.end(); ++id) {
     ConnectionTable::Slot& slot = table_[id];
     if (!slot.connection || !slot.connection->has_begun_tls()) continue;
@@ -137,7 +137,7 @@ bool Worker::end_tls_sessions(bool all) {
     }
     try {
       ended_tls_.push_back(slot.connection->end_tls(shared_.clock));
-      if (goodbyes++ < kGoodbyesAtOnce) give_turn(id);
+      if (closes++ < kClosesAtOnce) give_turn(id);
     } catch (const std::bad_alloc&) {
       close(id, "there is no memory for its buffers");
     }

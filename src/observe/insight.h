@@ -49,7 +49,7 @@ class Insight final : private store::RemovalListener {
   }
 
   // For a delete that has found no item, which may have been evicted.
-  void note_vain_deletion(uint64_t hash, Seconds now) {
+  void note_delete_miss(uint64_t hash, Seconds now) {
     if (store::is_sampled(hash, removals_.threshold()) &&
         removals_.recall(hash, now) == store::Removal::kEvicted)
       removals_.remember(hash, store::Removal::kDeleted, now);

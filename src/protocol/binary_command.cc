@@ -43,8 +43,8 @@ struct Opcode {
 
 constexpr std::array<Opcode, 256> kOpcodes = [] {
   std::array<Opcode, 256> table{};
-  table.fill(
-      {});  // g++ 12, when optimising, would leave untouched entries as zeros and not as their defaults
+  // g++ 12, when optimising, would leave untouched entries as zeros and not as their defaults.
+  table.fill({});
   const auto add = [&](uint8_t loud, uint8_t quiet, Opcode meaning) {
     table[loud] = table[quiet] = meaning;
     table[quiet].quiet = true;

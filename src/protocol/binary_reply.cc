@@ -18,11 +18,6 @@ char* write_head(char* out, const Request& request, Status status, std::string_v
   return put(put(header.write(out), extras), key);
 }
 
-template <typename T>
-std::string_view bytes_of(const T& value) {
-  return {reinterpret_cast<const char*>(&value), sizeof value};
-}
-
 bool echoes_key(const Request& request) { return request.is<Get>() && request.as<Get>().with_key; }
 
 Status status_for(const Request& request, Outcome outcome) {

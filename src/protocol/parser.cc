@@ -1,5 +1,4 @@
-// Framing: where lines, keys, packets and values begin and end. What they mean is in the three *_command
-// files.
+// Framing: where lines, keys, packets and values begin and end. Their meaning is in the *_command files.
 #include "protocol/parser.h"
 
 #include <algorithm>

@@ -5,7 +5,6 @@
 #include <iterator>
 
 #include "protocol/base64.h"
-#include "protocol/exptime.h"
 
 namespace ringcache::protocol {
 namespace {
@@ -114,8 +113,8 @@ void append_request(std::string& out, const Request& request) {
 }
 
 uint8_t loud_opcode(const Request& request) {
-  constexpr std::array<uint8_t, 5> kStoreOpcodes = {0x01, 0x02, 0x03, 0x0e,
-                                                    0x0f};  // in the order of StoreMode
+  // In the order of StoreMode.
+  constexpr std::array<uint8_t, 5> kStoreOpcodes = {0x01, 0x02, 0x03, 0x0e, 0x0f};
   if (const auto* get = request.get_if<Get>()) return get->new_exptime ? 0x1d : 0x00;
   if (const auto* store = request.get_if<Store>()) return kStoreOpcodes[static_cast<size_t>(store->mode)];
   if (const auto* adjust = request.get_if<Adjust>()) return adjust->down ? 0x06 : 0x05;

@@ -1,6 +1,5 @@
 // The commands that read an item.
 #include "service/executor.h"
-#include "service/expiry.h"
 
 namespace ringcache::service {
 namespace {

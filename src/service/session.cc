@@ -14,7 +14,7 @@ constexpr Seconds kLongestWait = 60;
 constexpr Seconds kLongestWaitWithWholeValue = 7;
 // Then the room is made by evicting.
 constexpr Seconds kLongestWaitForFlash = 4;
-constexpr size_t kMostInputOfStranger = 4 * kKiB;
+constexpr size_t kMostInputBeforeLogin = 4 * kKiB;
 
 // What a request without a key carries: part of a value, or anything else that may be as long.
 size_t payload_size(const Request& request) {
@@ -83,7 +83,7 @@ Progress Session::serve_batches(std::string_view& input, net::Turn& turn) {
     if (turn.is_over()) return Progress::kHasMore;
     context_.batch.fill(parser_, input, turn.work_left, context_.store, context_.executor.expects_chains());
     if (context_.batch.size() == 0)
-      return login_ && input.size() > kMostInputOfStranger ? Progress::kFinished : Progress::kNeedsInput;
+      return login_ && input.size() > kMostInputBeforeLogin ? Progress::kFinished : Progress::kNeedsInput;
     if (const auto progress = run_batch(input, turn)) return *progress;
   }
 }
@@ -236,14 +236,14 @@ Session::Step Session::authenticate(const Request& request, net::Turn& turn) {
   if (is_for_handler(request))
     context_.commands.note_sent(request, turn.peer, CommandHandler::Fate::kNotLoggedIn);
   resumed_.reset();
-  if (verdict == Login::Verdict::kOpen) {
+  if (verdict == Login::Verdict::kAccepted) {
     login_.reset();
     has_logged_in_ = true;
   }
   return verdict == Login::Verdict::kClose ? Step::kClose : Step::kNext;
 }
 
-// A client that authenticates again is a stranger until it has.
+// A client that authenticates again is logged out until it has.
 Session::Step Session::run_sasl(const Request& request, net::Turn& turn) {
   if (!context_.authenticator.required()) {
     constexpr auto kUnknown = protocol::binary::Status::kUnknownCommand;

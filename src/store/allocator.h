@@ -11,7 +11,7 @@ namespace ringcache::store {
 // Invariants:
 // - No item is evicted while the shard has a page to gain by compacting.
 // - No protected item is evicted for a store before other shards have been searched for an unprotected one in
-// this epoch.
+//   this epoch.
 // - Nothing is evicted for a store while a flash tier can make the room.
 // - It never waits for another shard's lock, so two shards that ask each other cannot deadlock.
 class Allocator {

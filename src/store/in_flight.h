@@ -17,8 +17,7 @@ class ItemTable;
 //
 // Invariants:
 // - The upload at the head of the queue is granted its memory once no earlier grant is outstanding, so
-// uploads
-//   that each hold a part cannot wait for each other for ever.
+//   uploads that each hold a part cannot wait for each other for ever.
 // - While any upload waits, only small ones and those with a grant take more.
 class InFlightBudget {
  public:

@@ -97,7 +97,7 @@ Index::Place Index::place_of(uint64_t hash, Ref ref) const {
   return place;
 }
 
-void Index::add(Bucket& first, Loose entry) {
+void Index::add(Bucket& first, TaggedRef entry) {
   Bucket* last = &first;
   while (last->overflow != 0) last = next(*last);
   if (last->matches(0) == 0) {
@@ -125,7 +125,7 @@ void Index::add(Bucket& first, Loose entry) {
 }
 
 // Empties a chain into `room`. One that does not fit stays as it is, and the table keeps its size for now.
-std::optional<std::span<Index::Loose>> Index::take_all(Bucket& first, LooseChain& room) {
+std::optional<std::span<Index::TaggedRef>> Index::take_all(Bucket& first, ChainBuffer& room) {
   size_t count = 0;
   for (const Bucket* bucket = &first; bucket != nullptr; bucket = next(*bucket)) {
     if (count + kSlots > room.size()) return std::nullopt;
@@ -140,25 +140,25 @@ std::optional<std::span<Index::Loose>> Index::take_all(Bucket& first, LooseChain
 
 [[gnu::noinline]] bool Index::split() {
   if (!buckets_.storage().reserve(buckets_.size() + 1)) return false;
-  LooseChain room;
+  ChainBuffer room;
   const auto entries = take_all(buckets_[LinearTable<Bucket>::parent_of(buckets_.size())], room);
   if (!entries) return true;
-  for (const Loose entry : *entries) {
+  for (const TaggedRef entry : *entries) {
     prefetch_to_read(slabs_.address(entry.ref));
     prefetch_to_read(slabs_.address(entry.ref) + kCacheLine);
   }
   buckets_.grow();
-  for (const Loose entry : *entries) add(home(hash_of(entry.ref)), entry);
+  for (const TaggedRef entry : *entries) add(home(hash_of(entry.ref)), entry);
   return true;
 }
 
 [[gnu::noinline]] void Index::merge() {
   const uint32_t last = buckets_.size() - 1;
-  LooseChain room;
+  ChainBuffer room;
   const auto entries = take_all(buckets_[last], room);
   if (!entries) return;
   buckets_.shrink();
-  for (const Loose entry : *entries) add(buckets_[LinearTable<Bucket>::parent_of(last)], entry);
+  for (const TaggedRef entry : *entries) add(buckets_[LinearTable<Bucket>::parent_of(last)], entry);
 }
 
 }  // namespace ringcache::store

@@ -20,7 +20,7 @@ namespace ringcache::store {
 //
 // Invariants:
 // - An entry is in the chain that starts at its hash's home bucket, with its hash's tag.
-// - `moves` rises whenever an entry is erased or replaced.
+// - `moves` rises whenever an entry is erased or replaced, or its item changes its address.
 // - No overflow bucket is empty, and those in use are the first `overflow_count_`.
 class Index {
  public:
@@ -117,21 +117,21 @@ class Index {
     Bucket* bucket;
     unsigned slot;
   };
-  struct Loose {
+  struct TaggedRef {
     Ref ref;
     uint8_t tag;
   };
   // The entries of a chain that is being split or merged. With a secret seed no chain comes near this length.
-  using LooseChain = std::array<Loose, 32 * kSlots>;
+  using ChainBuffer = std::array<TaggedRef, 32 * kSlots>;
 
   Bucket* next(const Bucket& bucket) const {
     return bucket.overflow != 0 ? &overflow_[bucket.overflow - 1] : nullptr;
   }
   Place search(uint64_t hash, Ref ref) const;
   Place place_of(uint64_t hash, Ref ref) const;
-  void add(Bucket& first, Loose entry);
+  void add(Bucket& first, TaggedRef entry);
   void drop_last_overflow(Bucket& first);
-  std::optional<std::span<Loose>> take_all(Bucket& first, LooseChain& room);
+  std::optional<std::span<TaggedRef>> take_all(Bucket& first, ChainBuffer& room);
   bool split();
   void merge();
 

@@ -11,7 +11,7 @@ namespace ringcache::store {
 //
 // Invariants, between calls:
 // - The index leads to every linked item and to no other, and the Accounting and the Policy count exactly
-// those.
+//   those.
 // - An item that is not linked is pinned, and is freed with its last pin.
 // - Every block in use belongs to one item.
 class ItemTable {

@@ -7,7 +7,8 @@ namespace ringcache::store {
 enum class ReadResult : uint8_t {
   kHit,  // which has counted as a hit
   kMiss,
-  kNeedsEntry,  // after these two, nothing has happened
+  // After these two, nothing has happened.
+  kNeedsEntry,
   kNeedsSearch,
 };
 

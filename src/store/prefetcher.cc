@@ -4,7 +4,7 @@ namespace ringcache::store {
 
 [[gnu::flatten]] void Prefetcher::fetch(const Store& store) {
   const auto keys = std::span(keys_).first(size_);
-  for (Coming& key : keys) {
+  for (Lookup& key : keys) {
     const uint64_t hash = key.hash = store.key(key.key).hash;
     Shard& shard = store.shard_of(hash);
     key.stamp = shard.sequence().stamp();
@@ -12,25 +12,25 @@ namespace ringcache::store {
     prefetch_to_read(key.hint.address);
   }
   // The second round is for the few keys that lie in an overflow bucket.
-  std::array<Coming*, kMostKeys> overflowed;
+  std::array<Lookup*, kMostKeys> overflowed;
   size_t overflows = 0;
   bool inserts = false;
-  for (Coming& key : keys) {
+  for (Lookup& key : keys) {
     if (!look_in_bucket(key)) overflowed[overflows++] = &key;
     // The first few keys have no requests before them to hide the wait behind.
     &key < keys.data() + kLead ? fetch_rest(key) : prefetch_to_read(key.hint.address);
     inserts |= key.inserts();
   }
-  for (Coming* key : std::span(overflowed).first(overflows)) {
+  for (Lookup* key : std::span(overflowed).first(overflows)) {
     look_in_bucket(*key);
     prefetch_to_read(key->hint.address);
   }
   inserts_ = inserts;
-  for (const Coming& key : keys.first(std::min(kVictimLead, size_))) fetch_victim(key);
+  for (const Lookup& key : keys.first(std::min(kVictimLead, size_))) fetch_victim(key);
 }
 
 // Moves the hint on from the key's bucket to its item. False if it has moved to an overflow bucket instead.
-bool Prefetcher::look_in_bucket(Coming& key) {
+bool Prefetcher::look_in_bucket(Lookup& key) {
   Hint& hint = key.hint;
   const Shard& shard = *hint.shard;
   const Index::Peek peek(*reinterpret_cast<const Index::Bucket*>(hint.address), key.hash);
@@ -54,14 +54,14 @@ void Prefetcher::fetch_chains() const {
   // All of a value's small blocks, which come first, and two large ones.
   constexpr int kMostLinks = 9;
   struct Walk {
-    const Coming* key;
+    const Lookup* key;
     Ref block;
     uint32_t remaining;  // bytes, from that block on
   };
-  const auto holds = [](const Coming& key) { return key.hint.shard->sequence().holds(key.stamp); };
+  const auto holds = [](const Lookup& key) { return key.hint.shard->sequence().holds(key.stamp); };
   std::array<Walk, kMostKeys> walks;
   size_t open = 0;
-  for (const Coming& key : std::span(keys_).first(size_)) {
+  for (const Lookup& key : std::span(keys_).first(size_)) {
     if (key.hint.moves == 0 || !holds(key)) continue;
     const auto bits = unlocked::load_bytes<ItemBits>(key.hint.address);
     if (!bits.chained || !holds(key)) continue;

@@ -23,9 +23,9 @@ class Prefetcher {
   // An empty key only keeps a place.
   void add(std::string_view key, bool to_write) {
     assert(size_ < kMostKeys);
-    Coming& coming = keys_[size_++];
-    coming.key = key;
-    coming.to_write = to_write;
+    Lookup& lookup = keys_[size_++];
+    lookup.key = key;
+    lookup.to_write = to_write;
   }
   void fetch(const Store& store);
   // After `fetch`, where values in blocks are likely: follows the first links of all such items together. It
@@ -47,7 +47,7 @@ class Prefetcher {
   // Which item an insert will evict is known once its shard's own lines have come.
   static constexpr size_t kVictimLead = 2;
 
-  struct Coming {
+  struct Lookup {
     bool inserts() const { return to_write && hint.moves == 0; }
 
     std::string_view key;
@@ -61,7 +61,7 @@ class Prefetcher {
   static void fetch_item(const char* item) {
     for (const size_t offset : {0, 64, 128, 159}) prefetch_to_read(item + offset);
   }
-  static void fetch_rest(const Coming& key) {
+  static void fetch_rest(const Lookup& key) {
     if (key.hint.moves != 0) [[likely]] {
       fetch_item(key.hint.address);
     } else if (!key.to_write) {
@@ -72,12 +72,12 @@ class Prefetcher {
     }
     if (key.to_write) key.hint.shard->prefetch_for_write(key.hash);
   }
-  static void fetch_victim(const Coming& key) {
+  static void fetch_victim(const Lookup& key) {
     if (key.inserts()) key.hint.shard->unlocked_policy().prefetch_victim();
   }
-  static bool look_in_bucket(Coming& key);
+  static bool look_in_bucket(Lookup& key);
 
-  std::array<Coming, kMostKeys> keys_;
+  std::array<Lookup, kMostKeys> keys_;
   size_t size_ = 0;
   bool inserts_ = false;
 };

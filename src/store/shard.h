@@ -99,7 +99,7 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   Seconds now() const { return now_; }
   // A Hint is good while it has this number. Without the lock, the sequence count must confirm that.
   uint64_t moves() const { return moves_; }
-  // Only for those methods of the three that say that they need no lock.
+  // Only for those methods of these three that say that they need no lock.
   const Slabs& unlocked_slabs() const NO_THREAD_SAFETY_ANALYSIS { return items_.slabs(); }
   const Index& unlocked_index() const NO_THREAD_SAFETY_ANALYSIS { return items_.index(); }
   const eviction::Policy& unlocked_policy() const NO_THREAD_SAFETY_ANALYSIS { return policy_; }

@@ -36,11 +36,11 @@ class Visitor {
 
   explicit Visitor(Authenticator& authenticator) : login_(authenticator) {}
 
-  Login::Verdict verdict = Login::Verdict::kShut;
+  Login::Verdict verdict = Login::Verdict::kPending;
   observe::Counters counters;
 
-  bool is_open() const { return verdict == Login::Verdict::kOpen; }
-  bool is_shut() const { return verdict == Login::Verdict::kShut; }
+  bool is_open() const { return verdict == Login::Verdict::kAccepted; }
+  bool is_shut() const { return verdict == Login::Verdict::kPending; }
   bool is_closed() const { return verdict == Login::Verdict::kClose; }
 
   // Returns the replies.

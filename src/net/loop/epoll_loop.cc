@@ -75,7 +75,7 @@ class EpollLoop final : public IoLoop {
     }
     read_threads_->add(std::move(read));
   }
-  // Here the workers wait for the end of AIO side by side, and before an exec they need not wait at all.
+  // Ending AIO takes milliseconds, which the workers spend side by side here. Before an exec it is left out.
   void stop() override {
     read_threads_.reset();
     if (!has_released_all_) batch_.stop_using_aio();

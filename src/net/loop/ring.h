@@ -13,8 +13,7 @@
 
 namespace ringcache::net {
 
-// The kernel's side of io_uring, so narrow that a test can play it: two queues, and receive buffers in group
-// 0.
+// The kernel's side of io_uring, so narrow that a test can play it: two queues and the receive buffers.
 class Ring {
  public:
   using Completion = uring::Completion;
@@ -31,6 +30,7 @@ class Ring {
   // Appends the completions in the queue. True if more had no room in it, and come with the next `enter`.
   virtual bool reap(std::vector<Completion>& completions) = 0;
 
+  // The buffers are group 0.
   virtual size_t buffer_count() const = 0;
   virtual const char* buffer(uint16_t id) const = 0;
   // Gives the kernel a buffer back.

@@ -15,7 +15,7 @@ namespace ringcache::net {
 // AIO has no MSG_NOSIGNAL, so the process must ignore SIGPIPE.
 class SocketBatch {
  public:
-  // Each batch takes as many of the system's fs.aio-max-nr.
+  // Each SocketBatch counts this many against the system's fs.aio-max-nr.
   static constexpr size_t kMostTransfers = 32;
 
   enum class Direction { kReceive, kSend };

@@ -146,8 +146,7 @@ void UringLoop::queue_poll(SlotId slot) {
   entry.user_data = tag(Request::kAwaitWritable, slot);
 }
 
-// No more than there are buffers: with thousands of busy connections, the rest would only end in ENOBUFS
-// again.
+// No more than there are buffers: with thousands of busy connections, the rest would only get ENOBUFS again.
 void UringLoop::queue_receives() {
   for (size_t left = ring_->buffer_count(); left > 0 && !to_receive_.empty(); to_receive_.pop_front()) {
     const SlotId slot = to_receive_.front();

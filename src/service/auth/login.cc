@@ -31,7 +31,7 @@ bool is_plain_set(const Request& request) {
 Login::Verdict Login::handle(const Request& request, ReplyBuffer& replies, observe::Counters& counters) {
   const bool binary = request.dialect == Dialect::kBinary;
   if (request.is<protocol::Abort>() || (request.is<protocol::Quit>() && !binary)) return Verdict::kClose;
-  if (is_answered_elsewhere(request)) return Verdict::kShut;
+  if (is_answered_elsewhere(request)) return Verdict::kPending;
 
   const Answer answer = binary ? answer_packet(request, counters) : answer_line(request, counters);
   reply_bytes_ += answer.text.size();
@@ -40,7 +40,7 @@ Login::Verdict Login::handle(const Request& request, ReplyBuffer& replies, obser
   replies.advance_to(binary ? write_packet(replies.cursor(), request, answer.status, answer.text)
                             : put(put(replies.cursor(), answer.text), "\r\n"));
   const bool exhausted = ++replies_ >= kMostReplies || refusals_ >= kMostRefusals;
-  return answer.verdict == Verdict::kShut && exhausted ? Verdict::kClose : answer.verdict;
+  return answer.verdict == Verdict::kPending && exhausted ? Verdict::kClose : answer.verdict;
 }
 
 // A login is a set of any key to "<user> <password>".
@@ -52,7 +52,7 @@ Login::Answer Login::answer_line(const Request& request, observe::Counters& coun
   if (space == std::string_view::npos) return refuse_line("bad authentication token format");
   const bool accepted = authenticator_.accepts(set.value.substr(0, space), set.value.substr(space + 1));
   count_login(accepted, counters);
-  return accepted ? Answer{Verdict::kOpen, "STORED"} : refuse_line("authentication failure");
+  return accepted ? Answer{Verdict::kAccepted, "STORED"} : refuse_line("authentication failure");
 }
 
 Login::Answer Login::answer_packet(const Request& request, observe::Counters& counters) {
@@ -79,7 +79,7 @@ Login::Answer Login::answer_sasl(const protocol::SaslAuth& sasl, observe::Counte
   if (awaits_step_) return {.text = std::move(answer.challenge), .status = PacketStatus::kAuthContinue};
   const bool accepted = answer.result == Exchange::Result::kAccepted;
   count_login(accepted, counters);
-  return accepted ? Answer{Verdict::kOpen, "Authenticated"} : refuse_packet(PacketStatus::kAuthFailed);
+  return accepted ? Answer{Verdict::kAccepted, "Authenticated"} : refuse_packet(PacketStatus::kAuthFailed);
 }
 
 Login::Answer Login::refuse_line(std::string_view reason) {

@@ -14,7 +14,7 @@ namespace ringcache::service {
 // after a few requests, which bounds both guesses and replies.
 class Login {
  public:
-  enum class Verdict { kShut, kOpen, kClose };
+  enum class Verdict { kPending, kAccepted, kClose };
 
   static constexpr unsigned kMostRefusals = 8;
   static constexpr unsigned kMostReplies = 24;
@@ -40,7 +40,7 @@ class Login {
 
  private:
   struct Answer {
-    Verdict verdict = Verdict::kShut;
+    Verdict verdict = Verdict::kPending;
     std::string text;  // a line, or a packet's value
     protocol::binary::Status status = protocol::binary::Status::kOk;
   };

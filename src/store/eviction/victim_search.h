@@ -24,8 +24,7 @@ enum class Candidates : uint8_t { kAll, kForFlash, kNotForFlash, kNoStubs };
 // in its latest runs give a threshold, and the items that it finds at or under that wait in a short queue.
 //
 // Invariants:
-// - A queued victim is only a guess, and is checked against the index and ranked again before it is given
-// out.
+// - A queued victim is only a guess: it is checked against the index and ranked again before it is given out.
 // - Each search scans a bounded number of runs.
 class VictimSearch {
  public:
