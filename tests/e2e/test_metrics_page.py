@@ -6,7 +6,7 @@ from harness import ROOT, free_port
 from metrics_helpers import fetch, start_with_everything
 
 SOURCES = ROOT / "src/metrics"
-TYPES = dict(kGauge="gauge", kHundredths="gauge", kText="text", kCounter="counter", kUptime="counter",
+TYPES = dict(kGauge="gauge", kHundredths="gauge", kText="text", kCounter="counter", kLifetime="counter",
              kCpuTime="counter")
 
 
