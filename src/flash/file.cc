@@ -133,14 +133,9 @@ uint64_t reserve(int fd, const std::string& path, uint64_t size, const Log& log)
   struct stat status{};
   struct statvfs disk{};
   if (::fstat(fd, &status) == 0 && ::fstatvfs(fd, &disk) == 0 && disk.f_blocks != 0) {
-    const uint64_t own = static_cast<uint64_t>(status.st_blocks) * 512;
-    const uint64_t available = disk.f_bavail * disk.f_frsize;
-    if (size > own + available) {
-      // A file that has been cut before keeps its size, and with that its contents.
-      const auto before = static_cast<uint64_t>(status.st_size);
-      const bool keeps = own >= before && before >= available * 4;
-      const uint64_t possible = (keeps ? before : (own + available) / 10 * 9) / kMiB * kMiB;
-      if (possible < kLeastSize) throw std::runtime_error("there is no space for the flash file " + path);
+    const Space space{static_cast<uint64_t>(status.st_size), static_cast<uint64_t>(status.st_blocks) * 512,
+                      disk.f_bavail * disk.f_frsize};
+    if (const uint64_t possible = size_within(space, size, path); possible != size) {
       log.warning("the flash file {} gets {} MiB and not {}, since its file system has no more", path,
                   possible / kMiB, size / kMiB);
       size = possible;
@@ -155,6 +150,16 @@ uint64_t reserve(int fd, const std::string& path, uint64_t size, const Log& log)
 }
 
 }  // namespace
+
+uint64_t size_within(const Space& space, uint64_t wanted, const std::string& path) {
+  const uint64_t most = space.allocated + space.available;
+  if (wanted <= most) return wanted;
+  // A file that has been cut before keeps its size, and with that its contents.
+  const bool keeps = space.allocated >= space.file_size && space.file_size >= space.available * 4;
+  const uint64_t possible = (keeps ? space.file_size : most / 10 * 9) / kMiB * kMiB;
+  if (possible < kLeastSize) throw std::runtime_error("there is no space for the flash file " + path);
+  return possible;
+}
 
 std::unique_ptr<Device> open_file(const std::string& path, uint64_t size, const Log& log) {
   Fd fd(::open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600));

@@ -58,7 +58,6 @@ void check_optional_files(const config::Settings& settings, const Log& log) {
 
 // Foretells the sizes that flash::open_file would reserve, one file after another.
 void check_flash_space(const config::Settings& settings, const Log& log) {
-  constexpr uint64_t kLeastSize = 8 * kMiB;
   std::map<dev_t, uint64_t> left;
   for (const config::FlashFile& file : settings.flash) {
     struct stat status{};
@@ -69,17 +68,14 @@ void check_flash_space(const config::Settings& settings, const Log& log) {
     if (::stat(place.c_str(), &status) != 0 || ::statvfs(place.c_str(), &disk) != 0 || disk.f_blocks == 0)
       continue;
     uint64_t& available = left.try_emplace(status.st_dev, disk.f_bavail * disk.f_frsize).first->second;
-    const uint64_t own = exists ? static_cast<uint64_t>(status.st_blocks) * 512 : 0;
-    uint64_t size = file.size;
-    if (size > own + available) {
-      const uint64_t before = exists ? static_cast<uint64_t>(status.st_size) : 0;
-      const bool keeps = own >= before && before >= available * 4;
-      size = (keeps ? before : (own + available) / 10 * 9) / kMiB * kMiB;
-      if (size < kLeastSize) throw std::runtime_error("there is no space for the flash file " + file.path);
+    const flash::Space space{exists ? static_cast<uint64_t>(status.st_size) : 0,
+                             exists ? static_cast<uint64_t>(status.st_blocks) * 512 : 0, available};
+    const uint64_t size = flash::size_within(space, file.size, file.path);
+    if (size != file.size) {
       log.warning("the flash file {} would get {} MiB and not {}, since its file system has no more",
                   file.path, size / kMiB, file.size / kMiB);
     }
-    available = own + available - size;
+    available = space.allocated + available - size;
   }
 }
 
