@@ -51,7 +51,6 @@ class EpollLoop final : public IoLoop {
   // It takes bytes only within `poll`. The sockets leave the set when that is closed.
   void release_all(const std::function<void(SlotId, std::string_view)>& /*on_received*/) override {
     for (Socket& socket : sockets_) socket.interest = 0;
-    has_released_all_ = true;
   }
 
   void set_receiving(SlotId slot, bool receiving) override { set_interest(slot, EPOLLIN, receiving); }
@@ -78,7 +77,7 @@ class EpollLoop final : public IoLoop {
   // Ending AIO takes milliseconds, which the workers spend side by side here. Before an exec it is left out.
   void stop() override {
     read_threads_.reset();
-    if (!has_released_all_) batch_.stop_using_aio();
+    batch_.stop_using_aio();
   }
 
   void send(std::span<Send> sends) override {
@@ -187,7 +186,6 @@ class EpollLoop final : public IoLoop {
   Fd epoll_;
   Mapping area_;
   SocketBatch batch_;
-  bool has_released_all_ = false;
   size_t largest_receive_ = kLargestReceive;
   std::vector<Socket> sockets_;
   std::vector<SlotId> refused_;  // by epoll_ctl, for want of memory

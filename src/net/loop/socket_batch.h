@@ -31,7 +31,7 @@ class SocketBatch {
   ~SocketBatch() { stop_using_aio(); }
 
   bool uses_aio() const { return context_ != 0; }
-  // The kernel takes some milliseconds for this.
+  // The kernel takes some tens of milliseconds for this.
   void stop_using_aio();
 
   // Makes up to kMostTransfers attempts, none of which waits, and sets their results.
