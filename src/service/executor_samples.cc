@@ -11,13 +11,16 @@ using observe::Sizing;
   };
   const uint64_t misses_before = misses();
   const uint64_t refusals_before = counters_.store_no_memory;
+  // A request counts down only once it is done, so the count cannot stay at 0 if this throws.
+  ++until_sample_;
   const Result result = upload != nullptr ? settle(call, write(call, {.upload = upload})) : run_here(call);
-  if (result != Result::kDone) {
-    ++until_sample_;
-    return result;
-  }
+  if (result != Result::kDone) return result;
   const bool is_hit = misses() == misses_before;
-  if (until_sample_ == 0) take_sample(call.request, is_hit);
+  if (until_sample_ == 1) {
+    take_sample(call.request, is_hit);
+  } else {
+    --until_sample_;
+  }
   if (store::is_sampled(call.hash, sizing_threshold_))
     tell_sizing(call, is_hit, counters_.store_no_memory != refusals_before);
   return result;
@@ -25,8 +28,8 @@ using observe::Sizing;
 
 // Each of the two has its own pace, and `until_sample_` counts down to whichever is due first.
 void Executor::take_sample(const protocol::Request& request, bool is_hit) {
-  until_hot_key_ -= sample_gap_;
-  until_family_ -= sample_gap_;
+  until_hot_key_ -= std::min(until_hot_key_, sample_gap_);
+  until_family_ -= std::min(until_family_, sample_gap_);
   if (until_hot_key_ == 0) until_hot_key_ = observers_.sample(worker_, request.key);
   if (until_family_ == 0) {
     if (request.is<protocol::Get, protocol::MetaGet, protocol::Store>()) {
