@@ -74,7 +74,7 @@ class EpollLoop final : public IoLoop {
     }
     read_threads_->add(std::move(read));
   }
-  // Ending AIO takes milliseconds, which the workers spend side by side here. Before an exec it is left out.
+  // Here the workers wait for the end of AIO side by side. In their destructors they would take turns.
   void stop() override {
     read_threads_.reset();
     batch_.stop_using_aio();
