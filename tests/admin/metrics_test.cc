@@ -103,6 +103,17 @@ TEST_CASE("quantiles of read latency span the workers, and count from a baseline
   CHECK(since.quantile(0.5) == tiering::kReadMicroseconds.back());
 }
 
+TEST_CASE("the total time of requests spans the workers, and counts from a baseline") {
+  metrics::Reading before;
+  before.traffic.resize(2);
+  before.traffic[0].request_times.microseconds = 300;
+  before.traffic[1].request_times.microseconds = 400;
+  metrics::Reading after = before;
+  after.traffic[1].request_times.microseconds += 50;
+  CHECK(metrics::Latency::of_requests(after).microseconds() == 750);
+  CHECK(metrics::Latency::of_requests(after, &before).microseconds() == 50);
+}
+
 TEST_CASE_FIXTURE(Rig, "only /livez answers 200 while the server loads or stops") {
   metrics::Pages pages(admin.stats());
   const auto statuses = [&] {

@@ -57,4 +57,24 @@ TEST_CASE("a batch of transfers gives each its own result, with AIO and without"
   CHECK(received == "he..h.ello..");
 }
 
+TEST_CASE("a batch sends all pieces of each transfer, in their order") {
+  SocketBatch batch;
+  if (!batch.uses_aio()) MESSAGE("this kernel has no AIO for sockets");
+  std::string text = "abcdef";
+  const std::array<iovec, 3> pieces{{{text.data() + 4, 2}, {text.data(), 1}, {text.data() + 1, 3}}};
+  const std::span<const iovec> all = pieces;
+  const std::array pairs{unix_pair(), unix_pair(), unix_pair()};
+  const std::array<std::string, 3> expected{"ef", "efa", "efabcd"};
+  std::array<SocketBatch::Transfer, 3> sends{};
+  for (size_t i = 0; i < sends.size(); ++i) sends[i] = {pairs[i].first.get(), all.first(i + 1)};
+  batch.run(SocketBatch::Direction::kSend, sends);
+  for (size_t i = 0; i < sends.size(); ++i) {
+    CHECK(sends[i].result == std::ssize(expected[i]));
+    std::string received(text.size(), '.');
+    const ssize_t size = ::recv(pairs[i].second.get(), received.data(), received.size(), MSG_DONTWAIT);
+    REQUIRE(size > 0);
+    CHECK(received.substr(0, size) == expected[i]);
+  }
+}
+
 }  // namespace ringcache::net

@@ -63,6 +63,17 @@ TEST_CASE("all that an item knows comes back, from this version and from version
   CHECK(after.store.history_of(plain).is_recent_write);
 }
 
+TEST_CASE("being stale and having a client that recaches it come back each on its own") {
+  Cache before, after;
+  before.set("unclaimed", "v", {.stale = true});
+  before.set("placeholder", "", {.token_sent = true});
+  REQUIRE(after.load(before.save()).loaded == 2);
+  const store::Item unclaimed = after.open("unclaimed").item();
+  CHECK((unclaimed.stale && !unclaimed.token_sent));
+  const store::Item placeholder = after.open("placeholder").item();
+  CHECK((!placeholder.stale && placeholder.token_sent));
+}
+
 TEST_CASE("time passes while the server is down, and no clock lengthens a life") {
   Cache before, after;
   before.set("brief", "v", {.expiry = before.clock.now() + 10});

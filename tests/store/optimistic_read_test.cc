@@ -92,6 +92,20 @@ TEST_CASE("a hint from before a change is not followed") {
   CHECK(read_key(cache, hint).value == std::string(500, 'n'));
 }
 
+TEST_CASE("a hint of an item that another has replaced gives the new value") {
+  const Cache cache(kSmall);
+  cache.set("key", std::string(2 * kLargestCopiedValue, 'o'));
+  // The pin keeps the old item whole, so only the hint's age tells that it has left the index.
+  const Pin pin = cache.open("key").pin();
+  const Hint hint = cache.hint_for("key");
+  REQUIRE(hint.ref != kNoRef);
+  cache.set("key", "new");
+  CHECK((read_key(cache, hint).value == "new"));
+  const Entry entry = cache.store.open(cache.store.key("key"), cache.now, hint);
+  REQUIRE(static_cast<bool>(entry));
+  CHECK((value_of(entry.view()) == "new"));
+}
+
 TEST_CASE("a hint outlasts an overwrite in place, but no removal, and no move of its page") {
   Cache cache({.memory_limit = 16 * kMiB});
   REQUIRE(cache.store.shard_count() == 1);

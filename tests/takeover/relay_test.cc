@@ -5,6 +5,7 @@
 #include "protocol/packets.h"
 #include "protocol/parser.h"
 #include "protocol/request_writer.h"
+#include "takeover/jobs.h"
 
 namespace ringcache::takeover {
 namespace {
@@ -67,6 +68,23 @@ TEST_CASE("relay: each request is sent in a form that gets one reply") {
   CHECK(relayed("delete noreply\r\n") == "delete noreply 0\r\n");
   CHECK(relayed("mg a q v Oq\r\n") == "mg a v Oq\r\n");
   CHECK(relayed(ask(0x0d, {.key = "a"})) == ask(0x00, {.key = "a"}));
+}
+
+TEST_CASE("relay: a get that touches, creates or claims its item counts as a change") {
+  const auto is_read = [](std::string_view bytes) {
+    protocol::Request request;
+    protocol::KeyBuffer key_buffer;
+    REQUIRE(protocol::Parser().next(bytes, request, key_buffer));
+    return only_reads(request);
+  };
+  CHECK(is_read("get a\r\n"));
+  CHECK(is_read("mg a v t c\r\n"));
+  CHECK(is_read("me a\r\n"));
+  CHECK_FALSE(is_read("gat 30 a\r\n"));
+  CHECK_FALSE(is_read("mg a v T30\r\n"));
+  CHECK_FALSE(is_read("mg a v N30\r\n"));
+  CHECK_FALSE(is_read("mg a v R30\r\n"));
+  CHECK_FALSE(is_read("delete a\r\n"));
 }
 
 TEST_CASE("relay: no line is sent whose value memcached would take for commands") {

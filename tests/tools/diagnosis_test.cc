@@ -72,6 +72,13 @@ TEST_CASE_FIXTURE(Watched,
   CHECK(names() == "memory_would_not_help");
 }
 
+TEST_CASE_FIXTURE(Watched, "explain: more memory may spare misses of unknown keys, but not of expired ones") {
+  read({{"evicted", 10'000}, {"unknown", 30'000}}, 95'000, 99'000);
+  CHECK(says("-m 128 would raise the hit ratio from 60.0% to about 95%"));
+  read({{"evicted", 10'000}, {"unknown", 0}, {"expired", 30'000}}, 95'000, 99'000);
+  CHECK(says("-m 128 would raise the hit ratio from 60.0% to about 70%"));
+}
+
 TEST_CASE_FIXTURE(Watched, "explain: ordinary misses and evictions are no incident") {
   SUBCASE("keys that were never stored") {
     read({{"unknown", 70'000}});

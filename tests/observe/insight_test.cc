@@ -1,0 +1,27 @@
+#include "observe/insight.h"
+
+#include <doctest/doctest.h>
+
+#include "store/cache.h"
+
+namespace ringcache::observe {
+namespace {
+
+TEST_CASE("insight: a key that is deleted after its eviction misses as deleted") {
+  store::Cache cache(store::kSmall);
+  Insight insight(cache.store, {}, 1);
+  cache.fill("key", 100, 100'000);
+  std::string evicted = "key0";
+  for (int number = 1; cache.open(evicted); ++number) evicted = "key" + std::to_string(number);
+  const auto misses_as = [&](store::Removal why) {
+    Counters counters;
+    insight.note_miss(cache.store.key(evicted).hash, cache.now, counters);
+    return counters.sampled_misses[static_cast<size_t>(why)] == 1;
+  };
+  REQUIRE(misses_as(store::Removal::kEvicted));
+  insight.note_delete_miss(cache.store.key(evicted).hash, cache.now);
+  CHECK(misses_as(store::Removal::kDeleted));
+}
+
+}  // namespace
+}  // namespace ringcache::observe
