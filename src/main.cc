@@ -6,7 +6,7 @@
 #include <string_view>
 
 #include "base/fd.h"
-#include "process/resource_limits.h"
+#include "base/heap.h"
 #include "process/signals.h"
 #include "server/checks.h"
 #include "server/flash_paths.h"
@@ -60,7 +60,7 @@ int run(process::Command command) {
 
 int main(int argc, char** argv) {
   ringcache::process::block_signal(SIGUSR2);
-  ringcache::process::limit_unused_heap();
+  ringcache::limit_unused_heap();
   ringcache::reserve_standard_descriptors();
   return ringcache::run(ringcache::upgrade::own_command(argc, argv));
 }

@@ -1,6 +1,5 @@
 #include "process/resource_limits.h"
 
-#include <malloc.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 
@@ -43,11 +42,6 @@ void raise_core_limit(const Log& log) {
 }
 
 void raise_locked_memory_limit() { raise_limit(RLIMIT_MEMLOCK, RLIM_INFINITY); }
-
-void limit_unused_heap() {
-  ::mallopt(M_TRIM_THRESHOLD, 1 * kMiB);
-  ::mallopt(M_MMAP_THRESHOLD, 2 * kMiB);
-}
 
 bool lock_memory(const Log& log) {
   if (::mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT) == 0 && can_map_beyond_limit()) return true;

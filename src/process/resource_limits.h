@@ -14,8 +14,6 @@ uint64_t raise_descriptor_limit(uint64_t wanted = 0);
 // Warns if core files stay impossible.
 void raise_core_limit(const Log& log);
 void raise_locked_memory_limit();
-// After a few large blocks have been freed, glibc would let each thread's heap keep up to 64 MiB unused.
-void limit_unused_heap();
 
 // Locks each page of the process, now and later, once it is touched. Call it after drop_privileges. The
 // kernel counts reserved address space against the limit on locked memory, so under any such limit this

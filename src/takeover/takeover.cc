@@ -1,8 +1,8 @@
 #include "takeover/takeover.h"
 
-#include <malloc.h>
 #include <pthread.h>
 
+#include "base/heap.h"
 #include "takeover/donation/receiver.h"
 #include "takeover/gate.h"
 #include "takeover/remote/link.h"
@@ -60,7 +60,7 @@ void Takeover::spawn(const std::string& name, std::function<void()> run) {
       }
     }
     // The heap would otherwise keep what the requests and values on their way have taken.
-    if (state() == State::kDone) ::malloc_trim(0);
+    if (state() == State::kDone) trim_heap();
   });
 }
 
