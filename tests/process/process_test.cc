@@ -9,10 +9,12 @@
 #include <unistd.h>
 
 #include <array>
+#include <atomic>
 #include <functional>
 #include <system_error>
 #include <thread>
 
+#include "base/heap.h"
 #include "process/cpus.h"
 #include "process/daemon.h"
 #include "process/notifier.h"
@@ -241,6 +243,20 @@ TEST_CASE("systemd is told each state, on a path or an abstract socket") {
     CHECK(next() == "EXTEND_TIMEOUT_USEC=5000000000");
     CHECK(next() == "STOPPING=1");
   }
+}
+
+// A sanitizer replaces glibc's allocator, so under one these calls are each child's first use of it.
+TEST_CASE("threads may trim the heap at once") {
+  const auto trim_on_two_threads = [] {
+    std::atomic<int> ready = 0;
+    const auto trim = [&] {
+      for (++ready; ready != 2;) std::this_thread::yield();
+      trim_heap();
+    };
+    const std::jthread other(trim);
+    trim();
+  };
+  for (int attempt = 0; attempt < 100; ++attempt) REQUIRE(in_child(trim_on_two_threads) == "exit 0");
 }
 
 }  // namespace ringcache::process
