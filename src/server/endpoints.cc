@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <concepts>
 #include <functional>
 #include <stdexcept>
 #include <string>
@@ -48,13 +49,12 @@ bool covers(ListenAddress bound, const ListenAddress& wanted) {
   return bound == wanted;
 }
 
-// A server that has just been killed keeps its ports until the kernel has ended its AIO, which takes some
-// tens of milliseconds. An upgrade does not wait, since its clients would wait too.
-std::vector<Endpoint> bind_when_free(const upgrade::InheritedListeners& inherited,
-                                     const std::function<std::vector<Endpoint>()>& bind) {
-  constexpr int kMostWaits = 25;
+// A server that has just been killed keeps its sockets and its file locks until the kernel has ended its AIO,
+// which takes some tens of milliseconds. An upgrade does not wait, since its clients would wait too.
+auto bind_when_free(const upgrade::InheritedListeners& inherited, const std::invocable auto& bind) {
+  constexpr int kMostWaits = 50;
   constexpr std::chrono::milliseconds kWait(10);
-  for (int waits = inherited.has_cache_port() ? 0 : kMostWaits;; --waits) {
+  for (int waits = inherited.empty() ? kMostWaits : 0;; --waits) {
     try {
       return bind();
     } catch (const std::system_error& error) {
@@ -163,15 +163,17 @@ void try_snapshot(const Settings& settings) {
 }
 
 // Like memcached, it takes the place of any socket at the path, so that a restart may overlap the stop.
-Endpoint take_unix_socket(const Settings& settings, const Log& log) {
+Endpoint take_unix_socket(const Settings& settings, const upgrade::InheritedListeners& inherited,
+                          const Log& log) {
   const std::string& path = settings.unix_socket;
   const auto bind = [&] {
     return net::bind_unix(path, settings.unix_mask, static_cast<int>(settings.backlog));
   };
   // The socket's owner and group decide who may connect, and under memcached they are those of -u.
   const process::ActingAs owner(settings.user);
+  const bool locks_files = !settings.snapshot_file.empty() || !settings.flash.empty();
   try {
-    return bind();
+    return locks_files ? bind_when_free(inherited, bind) : bind();
   } catch (const std::runtime_error&) {
     struct stat status{};
     if (::lstat(path.c_str(), &status) != 0 || !S_ISSOCK(status.st_mode)) throw;
@@ -200,7 +202,7 @@ std::vector<Endpoint> bind_endpoints(const Settings& settings, const net::TlsCon
   }
   if (!settings.unix_socket.empty() && unix_socket == UnixSocket::kBind) {
     const int bound = inherited.find_unix(settings.unix_socket);
-    endpoints.push_back(bound >= 0 ? net::copy_endpoint(bound) : take_unix_socket(settings, log));
+    endpoints.push_back(bound >= 0 ? net::copy_endpoint(bound) : take_unix_socket(settings, inherited, log));
     endpoints.back().label = label_for(settings.protocol);
   }
   return endpoints;

@@ -24,6 +24,7 @@ class InheritedListeners {
   InheritedListeners() = default;
   InheritedListeners(std::span<const Handover::Listener> listeners, const config::Settings& wanted);
 
+  bool empty() const { return entries_.empty(); }
   bool has_cache_port() const;
   // For net::bind_inet. Each socket is found once. It throws ListenerConflict for an address that cannot be
   // bound while one of the sockets is open.

@@ -1,10 +1,9 @@
 """Stopping: signals and the shutdown command."""
 import signal
-import time
 
 import pytest
 
-from harness import free_port
+from harness import free_port, wait_until
 
 
 @pytest.mark.concurrent
@@ -48,19 +47,16 @@ def test_shutdown(start_server, line):
     server.wait()
 
 
-def test_the_workers_stop_side_by_side(start_server):
-    """The kernel may take 35 ms to end each epoll worker's AIO."""
-    server = start_server("--io", "epoll", "-t", 64)
-    server.connect().set("a", "1")
-    start = time.monotonic()
-    server.stop()
-    assert time.monotonic() - start < 1.5
-
-
-def test_a_start_right_after_a_kill_gets_the_ports(start_server):
-    flags = ("--io", "epoll", "-p", free_port(), "--metrics", f"127.0.0.1:{free_port()}")
-    old = start_server(*flags)
+@pytest.mark.parametrize("held", ["ports", "snapshot", "flash"])
+def test_a_start_right_after_a_kill_gets_what_the_old_server_held(start_server, tmp_path, held):
+    flags = {"ports": ("-p", free_port(), "--metrics", f"127.0.0.1:{free_port()}"),
+             "snapshot": ("-s", tmp_path / "socket", "-e", tmp_path / "state"),
+             "flash": ("-s", tmp_path / "socket", "--flash", f"{tmp_path}/flash:64m")}[held]
+    old = start_server("--io", "epoll", *flags)
+    assert old.stats()["io_backend"] == "epoll"
     old.send_signal(signal.SIGKILL)
-    new = start_server(*flags)
+    new = start_server("--io", "epoll", *flags)
     old.wait(-signal.SIGKILL)
+    wait_until(lambda: "listening on" in new.log(), "the new server's socket")
     assert new.stats()["pid"] == new.pid
+    assert "replaced the socket" not in new.log()

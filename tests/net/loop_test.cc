@@ -5,6 +5,7 @@
 
 #include <array>
 #include <chrono>
+#include <fstream>
 #include <map>
 #include <system_error>
 
@@ -88,6 +89,16 @@ void on_each_loop(void (*test)(Bench&)) {
       test(resources);
     }
   }
+}
+
+// Each worker then waits for its own, and not the main thread for one after another.
+TEST_CASE("loop: a loop that has stopped holds no AIO context") {
+  on_each_loop([](Bench& bench) {
+    bench.loop->stop();
+    std::ifstream maps("/proc/self/maps");
+    REQUIRE(maps.is_open());
+    for (std::string line; std::getline(maps, line);) CHECK(line.find("[aio]") == std::string::npos);
+  });
 }
 
 TEST_CASE("loop: each file read ends once, with its bytes or its error") {
