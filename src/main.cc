@@ -34,10 +34,8 @@ int act(server::Launch& launch) {
   for (const std::string& notice : invocation.notices) log.info("{}", notice);
   if (invocation.action == config::Action::kCheckConfig) server::check_start(settings, log);
   if (invocation.action != config::Action::kRun) return print(invocation.output);
-  if (launch.handover() != nullptr && launch.handover()->is_trial) {
-    server::try_start(launch);
-    return print(upgrade::kTrialPassed);
-  }
+  if (launch.handover() != nullptr && launch.handover()->is_trial)
+    server::try_start(launch, [] { return print(upgrade::kTrialPassed); });
   log.set_verbosity(settings.verbosity);
   return server::serve(launch) ? EX_OK : EX_SOFTWARE;
 }

@@ -194,7 +194,7 @@ bool serve(Launch& launch) {
   return process.stop();
 }
 
-void try_start(Launch& launch) {
+void try_start(Launch& launch, int (*report)()) {
   Log& log = launch.log();
   config::Settings settings = launch.settings_to_start_with();
   check_start(settings, log);
@@ -207,6 +207,7 @@ void try_start(Launch& launch) {
   const SystemClock clock;
   const upgrade::Counts counts;
   const Server server(settings, {.settings = settings}, privileged, counts, clock, log);
+  ::_exit(report());
 }
 
 }  // namespace ringcache::server

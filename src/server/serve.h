@@ -9,6 +9,8 @@ namespace ringcache::server {
 bool serve(Launch& launch);
 
 // An upgrade's trial: as much of a start as leaves no trace.
-void try_start(Launch& launch);
+// It ends the process with the status that `report` gives, since the kernel ends all workers' AIO at once,
+// and their destructors would take turns.
+[[noreturn]] void try_start(Launch& launch, int (*report)());
 
 }  // namespace ringcache::server
