@@ -1,5 +1,8 @@
 #pragma once
 
+#include <sys/types.h>
+
+#include <optional>
 #include <string>
 
 namespace ringcache::process {
@@ -10,6 +13,9 @@ class PidFile {
  public:
   // An inherited file has been written by this process before an exec, and is not written again.
   enum class Origin { kNew, kInherited };
+
+  // The other process that the file at `path` names, if that is running.
+  static std::optional<pid_t> running_owner(const std::string& path);
 
   // Throws std::system_error.
   explicit PidFile(std::string path, Origin origin = Origin::kNew);

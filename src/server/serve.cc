@@ -129,7 +129,12 @@ void ServingProcess::start_from_handover() {
 void ServingProcess::write_pid_file() {
   pid_file_.reset();
   if (settings_.pid_file.empty()) return;
-  warn_if_fails(log_, "running without it", [&] { pid_file_.emplace(settings_.pid_file); });
+  warn_if_fails(log_, "running without it", [&] {
+    const std::optional<pid_t> owner = process::PidFile::running_owner(settings_.pid_file);
+    pid_file_.emplace(settings_.pid_file);
+    if (owner)
+      log_.warning("replaced the pid file {}, whose process {} is running", settings_.pid_file, *owner);
+  });
 }
 
 void ServingProcess::write_port_file() const {

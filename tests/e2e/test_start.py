@@ -68,6 +68,15 @@ def test_a_second_start_that_fails_leaves_the_socket_alone(start_server, tmp_pat
     assert server.connect().get("key") == b"value"
 
 
+def test_taking_the_pid_file_of_a_running_server_gives_a_warning(start_server, tmp_path):
+    path = tmp_path / "pid"
+    first, second = (start_server("-P", path) for _ in range(2))
+    assert path.read_text() == f"{second.pid}\n"
+    assert f"whose process {first.pid} is running" in second.log()
+    second.kill()
+    assert "pid file" not in first.log() + start_server("-P", path).log()
+
+
 def test_a_snapshot_may_be_behind_a_link(start_server, tmp_path):
     link = tmp_path / "link"
     link.symlink_to("target")
