@@ -1,6 +1,8 @@
 """Runs the built programs for the end-to-end tests. The fixtures are in conftest.py."""
+import contextlib
 import ctypes
 import functools
+import itertools
 import os
 import re
 import signal
@@ -40,11 +42,23 @@ def run(*command, timeout=2 * TIMEOUT, **options):
     return done
 
 
+def _own_ports():
+    """Each of pytest's workers has a range of its own, below the ports that the system gives out."""
+    first = 12_000 + 2000 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 10)
+    for step in itertools.count(os.getpid() * 101):
+        yield first + step % 2000
+
+
+OWN_PORTS = _own_ports()
+
+
 def free_port():
-    """A TCP port that was free a moment ago, for where `-p -1` won't do."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A free TCP port that no other test takes meanwhile, for where `-p -1` won't do."""
+    for port in itertools.islice(OWN_PORTS, 2000):
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise AssertionError("no port is free")
 
 
 def accepts(address):

@@ -55,9 +55,11 @@ def test_uploads_that_have_only_begun_hold_up_no_other(start_on_loop):
 
 def test_a_pause_of_the_server_closes_no_client(start_on_loop):
     server = start_on_loop("--idle-timeout", 2)
+    pid = server.stats()["pid"]
     clients = [server.connect() for _ in range(300)]
-    pid = clients[0].stats()["pid"]
-    assert all(client.command("mn") == b"MN" for client in clients)
+    for client in clients:
+        client.send(b"mn\r\n")
+    assert all(client.line() == b"MN" for client in clients)
     with contextlib.ExitStack() as stack:
         os.kill(pid, signal.SIGSTOP)
         stack.callback(os.kill, pid, signal.SIGCONT)

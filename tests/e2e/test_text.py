@@ -140,9 +140,8 @@ def test_a_refused_value_is_not_run_as_commands(start_on_loop):
 def test_items_expire(client):
     client.set("relative", "1", ttl=2)
     client.set("absolute", "1", ttl=int(time.time()) + 2)
-    client.set("touched", "1", ttl=2)
     client.set("far", "1", ttl=int(time.time()) + 1000)
-    assert client.command("touch touched 1000") == b"TOUCHED"
+    client.expect(b"set touched 0 2 1\r\n1\r\ntouch touched 1000\r\n", b"STORED\r\nTOUCHED\r\n")
     keys = ["relative", "absolute", "touched", "far"]
     wait_until(lambda: set(client.get_many(keys)) == {"touched", "far"}, "two of the items to expire")
 

@@ -70,8 +70,7 @@ def secure(start_on_loop, tls):
 
 def start_with_listeners(start_server, flags, *kinds):
     """The port of each kind of listener."""
-    while len(set(ports := [free_port() for _ in kinds])) < len(kinds):
-        pass
+    ports = [free_port() for _ in kinds]
     listeners = ",".join(f"{kind}127.0.0.1:{port}" for kind, port in zip(kinds, ports))
     start_server(*flags, "-l", listeners)
     return ports
