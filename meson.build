@@ -29,7 +29,8 @@ add_project_link_arguments('-Wl,--gc-sections', language: 'cpp')
 if get_option('fuzzers').enabled()
   assert(meson.get_compiler('cpp').get_id() == 'clang', 'The fuzzers need clang: set CXX=clang++-19')
   assert(get_option('tests').enabled(), 'The fuzzers are tests: add -Dtests=enabled')
-  add_project_arguments('-fsanitize=fuzzer-no-link', language: 'cpp')
+  add_project_arguments('-fsanitize=fuzzer-no-link',
+    '-fsanitize-coverage-ignorelist=' + (meson.project_source_root() / 'tests/fuzz/unguided.txt'), language: 'cpp')
   add_project_link_arguments('-fsanitize=fuzzer-no-link', language: 'cpp')
 endif
 
