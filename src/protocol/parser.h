@@ -50,7 +50,7 @@ class Parser {
   Phase phase() const { return phase_; }
 
   // Takes the next request off `input`. False if that takes more bytes: call again with what is left of
-  // `input` and those. After an Abort, or an Error that closes, do not call it again.
+  // `input` and those. What follows an Abort, or an Error that closes, means nothing.
   bool next(std::string_view& input, Request& request, KeyBuffer& key_buffer);
   // Fills the start of `batch` as `next` would, each request with a buffer of its own. Returns how many.
   size_t next_batch(std::string_view& input, std::span<Parsed> batch, std::span<KeyBuffer> key_buffers);

@@ -21,8 +21,8 @@ inline constexpr Slot kNoSlot = 0;
 inline constexpr Seconds kNever = UINT32_MAX;
 
 // One shard's chunk allocator. It knows nothing of what chunks hold, save that the first four bytes of a
-// chunk in use are never all zero, unless it is a whole page. Only `address` and `has_retired_pages` are
-// thread-safe.
+// chunk in use are never all zero, unless it is a whole page. Only `address`, `at`, `page_of` and
+// `has_retired_pages` are thread-safe, and what the first three lead to is not.
 //
 // Invariants:
 // - A page holds chunks of one class, and at least one in use. It has no more pins than those.
