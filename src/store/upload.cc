@@ -5,7 +5,7 @@
 namespace ringcache::store {
 namespace {
 
-constexpr size_t kLeastAhead = 64 * kKiB;
+// Most values then take one receive. Each further one costs a system call, and often a window update.
 constexpr size_t kMostAhead = 512 * kKiB;
 
 }  // namespace
@@ -61,8 +61,7 @@ Status Upload::fill(std::string_view& bytes, uint64_t& effort) {
 }
 
 std::span<iovec> Upload::reserve(std::span<iovec> pieces, size_t unread, uint64_t& effort) {
-  const size_t wanted = unread != 0 ? unread : std::max(4 * arrived(), kLeastAhead);
-  const size_t ahead = std::min({size_ - arrived(), wanted, kMostAhead});
+  const size_t ahead = std::min({size_ - arrived(), unread != 0 ? unread : kMostAhead, kMostAhead});
   const size_t taken = std::min(size_, arrived() + ahead + kPageSize);
   InFlightBudget& budget = shard_->shared().in_flight;
   if (!(unread != 0 ? claim(taken) : budget.try_claim_spare(claim_, taken))) return {};

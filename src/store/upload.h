@@ -27,8 +27,8 @@ class Upload {
   // `effort`: see Allocator::effort.
   Status fill(std::string_view& bytes, uint64_t& effort);
   // Lists room for its next bytes, which the caller fills with no lock held and then reports to `advance`.
-  // The room is for the `unread` bytes that are known to have come. If that is 0, it is in proportion to what
-  // has arrived, and is given only while most of the budget is free.
+  // The room is for the `unread` bytes that are known to have come. If that is 0, it is for up to 512 KiB,
+  // and is given only while most of the budget is free.
   std::span<iovec> reserve(std::span<iovec> pieces, size_t unread, uint64_t& effort);
   void advance(size_t bytes) { unreported_ += bytes; }
   // Appends the bytes that have arrived.

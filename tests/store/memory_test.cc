@@ -210,6 +210,20 @@ TEST_CASE("an announced size holds no memory") {
   CHECK(other.fill(1'000'000) == Status::kOk);
 }
 
+TEST_CASE("room ahead of a value's bytes is 512 KiB at once, but only a small share of the cache in all") {
+  const Cache cache({.memory_limit = 16 * kMiB});
+  std::array<Arriving, 100> slow;
+  size_t reserved = 0;
+  for (Arriving& each : slow) {
+    REQUIRE(each.begin(cache) == Status::kOk);
+    std::array<iovec, 48> pieces;
+    uint64_t effort = 0;
+    for (const iovec& piece : each.upload.reserve(pieces, 0, effort)) reserved += piece.iov_len;
+    CHECK(reserved >= 512 * kKiB);
+  }
+  CHECK(reserved <= 3 * kMiB);
+}
+
 TEST_CASE("uploads that each hold a part all finish, in the order in which they began to wait") {
   const Cache cache({.memory_limit = 6 * kMiB});
   cache.fill("large", 1, 100'000);
