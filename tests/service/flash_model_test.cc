@@ -34,6 +34,8 @@ class FlashRun {
       if (faults_one_in_ != 0 && dice_.one_in(300)) world.devices[0].write_error = dice_.one_in(6) ? EIO : 0;
       if (step % 1000 == 0) REQUIRE(store::ShardAudit::check(world.cache.store()) == "");
     }
+  }
+  void finish() {
     world.devices[0].during_write = nullptr;
     for (Actor& actor : actors_) actor.client.reset();
     world.devices.finish_all();
@@ -139,8 +141,11 @@ class FlashRun {
 TEST_CASE("simulation: while flash has room nothing is lost, however often its regions are compacted") {
   for_each_seed(2, [](Dice& dice) {
     FlashRun run(dice, 1000, 0, false);
-    run.steps(25'000);
-    CHECK(run.world.tier().figures().reclaims.values_rescued > 0);
+    const auto has_compacted = [&] { return run.world.tier().figures().reclaims.values_rescued > 0; };
+    // Flushes may leave a round nothing to compact.
+    for (int round = 0; round < 4 && !has_compacted(); ++round) run.steps(25'000);
+    run.finish();
+    CHECK(has_compacted());
     CHECK(run.world.reads().gets > 500);
     CHECK(run.world.usage().total.evicted == 0);
   });
@@ -150,6 +155,7 @@ TEST_CASE("simulation: with too little flash, and I/O that fails, a hit is the l
   for_each_seed(2, [](Dice& dice) {
     FlashRun run(dice, 12'000, 10, true);
     run.steps(30'000);
+    run.finish();
     CHECK(run.world.reads().damaged > 0);
     CHECK(run.world.reads().errors > 0);
     CHECK(run.world.reads().abandoned > 0);
