@@ -134,6 +134,8 @@ def is_documented_difference(sent, ours, theirs):
     verb, *words = sent.partition(b"\r\n")[0].split(b" ")
     if verb in (b"touch", b"gat", b"gats", b"flush_all") and theirs[:1] == [BAD_EXPTIME]:
         return any(word.isdigit() and 2**31 <= int(word) < 2**64 for word in words)
+    if ours == ["SERVER_ERROR object too large for cache"] and not theirs:
+        return verb in STORAGE_VERBS and int(words[3]) > len(sent)  # memcached is still discarding the value
     if ours[:1] != [BAD_FORMAT]:
         return verb in STORAGE_VERBS and theirs[:1] == [BAD_FORMAT] and words[2:3] == [b"%d" % (2**64 - 1)]
     if verb == b"ms":
