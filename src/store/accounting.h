@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "store/flash_state.h"
+#include "store/flash/state.h"
 #include "store/usage.h"
 
 namespace ringcache::store {

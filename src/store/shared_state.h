@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "store/eviction/model.h"
-#include "store/flash_state.h"
+#include "store/flash/state.h"
 #include "store/in_flight.h"
 #include "store/key.h"
 #include "store/memory/page_pool.h"

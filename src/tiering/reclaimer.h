@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "flash/region_scan.h"
-#include "store/flash_moves.h"
+#include "store/flash/moves.h"
 #include "tiering/evicted_keys.h"
 #include "tiering/figures.h"
 

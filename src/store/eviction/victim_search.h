@@ -3,7 +3,7 @@
 #include <array>
 
 #include "store/eviction/model.h"
-#include "store/flash_state.h"
+#include "store/flash/state.h"
 #include "store/index.h"
 
 namespace ringcache::store::eviction {

@@ -1,4 +1,4 @@
-#include "store/flash_moves.h"
+#include "store/flash/moves.h"
 
 namespace ringcache::store {
 namespace {
