@@ -3,39 +3,42 @@
 #include <algorithm>
 
 #include "base/parking_lock.h"
+#include "store/families/matcher.h"
 
 namespace ringcache::observe {
 
-// The operator's families. Several prefixes may have one name, and the longest prefix wins.
+namespace {
+
+std::vector<store::FamilyRule> rules_of(const std::vector<config::Family>& families) {
+  std::vector<store::FamilyRule> rules;
+  for (const config::Family& family : families) {
+    const auto same = std::ranges::find(rules, family.name, &store::FamilyRule::name);
+    (same != rules.end() ? *same : rules.emplace_back(store::FamilyRule{.name = family.name}))
+        .prefixes.push_back(family.prefix);
+  }
+  return rules;
+}
+
+}  // namespace
+
+// The operator's families. Several prefixes may have one name.
 class Families::Names {
  public:
-  explicit Names(const std::vector<config::Family>& families) : given(families) {
-    for (const config::Family& family : families) {
-      const size_t index = index_of_name(family.name);
-      if (index == names.size()) names.push_back(family.name);
-      prefixes_.emplace_back(family.prefix, index);
-    }
+  explicit Names(const std::vector<config::Family>& families)
+      : given(families), matcher_(rules_of(families)) {
+    for (const store::FamilyRule& rule : rules_of(families)) names.push_back(rule.name);
     names.emplace_back(kOtherFamily);
-    std::ranges::sort(prefixes_, std::greater());
   }
 
   bool empty() const { return given.empty(); }
   size_t index_of_name(std::string_view name) const { return std::ranges::find(names, name) - names.begin(); }
-  size_t index_of_key(std::string_view key) const {
-    for (const std::string_view form : {key, without_django_version(key)}) {
-      for (const auto& [prefix, index] : prefixes_) {
-        if (form.starts_with(prefix)) return index;
-      }
-      if (!key.starts_with(':')) break;
-    }
-    return names.size() - 1;
-  }
+  size_t index_of_key(std::string_view key) const { return matcher_.family_of(key); }
 
   const std::vector<config::Family> given;
   std::vector<std::string> names;  // the last is kOtherFamily
 
  private:
-  std::vector<std::pair<std::string, size_t>> prefixes_;  // each before those that it begins with
+  store::FamilyMatcher matcher_;
 };
 
 struct Families::Tally {

@@ -4,8 +4,12 @@
 #include <cmath>
 #include <utility>
 
+#include "store/families/matcher.h"
+
 namespace ringcache::observe {
 namespace {
+
+using store::without_django_version;
 
 constexpr size_t kMostNodes = 256;
 constexpr size_t kLongestPrefix = 64;
@@ -68,12 +72,6 @@ size_t main_field_of(const FamilyCounts& counts) {
 }
 
 }  // namespace
-
-std::string_view without_django_version(std::string_view key) {
-  if (key.size() < 4 || key[0] != ':') return key;
-  const size_t end = std::find_if_not(key.begin() + 1, key.end(), is_digit) - key.begin();
-  return end > 1 && end + 1 < key.size() && key[end] == ':' ? key.substr(end + 1) : key;
-}
 
 void PrefixTree::add(std::string_view key, const FamilyCounts& counts) {
   key = without_django_version(key);

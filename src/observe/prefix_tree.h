@@ -26,9 +26,6 @@ struct FamilyRow {
 // The family of all keys that have no other.
 inline constexpr std::string_view kOtherFamily = "other";
 
-// Without the `:1:` that Django puts before each key.
-std::string_view without_django_version(std::string_view key);
-
 // Finds the common prefixes of a sample of keys, in bounded memory. A key counts for each of its prefixes
 // that ends where a name might, and those that have a small share in every field and of the latest keys are
 // dropped now and then.

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <cstdint>
+
+namespace ringcache {
+
+// A part of the memory limit, given in bytes or as a fraction. At most one of the two is set.
+struct Share {
+  static constexpr uint32_t kWhole = 1'000'000;
+
+  uint64_t bytes = 0;
+  uint32_t millionths = 0;
+
+  explicit operator bool() const { return bytes != 0 || millionths != 0; }
+  // In bytes, rounded down.
+  constexpr uint64_t of(uint64_t whole) const {
+    return bytes + whole / kWhole * millionths + whole % kWhole * millionths / kWhole;
+  }
+  bool operator==(const Share&) const = default;
+};
+
+// What the reserves of all families may take together.
+inline constexpr Share kMostReserves{.millionths = 750'000};
+
+}  // namespace ringcache
