@@ -12,8 +12,6 @@ using Phase = protocol::Parser::Phase;
 // though not before a peer that stalls has been closed.
 constexpr Seconds kLongestWait = 60;
 constexpr Seconds kLongestWaitWithWholeValue = 7;
-// Then the room is made by evicting.
-constexpr Seconds kLongestWaitForFlash = 4;
 constexpr size_t kMostInputBeforeLogin = 4 * kKiB;
 
 // What a request without a key carries: part of a value, or anything else that may be as long.
@@ -183,7 +181,7 @@ bool Session::has_waited_too_long_for_memory(const Element& element) {
   const bool lacks_room = !lacks_buffer && !element.request.is<protocol::Get>() &&
                           !(incoming_ && incoming_->upload.awaits_budget());
   if (waiting_since_ == 0 || !lacks_room) lacking_room_since_ = now;
-  if (now - lacking_room_since_ >= kLongestWaitForFlash) context_.store.flash().let_evict(now);
+  context_.store.flash().report_wait(Millis{now - lacking_room_since_} * 1000);
   if (waiting_since_ == 0) waiting_since_ = now;
   return now - waiting_since_ >
          (element.request.is<protocol::ValueEnd>() ? kLongestWaitWithWholeValue : kLongestWait);

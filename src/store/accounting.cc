@@ -1,7 +1,6 @@
 #include "store/accounting.h"
 
 #include <cassert>
-#include <cstdlib>
 
 namespace ringcache::store {
 
@@ -28,8 +27,8 @@ void Accounting::add(const Item& item) {
   band.payload_bytes += item.key_size + item.value_size_in_memory();
   band.used_bytes += shape.used_bytes;
   band.chunk_bytes += shape.chunk_bytes;
-  if (flash_ != nullptr) [[unlikely]]
-    change_flash(item, 1);
+  if (is_detailed_) [[unlikely]]
+    change_details(item, 1);
 }
 
 void Accounting::subtract(const Item& item) {
@@ -40,33 +39,18 @@ void Accounting::subtract(const Item& item) {
   band.payload_bytes -= item.key_size + item.value_size_in_memory();
   band.used_bytes -= shape.used_bytes;
   band.chunk_bytes -= shape.chunk_bytes;
-  if (flash_ != nullptr) [[unlikely]]
-    change_flash(item, -1);
+  if (is_detailed_) [[unlikely]]
+    change_details(item, -1);
 }
 
-[[gnu::noinline]] void Accounting::change_flash(const Item& item, int64_t sign) {
-  constexpr int64_t kWorthReporting = 8 * kKiB;
-  if (item.on_flash()) {
-    on_flash_.items += sign;
-    on_flash_.bytes += sign * (item.key_size + item.value_size());
-  } else if (flash_->counts_as_movable(item)) {
-    const int64_t change = sign * static_cast<int64_t>(item.total_size());
-    movable_bytes_ += change;
-    unreported_movable_bytes_ += change;
-    if (std::abs(unreported_movable_bytes_) >= kWorthReporting)
-      flash_->report_movable(std::exchange(unreported_movable_bytes_, 0));
-  }
-}
-
-void Accounting::count_flash_eviction(const Item& stub) {
-  ++on_flash_.items_evicted;
-  on_flash_.bytes_evicted += stub.key_size + stub.value_size();
+[[gnu::noinline]] void Accounting::change_details(const Item& item, int64_t sign) {
+  flash_.change(item, sign);
 }
 
 void Accounting::count_eviction(const Item& item, Seconds now) {
   BandUsage& band = bands_[band_of(item)];
   ++band.evicted;
-  if (item.on_flash()) ++stubs_evicted_;
+  flash_.count_eviction(item);
   band.evicted_unfetched += item.fetched ? 0 : 1;
   band.evicted_with_expiry += item.expiry != kNever ? 1 : 0;
   band.evicted_idle_seconds = now - item.last_access(now);
@@ -105,11 +89,7 @@ void Accounting::add_to(Usage& usage, const Slabs& slabs) const {
   memory.rounding += total.chunk_bytes - total.used_bytes + slabs.page_count() * kPageSize - in_all_chunks;
   memory.detached += in_used_chunks - total.chunk_bytes;
   memory.free_chunks += in_all_chunks - in_used_chunks;
-  usage.flash.items += on_flash_.items;
-  usage.flash.bytes += on_flash_.bytes;
-  usage.flash.items_evicted += on_flash_.items_evicted;
-  usage.flash.bytes_evicted += on_flash_.bytes_evicted;
-  usage.flash.items_evicted_for_memory += stubs_evicted_ - on_flash_.items_evicted;
+  flash_.add_to(usage.flash);
   usage.pages_compacted += pages_compacted_;
 }
 

@@ -2,8 +2,7 @@
 
 #include <array>
 
-#include "store/flash/state.h"
-#include "store/usage.h"
+#include "store/flash/accounts.h"
 
 namespace ringcache::store {
 
@@ -12,14 +11,13 @@ namespace ringcache::store {
 // Invariant: a band's items and bytes are the sums over the linked items of its sizes.
 class Accounting {
  public:
-  explicit Accounting(FlashState& flash) : flash_(flash.is_on() ? &flash : nullptr) {}
+  explicit Accounting(FlashState& flash) : is_detailed_(flash.is_on()), flash_(flash) {}
 
   void add(const Item& item);
   void subtract(const Item& item);
   // Whether an overwrite within a chunk must be told as a `subtract` and an `add`, and not as a `resize`.
-  bool follows_flash() const { return flash_ != nullptr; }
-  // Of the values in memory that flash takes by their size.
-  size_t movable_bytes() const { return movable_bytes_; }
+  bool is_detailed() const { return is_detailed_; }
+  FlashAccounts& flash() { return flash_; }
   // Before `item` is overwritten within its chunk.
   void resize(ItemBits item, const Shape& shape) {
     BandUsage& band = bands_[band_of_class(shape.head_class)];
@@ -28,7 +26,6 @@ class Accounting {
   }
 
   void count_eviction(const Item& item, Seconds now);
-  void count_flash_eviction(const Item& stub);
   void count_reclaim(const Item& item);
   void count_out_of_memory(size_t item_size) { ++bands_[band_of_size(item_size)].out_of_memory; }
   void count_compaction() { ++pages_compacted_; }
@@ -42,16 +39,13 @@ class Accounting {
   // An insert and an eviction write only the first line of one.
   struct alignas(kCacheLine) AlignedBand : BandUsage {};
 
-  void change_flash(const Item& item, int64_t sign);
+  void change_details(const Item& item, int64_t sign);
 
-  FlashState* flash_;         // null without a tier
+  bool is_detailed_;
   Relaxed<Band> usual_band_;  // of the last item added
   uint64_t pages_compacted_ = 0;
   std::array<AlignedBand, kBandCount> bands_{};
-  FlashUsage on_flash_;
-  uint64_t stubs_evicted_ = 0;
-  int64_t movable_bytes_ = 0;
-  int64_t unreported_movable_bytes_ = 0;
+  FlashAccounts flash_;
 };
 
 }  // namespace ringcache::store

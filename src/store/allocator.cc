@@ -5,7 +5,6 @@
 namespace ringcache::store {
 namespace {
 
-using eviction::Candidates;
 using eviction::Scope;
 
 constexpr int kStepsPerSlice = 2;
@@ -28,9 +27,9 @@ Ref Allocator::allocate(SizeClass size_class) {
     if (const Ref ref = items_.slabs().allocate(size_class)) return ref;
     const bool must_evict = shared_.options.evictions && !expiry_.sweep_is_due() &&
                             !items_.slabs().could_gain_a_page() && !comparison_is_due() &&
-                            !must_wait_for_flash();
+                            !shared_.flash.makes_room();
     const eviction::Victim victim =
-        must_evict ? policy_.choose_victim(Scope::kUnprotected, effort_) : eviction::Victim{};
+        must_evict ? policy_.choose_victim(Scope::kUnprotected, filter(), effort_) : eviction::Victim{};
     if (victim.ref == kNoRef) {
       if (!make_room()) return kNoRef;
       continue;
@@ -47,7 +46,7 @@ Ref Allocator::allocate(SizeClass size_class) {
 }
 
 bool Allocator::reserve_key() {
-  while (!policy_.grow_memory() && !must_wait_for_flash() && free_something(Scope::kUnprotected)) {
+  while (!policy_.grow_memory() && !shared_.flash.makes_room() && free_something(Scope::kUnprotected)) {
   }
   while (!items_.index().reserve()) {
     if (!make_room()) return false;
@@ -55,26 +54,17 @@ bool Allocator::reserve_key() {
   return true;
 }
 
-// If not, it also tells the policy what may be evicted now.
-bool Allocator::must_wait_for_flash() {
-  const FlashState& flash = shared_.flash;
-  if (!flash.is_on()) [[likely]]
-    return false;
-  const bool keeps_values = flash.keeps_values(expiry_.now());
-  const bool has_values = flash.has_values_to_spare();
-  // Hundreds of stubs would have to go for the room of one value.
-  policy_.evict_only(keeps_values ? Candidates::kNotForFlash
-                     : has_values ? Candidates::kNoStubs
-                                  : Candidates::kAll,
-                     expiry_.now());
-  waits_for_flash_ = keeps_values && has_values;
-  return waits_for_flash_;
+const eviction::Filter* Allocator::filter() {
+  if (!shared_.flash.is_on() || spares_nothing_) [[likely]]
+    return nullptr;
+  return &spared_.emplace(shared_.flash, expiry_.now());
 }
 
 // Frees a chunk or a page somewhere. False if nothing can be freed.
 [[gnu::noinline]] bool Allocator::make_room() {
-  if (must_wait_for_flash()) {
-    if (shared_.flash.on_shortage) shared_.flash.on_shortage();
+  waits_for_flash_ = shared_.flash.makes_room();
+  if (waits_for_flash_) {
+    shared_.flash.report_shortage();
     return (expiry_.sweep_is_due() && sweep()) || compact(100);
   }
   if (comparison_is_due() && take_cheaper_page()) return true;
@@ -89,8 +79,10 @@ bool Allocator::must_wait_for_flash() {
     return true;
   // The items that were spared may be all that is left.
   if (!shared_.flash.is_on()) return false;
-  policy_.evict_only(Candidates::kAll, expiry_.now());
-  return free_something(Scope::kAny);
+  spares_nothing_ = true;
+  const bool has_freed = free_something(Scope::kAny);
+  spares_nothing_ = false;
+  return has_freed;
 }
 
 // One order over the whole store would take victims of about the same rank from every shard. Shards come
@@ -104,7 +96,7 @@ bool Allocator::take_cheaper_page() {
   bool taken = false;
   if (shared_.shards.size() > 1 && can_grow(items_.slabs())) {
     Shard& neighbour = next_neighbour();
-    const eviction::Rank own = policy_.victims_rank();
+    const eviction::Rank own = policy_.victims_rank(filter());
     taken = neighbour.unlocked_policy().may_have_cheaper_victims(own) &&
             take_page_from(neighbour, Scope::kUnprotected, own);
   }
@@ -146,8 +138,7 @@ bool Allocator::take_page_from(Shard& neighbour, Scope scope, std::optional<evic
   const LockGuard guard(neighbour, std::adopt_lock);
   neighbour.advance_to(expiry_.now());
   Allocator& theirs = neighbour.allocator();
-  theirs.must_wait_for_flash();
-  if (if_cheaper_than && !theirs.policy_.has_cheaper_victims(*if_cheaper_than)) return false;
+  if (if_cheaper_than && !theirs.policy_.has_cheaper_victims(theirs.filter(), *if_cheaper_than)) return false;
   const uint64_t before = theirs.effort_;
   const bool released = theirs.release_page(scope);
   effort_ += theirs.effort_ - before;
@@ -184,7 +175,7 @@ Status Allocator::explain_shortage(size_t item_size, size_t own_bytes_in_flight)
 }
 
 bool Allocator::evict(Scope scope) {
-  const eviction::Victim victim = policy_.choose_victim(scope, effort_);
+  const eviction::Victim victim = policy_.choose_victim(scope, filter(), effort_);
   if (victim.ref != kNoRef) remove_victim(victim);
   return victim.ref != kNoRef;
 }
@@ -197,11 +188,6 @@ bool Allocator::evict(Scope scope) {
   }
   count_eviction(victim);
   items_.remove(victim.ref, victim.hash);
-}
-
-void Allocator::evict_from_flash(const eviction::Victim& stub) {
-  accounting_.count_flash_eviction(items_.item(stub.ref));
-  remove_victim(stub);
 }
 
 void Allocator::count_eviction(const eviction::Victim& victim) {

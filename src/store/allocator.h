@@ -2,6 +2,7 @@
 
 #include "store/expiry.h"
 #include "store/shared_state.h"
+#include "store/spared_items.h"
 
 namespace ringcache::store {
 
@@ -38,8 +39,8 @@ class Allocator {
 
   // Gives a page to the pool, evicting if need be and allowed. False if it cannot.
   bool release_page(eviction::Scope scope);
-  // Evicts a live stub, whose value the flash tier is about to overwrite.
-  void evict_from_flash(const eviction::Victim& stub);
+  // Evicts a linked item that the caller has chosen, or reclaims it if it is dead.
+  void remove_victim(const eviction::Victim& victim);
   // One short slice of expiry and compaction. True if there is more to do now.
   bool maintain();
   // Moves the chunks of one page that is at most so full into the free ones of its class, which returns the
@@ -55,9 +56,9 @@ class Allocator {
   bool free_something(eviction::Scope scope);
   bool sweep();
   bool finish_sweep();
-  bool must_wait_for_flash();
+  // Null if all items may be evicted. It is valid until the next call.
+  const eviction::Filter* filter();
   bool evict(eviction::Scope scope);
-  void remove_victim(const eviction::Victim& victim);
   void count_eviction(const eviction::Victim& victim);
   Shard& next_neighbour();
   bool take_page_from(Shard& neighbour, eviction::Scope scope,
@@ -70,7 +71,9 @@ class Allocator {
   size_t neighbour_;                          // the last that was asked
   std::optional<uint32_t> all_protected_in_;  // the policy's epoch
   bool neighbour_was_locked_ = false;
-  bool waits_for_flash_ = false;
+  bool waits_for_flash_ = false;  // as `make_room` last found
+  bool spares_nothing_ = false;
+  std::optional<SparedItems> spared_;
 
   SharedState& shared_;
   ItemTable& items_;

@@ -32,7 +32,7 @@ void ItemTable::replace_with_stub(Ref ref, Ref stub_ref, FlashLocation location)
   std::memcpy(stub.behind(stub.header_size() - flags_size), whole.behind(whole.header_size() - flags_size),
               flags_size + whole.key_size);
   accounting_.add(stub);
-  policy_.note_move_to_flash(whole, stub);
+  policy_.note_shrink(whole, stub);
   index_.replace(hash_of(ref), ref, stub_ref);
   unlink(ref);
 }

@@ -49,7 +49,7 @@ void ItemWriter::overwrite(Ref ref, Item& item, const Key& key, const Shape& sha
   const ItemBits before = item;
   const size_t size_before = before.head_size();
   const bool keeps_layout = size_before == shape.used_bytes && before.inline_size == value.size();
-  const bool accounts_anew = accounting_.follows_flash();
+  const bool accounts_anew = accounting_.is_detailed();
   if (accounts_anew) [[unlikely]] {
     accounting_.subtract(item);
   } else if (!keeps_layout) {

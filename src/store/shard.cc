@@ -12,7 +12,7 @@ Shard::Shard(SharedState& shared)
       pins_(items_, shared.in_flight),
       accounting_(shared.flash),
       items_(shared.pool, shared.hasher, moves_, accounting_, policy_),
-      policy_(shared.eviction_model, shared.flash, shared.pool, items_.slabs(), items_.index()) {}
+      policy_(shared.eviction_model, shared.pool, items_.slabs(), items_.index()) {}
 
 void Shard::release(uint32_t ref) {
   const LockGuard guard(*this);

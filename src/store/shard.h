@@ -70,7 +70,7 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   Pins& pins() REQUIRES(this) { return pins_; }
   ItemWriter& writer() REQUIRES(this) { return writer_; }
   eviction::Policy& policy() REQUIRES(this) { return policy_; }
-  size_t movable_bytes() const REQUIRES(this) { return accounting_.movable_bytes(); }
+  Accounting& accounting() REQUIRES(this) { return accounting_; }
 
   // Sets the time for the calls that follow. Workers' views of it differ slightly, so it only moves forward.
   void advance_to(Seconds now) REQUIRES(this) {

@@ -74,7 +74,7 @@ bool Store::maintain(Seconds now) {
     Shard& shard = shard_at(i);
     const ShardGuard guard(shard, now);
     const bool is_over = shared_.pool.tighten(pages_for_values_in_flight());
-    if (is_over && flash().keeps_values(now) && flash().has_values_to_spare()) {
+    if (is_over && flash().makes_room()) {
       more = true;  // the tier sees that no page is free, and makes the room
     } else if (is_over) {
       wanted = true;

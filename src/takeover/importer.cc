@@ -35,7 +35,7 @@ Importer::Result Importer::import(const store::Key& key, const snapshot::Record&
       if (status == store::Status::kOk) return Result::kStored;
       if (status != store::Status::kBusy || waits == kMostWaits) break;
     }
-    if (waits == kMostWaits / 2) store_.flash().let_evict(now);
+    if (waits == kMostWaits / 2) store_.flash().report_wait(INT32_MAX);
     std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
   // A client may be told that there is no such item, and must then not meet it later.

@@ -14,6 +14,9 @@ static_assert(flash::record_size(UINT8_MAX, store::kLargestCopiedValue) <= Regio
 
 constexpr Millis kRetryInterval = 5000;
 constexpr Millis kStalledAfter = 5000;
+// Once a store has waited so long for room, stores make it by evicting for a while.
+constexpr Millis kLongestWaitForRoom = 4000;
+constexpr Millis kTimeOfEvicting = 2000;
 constexpr Millis kPauseOfReads = 5000;
 constexpr unsigned kErrorsThatPauseReads = 16;
 constexpr Millis kWarningInterval = 3'600'000;
@@ -40,13 +43,36 @@ Tier::Tier(RegionLog& log, store::Store& store, const Options& options, const Cl
       reclaimer_(log, store, moves_),
       budget_(options.daily_write_budget, clock.now()) {
   assert(store.options().flash_largest_value == log.layout().largest_value());
-  store.flash().on_shortage = [this] { wake(); };
+  store.flash().set_listener(this);
 }
 
 void Tier::start() {
   log_.start();
   moves_.begin();
-  store_.flash().set_accepting(log_.error() == 0);
+  takes_values_ = log_.error() == 0;
+  decide(clock_.now_ms());
+}
+
+// A value that cannot be read back is better evicted.
+void Tier::decide(Millis now) {
+  using enum store::FlashState::WhenFull;
+  const LockGuard guard(decision_lock_);
+  const bool waits = takes_values_ && !has_stalled(now) && may_read(now) && now >= evicting_until_;
+  store_.flash().decide(waits ? kWait : kEvict);
+}
+
+void Tier::on_wait(Millis waited) {
+  if (waited >= kLongestWaitForRoom) evict_for_a_while(clock_.now_ms());
+}
+
+void Tier::evict_for_a_while(Millis now) {
+  evicting_until_ = now + kTimeOfEvicting;
+  decide(now);
+}
+
+bool Tier::has_stalled(Millis now) const {
+  const Millis since = log_.counters().waiting_since;
+  return since != 0 && now - since >= kStalledAfter;
 }
 
 void Tier::run() {
@@ -93,9 +119,9 @@ bool Tier::may_write(Millis now) {
                   : budget_.is_spent()                                                  ? Health::kOverBudget
                   : reclaimer_.is_stuck() && !reclaimer_.has_room_for_new(wanted_room_) ? Health::kFull
                                                                                         : Health::kWorking;
-  // A value that cannot be read back is better evicted.
   const bool gets_no_room = is_reclaiming_held_ && !reclaimer_.has_room_for_new(wanted_room_);
-  store_.flash().set_accepting(write_health_ == Health::kWorking && may_read(now) && !gets_no_room);
+  takes_values_ = write_health_ == Health::kWorking && !gets_no_room;
+  decide(now);
   return log_.error() == 0 && !budget_.is_spent() && may_read(now);
 }
 
@@ -108,7 +134,7 @@ bool Tier::step() {
     return has_worked || log_.error() != 0;
   wanted_room_ = RegionLog::kLargestAtOnce;
   has_worked |= moves_.make_room(now, *this);
-  if (moves_.found_no_value()) store_.flash().let_evict(now);
+  if (moves_.found_no_value()) evict_for_a_while(now_ms);
   return move_idle(now) || has_worked;
 }
 
@@ -154,14 +180,13 @@ void Tier::note_read(int error, Millis now) {
   } else if (++read_errors_in_a_row_ >= kErrorsThatPauseReads || error == ETIMEDOUT) {
     read_error_ = error;
     reads_paused_until_ = now + kPauseOfReads;
-    store_.flash().set_accepting(false);
+    decide(now);
   }
 }
 
 Health Tier::health() const {
   const Millis now = clock_.now_ms();
-  if (const Millis since = log_.counters().waiting_since; since != 0 && now - since >= kStalledAfter)
-    return Health::kStalled;
+  if (has_stalled(now)) return Health::kStalled;
   // It counts as well only once reads have had time to fail again.
   if (now < reads_paused_until_ + kReadTimeout + kPauseOfReads && read_errors_in_a_row_ != 0)
     return read_error_ == ETIMEDOUT ? Health::kStalled : Health::kFailed;
@@ -185,7 +210,7 @@ void Tier::log_lost_values() {
 
 void Tier::check_health() {
   const Health now = health();
-  if (now == Health::kStalled && log_.counters().waiting_since != 0) store_.flash().set_accepting(false);
+  decide(clock_.now_ms());
   const LockGuard lock(mutex_);
   log_lost_values();
   const Health before = std::exchange(logged_health_, now);

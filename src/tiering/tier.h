@@ -21,8 +21,9 @@ struct Options {
 // Joins the store to a log on flash. Its thread moves values there a little ahead of need, and reclaims the
 // log's regions. The workers read through service::FlashReads.
 //
-// Invariant: the store is told to wait for room only while the log can take values.
-class Tier final : private store::FlashMoves::Sink {
+// Invariant: `decide` alone tells the store whether to wait for room, and says so only while the log can take
+// values.
+class Tier final : private store::FlashMoves::Sink, private store::FlashListener {
  public:
   // A read that takes longer is a miss.
   static constexpr Millis kReadTimeout = 10'000;
@@ -32,7 +33,7 @@ class Tier final : private store::FlashMoves::Sink {
        const Log& messages);
   Tier(const Tier&) = delete;
   Tier& operator=(const Tier&) = delete;
-  virtual ~Tier() { store_.flash().on_shortage = {}; }
+  virtual ~Tier() { store_.flash().set_listener(nullptr); }
 
   flash::RegionLog& log() const { return log_; }
 
@@ -74,6 +75,11 @@ class Tier final : private store::FlashMoves::Sink {
   std::optional<store::FlashLocation> append_at_once(const store::ItemView& item) override;
   std::optional<store::FlashLocation> append(std::string_view key,
                                              std::span<const std::string_view> value) override;
+  void on_shortage() override { wake(); }
+  void on_wait(Millis waited) override;
+  void evict_for_a_while(Millis now);
+  void decide(Millis now);
+  bool has_stalled(Millis now) const;
   void log_lost_values() REQUIRES(mutex_);
   bool may_write(Millis now);
   bool move_idle(Seconds now);
@@ -99,6 +105,10 @@ class Tier final : private store::FlashMoves::Sink {
   Millis next_retry_ = 0;
   size_t wanted_room_ = flash::RegionLog::kLargestAtOnce;  // more while a large value has found none
   Relaxed<Health> write_health_;
+  Relaxed<bool> takes_values_;  // as far as its thread can tell
+
+  ParkingLock decision_lock_;  // keeps an earlier decision from replacing a later one
+  std::atomic<Millis> evicting_until_ = 0;
 
   std::atomic<unsigned> read_errors_in_a_row_ = 0;
   std::atomic<int> read_error_ = 0;

@@ -132,7 +132,7 @@ TEST_CASE("flash: large reads that wait for buffers hold up no small one, and ev
   CHECK(world.devices.reads_under_way() == under_way + 1);
   world.pass(6000);
   readers.back().proceed();
-  CHECK(world.cache.store().flash().keeps_values(world.stage.clock.now()));
+  CHECK(world.cache.store().flash().when_full() == store::FlashState::WhenFull::kWait);
 
   // The buffer that comes free goes to the one that waits, and not to its last user's next request.
   world.devices.finish_all();

@@ -15,10 +15,8 @@ void sample_use(Model& model, Sampler::Use use, const Item& item, unsigned frequ
 
 }  // namespace
 
-Policy::Policy(Model& model, const FlashState& flash, PagePool& pool, const Slabs& slabs, const Index& index)
-    : model_(model), slabs_(slabs), index_(index), ghosts_(pool), search_(model, flash, slabs, index) {
-  if (flash.is_on()) flash_search_ = std::make_unique<VictimSearch>(model, flash, slabs, index);
-}
+Policy::Policy(Model& model, PagePool& pool, const Slabs& slabs, const Index& index)
+    : model_(model), slabs_(slabs), index_(index), ghosts_(pool), search_(model, slabs, index) {}
 
 void Policy::note_insert(Item& item, uint64_t hash, Seconds now) {
   const size_t size = item.total_size();
@@ -63,8 +61,8 @@ void Policy::count_hit(Item& item, uint64_t hash, Seconds now) {
   sample_use(model_, Sampler::Use::kHit, item, state.frequency, hash, tick, now);
 }
 
-Victim Policy::choose_victim(Scope scope, uint64_t& effort) {
-  const Victim victim = search_.next(scope, effort);
+Victim Policy::choose_victim(Scope scope, const Filter* filter, uint64_t& effort) {
+  const Victim victim = search_.next(scope, filter, effort);
   if (victim.ref == kNoRef) return victim;
   prefetch_to_write(ghosts_.line_of(victim.hash));
   // For a caller that evicts several in a row, or whose next insert falls to this shard too.
@@ -72,20 +70,21 @@ Victim Policy::choose_victim(Scope scope, uint64_t& effort) {
   index_.prefetch_bucket(next.hash);
   prefetch_to_read(ghosts_.line_of(next.hash));
   prefetch_to_read(slabs_.address(next.ref) + 2 * kCacheLine);
-  // At this pace a pass takes half a cache-full. The hash rounds it to whole pages at random.
-  search_.cap_ages((2 * slabs_.at<Item>(victim.ref).total_size() + victim.hash % kPageSize) / kPageSize);
+  cap_ages_after(victim);
   return victim;
 }
 
-// Protection is from loss, and a value on flash is not lost. Nothing may be evicted for a long time, so this
-// caps the ages too.
-Victim Policy::choose_for_flash(Seconds now) {
+// Nothing may be evicted for a long time while such a caller makes the room, so this caps the ages too.
+Victim Policy::choose_with(VictimSearch& search, const Filter& filter) {
   uint64_t effort = 0;
-  flash_search_->look_for(Candidates::kForFlash, now);
-  const Victim victim = flash_search_->next(Scope::kAny, effort);
-  if (victim.ref != kNoRef)
-    search_.cap_ages((2 * slabs_.at<Item>(victim.ref).total_size() + victim.hash % kPageSize) / kPageSize);
+  const Victim victim = search.next(Scope::kAny, &filter, effort);
+  if (victim.ref != kNoRef) cap_ages_after(victim);
   return victim;
+}
+
+// At this pace a pass takes half a cache-full. The hash rounds it to whole pages at random.
+void Policy::cap_ages_after(const Victim& victim) {
+  search_.cap_ages((2 * slabs_.at<Item>(victim.ref).total_size() + victim.hash % kPageSize) / kPageSize);
 }
 
 void Policy::prefetch_victim() const {

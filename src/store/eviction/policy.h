@@ -1,7 +1,5 @@
 #pragma once
 
-#include <memory>
-
 #include "store/eviction/ghosts.h"
 #include "store/eviction/victim_search.h"
 #include "store/history.h"
@@ -19,7 +17,7 @@ namespace ringcache::store::eviction {
 class Policy {
  public:
   // Takes a page from the pool, which must have one.
-  Policy(Model& model, const FlashState& flash, PagePool& pool, const Slabs& slabs, const Index& index);
+  Policy(Model& model, PagePool& pool, const Slabs& slabs, const Index& index);
 
   // Whether overwriting an item in one chunk with another of its size would change nothing, and so need not
   // be told.
@@ -32,8 +30,9 @@ class Policy {
   // An item from an earlier run of the server, which is no traffic.
   void note_restore(Item& item, History history);
   void note_removal(const Item& item) { change_contents(-1, -static_cast<int64_t>(item.total_size())); }
-  void note_move_to_flash(const Item& whole, const Item& stub) {
-    change_contents(0, static_cast<int64_t>(stub.total_size()) - static_cast<int64_t>(whole.total_size()));
+  // An item has taken another's place with less in memory, and is otherwise the same.
+  void note_shrink(const Item& before, const Item& after) {
+    change_contents(0, static_cast<int64_t>(after.total_size()) - static_cast<int64_t>(before.total_size()));
   }
   // Before a live item is removed: the first by a client, and the second as a victim.
   void note_delete(uint64_t hash) { model_.sampler().note(Sampler::Use::kWrite, hash, model_.tick(), 0); }
@@ -55,13 +54,16 @@ class Policy {
   }
 
   // See VictimSearch.
-  Victim choose_victim(Scope scope, uint64_t& effort);
-  // With a flash tier: the next value to go there, and which items `choose_victim` looks at.
-  Victim choose_for_flash(Seconds now);
-  void evict_only(Candidates candidates, Seconds now) { search_.look_for(candidates, now); }
-  Rank victims_rank() { return search_.threshold(); }
+  Victim choose_victim(Scope scope, const Filter* filter, uint64_t& effort);
+  Rank victims_rank(const Filter* filter) { return search_.threshold(filter); }
+  // For a caller that takes the lowest-ranked items for another purpose, with a search that it keeps itself.
+  // Making one needs no lock.
+  VictimSearch make_search() const { return {model_, slabs_, index_}; }
+  Victim choose_with(VictimSearch& search, const Filter& filter);
   // Whether its victims are clearly worth less than those of a shard whose `victims_rank` is `other`.
-  bool has_cheaper_victims(Rank other) { return is_cheaper(victims_rank(), other); }
+  bool has_cheaper_victims(const Filter* filter, Rank other) {
+    return is_cheaper(victims_rank(filter), other);
+  }
   // These three need no lock, and the first may say yes wrongly.
   bool may_have_cheaper_victims(Rank other) const { return is_cheaper(search_.known_threshold(), other); }
   bool has_no_victim(Scope scope) const { return scope == Scope::kUnprotected && search_.is_exhausted(); }
@@ -94,6 +96,7 @@ class Policy {
   void advance_clock(size_t bytes, Seconds now);
   unsigned recall(uint64_t hash);
   void size_ghosts();
+  void cap_ages_after(const Victim& victim);
 
   Model& model_;
   const Slabs& slabs_;
@@ -103,7 +106,6 @@ class Policy {
   size_t ghosts_wanted_ = 0;
   size_t restored_with_protection_ = 0;  // bytes
   Ghosts ghosts_;
-  std::unique_ptr<VictimSearch> flash_search_;
 
   alignas(kCacheLine) int64_t items_ = 0;
   int64_t bytes_ = 0;

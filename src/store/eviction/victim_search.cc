@@ -39,14 +39,18 @@ struct VictimSearch::Search {
   Rank lowest_rank = kPinnedRank;
 };
 
-void VictimSearch::look_for(Candidates candidates, Seconds now) {
-  now_ = now;
-  if (std::exchange(candidates_, candidates) == candidates) return;
+void VictimSearch::use(const Filter* filter) {
+  if (filter == nullptr && filter_kind_ == 0) [[likely]]
+    return;
+  const uint32_t kind = filter != nullptr ? filter->kind() : 0;
+  filter_ = kind != 0 ? filter : nullptr;
+  if (std::exchange(filter_kind_, kind) == kind) return;
   scanned_at_ = model_.tick() - kOldestAge;
   exhausted_until_ = 0;
 }
 
-Victim VictimSearch::next(Scope scope, uint64_t& effort) {
+Victim VictimSearch::next(Scope scope, const Filter* filter, uint64_t& effort) {
+  use(filter);
   if (scope == Scope::kUnprotected && is_exhausted()) return {};
   if (!is_current()) resample();
   Search search{model_.tick(), scope == Scope::kAny ? kHighestRank : kHighestUnprotectedRank};
@@ -65,7 +69,8 @@ Victim VictimSearch::next(Scope scope, uint64_t& effort) {
   return victim;
 }
 
-Rank VictimSearch::threshold() {
+Rank VictimSearch::threshold(const Filter* filter) {
+  use(filter);
   if (!is_current()) resample();
   return threshold_;
 }
@@ -74,7 +79,7 @@ Rank VictimSearch::threshold() {
 Rank VictimSearch::rank_of(Item& item, Tick tick) const {
   const State state = State::of(item, tick);
   cap_age(item, state, tick);
-  if (item.pinned() || !is_candidate(item)) return kPinnedRank;
+  if (item.pinned() || (filter_ != nullptr && !filter_->admits(item))) return kPinnedRank;
   return model_.ranking().for_size(item.chained ? item.total_size()
                                                 : chunk_size(item_class(item.head_size())))(state);
 }
@@ -171,12 +176,8 @@ void VictimSearch::move_hand(Search& search) {
 [[gnu::flatten]] void VictimSearch::scan_run(Search& search, uint32_t run) {
   const Slot slot = run / kRunsPerPage;
   const SizeClass size_class = slabs_.page(slot).size_class;
-  const bool filters = candidates_ != Candidates::kAll;
-  // A value in blocks is met through those.
-  if (candidates_ == Candidates::kForFlash && !flash_.may_take_chunk(chunk_size(size_class)) &&
-      !is_block_class(size_class)) {
-    return;
-  }
+  const Filter* const filter = filter_;
+  if (filter != nullptr && !filter->may_admit_any_of(size_class)) return;
   const Ranking::ForSize rank_of_plain = model_.ranking().for_size(chunk_size(size_class));
   const Tick tick = search.tick;
   // Which items are victims cannot be predicted, so they are gathered without a branch on that.
@@ -188,7 +189,7 @@ void VictimSearch::move_hand(Search& search) {
   slabs_.for_each_chunk_in(slot, start_of(run), kRunSize, [&](Ref ref, char* chunk) {
     Item* item = reinterpret_cast<Item*>(chunk);
     if (is_block_class(size_class)) item = &slabs_.at<Item>(ref = owner_of(slabs_, ref));
-    if (filters && !is_candidate(*item)) return;
+    if (filter != nullptr && !filter->admits(*item)) return;
     const State state = State::of(*item, tick);
     const Rank rank = item->chained || state.age > kOldestAge ? rank_of(*item, tick) : rank_of_plain(state);
     if (first < 0) first = rank;

@@ -2,8 +2,8 @@
 
 #include <array>
 
+#include "store/eviction/filter.h"
 #include "store/eviction/model.h"
-#include "store/flash/state.h"
 #include "store/index.h"
 
 namespace ringcache::store::eviction {
@@ -15,9 +15,6 @@ struct Victim {
 
 // Which items may be evicted.
 enum class Scope : uint8_t { kUnprotected, kAny };
-// Which items a search ranks at all: all, those whose values a flash tier would take or would not, or
-// those whose values are in memory.
-enum class Candidates : uint8_t { kAll, kForFlash, kNotForFlash, kNoStubs };
 
 // Finds the lowest-ranked items of one shard without keeping them in any order. A hand goes round the shard's
 // memory in runs of 2 KiB, in a scattered order, and so meets each item in proportion to its size. The ranks
@@ -28,15 +25,14 @@ enum class Candidates : uint8_t { kAll, kForFlash, kNotForFlash, kNoStubs };
 // - Each search scans a bounded number of runs.
 class VictimSearch {
  public:
-  VictimSearch(const Model& model, const FlashState& flash, const Slabs& slabs, const Index& index)
-      : model_(model), slabs_(slabs), index_(index), flash_(flash) {}
+  VictimSearch(const Model& model, const Slabs& slabs, const Index& index)
+      : model_(model), slabs_(slabs), index_(index) {}
 
-  void look_for(Candidates candidates, Seconds now);
-
-  // A linked item that is not pinned, or none. Adds to `effort` about as many requests as it has cost.
-  Victim next(Scope scope, uint64_t& effort);
+  // A linked item that is not pinned, or none. The filter may be null. Adds to `effort` about as many
+  // requests as it has cost.
+  Victim next(Scope scope, const Filter* filter, uint64_t& effort);
   // The rank that its victims have at most.
-  Rank threshold();
+  Rank threshold(const Filter* filter);
   // If the hand is too slow to keep ages from wrapping around, caps those on a few pages. False if none is
   // due.
   bool cap_ages(size_t pages) { return model_.tick() - capped_at_ >= kCappingPeriod && go_on_capping(pages); }
@@ -68,11 +64,7 @@ class VictimSearch {
 
   static size_t start_of(uint32_t run) { return run % kRunsPerPage * kRunSize; }
   bool is_current() const { return model_.tick() - scanned_at_ <= 4; }
-  bool is_candidate(const Item& item) const {
-    if (candidates_ == Candidates::kNoStubs) return !item.on_flash();
-    return candidates_ == Candidates::kAll ||
-           flash_.would_take(item, now_) == (candidates_ == Candidates::kForFlash);
-  }
+  void use(const Filter* filter);
   Rank rank_of(Item& item, Tick tick) const;
   Victim take_queued(const Search& search);
   Victim search_on(Search& search);
@@ -96,9 +88,8 @@ class VictimSearch {
   const Model& model_;
   const Slabs& slabs_;
   const Index& index_;
-  const FlashState& flash_;
-  Seconds now_ = 0;
-  Candidates candidates_ = Candidates::kAll;
+  const Filter* filter_ = nullptr;  // valid only during a call
+  uint32_t filter_kind_ = 0;
   Relaxed<Rank> threshold_;
   uint16_t runs_per_scan_ = kMostRunsPerScan;
   Relaxed<Tick> scanned_at_ = Tick{0} - kOldestAge;

@@ -9,6 +9,23 @@ constexpr size_t kCompactionsPerSlice = 4;
 constexpr size_t kStubPagesPerStep = 8;
 constexpr size_t kLargestStubChunk = chunk_size(item_class(Item::header_size(true, true) + UINT8_MAX));
 
+// The values that the tier would take.
+class Movable final : public eviction::Filter {
+ public:
+  Movable(const FlashState& flash, Seconds now) : flash_(flash), now_(now) {}
+
+  uint32_t kind() const override { return 1; }
+  bool admits(const Item& item) const override { return flash_.would_take(item, now_); }
+  // A value in blocks is met through those.
+  bool may_admit_any_of(SizeClass size_class) const override {
+    return is_block_class(size_class) || flash_.may_take_chunk(chunk_size(size_class));
+  }
+
+ private:
+  const FlashState& flash_;
+  Seconds now_;
+};
+
 // Copies, since the visitor may free them.
 std::vector<Ref> live_items_on(Shard& shard, Slot slot) REQUIRES(shard) {
   std::vector<Ref> refs;
@@ -21,6 +38,12 @@ std::vector<Ref> live_items_on(Shard& shard, Slot slot) REQUIRES(shard) {
 }
 
 }  // namespace
+
+FlashMoves::FlashMoves(Store& store) : store_(store), spare_pages_(store.shard_count()) {
+  searches_.reserve(store.shard_count());
+  for (size_t index = 0; index < store.shard_count(); ++index)
+    searches_.push_back(store.shard_at(index).unlocked_policy().make_search());
+}
 
 void FlashMoves::begin() {
   PagePool& pool = store_.shared_.pool;
@@ -63,8 +86,9 @@ FlashMoves::Visit FlashMoves::make_room_in(size_t index, Seconds now, Sink& sink
     if (free_pages() + all_spare_pages_ >= wanted_pages())
       return has_worked ? Visit::kWorked : Visit::kNotNeeded;
     for (size_t values = 0, bytes = 0; values < kValuesPerSlice && bytes < kBytesPerSlice; ++values) {
-      if (shard.movable_bytes() == 0) break;
-      const eviction::Victim victim = shard.policy().choose_for_flash(shard.now());
+      if (shard.accounting().flash().movable_bytes() == 0) break;
+      const eviction::Victim victim =
+          shard.policy().choose_with(searches_[index], Movable(store_.flash(), shard.now()));
       if (victim.ref == kNoRef) break;
       has_worked = true;
       bytes += shard.items().item(victim.ref).value_size();
@@ -185,13 +209,15 @@ bool FlashMoves::evict_stubs(Cursor& cursor, Seconds now, const std::function<bo
     ItemTable& items = shard.items();
     if (chunk_size(items.slabs().page(slot).size_class) > kLargestStubChunk) return true;
     Allocator& allocator = shard.allocator();
+    FlashAccounts& accounts = shard.accounting().flash();
     const Expiry& expiry = shard.expiry();
     items.slabs().for_each_chunk(slot, [&](Ref ref) {
       const Item& item = items.item(ref);
       if (!item.on_flash() || expiry.is_dead(ref) || !condition(item)) return;
       const uint64_t hash = items.hash_of(ref);
       before_eviction(item, hash);
-      allocator.evict_from_flash({hash, ref});
+      accounts.count_eviction_with_region(item);
+      allocator.remove_victim({hash, ref});
     });
     return true;
   });

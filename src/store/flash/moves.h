@@ -9,8 +9,8 @@
 
 namespace ringcache::store {
 
-// The store's side of a flash tier: it gives up values, and leaves a stub for each. For one thread. Each call
-// holds a shard's lock for a short slice, and never while it waits for the device.
+// The one way in which a flash tier works on the store: it is offered values, and leaves a stub for each. For
+// one thread. Each call holds a shard's lock for a short slice, and never while it waits for the device.
 class FlashMoves {
  public:
   // Where values go. Each append returns the value's location, or nothing if it cannot take it.
@@ -30,7 +30,7 @@ class FlashMoves {
     Slot slot = 1;
   };
 
-  explicit FlashMoves(Store& store) : store_(store), spare_pages_(store.shard_count()) {}
+  explicit FlashMoves(Store& store);
 
   // Call it once, before other threads use the store. It keeps a few pages back from stores from then on.
   void begin();
@@ -72,6 +72,7 @@ class FlashMoves {
   bool step(Cursor& cursor, Seconds now, size_t pages, const VisitPage& visit_page);
 
   Store& store_;
+  std::vector<eviction::VictimSearch> searches_;  // one for each shard, used with its lock held
   std::vector<size_t> spare_pages_;  // what compacting would gain in each shard, when it was last visited
   size_t all_spare_pages_ = 0;
   size_t next_shard_ = 0;

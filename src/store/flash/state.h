@@ -1,17 +1,30 @@
 #pragma once
 
 #include <atomic>
-#include <functional>
 
 #include "base/relaxed.h"
 #include "store/options.h"
 
 namespace ringcache::store {
 
-// What the shards must know of a flash tier: which values it takes, and whether a store that finds no room
-// is to wait for it or to evict. Thread-safe.
+// What the store tells a flash tier. Any thread calls it, perhaps with a shard's lock held.
+class FlashListener {
+ public:
+  // A store has found no room, and waits for the tier to make some.
+  virtual void on_shortage() = 0;
+  // One store has been waiting for room for this long.
+  virtual void on_wait(Millis waited) = 0;
+
+ protected:
+  ~FlashListener() = default;
+};
+
+// All that the shards know of a flash tier: which values it takes, and its decision whether a store that
+// finds no room waits for it or evicts. The tier takes the values through FlashMoves. Thread-safe.
 class FlashState {
  public:
+  enum class WhenFull : uint8_t { kEvict, kWait };
+
   // A value with less time left than this would not pay for its write.
   static constexpr Seconds kShortestLife = 5;
 
@@ -36,18 +49,25 @@ class FlashState {
   int64_t movable_bytes() const { return movable_bytes_.load(std::memory_order_relaxed); }
   // A sixteenth of the memory stays with values, however many keys the tier has.
   bool has_values_to_spare() const {
-    return movable_bytes_.load(std::memory_order_relaxed) >
-           static_cast<int64_t>(pool_.limit() * kPageSize / 16);
+    return movable_bytes() > static_cast<int64_t>(pool_.limit() * kPageSize / 16);
   }
 
-  // Whether values will go to flash, and so are not to be evicted.
-  bool keeps_values(Seconds now) const { return accepting_ && now >= evicting_until_; }
-  void set_accepting(bool accepting) { accepting_ = accepting; }
-  // For a store that has waited long enough.
-  void let_evict(Seconds now) { evicting_until_ = now + 2; }
+  // Only the tier calls these two. Set the listener before the store is in use, or while it is not.
+  void set_listener(FlashListener* listener) { listener_ = listener; }
+  void decide(WhenFull decision) {
+    if (when_full_ != decision) when_full_ = decision;
+  }
 
-  // Called with a shard's lock held, when a store has to wait. Set it before the store is in use.
-  std::function<void()> on_shortage;
+  WhenFull when_full() const { return when_full_; }
+  // Whether the next room is the tier's to make, so that nothing is to be evicted for it.
+  bool makes_room() const { return when_full_ == WhenFull::kWait && has_values_to_spare(); }
+  // As in FlashListener. Without a tier they do nothing.
+  void report_shortage() const {
+    if (listener_ != nullptr) listener_->on_shortage();
+  }
+  void report_wait(Millis waited) const {
+    if (listener_ != nullptr) listener_->on_wait(waited);
+  }
 
  private:
   // A smaller one would free next to nothing.
@@ -62,9 +82,9 @@ class FlashState {
 
   const Options& options_;
   const PagePool& pool_;
+  FlashListener* listener_ = nullptr;
   Relaxed<size_t> least_item_;
-  Relaxed<bool> accepting_;
-  Relaxed<Seconds> evicting_until_;
+  Relaxed<WhenFull> when_full_ = WhenFull::kEvict;
   alignas(kCacheLine) std::atomic<int64_t> movable_bytes_ = 0;
 };
 
