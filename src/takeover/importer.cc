@@ -12,8 +12,10 @@ namespace {
 constexpr size_t kMostSettledInSmallCache = 4'000'000;
 constexpr size_t kCacheBytesPerSettledKey = 64;
 constexpr size_t kMostPrefixes = 1024;
-// Of a millisecond each. Halfway, values are evicted that would have gone to flash.
-constexpr int kMostWaits = 200;
+// Of a millisecond each. This outlasts the time after which a flash tier lets stores evict.
+constexpr int kMostWaitsForFlash = 5000;
+// For memory that values in flight tie up.
+constexpr int kMostOtherWaits = 200;
 
 }  // namespace
 
@@ -22,7 +24,7 @@ bool Importer::lacks(const store::Key& key, Seconds now) const {
 }
 
 Importer::Result Importer::import(const store::Key& key, const snapshot::Record& record, int64_t offset) {
-  for (int waits = 0;; ++waits) {
+  for (int waits = 0, other_waits = 0;; ++waits) {
     const Seconds now = clock_.now();
     {
       store::Entry entry = store_.open(key, now);
@@ -33,9 +35,11 @@ Importer::Result Importer::import(const store::Key& key, const snapshot::Record&
       }
       const store::Status status = snapshot::put_record(entry, record, offset);
       if (status == store::Status::kOk) return Result::kStored;
-      if (status != store::Status::kBusy || waits == kMostWaits) break;
+      if (status != store::Status::kBusy || waits == kMostWaitsForFlash || other_waits == kMostOtherWaits)
+        break;
     }
-    if (waits == kMostWaits / 2) store_.flash().report_wait(INT32_MAX);
+    if (!store_.flash().makes_room()) ++other_waits;
+    store_.flash().report_wait(waits);
     std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
   // A client may be told that there is no such item, and must then not meet it later.
