@@ -1,5 +1,7 @@
 #include "tiering/reclaimer.h"
 
+#include <algorithm>
+
 #include "tiering/record_size.h"
 
 namespace ringcache::tiering {
@@ -10,6 +12,13 @@ constexpr size_t kRescuedBytesPerStep = 256 * kKiB;
 constexpr double kMostLiveShare = 0.8;
 // While memory cannot index what the file holds, a value that is saved only costs another its key.
 constexpr double kMostLiveShareWithoutMemory = 0.08;
+// While the data outgrows the file, compactions may write this many bytes for each that they make room for.
+constexpr double kRewriteAllowance = 0.7;
+// A file with no more than this share live has room, whatever has been written to it.
+constexpr double kLiveShareWithRoom = 0.6;
+
+// What compacting a region writes beyond the allowance, in regions. It is negative for one that is cheap.
+double excess_of(double live_share) { return live_share - kRewriteAllowance * (1 - live_share); }
 
 }  // namespace
 
@@ -72,26 +81,45 @@ void Reclaimer::choose(Seconds now) {
   };
   std::optional<size_t> oldest;
   std::optional<size_t> emptiest;
+  uint64_t all_live = 0;
+  uint64_t all_used = 1;
   for (size_t number = 0; number < regions.size(); ++number) {
     if (regions[number].opened == 0 || regions[number].opened > last_counted_) continue;
+    all_live += live_[number];
+    all_used += regions[number].used;
     if (!oldest || regions[number].opened < regions[*oldest].opened) oldest = number;
     if (!emptiest || live_share(number) < live_share(*emptiest)) emptiest = number;
   }
   assert(oldest && emptiest);
-  is_compacting_ =
-      live_share(emptiest.value_or(0)) <= (memory_is_full_ ? kMostLiveShareWithoutMemory : kMostLiveShare);
+  const double least_share = live_share(emptiest.value_or(0));
+  is_compacting_ = should_compact(least_share, static_cast<double>(all_live) / static_cast<double>(all_used));
   if (!is_compacting_ && !store_.options().evictions) {
     stuck_at_ = now;
     phase_ = Phase::kIdle;
     return;
   }
   stuck_at_.reset();
+  excess_writes_ = std::clamp(excess_writes_ + excess_of(is_compacting_ ? least_share : 0), 0.0,
+                              static_cast<double>(regions.size()));
   region_ = (is_compacting_ ? emptiest : oldest).value_or(0);
   cursor_ = {};
   evicted_ = 0;
   const bool rescues = is_compacting_ && live_[region_] != 0;
   if (rescues) scan_.emplace(log_, region_);
   phase_ = rescues ? Phase::kRescuing : Phase::kEvicting;
+}
+
+// Costly compactions are worth their wear only if they avoid all loss. Once the file has overflowed in spite
+// of them, they stop until their excess has been made up for. Then they are tried again, since the data may
+// have shrunk.
+bool Reclaimer::should_compact(double least_live_share, double live_share_of_file) {
+  if (memory_is_full_) return least_live_share <= kMostLiveShareWithoutMemory;
+  if (least_live_share > kMostLiveShare) {
+    has_overflowed_ = store_.options().evictions;
+    return false;
+  }
+  if (excess_writes_ <= 0 || live_share_of_file <= kLiveShareWithRoom) has_overflowed_ = false;
+  return !has_overflowed_ || excess_of(least_live_share) <= 0;
 }
 
 bool Reclaimer::rescue_some(Seconds now) {

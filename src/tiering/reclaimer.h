@@ -12,7 +12,8 @@ namespace ringcache::tiering {
 
 // Frees the log's regions, one at a time and in short steps, on the log's writing thread. It counts what is
 // live in each region. If at least a fifth of the emptiest is dead, it writes the rest of that one again.
-// Otherwise the file is full, and it evicts the values of the oldest.
+// Otherwise the file is full, and it evicts the values of the oldest. For a while after that it prefers
+// evicting to a costly compaction, which limits the wear of a file that is too small for its data.
 //
 // Invariant: new values leave room for all that a compaction may still have to write.
 class Reclaimer {
@@ -33,6 +34,7 @@ class Reclaimer {
 
   bool begin(Seconds now);
   void choose(Seconds now);
+  bool should_compact(double least_live_share, double live_share_of_file);
   bool rescue_some(Seconds now);
   bool evict_some(Seconds now);
 
@@ -50,6 +52,9 @@ class Reclaimer {
   uint64_t evictions_for_memory_ = 0;
   uint64_t bytes_when_counted_ = 0;
   bool memory_is_full_ = false;
+  double excess_writes_ =
+      0;  // by compactions beyond their allowance, in regions, and at most one file's worth
+  bool has_overflowed_ = false;
   std::optional<flash::RegionScan> scan_;
   std::optional<Seconds> stuck_at_;
   ReclaimCounters counters_;
