@@ -1,7 +1,12 @@
 #include "flash/file.h"
 
 #include <fcntl.h>
+#include <linux/fs.h>
+#include <linux/magic.h>
+#include <sys/ioctl.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/statfs.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
@@ -9,6 +14,7 @@
 #include <cerrno>
 #include <filesystem>
 #include <stdexcept>
+#include <system_error>
 
 #include "base/bytes.h"
 #include "base/fd.h"
@@ -36,6 +42,26 @@ void lock_file(int fd, const std::string& path) {
   flock whole{.l_type = F_WRLCK, .l_whence = SEEK_SET};
   if (::fcntl(fd, F_OFD_SETLK, &whole) != 0 && (errno == EAGAIN || errno == EACCES))
     throw std::runtime_error("the flash file " + path + " is in use, by another server or twice by this one");
+}
+
+// What direct reads of the file must be aligned to, or 0 if it has no direct I/O in blocks. Trying would not
+// tell, since btrfs and ext4 pass what they cannot do directly through the page cache.
+size_t direct_alignment(int fd) {
+#ifdef STATX_DIOALIGN
+  struct statx status{};
+  if (::statx(fd, "", AT_EMPTY_PATH, STATX_DIOALIGN, &status) == 0 &&
+      (status.stx_mask & STATX_DIOALIGN) != 0) {
+    const bool suits = std::max(status.stx_dio_mem_align, status.stx_dio_offset_align) <= kBlockSize;
+    return suits ? status.stx_dio_offset_align : 0;
+  }
+#endif
+  return kBlockSize;
+}
+
+// The magic number of the file's file system, or 0.
+uint32_t file_system_of(int fd) {
+  struct statfs system{};
+  return ::fstatfs(fd, &system) == 0 ? static_cast<uint32_t>(system.f_type) : 0;
 }
 
 class File final : public Device {
@@ -73,6 +99,8 @@ class File final : public Device {
  private:
   // Only a block that has been written shows what the device under the file needs, so the first is rewritten.
   bool try_direct() {
+    const size_t alignment = direct_alignment(fd());
+    if (alignment == 0) return false;
     const Mapping block(kBlockSize);
     const std::span<char> bytes(block.data(), kBlockSize);
     const int flags = ::fcntl(fd(), F_GETFL);
@@ -81,8 +109,7 @@ class File final : public Device {
       ::fcntl(fd(), F_SETFL, flags);
       return false;
     }
-    constexpr size_t kSector = 512;
-    if (read(kSector, bytes.first(kSector)) == 0) read_alignment_ = kSector;
+    read_alignment_ = alignment;
     return true;
   }
 
@@ -128,30 +155,77 @@ void check_contents(int fd, const std::string& path) {
                   path));
 }
 
-// Returns the size that it has got.
-uint64_t reserve(int fd, const std::string& path, uint64_t size, const Log& log) {
+// A file system that tells no size is taken to have room.
+Space space_of(int fd, const std::string& path) {
   struct stat status{};
+  if (::fstat(fd, &status) != 0) throw_errno("cannot read the flash file " + path);
   struct statvfs disk{};
-  if (::fstat(fd, &status) == 0 && ::fstatvfs(fd, &disk) == 0 && disk.f_blocks != 0) {
-    const Space space{static_cast<uint64_t>(status.st_size), static_cast<uint64_t>(status.st_blocks) * 512,
-                      disk.f_bavail * disk.f_frsize};
-    if (const uint64_t possible = size_within(space, size, path); possible != size) {
-      log.warning("the flash file {} gets {} MiB and not {}, since its file system has no more", path,
-                  possible / kMiB, size / kMiB);
-      size = possible;
+  const bool is_known = ::fstatvfs(fd, &disk) == 0 && disk.f_blocks != 0;
+  return {static_cast<uint64_t>(status.st_size), static_cast<uint64_t>(status.st_blocks) * 512,
+          is_known ? disk.f_bavail * disk.f_frsize : UINT64_MAX / 2};
+}
+
+// Whether a snapshot or an upgrade may still refer to the file's records.
+bool is_closed(int fd) {
+  std::string start(kHeaderArea, '\0');
+  if (transfer(fd, 0, std::span<char>(start), ::pread) != 0) return false;
+  const std::optional<Header> header = decode_header(start);
+  return header && header->token != 0;
+}
+
+// btrfs would write each block to a new place, so the file would outgrow its reservation. It lets only an
+// empty file opt out of that, so one whose records nobody needs is emptied first.
+void turn_off_copy_on_write(int fd, const std::string& path, const Log& log) {
+  int flags = 0;
+  if (file_system_of(fd) != BTRFS_SUPER_MAGIC || ::ioctl(fd, FS_IOC_GETFLAGS, &flags) != 0) return;
+  if ((flags & FS_NOCOW_FL) != 0) return;
+  flags = (flags | FS_NOCOW_FL) & ~(FS_COMPR_FL | FS_NOCOMP_FL);
+  // The sync gives the file's old blocks back to the file system.
+  if (is_closed(fd) || ::ftruncate(fd, 0) != 0 || ::ioctl(fd, FS_IOC_SETFLAGS, &flags) != 0 ||
+      ::syncfs(fd) != 0) {
+    log.warning(
+        "btrfs copies each write to the flash file {}, so it may fill up: remove the file while the server "
+        "is "
+        "stopped",
+        path);
+  }
+}
+
+// Returns 0 or an errno. XFS and ZFS want as much free space as a call covers, even where the file has its
+// blocks already, so a call that fails is tried again in smaller steps.
+int allocate(int fd, uint64_t from, uint64_t end) {
+  for (uint64_t step = end - from; from < end;) {
+    step = std::min(step, end - from);
+    if (::fallocate(fd, 0, static_cast<off_t>(from), static_cast<off_t>(step)) == 0) {
+      from += step;
+    } else if ((errno == ENOSPC || errno == EDQUOT) && step > kMiB) {
+      step = round_up(step / 2, kMiB);
+    } else if (errno != EINTR) {
+      return errno;
     }
   }
-  if (::ftruncate(fd, static_cast<off_t>(size)) != 0) throw_errno("cannot size the flash file " + path);
-  if (::fallocate(fd, 0, 0, static_cast<off_t>(size)) != 0) {
-    if (errno != EOPNOTSUPP) throw_errno("cannot reserve the space of the flash file " + path);
-    log.warning("the file system of {} cannot reserve space, so it may fill up under the flash tier", path);
+  return 0;
+}
+
+// Reserves only what is missing. No check can foretell whether that succeeds, and the tier survives a full
+// disk, so a failure is only a warning.
+void reserve(int fd, const std::string& path, uint64_t size, const Log& log) {
+  const Space before = space_of(fd, path);
+  if (before.file_size != size && ::ftruncate(fd, static_cast<off_t>(size)) != 0)
+    throw_errno("cannot size the flash file " + path);
+  const bool has_holes = before.allocated < before.file_size;
+  if (const int error = allocate(fd, has_holes ? 0 : std::min(before.file_size, size), size)) {
+    log.warning("cannot reserve the space of the flash file {}: {}; its file system may fill up under it",
+                path, std::generic_category().message(error));
   }
-  return size;
 }
 
 }  // namespace
 
 uint64_t size_within(const Space& space, uint64_t wanted, const std::string& path) {
+  if (rlimit limit{}; ::getrlimit(RLIMIT_FSIZE, &limit) == 0 && wanted > limit.rlim_cur)
+    throw std::runtime_error("the flash file " + path +
+                             " would exceed the limit on the size of files (ulimit -f)");
   const uint64_t most = space.allocated + space.available;
   if (wanted <= most) return wanted;
   // A file that has been cut before keeps its size, and with that its contents.
@@ -168,11 +242,25 @@ std::unique_ptr<Device> open_file(const std::string& path, uint64_t size, const 
   check_contents(fd.get(), path);
   if (::fchmod(fd.get(), 0600) != 0)
     log.warning("cannot make the flash file {} private: it has another owner", path);
-  size = reserve(fd.get(), path, size, log);
-  auto file = std::make_unique<File>(path, std::move(fd), size);
-  if (!file->is_direct())
-    log.info("the file system of {} has no direct I/O, so reads use the page cache", path);
+  const uint64_t possible = size_within(space_of(fd.get(), path), size, path);
+  if (possible != size) {
+    log.warning("the flash file {} gets {} MiB and not {}, since its file system has no more", path,
+                possible / kMiB, size / kMiB);
+  }
+  turn_off_copy_on_write(fd.get(), path, log);
+  reserve(fd.get(), path, possible, log);
+  auto file = std::make_unique<File>(path, std::move(fd), possible);
+  if (const uint32_t system = file_system_of(file->fd()); system == TMPFS_MAGIC || system == RAMFS_MAGIC) {
+    log.warning("the flash file {} is on tmpfs or ramfs, so it takes {} MiB of memory beside -m", path,
+                possible / kMiB);
+  } else if (!file->is_direct()) {
+    log.warning("the file system of {} has no direct I/O, so reads use the page cache", path);
+  }
   return file;
+}
+
+void check_unused(const std::string& path) {
+  if (const Fd fd(::open(path.c_str(), O_RDWR | O_CLOEXEC)); fd) lock_file(fd.get(), path);
 }
 
 void check_file(const std::string& path) {

@@ -15,6 +15,8 @@ std::unique_ptr<Device> open_file(const std::string& path, uint64_t size, const 
 
 // Throws what `open_file` would, but for the lock, and changes nothing.
 void check_file(const std::string& path);
+// Throws what `open_file` would if another server has the file's lock.
+void check_unused(const std::string& path);
 
 // How a file stands, and what its file system has free.
 struct Space {
@@ -22,7 +24,8 @@ struct Space {
   uint64_t allocated = 0;  // to the file
   uint64_t available = 0;
 };
-// The size that `open_file` gives a file: the wanted one if it fits. Throws if next to nothing does.
+// The size that `open_file` gives a file: the wanted one if it fits. Throws if next to nothing does, or
+// if the process may not have so large a file.
 uint64_t size_within(const Space& space, uint64_t wanted, const std::string& path);
 
 }  // namespace ringcache::flash

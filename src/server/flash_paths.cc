@@ -2,12 +2,15 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <filesystem>
 #include <stdexcept>
 #include <string_view>
 #include <system_error>
 #include <utility>
 #include <vector>
+
+#include "flash/file.h"
 
 namespace ringcache::server {
 namespace {
@@ -50,6 +53,13 @@ void refuse_shared_flash_paths(const config::Settings& settings, const std::stri
         throw std::runtime_error(fmt::format("the flash file {} is also {}: name another", file.path, role));
     }
     taken.emplace_back("an earlier flash file", file.path);
+  }
+}
+
+void refuse_flash_files_of_others(const config::Settings& settings, const config::Settings& running) {
+  for (const config::FlashFile& file : settings.flash) {
+    const auto is_same = [&](const config::FlashFile& own) { return name_one_file(file.path, own.path); };
+    if (std::ranges::none_of(running.flash, is_same)) flash::check_unused(file.path);
   }
 }
 

@@ -11,6 +11,7 @@
 #include "process/resource_limits.h"
 #include "process/user.h"
 #include "server/checks.h"
+#include "server/flash_paths.h"
 #include "server/server.h"
 
 namespace ringcache::server {
@@ -206,7 +207,8 @@ void try_start(Launch& launch, int (*report)()) {
   upgrade::InheritedListeners listeners(launch.handover()->listeners, settings);
   Privileged privileged(settings, listeners, UnixSocket::kLeaveAlone, log);
   process::drop_privileges(settings.user, settings.core_dumps, log);
-  // These are the running server's, and have been checked.
+  refuse_flash_files_of_others(settings, upgrade::settings_from(launch.handover()->settings));
+  // The running server still writes these files. The checks above find whatever would keep them from opening.
   settings.flash.clear();
   settings.snapshot_file.clear();
   const SystemClock clock;
