@@ -1,11 +1,12 @@
 """What a flash tier keeps, and what that costs. Each measurement starts a fresh server, and returns cells."""
+import random
 from dataclasses import replace
 from pathlib import Path
 
 from .checked_values import Values
 from .flash_files import cached_bytes, settle, uncached, with_flash
 from .servers import MIB, Program, running
-from .wire import keys
+from .wire import batches, keys
 
 Cells = dict[str, str]  # by the row's label
 KEY_SIZE = 20
@@ -64,6 +65,32 @@ def writes(program: Program, folder: Path, size: int) -> Cells:
         served = values.count_served(client, keys(b"stream", count))
     return {f"{size:,} B: device bytes for each byte stored": f"{written / (stored * (KEY_SIZE + size)):.3f}",
             f"{size:,} B: served at the end, MiB": f"{served * size / MIB:.0f}"}
+
+
+def wear(program: Program, folder: Path, load: float, looks_aside: bool) -> Cells:
+    """The keys' values come to `load` times the file, and each key is as likely as any other. Look-aside
+    traffic stores what it has missed, and one in five of its requests is an overwrite."""
+    values, names, dice = Values(4000), list(keys(b"wear", int(load * 512 * MIB / 4000))), random.Random(1)
+    with (with_flash(program, folder, 512) as (program, _), running(program, 32, THREADS) as server,
+          server.connect() as client):
+        def run(requests: int) -> int:
+            stored = 0
+            for batch in batches(dice.choices(names, k=requests), 25):
+                found = client.fetch(batch[5:]) if looks_aside else b""
+                wanted = [key for key in batch if key not in found]
+                stored += len(wanted) - values.store(client, wanted)
+            settle(server)
+            return stored
+
+        values.store(client, names)
+        run(2 * len(names))
+        before = server.device_bytes("write")
+        stored = run(5 * len(names))
+        written = server.device_bytes("write") - before
+        served = values.count_served(client, names)
+    label = f"{load} times the file, {'look-aside' if looks_aside else 'overwrites'}"
+    return {f"{label}: device bytes for each byte stored": f"{written / (stored * (KEY_SIZE + 4000)):.2f}",
+            f"{label}: share served at the end": f"{served / len(names):.3f}"}
 
 
 def at_scale(program: Program, folder: Path, scale: int, core: int) -> Cells:
