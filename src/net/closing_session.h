@@ -31,6 +31,7 @@ class ClosingSession final : public Session {
   }
   Reading reading() const override { return Reading::kRefusedValue; }
   void abandon_line() override {}
+  void refuse_value() override {}
   CloseReason close_reason() const override { return CloseReason::kShutdown; }
 
  private:

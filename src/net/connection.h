@@ -68,6 +68,16 @@ class Connection {
   // Has the loop report what has come of a large value, however little.
   void await_any_byte() { await_bytes(1); }
 
+  // Whether only its peer holds up a large value that is being received. The next three need that, and are
+  // as in Session.
+  bool is_amid_upload() const {
+    return state_ == State::kReading && progress_ == Progress::kNeedsInput &&
+           session_->reading() == Session::Reading::kLargeValue;
+  }
+  void pause_value() { session_->pause_value(); }
+  bool is_value_in_the_way() const { return session_->is_value_in_the_way(); }
+  void refuse_value() { session_->refuse_value(); }
+
   // Whether both sides wait for each other: the peer to write the rest of a line that there is no room for,
   // and this one to send its replies.
   bool is_stuck_in_line() const { return !receiving_ && awaits_end_of_line(); }

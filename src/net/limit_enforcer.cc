@@ -14,6 +14,15 @@ constexpr Millis kIdleCheckInterval = 1000;
 constexpr Millis kProbeInterval = 500;
 // How long a peer may stall while others need its memory. A pause for garbage collection is shorter.
 constexpr Millis kStallUnderPressure = 5000;
+// An upload that has moved nothing for this long is paused. It is longer than TCP's shortest retransmission
+// timeout, and is about the longest that stalled uploads hold up another.
+constexpr Millis kPauseOfUpload = 250;
+// The two intervals while requests wait for memory.
+constexpr Millis kUrgentStallCheckInterval = 5;
+constexpr Millis kUrgentProbeInterval = 50;
+// Paused uploads give way at once to what the budget knows of. A wait this long has another cause, such as an
+// append that needs room for its result.
+constexpr Millis kLongWaitForMemory = 1000;
 // Smaller changes stay with the worker, so that requests share no counter.
 constexpr int64_t kWorthPublishing = 32 * kKiB;
 // One round of replies, in buffers rounded up to powers of two.
@@ -22,9 +31,15 @@ constexpr size_t kLeastMargin = 1 * kMiB;
 }  // namespace
 
 void LimitEnforcer::check(Millis now, bool others_wait_for_memory) {
-  if (table_.longest_stalled() != ConnectionTable::kNone && now >= next_stall_check_) {
-    next_stall_check_ = now + kStallCheckInterval;
-    check_stalls(now, others_wait_for_memory);
+  if (!others_wait_for_memory) {
+    memory_wanted_since_.reset();
+  } else if (!memory_wanted_since_) {
+    memory_wanted_since_ = now;
+  }
+  if (table_.longest_stalled() != ConnectionTable::kNone &&
+      now - last_stall_check_ >= stall_check_interval()) {
+    last_stall_check_ = now;
+    check_stalls(now);
   }
   if (shared_.idle_timeout != 0 && now >= next_idle_check_) {
     next_idle_check_ = now + kIdleCheckInterval;
@@ -33,12 +48,14 @@ void LimitEnforcer::check(Millis now, bool others_wait_for_memory) {
   update_pressure();
 }
 
+Millis LimitEnforcer::stall_check_interval() const {
+  return memory_wanted_since_ ? kUrgentStallCheckInterval : kStallCheckInterval;
+}
+
 Millis LimitEnforcer::longest_sleep() const {
+  if (table_.longest_stalled() != ConnectionTable::kNone) return stall_check_interval();
   // Only after the next wake-up are pins in the reply buffer released, and freed buffers published.
-  if (table_.longest_stalled() != ConnectionTable::kNone || resources_.replies.has_pins() ||
-      published_bytes_ != 0) {
-    return kStallCheckInterval;
-  }
+  if (resources_.replies.has_pins() || published_bytes_ != 0) return kStallCheckInterval;
   return shared_.idle_timeout != 0 ? kIdleCheckInterval : IoLoop::kForever;
 }
 
@@ -89,15 +106,29 @@ bool LimitEnforcer::has_moved(SlotId id, Millis now) {
          std::exchange(slot.unsent_when_probed, queues.unsent) != queues.unsent;
 }
 
-void LimitEnforcer::check_stalls(Millis now, bool others_wait_for_memory) {
+// Pauses an upload that has been still for long enough, and says whether its store is to be refused.
+bool LimitEnforcer::must_give_way(Connection& connection, Millis stalled_for, Millis now) const {
+  if (stalled_for < kPauseOfUpload || !connection.is_amid_upload()) return false;
+  connection.pause_value();
+  if (!memory_wanted_since_) return false;
+  return connection.is_value_in_the_way() ||
+         (stalled_for >= kStallUnderPressure && now - *memory_wanted_since_ >= kLongWaitForMemory);
+}
+
+void LimitEnforcer::check_stalls(Millis now) {
+  const Millis probe_interval = memory_wanted_since_ ? kUrgentProbeInterval : kProbeInterval;
   const Millis timeout = Millis{shared_.limits.stall_timeout} * 1000;
   for (SlotId next = table_.longest_stalled(); next != ConnectionTable::kNone;) {
     const SlotId id = std::exchange(next, table_[next].later_holder);
     ConnectionTable::Slot& slot = table_[id];
     Connection& connection = *slot.connection;
     const Millis stalled_for = now - slot.stalled_since;
-    if (stalled_for < kProbeInterval) return;
-    if (now - slot.probed_at < kProbeInterval) continue;
+    if (stalled_for < probe_interval) return;
+    // An upload that was still at its last probe need not wait for the next before it gives way.
+    if (now - slot.probed_at < probe_interval &&
+        !must_give_way(connection, slot.probed_at - slot.stalled_since, now)) {
+      continue;
+    }
     connection.adjust_receiving();  // the pressure may have eased
     if (has_moved(id, now)) {
       table_.note_progress(id, now);
@@ -108,8 +139,12 @@ void LimitEnforcer::check_stalls(Millis now, bool others_wait_for_memory) {
       connection.abandon_line();
       table_.note_progress(id, now);
       give_turn_(id);
+    } else if (must_give_way(connection, stalled_for, now)) {
+      connection.refuse_value();
+      table_.review(id, now);
     } else if (connection.holds_value() &&
-               ((is_long && others_wait_for_memory) || (timeout != 0 && stalled_for > timeout))) {
+               ((is_long && memory_wanted_since_ && !connection.is_amid_upload()) ||
+                (timeout != 0 && stalled_for > timeout))) {
       ++resources_.counters.stall_kicks;
       close_(id, "it stalled in the middle of a large value");
     } else if (is_long && connection.buffer_bytes() != 0 && is_over_budget()) {

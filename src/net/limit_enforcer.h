@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 
 #include "net/connection_table.h"
 #include "net/shared_state.h"
@@ -8,10 +9,12 @@
 namespace ringcache::net {
 
 // Keeps one worker's connections within the server's bounds. It slows all of them down as buffers get short,
-// and closes those that are idle for too long or that have stalled with memory that others need.
+// and closes those that are idle for too long or that have stalled with memory that others need. An upload
+// that has stalled loses only its value.
 //
-// Invariant: it closes a connection only while it is the peer's turn, and only after the socket has confirmed
-// that the peer has moved nothing for the whole time. All times here are the worker's AttentiveClock's.
+// Invariant: it acts against a connection only while it is the peer's turn, and only after the socket has
+// confirmed that the peer has moved nothing for the whole time. All times here are the worker's
+// AttentiveClock's.
 class LimitEnforcer {
  public:
   // `reason` is null if the connection knows it.
@@ -38,7 +41,9 @@ class LimitEnforcer {
   int64_t ceiling() const;
   bool is_over_budget();
   bool has_moved(SlotId id, Millis now);
-  void check_stalls(Millis now, bool others_wait_for_memory);
+  Millis stall_check_interval() const;
+  void check_stalls(Millis now);
+  bool must_give_way(Connection& connection, Millis stalled_for, Millis now) const;
   void close_idle(Millis now);
 
   SharedState& shared_;
@@ -47,7 +52,8 @@ class LimitEnforcer {
   Close close_;
   GiveTurn give_turn_;
   int64_t published_bytes_ = 0;
-  Millis next_stall_check_ = 0;
+  std::optional<Millis> memory_wanted_since_;  // by any request, without a break
+  Millis last_stall_check_ = 0;
   Millis next_idle_check_ = 0;
 };
 

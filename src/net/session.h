@@ -100,6 +100,13 @@ class Session {
   virtual size_t missing_of_value() const { return 0; }
   virtual void value_received(size_t /*bytes*/, Turn& /*turn*/) {}
 
+  // These three are for kLargeValue, when the peer has stopped sending. After the first, others no longer
+  // wait for the value's memory, and the second says whether they need it now.
+  virtual void pause_value() {}
+  virtual bool is_value_in_the_way() const { return false; }
+  // Frees the value's memory. Once the peer goes on, it answers with an error and discards the rest.
+  virtual void refuse_value() = 0;
+
   // Whether it streams a reply that will end by itself, and that `detach` would cut short or be slowed by.
   virtual bool is_amid_long_reply() const { return false; }
   // What `detach` would put back into the input.

@@ -37,7 +37,7 @@ Session::Session(WorkerContext& context, int fd, protocol::Parser::Framing frami
 Session::Reading Session::reading() const {
   switch (parser_.phase()) {
     case Phase::kSmallValue: return Reading::kSmallValue;
-    case Phase::kLargeValue: return incoming_ ? Reading::kLargeValue : Reading::kRefusedValue;
+    case Phase::kLargeValue: return has_upload() ? Reading::kLargeValue : Reading::kRefusedValue;
     case Phase::kSwallow:
     case Phase::kSkipLine: return Reading::kRefusedValue;
     case Phase::kKeys: return Reading::kKeys;

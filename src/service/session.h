@@ -18,13 +18,16 @@ class Session final : public net::Session {
 
   net::Progress serve(std::string_view& input, net::Turn& turn) override;
   Reading reading() const override;
-  bool holds_values() const override { return incoming_ || pending_; }
+  bool holds_values() const override { return has_upload() || pending_; }
   void abandon_line() override;
   net::CloseReason close_reason() const override { return close_reason_; }
   // A large value's bytes may be received in place: see session_uploads.cc.
   std::span<iovec> room_for_value(std::span<iovec> pieces, size_t unread, net::Turn& turn) override;
   size_t missing_of_value() const override { return incoming_->missing; }
   void value_received(size_t bytes, net::Turn& turn) override;
+  void pause_value() override { incoming_->upload.pause(); }
+  bool is_value_in_the_way() const override { return incoming_->upload.is_in_the_way(); }
+  void refuse_value() override;
   // These four are in session_handover.cc.
   bool is_amid_long_reply() const override;
   size_t received_of_value() const override;
@@ -58,6 +61,9 @@ class Session final : public net::Session {
     uint64_t hash;
     store::Upload upload;
     size_t missing;
+    // The upload has been dropped. The refusal takes effect only when the peer goes on, as the store would
+    // have. Sooner, it could remove a value that the client has since stored over another connection.
+    bool is_refused = false;
   };
   // A reply that takes more than one write.
   struct Outgoing {
@@ -94,6 +100,7 @@ class Session final : public net::Session {
   std::optional<net::Progress> send_outgoing(std::string_view& input, net::Turn& turn);
 
   // session_uploads.cc
+  bool has_upload() const { return incoming_ && !incoming_->is_refused; }
   Step begin_value(const Element& element, ReplyBuffer& replies);
   Step continue_value(const protocol::ValuePart& part, ReplyBuffer& replies);
   Step end_value(const protocol::ValueEnd& end, net::Turn& turn);
@@ -104,6 +111,7 @@ class Session final : public net::Session {
 
   // session_handover.cc
   void take_value_back(std::string& input);
+  void append_refusal(std::string& output);
 
   WorkerContext& context_;
   int fd_;

@@ -60,11 +60,12 @@ bool Session::is_amid_long_reply() const {
 }
 
 size_t Session::received_of_value() const {
-  return incoming_ ? incoming_->request.as<protocol::Store>().value_size - incoming_->missing : 0;
+  return has_upload() ? incoming_->request.as<protocol::Store>().value_size - incoming_->missing : 0;
 }
 
 // Pending replies need no care, since their requests are still in the input.
 std::optional<SessionState> Session::detach(std::string& input, std::string& output) {
+  if (incoming_ && incoming_->is_refused) append_refusal(output);
   // Before that phase the request waits for memory, and has not left the input.
   if (incoming_ && parser_.phase() == Parser::Phase::kLargeValue) take_value_back(input);
   SessionState state = position_of(parser_.state());
@@ -101,6 +102,15 @@ void Session::take_value_back(std::string& input) {
   const Parser::State parser = parser_.state();
   input = std::move(request.append(input, parser.remaining - incoming_->missing));
   parser_ = Parser(parser.framing);
+}
+
+// A SessionState has no place for a refusal that is still to be answered.
+void Session::append_refusal(std::string& output) {
+  ReplyBuffer replies(0);
+  replies.begin(0);
+  const char* const start = replies.cursor();
+  settle_value(store::Status::kNoMemory, replies);
+  output.append(start, replies.cursor() - start);
 }
 
 void Session::adopt(const SessionState& state, std::string& input) {

@@ -29,6 +29,11 @@ void Session::value_received(size_t bytes, net::Turn& turn) {
   turn.work_left -= work_of_bytes(bytes);
 }
 
+void Session::refuse_value() {
+  incoming_->upload.drop();
+  incoming_->is_refused = true;
+}
+
 Session::Step Session::begin_value(const Element& element, ReplyBuffer& replies) {
   // One that waits keeps its upload, and with that its place in the queue for memory.
   if (!incoming_) incoming_ = std::make_unique<Incoming>(element.request, element.hash);
@@ -38,6 +43,7 @@ Session::Step Session::begin_value(const Element& element, ReplyBuffer& replies)
 // Without `incoming_` the value has been refused, and its parts are discarded.
 Session::Step Session::continue_value(const protocol::ValuePart& part, ReplyBuffer& replies) {
   if (!incoming_) return Step::kNext;
+  if (incoming_->is_refused) return settle_value(store::Status::kNoMemory, replies);
   // An earlier try may have stored the start of this part.
   std::string_view bytes = part.bytes.substr(part.remaining - incoming_->missing);
   const size_t offered = bytes.size();
@@ -49,6 +55,7 @@ Session::Step Session::continue_value(const protocol::ValuePart& part, ReplyBuff
 Session::Step Session::end_value(const protocol::ValueEnd& end, net::Turn& turn) {
   ReplyBuffer& replies = turn.replies;
   if (!incoming_) return Step::kNext;
+  if (incoming_->is_refused) return settle_value(store::Status::kNoMemory, replies);
   if (end.bad_line_end) {
     replies.advance_to(protocol::write_line(replies.cursor(), incoming_->request, protocol::kBadChunk));
     ++context_.counters.malformed_commands;

@@ -17,75 +17,167 @@ size_t bytes_in_flight(const Item& item) {
 }  // namespace
 
 bool InFlightBudget::may_send(size_t size) const {
-  return sending_ == 0 || bytes() + size <= (arriving_ != 0 ? shared_limit() : limit());
+  const size_t ceiling = std::max(shared_limit() + 2 * margin(), arriving_ == 0 ? limit() : 0);
+  return sending_ == 0 || bytes() + size <= ceiling + paused_;
 }
 
 bool InFlightBudget::try_take(size_t more, size_t ceiling) {
   size_t arriving = arriving_;
   do {
-    if (sending_ + arriving + more > ceiling) return false;
+    if (counted_of_sending() + arriving + more > ceiling) return false;
   } while (!arriving_.compare_exchange_weak(arriving, arriving + more));
   return true;
 }
 
 bool InFlightBudget::try_claim(Claim& claim, size_t wanted, size_t total) {
   assert(wanted <= total);
+  resume(claim);
   if (!claim.has_queued_) {
     if (wanted <= claim.bytes_) return true;
     const size_t more = wanted - claim.bytes_;
     // Small values have a little room of their own, so that they do not wait behind large ones.
-    const bool taken = total <= kLargestSmallUpload ? try_take(more, limit() + limit() / 12)
+    const bool taken = total <= kLargestSmallUpload ? try_take(more, limit() + margin())
                                                     : !has_waiters_ && try_take(more, shared_limit());
     if (taken) {
-      claim.bytes_ = wanted;
+      claim.bytes_ = claim.used_ = wanted;
       return true;
     }
   }
   const LockGuard guard(lock_);
   if (!std::exchange(claim.has_queued_, true)) {
     claim.total_ = total;
-    *std::exchange(end_of_waiters_, &claim.next_) = &claim;
+    enqueue(claim, nullptr);
   }
-  grant_in_order();
-  return claim.is_granted_;
+  admit_in_turn();
+  const bool has_room = claim.stage_ == Claim::Stage::kGranted ||
+                        (claim.stage_ == Claim::Stage::kBorrowing && try_borrow(claim, wanted));
+  if (has_room) claim.used_ = std::max(claim.used_, wanted);
+  return has_room;
 }
 
 bool InFlightBudget::try_claim_spare(Claim& claim, size_t wanted) {
-  if (wanted <= claim.bytes_) return true;
+  resume(claim);
+  if (wanted <= claim.used_) return true;
   if (claim.has_queued_ || has_waiters_ || !try_take(wanted - claim.bytes_, shared_limit() / 4)) return false;
-  claim.bytes_ = wanted;
+  claim.bytes_ = claim.used_ = wanted;
   return true;
 }
 
-void InFlightBudget::grant_in_order() {
-  while (first_waiter_ != nullptr) {
-    Claim& claim = *first_waiter_;
-    if (!try_take(claim.total_ - claim.bytes_, grants_ == 0 ? SIZE_MAX : limit())) break;
-    claim.bytes_ = claim.total_;
-    claim.is_granted_ = true;
-    ++grants_;
-    first_waiter_ = std::exchange(claim.next_, nullptr);
+bool InFlightBudget::leaves_room_for_grant(size_t more, size_t freed) const {
+  return counted_of_sending() + arriving_ + more <= shared_limit() + margin() + granted_ + freed;
+}
+
+bool InFlightBudget::fits_beside_grants(size_t more, size_t freed) const {
+  return counted_of_sending() + arriving_ + more <= limit() + margin() + freed &&
+         leaves_room_for_grant(more, freed);
+}
+
+bool InFlightBudget::try_borrow(Claim& claim, size_t wanted) {
+  shortfall_ -= std::exchange(claim.shortfall_, 0);
+  if (wanted <= claim.bytes_) return true;
+  const size_t more = wanted - claim.bytes_;
+  if (fits_beside_grants(more, 0)) {
+    arriving_ += more;
+    to_borrow_ -= more;
+    claim.bytes_ = wanted;
+    return true;
   }
-  if (first_waiter_ == nullptr) end_of_waiters_ = &first_waiter_;
-  has_waiters_ = first_waiter_ != nullptr;
+  if (paused_ != 0) {
+    claim.shortfall_ = more;
+    shortfall_ += more;
+  } else {
+    // What it has counted on is in use after all.
+    leave_stage(claim);
+    enqueue(claim, oldest_);
+  }
+  return false;
+}
+
+void InFlightBudget::admit_in_turn() {
+  while (oldest_ != nullptr) {
+    serves_both_ends_ = serves_both_ends_ || paused_ != 0;
+    const bool takes_newest = serves_both_ends_ && is_turn_of_newest_;
+    Claim& claim = takes_newest ? *newest_ : *oldest_;
+    const size_t needed = claim.total_ - claim.bytes_;
+    const bool is_granted = try_take(needed, granted_ == 0 ? SIZE_MAX : limit());
+    // Among uploads that all move, borrowing would only spread the memory over more of them. Readers may have
+    // stalled unseen.
+    const bool may_borrow = paused_ != 0 || sending_ > limit() / 2;
+    if (!is_granted && !(may_borrow && fits_beside_grants(to_borrow_ + needed, paused_))) return;
+    leave_stage(claim);
+    is_turn_of_newest_ = !takes_newest;
+    if (is_granted) {
+      claim.stage_ = Claim::Stage::kGranted;
+      claim.bytes_ = claim.total_;
+      granted_ += claim.total_;
+    } else {
+      claim.stage_ = Claim::Stage::kBorrowing;
+      to_borrow_ += needed;
+    }
+  }
+}
+
+// `before` is null for the end of the queue.
+void InFlightBudget::enqueue(Claim& claim, Claim* before) {
+  claim.stage_ = Claim::Stage::kWaiting;
+  claim.later_ = before;
+  claim.earlier_ = std::exchange(before != nullptr ? before->earlier_ : newest_, &claim);
+  (claim.earlier_ != nullptr ? claim.earlier_->later_ : oldest_) = &claim;
+  has_waiters_ = true;
+}
+
+void InFlightBudget::leave_stage(Claim& claim) {
+  switch (claim.stage_) {
+    case Claim::Stage::kWaiting:
+      (claim.earlier_ != nullptr ? claim.earlier_->later_ : oldest_) = claim.later_;
+      (claim.later_ != nullptr ? claim.later_->earlier_ : newest_) = claim.earlier_;
+      has_waiters_ = oldest_ != nullptr;
+      serves_both_ends_ = serves_both_ends_ && oldest_ != nullptr;
+      break;
+    case Claim::Stage::kBorrowing:
+      to_borrow_ -= claim.total_ - claim.bytes_;
+      shortfall_ -= std::exchange(claim.shortfall_, 0);
+      break;
+    case Claim::Stage::kGranted: granted_ -= claim.total_; break;
+  }
+}
+
+void InFlightBudget::pause(Claim& claim) {
+  if (claim.is_paused_) return;
+  if (claim.has_queued_) {
+    const LockGuard guard(lock_);
+    serves_both_ends_ = oldest_ != nullptr;
+    const size_t unused = claim.bytes_ - claim.used_;
+    if (claim.stage_ == Claim::Stage::kGranted && !leaves_room_for_grant(claim.used_, 0)) return;
+    leave_stage(claim);
+    claim.has_queued_ = false;
+    arriving_ -= unused;
+    claim.bytes_ = claim.used_;
+  }
+  claim.is_paused_ = true;
+  paused_ += claim.bytes_;
+}
+
+void InFlightBudget::resume(Claim& claim) {
+  if (std::exchange(claim.is_paused_, false)) paused_ -= claim.bytes_;
+}
+
+bool InFlightBudget::is_in_the_way(const Claim& claim) {
+  const LockGuard guard(lock_);
+  if (claim.has_queued_) return has_waiters_;
+  // Readers do not wait for paused uploads, so together they can leave too little for all other items.
+  return shortfall_ != 0 ? !fits_beside_grants(shortfall_, 0) : bytes() > limit() + 2 * margin();
 }
 
 void InFlightBudget::release(Claim& claim) {
+  resume(claim);
   if (std::exchange(claim.has_queued_, false)) {
     const LockGuard guard(lock_);
-    if (std::exchange(claim.is_granted_, false)) {
-      --grants_;
-    } else {
-      Claim** link = &first_waiter_;
-      while (*link != &claim) link = &(*link)->next_;
-      *link = std::exchange(claim.next_, nullptr);
-      if (*link == nullptr) end_of_waiters_ = link;
-      has_waiters_ = first_waiter_ != nullptr;
-    }
+    leave_stage(claim);
   }
   assert(arriving_ >= claim.bytes_);
   arriving_ -= claim.bytes_;
-  claim.bytes_ = 0;
+  claim.bytes_ = claim.used_ = 0;
 }
 
 void Pins::pin(Ref ref) noexcept {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 
 #include "base/parking_lock.h"
@@ -15,10 +16,16 @@ class ItemTable;
 // size is kept back. An upload claims memory as its bytes arrive. One that finds none joins a queue, and in
 // its turn is granted all that it still needs. Thread-safe.
 //
+// An upload whose peer has stopped sending is paused, and from then on holds up nobody. Readers do not count
+// its memory, and a waiting upload may borrow against it. A borrower takes memory only for bytes that have
+// come, since it may turn out to have stalled too. Once it finds none, paused uploads are in the way, and
+// their owners drop them.
+//
 // Invariants:
-// - The upload at the head of the queue is granted its memory once no earlier grant is outstanding, so
-//   uploads that each hold a part cannot wait for each other for ever.
-// - While any upload waits, only small ones and those with a grant take more.
+// - The upload whose turn it is gets its grant once no earlier grant is outstanding, so uploads that each
+//   hold a part cannot wait for each other for ever. Neither borrowing nor pausing uses up the room for that.
+// - While any upload waits, only small ones, borrowers and those with a grant take more.
+// - At least every second turn goes to the upload that has waited longest.
 class InFlightBudget {
  public:
   // One upload's share.
@@ -33,13 +40,18 @@ class InFlightBudget {
 
    private:
     friend class InFlightBudget;
+    enum class Stage : uint8_t { kWaiting, kBorrowing, kGranted };
 
-    // Once it has queued, the budget's lock guards the others.
+    bool is_paused_ = false;
+    size_t used_ = 0;  // less than `bytes_` only under a grant
+    // Once it has queued, the budget's lock guards the members below this one.
     bool has_queued_ = false;
-    bool is_granted_ = false;
+    Stage stage_ = Stage::kWaiting;
     Relaxed<size_t> bytes_;
     size_t total_ = 0;
-    Claim* next_ = nullptr;
+    size_t shortfall_ = 0;  // what it has last failed to borrow
+    Claim* earlier_ = nullptr;
+    Claim* later_ = nullptr;
   };
 
   InFlightBudget(const PagePool& pool, size_t max_item_size) : pool_(pool), max_item_size_(max_item_size) {}
@@ -53,6 +65,11 @@ class InFlightBudget {
   // The same for bytes that may never come. It succeeds only while most of the budget is free, and never
   // queues.
   bool try_claim_spare(Claim& claim, size_t wanted);
+  // The claim gives up what it has not used, and counts as paused until it next asks for memory. A grant
+  // stays if the next one would not fit beside what it has used.
+  void pause(Claim& claim);
+  // After `pause`: whether others cannot go on unless this claim, or another that is paused, is released.
+  bool is_in_the_way(const Claim& claim);
   void release(Claim& claim);
 
  private:
@@ -60,19 +77,38 @@ class InFlightBudget {
 
   size_t limit() const { return pool_.limit() * kPageSize / 4 * 3; }
   size_t shared_limit() const { return limit() - std::min(limit(), max_item_size_); }
+  // A sixteenth of the store's memory. Small uploads and borrowers may go this far beyond the limits. Readers
+  // may go twice as far, since they take only what is in the cache already.
+  size_t margin() const { return limit() / 12; }
+  // What readers have beyond the limit does not take the margin from uploads.
+  size_t counted_of_sending() const { return std::min<size_t>(sending_, limit()); }
   bool try_take(size_t more, size_t ceiling);
-  void grant_in_order() REQUIRES(lock_);
+  void resume(Claim& claim);
+  // These two ask about `more` bytes outside the grants, once `freed` bytes have been given back.
+  bool leaves_room_for_grant(size_t more, size_t freed) const REQUIRES(lock_);
+  bool fits_beside_grants(size_t more, size_t freed) const REQUIRES(lock_);
+  bool try_borrow(Claim& claim, size_t wanted) REQUIRES(lock_);
+  void admit_in_turn() REQUIRES(lock_);
+  void enqueue(Claim& claim, Claim* before) REQUIRES(lock_);
+  void leave_stage(Claim& claim) REQUIRES(lock_);
 
   const PagePool& pool_;
   const size_t max_item_size_;
   std::atomic<size_t> sending_ = 0;
   std::atomic<size_t> arriving_ = 0;
+  std::atomic<size_t> paused_ = 0;  // part of `arriving_`
 
   ParkingLock lock_;
   Relaxed<bool> has_waiters_;
-  Claim* first_waiter_ GUARDED_BY(lock_) = nullptr;
-  Claim** end_of_waiters_ GUARDED_BY(lock_) = &first_waiter_;
-  size_t grants_ GUARDED_BY(lock_) = 0;  // outstanding
+  Claim* oldest_ GUARDED_BY(lock_) = nullptr;
+  Claim* newest_ GUARDED_BY(lock_) = nullptr;
+  // Whether a waiter has stalled cannot be seen before its turn. So once some upload has, the turns go to
+  // both ends of the queue until it is empty, and a newcomer does not wait for all the others to be tried.
+  bool serves_both_ends_ GUARDED_BY(lock_) = false;
+  bool is_turn_of_newest_ GUARDED_BY(lock_) = true;
+  size_t granted_ GUARDED_BY(lock_) = 0;    // part of `arriving_`
+  size_t to_borrow_ GUARDED_BY(lock_) = 0;  // what the borrowers need to finish
+  size_t shortfall_ GUARDED_BY(lock_) = 0;  // the part of that for which they wait now
 };
 
 // Keeps one shard's chained items where they are, for as long as anyone reads or fills them without the lock.

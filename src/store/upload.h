@@ -31,6 +31,9 @@ class Upload {
   // and is given only while most of the budget is free.
   std::span<iovec> reserve(std::span<iovec> pieces, size_t unread, uint64_t& effort);
   void advance(size_t bytes) { unreported_ += bytes; }
+  // Its peer has stopped sending. These two are as in InFlightBudget, and need `begin` to have succeeded.
+  void pause() { shard_->shared().in_flight.pause(claim_); }
+  bool is_in_the_way() const { return shard_->shared().in_flight.is_in_the_way(claim_); }
   // Appends the bytes that have arrived.
   void append_to(std::string& out);
   void drop();

@@ -1,11 +1,13 @@
 """Clients that misbehave, on both loops. A good client is served in full, and memory stays bounded."""
 import contextlib
+import functools
 import random
 
 import pytest
 
 from clients import BINARY_HEADER, Op
 from harness import MIB, wait_until
+from test_tls import Tls
 
 pytestmark = pytest.mark.concurrent
 
@@ -83,12 +85,41 @@ def test_hundreds_ask_for_many_small_values_and_never_read(start_on_loop):
 
 
 def test_hundreds_stall_in_the_middle_of_a_large_set(hood):
-    """Together they would hold more than the cache, and each may keep its part for five seconds."""
+    """Together they would hold more than the cache."""
     for n in range(CROWD):
         hood.intrude(b"set stalled%d 0 0 1000000\r\n" % n + LARGE[:500_000 if n >= CROWD - 50 else 20_000])
     hood.assert_good_client_is_served()
     assert hood.good.get_many(f"stalled{n}" for n in range(CROWD)) == {}
     hood.judge()
+
+
+@pytest.fixture(params=["tcp", "unix", "tls"])
+def connect(request, start_on_loop, certificates, tmp_path):
+    """connect() gives a client of one server with 8 MiB, for each transport and loop."""
+    if request.param != "tls":
+        flags = ["-s", tmp_path / "socket"] if request.param == "unix" else []
+        yield start_on_loop("-m", 8, *flags).connect
+        return
+    with contextlib.ExitStack() as stack:
+        tls = Tls(certificates, stack)
+        yield functools.partial(tls.connect, start_on_loop("-m", 8, *tls.flags()).port, tls.context())
+
+
+def test_stalled_sets_give_way_and_keep_their_connections(connect):
+    """They would hold twice the cache. Each is stored whole or refused, and then its client goes on."""
+    good, stalled = connect(), [connect() for _ in range(160)]
+    for n, client in enumerate(stalled):
+        client.send(b"set stalled%d 0 0 200000\r\n" % n + LARGE[:100_000])
+    wait_until(lambda: good.stats()["bytes_read"] > len(stalled) * 90_000, "the stalled sets to be read")
+    good.set("good", LARGE)
+    replies = set()
+    for n, client in enumerate(stalled):
+        client.send(LARGE[100_000:200_000] + b"\r\n")
+        replies.add(reply := client.line())
+        is_right = client.get(f"stalled{n}") in (None, LARGE[:200_000] if reply == b"STORED" else None)
+        assert is_right
+    assert replies == {b"STORED", b"SERVER_ERROR out of memory storing object"}
+    assert good.stats()["stall_kicks"] == 0
 
 
 def test_a_stalled_transfer_times_out_and_an_idle_client_does_not(start_on_loop):

@@ -22,6 +22,11 @@ class Parrot::Session final : public net::Session {
 
   Reading reading() const override { return letter_ == 'u' ? Reading::kLargeValue : Reading::kCommand; }
   void abandon_line() override { throw std::logic_error("it reads no line of keys"); }
+  bool is_value_in_the_way() const override { return parrot_.refusals < parrot_.uploads_in_the_way; }
+  void refuse_value() override {
+    letter_ = 'd';
+    ++parrot_.refusals;
+  }
 
   Progress serve(std::string_view& input, net::Turn& turn) override {
     for (; letter_ != 0 || begin(input); --turn.work_left) {
@@ -71,6 +76,7 @@ class Parrot::Session final : public net::Session {
         write(input.substr(0, bytes_.size()));
         input.remove_prefix(bytes_.size());
         break;
+      case 'd':  // an upload that has been refused, which gets the same reply
       case 'u': {
         const std::string_view part = input.substr(0, bytes_.size() - done_);
         expect(bytes_.compare(done_, part.size(), part) == 0, "a value arrived damaged");

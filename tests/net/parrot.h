@@ -35,7 +35,9 @@ class Parrot final : public net::Service, private Pin::Owner {
 
   size_t loans() const { return loans_.size(); }
 
-  bool out_of_memory = false;  // makes `open` and exchanges throw
+  bool out_of_memory = false;     // makes `open` and exchanges throw
+  size_t uploads_in_the_way = 0;  // any upload is, until so many have been refused
+  size_t refusals = 0;
 
  private:
   class Session;

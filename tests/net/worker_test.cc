@@ -88,8 +88,42 @@ TEST_CASE_FIXTURE(
     reader.manner.reads_up_to += 1;
   }
   CHECK(simulation.counters().stall_kicks == 0);
+  CHECK(parrot.refusals == 0);
   simulation.run_for(6000);
-  CHECK(simulation.counters().stall_kicks == 2);
+  CHECK(reader.is_closed());
+  CHECK(!writer.is_closed());
+  CHECK(parrot.refusals == 1);
+  finish();
+}
+
+TEST_CASE_FIXTURE(World, "uploads that are in the way lose their values, the longest stalled first") {
+  parrot.uploads_in_the_way = 2;
+  Peer& moving = simulation.connect(script_of(Parrot::upload, 500'000), {.writes_up_to = 100});
+  simulation.connect(script_of(Parrot::wait, 900));
+  std::vector<Peer*> stalled;
+  for (size_t step = 0; step < 8; ++step) {
+    if (step < 3)
+      stalled.push_back(&simulation.connect(script_of(Parrot::upload, 500'000), {.writes_up_to = 100}));
+    simulation.run_for(100);
+    moving.manner.writes_up_to += 1;
+    CHECK(parrot.refusals == std::clamp<size_t>(step, 1, 3) - 1);
+  }
+  for (Peer* peer : stalled) peer->manner.writes_up_to = SIZE_MAX;
+  simulation.run_for(0);
+  for (const Peer* peer : stalled) CHECK(peer->is_answered());
+  finish();
+}
+
+TEST_CASE_FIXTURE(World, "an upload that has stalled for long keeps its value through another's brief wait") {
+  simulation.connect(script_of(Parrot::upload, 500'000), {.writes_up_to = 100});
+  simulation.run_for(20'000);
+  simulation.connect(script_of(Parrot::wait, 500));
+  simulation.run_for(2000);
+  CHECK(parrot.refusals == 0);
+  simulation.connect(script_of(Parrot::wait, 2000));
+  simulation.run_for(2100);
+  CHECK(parrot.refusals == 1);
+  CHECK(simulation.counters().stall_kicks == 0);
   finish();
 }
 

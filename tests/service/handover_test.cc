@@ -52,7 +52,7 @@ class Conversation {
     is_closed = !state;
     if (state) session_->adopt(*state, input_);
   }
-  const net::Session& session() const { return *session_; }
+  net::Session& session() const { return *session_; }
 
   bool is_closed = false;
 
@@ -257,6 +257,24 @@ TEST_CASE_FIXTURE(Streams, "a listing is run to its end by a handover") {
   REQUIRE(conversation.session().is_amid_long_reply());
   conversation.move_to(later.service);
   CHECK(conversation.ask() == expected);
+}
+
+TEST_CASE("a store that has lost its memory gets one error, wherever it stalled, and across a handover") {
+  Release earlier;
+  Release later;
+  const std::string request = "set k 0 0 50000\r\n" + std::string(50'000, 'v') + "\r\n";
+  for (const bool moves : {false, true}) {
+    for (const size_t missing : {1, 2, 3, 40'000}) {
+      Conversation conversation(earlier.service);
+      CHECK(conversation.ask(request.substr(0, request.size() - missing)).empty());
+      conversation.session().refuse_value();
+      CHECK(earlier.store.bytes_in_flight() == 0);
+      CHECK(!conversation.session().holds_values());
+      if (moves) conversation.move_to(later.service);
+      CHECK(conversation.ask(request.substr(request.size() - missing) + "get k\r\n") ==
+            "SERVER_ERROR out of memory storing object\r\nEND\r\n");
+    }
+  }
 }
 
 TEST_CASE("the rest of an abandoned line of keys is discarded after a handover too") {

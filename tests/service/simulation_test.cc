@@ -131,10 +131,15 @@ TEST_CASE("a line whose end has come is never abandoned for a long one behind it
   world.finish();
 }
 
-TEST_CASE("a set waits for the memory that a stalled peer ties up, and then gets it") {
+TEST_CASE("a set gets the memory of a stalled one, which is refused and keeps its connection") {
   Dice dice(1);
   World world(dice, 2 * kMiB);
-  const Peer& stalled = world.simulation.connect(set("a", dice.letters(900'000)), {.writes_up_to = 800'000});
+  world.simulation.connect(set("a", "old"));
+  world.simulation.run_for(0);
+  Script refused;
+  refused.add("set a 0 0 900000\r\n" + dice.letters(900'000) + "\r\nget a\r\n",
+              "SERVER_ERROR out of memory storing object\r\nEND\r\n");
+  Peer& stalled = world.simulation.connect(refused, {.writes_up_to = 850'000});
   world.simulation.run_for(10);
   const Peer& waiting = world.simulation.connect(set("b", dice.letters(900'000)));
   const Peer& small = world.simulation.connect(set("c", "small"));
@@ -142,9 +147,76 @@ TEST_CASE("a set waits for the memory that a stalled peer ties up, and then gets
   CHECK(small.is_answered());
   CHECK(!waiting.is_answered());
   CHECK(world.cache.counters().memory_waits > 0);
-  world.simulation.run_for(5600);
-  CHECK(stalled.is_closed());
+  world.simulation.run_for(300);
   CHECK(waiting.is_answered());
+  const Peer& reader = world.simulation.connect(get("a", "old"));
+  world.simulation.run_for(0);
+  CHECK(reader.is_answered());
+  stalled.manner.writes_up_to = SIZE_MAX;
+  world.simulation.run_for(0);
+  CHECK(stalled.is_answered());
+  CHECK(!stalled.is_closed());
+  world.finish();
+}
+
+TEST_CASE("a set does not wait for a crowd of stalled ones to be tried") {
+  Dice dice(1);
+  World world(dice, 16 * kMiB);
+  const std::string value = dice.letters(900'000);
+  for (int i = 0; i < 150; ++i) world.simulation.connect(set("stalled", value), {.writes_up_to = 400'000});
+  world.simulation.run_for(10);
+  for (int i = 0; i < 3; ++i) {
+    const Peer& writer = world.simulation.connect(set("good", value));
+    world.simulation.run_for(400);
+    CHECK(writer.is_answered());
+  }
+  CHECK(world.simulation.counters().stall_kicks == 0);
+  world.finish();
+}
+
+TEST_CASE("stalled sets that fit all keep their values, while others are stored and read") {
+  Dice dice(1);
+  World world(dice, 16 * kMiB);
+  const std::string value = dice.letters(900'000);
+  std::vector<Peer*> stalled;
+  stalled.reserve(13);
+  for (int i = 0; i < 13; ++i)
+    stalled.push_back(&world.simulation.connect(set("stalled", value), {.writes_up_to = 880'000}));
+  for (const char* key : {"a", "b"}) {
+    world.simulation.run_for(1000);
+    world.simulation.connect(set(key, value));
+  }
+  world.simulation.run_for(1000);
+  world.simulation.connect(get("a", value), {.reads_up_to = 0});
+  const Peer& reader = world.simulation.connect(get("b", value));
+  world.simulation.run_for(0);
+  CHECK(reader.is_answered());
+  world.simulation.run_for(10'000);
+  for (Peer* peer : stalled) peer->manner.writes_up_to = SIZE_MAX;
+  world.simulation.run_for(1000);
+  for (const Peer* peer : stalled) CHECK(peer->is_answered());
+  world.finish();
+}
+
+TEST_CASE("gets and sets go on beside stalled readers that hold three quarters of the cache") {
+  Dice dice(1);
+  World world(dice, 32 * kMiB);
+  const std::string value = dice.letters(900'000);
+  for (int i = 0; i < 28; ++i) {
+    world.simulation.connect(set(std::to_string(i), value));
+    world.simulation.run_for(0);
+    world.simulation.connect(get(std::to_string(i), value), {.reads_up_to = 0});
+    world.simulation.run_for(0);
+  }
+  world.simulation.connect(set("stalled", value), {.writes_up_to = 1000});
+  world.simulation.run_for(0);
+  const std::string other = dice.letters(300'000);
+  for (const Script& script : {set("good", other), get("good", other)}) {
+    const Peer& peer = world.simulation.connect(script);
+    world.simulation.run_for(50);
+    CHECK(peer.is_answered());
+  }
+  CHECK(world.simulation.counters().stall_kicks == 0);
   world.finish();
 }
 
