@@ -41,7 +41,7 @@ class Entry {
     return shard_.shared().options.fits(key_.text.size(), value_size, flags);
   }
 
-  // A read has found no item.
+  // A command that depends on the item has found none.
   void note_miss() const { shard_.unlocked_policy().note_miss(key_.hash, now()); }
 
   // These need an item.

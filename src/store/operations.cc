@@ -18,6 +18,10 @@ std::optional<uint64_t> read_counter(const Item& item) {
   return parse_decimal<uint64_t>(text.substr(0, std::min(text.find_first_of(kSpace), text.find('\0'))));
 }
 
+// For a command whose outcome depends on whether the item is there. It must come before any change to the
+// item, which would end the wait that eviction learns from.
+[[gnu::noinline]] void note_dependence(Entry& entry) { entry ? entry.note_use() : entry.note_miss(); }
+
 [[gnu::noinline]] Status write_checked(Entry& entry, const Write& how, const Value& value) {
   if (!entry) return Status::kNotFound;
   const uint64_t expected = *how.expected_cas;
@@ -45,6 +49,9 @@ std::optional<uint64_t> read_counter(const Item& item) {
 
 Status write_by_mode(Entry& entry, const Write& how, const Value& value) {
   using enum Write::Mode;
+  if (how.mode == kSet && !how.expected_cas) [[likely]]
+    return entry.put(how.attributes, value);
+  note_dependence(entry);
   if (how.mode == kAppend || how.mode == kPrepend) return write_joined(entry, how, value);
   if (how.mode != kAdd && how.expected_cas) return write_checked(entry, how, value);
   if (how.mode == (entry ? kAdd : kReplace)) return Status::kNotStored;
@@ -97,6 +104,7 @@ bool refusal_removes(const Write& how) {
 }
 
 Status erase(Entry& entry, const Erase& how) {
+  if (how.expected_cas || how.invalidate || how.value_only) note_dependence(entry);
   if (!entry) return Status::kNotFound;
   if (how.expected_cas && *how.expected_cas != entry->cas) return Status::kExists;
   if (how.value_only) {
@@ -118,6 +126,7 @@ Status erase(Entry& entry, const Erase& how) {
 Adjusted adjust(Entry& entry, const Adjust& how) {
   Adjusted result;
   Attributes attributes{.binary_key = how.binary_key};
+  note_dependence(entry);
   if (entry) {
     const bool cas_differs = how.expected_cas != 0 && how.expected_cas != entry->cas;
     if (cas_differs && entry->value_size() != 0) return {.status = Status::kExists};
@@ -128,7 +137,6 @@ Adjusted adjust(Entry& entry, const Adjust& how) {
     attributes = entry->attributes();
     attributes.expiry = how.new_expiry.value_or(attributes.expiry);
   } else {
-    entry.note_miss();
     if (!how.create_with_expiry) return {.status = Status::kNotFound};
     result.number = how.initial;
     result.created = true;
@@ -140,8 +148,6 @@ Adjusted adjust(Entry& entry, const Adjust& how) {
   // memcached makes a new item only for a number that has grown longer.
   attributes.is_update = entry && text.size() <= entry->value_size();
   result.status = entry.put(attributes, {.bytes = text});
-  // A counter is read by being counted, and must not look cold to eviction.
-  if (result.status == Status::kOk && !result.created) entry.note_use();
   return result;
 }
 
