@@ -5,7 +5,7 @@
 namespace ringcache::store {
 namespace {
 
-using eviction::Scope;
+using eviction::Rank;
 
 constexpr int kStepsPerSlice = 2;
 // With nobody waiting for the page, only one that is cheap to empty is compacted.
@@ -18,6 +18,17 @@ constexpr size_t kNeighboursAskedWhenFull = 8;
 constexpr size_t kItemsOfATypicalShard = 1024;
 constexpr size_t kTypicalShardsAsked = 3;
 
+// A shard with few items compares its victims with those of up to so many others.
+constexpr size_t kMostShardsCompared = 32;
+// Another shard's victims must rank this much lower to be worth a page.
+constexpr Rank kClearlyCheaper = eviction::kRanksPerDoubling / 4 + 1;
+
+Rank ceiling_of(Victims victims) {
+  return victims == Victims::kUnprotected    ? eviction::kHighestUnprotectedRank
+         : victims == Victims::kInRegularUse ? eviction::kHighestRankInRegularUse
+                                             : eviction::kHighestRank;
+}
+
 bool can_grow(const Slabs& slabs) { return slabs.end_slot() < Slabs::kMostPages; }
 
 }  // namespace
@@ -28,8 +39,10 @@ Ref Allocator::allocate(SizeClass size_class) {
     const bool must_evict = shared_.options.evictions && !expiry_.sweep_is_due() &&
                             !items_.slabs().could_gain_a_page() && !comparison_is_due() &&
                             !shared_.flash.makes_room();
-    const eviction::Victim victim =
-        must_evict ? policy_.choose_victim(Scope::kUnprotected, filter(), effort_) : eviction::Victim{};
+    const Victims victims = usual_victims();
+    const eviction::Victim victim = must_evict
+                                        ? policy_.choose_victim(ceiling_of(victims), filter(victims), effort_)
+                                        : eviction::Victim{};
     if (victim.ref == kNoRef) {
       if (!make_room()) return kNoRef;
       continue;
@@ -46,7 +59,7 @@ Ref Allocator::allocate(SizeClass size_class) {
 }
 
 bool Allocator::reserve_key() {
-  while (!policy_.grow_memory() && !shared_.flash.makes_room() && free_something(Scope::kUnprotected)) {
+  while (!policy_.grow_memory() && !shared_.flash.makes_room() && free_something(usual_victims())) {
   }
   while (!items_.index().reserve()) {
     if (!make_room()) return false;
@@ -54,8 +67,8 @@ bool Allocator::reserve_key() {
   return true;
 }
 
-const eviction::Filter* Allocator::filter() {
-  if (!shared_.flash.is_on() || spares_nothing_) [[likely]]
+const eviction::Filter* Allocator::filter(Victims victims) {
+  if (!shared_.flash.is_on() || victims >= Victims::kSparedForFlash) [[likely]]
     return nullptr;
   return &spared_.emplace(shared_.flash, expiry_.now());
 }
@@ -68,21 +81,19 @@ const eviction::Filter* Allocator::filter() {
     return (expiry_.sweep_is_due() && sweep()) || compact(100);
   }
   if (comparison_is_due() && take_cheaper_page()) return true;
-  if (free_something(Scope::kUnprotected) || finish_sweep()) return true;
   neighbour_was_locked_ = false;
-  if (can_grow(items_.slabs()) && all_protected_in_ != policy_.epoch()) {
-    if (take_page_from_anyone(Scope::kUnprotected)) return true;
-    if (neighbour_was_locked_ || !shared_.options.evictions) return false;
-    all_protected_in_ = policy_.epoch();
+  for (Victims victims = usual_victims();; victims = wider_than(victims)) {
+    if (free_something(victims) || finish_sweep()) return true;
+    if (can_grow(items_.slabs()) && !is_used_up(victims)) {
+      if (take_page_from_anyone(victims)) return true;
+      if (neighbour_was_locked_) return false;
+      if (victims <= Victims::kInRegularUse && shared_.options.evictions) {
+        used_up_ = victims;
+        used_up_in_ = policy_.epoch();
+      }
+    }
+    if (victims == Victims::kReserved || !shared_.options.evictions) return false;
   }
-  if (free_something(Scope::kAny) || (can_grow(items_.slabs()) && take_page_from_anyone(Scope::kAny)))
-    return true;
-  // The items that were spared may be all that is left.
-  if (!shared_.flash.is_on()) return false;
-  spares_nothing_ = true;
-  const bool has_freed = free_something(Scope::kAny);
-  spares_nothing_ = false;
-  return has_freed;
 }
 
 // One order over the whole store would take victims of about the same rank from every shard. Shards come
@@ -95,18 +106,31 @@ bool Allocator::take_cheaper_page() {
   comparing_interval_ = kPageSize * std::max<size_t>(items_.index().size() / (4 * pages + 1), 1);
   bool taken = false;
   if (shared_.shards.size() > 1 && can_grow(items_.slabs())) {
-    Shard& neighbour = next_neighbour();
-    const eviction::Rank own = policy_.victims_rank(filter());
-    taken = neighbour.unlocked_policy().may_have_cheaper_victims(own) &&
-            take_page_from(neighbour, Scope::kUnprotected, own);
+    const Victims victims = usual_victims();
+    const Rank own = policy_.victims_rank(filter(victims));
+    // The fewer items a shard has, the more its victims differ from the others' by chance.
+    const size_t most = std::min(shared_.shards.size() - 1, kMostShardsCompared);
+    size_t asks = std::clamp<size_t>(kItemsOfATypicalShard / (items_.index().size() + 1), 1, most);
+    for (; asks != 0 && !taken && own >= kClearlyCheaper; --asks) {
+      Shard& neighbour = next_neighbour();
+      const auto ceiling = static_cast<Rank>(own - kClearlyCheaper);
+      taken = neighbour.unlocked_policy().known_victims_rank() <= ceiling &&
+              take_page_from(neighbour, victims, ceiling);
+    }
   }
   if (!taken || comparing_interval_ > kPageSize) evicted_since_comparing_ = 0;
   return taken;
 }
 
-[[gnu::noinline]] bool Allocator::free_something(Scope scope) {
-  if (expiry_.sweep_is_due() && sweep()) return true;
-  return compact(100) || (shared_.options.evictions && evict(scope)) || policy_.shed_memory();
+[[gnu::noinline]] bool Allocator::free_something(Victims victims, Rank ceiling) {
+  if ((expiry_.sweep_is_due() && sweep()) || compact(100)) return true;
+  const eviction::Victim victim =
+      shared_.options.evictions
+          ? policy_.choose_victim(std::min(ceiling, ceiling_of(victims)), filter(victims), effort_)
+          : eviction::Victim{};
+  if (victim.ref == kNoRef) return policy_.shed_memory();
+  remove_victim(victim);
+  return true;
 }
 
 bool Allocator::sweep() {
@@ -129,8 +153,9 @@ Shard& Allocator::next_neighbour() {
   return *shards[neighbour_ % shards.size()];
 }
 
-bool Allocator::take_page_from(Shard& neighbour, Scope scope, std::optional<eviction::Rank> if_cheaper_than) {
-  if (neighbour.unlocked_policy().has_no_victim(scope)) return false;
+// Under a `ceiling`, it takes a page only if the neighbour's usual victims rank no higher.
+bool Allocator::take_page_from(Shard& neighbour, Victims victims, Rank ceiling) {
+  if (neighbour.unlocked_policy().has_no_victim(ceiling_of(victims))) return false;
   if (!neighbour.try_lock_briefly()) {
     neighbour_was_locked_ = true;
     return false;
@@ -138,32 +163,33 @@ bool Allocator::take_page_from(Shard& neighbour, Scope scope, std::optional<evic
   const LockGuard guard(neighbour, std::adopt_lock);
   neighbour.advance_to(expiry_.now());
   Allocator& theirs = neighbour.allocator();
-  if (if_cheaper_than && !theirs.policy_.has_cheaper_victims(theirs.filter(), *if_cheaper_than)) return false;
+  if (ceiling != eviction::kHighestRank && theirs.policy_.victims_rank(theirs.filter(victims)) > ceiling)
+    return false;
   const uint64_t before = theirs.effort_;
-  const bool released = theirs.release_page(scope);
+  const bool released = theirs.release_page(victims, ceiling);
   effort_ += theirs.effort_ - before;
   return released;
 }
 
-bool Allocator::take_page_from_anyone(Scope scope) {
+bool Allocator::take_page_from_anyone(Victims victims) {
   size_t asks = shared_.shards.size() - 1;
   if (!shared_.options.evictions) {
     asks = std::min(asks, kNeighboursAskedWhenFull);
-  } else if (scope == Scope::kUnprotected && items_.index().size() >= kItemsOfATypicalShard) {
+  } else if (victims <= Victims::kInRegularUse && items_.index().size() >= kItemsOfATypicalShard) {
     asks = std::min(asks, kTypicalShardsAsked);
   }
   for (; asks > 0; --asks) {
-    if (take_page_from(next_neighbour(), scope)) return true;
+    if (take_page_from(next_neighbour(), victims)) return true;
   }
   return false;
 }
 
-bool Allocator::release_page(Scope scope) {
+bool Allocator::release_page(Victims victims, Rank ceiling) {
   const auto pages = [&] { return items_.slabs().page_count() + items_.index().pages() + policy_.pages(); };
   for (const size_t before = pages(); pages() >= before;) {
-    if (!free_something(scope)) return false;
+    if (!free_something(victims, ceiling)) return false;
   }
-  evicted_since_comparing_ = 0;
+  if (comparing_interval_ > kPageSize) evicted_since_comparing_ = 0;
   return true;
 }
 
@@ -172,12 +198,6 @@ Status Allocator::explain_shortage(size_t item_size, size_t own_bytes_in_flight)
   if ((shared_.options.evictions && will_pass) || waits_for_flash_) return Status::kBusy;
   accounting_.count_out_of_memory(item_size);
   return Status::kNoMemory;
-}
-
-bool Allocator::evict(Scope scope) {
-  const eviction::Victim victim = policy_.choose_victim(scope, filter(), effort_);
-  if (victim.ref != kNoRef) remove_victim(victim);
-  return victim.ref != kNoRef;
 }
 
 [[gnu::noinline]] void Allocator::remove_victim(const eviction::Victim& victim) {

@@ -6,13 +6,26 @@
 
 namespace ringcache::store {
 
+// The items that may be evicted. Each kind includes those before it.
+enum class Victims : uint8_t {
+  kUnprotected,
+  kInRegularUse,
+  kProtected,       // by the stay of a write, or by their band's share
+  kSparedForFlash,  // stubs, and values that the tier will take
+  kReserved,
+};
+inline Victims wider_than(Victims victims) {
+  return Victims{static_cast<uint8_t>(static_cast<int>(victims) + 1)};
+}
+
 // Gives out one shard's memory, and makes room when there is none: by sweeping out dead items, by compacting,
 // by evicting, and from other shards. Any call may evict or move any item that is not pinned.
 //
 // Invariants:
 // - No item is evicted while the shard has a page to gain by compacting.
-// - No protected item is evicted for a store before other shards have been searched for an unprotected one in
-//   this epoch.
+// - No kind of victim is taken for a store before other shards have been searched for the kinds before it.
+// For
+//   the first two kinds, one search stands for the rest of its epoch.
 // - Nothing is evicted for a store while a flash tier can make the room.
 // - It never waits for another shard's lock, so two shards that ask each other cannot deadlock.
 class Allocator {
@@ -38,7 +51,7 @@ class Allocator {
   Status explain_shortage(size_t item_size, size_t own_bytes_in_flight);
 
   // Gives a page to the pool, evicting if need be and allowed. False if it cannot.
-  bool release_page(eviction::Scope scope);
+  bool release_page(Victims victims, eviction::Rank ceiling = eviction::kHighestRank);
   // Evicts a linked item that the caller has chosen, or reclaims it if it is dead.
   void remove_victim(const eviction::Victim& victim);
   // One short slice of expiry and compaction. True if there is more to do now.
@@ -53,26 +66,30 @@ class Allocator {
   bool make_room();
   bool comparison_is_due() const { return evicted_since_comparing_ >= comparing_interval_; }
   bool take_cheaper_page();
-  bool free_something(eviction::Scope scope);
+  bool free_something(Victims victims, eviction::Rank ceiling = eviction::kHighestRank);
   bool sweep();
   bool finish_sweep();
   // Null if all items may be evicted. It is valid until the next call.
-  const eviction::Filter* filter();
-  bool evict(eviction::Scope scope);
+  const eviction::Filter* filter(Victims victims);
+  bool is_used_up(Victims victims) const { return victims <= used_up_ && used_up_in_ == policy_.epoch(); }
+  // What a store takes without asking other shards.
+  Victims usual_victims() const {
+    return is_used_up(Victims::kUnprotected) ? Victims::kInRegularUse : Victims::kUnprotected;
+  }
   void count_eviction(const eviction::Victim& victim);
   Shard& next_neighbour();
-  bool take_page_from(Shard& neighbour, eviction::Scope scope,
-                      std::optional<eviction::Rank> if_cheaper_than = {});
-  bool take_page_from_anyone(eviction::Scope scope);
+  bool take_page_from(Shard& neighbour, Victims victims, eviction::Rank ceiling = eviction::kHighestRank);
+  bool take_page_from_anyone(Victims victims);
 
   uint64_t effort_ = 0;
   size_t evicted_since_comparing_ = 0;  // bytes
   size_t comparing_interval_ = kPageSize;
-  size_t neighbour_;                          // the last that was asked
-  std::optional<uint32_t> all_protected_in_;  // the policy's epoch
+  size_t neighbour_;  // the last that was asked
+  // No shard that was asked had any of these victims in this epoch of the policy.
+  std::optional<uint32_t> used_up_in_;
+  Victims used_up_ = Victims::kUnprotected;
   bool neighbour_was_locked_ = false;
   bool waits_for_flash_ = false;  // as `make_room` last found
-  bool spares_nothing_ = false;
   std::optional<SparedItems> spared_;
 
   SharedState& shared_;

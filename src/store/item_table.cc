@@ -11,7 +11,7 @@ void ItemTable::link(Ref ref, uint64_t hash, Ref old, const std::optional<Histor
   if (linked.chained) linked.chain().linked = true;
   accounting_.add(linked);
   if (old != kNoRef) {
-    policy_.note_overwrite(linked, item(old), item(old).total_size(), hash, now);
+    policy_.note_overwrite(linked, eviction::Policy::Former(item(old)), hash, now);
     index_.replace(hash, old, ref);
     unlink(old);
     return;

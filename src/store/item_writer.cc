@@ -61,7 +61,7 @@ void ItemWriter::overwrite(Ref ref, Item& item, const Key& key, const Shape& sha
   if (accounts_anew) [[unlikely]]
     accounting_.add(item);
   if (size_before != shape.used_bytes || !policy_.is_newly_written(before))
-    policy_.note_overwrite(item, before, size_before, key.hash, expiry_.now());
+    policy_.note_overwrite(item, eviction::Policy::Former(before), key.hash, expiry_.now());
 }
 
 [[gnu::noinline, gnu::flatten]] Ref ItemWriter::put(const Key& key, Ref old, Shape shape,

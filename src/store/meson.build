@@ -1,7 +1,7 @@
 store_lib = static_library('store',
   files('accounting.cc', 'allocator.cc', 'entry.cc', 'eviction/miniatures.cc', 'eviction/model.cc',
     'eviction/observations.cc', 'eviction/policy.cc', 'eviction/ranking.cc', 'eviction/sampler.cc',
-    'eviction/victim_search.cc', 'expiry.cc', 'families/matcher.cc',
+    'eviction/size_shares.cc', 'eviction/victim_search.cc', 'expiry.cc', 'families/matcher.cc',
     'flash/moves.cc', 'in_flight.cc', 'index.cc', 'item_table.cc',
     'item_writer.cc', 'key.cc', 'memory/page_pool.cc', 'memory/slabs.cc', 'operations.cc', 'prefetcher.cc',
     'sample.cc', 'shard.cc', 'shared_state.cc', 'store.cc', 'upload.cc', 'walks.cc'),

@@ -66,7 +66,6 @@ bool Store::set_memory_limit(size_t bytes) {
 size_t Store::pages_for_values_in_flight() const { return bytes_in_flight() / kPageSize / 3 * 4; }
 
 bool Store::maintain(Seconds now) {
-  const auto scope = only_protected_items_left_ ? eviction::Scope::kAny : eviction::Scope::kUnprotected;
   bool wanted = false;
   bool released = false;
   bool more = false;
@@ -78,12 +77,15 @@ bool Store::maintain(Seconds now) {
       more = true;  // the tier sees that no page is free, and makes the room
     } else if (is_over) {
       wanted = true;
-      released |= shard.allocator().release_page(scope);
+      released |= shard.allocator().release_page(victims_of_shrinking_);
     }
     more |= shard.allocator().maintain();
   }
-  const bool widens = wanted && !released && scope == eviction::Scope::kUnprotected;
-  only_protected_items_left_ = widens || (released && only_protected_items_left_);
+  // The two last kinds of victim do not go in order of rank, so the next round looks for the others again.
+  const bool widens = wanted && !released && victims_of_shrinking_ != Victims::kReserved;
+  victims_of_shrinking_ = widens     ? wider_than(victims_of_shrinking_)
+                          : released ? std::min(victims_of_shrinking_, Victims::kProtected)
+                                     : Victims::kUnprotected;
   return more || released || widens || shrink(now);
 }
 

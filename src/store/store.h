@@ -124,7 +124,7 @@ class Store {
   ParkingLock settings_lock_;  // keeps two flushes or two resizes from interleaving
   std::atomic<size_t> memory_limit_;
   std::atomic<Seconds> flush_at_ = kNever;
-  bool only_protected_items_left_ = false;  // as `maintain` found in its last round
+  Victims victims_of_shrinking_ = Victims::kUnprotected;  // for the next round of `maintain`
   // Where `shrink` has got to.
   size_t relocating_shard_ = 0;
   size_t relocating_page_ = 0;

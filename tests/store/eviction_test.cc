@@ -345,8 +345,10 @@ TEST_CASE("a hot item's hits take no lock until time or the writes have moved on
     const Item header = cache.open("key").item();
     return cache.store.shard_of(0).hit_leaves_mark(header, cache.now);
   };
-  CHECK(takes_lock());
-  cache.get("key");
+  for (int hit = 0; hit < 2; ++hit) {
+    CHECK(takes_lock());
+    cache.get("key");
+  }
   CHECK_FALSE(takes_lock());
   SUBCASE("a second") { ++cache.now; }
   SUBCASE("a tenth of the cache") { cache.fill("other", 400, 1000); }

@@ -36,8 +36,12 @@ class Ghosts {
     entries.front() = static_cast<uint16_t>(fingerprint_of(hash) | frequency);
   }
 
-  // The key's frequency, if it was remembered. It then no longer is.
-  std::optional<unsigned> recall(uint64_t hash) {
+  struct Ghost {
+    unsigned frequency;
+    size_t later_keys;  // about how many have been remembered since
+  };
+  // Empty unless the key was remembered. It then no longer is.
+  std::optional<Ghost> recall(uint64_t hash) {
     auto& entries = lines_.line_of(bucket_bits(hash)).entries;
     const auto matches = [wanted = fingerprint_of(hash)](uint16_t entry) {
       return static_cast<uint16_t>(entry & ~kFrequencyMask) == wanted;
@@ -46,9 +50,11 @@ class Ghosts {
     uint16_t found = 0;
     for (const uint16_t entry : entries) found |= matches(entry) ? 1 : 0;
     if (found == 0) return std::nullopt;
-    const unsigned frequency = *std::ranges::find_if(entries, matches) & kFrequencyMask;
+    const auto place = std::ranges::find_if(entries, matches);
+    const Ghost ghost{static_cast<unsigned>(*place & kFrequencyMask),
+                      static_cast<size_t>(place - entries.begin()) * lines_.size()};
     std::fill(std::remove_if(entries.begin(), entries.end(), matches), entries.end(), 0);
-    return frequency;
+    return ghost;
   }
 
   // Adds a line if there is no room for `keys`. False if it needs a page and the pool has none.

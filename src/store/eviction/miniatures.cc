@@ -4,6 +4,7 @@
 
 #include "store/eviction/ranking.h"
 #include "store/eviction/sampler.h"
+#include "store/eviction/size_shares.h"
 
 namespace ringcache::store::eviction {
 namespace {
@@ -37,11 +38,8 @@ class Miniatures::Cache {
   bool holds(Place place) const { return (members_[place / 64] >> place % 64 & 1) != 0; }
 
   void hit(Place place, Seconds now) {
-    State state = state_of(place);
-    if (state.age == 0 && (state.frequency != 0 || !learns_)) return;
-    state.age = 0;
-    if (learns_) state.frequency = std::min(state.frequency + 1, kFrequencies - 1);
-    use(place, state, Sampler::Use::kHit, now);
+    const State state = state_of(place);
+    if (state.use_counts()) use(place, state.after_use(), Sampler::Use::kHit, now);
   }
   void miss(uint64_t hash, Seconds now) { sampler_.note(Sampler::Use::kMiss, scrambled(hash), tick_, now); }
 
@@ -50,24 +48,24 @@ class Miniatures::Cache {
     const Item& item = owner_.keys_[place].item;
     members_[place / 64] |= uint64_t{1} << place % 64;
     ++items_;
-    bytes_ += item.cost;
-    const unsigned frequency =
-        is_known && learns_ ? std::min(state_of(place).frequency + 1, kFrequencies - 1) : 0;
+    count(item, 1);
+    const unsigned frequency = is_known && learns_ ? frequency_on_early_return(state_of(place)) : 0;
     advance_clock(item.cost, now);
     use(place, {.protection = protection_for(item.cost), .frequency = frequency}, Sampler::Use::kWrite, now);
   }
-  void overwrite(Place place, uint32_t old_cost, Seconds now) {
-    const uint32_t cost = owner_.keys_[place].item.cost;
+  void overwrite(Place place, const Item& former, Seconds now) {
+    const Item& item = owner_.keys_[place].item;
     const State old = state_of(place);
-    bytes_ = bytes_ - old_cost + cost;
-    const Tick protection = protection_for(cost);
-    advance_clock(clock_bytes_of_overwrite(old_cost, cost, old.protection, protection), now);
+    count(former, -1);
+    count(item, 1);
+    const Tick protection = protection_for(item.cost);
+    advance_clock(clock_bytes_of_overwrite(former.cost, item.cost, old.protection, protection), now);
     use(place, {.protection = protection, .frequency = old.frequency}, Sampler::Use::kWrite, now);
   }
   void erase(Place place) {
     members_[place / 64] &= ~(uint64_t{1} << place % 64);
     --items_;
-    bytes_ -= owner_.keys_[place].item.cost;
+    count(owner_.keys_[place].item, -1);
   }
 
   void make_room() {
@@ -85,7 +83,14 @@ class Miniatures::Cache {
     return eviction::protection_for(size, bytes_ / std::max<size_t>(items_, 1));
   }
   Rank rank_of(Place place) const {
-    return ranking_.for_size(owner_.keys_[place].item.size)(state_of(place));
+    const size_t size = owner_.keys_[place].item.size;
+    const State state = state_of(place);
+    return std::max(ranking_.for_size(size)(state),
+                    rank_by_share(state, shares_.stay_of(size_band_of(size))));
+  }
+  void count(const Item& item, int64_t sign) {
+    bytes_ += sign * item.cost;
+    shares_.add(size_band_of(item.size), sign * item.cost);
   }
 
   void use(Place place, const State& state, Sampler::Use how, Seconds now) {
@@ -135,9 +140,11 @@ class Miniatures::Cache {
     });
   }
 
-  // The lowest-ranked sixteenth of its bytes, in no order.
+  // The lowest-ranked sixteenth of its bytes, in no order. As in the store, a sixty-fourth will do if that
+  // spares the items in regular use.
   void choose_victims() {
     constexpr Rank kRanksPerBin = 4;
+    shares_.divide(capacity_, 0);
     std::array<uint64_t, kHighestRank / kRanksPerBin + 1> bytes_by_rank{};
     for_each_member([&](Place place) {
       owner_.ranks_[place] = rank_of(place);
@@ -145,7 +152,10 @@ class Miniatures::Cache {
     });
     owner_.work_ += items_ * kWorkOfRanking;
     size_t bins = 0;
-    for (uint64_t bytes = 0; bytes <= bytes_ / 16; ++bins) bytes += bytes_by_rank[bins];
+    const auto is_enough = [&](uint64_t bytes) {
+      return bytes > bytes_ / (bins * kRanksPerBin == kHighestUnprotectedRank + 1 ? 64 : 16);
+    };
+    for (uint64_t bytes = 0; !is_enough(bytes); ++bins) bytes += bytes_by_rank[bins];
     highest_victim_ = static_cast<Rank>(bins * kRanksPerBin - 1);
     for_each_member([&](Place place) {
       if (owner_.ranks_[place] <= highest_victim_) victims_.push_back(place);
@@ -171,6 +181,7 @@ class Miniatures::Cache {
   Sampler sampler_;
   Observations seen_;
   Ranking ranking_;
+  SizeShares shares_;
 };
 
 Miniatures::Miniatures(const Options& options, size_t memory_limit) : memory_limit_(memory_limit) {
@@ -304,14 +315,14 @@ void Miniatures::write(uint64_t hash, const Item& item, Seconds now) {
   Key& key = keys_[place];
   const Item old = std::exchange(key.item, item);
   // A cache that has hit would not have been sent this.
-  const bool is_refill = key.awaits_refill && old.cost == item.cost;
+  const bool is_refill = key.awaits_refill && old.cost == item.cost && old.size == item.size;
   key.awaits_refill = false;
   earliest_expiry_ = std::min(earliest_expiry_, item.expiry);
   for (const auto& cache : caches_) {
     if (!cache->holds(place)) {
       cache->insert(place, old.expiry > now, now);
     } else if (!is_refill) {
-      cache->overwrite(place, old.cost, now);
+      cache->overwrite(place, old, now);
     }
   }
   settle();

@@ -1,5 +1,9 @@
 #include "store/eviction/model.h"
 
+#include <numeric>
+
+#include "base/share.h"
+
 namespace ringcache::store::eviction {
 namespace {
 
@@ -11,20 +15,25 @@ Model::Model(const Options& options, size_t shards)
     : learns_(options.policy == PolicyKind::kAdaptive && options.evictions),
       shards_(shards),
       sampler_(options.memory_limit),
-      ranking_(learns_) {
-  scale_to(options.memory_limit);
+      ranking_(learns_),
+      memory_limit_(options.memory_limit) {
+  rescale();
 }
 
-void Model::scale_to(size_t memory_limit) {
-  tick_bytes_ = memory_limit / kTicksPerCache;
+void Model::rescale() {
+  const size_t memory = memory_limit_ - std::min<size_t>(reserved_, kMostReserves.of(memory_limit_));
+  shares_.divide(memory, memory / kBandErrorsPerCache);
+  if (std::exchange(tick_bytes_, memory / kTicksPerCache) == memory / kTicksPerCache) return;
   report_step_ = tick_bytes_ / kReportsPerTick / shards_;
+  band_step_ = static_cast<int64_t>(memory / kBandErrorsPerCache / shards_);
 }
 
 // A quarter of a smaller cache has been written after more items, and the clock skips ahead to release those.
 void Model::set_memory_limit(size_t bytes) {
   const LockGuard guard(lock_);
   const size_t before = tick_bytes_;
-  scale_to(bytes);
+  memory_limit_ = bytes;
+  rescale();
   if (tick_bytes_ >= before) return;
   written_in_tick_ = written_in_tick_ / (before / tick_bytes_ + 1);
   tick_ += static_cast<Tick>((kLongestProtection - 1) * (before - tick_bytes_) / before);
@@ -33,6 +42,7 @@ void Model::set_memory_limit(size_t bytes) {
 [[gnu::noinline]] void Model::report_written(size_t bytes, Seconds now) {
   {
     const LockGuard guard(lock_);
+    rescale();
     written_in_tick_ += bytes;
     if (written_in_tick_ < tick_bytes_) return;
     tick_ += static_cast<Tick>(written_in_tick_ / tick_bytes_);
@@ -48,7 +58,7 @@ void Model::learn(Seconds now) {
   if (elapsed < kLearningPeriod) return;
   learnt_at_ += elapsed;
   seen_.absorb(sampler_.collect(learnt_at_, elapsed, now), elapsed);
-  keys_come_back_ = seen_.missed > seen_.followed / 1024;
+  keys_come_back_ = seen_.missed > std::reduce(seen_.followed.begin(), seen_.followed.end()) / 1024;
   ranking_.learn(seen_, mean_size_);
 }
 
@@ -63,8 +73,8 @@ void Model::learn(Seconds now) {
 
 History Model::history_of(const Item& item) const {
   const State state = State::of(item, tick());
-  return {static_cast<uint8_t>(std::min<unsigned>(state.frequency, History::kMostReads)),
-          state.protection != 0};
+  constexpr std::array<uint8_t, kFrequencies> kReads = {0, 1, 1, 2, 3, 3};
+  return {kReads[state.frequency], state.protection != 0};
 }
 
 }  // namespace ringcache::store::eviction

@@ -5,12 +5,12 @@
 #include "base/parking_lock.h"
 #include "store/eviction/ranking.h"
 #include "store/eviction/sampler.h"
-#include "store/options.h"
+#include "store/eviction/size_shares.h"
 
 namespace ringcache::store::eviction {
 
-// What the policies of all shards share: the clock, the mean size of an item, and what has been learnt.
-// Thread-safe.
+// What the policies of all shards share: the clock, the mean size of an item, the bands' shares, and what has
+// been learnt. Thread-safe.
 //
 // Invariant: the clock only moves forward, and each shard holds back less than `report_step` bytes from it.
 class Model {
@@ -27,32 +27,45 @@ class Model {
   // Moves the clock. Every other tick, the caller also pays about 0.1 ms for learning.
   void report_written(size_t bytes, Seconds now);
   void report_contents(int64_t more_items, int64_t more_bytes);
+  // A shard reports a band's bytes once they have changed by `band_step`.
+  int64_t band_step() const { return band_step_; }
+  void report_band(SizeBand band, int64_t more_bytes) { shares_.add(band, more_bytes); }
   void set_memory_limit(size_t bytes);
+  // The memory that families hold within their reserves. The clock and the shares go by the rest.
+  void set_reserved(size_t bytes) { reserved_ = bytes; }
 
   // How many ticks a write of this size is protected for.
   Tick protection_for(size_t size) const { return eviction::protection_for(size, mean_size_); }
   // Whether reads miss keys that have been evicted.
   bool keys_come_back() const { return keys_come_back_; }
   const Ranking& ranking() const { return ranking_; }
+  const SizeShares& shares() const { return shares_; }
   History history_of(const Item& item) const;
 
  private:
   // By each shard, so all together hold back this share of a tick at most.
   static constexpr size_t kReportsPerTick = 8;
 
-  void scale_to(size_t memory_limit) REQUIRES(lock_);
+  // All shards together hold back this share of the memory from a band's count at most.
+  static constexpr size_t kBandErrorsPerCache = 1024;
+
+  void rescale() REQUIRES(lock_);
   void learn(Seconds now) REQUIRES(learning_lock_);
 
   const bool learns_;
   const size_t shards_;
   std::atomic<Tick> tick_ = 0;
   Relaxed<size_t> report_step_;
+  Relaxed<int64_t> band_step_;
   Relaxed<size_t> mean_size_;
   Relaxed<bool> keys_come_back_;
   Sampler sampler_;
   alignas(kCacheLine) Ranking ranking_;
+  alignas(kCacheLine) SizeShares shares_;
 
   alignas(kCacheLine) ParkingLock lock_;
+  Relaxed<size_t> reserved_;
+  size_t memory_limit_ GUARDED_BY(lock_);
   size_t tick_bytes_ GUARDED_BY(lock_) = 0;
   size_t written_in_tick_ GUARDED_BY(lock_) = 0;
   int64_t items_ GUARDED_BY(lock_) = 0;

@@ -31,12 +31,12 @@ void Observations::absorb(const Observations& recent, Tick elapsed) {
   for (Tick tick = 0; tick < elapsed; ++tick) kept *= kKeptEachTick;
   for (Cohort cohort = 0; cohort < kCohorts; ++cohort) {
     const float kept_here = has_changed(*this, recent, cohort) ? kept * kKeptAfterChange : kept;
-    for (unsigned bucket = 1; bucket < kAgeBuckets; ++bucket) {
+    followed[cohort] = fade(followed[cohort], kept_here) + recent.followed[cohort];
+    for (unsigned bucket = 0; bucket < kAgeBuckets; ++bucket) {
       reads[cohort][bucket] = fade(reads[cohort][bucket], kept_here) + recent.reads[cohort][bucket];
       ticks[cohort][bucket] = fade(ticks[cohort][bucket], kept_here) + recent.ticks[cohort][bucket];
     }
   }
-  followed = fade(followed, kept) + recent.followed;
   missed = fade(missed, kept) + recent.missed;
 }
 

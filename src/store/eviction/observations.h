@@ -20,11 +20,12 @@ inline constexpr unsigned kAgeBuckets = bucket_of(kOldestAge);
 struct Observations {
   using ByAge = std::array<float, kAgeBuckets>;
 
-  // For each cohort and age: how many were read there, and how many ticks all of them spent there.
+  // For each cohort and age: how many were read there, and how many ticks all of them spent there. Age 0 has
+  // no ticks, since a use does not move an item within its first.
   std::array<ByAge, kCohorts> reads{};
   std::array<ByAge, kCohorts> ticks{};
-  // In all: the keys that were followed, and those whose read was a miss.
-  float followed = 0;
+  // How many keys of each cohort were followed, and how many reads of all were misses.
+  std::array<float, kCohorts> followed{};
   float missed = 0;
 
   // Lets these fade by the `elapsed` ticks that `recent` covers, and adds it.

@@ -5,6 +5,12 @@
 namespace ringcache::store::eviction {
 namespace {
 
+// With the age at which it was evicted, a key that returns within this time was last used about half a
+// cache-full ago at most.
+constexpr Tick kPeriodOfEarlyReturn = 12;
+constexpr std::array<unsigned, History::kMostReads + 1> kFrequencyByReads = {0, kUsedOnce, kUsedTwice,
+                                                                             kUsedTwice + 1};
+
 // Ends the key's last wait for a read, if the sampler was following it, and may follow its next.
 void sample_use(Model& model, Sampler::Use use, const Item& item, unsigned frequency, uint64_t hash,
                 Tick tick, Seconds now) {
@@ -16,20 +22,27 @@ void sample_use(Model& model, Sampler::Use use, const Item& item, unsigned frequ
 }  // namespace
 
 Policy::Policy(Model& model, PagePool& pool, const Slabs& slabs, const Index& index)
-    : model_(model), slabs_(slabs), index_(index), ghosts_(pool), search_(model, slabs, index) {}
+    : model_(model),
+      slabs_(slabs),
+      index_(index),
+      ghosts_(pool),
+      search_(model, slabs, index, VictimSearch::Shares::kHonour) {}
 
 void Policy::note_insert(Item& item, uint64_t hash, Seconds now) {
-  const size_t size = item.total_size();
-  change_contents(1, static_cast<int64_t>(size));
-  advance_clock(size, now);
-  protect(item, evicted_ != 0 ? recall(hash) : 0, hash, now);
+  count(item, 1);
+  advance_clock(item.total_size(), now);
+  protect(item, evicted_ != 0 && model_.keys_come_back() ? recall(hash) : 0, hash, now);
 }
 
-void Policy::note_overwrite(Item& item, ItemBits old, size_t old_size, uint64_t hash, Seconds now) {
-  const State old_state = State::of(old, model_.tick());
+void Policy::note_overwrite(Item& item, const Former& old, uint64_t hash, Seconds now) {
+  const State old_state = State::of(old.header, model_.tick());
   const size_t size = item.total_size();
-  change_contents(0, static_cast<int64_t>(size) - static_cast<int64_t>(old_size));
-  advance_clock(clock_bytes_of_overwrite(old_size, size, old_state.protection, model_.protection_for(size)),
+  if (const SizeBand band = size_band_of(item); size != old.size || band != old.band) {
+    change_band(old.band, -static_cast<int64_t>(old.size));
+    change_band(band, static_cast<int64_t>(size));
+    change_contents(0, static_cast<int64_t>(size) - static_cast<int64_t>(old.size));
+  }
+  advance_clock(clock_bytes_of_overwrite(old.size, size, old_state.protection, model_.protection_for(size)),
                 now);
   protect(item, old_state.frequency, hash, now);
 }
@@ -44,25 +57,24 @@ void Policy::protect(Item& item, unsigned frequency, uint64_t hash, Seconds now)
 // Restoring moves no clock, so it protects no more bytes than writes could have.
 [[gnu::noinline]] void Policy::note_restore(Item& item, History history) {
   const size_t size = item.total_size();
-  change_contents(1, static_cast<int64_t>(size));
+  count(item, 1);
   const bool protects =
       history.is_recent_write && restored_with_protection_ < model_.protected_bytes_per_shard();
   restored_with_protection_ += protects ? size : 0;
   const Tick protection = protects ? model_.protection_for(size) : 0;
-  State{.protection = protection, .frequency = history.reads}.store_in(item, model_.tick());
+  State{.protection = protection, .frequency = kFrequencyByReads[history.reads]}.store_in(item,
+                                                                                          model_.tick());
 }
 
 void Policy::count_hit(Item& item, uint64_t hash, Seconds now) {
   const Tick tick = model_.tick();
-  State state = State::of(item, tick);
-  state.age = 0;
-  if (model_.learns()) state.frequency = std::min(state.frequency + 1, kFrequencies - 1);
+  const State state = State::of(item, tick).after_use();
   state.store_in(item, tick);
   sample_use(model_, Sampler::Use::kHit, item, state.frequency, hash, tick, now);
 }
 
-Victim Policy::choose_victim(Scope scope, const Filter* filter, uint64_t& effort) {
-  const Victim victim = search_.next(scope, filter, effort);
+Victim Policy::choose_victim(Rank ceiling, const Filter* filter, uint64_t& effort) {
+  const Victim victim = search_.next(ceiling, filter, effort);
   if (victim.ref == kNoRef) return victim;
   prefetch_to_write(ghosts_.line_of(victim.hash));
   // For a caller that evicts several in a row, or whose next insert falls to this shard too.
@@ -77,7 +89,7 @@ Victim Policy::choose_victim(Scope scope, const Filter* filter, uint64_t& effort
 // Nothing may be evicted for a long time while such a caller makes the room, so this caps the ages too.
 Victim Policy::choose_with(VictimSearch& search, const Filter& filter) {
   uint64_t effort = 0;
-  const Victim victim = search.next(Scope::kAny, &filter, effort);
+  const Victim victim = search.next(kHighestRank, &filter, effort);
   if (victim.ref != kNoRef) cap_ages_after(victim);
   return victim;
 }
@@ -99,13 +111,20 @@ void Policy::prefetch_victim() const {
 void Policy::note_eviction(const Item& item, uint64_t hash) {
   if (!model_.learns()) return;
   if (evicted_++ % 64 == 0) size_ghosts();
-  ghosts_.remember(hash, State::of(item, 0).frequency);
+  const Tick tick = model_.tick();
+  if (tick - period_began_ >= kPeriodOfEarlyReturn) {
+    period_began_ = tick;
+    evicted_in_last_period_ = evicted_ - std::exchange(evicted_before_period_, evicted_);
+  }
+  ghosts_.remember(hash, frequency_on_early_return(State::of(item, tick)));
 }
 
-// A key that comes back has as a rule just been missed, which counts as a read.
+// Call it only while keys come back. Otherwise all that it found would be new keys that look like old ones.
 unsigned Policy::recall(uint64_t hash) {
-  const std::optional<unsigned> frequency = ghosts_.recall(hash);
-  return frequency ? std::min<unsigned>(*frequency + 1, kFrequencies - 1) : 0;
+  const std::optional<Ghosts::Ghost> ghost = ghosts_.recall(hash);
+  if (!ghost) return 0;
+  const bool is_late = ghost->frequency == kUsedTwice && ghost->later_keys > evicted_in_last_period_;
+  return is_late ? kUsedOnce : ghost->frequency;
 }
 
 // While evicted keys come back it remembers up to three cache-fulls of them, in up to 3% of the memory. Until
@@ -125,6 +144,20 @@ void Policy::advance_clock(size_t bytes, Seconds now) {
   unreported_writes_ += bytes;
   if (unreported_writes_ >= model_.report_step())
     model_.report_written(std::exchange(unreported_writes_, 0), now);
+}
+
+void Policy::count(const Item& item, int64_t sign) {
+  const int64_t bytes = sign * static_cast<int64_t>(item.total_size());
+  change_band(size_band_of(item), bytes);
+  change_contents(sign, bytes);
+}
+
+void Policy::change_band(SizeBand band, int64_t bytes) {
+  const int64_t unreported = unreported_in_band_[band] + bytes;
+  const bool is_due = std::abs(unreported) > model_.band_step();
+  if (is_due) [[unlikely]]
+    model_.report_band(band, unreported);
+  unreported_in_band_[band] = is_due ? 0 : static_cast<int32_t>(unreported);
 }
 
 void Policy::change_contents(int64_t items, int64_t bytes) {

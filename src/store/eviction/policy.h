@@ -11,7 +11,8 @@ namespace ringcache::store::eviction {
 // a method says otherwise.
 //
 // Invariants:
-// - It is told of every item that is linked or unlinked, and `items_` and `bytes_` are their sums.
+// - It is told of every item that is linked or unlinked, and `items_` and `bytes_` are their sums. So are
+//   the Model's counts of the bands, with what the shards have not yet reported.
 // - A write protects its item for the ticks that the Model gives. Nothing but time shortens that.
 // - Protection moves the clock, so it cannot cover the whole cache for long.
 class Policy {
@@ -26,13 +27,24 @@ class Policy {
     return state.age == 0 && state.protection >= model_.protection_for(header.head_size());
   }
   void note_insert(Item& item, uint64_t hash, Seconds now);
-  void note_overwrite(Item& item, ItemBits old, size_t old_size, uint64_t hash, Seconds now);
+  // The item that is replaced.
+  struct Former {
+    explicit Former(const Item& item) : header(item), size(item.total_size()), band(size_band_of(item)) {}
+    explicit Former(ItemBits unchained)
+        : header(unchained), size(header.head_size()), band(size_band_of(size)) {}
+
+    ItemBits header;
+    size_t size;
+    SizeBand band;
+  };
+  void note_overwrite(Item& item, const Former& old, uint64_t hash, Seconds now);
   // An item from an earlier run of the server, which is no traffic.
   void note_restore(Item& item, History history);
-  void note_removal(const Item& item) { change_contents(-1, -static_cast<int64_t>(item.total_size())); }
+  void note_removal(const Item& item) { count(item, -1); }
   // An item has taken another's place with less in memory, and is otherwise the same.
   void note_shrink(const Item& before, const Item& after) {
-    change_contents(0, static_cast<int64_t>(after.total_size()) - static_cast<int64_t>(before.total_size()));
+    count(before, -1);
+    count(after, 1);
   }
   // Before a live item is removed: the first by a client, and the second as a victim.
   void note_delete(uint64_t hash) { model_.sampler().note(Sampler::Use::kWrite, hash, model_.tick(), 0); }
@@ -41,12 +53,11 @@ class Policy {
   // Whether a hit would tell it enough to be worth a lock. Needs none itself.
   bool hit_matters(ItemBits header) const {
     const State state = State::of(header, model_.tick());
-    return state.age >= 2 || (model_.learns() && state.frequency < (state.age == 0 ? 1 : 3));
+    return state.age >= 2 || state.frequency < (state.age == 0 ? kUsedTwice : kUsedTwice + 1);
   }
+  // For any command that has depended on the item.
   void note_hit(Item& item, uint64_t hash, Seconds now) {
-    // Reads in quick succession say little about later ones, so those within one tick count as one.
-    const State state = State::of(item, model_.tick());
-    if (state.age != 0 || (state.frequency == 0 && model_.learns())) count_hit(item, hash, now);
+    if (State::of(item, model_.tick()).use_counts()) count_hit(item, hash, now);
   }
   // Needs no lock.
   void note_miss(uint64_t hash, Seconds now) const {
@@ -54,20 +65,22 @@ class Policy {
   }
 
   // See VictimSearch.
-  Victim choose_victim(Scope scope, const Filter* filter, uint64_t& effort);
+  Victim choose_victim(Rank ceiling, const Filter* filter, uint64_t& effort);
   Rank victims_rank(const Filter* filter) { return search_.threshold(filter); }
   // For a caller that takes the lowest-ranked items for another purpose, with a search that it keeps itself.
   // Making one needs no lock.
-  VictimSearch make_search() const { return {model_, slabs_, index_}; }
+  VictimSearch make_search() const { return {model_, slabs_, index_, VictimSearch::Shares::kIgnore}; }
   Victim choose_with(VictimSearch& search, const Filter& filter);
-  // Whether its victims are clearly worth less than those of a shard whose `victims_rank` is `other`.
-  bool has_cheaper_victims(const Filter* filter, Rank other) {
-    return is_cheaper(victims_rank(filter), other);
+  // An item's claim to stay among a few of one family: by whether it is in regular use, and then by age.
+  unsigned standing_of(const Item& item) const {
+    const State state = State::of(item, model_.tick());
+    return UINT8_MAX - state.age + (state.is_in_regular_use() ? UINT8_MAX : 0);
   }
-  // These three need no lock, and the first may say yes wrongly.
-  bool may_have_cheaper_victims(Rank other) const { return is_cheaper(search_.known_threshold(), other); }
-  bool has_no_victim(Scope scope) const { return scope == Scope::kUnprotected && search_.is_exhausted(); }
-  // A shard that has no victim gets none while this stays the same, unless a pin is released.
+  // These three need no lock. The first is `victims_rank` as it last was, or 0 if that is long ago.
+  Rank known_victims_rank() const { return search_.known_threshold(); }
+  bool has_no_victim(Rank ceiling) const { return ceiling != kHighestRank && search_.is_exhausted(ceiling); }
+  // A shard that has no victim gets none while this stays the same, unless a pin is released or a band
+  // outgrows its share.
   uint32_t epoch() const { return model_.tick(); }
 
   // One short slice of upkeep. False if none is due.
@@ -89,8 +102,9 @@ class Policy {
   void prefetch_victim() const;
 
  private:
-  static bool is_cheaper(Rank own, Rank other) { return own + kRanksPerDoubling / 4 < other; }
   void count_hit(Item& item, uint64_t hash, Seconds now);
+  void count(const Item& item, int64_t sign);
+  void change_band(SizeBand band, int64_t bytes);
   void change_contents(int64_t items, int64_t bytes);
   void protect(Item& item, unsigned frequency, uint64_t hash, Seconds now);
   void advance_clock(size_t bytes, Seconds now);
@@ -104,8 +118,13 @@ class Policy {
   int64_t reported_items_ = 0;
   int64_t reported_bytes_ = 0;
   size_t ghosts_wanted_ = 0;
+  // A key has come back early if no more others have been evicted since than in the last whole period.
+  Tick period_began_ = 0;
+  size_t evicted_before_period_ = 0;
+  size_t evicted_in_last_period_ = 0;
   size_t restored_with_protection_ = 0;  // bytes
   Ghosts ghosts_;
+  std::array<int32_t, kStubs + 1> unreported_in_band_{};  // bytes
 
   alignas(kCacheLine) int64_t items_ = 0;
   int64_t bytes_ = 0;

@@ -1,5 +1,7 @@
 #include "store/eviction/ranking.h"
 
+#include <numeric>
+
 namespace ringcache::store::eviction {
 namespace {
 
@@ -9,9 +11,13 @@ using ByAge = Observations::ByAge;
 constexpr float kNoReads = 1e-12F;
 // How many sampled keys a guess counts for.
 constexpr float kPriorKeys = 2;
-// The least density that an item of the mean size is taken to have, by frequency, before it is divided by the
-// age. Keys that have been read again and again outlast a scan, even if nobody reads them meanwhile.
-constexpr std::array<float, kFrequencies> kFloors = {0.001F, 0.002F, 0.008F, 0.01F, 0.012F, 0.014F};
+// Reads come late now and then, also at ages where none has been seen. So an item of the mean size is taken
+// to have at least a small density, which falls with its age. It is higher for a key that has been used
+// twice, which so outlasts a scan, and for a cohort that is mostly read, whose items so wait for a reader
+// that falls behind.
+constexpr float kLeastDensity = 0.001F;
+constexpr float kLeastDensityIfUsedTwice = 0.01F;
+constexpr float kLeastDensityIfAllAreRead = 0.03F;
 
 constexpr float width_of(unsigned bucket) {
   return static_cast<float>(first_age_in(bucket + 1) - first_age_in(bucket));
@@ -54,47 +60,44 @@ ByAge cohort_read_rates(const Observations& seen, Cohort cohort, const ByAge& po
   return rates;
 }
 
-// Large items are not held against their size at young ages where few of them have been seen. So the first of
-// a new kind are kept for long enough to be read.
-void add_benefit_of_doubt(ByAge& rates, const Observations& seen, Cohort cohort, size_t mean_size) {
-  const float times_mean =
-      3 * static_cast<float>(largest_size_in(cohort)) / static_cast<float>(mean_size + 1);
-  for (unsigned bucket = 1; bucket < bucket_of(kTicksPerCache / 2) && times_mean > 4; ++bucket) {
-    const float prior_ticks = kPriorKeys * width_of(bucket);
-    rates[bucket] *= 1 + times_mean * prior_ticks / (prior_ticks + seen.ticks[cohort][bucket]);
-  }
-}
-
-// Where densities are much alike, this lets age decide, and not the noise in them. Larger items do not get
-// it, since each would displace many older ones.
-float bonus_for_youth(Tick age) { return std::clamp(24 / static_cast<float>(age), 1.0F, 4.0F); }
-
-// It begins at about two hits for each cache-full, and at four times that outweighs a size 64 times as large.
-float bonus_for_sureness(float density) {
-  const float sureness = std::clamp(density / 0.07F, 1.0F, 16.0F);
-  return sureness * sureness * sureness;
+// Before it is divided by the age.
+float least_density(const Observations& seen, Cohort cohort) {
+  const float reads = std::reduce(seen.reads[cohort].begin(), seen.reads[cohort].end());
+  const float share_read = std::min(reads / (seen.followed[cohort] + kPriorKeys), 1.0F);
+  return (cohort % kFrequencies >= kUsedTwice ? kLeastDensityIfUsedTwice : kLeastDensity) +
+         kLeastDensityIfAllAreRead * share_read;
 }
 
 }  // namespace
 
+// By age alone, values that have been read and are done with would crowd out those that still wait for their
+// reader.
 Ranking::Ranking(bool learns) {
-  for (Densities& floors : floors_) {
-    for (Tick age = 0; age <= kOldestAge; ++age) floors[age] = (kOldestAge + 1 - age) * kRanksPerDoubling / 4;
+  for (Cohort cohort = 0; cohort < kCohorts; ++cohort) {
+    const unsigned frequency = cohort % kFrequencies;
+    for (Tick age = 0; age <= kOldestAge; ++age) {
+      const Tick head_start = frequency == 0 && age <= kStayInRegularUse ? kStayInRegularUse : 0;
+      floors_[cohort][age] = with_rules(
+          static_cast<int>(kOldestAge + 1 - age + head_start) * kRanksPerDoubling / 4, frequency, age);
+    }
   }
   if (learns) learn({}, 0);
+}
+
+Rank Ranking::with_rules(int rank, unsigned frequency, Tick age) {
+  const bool is_in_regular_use = State{.age = age, .frequency = frequency}.is_in_regular_use();
+  return static_cast<Rank>(std::min<int>(rank, kHighestUnprotectedRank) +
+                           (is_in_regular_use ? kHighestUnprotectedRank + 1 : 0));
 }
 
 void Ranking::learn(const Observations& seen, size_t mean_size) {
   for (unsigned frequency = 0; frequency < kFrequencies; ++frequency) {
     const ByAge pooled = pooled_read_rates(seen, frequency);
     for (Cohort cohort = frequency; cohort < kCohorts; cohort += kFrequencies) {
-      ByAge rates = cohort_read_rates(seen, cohort, pooled);
-      add_benefit_of_doubt(rates, seen, cohort, mean_size);
-      publish(cohort, rates, largest_size_in(cohort) <= 4 * mean_size);
-    }
-    for (Tick age = 0; age <= kOldestAge; ++age) {
-      const float guess = kFloors[frequency] / static_cast<float>(age + 4);
-      floors_[frequency][age] = rank_of(guess / static_cast<float>(mean_size + 1));
+      publish(cohort, cohort_read_rates(seen, cohort, pooled));
+      const float least = least_density(seen, cohort) / static_cast<float>(mean_size + 1);
+      for (Tick age = 0; age <= kOldestAge; ++age)
+        floors_[cohort][age] = with_rules(rank_of(least / static_cast<float>(age + 4)), frequency, age);
     }
   }
 }
@@ -105,7 +108,7 @@ Rank Ranking::rank_of(float density) {
 }
 
 // The density at an age is the most hits per tick that keeping the item until any later age would earn.
-void Ranking::publish(Cohort cohort, const ByAge& read_rates, bool is_usual_size) {
+void Ranking::publish(Cohort cohort, const ByAge& read_rates) {
   ByAge share_read{};
   ByAge ticks_waited{};
   for (unsigned bucket = 1; bucket < kAgeBuckets; ++bucket) {
@@ -124,13 +127,13 @@ void Ranking::publish(Cohort cohort, const ByAge& read_rates, bool is_usual_size
       waiting = waiting > 1e-6F ? waiting * (1 - share_read[until]) : 0;  // never denormal, which is slow
       best = std::max(best, hits / ticks);
     }
-    const float for_youth = is_usual_size ? bonus_for_youth(first_age_in(bucket)) : 1;
-    densities[bucket] = rank_of(best * for_youth * bonus_for_sureness(best));
+    densities[bucket] = rank_of(best);
   }
-  // No key is followed at either end. Just after a use is when a read is likeliest.
+  // No rate is known at either end. Just after a use is when a read is likeliest.
   densities[0] = static_cast<Rank>(densities[1] + 2 * kRanksPerDoubling);
   densities[kAgeBuckets] = static_cast<Rank>(densities[kAgeBuckets - 1] - kRanksPerDoubling);
-  for (Tick age = 0; age <= kOldestAge; ++age) densities_[cohort][age] = densities[bucket_of(age)];
+  for (Tick age = 0; age <= kOldestAge; ++age)
+    densities_[cohort][age] = with_rules(densities[bucket_of(age)], cohort % kFrequencies, age);
 }
 
 }  // namespace ringcache::store::eviction

@@ -32,8 +32,7 @@ Sampler::Sampler(size_t memory_limit) : slot_mask_(slots_for(memory_limit) - 1),
 [[gnu::noinline]] void Sampler::stop(Use use, uint64_t hash, Tick tick, Seconds now) {
   const Slot slot = slot_of(hash).exchange({}, kRelaxed);
   const Tick age = slot.age(tick);
-  // Nothing is learnt of the first tick, in which a read does not move the item.
-  if (use == Use::kWrite || slot.fingerprint != fingerprint_of(hash) || age == 0 || age >= kOldestAge ||
+  if (use == Use::kWrite || slot.fingerprint != fingerprint_of(hash) || age >= kOldestAge ||
       slot.has_expired(now))
     return;
   reads_[slot.cohort][bucket_of(age)].fetch_add(1, kRelaxed);
@@ -54,13 +53,13 @@ Observations Sampler::collect(Tick tick, Tick elapsed, Seconds now) {
       seen.ticks[slot.cohort][bucket_of(age - back)] += 1;
   }
   for (Cohort cohort = 0; cohort < kCohorts; ++cohort) {
+    seen.followed[cohort] = static_cast<float>(started_[cohort].load(kRelaxed));
     for (unsigned bucket = 0; bucket < kAgeBuckets; ++bucket) {
       std::atomic<uint32_t>& reads = reads_[cohort][bucket];
       if (reads.load(kRelaxed) != 0)
         seen.reads[cohort][bucket] += static_cast<float>(reads.exchange(0, kRelaxed));
     }
   }
-  for (const auto& started : started_) seen.followed += static_cast<float>(started.load(kRelaxed));
   seen.missed += static_cast<float>(misses_.exchange(0, kRelaxed));
   adjust_chances(elapsed);
   return seen;

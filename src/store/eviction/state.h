@@ -19,6 +19,18 @@ inline constexpr Tick kOldestAge = 192;
 inline constexpr Tick kLongestProtection = 9;
 inline constexpr Tick kShortestProtection = 2;
 
+// An item in regular use stays for half a cache-full. A use in the tick after the last may go unrecorded, and
+// the clock lags by a part of a tick, which makes two more.
+inline constexpr Tick kStayInRegularUse = kTicksPerCache / 2 + 2;
+// An item in a band that is within its share stays for six cache-fulls, with the same allowance.
+inline constexpr Tick kStayWithinShare = 6 * kTicksPerCache + 2;
+static_assert(kStayWithinShare < kOldestAge);
+
+// An item's frequency says how it has been used. It starts at 0, and goes on rising after kUsedTwice.
+inline constexpr unsigned kUsedOnce = 1;
+// The key was used again and again before it was evicted, and has not been used since it was stored anew.
+inline constexpr unsigned kOftenUsedBefore = 2;
+inline constexpr unsigned kUsedTwice = 3;
 inline constexpr unsigned kFrequencies = 6;
 inline constexpr unsigned kSizeGroups = 6;
 // Items of one size group and frequency are taken to behave alike.
@@ -53,9 +65,18 @@ constexpr size_t clock_bytes_of_overwrite(size_t old_size, size_t size, Tick old
 }
 
 struct State {
-  Tick age = 0;            // since its last use
-  Tick protection = 0;     // what is left of it
-  unsigned frequency = 0;  // in how many ticks it has been read, up to kFrequencies - 1
+  Tick age = 0;         // since its last use
+  Tick protection = 0;  // what is left of it
+  unsigned frequency = 0;
+
+  // The first two uses always count. Uses in quick succession say little about later ones, so from then on
+  // those within one tick count as one.
+  bool use_counts() const { return age != 0 || frequency < kUsedTwice; }
+  State after_use() const {
+    const unsigned step = frequency == kUsedOnce || frequency == kOftenUsedBefore ? 2 : 1;
+    return {0, protection, std::min(frequency + step, kFrequencies - 1)};
+  }
+  bool is_in_regular_use() const { return frequency >= kUsedTwice && age <= kStayInRegularUse; }
 
   // The item holds the tick of its last use, and the protection that was left then.
   static State of(const ItemBits& item, Tick now) {
@@ -78,5 +99,15 @@ struct State {
   }
 };
 static_assert((kLongestProtection + 1) * kFrequencies << 8 <= 1 << Item::kEvictionBits);
+
+// A key that comes back after its eviction has as a rule just been missed, which is a use. That puts it in
+// regular use only if the use before was recent too. So it comes back with one of these two frequencies.
+constexpr unsigned frequency_on_late_return(const State& evicted) {
+  return evicted.frequency <= kUsedOnce ? kUsedOnce : kOftenUsedBefore;
+}
+constexpr unsigned frequency_on_early_return(const State& evicted) {
+  return evicted.frequency != 0 && evicted.age < kStayInRegularUse ? kUsedTwice
+                                                                   : frequency_on_late_return(evicted);
+}
 
 }  // namespace ringcache::store::eviction

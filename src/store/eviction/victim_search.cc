@@ -44,24 +44,27 @@ void VictimSearch::use(const Filter* filter) {
     return;
   const uint32_t kind = filter != nullptr ? filter->kind() : 0;
   filter_ = kind != 0 ? filter : nullptr;
-  if (std::exchange(filter_kind_, kind) == kind) return;
-  scanned_at_ = model_.tick() - kOldestAge;
-  exhausted_until_ = 0;
+  if (std::exchange(filter_kind_, kind) != kind) exhausted_until_ = 0;
 }
 
-Victim VictimSearch::next(Scope scope, const Filter* filter, uint64_t& effort) {
+Victim VictimSearch::next(Rank ceiling, const Filter* filter, uint64_t& effort) {
   use(filter);
-  if (scope == Scope::kUnprotected && is_exhausted()) return {};
+  if (ceiling != kHighestRank && is_exhausted(ceiling)) return {};
   if (!is_current()) resample();
-  Search search{model_.tick(), scope == Scope::kAny ? kHighestRank : kHighestUnprotectedRank};
+  Search search{model_.tick(), ceiling};
   if (queued_ < kLowWater) scan(search);
   Victim victim = take_queued(search);
   if (victim.ref == kNoRef) victim = search_on(search);
   effort += search.runs / 4;
   if (victim.ref == kNoRef) {
+    exhausted_ceiling_ = ceiling;
     exhausted_until_ = search.tick + 1;
     return {};
   }
+  // Without a victim that was much of the shard, the threshold says little about the rest.
+  if (const Item& item = slabs_.at<Item>(victim.ref);
+      item.chained && item.total_size() >= slabs_.page_count() * kPageSize / 64)
+    scanned_at_ = search.tick - kOldestAge;
   if (queued_ != 0) {
     upcoming_hash_ = queue_[front_].hash;
     upcoming_ref_ = queue_[front_].ref;
@@ -80,8 +83,8 @@ Rank VictimSearch::rank_of(Item& item, Tick tick) const {
   const State state = State::of(item, tick);
   cap_age(item, state, tick);
   if (item.pinned() || (filter_ != nullptr && !filter_->admits(item))) return kPinnedRank;
-  return model_.ranking().for_size(item.chained ? item.total_size()
-                                                : chunk_size(item_class(item.head_size())))(state);
+  const size_t size = item.chained ? item.total_size() : chunk_size(item_class(item.head_size()));
+  return std::max(model_.ranking().for_size(size)(state), rank_by_share(state, stay_of(size_band_of(item))));
 }
 
 Victim VictimSearch::take_queued(const Search& search) {
@@ -103,6 +106,8 @@ Victim VictimSearch::take_queued(const Search& search) {
          search.runs < (has_found_one() ? kRunsBeforeSettling : kRunsBeforeGivingUp)) {
     scan(search);
     if (const Victim victim = take_queued(search); victim.ref != kNoRef) return victim;
+    const bool has_new_samples = search.runs >= kSamples;
+    if (has_new_samples && search.ceiling <= kHighestUnprotectedRank && threshold_ > search.ceiling) break;
   }
   if (!has_found_one()) return {};
   threshold_ = search.lowest_rank;
@@ -179,6 +184,11 @@ void VictimSearch::move_hand(Search& search) {
   const Filter* const filter = filter_;
   if (filter != nullptr && !filter->may_admit_any_of(size_class)) return;
   const Ranking::ForSize rank_of_plain = model_.ranking().for_size(chunk_size(size_class));
+  // The items of one size class lie in one band, or in two that are neighbours.
+  const SizeBand upper_band = size_band_of(std::min(chunk_size(size_class), kLargestItemChunk));
+  const Tick upper_stay = stay_of(upper_band);
+  const bool has_two_bands = size_class != 0 && size_band_of(chunk_size(size_class - 1) + 1) != upper_band;
+  const Tick lower_stay = has_two_bands ? stay_of(std::max<int>(upper_band, 1) - 1) : upper_stay;
   const Tick tick = search.tick;
   // Which items are victims cannot be predicted, so they are gathered without a branch on that.
   std::array<Ref, kRunSize / kSmallestChunk + 1> found;
@@ -191,7 +201,11 @@ void VictimSearch::move_hand(Search& search) {
     if (is_block_class(size_class)) item = &slabs_.at<Item>(ref = owner_of(slabs_, ref));
     if (filter != nullptr && !filter->admits(*item)) return;
     const State state = State::of(*item, tick);
-    const Rank rank = item->chained || state.age > kOldestAge ? rank_of(*item, tick) : rank_of_plain(state);
+    const bool is_plain = !item->chained && state.age <= kOldestAge;
+    Rank rank = is_plain ? rank_of_plain(state) : rank_of(*item, tick);
+    if ((upper_stay | lower_stay) != 0 && is_plain)
+      rank = std::max(rank, rank_by_share(state, size_band_of(item->head_size()) == upper_band ? upper_stay
+                                                                                               : lower_stay));
     if (first < 0) first = rank;
     lowest = std::min(lowest, uint64_t{rank} << 32 | ref);
     found[count] = ref;
@@ -215,18 +229,25 @@ void VictimSearch::move_hand(Search& search) {
   update_threshold();
 }
 
+// Written to be vectorised.
+size_t VictimSearch::samples_under(int rank) const {
+  uint16_t count = 0;
+  for (const Rank sample : samples_)
+    count += static_cast<int16_t>(sample) < static_cast<int16_t>(rank) ? 1 : 0;
+  return count;
+}
+
 // A lower quantile chooses better victims, and scans more for each. Large items can pay for that.
 void VictimSearch::update_threshold() {
   const bool items_are_small = slabs_.page_count() * kPageSize < index_.size() * 512;
   const size_t wanted = kSamples / (items_are_small ? 8 : 16);
-  // The lowest rank that so many samples are at or under, found bit by bit. The count is vectorised.
-  int16_t quantile = 0;
+  // The lowest rank that so many samples are at or under, found bit by bit.
+  Rank quantile = 0;
   for (int bit = kPinnedRank / 2; bit != 0; bit /= 2) {
-    const auto trial = static_cast<int16_t>(quantile + bit);
-    uint16_t below = 0;
-    for (const Rank sample : samples_) below += static_cast<int16_t>(sample) < trial ? 1 : 0;
-    if (below < wanted) quantile = trial;
+    if (samples_under(quantile + bit) < wanted) quantile += bit;
   }
+  if (quantile > kHighestUnprotectedRank && samples_under(kHighestUnprotectedRank + 1) >= kSamples / 64)
+    quantile = kHighestUnprotectedRank;
   const uint16_t runs_per_scan = items_are_small ? 2 : kMostRunsPerScan;
   if (runs_per_scan_ != runs_per_scan) runs_per_scan_ = runs_per_scan;
   if (threshold_ != quantile) threshold_ = quantile;

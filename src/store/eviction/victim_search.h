@@ -13,9 +13,6 @@ struct Victim {
   Ref ref = kNoRef;
 };
 
-// Which items may be evicted.
-enum class Scope : uint8_t { kUnprotected, kAny };
-
 // Finds the lowest-ranked items of one shard without keeping them in any order. A hand goes round the shard's
 // memory in runs of 2 KiB, in a scattered order, and so meets each item in proportion to its size. The ranks
 // in its latest runs give a threshold, and the items that it finds at or under that wait in a short queue.
@@ -25,12 +22,16 @@ enum class Scope : uint8_t { kUnprotected, kAny };
 // - Each search scans a bounded number of runs.
 class VictimSearch {
  public:
-  VictimSearch(const Model& model, const Slabs& slabs, const Index& index)
-      : model_(model), slabs_(slabs), index_(index) {}
+  // A search for items that will not be lost need not honour the bands' shares.
+  enum class Shares : uint8_t { kHonour, kIgnore };
 
-  // A linked item that is not pinned, or none. The filter may be null. Adds to `effort` about as many
-  // requests as it has cost.
-  Victim next(Scope scope, const Filter* filter, uint64_t& effort);
+  VictimSearch(const Model& model, const Slabs& slabs, const Index& index, Shares shares)
+      : model_(model), slabs_(slabs), index_(index), shares_(shares) {}
+
+  // A linked item that is not pinned and ranks no higher than `ceiling`, or none. Under a ceiling that leaves
+  // out items in regular use, it finds none once the others have under a sixty-fourth of the shard. The
+  // filter may be null. It adds to `effort` about as many requests as it has cost.
+  Victim next(Rank ceiling, const Filter* filter, uint64_t& effort);
   // The rank that its victims have at most.
   Rank threshold(const Filter* filter);
   // If the hand is too slow to keep ages from wrapping around, caps those on a few pages. False if none is
@@ -47,8 +48,10 @@ class VictimSearch {
   }
   // 0 if it is out of date.
   Rank known_threshold() const { return is_current() ? threshold_.get() : 0; }
-  // Whether it has found every item protected or pinned, in this tick.
-  bool is_exhausted() const { return exhausted_until_ == model_.tick() + 1; }
+  // Whether a search under this ceiling or a higher one has found nothing in this tick.
+  bool is_exhausted(Rank ceiling) const {
+    return exhausted_until_ == model_.tick() + 1 && ceiling <= exhausted_ceiling_;
+  }
 
  private:
   static constexpr size_t kRunSize = 2 * kKiB;
@@ -65,6 +68,7 @@ class VictimSearch {
   static size_t start_of(uint32_t run) { return run % kRunsPerPage * kRunSize; }
   bool is_current() const { return model_.tick() - scanned_at_ <= 4; }
   void use(const Filter* filter);
+  Tick stay_of(SizeBand band) const { return shares_ == Shares::kHonour ? model_.shares().stay_of(band) : 0; }
   Rank rank_of(Item& item, Tick tick) const;
   Victim take_queued(const Search& search);
   Victim search_on(Search& search);
@@ -72,6 +76,7 @@ class VictimSearch {
   void move_hand(Search& search);
   void scan_run(Search& search, uint32_t run);
   void resample();
+  size_t samples_under(int rank) const;
   void update_threshold();
   bool go_on_capping(size_t pages);
 
@@ -90,6 +95,8 @@ class VictimSearch {
   const Index& index_;
   const Filter* filter_ = nullptr;  // valid only during a call
   uint32_t filter_kind_ = 0;
+  const Shares shares_;
+  Relaxed<Rank> exhausted_ceiling_;
   Relaxed<Rank> threshold_;
   uint16_t runs_per_scan_ = kMostRunsPerScan;
   Relaxed<Tick> scanned_at_ = Tick{0} - kOldestAge;

@@ -97,7 +97,7 @@ FlashMoves::Visit FlashMoves::make_room_in(size_t index, Seconds now, Sink& sink
         continue;
       }
       const Moved moved = move(shard, victim.ref, sink, large);
-      if (moved == Moved::kNoStub) has_worked = shard.allocator().release_page(eviction::Scope::kAny);
+      if (moved == Moved::kNoStub) has_worked = shard.allocator().release_page(Victims::kProtected);
       if (moved != Moved::kYes) break;
     }
   }
@@ -145,7 +145,7 @@ void FlashMoves::move_large(Shard& shard, Large& large, Sink& sink) {
   const LockGuard guard(shard);
   const Item& item = shard.items().item(large.ref);
   Ref stub = allocate_stub(shard, item);
-  if (stub == kNoRef && shard.allocator().release_page(eviction::Scope::kAny))
+  if (stub == kNoRef && shard.allocator().release_page(Victims::kProtected))
     stub = allocate_stub(shard, item);
   if (stub == kNoRef) return;
   if (item.is_linked() && !shard.expiry().is_dead(large.ref)) {

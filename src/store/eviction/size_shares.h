@@ -1,0 +1,75 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+
+#include "base/relaxed.h"
+#include "store/eviction/state.h"
+#include "store/options.h"
+
+namespace ringcache::store::eviction {
+
+// A range of item sizes that shares the memory fairly with the others. The ranges are memcached's default
+// slab classes, so that any two items that it keeps apart are kept apart here.
+using SizeBand = uint8_t;
+
+struct SizeBandTable {
+  static constexpr size_t kCount = 39;
+  // What memcached's size of an item has beyond its size here, if that is one chunk.
+  static constexpr size_t kDifference = Options::kMemcachedOverhead - Item::kHeaderSize;
+
+  // The largest item of each band but the last, which has no upper end.
+  std::array<uint32_t, kCount - 1> largest{};
+  std::array<SizeBand, kLargestItemChunk + 1> by_size{};
+
+  constexpr SizeBandTable() {
+    uint32_t in_memcached = 96;
+    for (uint32_t& size : largest) {
+      size = in_memcached - kDifference;
+      in_memcached = round_up(in_memcached + in_memcached / 4, 8);
+    }
+    for (size_t size = 0; size < by_size.size(); ++size) by_size[size] = search(size);
+  }
+  constexpr SizeBand search(size_t size) const {
+    return static_cast<SizeBand>(std::ranges::lower_bound(largest, size) - largest.begin());
+  }
+};
+inline constexpr SizeBandTable kSizeBands;
+// Items whose values are not in memory are in no band. They are counted under this number.
+inline constexpr SizeBand kStubs = SizeBandTable::kCount;
+
+// `size` is as Item::total_size.
+constexpr SizeBand size_band_of(size_t size) {
+  return size <= kLargestItemChunk ? kSizeBands.by_size[size] : kSizeBands.search(size - sizeof(Chain));
+}
+inline SizeBand size_band_of(const Item& item) {
+  return item.on_flash() ? kStubs : size_band_of(item.total_size());
+}
+
+// Divides a third of the memory equally among the bands in use. What a band leaves of its part goes to the
+// others. Thread-safe.
+class SizeShares {
+ public:
+  void add(SizeBand band, int64_t bytes) { bytes_[band].fetch_add(bytes, std::memory_order_relaxed); }
+  // Works the shares out anew, for so much memory, of which stubs take theirs first. The count of each band
+  // may be wrong by up to `error`, and the share is raised to make up for that.
+  void divide(size_t memory, size_t error);
+  // The band's items stay while their age is under this. Beyond its share it falls quickly to 0, so that a
+  // band that is only a little too large loses its oldest items, and not any that happen to be met.
+  Tick stay_of(SizeBand band) const {
+    constexpr int64_t kHalvingsPerShare = 32;
+    const int64_t share = share_;
+    const int64_t excess = bytes_of(band) - share;
+    if (band == kStubs || 4 * excess >= share) return 0;
+    return (kStayWithinShare + 1) >> (excess <= 0 ? 0 : 1 + kHalvingsPerShare * excess / share);
+  }
+
+ private:
+  int64_t bytes_of(SizeBand band) const { return bytes_[band].load(std::memory_order_relaxed); }
+
+  Relaxed<int64_t> share_;
+  std::array<std::atomic<int64_t>, SizeBandTable::kCount + 1> bytes_{};
+};
+
+}  // namespace ringcache::store::eviction
