@@ -108,3 +108,10 @@ def test_a_pattern_hits_where_everything_fits_and_misses_where_nothing_is_evicte
     _, (_, row) = bench("hit-ratio", f"{RINGCACHED} -m 512", f"{RINGCACHED} -M", "--only", "newest-30")
     assert (row[0], row[2]) == ("newest-30", "1.000")
     assert row[3].startswith("0.000 (") and row[3].endswith(" refused)")
+
+
+def test_a_family_is_found_where_everything_fits_and_lost_where_it_cannot_be_stored():
+    _, (_, row) = bench("hit-ratio", f"{RINGCACHED} -m 512", f"{RINGCACHED} -I 1k",
+                        "--only", "first-flood-small")
+    assert (row[0], row[2]) == ("first-flood-small", "1.000")
+    assert row[3] == "0.000 (417 lost)"
