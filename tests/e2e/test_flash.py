@@ -3,6 +3,7 @@ import getpass
 import os
 import random
 import re
+import resource
 import shutil
 import signal
 import stat
@@ -327,6 +328,13 @@ def test_another_of_the_servers_files_is_refused_before_it_exists(path, tmp_path
     (tmp_path / "link").symlink_to("flash")
     assert f"is also {role}" in refusal("--flash", f"{path}:16m", *flags.split(), cwd=tmp_path)
     assert os.listdir(tmp_path) == ["link"]
+
+
+def test_a_file_beyond_the_limit_on_sizes_is_refused(path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (8 * MIB, 8 * MIB))
+
+    assert "ulimit -f" in refusal("--flash", f"{path}:16m", preexec_fn=limit)
 
 
 def test_an_empty_config_file_is_not_taken_for_a_blank_flash_file(path):

@@ -288,6 +288,15 @@ def test_reads_the_config_again_and_keeps_what_commands_have_set(site, start):
     assert in_force() == [128 * MIB, 1, 1]
 
 
+def test_the_trial_finds_a_flash_file_that_another_server_has(site, start, start_server):
+    start_server("--flash", f"{site.folder}/taken:16m").stats()
+    server = start(flash=f"{site.folder}/flash:16m")
+    client = server.connect()
+    site.configure(flash=f"{site.folder}/taken:16m")
+    fail_to_upgrade(server, client)
+    assert "is in use" in server.log() and "after a pause of" not in server.log()
+
+
 def test_flash_and_the_snapshot_go_on_and_an_old_snapshot_is_removed(site, start):
     snapshot = site.folder / "snapshot"
     keys = {"memory_limit": "16m", "flash": f"{site.folder}/flash:64m"}
