@@ -52,6 +52,13 @@ class ReplyBuffer {
     return section_;
   }
 
+  // What the open section holds so far, copied or borrowed.
+  size_t section_bytes() const {
+    size_t bytes = cursor_ - run_start_;
+    for (const iovec& piece : std::span(pieces_).subspan(section_.first_piece)) bytes += piece.iov_len;
+    return bytes;
+  }
+
   // How much may be written at the cursor, full or not.
   size_t space() const { return memory_.size() - used(); }
   bool full() const { return cursor_ >= full_at_; }

@@ -11,11 +11,14 @@ class AttentiveClock {
   Millis now() const { return now_; }
 
   // The worker has woken at `real_now`, from a sleep of at most `timeout`; a negative one has no end.
-  void wake(Millis real_now, Millis timeout) {
+  // Returns the time that it has left out.
+  Millis wake(Millis real_now, Millis timeout) {
     constexpr Millis kOrdinaryDelay = 250;
     const Millis passed = real_now - last_wake_;
     last_wake_ = real_now;
-    if (timeout < 0 || passed <= timeout + kOrdinaryDelay) now_ += passed;
+    if (timeout >= 0 && passed > timeout + kOrdinaryDelay) return passed;
+    now_ += passed;
+    return 0;
   }
 
  private:

@@ -115,14 +115,14 @@ class Executor {
   std::optional<Result> follow_predecessor(const Call& call, store::Upload* upload);
   // A read of flash starts only once the shard's lock is released.
   Result settle(const Call& call, Result result) {
-    return result == Result::kDeferred ? start_read(call.fd) : result;
+    return result == Result::kDeferred ? start_read(call) : result;
   }
-  Result start_read(int fd);
-  // These take the entry of a stub, and leave it empty if the value is lost. The first sets `value` if the
-  // request needs it, and is false if that has yet to be read. The second puts it back into memory, and is
-  // empty if the request can go on.
-  bool take_from_flash(const Call& call, store::Entry& entry, FlashValue& value);
+  Result start_read(const Call& call);
+  // These take the entry of a stub, leave it empty if the value is lost, and return nothing if the request
+  // can go on. The first sets `value` if the request needs it, and the second puts that back into memory.
+  std::optional<Result> take_from_flash(const Call& call, store::Entry& entry, FlashValue& value);
   std::optional<Result> bring_back(const Call& call, store::Entry& entry);
+  bool answer_without_value(const Call& call);
   void recache(const Call& call, store::Entry& entry, const FlashValue& value);
   void answer_hit(const Call& call, store::Entry& entry, const protocol::Facts& facts, bool with_value,
                   const FlashValue& from_flash);

@@ -6,35 +6,52 @@ namespace ringcache::service {
 using store::Entry;
 using store::Status;
 
-Executor::Result Executor::start_read(int fd) {
-  fetch_ = flash_->fetch(wanted_, fd);
+Executor::Result Executor::start_read(const Call& call) {
+  fetch_ = flash_->fetch(wanted_, call.fd, call.replies.section_bytes());
   lacks_buffer_ = !fetch_;
   return fetch_ ? Result::kDeferred : Result::kRetry;
 }
 
-// A value that cannot be had takes its item with it, or a later read could find what this one was told is
-// gone.
-bool Executor::take_from_flash(const Call& call, Entry& entry, FlashValue& value) {
-  if (!FlashReads::needs_value(call.request, entry.item())) return true;
+// A value that is damaged or gives a read error takes its item with it. One that is only late is kept.
+std::optional<Executor::Result> Executor::take_from_flash(const Call& call, Entry& entry, FlashValue& value) {
+  if (!FlashReads::needs_value(call.request, entry.item())) return std::nullopt;
   const auto* fetch = static_cast<const FlashReads::ValueFetch*>(fetched_);
   if (!is_overdue_ && (fetch == nullptr || !fetch->is_for(entry.item()))) {
     wanted_ = FlashReads::Wanted::of(entry.item());
-    return false;
+    return Result::kDeferred;
   }
   ++flash_->counters().gets;
   if (is_overdue_ && !fetch->is_done()) flash_->note_timeout();
-  if (const auto bytes = is_overdue_ ? std::nullopt : fetch->value_of(entry.item())) {
+  const bool is_late = is_overdue_ || fetch->was_skipped();
+  if (const auto bytes = is_late ? std::nullopt : fetch->value_of(entry.item())) {
     value = {*bytes, fetch};
+    return std::nullopt;
+  }
+  ++flash_->counters().misses;
+  if (is_late && answer_without_value(call)) return Result::kDone;
+  entry.remove(store::Removal::kEvicted);
+  return std::nullopt;
+}
+
+// Answers a request whose item stays, though its value cannot be read for now. A plain read may miss. A
+// change gets an error, since a client that is told of no such key may rely on its being gone. False for a
+// `gat`, whose reply has no place for an error about one key, so that its item has to go.
+bool Executor::answer_without_value(const Call& call) {
+  const auto* get = call.request.get_if<protocol::Get>();
+  const auto* meta = call.request.get_if<protocol::MetaGet>();
+  if (get != nullptr && get->new_exptime) return false;
+  if (get != nullptr || (meta != nullptr && !meta->new_exptime && !meta->create_exptime)) {
+    ++counters_.get_misses;
+    call.replies.advance_to(protocol::write_miss(call.replies.cursor(), call.request));
   } else {
-    ++flash_->counters().misses;
-    entry.remove(store::Removal::kEvicted);
+    answer_outcome(call, Status::kTimedOut, {});
   }
   return true;
 }
 
 [[gnu::noinline]] std::optional<Executor::Result> Executor::bring_back(const Call& call, Entry& entry) {
   FlashValue value;
-  if (!take_from_flash(call, entry, value)) return Result::kDeferred;
+  if (const auto result = take_from_flash(call, entry, value)) return result;
   if (value.fetch == nullptr) return std::nullopt;
   const Status status = entry.bring_back(value.bytes);
   effort_ += value.bytes.size() / kKiB;

@@ -143,7 +143,9 @@ Executor::Result Executor::get(const Call& call) {
   const bool with_value = call.request.is<protocol::Get>();
   Entry entry = open(call);
   FlashValue from_flash;
-  if (entry && entry->on_flash() && !take_from_flash(call, entry, from_flash)) return Result::kDeferred;
+  if (entry && entry->on_flash()) {
+    if (const auto result = take_from_flash(call, entry, from_flash)) return *result;
+  }
   if (!entry) {
     entry.note_miss();
     if (touches && with_value) ++counters_.touching_misses;
@@ -188,7 +190,9 @@ Executor::Result Executor::get(const Call& call) {
   const auto& command = call.request.as<MetaGet>();
   Entry entry = open(call);
   FlashValue from_flash;
-  if (entry && entry->on_flash() && !take_from_flash(call, entry, from_flash)) return Result::kDeferred;
+  if (entry && entry->on_flash()) {
+    if (const auto result = take_from_flash(call, entry, from_flash)) return *result;
+  }
   if (entry && command.sends_value_with(entry->cas) && !can_send_value(entry)) return Result::kRetry;
   const store::Fetched fetched = store::fetch(
       entry, {.new_expiry = server_time_if(command.new_exptime),

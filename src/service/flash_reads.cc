@@ -18,16 +18,17 @@ size_t buffer_limit(const store::Store& store) {
 // It lives while the device, its fetch or a reply uses its buffer.
 class FlashReads::Read final : public FileRead, public Pin::Owner, public std::enable_shared_from_this<Read> {
  public:
-  Read(FlashReads& reads, const Wanted& its_wanted, Mapping its_buffer)
+  Read(FlashReads& reads, const Wanted& its_wanted, ReadBuffers::Buffer its_buffer)
       : wanted(its_wanted), buffer(std::move(its_buffer)), reads_(reads) {}
   ~Read() override { reads_.buffers_.give_back(std::move(buffer)); }
 
   void begin() {
     const flash::RegionLog& log = reads_.tier_.log();
     if (!log.holds(wanted.location, wanted.size)) return fetch->finish();
-    bytes_ = log.plan_read(wanted.location, wanted.size, buffer.data(), *this);
+    bytes_ = log.plan_read(wanted.location, wanted.size, buffer.memory.data(), *this);
     if (into.empty()) return check();
-    if (!reads_.tier_.may_read(reads_.now_)) return fetch->finish();
+    was_skipped = !reads_.tier_.may_read(reads_.now_);
+    if (was_skipped) return fetch->finish();
     began_at_ = steady_now();
     reads_.files_.read_file(shared_from_this());
     ++reads_.counters_.in_flight;
@@ -59,7 +60,8 @@ class FlashReads::Read final : public FileRead, public Pin::Owner, public std::e
   }
 
   const Wanted wanted;
-  Mapping buffer;
+  ReadBuffers::Buffer buffer;
+  bool was_skipped = false;
   ValueFetch* fetch = nullptr;
   std::optional<flash::Record> record;
 
@@ -102,14 +104,17 @@ std::optional<std::string_view> FlashReads::ValueFetch::value_of(const store::It
   return record->value;
 }
 
+bool FlashReads::ValueFetch::was_skipped() const { return read_->was_skipped; }
+
 Pin FlashReads::ValueFetch::pin() const { return read_->pin(); }
 
-FlashReads::FlashReads(tiering::Tier& tier, store::Store& store, FileReader& files, size_t worker)
+FlashReads::FlashReads(tiering::Tier& tier, store::Store& store, FileReader& files, size_t worker,
+                       SocketProbe probe)
     : tier_(tier),
       store_(store),
       files_(files),
       counters_(tier.read_counters(worker)),
-      buffers_(buffer_limit(store), counters_) {}
+      buffers_(buffer_limit(store), counters_, std::move(probe)) {}
 
 void FlashReads::note_miss(uint64_t hash) {
   if (!tier_.evicted_keys().take(hash)) return;
@@ -138,18 +143,18 @@ std::unique_ptr<Fetch> FlashReads::start(const protocol::Request& request, uint6
       entry && entry->on_flash() && needs_value(request, entry.item())) {
     wanted = Wanted::of(entry.item());
   }
-  return wanted ? fetch(*wanted, Urgency::kAhead, -1) : nullptr;
+  return wanted ? fetch(*wanted, Urgency::kAhead, -1, 0) : nullptr;
 }
 
 // While reads are paused a fetch ends at once, so buffers that a stalled device holds keep no request
 // waiting.
-std::unique_ptr<Fetch> FlashReads::fetch(const Wanted& wanted, int fd) {
-  return fetch(wanted, tier_.may_read(now_) ? Urgency::kDue : Urgency::kExempt, fd);
+std::unique_ptr<Fetch> FlashReads::fetch(const Wanted& wanted, int fd, size_t unsent) {
+  return fetch(wanted, tier_.may_read(now_) ? Urgency::kDue : Urgency::kExempt, fd, unsent);
 }
 
-std::unique_ptr<Fetch> FlashReads::fetch(const Wanted& wanted, Urgency urgency, int fd) {
-  std::optional<Mapping> buffer =
-      buffers_.take(flash::RegionLog::room_for_read(wanted.size), urgency, fd, now_);
+std::unique_ptr<Fetch> FlashReads::fetch(const Wanted& wanted, Urgency urgency, int fd, size_t unsent) {
+  std::optional<ReadBuffers::Buffer> buffer = buffers_.take(
+      {flash::RegionLog::room_for_read(wanted.size), wanted.is_copied, urgency, fd, unsent}, now_);
   if (!buffer) return nullptr;
   return std::make_unique<ValueFetch>(std::make_shared<Read>(*this, wanted, std::move(*buffer)));
 }

@@ -16,11 +16,13 @@ class FlashReads final : public Source {
   // All that it takes to find a stub's value, without the shard's lock.
   struct Wanted {
     static Wanted of(const store::Item& stub) {
-      return {stub.flash_location(), tiering::record_size_of(stub)};
+      return {stub.flash_location(), tiering::record_size_of(stub),
+              stub.value_size() <= store::kLargestCopiedValue};
     }
 
     flash::Location location;
     size_t size;
+    bool is_copied;  // into the reply
   };
 
   class ValueFetch final : public Fetch {
@@ -37,6 +39,8 @@ class FlashReads final : public Source {
     bool is_for(const store::Item& stub) const;
     // Once it is done. Empty unless the record is sound and is this stub's.
     std::optional<std::string_view> value_of(const store::Item& stub) const;
+    // Once it is done: whether the device was not asked, because reads are paused.
+    bool was_skipped() const;
     // Keeps the value in place.
     Pin pin() const;
 
@@ -45,7 +49,8 @@ class FlashReads final : public Source {
     std::shared_ptr<Read> read_;
   };
 
-  FlashReads(tiering::Tier& tier, store::Store& store, FileReader& files, size_t worker);
+  FlashReads(tiering::Tier& tier, store::Store& store, FileReader& files, size_t worker,
+             SocketProbe probe = SocketRoom::of);
   virtual ~FlashReads() = default;
 
   void set_time(Millis now) { now_ = now; }
@@ -56,13 +61,13 @@ class FlashReads final : public Source {
   void note_miss(uint64_t hash);
 
   static bool needs_value(const protocol::Request& request, const store::Item& stub);
-  // For the request whose turn it is. Null if the buffers are all in use.
-  std::unique_ptr<Fetch> fetch(const Wanted& wanted, int fd);
+  // For the request whose turn it is, behind `unsent` bytes of replies. Null if it has to wait for a buffer.
+  std::unique_ptr<Fetch> fetch(const Wanted& wanted, int fd, size_t unsent);
   // For later requests, which leave half of the buffers to those.
   std::unique_ptr<Fetch> start(const protocol::Request& request, uint64_t hash) override;
 
  private:
-  std::unique_ptr<Fetch> fetch(const Wanted& wanted, ReadBuffers::Urgency urgency, int fd);
+  std::unique_ptr<Fetch> fetch(const Wanted& wanted, ReadBuffers::Urgency urgency, int fd, size_t unsent);
 
   tiering::Tier& tier_;
   store::Store& store_;

@@ -4,53 +4,83 @@
 #include <bit>
 #include <system_error>
 
+#include "net/loop/socket_calls.h"
+
 namespace ringcache::service {
 namespace {
 
 constexpr size_t kLargestSmall = 128 * kKiB;
+constexpr size_t kLimitOfCopied = 8 * kMiB;
 constexpr size_t kLimitOfSmall = 16 * kMiB;
+// For each of kFitsSocket and kEmptySocket. The last buffer may go beyond it.
+constexpr size_t kLimitOfReserve = 4 * kMiB;
 constexpr size_t kMostSpareBytes = 8 * kMiB;
 
-size_t kind_of(size_t size) { return size <= kLargestSmall ? 0 : size <= kMostSpareBytes ? 1 : 2; }
+ReadBuffers::Pool pool_by_size(size_t size) {
+  return size <= kLargestSmall     ? ReadBuffers::kSmall
+         : size <= kMostSpareBytes ? ReadBuffers::kLarge
+                                   : ReadBuffers::kVeryLarge;
+}
 
 // Four sizes to a doubling, so that spare ones fit again.
 size_t buffer_size_for(size_t size) { return round_up(size, std::max(std::bit_floor(size) / 4, 4 * kKiB)); }
 
 }  // namespace
 
-std::optional<Mapping> ReadBuffers::take(size_t size, Urgency urgency, int fd, Millis now) {
-  size = buffer_size_for(size);
-  size_t& out = out_[kind_of(size)];
-  const size_t limit = kind_of(size) == 0 ? kLimitOfSmall : limit_;
-  ArrivalOrder& waiting = waiting_[kind_of(size)];
-  if (urgency == Urgency::kAhead && (out + size > limit / 2 || !waiting.is_turn_of(fd, now)))
-    return std::nullopt;
-  if (urgency == Urgency::kDue && ((out + size > limit && out > limit / 2) || !waiting.is_turn_of(fd, now))) {
-    if (waiting.wait(fd, now)) ++counters_.memory_waits;
+SocketRoom SocketRoom::of(int fd) { return {net::send_room_of(fd), net::SocketQueues::of(fd).unsent == 0}; }
+
+std::optional<ReadBuffers::Buffer> ReadBuffers::take(const Claim& claim, Millis now) {
+  const size_t size = buffer_size_for(claim.size);
+  const Pool usual = claim.is_copied ? kCopied : pool_by_size(size);
+  const std::optional<Pool> pool = admits(usual, claim, now) ? usual : reserve_for(claim);
+  if (!pool) {
+    if (claim.urgency == Urgency::kDue && waiting_[usual].wait(claim.fd, now)) ++counters_.memory_waits;
     return std::nullopt;
   }
-  waiting.remove(fd);
-  std::optional<Mapping> buffer;
-  if (std::vector<Mapping>& spare = spare_[size]; !spare.empty()) {
-    buffer.emplace(std::move(spare.back()));
-    spare.pop_back();
-    spare_bytes_ -= size;
-  } else {
-    try {
-      buffer.emplace(size);
-    } catch (const std::system_error&) {
-      throw std::bad_alloc();
-    }
-  }
-  out += size;
+  waiting_[usual].remove(claim.fd);
+  Buffer buffer{allocate(size), *pool};
+  out_[*pool] += size;
   counters_.buffer_bytes += size;
   return buffer;
 }
 
+bool ReadBuffers::admits(Pool pool, const Claim& claim, Millis now) {
+  if (claim.urgency == Urgency::kExempt || (claim.urgency == Urgency::kDue && claim.is_copied)) return true;
+  const size_t limit = pool == kCopied ? kLimitOfCopied : pool == kSmall ? kLimitOfSmall : limit_;
+  const size_t after = out_[pool] + buffer_size_for(claim.size);
+  const bool has_room =
+      claim.urgency == Urgency::kAhead ? after <= limit / 2 : after <= limit || out_[pool] <= limit / 2;
+  return has_room && waiting_[pool].is_turn_of(claim.fd, now);
+}
+
+std::optional<ReadBuffers::Pool> ReadBuffers::reserve_for(const Claim& claim) const {
+  const auto has_room = [&](Pool pool) { return out_[pool] < kLimitOfReserve; };
+  if (claim.urgency != Urgency::kDue || (!has_room(kFitsSocket) && !has_room(kEmptySocket)))
+    return std::nullopt;
+  const SocketRoom socket = probe_(claim.fd);
+  if (has_room(kFitsSocket) && claim.unsent + claim.size <= socket.bytes) return kFitsSocket;
+  if (has_room(kEmptySocket) && claim.unsent == 0 && socket.is_empty) return kEmptySocket;
+  return std::nullopt;
+}
+
+Mapping ReadBuffers::allocate(size_t size) {
+  if (std::vector<Mapping>& spare = spare_[size]; !spare.empty()) {
+    Mapping memory = std::move(spare.back());
+    spare.pop_back();
+    spare_bytes_ -= size;
+    return memory;
+  }
+  try {
+    return Mapping(size);
+  } catch (const std::system_error&) {
+    throw std::bad_alloc();
+  }
+}
+
 // Spares of other sizes make way, so that the sizes in use are the ones that are kept.
-void ReadBuffers::give_back(Mapping buffer) noexcept {
-  const size_t size = buffer.size();
-  out_[kind_of(size)] -= size;
+void ReadBuffers::give_back(Buffer buffer) noexcept {
+  const size_t size = buffer.memory.size();
+  out_[buffer.pool] -= size;
   counters_.buffer_bytes -= size;
   if (size > kMostSpareBytes) return;
   const auto is_full = [&] { return spare_bytes_ + size > kMostSpareBytes; };
@@ -60,7 +90,7 @@ void ReadBuffers::give_back(Mapping buffer) noexcept {
   }
   if (is_full()) return;
   try {
-    spare_[size].push_back(std::move(buffer));
+    spare_[size].push_back(std::move(buffer.memory));
     spare_bytes_ += size;
   } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): it is unmapped instead
   }

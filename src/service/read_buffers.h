@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <map>
 #include <optional>
 #include <vector>
@@ -11,9 +12,22 @@
 
 namespace ringcache::service {
 
-// One worker's buffers for reads of flash. A reply keeps its buffer until the client has read it, so small,
-// large and very large buffers each have a limit of their own, and never wait for another kind.
-// Those that do wait are served in their order of arrival.
+// How a connection's socket stands.
+struct SocketRoom {
+  size_t bytes = 0;       // that a send would take now
+  bool is_empty = false;  // the peer has taken all that was sent
+
+  static SocketRoom of(int fd);
+};
+using SocketProbe = std::function<SocketRoom(int fd)>;
+
+// One worker's buffers for reads of flash. A reply keeps its buffer until the socket has taken it, so slow
+// readers can use up a pool. Small, large and very large buffers therefore each have a pool of their own, and
+// those that wait for one are served in their order of arrival. A request whose turn it is need not wait in
+// these cases:
+// - Its value will be copied into the reply. A connection has only one such request.
+// - Its socket has room for the whole value. The pool for these cannot be held up by any reader.
+// - Its socket is empty, which a slow reader's is only at first. These have a pool too.
 class ReadBuffers {
  public:
   enum class Urgency {
@@ -21,19 +35,39 @@ class ReadBuffers {
     kDue,    // while half of the limit is free, it may have any size
     kExempt,
   };
+  enum Pool : uint8_t { kCopied, kSmall, kLarge, kVeryLarge, kFitsSocket, kEmptySocket, kPoolCount };
 
-  // `limit` is for each of the two larger kinds.
-  ReadBuffers(size_t limit, tiering::ReadCounters& counters) : limit_(limit), counters_(counters) {}
+  struct Claim {
+    size_t size;
+    bool is_copied;  // the value will be, so no reply keeps the buffer
+    Urgency urgency;
+    // Of a request that is due: its connection, and the bytes of replies that are not yet in the socket.
+    int fd = -1;
+    size_t unsent = 0;
+  };
+  struct Buffer {
+    Mapping memory;
+    Pool pool;
+  };
 
-  // `fd` names the connection of a request that is due. Empty if it has to wait. Throws std::bad_alloc.
-  std::optional<Mapping> take(size_t size, Urgency urgency, int fd, Millis now);
-  void give_back(Mapping buffer) noexcept;
+  // `limit` is for each of kLarge and kVeryLarge.
+  ReadBuffers(size_t limit, tiering::ReadCounters& counters, SocketProbe probe)
+      : limit_(limit), counters_(counters), probe_(std::move(probe)) {}
+
+  // Empty if it has to wait. Throws std::bad_alloc.
+  std::optional<Buffer> take(const Claim& claim, Millis now);
+  void give_back(Buffer buffer) noexcept;
 
  private:
+  bool admits(Pool pool, const Claim& claim, Millis now);
+  std::optional<Pool> reserve_for(const Claim& claim) const;
+  Mapping allocate(size_t size);
+
   size_t limit_;
   tiering::ReadCounters& counters_;
-  std::array<ArrivalOrder, 3> waiting_;
-  std::array<size_t, 3> out_{};                   // bytes of each kind
+  SocketProbe probe_;
+  std::array<ArrivalOrder, kVeryLarge + 1> waiting_;
+  std::array<size_t, kPoolCount> out_{};          // bytes of each pool
   std::map<size_t, std::vector<Mapping>> spare_;  // by size
   size_t spare_bytes_ = 0;
 };

@@ -174,7 +174,7 @@ size_t Session::run_plain_gets(size_t first, net::Turn& turn) {
 }
 
 bool Session::has_waited_too_long_for_memory(const Element& element) {
-  const Seconds now = context_.executor.now();
+  const Seconds now = to_seconds(context_.now);
   const bool lacks_buffer = context_.executor.take_lack_of_buffer();
   // An earlier fetch is then out of date, and may hold the very buffer.
   if (lacks_buffer && pending_) pending_->remove(element.input);

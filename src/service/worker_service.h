@@ -26,7 +26,7 @@ struct WorkerContext {
   size_t worker;
   Executor executor;
   Source& source;
-  Millis now = 0;
+  Millis now = 0;  // for timing waits: it stands still while the worker is stopped or starved
   Batch batch;
 };
 
@@ -37,8 +37,12 @@ class WorkerService final : public net::Service, private Source {
                 std::unique_ptr<Predecessor> predecessor = nullptr,
                 std::unique_ptr<FlashReads> flash = nullptr);
 
+  void note_pause(Millis length) override {
+    // Before the first wake-up there is no time to stop.
+    if (context_.now != 0) paused_ += length;
+  }
   void wake(Millis now) override {
-    context_.now = now;
+    context_.now = now - paused_;
     if (flash_) flash_->set_time(now);
     if (predecessor_ && !predecessor_->wake(now)) [[unlikely]] {
       context_.executor.drop_predecessor();
@@ -61,6 +65,7 @@ class WorkerService final : public net::Service, private Source {
   WorkerContext context_;
   observe::Observers& observers_;
   ReplyBuffer datagram_replies_;
+  Millis paused_ = 0;  // in all
 };
 
 }  // namespace ringcache::service

@@ -14,6 +14,8 @@ static_assert(flash::record_size(UINT8_MAX, store::kLargestCopiedValue) <= Regio
 
 constexpr Millis kRetryInterval = 5000;
 constexpr Millis kStalledAfter = 5000;
+// A longer gap between two checks of health means that the server itself was stopped or starved.
+constexpr Millis kLongestGapOfChecks = 2500;
 // Once a store has waited so long for room, stores make it by evicting for a while.
 constexpr Millis kLongestWaitForRoom = 4000;
 constexpr Millis kTimeOfEvicting = 2000;
@@ -57,7 +59,7 @@ void Tier::start() {
 void Tier::decide(Millis now) {
   using enum store::FlashState::WhenFull;
   const LockGuard guard(decision_lock_);
-  const bool waits = takes_values_ && !has_stalled(now) && may_read(now) && now >= evicting_until_;
+  const bool waits = takes_values_ && !has_stalled() && may_read(now) && now >= evicting_until_;
   store_.flash().decide(waits ? kWait : kEvict);
 }
 
@@ -70,9 +72,22 @@ void Tier::evict_for_a_while(Millis now) {
   decide(now);
 }
 
-bool Tier::has_stalled(Millis now) const {
+bool Tier::has_stalled() const {
   const Millis since = log_.counters().waiting_since;
-  return since != 0 && now - since >= kStalledAfter;
+  return since != 0 && since == stalled_wait_;
+}
+
+// Only the time in which the server has been running counts against the device.
+void Tier::look_for_stall(Millis now) {
+  if (const Millis last = std::exchange(checked_at_, now); last == 0 || now - last > kLongestGapOfChecks) {
+    running_since_ = now;
+    if (last != 0 && now - last >= kStalledAfter) {
+      messages_.warning("the server was held up for about {} s, which does not count against flash",
+                        to_seconds(now - last));
+    }
+  }
+  const Millis since = log_.counters().waiting_since;
+  if (since != 0 && now - std::max(since, running_since_) >= kStalledAfter) stalled_wait_ = since;
 }
 
 void Tier::run() {
@@ -186,9 +201,10 @@ void Tier::note_read(int error, Millis now) {
 
 Health Tier::health() const {
   const Millis now = clock_.now_ms();
-  if (has_stalled(now)) return Health::kStalled;
+  if (has_stalled()) return Health::kStalled;
   // It counts as well only once reads have had time to fail again.
-  if (now < reads_paused_until_ + kReadTimeout + kPauseOfReads && read_errors_in_a_row_ != 0)
+  if (!may_read(now) ||
+      (now < reads_paused_until_ + kReadTimeout + kPauseOfReads && read_errors_in_a_row_ != 0))
     return read_error_ == ETIMEDOUT ? Health::kStalled : Health::kFailed;
   return write_health_;
 }
@@ -209,13 +225,17 @@ void Tier::log_lost_values() {
 }
 
 void Tier::check_health() {
+  look_for_stall(clock_.now_ms());
   const Health now = health();
   decide(clock_.now_ms());
   const LockGuard lock(mutex_);
   log_lost_values();
   const Health before = std::exchange(logged_health_, now);
   if (now == before) return;
-  constexpr std::string_view kMeanwhile = "until it recovers, values are evicted from memory";
+  const std::string_view meanwhile =
+      may_read(clock_.now_ms())
+          ? "until it recovers, values are evicted from memory"
+          : "until it recovers, values are evicted from memory, and those on flash are kept but miss";
   switch (now) {
     case Health::kWorking:
       if (before == Health::kFailed || before == Health::kStalled) messages_.info("flash works again");
@@ -224,9 +244,9 @@ void Tier::check_health() {
       messages_.error(
           "flash has failed: {}; {}",
           write_health_ == Health::kFailed ? write_failure_ : "cannot read: " + describe(read_error_),
-          kMeanwhile);
+          meanwhile);
       break;
-    case Health::kStalled: messages_.error("flash has stalled; {}", kMeanwhile); break;
+    case Health::kStalled: messages_.error("flash has stalled; {}", meanwhile); break;
     case Health::kOverBudget:
     case Health::kFull:
       // These two come and go.

@@ -25,7 +25,7 @@ struct Options {
 // values.
 class Tier final : private store::FlashMoves::Sink, private store::FlashListener {
  public:
-  // A read that takes longer is a miss.
+  // A read that takes longer is a miss, but its value is kept.
   static constexpr Millis kReadTimeout = 10'000;
 
   // The store must have been made with the log's `largest_value`.
@@ -46,7 +46,8 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
 
   // What follows is for any thread.
   void stop();
-  // Call it about once a second. It notices a device that has stalled, and logs each change of health.
+  // Call it about once a second, from one thread. It notices a device that has stalled, and logs each change
+  // of health.
   void check_health();
   Health health() const;
   Figures figures() const;
@@ -68,7 +69,7 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
   }
   // 0, or the errno of a read of the device: ETIMEDOUT if it has been given up.
   void note_read(int error, Millis now);
-  // For a while after reads have stalled or kept failing, values on flash miss at once.
+  // For a while after reads have stalled or kept failing, values on flash miss at once, and are kept.
   bool may_read(Millis now) const { return now >= reads_paused_until_; }
 
  private:
@@ -79,7 +80,8 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
   void on_wait(Millis waited) override;
   void evict_for_a_while(Millis now);
   void decide(Millis now);
-  bool has_stalled(Millis now) const;
+  bool has_stalled() const;
+  void look_for_stall(Millis now);
   void log_lost_values() REQUIRES(mutex_);
   bool may_write(Millis now);
   bool move_idle(Seconds now);
@@ -109,6 +111,11 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
 
   ParkingLock decision_lock_;  // keeps an earlier decision from replacing a later one
   std::atomic<Millis> evicting_until_ = 0;
+
+  // Of the thread that checks the health.
+  Millis checked_at_ = 0;
+  Millis running_since_ = 0;
+  std::atomic<Millis> stalled_wait_ = 0;  // the start of the last wait for the device that has taken too long
 
   std::atomic<unsigned> read_errors_in_a_row_ = 0;
   std::atomic<int> read_error_ = 0;

@@ -12,6 +12,7 @@ class Cache final : private metrics::Control {
     flash::RegionLog& log;
     FileReader& files;
     tiering::Options options;
+    SocketProbe probe;
   };
 
   Cache(const net::SharedState& shared, const store::Options& options,
@@ -26,9 +27,10 @@ class Cache final : private metrics::Control {
                  observers_,   *this,  takeover_, tier_.get()},
         admin_(sources_),
         authenticator_(settings_, shared.log),
-        service_({shared.clock, store_, observers_, admin_, authenticator_}, counters_[0], 0,
-                 std::move(predecessor),
-                 flash ? std::make_unique<FlashReads>(*tier_, store_, flash->files, 0) : nullptr) {
+        service_(
+            {shared.clock, store_, observers_, admin_, authenticator_}, counters_[0], 0,
+            std::move(predecessor),
+            flash ? std::make_unique<FlashReads>(*tier_, store_, flash->files, 0, flash->probe) : nullptr) {
     if (tier_) tier_->start();
     service_.wake(shared.clock.now_ms());
   }

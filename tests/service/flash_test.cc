@@ -145,6 +145,63 @@ TEST_CASE("flash: large reads that wait for buffers hold up no small one, and ev
   CHECK(world.reads().memory_waits == 2);
 }
 
+TEST_CASE("flash: readers that hold all buffers hold up no client that keeps up") {
+  for (const size_t size : {4000, 16'384, 20'000, 100'000, 1'000'000}) {
+    CAPTURE(size);
+    Filled world({.memory = 16 * kMiB, .flash = 49 * kMiB}, {.item_age = 0, .recache_rate = 0});
+    for (const size_t first : {0, 1000}) {
+      world.store(first, first + 2 * kMiB / size, size);
+      world.pass(1000);
+      world.let_tier_work();
+    }
+    std::list<Client> readers;
+    const auto starts_reading = [&](service::SocketRoom socket) {
+      const size_t before = world.devices.reads_under_way();
+      readers.emplace_back(world).send("get " + key_of(0) + "\r\n");
+      world.sockets[world.last_fd] = socket;
+      readers.back().proceed();
+      return world.devices.reads_under_way() > before;
+    };
+    while (readers.size() < 1000 && starts_reading({})) {
+    }
+    if (size <= store::kLargestCopiedValue) {
+      CHECK(world.reads().memory_waits == 0);
+      continue;
+    }
+    REQUIRE(world.reads().memory_waits == 1);
+    CHECK(starts_reading({.is_empty = true}));
+    while (starts_reading({.is_empty = true})) REQUIRE(readers.size() < 2000);
+    CHECK_FALSE(starts_reading({.bytes = size / 2}));
+    CHECK(starts_reading({.bytes = 2 * size}));
+    while (starts_reading({.bytes = 2 * size})) REQUIRE(readers.size() < 2000);
+    CHECK(world.reads().buffer_bytes <= 42 * kMiB);
+  }
+}
+
+TEST_CASE("flash: data that outgrows the file wears it little, and is all kept again once it fits") {
+  constexpr size_t kSize = 20'000;
+  Filled world({.memory = 4 * kMiB, .flash = 129 * kMiB}, {.recache_rate = 0});
+  const size_t too_many = 128 * kMiB / kSize * 13 / 10;
+  const size_t fitting = 128 * kMiB / kSize * 8 / 10;
+  const std::string tail = fmt::format(" 0 0 {}\r\n{}\r\n", kSize, std::string(kSize, 'v'));
+  Dice dice(1);
+  const auto overwrite = [&](size_t keys, size_t times) {
+    for (size_t left = times * keys; left > 0; --left)
+      world.client.ask("set " + key_of(dice.below(keys)) + tail);
+  };
+  overwrite(too_many, 3);
+  const uint64_t before = world.tier().figures().bytes_written;
+  overwrite(too_many, 5);
+  CHECK(world.tier().figures().bytes_written - before <= 2 * (5 * too_many * kSize));
+
+  for (size_t number = fitting; number < too_many; ++number)
+    world.client.ask("delete " + key_of(number) + "\r\n");
+  overwrite(fitting, 2);
+  const uint64_t evicted = world.usage().total.evicted;
+  overwrite(fitting, 3);
+  CHECK(world.usage().total.evicted == evicted);
+}
+
 TEST_CASE("flash: memory goes to keys, until only a sixteenth of it has values") {
   Filled world({.memory = 2 * kMiB, .flash = 49 * kMiB});
   CHECK(world.store(0, 40'000, 600) == 40'000);
@@ -256,8 +313,78 @@ TEST_CASE_FIXTURE(Filled,
   CHECK(client.proceed() == "END\r\n");
   devices.finish_all();
   pass(5000);
-  CHECK(serves(0, 3, 4000) == 1);
+  CHECK(serves(0, 3, 4000) == 3);
   CHECK(tier().health() == Health::kWorking);
+}
+
+TEST_CASE_FIXTURE(Filled,
+                  "flash: while reads are paused, no change is told that a key which stays is missing") {
+  put_on_device(2);
+  tier().note_read(ETIMEDOUT, stage.clock.now_ms());
+  const std::string key = key_of(0);
+  const std::string large(20'000, 'x');
+  for (const std::string& change :
+       {"append " + key + " 0 0 1\r\nx", "prepend " + key + " 0 0 20000\r\n" + large,
+        "ms " + key + " 1 MA N0\r\nx", "mg " + key + " v T1", "mg " + key + " v N30"}) {
+    CHECK(client.ask(change + "\r\n") == "SERVER_ERROR temporary failure\r\n");
+  }
+  CHECK(client.ask(fmt::format("get {0}\r\nmg {0} v\r\nadd {0} 0 0 1\r\nx\r\n", key)) ==
+        "END\r\nEN\r\nNOT_STORED\r\n");
+  CHECK(client.ask("gat 1000 " + key_of(1) + "\r\n") == "END\r\n");
+  pass(5000);
+  CHECK(serves(0, 1, 4000) == 1);
+  CHECK(serves(1, 2, 4000) == 0);
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: a counter whose read times out keeps its number") {
+  client.ask("set n 0 0 600\r\n41" + std::string(598, ' ') + "\r\n");
+  tier().set_item_age(0);
+  store(0, 300, 4000);
+  pass(1000);
+  let_tier_work();
+  store(300, 600, 4000);
+  pass(1000);
+  let_tier_work();
+  client.send("incr n 1\r\n");
+  REQUIRE(client.proceed() == "");
+  pass(tiering::Tier::kReadTimeout);
+  CHECK(client.proceed() == "SERVER_ERROR temporary failure\r\n");
+  pass(5000);
+  CHECK(client.ask("incr n 1\r\n") == "42\r\n");
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: the server's own pause times no read out") {
+  put_on_device(1);
+  client.send("get " + key_of(0) + "\r\n");
+  client.proceed();
+  hold_up(60'000);
+  CHECK(client.proceed() == "");
+  devices.finish_all();
+  CHECK((client.proceed() == hit_of(0, 4000) + "END\r\n"));
+  CHECK(tier().health() == Health::kWorking);
+}
+
+TEST_CASE_FIXTURE(Filled, "flash: the server's own pause stalls no write, and makes no waiting store evict") {
+  size_t number = 0;
+  do {
+    client.send(set_of(number++, 4000));
+  } while (client.proceed() == "STORED\r\n");
+  tier().check_health();
+  hold_up(70'000);
+  CHECK(client.proceed() == "");
+  CHECK(client.proceed() == "");
+  size_t pauses = 0;
+  devices[0].during_write = [&] {
+    ++pauses;
+    hold_up(70'000);
+    CHECK(tier().health() == Health::kWorking);
+    CHECK(cache.store().flash().when_full() == store::FlashState::WhenFull::kWait);
+  };
+  let_tier_work();
+  CHECK(client.proceed() == "STORED\r\n");
+  store(number, number + 500, 4000);
+  CHECK(pauses > 0);
+  CHECK(usage().total.evicted == 0);
 }
 
 TEST_CASE_FIXTURE(Filled, "flash: a store waits for a device that lags, but not for long") {
@@ -277,7 +404,10 @@ TEST_CASE_FIXTURE(Filled, "flash: a write that hangs is noticed") {
   bool noticed = false;
   devices[0].during_write = [&] {
     if (noticed) return;
-    pass(5000);
+    for (int second = 0; second <= 5; ++second) {
+      tier().check_health();
+      pass(1000);
+    }
     noticed = tier().health() == Health::kStalled;
   };
   put_on_device(1);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <map>
+
 #include "flash/memory_device.h"
 #include "net/sim/simulation.h"
 #include "service/cache.h"
@@ -25,7 +27,8 @@ struct FlashWorld {
                .evictions = setup.evictions,
                .cas = setup.cas,
                .flash_largest_value = log.layout().largest_value()},
-              nullptr, service::Cache::Flash{log, devices, options}) {}
+              nullptr, service::Cache::Flash{log, devices, options, [this](int fd) { return sockets[fd]; }}) {
+  }
   FlashWorld(const FlashWorld&) = delete;
   FlashWorld& operator=(const FlashWorld&) = delete;
   ~FlashWorld() { devices.drop_all(); }
@@ -37,11 +40,18 @@ struct FlashWorld {
     stage.clock.advance(time);
     cache.service().wake(stage.clock.now_ms());
   }
+  // The whole server stands still for this long.
+  void hold_up(Millis time) {
+    cache.service().note_pause(time);
+    pass(time);
+    tier().check_health();
+  }
   void let_tier_work() {
     for (int steps = 0; tier().step(); ++steps) expect(steps < 1'000'000, "the tier spins");
   }
 
   int last_fd = 0;
+  std::map<int, service::SocketRoom> sockets;  // by descriptor. They are full unless a test says otherwise
   Stage stage;
   MemoryDevices devices;
   flash::RegionLog log;
