@@ -50,7 +50,7 @@ class FlashReads final : public Source {
   };
 
   FlashReads(tiering::Tier& tier, store::Store& store, FileReader& files, size_t worker,
-             SocketProbe probe = SocketRoom::of);
+             SocketProbe probe = room_of_idle_socket);
   virtual ~FlashReads() = default;
 
   void set_time(Millis now) { now_ = now; }

@@ -1,5 +1,8 @@
 #include "service/read_buffers.h"
 
+#include <linux/sockios.h>
+#include <sys/ioctl.h>
+
 #include <algorithm>
 #include <bit>
 #include <system_error>
@@ -12,7 +15,7 @@ namespace {
 constexpr size_t kLargestSmall = 128 * kKiB;
 constexpr size_t kLimitOfCopied = 8 * kMiB;
 constexpr size_t kLimitOfSmall = 16 * kMiB;
-// For each of kFitsSocket and kEmptySocket. The last buffer may go beyond it.
+// For each of kFitsSocket and kIdleSocket. The last buffer may go beyond it.
 constexpr size_t kLimitOfReserve = 4 * kMiB;
 constexpr size_t kMostSpareBytes = 8 * kMiB;
 
@@ -27,7 +30,12 @@ size_t buffer_size_for(size_t size) { return round_up(size, std::max(std::bit_fl
 
 }  // namespace
 
-SocketRoom SocketRoom::of(int fd) { return {net::send_room_of(fd), net::SocketQueues::of(fd).unsent == 0}; }
+// What TCP has sent does not count, since its acknowledgement may be delayed. Other sockets cannot tell that.
+std::optional<size_t> room_of_idle_socket(int fd) {
+  int unsent = 0;
+  if (::ioctl(fd, SIOCOUTQNSD, &unsent) != 0) unsent = net::SocketQueues::of(fd).unsent;
+  return unsent == 0 ? std::optional(net::send_room_of(fd)) : std::nullopt;
+}
 
 std::optional<ReadBuffers::Buffer> ReadBuffers::take(const Claim& claim, Millis now) {
   const size_t size = buffer_size_for(claim.size);
@@ -55,11 +63,12 @@ bool ReadBuffers::admits(Pool pool, const Claim& claim, Millis now) {
 
 std::optional<ReadBuffers::Pool> ReadBuffers::reserve_for(const Claim& claim) const {
   const auto has_room = [&](Pool pool) { return out_[pool] < kLimitOfReserve; };
-  if (claim.urgency != Urgency::kDue || (!has_room(kFitsSocket) && !has_room(kEmptySocket)))
+  if (claim.urgency != Urgency::kDue || (!has_room(kFitsSocket) && !has_room(kIdleSocket)))
     return std::nullopt;
-  const SocketRoom socket = probe_(claim.fd);
-  if (has_room(kFitsSocket) && claim.unsent + claim.size <= socket.bytes) return kFitsSocket;
-  if (has_room(kEmptySocket) && claim.unsent == 0 && socket.is_empty) return kEmptySocket;
+  const std::optional<size_t> room = probe_(claim.fd);
+  if (!room) return std::nullopt;
+  if (has_room(kFitsSocket) && claim.unsent + claim.size <= *room) return kFitsSocket;
+  if (has_room(kIdleSocket) && claim.unsent == 0) return kIdleSocket;
   return std::nullopt;
 }
 

@@ -12,22 +12,18 @@
 
 namespace ringcache::service {
 
-// How a connection's socket stands.
-struct SocketRoom {
-  size_t bytes = 0;       // that a send would take now
-  bool is_empty = false;  // the peer has taken all that was sent
-
-  static SocketRoom of(int fd);
-};
-using SocketProbe = std::function<SocketRoom(int fd)>;
+// About how many bytes a send would take now. Empty if the socket still has bytes to send.
+std::optional<size_t> room_of_idle_socket(int fd);
+using SocketProbe = std::function<std::optional<size_t>(int fd)>;
 
 // One worker's buffers for reads of flash. A reply keeps its buffer until the socket has taken it, so slow
 // readers can use up a pool. Small, large and very large buffers therefore each have a pool of their own, and
 // those that wait for one are served in their order of arrival. A request whose turn it is need not wait in
 // these cases:
 // - Its value will be copied into the reply. A connection has only one such request.
-// - Its socket has room for the whole value. The pool for these cannot be held up by any reader.
-// - Its socket is empty, which a slow reader's is only at first. These have a pool too.
+// - Its socket is idle, which a slow reader's is only at first, and one of two reserves has room. The first
+// is
+//   for values that the socket will take whole, so that no reader can keep its buffers.
 class ReadBuffers {
  public:
   enum class Urgency {
@@ -35,7 +31,7 @@ class ReadBuffers {
     kDue,    // while half of the limit is free, it may have any size
     kExempt,
   };
-  enum Pool : uint8_t { kCopied, kSmall, kLarge, kVeryLarge, kFitsSocket, kEmptySocket, kPoolCount };
+  enum Pool : uint8_t { kCopied, kSmall, kLarge, kVeryLarge, kFitsSocket, kIdleSocket, kPoolCount };
 
   struct Claim {
     size_t size;

@@ -155,10 +155,10 @@ TEST_CASE("flash: readers that hold all buffers hold up no client that keeps up"
       world.let_tier_work();
     }
     std::list<Client> readers;
-    const auto starts_reading = [&](service::SocketRoom socket) {
+    const auto starts_reading = [&](std::optional<size_t> room_if_idle) {
       const size_t before = world.devices.reads_under_way();
       readers.emplace_back(world).send("get " + key_of(0) + "\r\n");
-      world.sockets[world.last_fd] = socket;
+      world.sockets[world.last_fd] = room_if_idle;
       readers.back().proceed();
       return world.devices.reads_under_way() > before;
     };
@@ -169,11 +169,10 @@ TEST_CASE("flash: readers that hold all buffers hold up no client that keeps up"
       continue;
     }
     REQUIRE(world.reads().memory_waits == 1);
-    CHECK(starts_reading({.is_empty = true}));
-    while (starts_reading({.is_empty = true})) REQUIRE(readers.size() < 2000);
-    CHECK_FALSE(starts_reading({.bytes = size / 2}));
-    CHECK(starts_reading({.bytes = 2 * size}));
-    while (starts_reading({.bytes = 2 * size})) REQUIRE(readers.size() < 2000);
+    CHECK(starts_reading(size / 2));
+    while (starts_reading(size / 2)) REQUIRE(readers.size() < 2000);
+    CHECK(starts_reading(2 * size));
+    while (starts_reading(2 * size)) REQUIRE(readers.size() < 2000);
     CHECK(world.reads().buffer_bytes <= 42 * kMiB);
   }
 }

@@ -51,7 +51,8 @@ struct FlashWorld {
   }
 
   int last_fd = 0;
-  std::map<int, service::SocketRoom> sockets;  // by descriptor. They are full unless a test says otherwise
+  // The room of each idle socket. None is idle unless a test says so.
+  std::map<int, std::optional<size_t>> sockets;
   Stage stage;
   MemoryDevices devices;
   flash::RegionLog log;
