@@ -18,7 +18,7 @@ void BandUsage::add(const BandUsage& other) {
   evicted_idle_seconds = std::max(evicted_idle_seconds, other.evicted_idle_seconds);
 }
 
-void Accounting::add(const Item& item) {
+void Accounting::add(const Item& item, uint64_t hash, Slabs::Page& page) {
   const Shape shape(item);
   const Band number = band_of(item);
   if (usual_band_ != number) usual_band_ = number;
@@ -28,10 +28,10 @@ void Accounting::add(const Item& item) {
   band.used_bytes += shape.used_bytes;
   band.chunk_bytes += shape.chunk_bytes;
   if (is_detailed_) [[unlikely]]
-    change_details(item, 1);
+    change_details(item, hash, &page);
 }
 
-void Accounting::subtract(const Item& item) {
+void Accounting::subtract(const Item& item, uint64_t hash) {
   const Shape shape(item);
   BandUsage& band = bands_[band_of(item)];
   assert(band.items != 0 && band.used_bytes >= shape.used_bytes && band.chunk_bytes >= shape.chunk_bytes);
@@ -40,17 +40,22 @@ void Accounting::subtract(const Item& item) {
   band.used_bytes -= shape.used_bytes;
   band.chunk_bytes -= shape.chunk_bytes;
   if (is_detailed_) [[unlikely]]
-    change_details(item, -1);
+    change_details(item, hash, nullptr);
 }
 
-[[gnu::noinline]] void Accounting::change_details(const Item& item, int64_t sign) {
-  flash_.change(item, sign);
+// As FamilyAccounts::change.
+[[gnu::noinline]] void Accounting::change_details(const Item& item, uint64_t hash, Slabs::Page* page) {
+  if (has_flash_) flash_.change(item, page != nullptr ? 1 : -1);
+  if (families_.table() != nullptr) families_.change(item, hash, page);
 }
 
 void Accounting::count_eviction(const Item& item, Seconds now) {
   BandUsage& band = bands_[band_of(item)];
   ++band.evicted;
-  flash_.count_eviction(item);
+  if (is_detailed_) [[unlikely]] {
+    flash_.count_eviction(item);
+    if (families_.table() != nullptr) families_.count_eviction(item, now);
+  }
   band.evicted_unfetched += item.fetched ? 0 : 1;
   band.evicted_with_expiry += item.expiry != kNever ? 1 : 0;
   band.evicted_idle_seconds = now - item.last_access(now);

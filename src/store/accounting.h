@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "store/families/accounts.h"
 #include "store/flash/accounts.h"
 
 namespace ringcache::store {
@@ -11,13 +12,21 @@ namespace ringcache::store {
 // Invariant: a band's items and bytes are the sums over the linked items of its sizes.
 class Accounting {
  public:
-  explicit Accounting(FlashState& flash) : is_detailed_(flash.is_on()), flash_(flash) {}
+  explicit Accounting(FlashState& flash)
+      : is_detailed_(flash.is_on()), has_flash_(flash.is_on()), flash_(flash), families_(flash) {}
 
-  void add(const Item& item);
-  void subtract(const Item& item);
+  void add(const Item& item, uint64_t hash, Slabs::Page& page);
+  void subtract(const Item& item, uint64_t hash);
   // Whether an overwrite within a chunk must be told as a `subtract` and an `add`, and not as a `resize`.
   bool is_detailed() const { return is_detailed_; }
   FlashAccounts& flash() { return flash_; }
+  FamilyAccounts& families() { return families_; }
+  // As FamilyAccounts::restart.
+  void count_families(std::shared_ptr<FamilyTable> table, std::vector<FamilyAccounts::Account> accounts,
+                      bool is_empty) {
+    is_detailed_ = has_flash_ || table;
+    families_.restart(std::move(table), std::move(accounts), is_empty);
+  }
   // Before `item` is overwritten within its chunk.
   void resize(ItemBits item, const Shape& shape) {
     BandUsage& band = bands_[band_of_class(shape.head_class)];
@@ -39,13 +48,15 @@ class Accounting {
   // An insert and an eviction write only the first line of one.
   struct alignas(kCacheLine) AlignedBand : BandUsage {};
 
-  void change_details(const Item& item, int64_t sign);
+  void change_details(const Item& item, uint64_t hash, Slabs::Page* page);
 
-  bool is_detailed_;
+  bool is_detailed_;  // with flash, or with shares for families
+  const bool has_flash_;
   Relaxed<Band> usual_band_;  // of the last item added
   uint64_t pages_compacted_ = 0;
   std::array<AlignedBand, kBandCount> bands_{};
   FlashAccounts flash_;
+  FamilyAccounts families_;
 };
 
 }  // namespace ringcache::store

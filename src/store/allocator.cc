@@ -68,9 +68,11 @@ bool Allocator::reserve_key() {
 }
 
 const eviction::Filter* Allocator::filter(Victims victims) {
-  if (!shared_.flash.is_on() || victims >= Victims::kSparedForFlash) [[likely]]
+  if (!accounting_.is_detailed() || victims == Victims::kReserved) [[likely]]
     return nullptr;
-  return &spared_.emplace(shared_.flash, expiry_.now());
+  const bool spares_for_flash = shared_.flash.is_on() && victims < Victims::kSparedForFlash;
+  return &spared_.emplace(spares_for_flash ? &shared_.flash : nullptr, accounting_.families().table(),
+                          expiry_.now());
 }
 
 // Frees a chunk or a page somewhere. False if nothing can be freed.

@@ -54,6 +54,11 @@ class Allocator {
   bool release_page(Victims victims, eviction::Rank ceiling = eviction::kHighestRank);
   // Evicts a linked item that the caller has chosen, or reclaims it if it is dead.
   void remove_victim(const eviction::Victim& victim);
+  // Frees the dead items of about one page. False if it found none.
+  bool sweep();
+  // For a FamilyLimiter, which makes room too.
+  void add_effort(uint64_t effort) { effort_ += effort; }
+  void note_wait_for_flash() { waits_for_flash_ = true; }
   // One short slice of expiry and compaction. True if there is more to do now.
   bool maintain();
   // Moves the chunks of one page that is at most so full into the free ones of its class, which returns the
@@ -67,7 +72,6 @@ class Allocator {
   bool comparison_is_due() const { return evicted_since_comparing_ >= comparing_interval_; }
   bool take_cheaper_page();
   bool free_something(Victims victims, eviction::Rank ceiling = eviction::kHighestRank);
-  bool sweep();
   bool finish_sweep();
   // Null if all items may be evicted. It is valid until the next call.
   const eviction::Filter* filter(Victims victims);
@@ -89,7 +93,7 @@ class Allocator {
   std::optional<uint32_t> used_up_in_;
   Victims used_up_ = Victims::kUnprotected;
   bool neighbour_was_locked_ = false;
-  bool waits_for_flash_ = false;  // as `make_room` last found
+  bool waits_for_flash_ = false;  // when room was last wanted
   std::optional<SparedItems> spared_;
 
   SharedState& shared_;

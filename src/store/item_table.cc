@@ -9,15 +9,16 @@ void ItemTable::link(Ref ref, uint64_t hash, Ref old, const std::optional<Histor
   Item& linked = item(ref);
   assert(hash == hash_of(ref) && find({linked.key(), hash}) == old && ref != old);
   if (linked.chained) linked.chain().linked = true;
-  accounting_.add(linked);
   if (old != kNoRef) {
     policy_.note_overwrite(linked, eviction::Policy::Former(item(old)), hash, now);
     index_.replace(hash, old, ref);
-    unlink(old);
-    return;
+    unlink(old, hash);
+  } else {
+    restored ? policy_.note_restore(linked, *restored) : policy_.note_insert(linked, hash, now);
+    index_.insert(hash, ref);
   }
-  restored ? policy_.note_restore(linked, *restored) : policy_.note_insert(linked, hash, now);
-  index_.insert(hash, ref);
+  // It comes last, so that other shards never see a family with both items.
+  accounting_.add(linked, hash, slabs_.page_of(ref));
 }
 
 void ItemTable::replace_with_stub(Ref ref, Ref stub_ref, FlashLocation location) noexcept {
@@ -31,30 +32,31 @@ void ItemTable::replace_with_stub(Ref ref, Ref stub_ref, FlashLocation location)
   const size_t flags_size = whole.has_flags ? sizeof(uint32_t) : 0;
   std::memcpy(stub.behind(stub.header_size() - flags_size), whole.behind(whole.header_size() - flags_size),
               flags_size + whole.key_size);
-  accounting_.add(stub);
   policy_.note_shrink(whole, stub);
-  index_.replace(hash_of(ref), ref, stub_ref);
-  unlink(ref);
+  const uint64_t hash = hash_of(ref);
+  index_.replace(hash, ref, stub_ref);
+  unlink(ref, hash);
+  accounting_.add(stub, hash, slabs_.page_of(stub_ref));
 }
 
 void ItemTable::remove(Ref ref, uint64_t hash) noexcept {
   index_.erase(hash, ref);
   policy_.note_removal(item(ref));
-  unlink(ref);
+  unlink(ref, hash);
 }
 
 void ItemTable::remove_and_keep_chunk(Ref ref, uint64_t hash) noexcept {
   assert(!item(ref).chained);
   index_.erase(hash, ref);
   policy_.note_removal(item(ref));
-  accounting_.subtract(item(ref));
+  accounting_.subtract(item(ref), hash);
 }
 
 // Finishes off an item that has left the index.
-void ItemTable::unlink(Ref ref) noexcept {
+void ItemTable::unlink(Ref ref, uint64_t hash) noexcept {
   Item& unlinked = item(ref);
   assert(unlinked.is_linked());
-  accounting_.subtract(unlinked);
+  accounting_.subtract(unlinked, hash);
   if (unlinked.pinned()) {
     unlinked.chain().linked = false;
   } else {
@@ -87,6 +89,7 @@ void ItemTable::move_unlinked_head(Ref from, Ref to) noexcept {
 }
 
 void ItemTable::relink_item(Ref from, Ref to) {
+  slabs_.page_of(to).marks |= slabs_.page_of(from).marks;
   index_.replace(hash_of(to), from, to);
   adopt_blocks(to);
 }

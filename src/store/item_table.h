@@ -47,7 +47,7 @@ class ItemTable {
   void move_unlinked_head(Ref from, Ref to) noexcept;
 
  private:
-  void unlink(Ref ref) noexcept;
+  void unlink(Ref ref, uint64_t hash) noexcept;
   void relink_item(Ref from, Ref to);
   void adopt_blocks(Ref head);
   void relink_block(Ref from, Ref to);

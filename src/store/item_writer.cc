@@ -51,7 +51,7 @@ void ItemWriter::overwrite(Ref ref, Item& item, const Key& key, const Shape& sha
   const bool keeps_layout = size_before == shape.used_bytes && before.inline_size == value.size();
   const bool accounts_anew = accounting_.is_detailed();
   if (accounts_anew) [[unlikely]] {
-    accounting_.subtract(item);
+    accounting_.subtract(item, key.hash);
   } else if (!keeps_layout) {
     accounting_.resize(before, shape);
   }
@@ -59,7 +59,7 @@ void ItemWriter::overwrite(Ref ref, Item& item, const Key& key, const Shape& sha
   describe(ref, item, attributes);
   ringcache::put(write_flags_and_key(item, shape, key.text, attributes.flags), value);
   if (accounts_anew) [[unlikely]]
-    accounting_.add(item);
+    accounting_.add(item, key.hash, items_.slabs().page_of(ref));
   if (size_before != shape.used_bytes || !policy_.is_newly_written(before))
     policy_.note_overwrite(item, eviction::Policy::Former(before), key.hash, expiry_.now());
 }
@@ -70,7 +70,7 @@ void ItemWriter::overwrite(Ref ref, Item& item, const Key& key, const Shape& sha
   ItemBits header{};
   header.fetched = old != kNoRef && items_.item(old).fetched;
   // Making room may evict `old`, so the index must be ready for a new key either way.
-  if (!allocator_.reserve_key()) return kNoRef;
+  if (!make_room_for_key(key, shape)) return kNoRef;
   const Ref ref = allocator_.allocate(shape.head_class);
   if (ref == kNoRef) return kNoRef;
   Item& item = items_.item(ref);
@@ -85,7 +85,7 @@ void ItemWriter::overwrite(Ref ref, Item& item, const Key& key, const Shape& sha
 Ref ItemWriter::put_stub(const Key& key, const Attributes& attributes, FlashLocation location,
                          uint32_t value_size) {
   const Shape shape = Shape::of_stub(key.text.size(), attributes.flags != 0);
-  if (!allocator_.reserve_key()) return kNoRef;
+  if (!make_room_for_key(key, shape)) return kNoRef;
   const Ref ref = allocator_.allocate(shape.head_class);
   if (ref == kNoRef) return kNoRef;
   Item& stub = items_.item(ref) = {with_layout({}, shape, key.text, attributes.flags), kNever};
@@ -183,7 +183,7 @@ std::span<iovec> ItemWriter::reserve(PartialItem& partial, size_t bytes, std::sp
 
 Ref ItemWriter::finish(PartialItem& partial, const Key& key, const Attributes& attributes) {
   assert(partial.item != kNoRef && partial.missing == 0);
-  if (!allocator_.reserve_key()) return kNoRef;
+  if (!make_room_for_key(key, Shape(items_.item(partial.item)))) return kNoRef;
   // A flush that came while the value was arriving has retired the page of its head, but is not meant for it.
   if (items_.slabs().is_retired(Slabs::slot_of(partial.item))) [[unlikely]] {
     const Ref head = allocator_.allocate(items_.slabs().page_of(partial.item).size_class);

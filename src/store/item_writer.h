@@ -4,7 +4,7 @@
 
 #include <span>
 
-#include "store/allocator.h"
+#include "store/families/limiter.h"
 
 namespace ringcache::store {
 
@@ -26,11 +26,12 @@ struct PartialItem {
 // - No CAS number that the store picks is given out twice.
 class ItemWriter {
  public:
-  ItemWriter(SharedState& shared, ItemTable& items, Allocator& allocator, Expiry& expiry, Pins& pins,
-             eviction::Policy& policy, Accounting& accounting)
+  ItemWriter(SharedState& shared, ItemTable& items, Allocator& allocator, FamilyLimiter& limiter,
+             Expiry& expiry, Pins& pins, eviction::Policy& policy, Accounting& accounting)
       : shared_(shared),
         items_(items),
         allocator_(allocator),
+        limiter_(limiter),
         expiry_(expiry),
         pins_(pins),
         policy_(policy),
@@ -61,6 +62,11 @@ class ItemWriter {
   void abandon(PartialItem& partial) { pins_.unpin_partial(std::exchange(partial, {}).item); }
 
  private:
+  // In its family and in the index.
+  bool make_room_for_key(const Key& key, const Shape& shape) {
+    return (!accounting_.is_detailed() || limiter_.make_room(key, shape.used_bytes)) &&
+           allocator_.reserve_key();
+  }
   bool add_block(PartialItem& partial);
   Ref& link_after(const PartialItem& partial, Ref chunk) const;
   void enter_next_block(PartialItem& partial) const;
@@ -69,6 +75,7 @@ class ItemWriter {
   SharedState& shared_;
   ItemTable& items_;
   Allocator& allocator_;
+  FamilyLimiter& limiter_;
   Expiry& expiry_;
   Pins& pins_;
   eviction::Policy& policy_;

@@ -3,6 +3,7 @@
 #include <cstdint>
 
 #include "base/mapping.h"
+#include "store/families/rules.h"
 #include "store/item.h"
 
 namespace ringcache::store {
@@ -23,6 +24,7 @@ struct Options {
   // The sizes that a flash tier takes. There is none if the first is 0.
   size_t flash_largest_value = 0;
   size_t flash_least_item = 512;
+  std::vector<FamilyRule> families;  // at the start: see Store::reconfigure
 
   // The limit counts what memcached's does, so that the same values are too large for both.
   bool fits(size_t key_size, size_t value_size, uint32_t flags) const {

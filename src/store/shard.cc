@@ -6,17 +6,26 @@ namespace ringcache::store {
 
 Shard::Shard(SharedState& shared)
     : shared_(shared),
-      writer_(shared, items_, allocator_, expiry_, pins_, policy_, accounting_),
+      writer_(shared, items_, allocator_, limiter_, expiry_, pins_, policy_, accounting_),
       allocator_(shared, items_, expiry_, policy_, accounting_),
       expiry_(shared, items_, accounting_),
       pins_(items_, shared.in_flight),
       accounting_(shared.flash),
       items_(shared.pool, shared.hasher, moves_, accounting_, policy_),
-      policy_(shared.eviction_model, shared.pool, items_.slabs(), items_.index()) {}
+      policy_(shared.eviction_model, shared.pool, items_.slabs(), items_.index()),
+      limiter_(shared, items_, expiry_, policy_, accounting_.families(), allocator_) {}
 
 void Shard::release(uint32_t ref) {
   const LockGuard guard(*this);
   pins_.unpin(ref);
+}
+
+bool Shard::maintain() {
+  FamilyAccounts& families = accounting_.families();
+  const bool is_counting = !families.is_complete();
+  if (is_counting) families.count_some(items_.slabs(), items_.index());
+  const bool has_dead_or_sparse = allocator_.maintain();
+  return limiter_.maintain() || has_dead_or_sparse || is_counting;
 }
 
 void Shard::add_usage(Usage& usage) const {

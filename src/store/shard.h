@@ -67,6 +67,7 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   ItemTable& items() REQUIRES(this) { return items_; }
   Expiry& expiry() REQUIRES(this) { return expiry_; }
   Allocator& allocator() REQUIRES(this) { return allocator_; }
+  FamilyLimiter& limiter() REQUIRES(this) { return limiter_; }
   Pins& pins() REQUIRES(this) { return pins_; }
   ItemWriter& writer() REQUIRES(this) { return writer_; }
   eviction::Policy& policy() REQUIRES(this) { return policy_; }
@@ -89,6 +90,8 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
     policy_.note_hit(used, hash, now_);
   }
   void add_usage(Usage& usage) const REQUIRES(this);
+  // One short slice of all its upkeep. True if there is more to do now.
+  bool maintain() REQUIRES(this);
 
   // Takes the lock itself, and unpins.
   void release(uint32_t ref) override;
@@ -134,6 +137,7 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   Accounting accounting_ GUARDED_BY(this);
   ItemTable items_ GUARDED_BY(this);
   eviction::Policy policy_ GUARDED_BY(this);
+  FamilyLimiter limiter_ GUARDED_BY(this);
 };
 
 // Holds a shard's lock, with its time brought up to `now`.

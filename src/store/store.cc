@@ -25,6 +25,7 @@ size_t shards_for(const Options& options) {
 
 // The limit also pays for the tables that describe the pages. It must never pay for more than in an earlier
 // release, or the snapshot of a full cache would not load whole.
+static_assert(sizeof(Slabs::Page) == 28);
 size_t pages_within(size_t bytes) { return bytes / (kPageSize + sizeof(Slabs::Page) + sizeof(PageId)); }
 
 }  // namespace
@@ -35,7 +36,9 @@ Store::Store(const Options& options, size_t shards)
     : shard_mask_(shards - 1),
       most_memory_(std::max(options.memory_limit, std::min(options.most_memory, shards * kLargestShard / 2))),
       shared_(options, shards, pages_within(options.memory_limit), pages_within(most_memory_)),
-      memory_limit_(options.memory_limit) {}
+      memory_limit_(options.memory_limit) {
+  families_.apply(options.families, options.memory_limit);
+}
 
 void Store::flush(Seconds now, Seconds when) {
   const LockGuard settings(settings_lock_);
@@ -52,10 +55,21 @@ size_t Store::least_memory_limit() const {
 }
 
 bool Store::set_memory_limit(size_t bytes) {
-  if (bytes < least_memory_limit() || bytes > most_memory_) return false;
-  const size_t pages = pages_within(bytes);
   const LockGuard guard(settings_lock_);
-  if (!options().evictions && pages < shared_.pool.used()) return false;
+  return apply(bytes, families_.rules());
+}
+
+bool Store::reconfigure(size_t memory_limit, std::vector<FamilyRule> families) {
+  const LockGuard guard(settings_lock_);
+  return apply(memory_limit, std::move(families));
+}
+
+bool Store::apply(size_t bytes, std::vector<FamilyRule> families) {
+  const size_t pages = pages_within(bytes);
+  const bool is_in_range = bytes >= least_memory_limit() && bytes <= most_memory_ &&
+                           (options().evictions || pages >= shared_.pool.used());
+  if ((bytes != memory_limit_ && !is_in_range) || !FamilyShares::reserves_fit(families, bytes)) return false;
+  families_.apply(std::move(families), bytes);
   shared_.pool.set_limit(pages);
   shared_.eviction_model.set_memory_limit(bytes);
   memory_limit_ = bytes;
@@ -79,7 +93,7 @@ bool Store::maintain(Seconds now) {
       wanted = true;
       released |= shard.allocator().release_page(victims_of_shrinking_);
     }
-    more |= shard.allocator().maintain();
+    more |= shard.maintain();
   }
   // The two last kinds of victim do not go in order of rank, so the next round looks for the others again.
   const bool widens = wanted && !released && victims_of_shrinking_ != Victims::kReserved;

@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "store/entry.h"
+#include "store/families/shares.h"
 #include "store/optimistic_read.h"
 
 namespace ringcache::store {
@@ -50,8 +51,17 @@ class Store {
   // The range that `set_memory_limit` takes.
   size_t least_memory_limit() const;
   size_t most_memory_limit() const { return most_memory_; }
-  // False if out of range, or if it would take evictions that are not allowed. `maintain` does the shrinking.
+  // The reserves of families need at least this.
+  size_t least_limit_for_reserves() const { return families_.least_memory_limit(); }
+  // False if out of range, if the reserves would not fit, or if it would take evictions that are not allowed.
+  // `maintain` does the shrinking.
   bool set_memory_limit(size_t bytes);
+  // The same, together with new rules for families, or changes neither. The rules must include the families
+  // without a share, whose prefixes may take keys from the others. `maintain` counts the items of changed
+  // families, and brings families down to lowered limits.
+  bool reconfigure(size_t memory_limit, std::vector<FamilyRule> families);
+  std::vector<FamilyUsage> family_usage(Seconds now) const { return families_.usage(now); }
+  std::optional<Reserve> reserve_of(std::string_view key) const { return families_.reserve_of(key); }
 
   // One slice in each shard of expiry, compaction and shrinking. Call it from one thread: again at once while
   // it returns true, and then about once a second.
@@ -116,11 +126,13 @@ class Store {
   Store(const Options& options, size_t shards);
   Shard& shard_at(size_t index) const { return *shared_.shards[index]; }
   size_t pages_for_values_in_flight() const;
+  bool apply(size_t memory_limit, std::vector<FamilyRule> families) REQUIRES(settings_lock_);
   bool shrink(Seconds now);
 
   size_t shard_mask_;
   size_t most_memory_;
   SharedState shared_;
+  FamilyShares families_{shared_};
   ParkingLock settings_lock_;  // keeps two flushes or two resizes from interleaving
   std::atomic<size_t> memory_limit_;
   std::atomic<Seconds> flush_at_ = kNever;

@@ -26,12 +26,7 @@ bool Reclaimer::step(Seconds now) {
   switch (phase_) {
     case Phase::kIdle: return begin(now);
     case Phase::kCounting:
-      if (!moves_.visit_stubs(cursor_, now, [&](const store::Item& stub) {
-            if (log_.holds(stub.flash_location(), 0))
-              live_[log_.layout().region_of(stub.flash_location())] += record_size_of(stub);
-          })) {
-        choose(now);
-      }
+      if (!moves_.visit_stubs(cursor_, now, [this](const store::Item& stub) { count(stub); })) choose(now);
       break;
     case Phase::kRescuing:
       if (!rescue_some(now)) phase_ = Phase::kEvicting;
@@ -65,6 +60,8 @@ bool Reclaimer::begin(Seconds now) {
   memory_is_full_ = for_memory - evictions_for_memory_ > usage.flash.items / regions.size() / 4;
   evictions_for_memory_ = for_memory;
   live_.assign(regions.size(), 0);
+  reserved_.assign(regions.size(), 0);
+  is_reserved_ = moves_.reserved_keys();
   last_counted_ = 0;
   for (size_t number = 0; number < live_.size(); ++number) {
     if (!log_.is_open(number)) last_counted_ = std::max(last_counted_, regions[number].opened);
@@ -74,10 +71,25 @@ bool Reclaimer::begin(Seconds now) {
   return true;
 }
 
+void Reclaimer::count(const store::Item& stub) {
+  if (!log_.holds(stub.flash_location(), 0)) return;
+  const size_t region = log_.layout().region_of(stub.flash_location());
+  live_[region] += record_size_of(stub);
+  if (is_reserved_ && is_reserved_(stub.key())) reserved_[region] += record_size_of(stub);
+}
+
 void Reclaimer::choose(Seconds now) {
   const std::vector<flash::Region> regions = log_.regions();
   const auto live_share = [&](size_t number) {
     return static_cast<double>(live_[number]) / static_cast<double>(regions[number].used + 1);
+  };
+  // A region that is mostly reserved gives little room, so it is the last to be evicted.
+  const auto is_mostly_reserved = [&](size_t number) {
+    return static_cast<double>(reserved_[number]) >
+           kMostLiveShare * static_cast<double>(regions[number].used);
+  };
+  const auto order_of = [&](size_t number) {
+    return std::pair(is_mostly_reserved(number), regions[number].opened);
   };
   std::optional<size_t> oldest;
   std::optional<size_t> emptiest;
@@ -87,7 +99,7 @@ void Reclaimer::choose(Seconds now) {
     if (regions[number].opened == 0 || regions[number].opened > last_counted_) continue;
     all_live += live_[number];
     all_used += regions[number].used;
-    if (!oldest || regions[number].opened < regions[*oldest].opened) oldest = number;
+    if (!oldest || order_of(number) < order_of(*oldest)) oldest = number;
     if (!emptiest || live_share(number) < live_share(*emptiest)) emptiest = number;
   }
   assert(oldest && emptiest);
@@ -104,7 +116,8 @@ void Reclaimer::choose(Seconds now) {
   region_ = (is_compacting_ ? emptiest : oldest).value_or(0);
   cursor_ = {};
   evicted_ = 0;
-  const bool rescues = is_compacting_ && live_[region_] != 0;
+  const bool rescues =
+      is_compacting_ ? live_[region_] != 0 : reserved_[region_] != 0 && !is_mostly_reserved(region_);
   if (rescues) scan_.emplace(log_, region_);
   phase_ = rescues ? Phase::kRescuing : Phase::kEvicting;
 }
@@ -130,7 +143,8 @@ bool Reclaimer::rescue_some(Seconds now) {
     const size_t size = flash::record_size(record.key.size(), record.value.size());
     bytes += size;
     const store::Key key = store_.key(record.key);
-    if (moves_.relocate(key, found->location, std::nullopt, now)) {
+    if ((is_compacting_ || is_reserved_(record.key)) &&
+        moves_.relocate(key, found->location, std::nullopt, now)) {
       const auto location = log_.prepare(size) ? log_.append(record.key, {&record.value, 1}) : std::nullopt;
       if (log_.error() != 0) {
         scan_->go_back_to(*found);
@@ -153,12 +167,12 @@ bool Reclaimer::evict_some(Seconds now) {
   const auto is_lost = [&](const store::Item& stub) {
     return is_in_region(stub) || !log_.holds(stub.flash_location(), 0);
   };
-  const auto count = [&](const store::Item& stub, uint64_t hash) {
+  const auto remember = [&](const store::Item& stub, uint64_t hash) {
     if (!is_in_region(stub)) return;
     ++evicted_;
     evicted_keys_.remember(hash);
   };
-  if (moves_.evict_stubs(cursor_, now, is_lost, count)) return true;
+  if (moves_.evict_stubs(cursor_, now, is_lost, remember)) return true;
   log_.free_region(region_);
   scanned_ = 0;
   if (is_compacting_) counters_.values_lost += evicted_;

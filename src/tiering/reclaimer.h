@@ -12,8 +12,9 @@ namespace ringcache::tiering {
 
 // Frees the log's regions, one at a time and in short steps, on the log's writing thread. It counts what is
 // live in each region. If at least a fifth of the emptiest is dead, it writes the rest of that one again.
-// Otherwise the file is full, and it evicts the values of the oldest. For a while after that it prefers
-// evicting to a costly compaction, which limits the wear of a file that is too small for its data.
+// Otherwise the file is full, and it evicts the values of the oldest, apart from those that a reserve keeps.
+// For a while after that it prefers evicting to a costly compaction, which limits the wear of a file that is
+// too small for its data.
 //
 // Invariant: new values leave room for all that a compaction may still have to write.
 class Reclaimer {
@@ -33,6 +34,7 @@ class Reclaimer {
   enum class Phase { kIdle, kCounting, kRescuing, kEvicting };
 
   bool begin(Seconds now);
+  void count(const store::Item& stub);
   void choose(Seconds now);
   bool should_compact(double least_live_share, double live_share_of_file);
   bool rescue_some(Seconds now);
@@ -43,9 +45,11 @@ class Reclaimer {
   store::FlashMoves& moves_;
   Phase phase_ = Phase::kIdle;
   store::FlashMoves::Cursor cursor_;
-  std::vector<uint64_t> live_;  // bytes in each region
-  uint64_t last_counted_ = 0;   // of the regions' places in the order of opening
-  size_t region_ = 0;           // the one that is being freed
+  std::vector<uint64_t> live_;                             // bytes in each region
+  std::vector<uint64_t> reserved_;                         // the part of those that may not be evicted
+  std::function<bool(std::string_view key)> is_reserved_;  // empty without reserves
+  uint64_t last_counted_ = 0;                              // of the regions' places in the order of opening
+  size_t region_ = 0;                                      // the one that is being freed
   bool is_compacting_ = false;
   uint64_t scanned_ = 0;  // bytes of that region
   uint64_t evicted_ = 0;  // values of that region

@@ -26,7 +26,7 @@ struct Saved {
   }
   uint64_t check(std::string_view damaged) const { return check(MemorySource(damaged)); }
 
-  static constexpr store::Options kOptions{.memory_limit = 4 * kMiB};
+  static inline const store::Options kOptions{.memory_limit = 4 * kMiB};
   static constexpr uint64_t kItemsInBlock = 260;
   Contents all;
   std::string bytes;

@@ -46,6 +46,10 @@ size_t ShardAudit::check_shard(Shard& shard) {
   std::vector<size_t> pins(slabs.end_slot());
   BandUsage found;
   size_t in_flight = 0;
+  const FamilyAccounts& accounts = shard.accounting().families();
+  const FamilyTable* families = accounts.is_complete() ? accounts.table() : nullptr;
+  std::vector<std::pair<int64_t, int64_t>> by_family(families != nullptr ? families->size()
+                                                                         : 0);  // items, bytes
   const auto check_item = [&](Ref ref) {
     const Item& item = items.item(ref);
     size_t chunk_bytes = 0;
@@ -69,6 +73,12 @@ size_t ShardAudit::check_shard(Shard& shard) {
     ++found.items;
     found.payload_bytes += item.key_size + item.value_size_in_memory();
     found.chunk_bytes += chunk_bytes;
+    if (families == nullptr) return;
+    const size_t family = families->family_of(item.key());
+    ++by_family[family].first;
+    by_family[family].second += static_cast<int64_t>(Shape(item).used_bytes);
+    expect((slabs.page_of(ref).marks & FamilyAccounts::mark_of(family)) != 0,
+           "a page has its items' families' marks");
   };
   for (Slot slot = 1; slot < slabs.end_slot(); ++slot) {
     if (!is_block_class(slabs.page(slot).size_class)) slabs.for_each_chunk(slot, check_item);
@@ -76,6 +86,10 @@ size_t ShardAudit::check_shard(Shard& shard) {
   for (Slot slot = 1; slot < slabs.end_slot(); ++slot) {
     expect(chunks[slot] == slabs.page(slot).used, "every chunk in use belongs to an item");
     expect(pins[slot] == slabs.page(slot).pins, "a page counts its pinned chunks");
+  }
+  for (size_t family = 0; family < by_family.size(); ++family) {
+    expect(by_family[family] == std::pair(accounts.of(family).items, accounts.of(family).held.in_memory),
+           "a family's account counts its linked items");
   }
   Usage usage;
   shard.add_usage(usage);

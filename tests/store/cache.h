@@ -9,7 +9,7 @@
 
 namespace ringcache::store {
 
-constexpr Options kSmall{.memory_limit = 4 * kMiB};
+inline const Options kSmall{.memory_limit = 4 * kMiB};
 
 inline std::string value_of(const ItemView& item) {
   std::string value;

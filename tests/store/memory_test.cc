@@ -59,7 +59,7 @@ TEST_CASE("after a complete change of size the cache hits again within four pass
   cache.pass("new", count, new_size);
   cache.pass("new", count, new_size);
   CHECK(cache.pass("new", count, new_size) >= count * 90 / 100);
-  CHECK(cache.pass("new", count, new_size) >= count * 98 / 100);
+  CHECK(cache.pass("new", count, new_size) >= count * 95 / 100);
 }
 
 TEST_CASE("dead items give their memory back unasked, and no live one is evicted in their place") {

@@ -18,6 +18,9 @@ class FlashAccounts {
     if (item.on_flash()) {
       usage_.items += sign;
       usage_.bytes += sign * (item.key_size + item.value_size());
+      unreported_stub_bytes_ += sign * static_cast<int64_t>(Shape(item).chunk_bytes + kIndexBytesPerItem);
+      if (std::abs(unreported_stub_bytes_) >= kWorthReporting)
+        flash_.report_stubs(std::exchange(unreported_stub_bytes_, 0));
     } else if (flash_.counts_as_movable(item)) {
       const int64_t change = sign * static_cast<int64_t>(item.total_size());
       movable_bytes_ += change;
@@ -50,6 +53,7 @@ class FlashAccounts {
   uint64_t stubs_evicted_ = 0;
   int64_t movable_bytes_ = 0;
   int64_t unreported_movable_bytes_ = 0;
+  int64_t unreported_stub_bytes_ = 0;
 };
 
 }  // namespace ringcache::store

@@ -9,13 +9,15 @@ constexpr size_t kCompactionsPerSlice = 4;
 constexpr size_t kStubPagesPerStep = 8;
 constexpr size_t kLargestStubChunk = chunk_size(item_class(Item::header_size(true, true) + UINT8_MAX));
 
-// The values that the tier would take.
+// The values that the tier would take, apart from those that a reserve keeps in memory.
 class Movable final : public eviction::Filter {
  public:
-  Movable(const FlashState& flash, Seconds now) : flash_(flash), now_(now) {}
+  Movable(const FlashState& flash, const FamilyTable* families, Seconds now)
+      : flash_(flash), families_(families), now_(now) {}
 
-  uint32_t kind() const override { return 1; }
-  bool admits(const Item& item) const override { return flash_.would_take(item, now_); }
+  bool admits(const Item& item) const override {
+    return flash_.would_take(item, now_) && (families_ == nullptr || !families_->is_reserved(item.key()));
+  }
   // A value in blocks is met through those.
   bool may_admit_any_of(SizeClass size_class) const override {
     return is_block_class(size_class) || flash_.may_take_chunk(chunk_size(size_class));
@@ -23,8 +25,20 @@ class Movable final : public eviction::Filter {
 
  private:
   const FlashState& flash_;
+  const FamilyTable* families_;
   Seconds now_;
 };
+
+Movable movable_in(Shard& shard) REQUIRES(shard) {
+  return {shard.shared().flash, shard.accounting().families().table(), shard.now()};
+}
+
+// It moves a family's values from a little below its limit on, so that few stores have to wake the tier.
+bool must_move_values_of(const FamilyTable& table, size_t family) {
+  const int64_t limit = table.limit(family);
+  return limit != 0 && table.bytes(family).in_memory > limit - limit / 32 &&
+         table.has_values_to_spare(family);
+}
 
 // Copies, since the visitor may free them.
 std::vector<Ref> live_items_on(Shard& shard, Slot slot) REQUIRES(shard) {
@@ -45,10 +59,7 @@ FlashMoves::FlashMoves(Store& store) : store_(store), spare_pages_(store.shard_c
     searches_.push_back(store.shard_at(index).unlocked_policy().make_search());
 }
 
-void FlashMoves::begin() {
-  PagePool& pool = store_.shared_.pool;
-  pool.keep_reserve(std::min<size_t>(pool.limit() / 128 + 2, 256));
-}
+void FlashMoves::begin() { store_.shared_.pool.keep_reserve(); }
 
 // Enough for the stores that come while one buffer is written.
 size_t FlashMoves::wanted_pages() const {
@@ -59,6 +70,11 @@ size_t FlashMoves::wanted_pages() const {
 size_t FlashMoves::free_pages() const { return store_.shared_.pool.available(); }
 
 bool FlashMoves::make_room(Seconds now, Sink& sink) {
+  const bool has_limited = keep_to_limits(now, sink);
+  return free_some_pages(now, sink) || has_limited;
+}
+
+bool FlashMoves::free_some_pages(Seconds now, Sink& sink) {
   found_no_value_ = false;
   if (free_pages() >= wanted_pages() || !store_.flash().has_values_to_spare()) return false;
   bool all_searched = true;
@@ -85,24 +101,61 @@ FlashMoves::Visit FlashMoves::make_room_in(size_t index, Seconds now, Sink& sink
     all_spare_pages_ += spare - std::exchange(spare_pages_[index], spare);
     if (free_pages() + all_spare_pages_ >= wanted_pages())
       return has_worked ? Visit::kWorked : Visit::kNotNeeded;
-    for (size_t values = 0, bytes = 0; values < kValuesPerSlice && bytes < kBytesPerSlice; ++values) {
-      if (shard.accounting().flash().movable_bytes() == 0) break;
-      const eviction::Victim victim =
-          shard.policy().choose_with(searches_[index], Movable(store_.flash(), shard.now()));
-      if (victim.ref == kNoRef) break;
-      has_worked = true;
-      bytes += shard.items().item(victim.ref).value_size();
-      if (shard.expiry().is_dead(victim.ref)) {
-        shard.expiry().reclaim(victim.ref, victim.hash);
-        continue;
-      }
-      const Moved moved = move(shard, victim.ref, sink, large);
-      if (moved == Moved::kNoStub) has_worked = shard.allocator().release_page(Victims::kProtected);
-      if (moved != Moved::kYes) break;
-    }
+    const Movable movable = movable_in(shard);
+    eviction::Policy& policy = shard.policy();
+    has_worked |=
+        move_some(shard, [&] { return policy.choose_with(searches_[index], movable); }, sink, large);
   }
   if (large.pin) move_large(shard, large, sink);
   return has_worked ? Visit::kWorked : Visit::kNoValue;
+}
+
+bool FlashMoves::keep_to_limits(Seconds now, Sink& sink) {
+  const std::shared_ptr<const FamilyTable> table = store_.families_.table();
+  bool has_worked = false;
+  for (size_t family = 0; table && family < table->size(); ++family) {
+    for (size_t asked = 0; asked < store_.shard_count() && must_move_values_of(*table, family); ++asked) {
+      Shard& shard = store_.shard_at(next_limited_shard_++ % store_.shard_count());
+      Large large;
+      {
+        const ShardGuard guard(shard, now);
+        if (shard.accounting().families().table() != table.get()) return has_worked;
+        // A reserve as large as the limit must not keep the family from coming down to it.
+        const Movable movable(store_.flash(),
+                              table->bytes(family).in_memory > table->limit(family) ? nullptr : table.get(),
+                              shard.now());
+        FamilyLimiter& limiter = shard.limiter();
+        const auto next = [&] {
+          return must_move_values_of(*table, family) ? limiter.next_victim(family, movable)
+                                                     : eviction::Victim{};
+        };
+        has_worked |= move_some(shard, next, sink, large);
+      }
+      if (large.pin) move_large(shard, large, sink);
+    }
+  }
+  return has_worked;
+}
+
+// Moves a few of the values that `next` gives, or leaves one in `large`. False if it has got nowhere.
+bool FlashMoves::move_some(Shard& shard, const std::function<eviction::Victim()>& next, Sink& sink,
+                           Large& large) {
+  bool has_worked = false;
+  for (size_t values = 0, bytes = 0; values < kValuesPerSlice && bytes < kBytesPerSlice; ++values) {
+    if (shard.accounting().flash().movable_bytes() == 0) break;
+    const eviction::Victim victim = next();
+    if (victim.ref == kNoRef) break;
+    has_worked = true;
+    bytes += shard.items().item(victim.ref).value_size();
+    if (shard.expiry().is_dead(victim.ref)) {
+      shard.expiry().reclaim(victim.ref, victim.hash);
+      continue;
+    }
+    const Moved moved = move(shard, victim.ref, sink, large);
+    if (moved == Moved::kNoStub) has_worked = shard.allocator().release_page(Victims::kProtected);
+    if (moved != Moved::kYes) break;
+  }
+  return has_worked;
 }
 
 // Stubs are what makes room, so they may take the pages that the pool keeps back from stores.
@@ -181,7 +234,7 @@ bool FlashMoves::move_idle(Cursor& cursor, Seconds now, Seconds least_idle, Sink
     shard.assert_locked();
     for (const Ref ref : live_items_on(shard, slot)) {
       const Item& item = shard.items().item(ref);
-      if (item.pinned() || !store_.flash().would_take(item, shard.now()) ||
+      if (item.pinned() || !movable_in(shard).admits(item) ||
           shard.now() - item.last_access(shard.now()) < least_idle) {
         continue;
       }
@@ -221,6 +274,12 @@ bool FlashMoves::evict_stubs(Cursor& cursor, Seconds now, const std::function<bo
     });
     return true;
   });
+}
+
+std::function<bool(std::string_view key)> FlashMoves::reserved_keys() const {
+  const std::shared_ptr<const FamilyTable> table = store_.families_.table();
+  if (!table || !table->has_reserves()) return {};
+  return [table](std::string_view key) { return table->is_within_reserve_with_flash(table->family_of(key)); };
 }
 
 bool FlashMoves::relocate(const Key& key, FlashLocation location, std::optional<FlashLocation> to,

@@ -35,8 +35,8 @@ class FlashMoves {
   // Call it once, before other threads use the store. It keeps a few pages back from stores from then on.
   void begin();
 
-  // If memory is nearly full, moves a few of the next shard's lowest-ranked values. False if none is due in
-  // any shard.
+  // If memory is nearly full, moves a few of the next shard's lowest-ranked values, and so for each family
+  // that is at its limit. False if none is due in any shard.
   bool make_room(Seconds now, Sink& sink);
   // Whether the last round over the shards needed room and found no value that could go.
   bool found_no_value() const { return found_no_value_; }
@@ -47,6 +47,9 @@ class FlashMoves {
   bool evict_stubs(Cursor& cursor, Seconds now, const std::function<bool(const Item&)>& condition,
                    const std::function<void(const Item&, uint64_t hash)>& before_eviction);
 
+  // Tells the keys that may not be evicted, since their family is within its reserve even with its values on
+  // flash. It is empty if there are no reserves.
+  std::function<bool(std::string_view key)> reserved_keys() const;
   // Whether the key's value is the one at `location`. If it is, and `to` is given, it is there from now on.
   bool relocate(const Key& key, FlashLocation location, std::optional<FlashLocation> to, Seconds now);
 
@@ -63,6 +66,10 @@ class FlashMoves {
 
   size_t wanted_pages() const;
   size_t free_pages() const;
+  bool free_some_pages(Seconds now, Sink& sink);
+  bool keep_to_limits(Seconds now, Sink& sink);
+  static bool move_some(Shard& shard, const std::function<eviction::Victim()>& next, Sink& sink, Large& large)
+      REQUIRES(shard);
   Visit make_room_in(size_t index, Seconds now, Sink& sink);
   static Moved move(Shard& shard, Ref ref, Sink& sink, Large& large) REQUIRES(shard);
   static void move_large(Shard& shard, Large& large, Sink& sink) EXCLUDES(shard);
@@ -76,6 +83,7 @@ class FlashMoves {
   std::vector<size_t> spare_pages_;  // what compacting would gain in each shard, when it was last visited
   size_t all_spare_pages_ = 0;
   size_t next_shard_ = 0;
+  size_t next_limited_shard_ = 0;
   bool found_no_value_ = false;
 };
 

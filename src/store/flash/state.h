@@ -44,12 +44,22 @@ class FlashState {
   // No lower than at the start, since smaller items have not been counted as movable.
   void set_least_item(size_t size) { least_item_ = std::max(size, options_.flash_least_item); }
 
-  // Shards report their changes in steps.
+  // Shards report their changes in steps. A stub counts with its place in the index.
   void report_movable(int64_t more_bytes) { movable_bytes_.fetch_add(more_bytes, std::memory_order_relaxed); }
+  void report_stubs(int64_t more_bytes) { stub_bytes_.fetch_add(more_bytes, std::memory_order_relaxed); }
+  // What families hold within their reserves, and the movable bytes of those that are within them.
+  void set_reserved(int64_t memory, int64_t values) {
+    reserved_memory_ = memory;
+    reserved_values_ = values;
+  }
   int64_t movable_bytes() const { return movable_bytes_.load(std::memory_order_relaxed); }
   // A sixteenth of the memory stays with values, however many keys the tier has.
-  bool has_values_to_spare() const {
-    return movable_bytes() > static_cast<int64_t>(pool_.limit() * kPageSize / 16);
+  bool has_values_to_spare() const { return movable_bytes() - reserved_values_ > unreserved_memory() / 16; }
+  // Evicting a stub gains a few bytes and loses a whole value. So stubs stay until they have half of the
+  // memory, and beyond that while values are being evicted.
+  bool spares_stubs() const {
+    return (when_full_ == WhenFull::kEvict && has_values_to_spare()) ||
+           stub_bytes_.load(std::memory_order_relaxed) <= unreserved_memory() / 2;
   }
 
   // Only the tier calls these two. Set the listener before the store is in use, or while it is not.
@@ -73,6 +83,10 @@ class FlashState {
   // A smaller one would free next to nothing.
   static constexpr size_t kLeastValue = 32;
 
+  int64_t unreserved_memory() const {
+    const auto memory = static_cast<int64_t>(pool_.limit() * kPageSize);
+    return std::max(memory - reserved_memory_, memory / 4);
+  }
   // As in memcached, the least size counts the key and its header.
   bool has_size(const Item& item, size_t least_item) const {
     const size_t size = item.value_size();
@@ -86,6 +100,9 @@ class FlashState {
   Relaxed<size_t> least_item_;
   Relaxed<WhenFull> when_full_ = WhenFull::kEvict;
   alignas(kCacheLine) std::atomic<int64_t> movable_bytes_ = 0;
+  std::atomic<int64_t> stub_bytes_ = 0;
+  Relaxed<int64_t> reserved_memory_;
+  Relaxed<int64_t> reserved_values_;
 };
 
 }  // namespace ringcache::store

@@ -94,6 +94,7 @@ void PagePool::advise_page_sizes() {
 void PagePool::set_limit(size_t limit) {
   const LockGuard guard(lock_);
   limit_ = limit;
+  if (reserve_ != 0) reserve_ = reserve_for(limit);
   quota_ = std::max<size_t>(limit, quota_);
   advise_page_sizes();
 }

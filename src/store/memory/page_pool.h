@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <functional>
@@ -37,12 +38,13 @@ class PagePool {
 
   // What `take` could give out now.
   size_t available() const { return quota_ - std::min<size_t>(quota_, used_ + reserve_); }
-  // Keeps so many pages for callers that ask for them. Call it before the pool is shared.
-  void keep_reserve(size_t pages) { reserve_ = pages; }
+  // From now on keeps a few pages, in proportion to the limit, for callers that ask for them. Call it before
+  // the pool is shared.
+  void keep_reserve() { reserve_ = reserve_for(limit_); }
 
   enum class Reserve { kLeave, kUse };
   std::optional<PageId> take(Reserve reserve = Reserve::kLeave) {
-    const size_t left = reserve == Reserve::kLeave ? reserve_ : 0;
+    const size_t left = reserve == Reserve::kLeave ? reserve_.get() : 0;
     return used_ + left < quota_ ? take_locked(left) : std::nullopt;
   }
   void give_back(PageId page) noexcept;
@@ -73,6 +75,7 @@ class PagePool {
  private:
   using DiscardBatch = std::array<PageId, 4 * Mapping::kHugePage / kPageSize>;
 
+  static size_t reserve_for(size_t limit) { return std::min<size_t>(limit / 128 + 2, 256); }
   std::optional<PageId> take_locked(size_t left);
   PageId claim_lowest() REQUIRES(lock_);
   void unclaim(PageId page) REQUIRES(lock_);
@@ -85,7 +88,7 @@ class PagePool {
   MappedArray<uint64_t> full_words_ GUARDED_BY(lock_);  // a bit for each word of `used_bits_`
   Relaxed<size_t> limit_;
   Relaxed<bool> discarding_;
-  size_t reserve_ = 0;
+  Relaxed<size_t> reserve_;
 
   alignas(kCacheLine) ParkingLock lock_;
   Relaxed<size_t> quota_;  // how many may be in use: the limit, or on its way down to it

@@ -47,6 +47,7 @@ class Slabs {
     uint16_t fresh;
     SizeClass size_class;
     bool listed;
+    uint16_t marks;  // the owner's, and 0 on a new page
   };
   struct ClassUse {
     uint32_t pages = 0;

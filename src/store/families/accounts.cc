@@ -1,0 +1,57 @@
+#include "store/families/accounts.h"
+
+#include <cstdlib>
+
+namespace ringcache::store {
+
+void FamilyAccounts::restart(std::shared_ptr<FamilyTable> table, std::vector<Account> accounts,
+                             bool is_empty) noexcept {
+  assert(accounts.size() == (table ? table->size() : 0));
+  table_ = std::move(table);
+  accounts_ = std::move(accounts);
+  cursor_ = {.done = is_empty || !table_};
+}
+
+// The cursor moves last, so nothing has changed if the list cannot be allocated.
+void FamilyAccounts::count_some(const Slabs& slabs, const Index& index) {
+  constexpr int kBucketsPerStep = 16;
+  std::vector<Ref> found;
+  Index::Cursor cursor = cursor_;
+  for (int step = 0; step < kBucketsPerStep && !cursor.done; ++step) index.step(cursor, found);
+  for (const Ref ref : found) count(slabs.at<Item>(ref), &slabs.page_of(ref));
+  cursor_ = cursor;
+}
+
+void FamilyAccounts::report_all() {
+  for (size_t family = 0; family < accounts_.size(); ++family)
+    table_->report(family, std::exchange(accounts_[family].unreported, {}));
+}
+
+void FamilyAccounts::count(const Item& item, Slabs::Page* page) {
+  const size_t family = table_->family_of(item.key());
+  if (page != nullptr && (page->marks & mark_of(family)) == 0) page->marks |= mark_of(family);
+  const int64_t sign = page != nullptr ? 1 : -1;
+  const int64_t size = sign * static_cast<int64_t>(Shape(item).used_bytes);
+  const FamilyBytes change{size, flash_.counts_as_movable(item) ? size : 0,
+                           item.on_flash() ? sign * item.value_size() : 0};
+  Account& account = accounts_[family];
+  account.items += sign;
+  for (FamilyBytes* sum : {&account.held, &account.unreported}) {
+    sum->in_memory += change.in_memory;
+    sum->movable += change.movable;
+    sum->on_flash += change.on_flash;
+  }
+  assert(account.items >= 0 && account.held.in_memory >= account.items);
+  const FamilyBytes& unreported = account.unreported;
+  if (std::max(std::abs(unreported.in_memory) + std::abs(unreported.on_flash), std::abs(unreported.movable)) >
+      table_->report_step(family))
+    table_->report(family, std::exchange(account.unreported, {}));
+}
+
+void FamilyAccounts::count_eviction(const Item& item, Seconds now) {
+  Account& account = accounts_[table_->family_of(item.key())];
+  ++account.evicted;
+  account.evicted_at = now;
+}
+
+}  // namespace ringcache::store

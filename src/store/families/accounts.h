@@ -1,0 +1,57 @@
+#pragma once
+
+#include <memory>
+
+#include "store/families/table.h"
+#include "store/index.h"
+
+namespace ringcache::store {
+
+// Counts one shard's items by family, while any family has a share. After a change of prefixes it counts them
+// anew, in the order of the index, and meanwhile follows the changes to those that it has passed.
+//
+// Invariants:
+// - The counts are the sums over the linked items that the count has passed.
+// - The page of each such item has its family's mark.
+class FamilyAccounts {
+ public:
+  struct Account {
+    int64_t items = 0;
+    FamilyBytes held;
+    FamilyBytes unreported;
+    uint64_t evicted = 0;
+    Seconds evicted_at = 0;
+  };
+
+  // Families share the 16 bits of Slabs::Page::marks.
+  static uint16_t mark_of(size_t family) { return static_cast<uint16_t>(1U << family % 16); }
+
+  explicit FamilyAccounts(const FlashState& flash) : flash_(flash) {}
+
+  // Null if no family has a share.
+  const FamilyTable* table() const { return table_.get(); }
+  const Account& of(size_t family) const { return accounts_[family]; }
+  bool is_complete() const { return cursor_.done; }
+
+  // Starts again from nothing. `accounts` has a new one for each family of the table, which may be null.
+  void restart(std::shared_ptr<FamilyTable> table, std::vector<Account> accounts, bool is_empty) noexcept;
+  // Counts some tens of items, unless it is complete.
+  void count_some(const Slabs& slabs, const Index& index);
+  void report_all();
+
+  // Both need a table. `page` holds an item that is linked, and is null for one that is unlinked.
+  void change(const Item& item, uint64_t hash, Slabs::Page* page) {
+    if (cursor_.done || Index::position_of(hash) < cursor_.reversed_hash) count(item, page);
+  }
+  void count_eviction(const Item& item, Seconds now);
+
+ private:
+  void count(const Item& item, Slabs::Page* page);
+
+  const FlashState& flash_;
+  std::shared_ptr<FamilyTable> table_;
+  std::vector<Account> accounts_;
+  Index::Cursor cursor_{.done = true};
+};
+
+}  // namespace ringcache::store

@@ -1,0 +1,57 @@
+#pragma once
+
+#include "store/allocator.h"
+#include "store/families/victims.h"
+
+namespace ringcache::store {
+
+// Keeps families within their limits, from one shard, by evicting their own items. A value that a flash tier
+// will take is left for that to move. Like the Allocator, it never waits for another shard's lock.
+class FamilyLimiter {
+ public:
+  FamilyLimiter(SharedState& shared, ItemTable& items, Expiry& expiry, const eviction::Policy& policy,
+                const FamilyAccounts& accounts, Allocator& allocator)
+      : shared_(shared),
+        items_(items),
+        expiry_(expiry),
+        policy_(policy),
+        accounts_(accounts),
+        allocator_(allocator),
+        neighbour_(shared.shards.size()) {}
+
+  // For a new table. There is one of `victims` for each of its families.
+  void restart(std::vector<FamilyVictims> victims) noexcept { victims_ = std::move(victims); }
+
+  // Makes room in the key's family for an item of `bytes`, in place of any that the key has. It moves no
+  // item, and does not evict the key's own. False only if the store is to wait for flash: a family that
+  // cannot give up enough goes over its limit.
+  bool make_room(const Key& key, size_t bytes) {
+    return accounts_.table() == nullptr || make_room_in_family(key, bytes);
+  }
+  // One short slice of bringing families down to limits that they exceed. True if there is more to do now.
+  bool maintain();
+  // The item of a family with a limit that is to go next, among those that the filter admits, or none.
+  eviction::Victim next_victim(size_t family, const eviction::Filter& filter);
+
+ private:
+  struct Outcome {
+    size_t freed = 0;  // bytes
+    bool is_for_flash = false;
+  };
+
+  bool make_room_in_family(const Key& key, size_t bytes);
+  int64_t excess_of(size_t family) const;
+  Outcome evict_one(size_t family, std::string_view spared_key);
+  Outcome evict_one_elsewhere(size_t family);
+
+  SharedState& shared_;
+  ItemTable& items_;
+  Expiry& expiry_;
+  const eviction::Policy& policy_;
+  const FamilyAccounts& accounts_;
+  Allocator& allocator_;
+  std::vector<FamilyVictims> victims_;
+  size_t neighbour_;  // the last that was asked
+};
+
+}  // namespace ringcache::store

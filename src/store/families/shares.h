@@ -1,0 +1,41 @@
+#pragma once
+
+#include "store/families/table.h"
+#include "store/shared_state.h"
+
+namespace ringcache::store {
+
+// The rules for families that are in force in one store. Thread-safe, but only one thread at a time may
+// `apply`.
+class FamilyShares {
+ public:
+  // Whether the rules' reserves together are within kMostReserves.
+  static bool reserves_fit(std::span<const FamilyRule> rules, size_t memory_limit) {
+    return total_reserve(rules, memory_limit) <= kMostReserves.of(memory_limit);
+  }
+
+  explicit FamilyShares(SharedState& shared) : shared_(shared) {}
+
+  // Locks each shard in turn. If it throws std::bad_alloc, nothing has changed.
+  void apply(std::vector<FamilyRule> rules, size_t memory_limit);
+
+  std::vector<FamilyRule> rules() const;
+  // Null if no family has a share.
+  std::shared_ptr<const FamilyTable> table() const;
+  // The lowest memory limit that the reserves fit.
+  size_t least_memory_limit() const;
+  std::optional<Reserve> reserve_of(std::string_view key) const;
+  // Of the families with a share. It locks each shard in turn.
+  std::vector<FamilyUsage> usage(Seconds now) const;
+
+ private:
+  void install(const std::shared_ptr<FamilyTable>& table);
+
+  SharedState& shared_;
+  Relaxed<bool> has_table_;
+  mutable ParkingLock lock_;  // no other is taken while it is held
+  std::vector<FamilyRule> rules_ GUARDED_BY(lock_);
+  std::shared_ptr<FamilyTable> table_ GUARDED_BY(lock_);
+};
+
+}  // namespace ringcache::store

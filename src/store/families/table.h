@@ -1,0 +1,84 @@
+#pragma once
+
+#include <atomic>
+
+#include "store/eviction/model.h"
+#include "store/families/matcher.h"
+#include "store/flash/state.h"
+
+namespace ringcache::store {
+
+// What the items of one family take, or a change of that.
+struct FamilyBytes {
+  int64_t in_memory = 0;  // as the stat `bytes`
+  int64_t movable = 0;    // the part of that which a flash tier could take
+  int64_t on_flash = 0;   // values
+};
+
+// The families of one set of prefixes, with their shares and what all shards together hold of each. A family
+// is known by the index of its rule. Thread-safe.
+//
+// Invariant: all shards together hold back no more than a 256th of a family's smaller share from its counts.
+class FamilyTable {
+ public:
+  FamilyTable(std::span<const FamilyRule> rules, size_t shards, eviction::Model& model, FlashState& flash)
+      : matcher_(rules), families_(rules.size() + 1), shards_(shards), model_(model), flash_(flash) {}
+
+  size_t size() const { return families_.size(); }
+  size_t family_of(std::string_view key) const { return matcher_.family_of(key); }
+  // The rules must have the prefixes that it was made with. Reserves that are too large together are cut in
+  // proportion. One thread at a time.
+  void set_shares(std::span<const FamilyRule> rules, size_t memory_limit);
+
+  // A shard reports a family's bytes once they have changed by more than this.
+  int64_t report_step(size_t family) const { return families_[family].report_step; }
+  void report(size_t family, const FamilyBytes& change);
+  // Tells eviction and flash how much memory the reserves hold. `report` does that by itself.
+  void publish_reserves() const;
+
+  // In bytes, and 0 if there is none.
+  int64_t reserve(size_t family) const { return families_[family].reserve; }
+  int64_t limit(size_t family) const { return families_[family].limit; }
+  FamilyBytes bytes(size_t family) const;
+  // These two err towards yes, by what shards may have held back.
+  bool is_within_reserve(size_t family) const { return fits_reserve(family, families_[family].in_memory); }
+  bool is_within_reserve_with_flash(size_t family) const {
+    return fits_reserve(family, families_[family].in_memory + families_[family].on_flash);
+  }
+  bool is_reserved(std::string_view key) const { return has_reserves_ && is_within_reserve(family_of(key)); }
+  bool has_reserves() const { return has_reserves_; }
+  // It changes whenever the answer of `is_within_reserve` does, for any family.
+  uint32_t version() const { return version_.load(std::memory_order_relaxed); }
+  // As FlashState's, for a family at its limit.
+  bool has_values_to_spare(size_t family) const { return families_[family].movable > limit(family) / 16; }
+
+ private:
+  static constexpr int64_t kErrorsPerShare = 256;
+
+  struct alignas(kCacheLine) Family {
+    Relaxed<int64_t> reserve;
+    Relaxed<int64_t> limit;
+    Relaxed<int64_t> report_step;
+    std::atomic<int64_t> in_memory = 0;
+    std::atomic<int64_t> movable = 0;
+    std::atomic<int64_t> on_flash = 0;
+  };
+
+  bool fits_reserve(size_t family, int64_t bytes) const {
+    const int64_t most = reserve(family);
+    return most != 0 && bytes <= most + most / kErrorsPerShare;
+  }
+
+  const FamilyMatcher matcher_;
+  std::vector<Family> families_;
+  const size_t shards_;
+  eviction::Model& model_;
+  FlashState& flash_;
+  Relaxed<bool> has_reserves_;
+  alignas(kCacheLine) std::atomic<uint32_t> version_ = 0;
+};
+
+// The sum of the rules' reserves under a memory limit.
+uint64_t total_reserve(std::span<const FamilyRule> rules, size_t memory_limit);
+
+}  // namespace ringcache::store

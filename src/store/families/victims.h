@@ -1,0 +1,50 @@
+#pragma once
+
+#include "store/expiry.h"
+
+namespace ringcache::store {
+
+// Finds the items of one family, in one shard, that are to make room for its new ones.
+//
+// Eviction's own search would not do: a small family is rare among the items that it meets, and can be
+// replaced many times within one tick of its clock. This one reads only pages with the family's mark. Of a
+// sample, it spares the quarter that was written last, and takes from the rest by Policy::standing_of and
+// then by the order of writing.
+class FamilyVictims {
+ public:
+  // What it searches. The shard is locked.
+  struct Source {
+    size_t family;
+    const FamilyTable& table;
+    const ItemTable& items;
+    const Expiry& expiry;
+    const eviction::Policy& policy;
+    const eviction::Filter& filter;
+  };
+
+  // A linked item that is not pinned, or none. It stays the next one until it is removed, changed or used.
+  // Adds to `effort` about as many requests as it has cost.
+  eviction::Victim next(const Source& source, uint64_t& effort);
+
+ private:
+  static constexpr size_t kMostQueued = 16;
+
+  struct Queued {
+    uint64_t hash;
+    Ref ref;
+    uint32_t version;
+  };
+  class Sample;
+
+  static uint32_t version_of(const Item& item) {
+    return static_cast<uint32_t>(item.cas << Item::kEvictionBits | item.eviction_bits);
+  }
+  void refill(const Source& source, uint64_t& effort);
+
+  std::array<Queued, kMostQueued> queue_{};  // the next is the last
+  size_t queued_ = 0;
+  uint32_t hand_ = 0;  // a page's slot
+  uint32_t searches_ = 0;
+};
+
+}  // namespace ringcache::store
