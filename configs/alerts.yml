@@ -97,7 +97,16 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.family }} takes {{ $value | humanizePercentage }} of {{ $labels.instance }} and is seldom read, while evicted keys are asked for"
-          description: Store less of it, give it shorter expiry times, or move it to a cache of its own.
+          description: Give it a limit with --family-limit, store less of it, or give it shorter expiry times.
+
+      # Only for the families that have a reserve.
+      - alert: RingcacheFamilyOutgrewReserve
+        expr: ringcache_family_reserve_outgrown{job="ringcache"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.family }} has outgrown its reserve on {{ $labels.instance }}, so its items can be evicted"
+          description: Raise its reserve and reload, or store less of it. "ringcache-ctl explain" suggests a size.
 
       # A large pool that stays the same, or grows once, is no leak.
       - alert: RingcacheConnectionLeak

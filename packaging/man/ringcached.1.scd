@@ -121,6 +121,12 @@ the proxy, *drop\_privileges* or *sock\_cookie\_id* are refused.
 *-k, --lock-memory* (key: lock\_memory)
 	Lock memory as it is touched, so that it is never swapped out.
 
+*--family-reserve=NAME=SIZE* (key: family\_reserves)
+	Evict no item of this family while it takes no more than a size, or a percentage of the memory limit.
+
+*--family-limit=NAME=SIZE* (key: family\_limits)
+	Beyond this size or percentage, a family's own items make room for its new ones.
+
 ## Flash
 
 *--flash=FILE:SIZE, -o ext\_path=FILE:SIZE* (key: flash)
@@ -187,7 +193,7 @@ the proxy, *drop\_privileges* or *sock\_cookie\_id* are refused.
 	Serve /metrics, /healthz and /livez over HTTP; a bare port is on 127.0.0.1, and 0 is off (default: off).
 
 *--family=NAME=PREFIX* (key: families)
-	Families of keys to count apart; without any, the server finds them.
+	Families of keys to count apart or to give a share; without any, the server finds them.
 
 ## Taking over
 
@@ -258,6 +264,19 @@ the proxy, *drop\_privileges* or *sock\_cookie\_id* are refused.
 *-o ssl\_session\_cache* (key: tls\_session\_cache)
 	Let clients resume TLS sessions.
 
+# FAMILIES
+
+*--family*, *--family-reserve* and *--family-limit* may be repeated. The _SIZE_ of
+a share is a size, a percentage of *-m* such as 25%, or *none*. The name *other*
+stands for the keys that are in no family. The reserves together may take up to
+three quarters of *-m*. The config file has the same in a table at its end:
+
+```
+[families]
+sessions = { prefix = "sess:", reserve = "25%", limit = "1GiB" }
+images = ["img:", "thumb:"]
+```
+
 # SIGNALS
 
 *SIGTERM*, *SIGINT*, *SIGUSR1*
@@ -270,8 +289,8 @@ the proxy, *drop\_privileges* or *sock\_cookie\_id* are refused.
 
 *SIGHUP*
 	Read the config file, the credentials and the certificates again. The memory
-	limit, connection limit, idle timeout, log level, families and takeover rate
-	change at once. The log names the keys that need SIGUSR2 or a restart. A file
+	limit, connection limit, idle timeout, log level, families, their shares and
+	the takeover rate change at once. The log names the keys that need SIGUSR2 or a restart. A file
 	with a mistake changes nothing. A log file that has been moved away is opened
 	anew.
 

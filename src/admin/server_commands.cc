@@ -66,8 +66,14 @@ Reply cache_memlimit(const Call& call) {
   if (*megabytes < 8) return call.line("MEMLIMIT_TOO_SMALL cannot set maxbytes to less than 8m");
   if (*megabytes > 1'000'000'000)
     return call.line("MEMLIMIT_ADJUST_FAILED input value is megabytes not bytes");
-  const bool adjusted = call.server.control.set_memory_limit(*megabytes * kMiB);
-  return call.line(adjusted ? "OK" : "MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust");
+  if (call.server.control.set_memory_limit(*megabytes * kMiB)) return call.line("OK");
+  if (const size_t least = call.server.store.least_limit_for_reserves(); *megabytes * kMiB < least) {
+    return call.line(fmt::format(
+        "MEMLIMIT_TOO_SMALL cannot set maxbytes to less than {}m: the reserves of families may take three "
+        "quarters of it at most",
+        (least + kMiB - 1) / kMiB));
+  }
+  return call.line("MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust");
 }
 
 // shutdown [graceful]. Every shutdown is graceful.

@@ -9,6 +9,7 @@
 #include "config/memcached_conf.h"
 #include "config/memcached_values.h"
 #include "config/printing.h"
+#include "config/shares.h"
 
 namespace ringcache::config {
 namespace {
@@ -90,6 +91,7 @@ void apply_options(const std::vector<GivenFlag>& flags, ParsedSettings& parsed) 
   std::map<const Option*, std::string> so_far;
   for (const GivenFlag& given : flags) {
     if (given.option == nullptr) continue;
+    if (given.option->field.overlays) so_far[given.option] = given.option->field.show(parsed.settings);
     apply_option(given, so_far[given.option], parsed);
     so_far[given.option] = given.option->field.show(parsed.settings);
     parsed.origins[given.option->key] = given.spelling;
@@ -156,6 +158,21 @@ std::vector<GivenFlag> apply_file(std::string_view bytes, std::string_view path,
   return flags;
 }
 
+// A later source replaces the whole list of families. A share that came with a family goes with it, unless
+// the name is still there.
+void drop_shares_of_replaced_families(const Settings& earlier, ParsedSettings& parsed) {
+  for (const auto& [member, kind] :
+       {std::pair(&Settings::family_reserves, "reserve"), std::pair(&Settings::family_limits, "limit")}) {
+    for (const FamilyShare& share : earlier.*member) {
+      if (!can_have_share(earlier, share.name) || can_have_share(parsed.settings, share.name)) continue;
+      if (std::erase(parsed.settings.*member, share) == 0) continue;
+      parsed.warnings.push_back(
+          fmt::format("{} replaces all families, so {} is gone and its {} has no effect",
+                      parsed.origins.at("families"), share.name, kind));
+    }
+  }
+}
+
 ParsedSettings read_settings(const std::vector<GivenFlag>& flags, const std::string& path,
                              const FileReader& read, const Surroundings& surroundings) {
   ParsedSettings parsed;
@@ -163,8 +180,12 @@ ParsedSettings read_settings(const std::vector<GivenFlag>& flags, const std::str
       surroundings.program == "memcached" || surroundings.program.ends_with("/memcached");
   std::vector<GivenFlag> all_flags;
   if (!path.empty()) all_flags = apply_file(read(path), path, parsed);
+  const Settings from_file = parsed.settings;
   apply_environment(surroundings.environment, parsed);
+  const Settings before_flags = parsed.settings;
   apply_options(flags, parsed);
+  drop_shares_of_replaced_families(from_file, parsed);
+  drop_shares_of_replaced_families(before_flags, parsed);
   all_flags.insert(all_flags.end(), flags.begin(), flags.end());
   for (const GivenFlag& given : all_flags) {
     if (given.foreign != nullptr) apply_foreign(given, parsed);

@@ -3,12 +3,11 @@
 #include <toml++/toml.h>
 
 #include <algorithm>
-#include <cctype>
 
 #include "base/text.h"
 #include "base/utf8.h"
 #include "config/error.h"
-#include "config/families.h"
+#include "config/family_table.h"
 #include "config/words.h"
 
 namespace ringcache::config {
@@ -17,6 +16,12 @@ namespace {
 using Type = Field::Type;
 
 constexpr size_t kMostDots = 4096;
+
+std::string advice_for_family(std::string_view code) {
+  const auto has = [&](std::string_view part) { return code.find(part) != std::string_view::npos; };
+  if (has("{") && !has("}")) return "; a table in braces must stand on one line";
+  return has("reserve") || has("limit") ? "; a size or a percentage goes in quotes" : "";
+}
 
 // What to add to the parser's words about a line that is not TOML.
 std::string syntax_advice(std::string_view line) {
@@ -31,7 +36,7 @@ std::string syntax_advice(std::string_view line) {
   const size_t equals = code.find('=');
   if (equals == std::string_view::npos) return "; expected key = value";
   const Option* option = find_option(trimmed(code.substr(0, equals)));
-  if (option == nullptr) return "";
+  if (option == nullptr) return advice_for_family(code);
   return fmt::format("; {} takes {}{}", option->key, option->field.expected,
                      option->field.type == Type::kSwitch ? "" : ", and text goes in quotes");
 }
@@ -83,38 +88,6 @@ std::optional<std::string> text_of(const toml::node& node, Type type) {
   return std::nullopt;
 }
 
-std::string_view kind_of(const toml::node& node) {
-  if (node.is_boolean()) return "true or false";
-  if (node.is_integer()) return "a number";
-  if (node.is_floating_point()) return "a number with a decimal point";
-  if (node.is_array()) return "this list";
-  return node.is_table() ? "a table" : "a date or a time";
-}
-
-// Turns the table into a list. Keys that were meant for the top level end up in it if they come after it.
-std::string text_of_families(const toml::table& table, std::string_view path, ParsedSettings& parsed) {
-  std::vector<Family> families;
-  for (const auto& [key, node] : table) {
-    const std::string_view name = key.str();
-    const std::string place = fmt::format("{}:{}", path, key.source().begin.line);
-    const std::string misplaced =
-        fmt::format("{}: {} is in the table [families]; a setting must come before it", place, name);
-    const bool is_option = find_option(name) != nullptr;
-    const auto add = [&](const toml::node& prefix) {
-      if (is_option && (!prefix.is_string() || name.find('_') != std::string_view::npos))
-        throw Error("{}", misplaced);
-      if (!prefix.is_string())
-        throw Error("{}: families: expected a prefix in quotes for {}, not {}", place, name, kind_of(prefix));
-      if (const auto fault = add_family(families, name, prefix.as_string()->get()))
-        throw Error("{}: families: {}", place, *fault);
-      if (is_option && std::isalnum(static_cast<unsigned char>(families.back().prefix.back())) != 0)
-        parsed.warnings.push_back(misplaced);
-    };
-    node.is_array() ? void(std::ranges::for_each(*node.as_array(), add)) : add(node);
-  }
-  return format_families(families);
-}
-
 void apply_entry(std::string_view key, const toml::node& node, std::string_view path, size_t line,
                  ParsedSettings& parsed) {
   const std::string place = fmt::format("{}:{}", path, line);
@@ -129,14 +102,15 @@ void apply_entry(std::string_view key, const toml::node& node, std::string_view 
         "{}: unknown key \"{}\"; {}", place, key,
         guess != nullptr ? fmt::format("did you mean \"{}\"?", guess->key) : "--print-config lists the keys");
   }
+  parsed.origins[option->key] = fmt::format("{} ({})", key, place);
+  if (node.is_table()) return apply_family_table(*node.as_table(), path, parsed);
   const Field& field = option->field;
-  const auto text =
-      node.is_table() ? text_of_families(*node.as_table(), path, parsed) : text_of(node, field.type);
+  const auto text = text_of(node, field.type);
   if (!text) throw Error("{}: {}: expected {}, not {}", place, key, field.expected, kind_of(node));
   if (has_undecodable(*text))
     throw Error("{}: {}: the value is not UTF-8; save the file as UTF-8", place, key);
-  if (!field.parse(parsed.settings, *text)) throw Error("{}: {}: {}", place, key, field.complaint(*text));
-  parsed.origins[option->key] = fmt::format("{} ({})", key, place);
+  if (!field.parse(parsed.settings, field.on_top_of(parsed.settings, *text)))
+    throw Error("{}: {}: {}", place, key, field.complaint(*text));
 }
 
 }  // namespace

@@ -50,7 +50,7 @@ void apply_variable(std::string_view name, std::string_view value, ParsedSetting
     if (std::ranges::count(kGuardingKeys, option->key) > 0) throw Error("{} needs a value", name);
     return;
   }
-  if (!option->field.parse(parsed.settings, value))
+  if (!option->field.parse(parsed.settings, option->field.on_top_of(parsed.settings, value)))
     throw Error("{}: {}", name, option->field.complaint(value));
   parsed.origins[option->key] = name;
 }

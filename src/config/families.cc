@@ -25,7 +25,7 @@ std::optional<std::string> fault_of_name(std::string_view name) {
     return fmt::format("the name \"{}\" is longer than {} bytes", name, kLongestFamilyName);
   if (!std::ranges::all_of(name, is_allowed))
     return fmt::format("the name \"{}\" may have only ASCII letters, digits, _, - and .", name);
-  if (name == "other") return "the name \"other\" is reserved for the keys that are in no family";
+  if (name == kOtherFamily) return "the name \"other\" is reserved for the keys that are in no family";
   return std::nullopt;
 }
 

@@ -10,6 +10,7 @@
 #include "config/families.h"
 #include "config/flash_files.h"
 #include "config/listen_address.h"
+#include "config/shares.h"
 #include "config/units.h"
 #include "config/words.h"
 
@@ -85,6 +86,10 @@ std::optional<ListenAddress> parse_endpoint(std::string_view text) {
 std::string Field::complaint(std::string_view text) const {
   const std::optional<std::string> fault = fault_of ? fault_of(text) : std::nullopt;
   return fault.value_or(fmt::format("expected {}, not \"{}\"", expected, text));
+}
+
+std::string Field::on_top_of(const Settings& settings, std::string_view text) const {
+  return overlays ? fmt::format("{},{}", show(settings), text) : std::string(text);
 }
 
 Field switch_field(bool Settings::* member, std::string_view on, std::string_view off) {
@@ -181,6 +186,28 @@ Field families_field(std::vector<Family> Settings::* member) {
     std::vector<Family> families;
     return add_families(families, text);
   };
+  return field;
+}
+
+// The stat is in bytes, as the other sizes are.
+Field shares_field(std::vector<FamilyShare> Settings::* member) {
+  const auto parse = [](std::string_view text) {
+    std::vector<FamilyShare> shares;
+    return set_shares(shares, text) ? std::nullopt : std::optional(shares);
+  };
+  Field field = make_field(member, Type::kList, R"(NAME=SIZE, such as "sessions=512m" or "sessions=25%")",
+                           parse, format_shares, format_shares);
+  field.stat = [=](const Settings& settings) {
+    std::string text;
+    for (const auto& [name, share] : settings.*member)
+      append_item(text, ",", fmt::format("{}={}", name, share.of(settings.memory_limit)));
+    return text;
+  };
+  field.fault_of = [](std::string_view text) {
+    std::vector<FamilyShare> shares;
+    return set_shares(shares, text);
+  };
+  field.overlays = true;
   return field;
 }
 

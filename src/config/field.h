@@ -28,7 +28,11 @@ struct Field {
   Show stat;                                               // for `stats settings`; empty stands for NULL
   // If it is set, it tells more exactly than `expected` what is wrong with a text.
   std::function<std::optional<std::string>(std::string_view)> fault_of;
+  // A list whose entries are laid over those of an earlier source, in place of replacing them all.
+  bool overlays = false;
 
+  // The text that `parse` needs if a source gives `text` after the sources that have made `settings`.
+  std::string on_top_of(const Settings& settings, std::string_view text) const;
   // Why `parse` has refused this text.
   std::string complaint(std::string_view text) const;
 };
@@ -52,6 +56,7 @@ Field text_field(std::string Settings::* member, std::string_view expected, size
 Field listeners_field(std::vector<ListenAddress> Settings::* member);
 Field flash_files_field(std::vector<FlashFile> Settings::* member);
 Field families_field(std::vector<Family> Settings::* member);
+Field shares_field(std::vector<FamilyShare> Settings::* member);
 // A duration, or "never", which is stored as UINT32_MAX.
 Field age_field(uint32_t Settings::* member);
 Field endpoint_field(ListenAddress Settings::* member);

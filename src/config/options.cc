@@ -79,6 +79,10 @@ Section memory() {
      "Keep a CAS number for each item"},
     {"lock_memory", {'k', "lock-memory"}, "", switch_field(&S::lock_memory),
      "Lock memory as it is touched, so that it is never swapped out"},
+    {"family_reserves", {0, "family-reserve", "NAME=SIZE"}, "", shares_field(&S::family_reserves),
+     "Evict no item of this family while it takes no more than a size, or a percentage of the memory limit", Live::kAlways},
+    {"family_limits", {0, "family-limit", "NAME=SIZE"}, "", shares_field(&S::family_limits),
+     "Beyond this size or percentage, a family's own items make room for its new ones", Live::kAlways},
   };
 }
 
@@ -143,7 +147,7 @@ Section restart_and_monitoring() {
     {"metrics", {0, "metrics", "ADDRESS:PORT"}, "", endpoint_field(&S::metrics),
      "Serve /metrics, /healthz and /livez over HTTP; a bare port is on 127.0.0.1, and 0 is off"},
     {"families", {0, "family", "NAME=PREFIX"}, "", families_field(&S::families),
-     "Families of keys to count apart; without any, the server finds them", Live::kAlways},
+     "Families of keys to count apart or to give a share; without any, the server finds them", Live::kAlways},
   };
 }
 

@@ -4,6 +4,7 @@
 
 #include "config/error.h"
 #include "config/listen_address.h"
+#include "config/shares.h"
 #include "config/units.h"
 
 namespace ringcache::config {
@@ -124,6 +125,8 @@ void finish(ParsedSettings& parsed) {
     throw Error("{}", parsed.flash_tuning_error);
   derive_defaults(parsed);
   check_memory(parsed);
+  if (const auto fault = fault_of_shares(parsed.settings))
+    throw Error("{}: {}", name_of(parsed, fault->key), fault->text);
   check_connection_memory(parsed);
   check_authentication(parsed);
   check_predecessor(parsed);

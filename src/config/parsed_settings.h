@@ -29,7 +29,8 @@ struct ParsedSettings {
 // Throws Error.
 void finish(ParsedSettings& parsed);
 
-// The one rule that a reload could break by applying only some of a sound file's keys.
+// Beside those for shares, the one rule that a reload could break by applying only some of a sound file's
+// keys.
 inline bool largest_item_fits(const Settings& settings) {
   return settings.max_item_size <= settings.memory_limit / 2;
 }

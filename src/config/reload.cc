@@ -1,6 +1,7 @@
 #include "config/config.h"
 #include "config/options.h"
 #include "config/parsed_settings.h"
+#include "config/shares.h"
 
 namespace ringcache::config {
 namespace {
@@ -13,6 +14,16 @@ bool can_change(const Option& option, const Settings& running, const Settings& w
     case Live::kWhileTls: return running.tls && wanted.tls;
   }
   return false;
+}
+
+// The wanted shares are sound at the wanted memory limit. If that limit must wait, they may have to wait with
+// it, and so do the families that they name.
+void keep_running_shares(const Settings& running, Reload& reload) {
+  for (const std::string_view key : {"family_reserves", "family_limits", "families"}) {
+    const Field& field = find_option(key)->field;
+    field.parse(reload.settings, field.show(running));
+    if (std::erase(reload.applied, key) > 0) reload.needs_restart.emplace_back(key);
+  }
 }
 
 }  // namespace
@@ -31,6 +42,7 @@ Reload merge_reloaded(const Settings& running, const Settings& wanted) {
       reload.needs_restart.emplace_back(option.key);
     }
   }
+  if (fault_of_shares(reload.settings)) keep_running_shares(running, reload);
   return reload;
 }
 

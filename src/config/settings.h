@@ -3,9 +3,11 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "base/mapping.h"
+#include "base/share.h"
 
 namespace ringcache::config {
 
@@ -45,6 +47,17 @@ struct Family {
   bool operator==(const Family&) const = default;
 };
 
+// The family of all keys that have no other.
+inline constexpr std::string_view kOtherFamily = "other";
+
+// The reserve or the limit of a family.
+struct FamilyShare {
+  std::string name;
+  Share share;
+
+  bool operator==(const FamilyShare&) const = default;
+};
+
 // Everything that an operator can set. The option table gives each member its flag, key and help.
 struct Settings {
   static constexpr int kAnyPort = -1;
@@ -79,6 +92,8 @@ struct Settings {
   bool evictions = true;
   bool cas = true;
   bool lock_memory = false;
+  std::vector<FamilyShare> family_reserves;  // these two are in the order of their names
+  std::vector<FamilyShare> family_limits;
 
   // Flash
   std::vector<FlashFile> flash;

@@ -38,14 +38,17 @@ constexpr Metric kSizingRows[] = {
   {kCounter, "hits_at_400", hits_at<4>, "ringcache_sizing_hits_total{percent=\"400\"}"},
 };
 
-// In the order of observe::FamilyField.
 constexpr Metric kFamilyRows[] = {
-  {kGauge, "items", nullptr, "ringcache_family_items{family}", "Items of a named family. Estimated from a sample."},
+  {kGauge, "items", nullptr, "ringcache_family_items{family}", "Items of a named family. Estimated from a sample, unless it has a share."},
   {kGauge, "bytes", nullptr, "ringcache_family_bytes{family}", "The memory of those items."},
   {kCounter, "hits", nullptr, "ringcache_family_hits_total{family}", "Reads of its keys that hit."},
   {kCounter, "misses", nullptr, "ringcache_family_misses_total{family}", "Reads of its keys that missed."},
   {kCounter, "stores", nullptr, "ringcache_family_stores_total{family}", "Storage commands for its keys."},
   {kCounter, "evictions", nullptr, "ringcache_family_evictions_total{family}", "Its items that were evicted."},
+  {kGauge, "reserve", nullptr, "ringcache_family_reserve_bytes{family}", "Its reserve, if it has one."},
+  {kGauge, "limit", nullptr, "ringcache_family_limit_bytes{family}", "Its limit, if it has one."},
+  {kGauge, "outgrown", nullptr, "ringcache_family_reserve_outgrown{family}",
+   "1 if it takes more than its reserve or has lost an item in the last minute. Only for a family with a reserve."},
 };
 
 constexpr Metric kClientRows[] = {
@@ -64,6 +67,22 @@ std::span<const Metric> miss_metrics() { return kMissRows; }
 std::span<const Metric> sizing_metrics() { return kSizingRows; }
 std::span<const Metric> family_metrics() { return kFamilyRows; }
 std::span<const Metric> client_metrics() { return kClientRows; }
+
+std::array<std::optional<double>, 9> fields_of(const observe::FamilyRow& family) {
+  const auto only_with = [](uint64_t share, uint64_t value) {
+    return share != 0 ? std::optional(static_cast<double>(value)) : std::nullopt;
+  };
+  const auto& [items, bytes, hits, misses, stores, evictions] = family.counts;
+  return {items,
+          bytes,
+          hits,
+          misses,
+          stores,
+          evictions,
+          only_with(family.reserve, family.reserve),
+          only_with(family.limit, family.limit),
+          only_with(family.reserve, family.has_outgrown_reserve ? 1 : 0)};
+}
 
 std::array<uint64_t, 5> fields_of(const net::ClientRow& client) {
   const net::ClientCounts& counts = client.counts;

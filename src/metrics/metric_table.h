@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -57,8 +58,10 @@ std::span<const Metric> takeover_metrics();
 // `stats misses` and `stats sizing`.
 std::span<const Metric> miss_metrics();
 std::span<const Metric> sizing_metrics();
-// By family, in the order of observe::FamilyField. They have no `read`.
+// By family, in the order of `fields_of`. They have no `read`.
 std::span<const Metric> family_metrics();
+// The fields of a share that the family lacks are empty.
+std::array<std::optional<double>, 9> fields_of(const observe::FamilyRow& family);
 // By address, in the order of `fields_of`. They have no `read`.
 std::span<const Metric> client_metrics();
 std::array<uint64_t, 5> fields_of(const net::ClientRow& client);

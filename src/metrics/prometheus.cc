@@ -44,11 +44,15 @@ void append_table(std::string& out, std::span<const Metric> table, const Reading
 }
 
 void append_families(std::string& out, const std::vector<observe::FamilyRow>& families) {
-  for (size_t field = 0; field < family_metrics().size() && !families.empty(); ++field) {
+  for (size_t field = 0; field < family_metrics().size(); ++field) {
     const Metric& metric = family_metrics()[field];
-    append_help(out, metric);
-    for (const observe::FamilyRow& family : families)
-      out += fmt::format("{} {:.0f}\n", with_label(metric, family.name), family.counts[field]);
+    std::string samples;
+    for (const observe::FamilyRow& family : families) {
+      if (const auto value = fields_of(family)[field])
+        samples += fmt::format("{} {:.0f}\n", with_label(metric, family.name), *value);
+    }
+    if (!samples.empty()) append_help(out, metric);
+    out += samples;
   }
 }
 

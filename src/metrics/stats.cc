@@ -121,7 +121,8 @@ Reading Stats::read_for_prometheus() const {
   observe::Families::Census census(families, sources_.clock.now_ms());
   while (census.step(sources_.clock.now())) {
   }
-  if (census.is_named()) reading.families = census.rows(observe::Families::Since::kStart);
+  if (census.is_named())
+    reading.families = census.rows(observe::Families::Since::kStart, sources_.clock.now());
   return reading;
 }
 
@@ -224,20 +225,23 @@ Stats::Rows Stats::sizing() const {
 
 Stats::Rows Stats::families(const observe::Families::Census& census) const {
   Rows rows;
-  for (const observe::FamilyRow& family : census.rows(observe::Families::Since::kReset)) {
+  for (const observe::FamilyRow& family :
+       census.rows(observe::Families::Since::kReset, sources_.clock.now())) {
     const std::string name = protocol::is_plain_key(family.name) && printable(family.name) == family.name
                                  ? family.name
                                  : percent_encoded(family.name);
-    for (size_t field = 0; field < family.counts.size(); ++field)
-      rows.emplace_back(fmt::format("{}:{}", name, family_metrics()[field].stat),
-                        fmt::format("{:.0f}", family.counts[field]));
+    for (size_t field = 0; field < family_metrics().size(); ++field) {
+      if (const auto value = fields_of(family)[field])
+        rows.emplace_back(fmt::format("{}:{}", name, family_metrics()[field].stat),
+                          fmt::format("{:.0f}", *value));
+    }
   }
   return rows;
 }
 
 Stats::Rows Stats::clients() const {
   auto [clients, rest] = sources_.net.clients.list(kClientsInStats);
-  if (fields_of(rest) != fields_of({})) clients.push_back(std::move(rest));
+  if (fields_of(rest) != fields_of(net::ClientRow{})) clients.push_back(std::move(rest));
   Rows rows;
   for (const net::ClientRow& client : clients) {
     for (size_t field = 0; field < client_metrics().size(); ++field)

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/parking_lock.h"
+#include "config/shares.h"
 #include "store/families/matcher.h"
 
 namespace ringcache::observe {
@@ -19,7 +20,28 @@ std::vector<store::FamilyRule> rules_of(const std::vector<config::Family>& famil
   return rules;
 }
 
+// The store counts the families with a share exactly, except just after their prefixes have changed.
+void add_usage(const store::FamilyUsage& usage, FamilyRow& row) {
+  row.reserve = usage.reserve;
+  row.limit = usage.limit;
+  row.has_outgrown_reserve = usage.has_outgrown_reserve;
+  if (!usage.is_counted) return;
+  row.counts[kFamilyItems] = static_cast<double>(usage.items);
+  row.counts[kFamilyBytes] = static_cast<double>(usage.bytes);
+}
+
 }  // namespace
+
+std::vector<store::FamilyRule> family_rules(const config::Settings& settings) {
+  std::vector<store::FamilyRule> rules = rules_of(settings.families);
+  rules.push_back({.name = std::string(kOtherFamily)});
+  for (store::FamilyRule& rule : rules) {
+    rule.reserve = config::share_of(settings.family_reserves, rule.name);
+    rule.limit = config::share_of(settings.family_limits, rule.name);
+  }
+  if (!rules.back().reserve && !rules.back().limit) rules.pop_back();
+  return rules;
+}
 
 // The operator's families. Several prefixes may have one name.
 class Families::Names {
@@ -144,7 +166,7 @@ bool Families::Census::step(Seconds now) {
   return false;
 }
 
-std::vector<FamilyRow> Families::Census::rows(Since since) const {
+std::vector<FamilyRow> Families::Census::rows(Since since, Seconds now) const {
   assert(!unfinished_);
   Tally all = *tally_;
   for (Stripe& stripe : families_.stripes_) {
@@ -156,6 +178,10 @@ std::vector<FamilyRow> Families::Census::rows(Since since) const {
   if (!is_named()) rows = all.found.families();
   for (size_t index = 0; is_named() && index < all.named.size(); ++index)
     rows.push_back({all.names->names[index], all.named[index]});
+  for (const store::FamilyUsage& usage : families_.store_.family_usage(now)) {
+    const auto row = std::ranges::find(rows, usage.name, &FamilyRow::name);
+    if (is_named() && row != rows.end()) add_usage(usage, *row);
+  }
   std::sort(rows.begin(), rows.end() - 1, [](const FamilyRow& left, const FamilyRow& right) {
     return std::tie(right.counts[kFamilyBytes], left.name) < std::tie(left.counts[kFamilyBytes], right.name);
   });

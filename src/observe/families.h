@@ -5,9 +5,13 @@
 #include "base/mutex.h"
 #include "config/settings.h"
 #include "observe/prefix_tree.h"
+#include "store/families/rules.h"
 #include "store/sample.h"
 
 namespace ringcache::observe {
+
+// The named families and their shares, as the store takes them.
+std::vector<store::FamilyRule> family_rules(const config::Settings& settings);
 
 // Counts by family of keys: those that the operator has named, or else those that it finds. Thread-safe.
 class Families {
@@ -19,7 +23,7 @@ class Families {
   // A census is used again for so long.
   static constexpr Millis kLifeOfCensus = 1000;
 
-  // The items and bytes of each family, from a sample of the cache.
+  // The items and bytes of each family, from a sample of the cache. Those of a family with a share are exact.
   class Census {
    public:
     Census(Families& families, Millis now);
@@ -30,7 +34,7 @@ class Families {
     // Some tens of microseconds of work. False once it is complete.
     bool step(Seconds now);
     // Then: the largest first, and kOtherFamily last. Found families always count from the last reset.
-    std::vector<FamilyRow> rows(Since since) const;
+    std::vector<FamilyRow> rows(Since since, Seconds now) const;
     bool is_named() const;
 
    private:

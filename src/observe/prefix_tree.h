@@ -6,6 +6,8 @@
 #include <string_view>
 #include <vector>
 
+#include "config/settings.h"
+
 namespace ringcache::observe {
 
 // What is counted for a family of keys. The first two describe the cache now, and the others add up.
@@ -22,9 +24,12 @@ using FamilyCounts = std::array<double, kFamilyEvictions + 1>;
 struct FamilyRow {
   std::string name;
   FamilyCounts counts{};
+  // These three are set only for a family with a share. A reserve or a limit of 0 is none.
+  uint64_t reserve = 0;
+  uint64_t limit = 0;
+  bool has_outgrown_reserve = false;
 };
-// The family of all keys that have no other.
-inline constexpr std::string_view kOtherFamily = "other";
+using config::kOtherFamily;
 
 // Finds the common prefixes of a sample of keys, in bounded memory. A key counts for each of its prefixes
 // that ends where a name might, and those that have a small share in every field and of the latest keys are

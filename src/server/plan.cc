@@ -7,6 +7,7 @@
 #include <system_error>
 
 #include "base/random.h"
+#include "observe/families.h"
 #include "process/cgroup.h"
 #include "process/cpus.h"
 #include "process/resource_limits.h"
@@ -80,7 +81,8 @@ store::Options store_options(const Settings& settings, size_t workers, const Log
                                                                 : store::PolicyKind::kAdaptive,
           .evictions = settings.evictions,
           .cas = settings.cas,
-          .hash_seed = random_number()};
+          .hash_seed = random_number(),
+          .families = observe::family_rules(settings)};
 }
 
 net::Limits net_limits(const Settings& settings) {

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "config/config.h"
+#include "config/shares.h"
 #include "server/snapshot_path.h"
 
 namespace ringcache::server {
@@ -187,18 +188,12 @@ void Server::reload(const Settings& wanted) {
   const Settings before = configured();
   const config::Reload change = config::merge_reloaded(before, wanted);
   const Settings& after = change.settings;
-  const bool resizes = after.memory_limit != before.memory_limit;
 
-  // Each file is read once, before anything is applied. Resizing is the last step that can fail.
+  // Each file is read once, before anything is applied. The store's change is the last step that can fail.
   const auto tls = privileged_.tls ? make_tls_context(after, log_) : nullptr;
   const auto passwords =
       after.auth_file.empty() ? nullptr : std::make_shared<const service::Passwords>(after.auth_file);
-  if (resizes && !set_memory_limit(after.memory_limit)) {
-    throw std::runtime_error(
-        fmt::format("memory_limit can be {} to {} MiB without an upgrade (SIGUSR2) or a restart{}",
-                    store_.least_memory_limit() / kMiB, store_.most_memory_limit() / kMiB,
-                    after.evictions ? "" : ", and without evictions no less than is in use"));
-  }
+  reconfigure_store(before, after);
   if (tls) {
     privileged_.tls->adopt(*tls);
     certificates_loaded_at_ = clock_.now();
@@ -225,6 +220,27 @@ void Server::reload(const Settings& wanted) {
             change.applied.empty() ? "nothing" : joined(change.applied));
 }
 
+// A limit that `cache_memlimit` has set stays, unless the configuration has changed its own.
+void Server::reconfigure_store(const Settings& before, Settings after) {
+  const bool resizes = after.memory_limit != before.memory_limit;
+  std::vector<store::FamilyRule> rules = observe::family_rules(after);
+  if (!resizes && rules == observe::family_rules(before)) return;
+  const LockGuard lock(resize_mutex_);
+  if (!resizes) after.memory_limit = store_.memory_limit();
+  if (!config::reserves_fit(after)) {
+    throw std::runtime_error(
+        fmt::format("the reserves may take at most three quarters of the {} MiB that cache_memlimit has set",
+                    after.memory_limit / kMiB));
+  }
+  if (!store_.reconfigure(after.memory_limit, std::move(rules))) {
+    throw std::runtime_error(
+        fmt::format("memory_limit can be {} to {} MiB without an upgrade (SIGUSR2) or a restart{}",
+                    store_.least_memory_limit() / kMiB, store_.most_memory_limit() / kMiB,
+                    after.evictions ? "" : ", and without evictions no less than is in use"));
+  }
+  housekeeper_.wake();
+}
+
 Settings Server::configured() const {
   const LockGuard lock(settings_mutex_);
   return settings_;
@@ -245,6 +261,7 @@ Settings Server::settings() const {
 void Server::request_shutdown() { ::kill(::getpid(), SIGTERM); }
 
 bool Server::set_memory_limit(size_t bytes) {
+  const LockGuard lock(resize_mutex_);
   if (!store_.set_memory_limit(bytes)) return false;
   housekeeper_.wake();
   return true;

@@ -74,6 +74,7 @@ class Server final : public metrics::Control, public upgrade::Cache {
   void stop_threads();
   void serve_metrics();
   void announce() const;
+  void reconfigure_store(const config::Settings& before, config::Settings after);
   unsigned snapshot_threads() const;
   config::Settings configured() const;
   config::Settings with_commands(config::Settings settings);
@@ -82,6 +83,7 @@ class Server final : public metrics::Control, public upgrade::Cache {
   const upgrade::Counts& counts_;
   const Clock& clock_;
   Log& log_;
+  Mutex resize_mutex_;  // keeps a reload from undoing a `cache_memlimit` that comes meanwhile
   mutable Mutex settings_mutex_;
   // As last read: `cache_memlimit` and `verbosity` do not change them.
   config::Settings settings_ GUARDED_BY(settings_mutex_);

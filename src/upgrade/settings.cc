@@ -2,6 +2,7 @@
 
 #include "config/options.h"
 #include "config/parsed_settings.h"
+#include "config/shares.h"
 
 namespace ringcache::upgrade {
 
@@ -28,7 +29,8 @@ config::Settings with_changes(config::Settings wanted, const config::Settings& b
     const config::Option* option = config::find_option(key);
     if (option == nullptr || option->field.show(wanted) != option->field.show(before)) continue;
     config::Settings changed = wanted;
-    if (option->field.parse(changed, value) && config::largest_item_fits(changed))
+    if (option->field.parse(changed, value) && config::largest_item_fits(changed) &&
+        config::reserves_fit(changed))
       wanted = std::move(changed);
   }
   return wanted;

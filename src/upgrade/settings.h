@@ -17,7 +17,8 @@ SettingValues differences(const config::Settings& settings, const config::Settin
 config::Settings settings_from(const SettingValues& values);
 
 // `wanted`, with what commands such as `cache_memlimit` have made of the settings `before`. As at a reload,
-// such a change stays unless the configuration has changed the same key.
+// such a change stays unless the configuration has changed the same key, or the largest item or the reserves
+// would no longer fit.
 config::Settings with_changes(config::Settings wanted, const config::Settings& before,
                               const SettingValues& changes);
 

@@ -65,7 +65,8 @@ TEST_CASE("the example gives the defaults, and is valid with its commented keys 
   CHECK(parsed("", example) == Settings{});
   std::string uncommented;
   for (const std::string_view line : split(example, "\n")) {
-    const bool is_key = line.starts_with("# ") && split(line, " ").size() > 2 && split(line, " ")[2] == "=";
+    const bool is_key = line == "# [families]" ||
+                        (line.starts_with("# ") && split(line, " ").size() > 2 && split(line, " ")[2] == "=");
     append_item(uncommented, "\n", line.substr(is_key ? 2 : 0));
   }
   CHECK(parsed("", uncommented).tls);

@@ -38,7 +38,7 @@ TEST_CASE("a family needs a plain name and a prefix of its own, and a refusal sa
 TEST_CASE("a wrong entry in the table of families is refused with its line") {
   const std::pair<const char*, const char*> entries[] = {
       {"a = 1", "expected a prefix in quotes for a, not a number"},
-      {"a = { b = 'c' }", "expected a prefix in quotes for a, not a table"},
+      {"a = { prefix = { b = 'c' } }", "expected a prefix in quotes for a, not a table"},
       {"a = ''", "the prefix of a is empty"},
       {"a = 'x,b=y'", "the prefix of a has a comma"},
       {"a = ['x', 'x']", R"(the prefix "x" of a is already that of a)"},

@@ -172,6 +172,8 @@ def cases(healthy):
         "MissingAfterFlush": [reads(100, flushed=burst(50, 10)), reads(100, flushed=burst(90, 2)),
                               reads(100, flushed=per_second(10)), reads(5, flushed=per_second(4))],
         "FamilyCrowdsOutOthers": [family(70, 1, 20), family(40, 1, 20), family(70, 30, 20), family(70, 1, 5)],
+        "FamilyOutgrewReserve": [{'ringcache_family_reserve_outgrown{family="load"}': step(0, 1, ago)}
+                                 for ago in (10, 2)],
         "ConnectionLeak": [connections(f"100+5x{MINUTES}"), connections(steady(600)),
                            connections(step(300, 600, 5)), connections(f"0+1x{MINUTES}")],
         "ClientErrors": [errors(100, 10), errors(100, 1), errors(5, 5)],

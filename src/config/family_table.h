@@ -1,0 +1,19 @@
+#pragma once
+
+#include <toml++/toml.h>
+
+#include <string>
+#include <string_view>
+
+#include "config/parsed_settings.h"
+
+namespace ringcache::config {
+
+// Applies the table [families] of the config file at `path`: the prefixes, the reserves and the limits.
+// Throws Error.
+void apply_family_table(const toml::table& table, std::string_view path, ParsedSettings& parsed);
+
+// Completes "expected ..., not" for a node that is not a string.
+std::string_view kind_of(const toml::node& node);
+
+}  // namespace ringcache::config
