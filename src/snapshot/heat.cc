@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <numeric>
 
 namespace ringcache::snapshot {
 namespace {
@@ -13,6 +14,10 @@ constexpr unsigned kFrequencies = 4;
 unsigned recency(uint32_t idle) {
   const unsigned doublings = std::max<unsigned>(std::bit_width(idle), 3) - 3;
   return kRecencies - 1 - std::min(4 * doublings + (idle >> doublings), kRecencies - 1);
+}
+
+void add_heats(BytesByHeat& sum, const BytesByHeat& more) {
+  std::ranges::transform(sum, more, sum.begin(), std::plus());
 }
 
 }  // namespace
@@ -27,14 +32,61 @@ Heat heat_of(const RecordHeader& record, uint32_t saved_at, store::PolicyKind po
                                            : frequent * kRecencies + recent;
 }
 
-uint64_t footprint_of(const RecordHeader& record) {
+Claim::Claim(const RecordHeader& record, Heat its_heat, std::optional<store::Reserve> its_reserve)
+    : heat(its_heat), reserve(its_reserve) {
   const bool has_flags = record.flags != 0;
   const store::Shape shape = record.on_flash ? store::Shape::of_stub(record.key_size, has_flags)
                                              : store::Shape(record.key_size, record.value_size, has_flags);
-  return shape.chunk_bytes + store::kIndexBytesPerItem;
+  bytes = shape.used_bytes;
+  footprint = shape.chunk_bytes + store::kIndexBytesPerItem;
 }
 
-Quota::Quota(const BytesByHeat& demand, uint64_t budget) {
+void Demand::add(const Claim& claim) {
+  footprints_[claim.heat] += claim.footprint;
+  if (!claim.reserve) return;
+  Reserved& family = reserved_[claim.reserve->family];
+  family.reserve = claim.reserve->bytes;
+  family.bytes[claim.heat] += claim.bytes;
+  family.footprints[claim.heat] += claim.footprint;
+}
+
+void Demand::merge(const Demand& other) {
+  add_heats(footprints_, other.footprints_);
+  for (const auto& [index, theirs] : other.reserved_) {
+    Reserved& family = reserved_[index];
+    family.reserve = theirs.reserve;
+    add_heats(family.bytes, theirs.bytes);
+    add_heats(family.footprints, theirs.footprints);
+  }
+}
+
+uint64_t Demand::footprint() const {
+  return std::accumulate(footprints_.begin(), footprints_.end(), uint64_t{0});
+}
+
+Quota::Quota(const Demand& demand, uint64_t budget) {
+  BytesByHeat rest = demand.footprints_;
+  for (const auto& [index, family] : demand.reserved_) {
+    Cutoff& cutoff = reserves_[index];
+    cutoff.set(family.bytes, family.reserve);
+    for (size_t heat = 0; heat < rest.size(); ++heat) {
+      const auto taken =
+          static_cast<uint64_t>(cutoff.part_admitted(static_cast<Heat>(heat), family.bytes[heat]) *
+                                static_cast<double>(family.footprints[heat]));
+      rest[heat] -= taken;
+      budget -= std::min(budget, taken);
+    }
+  }
+  rest_.set(rest, budget);
+}
+
+bool Quota::admits(const Claim& claim) {
+  const auto family = claim.reserve ? reserves_.find(claim.reserve->family) : reserves_.end();
+  return (family != reserves_.end() && family->second.admits(claim.heat, claim.bytes)) ||
+         rest_.admits(claim.heat, claim.footprint);
+}
+
+void Quota::Cutoff::set(const BytesByHeat& demand, uint64_t budget) {
   for (int heat = demand.size() - 1; heat >= 0; --heat) {
     if (demand[heat] > budget) {
       marginal_heat_ = heat;
@@ -45,7 +97,12 @@ Quota::Quota(const BytesByHeat& demand, uint64_t budget) {
   }
 }
 
-bool Quota::admits(Heat heat, uint64_t bytes) {
+double Quota::Cutoff::part_admitted(Heat heat, uint64_t demand) const {
+  if (heat != marginal_heat_) return heat > marginal_heat_ ? 1 : 0;
+  return static_cast<double>(left_) / static_cast<double>(demand);
+}
+
+bool Quota::Cutoff::admits(Heat heat, uint64_t bytes) {
   if (heat != marginal_heat_) return heat > marginal_heat_;
   return left_ > 0 && (left_ -= static_cast<int64_t>(bytes)) >= 0;
 }

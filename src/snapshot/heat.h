@@ -3,8 +3,11 @@
 #include <array>
 #include <atomic>
 #include <cstdint>
+#include <map>
+#include <optional>
 
 #include "snapshot/format.h"
+#include "store/families/rules.h"
 #include "store/options.h"
 
 // Which items stay when a snapshot does not fit.
@@ -15,23 +18,65 @@ using Heat = uint8_t;
 using BytesByHeat = std::array<uint64_t, 256>;
 
 Heat heat_of(const RecordHeader& record, uint32_t saved_at, store::PolicyKind policy);
-// What the item takes of the store's memory.
-uint64_t footprint_of(const RecordHeader& record);
+
+// What an item asks of a store that cannot take them all.
+struct Claim {
+  Claim(const RecordHeader& record, Heat its_heat, std::optional<store::Reserve> its_reserve);
+
+  Heat heat;
+  std::optional<store::Reserve> reserve;  // of its family
+  uint64_t bytes;                         // as a reserve counts them
+  uint64_t footprint;                     // what it takes of the store's memory
+};
+
+// The sum of some claims.
+class Demand {
+ public:
+  void add(const Claim& claim);
+  void merge(const Demand& other);
+  uint64_t footprint() const;
+
+ private:
+  friend class Quota;
+
+  struct Reserved {
+    uint64_t reserve = 0;
+    BytesByHeat bytes{};
+    BytesByHeat footprints{};
+  };
+
+  BytesByHeat footprints_{};             // of all items
+  std::map<size_t, Reserved> reserved_;  // by family
+};
 
 // What items may take of so much free memory. The rest is for part-filled pages: an overflow would evict
 // items without regard to those still to come.
 constexpr uint64_t usable_part_of(uint64_t bytes) { return bytes / 100 * 93; }
 
-// Admits the hottest items that fill a budget, in whatever order they come. Thread-safe.
+// Admits the items that fill a budget, in whatever order they come: first the hottest of each family up to
+// its reserve, and then the hottest of all the rest. Thread-safe.
 class Quota {
  public:
-  Quota(const BytesByHeat& demand, uint64_t budget);
+  Quota(const Demand& demand, uint64_t budget);
 
-  bool admits(Heat heat, uint64_t bytes);
+  bool admits(const Claim& claim);
 
  private:
-  int marginal_heat_ = -1;  // hotter items all fit, and these as long as `left_` lasts
-  std::atomic<int64_t> left_ = 0;
+  // Admits the hottest items up to some number of bytes.
+  class Cutoff {
+   public:
+    void set(const BytesByHeat& demand, uint64_t budget);
+    bool admits(Heat heat, uint64_t bytes);
+    // The part of the demand at this heat that it will admit, before it has admitted any.
+    double part_admitted(Heat heat, uint64_t demand) const;
+
+   private:
+    int marginal_heat_ = -1;  // hotter items all fit, and these as long as `left_` lasts
+    std::atomic<int64_t> left_ = 0;
+  };
+
+  std::map<size_t, Cutoff> reserves_;  // by family
+  Cutoff rest_;
 };
 
 }  // namespace ringcache::snapshot

@@ -51,8 +51,9 @@ class Restorer {
   }
 
  private:
-  Heat heat(const RecordHeader& record) const {
-    return heat_of(record, header_.saved_at, store_.options().policy);
+  Claim claim_of(const Record& record) const {
+    return {record.header, heat_of(record.header, header_.saved_at, store_.options().policy),
+            store_.reserve_of(record.key)};
   }
 
   // Calls `visit(records)` for this thread's share of the blocks. A large item has a block to itself, which
@@ -70,15 +71,15 @@ class Restorer {
   }
 
   void weigh(BlockReader& blocks, Parallel& parallel) {
-    BytesByHeat demand{};
+    Demand demand;
     Tally ignored;
     for_each_block(blocks, parallel, ignored, [&](const BlockReader::Block&, std::string_view records) {
       for (Record record; take_record(records, record);) {
-        if (is_wanted(record, ignored)) demand[heat(record.header)] += footprint_of(record.header);
+        if (is_wanted(record, ignored)) demand.add(claim_of(record));
       }
     });
     const LockGuard guard(mutex_);
-    std::ranges::transform(demand_, demand, demand_.begin(), std::plus());
+    demand_.merge(demand);
   }
 
   void load(BlockReader& blocks, Parallel& parallel) {
@@ -99,7 +100,7 @@ class Restorer {
   // Taking a block shard by shard keeps each shard's lock and tables in one processor's cache for a while.
   void load_block(std::string_view bytes, ByShard& by_shard, Tally& tally) {
     for (Record record; take_record(bytes, record);) {
-      if (!is_wanted(record, tally) || !has_room(record.header, tally)) continue;
+      if (!is_wanted(record, tally) || !has_room(record, tally)) continue;
       const uint64_t hash = store_.key(record.key).hash;
       by_shard[store_.shard_index(hash)].push_back({record, hash});
     }
@@ -129,8 +130,8 @@ class Restorer {
     return false;
   }
 
-  bool has_room(const RecordHeader& record, Tally& tally) {
-    if (!quota_ || quota_->admits(heat(record), footprint_of(record))) return true;
+  bool has_room(const Record& record, Tally& tally) {
+    if (!quota_ || quota_->admits(claim_of(record))) return true;
     ++tally.no_room;
     return false;
   }
@@ -166,7 +167,7 @@ class Restorer {
   const int64_t offset_;  // from server time to the snapshot's
   std::optional<Quota> quota_;
   Mutex mutex_;
-  BytesByHeat demand_ GUARDED_BY(mutex_){};
+  Demand demand_ GUARDED_BY(mutex_);
   Tally tally_ GUARDED_BY(mutex_);
 };
 

@@ -17,13 +17,15 @@ struct Greeting {
   uint64_t items = 0;
   uint64_t memory_limit = 0;
   uint64_t used_bytes = 0;
-  uint64_t flush_at = 0;  // the Unix time of a delayed flush_all; 0: none
+  uint64_t flush_at = 0;        // the Unix time of a delayed flush_all; 0: none
+  uint64_t takes_reserves = 0;  // whether it reads those of an order
 };
 
 // From the receiver. The body has keys, each behind a byte with its size.
 struct Order {
-  uint64_t stream_bytes = 0;  // about how much of the other items to send too
-  uint64_t budget = 0;        // the memory that those may take in all; 0: any
+  uint64_t stream_bytes = 0;   // about how much of the other items to send too
+  uint64_t budget = 0;         // the memory that those may take in all; 0: any
+  uint64_t reserves_size = 0;  // so many bytes of the body come before the keys, and are `encode_reserves`
 };
 
 // From the donor, one or more for each order. The body has a snapshot's records, which the donor has removed.

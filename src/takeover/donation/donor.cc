@@ -3,6 +3,7 @@
 #include "snapshot/heat.h"
 #include "snapshot/records.h"
 #include "takeover/donation/channel.h"
+#include "takeover/donation/reserves.h"
 
 namespace ringcache::takeover {
 namespace {
@@ -25,12 +26,14 @@ class Donor {
   void run() {
     const Seconds flush_at = store_.pending_flush(began_at_);
     channel_.send(Greeting{store_.next_cas(), store_.usage(began_at_).total.items, store_.memory_limit(),
-                           store_.used_bytes(), snapshot::to_record_time(flush_at, offset_)},
+                           store_.used_bytes(), snapshot::to_record_time(flush_at, offset_), 1},
                   {});
     pages_ = store_.begin_drain();
     do {
       Order order;
       std::string_view keys = channel_.receive(order);
+      if (order.reserves_size != 0) reserves_.emplace(keys.substr(0, order.reserves_size));
+      keys = keys.substr(order.reserves_size);
       now_ = clock_.now();
       while (!keys.empty()) {
         const std::string_view key = keys.substr(1, static_cast<uint8_t>(keys[0]));
@@ -51,8 +54,10 @@ class Donor {
     if (used_ >= kFullFrame) deliver(false);
   }
 
-  snapshot::Heat heat_of(const snapshot::RecordHeader& header) const {
-    return snapshot::heat_of(header, snapshot::to_record_time(began_at_, offset_), store_.options().policy);
+  snapshot::Claim claim_of(const snapshot::RecordHeader& header, std::string_view key) const {
+    return {header,
+            snapshot::heat_of(header, snapshot::to_record_time(began_at_, offset_), store_.options().policy),
+            reserves_ ? reserves_->of(key) : std::nullopt};
   }
 
   void weigh_some(const Order& order) {
@@ -60,7 +65,7 @@ class Donor {
          weighed_ < end; ++weighed_) {
       store_.visit(pages_[weighed_], now_, [&](const store::ItemView& item) {
         const snapshot::RecordHeader header = snapshot::describe(store_, *item, now_, offset_);
-        demand_[heat_of(header)] += snapshot::footprint_of(header);
+        demand_.add(claim_of(header, item->key()));
       });
     }
     if (weighed_ == pages_.size()) quota_.emplace(demand_, order.budget);
@@ -71,7 +76,7 @@ class Donor {
     const auto take = [&](const store::ItemView& item) {
       if (taken >= bytes || used_ >= kFullFrame) return false;
       const snapshot::RecordHeader header = snapshot::describe(store_, *item, now_, offset_);
-      if (quota_ && !quota_->admits(heat_of(header), snapshot::footprint_of(header))) {
+      if (quota_ && !quota_->admits(claim_of(header, item->key()))) {
         ++left_out_;
         taken += header.record_size() / 16;
       } else {
@@ -110,7 +115,8 @@ class Donor {
   std::vector<store::Store::PageOfItems> pages_;
   size_t weighed_ = 0;
   size_t streamed_ = 0;
-  snapshot::BytesByHeat demand_{};
+  std::optional<Reserves> reserves_;  // those of the new process
+  snapshot::Demand demand_;
   std::optional<snapshot::Quota> quota_;
   std::string frame_ = std::string(2 * kFullFrame, '\0');
   size_t used_ = 0;

@@ -2,6 +2,7 @@
 
 #include "snapshot/heat.h"
 #include "snapshot/records.h"
+#include "takeover/donation/reserves.h"
 
 namespace ringcache::takeover {
 namespace {
@@ -40,8 +41,13 @@ void Receiver::greet() try {
     shared_.importer.flush(
         now, std::max(now, snapshot::from_record_time(static_cast<uint32_t>(greeting.flush_at), offset_)));
   }
-  if (greeting.used_bytes > store.memory_limit() && !store.flash().is_on())
-    budget_ = snapshot::usable_part_of(store.memory_limit());
+  if (greeting.used_bytes > store.memory_limit() && !store.flash().is_on()) {
+    // An older donor would leave out reserved items for a budget. So it sends all, and this store evicts.
+    const std::string reserves = encode_reserves(store.options().families, store.memory_limit());
+    if (greeting.takes_reserves != 0) unsent_reserves_ = reserves;
+    if (greeting.takes_reserves != 0 || reserves.empty())
+      budget_ = snapshot::usable_part_of(store.memory_limit());
+  }
   most_resident_ = std::max<uint64_t>(greeting.memory_limit, store.memory_limit()) / 100 * 115;
   shared_.advance_to(Phase::kCopying);
 } catch (const std::runtime_error& error) {
@@ -87,7 +93,9 @@ bool Receiver::order(Nanos now) {
   const bool streams = is_short || now >= next_stream_at_;
   const uint64_t stream_bytes =
       now - last_jobs_at_ < kQuietTime && !is_short ? kStreamBytesAmongRequests : kStreamBytes;
-  if (streams || !keys.empty()) channel_.send(Order{streams ? stream_bytes : 0, budget_}, keys);
+  if (!streams && keys.empty()) return false;
+  const std::string reserves = std::exchange(unsent_reserves_, {});
+  channel_.send(Order{streams ? stream_bytes : 0, budget_, reserves.size()}, keys.insert(0, reserves));
   return streams;
 }
 

@@ -37,7 +37,8 @@ class Receiver {
   const int64_t offset_;
   const Millis began_at_;
   uint64_t budget_ = 0;
-  uint64_t most_resident_ = 0;  // of both processes
+  std::string unsent_reserves_;  // for the first order
+  uint64_t most_resident_ = 0;   // of both processes
   uint64_t donor_resident_ = 0;
   Nanos last_jobs_at_ = 0;
   Nanos next_stream_at_ = 0;

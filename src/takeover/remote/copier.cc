@@ -1,7 +1,5 @@
 #include "takeover/remote/copier.h"
 
-#include <numeric>
-
 namespace ringcache::takeover {
 namespace {
 
@@ -19,25 +17,25 @@ Copier::Copier(SharedState& shared, Remote& remote, const Remote::Stats& stats,
       list_([&] { return remote.dial(false); },
             [&](const client::KeyList::Entry& entry) {
               check();
-              const Weight weight = weigh(entry);
-              demand_[weight.heat] += weight.bytes;
+              demand_.add(claim_of(entry));
               return entry.key != Remote::kMark;
             },
             check) {
   shared_.counters.total = list_.size();
   const size_t limit = shared_.store.memory_limit();
-  if (!shared_.store.flash().is_on() && std::accumulate(demand_.begin(), demand_.end(), uint64_t{0}) > limit)
+  if (!shared_.store.flash().is_on() && demand_.footprint() > limit)
     quota_.emplace(demand_, snapshot::usable_part_of(limit));
 }
 
-Copier::Weight Copier::weigh(const client::KeyList::Entry& entry) const {
+snapshot::Claim Copier::claim_of(const client::KeyList::Entry& entry) const {
   const auto key_size = static_cast<uint8_t>(entry.key.size());
   const snapshot::RecordHeader header{
       .value_size = entry.size - std::min<uint32_t>(entry.size, overhead_ + key_size),
       .last_access = entry.last_access,
       .key_size = key_size,
       .fetched = entry.fetched != 0};
-  return {snapshot::heat_of(header, listed_at_, store::PolicyKind::kLru), snapshot::footprint_of(header)};
+  return {header, snapshot::heat_of(header, listed_at_, store::PolicyKind::kLru),
+          shared_.store.reserve_of(entry.key)};
 }
 
 size_t Copier::copy_some(Remote::Connection& connection, size_t most) {
@@ -46,8 +44,7 @@ size_t Copier::copy_some(Remote::Connection& connection, size_t most) {
   for (size_t bytes = 0; !is_retry && passed_ < most && bytes < kMostBytesInCopy; ++passed_) {
     std::optional<client::KeyList::Entry> entry = list_.next();
     if (!entry) break;
-    const Weight weight = weigh(*entry);
-    const bool fits = !quota_ || quota_->admits(weight.heat, weight.bytes);
+    const bool fits = !quota_ || quota_->admits(claim_of(*entry));
     if (!shared_.importer.lacks(shared_.store.key(entry->key), now)) continue;
     if (fits) {
       bytes += entry->size;

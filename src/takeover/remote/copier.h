@@ -9,7 +9,7 @@
 namespace ringcache::takeover {
 
 // Lists a remote predecessor's keys and imports them, a batch at a time. If they do not all fit, it takes
-// those that were used last.
+// those within a reserve, and then those that were used last.
 class Copier {
  public:
   // Takes the list, and calls `check` often meanwhile, which may throw. `stats` are the predecessor's. Throws
@@ -20,17 +20,13 @@ class Copier {
   size_t copy_some(Remote::Connection& connection, size_t most);
 
  private:
-  struct Weight {
-    snapshot::Heat heat;
-    uint64_t bytes;  // that the item would take here
-  };
-  Weight weigh(const client::KeyList::Entry& entry) const;
+  snapshot::Claim claim_of(const client::KeyList::Entry& entry) const;
 
   SharedState& shared_;
   Remote& remote_;
   const uint32_t listed_at_;  // by the predecessor's clock
   const uint32_t overhead_;   // of its items
-  snapshot::BytesByHeat demand_{};
+  snapshot::Demand demand_;
   client::KeyList list_;
   std::optional<snapshot::Quota> quota_;
   std::vector<std::string> batch_;

@@ -1,0 +1,57 @@
+#include "takeover/donation/reserves.h"
+
+#include <algorithm>
+#include <stdexcept>
+#include <utility>
+
+#include "base/bytes.h"
+
+namespace ringcache::takeover {
+namespace {
+
+std::vector<store::FamilyRule> decode_reserves(std::string_view encoded) {
+  const auto require = [](bool holds) {
+    if (!holds) throw std::runtime_error("the new process has sent bad reserves");
+  };
+  const auto take = [&](size_t size) {
+    require(size != 0 && size <= encoded.size());
+    return std::exchange(encoded, encoded.substr(size)).substr(0, size);
+  };
+  const auto take_byte = [&] { return static_cast<uint8_t>(take(1).front()); };
+  std::vector<store::FamilyRule> rules;
+  for (size_t prefixes = 0; !encoded.empty();) {
+    store::FamilyRule& rule = rules.emplace_back();
+    uint64_t& bytes = rule.reserve.bytes;
+    take(sizeof bytes).copy(reinterpret_cast<char*>(&bytes), sizeof bytes);
+    rule.prefixes.resize(take_byte());
+    for (std::string& prefix : rule.prefixes) prefix = take(take_byte());
+    prefixes += rule.prefixes.size();
+    require(prefixes <= store::kMostPrefixes && rules.size() <= store::kMostFamilies);
+  }
+  return rules;
+}
+
+}  // namespace
+
+std::string encode_reserves(std::span<const store::FamilyRule> rules, uint64_t memory_limit) {
+  std::string encoded;
+  if (std::ranges::none_of(rules, [](const store::FamilyRule& rule) { return bool{rule.reserve}; }))
+    return encoded;
+  for (const store::FamilyRule& rule : rules) {
+    const uint64_t bytes = rule.reserve.of(memory_limit);
+    encoded.append(bytes_of(bytes)).append(1, static_cast<char>(rule.prefixes.size()));
+    for (const std::string& prefix : rule.prefixes)
+      encoded.append(1, static_cast<char>(prefix.size())).append(prefix);
+  }
+  return encoded;
+}
+
+Reserves::Reserves(std::string_view encoded) : rules_(decode_reserves(encoded)), matcher_(rules_) {}
+
+std::optional<store::Reserve> Reserves::of(std::string_view key) const {
+  const size_t family = matcher_.family_of(key);
+  if (family == rules_.size() || !rules_[family].reserve) return std::nullopt;
+  return store::Reserve{family, rules_[family].reserve.bytes};
+}
+
+}  // namespace ringcache::takeover

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "store/families/matcher.h"
+
+// The reserves of an upgrade's new process, by which the old one chooses the items to send if not all fit.
+namespace ringcache::takeover {
+
+// For each family: its reserve in 64 bits, a byte with the number of its prefixes, and each prefix behind a
+// byte with its size. The result is empty if no family has a reserve.
+std::string encode_reserves(std::span<const store::FamilyRule> rules, uint64_t memory_limit);
+
+class Reserves {
+ public:
+  // Throws std::runtime_error unless the bytes are from `encode_reserves`.
+  explicit Reserves(std::string_view encoded);
+
+  // As Store::reserve_of.
+  std::optional<store::Reserve> of(std::string_view key) const;
+
+ private:
+  std::vector<store::FamilyRule> rules_;
+  store::FamilyMatcher matcher_;
+};
+
+}  // namespace ringcache::takeover

@@ -1,0 +1,40 @@
+#include <doctest/doctest.h>
+
+#include <vector>
+
+#include "snapshot/heat.h"
+
+namespace ringcache::snapshot {
+
+TEST_CASE("a quota takes a family's hottest items up to its reserve, and then the hottest of all") {
+  const RecordHeader record{.value_size = 100, .key_size = 10};
+  const Claim one(record, 0, std::nullopt);
+  // There are 100 items at each heat, and the budget is for 300.
+  const auto admitted = [&](uint64_t reserved_items) {
+    const store::Reserve reserve{.family = 3, .bytes = reserved_items * one.bytes};
+    const std::vector<Claim> claims = {{record, 1, reserve},
+                                       {record, 2, reserve},
+                                       {record, 50, std::nullopt},
+                                       {record, 60, std::nullopt},
+                                       {record, 70, reserve}};
+    Demand demand;
+    for (const Claim& claim : claims) {
+      Demand part;
+      for (int item = 0; item < 100; ++item) part.add(claim);
+      demand.merge(part);
+    }
+    Quota quota(demand, 300 * one.footprint);
+    std::vector<int> counts;
+    for (const Claim& claim : claims) {
+      int& count = counts.emplace_back();
+      for (int item = 0; item < 100; ++item) count += quota.admits(claim) ? 1 : 0;
+    }
+    return counts;
+  };
+  CHECK(admitted(50) == std::vector{0, 0, 100, 100, 100});
+  CHECK(admitted(150) == std::vector{0, 50, 50, 100, 100});
+  CHECK(admitted(225) == std::vector{25, 100, 0, 75, 100});
+  CHECK(admitted(1000) == std::vector{100, 100, 0, 0, 100});
+}
+
+}  // namespace ringcache::snapshot

@@ -1,0 +1,24 @@
+#include "takeover/donation/reserves.h"
+
+#include <doctest/doctest.h>
+
+namespace ringcache::takeover {
+
+TEST_CASE("the donor finds a key's reserve as the new process would") {
+  const std::vector<store::FamilyRule> rules = {
+      {.name = "sessions", .prefixes = {"s:", "t:"}, .reserve = {.millionths = 250'000}},
+      {.name = "scratch", .prefixes = {"s:tmp:"}, .limit = {.bytes = 9}},
+      {.name = "other", .reserve = {.bytes = 7}}};
+  const std::string encoded = encode_reserves(rules, 4000);
+  const Reserves reserves(encoded);
+  const auto bytes_for = [&](std::string_view key) {
+    return reserves.of(key).value_or(store::Reserve{}).bytes;
+  };
+  CHECK(bytes_for("t:1") == 1000);
+  CHECK(bytes_for("s:tmp:1") == 0);
+  CHECK(bytes_for("x") == 7);
+  CHECK(encode_reserves(std::span(rules).subspan(1, 1), 4000).empty());
+  CHECK_THROWS_AS(Reserves(encoded.substr(0, encoded.size() - 1)), std::runtime_error);
+}
+
+}  // namespace ringcache::takeover
