@@ -19,7 +19,8 @@ ringcache-ctl - look into, and look after, a ringcache or memcached server
 
 *explain* [*-d*|*--duration* _TIME_] [*--json*]
 	Watch for 5 seconds, and say what is wrong and what to do, or that the cache
-	is healthy.
+	is healthy. For a family of keys that is being pushed out or has outgrown its
+	reserve, it gives the setting that would help.
 
 *watch* [_TOPIC_...] [*-n*|*--count* _N_]
 	Print the server's events: fetchers (the default), mutations, deletions,

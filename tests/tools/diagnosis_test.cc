@@ -136,6 +136,66 @@ TEST_CASE_FIXTURE(Watched, "explain: a flood is named in place of the lack of ro
   }
 }
 
+TEST_CASE_FIXTURE(Watched,
+                  "explain: a small family that is pushed out is named, with the reserve that keeps it") {
+  read({{"evicted", 1'500}});
+  family("page", 62, 98'000, 1'000, 30'000, 30'000);
+  family("app:sess", 2, 500, 500, 100, 500);
+  CHECK(names() == "family_pushed_out:app:sess");
+  SUBCASE("a found family needs a name") {
+    CHECK(says("--family app_sess=app:sess --family-reserve app_sess=7m,"));
+  }
+  SUBCASE("and so does a writer whose keys begin alike") {
+    family("app:sessionlog", 1, 0, 0, 90'000, 90'000);
+    CHECK(says("--family app_sess=app:sess --family app_sessionlog=app:sessionlog --family-reserve"));
+  }
+  SUBCASE("the reserve fits beside the others") {
+    put(latest.settings, {{"families", 2}});
+    latest.families = {};
+    family("page", 62, 98'000, 1'000, 30'000, 30'000);
+    put_row(latest.families, "page", {{"reserve", 45 * kMiB}});
+    family("sess", 2, 500, 500, 100, 500);
+    CHECK(says("with --family-reserve sess=3m,"));
+  }
+  SUBCASE("the flood that does it tells of it") {
+    read({{"evicted", 20'000}});
+    family("page", 62, 0, 0, 90'000, 90'000);
+    family("app:sess", 2, 80'000, 20'000, 100, 500);
+    CHECK(names() == "family_flood:page");
+    CHECK(says("'app:sess' are being pushed out"));
+    CHECK(says("--family-reserve app_sess="));
+  }
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: a family that misses is not always pushed out") {
+  read({{"evicted", 1'500}, {"unknown", 1'000}});
+  family("page", 62, 96'000, 2'000, 2'000, 2'000);
+  SUBCASE("it stores again what it missed, as the others do") { family("user", 2, 1'500, 400, 400, 400); }
+  SUBCASE("its keys were never stored") { family("ban", 1, 1'500, 500, 5, 5); }
+  SUBCASE("it is at its own limit") {
+    family("log", 2, 500, 500, 100, 500);
+    put_row(latest.families, "log", {{"limit", 2 * kMiB}});
+  }
+  SUBCASE("it has been given a reserve") {
+    family("sess", 2, 500, 500, 100, 500);
+    put_row(latest.families, "sess", {{"reserve", 8 * kMiB}, {"outgrown", 0}});
+  }
+  CHECK(names() == "");
+  CHECK(says("healthy"));
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: an outgrown reserve is a finding once the cache is full") {
+  read({{"unknown", 0}});
+  put(latest.settings, {{"families", 1}});
+  family("sess", 10, 100'000, 0, 100, 0);
+  put_row(latest.families, "sess", {{"reserve", 8 * kMiB}, {"outgrown", 1}});
+  CHECK(names() == "reserve_outgrown:sess");
+  CHECK(says("with --family-reserve sess=20m,"));
+  put(latest.stats, {{"memory_free_page_bytes", 30 * kMiB}});
+  CHECK(names() == "");
+  CHECK(says("have outgrown their reserve of 8 MiB"));
+}
+
 TEST_CASE_FIXTURE(Watched, "explain: short expiry times are laid to the family that has them") {
   SUBCASE("among misses of keys that are never stored") {
     read({{"expired", 20'000}, {"unknown", 40'000}});

@@ -4,6 +4,7 @@
 
 #include "cli/units.h"
 #include "ctl/explain/client_checks.h"
+#include "ctl/explain/family_checks.h"
 #include "ctl/explain/read_checks.h"
 #include "ctl/figures.h"
 
@@ -174,8 +175,11 @@ Diagnosis diagnose(const Reading& earlier, const Reading& latest, const Stats& m
   add(check_refused_stores(watch));
   add(check_large_values(watch));
   diagnosis.summary = "Nothing looks wrong.";
-  if (diagnosis.basis != Diagnosis::Basis::kNone) {
-    for (Finding& finding : check_reads(reads)) add(std::move(finding));
+  const bool judges_reads = diagnosis.basis != Diagnosis::Basis::kNone;
+  std::vector<Finding> of_reads = judges_reads ? check_reads(reads) : std::vector<Finding>();
+  check_families(reads, of_reads, diagnosis.notes);
+  for (Finding& finding : of_reads) add(std::move(finding));
+  if (judges_reads) {
     if (diagnosis.hits < diagnosis.gets / 2) {
       diagnosis.summary = "The server shows no fault, but most reads miss.";
     } else if (!latest.misses.rows.empty()) {

@@ -22,13 +22,6 @@ constexpr double kWorthwhileGain = 0.05;
 // Misses are sampled, so a smaller count may be chance.
 constexpr double kFewestMisses = 100;
 
-std::string keys_of(const StatsRow& family) {
-  return family.name == StatsRow::kOther ? "keys that are in no family"
-                                         : fmt::format("keys of the family '{}'", family.name);
-}
-
-double gets_of(const StatsRow& family) { return family["hits"] + family["misses"]; }
-
 // Even a life of one second leaves more items or earns more hits than this.
 bool expire_at_once(double stores, double items, double hits) {
   return items < stores / 20 && hits < stores / 50;
@@ -112,13 +105,7 @@ class ReadChecks {
             .figures = {{"share_of_reads", ratio(missed("deleted"), gets_)}}};
   }
 
-  // A cache that has been given more memory still misses what it evicted before.
-  bool is_short_of_room() const {
-    const Stats& stats = reads_.latest().stats;
-    const bool is_full = stats.number("memory_free_page_bytes") < stats.number("limit_maxbytes") / 8;
-    const bool evicts = !reads_.is_since_start() && reads_.count("evictions") > 0;
-    return (is_full || evicts) && are_many(missed("evicted"), kFewMisses);
-  }
+  bool is_short_of_room() const { return is_full(reads_) && are_many(missed("evicted"), kFewMisses); }
 
   // The estimate is bounded by the misses that memory could have spared, which come from another sample.
   Growth growth(int factor) const {
@@ -286,6 +273,26 @@ class ReadChecks {
 };
 
 }  // namespace
+
+std::string keys_of(const StatsRow& family) {
+  return family.name == StatsRow::kOther ? "keys that are in no family"
+                                         : fmt::format("keys of the family '{}'", family.name);
+}
+
+double gets_of(const StatsRow& family) { return family["hits"] + family["misses"]; }
+
+// Evictions by a family at its own limit do not show that memory is short.
+bool is_full(const Interval& reads) {
+  const Stats& stats = reads.latest().stats;
+  if (stats.number("memory_free_page_bytes") < stats.number("limit_maxbytes") / 8) return true;
+  const std::vector<StatsRow> families = reads.families();
+  return !reads.is_since_start() && reads.count("evictions") > 0 &&
+         std::ranges::none_of(families, is_at_limit);
+}
+
+bool is_at_limit(const StatsRow& family) {
+  return family["limit"] > 0 && family["bytes"] >= 0.9 * family["limit"];
+}
 
 std::vector<Finding> check_reads(const Interval& reads) { return ReadChecks(reads).findings(); }
 

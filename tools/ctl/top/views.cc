@@ -18,6 +18,8 @@ using Lines = std::vector<std::string>;
 using Servers = std::vector<const Observation*>;
 using Group = Stats Reading::*;
 
+constexpr std::string_view kGauges[] = {"items", "bytes", "reserve", "limit", "outgrown", "connections"};
+
 // One group of stats, summed over the servers that offer it.
 class GroupSum {
  public:
@@ -76,7 +78,7 @@ class GroupSum {
       for (const StatsRow& row : (interval.*read)()) {
         StatsRow& sum = sums.try_emplace(row.name, StatsRow{row.name}).first->second;
         for (const auto& [field, value] : row.fields) {
-          const bool is_gauge = field == "items" || field == "bytes" || field == "connections";
+          const bool is_gauge = std::ranges::count(kGauges, field) > 0;
           sum.fields[field] += is_gauge ? value : has_rates_ ? ratio(value, interval.seconds()) : 0;
         }
       }
@@ -98,6 +100,19 @@ class GroupSum {
   std::string refusal_;
 };
 
+// If any family has a share, adds columns for them after the first, and returns how many. The table has a
+// head, and then the rows.
+size_t add_shares(const std::vector<StatsRow>& rows, std::vector<cli::Cells>& table) {
+  if (column_sum(rows, "reserve") + column_sum(rows, "limit") == 0) return 0;
+  const auto size = [](double bytes) { return bytes > 0 ? short_size(bytes) : "-"; };
+  table[0].insert(table[0].begin() + 1, {std::string("reserve"), std::string("limit")});
+  for (size_t index = 0; index < rows.size(); ++index) {
+    cli::Cells& cells = table[index + 1];
+    cells.insert(cells.begin() + 1, {size(rows[index]["reserve"]), size(rows[index]["limit"])});
+  }
+  return 2;
+}
+
 Lines families_view(const Servers& servers) {
   constexpr size_t kWidestName = 64;
   const GroupSum sum(servers, &Reading::families);
@@ -112,7 +127,17 @@ Lines families_view(const Servers& servers) {
                      sum.shown(row["stores"]), sum.shown(row["evictions"]),
                      shown_key(row.name.substr(0, kWidestName))});
   }
-  return sum.qualify("families", cli::aligned(std::move(table), ">>>>>>><"));
+  const std::string alignment = std::string(add_shares(rows, table), '>') + ">>>>>>><";
+  Lines lines = cli::aligned(std::move(table), alignment);
+  const size_t table_end = lines.size();
+  for (const StatsRow& row : rows) {
+    if (row["outgrown"] == 0) continue;
+    if (lines.size() == table_end) lines.emplace_back();
+    lines.push_back(fmt::format(
+        "{} has outgrown its reserve{}", shown_key(row.name.substr(0, kWidestName)),
+        servers.size() > 1 ? fmt::format(" on {:.0f} of {} servers", row["outgrown"], servers.size()) : ""));
+  }
+  return sum.qualify("families", std::move(lines));
 }
 
 Lines misses_view(const Servers& servers) {

@@ -1,0 +1,205 @@
+#include "ctl/explain/family_checks.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cctype>
+#include <cmath>
+#include <functional>
+
+#include "base/mapping.h"
+#include "base/share.h"
+#include "cli/units.h"
+#include "ctl/explain/read_checks.h"
+#include "ctl/figures.h"
+
+namespace ringcache::ctl {
+namespace {
+
+using cli::ratio;
+
+// A family's counts are sampled, so fewer misses than this may be chance.
+constexpr double kFewestLostReads = 50;
+constexpr double kShareOfLostReads = 0.1;
+
+bool is_plain_in_name(unsigned char c) { return std::isalnum(c) != 0 || c == '_' || c == '-' || c == '.'; }
+
+// The name under which a family that the server has found can be given to it.
+std::string name_for(std::string prefix) {
+  std::ranges::replace_if(prefix, std::not_fn(is_plain_in_name), '_');
+  return prefix;
+}
+
+// The flag that names a found family, fit for a shell. It leaves out the part that a flag cannot carry.
+std::string naming_flag(const std::string& found) {
+  const std::string prefix(found.begin(), std::ranges::find_if(found, [](unsigned char c) {
+                             return std::isgraph(c) == 0 || c == ',' || c == '\'';
+                           }));
+  const bool is_plain =
+      std::ranges::all_of(prefix, [](char c) { return is_plain_in_name(c) || c == ':' || c == '/'; });
+  return fmt::format("--family {0}{1}={2}{0}", is_plain ? "" : "'", name_for(found),
+                     prefix.empty() ? "PREFIX" : prefix);
+}
+
+class FamilyChecks {
+ public:
+  explicit FamilyChecks(const Interval& reads) : reads_(reads) {}
+
+  void run(std::vector<Finding>& findings, std::vector<std::string>& notes) {
+    std::vector<Finding> found;
+    for (const StatsRow& family : families_) {
+      if (is_at_limit(family) && misses_lost_items(family)) {
+        notes.push_back(fmt::format("The {} are at their limit of {}, and {} of their reads miss.",
+                                    keys_of(family), short_size(family["limit"]),
+                                    percent(family["misses"], gets_of(family))));
+      }
+      const StatsRow* writer = pusher_of(family);
+      const bool is_losing = writer != nullptr || is_full(reads_) || family["evictions"] > 0;
+      if (family["outgrown"] > 0 && !is_losing) {
+        notes.push_back(outgrowth(family) + " The cache still has room for them.");
+      } else if (family["outgrown"] > 0) {
+        found.push_back(finding_for("reserve_outgrown", family, writer));
+      } else if (writer != nullptr) {
+        Finding finding = finding_for("family_pushed_out", family, writer);
+        const auto flood = std::ranges::find(findings, "family_flood", &Finding::name);
+        if (flood == findings.end() || flood->subject != writer->name) {
+          found.push_back(std::move(finding));
+        } else {
+          flood->problem += ' ' + finding.problem;
+          flood->advice += ' ' + finding.advice;
+        }
+      }
+    }
+    findings.insert(findings.begin(), found.begin(), found.end());
+  }
+
+ private:
+  static double miss_ratio(const StatsRow& family) { return ratio(family["misses"], gets_of(family)); }
+
+  double since_start(const StatsRow& family, std::string_view field) const {
+    const auto same = std::ranges::find(since_start_, family.name, &StatsRow::name);
+    return same != since_start_.end() ? (*same)[field] : 0;
+  }
+
+  // That of the whole cache stands in for a family that has no item left.
+  double item_size(const StatsRow& family) const {
+    if (family["items"] > 0) return family["bytes"] / family["items"];
+    return ratio(column_sum(families_, "bytes"), column_sum(families_, "items"));
+  }
+  double written(const StatsRow& family) const { return family["stores"] * item_size(family); }
+
+  // The family's misses that evictions have caused. The server does not count causes by family, and it
+  // forgets why keys left long ago. So they are those that no other family can account for, or as many as the
+  // family has lost items, or all if evictions have left next to nothing of it.
+  double lost_reads(const StatsRow& family) const {
+    const double evicted = reads_.count(&Reading::misses, "evicted");
+    const double ever_lost = since_start(family, "evictions");
+    if (ever_lost == 0) return 0;
+    const bool is_gone = miss_ratio(family) > 0.9 && family["items"] < ever_lost / 10 &&
+                         ever_lost >= since_start(family, "stores") / 2 &&
+                         ever_lost >= since_start(family, "misses") / 100;
+    const double proven = evicted - (column_sum(families_, "misses") - family["misses"]);
+    const double likely = is_gone ? family["misses"] : family["evictions"];
+    const double possible = evicted + reads_.count(&Reading::misses, "unknown");
+    return std::min({std::max(proven, likely), possible, family["misses"]});
+  }
+
+  bool misses_lost_items(const StatsRow& family) const {
+    return lost_reads(family) >= std::max(kShareOfLostReads * gets_of(family), kFewestLostReads);
+  }
+
+  // The family whose stores push this one out, or null. In a look-aside cache each family stores what it has
+  // missed, reads it again and keeps its size, and that is no harm.
+  const StatsRow* pusher_of(const StatsRow& family) const {
+    const bool is_protected = family["reserve"] > 0 && family["outgrown"] == 0;
+    if (is_protected || is_at_limit(family) || !is_full(reads_)) return nullptr;
+    if (!misses_lost_items(family)) return nullptr;
+    const StatsRow& writer = *std::ranges::max_element(
+        families_, {}, [&](const StatsRow& each) { return &each == &family ? -1 : written(each); });
+    if (&writer == &family || is_at_limit(writer)) return nullptr;
+    if (written(writer) <= 2 * written(family) && writer["stores"] <= 4 * family["stores"]) return nullptr;
+    const bool is_unread = writer["hits"] < writer["stores"] / 4;
+    const bool is_shrinking =
+        family["evictions"] > 2 * family["stores"] || family["stores"] < family["misses"] / 4;
+    const bool fares_worse = miss_ratio(family) >= std::max(0.5, 3 * miss_ratio(writer));
+    return is_unread || is_shrinking || fares_worse ? &writer : nullptr;
+  }
+
+  static std::string outgrowth(const StatsRow& family) {
+    return fmt::format("The {} have outgrown their reserve of {}: they take {} of memory.", keys_of(family),
+                       short_size(family["reserve"]), short_size(family["bytes"]));
+  }
+
+  Finding finding_for(std::string_view name, const StatsRow& family, const StatsRow* writer) {
+    Finding finding{.name = name, .subject = family.name};
+    if (family["outgrown"] > 0) finding.problem = outgrowth(family) + ' ';
+    if (writer == nullptr) {
+      finding.problem += "So any of them may be evicted.";
+    } else {
+      finding.problem += fmt::format(
+          "The {} are being pushed out: they are evicted and {} of their reads miss, while {} are {} of the "
+          "stores.",
+          keys_of(family), percent(family["misses"], gets_of(family)), keys_of(*writer),
+          percent((*writer)["stores"], column_sum(families_, "stores")));
+      finding.figures.emplace_back("share_of_its_reads", miss_ratio(family));
+    }
+    advise(family, writer, finding);
+    return finding;
+  }
+
+  // Twice what the family would take if it had lost nothing, and at least a tenth of the cache. An unused
+  // reserve serves the others, so it costs nothing to be generous.
+  double wanted_reserve(const StatsRow& family) const {
+    const double kept = 1 - ratio(lost_reads(family), gets_of(family));
+    const double most_items = family["items"] + since_start(family, "evictions");
+    const double items = kept > 0.1 ? std::min(family["items"] / kept, most_items) : most_items;
+    return std::max({2 * items * item_size(family), 2 * family["reserve"], memory_limit_ / 10});
+  }
+
+  void advise(const StatsRow& family, const StatsRow* writer, Finding& finding) {
+    double most = unreserved_ + family["reserve"];
+    if (family["limit"] > 0) most = std::min(most, family["limit"]);
+    const double megabytes = std::min(std::ceil(wanted_reserve(family) / kMiB), std::floor(most / kMiB));
+    if (megabytes * kMiB <= family["reserve"]) {
+      finding.advice =
+          family["limit"] > 0 && family["limit"] <= unreserved_ + family["reserve"]
+              ? "Raise their limit, and their reserve with it, or store less of them."
+              : "The reserves cannot grow beyond three quarters of -m, so raise -m or lower another reserve.";
+      return;
+    }
+    unreserved_ -= megabytes * kMiB - family["reserve"];
+    finding.advice = fmt::format(
+        "Keep them with {}--family-reserve {}={:.0f}m, or the same under [families] in the config file and a "
+        "reload.",
+        naming_flags(family, writer), name_for(family.name), megabytes);
+    finding.figures.emplace_back("suggested_reserve_megabytes", megabytes);
+  }
+
+  // Only a named family can have a share. The writer needs a name too if its keys would otherwise count as
+  // the family's.
+  std::string naming_flags(const StatsRow& family, const StatsRow* writer) const {
+    if (reads_.latest().settings.number("families") > 0) return {};
+    const bool is_other = family.name == StatsRow::kOther;
+    std::string flags = is_other ? "" : naming_flag(family.name) + ' ';
+    if (writer != nullptr && writer->name != StatsRow::kOther &&
+        (is_other || writer->name.starts_with(family.name)))
+      flags += naming_flag(writer->name) + ' ';
+    return flags;
+  }
+
+  const Interval& reads_;
+  const std::vector<StatsRow> families_ = reads_.families();
+  const std::vector<StatsRow> since_start_ = Interval(reads_.latest()).families();
+  const double memory_limit_ = reads_.latest().stats.number("limit_maxbytes");
+  // What the reserves may still take, after those that have been suggested.
+  double unreserved_ = static_cast<double>(kMostReserves.of(static_cast<uint64_t>(memory_limit_))) -
+                       column_sum(families_, "reserve");
+};
+
+}  // namespace
+
+void check_families(const Interval& reads, std::vector<Finding>& findings, std::vector<std::string>& notes) {
+  FamilyChecks(reads).run(findings, notes);
+}
+
+}  // namespace ringcache::ctl
