@@ -115,6 +115,13 @@ void Sizing::note_change(const store::Key& key, bool is_deletion, Millis now) {
   end();
 }
 
+void Sizing::note_use(uint64_t hash, Millis now) {
+  const LockGuard guard(lock_);
+  if (!begin(hash, now)) return;
+  miniatures_.read(hash, false, to_seconds(now));
+  end();
+}
+
 void Sizing::note_refusal(const store::Key& key, size_t value_size, Seconds expiry, Millis now) {
   const store::Shape shape(key.text.size(), value_size, false);
   const LockGuard guard(lock_);

@@ -24,6 +24,8 @@ class Sizing {
   enum class Read : uint8_t { kGet, kGetAndTouch, kTouch };
   void note_read(const store::Key& key, Read kind, bool is_hit, Millis now);
   void note_change(const store::Key& key, bool is_deletion, Millis now);
+  // For a command that has depended on the item to change it. `note_change` follows.
+  void note_use(uint64_t hash, Millis now);
   // A store that has found no memory, which a larger cache might have had.
   void note_refusal(const store::Key& key, size_t value_size, Seconds expiry, Millis now);
   void note_deletion(uint64_t hash);
