@@ -114,6 +114,8 @@ std::optional<ShareFault> fault_of_shares(const Settings& settings) {
   for (const FamilyShare& limit : settings.family_limits) {
     if (!can_have_share(settings, limit.name))
       return ShareFault{"family_limits", unknown_family(settings, limit.name)};
+    if (!settings.evictions && settings.flash.empty())
+      return ShareFault{"family_limits", "a limit evicts the family's items, and -M forbids evictions"};
   }
   for (const auto& [name, reserve] : settings.family_reserves) {
     if (!can_have_share(settings, name)) return ShareFault{"family_reserves", unknown_family(settings, name)};

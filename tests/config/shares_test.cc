@@ -66,6 +66,7 @@ TEST_CASE("flags that replace the families keep the shares of the names that sta
 
 TEST_CASE("a wrong share is refused with what is wrong") {
   const std::pair<const char*, const char*> flags[] = {
+      {"-M --family-limit a=1m", "-M forbids evictions"},
       {"--family-reserve c=1",
        R"(--family-reserve: there is no family "c", only a, b and other; name it with --family c=)"},
       {"--family-limit c=1", R"(--family-limit: there is no family "c")"},

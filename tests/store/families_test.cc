@@ -201,6 +201,14 @@ TEST_CASE("families: a shrink keeps the reserves, and is refused if they would n
   CHECK(cache.store.family_usage(cache.now).at(1).reserve == 3 * kMiB);
 }
 
+TEST_CASE("families: a reserve never grows beyond its family's limit") {
+  FamilyRule rule = reserved(percent(25));
+  rule.limit = {.bytes = 4 * kMiB};
+  Cache cache({.memory_limit = 16 * kMiB, .most_memory = 64 * kMiB, .families = {rule}});
+  REQUIRE(cache.store.set_memory_limit(64 * kMiB));
+  CHECK(usage_of(cache).reserve == 4 * kMiB);
+}
+
 TEST_CASE("concurrent: reserves and limits hold while threads write and the rules change") {
   const auto rules_for = [](int round) {
     std::vector<FamilyRule> rules = {

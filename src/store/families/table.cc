@@ -16,8 +16,11 @@ void FamilyTable::set_shares(std::span<const FamilyRule> rules, size_t memory_li
   for (size_t index = 0; index < size(); ++index) {
     const FamilyRule none;
     const FamilyRule& rule = index < rules.size() ? rules[index] : none;
-    const auto reserve = static_cast<int64_t>(static_cast<double>(rule.reserve.of(memory_limit)) * scale);
     const auto limit = static_cast<int64_t>(rule.limit.of(memory_limit));
+    // A resize can lift a percentage above a share that is given in bytes.
+    const auto reserve =
+        std::min(static_cast<int64_t>(static_cast<double>(rule.reserve.of(memory_limit)) * scale),
+                 limit != 0 ? limit : INT64_MAX);
     const int64_t smaller = reserve != 0 ? reserve : limit != 0 ? limit : static_cast<int64_t>(memory_limit);
     families_[index].reserve = reserve;
     families_[index].limit = limit;
