@@ -122,7 +122,7 @@ class Executor {
   // can go on. The first sets `value` if the request needs it, and the second puts that back into memory.
   std::optional<Result> take_from_flash(const Call& call, store::Entry& entry, FlashValue& value);
   std::optional<Result> bring_back(const Call& call, store::Entry& entry);
-  bool answer_without_value(const Call& call);
+  void answer_without_value(const Call& call, store::Entry& entry);
   void recache(const Call& call, store::Entry& entry, const FlashValue& value);
   void answer_hit(const Call& call, store::Entry& entry, const protocol::Facts& facts, bool with_value,
                   const FlashValue& from_flash);

@@ -28,25 +28,28 @@ std::optional<Executor::Result> Executor::take_from_flash(const Call& call, Entr
     return std::nullopt;
   }
   ++flash_->counters().misses;
-  if (is_late && answer_without_value(call)) return Result::kDone;
+  if (is_late) {
+    answer_without_value(call, entry);
+    return Result::kDone;
+  }
   entry.remove(store::Removal::kEvicted);
   return std::nullopt;
 }
 
-// Answers a request whose item stays, though its value cannot be read for now. A plain read may miss. A
-// change gets an error, since a client that is told of no such key may rely on its being gone. False for a
-// `gat`, whose reply has no place for an error about one key, so that its item has to go.
-bool Executor::answer_without_value(const Call& call) {
+// Answers a request whose item stays, though its value cannot be read for now. A read may miss. A change gets
+// an error, since a client that is told of no such key may rely on its being gone. The reply to a `gat` has
+// no place for an error about one key, so it misses, and its item gets the new expiry time.
+void Executor::answer_without_value(const Call& call, Entry& entry) {
   const auto* get = call.request.get_if<protocol::Get>();
   const auto* meta = call.request.get_if<protocol::MetaGet>();
-  if (get != nullptr && get->new_exptime) return false;
+  entry.note_use();
+  if (get != nullptr && get->new_exptime) entry.set_expiry(server_time(*get->new_exptime));
   if (get != nullptr || (meta != nullptr && !meta->new_exptime && !meta->create_exptime)) {
     ++counters_.get_misses;
     call.replies.advance_to(protocol::write_miss(call.replies.cursor(), call.request));
   } else {
     answer_outcome(call, Status::kTimedOut, {});
   }
-  return true;
 }
 
 [[gnu::noinline]] std::optional<Executor::Result> Executor::bring_back(const Call& call, Entry& entry) {

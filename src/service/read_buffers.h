@@ -21,9 +21,8 @@ using SocketProbe = std::function<std::optional<size_t>(int fd)>;
 // those that wait for one are served in their order of arrival. A request whose turn it is need not wait in
 // these cases:
 // - Its value will be copied into the reply. A connection has only one such request.
-// - Its socket is idle, which a slow reader's is only at first, and one of two reserves has room. The first
-// is
-//   for values that the socket will take whole, so that no reader can keep its buffers.
+// - Its socket is idle, which a slow reader's is only at first, and one of two reserves has room. The
+//   first is for values that the socket will take whole, so that no reader can keep its buffers.
 class ReadBuffers {
  public:
   enum class Urgency {

@@ -331,8 +331,8 @@ TEST_CASE_FIXTURE(Filled,
         "END\r\nEN\r\nNOT_STORED\r\n");
   CHECK(client.ask("gat 1000 " + key_of(1) + "\r\n") == "END\r\n");
   pass(5000);
-  CHECK(serves(0, 1, 4000) == 1);
-  CHECK(serves(1, 2, 4000) == 0);
+  CHECK(serves(0, 2, 4000) == 2);
+  CHECK(client.ask("mg " + key_of(1) + " t\r\n") == "HD t995\r\n");
 }
 
 TEST_CASE_FIXTURE(Filled, "flash: a counter whose read times out keeps its number") {
