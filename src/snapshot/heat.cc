@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <numeric>
+#include <ranges>
 
 namespace ringcache::snapshot {
 namespace {
@@ -32,8 +33,8 @@ Heat heat_of(const RecordHeader& record, uint32_t saved_at, store::PolicyKind po
                                            : frequent * kRecencies + recent;
 }
 
-Claim::Claim(const RecordHeader& record, Heat its_heat, std::optional<store::Reserve> its_reserve)
-    : heat(its_heat), reserve(its_reserve) {
+Claim::Claim(const RecordHeader& record, Heat its_heat, std::optional<store::KeyShares> its_shares)
+    : heat(its_heat), shares(its_shares) {
   const bool has_flags = record.flags != 0;
   const store::Shape shape = record.on_flash ? store::Shape::of_stub(record.key_size, has_flags)
                                              : store::Shape(record.key_size, record.value_size, has_flags);
@@ -43,18 +44,18 @@ Claim::Claim(const RecordHeader& record, Heat its_heat, std::optional<store::Res
 
 void Demand::add(const Claim& claim) {
   footprints_[claim.heat] += claim.footprint;
-  if (!claim.reserve) return;
-  Reserved& family = reserved_[claim.reserve->family];
-  family.reserve = claim.reserve->bytes;
+  if (!claim.shares) return;
+  Family& family = families_[claim.shares->family];
+  family.shares = *claim.shares;
   family.bytes[claim.heat] += claim.bytes;
   family.footprints[claim.heat] += claim.footprint;
 }
 
 void Demand::merge(const Demand& other) {
   add_heats(footprints_, other.footprints_);
-  for (const auto& [index, theirs] : other.reserved_) {
-    Reserved& family = reserved_[index];
-    family.reserve = theirs.reserve;
+  for (const auto& [index, theirs] : other.families_) {
+    Family& family = families_[index];
+    family.shares = theirs.shares;
     add_heats(family.bytes, theirs.bytes);
     add_heats(family.footprints, theirs.footprints);
   }
@@ -66,24 +67,30 @@ uint64_t Demand::footprint() const {
 
 Quota::Quota(const Demand& demand, uint64_t budget) {
   BytesByHeat rest = demand.footprints_;
-  for (const auto& [index, family] : demand.reserved_) {
-    Cutoff& cutoff = reserves_[index];
-    cutoff.set(family.bytes, family.reserve);
+  for (const Demand::Family& family : std::views::values(demand.families_)) {
+    Family& cutoffs = families_[family.shares.family];
+    cutoffs.reserve.set(family.bytes, family.shares.reserve);
+    cutoffs.limit.set(family.bytes, family.shares.limit != 0 ? family.shares.limit : UINT64_MAX);
     for (size_t heat = 0; heat < rest.size(); ++heat) {
-      const auto taken =
-          static_cast<uint64_t>(cutoff.part_admitted(static_cast<Heat>(heat), family.bytes[heat]) *
-                                static_cast<double>(family.footprints[heat]));
-      rest[heat] -= taken;
-      budget -= std::min(budget, taken);
+      const auto admitted_by = [&](const Cutoff& cutoff) {
+        return static_cast<uint64_t>(cutoff.part_admitted(static_cast<Heat>(heat), family.bytes[heat]) *
+                                     static_cast<double>(family.footprints[heat]));
+      };
+      const uint64_t reserved = admitted_by(cutoffs.reserve);
+      rest[heat] -= reserved + family.footprints[heat] - std::max(reserved, admitted_by(cutoffs.limit));
+      budget -= std::min(budget, reserved);
     }
   }
   rest_.set(rest, budget);
 }
 
 bool Quota::admits(const Claim& claim) {
-  const auto family = claim.reserve ? reserves_.find(claim.reserve->family) : reserves_.end();
-  return (family != reserves_.end() && family->second.admits(claim.heat, claim.bytes)) ||
-         rest_.admits(claim.heat, claim.footprint);
+  if (const auto family = claim.shares ? families_.find(claim.shares->family) : families_.end();
+      family != families_.end()) {
+    if (!family->second.limit.admits(claim.heat, claim.bytes)) return false;
+    if (family->second.reserve.admits(claim.heat, claim.bytes)) return true;
+  }
+  return rest_.admits(claim.heat, claim.footprint);
 }
 
 void Quota::Cutoff::set(const BytesByHeat& demand, uint64_t budget) {

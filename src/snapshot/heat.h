@@ -21,12 +21,12 @@ Heat heat_of(const RecordHeader& record, uint32_t saved_at, store::PolicyKind po
 
 // What an item asks of a store that cannot take them all.
 struct Claim {
-  Claim(const RecordHeader& record, Heat its_heat, std::optional<store::Reserve> its_reserve);
+  Claim(const RecordHeader& record, Heat its_heat, std::optional<store::KeyShares> its_shares);
 
   Heat heat;
-  std::optional<store::Reserve> reserve;  // of its family
-  uint64_t bytes;                         // as a reserve counts them
-  uint64_t footprint;                     // what it takes of the store's memory
+  std::optional<store::KeyShares> shares;  // of its family
+  uint64_t bytes;                          // as a share counts them
+  uint64_t footprint;                      // what it takes of the store's memory
 };
 
 // The sum of some claims.
@@ -39,14 +39,14 @@ class Demand {
  private:
   friend class Quota;
 
-  struct Reserved {
-    uint64_t reserve = 0;
+  struct Family {
+    store::KeyShares shares{};
     BytesByHeat bytes{};
     BytesByHeat footprints{};
   };
 
-  BytesByHeat footprints_{};             // of all items
-  std::map<size_t, Reserved> reserved_;  // by family
+  BytesByHeat footprints_{};           // of all items
+  std::map<size_t, Family> families_;  // those with a share
 };
 
 // What items may take of so much free memory. The rest is for part-filled pages: an overflow would evict
@@ -54,7 +54,7 @@ class Demand {
 constexpr uint64_t usable_part_of(uint64_t bytes) { return bytes / 100 * 93; }
 
 // Admits the items that fill a budget, in whatever order they come: first the hottest of each family up to
-// its reserve, and then the hottest of all the rest. Thread-safe.
+// its reserve, and then the hottest of all the rest, within each family's limit. Thread-safe.
 class Quota {
  public:
   Quota(const Demand& demand, uint64_t budget);
@@ -75,7 +75,12 @@ class Quota {
     std::atomic<int64_t> left_ = 0;
   };
 
-  std::map<size_t, Cutoff> reserves_;  // by family
+  struct Family {
+    Cutoff reserve;
+    Cutoff limit;
+  };
+
+  std::map<size_t, Family> families_;
   Cutoff rest_;
 };
 

@@ -53,7 +53,7 @@ class Restorer {
  private:
   Claim claim_of(const Record& record) const {
     return {record.header, heat_of(record.header, header_.saved_at, store_.options().policy),
-            store_.reserve_of(record.key)};
+            store_.shares_of(record.key)};
   }
 
   // Calls `visit(records)` for this thread's share of the blocks. A large item has a block to itself, which

@@ -61,7 +61,7 @@ class Store {
   // families, and brings families down to lowered limits.
   bool reconfigure(size_t memory_limit, std::vector<FamilyRule> families);
   std::vector<FamilyUsage> family_usage(Seconds now) const { return families_.usage(now); }
-  std::optional<Reserve> reserve_of(std::string_view key) const { return families_.reserve_of(key); }
+  std::optional<KeyShares> shares_of(std::string_view key) const { return families_.shares_of(key); }
 
   // One slice in each shard of expiry, compaction and shrinking. Call it from one thread: again at once while
   // it returns true, and then about once a second.

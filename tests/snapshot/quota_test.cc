@@ -11,7 +11,7 @@ TEST_CASE("a quota takes a family's hottest items up to its reserve, and then th
   const Claim one(record, 0, std::nullopt);
   // There are 100 items at each heat, and the budget is for 300.
   const auto admitted = [&](uint64_t reserved_items) {
-    const store::Reserve reserve{.family = 3, .bytes = reserved_items * one.bytes};
+    const store::KeyShares reserve{.family = 3, .bytes = reserved_items * one.bytes};
     const std::vector<Claim> claims = {{record, 1, reserve},
                                        {record, 2, reserve},
                                        {record, 50, std::nullopt},
@@ -35,6 +35,24 @@ TEST_CASE("a quota takes a family's hottest items up to its reserve, and then th
   CHECK(admitted(150) == std::vector{0, 50, 50, 100, 100});
   CHECK(admitted(225) == std::vector{25, 100, 0, 75, 100});
   CHECK(admitted(1000) == std::vector{100, 100, 0, 0, 100});
+}
+
+TEST_CASE("what a family's limit leaves out goes to the others, however hot the family is") {
+  const RecordHeader record{.value_size = 1000, .key_size = 10};
+  const Claim cold(record, 1, std::nullopt);
+  const Claim hot(record, 9, store::KeyShares{.family = 0, .limit = 50 * cold.bytes});
+  Demand demand;
+  for (int item = 0; item < 500; ++item) {
+    demand.add(hot);
+    demand.add(cold);
+  }
+  Quota quota(demand, 300 * cold.footprint);
+  std::array<int, 2> admitted{};
+  for (int item = 0; item < 500; ++item) {
+    admitted[0] += quota.admits(hot) ? 1 : 0;
+    admitted[1] += quota.admits(cold) ? 1 : 0;
+  }
+  CHECK(admitted == std::array{50, 250});
 }
 
 }  // namespace ringcache::snapshot

@@ -12,12 +12,13 @@ TEST_CASE("the donor finds a key's reserve as the new process would") {
   const std::string encoded = encode_reserves(rules, 4000);
   const Reserves reserves(encoded);
   const auto bytes_for = [&](std::string_view key) {
-    return reserves.of(key).value_or(store::Reserve{}).bytes;
+    return reserves.of(key).value_or(store::KeyShares{}).reserve;
   };
   CHECK(bytes_for("t:1") == 1000);
   CHECK(bytes_for("s:tmp:1") == 0);
   CHECK(bytes_for("x") == 7);
-  CHECK(encode_reserves(std::span(rules).subspan(1, 1), 4000).empty());
+  CHECK(reserves.of("s:tmp:1").value().limit == 9);
+  CHECK(encode_reserves(std::vector<store::FamilyRule>{{.prefixes = {"s:"}}}, 4000).empty());
   CHECK_THROWS_AS(Reserves(encoded.substr(0, encoded.size() - 1)), std::runtime_error);
 }
 

@@ -22,10 +22,11 @@ struct FamilyRule {
   bool operator==(const FamilyRule&) const = default;
 };
 
-// The reserve of one key's family.
-struct Reserve {
+// The shares of one key's family, in bytes. One that it lacks is 0.
+struct KeyShares {
   size_t family;  // below kMostFamilies
-  uint64_t bytes;
+  uint64_t reserve;
+  uint64_t limit;
 };
 
 // What a family with a share holds. Bytes are those in memory, as the stat `bytes` counts them.

@@ -83,12 +83,13 @@ size_t FamilyShares::least_memory_limit() const {
   return (bytes * Share::kWhole + left - 1) / left;
 }
 
-std::optional<Reserve> FamilyShares::reserve_of(std::string_view key) const {
+std::optional<KeyShares> FamilyShares::shares_of(std::string_view key) const {
   if (!has_table_) return std::nullopt;
   const LockGuard guard(lock_);
   const size_t family = table_ ? table_->family_of(key) : 0;
-  if (!table_ || table_->reserve(family) == 0) return std::nullopt;
-  return Reserve{family, static_cast<uint64_t>(table_->reserve(family))};
+  if (!table_ || (table_->reserve(family) == 0 && table_->limit(family) == 0)) return std::nullopt;
+  return KeyShares{family, static_cast<uint64_t>(table_->reserve(family)),
+                   static_cast<uint64_t>(table_->limit(family))};
 }
 
 std::vector<FamilyUsage> FamilyShares::usage(Seconds now) const {

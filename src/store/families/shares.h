@@ -24,7 +24,7 @@ class FamilyShares {
   std::shared_ptr<const FamilyTable> table() const;
   // The lowest memory limit that the reserves fit.
   size_t least_memory_limit() const;
-  std::optional<Reserve> reserve_of(std::string_view key) const;
+  std::optional<KeyShares> shares_of(std::string_view key) const;
   // Of the families with a share. It locks each shard in turn.
   std::vector<FamilyUsage> usage(Seconds now) const;
 

@@ -21,8 +21,8 @@ std::vector<store::FamilyRule> decode_reserves(std::string_view encoded) {
   std::vector<store::FamilyRule> rules;
   for (size_t prefixes = 0; !encoded.empty();) {
     store::FamilyRule& rule = rules.emplace_back();
-    uint64_t& bytes = rule.reserve.bytes;
-    take(sizeof bytes).copy(reinterpret_cast<char*>(&bytes), sizeof bytes);
+    rule.reserve.bytes = load_bytes<uint64_t>(take(sizeof(uint64_t)).data());
+    rule.limit.bytes = load_bytes<uint64_t>(take(sizeof(uint64_t)).data());
     rule.prefixes.resize(take_byte());
     for (std::string& prefix : rule.prefixes) prefix = take(take_byte());
     prefixes += rule.prefixes.size();
@@ -35,11 +35,12 @@ std::vector<store::FamilyRule> decode_reserves(std::string_view encoded) {
 
 std::string encode_reserves(std::span<const store::FamilyRule> rules, uint64_t memory_limit) {
   std::string encoded;
-  if (std::ranges::none_of(rules, [](const store::FamilyRule& rule) { return bool{rule.reserve}; }))
+  if (std::ranges::none_of(rules, [](const store::FamilyRule& rule) { return rule.reserve || rule.limit; }))
     return encoded;
   for (const store::FamilyRule& rule : rules) {
-    const uint64_t bytes = rule.reserve.of(memory_limit);
-    encoded.append(bytes_of(bytes)).append(1, static_cast<char>(rule.prefixes.size()));
+    for (const uint64_t bytes : {rule.reserve.of(memory_limit), rule.limit.of(memory_limit)})
+      encoded.append(bytes_of(bytes));
+    encoded.append(1, static_cast<char>(rule.prefixes.size()));
     for (const std::string& prefix : rule.prefixes)
       encoded.append(1, static_cast<char>(prefix.size())).append(prefix);
   }
@@ -48,10 +49,10 @@ std::string encode_reserves(std::span<const store::FamilyRule> rules, uint64_t m
 
 Reserves::Reserves(std::string_view encoded) : rules_(decode_reserves(encoded)), matcher_(rules_) {}
 
-std::optional<store::Reserve> Reserves::of(std::string_view key) const {
+std::optional<store::KeyShares> Reserves::of(std::string_view key) const {
   const size_t family = matcher_.family_of(key);
-  if (family == rules_.size() || !rules_[family].reserve) return std::nullopt;
-  return store::Reserve{family, rules_[family].reserve.bytes};
+  if (family == rules_.size() || (!rules_[family].reserve && !rules_[family].limit)) return std::nullopt;
+  return store::KeyShares{family, rules_[family].reserve.bytes, rules_[family].limit.bytes};
 }
 
 }  // namespace ringcache::takeover

@@ -11,8 +11,8 @@
 // The reserves of an upgrade's new process, by which the old one chooses the items to send if not all fit.
 namespace ringcache::takeover {
 
-// For each family: its reserve in 64 bits, a byte with the number of its prefixes, and each prefix behind a
-// byte with its size. The result is empty if no family has a reserve.
+// For each family: its reserve and its limit in 64 bits each, a byte with the number of its prefixes, and
+// each prefix behind a byte with its size. The result is empty if no family has a share.
 std::string encode_reserves(std::span<const store::FamilyRule> rules, uint64_t memory_limit);
 
 class Reserves {
@@ -20,8 +20,8 @@ class Reserves {
   // Throws std::runtime_error unless the bytes are from `encode_reserves`.
   explicit Reserves(std::string_view encoded);
 
-  // As Store::reserve_of.
-  std::optional<store::Reserve> of(std::string_view key) const;
+  // As Store::shares_of.
+  std::optional<store::KeyShares> of(std::string_view key) const;
 
  private:
   std::vector<store::FamilyRule> rules_;

@@ -35,7 +35,7 @@ snapshot::Claim Copier::claim_of(const client::KeyList::Entry& entry) const {
       .key_size = key_size,
       .fetched = entry.fetched != 0};
   return {header, snapshot::heat_of(header, listed_at_, store::PolicyKind::kLru),
-          shared_.store.reserve_of(entry.key)};
+          shared_.store.shares_of(entry.key)};
 }
 
 size_t Copier::copy_some(Remote::Connection& connection, size_t most) {
