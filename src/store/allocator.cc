@@ -83,12 +83,13 @@ const eviction::Filter* Allocator::filter(Victims victims) {
     return (expiry_.sweep_is_due() && sweep()) || compact(100);
   }
   if (comparison_is_due() && take_cheaper_page()) return true;
-  neighbour_was_locked_ = false;
+  shortage_will_pass_ = false;
   for (Victims victims = usual_victims();; victims = wider_than(victims)) {
+    if (victims == Victims::kReserved && must_keep_reserves()) return false;
     if (free_something(victims) || finish_sweep()) return true;
     if (can_grow(items_.slabs()) && !is_used_up(victims)) {
       if (take_page_from_anyone(victims)) return true;
-      if (neighbour_was_locked_) return false;
+      if (shortage_will_pass_) return false;
       if (victims <= Victims::kInRegularUse && shared_.options.evictions) {
         used_up_ = victims;
         used_up_in_ = policy_.epoch();
@@ -96,6 +97,16 @@ const eviction::Filter* Allocator::filter(Victims victims) {
     }
     if (victims == Victims::kReserved || !shared_.options.evictions) return false;
   }
+}
+
+// Values in flight give their memory back, and until the families have been counted, one that has outgrown
+// its reserve may seem to be within it. So a reserved item goes only if reserves leave no room for the
+// store's own tables.
+bool Allocator::must_keep_reserves() {
+  const FamilyTable* families = accounting_.families().table();
+  if (families == nullptr || !families->has_reserves()) return false;
+  shortage_will_pass_ = !families->is_counted();
+  return shortage_will_pass_ || shared_.in_flight.bytes() != 0;
 }
 
 // One order over the whole store would take victims of about the same rank from every shard. Shards come
@@ -159,7 +170,7 @@ Shard& Allocator::next_neighbour() {
 bool Allocator::take_page_from(Shard& neighbour, Victims victims, Rank ceiling) {
   if (neighbour.unlocked_policy().has_no_victim(ceiling_of(victims))) return false;
   if (!neighbour.try_lock_briefly()) {
-    neighbour_was_locked_ = true;
+    shortage_will_pass_ = true;
     return false;
   }
   const LockGuard guard(neighbour, std::adopt_lock);
@@ -196,7 +207,7 @@ bool Allocator::release_page(Victims victims, Rank ceiling) {
 }
 
 Status Allocator::explain_shortage(size_t item_size, size_t own_bytes_in_flight) {
-  const bool will_pass = neighbour_was_locked_ || shared_.in_flight.bytes() > own_bytes_in_flight;
+  const bool will_pass = shortage_will_pass_ || shared_.in_flight.bytes() > own_bytes_in_flight;
   if ((shared_.options.evictions && will_pass) || waits_for_flash_) return Status::kBusy;
   accounting_.count_out_of_memory(item_size);
   return Status::kNoMemory;

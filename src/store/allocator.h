@@ -24,8 +24,7 @@ inline Victims wider_than(Victims victims) {
 // Invariants:
 // - No item is evicted while the shard has a page to gain by compacting.
 // - No kind of victim is taken for a store before other shards have been searched for the kinds before it.
-// For
-//   the first two kinds, one search stands for the rest of its epoch.
+//   For the first two kinds, one search stands for the rest of its epoch.
 // - Nothing is evicted for a store while a flash tier can make the room.
 // - It never waits for another shard's lock, so two shards that ask each other cannot deadlock.
 class Allocator {
@@ -70,6 +69,7 @@ class Allocator {
  private:
   bool make_room();
   bool comparison_is_due() const { return evicted_since_comparing_ >= comparing_interval_; }
+  bool must_keep_reserves();
   bool take_cheaper_page();
   bool free_something(Victims victims, eviction::Rank ceiling = eviction::kHighestRank);
   bool finish_sweep();
@@ -92,8 +92,8 @@ class Allocator {
   // No shard that was asked had any of these victims in this epoch of the policy.
   std::optional<uint32_t> used_up_in_;
   Victims used_up_ = Victims::kUnprotected;
-  bool neighbour_was_locked_ = false;
-  bool waits_for_flash_ = false;  // when room was last wanted
+  bool shortage_will_pass_ = false;  // another shard was locked, or families are being counted
+  bool waits_for_flash_ = false;     // when room was last wanted
   std::optional<SparedItems> spared_;
 
   SharedState& shared_;

@@ -20,7 +20,7 @@ void Entry::remove(Removal why) {
   shard_.assert_locked();
   shard_.shared().report_removal(*item_, key_.hash, why, now());
   shard_.policy().note_delete(key_.hash);
-  shard_.items().remove(existing(), key_.hash);
+  shard_.items().remove_unwanted(existing(), key_.hash);
   point_at(kNoRef);
 }
 

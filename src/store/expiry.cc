@@ -37,7 +37,7 @@ void Expiry::reclaim(Ref dead, uint64_t hash) {
   const Item& item = items_.item(dead);
   accounting_.count_reclaim(item);
   shared_.report_removal(item, hash, item.expiry <= now_ ? Removal::kExpired : Removal::kFlushed, now_);
-  items_.remove(dead, hash);
+  items_.remove_unwanted(dead, hash);
 }
 
 void Expiry::set(Ref ref, Seconds expiry) {

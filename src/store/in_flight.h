@@ -56,6 +56,8 @@ class InFlightBudget {
 
   InFlightBudget(const PagePool& pool, size_t max_item_size) : pool_(pool), max_item_size_(max_item_size) {}
 
+  // The memory that families hold within their reserves does not count as the store's here.
+  void set_reserved(size_t bytes) { reserved_ = bytes; }
   size_t bytes() const { return sending_ + arriving_; }
   size_t bytes_being_sent() const { return sending_; }
   // One value is let out whatever its size.
@@ -75,7 +77,10 @@ class InFlightBudget {
  private:
   friend class Pins;
 
-  size_t limit() const { return pool_.limit() * kPageSize / 4 * 3; }
+  size_t limit() const {
+    const size_t memory = pool_.limit() * kPageSize;
+    return (memory - std::min<size_t>(reserved_, memory / 4 * 3)) / 4 * 3;
+  }
   size_t shared_limit() const { return limit() - std::min(limit(), max_item_size_); }
   // A sixteenth of the store's memory. Small uploads and borrowers may go this far beyond the limits. Readers
   // may go twice as far, since they take only what is in the cache already.
@@ -94,6 +99,7 @@ class InFlightBudget {
 
   const PagePool& pool_;
   const size_t max_item_size_;
+  Relaxed<size_t> reserved_;
   std::atomic<size_t> sending_ = 0;
   std::atomic<size_t> arriving_ = 0;
   std::atomic<size_t> paused_ = 0;  // part of `arriving_`

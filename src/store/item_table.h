@@ -36,7 +36,12 @@ class ItemTable {
   // Makes the free chunk `stub` stand for a linked item, whose value is now at `location`.
   void replace_with_stub(Ref ref, Ref stub, FlashLocation location) noexcept;
   void remove(Ref ref, uint64_t hash) noexcept;
-  // The same for an item in one chunk, which stays allocated for the caller.
+  // The same for an item that has expired or is deleted, and so is no victim.
+  void remove_unwanted(Ref ref, uint64_t hash) noexcept {
+    policy_.note_early_end(item(ref));
+    remove(ref, hash);
+  }
+  // As `remove`, for an item in one chunk, which stays allocated for the caller.
   void remove_and_keep_chunk(Ref ref, uint64_t hash) noexcept;
   // For an item that nothing refers to any more, or will look at again.
   void free_chunks(Ref ref) noexcept;

@@ -13,7 +13,7 @@ Shard::Shard(SharedState& shared)
       accounting_(shared.flash),
       items_(shared.pool, shared.hasher, moves_, accounting_, policy_),
       policy_(shared.eviction_model, shared.pool, items_.slabs(), items_.index()),
-      limiter_(shared, items_, expiry_, policy_, accounting_.families(), allocator_) {}
+      limiter_(shared, items_, expiry_, policy_, accounting_, allocator_) {}
 
 void Shard::release(uint32_t ref) {
   const LockGuard guard(*this);

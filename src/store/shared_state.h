@@ -15,6 +15,14 @@ namespace ringcache::store {
 
 class Shard;
 
+// What families hold within their reserves.
+struct Reserved {
+  int64_t memory = 0;
+  // Of the families that have not outgrown theirs.
+  int64_t movable = 0;
+  eviction::BytesByBand by_band{};
+};
+
 // What the shards of one store share. Each member is constant once the store is built, or thread-safe.
 struct SharedState {
   SharedState(const Options& store_options, size_t shard_count, size_t pages, size_t most_pages);
@@ -25,6 +33,13 @@ struct SharedState {
     if ((why == Removal::kDeleted || is_sampled(hash, removal_threshold)) && removal_listener != nullptr)
         [[unlikely]]
       removal_listener->on_removal(item, hash, why, now);
+  }
+
+  // Each of these parts goes by the memory that reserves leave.
+  void set_reserved(const Reserved& reserved) {
+    eviction_model.set_reserved(reserved.memory, reserved.by_band);
+    flash.set_reserved(reserved.memory, reserved.movable);
+    in_flight.set_reserved(reserved.memory);
   }
 
   const Options options;

@@ -95,8 +95,11 @@ bool Store::maintain(Seconds now) {
     }
     more |= shard.maintain();
   }
+  const auto families = families_.table();
+  const bool keeps_reserves = families && (!families->is_counted() || bytes_in_flight() != 0);
+  const Victims widest = keeps_reserves ? Victims::kSparedForFlash : Victims::kReserved;
   // The two last kinds of victim do not go in order of rank, so the next round looks for the others again.
-  const bool widens = wanted && !released && victims_of_shrinking_ != Victims::kReserved;
+  const bool widens = wanted && !released && victims_of_shrinking_ < widest;
   victims_of_shrinking_ = widens     ? wider_than(victims_of_shrinking_)
                           : released ? std::min(victims_of_shrinking_, Victims::kProtected)
                                      : Victims::kUnprotected;

@@ -54,6 +54,7 @@ struct FlashUsage {
   uint64_t items_evicted = 0;
   uint64_t bytes_evicted = 0;
   uint64_t items_evicted_for_memory = 0;
+  uint64_t items_evicted_for_limits = 0;  // those of them whose family was at its limit
 };
 
 struct Usage {

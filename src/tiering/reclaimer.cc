@@ -56,7 +56,7 @@ bool Reclaimer::begin(Seconds now) {
   }
   bytes_when_counted_ = usage.flash.bytes;
   const std::vector<flash::Region> regions = log_.regions();
-  const uint64_t for_memory = usage.flash.items_evicted_for_memory;
+  const uint64_t for_memory = usage.flash.items_evicted_for_memory - usage.flash.items_evicted_for_limits;
   memory_is_full_ = for_memory - evictions_for_memory_ > usage.flash.items / regions.size() / 4;
   evictions_for_memory_ = for_memory;
   live_.assign(regions.size(), 0);

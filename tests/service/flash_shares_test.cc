@@ -88,10 +88,13 @@ TEST_CASE("flash: a family within its reserve outlasts a file that goes round") 
 }
 
 TEST_CASE("flash: a family at its limit moves its own values there, and loses none") {
+  Share reserve;
+  SUBCASE("without a reserve") {}
+  SUBCASE("with one as large") { reserve = {.bytes = kMiB}; }
   for (const size_t size : {1000, 40'000}) {
     CAPTURE(size);
     Sharing world;
-    world.give({.limit = {.bytes = kMiB}});
+    world.give({.reserve = reserve, .limit = {.bytes = kMiB}});
     world.fill("theirs", 4000, 1000);
     const size_t count = 10 * kMiB / size;
     world.fill("ours", count, size);

@@ -11,7 +11,7 @@ TEST_CASE("a quota takes a family's hottest items up to its reserve, and then th
   const Claim one(record, 0, std::nullopt);
   // There are 100 items at each heat, and the budget is for 300.
   const auto admitted = [&](uint64_t reserved_items) {
-    const store::KeyShares reserve{.family = 3, .bytes = reserved_items * one.bytes};
+    const store::KeyShares reserve{.family = 3, .reserve = reserved_items * one.bytes};
     const std::vector<Claim> claims = {{record, 1, reserve},
                                        {record, 2, reserve},
                                        {record, 50, std::nullopt},

@@ -68,6 +68,21 @@ TEST_CASE("rules: a band's share goes to the others once its items have been idl
   CHECK(count_present(cache, "idle", 1000) < 100);
 }
 
+TEST_CASE("rules: writes that are soon deleted or expire use up little of another item's stay") {
+  Cache cache({.memory_limit = 4 * kMiB});
+  cache.fill("idle", 1000, 200);
+  Neighbours neighbours(cache, 1000);
+  for (int round = 0; round < 100; ++round) {
+    neighbours.write(0.03);
+    cache.fill("brief", 50, 5000, cache.now + 1);
+    cache.fill("queued", 50, 5000);
+    for (int number = 0; number < 50; ++number) cache.open("queued" + std::to_string(number)).remove();
+    ++cache.now;
+    cache.settle();
+  }
+  CHECK(count_present(cache, "idle", 1000) == 1000);
+}
+
 TEST_CASE("rules: what a band leaves of its part goes to the others") {
   eviction::SizeShares shares;
   const std::array<int64_t, 4> held = {1000, 144'500, 144'600, 600'000};

@@ -314,8 +314,8 @@ TEST_CASE("an item that has gone unused for many cache-fulls never looks young a
     CAPTURE(cachefuls);
     Cache cache({.memory_limit = 2 * kMiB, .policy = PolicyKind::kLru});
     cache.fill("ancient", 400, 1000);
-    // Deletes make the room, so nothing is evicted meanwhile.
-    for (size_t i = 0; i < cachefuls * 20; ++i) {
+    // Deletes make the room, so nothing is evicted meanwhile, and an eighth of these writes moves the clock.
+    for (size_t i = 0; i < cachefuls * 20 * 8; ++i) {
       cache.fill("passing", 1, 100'000);
       cache.open("passing0").remove();
       cache.settle();

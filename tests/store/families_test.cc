@@ -70,7 +70,7 @@ TEST_CASE("families: what a reserve does not use serves the others") {
 
 TEST_CASE("families: the rules hold in the memory that reserves leave") {
   const Cache cache({.memory_limit = 16 * kMiB, .families = {reserved(percent(75))}});
-  cache.fill("ours", items_within(12 * kMiB, 1000), 1000);
+  cache.fill("ours", items_within(11 * kMiB, 300), 300);
   const size_t idle = items_within(4 * kMiB / 7, 300);
   cache.fill("idle", idle, 300);
   Neighbours neighbours(cache, 1000);
@@ -79,6 +79,48 @@ TEST_CASE("families: the rules hold in the memory that reserves leave") {
   neighbours.write(0.25 * 0.22);
   CHECK(count_present(cache, "idle", idle) == idle);
   CHECK(count_present(cache, "new", 100) == 100);
+}
+
+TEST_CASE("families: values that are still arriving take no reserved item's room") {
+  const Cache cache({.memory_limit = 16 * kMiB, .families = {reserved(percent(60))}});
+  const size_t count = items_within(usage_of(cache).reserve, 1000);
+  cache.fill("ours", count, 1000);
+  const std::string part(400'000, 'u');
+  std::array<Upload, 40> uploads;
+  size_t waiting = 0;
+  for (Upload& upload : uploads) {
+    std::string_view bytes = part;
+    uint64_t effort = 0;
+    Status status = upload.begin(cache.store.shard_of(0), cache.now, "theirs", 0, 500'000);
+    if (status == Status::kOk) status = upload.fill(bytes, effort);
+    CHECK((status == Status::kOk || status == Status::kBusy));
+    waiting += status == Status::kBusy ? 1 : 0;
+  }
+  CHECK(waiting > 20);
+  CHECK(cache.fill("small", 3000, 1000) == 0);
+  CHECK(count_present(cache, "ours", count) == count);
+}
+
+TEST_CASE("families: while they are counted, one that has outgrown its reserve costs the other nothing") {
+  Cache cache({.memory_limit = 4 * kMiB});
+  cache.fill("theirs", 5000, 1000);
+  cache.fill("ours", 500, 1000);
+  REQUIRE(
+      cache.store.reconfigure(4 * kMiB, {reserved(percent(20)), {.name = "other", .reserve = percent(40)}}));
+  cache.fill("theirs:early", 100, 1000);
+  cache.settle();
+  CHECK(cache.fill("theirs:late", 5000, 1000) == 0);
+  CHECK(count_present(cache, "ours", 500) == 500);
+}
+
+TEST_CASE("families: a limit spares the items in regular use also where a shard has few of the family") {
+  CacheOfManyShards cache({.families = {limited({.bytes = 2 * kMiB})}});
+  cache.fill("ours:used", 5, 100'000);
+  cache.pass("ours:used", 5);
+  for (int round = 0; round < 30; ++round) {
+    CHECK(cache.pass("ours:used", 5) == 5);
+    cache.fill("ours:" + std::to_string(round) + ":", 10, 100'000);
+  }
 }
 
 TEST_CASE("families: one that outgrows its reserve keeps that much, and shows it") {

@@ -68,6 +68,14 @@ class Miniatures::Cache {
     count(owner_.keys_[place].item, -1);
   }
 
+  void erase_unwanted(Place place) {
+    const int64_t returned =
+        state_of(place).protection != 0 ? clock_bytes_returned_by(owner_.keys_[place].item.cost) : 0;
+    written_ =
+        std::max(written_ - returned, -static_cast<int64_t>(capacity_ / kTicksPerCache * kLongestProtection));
+    erase(place);
+  }
+
   void make_room() {
     while (bytes_ > capacity_) {
       if (victims_.empty()) choose_victims();
@@ -103,8 +111,8 @@ class Miniatures::Cache {
   }
 
   void advance_clock(size_t bytes, Seconds now) {
-    written_ += bytes;
-    const size_t tick_bytes = capacity_ / kTicksPerCache;
+    written_ += static_cast<int64_t>(bytes);
+    const auto tick_bytes = static_cast<int64_t>(capacity_ / kTicksPerCache);
     if (written_ < tick_bytes) return;
     tick_ += static_cast<Tick>(std::min<size_t>(written_ / tick_bytes, kTicksPerCache));
     written_ %= tick_bytes;
@@ -171,7 +179,7 @@ class Miniatures::Cache {
   size_t capacity_ = 0;
   size_t bytes_ = 0;
   size_t items_ = 0;
-  size_t written_ = 0;
+  int64_t written_ = 0;
   Tick tick_ = 0;
   Tick capped_at_ = 0;
   Tick learnt_at_ = 0;
@@ -257,7 +265,7 @@ Miniatures::Sizes Miniatures::holders_of(Place place) const {
 
 void Miniatures::drop(Place place) {
   for (const auto& cache : caches_) {
-    if (cache->holds(place)) cache->erase(place);
+    if (cache->holds(place)) cache->erase_unwanted(place);
   }
   keys_[place].item.expiry = 0;
 }

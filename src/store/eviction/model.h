@@ -32,7 +32,10 @@ class Model {
   void report_band(SizeBand band, int64_t more_bytes) { shares_.add(band, more_bytes); }
   void set_memory_limit(size_t bytes);
   // The memory that families hold within their reserves. The clock and the shares go by the rest.
-  void set_reserved(size_t bytes) { reserved_ = bytes; }
+  void set_reserved(size_t bytes, const BytesByBand& by_band) {
+    reserved_ = bytes;
+    shares_.set_reserved(by_band);
+  }
 
   // How many ticks a write of this size is protected for.
   Tick protection_for(size_t size) const { return eviction::protection_for(size, mean_size_); }

@@ -141,9 +141,17 @@ unsigned Policy::recall(uint64_t hash) {
 }
 
 void Policy::advance_clock(size_t bytes, Seconds now) {
-  unreported_writes_ += bytes;
-  if (unreported_writes_ >= model_.report_step())
+  unreported_writes_ += static_cast<int64_t>(bytes);
+  if (unreported_writes_ >= static_cast<int64_t>(model_.report_step()))
     model_.report_written(std::exchange(unreported_writes_, 0), now);
+}
+
+// What is returned never exceeds what was protected, so protection stays as scarce as it was.
+void Policy::note_early_end(const Item& item) {
+  if (State::of(item, model_.tick()).protection == 0) return;
+  unreported_writes_ =
+      std::max(unreported_writes_ - static_cast<int64_t>(clock_bytes_returned_by(item.total_size())),
+               -static_cast<int64_t>(model_.protected_bytes_per_shard()));
 }
 
 void Policy::count(const Item& item, int64_t sign) {

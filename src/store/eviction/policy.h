@@ -49,6 +49,8 @@ class Policy {
   // Before a live item is removed: the first by a client, and the second as a victim.
   void note_delete(uint64_t hash) { model_.sampler().note(Sampler::Use::kWrite, hash, model_.tick(), 0); }
   void note_eviction(const Item& item, uint64_t hash);
+  // Before an item is removed for any reason but the cache's being full.
+  void note_early_end(const Item& item);
 
   // Whether a hit would tell it enough to be worth a lock. Needs none itself.
   bool hit_matters(ItemBits header) const {
@@ -72,9 +74,10 @@ class Policy {
   VictimSearch make_search() const { return {model_, slabs_, index_, VictimSearch::Shares::kIgnore}; }
   Victim choose_with(VictimSearch& search, const Filter& filter);
   // An item's claim to stay among a few of one family: by whether it is in regular use, and then by age.
+  static constexpr unsigned kLeastStandingInRegularUse = UINT8_MAX + 1;
   unsigned standing_of(const Item& item) const {
     const State state = State::of(item, model_.tick());
-    return UINT8_MAX - state.age + (state.is_in_regular_use() ? UINT8_MAX : 0);
+    return UINT8_MAX - state.age + (state.is_in_regular_use() ? kLeastStandingInRegularUse : 0);
   }
   // These three need no lock. The first is `victims_rank` as it last was, or 0 if that is long ago.
   Rank known_victims_rank() const { return search_.known_threshold(); }
@@ -128,7 +131,7 @@ class Policy {
 
   alignas(kCacheLine) int64_t items_ = 0;
   int64_t bytes_ = 0;
-  size_t unreported_writes_ = 0;  // bytes
+  int64_t unreported_writes_ = 0;  // bytes; negative after early ends
   size_t evicted_ = 0;
   VictimSearch search_;
 };

@@ -47,11 +47,19 @@ inline SizeBand size_band_of(const Item& item) {
   return item.on_flash() ? kStubs : size_band_of(item.total_size());
 }
 
+using BytesByBand = std::array<int64_t, kStubs + 1>;
+
 // Divides a third of the memory equally among the bands in use. What a band leaves of its part goes to the
 // others. Thread-safe.
 class SizeShares {
  public:
   void add(SizeBand band, int64_t bytes) { bytes_[band].fetch_add(bytes, std::memory_order_relaxed); }
+  // What families within their reserves have in each band. It does not count for the band.
+  void set_reserved(const BytesByBand& bytes) {
+    for (SizeBand band = 0; band < bytes.size(); ++band) {
+      if (reserved_[band] != bytes[band]) reserved_[band] = bytes[band];
+    }
+  }
   // Works the shares out anew, for so much memory, of which stubs take theirs first. The count of each band
   // may be wrong by up to `error`, and the share is raised to make up for that.
   void divide(size_t memory, size_t error);
@@ -66,10 +74,13 @@ class SizeShares {
   }
 
  private:
-  int64_t bytes_of(SizeBand band) const { return bytes_[band].load(std::memory_order_relaxed); }
+  int64_t bytes_of(SizeBand band) const {
+    return bytes_[band].load(std::memory_order_relaxed) - reserved_[band];
+  }
 
   Relaxed<int64_t> share_;
   std::array<std::atomic<int64_t>, SizeBandTable::kCount + 1> bytes_{};
+  std::array<Relaxed<int64_t>, SizeBandTable::kCount + 1> reserved_;
 };
 
 }  // namespace ringcache::store::eviction

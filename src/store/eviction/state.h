@@ -64,6 +64,11 @@ constexpr size_t clock_bytes_of_overwrite(size_t old_size, size_t size, Tick old
   return size - kept + kept * gained / (2 * kLongestProtection);
 }
 
+// An item that ends within its stay, without being evicted, has taken no lasting room. The clock would
+// otherwise race with locks, queues and short expiry times, and age the items that have to share the cache
+// with other writes. An eighth still counts, so that the clock never stands still.
+constexpr size_t clock_bytes_returned_by(size_t size) { return size - size / 8; }
+
 struct State {
   Tick age = 0;         // since its last use
   Tick protection = 0;  // what is left of it

@@ -199,8 +199,8 @@ void VictimSearch::move_hand(Search& search) {
   slabs_.for_each_chunk_in(slot, start_of(run), kRunSize, [&](Ref ref, char* chunk) {
     Item* item = reinterpret_cast<Item*>(chunk);
     if (is_block_class(size_class)) item = &slabs_.at<Item>(ref = owner_of(slabs_, ref));
-    if (filter != nullptr && !filter->admits(*item)) return;
     const State state = State::of(*item, tick);
+    if (filter != nullptr && !filter->admits(*item)) return cap_age(*item, state, tick);
     const bool is_plain = !item->chained && state.age <= kOldestAge;
     Rank rank = is_plain ? rank_of_plain(state) : rank_of(*item, tick);
     if ((upper_stay | lower_stay) != 0 && is_plain)

@@ -17,8 +17,10 @@ class FamilyAccounts {
  public:
   struct Account {
     int64_t items = 0;
+    uint64_t items_added = 0;  // ever
     FamilyBytes held;
     FamilyBytes unreported;
+    std::array<int32_t, eviction::kStubs + 1> unreported_in_band{};  // as eviction counts bytes
     uint64_t evicted = 0;
     Seconds evicted_at = 0;
   };

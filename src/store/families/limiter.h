@@ -1,5 +1,7 @@
 #pragma once
 
+#include <climits>
+
 #include "store/allocator.h"
 #include "store/families/victims.h"
 
@@ -9,13 +11,14 @@ namespace ringcache::store {
 // will take is left for that to move. Like the Allocator, it never waits for another shard's lock.
 class FamilyLimiter {
  public:
-  FamilyLimiter(SharedState& shared, ItemTable& items, Expiry& expiry, const eviction::Policy& policy,
-                const FamilyAccounts& accounts, Allocator& allocator)
+  FamilyLimiter(SharedState& shared, ItemTable& items, Expiry& expiry, eviction::Policy& policy,
+                Accounting& accounting, Allocator& allocator)
       : shared_(shared),
         items_(items),
         expiry_(expiry),
         policy_(policy),
-        accounts_(accounts),
+        accounting_(accounting),
+        accounts_(accounting.families()),
         allocator_(allocator),
         neighbour_(shared.shards.size()) {}
 
@@ -37,17 +40,27 @@ class FamilyLimiter {
   struct Outcome {
     size_t freed = 0;  // bytes
     bool is_for_flash = false;
+
+    explicit operator bool() const { return freed != 0 || is_for_flash; }
   };
 
   bool make_room_in_family(const Key& key, size_t bytes);
   int64_t excess_of(size_t family) const;
-  Outcome evict_one(size_t family, std::string_view spared_key);
-  Outcome evict_one_elsewhere(size_t family);
+  // How long ago an item was used, by Policy::standing_of and then to the second. Lower ones go first.
+  using Order = std::pair<unsigned, Seconds>;
+  static constexpr Order kAnyOrder{UINT_MAX, 0};
+
+  Order order_of(const eviction::Victim& victim) const;
+  eviction::Victim choose(size_t family, std::string_view spared_key);
+  Outcome evict(const eviction::Victim& victim);
+  Outcome evict_anywhere(size_t family, std::string_view spared_key);
+  Outcome evict_elsewhere(size_t family, size_t asks, Order below);
 
   SharedState& shared_;
   ItemTable& items_;
   Expiry& expiry_;
-  const eviction::Policy& policy_;
+  eviction::Policy& policy_;
+  Accounting& accounting_;
   const FamilyAccounts& accounts_;
   Allocator& allocator_;
   std::vector<FamilyVictims> victims_;

@@ -27,9 +27,7 @@ void FamilyShares::apply(std::vector<FamilyRule> rules, size_t memory_limit) {
     if (has_shares && have_same_keys(rules, rules_)) table = table_;
   }
   const bool is_new = has_shares ? !table : has_table_.get();
-  if (has_shares && is_new)
-    table =
-        std::make_shared<FamilyTable>(rules, shared_.shards.size(), shared_.eviction_model, shared_.flash);
+  if (has_shares && is_new) table = std::make_shared<FamilyTable>(rules, shared_);
   if (table) table->set_shares(rules, memory_limit);
   if (is_new) install(table);
   if (table) {
@@ -40,8 +38,7 @@ void FamilyShares::apply(std::vector<FamilyRule> rules, size_t memory_limit) {
     }
     table->publish_reserves();
   } else {
-    shared_.eviction_model.set_reserved(0);
-    shared_.flash.set_reserved(0, 0);
+    shared_.set_reserved({});
   }
   has_table_ = has_shares;
   const LockGuard guard(lock_);

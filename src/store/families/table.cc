@@ -24,7 +24,8 @@ void FamilyTable::set_shares(std::span<const FamilyRule> rules, size_t memory_li
     const int64_t smaller = reserve != 0 ? reserve : limit != 0 ? limit : static_cast<int64_t>(memory_limit);
     families_[index].reserve = reserve;
     families_[index].limit = limit;
-    families_[index].report_step = smaller / kErrorsPerShare / static_cast<int64_t>(shards_);
+    families_[index].report_step = std::min<int64_t>(smaller, static_cast<int64_t>(memory_limit)) /
+                                   kErrorsPerShare / static_cast<int64_t>(shared_.shards.size());
   }
   has_reserves_ = total != 0;
   ++version_;
@@ -44,15 +45,22 @@ void FamilyTable::report(size_t family, const FamilyBytes& change) {
   publish_reserves();
 }
 
+void FamilyTable::report_band(size_t family, eviction::SizeBand band, int64_t more_bytes) {
+  families_[family].by_band[band] += more_bytes;
+  if (reserve(family) != 0) publish_reserves();
+}
+
 void FamilyTable::publish_reserves() const {
-  int64_t memory = 0;
-  int64_t values = 0;
-  for (size_t family = 0; family < size(); ++family) {
-    memory += std::clamp<int64_t>(families_[family].in_memory, 0, reserve(family));
-    values += is_within_reserve(family) ? families_[family].movable.load() : 0;
+  Reserved reserved;
+  for (size_t index = 0; index < size(); ++index) {
+    const Family& family = families_[index];
+    reserved.memory += std::clamp<int64_t>(family.in_memory, 0, family.reserve);
+    if (!is_within_reserve(index)) continue;
+    reserved.movable += family.movable;
+    std::ranges::transform(reserved.by_band, family.by_band, reserved.by_band.begin(),
+                           [](int64_t sum, int64_t more) { return sum + more; });
   }
-  model_.set_reserved(memory);
-  flash_.set_reserved(memory, values);
+  shared_.set_reserved(reserved);
 }
 
 }  // namespace ringcache::store

@@ -2,9 +2,8 @@
 
 #include <atomic>
 
-#include "store/eviction/model.h"
 #include "store/families/matcher.h"
-#include "store/flash/state.h"
+#include "store/shared_state.h"
 
 namespace ringcache::store {
 
@@ -21,8 +20,11 @@ struct FamilyBytes {
 // Invariant: all shards together hold back no more than a 256th of a family's smaller share from its counts.
 class FamilyTable {
  public:
-  FamilyTable(std::span<const FamilyRule> rules, size_t shards, eviction::Model& model, FlashState& flash)
-      : matcher_(rules), families_(rules.size() + 1), shards_(shards), model_(model), flash_(flash) {}
+  FamilyTable(std::span<const FamilyRule> rules, SharedState& shared)
+      : matcher_(rules),
+        families_(rules.size() + 1),
+        shared_(shared),
+        shards_counting_(shared.shards.size()) {}
 
   size_t size() const { return families_.size(); }
   size_t family_of(std::string_view key) const { return matcher_.family_of(key); }
@@ -33,7 +35,11 @@ class FamilyTable {
   // A shard reports a family's bytes once they have changed by more than this.
   int64_t report_step(size_t family) const { return families_[family].report_step; }
   void report(size_t family, const FamilyBytes& change);
-  // Tells eviction and flash how much memory the reserves hold. `report` does that by itself.
+  void report_band(size_t family, eviction::SizeBand band, int64_t more_bytes);
+  // Each shard calls it once, when it has counted all of its items.
+  void report_counted() { --shards_counting_; }
+  bool is_counted() const { return shards_counting_ == 0; }
+  // Tells the rest of the store what the reserves hold. Each report does that by itself.
   void publish_reserves() const;
 
   // In bytes, and 0 if there is none.
@@ -62,6 +68,7 @@ class FamilyTable {
     std::atomic<int64_t> in_memory = 0;
     std::atomic<int64_t> movable = 0;
     std::atomic<int64_t> on_flash = 0;
+    std::array<std::atomic<int64_t>, eviction::kStubs + 1> by_band{};
   };
 
   bool fits_reserve(size_t family, int64_t bytes) const {
@@ -71,9 +78,8 @@ class FamilyTable {
 
   const FamilyMatcher matcher_;
   std::vector<Family> families_;
-  const size_t shards_;
-  eviction::Model& model_;
-  FlashState& flash_;
+  SharedState& shared_;
+  std::atomic<size_t> shards_counting_;
   Relaxed<bool> has_reserves_;
   alignas(kCacheLine) std::atomic<uint32_t> version_ = 0;
 };

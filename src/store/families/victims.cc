@@ -12,6 +12,7 @@ class FamilyVictims::Sample {
   struct Candidate {
     Ref ref;
     unsigned standing;
+    Seconds last_access;
     uint64_t cas;
   };
 
@@ -56,7 +57,8 @@ class FamilyVictims::Sample {
       if (family != source_.family || item.pinned() || !source_.filter.admits(item)) return;
       candidates_.at(size_++) = source_.expiry.is_dead(ref)
                                     ? Candidate{ref}
-                                    : Candidate{ref, source_.policy.standing_of(item), item.cas};
+                                    : Candidate{ref, source_.policy.standing_of(item),
+                                                item.last_access(source_.expiry.now()), item.cas};
     });
     parts_ += size_ != before ? 1 : 0;
     return has_marked;
@@ -114,8 +116,9 @@ void FamilyVictims::refill(const Source& source, uint64_t& effort) {
   const std::span<Candidate> older = all.first(all.size() - (all.size() + 2) / 4);
   std::ranges::nth_element(all, older.end(), {}, &Candidate::cas);
   const std::span<Candidate> lowest = older.first(std::min((all.size() + 7) / 8, kMostQueued));
-  std::ranges::partial_sort(older, lowest.end(), {},
-                            [](const Candidate& each) { return std::pair(each.standing, each.cas); });
+  std::ranges::partial_sort(older, lowest.end(), {}, [](const Candidate& each) {
+    return std::tuple(each.standing, each.last_access, each.cas);
+  });
   for (const Candidate& each : lowest | std::views::reverse)
     queue_[queued_++] = {source.items.hash_of(each.ref), each.ref, version_of(source.items.item(each.ref))};
 }

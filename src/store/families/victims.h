@@ -8,8 +8,8 @@ namespace ringcache::store {
 //
 // Eviction's own search would not do: a small family is rare among the items that it meets, and can be
 // replaced many times within one tick of its clock. This one reads only pages with the family's mark. Of a
-// sample, it spares the quarter that was written last, and takes from the rest by Policy::standing_of and
-// then by the order of writing.
+// sample, it spares the quarter that was written last, and takes from the rest by Policy::standing_of, by
+// the last access, and then by the order of writing.
 class FamilyVictims {
  public:
   // What it searches. The shard is locked.
@@ -25,6 +25,10 @@ class FamilyVictims {
   // A linked item that is not pinned, or none. It stays the next one until it is removed, changed or used.
   // Adds to `effort` about as many requests as it has cost.
   eviction::Victim next(const Source& source, uint64_t& effort);
+  // Has the next call search anew, if `items_added` has changed since this was last called.
+  void refresh(uint64_t items_added) {
+    if (std::exchange(items_added_, items_added) != items_added) queued_ = 0;
+  }
 
  private:
   static constexpr size_t kMostQueued = 16;
@@ -43,6 +47,7 @@ class FamilyVictims {
 
   std::array<Queued, kMostQueued> queue_{};  // the next is the last
   size_t queued_ = 0;
+  uint64_t items_added_ = 0;
   uint32_t hand_ = 0;  // a page's slot
   uint32_t searches_ = 0;
 };

@@ -36,6 +36,10 @@ class FlashAccounts {
     ++usage_.items_evicted;
     usage_.bytes_evicted += stub.key_size + stub.value_size();
   }
+  // And this if it goes for its family's limit.
+  void count_eviction_for_limit(const Item& item) {
+    usage_.items_evicted_for_limits += item.on_flash() ? 1 : 0;
+  }
 
   // Of the values in memory that the tier takes by their size.
   size_t movable_bytes() const { return movable_bytes_; }
@@ -43,6 +47,7 @@ class FlashAccounts {
     sum.items += usage_.items;
     sum.bytes += usage_.bytes;
     sum.items_evicted += usage_.items_evicted;
+    sum.items_evicted_for_limits += usage_.items_evicted_for_limits;
     sum.bytes_evicted += usage_.bytes_evicted;
     sum.items_evicted_for_memory += stubs_evicted_ - usage_.items_evicted;
   }

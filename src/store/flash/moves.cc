@@ -33,10 +33,11 @@ Movable movable_in(Shard& shard) REQUIRES(shard) {
   return {shard.shared().flash, shard.accounting().families().table(), shard.now()};
 }
 
-// It moves a family's values from a little below its limit on, so that few stores have to wake the tier.
+// It moves a family's values from a little below its limit on, so that few stores have to wake the tier,
+// unless its reserve reaches that far.
 bool must_move_values_of(const FamilyTable& table, size_t family) {
   const int64_t limit = table.limit(family);
-  return limit != 0 && table.bytes(family).in_memory > limit - limit / 32 &&
+  return limit != 0 && table.bytes(family).in_memory > std::max(limit - limit / 32, table.reserve(family)) &&
          table.has_values_to_spare(family);
 }
 
@@ -120,10 +121,7 @@ bool FlashMoves::keep_to_limits(Seconds now, Sink& sink) {
       {
         const ShardGuard guard(shard, now);
         if (shard.accounting().families().table() != table.get()) return has_worked;
-        // A reserve as large as the limit must not keep the family from coming down to it.
-        const Movable movable(store_.flash(),
-                              table->bytes(family).in_memory > table->limit(family) ? nullptr : table.get(),
-                              shard.now());
+        const Movable movable(store_.flash(), nullptr, shard.now());
         FamilyLimiter& limiter = shard.limiter();
         const auto next = [&] {
           return must_move_values_of(*table, family) ? limiter.next_victim(family, movable)
