@@ -107,7 +107,7 @@ class Life {
 
   ManualClock clock_;
   Log log_{[](std::string_view) {}};
-  net::SharedState shared_{{.descriptors = 16}, clock_, log_};
+  net::Network shared_{{.descriptors = 16}, clock_, log_};
   service::Cache cache_{shared_, {.memory_limit = kMemory}};
   std::unique_ptr<net::Session> session_ =
       cache_.service().open(1, static_cast<uint8_t>(protocol::Parser::Framing::kLines));

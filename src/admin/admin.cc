@@ -59,12 +59,12 @@ Admin::Reply Admin::run(const protocol::Request& request, size_t worker, int fd,
 void Admin::note_sent(const protocol::Request& request, const net::Peer& peer, Fate fate) {
   if (const auto* flush = request.get_if<protocol::Flush>()) {
     const std::string line = flush->delay != 0 ? fmt::format("flush_all {}", flush->delay) : "flush_all";
-    return audit_.note(protocol::Tokens(line), peer, fate);
+    return audit_.record(protocol::Tokens(line), peer, fate);
   }
   const protocol::Tokens words(text_of(request));
   if (request.is<protocol::Command>() ||
       (request.dialect == protocol::Dialect::kBinary && words[0] == "takeover"))
-    audit_.note(words, peer, fate);
+    audit_.record(words, peer, fate);
 }
 
 void Admin::note_done(const protocol::Request& request, const net::Peer& peer) {

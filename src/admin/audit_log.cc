@@ -19,7 +19,7 @@ std::string_view remark_on(AuditLog::Fate fate) {
 
 }  // namespace
 
-void AuditLog::note(const protocol::Tokens& words, const net::Peer& peer, Fate fate) {
+void AuditLog::record(const protocol::Tokens& words, const net::Peer& peer, Fate fate) {
   const std::string_view name = words[0];
   const auto* command = std::ranges::find(kAudited, name);
   // `takeover clients` only asks, and tools repeat it.

@@ -31,7 +31,7 @@ class AuditLog {
       : log_(log), clock_(clock), control_(control) {}
 
   // Does nothing for other commands.
-  void note(const protocol::Tokens& words, const net::Peer& peer, Fate fate);
+  void record(const protocol::Tokens& words, const net::Peer& peer, Fate fate);
 
  private:
   static constexpr std::array<std::string_view, 4> kAudited = {"flush_all", "delete_prefix", "cache_memlimit",

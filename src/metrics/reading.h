@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "metrics/control.h"
-#include "net/shared_state.h"
+#include "net/network.h"
 #include "observe/counters.h"
 #include "observe/insight.h"
 #include "observe/watchers.h"

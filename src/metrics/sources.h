@@ -5,7 +5,7 @@
 
 #include "metrics/control.h"
 #include "net/endpoint.h"
-#include "net/shared_state.h"
+#include "net/network.h"
 #include "observe/counters.h"
 #include "observe/observers.h"
 #include "store/store.h"
@@ -18,7 +18,7 @@ namespace ringcache::metrics {
 struct Sources {
   const Clock& clock;
   store::Store& store;
-  const net::SharedState& net;
+  const net::Network& net;
   const std::vector<net::Endpoint>& endpoints;
   std::span<observe::Counters> counters;  // one a worker
   observe::Observers& observers;

@@ -74,7 +74,7 @@ Stats::Stats(const Sources& sources) : sources_(sources), started_at_(sources.cl
 
 Reading Stats::read() const {
   const Seconds now = sources_.clock.now();
-  const net::SharedState& net = sources_.net;
+  const net::Network& net = sources_.net;
   rusage cpu{};
   ::getrusage(RUSAGE_SELF, &cpu);
   Reading reading{

@@ -5,9 +5,9 @@
 
 #include "net/connection_state.h"
 #include "net/loop/io_loop.h"
+#include "net/network.h"
 #include "net/output_queue.h"
 #include "net/session.h"
-#include "net/shared_state.h"
 #include "net/tls_stream.h"
 
 namespace ringcache::net {

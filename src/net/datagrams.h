@@ -8,9 +8,9 @@
 
 #include "base/mapping.h"
 #include "net/endpoint.h"
+#include "net/network.h"
 #include "net/return_path.h"
 #include "net/session.h"
-#include "net/shared_state.h"
 
 namespace ringcache::net {
 
@@ -19,7 +19,7 @@ namespace ringcache::net {
 // aside meanwhile. What a socket cannot send at once is dropped.
 class Datagrams final : private Waker::Target {
  public:
-  Datagrams(size_t worker, SharedState& shared, RequestTimer& timer, Service& service)
+  Datagrams(size_t worker, Network& shared, RequestTimer& timer, Service& service)
       : worker_(worker),
         shared_(shared),
         counters_(shared.workers[worker]),
@@ -60,7 +60,7 @@ class Datagrams final : private Waker::Target {
   void count(Request& ended);
 
   const size_t worker_;
-  SharedState& shared_;
+  Network& shared_;
   WorkerCounters& counters_;
   RequestTimer& timer_;
   Service& service_;

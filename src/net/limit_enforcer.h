@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "net/connection_table.h"
-#include "net/shared_state.h"
+#include "net/network.h"
 
 namespace ringcache::net {
 
@@ -21,7 +21,7 @@ class LimitEnforcer {
   using Close = std::function<void(SlotId, const char* reason)>;
   using GiveTurn = std::function<void(SlotId)>;
 
-  LimitEnforcer(SharedState& shared, WorkerResources& resources, ConnectionTable& table, Close close,
+  LimitEnforcer(Network& shared, WorkerResources& resources, ConnectionTable& table, Close close,
                 GiveTurn give_turn)
       : shared_(shared),
         resources_(resources),
@@ -46,7 +46,7 @@ class LimitEnforcer {
   bool must_give_way(Connection& connection, Millis stalled_for, Millis now) const;
   void close_idle(Millis now);
 
-  SharedState& shared_;
+  Network& shared_;
   WorkerResources& resources_;
   ConnectionTable& table_;
   Close close_;

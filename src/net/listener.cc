@@ -52,8 +52,7 @@ Fd copy_of(int fd) { return Fd(::fcntl(fd, F_DUPFD_CLOEXEC, 0)); }
 
 }  // namespace
 
-Listener::Listener(SharedState& shared, const std::vector<Endpoint>& endpoints, Offer offer,
-                   std::string refusal)
+Listener::Listener(Network& shared, const std::vector<Endpoint>& endpoints, Offer offer, std::string refusal)
     : shared_(shared),
       endpoints_(endpoints),
       offer_(std::move(offer)),

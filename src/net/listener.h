@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "net/endpoint.h"
-#include "net/shared_state.h"
+#include "net/network.h"
 #include "net/worker.h"
 
 namespace ringcache::net {
@@ -19,7 +19,7 @@ class Listener {
   using Offer = std::function<bool(size_t worker, Arrival&)>;
 
   // `refusal` is what a connection over the limit is told.
-  Listener(SharedState& shared, const std::vector<Endpoint>& endpoints, Offer offer, std::string refusal);
+  Listener(Network& shared, const std::vector<Endpoint>& endpoints, Offer offer, std::string refusal);
 
   // Returns after `stop`, which any thread may call.
   void run();
@@ -37,7 +37,7 @@ class Listener {
   bool offer_to_next(Arrival& arrival);
   void pause();
 
-  SharedState& shared_;
+  Network& shared_;
   const std::vector<Endpoint>& endpoints_;
   Offer offer_;
   std::string refusal_;

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "net/connection_table.h"
-#include "net/shared_state.h"
+#include "net/network.h"
 
 namespace ringcache::net {
 
@@ -12,7 +12,7 @@ namespace ringcache::net {
 // first two, nor that a reply is overdue, so they are retried at intervals, in their order of arrival.
 class WaitingList {
  public:
-  WaitingList(SharedState& shared, ConnectionTable& table) : shared_(shared), table_(table) {}
+  WaitingList(Network& shared, ConnectionTable& table) : shared_(shared), table_(table) {}
 
   bool empty() const { return waiting_.empty(); }
   // How long the worker may sleep, unless the list is empty.
@@ -51,7 +51,7 @@ class WaitingList {
   static constexpr Millis kMemoryRetryInterval = 2;
   static constexpr Millis kNewsRetryInterval = 20;
 
-  SharedState& shared_;
+  Network& shared_;
   ConnectionTable& table_;
   std::vector<SlotId> waiting_;
   Millis next_retry_ = 0;

@@ -27,7 +27,7 @@ bool is_doorbell(const Event& event) {
 
 }  // namespace
 
-Worker::Worker(size_t index, SharedState& shared, const std::vector<Endpoint>& endpoints,
+Worker::Worker(size_t index, Network& shared, const std::vector<Endpoint>& endpoints,
                std::unique_ptr<IoLoop> loop, Service& service)
     : index_(index),
       shared_(shared),

@@ -18,7 +18,7 @@
 
 namespace ringcache::net {
 
-// A connection on its way from the listener to a worker. It already counts in SharedState::open_connections.
+// A connection on its way from the listener to a worker. It already counts in Network::open_connections.
 struct Arrival {
   Fd socket;
   uint16_t endpoint = 0;
@@ -32,8 +32,8 @@ DetachedConnection detach(Arrival arrival, const std::vector<Endpoint>& endpoint
 // with something to do one turn, and then sends all their replies together.
 class Worker final : private Waker::Target {
  public:
-  Worker(size_t index, SharedState& shared, const std::vector<Endpoint>& endpoints,
-         std::unique_ptr<IoLoop> loop, Service& service);
+  Worker(size_t index, Network& shared, const std::vector<Endpoint>& endpoints, std::unique_ptr<IoLoop> loop,
+         Service& service);
 
   // For the listener's thread alone. False, with the arrival untouched, if the queue is full.
   bool offer(Arrival& arrival);
@@ -102,7 +102,7 @@ class Worker final : private Waker::Target {
   void admit_adopted();
 
   const size_t index_;
-  SharedState& shared_;
+  Network& shared_;
   const std::vector<Endpoint>& endpoints_;
   Service& service_;
   std::unique_ptr<IoLoop> loop_;

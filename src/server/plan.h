@@ -6,7 +6,7 @@
 #include "base/log.h"
 #include "config/settings.h"
 #include "net/loop/io_loop.h"
-#include "net/shared_state.h"
+#include "net/network.h"
 #include "net/tls_context.h"
 #include "store/options.h"
 

@@ -99,7 +99,7 @@ class Server final : public metrics::Control, public upgrade::Cache {
   store::Store store_;
   std::optional<tiering::Tier> tier_;
   takeover::Takeover takeover_;
-  net::SharedState net_;
+  net::Network net_;
   std::vector<observe::Counters> counters_;
   observe::Observers observers_;
   metrics::Sources sources_;

@@ -8,7 +8,7 @@
 
 namespace ringcache::server {
 
-Workers::Workers(const config::Settings& settings, net::SharedState& shared,
+Workers::Workers(const config::Settings& settings, net::Network& shared,
                  const std::vector<net::Endpoint>& endpoints, const MakeService& make_service,
                  const std::function<void()>& on_failure)
     : listener_(

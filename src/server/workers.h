@@ -18,9 +18,8 @@ class Workers {
   using MakeService = std::function<std::unique_ptr<service::WorkerService>(size_t index, net::IoLoop& loop)>;
 
   // `on_failure` is as ThreadGroup's.
-  Workers(const config::Settings& settings, net::SharedState& shared,
-          const std::vector<net::Endpoint>& endpoints, const MakeService& make_service,
-          const std::function<void()>& on_failure);
+  Workers(const config::Settings& settings, net::Network& shared, const std::vector<net::Endpoint>& endpoints,
+          const MakeService& make_service, const std::function<void()>& on_failure);
 
   const std::vector<std::unique_ptr<net::Worker>>& all() const { return workers_; }
   std::string_view io_backend() const { return io_backend_; }

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "store/expiry.h"
-#include "store/shared_state.h"
+#include "store/shard_context.h"
 #include "store/spared_items.h"
 
 namespace ringcache::store {
@@ -29,7 +29,7 @@ inline Victims wider_than(Victims victims) {
 // - It never waits for another shard's lock, so two shards that ask each other cannot deadlock.
 class Allocator {
  public:
-  Allocator(SharedState& shared, ItemTable& items, Expiry& expiry, eviction::Policy& policy,
+  Allocator(ShardContext& shared, ItemTable& items, Expiry& expiry, eviction::Policy& policy,
             Accounting& accounting)
       : neighbour_(shared.shards.size()),
         shared_(shared),
@@ -96,7 +96,7 @@ class Allocator {
   bool waits_for_flash_ = false;     // when room was last wanted
   std::optional<SparedItems> spared_;
 
-  SharedState& shared_;
+  ShardContext& shared_;
   ItemTable& items_;
   Expiry& expiry_;
   eviction::Policy& policy_;

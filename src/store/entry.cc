@@ -43,7 +43,7 @@ Ref Entry::put_pieces(const Attributes& attributes, size_t size, const ForEachPi
   return stored;
 }
 
-Status Entry::settle(Ref stored, size_t size, const Value& value) {
+Status Entry::end_put(Ref stored, size_t size, const Value& value) {
   if (stored == kNoRef) [[unlikely]]
     return explain_failure(size, value);
   point_at(stored);
@@ -65,23 +65,23 @@ Status Entry::put(const Attributes& attributes, const Value& value) {
   if (shape.chained) return put_chained(attributes, value);
   assert(value.upload == nullptr);
   if (!fits_in_place(shape)) [[unlikely]]
-    return settle(shard_.writer().put(key_, ref_, shape, attributes, value.bytes), size, value);
+    return end_put(shard_.writer().put(key_, ref_, shape, attributes, value.bytes), size, value);
   shard_.writer().overwrite(ref_, *item_, key_, shape, attributes, value.bytes);
   return Status::kOk;
 }
 
 [[gnu::noinline]] Status Entry::put_chained(const Attributes& attributes, const Value& value) {
   const size_t size = value.size();
-  return settle(value.upload != nullptr
-                    ? shard_.writer().finish(value.upload->partial(), key_, attributes)
-                    : put_pieces(attributes, size, [&](const auto& visit) { visit(value.bytes); }),
-                size, value);
+  return end_put(value.upload != nullptr
+                     ? shard_.writer().finish(value.upload->partial(), key_, attributes)
+                     : put_pieces(attributes, size, [&](const auto& visit) { visit(value.bytes); }),
+                 size, value);
 }
 
 Status Entry::put_stub(const Attributes& attributes, FlashLocation location, uint32_t value_size) {
   shard_.assert_locked();
   if (!fits(value_size, attributes.flags)) return Status::kTooLarge;
-  return settle(shard_.writer().put_stub(key_, attributes, location, value_size), 0, {});
+  return end_put(shard_.writer().put_stub(key_, attributes, location, value_size), 0, {});
 }
 
 Status Entry::bring_back(std::string_view value) {
@@ -133,7 +133,7 @@ Status Entry::extend(const Attributes& attributes, const Value& value, End end) 
     if (end == End::kBack) visit_part(uploaded, value.bytes);
   });
   if (pinned != kNoRef) shard_.pins().unpin(pinned);
-  return settle(stored, size, value);
+  return end_put(stored, size, value);
 }
 
 }  // namespace ringcache::store

@@ -100,7 +100,7 @@ class Entry {
   Ref put_pieces(const Attributes& attributes, size_t size, const ForEachPiece& for_each_piece)
       REQUIRES(shard_);
   Status put_chained(const Attributes& attributes, const Value& value) REQUIRES(shard_);
-  Status settle(Ref stored, size_t size, const Value& value) REQUIRES(shard_);
+  Status end_put(Ref stored, size_t size, const Value& value) REQUIRES(shard_);
   Status explain_failure(size_t size, const Value& value) REQUIRES(shard_);
 
   LockGuard<Shard> guard_;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "store/item_table.h"
-#include "store/shared_state.h"
+#include "store/shard_context.h"
 
 namespace ringcache::store {
 
@@ -17,7 +17,7 @@ enum class Miss : uint8_t { kAbsent, kExpired, kFlushed };
 // - Every page is swept before the last access of an item on it can wrap around.
 class Expiry {
  public:
-  Expiry(const SharedState& shared, ItemTable& items, Accounting& accounting)
+  Expiry(const ShardContext& shared, ItemTable& items, Accounting& accounting)
       : shared_(shared), items_(items), accounting_(accounting) {}
 
   Seconds now() const { return now_; }
@@ -50,7 +50,7 @@ class Expiry {
  private:
   size_t sweep_page(Slot slot);
 
-  const SharedState& shared_;
+  const ShardContext& shared_;
   ItemTable& items_;
   Accounting& accounting_;
   Seconds now_ = 0;

@@ -26,7 +26,7 @@ struct PartialItem {
 // - No CAS number that the store picks is given out twice.
 class ItemWriter {
  public:
-  ItemWriter(SharedState& shared, ItemTable& items, Allocator& allocator, FamilyLimiter& limiter,
+  ItemWriter(ShardContext& shared, ItemTable& items, Allocator& allocator, FamilyLimiter& limiter,
              Expiry& expiry, Pins& pins, eviction::Policy& policy, Accounting& accounting)
       : shared_(shared),
         items_(items),
@@ -72,7 +72,7 @@ class ItemWriter {
   void enter_next_block(PartialItem& partial) const;
   void describe(Ref ref, Item& item, const Attributes& attributes);
 
-  SharedState& shared_;
+  ShardContext& shared_;
   ItemTable& items_;
   Allocator& allocator_;
   FamilyLimiter& limiter_;

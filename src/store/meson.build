@@ -5,6 +5,6 @@ store_lib = static_library('store',
     'families/table.cc', 'families/victims.cc',
     'flash/moves.cc', 'in_flight.cc', 'index.cc', 'item_table.cc',
     'item_writer.cc', 'key.cc', 'memory/page_pool.cc', 'memory/slabs.cc', 'operations.cc', 'prefetcher.cc',
-    'sample.cc', 'shard.cc', 'shared_state.cc', 'store.cc', 'upload.cc', 'walks.cc'),
+    'sample.cc', 'shard.cc', 'shard_context.cc', 'store.cc', 'upload.cc', 'walks.cc'),
   dependencies: [base_dep, xxhash_dep])
 store_dep = declare_dependency(link_with: store_lib, dependencies: base_dep)

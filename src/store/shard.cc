@@ -4,7 +4,7 @@
 
 namespace ringcache::store {
 
-Shard::Shard(SharedState& shared)
+Shard::Shard(ShardContext& shared)
     : shared_(shared),
       writer_(shared, items_, allocator_, limiter_, expiry_, pins_, policy_, accounting_),
       allocator_(shared, items_, expiry_, policy_, accounting_),

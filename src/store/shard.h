@@ -30,7 +30,7 @@ inline constexpr Hint kNoHint{};
 // - `now()` equals the Expiry's time.
 class CAPABILITY("shard") Shard final : public Pin::Owner {
  public:
-  explicit Shard(SharedState& shared);
+  explicit Shard(ShardContext& shared);
 
   // Invalidates the OptimisticReads that overlap the time until `unlock`.
   void lock() ACQUIRE() NO_THREAD_SAFETY_ANALYSIS {
@@ -97,7 +97,7 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   void release(uint32_t ref) override;
 
   // What follows needs no lock.
-  SharedState& shared() const { return shared_; }
+  ShardContext& shared() const { return shared_; }
   const SeqCount& sequence() const { return sequence_; }
   Seconds now() const { return now_; }
   // A Hint is good while it has this number. Without the lock, the sequence count must confirm that.
@@ -126,7 +126,7 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   alignas(kCacheLine) SeqCount sequence_;
   Counter moves_ = 1;
   Relaxed<Seconds> now_;
-  SharedState& shared_;
+  ShardContext& shared_;
 
   // The end of the writer and the start of the allocator, which every store writes, share the lock's line.
   alignas(kCacheLine) ItemWriter writer_ GUARDED_BY(this);

@@ -131,7 +131,7 @@ class Store {
 
   size_t shard_mask_;
   size_t most_memory_;
-  SharedState shared_;
+  ShardContext shared_;
   FamilyShares families_{shared_};
   ParkingLock settings_lock_;  // keeps two flushes or two resizes from interleaving
   std::atomic<size_t> memory_limit_;

@@ -20,7 +20,7 @@ class RecentReads {
         entries_(size_) {}
 
   // Whether this read makes the value a hot one.
-  bool note(uint64_t hash, size_t size) {
+  bool count_read(uint64_t hash, size_t size) {
     const auto now = static_cast<uint16_t>(bytes_read_.fetch_add(size, std::memory_order_relaxed) / step_);
     const auto fingerprint = static_cast<uint16_t>(hash >> 50);
     Relaxed<Entry>& place = entries_[hash & (size_ - 1)];

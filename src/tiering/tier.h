@@ -65,7 +65,7 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
   EvictedKeys& evicted_keys() { return reclaimer_.evicted_keys(); }
   // Call it for each value that is served from flash.
   bool should_recache(uint64_t hash, size_t size) {
-    return recache_rate_ == 1 || (recache_rate_ != 0 && recent_reads_.note(hash, size));
+    return recache_rate_ == 1 || (recache_rate_ != 0 && recent_reads_.count_read(hash, size));
   }
   // 0, or the errno of a read of the device: ETIMEDOUT if it has been given up.
   void note_read(int error, Millis now);

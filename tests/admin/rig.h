@@ -99,7 +99,7 @@ struct Rig {
   Log log;
   FakeControl control;
   store::Store store{{.memory_limit = 8 * kMiB}};
-  net::SharedState net{{.workers = kWorkers}, clock, log};
+  net::Network net{{.workers = kWorkers}, clock, log};
   std::vector<net::Endpoint> endpoints;
   std::vector<observe::Counters> counters{kWorkers};
   observe::Observers observers{store, clock, control.in_force, kWorkers};

@@ -13,7 +13,7 @@ using Framing = protocol::Parser::Framing;
 struct Server {
   ManualClock clock;
   Log log{[](std::string_view) {}};
-  net::SharedState shared{{.descriptors = 16}, clock, log};
+  net::Network shared{{.descriptors = 16}, clock, log};
   service::Cache cache{shared, {.memory_limit = 2 * kMiB, .max_item_size = 48 * kKiB}};
 };
 

@@ -35,7 +35,7 @@ struct Post {
 
   ManualClock clock;
   Log log;
-  SharedState shared{{.requests_per_turn = kDatagramsPerTurn * Exchange::kWorkOfDatagram}, clock, log};
+  Network shared{{.requests_per_turn = kDatagramsPerTurn * Exchange::kWorkOfDatagram}, clock, log};
   WorkerCounters& counters = shared.workers[0];
   std::array<Endpoint, 2> endpoints{bind_udp(), bind_udp()};
   std::array<Fd, 2> clients{connect_to(endpoints[0]), connect_to(endpoints[1])};

@@ -210,7 +210,7 @@ struct Succession {
 
   ManualClock clock;
   Log log{[](std::string_view) {}};
-  net::SharedState shared{{}, clock, log};
+  net::Network shared{{}, clock, log};
   std::vector<net::Endpoint> endpoints{1};
   Parrot parrot;
   std::vector<net::DetachedConnection> detached;

@@ -38,7 +38,7 @@ struct Door {
   ManualClock clock;
   std::atomic<int> warnings = 0;
   Log log{[this](std::string_view) { ++warnings; }};
-  SharedState shared;
+  Network shared;
   std::vector<Endpoint> endpoints = listen_on_loopback();
   std::array<std::atomic<bool>, 3> full{};
   std::mutex mutex;

@@ -15,7 +15,7 @@ class Cache final : private metrics::Control {
     SocketProbe probe;
   };
 
-  Cache(const net::SharedState& shared, const store::Options& options,
+  Cache(const net::Network& shared, const store::Options& options,
         std::unique_ptr<Predecessor> predecessor = nullptr, const std::optional<Flash>& flash = {})
       : store_(options),
         tier_(flash ? std::make_unique<tiering::Tier>(flash->log, store_, flash->options, shared.clock,

@@ -13,7 +13,7 @@ namespace {
 size_t stored_in_one_turn(int64_t work, size_t count, size_t value_size) {
   const ManualClock clock;
   Log log([](std::string_view) {});
-  const net::SharedState shared({.descriptors = 16}, clock, log);
+  const net::Network shared({.descriptors = 16}, clock, log);
   Cache cache(shared, {.memory_limit = 64 * kMiB});
   const auto session = cache.service().open(1, static_cast<uint8_t>(protocol::Parser::Framing::kLines));
 
@@ -51,7 +51,7 @@ TEST_CASE("turn: a request counts once, however the input and the turns are cut"
     for (const int64_t work : {1, 3, 512}) {
       const ManualClock clock;
       const Log log([](std::string_view) {});
-      const net::SharedState shared({.descriptors = 16}, clock, log);
+      const net::Network shared({.descriptors = 16}, clock, log);
       Cache cache(shared, {.memory_limit = 8 * kMiB, .max_item_size = kMiB});
       const auto session = cache.service().open(1, static_cast<uint8_t>(protocol::Parser::Framing::kLines));
       ReplyBuffer replies(96 * kKiB);

@@ -41,7 +41,9 @@ class Miniatures::Cache {
     const State state = state_of(place);
     if (state.use_counts()) use(place, state.after_use(), Sampler::Use::kHit, now);
   }
-  void miss(uint64_t hash, Seconds now) { sampler_.note(Sampler::Use::kMiss, scrambled(hash), tick_, now); }
+  void miss(uint64_t hash, Seconds now) {
+    sampler_.end_wait(Sampler::Use::kMiss, scrambled(hash), tick_, now);
+  }
 
   // A key that has been evicted keeps its state, which stands for its ghost.
   void insert(Place place, bool is_known, Seconds now) {
@@ -105,7 +107,7 @@ class Miniatures::Cache {
     Key& key = owner_.keys_[place];
     key.states[index_] = state.bits(tick_);
     if (!learns_) return;
-    sampler_.note(how, scrambled(key.hash), tick_, now);
+    sampler_.end_wait(how, scrambled(key.hash), tick_, now);
     sampler_.follow(scrambled(key.hash), cohort_of(key.item.size, state.frequency), tick_, key.item.expiry,
                     now);
   }
@@ -282,7 +284,7 @@ void Miniatures::begin_request(Seconds now) {
   }
 }
 
-void Miniatures::settle() {
+void Miniatures::make_room_in_all() {
   live_ = 0;
   for (const auto& cache : caches_) {
     cache->make_room();
@@ -312,7 +314,7 @@ Miniatures::Sizes Miniatures::read(uint64_t hash, bool is_real_hit, Seconds now)
     if (refills) cache->insert(place, true, now);
     has_grown = refills;
   }
-  if (has_grown) settle();
+  if (has_grown) make_room_in_all();
   return holders;
 }
 
@@ -333,7 +335,7 @@ void Miniatures::write(uint64_t hash, const Item& item, Seconds now) {
       cache->overwrite(place, old, now);
     }
   }
-  settle();
+  make_room_in_all();
 }
 
 void Miniatures::touch(uint64_t hash, Seconds expiry) {

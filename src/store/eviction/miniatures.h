@@ -73,7 +73,7 @@ class Miniatures {
   Sizes holders_of(Place place) const;
   void drop(Place place);
   void begin_request(Seconds now);
-  void settle();
+  void make_room_in_all();
   void rescale();
 
   MappedArray<Key> keys_{kMostKeys};

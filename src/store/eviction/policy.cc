@@ -15,7 +15,7 @@ constexpr std::array<unsigned, History::kMostReads + 1> kFrequencyByReads = {0, 
 void sample_use(Model& model, Sampler::Use use, const Item& item, unsigned frequency, uint64_t hash,
                 Tick tick, Seconds now) {
   if (!model.learns()) return;
-  model.sampler().note(use, hash, tick, now);
+  model.sampler().end_wait(use, hash, tick, now);
   model.sampler().follow(hash, cohort_of(item.total_size(), frequency), tick, item.expiry, now);
 }
 

@@ -47,7 +47,7 @@ class Policy {
     count(after, 1);
   }
   // Before a live item is removed: the first by a client, and the second as a victim.
-  void note_delete(uint64_t hash) { model_.sampler().note(Sampler::Use::kWrite, hash, model_.tick(), 0); }
+  void note_delete(uint64_t hash) { model_.sampler().end_wait(Sampler::Use::kWrite, hash, model_.tick(), 0); }
   void note_eviction(const Item& item, uint64_t hash);
   // Before an item is removed for any reason but the cache's being full.
   void note_early_end(const Item& item);
@@ -63,7 +63,7 @@ class Policy {
   }
   // Needs no lock.
   void note_miss(uint64_t hash, Seconds now) const {
-    model_.sampler().note(Sampler::Use::kMiss, hash, model_.tick(), now);
+    model_.sampler().end_wait(Sampler::Use::kMiss, hash, model_.tick(), now);
   }
 
   // See VictimSearch.

@@ -30,7 +30,7 @@ class Sampler {
   }
   // The next use of a key has come. A delete counts as a write.
   enum class Use : uint8_t { kHit, kMiss, kWrite };
-  void note(Use use, uint64_t hash, Tick tick, Seconds now) {
+  void end_wait(Use use, uint64_t hash, Tick tick, Seconds now) {
     if (is_followed(hash)) [[unlikely]] {
       stop(use, hash, tick, now);
     }

@@ -11,7 +11,7 @@ namespace ringcache::store {
 // will take is left for that to move. Like the Allocator, it never waits for another shard's lock.
 class FamilyLimiter {
  public:
-  FamilyLimiter(SharedState& shared, ItemTable& items, Expiry& expiry, eviction::Policy& policy,
+  FamilyLimiter(ShardContext& shared, ItemTable& items, Expiry& expiry, eviction::Policy& policy,
                 Accounting& accounting, Allocator& allocator)
       : shared_(shared),
         items_(items),
@@ -56,7 +56,7 @@ class FamilyLimiter {
   Outcome evict_anywhere(size_t family, std::string_view spared_key);
   Outcome evict_elsewhere(size_t family, size_t asks, Order below);
 
-  SharedState& shared_;
+  ShardContext& shared_;
   ItemTable& items_;
   Expiry& expiry_;
   eviction::Policy& policy_;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "store/families/table.h"
-#include "store/shared_state.h"
+#include "store/shard_context.h"
 
 namespace ringcache::store {
 
@@ -14,7 +14,7 @@ class FamilyShares {
     return total_reserve(rules, memory_limit) <= kMostReserves.of(memory_limit);
   }
 
-  explicit FamilyShares(SharedState& shared) : shared_(shared) {}
+  explicit FamilyShares(ShardContext& shared) : shared_(shared) {}
 
   // Locks each shard in turn. If it throws std::bad_alloc, nothing has changed.
   void apply(std::vector<FamilyRule> rules, size_t memory_limit);
@@ -31,7 +31,7 @@ class FamilyShares {
  private:
   void install(const std::shared_ptr<FamilyTable>& table);
 
-  SharedState& shared_;
+  ShardContext& shared_;
   Relaxed<bool> has_table_;
   mutable ParkingLock lock_;  // no other is taken while it is held
   std::vector<FamilyRule> rules_ GUARDED_BY(lock_);

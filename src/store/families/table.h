@@ -3,7 +3,7 @@
 #include <atomic>
 
 #include "store/families/matcher.h"
-#include "store/shared_state.h"
+#include "store/shard_context.h"
 
 namespace ringcache::store {
 
@@ -20,7 +20,7 @@ struct FamilyBytes {
 // Invariant: all shards together hold back no more than a 256th of a family's smaller share from its counts.
 class FamilyTable {
  public:
-  FamilyTable(std::span<const FamilyRule> rules, SharedState& shared)
+  FamilyTable(std::span<const FamilyRule> rules, ShardContext& shared)
       : matcher_(rules),
         families_(rules.size() + 1),
         shared_(shared),
@@ -78,7 +78,7 @@ class FamilyTable {
 
   const FamilyMatcher matcher_;
   std::vector<Family> families_;
-  SharedState& shared_;
+  ShardContext& shared_;
   std::atomic<size_t> shards_counting_;
   Relaxed<bool> has_reserves_;
   alignas(kCacheLine) std::atomic<uint32_t> version_ = 0;

@@ -14,7 +14,7 @@ struct Stage {
 
   ManualClock clock;
   Log log;
-  net::SharedState shared;
+  net::Network shared;
   int64_t most_buffer_bytes = 0;  // that the worker has ever published
 };
 

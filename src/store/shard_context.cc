@@ -1,10 +1,10 @@
-#include "store/shared_state.h"
+#include "store/shard_context.h"
 
 #include "store/shard.h"
 
 namespace ringcache::store {
 
-SharedState::SharedState(const Options& store_options, size_t shard_count, size_t pages, size_t most_pages)
+ShardContext::ShardContext(const Options& store_options, size_t shard_count, size_t pages, size_t most_pages)
     : options(store_options),
       hasher(options.hash_seed),
       pool(pages, most_pages),
@@ -14,6 +14,6 @@ SharedState::SharedState(const Options& store_options, size_t shard_count, size_
   while (shards.size() < shard_count) shards.push_back(std::make_unique<Shard>(*this));
 }
 
-SharedState::~SharedState() = default;
+ShardContext::~ShardContext() = default;
 
 }  // namespace ringcache::store

@@ -62,8 +62,8 @@ struct Limits {
 };
 
 // What the listener and the workers share with each other and with those who watch them.
-struct SharedState {
-  SharedState(const Limits& fixed_limits, const Clock& server_clock, const Log& server_log)
+struct Network {
+  Network(const Limits& fixed_limits, const Clock& server_clock, const Log& server_log)
       : limits(fixed_limits),
         clock(server_clock),
         log(server_log),

@@ -24,9 +24,9 @@ struct Reserved {
 };
 
 // What the shards of one store share. Each member is constant once the store is built, or thread-safe.
-struct SharedState {
-  SharedState(const Options& store_options, size_t shard_count, size_t pages, size_t most_pages);
-  ~SharedState();
+struct ShardContext {
+  ShardContext(const Options& store_options, size_t shard_count, size_t pages, size_t most_pages);
+  ~ShardContext();
 
   // Every deletion is told, and the other removals of a sample.
   void report_removal(const Item& item, uint64_t hash, Removal why, Seconds now) const {
