@@ -1,5 +1,6 @@
 # What `meson install` adds to the programs.
 doc_dir = get_option('datadir') / 'doc' / meson.project_name()
+install_data('../CHANGELOG.md', install_dir: doc_dir)
 install_subdir('../docs', install_dir: doc_dir, strip_directory: true)
 # The image is built from the sources, so its files are of no use without them.
 install_subdir('../configs', install_dir: doc_dir / 'examples', strip_directory: true,
