@@ -45,9 +45,8 @@ class Life {
     {
       // Only while it has nothing to do but warm pages, which leaves every life the same.
       server::Housekeeper housekeeper(cache_.store(), clock_);
-      const std::jthread thread([&] { housekeeper.run(); });
+      const Thread thread("housekeeper", [&](const std::stop_token& stop) { housekeeper.run(stop); });
       serve_sets("fill", kItems, 37);
-      housekeeper.stop();
     }
     cache_.store().set_growth_listener(nullptr);
     while (cache_.store().warm()) {

@@ -1,7 +1,6 @@
 #include "metrics/metrics_server.h"
 
 #include <poll.h>
-#include <pthread.h>
 #include <sys/socket.h>
 
 #include <array>
@@ -65,17 +64,15 @@ class HttpExchange {
   bool answered_ = false;
 };
 
-}  // namespace
-
-class MetricsServer::Loop {
+class HttpLoop {
  public:
-  Loop(std::vector<net::Endpoint> endpoints, const Pages& pages, const Log& log, milliseconds timeout)
+  HttpLoop(std::vector<net::Endpoint> endpoints, const Pages& pages, const Log& log, milliseconds timeout)
       : endpoints_(std::move(endpoints)), pages_(pages), log_(log), timeout_(timeout) {}
 
-  // Until `stop_fd` is readable.
-  void run(int stop_fd) {
+  void run(const std::stop_token& stop) {
+    const std::stop_callback on_stop(stop, [this] { stop_.ring(); });
     for (;;) {
-      const std::vector<pollfd> events = wait(stop_fd);
+      const std::vector<pollfd> events = wait();
       auto event = events.begin();
       if (event++->revents != 0) return;
       for (HttpExchange& exchange : exchanges_) {
@@ -93,10 +90,10 @@ class MetricsServer::Loop {
   static constexpr milliseconds kAcceptPause{250};
 
   // The events of the stop signal, of each exchange, and of the listeners unless they are paused.
-  std::vector<pollfd> wait(int stop_fd) const {
+  std::vector<pollfd> wait() const {
     const Time now = steady_clock::now();
     Time until = exchanges_.empty() ? Time::max() : exchanges_.front().deadline();
-    std::vector<pollfd> events{{stop_fd, POLLIN, 0}};
+    std::vector<pollfd> events{{stop_.fd(), POLLIN, 0}};
     for (const HttpExchange& exchange : exchanges_) events.push_back(exchange.poll_entry());
     if (now < paused_until_) {
       until = std::min(until, paused_until_);
@@ -114,7 +111,7 @@ class MetricsServer::Loop {
   void accept(int listener, Time now) {
     Fd socket(::accept4(listener, nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
     if (socket) {
-      if (exchanges_.size() == kMostClients) exchanges_.pop_front();
+      if (exchanges_.size() == MetricsServer::kMostClients) exchanges_.pop_front();
       exchanges_.emplace_back(std::move(socket), now + timeout_);
     } else if (!would_block() && errno != ECONNABORTED) {
       // Out of descriptors, the listener stays readable.
@@ -129,18 +126,14 @@ class MetricsServer::Loop {
   const milliseconds timeout_;
   std::deque<HttpExchange> exchanges_;  // oldest first
   Time paused_until_;
+  Doorbell stop_;
 };
+
+}  // namespace
 
 MetricsServer::MetricsServer(std::vector<net::Endpoint> endpoints, const Pages& pages, const Log& log,
                              milliseconds timeout)
-    : loop_(std::make_unique<Loop>(std::move(endpoints), pages, log, timeout)), thread_([this] {
-        ::pthread_setname_np(::pthread_self(), "metrics");
-        loop_->run(stop_.fd());
-      }) {}
-
-MetricsServer::~MetricsServer() {
-  stop_.ring();
-  thread_.join();
-}
+    : thread_("metrics", [loop = std::make_shared<HttpLoop>(std::move(endpoints), pages, log, timeout)](
+                             const std::stop_token& stop) { loop->run(stop); }) {}
 
 }  // namespace ringcache::metrics

@@ -1,12 +1,10 @@
 #pragma once
 
 #include <chrono>
-#include <memory>
-#include <thread>
 #include <vector>
 
-#include "base/fd.h"
 #include "base/log.h"
+#include "base/thread.h"
 #include "metrics/pages.h"
 #include "net/endpoint.h"
 
@@ -21,14 +19,9 @@ class MetricsServer {
   // The endpoints are bound and listening. A client has `timeout` for its whole exchange.
   MetricsServer(std::vector<net::Endpoint> endpoints, const Pages& pages, const Log& log,
                 std::chrono::milliseconds timeout = std::chrono::seconds(10));
-  ~MetricsServer();
 
  private:
-  class Loop;
-
-  Doorbell stop_;
-  std::unique_ptr<Loop> loop_;
-  std::thread thread_;
+  Thread thread_;
 };
 
 }  // namespace ringcache::metrics

@@ -59,11 +59,6 @@ Listener::Listener(Network& shared, const std::vector<Endpoint>& endpoints, Offe
       refusal_(std::move(refusal)),
       spare_(copy_of(doorbell_.fd())) {}
 
-void Listener::stop() {
-  stopping_ = true;
-  doorbell_.ring();
-}
-
 std::vector<DetachedConnection> Listener::take_detached() {
   std::vector<DetachedConnection> detached;
   if (auto arrival = std::exchange(unplaced_, std::nullopt)) {
@@ -73,7 +68,9 @@ std::vector<DetachedConnection> Listener::take_detached() {
   return detached;
 }
 
-void Listener::run() {
+void Listener::run(const std::stop_token& stop) {
+  stop_ = stop;
+  const std::stop_callback on_stop(stop, [this] { doorbell_.ring(); });
   std::vector<pollfd> watched;
   watched.reserve(endpoints_.size() + 1);
   for (const Endpoint& endpoint : endpoints_) {
@@ -81,12 +78,12 @@ void Listener::run() {
         {.fd = endpoint.transport != Transport::kUdp ? endpoint.socket.get() : -1, .events = POLLIN});
   }
   watched.push_back({.fd = doorbell_.fd(), .events = POLLIN});
-  while (!stopping_) {
+  while (!stop_.stop_requested()) {
     if (::poll(watched.data(), watched.size(), -1) < 0) {
       pause();
       continue;
     }
-    for (size_t index = 0; index < endpoints_.size() && !stopping_; ++index) {
+    for (size_t index = 0; index < endpoints_.size() && !stop_.stop_requested(); ++index) {
       if (watched[index].revents != 0) accept_from(static_cast<uint16_t>(index));
     }
   }
@@ -147,7 +144,7 @@ void Listener::hand_over(Arrival& arrival) {
   ++shared_.listener.accepted;
   shared_.highest_descriptor = std::max<int>(shared_.highest_descriptor, arrival.socket.get());
   for (size_t tried = 1; !offer_to_next(arrival); ++tried) {
-    if (stopping_) {
+    if (stop_.stop_requested()) {
       unplaced_ = std::move(arrival);
       break;
     }

@@ -1,8 +1,8 @@
 #pragma once
 
-#include <atomic>
 #include <functional>
 #include <optional>
+#include <stop_token>
 #include <string>
 #include <vector>
 
@@ -21,9 +21,8 @@ class Listener {
   // `refusal` is what a connection over the limit is told.
   Listener(Network& shared, const std::vector<Endpoint>& endpoints, Offer offer, std::string refusal);
 
-  // Returns after `stop`, which any thread may call.
-  void run();
-  void stop();
+  // Returns once it is asked to stop, and cannot run again.
+  void run(const std::stop_token& stop);
   // Once `run` has returned: the connection, if any, for which no worker had room. It no longer counts as
   // open.
   std::vector<DetachedConnection> take_detached();
@@ -45,7 +44,7 @@ class Listener {
   Fd spare_;                         // given up when descriptors run out, to have one with which to refuse
   std::optional<Arrival> unplaced_;  // when it stopped
   size_t next_worker_ = 0;
-  std::atomic<bool> stopping_ = false;
+  std::stop_token stop_;
 };
 
 }  // namespace ringcache::net

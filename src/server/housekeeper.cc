@@ -1,7 +1,6 @@
 #include "server/housekeeper.h"
 
 #include <chrono>
-#include <utility>
 
 namespace ringcache::server {
 namespace {
@@ -13,8 +12,8 @@ constexpr std::chrono::microseconds kRest(100);
 
 }  // namespace
 
-void Housekeeper::run() {
-  for (;;) {
+void Housekeeper::run(const std::stop_token& stop) {
+  while (!stop.stop_requested()) {
     const auto burst_end = std::chrono::steady_clock::now() + kBurst;
     bool more = true;
     while (more && std::chrono::steady_clock::now() < burst_end)
@@ -24,24 +23,8 @@ void Housekeeper::run() {
 
     // Items expire on the second.
     const std::chrono::microseconds to_next_second((1000 - clock_.now_ms() % 1000) * 1000);
-    const LockGuard lock(mutex_);
-    signal_.wait_for(mutex_, more ? kRest : to_next_second,
-                     [this]() REQUIRES(mutex_) { return woken_ || stopping_; });
-    woken_ = false;
-    if (std::exchange(stopping_, false)) return;
+    sleeper_.sleep_for(stop, more ? kRest : to_next_second);
   }
-}
-
-void Housekeeper::wake() {
-  const LockGuard lock(mutex_);
-  woken_ = true;
-  signal_.notify_one();
-}
-
-void Housekeeper::stop() {
-  const LockGuard lock(mutex_);
-  stopping_ = true;
-  signal_.notify_one();
 }
 
 }  // namespace ringcache::server

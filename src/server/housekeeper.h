@@ -1,9 +1,7 @@
 #pragma once
 
-#include <condition_variable>
-
 #include "base/clock.h"
-#include "base/mutex.h"
+#include "base/thread.h"
 #include "store/store.h"
 #include "tiering/tier.h"
 
@@ -20,20 +18,16 @@ class Housekeeper {
   Housekeeper& operator=(const Housekeeper&) = delete;
   ~Housekeeper() { store_.set_growth_listener({}); }
 
-  // Returns after `stop`, and can then run again.
-  void run();
-  // Any thread may call these two.
-  void wake();
-  void stop();
+  // Returns once it is asked to stop, and can then run again.
+  void run(const std::stop_token& stop);
+  // Any thread may call it.
+  void wake() { sleeper_.wake(); }
 
  private:
   store::Store& store_;
   const Clock& clock_;
   tiering::Tier* tier_;  // whose own thread may be stuck in a write
-  Mutex mutex_;
-  std::condition_variable_any signal_;
-  bool woken_ GUARDED_BY(mutex_) = false;
-  bool stopping_ GUARDED_BY(mutex_) = false;
+  Sleeper sleeper_;
 };
 
 }  // namespace ringcache::server

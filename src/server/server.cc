@@ -94,8 +94,8 @@ takeover::Takeover Server::make_takeover(Origin& origin) {
 }
 
 void Server::make_threads() {
-  upkeep_.add("housekeeper", [this] { housekeeper_.run(); }, [this] { housekeeper_.stop(); });
-  if (tier_) upkeep_.add("flash", [this] { tier_->run(); }, [this] { tier_->stop(); });
+  upkeep_.add("housekeeper", [this](const std::stop_token& stop) { housekeeper_.run(stop); });
+  if (tier_) upkeep_.add("flash", [this](const std::stop_token& stop) { tier_->run(stop); });
   const auto make_service = [this](size_t index, net::IoLoop& loop) {
     return std::make_unique<service::WorkerService>(
         service::ServerContext{clock_, store_, observers_, admin_, privileged_.authenticator},
@@ -109,7 +109,7 @@ void Server::make_threads() {
 // The takeover's threads wake the workers, which must outlive them.
 void Server::stop_threads() {
   if (workers_) workers_->stop();
-  upkeep_.stop_and_join();
+  upkeep_.stop();
   takeover_.stop();
   workers_.reset();
 }

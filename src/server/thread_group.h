@@ -3,10 +3,10 @@
 #include <atomic>
 #include <functional>
 #include <string>
-#include <thread>
 #include <vector>
 
 #include "base/log.h"
+#include "base/thread.h"
 
 namespace ringcache::server {
 
@@ -18,29 +18,22 @@ class ThreadGroup {
       : log_(log), on_failure_(std::move(on_failure)) {}
   ThreadGroup(const ThreadGroup&) = delete;
   ThreadGroup& operator=(const ThreadGroup&) = delete;
-  ~ThreadGroup() { stop_and_join(); }
+  ~ThreadGroup() { stop(); }
 
-  // `stop` must make `run` return, also if it comes first.
-  void add(const std::string& name, std::function<void()> run, std::function<void()> stop);
+  void add(const std::string& name, Thread::Job job);
   void start();
-  // Stops and joins the threads, the last added first.
-  void stop_and_join();
-  // Tells all to stop before it joins any, so that their waits overlap.
-  void stop_together();
-  // For threads that end by other means. After either call, the group is as new.
-  void join();
+  // Asks all to stop at once, so that their waits overlap.
+  void request_stop();
+  // Stops and joins one thread after the other, the last added first. The group is then as new.
+  void stop();
 
  private:
   enum class Phase { kWaiting, kStarted, kCancelled };
-  struct Member {
-    std::thread thread;
-    std::function<void()> stop;
-  };
 
   const Log& log_;
   std::function<void()> on_failure_;
   std::atomic<Phase> phase_ = Phase::kWaiting;
-  std::vector<Member> members_;
+  std::vector<Thread> threads_;
 };
 
 }  // namespace ringcache::server

@@ -25,13 +25,14 @@ Workers::Workers(const config::Settings& settings, net::Network& shared,
     workers_.push_back(
         std::make_unique<net::Worker>(index, shared, endpoints, std::move(loops[index]), *services_.back()));
     net::Worker& worker = *workers_.back();
-    const auto run = [&log, &worker, index, pin = settings.pin_threads] {
+    const auto run = [&log, &worker, index, pin = settings.pin_threads](const std::stop_token& stop) {
       if (pin && !process::pin_this_thread(index)) log.warning("cannot pin worker {} to a CPU", index);
+      const std::stop_callback on_stop(stop, [&] { worker.stop(); });
       worker.run();
     };
-    worker_threads_.add(fmt::format("worker-{}", index), run, [&worker] { worker.stop(); });
+    worker_threads_.add(fmt::format("worker-{}", index), run);
   }
-  listener_thread_.add("listener", [this] { listener_.run(); }, [this] { listener_.stop(); });
+  listener_thread_.add("listener", [this](const std::stop_token& stop) { listener_.run(stop); });
 }
 
 void Workers::start(std::vector<net::DetachedConnection> connections) {
@@ -42,15 +43,16 @@ void Workers::start(std::vector<net::DetachedConnection> connections) {
 }
 
 void Workers::stop() {
-  listener_thread_.stop_and_join();
-  worker_threads_.stop_together();
+  listener_thread_.stop();
+  worker_threads_.request_stop();
+  worker_threads_.stop();
 }
 
 // All are told before any is joined, so that their waits overlap.
 std::vector<net::DetachedConnection> Workers::detach() {
-  listener_thread_.stop_and_join();
+  listener_thread_.stop();
   for (const auto& worker : workers_) worker->stop_and_detach();
-  worker_threads_.join();
+  worker_threads_.stop();
   std::vector<net::DetachedConnection> connections = listener_.take_detached();
   for (const auto& worker : workers_)
     std::ranges::move(worker->take_detached(), std::back_inserter(connections));

@@ -90,34 +90,16 @@ void Tier::look_for_stall(Millis now) {
   if (since != 0 && now - std::max(since, running_since_) >= kStalledAfter) stalled_wait_ = since;
 }
 
-void Tier::run() {
-  for (auto rest = kShortestRest;;) {
-    woken_ = false;
-    const bool has_worked = step();
-    rest = has_worked ? kShortestRest : std::min(rest + rest / 2, kLongestRest);
-    const LockGuard lock(mutex_);
-    if (!has_worked &&
-        signal_.wait_for(mutex_, rest, [this]() REQUIRES(mutex_) { return woken_ || stopping_; }))
-      rest = kShortestRest;
-    if (std::exchange(stopping_, false)) return;
+void Tier::run(const std::stop_token& stop) {
+  for (auto rest = kShortestRest; !stop.stop_requested();) {
+    rest = std::min(rest + rest / 2, kLongestRest);
+    if (step() || sleeper_.sleep_for(stop, rest)) rest = kShortestRest;
   }
-}
-
-void Tier::wake() {
-  if (woken_.exchange(true)) return;
-  const LockGuard lock(mutex_);
-  signal_.notify_one();
-}
-
-void Tier::stop() {
-  const LockGuard lock(mutex_);
-  stopping_ = true;
-  signal_.notify_one();
 }
 
 void Tier::set_item_age(uint32_t seconds) {
   item_age_ = seconds;
-  wake();
+  sleeper_.wake();
 }
 
 bool Tier::may_write(Millis now) {

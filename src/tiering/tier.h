@@ -1,8 +1,7 @@
 #pragma once
 
-#include <condition_variable>
-
 #include "base/log.h"
+#include "base/thread.h"
 #include "tiering/recent_reads.h"
 #include "tiering/reclaimer.h"
 #include "tiering/write_budget.h"
@@ -39,13 +38,12 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
 
   // After any snapshot has been loaded, and before anything is served.
   void start();
-  // The thread's loop, which ends with `stop` and may then be run again. A test calls `step` instead, again
+  // The thread's loop, which ends on request and may then be run again. A test calls `step` instead, again
   // at once while it is true.
-  void run();
+  void run(const std::stop_token& stop);
   bool step();
 
   // What follows is for any thread.
-  void stop();
   // Call it about once a second, from one thread. It notices a device that has stalled, and logs each change
   // of health.
   void check_health();
@@ -76,7 +74,7 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
   std::optional<store::FlashLocation> append_at_once(const store::ItemView& item) override;
   std::optional<store::FlashLocation> append(std::string_view key,
                                              std::span<const std::string_view> value) override;
-  void on_shortage() override { wake(); }
+  void on_shortage() override { sleeper_.wake(); }
   void on_wait(Millis waited) override;
   void evict_for_a_while(Millis now);
   void decide(Millis now);
@@ -85,7 +83,6 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
   void log_lost_values() REQUIRES(mutex_);
   bool may_write(Millis now);
   bool move_idle(Seconds now);
-  void wake();
 
   flash::RegionLog& log_;
   store::Store& store_;
@@ -121,10 +118,8 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
   std::atomic<int> read_error_ = 0;
   std::atomic<Millis> reads_paused_until_ = 0;
 
+  Sleeper sleeper_;
   Mutex mutex_;
-  std::condition_variable_any signal_;
-  std::atomic<bool> woken_ = false;
-  bool stopping_ GUARDED_BY(mutex_) = false;
   std::string write_failure_ GUARDED_BY(mutex_);
   Health logged_health_ GUARDED_BY(mutex_) = Health::kWorking;
   Millis warned_at_ GUARDED_BY(mutex_) = 0;

@@ -2,6 +2,7 @@
 
 #include <mutex>
 
+#include "base/thread.h"
 #include "net/sockets.h"
 
 namespace ringcache::net {
@@ -10,12 +11,8 @@ namespace {
 // A running Listener, whose three workers only collect what they are given.
 struct Door {
   explicit Door(size_t descriptors = 1024) : shared({.workers = 3, .descriptors = descriptors}, clock, log) {}
-  ~Door() { stop(); }
 
-  void stop() {
-    listener.stop();
-    if (thread.joinable()) thread.join();
-  }
+  void stop() { thread = {}; }
   bool offer(size_t worker, Arrival& arrival) {
     const std::lock_guard guard(mutex);
     if (full[worker]) return false;
@@ -46,7 +43,7 @@ struct Door {
   Listener listener{shared, endpoints,
                     [this](size_t worker, Arrival& arrival) { return offer(worker, arrival); },
                     "too many\r\n"};
-  std::thread thread{[this] { listener.run(); }};
+  Thread thread{"listener", [this](const std::stop_token& stop) { listener.run(stop); }};
 };
 
 TEST_CASE_FIXTURE(Door, "concurrent: the listener deals connections in turn, past a full queue") {

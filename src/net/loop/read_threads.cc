@@ -1,6 +1,5 @@
 #include "net/loop/read_threads.h"
 
-#include <pthread.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -14,35 +13,32 @@ constexpr size_t kMostThreads = 16;
 }  // namespace
 
 ReadThreads::~ReadThreads() {
-  {
-    const LockGuard lock(mutex_);
-    stopping_ = true;
-  }
-  signal_.notify_all();
-  for (std::thread& thread : threads_) thread.join();
+  for (Thread& thread : threads_) thread.request_stop();
 }
 
 void ReadThreads::add(std::shared_ptr<FileRead> read) {
+  std::list<Job> job{{std::move(read)}};
   const LockGuard lock(mutex_);
   if (idle_ <= waiting_.size() && threads_.size() < kMostThreads) {
     try {
-      threads_.emplace_back([this] { run(); });
+      threads_.emplace_back("flash-read", [this](const std::stop_token& stop) { run(stop); });
     } catch (const std::system_error& error) {
-      if (threads_.empty()) return complete({std::move(read), -error.code().value()});
+      job.front().result = -error.code().value();
+      if (threads_.empty()) return complete(job);
     }
   }
-  waiting_.push_back({std::move(read)});
+  waiting_.splice(waiting_.end(), job);
   signal_.notify_one();
 }
 
-void ReadThreads::complete(Job job) {
-  done_.push_back(std::move(job));
-  if (done_.size() == 1) doorbell_.ring();
+void ReadThreads::complete(std::list<Job>& jobs) {
+  if (done_.empty() && !jobs.empty()) doorbell_.ring();
+  done_.splice(done_.end(), jobs);
 }
 
 void ReadThreads::finish() {
   doorbell_.clear();
-  std::vector<Job> done;
+  std::list<Job> done;
   {
     const LockGuard lock(mutex_);
     done.swap(done_);
@@ -50,23 +46,21 @@ void ReadThreads::finish() {
   for (const Job& job : done) job.read->on_done(job.result);
 }
 
-void ReadThreads::run() {
-  ::pthread_setname_np(::pthread_self(), "flash-read");
-  for (Job job;;) {
+void ReadThreads::run(const std::stop_token& stop) {
+  for (std::list<Job> job;;) {
     {
       const LockGuard lock(mutex_);
-      if (job.read) complete(std::exchange(job, {}));
+      complete(job);
       ++idle_;
-      signal_.wait(mutex_, [this]() REQUIRES(mutex_) { return stopping_ || !waiting_.empty(); });
+      signal_.wait(mutex_, stop, [this]() REQUIRES(mutex_) { return !waiting_.empty(); });
       --idle_;
-      if (stopping_) return;
-      job = std::move(waiting_.front());
-      waiting_.pop_front();
+      if (stop.stop_requested()) return;
+      job.splice(job.end(), waiting_, waiting_.begin());
     }
-    const FileRead& read = *job.read;
+    const FileRead& read = *job.front().read;
     const ssize_t size =
         ::pread(read.fd, read.into.data(), read.into.size(), static_cast<off_t>(read.offset));
-    job.result = size < 0 ? -errno : size;
+    job.front().result = size < 0 ? -errno : size;
   }
 }
 

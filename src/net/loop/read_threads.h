@@ -1,13 +1,13 @@
 #pragma once
 
 #include <condition_variable>
-#include <deque>
-#include <thread>
+#include <list>
 #include <vector>
 
 #include "base/fd.h"
 #include "base/file_reader.h"
 #include "base/mutex.h"
+#include "base/thread.h"
 
 namespace ringcache::net {
 
@@ -21,6 +21,7 @@ class ReadThreads {
   // Waits for the reads that have begun.
   ~ReadThreads();
 
+  // If it throws std::bad_alloc, it has not taken the read. Nothing that follows allocates.
   void add(std::shared_ptr<FileRead> read);
   void finish();
 
@@ -30,17 +31,16 @@ class ReadThreads {
     int64_t result = 0;
   };
 
-  void run();
-  void complete(Job job) REQUIRES(mutex_);
+  void run(const std::stop_token& stop);
+  void complete(std::list<Job>& jobs) REQUIRES(mutex_);
 
   const Doorbell& doorbell_;
-  std::vector<std::thread> threads_;
   Mutex mutex_;
   std::condition_variable_any signal_;
-  std::deque<Job> waiting_ GUARDED_BY(mutex_);
-  std::vector<Job> done_ GUARDED_BY(mutex_);
+  std::list<Job> waiting_ GUARDED_BY(mutex_);
+  std::list<Job> done_ GUARDED_BY(mutex_);
   size_t idle_ GUARDED_BY(mutex_) = 0;
-  bool stopping_ GUARDED_BY(mutex_) = false;
+  std::vector<Thread> threads_;
 };
 
 }  // namespace ringcache::net
