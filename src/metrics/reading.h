@@ -5,13 +5,13 @@
 #include <string_view>
 #include <vector>
 
+#include "importing/figures.h"
 #include "metrics/control.h"
 #include "net/network.h"
 #include "observe/counters.h"
 #include "observe/insight.h"
 #include "observe/watchers.h"
 #include "store/usage.h"
-#include "takeover/figures.h"
 #include "tiering/figures.h"
 
 namespace ringcache::metrics {

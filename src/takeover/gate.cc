@@ -1,7 +1,7 @@
 #include "takeover/gate.h"
 
 #include "protocol/tokens.h"
-#include "takeover/remote/relay.h"
+#include "takeover/relay.h"
 
 namespace ringcache::takeover {
 
@@ -38,7 +38,7 @@ class JobFetch final : public service::Fetch {
   Gate& gate_;
 };
 
-Gate::Gate(SharedState& shared, size_t worker, observe::Counters& counters, bool allows_flush)
+Gate::Gate(SwitchState& shared, size_t worker, observe::Counters& counters, bool allows_flush)
     : shared_(shared),
       mailbox_(shared.mailboxes[worker]),
       queue_(shared.queue_of(worker)),

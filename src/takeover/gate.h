@@ -2,7 +2,7 @@
 
 #include "observe/counters.h"
 #include "service/predecessor.h"
-#include "takeover/shared_state.h"
+#include "takeover/switch_state.h"
 
 namespace ringcache::takeover {
 
@@ -11,7 +11,7 @@ namespace ringcache::takeover {
 class Gate final : public service::Predecessor {
  public:
   // With `allows_flush` false, flush_all and delete_prefix are left to be refused here.
-  Gate(SharedState& shared, size_t worker, observe::Counters& counters, bool allows_flush);
+  Gate(SwitchState& shared, size_t worker, observe::Counters& counters, bool allows_flush);
 
   bool wake(Millis now) override;
   std::unique_ptr<service::Fetch> start(const protocol::Request& request, uint64_t hash) override;
@@ -34,7 +34,7 @@ class Gate final : public service::Predecessor {
   Verdict answer(const Question& question, const JobFetch& fetch);
   void count(const Job& job);
 
-  SharedState& shared_;
+  SwitchState& shared_;
   Mailbox& mailbox_;
   JobQueue& queue_;
   observe::Counters& counters_;

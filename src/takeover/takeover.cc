@@ -3,10 +3,10 @@
 #include <pthread.h>
 
 #include "base/heap.h"
-#include "takeover/donation/receiver.h"
 #include "takeover/gate.h"
-#include "takeover/remote/link.h"
-#include "takeover/remote/switchover.h"
+#include "takeover/link.h"
+#include "takeover/switchover.h"
+#include "upgrade/receiver.h"
 
 namespace ringcache::takeover {
 namespace {
@@ -21,7 +21,7 @@ Takeover::Takeover(const config::Settings& settings, store::Store& store, const 
     : store_(store), allows_flush_(settings.flush_all) {
   if (settings.predecessor.empty()) return;
   interrupt_ = std::make_unique<Doorbell>();
-  shared_ = std::make_unique<SharedState>(store, clock, log, timeout_of(settings), store.options().workers);
+  shared_ = std::make_unique<SwitchState>(store, clock, log, timeout_of(settings), store.options().workers);
   remote_ = std::make_unique<Remote>(settings, *shared_, interrupt_->fd());
   switchover_ = std::make_unique<Switchover>(*shared_, *remote_, settings.takeover_rate);
 }
@@ -32,7 +32,7 @@ Takeover::Takeover(const config::Settings& settings, Donation donation, store::S
       allows_flush_(settings.flush_all),
       tier_(tier),
       interrupt_(std::make_unique<Doorbell>()),
-      shared_(std::make_unique<SharedState>(store, clock, log, timeout_of(settings), 1)),
+      shared_(std::make_unique<SwitchState>(store, clock, log, timeout_of(settings), 1)),
       receiver_(std::make_unique<Receiver>(*shared_, std::move(donation.channel), donation.flash,
                                            interrupt_->fd())) {}
 
@@ -152,7 +152,7 @@ State Takeover::state() const {
 Figures Takeover::figures() const {
   if (!shared_) return {};
   const State now = state();
-  const SharedState::Counters& counters = shared_->counters;
+  const SwitchState::Counters& counters = shared_->counters;
   return {
       .state = now,
       .problem = shared_->is_failing && now != State::kDone ? Problem::kUnreachable : shared_->problem.load(),

@@ -8,17 +8,17 @@
 #include "base/fd.h"
 #include "base/log.h"
 #include "config/settings.h"
+#include "importing/figures.h"
 #include "observe/counters.h"
 #include "service/predecessor.h"
-#include "takeover/donation/donor.h"
-#include "takeover/figures.h"
 #include "tiering/tier.h"
+#include "upgrade/sender.h"
 
 namespace ringcache::takeover {
 
 class Receiver;
 class Remote;
-class SharedState;
+class SwitchState;
 class Switchover;
 
 // The items of the process that this one has replaced, which calls `donate` on the channel's other end.
@@ -86,7 +86,7 @@ class Takeover {
   tiering::Tier* tier_ = nullptr;
   // All of these are null in the state `none`.
   std::unique_ptr<Doorbell> interrupt_;
-  std::unique_ptr<SharedState> shared_;
+  std::unique_ptr<SwitchState> shared_;
   std::unique_ptr<Remote> remote_;  // this and the next, or else the receiver
   std::unique_ptr<Switchover> switchover_;
   std::unique_ptr<Receiver> receiver_;

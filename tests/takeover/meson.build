@@ -1,3 +1,3 @@
-test('takeover', executable('takeover_test', files('donation_test.cc', 'importer_test.cc', 'relay_test.cc',
-    'reserves_test.cc'),
+test('takeover', executable('takeover_test', files('../upgrade/donation_test.cc', '../importing/importer_test.cc', 'relay_test.cc',
+    '../upgrade/reserves_test.cc'),
   dependencies: [unit_test_dep, takeover_dep]))

@@ -1,4 +1,4 @@
-#include "takeover/remote/relay.h"
+#include "takeover/relay.h"
 
 #include <doctest/doctest.h>
 

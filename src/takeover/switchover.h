@@ -2,14 +2,14 @@
 
 #include <condition_variable>
 
-#include "takeover/remote/copier.h"
+#include "takeover/copier.h"
 
 namespace ringcache::takeover {
 
 // Leads the takeover of a remote predecessor through its phases, on a thread of its own.
 class Switchover {
  public:
-  Switchover(SharedState& shared, Remote& remote, uint32_t rate)
+  Switchover(SwitchState& shared, Remote& remote, uint32_t rate)
       : shared_(shared), remote_(remote), rate_(rate) {}
 
   // The first try to reach the predecessor, before anything is served. One that is not there has been
@@ -42,7 +42,7 @@ class Switchover {
   Remote::Connection& connection();
   void rest(Nanos time);
 
-  SharedState& shared_;
+  SwitchState& shared_;
   Remote& remote_;
   std::atomic<uint32_t> rate_;
   std::optional<Remote::Connection> connection_;

@@ -1,4 +1,4 @@
-#include "takeover/remote/relay.h"
+#include "takeover/relay.h"
 
 #include <fmt/core.h>
 
@@ -6,7 +6,7 @@
 #include "protocol/exptime.h"
 #include "protocol/request_writer.h"
 #include "protocol/tokens.h"
-#include "takeover/remote/meta_reply.h"
+#include "takeover/meta_reply.h"
 
 namespace ringcache::takeover {
 namespace {

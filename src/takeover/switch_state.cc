@@ -1,4 +1,4 @@
-#include "takeover/shared_state.h"
+#include "takeover/switch_state.h"
 
 namespace ringcache::takeover {
 namespace {
@@ -7,7 +7,7 @@ constexpr size_t kMostPendingDeletions = 250'000;
 
 }  // namespace
 
-SharedState::SharedState(store::Store& its_store, const Clock& its_clock, const Log& its_log,
+SwitchState::SwitchState(store::Store& its_store, const Clock& its_clock, const Log& its_log,
                          Millis its_timeout, size_t queue_count)
     : store(its_store),
       clock(its_clock),
@@ -18,7 +18,7 @@ SharedState::SharedState(store::Store& its_store, const Clock& its_clock, const 
       mailboxes(its_store.options().workers),
       queues(queue_count) {}
 
-bool SharedState::advance_to(Phase phase) {
+bool SwitchState::advance_to(Phase phase) {
   {
     const LockGuard guard(mutex_);
     if (phase <= phase_) return false;
@@ -34,13 +34,13 @@ bool SharedState::advance_to(Phase phase) {
   return true;
 }
 
-void SharedState::wake_workers() {
+void SwitchState::wake_workers() {
   for (const Mailbox& mailbox : mailboxes) {
     if (mailbox.wake_worker) mailbox.wake_worker();
   }
 }
 
-bool SharedState::end(Problem its_problem) {
+bool SwitchState::end(Problem its_problem) {
   if (phase_ == Phase::kDone) return false;
   importer.close();
   problem = its_problem;
@@ -51,23 +51,23 @@ bool SharedState::end(Problem its_problem) {
 }
 
 // While it relays, the store is empty and leaves its memory to them.
-bool SharedState::has_room_for_jobs() const {
+bool SwitchState::has_room_for_jobs() const {
   return held_bytes <= std::max(256 * kMiB, store.memory_limit());
 }
 
-void SharedState::count(Importer::Result result) {
+void SwitchState::count(Importer::Result result) {
   if (result != Importer::Result::kOutdated)
     (result == Importer::Result::kStored ? counters.copied : counters.left_out)
         .fetch_add(1, std::memory_order_relaxed);
 }
 
-std::string SharedState::summary(std::string_view verb, Millis began_at) const {
+std::string SwitchState::summary(std::string_view verb, Millis began_at) const {
   return fmt::format("{} of {} items {} and {} left out, in {:.1f} s", counters.copied.load(),
                      counters.total.load(), verb, counters.left_out.load(),
                      static_cast<double>(clock.now_ms() - began_at) / 1000);
 }
 
-void SharedState::forget(std::string_view key) {
+void SwitchState::forget(std::string_view key) {
   {
     const LockGuard guard(mutex_);
     if (phase_ >= Phase::kCopying) return importer.settle(store.key(key).hash);
@@ -83,12 +83,12 @@ void SharedState::forget(std::string_view key) {
   queues.front().nudge();
 }
 
-void SharedState::forget_failed_change(const Job& job) {
+void SwitchState::forget_failed_change(const Job& job) {
   if (job.kind == Job::Kind::kRelay && voids_value(job.request)) forget(job.request.key);
 }
 
 // After a failure, the keys that were under way are the first to be sent again.
-void SharedState::send_deletions(const std::function<void(std::span<const std::string>)>& send) {
+void SwitchState::send_deletions(const std::function<void(std::span<const std::string>)>& send) {
   constexpr size_t kKeysAtOnce = 4096;
   const LockGuard sender(sender_mutex_);
   for (std::vector<std::string> keys;; send(keys)) {

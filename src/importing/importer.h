@@ -3,9 +3,9 @@
 #include <string>
 #include <vector>
 
+#include "importing/settled_keys.h"
 #include "snapshot/format.h"
 #include "store/store.h"
-#include "takeover/settled_keys.h"
 
 namespace ringcache::takeover {
 

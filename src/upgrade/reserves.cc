@@ -1,4 +1,4 @@
-#include "takeover/donation/reserves.h"
+#include "upgrade/reserves.h"
 
 #include <algorithm>
 #include <stdexcept>

@@ -1,4 +1,4 @@
-#include "takeover/donation/channel.h"
+#include "upgrade/channel.h"
 
 #include <poll.h>
 #include <sys/socket.h>

@@ -1,4 +1,4 @@
-#include "takeover/remote/meta_reply.h"
+#include "takeover/meta_reply.h"
 
 #include "protocol/base64.h"
 #include "protocol/tokens.h"

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "flash/region_log.h"
-#include "takeover/donation/channel.h"
-#include "takeover/shared_state.h"
+#include "takeover/switch_state.h"
+#include "upgrade/channel.h"
 
 namespace ringcache::takeover {
 
@@ -14,7 +14,7 @@ namespace ringcache::takeover {
 class Receiver {
  public:
   // `flash` is null unless it holds the values of the donor's stubs.
-  Receiver(SharedState& shared, Fd socket, const flash::RegionLog* flash, int interrupt);
+  Receiver(SwitchState& shared, Fd socket, const flash::RegionLog* flash, int interrupt);
 
   // Before anything is served. It ends the takeover if the donor fails.
   void greet();
@@ -30,7 +30,7 @@ class Receiver {
   void import(std::string_view records);
   void end(Problem problem, std::string_view cause = {});
 
-  SharedState& shared_;
+  SwitchState& shared_;
   JobQueue& queue_;
   Channel channel_;
   const flash::RegionLog* flash_;

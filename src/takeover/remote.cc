@@ -1,4 +1,4 @@
-#include "takeover/remote/remote.h"
+#include "takeover/remote.h"
 
 #include <fmt/core.h>
 
@@ -10,7 +10,7 @@
 #include "net/endpoint.h"
 #include "protocol/request_writer.h"
 #include "protocol/tokens.h"
-#include "takeover/remote/meta_reply.h"
+#include "takeover/meta_reply.h"
 
 namespace ringcache::takeover {
 namespace {
@@ -106,7 +106,7 @@ Remote::Connection::~Connection() {
   remote_.own_addresses_.erase(remote_.own_addresses_.find(address_));
 }
 
-Remote::Remote(const config::Settings& settings, SharedState& shared, int interrupt)
+Remote::Remote(const config::Settings& settings, SwitchState& shared, int interrupt)
     : shared_(shared),
       address_(address_of(settings)),
       dialer_(options_of(settings, interrupt)),

@@ -1,9 +1,9 @@
-#include "takeover/donation/donor.h"
+#include "upgrade/sender.h"
 
 #include "snapshot/heat.h"
 #include "snapshot/records.h"
-#include "takeover/donation/channel.h"
-#include "takeover/donation/reserves.h"
+#include "upgrade/channel.h"
+#include "upgrade/reserves.h"
 
 namespace ringcache::takeover {
 namespace {

@@ -1,4 +1,4 @@
-#include "takeover/remote/copier.h"
+#include "takeover/copier.h"
 
 namespace ringcache::takeover {
 namespace {
@@ -7,7 +7,7 @@ constexpr size_t kMostBytesInCopy = 1 * kMiB;
 
 }  // namespace
 
-Copier::Copier(SharedState& shared, Remote& remote, const Remote::Stats& stats,
+Copier::Copier(SwitchState& shared, Remote& remote, const Remote::Stats& stats,
                const std::function<void()>& check)
     : shared_(shared),
       remote_(remote),

@@ -1,8 +1,8 @@
-#include "takeover/donation/receiver.h"
+#include "upgrade/receiver.h"
 
 #include "snapshot/heat.h"
 #include "snapshot/records.h"
-#include "takeover/donation/reserves.h"
+#include "upgrade/reserves.h"
 
 namespace ringcache::takeover {
 namespace {
@@ -22,7 +22,7 @@ constexpr size_t kRecordsPrefetched = 16;
 
 }  // namespace
 
-Receiver::Receiver(SharedState& shared, Fd socket, const flash::RegionLog* flash, int interrupt)
+Receiver::Receiver(SwitchState& shared, Fd socket, const flash::RegionLog* flash, int interrupt)
     : shared_(shared),
       queue_(shared.queues.front()),
       channel_(std::move(socket), kLongestSilenceOfDonor, interrupt),

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "takeover/remote/remote.h"
+#include "takeover/remote.h"
 
 namespace ringcache::takeover {
 
@@ -15,7 +15,7 @@ class Link {
   // So long a silence means that the predecessor is gone.
   static constexpr Millis kLongestSilence = 30'000;
 
-  Link(SharedState& shared, Remote& remote, JobQueue& queue)
+  Link(SwitchState& shared, Remote& remote, JobQueue& queue)
       : shared_(shared), remote_(remote), queue_(queue) {}
 
   // Until the queue is closed.
@@ -31,7 +31,7 @@ class Link {
   void end(std::span<std::shared_ptr<Job>>& jobs, bool has_succeeded);
   void end(std::shared_ptr<Job> job, bool has_succeeded);
 
-  SharedState& shared_;
+  SwitchState& shared_;
   Remote& remote_;
   JobQueue& queue_;
   std::array<std::optional<Remote::Connection>, 2> connections_;  // for lines, and for packets

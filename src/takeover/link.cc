@@ -1,8 +1,8 @@
-#include "takeover/remote/link.h"
+#include "takeover/link.h"
 
 #include "service/expiry.h"
-#include "takeover/remote/meta_reply.h"
-#include "takeover/remote/relay.h"
+#include "takeover/meta_reply.h"
+#include "takeover/relay.h"
 
 namespace ringcache::takeover {
 namespace {

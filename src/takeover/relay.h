@@ -1,7 +1,7 @@
 #pragma once
 
 #include "client/connection.h"
-#include "takeover/shared_state.h"
+#include "takeover/switch_state.h"
 
 // A client's request as the predecessor gets it, and that one's reply as the client gets it.
 //

@@ -6,7 +6,7 @@
 #include "client/dialer.h"
 #include "client/takeover_mark.h"
 #include "config/settings.h"
-#include "takeover/shared_state.h"
+#include "takeover/switch_state.h"
 
 namespace ringcache::takeover {
 
@@ -37,7 +37,7 @@ class Remote {
   };
 
   // Reads the files that the settings name. Every wait ends while `interrupt` is readable.
-  Remote(const config::Settings& settings, SharedState& shared, int interrupt);
+  Remote(const config::Settings& settings, SwitchState& shared, int interrupt);
 
   // Throws what the constructor would.
   static void check(const config::Settings& settings);
@@ -63,7 +63,7 @@ class Remote {
  private:
   bool import_reply(Connection& connection, std::string_view key, Seconds asked_at);
 
-  SharedState& shared_;
+  SwitchState& shared_;
   const client::Address address_;
   const client::Dialer dialer_;
   const bool logs_in_;

@@ -1,4 +1,4 @@
-#include "takeover/settled_keys.h"
+#include "importing/settled_keys.h"
 
 #include <algorithm>
 #include <utility>

@@ -1,8 +1,8 @@
-#include "takeover/remote/switchover.h"
+#include "takeover/switchover.h"
 
 #include <thread>
 
-#include "takeover/remote/link.h"
+#include "takeover/link.h"
 
 namespace ringcache::takeover {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "client/key_list.h"
 #include "snapshot/heat.h"
-#include "takeover/remote/remote.h"
+#include "takeover/remote.h"
 
 namespace ringcache::takeover {
 
@@ -14,7 +14,7 @@ class Copier {
  public:
   // Takes the list, and calls `check` often meanwhile, which may throw. `stats` are the predecessor's. Throws
   // client::NoListing, or as the connection does.
-  Copier(SharedState& shared, Remote& remote, const Remote::Stats& stats, const std::function<void()>& check);
+  Copier(SwitchState& shared, Remote& remote, const Remote::Stats& stats, const std::function<void()>& check);
 
   // Passes up to `most` keys, and returns how many: 0 at the end. If it throws, the next call tries the same.
   size_t copy_some(Remote::Connection& connection, size_t most);
@@ -22,7 +22,7 @@ class Copier {
  private:
   snapshot::Claim claim_of(const client::KeyList::Entry& entry) const;
 
-  SharedState& shared_;
+  SwitchState& shared_;
   Remote& remote_;
   const uint32_t listed_at_;  // by the predecessor's clock
   const uint32_t overhead_;   // of its items

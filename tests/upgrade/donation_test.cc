@@ -1,9 +1,9 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "takeover/donation/channel.h"
-#include "takeover/items.h"
+#include "importing/items.h"
 #include "takeover/takeover.h"
+#include "upgrade/channel.h"
 
 namespace ringcache::takeover {
 namespace {

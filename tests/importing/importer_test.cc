@@ -1,6 +1,6 @@
-#include "takeover/importer.h"
+#include "importing/importer.h"
 
-#include "takeover/items.h"
+#include "importing/items.h"
 
 namespace ringcache::takeover {
 namespace {

@@ -4,8 +4,8 @@
 #include <span>
 
 #include "base/log_limiter.h"
-#include "takeover/figures.h"
-#include "takeover/importer.h"
+#include "importing/figures.h"
+#include "importing/importer.h"
 #include "takeover/jobs.h"
 
 namespace ringcache::takeover {
@@ -23,13 +23,13 @@ enum class Phase : uint8_t {
 enum class Speaks : uint8_t { kBoth, kLines, kBinary };
 
 // What a takeover's threads and the workers share. All of it is thread-safe.
-class SharedState {
+class SwitchState {
  public:
   struct Counters {
     std::atomic<uint64_t> total, listed, copied, left_out, relayed, fetched, errors;
   };
 
-  SharedState(store::Store& its_store, const Clock& its_clock, const Log& its_log, Millis its_timeout,
+  SwitchState(store::Store& its_store, const Clock& its_clock, const Log& its_log, Millis its_timeout,
               size_t queue_count);
 
   Phase phase() const { return phase_; }

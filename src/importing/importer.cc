@@ -1,4 +1,4 @@
-#include "takeover/importer.h"
+#include "importing/importer.h"
 
 #include <algorithm>
 #include <thread>
