@@ -6,6 +6,7 @@
 #include "admin/bands.h"
 #include "admin/call.h"
 #include "base/escape.h"
+#include "importing/import.h"
 #include "protocol/base64.h"
 #include "protocol/errors.h"
 
@@ -138,7 +139,9 @@ void append_mgdump_line(std::string& out, const Item& item, Seconds /*now*/, int
 // An empty list would let a client believe that there is nothing to delete.
 constexpr std::string_view kRelaying = "SERVER_ERROR relaying: the predecessor has the keys";
 
-bool is_relaying(const Call& call) { return call.server.takeover.state() == takeover::State::kRelaying; }
+bool is_relaying(const Call& call) {
+  return call.server.source != nullptr && call.server.source->figures().state == importing::State::kRelaying;
+}
 
 // lru_crawler <format> <classes>
 Reply crawl(const Call& call, const DumpFormat& format, std::string_view refusal) {
@@ -180,7 +183,7 @@ Reply delete_prefix(const Call& call) {
   if (!call.settings().flush_all) return call.line("CLIENT_ERROR delete_prefix not allowed");
   const std::string_view prefix = call.words[1];
   if (call.words.size() != 2 || prefix.size() > protocol::kLongestKey) return call.line(protocol::kBadFormat);
-  call.server.takeover.settle_prefix(prefix);
+  if (call.server.source != nullptr) call.server.source->import().importer.settle_prefix(prefix);
   return {.stream = std::make_unique<PrefixDeletion>(call.server, prefix, call.request.quiet)};
 }
 

@@ -45,7 +45,7 @@ Reply flush_all(const Call& call) {
     return call.answer("CLIENT_ERROR flush_all not allowed", Status::kAuthFailed);
   const std::optional<Seconds> when = flush_time(call.request, call.words, call.now, call.server.clock);
   if (!when) return call.line(protocol::kBadExptime);
-  call.server.takeover.flush(call.now, *when);
+  call.server.store.flush(call.now, *when);
   call.server.observers.insight().note_flush(call.now, *when);
   return call.answer("OK", Status::kOk);
 }
@@ -108,12 +108,13 @@ Reply watch(const Call& call) {
 // takeover [finish | clients], or in the binary protocol the same as a group of stats. While the server
 // relays, the last is answered before it comes here.
 Reply take_over(const Call& call) {
-  takeover::Takeover& takeover = call.server.takeover;
+  importing::ItemSource* source = call.server.source;
   const std::string_view action = call.words.size() <= 2 ? call.words[1] : "?";
-  const std::string_view line = action.empty()        ? takeover.begin()
-                                : action == "finish"  ? takeover.finish()
-                                : action == "clients" ? "CLIENT_ERROR not relaying"
-                                                      : kBadFormat;
+  const std::string_view line = action == "clients"                     ? "CLIENT_ERROR not relaying"
+                                : !action.empty() && action != "finish" ? kBadFormat
+                                : source == nullptr                     ? "CLIENT_ERROR no predecessor"
+                                : action.empty()                        ? source->begin()
+                                                                        : source->finish();
   return call.answer(line, line == "OK" ? Status::kOk : Status::kInvalid);
 }
 

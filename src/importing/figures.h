@@ -4,8 +4,9 @@
 #include <cstdint>
 #include <string_view>
 
-// What a takeover tells of itself. docs/reference/takeover.md explains the words.
-namespace ringcache::takeover {
+// What an import tells of itself, in the stats that begin with `takeover_`. docs/reference/takeover.md
+// explains the words.
+namespace ringcache::importing {
 
 enum class State : uint8_t { kNone, kRelaying, kCopying, kDone };
 enum class Problem : uint8_t { kNone, kUnreachable, kNoListing, kTakenBefore, kCutShort, kNotFound };
@@ -23,13 +24,13 @@ struct Figures {
   State state = State::kNone;
   Problem problem = Problem::kNone;
   bool is_upgrade = false;
-  uint64_t total = 0;   // the predecessor's items when the copy began
+  uint64_t total = 0;   // the source's items when the copy began
   uint64_t listed = 0;  // those that the copy has passed
   uint64_t copied = 0;
   uint64_t left_out = 0;
   uint64_t relayed = 0;
   uint64_t fetched = 0;  // requests that have waited for their key
-  uint64_t errors = 0;   // requests for which the predecessor failed
+  uint64_t errors = 0;   // requests for which the source failed
 };
 
-}  // namespace ringcache::takeover
+}  // namespace ringcache::importing

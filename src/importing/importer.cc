@@ -5,7 +5,7 @@
 
 #include "snapshot/records.h"
 
-namespace ringcache::takeover {
+namespace ringcache::importing {
 namespace {
 
 // Beyond either, the copy ends. By then clients have written more keys than the cache holds.
@@ -28,7 +28,7 @@ Importer::Result Importer::import(const store::Key& key, const snapshot::Record&
     const Seconds now = clock_.now();
     {
       store::Entry entry = store_.open(key, now);
-      // The cutoff comes last, since the notes are freed once it has passed.
+      // Being closed comes last, since the settled keys are freed after that.
       if (entry || snapshot::expiry_of(record.header, offset) <= entry.now() || settled_.contains(key.hash) ||
           has_settled_prefix(key.text) || is_closed(entry.now())) {
         return Result::kOutdated;
@@ -48,14 +48,14 @@ Importer::Result Importer::import(const store::Key& key, const snapshot::Record&
 }
 
 void Importer::settle(uint64_t hash) {
-  if (cutoff_ == 0) return;
+  if (is_closed_) return;
   settled_.add(hash);
   if (settled_.size() > std::max(kMostSettledInSmallCache, store_.memory_limit() / kCacheBytesPerSettledKey))
     close();
 }
 
 void Importer::settle_prefix(std::string_view prefix) {
-  if (cutoff_ == 0 || has_settled_prefix(prefix)) return;
+  if (is_closed_ || has_settled_prefix(prefix)) return;
   const LockGuard guard(prefix_mutex_);
   if (prefixes_.size() == kMostPrefixes) return close();
   prefixes_.emplace_back(prefix);
@@ -68,12 +68,10 @@ bool Importer::has_settled_prefix(std::string_view key) const {
   return std::ranges::any_of(prefixes_, [&](const std::string& prefix) { return key.starts_with(prefix); });
 }
 
-void Importer::flush(Seconds now, Seconds when) {
-  const LockGuard guard(flush_mutex_);
-  for (Seconds cutoff = cutoff_;
-       !cutoff_.compare_exchange_weak(cutoff, cutoff > now && when > now ? when : 0);) {
-  }
-  store_.flush(now, when);
+void Importer::clear_store() {
+  const Seconds now = clock_.now();
+  store_.flush(now, now);
+  flushes_before_ = store_.flushes_done(now);
 }
 
-}  // namespace ringcache::takeover
+}  // namespace ringcache::importing

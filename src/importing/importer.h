@@ -7,9 +7,10 @@
 #include "snapshot/format.h"
 #include "store/store.h"
 
-namespace ringcache::takeover {
+namespace ringcache::importing {
 
-// Decides which of the predecessor's items still count, and stores them. Thread-safe.
+// Decides which of a source's items still count, and stores them. None does once the store has been flushed.
+// Thread-safe.
 //
 // Invariant: whatever voids a key is noted here before it is done to the store, and an item is checked
 // against the notes under its shard's lock. So either the item is refused, or it is there to be voided.
@@ -17,21 +18,24 @@ class Importer {
  public:
   enum class Result { kStored, kOutdated, kLeftOut };
 
-  Importer(store::Store& store, const Clock& clock) : store_(store), clock_(clock) {}
+  Importer(store::Store& store, const Clock& clock)
+      : store_(store), clock_(clock), flushes_before_(store.flushes_done(clock.now())) {}
 
-  // Whether the predecessor may have a value for the key that counts and is not here.
+  // Whether the source may have a value for the key that counts and is not here.
   bool lacks(const store::Key& key, Seconds now) const;
   // `offset` is as for snapshot::put_record. It waits briefly for memory that is tied up.
   Result import(const store::Key& key, const snapshot::Record& record, int64_t offset);
 
+  // From now on the source's value for this key, or for any with this prefix, does not count.
   void settle(uint64_t hash);
+  void settle(std::string_view key) { settle(store_.key(key).hash); }
   void settle_prefix(std::string_view prefix);
-  // As Store::flush, which it calls. It also holds for all that is still to come from the predecessor.
-  void flush(Seconds now, Seconds when);
+  // Empties the store before anything is imported. Unlike a flush, this leaves the source's items valid.
+  void clear_store();
 
   // Nothing is imported from then on.
-  void close() { cutoff_ = 0; }
-  bool is_closed(Seconds now) const { return cutoff_ <= now; }
+  void close() { is_closed_ = true; }
+  bool is_closed(Seconds now) const { return is_closed_ || store_.flushes_done(now) != flushes_before_; }
   // After `close`.
   void free_settled_keys() { settled_.clear(); }
 
@@ -41,11 +45,11 @@ class Importer {
   store::Store& store_;
   const Clock& clock_;
   SettledKeys settled_;
-  std::atomic<Seconds> cutoff_ = store::kNever;
+  std::atomic<uint32_t> flushes_before_;
+  std::atomic<bool> is_closed_ = false;
   std::atomic<bool> has_prefixes_ = false;
-  Mutex flush_mutex_;
   mutable Mutex prefix_mutex_;
   std::vector<std::string> prefixes_ GUARDED_BY(prefix_mutex_);
 };
 
-}  // namespace ringcache::takeover
+}  // namespace ringcache::importing

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-namespace ringcache::takeover {
+namespace ringcache::importing {
 namespace {
 
 uint64_t never_zero(uint64_t hash) { return std::max<uint64_t>(hash, 1); }
@@ -48,4 +48,4 @@ void SettledKeys::clear() {
   }
 }
 
-}  // namespace ringcache::takeover
+}  // namespace ringcache::importing

@@ -7,7 +7,7 @@
 #include "base/mapping.h"
 #include "base/mutex.h"
 
-namespace ringcache::takeover {
+namespace ringcache::importing {
 
 // The keys whose value on the predecessor no longer counts, by their hashes. A collision costs a miss.
 // Thread-safe.
@@ -31,4 +31,4 @@ class SettledKeys {
   std::atomic<size_t> size_ = 0;
 };
 
-}  // namespace ringcache::takeover
+}  // namespace ringcache::importing

@@ -31,7 +31,7 @@ struct Reading {
   observe::Watchers::Counts log;
   observe::Insight::Figures insight;
   tiering::Figures flash;
-  takeover::Figures takeover;
+  importing::Figures takeover;
 
   uint64_t uptime = 0;
   uint64_t unix_time = 0;
@@ -53,7 +53,7 @@ struct Reading {
   std::vector<observe::FamilyRow> families;  // the named ones, where they have been asked for
   std::vector<net::ClientRow> clients;       // likewise
 
-  bool has_predecessor() const { return takeover.state != takeover::State::kNone; }
+  bool has_predecessor() const { return takeover.state != importing::State::kNone; }
   bool has_flash() const { return flash.regions != 0; }
 };
 

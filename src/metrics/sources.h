@@ -3,13 +3,13 @@
 #include <span>
 #include <vector>
 
+#include "importing/item_source.h"
 #include "metrics/control.h"
 #include "net/endpoint.h"
 #include "net/network.h"
 #include "observe/counters.h"
 #include "observe/observers.h"
 #include "store/store.h"
-#include "takeover/takeover.h"
 #include "tiering/tier.h"
 
 namespace ringcache::metrics {
@@ -23,8 +23,8 @@ struct Sources {
   std::span<observe::Counters> counters;  // one a worker
   observe::Observers& observers;
   Control& control;
-  takeover::Takeover& takeover;
-  tiering::Tier* tier = nullptr;  // null without flash
+  importing::ItemSource* source = nullptr;  // of the items of a takeover or an upgrade, if there has been one
+  tiering::Tier* tier = nullptr;            // null without flash
 };
 
 }  // namespace ringcache::metrics

@@ -84,7 +84,7 @@ Reading Stats::read() const {
       .usage = sources_.store.usage(now),
       .log = sources_.observers.watchers().counts(),
       .insight = sources_.observers.insight().figures(sources_.counters),
-      .takeover = sources_.takeover.figures(),
+      .takeover = sources_.source != nullptr ? sources_.source->figures() : importing::Figures{},
       // Clients divide by it, so it starts at 1.
       .uptime = now - started_at_ + 1,
       .unix_time = to_seconds(sources_.clock.wall_ms()),

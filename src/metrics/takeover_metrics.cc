@@ -7,7 +7,7 @@ namespace {
 
 using namespace readers;
 using enum Metric::Kind;
-using Progress = takeover::Figures;
+using Progress = importing::Figures;
 
 template <auto kMember>
 constexpr Metric::Read kProgress = field<&Reading::takeover, kMember>;

@@ -1,4 +1,4 @@
-server_deps = [admin_dep, process_dep, snapshot_dep, upgrade_dep]
+server_deps = [admin_dep, process_dep, snapshot_dep, takeover_dep, upgrade_dep]
 server_lib = static_library('server',
   files('checks.cc', 'endpoints.cc', 'flash_paths.cc', 'flash_tier.cc', 'housekeeper.cc', 'launch.cc',
     'plan.cc', 'serve.cc', 'server.cc', 'server_handover.cc', 'snapshot_path.cc', 'thread_group.cc',

@@ -63,11 +63,16 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
       store_(with_flash(store_options(origin.settings, privileged.limits.workers, log), origin.settings,
                         flash_.get())),
       tier_(make_tier(origin.settings, flash_.get(), store_, clock, log)),
-      takeover_(make_takeover(origin)),
+      takeover_(origin.settings.predecessor.empty()
+                    ? nullptr
+                    : std::make_unique<takeover::Takeover>(origin.settings, store_, clock, log)),
+      receiver_(origin.channel ? std::make_unique<upgrade::Receiver>(std::move(origin.channel), store_,
+                                                                     tier(), has_inherited_flash_, clock, log)
+                               : nullptr),
       net_(privileged.limits, clock, log),
       counters_(privileged.limits.workers),
       observers_(store_, clock, origin.settings, privileged.limits.workers),
-      sources_{clock, store_, net_, privileged.endpoints, counters_, observers_, *this, takeover_, tier()},
+      sources_{clock, store_, net_, privileged.endpoints, counters_, observers_, *this, source(), tier()},
       admin_(sources_),
       housekeeper_(store_, clock, tier()),
       on_failure_([this] {
@@ -87,10 +92,14 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
 
 Server::~Server() { stop_threads(); }
 
-takeover::Takeover Server::make_takeover(Origin& origin) {
-  if (!origin.channel) return {origin.settings, store_, clock_, log_};
-  takeover::Donation donation{std::move(origin.channel), has_inherited_flash_ ? flash_.get() : nullptr};
-  return {origin.settings, std::move(donation), store_, tier(), clock_, log_};
+importing::ItemSource* Server::source() const {
+  if (receiver_) return receiver_.get();
+  return takeover_.get();
+}
+
+std::unique_ptr<service::Predecessor> Server::gate_for(size_t worker) {
+  if (receiver_) return std::make_unique<importing::KeyGate>(*receiver_, worker);
+  return takeover_ ? takeover_->gate_for(worker, counters_[worker]) : nullptr;
 }
 
 void Server::make_threads() {
@@ -99,18 +108,19 @@ void Server::make_threads() {
   const auto make_service = [this](size_t index, net::IoLoop& loop) {
     return std::make_unique<service::WorkerService>(
         service::ServerContext{clock_, store_, observers_, admin_, privileged_.authenticator},
-        counters_[index], index, takeover_.predecessor_for(index, counters_[index]),
+        counters_[index], index, gate_for(index),
         tier_ ? std::make_unique<service::FlashReads>(*tier_, store_, loop, index) : nullptr);
   };
   workers_.emplace(configured(), net_, privileged_.endpoints, make_service, on_failure_);
   io_backend_ = workers_->io_backend();
 }
 
-// The takeover's threads wake the workers, which must outlive them.
+// The threads of a takeover or an upgrade wake the workers, which must outlive them.
 void Server::stop_threads() {
   if (workers_) workers_->stop();
   upkeep_.stop();
-  takeover_.stop();
+  if (takeover_) takeover_->stop();
+  if (receiver_) receiver_->stop();
   workers_.reset();
 }
 
@@ -128,8 +138,10 @@ void Server::start(std::vector<net::DetachedConnection> connections) {
   if (tier_) tier_->start();
   announce();
   using FirstContact = takeover::Takeover::FirstContact;
-  takeover_.start([this](size_t worker) { workers_->all()[worker]->wake(); },
-                  std::exchange(clients_wait_, true) ? FirstContact::kLater : FirstContact::kNow);
+  const auto wake_worker = [this](size_t worker) { workers_->all()[worker]->wake(); };
+  if (receiver_) receiver_->start(wake_worker);
+  if (takeover_) takeover_->start(wake_worker, clients_wait_ ? FirstContact::kLater : FirstContact::kNow);
+  clients_wait_ = true;
   pages_.enter(metrics::Phase::kServing);
   upkeep_.start();
   workers_->start(std::move(connections));
@@ -173,9 +185,9 @@ void Server::announce() const {
 }
 
 bool Server::stop(const OnProgress& on_progress) {
-  if (!configured().snapshot_file.empty()) takeover_.finish_donation(on_progress);
+  if (receiver_ && !configured().snapshot_file.empty()) receiver_->wait_for_items(on_progress);
   pages_.enter(metrics::Phase::kStopping);
-  takeover_.pause_relays(kWaitForRelays);
+  if (takeover_) takeover_->pause_relays(kWaitForRelays);
   stop_threads();
   // While the snapshot is written, clients are refused at once rather than left waiting.
   for (net::Endpoint& endpoint : privileged_.endpoints) endpoint.socket.reset();
@@ -208,7 +220,7 @@ void Server::reload(const Settings& wanted) {
     net_.max_connections = connection_limit(after, net_.limits, log_);
   net_.idle_timeout = after.idle_timeout;
   observers_.insight().families().set_names(after.families);
-  takeover_.set_rate(after.takeover_rate);
+  if (takeover_) takeover_->set_rate(after.takeover_rate);
   for (const auto& worker : workers_->all()) worker->wake();
   {
     const LockGuard lock(settings_mutex_);

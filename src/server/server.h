@@ -13,6 +13,8 @@
 #include "server/privileged.h"
 #include "server/workers.h"
 #include "snapshot/snapshot.h"
+#include "takeover/takeover.h"
+#include "upgrade/receiver.h"
 #include "upgrade/upgrader.h"
 
 namespace ringcache::server {
@@ -69,7 +71,11 @@ class Server final : public metrics::Control, public upgrade::Cache {
 
  private:
   tiering::Tier* tier() { return tier_ ? &*tier_ : nullptr; }
-  takeover::Takeover make_takeover(Origin& origin);
+  importing::ItemSource* source() const;
+  importing::State import_state() const {
+    return source() != nullptr ? source()->figures().state : importing::State::kNone;
+  }
+  std::unique_ptr<service::Predecessor> gate_for(size_t worker);
   void make_threads();
   void stop_threads();
   void serve_metrics();
@@ -98,7 +104,8 @@ class Server final : public metrics::Control, public upgrade::Cache {
   const bool has_inherited_flash_;
   store::Store store_;
   std::optional<tiering::Tier> tier_;
-  takeover::Takeover takeover_;
+  std::unique_ptr<takeover::Takeover> takeover_;  // null without a predecessor
+  std::unique_ptr<upgrade::Receiver> receiver_;   // null unless an upgrade's old process had items
   net::Network net_;
   std::vector<observe::Counters> counters_;
   observe::Observers observers_;

@@ -5,6 +5,7 @@
 
 #include "base/random.h"
 #include "server/server.h"
+#include "upgrade/sender.h"
 
 namespace ringcache::server {
 namespace {
@@ -14,13 +15,13 @@ constexpr Millis kWaitForRelaysAtUpgrade = 100;
 
 }  // namespace
 
-bool Server::is_copying() const { return takeover_.state() == takeover::State::kCopying; }
+bool Server::is_copying() const { return import_state() == importing::State::kCopying; }
 
 void Server::describe(upgrade::Handover& handover) {
   const config::Settings as_read = configured();
   handover.settings = upgrade::differences(as_read);
   handover.changes = upgrade::differences(with_commands(as_read), as_read);
-  handover.is_relaying = takeover_.state() == takeover::State::kRelaying;
+  handover.is_relaying = import_state() == importing::State::kRelaying;
   handover.listeners.clear();
   for (const net::Endpoint& each : privileged_.endpoints)
     handover.listeners.push_back({.socket = each.socket.get(), .inode = each.file.inode()});
@@ -61,11 +62,11 @@ std::optional<upgrade::Cache::Paused> Server::pause() {
   if (tier_ && tier_->health() == tiering::Health::kStalled)
     throw std::runtime_error("flash has stalled, and clients would have to wait for it");
   const uint64_t token = random_number();
-  if (!takeover_.pause_relays(kWaitForRelaysAtUpgrade)) return std::nullopt;
+  if (takeover_ && !takeover_->pause_relays(kWaitForRelaysAtUpgrade)) return std::nullopt;
   metrics_.reset();
   Paused paused{.connections = workers_->detach()};
   stop_threads();
-  paused.has_items = takeover_.state() != takeover::State::kRelaying && !has_failed_;
+  paused.has_items = import_state() != importing::State::kRelaying && !has_failed_;
   snapshot_.release();
   if (!flash_) return paused;
   if (const int error = flash_->close(token, flash::RegionLog::Keeper::kUpgrade)) {
@@ -82,10 +83,10 @@ void Server::resume(std::vector<net::DetachedConnection> connections) {
   snapshot_.claim();
   if (flash_) flash_->lock();
   make_threads();
-  takeover_.resume_relays();
+  if (takeover_) takeover_->resume_relays();
   start(std::move(connections));
 }
 
-void Server::donate(Fd channel) { takeover::donate(store_, clock_, std::move(channel)); }
+void Server::donate(Fd channel) { upgrade::send_items(store_, clock_, std::move(channel)); }
 
 }  // namespace ringcache::server

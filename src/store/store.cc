@@ -42,7 +42,7 @@ Store::Store(const Options& options, size_t shards)
 
 void Store::flush(Seconds now, Seconds when) {
   const LockGuard settings(settings_lock_);
-  flush_at_ = when;
+  flushes_ = Flushes{flushes_done(now), when > now ? when : 0};
   for (size_t i = 0; i < shard_count(); ++i) {
     Shard& shard = shard_at(i);
     const ShardGuard guard(shard, now);

@@ -99,7 +99,15 @@ class Store {
   uint64_t next_cas() const { return shared_.next_cas; }
   void set_next_cas(uint64_t cas) { shared_.next_cas = cas; }
   // When the flush that is still to come is due, or kNever.
-  Seconds pending_flush(Seconds now) const { return flush_at_ > now ? flush_at_.load() : kNever; }
+  Seconds pending_flush(Seconds now) const {
+    const Seconds when = flushes_.load().last_at;
+    return when > now ? when : kNever;
+  }
+  // How many flushes have taken effect. One counts from before it reaches any shard.
+  uint32_t flushes_done(Seconds now) const {
+    const Flushes flushes = flushes_;
+    return flushes.earlier + (flushes.last_at <= now ? 1 : 0);
+  }
 
   // nullptr for none. A listener must outlive the store's last use.
   void set_eviction_listener(EvictionListener* listener) { shared_.eviction_listener = listener; }
@@ -123,6 +131,11 @@ class Store {
   friend class ItemSample;
   friend class ShardAudit;
 
+  struct alignas(uint64_t) Flushes {
+    uint32_t earlier;  // that have taken effect
+    Seconds last_at;
+  };
+
   Store(const Options& options, size_t shards);
   Shard& shard_at(size_t index) const { return *shared_.shards[index]; }
   size_t pages_for_values_in_flight() const;
@@ -135,7 +148,7 @@ class Store {
   FamilyShares families_{shared_};
   ParkingLock settings_lock_;  // keeps two flushes or two resizes from interleaving
   std::atomic<size_t> memory_limit_;
-  std::atomic<Seconds> flush_at_ = kNever;
+  std::atomic<Flushes> flushes_ = Flushes{0, kNever};
   Victims victims_of_shrinking_ = Victims::kUnprotected;  // for the next round of `maintain`
   // Where `shrink` has got to.
   size_t relocating_shard_ = 0;

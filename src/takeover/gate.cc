@@ -8,40 +8,34 @@ namespace ringcache::takeover {
 using protocol::Outcome;
 using protocol::Request;
 
-// A job, as its session sees it.
-class JobFetch final : public service::Fetch {
+class Gate::RelayFetch final : public importing::JobFetch {
  public:
-  JobFetch(Gate& gate, std::shared_ptr<Job> its_job) : job(std::move(its_job)), gate_(gate) {
-    job->fetch = this;
-    ++gate_.fetches_;
-    if (is_change()) ++gate_.shared_.unreported_relays;
+  RelayFetch(Gate& gate, const std::shared_ptr<Job>& its_job)
+      : JobFetch(its_job, gate.shared_.timeout, gate.fetches_), job(its_job), shared_(gate.shared_) {
+    if (is_change()) ++shared_.unreported_relays;
   }
-  JobFetch(const JobFetch&) = delete;
-  JobFetch& operator=(const JobFetch&) = delete;
-  ~JobFetch() override {
-    job->fetch = nullptr;
-    --gate_.fetches_;
-    if (is_change()) --gate_.shared_.unreported_relays;
+  RelayFetch(const RelayFetch&) = delete;
+  RelayFetch& operator=(const RelayFetch&) = delete;
+  ~RelayFetch() override {
+    if (is_change()) --shared_.unreported_relays;
   }
 
   size_t bytes() const override { return expected_bytes; }
-  Millis timeout() const override { return gate_.shared_.timeout; }
   bool is_barrier() const override { return job->kind == Job::Kind::kWait; }
-  bool has_succeeded() const { return is_done() && job->has_succeeded; }
   bool is_change() const { return job->changes_predecessor(); }
-  using Fetch::finish;
 
   const std::shared_ptr<Job> job;
   size_t expected_bytes = 0;
 
  private:
-  Gate& gate_;
+  SwitchState& shared_;
 };
 
-Gate::Gate(SwitchState& shared, size_t worker, observe::Counters& counters, bool allows_flush)
+Gate::Gate(importing::ItemSource& source, SwitchState& shared, size_t worker, observe::Counters& counters,
+           bool allows_flush)
     : shared_(shared),
-      mailbox_(shared.mailboxes[worker]),
-      queue_(shared.queue_of(worker)),
+      worker_(worker),
+      keys_(source, worker),
       counters_(counters),
       allows_flush_(allows_flush) {}
 
@@ -52,19 +46,16 @@ bool Gate::must_wait() const {
 
 bool Gate::wake(Millis now) {
   now_ = now;
-  const auto finish = [](const Jobs& jobs) {
-    for (const auto& job : jobs) {
-      if (job->fetch != nullptr) job->fetch->finish();
-    }
-  };
-  finish(mailbox_.take());
+  const bool is_importing = keys_.wake(now);
   std::erase_if(waiting_, [](const auto& job) { return job->fetch == nullptr; });
-  if (!must_wait()) finish(std::exchange(waiting_, {}));
-  return shared_.phase() != Phase::kDone || fetches_ != 0;
+  if (!must_wait()) {
+    for (const auto& job : std::exchange(waiting_, {})) job->fetch->finish();
+  }
+  return is_importing || shared_.phase() != Phase::kDone || fetches_ != 0;
 }
 
 std::unique_ptr<service::Fetch> Gate::start(const Request& request, uint64_t hash) {
-  return begin(request, hash, nullptr);
+  return shared_.phase() < Phase::kCopying ? begin_relay(request, nullptr) : keys_.start(request, hash);
 }
 
 // Empty for a command that is this server's own business, or is malformed.
@@ -81,22 +72,12 @@ std::optional<Job::Kind> Gate::kind_of_command(const Request& request) const {
                                                                       : std::nullopt;
 }
 
-std::unique_ptr<service::Fetch> Gate::begin(const Request& request, uint64_t hash, store::Upload* upload) {
-  if (shared_.phase() < Phase::kCopying) {
-    const auto kind = request.has_key() ? Job::Kind::kRelay : kind_of_command(request);
-    return kind ? begin_relay(*kind, request, upload) : nullptr;
-  }
-  if (!request.has_key() || !shared_.importer.lacks({request.key, hash}, to_seconds(now_))) return nullptr;
-  auto fetch = make_fetch(Job::Kind::kFetch, request);
-  submit(*fetch, true);
-  return fetch;
-}
-
-std::unique_ptr<service::Fetch> Gate::begin_relay(Job::Kind kind, const Request& request,
-                                                  store::Upload* upload) {
+std::unique_ptr<service::Fetch> Gate::begin_relay(const Request& request, store::Upload* upload) {
+  const std::optional<Job::Kind> kind = request.has_key() ? Job::Kind::kRelay : kind_of_command(request);
+  if (!kind) return nullptr;
   const bool is_unreachable = shared_.phase() == Phase::kContacting && shared_.is_failing;
   if (must_wait() && !is_unreachable) return wait(request);
-  auto fetch = make_fetch(kind, request);
+  auto fetch = make_fetch(*kind, request);
   if (is_unreachable) {
     fail(*fetch);
     return fetch;
@@ -111,58 +92,45 @@ std::unique_ptr<service::Fetch> Gate::begin_relay(Job::Kind kind, const Request&
   return fetch;
 }
 
-std::unique_ptr<JobFetch> Gate::make_fetch(Job::Kind kind, const Request& request) {
-  return std::make_unique<JobFetch>(*this,
-                                    std::make_shared<Job>(kind, request, mailbox_, shared_.held_bytes));
+std::unique_ptr<Gate::RelayFetch> Gate::make_fetch(Job::Kind kind, const Request& request) {
+  return std::make_unique<RelayFetch>(
+      *this, std::make_shared<Job>(kind, request, shared_.mailboxes[worker_], shared_.held_bytes));
 }
 
 std::unique_ptr<service::Fetch> Gate::wait(const Request& request) {
   auto fetch = make_fetch(Job::Kind::kWait, request);
   waiting_.push_back(fetch->job);
   // The phase may have moved on since it was looked at.
-  if (!must_wait()) mailbox_.wake_worker();
+  if (!must_wait()) shared_.mailboxes[worker_].wake();
   return fetch;
 }
 
-// A predecessor that has kept one request waiting for too long is not given more, so the rest of a pipeline
-// does not wait all over again.
-void Gate::submit(JobFetch& fetch, bool is_sound) {
-  constexpr Millis kMargin = 100;
-  Job& job = *fetch.job;
-  job.deadline = now_ + shared_.timeout;
-  job.count_bytes();
-  fetch.expected_bytes = job.message.size() + queue_.usual_reply;
-  const Millis since = queue_.waiting_since;
-  const Millis longest_silence = shared_.is_failing ? kMargin : shared_.timeout - kMargin;
-  const bool is_stalled = since != 0 && now_ - since >= longest_silence;
-  if (is_sound && !is_stalled && shared_.has_room_for_jobs() && queue_.push(fetch.job)) return;
-  is_sound ? fail(fetch) : fetch.finish();
+void Gate::submit(RelayFetch& fetch, bool is_sound) {
+  fetch.expected_bytes = fetch.job->message.size() + shared_.queues[worker_].usual_reply;
+  if (!is_sound) return fetch.finish();
+  if (!shared_.submit(worker_, fetch.job, now_)) fail(fetch);
 }
 
-void Gate::fail(JobFetch& fetch) {
+void Gate::fail(RelayFetch& fetch) {
   shared_.forget_failed_change(*fetch.job);
   fetch.finish();
 }
 
 Gate::Verdict Gate::ask(const Question& question) {
-  const auto* fetched = static_cast<const JobFetch*>(question.fetched);
-  const Job::Kind kind = fetched ? fetched->job->kind : Job::Kind::kWait;
-  bool is_lost = false;
-  if (kind == Job::Kind::kFetch) {
-    is_lost = !fetched->has_succeeded() && shared_.phase() != Phase::kDone;
-    ++(is_lost ? shared_.counters.errors : shared_.counters.fetched);
-  } else if (fetched && (kind != Job::Kind::kWait || question.is_overdue)) {
-    return answer(question, *fetched);
-  } else if (auto fetch = begin(question.request, question.hash, question.upload)) {
-    return {Verdict::Kind::kWait, std::move(fetch)};
+  const auto* relayed = dynamic_cast<const RelayFetch*>(question.fetched);
+  if (relayed != nullptr && (!relayed->is_barrier() || question.is_overdue))
+    return answer(question, *relayed);
+  if (shared_.phase() < Phase::kCopying) {
+    auto fetch = begin_relay(question.request, question.upload);
+    const Verdict::Kind kind = fetch ? Verdict::Kind::kWait : Verdict::Kind::kRun;
+    return {kind, std::move(fetch)};
   }
-  // A client that has seen a miss may rely on the key being gone.
-  if (question.request.has_key() && (is_lost || !only_reads(question.request)))
-    shared_.importer.settle(question.hash);
-  return {Verdict::Kind::kRun};
+  Question for_key = question;
+  if (relayed != nullptr) for_key.fetched = nullptr;
+  return keys_.ask(for_key);
 }
 
-Gate::Verdict Gate::answer(const Question& question, const JobFetch& fetch) {
+Gate::Verdict Gate::answer(const Question& question, const RelayFetch& fetch) {
   Job& job = *fetch.job;
   ReplyBuffer& replies = question.replies;
   if (!fetch.has_succeeded()) {

@@ -6,12 +6,13 @@
 
 namespace ringcache::takeover {
 
-// Decides for each of one worker's requests whether it is relayed, waits for its key, or runs at once. It
-// must outlive its fetches.
+// Decides for each of one worker's requests whether it is relayed. Once the copy has begun, it leaves them to
+// a KeyGate. It must outlive its fetches.
 class Gate final : public service::Predecessor {
  public:
   // With `allows_flush` false, flush_all and delete_prefix are left to be refused here.
-  Gate(SwitchState& shared, size_t worker, observe::Counters& counters, bool allows_flush);
+  Gate(importing::ItemSource& source, SwitchState& shared, size_t worker, observe::Counters& counters,
+       bool allows_flush);
 
   bool wake(Millis now) override;
   std::unique_ptr<service::Fetch> start(const protocol::Request& request, uint64_t hash) override;
@@ -19,24 +20,22 @@ class Gate final : public service::Predecessor {
   void forget(std::string_view key) override { shared_.forget(key); }
 
  private:
-  friend class JobFetch;
+  class RelayFetch;
 
   std::optional<Job::Kind> kind_of_command(const protocol::Request& request) const;
-  std::unique_ptr<service::Fetch> begin(const protocol::Request& request, uint64_t hash,
-                                        store::Upload* upload);
-  std::unique_ptr<service::Fetch> begin_relay(Job::Kind kind, const protocol::Request& request,
-                                              store::Upload* upload);
-  std::unique_ptr<JobFetch> make_fetch(Job::Kind kind, const protocol::Request& request);
+  // Null for a request that is this server's own business.
+  std::unique_ptr<service::Fetch> begin_relay(const protocol::Request& request, store::Upload* upload);
+  std::unique_ptr<RelayFetch> make_fetch(Job::Kind kind, const protocol::Request& request);
   std::unique_ptr<service::Fetch> wait(const protocol::Request& request);
-  void submit(JobFetch& fetch, bool is_sound);
-  void fail(JobFetch& fetch);
+  void submit(RelayFetch& fetch, bool is_sound);
+  void fail(RelayFetch& fetch);
   bool must_wait() const;
-  Verdict answer(const Question& question, const JobFetch& fetch);
+  Verdict answer(const Question& question, const RelayFetch& fetch);
   void count(const Job& job);
 
   SwitchState& shared_;
-  Mailbox& mailbox_;
-  JobQueue& queue_;
+  const size_t worker_;
+  importing::KeyGate keys_;
   observe::Counters& counters_;
   const bool allows_flush_;
   Millis now_ = 0;

@@ -19,22 +19,15 @@ protocol::Request pointing_into(protocol::Request request, std::string_view text
 
 }  // namespace
 
-bool only_reads(const protocol::Request& request) {
-  if (const auto* get = request.get_if<protocol::Get>()) return !get->new_exptime;
-  if (const auto* get = request.get_if<protocol::MetaGet>())
-    return !get->new_exptime && !get->create_exptime && get->recache_exptime == 0;
-  return request.is<protocol::Inspect>();
-}
-
 bool voids_value(const protocol::Request& request) {
   const auto* store = request.get_if<protocol::Store>();
   return store ? store->mode != protocol::StoreMode::kAdd : request.changes_value();
 }
 
-Job::Job(Kind its_kind, const protocol::Request& original, Mailbox& its_mailbox,
+Job::Job(Kind its_kind, const protocol::Request& original, importing::Mailbox& its_mailbox,
          std::atomic<size_t>& held_bytes)
-    : kind(its_kind),
-      mailbox(its_mailbox),
+    : importing::Job(its_mailbox),
+      kind(its_kind),
       text(text_of(original)),
       request(pointing_into(original, text)),
       held_bytes_(held_bytes) {}
@@ -51,82 +44,5 @@ Pin Job::pin() {
 }
 
 void Job::release(uint32_t /*token*/) { const std::shared_ptr<Job> last = std::move(while_pinned_); }
-
-void Mailbox::deliver(Jobs& jobs) {
-  for (auto job = jobs.begin(); job != jobs.end();) {
-    Mailbox& mailbox = (*job)->mailbox;
-    bool was_empty = false;
-    {
-      const LockGuard guard(mailbox.mutex_);
-      was_empty = mailbox.jobs_.empty();
-      for (; job != jobs.end() && &(*job)->mailbox == &mailbox; ++job)
-        mailbox.jobs_.push_back(std::move(*job));
-    }
-    if (was_empty) mailbox.wake_worker();
-  }
-  jobs.clear();
-}
-
-Jobs Mailbox::take() {
-  const LockGuard guard(mutex_);
-  return std::exchange(jobs_, {});
-}
-
-bool JobQueue::push(const std::shared_ptr<Job>& job) {
-  {
-    const LockGuard guard(mutex_);
-    if (is_closed_) return false;
-    jobs_.push_back(job);
-  }
-  signal_.notify_one();
-  return true;
-}
-
-Jobs JobQueue::take(size_t most) {
-  const LockGuard guard(mutex_);
-  const auto end = jobs_.begin() + static_cast<ptrdiff_t>(std::min(most, jobs_.size()));
-  Jobs taken(std::make_move_iterator(jobs_.begin()), std::make_move_iterator(end));
-  jobs_.erase(jobs_.begin(), end);
-  return taken;
-}
-
-bool JobQueue::wait() {
-  const LockGuard guard(mutex_);
-  signal_.wait(mutex_, [this]() REQUIRES(mutex_) { return !jobs_.empty() || is_nudged_ || is_closed_; });
-  is_nudged_ = false;
-  return !is_closed_;
-}
-
-void JobQueue::wait_for(Nanos longest) {
-  const LockGuard guard(mutex_);
-  signal_.wait_for(mutex_, std::chrono::nanoseconds(longest),
-                   [this]() REQUIRES(mutex_) { return !jobs_.empty() || is_closed_; });
-}
-
-size_t JobQueue::size() {
-  const LockGuard guard(mutex_);
-  return jobs_.size();
-}
-
-void JobQueue::nudge() {
-  const LockGuard guard(mutex_);
-  is_nudged_ = true;
-  signal_.notify_one();
-}
-
-void JobQueue::close() {
-  {
-    const LockGuard guard(mutex_);
-    is_closed_ = true;
-    signal_.notify_one();
-  }
-  Jobs left = take(SIZE_MAX);
-  Mailbox::deliver(left);
-}
-
-void JobQueue::reopen() {
-  is_closed_ = false;
-  waiting_since = 0;
-}
 
 }  // namespace ringcache::takeover

@@ -44,7 +44,7 @@ void Link::run_batch(Jobs batch) {
     }
   }
   queue_.waiting_since = 0;
-  Mailbox::deliver(ended_);
+  importing::deliver(ended_);
 }
 
 Remote::Connection& Link::connection(bool in_binary) {
@@ -135,7 +135,7 @@ void Link::end(std::shared_ptr<Job> job, bool has_succeeded) {
   if (job->changes_predecessor()) --shared_.unanswered_relays;
   ended_bytes_ = (ended_.empty() ? 0 : ended_bytes_) + job->reply.size();
   ended_.push_back(std::move(job));
-  if (ended_bytes_ >= kBytesToDeliver) Mailbox::deliver(ended_);
+  if (ended_bytes_ >= kBytesToDeliver) importing::deliver(ended_);
 }
 
 }  // namespace ringcache::takeover

@@ -1,8 +1,6 @@
-takeover_deps = [client_dep, service_dep, snapshot_dep]
+takeover_deps = [client_dep, importing_dep]
 takeover_lib = static_library('takeover',
-  files('../upgrade/channel.cc', '../upgrade/sender.cc', '../upgrade/receiver.cc', '../upgrade/reserves.cc', 'gate.cc', '../importing/importer.cc', 'jobs.cc',
-    'copier.cc', 'link.cc', 'meta_reply.cc', 'relay.cc', 'remote.cc',
-    'switchover.cc',
-    '../importing/settled_keys.cc', 'switch_state.cc', 'takeover.cc'),
+  files('copier.cc', 'gate.cc', 'jobs.cc', 'link.cc', 'meta_reply.cc', 'relay.cc', 'remote.cc', 'switch_state.cc',
+    'switchover.cc', 'takeover.cc'),
   dependencies: takeover_deps)
 takeover_dep = declare_dependency(link_with: takeover_lib, dependencies: takeover_deps)

@@ -8,24 +8,22 @@ constexpr size_t kMostPendingDeletions = 250'000;
 }  // namespace
 
 SwitchState::SwitchState(store::Store& its_store, const Clock& its_clock, const Log& its_log,
-                         Millis its_timeout, size_t queue_count)
-    : store(its_store),
+                         Millis its_timeout)
+    : Import(its_store, its_clock),
+      store(its_store),
       clock(its_clock),
       log(its_log),
       timeout(its_timeout),
       failures(its_log, its_clock),
-      importer(its_store, its_clock),
-      mailboxes(its_store.options().workers),
-      queues(queue_count) {}
+      queues(mailboxes.size()) {}
 
 bool SwitchState::advance_to(Phase phase) {
   {
     const LockGuard guard(mutex_);
     if (phase <= phase_) return false;
     if (phase >= Phase::kCopying) {
-      for (const std::string& key : std::exchange(keys_to_delete_, {})) importer.settle(store.key(key).hash);
-      for (const std::string& key : std::exchange(keys_being_deleted_, {}))
-        importer.settle(store.key(key).hash);
+      for (const std::string& key : std::exchange(keys_to_delete_, {})) importer.settle(key);
+      for (const std::string& key : std::exchange(keys_being_deleted_, {})) importer.settle(key);
       has_pending_deletions_ = false;
     }
     phase_ = phase;
@@ -34,20 +32,23 @@ bool SwitchState::advance_to(Phase phase) {
   return true;
 }
 
-void SwitchState::wake_workers() {
-  for (const Mailbox& mailbox : mailboxes) {
-    if (mailbox.wake_worker) mailbox.wake_worker();
-  }
+bool SwitchState::end_takeover(Problem its_problem) {
+  if (!end(its_problem)) return false;
+  advance_to(Phase::kDone);
+  for (JobQueue& queue : queues) queue.close();
+  return true;
 }
 
-bool SwitchState::end(Problem its_problem) {
-  if (phase_ == Phase::kDone) return false;
-  importer.close();
-  problem = its_problem;
-  if (!advance_to(Phase::kDone)) return false;
-  for (JobQueue& queue : queues) queue.close();
-  importer.free_settled_keys();
-  return true;
+// A predecessor that has kept one request waiting for too long is not given more, so the rest of a pipeline
+// does not wait all over again.
+bool SwitchState::submit(size_t worker, const std::shared_ptr<Job>& job, Millis now) {
+  constexpr Millis kMargin = 100;
+  JobQueue& queue = queues[worker];
+  job->deadline = now + timeout;
+  job->count_bytes();
+  const Millis since = queue.waiting_since;
+  const bool is_stalled = since != 0 && now - since >= (is_failing ? kMargin : timeout - kMargin);
+  return !is_stalled && has_room_for_jobs() && queue.push(job);
 }
 
 // While it relays, the store is empty and leaves its memory to them.
@@ -55,22 +56,10 @@ bool SwitchState::has_room_for_jobs() const {
   return held_bytes <= std::max(256 * kMiB, store.memory_limit());
 }
 
-void SwitchState::count(Importer::Result result) {
-  if (result != Importer::Result::kOutdated)
-    (result == Importer::Result::kStored ? counters.copied : counters.left_out)
-        .fetch_add(1, std::memory_order_relaxed);
-}
-
-std::string SwitchState::summary(std::string_view verb, Millis began_at) const {
-  return fmt::format("{} of {} items {} and {} left out, in {:.1f} s", counters.copied.load(),
-                     counters.total.load(), verb, counters.left_out.load(),
-                     static_cast<double>(clock.now_ms() - began_at) / 1000);
-}
-
 void SwitchState::forget(std::string_view key) {
   {
     const LockGuard guard(mutex_);
-    if (phase_ >= Phase::kCopying) return importer.settle(store.key(key).hash);
+    if (phase_ >= Phase::kCopying) return importer.settle(key);
     if (keys_to_delete_.size() == kMostPendingDeletions) {
       return failures.warning("deletions",
                               "over {} keys could not be changed on the predecessor, and further ones keep "

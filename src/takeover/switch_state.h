@@ -4,11 +4,13 @@
 #include <span>
 
 #include "base/log_limiter.h"
-#include "importing/figures.h"
-#include "importing/importer.h"
+#include "importing/import.h"
 #include "takeover/jobs.h"
 
 namespace ringcache::takeover {
+
+using importing::Problem;
+using importing::State;
 
 // A state in more detail. It only moves down this list, and may skip some.
 enum class Phase : uint8_t {
@@ -22,28 +24,20 @@ enum class Phase : uint8_t {
 // Which protocols the predecessor takes from this server.
 enum class Speaks : uint8_t { kBoth, kLines, kBinary };
 
-// What a takeover's threads and the workers share. All of it is thread-safe.
-class SwitchState {
+// What a takeover's threads and the workers share, beyond that of any import. All of it is thread-safe.
+class SwitchState : public importing::Import {
  public:
-  struct Counters {
-    std::atomic<uint64_t> total, listed, copied, left_out, relayed, fetched, errors;
-  };
-
-  SwitchState(store::Store& its_store, const Clock& its_clock, const Log& its_log, Millis its_timeout,
-              size_t queue_count);
+  SwitchState(store::Store& its_store, const Clock& its_clock, const Log& its_log, Millis its_timeout);
 
   Phase phase() const { return phase_; }
   // False if the phase is that or a later one already.
   bool advance_to(Phase phase);
-  void wake_workers();
   // Ends the takeover, with `problem` as the reason. False if it had ended.
-  bool end(Problem problem);
-  JobQueue& queue_of(size_t worker) { return queues[worker % queues.size()]; }
+  bool end_takeover(Problem its_problem);
+  // Gives a job to a worker's link. False if the predecessor has stalled, or the jobs hold too much memory.
+  bool submit(size_t worker, const std::shared_ptr<Job>& job, Millis now);
   // Whether the jobs' buffers are within their bound.
   bool has_room_for_jobs() const;
-  void count(Importer::Result result);
-  // For the log, as "5 of 7 items VERB and 2 left out, in 1.0 s".
-  std::string summary(std::string_view verb, Millis began_at) const;
 
   // The key's value on the predecessor must not be served again. While relaying, it is deleted there before
   // anything else is relayed.
@@ -60,15 +54,11 @@ class SwitchState {
   const Log& log;
   const Millis timeout;  // of a request
   LogLimiter failures;
-  Importer importer;
-  Counters counters{};
   std::atomic<size_t> held_bytes = 0;  // by jobs
-  std::vector<Mailbox> mailboxes;      // one a worker
-  std::vector<JobQueue> queues;
+  std::vector<JobQueue> queues;        // one a worker
 
   std::atomic<Speaks> speaks = Speaks::kBoth;
   std::atomic<bool> is_failing = false;  // the predecessor, when it was last asked
-  std::atomic<Problem> problem = Problem::kNone;
   std::atomic<Seconds> relayed_flush_at = store::kNever;
 
   // A worker raises a count first, and then looks at the phase and the pause. Whoever changes one of those

@@ -1,7 +1,5 @@
 #include "takeover/switchover.h"
 
-#include <thread>
-
 #include "takeover/link.h"
 
 namespace ringcache::takeover {
@@ -29,15 +27,16 @@ void Switchover::make_contact() {
                           error.what());
       raise_cas(0);
       needs_mark_ = true;
-      shared_.end(Problem::kNotFound);
+      shared_.end_takeover(Problem::kNotFound);
     } catch (const std::runtime_error& error) {
       return note_failure(error);
     }
   }
 }
 
-void Switchover::run() {
-  while (!is_stopping_ && (shared_.phase() != Phase::kDone || needs_mark_)) {
+void Switchover::run(const std::stop_token& stop) {
+  stop_ = stop;
+  while (!stop_.stop_requested() && (shared_.phase() != Phase::kDone || needs_mark_)) {
     try {
       switch (shared_.phase()) {
         case Phase::kContacting: contact(); break;
@@ -49,7 +48,7 @@ void Switchover::run() {
       failing_since_ = 0;
     } catch (const std::exception& error) {
       connection_.reset();
-      if (is_stopping_) break;
+      if (stop_.stop_requested()) break;
       if (shared_.phase() == Phase::kCopying && shared_.importer.is_closed(shared_.clock.now())) continue;
       if (shared_.phase() != Phase::kDone) note_failure(error);
       rest(shared_.phase() != Phase::kDone ? kBetweenTries : kBetweenLateMarks);
@@ -70,14 +69,14 @@ void Switchover::contact() {
         "`lru_crawler tocrawl 0`, and restart this one",
         remote_.name(), Remote::kMark);
     raise_cas(0);
-    shared_.end(Problem::kTakenBefore);
+    shared_.end_takeover(Problem::kTakenBefore);
     return;
   }
   // Whatever a snapshot has brought would be out of date by the time of the takeover.
   const Seconds now = shared_.clock.now();
   if (const uint64_t items = shared_.store.usage(now).total.items; items != 0)
     shared_.log.warning("discarded the {} items of the snapshot, since the predecessor has the cache", items);
-  shared_.store.flush(now, now);
+  shared_.importer.clear_store();
   if (shared_.advance_to(Phase::kRelaying)) shared_.log.info("relaying to {}", remote_.name());
   warn_of_obstacles();
 }
@@ -113,7 +112,7 @@ bool Switchover::has_restarted(const Remote::Stats& stats) {
 // Keeps the stats true while no client asks anything.
 void Switchover::watch() {
   rest(kSecond);
-  if (shared_.phase() != Phase::kRelaying || is_stopping_) return;
+  if (shared_.phase() != Phase::kRelaying || stop_.stop_requested()) return;
   Remote::stats(connection(), "settings");
   shared_.is_failing = false;
   if (shared_.has_pending_deletions()) shared_.queues.front().nudge();
@@ -128,17 +127,18 @@ void Switchover::switch_over() {
   if (!is_contacted_) return end(Problem::kUnreachable);
   // Requests that are still unanswered after their timeout have failed, and their keys are forgotten.
   const Nanos give_up = steady_now() + (shared_.timeout + 100) * kMillisecond;
-  while (shared_.unanswered_relays != 0 && steady_now() < give_up && !is_stopping_) rest(kMillisecond / 4);
+  while (shared_.unanswered_relays != 0 && steady_now() < give_up && !stop_.stop_requested())
+    rest(kMillisecond / 4);
   try {
     mark();
   } catch (const std::runtime_error& error) {
     connection_.reset();
-    if (is_stopping_) return;
+    if (stop_.stop_requested()) return;
     note_failure(error);
   }
   if (const Seconds now = shared_.clock.now(), when = shared_.relayed_flush_at;
       when > now && when != store::kNever)
-    shared_.importer.flush(now, when);
+    shared_.store.flush(now, when);
   if (shared_.advance_to(Phase::kCopying)) shared_.log.info("copying the items of {}", remote_.name());
 }
 
@@ -188,7 +188,7 @@ void Switchover::raise_cas(uint64_t beyond) {
 
 void Switchover::copy() {
   const auto check = [this] {
-    if (is_stopping_ || shared_.importer.is_closed(shared_.clock.now()))
+    if (stop_.stop_requested() || shared_.importer.is_closed(shared_.clock.now()))
       throw std::runtime_error("it has ended");
   };
   if (shared_.importer.is_closed(shared_.clock.now())) return end(Problem::kCutShort);
@@ -237,7 +237,7 @@ void Switchover::note_failure(const std::exception& error) {
 }
 
 void Switchover::end(Problem problem) {
-  if (!shared_.end(problem)) return;
+  if (!shared_.end_takeover(problem)) return;
   const std::string summary = shared_.summary("copied", began_at_);
   if (problem == Problem::kNone)
     return shared_.log.info("the takeover is done, and {} can be stopped: {}", remote_.name(), summary);
@@ -250,24 +250,6 @@ Remote::Connection& Switchover::connection() {
   connection_.emplace(remote_, remote_.prefers_binary());
   is_redialled_ = true;
   return *connection_;
-}
-
-void Switchover::rest(Nanos time) {
-  const LockGuard guard(mutex_);
-  signal_.wait_for(mutex_, std::chrono::nanoseconds(time),
-                   [this]() REQUIRES(mutex_) { return is_woken_ || is_stopping_; });
-  is_woken_ = false;
-}
-
-void Switchover::set_stopping(bool stopping) {
-  is_stopping_ = stopping;
-  wake();
-}
-
-void Switchover::wake() {
-  const LockGuard guard(mutex_);
-  is_woken_ = true;
-  signal_.notify_one();
 }
 
 }  // namespace ringcache::takeover

@@ -1,7 +1,6 @@
 #pragma once
 
-#include <condition_variable>
-
+#include "base/thread.h"
 #include "takeover/copier.h"
 
 namespace ringcache::takeover {
@@ -15,13 +14,12 @@ class Switchover {
   // The first try to reach the predecessor, before anything is served. One that is not there has been
   // stopped.
   void make_contact();
-  // Returns once nothing is left to do, or after `set_stopping(true)`.
-  void run();
+  // Returns once nothing is left to do, or after a request to stop.
+  void run(const std::stop_token& stop);
 
   // What follows is for any thread.
-  void set_stopping(bool stopping);
   // The phase has changed.
-  void wake();
+  void wake() { sleeper_.wake(); }
   void set_rate(uint32_t rate) { rate_ = rate; }
 
  private:
@@ -40,7 +38,7 @@ class Switchover {
   void note_failure(const std::exception& error);
   void end(Problem problem);
   Remote::Connection& connection();
-  void rest(Nanos time);
+  void rest(Nanos time) { sleeper_.sleep_for(stop_, std::chrono::nanoseconds(time)); }
 
   SwitchState& shared_;
   Remote& remote_;
@@ -55,10 +53,8 @@ class Switchover {
   uint64_t its_pid_ = 0;
   bool is_redialled_ = false;
 
-  Mutex mutex_;
-  std::condition_variable_any signal_;
-  bool is_woken_ GUARDED_BY(mutex_) = false;
-  std::atomic<bool> is_stopping_ = false;
+  Sleeper sleeper_;
+  std::stop_token stop_;  // of the thread that is in `run`
 };
 
 }  // namespace ringcache::takeover

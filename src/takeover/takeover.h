@@ -1,60 +1,34 @@
 #pragma once
 
-#include <functional>
-#include <memory>
-#include <thread>
-#include <vector>
-
 #include "base/fd.h"
-#include "base/log.h"
-#include "config/settings.h"
-#include "importing/figures.h"
+#include "importing/item_source.h"
 #include "observe/counters.h"
-#include "service/predecessor.h"
-#include "tiering/tier.h"
-#include "upgrade/sender.h"
+#include "takeover/switchover.h"
 
 namespace ringcache::takeover {
 
-class Receiver;
-class Remote;
-class SwitchState;
-class Switchover;
-
-// The items of the process that this one has replaced, which calls `donate` on the channel's other end.
-struct Donation {
-  Fd channel;
-  const flash::RegionLog* flash = nullptr;  // null unless it has been resumed from that process
-};
-
-// Takes a cache over from its predecessor: the server that the settings name, or the old process of an
-// upgrade. With neither, it is in the state `none` and costs nothing. It must outlive the workers.
-class Takeover {
+// Takes a cache over from the server that the settings name as its predecessor. It must outlive the workers.
+class Takeover final : public importing::ItemSource {
  public:
   // Reads the files that the settings name, and throws std::runtime_error if it cannot.
   Takeover(const config::Settings& settings, store::Store& store, const Clock& clock, const Log& log);
-  // `tier` is null without flash.
-  Takeover(const config::Settings& settings, Donation donation, store::Store& store, tiering::Tier* tier,
-           const Clock& clock, const Log& log);
   Takeover(const Takeover&) = delete;
   Takeover& operator=(const Takeover&) = delete;
-  ~Takeover();
+  virtual ~Takeover() { stop(); }
 
-  // Throws what the first constructor would.
+  // Throws what the constructor would, if the settings name a predecessor.
   static void check(const config::Settings& settings);
 
-  // For a worker's service. Null in the state `none`.
-  std::unique_ptr<service::Predecessor> predecessor_for(size_t worker, observe::Counters& counters);
+  // For a worker's service.
+  std::unique_ptr<service::Predecessor> gate_for(size_t worker, observe::Counters& counters);
 
   // With kNow, `start` waits for it, which a failing predecessor can drag out to a few timeouts, and one that
   // is not there counts as stopped. With kLater, it is tried until it succeeds.
   enum class FirstContact : uint8_t { kNow, kLater };
-  // Call it once any snapshot is loaded and the workers are made, and before they or the tier's thread run.
-  // Unless a donation is under way, it may be called again after `stop`.
-  void start(const std::function<void(size_t worker)>& wake_worker,
-             FirstContact first_contact = FirstContact::kNow);
-  // Call it once the workers have stopped, and before they are destroyed. A donation that is under way is
-  // lost.
+  // Call it once any snapshot is loaded and the workers are made, and before they run. It may be called again
+  // after `stop`.
+  void start(const std::function<void(size_t worker)>& wake_worker, FirstContact first_contact);
+  // Call it once the workers have stopped, and before they are destroyed.
   void stop();
 
   // Before the workers stop. Holds new requests back, and waits until no relayed request that changes
@@ -62,36 +36,29 @@ class Takeover {
   // that takes too long or a copy is under way.
   bool pause_relays(Millis longest_wait);
   void resume_relays();
-  // Waits until a donation has ended. `on_progress` is called about once a second.
-  void finish_donation(const std::function<void()>& on_progress);
 
   // What follows is for any thread.
 
   State state() const;
-  Figures figures() const;
-  void set_rate(uint32_t keys_per_second);
-  // The commands `takeover` and `takeover finish`. Each returns its reply's line.
-  std::string_view begin();
-  std::string_view finish();
-  // As Store::flush, and also for the items that are still to come.
-  void flush(Seconds now, Seconds when);
-  // Call it before the keys with this prefix are deleted.
-  void settle_prefix(std::string_view prefix);
+  void set_rate(uint32_t keys_per_second) { switchover_.set_rate(keys_per_second); }
+
+  importing::Import& import() override { return shared_; }
+  std::shared_ptr<importing::Job> fetch(size_t worker, const protocol::Request& request, Millis now) override;
+  Millis timeout() const override { return shared_.timeout; }
+  importing::Figures figures() const override;
+  std::string_view begin() override;
+  std::string_view finish() override;
 
  private:
-  void spawn(const std::string& name, std::function<void()> run);
+  void spawn(const std::string& name, Thread::Job run);
 
-  store::Store& store_;
   const bool allows_flush_;
-  tiering::Tier* tier_ = nullptr;
-  // All of these are null in the state `none`.
-  std::unique_ptr<Doorbell> interrupt_;
-  std::unique_ptr<SwitchState> shared_;
-  std::unique_ptr<Remote> remote_;  // this and the next, or else the receiver
-  std::unique_ptr<Switchover> switchover_;
-  std::unique_ptr<Receiver> receiver_;
+  Doorbell interrupt_;
+  SwitchState shared_;
+  Remote remote_;
+  Switchover switchover_;
   Mutex pause_mutex_;
-  std::vector<std::thread> threads_;
+  std::vector<Thread> threads_;
 };
 
 }  // namespace ringcache::takeover

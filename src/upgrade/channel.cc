@@ -10,7 +10,7 @@
 
 #include "base/mapping.h"
 
-namespace ringcache::takeover {
+namespace ringcache::upgrade {
 namespace {
 
 using FrameSizes = std::array<uint32_t, 2>;
@@ -63,4 +63,4 @@ void Channel::await(short events) const {
   if (watched[0].revents == 0) throw std::runtime_error("the other process does not answer");
 }
 
-}  // namespace ringcache::takeover
+}  // namespace ringcache::upgrade

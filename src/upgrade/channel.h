@@ -9,7 +9,7 @@
 // What the two processes of an upgrade say about items, as docs/reference/file-formats.md describes it.
 // The structures are laid out as on the wire. A later release may add fields at the end of a head, and a
 // reader takes those that are missing for 0.
-namespace ringcache::takeover {
+namespace ringcache::upgrade {
 
 // From the donor, once, with no body.
 struct Greeting {
@@ -70,4 +70,4 @@ class Channel {
   std::string buffer_;
 };
 
-}  // namespace ringcache::takeover
+}  // namespace ringcache::upgrade

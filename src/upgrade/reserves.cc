@@ -6,7 +6,7 @@
 
 #include "base/bytes.h"
 
-namespace ringcache::takeover {
+namespace ringcache::upgrade {
 namespace {
 
 std::vector<store::FamilyRule> decode_reserves(std::string_view encoded) {
@@ -55,4 +55,4 @@ std::optional<store::KeyShares> Reserves::of(std::string_view key) const {
   return store::KeyShares{family, rules_[family].reserve.bytes, rules_[family].limit.bytes};
 }
 
-}  // namespace ringcache::takeover
+}  // namespace ringcache::upgrade

@@ -9,7 +9,7 @@
 #include "store/families/matcher.h"
 
 // The reserves of an upgrade's new process, by which the old one chooses the items to send if not all fit.
-namespace ringcache::takeover {
+namespace ringcache::upgrade {
 
 // For each family: its reserve and its limit in 64 bits each, a byte with the number of its prefixes, and
 // each prefix behind a byte with its size. The result is empty if no family has a share.
@@ -28,4 +28,4 @@ class Reserves {
   store::FamilyMatcher matcher_;
 };
 
-}  // namespace ringcache::takeover
+}  // namespace ringcache::upgrade

@@ -5,7 +5,7 @@
 #include "upgrade/channel.h"
 #include "upgrade/reserves.h"
 
-namespace ringcache::takeover {
+namespace ringcache::upgrade {
 namespace {
 
 // With the head, it fits in a socket's buffer, so the donor does not wait for it to be read.
@@ -13,9 +13,9 @@ constexpr size_t kFullFrame = 160 * kKiB;
 // So that an order is soon answered, also where items are dead.
 constexpr size_t kMostPagesPerOrder = 64;
 
-class Donor {
+class Sender {
  public:
-  Donor(store::Store& store, const Clock& clock, Fd socket)
+  Sender(store::Store& store, const Clock& clock, Fd socket)
       : store_(store),
         clock_(clock),
         channel_(std::move(socket), -1),
@@ -125,10 +125,10 @@ class Donor {
 
 }  // namespace
 
-void donate(store::Store& store, const Clock& clock, Fd channel) noexcept try {
-  Donor(store, clock, std::move(channel)).run();
+void send_items(store::Store& store, const Clock& clock, Fd channel) noexcept try {
+  Sender(store, clock, std::move(channel)).run();
 } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
   // The new process tells what became of the items.
 }
 
-}  // namespace ringcache::takeover
+}  // namespace ringcache::upgrade

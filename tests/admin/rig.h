@@ -103,8 +103,7 @@ struct Rig {
   std::vector<net::Endpoint> endpoints;
   std::vector<observe::Counters> counters{kWorkers};
   observe::Observers observers{store, clock, control.in_force, kWorkers};
-  takeover::Takeover takeover{{}, store, clock, net.log};
-  Admin admin{{clock, store, net, endpoints, counters, observers, control, takeover}};
+  Admin admin{{clock, store, net, endpoints, counters, observers, control}};
 };
 
 }  // namespace ringcache::admin

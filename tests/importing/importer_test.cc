@@ -2,12 +2,12 @@
 
 #include "importing/items.h"
 
-namespace ringcache::takeover {
+namespace ringcache::importing {
 namespace {
 
 using enum Importer::Result;
 
-struct Import {
+struct Offers {
   Importer::Result offer(std::string_view key, std::string_view value = "old", uint32_t expiry = 0) {
     const snapshot::Record record{{.cas = 77,
                                    .value_size = static_cast<uint32_t>(value.size()),
@@ -24,7 +24,7 @@ struct Import {
   Importer importer{store, clock};
 };
 
-TEST_CASE_FIXTURE(Import,
+TEST_CASE_FIXTURE(Offers,
                   "importer: an item comes with its CAS number, and never replaces one that is here") {
   CHECK(lacks("a"));
   CHECK(offer("a") == kStored);
@@ -35,7 +35,7 @@ TEST_CASE_FIXTURE(Import,
   CHECK(offer("expired", "old", clock.now()) == kOutdated);
 }
 
-TEST_CASE_FIXTURE(Import, "importer: a settled key or prefix does not come back") {
+TEST_CASE_FIXTURE(Offers, "importer: a settled key or prefix does not come back") {
   importer.settle(store.key("a").hash);
   importer.settle_prefix("cart:");
   CHECK(!lacks("a"));
@@ -44,25 +44,25 @@ TEST_CASE_FIXTURE(Import, "importer: a settled key or prefix does not come back"
   CHECK(offer("cart") == kStored);
 }
 
-TEST_CASE_FIXTURE(Import, "importer: an item that is too large is not asked for again") {
+TEST_CASE_FIXTURE(Offers, "importer: an item that is too large is not asked for again") {
   CHECK(offer("a", std::string(5000, 'x')) == kLeftOut);
   CHECK(!lacks("a"));
 }
 
-TEST_CASE_FIXTURE(Import, "importer: a flush holds for what is still to come, from its time on") {
-  importer.flush(clock.now(), clock.now() + 10);
+TEST_CASE_FIXTURE(Offers, "importer: a flush holds for what is still to come, from its time on") {
+  store.flush(clock.now(), clock.now() + 10);
   CHECK(offer("early") == kStored);
   SUBCASE("at its time") { clock.advance(10'000); }
-  SUBCASE("replaced by one that is due") { importer.flush(clock.now(), clock.now()); }
+  SUBCASE("replaced by one that is due") { store.flush(clock.now(), clock.now()); }
   SUBCASE("and a later one does not undo it") {
     clock.advance(10'000);
-    importer.flush(clock.now(), clock.now() + 100);
+    store.flush(clock.now(), clock.now() + 100);
   }
   CHECK(offer("late") == kOutdated);
   CHECK(!value_in(store, "early", clock.now()));
 }
 
-TEST_CASE_FIXTURE(Import, "importer: too many prefixes end the copy") {
+TEST_CASE_FIXTURE(Offers, "importer: too many prefixes end the copy") {
   for (int i = 0; i < 1024; ++i) importer.settle_prefix(std::to_string(i) + ":");
   CHECK(offer("a") == kStored);
   importer.settle_prefix("b");
@@ -83,4 +83,4 @@ TEST_CASE("settled keys: each that was added is found, and no other") {
 }
 
 }  // namespace
-}  // namespace ringcache::takeover
+}  // namespace ringcache::importing

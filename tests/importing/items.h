@@ -8,7 +8,7 @@
 #include "store/operations.h"
 #include "store/store.h"
 
-namespace ringcache::takeover {
+namespace ringcache::importing {
 
 inline std::optional<std::string> value_in(store::Store& store, std::string_view key, Seconds now) {
   const store::Entry entry = store.open(store.key(key), now);
@@ -24,4 +24,4 @@ inline void put_in(store::Store& store, std::string_view key, std::string_view v
   REQUIRE(entry.put(attributes, {value}) == store::Status::kOk);
 }
 
-}  // namespace ringcache::takeover
+}  // namespace ringcache::importing

@@ -21,10 +21,9 @@ class Cache final : private metrics::Control {
         tier_(flash ? std::make_unique<tiering::Tier>(flash->log, store_, flash->options, shared.clock,
                                                       shared.log)
                     : nullptr),
-        takeover_(settings_, store_, shared.clock, shared.log),
         observers_(store_, shared.clock, settings_, 1),
-        sources_{shared.clock, store_, shared,    endpoints_, counters_,
-                 observers_,   *this,  takeover_, tier_.get()},
+        sources_{shared.clock, store_, shared,  endpoints_, counters_,
+                 observers_,   *this,  nullptr, tier_.get()},
         admin_(sources_),
         authenticator_(settings_, shared.log),
         service_(
@@ -57,7 +56,6 @@ class Cache final : private metrics::Control {
   config::Settings settings_;
   store::Store store_;
   std::unique_ptr<tiering::Tier> tier_;
-  takeover::Takeover takeover_;
   std::vector<net::Endpoint> endpoints_;
   std::array<observe::Counters, 1> counters_;
   observe::Observers observers_;

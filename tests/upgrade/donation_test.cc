@@ -2,13 +2,18 @@
 #include <unistd.h>
 
 #include "importing/items.h"
-#include "takeover/takeover.h"
 #include "upgrade/channel.h"
+#include "upgrade/receiver.h"
+#include "upgrade/sender.h"
 
-namespace ringcache::takeover {
+namespace ringcache::upgrade {
 namespace {
 
 using namespace std::string_literals;
+using importing::Figures;
+using importing::Problem;
+using importing::put_in;
+using importing::value_in;
 
 struct Upgrade {
   Upgrade() {
@@ -19,14 +24,14 @@ struct Upgrade {
   }
 
   Figures receive(store::Store& store) {
-    Takeover takeover({}, {std::move(new_end)}, store, nullptr, clock, log);
-    takeover.start([](size_t) {});
-    takeover.finish_donation([] {});
-    takeover.stop();
-    return takeover.figures();
+    Receiver receiver(std::move(new_end), store, nullptr, false, clock, log);
+    receiver.start([](size_t) {});
+    receiver.wait_for_items([] {});
+    receiver.stop();
+    return receiver.figures();
   }
   Figures move(store::Store& from, store::Store& to) {
-    const std::jthread donor([&] { donate(from, clock, std::move(old_end)); });
+    const std::jthread donor([&] { send_items(from, clock, std::move(old_end)); });
     return receive(to);
   }
   // As a donor that has no more to say.
@@ -120,4 +125,4 @@ TEST_CASE_FIXTURE(Upgrade, "donation: the frames of version 1") {
 }
 
 }  // namespace
-}  // namespace ringcache::takeover
+}  // namespace ringcache::upgrade

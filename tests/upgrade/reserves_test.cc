@@ -2,7 +2,7 @@
 
 #include <doctest/doctest.h>
 
-namespace ringcache::takeover {
+namespace ringcache::upgrade {
 
 TEST_CASE("the donor finds a key's reserve as the new process would") {
   const std::vector<store::FamilyRule> rules = {
@@ -22,4 +22,4 @@ TEST_CASE("the donor finds a key's reserve as the new process would") {
   CHECK_THROWS_AS(Reserves(encoded.substr(0, encoded.size() - 1)), std::runtime_error);
 }
 
-}  // namespace ringcache::takeover
+}  // namespace ringcache::upgrade

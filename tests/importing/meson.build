@@ -1,0 +1,1 @@
+test('importing', executable('importing_test', files('importer_test.cc'), dependencies: [unit_test_dep, importing_dep]))
