@@ -66,9 +66,10 @@ config::Invocation Launch::read_settings(const config::FileReader& read) const {
 config::Settings Launch::settings_to_start_with() {
   config::Settings settings = invocation_.settings;
   if (handover_ != nullptr) {
-    settings =
-        upgrade::with_changes(settings, upgrade::settings_from(handover_->settings), handover_->changes);
-    if (!handover_->is_relaying) settings.predecessor.clear();
+    const config::Settings before = upgrade::settings_from(handover_->settings);
+    settings = upgrade::with_changes(settings, before, handover_->changes);
+    const bool owes_mark = handover_->owed_mark != 0 && settings.predecessor == before.predecessor;
+    if (!handover_->is_relaying && !owes_mark) settings.predecessor.clear();
   }
   for (const auto file : kFilesReadAtStart) settings.*file = files_.readable(settings.*file, log_);
   return settings;

@@ -95,6 +95,7 @@ void ServingProcess::make_server() {
   if (handover_ != nullptr) {
     origin.channel = upgrade::copy_descriptor(handover_->channel);
     origin.flash_token = handover_->flash_token;
+    origin.owed_mark = takeover::OwedMark{handover_->owed_mark};
   }
   server_.emplace(settings_, std::move(origin), *privileged_, counts_, clock_, log_);
   launch_.files().drop_copies();

@@ -84,6 +84,7 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
   log.set_verbosity(origin.settings.verbosity);
   net_.max_connections = connection_limit(origin.settings, net_.limits, log);
   net_.idle_timeout = origin.settings.idle_timeout;
+  if (takeover_ && origin.owed_mark != takeover::OwedMark::kNone) takeover_->inherit(origin.owed_mark);
   make_threads();
   if (origin.is_upgrade) snapshot_.discard();
   if (origin.flash_token != 0 && !has_inherited_flash_)

@@ -25,6 +25,7 @@ struct Origin {
   bool is_upgrade = false;
   Fd channel{};  // to the donor, if there is one
   uint64_t flash_token = 0;
+  takeover::OwedMark owed_mark = takeover::OwedMark::kNone;
 };
 
 // Joins the layers into a running cache. The constructor does all that can fail, and serves nothing yet.

@@ -67,6 +67,7 @@ std::optional<upgrade::Cache::Paused> Server::pause() {
   Paused paused{.connections = workers_->detach()};
   stop_threads();
   paused.has_items = import_state() != importing::State::kRelaying && !has_failed_;
+  if (takeover_) paused.owed_mark = static_cast<uint8_t>(takeover_->owed_mark());
   snapshot_.release();
   if (!flash_) return paused;
   if (const int error = flash_->close(token, flash::RegionLog::Keeper::kUpgrade)) {

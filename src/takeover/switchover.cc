@@ -34,6 +34,19 @@ void Switchover::make_contact() {
   }
 }
 
+void Switchover::inherit(OwedMark mark) {
+  needs_mark_ = mark != OwedMark::kNone;
+  has_been_written_ = mark == OwedMark::kNow;
+  shared_.end_takeover(Problem::kNotFound);
+}
+
+OwedMark Switchover::owed_mark() const {
+  if (!needs_mark_) return OwedMark::kNone;
+  const bool is_out_of_date =
+      has_been_written_ || began_at_ != 0 || shared_.store.usage(shared_.clock.now()).items_stored != 0;
+  return is_out_of_date ? OwedMark::kNow : OwedMark::kOnceWritten;
+}
+
 void Switchover::run(const std::stop_token& stop) {
   stop_ = stop;
   while (!stop_.stop_requested() && (shared_.phase() != Phase::kDone || needs_mark_)) {
@@ -157,8 +170,7 @@ void Switchover::mark() {
 // A predecessor that was only cut off must not be relayed to after a restart. One that was missing at the
 // start is left alone until its items are out of date.
 void Switchover::mark_late() {
-  if (began_at_ == 0 && shared_.store.usage(shared_.clock.now()).items_stored == 0)
-    return rest(kBetweenLateMarks);
+  if (owed_mark() != OwedMark::kNow) return rest(kBetweenLateMarks);
   if (!is_contacted_) remote_.contact();
   mark();
 }

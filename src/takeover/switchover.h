@@ -5,6 +5,13 @@
 
 namespace ringcache::takeover {
 
+// Whether a predecessor still has to be marked, so that no later start relays to it.
+enum class OwedMark : uint8_t {
+  kNone,
+  kOnceWritten,  // it was missing at the start, and its items count until this server has stored one
+  kNow,
+};
+
 // Leads the takeover of a remote predecessor through its phases, on a thread of its own.
 class Switchover {
  public:
@@ -14,6 +21,10 @@ class Switchover {
   // The first try to reach the predecessor, before anything is served. One that is not there has been
   // stopped.
   void make_contact();
+  // In place of that, for a takeover that an earlier process has ended. All that is left to do is the mark.
+  void inherit(OwedMark mark);
+  // While `run` is not running.
+  OwedMark owed_mark() const;
   // Returns once nothing is left to do, or after a request to stop.
   void run(const std::stop_token& stop);
 
@@ -47,6 +58,7 @@ class Switchover {
   std::optional<Copier> copier_;
   bool is_contacted_ = false;
   bool needs_mark_ = false;
+  bool has_been_written_ = false;  // the cache, in an earlier process
   Millis failing_since_ = 0;
   Millis began_at_ = 0;
   uint64_t its_start_ = 0;  // the predecessor's, by its clock

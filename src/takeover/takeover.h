@@ -31,6 +31,10 @@ class Takeover final : public importing::ItemSource {
   // Call it once the workers have stopped, and before they are destroyed.
   void stop();
 
+  // As Switchover's. Call the first before `start`, and the second after `stop`.
+  void inherit(OwedMark mark) { switchover_.inherit(mark); }
+  OwedMark owed_mark() const { return switchover_.owed_mark(); }
+
   // Before the workers stop. Holds new requests back, and waits until no relayed request that changes
   // anything is without its reply, or has failed and left its key to be deleted. False, and not paused, if
   // that takes too long or a copy is under way.

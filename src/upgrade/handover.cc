@@ -44,6 +44,7 @@ enum : uint32_t {
   kDonor = 21,
   kChannel = 22,
   kIsRelaying = 23,
+  kOwedMark = 24,
 };
 }
 namespace pair {
@@ -218,6 +219,7 @@ std::string encode(const Handover& handover) {
   out.number(kDonor, handover.donor);
   out.descriptor(kChannel, handover.channel);
   out.number(kIsRelaying, handover.is_relaying);
+  out.number(kOwedMark, handover.owed_mark);
 
   const Preamble preamble{kHandoverVersion, 0, out.encoded().size()};
   std::string bytes(kMagic);
@@ -246,7 +248,8 @@ Handover decode(std::string_view bytes) {
                     .paused_at = in.number<Nanos>(kPausedAt),
                     .flash_token = in.number(kFlashToken),
                     .donor = in.number<pid_t>(kDonor),
-                    .channel = in.descriptor(kChannel)};
+                    .channel = in.descriptor(kChannel),
+                    .owed_mark = in.number<uint8_t>(kOwedMark)};
   for (const FieldReader& each : in.groups(kKeptFile))
     handover.kept_files.emplace(each.bytes(pair::kName), each.descriptor(pair::kValue));
   for (const FieldReader& each : in.groups(kListener)) handover.listeners.push_back(read_listener(each));

@@ -52,7 +52,7 @@ struct Handover {
   int log_file = -1;
   std::string pid_file;
   std::vector<Listener> listeners;
-  bool is_relaying = false;  // only then does the setting `predecessor` count
+  bool is_relaying = false;  // the setting `predecessor` counts only then, or while a mark is owed
 
   // A trial gets none of the rest.
   std::vector<Connection> connections;
@@ -60,6 +60,7 @@ struct Handover {
   uint64_t flash_token = 0;  // 0 unless the flash files were closed
   pid_t donor = 0;           // 0 if there are no items
   int channel = -1;
+  uint8_t owed_mark = 0;  // a takeover::OwedMark
 };
 
 std::string encode(const Handover& handover);

@@ -139,6 +139,7 @@ std::optional<Cache::Paused> Upgrader::pause_when_ready(Handover& handover) {
 void Upgrader::hand_over(Handover& handover, Cache::Paused& paused) {
   handover.is_trial = false;
   handover.flash_token = paused.flash_token;
+  handover.owed_mark = paused.owed_mark;
   context_.cache.describe(handover);  // commands have been served since
   handover.connections.reserve(paused.connections.size());
   for (net::DetachedConnection& each : std::exchange(paused.connections, {}))

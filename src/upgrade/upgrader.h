@@ -20,6 +20,7 @@ class Cache {
     std::vector<net::DetachedConnection> connections;
     bool has_items = false;  // to donate
     uint64_t flash_token = 0;
+    uint8_t owed_mark = 0;  // as in Handover
   };
 
   // Whether items are still arriving, from an earlier upgrade or a takeover.
