@@ -135,7 +135,9 @@ TEST_CASE("families: one that outgrows its reserve keeps that much, and shows it
   for (int number = 0; number < 3000; number += 5) {
     if (Entry entry = cache.open("ours" + std::to_string(number))) entry.remove();
   }
-  cache.now += 61;
+  CHECK(usage_of(cache).has_outgrown_reserve);
+  SUBCASE("for a minute") { cache.now += 61; }
+  SUBCASE("until it gets more") { cache.store.reconfigure(4 * kMiB, {reserved({.bytes = 2 * kMiB})}); }
   CHECK_FALSE(usage_of(cache).has_outgrown_reserve);
 }
 

@@ -63,7 +63,9 @@ void FamilyAccounts::count(const Item& item, Slabs::Page* page) {
 }
 
 void FamilyAccounts::count_eviction(const Item& item, Seconds now) {
-  Account& account = accounts_[table_->family_of(item.key())];
+  const size_t family = table_->family_of(item.key());
+  Account& account = accounts_[family];
+  account.reserve_when_evicted = table_->reserve(family);
   ++account.evicted;
   account.evicted_at = now;
 }

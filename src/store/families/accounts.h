@@ -22,7 +22,9 @@ class FamilyAccounts {
     FamilyBytes unreported;
     std::array<int32_t, eviction::kStubs + 1> unreported_in_band{};  // as eviction counts bytes
     uint64_t evicted = 0;
+    // At its last eviction.
     Seconds evicted_at = 0;
+    int64_t reserve_when_evicted = 0;
   };
 
   // Families share the 16 bits of Slabs::Page::marks.

@@ -40,8 +40,8 @@ struct FamilyUsage {
   // False while the items are being counted after a change of the rules. `items` and `bytes` are then too
   // low.
   bool is_counted = true;
-  // It takes more than its reserve, with its values on flash, or is close to it and has lost an item in the
-  // last minute.
+  // It takes more than its reserve, with its values on flash, or has lost an item in the last minute and has
+  // not been given more since.
   bool has_outgrown_reserve = false;
 };
 

@@ -111,17 +111,16 @@ std::vector<FamilyUsage> FamilyShares::usage(Seconds now) const {
       row.bytes += account.held.in_memory;
       on_flash[family] += account.held.on_flash;
       row.evicted += account.evicted;
-      row.has_outgrown_reserve |= account.evicted != 0 && now < account.evicted_at + kRecentLoss;
+      row.has_outgrown_reserve |=
+          now < account.evicted_at + kRecentLoss && account.reserve_when_evicted >= table->reserve(family);
     }
   }
   for (size_t family = 0; family < rows.size(); ++family) {
     FamilyUsage& row = rows[family];
     row.reserve = table->reserve(family);
     row.limit = table->limit(family);
-    // One that has room in its reserve again, or has been given more, is not held to what it lost before.
-    const bool is_held_at_reserve = row.has_outgrown_reserve && row.bytes >= row.reserve / 4 * 3;
     row.has_outgrown_reserve =
-        row.reserve != 0 && (is_held_at_reserve || row.bytes + on_flash[family] > row.reserve);
+        row.reserve != 0 && (row.has_outgrown_reserve || row.bytes + on_flash[family] > row.reserve);
   }
   std::erase_if(rows, [](const FamilyUsage& row) { return row.reserve == 0 && row.limit == 0; });
   return rows;
