@@ -125,6 +125,23 @@ def test_an_upgrade_goes_on_relaying_to_a_predecessor_that_is_away(start_memcach
     assert wait_until(lambda: new.connect().get("key"), "relaying") == b"v"
 
 
+@pytest.mark.parametrize("stored", ["before", "after"])
+def test_a_predecessor_that_was_missing_is_marked_also_after_upgrades(start_memcached, start_server, stored):
+    old = start_memcached()
+    old.kill()
+    new = start_server(*following(old))
+    for moment in ("before", "after"):
+        if moment == stored:
+            new.connect().set("session", "new")
+        begin_upgrade(new)
+        wait_for_done(new)
+    back = start_memcached("-p", old.port, address=old.address)
+    source = back.connect()
+    source.set("session", "old")
+    wait_until(lambda: source.get("ringcache-takeover-has-begun") is not None, "the mark")
+    assert start_server(*following(old)).connect().get("session") is None
+
+
 def test_a_restart_knows_of_the_takeover_though_the_key_is_gone(start_memcached, start_server):
     old = start_memcached()
     source = old.connect()
