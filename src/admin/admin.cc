@@ -48,8 +48,9 @@ std::string_view text_of(const protocol::Request& request) {
 }  // namespace
 
 Admin::Reply Admin::run(const protocol::Request& request, size_t worker, int fd, Seconds now) {
-  const Call call{sources_, stats_, request, protocol::Tokens(text_of(request)), sources_.counters[worker],
-                  fd,       now};
+  const Call call{
+      sources_, control_, stats_, request, protocol::Tokens(text_of(request)), sources_.counters[worker],
+      fd,       now};
   if (request.is<protocol::Stats>()) return admin::stats(call);
   if (request.is<protocol::Flush>()) return flush_all(call);
   return run_line(call);

@@ -10,8 +10,11 @@ namespace ringcache::admin {
 // The commands of operators and their tools.
 class Admin final : public service::CommandHandler {
  public:
-  explicit Admin(const metrics::Sources& sources)
-      : sources_(sources), stats_(sources), audit_(sources.net.log, sources.clock, sources.control) {}
+  Admin(const metrics::Sources& sources, Control& control)
+      : sources_(sources),
+        control_(control),
+        stats_(sources),
+        audit_(sources.net.log, sources.clock, control) {}
 
   Reply run(const protocol::Request& request, size_t worker, int fd, Seconds now) override;
   void note_sent(const protocol::Request& request, const net::Peer& peer, Fate fate) override;
@@ -20,6 +23,7 @@ class Admin final : public service::CommandHandler {
 
  private:
   const metrics::Sources sources_;
+  Control& control_;
   metrics::Stats stats_;
   AuditLog audit_;
 };

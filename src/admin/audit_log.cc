@@ -4,6 +4,8 @@
 #include <string>
 #include <utility>
 
+#include "config/settings.h"
+
 namespace ringcache::admin {
 namespace {
 

@@ -6,10 +6,10 @@
 #include <optional>
 #include <string_view>
 
+#include "admin/control.h"
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/mutex.h"
-#include "metrics/control.h"
 #include "net/peer.h"
 #include "protocol/tokens.h"
 #include "service/command_handler.h"
@@ -27,7 +27,7 @@ class AuditLog {
   static constexpr int64_t kBurst = 10;
   static constexpr Millis kInterval = 6000;  // between further lines
 
-  AuditLog(const Log& log, const Clock& clock, const metrics::Control& control)
+  AuditLog(const Log& log, const Clock& clock, const Control& control)
       : log_(log), clock_(clock), control_(control) {}
 
   // Does nothing for other commands.
@@ -50,7 +50,7 @@ class AuditLog {
 
   const Log& log_;
   const Clock& clock_;
-  const metrics::Control& control_;
+  const Control& control_;
   Mutex mutex_;
   std::array<Limit, 2 * kAudited.size()> limits_ GUARDED_BY(mutex_);
 };

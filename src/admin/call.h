@@ -1,5 +1,6 @@
 #pragma once
 
+#include "admin/control.h"
 #include "metrics/stats.h"
 #include "protocol/binary.h"
 #include "protocol/request.h"
@@ -13,6 +14,7 @@ using Reply = service::CommandHandler::Reply;
 // One command, with all that it may act on.
 struct Call {
   const metrics::Sources& server;
+  Control& control;
   metrics::Stats& stats;
   const protocol::Request& request;
   const protocol::Tokens words;  // without a closing `noreply`. For `stats`, from the group's name on
@@ -21,7 +23,7 @@ struct Call {
   Seconds now;
 
   bool is_binary() const { return request.dialect == protocol::Dialect::kBinary; }
-  config::Settings settings() const { return server.control.settings(); }
+  config::Settings settings() const { return control.settings(); }
 
   // One line, unless the command said `noreply`.
   Reply line(std::string_view text) const;

@@ -154,10 +154,12 @@ class RegionList final : public Listing {
 
 class FamilyList final : public Listing {
  public:
-  FamilyList(const metrics::Sources& server, const metrics::Stats& stats, const Request& request)
+  FamilyList(const metrics::Sources& server, const metrics::Stats& stats, const Request& request,
+             bool may_show_keys)
       : server_(server),
         stats_(stats),
         request_(lasting_copy(request)),
+        may_show_keys_(may_show_keys),
         census_(server.observers.insight().families(), server.clock.now_ms()) {}
 
   Step next(std::string& out) override {
@@ -167,7 +169,7 @@ class FamilyList final : public Listing {
       if (step == kStepsPerSlice) return Step::kMore;
     }
     // A reload may have taken the names away since the command was let in.
-    if (census_.is_named() || server_.control.settings().dumping) {
+    if (census_.is_named() || may_show_keys_) {
       for (const auto& [name, value] : stats_.families(census_))
         protocol::append_stat(out, request_, name, value);
     }
@@ -179,14 +181,15 @@ class FamilyList final : public Listing {
   const metrics::Sources& server_;
   const metrics::Stats& stats_;
   const Request request_;
+  const bool may_show_keys_;
   observe::Families::Census census_;
 };
 
 }  // namespace
 
 std::unique_ptr<ReplyStream> list_families(const metrics::Sources& server, const metrics::Stats& stats,
-                                           const Request& request) {
-  return std::make_unique<FamilyList>(server, stats, request);
+                                           const Request& request, bool may_show_keys) {
+  return std::make_unique<FamilyList>(server, stats, request, may_show_keys);
 }
 
 std::unique_ptr<ReplyStream> list_regions(const flash::RegionLog& log, const Request& request) {

@@ -55,7 +55,7 @@ Reply verbosity(const Call& call) {
   constexpr unsigned kHighest = 2;
   const auto level = parse_decimal<unsigned>(call.words[1]);
   if (!level) return call.line(kBadFormat);
-  call.server.control.set_verbosity(std::min(*level, kHighest));
+  call.control.set_verbosity(std::min(*level, kHighest));
   return call.line("OK");
 }
 
@@ -66,7 +66,7 @@ Reply cache_memlimit(const Call& call) {
   if (*megabytes < 8) return call.line("MEMLIMIT_TOO_SMALL cannot set maxbytes to less than 8m");
   if (*megabytes > 1'000'000'000)
     return call.line("MEMLIMIT_ADJUST_FAILED input value is megabytes not bytes");
-  if (call.server.control.set_memory_limit(*megabytes * kMiB)) return call.line("OK");
+  if (call.control.set_memory_limit(*megabytes * kMiB)) return call.line("OK");
   if (const size_t least = call.server.store.least_limit_for_reserves(); *megabytes * kMiB < least) {
     return call.line(fmt::format(
         "MEMLIMIT_TOO_SMALL cannot set maxbytes to less than {}m: the reserves of families may take three "
@@ -82,12 +82,12 @@ Reply shutdown(const Call& call) {
   if (call.words.size() > 2 || (call.words.size() == 2 && call.words[1] != "graceful")) {
     return call.line("CLIENT_ERROR invalid shutdown mode");
   }
-  call.server.control.request_shutdown();
+  call.control.request_shutdown();
   return {.close = true, .stops_server = true};
 }
 
 Reply refresh_certs(const Call& call) {
-  const std::string error = call.server.control.refresh_certificates();
+  const std::string error = call.control.refresh_certificates();
   return call.line(error.empty() ? "OK" : "SERVER_ERROR " + printable(error));
 }
 

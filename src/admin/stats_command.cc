@@ -37,7 +37,7 @@ Reply hot_keys(const Call& call) {
 Reply families(const Call& call) {
   if (!call.settings().dumping && !call.server.observers.insight().families().has_names())
     return refuse(call, "CLIENT_ERROR stats families not allowed");
-  return {.stream = list_families(call.server, call.stats, call.request)};
+  return {.stream = list_families(call.server, call.stats, call.request, call.settings().dumping)};
 }
 
 Reply regions(const Call& call) {
@@ -50,7 +50,7 @@ Reply regions(const Call& call) {
 Reply stats(const Call& call) {
   const std::string_view group = call.words[0];
   if (group.empty()) return table(call, call.stats.general());
-  if (group == "settings") return table(call, call.stats.settings());
+  if (group == "settings") return table(call, call.stats.settings(call.settings()));
   if (group == "items") return table(call, call.stats.items());
   if (group == "slabs") return table(call, call.stats.slabs());
   if (group == "sizes") return table(call, call.stats.sizes());

@@ -22,7 +22,7 @@ uint64_t items_stored(const Reading& reading, store::Band) { return reading.usag
 uint64_t certificate_age(const Reading& reading, store::Band) { return *reading.certificate_age; }
 std::string_view protocol_version(const Reading&) { return protocol::kMemcachedVersion; }
 std::string_view product_version(const Reading&) { return RINGCACHE_VERSION; }
-std::string_view io_backend(const Reading& reading) { return reading.io_backend; }
+std::string_view io_backend(const Reading& reading) { return reading.program.io_backend; }
 std::string_view last_flush_client(const Reading& reading) { return reading.last_flush.client; }
 std::string_view takeover_state(const Reading& reading) { return name_of(reading.takeover.state); }
 
@@ -37,19 +37,19 @@ constexpr Metric kGeneral[] = {
   {kText, "io_backend", nullptr, "ringcache_io_info{backend}", "The workers' event loop.", io_backend},
   {kText, "takeover_state", nullptr, "ringcache_takeover_state{state}",
    "How far the takeover of a predecessor has come.", takeover_state},
-  {kLifetime, "upgrades", field<&Reading::upgrades>,
+  {kLifetime, "upgrades", field<&Reading::program, &Program::upgrades>,
    "ringcache_upgrades_total", "Times that SIGUSR2 has replaced the program."},
-  {kLifetime, "upgrade_failures", field<&Reading::upgrade_failures>,
+  {kLifetime, "upgrade_failures", field<&Reading::program, &Program::upgrade_failures>,
    "ringcache_upgrade_failures_total", "Times that SIGUSR2 has left the old program serving."},
-  {kCounter, "reloads", field<&Reading::events, &Events::reloads>,
+  {kCounter, "reloads", field<&Reading::program, &Program::reloads>,
    "ringcache_reloads_total", "Times that SIGHUP has reloaded the settings."},
-  {kCounter, "reload_failures", field<&Reading::events, &Events::reload_failures>,
+  {kCounter, "reload_failures", field<&Reading::program, &Program::reload_failures>,
    "ringcache_reload_failures_total", "Times that SIGHUP has failed, and left the settings as they were."},
-  {kCounter, "snapshot_loads", field<&Reading::events, &Events::snapshot_loads>,
+  {kCounter, "snapshot_loads", field<&Reading::program, &Program::snapshot_loads>,
    "ringcache_snapshot_loads_total", "Snapshots loaded at the start, in whole or in part."},
-  {kCounter, "snapshot_load_failures", field<&Reading::events, &Events::snapshot_load_failures>,
+  {kCounter, "snapshot_load_failures", field<&Reading::program, &Program::snapshot_load_failures>,
    "ringcache_snapshot_load_failures_total", "Snapshots that were set aside, damaged or too old."},
-  {kGauge, "snapshot_items_loaded", field<&Reading::events, &Events::snapshot_items_loaded>,
+  {kGauge, "snapshot_items_loaded", field<&Reading::program, &Program::snapshot_items_loaded>,
    "ringcache_snapshot_loaded_items", "Items that came from the snapshot at the start."},
   {kGauge, "last_flush_time", field<&Reading::last_flush, &LastFlush::unix_time>,
    "ringcache_last_flush_time_seconds", "Unix time at which the last flush_all took or will take effect, or 0."},

@@ -2,10 +2,9 @@
 
 #include <optional>
 #include <string>
-#include <string_view>
 #include <vector>
 
-#include "metrics/control.h"
+#include "metrics/program.h"
 #include "net/network.h"
 #include "observe/counters.h"
 #include "observe/insight.h"
@@ -45,10 +44,7 @@ struct Reading {
   uint64_t buffer_bytes = 0;
   uint64_t buffer_budget = 0;
   std::optional<uint64_t> certificate_age;  // empty without TLS
-  std::string_view io_backend;
-  uint64_t upgrades = 0;
-  uint64_t upgrade_failures = 0;
-  Events events{};
+  Program program{};
   LastFlush last_flush{};
   std::vector<observe::FamilyRow> families;  // the named ones, where they have been asked for
   std::vector<net::ClientRow> clients;       // likewise

@@ -1,9 +1,10 @@
 #pragma once
 
+#include <functional>
 #include <span>
 #include <vector>
 
-#include "metrics/control.h"
+#include "metrics/program.h"
 #include "net/endpoint.h"
 #include "net/network.h"
 #include "observe/counters.h"
@@ -22,7 +23,7 @@ struct Sources {
   const std::vector<net::Endpoint>& endpoints;
   std::span<observe::Counters> counters;  // one a worker
   observe::Observers& observers;
-  Control& control;
+  std::function<Program()> program;
   takeover::Takeover& takeover;
   tiering::Tier* tier = nullptr;  // null without flash
 };

@@ -96,14 +96,11 @@ Reading Stats::read() const {
       .max_connections = net.max_connections,
       .buffer_bytes = static_cast<uint64_t>(std::max<int64_t>(net.buffer_bytes, 0)),
       .buffer_budget = net.limits.buffer_budget,
-      .io_backend = sources_.control.io_backend(),
-      .upgrades = sources_.control.upgrades(),
-      .upgrade_failures = sources_.control.upgrade_failures(),
-      .events = sources_.control.events(),
+      .program = sources_.program(),
       .last_flush = last_flush(),
   };
   if (has_tls(sources_.endpoints)) {
-    reading.certificate_age = now - std::min(now, sources_.control.certificates_loaded_at());
+    reading.certificate_age = now - std::min(now, reading.program.certificates_loaded_at);
   }
   if (sources_.tier != nullptr) {
     reading.flash = sources_.tier->figures();
@@ -185,13 +182,7 @@ Stats::Rows Stats::sizes() const {
   return rows;
 }
 
-Stats::Rows Stats::settings() const {
-  config::Settings in_force = sources_.control.settings();
-  if (sources_.tier != nullptr) {
-    in_force.flash_item_size = sources_.store.flash().least_item();
-    in_force.flash_item_age = sources_.tier->item_age();
-    in_force.flash_recache_rate = sources_.tier->recache_rate();
-  }
+Stats::Rows Stats::settings(const config::Settings& in_force) const {
   Rows rows = config::stats_settings(in_force);
   for (auto& [name, value] : rows) {
     if (name == "detail_enabled") value = sources_.observers.counts_prefixes() ? "yes" : "no";

@@ -23,7 +23,7 @@ class Stats {
   Rows items() const;
   Rows slabs() const;
   Rows sizes() const;
-  Rows settings() const;
+  Rows settings(const config::Settings& in_force) const;
   Rows hot_keys() const;
   Rows misses() const;
   Rows sizing() const;

@@ -37,7 +37,7 @@ class ServingProcess {
   void write_pid_file();
   void write_port_file() const;
   void reload();
-  void describe(upgrade::Handover& handover) const;
+  void describe(upgrade::Handover& handover);
 
   Launch& launch_;
   Log& log_ = launch_.log();
@@ -165,7 +165,7 @@ void ServingProcess::reload() {
   try {
     const config::Invocation invocation = launch_.read_settings();
     for (const std::string& warning : invocation.warnings) log_.warning("{}", warning);
-    server_->reload(invocation.settings);
+    server_->settings().reload(invocation.settings);
     server_->count_reload(true);
   } catch (const std::exception& error) {
     server_->count_reload(false);
@@ -174,12 +174,12 @@ void ServingProcess::reload() {
   notifier_.ready();
 }
 
-void ServingProcess::describe(upgrade::Handover& handover) const {
+void ServingProcess::describe(upgrade::Handover& handover) {
   const upgrade::KeptFiles& files = launch_.files();
   handover.clock_base = clock_.boot_time();
   handover.config_path = launch_.invocation().config_path;
   for (const auto& [path, file] : files.files()) handover.kept_files[path] = file.get();
-  handover.file_contents = files.contents(launch_.files_to_read(server_->settings()));
+  handover.file_contents = files.contents(launch_.files_to_read(server_->settings().configured()));
   handover.log_path = launch_.output().path();
   handover.log_file = launch_.output().fd();
   if (pid_file_) handover.pid_file = pid_file_->path();

@@ -1,15 +1,11 @@
 #include "server/server.h"
 
-#include <unistd.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
-#include <csignal>
-#include <stdexcept>
 #include <system_error>
 #include <utility>
 
-#include "config/config.h"
-#include "config/shares.h"
 #include "server/snapshot_path.h"
 
 namespace ringcache::server {
@@ -20,27 +16,13 @@ using config::Settings;
 // At a stop, for writes that clients have sent and the predecessor has not yet got.
 constexpr Millis kWaitForRelays = 200;
 
-std::string joined(const std::vector<std::string>& words) {
-  std::string text;
-  for (const std::string& word : words) text += (text.empty() ? "" : ", ") + word;
-  return text;
-}
-
-std::vector<std::string> addresses_of(const std::vector<net::Endpoint>& endpoints) {
+std::string addresses_of(const std::vector<net::Endpoint>& endpoints) {
   std::vector<std::string> addresses;
   addresses.reserve(endpoints.size());
   for (const net::Endpoint& endpoint : endpoints) {
     addresses.push_back(net::local_address(endpoint.socket.get()) + (endpoint.start_tls ? " (TLS)" : ""));
   }
-  return addresses;
-}
-
-int port_in_use(int configured, net::Transport transport, const std::vector<net::Endpoint>& endpoints) {
-  if (configured != Settings::kAnyPort) return configured;
-  for (const net::Endpoint& endpoint : endpoints) {
-    if (endpoint.transport == transport) return net::local_port(endpoint.socket.get());
-  }
-  return 0;
+  return fmt::to_string(fmt::join(addresses, ", "));
 }
 
 }  // namespace
@@ -51,8 +33,6 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
       counts_(counts),
       clock_(clock),
       log_(log),
-      settings_(std::move(configured)),
-      certificates_loaded_at_(clock.now()),
       clients_wait_(origin.is_upgrade),
       snapshot_(with_usable_snapshot(origin.settings, log), clock, log),
       flash_(open_flash(origin.settings,
@@ -67,18 +47,20 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
       net_(privileged.limits, clock, log),
       counters_(privileged.limits.workers),
       observers_(store_, clock, origin.settings, privileged.limits.workers),
-      sources_{clock, store_, net_, privileged.endpoints, counters_, observers_, *this, takeover_, tier()},
-      admin_(sources_),
+      sources_{
+          clock,     store_, net_, privileged.endpoints, counters_, observers_, [this] { return program(); },
+          takeover_, tier()},
       housekeeper_(store_, clock, tier()),
+      settings_(std::move(configured), origin.settings,
+                {log, privileged, store_, tier(), net_, housekeeper_,
+                 [this](const Settings& after) { on_reload(after); }}),
+      admin_(sources_, settings_),
       on_failure_([this] {
         has_failed_ = true;
-        request_shutdown();
+        settings_.request_shutdown();
       }),
       upkeep_(log, on_failure_) {
   privileged.authenticator.check_access();
-  log.set_verbosity(origin.settings.verbosity);
-  net_.max_connections = connection_limit(origin.settings, net_.limits, log);
-  net_.idle_timeout = origin.settings.idle_timeout;
   make_threads();
   if (origin.is_upgrade) snapshot_.discard();
   if (origin.flash_token != 0 && !has_inherited_flash_)
@@ -102,8 +84,8 @@ void Server::make_threads() {
         counters_[index], index, takeover_.predecessor_for(index, counters_[index]),
         tier_ ? std::make_unique<service::FlashReads>(*tier_, store_, loop, index) : nullptr);
   };
-  workers_.emplace(configured(), net_, privileged_.endpoints, make_service, on_failure_);
-  io_backend_ = workers_->io_backend();
+  workers_.emplace(settings_.configured(), net_, privileged_.endpoints, make_service, on_failure_);
+  program_.io_backend = workers_->io_backend();
 }
 
 // The takeover's threads wake the workers, which must outlive them.
@@ -118,9 +100,9 @@ void Server::load_snapshot(const OnProgress& on_progress) {
   // With nothing to load, an early request waits a moment for its 200.
   if (snapshot_.exists()) serve_metrics();
   const auto outcome = snapshot_.load(store_, flash_.get(), snapshot_threads(), on_progress);
-  if (outcome.is_loaded) ++events_.snapshot_loads;
-  if (outcome.has_failed) ++events_.snapshot_load_failures;
-  events_.snapshot_items_loaded = outcome.items;
+  if (outcome.is_loaded) ++program_.snapshot_loads;
+  if (outcome.has_failed) ++program_.snapshot_load_failures;
+  program_.snapshot_items_loaded = outcome.items;
 }
 
 void Server::start(std::vector<net::DetachedConnection> connections) {
@@ -139,7 +121,7 @@ void Server::start(std::vector<net::DetachedConnection> connections) {
 // The cache can do without the port, so a failure does not end the server.
 void Server::serve_metrics() {
   if (metrics_ || privileged_.metrics_endpoints.empty()) return;
-  log_.info("metrics on {}", joined(addresses_of(privileged_.metrics_endpoints)));
+  log_.info("metrics on {}", addresses_of(privileged_.metrics_endpoints));
   try {
     // An upgrade hands the sockets over after the thread has closed its own descriptors.
     std::vector<net::Endpoint> copies;
@@ -160,20 +142,20 @@ unsigned Server::snapshot_threads() const {
 
 void Server::announce() const {
   log_.info("version {}, {} MiB, {} {} on {}", RINGCACHE_VERSION, store_.memory_limit() / kMiB,
-            net_.limits.workers, net_.limits.workers == 1 ? "worker" : "workers", io_backend_);
+            net_.limits.workers, net_.limits.workers == 1 ? "worker" : "workers", program_.io_backend);
   if (privileged_.endpoints.empty()) {
     log_.warning("listening on nothing: give a port with -p or a socket with -s");
   } else {
-    log_.info("listening on {}", joined(addresses_of(privileged_.endpoints)));
+    log_.info("listening on {}", addresses_of(privileged_.endpoints));
   }
-  const Settings settings = configured();
+  const Settings settings = settings_.configured();
   if (settings.listen.empty() && (settings.port != 0 || settings.udp_port != 0)) {
     log_.info("loopback only: to let other machines in, give -l ADDRESS, or -l 0.0.0.0 for every interface");
   }
 }
 
 bool Server::stop(const OnProgress& on_progress) {
-  if (!configured().snapshot_file.empty()) takeover_.finish_donation(on_progress);
+  if (!settings_.configured().snapshot_file.empty()) takeover_.finish_donation(on_progress);
   pages_.enter(metrics::Phase::kStopping);
   takeover_.pause_relays(kWaitForRelays);
   stop_threads();
@@ -184,98 +166,18 @@ bool Server::stop(const OnProgress& on_progress) {
   return sound;
 }
 
-void Server::reload(const Settings& wanted) {
-  const Settings before = configured();
-  const config::Reload change = config::merge_reloaded(before, wanted);
-  const Settings& after = change.settings;
-
-  // Each file is read once, before anything is applied. The store's change is the last step that can fail.
-  const auto tls = privileged_.tls ? make_tls_context(after, log_) : nullptr;
-  const auto passwords =
-      after.auth_file.empty() ? nullptr : std::make_shared<const service::Passwords>(after.auth_file);
-  reconfigure_store(before, after);
-  if (tls) {
-    privileged_.tls->adopt(*tls);
-    certificates_loaded_at_ = clock_.now();
-    log_.info("reloaded the certificates");
-  }
-  if (passwords) {
-    privileged_.authenticator.adopt(passwords);
-    log_.info("reloaded the credentials");
-  }
-  if (after.verbosity != before.verbosity) set_verbosity(after.verbosity);
-  if (after.max_connections != before.max_connections)
-    net_.max_connections = connection_limit(after, net_.limits, log_);
-  net_.idle_timeout = after.idle_timeout;
+void Server::on_reload(const Settings& after) {
   observers_.insight().families().set_names(after.families);
   takeover_.set_rate(after.takeover_rate);
   for (const auto& worker : workers_->all()) worker->wake();
-  {
-    const LockGuard lock(settings_mutex_);
-    settings_ = after;
-  }
-  if (!change.needs_restart.empty())
-    log_.warning("these changes need an upgrade (SIGUSR2) or a restart: {}", joined(change.needs_restart));
-  log_.info("reloaded the settings; changed: {}",
-            change.applied.empty() ? "nothing" : joined(change.applied));
 }
 
-// A limit that `cache_memlimit` has set stays, unless the configuration has changed its own.
-void Server::reconfigure_store(const Settings& before, Settings after) {
-  const bool resizes = after.memory_limit != before.memory_limit;
-  std::vector<store::FamilyRule> rules = observe::family_rules(after);
-  if (!resizes && rules == observe::family_rules(before)) return;
-  const LockGuard lock(resize_mutex_);
-  if (!resizes) after.memory_limit = store_.memory_limit();
-  if (!config::reserves_fit(after)) {
-    throw std::runtime_error(
-        fmt::format("the reserves may take at most three quarters of the {} MiB that cache_memlimit has set",
-                    after.memory_limit / kMiB));
-  }
-  if (!store_.reconfigure(after.memory_limit, std::move(rules))) {
-    throw std::runtime_error(
-        fmt::format("memory_limit can be {} to {} MiB without an upgrade (SIGUSR2) or a restart{}",
-                    store_.least_memory_limit() / kMiB, store_.most_memory_limit() / kMiB,
-                    after.evictions ? "" : ", and without evictions no less than is in use"));
-  }
-  housekeeper_.wake();
-}
-
-Settings Server::configured() const {
-  const LockGuard lock(settings_mutex_);
-  return settings_;
-}
-
-Settings Server::settings() const {
-  Settings in_force = configured();
-  in_force.threads = net_.limits.workers;
-  in_force.max_connections = net_.max_connections;
-  in_force.memory_limit = store_.memory_limit();
-  in_force.verbosity = log_.verbosity();
-  in_force.port = port_in_use(in_force.port, net::Transport::kTcp, privileged_.endpoints);
-  in_force.udp_port = port_in_use(in_force.udp_port, net::Transport::kUdp, privileged_.endpoints);
-  return in_force;
-}
-
-// The main thread waits for signals alone.
-void Server::request_shutdown() { ::kill(::getpid(), SIGTERM); }
-
-bool Server::set_memory_limit(size_t bytes) {
-  const LockGuard lock(resize_mutex_);
-  if (!store_.set_memory_limit(bytes)) return false;
-  housekeeper_.wake();
-  return true;
-}
-
-std::string Server::refresh_certificates() {
-  if (!privileged_.tls) return "TLS is not enabled";
-  try {
-    privileged_.tls->reload(tls_options(configured()));
-    certificates_loaded_at_ = clock_.now();
-  } catch (const std::runtime_error& error) {
-    return error.what();
-  }
-  return {};
+metrics::Program Server::program() const {
+  metrics::Program program = program_;
+  program.certificates_loaded_at = settings_.certificates_loaded_at();
+  program.upgrades = counts_.upgrades;
+  program.upgrade_failures = counts_.failures;
+  return program;
 }
 
 }  // namespace ringcache::server

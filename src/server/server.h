@@ -6,11 +6,9 @@
 #include <vector>
 
 #include "admin/admin.h"
-#include "base/mutex.h"
 #include "metrics/metrics_server.h"
 #include "server/flash_tier.h"
-#include "server/housekeeper.h"
-#include "server/privileged.h"
+#include "server/live_settings.h"
 #include "server/workers.h"
 #include "snapshot/snapshot.h"
 #include "upgrade/upgrader.h"
@@ -26,7 +24,7 @@ struct Origin {
 };
 
 // Joins the layers into a running cache. The constructor does all that can fail, and serves nothing yet.
-class Server final : public metrics::Control, public upgrade::Cache {
+class Server final : public upgrade::Cache {
  public:
   using OnProgress = std::function<void()>;
 
@@ -39,22 +37,10 @@ class Server final : public metrics::Control, public upgrade::Cache {
   // Before `start`, unless this is an upgrade.
   void load_snapshot(const OnProgress& on_progress);
   void start(std::vector<net::DetachedConnection> connections);
-  // Applies what can change live, or throws and changes nothing.
-  void reload(const config::Settings& wanted);
-  void count_reload(bool has_succeeded) { ++(has_succeeded ? events_.reloads : events_.reload_failures); }
+  LiveSettings& settings() { return settings_; }
+  void count_reload(bool has_succeeded) { ++(has_succeeded ? program_.reloads : program_.reload_failures); }
   // Stops serving and saves the snapshot. False if that, or serving, failed.
   bool stop(const OnProgress& on_progress);
-
-  config::Settings settings() const override;
-  void request_shutdown() override;
-  bool set_memory_limit(size_t bytes) override;
-  void set_verbosity(unsigned level) override { log_.set_verbosity(level); }
-  std::string refresh_certificates() override;
-  Seconds certificates_loaded_at() const override { return certificates_loaded_at_; }
-  std::string_view io_backend() const override { return io_backend_; }
-  metrics::Events events() const override { return events_; }
-  uint64_t upgrades() const override { return counts_.upgrades; }
-  uint64_t upgrade_failures() const override { return counts_.failures; }
 
   // These are in server_handover.cc.
   bool is_copying() const override;
@@ -74,24 +60,17 @@ class Server final : public metrics::Control, public upgrade::Cache {
   void stop_threads();
   void serve_metrics();
   void announce() const;
-  void reconfigure_store(const config::Settings& before, config::Settings after);
+  void on_reload(const config::Settings& after);
+  metrics::Program program() const;
   unsigned snapshot_threads() const;
-  config::Settings configured() const;
-  config::Settings with_commands(config::Settings settings);
 
   Privileged& privileged_;
   const upgrade::Counts& counts_;
   const Clock& clock_;
   Log& log_;
-  Mutex resize_mutex_;  // keeps a reload from undoing a `cache_memlimit` that comes meanwhile
-  mutable Mutex settings_mutex_;
-  // As last read: `cache_memlimit` and `verbosity` do not change them.
-  config::Settings settings_ GUARDED_BY(settings_mutex_);
-  std::atomic<Seconds> certificates_loaded_at_;
-  std::string_view io_backend_;
   bool clients_wait_;                     // at the next `start`, which is in the pause of an upgrade
   std::atomic<bool> has_failed_ = false;  // one of the threads
-  metrics::Events events_;                // only the main thread writes them
+  metrics::Program program_;              // only the main thread writes it
 
   snapshot::Snapshot snapshot_;
   std::unique_ptr<flash::RegionLog> flash_;  // this and `tier_` are empty without a flash tier
@@ -103,8 +82,9 @@ class Server final : public metrics::Control, public upgrade::Cache {
   std::vector<observe::Counters> counters_;
   observe::Observers observers_;
   metrics::Sources sources_;
-  admin::Admin admin_;
   Housekeeper housekeeper_;
+  LiveSettings settings_;
+  admin::Admin admin_;
   const std::function<void()> on_failure_;
   ThreadGroup upkeep_;  // the housekeeper and the tier
   std::optional<Workers> workers_;

@@ -17,26 +17,15 @@ constexpr Millis kWaitForRelaysAtUpgrade = 100;
 bool Server::is_copying() const { return takeover_.state() == takeover::State::kCopying; }
 
 void Server::describe(upgrade::Handover& handover) {
-  const config::Settings as_read = configured();
+  const config::Settings as_read = settings_.configured();
   handover.settings = upgrade::differences(as_read);
-  handover.changes = upgrade::differences(with_commands(as_read), as_read);
+  handover.changes = upgrade::differences(settings_.with_commands(as_read), as_read);
   handover.is_relaying = takeover_.state() == takeover::State::kRelaying;
   handover.listeners.clear();
   for (const net::Endpoint& each : privileged_.endpoints)
     handover.listeners.push_back({.socket = each.socket.get(), .inode = each.file.inode()});
   for (const net::Endpoint& each : privileged_.metrics_endpoints)
     handover.listeners.push_back({.socket = each.socket.get(), .is_metrics = true});
-}
-
-config::Settings Server::with_commands(config::Settings settings) {
-  settings.memory_limit = store_.memory_limit();
-  settings.verbosity = log_.verbosity();
-  if (tier_) {
-    settings.flash_item_size = store_.flash().least_item();
-    settings.flash_item_age = tier_->item_age();
-    settings.flash_recache_rate = tier_->recache_rate();
-  }
-  return settings;
 }
 
 void Server::prepare_to_detach() {

@@ -11,7 +11,7 @@
 
 namespace ringcache::admin {
 
-struct FakeControl final : metrics::Control {
+struct FakeControl final : Control {
   config::Settings settings() const override { return in_force; }
   void request_shutdown() override { shut_down = true; }
   bool set_memory_limit(size_t bytes) override {
@@ -21,13 +21,10 @@ struct FakeControl final : metrics::Control {
   }
   void set_verbosity(unsigned level) override { in_force.verbosity = level; }
   std::string refresh_certificates() override { return certificate_error; }
-  Seconds certificates_loaded_at() const override { return certificates_at; }
-  std::string_view io_backend() const override { return "epoll"; }
 
   config::Settings in_force;
   bool shut_down = false;
   std::string certificate_error;
-  Seconds certificates_at = 0;
 };
 
 // An Admin over a real store, with no sockets and a clock that the test moves.
@@ -98,13 +95,15 @@ struct Rig {
   ManualClock clock;
   Log log;
   FakeControl control;
+  metrics::Program program{.io_backend = "epoll"};
   store::Store store{{.memory_limit = 8 * kMiB}};
   net::Network net{{.workers = kWorkers}, clock, log};
   std::vector<net::Endpoint> endpoints;
   std::vector<observe::Counters> counters{kWorkers};
   observe::Observers observers{store, clock, control.in_force, kWorkers};
   takeover::Takeover takeover{{}, store, clock, net.log};
-  Admin admin{{clock, store, net, endpoints, counters, observers, control, takeover}};
+  Admin admin{{clock, store, net, endpoints, counters, observers, [this] { return program; }, takeover},
+              control};
 };
 
 }  // namespace ringcache::admin

@@ -57,7 +57,7 @@ TEST_CASE_FIXTURE(Rig, "items, slabs and sizes list the bands in use") {
 TEST_CASE_FIXTURE(Rig, "TLS figures appear with a TLS listener") {
   CHECK_FALSE(stats().contains("time_since_server_cert_refresh"));
   endpoints.emplace_back().start_tls = [] { return net::SslPtr(); };
-  control.certificates_at = clock.now() - 30;
+  program.certificates_loaded_at = clock.now() - 30;
   CHECK(stats()["time_since_server_cert_refresh"] == "30");
 }
 

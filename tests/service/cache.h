@@ -6,7 +6,7 @@
 namespace ringcache::service {
 
 // A server's layers above the network, for one worker. Its commands reach nothing outside it.
-class Cache final : private metrics::Control {
+class Cache final : private admin::Control {
  public:
   struct Flash {
     flash::RegionLog& log;
@@ -23,9 +23,16 @@ class Cache final : private metrics::Control {
                     : nullptr),
         takeover_(settings_, store_, shared.clock, shared.log),
         observers_(store_, shared.clock, settings_, 1),
-        sources_{shared.clock, store_, shared,    endpoints_, counters_,
-                 observers_,   *this,  takeover_, tier_.get()},
-        admin_(sources_),
+        sources_{shared.clock,
+                 store_,
+                 shared,
+                 endpoints_,
+                 counters_,
+                 observers_,
+                 [] { return metrics::Program{.io_backend = "io_uring"}; },
+                 takeover_,
+                 tier_.get()},
+        admin_(sources_, *this),
         authenticator_(settings_, shared.log),
         service_(
             {shared.clock, store_, observers_, admin_, authenticator_}, counters_[0], 0,
@@ -51,8 +58,6 @@ class Cache final : private metrics::Control {
   bool set_memory_limit(size_t bytes) override { return store_.set_memory_limit(bytes); }
   void set_verbosity(unsigned level) override { settings_.verbosity = level; }
   std::string refresh_certificates() override { return "TLS is not enabled"; }
-  Seconds certificates_loaded_at() const override { return 0; }
-  std::string_view io_backend() const override { return "io_uring"; }
 
   config::Settings settings_;
   store::Store store_;

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <string_view>
+
+#include "base/clock.h"
+#include "base/relaxed.h"
+
+namespace ringcache::metrics {
+
+// The figures of the running program that belong to no layer below the server.
+struct Program {
+  std::string_view io_backend;
+  Seconds certificates_loaded_at = 0;
+  Counter upgrades;  // these two since the process began
+  Counter upgrade_failures;
+  Counter reloads;
+  Counter reload_failures;
+  Counter snapshot_loads;
+  Counter snapshot_load_failures;
+  Counter snapshot_items_loaded;
+};
+
+}  // namespace ringcache::metrics
