@@ -1,10 +1,13 @@
 #include "base/mapping.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <array>
 #include <cassert>
+#include <charconv>
 #include <cstdint>
 
 #include "base/fd.h"
@@ -15,6 +18,17 @@ namespace {
 size_t system_page() { return static_cast<size_t>(::sysconf(_SC_PAGESIZE)); }
 
 }  // namespace
+
+size_t huge_page_size(const char* size_file) {
+  const Fd file(::open(size_file, O_RDONLY | O_CLOEXEC));
+  std::array<char, 32> text{};
+  size_t size = 0;
+  if (file && ::read(file.get(), text.data(), text.size()) > 0)
+    std::from_chars(text.data(), text.data() + text.size(), size);
+  if (size != 0) return size;
+  // A huge page covers what one page of page table entries does.
+  return system_page() / sizeof(uint64_t) * system_page();
+}
 
 Mapping::Mapping(size_t size, Pages pages) : size_(size) {
   // Huge pages need an aligned range: map one more than asked for and trim both ends.
@@ -36,7 +50,8 @@ Mapping::Mapping(size_t size, Pages pages) : size_(size) {
 
 void Mapping::advise(size_t offset, size_t size, Pages pages) const {
   assert(contains(offset, size) && offset % kHugePage == 0);
-  ::madvise(data_ + offset, size, pages == Pages::kHuge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+  static const bool huge_pages_fit = huge_page_size() <= kHugePage;
+  ::madvise(data_ + offset, size, pages == Pages::kHuge && huge_pages_fit ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
 Mapping::~Mapping() {

@@ -14,10 +14,16 @@ inline constexpr size_t kGiB = 1024 * kMiB;
 
 constexpr size_t round_up(size_t size, size_t unit) { return (size + unit - 1) / unit * unit; }
 
+// The size of the kernel's transparent huge pages. On arm64 it is 32 MiB with pages of 16 KiB, and 512 MiB
+// with pages of 64 KiB.
+size_t huge_page_size(const char* size_file = "/sys/kernel/mm/transparent_hugepage/hpage_pmd_size");
+
 // Owns zeroed anonymous memory that becomes resident only as it is touched, and never moves. Every range
 // given to it must lie within `size`. A Mapping that has been moved from is empty.
 class Mapping {
  public:
+  // The largest huge page that a Mapping asks for. Where the kernel's are larger, it has small pages, since
+  // one touch would stall its thread for long, and memory could no longer be given back in small steps.
   static constexpr size_t kHugePage = 2 * kMiB;
   enum class Pages { kSmall, kHuge };
 
