@@ -1,11 +1,12 @@
 # The programs beside the server. They share cli/, and use only src/client, src/uring and what lies below those.
 tools_include = include_directories('.')
 cli11_dep = dependency('CLI11')
+cli_deps = [client_dep, dependency('nlohmann_json', version: '>=3.11')]
 
 cli_lib = static_library('cli',
   files('cli/connect_flags.cc', 'cli/files.cc', 'cli/json.cc', 'cli/table.cc', 'cli/terminal.cc', 'cli/units.cc'),
-  dependencies: client_dep)
-cli_dep = declare_dependency(link_with: cli_lib, include_directories: tools_include, dependencies: client_dep)
+  dependencies: cli_deps)
+cli_dep = declare_dependency(link_with: cli_lib, include_directories: tools_include, dependencies: cli_deps)
 
 load_deps = [cli_dep, toml_dep, uring_dep]
 load_lib = static_library('load',

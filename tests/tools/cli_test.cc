@@ -1,6 +1,7 @@
 #include <doctest/doctest.h>
 
 #include <cmath>
+#include <nlohmann/json.hpp>
 #include <stdexcept>
 
 #include "cli/json.h"
@@ -37,12 +38,21 @@ TEST_CASE("to the tools, kB, MB and GB are decimal, and the other sizes binary")
   }
 }
 
-TEST_CASE("JSON stays valid whatever the text") {
-  CHECK(JsonObject().text("a\"", "\\\n\xFF").number("b", NAN, 1).array("c", {"1", "2"}).str() ==
-        R"({"a\"": "\\\\x0A\\xFF", "b": null, "c": [1, 2]})");
-  for (const char* number : {"0", "-5", "0.250000"}) CHECK(is_json_number(number));
-  for (const char* other : {"", "-", "0700", "1.", ".5", "1.6.45", "1e3x"})
-    CHECK_FALSE(is_json_number(other));
+TEST_CASE("JSON stays valid and in order whatever the text") {
+  const Json inner = {{"\xC3", "\xED\xA0\x80\x1B"}};
+  CHECK(json_line({{"z\"", "\\\n\xFF"}, {"b", Json::array({inner, "\xC3\xA9"})}, {"a", Json::object()}}) ==
+        R"({"z\"":"\\\\x0A\\xFF","b":[{"\\xC3":"\\xED\\xA0\\x80\\x1B"},"é"],"a":{}})"
+        "\n");
+}
+
+TEST_CASE("a JSON number keeps its type and loses no digit") {
+  CHECK(json_line({rounded(NAN, 1), rounded(INFINITY, 0), rounded(2.6, 0), rounded(3, 1),
+                   rounded(0.12345, 3)}) == "[null,null,3,3.0,0.123]\n");
+  for (const char* number : {"0", "-5", "0.25", "1.0", "18446744073709551615"})
+    CHECK(number_or_text(number).dump() == number);
+  for (const char* other :
+       {"", "-", "0700", "1.", ".5", "1.6.45", "1e3", " 1", "true", "18446744073709551616"})
+    CHECK_MESSAGE(number_or_text(other).is_string(), other);
 }
 
 TEST_CASE("clipping never cuts a character") {

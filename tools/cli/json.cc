@@ -1,61 +1,45 @@
 #include "cli/json.h"
 
-#include <fmt/core.h>
-
 #include <cmath>
+#include <nlohmann/json.hpp>
 
 #include "base/escape.h"
 
 namespace ringcache::cli {
 namespace {
 
-bool is_digits(std::string_view text) {
-  return !text.empty() && text.find_first_not_of("0123456789") == std::string_view::npos;
+Json escaped(const Json& json) {
+  if (json.is_string()) return printable(json.get_ref<const std::string&>());
+  if (json.is_array()) {
+    Json::array_t elements;
+    for (const Json& element : json) elements.push_back(escaped(element));
+    return elements;
+  }
+  if (!json.is_object()) return json;
+  Json::object_t members;
+  for (const auto& [name, value] : json.get_ref<const Json::object_t&>())
+    members.emplace_back(printable(name), escaped(value));
+  return members;
 }
 
 }  // namespace
 
-std::string json_string(std::string_view text) {
-  std::string out = "\"";
-  for (const char c : printable(text)) {
-    if (c == '"' || c == '\\') out += '\\';
-    out += c;
-  }
-  return out + '"';
+std::string json_line(const Json& json) { return escaped(json).dump() + '\n'; }
+
+Json rounded(double value, int decimals) {
+  if (!std::isfinite(value)) return nullptr;
+  if (decimals == 0 && std::abs(value) < 0x1p63) return std::llround(value);
+  const double scale = std::pow(10, decimals);
+  return std::round(value * scale) / scale;
 }
 
-bool is_json_number(std::string_view text) {
-  if (text.starts_with('-')) text.remove_prefix(1);
-  const std::string_view whole = text.substr(0, text.find('.'));
-  if (!is_digits(whole) || (whole.size() > 1 && whole[0] == '0')) return false;
-  return whole.size() == text.size() || is_digits(text.substr(whole.size() + 1));
-}
-
-JsonObject& JsonObject::raw(std::string_view name, std::string_view json) {
-  members_ += fmt::format("{}{}: {}", members_.empty() ? "" : ", ", json_string(name), json);
-  return *this;
-}
-
-JsonObject& JsonObject::text(std::string_view name, std::string_view value) {
-  return raw(name, json_string(value));
-}
-
-JsonObject& JsonObject::count(std::string_view name, uint64_t value) {
-  return raw(name, std::to_string(value));
-}
-
-JsonObject& JsonObject::number(std::string_view name, double value, int decimals) {
-  return raw(name, std::isfinite(value) ? fmt::format("{:.{}f}", value, decimals) : "null");
-}
-
-JsonObject& JsonObject::flag(std::string_view name, bool value) {
-  return raw(name, value ? "true" : "false");
-}
-
-JsonObject& JsonObject::array(std::string_view name, const std::vector<std::string>& elements) {
-  std::string list;
-  for (const std::string& element : elements) list.append(list.empty() ? "" : ", ").append(element);
-  return raw(name, '[' + list + ']');
+Json number_or_text(std::string_view text) {
+  constexpr size_t kLongestExactFraction = 17;
+  if (text.find_first_not_of("-.0123456789") != std::string_view::npos) return text;
+  Json number = Json::parse(text, nullptr, /*allow_exceptions=*/false);
+  if (number.is_number_integer() || (number.is_number() && text.size() <= kLongestExactFraction))
+    return number;
+  return text;
 }
 
 }  // namespace ringcache::cli

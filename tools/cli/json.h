@@ -1,31 +1,21 @@
 #pragma once
 
-#include <cstdint>
+#include <nlohmann/json_fwd.hpp>
 #include <string>
 #include <string_view>
-#include <vector>
 
 namespace ringcache::cli {
 
-// Builds one JSON object, on one line.
-class JsonObject {
- public:
-  // Control characters and bytes that are not UTF-8 appear in the string as \xNN.
-  JsonObject& text(std::string_view name, std::string_view value);
-  JsonObject& count(std::string_view name, uint64_t value);
-  JsonObject& number(std::string_view name, double value, int decimals);
-  JsonObject& flag(std::string_view name, bool value);
-  // These take values that are JSON already.
-  JsonObject& raw(std::string_view name, std::string_view json);
-  JsonObject& array(std::string_view name, const std::vector<std::string>& elements);
+// Its objects keep their members in order. A source file that builds one includes <nlohmann/json.hpp>.
+using Json = nlohmann::ordered_json;
 
-  std::string str() const { return '{' + members_ + '}'; }
+// The text of `json` on one line, with its line end. In names and strings, control characters and bytes that
+// are not UTF-8 appear as \xNN.
+std::string json_line(const Json& json);
 
- private:
-  std::string members_;
-};
-
-std::string json_string(std::string_view text);
-bool is_json_number(std::string_view text);
+// Without decimals it is an integer. A value that is not finite gives null.
+Json rounded(double value, int decimals);
+// A number if `text` is a plain decimal one that can be held without loss, and otherwise a string.
+Json number_or_text(std::string_view text);
 
 }  // namespace ringcache::cli

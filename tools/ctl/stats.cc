@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <nlohmann/json.hpp>
 
 #include "base/escape.h"
 #include "cli/files.h"
@@ -15,14 +16,14 @@
 namespace ringcache::ctl {
 namespace {
 
-std::string stats_json(const Stats& stats) {
-  cli::JsonObject json;
+cli::Json stats_json(const Stats& stats) {
+  // Appending takes constant time, whereas inserting by name searches all earlier rows.
+  cli::Json::object_t json;
   for (const auto& [name, value] : stats.rows) {
     // A field keeps one type, even where a version such as 1.6 could pass for a number.
-    const bool numeric = cli::is_json_number(value) && !name.ends_with("version");
-    json.raw(name, numeric ? value : cli::json_string(value));
+    json.emplace_back(name, name.ends_with("version") ? cli::Json(value) : cli::number_or_text(value));
   }
-  return json.str();
+  return json;
 }
 
 std::string stats_table(const Stats& stats) {
@@ -45,17 +46,15 @@ Stats stats_of_group(const Connector& server, const std::string& group) {
 using PoolStats = std::vector<Answer<Stats>>;
 using Outliers = std::vector<std::vector<Finding>>;
 
-std::string pool_stats_json(const PoolStats& answers, const Outliers& outliers) {
-  std::vector<std::string> servers;
+cli::Json pool_stats_json(const PoolStats& answers, const Outliers& outliers) {
+  cli::Json servers = cli::Json::array();
   for (const auto& [server, stats, error] : answers) {
-    std::vector<std::string> findings;
-    std::ranges::transform(outliers[servers.size()], std::back_inserter(findings), &Finding::json);
-    cli::JsonObject object;
-    object.text("server", server).raw("error", stats ? "null" : cli::json_string(error));
-    object.raw("stats", stats ? stats_json(*stats) : "null").array("findings", findings);
-    servers.push_back(object.str());
+    servers.push_back({{"server", server},
+                       {"error", stats ? cli::Json() : cli::Json(error)},
+                       {"stats", stats ? stats_json(*stats) : cli::Json()},
+                       {"findings", outliers[servers.size()]}});
   }
-  return cli::JsonObject().array("servers", servers).str();
+  return {{"servers", servers}};
 }
 
 // A column for each server, and a row for each name that any of them has.
@@ -92,7 +91,8 @@ ExitStatus show_pool_stats(const CommandLine& line) {
     observations.push_back({.latest = line.group.empty() ? std::move(reading) : std::nullopt});
   }
   const Outliers outliers = find_outliers(observations);
-  cli::print(line.json ? pool_stats_json(answers, outliers) + '\n' : pool_stats_table(answers, outliers));
+  cli::print(line.json ? cli::json_line(pool_stats_json(answers, outliers))
+                       : pool_stats_table(answers, outliers));
   size_t failures = 0;
   for (const auto& [server, stats, error] : answers) {
     if (stats) continue;
@@ -107,7 +107,7 @@ ExitStatus show_pool_stats(const CommandLine& line) {
 ExitStatus show_stats(const CommandLine& line) {
   if (!line.pool.empty()) return show_pool_stats(line);
   const Stats stats = stats_of_group(Connector(line.target), line.group);
-  cli::print(line.json ? stats_json(stats) + '\n' : stats_table(stats));
+  cli::print(line.json ? cli::json_line(stats_json(stats)) : stats_table(stats));
   return kDone;
 }
 

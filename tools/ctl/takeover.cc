@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <map>
+#include <nlohmann/json.hpp>
 #include <stdexcept>
 
 #include "base/decimal.h"
@@ -46,19 +47,20 @@ std::string old_clients_table(const OldClients& clients) {
 }
 
 std::string takeover_json(const TakeoverStatus& status, const OldClients& clients) {
-  std::vector<std::string> hosts;
-  for (const auto& [host, client] : clients) {
-    hosts.push_back(cli::JsonObject()
-                        .text("host", host)
-                        .count("connections", client.connections)
-                        .count("idle_seconds", client.idle_seconds)
-                        .str());
-  }
-  cli::JsonObject json;
-  json.text("predecessor", status.predecessor).text("state", status.state).text("problem", status.problem);
-  json.count("total", status.total).count("listed", status.listed).count("copied", status.copied);
-  json.count("left_out", status.left_out).count("fetched", status.fetched).count("errors", status.errors);
-  return json.array("clients", hosts).str() + '\n';
+  cli::Json hosts = cli::Json::array();
+  for (const auto& [host, client] : clients)
+    hosts.push_back(
+        {{"host", host}, {"connections", client.connections}, {"idle_seconds", client.idle_seconds}});
+  return cli::json_line({{"predecessor", status.predecessor},
+                         {"state", status.state},
+                         {"problem", status.problem},
+                         {"total", status.total},
+                         {"listed", status.listed},
+                         {"copied", status.copied},
+                         {"left_out", status.left_out},
+                         {"fetched", status.fetched},
+                         {"errors", status.errors},
+                         {"clients", hosts}});
 }
 
 class TakeoverCommand {

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <nlohmann/json.hpp>
 #include <thread>
 
 #include "base/escape.h"
@@ -76,25 +77,20 @@ std::vector<Verdict> judge_pool(const std::vector<Observation>& observations) {
 
 std::string verdicts_json(const std::vector<Verdict>& verdicts) {
   constexpr const char* kBases[] = {"watch", "since_start", "none"};
-  std::vector<std::string> servers;
+  cli::Json servers = cli::Json::array();
   for (const Verdict& verdict : verdicts) {
     const Diagnosis& diagnosis = verdict.diagnosis;
-    std::vector<std::string> findings;
-    std::vector<std::string> notes;
-    std::ranges::transform(diagnosis.findings, std::back_inserter(findings), &Finding::json);
-    std::ranges::transform(diagnosis.notes, std::back_inserter(notes), cli::json_string);
-    cli::JsonObject object;
-    object.text("server", verdict.server).flag("healthy", verdict.is_healthy()).array("findings", findings);
-    object.text("basis", kBases[static_cast<size_t>(diagnosis.basis)]).number("gets", diagnosis.gets, 0);
-    object.number("hit_ratio", diagnosis.gets > 0 ? diagnosis.hits / diagnosis.gets : NAN, 4)
-        .array("notes", notes);
-    servers.push_back(object.str());
+    servers.push_back(
+        {{"server", verdict.server},
+         {"healthy", verdict.is_healthy()},
+         {"findings", diagnosis.findings},
+         {"basis", kBases[static_cast<size_t>(diagnosis.basis)]},
+         {"gets", cli::rounded(diagnosis.gets, 0)},
+         {"hit_ratio", cli::rounded(diagnosis.gets > 0 ? diagnosis.hits / diagnosis.gets : NAN, 4)},
+         {"notes", diagnosis.notes}});
   }
-  cli::JsonObject all;
-  return all.flag("healthy", std::ranges::all_of(verdicts, &Verdict::is_healthy))
-             .array("servers", servers)
-             .str() +
-         '\n';
+  return cli::json_line(
+      {{"healthy", std::ranges::all_of(verdicts, &Verdict::is_healthy)}, {"servers", servers}});
 }
 
 // On a terminal it is broken between words. Elsewhere it is one line.

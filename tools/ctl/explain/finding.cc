@@ -1,18 +1,17 @@
 #include "ctl/explain/finding.h"
 
 #include <cmath>
-
-#include "cli/json.h"
+#include <nlohmann/json.hpp>
 
 namespace ringcache::ctl {
 
-std::string Finding::json() const {
-  cli::JsonObject object;
-  object.text("name", name).raw("subject", subject.empty() ? "null" : cli::json_string(subject));
-  object.text("problem", problem).text("advice", advice);
-  for (const auto& [figure, value] : figures)
-    object.number(figure, value, value == std::floor(value) ? 0 : 4);
-  return object.str();
+void to_json(cli::Json& json, const Finding& finding) {
+  json = {{"name", finding.name},
+          {"subject", finding.subject.empty() ? cli::Json() : cli::Json(finding.subject)},
+          {"problem", finding.problem},
+          {"advice", finding.advice}};
+  for (const auto& [figure, value] : finding.figures)
+    json[figure] = cli::rounded(value, value == std::floor(value) ? 0 : 4);
 }
 
 }  // namespace ringcache::ctl
