@@ -56,8 +56,8 @@ Admin::Reply Admin::run(const protocol::Request& request, size_t worker, int fd,
   return run_line(call);
 }
 
-// A binary request is noted as its text form.
-void Admin::note_sent(const protocol::Request& request, const net::Peer& peer, Fate fate) {
+// A binary request is recorded in its text form.
+void Admin::audit(const protocol::Request& request, const net::Peer& peer, Fate fate) {
   if (const auto* flush = request.get_if<protocol::Flush>()) {
     const std::string line = flush->delay != 0 ? fmt::format("flush_all {}", flush->delay) : "flush_all";
     return audit_.record(protocol::Tokens(line), peer, fate);
@@ -68,7 +68,7 @@ void Admin::note_sent(const protocol::Request& request, const net::Peer& peer, F
     audit_.record(words, peer, fate);
 }
 
-void Admin::note_done(const protocol::Request& request, const net::Peer& peer) {
+void Admin::on_success(const protocol::Request& request, const net::Peer& peer) {
   const protocol::Tokens words(text_of(request));
   if (!request.is<protocol::Flush>() && !(request.is<protocol::Command>() && words[0] == "flush_all")) return;
   const Seconds now = sources_.clock.now();

@@ -17,8 +17,8 @@ class Admin final : public service::CommandHandler {
         audit_(sources.net.log, sources.clock, control) {}
 
   Reply run(const protocol::Request& request, size_t worker, int fd, Seconds now) override;
-  void note_sent(const protocol::Request& request, const net::Peer& peer, Fate fate) override;
-  void note_done(const protocol::Request& request, const net::Peer& peer) override;
+  void audit(const protocol::Request& request, const net::Peer& peer, Fate fate) override;
+  void on_success(const protocol::Request& request, const net::Peer& peer) override;
   const metrics::Stats& stats() const { return stats_; }
 
  private:

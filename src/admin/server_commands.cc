@@ -46,7 +46,7 @@ Reply flush_all(const Call& call) {
   const std::optional<Seconds> when = flush_time(call.request, call.words, call.now, call.server.clock);
   if (!when) return call.line(protocol::kBadExptime);
   call.server.store.flush(call.now, *when);
-  call.server.observers.insight().note_flush(call.now, *when);
+  call.server.observers.insight().on_flush(call.now, *when);
   return call.answer("OK", Status::kOk);
 }
 

@@ -143,7 +143,7 @@ class Service {
   // Called before anything else after each wake-up.
   virtual void wake(Millis now) = 0;
   // Called ahead of `wake` if the worker has been stopped or starved for this long since the last one.
-  virtual void note_pause(Millis /*length*/) {}
+  virtual void on_pause(Millis /*length*/) {}
   // `fd` only names the connection.
   virtual std::unique_ptr<Session> open(int fd, uint8_t endpoint_label) = 0;
   // For those who watch connections. `on_close` comes while `fd` is still taken.

@@ -93,7 +93,7 @@ void Worker::step() {
   const std::span<const Event> events = loop_->poll(sends_, timeout);
   if (!events.empty()) idle_since_.reset();
   now_ = timer_.wake();
-  if (const Millis pause = attentive_.wake(now_, timeout)) service_.note_pause(pause);
+  if (const Millis pause = attentive_.wake(now_, timeout)) service_.on_pause(pause);
   // Cleared before the service looks for what other threads have left it, so that no ring is lost.
   const bool doorbell_rang = std::ranges::any_of(events, is_doorbell);
   if (doorbell_rang) doorbell_.clear();

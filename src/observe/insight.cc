@@ -32,7 +32,7 @@ Insight::Insight(store::Store& store, const config::Settings& settings, size_t w
 
 void Insight::on_removal(const store::Item& item, uint64_t hash, store::Removal why, Seconds now) noexcept {
   if (why == store::Removal::kDeleted && store::is_sampled(hash, sizing_.threshold()))
-    sizing_.note_deletion(hash);
+    sizing_.on_deletion(hash);
   const uint32_t weight = removals_.weight();
   if (!store::is_sampled(hash, removals_.threshold())) return store_.sample_removals(removals_.threshold());
   if (why != store::Removal::kEvicted) return removals_.remember(hash, why, now);

@@ -42,21 +42,21 @@ class Insight final : private store::RemovalListener {
   Sizing& sizing() { return sizing_; }
 
   // For a read that has missed, on its worker's thread.
-  void note_miss(uint64_t hash, Seconds now, Counters& counters) const {
+  void on_miss(uint64_t hash, Seconds now, Counters& counters) const {
     if (!store::is_sampled(hash, removals_.threshold())) return;
     const std::optional<store::Removal> why = removals_.recall(hash, now);
     counters.sampled_misses[why ? static_cast<size_t>(*why) : kMissReasons - 1] += removals_.weight();
   }
 
   // For a delete that has found no item, which may have been evicted.
-  void note_delete_miss(uint64_t hash, Seconds now) {
+  void on_delete_miss(uint64_t hash, Seconds now) {
     if (store::is_sampled(hash, removals_.threshold()) &&
         removals_.recall(hash, now) == store::Removal::kEvicted)
       removals_.remember(hash, store::Removal::kDeleted, now);
   }
-  void note_flush(Seconds now, Seconds when) {
-    removals_.note_flush(now, when);
-    sizing_.note_flush(now, when);
+  void on_flush(Seconds now, Seconds when) {
+    removals_.on_flush(now, when);
+    sizing_.on_flush(now, when);
   }
 
   // Since the start. None of them ever falls.

@@ -27,7 +27,7 @@ class Observers final : private store::EvictionListener {
   void note(const KeyEvent& event);
   // Calls `describe_event` for the line's fields only if someone watches connections.
   template <typename Describe>
-  void note_connection(const Describe& describe_event) noexcept {
+  void publish_connection(const Describe& describe_event) noexcept {
     if ((watchers_.topics() & kConnections) != 0) watchers_.publish_or_skip(kConnections, describe_event);
   }
   // Takes a worker's first request with a key, and returns how many requests later it wants the next.

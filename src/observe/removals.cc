@@ -52,7 +52,7 @@ std::optional<store::Removal> Removals::recall(uint64_t hash, Seconds now) const
              : why;
 }
 
-void Removals::note_flush(Seconds now, Seconds when) {
+void Removals::on_flush(Seconds now, Seconds when) {
   if (flush_at_ <= now) ++flushes_;
   flush_at_ = when;
 }

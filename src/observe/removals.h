@@ -29,7 +29,7 @@ class Removals {
   void remember(uint64_t hash, store::Removal why, Seconds now);
   std::optional<store::Removal> recall(uint64_t hash, Seconds now) const;
   // As Store::flush. A key that was evicted before it counts as flushed.
-  void note_flush(Seconds now, Seconds when);
+  void on_flush(Seconds now, Seconds when);
 
  private:
   static constexpr unsigned kMostHalvings = 4;

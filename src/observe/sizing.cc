@@ -79,7 +79,7 @@ void Sizing::end() {
   if (threshold_ != miniatures_.threshold()) threshold_ = miniatures_.threshold();
 }
 
-void Sizing::note_read(const store::Key& key, Read kind, bool is_hit, Millis now_ms) {
+void Sizing::on_read(const store::Key& key, Read kind, bool is_hit, Millis now_ms) {
   const Seconds now = to_seconds(now_ms);
   bool is_known = false;
   {
@@ -103,7 +103,7 @@ void Sizing::note_read(const store::Key& key, Read kind, bool is_hit, Millis now
   end();
 }
 
-void Sizing::note_change(const store::Key& key, bool is_deletion, Millis now) {
+void Sizing::on_change(const store::Key& key, bool is_deletion, Millis now) {
   const std::optional<Miniatures::Item> item = look_up(key, to_seconds(now));
   const LockGuard guard(lock_);
   if (!begin(key.hash, now)) return;
@@ -115,14 +115,14 @@ void Sizing::note_change(const store::Key& key, bool is_deletion, Millis now) {
   end();
 }
 
-void Sizing::note_use(uint64_t hash, Millis now) {
+void Sizing::on_use(uint64_t hash, Millis now) {
   const LockGuard guard(lock_);
   if (!begin(hash, now)) return;
   miniatures_.read(hash, false, to_seconds(now));
   end();
 }
 
-void Sizing::note_refusal(const store::Key& key, size_t value_size, Seconds expiry, Millis now) {
+void Sizing::on_refusal(const store::Key& key, size_t value_size, Seconds expiry, Millis now) {
   const store::Shape shape(key.text.size(), value_size, false);
   const LockGuard guard(lock_);
   if (!begin(key.hash, now)) return;
@@ -133,12 +133,12 @@ void Sizing::note_refusal(const store::Key& key, size_t value_size, Seconds expi
   end();
 }
 
-void Sizing::note_deletion(uint64_t hash) {
+void Sizing::on_deletion(uint64_t hash) {
   const LockGuard guard(lock_);
   miniatures_.remove(hash);
 }
 
-void Sizing::note_flush(Seconds now, Seconds when) {
+void Sizing::on_flush(Seconds now, Seconds when) {
   const LockGuard guard(lock_);
   if (flush_at_ <= now || when <= now) miniatures_.remove_all();
   flush_at_ = when > now ? when : store::kNever;

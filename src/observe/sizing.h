@@ -22,14 +22,14 @@ class Sizing {
 
   // These two look at the key's item, so no shard may be locked. A touch does not count as a read.
   enum class Read : uint8_t { kGet, kGetAndTouch, kTouch };
-  void note_read(const store::Key& key, Read kind, bool is_hit, Millis now);
-  void note_change(const store::Key& key, bool is_deletion, Millis now);
-  // For a command that has depended on the item to change it. `note_change` follows.
-  void note_use(uint64_t hash, Millis now);
+  void on_read(const store::Key& key, Read kind, bool is_hit, Millis now);
+  void on_change(const store::Key& key, bool is_deletion, Millis now);
+  // For a command that has depended on the item to change it. `on_change` follows.
+  void on_use(uint64_t hash, Millis now);
   // A store that has found no memory, which a larger cache might have had.
-  void note_refusal(const store::Key& key, size_t value_size, Seconds expiry, Millis now);
-  void note_deletion(uint64_t hash);
-  void note_flush(Seconds now, Seconds when);
+  void on_refusal(const store::Key& key, size_t value_size, Seconds expiry, Millis now);
+  void on_deletion(uint64_t hash);
+  void on_flush(Seconds now, Seconds when);
 
   // From the true counts since the start. None of the results ever falls.
   Hits estimate(uint64_t hits, uint64_t misses);

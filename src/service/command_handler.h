@@ -35,9 +35,9 @@ class CommandHandler {
   // `fd` is that of the connection that asks. The reply keeps none of the request's views.
   virtual Reply run(const protocol::Request& request, size_t worker, int fd, Seconds now) = 0;
   // Once for each such request, as soon as its fate is known, whether or not it comes to `run`.
-  virtual void note_sent(const protocol::Request& request, const net::Peer& peer, Fate fate) = 0;
+  virtual void audit(const protocol::Request& request, const net::Peer& peer, Fate fate) = 0;
   // Once it has succeeded, here or at a predecessor.
-  virtual void note_done(const protocol::Request& request, const net::Peer& peer) = 0;
+  virtual void on_success(const protocol::Request& request, const net::Peer& peer) = 0;
 
  protected:
   ~CommandHandler() = default;

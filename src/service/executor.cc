@@ -191,7 +191,7 @@ Executor::Result Executor::erase(const Call& call) {
   if (status == Status::kBusy) return Result::kRetry;
   if (status != Status::kOk) {
     ++counters_.delete_misses;
-    if (status == Status::kNotFound) insight_.note_delete_miss(call.hash, now_);
+    if (status == Status::kNotFound) insight_.on_delete_miss(call.hash, now_);
   } else if (!command.invalidate) {
     ++counters_.bands[event.band].delete_hits;
   }

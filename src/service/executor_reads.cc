@@ -80,7 +80,7 @@ bool Executor::answer_optimistically(const Call& call, const WriteHit& write) {
     ++counters_.bands[band].get_hits;
   } else if (result == ReadResult::kMiss) {
     ++counters_.get_misses;
-    insight_.note_miss(call.hash, now_, counters_);
+    insight_.on_miss(call.hash, now_, counters_);
     if (flash_ != nullptr) [[unlikely]]
       flash_->note_miss(call.hash);
     end = protocol::write_miss(call.replies.cursor(), call.request);
@@ -213,7 +213,7 @@ Executor::Result Executor::get(const Call& call) {
   if (command.new_exptime) ++counters_.touching_hits;
   if (fetched.created) {
     ++counters_.creating_misses;
-    insight_.note_miss(call.hash, now_, counters_);
+    insight_.on_miss(call.hash, now_, counters_);
   }
   if (observers_.active()) observe(describe_event(observe::KeyEvent::Kind::kGet, call, entry), Status::kOk);
   const Facts facts{.flags = entry->flags(),
@@ -254,7 +254,7 @@ Executor::Result Executor::inspect(const Call& call) {
 
 void Executor::answer_miss(const Call& call, const Entry& entry, Counter& misses) {
   ++misses;
-  if (!call.request.is<protocol::Touch>()) insight_.note_miss(call.hash, now_, counters_);
+  if (!call.request.is<protocol::Touch>()) insight_.on_miss(call.hash, now_, counters_);
   if (flash_ != nullptr) flash_->note_miss(call.hash);
   if (entry.miss() == store::Miss::kExpired) ++counters_.get_expired;
   if (entry.miss() == store::Miss::kFlushed) ++counters_.get_flushed;

@@ -50,17 +50,17 @@ void Executor::tell_sizing(const Call& call, bool is_hit, bool lacked_memory) {
   const auto* get = request.get_if<protocol::Get>();
   const auto* meta = request.get_if<protocol::MetaGet>();
   if (const auto* write = request.get_if<protocol::Store>(); write && lacked_memory) {
-    sizing.note_refusal(key, write->value_size, server_time(write->exptime), now_ms_);
+    sizing.on_refusal(key, write->value_size, server_time(write->exptime), now_ms_);
   } else if (request.changes_value()) {
     const bool is_use = write ? write->mode != protocol::StoreMode::kSet || write->expected_cas
                               : request.is<protocol::Adjust>();
-    if (is_use) sizing.note_use(key.hash, now_ms_);
-    sizing.note_change(key, request.is<protocol::Delete>(), now_ms_);
+    if (is_use) sizing.on_use(key.hash, now_ms_);
+    sizing.on_change(key, request.is<protocol::Delete>(), now_ms_);
   } else if (get || meta) {
     const bool touches = (get ? get->new_exptime : meta->new_exptime).has_value();
-    sizing.note_read(key, touches ? Sizing::Read::kGetAndTouch : Sizing::Read::kGet, is_hit, now_ms_);
+    sizing.on_read(key, touches ? Sizing::Read::kGetAndTouch : Sizing::Read::kGet, is_hit, now_ms_);
   } else if (request.is<protocol::Touch>()) {
-    sizing.note_read(key, Sizing::Read::kTouch, is_hit, now_ms_);
+    sizing.on_read(key, Sizing::Read::kTouch, is_hit, now_ms_);
   }
   sizing_threshold_ = sizing.threshold();
 }

@@ -232,7 +232,7 @@ Session::Step Session::authenticate(const Request& request, net::Turn& turn) {
   const Login::Verdict verdict = login_->handle(request, turn.replies, context_.counters);
   turn.served.errors += login_->used().refusals - refusals;
   if (is_for_handler(request))
-    context_.commands.note_sent(request, turn.peer, CommandHandler::Fate::kNotLoggedIn);
+    context_.commands.audit(request, turn.peer, CommandHandler::Fate::kNotLoggedIn);
   resumed_.reset();
   if (verdict == Login::Verdict::kAccepted) {
     login_.reset();

@@ -26,11 +26,11 @@ Session::Step Session::run_command(const Request& request, net::Turn& turn) {
   const Step step = relayed ? step_after(*relayed) : Step::kNext;
 
   if (!is_noted)
-    context_.commands.note_sent(request, turn.peer, relayed ? kRelayed : is_refused ? kRefused : kRun);
+    context_.commands.audit(request, turn.peer, relayed ? kRelayed : is_refused ? kRefused : kRun);
   has_noted_command_ = step != Step::kNext;
   if (step != Step::kNext) return step;
   resumed_.reset();
-  if (!is_refused) context_.commands.note_done(request, turn.peer);
+  if (!is_refused) context_.commands.on_success(request, turn.peer);
   return step;
 }
 

@@ -57,11 +57,11 @@ std::unique_ptr<net::Session> WorkerService::open(int fd, uint8_t endpoint_label
 }
 
 void WorkerService::on_open(int fd, const net::Peer& peer) noexcept {
-  observers_.note_connection([&] { return describe_connection(fd, peer, {}); });
+  observers_.publish_connection([&] { return describe_connection(fd, peer, {}); });
 }
 
 void WorkerService::on_close(int fd, const net::Peer& peer, net::CloseReason reason) noexcept {
-  observers_.note_connection([&] { return describe_connection(fd, peer, name_of(reason)); });
+  observers_.publish_connection([&] { return describe_connection(fd, peer, name_of(reason)); });
 }
 
 // Clients that wait for each reply give a session no batch to prefetch, but together they make one. An input

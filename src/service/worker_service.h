@@ -37,7 +37,7 @@ class WorkerService final : public net::Service, private Source {
                 std::unique_ptr<Predecessor> predecessor = nullptr,
                 std::unique_ptr<FlashReads> flash = nullptr);
 
-  void note_pause(Millis length) override {
+  void on_pause(Millis length) override {
     // Before the first wake-up there is no time to stop.
     if (context_.now != 0) paused_ += length;
   }

@@ -15,11 +15,11 @@ TEST_CASE("insight: a key that is deleted after its eviction misses as deleted")
   for (int number = 1; cache.open(evicted); ++number) evicted = "key" + std::to_string(number);
   const auto misses_as = [&](store::Removal why) {
     Counters counters;
-    insight.note_miss(cache.store.key(evicted).hash, cache.now, counters);
+    insight.on_miss(cache.store.key(evicted).hash, cache.now, counters);
     return counters.sampled_misses[static_cast<size_t>(why)] == 1;
   };
   REQUIRE(misses_as(store::Removal::kEvicted));
-  insight.note_delete_miss(cache.store.key(evicted).hash, cache.now);
+  insight.on_delete_miss(cache.store.key(evicted).hash, cache.now);
   CHECK(misses_as(store::Removal::kDeleted));
 }
 

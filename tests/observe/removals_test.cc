@@ -23,11 +23,11 @@ TEST_CASE("removals: the last reason counts") {
 TEST_CASE("removals: a key that was evicted before a flush counts as flushed from its time on") {
   Removals removals(64 * kMiB);
   removals.remember(hash_of(1), Removal::kEvicted, 1);
-  removals.note_flush(1, 5);
+  removals.on_flush(1, 5);
   CHECK(removals.recall(hash_of(1), 4) == Removal::kEvicted);
   CHECK(removals.recall(hash_of(1), 5) == Removal::kFlushed);
   removals.remember(hash_of(2), Removal::kEvicted, 5);
-  removals.note_flush(6, 100);
+  removals.on_flush(6, 100);
   CHECK(removals.recall(hash_of(1), 6) == Removal::kFlushed);
   CHECK(removals.recall(hash_of(2), 6) == Removal::kEvicted);
 }

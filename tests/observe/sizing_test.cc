@@ -24,10 +24,10 @@ struct Replay {
       is_hit ? entry.note_hit() : entry.note_miss();
     }
     ++(is_hit ? hits : misses);
-    sizing.note_read(key, Sizing::Read::kGet, is_hit, now);
+    sizing.on_read(key, Sizing::Read::kGet, is_hit, now);
     if (is_hit) return;
     store.open(key, to_seconds(now)).put({.expiry = to_seconds(now) + life}, {value});
-    sizing.note_change(key, false, now);
+    sizing.on_change(key, false, now);
   }
   double ratio_at(size_t size) {
     return static_cast<double>(sizing.estimate(hits, misses)[size]) / static_cast<double>(hits + misses);

@@ -42,7 +42,7 @@ struct FlashWorld {
   }
   // The whole server stands still for this long.
   void hold_up(Millis time) {
-    cache.service().note_pause(time);
+    cache.service().on_pause(time);
     pass(time);
     tier().check_health();
   }
