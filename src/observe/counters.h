@@ -30,10 +30,11 @@ struct Counters {
   Counter get_expired;
   Counter get_flushed;
   Counter touch_misses;
-  // Reads that count as touches elsewhere.
-  Counter touching_hits;
-  Counter touching_misses;
-  Counter creating_misses;                // of an mg with N, which count as hits elsewhere
+  // The keys that clients have read from this cache, by whether an item was there. Unlike memcached's counts,
+  // these include a `gat`, take an mg that creates its item for a miss, and leave out what was relayed.
+  Counter read_hits;
+  Counter read_misses;
+  Counter relayed_misses;
   std::array<Counter, 5> sampled_misses;  // as MissCounts
   Counter delete_misses;
   Counter incr_misses;

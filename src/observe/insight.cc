@@ -27,7 +27,6 @@ Insight::Insight(store::Store& store, const config::Settings& settings, size_t w
       sizing_(store, flash_bytes_of(settings)),
       eviction_paces_(workers) {
   families_.set_names(settings.families);
-  store_.set_removal_listener(this);
 }
 
 void Insight::on_removal(const store::Item& item, uint64_t hash, store::Removal why, Seconds now) noexcept {
@@ -54,17 +53,16 @@ void Insight::on_removal(const store::Item& item, uint64_t hash, store::Removal 
 Insight::Figures Insight::figures(std::span<const Counters> workers) {
   uint64_t hits = 0;
   uint64_t misses = 0;
+  uint64_t relayed_misses = 0;
   MissCounts estimates{};
   for (const Counters& worker : workers) {
-    const uint64_t created = worker.creating_misses;
-    uint64_t answered = worker.touching_hits;
-    for (const BandCounters& band : worker.bands) answered += band.get_hits;
-    hits += answered - std::min(answered, created);
-    misses += worker.get_misses + worker.touching_misses + created;
+    hits += worker.read_hits;
+    misses += worker.read_misses;
+    relayed_misses += worker.relayed_misses;
     std::ranges::transform(estimates, worker.sampled_misses, estimates.begin(),
                            [](uint64_t sum, uint64_t more) { return sum + more; });
   }
-  estimates = reconcile(estimates, misses, removals_.weight());
+  estimates = reconcile(estimates, misses + relayed_misses, removals_.weight());
   const Sizing::Hits hits_by_size = sizing_.estimate(hits, misses);
   const LockGuard guard(mutex_);
   for (size_t reason = 0; reason < kMissReasons; ++reason)

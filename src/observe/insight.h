@@ -23,9 +23,8 @@ class FamilyPace {
   uint32_t samples_ = 0;
 };
 
-// Answers who fills the cache, why reads miss and what other sizes would hit, from samples. Thread-safe. It
-// must outlive the store's last removal of an item.
-class Insight final : private store::RemovalListener {
+// Answers who fills the cache, why reads miss and what other sizes would hit, from samples. Thread-safe.
+class Insight final {
  public:
   struct Figures {
     MissCounts misses{};
@@ -34,9 +33,6 @@ class Insight final : private store::RemovalListener {
   };
 
   Insight(store::Store& store, const config::Settings& settings, size_t workers);
-  Insight(const Insight&) = delete;
-  Insight& operator=(const Insight&) = delete;
-  virtual ~Insight() { store_.set_removal_listener(nullptr); }
 
   Families& families() { return families_; }
   Sizing& sizing() { return sizing_; }
@@ -54,6 +50,8 @@ class Insight final : private store::RemovalListener {
         removals_.recall(hash, now) == store::Removal::kEvicted)
       removals_.remember(hash, store::Removal::kDeleted, now);
   }
+  // As in store::RemovalListener.
+  void on_removal(const store::Item& item, uint64_t hash, store::Removal why, Seconds now) noexcept;
   void on_flush(Seconds now, Seconds when) {
     removals_.on_flush(now, when);
     sizing_.on_flush(now, when);
@@ -72,8 +70,6 @@ class Insight final : private store::RemovalListener {
     uint64_t waiting GUARDED_BY(lock) = 0;
     Seconds waiting_since GUARDED_BY(lock) = 0;
   };
-
-  void on_removal(const store::Item& item, uint64_t hash, store::Removal why, Seconds now) noexcept override;
 
   store::Store& store_;
   Removals removals_;

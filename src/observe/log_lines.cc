@@ -9,9 +9,9 @@ namespace {
 
 using store::Status;
 
-std::string_view get_status(const KeyEvent& event) {
-  if (event.status == Status::kOk) return "found";
-  switch (event.miss) {
+std::string_view get_status(const RequestOutcome& outcome) {
+  if (outcome.status == Status::kOk) return "found";
+  switch (outcome.miss) {
     case store::Miss::kExpired: return "expired";
     case store::Miss::kFlushed: return "flushed";
     case store::Miss::kAbsent: break;
@@ -47,33 +47,27 @@ std::string_view store_command(const protocol::Store& command) {
 
 }  // namespace
 
-Topics topic_of(const KeyEvent& event) {
-  switch (event.kind) {
-    case KeyEvent::Kind::kGet: return kFetchers;
-    case KeyEvent::Kind::kStore: return kMutations;
-    case KeyEvent::Kind::kDelete: break;
-  }
-  return event.status == Status::kOk && !event.request.as<protocol::Delete>().invalidate ? kDeletions : 0;
+Topics topic_of(const protocol::Request& request, const RequestOutcome& outcome) {
+  if (const auto* erase = request.get_if<protocol::Delete>())
+    return outcome.status == Status::kOk && !erase->invalidate ? kDeletions : 0;
+  return request.is<protocol::Store>() ? kMutations : kFetchers;
 }
 
-std::string describe(const KeyEvent& event, Seconds now) {
-  const std::string key = percent_encoded(event.request.key);
-  switch (event.kind) {
-    case KeyEvent::Kind::kGet:
-      return fmt::format("type=item_get key={} status={} clsid={} cfd={} size={}", key, get_status(event),
-                         event.band, event.fd, event.size);
-    case KeyEvent::Kind::kStore: {
-      const auto& command = event.request.as<protocol::Store>();
-      return fmt::format("type=item_store key={} status={} cmd={} ttl={} clsid={} cfd={} size={}", key,
-                         store_status(event.status), store_command(command),
-                         std::max<int64_t>(store::time_to_live(event.expiry, now), 0), event.band, event.fd,
-                         command.value_size);
-    }
-    case KeyEvent::Kind::kDelete: break;
+std::string describe(const protocol::Request& request, int fd, const RequestOutcome& outcome, Seconds now) {
+  const std::string key = percent_encoded(request.key);
+  if (const auto* command = request.get_if<protocol::Store>()) {
+    return fmt::format("type=item_store key={} status={} cmd={} ttl={} clsid={} cfd={} size={}", key,
+                       store_status(outcome.status), store_command(*command),
+                       std::max<int64_t>(store::time_to_live(outcome.expiry, now), 0), outcome.band, fd,
+                       command->value_size);
   }
-  return fmt::format("type=deleted key={} cmd={} clsid={} size={}", key,
-                     event.request.dialect == protocol::Dialect::kMeta ? "md" : "delete", event.band,
-                     event.size);
+  if (request.is<protocol::Delete>()) {
+    return fmt::format("type=deleted key={} cmd={} clsid={} size={}", key,
+                       request.dialect == protocol::Dialect::kMeta ? "md" : "delete", outcome.band,
+                       outcome.size);
+  }
+  return fmt::format("type=item_get key={} status={} clsid={} cfd={} size={}", key, get_status(outcome),
+                     outcome.band, fd, outcome.size);
 }
 
 std::string describe(const ConnectionEvent& event) {

@@ -38,18 +38,22 @@ Observers::Observers(store::Store& store, const Clock& clock, const config::Sett
       watchers_(clock),
       prefixes_(settings.prefix_delimiter.empty() ? ':' : settings.prefix_delimiter.front()) {
   count_prefixes(!settings.prefix_delimiter.empty());
+  store_.set_removal_listener(this);
 }
 
-void Observers::note(const KeyEvent& event) {
-  if (counts_prefixes_) prefixes_.count(event);
-  watchers_.publish(topic_of(event), [&] { return describe(event, clock_.now()); });
+void Observers::publish(const protocol::Request& request, int fd, const RequestOutcome& outcome) {
+  if (outcome.is_given_up || request.is<protocol::Adjust, protocol::Inspect>()) return;
+  if (counts_prefixes_) prefixes_.count(request, outcome);
+  watchers_.publish(topic_of(request, outcome), [&] { return describe(request, fd, outcome, clock_.now()); });
 }
 
-void Observers::on_eviction(const store::Item& item, Seconds now) noexcept {
-  watchers_.publish_or_skip(kEvictions, [&] { return describe_eviction(item, now); });
+void Observers::on_removal(const store::Item& item, uint64_t hash, store::Removal why, Seconds now) noexcept {
+  if (why == store::Removal::kEvicted && (watchers_.topics() & kEvictions) != 0)
+    watchers_.publish_or_skip(kEvictions, [&] { return describe_eviction(item, now); });
+  insight_.on_removal(item, hash, why, now);
 }
 
-uint32_t Observers::sample(size_t worker, std::string_view key) {
+uint32_t Observers::sample_hot_key(size_t worker, std::string_view key) {
   return samples_ ? hot_keys_.sample(worker, key, clock_.now_ms()) : std::numeric_limits<int32_t>::max();
 }
 
@@ -67,7 +71,7 @@ void Observers::refresh() {
   const LockGuard guard(refresh_lock_);
   const Topics topics = watchers_.topics();
   active_ = counts_prefixes_ || (topics & (kFetchers | kMutations | kDeletions)) != 0;
-  store_.set_eviction_listener((topics & kEvictions) != 0 ? static_cast<EvictionListener*>(this) : nullptr);
+  store_.report_every_eviction((topics & kEvictions) != 0);
 }
 
 }  // namespace ringcache::observe

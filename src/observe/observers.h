@@ -8,30 +8,34 @@
 #include "config/settings.h"
 #include "observe/hot_keys.h"
 #include "observe/insight.h"
-#include "observe/key_event.h"
 #include "observe/prefix_counts.h"
+#include "observe/request_outcome.h"
 #include "observe/watchers.h"
 #include "store/store.h"
 
 namespace ringcache::observe {
 
-// All who look at single requests: `watch`, `stats detail`, `stats hotkeys` and the Insight. Any thread may
-// call it. It must outlive its streams and the store's last eviction.
-class Observers final : private store::EvictionListener {
+// All who look at single requests and removals: `watch`, `stats detail`, `stats hotkeys` and the Insight.
+// Each worker's Recorder tells it of the requests, and the store of the removals. Any thread may call it. It
+// must outlive its streams and the store's last removal of an item.
+class Observers final : private store::RemovalListener {
  public:
   Observers(store::Store& store, const Clock& clock, const config::Settings& settings, size_t workers);
+  Observers(const Observers&) = delete;
+  Observers& operator=(const Observers&) = delete;
+  virtual ~Observers() { store_.set_removal_listener(nullptr); }
 
-  // Whether `note` has anyone to tell.
+  // Whether `publish` has anyone to tell.
   bool active() const { return active_.load(std::memory_order_relaxed); }
-  // May be called under a shard's lock.
-  void note(const KeyEvent& event);
+  // Tells `watch` and `stats detail`, which want every request and not a sample.
+  void publish(const protocol::Request& request, int fd, const RequestOutcome& outcome);
   // Calls `describe_event` for the line's fields only if someone watches connections.
   template <typename Describe>
   void publish_connection(const Describe& describe_event) noexcept {
     if ((watchers_.topics() & kConnections) != 0) watchers_.publish_or_skip(kConnections, describe_event);
   }
   // Takes a worker's first request with a key, and returns how many requests later it wants the next.
-  uint32_t sample(size_t worker, std::string_view key);
+  uint32_t sample_hot_key(size_t worker, std::string_view key);
 
   // The log lines of these topics from now on. Null if there are too many watchers.
   std::unique_ptr<ReplyStream> watch(Topics topics);
@@ -47,8 +51,8 @@ class Observers final : private store::EvictionListener {
   class WatchStream;
 
   // The store calls it in the middle of making room, which cannot be unwound.
-  void on_eviction(const store::Item& item, Seconds now) noexcept override;
-  // Brings `active` and the store's listener in line with who is observing.
+  void on_removal(const store::Item& item, uint64_t hash, store::Removal why, Seconds now) noexcept override;
+  // Brings `active` and what the store reports in line with who is observing.
   void refresh() EXCLUDES(refresh_lock_);
 
   store::Store& store_;

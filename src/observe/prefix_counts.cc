@@ -2,10 +2,10 @@
 
 namespace ringcache::observe {
 
-void PrefixCounts::count(const KeyEvent& event) {
-  const size_t end = event.request.key.find(delimiter_);
+void PrefixCounts::count(const protocol::Request& request, const RequestOutcome& outcome) {
+  const size_t end = request.key.find(delimiter_);
   if (end == std::string_view::npos) return;
-  const std::string_view prefix = event.request.key.substr(0, end);
+  const std::string_view prefix = request.key.substr(0, end);
 
   const LockGuard guard(lock_);
   auto row = table_.find(prefix);
@@ -14,13 +14,13 @@ void PrefixCounts::count(const KeyEvent& event) {
     row = table_.emplace(prefix, Counts{}).first;
   }
   Counts& counts = row->second;
-  switch (event.kind) {
-    case KeyEvent::Kind::kGet:
-      ++counts.gets;
-      counts.hits += event.status == store::Status::kOk ? 1 : 0;
-      break;
-    case KeyEvent::Kind::kStore: ++counts.sets; break;
-    case KeyEvent::Kind::kDelete: ++counts.deletes; break;
+  if (request.is<protocol::Store>()) {
+    ++counts.sets;
+  } else if (request.is<protocol::Delete>()) {
+    ++counts.deletes;
+  } else {
+    ++counts.gets;
+    counts.hits += outcome.status == store::Status::kOk ? 1 : 0;
   }
 }
 

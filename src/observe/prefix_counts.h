@@ -5,11 +5,13 @@
 #include <string>
 
 #include "base/parking_lock.h"
-#include "observe/key_event.h"
+#include "observe/request_outcome.h"
+#include "protocol/request.h"
 
 namespace ringcache::observe {
 
-// Requests by the part of their key before a delimiter, for `stats detail`. Any thread may call it.
+// Requests by the part of their key before a delimiter, for `stats detail`. As in memcached it counts
+// every request, and so is off unless it is asked for. Any thread may call it.
 class PrefixCounts {
  public:
   // Prefixes that come after this many are not counted.
@@ -25,7 +27,8 @@ class PrefixCounts {
 
   explicit PrefixCounts(char delimiter) : delimiter_(delimiter) {}
 
-  void count(const KeyEvent& event);
+  // Takes a read, a touch, a store or a delete.
+  void count(const protocol::Request& request, const RequestOutcome& outcome);
   void clear();
   // The row that follows `previous` in the order of prefixes, or without one the first.
   std::optional<Row> after(const std::optional<Row>& previous) const;

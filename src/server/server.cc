@@ -82,7 +82,7 @@ importing::ItemSource* Server::source() const {
 
 std::unique_ptr<service::Predecessor> Server::gate_for(size_t worker) {
   if (receiver_) return std::make_unique<importing::KeyGate>(*receiver_, worker);
-  return takeover_ ? takeover_->gate_for(worker, counters_[worker]) : nullptr;
+  return takeover_ ? takeover_->gate_for(worker) : nullptr;
 }
 
 void Server::make_threads() {

@@ -18,14 +18,17 @@ size_t buffer_limit(const store::Store& store) {
 // It lives while the device, its fetch or a reply uses its buffer.
 class FlashReads::Read final : public FileRead, public Pin::Owner, public std::enable_shared_from_this<Read> {
  public:
-  Read(FlashReads& reads, const Wanted& its_wanted, ReadBuffers::Buffer its_buffer)
-      : wanted(its_wanted), buffer(std::move(its_buffer)), reads_(reads) {}
-  ~Read() override { reads_.buffers_.give_back(std::move(buffer)); }
+  // It takes its buffer itself, so that no failed allocation can come between the two and lose the buffer.
+  Read(FlashReads& reads, const Wanted& its_wanted, const ReadBuffers::Claim& claim)
+      : wanted(its_wanted), buffer(reads.buffers_.take(claim, reads.now_)), reads_(reads) {}
+  ~Read() override {
+    if (buffer) reads_.buffers_.give_back(std::move(*buffer));
+  }
 
   void begin() {
     const flash::RegionLog& log = reads_.tier_.log();
     if (!log.holds(wanted.location, wanted.size)) return fetch->finish();
-    bytes_ = log.plan_read(wanted.location, wanted.size, buffer.memory.data(), *this);
+    bytes_ = log.plan_read(wanted.location, wanted.size, buffer->memory.data(), *this);
     if (into.empty()) return check();
     was_skipped = !reads_.tier_.may_read(reads_.now_);
     if (was_skipped) return fetch->finish();
@@ -60,7 +63,7 @@ class FlashReads::Read final : public FileRead, public Pin::Owner, public std::e
   }
 
   const Wanted wanted;
-  ReadBuffers::Buffer buffer;
+  std::optional<ReadBuffers::Buffer> buffer;  // empty if it has to wait for one, and then it never begins
   bool was_skipped = false;
   ValueFetch* fetch = nullptr;
   std::optional<flash::Record> record;
@@ -116,15 +119,34 @@ FlashReads::FlashReads(tiering::Tier& tier, store::Store& store, FileReader& fil
       counters_(tier.read_counters(worker)),
       buffers_(buffer_limit(store), counters_, std::move(probe)) {}
 
-void FlashReads::note_miss(uint64_t hash) {
+void FlashReads::count_miss(uint64_t hash) {
   if (!tier_.evicted_keys().take(hash)) return;
   ++counters_.gets;
   ++counters_.misses;
 }
 
-void FlashReads::note_timeout() {
-  ++counters_.timeouts;
-  tier_.note_read(ETIMEDOUT, now_);
+FlashReads::Value FlashReads::value_for(const Call& call, store::Entry& entry) {
+  if (!needs_value(call.request, entry.item())) return {};
+  const ValueFetch* fetch = fetch_of(call);
+  const bool is_overdue = fetch != nullptr && call.awaited->is_overdue;
+  if (!is_overdue && (fetch == nullptr || !fetch->is_for(entry.item()))) return {.is_missing = true};
+  ++counters_.gets;
+  if (is_overdue && !fetch->is_done()) {
+    ++counters_.timeouts;
+    tier_.note_read(ETIMEDOUT, now_);
+  }
+  const bool is_late = is_overdue || fetch->was_skipped();
+  if (const auto bytes = is_late ? std::nullopt : fetch->value_of(entry.item()))
+    return {.fetch = fetch, .bytes = *bytes};
+  ++counters_.misses;
+  if (!is_late) entry.remove(store::Removal::kEvicted);
+  return {.is_missing = is_late, .is_late = is_late};
+}
+
+uint64_t FlashReads::recache(uint64_t hash, store::Entry& entry, std::string_view value) {
+  if (!tier_.should_recache(hash, value.size())) return 0;
+  if (entry.bring_back(value) == store::Status::kOk) ++counters_.recached;
+  return entry.effort() + value.size() / kKiB;
 }
 
 bool FlashReads::needs_value(const protocol::Request& request, const store::Item& stub) {
@@ -153,10 +175,10 @@ std::unique_ptr<Fetch> FlashReads::fetch(const Wanted& wanted, int fd, size_t un
 }
 
 std::unique_ptr<Fetch> FlashReads::fetch(const Wanted& wanted, Urgency urgency, int fd, size_t unsent) {
-  std::optional<ReadBuffers::Buffer> buffer = buffers_.take(
-      {flash::RegionLog::room_for_read(wanted.size), wanted.is_copied, urgency, fd, unsent}, now_);
-  if (!buffer) return nullptr;
-  return std::make_unique<ValueFetch>(std::make_shared<Read>(*this, wanted, std::move(*buffer)));
+  auto read = std::make_shared<Read>(*this, wanted,
+                                     ReadBuffers::Claim{flash::RegionLog::room_for_read(wanted.size),
+                                                        wanted.is_copied, urgency, fd, unsent});
+  return read->buffer ? std::make_unique<ValueFetch>(std::move(read)) : nullptr;
 }
 
 }  // namespace ringcache::service

@@ -3,7 +3,7 @@
 #include <deque>
 
 #include "protocol/parser.h"
-#include "service/source.h"
+#include "service/call.h"
 #include "store/store.h"
 
 namespace ringcache::service {
@@ -27,8 +27,10 @@ class PendingReplies {
 
   // These take the request whose turn it is, by where it starts in the input.
   Wait wait_of(const char* request, Millis now) const;
-  const Fetch* fetch_of(const char* request) const {
-    return is_first(request) ? entries_.front().fetch.get() : nullptr;
+  // Empty if it has no fetch. Its wait must not go on.
+  std::optional<Awaited> awaited_by(const char* request, Millis now) const {
+    if (!is_first(request)) return std::nullopt;
+    return Awaited{*entries_.front().fetch, wait_of(request, now) == Wait::kTimedOut};
   }
   void defer(const char* request, std::unique_ptr<Fetch> fetch, Millis now);
   void remove(const char* request);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/reply_buffer.h"
+#include "protocol/reply.h"
 #include "service/source.h"
 #include "store/upload.h"
 
@@ -18,6 +19,11 @@ class Predecessor : public Source {
     bool is_overdue;        // otherwise that is done
     ReplyBuffer& replies;
   };
+  // What the earlier server has said to a request that was passed on to it.
+  struct Relayed {
+    protocol::Outcome outcome;
+    size_t reply_size;
+  };
   struct Verdict {
     enum class Kind : uint8_t {
       kRun,       // here
@@ -28,6 +34,7 @@ class Predecessor : public Source {
 
     Kind kind = Kind::kRun;
     std::unique_ptr<Fetch> fetch;
+    std::optional<Relayed> relayed;  // with kAnswered, if the request is to be counted
   };
 
   virtual ~Predecessor() = default;

@@ -1,5 +1,6 @@
-// How a session runs its requests, in batches and in order.
 #include "service/session.h"
+
+#include "service/parser_state.h"
 
 namespace ringcache::service {
 namespace {
@@ -23,16 +24,7 @@ size_t payload_size(const Request& request) {
   return 0;
 }
 
-bool is_for_handler(const Request& request) {
-  return request.is<protocol::Stats, protocol::Flush, protocol::Command>();
-}
-
 }  // namespace
-
-Session::Session(WorkerContext& context, int fd, protocol::Parser::Framing framing)
-    : context_(context), fd_(fd), parser_(framing) {
-  if (context.authenticator.required()) login_ = std::make_unique<Login>(context.authenticator);
-}
 
 Session::Reading Session::reading() const {
   switch (parser_.phase()) {
@@ -50,9 +42,7 @@ void Session::abandon_line() {
   parser_.abandon_keys();
   pending_.reset();
   waiting_since_ = 0;
-  outgoing_ = std::make_unique<Outgoing>();
-  outgoing_->reply.bytes = "SERVER_ERROR too many keys to hold while their values go unread\r\n";
-  outgoing_->reply.verdict = CommandHandler::Verdict::kError;
+  commands_.send_error("SERVER_ERROR too many keys to hold while their values go unread\r\n");
 }
 
 Progress Session::serve(std::string_view& input, net::Turn& turn) {
@@ -61,7 +51,6 @@ Progress Session::serve(std::string_view& input, net::Turn& turn) {
     pending_->attach(input.data());
   if (!pending_ || pending_->wait_of(input.data(), context_.now) != PendingReplies::Wait::kGoesOn)
     progress = serve_batches(input, turn);
-  turn.served.errors += context_.executor.take_errors();
   if (!pending_) [[likely]]
     return progress;
   if (progress == Progress::kDeferred)
@@ -73,32 +62,26 @@ Progress Session::serve(std::string_view& input, net::Turn& turn) {
 
 Progress Session::serve_batches(std::string_view& input, net::Turn& turn) {
   for (;;) {
-    if (outgoing_) [[unlikely]] {
-      if (const auto progress = send_outgoing(input, turn)) return *progress;
+    if (commands_.is_sending()) [[unlikely]] {
+      if (const auto progress = commands_.send(input, turn)) return *progress;
     }
     // The end of a binary value is a request that takes no input.
     if (input.empty() && parser_.phase() != Phase::kLargeValue) return Progress::kNeedsInput;
     if (turn.is_over()) return Progress::kHasMore;
     context_.batch.fill(parser_, input, turn.work_left, context_.store, context_.executor.expects_chains());
     if (context_.batch.size() == 0)
-      return login_ && input.size() > kMostInputBeforeLogin ? Progress::kFinished : Progress::kNeedsInput;
+      return !access_.is_granted() && input.size() > kMostInputBeforeLogin ? Progress::kFinished
+                                                                           : Progress::kNeedsInput;
     if (const auto progress = run_batch(input, turn)) return *progress;
   }
 }
 
-Session::Step Session::step_after(Executor::Result result) {
-  if (result == Executor::Result::kDone) [[likely]]
-    return Step::kNext;
-  return result == Executor::Result::kRetry ? Step::kRetry : Step::kDeferred;
-}
-
-[[gnu::always_inline]] inline Session::Step Session::run(const Element& element, net::Turn& turn) {
-  const Request& request = element.request;
-  const auto* write = request.get_if<protocol::Store>();
+[[gnu::always_inline]] inline Result Session::run(const Call& call, net::Turn& turn) {
+  const auto* write = call.request.get_if<protocol::Store>();
   if (write) turn.work_left -= work_of_bytes(write->value.size());
-  if (!request.has_key() || (write && write->value_follows()) || login_) [[unlikely]]
-    return run_unusual(element, turn);
-  return step_after(context_.executor.run({request, element.hash, fd_, turn.replies, element.hint}));
+  if (!call.request.has_key() || (write && write->value_follows()) || !access_.is_granted()) [[unlikely]]
+    return run_unusual(call, turn);
+  return context_.router.run(call);
 }
 
 std::optional<Progress> Session::run_batch(std::string_view& input, net::Turn& turn) {
@@ -107,17 +90,17 @@ std::optional<Progress> Session::run_batch(std::string_view& input, net::Turn& t
     if (batch[next].request.is_plain_get()) next = run_plain_gets(next, turn);
     if (next == batch.size()) break;
     const protocol::Parsed& parsed = batch[next];
-    if (turn.is_over() || outgoing_) [[unlikely]] {
+    if (turn.is_over() || commands_.is_sending()) [[unlikely]] {
       parsed.take_back(parser_, input);
       break;
     }
-    const Element element{parsed.request, batch.hash(next), batch.approach(next), parsed.start};
-    const Step step = pending_ ? run_in_queue(element, turn) : run(element, turn);
-    turn.work_left -= 1 + context_.executor.take_effort();
-    if (step != Step::kNext) [[unlikely]] {
-      if (const auto progress = stop_at(element, step, turn)) {
-        if (step != Step::kClose) parsed.take_back(parser_, input);
-        turn.served.requests += step == Step::kClose ? 1 : 0;
+    const Call call{parsed.request, batch.hash(next), fd_, turn.replies, batch.approach(next)};
+    Result result = pending_ ? run_in_queue(call, parsed.start, turn) : run(call, turn);
+    turn.work_left -= 1 + result.effort;
+    turn.served.errors += result.errors;
+    if (result.status != Result::Status::kDone) [[unlikely]] {
+      if (const auto progress = stop_at(call, parsed.start, std::move(result), turn)) {
+        if (progress != Progress::kFinished) parsed.take_back(parser_, input);
         return progress;
       }
     }
@@ -129,131 +112,150 @@ std::optional<Progress> Session::run_batch(std::string_view& input, net::Turn& t
 
 // Returns the first request that it has left.
 size_t Session::run_plain_gets(size_t first, net::Turn& turn) {
-  if (login_ || pending_ || outgoing_ || turn.is_over()) return first;
+  if (!access_.is_granted() || pending_ || commands_.is_sending() || turn.is_over()) return first;
   const size_t end = std::min<size_t>(context_.batch.size(), first + turn.work_left);
-  const size_t count = context_.executor.run_plain_gets(context_.batch, first, end, turn.replies) - first;
+  const size_t count = context_.router.run_plain_gets(context_.batch, first, end, fd_, turn.replies) - first;
   turn.work_left -= static_cast<int64_t>(count);
   turn.served.requests += count;
   if (count != 0) waiting_since_ = 0;
   return first + count;
 }
 
-// Runs a request while some replies are pending, its own perhaps among them.
-[[gnu::noinline]] Session::Step Session::run_in_queue(const Element& element, net::Turn& turn) {
-  const PendingReplies::Wait wait = pending_->wait_of(element.input, context_.now);
-  if (wait == PendingReplies::Wait::kGoesOn) return Step::kDeferred;
-  context_.executor.offer(pending_->fetch_of(element.input), wait == PendingReplies::Wait::kTimedOut);
-  const Step step = run(element, turn);
-  context_.executor.offer(nullptr, false);
-  if (step == Step::kNext) pending_->remove(element.input);
-  return step;
+// Runs a request while some replies are pending, its own perhaps among them. If it still waits for its fetch,
+// the result is deferred and has no new one.
+[[gnu::noinline]] Result Session::run_in_queue(Call call, const char* start, net::Turn& turn) {
+  if (pending_->wait_of(start, context_.now) == PendingReplies::Wait::kGoesOn)
+    return {.status = Result::Status::kDeferred};
+  const std::optional<Awaited> awaited = pending_->awaited_by(start, context_.now);
+  if (awaited) call.awaited = &*awaited;
+  Result result = run(call, turn);
+  // A request that needs a buffer has found its fetch out of date, and that may hold the very buffer.
+  if (result.status == Result::Status::kDone || result.status == Result::Status::kNeedsBuffer)
+    pending_->remove(start);
+  return result;
 }
 
 // For a request that closes the connection or is not done. Empty if it is given up, and later ones may run.
-[[gnu::noinline]] std::optional<Progress> Session::stop_at(const Element& element, Step step,
+[[gnu::noinline]] std::optional<Progress> Session::stop_at(const Call& call, const char* start, Result result,
                                                            net::Turn& turn) {
-  if (step == Step::kClose) {
-    if (element.request.is<protocol::Quit>()) close_reason_ = net::CloseReason::kNormal;
+  if (result.status == Result::Status::kCloses) {
+    if (call.request.is<protocol::Quit>()) close_reason_ = net::CloseReason::kNormal;
+    ++turn.served.requests;
     return Progress::kFinished;
   }
-  if (step == Step::kRetry && has_waited_too_long_for_memory(element)) {
-    give_up(element, store::Status::kNoMemory, turn.replies);
-    if (pending_) pending_->remove(element.input);
-    return std::nullopt;
+  if (result.status == Result::Status::kDeferred) {
+    if (!pending_) pending_ = std::make_unique<PendingReplies>(context_.router, start);
+    if (result.fetch) pending_->defer(start, std::move(result.fetch), context_.now);
+    const bool waits = pending_->wait_of(start, context_.now) == PendingReplies::Wait::kGoesOn;
+    return waits ? Progress::kDeferred : Progress::kHasMore;
   }
-  if (step == Step::kRetry) {
+  if (!has_waited_too_long(call.request, result.status == Result::Status::kNeedsBuffer)) {
     ++context_.counters.memory_waits;
     return Progress::kNeedsMemory;
   }
-  if (auto fetch = context_.executor.take_fetch()) {
-    if (!pending_) pending_ = std::make_unique<PendingReplies>(context_.source, element.input);
-    pending_->defer(element.input, std::move(fetch), context_.now);
-  }
-  const bool waits = pending_->wait_of(element.input, context_.now) == PendingReplies::Wait::kGoesOn;
-  return waits ? Progress::kDeferred : Progress::kHasMore;
+  constexpr auto kWhy = store::Status::kNoMemory;
+  turn.served.errors +=
+      (incoming_ ? incoming_->give_up(kWhy, turn.replies) : context_.router.give_up(call, kWhy)).errors;
+  incoming_.reset();
+  if (pending_) pending_->remove(start);
+  return std::nullopt;
 }
 
-bool Session::has_waited_too_long_for_memory(const Element& element) {
+// It also tells the flash tier how long the request has waited for room that evicting would make.
+bool Session::has_waited_too_long(const Request& request, bool needs_buffer) {
   const Seconds now = to_seconds(context_.now);
-  const bool lacks_buffer = context_.executor.take_lack_of_buffer();
-  // An earlier fetch is then out of date, and may hold the very buffer.
-  if (lacks_buffer && pending_) pending_->remove(element.input);
-  const bool lacks_room = !lacks_buffer && !element.request.is<protocol::Get>() &&
-                          !(incoming_ && incoming_->upload.awaits_budget());
+  const bool lacks_room =
+      !needs_buffer && !request.is<protocol::Get>() && !(incoming_ && incoming_->upload().awaits_budget());
   if (waiting_since_ == 0 || !lacks_room) lacking_room_since_ = now;
   context_.store.flash().report_wait(Millis{now - lacking_room_since_} * 1000);
   if (waiting_since_ == 0) waiting_since_ = now;
   return now - waiting_since_ >
-         (element.request.is<protocol::ValueEnd>() ? kLongestWaitWithWholeValue : kLongestWait);
-}
-
-void Session::give_up(const Element& element, store::Status why, ReplyBuffer& replies) {
-  resumed_.reset();
-  if (incoming_) {
-    settle_value(why, replies);
-  } else {
-    context_.executor.give_up({element.request, element.hash, fd_, replies}, why);
-  }
+         (request.is<protocol::ValueEnd>() ? kLongestWaitWithWholeValue : kLongestWait);
 }
 
 // The parser gives some commands in several requests. A large store is served with the one that ends it.
-Session::Step Session::run_unusual(const Element& element, net::Turn& turn) {
-  const Request& request = element.request;
+Result Session::run_unusual(const Call& call, net::Turn& turn) {
+  const Request& request = call.request;
   if (request.is<protocol::Error, protocol::Abort>()) ++context_.counters.malformed_commands;
-  const bool is_stray = !incoming_ && request.is<protocol::ValuePart, protocol::ValueEnd>();
-  const Step step = dispatch_unusual(element, turn);
-  if (step == Step::kNext && (incoming_ || is_stray || request.is<protocol::EndOfKeys>()))
-    --turn.served.requests;
-  return step;
-}
-
-Session::Step Session::dispatch_unusual(const Element& element, net::Turn& turn) {
-  const Request& request = element.request;
-  ReplyBuffer& replies = turn.replies;
   turn.work_left -= work_of_bytes(payload_size(request));
-  if (login_) return authenticate(request, turn);
-  if (request.is<protocol::Store>()) {
-    turn.met_large_value = true;
-    return begin_value(element, replies);
+  const bool is_stray = !incoming_ && request.is<protocol::ValuePart, protocol::ValueEnd>();
+  Result result = dispatch_unusual(call, turn);
+  if (result.status == Result::Status::kDone && (incoming_ || is_stray || request.is<protocol::EndOfKeys>()))
+    --turn.served.requests;
+  return result;
+}
+
+Result Session::dispatch_unusual(const Call& call, net::Turn& turn) {
+  const Request& request = call.request;
+  if (!access_.is_granted() || request.is<protocol::SaslList, protocol::SaslAuth>()) {
+    Result result = access_.handle(call, context_.authenticator, context_.counters);
+    if (CommandRunner::takes(request))
+      context_.commands.audit(request, turn.peer, CommandHandler::Fate::kNotLoggedIn);
+    commands_.drop_adopted();
+    return result;
   }
-  if (const auto* part = request.get_if<protocol::ValuePart>()) return continue_value(*part, replies);
-  if (const auto* end = request.get_if<protocol::ValueEnd>()) return end_value(*end, turn);
-  if (request.is<protocol::SaslList, protocol::SaslAuth>()) return run_sasl(request, turn);
-  if (is_for_handler(request)) return run_command(request, turn);
-  if (request.is<protocol::Abort>()) return Step::kClose;
-  replies.advance_to(protocol::write_fixed_reply(replies.cursor(), request));
+  if (request.is<protocol::Store>()) turn.met_large_value = true;
+  if (request.is<protocol::Store, protocol::ValuePart, protocol::ValueEnd>()) return take_value(call);
+  if (CommandRunner::takes(request)) return commands_.run(context_, call, turn.peer);
+  if (request.is<protocol::Abort>()) return {.status = Result::Status::kCloses};
+  call.replies.advance_to(protocol::write_fixed_reply(call.replies.cursor(), request));
   const auto* error = request.get_if<protocol::Error>();
-  if (error) ++turn.served.errors;
-  return request.is<protocol::Quit>() || (error && error->closes) ? Step::kClose : Step::kNext;
+  const bool closes = request.is<protocol::Quit>() || (error && error->closes);
+  return {.status = closes ? Result::Status::kCloses : Result::Status::kDone, .errors = error ? 1U : 0U};
 }
 
-Session::Step Session::authenticate(const Request& request, net::Turn& turn) {
-  const uint32_t refusals = login_->used().refusals;
-  const Login::Verdict verdict = login_->handle(request, turn.replies, context_.counters);
-  turn.served.errors += login_->used().refusals - refusals;
-  if (is_for_handler(request))
-    context_.commands.audit(request, turn.peer, CommandHandler::Fate::kNotLoggedIn);
-  resumed_.reset();
-  if (verdict == Login::Verdict::kAccepted) {
-    login_.reset();
-    has_logged_in_ = true;
-  }
-  return verdict == Login::Verdict::kClose ? Step::kClose : Step::kNext;
+Result Session::take_value(const Call& call) {
+  // A store that waits keeps its upload, and with that its place in the queue for memory.
+  if (!incoming_ && call.request.is<protocol::Store>())
+    incoming_ = std::make_unique<IncomingValue>(context_, call);
+  // The parts of a store that has been answered already are discarded.
+  if (!incoming_) return {};
+  Result result = incoming_->take(call);
+  if (incoming_->is_answered()) incoming_.reset();
+  return result;
 }
 
-// A client that authenticates again is logged out until it has.
-Session::Step Session::run_sasl(const Request& request, net::Turn& turn) {
-  if (!context_.authenticator.required()) {
-    constexpr auto kUnknown = protocol::binary::Status::kUnknownCommand;
-    turn.replies.advance_to(
-        protocol::write_packet(turn.replies.cursor(), request, kUnknown, message(kUnknown)));
-    ++turn.served.errors;
-    return Step::kNext;
+std::span<iovec> Session::room_for_value(std::span<iovec> pieces, size_t unread, net::Turn& turn) {
+  uint64_t effort = 0;
+  pieces = incoming_->upload().reserve(pieces, unread, effort);
+  turn.work_left -= static_cast<int64_t>(effort);
+  return pieces;
+}
+
+void Session::value_received(size_t bytes, net::Turn& turn) {
+  incoming_->advance(bytes);
+  parser_.skip_value(bytes);
+  turn.work_left -= work_of_bytes(bytes);
+}
+
+// Pending replies need no care, since their requests are still in the input.
+std::optional<net::SessionState> Session::detach(std::string& input, std::string& output) {
+  // A SessionState has no place for a refusal that is still to be answered.
+  if (incoming_ && incoming_->is_refused()) {
+    ReplyBuffer replies(0);
+    replies.begin(0);
+    const char* const start = replies.cursor();
+    incoming_->give_up(store::Status::kNoMemory, replies);
+    incoming_.reset();
+    output.append(start, replies.cursor() - start);
   }
-  login_ = std::make_unique<Login>(context_.authenticator);
-  const Step step = authenticate(request, turn);
-  if (request.is<protocol::SaslList>()) login_.reset();
-  return step;
+  // Before this phase the request waits for memory, and has not left the input.
+  if (incoming_ && parser_.phase() == Phase::kLargeValue) {
+    // The upload may have the start of a part that then had to wait, and so is also in the input.
+    const protocol::Parser::State parser = parser_.state();
+    input = std::move(incoming_->as_sent().append(input, parser.remaining - incoming_->missing()));
+    parser_ = protocol::Parser(parser.framing);
+  }
+  net::SessionState state = position_of(parser_.state());
+  access_.detach(state);
+  if (!commands_.detach(state, input, output)) return std::nullopt;
+  return state;
+}
+
+void Session::adopt(const net::SessionState& state, std::string& input) {
+  parser_ = parser_at(state, parser_.state().framing);
+  access_.adopt(state, context_.authenticator);
+  commands_.adopt(state, input);
 }
 
 }  // namespace ringcache::service

@@ -21,8 +21,6 @@ class Fetch {
   virtual size_t bytes() const = 0;
   // How long its request waits for it.
   virtual Millis timeout() const = 0;
-  // Otherwise it is the predecessor's.
-  virtual bool is_of_flash() const { return false; }
   // Whether the fetches of later requests must not start yet.
   virtual bool is_barrier() const { return false; }
 

@@ -34,23 +34,17 @@ std::string describe_connection(int fd, const net::Peer& peer, std::string_view 
 
 WorkerService::WorkerService(const ServerContext& server, observe::Counters& counters, size_t worker,
                              std::unique_ptr<Predecessor> predecessor, std::unique_ptr<FlashReads> flash)
-    : predecessor_(std::move(predecessor)),
-      flash_(std::move(flash)),
+    : flash_(std::move(flash)),
       context_{.store = server.store,
                .commands = server.commands,
                .authenticator = server.authenticator,
                .counters = counters,
                .worker = worker,
-               .executor = {server.store, server.clock, server.observers, counters, worker,
-                            predecessor_.get(), flash_.get()},
-               .source = *this},
+               .recorder = {server.observers, counters, worker},
+               .executor = {server.store, server.clock, context_.recorder, flash_.get()},
+               .router = {context_.executor, context_.recorder, std::move(predecessor)}},
       observers_(server.observers),
       datagram_replies_(DatagramExchange::kSection) {}
-
-std::unique_ptr<Fetch> WorkerService::start(const protocol::Request& request, uint64_t hash) {
-  std::unique_ptr<Fetch> fetch = predecessor_ ? predecessor_->start(request, hash) : nullptr;
-  return fetch || !flash_ ? std::move(fetch) : flash_->start(request, hash);
-}
 
 std::unique_ptr<net::Session> WorkerService::open(int fd, uint8_t endpoint_label) {
   return std::make_unique<Session>(context_, fd, Framing{endpoint_label});

@@ -1,37 +1,12 @@
 #pragma once
 
 #include "net/session.h"
-#include "service/auth/login.h"
-#include "service/batch.h"
-#include "service/command_handler.h"
-#include "service/executor.h"
+#include "service/worker_context.h"
 
 namespace ringcache::service {
 
-// What all workers' sessions share.
-struct ServerContext {
-  const Clock& clock;
-  store::Store& store;
-  observe::Observers& observers;
-  CommandHandler& commands;
-  Authenticator& authenticator;
-};
-
-// What one worker's sessions share.
-struct WorkerContext {
-  store::Store& store;
-  CommandHandler& commands;
-  Authenticator& authenticator;
-  observe::Counters& counters;
-  size_t worker;
-  Executor executor;
-  Source& source;
-  Millis now = 0;  // for timing waits: it stands still while the worker is stopped or starved
-  Batch batch;
-};
-
 // Gives one worker's connections and datagrams their meaning. An endpoint's label is its Parser::Framing.
-class WorkerService final : public net::Service, private Source {
+class WorkerService final : public net::Service {
  public:
   WorkerService(const ServerContext& server, observe::Counters& counters, size_t worker,
                 std::unique_ptr<Predecessor> predecessor = nullptr,
@@ -44,10 +19,8 @@ class WorkerService final : public net::Service, private Source {
   void wake(Millis now) override {
     context_.now = now - paused_;
     if (flash_) flash_->set_time(now);
-    if (predecessor_ && !predecessor_->wake(now)) [[unlikely]] {
-      context_.executor.drop_predecessor();
-      predecessor_.reset();
-    }
+    context_.router.wake(now);
+    context_.recorder.wake(now);
     context_.executor.wake(now);
   }
   std::unique_ptr<net::Session> open(int fd, uint8_t endpoint_label) override;
@@ -58,9 +31,6 @@ class WorkerService final : public net::Service, private Source {
                                                std::string_view datagram) override;
 
  private:
-  std::unique_ptr<Fetch> start(const protocol::Request& request, uint64_t hash) override;
-
-  std::unique_ptr<Predecessor> predecessor_;
   std::unique_ptr<FlashReads> flash_;
   WorkerContext context_;
   observe::Observers& observers_;

@@ -228,9 +228,6 @@ void Allocator::count_eviction(const eviction::Victim& victim) {
   ++effort_;
   evicted_since_comparing_ += item.total_size();
   accounting_.count_eviction(item, expiry_.now());
-  if (auto* listener = shared_.eviction_listener.load(std::memory_order_acquire)) {
-    listener->on_eviction(item, expiry_.now());
-  }
   shared_.report_removal(item, victim.hash, Removal::kEvicted, expiry_.now());
   policy_.note_eviction(item, victim.hash);
 }

@@ -61,13 +61,4 @@ class RemovalListener {
   ~RemovalListener() = default;
 };
 
-class EvictionListener {
- public:
-  // Called with the item's shard locked, on any thread.
-  virtual void on_eviction(const Item& item, Seconds now) noexcept = 0;
-
- protected:
-  ~EvictionListener() = default;
-};
-
 }  // namespace ringcache::store

@@ -28,10 +28,11 @@ struct ShardContext {
   ShardContext(const Options& store_options, size_t shard_count, size_t pages, size_t most_pages);
   ~ShardContext();
 
-  // Every deletion is told, and the other removals of a sample.
+  // Tells the listener, if this is one of the removals that Store::set_removal_listener describes.
   void report_removal(const Item& item, uint64_t hash, Removal why, Seconds now) const {
-    if ((why == Removal::kDeleted || is_sampled(hash, removal_threshold)) && removal_listener != nullptr)
-        [[unlikely]]
+    const bool is_wanted = why == Removal::kDeleted || is_sampled(hash, removal_threshold) ||
+                           (why == Removal::kEvicted && reports_every_eviction);
+    if (is_wanted && removal_listener != nullptr) [[unlikely]]
       removal_listener->on_removal(item, hash, why, now);
   }
 
@@ -45,9 +46,9 @@ struct ShardContext {
   const Options options;
   const Hasher hasher;
   std::vector<std::unique_ptr<Shard>> shards;
-  std::atomic<EvictionListener*> eviction_listener = nullptr;
   RemovalListener* removal_listener = nullptr;
   Relaxed<uint64_t> removal_threshold = kEveryKey;
+  std::atomic<bool> reports_every_eviction = false;
   PagePool pool;
   alignas(kCacheLine) std::atomic<uint64_t> next_cas = 1;  // shards lease runs of numbers
   InFlightBudget in_flight;

@@ -109,11 +109,11 @@ class Store {
     return flushes.earlier + (flushes.last_at <= now ? 1 : 0);
   }
 
-  // nullptr for none. A listener must outlive the store's last use.
-  void set_eviction_listener(EvictionListener* listener) { shared_.eviction_listener = listener; }
-  // The same, while nothing else uses the store. The listener hears of every deletion, and of the other
-  // removals of the keys that `is_sampled` takes under the threshold.
+  // Call it while nothing else uses the store, with nullptr for none. The listener hears of every deletion,
+  // of every eviction while those are asked for, and of any removal of a key that `is_sampled` takes under
+  // the threshold.
   void set_removal_listener(RemovalListener* listener) { shared_.removal_listener = listener; }
+  void report_every_eviction(bool on) { shared_.reports_every_eviction = on; }
   void sample_removals(uint64_t threshold) {
     if (shared_.removal_threshold != threshold) shared_.removal_threshold = threshold;
   }

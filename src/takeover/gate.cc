@@ -5,7 +5,6 @@
 
 namespace ringcache::takeover {
 
-using protocol::Outcome;
 using protocol::Request;
 
 class Gate::RelayFetch final : public importing::JobFetch {
@@ -31,13 +30,8 @@ class Gate::RelayFetch final : public importing::JobFetch {
   SwitchState& shared_;
 };
 
-Gate::Gate(importing::ItemSource& source, SwitchState& shared, size_t worker, observe::Counters& counters,
-           bool allows_flush)
-    : shared_(shared),
-      worker_(worker),
-      keys_(source, worker),
-      counters_(counters),
-      allows_flush_(allows_flush) {}
+Gate::Gate(importing::ItemSource& source, SwitchState& shared, size_t worker, bool allows_flush)
+    : shared_(shared), worker_(worker), keys_(source, worker), allows_flush_(allows_flush) {}
 
 bool Gate::must_wait() const {
   const Phase phase = shared_.phase();
@@ -140,43 +134,15 @@ Gate::Verdict Gate::answer(const Question& question, const RelayFetch& fetch) {
     replies.advance_to(write_failure_of_command(replies.cursor(), job.request));
     return {Verdict::Kind::kAnswered};
   }
-  if (job.kind == Job::Kind::kRelay) count(job);
   if (job.reply.size() <= ReplyBuffer::kLongestWrite) {
     replies.advance_to(put(replies.cursor(), job.reply));
   } else {
     replies.keep([&] { return job.pin(); });
     replies.borrow(job.reply);
   }
-  return {Verdict::Kind::kAnswered};
-}
-
-// As if it had run here, so that this server's dashboard shows its clients' work.
-void Gate::count(const Job& job) {
+  if (job.kind != Job::Kind::kRelay) return {Verdict::Kind::kAnswered};
   shared_.counters.relayed.fetch_add(1, std::memory_order_relaxed);
-  const Request& request = job.request;
-  const auto* write = request.get_if<protocol::Store>();
-  const store::Band band = store::band_of_size(sizeof(store::Item) + request.key.size() +
-                                               (write ? write->value_size : job.reply.size()));
-  observe::BandCounters& hits = counters_.bands[band];
-  const bool is_hit = job.outcome == Outcome::kOk;
-  if (request.is<protocol::Get, protocol::MetaGet>()) {
-    ++(is_hit ? hits.get_hits : counters_.get_misses);
-  } else if (request.is<protocol::Touch>()) {
-    ++(is_hit ? hits.touch_hits : counters_.touch_misses);
-  } else if (request.is<protocol::Delete>()) {
-    ++(is_hit ? hits.delete_hits : counters_.delete_misses);
-  } else if (const auto* adjust = request.get_if<protocol::Adjust>()) {
-    ++(adjust->down ? (is_hit ? hits.decr_hits : counters_.decr_misses)
-                    : (is_hit ? hits.incr_hits : counters_.incr_misses));
-  } else if (write && write->expected_cas) {
-    ++(is_hit                            ? hits.cas_hits
-       : job.outcome == Outcome::kExists ? hits.cas_badval
-                                         : counters_.cas_misses[band]);
-  } else if (write) {
-    ++hits.plain_sets;
-  } else if (flush_delay_of(request)) {
-    ++counters_.cmd_flush;
-  }
+  return {.kind = Verdict::Kind::kAnswered, .relayed = Relayed{job.outcome, job.reply.size()}};
 }
 
 }  // namespace ringcache::takeover

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "observe/counters.h"
 #include "service/predecessor.h"
 #include "takeover/switch_state.h"
 
@@ -11,8 +10,7 @@ namespace ringcache::takeover {
 class Gate final : public service::Predecessor {
  public:
   // With `allows_flush` false, flush_all and delete_prefix are left to be refused here.
-  Gate(importing::ItemSource& source, SwitchState& shared, size_t worker, observe::Counters& counters,
-       bool allows_flush);
+  Gate(importing::ItemSource& source, SwitchState& shared, size_t worker, bool allows_flush);
 
   bool wake(Millis now) override;
   std::unique_ptr<service::Fetch> start(const protocol::Request& request, uint64_t hash) override;
@@ -31,12 +29,10 @@ class Gate final : public service::Predecessor {
   void fail(RelayFetch& fetch);
   bool must_wait() const;
   Verdict answer(const Question& question, const RelayFetch& fetch);
-  void count(const Job& job);
 
   SwitchState& shared_;
   const size_t worker_;
   importing::KeyGate keys_;
-  observe::Counters& counters_;
   const bool allows_flush_;
   Millis now_ = 0;
   size_t fetches_ = 0;

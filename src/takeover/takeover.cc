@@ -16,8 +16,8 @@ void Takeover::check(const config::Settings& settings) {
   if (!settings.predecessor.empty()) Remote::check(settings);
 }
 
-std::unique_ptr<service::Predecessor> Takeover::gate_for(size_t worker, observe::Counters& counters) {
-  return std::make_unique<Gate>(*this, shared_, worker, counters, allows_flush_);
+std::unique_ptr<service::Predecessor> Takeover::gate_for(size_t worker) {
+  return std::make_unique<Gate>(*this, shared_, worker, allows_flush_);
 }
 
 std::shared_ptr<importing::Job> Takeover::fetch(size_t worker, const protocol::Request& request, Millis now) {

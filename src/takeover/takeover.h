@@ -2,7 +2,6 @@
 
 #include "base/fd.h"
 #include "importing/item_source.h"
-#include "observe/counters.h"
 #include "takeover/switchover.h"
 
 namespace ringcache::takeover {
@@ -20,7 +19,7 @@ class Takeover final : public importing::ItemSource {
   static void check(const config::Settings& settings);
 
   // For a worker's service.
-  std::unique_ptr<service::Predecessor> gate_for(size_t worker, observe::Counters& counters);
+  std::unique_ptr<service::Predecessor> gate_for(size_t worker);
 
   // With kNow, `start` waits for it, which a failing predecessor can drag out to a few timeouts, and one that
   // is not there counts as stopped. With kLater, it is tried until it succeeds.

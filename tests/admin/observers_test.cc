@@ -7,20 +7,19 @@
 namespace ringcache::admin {
 namespace {
 
-using enum observe::KeyEvent::Kind;
-
 TEST_CASE_FIXTURE(Rig, "a watcher gets the lines of its topics") {
   const Admin::Reply fetchers = run("watch");
   const Admin::Reply writers = run("watch mutations deletions");
   clock.advance(5);
   const protocol::Request get{.key = "a b", .body = protocol::Get{}};
   const protocol::Request cas{.key = "a b", .body = protocol::Store{.value_size = 10, .expected_cas = 1}};
-  observers.note({kGet, 3, get, store::Status::kNotFound, store::Miss::kExpired, 0, 0, 0});
-  observers.note({kStore, 3, cas, store::Status::kOk, {}, 2, 25, clock.now() + 60});
-  note(kDelete, {.key = "a b", .body = protocol::Delete{}}, store::Status::kNotFound);
-  note(kDelete,
-       {.dialect = protocol::Dialect::kMeta, .key = "stale", .body = protocol::Delete{.invalidate = true}});
-  note(kDelete, {.dialect = protocol::Dialect::kMeta, .key = "gone", .body = protocol::Delete{}});
+  observers.publish(get, 3, {.status = store::Status::kNotFound, .miss = store::Miss::kExpired});
+  observers.publish(get, 3, {.status = store::Status::kNotFound, .is_given_up = true});
+  observers.publish(cas, 3, {.band = 2, .size = 25, .expiry = clock.now() + 60});
+  publish({.key = "a b", .body = protocol::Delete{}}, store::Status::kNotFound);
+  publish(
+      {.dialect = protocol::Dialect::kMeta, .key = "stale", .body = protocol::Delete{.invalidate = true}});
+  publish({.dialect = protocol::Dialect::kMeta, .key = "gone", .body = protocol::Delete{}});
   CHECK(read(fetchers) ==
         "OK\r\nts=1700000000.005000 gid=1 type=item_get key=a%20b status=expired clsid=0 cfd=3 size=0\n");
   CHECK(read(writers) ==
@@ -31,7 +30,7 @@ TEST_CASE_FIXTURE(Rig, "a watcher gets the lines of its topics") {
 }
 
 TEST_CASE_FIXTURE(Rig, "observers are active only while someone looks") {
-  const auto listens = [&] { return store.shard_of(0).shared().eviction_listener != nullptr; };
+  const auto listens = [&] { return store.shard_of(0).shared().reports_every_eviction.load(); };
   {
     const Admin::Reply evictions = run("watch evictions");
     CHECK((listens() && !observers.active()));
@@ -50,7 +49,7 @@ TEST_CASE_FIXTURE(Rig, "watchers are bounded, and a seat is clean for the next")
   std::vector<Admin::Reply> watchers(observe::Watchers::kMost);
   for (Admin::Reply& watcher : watchers) watcher = run("watch");
   CHECK(ask("watch").starts_with("WATCHER_TOO_MANY"));
-  for (int i = 0; i < 10'000; ++i) note(kGet, {.key = "old"});
+  for (int i = 0; i < 10'000; ++i) publish({.key = "old", .body = protocol::Get{}});
   watchers.pop_back();
   CHECK(ask("watch") == "OK\r\n");
 }
@@ -60,14 +59,14 @@ TEST_CASE_FIXTURE(Rig, "every line is either delivered or counted as skipped") {
   const Admin::Reply slow = run("watch");
   const Admin::Reply keen = run("watch");
   std::atomic<int> running = 2;
-  const auto publish = [&] {
-    for (uint64_t i = 0; i < kEach; ++i) note(kGet, {.key = "key"});
+  const auto fetch_often = [&] {
+    for (uint64_t i = 0; i < kEach; ++i) publish({.key = "key", .body = protocol::Get{}});
     --running;
   };
   std::string keen_text;
   {
-    const std::jthread one(publish);
-    const std::jthread other(publish);
+    const std::jthread one(fetch_often);
+    const std::jthread other(fetch_often);
     while (running != 0) keen_text += read(*keen.stream);
   }
   keen_text += read(*keen.stream);
@@ -81,7 +80,7 @@ TEST_CASE_FIXTURE(Rig, "every line is either delivered or counted as skipped") {
     CHECK(accounted == 2 * kEach);
   }
   CHECK(std::stoull(stats()["log_watcher_sent"]) + std::stoull(stats()["log_watcher_skipped"]) == 4 * kEach);
-  note(kGet, {.key = "again"});
+  publish({.key = "again", .body = protocol::Get{}});
   CHECK(read(*slow.stream).find("key=again") != std::string::npos);
 }
 
@@ -100,13 +99,14 @@ TEST_CASE("an eviction line for which there is no memory is counted as skipped")
 
 TEST_CASE_FIXTURE(Rig, "prefixes are counted, escaped and bounded") {
   ask("stats detail on");
-  note(kGet, {.key = "a/b:1:2"});
-  note(kGet, {.key = "a/b:2"}, store::Status::kNotFound);
-  note(kStore, {.key = "x\r\n:", .body = protocol::Store{}});
-  note(kDelete, {.key = "no delimiter", .body = protocol::Delete{}});
+  publish({.key = "a/b:1:2", .body = protocol::Get{}});
+  publish({.key = "a/b:2", .body = protocol::Get{}}, store::Status::kNotFound);
+  publish({.key = "x\r\n:", .body = protocol::Store{}});
+  publish({.key = "no delimiter", .body = protocol::Delete{}});
   CHECK(ask("stats detail dump") ==
         "PREFIX a/b get 2 hit 1 set 0 del 0\r\nPREFIX x%0D%0A get 0 hit 0 set 1 del 0\r\nEND\r\n");
-  for (size_t i = 0; i < observe::PrefixCounts::kMost; ++i) note(kGet, {.key = std::to_string(i) + ":"});
+  for (size_t i = 0; i < observe::PrefixCounts::kMost; ++i)
+    publish({.key = std::to_string(i) + ":", .body = protocol::Get{}});
   CHECK(lines(ask("stats detail dump")).size() == observe::PrefixCounts::kMost + 1);
 }
 

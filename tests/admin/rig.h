@@ -87,9 +87,8 @@ struct Rig {
     return count;
   }
 
-  void note(observe::KeyEvent::Kind kind, const protocol::Request& request,
-            store::Status status = store::Status::kOk) {
-    observers.note({kind, kFd, request, status, store::Miss::kAbsent, 0, 0, 0});
+  void publish(const protocol::Request& request, store::Status status = store::Status::kOk) {
+    observers.publish(request, kFd, {.status = status});
   }
 
   ManualClock clock;

@@ -71,7 +71,7 @@ TEST_CASE_FIXTURE(Rig, "stats fit collectd's buffer, however large the figures g
 TEST_CASE_FIXTURE(Rig, "every binary group is whole packets up to an empty one") {
   set("a:b");
   ask("stats detail on");
-  for (int i = 0; i < 1000; ++i) note(observe::KeyEvent::Kind::kGet, {.key = std::to_string(i) + ":b"});
+  for (int i = 0; i < 1000; ++i) publish({.key = std::to_string(i) + ":b", .body = protocol::Get{}});
   for (const std::string_view group : {"", "settings", "items", "slabs", "sizes", "conns", "hotkeys",
                                        "detail dump", "detail off", "reset"}) {
     const protocol::Request request{

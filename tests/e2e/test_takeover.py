@@ -80,6 +80,30 @@ def test_clients_see_one_cache_with_values_on_flash(start_server, move_from, tmp
     wait_until(lambda: move.client.stats()["extstore_objects_written"] > 0, "values to go to flash")
 
 
+def test_relayed_requests_count_as_if_they_had_run_here_but_give_no_sizing(start_memcached, move_from):
+    def counts_after_requests(client):
+        assert client.command("flush_all") == b"OK"
+        assert client.command("set key 0 0 1\r\n1") == b"STORED"
+        assert client.command("add key 0 0 1\r\n1") == b"NOT_STORED"
+        for key in ("key", "absent"):
+            for read in ("get {}", "gat 0 {}"):
+                client.lines(read.format(key))
+            for line in ("mg {}", "mg {} T0", "touch {} 0", "incr {} 1", "decr {} 1", "cas {} 0 0 1 999\r\n2",
+                         "delete {}"):
+                client.command(line.format(key))
+        return {name: count for name, count in client.stats().items()
+                if name.startswith("cmd_") or name.endswith(("_hits", "_misses", "_badval"))}
+
+    move = move_from(start_memcached())
+    relayed = counts_after_requests(move.client)
+    assert relayed["get_hits"] == 2 and set(move.client.stats("sizing").values()) == {0}
+    move.begin()
+    move.complete()
+    assert counts_after_requests(move.client) == {name: 2 * count for name, count in relayed.items()}
+    sizing = move.client.stats("sizing")
+    assert (sizing["gets"], sizing["hits_at_100"]) == (8, 4)
+
+
 def test_without_a_predecessor_there_is_nothing_to_take(server, client):
     assert server.stats()["takeover_state"] == "none"
     assert client.command("takeover") == b"CLIENT_ERROR no predecessor"

@@ -1,7 +1,6 @@
-#include "observe/insight.h"
-
 #include <doctest/doctest.h>
 
+#include "observe/observers.h"
 #include "store/cache.h"
 
 namespace ringcache::observe {
@@ -9,7 +8,9 @@ namespace {
 
 TEST_CASE("insight: a key that is deleted after its eviction misses as deleted") {
   store::Cache cache(store::kSmall);
-  Insight insight(cache.store, {}, 1);
+  const ManualClock clock;
+  Observers observers(cache.store, clock, {}, 1);
+  Insight& insight = observers.insight();
   cache.fill("key", 100, 100'000);
   std::string evicted = "key0";
   for (int number = 1; cache.open(evicted); ++number) evicted = "key" + std::to_string(number);

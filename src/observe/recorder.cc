@@ -1,0 +1,60 @@
+#include "observe/recorder.h"
+
+#include "protocol/tokens.h"
+
+namespace ringcache::observe {
+
+using protocol::Request;
+
+void Recorder::record_relayed(const Request& request, const RequestOutcome& outcome) {
+  count(request, outcome);
+  if (request.is<protocol::Get, protocol::MetaGet>() && !outcome.is_hit()) ++counters_.relayed_misses;
+  const auto* command = request.get_if<protocol::Command>();
+  if (command ? protocol::Tokens(command->line)[0] == "flush_all" : request.is<protocol::Flush>())
+    ++counters_.cmd_flush;
+}
+
+void Recorder::pass_on(const Request& request, uint64_t hash, int fd, RequestOutcome outcome) {
+  if (until_sample_ == 0) take_sample(request, outcome.is_hit());
+  if (is_followed(hash)) tell_sizing(request, hash, outcome);
+  if (observers_.active()) observers_.publish(request, fd, outcome);
+}
+
+void Recorder::take_sample(const Request& request, bool is_hit) {
+  until_sample_ = 1;  // The countdown must not be left at 0 if a sampler throws.
+  until_hot_key_ -= std::min(until_hot_key_, sample_gap_);
+  until_family_ -= std::min(until_family_, sample_gap_);
+  if (until_hot_key_ == 0) until_hot_key_ = observers_.sample_hot_key(worker_, request.key);
+  if (until_family_ == 0) {
+    if (request.is<protocol::Get, protocol::MetaGet, protocol::Store>()) {
+      const auto field = request.is<protocol::Store>() ? kFamilyStores : is_hit ? kFamilyHits : kFamilyMisses;
+      observers_.insight().families().count(worker_, request.key, field, family_gap_);
+    }
+    until_family_ = family_gap_ = family_pace_.next_gap(to_seconds(now_));
+  }
+  until_sample_ = sample_gap_ = std::min(until_hot_key_, until_family_);
+}
+
+void Recorder::tell_sizing(const Request& request, uint64_t hash, const RequestOutcome& outcome) {
+  const store::Key key{request.key, hash};
+  Sizing& sizing = observers_.insight().sizing();
+  const auto* get = request.get_if<protocol::Get>();
+  const auto* meta = request.get_if<protocol::MetaGet>();
+  const auto* write = request.get_if<protocol::Store>();
+  if (write && outcome.status == store::Status::kNoMemory) {
+    sizing.on_refusal(key, write->value_size, outcome.asked_expiry, now_);
+  } else if (request.changes_value()) {
+    const bool is_use = write ? write->mode != protocol::StoreMode::kSet || write->expected_cas
+                              : request.is<protocol::Adjust>();
+    if (is_use) sizing.on_use(hash, now_);
+    sizing.on_change(key, request.is<protocol::Delete>(), now_);
+  } else if ((get || meta) && !outcome.is_error()) {
+    const bool touches = (get ? get->new_exptime : meta->new_exptime).has_value();
+    sizing.on_read(key, touches ? Sizing::Read::kGetAndTouch : Sizing::Read::kGet, outcome.is_hit(), now_);
+  } else if (request.is<protocol::Touch>()) {
+    sizing.on_read(key, Sizing::Read::kTouch, outcome.is_hit(), now_);
+  }
+  sizing_threshold_ = sizing.threshold();
+}
+
+}  // namespace ringcache::observe

@@ -1,0 +1,144 @@
+#pragma once
+
+#include "observe/counters.h"
+#include "observe/observers.h"
+
+namespace ringcache::observe {
+
+// Takes the outcome of each of one worker's requests. It counts all of them, and passes on those that the
+// Observers want: a sample, or all while someone watches. Only that worker calls it, with no shard locked.
+class Recorder {
+ public:
+  Recorder(Observers& observers, Counters& counters, size_t worker)
+      : observers_(observers),
+        counters_(counters),
+        worker_(worker),
+        family_pace_(static_cast<uint32_t>(worker + 1)) {}
+
+  // Call at each wake-up.
+  void wake(Millis now) {
+    now_ = now;
+    sizing_threshold_ = observers_.insight().sizing().threshold();
+  }
+
+  // `fd` names the request's connection.
+  void record(const protocol::Request& request, uint64_t hash, int fd, const RequestOutcome& outcome);
+  // For a request that another server has answered. It counts in memcached's stats as if it had run here, so
+  // that they show the clients' work. It says nothing about this cache, so no sample or estimate has it.
+  void record_relayed(const protocol::Request& request, const RequestOutcome& outcome);
+
+  // A run of plain gets need not make records of its hits, for up to `most_unobserved` requests and keys that
+  // are not `is_followed`. It calls `count_plain_hit` for each such hit, and `end_plain_hits` with their
+  // number.
+  size_t most_unobserved() const { return observers_.active() ? 0 : until_sample_ - 1; }
+  bool is_followed(uint64_t hash) const { return store::is_sampled(hash, sizing_threshold_); }
+  void count_plain_hit(store::Band band) { ++counters_.bands[band].get_hits; }
+  void end_plain_hits(size_t count) {
+    counters_.read_hits += count;
+    until_sample_ -= count;
+  }
+
+ private:
+  void count(const protocol::Request& request, const RequestOutcome& outcome);
+  void count_read(const RequestOutcome& outcome, bool hit_is_touch, bool miss_is_touch);
+  void count_store(const protocol::Request& request, const RequestOutcome& outcome);
+  // The outcome is copied, so that the caller's can stay in registers.
+  [[gnu::noinline]] void pass_on(const protocol::Request& request, uint64_t hash, int fd,
+                                 RequestOutcome outcome);
+  void take_sample(const protocol::Request& request, bool is_hit);
+  void tell_sizing(const protocol::Request& request, uint64_t hash, const RequestOutcome& outcome);
+
+  Observers& observers_;
+  Counters& counters_;
+  const size_t worker_;
+  Millis now_ = 0;
+  uint64_t sizing_threshold_ = 0;
+  // Hot keys and families each have their own pace, in requests. Only `until_sample_` counts down at each
+  // request, to whichever is due first. The other two then count down by the `sample_gap_` that has passed.
+  uint32_t until_sample_ = 1;
+  uint32_t sample_gap_ = 1;
+  uint32_t until_hot_key_ = 1;
+  uint32_t until_family_ = 1;
+  uint32_t family_gap_ = 1;
+  FamilyPace family_pace_;
+};
+
+// The rest is inline because every request runs it.
+
+inline void Recorder::record(const protocol::Request& request, uint64_t hash, int fd,
+                             const RequestOutcome& outcome) {
+  count(request, outcome);
+  if (request.is<protocol::Get, protocol::MetaGet>()) {
+    if (outcome.is_hit()) {
+      ++counters_.read_hits;
+    } else if (!outcome.is_error()) {
+      ++counters_.read_misses;
+      if (!outcome.is_given_up) observers_.insight().on_miss(hash, to_seconds(now_), counters_);
+    }
+  } else if (outcome.status == store::Status::kNotFound && request.is<protocol::Delete>()) {
+    observers_.insight().on_delete_miss(hash, to_seconds(now_));
+  }
+  if (--until_sample_ == 0 || is_followed(hash) || observers_.active()) [[unlikely]]
+    pass_on(request, hash, fd, outcome);
+}
+
+inline void Recorder::count(const protocol::Request& request, const RequestOutcome& outcome) {
+  const bool is_ok = outcome.status == store::Status::kOk;
+  if (request.is<protocol::Store>()) {
+    count_store(request, outcome);
+  } else if (const auto* meta = request.get_if<protocol::MetaGet>()) {
+    count_read(outcome, meta->new_exptime.has_value(), false);
+  } else if (const auto* get = request.get_if<protocol::Get>()) {
+    count_read(outcome, get->new_exptime.has_value(), get->new_exptime && !outcome.is_given_up);
+  } else if (outcome.is_given_up) {
+    return;
+  } else if (request.is<protocol::Touch>()) {
+    count_read(outcome, true, true);
+  } else if (const auto* erase = request.get_if<protocol::Delete>()) {
+    if (!is_ok) ++counters_.delete_misses;
+    if (is_ok && !erase->invalidate) ++counters_.bands[outcome.band].delete_hits;
+  } else if (const auto* adjust = request.get_if<protocol::Adjust>()) {
+    BandCounters& band = counters_.bands[outcome.band];
+    if (outcome.is_hit()) ++(adjust->down ? band.decr_hits : band.incr_hits);
+    if (outcome.status == store::Status::kNotFound)
+      ++(adjust->down ? counters_.decr_misses : counters_.incr_misses);
+  } else if (request.is<protocol::Inspect>()) {
+    ++counters_.cmd_meta;
+  }
+}
+
+// As in memcached, a read that creates its item counts as a hit.
+inline void Recorder::count_read(const RequestOutcome& outcome, bool hit_is_touch, bool miss_is_touch) {
+  if (outcome.status == store::Status::kOk) {
+    BandCounters& band = counters_.bands[outcome.band];
+    ++(hit_is_touch ? band.touch_hits : band.get_hits);
+  } else if (outcome.status == store::Status::kNotFound) {
+    ++(miss_is_touch ? counters_.touch_misses : counters_.get_misses);
+    if (outcome.miss == store::Miss::kExpired) ++counters_.get_expired;
+    if (outcome.miss == store::Miss::kFlushed) ++counters_.get_flushed;
+  }
+}
+
+inline void Recorder::count_store(const protocol::Request& request, const RequestOutcome& outcome) {
+  using enum store::Status;
+  if (outcome.is_error()) [[unlikely]] {
+    if (outcome.status == kTooLarge) ++counters_.store_too_large;
+    if (outcome.status == kNoMemory) ++counters_.store_no_memory;
+    return;
+  }
+  const auto& command = request.as<protocol::Store>();
+  const store::Band band =
+      outcome.band != 0 ? outcome.band
+                        : store::band_of_size(sizeof(store::Item) + request.key.size() + command.value_size);
+  BandCounters& counts = counters_.bands[band];
+  if (!command.expected_cas ||
+      (command.mode != protocol::StoreMode::kSet && command.mode != protocol::StoreMode::kReplace)) {
+    ++counts.plain_sets;
+  } else if (outcome.status == kNotFound) {
+    ++counters_.cas_misses[band];
+  } else {
+    ++(outcome.status == kOk ? counts.cas_hits : counts.cas_badval);
+  }
+}
+
+}  // namespace ringcache::observe

@@ -1,0 +1,84 @@
+#pragma once
+
+#include "observe/request_outcome.h"
+#include "protocol/reply.h"
+#include "service/call.h"
+#include "service/expiry.h"
+#include "service/flash_reads.h"
+#include "store/operations.h"
+#include "store/store.h"
+
+// The commands that have a key. What each means is in store/operations.h, and how it is spelt is in
+// protocol/. These functions translate between the two. Each writes its reply, and returns with no shard
+// locked.
+namespace ringcache::service {
+
+// The cache as one worker's commands see it during one wake-up.
+struct CacheView {
+  store::Entry open(const Call& call) const {
+    return store.open({call.request.key, call.hash}, now, call.hint);
+  }
+  Seconds server_time(int64_t exptime) const { return to_server_time(exptime, now, clock); }
+  std::optional<Seconds> server_time_if(std::optional<int64_t> exptime) const {
+    return exptime ? std::optional(server_time(*exptime)) : std::nullopt;
+  }
+  int64_t ttl_asked(std::optional<int64_t> exptime) const {
+    return exptime ? store::time_to_live(server_time(*exptime), now) : -1;
+  }
+  // Of a MetaGet or an Adjust.
+  template <typename Kind>
+  std::optional<Seconds> expiry_if_created(const Kind& command) const {
+    return server_time_if(command.touch_after_create ? command.new_exptime : command.create_exptime);
+  }
+
+  store::Store& store;
+  const Clock& clock;
+  FlashReads* flash;  // null without a tier, and then no item is a stub
+  Seconds now = 0;
+};
+
+// One try at a command. Unless it is done, nothing has happened and no reply is written.
+struct Attempt {
+  enum class End : uint8_t { kDone, kNeedsMemory, kNeedsFlashRead };
+
+  End end = End::kDone;
+  bool met_chain = false;           // whether it has read or stored a value in blocks
+  uint64_t effort = 0;              // as in Result
+  observe::RequestOutcome outcome;  // with kDone
+  FlashReads::Wanted wanted{};      // with kNeedsFlashRead
+};
+
+inline observe::RequestOutcome outcome_of(const store::Entry& entry, store::Status status) {
+  if (!entry) return {.status = status, .miss = entry.miss()};
+  return {
+      .status = status, .band = band_of(entry.item()), .size = entry->value_size(), .expiry = entry->expiry};
+}
+
+// The commands that read, in read_commands.cc.
+
+// Answers a plain get whose hint leads to a hit, and sets `band` to the item's. With any other result it has
+// done nothing.
+store::ReadResult get_hinted(const protocol::Request& request, uint64_t hash, const store::Hint& hint,
+                             Seconds now, ReplyBuffer& replies, store::Band& band);
+// These two take no lock. They are empty, with nothing done, if the request needs one of the next two.
+std::optional<observe::RequestOutcome> get_without_lock(const CacheView& cache, const Call& call);
+std::optional<observe::RequestOutcome> meta_get_without_lock(const CacheView& cache, const Call& call);
+// For a Get or a Touch.
+Attempt get_or_touch(const CacheView& cache, const Call& call);
+Attempt meta_get(const CacheView& cache, const Call& call);
+Attempt inspect(const CacheView& cache, const Call& call);
+// Answers a Get or a MetaGet with a miss, though its item may exist.
+observe::RequestOutcome give_up_read(const Call& call);
+
+// The commands that change an item, in write_commands.cc.
+
+Attempt write(const CacheView& cache, const Call& call);
+Attempt erase(const CacheView& cache, const Call& call);
+Attempt adjust(const CacheView& cache, const Call& call);
+// Answers a Store with an error. That removes the key's old value if `refusal_removes`.
+observe::RequestOutcome refuse_write(const CacheView& cache, const Call& call, store::Status why);
+bool refusal_removes(const CacheView& cache, const protocol::Request& request);
+// Answers any request with an error, and leaves its item alone.
+observe::RequestOutcome give_up_with_error(const Call& call, store::Status why);
+
+}  // namespace ringcache::service

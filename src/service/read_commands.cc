@@ -1,0 +1,238 @@
+// The commands that read an item.
+#include "service/commands.h"
+
+namespace ringcache::service {
+namespace {
+
+using observe::RequestOutcome;
+using protocol::Facts;
+using protocol::MetaGet;
+using protocol::Request;
+using store::Entry;
+using store::OptimisticRead;
+using store::ReadResult;
+using store::Status;
+using store::time_to_live;
+
+static_assert(store::kLargestCopiedValue + protocol::kLongestReplyHead <= ReplyBuffer::kLongestWrite);
+static_assert(store::kLargestCopiedValue == protocol::kLargestWholeValue);
+
+bool can_send_value(const Entry& entry) {
+  return entry->value_size() <= store::kLargestCopiedValue || entry->on_flash() || entry.may_pin();
+}
+
+char* write_chained_value(char* out, Entry& entry, ReplyBuffer& replies) {
+  if (entry->value_size() <= store::kLargestCopiedValue) {
+    entry.view().for_each_piece([&](std::string_view piece) { out = put(out, piece); });
+    return out;
+  }
+  replies.advance_to(out);
+  entry.view().for_each_piece([&](std::string_view piece) { replies.borrow(piece); });
+  replies.keep([&] { return entry.pin(); });
+  return out;
+}
+
+char* write_value(char* out, Entry& entry, ReplyBuffer& replies) {
+  return entry->chained ? write_chained_value(out, entry, replies) : put(out, entry->inline_value());
+}
+
+char* write_hit(char* out, const Request& request, const OptimisticRead& read, const Facts& facts,
+                bool with_value) {
+  out = protocol::write_hit_head(out, request, facts, with_value);
+  return protocol::write_hit_tail(with_value ? read.put_value(out) : out, request, with_value);
+}
+
+char* write_get_hit(char* out, const Request& request, const OptimisticRead& read) {
+  if (request.dialect != protocol::Dialect::kText) [[unlikely]]
+    return write_hit(out, request, read,
+                     {.flags = read.flags(), .size = read.value_size(), .cas = read.cas()}, true);
+  out = protocol::write_text_value_head(out, request, read.flags(), read.value_size(), read.cas());
+  return protocol::write_text_value_tail(read.put_value(out), request);
+}
+
+// Returns the effort.
+uint64_t answer_hit(const CacheView& cache, const Call& call, Entry& entry, const Facts& facts,
+                    bool with_value, const FlashReads::Value& from_flash) {
+  char* out = protocol::write_hit_head(call.replies.cursor(), call.request, facts, with_value);
+  if (from_flash.fetch == nullptr) [[likely]] {
+    if (with_value) out = write_value(out, entry, call.replies);
+  } else if (from_flash.bytes.size() <= store::kLargestCopiedValue) {
+    out = put(out, from_flash.bytes);
+  } else {
+    call.replies.advance_to(out);
+    call.replies.keep([&] { return from_flash.fetch->pin(); });
+    call.replies.borrow(from_flash.bytes);
+  }
+  call.replies.advance_to(protocol::write_hit_tail(out, call.request, with_value));
+  return from_flash.fetch != nullptr ? cache.flash->recache(call.hash, entry, from_flash.bytes) : 0;
+}
+
+RequestOutcome answer_miss(const CacheView& cache, const Call& call, store::Miss why) {
+  if (cache.flash != nullptr) [[unlikely]]
+    cache.flash->count_miss(call.hash);
+  call.replies.advance_to(protocol::write_miss(call.replies.cursor(), call.request));
+  return {.status = Status::kNotFound, .miss = why};
+}
+
+// For a stub whose value is not at hand. If the value is late, the item stays and the request is answered
+// without it. A read may miss. A change gets an error, since a client that is told of no such key may rely on
+// its being gone. The reply to a `gat` has no place for an error about one key, so it misses, and its item
+// gets the new expiry time.
+Attempt read_without_value(const CacheView& cache, const Call& call, Entry& entry,
+                           const FlashReads::Value& from_flash) {
+  if (!from_flash.is_late)
+    return {.end = Attempt::End::kNeedsFlashRead, .wanted = FlashReads::Wanted::of(entry.item())};
+  const auto* get = call.request.get_if<protocol::Get>();
+  const auto* meta = call.request.get_if<MetaGet>();
+  entry.note_use();
+  if (get != nullptr && get->new_exptime) entry.set_expiry(cache.server_time(*get->new_exptime));
+  const bool is_change = meta != nullptr && (meta->new_exptime || meta->create_exptime);
+  return {.outcome = is_change ? give_up_with_error(call, Status::kTimedOut) : give_up_read(call)};
+}
+
+FlashReads::Value value_from_flash(const CacheView& cache, const Call& call, Entry& entry) {
+  return entry && entry->on_flash() ? cache.flash->value_for(call, entry) : FlashReads::Value{};
+}
+
+// Answers a hit with `write(read)`, which returns the reply's end.
+template <typename WriteHit>
+std::optional<RequestOutcome> read_without_lock(const CacheView& cache, const Call& call,
+                                                const WriteHit& write) {
+  char* end = nullptr;
+  store::Band band = 0;
+  uint32_t size = 0;
+  const ReadResult result =
+      cache.store.read({call.request.key, call.hash}, call.hint, cache.now, [&](const OptimisticRead& read) {
+        end = write(read);
+        band = store::band_of_size(read.header().head_size());
+        size = read.value_size();
+      });
+  if (result == ReadResult::kMiss) return answer_miss(cache, call, store::Miss::kAbsent);
+  if (result != ReadResult::kHit) return std::nullopt;
+  call.replies.advance_to(end);
+  return RequestOutcome{.band = band, .size = size};
+}
+
+}  // namespace
+
+ReadResult get_hinted(const Request& request, uint64_t hash, const store::Hint& hint, Seconds now,
+                      ReplyBuffer& replies, store::Band& band) {
+  char* end = nullptr;
+  const auto write = [&](const OptimisticRead& read) {
+    band = store::band_of_size(read.header().head_size());
+    end = write_get_hit(replies.cursor(), request, read);
+  };
+  const ReadResult result = OptimisticRead::run_hinted(hint, {request.key, hash}, now, write);
+  if (result == ReadResult::kHit) [[likely]]
+    replies.advance_to(end);
+  return result;
+}
+
+std::optional<RequestOutcome> get_without_lock(const CacheView& cache, const Call& call) {
+  return read_without_lock(cache, call, [&](const OptimisticRead& read) {
+    return write_get_hit(call.replies.cursor(), call.request, read);
+  });
+}
+
+std::optional<RequestOutcome> meta_get_without_lock(const CacheView& cache, const Call& call) {
+  const auto& command = call.request.as<MetaGet>();
+  if (command.new_exptime || command.create_exptime || command.recache_exptime != 0 || command.no_bump)
+    return std::nullopt;
+  return read_without_lock(cache, call, [&](const OptimisticRead& read) {
+    const store::ItemBits item = read.header();
+    const Facts facts{.flags = read.flags(),
+                      .size = read.value_size(),
+                      .cas = read.cas(),
+                      .ttl_before = time_to_live(read.expiry(), read.now()),
+                      .idle = read.now() - item.last_access(read.now()),
+                      .fetched_before = item.fetched != 0,
+                      .token_sent_before = item.token_sent != 0,
+                      .binary_key = item.binary_key != 0};
+    return write_hit(call.replies.cursor(), call.request, read, facts, command.sends_value_with(facts.cas));
+  });
+}
+
+Attempt get_or_touch(const CacheView& cache, const Call& call) {
+  const auto* get = call.request.get_if<protocol::Get>();
+  const bool with_value = get != nullptr;
+  Entry entry = cache.open(call);
+  const FlashReads::Value from_flash = value_from_flash(cache, call, entry);
+  if (from_flash.is_missing) return read_without_value(cache, call, entry, from_flash);
+  if (!entry) {
+    entry.note_miss();
+    return {.outcome = answer_miss(cache, call, entry.miss())};
+  }
+  if (with_value && !can_send_value(entry)) return {.end = Attempt::End::kNeedsMemory};
+  if (const auto exptime = get ? get->new_exptime : call.request.as<protocol::Touch>().new_exptime)
+    entry.set_expiry(cache.server_time(*exptime));
+  entry.note_hit();
+  const bool met_chain = entry->chained && !entry->on_flash();
+  const RequestOutcome outcome = outcome_of(entry, Status::kOk);
+  const Facts facts{.flags = entry->flags(), .size = entry->value_size(), .cas = entry->cas};
+  return {.met_chain = met_chain,
+          .effort = answer_hit(cache, call, entry, facts, with_value, from_flash),
+          .outcome = outcome};
+}
+
+Attempt meta_get(const CacheView& cache, const Call& call) {
+  const auto& command = call.request.as<MetaGet>();
+  Entry entry = cache.open(call);
+  const FlashReads::Value from_flash = value_from_flash(cache, call, entry);
+  if (from_flash.is_missing) return read_without_value(cache, call, entry, from_flash);
+  if (entry && command.sends_value_with(entry->cas) && !can_send_value(entry))
+    return {.end = Attempt::End::kNeedsMemory};
+  const store::Fetched fetched = store::fetch(
+      entry, {.new_expiry = cache.server_time_if(command.new_exptime),
+              .create_with_expiry = cache.expiry_if_created(command),
+              .recache_before = command.recache_exptime != 0 ? cache.server_time(command.recache_exptime) : 0,
+              .recache_sees_new_expiry = command.recache_after_touch,
+              .counts_as_hit = !command.no_bump,
+              .new_cas = command.new_cas,
+              .binary_key = call.request.base64_key});
+  if (fetched.status == Status::kBusy) return {.end = Attempt::End::kNeedsMemory};
+  if (fetched.status != Status::kOk) return {.outcome = answer_miss(cache, call, entry.miss())};
+  const bool met_chain = entry->chained && !entry->on_flash();
+  RequestOutcome outcome = outcome_of(entry, Status::kOk);
+  outcome.created = fetched.created;
+  const Facts facts{.flags = entry->flags(),
+                    .size = entry->value_size(),
+                    .cas = entry->cas,
+                    .ttl_before = time_to_live(fetched.expiry, entry.now()),
+                    .ttl_touched = cache.ttl_asked(command.new_exptime),
+                    .ttl_created = fetched.created ? cache.ttl_asked(command.create_exptime) : -1,
+                    .idle = fetched.idle_seconds,
+                    .fetched_before = fetched.was_fetched,
+                    .created = fetched.created,
+                    .stale = entry->stale != 0,
+                    .token_sent_before = fetched.token_was_sent,
+                    .won = fetched.won,
+                    .binary_key = entry->binary_key != 0};
+  return {.met_chain = met_chain,
+          .effort = answer_hit(cache, call, entry, facts, command.sends_value_with(entry->cas), from_flash),
+          .outcome = outcome};
+}
+
+Attempt inspect(const CacheView& cache, const Call& call) {
+  const Entry entry = cache.open(call);
+  char* out = call.replies.cursor();
+  if (!entry) {
+    call.replies.advance_to(protocol::write_miss(out, call.request));
+    return {.outcome = outcome_of(entry, Status::kNotFound)};
+  }
+  const store::Shape in_memory(entry->key_size, entry->value_size(), entry->has_flags);  // also for a stub
+  const Facts facts{.size = static_cast<uint32_t>(in_memory.used_bytes),
+                    .cas = entry->cas,
+                    .ttl_before = time_to_live(entry->expiry, entry.now()),
+                    .idle = entry.idle_seconds(),
+                    .fetched_before = entry->fetched != 0,
+                    .binary_key = entry->binary_key != 0};
+  call.replies.advance_to(protocol::write_inspection(out, call.request, facts, band_of(entry.item())));
+  return {.outcome = outcome_of(entry, Status::kOk)};
+}
+
+RequestOutcome give_up_read(const Call& call) {
+  call.replies.advance_to(protocol::write_miss(call.replies.cursor(), call.request));
+  return {.status = Status::kNotFound, .is_given_up = true};
+}
+
+}  // namespace ringcache::service

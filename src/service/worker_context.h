@@ -1,0 +1,32 @@
+#pragma once
+
+#include "service/auth/authenticator.h"
+#include "service/command_handler.h"
+#include "service/router.h"
+
+namespace ringcache::service {
+
+// What all workers' sessions share.
+struct ServerContext {
+  const Clock& clock;
+  store::Store& store;
+  observe::Observers& observers;
+  CommandHandler& commands;
+  Authenticator& authenticator;
+};
+
+// What one worker's sessions share.
+struct WorkerContext {
+  store::Store& store;
+  CommandHandler& commands;
+  Authenticator& authenticator;
+  observe::Counters& counters;
+  size_t worker;
+  observe::Recorder recorder;
+  Executor executor;
+  Router router;
+  Millis now = 0;  // for timing waits: it stands still while the worker is stopped or starved
+  Batch batch;
+};
+
+}  // namespace ringcache::service
