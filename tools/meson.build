@@ -25,8 +25,8 @@ ctl_lib = static_library('ctl',
     'ctl/stats.cc', 'ctl/takeover.cc', 'ctl/takeover_status.cc',
     'ctl/explain/client_checks.cc', 'ctl/explain/diagnosis.cc', 'ctl/explain/explain.cc', 'ctl/explain/family_checks.cc',
     'ctl/explain/finding.cc', 'ctl/explain/outliers.cc', 'ctl/explain/read_checks.cc',
-    'ctl/server/binary_server.cc', 'ctl/server/interval.cc', 'ctl/server/pool.cc', 'ctl/server/reading.cc',
-    'ctl/server/server.cc', 'ctl/server/text_replies.cc', 'ctl/server/text_server.cc',
+    'ctl/server/interval.cc', 'ctl/server/pool.cc', 'ctl/server/reading.cc',
+    'ctl/server/server.cc',
     'ctl/top/dashboard.cc', 'ctl/top/pool_frame.cc', 'ctl/top/top.cc', 'ctl/top/views.cc'),
   dependencies: cli_dep)
 ctl_dep = declare_dependency(link_with: ctl_lib, dependencies: cli_dep)

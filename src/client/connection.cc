@@ -16,8 +16,6 @@
 #include <system_error>
 
 #include "base/readable.h"
-#include "protocol/base64.h"
-#include "protocol/exptime.h"
 
 namespace ringcache::client {
 namespace {
@@ -82,14 +80,11 @@ Fd open_socket(const Address& address, Nanos timeout, int interrupt) {
 
 }  // namespace
 
-bool is_plain_key(std::string_view key) {
-  return !key.empty() && key.size() <= protocol::kLongestKey && protocol::is_plain_key(key);
-}
-
-int64_t expiry_for(uint64_t seconds, int64_t clock_lead) {
-  if (seconds <= uint64_t{protocol::kLongestRelativeExptime}) return static_cast<int64_t>(seconds);
-  // Servers read the field as 32 signed bits, and a number beyond them may wrap into the past.
-  return static_cast<int64_t>(std::min<uint64_t>(::time(nullptr) + clock_lead + seconds, INT32_MAX));
+std::string describe_answer(std::string_view line) {
+  const bool needs_login = line.find("unauthenticated") != std::string_view::npos;
+  return fmt::format(
+      "the server answered: {}{}", line.substr(0, 200),
+      needs_login ? " (log in with --user, or to a predecessor with --predecessor-auth-file)" : "");
 }
 
 Connection::Connection(const Address& address, Nanos timeout, const TlsContext* tls, int interrupt)
@@ -125,6 +120,8 @@ void Connection::shake_hands(const TlsContext& tls, const std::string& host) {
 void Connection::fail(std::string_view why) const {
   throw std::runtime_error(fmt::format("{}: {}", name_, why));
 }
+
+void Connection::reject(std::string_view line) const { fail(describe_answer(line)); }
 
 void Connection::rethrow_with_name() const {
   try {

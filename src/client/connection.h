@@ -16,13 +16,6 @@ namespace ringcache::client {
 inline constexpr size_t kLongestLine = 8 * kKiB;
 inline constexpr size_t kLargestValue = kGiB;  // memcached's highest -I
 
-// Whether the text protocol can carry this key as it is.
-bool is_plain_key(std::string_view key);
-
-// The number that asks a server for a life of `seconds` (0: for ever). Over 30 days, that is a Unix time,
-// and so depends on how many seconds the server's clock is ahead of this machine's.
-int64_t expiry_for(uint64_t seconds, int64_t clock_lead = 0);
-
 // Nothing is there to connect to.
 struct Unreachable : std::runtime_error {
   using std::runtime_error::runtime_error;
@@ -31,6 +24,9 @@ struct Unreachable : std::runtime_error {
 struct NoAnswer : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
+
+// For an error message: the start of what a server has answered, and what to do about it where that is known.
+std::string describe_answer(std::string_view line);
 
 // A blocking connection on which no wait outlasts the timeout. Every failure throws std::runtime_error,
 // which names the server.
@@ -62,6 +58,8 @@ class Connection {
   std::string_view ask(std::string_view command);
 
   [[noreturn]] void fail(std::string_view why) const;
+  // Fails because of this line of a reply.
+  [[noreturn]] void reject(std::string_view line) const;
   // Hands the connection over to an event loop.
   Parts release() && { return std::move(parts_); }
 

@@ -3,13 +3,10 @@
 #include <optional>
 #include <string>
 
-#include "client/connection.h"
+#include "client/client.h"
 #include "client/options.h"
 
 namespace ringcache::client {
-
-// How a connection logs in, which also fixes the protocol that it speaks afterwards.
-enum class Login { kText, kSasl };
 
 // Opens connections that are ready for commands. Any thread may dial.
 class Dialer {
@@ -17,14 +14,13 @@ class Dialer {
   // Reads the certificates, and throws if it cannot.
   explicit Dialer(const ConnectOptions& options);
 
-  Connection dial(const Address& address, Login login) const;
+  // The login is by SASL in the binary protocol.
+  Client dial(const Address& address, Protocol protocol) const;
+  bool logs_in() const { return !user_.empty(); }
   Nanos timeout() const { return timeout_; }
   bool uses_tls() const { return tls_.has_value(); }
 
  private:
-  void log_in_by_text(Connection& connection) const;
-  void log_in_by_sasl(Connection& connection) const;
-
   Nanos timeout_;
   int interrupt_;
   std::string user_;

@@ -42,12 +42,12 @@ std::FILE* open_temporary_file() {
 bool is_busy(std::string_view line) { return line.starts_with("BUSY") || line.starts_with("ERROR locked"); }
 
 struct Dump {
-  Connection connection;
+  Client connection;
   std::string first_line;
 };
 
 // Each attempt gets its own connection, since memcached hands that over to its crawler.
-Dump try_dump(const std::function<Connection()>& dial, std::string_view command) {
+Dump try_dump(const std::function<Client()>& dial, std::string_view command) {
   Dump dump{.connection = dial()};
   dump.first_line = dump.connection.ask(command);
   if (dump.first_line == "OK") dump.first_line = dump.connection.read_line();  // 1.6.18 leaves it out
@@ -56,7 +56,7 @@ Dump try_dump(const std::function<Connection()>& dial, std::string_view command)
 
 // A walk of the hash table is preferred: memcached's walk of its LRU lists misses items that move between
 // them.
-Dump start_dump(const std::function<Connection()>& dial, const std::function<void()>& on_busy) {
+Dump start_dump(const std::function<Client()>& dial, const std::function<void()>& on_busy) {
   const Nanos give_up = steady_now() + 60 * kSecond;
   while (true) {
     Dump dump = try_dump(dial, "lru_crawler metadump hash");
@@ -92,7 +92,7 @@ KeyList::Entry parse_entry(const std::string_view line) {
 
 bool ListingRefused::is_temporary() const { return is_busy(what()); }
 
-KeyList::KeyList(const std::function<Connection()>& dial, const std::function<bool(const Entry&)>& wants,
+KeyList::KeyList(const std::function<Client()>& dial, const std::function<bool(const Entry&)>& wants,
                  const std::function<void()>& on_busy)
     : file_(open_temporary_file()) {
   auto [connection, first_line] = start_dump(dial, on_busy);

@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "client/connection.h"
+#include "client/client.h"
 
 namespace ringcache::client {
 
@@ -43,7 +43,7 @@ class KeyList {
   // Takes the keys for which `wants` is true. `on_busy` is called while the server cannot begin, for up to a
   // minute. Either may throw.
   KeyList(
-      const std::function<Connection()>& dial, const std::function<bool(const Entry&)>& wants,
+      const std::function<Client()>& dial, const std::function<bool(const Entry&)>& wants,
       const std::function<void()>& on_busy = [] {});
 
   uint64_t size() const { return size_; }

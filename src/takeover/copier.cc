@@ -7,13 +7,13 @@ constexpr size_t kMostBytesInCopy = 1 * kMiB;
 
 }  // namespace
 
-Copier::Copier(SwitchState& shared, Remote& remote, const Remote::Stats& stats,
+Copier::Copier(SwitchState& shared, Remote& remote, const client::Stats& stats,
                const std::function<void()>& check)
     : shared_(shared),
       remote_(remote),
-      listed_at_(static_cast<uint32_t>(number_in(stats, "time"))),
-      overhead_(stats.contains("ringcache_version") ? sizeof(store::Item)
-                                                    : store::Options::kMemcachedOverhead),
+      listed_at_(static_cast<uint32_t>(stats.count("time"))),
+      overhead_(!stats.text("ringcache_version").empty() ? sizeof(store::Item)
+                                                         : store::Options::kMemcachedOverhead),
       list_([&] { return remote.dial(false); },
             [&](const client::KeyList::Entry& entry) {
               check();

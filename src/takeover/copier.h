@@ -14,7 +14,7 @@ class Copier {
  public:
   // Takes the list, and calls `check` often meanwhile, which may throw. `stats` are the predecessor's. Throws
   // client::NoListing, or as the connection does.
-  Copier(SwitchState& shared, Remote& remote, const Remote::Stats& stats, const std::function<void()>& check);
+  Copier(SwitchState& shared, Remote& remote, const client::Stats& stats, const std::function<void()>& check);
 
   // Passes up to `most` keys, and returns how many: 0 at the end. If it throws, the next call tries the same.
   size_t copy_some(Remote::Connection& connection, size_t most);

@@ -1,7 +1,6 @@
 #include "takeover/link.h"
 
 #include "service/expiry.h"
-#include "takeover/meta_reply.h"
 #include "takeover/relay.h"
 
 namespace ringcache::takeover {
@@ -82,21 +81,21 @@ void Link::relay(std::span<std::shared_ptr<Job>>& jobs) {
   std::vector<std::string> messages;
   for (size_t bytes = 0; messages.size() < jobs.size() && bytes < kMostBytesInBatch;) {
     Job& job = *jobs[messages.size()];
-    if (job.kind != Job::Kind::kRelay || goes_in_binary(job.request, speaks) != to.is_binary) break;
+    if (job.kind != Job::Kind::kRelay || goes_in_binary(job.request, speaks) != to.is_binary()) break;
     bytes += messages.emplace_back(std::exchange(job.message, {})).size() + queue_.usual_reply;
   }
   const auto sent = jobs.first(messages.size());
-  if (!to.is_binary) messages.emplace_back(kEndOfBatch);
+  if (!to.is_binary()) messages.emplace_back(kEndOfBatch);
   to.send_all(messages);
   std::vector<bool> is_dropped;
   for (const std::shared_ptr<Job>& job : sent) {
-    read_relay(to, *job, speaks);
+    read_relay(to, *job);
     queue_.waiting_since = shared_.clock.now_ms();
     if (is_dropped.emplace_back(only_reads(job->request) && !shared_.has_room_for_jobs()))
       job->reply = std::string();
     job->count_bytes();
   }
-  if (!to.is_binary && to.read_line() != "MN") to.fail(kOutOfStep);
+  if (!to.is_binary() && to.read_line() != "MN") to.fail(kOutOfStep);
   for (const bool has_no_reply : is_dropped) {
     const Job& job = *jobs.front();
     if (const auto delay = flush_delay_of(job.request); delay && job.outcome == protocol::Outcome::kOk) {

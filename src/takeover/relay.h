@@ -1,6 +1,6 @@
 #pragma once
 
-#include "client/connection.h"
+#include "client/client.h"
 #include "takeover/switch_state.h"
 
 // A client's request as the predecessor gets it, and that one's reply as the client gets it.
@@ -9,11 +9,15 @@
 // the client asked not to hear is left out here. A request keeps its protocol if the predecessor speaks that.
 namespace ringcache::takeover {
 
+// Ends a batch of lines, so that a reply too many or too few shows before any is passed on.
+inline constexpr std::string_view kEndOfBatch = "mn\r\n";
+inline constexpr std::string_view kOutOfStep = "its replies are out of step";
+
 bool goes_in_binary(const protocol::Request& request, Speaks speaks);
 // False if it cannot be said to this predecessor. `upload` has the value, if that has followed the request.
 bool write_relay(std::string& out, const protocol::Request& request, store::Upload* upload, Speaks speaks);
 // Reads the reply into the job.
-void read_relay(client::Connection& connection, Job& job, Speaks speaks);
+void read_relay(client::Client& connection, Job& job);
 // For a flush_all or another command without a key.
 char* write_failure_of_command(char* out, const protocol::Request& request);
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <map>
 #include <span>
 
 #include "client/dialer.h"
@@ -19,17 +18,14 @@ class Remote {
   // memcached can evict or flush that key, so there it also sets this limit on its crawler, which none
   // reaches.
   static constexpr std::string_view kMarkingLimit = "2000000011";
-  using Stats = std::map<std::string, std::string, std::less<>>;
 
   // A connection that `clients` knows to be this server's own.
-  class Connection : public client::Connection {
+  class Connection : public client::Client {
    public:
     Connection(Remote& remote, bool in_binary);
     Connection(const Connection&) = delete;
     Connection& operator=(const Connection&) = delete;
     ~Connection();
-
-    const bool is_binary;
 
    private:
     Remote& remote_;
@@ -47,11 +43,10 @@ class Remote {
   bool contact();
   // The rest needs `contact` to have succeeded.
   bool prefers_binary() const { return shared_.speaks == Speaks::kBinary; }
-  client::Connection dial(bool in_binary) const;
+  client::Client dial(bool in_binary) const;
 
   // Returns the key's CAS number, or 0 if only the limit was set, or nothing if neither mark is there.
   static std::optional<uint64_t> mark(Connection& connection);
-  static Stats stats(Connection& connection, std::string_view group = "");
   // The reply to `takeover clients`.
   std::string clients(Connection& connection, const protocol::Request& request) const;
   static void delete_keys(Connection& connection, std::span<const std::string> keys);
@@ -61,18 +56,14 @@ class Remote {
               const std::function<void(bool)>& on_key);
 
  private:
-  bool import_reply(Connection& connection, std::string_view key, Seconds asked_at);
+  void import_item(std::string_view key, const client::Reply& reply, Seconds asked_at);
 
   SwitchState& shared_;
   const client::Address address_;
   const client::Dialer dialer_;
-  const bool logs_in_;
   const int64_t assumed_ttl_;
   mutable Mutex mutex_;
   std::multiset<std::string> own_addresses_ GUARDED_BY(mutex_);
 };
-
-// The number in a stat, or 0.
-uint64_t number_in(const Remote::Stats& stats, std::string_view name);
 
 }  // namespace ringcache::takeover

@@ -96,37 +96,37 @@ void Switchover::contact() {
 
 // While there is still a way back.
 void Switchover::warn_of_obstacles() {
-  Remote::Stats settings = Remote::stats(connection(), "settings");
+  const client::Stats settings = connection().stats("settings");
   const store::Options& options = shared_.store.options();
-  if (const uint64_t largest = number_in(settings, "item_size_max"); largest > options.max_item_size)
+  if (const uint64_t largest = settings.count("item_size_max"); largest > options.max_item_size)
     shared_.log.warning("the predecessor takes items of up to {} bytes, which is more than -I allows here",
                         largest);
-  if (const uint64_t limit = number_in(settings, "maxbytes");
+  if (const uint64_t limit = settings.count("maxbytes");
       limit > shared_.store.memory_limit() && !shared_.store.flash().is_on())
     shared_.log.warning("the predecessor has {} MiB, which is more than -m, so its items may not all fit",
                         limit / kMiB);
-  if (remote_.prefers_binary() || settings["dump_enabled"] == "no" || settings["lru_crawler"] == "no") {
+  if (remote_.prefers_binary() || settings.text("dump_enabled") == "no" ||
+      settings.text("lru_crawler") == "no") {
     shared_.log.warning(
         "the predecessor does not list its keys, so a takeover will fetch only those that clients ask for");
     shared_.problem = Problem::kNoListing;
   }
 }
 
-bool Switchover::has_restarted(const Remote::Stats& stats) {
+bool Switchover::has_restarted(const client::Stats& stats) {
   constexpr uint64_t kSlack = 1;  // the two figures are rounded apart
-  const uint64_t start = number_in(stats, "time") - number_in(stats, "uptime");
-  const bool is_later =
-      its_start_ != 0 && (start > its_start_ + kSlack || number_in(stats, "pid") != its_pid_);
+  const uint64_t start = stats.count("time") - stats.count("uptime");
+  const bool is_later = its_start_ != 0 && (start > its_start_ + kSlack || stats.count("pid") != its_pid_);
   its_start_ = start;
-  its_pid_ = number_in(stats, "pid");
-  return is_later && number_in(stats, "upgrades") == 0;
+  its_pid_ = stats.count("pid");
+  return is_later && stats.count("upgrades") == 0;
 }
 
 // Keeps the stats true while no client asks anything.
 void Switchover::watch() {
   rest(kSecond);
   if (shared_.phase() != Phase::kRelaying || stop_.stop_requested()) return;
-  Remote::stats(connection(), "settings");
+  connection().stats("settings");
   shared_.is_failing = false;
   if (shared_.has_pending_deletions()) shared_.queues.front().nudge();
 }
@@ -164,7 +164,7 @@ void Switchover::mark() {
         "predecessor, or stop that server, before this one restarts");
   }
   needs_mark_ = false;
-  if (shared_.phase() == Phase::kSwitching) adopt_flush(Remote::stats(connection()));
+  if (shared_.phase() == Phase::kSwitching) adopt_flush(connection().stats());
 }
 
 // A predecessor that was only cut off must not be relayed to after a restart. One that was missing at the
@@ -177,13 +177,13 @@ void Switchover::mark_late() {
 
 // A delayed flush_all may also have gone straight to memcached, whose own time is a minute ahead of its
 // uptime.
-void Switchover::adopt_flush(const Remote::Stats& stats) {
+void Switchover::adopt_flush(const client::Stats& stats) {
   constexpr uint64_t kLead = 60;
-  shared_.counters.total = std::max<uint64_t>(number_in(stats, "curr_items"), 1) - 1;
+  shared_.counters.total = std::max<uint64_t>(stats.count("curr_items"), 1) - 1;
   has_restarted(stats);
-  if (stats.contains("ringcache_version")) return;
-  const uint64_t last_alive = number_in(Remote::stats(connection(), "settings"), "oldest");
-  const uint64_t its_now = number_in(stats, "uptime") + kLead;
+  if (!stats.text("ringcache_version").empty()) return;
+  const uint64_t last_alive = connection().stats("settings").count("oldest");
+  const uint64_t its_now = stats.count("uptime") + kLead;
   shared_.relayed_flush_at = last_alive > its_now
                                  ? static_cast<Seconds>(std::min<uint64_t>(
                                        shared_.clock.now() + last_alive - its_now + 1, store::kNever - 1))
@@ -204,7 +204,7 @@ void Switchover::copy() {
       throw std::runtime_error("it has ended");
   };
   if (shared_.importer.is_closed(shared_.clock.now())) return end(Problem::kCutShort);
-  if (connection(); is_redialled_ && has_restarted(Remote::stats(connection()))) {
+  if (connection(); is_redialled_ && has_restarted(connection().stats())) {
     shared_.log.warning("the predecessor has restarted during the copy");
     needs_mark_ = true;
     return end(Problem::kUnreachable);
@@ -212,7 +212,7 @@ void Switchover::copy() {
   is_redialled_ = false;
   if (needs_mark_) mark();
   if (!copier_) {
-    const Remote::Stats stats = Remote::stats(connection());
+    const client::Stats stats = connection().stats();
     shared_.is_failing = false;
     failing_since_ = 0;
     if (shared_.problem == Problem::kNoListing) return rest(kBetweenTries);

@@ -42,9 +42,9 @@ class Switchover {
   void mark_late();
 
   void warn_of_obstacles();
-  bool has_restarted(const Remote::Stats& stats);
+  bool has_restarted(const client::Stats& stats);
   void mark();
-  void adopt_flush(const Remote::Stats& stats);
+  void adopt_flush(const client::Stats& stats);
   void raise_cas(uint64_t beyond);
   void note_failure(const std::exception& error);
   void end(Problem problem);

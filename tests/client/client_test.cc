@@ -5,8 +5,8 @@
 #include <stdexcept>
 
 #include "client/address.h"
-#include "client/connection.h"
 #include "client/key_list.h"
+#include "client/requests.h"
 
 namespace ringcache::client {
 
@@ -29,6 +29,19 @@ TEST_CASE("a life of over 30 days becomes a Unix time that servers can hold") {
   CHECK(expiry_for(2'592'000) == 2'592'000);
   CHECK(std::abs(expiry_for(2'592'001, 500) - (::time(nullptr) + 2'592'501)) < 100);
   CHECK(expiry_for(900'000'000) == INT32_MAX);
+}
+
+TEST_CASE("keys that are not plain go in base64 while they fit") {
+  const auto deletion_of = [](std::string_view key) {
+    std::string line;
+    append_as_meta(line, {.key = key, .body = protocol::Delete{}});
+    return line;
+  };
+  CHECK(deletion_of("a") == "md a c\r\n");
+  CHECK(deletion_of(" ") == "md IA== c b\r\n");
+  CHECK(is_meta_key(std::string(250, 'k')));
+  CHECK(is_meta_key(std::string(186, ' ')));
+  CHECK_FALSE(is_meta_key(std::string(187, ' ')));
 }
 
 TEST_CASE("a listing is worth another try while memcached's crawler is busy or its hash table grows") {

@@ -57,45 +57,37 @@ TEST_CASE("every key can be shown and typed back") {
   CHECK_THROWS_AS(parse_key(std::string(251, 'k')), std::invalid_argument);
 }
 
-TEST_CASE("binary keys go in base64 while they fit") {
-  CHECK(MetaKey("a").flag.empty());
-  CHECK(MetaKey(" ").token == "IA==");
-  CHECK(MetaKey(std::string(186, ' ')).fits());
-  CHECK_FALSE(MetaKey(std::string(187, ' ')).fits());
-}
-
 TEST_CASE("a read that wins the refresh of a stale item gives it back") {
   const ScriptedServer source({{"stats", "END\r\n"},
                                {"lru_crawler metadump hash", "key=won exp=-1\nkey=taken exp=-1\nEND\r\n"},
-                               {"mg won v f t c u", "VA 1 f0 t-1 c7 X W\r\na\r\n"},
-                               {"mg taken v f t c u", "VA 1 f0 t-1 c8 Z X\r\nb\r\n"},
-                               {"md won I C7", "HD\r\n"},
-                               {"mg IA== b v f c", "VA 1 f0 c9 X W\r\nc\r\n"},
-                               {"md IA== b I C9", "EX\r\n"}});
+                               {"mg won c f v t h l u", "VA 1 f0 t-1 c7 X W\r\na\r\n"},
+                               {"mg taken c f v t h l u", "VA 1 f0 t-1 c8 Z X\r\nb\r\n"},
+                               {"md won c C7 I", "HD\r\n"},
+                               {"mg IA== c f v t h l u b", "VA 1 f0 c9 X W\r\nc\r\n"},
+                               {"md IA== c C9 I b", "EX\r\n"}});
   const ScriptedServer destination({std::pair{"stats", "END\r\n"}});
   const CommandLine line{.target = {.address = source.address()},
                          .destination = {.address = destination.address()}};
   CHECK(copy_items(line) == kDone);
-  CHECK(source.last_line() == "md won I C7");
+  CHECK(source.last_line() == "md won c C7 I");
   CHECK(destination.last_line() == "stats");
 
-  const auto server = Connector(line.target).open();
-  CHECK(std::string(server->get(" ").value_or(Item{}).value) == "c");
-  CHECK(source.last_line() == "md IA== b I C9");
+  CHECK(get_value({.target = line.target, .key = " "}) == kDone);
+  CHECK(source.last_line() == "md IA== c C9 I b");
 }
 
 TEST_CASE("a copy whose destination fails still gives back the refreshes that it won") {
   const std::string large = "VA 1048576 f0 t-1 c6\r\n" + std::string(1'048'576, 'v') + "\r\n";
   const ScriptedServer source({{"stats", "END\r\n"},
                                {"lru_crawler metadump hash", "key=large exp=-1\nkey=won exp=-1\nEND\r\n"},
-                               {"mg large v f t c u", large},
-                               {"mg won v f t c u", "VA 1 f0 t-1 c7 X W\r\na\r\n"},
-                               {"md won I C7", "HD\r\n"}});
+                               {"mg large c f v t h l u", large},
+                               {"mg won c f v t h l u", "VA 1 f0 t-1 c7 X W\r\na\r\n"},
+                               {"md won c C7 I", "HD\r\n"}});
   const ScriptedServer destination({std::pair{"stats", "END\r\n"}});
   const CommandLine line{.target = {.address = source.address()},
                          .destination = {.address = destination.address()}};
   CHECK_THROWS_AS(copy_items(line), std::runtime_error);
-  CHECK(source.last_line() == "md won I C7");
+  CHECK(source.last_line() == "md won c C7 I");
 }
 
 TEST_CASE("the old server may be stopped only when a takeover is done") {

@@ -2,14 +2,11 @@
 
 #include <unistd.h>
 
-#include <stdexcept>
-
 #include "base/escape.h"
 #include "base/text.h"
 #include "cli/files.h"
 #include "cli/terminal.h"
 #include "ctl/commands.h"
-#include "ctl/key_list.h"
 #include "ctl/key_text.h"
 
 namespace ringcache::ctl {
@@ -31,7 +28,7 @@ ExitStatus not_found(const CommandLine& line) {
 }  // namespace
 
 ExitStatus list_keys(const CommandLine& line) {
-  KeyList keys = list_keys_of(Connector(line.target), line.prefix);
+  client::KeyList keys = Connector(line.target).list_keys(line.prefix);
   std::string text;
   while (const auto entry = keys.next()) {
     text.append(shown_key(entry->key)).append("\n");
@@ -42,28 +39,38 @@ ExitStatus list_keys(const CommandLine& line) {
 }
 
 ExitStatus get_value(const CommandLine& line) {
-  const auto server = Connector(line.target).open_for(line.key);
-  const std::optional<Item> item = server->get(line.key);
-  if (!item) return not_found(line);
-  if (::isatty(STDOUT_FILENO) == 1) {
-    cli::print(for_terminal(item->value));
-  } else {
-    cli::print(item->value);
-  }
-  return kDone;
+  client::Client server = Connector(line.target).open_for(line.key);
+  bool is_found = false;
+  const auto print = [&](size_t, const client::Reply& reply) {
+    is_found = reply.outcome != protocol::Outcome::kNotFound;
+    if (!is_found) return;
+    if (!reply.value) server.reject(reply.line);
+    cli::print(::isatty(STDOUT_FILENO) == 1 ? for_terminal(*reply.value) : *reply.value);
+  };
+  // A key that is not plain needs a meta command, which may win the token of a stale item.
+  const std::string_view key = line.key;
+  client::is_plain_key(key) ? print(0, server.call({.key = key, .body = protocol::Get{}}))
+                            : server.read_items({&key, 1}, print);
+  return is_found ? kDone : not_found(line);
 }
 
 ExitStatus set_value(const CommandLine& line) {
   const Connector server(line.target);
   if (!line.value && ::isatty(STDIN_FILENO) == 1) cli::complain(kProgram, "type the value, then Ctrl-D");
   const std::string value = line.value ? *line.value : cli::read_file("-", client::kLargestValue);
-  const Item item{.value = value, .flags = line.flags, .expiry = client::expiry_for(line.ttl)};
-  if (server.open_for(line.key)->store(Server::Mode::kSet, line.key, item)) return kDone;
-  throw std::runtime_error(server.name() + ": the server did not store the value");
+  const protocol::Store store{.value = value,
+                              .value_size = static_cast<uint32_t>(value.size()),
+                              .flags = line.flags,
+                              .exptime = client::expiry_for(line.ttl)};
+  server.open_for(line.key).succeeds({.key = line.key, .body = store});
+  return kDone;
 }
 
 ExitStatus delete_key(const CommandLine& line) {
-  return Connector(line.target).open_for(line.key)->remove(line.key) ? kDone : not_found(line);
+  const protocol::Request request{.key = line.key, .body = protocol::Delete{}};
+  const bool was_there =
+      Connector(line.target).open_for(line.key).succeeds(request, protocol::Outcome::kNotFound);
+  return was_there ? kDone : not_found(line);
 }
 
 }  // namespace ringcache::ctl

@@ -6,8 +6,7 @@
 #include <stdexcept>
 
 #include "base/escape.h"
-#include "client/connection.h"
-#include "protocol/base64.h"
+#include "protocol/request.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -49,14 +48,5 @@ std::string parse_key(std::string_view text) {
   }
   return key;
 }
-
-MetaKey::MetaKey(std::string_view key) : token(key) {
-  if (client::is_plain_key(key)) return;
-  flag = " b";
-  token.resize(2 * key.size() + 4);
-  token.resize(protocol::encode_key(token.data(), key) - token.data());
-}
-
-bool MetaKey::fits() const { return token.size() <= protocol::kLongestKey; }
 
 }  // namespace ringcache::ctl

@@ -15,10 +15,7 @@
 #include "cli/terminal.h"
 #include "ctl/commands.h"
 #include "ctl/figures.h"
-#include "ctl/key_list.h"
-#include "ctl/key_text.h"
 #include "ctl/server/pool.h"
-#include "ctl/server/text_replies.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -42,22 +39,25 @@ ExitStatus change_each(const CommandLine& line, const Pool& pool,
 std::optional<uint64_t> delete_on_server(const Connector& server, std::string_view prefix) {
   if (!client::is_plain_key(prefix)) return std::nullopt;
   constexpr std::string_view kDeleted = "DELETED ";
-  client::Connection connection = server.dial_text();
+  client::Client connection = server.open_text();
   const std::string_view reply = connection.ask(fmt::format("delete_prefix {}", prefix));
   if (reply == "ERROR") return std::nullopt;
   const auto count =
       reply.starts_with(kDeleted) ? parse_decimal<uint64_t>(reply.substr(kDeleted.size())) : std::nullopt;
-  if (!count) reject(connection, reply);
+  if (!count) connection.reject(reply);
   return count;
 }
 
-uint64_t delete_one_by_one(const Connector& server, std::string_view prefix) {
-  KeyList keys = list_keys_of(server, prefix);
-  const auto common = server.open();
+uint64_t delete_one_by_one(const Connector& server, const std::string& prefix) {
+  client::KeyList keys = server.list_keys(prefix);
+  client::Client common = server.open();
   uint64_t count = 0;
   while (const auto entry = keys.next()) {
-    const std::string& key = entry->key;
-    if (MetaKey(key).fits() ? common->remove(key) : server.open_for(key)->remove(key)) ++count;
+    const protocol::Request request{.key = entry->key, .body = protocol::Delete{}};
+    constexpr auto kGone = protocol::Outcome::kNotFound;
+    if (client::is_meta_key(entry->key) ? common.succeeds(request, kGone)
+                                        : server.open_for(entry->key).succeeds(request, kGone))
+      ++count;
   }
   return count;
 }
@@ -103,14 +103,14 @@ class WatchOutput {
 };
 
 [[noreturn]] void follow_watch(const Connector& server, const std::string& topics, WatchOutput& output) {
-  client::Connection connection = server.dial_text();
+  client::Client connection = server.open_text();
   const std::string_view reply = connection.ask(topics.empty() ? "watch" : fmt::format("watch {}", topics));
   if (reply == "ERROR" && !topics.empty()) {
     throw std::runtime_error(fmt::format(
         "{}: cannot watch '{}': the topics are fetchers, mutations, deletions, evictions and connevents",
         server.name(), topics));
   }
-  if (reply != "OK") reject(connection, reply);
+  if (reply != "OK") connection.reject(reply);
   // Silence is normal here, so it is the kernel that notices a server that has vanished.
   const int on = 1;
   ::setsockopt(connection.fd(), SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on);
@@ -132,7 +132,7 @@ ExitStatus flush_cache(const CommandLine& line) {
   const Pool pool(line.target, line.pool);
   if (!line.pool.empty() && !line.confirmed) confirm_flush(pool.servers().size());
   return change_each(line, pool, [&](const Connector& server) {
-    server.open()->flush(client::expiry_for(line.delay));
+    server.open().succeeds({.body = protocol::Flush{client::expiry_for(line.delay)}});
     return line.delay == 0 ? "flushed"
                            : fmt::format("flushing in {}", rough_time(static_cast<double>(line.delay)));
   });
@@ -140,10 +140,10 @@ ExitStatus flush_cache(const CommandLine& line) {
 
 ExitStatus resize_cache(const CommandLine& line) {
   return change_each(line, Pool(line.target, line.pool), [&](const Connector& server) {
-    client::Connection connection = server.dial_text();
-    const double before = ask_for_stats(connection, "stats").number("limit_maxbytes");
+    client::Client connection = server.open_text();
+    const double before = connection.stats().number("limit_maxbytes");
     const std::string_view reply = connection.ask(fmt::format("cache_memlimit {}", line.megabytes));
-    if (reply != "OK") reject(connection, reply);
+    if (reply != "OK") connection.reject(reply);
     return fmt::format("resized from {} to {}", short_size(before),
                        short_size(static_cast<double>(line.megabytes) * kMiB));
   });

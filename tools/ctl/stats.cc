@@ -38,7 +38,7 @@ std::string stats_table(const Stats& stats) {
 }
 
 Stats stats_of_group(const Connector& server, const std::string& group) {
-  Stats stats = server.open()->stats(group);
+  Stats stats = server.open().stats(group);
   if (stats.refusal.empty()) return stats;
   throw std::runtime_error(fmt::format("{}: no stats for '{}': {}", server.name(), group, stats.refusal));
 }

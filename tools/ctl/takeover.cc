@@ -11,7 +11,6 @@
 #include "cli/terminal.h"
 #include "ctl/commands.h"
 #include "ctl/progress.h"
-#include "ctl/server/text_replies.h"
 #include "ctl/takeover_status.h"
 
 namespace ringcache::ctl {
@@ -65,9 +64,8 @@ std::string takeover_json(const TakeoverStatus& status, const OldClients& client
 
 class TakeoverCommand {
  public:
-  explicit TakeoverCommand(const CommandLine& line)
-      : line_(line), connector_(line.target), server_(connector_.open()) {
-    status_.predecessor = server_->stats("settings").text("predecessor");
+  explicit TakeoverCommand(const CommandLine& line) : line_(line), server_(Connector(line.target).open()) {
+    status_.predecessor = server_.stats("settings").text("predecessor");
     if (status_.predecessor == "NULL") status_.predecessor.clear();
     refresh();
   }
@@ -90,22 +88,22 @@ class TakeoverCommand {
 
  private:
   void refresh() {
-    status_ = TakeoverStatus::from(server_->stats(""), status_.predecessor);
+    status_ = TakeoverStatus::from(server_.stats(""), status_.predecessor);
     if (status_.relaying() || status_.copying() || status_.done()) return;
     throw std::runtime_error(fmt::format(
-        "{}: {}", connector_.name(),
+        "{}: {}", server_.name(),
         status_.state.empty() ? "this server cannot take over another; give --server the new ringcached"
                               : "this server has no predecessor; start it with --predecessor HOST:PORT"));
   }
 
   bool may_start() {
-    const Stats reply = server_->stats_of_command("takeover clients");
+    const Stats reply = server_.stats_of_command("takeover clients");
     if (!reply.refusal.empty() && !line_.force) {
       throw std::runtime_error(
           fmt::format("{}: cannot tell who still uses the old server: {}. This server's log has the reason, "
                       "such as a wrong "
                       "password. If the old server is gone for good, --force goes on without its items",
-                      connector_.name(), cli::clipped(reply.refusal, 200)));
+                      server_.name(), cli::clipped(reply.refusal, 200)));
     }
     clients_ = old_clients(reply);
     say(old_clients_table(clients_));
@@ -113,13 +111,13 @@ class TakeoverCommand {
     say(
         fmt::format("The copy has not begun, since from then on they would see another cache than the rest.\n"
                     "Move them to {} first, or use --force if they only monitor it.\n",
-                    printable(connector_.name())));
+                    printable(server_.name())));
     return false;
   }
 
   void send_command(std::string_view command) {
-    const Stats reply = server_->stats_of_command(command);
-    if (!reply.refusal.empty()) reject(connector_.name(), reply.refusal);
+    const Stats reply = server_.stats_of_command(command);
+    if (!reply.refusal.empty()) server_.reject(reply.refusal);
     refresh();
   }
 
@@ -147,8 +145,7 @@ class TakeoverCommand {
   }
 
   const CommandLine& line_;
-  Connector connector_;
-  std::unique_ptr<Server> server_;
+  client::Client server_;
   TakeoverStatus status_;
   OldClients clients_;
 };

@@ -2,27 +2,23 @@
 
 #include <fmt/core.h>
 
-#include "base/decimal.h"
 #include "base/escape.h"
 #include "base/readable.h"
 
 namespace ringcache::ctl {
 
 TakeoverStatus TakeoverStatus::from(const Stats& general, std::string predecessor) {
-  const auto count = [&](std::string_view name) {
-    return parse_decimal<uint64_t>(general.text(name)).value_or(0);
-  };
   const std::string_view problem = general.text("takeover_problem");
   return {.predecessor = std::move(predecessor),
           .state = std::string(general.text("takeover_state")),
           .problem = std::string(problem.empty() ? "none" : problem),
           .is_upgrade = general.text("takeover_source") == "upgrade",
-          .total = count("takeover_total"),
-          .listed = count("takeover_listed"),
-          .copied = count("takeover_copied"),
-          .left_out = count("takeover_left_out"),
-          .fetched = count("takeover_fetched"),
-          .errors = count("takeover_errors")};
+          .total = general.count("takeover_total"),
+          .listed = general.count("takeover_listed"),
+          .copied = general.count("takeover_copied"),
+          .left_out = general.count("takeover_left_out"),
+          .fetched = general.count("takeover_fetched"),
+          .errors = general.count("takeover_errors")};
 }
 
 std::string TakeoverStatus::explain_problem() const {

@@ -11,9 +11,10 @@
 
 namespace ringcache::load {
 
-client::Connection Plan::dial(size_t server) const {
-  return dialer.dial(testbed.servers[server],
-                     workload.protocol == Protocol::kBinary ? client::Login::kSasl : client::Login::kText);
+client::Client Plan::dial(size_t server) const {
+  return dialer.dial(testbed.servers[server], workload.protocol == Protocol::kBinary
+                                                  ? client::Protocol::kBinary
+                                                  : client::Protocol::kText);
 }
 
 void check(const Plan& plan) {

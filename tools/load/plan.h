@@ -10,7 +10,7 @@
 #include "load/workload/workload.h"
 
 namespace ringcache::client {
-class Connection;
+class Client;
 class Dialer;
 }  // namespace ringcache::client
 
@@ -37,7 +37,7 @@ struct Plan {
 
   size_t threads() const { return std::min(workload.threads, workload.connections); }
   // Connects to one of the servers, and logs in as the workload's protocol does. Throws if it cannot.
-  client::Connection dial(size_t server) const;
+  client::Client dial(size_t server) const;
 };
 
 // Throws std::invalid_argument for what cannot be run, or would take memory without bound.

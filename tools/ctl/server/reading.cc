@@ -7,7 +7,7 @@
 namespace ringcache::ctl {
 namespace {
 
-Reading read_groups(Server& server, unsigned groups) {
+Reading read_groups(client::Client& server, unsigned groups) {
   constexpr double kFewestListed = 20;
   constexpr double kMostListed = 500'000;
   Reading reading{.stats = server.stats("")};
@@ -46,7 +46,7 @@ double bytes_in_memory(const Reading& reading) {
 }
 
 Reading StatsReader::read(unsigned groups) {
-  std::unique_ptr<Server> server = std::move(server_);
+  std::optional<client::Client> server = std::exchange(server_, std::nullopt);
   if (!server || server->is_broken()) server = connector_.open();
   Reading reading = read_groups(*server, groups);
   server_ = std::move(server);

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <memory>
 #include <optional>
 #include <string>
 
@@ -58,7 +57,7 @@ class StatsReader {
 
  private:
   const Connector& connector_;
-  std::unique_ptr<Server> server_;
+  std::optional<client::Client> server_;
 };
 
 }  // namespace ringcache::ctl

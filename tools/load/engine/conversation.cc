@@ -5,7 +5,7 @@
 #include <bit>
 #include <cstring>
 
-#include "client/connection.h"
+#include "client/requests.h"
 #include "protocol/request.h"
 
 namespace ringcache::load {

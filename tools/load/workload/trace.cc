@@ -11,6 +11,7 @@
 #include "base/decimal.h"
 #include "cli/files.h"
 #include "client/connection.h"
+#include "client/requests.h"
 
 namespace ringcache::load {
 namespace {

@@ -8,6 +8,7 @@
 #include "base/text.h"
 #include "cli/units.h"
 #include "client/connection.h"
+#include "client/requests.h"
 #include "protocol/request.h"
 
 namespace ringcache::load {
