@@ -110,7 +110,7 @@ the proxy, *drop\_privileges* or *sock\_cookie\_id* are refused.
 	Largest item, from 1KiB to 1GiB and at most half of the memory limit; a bare number is bytes (default: 1MiB).
 
 *--eviction=NAME* (key: eviction)
-	Eviction policy: adaptive or lru; s3fifo selects adaptive (default: adaptive).
+	Eviction policy: adaptive or lru (default: adaptive).
 
 *-M, --disable-evictions* (key: evict\_when\_full)
 	Do not evict items to make room. Without eviction, a full cache refuses new items.

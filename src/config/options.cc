@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <climits>
 
+#include "base/text.h"
 #include "config/words.h"
 
 namespace ringcache::config {
@@ -15,6 +16,15 @@ using S = Settings;
 using Section = std::vector<Option>;
 
 Field path_field(std::string S::* member) { return text_field(member, "a file's path", PATH_MAX - 1); }
+
+Field eviction_field() {
+  Field field = choice_field(&S::eviction, {{"adaptive"}, {"lru"}});
+  field.fault_of = [](std::string_view text) -> std::optional<std::string> {
+    if (lowercase(text) != "s3fifo") return std::nullopt;
+    return "the name s3fifo has been removed; write \"adaptive\", which is the policy that it selected";
+  };
+  return field;
+}
 
 // clang-format off
 Section network() {
@@ -71,8 +81,8 @@ Section memory() {
     {"max_item_size", {'I', "max-item-size", "SIZE"}, "item_size_max",
      size_field(&S::max_item_size, kKiB, kGiB, 1),
      "Largest item, from 1KiB to 1GiB and at most half of the memory limit; a bare number is bytes"},
-    {"eviction", {0, "eviction", "NAME"}, "eviction_policy", choice_field(&S::eviction, {{"adaptive"}, {"lru"}, {"s3fifo"}}),
-     "Eviction policy: adaptive or lru; s3fifo selects adaptive"},
+    {"eviction", {0, "eviction", "NAME"}, "eviction_policy", eviction_field(),
+     "Eviction policy: adaptive or lru"},
     {"evict_when_full", {'M', "disable-evictions"}, "evictions", switch_field(&S::evictions, "on", "off"),
      "Evict items to make room. Without eviction, a full cache refuses new items"},
     {"cas", {'C', "disable-cas"}, "cas_enabled", switch_field(&S::cas),

@@ -24,11 +24,6 @@ bool serves_tcp(const Settings& settings) {
 
 void derive_defaults(ParsedSettings& parsed) {
   Settings& settings = parsed.settings;
-  if (settings.eviction == Eviction::kS3Fifo) {
-    settings.eviction = Eviction::kAdaptive;
-    parsed.notices.push_back(
-        fmt::format("{} names s3fifo, which now selects adaptive", name_of(parsed, "eviction")));
-  }
   if (!parsed.given("port") && settings.udp_port != 0) settings.port = settings.udp_port;
   if (!parsed.given("port") && !settings.unix_socket.empty()) settings.port = 0;
   if (!parsed.given("protocol") && settings.sasl) settings.protocol = Protocol::kBinary;

@@ -13,7 +13,7 @@ namespace ringcache::config {
 
 enum class IoBackend { kAuto, kIoUring, kEpoll };
 enum class Protocol { kAuto, kAscii, kBinary };
-enum class Eviction { kAdaptive, kLru, kS3Fifo };  // the last is only read, and stands for the first
+enum class Eviction { kAdaptive, kLru };
 // memcached's ssl_verify_mode 0 to 3.
 enum class ClientCertificates { kNone, kRequest, kRequire, kOnce };
 // memcached's ssl_min_version 0 to 3.

@@ -297,14 +297,11 @@ TEST_CASE("a reload turns no security on or off, and leaves room for the largest
         Names{"memory_limit", "max_item_size"});
 }
 
-TEST_CASE("s3fifo, which older config files name, selects the adaptive policy with a notice") {
+TEST_CASE("s3fifo, which older config files name, is refused with its cure") {
   CHECK(invoke("").settings.eviction == Eviction::kAdaptive);
   CHECK(invoke("--eviction lru").settings.eviction == Eviction::kLru);
-  for (const Invocation& invocation : {invoke("--eviction s3fifo"), invoke("", "eviction = \"s3fifo\"")}) {
-    CHECK(invocation.settings.eviction == Eviction::kAdaptive);
-    REQUIRE(invocation.notices.size() == 1);
-    check_holds(invocation.notices[0], "names s3fifo, which now selects adaptive");
-  }
+  check_refused("--eviction s3fifo", "", "write \"adaptive\"");
+  check_refused("", "eviction = \"S3FIFO\"", "write \"adaptive\"");
 }
 
 }  // namespace ringcache::config
