@@ -16,10 +16,9 @@ namespace ringcache::snapshot {
 static_assert(std::endian::native == std::endian::little);
 
 inline constexpr std::array<char, 8> kMagic = {'R', 'I', 'N', 'G', 'S', 'N', 'A', 'P'};
-// A file gets the lowest version that can hold its items, so that older servers can read it.
+// Only the newest version is written. The first is the same, but holds no stubs.
 inline constexpr uint32_t kFirstVersion = 1;
-inline constexpr uint32_t kVersionWithStubs = 2;
-inline constexpr uint32_t kNewestVersion = kVersionWithStubs;
+inline constexpr uint32_t kNewestVersion = 2;
 // Headers and blocks begin at multiples of this, so that a reader finds its way again after damage.
 inline constexpr uint64_t kAlignment = 4096;
 
@@ -29,7 +28,7 @@ using flash::checksum;
 
 struct Header {
   std::array<char, 8> magic = kMagic;
-  uint32_t version = kFirstVersion;
+  uint32_t version = kNewestVersion;
   uint32_t saved_at = 0;
   uint64_t id = 0;  // random: it ties the blocks to this file, and is the flash files' token
   uint64_t items = 0;

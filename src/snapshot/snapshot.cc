@@ -113,15 +113,21 @@ Snapshot::Outcome Snapshot::use_up_file(store::Store& store, flash::RegionLog* f
     log_.info("reading the snapshot: {}%", percent(bytes, source.size()));
     on_progress();
   });
+  const bool resumed = flash != nullptr && flash->resume(header.id);
   Tally tally;
   try {
-    tally = restore(source, header, store, resume_flash(flash, header) ? flash : nullptr, clock_, parallel);
+    tally = restore(source, header, store, resumed ? flash : nullptr, clock_, parallel);
   } catch (const std::exception&) {
     files_->remove();  // or every start would fail alike
     throw;
   }
   // Before any client can change a value, so that no later start brings the old one back.
   files_->remove();
+  if (!resumed && tally.not_on_flash != 0) {
+    log_.warning("{}: loaded only the values that were in memory",
+                 flash == nullptr ? "the snapshot has values on flash, but flash is off"
+                                  : "flash starts empty, since its files have changed since the snapshot");
+  }
   if (tally.damaged != 0) {
     log_.warning("the snapshot {} is damaged: {} of its {} items are lost", path, tally.damaged,
                  header.items);
@@ -140,15 +146,6 @@ std::string_view Snapshot::reason_to_remove_first(const Header& header, uint64_t
   const std::optional<uint64_t> loads = files_->count_load(header.id);
   if (!loads) return "its file system has no room to count the tries";
   return *loads >= kMostLoads ? "earlier loads were cut short, and this is the last try" : "";
-}
-
-bool Snapshot::resume_flash(flash::RegionLog* flash, const Header& header) const {
-  if (header.version < kVersionWithStubs) return false;
-  if (flash != nullptr && flash->resume(header.id)) return true;
-  log_.warning("{}: loading only the values that were in memory",
-               flash == nullptr ? "the snapshot has values on flash, but flash is off"
-                                : "flash starts empty, since its files have changed since the snapshot");
-  return false;
 }
 
 bool Snapshot::close_flash(flash::RegionLog* flash, uint64_t id) const {

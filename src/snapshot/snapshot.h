@@ -56,7 +56,6 @@ class Snapshot {
                       const std::function<void()>& on_progress);
   // Why the file cannot stay while it loads. Empty if it can.
   std::string_view reason_to_remove_first(const Header& header, uint64_t size, const store::Store& store);
-  bool resume_flash(flash::RegionLog* flash, const Header& header) const;
   bool close_flash(flash::RegionLog* flash, uint64_t id) const;
   Outcome set_aside(std::string_view reason);
   bool is_fresh(const Header& header) const;

@@ -23,7 +23,6 @@ struct Job {
   std::atomic<size_t> next_part = 0;  // a shard, or in a drain a run of pages
   std::atomic<uint64_t> end = kAlignment;
   std::atomic<uint64_t> items = 0;
-  std::atomic<bool> has_stubs = false;
 
   uint32_t unix_time(Seconds time) const { return to_record_time(time, wall_offset); }
 };
@@ -40,7 +39,6 @@ class BlockWriter {
     if (used_ + size > kBlockSize) flush();
     if (used_ + size > buffer_.size()) buffer_ = std::vector<char>(aligned(used_ + size));
     write_record(buffer_.data() + used_, header, item);
-    has_stubs_ = has_stubs_ || item->on_flash();
     used_ += size;
     ++records_;
   }
@@ -56,7 +54,6 @@ class BlockWriter {
     std::fill(buffer_.data() + used_, buffer_.data() + extent, 0);
     job_.sink(offset, {buffer_.data(), extent});
     job_.items += records_;
-    if (has_stubs_) job_.has_stubs = true;
     job_.parallel.advance(records_);
     used_ = sizeof(BlockHeader);
     records_ = 0;
@@ -67,7 +64,6 @@ class BlockWriter {
   std::vector<char> buffer_ = std::vector<char>(kBlockSize);
   size_t used_ = sizeof(BlockHeader);
   uint32_t records_ = 0;
-  bool has_stubs_ = false;
 };
 
 }  // namespace
@@ -97,7 +93,6 @@ Header write_snapshot(store::Store& store, const WriteOptions& options, const Cl
     }
     blocks.flush();
   });
-  header.version = job.has_stubs ? kVersionWithStubs : kFirstVersion;
   header.items = job.items;
   header.blocks_end = job.end;
   header.check = header.right_check();

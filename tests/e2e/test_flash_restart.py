@@ -190,12 +190,12 @@ def test_changed_files_give_an_empty_tier(saved, change):
     assert_only_memory_loaded(saved.start("-m", 16), saved)
 
 
-def test_without_flash_the_rest_loads_and_is_saved_as_version_1(saved):
+def test_without_flash_the_rest_loads_and_is_saved_without_stubs(saved):
     files, saved.files = saved.files, []
     server = saved.start("-m", 16)
     assert_only_memory_loaded(server, saved, "flash is off")
     server.stop()
-    assert read_snapshot(saved.snapshot)[0] == 1
+    assert read_snapshot(saved.snapshot)[3] == {}
     saved.files = files
     assert contents(saved.start("-m", 16)) == saved.in_memory
 
@@ -207,7 +207,7 @@ def test_a_failed_close_saves_what_is_in_memory(cache):
     server.stop()
     assert "saving only the values that are in memory" in server.log()
     version, _, values, stubs = read_snapshot(cache.snapshot)
-    assert (version, stubs) == (1, {}) and values
+    assert (version, stubs) == (2, {}) and values
     assert contents(cache.start("-m", 16)) == {key: ITEMS[key] for key in values}
 
 

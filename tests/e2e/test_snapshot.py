@@ -239,10 +239,15 @@ def test_version_1_loads(start_server, path):
     assert client.get_many(["plain", "empty", "marked"]) == {"plain": b"value", "empty": b""}
 
 
+def test_a_snapshot_without_stubs_loads_without_a_word_of_flash(start_server, saved):
+    server = start_server("-e", saved)
+    assert int(server.stats()["curr_items"]) == len(ITEMS) and "on flash" not in server.log()
+
+
 def test_the_file_is_laid_out_as_documented(saved):
     data = saved.read_bytes()
     magic, version, _, _, items, end = struct.unpack_from("<8sIIQQQ", data)
-    assert (magic, version, items, data[end:]) == (b"RINGSNAP", 1, len(ITEMS), data[:72])
+    assert (magic, version, items, data[end:]) == (b"RINGSNAP", 2, len(ITEMS), data[:72])
     found, at = {}, 4096
     while at < end:
         _, records = struct.unpack_from("<II", data, at)
