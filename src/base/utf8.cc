@@ -1,8 +1,12 @@
 #include "base/utf8.h"
 
+#include <fmt/core.h>
+
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstdint>
+#include <stdexcept>
 
 namespace ringcache {
 namespace {
@@ -46,6 +50,39 @@ bool has_undecodable(std::string_view text) {
     if (take_utf8(text) == kUndecodable) return true;
   }
   return false;
+}
+
+std::string valid_utf8(std::string_view text) {
+  std::string out;
+  while (!text.empty()) append_utf8(out, take_utf8(text));
+  return out;
+}
+
+// It works in place, since a trace may have gigabytes.
+std::string normalized_text(std::string bytes, std::string_view path) {
+  constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
+  constexpr char kDosEndOfFile = 0x1A;
+  const bool has_wide_mark = bytes.starts_with("\xFF\xFE") || bytes.starts_with("\xFE\xFF");
+  if (const size_t bad = has_wide_mark ? 0 : bytes.find('\0'); bad != std::string::npos) {
+    throw std::invalid_argument(
+        fmt::format("{}:{}: this is not UTF-8 text; save the file as UTF-8, or convert it as in `iconv -f "
+                    "UTF-16 -t UTF-8`",
+                    path, std::count(bytes.data(), bytes.data() + bad, '\n') + 1));
+  }
+  if (bytes.ends_with(kDosEndOfFile)) bytes.pop_back();
+  size_t size = 0;
+  for (std::string_view rest = bytes; !rest.empty();) {
+    // Joining files leaves marks at the start of later lines too.
+    if ((size == 0 || bytes[size - 1] == '\n') && rest.starts_with(kByteOrderMark)) {
+      rest.remove_prefix(kByteOrderMark.size());
+      continue;
+    }
+    const char next = rest[0];
+    rest.remove_prefix(rest.starts_with("\r\n") ? 2 : 1);
+    bytes[size++] = next == '\r' ? '\n' : next;
+  }
+  bytes.resize(size);
+  return bytes;
 }
 
 }  // namespace ringcache

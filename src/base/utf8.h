@@ -14,5 +14,12 @@ char32_t take_utf8(std::string_view& text);
 void append_utf8(std::string& out, char32_t code);
 // Whether `text` holds kUndecodable or a malformed byte.
 bool has_undecodable(std::string_view text);
+// Puts kUndecodable in the place of each malformed byte. So a legacy code page is harmless in a comment, and
+// the caller can refuse it in a value.
+std::string valid_utf8(std::string_view text);
+
+// The content of a text file, with \n for every kind of line end and without byte-order marks. Throws
+// std::invalid_argument, which names `path`, if it is binary or in a wide encoding such as UTF-16.
+std::string normalized_text(std::string bytes, std::string_view path);
 
 }  // namespace ringcache

@@ -34,7 +34,9 @@ class Input {
     throw std::runtime_error(fmt::format("cannot use the TLS {} {}: {}", role_, path_, cause));
   }
   [[noreturn]] void fail_for_lack_of(std::string_view content) const {
-    fail(fmt::format("it holds no usable {} ({})", content, take_error()));
+    const bool is_text = content.ends_with("PEM");
+    fail(fmt::format("it holds no usable {} ({}){}", content, take_error(),
+                     is_text ? "; if it is UTF-16, save it as UTF-8" : ""));
   }
 
  private:

@@ -60,27 +60,30 @@ TEST_CASE("times") {
   CHECK(format_duration(0) == "0s");
 }
 
-TEST_CASE("every encoding and line end gives the same text") {
+TEST_CASE("UTF-8 with any marks and line ends gives the same text") {
   const std::string clean = "a=\xC3\xA9\n\xF0\x9F\x98\x80\n";
   CHECK(decode_text(clean, "f") == clean);
   CHECK(decode_text("\xEF\xBB\xBF"
                     "a=\xC3\xA9\r\n\xEF\xBB\xBF\xF0\x9F\x98\x80\r\x1A",
                     "f") == clean);
+}
+
+TEST_CASE("a wide encoding is refused with its cure") {
   for (const bool big_endian : {false, true}) {
-    CHECK(decode_text(bytes_of<char16_t>(u"\uFEFFa=\u00E9\r\n\U0001F600\r\n", big_endian), "f") == clean);
-    CHECK(decode_text(bytes_of<char16_t>(u"a=\u00E9\n\U0001F600\n", big_endian), "f") == clean);
-    CHECK(decode_text(bytes_of<char32_t>(U"\uFEFFa=\u00E9\n\U0001F600\n", big_endian), "f") == clean);
+    for (const std::string& bytes :
+         {bytes_of<char16_t>(u"\uFEFFport=1\r\n", big_endian), bytes_of<char16_t>(u"port=1", big_endian),
+          bytes_of<char16_t>(u"\uFEFF\u5BC6\u7801", big_endian),
+          bytes_of<char32_t>(U"\uFEFFport=1", big_endian)}) {
+      check_refused("", bytes, "c.toml:1: this is not UTF-8 text; save the file as UTF-8");
+      check_holds(error_from([&] { parse_credentials(bytes, "f"); }), "save the file as UTF-8");
+    }
   }
+  check_refused("", "port = 1\nt\0h\0"s, "c.toml:2: this is not UTF-8");
 }
 
 TEST_CASE("a Latin-1 comment is harmless") {
   CHECK(parsed("", "# caf\xE9\nport = 5 # \xFC\xDF").port == 5);
   CHECK(parse_credentials("# caf\xE9\na:b", "f") == std::vector<Credential>{{"a", "b"}});
-}
-
-TEST_CASE("what is not text is named") {
-  check_refused("", "\xFF\xFEp\0o"s, "ends in the middle of a character");
-  check_refused("", "port = 1\nt\0h\0"s, "c.toml:2: a NUL character");
 }
 
 TEST_CASE("reading a file is bounded, and says why it fails") {

@@ -308,3 +308,12 @@ def test_the_manuals_name_every_flag():
                   ["packaging/man/ringcache-load.1.scd"]):
         text = "".join((ROOT / page).read_text() for page in pages)
         assert flags <= set(re.findall(r"--[a-z-]+", text))
+
+
+@pytest.mark.parametrize("flags, text", [(["--workload"], "keys = 10\n"), (["--trace"], "get a\n"),
+                                         (["--user", "app", "--password-file"], "secret\n"),
+                                         (["--tls-ca"], "-----BEGIN CERTIFICATE-----\n")])
+def test_a_file_in_utf16_is_refused_with_its_cure(memcached, tmp_path, flags, text):
+    (tmp_path / "file").write_text(text, encoding="utf-16")
+    done = run(*command(address_of(memcached), *flags, tmp_path / "file"))
+    assert done.returncode != 0 and re.search(r"/file\b.* as UTF-8", done.stderr), done.stderr

@@ -20,7 +20,9 @@ std::string key_name(const Dataset& dataset, uint64_t key) {
   return name;
 }
 
-Trace text_trace(std::string_view content) { return Trace::parse(content, TraceFormat::kText, "t"); }
+Trace text_trace(std::string_view content) {
+  return Trace::parse(std::string(content), TraceFormat::kText, "t");
+}
 
 CommandLine parsed(std::vector<const char*> words) {
   words.insert(words.begin(), kProgram);
@@ -95,7 +97,7 @@ TEST_CASE("the preload stores each key once, on the server where the load looks 
 TEST_CASE("a trace replays in order, with gets joined") {
   const Workload workload{.multiget = 2};
   const Dataset dataset(workload,
-                        text_trace("\xEF\xBB\xBF# note\r\na\r\nget b\n\na\nset\tlong 7 60\ndelete a"));
+                        text_trace("\xEF\xBB\xBF# note\r\na\rget b\n\na\nset\tlong 7 60\ndelete a"));
   Traffic traffic(Traffic::Kind::kReplay, workload, dataset, {});
   CHECK(key_name(dataset, traffic.next()[1].key) == "b");
   CHECK(traffic.next().size() == 1);

@@ -6,6 +6,7 @@
 #include <stdexcept>
 
 #include "base/mapping.h"
+#include "base/utf8.h"
 #include "cli/files.h"
 
 namespace ringcache::cli {
@@ -18,9 +19,8 @@ std::string read_password(const ConnectFlags& flags) {
   }
   std::string password;
   if (!flags.password_file.empty()) {
-    const std::string content = read_file(flags.password_file, 4 * kKiB);
-    const std::string_view text = without_byte_order_mark(content);
-    password = text.substr(0, text.find_first_of("\r\n"));
+    const std::string text = normalized_text(read_file(flags.password_file, 4 * kKiB), flags.password_file);
+    password = text.substr(0, text.find('\n'));
   } else if (const char* value = std::getenv(flags.password_variable.c_str())) {
     password = value;
   }

@@ -10,7 +10,6 @@ namespace ringcache::cli {
 
 // A pipe will do, and "-" is standard input. More than `limit` bytes is a failure.
 std::string read_file(const std::string& path, size_t limit);
-std::string_view without_byte_order_mark(std::string_view text);
 
 void write_all(int fd, std::string_view bytes, std::string_view name);
 // Writes to standard output, unbuffered.

@@ -9,7 +9,7 @@
 
 #include "base/bytes.h"
 #include "base/decimal.h"
-#include "cli/files.h"
+#include "base/utf8.h"
 #include "client/connection.h"
 #include "client/requests.h"
 
@@ -17,7 +17,7 @@ namespace ringcache::load {
 namespace {
 
 void split_words(std::string_view line, std::vector<std::string_view>& words) {
-  constexpr std::string_view kBlank = " \t\r";
+  constexpr std::string_view kBlank = " \t";
   words.clear();
   for (size_t start = 0; (start = line.find_first_not_of(kBlank, start)) != std::string_view::npos;) {
     words.push_back(line.substr(start, line.find_first_of(kBlank, start) - start));
@@ -45,6 +45,12 @@ Step parse_step(const std::vector<std::string_view>& words) {
   if (words.size() > 2) step.size = parse_field(words[2], "size", client::kLargestValue);
   if (words.size() > 3) step.ttl = parse_field(words[3], "TTL", INT32_MAX);
   return step;
+}
+
+std::string trace_text(std::string bytes, std::string_view source) try {
+  return normalized_text(std::move(bytes), source);
+} catch (const std::invalid_argument& error) {
+  throw std::invalid_argument(fmt::format("{}; a binary trace needs --trace-format", error.what()));
 }
 
 Trace parse_text(std::string_view content, std::string_view source) {
@@ -87,7 +93,7 @@ Trace parse_be32(std::string_view content, std::string_view source) {
 
 }  // namespace
 
-Trace Trace::parse(std::string_view content, TraceFormat format, std::string_view source) {
+Trace Trace::parse(std::string content, TraceFormat format, std::string_view source) {
   // As be32 keys, a packed file would replay as noise with no sign of trouble.
   for (const std::string_view magic : {"\xFD\x37zXZ", "\x1F\x8B\x08", "\x28\xB5\x2F\xFD"}) {
     if (content.starts_with(magic)) {
@@ -95,7 +101,7 @@ Trace Trace::parse(std::string_view content, TraceFormat format, std::string_vie
     }
   }
   Trace trace = format == TraceFormat::kBe32 ? parse_be32(content, source)
-                                             : parse_text(cli::without_byte_order_mark(content), source);
+                                             : parse_text(trace_text(std::move(content), source), source);
   if (trace.steps.empty()) throw std::invalid_argument(fmt::format("{} holds no requests", source));
   return trace;
 }

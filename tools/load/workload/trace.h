@@ -27,7 +27,7 @@ struct Trace {
   std::vector<std::string> names;  // by key number; empty where the trace has only numbers
 
   // Throws std::invalid_argument, which names `source` and the line.
-  static Trace parse(std::string_view content, TraceFormat format, std::string_view source);
+  static Trace parse(std::string content, TraceFormat format, std::string_view source);
 };
 
 }  // namespace ringcache::load

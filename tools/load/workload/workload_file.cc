@@ -5,6 +5,7 @@
 #include <stdexcept>
 
 #include "base/mapping.h"
+#include "base/utf8.h"
 #include "cli/files.h"
 #include "load/workload/workload.h"
 
@@ -43,7 +44,7 @@ const WorkloadOption& option_for(std::string_view key) {
 toml::table parse_toml(const std::string& path) try {
   // toml++ recurses once for each part of a dotted key, without a limit of its own.
   constexpr ptrdiff_t kMostDots = 4096;
-  const std::string text = cli::read_file(path, kMiB);
+  const std::string text = valid_utf8(normalized_text(cli::read_file(path, kMiB), path));
   if (std::ranges::count(text, '.') > kMostDots) {
     throw std::invalid_argument(fmt::format("{}: expected at most {} dots", path, kMostDots));
   }
@@ -58,7 +59,10 @@ void read_workload_file(const std::string& path, Workload& workload) {
   const toml::table table = parse_toml(path);
   for (const auto& [key, node] : table) {
     try {
-      option_for(key.str()).set(workload, value_text(node));
+      const std::string text = value_text(node);
+      if (has_undecodable(text))
+        throw std::invalid_argument("the value is not UTF-8; save the file as UTF-8");
+      option_for(key.str()).set(workload, text);
     } catch (const std::invalid_argument& error) {
       throw std::invalid_argument(
           fmt::format("{}:{}: {}: {}", path, key.source().begin.line, key.str(), error.what()));
