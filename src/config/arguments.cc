@@ -173,11 +173,14 @@ void drop_shares_of_replaced_families(const Settings& earlier, ParsedSettings& p
   }
 }
 
+bool is_named_memcached(const Surroundings& surroundings) {
+  return surroundings.program == "memcached" || surroundings.program.ends_with("/memcached");
+}
+
 ParsedSettings read_settings(const std::vector<GivenFlag>& flags, const std::string& path,
                              const FileReader& read, const Surroundings& surroundings) {
   ParsedSettings parsed;
-  parsed.stands_in_for_memcached =
-      surroundings.program == "memcached" || surroundings.program.ends_with("/memcached");
+  parsed.stands_in_for_memcached = is_named_memcached(surroundings);
   std::vector<GivenFlag> all_flags;
   if (!path.empty()) all_flags = apply_file(read(path), path, parsed);
   const Settings from_file = parsed.settings;
@@ -199,12 +202,14 @@ ParsedSettings read_settings(const std::vector<GivenFlag>& flags, const std::str
   return parsed;
 }
 
-std::string output_of(const Invocation& invocation) {
+// The test suites of memcached's clients take the version from the first line, and scripts from all of -V.
+std::string output_of(const Invocation& invocation, bool as_memcached) {
+  const std::string first_line = as_memcached ? memcached_version_text() : "";
   switch (invocation.action) {
     case Action::kRun: break;
-    case Action::kHelp: return help_text();
-    case Action::kVersion: return version_text();
-    case Action::kLicense: return license_text();
+    case Action::kHelp: return first_line + help_text();
+    case Action::kVersion: return as_memcached ? first_line : version_text();
+    case Action::kLicense: return first_line + license_text();
     case Action::kPrintConfig: return to_toml(invocation.settings);
     case Action::kCheckConfig: return "The configuration is valid.\n";
   }
@@ -226,7 +231,7 @@ Invocation parse_arguments(const std::vector<std::string>& arguments, const File
     invocation.notices = std::move(parsed.notices);
     invocation.warnings.insert(invocation.warnings.end(), parsed.warnings.begin(), parsed.warnings.end());
   }
-  invocation.output = output_of(invocation);
+  invocation.output = output_of(invocation, is_named_memcached(surroundings));
   return invocation;
 }
 

@@ -3,6 +3,7 @@
 #include "base/decimal.h"
 #include "base/text.h"
 #include "base/utf8.h"
+#include "base/version.h"
 #include "config/config.h"
 #include "config/flags.h"
 #include "config/words.h"
@@ -86,6 +87,8 @@ std::string help_text() {
 }
 
 std::string version_text() { return "ringcached " RINGCACHE_VERSION "\n"; }
+
+std::string memcached_version_text() { return fmt::format("memcached {}\n", kMemcachedVersion); }
 
 std::string license_text() {
   return version_text() +

@@ -11,6 +11,7 @@ namespace ringcache::config {
 std::string flag_help(const Option& option);
 std::string help_text();
 std::string version_text();
+std::string memcached_version_text();
 std::string license_text();
 
 // A config file that reads back as `settings`. Throws Error for a value that is not UTF-8, which TOML

@@ -1,6 +1,7 @@
 // The rows of `stats`. Series under memcached_ have the names that prometheus/memcached_exporter gives them.
 #include <unistd.h>
 
+#include "base/version.h"
 #include "metrics/metric_table.h"
 #include "metrics/readers.h"
 #include "protocol/request.h"
@@ -20,7 +21,7 @@ uint64_t process_id(const Reading&, store::Band) { return ::getpid(); }
 uint64_t workers(const Reading& reading, store::Band) { return reading.commands.size(); }
 uint64_t items_stored(const Reading& reading, store::Band) { return reading.usage.items_stored; }
 uint64_t certificate_age(const Reading& reading, store::Band) { return *reading.certificate_age; }
-std::string_view protocol_version(const Reading&) { return protocol::kMemcachedVersion; }
+std::string_view protocol_version(const Reading&) { return kMemcachedVersion; }
 std::string_view product_version(const Reading&) { return RINGCACHE_VERSION; }
 std::string_view io_backend(const Reading& reading) { return reading.program.io_backend; }
 std::string_view last_flush_client(const Reading& reading) { return reading.last_flush.client; }

@@ -1,6 +1,7 @@
 // The text protocol's replies, and the choice between the dialects.
 #include "protocol/reply.h"
 
+#include "base/version.h"
 #include "protocol/dialect_replies.h"
 
 namespace ringcache::protocol {

@@ -12,9 +12,6 @@
 
 namespace ringcache::protocol {
 
-// The protocol level, not the product's version. Clients parse it as three bare numbers.
-inline constexpr std::string_view kMemcachedVersion = "1.6.45";
-
 inline constexpr size_t kLongestKey = 250;
 // A value up to this size is part of its request. A larger one follows in ValuePart requests.
 inline constexpr size_t kLargestWholeValue = size_t{16} * 1024;

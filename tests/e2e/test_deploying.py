@@ -61,6 +61,14 @@ def test_the_entry_point_takes_arguments_with_or_without_the_command(image, comm
     assert (settings["listen"], settings["max_connections"]) == ('["*"]', "300")
 
 
+def test_under_the_name_memcached_the_version_comes_first_as_memcached_prints_it(image):
+    own = run(RINGCACHED, "-V").stdout
+    assert own.startswith("ringcached ") and run(RINGCACHED, "-h").stdout.startswith(own)
+    assert run("memcached", "-V", env=image).stdout == "memcached 1.6.45\n"
+    for flag in ("-h", "-i"):
+        assert run("memcached", flag, env=image).stdout.startswith("memcached 1.6.45\n" + own)
+
+
 def test_the_entry_point_runs_other_commands(image):
     assert run(ENTRYPOINT, "echo", "two  words", env=image).stdout == "two  words\n"
 

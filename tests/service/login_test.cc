@@ -1,5 +1,6 @@
 #include <doctest/doctest.h>
 
+#include "base/version.h"
 #include "config/credentials.h"
 #include "process/scratch_folder.h"
 #include "service/visitor.h"
@@ -110,7 +111,7 @@ TEST_CASE_FIXTURE(Guarded, "quit and an endless line close without a word") {
 
 TEST_CASE_FIXTURE(Guarded, "the binary protocol logs in with PLAIN") {
   Visitor visitor(authenticator);
-  CHECK(visitor.call(0x0b).value == protocol::kMemcachedVersion);
+  CHECK(visitor.call(0x0b).value == kMemcachedVersion);
   CHECK(visitor.call(kSaslList).value == "PLAIN");
   SUBCASE("at once") {
     CHECK(visitor.call(kSaslStart, "PLAIN", plain("ann", "old")).value == "Authenticated");

@@ -1,5 +1,6 @@
 #include "service/auth/login.h"
 
+#include "base/version.h"
 #include "config/credentials.h"
 #include "protocol/reply.h"
 
@@ -56,7 +57,7 @@ Login::Answer Login::answer_line(const Request& request, observe::Counters& coun
 }
 
 Login::Answer Login::answer_packet(const Request& request, observe::Counters& counters) {
-  if (request.is<protocol::Version>()) return {.text = std::string(protocol::kMemcachedVersion)};
+  if (request.is<protocol::Version>()) return {.text = std::string(kMemcachedVersion)};
   if (request.is<protocol::SaslList>()) {
     std::string names = exchange().mechanisms();
     return names.empty() ? refuse_packet(PacketStatus::kAuthFailed) : Answer{.text = std::move(names)};
