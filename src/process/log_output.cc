@@ -1,10 +1,12 @@
 #include "process/log_output.h"
 
 #include <fcntl.h>
+#include <fmt/core.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <cerrno>
+#include <ctime>
 #include <filesystem>
 
 namespace ringcache::process {
@@ -38,6 +40,16 @@ bool is_open_on(int fd, const std::string& path) {
          held.st_ino == named.st_ino;
 }
 
+// In the form of RFC 3339, as in 2027-01-31T23:59:59.999Z.
+std::string utc_now() {
+  timespec now{};
+  ::clock_gettime(CLOCK_REALTIME, &now);
+  tm utc{};
+  ::gmtime_r(&now.tv_sec, &utc);
+  return fmt::format("{}-{:02}-{:02}T{:02}:{:02}:{:02}.{:03}Z", utc.tm_year + 1900, utc.tm_mon + 1,
+                     utc.tm_mday, utc.tm_hour, utc.tm_min, utc.tm_sec, now.tv_nsec / 1'000'000);
+}
+
 // A log that cannot be written is no reason to stop serving.
 void write_line(int fd, std::string_view line) {
   [[maybe_unused]] const ssize_t written = ::write(fd, line.data(), line.size());
@@ -65,7 +77,7 @@ void LogOutput::follow_rotation() const {
 }
 
 void LogOutput::write(std::string_view line) const {
-  if (file_) write_line(file_.get(), line);
+  if (file_) write_line(file_.get(), fmt::format("{} {}", utc_now(), line));
   if (echoes_) write_line(STDERR_FILENO, line);
 }
 

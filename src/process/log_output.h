@@ -9,7 +9,8 @@
 namespace ringcache::process {
 
 // Where the log's lines go: standard error, or a file. Until `started`, a file's lines go to standard error
-// too, so that whoever starts the server sees why it fails.
+// too, so that whoever starts the server sees why it fails. Only in the file does a line begin with the time,
+// since whatever collects standard error adds its own.
 class LogOutput {
  public:
   // Appends to `path` from now on. Call it before making any thread. Throws std::system_error.

@@ -9,6 +9,8 @@ import socket
 import ssl
 import stat
 import tempfile
+import time
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -282,6 +284,17 @@ def test_the_environment_stays_above_the_file_on_reload(start_server, tmp_path):
     reload(server, config, "memory_limit = 48\nidle_timeout = 60\n", logged="changed: idle_timeout\n")
     assert settings_of(server, "maxbytes", "num_threads") == [str(40 * MIB), "2"]
     assert "RINGCACHE" not in server.log()
+
+
+def test_lines_have_the_time_in_utc_in_a_log_file_and_none_on_standard_error(start_server, tmp_path):
+    before = int(time.time())
+    server = start_server("--log-file", tmp_path / "log", env={"TZ": "XYZ-9"})
+    server.stop()
+    lines = [line.split(" ", 1) for line in (tmp_path / "log").read_text().splitlines()]
+    assert server.log().startswith(lines[0][1]) and lines[0][1].startswith("ringcached: ")
+    for stamp, _ in lines:
+        assert re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z", stamp)
+        assert before <= datetime.fromisoformat(stamp).timestamp() <= time.time()
 
 
 def test_debians_file_keeps_the_foreground_and_logs_to_its_logfile(start_server, tmp_path):
