@@ -84,7 +84,7 @@ std::string TlsOptions::warning() const {
 
 TlsContext::TlsContext(const TlsOptions& options) : context_(make_context(options)) {}
 
-void TlsContext::reload(const TlsOptions& options) { adopt(TlsContext(options)); }
+std::string TlsContext::fault_of_dates() const { return tls::fault_of_dates(current().get()); }
 
 void TlsContext::adopt(const TlsContext& fresh) {
   std::shared_ptr<SSL_CTX> context = fresh.current();

@@ -29,9 +29,9 @@ class TlsContext {
   // Throws std::runtime_error, which names the file and the cause. It never asks for a pass phrase.
   explicit TlsContext(const TlsOptions& options);
 
-  // For connections to come; open ones keep what they have. If it throws, nothing has changed.
-  void reload(const TlsOptions& options);
-  // The same with what `fresh` has loaded, which cannot fail.
+  // Says which certificate in use has expired or is not valid yet. Empty if there is none.
+  std::string fault_of_dates() const;
+  // Takes what `fresh` has loaded, for connections to come. Open ones keep what they have.
   void adopt(const TlsContext& fresh);
 
   // The state of a new connection, without a BIO, or null if memory is short. A client's certificate is

@@ -81,8 +81,8 @@ void check_flash_space(const config::Settings& settings, const Log& log) {
 
 }  // namespace
 
-void check_start(const config::Settings& settings, const Log& log) {
-  if (settings.tls) make_tls_context(settings, log);
+void check_start(const config::Settings& settings, const Log& log, BadDates bad_dates) {
+  if (settings.tls) make_tls_context(settings, bad_dates, log);
   const service::Authenticator logins(settings, log);
   check_hosts(settings);
   takeover::Takeover::check(settings);

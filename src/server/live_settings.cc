@@ -40,7 +40,8 @@ void LiveSettings::reload(const Settings& wanted) {
   const Settings& after = change.settings;
 
   // Each file is read once, before anything is applied. The store's change is the last step that can fail.
-  const auto tls = parts_.privileged.tls ? make_tls_context(after, parts_.log) : nullptr;
+  const auto tls =
+      parts_.privileged.tls ? renew_tls_context(*parts_.privileged.tls, after, parts_.log) : nullptr;
   const auto passwords =
       after.auth_file.empty() ? nullptr : std::make_shared<const service::Passwords>(after.auth_file);
   reconfigure_store(before, after);
@@ -128,7 +129,7 @@ bool LiveSettings::set_memory_limit(size_t bytes) {
 std::string LiveSettings::refresh_certificates() {
   if (!parts_.privileged.tls) return "TLS is not enabled";
   try {
-    parts_.privileged.tls->reload(tls_options(configured()));
+    parts_.privileged.tls->adopt(*renew_tls_context(*parts_.privileged.tls, configured(), parts_.log));
     certificates_loaded_at_ = parts_.net.clock.now();
   } catch (const std::runtime_error& error) {
     return error.what();

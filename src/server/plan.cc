@@ -39,8 +39,6 @@ size_t room_to_grow(const Log& log) {
   }
 }
 
-}  // namespace
-
 net::TlsOptions tls_options(const Settings& settings) {
   const auto is_mutual = [](const ListenAddress& address) {
     return address.security == ListenAddress::Security::kMutualTls;
@@ -56,9 +54,24 @@ net::TlsOptions tls_options(const Settings& settings) {
           .has_mutual_listener = std::ranges::any_of(settings.listen, is_mutual)};
 }
 
-std::unique_ptr<net::TlsContext> make_tls_context(const Settings& settings, const Log& log) {
+}  // namespace
+
+std::unique_ptr<net::TlsContext> renew_tls_context(const net::TlsContext& running, const Settings& settings,
+                                                   const Log& log) {
+  return make_tls_context(settings, running.fault_of_dates().empty() ? BadDates::kRefuse : BadDates::kWarn,
+                          log);
+}
+
+std::unique_ptr<net::TlsContext> make_tls_context(const Settings& settings, BadDates bad_dates,
+                                                  const Log& log) {
   const net::TlsOptions options = tls_options(settings);
   auto context = std::make_unique<net::TlsContext>(options);
+  if (const std::string fault = context->fault_of_dates(); !fault.empty()) {
+    if (bad_dates == BadDates::kRefuse)
+      throw std::runtime_error(
+          fmt::format("cannot use the TLS certificate {}: {}", options.certificate, fault));
+    log.warning("clients that check the TLS certificate will refuse it: {}", fault);
+  }
   if (const std::string warning = options.warning(); !warning.empty()) log.warning("{}", warning);
   return context;
 }

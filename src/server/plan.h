@@ -14,8 +14,14 @@
 // std::exception, with a message for the operator.
 namespace ringcache::server {
 
-net::TlsOptions tls_options(const config::Settings& settings);
-std::unique_ptr<net::TlsContext> make_tls_context(const config::Settings& settings, const Log& log);
+// What to do about a certificate that has expired or is not valid yet. It must never replace a valid one, but
+// it is no reason to stay down, or to hold back other changes if the one in use is no better.
+enum class BadDates { kWarn, kRefuse };
+std::unique_ptr<net::TlsContext> make_tls_context(const config::Settings& settings, BadDates bad_dates,
+                                                  const Log& log);
+// Makes a context that is fit to replace `running`.
+std::unique_ptr<net::TlsContext> renew_tls_context(const net::TlsContext& running,
+                                                   const config::Settings& settings, const Log& log);
 store::Options store_options(const config::Settings& settings, size_t workers, const Log& log);
 
 // Also raises the process's limit on descriptors.

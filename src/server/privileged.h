@@ -14,7 +14,7 @@ struct Privileged {
   Privileged(const config::Settings& settings, upgrade::InheritedListeners& inherited, UnixSocket unix_socket,
              const Log& log)
       : limits(net_limits(settings)),
-        tls(settings.tls ? make_tls_context(settings, log) : nullptr),
+        tls(settings.tls ? make_tls_context(settings, BadDates::kWarn, log) : nullptr),
         authenticator(settings, log),
         metrics_endpoints(bind_metrics(settings, inherited)),
         endpoints(bind_endpoints(settings, tls.get(), inherited, unix_socket, log)) {}

@@ -183,6 +183,7 @@ void ServingProcess::describe(upgrade::Handover& handover) {
   handover.file_contents = files.contents(launch_.files_to_read(server_->settings().configured()));
   handover.log_path = launch_.output().path();
   handover.log_file = launch_.output().fd();
+  handover.certificate_has_bad_dates = privileged_->tls && !privileged_->tls->fault_of_dates().empty();
   if (pid_file_) handover.pid_file = pid_file_->path();
 }
 
@@ -204,7 +205,8 @@ bool serve(Launch& launch) {
 void try_start(Launch& launch, int (*report)()) {
   Log& log = launch.log();
   config::Settings settings = launch.settings_to_start_with();
-  check_start(settings, log);
+  check_start(settings, log,
+              launch.handover()->certificate_has_bad_dates ? BadDates::kWarn : BadDates::kRefuse);
   upgrade::InheritedListeners listeners(launch.handover()->listeners, settings);
   Privileged privileged(settings, listeners, UnixSocket::kLeaveAlone, log);
   process::drop_privileges(settings.user, settings.core_dumps, log);

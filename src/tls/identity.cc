@@ -4,10 +4,13 @@
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <openssl/x509_vfy.h>
+#include <openssl/x509v3.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <array>
 #include <cerrno>
+#include <ctime>
 #include <stdexcept>
 #include <system_error>
 
@@ -49,6 +52,25 @@ int refuse_pass_phrase(char* /*buffer*/, int /*size*/, int /*writing*/, void* as
   return -1;
 }
 
+std::string utc_text(const ASN1_TIME* time) {
+  tm utc{};
+  std::array<char, 32> text{};
+  ASN1_TIME_to_tm(time, &utc);
+  return {text.data(), std::strftime(text.data(), text.size(), "%F %T UTC", &utc)};
+}
+
+// Completes "the certificate ...", or is empty.
+std::string lapse_of(const X509* certificate) {
+  // A certificate that has just been issued may come from a machine whose clock is a little ahead.
+  constexpr time_t kClockSkew = 60;
+  time_t soon = std::time(nullptr) + kClockSkew;
+  const ASN1_TIME* start = X509_get0_notBefore(certificate);
+  const ASN1_TIME* end = X509_get0_notAfter(certificate);
+  if (X509_cmp_current_time(end) < 0) return "expired on " + utc_text(end);
+  if (X509_cmp_time(start, &soon) > 0) return "is not valid until " + utc_text(start);
+  return {};
+}
+
 }  // namespace
 
 void load_identity(SSL_CTX* context, const Identity& identity, Loading loading) {
@@ -74,6 +96,20 @@ void load_identity(SSL_CTX* context, const Identity& identity, Loading loading) 
   if (!loaded || SSL_CTX_check_private_key(context) != 1) {
     key.fail(fmt::format("it does not belong to the first certificate in {}", identity.certificate));
   }
+}
+
+std::string fault_of_dates(SSL_CTX* context) {
+  if (std::string lapse = lapse_of(SSL_CTX_get0_certificate(context)); !lapse.empty()) return "it " + lapse;
+  STACK_OF(X509)* chain = nullptr;
+  SSL_CTX_get0_chain_certs(context, &chain);
+  for (int i = 0; i < sk_X509_num(chain); ++i) {
+    X509* authority = sk_X509_value(chain, i);
+    // Clients use their own copy of a root.
+    if ((X509_get_extension_flags(authority) & EXFLAG_SS) != 0) continue;
+    if (const std::string lapse = lapse_of(authority); !lapse.empty())
+      return fmt::format("certificate {} of its chain {}", i + 2, lapse);
+  }
+  return {};
 }
 
 void load_authorities(SSL_CTX* context, const std::string& path, Loading loading) {

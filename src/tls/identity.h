@@ -20,6 +20,8 @@ struct Identity {
 };
 
 void load_identity(ssl_ctx_st* context, const Identity& identity, Loading loading);
+// Says which certificate of the loaded chain has expired or is not valid yet. Empty if there is none.
+std::string fault_of_dates(ssl_ctx_st* context);
 // Each certificate in the file is trusted, whether or not it is a root.
 void load_authorities(ssl_ctx_st* context, const std::string& path, Loading loading);
 

@@ -45,6 +45,7 @@ enum : uint32_t {
   kChannel = 22,
   kIsRelaying = 23,
   kOwedMark = 24,
+  kCertificateHasBadDates = 25,
 };
 }
 namespace pair {
@@ -220,6 +221,7 @@ std::string encode(const Handover& handover) {
   out.descriptor(kChannel, handover.channel);
   out.number(kIsRelaying, handover.is_relaying);
   out.number(kOwedMark, handover.owed_mark);
+  out.number(kCertificateHasBadDates, handover.certificate_has_bad_dates);
 
   const Preamble preamble{kHandoverVersion, 0, out.encoded().size()};
   std::string bytes(kMagic);
@@ -244,6 +246,7 @@ Handover decode(std::string_view bytes) {
                     .log_path = std::string(in.bytes(kLogPath)),
                     .log_file = in.descriptor(kLogFile),
                     .pid_file = std::string(in.bytes(kPidFile)),
+                    .certificate_has_bad_dates = in.number<bool>(kCertificateHasBadDates),
                     .is_relaying = in.number<bool>(kIsRelaying),
                     .paused_at = in.number<Nanos>(kPausedAt),
                     .flash_token = in.number(kFlashToken),

@@ -51,6 +51,7 @@ struct Handover {
   std::string log_path;
   int log_file = -1;
   std::string pid_file;
+  bool certificate_has_bad_dates = false;  // only then may the trial accept such a one
   std::vector<Listener> listeners;
   bool is_relaying = false;  // the setting `predecessor` counts only then, or while a mark is owed
 

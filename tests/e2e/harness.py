@@ -200,6 +200,19 @@ class Certificates:
         return self._make(name, "-CA", signer, "-CAkey", key, "-addext", "basicConstraints=CA:FALSE",
                           "-addext", "subjectAltName=DNS:localhost,IP:127.0.0.1,IP:::1")
 
+    def redated(self, certificate, start, end):
+        """The text of a self-signed certificate that the root has signed anew, for these days from now."""
+        copy, index, config = (self._folder / f"redated.{kind}" for kind in ("pem", "index", "cnf"))
+        index.write_text("")
+        config.write_text(f"[ca]\ndefault_ca=own\n[own]\ndatabase={index}\nnew_certs_dir={copy.parent}\n"
+                          "rand_serial=yes\ndefault_md=sha256\npolicy=names\n[names]\nCN=supplied\n")
+        first, last = (time.strftime("%Y%m%d%H%M%SZ", time.gmtime(time.time() + days * 86400))
+                       for days in (start, end))
+        run("openssl", "ca", "-batch", "-notext", "-config", config, "-cert", self.ca, "-keyfile",
+            self.ca_key, "-ss_cert", certificate, "-startdate", first, "-enddate", last, "-out", copy,
+            check=True)
+        return copy.read_text()
+
     def _make(self, name, *options):
         certificate, key = self._folder / f"{name}.pem", self._folder / f"{name}.key"
         run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",

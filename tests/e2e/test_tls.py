@@ -233,6 +233,55 @@ def test_certificates_reload_without_dropping_a_connection(start_on_loop, tls, c
     client.set("a", "1")
 
 
+def outcome_of(server, port, how):
+    """Has the server load its certificate again, and gives the error, or None."""
+    start = len(server.log())
+    if how == "refresh_certs":
+        with TextClient(dial(("127.0.0.1", port))) as client:
+            reply = client.command(how).decode()
+        return None if reply == "OK" else reply
+    server.send_signal(getattr(signal, how))
+    last = r"reloaded the settings|the upgrade is complete|((?:not reloaded|the upgrade has failed).*)\n"
+    return wait_until(lambda: re.search(last, server.log()[start:]), "the outcome")[1]
+
+
+@pytest.fixture(params=["expired", "early", "chain"])
+def outdated(request, certificates):
+    """The text of a file for the stranger's key, and what is wrong with it."""
+    if request.param == "early":
+        return certificates.redated(certificates.stranger, 1, 2), "it is not valid until 20"
+    expired = certificates.redated(certificates.stranger, -2, -1)
+    if request.param == "expired":
+        return expired, "it expired on 20"
+    return certificates.stranger.read_text() + expired, "certificate 2 of its chain expired on 20"
+
+
+def test_an_outdated_certificate_never_replaces_a_valid_one(start_server, certificates, tmp_path, outdated):
+    text, fault = outdated
+    path = tmp_path / "certificate"
+    shutil.copy(certificates.stranger, path)
+    flags = tls_flags(path, certificates.stranger_key)
+    plain, secure = free_port(), free_port()
+    server = start_server(*flags, "-l", f"notls:127.0.0.1:{plain},127.0.0.1:{secure}")
+    path.write_text(text)
+    check = run(RINGCACHED, *flags, "--check-config")
+    assert check.returncode != 0 and f"{path}: {fault}" in check.stderr
+    for how in ("refresh_certs", "SIGHUP", "SIGUSR2"):
+        assert fault in outcome_of(server, plain, how)
+    assert ssl.get_server_certificate(("127.0.0.1", secure)) == certificates.stranger.read_text()
+
+
+def test_an_outdated_certificate_in_use_holds_up_no_start_reload_or_upgrade(start_server, certificates,
+                                                                            tmp_path, outdated):
+    text, fault = outdated
+    path, plain = tmp_path / "certificate", free_port()
+    path.write_text(text)
+    server = start_server(*tls_flags(path, certificates.stranger_key), "-l", f"notls:127.0.0.1:{plain}")
+    assert re.search(f"warning: .*{fault}", server.log())
+    for how in ("refresh_certs", "SIGHUP", "SIGUSR2"):
+        assert outcome_of(server, plain, how) is None
+
+
 def test_a_key_in_der_or_in_the_certificates_file(start_server, tls, certificates, tmp_path):
     der, both = tmp_path / "key.der", tmp_path / "both.pem"
     run("openssl", "pkey", "-in", certificates.server_key, "-outform", "DER", "-out", der, check=True)
