@@ -216,6 +216,14 @@ def test_an_outage_is_laid_to_its_server(start_memcached, loop):
     assert 0 < down["outage_seconds"] <= 2 and f"{address_of(dying)} was down" in "".join(result["warnings"])
 
 
+def test_at_a_fixed_rate_the_keys_decide_each_servers_share(start_memcached):
+    hot, cold = start_memcached(), start_memcached()
+    result = load(address_of(hot), "-s", address_of(cold), "--keys", 2, "--zipf", 2, "--rate", 1000,
+                  "--duration", "500ms")
+    due = [row["requests"] + row["unsent"] for row in result["by_server"]]
+    assert due == pytest.approx([400, 100], abs=1)
+
+
 def test_each_server_has_a_row(start_memcached, tmp_path):
     path = str(tmp_path / "<b>")
     full, empty = start_memcached(), start_memcached("-s", path, address=path)

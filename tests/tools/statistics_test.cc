@@ -113,7 +113,7 @@ TEST_CASE("halving a timeline keeps its sums") {
 }
 
 TEST_CASE("schedules interleave, and a backlog counts with its wait") {
-  Schedule second(1000, 1'000'000, 1, 2);
+  Schedule second(1000, 500'000, 0.5);
   CHECK(second.due() == 2000);
   second.advance();
   CHECK(second.due() == 4000);

@@ -94,6 +94,34 @@ TEST_CASE("the preload stores each key once, on the server where the load looks 
   for (uint64_t key = 0; key < 100; ++key) CHECK(stored.count(key) == 1);
 }
 
+TEST_CASE("the keys' popularity decides each server's share, and which of its keys are asked for") {
+  constexpr size_t kServers = 3;
+  constexpr int kDraws = 20'000;
+  for (const double zipf : {0.0, 1.0, 3.0}) {
+    const Workload workload{.keys = 1000, .zipf = zipf};
+    const Dataset dataset(workload, {});
+    const auto popularity = [&](size_t key) { return std::pow(static_cast<double>(key + 1), -zipf); };
+    std::array<double, kServers> sums{};
+    for (size_t key = 0; key < 1000; ++key) sums.at(key % kServers) += popularity(key);
+    for (size_t server = 0; server < kServers; ++server) {
+      Traffic traffic(Traffic::Kind::kRandom, workload, dataset, {server, kServers, 0, 2});
+      CHECK(2 * traffic.weight() ==
+            doctest::Approx(sums.at(server) / (sums[0] + sums[1] + sums[2])).epsilon(0.001));
+      double hottest = 0;
+      for (int i = 0; i < kDraws; ++i) hottest += traffic.next()[0].key == server ? 1 : 0;
+      CHECK(std::abs(hottest / kDraws - popularity(server) / sums.at(server)) < 0.015);
+    }
+  }
+}
+
+TEST_CASE("a trace gives each share the weight of its steps") {
+  const Dataset dataset({}, text_trace("a\nb\na\na\n"));
+  const auto weight = [&](size_t server) {
+    return Traffic(Traffic::Kind::kReplay, {}, dataset, {.server = server, .servers = 3}).weight();
+  };
+  CHECK((weight(0) == 0.75 && weight(1) == 0.25 && weight(2) == 0));
+}
+
 TEST_CASE("a trace replays in order, with gets joined") {
   const Workload workload{.multiget = 2};
   const Dataset dataset(workload,

@@ -39,7 +39,10 @@ void Driver::run(Nanos start, const std::atomic<bool>& stop) {
   context_.measure_from = start + plan_.warmup;
   if (plan_.duration > 0) end_ = context_.measure_from + plan_.duration;
   for (ServerLoad& load : loads_) {
-    if (plan_.rate > 0) load.schedule = Schedule(start, plan_.rate, load.share.index(), load.share.count());
+    // Shares of equal weight take turns.
+    const double phase = static_cast<double>(load.share.index()) / static_cast<double>(load.share.count());
+    if (load.traffic.weight() > 0 && plan_.rate > 0)
+      load.schedule = Schedule(start, static_cast<double>(plan_.rate) * load.traffic.weight(), phase);
   }
 
   Nanos next_check = context_.now + kCheckInterval;

@@ -14,16 +14,16 @@ namespace ringcache::load {
 class Schedule {
  public:
   Schedule() = default;
-  // The `share`th of `shares` schedules that take turns to make up `rate` requests a second.
-  Schedule(Nanos start, uint64_t rate, size_t share, size_t shares)
-      : start_(start), gap_(1e9 / static_cast<double>(rate)), position_(share), stride_(shares) {}
+  // `rate` requests a second, of which the first comes after `phase` times the gap between two.
+  Schedule(Nanos start, double rate, double phase)
+      : start_(start), gap_(std::min(1e9 / rate, kLongestWait)), position_(phase) {}
 
-  Nanos due() const { return start_ + std::llround(static_cast<double>(position_) * gap_); }
-  void advance(uint64_t requests = 1) { position_ += requests * stride_; }
+  Nanos due() const { return start_ + std::llround(position_ * gap_); }
+  void advance(uint64_t requests = 1) { position_ += static_cast<double>(requests); }
 
   // Skips the requests due before `end`, records how long each has waited by `now`, and returns how many.
   uint64_t abandon(Nanos end, Nanos now, Histogram& latency) {
-    const double behind = static_cast<double>(end - due()) / (gap_ * static_cast<double>(stride_));
+    const double behind = static_cast<double>(end - due()) / gap_;
     const auto total = static_cast<uint64_t>(std::max(std::ceil(behind), 0.0));
     const uint64_t group = total / 100'000 + 1;  // bounds the time that a hopeless rate costs
     for (uint64_t done = 0; done < total; done += group) {
@@ -35,10 +35,11 @@ class Schedule {
   }
 
  private:
+  static constexpr double kLongestWait = 1e18;  // keeps the times of a rate near 0 within Nanos
+
   Nanos start_ = 0;
   double gap_ = 0;
-  uint64_t position_ = 0;
-  uint64_t stride_ = 1;
+  double position_ = 0;
 };
 
 }  // namespace ringcache::load

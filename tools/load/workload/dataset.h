@@ -20,7 +20,7 @@ class Dataset {
   size_t longest_key() const { return longest_key_; }
   uint64_t largest_value() const { return largest_value_; }
 
-  uint64_t draw_key(uint64_t random) const { return popularity_.pick(random); }
+  const Distribution& popularity() const { return popularity_; }
   // Writes at most longest_key() bytes, and returns how many.
   size_t write_key(char* out, uint64_t key) const;
   // The same for every set of a key.

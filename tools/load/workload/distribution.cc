@@ -63,6 +63,30 @@ Distribution Distribution::zipf(uint64_t count, double exponent) {
   return Distribution(ranges);
 }
 
+Distribution::Part Distribution::part(uint64_t remainder, uint64_t divisor) const {
+  // The alias table still holds each range's weight, in its own column and in those that it has topped up.
+  constexpr double kLeastHeight = 0x1p-64;
+  std::vector<double> heights(columns_.size());
+  for (size_t i = 0; i < columns_.size(); ++i) {
+    const double own = std::max(static_cast<double>(columns_[i].threshold) * 0x1p-64, kLeastHeight);
+    heights[i] += own;
+    heights[columns_[i].alias] += 1 - own;
+  }
+  const auto members_below = [&](uint64_t end) { return (end + divisor - 1 - remainder) / divisor; };
+  std::vector<Range> ranges;
+  double total = 0;
+  for (size_t i = 0; i < columns_.size(); ++i) {
+    const Column& column = columns_[i];
+    const uint64_t low = members_below(column.low);
+    const uint64_t width = members_below(column.low + column.width) - low;
+    if (width == 0) continue;
+    ranges.push_back(
+        {low, width, heights[i] * static_cast<double>(width) / static_cast<double>(column.width)});
+    total += ranges.back().weight;
+  }
+  return {Distribution(ranges), total / static_cast<double>(columns_.size())};
+}
+
 std::vector<Distribution::Range> Distribution::parse_part(std::string_view part, NumberParser parse_number) {
   constexpr std::string_view kLog = "log:";
   const bool logarithmic = part.starts_with(kLog);

@@ -23,6 +23,10 @@ class Distribution {
   // std::invalid_argument.
   static Distribution parse(std::string_view text, NumberParser parse_number);
 
+  struct Part;
+  // The numbers that leave this remainder, of which there must be one.
+  Part part(uint64_t remainder, uint64_t divisor) const;
+
   uint64_t pick(uint64_t random) const {
     const Column& column = columns_[below(random, columns_.size())];
     // What is left of the random bits after they chose the column.
@@ -53,6 +57,11 @@ class Distribution {
   std::vector<Column> columns_;
   uint64_t highest_ = 0;
   std::string text_;
+};
+
+struct Distribution::Part {
+  Distribution quotients;  // of its numbers by the divisor
+  double chance;           // that a draw from the whole is one of them
 };
 
 }  // namespace ringcache::load

@@ -1,5 +1,7 @@
 #include "load/workload/traffic.h"
 
+#include <algorithm>
+
 namespace ringcache::load {
 
 Traffic::Traffic(Kind kind, const Workload& workload, const Dataset& dataset, Share share)
@@ -8,13 +10,21 @@ Traffic::Traffic(Kind kind, const Workload& workload, const Dataset& dataset, Sh
       dataset_(dataset),
       share_(share),
       random_(mix(workload.seed) + share.index()),
+      keys_(dataset.popularity()),
+      weight_(1 / static_cast<double>(share.count())),
       request_(workload.multiget) {
   if (kind == Kind::kPreload) {
     position_ = share.index();
     end_ = dataset.key_count();
   } else if (kind == Kind::kReplay) {
     end_ = dataset.trace().size();
+    const auto own = std::ranges::count_if(dataset.trace(), [&](const Step& step) { return is_own(step); });
+    weight_ = static_cast<double>(own) / static_cast<double>(end_);
     skip_others_steps();
+  } else if (share.servers > 1) {
+    auto [keys, chance] = dataset.popularity().part(share.server, share.servers);
+    keys_ = std::move(keys);
+    weight_ = chance / static_cast<double>(share.threads);
   }
 }
 
@@ -33,13 +43,7 @@ uint64_t Traffic::skip(uint64_t requests) {
   return skipped;
 }
 
-// With several servers, takes this one's key nearest in popularity, so that all get the same load.
-uint64_t Traffic::draw_key() {
-  const uint64_t drawn = dataset_.draw_key(random_.next());
-  if (share_.servers == 1) return drawn;
-  const uint64_t key = drawn - drawn % share_.servers + share_.server;
-  return key < dataset_.key_count() ? key : key - share_.servers;
-}
+uint64_t Traffic::draw_key() { return keys_.pick(random_.next()) * share_.servers + share_.server; }
 
 size_t Traffic::draw_request() {
   if (random_.chance(set_ratio_)) {
@@ -64,7 +68,7 @@ size_t Traffic::replay_request() {
 
 void Traffic::skip_others_steps() {
   if (share_.count() == 1) return;
-  while (!finished() && dataset_.trace()[position_].key % share_.count() != share_.index()) ++position_;
+  while (!finished() && !is_own(dataset_.trace()[position_])) ++position_;
 }
 
 }  // namespace ringcache::load

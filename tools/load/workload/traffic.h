@@ -31,6 +31,8 @@ class Traffic {
 
   Traffic(Kind kind, const Workload& workload, const Dataset& dataset, Share share);
 
+  // The part of all requests that the keys' popularity, or the trace, gives this share.
+  double weight() const { return weight_; }
   bool finished() const { return kind_ != Kind::kRandom && position_ >= end_; }
   // One set or delete, or the keys of one get. Valid until the next call. Not to be called once finished.
   std::span<const Step> next();
@@ -41,6 +43,7 @@ class Traffic {
   uint64_t draw_key();
   size_t draw_request();
   size_t replay_request();
+  bool is_own(const Step& step) const { return step.key % share_.count() == share_.index(); }
   void skip_others_steps();
 
   Kind kind_;
@@ -48,6 +51,8 @@ class Traffic {
   const Dataset& dataset_;
   Share share_;
   Random random_;
+  Distribution keys_;  // for kRandom: the server's keys, divided by the number of servers
+  double weight_;
   uint64_t position_ = 0;
   uint64_t end_ = 0;
   std::vector<Step> request_;
