@@ -1,4 +1,4 @@
-# Three servers of 4 GiB that keep their items over a restart. docs/reference/containers.md explains them.
+# Three servers of 4 GiB. docs/reference/containers.md explains them.
 # Clients hash over ringcache-0.ringcache:11211, ringcache-1.ringcache:11211 and ringcache-2.ringcache:11211.
 apiVersion: v1
 kind: Service
@@ -8,6 +8,8 @@ metadata:
 spec:
   # Headless, since a key must always reach the same server.
   clusterIP: None
+  # Some clients, such as gomemcache, reject their whole list if one name does not resolve.
+  publishNotReadyAddresses: true
   selector: {app.kubernetes.io/name: ringcache}
   ports:
     - {name: memcache, port: 11211, targetPort: memcache}
@@ -29,8 +31,6 @@ spec:
     metadata:
       labels: {app.kubernetes.io/name: ringcache}
     spec:
-      # Enough to save 4 GiB at 40 MB/s.
-      terminationGracePeriodSeconds: 120
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -54,8 +54,10 @@ spec:
             - --memory-limit=4096
             - --threads=4
             - --conn-limit=10000
-            - --memory-file=/var/lib/ringcache/snapshot
             - --metrics=0.0.0.0:9150
+          env:
+            # A takeover lists the old server's keys there.
+            - {name: TMPDIR, value: /tmp}
           ports:
             - {name: memcache, containerPort: 11211}
             - {name: metrics, containerPort: 9150}
@@ -76,13 +78,9 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           volumeMounts:
-            - {name: snapshot, mountPath: /var/lib/ringcache}
-  volumeClaimTemplates:
-    - metadata: {name: snapshot}
-      spec:
-        accessModes: [ReadWriteOnce]
-        resources:
-          requests: {storage: 5Gi}
+            - {name: tmp, mountPath: /tmp}
+      volumes:
+        - {name: tmp, emptyDir: {}}
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

@@ -311,8 +311,8 @@ images = ["img:", "thumb:"]
 _/etc/ringcache/ringcached.toml_
 	The config file of the systemd service. It is read only through *--config*.
 
-_/var/lib/ringcache/snapshot_
-	Where that service saves its cache.
+_/var/lib/ringcache/_
+	Where that service may keep a snapshot, if *snapshot\_file* asks for one.
 
 _/var/cache/ringcache/_
 	Where that service may keep a flash file. Any other folder must belong to the

@@ -84,7 +84,14 @@ def test_the_pods_limit_leaves_the_room_that_the_manual_asks_for():
     assert [int(only(rf"- --{flag}=(\d+)", STATEFULSET)) for flag in ("memory-limit", "threads", "conn-limit")
             ] == [memory, threads, connections]
     assert int(only(r"memory: (\d+)Mi", STATEFULSET)) >= int(only(r"limit of `(\d+)Mi`", example))
-    assert int(only(r"storage: (\d+)Gi", STATEFULSET)) * 1024 > memory
+
+
+def test_the_pods_have_names_before_they_are_ready_a_folder_for_temporary_files_and_authorities():
+    assert "\n  publishNotReadyAddresses: true\n" in STATEFULSET.partition("---")[0]
+    folder = only(r"name: TMPDIR, value: (\S+)\}", STATEFULSET)
+    volume = only(rf"name: (\w+), mountPath: {folder}\}}", STATEFULSET)
+    assert f"name: {volume}, emptyDir: {{}}" in STATEFULSET
+    assert " ca-certificates " in CONTAINERFILE.split("\nFROM ")[2]
 
 
 def loki_arguments(*values, memory=8192, extended=""):
@@ -93,27 +100,27 @@ def loki_arguments(*values, memory=8192, extended=""):
             *("-" + key for key in re.findall(r'^ +(-\S+): ""$', "".join(values), re.M))]
 
 
-def loki_flash_arguments():
+def loki_flash_arguments(values):
     memory, volume = (int(only(rf"{key}: (\d+)", LOKI_FLASH)) for key in ("allocatedMemory", "storageSize"))
     assert memory < volume * 1024 // 10, "the snapshot does not fit beside the flash file"
-    return loki_arguments(LOKI, LOKI_FLASH, memory=memory,
+    return loki_arguments(LOKI, values, memory=memory,
                           extended=f",ext_path=/data/file:{volume * 9 // 10}G,ext_wbuf_size=16")
 
 
-@pytest.mark.parametrize("manifest, arguments, volume", [
-    (STATEFULSET, re.findall(r"^ +- (--.*)", STATEFULSET, re.M), only(r"mountPath: ([\w/]+)", STATEFULSET)),
-    (LOKI, loki_arguments(LOKI), None),
-    (LOKI, loki_flash_arguments(), "/data"),
-], ids=["statefulset", "loki", "loki-flash"])
-def test_the_server_runs_with_the_pods_arguments(image, launch, tmp_path, manifest, arguments, volume):
+@pytest.mark.parametrize("manifest, arguments, is_warm", [
+    (STATEFULSET, re.findall(r"^ +- (--.*)", STATEFULSET, re.M), False),
+    (LOKI, loki_arguments(LOKI), False),
+    (LOKI, loki_flash_arguments(LOKI_FLASH), False),
+    (LOKI, loki_flash_arguments(LOKI_FLASH.replace("#   -", "  -")), True),
+], ids=["statefulset", "loki", "loki-flash", "loki-flash-warm"])
+def test_the_server_runs_with_the_pods_arguments(image, launch, tmp_path, manifest, arguments, is_warm):
     settings = settings_from(image, *arguments)
     probed_port = only(r"(?:metrics, containerPort|, port): (915\d)\}", manifest)
     assert (settings["listen"], settings["metrics"]) == ('["*"]', f'"0.0.0.0:{probed_port}"')
 
     # The same, but on loopback, as this user, and with a small volume.
     port = free_port()
-    if volume:
-        arguments = [re.sub(r":\d+G", ":256M", word.replace(volume, str(tmp_path))) for word in arguments]
+    arguments = [re.sub(r":\d+G", ":256M", word.replace("/data", str(tmp_path))) for word in arguments]
     command = [ENTRYPOINT, *arguments, "-l", "127.0.0.1", "-p", "-1", f"--metrics=127.0.0.1:{port}",
                "-u", getpass.getuser()]
     server = launch(command, env=image)
@@ -123,4 +130,4 @@ def test_the_server_runs_with_the_pods_arguments(image, launch, tmp_path, manife
     probes = re.findall(r"httpGet: \{path: (\S+),", manifest)
     assert probes and all(fetch(port, path) == "OK\n" for path in probes)
     server.stop()
-    assert launch(command, env=image).connect().get("key") == (b"value" if volume else None)
+    assert launch(command, env=image).connect().get("key") == (b"value" if is_warm else None)

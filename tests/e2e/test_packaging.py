@@ -32,6 +32,7 @@ def check_installed(prefix, man_suffix):
         assert "PATH)" not in succeed("readelf", "--dynamic", prefix / "bin" / program)  # RPATH or RUNPATH
         assert (prefix / f"share/man/man1/{program}{man_suffix}").stat().st_size > 0
     assert (prefix / "share/doc/ringcache/reference/configuration.md").exists()
+    assert (prefix / "share/doc/ringcache/CHANGELOG.md").exists()
     assert (prefix / "share/doc/ringcache/examples/ringcached.toml").exists()
 
 
@@ -64,8 +65,7 @@ def test_the_package_runs_as_its_unit_would_run_it(launch, tmp_path):
     check_installed(tree / "usr", ".1.gz")
     check_control_files(package, tree)
     command = [*check_unit(tree), "-p", "-1"]
-    config = tree / CONFIG
-    config.write_text(config.read_text().replace("/var/lib/ringcache", str(tmp_path)))
+    assert 'snapshot_file = ""' in succeed(*command, "--print-config")
 
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(str(tmp_path / "notify"))
@@ -78,14 +78,14 @@ def test_the_package_runs_as_its_unit_would_run_it(launch, tmp_path):
 
         server = launch(command, cwd="/", env={"NOTIFY_SOCKET": systemd.getsockname()})
         expect(b"READY=1")
-        server.connect().set("kept", b"over a restart")
+        server.connect().set("session", b"ended while the server is down")
         server.send_signal(signal.SIGHUP)
         expect(b"RELOADING=1")
         expect(b"READY=1")
         server.send_signal(signal.SIGTERM)
         expect(b"STOPPING=1")
     server.wait()
-    assert launch(command, cwd="/").connect().get("kept") == b"over a restart"
+    assert launch(command, cwd="/").connect().get("session") is None
 
 
 def test_meson_install_gives_a_server_that_needs_no_checkout(launch, tmp_path):
@@ -150,3 +150,17 @@ def test_the_package_restarts_a_server_that_sigusr2_would_kill_or_that_is_not_ru
     with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as release:
         assert postinst(release.pid) == postinst(0) == ("", "restart\n")
     assert release.returncode == 0
+
+
+def test_a_purge_empties_a_folder_that_is_a_mount_point(tmp_path):
+    if run("unshare", "--mount", "mount", "-t", "tmpfs", "none", tmp_path).returncode != 0:
+        pytest.skip("needs the right to mount")
+    script = (ROOT / "packaging/debian/postrm").read_text().replace("/var/", "./")
+    (tmp_path / "postrm").write_text(script.replace("deb-systemd-helper", "true"))
+    left = succeed("unshare", "--mount", "sh", "-ec", """
+        mkdir -p lib/ringcache cache/ringcache
+        mount -t tmpfs none lib/ringcache
+        touch lib/ringcache/snapshot cache/ringcache/flash
+        sh postrm purge
+        find lib cache -mindepth 1""", cwd=tmp_path)
+    assert left == "lib/ringcache\n"
