@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <new>
 #include <string>
 
 #include "base/escape.h"
@@ -15,7 +16,11 @@ Log::Log()
       }) {}
 
 void Log::write(std::string_view severity, fmt::string_view format, fmt::format_args args) const {
-  sink_(fmt::format("ringcached: {}{}\n", severity, printable(fmt::vformat(format, args))));
+  try {
+    sink_(fmt::format("ringcached: {}{}\n", severity, printable(fmt::vformat(format, args))));
+  } catch (const std::bad_alloc&) {
+    return;  // the failure to be logged may be just that
+  }
 }
 
 }  // namespace ringcache

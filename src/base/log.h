@@ -9,7 +9,7 @@
 namespace ringcache {
 
 // Writes one line a call, from any thread. The whole line is escaped, so arguments may hold users' text.
-// It takes no lock, so the sink must be thread-safe.
+// It takes no lock, so the sink must be thread-safe. A line for which there is no memory is lost.
 class Log {
  public:
   using Sink = std::function<void(std::string_view line)>;

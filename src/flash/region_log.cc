@@ -74,10 +74,15 @@ Header RegionLog::header_of(uint32_t device, uint64_t token) const {
 
 int RegionLog::write_headers(uint64_t token) {
   for (uint32_t device = 0; device < devices_.size(); ++device) {
-    const std::string bytes = encode(header_of(device, token));
-    const Mapping blocks(round_up(bytes.size(), kBlockSize));
-    ringcache::put(blocks.data(), bytes);
-    int error = devices_[device]->write(0, {blocks.data(), round_up(bytes.size(), kBlockSize)});
+    int error = 0;
+    try {
+      const std::string bytes = encode(header_of(device, token));
+      const Mapping blocks(round_up(bytes.size(), kBlockSize));
+      ringcache::put(blocks.data(), bytes);
+      error = devices_[device]->write(0, {blocks.data(), blocks.size()});
+    } catch (const std::exception&) {
+      error = ENOMEM;  // from the heap or from the mapping
+    }
     if (error == 0 && may_fit_snapshot_) error = devices_[device]->sync();
     if (error == 0) continue;
     failed_device_ = devices_[device].get();

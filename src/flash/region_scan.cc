@@ -1,6 +1,7 @@
 #include "flash/region_scan.h"
 
 #include <algorithm>
+#include <new>
 
 namespace ringcache::flash {
 namespace {
@@ -19,7 +20,12 @@ std::optional<std::string_view> RegionScan::bytes_from_cursor(size_t size) {
     window_start_ = cursor_ / kBlockSize * kBlockSize;
     window_end_ = round_up(std::min(cursor_ + std::max(size, kLeastWindow), end_), kBlockSize);
     const size_t window = window_end_ - window_start_;
-    if (!window_ || window_->size() < window) window_.emplace(window + kBlockSize);
+    try {
+      if (!window_ || window_->size() < window) window_.emplace(window + kBlockSize);
+    } catch (const std::exception&) {
+      window_end_ = 0;  // the next call tries again at the same place
+      throw std::bad_alloc();
+    }
     if (log_.read_now(window_start_, {window_->data(), window}) != 0) {
       cursor_ = window_end_ - kRecordAlignment;
       return std::nullopt;

@@ -6,6 +6,7 @@
 #include <array>
 #include <cerrno>
 #include <deque>
+#include <new>
 #include <system_error>
 
 #include "metrics/http.h"
@@ -32,8 +33,12 @@ class HttpExchange {
   }
 
   void advance(const Pages& pages) {
-    if (output_.empty()) receive(pages);
-    if (!output_.empty()) send();
+    try {
+      if (output_.empty()) receive(pages);
+      if (!output_.empty()) send();
+    } catch (const std::bad_alloc&) {
+      socket_.reset();
+    }
   }
 
  private:
@@ -133,7 +138,8 @@ class HttpLoop {
 
 MetricsServer::MetricsServer(std::vector<net::Endpoint> endpoints, const Pages& pages, const Log& log,
                              milliseconds timeout)
-    : thread_("metrics", [loop = std::make_shared<HttpLoop>(std::move(endpoints), pages, log, timeout)](
-                             const std::stop_token& stop) { loop->run(stop); }) {}
+    : thread_("metrics",
+              [loop = std::make_shared<HttpLoop>(std::move(endpoints), pages, log, timeout)](
+                  const std::stop_token& stop) { retry_on_bad_alloc(stop, [&] { loop->run(stop); }); }) {}
 
 }  // namespace ringcache::metrics

@@ -6,6 +6,7 @@
 
 #include "net/connection.h"
 #include "net/peer.h"
+#include "net/reserve.h"
 
 namespace ringcache::net {
 
@@ -41,6 +42,7 @@ class ConnectionTable {
   // An empty slot. Its flags for the worker's lists stay as they are, since those may still name it.
   SlotId claim() {
     if (vacant_.empty()) {
+      reserve_all(slots_.size() + 1, vacant_);
       slots_.push_back(std::make_unique<Slot>());
       return end() - 1;
     }

@@ -14,6 +14,12 @@ constexpr int kLastTurns = 32;
 
 }  // namespace
 
+Datagrams::Datagrams(size_t worker, Network& shared, RequestTimer& timer, Service& service, size_t endpoints)
+    : worker_(worker), shared_(shared), counters_(shared.workers[worker]), timer_(timer), service_(service) {
+  readable_.reserve(endpoints);
+  woken_.reserve(kMostDeferred);
+}
+
 void Datagrams::on_readable(const Endpoint& endpoint) {
   if (std::ranges::find(readable_, &endpoint) == readable_.end()) readable_.push_back(&endpoint);
 }
@@ -26,7 +32,7 @@ void Datagrams::take_turn() {
       } else if (!woken_.empty()) {
         --work_left;
         current_ = std::move(woken_.front());
-        woken_.pop_front();
+        woken_.erase(woken_.begin());
       } else {
         work_left -= Exchange::kWorkOfDatagram;
         receive();

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <array>
-#include <deque>
 #include <map>
 #include <memory>
 #include <vector>
@@ -19,12 +18,7 @@ namespace ringcache::net {
 // aside meanwhile. What a socket cannot send at once is dropped.
 class Datagrams final : private Waker::Target {
  public:
-  Datagrams(size_t worker, Network& shared, RequestTimer& timer, Service& service)
-      : worker_(worker),
-        shared_(shared),
-        counters_(shared.workers[worker]),
-        timer_(timer),
-        service_(service) {}
+  Datagrams(size_t worker, Network& shared, RequestTimer& timer, Service& service, size_t endpoints);
 
   void on_readable(const Endpoint& endpoint);
   bool wants_turn() const { return current_.exchange || !woken_.empty() || !readable_.empty(); }
@@ -70,7 +64,7 @@ class Datagrams final : private Waker::Target {
   uint32_t next_number_ = 0;
   Request current_;
   std::map<uint32_t, Request> deferred_;
-  std::deque<Request> woken_;
+  std::vector<Request> woken_;
   Millis next_retry_ = 0;
 };
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <new>
 
 namespace ringcache::net {
 namespace {
@@ -136,9 +137,13 @@ void LimitEnforcer::check_stalls(Millis now) {
     }
     const bool is_long = stalled_for >= kStallUnderPressure;
     if (is_long && connection.is_stuck_in_line()) {
-      connection.abandon_line();
-      table_.note_progress(id, now);
-      give_turn_(id);
+      try {
+        connection.abandon_line();
+        table_.note_progress(id, now);
+        give_turn_(id);
+      } catch (const std::bad_alloc&) {
+        close_(id, "there is no memory for its buffers");
+      }
     } else if (must_give_way(connection, stalled_for, now)) {
       connection.refuse_value();
       table_.review(id, now);

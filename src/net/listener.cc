@@ -61,6 +61,7 @@ Listener::Listener(Network& shared, const std::vector<Endpoint>& endpoints, Offe
 
 std::vector<DetachedConnection> Listener::take_detached() {
   std::vector<DetachedConnection> detached;
+  detached.reserve(1);
   if (auto arrival = std::exchange(unplaced_, std::nullopt)) {
     detached.push_back(detach(std::move(*arrival), endpoints_));
     --shared_.open_connections;

@@ -21,7 +21,8 @@ class Listener {
   // `refusal` is what a connection over the limit is told.
   Listener(Network& shared, const std::vector<Endpoint>& endpoints, Offer offer, std::string refusal);
 
-  // Returns once it is asked to stop, and cannot run again.
+  // Returns once it is asked to stop. After a std::bad_alloc, which can come only at its start, it can run
+  // again.
   void run(const std::stop_token& stop);
   // Once `run` has returned: the connection, if any, for which no worker had room. It no longer counts as
   // open.

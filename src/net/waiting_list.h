@@ -14,6 +14,7 @@ class WaitingList {
  public:
   WaitingList(Network& shared, ConnectionTable& table) : shared_(shared), table_(table) {}
 
+  void reserve(size_t slots) { waiting_.reserve(slots); }
   bool empty() const { return waiting_.empty(); }
   // How long the worker may sleep, unless the list is empty.
   Millis longest_sleep(Millis now) const {

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <new>
 
+#include "base/thread.h"
+
 namespace ringcache::net {
 namespace {
 
@@ -40,7 +42,10 @@ Worker::Worker(size_t index, Network& shared, const std::vector<Endpoint>& endpo
           [this](SlotId id) { give_turn(id); }),
       waiting_(shared, table_),
       timer_(shared.clock, resources_.counters.request_times),
-      datagrams_(index, shared, timer_, service) {}
+      datagrams_(index, shared, timer_, service, endpoints.size()),
+      following_event_(IoLoop::kMostEvents) {
+  received_.reserve(IoLoop::kMostEvents);
+}
 
 bool Worker::offer(Arrival& arrival) {
   if (!arrivals_.try_push(arrival)) return false;
@@ -71,11 +76,12 @@ void Worker::finish() {
 
 void Worker::start() {
   loop_->start();
-  loop_->watch(doorbell_.fd(), kDoorbellToken);
+  const auto watch = [&](int fd, SlotId token) { retry_on_bad_alloc({}, [&] { loop_->watch(fd, token); }); };
+  watch(doorbell_.fd(), kDoorbellToken);
   for (SlotId index = 0; index < endpoints_.size(); ++index) {
     const Endpoint& endpoint = endpoints_[index];
     if (endpoint.transport != Transport::kUdp) continue;
-    loop_->watch((loop_->keeps_watched_open() ? endpoint.readiness : endpoint.socket).get(), index);
+    watch((loop_->keeps_watched_open() ? endpoint.readiness : endpoint.socket).get(), index);
   }
   admit_adopted();
 }
@@ -120,7 +126,7 @@ bool Worker::is_busy_polling() {
 
 // Connections may have been closed since the loop reported on them, but no slot is reused before the end.
 void Worker::dispatch(std::span<const Event> events) {
-  if (following_event_.size() < events.size()) following_event_.resize(events.size());
+  assert(events.size() <= IoLoop::kMostEvents);
   for (uint32_t index = 0; index < events.size(); ++index) {
     const Event& event = events[index];
     if (event.kind == Event::Kind::kReadable) {

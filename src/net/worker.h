@@ -30,6 +30,8 @@ DetachedConnection detach(Arrival arrival, const std::vector<Endpoint>& endpoint
 
 // Serves its share of the connections, and of the datagrams, on one thread. A wake-up gives each connection
 // with something to do one turn, and then sends all their replies together.
+//
+// Invariant: a step allocates only on behalf of one connection or datagram, and a failure costs only that.
 class Worker final : private Waker::Target {
  public:
   Worker(size_t index, Network& shared, const std::vector<Endpoint>& endpoints, std::unique_ptr<IoLoop> loop,

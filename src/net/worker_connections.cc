@@ -17,14 +17,20 @@ void Worker::take_arrivals() {
 void Worker::admit(Arrival& arrival) {
   const int fd = arrival.socket.get();
   if (!open(arrival, static_cast<bool>(endpoints_[arrival.endpoint].start_tls))) return;
-  if (shared_.log.verbosity() >= 2) shared_.log.info("connection {} from {}", fd, arrival.peer.name());
+  try {
+    if (shared_.log.verbosity() >= 2) shared_.log.info("connection {} from {}", fd, arrival.peer.name());
+  } catch (const std::bad_alloc&) {
+    shared_.log.info("connection {}", fd);
+  }
   service_.on_open(fd, arrival.peer);
 }
 
 // Empty if there is no memory for it, and then it no longer counts as open.
 std::optional<SlotId> Worker::open(Arrival& arrival, bool with_tls) {
   const int fd = arrival.socket.get();
+  SlotId id = ConnectionTable::kNone;
   try {
+    reserve_all(table_.end() + 1, next_turns_, turns_, senders_, sends_, awaited_, waiting_);
     std::unique_ptr<TlsStream> tls;
     if (with_tls) {
       SslPtr ssl = endpoints_[arrival.endpoint].start_tls();
@@ -37,7 +43,7 @@ std::optional<SlotId> Worker::open(Arrival& arrival, bool with_tls) {
     if (!arrival.account)
       arrival.account = shared_.clients.open(arrival.peer, index_, ClientTable::Use::kConnection);
     auto session = service_.open(fd, endpoints_[arrival.endpoint].label);
-    const SlotId id = table_.claim();
+    id = table_.claim();
     table_[id].connection.emplace(resources_, id, std::move(arrival.socket), std::move(session),
                                   std::move(tls));
     table_[id].last_active = attentive_.now();
@@ -47,6 +53,7 @@ std::optional<SlotId> Worker::open(Arrival& arrival, bool with_tls) {
     return id;
   } catch (const std::bad_alloc&) {
     shared_.failures.warning_or_verbose("no memory", "closing connection {}: there is no memory for it", fd);
+    if (id != ConnectionTable::kNone) table_.vacate(id);
     --shared_.open_connections;
     return std::nullopt;
   }

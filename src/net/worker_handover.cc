@@ -113,10 +113,12 @@ void Worker::drain_tls() {
     send_now();
     if (end_tls_sessions(now_ >= deadline)) break;
   }
-  for (const SlotId id : std::exchange(next_turns_, {})) {
+  std::swap(turns_, next_turns_);
+  for (const SlotId id : turns_) {
     table_[id].has_turn = false;
     if (table_[id].connection && table_[id].connection->has_output()) give_turn(id);
   }
+  turns_.clear();
   take_turns({});
   send_now();
 }
@@ -147,6 +149,7 @@ bool Worker::end_tls_sessions(bool all) {
 
 // The notes stay until now, for a `stats conns` that another worker runs to its end.
 std::vector<DetachedConnection> Worker::take_detached() {
+  detached_.reserve(detached_.size() + kArrivalQueue);
   while (auto arrival = arrivals_.try_pop()) detached_.push_back(detach(std::move(*arrival), endpoints_));
   for (const DetachedConnection& connection : detached_) forget(connection.socket.get());
   return std::exchange(detached_, {});
@@ -164,7 +167,11 @@ void Worker::adopt(DetachedConnection connection) {
     shared_.failures.warning("TLS changed", "closing connection {}: its listener has gained or lost TLS", fd);
     connection.stage = kClosing;
   }
-  detached_.push_back(std::move(connection));
+  try {
+    detached_.push_back(std::move(connection));
+  } catch (const std::bad_alloc&) {
+    return shared_.failures.warning("no memory", "closing connection {}: there is no memory for it", fd);
+  }
   ++shared_.open_connections;
   shared_.highest_descriptor = std::max<int>(shared_.highest_descriptor, fd);
 }

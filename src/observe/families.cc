@@ -101,16 +101,18 @@ Families::~Families() = default;
 void Families::set_names(const std::vector<config::Family>& names) {
   const LockGuard guard(mutex_);
   if (names_ && names_->given == names) return;
-  names_ = std::make_shared<Names>(names);
-  last_census_.reset();
+  // Each tally has names of its own, so if memory runs out half way, the next call can finish the change.
+  const auto fresh = std::make_shared<const Names>(names);
   for (Stripe& stripe : stripes_) {
     const LockGuard stripe_guard(stripe.lock);
     for (std::unique_ptr<Tally>* tally : {&stripe.tally, &stripe.before_reset}) {
-      auto renamed = std::make_unique<Tally>(names_);
+      auto renamed = std::make_unique<Tally>(fresh);
       if (*tally) renamed->merge(**tally);
       *tally = std::move(renamed);
     }
   }
+  names_ = fresh;
+  last_census_.reset();
 }
 
 bool Families::has_names() const {

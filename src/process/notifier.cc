@@ -1,11 +1,12 @@
 #include "process/notifier.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
 #include <cstddef>
 #include <cstdlib>
+#include <new>
 
 #include "base/escape.h"
 #include "base/nanos.h"
@@ -36,18 +37,27 @@ Notifier::Notifier() {
 void Notifier::ready() const { send("READY=1"); }
 
 // Type=notify-reload wants the time, to match the message to its signal.
-void Notifier::reloading() const {
-  send(fmt::format("RELOADING=1\nMONOTONIC_USEC={}", steady_now() / kMicrosecond));
-}
+void Notifier::reloading() const { send("RELOADING=1\nMONOTONIC_USEC=", steady_now() / kMicrosecond); }
 
 void Notifier::stopping() const { send("STOPPING=1"); }
 
 void Notifier::status(std::string_view text) const {
-  send("STATUS=" + printable(text.substr(0, kLongestStatus)));
+  try {
+    send("STATUS=" + printable(text.substr(0, kLongestStatus)));
+  } catch (const std::bad_alloc&) {
+    send("STATUS=Short of memory");
+  }
 }
 
 void Notifier::extend_timeout(uint32_t seconds) const {
-  send(fmt::format("EXTEND_TIMEOUT_USEC={}", seconds * kMicrosPerSecond));
+  send("EXTEND_TIMEOUT_USEC=", seconds * kMicrosPerSecond);
+}
+
+// The message is short enough for the buffer's own room, so this allocates nothing.
+void Notifier::send(std::string_view head, uint64_t number) const {
+  fmt::memory_buffer message;
+  fmt::format_to(std::back_inserter(message), "{}{}", head, number);
+  send({message.data(), message.size()});
 }
 
 // The socket is not connected, because systemd binds a new one when it re-executes itself.

@@ -27,6 +27,7 @@ class Notifier {
 
  private:
   void send(std::string_view message) const;
+  void send(std::string_view head, uint64_t number) const;
 
   Fd socket_;
   sockaddr_un address_{};

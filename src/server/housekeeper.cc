@@ -13,18 +13,20 @@ constexpr std::chrono::microseconds kRest(100);
 }  // namespace
 
 void Housekeeper::run(const std::stop_token& stop) {
-  while (!stop.stop_requested()) {
-    const auto burst_end = std::chrono::steady_clock::now() + kBurst;
-    bool more = true;
-    while (more && std::chrono::steady_clock::now() < burst_end)
-      more = store_.warm() || store_.maintain(clock_.now());
+  while (!stop.stop_requested()) retry_on_bad_alloc(stop, [&] { work_and_rest(stop); });
+}
 
-    if (tier_ != nullptr) tier_->check_health();
+void Housekeeper::work_and_rest(const std::stop_token& stop) {
+  const auto burst_end = std::chrono::steady_clock::now() + kBurst;
+  bool more = true;
+  while (more && std::chrono::steady_clock::now() < burst_end)
+    more = store_.warm() || store_.maintain(clock_.now());
 
-    // Items expire on the second.
-    const std::chrono::microseconds to_next_second((1000 - clock_.now_ms() % 1000) * 1000);
-    sleeper_.sleep_for(stop, more ? kRest : to_next_second);
-  }
+  if (tier_ != nullptr) tier_->check_health();
+
+  // Items expire on the second.
+  const std::chrono::microseconds to_next_second((1000 - clock_.now_ms() % 1000) * 1000);
+  sleeper_.sleep_for(stop, more ? kRest : to_next_second);
 }
 
 }  // namespace ringcache::server

@@ -24,6 +24,8 @@ class Housekeeper {
   void wake() { sleeper_.wake(); }
 
  private:
+  void work_and_rest(const std::stop_token& stop);
+
   store::Store& store_;
   const Clock& clock_;
   tiering::Tier* tier_;  // whose own thread may be stuck in a write

@@ -162,8 +162,8 @@ void ServingProcess::obey_signals() {
 
 void ServingProcess::reload() {
   notifier_.reloading();
-  warn_if_fails(log_, "logging to the old file", [&] { launch_.output().follow_rotation(); });
   try {
+    warn_if_fails(log_, "logging to the old file", [&] { launch_.output().follow_rotation(); });
     const config::Invocation invocation = launch_.read_settings();
     for (const std::string& warning : invocation.warnings) log_.warning("{}", warning);
     server_->settings().reload(invocation.settings);

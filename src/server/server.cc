@@ -3,7 +3,7 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
-#include <system_error>
+#include <new>
 #include <utility>
 
 #include "server/snapshot_path.h"
@@ -134,15 +134,15 @@ void Server::start(std::vector<net::DetachedConnection> connections) {
 // The cache can do without the port, so a failure does not end the server.
 void Server::serve_metrics() {
   if (metrics_ || privileged_.metrics_endpoints.empty()) return;
-  log_.info("metrics on {}", addresses_of(privileged_.metrics_endpoints));
   try {
+    log_.info("metrics on {}", addresses_of(privileged_.metrics_endpoints));
     // An upgrade hands the sockets over after the thread has closed its own descriptors.
     std::vector<net::Endpoint> copies;
     copies.reserve(privileged_.metrics_endpoints.size());
     for (const net::Endpoint& each : privileged_.metrics_endpoints)
       copies.push_back(net::copy_endpoint(each.socket.get()));
     metrics_.emplace(std::move(copies), pages_, log_);
-  } catch (const std::system_error& error) {
+  } catch (const std::exception& error) {
     privileged_.metrics_endpoints.clear();
     log_.error("the metrics port is not served: {}", error.what());
   }
@@ -153,7 +153,8 @@ unsigned Server::snapshot_threads() const {
   return std::clamp<size_t>(32 * kMiB / store_.options().max_item_size, 1, net_.limits.workers);
 }
 
-void Server::announce() const {
+// It also runs in the pause of an upgrade, where a lost line must not end the server.
+void Server::announce() const try {
   log_.info("version {}, {} MiB, {} {} on {}", RINGCACHE_VERSION, store_.memory_limit() / kMiB,
             net_.limits.workers, net_.limits.workers == 1 ? "worker" : "workers", program_.io_backend);
   if (privileged_.endpoints.empty()) {
@@ -165,6 +166,8 @@ void Server::announce() const {
   if (settings.listen.empty() && (settings.port != 0 || settings.udp_port != 0)) {
     log_.info("loopback only: to let other machines in, give -l ADDRESS, or -l 0.0.0.0 for every interface");
   }
+} catch (const std::bad_alloc&) {
+  return;
 }
 
 bool Server::stop(const OnProgress& on_progress) {
@@ -180,7 +183,11 @@ bool Server::stop(const OnProgress& on_progress) {
 }
 
 void Server::on_reload(const Settings& after) {
-  observers_.insight().families().set_names(after.families);
+  try {
+    observers_.insight().families().set_names(after.families);
+  } catch (const std::bad_alloc&) {
+    log_.warning("there is no memory to count by the new families; reload again");
+  }
   if (takeover_) takeover_->set_rate(after.takeover_rate);
   for (const auto& worker : workers_->all()) worker->wake();
 }

@@ -11,7 +11,8 @@ namespace ringcache::server {
 Workers::Workers(const config::Settings& settings, net::Network& shared,
                  const std::vector<net::Endpoint>& endpoints, const MakeService& make_service,
                  const std::function<void()>& on_failure)
-    : listener_(
+    : shared_(shared),
+      listener_(
           shared, endpoints,
           [this](size_t worker, net::Arrival& arrival) { return workers_[worker]->offer(arrival); },
           "ERROR Too many open connections\r\n"),
@@ -32,7 +33,9 @@ Workers::Workers(const config::Settings& settings, net::Network& shared,
     };
     worker_threads_.add(fmt::format("worker-{}", index), run);
   }
-  listener_thread_.add("listener", [this](const std::stop_token& stop) { listener_.run(stop); });
+  listener_thread_.add("listener", [this](const std::stop_token& stop) {
+    retry_on_bad_alloc(stop, [&] { listener_.run(stop); });
+  });
 }
 
 void Workers::start(std::vector<net::DetachedConnection> connections) {
@@ -53,9 +56,14 @@ std::vector<net::DetachedConnection> Workers::detach() {
   listener_thread_.stop();
   for (const auto& worker : workers_) worker->stop_and_detach();
   worker_threads_.stop();
-  std::vector<net::DetachedConnection> connections = listener_.take_detached();
-  for (const auto& worker : workers_)
-    std::ranges::move(worker->take_detached(), std::back_inserter(connections));
+  // Nothing serves any more, and the only way back is with these connections. So this waits for memory.
+  std::vector<net::DetachedConnection> connections;
+  retry_on_bad_alloc({}, [&] {
+    connections.reserve(connections.size() + shared_.open_connections);
+    std::ranges::move(listener_.take_detached(), std::back_inserter(connections));
+    for (const auto& worker : workers_)
+      std::ranges::move(worker->take_detached(), std::back_inserter(connections));
+  });
   return connections;
 }
 

@@ -29,6 +29,7 @@ class Workers {
   std::vector<net::DetachedConnection> detach();
 
  private:
+  const net::Network& shared_;
   std::string_view io_backend_;
   std::vector<std::unique_ptr<service::WorkerService>> services_;
   std::vector<std::unique_ptr<net::Worker>> workers_;

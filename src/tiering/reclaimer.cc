@@ -26,7 +26,9 @@ bool Reclaimer::step(Seconds now) {
   switch (phase_) {
     case Phase::kIdle: return begin(now);
     case Phase::kCounting:
-      if (!moves_.visit_stubs(cursor_, now, [this](const store::Item& stub) { count(stub); })) choose(now);
+      if (moves_.visit_stubs(cursor_, now, [this](const store::Item& stub) { count(stub); })) break;
+      phase_ = Phase::kIdle;  // if the choice finds no memory, the count begins again
+      choose(now);
       break;
     case Phase::kRescuing:
       if (!rescue_some(now)) phase_ = Phase::kEvicting;
@@ -107,7 +109,6 @@ void Reclaimer::choose(Seconds now) {
   is_compacting_ = should_compact(least_share, static_cast<double>(all_live) / static_cast<double>(all_used));
   if (!is_compacting_ && !store_.options().evictions) {
     stuck_at_ = now;
-    phase_ = Phase::kIdle;
     return;
   }
   stuck_at_.reset();

@@ -91,10 +91,14 @@ void Tier::look_for_stall(Millis now) {
 }
 
 void Tier::run(const std::stop_token& stop) {
-  for (auto rest = kShortestRest; !stop.stop_requested();) {
-    rest = std::min(rest + rest / 2, kLongestRest);
-    if (step() || sleeper_.sleep_for(stop, rest)) rest = kShortestRest;
-  }
+  const auto work = [&] {
+    for (auto rest = kShortestRest; !stop.stop_requested();) {
+      rest = std::min(rest + rest / 2, kLongestRest);
+      if (step() || sleeper_.sleep_for(stop, rest)) rest = kShortestRest;
+    }
+  };
+  // After a std::bad_alloc the next step goes on from where that one was.
+  retry_on_bad_alloc(stop, work);
 }
 
 void Tier::set_item_age(uint32_t seconds) {

@@ -41,7 +41,7 @@ struct Post {
   std::array<Fd, 2> clients{connect_to(endpoints[0]), connect_to(endpoints[1])};
   sim::Parrot parrot;
   RequestTimer timer{clock, counters.request_times};
-  Datagrams datagrams{0, shared, timer, parrot};
+  Datagrams datagrams{0, shared, timer, parrot, 1};
   uint64_t asked = 0;  // bytes
 };
 

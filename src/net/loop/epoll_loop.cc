@@ -11,13 +11,14 @@
 #include "net/loop/io_loop.h"
 #include "net/loop/read_threads.h"
 #include "net/loop/socket_batch.h"
+#include "net/reserve.h"
 
 namespace ringcache::net {
 namespace {
 
 using Transfer = SocketBatch::Transfer;
 
-constexpr size_t kMostEvents = 256;
+constexpr size_t kMostReady = 256;
 constexpr size_t kReceiveArea = 512 * kKiB;
 constexpr size_t kLargestReceive = 128 * kKiB;
 constexpr uint64_t kWatched = uint64_t{1} << 32;
@@ -27,6 +28,8 @@ class EpollLoop final : public IoLoop {
  public:
   EpollLoop() : epoll_(::epoll_create1(EPOLL_CLOEXEC)), area_(kReceiveArea) {
     if (!epoll_) throw_errno("cannot create an epoll instance");
+    readable_.reserve(kMostReady);
+    events_.reserve(kMostEvents);
   }
 
   std::string_view name() const override { return "epoll"; }
@@ -38,6 +41,7 @@ class EpollLoop final : public IoLoop {
   }
 
   void add(SlotId slot, int fd) override {
+    reserve_all(slot + 1, refused_);
     if (slot >= sockets_.size()) sockets_.resize(slot + 1);
     sockets_[slot] = {.fd = fd};
     set_interest(slot, EPOLLIN, true);
@@ -69,7 +73,8 @@ class EpollLoop final : public IoLoop {
   void read_file(std::shared_ptr<FileRead> read) override {
     if (!read_threads_) {
       epoll_event event{.events = EPOLLIN, .data = {.u64 = kReadsDone}};
-      if (::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, reads_doorbell_.fd(), &event) != 0) throw std::bad_alloc();
+      if (::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, reads_doorbell_.fd(), &event) != 0 && errno != EEXIST)
+        throw std::bad_alloc();
       read_threads_.emplace(reads_doorbell_);
     }
     read_threads_->add(std::move(read));
@@ -95,14 +100,15 @@ class EpollLoop final : public IoLoop {
   std::span<const Event> poll(std::span<Send> sends, Millis timeout) override {
     send(sends);
     events_.clear();
-    for (const SlotId slot : refused_) events_.push_back({Event::Kind::kFailed, slot});
-    refused_.clear();
+    // Each socket that is ready can give two events.
+    for (; !refused_.empty() && events_.size() < kMostEvents - 2 * kMostReady; refused_.pop_back())
+      events_.push_back({Event::Kind::kFailed, refused_.back()});
     const auto fell_short = [](const Send& attempt) {
       return attempt.result != static_cast<int64_t>(attempt.size);
     };
     if (!events_.empty() || std::ranges::any_of(sends, fell_short)) timeout = 0;
 
-    std::array<epoll_event, kMostEvents> ready;
+    std::array<epoll_event, kMostReady> ready;
     const int count = ::epoll_wait(epoll_.get(), ready.data(), ready.size(), static_cast<int>(timeout));
     if (count < 0 && errno != EINTR) throw_errno("epoll_wait failed");
     readable_.clear();
@@ -129,7 +135,7 @@ class EpollLoop final : public IoLoop {
     epoll_event event{.events = wanted, .data = {.u64 = slot}};
     if (::epoll_ctl(epoll_.get(), operation, socket.fd, &event) == 0) {
       socket.interest = wanted;
-    } else {
+    } else if (std::ranges::find(refused_, slot) == refused_.end()) {
       refused_.push_back(slot);
     }
   }

@@ -44,10 +44,12 @@ struct Event {
 
 // Moves bytes for one worker, through io_uring or epoll. Between calls the kernel holds no pointer into the
 // caller's memory but those of file reads, which end within `poll`, and no event is ever reported for a
-// connection that has been removed.
+// connection that has been removed. Only `watch`, `add` and `read_file` can throw std::bad_alloc, and
+// then they have changed nothing.
 class IoLoop : public FileReader {
  public:
   static constexpr Millis kForever = -1;
+  static constexpr size_t kMostEvents = 1024;  // of one `poll`
   static constexpr size_t kReceiveBeforeLargeValue = 512;
 
   virtual ~IoLoop() = default;

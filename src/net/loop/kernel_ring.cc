@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cerrno>
 
+#include "base/thread.h"
 #include "net/loop/ring.h"
 #include "uring/queues.h"
 
@@ -27,6 +28,9 @@ class KernelRing final : public Ring {
   bool reap(std::vector<Completion>& completions) override {
     unsigned ran_out = 0;
     queues_.reap([&](const Completion& completion) {
+      // The caller has made room for any usual number. None may be lost, so one beyond that waits for memory.
+      if (completions.size() == completions.capacity()) [[unlikely]]
+        retry_on_bad_alloc({}, [&] { completions.reserve(2 * completions.size() + 1); });
       completions.push_back(completion);
       ran_out += completion.result == -ENOBUFS ? 1 : 0;
     });

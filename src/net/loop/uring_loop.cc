@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <cerrno>
 
+#include "net/reserve.h"
+
 namespace ringcache::net {
 namespace {
 
@@ -19,6 +21,11 @@ constexpr size_t kMostFileReads = 128;
 
 }  // namespace
 
+UringLoop::UringLoop(std::unique_ptr<Ring> ring) : ring_(std::move(ring)) {
+  reserve_all(kMostEvents, completions_, lent_buffers_, events_);
+  reserve_all(kMostFileReads, reads_, vacant_reads_);
+}
+
 uint64_t UringLoop::tag(Request request, SlotId slot) const {
   constexpr uint64_t kGenerationMask = (1U << (kRequestShift - kGenerationShift)) - 1;
   const bool of_socket = request == Request::kReceive || request == Request::kAwaitWritable;
@@ -27,6 +34,11 @@ uint64_t UringLoop::tag(Request request, SlotId slot) const {
 }
 
 void UringLoop::add(SlotId slot, int fd) {
+  reserve_all(slot + 1, changed_, to_receive_, messages_);
+  // A receive can be cancelled by a pause and again by the close, and a poll by the close. As a rule a socket
+  // has no more completions in one wake-up either.
+  reserve_all(3 * (size_t{slot} + 1), to_cancel_);
+  reserve_all(3 * (size_t{slot} + 1) + kMostEvents / 2, completions_);
   if (slot >= sockets_.size()) sockets_.resize(slot + 1);
   sockets_[slot].fd = fd;
   set_receiving(slot, true);
@@ -148,8 +160,9 @@ void UringLoop::queue_poll(SlotId slot) {
 
 // No more than there are buffers: with thousands of busy connections, the rest would only get ENOBUFS again.
 void UringLoop::queue_receives() {
-  for (size_t left = ring_->buffer_count(); left > 0 && !to_receive_.empty(); to_receive_.pop_front()) {
-    const SlotId slot = to_receive_.front();
+  auto next = to_receive_.begin();
+  for (size_t left = ring_->buffer_count(); left > 0 && next != to_receive_.end(); ++next) {
+    const SlotId slot = *next;
     Socket& socket = sockets_[slot];
     socket.in_to_receive = false;
     if (!socket.wants_input) continue;
@@ -167,6 +180,7 @@ void UringLoop::queue_receives() {
     entry.user_data = tag(Request::kReceive, slot);
     --left;
   }
+  to_receive_.erase(to_receive_.begin(), next);
 }
 
 void UringLoop::queue_file_reads() {
@@ -236,8 +250,9 @@ std::span<const Event> UringLoop::poll(std::span<Send> sends, Millis timeout) {
   queue_file_reads();
   enter(sends, completions_.empty() && to_receive_.empty() && unchecked_ == 0 ? timeout : 0);
   events_.clear();
-  for (const Ring::Completion& completion : completions_) interpret(completion);
-  completions_.clear();
+  const size_t count = std::min(completions_.size(), kMostEvents);
+  for (size_t index = 0; index < count; ++index) interpret(completions_[index]);
+  completions_.erase(completions_.begin(), completions_.begin() + static_cast<ptrdiff_t>(count));
   return events_;
 }
 

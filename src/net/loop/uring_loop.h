@@ -19,7 +19,7 @@ namespace ringcache::net {
 // closed.
 class UringLoop final : public IoLoop {
  public:
-  explicit UringLoop(std::unique_ptr<Ring> ring) : ring_(std::move(ring)) {}
+  explicit UringLoop(std::unique_ptr<Ring> ring);
 
   std::string_view name() const override { return "io_uring"; }
   void start() override { ring_->enable(); }
@@ -85,7 +85,7 @@ class UringLoop final : public IoLoop {
   std::vector<Socket> sockets_;
   std::vector<Watched> watched_;
   std::vector<SlotId> changed_;
-  std::deque<SlotId> to_receive_;
+  std::vector<SlotId> to_receive_;
   std::vector<uint64_t> to_cancel_;
   std::vector<msghdr> messages_;
   std::vector<Ring::Completion> completions_;  // reaped and not yet reported
