@@ -226,6 +226,7 @@ Stats::Rows Stats::families(const observe::Families::Census& census) const {
         rows.emplace_back(fmt::format("{}:{}", name, family_metrics()[field].stat),
                           fmt::format("{:.0f}", *value));
     }
+    if (family.delimiter != 0) rows.emplace_back(name + ":delimiter", std::to_string(int{family.delimiter}));
   }
   return rows;
 }

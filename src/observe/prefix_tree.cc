@@ -79,16 +79,19 @@ void PrefixTree::add(std::string_view key, const FamilyCounts& counts) {
   ++recent_;
   size_t parent_size = 0;
   for_each_prefix(key, [&](size_t size, bool is_part_of_word) {
+    const char delimiter = is_digit(key[size]) ? '\0' : key[size];
     auto node = nodes_.find(key.substr(0, size));
     if (node == nodes_.end()) {
       if (has_dropped_ && ++new_prefixes_ % kNewPrefixesPerNode != 0 &&
           !has_share(counts, kShareOfFamily / 64))
         return false;
-      node =
-          nodes_.emplace(key.substr(0, size), Node{{}, 0, static_cast<uint8_t>(parent_size), is_part_of_word})
-              .first;
+      node = nodes_
+                 .emplace(key.substr(0, size),
+                          Node{{}, 0, static_cast<uint8_t>(parent_size), is_part_of_word, delimiter})
+                 .first;
     }
     add_to(node->second.counts, counts);
+    if (node->second.delimiter != delimiter) node->second.delimiter = 0;
     if (node->second.recent != UINT32_MAX) ++node->second.recent;
     return node->second.parent_size == std::exchange(parent_size, size);
   });
@@ -100,6 +103,7 @@ void PrefixTree::merge(const PrefixTree& other) {
   for (const auto& [prefix, node] : other.nodes_) {
     const auto [own, is_new] = nodes_.emplace(prefix, node);
     if (!is_new) add_to(own->second.counts, node.counts);
+    if (own->second.delimiter != node.delimiter) own->second.delimiter = 0;
   }
 }
 
@@ -151,8 +155,8 @@ std::vector<FamilyRow> PrefixTree::families_under(
   }
   const bool splits =
       rest[field] <= (1 - kShareOfChildren) * own.counts[field] && (rows.size() > 1 || own.is_part_of_word);
-  if (!splits) return {{prefix, own.counts}};
-  if (has_share(rest, kShareOfFamily)) rows.push_back({prefix, rest});
+  if (!splits) return {{prefix, own.counts, own.delimiter}};
+  if (has_share(rest, kShareOfFamily)) rows.push_back({prefix, rest, own.delimiter});
   return rows;
 }
 

@@ -24,6 +24,7 @@ using FamilyCounts = std::array<double, kFamilyEvictions + 1>;
 struct FamilyRow {
   std::string name;
   FamilyCounts counts{};
+  char delimiter = 0;  // the mark that follows a found family's name in all of its keys, or 0
   // These three are set only for a family with a share. A reserve or a limit of 0 is none.
   uint64_t reserve = 0;
   uint64_t limit = 0;
@@ -47,6 +48,7 @@ class PrefixTree {
     uint32_t recent = 0;    // of the keys since the last drop
     uint8_t parent_size = 0;
     bool is_part_of_word = false;
+    char delimiter = 0;  // as in FamilyRow
   };
   using Nodes = std::map<std::string, Node, std::less<>>;
 
