@@ -115,7 +115,8 @@ TEST_CASE_FIXTURE(Watched, "explain: a flood is named in place of the lack of ro
   family("user", 40, 80'000, 20'000, 20'000, 20'000);
   family("crawl:page", 20, 0, 0, 60'000, 60'000);
   CHECK(names() == "family_flood:crawl:page");
-  CHECK(says("If they must stay, -m 128"));
+  CHECK(says("If the keys of the family 'crawl:page' must stay, -m 128"));
+  CHECK(says("with --family crawl_page=crawl:page --family-limit crawl_page=10m."));
   SUBCASE("unless the rest would not fit either") {
     read({{"evicted", 20'000}}, 85'000, 99'000);
     CHECK(names() == "family_flood:crawl:page too_small");
@@ -145,6 +146,17 @@ TEST_CASE_FIXTURE(Watched,
   SUBCASE("a found family needs a name") {
     CHECK(says("--family app_sess=app:sess --family-reserve app_sess=7m,"));
   }
+  SUBCASE("whose prefix ends with its delimiter, and then covers no longer word") {
+    put_row(latest.families, "app:sess", {{"delimiter", ':'}});
+    family("app:sessionlog", 1, 0, 0, 90'000, 90'000);
+    CHECK(says("--family app_sess=app:sess: --family-reserve app_sess=7m,"));
+    CHECK_FALSE(says("does not fit"));
+  }
+  SUBCASE("a limit that caps the reserve must be raised") {
+    put_row(latest.families, "app:sess", {{"limit", 4 * kMiB}});
+    CHECK(says("--family-reserve app_sess=4m,"));
+    CHECK(says("a reserve of 7m, which does not fit: raise their --family-limit to as much."));
+  }
   SUBCASE("and so does a writer whose keys begin alike") {
     family("app:sessionlog", 1, 0, 0, 90'000, 90'000);
     CHECK(says("--family app_sess=app:sess --family app_sessionlog=app:sessionlog --family-reserve"));
@@ -156,6 +168,7 @@ TEST_CASE_FIXTURE(Watched,
     put_row(latest.families, "page", {{"reserve", 45 * kMiB}});
     family("sess", 2, 500, 500, 100, 500);
     CHECK(says("with --family-reserve sess=3m,"));
+    CHECK(says("a reserve of 7m, which does not fit: raise -m or lower another reserve"));
   }
   SUBCASE("the flood that does it tells of it") {
     read({{"evicted", 20'000}});
@@ -163,7 +176,8 @@ TEST_CASE_FIXTURE(Watched,
     family("app:sess", 2, 80'000, 20'000, 100, 500);
     CHECK(names() == "family_flood:page");
     CHECK(says("'app:sess' are being pushed out"));
-    CHECK(says("--family-reserve app_sess="));
+    CHECK(says("Stop what writes the keys of the family 'page'"));
+    CHECK(says("Keep the keys of the family 'app:sess' with --family app_sess=app:sess --family-reserve"));
   }
 }
 
@@ -193,7 +207,21 @@ TEST_CASE_FIXTURE(Watched, "explain: an outgrown reserve is a finding once the c
   CHECK(says("with --family-reserve sess=20m,"));
   put(latest.stats, {{"memory_free_page_bytes", 30 * kMiB}});
   CHECK(names() == "");
-  CHECK(says("have outgrown their reserve of 8 MiB"));
+  CHECK(says("have outgrown their reserve of 8 MiB: they take 10 MiB of memory."));
+  family("sess", 7, 100'000, 0, 100, 0);
+  CHECK(says("7 MiB of memory only because they have lost items in the last minute."));
+  put(latest.stats, {{"extstore_limit_maxbytes", kGiB}});
+  CHECK(says("7 MiB of memory, and their values on flash count too."));
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: a reserve that no key matches is noted once the cache evicts") {
+  family("sess", 0, 0, 0, 0, 0);
+  put_row(latest.families, "sess", {{"reserve", 8 * kMiB}});
+  CHECK_FALSE(says("protects nothing"));
+  put(latest.stats, {{"evictions", 1'000}});
+  CHECK(says("The reserve of the family 'sess' protects nothing"));
+  family("sess", 0, 0, 0, 5, 0);
+  CHECK_FALSE(says("protects nothing"));
 }
 
 TEST_CASE_FIXTURE(Watched, "explain: short expiry times are laid to the family that has them") {

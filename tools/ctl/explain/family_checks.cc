@@ -30,14 +30,21 @@ std::string name_for(std::string prefix) {
   return prefix;
 }
 
+// A found family's name, and the mark that follows it in its keys if the server has told one.
+std::string prefix_of(const StatsRow& family) {
+  const double mark = family["delimiter"];
+  return mark > ' ' && mark <= '~' ? family.name + static_cast<char>(mark) : family.name;
+}
+
 // The flag that names a found family, fit for a shell. It leaves out the part that a flag cannot carry.
-std::string naming_flag(const std::string& found) {
+std::string naming_flag(const StatsRow& family) {
+  const std::string found = prefix_of(family);
   const std::string prefix(found.begin(), std::ranges::find_if(found, [](unsigned char c) {
                              return std::isgraph(c) == 0 || c == ',' || c == '\'';
                            }));
   const bool is_plain =
       std::ranges::all_of(prefix, [](char c) { return is_plain_in_name(c) || c == ':' || c == '/'; });
-  return fmt::format("--family {0}{1}={2}{0}", is_plain ? "" : "'", name_for(found),
+  return fmt::format("--family {0}{1}={2}{0}", is_plain ? "" : "'", name_for(family.name),
                      prefix.empty() ? "PREFIX" : prefix);
 }
 
@@ -47,7 +54,15 @@ class FamilyChecks {
 
   void run(std::vector<Finding>& findings, std::vector<std::string>& notes) {
     std::vector<Finding> found;
+    const auto flood = std::ranges::find(findings, "family_flood", &Finding::name);
+    if (flood != findings.end()) advise_limit(*flood);
     for (const StatsRow& family : families_) {
+      if (has_idle_reserve(family)) {
+        notes.push_back(
+            fmt::format("The reserve of the family '{}' protects nothing, since no key has matched it. Check "
+                        "its prefix, which is plain text and no pattern.",
+                        family.name));
+      }
       if (is_at_limit(family) && misses_lost_items(family)) {
         notes.push_back(fmt::format("The {} are at their limit of {}, and {} of their reads miss.",
                                     keys_of(family), short_size(family["limit"]),
@@ -56,12 +71,11 @@ class FamilyChecks {
       const StatsRow* writer = pusher_of(family);
       const bool is_losing = writer != nullptr || is_full(reads_) || family["evictions"] > 0;
       if (family["outgrown"] > 0 && !is_losing) {
-        notes.push_back(outgrowth(family) + " The cache still has room for them.");
+        notes.push_back(outgrowth(family) + " The cache has room for them now.");
       } else if (family["outgrown"] > 0) {
         found.push_back(finding_for("reserve_outgrown", family, writer));
       } else if (writer != nullptr) {
         Finding finding = finding_for("family_pushed_out", family, writer);
-        const auto flood = std::ranges::find(findings, "family_flood", &Finding::name);
         if (flood == findings.end() || flood->subject != writer->name) {
           found.push_back(std::move(finding));
         } else {
@@ -125,9 +139,26 @@ class FamilyChecks {
     return is_unread || is_shrinking || fares_worse ? &writer : nullptr;
   }
 
-  static std::string outgrowth(const StatsRow& family) {
-    return fmt::format("The {} have outgrown their reserve of {}: they take {} of memory.", keys_of(family),
-                       short_size(family["reserve"]), short_size(family["bytes"]));
+  // Whether the cache evicts while no key, stored or asked for, has been of this family.
+  bool has_idle_reserve(const StatsRow& family) const {
+    const double uses = family["items"] + since_start(family, "stores") + since_start(family, "hits") +
+                        since_start(family, "misses");
+    return family["reserve"] > 0 && uses == 0 && family.name != StatsRow::kOther && is_full(reads_) &&
+           reads_.latest().stats.number("evictions") > 0;
+  }
+
+  // A family that is within its reserve in memory has outgrown it by its values on flash or by a recent loss.
+  // The server does not say which.
+  std::string outgrowth(const StatsRow& family) const {
+    std::string_view cause;
+    if (family["bytes"] <= family["reserve"]) {
+      cause = !has_extstore(reads_.latest().stats) ? " only because they have lost items in the last minute"
+              : since_start(family, "evictions") == 0
+                  ? ", and their values on flash count too"
+                  : ", and have more on flash or have lost items in the last minute";
+    }
+    return fmt::format("The {} have outgrown their reserve of {}: they take {} of memory{}.", keys_of(family),
+                       short_size(family["reserve"]), short_size(family["bytes"]), cause);
   }
 
   Finding finding_for(std::string_view name, const StatsRow& family, const StatsRow* writer) {
@@ -157,33 +188,51 @@ class FamilyChecks {
   }
 
   void advise(const StatsRow& family, const StatsRow* writer, Finding& finding) {
-    double most = unreserved_ + family["reserve"];
-    if (family["limit"] > 0) most = std::min(most, family["limit"]);
-    const double megabytes = std::min(std::ceil(wanted_reserve(family) / kMiB), std::floor(most / kMiB));
-    if (megabytes * kMiB <= family["reserve"]) {
-      finding.advice =
-          family["limit"] > 0 && family["limit"] <= unreserved_ + family["reserve"]
-              ? "Raise their limit, and their reserve with it, or store less of them."
-              : "The reserves cannot grow beyond three quarters of -m, so raise -m or lower another reserve.";
-      return;
+    const double wanted = std::ceil(wanted_reserve(family) / kMiB);
+    const double within_memory = std::floor((unreserved_ + family["reserve"]) / kMiB);
+    const double within_limit = family["limit"] > 0 ? std::floor(family["limit"] / kMiB) : wanted;
+    const double megabytes = std::min({wanted, within_memory, within_limit});
+    if (megabytes * kMiB > family["reserve"]) {
+      unreserved_ -= megabytes * kMiB - family["reserve"];
+      finding.advice = fmt::format(
+          "Keep the {} with {}--family-reserve {}={:.0f}m, or the same under [families] in the config "
+          "file and a reload.",
+          keys_of(family), naming_flags(family, writer), name_for(family.name), megabytes);
+      finding.figures.emplace_back("suggested_reserve_megabytes", megabytes);
     }
-    unreserved_ -= megabytes * kMiB - family["reserve"];
-    finding.advice = fmt::format(
-        "Keep them with {}--family-reserve {}={:.0f}m, or the same under [families] in the config file and a "
-        "reload.",
-        naming_flags(family, writer), name_for(family.name), megabytes);
-    finding.figures.emplace_back("suggested_reserve_megabytes", megabytes);
+    if (megabytes == wanted) return;
+    finding.advice +=
+        fmt::format("{}To be safe, the {} need a reserve of {:.0f}m, which does not fit: {}{}{}.",
+                    finding.advice.empty() ? "" : " ", keys_of(family), wanted,
+                    within_limit < wanted ? "raise their --family-limit to as much" : "",
+                    std::max(within_limit, within_memory) < wanted ? ", and " : "",
+                    within_memory < wanted
+                        ? "raise -m or lower another reserve, since reserves may take three quarters of -m"
+                        : "");
   }
 
-  // Only a named family can have a share. The writer needs a name too if its keys would otherwise count as
+  // Half of what the flood holds, and at most a quarter of the cache. A limit cannot be below a reserve.
+  void advise_limit(Finding& flood) const {
+    const StatsRow& family = *std::ranges::find(families_, flood.subject, &StatsRow::name);
+    const double megabytes =
+        std::ceil(std::max(std::min(family["bytes"] / 2, memory_limit_ / 4), family["reserve"]) / kMiB);
+    if (megabytes * kMiB >= family["bytes"]) return;
+    const StatsRow& most_read = *std::ranges::max_element(
+        families_, {}, [&](const StatsRow& each) { return &each == &family ? -1 : gets_of(each); });
+    flood.advice += fmt::format(" Or confine the {} with {}--family-limit {}={:.0f}m.", keys_of(family),
+                                naming_flags(family, &most_read), name_for(family.name), megabytes);
+    flood.figures.emplace_back("suggested_limit_megabytes", megabytes);
+  }
+
+  // Only a named family can have a share. Its rival needs a name too if its keys would otherwise count as
   // the family's.
-  std::string naming_flags(const StatsRow& family, const StatsRow* writer) const {
+  std::string naming_flags(const StatsRow& family, const StatsRow* rival) const {
     if (reads_.latest().settings.number("families") > 0) return {};
     const bool is_other = family.name == StatsRow::kOther;
-    std::string flags = is_other ? "" : naming_flag(family.name) + ' ';
-    if (writer != nullptr && writer->name != StatsRow::kOther &&
-        (is_other || writer->name.starts_with(family.name)))
-      flags += naming_flag(writer->name) + ' ';
+    std::string flags = is_other ? "" : naming_flag(family) + ' ';
+    if (rival != nullptr && rival->name != StatsRow::kOther &&
+        (is_other || rival->name.starts_with(prefix_of(family))))
+      flags += naming_flag(*rival) + ' ';
     return flags;
   }
 

@@ -145,7 +145,8 @@ class ReadChecks {
                                    growth(4).gain - growth(2).gain >= 2 * kWorthwhileGain * gets_;
       found.push_back(flood_finding(*flood));
       if (!is_small_anyway) {
-        if (best) found.back().advice += fmt::format(" If they must stay, {}.", prospect(*best));
+        if (best)
+          found.back().advice += fmt::format(" If the {} must stay, {}.", keys_of(*flood), prospect(*best));
         return;
       }
     }
@@ -206,7 +207,9 @@ class ReadChecks {
     return {.name = "family_flood",
             .subject = family.name,
             .problem = problem,
-            .advice = "Stop what writes them, or give them a short expiry time or a cache of their own.",
+            .advice = fmt::format(
+                "Stop what writes the {}, or give them a short expiry time or a cache of their own.",
+                keys_of(family)),
             .figures = {{"share_of_stores", share("stores")},
                         {"share_of_bytes", share("bytes")},
                         {"share_of_hits", share("hits")}}};
