@@ -24,14 +24,15 @@ std::string amount(uint64_t items, uint64_t bytes, Millis time) {
                      static_cast<double>(bytes) / kMiB, static_cast<double>(time) / 1000);
 }
 
-std::string left_out(const Tally& tally) {
+std::string left_out(const Tally& tally, const std::vector<store::FamilyUsage>& families) {
+  const bool has_limits = std::ranges::any_of(families, [](const auto& family) { return family.limit != 0; });
   std::string text;
   const auto add = [&](uint64_t count, std::string_view reason) {
     if (count != 0) text += fmt::format("{} {} {}", text.empty() ? "; left out:" : ",", count, reason);
   };
   add(tally.expired, "expired");
   add(tally.too_large, "too large for -I");
-  add(tally.no_room, "for lack of memory");
+  add(tally.no_room, has_limits ? "for lack of memory or beyond their family's limit" : "for lack of memory");
   add(tally.not_on_flash, "no longer on flash");
   return text;
 }
@@ -133,7 +134,7 @@ Snapshot::Outcome Snapshot::use_up_file(store::Store& store, flash::RegionLog* f
                  header.items);
   }
   log_.info("loaded {} from {}{}", amount(tally.loaded, source.size(), clock_.now_ms() - start), path,
-            left_out(tally));
+            left_out(tally, store.family_usage(clock_.now())));
   return {.is_loaded = true, .has_failed = tally.damaged != 0, .items = tally.loaded};
 }
 

@@ -61,8 +61,8 @@ std::string TakeoverStatus::summary() const {
                                  is_upgrade ? "in the last upgrade" : "on the old server");
   if (left_out > 0) {
     text += fmt::format(
-        "Items left out: {}. They were larger than -I or did not fit in -m, which keeps the most recently "
-        "used.\n",
+        "Items left out: {}. They were larger than -I, or did not fit in -m or in their family's limit, "
+        "which keep the most recently used.\n",
         with_commas(left_out));
   }
   if (errors > 0) text += fmt::format("Requests to the old server that failed: {}.\n", with_commas(errors));
