@@ -70,7 +70,7 @@ Reply cache_memlimit(const Call& call) {
   if (const size_t least = call.server.store.least_limit_for_reserves(); *megabytes * kMiB < least) {
     return call.line(fmt::format(
         "MEMLIMIT_TOO_SMALL cannot set maxbytes to less than {}m: the reserves of families may take three "
-        "quarters of it at most",
+        "quarters of it at most, and each must fit in its family's limit",
         (least + kMiB - 1) / kMiB));
   }
   return call.line("MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust");

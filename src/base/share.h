@@ -19,6 +19,13 @@ struct Share {
   bool operator==(const Share&) const = default;
 };
 
+// The lowest memory limit at which a `limit` that is a fraction holds a `reserve` in bytes. It is 0 for any
+// other pair.
+constexpr uint64_t least_whole_for(Share reserve, Share limit) {
+  return limit.millionths == 0 ? 0
+                               : (reserve.bytes * Share::kWhole + limit.millionths - 1) / limit.millionths;
+}
+
 // What the reserves of all families may take together.
 inline constexpr Share kMostReserves{.millionths = 750'000};
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "base/decimal.h"
 #include "base/quantity.h"
 #include "base/text.h"
 #include "config/units.h"
@@ -37,6 +38,11 @@ std::string describe_share(Share share, uint64_t memory_limit) {
 std::string unknown_family(const Settings& settings, std::string_view name) {
   if (name == kOtherFamily)
     return R"("other" is the keys that are in no family, so name at least one with --family NAME=PREFIX)";
+  if (const auto owner = std::ranges::find(settings.families, name, &Family::prefix);
+      owner != settings.families.end()) {
+    return fmt::format(R"("{0}" is the prefix of the family "{1}", and the name goes here: {1}=SIZE)", name,
+                       owner->name);
+  }
   std::vector<std::string_view> names;
   std::string known;
   for (const Family& family : settings.families) {
@@ -55,6 +61,10 @@ std::optional<std::string> set_share(std::vector<FamilyShare>& shares, std::stri
   text = trimmed(text);
   if (name.empty()) return "the name is empty";
   const std::optional<Share> share = lowercase(text) == "none" ? Share{} : parse_share(text);
+  if (!share && parse_decimal<uint64_t>(text).value_or(0) > 0) {
+    return fmt::format(R"({1} is too large for {0}, because a bare number is MiB; for bytes, write "{1}B")",
+                       name, text);
+  }
   if (!share) {
     return fmt::format(
         R"(expected for {} a size above 0 such as "512m" (a bare number is MiB, from 1), a percentage above 0 and )"
@@ -104,8 +114,11 @@ bool can_have_share(const Settings& settings, std::string_view name) {
 
 bool reserves_fit(const Settings& settings) {
   uint64_t bytes = 0;
-  for (const FamilyShare& reserve : settings.family_reserves)
-    bytes += reserve.share.of(settings.memory_limit);
+  for (const auto& [name, reserve] : settings.family_reserves) {
+    if (settings.memory_limit < least_whole_for(reserve, share_of(settings.family_limits, name)))
+      return false;
+    bytes += reserve.of(settings.memory_limit);
+  }
   return bytes <= kMostReserves.of(settings.memory_limit);
 }
 

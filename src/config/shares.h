@@ -24,7 +24,8 @@ Share share_of(const std::vector<FamilyShare>& shares, std::string_view name);
 
 // Whether a share may have this name: that of a family, or `other` if there is any family.
 bool can_have_share(const Settings& settings, std::string_view name);
-// Whether the reserves together take no more than kMostReserves of the memory limit.
+// Whether the reserves together take no more than kMostReserves of the memory limit, and no limit that is a
+// percentage of it cuts a reserve in bytes.
 bool reserves_fit(const Settings& settings);
 
 // What is wrong with the shares, beside the families and the memory limit.

@@ -68,6 +68,12 @@ config::Settings Launch::settings_to_start_with() {
   if (handover_ != nullptr) {
     const config::Settings before = upgrade::settings_from(handover_->settings);
     settings = upgrade::with_changes(settings, before, handover_->changes);
+    if (handover_->changes.contains("memory_limit") && settings.memory_limit == before.memory_limit) {
+      log_.warning(
+          "the memory limit is {} MiB again: the reserves or the largest item (-I) would not fit in "
+          "the one that cache_memlimit had set",
+          settings.memory_limit / kMiB);
+    }
     const bool owes_mark = handover_->owed_mark != 0 && settings.predecessor == before.predecessor;
     if (!handover_->is_relaying && !owes_mark) settings.predecessor.clear();
   }

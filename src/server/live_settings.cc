@@ -79,7 +79,8 @@ void LiveSettings::reconfigure_store(const Settings& before, Settings after) {
   if (!resizes) after.memory_limit = parts_.store.memory_limit();
   if (!config::reserves_fit(after)) {
     throw std::runtime_error(
-        fmt::format("the reserves may take at most three quarters of the {} MiB that cache_memlimit has set",
+        fmt::format("the reserves may take at most three quarters of the {} MiB that cache_memlimit has set, "
+                    "and each must fit in its family's limit",
                     after.memory_limit / kMiB));
   }
   if (!parts_.store.reconfigure(after.memory_limit, std::move(rules))) {

@@ -48,6 +48,10 @@ TEST_CASE("a wrong entry in the table of families is refused with its line") {
     check_refused("", fmt::format("[families]\n{}", entry), fmt::format("c.toml:2: families: {}", message));
 }
 
+TEST_CASE("a prefix that looks like a pattern gets a warning") {
+  check_holds(invoke("--family s=sess:*", "").warnings.at(0), R"(the prefix "sess:*" of s is no pattern)");
+}
+
 TEST_CASE("a setting below the table of families is not taken for one") {
   check_refused("", "[families]\nmemory_limit = '4g'", "must come before");
   check_refused("", "[families]\nport = 1", "must come before");

@@ -74,6 +74,10 @@ TEST_CASE("a wrong share is refused with what is wrong") {
        "the reserve of a, 50% of 64MiB, is above its limit, 16MiB"},
       {"--family-reserve a=50% --family-reserve b=17",
        "(a=50%,b=17MiB) together may take at most three quarters"},
+      {"--family-reserve a=8388608",
+       R"(too large for a, because a bare number is MiB; for bytes, write "8388608B")"},
+      {"--family s=sess: --family-reserve sess:=8",
+       R"("sess:" is the prefix of the family "s", and the name goes here)"},
       {"--family-reserve 25%", "expected NAME=SIZE"},
       {"--family-reserve =1", "the name is empty"},
       {"--family-reserve a=12,5%", "a comma begins a new entry"}};
@@ -82,6 +86,7 @@ TEST_CASE("a wrong share is refused with what is wrong") {
   for (const char* size :
        {"", "0", "0%", "100.01%", "-5%", "%", "5%%", "5%5%", "1e1%", "nan%", "2TiB", "0.25", "lots"})
     check_refused(fmt::format("--family a=a --family-limit a={}", size), "", "expected for a a size above 0");
+  CHECK(shares_text(parsed("--family a=a --family-reserve a=8388608B")) == "a=8MiB | ");
   check_refused("--family-limit other=1", "", "name at least one");
   CHECK(reserves_fit(parsed("--family a=a --family-reserve a=50% --family-reserve other=16")));
 

@@ -152,6 +152,44 @@ def test_a_resize_keeps_reserved_items_and_must_leave_room_for_the_reserves(star
     assert server.stats("settings")["family_reserves"] == f"other={9 * MIB},sessions={5 * MIB}"
 
 
+def test_a_resize_may_not_take_a_limit_below_its_reserve(start_server, tmp_path):
+    config = ConfigFile(tmp_path, memory_limit=64, families=FAMILIES, family_reserves=["sessions=12"],
+                        family_limits=["sessions=25%"])
+    server = config.start(start_server)
+    refused = ctl(server, "resize", 47)
+    assert refused.returncode != 0 and "less than 48m" in refused.stderr
+    assert ctl(server, "resize", 48).returncode == 0
+    assert family(server, "sessions")["reserve"] == 12 * MIB
+    assert upgrade(server)["limit_maxbytes"] == 48 * MIB and "MiB again" not in server.log()
+
+    config.change(family_reserves=["sessions=13"])
+    assert not reload(server) and "its family's limit" in server.log()
+    assert upgrade(server)["limit_maxbytes"] == 64 * MIB
+    assert "the memory limit is 64 MiB again: the reserves" in server.log()
+
+
+def test_a_limit_is_named_as_a_cause_of_items_left_out(start_server, tmp_path):
+    snapshot = "-e", tmp_path / "snapshot"
+    limited = *NAMED, "--family-limit", "sessions=1"
+    old = start_server(*snapshot)
+    sessions(old, 3)
+    old.stop()
+    new = start_server(*snapshot, *limited)
+    assert new.stats()["curr_items"] < 3000 and "beyond their family's limit" in new.log()
+    old = start_server()
+    sessions(old, 10)
+    new = start_server("-m", 8, *limited, *following(old))
+    assert "their family's limit" in ctl_takeover(new, status=1)
+
+
+def test_a_found_family_has_a_delimiter_if_all_its_keys_agree(start_server):
+    server = start_server()
+    for prefix in "sess:", "user", "cart:", "cart/":
+        fill(server, prefix, 100, 10)
+    assert {name: family(server, name).get("delimiter") for name in ("sess", "user", "cart")} == {
+        "sess": ord(":"), "user": None, "cart": None}
+
+
 @pytest.fixture(params=["warm restart", "upgrade", "takeover"])
 def shrunk(request, start_server, tmp_path):
     """shrunk(prepare) fills a server of 64 MiB without shares, and moves to one of 16 MiB with a reserve."""
@@ -233,6 +271,7 @@ def test_explain_names_a_family_that_is_pushed_out_and_its_advice_helps(start_se
     server = start_server("-m", 16, *flags)
     assert losses(server) > 500
     advice = findings(server)["family_pushed_out", name]["advice"]
+    assert flags or "--family sess=sess: " in advice
     mended = start_server("-m", 16, *flags, *advice[advice.index("--family"):advice.index(",")].split())
     assert losses(mended) == 0
     assert not findings(mended)

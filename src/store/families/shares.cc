@@ -69,15 +69,25 @@ std::shared_ptr<const FamilyTable> FamilyShares::table() const {
   return table_;
 }
 
+bool FamilyShares::reserves_fit(std::span<const FamilyRule> rules, size_t memory_limit) {
+  const auto is_cut = [&](const FamilyRule& rule) {
+    return memory_limit < least_whole_for(rule.reserve, rule.limit);
+  };
+  return total_reserve(rules, memory_limit) <= kMostReserves.of(memory_limit) &&
+         std::ranges::none_of(rules, is_cut);
+}
+
 size_t FamilyShares::least_memory_limit() const {
+  uint64_t for_limits = 0;
   uint64_t bytes = 0;
   int64_t millionths_left = kMostReserves.millionths;
   for (const FamilyRule& rule : rules()) {
+    for_limits = std::max(for_limits, least_whole_for(rule.reserve, rule.limit));
     bytes += rule.reserve.bytes;
     millionths_left -= rule.reserve.millionths;
   }
   const auto left = static_cast<uint64_t>(std::max<int64_t>(millionths_left, 1));
-  return (bytes * Share::kWhole + left - 1) / left;
+  return std::max(for_limits, (bytes * Share::kWhole + left - 1) / left);
 }
 
 std::optional<KeyShares> FamilyShares::shares_of(std::string_view key) const {

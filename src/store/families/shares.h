@@ -9,10 +9,9 @@ namespace ringcache::store {
 // `apply`.
 class FamilyShares {
  public:
-  // Whether the rules' reserves together are within kMostReserves.
-  static bool reserves_fit(std::span<const FamilyRule> rules, size_t memory_limit) {
-    return total_reserve(rules, memory_limit) <= kMostReserves.of(memory_limit);
-  }
+  // Whether the rules' reserves together are within kMostReserves, and no limit that is a fraction cuts a
+  // reserve in bytes.
+  static bool reserves_fit(std::span<const FamilyRule> rules, size_t memory_limit);
 
   explicit FamilyShares(ShardContext& shared) : shared_(shared) {}
 
