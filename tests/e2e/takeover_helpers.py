@@ -1,10 +1,13 @@
 """What the tests of takeovers and upgrades share."""
+import contextlib
 import getpass
 import json
 import operator
+import os
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 from cache_model import ModelClient
 from harness import RINGCACHE_CTL, run, wait_until
@@ -46,6 +49,20 @@ def ctl_takeover(server, *flags, status=0):
     return done.stdout + done.stderr
 
 
+def children_of(server):
+    children = []
+    for path in Path(f"/proc/{server.pid}/task").glob("*/children"):
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+            children += map(int, path.read_text().split())
+    return children
+
+
+def signal_all(pids, number):
+    for pid in pids:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, number)
+
+
 def upgrades_of(server):
     stats = server.stats()
     return stats["upgrades"], stats["upgrade_failures"]
@@ -75,7 +92,10 @@ class ConfigFile:
     def change(self, **settings):
         self._settings.update(settings)
         lines = (f"{key} = {json.dumps(value)}\n" for key, value in self._settings.items())
-        self._path.write_text("".join(lines))
+        # A reload or an upgrade may be reading the file.
+        draft = self._path.with_suffix(".new")
+        draft.write_text("".join(lines))
+        draft.replace(self._path)
 
     def start(self, start_server, *flags, port=-1):
         return start_server("--config", self._path, "-l", "127.0.0.1", "-p", port, "-u", getpass.getuser(),

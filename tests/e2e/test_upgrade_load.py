@@ -1,7 +1,6 @@
 """SIGUSR2 while clients are busy."""
 import contextlib
 import json
-import os
 import signal
 import sys
 from pathlib import Path
@@ -11,17 +10,9 @@ import pytest
 from cache_model import ForgivingClient
 from clients import TIMEOUT
 from harness import BUILD, MIB, RINGCACHE_LOAD, ROOT, free_port, run, wait_until
-from takeover_helpers import (ConfigFile, Population, Traffic, begin_upgrade, fill, following, state_of,
-                              upgrade, upgrades_of, wait_for_done)
+from takeover_helpers import (ConfigFile, Population, Traffic, begin_upgrade, children_of, fill, following,
+                              signal_all, state_of, upgrade, upgrades_of, wait_for_done)
 from tool_helpers import address_of, running
-
-
-def children_of(server):
-    children = []
-    for path in Path(f"/proc/{server.pid}/task").glob("*/children"):
-        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
-            children += map(int, path.read_text().split())
-    return children
 
 
 @pytest.mark.concurrent
@@ -95,12 +86,6 @@ def busy_server(start_server, *flags):
     for client in clients:
         client.fill(server.address)
     return server, clients
-
-
-def signal_all(pids, number):
-    for pid in pids:
-        with contextlib.suppress(ProcessLookupError):
-            os.kill(pid, number)
 
 
 @pytest.mark.concurrent
