@@ -19,6 +19,7 @@ subdir('snapshot')
 subdir('importing')
 subdir('takeover')
 subdir('upgrade')
+subdir('faults')
 if get_option('fuzzers').enabled()
   subdir('fuzz')
 endif

@@ -6,7 +6,7 @@ import resource
 
 import pytest
 
-pytest.register_assert_rewrite("clients", "harness")
+pytest.register_assert_rewrite("clients", "harness", "simulation")
 
 from harness import RINGCACHED, Certificates, Server, io_uring_allowed  # noqa: E402
 
@@ -19,6 +19,12 @@ def pytest_addoption(parser):
                     help="also compare random malformed commands, and flags that need memcached 1.6.45")
     group.addoption("--seeds", type=int, default=3, metavar="N",
                     help="random streams for each protocol in the differential test (default: %(default)s)")
+    group.addoption("--simulation-seed", type=int, default=1, metavar="N",
+                    help="the first seed of the simulation of everything (default: %(default)s)")
+    group.addoption("--simulation-runs", type=int, default=1, metavar="N",
+                    help="how many seeds it runs on each event loop (default: %(default)s)")
+    group.addoption("--simulation-seconds", type=float, default=0, metavar="N",
+                    help="how long each run lasts (default: until every event has happened)")
 
 
 def pytest_configure(config):
