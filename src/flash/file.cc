@@ -105,7 +105,10 @@ class File final : public Device {
     const std::span<char> bytes(block.data(), kBlockSize);
     const int flags = ::fcntl(fd(), F_GETFL);
     if (::fcntl(fd(), F_SETFL, flags | O_DIRECT) != 0) return false;
-    if (read(0, bytes) != 0 || transfer(fd(), 0, bytes, ::pwrite) != 0) {
+    int error = read(0, bytes);
+    if (error == 0) error = transfer(fd(), 0, bytes, ::pwrite);
+    // A fault of the device says nothing about direct I/O.
+    if (error != 0 && error != EIO) {
       ::fcntl(fd(), F_SETFL, flags);
       return false;
     }
@@ -239,7 +242,6 @@ std::unique_ptr<Device> open_file(const std::string& path, uint64_t size, const 
   Fd fd(::open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600));
   if (!fd) throw_errno("cannot open the flash file " + path);
   lock_file(fd.get(), path);
-  check_contents(fd.get(), path);
   if (::fchmod(fd.get(), 0600) != 0)
     log.warning("cannot make the flash file {} private: it has another owner", path);
   const uint64_t possible = size_within(space_of(fd.get(), path), size, path);

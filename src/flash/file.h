@@ -10,10 +10,11 @@ namespace ringcache::flash {
 
 // Opens or creates a file of the tier, locks it, makes it private and reserves its space. If the file system
 // has less than `size`, it takes what there is, with a warning. Throws std::runtime_error with the cause,
-// such as that the file is another server's or holds something else, and has then changed nothing in it.
+// such as that the file is another server's, and has then changed nothing in it. It takes the file whatever
+// that holds, so call `check_file` first.
 std::unique_ptr<Device> open_file(const std::string& path, uint64_t size, const Log& log);
 
-// Throws what `open_file` would, but for the lock, and changes nothing.
+// Throws if the file cannot be opened or created, or holds something else. It changes nothing.
 void check_file(const std::string& path);
 // Throws what `open_file` would if another server has the file's lock.
 void check_unused(const std::string& path);

@@ -5,11 +5,13 @@
 
 namespace ringcache::server {
 
-std::unique_ptr<flash::RegionLog> open_flash(const config::Settings& settings, bool may_resume,
-                                             const Clock& clock, const Log& log) {
+std::unique_ptr<flash::RegionLog> open_flash(const config::Settings& settings, bool is_upgrade,
+                                             bool may_resume, const Clock& clock, const Log& log) {
   if (settings.flash.empty()) return nullptr;
   // No file is touched unless all may be.
-  for (const config::FlashFile& file : settings.flash) flash::check_file(file.path);
+  if (!is_upgrade) {
+    for (const config::FlashFile& file : settings.flash) flash::check_file(file.path);
+  }
   flash::Devices devices;
   for (const config::FlashFile& file : settings.flash)
     devices.push_back(flash::open_file(file.path, file.size, log));

@@ -35,7 +35,7 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
       log_(log),
       clients_wait_(origin.is_upgrade),
       snapshot_(with_usable_snapshot(origin.settings, log), clock, log),
-      flash_(open_flash(origin.settings,
+      flash_(open_flash(origin.settings, origin.is_upgrade,
                         origin.is_upgrade ? origin.flash_token != 0 : !origin.settings.snapshot_file.empty(),
                         clock, log)),
       has_inherited_flash_(flash_ && origin.flash_token != 0 &&
@@ -70,7 +70,9 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
   make_threads();
   if (origin.is_upgrade) snapshot_.discard();
   if (origin.flash_token != 0 && !has_inherited_flash_)
-    log.warning("the flash files have changed, so only the values that are in memory are taken over");
+    log.warning(
+        "the flash files have changed or cannot be read, so only the values that are in memory are taken "
+        "over");
 }
 
 Server::~Server() { stop_threads(); }

@@ -63,13 +63,14 @@ def start_server(launch):
 
     address=  where to reach it, if not by the port file: (host, port) or a unix socket's path
     bare=True adds no flags;  env= adds variables;  wrapper= is a command that execs the server
+    program=  is another build of the server
     Other keywords go to subprocess.Popen.
     """
-    def start(*flags, bare=False, wrapper=(), **options):
+    def start(*flags, bare=False, wrapper=(), program=RINGCACHED, **options):
         if "-s" in flags:
             options.setdefault("address", flags[flags.index("-s") + 1])
         defaults = [] if bare else [*listening_flags(flags), "-t", "2", "-u", getpass.getuser()]
-        return launch([*wrapper, RINGCACHED, *defaults, *flags], **options)
+        return launch([*wrapper, program, *defaults, *flags], **options)
 
     return start
 
