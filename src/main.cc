@@ -32,7 +32,7 @@ int act(server::Launch& launch) {
   if (invocation.action == config::Action::kRun) launch.open_log();
   for (const std::string& warning : invocation.warnings) log.warning("{}", warning);
   for (const std::string& notice : invocation.notices) log.info("{}", notice);
-  if (invocation.action == config::Action::kCheckConfig) server::check_start(settings, log);
+  if (invocation.action == config::Action::kCheckConfig) server::check_config(settings, log);
   if (invocation.action != config::Action::kRun) return print(invocation.output);
   if (launch.handover() != nullptr && launch.handover()->is_trial)
     server::try_start(launch, [] { return print(upgrade::kTrialPassed); });

@@ -55,8 +55,9 @@ ringcache-ctl - look into, and look after, a ringcache or memcached server
 *takeover* [*--force*] [*--finish*] [*--json*]
 	Have a ringcached that was started with *--predecessor* take over the old
 	server's items, follow the copy, and say when the old server can be stopped.
-	If clients are still connected to the old server, name them, and do not
-	start without *--force*. Run it again to follow a copy that is under way.
+	If clients are still connected to the old server or send it requests, say so,
+	and do not start without *--force*. Run it again to follow a copy that is
+	under way.
 	*--finish* ends the copy at once, and gives up the items that have not come.
 
 *copy* _FROM_ _TO_ [*--prefix* _PREFIX_]

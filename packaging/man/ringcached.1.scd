@@ -204,7 +204,7 @@ the proxy, *drop\_privileges* or *sock\_cookie\_id* are refused.
 	How long a request waits for the predecessor (default: 2s).
 
 *--predecessor-assumed-ttl=TIME* (key: predecessor\_assumed\_ttl)
-	How long to keep an item from a predecessor that speaks only binary, and so cannot tell its expiry time (default: 2s).
+	How long to keep an item from a predecessor that speaks only binary, which tells no expiry time. 0 refuses it (default: 0s).
 
 *--takeover-rate=N* (key: takeover\_rate)
 	Most keys a second that are copied in the background (default: 100000).

@@ -1,7 +1,9 @@
 #include "client/key_list.h"
 
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <sys/mman.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include <chrono>
@@ -36,6 +38,12 @@ std::FILE* open_temporary_file() {
   if (file == nullptr) fail_to_keep();
   fd.release();
   return file;
+}
+
+bool lies_in_memory(std::FILE* file) {
+  struct statfs system{};
+  return ::fstatfs(::fileno(file), &system) != 0 || system.f_type == TMPFS_MAGIC ||
+         system.f_type == RAMFS_MAGIC;
 }
 
 // memcached has one crawler, and cannot use it while its hash table grows.
@@ -92,16 +100,43 @@ KeyList::Entry parse_entry(const std::string_view line) {
 
 bool ListingRefused::is_temporary() const { return is_busy(what()); }
 
-KeyList::KeyList(const std::function<Client()>& dial, const std::function<bool(const Entry&)>& wants,
-                 const std::function<void()>& on_busy)
-    : file_(open_temporary_file()) {
-  auto [connection, first_line] = start_dump(dial, on_busy);
-  std::string_view line = first_line;
-  if (line.starts_with("NOTSTARTED")) return;  // memcached, when it holds nothing
-  for (; line != "END"; line = connection.read_line()) {
-    if (const Entry entry = parse_entry(line); wants(entry)) append(entry);
+KeyList::KeyList(Options options)
+    : options_(std::move(options)),
+      file_(open_temporary_file()),
+      most_bytes_(lies_in_memory(file_.get()) ? options_.most_bytes_in_memory : UINT64_MAX) {
+  dump_next_range();
+}
+
+void KeyList::check_temporary_file() { std::fclose(open_temporary_file()); }
+
+// If the range's keys do not fit, it leaves the file without any and narrows the range.
+void KeyList::dump_next_range() {
+  const bool is_first = range_ == kHashes;
+  std::rewind(file_.get());
+  auto [connection, first_line] = start_dump(options_.dial, options_.on_busy);
+  uint64_t keys = 0;
+  uint64_t bytes = 0;
+  // memcached does not start when it holds nothing.
+  for (std::string_view line = first_line; line != "END" && !line.starts_with("NOTSTARTED");
+       line = connection.read_line()) {
+    const Entry entry = parse_entry(line);
+    const uint64_t hash = std::hash<std::string>()(entry.key) % kHashes;
+    if (hash < next_hash_ || hash >= next_hash_ + range_ || !options_.wants(entry, is_first)) continue;
+    ++keys;
+    bytes += 1 + entry.key.size() + sizeof(Facts);
+    if (bytes <= most_bytes_) append(entry);
   }
   if (std::fflush(file_.get()) != 0 || std::fseek(file_.get(), 0, SEEK_SET) != 0) fail_to_keep();
+  if (is_first) size_ = keys;
+  if (bytes <= most_bytes_) {
+    left_in_file_ = keys;
+    next_hash_ += range_;
+  } else {
+    // A tenth is left free, since the ranges differ by chance and the server may gain keys.
+    const double share = 0.9 * static_cast<double>(most_bytes_) / static_cast<double>(bytes);
+    range_ = static_cast<uint64_t>(share * static_cast<double>(range_));
+    if (range_ == 0) throw NoListing("too many of its keys have the same hash");
+  }
 }
 
 // A record is the key's size in one byte, the key, and the facts.
@@ -111,12 +146,12 @@ void KeyList::append(const Entry& entry) {
       std::fwrite(static_cast<const Facts*>(&entry), sizeof(Facts), 1, file_.get()) != 1) {
     fail_to_keep();
   }
-  ++size_;
 }
 
 std::optional<KeyList::Entry> KeyList::next() {
-  if (taken_ == size_) return std::nullopt;
-  ++taken_;
+  while (left_in_file_ == 0 && next_hash_ < kHashes) dump_next_range();
+  if (left_in_file_ == 0) return std::nullopt;
+  --left_in_file_;
   Facts facts;
   std::string key(std::max(std::fgetc(file_.get()), 0), '\0');
   if (std::fread(key.data(), key.size(), 1, file_.get()) != 1 ||

@@ -27,6 +27,9 @@ struct ListingRefused : NoListing {
 // A server's keys, dumped in one go to a private temporary file and read back from there. While memcached
 // waits for a dump's reader it cannot grow its hash table, and 1.6.18 keeps some keys locked. So a pager or a
 // slow copy must never be that reader.
+//
+// A file on tmpfs, or one that no folder would take, lies in memory. If it would pass its bound there, the
+// keys are dumped several times, and each dump keeps those in the next range of hashes.
 class KeyList {
  public:
   // Times are Unix times by the server's clock.
@@ -40,26 +43,41 @@ class KeyList {
     std::string key;
   };
 
-  // Takes the keys for which `wants` is true. `on_busy` is called while the server cannot begin, for up to a
-  // minute. Either may throw.
-  KeyList(
-      const std::function<Client()>& dial, const std::function<bool(const Entry&)>& wants,
-      const std::function<void()>& on_busy = [] {});
+  struct Options {
+    std::function<Client()> dial;
+    // Picks the keys to list. It sees each once with `is_first_dump`, and may see it again without.
+    std::function<bool(const Entry&, bool is_first_dump)> wants;
+    // Called while the server cannot begin a dump, for up to a minute.
+    std::function<void()> on_busy = [] {};
+    size_t most_bytes_in_memory = 256 * kMiB;
+  };
 
+  // Throws NoListing, and whatever the functions throw. They are kept for later dumps.
+  explicit KeyList(Options options);
+  // Throws NoListing if there is no place for a list.
+  static void check_temporary_file();
+
+  // As of the first dump.
   uint64_t size() const { return size_; }
-  // Empty after the last.
+  // Empty after the last. It throws as the constructor does, and may then be called again.
   std::optional<Entry> next();
 
  private:
   struct CloseFile {
     void operator()(std::FILE* file) const { std::fclose(file); }
   };
+  static constexpr uint64_t kHashes = uint64_t{1} << 32;
 
+  void dump_next_range();
   void append(const Entry& entry);
 
+  Options options_;
   std::unique_ptr<std::FILE, CloseFile> file_;
+  uint64_t most_bytes_;
   uint64_t size_ = 0;
-  uint64_t taken_ = 0;
+  uint64_t left_in_file_ = 0;
+  uint64_t next_hash_ = 0;  // where the next range begins
+  uint64_t range_ = kHashes;
 };
 
 }  // namespace ringcache::client

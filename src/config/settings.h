@@ -124,7 +124,7 @@ struct Settings {
   // Taking over
   std::string predecessor;               // empty: none
   uint32_t predecessor_timeout = 2;      // seconds
-  uint32_t predecessor_assumed_ttl = 2;  // seconds
+  uint32_t predecessor_assumed_ttl = 0;  // seconds; 0: none
   uint32_t takeover_rate = 100'000;
   std::string predecessor_auth_file;
   bool predecessor_tls = false;

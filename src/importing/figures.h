@@ -9,15 +9,14 @@
 namespace ringcache::importing {
 
 enum class State : uint8_t { kNone, kRelaying, kCopying, kDone };
-enum class Problem : uint8_t { kNone, kUnreachable, kNoListing, kTakenBefore, kCutShort, kNotFound };
+enum class Problem : uint8_t { kNone, kUnreachable, kNoListing, kTakenBefore, kCutShort, kNotFound, kUnfit };
 
 constexpr std::string_view name_of(State state) {
   return std::array<std::string_view, 4>{"none", "relaying", "copying", "done"}[static_cast<size_t>(state)];
 }
 constexpr std::string_view name_of(Problem problem) {
-  return std::array<std::string_view, 6>{"none",         "unreachable", "no_listing",
-                                         "taken_before", "cut_short",   "not_found"}[static_cast<size_t>(
-      problem)];
+  return std::array<std::string_view, 7>{"none",      "unreachable", "no_listing", "taken_before",
+                                         "cut_short", "not_found",   "unfit"}[static_cast<size_t>(problem)];
 }
 
 struct Figures {
@@ -31,6 +30,11 @@ struct Figures {
   uint64_t relayed = 0;
   uint64_t fetched = 0;  // requests that have waited for their key
   uint64_t errors = 0;   // requests for which the source failed
+  // The rest is for a predecessor.
+  uint64_t direct_requests = 0;  // which its clients have sent straight to it
+  uint64_t late_requests = 0;    // those of them since the takeover began
+  uint64_t watch_seconds = 0;    // until it has been without them for long enough to count as unused
+  uint64_t excess_bytes = 0;     // by which its items exceed the room here
 };
 
 }  // namespace ringcache::importing

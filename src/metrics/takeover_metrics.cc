@@ -36,6 +36,18 @@ constexpr Metric kTakeover[] = {
    "ringcache_takeover_fetched_total", "Requests that waited for their key to be copied."},
   {kCounter, "takeover_errors", kProgress<&Progress::errors>,
    "ringcache_takeover_errors_total", "Requests for which the predecessor failed."},
+  {kCounter, "takeover_direct_requests", kProgress<&Progress::direct_requests>,
+   "ringcache_takeover_direct_requests_total",
+   "Requests that clients sent straight to the predecessor."},
+  {kCounter, "takeover_late_requests", kProgress<&Progress::late_requests>,
+   "ringcache_takeover_late_requests_total",
+   "Those of them since the takeover began, whose writes never arrive here."},
+  {kGauge, "takeover_watch_seconds", kProgress<&Progress::watch_seconds>,
+   "ringcache_takeover_watch_seconds",
+   "While relaying, how much longer the predecessor must go without them to count as unused."},
+  {kGauge, "takeover_excess_bytes", kProgress<&Progress::excess_bytes>,
+   "ringcache_takeover_excess_bytes",
+   "While relaying, by how much the predecessor's items exceed the room here."},
 };
 // clang-format on
 

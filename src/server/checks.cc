@@ -96,4 +96,9 @@ void check_start(const config::Settings& settings, const Log& log, BadDates bad_
   if (settings.io == config::IoBackend::kIoUring) net::probe_io_uring();
 }
 
+void check_config(const config::Settings& settings, const Log& log) {
+  check_start(settings, log);
+  takeover::Takeover::check_predecessor(settings, log);
+}
+
 }  // namespace ringcache::server

@@ -8,5 +8,7 @@ namespace ringcache::server {
 
 // Throws what a start would, and gives its warnings about files, but binds and writes nothing.
 void check_start(const config::Settings& settings, const Log& log, BadDates bad_dates = BadDates::kRefuse);
+// For --check-config: the same, and what only a fresh start refuses, which is an unfit predecessor.
+void check_config(const config::Settings& settings, const Log& log);
 
 }  // namespace ringcache::server

@@ -105,6 +105,7 @@ void ServingProcess::make_server() {
 }
 
 void ServingProcess::start_afresh() {
+  server_->refuse_unfit_predecessor();
   write_port_file();
   server_->load_snapshot(on_progress_);
   server_->start({});

@@ -109,6 +109,10 @@ void Server::stop_threads() {
   workers_.reset();
 }
 
+void Server::refuse_unfit_predecessor() const {
+  if (takeover_) takeover_->refuse_unfit_predecessor();
+}
+
 void Server::load_snapshot(const OnProgress& on_progress) {
   // With nothing to load, an early request waits a moment for its 200.
   if (snapshot_.exists()) serve_metrics();

@@ -37,7 +37,8 @@ class Server final : public upgrade::Cache {
   Server& operator=(const Server&) = delete;
   virtual ~Server();
 
-  // Before `start`, unless this is an upgrade.
+  // These two come before `start`, in this order, unless this is an upgrade. The first throws config::Error.
+  void refuse_unfit_predecessor() const;
   void load_snapshot(const OnProgress& on_progress);
   void start(std::vector<net::DetachedConnection> connections);
   LiveSettings& settings() { return settings_; }

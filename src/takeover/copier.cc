@@ -14,13 +14,15 @@ Copier::Copier(SwitchState& shared, Remote& remote, const client::Stats& stats,
       listed_at_(static_cast<uint32_t>(stats.count("time"))),
       overhead_(!stats.text("ringcache_version").empty() ? sizeof(store::Item)
                                                          : store::Options::kMemcachedOverhead),
-      list_([&] { return remote.dial(false); },
-            [&](const client::KeyList::Entry& entry) {
-              check();
-              demand_.add(claim_of(entry));
-              return entry.key != Remote::kMark;
-            },
-            check) {
+      list_({.dial = [&remote] { return remote.dial(false); },
+             .wants =
+                 [this, check](const client::KeyList::Entry& entry, bool is_first_dump) {
+                   check();
+                   if (is_first_dump) demand_.add(claim_of(entry));
+                   return entry.key != Remote::kMark;
+                 },
+             .on_busy = check,
+             .most_bytes_in_memory = std::max(16 * kMiB, shared.store.memory_limit() / 16)}) {
   shared_.counters.total = list_.size();
   const size_t limit = shared_.store.memory_limit();
   if (!shared_.store.flash().is_on() && demand_.footprint() > limit)

@@ -12,8 +12,8 @@ namespace ringcache::takeover {
 // those within a reserve, and then those that were used last.
 class Copier {
  public:
-  // Takes the list, and calls `check` often meanwhile, which may throw. `stats` are the predecessor's. Throws
-  // client::NoListing, or as the connection does.
+  // Takes the list, and calls `check` often whenever it lists, which may throw. `stats` are the
+  // predecessor's. Throws client::NoListing, or as the connection does.
   Copier(SwitchState& shared, Remote& remote, const client::Stats& stats, const std::function<void()>& check);
 
   // Passes up to `most` keys, and returns how many: 0 at the end. If it throws, the next call tries the same.

@@ -66,7 +66,7 @@ void Link::send_deletions() {
   if (!shared_.has_pending_deletions()) return;
   Remote::Connection& to = connection(remote_.prefers_binary());
   shared_.send_deletions([&](std::span<const std::string> keys) {
-    Remote::delete_keys(to, keys);
+    remote_.delete_keys(to, keys);
     queue_.waiting_since = shared_.clock.now_ms();
   });
 }
@@ -74,7 +74,9 @@ void Link::send_deletions() {
 void Link::relay(std::span<std::shared_ptr<Job>>& jobs) {
   const Speaks speaks = shared_.speaks;
   if (jobs.front()->kind == Job::Kind::kClients) {
-    jobs.front()->reply = remote_.clients(connection(remote_.prefers_binary()), jobs.front()->request);
+    Remote::Connection& asked = connection(remote_.prefers_binary());
+    remote_.look(asked);
+    jobs.front()->reply = remote_.clients(asked, jobs.front()->request);
     return end(jobs, true);
   }
   Remote::Connection& to = connection(goes_in_binary(jobs.front()->request, speaks));
@@ -86,6 +88,8 @@ void Link::relay(std::span<std::shared_ptr<Job>>& jobs) {
   }
   const auto sent = jobs.first(messages.size());
   if (!to.is_binary()) messages.emplace_back(kEndOfBatch);
+  DirectTraffic::OwnRequests own(remote_.traffic());
+  for (const std::shared_ptr<Job>& job : sent) own.add(job->request);
   to.send_all(messages);
   std::vector<bool> is_dropped;
   for (const std::shared_ptr<Job>& job : sent) {

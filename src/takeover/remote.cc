@@ -14,6 +14,10 @@ namespace {
 
 using protocol::Outcome;
 
+// Time is counted in whole seconds, so with less an item could expire before the request that waits for it
+// runs.
+constexpr int64_t kShortestAssumedTtl = 2;
+
 // As far as the spelling shows. Resolving a name could hold up an upgrade while its clients wait.
 bool is_own_address(const client::Address& address, const config::Settings& settings) {
   if (!address.path.empty()) return false;
@@ -58,6 +62,22 @@ client::ConnectOptions options_of(const config::Settings& settings, int interrup
   return options;
 }
 
+uint64_t flash_bytes_of(const config::Settings& settings) {
+  uint64_t bytes = 0;
+  for (const config::FlashFile& file : settings.flash) bytes += file.size;
+  return bytes;
+}
+
+// A marked predecessor is not used, so it is no reason to keep a server from starting again after its
+// takeover.
+void refuse_if_unfit(const client::Dialer& dialer, const client::Address& address, bool assumes_ttl) {
+  Contact contact = Contact::make(dialer, address);
+  const Unfitness unfitness = unfitness_of(contact.general, contact.speaks, assumes_ttl);
+  if (unfitness == Unfitness::kNone || contact.is_marked()) return;
+  throw config::Error("cannot take over {} (version {}): {}", address.name(),
+                      printable(contact.general.text("version").substr(0, 40)), refusal_reason(unfitness));
+}
+
 // Of tcp:10.0.0.1:4000, tcp6:[::1]:4000 or unix:/path.
 std::string host_of(std::string_view address) {
   if (!address.starts_with("tcp")) return "unix";
@@ -83,57 +103,54 @@ Remote::Remote(const config::Settings& settings, SwitchState& shared, int interr
     : shared_(shared),
       address_(address_of(settings)),
       dialer_(options_of(settings, interrupt)),
-      assumed_ttl_(settings.predecessor_assumed_ttl) {}
+      assumed_ttl_(settings.predecessor_assumed_ttl),
+      flash_bytes_(flash_bytes_of(settings)) {}
 
 void Remote::check(const config::Settings& settings) {
   address_of(settings);
   const client::Dialer dialer(options_of(settings, -1));
 }
 
-client::Client Remote::dial(bool in_binary) const {
+void Remote::check_fitness(const config::Settings& settings) {
+  refuse_if_unfit(client::Dialer(options_of(settings, -1)), address_of(settings),
+                  settings.predecessor_assumed_ttl != 0);
+}
+
+void Remote::check_fitness() const { refuse_if_unfit(dialer_, address_, assumed_ttl_ != 0); }
+
+client::Client Remote::dial(bool in_binary) {
+  std::optional<DirectTraffic::OwnRequests> login;
+  if (takes_login_for_set_ && !in_binary) login.emplace(traffic_).add({.body = protocol::Store{}});
   return dialer_.dial(address_, in_binary ? client::Protocol::kBinary : client::Protocol::kText);
 }
 
-// Both questions get an error, and not a miss, from a ringcached whose own predecessor fails. The line is as
-// long as a packet's header, so a server that speaks only binary rejects it at once.
 bool Remote::contact() {
-  std::string text_failure;
-  try {
-    Connection connection(*this, false);
-    const std::string line(connection.ask(fmt::format("me {}", kMark)));
-    if (line != "EN" && !line.starts_with("ME ")) connection.fail("it answered: " + line);
-    const client::Stats settings = connection.stats("settings");
-    const bool takes_both = !dialer_.logs_in() && settings.text("binding_protocol") == "auto-negotiate";
-    shared_.speaks = takes_both ? Speaks::kBoth : Speaks::kLines;
-    return line != "EN" || settings.text("lru_crawler_tocrawl") == kMarkingLimit;
-  } catch (const client::Unreachable&) {
-    throw;
-  } catch (const client::NoAnswer&) {
-    throw;
-  } catch (const std::runtime_error& error) {
-    text_failure = error.what();
-  }
-  try {
-    Connection connection(*this, true);
-    const bool is_marked = connection.succeeds({.key = kMark, .body = protocol::Touch{}}, Outcome::kNotFound);
-    // A server that speaks both may have failed the first try by chance.
-    const std::string protocol(connection.stats("settings").text("binding_protocol"));
-    if (!protocol.empty() && protocol != "binary" && !dialer_.logs_in())
-      connection.fail("it should speak text too");
-    shared_.speaks = Speaks::kBinary;
-    return is_marked;
-  } catch (const std::runtime_error& error) {
-    if (text_failure == error.what()) throw;
-    throw std::runtime_error(fmt::format("{} (and in the binary protocol: {})", text_failure, error.what()));
-  }
+  Contact contact = Contact::make(dialer_, address_);
+  shared_.speaks = contact.speaks;
+  takes_login_for_set_ = dialer_.logs_in() && contact.settings.text("auth_enabled_ascii") != "yes";
+  unfitness_ = unfitness_of(contact.general, contact.speaks, assumed_ttl_ != 0);
+  return contact.is_marked();
+}
+
+client::Stats Remote::look(Connection& connection) {
+  client::Stats stats = traffic_.look(connection);
+  unfitness_ = unfitness_of(stats, shared_.speaks, assumed_ttl_ != 0);
+  excess_bytes_ = stats.bytes_held() - std::min(stats.bytes_held(), room());
+  return stats;
 }
 
 std::optional<uint64_t> Remote::mark(Connection& connection) {
-  connection.call({.key = kMark, .body = protocol::Store{.value = "1", .value_size = 1}});
-  const client::Reply mark = connection.call({.key = kMark, .body = protocol::Get{.with_cas = true}});
-  const bool is_limited = !connection.is_binary() &&
-                          connection.ask(fmt::format("lru_crawler tocrawl {}", kMarkingLimit)) == "OK" &&
-                          connection.stats("settings").text("lru_crawler_tocrawl") == kMarkingLimit;
+  DirectTraffic::OwnRequests own(traffic_);
+  const protocol::Request set{.key = kMark, .body = protocol::Store{.value = "1", .value_size = 1}};
+  const protocol::Request get{.key = kMark, .body = protocol::Get{.with_cas = true}};
+  own.add(set);
+  own.add(get);
+  connection.call(set);
+  const client::Reply mark = connection.call(get);
+  const bool is_limited =
+      !connection.is_binary() &&
+      connection.ask(fmt::format("lru_crawler tocrawl {}", Contact::kMarkingLimit)) == "OK" &&
+      connection.stats("settings").text("lru_crawler_tocrawl") == Contact::kMarkingLimit;
   return mark.outcome == Outcome::kOk || is_limited ? std::optional(mark.facts.cas) : std::nullopt;
 }
 
@@ -189,6 +206,8 @@ void Remote::delete_keys(Connection& connection, std::span<const std::string> ke
     if (connection.is_binary() || client::is_meta_key(key))
       requests.push_back({.key = key, .body = protocol::Delete{}});
   }
+  DirectTraffic::OwnRequests own(traffic_);
+  own.add({.body = protocol::Delete{}}, requests.size());
   connection.call_all(requests, [&](size_t, const client::Reply& reply) {
     if (reply.outcome == Outcome::kTimedOut) connection.reject(reply.line);
   });
@@ -197,14 +216,17 @@ void Remote::delete_keys(Connection& connection, std::span<const std::string> ke
 void Remote::import(Connection& connection, std::span<const std::string_view> keys,
                     const std::function<void(bool)>& on_key) {
   const Seconds now = shared_.clock.now();
+  DirectTraffic::OwnRequests own(traffic_);
+  own.add({.body = protocol::Get{}}, keys.size());
   connection.read_items(keys, [&](size_t index, const client::Reply& reply) {
+    if (reply.facts.won) own.add({.body = protocol::Delete{}});  // which gives the token back
     if (reply.value && keys[index] != kMark) import_item(keys[index], reply, now);
     on_key(reply.value || reply.outcome == Outcome::kNotFound);
   });
 }
 
 void Remote::import_item(std::string_view key, const client::Reply& reply, Seconds asked_at) {
-  const int64_t ttl = prefers_binary() ? assumed_ttl_ : reply.facts.ttl_before;
+  const int64_t ttl = prefers_binary() ? std::max(assumed_ttl_, kShortestAssumedTtl) : reply.facts.ttl_before;
   const protocol::Facts& facts = reply.facts;
   const int64_t expiry = std::clamp<int64_t>(asked_at + std::min<int64_t>(ttl, UINT32_MAX), 1, UINT32_MAX);
   const snapshot::Record record{{.cas = facts.cas,

@@ -5,6 +5,7 @@
 #include "client/dialer.h"
 #include "client/takeover_mark.h"
 #include "config/settings.h"
+#include "takeover/direct_traffic.h"
 #include "takeover/switch_state.h"
 
 namespace ringcache::takeover {
@@ -15,9 +16,6 @@ class Remote {
  public:
   // The one key that a takeover leaves there.
   static constexpr std::string_view kMark = client::kTakeoverMark;
-  // memcached can evict or flush that key, so there it also sets this limit on its crawler, which none
-  // reaches.
-  static constexpr std::string_view kMarkingLimit = "2000000011";
 
   // A connection that `clients` knows to be this server's own.
   class Connection : public client::Client {
@@ -37,19 +35,33 @@ class Remote {
 
   // Throws what the constructor would.
   static void check(const config::Settings& settings);
+  // Throws what `check_fitness` would.
+  static void check_fitness(const config::Settings& settings);
 
   std::string name() const { return address_.name(); }
+  // Throws config::Error if it is unfit and unmarked, and otherwise as a connection does. It changes nothing.
+  void check_fitness() const;
   // Finds out what it speaks, and returns whether it is marked.
   bool contact();
   // The rest needs `contact` to have succeeded.
   bool prefers_binary() const { return shared_.speaks == Speaks::kBinary; }
-  client::Client dial(bool in_binary) const;
+  client::Client dial(bool in_binary);
+
+  // Reads its general stats, and brings what follows up to date.
+  client::Stats look(Connection& connection);
+  Unfitness unfitness() const { return unfitness_; }
+  // By how much its items exceed this server's room, in memory and on flash.
+  uint64_t excess_bytes() const { return excess_bytes_; }
+  uint64_t room() const { return shared_.store.memory_limit() + flash_bytes_; }
+  // Each request that this server sends to it must be counted there.
+  DirectTraffic& traffic() { return traffic_; }
+  const DirectTraffic& traffic() const { return traffic_; }
 
   // Returns the key's CAS number, or 0 if only the limit was set, or nothing if neither mark is there.
-  static std::optional<uint64_t> mark(Connection& connection);
+  std::optional<uint64_t> mark(Connection& connection);
   // The reply to `takeover clients`.
   std::string clients(Connection& connection, const protocol::Request& request) const;
-  static void delete_keys(Connection& connection, std::span<const std::string> keys);
+  void delete_keys(Connection& connection, std::span<const std::string> keys);
   // Imports the keys that it has. `on_key` is called for each in turn, with whether the predecessor could
   // tell.
   void import(Connection& connection, std::span<const std::string_view> keys,
@@ -61,7 +73,12 @@ class Remote {
   SwitchState& shared_;
   const client::Address address_;
   const client::Dialer dialer_;
-  const int64_t assumed_ttl_;
+  const int64_t assumed_ttl_;  // 0: none
+  const uint64_t flash_bytes_;
+  DirectTraffic traffic_;
+  std::atomic<bool> takes_login_for_set_ = false;
+  std::atomic<Unfitness> unfitness_ = Unfitness::kNone;
+  std::atomic<uint64_t> excess_bytes_ = 0;
   mutable Mutex mutex_;
   std::multiset<std::string> own_addresses_ GUARDED_BY(mutex_);
 };

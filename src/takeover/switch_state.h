@@ -5,6 +5,7 @@
 
 #include "base/log_limiter.h"
 #include "importing/import.h"
+#include "takeover/contact.h"
 #include "takeover/jobs.h"
 
 namespace ringcache::takeover {
@@ -20,9 +21,6 @@ enum class Phase : uint8_t {
   kCopying,
   kDone,
 };
-
-// Which protocols the predecessor takes from this server.
-enum class Speaks : uint8_t { kBoth, kLines, kBinary };
 
 // What a takeover's threads and the workers share, beyond that of any import. All of it is thread-safe.
 class SwitchState : public importing::Import {

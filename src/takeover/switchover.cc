@@ -1,5 +1,6 @@
 #include "takeover/switchover.h"
 
+#include "base/heap.h"
 #include "takeover/link.h"
 
 namespace ringcache::takeover {
@@ -9,6 +10,7 @@ namespace {
 constexpr Millis kGraceAtStart = 1000;
 constexpr Nanos kBetweenTries = 500 * kMillisecond;
 constexpr Nanos kBetweenLateMarks = 2 * kSecond;
+constexpr Nanos kBetweenLooks = kSecond;
 constexpr size_t kMostKeysInCopy = 256;
 
 }  // namespace
@@ -49,14 +51,14 @@ OwedMark Switchover::owed_mark() const {
 
 void Switchover::run(const std::stop_token& stop) {
   stop_ = stop;
-  while (!stop_.stop_requested() && (shared_.phase() != Phase::kDone || needs_mark_)) {
+  while (!stop_.stop_requested() && (shared_.phase() != Phase::kDone || needs_mark_ || is_watching_)) {
     try {
       switch (shared_.phase()) {
         case Phase::kContacting: contact(); break;
         case Phase::kRelaying: watch(); break;
         case Phase::kSwitching: switch_over(); break;
         case Phase::kCopying: copy(); break;
-        case Phase::kDone: mark_late(); break;
+        case Phase::kDone: needs_mark_ ? mark_late() : watch_late(); break;
       }
       failing_since_ = 0;
     } catch (const std::exception& error) {
@@ -96,19 +98,27 @@ void Switchover::contact() {
 
 // While there is still a way back.
 void Switchover::warn_of_obstacles() {
+  const uint64_t capacity = look().capacity();
+  if (const Unfitness unfitness = remote_.unfitness(); unfitness != Unfitness::kNone)
+    return shared_.log.warning("relaying goes on, but a takeover is refused: {}", refusal_reason(unfitness));
   const client::Stats settings = connection().stats("settings");
-  const store::Options& options = shared_.store.options();
-  if (const uint64_t largest = settings.count("item_size_max"); largest > options.max_item_size)
+  if (const uint64_t largest = settings.count("item_size_max");
+      largest > shared_.store.options().max_item_size)
     shared_.log.warning("the predecessor takes items of up to {} bytes, which is more than -I allows here",
                         largest);
-  if (const uint64_t limit = settings.count("maxbytes");
-      limit > shared_.store.memory_limit() && !shared_.store.flash().is_on())
-    shared_.log.warning("the predecessor has {} MiB, which is more than -m, so its items may not all fit",
-                        limit / kMiB);
-  if (remote_.prefers_binary() || settings.text("dump_enabled") == "no" ||
-      settings.text("lru_crawler") == "no") {
+  if (capacity > remote_.room()) {
     shared_.log.warning(
-        "the predecessor does not list its keys, so a takeover will fetch only those that clients ask for");
+        "the predecessor has {} MiB in memory and on flash, and this server {} MiB, so its items may not all "
+        "fit",
+        capacity / kMiB, remote_.room() / kMiB);
+  }
+  try {
+    if (remote_.prefers_binary() || settings.text("dump_enabled") == "no" ||
+        settings.text("lru_crawler") == "no")
+      throw client::NoListing("the predecessor does not list its keys");
+    client::KeyList::check_temporary_file();
+  } catch (const client::NoListing& error) {
+    shared_.log.warning("{}, so a takeover will fetch only those that clients ask for", error.what());
     shared_.problem = Problem::kNoListing;
   }
 }
@@ -124,9 +134,9 @@ bool Switchover::has_restarted(const client::Stats& stats) {
 
 // Keeps the stats true while no client asks anything.
 void Switchover::watch() {
-  rest(kSecond);
+  rest(kBetweenLooks);
   if (shared_.phase() != Phase::kRelaying || stop_.stop_requested()) return;
-  connection().stats("settings");
+  look();
   shared_.is_failing = false;
   if (shared_.has_pending_deletions()) shared_.queues.front().nudge();
 }
@@ -152,11 +162,13 @@ void Switchover::switch_over() {
   if (const Seconds now = shared_.clock.now(), when = shared_.relayed_flush_at;
       when > now && when != store::kNever)
     shared_.store.flush(now, when);
+  direct_before_takeover_ = remote_.traffic().requests();
+  is_watching_ = true;
   if (shared_.advance_to(Phase::kCopying)) shared_.log.info("copying the items of {}", remote_.name());
 }
 
 void Switchover::mark() {
-  if (const std::optional<uint64_t> cas = Remote::mark(connection())) {
+  if (const std::optional<uint64_t> cas = remote_.mark(connection())) {
     if (shared_.phase() == Phase::kSwitching) raise_cas(*cas);
   } else {
     shared_.log.warning(
@@ -164,7 +176,7 @@ void Switchover::mark() {
         "predecessor, or stop that server, before this one restarts");
   }
   needs_mark_ = false;
-  if (shared_.phase() == Phase::kSwitching) adopt_flush(connection().stats());
+  if (shared_.phase() == Phase::kSwitching) adopt_flush(look());
 }
 
 // A predecessor that was only cut off must not be relayed to after a restart. One that was missing at the
@@ -173,6 +185,45 @@ void Switchover::mark_late() {
   if (owed_mark() != OwedMark::kNow) return rest(kBetweenLateMarks);
   if (!is_contacted_) remote_.contact();
   mark();
+}
+
+client::Stats Switchover::look() {
+  const uint64_t before = late_requests();
+  client::Stats stats = remote_.look(connection());
+  looked_at_ = steady_now();
+  if (late_requests() > before) {
+    shared_.failures.warning("late requests",
+                             "clients still use the old server {}, and their writes and deletes never arrive "
+                             "here; requests since the takeover began: {}",
+                             remote_.name(), late_requests());
+  }
+  return stats;
+}
+
+uint64_t Switchover::late_requests() const {
+  const uint64_t before = direct_before_takeover_;
+  const uint64_t all = remote_.traffic().requests();
+  return all - std::min(all, before);
+}
+
+// A client that was overlooked may turn up at any time, so this goes on until the predecessor has been
+// stopped. It keeps no connection open.
+void Switchover::watch_late() try {
+  connection_.reset();
+  if (copier_) {
+    copier_.reset();
+    trim_heap();
+  }
+  rest(kBetweenLooks);
+  if (stop_.stop_requested()) return;
+  // Whatever has come up at the same address is another server.
+  if (has_restarted(connection().stats())) {
+    is_watching_ = false;
+  } else {
+    look();
+  }
+} catch (const client::Unreachable&) {
+  is_watching_ = false;
 }
 
 // A delayed flush_all may also have gone straight to memcached, whose own time is a minute ahead of its
@@ -211,6 +262,7 @@ void Switchover::copy() {
   }
   is_redialled_ = false;
   if (needs_mark_) mark();
+  if (steady_now() - looked_at_ >= kBetweenLooks) look();
   if (!copier_) {
     const client::Stats stats = connection().stats();
     shared_.is_failing = false;
@@ -233,7 +285,10 @@ void Switchover::copy() {
   const uint32_t rate = rate_;
   const size_t keys = copier_->copy_some(connection(), std::clamp<size_t>(rate / 20, 1, kMostKeysInCopy));
   shared_.is_failing = false;
-  if (keys == 0) return end(Problem::kNone);
+  if (keys == 0) {
+    look();
+    return end(Problem::kNone);
+  }
   // It keeps one of the predecessor's threads busy for half of the time at most.
   const Nanos taken = steady_now() - start;
   rest(std::max(taken, static_cast<Nanos>(keys) * kSecond / rate - taken));
@@ -251,8 +306,10 @@ void Switchover::note_failure(const std::exception& error) {
 void Switchover::end(Problem problem) {
   if (!shared_.end_takeover(problem)) return;
   const std::string summary = shared_.summary("copied", began_at_);
-  if (problem == Problem::kNone)
-    return shared_.log.info("the takeover is done, and {} can be stopped: {}", remote_.name(), summary);
+  if (problem == Problem::kNone) {
+    return shared_.log.info("the takeover is done, and {} can be stopped{}: {}", remote_.name(),
+                            late_requests() == 0 ? "" : " once its clients have moved", summary);
+  }
   shared_.log.warning("the takeover of {} has ended, since {}: {}", remote_.name(),
                       problem == Problem::kUnreachable ? "it is gone" : "the copy was cut short", summary);
 }

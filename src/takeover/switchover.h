@@ -32,6 +32,8 @@ class Switchover {
   // The phase has changed.
   void wake() { sleeper_.wake(); }
   void set_rate(uint32_t rate) { rate_ = rate; }
+  // Those that clients have sent straight to the predecessor since the takeover began.
+  uint64_t late_requests() const;
 
  private:
   // Each does a part of its phase, and throws if the predecessor fails.
@@ -40,7 +42,10 @@ class Switchover {
   void switch_over();
   void copy();
   void mark_late();
+  void watch_late();
 
+  // Reads the predecessor's general stats, and warns of new late requests.
+  client::Stats look();
   void warn_of_obstacles();
   bool has_restarted(const client::Stats& stats);
   void mark();
@@ -64,6 +69,9 @@ class Switchover {
   uint64_t its_start_ = 0;  // the predecessor's, by its clock
   uint64_t its_pid_ = 0;
   bool is_redialled_ = false;
+  bool is_watching_ = false;  // for late requests
+  Nanos looked_at_ = 0;
+  std::atomic<uint64_t> direct_before_takeover_ = UINT64_MAX;
 
   Sleeper sleeper_;
   std::stop_token stop_;  // of the thread that is in `run`

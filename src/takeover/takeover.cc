@@ -16,6 +16,22 @@ void Takeover::check(const config::Settings& settings) {
   if (!settings.predecessor.empty()) Remote::check(settings);
 }
 
+void Takeover::check_predecessor(const config::Settings& settings, const Log& log) try {
+  if (!settings.predecessor.empty()) Remote::check_fitness(settings);
+} catch (const config::Error&) {
+  throw;
+} catch (const std::runtime_error& error) {
+  log.warning("cannot check the predecessor: {}", error.what());
+}
+
+void Takeover::refuse_unfit_predecessor() const try {
+  remote_.check_fitness();
+} catch (const config::Error&) {
+  throw;
+} catch (const std::runtime_error&) {
+  return;  // `start` tries again, and reports the failure
+}
+
 std::unique_ptr<service::Predecessor> Takeover::gate_for(size_t worker) {
   return std::make_unique<Gate>(*this, shared_, worker, allows_flush_);
 }
@@ -97,6 +113,13 @@ State Takeover::state() const {
 
 importing::Figures Takeover::figures() const {
   importing::Figures figures = shared_.figures(state());
+  figures.direct_requests = remote_.traffic().requests();
+  figures.late_requests = switchover_.late_requests();
+  if (figures.state == State::kRelaying) {
+    figures.watch_seconds = remote_.traffic().seconds_until_unused();
+    figures.excess_bytes = remote_.excess_bytes();
+    if (remote_.unfitness() != Unfitness::kNone) figures.problem = Problem::kUnfit;
+  }
   if (shared_.is_failing && figures.state != State::kDone) figures.problem = Problem::kUnreachable;
   return figures;
 }
@@ -105,6 +128,9 @@ std::string_view Takeover::begin() {
   const LockGuard guard(pause_mutex_);
   if (state() != State::kRelaying) return "OK";
   if (shared_.is_paused) return "SERVER_ERROR an upgrade is under way";
+  // Once the predecessor is gone there is nothing left to lose, and the command makes this server work alone.
+  if (const Unfitness unfitness = remote_.unfitness(); unfitness != Unfitness::kNone && !shared_.is_failing)
+    return refusal_line(unfitness);
   shared_.advance_to(Phase::kSwitching);
   switchover_.wake();
   return "OK";

@@ -17,6 +17,11 @@ class Takeover final : public importing::ItemSource {
 
   // Throws what the constructor would, if the settings name a predecessor.
   static void check(const config::Settings& settings);
+  // These two ask the predecessor, and throw config::Error if a takeover could not bring its items along.
+  // They are for before a fresh start. A server that already has clients goes on relaying to such a
+  // predecessor, and refuses only the command `takeover`. The first warns if there is no answer.
+  static void check_predecessor(const config::Settings& settings, const Log& log);
+  void refuse_unfit_predecessor() const;
 
   // For a worker's service.
   std::unique_ptr<service::Predecessor> gate_for(size_t worker);

@@ -2,11 +2,14 @@
 
 #include <cstdlib>
 #include <ctime>
+#include <set>
 #include <stdexcept>
 
 #include "client/address.h"
+#include "client/dialer.h"
 #include "client/key_list.h"
 #include "client/requests.h"
+#include "client/scripted_server.h"
 
 namespace ringcache::client {
 
@@ -42,6 +45,37 @@ TEST_CASE("keys that are not plain go in base64 while they fit") {
   CHECK(is_meta_key(std::string(250, 'k')));
   CHECK(is_meta_key(std::string(186, ' ')));
   CHECK_FALSE(is_meta_key(std::string(187, ' ')));
+}
+
+TEST_CASE("a list of keys that lies in memory is taken in parts, which have each key once") {
+  constexpr size_t kBound = 4096;
+  std::multiset<std::string> keys;
+  std::string dump;
+  for (int number = 1000; number < 2000; ++number)
+    dump += "key=" + *keys.insert(std::to_string(number)) + " exp=-1\n";
+  const ScriptedServer server({std::pair{"lru_crawler metadump hash", dump + "END\r\n"}});
+  const Dialer dialer({.timeout = 60 * kSecond});
+  size_t taken_since_dump = 0;
+  const auto dial = [&] {
+    taken_since_dump = 0;
+    return dialer.dial(server.address(), Protocol::kText);
+  };
+  std::multiset<std::string> surveyed;
+  const auto wants = [&](const KeyList::Entry& entry, bool is_first_dump) {
+    if (is_first_dump) surveyed.insert(entry.key);
+    return true;
+  };
+  ::setenv("TMPDIR", "/dev/shm", 1);
+  KeyList list({.dial = dial, .wants = wants, .most_bytes_in_memory = kBound});
+  ::unsetenv("TMPDIR");
+  std::multiset<std::string> listed;
+  while (const auto entry = list.next()) {
+    listed.insert(entry->key);
+    REQUIRE(++taken_since_dump * (entry->key.size() + 17) <= kBound);
+  }
+  CHECK(list.size() == keys.size());
+  CHECK(listed == keys);
+  CHECK(surveyed == keys);
 }
 
 TEST_CASE("a listing is worth another try while memcached's crawler is busy or its hash table grows") {

@@ -61,6 +61,7 @@ def move_under_traffic(old, move):
     population.check(new)
     assert (stats["takeover_problem"], stats["takeover_errors"], stats["takeover_left_out"]) == ("none", 0, 0)
     assert stats["takeover_relayed"] > 0 and stats["takeover_fetched"] > 0
+    assert stats["takeover_direct_requests"] > 0 == stats["takeover_late_requests"]
 
 
 @pytest.mark.concurrent
@@ -160,6 +161,11 @@ def test_a_stale_item_stays_stale_and_one_client_refreshes_it(start_old, move_fr
     assert [(reply.value, "".join(sorted(reply.flags))) for reply in seen] == [
         (b"v", "WX"), (b"v", "XZ"), (b"v", "XZ"), (b"", "Z")]
 
+    def tokens_on_old_server():
+        return ["".join(sorted(source.meta(f"mg {key}").flags)) for key in ("unclaimed", "claimed")]
+
+    assert wait_until(lambda: (found := tokens_on_old_server())[0] == "WX" and found) == ["WX", "XZ"]
+
 
 def test_keys_with_any_bytes_come_by_the_walk(start_old, move_from):
     old = start_old()
@@ -204,7 +210,8 @@ REMOVALS = {
     "set that has expired": "set {} 0 -1 1\r\nx\r\n",
     "touch into the past": "touch {} -1\r\n",
     "refused set": "set {} 0 0 70000\r\n" + "x" * 70_000 + "\r\n",
-    "overwrite and eviction": "set {} 0 0 1\r\nx\r\n",
+    # Of the flood's size, since eviction gives each size a share.
+    "overwrite and eviction": "set {} 0 0 10000\r\n" + "x" * 10_000 + "\r\n",
 }
 
 
@@ -223,7 +230,8 @@ def test_what_was_removed_never_comes_back(start_memcached, move_from):
     fill(move.new, "flood:", 3000, 10_000)
 
     def returned():
-        return [name for name, keys in groups.items() if set(move.client.get_many(keys).values()) - {b"x"}]
+        return [name for name, keys in groups.items()
+                if any(value.strip(b"x") for value in move.client.get_many(keys).values())]
 
     assert len(move.client.get_many(groups["overwrite and eviction"])) < 50
     assert returned() == [] and len(move.client.get_many(untouched)) > 90
@@ -281,7 +289,8 @@ def test_of_more_than_fits_the_most_recently_used_are_kept(start_memcached, star
     source = old.connect()
     source.set("large", "v" * 200_000)
     time.sleep(2.1)  # memcached knows the last use to a second
-    recent = source.get_many(list(items)[::20])
+    for _ in range(2):  # and notes it from the second read on
+        recent = source.get_many(list(items)[::20])
     new = start_server(*following(old), "-m", 16, "-I", "128k")
     client = new.connect()
     assert client.command("takeover") == b"OK"
@@ -362,7 +371,8 @@ def test_a_predecessor_with_sasl(start_memcached, start_server, tmp_path):
     token = source.set("read", "1", flags=7)
     for key in ("touched", "deleted"):
         source.set(key, "2")
-    new = start_server(*following(old), "--predecessor-auth-file", auth_flags(tmp_path)[1])
+    new = start_server(*following(old), "--predecessor-auth-file", auth_flags(tmp_path)[1],
+                       "--predecessor-assumed-ttl", "2s")
     client = new.connect()
     client.set("relayed", "3")
     assert client.command("incr relayed 1") == b"4" and source.get("relayed") == b"4"

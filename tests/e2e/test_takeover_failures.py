@@ -171,6 +171,7 @@ def test_without_room_for_the_list_keys_still_come_on_demand(start_memcached, st
     old = start_memcached()
     items = fill(old, count=5)
     new = start_server(*following(old), env={"TMPDIR": str(tmp_path / "missing")})
+    assert state_of(new) == ("relaying", "no_listing") and "$TMPDIR" in new.log()
     assert new.connect().command("takeover") == b"OK"
     wait_until(lambda: state_of(new) == ("copying", "no_listing"), "the failure")
     assert new.connect().get_many(items) == items
@@ -208,7 +209,8 @@ def test_check_config_knows_a_bad_predecessor(flags):
     ("127.0.0.1", "127.0.0.2", False), ("[::1]", "0.0.0.0", False), ("127.0.0.1", "127.0.0.1:5001", False)])
 def test_check_config_knows_a_predecessor_that_is_this_server(host, listen, is_own):
     flags = ["-l", listen] if listen else []
-    done = run(RINGCACHED, "--check-config", "-p", 5000, *flags, "--predecessor", f"{host}:5000")
+    port = free_port()
+    done = run(RINGCACHED, "--check-config", "-p", port, *flags, "--predecessor", f"{host}:{port}")
     assert (done.returncode != 0, "own address" in done.stderr) == (is_own, is_own)
 
 

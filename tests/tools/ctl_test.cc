@@ -2,11 +2,11 @@
 
 #include <stdexcept>
 
+#include "client/scripted_server.h"
 #include "ctl/commands.h"
 #include "ctl/key_text.h"
 #include "ctl/takeover_status.h"
 #include "ctl/top/dashboard.h"
-#include "tools/scripted_server.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -103,6 +103,13 @@ TEST_CASE("the old server may be stopped only when a takeover is done") {
       CHECK(status.copied_all() == (state == "done" && status.problem == "none"));
     }
   }
+}
+
+TEST_CASE("an old server that clients still use is not called unused") {
+  const Stats stats{.rows = {{"takeover_state", "done"}, {"takeover_late_requests", "1200"}}};
+  const std::string summary = TakeoverStatus::from(stats, "old:11211").summary();
+  CHECK(summary.find("since the takeover began: 1,200") != std::string::npos);
+  CHECK(summary.find("no longer used") == std::string::npos);
 }
 
 TEST_CASE("an upgrade leaves no old server to stop") {

@@ -3,6 +3,7 @@
 #include <map>
 #include <nlohmann/json.hpp>
 #include <stdexcept>
+#include <thread>
 
 #include "base/decimal.h"
 #include "base/escape.h"
@@ -59,6 +60,8 @@ std::string takeover_json(const TakeoverStatus& status, const OldClients& client
                          {"left_out", status.left_out},
                          {"fetched", status.fetched},
                          {"errors", status.errors},
+                         {"direct_requests", status.direct_requests},
+                         {"late_requests", status.late_requests},
                          {"clients", hosts}});
 }
 
@@ -83,7 +86,8 @@ class TakeoverCommand {
     if (line_.finish && !status_.done()) send_command("takeover finish");
     follow();
     say(status_.summary());
-    return conclude(line_.finish || status_.copied_all() ? kDone : kIncomplete);
+    const bool has_stragglers = status_.late_requests > 0 && !line_.force;
+    return conclude((line_.finish || status_.copied_all()) && !has_stragglers ? kDone : kIncomplete);
   }
 
  private:
@@ -96,18 +100,45 @@ class TakeoverCommand {
                               : "this server has no predecessor; start it with --predecessor HOST:PORT"));
   }
 
-  bool may_start() {
+  // The server looks at the old one's counters for each `takeover clients`.
+  void look_at_old_server() {
     const Stats reply = server_.stats_of_command("takeover clients");
     if (!reply.refusal.empty() && !line_.force) {
-      throw std::runtime_error(
-          fmt::format("{}: cannot tell who still uses the old server: {}. This server's log has the reason, "
-                      "such as a wrong "
-                      "password. If the old server is gone for good, --force goes on without its items",
-                      server_.name(), cli::clipped(reply.refusal, 200)));
+      throw std::runtime_error(fmt::format(
+          "{}: cannot tell who still uses the old server: {}. This server's log has the reason, such as a "
+          "wrong password. If the old server is gone for good, --force goes on without its items",
+          server_.name(), cli::clipped(reply.refusal, 200)));
     }
     clients_ = old_clients(reply);
+    refresh();
+  }
+
+  // A client that connects for each request is hardly ever among the connections, so this also waits until
+  // the old server has been without direct requests for long enough, or gets another.
+  bool may_start() {
+    if (status_.problem == "unfit" && !line_.force)
+      throw std::runtime_error(fmt::format("{}: {}", server_.name(), status_.explain_problem()));
+    look_at_old_server();
+    if (const std::string excess = status_.explain_excess(); !excess.empty())
+      cli::complain(kProgram, "warning: " + excess);
+    const uint64_t before = status_.direct_requests;
+    const auto is_in_use = [&] { return !clients_.empty() || status_.direct_requests > before; };
+    const auto must_watch = [&] { return !line_.force && !is_in_use() && status_.watch_seconds > 0; };
+    if (must_watch())
+      say(fmt::format("Watching the old server for {} s, for clients that connect only briefly.\n",
+                      status_.watch_seconds));
+    while (must_watch()) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(500));
+      look_at_old_server();
+    }
     say(old_clients_table(clients_));
-    if (clients_.empty() || line_.force) return true;
+    if (line_.force || !is_in_use()) return true;
+    if (status_.direct_requests > before) {
+      say(fmt::format(
+          "Clients still send requests to the old server: {} since this one began to relay. If they connect "
+          "for each request, `ringcache-ctl -s {} watch connevents` shows their addresses.\n",
+          with_commas(status_.direct_requests), printable(status_.predecessor)));
+    }
     say(
         fmt::format("The copy has not begun, since from then on they would see another cache than the rest.\n"
                     "Move them to {} first, or use --force if they only monitor it.\n",
@@ -130,8 +161,7 @@ class TakeoverCommand {
         cli::complain(kProgram, explained == "none" ? "The copy goes on." : status_.explain_problem());
       }
       progress->update("copying", status_.listed, status_.total);
-      const timespec pause = to_timespec(100 * kMillisecond);
-      ::nanosleep(&pause, nullptr);
+      std::this_thread::sleep_for(std::chrono::milliseconds(100));
     }
   }
 

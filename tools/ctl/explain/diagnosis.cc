@@ -7,6 +7,7 @@
 #include "ctl/explain/family_checks.h"
 #include "ctl/explain/read_checks.h"
 #include "ctl/figures.h"
+#include "ctl/takeover_status.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -124,6 +125,32 @@ std::optional<Finding> check_restart(const Stats& earlier, const Stats& latest,
                  .figures = {{"seconds_ago", uptime}}};
 }
 
+// Says where the items are while a takeover is under way, and finds what would lose some of them.
+std::optional<Finding> check_takeover(const Interval& watch, std::vector<std::string>& notes) {
+  const auto status = TakeoverStatus::from(watch.latest().stats, "");
+  if (status.relaying()) {
+    notes.emplace_back(
+        "The server relays to its predecessor, which holds the items. For memory, evictions and the causes "
+        "of "
+        "misses, run explain on that server.");
+  } else if (status.copying()) {
+    notes.emplace_back(
+        "The server is still copying its predecessor's items, so it shows only those that have come.");
+  }
+  if (const double late = watch.count("takeover_late_requests"); late > 0) {
+    return Finding{.name = "old_server_in_use",
+                   .problem = status.explain_late_requests(),
+                   .advice = "Move them to this server, and then stop the old one.",
+                   .figures = {{"requests", late}}};
+  }
+  const std::string obstacle = status.problem != "none" ? status.explain_problem() : status.explain_excess();
+  if (!status.relaying() || obstacle.empty()) return std::nullopt;
+  return Finding{
+      .name = "takeover_obstacle",
+      .problem = obstacle,
+      .advice = "Look into that before `ringcache-ctl takeover`, after which there is no way back."};
+}
+
 Diagnosis::Basis choose_basis(const Interval& watch, std::vector<std::string>& notes) {
   if (watch.gets() >= kFewestGets)
     return watch.is_since_start() ? Diagnosis::Basis::kSinceStart : Diagnosis::Basis::kWatch;
@@ -164,6 +191,7 @@ Diagnosis diagnose(const Reading& earlier, const Reading& latest, const Stats& m
     if (finding) diagnosis.findings.push_back(std::move(*finding));
   };
   if (watch.is_since_start()) add(check_restart(earlier.stats, latest.stats, diagnosis.notes));
+  add(check_takeover(watch, diagnosis.notes));
   add(check_flush(watch, diagnosis.notes));
   add(check_flash(latest.stats));
   if (auto finding = check_connections(earlier, latest, midway_connections)) {

@@ -15,11 +15,12 @@ client::Client Connector::open_text() const {
 
 client::KeyList Connector::list_keys(const std::string& prefix,
                                      const std::function<void(uint64_t)>& on_progress) const try {
-  return {[*this] { return open_text(); },
-          [prefix, on_progress, seen = uint64_t{0}](const client::KeyList::Entry& entry) mutable {
-            if (++seen % 1024 == 0) on_progress(seen);
-            return entry.key.starts_with(prefix);
-          }};
+  const auto wants = [prefix, on_progress, seen = uint64_t{0}](const client::KeyList::Entry& entry,
+                                                               bool is_first_dump) mutable {
+    if (is_first_dump && ++seen % 1024 == 0) on_progress(seen);
+    return entry.key.starts_with(prefix);
+  };
+  return client::KeyList({.dial = [*this] { return open_text(); }, .wants = wants});
 } catch (const client::ListingRefused& line) {
   throw std::runtime_error(name() + ": " + client::describe_answer(line.what()));
 }

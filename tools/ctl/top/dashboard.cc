@@ -12,6 +12,7 @@
 #include "ctl/figures.h"
 #include "ctl/key_text.h"
 #include "ctl/server/interval.h"
+#include "ctl/takeover_status.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -152,6 +153,10 @@ void Dashboard::add_hot_keys(std::vector<std::string>& lines) const {
 
 std::vector<std::string> Dashboard::lines(const View& view) const {
   std::vector<std::string> lines = {seen_.latest ? heading() : seen_.server, ""};
+  if (seen_.latest) {
+    const std::string takeover = TakeoverStatus::from(seen_.latest->stats, "").headline();
+    if (!takeover.empty()) lines.insert(lines.begin() + 1, takeover);
+  }
   if (seen_.latest && view.lines != nullptr) {
     std::ranges::move(view.lines({&seen_}), std::back_inserter(lines));
   } else if (seen_.latest) {

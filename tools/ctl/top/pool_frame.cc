@@ -10,6 +10,7 @@
 #include "ctl/explain/outliers.h"
 #include "ctl/figures.h"
 #include "ctl/server/interval.h"
+#include "ctl/takeover_status.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -81,6 +82,8 @@ std::vector<std::string> pool_lines(const std::vector<Observation>& pool, const 
   for (const Observation& server : pool) {
     if (server.latest) {
       up.push_back(&server);
+      const std::string takeover = TakeoverStatus::from(server.latest->stats, "").headline();
+      if (!takeover.empty()) lines.push_back(fmt::format("{}: {}", server.server, takeover));
     } else {
       lines.push_back(
           fmt::format("{} is down: {}", server.server, without_server(server.trouble, server.server)));

@@ -10,7 +10,6 @@
 #include <vector>
 
 #include "base/fd.h"
-#include "cli/files.h"
 #include "client/address.h"
 
 namespace ringcache {
@@ -54,7 +53,8 @@ class ScriptedServer {
       const auto reply = replies_.find(line);
       const std::lock_guard lock(mutex_);
       last_line_ = std::exchange(line, {});
-      cli::write_all(socket.get(), reply != replies_.end() ? reply->second : "ERROR\r\n", "the reply");
+      const std::string bytes = reply != replies_.end() ? reply->second : "ERROR\r\n";
+      if (::send(socket.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL) != std::ssize(bytes)) return;
     }
   }
 
