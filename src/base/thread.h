@@ -5,6 +5,7 @@
 #include <condition_variable>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <stop_token>
 #include <string>
 #include <thread>
@@ -45,6 +46,26 @@ class Thread {
 
   std::shared_ptr<Outcome> outcome_;
   std::jthread thread_;
+};
+
+// A Thread whose job takes no token and returns a value.
+template <typename Value>
+class Task {
+ public:
+  Task(const std::string& name, std::function<Value()> job)
+      : thread_(name,
+                [value = value_, job = std::move(job)](const std::stop_token&) { value->emplace(job()); }) {}
+
+  bool ends_within(std::chrono::nanoseconds time) const { return thread_.ends_within(time); }
+  // Waits for the value, or throws what the job threw. Call it only once.
+  Value get() {
+    thread_.join();
+    return std::move(*value_).value();
+  }
+
+ private:
+  std::shared_ptr<std::optional<Value>> value_ = std::make_shared<std::optional<Value>>();
+  Thread thread_;
 };
 
 // Where a thread rests between rounds of its work, until another one has more for it.

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <chrono>
-#include <future>
+#include <system_error>
 #include <vector>
+
+#include "base/thread.h"
 
 namespace ringcache::snapshot {
 namespace {
@@ -18,15 +20,19 @@ Parallel::Parallel(unsigned threads, std::function<void(uint64_t)> report)
 
 void Parallel::run(const std::function<void()>& work) {
   done_ = 0;
-  std::vector<std::future<void>> shares(threads_);
-  // A share for which the system has no thread is deferred, and runs in `get`.
-  for (auto& share : shares) share = std::async(std::launch::async | std::launch::deferred, work);
+  std::vector<Thread> shares;
+  try {
+    while (shares.size() < threads_) shares.emplace_back("snapshot", [&](const std::stop_token&) { work(); });
+  } catch (const std::system_error&) {
+    // The shares for which the system has no thread run here.
+    for (size_t share = shares.size(); share < threads_; ++share) work();
+  }
   uint64_t reported = 0;
-  for (auto& share : shares) {
-    while (share.wait_for(std::chrono::seconds(1)) == std::future_status::timeout) {
+  for (Thread& share : shares) {
+    while (!share.ends_within(std::chrono::seconds(1))) {
       if (done_ != reported) report_(reported = done_);
     }
-    share.get();
+    share.join();
   }
 }
 

@@ -38,6 +38,11 @@ TEST_CASE("join throws what the job threw, once") {
   CHECK_NOTHROW(thread.join());
 }
 
+TEST_CASE("a task gives its value or its exception") {
+  CHECK(Task<int>("task", [] { return 7; }).get() == 7);
+  CHECK_THROWS_WITH(Task<int>("task", []() -> int { throw std::runtime_error("broken"); }).get(), "broken");
+}
+
 TEST_CASE("a wake ends one sleep, also if it comes first") {
   Sleeper sleeper;
   sleeper.wake();

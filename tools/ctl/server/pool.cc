@@ -65,10 +65,10 @@ std::vector<std::string> resolve_host(const std::string& host) {
 
 std::vector<PoolMember> pool_members(const std::vector<client::Address>& entries, const Resolver& resolve) {
   check_pool_size(entries.size());
-  std::vector<std::future<std::vector<Resolved>>> lookups;
+  std::vector<Task<std::vector<Resolved>>> lookups;
   lookups.reserve(entries.size());
   for (const client::Address& entry : entries)
-    lookups.push_back(std::async(std::launch::async, resolve_entry, std::cref(entry), std::cref(resolve)));
+    lookups.emplace_back("resolve", [&] { return resolve_entry(entry, resolve); });
   std::vector<PoolMember> members;
   std::vector<client::Address> seen;
   for (auto& lookup : lookups) {

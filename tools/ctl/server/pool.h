@@ -1,13 +1,13 @@
 #pragma once
 
 #include <functional>
-#include <future>
 #include <optional>
 #include <stdexcept>
 #include <string>
 #include <vector>
 
 #include "base/fd.h"
+#include "base/thread.h"
 #include "ctl/server/server.h"
 
 namespace ringcache::ctl {
@@ -49,10 +49,9 @@ class Pool {
   // timeout between them.
   template <typename Job, typename Value = std::invoke_result_t<Job, const Connector&>>
   std::vector<Answer<Value>> ask_all(const Job& job) const {
-    std::vector<std::future<Value>> results;
+    std::vector<Task<Value>> results;
     results.reserve(servers_.size());
-    for (const Connector& server : servers_)
-      results.push_back(std::async(std::launch::async, std::cref(job), std::cref(server)));
+    for (const Connector& server : servers_) results.emplace_back("ask", [&] { return job(server); });
     std::vector<Answer<Value>> answers(servers_.size());
     for (size_t index = 0; index < answers.size(); ++index) {
       answers[index].server = servers_[index].name();

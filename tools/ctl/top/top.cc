@@ -69,12 +69,12 @@ class Poller {
   bool is_down() const { return !dashboard_.observation().trouble.empty(); }
 
   void start(unsigned groups) {
-    if (!reading_.valid()) reading_ = std::async(std::launch::async, &StatsReader::read, &reader_, groups);
+    if (!reading_) reading_.emplace("read", [this, groups] { return reader_.read(groups); });
   }
 
   // If the reading has not come by then, the server counts as down while the try goes on in the background.
   void finish_by(std::chrono::steady_clock::time_point deadline) {
-    if (reading_.wait_until(deadline) == std::future_status::ready) {
+    if (!reading_ || reading_->ends_within(deadline - std::chrono::steady_clock::now())) {
       finish();
     } else if (!is_down()) {
       dashboard_.lose("no answer yet");
@@ -82,9 +82,9 @@ class Poller {
   }
 
   void finish() {
-    if (!reading_.valid()) return;
+    if (!reading_) return;
     try {
-      dashboard_.update(reading_.get());
+      dashboard_.update(std::exchange(reading_, std::nullopt)->get());
     } catch (const std::runtime_error& error) {
       dashboard_.lose(error.what());
     }
@@ -93,7 +93,7 @@ class Poller {
  private:
   StatsReader reader_;
   Dashboard dashboard_;
-  std::future<Reading> reading_;  // after the reader that it uses
+  std::optional<Task<Reading>> reading_;  // after the reader that it uses
 };
 
 class Top {

@@ -18,7 +18,7 @@ void open_leaked_connections(const std::stop_token& stop, const Plan& plan, std:
   const auto rate = static_cast<double>(plan.workload.leak_connections * servers);
   for (const Nanos start = steady_now(); leaked.size() < most && !stop.stop_requested();) {
     if (static_cast<double>(leaked.size()) >= rate * in_seconds(steady_now() - start)) {
-      std::this_thread::sleep_for(kLeakStep);
+      sleep_for(stop, kLeakStep);
       continue;
     }
     try {
@@ -33,14 +33,14 @@ void open_leaked_connections(const std::stop_token& stop, const Plan& plan, std:
 
 ConnectionLeak::ConnectionLeak(const Plan& plan) {
   if (plan.workload.leak_connections == 0) return;
-  thread_ = std::jthread([&plan](const std::stop_token& stop) {
+  thread_ = Thread("leak", [&plan](const std::stop_token& stop) {
     // The run waits for SIGINT and SIGTERM, which must not end the process through this thread.
     sigset_t signals;
     sigfillset(&signals);
     ::pthread_sigmask(SIG_BLOCK, &signals, nullptr);
     std::vector<Fd> leaked;
     open_leaked_connections(stop, plan, leaked);
-    while (!stop.stop_requested()) std::this_thread::sleep_for(kLeakStep);
+    while (!stop.stop_requested()) sleep_for(stop, std::chrono::hours(1));
   });
 }
 

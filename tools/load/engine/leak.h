@@ -1,7 +1,6 @@
 #pragma once
 
-#include <thread>
-
+#include "base/thread.h"
 #include "load/plan.h"
 
 namespace ringcache::load {
@@ -13,7 +12,7 @@ class ConnectionLeak {
   explicit ConnectionLeak(const Plan& plan);
 
  private:
-  std::jthread thread_;
+  Thread thread_;
 };
 
 }  // namespace ringcache::load

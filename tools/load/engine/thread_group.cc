@@ -12,7 +12,9 @@ ThreadGroup::ThreadGroup(const Plan& plan)
     : members_(plan.threads()), connected_(static_cast<ptrdiff_t>(plan.threads())), running_(plan.threads()) {
   for (Member& member : members_) member.tallies.resize(plan.testbed.servers.size());
   try {
-    for (size_t i = 0; i < members_.size(); ++i) threads_.emplace_back([this, &plan, i] { work(plan, i); });
+    for (size_t i = 0; i < members_.size(); ++i)
+      threads_.emplace_back("load-" + std::to_string(i),
+                            [this, &plan, i](const std::stop_token&) { work(plan, i); });
   } catch (...) {
     stop_and_join();
     throw;
@@ -55,7 +57,6 @@ void ThreadGroup::stop_and_join() {
   if (start_ == 0) start(1);
   stopping_ = true;
   stopping_.notify_all();
-  for (std::thread& thread : threads_) thread.join();
   threads_.clear();
 }
 

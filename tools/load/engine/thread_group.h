@@ -4,10 +4,10 @@
 #include <exception>
 #include <latch>
 #include <string>
-#include <thread>
 #include <vector>
 
 #include "base/fd.h"
+#include "base/thread.h"
 #include "load/plan.h"
 #include "load/results/tally.h"
 
@@ -44,7 +44,7 @@ class ThreadGroup {
   void stop_and_join();
 
   std::vector<Member> members_;
-  std::vector<std::thread> threads_;
+  std::vector<Thread> threads_;
   std::latch connected_;
   std::atomic<Nanos> start_ = 0;
   std::atomic<bool> stop_ = false;
