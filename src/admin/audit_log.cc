@@ -4,8 +4,6 @@
 #include <string>
 #include <utility>
 
-#include "config/settings.h"
-
 namespace ringcache::admin {
 namespace {
 
@@ -30,7 +28,7 @@ void AuditLog::record(const protocol::Tokens& words, const net::Peer& peer, Fate
   if (!permit) return;
 
   std::string line(name);
-  if (words.size() > 1 && (name != "delete_prefix" || control_.settings().dumping))
+  if (words.size() > 1 && (name != "delete_prefix" || control_.permissions().dumping))
     line.append(" ").append(words[1].substr(0, protocol::kLongestKey));
   line.append(" from ").append(peer.host_and_port()).append(remark_on(fate));
   if (permit->suppressed != 0) line += fmt::format(" ({} more suppressed)", permit->suppressed);

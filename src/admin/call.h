@@ -23,7 +23,7 @@ struct Call {
   Seconds now;
 
   bool is_binary() const { return request.dialect == protocol::Dialect::kBinary; }
-  config::Settings settings() const { return control.settings(); }
+  Permissions permissions() const { return control.permissions(); }
 
   // One line, unless the command said `noreply`.
   Reply line(std::string_view text) const;

@@ -2,18 +2,28 @@
 
 #include <cstddef>
 #include <string>
-
-namespace ringcache::config {
-struct Settings;
-}
+#include <utility>
+#include <vector>
 
 namespace ringcache::admin {
+
+// Which of the commands that the operator can turn off are allowed.
+struct Permissions {
+  bool flush_all = true;
+  bool dumping = true;
+  bool watch = true;
+  bool shutdown_command = false;
+};
 
 // What commands ask of the running process. Any thread may call it.
 class Control {
  public:
-  // As in force: with defaults resolved, and with what commands have changed.
-  virtual config::Settings settings() const = 0;
+  using Rows = std::vector<std::pair<std::string, std::string>>;
+
+  virtual Permissions permissions() const = 0;
+  // For `stats settings`. They are those in force: with defaults resolved, and with what commands have
+  // changed.
+  virtual Rows settings() const = 0;
   virtual void request_shutdown() = 0;
   virtual bool set_memory_limit(size_t bytes) = 0;
   virtual void set_verbosity(unsigned level) = 0;

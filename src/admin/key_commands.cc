@@ -145,7 +145,7 @@ bool is_relaying(const Call& call) {
 
 // lru_crawler <format> <classes>
 Reply crawl(const Call& call, const DumpFormat& format, std::string_view refusal) {
-  if (!call.settings().dumping) return call.line(refusal);
+  if (!call.permissions().dumping) return call.line(refusal);
   const auto bands = parse_bands(call.words[2]);
   if (!bands) return call.line(kBadClass);
   if (is_relaying(call)) return call.line(kRelaying);
@@ -165,7 +165,7 @@ Reply mgdump(const Call& call) {
 
 // stats cachedump <class> <most lines, or 0>
 Reply cachedump(const Call& call) {
-  if (!call.settings().dumping) return call.line("CLIENT_ERROR stats cachedump not allowed");
+  if (!call.permissions().dumping) return call.line("CLIENT_ERROR stats cachedump not allowed");
   if (call.words.size() < 3) return call.line("CLIENT_ERROR bad command line");
   const auto band = parse_decimal<uint32_t>(call.words[1]);
   const auto limit = parse_decimal<uint32_t>(call.words[2]);
@@ -180,7 +180,7 @@ Reply cachedump(const Call& call) {
 
 // delete_prefix <prefix>
 Reply delete_prefix(const Call& call) {
-  if (!call.settings().flush_all) return call.line("CLIENT_ERROR delete_prefix not allowed");
+  if (!call.permissions().flush_all) return call.line("CLIENT_ERROR delete_prefix not allowed");
   const std::string_view prefix = call.words[1];
   if (call.words.size() != 2 || prefix.size() > protocol::kLongestKey) return call.line(protocol::kBadFormat);
   if (call.server.source != nullptr) call.server.source->import().importer.settle_prefix(prefix);

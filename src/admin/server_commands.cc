@@ -41,7 +41,7 @@ std::optional<Seconds> flush_time(const protocol::Request& request, const protoc
 // flush_all [<delay>]
 Reply flush_all(const Call& call) {
   ++call.counters.cmd_flush;
-  if (!call.settings().flush_all)
+  if (!call.permissions().flush_all)
     return call.answer("CLIENT_ERROR flush_all not allowed", Status::kAuthFailed);
   const std::optional<Seconds> when = flush_time(call.request, call.words, call.now, call.server.clock);
   if (!when) return call.line(protocol::kBadExptime);
@@ -78,7 +78,7 @@ Reply cache_memlimit(const Call& call) {
 
 // shutdown [graceful]. Every shutdown is graceful.
 Reply shutdown(const Call& call) {
-  if (!call.settings().shutdown_command) return call.line("SERVER_ERROR: shutdown not enabled");
+  if (!call.permissions().shutdown_command) return call.line("SERVER_ERROR: shutdown not enabled");
   if (call.words.size() > 2 || (call.words.size() == 2 && call.words[1] != "graceful")) {
     return call.line("CLIENT_ERROR invalid shutdown mode");
   }
@@ -93,7 +93,7 @@ Reply refresh_certs(const Call& call) {
 
 // watch [<topic>...]
 Reply watch(const Call& call) {
-  if (!call.settings().watch) return call.line("CLIENT_ERROR watch commands not allowed");
+  if (!call.permissions().watch) return call.line("CLIENT_ERROR watch commands not allowed");
   observe::Topics topics = call.words.size() == 1 ? observe::kFetchers : 0;
   for (size_t i = 1; i < call.words.size(); ++i) {
     const auto topic = topic_named(call.words[i]);

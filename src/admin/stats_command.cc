@@ -20,7 +20,7 @@ Reply refuse(const Call& call, std::string_view text) { return call.answer(text,
 
 // stats detail on|off|dump
 Reply detail(const Call& call) {
-  if (!call.settings().dumping) return refuse(call, "CLIENT_ERROR stats detail not allowed");
+  if (!call.permissions().dumping) return refuse(call, "CLIENT_ERROR stats detail not allowed");
   const std::string_view action = call.words[1];
   if (action == "dump") return {.stream = list_prefixes(call.server.observers.prefixes(), call.request)};
   if (action != "on" && action != "off") return refuse(call, "CLIENT_ERROR usage: stats detail on|off|dump");
@@ -29,15 +29,15 @@ Reply detail(const Call& call) {
 }
 
 Reply hot_keys(const Call& call) {
-  if (!call.settings().dumping) return refuse(call, "CLIENT_ERROR stats hotkeys not allowed");
+  if (!call.permissions().dumping) return refuse(call, "CLIENT_ERROR stats hotkeys not allowed");
   return table(call, call.stats.hot_keys());
 }
 
 // Names that the server has found are parts of keys.
 Reply families(const Call& call) {
-  if (!call.settings().dumping && !call.server.observers.insight().families().has_names())
+  if (!call.permissions().dumping && !call.server.observers.insight().families().has_names())
     return refuse(call, "CLIENT_ERROR stats families not allowed");
-  return {.stream = list_families(call.server, call.stats, call.request, call.settings().dumping)};
+  return {.stream = list_families(call.server, call.stats, call.request, call.permissions().dumping)};
 }
 
 Reply regions(const Call& call) {
@@ -50,7 +50,7 @@ Reply regions(const Call& call) {
 Reply stats(const Call& call) {
   const std::string_view group = call.words[0];
   if (group.empty()) return table(call, call.stats.general());
-  if (group == "settings") return table(call, call.stats.settings(call.settings()));
+  if (group == "settings") return table(call, call.stats.settings(call.control.settings()));
   if (group == "items") return table(call, call.stats.items());
   if (group == "slabs") return table(call, call.stats.slabs());
   if (group == "sizes") return table(call, call.stats.sizes());

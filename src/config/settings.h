@@ -8,6 +8,7 @@
 
 #include "base/mapping.h"
 #include "base/share.h"
+#include "config/family.h"
 
 namespace ringcache::config {
 
@@ -38,17 +39,6 @@ struct FlashFile {
 
   bool operator==(const FlashFile&) const = default;
 };
-
-// The keys that begin with a prefix, under a name for the stats.
-struct Family {
-  std::string name;
-  std::string prefix;
-
-  bool operator==(const Family&) const = default;
-};
-
-// The family of all keys that have no other.
-inline constexpr std::string_view kOtherFamily = "other";
 
 // The reserve or the limit of a family.
 struct FamilyShare {

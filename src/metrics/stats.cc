@@ -6,7 +6,6 @@
 #include <algorithm>
 
 #include "base/escape.h"
-#include "config/config.h"
 #include "metrics/latency.h"
 #include "metrics/metric_table.h"
 #include "protocol/base64.h"
@@ -182,8 +181,7 @@ Stats::Rows Stats::sizes() const {
   return rows;
 }
 
-Stats::Rows Stats::settings(const config::Settings& in_force) const {
-  Rows rows = config::stats_settings(in_force);
+Stats::Rows Stats::settings(Rows rows) const {
   for (auto& [name, value] : rows) {
     if (name == "detail_enabled") value = sources_.observers.counts_prefixes() ? "yes" : "no";
   }

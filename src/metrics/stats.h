@@ -23,7 +23,8 @@ class Stats {
   Rows items() const;
   Rows slabs() const;
   Rows sizes() const;
-  Rows settings(const config::Settings& in_force) const;
+  // Completes the rows of the options.
+  Rows settings(Rows rows) const;
   Rows hot_keys() const;
   Rows misses() const;
   Rows sizing() const;

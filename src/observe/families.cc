@@ -3,22 +3,11 @@
 #include <algorithm>
 
 #include "base/parking_lock.h"
-#include "config/shares.h"
 #include "store/families/matcher.h"
 
 namespace ringcache::observe {
 
 namespace {
-
-std::vector<store::FamilyRule> rules_of(const std::vector<config::Family>& families) {
-  std::vector<store::FamilyRule> rules;
-  for (const config::Family& family : families) {
-    const auto same = std::ranges::find(rules, family.name, &store::FamilyRule::name);
-    (same != rules.end() ? *same : rules.emplace_back(store::FamilyRule{.name = family.name}))
-        .prefixes.push_back(family.prefix);
-  }
-  return rules;
-}
 
 // The store counts the families with a share exactly, except just after their prefixes have changed.
 void add_usage(const store::FamilyUsage& usage, FamilyRow& row) {
@@ -32,14 +21,13 @@ void add_usage(const store::FamilyUsage& usage, FamilyRow& row) {
 
 }  // namespace
 
-std::vector<store::FamilyRule> family_rules(const config::Settings& settings) {
-  std::vector<store::FamilyRule> rules = rules_of(settings.families);
-  rules.push_back({.name = std::string(kOtherFamily)});
-  for (store::FamilyRule& rule : rules) {
-    rule.reserve = config::share_of(settings.family_reserves, rule.name);
-    rule.limit = config::share_of(settings.family_limits, rule.name);
+std::vector<store::FamilyRule> rules_of(const std::vector<config::Family>& families) {
+  std::vector<store::FamilyRule> rules;
+  for (const config::Family& family : families) {
+    const auto same = std::ranges::find(rules, family.name, &store::FamilyRule::name);
+    (same != rules.end() ? *same : rules.emplace_back(store::FamilyRule{.name = family.name}))
+        .prefixes.push_back(family.prefix);
   }
-  if (!rules.back().reserve && !rules.back().limit) rules.pop_back();
   return rules;
 }
 

@@ -3,15 +3,15 @@
 #include <memory>
 
 #include "base/mutex.h"
-#include "config/settings.h"
+#include "config/family.h"
 #include "observe/prefix_tree.h"
 #include "store/families/rules.h"
 #include "store/sample.h"
 
 namespace ringcache::observe {
 
-// The named families and their shares, as the store takes them.
-std::vector<store::FamilyRule> family_rules(const config::Settings& settings);
+// One rule for each name, with all its prefixes and no share.
+std::vector<store::FamilyRule> rules_of(const std::vector<config::Family>& families);
 
 // Counts by family of keys: those that the operator has named, or else those that it finds. Thread-safe.
 class Families {

@@ -1,15 +1,6 @@
 #include "observe/insight.h"
 
 namespace ringcache::observe {
-namespace {
-
-uint64_t flash_bytes_of(const config::Settings& settings) {
-  uint64_t bytes = 0;
-  for (const config::FlashFile& file : settings.flash) bytes += file.size;
-  return bytes;
-}
-
-}  // namespace
 
 uint32_t FamilyPace::next_gap(Seconds now) {
   constexpr uint32_t kSamplesPerStep = 512;
@@ -20,13 +11,13 @@ uint32_t FamilyPace::next_gap(Seconds now) {
   return mean == 1 ? 1 : mean - mean / 2 + static_cast<uint32_t>(random_()) % (mean / 2 * 2 + 1);
 }
 
-Insight::Insight(store::Store& store, const config::Settings& settings, size_t workers)
+Insight::Insight(store::Store& store, const Options& options)
     : store_(store),
       removals_(store.memory_limit()),
-      families_(store, workers),
-      sizing_(store, flash_bytes_of(settings)),
-      eviction_paces_(workers) {
-  families_.set_names(settings.families);
+      families_(store, options.workers),
+      sizing_(store, options.flash_bytes),
+      eviction_paces_(options.workers) {
+  families_.set_names(options.families);
 }
 
 void Insight::on_removal(const store::Item& item, uint64_t hash, store::Removal why, Seconds now) noexcept {

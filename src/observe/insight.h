@@ -4,6 +4,7 @@
 
 #include "observe/counters.h"
 #include "observe/families.h"
+#include "observe/options.h"
 #include "observe/removals.h"
 #include "observe/sizing.h"
 
@@ -32,7 +33,7 @@ class Insight final {
     Sizing::Hits hits{};
   };
 
-  Insight(store::Store& store, const config::Settings& settings, size_t workers);
+  Insight(store::Store& store, const Options& options);
 
   Families& families() { return families_; }
   Sizing& sizing() { return sizing_; }

@@ -28,16 +28,15 @@ class Observers::WatchStream final : public ReplyStream {
   Watchers::Id id_;
 };
 
-Observers::Observers(store::Store& store, const Clock& clock, const config::Settings& settings,
-                     size_t workers)
+Observers::Observers(store::Store& store, const Clock& clock, const Options& options)
     : store_(store),
       clock_(clock),
-      samples_(settings.dumping),
-      hot_keys_(workers),
-      insight_(store, settings, workers),
+      samples_(options.may_show_keys),
+      hot_keys_(options.workers),
+      insight_(store, options),
       watchers_(clock),
-      prefixes_(settings.prefix_delimiter.empty() ? ':' : settings.prefix_delimiter.front()) {
-  count_prefixes(!settings.prefix_delimiter.empty());
+      prefixes_(options.prefix_delimiter.empty() ? ':' : options.prefix_delimiter.front()) {
+  count_prefixes(!options.prefix_delimiter.empty());
   store_.set_removal_listener(this);
 }
 

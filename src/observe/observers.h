@@ -5,7 +5,6 @@
 
 #include "base/mutex.h"
 #include "base/reply_stream.h"
-#include "config/settings.h"
 #include "observe/hot_keys.h"
 #include "observe/insight.h"
 #include "observe/prefix_counts.h"
@@ -20,7 +19,7 @@ namespace ringcache::observe {
 // must outlive its streams and the store's last removal of an item.
 class Observers final : private store::RemovalListener {
  public:
-  Observers(store::Store& store, const Clock& clock, const config::Settings& settings, size_t workers);
+  Observers(store::Store& store, const Clock& clock, const Options& options);
   Observers(const Observers&) = delete;
   Observers& operator=(const Observers&) = delete;
   virtual ~Observers() { store_.set_removal_listener(nullptr); }

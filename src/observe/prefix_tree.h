@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "config/settings.h"
+#include "config/family.h"
 
 namespace ringcache::observe {
 

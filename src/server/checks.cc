@@ -83,7 +83,7 @@ void check_flash_space(const config::Settings& settings, const Log& log) {
 
 void check_start(const config::Settings& settings, const Log& log, BadDates bad_dates) {
   if (settings.tls) make_tls_context(settings, bad_dates, log);
-  const service::Authenticator logins(settings, log);
+  const service::Authenticator logins({settings.sasl, settings.auth_file}, log);
   check_hosts(settings);
   takeover::Takeover::check(settings);
   check_optional_files(settings, log);

@@ -8,7 +8,6 @@
 
 #include "config/config.h"
 #include "config/shares.h"
-#include "observe/families.h"
 
 namespace ringcache::server {
 namespace {
@@ -73,8 +72,8 @@ void LiveSettings::reload(const Settings& wanted) {
 // A limit that `cache_memlimit` has set stays, unless the configuration has changed its own.
 void LiveSettings::reconfigure_store(const Settings& before, Settings after) {
   const bool resizes = after.memory_limit != before.memory_limit;
-  std::vector<store::FamilyRule> rules = observe::family_rules(after);
-  if (!resizes && rules == observe::family_rules(before)) return;
+  std::vector<store::FamilyRule> rules = family_rules(after);
+  if (!resizes && rules == family_rules(before)) return;
   const LockGuard lock(resize_mutex_);
   if (!resizes) after.memory_limit = parts_.store.memory_limit();
   if (!config::reserves_fit(after)) {
@@ -108,13 +107,18 @@ Settings LiveSettings::with_commands(Settings settings) const {
   return settings;
 }
 
-Settings LiveSettings::settings() const {
+admin::Permissions LiveSettings::permissions() const {
+  const LockGuard lock(settings_mutex_);
+  return {settings_.flush_all, settings_.dumping, settings_.watch, settings_.shutdown_command};
+}
+
+LiveSettings::Rows LiveSettings::settings() const {
   Settings in_force = with_commands(configured());
   in_force.threads = parts_.net.limits.workers;
   in_force.max_connections = parts_.net.max_connections;
   in_force.port = port_in_use(in_force.port, net::Transport::kTcp, parts_.privileged.endpoints);
   in_force.udp_port = port_in_use(in_force.udp_port, net::Transport::kUdp, parts_.privileged.endpoints);
-  return in_force;
+  return config::stats_settings(in_force);
 }
 
 // The main thread waits for signals alone.

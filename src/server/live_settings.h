@@ -38,7 +38,8 @@ class LiveSettings final : public admin::Control {
   // Applies what can change live, or throws and changes nothing.
   void reload(const config::Settings& wanted);
 
-  config::Settings settings() const override;
+  admin::Permissions permissions() const override;
+  Rows settings() const override;
   void request_shutdown() override;
   bool set_memory_limit(size_t bytes) override;
   void set_verbosity(unsigned level) override { parts_.log.set_verbosity(level); }

@@ -7,6 +7,7 @@
 #include <system_error>
 
 #include "base/random.h"
+#include "config/shares.h"
 #include "observe/families.h"
 #include "process/cgroup.h"
 #include "process/cpus.h"
@@ -76,6 +77,23 @@ std::unique_ptr<net::TlsContext> make_tls_context(const Settings& settings, BadD
   return context;
 }
 
+observe::Options observe_options(const Settings& settings, size_t workers) {
+  observe::Options options{workers, settings.dumping, settings.prefix_delimiter, settings.families};
+  for (const config::FlashFile& file : settings.flash) options.flash_bytes += file.size;
+  return options;
+}
+
+std::vector<store::FamilyRule> family_rules(const Settings& settings) {
+  std::vector<store::FamilyRule> rules = observe::rules_of(settings.families);
+  rules.push_back({.name = std::string(config::kOtherFamily)});
+  for (store::FamilyRule& rule : rules) {
+    rule.reserve = config::share_of(settings.family_reserves, rule.name);
+    rule.limit = config::share_of(settings.family_limits, rule.name);
+  }
+  if (!rules.back().reserve && !rules.back().limit) rules.pop_back();
+  return rules;
+}
+
 store::Options store_options(const Settings& settings, size_t workers, const Log& log) {
   const auto cgroup_limit = process::cgroup_memory_limit();
   if (cgroup_limit && settings.memory_limit > *cgroup_limit) {
@@ -95,7 +113,7 @@ store::Options store_options(const Settings& settings, size_t workers, const Log
           .evictions = settings.evictions,
           .cas = settings.cas,
           .hash_seed = random_number(),
-          .families = observe::family_rules(settings)};
+          .families = family_rules(settings)};
 }
 
 net::Limits net_limits(const Settings& settings) {

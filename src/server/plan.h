@@ -8,6 +8,7 @@
 #include "net/loop/io_loop.h"
 #include "net/network.h"
 #include "net/tls_context.h"
+#include "observe/options.h"
 #include "store/options.h"
 
 // From the operator's settings and this machine to what each layer is made with. All of these throw
@@ -22,6 +23,9 @@ std::unique_ptr<net::TlsContext> make_tls_context(const config::Settings& settin
 // Makes a context that is fit to replace `running`.
 std::unique_ptr<net::TlsContext> renew_tls_context(const net::TlsContext& running,
                                                    const config::Settings& settings, const Log& log);
+observe::Options observe_options(const config::Settings& settings, size_t workers);
+// The named families and their shares, as the store takes them.
+std::vector<store::FamilyRule> family_rules(const config::Settings& settings);
 store::Options store_options(const config::Settings& settings, size_t workers, const Log& log);
 
 // Also raises the process's limit on descriptors.

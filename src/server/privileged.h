@@ -15,7 +15,7 @@ struct Privileged {
              const Log& log)
       : limits(net_limits(settings)),
         tls(settings.tls ? make_tls_context(settings, BadDates::kWarn, log) : nullptr),
-        authenticator(settings, log),
+        authenticator({settings.sasl, settings.auth_file}, log),
         metrics_endpoints(bind_metrics(settings, inherited)),
         endpoints(bind_endpoints(settings, tls.get(), inherited, unix_socket, log)) {}
 

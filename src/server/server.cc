@@ -51,7 +51,7 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
                                : nullptr),
       net_(privileged.limits, clock, log),
       counters_(privileged.limits.workers),
-      observers_(store_, clock, origin.settings, privileged.limits.workers),
+      observers_(store_, clock, observe_options(origin.settings, privileged.limits.workers)),
       sources_{
           clock,    store_, net_, privileged.endpoints, counters_, observers_, [this] { return program(); },
           source(), tier()},

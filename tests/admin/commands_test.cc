@@ -69,7 +69,7 @@ TEST_CASE_FIXTURE(Rig, "settings reach the process, with or without a reply") {
 
 TEST_CASE_FIXTURE(Rig, "shutdown needs its flag and a known mode") {
   CHECK_FALSE(run("shutdown").close);
-  control.in_force.shutdown_command = true;
+  control.allowed.shutdown_command = true;
   CHECK(ask("shutdown now") == "CLIENT_ERROR invalid shutdown mode\r\n");
   CHECK_FALSE(control.shut_down);
   CHECK(run("shutdown graceful").close);
@@ -102,7 +102,7 @@ TEST_CASE_FIXTURE(Rig, "flush_all waits for its delay") {
 }
 
 TEST_CASE_FIXTURE(Rig, "forbidden commands change and show nothing") {
-  control.in_force.flush_all = control.in_force.dumping = control.in_force.watch = false;
+  control.allowed.flush_all = control.allowed.dumping = control.allowed.watch = false;
   set("secret:1");
   for (const std::string_view line :
        {"flush_all", "delete_prefix s", "watch", "lru_crawler metadump all", "lru_crawler mgdump all",

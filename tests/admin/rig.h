@@ -6,13 +6,15 @@
 #include <string>
 
 #include "admin/admin.h"
+#include "config/config.h"
 #include "protocol/commands.h"
 #include "store/operations.h"
 
 namespace ringcache::admin {
 
 struct FakeControl final : Control {
-  config::Settings settings() const override { return in_force; }
+  Permissions permissions() const override { return allowed; }
+  Rows settings() const override { return config::stats_settings(in_force); }
   void request_shutdown() override { shut_down = true; }
   bool set_memory_limit(size_t bytes) override {
     if (bytes > kGiB) return false;
@@ -23,6 +25,7 @@ struct FakeControl final : Control {
   std::string refresh_certificates() override { return certificate_error; }
 
   config::Settings in_force;
+  Permissions allowed;
   bool shut_down = false;
   std::string certificate_error;
 };
@@ -99,7 +102,7 @@ struct Rig {
   net::Network net{{.workers = kWorkers}, clock, log};
   std::vector<net::Endpoint> endpoints;
   std::vector<observe::Counters> counters{kWorkers};
-  observe::Observers observers{store, clock, control.in_force, kWorkers};
+  observe::Observers observers{store, clock, {.workers = kWorkers}};
   Admin admin{{clock, store, net, endpoints, counters, observers, [this] { return program; }}, control};
 };
 

@@ -9,7 +9,7 @@ namespace {
 TEST_CASE("insight: a key that is deleted after its eviction misses as deleted") {
   store::Cache cache(store::kSmall);
   const ManualClock clock;
-  Observers observers(cache.store, clock, {}, 1);
+  Observers observers(cache.store, clock, {});
   Insight& insight = observers.insight();
   cache.fill("key", 100, 100'000);
   std::string evicted = "key0";

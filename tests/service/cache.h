@@ -21,7 +21,7 @@ class Cache final : private admin::Control {
         tier_(flash ? std::make_unique<tiering::Tier>(flash->log, store_, flash->options, shared.clock,
                                                       shared.log)
                     : nullptr),
-        observers_(store_, shared.clock, settings_, 1),
+        observers_(store_, shared.clock, {}),
         sources_{shared.clock,
                  store_,
                  shared,
@@ -32,7 +32,7 @@ class Cache final : private admin::Control {
                  nullptr,
                  tier_.get()},
         admin_(sources_, *this),
-        authenticator_(settings_, shared.log),
+        authenticator_({}, shared.log),
         service_(
             {shared.clock, store_, observers_, admin_, authenticator_}, counters_[0], 0,
             std::move(predecessor),
@@ -52,13 +52,13 @@ class Cache final : private admin::Control {
   }
 
  private:
-  config::Settings settings() const override { return settings_; }
+  admin::Permissions permissions() const override { return {}; }
+  Rows settings() const override { return {}; }
   void request_shutdown() override {}
   bool set_memory_limit(size_t bytes) override { return store_.set_memory_limit(bytes); }
-  void set_verbosity(unsigned level) override { settings_.verbosity = level; }
+  void set_verbosity(unsigned /*level*/) override {}
   std::string refresh_certificates() override { return "TLS is not enabled"; }
 
-  config::Settings settings_;
   store::Store store_;
   std::unique_ptr<tiering::Tier> tier_;
   std::vector<net::Endpoint> endpoints_;

@@ -12,7 +12,7 @@ namespace {
 
 // A server with no sockets.
 struct Release : admin::Rig {
-  explicit Release(const config::Settings& settings = {}) : authenticator(settings, log) {
+  explicit Release(const Authenticator::Options& settings = {}) : authenticator(settings, log) {
     service.wake(clock.now_ms());
   }
 
@@ -163,7 +163,7 @@ TEST_CASE("a gets that is handed over amid its keys goes on with CAS numbers") {
 }
 
 struct Releases {
-  config::Settings with_users() const {
+  Authenticator::Options with_users() const {
     folder.write("/users", "ann:secret\n");
     return {.auth_file = folder.path() + "/users"};
   }

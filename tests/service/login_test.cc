@@ -13,7 +13,7 @@ using protocol::binary::Status;
 constexpr std::string_view kUnauthenticated = "CLIENT_ERROR unauthenticated\r\n";
 
 struct Guarded {
-  config::Settings settings_with(std::string_view users) const {
+  Authenticator::Options settings_with(std::string_view users) const {
     folder.write("/users", users);
     return {.auth_file = path};
   }

@@ -28,7 +28,7 @@ struct SaslFiles {
   process::ScratchFolder folder;
   std::string logged;
   Log log{[this](std::string_view line) { logged += line; }};
-  const config::Settings settings{.sasl = true};
+  const Authenticator::Options settings{.sasl = true};
 };
 
 bool admits(Authenticator& authenticator, const std::string& user, const std::string& password) {

@@ -31,10 +31,10 @@ class PlainExchange final : public Exchange {
 
 }  // namespace
 
-Authenticator::Authenticator(const config::Settings& settings, const Log& log)
-    : log_(log), required_(settings.sasl || !settings.auth_file.empty()) {
-  if (settings.sasl) sasl_.emplace(log);
-  reload(settings.auth_file);
+Authenticator::Authenticator(const Options& options, const Log& log)
+    : log_(log), required_(options.sasl || !options.auth_file.empty()) {
+  if (options.sasl) sasl_.emplace(log);
+  reload(options.auth_file);
 }
 
 void Authenticator::reload(const std::string& auth_file) {

@@ -5,7 +5,6 @@
 
 #include "base/log.h"
 #include "base/mutex.h"
-#include "config/settings.h"
 #include "service/auth/passwords.h"
 #include "service/auth/sasl.h"
 
@@ -14,8 +13,13 @@ namespace ringcache::service {
 // Knows who may log in: the users of -Y, or those whom libsasl2 accepts under -S. Thread-safe.
 class Authenticator {
  public:
+  struct Options {
+    bool sasl = false;
+    std::string auth_file{};
+  };
+
   // Throws std::runtime_error.
-  Authenticator(const config::Settings& settings, const Log& log);
+  Authenticator(const Options& options, const Log& log);
 
   bool required() const { return required_; }
   // Call once root's rights are given up: -S reads its users at each login, and warns if it cannot.

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace ringcache::config {
+
+// The keys that begin with a prefix, under a name for the stats.
+struct Family {
+  std::string name;
+  std::string prefix;
+
+  bool operator==(const Family&) const = default;
+};
+
+// The family of all keys that have no other.
+inline constexpr std::string_view kOtherFamily = "other";
+
+}  // namespace ringcache::config
