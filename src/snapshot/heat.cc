@@ -5,6 +5,8 @@
 #include <numeric>
 #include <ranges>
 
+#include "store/item.h"
+
 namespace ringcache::snapshot {
 namespace {
 

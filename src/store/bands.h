@@ -4,7 +4,7 @@
 #include <bit>
 #include <cstdint>
 
-#include "store/item.h"
+#include "store/memory/size_classes.h"
 
 namespace ringcache::store {
 
@@ -34,6 +34,5 @@ constexpr size_t band_size(Band band) {
   return chunk_size(
       static_cast<SizeClass>(std::min<size_t>(band * kClassesPerBand, kSizeClasses.item_classes) - 1));
 }
-inline Band band_of(const Item& item) { return band_of_size(item.total_size()); }
 
 }  // namespace ringcache::store

@@ -5,6 +5,7 @@
 #include <optional>
 #include <string_view>
 
+#include "store/bands.h"
 #include "store/history.h"
 #include "store/memory/slabs.h"
 
@@ -232,6 +233,8 @@ class ItemView {
   const Slabs& slabs_;
   const Item& item_;
 };
+
+inline Band band_of(const Item& item) { return band_of_size(item.total_size()); }
 
 // In seconds, or -1 for an item that never expires.
 inline int64_t time_to_live(Seconds expiry, Seconds now) {

@@ -2,11 +2,13 @@
 
 #include <cstdint>
 
+#include "base/clock.h"
 #include "base/mapping.h"
 #include "store/families/rules.h"
-#include "store/item.h"
 
 namespace ringcache::store {
+
+struct Item;
 
 enum class PolicyKind { kAdaptive, kLru };
 
