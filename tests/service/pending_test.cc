@@ -205,7 +205,7 @@ TEST_CASE_FIXTURE(SlowWorld, "pending: a datagram that waits holds up no other")
   const net::Endpoint endpoint = std::move(net::bind_inet(net::Transport::kUdp, "127.0.0.1", 0, 0)[0]);
   const Fd client = net::connect_to(endpoint);
   net::RequestTimer timer(stage.shared.clock, stage.shared.workers[0].request_times);
-  net::Datagrams datagrams(0, stage.shared, timer, *this);
+  net::Datagrams datagrams(0, stage.shared, timer, *this, 1);
   const auto frame = [](uint16_t id) { return big_endian(id, 2) + big_endian(1, 4) + big_endian(0, 2); };
   const auto await = [&](const std::string& reply) {
     std::string told;
