@@ -30,7 +30,7 @@ void Recorder::take_sample(const Request& request, bool is_hit) {
       const auto field = request.is<protocol::Store>() ? kFamilyStores : is_hit ? kFamilyHits : kFamilyMisses;
       observers_.insight().families().count(worker_, request.key, field, family_gap_);
     }
-    until_family_ = family_gap_ = family_pace_.next_gap(to_seconds(now_));
+    until_family_ = family_gap_ = family_pace_.next_gap(now_);
   }
   until_sample_ = sample_gap_ = std::min(until_hot_key_, until_family_);
 }
@@ -42,17 +42,17 @@ void Recorder::tell_sizing(const Request& request, uint64_t hash, const RequestO
   const auto* meta = request.get_if<protocol::MetaGet>();
   const auto* write = request.get_if<protocol::Store>();
   if (write && outcome.status == store::Status::kNoMemory) {
-    sizing.on_refusal(key, write->value_size, outcome.asked_expiry, now_);
+    sizing.on_refusal(key, write->value_size, outcome.asked_expiry, now_ms_);
   } else if (request.changes_value()) {
     const bool is_use = write ? write->mode != protocol::StoreMode::kSet || write->expected_cas
                               : request.is<protocol::Adjust>();
-    if (is_use) sizing.on_use(hash, now_);
-    sizing.on_change(key, request.is<protocol::Delete>(), now_);
+    if (is_use) sizing.on_use(hash, now_ms_);
+    sizing.on_change(key, request.is<protocol::Delete>(), now_ms_);
   } else if ((get || meta) && !outcome.is_error()) {
     const bool touches = (get ? get->new_exptime : meta->new_exptime).has_value();
-    sizing.on_read(key, touches ? Sizing::Read::kGetAndTouch : Sizing::Read::kGet, outcome.is_hit(), now_);
+    sizing.on_read(key, touches ? Sizing::Read::kGetAndTouch : Sizing::Read::kGet, outcome.is_hit(), now_ms_);
   } else if (request.is<protocol::Touch>()) {
-    sizing.on_read(key, Sizing::Read::kTouch, outcome.is_hit(), now_);
+    sizing.on_read(key, Sizing::Read::kTouch, outcome.is_hit(), now_ms_);
   }
   sizing_threshold_ = sizing.threshold();
 }

@@ -17,11 +17,13 @@ class Recorder {
 
   // Call at each wake-up.
   void wake(Millis now) {
-    now_ = now;
+    now_ms_ = now;
+    now_ = to_seconds(now);
     sizing_threshold_ = observers_.insight().sizing().threshold();
   }
 
-  // `fd` names the request's connection.
+  // `fd` names the request's connection. A caller that knows the request's `Kind` saves the tests for it.
+  template <typename Kind = void>
   void record(const protocol::Request& request, uint64_t hash, int fd, const RequestOutcome& outcome);
   // For a request that another server has answered. It counts in memcached's stats as if it had run here, so
   // that they show the clients' work. It says nothing about this cache, so no sample or estimate has it.
@@ -39,6 +41,13 @@ class Recorder {
   }
 
  private:
+  // As Request::get_if, for a request that is known to be a `Kind` unless that is void.
+  template <typename Wanted, typename Kind>
+  static const Wanted* get_if(const protocol::Request& request) {
+    if constexpr (std::is_same_v<Kind, Wanted>) return &request.as<Wanted>();
+    return std::is_void_v<Kind> ? request.get_if<Wanted>() : nullptr;
+  }
+  template <typename Kind = void>
   void count(const protocol::Request& request, const RequestOutcome& outcome);
   void count_read(const RequestOutcome& outcome, bool hit_is_touch, bool miss_is_touch);
   void count_store(const protocol::Request& request, const RequestOutcome& outcome);
@@ -51,7 +60,8 @@ class Recorder {
   Observers& observers_;
   Counters& counters_;
   const size_t worker_;
-  Millis now_ = 0;
+  Millis now_ms_ = 0;
+  Seconds now_ = 0;
   uint64_t sizing_threshold_ = 0;
   // Hot keys and families each have their own pace, in requests. Only `until_sample_` counts down at each
   // request, to whichever is due first. The other two then count down by the `sample_gap_` that has passed.
@@ -65,44 +75,46 @@ class Recorder {
 
 // The rest is inline because every request runs it.
 
-inline void Recorder::record(const protocol::Request& request, uint64_t hash, int fd,
-                             const RequestOutcome& outcome) {
-  count(request, outcome);
-  if (request.is<protocol::Get, protocol::MetaGet>()) {
+template <typename Kind>
+void Recorder::record(const protocol::Request& request, uint64_t hash, int fd,
+                      const RequestOutcome& outcome) {
+  count<Kind>(request, outcome);
+  if (get_if<protocol::Get, Kind>(request) || get_if<protocol::MetaGet, Kind>(request)) {
     if (outcome.is_hit()) {
       ++counters_.read_hits;
     } else if (!outcome.is_error()) {
       ++counters_.read_misses;
-      if (!outcome.is_given_up) observers_.insight().on_miss(hash, to_seconds(now_), counters_);
+      if (!outcome.is_given_up) observers_.insight().on_miss(hash, now_, counters_);
     }
-  } else if (outcome.status == store::Status::kNotFound && request.is<protocol::Delete>()) {
-    observers_.insight().on_delete_miss(hash, to_seconds(now_));
+  } else if (outcome.status == store::Status::kNotFound && get_if<protocol::Delete, Kind>(request)) {
+    observers_.insight().on_delete_miss(hash, now_);
   }
   if (--until_sample_ == 0 || is_followed(hash) || observers_.active()) [[unlikely]]
     pass_on(request, hash, fd, outcome);
 }
 
-inline void Recorder::count(const protocol::Request& request, const RequestOutcome& outcome) {
+template <typename Kind>
+void Recorder::count(const protocol::Request& request, const RequestOutcome& outcome) {
   const bool is_ok = outcome.status == store::Status::kOk;
-  if (request.is<protocol::Store>()) {
+  if (get_if<protocol::Store, Kind>(request)) {
     count_store(request, outcome);
-  } else if (const auto* meta = request.get_if<protocol::MetaGet>()) {
+  } else if (const auto* meta = get_if<protocol::MetaGet, Kind>(request)) {
     count_read(outcome, meta->new_exptime.has_value(), false);
-  } else if (const auto* get = request.get_if<protocol::Get>()) {
+  } else if (const auto* get = get_if<protocol::Get, Kind>(request)) {
     count_read(outcome, get->new_exptime.has_value(), get->new_exptime && !outcome.is_given_up);
   } else if (outcome.is_given_up) {
     return;
-  } else if (request.is<protocol::Touch>()) {
+  } else if (get_if<protocol::Touch, Kind>(request)) {
     count_read(outcome, true, true);
-  } else if (const auto* erase = request.get_if<protocol::Delete>()) {
+  } else if (const auto* erase = get_if<protocol::Delete, Kind>(request)) {
     if (!is_ok) ++counters_.delete_misses;
     if (is_ok && !erase->invalidate) ++counters_.bands[outcome.band].delete_hits;
-  } else if (const auto* adjust = request.get_if<protocol::Adjust>()) {
+  } else if (const auto* adjust = get_if<protocol::Adjust, Kind>(request)) {
     BandCounters& band = counters_.bands[outcome.band];
     if (outcome.is_hit()) ++(adjust->down ? band.decr_hits : band.incr_hits);
     if (outcome.status == store::Status::kNotFound)
       ++(adjust->down ? counters_.decr_misses : counters_.incr_misses);
-  } else if (request.is<protocol::Inspect>()) {
+  } else if (get_if<protocol::Inspect, Kind>(request)) {
     ++counters_.cmd_meta;
   }
 }

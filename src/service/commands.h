@@ -1,6 +1,6 @@
 #pragma once
 
-#include "observe/request_outcome.h"
+#include "observe/recorder.h"
 #include "protocol/reply.h"
 #include "service/call.h"
 #include "service/expiry.h"
@@ -60,9 +60,10 @@ inline observe::RequestOutcome outcome_of(const store::Entry& entry, store::Stat
 // done nothing.
 store::ReadResult get_hinted(const protocol::Request& request, uint64_t hash, const store::Hint& hint,
                              Seconds now, ReplyBuffer& replies, store::Band& band);
-// These two take no lock. They are empty, with nothing done, if the request needs one of the next two.
-std::optional<observe::RequestOutcome> get_without_lock(const CacheView& cache, const Call& call);
-std::optional<observe::RequestOutcome> meta_get_without_lock(const CacheView& cache, const Call& call);
+// These two take no lock, and so can record the outcome themselves, which is faster. They are false, with
+// nothing done, if the request needs one of the next two.
+bool get_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder);
+bool meta_get_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder);
 // For a Get or a Touch.
 Attempt get_or_touch(const CacheView& cache, const Call& call);
 Attempt meta_get(const CacheView& cache, const Call& call);

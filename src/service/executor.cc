@@ -28,18 +28,15 @@ namespace ringcache::service {
 }
 
 [[gnu::noinline, gnu::flatten]] bool Executor::run_get_without_lock(const Call& call) {
-  const auto outcome = get_without_lock(cache_, call);
-  if (outcome) recorder_.record(call.request, call.hash, call.fd, *outcome);
-  return outcome.has_value();
+  return get_without_lock(cache_, call, recorder_);
 }
 
-[[gnu::flatten]] Result Executor::run_write(const Call& call) { return finish(call, write(cache_, call)); }
+[[gnu::flatten]] Result Executor::run_write(const Call& call) {
+  return finish<protocol::Store>(call, write(cache_, call));
+}
 
 [[gnu::flatten]] Result Executor::run_meta_get(const Call& call) {
-  const auto outcome = meta_get_without_lock(cache_, call);
-  if (!outcome) return run_through_entry(call);
-  recorder_.record(call.request, call.hash, call.fd, *outcome);
-  return {};
+  return meta_get_without_lock(cache_, call, recorder_) ? Result{} : run_through_entry(call);
 }
 
 Result Executor::run_other(const Call& call) {
@@ -64,6 +61,7 @@ Result Executor::give_up(const Call& call, store::Status why) {
                                                                          : give_up_with_error(call, why)});
 }
 
+template <typename Kind>
 Result Executor::finish(const Call& call, const Attempt& attempt) {
   const auto effort = static_cast<int64_t>(attempt.effort);
   if (attempt.end != Attempt::End::kDone) [[unlikely]] {
@@ -71,7 +69,7 @@ Result Executor::finish(const Call& call, const Attempt& attempt) {
     return {.status = Result::Status::kNeedsMemory, .effort = effort};
   }
   if (attempt.met_chain) ++chains_met_;
-  recorder_.record(call.request, call.hash, call.fd, attempt.outcome);
+  recorder_.record<Kind>(call.request, call.hash, call.fd, attempt.outcome);
   return {.errors = attempt.outcome.is_error() ? 1U : 0U, .effort = effort};
 }
 

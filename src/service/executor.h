@@ -11,15 +11,17 @@ namespace ringcache::service {
 class Executor {
  public:
   // `flash` is null if there is no tier.
-  Executor(store::Store& store, const Clock& clock, observe::Recorder& recorder, FlashReads* flash)
+  Executor(store::Store& store, const Clock& clock, const observe::Recorder& recorder, FlashReads* flash)
       : cache_{store, clock, flash}, recorder_(recorder) {}
 
   // Call at each wake-up.
   void wake(Millis now) {
     cache_.now = to_seconds(now);
+    recorder_.wake(now);
     expects_chains_ = std::exchange(chains_met_, 0) >= 2;
   }
   const CacheView& cache() const { return cache_; }
+  observe::Recorder& recorder() { return recorder_; }
   // Whether the last wake-up met several values in blocks, so that this one likely will.
   bool expects_chains() const { return expects_chains_; }
 
@@ -41,11 +43,13 @@ class Executor {
   Result run_through_entry(const Call& call);
   // False, with nothing done, if the get needs a lock.
   bool run_get_without_lock(const Call& call);
+  // `Kind` is as in Recorder::record.
+  template <typename Kind = void>
   Result finish(const Call& call, const Attempt& attempt);
   Result start_flash_read(const Call& call, FlashReads::Wanted wanted);
 
   CacheView cache_;
-  observe::Recorder& recorder_;
+  observe::Recorder recorder_;
   uint32_t chains_met_ = 0;
   bool expects_chains_ = false;
 };

@@ -95,22 +95,27 @@ FlashReads::Value value_from_flash(const CacheView& cache, const Call& call, Ent
 }
 
 // Answers a hit with `write(read)`, which returns the reply's end.
-template <typename WriteHit>
-std::optional<RequestOutcome> read_without_lock(const CacheView& cache, const Call& call,
-                                                const WriteHit& write) {
-  char* end = nullptr;
-  store::Band band = 0;
-  uint32_t size = 0;
-  const ReadResult result =
-      cache.store.read({call.request.key, call.hash}, call.hint, cache.now, [&](const OptimisticRead& read) {
-        end = write(read);
-        band = store::band_of_size(read.header().head_size());
-        size = read.value_size();
+template <typename Kind, typename WriteHit>
+bool read_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder,
+                       const WriteHit& write) {
+  struct {
+    char* end;
+    store::Band band;
+    uint32_t size;
+  } hit{};
+  const ReadResult result = cache.store.read(
+      {call.request.key, call.hash}, call.hint, cache.now, [&hit, write](const OptimisticRead& read) {
+        hit = {write(read), store::band_of_size(read.header().head_size()), read.value_size()};
       });
-  if (result == ReadResult::kMiss) return answer_miss(cache, call, store::Miss::kAbsent);
-  if (result != ReadResult::kHit) return std::nullopt;
-  call.replies.advance_to(end);
-  return RequestOutcome{.band = band, .size = size};
+  if (result == ReadResult::kHit) {
+    call.replies.advance_to(hit.end);
+    recorder.record<Kind>(call.request, call.hash, call.fd, {.band = hit.band, .size = hit.size});
+    return true;
+  }
+  if (result != ReadResult::kMiss) return false;
+  answer_miss(cache, call, store::Miss::kAbsent);
+  recorder.record<Kind>(call.request, call.hash, call.fd, {.status = Status::kNotFound});
+  return true;
 }
 
 }  // namespace
@@ -128,17 +133,17 @@ ReadResult get_hinted(const Request& request, uint64_t hash, const store::Hint& 
   return result;
 }
 
-std::optional<RequestOutcome> get_without_lock(const CacheView& cache, const Call& call) {
-  return read_without_lock(cache, call, [&](const OptimisticRead& read) {
+bool get_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder) {
+  return read_without_lock<protocol::Get>(cache, call, recorder, [&](const OptimisticRead& read) {
     return write_get_hit(call.replies.cursor(), call.request, read);
   });
 }
 
-std::optional<RequestOutcome> meta_get_without_lock(const CacheView& cache, const Call& call) {
+bool meta_get_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder) {
   const auto& command = call.request.as<MetaGet>();
   if (command.new_exptime || command.create_exptime || command.recache_exptime != 0 || command.no_bump)
-    return std::nullopt;
-  return read_without_lock(cache, call, [&](const OptimisticRead& read) {
+    return false;
+  return read_without_lock<MetaGet>(cache, call, recorder, [&](const OptimisticRead& read) {
     const store::ItemBits item = read.header();
     const Facts facts{.flags = read.flags(),
                       .size = read.value_size(),

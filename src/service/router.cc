@@ -48,7 +48,7 @@ std::optional<Result> Router::ask_predecessor(const Call& call) {
     case kAnswered: break;
   }
   if (verdict.relayed)
-    recorder_.record_relayed(call.request, outcome_of_relay(call.request, *verdict.relayed));
+    executor_.recorder().record_relayed(call.request, outcome_of_relay(call.request, *verdict.relayed));
   return Result{.errors = is_error_reply(call.request, {reply, call.replies.cursor()}) ? 1U : 0U};
 }
 
@@ -57,7 +57,7 @@ std::optional<Result> Router::ask_predecessor(const Call& call) {
 Result Router::answer_failed_relay(const Call& call) {
   if (call.request.is<protocol::Store>()) return executor_.give_up(call, store::Status::kTimedOut);
   if (call.request.is<protocol::Get, protocol::MetaGet>()) {
-    recorder_.record_relayed(call.request, give_up_read(call));
+    executor_.recorder().record_relayed(call.request, give_up_read(call));
     return {};
   }
   give_up_with_error(call, store::Status::kTimedOut);

@@ -10,8 +10,8 @@ namespace ringcache::service {
 class Router final : public Source {
  public:
   // `predecessor` may be null.
-  Router(Executor& executor, observe::Recorder& recorder, std::unique_ptr<Predecessor> predecessor)
-      : executor_(executor), recorder_(recorder), predecessor_(std::move(predecessor)) {}
+  Router(Executor& executor, std::unique_ptr<Predecessor> predecessor)
+      : executor_(executor), predecessor_(std::move(predecessor)) {}
   virtual ~Router() = default;
 
   // Call at each wake-up.
@@ -36,7 +36,6 @@ class Router final : public Source {
   Result answer_failed_relay(const Call& call);
 
   Executor& executor_;
-  observe::Recorder& recorder_;
   std::unique_ptr<Predecessor> predecessor_;
 };
 

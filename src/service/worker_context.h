@@ -22,7 +22,6 @@ struct WorkerContext {
   Authenticator& authenticator;
   observe::Counters& counters;
   size_t worker;
-  observe::Recorder recorder;
   Executor executor;
   Router router;
   Millis now = 0;  // for timing waits: it stands still while the worker is stopped or starved

@@ -40,9 +40,8 @@ WorkerService::WorkerService(const ServerContext& server, observe::Counters& cou
                .authenticator = server.authenticator,
                .counters = counters,
                .worker = worker,
-               .recorder = {server.observers, counters, worker},
-               .executor = {server.store, server.clock, context_.recorder, flash_.get()},
-               .router = {context_.executor, context_.recorder, std::move(predecessor)}},
+               .executor = {server.store, server.clock, {server.observers, counters, worker}, flash_.get()},
+               .router = {context_.executor, std::move(predecessor)}},
       observers_(server.observers),
       datagram_replies_(DatagramExchange::kSection) {}
 

@@ -20,7 +20,6 @@ class WorkerService final : public net::Service {
     context_.now = now - paused_;
     if (flash_) flash_->set_time(now);
     context_.router.wake(now);
-    context_.recorder.wake(now);
     context_.executor.wake(now);
   }
   std::unique_ptr<net::Session> open(int fd, uint8_t endpoint_label) override;

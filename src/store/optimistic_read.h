@@ -46,17 +46,17 @@ class OptimisticRead {
 
   Seconds now() const { return now_; }
   // As it was before this hit.
-  ItemBits header() const { return header_; }
+  ItemBits header() const { return std::bit_cast<ItemBits>(header_bits_); }
   Seconds expiry() const { return unlocked::load_bytes<Seconds>(address_ + sizeof(ItemBits)); }
   uint64_t cas() const {
     return unlocked::load_bytes<uint64_t>(address_ + sizeof(ItemBits) + sizeof(Seconds));
   }
   uint32_t flags() const {
-    return header_.has_flags ? unlocked::load_bytes<uint32_t>(address_ + sizeof(Item)) : 0;
+    return header().has_flags ? unlocked::load_bytes<uint32_t>(address_ + sizeof(Item)) : 0;
   }
-  uint32_t value_size() const { return header_.inline_size; }
+  uint32_t value_size() const { return header().inline_size; }
   char* put_value(char* out) const {
-    return unlocked::put(out, {key_address() + header_.key_size, value_size()});
+    return unlocked::put(out, {key_address() + header().key_size, value_size()});
   }
 
  private:
@@ -78,7 +78,7 @@ class OptimisticRead {
   }
 
   bool is_valid() const { return shard_.sequence().holds(stamp_); }
-  const char* key_address() const { return address_ + header_.header_size(); }
+  const char* key_address() const { return address_ + header().header_size(); }
   // A new second may bring a flush, and only the pages' records tell what was flushed.
   bool knows_flushes(Seconds now) const {
     return now <= now_ && !shard_.unlocked_slabs().has_retired_pages();
@@ -86,9 +86,9 @@ class OptimisticRead {
 
   // False, with nothing done, if the read was spoiled.
   bool count_hit(uint64_t hash) const {
-    if (!shard_.hit_leaves_mark(header_, now_)) [[likely]]
+    if (!shard_.hit_leaves_mark(header(), now_)) [[likely]]
       return is_valid();
-    return mark(shard_, stamp_, address_, header_, hash);
+    return mark(shard_, stamp_, address_, header(), hash);
   }
   // Static, so that the read stays in registers.
   [[gnu::noinline]] static bool mark(Shard& shard, SeqCount::Stamp stamp, char* address, ItemBits seen,
@@ -124,12 +124,12 @@ class OptimisticRead {
   // Takes an address at which there once was an item. kMiss if it is another key's.
   [[gnu::always_inline]] ReadResult examine(char* address, const Key& key) {
     address_ = address;
-    header_ = unlocked::load_bytes<ItemBits>(address_);
+    header_bits_ = unlocked::load_bytes<uint64_t>(address_);
     if (!is_valid()) [[unlikely]]
       return ReadResult::kNeedsEntry;
-    if (!unlocked::same_bytes({key_address(), header_.key_size}, key.text)) [[unlikely]]
+    if (!unlocked::same_bytes({key_address(), header().key_size}, key.text)) [[unlikely]]
       return ReadResult::kMiss;
-    if (header_.chained || header_.stale || expiry() <= now_) [[unlikely]]
+    if (header().chained || header().stale || expiry() <= now_) [[unlikely]]
       return ReadResult::kNeedsEntry;
     return ReadResult::kHit;
   }
@@ -138,7 +138,8 @@ class OptimisticRead {
   SeqCount::Stamp stamp_;
   Seconds now_;
   char* address_ = nullptr;
-  ItemBits header_{};
+  // As ItemBits, GCC would take it apart into its fields and put it together again on each read.
+  uint64_t header_bits_ = 0;
 };
 
 }  // namespace ringcache::store
