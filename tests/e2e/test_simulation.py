@@ -17,8 +17,8 @@ def pytest_generate_tests(metafunc):
 
 
 @pytest.mark.concurrent
-def test_everything_together(request, seed, loop, launch, start_memcached, tmp_path):
-    scenario = Scenario(f"{seed} {loop}", loop, tmp_path, launch, start_memcached("-m", 256))
+def test_everything_together(request, seed, loop, start_server, start_memcached, tmp_path):
+    scenario = Scenario(f"{seed} {loop}", loop, tmp_path, start_server, start_memcached("-m", 256))
     with contextlib.closing(scenario):
         try:
             scenario.run(request.config.getoption("simulation_seconds"))
@@ -27,7 +27,7 @@ def test_everything_together(request, seed, loop, launch, start_memcached, tmp_p
     counts = scenario.counts()
     assert counts["reads that had to hit"] > 4000
     for name in ("extstore_objects_read", "extstore_page_reclaims", "failed_read", "misplaced_read",
-                 "failed_write"):
+                 "failed_write", "failed_allocation"):
         assert counts[name] > 0, name
 
 

@@ -59,7 +59,7 @@ using Stack = std::array<uint64_t, kStackDepth>;
 // The layout of the file, which tests/e2e/simulation/faults.py repeats.
 struct Faults {
   std::atomic<uint64_t> flash_inode;
-  Fault failed_allocation, failed_read, misplaced_read, failed_write, slow_io;
+  Fault failed_allocation, failed_read, misplaced_read, failed_write, slow_io, stalled_io;
   // An allocation does not fail if another with the same stack has, until the test clears these marks. So the
   // failures reach the places that seldom allocate.
   std::array<std::atomic<bool>, 1 << 16> has_failed;
@@ -123,6 +123,7 @@ bool is_flash(int fd) {
 
 void delay_io() {
   if (faults().slow_io.hits_now()) ::usleep(150'000);
+  if (faults().stalled_io.hits_now()) ::sleep(11);
 }
 
 // A misplaced read gets the bytes of a neighbouring block.

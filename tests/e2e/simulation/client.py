@@ -54,12 +54,13 @@ class Client:
 
     def store(self, wanted):
         for at in range(0, len(wanted), 20):
-            assert not self._exchange([self._step("set", key) for key in wanted[at:at + 20]])
+            self._history.end(self._exchange([self._step("set", key) for key in wanted[at:at + 20]]))
 
     def read(self, wanted):
         for at in range(0, len(wanted), 20):
             first, *others = wanted[at:at + 20]
-            assert not self._exchange([Step("get", first, False, others=[(key, None) for key in others])])
+            step = Step("get", first, quiet=False, others=[(key, None) for key in others])
+            self._history.end(self._exchange([step]))
 
     def _random_key(self):
         return self._random.choice(HOT if self._random.random() < 0.3 else BUSY)

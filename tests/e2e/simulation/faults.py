@@ -24,7 +24,7 @@ class Fault(ctypes.Structure):
 
 
 class Faults(ctypes.Structure):
-    KINDS = ("failed_allocation", "failed_read", "misplaced_read", "failed_write", "slow_io")
+    KINDS = ("failed_allocation", "failed_read", "misplaced_read", "failed_write", "slow_io", "stalled_io")
     _fields_ = [("flash_inode", ctypes.c_uint64), *((name, Fault) for name in KINDS),
                 ("has_failed", ctypes.c_bool * (1 << 16)), ("stack_count", ctypes.c_uint64),
                 ("stacks", ctypes.c_uint64 * 24 * 4)]

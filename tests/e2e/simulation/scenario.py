@@ -5,6 +5,7 @@ stretch ends with a read of every key, and the next begins without allowances.
 """
 import collections
 import contextlib
+import functools
 import random
 import re
 import signal
@@ -41,7 +42,7 @@ def can_be_on_flash(_, item):
 
 
 class Scenario:
-    def __init__(self, seed, loop, folder, launch, memcached):
+    def __init__(self, seed, loop, folder, start_server, memcached):
         self._log = collections.deque(maxlen=60)
         self.history = History(KEYS, gives_way_at_its_limit)
         self._counts = collections.Counter()
@@ -55,15 +56,15 @@ class Scenario:
         self._memcached = memcached
         self._metrics_address = ("127.0.0.1", free_port())
         self._config = ConfigFile(
-            folder, io=loop, memory_limit=f"{self._random.choice(MEMORY_LIMITS)}MiB", max_item_size="640KiB",
-            flash=[f"{folder}/flash:{FLASH_MIB}MiB"], takeover_rate=1500, metrics=self._metrics_address[1],
+            folder, io=loop, max_item_size="640KiB", flash=[f"{folder}/flash:{FLASH_MIB}MiB"],
+            takeover_rate=1500, metrics=self._metrics_address[1],
             families=[f"reserved={RESERVED.decode()}", f"limited={LIMITED.decode()}"],
             **self._live_settings(self._random), **self._fixed_settings(self._random))
         with contextlib.closing(self._client("first", memcached.address)) as first:
             first.store(KEYS)
-        self.server = self._config.start(
-            lambda *flags, bare: launch([FAULTY_RINGCACHED, *flags],
-                                        env={"FAULTS_FILE": str(folder / "faults")}), *following(memcached))
+        start = functools.partial(start_server, program=FAULTY_RINGCACHED,
+                                  env={"FAULTS_FILE": str(folder / "faults")})
+        self.server = self._config.start(start, *following(memcached))
         self._auditor = self._client("auditor", self.server.address)
         self._clients = [self._client(f"c{number}", self.server.address) for number in range(CLIENTS)]
 
@@ -97,26 +98,39 @@ class Scenario:
             if not self.counts()[name]:
                 self._stretch([self.rewrite, event])
         while time.monotonic() < deadline:
-            for events in self._round():
+            for events in self._round(is_long=True):
                 if time.monotonic() < deadline:
                     self._stretch(events)
 
     def _harmless(self):
         return [self.pause, self.reload, self.resize, self.slow_device, self.delete_prefix]
 
-    def _round(self):
+    def _round(self, is_long=False):
         """The events of some stretches. In the first three nothing may be lost."""
         def some(count):
             return self._random.sample(self._harmless(), count)
 
         harmful = [self.flood, self.kill_old_process, self.fail_reads, self.fail_writes]
-        stretches = [[self.upgrade, self.rewrite, *self._harmless()], [self.rewrite, *some(2)],
-                     [self.flush, self.upgrade, *some(1)], harmful[:2] + some(1), harmful[2:] + some(1)]
+        self._random.shuffle(harmful)
+        stretches = [[self.upgrade, self.rewrite, *self._harmless()],
+                     [self.fail_allocations, self.rewrite, *some(2)], [self.flush, self.upgrade, *some(1)],
+                     harmful[:2] + some(1), harmful[2:] + some(1)]
+        if is_long:
+            stretches += [[self.fail_allocations, *some(3)], [self.fail_allocations, self.flush, *some(1)],
+                          [self.upgrade, self._random.choice([self.flood, self.fail_reads])],
+                          [self.upgrade, self.fail_writes],
+                          [self._random.choice([self.long_pause, self.stall_device]), *some(2),
+                           self._random.choice([self.upgrade, self.rewrite])]]
         self._random.shuffle(stretches)
         return stretches
 
     def _client(self, name, address):
         return Client(name, random.Random(self._random.random()), self.history, address)
+
+    def _own_client(self, rng):
+        """For an event."""
+        name = f"e{rng.randrange(1000)}"
+        return contextlib.closing(Client(name, rng, self.history, self.server.address))
 
     def _note(self, text):
         self._log.append(f"{time.monotonic():.3f} {text}")
@@ -214,17 +228,17 @@ class Scenario:
             if not self.history.allowed.no_memory:
                 raise
 
-    def _command(self, line):
-        """Repeats the command while it fails for want of memory, and returns the lines of its reply."""
-        def attempt():
-            with self._tolerating_no_memory(), TextClient(dial(self.server.address)) as client:
-                lines = [client.command(line)]
-                while lines[-1].startswith(b"STAT "):
-                    lines.append(client.line())
-                if not (lines[-1].startswith(b"SERVER_ERROR") and self.history.allowed.no_memory):
-                    return lines
+    def _attempt(self, line):
+        """The lines of the command's reply, or None if it has failed for want of memory."""
+        with self._tolerating_no_memory(), TextClient(dial(self.server.address)) as client:
+            lines = [client.command(line)]
+            while lines[-1].startswith(b"STAT "):
+                lines.append(client.line())
+            if not (lines[-1].startswith(b"SERVER_ERROR") and self.history.allowed.no_memory):
+                return lines
 
-        return wait_until(attempt, line)
+    def _command(self, line):
+        return wait_until(lambda: self._attempt(line), line)
 
     def _stats(self):
         fields = (line.decode().split(" ", 2) for line in self._command("stats")[:-1])
@@ -240,7 +254,8 @@ class Scenario:
 
     @staticmethod
     def _live_settings(rng):
-        return {"family_reserves": [f"reserved={rng.choice(['2MiB', '20%'])}"],
+        return {"memory_limit": f"{rng.choice(MEMORY_LIMITS)}MiB",
+                "family_reserves": [f"reserved={rng.choice(['2MiB', '20%'])}"],
                 "family_limits": rng.choice([[], ["limited=2MiB"], ["limited=15%"]])}
 
     @staticmethod
@@ -248,11 +263,15 @@ class Scenario:
         return {"threads": rng.randint(1, 4), "eviction": rng.choice(["adaptive", "adaptive", "lru"]),
                 "flash_recache_rate": rng.choice([0, 1, 2000, 2000])}
 
-    @contextlib.contextmanager
-    def _clearing(self, prefix, delay=0):
-        commands = [Command("operator", "clear", key, outcome="ok") for key in KEYS if key.startswith(prefix)]
-        self.history.begin(commands, delay)
-        yield
+    def _clear(self, line, prefix, delay=0):
+        """Sends a command that removes all keys with this prefix."""
+        commands = [Command("operator", "clear", key) for key in KEYS if key.startswith(prefix)]
+        self.history.begin(commands, max(delay - 1, 0))
+        if reply := self._attempt(line):
+            assert reply[0].startswith((b"OK", b"DELETED ")), reply
+            for command in commands:
+                command.outcome = "ok"
+        time.sleep(delay)
         self.history.end(commands)
 
     # Events in which nothing may be lost
@@ -302,36 +321,40 @@ class Scenario:
         assert self._command(f"cache_memlimit {megabytes}") == [b"OK"]
 
     def pause(self, rng):
+        self._pause(rng, rng.choice([0.05, 0.3, 1.1]))
+
+    def long_pause(self, rng):
+        """Lasts longer than the server waits for the device."""
+        self._pause(rng, 11)
+
+    def _pause(self, rng, seconds):
         """Stops the server, or an upgrade's other process, or both."""
         pids = [self.server.pid, *children_of(self.server)]
         pids = rng.sample(pids, rng.randint(1, len(pids)))
+        self._note(f"{pids} are stopped for {seconds} s, and the server is {self.server.pid}")
         signal_all(pids, signal.SIGSTOP)
         try:
-            time.sleep(rng.choice([0.05, 0.3, 1.1]))
+            time.sleep(seconds)
         finally:
             signal_all(pids, signal.SIGCONT)
 
     def slow_device(self, rng):
-        with self._faults.slow_io.on(period=rng.choice([1, 5, 20]), most=20):
+        with self._faults.slow_io.on(period=rng.choice([1, 5, 20]), most=15):
             time.sleep(0.7)
 
     def rewrite(self, rng):
         """Makes the flash file go round, so that its regions are compacted."""
-        client = Client(f"r{rng.randrange(1000)}", rng, self.history, self.server.address)
-        with contextlib.closing(client):
+        with self._own_client(rng) as client:
             for _ in range(3):
                 client.store(rng.sample(BUSY + RESTING[:400], 800))
 
     def delete_prefix(self, rng):
         prefix = rng.choice([b"hot:", b"busy:1", b"rest:2", b"count:", RESERVED + b"1", LIMITED])
-        with self._clearing(prefix):
-            assert self._command(f"delete_prefix {prefix.decode()}")[0].startswith(b"DELETED ")
+        self._clear(f"delete_prefix {prefix.decode()}", prefix)
 
     def flush(self, rng):
         delay = rng.choice([0, 0, 2])
-        with self._clearing(b"", max(delay - 1, 0)):
-            assert self._command(f"flush_all {delay}") == [b"OK"]
-            time.sleep(delay)
+        self._clear(f"flush_all {delay}", b"", delay)
 
     def fail_allocations(self, rng):
         self.history.allowed.no_memory = True
@@ -355,14 +378,24 @@ class Scenario:
     def fail_reads(self, rng):
         self.history.allowed.losses.append(can_be_on_flash)
         self.history.allowed.unreadable.append(can_be_on_flash)
-        for fault in (self._faults.failed_read, self._faults.misplaced_read):
-            with fault.on(period=rng.choice([1, 3, 10]), most=rng.choice([5, 15, 40])):
-                time.sleep(0.5)
+        with self._own_client(rng) as client:
+            for fault in (self._faults.failed_read, self._faults.misplaced_read):
+                with fault.on(period=rng.choice([1, 3, 10]), most=rng.choice([5, 15, 15, 40])):
+                    client.read(rng.sample(KEYS, 200))
+                    time.sleep(0.3)
 
     def fail_writes(self, rng):
         self.history.allowed.losses.append(is_unreserved)
-        with self._faults.failed_write.on(period=1, most=rng.choice([1, 1, 3])):
-            time.sleep(1)
+        with self._own_client(rng) as client, self._faults.failed_write.on(1, most=rng.choice([1, 1, 1, 3])):
+            client.store(rng.sample(BUSY, 400))
+            time.sleep(0.3)
+
+    def stall_device(self, rng):
+        self.history.allowed.losses.append(is_unreserved)
+        self.history.allowed.unreadable.append(can_be_on_flash)
+        with self._own_client(rng) as client, self._faults.stalled_io.on(period=rng.choice([1, 10]), most=1):
+            client.store(rng.sample(BUSY, 400))
+            time.sleep(11)
 
     def kill_old_process(self, rng):
         self.history.allowed.losses.append(lambda *_: True)
