@@ -3,7 +3,6 @@
 #include <sys/prctl.h>
 
 #include <exception>
-#include <new>
 #include <system_error>
 #include <utility>
 
@@ -61,18 +60,6 @@ void Sleeper::wake() {
 
 void sleep_for(const std::stop_token& stop, std::chrono::nanoseconds time) {
   Sleeper().sleep_for(stop, time);
-}
-
-void retry_on_bad_alloc(const std::stop_token& stop, const std::function<void()>& job,
-                        const std::function<void()>& on_failure) {
-  do {
-    try {
-      return job();
-    } catch (const std::bad_alloc&) {
-      if (on_failure) on_failure();
-      sleep_for(stop, std::chrono::milliseconds(10));
-    }
-  } while (!stop.stop_requested());
 }
 
 }  // namespace ringcache

@@ -5,6 +5,7 @@
 #include <condition_variable>
 #include <functional>
 #include <memory>
+#include <new>
 #include <optional>
 #include <stop_token>
 #include <string>
@@ -89,7 +90,17 @@ void sleep_for(const std::stop_token& stop, std::chrono::nanoseconds time);
 // Calls `job` until it returns or a stop is requested. After each std::bad_alloc it calls `on_failure`, if
 // there is one, and pauses for 10 ms. So the job must be able to go on from wherever it allocates. Other
 // exceptions pass.
-void retry_on_bad_alloc(const std::stop_token& stop, const std::function<void()>& job,
-                        const std::function<void()>& on_failure = {});
+template <typename Job, typename OnFailure = void (*)()>
+void retry_on_bad_alloc(const std::stop_token& stop, const Job& job, const OnFailure& on_failure = [] {}) {
+  do {
+    try {
+      job();
+      return;
+    } catch (const std::bad_alloc&) {
+      on_failure();
+      sleep_for(stop, std::chrono::milliseconds(10));
+    }
+  } while (!stop.stop_requested());
+}
 
 }  // namespace ringcache
