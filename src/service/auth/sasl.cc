@@ -121,7 +121,7 @@ class Sasl::Library {
   }
 
   // The library's own message is left to -v, since it may name the user.
-  void note_rejection(int result) REQUIRES(mutex_) {
+  void on_rejection(int result) REQUIRES(mutex_) {
     if (const std::string fault = password_file_.empty() ? access_fault() : ""; !fault.empty()) {
       failures_.warning(fault, "a login failed: {}", fault);
     } else if (is_servers_fault(result)) {
@@ -212,7 +212,7 @@ class Sasl::Dialogue final : public Exchange {
   template <typename Call>
   Answer exchange(std::string_view data, const Call& call) const REQUIRES(library_.mutex()) {
     if (connection_ == nullptr) {
-      library_.note_rejection(SASL_FAIL);
+      library_.on_rejection(SASL_FAIL);
       return {};
     }
     const std::string terminated(data);  // as the library asks
@@ -221,7 +221,7 @@ class Sasl::Dialogue final : public Exchange {
     const int result = call(connection_, data.empty() ? nullptr : terminated.c_str(),
                             static_cast<unsigned>(data.size()), &challenge, &size);
     if (result == SASL_CONTINUE) return {Result::kContinue, {challenge, challenge + size}};
-    if (result != SASL_OK) library_.note_rejection(result);
+    if (result != SASL_OK) library_.on_rejection(result);
     return {result == SASL_OK ? Result::kAccepted : Result::kRejected};
   }
 
