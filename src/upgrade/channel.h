@@ -25,7 +25,7 @@ struct Greeting {
 struct Order {
   uint64_t stream_bytes = 0;   // about how much of the other items to send too
   uint64_t budget = 0;         // the memory that those may take in all; 0: any
-  uint64_t reserves_size = 0;  // so many bytes of the body come before the keys, and are `encode_reserves`
+  uint64_t reserves_size = 0;  // so many bytes of the body come before the keys, and are `encode_shares`
 };
 
 // From the donor, one or more for each order. The body has a snapshot's records, which the donor has removed.

@@ -2,7 +2,7 @@
 
 #include "snapshot/heat.h"
 #include "snapshot/records.h"
-#include "upgrade/reserves.h"
+#include "upgrade/shares.h"
 
 namespace ringcache::upgrade {
 namespace {
@@ -82,7 +82,7 @@ void Receiver::greet() try {
   }
   if (greeting.used_bytes > store.memory_limit() && !store.flash().is_on()) {
     // An older donor would leave out reserved items for a budget. So it sends all, and this store evicts.
-    const std::string reserves = encode_reserves(store.options().families, store.memory_limit());
+    const std::string reserves = encode_shares(store.options().families, store.memory_limit());
     if (greeting.takes_reserves != 0) unsent_reserves_ = reserves;
     if (greeting.takes_reserves != 0 || reserves.empty())
       budget_ = snapshot::usable_part_of(store.memory_limit());

@@ -3,7 +3,7 @@
 #include "snapshot/heat.h"
 #include "snapshot/records.h"
 #include "upgrade/channel.h"
-#include "upgrade/reserves.h"
+#include "upgrade/shares.h"
 
 namespace ringcache::upgrade {
 namespace {
@@ -115,7 +115,7 @@ class Sender {
   std::vector<store::Store::PageOfItems> pages_;
   size_t weighed_ = 0;
   size_t streamed_ = 0;
-  std::optional<Reserves> reserves_;  // those of the new process
+  std::optional<Shares> reserves_;  // those of the new process
   snapshot::Demand demand_;
   std::optional<snapshot::Quota> quota_;
   std::string frame_ = std::string(2 * kFullFrame, '\0');

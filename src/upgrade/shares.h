@@ -8,17 +8,18 @@
 
 #include "store/families/matcher.h"
 
-// The reserves of an upgrade's new process, by which the old one chooses the items to send if not all fit.
+// The families' shares in an upgrade's new process, by which the old one chooses the items to send if not all
+// fit.
 namespace ringcache::upgrade {
 
 // For each family: its reserve and its limit in 64 bits each, a byte with the number of its prefixes, and
 // each prefix behind a byte with its size. The result is empty if no family has a share.
-std::string encode_reserves(std::span<const store::FamilyRule> rules, uint64_t memory_limit);
+std::string encode_shares(std::span<const store::FamilyRule> rules, uint64_t memory_limit);
 
-class Reserves {
+class Shares {
  public:
-  // Throws std::runtime_error unless the bytes are from `encode_reserves`.
-  explicit Reserves(std::string_view encoded);
+  // Throws std::runtime_error unless the bytes are from `encode_shares`.
+  explicit Shares(std::string_view encoded);
 
   // As Store::shares_of.
   std::optional<store::KeyShares> of(std::string_view key) const;

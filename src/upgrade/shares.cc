@@ -1,4 +1,4 @@
-#include "upgrade/reserves.h"
+#include "upgrade/shares.h"
 
 #include <algorithm>
 #include <stdexcept>
@@ -9,9 +9,9 @@
 namespace ringcache::upgrade {
 namespace {
 
-std::vector<store::FamilyRule> decode_reserves(std::string_view encoded) {
+std::vector<store::FamilyRule> decode_shares(std::string_view encoded) {
   const auto require = [](bool holds) {
-    if (!holds) throw std::runtime_error("the new process has sent bad reserves");
+    if (!holds) throw std::runtime_error("the new process has sent bad shares");
   };
   const auto take = [&](size_t size) {
     require(size != 0 && size <= encoded.size());
@@ -33,7 +33,7 @@ std::vector<store::FamilyRule> decode_reserves(std::string_view encoded) {
 
 }  // namespace
 
-std::string encode_reserves(std::span<const store::FamilyRule> rules, uint64_t memory_limit) {
+std::string encode_shares(std::span<const store::FamilyRule> rules, uint64_t memory_limit) {
   std::string encoded;
   if (std::ranges::none_of(rules, [](const store::FamilyRule& rule) { return rule.reserve || rule.limit; }))
     return encoded;
@@ -47,9 +47,9 @@ std::string encode_reserves(std::span<const store::FamilyRule> rules, uint64_t m
   return encoded;
 }
 
-Reserves::Reserves(std::string_view encoded) : rules_(decode_reserves(encoded)), matcher_(rules_) {}
+Shares::Shares(std::string_view encoded) : rules_(decode_shares(encoded)), matcher_(rules_) {}
 
-std::optional<store::KeyShares> Reserves::of(std::string_view key) const {
+std::optional<store::KeyShares> Shares::of(std::string_view key) const {
   const size_t family = matcher_.family_of(key);
   if (family == rules_.size() || (!rules_[family].reserve && !rules_[family].limit)) return std::nullopt;
   return store::KeyShares{family, rules_[family].reserve.bytes, rules_[family].limit.bytes};
