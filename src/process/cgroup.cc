@@ -97,6 +97,17 @@ std::optional<uint64_t> read_number(const std::string& path, int nth = 0) {
   return number && *number > 0 && *number < kUnlimited ? number : std::nullopt;
 }
 
+// The number after a name, in a text with one of each on every line.
+std::optional<uint64_t> number_named(std::string_view text, std::string_view name) {
+  while (!text.empty()) {
+    std::string_view line = take(text, '\n');
+    if (take(line, ' ') != name) continue;
+    line.remove_prefix(std::min(line.find_first_not_of(' '), line.size()));
+    return parse_decimal<uint64_t>(take(line, ' '));
+  }
+  return std::nullopt;
+}
+
 std::optional<uint64_t> whole_cpus(std::optional<uint64_t> quota, std::optional<uint64_t> period) {
   if (!quota || !period) return std::nullopt;
   return (*quota + *period - 1) / *period;
@@ -125,6 +136,24 @@ std::optional<uint64_t> cgroup_memory_limit(const std::string& root) {
     tighten(limit, read_number(folder + "/memory.limit_in_bytes"));
   }
   return limit;
+}
+
+uint64_t memory_headroom(const std::string& root) {
+  const auto available = number_named(read_small_file(root + "/proc/meminfo"), "MemAvailable:");
+  uint64_t headroom = available ? *available * 1024 : kUnlimited;
+  for (const std::string& folder : cgroup_folders(root, "memory")) {
+    const std::string stats = read_small_file(folder + "/memory.stat");
+    const auto consider = [&](const char* limit_file, const char* usage_file, const std::string& prefix) {
+      const auto limit = read_number(folder + limit_file);
+      if (!limit) return;
+      const uint64_t free = *limit + number_named(stats, prefix + "active_file").value_or(0) +
+                            number_named(stats, prefix + "inactive_file").value_or(0);
+      headroom = std::min(headroom, free - std::min(free, read_number(folder + usage_file).value_or(0)));
+    };
+    consider("/memory.max", "/memory.current", "");
+    consider("/memory.limit_in_bytes", "/memory.usage_in_bytes", "total_");
+  }
+  return headroom;
 }
 
 }  // namespace ringcache::process

@@ -13,5 +13,8 @@ namespace ringcache::process {
 std::optional<uint64_t> cgroup_cpu_limit(const std::string& root = "");
 // In bytes.
 std::optional<uint64_t> cgroup_memory_limit(const std::string& root = "");
+// How many more bytes this process can take before a cgroup or the machine runs out. Page cache counts as
+// free.
+uint64_t memory_headroom(const std::string& root = "");
 
 }  // namespace ringcache::process

@@ -55,4 +55,19 @@ TEST_CASE("without cgroups there is no limit") {
   CHECK_FALSE(cgroup_cpu_limit(root.path()));
 }
 
+TEST_CASE("the headroom is the least that the machine or any cgroup has left, with its page cache") {
+  const ScratchFolder root;
+  root.write("/proc/meminfo", "MemTotal:  9000 kB\nMemAvailable:      8 kB\n");
+  root.write("/proc/self/cgroup", "0::/a/b\n");
+  root.write("/proc/self/mountinfo", "35 24 0:30 / /cg rw - cgroup2 cgroup2 rw\n");
+  CHECK(memory_headroom(root.path()) == 8192);
+  root.write("/cg/a/memory.max", "5000\n");
+  root.write("/cg/a/memory.current", "4900\n");
+  root.write("/cg/a/memory.stat", "anon 4000\nfile 900\ninactive_file 30\nactive_file 7\n");
+  root.write("/cg/a/b/memory.max", "1000\n");
+  CHECK(memory_headroom(root.path()) == 137);
+  root.write("/cg/a/b/memory.current", "1001\n");
+  CHECK(memory_headroom(root.path()) == 0);
+}
+
 }  // namespace ringcache::process
