@@ -19,6 +19,7 @@ size_t place_of(const std::vector<uint64_t>& places, uint64_t hash) {
 
 void SettledKeys::add(uint64_t hash) {
   hash = never_zero(hash);
+  word_of(hash) |= bit_of(hash);
   Table& table = tables_[hash % kTables];
   const LockGuard guard(table.mutex);
   if (table.size * 5 >= table.places.size() * 4) {
@@ -35,6 +36,7 @@ void SettledKeys::add(uint64_t hash) {
 
 bool SettledKeys::contains(uint64_t hash) const {
   hash = never_zero(hash);
+  if ((word_of(hash) & bit_of(hash)) == 0) return false;
   const Table& table = tables_[hash % kTables];
   const LockGuard guard(table.mutex);
   return table.size != 0 && table.places[place_of(table.places, hash)] == hash;

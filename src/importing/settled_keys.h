@@ -27,6 +27,13 @@ class SettledKeys {
   };
   static constexpr size_t kTables = 1024;
 
+  // A bit for each key, in which most keys that are not here can be told without a lock.
+  static constexpr size_t kFilterWords = size_t{1} << 16;
+
+  std::atomic<uint64_t>& word_of(uint64_t hash) const { return filter_[(hash >> 16) % kFilterWords]; }
+  static uint64_t bit_of(uint64_t hash) { return uint64_t{1} << (hash >> 10) % 64; }
+
+  MappedArray<std::atomic<uint64_t>> filter_{kFilterWords};
   std::vector<Table> tables_{kTables};
   std::atomic<size_t> size_ = 0;
 };
