@@ -227,7 +227,7 @@ def test_what_was_removed_never_comes_back(start_memcached, move_from):
             pass
     assert move.client.command(f"delete_prefix {groups['prefix'][0][:2]}").startswith(b"DELETED")
     untouched = groups.pop("untouched")
-    fill(move.new, "flood:", 3000, 10_000)
+    fill(move.new, "flood:", 7000, 10_000)  # for longer than any size's share lasts
 
     def returned():
         return [name for name, keys in groups.items()
