@@ -68,12 +68,21 @@ void Mapping::discard(size_t offset, size_t size) const {
   const size_t page = system_page();
   const size_t first = round_up(offset, page);
   const size_t last = (offset + size) / page * page;
-  if (first >= last) return;
-  // Memory locked by mlockall refuses the first form. Linux 5.18 added the second.
-  constexpr int kDontNeedLocked = 24;
-  if (::madvise(data_ + first, last - first, MADV_DONTNEED) != 0) {
-    ::madvise(data_ + first, last - first, kDontNeedLocked);
-  }
+  if (first < last) advise_unlocked(first, last - first, MADV_DONTNEED);
+}
+
+// The kernel splits a huge page of which only a part is called cold.
+void Mapping::split(size_t offset) const {
+  advise_unlocked(offset / system_page() * system_page(), system_page(), MADV_COLD);
+}
+
+// Memory that is locked refuses such advice. Only a range that was locked takes it after being unlocked, and
+// so only such a range is locked again.
+void Mapping::advise_unlocked(size_t offset, size_t size, int advice) const {
+  char* const start = data_ + offset;
+  if (::madvise(start, size, advice) == 0) return;
+  ::munlock(start, size);
+  if (::madvise(start, size, advice) == 0) ::mlock2(start, size, MLOCK_ONFAULT);
 }
 
 }  // namespace ringcache

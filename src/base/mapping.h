@@ -43,8 +43,12 @@ class Mapping {
   void populate(size_t offset, size_t size) const;
   // Gives the system's whole pages within the range back. They read as zeros afterwards.
   void discard(size_t offset, size_t size) const;
+  // Breaks up the huge page around an offset, if the kernel can (Linux 5.4). A part of a whole one that is
+  // discarded leaves the resident size, but its memory stays taken.
+  void split(size_t offset) const;
 
  private:
+  void advise_unlocked(size_t offset, size_t size, int advice) const;
   bool contains(size_t offset, size_t size) const { return offset <= size_ && size <= size_ - offset; }
 
   char* data_;

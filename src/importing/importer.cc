@@ -12,10 +12,10 @@ namespace {
 constexpr size_t kMostSettledInSmallCache = 4'000'000;
 constexpr size_t kCacheBytesPerSettledKey = 64;
 constexpr size_t kMostPrefixes = 1024;
-// Of a millisecond each. This outlasts the time after which a flash tier lets stores evict.
-constexpr int kMostWaitsForFlash = 5000;
-// For memory that values in flight tie up.
-constexpr int kMostOtherWaits = 200;
+// Of a millisecond each. This outlasts the time after which a flash tier lets stores evict, and the one after
+// which a stalled client gives its memory back.
+constexpr int kMostWaits = 6000;
+constexpr int kMostOverdrafts = 8;
 
 }  // namespace
 
@@ -23,9 +23,10 @@ bool Importer::lacks(const store::Key& key, Seconds now) const {
   return !is_closed(now) && !settled_.contains(key.hash) && !store_.open(key, now);
 }
 
-Importer::Result Importer::import(const store::Key& key, const snapshot::Record& record, int64_t offset) {
-  for (int waits = 0, other_waits = 0;; ++waits) {
-    const Seconds now = clock_.now();
+Importer::Result Importer::import(const store::Key& key, const snapshot::Record& record, int64_t offset,
+                                  Seconds now) {
+  for (int waits = 0, overdrafts = 0;; now = clock_.now()) {
+    store::Status status{};
     {
       store::Entry entry = store_.open(key, now);
       // Being closed comes last, since the settled keys are freed after that.
@@ -33,12 +34,16 @@ Importer::Result Importer::import(const store::Key& key, const snapshot::Record&
           has_settled_prefix(key.text) || is_closed(entry.now())) {
         return Result::kOutdated;
       }
-      const store::Status status = snapshot::put_record(entry, record, offset);
-      if (status == store::Status::kOk) return Result::kStored;
-      if (status != store::Status::kBusy || waits == kMostWaitsForFlash || other_waits == kMostOtherWaits)
-        break;
+      status = snapshot::put_record(entry, record, offset);
     }
-    if (!store_.flash().makes_room()) ++other_waits;
+    if (status == store::Status::kOk) return Result::kStored;
+    // A flash tier may itself be waiting for items to arrive.
+    const bool is_full =
+        status == store::Status::kNoMemory || (status == store::Status::kBusy && store_.flash().makes_room());
+    if (is_full && overdraws_ && overdrafts++ < kMostOverdrafts &&
+        store_.overdraw(record.header.record_size()))
+      continue;
+    if (status != store::Status::kBusy || ++waits == kMostWaits) break;
     store_.flash().report_wait(waits);
     std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }

@@ -24,7 +24,13 @@ class Importer {
   // Whether the source may have a value for the key that counts and is not here.
   bool lacks(const store::Key& key, Seconds now) const;
   // `offset` is as for snapshot::put_record. It waits briefly for memory that is tied up.
-  Result import(const store::Key& key, const snapshot::Record& record, int64_t offset);
+  Result import(const store::Key& key, const snapshot::Record& record, int64_t offset, Seconds now);
+  Result import(const store::Key& key, const snapshot::Record& record, int64_t offset) {
+    return import(key, record, offset, clock_.now());
+  }
+  // Before any import. The source's items have fitted in a store like this one, so none is to be left out for
+  // want of memory: see Store::overdraw.
+  void expect_all_to_fit() { overdraws_ = true; }
 
   // From now on the source's value for this key, or for any with this prefix, does not count.
   void settle(uint64_t hash);
@@ -45,6 +51,7 @@ class Importer {
   store::Store& store_;
   const Clock& clock_;
   SettledKeys settled_;
+  bool overdraws_ = false;
   std::atomic<uint32_t> flushes_before_;
   std::atomic<bool> is_closed_ = false;
   std::atomic<bool> has_prefixes_ = false;

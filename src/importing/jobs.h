@@ -102,7 +102,7 @@ class JobQueue {
     signal_.notify_one();
     return true;
   }
-  // Takes up to `most`.
+  // Takes up to `most`. If it throws, it has taken none.
   Jobs take(size_t most) {
     const LockGuard guard(mutex_);
     const auto end = jobs_.begin() + static_cast<ptrdiff_t>(std::min(most, jobs_.size()));

@@ -94,7 +94,7 @@ std::vector<store::FamilyRule> family_rules(const Settings& settings) {
   return rules;
 }
 
-store::Options store_options(const Settings& settings, size_t workers, const Log& log) {
+store::Options store_options(const Settings& settings, size_t workers, uint64_t hash_seed, const Log& log) {
   const auto cgroup_limit = process::cgroup_memory_limit();
   if (cgroup_limit && settings.memory_limit > *cgroup_limit) {
     log.warning(
@@ -112,7 +112,7 @@ store::Options store_options(const Settings& settings, size_t workers, const Log
                                                                 : store::PolicyKind::kAdaptive,
           .evictions = settings.evictions,
           .cas = settings.cas,
-          .hash_seed = random_number(),
+          .hash_seed = hash_seed != 0 ? hash_seed : random_number(),
           .families = family_rules(settings)};
 }
 

@@ -26,7 +26,9 @@ std::unique_ptr<net::TlsContext> renew_tls_context(const net::TlsContext& runnin
 observe::Options observe_options(const config::Settings& settings, size_t workers);
 // The named families and their shares, as the store takes them.
 std::vector<store::FamilyRule> family_rules(const config::Settings& settings);
-store::Options store_options(const config::Settings& settings, size_t workers, const Log& log);
+// A `hash_seed` of 0 asks for a new one.
+store::Options store_options(const config::Settings& settings, size_t workers, uint64_t hash_seed,
+                             const Log& log);
 
 // Also raises the process's limit on descriptors.
 net::Limits net_limits(const config::Settings& settings);

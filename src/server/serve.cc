@@ -5,6 +5,7 @@
 #include <csignal>
 #include <optional>
 
+#include "process/cgroup.h"
 #include "process/daemon.h"
 #include "process/pid_file.h"
 #include "process/port_file.h"
@@ -95,6 +96,7 @@ void ServingProcess::make_server() {
   if (handover_ != nullptr) {
     origin.channel = upgrade::copy_descriptor(handover_->channel);
     origin.flash_token = handover_->flash_token;
+    origin.hash_seed = handover_->hash_seed;
     origin.owed_mark = takeover::OwedMark{handover_->owed_mark};
   }
   server_.emplace(settings_, std::move(origin), *privileged_, counts_, clock_, log_);
@@ -212,6 +214,13 @@ void try_start(Launch& launch, int (*report)()) {
   Privileged privileged(settings, listeners, UnixSocket::kLeaveAlone, log);
   process::drop_privileges(settings.user, settings.core_dumps, log);
   refuse_flash_files_of_others(settings, upgrade::settings_from(launch.handover()->settings));
+  const auto allowed = process::cgroup_memory_limit();
+  if (allowed && settings.memory_limit >
+                     std::max(*allowed, upgrade::settings_from(launch.handover()->settings).memory_limit)) {
+    throw std::runtime_error(fmt::format(
+        "the memory limit of {} MiB exceeds the cgroup's {} MiB, so the server would be killed as it fills",
+        settings.memory_limit / kMiB, *allowed / kMiB));
+  }
   // The running server still writes these files. The checks above find whatever would keep them from opening.
   settings.flash.clear();
   settings.snapshot_file.clear();

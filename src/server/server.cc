@@ -6,6 +6,7 @@
 #include <new>
 #include <utility>
 
+#include "process/cgroup.h"
 #include "server/snapshot_path.h"
 
 namespace ringcache::server {
@@ -40,8 +41,8 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
                         clock, log)),
       has_inherited_flash_(flash_ && origin.flash_token != 0 &&
                            flash_->resume(origin.flash_token, flash::RegionLog::Keeper::kUpgrade)),
-      store_(with_flash(store_options(origin.settings, privileged.limits.workers, log), origin.settings,
-                        flash_.get())),
+      store_(with_flash(store_options(origin.settings, privileged.limits.workers, origin.hash_seed, log),
+                        origin.settings, flash_.get())),
       tier_(make_tier(origin.settings, flash_.get(), store_, clock, log)),
       takeover_(origin.settings.predecessor.empty()
                     ? nullptr
@@ -128,12 +129,13 @@ void Server::start(std::vector<net::DetachedConnection> connections) {
   announce();
   using FirstContact = takeover::Takeover::FirstContact;
   const auto wake_worker = [this](size_t worker) { workers_->all()[worker]->wake(); };
-  if (receiver_) receiver_->start(wake_worker);
+  if (receiver_) receiver_->greet(wake_worker, process::memory_headroom());
   if (takeover_) takeover_->start(wake_worker, clients_wait_ ? FirstContact::kLater : FirstContact::kNow);
   clients_wait_ = true;
   pages_.enter(metrics::Phase::kServing);
   upkeep_.start();
   workers_->start(std::move(connections));
+  if (receiver_) receiver_->start();
   serve_metrics();
 }
 

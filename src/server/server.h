@@ -23,6 +23,7 @@ struct Origin {
   bool is_upgrade = false;
   Fd channel{};  // to the donor, if there is one
   uint64_t flash_token = 0;
+  uint64_t hash_seed = 0;
   takeover::OwedMark owed_mark = takeover::OwedMark::kNone;
 };
 
@@ -49,6 +50,7 @@ class Server final : public upgrade::Cache {
   // These are in server_handover.cc.
   bool is_copying() const override;
   void describe(upgrade::Handover& handover) override;
+  size_t memory_for_upgrade() const override;
   void prepare_to_detach() override;
   void cancel_preparation() override;
   bool is_ready_to_detach() const override;

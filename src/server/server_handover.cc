@@ -22,11 +22,17 @@ void Server::describe(upgrade::Handover& handover) {
   handover.settings = upgrade::differences(as_read);
   handover.changes = upgrade::differences(settings_.with_commands(as_read), as_read);
   handover.is_relaying = import_state() == importing::State::kRelaying;
+  handover.hash_seed = store_.options().hash_seed;
   handover.listeners.clear();
   for (const net::Endpoint& each : privileged_.endpoints)
     handover.listeners.push_back({.socket = each.socket.get(), .inode = each.file.inode()});
   for (const net::Endpoint& each : privileged_.metrics_endpoints)
     handover.listeners.push_back({.socket = each.socket.get(), .is_metrics = true});
+}
+
+// The new program's own needs, and some room for the items on their way.
+size_t Server::memory_for_upgrade() const {
+  return 16 * kMiB + net_.limits.workers * 4 * kMiB + store_.used_bytes() / 32;
 }
 
 void Server::prepare_to_detach() {

@@ -12,6 +12,7 @@ class Parallel {
   // `report` gets the work done so far, about once a second unless the job is stuck.
   Parallel(unsigned threads, std::function<void(uint64_t done)> report);
 
+  unsigned threads() const { return threads_; }
   // Calls `work` once on each thread and waits for all. Passes on the first exception.
   void run(const std::function<void()>& work);
   // For `work` to call, in units of its own.

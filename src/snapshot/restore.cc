@@ -141,7 +141,9 @@ class Restorer {
       {
         store::Entry entry = store_.open(key, now_);
         const Status status = put_record(entry, record, offset_);
-        if (status != Status::kBusy || tries == kMostTries) return status;
+        const bool overdraws =
+            status == Status::kNoMemory && !quota_ && store_.overdraw(record.header.record_size());
+        if ((status != Status::kBusy && !overdraws) || tries == kMostTries) return status;
       }
       std::this_thread::yield();
     }

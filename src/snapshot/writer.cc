@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "snapshot/records.h"
+#include "store/drain.h"
 
 namespace ringcache::snapshot {
 namespace {
@@ -20,7 +21,7 @@ struct Job {
   const uint64_t file_id;
   const Stubs stubs;
   const int64_t wall_offset;
-  std::atomic<size_t> next_part = 0;  // a shard, or in a drain a run of pages
+  std::atomic<size_t> next_part = 0;  // a shard, or a part of a drain
   std::atomic<uint64_t> end = kAlignment;
   std::atomic<uint64_t> items = 0;
 
@@ -77,17 +78,14 @@ Header write_snapshot(store::Store& store, const WriteOptions& options, const Cl
                 .next_cas = store.next_cas(),
                 .memory_limit = store.memory_limit(),
                 .flush_at = job.unix_time(store.pending_flush(now))};
-  constexpr size_t kPagesPerPart = 16;
-  const auto pages =
-      options.memory == Memory::kDrain ? store.begin_drain() : std::vector<store::Store::PageOfItems>();
+  std::optional<store::Drain> drain;
+  if (options.memory == Memory::kDrain) drain.emplace(store);
   parallel.run([&] {
     BlockWriter blocks(job);
-    const auto add = [&](const store::ItemView& item) { blocks.add(item); };
-    if (options.memory == Memory::kDrain) {
-      for (size_t first = 0; (first = job.next_part++ * kPagesPerPart) < pages.size();) {
-        for (size_t i = first; i < std::min(first + kPagesPerPart, pages.size()); ++i)
-          store.drain(pages[i], now, add);
-      }
+    const store::Drain::Visit add = [&](const store::ItemView& item) { blocks.add(item); };
+    if (drain) {
+      for (store::Drain::Part part(*drain, job.next_part++, parallel.threads()); !part.is_done();)
+        part.consume_some(now, add);
     } else {
       for (size_t shard = 0; (shard = job.next_part++) < store.shard_count();) store.visit(shard, now, add);
     }

@@ -1,5 +1,5 @@
 store_lib = static_library('store',
-  files('accounting.cc', 'allocator.cc', 'entry.cc', 'eviction/miniatures.cc', 'eviction/model.cc',
+  files('accounting.cc', 'allocator.cc', 'drain.cc', 'entry.cc', 'eviction/miniatures.cc', 'eviction/model.cc',
     'eviction/observations.cc', 'eviction/policy.cc', 'eviction/ranking.cc', 'eviction/sampler.cc',
     'eviction/size_shares.cc', 'eviction/victim_search.cc', 'expiry.cc', 'families/accounts.cc', 'families/limiter.cc', 'families/matcher.cc', 'families/shares.cc',
     'families/table.cc', 'families/victims.cc',

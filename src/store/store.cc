@@ -144,47 +144,9 @@ void Store::visit(size_t index, Seconds now, const std::function<void(const Item
   const ShardGuard guard(shard, now);
   ItemTable& items = shard.items();
   const Expiry& expiry = shard.expiry();
-  for_each_page(items.slabs(),
-                [&](Slot slot, const char*) { visit_page(items, expiry, slot, false, visit); });
-}
-
-// In the order of their addresses, so that whole huge pages come free as the drain goes on.
-std::vector<Store::PageOfItems> Store::begin_drain() {
-  std::vector<PageOfItems> pages;
-  for (uint32_t index = 0; index < shard_count(); ++index) {
-    Shard& shard = shard_at(index);
-    const LockGuard guard(shard);
-    for_each_page(shard.items().slabs(),
-                  [&](Slot slot, const char* address) { pages.push_back({address, index, slot}); });
+  for (Slot slot = 1; slot < items.slabs().end_slot(); ++slot) {
+    if (holds_items(items.slabs().page(slot))) visit_page(items, expiry, slot, false, visit);
   }
-  std::ranges::sort(pages, {}, &PageOfItems::address);
-  shared_.pool.discard_freed_pages();
-  return pages;
-}
-
-void Store::drain(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit) {
-  Shard& shard = shard_at(page.shard);
-  const ShardGuard guard(shard, now);
-  visit_page(shard.items(), shard.expiry(), page.slot, true, visit);
-}
-
-bool Store::drain_and_unlink(const PageOfItems& page, Seconds now,
-                             const std::function<bool(const ItemView&)>& take) {
-  Shard& shard = shard_at(page.shard);
-  const ShardGuard guard(shard, now);
-  const bool is_empty = take_from_page(shard.items(), shard.expiry(), page.slot, take);
-  // The items' blocks lie all over, and their pages would otherwise come free only at the very end.
-  constexpr unsigned kFullestPercent = 80;
-  constexpr int kMostPages = 64;
-  for (int pages = 0; pages < kMostPages && shard.allocator().compact(kFullestPercent); ++pages) {
-  }
-  return is_empty;
-}
-
-void Store::visit(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit) {
-  Shard& shard = shard_at(page.shard);
-  const ShardGuard guard(shard, now);
-  visit_page(shard.items(), shard.expiry(), page.slot, false, visit);
 }
 
 Usage Store::usage(Seconds now) const {

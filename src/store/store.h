@@ -63,6 +63,13 @@ class Store {
   std::vector<FamilyUsage> family_usage(Seconds now) const { return families_.usage(now); }
   std::optional<KeyShares> shares_of(std::string_view key) const { return families_.shares_of(key); }
 
+  // Leaves so much of the limit unused, for items that another process still holds.
+  void withhold(size_t bytes) { shared_.pool.withhold(bytes / kPageSize); }
+  // Makes room without evicting, for an item of an earlier process: from what is withheld, and then a little
+  // beyond the limit. The same items leave other pages part-filled in another store, and so may need more.
+  // False if it cannot.
+  bool overdraw(size_t item_size) { return shared_.pool.overdraw(item_size / kPageSize + 8); }
+
   // One slice in each shard of expiry, compaction and shrinking. Call it from one thread: again at once while
   // it returns true, and then about once a second.
   bool maintain(Seconds now);
@@ -79,21 +86,8 @@ class Store {
   // walk is complete.
   bool walk(Cursor& cursor, Seconds now, const std::function<bool(const ItemView&)>& visit);
 
-  // For snapshots, while nothing is served, from any number of threads. Draining each page that `begin_drain`
-  // lists returns the memory to the system as it goes, and leaves the store fit only to be destroyed.
-  struct PageOfItems {
-    const char* address;
-    uint32_t shard;
-    Slot slot;
-  };
+  // Visits all of one shard's items under its lock. See also Drain.
   void visit(size_t index, Seconds now, const std::function<void(const ItemView&)>& visit);
-  std::vector<PageOfItems> begin_drain();
-  void drain(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit);
-  // As `drain`, but the items that are left can still be found and removed. It stops where `take` returns
-  // false, and leaves that item. True once the page is empty.
-  bool drain_and_unlink(const PageOfItems& page, Seconds now,
-                        const std::function<bool(const ItemView&)>& take);
-  void visit(const PageOfItems& page, Seconds now, const std::function<void(const ItemView&)>& visit);
   History history_of(const Item& item) const { return shared_.eviction_model.history_of(item); }
   // No number from here on has been given out. Set it only before the first number is.
   uint64_t next_cas() const { return shared_.next_cas; }
@@ -127,6 +121,7 @@ class Store {
   size_t bytes_in_flight() const { return shared_.in_flight.bytes(); }
 
  private:
+  friend class Drain;
   friend class FlashMoves;
   friend class ItemSample;
   friend class ShardAudit;

@@ -16,13 +16,6 @@ void walk_some(ItemTable& items, const Expiry& expiry, Index::Cursor& cursor,
   }
 }
 
-void for_each_page(const Slabs& slabs, const std::function<void(Slot, const char*)>& visit) {
-  for (Slot slot = 1; slot < slabs.end_slot(); ++slot) {
-    const Slabs::Page& page = slabs.page(slot);
-    if (page.used != 0 && !is_block_class(page.size_class)) visit(slot, slabs.page_address(slot));
-  }
-}
-
 void visit_page(ItemTable& items, const Expiry& expiry, Slot slot, bool consume,
                 const std::function<void(const ItemView&)>& visit) {
   items.slabs().for_each_chunk(slot, [&](Ref ref) {

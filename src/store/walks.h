@@ -10,8 +10,9 @@ namespace ringcache::store {
 // Visits a few live items, and removes those for which `visit` returns true.
 void walk_some(ItemTable& items, const Expiry& expiry, Index::Cursor& cursor,
                const std::function<bool(const ItemView&)>& visit);
-// Calls `visit` for each page of items, with its address.
-void for_each_page(const Slabs& slabs, const std::function<void(Slot, const char*)>& visit);
+inline bool holds_items(const Slabs::Page& page) {
+  return page.used != 0 && !is_block_class(page.size_class);
+}
 // Visits the live items on a page. With `consume` it frees all, and leaves the shard unusable.
 void visit_page(ItemTable& items, const Expiry& expiry, Slot slot, bool consume,
                 const std::function<void(const ItemView&)>& visit);

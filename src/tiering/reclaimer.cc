@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "base/thread.h"
 #include "tiering/record_size.h"
 
 namespace ringcache::tiering {
@@ -22,6 +23,13 @@ double excess_of(double live_share) { return live_share - kRewriteAllowance * (1
 
 }  // namespace
 
+void Reclaimer::expect(Arrivals& arrivals) {
+  arrivals_ = &arrivals;
+  for (std::size_t region = 0; region < is_unknown_.size(); ++region) {
+    is_unknown_[region] = log_.regions()[region].opened != 0;
+  }
+}
+
 bool Reclaimer::step(Seconds now) {
   switch (phase_) {
     case Phase::kIdle: return begin(now);
@@ -30,6 +38,7 @@ bool Reclaimer::step(Seconds now) {
       phase_ = Phase::kIdle;  // if the choice finds no memory, the count begins again
       choose(now);
       break;
+    case Phase::kAsking: return ask_for_some();
     case Phase::kRescuing:
       if (!rescue_some(now)) phase_ = Phase::kEvicting;
       break;
@@ -64,6 +73,7 @@ bool Reclaimer::begin(Seconds now) {
   live_.assign(regions.size(), 0);
   reserved_.assign(regions.size(), 0);
   is_reserved_ = moves_.reserved_keys();
+  if (arrivals_ != nullptr && !arrivals_->go_on()) is_unknown_.assign(regions.size(), false);
   last_counted_ = 0;
   for (size_t number = 0; number < live_.size(); ++number) {
     if (!log_.is_open(number)) last_counted_ = std::max(last_counted_, regions[number].opened);
@@ -95,14 +105,25 @@ void Reclaimer::choose(Seconds now) {
   };
   std::optional<size_t> oldest;
   std::optional<size_t> emptiest;
+  std::optional<size_t> unknown;  // of which the least has arrived
   uint64_t all_live = 0;
   uint64_t all_used = 1;
   for (size_t number = 0; number < regions.size(); ++number) {
     if (regions[number].opened == 0 || regions[number].opened > last_counted_) continue;
+    if (is_unknown_[number]) {
+      if (!unknown || live_share(number) < live_share(*unknown)) unknown = number;
+      continue;
+    }
     all_live += live_[number];
     all_used += regions[number].used;
     if (!oldest || order_of(number) < order_of(*oldest)) oldest = number;
     if (!emptiest || live_share(number) < live_share(*emptiest)) emptiest = number;
+  }
+  if (unknown && (!emptiest || live_share(*emptiest) > kLiveShareWithRoom || memory_is_full_)) {
+    region_ = *unknown;
+    scan_.emplace(log_, region_);
+    phase_ = Phase::kAsking;
+    return;
   }
   assert(oldest && emptiest);
   const double least_share = live_share(emptiest.value_or(0));
@@ -134,6 +155,27 @@ bool Reclaimer::should_compact(double least_live_share, double live_share_of_fil
   }
   if (excess_writes_ <= 0 || live_share_of_file <= kLiveShareWithRoom) has_overflowed_ = false;
   return !has_overflowed_ || excess_of(least_live_share) <= 0;
+}
+
+// False while it waits for the answers.
+bool Reclaimer::ask_for_some() {
+  constexpr size_t kMostAwaited = 2048;
+  if (arrivals_->awaited() > (scan_ ? kMostAwaited : 0)) return false;
+  if (!scan_ || !arrivals_->go_on()) {
+    scan_.reset();
+    is_unknown_[region_] = false;
+    phase_ = Phase::kIdle;
+  }
+  for (size_t bytes = 0; scan_ && bytes < kRescuedBytesPerStep;) {
+    const auto found = scan_->next();
+    if (!found) {
+      scan_.reset();
+      break;
+    }
+    bytes += flash::record_size(found->record.key.size(), found->record.value.size());
+    retry_on_bad_alloc({}, [&] { arrivals_->ask_for(found->record.key); });
+  }
+  return true;
 }
 
 bool Reclaimer::rescue_some(Seconds now) {

@@ -5,6 +5,7 @@
 
 #include "flash/region_scan.h"
 #include "store/flash/moves.h"
+#include "tiering/arrivals.h"
 #include "tiering/evicted_keys.h"
 #include "tiering/figures.h"
 
@@ -16,12 +17,16 @@ namespace ringcache::tiering {
 // For a while after that it prefers evicting to a costly compaction, which limits the wear of a file that is
 // too small for its data.
 //
+// While stubs arrive from an earlier process, it does not know what is live in that one's regions. It then
+// asks for the keys of one region after another, until it knows one that is worth compacting.
+//
 // Invariant: new values leave room for all that a compaction may still have to write.
 class Reclaimer {
  public:
   Reclaimer(flash::RegionLog& log, store::Store& store, store::FlashMoves& moves)
-      : log_(log), store_(store), moves_(moves) {}
+      : log_(log), store_(store), moves_(moves), is_unknown_(log.layout().region_count()) {}
 
+  void expect(Arrivals& arrivals);
   // False if it has nothing to do now.
   bool step(Seconds now);
   bool has_room_for_new(size_t record_size) const;
@@ -31,12 +36,13 @@ class Reclaimer {
   const ReclaimCounters& counters() const { return counters_; }
 
  private:
-  enum class Phase { kIdle, kCounting, kRescuing, kEvicting };
+  enum class Phase { kIdle, kCounting, kAsking, kRescuing, kEvicting };
 
   bool begin(Seconds now);
   void count(const store::Item& stub);
   void choose(Seconds now);
   bool should_compact(double least_live_share, double live_share_of_file);
+  bool ask_for_some();
   bool rescue_some(Seconds now);
   bool evict_some(Seconds now);
 
@@ -48,8 +54,10 @@ class Reclaimer {
   std::vector<uint64_t> live_;                             // bytes in each region
   std::vector<uint64_t> reserved_;                         // the part of those that may not be evicted
   std::function<bool(std::string_view key)> is_reserved_;  // empty without reserves
-  uint64_t last_counted_ = 0;                              // of the regions' places in the order of opening
-  size_t region_ = 0;                                      // the one that is being freed
+  Arrivals* arrivals_ = nullptr;
+  std::vector<bool> is_unknown_;  // for each region: stubs of it may have been missing when it was counted
+  uint64_t last_counted_ = 0;     // of the regions' places in the order of opening
+  size_t region_ = 0;             // the one that is being freed
   bool is_compacting_ = false;
   uint64_t scanned_ = 0;  // bytes of that region
   uint64_t evicted_ = 0;  // values of that region

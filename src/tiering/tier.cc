@@ -120,8 +120,7 @@ bool Tier::may_write(Millis now) {
                   : budget_.is_spent()                                                  ? Health::kOverBudget
                   : reclaimer_.is_stuck() && !reclaimer_.has_room_for_new(wanted_room_) ? Health::kFull
                                                                                         : Health::kWorking;
-  const bool gets_no_room = is_reclaiming_held_ && !reclaimer_.has_room_for_new(wanted_room_);
-  takes_values_ = write_health_ == Health::kWorking && !gets_no_room;
+  takes_values_ = write_health_ == Health::kWorking;
   decide(now);
   return log_.error() == 0 && !budget_.is_spent() && may_read(now);
 }
@@ -130,7 +129,7 @@ bool Tier::step() {
   const Millis now_ms = clock_.now_ms();
   const Seconds now = to_seconds(now_ms);
   if (!may_write(now_ms)) return false;
-  bool has_worked = !is_reclaiming_held_ && reclaimer_.step(now);
+  bool has_worked = reclaimer_.step(now);
   if (!reclaimer_.has_room_for_new(wanted_room_) || !log_.prepare(RegionLog::kLargestAtOnce))
     return has_worked || log_.error() != 0;
   wanted_room_ = RegionLog::kLargestAtOnce;

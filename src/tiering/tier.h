@@ -36,6 +36,9 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
 
   flash::RegionLog& log() const { return log_; }
 
+  // Before `start`, if stubs will arrive from an earlier process while it serves. They must outlive its
+  // thread.
+  void expect(Arrivals& arrivals) { reclaimer_.expect(arrivals); }
   // After any snapshot has been loaded, and before anything is served.
   void start();
   // The thread's loop, which ends on request and may then be run again. A test calls `step` instead, again
@@ -55,8 +58,8 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
   uint32_t recache_rate() const { return recache_rate_; }
   void set_recache_rate(uint32_t rate) { recache_rate_ = rate; }
 
-  // While stubs are still arriving from an earlier process, nobody knows what is live in a region.
-  void hold_reclaiming(bool held) { is_reclaiming_held_ = held; }
+  // Ends its thread's rest.
+  void wake() { sleeper_.wake(); }
 
   // For the workers.
   ReadCounters& read_counters(size_t worker) { return read_counters_[worker]; }
@@ -91,7 +94,6 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
   const uint64_t daily_write_budget_;
   Relaxed<uint32_t> item_age_;
   Relaxed<uint32_t> recache_rate_;
-  std::atomic<bool> is_reclaiming_held_ = false;
   std::vector<ReadCounters> read_counters_;
   RecentReads recent_reads_;
 

@@ -1,6 +1,10 @@
 #pragma once
 
+#include <sys/socket.h>
+
+#include <span>
 #include <string>
+#include <vector>
 
 #include "base/bytes.h"
 #include "base/fd.h"
@@ -17,27 +21,40 @@ struct Greeting {
   uint64_t items = 0;
   uint64_t memory_limit = 0;
   uint64_t used_bytes = 0;
-  uint64_t flush_at = 0;        // the Unix time of a delayed flush_all; 0: none
-  uint64_t takes_reserves = 0;  // whether it reads those of an order
+  uint64_t flush_at = 0;    // the Unix time of a delayed flush_all; 0: none
+  uint64_t most_lanes = 0;  // 0 if it takes no plan
+  uint64_t hash_check = 0;  // its hash of kHashCheckKey
 };
+inline constexpr std::string_view kHashCheckKey = "ringcache";
 
 // From the receiver. The body has keys, each behind a byte with its size.
+//
+// The first order may be a plan instead. Its body is from `encode_shares`, and the sockets of the lanes after
+// the first follow it. A lane is a channel for the keys whose shard bits leave its number when they are
+// divided by the lanes.
 struct Order {
-  uint64_t stream_bytes = 0;   // about how much of the other items to send too
-  uint64_t budget = 0;         // the memory that those may take in all; 0: any
-  uint64_t reserves_size = 0;  // so many bytes of the body come before the keys, and are `encode_shares`
+  uint64_t stream_bytes = 0;  // about how much of the other items to send too
+  uint64_t budget = 0;        // the memory that those may take in all; 0: any
+  uint64_t lanes = 0;         // a power of two in a plan, and otherwise 0
+};
+
+// From the donor, in answer to a plan.
+struct Agreement {
+  uint64_t lanes = 0;  // a power of two, and no more than were offered
 };
 
 // From the donor, one or more for each order. The body has a snapshot's records, which the donor has removed.
 struct Delivery {
   uint64_t is_last = 0;   // for this order
-  uint64_t is_empty = 0;  // the donor, which then ends
+  uint64_t is_empty = 0;  // the lane, which the donor then closes
   uint64_t resident_bytes = 0;
   uint64_t left_out = 0;  // since the last delivery, for the budget
 };
 
+inline constexpr size_t kMostLanes = 16;
+
 // A blocking stream socket of frames: the sizes of a head and a body, in 32 bits each, and then the two.
-// Failures throw std::runtime_error.
+// Failures throw std::runtime_error. While memory is short it waits for some.
 class Channel {
  public:
   // A wait lasts `timeout` at most, or with -1 for as long as the other process lives. It also ends while
@@ -55,12 +72,17 @@ class Channel {
     head = {};
     return receive_frame(reinterpret_cast<char*>(&head), sizeof head);
   }
+  // Passes open sockets to the other process, which must know how many come.
+  void send_sockets(std::span<const Fd> sockets);
+  std::vector<Fd> receive_sockets(size_t count);
   void close() { socket_.reset(); }
 
  private:
   void send_frame(std::string_view head, std::string_view body);
   std::string_view receive_frame(char* head, size_t head_size);
-  void write(std::string_view bytes);
+  // These two wait until some bytes have moved, and return how many.
+  size_t send_some(const msghdr& message);
+  size_t receive_some(msghdr& message);
   void read(char* into, size_t size);
   void await(short events) const;
 

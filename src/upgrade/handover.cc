@@ -46,6 +46,7 @@ enum : uint32_t {
   kIsRelaying = 23,
   kOwedMark = 24,
   kCertificateHasBadDates = 25,
+  kHashSeed = 26,
 };
 }
 namespace pair {
@@ -220,6 +221,7 @@ std::string encode(const Handover& handover) {
   out.number(kDonor, handover.donor);
   out.descriptor(kChannel, handover.channel);
   out.number(kIsRelaying, handover.is_relaying);
+  out.number(kHashSeed, handover.hash_seed);
   out.number(kOwedMark, handover.owed_mark);
   out.number(kCertificateHasBadDates, handover.certificate_has_bad_dates);
 
@@ -252,6 +254,7 @@ Handover decode(std::string_view bytes) {
                     .flash_token = in.number(kFlashToken),
                     .donor = in.number<pid_t>(kDonor),
                     .channel = in.descriptor(kChannel),
+                    .hash_seed = in.number(kHashSeed),
                     .owed_mark = in.number<uint8_t>(kOwedMark)};
   for (const FieldReader& each : in.groups(kKeptFile))
     handover.kept_files.emplace(each.bytes(pair::kName), each.descriptor(pair::kValue));

@@ -1,45 +1,259 @@
 #include "upgrade/receiver.h"
 
+#include "base/heap.h"
 #include "snapshot/heat.h"
 #include "snapshot/records.h"
+#include "upgrade/lane_threads.h"
 #include "upgrade/shares.h"
 
 namespace ringcache::upgrade {
 namespace {
 
+using importing::Problem;
+
+// Only a donor that has been stopped is silent for so long. Requests wait for as long, since giving up loses
+// the key.
 constexpr Nanos kLongestSilenceOfDonor = 30 * kSecond;
 constexpr size_t kMostKeysInOrder = 512;
 // A request that comes meanwhile waits for this much to be imported, so it is less while they keep coming.
 constexpr uint64_t kStreamBytes = 128 * kKiB;
-constexpr uint64_t kStreamBytesAmongRequests = 32 * kKiB;
+constexpr uint64_t kStreamBytesAmongRequests = 16 * kKiB;
 constexpr Nanos kQuietTime = 2 * kMillisecond;
-// While the two processes are short of memory, requests wait for so long for the stream to free some.
-constexpr Nanos kLongestHoldForMemory = kMillisecond;
-constexpr size_t kRecordsPrefetched = 16;
+// Keys that are taken one by one leave gaps in the donor's pages, so the stream must stay well ahead of them.
+constexpr uint64_t kItemsStreamedForEachKey = 2;
+// What the two stores may take together, of the larger limit. The rest of a quarter is for their buffers and
+// tables.
+constexpr uint64_t kMostResidentPercent = 119;
 
 }  // namespace
+
+// One lane's orders and deliveries. Without requests it keeps two orders under way, so that both processes
+// work at once.
+class Receiver::Lane {
+ public:
+  Lane(Receiver& receiver, size_t number, Channel& channel)
+      : receiver_(receiver), store_(receiver.store_), number_(number), channel_(channel) {}
+  Lane(const Lane&) = delete;
+  Lane& operator=(const Lane&) = delete;
+  ~Lane() {
+    for (Queue::Jobs& jobs : ordered_) importing::deliver(jobs);
+  }
+
+  // False once the donor has no more.
+  bool step() {
+    const bool is_quiet = steady_now() - last_jobs_at_ >= kQuietTime;
+    while (under_way_ < (is_quiet ? ordered_.size() : 1))
+      order(ordered_[(oldest_ + under_way_++) % ordered_.size()], is_quiet);
+    Delivery delivery;
+    do {
+      store_records(channel_.receive(delivery), delivery);
+    } while (delivery.is_last == 0);
+    importing::deliver(ordered_[oldest_]);
+    oldest_ = (oldest_ + 1) % ordered_.size();
+    --under_way_;
+    return delivery.is_empty == 0;
+  }
+
+ private:
+  static constexpr size_t kRecordsPrefetched = 16;
+
+  void order(Queue::Jobs& jobs, bool is_quiet) {
+    retry_on_bad_alloc({}, [&] {
+      if (jobs.empty()) jobs = receiver_.queues_[number_].take(kMostKeysInOrder);
+      keys_.clear();
+      for (const auto& job : jobs) keys_.append(1, static_cast<char>(job->key.size())).append(job->key);
+    });
+    if (!jobs.empty()) last_jobs_at_ = steady_now();
+    const Greeting& greeting = receiver_.greeting_;
+    const uint64_t for_keys =
+        kItemsStreamedForEachKey * jobs.size() * (greeting.used_bytes / (greeting.items + 1));
+    const Order order{std::max(for_keys, is_quiet && jobs.empty() ? kStreamBytes : kStreamBytesAmongRequests),
+                      receiver_.budget_};
+    try {
+      channel_.send(order, keys_);
+    } catch (const std::runtime_error&) {
+      // The donor closes the lane after its last delivery, which may be on its way.
+      if (under_way_ == 1) throw;
+    }
+  }
+
+  void store_records(std::string_view bytes, const Delivery& delivery) {
+    using Result = importing::Importer::Result;
+    receiver_.limit_memory(delivery.resident_bytes);
+    importing::Import& import = receiver_.import_;
+    const Seconds now = receiver_.clock_.now();
+    std::array<uint64_t, 3> results{};
+    while (!bytes.empty()) {
+      std::array<std::pair<snapshot::Record, uint64_t>, kRecordsPrefetched> records;
+      size_t count = 0;
+      for (; !bytes.empty() && count < records.size(); ++count) {
+        auto& [record, hash] = records[count];
+        if (!snapshot::take_record(bytes, record))
+          throw std::runtime_error("the old process has sent a bad record");
+        hash = store_.key(record.key).hash;
+        store_.shard_of(hash).unlocked_index().prefetch_bucket(hash);
+      }
+      for (const auto& each : std::span(records).first(count)) {
+        Result result = Result::kLeftOut;
+        const auto store_record = [&] {
+          result = import.importer.import({each.first.key, each.second}, each.first, receiver_.offset_, now);
+        };
+        if (!snapshot::lacks_value(each.first, receiver_.flash_))
+          retry_on_bad_alloc({}, std::cref(store_record));
+        ++results[static_cast<size_t>(result)];
+      }
+    }
+    import.counters.listed += results[0] + results[1] + results[2] + delivery.left_out;
+    import.counters.copied += results[static_cast<size_t>(Result::kStored)];
+    import.counters.left_out += results[static_cast<size_t>(Result::kLeftOut)] + delivery.left_out;
+  }
+
+  Receiver& receiver_;
+  store::Store& store_;
+  const size_t number_;
+  Channel& channel_;
+  std::array<Queue::Jobs, 2> ordered_;  // a ring, with the jobs of each order that is under way
+  size_t oldest_ = 0;
+  size_t under_way_ = 0;
+  std::string keys_;
+  Nanos last_jobs_at_ = 0;
+};
 
 Receiver::Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has_old_values,
                    const Clock& clock, const Log& log)
     : store_(store),
       tier_(tier),
+      flash_(has_old_values ? &tier->log() : nullptr),
       clock_(clock),
       log_(log),
-      shared_(store, clock),
-      channel_(std::move(socket), kLongestSilenceOfDonor, interrupt_.fd()),
-      flash_(has_old_values ? &tier->log() : nullptr),
       offset_(clock.wall_offset()),
-      began_at_(clock.now_ms()) {}
+      began_at_(clock.now_ms()),
+      import_(store, clock),
+      first_channel_(std::move(socket), kLongestSilenceOfDonor, interrupt_.fd()) {
+  if (flash_ == nullptr) return;
+  tier_mailbox_.set_waker([tier] { tier->wake(); });
+  tier->expect(*this);
+}
 
-void Receiver::start(const std::function<void(size_t)>& wake_worker) {
-  if (shared_.has_ended()) return;
-  shared_.attach_workers(wake_worker);
-  greet();
-  if (tier_ != nullptr) tier_->hold_reclaiming(true);
+void Receiver::greet(const std::function<void(size_t)>& wake_worker, uint64_t headroom) try {
+  if (import_.has_ended()) return;
+  import_.attach_workers(wake_worker);
+  first_channel_.receive(greeting_);
+  store_.set_next_cas(std::max(store_.next_cas(), greeting_.next_cas));
+  import_.counters.total = greeting_.items;
+  if (greeting_.flush_at != 0) {
+    const Seconds now = clock_.now();
+    store_.flush(
+        now, std::max(now, snapshot::from_record_time(static_cast<uint32_t>(greeting_.flush_at), offset_)));
+  }
+  const size_t limit = store_.memory_limit();
+  // A donor that takes no plan knows no shares, and would leave out reserved items. It sends all, and this
+  // store evicts.
+  const bool can_choose =
+      greeting_.most_lanes != 0 || encode_shares(store_.options().families, limit).empty();
+  if (limit >= greeting_.memory_limit || tier_ != nullptr) {
+    import_.importer.expect_all_to_fit();
+  } else if (greeting_.used_bytes > limit && can_choose) {
+    budget_ = snapshot::usable_part_of(limit);
+  }
+  most_resident_ = std::min(std::max<uint64_t>(greeting_.memory_limit, limit) / 100 * kMostResidentPercent,
+                            greeting_.used_bytes + headroom / 4 * 3);
+  limit_memory(greeting_.used_bytes);
+} catch (const std::runtime_error& error) {
+  // Clients still hold the donor's numbers.
+  store_.set_next_cas(static_cast<uint64_t>(clock_.wall_ms()) * 1000);
+  end(Problem::kUnreachable, error.what());
+  first_channel_.close();
+}
+
+// Moving an item takes no more memory in all, so this makes only clients' stores evict, as they would in one
+// full cache. Where nothing may be evicted, they must leave room for all that is still to come.
+void Receiver::limit_memory(uint64_t donor_resident) {
+  const uint64_t limit = store_.memory_limit();
+  const uint64_t together =
+      store_.options().evictions || tier_ != nullptr ? most_resident_ : std::min(most_resident_, limit);
+  // However little the system can spare, an item of the largest size must fit.
+  const uint64_t least = store_.options().evictions ? 2 * store_.options().max_item_size : 0;
+  store_.withhold(limit - std::min(limit, std::max(together - std::min(together, donor_resident), least)));
+}
+
+void Receiver::start() {
+  if (import_.has_ended()) return;
   thread_ = Thread("upgrade", [this](const std::stop_token&) {
     run();
-    if (tier_ != nullptr) tier_->hold_reclaiming(false);
+    // The heap would otherwise keep what the requests and values on their way have taken.
+    trim_heap();
   });
+}
+
+void Receiver::run() {
+  try {
+    const bool shares_hash = greeting_.hash_check == store_.key(kHashCheckKey).hash;
+    // The items that fit are chosen from all of them at once.
+    const size_t wanted = shares_hash && budget_ == 0
+                              ? std::min<size_t>({greeting_.most_lanes, store_.options().workers, kMostLanes})
+                              : 1;
+    LaneThreads threads("upgrade", wanted);
+    std::vector<Fd> sockets;
+    if (greeting_.most_lanes != 0) sockets = agree_on_lanes(threads.most_lanes());
+    const auto run_own_lane = [&](size_t number) {
+      Channel channel =
+          number == 0 ? std::move(first_channel_)
+                      : Channel(std::move(sockets[number - 1]), kLongestSilenceOfDonor, interrupt_.fd());
+      run_lane(number, channel);
+    };
+    threads.run(lanes_, std::cref(run_own_lane));
+    end(Problem::kNone);
+  } catch (const std::exception& error) {
+    end(Problem::kUnreachable, error.what());
+    first_channel_.close();
+  }
+  store_.withhold(0);
+  for (Queue& queue : queues_) queue.close();
+}
+
+// Returns the sockets of the lanes after the first.
+std::vector<Fd> Receiver::agree_on_lanes(size_t most) {
+  std::vector<Fd> own;
+  std::vector<Fd> theirs;
+  std::string shares;
+  retry_on_bad_alloc({}, [&] {
+    own.reserve(most);
+    theirs.reserve(most);
+    shares = encode_shares(store_.options().families, store_.memory_limit());
+  });
+  for (std::array<int, 2> ends{};
+       own.size() + 1 < most && ::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) == 0;) {
+    own.emplace_back(ends[0]);
+    theirs.emplace_back(ends[1]);
+  }
+  const size_t offered = std::bit_floor(own.size() + 1);
+  first_channel_.send(Order{.lanes = offered}, shares);
+  first_channel_.send_sockets(std::span(theirs).first(offered - 1));
+  Agreement agreement;
+  first_channel_.receive(agreement);
+  if (!std::has_single_bit(agreement.lanes) || agreement.lanes > offered)
+    throw std::runtime_error("the old process has sent a bad number of lanes");
+  const std::lock_guard routing(routing_mutex_);
+  lanes_ = agreement.lanes;
+  Queue::Jobs early;
+  retry_on_bad_alloc({}, [&] { early = queues_[0].take(SIZE_MAX); });
+  for (const auto& job : early) retry_on_bad_alloc({}, [&] { queues_[lane_of(*job)].push(job); });
+  return own;
+}
+
+// A failure ends the import before any job, so that no key that is lost counts as absent from the donor.
+void Receiver::run_lane(size_t number, Channel& channel) noexcept {
+  Lane lane(*this, number, channel);
+  try {
+    for (bool has_more = true; has_more && !import_.has_ended();) {
+      has_more = lane.step();
+      if (import_.importer.is_closed(clock_.now())) end(Problem::kCutShort, "it was cut short");
+    }
+  } catch (const std::exception& error) {
+    end(Problem::kUnreachable, error.what());
+  }
+  queues_[number].close();
 }
 
 void Receiver::wait_for_items(const std::function<void()>& on_progress) const {
@@ -47,127 +261,54 @@ void Receiver::wait_for_items(const std::function<void()>& on_progress) const {
 }
 
 void Receiver::stop() {
-  if (!thread_) return;
-  queue_.close();
-  interrupt_.ring();
-  thread_ = {};
-  shared_.detach_workers();
+  if (thread_) {
+    end(Problem::kCutShort, "it was cut short");
+    thread_ = {};
+  }
+  import_.detach_workers();
+}
+
+// A lane that is closed has brought all of its keys, or the import has ended.
+void Receiver::submit(const std::shared_ptr<KeyJob>& job) {
+  const std::shared_lock routing(routing_mutex_);
+  if (!queues_[lane_of(*job)].push(job)) job->mailbox.put(job);
 }
 
 std::shared_ptr<importing::Job> Receiver::fetch(size_t worker, const protocol::Request& request,
                                                 Millis /*now*/) {
-  auto job = std::make_shared<KeyJob>(shared_.mailboxes[worker], request.key);
-  return queue_.push(job) ? job : nullptr;
+  auto job = std::make_shared<KeyJob>(import_.mailboxes[worker], store_.key(request.key));
+  submit(job);
+  return job;
+}
+
+void Receiver::ask_for(std::string_view text) {
+  const store::Key key = store_.key(text);
+  if (!import_.importer.lacks(key, clock_.now())) return;
+  submit(std::make_shared<KeyJob>(tier_mailbox_, key));
+  ++awaited_by_tier_;
+}
+
+size_t Receiver::awaited() {
+  tier_mailbox_.take_each([this](importing::Job&) { --awaited_by_tier_; });
+  return awaited_by_tier_;
 }
 
 Millis Receiver::timeout() const { return kLongestSilenceOfDonor / kMillisecond; }
 
 importing::Figures Receiver::figures() const {
   importing::Figures figures =
-      shared_.figures(shared_.has_ended() ? importing::State::kDone : importing::State::kCopying);
+      import_.figures(import_.has_ended() ? importing::State::kDone : importing::State::kCopying);
   figures.is_upgrade = true;
   return figures;
 }
 
-void Receiver::greet() try {
-  store::Store& store = store_;
-  Greeting greeting;
-  channel_.receive(greeting);
-  store.set_next_cas(std::max(store.next_cas(), greeting.next_cas));
-  shared_.counters.total = greeting.items;
-  if (greeting.flush_at != 0) {
-    const Seconds now = clock_.now();
-    store_.flush(
-        now, std::max(now, snapshot::from_record_time(static_cast<uint32_t>(greeting.flush_at), offset_)));
-  }
-  if (greeting.used_bytes > store.memory_limit() && !store.flash().is_on()) {
-    // An older donor would leave out reserved items for a budget. So it sends all, and this store evicts.
-    const std::string reserves = encode_shares(store.options().families, store.memory_limit());
-    if (greeting.takes_reserves != 0) unsent_reserves_ = reserves;
-    if (greeting.takes_reserves != 0 || reserves.empty())
-      budget_ = snapshot::usable_part_of(store.memory_limit());
-  }
-  most_resident_ = std::max<uint64_t>(greeting.memory_limit, store.memory_limit()) / 100 * 115;
-} catch (const std::runtime_error& error) {
-  // Clients still hold the donor's numbers.
-  store_.set_next_cas(static_cast<uint64_t>(clock_.wall_ms()) * 1000);
-  end(Problem::kUnreachable, error.what());
-}
-
-void Receiver::run() {
-  try {
-    receive_all();
-  } catch (const std::exception& error) {
-    end(Problem::kUnreachable, error.what());
-  }
-  channel_.close();
-  importing::deliver(ordered_);
-}
-
-// The two processes take turns, and so leave all cores but one to the requests.
-void Receiver::receive_all() {
-  while (!queue_.is_closed() && !shared_.importer.is_closed(clock_.now())) {
-    order(steady_now());
-    if (!receive_order()) return end(Problem::kNone);
-  }
-  end(Problem::kCutShort, "it was cut short");
-}
-
-// A key that is not here yet takes memory only after an order, so holding those back bounds the memory.
-void Receiver::order(Nanos now) {
-  const bool is_short = donor_resident_ + store_.touched_bytes() > most_resident_;
-  if (!is_short || now - last_jobs_at_ > kLongestHoldForMemory) ordered_ = queue_.take(kMostKeysInOrder);
-  std::string keys;
-  for (const auto& job : ordered_) keys.append(1, static_cast<char>(job->key.size())).append(job->key);
-  if (!keys.empty()) last_jobs_at_ = now;
-  const uint64_t stream_bytes =
-      now - last_jobs_at_ < kQuietTime && !is_short ? kStreamBytesAmongRequests : kStreamBytes;
-  const std::string reserves = std::exchange(unsent_reserves_, {});
-  channel_.send(Order{stream_bytes, budget_, reserves.size()}, keys.insert(0, reserves));
-}
-
-bool Receiver::receive_order() {
-  Delivery delivery;
-  do {
-    store_records(channel_.receive(delivery));
-    shared_.counters.left_out += delivery.left_out;
-    shared_.counters.listed += delivery.left_out;
-  } while (delivery.is_last == 0);
-  donor_resident_ = delivery.resident_bytes;
-  for (const auto& job : ordered_) job->has_succeeded = true;
-  importing::deliver(ordered_);
-  return delivery.is_empty == 0;
-}
-
-void Receiver::store_records(std::string_view records) {
-  const store::Store& store = store_;
-  uint64_t copied = 0;
-  while (!records.empty()) {
-    records_.clear();
-    for (snapshot::Record record; !records.empty() && records_.size() < kRecordsPrefetched;) {
-      if (!snapshot::take_record(records, record))
-        throw std::runtime_error("the old process has sent a bad record");
-      const uint64_t hash = store.key(record.key).hash;
-      store.shard_of(hash).unlocked_index().prefetch_bucket(hash);
-      records_.emplace_back(record, hash);
-    }
-    for (const auto& [record, hash] : records_) {
-      const auto result = snapshot::lacks_value(record, flash_)
-                              ? importing::Importer::Result::kLeftOut
-                              : shared_.importer.import({record.key, hash}, record, offset_);
-      result == importing::Importer::Result::kStored ? void(++copied) : shared_.count(result);
-    }
-    shared_.counters.listed += records_.size();
-    shared_.counters.copied += std::exchange(copied, 0);
-  }
-}
-
-void Receiver::end(Problem problem, std::string_view cause) {
-  if (!shared_.end(problem)) return;
-  queue_.close();
-  const std::string summary = shared_.summary("taken over", began_at_);
+void Receiver::end(Problem problem, std::string_view cause) noexcept try {
+  if (!import_.end(problem)) return;
+  interrupt_.ring();
+  const std::string summary = import_.summary("taken over", began_at_);
   if (problem == Problem::kNone) return log_.info("the old process is done: {}", summary);
   log_.warning("the copy from the old process has ended, since {}: {}", cause, summary);
+} catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): only the line in the log is lost
 }
 
 }  // namespace ringcache::upgrade

@@ -1,19 +1,22 @@
 #pragma once
 
+#include <shared_mutex>
+
 #include "base/thread.h"
 #include "importing/import.h"
 #include "importing/item_source.h"
+#include "snapshot/format.h"
 #include "tiering/tier.h"
 #include "upgrade/channel.h"
 
 namespace ringcache::upgrade {
 
-// The new process's part in an upgrade: orders the keys that requests wait for, and with them a stream of the
-// other items, and imports them on a thread of its own.
+// The new process's part in an upgrade. On each lane, a thread orders the keys that requests wait for, and
+// with them a stream of the other items, and imports what comes.
 //
-// Invariant: a job ends only once all deliveries up to its own are imported. The donor sends each item once,
-// so a key that it no longer has is then here already.
-class Receiver final : public importing::ItemSource {
+// Invariant: a job ends only once all of its lane's deliveries up to its own are imported. The donor sends
+// each item once, so a key that it no longer has is then here already.
+class Receiver final : public importing::ItemSource, private tiering::Arrivals {
  public:
   // `tier` is null without flash. If it `has_old_values`, its files hold those of the donor's stubs.
   Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has_old_values, const Clock& clock,
@@ -22,16 +25,18 @@ class Receiver final : public importing::ItemSource {
   Receiver& operator=(const Receiver&) = delete;
   virtual ~Receiver() { stop(); }
 
-  // Call it once the workers are made, and before they or the tier's thread run. After the first time it does
-  // nothing.
-  void start(const std::function<void(size_t worker)>& wake_worker);
+  // Call the first once the workers are made and before they or the tier's thread run, and the second once
+  // they do. Both do nothing once the import has ended. The system can spare `headroom` more bytes for the
+  // two processes.
+  void greet(const std::function<void(size_t worker)>& wake_worker, uint64_t headroom);
+  void start();
   // `on_progress` is called about once a second.
   void wait_for_items(const std::function<void()>& on_progress) const;
-  // Call it once the workers have stopped, and before they are destroyed. Items that have not arrived are
-  // lost.
+  // Call it once the workers and the tier's thread have stopped, and before they are destroyed. Items that
+  // have not arrived are lost.
   void stop();
 
-  importing::Import& import() override { return shared_; }
+  importing::Import& import() override { return import_; }
   std::shared_ptr<importing::Job> fetch(size_t worker, const protocol::Request& request, Millis now) override;
   Millis timeout() const override;
   importing::Figures figures() const override;
@@ -39,40 +44,51 @@ class Receiver final : public importing::ItemSource {
   std::string_view finish() override { return "CLIENT_ERROR an upgrade ends by itself"; }
 
  private:
+  // It cannot fail, since a failure ends the import.
   struct KeyJob : importing::Job {
-    KeyJob(importing::Mailbox& its_mailbox, std::string_view its_key) : Job(its_mailbox), key(its_key) {}
+    KeyJob(importing::Mailbox& its_mailbox, const store::Key& its_key)
+        : Job(its_mailbox), key(its_key.text), hash(its_key.hash) {
+      has_succeeded = true;
+    }
 
     const std::string key;
+    const uint64_t hash;
   };
-  using Problem = importing::Problem;
+  using Queue = importing::JobQueue<KeyJob>;
+  class Lane;
 
-  void greet();
+  bool go_on() const override { return !import_.has_ended(); }
+  void ask_for(std::string_view key) override;
+  size_t awaited() override;
+
+  size_t lane_of(const KeyJob& job) const { return store::shard_bits(job.hash) % lanes_; }
+  void submit(const std::shared_ptr<KeyJob>& job);
   void run();
-  void receive_all();
-  void order(Nanos now);
-  // Returns whether the donor has more.
-  bool receive_order();
-  void store_records(std::string_view records);
-  void end(Problem problem, std::string_view cause = {});
+  std::vector<Fd> agree_on_lanes(size_t most);
+  void run_lane(size_t number, Channel& channel) noexcept;
+  void limit_memory(uint64_t donor_resident);
+  void end(importing::Problem problem, std::string_view cause = {}) noexcept;
 
   store::Store& store_;
-  tiering::Tier* tier_;
+  tiering::Tier* const tier_;
+  const flash::RegionLog* const flash_;  // null unless it holds the values of the donor's stubs
   const Clock& clock_;
   const Log& log_;
-  importing::Import shared_;
-  importing::JobQueue<KeyJob> queue_;
-  Doorbell interrupt_;
-  Channel channel_;
-  const flash::RegionLog* flash_;
   const int64_t offset_;
   const Millis began_at_;
-  uint64_t budget_ = 0;
-  std::string unsent_reserves_;  // for the first order
-  uint64_t most_resident_ = 0;   // of both processes
-  uint64_t donor_resident_ = 0;
-  Nanos last_jobs_at_ = 0;
-  std::vector<std::shared_ptr<KeyJob>> ordered_;
-  std::vector<std::pair<snapshot::Record, uint64_t>> records_;
+  importing::Import import_;
+  Doorbell interrupt_;
+  Channel first_channel_;
+  // These three are set by `greet`.
+  Greeting greeting_;
+  uint64_t budget_ = 0;         // as in an Order
+  uint64_t most_resident_ = 0;  // of the two stores together
+  // Until the lanes are agreed on, all jobs go to the first queue. They are then sorted out under this lock.
+  std::shared_mutex routing_mutex_;
+  size_t lanes_ = 1;
+  std::array<Queue, kMostLanes> queues_;
+  importing::Mailbox tier_mailbox_;
+  size_t awaited_by_tier_ = 0;
   Thread thread_;
 };
 

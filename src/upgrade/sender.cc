@@ -2,131 +2,165 @@
 
 #include "snapshot/heat.h"
 #include "snapshot/records.h"
+#include "store/drain.h"
 #include "upgrade/channel.h"
+#include "upgrade/lane_threads.h"
 #include "upgrade/shares.h"
 
 namespace ringcache::upgrade {
 namespace {
 
-// With the head, it fits in a socket's buffer, so the donor does not wait for it to be read.
+// With the head, it fits in a socket's buffer, so the sender does not wait for it to be read.
 constexpr size_t kFullFrame = 160 * kKiB;
-// So that an order is soon answered, also where items are dead.
-constexpr size_t kMostPagesPerOrder = 64;
+// Each step of the drain counts for at least this much of an order, which is so soon answered also where
+// items are dead or left out.
+constexpr size_t kBytesPerStep = 2 * kKiB;
 
+// What the lanes share.
+struct Donation {
+  store::Store& store;
+  const Clock& clock;
+  const int64_t offset = clock.wall_offset();
+  const Seconds began_at = clock.now();
+  store::Drain drain{store};
+  std::optional<Shares> shares{};  // those of the new process
+};
+
+// Answers the orders of one lane. A step that finds no memory has changed nothing, and is tried again.
 class Sender {
  public:
-  Sender(store::Store& store, const Clock& clock, Fd socket)
-      : store_(store),
-        clock_(clock),
-        channel_(std::move(socket), -1),
-        offset_(clock.wall_offset()),
-        began_at_(clock.now()),
-        unused_bytes_(store.touched_bytes() - std::min(store.touched_bytes(), store.used_bytes())) {}
+  Sender(Donation& donation, Channel& channel, size_t lane, size_t lanes)
+      : donation_(donation), store_(donation.store), channel_(channel), part_(donation.drain, lane, lanes) {}
 
-  void run() {
-    const Seconds flush_at = store_.pending_flush(began_at_);
-    channel_.send(Greeting{store_.next_cas(), store_.usage(began_at_).total.items, store_.memory_limit(),
-                           store_.used_bytes(), snapshot::to_record_time(flush_at, offset_), 1},
-                  {});
-    pages_ = store_.begin_drain();
-    do {
-      Order order;
-      std::string_view keys = channel_.receive(order);
-      if (order.reserves_size != 0) reserves_.emplace(keys.substr(0, order.reserves_size));
-      keys = keys.substr(order.reserves_size);
-      now_ = clock_.now();
+  // False once the lane is empty.
+  bool answer(const Order& order, std::string_view keys) {
+    now_ = donation_.clock.now();
+    retry_on_bad_alloc({}, [&] {
       while (!keys.empty()) {
         const std::string_view key = keys.substr(1, static_cast<uint8_t>(keys[0]));
-        keys.remove_prefix(1 + key.size());
         give(key);
+        keys.remove_prefix(1 + key.size());
       }
       order.budget != 0 && !quota_ ? weigh_some(order) : stream_some(order.stream_bytes);
-      deliver(true);
-    } while (streamed_ < pages_.size());
+    });
+    deliver(true);
+    return !part_.is_done();
+  }
+  void answer_all() {
+    for (Order order;;) {
+      const std::string_view keys = channel_.receive(order);
+      if (!answer(order, keys)) return;
+    }
   }
 
  private:
+  snapshot::RecordHeader describe(const store::Item& item) const {
+    return snapshot::describe(store_, item, now_, donation_.offset);
+  }
+
   void give(std::string_view key) {
     if (store::Entry entry = store_.open(store_.key(key), now_)) {
-      add(snapshot::describe(store_, entry.item(), now_, offset_), entry.view());
+      add(describe(entry.item()), entry.view());
       entry.remove();
     }
     if (used_ >= kFullFrame) deliver(false);
   }
 
   snapshot::Claim claim_of(const snapshot::RecordHeader& header, std::string_view key) const {
-    return {header,
-            snapshot::heat_of(header, snapshot::to_record_time(began_at_, offset_), store_.options().policy),
-            reserves_ ? reserves_->of(key) : std::nullopt};
+    const uint32_t began_at = snapshot::to_record_time(donation_.began_at, donation_.offset);
+    return {header, snapshot::heat_of(header, began_at, store_.options().policy),
+            donation_.shares ? donation_.shares->of(key) : std::nullopt};
   }
 
   void weigh_some(const Order& order) {
-    for (const size_t end = std::min(weighed_ + 4 * order.stream_bytes / store::kPageSize, pages_.size());
-         weighed_ < end; ++weighed_) {
-      store_.visit(pages_[weighed_], now_, [&](const store::ItemView& item) {
-        const snapshot::RecordHeader header = snapshot::describe(store_, *item, now_, offset_);
-        demand_.add(claim_of(header, item->key()));
-      });
+    const store::Drain::Visit weigh = [&](const store::ItemView& item) {
+      demand_.add(claim_of(describe(*item), item->key()));
+    };
+    for (size_t steps = 4 * order.stream_bytes / store::kPageSize + 1; steps != 0; --steps) {
+      if (part_.preview_some(now_, weigh)) continue;
+      quota_.emplace(demand_, order.budget);
+      return;
     }
-    if (weighed_ == pages_.size()) quota_.emplace(demand_, order.budget);
   }
 
   void stream_some(uint64_t bytes) {
     uint64_t taken = 0;
-    const auto take = [&](const store::ItemView& item) {
+    const store::Drain::Take take = [&](const store::ItemView& item) {
       if (taken >= bytes || used_ >= kFullFrame) return false;
-      const snapshot::RecordHeader header = snapshot::describe(store_, *item, now_, offset_);
+      const snapshot::RecordHeader header = describe(*item);
       if (quota_ && !quota_->admits(claim_of(header, item->key()))) {
         ++left_out_;
-        taken += header.record_size() / 16;
       } else {
         add(header, item);
         taken += header.record_size();
       }
       return true;
     };
-    const size_t end =
-        std::min(streamed_ + std::max(kMostPagesPerOrder, bytes / store::kPageSize), pages_.size());
-    while (streamed_ < end && taken < bytes) {
+    while (!part_.is_done() && taken < bytes) {
       if (used_ >= kFullFrame) deliver(false);
-      if (store_.drain_and_unlink(pages_[streamed_], now_, take)) ++streamed_;
+      const uint64_t before = taken;
+      part_.take_some(now_, take);
+      taken = std::max(taken, before + kBytesPerStep);
     }
   }
 
   void add(const snapshot::RecordHeader& header, const store::ItemView& item) {
-    if (frame_.size() < used_ + header.record_size()) frame_.resize(used_ + header.record_size());
+    if (frame_.size() < used_ + header.record_size())
+      frame_.resize(std::max(used_ + header.record_size(), 2 * kFullFrame));
     snapshot::write_record(frame_.data() + used_, header, item);
     used_ += header.record_size();
   }
 
   void deliver(bool is_last) {
-    channel_.send(Delivery{is_last, is_last && streamed_ == pages_.size(),
-                           unused_bytes_ + store_.used_bytes(), std::exchange(left_out_, 0)},
-                  {frame_.data(), std::exchange(used_, 0)});
+    const Delivery delivery{is_last, is_last && part_.is_done(), donation_.drain.resident_bytes(),
+                            std::exchange(left_out_, 0)};
+    channel_.send(delivery, {frame_.data(), std::exchange(used_, 0)});
   }
 
+  Donation& donation_;
   store::Store& store_;
-  const Clock& clock_;
-  Channel channel_;
-  const int64_t offset_;
-  const Seconds began_at_;
-  const size_t unused_bytes_;  // which stay resident to the end
+  Channel& channel_;
+  store::Drain::Part part_;
   Seconds now_ = 0;
-  std::vector<store::Store::PageOfItems> pages_;
-  size_t weighed_ = 0;
-  size_t streamed_ = 0;
-  std::optional<Shares> reserves_;  // those of the new process
   snapshot::Demand demand_;
   std::optional<snapshot::Quota> quota_;
-  std::string frame_ = std::string(2 * kFullFrame, '\0');
+  std::string frame_;
   size_t used_ = 0;
   uint64_t left_out_ = 0;
 };
 
+void follow_plan(Donation& donation, Channel& first, uint64_t offered_lanes, std::string_view shares) {
+  retry_on_bad_alloc({}, [&] { donation.shares.emplace(shares); });
+  std::vector<Fd> sockets = first.receive_sockets(std::min<size_t>(offered_lanes, kMostLanes) - 1);
+  LaneThreads threads("ringcached-old", sockets.size() + 1);
+  const size_t lanes = threads.most_lanes();
+  first.send(Agreement{lanes}, {});
+  const auto send_lane = [&](size_t lane) {
+    Channel channel = lane == 0 ? std::move(first) : Channel(std::move(sockets[lane - 1]), -1);
+    try {
+      Sender(donation, channel, lane, lanes).answer_all();
+    } catch (const std::runtime_error&) {  // NOLINT(bugprone-empty-catch)
+      // The new process finds the lane closed.
+    }
+  };
+  threads.run(lanes, std::cref(send_lane));
+}
+
 }  // namespace
 
-void send_items(store::Store& store, const Clock& clock, Fd channel) noexcept try {
-  Sender(store, clock, std::move(channel)).run();
+void send_items(store::Store& store, const Clock& clock, Fd socket) noexcept try {
+  Channel channel(std::move(socket), -1);
+  const Seconds now = clock.now();
+  channel.send(
+      Greeting{store.next_cas(), store.usage(now).total.items, store.memory_limit(), store.used_bytes(),
+               snapshot::to_record_time(store.pending_flush(now), clock.wall_offset()),
+               std::min(store.shard_count(), kMostLanes), store.key(kHashCheckKey).hash},
+      {});
+  Donation donation{store, clock};
+  Order order;
+  const std::string_view body = channel.receive(order);
+  if (order.lanes != 0) return follow_plan(donation, channel, order.lanes, body);
+  if (Sender sender(donation, channel, 0, 1); sender.answer(order, body)) sender.answer_all();
 } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
   // The new process tells what became of the items.
 }

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <csignal>
 
+#include "process/cgroup.h"
 #include "upgrade/donor.h"
 #include "upgrade/inheritance.h"
 #include "upgrade/trial.h"
@@ -90,6 +91,7 @@ std::optional<std::string> Upgrader::attempt() {
                     .upgrade_failures = context_.counts.failures};
   std::optional<Cache::Paused> paused;
   try {
+    check_memory();
     const std::string identity = file_identity(handover.program_path);
     context_.cache.describe(handover);
     context_.describe_process(handover);
@@ -108,6 +110,17 @@ std::optional<std::string> Upgrader::attempt() {
       context_.cache.cancel_preparation();
     }
     return error.what();
+  }
+}
+
+// In a container or a systemd unit, a kill for want of memory would end both processes.
+void Upgrader::check_memory() const {
+  const uint64_t needed = context_.cache.memory_for_upgrade();
+  if (const uint64_t headroom = process::memory_headroom(); headroom < needed) {
+    throw std::runtime_error(
+        fmt::format("it needs {} MiB more for a moment, and the cgroup or the machine has {} MiB left; raise "
+                    "that limit, or lower the cache's with `ringcache-ctl resize`",
+                    needed / kMiB + 1, headroom / kMiB));
   }
 }
 

@@ -27,6 +27,8 @@ class Cache {
   virtual bool is_copying() const = 0;
   // Fills in the settings, the listeners and whether it relays.
   virtual void describe(Handover& handover) = 0;
+  // The least that the two processes need together, beyond what this one has.
+  virtual size_t memory_for_upgrade() const = 0;
 
   // As net::Worker's, for all workers.
   virtual void prepare_to_detach() = 0;
@@ -85,6 +87,7 @@ class Upgrader {
   bool must_wait() const { return donor_ != 0 || context_.cache.is_copying(); }
   // Returns why it has failed, or nothing if it has been put off.
   std::optional<std::string> attempt();
+  void check_memory() const;
   std::optional<Cache::Paused> pause_when_ready(Handover& handover);
   [[noreturn]] void hand_over(Handover& handover, Cache::Paused& paused);
   void report_failure(const std::string& cause) const;

@@ -25,7 +25,8 @@ struct Upgrade {
 
   Figures receive(store::Store& store) {
     Receiver receiver(std::move(new_end), store, nullptr, false, clock, log);
-    receiver.start([](size_t) {});
+    receiver.greet([](size_t) {}, kGiB);
+    receiver.start();
     receiver.wait_for_items([] {});
     receiver.stop();
     return receiver.figures();
@@ -84,6 +85,63 @@ TEST_CASE_FIXTURE(Upgrade, "donation: every item comes over whole, and the donor
   CHECK(+seventh->cas == cas);
   CHECK(seventh->flags() == 7);
   CHECK(+seventh->expiry == now + 8);
+}
+
+TEST_CASE_FIXTURE(Upgrade, "concurrent: a key that is asked for is here when its job ends, on any lane") {
+  const store::Options options{.memory_limit = 128 * kMiB, .workers = 4, .hash_seed = 1};
+  store::Store from(options);
+  store::Store to(options);
+  constexpr int kItems = 20'000;
+  for (int i = 0; i < kItems; ++i) put_in(from, std::to_string(i), value_of(i), clock.now());
+  const std::jthread donor([&] { send_items(from, clock, std::move(old_end)); });
+  Receiver receiver(std::move(new_end), to, nullptr, false, clock, log);
+  Sleeper sleeper;
+  receiver.greet([&](size_t) { sleeper.wake(); }, kGiB);
+  int wrong = 0;
+  for (int i = 0; i < kItems; i += 7) {
+    const std::string key = std::to_string(i);
+    const auto job = receiver.fetch(0, {.key = key}, 0);
+    if (i == 0) receiver.start();
+    for (bool has_ended = false; !has_ended;) {
+      sleeper.sleep_for({}, std::chrono::seconds(10));
+      receiver.import().mailboxes[0].take_each([&](importing::Job&) { has_ended = true; });
+    }
+    wrong += value_in(to, key, clock.now()) == value_of(i) ? 0 : 1;
+  }
+  receiver.wait_for_items([] {});
+  receiver.stop();
+  CHECK(wrong == 0);
+  CHECK(receiver.figures().copied == kItems);
+}
+
+TEST_CASE_FIXTURE(Upgrade, "donation: a full cache that may not evict comes over whole") {
+  store::Options options{.memory_limit = 32 * kMiB, .workers = 2, .evictions = false, .hash_seed = 1};
+  store::Store from(options);
+  SUBCASE("with its seed") {}
+  SUBCASE("with another, as from release 1.1.0") { options.hash_seed = 2; }
+  store::Store to(options);
+  uint64_t stored = 0;
+  for (int i = 0; i < 60'000; ++i) {
+    const std::string key = std::to_string(i);
+    stored += from.open(from.key(key), clock.now()).put({}, {std::string(i * 7919 % 2000, 'v')}) ==
+              store::Status::kOk;
+  }
+  REQUIRE(stored < 40'000);
+  CHECK(move(from, to).copied == stored);
+}
+
+TEST_CASE("an upgrade's clients leave the old process its memory, and imports may take that") {
+  store::Store store({.memory_limit = 16 * kMiB, .evictions = false});
+  store.withhold(12 * kMiB);
+  const auto put = [&](int number) {
+    return store.open(store.key(std::to_string(number)), 1).put({}, {std::string(1000, 'v')});
+  };
+  int stored = 0;
+  while (put(stored) == store::Status::kOk) ++stored;
+  CHECK(store.used_bytes() <= 4 * kMiB);
+  while (store.overdraw(1000)) REQUIRE(put(stored++) == store::Status::kOk);
+  CHECK(store.used_bytes() > 16 * kMiB);
+  CHECK(store.used_bytes() < 19 * kMiB);
 }
 
 TEST_CASE_FIXTURE(Upgrade, "donation: a smaller cache gets the items that were read") {

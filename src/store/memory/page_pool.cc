@@ -15,12 +15,13 @@ constexpr size_t kMostPagesAhead = 16 * kPagesPerHugePage;
 
 }  // namespace
 
-PagePool::PagePool(size_t limit, size_t capacity)
-    : memory_(capacity * kPageSize, Mapping::Pages::kHuge),
-      used_bits_(capacity / 64 + 1),
-      full_words_(capacity / 64 / 64 + 1),
+PagePool::PagePool(size_t limit, size_t highest_limit)
+    : memory_((highest_limit + overdraft_for(highest_limit)) * kPageSize, Mapping::Pages::kHuge),
+      used_bits_(capacity() / 64 + 1),
+      full_words_(capacity() / 64 / 64 + 1),
       limit_(limit),
-      quota_(limit) {
+      quota_(limit),
+      is_split_(capacity() / kPagesPerHugePage + 1) {
   advise_page_sizes();
 }
 
@@ -63,25 +64,70 @@ void PagePool::unclaim(PageId page) {
 
 [[gnu::noinline]] void PagePool::give_back(PageId page) noexcept {
   DiscardBatch batch;
+  size_t count = 0;
   {
     const LockGuard guard(lock_);
     unclaim(page);
     if (!discarding_) return;
     to_discard_[waiting_for_discard_++] = page;
-    if (waiting_for_discard_ < to_discard_.size()) return;
-    batch = to_discard_;
-    waiting_for_discard_ = 0;
+    if (waiting_for_discard_ < std::clamp<size_t>(limit_ / 128, 1, to_discard_.size())) return;
+    count = std::exchange(waiting_for_discard_, 0);
+    std::copy_n(to_discard_.begin(), count, batch.begin());
   }
-  discard_runs(batch);
+  discard_runs(std::span(batch).first(count));
 }
 
-// A call for each page would split every huge page, and interrupt the other processors each time.
-void PagePool::discard_runs(std::span<PageId> pages) const {
-  std::ranges::sort(pages);
-  for (size_t first = 0, end = 0; first < pages.size(); first = end) {
-    while (end < pages.size() && pages[end] - pages[first] == end - first) ++end;
-    memory_.discard(pages[first] * kPageSize, (end - first) * kPageSize);
+// The kernel would otherwise fill the gaps again, to make huge pages.
+void PagePool::discard_freed_pages() {
+  memory_.advise(0, memory_.size(), Mapping::Pages::kSmall);
+  const LockGuard guard(lock_);
+  discarding_ = true;
+  undiscarded_ = touched_ - used_;
+}
+
+bool PagePool::discard_free_pages() {
+  std::array<PageId, kPagesPerHugePage> free;
+  size_t count = 0;
+  {
+    const LockGuard guard(lock_);
+    if (next_to_sweep_ >= touched_) return false;
+    for (const size_t end = std::min(next_to_sweep_ + free.size(), capacity()); next_to_sweep_ < end;
+         ++next_to_sweep_) {
+      if (!is_used(next_to_sweep_)) free[count++] = static_cast<PageId>(next_to_sweep_);
+    }
+    undiscarded_ = next_to_sweep_ < touched_ ? undiscarded_ - std::min<size_t>(undiscarded_, count) : 0;
   }
+  discard_runs(std::span(free).first(count));
+  return true;
+}
+
+// A call for each page would interrupt the other processors each time.
+void PagePool::discard_runs(std::span<PageId> pages) {
+  const auto split_unless_whole = [&](size_t page, size_t first, size_t end) {
+    const size_t huge = page / kPagesPerHugePage;
+    if (is_split_[huge] || (first <= huge * kPagesPerHugePage && (huge + 1) * kPagesPerHugePage <= end))
+      return;
+    memory_.split(page * kPageSize);
+    is_split_[huge] = true;
+  };
+  std::ranges::sort(pages);
+  for (size_t from = 0, to = 0; from < pages.size(); from = to) {
+    while (to < pages.size() && pages[to] - pages[from] == to - from) ++to;
+    const size_t first = pages[from];
+    const size_t end = first + (to - from);
+    split_unless_whole(first, first, end);
+    split_unless_whole(end - 1, first, end);
+    memory_.discard(first * kPageSize, (end - first) * kPageSize);
+  }
+}
+
+bool PagePool::overdraw(size_t pages) {
+  const LockGuard guard(lock_);
+  const size_t needed = used_ + reserve_ + pages;
+  if (needed > std::max<size_t>(quota_, limit_ + overdraft_for(limit_))) return false;
+  quota_ = std::max<size_t>(quota_, needed);
+  withheld_ = std::min<size_t>(withheld_, quota_ - needed);
+  return true;
 }
 
 // A huge page that straddles the limit would make more resident than the limit allows.
@@ -147,15 +193,14 @@ void PagePool::discard_gaps() {
   }
 }
 
-// The lead is in proportion to what is in use, so a cache that holds little stays small, and to the limit,
-// since in an upgrade it comes on top of the old process's memory.
+// The lead is in proportion to what is in use, so a cache that holds little stays small.
 bool PagePool::warm() {
   size_t first = 0;
   size_t end = 0;
   {
     const LockGuard guard(lock_);
     first = round_up(touched_, kPagesPerHugePage);
-    end = std::min<size_t>(first + kPagesPerHugePage, limit_);
+    end = std::min<size_t>(first + kPagesPerHugePage, limit_ - std::min<size_t>(limit_, withheld_));
     const size_t lead = std::min({reach_ / 2, limit_ / 32, kMostPagesAhead});
     if (first >= end || first >= reach_ + lead) return false;
     touched_ = end;

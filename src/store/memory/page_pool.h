@@ -26,28 +26,37 @@ using PageId = uint32_t;
 // under the lock.
 class PagePool {
  public:
-  // `capacity` is the highest limit that can ever be set. Both count pages.
-  PagePool(size_t limit, size_t capacity);
+  // `highest_limit` is the highest that can ever be set. Both count pages.
+  PagePool(size_t limit, size_t highest_limit);
   ~PagePool();
 
   char* address(PageId page) const { return memory_.data() + size_t{page} * kPageSize; }
+  PageId page_at(const char* address) const {
+    return static_cast<PageId>((address - memory_.data()) / kPageSize);
+  }
   size_t capacity() const { return memory_.size() / kPageSize; }
   size_t limit() const { return limit_; }
   size_t used() const { return used_; }
   size_t touched() const { return touched_; }
 
   // What `take` could give out now.
-  size_t available() const { return quota_ - std::min<size_t>(quota_, used_ + reserve_); }
+  size_t available() const { return quota_ - std::min<size_t>(quota_, used_ + reserve_ + withheld_); }
   // From now on keeps a few pages, in proportion to the limit, for callers that ask for them. Call it before
   // the pool is shared.
   void keep_reserve() { reserve_ = reserve_for(limit_); }
 
   enum class Reserve { kLeave, kUse };
   std::optional<PageId> take(Reserve reserve = Reserve::kLeave) {
-    const size_t left = reserve == Reserve::kLeave ? reserve_.get() : 0;
+    const size_t left = reserve == Reserve::kLeave ? reserve_ + withheld_ : 0;
     return used_ + left < quota_ ? take_locked(left) : std::nullopt;
   }
   void give_back(PageId page) noexcept;
+
+  // Keeps so many pages from use, for memory that another process still has. It takes none back.
+  void withhold(size_t pages) { withheld_ = pages; }
+  // Makes so many pages available: those that are withheld, and then up to a twelfth beyond the limit, which
+  // `tighten` takes back as pages come free. False if it cannot.
+  bool overdraw(size_t pages);
 
   // A higher limit holds at once. A lower one is reached in steps, so that no request pays for it: the owners
   // give pages back while `tighten` asks for that, then `relocate` theirs, and `discard_some` returns the
@@ -68,19 +77,24 @@ class PagePool {
   // Makes one huge page resident a little ahead of those in use. False if none is due.
   bool warm();
 
-  // From now on pages that are given back go back to the system, some megabytes at a time, and none is taken
-  // again.
-  void discard_freed_pages() { discarding_ = true; }
+  // From now on pages that are given back go back to the system, up to some megabytes at a time, and none is
+  // taken again.
+  void discard_freed_pages();
+  // Then, for one huge page after another, returns the pages that were free already. False after the last.
+  bool discard_free_pages();
+  // Then: how many pages are still resident, at most.
+  size_t resident() const { return used_ + undiscarded_; }
 
  private:
   using DiscardBatch = std::array<PageId, 4 * Mapping::kHugePage / kPageSize>;
 
+  static size_t overdraft_for(size_t limit) { return limit / 12 + 64; }
   static size_t reserve_for(size_t limit) { return std::min<size_t>(limit / 128 + 2, 256); }
   std::optional<PageId> take_locked(size_t left);
   PageId claim_lowest() REQUIRES(lock_);
   void unclaim(PageId page) REQUIRES(lock_);
   void advise_page_sizes();
-  void discard_runs(std::span<PageId> pages) const;
+  void discard_runs(std::span<PageId> pages);
   bool is_used(size_t page) const REQUIRES(lock_) { return (used_bits_[page / 64] >> (page % 64) & 1) != 0; }
 
   Mapping memory_;
@@ -89,9 +103,10 @@ class PagePool {
   Relaxed<size_t> limit_;
   Relaxed<bool> discarding_;
   Relaxed<size_t> reserve_;
+  Relaxed<size_t> withheld_;
 
   alignas(kCacheLine) ParkingLock lock_;
-  Relaxed<size_t> quota_;  // how many may be in use: the limit, or on its way down to it
+  Relaxed<size_t> quota_;  // how many may be in use: the limit, or more on its way down to it
   Relaxed<size_t> used_;
   Relaxed<size_t> touched_;             // no huge page that starts here or later is resident
   size_t reach_ GUARDED_BY(lock_) = 0;  // no page from here on has been given out since it was last discarded
@@ -99,6 +114,9 @@ class PagePool {
   std::function<void()> on_growth_;
   DiscardBatch to_discard_ GUARDED_BY(lock_){};
   size_t waiting_for_discard_ GUARDED_BY(lock_) = 0;
+  Relaxed<size_t> undiscarded_;  // of the pages that were free when discarding began
+  size_t next_to_sweep_ GUARDED_BY(lock_) = 0;
+  MappedArray<Relaxed<bool>> is_split_;  // for each huge page
 };
 
 }  // namespace ringcache::store
