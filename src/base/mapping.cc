@@ -76,8 +76,8 @@ void Mapping::split(size_t offset) const {
   advise_unlocked(offset / system_page() * system_page(), system_page(), MADV_COLD);
 }
 
-// Memory that is locked refuses such advice. Only a range that was locked takes it after being unlocked, and
-// so only such a range is locked again.
+// The kernel refuses such advice for locked memory. If it succeeds once the range is unlocked, the range was
+// locked, and so it is locked again.
 void Mapping::advise_unlocked(size_t offset, size_t size, int advice) const {
   char* const start = data_ + offset;
   if (::madvise(start, size, advice) == 0) return;

@@ -15,7 +15,6 @@ constexpr size_t kMostPrefixes = 1024;
 // Of a millisecond each. This outlasts the time after which a flash tier lets stores evict, and the one after
 // which a stalled client gives its memory back.
 constexpr int kMostWaits = 6000;
-constexpr int kMostOverdrafts = 8;
 
 }  // namespace
 
@@ -25,7 +24,9 @@ bool Importer::lacks(const store::Key& key, Seconds now) const {
 
 Importer::Result Importer::import(const store::Key& key, const snapshot::Record& record, int64_t offset,
                                   Seconds now) {
-  for (int waits = 0, overdrafts = 0;; now = clock_.now()) {
+  std::optional<store::Store::Overdraft> overdraft;
+  if (overdraws_ && !store_.options().evictions && !store_.flash().is_on()) overdraft.emplace(store_);
+  for (int waits = 0;; now = clock_.now()) {
     store::Status status{};
     {
       store::Entry entry = store_.open(key, now);
@@ -40,9 +41,10 @@ Importer::Result Importer::import(const store::Key& key, const snapshot::Record&
     // A flash tier may itself be waiting for items to arrive.
     const bool is_full =
         status == store::Status::kNoMemory || (status == store::Status::kBusy && store_.flash().makes_room());
-    if (is_full && overdraws_ && overdrafts++ < kMostOverdrafts &&
-        store_.overdraw(record.header.record_size()))
+    if (is_full && overdraws_ && !overdraft) {
+      overdraft.emplace(store_);
       continue;
+    }
     if (status != store::Status::kBusy || ++waits == kMostWaits) break;
     store_.flash().report_wait(waits);
     std::this_thread::sleep_for(std::chrono::milliseconds(1));

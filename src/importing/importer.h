@@ -29,7 +29,7 @@ class Importer {
     return import(key, record, offset, clock_.now());
   }
   // Before any import. The source's items have fitted in a store like this one, so none is to be left out for
-  // want of memory: see Store::overdraw.
+  // want of memory: see Store::Overdraft.
   void expect_all_to_fit() { overdraws_ = true; }
 
   // From now on the source's value for this key, or for any with this prefix, does not count.

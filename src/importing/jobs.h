@@ -122,7 +122,7 @@ class JobQueue {
     is_nudged_ = true;
     signal_.notify_one();
   }
-  // Delivers what is left, as failed.
+  // Delivers what is left as it is.
   void close() {
     const LockGuard guard(mutex_);
     is_closed_ = true;

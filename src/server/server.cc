@@ -48,7 +48,8 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
                     ? nullptr
                     : std::make_unique<takeover::Takeover>(origin.settings, store_, clock, log)),
       receiver_(origin.channel ? std::make_unique<upgrade::Receiver>(std::move(origin.channel), store_,
-                                                                     tier(), has_inherited_flash_, clock, log)
+                                                                     tier(), has_inherited_flash_,
+                                                                     process::memory_headroom(), clock, log)
                                : nullptr),
       net_(privileged.limits, clock, log),
       counters_(privileged.limits.workers),
@@ -129,7 +130,7 @@ void Server::start(std::vector<net::DetachedConnection> connections) {
   announce();
   using FirstContact = takeover::Takeover::FirstContact;
   const auto wake_worker = [this](size_t worker) { workers_->all()[worker]->wake(); };
-  if (receiver_) receiver_->greet(wake_worker, process::memory_headroom());
+  if (receiver_) receiver_->greet(wake_worker);
   if (takeover_) takeover_->start(wake_worker, clients_wait_ ? FirstContact::kLater : FirstContact::kNow);
   clients_wait_ = true;
   pages_.enter(metrics::Phase::kServing);

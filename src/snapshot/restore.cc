@@ -137,13 +137,16 @@ class Restorer {
   }
 
   Status put(const store::Key& key, const Record& record) const {
+    std::optional<store::Store::Overdraft> overdraft;
     for (int tries = 1;; ++tries) {
       {
         store::Entry entry = store_.open(key, now_);
         const Status status = put_record(entry, record, offset_);
-        const bool overdraws =
-            status == Status::kNoMemory && !quota_ && store_.overdraw(record.header.record_size());
-        if ((status != Status::kBusy && !overdraws) || tries == kMostTries) return status;
+        if (status == Status::kNoMemory && !quota_ && !overdraft) {
+          overdraft.emplace(store_);
+        } else if (status != Status::kBusy || tries >= kMostTries) {
+          return status;
+        }
       }
       std::this_thread::yield();
     }

@@ -15,16 +15,17 @@ class Drain {
   // Returns false to leave the item where it is.
   using Take = std::function<bool(const ItemView&)>;
 
-  // The shards whose numbers leave `number` when they are divided by `count`. Each part is for one thread.
+  // The shards whose numbers modulo `count` are `number`. Each part is for one thread.
   class Part {
    public:
     Part(Drain& drain, size_t number, size_t count)
         : drain_(drain), number_(number), count_(count), mapping_shard_(number) {}
 
     bool is_done() const { return page_ == drain_.end_; }
-    // Each of these does about a page's work. The first takes items until `take` leaves one, and the others
-    // can still be found and removed. The second is faster, and leaves the store fit only to be destroyed.
+    // Each of these three does about a page's work. This one takes items until `take` leaves one. Those that
+    // remain can still be found and removed.
     void take_some(Seconds now, const Take& take);
+    // This one is faster, and leaves the store fit only to be destroyed.
     void consume_some(Seconds now, const Visit& visit);
     // Shows each item before any is taken. False once it has shown them all.
     bool preview_some(Seconds now, const Visit& visit);

@@ -63,12 +63,14 @@ class Store {
   std::vector<FamilyUsage> family_usage(Seconds now) const { return families_.usage(now); }
   std::optional<KeyShares> shares_of(std::string_view key) const { return families_.shares_of(key); }
 
-  // Leaves so much of the limit unused, for items that another process still holds.
-  void withhold(size_t bytes) { shared_.pool.withhold(bytes / kPageSize); }
-  // Makes room without evicting, for an item of an earlier process: from what is withheld, and then a little
-  // beyond the limit. The same items leave other pages part-filled in another store, and so may need more.
-  // False if it cannot.
-  bool overdraw(size_t item_size) { return shared_.pool.overdraw(item_size / kPageSize + 8); }
+  // Takes no more memory than this, whatever the limit, while another process still holds the items.
+  void set_memory_ceiling(size_t bytes) { shared_.pool.set_ceiling(bytes / kPageSize); }
+  // While it lives, this thread's stores may go beyond that ceiling, and a little beyond the limit. It is for
+  // the items of an earlier process, which leave other pages part-filled here, and so may need more.
+  class Overdraft : PagePool::Overdraft {
+   public:
+    explicit Overdraft(Store& store) : PagePool::Overdraft(store.shared_.pool) {}
+  };
 
   // One slice in each shard of expiry, compaction and shrinking. Call it from one thread: again at once while
   // it returns true, and then about once a second.

@@ -105,7 +105,7 @@ void Reclaimer::choose(Seconds now) {
   };
   std::optional<size_t> oldest;
   std::optional<size_t> emptiest;
-  std::optional<size_t> unknown;  // of which the least has arrived
+  std::optional<size_t> unknown;  // the one with the fewest stubs so far
   uint64_t all_live = 0;
   uint64_t all_used = 1;
   for (size_t number = 0; number < regions.size(); ++number) {

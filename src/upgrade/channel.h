@@ -30,8 +30,7 @@ inline constexpr std::string_view kHashCheckKey = "ringcache";
 // From the receiver. The body has keys, each behind a byte with its size.
 //
 // The first order may be a plan instead. Its body is from `encode_shares`, and the sockets of the lanes after
-// the first follow it. A lane is a channel for the keys whose shard bits leave its number when they are
-// divided by the lanes.
+// the first follow it. A lane is a channel for the keys whose shard bits modulo the lanes are its number.
 struct Order {
   uint64_t stream_bytes = 0;  // about how much of the other items to send too
   uint64_t budget = 0;        // the memory that those may take in all; 0: any

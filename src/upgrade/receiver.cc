@@ -21,6 +21,7 @@ constexpr uint64_t kStreamBytesAmongRequests = 16 * kKiB;
 constexpr Nanos kQuietTime = 2 * kMillisecond;
 // Keys that are taken one by one leave gaps in the donor's pages, so the stream must stay well ahead of them.
 constexpr uint64_t kItemsStreamedForEachKey = 2;
+constexpr uint64_t kMostStreamBytes = 2 * kMiB;
 // What the two stores may take together, of the larger limit. The rest of a quarter is for their buffers and
 // tables.
 constexpr uint64_t kMostResidentPercent = 119;
@@ -65,13 +66,13 @@ class Receiver::Lane {
     });
     if (!jobs.empty()) last_jobs_at_ = steady_now();
     const Greeting& greeting = receiver_.greeting_;
-    const uint64_t for_keys =
-        kItemsStreamedForEachKey * jobs.size() * (greeting.used_bytes / (greeting.items + 1));
+    const uint64_t for_keys = std::min(kMostStreamBytes, kItemsStreamedForEachKey * jobs.size() *
+                                                             (greeting.used_bytes / (greeting.items + 1)));
     const Order order{std::max(for_keys, is_quiet && jobs.empty() ? kStreamBytes : kStreamBytesAmongRequests),
                       receiver_.budget_};
     try {
       channel_.send(order, keys_);
-    } catch (const std::runtime_error&) {
+    } catch (const std::system_error&) {
       // The donor closes the lane after its last delivery, which may be on its way.
       if (under_way_ == 1) throw;
     }
@@ -120,7 +121,7 @@ class Receiver::Lane {
 };
 
 Receiver::Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has_old_values,
-                   const Clock& clock, const Log& log)
+                   uint64_t headroom, const Clock& clock, const Log& log)
     : store_(store),
       tier_(tier),
       flash_(has_old_values ? &tier->log() : nullptr),
@@ -128,6 +129,7 @@ Receiver::Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has
       log_(log),
       offset_(clock.wall_offset()),
       began_at_(clock.now_ms()),
+      headroom_(headroom),
       import_(store, clock),
       first_channel_(std::move(socket), kLongestSilenceOfDonor, interrupt_.fd()) {
   if (flash_ == nullptr) return;
@@ -135,7 +137,7 @@ Receiver::Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has
   tier->expect(*this);
 }
 
-void Receiver::greet(const std::function<void(size_t)>& wake_worker, uint64_t headroom) try {
+void Receiver::greet(const std::function<void(size_t)>& wake_worker) try {
   if (import_.has_ended()) return;
   import_.attach_workers(wake_worker);
   first_channel_.receive(greeting_);
@@ -151,14 +153,9 @@ void Receiver::greet(const std::function<void(size_t)>& wake_worker, uint64_t he
   // store evicts.
   const bool can_choose =
       greeting_.most_lanes != 0 || encode_shares(store_.options().families, limit).empty();
-  if (limit >= greeting_.memory_limit || tier_ != nullptr) {
-    import_.importer.expect_all_to_fit();
-  } else if (greeting_.used_bytes > limit && can_choose) {
-    budget_ = snapshot::usable_part_of(limit);
-  }
-  most_resident_ = std::min(std::max<uint64_t>(greeting_.memory_limit, limit) / 100 * kMostResidentPercent,
-                            greeting_.used_bytes + headroom / 4 * 3);
-  limit_memory(greeting_.used_bytes);
+  const bool all_fit = limit >= greeting_.memory_limit || tier_ != nullptr;
+  if (all_fit || !store_.options().evictions) import_.importer.expect_all_to_fit();
+  if (!all_fit && greeting_.used_bytes > limit && can_choose) budget_ = snapshot::usable_part_of(limit);
 } catch (const std::runtime_error& error) {
   // Clients still hold the donor's numbers.
   store_.set_next_cas(static_cast<uint64_t>(clock_.wall_ms()) * 1000);
@@ -166,15 +163,28 @@ void Receiver::greet(const std::function<void(size_t)>& wake_worker, uint64_t he
   first_channel_.close();
 }
 
-// Moving an item takes no more memory in all, so this makes only clients' stores evict, as they would in one
-// full cache. Where nothing may be evicted, they must leave room for all that is still to come.
-void Receiver::limit_memory(uint64_t donor_resident) {
+// Moving an item takes no more memory in all, so the ceiling is reached only through clients' stores, which
+// then evict as in one full cache. Where nothing may be evicted, they must leave room for all that is still
+// to come. No request runs before the first delivery.
+void Receiver::limit_memory(uint64_t reported) {
+  const auto less = [](uint64_t bytes, uint64_t taken) { return bytes - std::min(bytes, taken); };
+  const std::lock_guard guard(memory_mutex_);
+  // A lane's report may be older than another's.
+  donor_resident_ = std::min(donor_resident_, reported);
+  first_donor_resident_ = std::max(first_donor_resident_, donor_resident_);
   const uint64_t limit = store_.memory_limit();
-  const uint64_t together =
-      store_.options().evictions || tier_ != nullptr ? most_resident_ : std::min(most_resident_, limit);
-  // However little the system can spare, an item of the largest size must fit.
-  const uint64_t least = store_.options().evictions ? 2 * store_.options().max_item_size : 0;
-  store_.withhold(limit - std::min(limit, std::max(together - std::min(together, donor_resident), least)));
+  const uint64_t together = std::min(std::max(greeting_.memory_limit, limit) / 100 * kMostResidentPercent,
+                                     first_donor_resident_ + headroom_ / 4 * 3);
+  uint64_t ceiling = less(together, donor_resident_);
+  if (store_.options().evictions) {
+    // However little the system can spare, an item of the largest size must fit.
+    ceiling = std::max<uint64_t>(ceiling, 2 * store_.options().max_item_size);
+  } else if (tier_ == nullptr) {
+    // A donor that takes no plan keeps its free pages to the end.
+    const uint64_t unused = greeting_.most_lanes == 0 ? less(first_donor_resident_, greeting_.used_bytes) : 0;
+    ceiling = std::min(ceiling, less(limit, std::min(greeting_.used_bytes, less(donor_resident_, unused))));
+  }
+  store_.set_memory_ceiling(ceiling);
 }
 
 void Receiver::start() {
@@ -208,7 +218,7 @@ void Receiver::run() {
     end(Problem::kUnreachable, error.what());
     first_channel_.close();
   }
-  store_.withhold(0);
+  store_.set_memory_ceiling(SIZE_MAX);
   for (Queue& queue : queues_) queue.close();
 }
 
@@ -217,11 +227,12 @@ std::vector<Fd> Receiver::agree_on_lanes(size_t most) {
   std::vector<Fd> own;
   std::vector<Fd> theirs;
   std::string shares;
-  retry_on_bad_alloc({}, [&] {
+  const auto allocate = [&] {
     own.reserve(most);
     theirs.reserve(most);
     shares = encode_shares(store_.options().families, store_.memory_limit());
-  });
+  };
+  retry_on_bad_alloc({}, std::cref(allocate));
   for (std::array<int, 2> ends{};
        own.size() + 1 < most && ::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) == 0;) {
     own.emplace_back(ends[0]);

@@ -18,17 +18,17 @@ namespace ringcache::upgrade {
 // each item once, so a key that it no longer has is then here already.
 class Receiver final : public importing::ItemSource, private tiering::Arrivals {
  public:
-  // `tier` is null without flash. If it `has_old_values`, its files hold those of the donor's stubs.
-  Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has_old_values, const Clock& clock,
-           const Log& log);
+  // `tier` is null without flash. If it `has_old_values`, its files hold those of the donor's stubs. The
+  // system can spare `headroom` more bytes for the two processes.
+  Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has_old_values, uint64_t headroom,
+           const Clock& clock, const Log& log);
   Receiver(const Receiver&) = delete;
   Receiver& operator=(const Receiver&) = delete;
   virtual ~Receiver() { stop(); }
 
   // Call the first once the workers are made and before they or the tier's thread run, and the second once
-  // they do. Both do nothing once the import has ended. The system can spare `headroom` more bytes for the
-  // two processes.
-  void greet(const std::function<void(size_t worker)>& wake_worker, uint64_t headroom);
+  // they do. Both do nothing once the import has ended.
+  void greet(const std::function<void(size_t worker)>& wake_worker);
   void start();
   // `on_progress` is called about once a second.
   void wait_for_items(const std::function<void()>& on_progress) const;
@@ -66,7 +66,7 @@ class Receiver final : public importing::ItemSource, private tiering::Arrivals {
   void run();
   std::vector<Fd> agree_on_lanes(size_t most);
   void run_lane(size_t number, Channel& channel) noexcept;
-  void limit_memory(uint64_t donor_resident);
+  void limit_memory(uint64_t reported);
   void end(importing::Problem problem, std::string_view cause = {}) noexcept;
 
   store::Store& store_;
@@ -76,13 +76,16 @@ class Receiver final : public importing::ItemSource, private tiering::Arrivals {
   const Log& log_;
   const int64_t offset_;
   const Millis began_at_;
+  const uint64_t headroom_;
   importing::Import import_;
   Doorbell interrupt_;
   Channel first_channel_;
-  // These three are set by `greet`.
+  // These two are set by `greet`.
   Greeting greeting_;
-  uint64_t budget_ = 0;         // as in an Order
-  uint64_t most_resident_ = 0;  // of the two stores together
+  uint64_t budget_ = 0;      // as in an Order
+  std::mutex memory_mutex_;  // for the next two
+  uint64_t donor_resident_ = UINT64_MAX;
+  uint64_t first_donor_resident_ = 0;
   // Until the lanes are agreed on, all jobs go to the first queue. They are then sorted out under this lock.
   std::shared_mutex routing_mutex_;
   size_t lanes_ = 1;

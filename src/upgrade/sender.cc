@@ -12,8 +12,8 @@ namespace {
 
 // With the head, it fits in a socket's buffer, so the sender does not wait for it to be read.
 constexpr size_t kFullFrame = 160 * kKiB;
-// Each step of the drain counts for at least this much of an order, which is so soon answered also where
-// items are dead or left out.
+// Each step of the drain counts for at least this much of an order. So an order is answered soon even if the
+// items on the way are dead or left out.
 constexpr size_t kBytesPerStep = 2 * kKiB;
 
 // What the lanes share.
@@ -35,14 +35,15 @@ class Sender {
   // False once the lane is empty.
   bool answer(const Order& order, std::string_view keys) {
     now_ = donation_.clock.now();
-    retry_on_bad_alloc({}, [&] {
+    const auto collect = [&] {
       while (!keys.empty()) {
         const std::string_view key = keys.substr(1, static_cast<uint8_t>(keys[0]));
         give(key);
         keys.remove_prefix(1 + key.size());
       }
       order.budget != 0 && !quota_ ? weigh_some(order) : stream_some(order.stream_bytes);
-    });
+    };
+    retry_on_bad_alloc({}, std::cref(collect));
     deliver(true);
     return !part_.is_done();
   }
@@ -139,7 +140,7 @@ void follow_plan(Donation& donation, Channel& first, uint64_t offered_lanes, std
     Channel channel = lane == 0 ? std::move(first) : Channel(std::move(sockets[lane - 1]), -1);
     try {
       Sender(donation, channel, lane, lanes).answer_all();
-    } catch (const std::runtime_error&) {  // NOLINT(bugprone-empty-catch)
+    } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
       // The new process finds the lane closed.
     }
   };

@@ -24,8 +24,8 @@ struct Upgrade {
   }
 
   Figures receive(store::Store& store) {
-    Receiver receiver(std::move(new_end), store, nullptr, false, clock, log);
-    receiver.greet([](size_t) {}, kGiB);
+    Receiver receiver(std::move(new_end), store, nullptr, false, kGiB, clock, log);
+    receiver.greet([](size_t) {});
     receiver.start();
     receiver.wait_for_items([] {});
     receiver.stop();
@@ -94,9 +94,9 @@ TEST_CASE_FIXTURE(Upgrade, "concurrent: a key that is asked for is here when its
   constexpr int kItems = 20'000;
   for (int i = 0; i < kItems; ++i) put_in(from, std::to_string(i), value_of(i), clock.now());
   const std::jthread donor([&] { send_items(from, clock, std::move(old_end)); });
-  Receiver receiver(std::move(new_end), to, nullptr, false, clock, log);
+  Receiver receiver(std::move(new_end), to, nullptr, false, kGiB, clock, log);
   Sleeper sleeper;
-  receiver.greet([&](size_t) { sleeper.wake(); }, kGiB);
+  receiver.greet([&](size_t) { sleeper.wake(); });
   int wrong = 0;
   for (int i = 0; i < kItems; i += 7) {
     const std::string key = std::to_string(i);
@@ -130,16 +130,28 @@ TEST_CASE_FIXTURE(Upgrade, "donation: a full cache that may not evict comes over
   CHECK(move(from, to).copied == stored);
 }
 
+TEST_CASE_FIXTURE(Upgrade, "donation: a smaller cache that may not evict is filled") {
+  store::Store from({.evictions = false});
+  store::Store to({.memory_limit = 8 * kMiB, .evictions = false});
+  for (int i = 0; i < 40'000; ++i) put_in(from, std::to_string(i), std::string(1000, 'x'), clock.now());
+  CHECK(move(from, to).copied > 6000);
+  CHECK(to.used_bytes() <= 8 * kMiB);
+}
+
 TEST_CASE("an upgrade's clients leave the old process its memory, and imports may take that") {
   store::Store store({.memory_limit = 16 * kMiB, .evictions = false});
-  store.withhold(12 * kMiB);
-  const auto put = [&](int number) {
-    return store.open(store.key(std::to_string(number)), 1).put({}, {std::string(1000, 'v')});
-  };
+  store.set_memory_ceiling(4 * kMiB);
   int stored = 0;
-  while (put(stored) == store::Status::kOk) ++stored;
+  const auto fill = [&] {
+    while (store.open(store.key(std::to_string(stored)), 1).put({}, {std::string(1000, 'v')}) ==
+           store::Status::kOk)
+      ++stored;
+  };
+  const store::Store::Overdraft overdraft(store);
+  std::thread(fill).join();
+  CHECK(store.used_bytes() > 3 * kMiB);
   CHECK(store.used_bytes() <= 4 * kMiB);
-  while (store.overdraw(1000)) REQUIRE(put(stored++) == store::Status::kOk);
+  fill();
   CHECK(store.used_bytes() > 16 * kMiB);
   CHECK(store.used_bytes() < 19 * kMiB);
 }

@@ -27,10 +27,26 @@ PagePool::PagePool(size_t limit, size_t highest_limit)
 
 PagePool::~PagePool() { unpoison(memory_.data(), touched_ * kPageSize); }
 
-[[gnu::noinline]] std::optional<PageId> PagePool::take_locked(size_t left) {
+[[gnu::noinline]] std::optional<PageId> PagePool::take_locked(Reserve reserve) {
   const LockGuard guard(lock_);
-  if (used_ + left >= quota_) return std::nullopt;
+  if (reserve == Reserve::kUse ? used_ < quota_ : available() != 0) return claim_lowest();
+  if (std::ranges::count(overdrawing_, std::this_thread::get_id()) == 0) return std::nullopt;
+  const size_t needed = used_ + reserve_ + 1;
+  if (needed > std::max<size_t>(quota_, limit_ + overdraft_for(limit_))) return std::nullopt;
+  quota_ = std::max<size_t>(quota_, needed);
   return claim_lowest();
+}
+
+PagePool::Overdraft::Overdraft(PagePool& pool) : pool_(pool) {
+  const LockGuard guard(pool_.lock_);
+  pool_.overdrawing_.push_back(std::this_thread::get_id());
+  pool_.overdrafts_ = pool_.overdrawing_.size();
+}
+
+PagePool::Overdraft::~Overdraft() {
+  const LockGuard guard(pool_.lock_);
+  std::erase(pool_.overdrawing_, std::this_thread::get_id());
+  pool_.overdrafts_ = pool_.overdrawing_.size();
 }
 
 PageId PagePool::claim_lowest() {
@@ -121,15 +137,6 @@ void PagePool::discard_runs(std::span<PageId> pages) {
   }
 }
 
-bool PagePool::overdraw(size_t pages) {
-  const LockGuard guard(lock_);
-  const size_t needed = used_ + reserve_ + pages;
-  if (needed > std::max<size_t>(quota_, limit_ + overdraft_for(limit_))) return false;
-  quota_ = std::max<size_t>(quota_, needed);
-  withheld_ = std::min<size_t>(withheld_, quota_ - needed);
-  return true;
-}
-
 // A huge page that straddles the limit would make more resident than the limit allows.
 void PagePool::advise_page_sizes() {
   const size_t whole = limit_ / kPagesPerHugePage * Mapping::kHugePage;
@@ -200,7 +207,7 @@ bool PagePool::warm() {
   {
     const LockGuard guard(lock_);
     first = round_up(touched_, kPagesPerHugePage);
-    end = std::min<size_t>(first + kPagesPerHugePage, limit_ - std::min<size_t>(limit_, withheld_));
+    end = std::min<size_t>({first + kPagesPerHugePage, limit_, ceiling_});
     const size_t lead = std::min({reach_ / 2, limit_ / 32, kMostPagesAhead});
     if (first >= end || first >= reach_ + lead) return false;
     touched_ = end;

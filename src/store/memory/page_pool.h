@@ -6,6 +6,8 @@
 #include <functional>
 #include <optional>
 #include <span>
+#include <thread>
+#include <vector>
 
 #include "base/mapping.h"
 #include "base/parking_lock.h"
@@ -22,8 +24,8 @@ using PageId = uint32_t;
 // resident part of the mapping is its start, and shrinking is a matter of emptying its end.
 //
 // Invariants: `used_` counts the set bits of `used_bits_`, and is at most `quota_`, which is at least
-// `limit_`. All words of `full_words_` before `first_open_` are full. The Relaxed members are written only
-// under the lock.
+// `limit_`. All words of `full_words_` before `first_open_` are full. The Relaxed members but `ceiling_` and
+// `is_split_` are written only under the lock.
 class PagePool {
  public:
   // `highest_limit` is the highest that can ever be set. Both count pages.
@@ -40,23 +42,36 @@ class PagePool {
   size_t touched() const { return touched_; }
 
   // What `take` could give out now.
-  size_t available() const { return quota_ - std::min<size_t>(quota_, used_ + reserve_ + withheld_); }
+  size_t available() const {
+    const size_t most = std::min<size_t>(quota_, ceiling_);
+    return most - std::min<size_t>(most, used_ + reserve_);
+  }
   // From now on keeps a few pages, in proportion to the limit, for callers that ask for them. Call it before
   // the pool is shared.
   void keep_reserve() { reserve_ = reserve_for(limit_); }
 
   enum class Reserve { kLeave, kUse };
   std::optional<PageId> take(Reserve reserve = Reserve::kLeave) {
-    const size_t left = reserve == Reserve::kLeave ? reserve_ + withheld_ : 0;
-    return used_ + left < quota_ ? take_locked(left) : std::nullopt;
+    const bool may_succeed = available() != 0 || reserve == Reserve::kUse || overdrafts_ != 0;
+    return may_succeed ? take_locked(reserve) : std::nullopt;
   }
   void give_back(PageId page) noexcept;
 
-  // Keeps so many pages from use, for memory that another process still has. It takes none back.
-  void withhold(size_t pages) { withheld_ = pages; }
-  // Makes so many pages available: those that are withheld, and then up to a twelfth beyond the limit, which
-  // `tighten` takes back as pages come free. False if it cannot.
-  bool overdraw(size_t pages);
+  // Gives out no more than so many pages, whatever the limit, while another process still has the memory. It
+  // takes none back.
+  void set_ceiling(size_t pages) { ceiling_ = pages; }
+  // While it lives, the thread that made it gets pages beyond the ceiling, and up to a twelfth beyond the
+  // limit. `tighten` takes those back as pages come free.
+  class Overdraft {
+   public:
+    explicit Overdraft(PagePool& pool);
+    Overdraft(const Overdraft&) = delete;
+    Overdraft& operator=(const Overdraft&) = delete;
+    ~Overdraft();
+
+   private:
+    PagePool& pool_;
+  };
 
   // A higher limit holds at once. A lower one is reached in steps, so that no request pays for it: the owners
   // give pages back while `tighten` asks for that, then `relocate` theirs, and `discard_some` returns the
@@ -90,7 +105,7 @@ class PagePool {
 
   static size_t overdraft_for(size_t limit) { return limit / 12 + 64; }
   static size_t reserve_for(size_t limit) { return std::min<size_t>(limit / 128 + 2, 256); }
-  std::optional<PageId> take_locked(size_t left);
+  std::optional<PageId> take_locked(Reserve reserve);
   PageId claim_lowest() REQUIRES(lock_);
   void unclaim(PageId page) REQUIRES(lock_);
   void advise_page_sizes();
@@ -103,11 +118,13 @@ class PagePool {
   Relaxed<size_t> limit_;
   Relaxed<bool> discarding_;
   Relaxed<size_t> reserve_;
-  Relaxed<size_t> withheld_;
+  Relaxed<size_t> ceiling_{SIZE_MAX};
 
   alignas(kCacheLine) ParkingLock lock_;
   Relaxed<size_t> quota_;  // how many may be in use: the limit, or more on its way down to it
   Relaxed<size_t> used_;
+  Relaxed<size_t> overdrafts_;  // the size of the next
+  std::vector<std::thread::id> overdrawing_ GUARDED_BY(lock_);
   Relaxed<size_t> touched_;             // no huge page that starts here or later is resident
   size_t reach_ GUARDED_BY(lock_) = 0;  // no page from here on has been given out since it was last discarded
   size_t first_open_ GUARDED_BY(lock_) = 0;
