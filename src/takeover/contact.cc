@@ -37,7 +37,7 @@ std::string_view inspect_mark(client::Client& connection) {
 Contact contact_in(client::Protocol protocol, const client::Dialer& dialer, const client::Address& address) {
   Contact contact{.connection = dialer.dial(address, protocol)};
   // This line is as long as a packet's header, so a server that speaks only binary rejects it at once.
-  if (protocol == client::Protocol::kText) inspect_mark(contact.connection);
+  if (protocol == client::Protocol::kText) contact.rejects_meta = inspect_mark(contact.connection) == "ERROR";
   contact.general = contact.connection.stats();
   contact.settings = contact.connection.stats("settings");
   const std::string_view binding = contact.settings.text("binding_protocol");
@@ -52,21 +52,19 @@ Contact contact_in(client::Protocol protocol, const client::Dialer& dialer, cons
 
 }  // namespace
 
-Unfitness unfitness_of(const client::Stats& general, Speaks speaks, bool assumes_ttl) {
+Unfitness unfitness_of(const client::Stats& general, Speaks speaks, bool rejects_meta, bool assumes_ttl) {
   if (is_proxy(general)) return Unfitness::kProxy;
   if (speaks == Speaks::kBinary) return assumes_ttl ? Unfitness::kNone : Unfitness::kNoExpiryTimes;
-  return lacks_meta_commands(general.text("version")) ? Unfitness::kTooOld : Unfitness::kNone;
+  return rejects_meta || lacks_meta_commands(general.text("version")) ? Unfitness::kTooOld : Unfitness::kNone;
 }
 
 std::string_view refusal_line(Unfitness unfitness) {
   constexpr std::array<std::string_view, 4> kLines{
       "",
       "SERVER_ERROR the predecessor is older than memcached 1.6.10, and lacks the commands that copy its "
-      "items; "
-      "remove the setting predecessor, and start with an empty cache",
-      "SERVER_ERROR the predecessor is a proxy, and holds no items; give each server behind it a ringcached "
-      "of "
-      "its own",
+      "items; remove the setting predecessor, and start with an empty cache",
+      "SERVER_ERROR the predecessor is a proxy, and holds no items; give each server behind it a "
+      "ringcached of its own",
       "SERVER_ERROR the predecessor speaks only the binary protocol, which tells no expiry times; set "
       "predecessor_assumed_ttl to the time for which its items may be kept"};
   return kLines[static_cast<size_t>(unfitness)];

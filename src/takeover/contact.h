@@ -11,7 +11,7 @@ enum class Speaks : uint8_t { kBoth, kLines, kBinary };
 // Why a takeover could not bring a predecessor's items along.
 enum class Unfitness : uint8_t { kNone, kTooOld, kProxy, kNoExpiryTimes };
 // `general` are the predecessor's stats.
-Unfitness unfitness_of(const client::Stats& general, Speaks speaks, bool assumes_ttl);
+Unfitness unfitness_of(const client::Stats& general, Speaks speaks, bool rejects_meta, bool assumes_ttl);
 // The reason and the cure, as the line with which the command `takeover` is refused, and without its first
 // word.
 std::string_view refusal_line(Unfitness unfitness);
@@ -32,6 +32,7 @@ struct Contact {
   client::Stats general;
   client::Stats settings;
   Speaks speaks = Speaks::kBinary;
+  bool rejects_meta = false;
 };
 
 }  // namespace ringcache::takeover

@@ -14,6 +14,9 @@ constexpr Millis kPauseAfterFailedDial = 100;
 }  // namespace
 
 void Link::run() {
+  // With this room, no job that has been taken can be lost for want of memory.
+  sorted_.reserve(kMostJobsInBatch);
+  ended_.reserve(kMostJobsInBatch);
   while (queue_.wait()) run_batch(queue_.take(kMostJobsInBatch));
 }
 
@@ -21,15 +24,14 @@ void Link::run_batch(Jobs batch) {
   const Millis now = shared_.clock.now_ms();
   queue_.waiting_since = now;
   // Packets first. Each client speaks one protocol, so its requests keep their order.
-  Jobs sorted;
   for (const bool takes_packets : {true, false}) {
     for (std::shared_ptr<Job>& job : batch) {
       if (!job || (takes_packets && job->request.dialect != protocol::Dialect::kBinary)) continue;
       job->deadline <= now || now < next_dial_ ? end(std::move(job), false)
-                                               : sorted.push_back(std::move(job));
+                                               : sorted_.push_back(std::move(job));
     }
   }
-  std::span jobs(sorted);
+  std::span jobs(sorted_);
   try {
     if (now >= next_dial_) send_deletions();
     while (!jobs.empty()) jobs.front()->kind == Job::Kind::kFetch ? fetch(jobs) : relay(jobs);
@@ -37,11 +39,15 @@ void Link::run_batch(Jobs batch) {
     connections_[0].reset();
     connections_[1].reset();
     while (!jobs.empty()) end(jobs, false);
-    if (!queue_.is_closed()) {
-      shared_.is_failing = true;
-      shared_.failures.warning("link", "the predecessor has failed: {}", error.what());
-    }
+    if (!queue_.is_closed()) shared_.is_failing = true;
+    finish_batch();  // before the warning, which may find no memory
+    if (!queue_.is_closed()) shared_.failures.warning("link", "the predecessor has failed: {}", error.what());
   }
+  finish_batch();
+}
+
+void Link::finish_batch() {
+  sorted_.clear();
   queue_.waiting_since = 0;
   importing::deliver(ended_);
 }

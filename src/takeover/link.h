@@ -23,6 +23,7 @@ class Link {
 
  private:
   void run_batch(Jobs batch);
+  void finish_batch();
   // These end the jobs at the start of `jobs` that go together. They throw if the connection fails.
   void relay(std::span<std::shared_ptr<Job>>& jobs);
   void fetch(std::span<std::shared_ptr<Job>>& jobs);
@@ -36,6 +37,7 @@ class Link {
   JobQueue& queue_;
   std::array<std::optional<Remote::Connection>, 2> connections_;  // for lines, and for packets
   Millis next_dial_ = 0;
+  Jobs sorted_;
   Jobs ended_;
   size_t ended_bytes_ = 0;
 };

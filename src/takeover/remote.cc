@@ -72,7 +72,8 @@ uint64_t flash_bytes_of(const config::Settings& settings) {
 // takeover.
 void refuse_if_unfit(const client::Dialer& dialer, const client::Address& address, bool assumes_ttl) {
   Contact contact = Contact::make(dialer, address);
-  const Unfitness unfitness = unfitness_of(contact.general, contact.speaks, assumes_ttl);
+  const Unfitness unfitness =
+      unfitness_of(contact.general, contact.speaks, contact.rejects_meta, assumes_ttl);
   if (unfitness == Unfitness::kNone || contact.is_marked()) return;
   throw config::Error("cannot take over {} (version {}): {}", address.name(),
                       printable(contact.general.text("version").substr(0, 40)), refusal_reason(unfitness));
@@ -128,13 +129,14 @@ bool Remote::contact() {
   Contact contact = Contact::make(dialer_, address_);
   shared_.speaks = contact.speaks;
   takes_login_for_set_ = dialer_.logs_in() && contact.settings.text("auth_enabled_ascii") != "yes";
-  unfitness_ = unfitness_of(contact.general, contact.speaks, assumed_ttl_ != 0);
+  rejects_meta_ = contact.rejects_meta;
+  unfitness_ = unfitness_of(contact.general, contact.speaks, rejects_meta_, assumed_ttl_ != 0);
   return contact.is_marked();
 }
 
 client::Stats Remote::look(Connection& connection) {
   client::Stats stats = traffic_.look(connection);
-  unfitness_ = unfitness_of(stats, shared_.speaks, assumed_ttl_ != 0);
+  unfitness_ = unfitness_of(stats, shared_.speaks, rejects_meta_, assumed_ttl_ != 0);
   excess_bytes_ = stats.bytes_held() - std::min(stats.bytes_held(), room());
   return stats;
 }

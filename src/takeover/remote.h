@@ -77,6 +77,7 @@ class Remote {
   const uint64_t flash_bytes_;
   DirectTraffic traffic_;
   std::atomic<bool> takes_login_for_set_ = false;
+  std::atomic<bool> rejects_meta_ = false;
   std::atomic<Unfitness> unfitness_ = Unfitness::kNone;
   std::atomic<uint64_t> excess_bytes_ = 0;
   mutable Mutex mutex_;

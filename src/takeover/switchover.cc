@@ -184,7 +184,12 @@ void Switchover::mark() {
 void Switchover::mark_late() {
   if (owed_mark() != OwedMark::kNow) return rest(kBetweenLateMarks);
   if (!is_contacted_) remote_.contact();
-  mark();
+  // A proxy would pass the mark on to a server behind it.
+  if (remote_.unfitness() == Unfitness::kProxy) {
+    needs_mark_ = false;
+  } else {
+    mark();
+  }
 }
 
 client::Stats Switchover::look() {
@@ -223,7 +228,7 @@ void Switchover::watch_late() try {
     look();
   }
 } catch (const client::Unreachable&) {
-  is_watching_ = false;
+  is_watching_ = steady_now() - looked_at_ < Link::kLongestSilence * kMillisecond;
 }
 
 // A delayed flush_all may also have gone straight to memcached, whose own time is a minute ahead of its
@@ -249,7 +254,7 @@ void Switchover::raise_cas(uint64_t beyond) {
   shared_.store.set_next_cas(std::max({shared_.store.next_cas(), microseconds, beyond + kMargin}));
 }
 
-void Switchover::copy() {
+void Switchover::copy() try {
   const auto check = [this] {
     if (stop_.stop_requested() || shared_.importer.is_closed(shared_.clock.now()))
       throw std::runtime_error("it has ended");
@@ -268,18 +273,8 @@ void Switchover::copy() {
     shared_.is_failing = false;
     failing_since_ = 0;
     if (shared_.problem == Problem::kNoListing) return rest(kBetweenTries);
-    try {
-      if (remote_.prefers_binary()) throw client::NoListing("it speaks only the binary protocol");
-      copier_.emplace(shared_, remote_, stats, check);
-    } catch (const client::NoListing& error) {
-      if (error.is_temporary()) throw;
-      shared_.log.warning(
-          "there is no list of the predecessor's keys ({}), so each is fetched when a client asks for it, "
-          "until `ringcache-ctl takeover --finish` or until that server is stopped",
-          error.what());
-      shared_.problem = Problem::kNoListing;
-      return;
-    }
+    if (remote_.prefers_binary()) throw client::NoListing("it speaks only the binary protocol");
+    copier_.emplace(shared_, remote_, stats, check);
   }
   const Nanos start = steady_now();
   const uint32_t rate = rate_;
@@ -292,6 +287,14 @@ void Switchover::copy() {
   // It keeps one of the predecessor's threads busy for half of the time at most.
   const Nanos taken = steady_now() - start;
   rest(std::max(taken, static_cast<Nanos>(keys) * kSecond / rate - taken));
+} catch (const client::NoListing& error) {
+  if (error.is_temporary()) throw;
+  copier_.reset();
+  shared_.problem = Problem::kNoListing;
+  shared_.log.warning(
+      "there is no list of the predecessor's keys ({}), so each is fetched when a client asks for it, "
+      "until `ringcache-ctl takeover --finish` or until that server is stopped",
+      error.what());
 }
 
 void Switchover::note_failure(const std::exception& error) {

@@ -133,7 +133,8 @@ class Imitation:
         return replies.get(words[0], b"ERROR") + b"\r\n"
 
 
-UNFIT = [({"version": "1.4.39", "knows_meta": False}, "older than"), ({"version": "1.5.22"}, "older than"),
+UNFIT = [({"version": "UNKNOWN", "knows_meta": False}, "older than"),
+         ({"version": "1.4.39", "knows_meta": False}, "older than"), ({"version": "1.5.22"}, "older than"),
          ({"version": "1.6.9"}, "older than"),
          ({"version": "1.6.45", "proxy_conn_requests": 0}, "is a proxy")]
 
