@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "process/cgroup.h"
+#include "process/cpus.h"
 #include "server/snapshot_path.h"
 
 namespace ringcache::server {
@@ -47,10 +48,12 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
       takeover_(origin.settings.predecessor.empty()
                     ? nullptr
                     : std::make_unique<takeover::Takeover>(origin.settings, store_, clock, log)),
-      receiver_(origin.channel ? std::make_unique<upgrade::Receiver>(std::move(origin.channel), store_,
-                                                                     tier(), has_inherited_flash_,
-                                                                     process::memory_headroom(), clock, log)
-                               : nullptr),
+      receiver_(origin.channel
+                    ? std::make_unique<upgrade::Receiver>(
+                          std::move(origin.channel), store_, tier(), has_inherited_flash_,
+                          upgrade::Receiver::Machine{process::memory_headroom(), process::usable_cpu_count()},
+                          clock, log)
+                    : nullptr),
       net_(privileged.limits, clock, log),
       counters_(privileged.limits.workers),
       observers_(store_, clock, observe_options(origin.settings, privileged.limits.workers)),

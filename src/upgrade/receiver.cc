@@ -17,14 +17,14 @@ constexpr Nanos kLongestSilenceOfDonor = 30 * kSecond;
 constexpr size_t kMostKeysInOrder = 512;
 // A request that comes meanwhile waits for this much to be imported, so it is less while they keep coming.
 constexpr uint64_t kStreamBytes = 128 * kKiB;
-constexpr uint64_t kStreamBytesAmongRequests = 16 * kKiB;
+constexpr uint64_t kStreamBytesAmongRequests = 24 * kKiB;
 constexpr Nanos kQuietTime = 2 * kMillisecond;
 // Keys that are taken one by one leave gaps in the donor's pages, so the stream must stay well ahead of them.
 constexpr uint64_t kItemsStreamedForEachKey = 2;
 constexpr uint64_t kMostStreamBytes = 2 * kMiB;
 // What the two stores may take together, of the larger limit. The rest of a quarter is for their buffers and
 // tables.
-constexpr uint64_t kMostResidentPercent = 119;
+constexpr uint64_t kMostResidentPercent = 116;
 
 }  // namespace
 
@@ -120,8 +120,8 @@ class Receiver::Lane {
   Nanos last_jobs_at_ = 0;
 };
 
-Receiver::Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has_old_values,
-                   uint64_t headroom, const Clock& clock, const Log& log)
+Receiver::Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has_old_values, Machine machine,
+                   const Clock& clock, const Log& log)
     : store_(store),
       tier_(tier),
       flash_(has_old_values ? &tier->log() : nullptr),
@@ -129,7 +129,7 @@ Receiver::Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has
       log_(log),
       offset_(clock.wall_offset()),
       began_at_(clock.now_ms()),
-      headroom_(headroom),
+      machine_(machine),
       import_(store, clock),
       first_channel_(std::move(socket), kLongestSilenceOfDonor, interrupt_.fd()) {
   if (flash_ == nullptr) return;
@@ -174,7 +174,7 @@ void Receiver::limit_memory(uint64_t reported) {
   first_donor_resident_ = std::max(first_donor_resident_, donor_resident_);
   const uint64_t limit = store_.memory_limit();
   const uint64_t together = std::min(std::max(greeting_.memory_limit, limit) / 100 * kMostResidentPercent,
-                                     first_donor_resident_ + headroom_ / 4 * 3);
+                                     first_donor_resident_ + machine_.headroom / 4 * 3);
   uint64_t ceiling = less(together, donor_resident_);
   if (store_.options().evictions) {
     // However little the system can spare, an item of the largest size must fit.
@@ -199,9 +199,11 @@ void Receiver::start() {
 void Receiver::run() {
   try {
     const bool shares_hash = greeting_.hash_check == store_.key(kHashCheckKey).hash;
-    // The items that fit are chosen from all of them at once.
+    // The items that fit are chosen from all of them at once. A lane keeps two CPUs busy, and more lanes than
+    // that allows only make requests wait.
     const size_t wanted = shares_hash && budget_ == 0
-                              ? std::min<size_t>({greeting_.most_lanes, store_.options().workers, kMostLanes})
+                              ? std::min<size_t>({greeting_.most_lanes, store_.options().workers,
+                                                  machine_.cpus / 2, kMostLanes})
                               : 1;
     LaneThreads threads("upgrade", wanted);
     std::vector<Fd> sockets;

@@ -18,9 +18,13 @@ namespace ringcache::upgrade {
 // each item once, so a key that it no longer has is then here already.
 class Receiver final : public importing::ItemSource, private tiering::Arrivals {
  public:
-  // `tier` is null without flash. If it `has_old_values`, its files hold those of the donor's stubs. The
-  // system can spare `headroom` more bytes for the two processes.
-  Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has_old_values, uint64_t headroom,
+  struct Machine {
+    uint64_t headroom;  // how many more bytes the two processes may take
+    size_t cpus;
+  };
+
+  // `tier` is null without flash. If it `has_old_values`, its files hold those of the donor's stubs.
+  Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has_old_values, Machine machine,
            const Clock& clock, const Log& log);
   Receiver(const Receiver&) = delete;
   Receiver& operator=(const Receiver&) = delete;
@@ -76,7 +80,7 @@ class Receiver final : public importing::ItemSource, private tiering::Arrivals {
   const Log& log_;
   const int64_t offset_;
   const Millis began_at_;
-  const uint64_t headroom_;
+  const Machine machine_;
   importing::Import import_;
   Doorbell interrupt_;
   Channel first_channel_;

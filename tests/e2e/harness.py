@@ -42,6 +42,14 @@ def run(*command, timeout=2 * TIMEOUT, **options):
     return done
 
 
+def preloading(name, folder):
+    """Compiles tests/e2e/NAME.c, and returns the variables with which a program preloads it."""
+    library = folder / f"{name}.so"
+    run("cc", "-shared", "-fPIC", "-o", library, ROOT / f"tests/e2e/{name}.c", check=True)
+    return {"LD_PRELOAD": str(library),
+            "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"}
+
+
 def _own_ports():
     """Each of pytest's workers has a range of its own, below the ports that the system gives out."""
     first = 12_000 + 2000 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 10)

@@ -97,9 +97,9 @@ class ConfigFile:
         draft.write_text("".join(lines))
         draft.replace(self._path)
 
-    def start(self, start_server, *flags, port=-1):
+    def start(self, start_server, *flags, port=-1, **options):
         return start_server("--config", self._path, "-l", "127.0.0.1", "-p", port, "-u", getpass.getuser(),
-                            *flags, bare=True)
+                            *flags, bare=True, **options)
 
     def release_copy(self, server):
         """For a server whose copy a takeover_rate of 1 holds back."""

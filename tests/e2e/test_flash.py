@@ -10,12 +10,11 @@ import stat
 import tempfile
 import zlib
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
 from clients import Item, Op, Status, counter_extras, storage_extras, storage_request
-from harness import MIB, RINGCACHED, run, wait_until
+from harness import MIB, RINGCACHED, preloading, run, wait_until
 from test_udp import UdpClient
 
 NOISE = random.Random(1).randbytes(3 * MIB)
@@ -262,10 +261,7 @@ def test_workers_read_what_was_last_written_while_regions_are_reclaimed(start):
 
 @pytest.fixture(scope="session")
 def no_direct_io(tmp_path_factory):
-    library = tmp_path_factory.mktemp("direct") / "no_direct_io.so"
-    run("cc", "-shared", "-fPIC", "-o", library, Path(__file__).with_name("no_direct_io.c"), check=True)
-    return {"LD_PRELOAD": str(library),
-            "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"}
+    return preloading("no_direct_io", tmp_path_factory.mktemp("direct"))
 
 
 def test_a_file_system_without_direct_io(start, no_direct_io):

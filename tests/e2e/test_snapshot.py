@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from clients import Connection, dial
-from harness import MIB, RINGCACHED, ROOT, SANITIZER, Server, free_port, run, wait_until
+from harness import MIB, RINGCACHED, ROOT, SANITIZER, Server, free_port, preloading, run, wait_until
 
 ITEMS = {f"key:{n}": random.Random(n).randbytes(n % 3000) for n in range(3000)}
 
@@ -41,10 +41,8 @@ class Brake:
     """Stops a server that has `env` in the middle of a load or a save."""
 
     def __init__(self, folder):
-        self._file, library = folder / "hold", folder / "held_blocks.so"
-        run("cc", "-shared", "-fPIC", "-o", library, ROOT / "tests/e2e/held_blocks.c", check=True)
-        self.env = {"LD_PRELOAD": str(library), "HOLD_FILE": str(self._file),
-                    "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"}
+        self._file = folder / "hold"
+        self.env = preloading("held_blocks", folder) | {"HOLD_FILE": str(self._file)}
 
     def apply(self):
         self._file.write_bytes(b"")

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from harness import RINGCACHED, run, wait_until
+from harness import RINGCACHED, preloading, run, wait_until
 from takeover_helpers import Traffic, fill, upgrade, upgrades_of
 
 
@@ -17,8 +17,8 @@ def fill_to_the_brim(server):
     return client.get_many(list(items))
 
 
-def test_a_full_cache_that_may_not_evict_is_upgraded_whole(start_server):
-    server = start_server("-m", 32, "-t", 4, "-M")
+def test_a_full_cache_that_may_not_evict_is_upgraded_whole(start_server, tmp_path):
+    server = start_server("-m", 32, "-t", 4, "-M", env=preloading("many_cpus", tmp_path))
     items = fill_to_the_brim(server)
     for _ in range(2):
         assert upgrade(server)["takeover_left_out"] == 0

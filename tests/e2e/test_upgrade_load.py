@@ -9,7 +9,7 @@ import pytest
 
 from cache_model import ForgivingClient
 from clients import TIMEOUT
-from harness import BUILD, MIB, RINGCACHE_LOAD, ROOT, free_port, run, wait_until
+from harness import BUILD, MIB, RINGCACHE_LOAD, ROOT, free_port, preloading, run, wait_until
 from takeover_helpers import (ConfigFile, Population, Traffic, begin_upgrade, children_of, fill, following,
                               signal_all, state_of, upgrade, upgrades_of, wait_for_done)
 from tool_helpers import address_of, running
@@ -19,7 +19,8 @@ from tool_helpers import address_of, running
 @pytest.mark.parametrize("flash", [False, True], ids=["memory", "flash"])
 def test_no_client_notices_upgrades_that_change_memory_and_threads(start_on_loop, tmp_path, flash):
     config = ConfigFile(tmp_path, memory_limit="128MiB")
-    server = config.start(start_on_loop, *["-o", f"ext_path={tmp_path}/flash:256m,ext_item_age=0"] * flash)
+    server = config.start(start_on_loop, *["-o", f"ext_path={tmp_path}/flash:256m,ext_item_age=0"] * flash,
+                          env=preloading("many_cpus", tmp_path))  # for several lanes
     population = Population(server, longest_binary_key=250)
     if flash:
         wait_until(lambda: server.stats()["extstore_objects_used"] > 1000, "values to go to flash")

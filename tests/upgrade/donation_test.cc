@@ -24,7 +24,7 @@ struct Upgrade {
   }
 
   Figures receive(store::Store& store) {
-    Receiver receiver(std::move(new_end), store, nullptr, false, kGiB, clock, log);
+    Receiver receiver(std::move(new_end), store, nullptr, false, {kGiB, 8}, clock, log);
     receiver.greet([](size_t) {});
     receiver.start();
     receiver.wait_for_items([] {});
@@ -94,7 +94,7 @@ TEST_CASE_FIXTURE(Upgrade, "concurrent: a key that is asked for is here when its
   constexpr int kItems = 20'000;
   for (int i = 0; i < kItems; ++i) put_in(from, std::to_string(i), value_of(i), clock.now());
   const std::jthread donor([&] { send_items(from, clock, std::move(old_end)); });
-  Receiver receiver(std::move(new_end), to, nullptr, false, kGiB, clock, log);
+  Receiver receiver(std::move(new_end), to, nullptr, false, {kGiB, 8}, clock, log);
   Sleeper sleeper;
   receiver.greet([&](size_t) { sleeper.wake(); });
   int wrong = 0;
