@@ -151,9 +151,11 @@ void KeyList::append(const Entry& entry) {
 std::optional<KeyList::Entry> KeyList::next() {
   while (left_in_file_ == 0 && next_hash_ < kHashes) dump_next_range();
   if (left_in_file_ == 0) return std::nullopt;
+  // The room comes first, so that a failed allocation leaves the list where it was.
+  std::string key(UINT8_MAX, '\0');
   --left_in_file_;
   Facts facts;
-  std::string key(std::max(std::fgetc(file_.get()), 0), '\0');
+  key.resize(std::max(std::fgetc(file_.get()), 0));
   if (std::fread(key.data(), key.size(), 1, file_.get()) != 1 ||
       std::fread(&facts, sizeof facts, 1, file_.get()) != 1)
     fail_to_keep();

@@ -43,6 +43,7 @@ snapshot::Claim Copier::claim_of(const client::KeyList::Entry& entry) const {
 size_t Copier::copy_some(Remote::Connection& connection, size_t most) {
   const Seconds now = shared_.clock.now();
   const bool is_retry = passed_ != 0;
+  batch_.reserve(most);  // so that no key is dropped once the list has given it
   for (size_t bytes = 0; !is_retry && passed_ < most && bytes < kMostBytesInCopy; ++passed_) {
     std::optional<client::KeyList::Entry> entry = list_.next();
     if (!entry) break;

@@ -80,7 +80,13 @@ std::unique_ptr<service::Fetch> Gate::begin_relay(const Request& request, store:
       kind != Job::Kind::kRelay || write_relay(fetch->job->message, request, upload, shared_.speaks);
   if (fetch->is_change()) ++shared_.unanswered_relays;
   const bool may_relay = shared_.phase() == Phase::kRelaying && !shared_.is_paused;
-  if (may_relay) submit(*fetch, is_sound);
+  try {
+    if (may_relay) submit(*fetch, is_sound);
+  } catch (const std::bad_alloc&) {
+    // A takeover and an upgrade would otherwise wait for its answer.
+    if (fetch->is_change()) --shared_.unanswered_relays;
+    throw;
+  }
   if (fetch->is_change() && (!may_relay || fetch->is_done())) --shared_.unanswered_relays;
   if (!may_relay) return wait(request);
   return fetch;

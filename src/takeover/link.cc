@@ -1,5 +1,8 @@
 #include "takeover/link.h"
 
+#include <thread>
+
+#include "base/thread.h"
 #include "service/expiry.h"
 #include "takeover/relay.h"
 
@@ -10,6 +13,7 @@ constexpr size_t kMostJobsInBatch = 512;
 constexpr size_t kMostBytesInBatch = 4 * kMiB;
 constexpr size_t kBytesToDeliver = 256 * kKiB;
 constexpr Millis kPauseAfterFailedDial = 100;
+constexpr std::chrono::milliseconds kPauseBeforeRefetch(10);
 
 }  // namespace
 
@@ -116,13 +120,21 @@ void Link::relay(std::span<std::shared_ptr<Job>>& jobs) {
   }
 }
 
-void Link::fetch(std::span<std::shared_ptr<Job>>& jobs) {
+// A key whose fetch fails is lost for good. So without memory it leaves the remaining jobs to be tried again,
+// for as long as their requests wait.
+void Link::fetch(std::span<std::shared_ptr<Job>>& jobs) try {
   std::vector<std::string_view> keys;
   for (size_t i = 0; i < jobs.size() && jobs[i]->kind == Job::Kind::kFetch; ++i)
     keys.push_back(jobs[i]->request.key);
   // The keys lie in the jobs, which their worker may free as soon as they have ended.
   const Jobs kept(jobs.begin(), jobs.begin() + static_cast<ptrdiff_t>(keys.size()));
   remote_.import(connection(remote_.prefers_binary()), keys, [&](bool is_known) { end(jobs, is_known); });
+} catch (const std::bad_alloc&) {
+  connections_[0].reset();
+  connections_[1].reset();
+  if (jobs.empty()) return;
+  if (queue_.is_closed() || jobs.front()->deadline <= shared_.clock.now_ms()) throw;
+  std::this_thread::sleep_for(kPauseBeforeRefetch);
 }
 
 void Link::end(std::span<std::shared_ptr<Job>>& jobs, bool has_succeeded) {
@@ -139,7 +151,7 @@ void Link::end(std::shared_ptr<Job> job, bool has_succeeded) {
     queue_.usual_reply = std::max(job->reply.size(), queue_.usual_reply / 16 * 15);
     if (shared_.is_failing) shared_.is_failing = false;
   } else {
-    shared_.forget_failed_change(*job);
+    retry_on_bad_alloc({}, [&] { shared_.forget_failed_change(*job); });
   }
   if (job->changes_predecessor()) --shared_.unanswered_relays;
   ended_bytes_ = (ended_.empty() ? 0 : ended_bytes_) + job->reply.size();

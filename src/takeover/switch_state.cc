@@ -22,8 +22,11 @@ bool SwitchState::advance_to(Phase phase) {
     const LockGuard guard(mutex_);
     if (phase <= phase_) return false;
     if (phase >= Phase::kCopying) {
-      for (const std::string& key : std::exchange(keys_to_delete_, {})) importer.settle(key);
-      for (const std::string& key : std::exchange(keys_being_deleted_, {})) importer.settle(key);
+      // Settling may find no memory, so the keys stay until all are settled.
+      for (const std::string& key : keys_to_delete_) importer.settle(key);
+      for (const std::string& key : keys_being_deleted_) importer.settle(key);
+      keys_to_delete_ = decltype(keys_to_delete_)();
+      keys_being_deleted_.clear();
       has_pending_deletions_ = false;
     }
     phase_ = phase;
@@ -83,6 +86,7 @@ void SwitchState::send_deletions(const std::function<void(std::span<const std::s
   for (std::vector<std::string> keys;; send(keys)) {
     const LockGuard guard(mutex_);
     if (!keys.empty()) keys_being_deleted_.clear();
+    keys_being_deleted_.reserve(std::min(kKeysAtOnce, keys_being_deleted_.size() + keys_to_delete_.size()));
     while (!keys_to_delete_.empty() && keys_being_deleted_.size() < kKeysAtOnce)
       keys_being_deleted_.push_back(keys_to_delete_.extract(keys_to_delete_.begin()).value());
     keys = keys_being_deleted_;

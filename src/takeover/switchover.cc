@@ -11,6 +11,7 @@ constexpr Millis kGraceAtStart = 1000;
 constexpr Nanos kBetweenTries = 500 * kMillisecond;
 constexpr Nanos kBetweenLateMarks = 2 * kSecond;
 constexpr Nanos kBetweenLooks = kSecond;
+constexpr Nanos kPauseWithoutMemory = 10 * kMillisecond;
 constexpr size_t kMostKeysInCopy = 256;
 
 }  // namespace
@@ -61,6 +62,10 @@ void Switchover::run(const std::stop_token& stop) {
         case Phase::kDone: needs_mark_ ? mark_late() : watch_late(); break;
       }
       failing_since_ = 0;
+    } catch (const std::bad_alloc&) {
+      // That is no failure of the predecessor, which would end the copy if it lasted.
+      connection_.reset();
+      rest(kPauseWithoutMemory);
     } catch (const std::exception& error) {
       connection_.reset();
       if (stop_.stop_requested()) break;

@@ -10,21 +10,22 @@ from clients import TextClient, dial
 from harness import MIB, free_port, wait_until
 from metrics_helpers import fetch
 from simulation.faults import FAULTY_RINGCACHED, Faults
-from takeover_helpers import ConfigFile
+from takeover_helpers import ConfigFile, fill, following
 
 STATS_GROUPS = ["", "settings", "items", "slabs", "sizes", "conns", "families", "misses", "sizing", "clients",
                 "latency", "hotkeys", "extstore"]
 
 
 class Rig:
-    def __init__(self, launch, folder, loop):
+    def __init__(self, launch, folder, loop, *more_flags):
         self.faults = Faults.create(folder / "faults", folder / "flash")
         self.metrics_port = free_port()
         self.config = ConfigFile(folder, memory_limit=8)
         env = {"FAULTS_FILE": str(folder / "faults")}
         self.server = self.config.start(
             lambda *flags, bare: launch([FAULTY_RINGCACHED, *flags], env=env),
-            "--io", loop, "-U", "-1", "--metrics", self.metrics_port, "-o", f"ext_path={folder}/flash:32m")
+            "--io", loop, "-U", "-1", "--metrics", self.metrics_port, "-o", f"ext_path={folder}/flash:32m",
+            *more_flags)
         # Only once it obeys signals is the start over, which may fail for want of memory.
         self.server.send_signal(signal.SIGHUP)
         wait_until(lambda: "reloaded the settings" in self.server.log(), "the end of the start")
@@ -165,3 +166,29 @@ def test_flash(rig):
     for batch in batches:
         rig.exhaust(lambda: read(batch))
     assert not wrong
+
+
+def test_a_takeover(launch, start_memcached, tmp_path):
+    """Some keys are written while it relays, some are fetched for a client, and the copy brings the rest."""
+    old = start_memcached()
+    items = fill(old, "long-enough-to-be-allocated:", count=600)
+    rig = Rig(launch, tmp_path, "epoll", *following(old), "--takeover-rate", 500)
+    keys = list(items)
+
+    def ask(action):
+        def work():
+            with rig.connect() as client:
+                return action(client)
+
+        return rig.exhaust(work)
+
+    with rig.faults.failed_allocation.on(period=1, most=100_000):
+        for key in keys[:80]:
+            items[key] = b"new"
+            ask(lambda client: client.set(key, b"new"))
+        assert ask(lambda client: client.command("takeover")) == b"OK"
+        for key in keys[::10]:
+            assert ask(lambda client: client.get(key)) == items[key]
+        wait_until(lambda: rig.stats()["takeover_state"] == "done", "the end of the copy")
+    assert rig.server.stats()["takeover_problem"] == "none"
+    assert rig.server.connect().get_many(items) == items
