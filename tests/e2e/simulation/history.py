@@ -104,6 +104,7 @@ class Allowances:
     losses: list = field(default_factory=list)  # functions that tell whether a key's item may be lost
     unreadable: list = field(default_factory=list)  # the same for values that are unreadable for now
     no_memory: bool = False  # commands may fail, and connections may be closed
+    relays_fail: bool = False  # then a read may miss too, and a change that fails removes its key
 
 
 class History:
@@ -204,8 +205,12 @@ class History:
             yield result
         if self.allowed.no_memory and command.outcome in (SILENT, FAILED, UNKNOWN):
             yield from (item, result)
-            if command.verb == "set":  # a refused set removes the old value
+            # A refused set removes the old value.
+            voids = self.allowed.relays_fail and command.verb not in ("add", "touch", *READS)
+            if command.verb == "set" or voids:
                 yield None
+        if self.allowed.relays_fail and command.verb in (*READS, "touch") and command.outcome == "missing":
+            yield from (item, result)
         if item and any(rule(command.key, item) for rule in self.allowed.unreadable):
             if command.verb in READS and command.outcome == "missing":
                 yield result

@@ -87,7 +87,10 @@ class Scenario:
         # memcached has no delete_prefix.
         others = [event for event in self._harmless() if event != self.delete_prefix]
         self._stretch([self.upgrade, *self._random.sample(others, 2)])
-        self._stretch([self.take_over, *self._random.sample([*others, self.upgrade], 2)])
+        if seconds:
+            self._stretch([self.fail_allocations, self._random.choice(others)])
+        beside_takeover = self._random.choice([self.upgrade, self.fail_allocations])
+        self._stretch([self.take_over, beside_takeover, self._random.choice(others)])
         for client in self._clients:
             client.ttls = [*client.ttls * 4, 2, 7]  # not before, since memcached's clock may be late
         for events in self._round():
@@ -191,8 +194,7 @@ class Scenario:
         self.check_process()
         if self._unanswered:
             for _ in range(8):  # each worker relays in order
-                with TextClient(dial(self.server.address)) as client:
-                    client.get("none")
+                self._command("get none")
             self.history.end(self._unanswered)
             self._unanswered = []
         self._wait_for(self._has_recovered, "the flash tier to work")
@@ -284,8 +286,6 @@ class Scenario:
         self._memcached.kill()
 
     def upgrade(self, rng):
-        if self._stats()["extstore_pages_free"] < 12:  # no region is reclaimed during an upgrade
-            self.history.allowed.losses.append(is_unreserved)
         self._begin_upgrade(rng)
         self._wait_for_upgrade()
 
@@ -358,6 +358,7 @@ class Scenario:
 
     def fail_allocations(self, rng):
         self.history.allowed.no_memory = True
+        self.history.allowed.relays_fail = self._is_relaying
         for period in rng.sample([1, 1, 2, 5, 20], 4):
             if rng.random() < 0.2:
                 self._faults.forget_stacks()
