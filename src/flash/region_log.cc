@@ -119,7 +119,7 @@ bool RegionLog::resume(uint64_t token, Keeper keeper) {
     if (region.opened == 0) continue;
     --counters_.free_regions;
     counters_.bytes_used += region.used;
-    if (region.opened > openings_) last_opened_ = number;
+    if (region.opened > openings_) unfinished_ = last_opened_ = number;
     openings_ = std::max(openings_, region.opened);
   }
   return true;
@@ -131,12 +131,31 @@ void RegionLog::start() {
     ++counters_.write_errors;
   } else {
     may_fit_snapshot_ = false;
+    if (unfinished_ != kNone) reopen(unfinished_);
   }
+  unfinished_ = kNone;
+}
+
+// A new region would leave the rest of this one unused, and in a full log it would cost another its values.
+// If the last block cannot be read, the region stays closed.
+void RegionLog::reopen(size_t number) {
+  assert(open_ == kNone);
+  const Region region = regions_[number].load();
+  if (region.used == layout_.region_size()) return;
+  const size_t in_last_block = region.used % kBlockSize;
+  const Location last_block = layout_.start_of(number, region.generation) + region.used - in_last_block;
+  if (in_last_block != 0 && read_now(last_block, {buffer_.data(), kBlockSize}) != 0) return;
+  const LockGuard guard(buffer_lock_);
+  buffer_start_ = last_block;
+  buffered_ = in_last_block;
+  open_ = number;
 }
 
 int RegionLog::close(uint64_t token, Keeper keeper) {
   error_ = 0;
+  const size_t was_open = open_;
   if (!seal()) return error_;
+  if (was_open != kNone) unfinished_ = was_open;
   if (keeper == Keeper::kSnapshot) {
     // The records must be durable before any header says that they are.
     for (const auto& device : devices_) {

@@ -125,6 +125,7 @@ class RegionLog {
   bool write_full_buffer();
   bool seal();
   void open(size_t region);
+  void reopen(size_t region);
   std::optional<size_t> longest_free() const;
   Header header_of(uint32_t device, uint64_t token) const;
   int write_headers(uint64_t token);
@@ -136,6 +137,7 @@ class RegionLog {
   std::vector<SharedRegion> regions_;
   uint64_t openings_ = 0;
   size_t last_opened_ = 0;
+  size_t unfinished_ = kNone;  // the region that was open at `close`, and that `start` goes on with
   std::atomic<size_t> open_ = kNone;
   int error_ = 0;
   bool may_fit_snapshot_ = true;  // what is durable in a header may be a snapshot's token

@@ -131,6 +131,19 @@ TEST_CASE_FIXTURE(Shelf, "a place that keeps failing is given up for another reg
   CHECK(finds(next));
 }
 
+TEST_CASE_FIXTURE(Shelf, "a log that starts again goes on in the region that was open") {
+  std::vector<Location> locations;
+  for (const size_t size : {size_t{5000}, kBlockSize, kMiB}) {
+    locations.push_back(append(std::string(size, 'v')).value_or(0));
+    REQUIRE(log.close(1) == 0);
+    log.start();
+  }
+  CHECK(log.counters().regions_opened == 1);
+  CHECK(std::ranges::all_of(locations, [&](Location location) { return finds(location); }));
+  REQUIRE(log.close(1) == 0);
+  CHECK(scan(0) == locations);
+}
+
 // A device that outlives its log, and counts the syncs.
 class SharedDevice final : public Device {
  public:
