@@ -34,6 +34,9 @@ bool can_grow(const Slabs& slabs) { return slabs.end_slot() < Slabs::kMostPages;
 }  // namespace
 
 Ref Allocator::allocate(SizeClass size_class) {
+  // The free chunks of overdrawn pages are for the items that are still to come.
+  if (!shared_.options.evictions && !shared_.flash.is_on() && shared_.pool.is_over_ceiling()) [[unlikely]]
+    return kNoRef;
   for (;;) {
     if (const Ref ref = items_.slabs().allocate(size_class)) return ref;
     const bool must_evict = shared_.options.evictions && !expiry_.sweep_is_due() &&

@@ -66,8 +66,10 @@ bool Store::reconfigure(size_t memory_limit, std::vector<FamilyRule> families) {
 
 bool Store::apply(size_t bytes, std::vector<FamilyRule> families) {
   const size_t pages = pages_within(bytes);
-  const bool is_in_range = bytes >= least_memory_limit() && bytes <= most_memory_ &&
-                           (options().evictions || pages >= shared_.pool.used());
+  // While there is a ceiling, another process still has some of the items.
+  const size_t needed = shared_.pool.has_ceiling() ? shared_.pool.limit() : shared_.pool.used();
+  const bool is_in_range =
+      bytes >= least_memory_limit() && bytes <= most_memory_ && (options().evictions || pages >= needed);
   if ((bytes != memory_limit_ && !is_in_range) || !FamilyShares::reserves_fit(families, bytes)) return false;
   families_.apply(std::move(families), bytes);
   shared_.pool.set_limit(pages);

@@ -156,6 +156,7 @@ void Receiver::greet(const std::function<void(size_t)>& wake_worker) try {
   const bool all_fit = limit >= greeting_.memory_limit || tier_ != nullptr;
   if (all_fit || !store_.options().evictions) import_.importer.expect_all_to_fit();
   if (!all_fit && greeting_.used_bytes > limit && can_choose) budget_ = snapshot::usable_part_of(limit);
+  store_.set_memory_ceiling(limit);  // until the first delivery tells more
 } catch (const std::runtime_error& error) {
   // Clients still hold the donor's numbers.
   store_.set_next_cas(static_cast<uint64_t>(clock_.wall_ms()) * 1000);

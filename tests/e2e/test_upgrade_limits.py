@@ -1,4 +1,5 @@
 """Upgrades and warm restarts where memory or flash has no room to spare."""
+import itertools
 import random
 import signal
 
@@ -23,6 +24,29 @@ def test_a_full_cache_that_may_not_evict_is_upgraded_whole(start_server, tmp_pat
     for _ in range(2):
         assert upgrade(server)["takeover_left_out"] == 0
         assert server.connect().get_many(list(items)) == items
+
+
+class Adder:
+    def __init__(self, server):
+        self._client, self._keys = server.connect(), (f"new:{n}" for n in itertools.count())
+
+    def act(self, targets):
+        self._client.set_many((next(self._keys), bytes(1000)) for _ in range(100))
+
+    def close(self):
+        self._client.close()
+
+
+@pytest.mark.concurrent
+def test_writers_do_not_make_a_full_cache_that_may_not_evict_grow_with_each_upgrade(start_server):
+    server = start_server("-m", 16, "-M")
+    with Traffic([Adder(server)]) as traffic:
+        wait_until(lambda: server.stats()["store_no_memory"] > 1000, "a full cache")
+        full = server.stats()["curr_items"]
+        for _ in range(4):
+            assert upgrade(server)["takeover_left_out"] == 0
+            traffic.advance(2)
+    assert full <= server.stats()["curr_items"] < full * 1.04
 
 
 def test_a_full_cache_that_may_not_evict_is_restarted_whole(start_server, tmp_path):

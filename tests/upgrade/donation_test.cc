@@ -149,6 +149,7 @@ TEST_CASE("an upgrade's clients leave the old process its memory, and imports ma
   };
   const store::Store::Overdraft overdraft(store);
   std::thread(fill).join();
+  CHECK(!store.set_memory_limit(12 * kMiB));
   CHECK(store.used_bytes() > 3 * kMiB);
   CHECK(store.used_bytes() <= 4 * kMiB);
   fill();

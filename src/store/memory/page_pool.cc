@@ -37,6 +37,11 @@ PagePool::~PagePool() { unpoison(memory_.data(), touched_ * kPageSize); }
   return claim_lowest();
 }
 
+[[gnu::noinline]] bool PagePool::has_overdraft() {
+  const LockGuard guard(lock_);
+  return std::ranges::count(overdrawing_, std::this_thread::get_id()) != 0;
+}
+
 PagePool::Overdraft::Overdraft(PagePool& pool) : pool_(pool) {
   const LockGuard guard(pool_.lock_);
   pool_.overdrawing_.push_back(std::this_thread::get_id());

@@ -60,6 +60,9 @@ class PagePool {
   // Gives out no more than so many pages, whatever the limit, while another process still has the memory. It
   // takes none back.
   void set_ceiling(size_t pages) { ceiling_ = pages; }
+  bool has_ceiling() const { return ceiling_ != SIZE_MAX; }
+  // Whether more is in use than the ceiling allows the calling thread.
+  bool is_over_ceiling() { return used_ > ceiling_ && !has_overdraft(); }
   // While it lives, the thread that made it gets pages beyond the ceiling, and up to a twelfth beyond the
   // limit. `tighten` takes those back as pages come free.
   class Overdraft {
@@ -106,6 +109,7 @@ class PagePool {
   static size_t overdraft_for(size_t limit) { return limit / 12 + 64; }
   static size_t reserve_for(size_t limit) { return std::min<size_t>(limit / 128 + 2, 256); }
   std::optional<PageId> take_locked(Reserve reserve);
+  bool has_overdraft();
   PageId claim_lowest() REQUIRES(lock_);
   void unclaim(PageId page) REQUIRES(lock_);
   void advise_page_sizes();
