@@ -137,9 +137,10 @@ class HttpLoop {
 }  // namespace
 
 MetricsServer::MetricsServer(std::vector<net::Endpoint> endpoints, const Pages& pages, const Log& log,
-                             milliseconds timeout)
-    : thread_("metrics",
-              [loop = std::make_shared<HttpLoop>(std::move(endpoints), pages, log, timeout)](
-                  const std::stop_token& stop) { retry_on_bad_alloc(stop, [&] { loop->run(stop); }); }) {}
+                             milliseconds timeout) {
+  const auto loop = std::make_shared<HttpLoop>(std::move(endpoints), pages, log, timeout);
+  thread_ = Thread(
+      "metrics", [loop](const std::stop_token& stop) { retry_on_bad_alloc(stop, [&] { loop->run(stop); }); });
+}
 
 }  // namespace ringcache::metrics

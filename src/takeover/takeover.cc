@@ -42,8 +42,8 @@ std::shared_ptr<importing::Job> Takeover::fetch(size_t worker, const protocol::R
 }
 
 // Each job deals with the predecessor's failures itself.
-void Takeover::spawn(const std::string& name, Thread::Job run) {
-  threads_.emplace_back(name, [this, run = std::move(run)](const std::stop_token& stop) {
+void Takeover::spawn(const std::string& name, const Thread::Job& run) {
+  threads_.emplace_back(name, [this, run](const std::stop_token& stop) {
     retry_on_bad_alloc(stop, [&] { run(stop); });
     // The heap would otherwise keep what the requests and values on their way have taken.
     if (state() == State::kDone) trim_heap();

@@ -58,7 +58,7 @@ class Takeover final : public importing::ItemSource {
   std::string_view finish() override;
 
  private:
-  void spawn(const std::string& name, Thread::Job run);
+  void spawn(const std::string& name, const Thread::Job& run);
 
   const bool allows_flush_;
   Doorbell interrupt_;

@@ -86,7 +86,7 @@ TEST_CASE("rules: writes that are soon deleted or expire use up little of anothe
 TEST_CASE("rules: what a band leaves of its part goes to the others") {
   eviction::SizeShares shares;
   const std::array<int64_t, 4> held = {1000, 144'500, 144'600, 600'000};
-  for (eviction::SizeBand band = 0; band < held.size(); ++band) shares.add(band, held[band]);
+  for (size_t band = 0; band < held.size(); ++band) shares.add(band, held[band]);
   shares.divide(3 * (1000 + 3 * 144'500), 0);
   CHECK(shares.stay_of(0) > eviction::kStayWithinShare);
   CHECK(shares.stay_of(1) > eviction::kStayWithinShare);

@@ -8,7 +8,7 @@ static_assert(kSizeBands.largest.back() + SizeBandTable::kDifference == 394'840,
 // out.
 void SizeShares::divide(size_t memory, size_t error) {
   std::array<int64_t, SizeBandTable::kCount> held;
-  for (SizeBand band = 0; band < held.size(); ++band) held[band] = std::max<int64_t>(bytes_of(band), 0);
+  for (size_t band = 0; band < held.size(); ++band) held[band] = std::max<int64_t>(bytes_of(band), 0);
   const int64_t whole = std::max<int64_t>(static_cast<int64_t>(memory) - bytes_of(kStubs), 0) / 3;
   int64_t share = 0;
   for (int64_t before = -1; share > before;) {

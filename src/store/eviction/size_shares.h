@@ -56,7 +56,7 @@ class SizeShares {
   void add(SizeBand band, int64_t bytes) { bytes_[band].fetch_add(bytes, std::memory_order_relaxed); }
   // What families within their reserves have in each band. It does not count for the band.
   void set_reserved(const BytesByBand& bytes) {
-    for (SizeBand band = 0; band < bytes.size(); ++band) {
+    for (size_t band = 0; band < bytes.size(); ++band) {
       if (reserved_[band] != bytes[band]) reserved_[band] = bytes[band];
     }
   }
