@@ -162,7 +162,7 @@ TEST_CASE("rules: every command that depends on an item is a use of it") {
       {"prepend", store({.mode = kPrepend})},
       {"replace", store({.mode = kReplace})},
       {"cas that fails", store({.expected_cas = UINT64_MAX})},
-      {"cas", [&](Entry& entry) { store({.expected_cas = entry->cas})(entry); }},
+      {"cas", [&](Entry& entry) { store({.expected_cas = uint64_t{entry->cas}})(entry); }},
       {"incr", [](Entry& entry) { adjust(entry, {}); }},
       {"delete that fails", [](Entry& entry) { erase(entry, {.expected_cas = UINT64_MAX}); }},
       {"invalidate", [](Entry& entry) { erase(entry, {.invalidate = true}); }},
