@@ -148,6 +148,11 @@ class History:
         A state is an item, and the commands that have run but are not answered yet.
         """
         commands, self._unchecked[key] = self._unchecked[key], []
+        if self.allowed.relays_fail:
+            # A change may have run on the predecessor before it failed, and its key is deleted there later.
+            commands += [Command("server", "clear", key, after=each, sent=each.sent, answered=each.answered)
+                         for each in commands if each.outcome in (SILENT, FAILED, UNKNOWN)
+                         and each.verb not in ("add", "touch", "clear", *READS)]
         unsent = collections.deque(sorted(commands, key=lambda command: command.sent))
         states, running = {(item, frozenset()) for item in self._possible[key]}, set()
         for command in sorted(commands, key=lambda command: command.answered):
@@ -205,9 +210,7 @@ class History:
             yield result
         if self.allowed.no_memory and command.outcome in (SILENT, FAILED, UNKNOWN):
             yield from (item, result)
-            # A refused set removes the old value.
-            voids = self.allowed.relays_fail and command.verb not in ("add", "touch", *READS)
-            if command.verb == "set" or voids:
+            if command.verb == "set":  # a refused set removes the old value
                 yield None
         if self.allowed.relays_fail and command.verb in (*READS, "touch") and command.outcome == "missing":
             yield from (item, result)

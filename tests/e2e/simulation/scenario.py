@@ -87,9 +87,11 @@ class Scenario:
         # memcached has no delete_prefix.
         others = [event for event in self._harmless() if event != self.delete_prefix]
         self._stretch([self.upgrade, *self._random.sample(others, 2)])
+        beside_takeover = self._random.choice([self.upgrade, self.fail_allocations])
         if seconds:
             self._stretch([self.fail_allocations, self._random.choice(others)])
-        beside_takeover = self._random.choice([self.upgrade, self.fail_allocations])
+        else:
+            beside_takeover = self.upgrade
         self._stretch([self.take_over, beside_takeover, self._random.choice(others)])
         for client in self._clients:
             client.ttls = [*client.ttls * 4, 2, 7]  # not before, since memcached's clock may be late
