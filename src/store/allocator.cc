@@ -47,7 +47,8 @@ Ref Allocator::allocate(SizeClass size_class) {
                                         ? policy_.choose_victim(ceiling_of(victims), filter(victims), effort_)
                                         : eviction::Victim{};
     if (victim.ref == kNoRef) {
-      if (!make_room()) return kNoRef;
+      // Other threads may have freed pages while it searched, as after a flush.
+      if (!make_room()) return items_.slabs().allocate(size_class);
       continue;
     }
     // Where sizes are steady the victim's chunk as a rule fits, and the slabs need not hear of it.
@@ -65,7 +66,7 @@ bool Allocator::reserve_key() {
   while (!policy_.grow_memory() && !shared_.flash.makes_room() && free_something(usual_victims())) {
   }
   while (!items_.index().reserve()) {
-    if (!make_room()) return false;
+    if (!make_room()) return items_.index().reserve();
   }
   return true;
 }

@@ -91,6 +91,7 @@ TEST_CASE("concurrent: no value is torn or stale while the store evicts, expires
   TimedCache timed;
   Store& store = timed.cache.store;
   std::atomic<int> wrong = 0;
+  std::atomic<int> refused = 0;
   std::atomic<int> hits = 0;
   std::atomic<int> uploads_across_a_flush = 0;
   std::atomic<int> reads_after_expiry = 0;
@@ -132,7 +133,7 @@ TEST_CASE("concurrent: no value is torn or stale while the store evicts, expires
               ++uploads_across_a_flush;
           });
           if (status == Status::kOk) own[number] = {seed, expiry, timed.flushes_begun};
-          wrong += status == Status::kOk || status == Status::kBusy ? 0 : 1;
+          refused += status == Status::kOk || status == Status::kBusy ? 0 : 1;
           continue;
         }
         const Written& known = own[number];
@@ -146,6 +147,7 @@ TEST_CASE("concurrent: no value is torn or stale while the store evicts, expires
     });
   }
   CHECK(wrong == 0);
+  CHECK(refused == 0);
   CHECK(hits > 0);
   CHECK(has_seen_enough());
   const BandUsage total = store.usage(timed.now).total;
