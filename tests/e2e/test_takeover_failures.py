@@ -39,7 +39,8 @@ def test_a_stalled_predecessor_means_misses_and_errors_while_relaying(start_memc
         assert client.command("delete absent").startswith(b"SERVER_ERROR")
         assert binary.call(Op.SET, "other", "v", storage_extras()).status != Status.OK
         assert client.command("takeover clients").startswith(b"SERVER_ERROR")
-        assert state_of(new) == ("relaying", "unreachable") and client.stats()["takeover_errors"] > 0
+        assert client.stats()["takeover_errors"] > 0
+        wait_until(lambda: state_of(new) == ("relaying", "unreachable"), "the next look at the predecessor")
     wait_until(lambda: client.get("key:7"), "the predecessor to be used again")
     assert client.get_many(items) == items, "late replies go to no other request"
     assert state_of(new) == ("relaying", "none")
