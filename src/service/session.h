@@ -17,7 +17,7 @@ namespace ringcache::service {
 class Session final : public net::Session {
  public:
   Session(WorkerContext& context, int fd, protocol::Parser::Framing framing)
-      : context_(context), fd_(fd), parser_(framing), access_(context.authenticator) {}
+      : context_(context), fd_(fd), access_(context.authenticator), parser_(framing) {}
 
   net::Progress serve(std::string_view& input, net::Turn& turn) override;
   Reading reading() const override;
@@ -56,13 +56,14 @@ class Session final : public net::Session {
   bool has_upload() const { return incoming_ && !incoming_->is_refused(); }
 
   WorkerContext& context_;
-  int fd_;
+  // Every connection has a session, so the small members lie in the padding of these two parts.
+  [[no_unique_address]] CommandRunner commands_;
   net::CloseReason close_reason_ = net::CloseReason::kError;
+  int fd_;
+  [[no_unique_address]] Access access_;
   protocol::Parser parser_;
   Seconds waiting_since_ = 0;       // for memory, with one and the same request
   Seconds lacking_room_since_ = 0;  // within that wait, for room that evicting would make
-  Access access_;
-  CommandRunner commands_;
   std::unique_ptr<IncomingValue> incoming_;
   std::unique_ptr<PendingReplies> pending_;
 };
