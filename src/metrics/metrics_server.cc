@@ -136,6 +136,7 @@ class HttpLoop {
 
 }  // namespace
 
+// NOLINTNEXTLINE(performance-unnecessary-value-param): the endpoints are moved
 MetricsServer::MetricsServer(std::vector<net::Endpoint> endpoints, const Pages& pages, const Log& log,
                              milliseconds timeout) {
   const auto loop = std::make_shared<HttpLoop>(std::move(endpoints), pages, log, timeout);

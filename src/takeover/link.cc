@@ -143,6 +143,7 @@ void Link::end(std::span<std::shared_ptr<Job>>& jobs, bool has_succeeded) {
   end(std::move(job), has_succeeded);
 }
 
+// NOLINTNEXTLINE(performance-unnecessary-value-param): the job is moved
 void Link::end(std::shared_ptr<Job> job, bool has_succeeded) {
   job->has_succeeded = has_succeeded;
   job->count_bytes();
