@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 import seccomp
 
-from harness import RINGCACHED, io_uring_allowed, run, wait_until
+from harness import RINGCACHED, io_uring_allowed, preloading, run, wait_until
 
 needs_io_uring = pytest.mark.skipif(not io_uring_allowed(), reason="the kernel denies io_uring")
 
@@ -173,18 +173,14 @@ def test_more_workers_than_cores(start_on_loop):
 
 @pytest.fixture(scope="session")
 def clock_library(tmp_path_factory):
-    library = tmp_path_factory.mktemp("clock") / "shifted_clock.so"
-    run("cc", "-shared", "-fPIC", "-o", library, Path(__file__).with_name("shifted_clock.c"), check=True)
-    return library
+    return preloading("shifted_clock", tmp_path_factory.mktemp("clock"))
 
 
 @pytest.mark.parametrize("step", [-86_400, 86_400])
 def test_a_step_of_the_wall_clock_changes_no_time_to_live(start_server, clock_library, tmp_path, step):
     zero, clock = 100_000, tmp_path / "clock"
     clock.write_bytes(bytes(zero))
-    server = start_server(env={
-        "LD_PRELOAD": str(clock_library), "CLOCK_FILE": str(clock), "CLOCK_ZERO": str(zero),
-        "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"})
+    server = start_server(env=clock_library | {"CLOCK_FILE": str(clock), "CLOCK_ZERO": str(zero)})
     client = server.connect()
     client.set("brief", "1", ttl=2)
     client.set("hour", "1", ttl=3600)
