@@ -42,7 +42,6 @@ constexpr Cohort cohort_of(size_t size, unsigned frequency) {
   return std::min<unsigned>((std::bit_width((size - 1) >> 8) + 1) / 2, kSizeGroups - 1) * kFrequencies +
          frequency;
 }
-constexpr size_t largest_size_in(Cohort cohort) { return size_t{256} << 2 * (cohort / kFrequencies); }
 
 // How many ticks a write is protected for: all, up to twice the mean size, and then in inverse proportion to
 // the size. Twice leaves room for each shard's figures being a sixteenth out of date, and costs next to no
