@@ -112,6 +112,9 @@ the proxy, *drop\_privileges* or *sock\_cookie\_id* are refused.
 *--eviction=NAME* (key: eviction)
 	Eviction policy: adaptive or lru (default: adaptive).
 
+*--compression=MODE* (key: compression)
+	Compress cold values when the cache would otherwise evict: auto or off (default: auto).
+
 *-M, --disable-evictions* (key: evict\_when\_full)
 	Do not evict items to make room. Without eviction, a full cache refuses new items.
 
@@ -269,7 +272,9 @@ the proxy, *drop\_privileges* or *sock\_cookie\_id* are refused.
 *--family*, *--family-reserve* and *--family-limit* may be repeated. The _SIZE_ of
 a share is a size, a percentage of *-m* such as 25%, or *none*. The name *other*
 stands for the keys that are in no family. The reserves together may take up to
-three quarters of *-m*. The config file has the same in a table at its end:
+three quarters of *-m*. The values of a family that is given as
+_NAME_*:uncompressed=*_PREFIX_ are never compressed. The config file has the same
+in a table at its end, with *compression = "off"* for such a family:
 
 ```
 [families]

@@ -5,6 +5,7 @@
 #include "config/config.h"
 #include "config/config_file.h"
 #include "config/environment.h"
+#include "config/families.h"
 #include "config/flags.h"
 #include "config/memcached_conf.h"
 #include "config/memcached_values.h"
@@ -173,6 +174,22 @@ void drop_shares_of_replaced_families(const Settings& earlier, ParsedSettings& p
   }
 }
 
+// A family that is given again, by its name or its prefix, stays uncompressed, because it may hold secrets.
+void keep_opt_outs_of_replaced_families(const Settings& earlier, ParsedSettings& parsed) {
+  std::vector<Family>& families = parsed.settings.families;
+  for (const Family& old : earlier.families) {
+    if (old.compression != Compression::kOff) continue;
+    keep_uncompressed(families, old.name);
+    if (const auto same = std::ranges::find(families, old.prefix, &Family::prefix); same != families.end()) {
+      keep_uncompressed(families, same->name);
+      continue;
+    }
+    std::string warning = fmt::format(R"({} replaces all families, so the keys "{}" of {} may be compressed)",
+                                      parsed.origins.at("families"), old.prefix, old.name);
+    if (std::ranges::count(parsed.warnings, warning) == 0) parsed.warnings.push_back(std::move(warning));
+  }
+}
+
 bool is_named_memcached(const Surroundings& surroundings) {
   return surroundings.program == "memcached" || surroundings.program.ends_with("/memcached");
 }
@@ -187,8 +204,10 @@ ParsedSettings read_settings(const std::vector<GivenFlag>& flags, const std::str
   apply_environment(surroundings.environment, parsed);
   const Settings before_flags = parsed.settings;
   apply_options(flags, parsed);
-  drop_shares_of_replaced_families(from_file, parsed);
-  drop_shares_of_replaced_families(before_flags, parsed);
+  for (const Settings* earlier : {&from_file, &before_flags}) {
+    drop_shares_of_replaced_families(*earlier, parsed);
+    keep_opt_outs_of_replaced_families(*earlier, parsed);
+  }
   all_flags.insert(all_flags.end(), flags.begin(), flags.end());
   for (const GivenFlag& given : all_flags) {
     if (given.foreign != nullptr) apply_foreign(given, parsed);

@@ -14,6 +14,7 @@ namespace {
 constexpr size_t kMostFamilies = 64;
 constexpr size_t kLongestFamilyName = 64;
 constexpr size_t kLongestFamilyPrefix = 250;
+constexpr std::string_view kUncompressed = "uncompressed";
 
 // A name stands in stats and in labels as it is.
 std::optional<std::string> fault_of_name(std::string_view name) {
@@ -43,7 +44,9 @@ std::optional<std::string> add_family(std::vector<Family>& families, std::string
   if (const auto same = std::ranges::find(families, prefix, &Family::prefix); same != families.end())
     return fmt::format("the prefix \"{}\" of {} is already that of {}", prefix, name, same->name);
   if (families.size() == kMostFamilies) return fmt::format("there are more than {} prefixes", kMostFamilies);
-  families.push_back({std::string(name), std::string(prefix)});
+  const auto namesake = std::ranges::find(families, name, &Family::name);
+  const Compression compression = namesake != families.end() ? namesake->compression : Compression::kAuto;
+  families.push_back({std::string(name), std::string(prefix), compression});
   return std::nullopt;
 }
 
@@ -55,14 +58,31 @@ std::optional<std::string> add_families(std::vector<Family>& families, std::stri
       return fmt::format(R"(expected NAME=PREFIX, such as "sessions=sess:", not "{}"{})", entry,
                          entry == text ? "" : "; a comma begins a new entry");
     }
-    if (auto fault = add_family(families, entry.substr(0, equals), entry.substr(equals + 1))) return fault;
+    const std::string_view head = entry.substr(0, equals);
+    const size_t colon = head.find(':');
+    const bool opts_out = colon != std::string_view::npos;
+    const std::string_view name = trimmed(head.substr(0, colon));
+    if (opts_out && lowercase(trimmed(head.substr(colon + 1))) != kUncompressed)
+      return fmt::format(R"(expected NAME=PREFIX or NAME:{}=PREFIX, not "{}")", kUncompressed, entry);
+    if (auto fault = add_family(families, name, entry.substr(equals + 1))) return fault;
+    if (opts_out) keep_uncompressed(families, name);
   }
   return std::nullopt;
 }
 
+void keep_uncompressed(std::vector<Family>& families, std::string_view name) {
+  for (Family& family : families) {
+    if (family.name == name) family.compression = Compression::kOff;
+  }
+}
+
 std::string format_families(const std::vector<Family>& families) {
   std::string text;
-  for (const Family& family : families) append_item(text, ",", family.name + '=' + family.prefix);
+  for (const auto& [name, prefix, compression] : families) {
+    append_item(text, ",",
+                compression == Compression::kOff ? fmt::format("{}:{}={}", name, kUncompressed, prefix)
+                                                 : fmt::format("{}={}", name, prefix));
+  }
   return text;
 }
 

@@ -5,10 +5,13 @@
 
 namespace ringcache::config {
 
+enum class Compression { kAuto, kOff };
+
 // The keys that begin with a prefix, under a name for the stats.
 struct Family {
   std::string name;
   std::string prefix;
+  Compression compression = Compression::kAuto;  // the same for all prefixes of one name
 
   bool operator==(const Family&) const = default;
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cctype>
 
+#include "base/text.h"
 #include "base/utf8.h"
 #include "config/error.h"
 #include "config/families.h"
@@ -60,6 +61,7 @@ class FamilyEntry {
   void apply_table(const toml::table& table) {
     const size_t first_line = line_;
     Settings& settings = parsed_.settings;
+    bool opts_out = false;
     for (const auto& [key, node] : table) {
       line_ = key.source().begin.line;
       if (key == "prefix" || key == "prefixes") {
@@ -68,6 +70,8 @@ class FamilyEntry {
         add_share(node, settings.family_reserves, "family_reserves");
       } else if (key == "limit") {
         add_share(node, settings.family_limits, "family_limits");
+      } else if (key == "compression") {
+        opts_out = compression_of(node) == Compression::kOff;
       } else {
         refuse_key(key.str());
       }
@@ -75,13 +79,27 @@ class FamilyEntry {
     line_ = first_line;
     if (name_ != kOtherFamily && !can_have_share(settings, name_))
       refuse(fmt::format(R"({} has no prefix; give it one, as in prefix = "sess:")", name_));
+    if (opts_out) keep_uncompressed(settings.families, trimmed(name_));
+  }
+
+  Compression compression_of(const toml::node& node) const {
+    if (name_ == kOtherFamily)
+      refuse("other has no compression of its own; it follows the setting compression, before [families]");
+    if (!node.is_string())
+      refuse(fmt::format(R"(expected for {}'s compression "auto" or "off", not {})", name_, kind_of(node)));
+    const Field& field = find_option("compression")->field;
+    const std::string& text = node.as_string()->get();
+    Settings settings;
+    if (!field.parse(settings, text))
+      refuse(fmt::format("{}'s compression: {}", name_, field.complaint(text)));
+    return settings.compression;
   }
 
   [[noreturn]] void refuse_key(std::string_view key) const {
     if (find_option(key) != nullptr) throw Error("{}", misplaced(key));
-    const std::string_view guess = nearest(key, {"prefix", "reserve", "limit"});
+    const std::string_view guess = nearest(key, {"prefix", "reserve", "limit", "compression"});
     refuse(fmt::format("unknown key \"{}\" in {}; {}", key, name_,
-                       guess.empty() ? "a family has the keys prefix, reserve and limit"
+                       guess.empty() ? "a family has the keys prefix, reserve, limit and compression"
                                      : fmt::format("did you mean \"{}\"?", guess)));
   }
 

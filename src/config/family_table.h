@@ -9,8 +9,8 @@
 
 namespace ringcache::config {
 
-// Applies the table [families] of the config file at `path`: the prefixes, the reserves and the limits.
-// Throws Error.
+// Applies the table [families] of the config file at `path`: the prefixes, the reserves, the limits and the
+// families that are not compressed. Throws Error.
 void apply_family_table(const toml::table& table, std::string_view path, ParsedSettings& parsed);
 
 // Completes "expected ..., not" for a node that is not a string.

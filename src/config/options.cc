@@ -83,6 +83,8 @@ Section memory() {
      "Largest item, from 1KiB to 1GiB and at most half of the memory limit; a bare number is bytes"},
     {"eviction", {0, "eviction", "NAME"}, "eviction_policy", eviction_field(),
      "Eviction policy: adaptive or lru"},
+    {"compression", {0, "compression", "MODE"}, "", choice_field(&S::compression, {{"auto"}, {"off"}}),
+     "Compress cold values when the cache would otherwise evict: auto or off", Live::kAlways},
     {"evict_when_full", {'M', "disable-evictions"}, "evictions", switch_field(&S::evictions, "on", "off"),
      "Evict items to make room. Without eviction, a full cache refuses new items"},
     {"cas", {'C', "disable-cas"}, "cas_enabled", switch_field(&S::cas),

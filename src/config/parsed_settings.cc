@@ -122,7 +122,7 @@ void finish(ParsedSettings& parsed) {
   check_memory(parsed);
   if (const auto fault = fault_of_shares(parsed.settings))
     throw Error("{}: {}", name_of(parsed, fault->key), fault->text);
-  for (const auto& [name, prefix] : parsed.settings.families) {
+  for (const auto& [name, prefix, compression] : parsed.settings.families) {
     if (!prefix.ends_with('*')) continue;
     parsed.warnings.push_back(
         fmt::format(R"({}: the prefix "{}" of {} is no pattern, so it covers only keys that have the * too)",

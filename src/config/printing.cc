@@ -81,6 +81,7 @@ std::string help_text() {
   return out +
          "\nA SIZE is written as 512m or 4GiB, and a TIME as 30s, 5m or 1h30m.\n"
          "The flags for families may be repeated, and a family's SIZE may be a percentage, such as 25%.\n"
+         "--family NAME:uncompressed=PREFIX keeps a family's values out of compression.\n"
          "Each key of the config file is also a variable, such as RINGCACHE_MEMORY_LIMIT.\n"
          "memcached's other tuning options are accepted with a notice, and those that ask for a missing\n"
          "feature are refused. See ringcached(1).\n";

@@ -79,6 +79,7 @@ struct Settings {
   uint64_t memory_limit = 64 * kMiB;
   uint64_t max_item_size = 1 * kMiB;
   Eviction eviction = Eviction::kAdaptive;
+  Compression compression = Compression::kAuto;
   bool evictions = true;
   bool cas = true;
   bool lock_memory = false;

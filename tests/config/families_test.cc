@@ -48,6 +48,42 @@ TEST_CASE("a wrong entry in the table of families is refused with its line") {
     check_refused("", fmt::format("[families]\n{}", entry), fmt::format("c.toml:2: families: {}", message));
 }
 
+TEST_CASE("a family opts out of compression with all its prefixes, and needs no share") {
+  const std::vector<Family> families = {
+      {"a", "x", Compression::kOff}, {"a", "y", Compression::kOff}, {"b", "z", Compression::kAuto}};
+  const Settings settings = parsed("--family a:uncompressed=x --family a=y --family b=z");
+  CHECK(settings.families == families);
+  CHECK(settings.compression == Compression::kAuto);
+  CHECK(parsed("--family a=x --family a:uncompressed=y --family b=z") == settings);
+  CHECK(parsed("", to_toml(settings)) == settings);
+  CHECK(parsed("",
+               "[families]\na = { compression = 'off', prefix = ['x', 'y'] }\n"
+               "b = { prefix = 'z', compression = 'auto' }") == settings);
+
+  check_refused("--family a:plain=x", "", R"(or NAME:uncompressed=PREFIX, not "a:plain=x")");
+  check_refused("", "[families]\na = { prefix = 'x', compression = 'no' }", R"("auto" or "off", not "no")");
+  check_refused("", "[families]\na = { prefix = 'x', compression = false }", "not true or false");
+  check_refused("", "[families]\na = 'x'\nother = { compression = 'off' }", "other has no compression");
+}
+
+TEST_CASE("a flag that replaces the file's families does not end an opt-out in silence") {
+  const char* file = "[families]\na = { prefix = 'x', compression = 'off' }";
+  CHECK(parsed("--family a=x", file).families.at(0).compression == Compression::kOff);
+  CHECK(parsed("--family b=x", file).families.at(0).compression == Compression::kOff);
+  const Invocation replaced = invoke("--family b=y", file);
+  CHECK(replaced.settings.families.at(0).compression == Compression::kAuto);
+  REQUIRE(replaced.warnings.size() == 1);
+  check_holds(replaced.warnings[0], R"(the keys "x" of a may be compressed)");
+}
+
+TEST_CASE("a reload turns compression off, for the server and for a family") {
+  const Settings wanted = parsed("--compression off --family a:uncompressed=x");
+  CHECK(wanted.compression == Compression::kOff);
+  const Reload reload = merge_reloaded(parsed("--family a=x"), wanted);
+  CHECK(reload.settings == wanted);
+  CHECK(reload.needs_restart.empty());
+}
+
 TEST_CASE("a prefix that looks like a pattern gets a warning") {
   check_holds(invoke("--family s=sess:*", "").warnings.at(0), R"(the prefix "sess:*" of s is no pattern)");
 }
