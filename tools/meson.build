@@ -15,8 +15,9 @@ load_lib = static_library('load',
     'load/engine/request_writer.cc', 'load/engine/thread_group.cc', 'load/engine/uring_loop.cc',
     'load/report/chart.cc', 'load/report/summary.cc', 'load/report/summary_html.cc', 'load/report/summary_json.cc',
     'load/results/histogram.cc', 'load/results/timeline.cc', 'load/workload/dataset.cc',
-    'load/workload/distribution.cc', 'load/workload/payload.cc', 'load/workload/trace.cc', 'load/workload/traffic.cc',
-    'load/workload/workload.cc', 'load/workload/workload_file.cc'),
+    'load/workload/distribution.cc', 'load/workload/noise.cc', 'load/workload/payload.cc', 'load/workload/trace.cc',
+    'load/workload/traffic.cc', 'load/workload/value_file.cc', 'load/workload/workload.cc',
+    'load/workload/workload_file.cc'),
   dependencies: load_deps)
 load_dep = declare_dependency(link_with: load_lib, dependencies: load_deps)
 

@@ -86,6 +86,12 @@ range (log:10..1MB) or a weighted mix of those (100@9,4k@1).
 *--value-size* _SIZES_, *--ttl* _TIMES_
 	Distributions of the values' sizes (100) and lives (0, no expiry).
 
+*--values* _FILE_
+	Store real values instead of random bytes; - is standard input. The file has
+	a value on each line, or records that each follow their length as four
+	little-endian bytes. Key _n_ has value _n_, and the file starts over at its
+	end. It overrides a trace's sizes, and excludes *--value-size*.
+
 *--set-ratio* _RATIO_
 	The share of requests that are sets (0.1).
 
@@ -143,7 +149,8 @@ range (log:10..1MB) or a weighted mix of those (100@9,4k@1).
 
 0 for a run without failures. 1 after errors, time-outs, lost connections or
 requests, wrong values or refused stores in the preload, or if the run could not
-start. 2 for a wrong flag, workload or trace. 130 if it was interrupted.
+start. 2 for a wrong flag, workload, trace or file of values. 130 if it was
+interrupted.
 
 # EXAMPLES
 

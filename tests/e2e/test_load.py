@@ -1,6 +1,7 @@
 """ringcache-load, against memcached, whose counters are the independent witness, and against mocks."""
 import errno
 import json
+import lzma
 import re
 import signal
 import struct
@@ -105,6 +106,40 @@ def test_a_binary_trace_is_found_beside_its_workload_file(memcached, tmp_path):
     done = run(RINGCACHE_LOAD, "-s", address_of(memcached), "--depth", 1, "-w", tmp_path / "w.toml",
                "--connections", 1)
     assert "40.00% (2 hits, 3 misses, 3 sets)" in done.stdout, done.stderr
+
+
+def stored_values(servers, count):
+    clients = [server.connect() for server in servers]
+    return [clients[n % len(clients)].get(f"load:{n:015}") for n in range(count)]
+
+
+def test_default_values_do_not_compress_even_together(memcached):
+    load(address_of(memcached), "--preload-only", "--value-size", "log:20..20k", "--threads", 2)
+    together = b"".join(stored_values([memcached], 200))
+    assert len(lzma.compress(together)) > len(together)
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_real_values_are_stored_in_turn_over_a_pool_and_verified(start_memcached, tmp_path, protocol):
+    values = [b"one", b"", b"\r\nEND\r\n\0", bytes(range(256)) * 400, b"five"]
+    (tmp_path / "real").write_bytes(b"".join(struct.pack("<I", len(value)) + value for value in values))
+    (tmp_path / "w.toml").write_text('values = "real"\nverify = true\n')
+    servers = [start_memcached(), start_memcached()]
+    pool = ",".join(map(address_of, servers))
+    flags = ["--workload", tmp_path / "w.toml", "--protocol", protocol, "--multiget", 3]
+    assert load(pool, *flags, "--threads", 2)["hit_ratio"] == 1
+    assert stored_values(servers, 200) == values * 40
+
+    servers[0].connect().set(f"load:{0:015}", b"one")
+    assert replay(pool, f"load:{0:015}\n", *flags, status=1)["wrong_values"] == 1
+
+
+def test_real_values_replace_a_traces_sizes_and_are_verified_by_another_trace(memcached, tmp_path):
+    (tmp_path / "lines").write_bytes(b"\xef\xbb\xbfone\r\ntwo")
+    flags = ["--values", tmp_path / "lines", "--verify", "--set-on-miss"]
+    assert replay(address_of(memcached), "set a 500\nget b 7\n", *flags)["sets"] == 2
+    assert [memcached.connect().get(key) for key in "ab"] == [b"one", b"two"]
+    assert replay(address_of(memcached), "b\na\n", *flags)["hits"] == 2
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/workloads/*.toml")), ids=lambda path: path.stem)

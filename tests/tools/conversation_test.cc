@@ -12,7 +12,7 @@ using protocol::binary::Opcode;
 
 // A conversation about the keys k0 to k9.
 struct Talk {
-  explicit Talk(Protocol protocol, bool verify = false, bool set_on_miss = false)
+  explicit Talk(Protocol protocol, bool verify = false, bool set_on_miss = false, ValueFile values = {})
       : workload{.protocol = protocol,
                  .depth = 4,
                  .multiget = 3,
@@ -21,7 +21,8 @@ struct Talk {
                  .key_prefix = "k",
                  .value_size = Distribution::uniform(2, 2),
                  .set_on_miss = set_on_miss,
-                 .verify = verify} {}
+                 .verify = verify},
+        dataset(workload, {}, std::move(values)) {}
 
   void ask(std::initializer_list<Step> request) { conversation.ask(request, 0); }
   std::string sent() { return std::string(conversation.output().view()); }
@@ -40,7 +41,7 @@ struct Talk {
 
   Tally tally;
   Workload workload;
-  Dataset dataset{workload, {}};
+  Dataset dataset;
   Conversation::Context context{workload, dataset, Random(1), 50};
   Conversation conversation{context, tally, "server"};
 };
@@ -74,8 +75,8 @@ std::string payload_of(std::string_view key, size_t size, uint32_t stamp) {
   return value;
 }
 
-uint64_t wrong_values(uint32_t flags, std::string_view value, size_t piece) {
-  Talk talk(Protocol::kText, true);
+uint64_t wrong_values(uint32_t flags, std::string_view value, size_t piece, ValueFile values = {}) {
+  Talk talk(Protocol::kText, true, false, std::move(values));
   talk.ask({{.key = 1}});
   CHECK(talk.feed(fmt::format("VALUE k1 {} {}\r\n{}\r\nEND\r\n", flags, value.size(), value), piece));
   return talk.tally.failures.wrong_values;
@@ -97,7 +98,8 @@ TEST_CASE("a miss can store its key") {
   Talk talk(Protocol::kText, false, true);
   talk.ask({{.key = 1, .ttl = 9}, {.key = 2}});
   CHECK(talk.feed("VALUE k2 0 0\r\n\r\nEND\r\n"));
-  CHECK(talk.sent() == "get k1 k2\r\nset k1 0 9 2\r\nvv\r\n");
+  const std::string head = "get k1 k2\r\nset k1 0 9 2\r\n";
+  CHECK(talk.sent() == head + talk.sent().substr(head.size(), 2) + "\r\n");
   CHECK(talk.score() == "1 hit 1 miss 0 set 0 del 0 err 0 wrong 1 open");
 }
 
@@ -138,6 +140,19 @@ TEST_CASE("verification passes only the value that was written") {
   CHECK(wrong_values(0, value, 99) == 1);
   CHECK(wrong_values(Payload("k2", 21, 5).flags(), payload_of("k2", 21, 5), 99) == 1);
   CHECK(wrong_values(flags, value.substr(0, 8) + payload_of("k1", 21, 6).substr(8), 99) == 1);
+}
+
+TEST_CASE("verification of real values passes only the one that the flags promise for the key") {
+  const ValueFile values = ValueFile::parse("first\nother\n", "v");
+  const uint32_t flags = ValueFile::flags_for("k1", 1);
+  for (size_t piece = 1; piece < 30; ++piece) {
+    CHECK(wrong_values(flags, "other", piece, values) == 0);
+    for (const char* wrong : {"first", "othe", "others", "othes", ""})
+      CHECK(wrong_values(flags, wrong, piece, values) == 1);
+  }
+  for (const uint32_t wrong :
+       {0U, flags ^ kVerifiedFlag, ValueFile::flags_for("k2", 1), ValueFile::flags_for("k1", 2)})
+    CHECK(wrong_values(wrong, "other", 99, values) == 1);
 }
 
 }  // namespace ringcache::load

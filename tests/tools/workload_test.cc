@@ -9,6 +9,7 @@
 #include "load/command_line.h"
 #include "load/report/chart.h"
 #include "load/report/summary.h"
+#include "load/workload/noise.h"
 #include "load/workload/traffic.h"
 
 namespace ringcache::load {
@@ -39,7 +40,65 @@ CommandLine parsed_with_file(std::string_view content, std::vector<const char*> 
   return parsed(std::move(words));
 }
 
+std::vector<std::string> values_in(std::string content) {
+  const ValueFile file = ValueFile::parse(std::move(content), "v");
+  std::vector<std::string> values(file.count());
+  for (size_t i = 0; i < values.size(); ++i) values[i] = file.at(i);
+  return values;
+}
+
 }  // namespace
+
+TEST_CASE("a file of lines gives the same values however it was saved") {
+  for (const char* content : {"a b\n\tc\xE9 \n", "a b\n\tc\xE9 ", "a b\r\n\tc\xE9 \r\n", "a b\r\tc\xE9 \r",
+                              "\xEF\xBB\xBF"
+                              "a b\r\n\r\n\tc\xE9 \r\n\r\n"}) {
+    CHECK(values_in(content) == std::vector<std::string>{"a b", "\tc\xE9 "});
+  }
+  CHECK(values_in("a") == std::vector<std::string>{"a"});
+}
+
+TEST_CASE("records are taken byte for byte, also where a length looks like another kind of file") {
+  using namespace std::string_literals;
+  CHECK(values_in("\3\0\0\0\r\n\0\0\0\0\0\1\0\0\0\x1A"s) == std::vector{"\r\n\0"s, ""s, "\x1A"s});
+  CHECK(values_in("\xFF\xFE\0\0"s + std::string(0xFEFF, 'x')).size() == 1);
+  CHECK(values_in("\x1F\x8B\x08\0"s + std::string(0x088B1F, 'x')).size() == 1);
+}
+
+TEST_CASE("a file of values that cannot be used is refused with the cause") {
+  using namespace std::string_literals;
+  using doctest::Contains;
+  CHECK_THROWS_WITH(values_in(""), "v holds no values");
+  CHECK_THROWS_WITH(values_in("\r\n\n"), "v holds no values");
+  CHECK_THROWS_WITH(values_in("\1\0\0\0x\2\0\0\0y"s), Contains("the record at byte 5 is cut off"));
+  CHECK_THROWS_WITH(values_in("\1\0\0\0x\n"s), Contains("the record at byte 5 is cut off"));
+  CHECK_THROWS_WITH(values_in("\xFF\xFEx\0\n\0"s), Contains("UTF-16"));
+  CHECK_THROWS_WITH(values_in("x\0\n\0"s), Contains("UTF-16"));
+  CHECK_THROWS_WITH(values_in("\x1F\x8B\x08\0rest"s), Contains("is compressed"));
+}
+
+TEST_CASE("values and their sizes exclude each other, but a flag overrides the file") {
+  CHECK_THROWS_WITH(parsed({"--values", "v", "--value-size", "9"}), doctest::Contains("excludes"));
+  CHECK_THROWS_WITH(parsed_with_file("values = 'v'\nvalue_size = 9"), doctest::Contains("excludes"));
+  CHECK(parsed_with_file("value_size = 9", {"--values", "v"}).workload.values == "v");
+  CHECK(parsed_with_file("values = 'v'", {"--value-size", "9"}).workload.values.empty());
+  CHECK(parsed_with_file("values = 'v'").workload.values == "/proc/self/fd/v");
+  CHECK_THROWS_WITH(parsed({"--values", "-", "--trace", "-"}), doctest::Contains("standard input"));
+}
+
+TEST_CASE("noise fills exactly its size, and repeats no run of bytes within a value or between two") {
+  constexpr size_t kRun = 6;
+  Random random(1);
+  std::set<std::string> runs;
+  size_t count = 0;
+  for (const size_t size : {0, 7, 8, 31, 100, 100, 4095, 4096, 4097, 20'000}) {
+    std::string value(size + 1, '!');
+    write_noise(value.data(), size, random.next());
+    CHECK(value.back() == '!');
+    for (size_t at = 0; at + kRun <= size; ++at, ++count) runs.insert(value.substr(at, kRun));
+  }
+  CHECK(runs.size() == count);
+}
 
 TEST_CASE("the last form of a switch counts, and overrides the file") {
   CHECK(parsed({"--no-verify", "--verify"}).workload.verify);

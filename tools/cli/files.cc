@@ -30,6 +30,11 @@ std::string read_file(const std::string& path, size_t limit) {
   return content;
 }
 
+bool is_compressed(std::string_view content) {
+  return content.starts_with("\xFD\x37zXZ") || content.starts_with("\x1F\x8B\x08") ||
+         content.starts_with("\x28\xB5\x2F\xFD");
+}
+
 void write_all(int fd, std::string_view bytes, std::string_view name) {
   while (!bytes.empty()) {
     const ssize_t written = ::write(fd, bytes.data(), bytes.size());

@@ -10,6 +10,8 @@ namespace ringcache::cli {
 
 // A pipe will do, and "-" is standard input. More than `limit` bytes is a failure.
 std::string read_file(const std::string& path, size_t limit);
+// Whether a file's content begins like that of an xz, gzip or zstd file.
+bool is_compressed(std::string_view content);
 
 void write_all(int fd, std::string_view bytes, std::string_view name);
 // Writes to standard output, unbuffered.

@@ -54,6 +54,7 @@ void add_workload_options(CLI::App& app, Workload& workload) {
     std::string forms = "--" + name;
     app.add_flag_function(forms.append(",!--no-").append(name), toggle, help)->take_last()->group(group);
   }
+  app.get_option("--values")->excludes("--value-size");
 }
 
 }  // namespace
@@ -69,6 +70,8 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   cli::add_text(app, "--report", "FILE", "Write a self-contained HTML page with charts", line.report);
   cli::add_connect_options(app, line.connect);
   if (!cli::parse_arguments(app, argc, argv)) return std::nullopt;
+  if (line.workload.trace == "-" && line.workload.values == "-")
+    throw std::invalid_argument("--trace and --values cannot both be standard input");
   if (line.testbed.servers.empty())
     line.testbed.servers.push_back(client::Address::parse(client::kDefaultServer));
   return line;

@@ -29,6 +29,11 @@ Trace read_trace(const Workload& workload) {
   return Trace::parse(cli::read_file(workload.trace, 2 * kGiB), workload.trace_format, workload.trace);
 }
 
+ValueFile read_values(const Workload& workload) {
+  if (workload.values.empty()) return {};
+  return ValueFile::parse(cli::read_file(workload.values, ValueFile::kMostBytes), workload.values);
+}
+
 std::vector<Result> measure(Plan plan) {
   const std::vector<uint64_t> rates =
       plan.workload.rates.empty() ? std::vector<uint64_t>{0} : plan.workload.rates;
@@ -76,7 +81,7 @@ Summary::Preload check_preload(const Result& result) {
 ExitStatus execute(const CommandLine& line) {
   const Workload& workload = line.workload;
   const client::Dialer dialer(line.connect.with_password());
-  const Dataset dataset(workload, read_trace(workload));
+  const Dataset dataset(workload, read_trace(workload), read_values(workload));
   const Plan plan{.testbed = line.testbed,
                   .dialer = dialer,
                   .dataset = dataset,

@@ -3,9 +3,9 @@
 #include <fmt/core.h>
 
 #include <bit>
-#include <cstring>
 
 #include "client/requests.h"
+#include "load/workload/noise.h"
 #include "protocol/request.h"
 
 namespace ringcache::load {
@@ -48,14 +48,22 @@ void Conversation::write_set(const Step& step, Nanos due) {
   ++in_flight_;
   const std::string_view key = await(step, due, false);
   const uint64_t random = context_.random.next();
-  const size_t size = step.size != Step::kByWorkload ? step.size : context_.dataset.value_size(step.key);
   const int64_t expiry =
       client::expiry_for(step.ttl != Step::kByWorkload ? step.ttl : context_.workload.ttl.pick(random));
+  if (const ValueFile& values = context_.dataset.values(); !values.empty()) {
+    const size_t index = step.key % values.count();
+    const std::string_view value = values.at(index);
+    const uint32_t flags = context_.workload.verify ? ValueFile::flags_for(key, index) : 0;
+    value.copy(writer_.set(key, flags, expiry, value.size()), value.size());
+    return;
+  }
+  const size_t size = step.size != Step::kByWorkload ? step.size : context_.dataset.value_size(step.key);
   if (context_.workload.verify) {
     const Payload payload(key, size, static_cast<uint32_t>(random));
     payload.write(writer_.set(key, payload.flags(), expiry, size), size);
   } else {
-    std::memset(writer_.set(key, 0, expiry, size), 'v', size);
+    // Runs with one seed draw the same numbers, so the time keeps their values apart.
+    write_noise(writer_.set(key, 0, expiry, size), size, random + static_cast<uint64_t>(context_.now));
   }
 }
 
@@ -122,17 +130,31 @@ inline bool Conversation::begin_value(const Reply& reply) {
   value_size_ = reply.value_size;
   value_read_ = 0;
   value_left_ = value_size_ + (protocol_ == Protocol::kBinary ? 0 : 2);
-  if (context_.workload.verify) {
-    payload_ = Payload(oldest_key(), value_size_, reply.flags);
-    value_wrong_ = payload_.flags() != reply.flags;
-  }
+  if (context_.workload.verify) value_wrong_ = !expect_value(reply.flags);
   return true;
+}
+
+// Works out the bytes that the value being read should have. False if no value has its size and these flags.
+bool Conversation::expect_value(uint32_t flags) {
+  const ValueFile& values = context_.dataset.values();
+  if (values.empty()) {
+    payload_ = Payload(oldest_key(), value_size_, flags);
+    return payload_.flags() == flags;
+  }
+  const std::optional<std::string_view> promised = values.promised_by(oldest_key(), flags);
+  real_value_ = promised.value_or("");
+  return promised && real_value_.size() == value_size_;
+}
+
+// Whether these are the next bytes of the value that `expect_value` has accepted.
+bool Conversation::is_expected(std::string_view piece) const {
+  if (context_.dataset.values().empty()) return payload_.matches(value_read_, piece);
+  return real_value_.substr(value_read_).starts_with(piece);
 }
 
 inline bool Conversation::read_value(std::string_view& bytes) {
   const size_t data_size = std::min(bytes.size(), value_size_ - value_read_);
-  if (context_.workload.verify && !payload_.matches(value_read_, bytes.substr(0, data_size)))
-    value_wrong_ = true;
+  if (context_.workload.verify && !value_wrong_) value_wrong_ = !is_expected(bytes.substr(0, data_size));
   value_read_ += data_size;
   size_t used = data_size;
   size_t left = value_left_ - data_size;

@@ -63,6 +63,8 @@ class Conversation {
   bool read_value(std::string_view& bytes);
   bool handle(const Reply& reply);
   bool begin_value(const Reply& reply);
+  bool expect_value(uint32_t flags);
+  bool is_expected(std::string_view piece) const;
   void refused(const Reply& reply);
   void missed();
   void pop();
@@ -91,7 +93,8 @@ class Conversation {
   size_t value_read_ = 0;
   size_t value_left_ = 0;  // with the line end, if the protocol has one
   bool value_wrong_ = false;
-  Payload payload_;
+  Payload payload_;              // what it should be, if values are made up
+  std::string_view real_value_;  // and if they are not
 };
 
 }  // namespace ringcache::load

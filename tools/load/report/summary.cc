@@ -86,8 +86,9 @@ Table sweep_figures(const std::vector<Result>& results, bool with_server_cpu) {
 }
 
 std::string data_text(const Workload& workload) {
-  const std::string values =
-      fmt::format("value size {}, TTL {}", workload.value_size.text(), workload.ttl.text());
+  const std::string source =
+      workload.values.empty() ? "value size " + workload.value_size.text() : "values from " + workload.values;
+  const std::string values = fmt::format("{}, TTL {}", source, workload.ttl.text());
   if (!workload.trace.empty()) return fmt::format("the trace {}, {}", workload.trace, values);
   return fmt::format("{} of {} bytes, {}, {}", counted(workload.keys, "key"), workload.key_size,
                      workload.zipf > 0 ? fmt::format("Zipf {}", workload.zipf) : "uniform", values);

@@ -23,8 +23,9 @@ constexpr auto kDigitPairs = [] {
 
 }  // namespace
 
-Dataset::Dataset(const Workload& workload, Trace trace)
+Dataset::Dataset(const Workload& workload, Trace trace, ValueFile values)
     : trace_(std::move(trace)),
+      values_(std::move(values)),
       key_count_(trace_.steps.empty() ? workload.keys : 0),
       popularity_(workload.zipf > 0 ? Distribution::zipf(workload.keys, workload.zipf)
                                     : Distribution::uniform(0, workload.keys - 1)),
@@ -36,6 +37,7 @@ Dataset::Dataset(const Workload& workload, Trace trace)
     key_count_ = std::max(key_count_, step.key + 1);
     if (step.size != Step::kByWorkload) largest_value_ = std::max<uint64_t>(largest_value_, step.size);
   }
+  if (!values_.empty()) largest_value_ = values_.largest();
   for (const std::string& name : trace_.names) longest_key_ = std::max(longest_key_, name.size());
   if (!trace_.names.empty()) return;
 

@@ -14,16 +14,19 @@ constexpr size_t kWord = sizeof(uint64_t);
 
 }  // namespace
 
-Payload::Payload(std::string_view key, size_t size, uint32_t stamp) {
-  stamp &= 0xffff;
-  seed_ = mix(size << 16 | stamp);
+uint64_t hash_of_key(std::string_view key, uint64_t seed) {
   for (size_t at = 0; at < key.size(); at += kWord) {
     uint64_t part = 0;
     std::memcpy(&part, key.data() + at, std::min(kWord, key.size() - at));
-    seed_ = mix(seed_ + le64toh(part));
+    seed = mix(seed + le64toh(part));
   }
-  // The top bit stays clear: some proxies and clients keep flags in a signed integer.
-  flags_ = 1U << 30 | static_cast<uint32_t>(seed_ >> 50) << 16 | stamp;
+  return seed;
+}
+
+Payload::Payload(std::string_view key, size_t size, uint32_t stamp) {
+  stamp &= 0xffff;
+  seed_ = hash_of_key(key, mix(size << 16 | stamp));
+  flags_ = kVerifiedFlag | static_cast<uint32_t>(seed_ >> 50) << 16 | stamp;
 }
 
 uint64_t Payload::word(size_t index) const { return htole64(mix(seed_ + (index + 1) * kGoldenRatio)); }

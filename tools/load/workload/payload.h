@@ -5,7 +5,14 @@
 
 namespace ringcache::load {
 
-// The value that --verify writes. Its bytes follow from the key, the size and a stamp that differs from set
+// The highest bit in the flags of every item that --verify writes. The one above it stays clear, since some
+// proxies and clients keep flags in a signed integer.
+inline constexpr uint32_t kVerifiedFlag = 1U << 30;
+
+// The same on every machine.
+uint64_t hash_of_key(std::string_view key, uint64_t seed);
+
+// The value that --verify makes up. Its bytes follow from the key, the size and a stamp that differs from set
 // to set and travels in the item's flags. So any reader can check it, with no record of what was written,
 // and another key's value, a cut one or a blend of two all fail.
 class Payload {

@@ -7,7 +7,7 @@ namespace ringcache::load {
 inline constexpr uint64_t kGoldenRatio = 0x9e3779b97f4a7c15;
 
 // SplitMix64's finaliser: every bit of the input stirs every bit of the result.
-inline uint64_t mix(uint64_t x) {
+constexpr uint64_t mix(uint64_t x) {
   x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9;
   x = (x ^ x >> 27) * 0x94d049bb133111eb;
   return x ^ x >> 31;

@@ -10,6 +10,7 @@
 #include "base/bytes.h"
 #include "base/decimal.h"
 #include "base/utf8.h"
+#include "cli/files.h"
 #include "client/connection.h"
 #include "client/requests.h"
 
@@ -95,10 +96,8 @@ Trace parse_be32(std::string_view content, std::string_view source) {
 
 Trace Trace::parse(std::string content, TraceFormat format, std::string_view source) {
   // As be32 keys, a packed file would replay as noise with no sign of trouble.
-  for (const std::string_view magic : {"\xFD\x37zXZ", "\x1F\x8B\x08", "\x28\xB5\x2F\xFD"}) {
-    if (content.starts_with(magic)) {
-      throw std::invalid_argument(fmt::format("{} is compressed: unpack it into --trace -", source));
-    }
+  if (cli::is_compressed(content)) {
+    throw std::invalid_argument(fmt::format("{} is compressed: unpack it into --trace -", source));
   }
   Trace trace = format == TraceFormat::kBe32 ? parse_be32(content, source)
                                              : parse_text(trace_text(std::move(content), source), source);

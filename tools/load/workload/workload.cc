@@ -53,6 +53,12 @@ void set_key_prefix(Workload& workload, Text text) {
 void set_value_size(Workload& workload, Text text) {
   workload.value_size = Distribution::parse(text, cli::parse_size);
   expect(workload.value_size.highest() <= client::kLargestValue, "sizes up to 1GiB", text);
+  workload.values.clear();  // so that the flag overrides a workload file's `values`
+}
+
+void set_values(Workload& workload, Text text) {
+  expect(!text.empty(), "a file's path", text);
+  workload.values = text;
 }
 
 void set_trace(Workload& workload, Text text) {
@@ -99,6 +105,7 @@ constexpr WorkloadOption kOptions[] = {
     {"zipf", "EXPONENT", "Skew of the keys, such as 0.99 (0: uniform)",
      [](Workload& w, Text t) { w.zipf = number_up_to(t, 10); }},
     {"value-size", "SIZES", "100, 10..4k, log:10..1MB, or a mix: 100@9,4k@1 (100)", set_value_size},
+    {"values", "FILE", "Store its lines or length-prefixed records, not random bytes", set_values},
     {"ttl", "TIMES", "30s, 1m..1h, or a mix: 10s@1,1d@3 (0: no expiry)",
      [](Workload& w, Text t) { w.ttl = Distribution::parse(t, cli::parse_seconds); }},
     {"set-ratio", "RATIO", "Share of requests that are sets (0.1)",

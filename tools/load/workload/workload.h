@@ -33,6 +33,7 @@ struct Workload {
   std::string key_prefix = "load:";
   double zipf = 0;  // the exponent; 0: uniform
   Distribution value_size = Distribution::parse("100", cli::parse_size);
+  std::string values;  // the path of real values, which take the place of `value_size`
   Distribution ttl = Distribution::parse("0", cli::parse_seconds);
   double set_ratio = 0.1;
   bool set_on_miss = false;

@@ -68,9 +68,14 @@ void read_workload_file(const std::string& path, Workload& workload) {
           fmt::format("{}:{}: {}: {}", path, key.source().begin.line, key.str(), error.what()));
     }
   }
-  // A trace is found beside the file that names it.
-  if (!workload.trace.empty() && workload.trace != "-" && !workload.trace.starts_with('/')) {
-    workload.trace.insert(0, path.substr(0, path.rfind('/') + 1));
+  if (table.contains("values") && table.contains("value_size")) {
+    throw std::invalid_argument(fmt::format("{}: value_size excludes values", path));
+  }
+  // A trace and values are found beside the file that names them.
+  for (std::string* named : {&workload.trace, &workload.values}) {
+    if (!named->empty() && *named != "-" && !named->starts_with('/')) {
+      named->insert(0, path.substr(0, path.rfind('/') + 1));
+    }
   }
 }
 
