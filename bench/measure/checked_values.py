@@ -1,34 +1,23 @@
 """Values that follow from their keys, so that every byte of a reply can be checked."""
-import random
-import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from .cli import BenchError
-from .wire import Client, batches
+from .wire import Client, batches, noise, set_request
 
-STARTS = 1 << 20
 BATCH_BYTES = 100_000
 
 
 class Values:
-    """Values of one size. They are noise, so that no device can compress them."""
+    """Noise of one size, or else the values that `of` gives for their keys, with `size` as their mean."""
 
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._noise = random.Random(1).randbytes(STARTS + size)
-        self._batch = max(1, BATCH_BYTES // size)
+    def __init__(self, size: int, of: Callable[[bytes], bytes] | None = None) -> None:
+        self._of = of or (lambda key: noise(key, size))
+        self._batch = max(1, BATCH_BYTES // max(size, 200))
 
-    def _of(self, key: bytes) -> bytes:
-        start = zlib.crc32(key) % STARTS
-        return key + self._noise[start:start + self._size - len(key)]
-
-    def store(self, client: Client, names: Iterable[bytes]) -> int:
+    def store(self, client: Client, names: Iterable[bytes], ttl: int = 0) -> int:
         """Returns how many were refused."""
-        refused = 0
-        for batch in batches(names, self._batch):
-            request = b"".join(b"set %b 0 0 %d\r\n%b\r\n" % (key, self._size, self._of(key)) for key in batch)
-            refused += len(batch) - client.ask(request, count=len(batch)).count(b"STORED")
-        return refused
+        return sum(client.send_sets([set_request(key, self._of(key), ttl) for key in batch])
+                   for batch in batches(names, self._batch))
 
     def count_served(self, client: Client, names: Iterable[bytes]) -> int:
         """A wrong value ends the measurement."""
@@ -36,7 +25,10 @@ class Values:
         for batch in batches(names, self._batch):
             reply, at = client.fetch(batch), 0
             for key in batch:
-                item = b"VALUE %b 0 %d\r\n%b\r\n" % (key, self._size, self._of(key))
+                if not reply.startswith(b"VALUE %b " % key, at):
+                    continue
+                value = self._of(key)
+                item = b"VALUE %b 0 %d\r\n%b\r\n" % (key, len(value), value)
                 if reply.startswith(item, at):
                     served, at = served + 1, at + len(item)
             if reply[at:] != b"END\r\n":

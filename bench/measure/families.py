@@ -11,10 +11,11 @@ from typing import Protocol
 
 from .cli import BenchError, print_table, progress
 from .servers import MIB, Program, running
-from .wire import Client, batches, keys
+from .wire import Client, batches, keys, noise
 
 ITEM_OVERHEAD = 70  # a key and a header, roughly
 BATCH_BYTES = 100_000
+LONGEST_COUNTER = 20
 ABSENT = (b"END", b"EN", b"NF", b"NS", b"NOT_FOUND", b"NOT_STORED")
 
 
@@ -29,8 +30,9 @@ def _exchange(client: Client, requests: Iterable[bytes], size: int) -> list[byte
 
 
 def _request(template: str, key: bytes, size: int, token: bytes = b"") -> bytes:
-    """Values are all ones, so that a short one is a counter."""
-    fields = {b"key": key, b"size": size, b"value": b"1" * size, b"token": token}
+    """A short value is all ones, so that it is a counter."""
+    value = b"1" * size if size <= LONGEST_COUNTER else noise(key, size)
+    fields = {b"key": key, b"size": size, b"value": value, b"token": token}
     return template.encode() % fields + b"\r\n"
 
 
@@ -95,8 +97,7 @@ class LookAside:
             lines = self._client.ask(b"".join(b"mg page:%d\r\n" % rank for rank in ranks), count=len(ranks))
             missed = {rank: self._sizes[rank % len(self._sizes)]
                       for rank, line in zip(ranks, lines.splitlines()) if line == b"EN"}
-            stores = (b"set page:%d 0 0 %d\r\n%b\r\n" % (rank, size, b"v" * size)
-                      for rank, size in missed.items())
+            stores = (_request(SET, b"page:%d" % rank, size) for rank, size in missed.items())
             self._client.ask(b"".join(stores) + b"mn\r\n", b"MN\r\n")
             self._owed -= sum(missed.values()) + len(missed) * ITEM_OVERHEAD
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from .cli import BenchError, print_table, progress
 from .servers import MIB, Program, running
-from .wire import set_request
+from .wire import noise, set_request
 
 TRACE_HELP = "a run of big-endian 32-bit keys, plain or .xz"
 MOST_REQUESTS = 500_000
@@ -73,7 +73,7 @@ class Trace:
                 refused += bool(refill) and not reply.startswith(b"STORED")
                 refill = b""
                 if b"VALUE " not in reply:
-                    refill = set_request(key, sizes[number])
+                    refill = set_request(key, noise(key, sizes[number]))
                     misses += 1
                     missed_bytes += sizes[number]
             peak_bytes = server.resident_bytes(peak=True)

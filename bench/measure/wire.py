@@ -1,6 +1,8 @@
 """A text-protocol client that works in batches, so that Python keeps up with a server."""
 import itertools
+import random
 import socket
+import zlib
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
@@ -8,6 +10,8 @@ from .cli import BenchError
 
 T = TypeVar("T")
 TIMEOUT_SECONDS = 60
+# Made at the start, so that no measurement includes the time that it takes.
+NOISE = random.Random(1).randbytes(32 << 20).translate(bytes.maketrans(b"\rNV", b"\0nv"))
 
 
 def batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
@@ -22,12 +26,22 @@ def keys(prefix: bytes, count: int) -> Iterator[bytes]:
     return (pattern % number for number in range(count))
 
 
-def set_request(key: bytes, size: int, ttl: int = 0) -> bytes:
-    return b"set %b 0 %d %d\r\n%b\r\n" % (key, ttl, size, b"v" * size)
+def noise(key: bytes, size: int) -> bytes:
+    """A value that follows from its key, and that takes its full size in any server or device.
+
+    It is cut from far more random bytes than a dictionary could learn. It has no CR, N or V, so no part of
+    it looks like the end of a line, or like END, MN or VALUE.
+    """
+    start = zlib.crc32(key) % (len(NOISE) - size)
+    return NOISE[start:start + size]
+
+
+def set_request(key: bytes, value: bytes, ttl: int = 0) -> bytes:
+    return b"set %b 0 %d %d\r\n%b\r\n" % (key, ttl, len(value), value)
 
 
 class Client:
-    """Its values are all v's, so replies can be counted without being parsed."""
+    """Its values are noise, so replies can be counted without being parsed."""
 
     def __init__(self, port: int) -> None:
         self._socket = socket.create_connection(("127.0.0.1", port), TIMEOUT_SECONDS)
@@ -52,12 +66,14 @@ class Client:
 
     def store(self, names: Iterable[bytes], size: int, ttl: int = 0) -> int:
         """Stores a value under each key, and returns how many were refused."""
-        tail = set_request(b"", size, ttl).removeprefix(b"set ")
         refused = 0
         for batch in batches(names, max(1, 100_000 // (size + 40))):
-            reply = self.ask(b"set " + (tail + b"set ").join(batch) + tail, count=len(batch))
-            refused += len(batch) - reply.count(b"STORED")
+            refused += self.send_sets([set_request(key, noise(key, size), ttl) for key in batch])
         return refused
+
+    def send_sets(self, requests: list[bytes]) -> int:
+        """Returns how many were refused."""
+        return len(requests) - self.ask(b"".join(requests), count=len(requests)).count(b"STORED")
 
     def fetch(self, names: list[bytes]) -> bytes:
         return self.ask(b"get " + b" ".join(names) + b"\r\n", b"END\r\n")
