@@ -67,6 +67,14 @@ class Program:
         return replace(self, command=(path, "-I", f"{megabytes}m", *flags))
 
 
+def parse_programs(texts: Iterable[str]) -> list[Program]:
+    """For tables that tell their servers apart by name."""
+    programs = [Program.parse(text) for text in texts]
+    if len({program.name for program in programs}) < len(programs):
+        raise BenchError("two servers have one name: write NAME=COMMAND")
+    return programs
+
+
 @dataclass(frozen=True)
 class Server:
     """A running server."""
@@ -91,6 +99,15 @@ class Server:
     def cpu_seconds(self) -> float:
         """Of all its threads. The clock's number is what clock_getcpuclockid(3) computes."""
         return time.clock_gettime(~self.pid << 3 | 2)
+
+    def thread_cpu_seconds(self, prefix: str) -> float:
+        """Of the living threads whose names start with `prefix`."""
+        nanoseconds = 0
+        for thread in Path(f"/proc/{self.pid}/task").iterdir():
+            with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+                if (thread / "comm").read_text().startswith(prefix):
+                    nanoseconds += int((thread / "schedstat").read_text().split()[0])
+        return nanoseconds / 1e9
 
     def device_bytes(self, direction: str) -> int:
         """What it has made block devices "read" or "write". A page counts as written when it turns dirty."""
