@@ -31,3 +31,14 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     lines = ["| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |" for row in (header, *rows)]
     lines.insert(1, "|" + "---|" * len(header))
     print(f"### {title}\n", *lines, "", sep="\n", flush=True)
+
+
+def compared(figures: Sequence[float], form: str) -> list[str]:
+    """Cells with each server's figure, and then with the first over each of the others."""
+    return [*(format(figure, form) for figure in figures),
+            *(f"{figures[0] / peer:.2f}" if peer else "–" for peer in figures[1:])]
+
+
+def columns(names: Sequence[str]) -> list[str]:
+    """The headings of such cells."""
+    return [*names, *(f"{names[0]} over {peer}" for peer in names[1:])]

@@ -1,12 +1,16 @@
 """Real data from Debian's archive, through the apt of this machine. It needs no privileges."""
 import contextlib
 import functools
+import os
 import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from .cli import BenchError
+
+# What is made from the data is kept here from one run to the next.
+CACHE_FOLDER = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ringcache"
 
 Package = dict[str, str]  # the fields of one entry in the index, by their names in lower case with _ for -
 

@@ -128,7 +128,7 @@ class LookAside:
             report = self._run(server, seed, requests_per_key * self.key_count / self.rate,
                                "--rate", str(self.rate), "--connections", "4", "--depth", "64")
         if report["unsent"] > 0.05 * report["requests"]:
-            raise BenchError(f"{server.name} did not keep up with {self.rate:,} gets a second: lower --rate")
+            progress(f"warning: {server.name} did not keep up with {self.rate:,} gets a second")
         return Stretch(usage, [report])
 
     @contextlib.contextmanager

@@ -11,7 +11,7 @@ from pathlib import Path
 from . import debian
 from .cli import BenchError, progress
 
-DEFAULT_FOLDER = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ringcache/values"
+DEFAULT_FOLDER = debian.CACHE_FOLDER / "values"
 LENGTH_BYTES = 4
 NUMBER_FIELDS = {"size", "installed_size"}
 LIST_FIELDS = {"depends", "pre_depends", "recommends", "suggests", "enhances", "provides", "replaces",
