@@ -2,6 +2,7 @@
 import contextlib
 import ctypes
 import functools
+import hashlib
 import itertools
 import os
 import re
@@ -11,7 +12,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from clients import TIMEOUT, BinaryClient, TextClient, dial
+from clients import TIMEOUT, BinaryClient, TextClient, dial, to_bytes
 
 MIB = 1 << 20
 ROOT = Path(__file__).resolve().parents[2]
@@ -22,6 +23,14 @@ RINGCACHE_CTL = BUILD / "tools/ringcache-ctl"
 SANITIZER = os.environ.get("RINGCACHE_SANITIZER", "")  # "address", "thread" or ""
 
 SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|SUMMARY|FATAL): \w+Sanitizer|: runtime error: ")
+
+
+def noise(key, size):
+    """A value that follows from its key, and does not compress, alone or beside those of other keys.
+
+    A test that counts on a full cache, on evictions or on moves to flash needs such values.
+    """
+    return hashlib.shake_128(to_bytes(key)).digest(size)
 
 
 def wait_until(condition, what="the condition", timeout=TIMEOUT):

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from cache_model import ModelClient
-from harness import RINGCACHE_CTL, run, wait_until
+from harness import RINGCACHE_CTL, noise, run, wait_until
 from tool_helpers import address_of
 
 # The default of 2 s would turn a stall of a loaded machine into a miss.
@@ -26,7 +26,7 @@ def hurried(old):
 
 
 def fill(server, prefix="key:", count=2000, size=20):
-    items = {f"{prefix}{n}": (b"%d" % n).ljust(size) for n in range(count)}
+    items = {f"{prefix}{n}": noise(f"{prefix}{n}", size) for n in range(count)}
     with server.connect() as client:
         assert client.set_many(items.items()) == []
     return items

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from clients import Op, counter_extras, storage_request
-from harness import wait_until
+from harness import noise, wait_until
 
 pytestmark = pytest.mark.concurrent
 
@@ -20,7 +20,7 @@ def churn(client, done):
     for turn in itertools.count():
         size = (60, 3000, 400, 40_000, 200_000)[turn // 4 % 5]
         count = min(1500, 1_500_000 // size)
-        assert client.set_many((f"cold:{turn}:{n}", b"c" * size) for n in range(count)) == []
+        assert client.set_many((f"cold:{turn}:{n}", noise((turn, n), size)) for n in range(count)) == []
         if turn % 3 == 0:
             assert client.command(f"cache_memlimit {(8, 16, 12)[turn // 3 % 3]}") == b"OK"
         if done.is_set():

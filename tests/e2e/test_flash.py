@@ -8,27 +8,20 @@ import shutil
 import signal
 import stat
 import tempfile
-import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from clients import Item, Op, Status, counter_extras, storage_extras, storage_request
-from harness import MIB, RINGCACHED, preloading, run, wait_until
+from harness import MIB, RINGCACHED, noise, preloading, run, wait_until
 from test_udp import UdpClient
 
-NOISE = random.Random(1).randbytes(3 * MIB)
 SIZES = [600, 40_000, MIB - 200]  # in one chunk, chained, and close to -I
 PADDED = b"41".ljust(600)
 
 
-def value_of(key, size):
-    start = zlib.crc32(key.encode()) % MIB
-    return key.encode() + NOISE[start:start + size - len(key)]
-
-
 def values(prefix, count, size):
-    return {f"{prefix}{number}": value_of(f"{prefix}{number}", size) for number in range(count)}
+    return {f"{prefix}{number}": noise(f"{prefix}{number}", size) for number in range(count)}
 
 
 def served(client, stored):
@@ -50,7 +43,7 @@ def on_flash(server, names, size):
     """A client, and the items by name, which have flags 7 and an hour to live. The item n is a number."""
     client, items = server.connect(), {}
     for name in names.split():
-        client.set(name, PADDED if name == "n" else value_of(name, size), flags=7, ttl=3600)
+        client.set(name, PADDED if name == "n" else noise(name, size), flags=7, ttl=3600)
         items[name], = client.items(f"gets {name}")
     move_all(client)
     return client, items
@@ -194,7 +187,7 @@ def test_overwritten_values_are_compacted_away_without_loss(start):
         # Some keys of each turn are never written again, so no region empties by itself.
         keys = [f"k{number}" for number in rng.sample(range(700), 350)]
         keys[::10] = [f"lasting{turn}.{number}" for number in range(35)]
-        changed = {key: value_of(f"{key}.{turn}", 20_000) for key in keys}
+        changed = {key: noise(f"{key}.{turn}", 20_000) for key in keys}
         assert client.set_many(changed.items()) == []
         stored.update(changed)
     assert served(client, stored) == set(stored)
@@ -246,7 +239,7 @@ def test_workers_read_what_was_last_written_while_regions_are_reclaimed(start):
     def work(number):
         client, rng, stored = server.connect(), random.Random(number), {}
         for turn in range(30):
-            batch = {f"{number}:{key}": value_of(f"{number}:{key}.{turn}", rng.choice([700, 9000, 50_000]))
+            batch = {f"{number}:{key}": noise(f"{number}:{key}.{turn}", rng.choice([700, 9000, 50_000]))
                      for key in rng.sample(range(250), 25)}
             assert client.set_many(batch.items()) == []
             stored.update(batch)
@@ -305,7 +298,7 @@ def refusal(*flags, **options):
     return started.stderr
 
 
-@pytest.mark.parametrize("contents", [b"memory_limit = 64\n", NOISE[:MIB]], ids=["text", "noise"])
+@pytest.mark.parametrize("contents", [b"memory_limit = 64\n", noise("file", MIB)], ids=["text", "noise"])
 def test_a_foreign_file_is_refused_and_no_file_is_touched(path, tmp_path, contents):
     path.write_bytes(contents)
     path.chmod(0o644)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import MIB, ROOT
+from harness import MIB, ROOT, noise
 from test_snapshot import brake, kill_while_loading  # noqa: F401
 
 FIXTURES = ROOT / "tests/snapshot"
@@ -97,7 +97,7 @@ def test_the_tier_survives_without_being_copied(cache, files):
     cache.files = [(cache.flash, 64), (cache.second, 32)][:files]
     server = cache.start()
     client = server.connect()
-    marked = {f"marked:{n}": b"m" * 5000 for n in range(200)}
+    marked = {f"marked:{n}": noise(f"marked:{n}", 5000) for n in range(200)}
     cas = {key: client.meta(f"ms {key} 5000 F77 T5000 c", value).flags["c"] for key, value in marked.items()}
     assert client.set_many(ITEMS.items()) == []
     count = server.stats()["curr_items"]
@@ -131,20 +131,17 @@ def test_a_resumed_tier_is_written_on_and_reclaimed(saved):
 
 
 def test_a_memory_full_of_stubs_comes_back_whole(cache):
-    def value(key):
-        return (key * 60)[:600].encode()
-
     cache.files = [(cache.flash, 256)]
     keys = [f"key:{n:08}" for n in range(100_000)]
     server = cache.start("-m", 4)
-    assert server.connect().set_many((key, value(key)) for key in keys) == []
+    assert server.connect().set_many((key, noise(key, 600)) for key in keys) == []
     server.stop()
     _, _, values, stubs = read_snapshot(cache.snapshot)
     assert 5 * len(values) < len(stubs) < len(keys) - len(values)
     server = cache.start("-m", 4)
     assert f"loaded {len(values) + len(stubs)} items" in server.log() and "left out" not in server.log()
     sample = list(stubs)[::50]
-    assert server.connect().get_many(sample) == {key: value(key) for key in sample}
+    assert server.connect().get_many(sample) == {key: noise(key, 600) for key in sample}
 
 
 @pytest.mark.parametrize("flags", [("-I", "2m"), ("-I", "200k"), ("-t", 1, "-m", 16)])

@@ -3,10 +3,10 @@ import re
 
 import pytest
 
-from harness import MIB, RINGCACHE_CTL, run, wait_until
+from harness import MIB, RINGCACHE_CTL, noise, run, wait_until
 from tool_helpers import address_of
 
-VALUE = bytes(range(250)) * 400
+SIZE = 100_000
 KEYS = [f"k{n}" for n in range(40)]
 
 
@@ -26,7 +26,7 @@ def move_to_flash(client, count):
 
 
 def fill(client):
-    assert client.set_many((key, VALUE) for key in KEYS) == []
+    assert client.set_many((key, noise(key, SIZE)) for key in KEYS) == []
     move_to_flash(client, len(KEYS))
 
 
@@ -47,10 +47,10 @@ def test_stats_count_what_moved_and_was_read(client):
     stats = client.stats()
     assert stats["flash_state"] == "working" and stats["flash_daily_write_limit_bytes"] == 10 << 30
     assert stats["get_extstore"] == stats["extstore_objects_written"] == stats["curr_items"] == len(KEYS)
-    assert stats["extstore_bytes_used"] == sum(len(key) + len(VALUE) for key in KEYS)
+    assert stats["extstore_bytes_used"] == sum(len(key) + SIZE for key in KEYS)
     assert stats["bytes"] < 100 * len(KEYS) and float(stats["extstore_memory_pressure"]) < 10
     whole_reads = stats["extstore_objects_read"] - 1  # one value ends in the write buffer
-    assert stats["extstore_bytes_read"] >= whole_reads * len(VALUE) > 0
+    assert stats["extstore_bytes_read"] >= whole_reads * SIZE > 0
     assert 0 < stats["flash_read_p50_us"] <= stats["flash_read_p99_us"]
     assert len("".join(f"STAT {name} {value}\r\n" for name, value in stats.items())) < 4096  # for collectd
 
@@ -69,8 +69,8 @@ def test_stats_count_what_moved_and_was_read(client):
 def test_the_command_changes_the_settings_in_force(client):
     for line in ("item_size 5000", "recache_rate 1", "max_frag 0.5"):
         assert client.command(f"extstore {line}") == b"OK"
-    client.set("small", b"v" * 4000)
-    client.set("large", b"v" * 6000)
+    client.set("small", noise("small", 4000))
+    client.set("large", noise("large", 6000))
     move_to_flash(client, 1)
     assert client.command("extstore item_age 3600") == b"OK"
     settings = client.stats("settings")
@@ -82,7 +82,7 @@ def test_the_command_changes_the_settings_in_force(client):
 
 def test_a_spent_budget_is_a_state(start_with_flash):
     client = start_with_flash("-m", "16", "--flash-daily-writes", "16MiB").connect()
-    assert client.set_many((f"k{n}", VALUE) for n in range(300)) == []
+    assert client.set_many((f"k{n}", noise(n, SIZE)) for n in range(300)) == []
     wait_until(lambda: client.stats()["flash_state"] == "over_budget", "the budget to run out")
     assert client.stats()["flash_written_last_day_bytes"] >= 2 * MIB
 
@@ -92,10 +92,10 @@ def test_listings_count_the_value_without_reading_it(server, client):
         client.send(b"me k1\r\nlru_crawler metadump all\r\n")
         return re.findall(rb"(?:ME |key=)k1 .* size=(\d+)", b"".join(iter(client.raw_line, b"END\r\n")))
 
-    client.set("k1", VALUE)
+    client.set("k1", noise("k1", SIZE))
     in_memory = sizes()
     fill(client)
-    assert sizes() == in_memory and [int(size) > len(VALUE) for size in in_memory] == [True, True]
+    assert sizes() == in_memory and [int(size) > SIZE for size in in_memory] == [True, True]
     band = int(re.search(rb"cls=(\d+)", client.command("me k1"))[1])
     assert b"ITEM k1 [100000 b; 0 s]" in client.lines(f"stats cachedump {band} 0")
 
@@ -112,21 +112,21 @@ def test_watch_shows_evictions_from_flash(start_with_flash):
     server = start_with_flash("-m", "16")
     watcher, client = server.connect(), server.connect()
     assert watcher.command("watch evictions") == b"OK"
-    assert client.set_many((f"k{n}", VALUE) for n in range(1000)) == []
+    assert client.set_many((f"k{n}", noise(n, SIZE)) for n in range(1000)) == []
     assert client.stats()["extstore_objects_evicted"] > 0
     assert re.search(rb"type=eviction key=k\d+ .* clsid=1 size=100000\n", watcher.raw_line())
 
 
 def test_copy_takes_items_on_flash_with_flags_and_expiry(server, client, start_server):
     for n, key in enumerate(KEYS):
-        client.set(key, VALUE[n:], flags=n, ttl=n * 1000)
+        client.set(key, noise(key, SIZE - n), flags=n, ttl=n * 1000)
     move_to_flash(client, len(KEYS))
     destination = start_server()
     done = run(RINGCACHE_CTL, "copy", address_of(server), address_of(destination))
     assert (done.returncode, done.stderr) == (0, "")
     copied = destination.connect()
     for n, key in enumerate(KEYS):
-        assert copied.get(key) == VALUE[n:]
+        assert copied.get(key) == noise(key, SIZE - n)
         flags, ttl = map(int, re.fullmatch(rb"HD f(\d+) t(-?\d+)", copied.command(f"mg {key} f t")).groups())
         assert flags == n and (n * 1000 - 500 < ttl <= n * 1000 + 1 if n else ttl == -1)
 

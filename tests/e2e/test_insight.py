@@ -4,13 +4,12 @@ import signal
 import urllib.request
 
 import pytest
-from harness import free_port, wait_until
+from harness import free_port, noise, wait_until
 
 
 def store(client, keys, size, exptime=0):
-    value = b"x" * size
     for start in range(0, len(keys), 2000):
-        client.send(b"".join(b"set %s 0 %d %d noreply\r\n%s\r\n" % (key, exptime, size, value)
+        client.send(b"".join(b"set %s 0 %d %d noreply\r\n%s\r\n" % (key, exptime, size, noise(key, size))
                              for key in keys[start:start + 2000]))
     client.command("mn")
 

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from harness import MIB, SANITIZER, wait_until
+from harness import MIB, SANITIZER, noise, wait_until
 
 OVERHEAD = 12 * MIB
 NO_MEMORY = b"SERVER_ERROR out of memory storing object"
@@ -16,8 +16,7 @@ def keys(prefix, count):
 
 
 def store(client, names, size, ttl=0):
-    value = b"v" * size
-    assert client.set_many(((name, value) for name in names), ttl) == []
+    assert client.set_many(((name, noise(name, size)) for name in names), ttl) == []
 
 
 def fill(client, megabytes, size=100):
@@ -51,7 +50,7 @@ def test_no_set_is_refused_and_the_limit_holds(start_server, flags):
     fill(client, megabytes, size=300)
     stored = 0
     while stored < 8 * megabytes * MIB:
-        key, value = f"k{stored}", b"v" * int(10 ** rng.uniform(1, 6))
+        key, value = f"k{stored}", noise(stored, int(10 ** rng.uniform(1, 6)))
         client.set(key, value)
         assert client.meta(f"mg {key} s u").flags == {"s": str(len(value))}
         stored += len(value)
@@ -72,7 +71,7 @@ def test_the_index_of_tiny_items_counts_against_the_limit(start_server):
 
 def test_without_eviction_a_full_cache_refuses_and_loses_nothing(start_server):
     client = start_server("-m", "8", "-M").connect()
-    items = {key: key.encode().ljust(1000) for key in keys("k", 10_000)}
+    items = {key: noise(key, 1000) for key in keys("k", 10_000)}
     refusals = client.set_many(items.items())
     assert set(refusals) == {NO_MEMORY}
     assert client.store("set", "large", b"v" * 1_000_000) == NO_MEMORY
@@ -91,7 +90,7 @@ def test_without_eviction_a_full_cache_refuses_and_loses_nothing(start_server):
 def test_a_set_that_is_refused_for_memory_takes_the_old_value_with_it(start_server, size):
     client = start_server("-m", "8", "-M").connect()
     client.set_many([("text", b"old"), ("meta", b"old"), ("kept", b"old")])
-    assert NO_MEMORY in client.set_many((key, b"v" * 1000) for key in keys("k", 10_000))
+    assert NO_MEMORY in client.set_many((key, noise(key, 1000)) for key in keys("k", 10_000))
     assert client.store("set", "text", b"v" * size) == NO_MEMORY
     assert client.meta(f"ms meta {size} MR", b"v" * size).code == NO_MEMORY.decode()
     assert client.store("replace", "kept", b"v" * size) == NO_MEMORY
@@ -166,7 +165,7 @@ def test_cache_memlimit_grows_and_shrinks_the_cache(start_server):
     wait_until(lambda: client.stats()["bytes"] <= 16 * MIB, "the cache to shrink")
     wait_until(lambda: SANITIZER or server.resident_bytes() <= 16 * MIB + OVERHEAD, "memory to be given back")
     held = client.get_many(names)
-    assert len(held) > 2000 and set(held.values()) == {b"v" * 5000}
+    assert len(held) > 2000 and all(value == noise(key, 5000) for key, value in held.items())
     client.set("large", b"v" * 1_000_000)
 
 

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from clients import TIMEOUT, Connection, dial
-from harness import MIB, free_port, run, wait_until
+from harness import MIB, free_port, noise, run, wait_until
 from metrics_helpers import fetch, samples
 
 LATENCY = "ringcache_flash_read_duration_seconds"
@@ -47,7 +47,7 @@ def test_metrics_count_what_clients_did(client, port):
 
 def test_promtool_accepts_the_metrics(flash_server, port):
     client = flash_server.connect()
-    assert client.set_many((f"k{n}", b"v" * 3 ** n) for n in range(12)) == []
+    assert client.set_many((f"k{n}", noise(n, 3 ** n)) for n in range(12)) == []
     done = run("promtool", "check", "metrics", input=fetch(port, "/metrics"))
     # memcached_exporter gives the uptime this name and this type.
     assert done.stdout + done.stderr == \
@@ -74,7 +74,7 @@ def test_no_counter_falls(server, client, port):
         last.update(now)
 
     last = {}
-    assert client.set_many([*((f"k{n}", b"v" * 100_000) for n in range(400)), ("a", b"1")]) == []
+    assert client.set_many([*((f"k{n}", noise(n, 100_000)) for n in range(400)), ("a", b"1")]) == []
     with ThreadPoolExecutor() as pool:
         jobs = [pool.submit(swap, server.connect()) for _ in range(2)]
         wait_until(lambda: check() or all(job.done() for job in jobs), "the traffic to end", 4 * TIMEOUT)
@@ -97,7 +97,7 @@ def test_flash_has_the_exporters_series_and_a_histogram(flash_server, port):
            for unit in ("objects", "bytes") for verb in ("evicted", "read", "written")},
         **{name: name for name in "pages_free pages_used objects_used bytes_used bytes_fragmented".split()})
     client = flash_server.connect()
-    assert client.set_many((f"k{n}", b"v" * 100_000) for n in range(300)) == []
+    assert client.set_many((f"k{n}", noise(n, 100_000)) for n in range(300)) == []
     assert len(client.get_many([f"k{n}" for n in range(300)])) == 300
 
     def agree():
@@ -123,7 +123,7 @@ def test_no_counter_falls_while_flash_overflows(flash_server, port):
     client, last = flash_server.connect(), {}
     for batch in range(24):
         keys = [f"k{batch}:{n}" for n in range(50)]
-        assert client.set_many((key, b"v" * 100_000) for key in keys) == []
+        assert client.set_many((key, noise(key, 100_000)) for key in keys) == []
         client.get_many([f"k{batch // 2}:{n}" for n in range(10)])
         client.command("stats reset")
         now = counters(port)

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from clients import storage_request
-from harness import MIB
+from harness import MIB, noise
 
 
 @pytest.fixture
@@ -85,7 +85,7 @@ def test_a_value_being_sent_outlives_its_key(server, client):
     reader.send(b"get" + b" a" * 12 + b"\r\n")
     reader.sock.recv(1, socket.MSG_PEEK)
     assert client.command("delete a") == b"DELETED"
-    assert client.set_many((f"k{n}", b"x" * 1_000_000) for n in range(80)) == []
+    assert client.set_many((f"k{n}", noise(n, 1_000_000)) for n in range(80)) == []
     assert {item.value == old for item in reader.read_items()} == {True}
 
 

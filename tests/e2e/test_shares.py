@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from harness import MIB, RINGCACHE_CTL, free_port, run, wait_until
+from harness import MIB, RINGCACHE_CTL, free_port, noise, run, wait_until
 from metrics_helpers import samples
 from takeover_helpers import ConfigFile, ctl_takeover, fill, following, upgrade
 from tool_helpers import address_of
@@ -23,7 +23,7 @@ def flood(server, megabytes=48, prefix="page:"):
     with server.connect() as client:
         for start in range(0, megabytes * 1000, 1000):
             keys = [f"{prefix}{n}" for n in range(start, start + 1000)]
-            assert client.set_many((key, bytes(1000)) for key in keys) == []
+            assert client.set_many((key, noise(key, 1000)) for key in keys) == []
             client.get_many(keys * 2)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from clients import Connection, dial
-from harness import MIB, RINGCACHED, ROOT, SANITIZER, Server, free_port, preloading, run, wait_until
+from harness import MIB, RINGCACHED, ROOT, SANITIZER, Server, free_port, noise, preloading, run, wait_until
 
 ITEMS = {f"key:{n}": random.Random(n).randbytes(n % 3000) for n in range(3000)}
 
@@ -87,8 +87,7 @@ def failed_start(*flags):
 
 
 def fill(server, megabytes):
-    value = b"v" * 100_000
-    assert server.connect().set_many((f"fill:{n}", value) for n in range(megabytes * 10)) == []
+    assert server.connect().set_many((f"fill:{n}", noise(n, 100_000)) for n in range(megabytes * 10)) == []
 
 
 @pytest.mark.concurrent
@@ -263,7 +262,7 @@ def test_a_smaller_cache_keeps_the_hottest(start_server, path):
     keys = [f"key:{n}" for n in range(20_000)]
     before = start_server("-e", path)
     client = before.connect()
-    assert client.set_many((key, b"v" * 1000) for key in keys) == []
+    assert client.set_many((key, noise(key, 1000)) for key in keys) == []
     assert len(client.get_many(keys[::5])) == 4000
     before.stop()
     after = start_server("-e", path, "-m", "8")

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from clients import Item, Op, Status, TextClient, binary_request, dial, storage_extras
-from harness import MIB, wait_until
+from harness import MIB, noise, wait_until
 from takeover_helpers import (PATIENT, ConfigFile, Population, Traffic, fill, following, hurried, state_of,
                               wait_for_done)
 from tool_helpers import address_of, auth_flags, sasl_environment, tls_flags
@@ -210,14 +210,12 @@ REMOVALS = {
     "set that has expired": "set {} 0 -1 1\r\nx\r\n",
     "touch into the past": "touch {} -1\r\n",
     "refused set": "set {} 0 0 70000\r\n" + "x" * 70_000 + "\r\n",
-    # Of the flood's size, since eviction gives each size a share.
-    "overwrite and eviction": "set {} 0 0 10000\r\n" + "x" * 10_000 + "\r\n",
 }
 
 
 def test_what_was_removed_never_comes_back(start_memcached, move_from):
     old = start_memcached()
-    names = [*REMOVALS, "prefix", "untouched"]
+    names = [*REMOVALS, "overwrite and eviction", "prefix", "untouched"]
     groups = {name: list(fill(old, f"{n}:", 100)) for n, name in enumerate(names)}
     move = move_from(old, "-m", 8, "-I", "64k", "--eviction", "lru")
     move.begin()
@@ -225,15 +223,18 @@ def test_what_was_removed_never_comes_back(start_memcached, move_from):
         move.client.send("".join(map(request.format, groups[name])) + "mn\r\n")
         while move.client.line() != b"MN":
             pass
+    # Of the flood's size, since eviction gives each size a share.
+    overwritten = {key: noise(key, 10_000) for key in groups["overwrite and eviction"]}
+    assert move.client.set_many(overwritten.items()) == []
     assert move.client.command(f"delete_prefix {groups['prefix'][0][:2]}").startswith(b"DELETED")
     untouched = groups.pop("untouched")
     fill(move.new, "flood:", 7000, 10_000)  # for longer than any size's share lasts
 
     def returned():
         return [name for name, keys in groups.items()
-                if any(value.strip(b"x") for value in move.client.get_many(keys).values())]
+                if not move.client.get_many(keys).items() <= overwritten.items()]
 
-    assert len(move.client.get_many(groups["overwrite and eviction"])) < 50
+    assert len(move.client.get_many(overwritten)) < 50
     assert returned() == [] and len(move.client.get_many(untouched)) > 90
     assert move.client.command("delete_prefix flood:").startswith(b"DELETED")
     move.complete()

@@ -12,7 +12,7 @@ import pytest
 
 from cache_model import NOISE
 from clients import Op, Status, binary_request, storage_extras, storage_request
-from harness import RINGCACHED, ROOT, run, wait_until
+from harness import RINGCACHED, ROOT, noise, run, wait_until
 from takeover_helpers import Population, Traffic, children_of, upgrade
 
 SOURCE = Path(__file__).parent / "releases/1.1.0.tar.xz"
@@ -46,7 +46,7 @@ def test_items_flash_and_connections_outlast_the_upgrade(release, launch, loop, 
                      "--io", loop, "--flash", f"{tmp_path}/flash:512MiB"])
     client = server.connect()
     # These are more than the memory holds, so most are on flash alone.
-    values = {f"large:{number}": NOISE[number:number + 1000 + number * 37 % 60_000] for number in range(2500)}
+    values = {f"large:{number}": noise(number, 1000 + number * 37 % 60_000) for number in range(2500)}
     assert client.set_many(values.items()) == []
     population = Population(server, longest_binary_key=250)
     assert server.stats()["extstore_objects_used"] > 500

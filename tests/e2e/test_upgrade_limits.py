@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from harness import RINGCACHED, preloading, run, wait_until
+from harness import RINGCACHED, noise, preloading, run, wait_until
 from takeover_helpers import Traffic, fill, upgrade, upgrades_of
 
 
@@ -31,7 +31,7 @@ class Adder:
         self._client, self._keys = server.connect(), (f"new:{n}" for n in itertools.count())
 
     def act(self, targets):
-        self._client.set_many((next(self._keys), bytes(1000)) for _ in range(100))
+        self._client.set_many((key, noise(key, 1000)) for key in itertools.islice(self._keys, 100))
 
     def close(self):
         self._client.close()
@@ -60,13 +60,12 @@ def test_a_full_cache_that_may_not_evict_is_restarted_whole(start_server, tmp_pa
 
 
 class Overwriter:
-    KEYS = [f"busy:{n}" for n in range(1000)]
-
     def __init__(self, server):
+        self.items = {f"busy:{n}": noise(n, 16_000) for n in range(1000)}
         self._client = server.connect()
 
     def act(self, targets):
-        assert self._client.set_many((key, bytes(16_000)) for key in self.KEYS) == []
+        assert self._client.set_many(self.items.items()) == []
 
     def close(self):
         self._client.close()
@@ -76,13 +75,14 @@ class Overwriter:
 def test_a_flash_file_that_goes_round_during_an_upgrade_loses_nothing(start_server, tmp_path):
     server = start_server("-m", 16, "-o", f"ext_path={tmp_path}/flash:128m")
     resting = fill(server, "resting:", count=40_000, size=600)
-    with Traffic([Overwriter(server)]) as traffic:
+    overwriter = Overwriter(server)
+    with Traffic([overwriter]) as traffic:
         for _ in range(6):
             traffic.advance(1)
         upgrade(server)
         traffic.advance(1)
-    found = server.connect().get_many([*resting, *Overwriter.KEYS])
-    assert found == resting | dict.fromkeys(Overwriter.KEYS, bytes(16_000))
+    found = server.connect().get_many([*resting, *overwriter.items])
+    assert found == resting | overwriter.items
 
 
 def test_an_upgrade_is_declined_while_the_machine_lacks_the_memory(launch, tmp_path):

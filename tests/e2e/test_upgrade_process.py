@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 from clients import TIMEOUT, TextClient, dial
-from harness import MIB, RINGCACHED, SANITIZER, accepts, free_port, run, wait_until
+from harness import MIB, RINGCACHED, SANITIZER, accepts, free_port, noise, run, wait_until
 
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can change its user")
 
@@ -164,7 +164,7 @@ def test_serves_and_stops_while_a_trial_hangs(site, start):
 
 
 def fill_flash(client):
-    values = {f"key{number}": b"%05d" % number * 10_000 for number in range(400)}
+    values = {f"key{number}": noise(f"key{number}", 50_000) for number in range(400)}
     for key, value in values.items():
         client.set(key, value)
     assert int(client.stats()["extstore_objects_written"]) > 0
@@ -196,7 +196,7 @@ def test_serves_again_if_the_exec_fails(site, start, loop):
     fill_flash(client)
     site.sabotage("trial", f"chmod -x {site.program}")
     assert "Permission denied" in fail_to_upgrade(server, client)
-    assert client.get("key0") == b"00000" * 10_000
+    assert client.get("key0") == noise("key0", 50_000)
     values = fill_flash(server.connect())
     assert b"ringcache_upgrade_failures_total 1\n" in scrape(metrics)
     for flag in ("--memory-file=" + str(files["snapshot_file"]), "-oext_path=" + files["flash"]):

@@ -6,7 +6,7 @@ import struct
 import pytest
 
 from clients import dial
-from harness import MIB, wait_until
+from harness import MIB, noise, wait_until
 
 
 def watch(server, topics, **dial_options):
@@ -49,7 +49,7 @@ def test_each_topic_in_each_protocol(start_on_loop):
 def test_evictions(start_server):
     server = start_server("-m", "4")
     watcher = watch(server, "evictions")
-    assert server.connect().set_many((f"k{n}", b"v" * 10_000) for n in range(500)) == []
+    assert server.connect().set_many((f"k{n}", noise(n, 10_000)) for n in range(500)) == []
     assert re.fullmatch(r"type=eviction key=k\d+ fetch=no ttl=-1 la=\d+ size=10000", event(watcher))
 
 
