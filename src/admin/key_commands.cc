@@ -118,7 +118,8 @@ void append_cachedump_line(std::string& out, const Item& item, Seconds /*now*/, 
 
 void append_metadump_line(std::string& out, const Item& item, Seconds now, int64_t to_unix) {
   // Tools size their reads by it, so it counts a value on flash too.
-  const size_t size = item.header_size() + item.key_size + item.value_size();
+  const size_t size =
+      item.packed ? store::plain_size_of(item) : item.header_size() + item.key_size + item.value_size();
   out += fmt::format("key={} exp={} la={} cas={} fetch={} cls={} size={} flags={} \n",
                      percent_encoded(item.key()), item.expiry == store::kNever ? -1 : item.expiry + to_unix,
                      item.last_access(now) + to_unix, uint64_t{item.cas}, item.fetched ? "yes" : "no",

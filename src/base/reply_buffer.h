@@ -17,12 +17,15 @@ namespace ringcache {
 // they lie. A worker has one, which its connections fill in turn, a section each.
 //
 // One section is open at a time, from `begin` to `end`. The cursor moves only forward until `clear`, which
-// ends the life of every Section. The memory is kLongestWrite longer than the capacity, so a write that
+// ends the life of every Section. The memory is kLongestValueWrite longer than the capacity, so a write that
 // starts in a section that is not full needs no bounds check.
 class ReplyBuffer {
  public:
   // While the section is not `full`, this much may be written at the cursor.
   static constexpr size_t kLongestWrite = 18 * kKiB;
+  // So may this much, for a value that lies nowhere else. What the socket does not take has to be copied
+  // again.
+  static constexpr size_t kLongestValueWrite = 130 * kKiB;
 
   // Ranges within `pieces` and `pins`.
   struct Section {
@@ -30,12 +33,10 @@ class ReplyBuffer {
     size_t first_pin = 0, pins = 0;
   };
 
-  explicit ReplyBuffer(size_t capacity) : memory_(capacity + kLongestWrite), cursor_(memory_.data()) {}
+  explicit ReplyBuffer(size_t capacity) : memory_(capacity + kLongestValueWrite), cursor_(memory_.data()) {}
 
   // What is left for further sections.
-  size_t room() const {
-    return memory_.size() - kLongestWrite - std::min(used(), memory_.size() - kLongestWrite);
-  }
+  size_t room() const { return capacity() - std::min(used(), capacity()); }
 
   // Starts a section that is full once `limit` bytes, at most `room`, are copied into it.
   void begin(size_t limit) {
@@ -60,7 +61,7 @@ class ReplyBuffer {
   }
 
   // How much may be written at the cursor, full or not.
-  size_t space() const { return memory_.size() - used(); }
+  size_t space() const { return capacity() + kLongestWrite - std::min(used(), capacity() + kLongestWrite); }
   bool full() const { return cursor_ >= full_at_; }
   char* cursor() const { return cursor_; }
   void advance_to(char* end) {
@@ -104,6 +105,7 @@ class ReplyBuffer {
  private:
   static constexpr size_t kMostBorrowed = 512 * kKiB;
 
+  size_t capacity() const { return memory_.size() - kLongestValueWrite; }
   size_t used() const { return cursor_ - memory_.data(); }
   void end_run() {
     if (cursor_ != run_start_) pieces_.push_back({run_start_, static_cast<size_t>(cursor_ - run_start_)});

@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "compression/compression.h"
 #include "importing/item_source.h"
 #include "metrics/program.h"
 #include "net/endpoint.h"
@@ -26,6 +27,7 @@ struct Sources {
   std::function<Program()> program;
   importing::ItemSource* source = nullptr;  // of the items of a takeover or an upgrade, if there has been one
   tiering::Tier* tier = nullptr;            // null without flash
+  const compression::Compression* compression = nullptr;  // null if nothing packs the store's values
 };
 
 }  // namespace ringcache::metrics

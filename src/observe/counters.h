@@ -34,6 +34,7 @@ struct Counters {
   // these include a `gat`, take an mg that creates its item for a miss, and leave out what was relayed.
   Counter read_hits;
   Counter read_misses;
+  Counter packed_hits;  // reads whose value had to be unpacked
   Counter relayed_misses;
   std::array<Counter, 5> sampled_misses;  // as MissCounts
   Counter delete_misses;

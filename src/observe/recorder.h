@@ -82,6 +82,7 @@ void Recorder::record(const protocol::Request& request, uint64_t hash, int fd,
   if (get_if<protocol::Get, Kind>(request) || get_if<protocol::MetaGet, Kind>(request)) {
     if (outcome.is_hit()) {
       ++counters_.read_hits;
+      if (outcome.has_unpacked) ++counters_.packed_hits;
     } else if (!outcome.is_error()) {
       ++counters_.read_misses;
       if (!outcome.is_given_up) observers_.insight().on_miss(hash, now_, counters_);

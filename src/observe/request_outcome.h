@@ -19,6 +19,8 @@ struct RequestOutcome {
   bool created = false;
   // Whether the request had to be answered without its item, which may well exist.
   bool is_given_up = false;
+  // Whether its reply has a value that had to be unpacked.
+  bool has_unpacked = false;
   // These three describe the item that the request has found, left or deleted. They are 0 without one.
   store::Band band = 0;
   uint32_t size = 0;

@@ -108,9 +108,9 @@ std::optional<uint64_t> number_named(std::string_view text, std::string_view nam
   return std::nullopt;
 }
 
-std::optional<uint64_t> whole_cpus(std::optional<uint64_t> quota, std::optional<uint64_t> period) {
+std::optional<uint64_t> millicpus(std::optional<uint64_t> quota, std::optional<uint64_t> period) {
   if (!quota || !period) return std::nullopt;
-  return (*quota + *period - 1) / *period;
+  return (*quota * 1000 + *period - 1) / *period;
 }
 
 void tighten(std::optional<uint64_t>& limit, std::optional<uint64_t> other) {
@@ -119,12 +119,12 @@ void tighten(std::optional<uint64_t>& limit, std::optional<uint64_t> other) {
 
 }  // namespace
 
-std::optional<uint64_t> cgroup_cpu_limit(const std::string& root) {
+std::optional<uint64_t> cgroup_millicpus(const std::string& root) {
   std::optional<uint64_t> limit;
   for (const std::string& folder : cgroup_folders(root, "cpu")) {
-    tighten(limit, whole_cpus(read_number(folder + "/cpu.max"), read_number(folder + "/cpu.max", 1)));
-    tighten(limit, whole_cpus(read_number(folder + "/cpu.cfs_quota_us"),
-                              read_number(folder + "/cpu.cfs_period_us")));
+    tighten(limit, millicpus(read_number(folder + "/cpu.max"), read_number(folder + "/cpu.max", 1)));
+    tighten(limit,
+            millicpus(read_number(folder + "/cpu.cfs_quota_us"), read_number(folder + "/cpu.cfs_period_us")));
   }
   return limit;
 }

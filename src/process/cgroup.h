@@ -9,8 +9,8 @@
 
 namespace ringcache::process {
 
-// The CPU quota, rounded up to whole CPUs.
-std::optional<uint64_t> cgroup_cpu_limit(const std::string& root = "");
+// The CPU quota, in thousandths of a CPU.
+std::optional<uint64_t> cgroup_millicpus(const std::string& root = "");
 // In bytes.
 std::optional<uint64_t> cgroup_memory_limit(const std::string& root = "");
 // How many more bytes this process can take before a cgroup or the machine runs out. Page cache counts as

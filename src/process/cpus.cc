@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 #include "process/cgroup.h"
 
@@ -27,10 +28,12 @@ std::vector<int> allowed_cpus() {
   return cpus;
 }
 
-uint32_t usable_cpu_count() {
-  return static_cast<uint32_t>(
-      std::min<uint64_t>(allowed_cpus().size(), cgroup_cpu_limit().value_or(kMostCpus)));
+double usable_cpus() {
+  const uint64_t allowed = allowed_cpus().size() * 1000;
+  return static_cast<double>(std::min(allowed, cgroup_millicpus().value_or(allowed))) / 1000;
 }
+
+uint32_t usable_cpu_count() { return static_cast<uint32_t>(std::ceil(usable_cpus())); }
 
 bool pin_this_thread(size_t nth) {
   const std::vector<int> cpus = allowed_cpus();

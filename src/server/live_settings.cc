@@ -43,7 +43,10 @@ void LiveSettings::reload(const Settings& wanted) {
       parts_.privileged.tls ? renew_tls_context(*parts_.privileged.tls, after, parts_.log) : nullptr;
   const auto passwords =
       after.auth_file.empty() ? nullptr : std::make_shared<const service::Passwords>(after.auth_file);
+  auto rules = compression_rules(after);
+  const bool has_new_rules = after.compression != before.compression || after.families != before.families;
   reconfigure_store(before, after);
+  if (has_new_rules) parts_.compression.set_rules(std::move(rules));
   if (tls) {
     parts_.privileged.tls->adopt(*tls);
     certificates_loaded_at_ = parts_.net.clock.now();

@@ -5,6 +5,7 @@
 
 #include "admin/control.h"
 #include "base/mutex.h"
+#include "compression/compression.h"
 #include "server/housekeeper.h"
 #include "server/privileged.h"
 
@@ -20,6 +21,7 @@ class LiveSettings final : public admin::Control {
     Privileged& privileged;
     store::Store& store;
     tiering::Tier* tier;  // null without flash
+    compression::Compression& compression;
     net::Network& net;
     Housekeeper& housekeeper;
     // Passes reloaded settings on to the other layers. It must not throw.

@@ -89,9 +89,17 @@ std::vector<store::FamilyRule> family_rules(const Settings& settings) {
   for (store::FamilyRule& rule : rules) {
     rule.reserve = config::share_of(settings.family_reserves, rule.name);
     rule.limit = config::share_of(settings.family_limits, rule.name);
+    rule.may_be_packed = std::ranges::none_of(settings.families, [&](const config::Family& family) {
+      return family.name == rule.name && family.compression == config::Compression::kOff;
+    });
   }
-  if (!rules.back().reserve && !rules.back().limit) rules.pop_back();
+  if (!rules.back().reserve && !rules.back().limit && rules.back().may_be_packed) rules.pop_back();
   return rules;
+}
+
+std::shared_ptr<const compression::Rules> compression_rules(const Settings& settings) {
+  return std::make_shared<const compression::Rules>(settings.compression == config::Compression::kAuto,
+                                                    family_rules(settings));
 }
 
 store::Options store_options(const Settings& settings, size_t workers, uint64_t hash_seed, const Log& log) {

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "base/log.h"
+#include "compression/rules.h"
 #include "config/settings.h"
 #include "net/loop/io_loop.h"
 #include "net/network.h"
@@ -26,6 +27,7 @@ std::unique_ptr<net::TlsContext> renew_tls_context(const net::TlsContext& runnin
 observe::Options observe_options(const config::Settings& settings, size_t workers);
 // The named families and their shares, as the store takes them.
 std::vector<store::FamilyRule> family_rules(const config::Settings& settings);
+std::shared_ptr<const compression::Rules> compression_rules(const config::Settings& settings);
 // A `hash_seed` of 0 asks for a new one.
 store::Options store_options(const config::Settings& settings, size_t workers, uint64_t hash_seed,
                              const Log& log);

@@ -45,6 +45,7 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
       store_(with_flash(store_options(origin.settings, privileged.limits.workers, origin.hash_seed, log),
                         origin.settings, flash_.get())),
       tier_(make_tier(origin.settings, flash_.get(), store_, clock, log)),
+      compression_(store_, compression_rules(origin.settings), process::usable_cpus(), clock),
       takeover_(origin.settings.predecessor.empty()
                     ? nullptr
                     : std::make_unique<takeover::Takeover>(origin.settings, store_, clock, log)),
@@ -57,12 +58,19 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
       net_(privileged.limits, clock, log),
       counters_(privileged.limits.workers),
       observers_(store_, clock, observe_options(origin.settings, privileged.limits.workers)),
-      sources_{
-          clock,    store_, net_, privileged.endpoints, counters_, observers_, [this] { return program(); },
-          source(), tier()},
+      sources_{clock,
+               store_,
+               net_,
+               privileged.endpoints,
+               counters_,
+               observers_,
+               [this] { return program(); },
+               source(),
+               tier(),
+               &compression_},
       housekeeper_(store_, clock, tier()),
       settings_(std::move(configured), origin.settings,
-                {log, privileged, store_, tier(), net_, housekeeper_,
+                {log, privileged, store_, tier(), compression_, net_, housekeeper_,
                  [this](const Settings& after) { on_reload(after); }}),
       admin_(sources_, settings_),
       on_failure_([this] {
@@ -95,6 +103,10 @@ std::unique_ptr<service::Predecessor> Server::gate_for(size_t worker) {
 void Server::make_threads() {
   upkeep_.add("housekeeper", [this](const std::stop_token& stop) { housekeeper_.run(stop); });
   if (tier_) upkeep_.add("flash", [this](const std::stop_token& stop) { tier_->run(stop); });
+  for (size_t index = 0; index < compression_.threads(); ++index) {
+    upkeep_.add(fmt::format("compress-{}", index),
+                [this, index](const std::stop_token& stop) { compression_.run(index, stop); });
+  }
   const auto make_service = [this](size_t index, net::IoLoop& loop) {
     return std::make_unique<service::WorkerService>(
         service::ServerContext{clock_, store_, observers_, admin_, privileged_.authenticator},

@@ -87,6 +87,7 @@ class Server final : public upgrade::Cache {
   const bool has_inherited_flash_;
   store::Store store_;
   std::optional<tiering::Tier> tier_;
+  compression::Compression compression_;
   std::unique_ptr<takeover::Takeover> takeover_;  // null without a predecessor
   std::unique_ptr<upgrade::Receiver> receiver_;   // null unless an upgrade's old process had items
   net::Network net_;
@@ -97,7 +98,7 @@ class Server final : public upgrade::Cache {
   LiveSettings settings_;
   admin::Admin admin_;
   const std::function<void()> on_failure_;
-  ThreadGroup upkeep_;  // the housekeeper and the tier
+  ThreadGroup upkeep_;  // the housekeeper, the tier and compression
   std::optional<Workers> workers_;
   metrics::Pages pages_{admin_.stats()};
   std::optional<metrics::MetricsServer> metrics_;

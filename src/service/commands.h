@@ -6,6 +6,7 @@
 #include "service/expiry.h"
 #include "service/flash_reads.h"
 #include "store/operations.h"
+#include "store/packing/unpacker.h"
 #include "store/store.h"
 
 // The commands that have a key. What each means is in store/operations.h, and how it is spelt is in
@@ -33,6 +34,7 @@ struct CacheView {
 
   store::Store& store;
   const Clock& clock;
+  store::Unpacker& unpacker;
   FlashReads* flash;  // null without a tier, and then no item is a stub
   Seconds now = 0;
 };
@@ -52,6 +54,13 @@ inline observe::RequestOutcome outcome_of(const store::Entry& entry, store::Stat
   if (!entry) return {.status = status, .miss = entry.miss()};
   return {
       .status = status, .band = band_of(entry.item()), .size = entry->value_size(), .expiry = entry->expiry};
+}
+
+// The value of a packed item, until the unpacker is next used. If that is damaged, it removes the item.
+inline std::string_view unpack(const CacheView& cache, store::Entry& entry) {
+  const std::optional<std::string_view> value = cache.unpacker.unpack(entry.view());
+  if (!value) entry.remove(store::Removal::kEvicted);
+  return value.value_or("");
 }
 
 // The commands that read, in read_commands.cc.

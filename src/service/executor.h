@@ -12,7 +12,7 @@ class Executor {
  public:
   // `flash` is null if there is no tier.
   Executor(store::Store& store, const Clock& clock, const observe::Recorder& recorder, FlashReads* flash)
-      : cache_{store, clock, flash}, recorder_(recorder) {}
+      : unpacker_(store.packing()), cache_{store, clock, unpacker_, flash}, recorder_(recorder) {}
 
   // Call at each wake-up.
   void wake(Millis now) {
@@ -48,6 +48,7 @@ class Executor {
   Result finish(const Call& call, const Attempt& attempt);
   Result start_flash_read(const Call& call, FlashReads::Wanted wanted);
 
+  store::Unpacker unpacker_;
   CacheView cache_;
   observe::Recorder recorder_;
   uint32_t chains_met_ = 0;

@@ -15,17 +15,17 @@ using store::Status;
 using store::time_to_live;
 
 static_assert(store::kLargestCopiedValue + protocol::kLongestReplyHead <= ReplyBuffer::kLongestWrite);
+static_assert(codec::kLargestValue + codec::Decoder::kSlack + protocol::kLongestReplyHead <=
+              ReplyBuffer::kLongestValueWrite);
 static_assert(store::kLargestCopiedValue == protocol::kLargestWholeValue);
 
 bool can_send_value(const Entry& entry) {
-  return entry->value_size() <= store::kLargestCopiedValue || entry->on_flash() || entry.may_pin();
+  return entry->value_size() <= store::kLargestCopiedValue || entry->on_flash() || entry->packed ||
+         entry.may_pin();
 }
 
 char* write_chained_value(char* out, Entry& entry, ReplyBuffer& replies) {
-  if (entry->value_size() <= store::kLargestCopiedValue) {
-    entry.view().for_each_piece([&](std::string_view piece) { out = put(out, piece); });
-    return out;
-  }
+  if (entry->value_size() <= store::kLargestCopiedValue) return entry.view().put_pieces(out);
   replies.advance_to(out);
   entry.view().for_each_piece([&](std::string_view piece) { replies.borrow(piece); });
   replies.keep([&] { return entry.pin(); });
@@ -36,13 +36,51 @@ char* write_value(char* out, Entry& entry, ReplyBuffer& replies) {
   return entry->chained ? write_chained_value(out, entry, replies) : put(out, entry->inline_value());
 }
 
-char* write_hit(char* out, const Request& request, const OptimisticRead& read, const Facts& facts,
-                bool with_value) {
+// What an OptimisticRead has seen of a packed item, in the same terms. Its value is unpacked straight into
+// the reply, once the read has been confirmed.
+class PackedRead {
+ public:
+  explicit PackedRead(store::Unpacker& unpacker) : copy_(unpacker) {}
+
+  void take(const OptimisticRead& read) {
+    seen_ = {read.header(), read.expiry(), read.cas()};
+    flags_ = read.flags();
+    now_ = read.now();
+    copy_.end_at(read.put_pieces(copy_.room()));
+  }
+  bool has_unpacked() const { return has_unpacked_; }
+  bool is_damaged() const { return is_damaged_; }
+
+  Seconds now() const { return now_; }
+  store::ItemBits header() const { return seen_; }
+  Seconds expiry() const { return seen_.expiry; }
+  uint64_t cas() const { return seen_.cas; }
+  uint32_t flags() const { return flags_; }
+  uint32_t value_size() const { return static_cast<uint32_t>(copy_.plain_size()); }
+  char* put_value(char* out) {
+    has_unpacked_ = true;
+    is_damaged_ = !copy_.unpack_to(out);
+    return out + value_size();
+  }
+
+ private:
+  store::Unpacker::Copy copy_;
+  store::Item seen_{};
+  uint32_t flags_ = 0;
+  Seconds now_ = 0;
+  bool has_unpacked_ = false;
+  bool is_damaged_ = false;
+};
+
+// A `Read` is an OptimisticRead or a PackedRead.
+template <typename Read>
+char* write_hit(char* out, const Request& request, Read& read, const Facts& facts, bool with_value) {
   out = protocol::write_hit_head(out, request, facts, with_value);
   return protocol::write_hit_tail(with_value ? read.put_value(out) : out, request, with_value);
 }
 
-char* write_get_hit(char* out, const Request& request, const OptimisticRead& read) {
+template <typename Read>
+char* write_get_hit(char* out, const Request& request, Read& read) {
   if (request.dialect != protocol::Dialect::kText) [[unlikely]]
     return write_hit(out, request, read,
                      {.flags = read.flags(), .size = read.value_size(), .cas = read.cas()}, true);
@@ -50,12 +88,20 @@ char* write_get_hit(char* out, const Request& request, const OptimisticRead& rea
   return protocol::write_text_value_tail(read.put_value(out), request);
 }
 
+// The value, if the item is packed and the reply is to have it. Otherwise it is empty.
+std::string_view unpack_for_reply(const CacheView& cache, const Call& call, Entry& entry, bool with_value) {
+  if (!with_value || !entry->packed) [[likely]]
+    return {};
+  cache.unpacker.note_hit(call.hash);
+  return unpack(cache, entry);
+}
+
 // Returns the effort.
 uint64_t answer_hit(const CacheView& cache, const Call& call, Entry& entry, const Facts& facts,
-                    bool with_value, const FlashReads::Value& from_flash) {
+                    bool with_value, const FlashReads::Value& from_flash, std::string_view unpacked) {
   char* out = protocol::write_hit_head(call.replies.cursor(), call.request, facts, with_value);
   if (from_flash.fetch == nullptr) [[likely]] {
-    if (with_value) out = write_value(out, entry, call.replies);
+    if (with_value) out = entry->packed ? put(out, unpacked) : write_value(out, entry, call.replies);
   } else if (from_flash.bytes.size() <= store::kLargestCopiedValue) {
     out = put(out, from_flash.bytes);
   } else {
@@ -94,6 +140,30 @@ FlashReads::Value value_from_flash(const CacheView& cache, const Call& call, Ent
   return entry && entry->on_flash() ? cache.flash->value_for(call, entry) : FlashReads::Value{};
 }
 
+// As the next, for an item that it has found to be packed. A damaged value is left to an Entry, which removes
+// it.
+template <typename Kind, typename WriteHit>
+[[gnu::noinline]] bool read_packed_without_lock(const CacheView& cache, const Call& call,
+                                                observe::Recorder& recorder, WriteHit write) {
+  RequestOutcome outcome;
+  {
+    PackedRead packed(cache.unpacker);
+    const auto take = [&packed](const OptimisticRead& read) { packed.take(read); };
+    if (cache.store.read_packed({call.request.key, call.hash}, cache.now, take) != ReadResult::kHit)
+      return false;
+    char* const end = write(packed);
+    if (packed.is_damaged()) return false;
+    call.replies.advance_to(end);
+    outcome = {.has_unpacked = packed.has_unpacked(),
+               .band = store::band_of_size(
+                   store::plain_size_of(call.request.key.size(), packed.value_size(), packed.flags() != 0)),
+               .size = packed.value_size()};
+  }
+  if (outcome.has_unpacked) cache.unpacker.note_hit(call.hash);
+  recorder.record<Kind>(call.request, call.hash, call.fd, outcome);
+  return true;
+}
+
 // Answers a hit with `write(read)`, which returns the reply's end.
 template <typename Kind, typename WriteHit>
 bool read_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder,
@@ -112,6 +182,7 @@ bool read_without_lock(const CacheView& cache, const Call& call, observe::Record
     recorder.record<Kind>(call.request, call.hash, call.fd, {.band = hit.band, .size = hit.size});
     return true;
   }
+  if (result == ReadResult::kPacked) return read_packed_without_lock<Kind>(cache, call, recorder, write);
   if (result != ReadResult::kMiss) return false;
   answer_miss(cache, call, store::Miss::kAbsent);
   recorder.record<Kind>(call.request, call.hash, call.fd, {.status = Status::kNotFound});
@@ -134,7 +205,7 @@ ReadResult get_hinted(const Request& request, uint64_t hash, const store::Hint& 
 }
 
 bool get_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder) {
-  return read_without_lock<protocol::Get>(cache, call, recorder, [&](const OptimisticRead& read) {
+  return read_without_lock<protocol::Get>(cache, call, recorder, [&](auto& read) {
     return write_get_hit(call.replies.cursor(), call.request, read);
   });
 }
@@ -143,7 +214,7 @@ bool meta_get_without_lock(const CacheView& cache, const Call& call, observe::Re
   const auto& command = call.request.as<MetaGet>();
   if (command.new_exptime || command.create_exptime || command.recache_exptime != 0 || command.no_bump)
     return false;
-  return read_without_lock<MetaGet>(cache, call, recorder, [&](const OptimisticRead& read) {
+  return read_without_lock<MetaGet>(cache, call, recorder, [&](auto& read) {
     const store::ItemBits item = read.header();
     const Facts facts{.flags = read.flags(),
                       .size = read.value_size(),
@@ -163,6 +234,7 @@ Attempt get_or_touch(const CacheView& cache, const Call& call) {
   Entry entry = cache.open(call);
   const FlashReads::Value from_flash = value_from_flash(cache, call, entry);
   if (from_flash.is_missing) return read_without_value(cache, call, entry, from_flash);
+  const std::string_view unpacked = unpack_for_reply(cache, call, entry, entry && with_value);
   if (!entry) {
     entry.note_miss();
     return {.outcome = answer_miss(cache, call, entry.miss())};
@@ -172,10 +244,11 @@ Attempt get_or_touch(const CacheView& cache, const Call& call) {
     entry.set_expiry(cache.server_time(*exptime));
   entry.note_hit();
   const bool met_chain = entry->chained && !entry->on_flash();
-  const RequestOutcome outcome = outcome_of(entry, Status::kOk);
+  RequestOutcome outcome = outcome_of(entry, Status::kOk);
+  outcome.has_unpacked = !unpacked.empty();
   const Facts facts{.flags = entry->flags(), .size = entry->value_size(), .cas = entry->cas};
   return {.met_chain = met_chain,
-          .effort = answer_hit(cache, call, entry, facts, with_value, from_flash),
+          .effort = answer_hit(cache, call, entry, facts, with_value, from_flash, unpacked),
           .outcome = outcome};
 }
 
@@ -184,6 +257,8 @@ Attempt meta_get(const CacheView& cache, const Call& call) {
   Entry entry = cache.open(call);
   const FlashReads::Value from_flash = value_from_flash(cache, call, entry);
   if (from_flash.is_missing) return read_without_value(cache, call, entry, from_flash);
+  const std::string_view unpacked =
+      unpack_for_reply(cache, call, entry, entry && command.sends_value_with(entry->cas));
   if (entry && command.sends_value_with(entry->cas) && !can_send_value(entry))
     return {.end = Attempt::End::kNeedsMemory};
   const store::Fetched fetched = store::fetch(
@@ -199,6 +274,7 @@ Attempt meta_get(const CacheView& cache, const Call& call) {
   const bool met_chain = entry->chained && !entry->on_flash();
   RequestOutcome outcome = outcome_of(entry, Status::kOk);
   outcome.created = fetched.created;
+  outcome.has_unpacked = !unpacked.empty();
   const Facts facts{.flags = entry->flags(),
                     .size = entry->value_size(),
                     .cas = entry->cas,
@@ -213,7 +289,8 @@ Attempt meta_get(const CacheView& cache, const Call& call) {
                     .won = fetched.won,
                     .binary_key = entry->binary_key != 0};
   return {.met_chain = met_chain,
-          .effort = answer_hit(cache, call, entry, facts, command.sends_value_with(entry->cas), from_flash),
+          .effort = answer_hit(cache, call, entry, facts, command.sends_value_with(entry->cas), from_flash,
+                               unpacked),
           .outcome = outcome};
 }
 
@@ -224,8 +301,7 @@ Attempt inspect(const CacheView& cache, const Call& call) {
     call.replies.advance_to(protocol::write_miss(out, call.request));
     return {.outcome = outcome_of(entry, Status::kNotFound)};
   }
-  const store::Shape in_memory(entry->key_size, entry->value_size(), entry->has_flags);  // also for a stub
-  const Facts facts{.size = static_cast<uint32_t>(in_memory.used_bytes),
+  const Facts facts{.size = static_cast<uint32_t>(plain_shape_of(entry.item()).used_bytes),
                     .cas = entry->cas,
                     .ttl_before = time_to_live(entry->expiry, entry.now()),
                     .idle = entry.idle_seconds(),

@@ -59,9 +59,19 @@ void answer_change(const Call& call, Status status, const protocol::Facts& facts
       protocol::write_outcome(call.replies.cursor(), call.request, to_outcome(status), facts));
 }
 
-// Gives a stub its value back if the request needs that. Empty if the request can then go on. A value that is
-// late gets an error, since a client that is told of no such key may rely on its being gone.
-[[gnu::noinline]] std::optional<Attempt> bring_back(const CacheView& cache, const Call& call, Entry& entry) {
+// Gives the item its plain value back, in memory. Empty if the request can then go on.
+std::optional<Attempt> bring_back(const Call& call, Entry& entry, std::string_view value) {
+  const Status status = entry.bring_back(value);
+  if (status == Status::kOk) return std::nullopt;
+  const uint64_t effort = value.size() / kCopiedBytesPerRequest;
+  if (status == Status::kBusy) return Attempt{.end = Attempt::End::kNeedsMemory, .effort = effort};
+  return Attempt{.effort = effort, .outcome = give_up_with_error(call, status)};
+}
+
+// The same for a stub, if the request needs its value. A value that is late gets an error, since a client
+// that is told of no such key may rely on its being gone.
+[[gnu::noinline]] std::optional<Attempt> bring_back_from_flash(const CacheView& cache, const Call& call,
+                                                               Entry& entry) {
   const FlashReads::Value value = cache.flash->value_for(call, entry);
   if (value.is_late) {
     entry.note_use();
@@ -69,11 +79,16 @@ void answer_change(const Call& call, Status status, const protocol::Facts& facts
   }
   if (value.is_missing)
     return Attempt{.end = Attempt::End::kNeedsFlashRead, .wanted = FlashReads::Wanted::of(entry.item())};
-  const Status status = value.fetch != nullptr ? entry.bring_back(value.bytes) : Status::kOk;
-  if (status == Status::kOk) return std::nullopt;
-  const uint64_t effort = value.bytes.size() / kCopiedBytesPerRequest;
-  if (status == Status::kBusy) return Attempt{.end = Attempt::End::kNeedsMemory, .effort = effort};
-  return Attempt{.effort = effort, .outcome = give_up_with_error(call, status)};
+  return value.fetch != nullptr ? bring_back(call, entry, value.bytes) : std::nullopt;
+}
+
+// The same for a packed item that a store is to join its value to.
+[[gnu::noinline]] std::optional<Attempt> unpack_to_join(const CacheView& cache, const Call& call,
+                                                        Entry& entry) {
+  const StoreMode mode = call.request.as<protocol::Store>().mode;
+  if (mode != StoreMode::kAppend && mode != StoreMode::kPrepend) return std::nullopt;
+  const std::string_view value = unpack(cache, entry);
+  return entry ? bring_back(call, entry, value) : std::nullopt;
 }
 
 }  // namespace
@@ -83,7 +98,9 @@ Attempt write(const CacheView& cache, const Call& call) {
   const store::Write how = describe_write(cache, call.request);
   Entry entry = cache.open(call);
   if (entry && entry->on_flash()) [[unlikely]] {
-    if (const auto attempt = bring_back(cache, call, entry)) return *attempt;
+    if (const auto attempt = bring_back_from_flash(cache, call, entry)) return *attempt;
+  } else if (entry && entry->packed) [[unlikely]] {
+    if (const auto attempt = unpack_to_join(cache, call, entry)) return *attempt;
   }
   const Status status = store::write(entry, how, {command.value, call.upload});
   if (status == Status::kBusy) return {.end = Attempt::End::kNeedsMemory, .effort = entry.effort()};
@@ -118,7 +135,7 @@ Attempt adjust(const CacheView& cache, const Call& call) {
   const auto& command = call.request.as<protocol::Adjust>();
   Entry entry = cache.open(call);
   if (entry && entry->on_flash()) [[unlikely]] {
-    if (const auto attempt = bring_back(cache, call, entry)) return *attempt;
+    if (const auto attempt = bring_back_from_flash(cache, call, entry)) return *attempt;
   }
   const store::Adjusted adjusted =
       store::adjust(entry, {.delta = command.delta,

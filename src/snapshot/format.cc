@@ -9,7 +9,9 @@ bool take_record(std::string_view& bytes, Record& record) {
   record.header = load_bytes<RecordHeader>(bytes.data());
   const size_t key_size = record.header.key_size;
   const size_t size = record.header.record_size();
-  if (key_size == 0 || key_size > protocol::kLongestKey || size > bytes.size()) return false;
+  if (key_size == 0 || key_size > protocol::kLongestKey || size > bytes.size() ||
+      (record.header.packed && record.header.on_flash))
+    return false;
   record.key = {bytes.data() + sizeof(RecordHeader), key_size};
   const char* rest = record.key.data() + key_size;
   record.value = {rest, record.header.on_flash ? 0 : record.header.value_size};

@@ -16,9 +16,11 @@ namespace ringcache::snapshot {
 static_assert(std::endian::native == std::endian::little);
 
 inline constexpr std::array<char, 8> kMagic = {'R', 'I', 'N', 'G', 'S', 'N', 'A', 'P'};
-// Only the newest version is written. The first is the same, but holds no stubs.
+// Each version adds to the one before: the second has stubs, and the third packed values. A cache without
+// dictionaries is written as the second, which earlier releases can load.
 inline constexpr uint32_t kFirstVersion = 1;
-inline constexpr uint32_t kNewestVersion = 2;
+inline constexpr uint32_t kPlainVersion = 2;
+inline constexpr uint32_t kNewestVersion = 3;
 // Headers and blocks begin at multiples of this, so that a reader finds its way again after damage.
 inline constexpr uint64_t kAlignment = 4096;
 
@@ -44,8 +46,8 @@ struct Header {
 static_assert(sizeof(Header) == 72);
 
 struct BlockHeader {
-  uint32_t size = 0;  // of the records that follow
-  uint32_t records = 0;
+  uint32_t size = 0;     // of the records that follow
+  uint32_t records = 0;  // 0 if it holds a dictionary. Such blocks come before all others
   uint64_t records_check = 0;
   uint64_t check = 0;
 
@@ -59,7 +61,8 @@ static_assert(sizeof(BlockHeader) == 24);
 // The key follows, and then the value or a stub's location.
 struct __attribute__((packed)) RecordHeader {
   uint64_t cas;
-  uint32_t value_size;
+  uint32_t value_size : 31;  // of a packed value, as it is packed
+  uint32_t packed : 1;
   uint32_t flags;
   uint32_t expiry;  // 0: never
   uint32_t last_access;

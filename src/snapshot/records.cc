@@ -16,7 +16,8 @@ Seconds from_record_time(uint32_t unix_time, int64_t offset) {
 RecordHeader describe(const store::Store& store, const store::Item& item, Seconds now, int64_t offset) {
   const store::History history = store.history_of(item);
   return {.cas = item.cas,
-          .value_size = item.value_size(),
+          .value_size = item.stored_size(),
+          .packed = item.packed != 0,
           .flags = item.flags(),
           .expiry = to_record_time(item.expiry, offset),
           .last_access = to_record_time(item.last_access(now), offset),
@@ -35,7 +36,7 @@ void write_record(char* out, const RecordHeader& header, const store::ItemView& 
   if (item->on_flash()) {
     put(out, bytes_of<uint64_t>(item->flash_location()));
   } else {
-    item.for_each_piece([&](std::string_view piece) { out = put(out, piece); });
+    item.put_pieces(out);
   }
 }
 
@@ -46,6 +47,7 @@ bool lacks_value(const Record& record, const flash::RegionLog* flash) {
 
 store::Status put_record(store::Entry& entry, const Record& record, int64_t offset) {
   const RecordHeader& saved = record.header;
+  if (saved.packed && !entry.is_storable_packed(record.value)) return store::Status::kNotStored;
   const store::Attributes attributes{.flags = saved.flags,
                                      .expiry = expiry_of(saved, offset),
                                      .cas = saved.cas,
@@ -55,6 +57,7 @@ store::Status put_record(store::Entry& entry, const Record& record, int64_t offs
                                      .is_update = true,
                                      .restored = store::History{saved.reads, saved.established == 0}};
   const store::Status status = saved.on_flash ? entry.put_stub(attributes, record.location, saved.value_size)
+                               : saved.packed ? entry.put_packed(attributes, record.value)
                                               : entry.put(attributes, {record.value});
   if (status == store::Status::kOk)
     entry.restore_access(from_record_time(saved.last_access, offset), saved.fetched);

@@ -19,7 +19,8 @@ RecordHeader describe(const store::Store& store, const store::Item& item, Second
 void write_record(char* out, const RecordHeader& header, const store::ItemView& item);
 // Whether it is a stub whose value `flash` does not hold. That is null unless it has been resumed.
 bool lacks_value(const Record& record, const flash::RegionLog* flash);
-// As Entry::put. The item counts as no new write.
+// As Entry::put. The item counts as no new write. A packed value that is damaged or lacks its dictionary is
+// kNotStored.
 store::Status put_record(store::Entry& entry, const Record& record, int64_t offset);
 
 }  // namespace ringcache::snapshot

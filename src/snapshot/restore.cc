@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "base/mutex.h"
+#include "snapshot/dictionaries.h"
 #include "snapshot/heat.h"
 #include "snapshot/reader.h"
 #include "snapshot/records.h"
@@ -39,6 +40,7 @@ class Restorer {
       if (flush_at <= now_) return {.expired = header_.items};
       store_.flush(now_, flush_at);
     }
+    if (header_.version > kPlainVersion) load_leading_dictionaries();
     if (store_.memory_limit() < header_.memory_limit) {
       BlockReader blocks(source_, header_);
       parallel.run([&] { weigh(blocks, parallel); });
@@ -51,6 +53,13 @@ class Restorer {
   }
 
  private:
+  void load_leading_dictionaries() {
+    BlockReader blocks(source_, header_);
+    std::vector<char> buffer;
+    for (auto block = blocks.next(); block && block->header.records == 0; block = blocks.next())
+      load_dictionaries(store_, blocks.read(*block, buffer), now_);
+  }
+
   Claim claim_of(const Record& record) const {
     return {record.header, heat_of(record.header, header_.saved_at, store_.options().policy),
             store_.shares_of(record.key)};
@@ -65,7 +74,8 @@ class Restorer {
       const bool too_large =
           block->header.records == 1 && block->header.size > store_.options().max_item_size;
       tally.too_large += too_large ? 1 : 0;
-      visit(*block, too_large ? std::string_view() : blocks.read(*block, buffer));
+      visit(*block,
+            too_large || block->header.records == 0 ? std::string_view() : blocks.read(*block, buffer));
       parallel.advance(block->extent());
     }
   }
@@ -109,6 +119,7 @@ class Restorer {
         store_.shard_of(pending.hash).unlocked_index().prefetch_bucket(pending.hash);
       for (const auto& [record, hash] : run) {
         const Status status = put({record.key, hash}, record);
+        if (status == Status::kNotStored) continue;  // and so counts as damaged
         ++(status == Status::kOk         ? tally.loaded
            : status == Status::kTooLarge ? tally.too_large
                                          : tally.no_room);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "snapshot/dictionaries.h"
 #include "snapshot/records.h"
 #include "store/drain.h"
 
@@ -44,8 +45,14 @@ class BlockWriter {
     ++records_;
   }
 
+  void add_dictionary(std::string_view saved) {
+    static_assert(codec::kLargestDictionary < kBlockSize - kAlignment);
+    used_ = put(buffer_.data() + used_, saved) - buffer_.data();
+    flush();
+  }
+
   void flush() {
-    if (records_ == 0) return;
+    if (used_ == sizeof(BlockHeader)) return;
     const std::string_view records(buffer_.data() + sizeof(BlockHeader), used_ - sizeof(BlockHeader));
     const size_t extent = aligned(used_);
     const uint64_t offset = job_.end.fetch_add(extent);
@@ -73,7 +80,10 @@ Header write_snapshot(store::Store& store, const WriteOptions& options, const Cl
                       Parallel& parallel) {
   const Seconds now = clock.now();
   Job job{store, now, sink, parallel, options.id, options.stubs, clock.wall_offset()};
-  Header header{.saved_at = job.unix_time(now),
+  const std::vector<std::string> dictionaries = save_dictionaries(store, now);
+  for (const std::string& each : dictionaries) BlockWriter(job).add_dictionary(each);
+  Header header{.version = dictionaries.empty() ? kPlainVersion : kNewestVersion,
+                .saved_at = job.unix_time(now),
                 .id = job.file_id,
                 .next_cas = store.next_cas(),
                 .memory_limit = store.memory_limit(),

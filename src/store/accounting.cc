@@ -18,29 +18,45 @@ void BandUsage::add(const BandUsage& other) {
   evicted_idle_seconds = std::max(evicted_idle_seconds, other.evicted_idle_seconds);
 }
 
+namespace {
+
+[[gnu::always_inline]] inline void count_in(BandUsage& band, size_t payload, const Shape& shape,
+                                            int64_t sign) {
+  assert(sign > 0 ||
+         (band.items != 0 && band.used_bytes >= shape.used_bytes && band.chunk_bytes >= shape.chunk_bytes));
+  band.items += sign;
+  band.payload_bytes += sign * payload;
+  band.used_bytes += sign * shape.used_bytes;
+  band.chunk_bytes += sign * shape.chunk_bytes;
+}
+
+}  // namespace
+
 void Accounting::add(const Item& item, uint64_t hash, Slabs::Page& page) {
-  const Shape shape(item);
-  const Band number = band_of(item);
-  if (usual_band_ != number) usual_band_ = number;
-  BandUsage& band = bands_[number];
-  ++band.items;
-  band.payload_bytes += item.key_size + item.value_size_in_memory();
-  band.used_bytes += shape.used_bytes;
-  band.chunk_bytes += shape.chunk_bytes;
+  if (item.packed) [[unlikely]] {
+    change_packed(item, 1);
+  } else {
+    const Band number = band_of(item);
+    if (usual_band_ != number) usual_band_ = number;
+    count_in(bands_[number], item.key_size + item.value_size_in_memory(), Shape(item), 1);
+  }
   if (is_detailed_) [[unlikely]]
     change_details(item, hash, &page);
 }
 
 void Accounting::subtract(const Item& item, uint64_t hash) {
-  const Shape shape(item);
-  BandUsage& band = bands_[band_of(item)];
-  assert(band.items != 0 && band.used_bytes >= shape.used_bytes && band.chunk_bytes >= shape.chunk_bytes);
-  --band.items;
-  band.payload_bytes -= item.key_size + item.value_size_in_memory();
-  band.used_bytes -= shape.used_bytes;
-  band.chunk_bytes -= shape.chunk_bytes;
+  if (item.packed) [[unlikely]] {
+    change_packed(item, -1);
+  } else {
+    count_in(bands_[band_of(item)], item.key_size + item.value_size_in_memory(), Shape(item), -1);
+  }
   if (is_detailed_) [[unlikely]]
     change_details(item, hash, nullptr);
+}
+
+[[gnu::noinline]] void Accounting::change_packed(const Item& item, int64_t sign) {
+  count_in(bands_[band_of(item)], item.key_size + item.value_size(), plain_shape_of(item), sign);
+  packing_.change(item, sign);
 }
 
 // As FamilyAccounts::change.
@@ -73,6 +89,8 @@ void Accounting::add_to(Usage& usage, const Slabs& slabs) const {
     usage.bands[band].add(bands_[band]);
     total.add(bands_[band]);
   }
+  packing_.take_off(total);
+  packing_.add_to(usage.packed);
   usage.total.add(total);
 
   size_t in_used_chunks = 0;

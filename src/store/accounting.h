@@ -4,12 +4,14 @@
 
 #include "store/families/accounts.h"
 #include "store/flash/accounts.h"
+#include "store/packing/accounts.h"
 
 namespace ringcache::store {
 
 // What one shard holds and has done, for the stats.
 //
-// Invariant: a band's items and bytes are the sums over the linked items of its sizes.
+// Invariant: a band's items and bytes are the sums over the linked items of its sizes. A packed item counts
+// there as if it were plain.
 class Accounting {
  public:
   explicit Accounting(FlashState& flash)
@@ -20,6 +22,7 @@ class Accounting {
   // Whether an overwrite within a chunk must be told as a `subtract` and an `add`, and not as a `resize`.
   bool is_detailed() const { return is_detailed_; }
   FlashAccounts& flash() { return flash_; }
+  const PackingAccounts& packing() const { return packing_; }
   FamilyAccounts& families() { return families_; }
   // As FamilyAccounts::restart.
   void count_families(std::shared_ptr<FamilyTable> table, std::vector<FamilyAccounts::Account> accounts,
@@ -48,6 +51,7 @@ class Accounting {
   // An insert and an eviction write only the first line of one.
   struct alignas(kCacheLine) AlignedBand : BandUsage {};
 
+  void change_packed(const Item& item, int64_t sign);
   void change_details(const Item& item, uint64_t hash, Slabs::Page* page);
 
   bool is_detailed_;  // with flash, or with shares for families
@@ -56,6 +60,7 @@ class Accounting {
   uint64_t pages_compacted_ = 0;
   std::array<AlignedBand, kBandCount> bands_{};
   FlashAccounts flash_;
+  PackingAccounts packing_;
   FamilyAccounts families_;
 };
 

@@ -12,7 +12,7 @@ void Entry::invalidate(uint64_t cas) {
 }
 
 void Entry::restore_access(Seconds last_access, bool fetched) {
-  item_->set_last_access(now() - std::min(now() - std::min(last_access, now()), Item::kLongestIdle));
+  item_->set_last_access(last_access, now());
   item_->fetched = fetched;
 }
 
@@ -64,7 +64,7 @@ Status Entry::put(const Attributes& attributes, const Value& value) {
   const Shape shape(key_.text.size(), size, attributes.flags != 0);
   if (shape.chained) return put_chained(attributes, value);
   assert(value.upload == nullptr);
-  if (!fits_in_place(shape)) [[unlikely]]
+  if (!fits_in_place(shape) || attributes.packed) [[unlikely]]
     return end_put(shard_.writer().put(key_, ref_, shape, attributes, value.bytes), size, value);
   shard_.writer().overwrite(ref_, *item_, key_, shape, attributes, value.bytes);
   return Status::kOk;
@@ -84,8 +84,21 @@ Status Entry::put_stub(const Attributes& attributes, FlashLocation location, uin
   return end_put(shard_.writer().put_stub(key_, attributes, location, value_size), 0, {});
 }
 
+Status Entry::put_packed(Attributes attributes, std::string_view packed) {
+  assert(is_storable_packed(packed));
+  if (!fits(codec::Tag::read(packed.data()).plain_size, attributes.flags)) return Status::kTooLarge;
+  shard_.shared().packing.note_packed();
+  attributes.packed = true;
+  return put(attributes, {.bytes = packed});
+}
+
+bool Entry::is_storable_packed(std::string_view packed) const {
+  return codec::has_sound_tag(packed) && padding_for_packed(packed.size()) == 0 &&
+         shard_.shared().packing.dictionaries().find(codec::Tag::read(packed.data()).dictionary) != nullptr;
+}
+
 Status Entry::bring_back(std::string_view value) {
-  assert(item_->on_flash() && value.size() == item_->value_size());
+  assert((item_->on_flash() || item_->packed) && value.size() == item_->value_size());
   Attributes attributes = item_->attributes();
   attributes.is_update = true;
   const Seconds last_access = item_->last_access(now());
@@ -97,7 +110,7 @@ Status Entry::bring_back(std::string_view value) {
 
 Status Entry::extend(const Attributes& attributes, const Value& value, End end) {
   shard_.assert_locked();
-  assert(!item_->on_flash());
+  assert(!item_->on_flash() && !item_->packed);
   const size_t size = item_->value_size() + value.size();
   if (!fits(size, attributes.flags)) return Status::kTooLarge;
 

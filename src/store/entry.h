@@ -70,7 +70,7 @@ class Entry {
   void invalidate(uint64_t cas);
   void restore_access(Seconds last_access, bool fetched);
   void remove(Removal why = Removal::kDeleted);
-  // For values over kLargestCopiedValue. The pin must not be destroyed while any Entry is open.
+  // For plain values over kLargestCopiedValue. The pin must not be destroyed while any Entry is open.
   bool may_pin() const { return item_->pinned() || shard_.shared().in_flight.may_send(item_->value_size()); }
   Pin pin();
 
@@ -81,7 +81,11 @@ class Entry {
   Status extend(const Attributes& attributes, const Value& value, End end);
   // Stores an item whose value is on flash already.
   Status put_stub(const Attributes& attributes, FlashLocation location, uint32_t value_size);
-  // Gives a stub its value back. It stays the same item.
+  // Stores a value that was packed in an earlier run. It must be one that `is_storable_packed`, which takes
+  // any bytes.
+  Status put_packed(Attributes attributes, std::string_view packed);
+  bool is_storable_packed(std::string_view packed) const;
+  // Gives a stub or a packed item its plain value back. It stays the same item.
   Status bring_back(std::string_view value);
 
  private:
@@ -90,7 +94,8 @@ class Entry {
     return ref_;
   }
   bool fits_in_place(const Shape& shape) const {
-    return item_ != nullptr && !item_->chained && item_class(item_->head_size()) == shape.head_class;
+    return item_ != nullptr && !item_->chained && !item_->packed &&
+           item_class(item_->head_size()) == shape.head_class;
   }
   void point_at(Ref ref) REQUIRES(shard_) {
     ref_ = ref;

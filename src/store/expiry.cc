@@ -8,7 +8,8 @@ namespace {
 constexpr Slot kPagesLookedAtPerSweep = 256;
 constexpr size_t kBytesFreedPerSweep = 4 * kMiB;
 constexpr Seconds kFullSweepPeriod = 14 * 86'400;
-static_assert(Item::kLongestIdle + kFullSweepPeriod + 86'400 < 1U << Item::kAccessBits);
+static_assert(Item::kLongestExactIdle + kFullSweepPeriod + 86'400 < Item::kAccessPeriod);
+static_assert(Item::kLongestIdle + kFullSweepPeriod + 86'400 < Item::kAccessPeriod * Item::kAccessStep);
 
 }  // namespace
 
@@ -95,7 +96,8 @@ size_t Expiry::sweep_page(Slot slot) {
       items_.index().prefetch_bucket(dead[count++].hash);
     } else {
       earliest = std::min<Seconds>(earliest, +item.expiry);
-      if (now_ - item.last_access(now_) > Item::kLongestIdle) item.set_last_access(now_ - Item::kLongestIdle);
+      if (const Seconds last = item.last_access(now_); now_ - last > Item::kLongestExactIdle)
+        item.set_last_access(last, now_);
     }
   });
   size_t freed = 0;

@@ -11,7 +11,7 @@ namespace {
 constexpr size_t kLargestSmallUpload = 128 * kKiB;
 
 size_t bytes_in_flight(const Item& item) {
-  return item.value_size() > kLargestCopiedValue ? item.value_size() : 0;
+  return item.stored_size() > kLargestCopiedValue ? item.stored_size() : 0;
 }
 
 }  // namespace

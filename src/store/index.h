@@ -56,10 +56,15 @@ class Index {
   uint64_t hash_of(Ref ref) const { return hasher_(slabs_.at<Item>(ref).key()); }
 
   Ref find(const Key& key) const {
-    for (const Bucket* bucket = &home(key.hash); bucket != nullptr; bucket = next(*bucket)) {
-      for (uint32_t found = bucket->matches(tag_bits(key.hash)); found != 0; found &= found - 1) {
+    return find_if(key.hash, [&](Ref ref) { return same_bytes(slabs_.at<Item>(ref).key(), key.text); });
+  }
+  // The first item that `matches(ref)` takes, among those that may have this hash.
+  template <typename Matches>
+  [[gnu::always_inline]] Ref find_if(uint64_t hash, const Matches& matches) const {
+    for (const Bucket* bucket = &home(hash); bucket != nullptr; bucket = next(*bucket)) {
+      for (uint32_t found = bucket->matches(tag_bits(hash)); found != 0; found &= found - 1) {
         const Ref ref = bucket->refs[std::countr_zero(found)];
-        if (same_bytes(slabs_.at<Item>(ref).key(), key.text)) [[likely]] {
+        if (matches(ref)) [[likely]] {
           return ref;
         }
       }

@@ -5,8 +5,10 @@
 #include <optional>
 #include <string_view>
 
+#include "codec/packed.h"
 #include "store/bands.h"
 #include "store/history.h"
+#include "store/memory/sanitizers.h"
 #include "store/memory/slabs.h"
 
 namespace ringcache::store {
@@ -20,6 +22,7 @@ struct Attributes {
   bool token_sent = false;  // a client has been told to recache it
   bool binary_key = false;  // its key was sent in base64
   bool is_update = false;   // when storing: the same item goes on, fetched as before and not counted anew
+  bool packed = false;      // when storing: the bytes are a packed value, with a sound tag
   std::optional<History> restored;  // when storing: it comes from an earlier run, and is no new write
 };
 
@@ -29,7 +32,7 @@ using FlashLocation = uint64_t;
 // Present in an item whose value continues in blocks, and in a stub: an item whose value is on flash. A stub
 // has neither blocks nor pins, and keeps its location in their place.
 struct Chain {
-  uint32_t value_size;
+  uint32_t value_size;  // of a packed value, as it is packed
   Ref first_block;
   uint32_t pins : 30;
   uint32_t on_flash : 1;
@@ -49,9 +52,13 @@ struct Block {
 // of bits that have just been stored in another width stalls.
 struct __attribute__((packed, aligned(kChunkAlignment))) ItemBits {
   static constexpr unsigned kEvictionBits = 14;
-  static constexpr unsigned kAccessBits = 25;
-  // The last access is kept modulo 388 days, so the sweep moves one that is older than this forward.
+  static constexpr unsigned kAccessBits = 23;
+  // The last access is kept in seconds, modulo 48 days. Once it is older than the first of these, the sweep
+  // keeps it in steps of 8 seconds, modulo 388 days, and once it is older than the second, moves it forward.
+  static constexpr Seconds kLongestExactIdle = 30 * 86'400;
   static constexpr Seconds kLongestIdle = 365 * 86'400;
+  static constexpr Seconds kAccessPeriod = 1U << (kAccessBits - 1);  // also the bit that marks the steps
+  static constexpr Seconds kAccessStep = 8;
 
   // All that the search for victims reads of most items is in the first four bytes, and so on one cache line.
   uint64_t key_size : 8;
@@ -62,26 +69,35 @@ struct __attribute__((packed, aligned(kChunkAlignment))) ItemBits {
   uint64_t stale : 1;
   uint64_t token_sent : 1;
   uint64_t binary_key : 1;
+  uint64_t packed : 1;       // the value's bytes are those of codec/packed.h
+  uint64_t stays_plain : 1;  // packing has been tried or ruled out since the last write
   uint64_t inline_size : 11;
   uint64_t access_bits : kAccessBits;
 
   // `now` may be a little behind the time at which it was set.
   Seconds last_access(Seconds now) const {
+    const Seconds step = access_bits >= kAccessPeriod ? kAccessStep : 1;
     const Seconds ahead = now + 3600;
-    return ahead - ((ahead - access_bits) & ((1U << kAccessBits) - 1));
+    return ahead - ((ahead - access_bits * step) & (kAccessPeriod * step - 1));
   }
-  bool was_accessed_at(Seconds time) const { return access_bits == (time & ((1U << kAccessBits) - 1)); }
-  void set_last_access(Seconds time) { access_bits = time; }
+  bool was_accessed_at(Seconds time) const { return access_bits == time % kAccessPeriod; }
+  void set_last_access(Seconds now) { access_bits = now % kAccessPeriod; }
+  void set_last_access(Seconds time, Seconds now) {
+    const Seconds idle = std::min(now - std::min(time, now), kLongestIdle);
+    if (idle <= kLongestExactIdle) return set_last_access(now - idle);
+    access_bits = kAccessPeriod | (now - idle) / kAccessStep;
+  }
   // Sets the marks and the last access of an item that has just been stored. It works on the whole word,
   // since g++ passes single fields through memory.
   void renew(const Attributes& attributes, Seconds now) {
     constexpr unsigned kFetched = 10 + kEvictionBits;
     constexpr unsigned kAccess = 64 - kAccessBits;
-    constexpr uint64_t kKept = ~(uint64_t{0xf} << kFetched) & ~(UINT64_MAX << kAccess);
-    const uint64_t marks = attributes.stale << 1 | attributes.token_sent << 2 | attributes.binary_key << 3;
+    constexpr uint64_t kKept = ~(uint64_t{0x3f} << kFetched) & ~(UINT64_MAX << kAccess);
+    const uint64_t marks = attributes.stale << 1 | attributes.token_sent << 2 | attributes.binary_key << 3 |
+                           attributes.packed << 4;
     const uint64_t kept =
         std::bit_cast<uint64_t>(*this) & (kKept | uint64_t{attributes.is_update} << kFetched);
-    *this = std::bit_cast<ItemBits>(kept | marks << kFetched | uint64_t{now} << kAccess);
+    *this = std::bit_cast<ItemBits>(kept | marks << kFetched | uint64_t{now % kAccessPeriod} << kAccess);
   }
 
   static constexpr size_t kHeaderSize = 20;
@@ -107,10 +123,19 @@ struct __attribute__((packed, aligned(kChunkAlignment))) Item : ItemBits {
 
   std::string_view key() const { return {behind(header_size()), key_size}; }
   uint32_t flags() const { return has_flags ? load_bytes<uint32_t>(behind(header_size(chained, false))) : 0; }
-  uint32_t value_size() const { return chained ? chain().value_size : static_cast<uint32_t>(inline_size); }
+  // As clients see it.
+  uint32_t value_size() const {
+    if (packed) [[unlikely]]
+      return static_cast<uint32_t>(tag().plain_size);
+    return stored_size();
+  }
+  // The value's bytes as they are kept, in memory or on flash.
+  uint32_t stored_size() const { return chained ? chain().value_size : static_cast<uint32_t>(inline_size); }
   // Header, key and value, as far as they are in memory.
   size_t total_size() const { return header_size() + key_size + value_size_in_memory(); }
-  uint32_t value_size_in_memory() const { return on_flash() ? 0 : value_size(); }
+  uint32_t value_size_in_memory() const { return on_flash() ? 0 : stored_size(); }
+  // Of a packed item, whose first chunk always holds all of it.
+  codec::Tag tag() const { return codec::Tag::read(inline_value().data()); }
   char* inline_bytes() { return behind(header_size() + key_size); }
   std::string_view inline_value() const { return {behind(header_size() + key_size), inline_size}; }
   bool is_linked() const { return !chained || chain().linked; }
@@ -171,7 +196,7 @@ struct Shape {
   }
   explicit Shape(const Item& item)
       : Shape(item.on_flash() ? of_stub(item.key_size, item.has_flags)
-                              : Shape(item.key_size, item.value_size(), item.has_flags)) {}
+                              : Shape(item.key_size, item.stored_size(), item.has_flags)) {}
 
   static constexpr Shape of_stub(size_t key_size, bool has_flags) {
     Shape shape(key_size, sizeof(Chain), has_flags);
@@ -180,6 +205,26 @@ struct Shape {
     return shape;
   }
 };
+
+// What the item would take in memory if it were neither packed nor on flash.
+inline Shape plain_shape_of(const Item& item) {
+  return {item.key_size, item.value_size(), item.has_flags != 0};
+}
+
+// As Item::total_size, for a plain item. All that a client is told of an item's size goes by this, since its
+// packed size would tell of its contents.
+constexpr size_t plain_size_of(size_t key_size, size_t value_size, bool has_flags) {
+  const size_t size = Item::header_size(false, has_flags) + key_size + value_size;
+  return size <= kLargestItemChunk ? size : size + sizeof(Chain);
+}
+inline size_t plain_size_of(const Item& item) {
+  return plain_size_of(item.key_size, item.value_size(), item.has_flags);
+}
+
+// How many bytes a packed value must be lengthened by, so that its tag lies in the first chunk of any item.
+constexpr size_t padding_for_packed(size_t size) {
+  return codec::Tag::kSize - std::min<size_t>(Shape(UINT8_MAX, size, true).inline_size, codec::Tag::kSize);
+}
 
 // Expired or flushed.
 inline bool is_dead(const Slabs& slabs, Ref ref, Seconds now) {
@@ -191,6 +236,10 @@ inline bool is_dead(const Slabs& slabs, Ref ref, Seconds now) {
 inline Ref& next_block(const Slabs& slabs, Ref block) {
   Slabs::Page& page = slabs.page_of(block);
   return page.size_class == block_class(0) ? page.next : slabs.at<Block>(block).next;
+}
+// The same for a reader without the lock, which knows the block's tier from the size of the value.
+inline Ref unlocked_next_block(const Slabs& slabs, Ref block, size_t tier) {
+  return unlocked::load_bytes<Ref>(tier == 0 ? &slabs.page_of(block).next : &slabs.at<Block>(block).next);
 }
 inline Ref& owner_of(const Slabs& slabs, Ref block) {
   Slabs::Page& page = slabs.page_of(block);
@@ -216,17 +265,31 @@ class ItemView {
   const Item* operator->() const { return &item_; }
   const Item& operator*() const { return item_; }
 
-  // Calls `visit(bytes)` for each piece of the value, in order.
+  // Calls `visit(bytes)` for each piece of the value as it is stored, in order.
   template <typename Visit>
   void for_each_piece(const Visit& visit) const {
     assert(!item_.on_flash());
     visit(item_.inline_value());
-    size_t remaining = item_.value_size() - item_.inline_size;
+    size_t remaining = item_.stored_size() - item_.inline_size;
     for_each_block(slabs_, item_, [&](Ref ref) {
       const size_t size = block_payload(block_tier(remaining));
       visit(std::string_view(slabs_.at<Block>(ref).bytes(), size));
       remaining -= size;
     });
+  }
+  // Copies them, and returns the end of the copy.
+  char* put_pieces(char* out) const {
+    for_each_piece([&](std::string_view piece) { out = put(out, piece); });
+    return out;
+  }
+  // Whether they are exactly these bytes.
+  bool has_pieces(std::string_view bytes) const {
+    bool is_same = bytes.size() == item_.stored_size();
+    for_each_piece([&](std::string_view piece) {
+      is_same = is_same && bytes.starts_with(piece);
+      if (is_same) bytes.remove_prefix(piece.size());
+    });
+    return is_same;
   }
 
  private:
@@ -234,7 +297,9 @@ class ItemView {
   const Item& item_;
 };
 
-inline Band band_of(const Item& item) { return band_of_size(item.total_size()); }
+inline Band band_of(const Item& item) {
+  return band_of_size(item.packed ? plain_size_of(item) : item.total_size());
+}
 
 // In seconds, or -1 for an item that never expires.
 inline int64_t time_to_live(Seconds expiry, Seconds now) {

@@ -26,17 +26,23 @@ void ItemTable::replace_with_stub(Ref ref, Ref stub_ref, FlashLocation location)
   assert(whole.is_linked() && !whole.on_flash());
   Item& stub = item(stub_ref) = whole;
   stub.chained = true;
+  stub.packed = false;
   stub.inline_size = 0;
-  stub.chain() = {.value_size = whole.value_size(), .on_flash = true, .linked = true};
+  stub.chain() = {.value_size = whole.value_size(), .on_flash = true};
   stub.set_flash_location(location);
   const size_t flags_size = whole.has_flags ? sizeof(uint32_t) : 0;
   std::memcpy(stub.behind(stub.header_size() - flags_size), whole.behind(whole.header_size() - flags_size),
               flags_size + whole.key_size);
-  policy_.note_shrink(whole, stub);
-  const uint64_t hash = hash_of(ref);
-  index_.replace(hash, ref, stub_ref);
+  replace_form(ref, stub_ref, hash_of(ref));
+}
+
+void ItemTable::replace_form(Ref ref, Ref new_form, uint64_t hash) noexcept {
+  Item& linked = item(new_form);
+  if (linked.chained) linked.chain().linked = true;
+  policy_.note_new_form(item(ref), linked, hash);
+  index_.replace(hash, ref, new_form);
   unlink(ref, hash);
-  accounting_.add(stub, hash, slabs_.page_of(stub_ref));
+  accounting_.add(linked, hash, slabs_.page_of(new_form));
 }
 
 void ItemTable::remove(Ref ref, uint64_t hash) noexcept {

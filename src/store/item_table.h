@@ -33,6 +33,9 @@ class ItemTable {
 
   // Makes an item the one for its key, in place of `old`. Without one, the index must have room reserved.
   void link(Ref ref, uint64_t hash, Ref old, const std::optional<History>& restored, Seconds now);
+  // Makes an item that is not linked take the place of one that is. It is the same item, with another form of
+  // its value.
+  void replace_form(Ref ref, Ref new_form, uint64_t hash) noexcept;
   // Makes the free chunk `stub` stand for a linked item, whose value is now at `location`.
   void replace_with_stub(Ref ref, Ref stub, FlashLocation location) noexcept;
   void remove(Ref ref, uint64_t hash) noexcept;

@@ -97,6 +97,35 @@ Ref ItemWriter::put_stub(const Key& key, const Attributes& attributes, FlashLoca
   return ref;
 }
 
+bool ItemWriter::reform(const Key& key, Ref ref, std::string_view bytes, bool is_packed) {
+  const uint32_t flags = items_.item(ref).flags();
+  const Shape shape(key.text.size(), bytes.size(), flags != 0);
+  assert(!is_packed || (codec::has_sound_tag(bytes) && shape.inline_size >= codec::Tag::kSize));
+  if (is_packed) shared_.packing.note_packed();
+  PartialItem partial;
+  Ref made = kNoRef;
+  if (!shape.chained) {
+    made = allocator_.allocate(shape.head_class);
+  } else if (begin(partial, key.text, flags, bytes.size()) && fill(partial, bytes)) {
+    made = partial.item;
+  }
+  ref = made != kNoRef ? items_.find(key) : kNoRef;
+  if (ref != kNoRef) {
+    const Item& old = items_.item(ref);
+    Item& item = items_.item(made) = {with_layout(old, shape, key.text, flags), old.expiry, old.cas};
+    item.packed = is_packed;
+    item.stays_plain = false;
+    if (!shape.chained) ringcache::put(write_flags_and_key(item, shape, key.text, flags), bytes);
+    items_.replace_form(ref, made, key.hash);
+    expiry_.schedule(made);
+  } else if (made != kNoRef && !shape.chained) {
+    items_.slabs().free(made);
+  }
+  // This frees a chained item unless it has been linked.
+  if (partial.item != kNoRef) pins_.unpin_partial(partial.item);
+  return ref != kNoRef;
+}
+
 bool ItemWriter::begin(PartialItem& partial, std::string_view key, uint32_t flags, size_t value_size) {
   const Shape shape(key.size(), value_size, flags != 0);
   assert(shape.chained && partial.item == kNoRef);

@@ -49,6 +49,10 @@ class ItemWriter {
   // The same for a value that is on flash already.
   Ref put_stub(const Key& key, const Attributes& attributes, FlashLocation location, uint32_t value_size);
 
+  // Gives the key's item, at `ref`, another form of the same value, and leaves all else as it is. False if
+  // there is no room, or if making room has evicted it.
+  bool reform(const Key& key, Ref ref, std::string_view bytes, bool is_packed);
+
   // Chained values. `begin` and `fill` fail if there is no room; `fill` takes what it stored off `bytes`.
   bool begin(PartialItem& partial, std::string_view key, uint32_t flags, size_t value_size);
   bool fill(PartialItem& partial, std::string_view& bytes);

@@ -8,16 +8,6 @@
 namespace ringcache::store {
 namespace {
 
-// memcached reads a counter with strtoull: space may surround it, and a plus sign precede it.
-std::optional<uint64_t> read_counter(const Item& item) {
-  constexpr std::string_view kSpace = " \t\n\v\f\r";
-  if (item.chained) return std::nullopt;
-  std::string_view text = item.inline_value();
-  text.remove_prefix(std::min(text.find_first_not_of(kSpace), text.size()));
-  if (text.starts_with('+')) text.remove_prefix(1);
-  return parse_decimal<uint64_t>(text.substr(0, std::min(text.find_first_of(kSpace), text.find('\0'))));
-}
-
 // For a command whose outcome depends on whether the item is there. It must come before any change to the
 // item, which would end the wait that eviction learns from.
 [[gnu::noinline]] void note_dependence(Entry& entry) { entry ? entry.note_use() : entry.note_miss(); }
@@ -59,6 +49,16 @@ Status write_by_mode(Entry& entry, const Write& how, const Value& value) {
 }
 
 }  // namespace
+
+// memcached reads a counter with strtoull: space may surround it, and a plus sign precede it.
+std::optional<uint64_t> read_counter(const Item& item) {
+  constexpr std::string_view kSpace = " \t\n\v\f\r";
+  if (item.chained || item.packed) return std::nullopt;
+  std::string_view text = item.inline_value();
+  text.remove_prefix(std::min(text.find_first_not_of(kSpace), text.size()));
+  if (text.starts_with('+')) text.remove_prefix(1);
+  return parse_decimal<uint64_t>(text.substr(0, std::min(text.find_first_of(kSpace), text.find('\0'))));
+}
 
 Fetched fetch(Entry& entry, const Fetch& how) {
   Fetched result;

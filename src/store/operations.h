@@ -73,6 +73,8 @@ struct Adjusted {
   bool created = false;
   Seconds expiry = kNever;  // before
 };
+// The number that a value in memory stands for, if it is one.
+std::optional<uint64_t> read_counter(const Item& item);
 // Arithmetic on a value in decimal digits.
 Adjusted adjust(Entry& entry, const Adjust& how);
 

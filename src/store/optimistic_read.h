@@ -7,28 +7,32 @@ namespace ringcache::store {
 enum class ReadResult : uint8_t {
   kHit,  // which has counted as a hit
   kMiss,
-  // After these two, nothing has happened.
+  // After these three, nothing has happened.
+  kPacked,
   kNeedsEntry,
   kNeedsSearch,
 };
 
 // A read of one key that as a rule takes no lock and writes nothing, so that readers on different cores do
-// not slow each other. It serves misses, and items that are live, not stale and in one chunk.
+// not slow each other. It serves misses, and items that are live and not stale: plain ones in one chunk, or
+// else packed ones of any size.
 class OptimisticRead {
  public:
+  enum class Form { kPlain, kPacked };
+
   // Calls `copy_out(read)` if it sees an item, and again if a writer came between. So `copy_out` may do
   // nothing but prepare an answer, which is good only if it was the last and the result is kHit.
-  template <typename CopyOut>
+  template <Form kForm = Form::kPlain, typename CopyOut>
   static ReadResult run(Shard& shard, const Key& key, Seconds now, const CopyOut& copy_out) {
     // Readers that went for the lock whenever a writer was at work would soon all queue behind a hot key's.
     for (int tries = 0; tries < kTriesWithoutLock; ++tries) {
       shard.sequence().wait_briefly();
       OptimisticRead read(shard);
-      const ReadResult result = read.search(key, now);
+      const ReadResult result = read.search<kForm>(key, now);
       if (result == ReadResult::kHit) copy_out(read);
       if (result == ReadResult::kHit ? read.count_hit(key.hash) : read.is_valid()) return result;
     }
-    return run_locked(shard, key, now, copy_out);
+    return run_locked<kForm>(shard, key, now, copy_out);
   }
   // The same for the item of a hint alone, in one try. In place of kMiss it gives kNeedsSearch, as `run`
   // never does.
@@ -38,8 +42,9 @@ class OptimisticRead {
     OptimisticRead read(*hint.shard);
     if (hint.moves != hint.shard->moves() || !read.knows_flushes(now)) [[unlikely]]
       return ReadResult::kNeedsSearch;
-    if (const ReadResult result = read.examine(hint.address, key); result != ReadResult::kHit) [[unlikely]]
-      return result == ReadResult::kNeedsEntry && read.is_valid() ? result : ReadResult::kNeedsSearch;
+    if (const ReadResult result = read.examine<Form::kPlain>(hint.address, key); result != ReadResult::kHit)
+        [[unlikely]]
+      return result != ReadResult::kMiss && read.is_valid() ? result : ReadResult::kNeedsSearch;
     copy_out(read);
     return read.count_hit(key.hash) ? ReadResult::kHit : ReadResult::kNeedsSearch;
   }
@@ -52,11 +57,28 @@ class OptimisticRead {
     return unlocked::load_bytes<uint64_t>(address_ + sizeof(ItemBits) + sizeof(Seconds));
   }
   uint32_t flags() const {
-    return header().has_flags ? unlocked::load_bytes<uint32_t>(address_ + sizeof(Item)) : 0;
+    return header().has_flags ? unlocked::load_bytes<uint32_t>(key_address() - sizeof(uint32_t)) : 0;
   }
+  // These two give the bytes that are in the item's first chunk.
   uint32_t value_size() const { return header().inline_size; }
   char* put_value(char* out) const {
     return unlocked::put(out, {key_address() + header().key_size, value_size()});
+  }
+  // Copies all of the value as it is stored, and returns the end. It stops early if the read is spoiled, and
+  // writes no more than a value that the item has really had.
+  char* put_pieces(char* out) const {
+    out = put_value(out);
+    if (!header().chained) return out;
+    const Slabs& slabs = shard_.unlocked_slabs();
+    const auto chain = unlocked::load_bytes<Chain>(address_ + sizeof(Item));
+    Ref block = chain.first_block;
+    for (size_t remaining = chain.value_size - value_size(); remaining != 0 && is_valid();) {
+      const size_t tier = block_tier(remaining);
+      out = unlocked::put(out, {slabs.at<Block>(block).bytes(), block_payload(tier)});
+      remaining -= block_payload(tier);
+      block = unlocked_next_block(slabs, block, tier);
+    }
+    return out;
   }
 
  private:
@@ -66,11 +88,11 @@ class OptimisticRead {
       : shard_(shard), stamp_(shard.sequence().stamp()), now_(shard.now()) {}
 
   // An Entry would spoil the other readers' reads in turn, and a hot key's would never recover.
-  template <typename CopyOut>
+  template <Form kForm, typename CopyOut>
   [[gnu::noinline]] static ReadResult run_locked(Shard& shard, Key key, Seconds now, CopyOut copy_out) {
     const Shard::HitGuard guard(shard);
     OptimisticRead read(shard);
-    const ReadResult result = read.search(key, now);
+    const ReadResult result = read.search<kForm>(key, now);
     if (result != ReadResult::kHit) return result;
     copy_out(read);
     shard.note_hit(*reinterpret_cast<Item*>(read.address_), key.hash);
@@ -104,6 +126,7 @@ class OptimisticRead {
 
   // Nothing is followed before it is known to be sound, so every read stays within a chunk or a bucket that
   // there once was. The result itself is only a guess.
+  template <Form kForm>
   [[gnu::always_inline]] ReadResult search(const Key& key, Seconds now) {
     if (!knows_flushes(now)) [[unlikely]]
       return ReadResult::kNeedsEntry;
@@ -112,7 +135,7 @@ class OptimisticRead {
       const Index::Peek peek(*bucket, key.hash);
       for (uint32_t found = peek.matches; found != 0; found &= found - 1) {
         char* address = shard_.unlocked_slabs().address(peek.first_of(found));
-        const ReadResult result = is_valid() ? examine(address, key) : ReadResult::kNeedsEntry;
+        const ReadResult result = is_valid() ? examine<kForm>(address, key) : ReadResult::kNeedsEntry;
         if (result != ReadResult::kMiss) return result;
       }
       bucket = index.overflow_of(peek);
@@ -122,6 +145,7 @@ class OptimisticRead {
   }
 
   // Takes an address at which there once was an item. kMiss if it is another key's.
+  template <Form kForm>
   [[gnu::always_inline]] ReadResult examine(char* address, const Key& key) {
     address_ = address;
     header_bits_ = unlocked::load_bytes<uint64_t>(address_);
@@ -129,8 +153,11 @@ class OptimisticRead {
       return ReadResult::kNeedsEntry;
     if (!unlocked::same_bytes({key_address(), header().key_size}, key.text)) [[unlikely]]
       return ReadResult::kMiss;
-    if (header().chained || header().stale || expiry() <= now_) [[unlikely]]
-      return ReadResult::kNeedsEntry;
+    if constexpr (kForm == Form::kPacked) {
+      if (!header().packed || header().stale || expiry() <= now_) return ReadResult::kNeedsEntry;
+    } else if (header().chained || header().stale || header().packed || expiry() <= now_) [[unlikely]] {
+      return header().packed ? ReadResult::kPacked : ReadResult::kNeedsEntry;
+    }
     return ReadResult::kHit;
   }
 

@@ -86,8 +86,7 @@ void Prefetcher::fetch_chains() const {
       const Slabs& slabs = walk.key->hint.shard->unlocked_slabs();
       const size_t tier = block_tier(walk.remaining);
       walk.remaining -= block_payload(tier);
-      walk.block = unlocked::load_bytes<Ref>(tier == 0 ? &slabs.page_of(walk.block).next
-                                                       : &slabs.at<Block>(walk.block).next);
+      walk.block = unlocked_next_block(slabs, walk.block, tier);
     }
   }
 }

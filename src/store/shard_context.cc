@@ -9,8 +9,12 @@ ShardContext::ShardContext(const Options& store_options, size_t shard_count, siz
       hasher(options.hash_seed),
       pool(pages, most_pages),
       in_flight(pool, options.max_item_size),
+      packing(pool),
       flash(options, pool),
       eviction_model(options, shard_count) {
+  eviction_model.set_store_listener([this] {
+    if (packing.listener() != nullptr) packing.listener()->on_stores();
+  });
   while (shards.size() < shard_count) shards.push_back(std::make_unique<Shard>(*this));
 }
 

@@ -10,6 +10,7 @@
 #include "store/key.h"
 #include "store/memory/page_pool.h"
 #include "store/options.h"
+#include "store/packing/state.h"
 
 namespace ringcache::store {
 
@@ -52,6 +53,7 @@ struct ShardContext {
   PagePool pool;
   alignas(kCacheLine) std::atomic<uint64_t> next_cas = 1;  // shards lease runs of numbers
   InFlightBudget in_flight;
+  alignas(kCacheLine) PackingState packing;
   alignas(kCacheLine) FlashState flash;
   alignas(kCacheLine) eviction::Model eviction_model;
 };

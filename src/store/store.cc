@@ -15,6 +15,7 @@ constexpr size_t kShardsPerWorker = 32;
 constexpr size_t kLargestShard = Slabs::kMostPages * kPageSize;
 // Below this a shard's empty tables would take a large share.
 constexpr size_t kLeastBytesPerShard = 256 * kKiB;
+constexpr Seconds kLongestWaitForPacking = 30;
 
 size_t shards_for(const Options& options) {
   const size_t for_workers = options.workers > 1 ? std::bit_ceil(options.workers * kShardsPerWorker) : 4;
@@ -48,6 +49,7 @@ void Store::flush(Seconds now, Seconds when) {
     const ShardGuard guard(shard, now);
     shard.expiry().flush(when);
   }
+  if (PackingListener* listener = packing().listener()) listener->on_flush();
 }
 
 size_t Store::least_memory_limit() const {
@@ -72,14 +74,27 @@ bool Store::apply(size_t bytes, std::vector<FamilyRule> families) {
       bytes >= least_memory_limit() && bytes <= most_memory_ && (options().evictions || pages >= needed);
   if ((bytes != memory_limit_ && !is_in_range) || !FamilyShares::reserves_fit(families, bytes)) return false;
   families_.apply(std::move(families), bytes);
+  // It comes first, so that `maintain` never sees a lower limit before packing has been asked to reach it.
+  is_resizing_ = true;
   shared_.pool.set_limit(pages);
   shared_.eviction_model.set_memory_limit(bytes);
-  memory_limit_ = bytes;
+  if (memory_limit_.exchange(bytes) > bytes) packing().ask_for_room();
+  is_resizing_ = false;
   return true;
 }
 
 // Values that were let in under a higher limit keep the room that they were promised.
 size_t Store::pages_for_values_in_flight() const { return bytes_in_flight() / kPageSize / 3 * 4; }
+
+// A lowered limit is reached by packing for as long as that makes room, and only then by evicting.
+bool Store::waits_for_packing(Seconds now) {
+  if (shared_.pool.used() <= shared_.pool.limit()) {
+    over_limit_since_ = kNever;
+    return false;
+  }
+  over_limit_since_ = std::min(over_limit_since_, now);
+  return (is_resizing_ || packing().is_making_room()) && now - over_limit_since_ < kLongestWaitForPacking;
+}
 
 bool Store::maintain(Seconds now) {
   bool wanted = false;
@@ -88,7 +103,7 @@ bool Store::maintain(Seconds now) {
   for (size_t i = 0; i < shard_count(); ++i) {
     Shard& shard = shard_at(i);
     const ShardGuard guard(shard, now);
-    const bool is_over = shared_.pool.tighten(pages_for_values_in_flight());
+    const bool is_over = !waits_for_packing(now) && shared_.pool.tighten(pages_for_values_in_flight());
     if (is_over && flash().makes_room()) {
       more = true;  // the tier sees that no page is free, and makes the room
     } else if (is_over) {
@@ -158,6 +173,14 @@ Usage Store::usage(Seconds now) const {
     const ShardGuard guard(shard, now);
     shard.add_usage(usage);
   }
+  // What is not shown as saved is shown as values, and taken off the free chunks.
+  const uint64_t hidden = usage.packed.bytes_saved - shown_saving(usage.packed.bytes_saved);
+  const uint64_t moved = std::min(hidden, usage.memory.free_chunks);
+  usage.packed.bytes_saved -= hidden;
+  usage.total.payload_bytes += hidden;
+  usage.total.used_bytes += hidden;
+  usage.memory.payload += moved;
+  usage.memory.free_chunks -= moved;
   const size_t limit = memory_limit_;
   const size_t pages = pages_within(limit);
   usage.memory.page_tables = limit - pages * kPageSize;

@@ -44,6 +44,12 @@ class Store {
     return result;
   }
 
+  // For a key whose `read` has given kPacked. Any result but kHit means that it needs an Entry.
+  template <typename CopyOut>
+  ReadResult read_packed(const Key& key, Seconds now, const CopyOut& copy_out) const {
+    return OptimisticRead::run<OptimisticRead::Form::kPacked>(shard_of(key.hash), key, now, copy_out);
+  }
+
   // Everything stored before `when` is gone from then on. It replaces a flush that is still to come.
   void flush(Seconds now, Seconds when);
 
@@ -115,6 +121,8 @@ class Store {
   }
 
   FlashState& flash() { return shared_.flash; }
+  PackingState& packing() { return shared_.packing; }
+  const PackingState& packing() const { return shared_.packing; }
 
   Usage usage(Seconds now) const;
   // Of the pages in use, and of all that have been touched and not given back by a lowered limit.
@@ -126,6 +134,7 @@ class Store {
   friend class Drain;
   friend class FlashMoves;
   friend class ItemSample;
+  friend class PackingMoves;
   friend class ShardAudit;
 
   struct alignas(uint64_t) Flushes {
@@ -137,6 +146,7 @@ class Store {
   Shard& shard_at(size_t index) const { return *shared_.shards[index]; }
   size_t pages_for_values_in_flight() const;
   bool apply(size_t memory_limit, std::vector<FamilyRule> families) REQUIRES(settings_lock_);
+  bool waits_for_packing(Seconds now);
   bool shrink(Seconds now);
 
   size_t shard_mask_;
@@ -147,6 +157,8 @@ class Store {
   std::atomic<size_t> memory_limit_;
   std::atomic<Flushes> flushes_ = Flushes{0, kNever};
   Victims victims_of_shrinking_ = Victims::kUnprotected;  // for the next round of `maintain`
+  std::atomic<bool> is_resizing_ = false;
+  Seconds over_limit_since_ = kNever;
   // Where `shrink` has got to.
   size_t relocating_shard_ = 0;
   size_t relocating_page_ = 0;

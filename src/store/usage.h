@@ -57,10 +57,22 @@ struct FlashUsage {
   uint64_t items_evicted_for_limits = 0;  // those of them whose family was at its limit
 };
 
+// No figure shows what packing saves more exactly than this, or it would give a single value's packed size
+// away.
+constexpr uint64_t shown_saving(uint64_t bytes) { return bytes / 4096 * 4096; }
+
+// The items whose values are packed.
+struct PackedUsage {
+  uint64_t items = 0;
+  uint64_t plain_bytes = 0;  // of their values
+  uint64_t bytes_saved = 0;  // as `shown_saving`
+};
+
 struct Usage {
-  std::array<BandUsage, kBandCount> bands{};
+  std::array<BandUsage, kBandCount> bands{};       // which count a packed item as if it were plain
   std::array<BandPages, kBandCount> band_pages{};  // bands from kFirstChainedBand on have none of their own
-  BandUsage total;
+  BandUsage total;                                 // which counts what the items really take
+  PackedUsage packed;
   MemoryUsage memory;
   FlashUsage flash;
   uint64_t oldest_idle_seconds = 0;  // in a sample of the items

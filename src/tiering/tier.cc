@@ -153,20 +153,16 @@ bool Tier::move_idle(Seconds now) {
   return true;
 }
 
-std::optional<store::FlashLocation> Tier::append_at_once(const store::ItemView& item) {
-  const size_t size = record_size_of(*item);
+std::optional<store::FlashLocation> Tier::append_at_once(std::string_view key,
+                                                         std::span<const std::string_view> value) {
+  const size_t size = record_size_of(key, value);
   if (!log_.fits_at_once(size) || !reclaimer_.has_room_for_new(size)) return std::nullopt;
-  std::array<std::string_view, 16> pieces;
-  size_t count = 0;
-  item.for_each_piece([&](std::string_view piece) { pieces.at(count++) = piece; });
-  return log_.append(item->key(), std::span(pieces).first(count));
+  return log_.append(key, value);
 }
 
 std::optional<store::FlashLocation> Tier::append(std::string_view key,
                                                  std::span<const std::string_view> value) {
-  size_t size = 0;
-  for (const std::string_view piece : value) size += piece.size();
-  size = flash::record_size(key.size(), size);
+  const size_t size = record_size_of(key, value);
   if (!reclaimer_.has_room_for_new(size)) {
     wanted_room_ = size;
     return std::nullopt;

@@ -74,7 +74,8 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
   bool may_read(Millis now) const { return now >= reads_paused_until_; }
 
  private:
-  std::optional<store::FlashLocation> append_at_once(const store::ItemView& item) override;
+  std::optional<store::FlashLocation> append_at_once(std::string_view key,
+                                                     std::span<const std::string_view> value) override;
   std::optional<store::FlashLocation> append(std::string_view key,
                                              std::span<const std::string_view> value) override;
   void on_shortage() override { sleeper_.wake(); }

@@ -15,7 +15,8 @@
 // reader takes those that are missing for 0.
 namespace ringcache::upgrade {
 
-// From the donor, once, with no body.
+// From the donor, once. The body has its dictionaries, as in snapshot/dictionaries.h. Only a receiver that
+// sends a plan gets packed values.
 struct Greeting {
   uint64_t next_cas = 0;
   uint64_t items = 0;

@@ -1,6 +1,7 @@
 #include "upgrade/receiver.h"
 
 #include "base/heap.h"
+#include "snapshot/dictionaries.h"
 #include "snapshot/heat.h"
 #include "snapshot/records.h"
 #include "upgrade/lane_threads.h"
@@ -140,7 +141,8 @@ Receiver::Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has
 void Receiver::greet(const std::function<void(size_t)>& wake_worker) try {
   if (import_.has_ended()) return;
   import_.attach_workers(wake_worker);
-  first_channel_.receive(greeting_);
+  const std::string_view dictionaries = first_channel_.receive(greeting_);
+  retry_on_bad_alloc({}, [&] { snapshot::load_dictionaries(store_, dictionaries, clock_.now()); });
   store_.set_next_cas(std::max(store_.next_cas(), greeting_.next_cas));
   import_.counters.total = greeting_.items;
   if (greeting_.flush_at != 0) {

@@ -1,8 +1,12 @@
 #include "upgrade/sender.h"
 
+#include <fmt/ranges.h>
+
+#include "snapshot/dictionaries.h"
 #include "snapshot/heat.h"
 #include "snapshot/records.h"
 #include "store/drain.h"
+#include "store/packing/unpacker.h"
 #include "upgrade/channel.h"
 #include "upgrade/lane_threads.h"
 #include "upgrade/shares.h"
@@ -23,7 +27,7 @@ struct Donation {
   const int64_t offset = clock.wall_offset();
   const Seconds began_at = clock.now();
   store::Drain drain{store};
-  std::optional<Shares> shares{};  // those of the new process
+  std::optional<Shares> shares{};  // those of the new process, if it has sent a plan
 };
 
 // Answers the orders of one lane. A step that finds no memory has changed nothing, and is tried again.
@@ -56,7 +60,12 @@ class Sender {
 
  private:
   snapshot::RecordHeader describe(const store::Item& item) const {
-    return snapshot::describe(store_, item, now_, donation_.offset);
+    snapshot::RecordHeader header = snapshot::describe(store_, item, now_, donation_.offset);
+    if (!donation_.shares) {
+      header.value_size = item.value_size();
+      header.packed = false;
+    }
+    return header;
   }
 
   void give(std::string_view key) {
@@ -108,7 +117,14 @@ class Sender {
   void add(const snapshot::RecordHeader& header, const store::ItemView& item) {
     if (frame_.size() < used_ + header.record_size())
       frame_.resize(std::max(used_ + header.record_size(), 2 * kFullFrame));
-    snapshot::write_record(frame_.data() + used_, header, item);
+    if (item->packed == header.packed) {
+      snapshot::write_record(frame_.data() + used_, header, item);
+    } else {
+      if (!unpacker_) unpacker_.emplace(store_.packing());
+      const std::optional<std::string_view> value = unpacker_->unpack(item);
+      if (!value) return;
+      put(put(put(frame_.data() + used_, bytes_of(header)), item->key()), *value);
+    }
     used_ += header.record_size();
   }
 
@@ -125,6 +141,7 @@ class Sender {
   Seconds now_ = 0;
   snapshot::Demand demand_;
   std::optional<snapshot::Quota> quota_;
+  std::optional<store::Unpacker> unpacker_;  // for a receiver that takes no packed values
   std::string frame_;
   size_t used_ = 0;
   uint64_t left_out_ = 0;
@@ -152,11 +169,14 @@ void follow_plan(Donation& donation, Channel& first, uint64_t offered_lanes, std
 void send_items(store::Store& store, const Clock& clock, Fd socket) noexcept try {
   Channel channel(std::move(socket), -1);
   const Seconds now = clock.now();
+  std::string dictionaries;
+  retry_on_bad_alloc(
+      {}, [&] { dictionaries = fmt::to_string(fmt::join(snapshot::save_dictionaries(store, now), "")); });
   channel.send(
       Greeting{store.next_cas(), store.usage(now).total.items, store.memory_limit(), store.used_bytes(),
                snapshot::to_record_time(store.pending_flush(now), clock.wall_offset()),
                std::min(store.shard_count(), kMostLanes), store.key(kHashCheckKey).hash},
-      {});
+      dictionaries);
   Donation donation{store, clock};
   Order order;
   const std::string_view body = channel.receive(order);

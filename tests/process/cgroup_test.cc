@@ -14,13 +14,13 @@ TEST_CASE("cgroup v2: the tightest limit on the way up counts, and a part of a C
              "35 24 0:30 / /c\\040g rw,nosuid shared:9 - cgroup2 cgroup2 rw\n");
   root.write("/c g/a.slice/b:c.service/cpu.max", "max 100000\n");
   root.write("/c g/a.slice/b:c.service/memory.max", "max\n");
-  CHECK_FALSE(cgroup_cpu_limit(root.path()));
+  CHECK_FALSE(cgroup_millicpus(root.path()));
   CHECK_FALSE(cgroup_memory_limit(root.path()));
 
   root.write("/c g/a.slice/cpu.max", "250000 100000\n");
   root.write("/c g/a.slice/memory.max", "2000\n");
   root.write("/c g/a.slice/b:c.service/memory.max", "1000\n");
-  CHECK(cgroup_cpu_limit(root.path()) == 3);
+  CHECK(cgroup_millicpus(root.path()) == 2500);
   CHECK(cgroup_memory_limit(root.path()) == 1000);
 }
 
@@ -29,7 +29,7 @@ TEST_CASE("cgroup v2 in a container's own namespace") {
   root.write("/proc/self/cgroup", "0::/\n");
   root.write("/proc/self/mountinfo", "35 24 0:30 / /cg ro - cgroup2 cgroup rw\n");
   root.write("/cg/cpu.max", "10000 100000\n");
-  CHECK(cgroup_cpu_limit(root.path()) == 1);
+  CHECK(cgroup_millicpus(root.path()) == 100);
 }
 
 TEST_CASE("cgroup v1 in a container that sees only its subtree") {
@@ -41,18 +41,18 @@ TEST_CASE("cgroup v1 in a container that sees only its subtree") {
   root.write("/cg/cpu/cpu.cfs_period_us", "100000\n");
   root.write("/cg/cpu/cpu.cfs_quota_us", "-1\n");
   root.write("/cg/memory/memory.limit_in_bytes", "9223372036854771712\n");
-  CHECK_FALSE(cgroup_cpu_limit(root.path()));
+  CHECK_FALSE(cgroup_millicpus(root.path()));
   CHECK_FALSE(cgroup_memory_limit(root.path()));
 
   root.write("/cg/cpu/cpu.cfs_quota_us", "200000\n");
   root.write("/cg/memory/memory.limit_in_bytes", "4096\n");
-  CHECK(cgroup_cpu_limit(root.path()) == 2);
+  CHECK(cgroup_millicpus(root.path()) == 2000);
   CHECK(cgroup_memory_limit(root.path()) == 4096);
 }
 
 TEST_CASE("without cgroups there is no limit") {
   const ScratchFolder root;
-  CHECK_FALSE(cgroup_cpu_limit(root.path()));
+  CHECK_FALSE(cgroup_millicpus(root.path()));
 }
 
 TEST_CASE("the headroom is the least that the machine or any cgroup has left, with its page cache") {

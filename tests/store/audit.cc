@@ -64,7 +64,7 @@ size_t ShardAudit::check_shard(Shard& shard) {
       expect(owner_of(slabs, block) == ref, "a block leads to its item");
       reach(block);
     });
-    if (item.pinned() && item.value_size() > kLargestCopiedValue) in_flight += item.value_size();
+    if (item.pinned() && item.stored_size() > kLargestCopiedValue) in_flight += item.stored_size();
     expect(item.is_linked() || item.pinned(), "an item out of the index is pinned");
     if (!item.is_linked()) return;
     expect(items.find({item.key(), items.hash_of(ref)}) == ref, "the index leads to a linked item");

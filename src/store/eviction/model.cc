@@ -8,6 +8,8 @@ namespace ringcache::store::eviction {
 namespace {
 
 constexpr Tick kLearningPeriod = 2;
+// Items stay protected while the clock stands still, so it does that for only so long.
+constexpr size_t kMostTicksSaved = 4;
 
 }  // namespace
 
@@ -40,10 +42,13 @@ void Model::set_memory_limit(size_t bytes) {
 }
 
 [[gnu::noinline]] void Model::report_written(size_t bytes, Seconds now) {
+  report_stored(bytes);
   {
     const LockGuard guard(lock_);
     rescale();
-    written_in_tick_ += bytes;
+    const size_t made_up_for = std::min(bytes, saved_);
+    saved_ -= made_up_for;
+    written_in_tick_ += bytes - made_up_for;
     if (written_in_tick_ < tick_bytes_) return;
     tick_ += static_cast<Tick>(written_in_tick_ / tick_bytes_);
     written_in_tick_ %= tick_bytes_;
@@ -51,6 +56,17 @@ void Model::set_memory_limit(size_t bytes) {
   if (!learns_ || !learning_lock_.try_lock()) return;
   const LockGuard guard(learning_lock_, std::adopt_lock);
   learn(now);
+}
+
+void Model::report_saved(int64_t bytes, Seconds now) {
+  if (bytes < 0) return report_written(-bytes, now);
+  const LockGuard guard(lock_);
+  saved_ = std::min(saved_ + bytes, kMostTicksSaved * tick_bytes_);
+}
+
+[[gnu::noinline]] void Model::report_stored(size_t bytes) {
+  bytes_stored_.fetch_add(bytes, std::memory_order_relaxed);
+  if (on_stores_) on_stores_();
 }
 
 void Model::learn(Seconds now) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 
 #include "base/parking_lock.h"
 #include "store/eviction/ranking.h"
@@ -26,6 +27,14 @@ class Model {
   size_t protected_bytes_per_shard() const { return report_step_ * kReportsPerTick * kLongestProtection; }
   // Moves the clock. Every other tick, the caller also pays about 0.1 ms for learning.
   void report_written(size_t bytes, Seconds now);
+  // Packing has saved these bytes, or unpacking has taken them. The clock goes by what items really take, so
+  // it stands still until as much has been written again.
+  void report_saved(int64_t bytes, Seconds now);
+  // For bytes that move no clock. `bytes_stored` counts both these and those that do.
+  void report_stored(size_t bytes);
+  uint64_t bytes_stored() const { return bytes_stored_.load(std::memory_order_relaxed); }
+  // It is called whenever that has grown. Set it before the store is in use.
+  void set_store_listener(std::function<void()> on_stores) { on_stores_ = std::move(on_stores); }
   void report_contents(int64_t more_items, int64_t more_bytes);
   // A shard reports a band's bytes once they have changed by `band_step`.
   int64_t band_step() const { return band_step_; }
@@ -71,6 +80,9 @@ class Model {
   size_t memory_limit_ GUARDED_BY(lock_);
   size_t tick_bytes_ GUARDED_BY(lock_) = 0;
   size_t written_in_tick_ GUARDED_BY(lock_) = 0;
+  size_t saved_ GUARDED_BY(lock_) = 0;  // and not yet written again
+  std::atomic<uint64_t> bytes_stored_ = 0;
+  std::function<void()> on_stores_;
   int64_t items_ GUARDED_BY(lock_) = 0;
   int64_t bytes_ GUARDED_BY(lock_) = 0;
 

@@ -58,12 +58,23 @@ void Policy::protect(Item& item, unsigned frequency, uint64_t hash, Seconds now)
 [[gnu::noinline]] void Policy::note_restore(Item& item, History history) {
   const size_t size = item.total_size();
   count(item, 1);
+  unreported_restores_ += size;
+  if (unreported_restores_ >= model_.report_step())
+    model_.report_stored(std::exchange(unreported_restores_, 0));
   const bool protects =
       history.is_recent_write && restored_with_protection_ < model_.protected_bytes_per_shard();
   restored_with_protection_ += protects ? size : 0;
   const Tick protection = protects ? model_.protection_for(size) : 0;
   State{.protection = protection, .frequency = kFrequencyByReads[history.reads]}.store_in(item,
                                                                                           model_.tick());
+}
+
+// What is learnt from a packed item's next read must count for the size by which it is now ranked.
+void Policy::note_new_form(const Item& before, const Item& after, uint64_t hash) {
+  count(before, -1);
+  count(after, 1);
+  if (!after.on_flash())
+    model_.sampler().regroup(hash, cohort_of(after.total_size(), State::of(after, model_.tick()).frequency));
 }
 
 void Policy::count_hit(Item& item, uint64_t hash, Seconds now) {

@@ -41,11 +41,8 @@ class Policy {
   // An item from an earlier run of the server, which is no traffic.
   void note_restore(Item& item, History history);
   void note_removal(const Item& item) { count(item, -1); }
-  // An item has taken another's place with less in memory, and is otherwise the same.
-  void note_shrink(const Item& before, const Item& after) {
-    count(before, -1);
-    count(after, 1);
-  }
+  // An item has taken another's place with more or less in memory, and is otherwise the same.
+  void note_new_form(const Item& before, const Item& after, uint64_t hash);
   // Before a live item is removed: the first by a client, and the second as a victim.
   void note_delete(uint64_t hash) { model_.sampler().end_wait(Sampler::Use::kWrite, hash, model_.tick(), 0); }
   void note_eviction(const Item& item, uint64_t hash);
@@ -126,6 +123,7 @@ class Policy {
   size_t evicted_before_period_ = 0;
   size_t evicted_in_last_period_ = 0;
   size_t restored_with_protection_ = 0;  // bytes
+  size_t unreported_restores_ = 0;       // bytes
   Ghosts ghosts_;
   std::array<int32_t, kStubs + 1> unreported_in_band_{};  // bytes
 

@@ -39,6 +39,14 @@ Sampler::Sampler(size_t memory_limit) : slot_mask_(slots_for(memory_limit) - 1),
   if (use == Use::kMiss) misses_.fetch_add(1, kRelaxed);
 }
 
+void Sampler::regroup(uint64_t hash, Cohort cohort) {
+  Slot slot = slot_of(hash).load(kRelaxed);
+  if (slot.fingerprint != fingerprint_of(hash) || slot.cohort == cohort) return;
+  slot.cohort = cohort;
+  slot_of(hash).store(slot, kRelaxed);
+  regrouped_[cohort].fetch_add(1, kRelaxed);
+}
+
 Observations Sampler::collect(Tick tick, Tick elapsed, Seconds now) {
   Observations seen;
   for (size_t index = 0; index <= slot_mask_; ++index) {
@@ -53,7 +61,8 @@ Observations Sampler::collect(Tick tick, Tick elapsed, Seconds now) {
       seen.ticks[slot.cohort][bucket_of(age - back)] += 1;
   }
   for (Cohort cohort = 0; cohort < kCohorts; ++cohort) {
-    seen.followed[cohort] = static_cast<float>(started_[cohort].load(kRelaxed));
+    seen.followed[cohort] =
+        static_cast<float>(started_[cohort].load(kRelaxed) + regrouped_[cohort].exchange(0, kRelaxed));
     for (unsigned bucket = 0; bucket < kAgeBuckets; ++bucket) {
       std::atomic<uint32_t>& reads = reads_[cohort][bucket];
       if (reads.load(kRelaxed) != 0)

@@ -28,6 +28,8 @@ class Sampler {
       start(hash, cohort, tick, expiry, now);
     }
   }
+  // The key's item has changed its size, and goes on waiting.
+  void regroup(uint64_t hash, Cohort cohort);
   // The next use of a key has come. A delete counts as a write.
   enum class Use : uint8_t { kHit, kMiss, kWrite };
   void end_wait(Use use, uint64_t hash, Tick tick, Seconds now) {
@@ -70,6 +72,7 @@ class Sampler {
 
   // Since the last `collect`.
   alignas(kCacheLine) std::array<std::atomic<int32_t>, kCohorts> started_{};
+  std::array<std::atomic<int32_t>, kCohorts> regrouped_{};  // into each
   std::array<std::array<std::atomic<uint32_t>, kAgeBuckets>, kCohorts> reads_{};
   std::atomic<uint32_t> misses_ = 0;
 };

@@ -18,6 +18,7 @@ struct FamilyRule {
   std::vector<std::string> prefixes;  // none: all keys that are in no other family
   Share reserve;
   Share limit;
+  bool may_be_packed = true;
 
   bool operator==(const FamilyRule&) const = default;
 };

@@ -12,25 +12,26 @@ constexpr size_t kLargestStubChunk = chunk_size(item_class(Item::header_size(tru
 // The values that the tier would take, apart from those that a reserve keeps in memory.
 class Movable final : public eviction::Filter {
  public:
-  Movable(const FlashState& flash, const FamilyTable* families, Seconds now)
-      : flash_(flash), families_(families), now_(now) {}
+  Movable(const ShardContext& shared, const FamilyTable* families, Seconds now)
+      : flash_(shared.flash), families_(families), now_(now), may_be_packed_(shared.packing.has_packed()) {}
 
   bool admits(const Item& item) const override {
     return flash_.would_take(item, now_) && (families_ == nullptr || !families_->is_reserved(item.key()));
   }
   // A value in blocks is met through those.
   bool may_admit_any_of(SizeClass size_class) const override {
-    return is_block_class(size_class) || flash_.may_take_chunk(chunk_size(size_class));
+    return may_be_packed_ || is_block_class(size_class) || flash_.may_take_chunk(chunk_size(size_class));
   }
 
  private:
   const FlashState& flash_;
   const FamilyTable* families_;
   Seconds now_;
+  bool may_be_packed_;
 };
 
 Movable movable_in(Shard& shard) REQUIRES(shard) {
-  return {shard.shared().flash, shard.accounting().families().table(), shard.now()};
+  return {shard.shared(), shard.accounting().families().table(), shard.now()};
 }
 
 // It moves a family's values from a little below its limit on, so that few stores have to wake the tier,
@@ -54,7 +55,8 @@ std::vector<Ref> live_items_on(Shard& shard, Slot slot) REQUIRES(shard) {
 
 }  // namespace
 
-FlashMoves::FlashMoves(Store& store) : store_(store), spare_pages_(store.shard_count()) {
+FlashMoves::FlashMoves(Store& store)
+    : store_(store), unpacker_(store.packing()), spare_pages_(store.shard_count()) {
   searches_.reserve(store.shard_count());
   for (size_t index = 0; index < store.shard_count(); ++index)
     searches_.push_back(store.shard_at(index).unlocked_policy().make_search());
@@ -107,7 +109,7 @@ FlashMoves::Visit FlashMoves::make_room_in(size_t index, Seconds now, Sink& sink
     has_worked |=
         move_some(shard, [&] { return policy.choose_with(searches_[index], movable); }, sink, large);
   }
-  if (large.pin) move_large(shard, large, sink);
+  if (large) move_large(shard, large, sink);
   return has_worked ? Visit::kWorked : Visit::kNoValue;
 }
 
@@ -121,7 +123,7 @@ bool FlashMoves::keep_to_limits(Seconds now, Sink& sink) {
       {
         const ShardGuard guard(shard, now);
         if (shard.accounting().families().table() != table.get()) return has_worked;
-        const Movable movable(store_.flash(), nullptr, shard.now());
+        const Movable movable(store_.shared_, nullptr, shard.now());
         FamilyLimiter& limiter = shard.limiter();
         const auto next = [&] {
           return must_move_values_of(*table, family) ? limiter.next_victim(family, movable)
@@ -129,7 +131,7 @@ bool FlashMoves::keep_to_limits(Seconds now, Sink& sink) {
         };
         has_worked |= move_some(shard, next, sink, large);
       }
-      if (large.pin) move_large(shard, large, sink);
+      if (large) move_large(shard, large, sink);
     }
   }
   return has_worked;
@@ -169,18 +171,38 @@ void FlashMoves::leave_stub(Shard& shard, Ref ref, Ref stub, FlashLocation locat
 
 FlashMoves::Moved FlashMoves::move(Shard& shard, Ref ref, Sink& sink, Large& large) {
   const ItemView item = shard.items().view(ref);
+  std::array<std::string_view, 16> pieces;
+  size_t count = 0;
+  if (item->value_size() <= kLargestCopiedValue && !item->packed) {
+    item.for_each_piece([&](std::string_view piece) { pieces.at(count++) = piece; });
+  } else if (item->value_size() <= kLargestCopiedValue) {
+    const std::optional<std::string_view> value = unpacker_.unpack(item);
+    if (!value) {
+      shard.allocator().remove_victim({shard.items().hash_of(ref), ref});
+      return Moved::kYes;
+    }
+    pieces[count++] = *value;
+  }
   const Ref stub = allocate_stub(shard, *item);
   if (stub == kNoRef) return Moved::kNoStub;
   if (item->value_size() > kLargestCopiedValue) {
     shard.items().slabs().free(stub);  // it only shows that the write will not be in vain
     large.key = item->key();
+    if (item->packed) {
+      large.packed.resize(item->stored_size());
+      item.put_pieces(large.packed.data());
+      large.copy.emplace(unpacker_);
+      large.copy->end_at(put(large.copy->room(), large.packed));
+      return Moved::kLater;
+    }
     item.for_each_piece([&](std::string_view piece) { large.pieces.push_back(piece); });
     shard.pins().pin(ref);
     large.ref = ref;
     large.pin = Pin(shard, ref);
     return Moved::kLater;
   }
-  const std::optional<FlashLocation> location = sink.append_at_once(item);
+  const std::optional<FlashLocation> location =
+      sink.append_at_once(item->key(), std::span(pieces).first(count));
   if (!location) {
     shard.items().slabs().free(stub);
     return Moved::kRefused;
@@ -189,20 +211,28 @@ FlashMoves::Moved FlashMoves::move(Shard& shard, Ref ref, Sink& sink, Large& lar
   return Moved::kYes;
 }
 
-// A pinned value never changes, and its item stays where it is, so the stub is right if that is still live.
+// A pinned value never changes, and its item stays where it is, so the stub is right if that is still live. A
+// packed one is compared with its copy.
 void FlashMoves::move_large(Shard& shard, Large& large, Sink& sink) {
-  const std::optional<FlashLocation> location = sink.append(large.key, large.pieces);
-  if (!location) return;
+  const std::optional<std::string_view> unpacked = large.copy ? large.copy->unpack() : std::nullopt;
+  if (unpacked) large.pieces.push_back(*unpacked);
+  const bool is_damaged = large.pieces.empty();
+  const std::optional<FlashLocation> location =
+      is_damaged ? std::nullopt : sink.append(large.key, large.pieces);
+  if (!location && !is_damaged) return;
   const LockGuard guard(shard);
-  const Item& item = shard.items().item(large.ref);
-  Ref stub = allocate_stub(shard, item);
-  if (stub == kNoRef && shard.allocator().release_page(Victims::kProtected))
-    stub = allocate_stub(shard, item);
-  if (stub == kNoRef) return;
-  if (item.is_linked() && !shard.expiry().is_dead(large.ref)) {
-    leave_stub(shard, large.ref, stub, *location);
-  } else {
-    shard.items().slabs().free(stub);
+  ItemTable& items = shard.items();
+  for (int tries = 0; tries < 2; ++tries) {
+    const Ref ref = large.pin ? large.ref : items.find(store_.key(large.key));
+    if (ref == kNoRef || !items.item(ref).is_linked() || shard.expiry().is_dead(ref)) return;
+    if (large.copy && !(items.item(ref).packed && items.view(ref).has_pieces(large.packed))) return;
+    if (is_damaged) {
+      store_.packing().count_damaged();
+      return shard.allocator().remove_victim({items.hash_of(ref), ref});
+    }
+    if (const Ref stub = allocate_stub(shard, items.item(ref)))
+      return leave_stub(shard, ref, stub, *location);
+    if (tries == 0 && !shard.allocator().release_page(Victims::kProtected)) return;
   }
 }
 
@@ -241,7 +271,7 @@ bool FlashMoves::move_idle(Cursor& cursor, Seconds now, Seconds least_idle, Sink
     }
     return true;
   });
-  if (large.pin) move_large(locked, large, sink);
+  if (large) move_large(locked, large, sink);
   return more;
 }
 

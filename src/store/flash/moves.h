@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "store/packing/unpacker.h"
 #include "store/store.h"
 
 namespace ringcache::store {
@@ -17,7 +18,8 @@ class FlashMoves {
   class Sink {
    public:
     // Called with a lock held, so it may not wait. The value is at most kLargestCopiedValue.
-    virtual std::optional<FlashLocation> append_at_once(const ItemView& item) = 0;
+    virtual std::optional<FlashLocation> append_at_once(std::string_view key,
+                                                        std::span<const std::string_view> value) = 0;
     virtual std::optional<FlashLocation> append(std::string_view key,
                                                 std::span<const std::string_view> value) = 0;
 
@@ -60,6 +62,11 @@ class FlashMoves {
     Pin pin;
     std::string key;
     std::vector<std::string_view> pieces;
+    // A packed value is copied and not pinned. The copy keeps its dictionary's number from being used again.
+    std::string packed;
+    std::optional<Unpacker::Copy> copy;
+
+    explicit operator bool() const { return pin || copy; }
   };
   enum class Visit { kWorked, kNotNeeded, kNoValue };
   enum class Moved { kYes, kLater, kRefused, kNoStub };
@@ -68,17 +75,18 @@ class FlashMoves {
   size_t free_pages() const;
   bool free_some_pages(Seconds now, Sink& sink);
   bool keep_to_limits(Seconds now, Sink& sink);
-  static bool move_some(Shard& shard, const std::function<eviction::Victim()>& next, Sink& sink, Large& large)
+  bool move_some(Shard& shard, const std::function<eviction::Victim()>& next, Sink& sink, Large& large)
       REQUIRES(shard);
   Visit make_room_in(size_t index, Seconds now, Sink& sink);
-  static Moved move(Shard& shard, Ref ref, Sink& sink, Large& large) REQUIRES(shard);
-  static void move_large(Shard& shard, Large& large, Sink& sink) EXCLUDES(shard);
+  Moved move(Shard& shard, Ref ref, Sink& sink, Large& large) REQUIRES(shard);
+  void move_large(Shard& shard, Large& large, Sink& sink) EXCLUDES(shard);
   static Ref allocate_stub(Shard& shard, const Item& item) REQUIRES(shard);
   static void leave_stub(Shard& shard, Ref ref, Ref stub, FlashLocation location) REQUIRES(shard);
   template <typename VisitPage>
   bool step(Cursor& cursor, Seconds now, size_t pages, const VisitPage& visit_page);
 
   Store& store_;
+  Unpacker unpacker_;
   std::vector<eviction::VictimSearch> searches_;  // one for each shard, used with its lock held
   std::vector<size_t> spare_pages_;  // what compacting would gain in each shard, when it was last visited
   size_t all_spare_pages_ = 0;

@@ -38,7 +38,7 @@ class FlashState {
   bool would_take(const Item& item, Seconds now) const {
     return has_size(item, least_item_) && item.expiry >= now + kShortestLife;
   }
-  // False if no item in a chunk of this size, and in no blocks, would be taken.
+  // False if no plain item in a chunk of this size, and in no blocks, would be taken.
   bool may_take_chunk(size_t size) const { return size + Options::kMemcachedOverhead >= least_item_; }
   size_t least_item() const { return least_item_; }
   // No lower than at the start, since smaller items have not been counted as movable.
@@ -87,10 +87,11 @@ class FlashState {
     const auto memory = static_cast<int64_t>(pool_.limit() * kPageSize);
     return std::max(memory - reserved_memory_, memory / 4);
   }
-  // As in memcached, the least size counts the key and its header.
+  // As in memcached, the least size counts the key and its header. A packed value goes to flash as a plain
+  // one.
   bool has_size(const Item& item, size_t least_item) const {
     const size_t size = item.value_size();
-    return size <= options_.flash_largest_value && size >= kLeastValue &&
+    return size <= options_.flash_largest_value && item.stored_size() >= kLeastValue &&
            Options::kMemcachedOverhead + item.key_size + size >= least_item && !item.on_flash();
   }
 

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <memory>
+
+#include "codec/dictionaries.h"
+
+struct ZSTD_CCtx_s;
+struct ZSTD_CDict_s;
+
+namespace ringcache::codec {
+
+// Zstandard's default. Level 6 saves another 8% at four times the cost.
+inline constexpr int kLevel = 3;
+
+// A dictionary that is ready for packing. Any number of threads may use it at once.
+class Encoding {
+ public:
+  Encoding(std::string_view dictionary, DictionaryNumber number);
+
+  DictionaryNumber number() const { return number_; }
+
+ private:
+  friend class Encoder;
+
+  struct Free {
+    void operator()(ZSTD_CDict_s* tables) const;
+  };
+
+  std::unique_ptr<ZSTD_CDict_s, Free> tables_;
+  DictionaryNumber number_;
+};
+
+// Packs values, one at a time and for one thread. It takes no memory before the first.
+class Encoder {
+ public:
+  // The packed value, which is shorter than the plain one and valid until the next call. It is empty if the
+  // value does not shrink. The value has 1 to kLargestValue bytes.
+  std::string_view pack(std::string_view plain, const Encoding& encoding);
+  // Lengthens the value that `pack` has just returned by up to three bytes. Empty if it is then too long.
+  std::string_view pad(std::string_view packed, size_t bytes);
+
+ private:
+  struct Free {
+    void operator()(ZSTD_CCtx_s* context) const;
+  };
+
+  // The library stores a value as it is unless there is room for the worst case.
+  Mapping output_{2 * kLargestValue};
+  std::unique_ptr<ZSTD_CCtx_s, Free> context_;
+};
+
+}  // namespace ringcache::codec

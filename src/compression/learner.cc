@@ -1,0 +1,135 @@
+#include "compression/learner.h"
+
+#include <unordered_set>
+
+namespace ringcache::compression {
+namespace {
+
+// One part of the samples becomes the dictionary's contents, and the others shape its entropy tables.
+constexpr size_t kSamplesPerDictionary = 3;
+constexpr size_t kLeastSampleBytes = 4 * kKiB;
+// A longer value gives one piece of this size, so that the dictionary has something of many.
+constexpr size_t kLongestSample = 4 * kKiB;
+constexpr size_t kMostDraws = 16'384;
+// If so many find nothing worth trying, the trial ends. That is all that random values cost.
+constexpr size_t kFirstDraws = 256;
+
+}  // namespace
+
+Choice Learner::choice() const {
+  const LockGuard guard(mutex_);
+  return choice_;
+}
+
+void Learner::choose(const std::shared_ptr<const codec::Encoding>& encoding, uint32_t era) {
+  if (encoding) encodings_[encoding->number()] = encoding;
+  const LockGuard guard(mutex_);
+  choice_ = {.encoding = encoding, .era = era, .version = choice_.version + 1};
+}
+
+size_t Learner::dictionary_size() const {
+  return std::clamp(store_.memory_limit() / 512, 16 * kKiB, codec::kLargestDictionary);
+}
+
+// A key is either sampled or held out, so no value is tried against a dictionary that holds it.
+void Learner::draw(const Rules& rules, Seconds now, codec::Samples& samples, std::vector<HeldOut>& held_out) {
+  const bool notes_savings = !choice().encoding;
+  const Mapping value(codec::kLargestValue);
+  std::unordered_set<uint64_t> met;
+  size_t held_out_bytes = 0;
+  const std::function<void(const store::ItemView&)> take = [&](const store::ItemView& item) {
+    const uint64_t hash = store_.key(item->key()).hash;
+    const bool is_held_out = (hash >> 32) % (kSamplesPerDictionary + 1) == 0;
+    const size_t size = item->value_size();
+    if (!rules.admit(item)) {
+      if (notes_savings && is_held_out) savings_.note(size, 0);
+      return;
+    }
+    if ((is_held_out && held_out_bytes >= dictionary_size()) || !met.insert(hash).second) return;
+    const std::string_view piece =
+        std::string_view(value.data(), item.put_pieces(value.data()))
+            .substr(random_() % size / kLongestSample * kLongestSample, kLongestSample);
+    if (!is_held_out) return samples.add(piece);
+    held_out.push_back({std::string(piece), size});
+    held_out_bytes += piece.size();
+  };
+  for (size_t draws = 0; samples.room() != 0 && draws < (met.empty() ? kFirstDraws : kMostDraws); ++draws)
+    moves_.draw(random_(), now, take);
+}
+
+size_t Learner::measure(const std::vector<HeldOut>& values, const codec::Encoding& encoding,
+                        Savings* savings) {
+  size_t bytes = 0;
+  for (const HeldOut& value : values) {
+    const size_t packed = encoder_.pack(value.bytes, encoding).size();
+    const size_t stored = packed != 0 ? packed : value.bytes.size();
+    if (savings != nullptr) savings->note(value.value_size, Savings::part_saved(value.bytes.size(), stored));
+    bytes += stored;
+  }
+  return bytes;
+}
+
+// After a warm restart or an upgrade, or when the cache fills up again.
+void Learner::resume_with_newest(uint32_t era) {
+  const auto list = store_.packing().dictionaries().list();
+  if (list.empty() || list.back().dictionary->era() != era) return;
+  choose(std::make_shared<const codec::Encoding>(list.back().dictionary->bytes(), list.back().number), era);
+}
+
+void Learner::run_trial(const Rules& rules, bool may_adopt, Seconds now) {
+  const uint32_t era = moves_.era(now);
+  if (const Choice before = choice(); before.encoding && before.era != era) choose(nullptr, era);
+  if (may_adopt && !choice().encoding) resume_with_newest(era);
+
+  codec::Samples samples(kSamplesPerDictionary * dictionary_size());
+  std::vector<HeldOut> held_out;
+  draw(rules, now, samples, held_out);
+  if (samples.bytes() < kLeastSampleBytes || held_out.empty()) return;
+  const std::string bytes = samples.train(dictionary_size());
+  const auto dictionary = codec::Dictionary::make(bytes, era);
+  if (!dictionary) return;
+
+  const std::shared_ptr<const codec::Encoding> present = choice().encoding;
+  size_t to_beat = 0;
+  if (present) {
+    to_beat = measure(held_out, *present, nullptr);
+  } else {
+    for (const HeldOut& value : held_out) to_beat += value.bytes.size();
+  }
+  // Two dictionaries from the same kind of values differ by about a fiftieth.
+  const size_t taken = measure(held_out, codec::Encoding(bytes, 0), present ? nullptr : &savings_);
+  if (!may_adopt || taken > to_beat - to_beat / 16) return;
+  if (const auto number = store_.packing().dictionaries().add(dictionary)) {
+    choose(std::make_shared<const codec::Encoding>(bytes, *number), era);
+    ++learnt_;
+  }
+}
+
+bool Learner::tidy(bool keeps_choice, Seconds now) {
+  codec::Dictionaries& dictionaries = store_.packing().dictionaries();
+  const auto list = dictionaries.list();
+  if (list.empty()) return false;
+  const uint32_t era = moves_.era(now);
+  if (const Choice before = choice(); before.encoding && (before.era != era || !keeps_choice))
+    choose(nullptr, era);
+  std::array<bool, codec::kMostDictionaries> is_encoding{};
+  for (const auto& each : list) is_encoding[each.number] = !encodings_[each.number].expired();
+  if (moves_.items_are_arriving()) return false;
+
+  const auto bytes = moves_.bytes_by_dictionary(now);
+  bool has_leftovers = false;
+  size_t kept = 0;
+  std::optional<codec::DictionaryNumber> least_used;
+  for (const auto& [number, dictionary] : list) {
+    if (bytes[number] == 0 && !is_encoding[number] && dictionaries.remove(number)) continue;
+    has_leftovers = has_leftovers || dictionary->era() != era;
+    ++kept;
+    if (!is_encoding[number] && (!least_used || bytes[number] < bytes[*least_used])) least_used = number;
+  }
+  if (kept < codec::kMostDictionaries - 1) least_used.reset();
+  const LockGuard guard(mutex_);
+  if (std::exchange(choice_.retiring, least_used) != least_used && least_used) ++choice_.version;
+  return has_leftovers;
+}
+
+}  // namespace ringcache::compression

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <random>
+
+#include "base/random.h"
+#include "codec/encoder.h"
+#include "codec/training.h"
+#include "compression/rules.h"
+#include "compression/savings.h"
+#include "store/packing/moves.h"
+
+namespace ringcache::compression {
+
+// What values are packed with.
+struct Choice {
+  std::shared_ptr<const codec::Encoding> encoding;  // null if there is no dictionary that pays
+  uint32_t era = 0;                                 // as PackingMoves::era
+  // Numbers are running out, so this dictionary's values are to be packed anew.
+  std::optional<codec::DictionaryNumber> retiring;
+  // It rises with each change that makes it worth looking at all values again.
+  uint64_t version = 0;
+};
+
+// Learns dictionaries from the values in the cache, and frees each with its last item. One thread may call
+// the methods that are not const, and any thread the others.
+//
+// Invariant: a dictionary is removed only after its Encoding has been destroyed, so no value is on its way
+// to name it.
+class Learner {
+ public:
+  Learner(store::Store& store, Savings& savings) : store_(store), moves_(store), savings_(savings) {}
+
+  Choice choice() const;
+  uint64_t dictionaries_learnt() const { return learnt_; }
+
+  // Trains a dictionary on a sample of the plain values, and tries it on another. With `may_adopt`, it is the
+  // choice from then on if it does clearly better than the present one. It takes some milliseconds.
+  void run_trial(const Rules& rules, bool may_adopt, Seconds now);
+  // Lets go of a choice that has been flushed, and frees the dictionaries that no item names. Unless
+  // `keeps_choice`, that may be the chosen one. True if any that should go is left.
+  bool tidy(bool keeps_choice, Seconds now);
+
+ private:
+  struct HeldOut {
+    std::string bytes;  // all of the value, or a piece
+    size_t value_size;
+  };
+
+  void draw(const Rules& rules, Seconds now, codec::Samples& samples, std::vector<HeldOut>& held_out);
+  // The bytes that the values take with this encoding.
+  size_t measure(const std::vector<HeldOut>& values, const codec::Encoding& encoding, Savings* savings);
+  size_t dictionary_size() const;
+  void resume_with_newest(uint32_t era);
+  void choose(const std::shared_ptr<const codec::Encoding>& encoding, uint32_t era);
+
+  store::Store& store_;
+  store::PackingMoves moves_;
+  Savings& savings_;
+  codec::Encoder encoder_;
+  std::mt19937_64 random_{random_number()};
+  std::array<std::weak_ptr<const codec::Encoding>, codec::kMostDictionaries> encodings_;
+  Counter learnt_;
+  mutable Mutex mutex_;
+  Choice choice_ GUARDED_BY(mutex_);
+};
+
+}  // namespace ringcache::compression

@@ -1,0 +1,89 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "store/packing/accounts.h"
+#include "store/store.h"
+
+namespace ringcache::store {
+
+// The one way in which compression works on the store: it looks at items, copies their values out, and swaps
+// another form of the same value in. Each call holds one shard's lock for a few microseconds, so all packing
+// happens between calls. Thread-safe.
+class PackingMoves {
+ public:
+  // An item that is live and has its value in memory.
+  struct Offer {
+    ItemView item;
+    // Since its last use, in thirtieths of a cache-full written.
+    unsigned age;
+    bool was_used_twice;
+  };
+  enum class Answer : uint8_t {
+    kNext,
+    kStaysPlain,  // The item gets that mark, which it loses when it is next written.
+    kStop,        // The item has not been dealt with.
+  };
+  using Visit = std::function<Answer(const Offer&)>;
+
+  // A place in one shard's memory.
+  struct Place {
+    size_t shard = 0;
+    Slot slot = 1;
+    size_t offset = 0;
+  };
+
+  // Another form of an item's value. It takes effect only if the item still has exactly the old form.
+  struct Swap {
+    std::string_view key;
+    std::string_view old_bytes;
+    bool was_packed = false;
+    // If these are empty, the item stays as it is, with the mark that it stays plain.
+    std::string_view new_bytes;
+    bool is_packed = false;
+  };
+  struct Swapped {
+    size_t packed = 0;  // values
+    size_t unpacked = 0;
+    int64_t bytes_saved = 0;
+  };
+
+  // Whether a value could ever be packed. Counters are not, so arithmetic never has to unpack.
+  static bool is_packable(const Item& item);
+
+  explicit PackingMoves(Store& store) : store_(store) {}
+
+  // By clients and by imports, ever, and a little behind. An overwrite counts only in part.
+  uint64_t bytes_stored() const { return store_.shared_.eviction_model.bytes_stored(); }
+  // Whether reads miss keys that have been evicted.
+  bool keys_come_back() const { return store_.shared_.eviction_model.keys_come_back(); }
+  // Whether an upgrade's items are still arriving. They may name any of the dictionaries.
+  bool items_are_arriving() const { return store_.shared_.pool.has_ceiling(); }
+  // As Store::flushes_done, but each flush that it counts has reached every shard.
+  uint32_t era(Seconds now) const;
+  // The families that are about to evict for their limits. Empty if there is none.
+  std::function<bool(std::string_view key)> keys_short_of_room() const;
+  // One past the highest slot that the shard has used.
+  Slot end_slot(size_t shard) const;
+  PackingAccounts::BytesByDictionary bytes_by_dictionary(Seconds now) const;
+
+  // Offers the items that begin on the rest of a page, and moves `place` past those that are dealt with. It
+  // offers a packed item only if `dictionary` is its own. Returns false if the page has no items.
+  bool offer_page(Place& place, Seconds now, std::optional<codec::DictionaryNumber> dictionary,
+                  const Visit& visit) const;
+  // Shows the plain items within a KiB at a place that a random number picks. So each is met in proportion to
+  // its size.
+  void draw(uint64_t random, Seconds now, const std::function<void(const ItemView&)>& visit) const;
+  // Shows the packed item whose key has this hash, if there is one.
+  void find_packed(uint64_t hash, Seconds now, const std::function<void(const ItemView&)>& visit) const;
+
+  // All the keys are of one shard. Nothing is swapped once the store has been flushed beyond `era`. The items
+  // keep their CAS numbers, times and standing. Making room for the new forms may evict other items.
+  Swapped swap(std::span<const Swap> swaps, uint32_t era, Seconds now) const;
+
+ private:
+  Store& store_;
+};
+
+}  // namespace ringcache::store
