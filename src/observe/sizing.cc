@@ -19,6 +19,9 @@ constexpr Millis kRatePeriod = 200;
 constexpr int64_t kDearerWhenBatched = 8;
 // With so long to spare, it follows more keys again.
 constexpr Millis kCalmBeforeGrowing = 60'000;
+// The items are priced anew once an expected size is off by this part, but only after so many requests.
+constexpr float kDriftOfSize = 0.04F;
+constexpr uint32_t kRequestsBetweenPricings = 2048;
 
 }  // namespace
 
@@ -28,19 +31,54 @@ Sizing::Sizing(store::Store& store, uint64_t flash_bytes)
       miniatures_(store.options(), store.memory_limit()),
       allowance_(kMostAllowance) {}
 
-// A value that flash would take costs its share of memory and flash together, or its stub if that is more.
-std::optional<Miniatures::Item> Sizing::look_up(const store::Key& key, Seconds now) const {
+uint32_t Sizing::Form::basis() const {
+  static_assert(codec::kLargestValue < 1 << 22);
+  if (!store::PackingState::has_packable_size(value_size)) return 0;
+  return value_size << 10 | key_size << 2 | (has_flags ? 2 : 0) | (is_for_flash ? 1 : 0);
+}
+
+Sizing::Form Sizing::Form::of_basis(uint32_t basis) {
+  return {basis >> 10, static_cast<uint8_t>(basis >> 2), (basis & 2) != 0, (basis & 1) != 0};
+}
+
+std::optional<Sizing::Found> Sizing::look_up(const store::Key& key, Seconds now) const {
   const store::Entry entry = store_.open(key, now);
   if (!entry) return std::nullopt;
-  const store::Shape shape(entry->key_size, entry->value_size(), entry->has_flags);
+  return Found{{entry->value_size(), static_cast<uint8_t>(entry->key_size), entry->has_flags != 0,
+                entry->on_flash() || store_.flash().counts_as_movable(entry.item())},
+               entry->expiry};
+}
+
+// A value costs what those of its size take in a full cache, whether or not it is packed now. One that flash
+// would take costs its share of memory and flash together, or its stub if that is more. Flash holds it plain.
+Miniatures::Item Sizing::priced(const Form& form, Seconds expiry) const {
+  const store::Shape shape(form.key_size, store::PackingState::size_after(savings_, form.value_size),
+                           form.has_flags);
   uint64_t cost = shape.chunk_bytes;
-  if (entry->on_flash() || store_.flash().counts_as_movable(entry.item())) {
+  if (form.is_for_flash) {
     const uint64_t memory = store_.memory_limit() / kMiB;
-    cost = std::max<uint64_t>(cost * memory / (memory + flash_bytes_ / kMiB),
-                              store::Shape::of_stub(entry->key_size, entry->has_flags).chunk_bytes);
+    const uint64_t flash =
+        flash_bytes_ / kMiB * cost / store::Shape(form.key_size, form.value_size, form.has_flags).chunk_bytes;
+    cost = std::max<uint64_t>(cost * memory / (memory + flash),
+                              store::Shape::of_stub(form.key_size, form.has_flags).chunk_bytes);
   }
-  return Miniatures::Item{static_cast<uint32_t>(shape.used_bytes),
-                          static_cast<uint32_t>(cost + store::kIndexBytesPerItem), entry->expiry};
+  return {static_cast<uint32_t>(shape.used_bytes), static_cast<uint32_t>(cost + store::kIndexBytesPerItem),
+          expiry, form.basis()};
+}
+
+// All items change their costs at once. So one that was stored before anything was known of the savings does
+// not stay dear, and a value that is stored again after a miss costs what it did.
+void Sizing::follow_savings() {
+  const store::PackingState::Savings latest = store_.packing().expected_savings();
+  const auto is_near = [](float one, float other) {
+    return std::abs(one - other) <= kDriftOfSize * (1 - one);
+  };
+  if (std::ranges::equal(latest, savings_, is_near)) return;
+  savings_ = latest;
+  requests_since_pricing_ = 0;
+  miniatures_.reprice([this](Miniatures::Item& item) NO_THREAD_SAFETY_ANALYSIS {
+    if (item.basis != 0) item = priced(Form::of_basis(item.basis), item.expiry);
+  });
 }
 
 bool Sizing::begin(uint64_t hash, Millis now) {
@@ -59,6 +97,7 @@ bool Sizing::begin(uint64_t hash, Millis now) {
     }
     if (is_batched_) allowance_ = std::min(allowance_, kAllowanceAfterCut);
     miniatures_.set_memory_limit(store_.memory_limit());
+    if (requests_since_pricing_ >= kRequestsBetweenPricings) follow_savings();
     miniatures_.set_thorough(allowance_ > kMostAllowance / 4);
     if (allowance_ < kMostAllowance / 8 * 7 || !miniatures_.has_room_for_more_keys()) spare_since_ = now;
     if (now - spare_since_ >= kCalmBeforeGrowing) {
@@ -71,6 +110,7 @@ bool Sizing::begin(uint64_t hash, Millis now) {
 
 void Sizing::end() {
   requests_in_period_ += weight();
+  requests_since_pricing_ = std::min(requests_since_pricing_ + 1, kRequestsBetweenPricings);
   allowance_ -= static_cast<int64_t>(miniatures_.take_work()) * (is_batched_ ? kDearerWhenBatched : 1);
   if (allowance_ < 0) {
     allowance_ = kAllowanceAfterCut;
@@ -96,19 +136,20 @@ void Sizing::on_read(const store::Key& key, Read kind, bool is_hit, Millis now_m
   }
   // The item may have come from a snapshot or a predecessor, or before its key was followed.
   if (!is_hit || (is_known && kind == Read::kGet)) return;
-  const std::optional<Miniatures::Item> item = look_up(key, now);
+  const std::optional<Found> item = look_up(key, now);
   const LockGuard guard(lock_);
   if (!item || !begin(key.hash, now_ms)) return;
-  is_known ? miniatures_.touch(key.hash, item->expiry) : miniatures_.write(key.hash, *item, now);
+  is_known ? miniatures_.touch(key.hash, item->expiry)
+           : miniatures_.write(key.hash, priced(item->form, item->expiry), now);
   end();
 }
 
 void Sizing::on_change(const store::Key& key, bool is_deletion, Millis now) {
-  const std::optional<Miniatures::Item> item = look_up(key, to_seconds(now));
+  const std::optional<Found> item = look_up(key, to_seconds(now));
   const LockGuard guard(lock_);
   if (!begin(key.hash, now)) return;
   if (item) {
-    miniatures_.write(key.hash, *item, to_seconds(now));
+    miniatures_.write(key.hash, priced(item->form, item->expiry), to_seconds(now));
   } else if (is_deletion) {
     miniatures_.remove(key.hash);
   }
@@ -123,13 +164,10 @@ void Sizing::on_use(uint64_t hash, Millis now) {
 }
 
 void Sizing::on_refusal(const store::Key& key, size_t value_size, Seconds expiry, Millis now) {
-  const store::Shape shape(key.text.size(), value_size, false);
+  const Form form{static_cast<uint32_t>(value_size), static_cast<uint8_t>(key.text.size()), false, false};
   const LockGuard guard(lock_);
   if (!begin(key.hash, now)) return;
-  miniatures_.write(key.hash,
-                    {static_cast<uint32_t>(shape.used_bytes),
-                     static_cast<uint32_t>(shape.chunk_bytes + store::kIndexBytesPerItem), expiry},
-                    to_seconds(now));
+  miniatures_.write(key.hash, priced(form, expiry), to_seconds(now));
   end();
 }
 

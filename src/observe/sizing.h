@@ -35,7 +35,24 @@ class Sizing {
   Hits estimate(uint64_t hits, uint64_t misses);
 
  private:
-  std::optional<Miniatures::Item> look_up(const store::Key& key, Seconds now) const;
+  // What an item's cost depends on. That of a value which may be packed is its Miniatures::Item::basis.
+  struct Form {
+    uint32_t value_size;
+    uint8_t key_size;
+    bool has_flags;
+    bool is_for_flash;
+
+    uint32_t basis() const;
+    static Form of_basis(uint32_t basis);
+  };
+  struct Found {
+    Form form;
+    Seconds expiry;
+  };
+
+  std::optional<Found> look_up(const store::Key& key, Seconds now) const;
+  Miniatures::Item priced(const Form& form, Seconds expiry) const REQUIRES(lock_);
+  void follow_savings() REQUIRES(lock_);
   // False if the key is not followed.
   bool begin(uint64_t hash, Millis now) REQUIRES(lock_);
   void end() REQUIRES(lock_);
@@ -49,6 +66,9 @@ class Sizing {
 
   alignas(kCacheLine) ParkingLock lock_;
   Miniatures miniatures_ GUARDED_BY(lock_);
+  // The store's expected savings, as the items in the miniatures have been priced by.
+  store::PackingState::Savings savings_ GUARDED_BY(lock_){};
+  uint32_t requests_since_pricing_ GUARDED_BY(lock_) = 0;
   std::array<double, Miniatures::kPercents.size()> more_hits_ GUARDED_BY(lock_){};
   double avoidable_misses_ GUARDED_BY(lock_) = 0;  // of keys that were evicted
   Hits published_ GUARDED_BY(lock_){};

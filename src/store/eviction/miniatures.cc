@@ -55,11 +55,14 @@ class Miniatures::Cache {
     advance_clock(item.cost, now);
     use(place, {.protection = protection_for(item.cost), .frequency = frequency}, Sampler::Use::kWrite, now);
   }
+  void resize(Place place, const Item& former) {
+    count(former, -1);
+    count(owner_.keys_[place].item, 1);
+  }
   void overwrite(Place place, const Item& former, Seconds now) {
     const Item& item = owner_.keys_[place].item;
     const State old = state_of(place);
-    count(former, -1);
-    count(item, 1);
+    resize(place, former);
     const Tick protection = protection_for(item.cost);
     advance_clock(clock_bytes_of_overwrite(former.cost, item.cost, old.protection, protection), now);
     use(place, {.protection = protection, .frequency = old.frequency}, Sampler::Use::kWrite, now);
@@ -213,6 +216,18 @@ void Miniatures::rescale() {
 
 void Miniatures::set_memory_limit(size_t bytes) {
   if (std::exchange(memory_limit_, bytes) != bytes) rescale();
+}
+
+void Miniatures::reprice(const std::function<void(Item&)>& change) {
+  for (Place place = 1; place < end_; ++place) {
+    const Item former = keys_[place].item;
+    change(keys_[place].item);
+    for (const auto& cache : caches_) {
+      if (cache->holds(place)) cache->resize(place, former);
+    }
+  }
+  work_ += end_ * kWorkOfRequest;
+  make_room_in_all();
 }
 
 void Miniatures::set_threshold(uint64_t threshold) {

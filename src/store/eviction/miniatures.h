@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -28,6 +29,7 @@ class Miniatures {
     uint32_t size = 0;  // as Item::total_size
     uint32_t cost = 0;  // in memory
     Seconds expiry = kNever;
+    uint32_t basis = 0;  // the owner's, for `reprice`
   };
 
   Miniatures(const Options& options, size_t memory_limit);
@@ -37,6 +39,8 @@ class Miniatures {
   uint64_t threshold() const { return threshold_; }
   void set_threshold(uint64_t threshold);
   void set_memory_limit(size_t bytes);
+  // Lets `change` set each item's size and cost anew. That is no use of the item.
+  void reprice(const std::function<void(Item&)>& change);
   // Whether they learn about as often as the store, at several times the cost.
   void set_thorough(bool thorough) { is_thorough_ = thorough; }
   bool has_room_for_more_keys() const { return live_ < kMostKeys / 4; }

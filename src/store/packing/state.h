@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <bit>
@@ -63,12 +64,18 @@ class PackingState {
   // True from `ask_for_room` until the cache is no longer short of room, or nothing more can be packed.
   bool is_making_room() const { return listener_ != nullptr && listener_->is_making_room(); }
 
-  // What values of this size take on average in a full cache, as far as is known.
-  size_t expected_size(size_t value_size) const {
-    if (!has_packable_size(value_size)) return value_size;
-    return value_size - static_cast<size_t>(static_cast<float>(value_size) * savings_[step_of(value_size)]);
+  // The part of their size that the values of each step lose on average in a full cache, as far as is known.
+  using Savings = std::array<float, kSizeSteps>;
+  Savings expected_savings() const {
+    Savings copy{};
+    std::ranges::copy(savings_, copy.begin());
+    return copy;
   }
-  // The part of their size that values of this step lose. One thread at a time.
+  static size_t size_after(const Savings& savings, size_t value_size) {
+    if (!has_packable_size(value_size)) return value_size;
+    return value_size - static_cast<size_t>(static_cast<float>(value_size) * savings[step_of(value_size)]);
+  }
+  // One thread at a time.
   void set_expected_saving(size_t step, float part) { savings_[step] = part; }
 
   // Of the packed values that could not be unpacked, and so were removed.
