@@ -15,8 +15,10 @@ using Items = store::BandUsage;
 using Memory = store::MemoryUsage;
 
 // Chained items share their pages. Each counts as one chunk, on as many pages as its band would fill alone.
+// While any item is packed, all bands count in that way, since the chunks in use would show packed sizes.
 store::BandPages pages_of(const Reading& reading, Band band) {
-  if (band < store::kFirstChainedBand) return reading.usage.band_pages[band];
+  if (band < store::kFirstChainedBand && reading.usage.packed.items == 0)
+    return reading.usage.band_pages[band];
   const Items& held = reading.usage.bands[band];
   return {(held.chunk_bytes + kPageSize - 1) / kPageSize, held.items, held.items};
 }

@@ -72,7 +72,7 @@ std::array<std::optional<double>, 9> fields_of(const observe::FamilyRow& family)
   const auto only_with = [](uint64_t share, uint64_t value) {
     return share != 0 ? std::optional(static_cast<double>(value)) : std::nullopt;
   };
-  const auto& [items, bytes, hits, misses, stores, evictions] = family.counts;
+  const auto& [items, bytes, hits, misses, stores, evictions, saved, packed_samples] = family.counts;
   return {items,
           bytes,
           hits,

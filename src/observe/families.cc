@@ -9,6 +9,14 @@ namespace ringcache::observe {
 
 namespace {
 
+// An estimate from few items would give their packed sizes away, however many they stand for.
+void hide_packed_sizes(FamilyRow& row) {
+  const double saved = row.counts[kFamilyBytesSaved];
+  const uint64_t shown = store::shown_saving(static_cast<uint64_t>(saved),
+                                             static_cast<uint64_t>(row.counts[kFamilyPackedSamples]));
+  row.counts[kFamilyBytes] += saved - static_cast<double>(shown);
+}
+
 // The store counts the families with a share exactly, except just after their prefixes have changed.
 void add_usage(const store::FamilyUsage& usage, FamilyRow& row) {
   row.reserve = usage.reserve;
@@ -144,7 +152,13 @@ bool Families::Census::is_named() const { return !tally_->names->empty(); }
 bool Families::Census::step(Seconds now) {
   if (!unfinished_) return false;
   const auto count = [this](const store::Item& item, double weight) {
-    unfinished_->add(item.key(), {weight, weight * static_cast<double>(store::Shape(item).used_bytes)});
+    FamilyCounts counts{weight, weight * static_cast<double>(store::Shape(item).used_bytes)};
+    if (item.packed) {
+      counts[kFamilyBytesSaved] =
+          weight * static_cast<double>(store::plain_shape_of(item).used_bytes) - counts[kFamilyBytes];
+      counts[kFamilyPackedSamples] = 1;
+    }
+    unfinished_->add(item.key(), counts);
   };
   if (sample_.step(now, count)) return true;
   unfinished_.reset();
@@ -168,6 +182,7 @@ std::vector<FamilyRow> Families::Census::rows(Since since, Seconds now) const {
   if (!is_named()) rows = all.found.families();
   for (size_t index = 0; is_named() && index < all.named.size(); ++index)
     rows.push_back({all.names->names[index], all.named[index]});
+  std::ranges::for_each(rows, hide_packed_sizes);
   for (const store::FamilyUsage& usage : families_.store_.family_usage(now)) {
     const auto row = std::ranges::find(rows, usage.name, &FamilyRow::name);
     if (is_named() && row != rows.end()) add_usage(usage, *row);

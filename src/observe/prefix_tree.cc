@@ -67,7 +67,8 @@ void add_to(FamilyCounts& sum, const FamilyCounts& counts, double factor = 1) {
 
 // The field by which parts of it are judged: the first that it has.
 size_t main_field_of(const FamilyCounts& counts) {
-  return std::ranges::find_if(counts.begin(), counts.end() - 1, [](double count) { return count > 0; }) -
+  return std::ranges::find_if(counts.begin(), counts.begin() + kShownFamilyFields - 1,
+                              [](double count) { return count > 0; }) -
          counts.begin();
 }
 
@@ -108,7 +109,7 @@ void PrefixTree::merge(const PrefixTree& other) {
 }
 
 bool PrefixTree::has_share(const FamilyCounts& counts, double share) const {
-  for (size_t field = 0; field < counts.size(); ++field) {
+  for (size_t field = 0; field < kShownFamilyFields; ++field) {
     if (counts[field] > share * total_[field]) return true;
   }
   return false;

@@ -17,9 +17,13 @@ enum FamilyField : uint8_t {
   kFamilyHits,
   kFamilyMisses,
   kFamilyStores,
-  kFamilyEvictions
+  kFamilyEvictions,
+  // These two are not shown. They decide how exactly the bytes may be.
+  kFamilyBytesSaved,
+  kFamilyPackedSamples
 };
-using FamilyCounts = std::array<double, kFamilyEvictions + 1>;
+inline constexpr size_t kShownFamilyFields = kFamilyEvictions + 1;
+using FamilyCounts = std::array<double, kFamilyPackedSamples + 1>;
 
 struct FamilyRow {
   std::string name;

@@ -61,6 +61,12 @@ struct FlashUsage {
 // away.
 constexpr uint64_t shown_saving(uint64_t bytes) { return bytes / 4096 * 4096; }
 
+// The same for a family, which may be no more than a few large items.
+constexpr uint64_t shown_saving(uint64_t bytes, uint64_t packed_items) {
+  constexpr uint64_t kFewestItems = 16;
+  return packed_items < kFewestItems ? 0 : shown_saving(bytes);
+}
+
 // The items whose values are packed.
 struct PackedUsage {
   uint64_t items = 0;

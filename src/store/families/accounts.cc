@@ -44,7 +44,10 @@ void FamilyAccounts::count(const Item& item, Slabs::Page* page) {
                            item.on_flash() ? sign * item.value_size() : 0};
   Account& account = accounts_[family];
   account.items += sign;
-  if (item.packed) account.saved += sign * static_cast<int64_t>(plain_shape_of(item).used_bytes) - size;
+  if (item.packed) {
+    account.packed_items += sign;
+    account.saved += sign * static_cast<int64_t>(plain_shape_of(item).used_bytes) - size;
+  }
   account.items_added += page != nullptr ? 1 : 0;
   for (FamilyBytes* sum : {&account.held, &account.unreported}) {
     sum->in_memory += change.in_memory;

@@ -19,6 +19,7 @@ class FamilyAccounts {
     int64_t items = 0;
     uint64_t items_added = 0;  // ever
     FamilyBytes held;
+    int64_t packed_items = 0;
     int64_t saved = 0;  // by packing, of what `held` would otherwise have in memory
     FamilyBytes unreported;
     std::array<int32_t, eviction::kStubs + 1> unreported_in_band{};  // as eviction counts bytes

@@ -110,6 +110,7 @@ std::vector<FamilyUsage> FamilyShares::usage(Seconds now) const {
   }
   std::vector<uint64_t> on_flash(rows.size());
   std::vector<uint64_t> saved(rows.size());
+  std::vector<uint64_t> packed_items(rows.size());
   for (const auto& shard : shared_.shards) {
     const LockGuard guard(*shard);
     const FamilyAccounts& accounts = shard->accounting().families();
@@ -122,6 +123,7 @@ std::vector<FamilyUsage> FamilyShares::usage(Seconds now) const {
       row.bytes += account.held.in_memory;
       on_flash[family] += account.held.on_flash;
       saved[family] += account.saved;
+      packed_items[family] += account.packed_items;
       row.evicted += account.evicted;
       row.has_outgrown_reserve |=
           now < account.evicted_at + kRecentLoss && account.reserve_when_evicted >= table->reserve(family);
@@ -133,7 +135,7 @@ std::vector<FamilyUsage> FamilyShares::usage(Seconds now) const {
     row.limit = table->limit(family);
     row.has_outgrown_reserve =
         row.reserve != 0 && (row.has_outgrown_reserve || row.bytes + on_flash[family] > row.reserve);
-    row.bytes += saved[family] - shown_saving(saved[family]);
+    row.bytes += saved[family] - shown_saving(saved[family], packed_items[family]);
   }
   std::erase_if(rows, [](const FamilyUsage& row) { return row.reserve == 0 && row.limit == 0; });
   return rows;
