@@ -49,6 +49,7 @@ inline constexpr Histogram kFlashReadHistogram{"flash_read", "ringcache_flash_re
                                                "The time that reads of a device took."};
 
 std::span<const Metric> general_metrics();
+std::span<const Metric> compression_metrics();
 // Only reported with TLS on.
 std::span<const Metric> tls_metrics();
 // Only reported with flash on.

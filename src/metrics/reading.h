@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "compression/figures.h"
 #include "importing/figures.h"
 #include "metrics/program.h"
 #include "net/network.h"
@@ -31,6 +32,7 @@ struct Reading {
   observe::Insight::Figures insight;
   tiering::Figures flash;
   importing::Figures takeover;
+  compression::Figures compression;
 
   uint64_t uptime = 0;
   uint64_t unix_time = 0;

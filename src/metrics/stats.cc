@@ -101,6 +101,7 @@ Reading Stats::read() const {
   if (has_tls(sources_.endpoints)) {
     reading.certificate_age = now - std::min(now, reading.program.certificates_loaded_at);
   }
+  if (sources_.compression != nullptr) reading.compression = sources_.compression->figures();
   if (sources_.tier != nullptr) {
     reading.flash = sources_.tier->figures();
     reading.movable_bytes =
@@ -149,6 +150,7 @@ Stats::Rows Stats::general() const {
   Report report(*this);
   report.add(general_metrics());
   report.add_quantiles(kRequestHistogram, report.request_latency());
+  report.add(compression_metrics());
   if (report.reading().certificate_age) report.add(tls_metrics());
   if (report.reading().has_predecessor()) report.add(takeover_metrics());
   if (report.reading().has_flash()) {

@@ -72,6 +72,37 @@ TEST_CASE_FIXTURE(Watched,
   CHECK(names() == "memory_would_not_help");
 }
 
+TEST_CASE_FIXTURE(Watched,
+                  "explain: the state of compression is advice for a small cache, and never a finding") {
+  latest.stats.rows.emplace_back("compression_state", "off");
+  const size_t row = latest.stats.rows.size() - 1;
+  read({{"evicted", 0}});
+  for (const char* state : {"off", "idle", "active", "no_gain", "outrun"}) {
+    latest.stats.rows[row].second = state;
+    CHECK(names().empty());
+    CHECK(!says("ompress"));
+  }
+  put(latest.stats, {{"evictions", 50'000}});
+  CHECK(names().empty());
+  CHECK(says("compression has paused"));
+
+  read({{"evicted", 40'000}}, 95'000, 99'000);
+  latest.stats.rows[row].second = "off";
+  CHECK(names() == "too_small");
+  CHECK(says("--compression auto"));
+  latest.stats.rows[row].second = "no_gain";
+  CHECK(says("The values do not compress."));
+  latest.stats.rows[row].second = "active";
+  CHECK(!says("ompress"));
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: compressed values that are damaged during the watch are a finding") {
+  put(latest.stats, {{"compression_values_damaged", 3}});
+  CHECK(names() == "values_damaged");
+  put(earlier.stats, {{"compression_values_damaged", 3}});
+  CHECK(names().empty());
+}
+
 TEST_CASE_FIXTURE(Watched, "explain: more memory may spare misses of unknown keys, but not of expired ones") {
   read({{"evicted", 10'000}, {"unknown", 30'000}}, 95'000, 99'000);
   CHECK(says("-m 128 would raise the hit ratio from 60.0% to about 95%"));

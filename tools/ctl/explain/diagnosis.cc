@@ -81,6 +81,40 @@ std::optional<Finding> check_flash(const Stats& stats) {
                  .advice = "The server's log has the cause. Check the device and its free space."};
 }
 
+std::optional<Finding> check_damaged_values(const Interval& watch) {
+  const double damaged = watch.count("compression_values_damaged");
+  if (damaged == 0) return std::nullopt;
+  return Finding{
+      .name = "values_damaged",
+      .problem = fmt::format("Compressed values are damaged, so reads of their keys miss: {} in {}.",
+                             whole_number(damaged), rough_time(watch.seconds())),
+      .advice = "Check the machine's memory. If that is sound, set --compression off and report the fault.",
+      .figures = {{"damaged", damaged}}};
+}
+
+// Says why compression does not spare a full cache its evictions. That is no trouble by itself.
+void explain_compression(const Interval& watch, std::vector<Finding>& findings,
+                         std::vector<std::string>& notes) {
+  const std::string_view state = watch.latest().stats.text("compression_state");
+  if (state == "outrun" && watch.count("evictions") > 0) {
+    notes.emplace_back(
+        "Writes come faster than they could be compressed, so compression has paused and items are evicted "
+        "uncompressed. It goes on when they slow down, or when reads miss what was evicted.");
+  }
+  for (Finding& finding : findings) {
+    if (finding.name != "too_small" && finding.name != "memory_would_not_help") continue;
+    if (state == "off") {
+      finding.advice +=
+          " Compression is off: if the values are text or serialized data, --compression auto may hold "
+          "several times as many in the same memory.";
+    } else if (state == "no_gain") {
+      finding.advice +=
+          " The values do not compress. If the clients compress them, turning that off may let the "
+          "server's dictionaries do better.";
+    }
+  }
+}
+
 std::optional<Finding> check_refused_stores(const Interval& watch) {
   const double refused = watch.count("store_no_memory");
   if (refused == 0) return std::nullopt;
@@ -194,6 +228,7 @@ Diagnosis diagnose(const Reading& earlier, const Reading& latest, const Stats& m
   add(check_takeover(watch, diagnosis.notes));
   add(check_flush(watch, diagnosis.notes));
   add(check_flash(latest.stats));
+  add(check_damaged_values(watch));
   if (auto finding = check_connections(earlier, latest, midway_connections)) {
     add(std::move(finding));
   } else if (auto note = describe_idle_connections(earlier, latest)) {
@@ -206,6 +241,7 @@ Diagnosis diagnose(const Reading& earlier, const Reading& latest, const Stats& m
   const bool judges_reads = diagnosis.basis != Diagnosis::Basis::kNone;
   std::vector<Finding> of_reads = judges_reads ? check_reads(reads) : std::vector<Finding>();
   check_families(reads, of_reads, diagnosis.notes);
+  explain_compression(watch, of_reads, diagnosis.notes);
   for (Finding& finding : of_reads) add(std::move(finding));
   if (judges_reads) {
     if (diagnosis.hits < diagnosis.gets / 2) {

@@ -113,6 +113,7 @@ class Comparison {
         {"item_size_max", "-I"},
         {"evictions", "setting of evictions (-M)"},
         {"eviction_policy", "eviction policy"},
+        {"compression", "setting of compression"},
         {"cas_enabled", "setting of CAS (-C)"},
         {"flush_enabled", "setting of flush_all (-F)"},
         {"idle_timeout", "--idle-timeout"}};

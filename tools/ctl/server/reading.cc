@@ -7,6 +7,10 @@
 namespace ringcache::ctl {
 namespace {
 
+bool counts_disk_in_bytes(const Stats& stats) {
+  return has_extstore(stats) && stats.text("compression_state").empty();
+}
+
 Reading read_groups(client::Client& server, unsigned groups) {
   constexpr double kFewestListed = 20;
   constexpr double kMostListed = 500'000;
@@ -23,7 +27,7 @@ Reading read_groups(client::Client& server, unsigned groups) {
   read(Reading::kSettings, "settings", reading.settings);
   read(Reading::kHotKeys, "hotkeys", reading.hot_keys);
   read(Reading::kFamilies, "families", reading.families);
-  if (has_extstore(reading.stats)) read(Reading::kItems, "items", reading.items);
+  if (counts_disk_in_bytes(reading.stats)) read(Reading::kItems, "items", reading.items);
   if (const double open = reading.stats.number("curr_connections");
       open >= kFewestListed && open <= kMostListed)
     read(Reading::kConnections, "conns", reading.connections);
@@ -35,9 +39,10 @@ Reading read_groups(client::Client& server, unsigned groups) {
 bool has_extstore(const Stats& stats) { return stats.number("extstore_limit_maxbytes") > 0; }
 
 // With extstore, memcached's `bytes` includes the values on disk. The slab classes count only what stays in
-// memory.
+// memory. ringcached's `bytes` is right as it is, while its classes count compressed values at their full
+// size.
 double bytes_in_memory(const Reading& reading) {
-  if (!has_extstore(reading.stats)) return reading.stats.number("bytes");
+  if (!counts_disk_in_bytes(reading.stats)) return reading.stats.number("bytes");
   uint64_t bytes = 0;
   for (const auto& [name, value] : reading.items.rows) {
     if (name.ends_with(":mem_requested")) bytes += parse_decimal<uint64_t>(value).value_or(0);

@@ -109,6 +109,27 @@ void Dashboard::add_memory(std::vector<std::string>& lines) const {
       row("items", count_in(stats, "curr_items"), "evictions " + per_second(rate({"evictions"}))));
 }
 
+// A cache that has room and holds nothing compressed gets no line, and neither does a server that cannot
+// compress.
+void Dashboard::add_compression(std::vector<std::string>& lines) const {
+  const Stats& stats = seen_.latest->stats;
+  const std::string_view state = stats.text("compression_state");
+  const double items = stats.number("compression_items");
+  if (items == 0) {
+    if (!state.empty() && state != "idle") lines.push_back(fmt::format("{:<12}{:>11}", "compression", state));
+    return;
+  }
+  const std::optional<double> hits = rate({"compression_hits"});
+  const std::optional<double> cpu = rate({"compression_cpu_seconds"});
+  lines.push_back(
+      row("compression", state,
+          fmt::format("saves {}; ratio {}; CPU {}", short_size(stats.number("compression_bytes_saved")),
+                      stats.text("compression_ratio"), percent(cpu.value_or(0), cpu ? 1 : 0))));
+  lines.push_back(
+      row("  items", count_in(stats, "compression_items"),
+          fmt::format("{} of all; hits {}", percent(items, stats.number("curr_items")), per_second(hits))));
+}
+
 // memcached tells no state, latency or daily writes.
 void Dashboard::add_flash(std::vector<std::string>& lines) const {
   const Stats& stats = seen_.latest->stats;
@@ -162,6 +183,7 @@ std::vector<std::string> Dashboard::lines(const View& view) const {
   } else if (seen_.latest) {
     add_traffic(lines);
     add_memory(lines);
+    add_compression(lines);
     if (has_extstore(seen_.latest->stats)) add_flash(lines);
     lines.emplace_back();
     add_hot_keys(lines);
