@@ -1,12 +1,6 @@
 #pragma once
 
-#include <deque>
-#include <memory>
-
-#include "base/clock.h"
-#include "base/thread.h"
-#include "compression/figures.h"
-#include "compression/packer.h"
+#include "compression/threads.h"
 
 namespace ringcache::compression {
 
@@ -23,7 +17,7 @@ class Compression final : private store::PackingListener {
   ~Compression();
 
   // One for every four workers.
-  size_t threads() const { return threads_.size(); }
+  size_t threads() const { return threads_.all.size(); }
   // The job of one of these. It returns once it is asked to stop, and can then run again.
   void run(size_t thread, const std::stop_token& stop);
 
@@ -32,41 +26,13 @@ class Compression final : private store::PackingListener {
   Figures figures() const;
 
  private:
-  class Job;
-  struct PackingThread {
-    PackingThread(store::Store& store, const HotValues& hot, Savings* savings, size_t number, size_t count)
-        : packer(store, hot, savings, number, count) {}
-
-    Packer packer;
-    Sleeper sleeper;
-    std::atomic<bool> is_asleep = false;
-    std::atomic<uint64_t> requests_served = 0;
-    Relaxed<State> state = State::kIdle;
-    Relaxed<bool> has_backlog;
-    Relaxed<uint64_t> stored_when_done;  // PackingMoves::bytes_stored, when it last had no backlog
-    Relaxed<Nanos> cpu_time;
-  };
-
   void on_stores() override;
-  void on_flush() override { wake_all(); }
+  void on_flush() override { threads_.wake_all(); }
   void on_sampled_hit(uint64_t hash) override;
   void ask_for_room() override;
   bool is_making_room() const override;
-  void wake_all();
-  std::shared_ptr<const Rules> rules() const;
 
-  store::Store& store_;
-  const store::PackingMoves moves_;
-  const Clock& clock_;
-  const double usable_cpus_;
-  HotValues hot_;
-  // Only the first thread feeds the savings, learns, and makes hot values plain.
-  Savings savings_;
-  Learner learner_;
-  std::deque<PackingThread> threads_;
-  std::atomic<uint64_t> requests_for_room_ = 0;
-  mutable Mutex rules_mutex_;
-  std::shared_ptr<const Rules> rules_ GUARDED_BY(rules_mutex_);
+  PackingThreads threads_;
 };
 
 }  // namespace ringcache::compression

@@ -1,0 +1,146 @@
+#include "compression/job.h"
+
+namespace ringcache::compression {
+namespace {
+
+// A little under a quarter, so that the bound holds over any second.
+constexpr double kCpusPerWorker = 0.235;
+// After so long it lets any other thread have its CPU.
+constexpr Nanos kBurst = 250 * kMicrosecond;
+constexpr Nanos kShortestRest = 1 * kMillisecond;
+// Between looks at the store while it is being written to: while values are packed, and otherwise.
+constexpr Nanos kRestWhilePacking = 5 * kMillisecond;
+constexpr Nanos kRest = 20 * kMillisecond;
+constexpr Nanos kLongestSleep = 3600 * kSecond;
+
+}  // namespace
+
+Job::Job(PackingThreads& threads, size_t number)
+    : threads_(threads),
+      store_(threads.store),
+      moves_(threads.moves),
+      own_(threads.all[number]),
+      is_first_(number == 0),
+      times_(CpuBudget::Times::now()),
+      budget_(kCpusPerWorker * std::min<double>(store_.options().workers, threads.usable_cpus) /
+                  static_cast<double>(threads.all.size()),
+              threads.usable_cpus, times_),
+      flood_(times_.wall),
+      schedule_(store_, threads.learner),
+      stored_(moves_.bytes_stored()) {}
+
+void Job::work_and_rest(const std::stop_token& stop) {
+  const Nanos rest = work();
+  const Nanos cpu_before = std::exchange(times_, CpuBudget::Times::now()).thread;
+  own_.cpu_time += times_.thread - cpu_before;
+  if (bytes_tried_ != 0) flood_.note_packed(std::exchange(bytes_tried_, 0), times_.thread - cpu_before);
+  if (const Nanos owed = budget_.charge(times_); owed != 0) {
+    sleep_for(stop, std::chrono::nanoseconds(std::max({owed, kShortestRest, std::min(rest, kRest)})));
+  } else if (rest == 0) {
+    std::this_thread::yield();
+  } else if (rest <= kRest) {
+    sleep_for(stop, std::chrono::nanoseconds(rest));
+  } else {
+    own_.is_asleep = true;
+    if (moves_.bytes_stored() == stored_ && !(is_first_ && threads_.hot.has_waiting()))
+      own_.sleeper.sleep_for(stop, std::chrono::nanoseconds(rest));
+    own_.is_asleep = false;
+  }
+  times_.wall = steady_now();
+}
+
+// Does one burst, and returns how long to rest. A rest longer than kRest ends at the next store.
+Nanos Job::work() {
+  const uint64_t requests_before = std::exchange(requests_, threads_.requests_for_room);
+  const auto rules_before = std::exchange(rules_, threads_.current_rules());
+  const bool has_new_request = requests_ != requests_before;
+  const bool has_new_rules = rules_ != rules_before;
+  const bool has_stores = note_stores();
+  Packer::Task task{.rules = *rules_, .now = threads_.clock.now()};
+  const Need need = rules_->is_on() ? find_need(task) : Need::kNone;
+  // Where evicted keys are missed, each value that is packed still saves misses.
+  const bool is_outrun = flood_.is_flooded() && requests_ == own_.requests_served && !moves_.keys_come_back();
+  const bool packs = need != Need::kNone && !is_outrun;
+  if (packs && need > need_) own_.packer.sweep().start_probe();
+  need_ = packs ? need : Need::kNone;
+  if (has_new_request) own_.packer.sweep().start_lap();
+
+  // Only time shows that a flood has ended.
+  Nanos rest = has_stores || flood_.is_flooded() ? kRest : kLongestSleep;
+  if (is_first_) {
+    if (has_new_rules) threads_.savings.forget();
+    rest = std::min(rest, lead({*rules_, need != Need::kNone, packs, has_new_request || has_new_rules,
+                                stored_, times_.wall, task.now}));
+  }
+  task.choice = threads_.learner.choice();
+  if (std::exchange(choice_version_, task.choice.version) != task.choice.version || has_new_rules)
+    own_.packer.start_lap_over_all();
+
+  const bool has_backlog = packs && task.choice.encoding && pack(task);
+  own_.state = !rules_->is_on()       ? State::kOff
+               : need == Need::kNone  ? State::kIdle
+               : is_outrun            ? State::kOutrun
+               : task.choice.encoding ? State::kPacking
+                                      : State::kNoGain;
+  own_.has_backlog = has_backlog || own_.state == State::kOutrun;
+  if (has_backlog) return 0;
+  own_.stored_when_done = stored_;
+  own_.requests_served = requests_;
+  return own_.state == State::kPacking && has_stores ? kRestWhilePacking : rest;
+}
+
+Job::Need Job::find_need(Packer::Task& task) const {
+  if (store_.packing().is_short_of_room()) {
+    const size_t limit = store_.memory_limit();
+    task.is_urgent = store_.used_bytes() + limit / store::PackingState::kHeadroomsPerLimit / 2 > limit;
+    return task.is_urgent ? Need::kUrgent : Need::kSoon;
+  }
+  task.only_keys = moves_.keys_short_of_room();
+  task.is_urgent = true;
+  return task.only_keys ? Need::kUrgent : Need::kNone;
+}
+
+// False if nothing has been stored since the last call.
+bool Job::note_stores() {
+  const uint64_t before = std::exchange(stored_, moves_.bytes_stored());
+  const uint64_t bytes = stored_ - before;
+  const size_t threads = threads_.all.size();
+  own_.packer.sweep().note_stored(bytes / threads);
+  flood_.note_stored(bytes, budget_.rate() * static_cast<double>(threads), times_.wall);
+  unpacking_allowance_ = std::min<size_t>(unpacking_allowance_ + bytes / 8, store_.memory_limit() / 64);
+  return bytes != 0;
+}
+
+// What only the first thread does. Returns how long that can rest.
+Nanos Job::lead(const LearningSchedule::Situation& situation) {
+  if (schedule_.hold_trial_if_due(situation)) threads_.wake_all();
+  const Nanos rest = std::max(schedule_.tidy_if_due(situation).value_or(kLongestSleep), kShortestRest);
+  if (!threads_.hot.has_waiting()) return rest;
+  unpack_hot_values(situation.now);
+  return std::min(rest, kRestWhilePacking);
+}
+
+// True if there is more to do now.
+bool Job::pack(const Packer::Task& task) {
+  const Sweep& sweep = own_.packer.sweep();
+  for (const Nanos end = steady_now() + kBurst; sweep.is_due() && steady_now() < end;)
+    bytes_tried_ += own_.packer.pack_some(task);
+  return sweep.is_due();
+}
+
+// A hot value may take free memory. It may evict others only in a cache that is being written to, and then an
+// eighth as much as the writes do. So reads alone evict next to nothing.
+void Job::unpack_hot_values(Seconds now) {
+  const auto is_short = moves_.keys_short_of_room();
+  const std::function<bool(std::string_view, size_t)> has_room = [&](std::string_view key, size_t bytes) {
+    const size_t limit = store_.memory_limit();
+    if (is_short && is_short(key)) return false;
+    if (store_.used_bytes() + limit / 64 + bytes <= limit) return true;
+    if (!store_.options().evictions || unpacking_allowance_ < bytes) return false;
+    unpacking_allowance_ -= bytes;
+    return true;
+  };
+  threads_.hot.take_each([&](uint64_t hash) { own_.packer.unpack(hash, now, has_room); });
+}
+
+}  // namespace ringcache::compression

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "base/nanos.h"
+#include "compression/learner.h"
+
+namespace ringcache::compression {
+
+// Decides when the Learner holds a trial, and when it frees dictionaries. For one thread.
+class LearningSchedule {
+ public:
+  struct Situation {
+    const Rules& rules;
+    bool is_short_of_room;
+    bool packs;  // It is short of room, and no flood has paused the packing.
+    // The rules have changed, or room has been asked for. Without a dictionary, that is worth a trial at
+    // once.
+    bool has_news;
+    uint64_t bytes_stored;
+    Nanos time;
+    Seconds now;
+  };
+
+  LearningSchedule(const store::Store& store, Learner& learner) : store_(store), learner_(learner) {}
+
+  // True if it has held one.
+  bool hold_trial_if_due(const Situation& situation);
+  // Returns the time until it is next due, or nothing while there is no dictionary.
+  std::optional<Nanos> tidy_if_due(const Situation& situation);
+
+ private:
+  bool trial_is_due(const Situation& situation);
+
+  const store::Store& store_;
+  Learner& learner_;
+  bool wants_trial_ = true;
+  bool had_choice_ = false;
+  uint64_t stored_at_trial_ = 0;
+  Nanos trial_at_ = 0;
+  uint32_t flushes_seen_ = 0;
+  Nanos next_tidying_ = 0;
+  Nanos needed_until_ = 0;
+};
+
+}  // namespace ringcache::compression
