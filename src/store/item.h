@@ -22,8 +22,8 @@ struct Attributes {
   bool token_sent = false;  // a client has been told to recache it
   bool binary_key = false;  // its key was sent in base64
   bool is_update = false;   // when storing: the same item goes on, fetched as before and not counted anew
-  bool packed = false;      // when storing: the bytes are a packed value, with a sound tag
   std::optional<History> restored;  // when storing: it comes from an earlier run, and is no new write
+  bool packed = false;              // when storing: the bytes are a packed value, with a sound tag
 };
 
 // Where a flash tier keeps a value, in 62 bits that mean nothing to the store.
