@@ -4,6 +4,7 @@ unit_test_dep = declare_dependency(link_with: doctest_main, dependencies: doctes
   include_directories: include_directories('.'), compile_args: '-DDOCTEST_CONFIG_SUPER_FAST_ASSERTS')
 
 subdir('base')
+subdir('codec')
 subdir('store')
 subdir('flash')
 subdir('protocol')

@@ -23,7 +23,7 @@ class Samples {
   void add(std::string_view sample);
 
   // Makes a dictionary of at most `size` bytes, in a few milliseconds. Its contents are the first samples,
-  // up to half of them, and its entropy tables are fitted to the others. Empty if they are too few.
+  // up to half of them, and its entropy tables are fitted to the others. Empty if the library fails.
   std::string train(size_t size) const;
 
  private:
