@@ -3,6 +3,8 @@
 #include <zstd.h>
 
 #include <algorithm>
+#include <cerrno>
+#include <new>
 
 namespace ringcache::codec {
 
@@ -14,7 +16,10 @@ std::shared_ptr<const Dictionary> Dictionary::make(std::string_view bytes, uint3
   auto dictionary = std::make_shared<Dictionary>();
   dictionary->bytes_ = bytes;
   dictionary->era_ = era;
+  // The library gives null both for damaged tables and when malloc fails, and only the second sets errno.
+  errno = 0;
   dictionary->tables_.reset(ZSTD_createDDict(bytes.data(), bytes.size()));
+  if (!dictionary->tables_ && errno == ENOMEM) throw std::bad_alloc();
   return dictionary->tables_ ? dictionary : nullptr;
 }
 

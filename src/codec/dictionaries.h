@@ -19,7 +19,7 @@ inline constexpr size_t kLargestDictionary = 128 * kKiB;
 // A Zstandard dictionary, ready for unpacking. It holds pieces of values, so no client or log may see it.
 class Dictionary {
  public:
-  // Null if the bytes are no dictionary. The era is a number of the owner's.
+  // Null if the bytes are no dictionary, and never for want of memory. The era is a number of the owner's.
   static std::shared_ptr<const Dictionary> make(std::string_view bytes, uint32_t era);
 
   std::string_view bytes() const { return bytes_; }
