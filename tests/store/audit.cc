@@ -45,6 +45,8 @@ size_t ShardAudit::check_shard(Shard& shard) {
   std::vector<size_t> chunks(slabs.end_slot());  // reached from items, on each page
   std::vector<size_t> pins(slabs.end_slot());
   BandUsage found;
+  PackedUsage packed;
+  PackingAccounts::BytesByDictionary by_dictionary{};
   size_t in_flight = 0;
   const FamilyAccounts& accounts = shard.accounting().families();
   const FamilyTable* families = accounts.is_complete() ? accounts.table() : nullptr;
@@ -72,7 +74,17 @@ size_t ShardAudit::check_shard(Shard& shard) {
     expect(chunk_bytes == Shape(item).chunk_bytes, "an item has the chunks of its shape");
     ++found.items;
     found.payload_bytes += item.key_size + item.value_size_in_memory();
+    found.used_bytes += Shape(item).used_bytes;
     found.chunk_bytes += chunk_bytes;
+    if (item.packed) {
+      expect(item.inline_size >= codec::Tag::kSize, "a packed item has its tag in its first chunk");
+      expect(shard.shared().packing.dictionaries().find(item.tag().dictionary) != nullptr,
+             "a packed item's dictionary is there");
+      ++packed.items;
+      packed.plain_bytes += item.value_size();
+      packed.bytes_saved += item.value_size() - item.stored_size();
+      by_dictionary[item.tag().dictionary] += item.stored_size();
+    }
     if (families == nullptr) return;
     const size_t family = families->family_of(item.key());
     ++by_family[family].first;
@@ -96,8 +108,13 @@ size_t ShardAudit::check_shard(Shard& shard) {
   const BandUsage& counted = usage.total;
   expect(found.items == items.index().size(), "the index holds the linked items and no others");
   expect(found.items == counted.items && found.payload_bytes == counted.payload_bytes &&
-             found.chunk_bytes == counted.chunk_bytes,
+             found.used_bytes == counted.used_bytes && found.chunk_bytes == counted.chunk_bytes,
          "the stats count the linked items");
+  expect(packed.items == usage.packed.items && packed.plain_bytes == usage.packed.plain_bytes &&
+             packed.bytes_saved == usage.packed.bytes_saved,
+         "the stats count the packed items");
+  expect(by_dictionary == shard.accounting().packing().by_dictionary(),
+         "each dictionary's account has the bytes of the items that name it");
   return in_flight;
 }
 

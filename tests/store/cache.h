@@ -58,7 +58,7 @@ struct Cache {
           value.resize(read.header().inline_size);
           read.put_value(value.data());
         });
-    if (result == ReadResult::kNeedsEntry) return std::nullopt;
+    if (result == ReadResult::kNeedsEntry || result == ReadResult::kPacked) return std::nullopt;
     return result == ReadResult::kHit ? std::optional(value) : std::nullopt;
   }
   std::optional<std::string> get(std::string_view key) const {

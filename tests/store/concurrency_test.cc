@@ -6,7 +6,7 @@
 #include <thread>
 
 #include "store/audit.h"
-#include "store/cache.h"
+#include "store/packing.h"
 
 namespace ringcache::store {
 namespace {
@@ -154,6 +154,58 @@ TEST_CASE("concurrent: no value is torn or stale while the store evicts, expires
   CHECK(total.evicted > 0);
   CHECK(total.reclaimed > 0);
   CHECK(ShardAudit::check(store) == "");
+}
+
+TEST_CASE("concurrent: a packed value is read whole while items, their forms and the dictionaries change") {
+  constexpr size_t kKeys = 24;
+  // The seed, with which the value begins, also gives its size. The largest are chained even when packed.
+  const auto value_for = [](uint64_t seed) {
+    return std::string(bytes_of(seed)) + codec::text(size_t{100} << seed % 9, seed);
+  };
+  Cache cache({.memory_limit = 16 * kMiB});
+  RandomPacker packer(cache.store, 1);
+  std::array<std::atomic<uint64_t>, kKeys> latest{};  // the seeds of the writes that have ended, which rise
+  std::atomic<int> wrong = 0;
+  std::atomic<int> packed_hits = 0;
+  std::atomic<bool> is_done = false;
+
+  const auto change = [&] {
+    std::mt19937_64 random(1);
+    const auto has_seen_enough = [&] {
+      return packed_hits > 5000 && packer.counts().dictionaries_freed > 50;
+    };
+    for (uint64_t step = 1; step < 1'000'000 && !has_seen_enough(); ++step) {
+      const size_t number = random() % kKeys;
+      cache.set(std::to_string(number), value_for(step));
+      latest[number] = step;
+      packer.prepare_packing(cache.now);
+      packer.prepare_unpacking(std::to_string(random() % kKeys), cache.now);
+      packer.swap_all(cache.now);
+      if (step % 200 == 0) {
+        cache.store.flush(cache.now, cache.now);
+        cache.settle();
+      }
+      if (step % 20 == 0) packer.change_dictionary(cache.now);
+    }
+    CHECK(has_seen_enough());
+    is_done = true;
+  };
+  on_threads([&](int thread) {
+    if (thread == 0) return change();
+    AnyFormReader reader(cache.store);
+    for (size_t step = 0; !is_done; ++step) {
+      const uint64_t least_seed = latest[step % kKeys];
+      // Now and then it sleeps for long enough that its dictionary loses its last item.
+      const auto value = reader.read_packed(std::to_string(step % kKeys), cache.now, [&] {
+        if (++packed_hits % 256 == 0) std::this_thread::sleep_for(std::chrono::milliseconds(30));
+      });
+      if (!value) continue;
+      const auto seed = load_bytes<uint64_t>(value->data());
+      wrong += seed < least_seed || *value != value_for(seed) ? 1 : 0;
+    }
+  });
+  CHECK(wrong == 0);
+  CHECK(ShardAudit::check(cache.store) == "");
 }
 
 TEST_CASE("concurrent: no increment is lost, and each add and each CAS has one winner") {

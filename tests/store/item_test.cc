@@ -29,6 +29,16 @@ TEST_CASE("renewing a header as one word does what setting its fields would") {
   }
 }
 
+TEST_CASE("with its padding, a packed value of any size has its tag in the item's first chunk") {
+  for (size_t size = codec::Tag::kSize; size < codec::kLargestValue; ++size) {
+    CAPTURE(size);
+    const size_t padding = padding_for_packed(size);
+    REQUIRE(padding <= 3);
+    REQUIRE(padding_for_packed(size + padding) == 0);
+    REQUIRE(Shape(1, size + padding, false).inline_size >= codec::Tag::kSize);
+  }
+}
+
 TEST_CASE("a last access is exact for a month, and then within eight seconds for a year") {
   constexpr Seconds kDay = 86'400;
   for (const Seconds now : {400 * kDay, 400 * kDay + 5, 4000 * kDay + 3}) {

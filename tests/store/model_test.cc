@@ -8,7 +8,7 @@
 #include <random>
 
 #include "store/audit.h"
-#include "store/cache.h"
+#include "store/packing.h"
 
 namespace ringcache::store {
 namespace {
@@ -17,7 +17,7 @@ class Run {
  public:
   // Unless `may_lose`, the store is large enough that every miss is a fault.
   Run(const Options& options, uint64_t seed, size_t keys, bool may_lose)
-      : cache_(options), random_(seed), keys_(keys), may_lose_(may_lose) {}
+      : cache_(options), random_(seed), keys_(keys), may_lose_(may_lose), packer_(cache_.store, seed) {}
 
   void steps(size_t count) {
     for (size_t step = 0; step < count; ++step) {
@@ -34,6 +34,11 @@ class Run {
     REQUIRE(ShardAudit::check(cache_.store) == "");
     const MemoryUsage left = cache_.usage().memory;
     CHECK(left.payload + left.detached + left.free_chunks == 0);
+    packer_.change_dictionary(cache_.now);
+    CHECK(cache_.store.packing().dictionaries().list().size() == 1);
+    const RandomPacker::Counts& moved = packer_.counts();
+    CHECK(std::min({moved.packed, moved.repacked, moved.unpacked, moved.not_swapped, packed_reads_,
+                    packed_joins_}) > 0);
   }
   Usage usage() const { return cache_.usage(); }
 
@@ -65,9 +70,11 @@ class Run {
   std::string any_value() {
     if (below(2000) == 0) usual_size_ = 1 << below(13);
     if (below(10) == 0) return std::to_string(below(1000));
-    return pattern(
-        below(40) == 0 ? below(size_t{1} << (10 + below(9))) : usual_size_ / 2 + below(usual_size_),
-        random_());
+    return any_bytes(below(40) == 0 ? below(size_t{1} << (10 + below(9)))
+                                    : usual_size_ / 2 + below(usual_size_));
+  }
+  std::string any_bytes(size_t size) {
+    return below(2) == 0 ? pattern(size, random_()) : codec::text(size, random_());
   }
   Seconds any_expiry() { return below(4) == 0 ? cache_.now + below(20) : kNever; }
 
@@ -80,7 +87,8 @@ class Run {
     }
     REQUIRE(static_cast<bool>(entry) == (known != model_.end()));
     if (!entry) return nullptr;
-    REQUIRE((value_of(entry.view()) == known->second.value));
+    REQUIRE((reader_.value_of(entry.view()) == known->second.value));
+    REQUIRE(entry->value_size() == known->second.value.size());
     REQUIRE(entry->flags() == known->second.flags);
     REQUIRE(+entry->expiry == known->second.expiry);
     REQUIRE(+entry->cas == known->second.cas);
@@ -102,6 +110,11 @@ class Run {
         .attributes = {.flags = upload == nullptr && below(3) == 0 ? static_cast<uint32_t>(random_()) : 0,
                        .expiry = any_expiry()}};
     const bool joins = how.mode == Write::Mode::kAppend || how.mode == Write::Mode::kPrepend;
+    if (joins && entry && entry->packed) {
+      if (!went_through(entry.bring_back(old->value))) return;
+      REQUIRE(verify(key, entry) == old);
+      ++packed_joins_;
+    }
     Known next{bytes, how.attributes.flags, how.attributes.expiry};
     Status expected = Status::kOk;
     if (how.mode == Write::Mode::kSet && below(4) == 0) {
@@ -126,9 +139,18 @@ class Run {
     model_[key] = next;
   }
 
+  // Empty if it takes an Entry.
+  std::optional<std::optional<std::string>> read_without_lock(const std::string& key) {
+    if (auto plain = cache_.read_optimistically(key)) return plain;
+    const std::optional<std::string> unpacked = reader_.read_packed(key, cache_.now);
+    if (!unpacked) return std::nullopt;
+    ++packed_reads_;
+    return unpacked;
+  }
+
   void read_or_change(size_t kind) {
     const std::string key = any_key();
-    const auto unlocked = below(2) == 0 ? cache_.read_optimistically(key) : std::nullopt;
+    const auto unlocked = below(2) == 0 ? read_without_lock(key) : std::nullopt;
     Entry entry = cache_.open(key);
     Known* known = verify(key, entry);
     if (unlocked) REQUIRE((*unlocked == (known != nullptr ? std::optional(known->value) : std::nullopt)));
@@ -144,7 +166,7 @@ class Run {
       if (!went_through(adjusted.status)) return;
       REQUIRE(adjusted.number == std::stoull(known->value) + 500);
       *known = {std::to_string(adjusted.number), known->flags, known->expiry, entry->cas};
-    } else if (entry->chained && entry.may_pin() && pins_.size() < 8) {
+    } else if (entry->chained && !entry->packed && entry.may_pin() && pins_.size() < 8) {
       Pinned& pinned = pins_.emplace_back(Pinned{entry.pin(), {}, known->value});
       entry.view().for_each_piece([&](std::string_view piece) { pinned.pieces.push_back(piece); });
     } else {
@@ -162,7 +184,7 @@ class Run {
     if (uploads_.size() < 3 && below(4) == 0) {
       Arriving& fresh = uploads_.emplace_back();
       fresh.key = any_key();
-      fresh.value = pattern(kLargestCopiedValue + 1 + below(200'000), random_());
+      fresh.value = any_bytes(kLargestCopiedValue + 1 + below(200'000));
       Shard& shard = cache_.store.shard_of(cache_.store.key(fresh.key).hash);
       if (!went_through(fresh.upload.begin(shard, cache_.now, fresh.key, 0, fresh.value.size())))
         uploads_.pop_back();
@@ -179,7 +201,16 @@ class Run {
     uploads_.pop_front();
   }
 
+  void change_forms() {
+    const size_t choice = below(400);
+    if (choice < 180) return packer_.prepare_packing(cache_.now);
+    if (choice < 340) return packer_.prepare_unpacking(any_key(), cache_.now);
+    if (choice < 399) return packer_.swap_all(cache_.now);
+    packer_.change_dictionary(cache_.now);
+  }
+
   void act() {
+    if (below(8) == 0) change_forms();
     const size_t choice = below(1000);
     if (choice < 500) return write_value(any_key(), any_value(), nullptr);
     if (choice < 950) return read_or_change(below(12));
@@ -203,6 +234,10 @@ class Run {
   std::mt19937_64 random_;
   size_t keys_;
   bool may_lose_;
+  RandomPacker packer_;
+  AnyFormReader reader_{cache_.store};
+  size_t packed_reads_ = 0;
+  size_t packed_joins_ = 0;
   size_t usual_size_ = 1024;
   std::map<std::string, Known> model_;
   std::list<Pinned> pins_;
