@@ -6,6 +6,7 @@
 
 #include "store/audit.h"
 #include "store/neighbours.h"
+#include "store/packing.h"
 
 namespace ringcache::store {
 namespace {
@@ -39,6 +40,24 @@ TEST_CASE("families: the longest prefix wins, and Django's version may be left o
   CHECK(matcher.family_of(":2:b:1") == 2);
   CHECK(matcher.family_of("a") == 1);
   CHECK(FamilyMatcher(std::span(rules).first(1)).family_of("c") == 1);
+}
+
+TEST_CASE(
+    "families: at a limit, values move to flash before any that is packed too small for that is evicted") {
+  constexpr size_t kCount = 200;
+  Cache cache({.memory_limit = 8 * kMiB,
+               .policy = PolicyKind::kLru,
+               .flash_largest_value = kMiB,
+               .families = {limited({.bytes = kMiB})}});
+  cache.store.flash().decide(FlashState::WhenFull::kWait);
+  cache.settle();
+  cache.fill("ours:packed", kCount, 1000);
+  for (RandomPacker packer(cache.store, 1); cache.usage().packed.items < kCount; packer.swap_all(cache.now))
+    packer.prepare_packing(cache.now);
+  ++cache.now;
+  // There is no tier here, so the stores that wait for one are refused.
+  CHECK(cache.fill("ours:plain", 2000, 1000) > 0);
+  CHECK(cache.usage().packed.items == kCount);
 }
 
 TEST_CASE("families: one within its reserve loses nothing, however long it is idle") {

@@ -22,7 +22,7 @@ class WithinFamily final : public eviction::Filter {
       : flash_(flash), has_values_to_spare_(has_values_to_spare), spared_key_(spared_key), now_(now) {}
 
   bool admits(const Item& item) const override {
-    return (has_values_to_spare_ ? !item.on_flash() : !is_for_flash(flash_, item, now_)) &&
+    return (has_values_to_spare_ ? !flash_.is_like_stub(item) : !is_for_flash(flash_, item, now_)) &&
            item.key() != spared_key_;
   }
 

@@ -38,6 +38,10 @@ class FlashState {
   bool would_take(const Item& item, Seconds now) const {
     return has_size(item, least_item_) && item.expiry >= now + kShortestLife;
   }
+  // Whether it is a stub, or is packed so small that it stays in memory in place of one.
+  bool is_like_stub(const Item& item) const {
+    return item.on_flash() || (item.packed && item.stored_size() < kLeastValue);
+  }
   // False if no plain item in a chunk of this size, and in no blocks, would be taken.
   bool may_take_chunk(size_t size) const { return size + Options::kMemcachedOverhead >= least_item_; }
   size_t least_item() const { return least_item_; }
