@@ -14,7 +14,7 @@ bool take_record(std::string_view& bytes, Record& record) {
     return false;
   record.key = {bytes.data() + sizeof(RecordHeader), key_size};
   const char* rest = record.key.data() + key_size;
-  record.value = {rest, record.header.on_flash ? 0 : record.header.value_size};
+  record.value = {rest, record.header.on_flash ? size_t{0} : record.header.value_size};
   record.location = record.header.on_flash ? load_bytes<uint64_t>(rest) : 0;
   bytes.remove_prefix(size);
   return true;
