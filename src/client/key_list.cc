@@ -148,6 +148,13 @@ void KeyList::append(const Entry& entry) {
   }
 }
 
+void KeyList::rewind() {
+  std::rewind(file_.get());
+  const bool is_whole = range_ == kHashes;
+  left_in_file_ = is_whole ? size_ : 0;
+  next_hash_ = is_whole ? kHashes : 0;
+}
+
 std::optional<KeyList::Entry> KeyList::next() {
   while (left_in_file_ == 0 && next_hash_ < kHashes) dump_next_range();
   if (left_in_file_ == 0) return std::nullopt;

@@ -61,6 +61,8 @@ class KeyList {
   uint64_t size() const { return size_; }
   // Empty after the last. It throws as the constructor does, and may then be called again.
   std::optional<Entry> next();
+  // Begins again at the first key. A list that took several dumps is dumped anew, so its keys may differ.
+  void rewind();
 
  private:
   struct CloseFile {

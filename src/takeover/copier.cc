@@ -4,6 +4,10 @@ namespace ringcache::takeover {
 namespace {
 
 constexpr size_t kMostBytesInCopy = 1 * kMiB;
+constexpr size_t kMostKeysSeenAtOnce = 4096;
+// Each further pass adds this part to the budget. The store fills up in the middle of a pass, so the order of
+// use is only approximate within that part.
+constexpr uint64_t kPartsPerPass = 8;
 
 }  // namespace
 
@@ -22,11 +26,14 @@ Copier::Copier(SwitchState& shared, Remote& remote, const client::Stats& stats,
                    return entry.key != Remote::kMark;
                  },
              .on_busy = check,
-             .most_bytes_in_memory = std::max(16 * kMiB, shared.store.memory_limit() / 16)}) {
+             .most_bytes_in_memory = std::max(16 * kMiB, shared.store.memory_limit() / 16)}),
+      packing_(shared.store) {
   shared_.counters.total = list_.size();
   const size_t limit = shared_.store.memory_limit();
-  if (!shared_.store.flash().is_on() && demand_.footprint() > limit)
-    quota_.emplace(demand_, snapshot::usable_part_of(limit));
+  if (!shared_.store.flash().is_on() && demand_.footprint() > limit) {
+    budget_ = snapshot::usable_part_of(limit);
+    quota_ = std::make_unique<snapshot::Quota>(demand_, budget_);
+  }
 }
 
 snapshot::Claim Copier::claim_of(const client::KeyList::Entry& entry) const {
@@ -40,27 +47,56 @@ snapshot::Claim Copier::claim_of(const client::KeyList::Entry& entry) const {
           shared_.store.shares_of(entry.key)};
 }
 
-size_t Copier::copy_some(Remote::Connection& connection, size_t most) {
+// False if the pass has ended.
+bool Copier::fill_batch(size_t most) {
   const Seconds now = shared_.clock.now();
-  const bool is_retry = passed_ != 0;
+  const size_t most_bytes = std::min(kMostBytesInCopy, packing_.step());
+  const bool has_room = is_first_pass_ || !packing_.is_full();
   batch_.reserve(most);  // so that no key is dropped once the list has given it
-  for (size_t bytes = 0; !is_retry && passed_ < most && bytes < kMostBytesInCopy; ++passed_) {
+  for (size_t bytes = 0, seen = 0; passed_ < most && bytes < most_bytes && seen < kMostKeysSeenAtOnce;
+       ++seen) {
     std::optional<client::KeyList::Entry> entry = list_.next();
-    if (!entry) break;
-    const bool fits = !quota_ || quota_->admits(claim_of(*entry));
-    if (!shared_.importer.lacks(shared_.store.key(entry->key), now)) continue;
-    if (fits) {
+    if (!entry) return false;
+    const bool fits = has_room && (!quota_ || quota_->admits(claim_of(*entry)));
+    if (!shared_.importer.lacks(shared_.store.key(entry->key), now)) {
+      passed_ += is_first_pass_ ? 1 : 0;
+    } else if (fits) {
       bytes += entry->size;
       batch_.push_back(std::move(entry->key));
+      ++passed_;
     } else {
-      ++shared_.counters.left_out;
+      ++missed_in_pass_;
     }
   }
-  remote_.import(connection, std::vector<std::string_view>(batch_.begin(), batch_.end()), [&](bool is_known) {
-    if (!is_known) ++shared_.counters.left_out;
-  });
-  batch_.clear();
-  shared_.counters.listed += passed_;
+  return true;
+}
+
+// False if another pass would bring nothing.
+bool Copier::begin_next_pass() {
+  if (!quota_ || missed_in_pass_ == 0 || packing_.is_full() || budget_ >= demand_.footprint()) return false;
+  const uint64_t budget = budget_ + budget_ / kPartsPerPass;
+  auto quota = std::make_unique<snapshot::Quota>(demand_, budget);
+  list_.rewind();
+  quota_ = std::move(quota);
+  budget_ = budget;
+  is_first_pass_ = false;
+  missed_in_pass_ = 0;
+  return true;
+}
+
+std::optional<size_t> Copier::copy_some(Remote::Connection& connection, size_t most) {
+  if (passed_ == 0 && !fill_batch(most) && passed_ == 0 && !begin_next_pass()) {
+    shared_.counters.left_out += missed_in_pass_;
+    shared_.counters.listed = list_.size();
+    missed_in_pass_ = 0;
+    return std::nullopt;
+  }
+  if (!batch_.empty()) {
+    remote_.import(connection, std::vector<std::string_view>(batch_.begin(), batch_.end()),
+                   [&](bool is_known) { missed_in_pass_ += is_known ? 0 : 1; });
+    batch_.clear();
+  }
+  shared_.counters.listed = std::min<uint64_t>(shared_.counters.listed + passed_, list_.size());
   return std::exchange(passed_, 0);
 }
 

@@ -105,7 +105,8 @@ Remote::Remote(const config::Settings& settings, SwitchState& shared, int interr
       address_(address_of(settings)),
       dialer_(options_of(settings, interrupt)),
       assumed_ttl_(settings.predecessor_assumed_ttl),
-      flash_bytes_(flash_bytes_of(settings)) {}
+      flash_bytes_(flash_bytes_of(settings)),
+      compresses_(settings.compression != config::Compression::kOff) {}
 
 void Remote::check(const config::Settings& settings) {
   address_of(settings);

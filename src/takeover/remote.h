@@ -53,6 +53,8 @@ class Remote {
   // By how much its items exceed this server's room, in memory and on flash.
   uint64_t excess_bytes() const { return excess_bytes_; }
   uint64_t room() const { return shared_.store.memory_limit() + flash_bytes_; }
+  // Whether this server was started with compression, so that more than that may fit.
+  bool compresses() const { return compresses_; }
   // Each request that this server sends to it must be counted there.
   DirectTraffic& traffic() { return traffic_; }
   const DirectTraffic& traffic() const { return traffic_; }
@@ -75,6 +77,7 @@ class Remote {
   const client::Dialer dialer_;
   const int64_t assumed_ttl_;  // 0: none
   const uint64_t flash_bytes_;
+  const bool compresses_;
   DirectTraffic traffic_;
   std::atomic<bool> takes_login_for_set_ = false;
   std::atomic<bool> rejects_meta_ = false;

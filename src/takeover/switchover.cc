@@ -12,6 +12,7 @@ constexpr Nanos kBetweenTries = 500 * kMillisecond;
 constexpr Nanos kBetweenLateMarks = 2 * kSecond;
 constexpr Nanos kBetweenLooks = kSecond;
 constexpr Nanos kPauseWithoutMemory = 10 * kMillisecond;
+constexpr Nanos kPauseForPacking = 2 * kMillisecond;
 constexpr size_t kMostKeysInCopy = 256;
 
 }  // namespace
@@ -112,10 +113,11 @@ void Switchover::warn_of_obstacles() {
     shared_.log.warning("the predecessor takes items of up to {} bytes, which is more than -I allows here",
                         largest);
   if (capacity > remote_.room()) {
-    shared_.log.warning(
-        "the predecessor has {} MiB in memory and on flash, and this server {} MiB, so its items may not all "
-        "fit",
-        capacity / kMiB, remote_.room() / kMiB);
+    shared_.log.warning("the predecessor has {} MiB in memory and on flash, and this server {} MiB, so {}",
+                        capacity / kMiB, remote_.room() / kMiB,
+                        remote_.compresses()
+                            ? "whether all its items fit may depend on how well their values compress"
+                            : "its items may not all fit");
   }
   try {
     if (remote_.prefers_binary() || settings.text("dump_enabled") == "no" ||
@@ -281,17 +283,19 @@ void Switchover::copy() try {
     if (remote_.prefers_binary()) throw client::NoListing("it speaks only the binary protocol");
     copier_.emplace(shared_, remote_, stats, check);
   }
+  if (copier_->must_pause()) return rest(kPauseForPacking);
   const Nanos start = steady_now();
   const uint32_t rate = rate_;
-  const size_t keys = copier_->copy_some(connection(), std::clamp<size_t>(rate / 20, 1, kMostKeysInCopy));
+  const std::optional<size_t> keys =
+      copier_->copy_some(connection(), std::clamp<size_t>(rate / 20, 1, kMostKeysInCopy));
   shared_.is_failing = false;
-  if (keys == 0) {
+  if (!keys) {
     look();
     return end(Problem::kNone);
   }
   // It keeps one of the predecessor's threads busy for half of the time at most.
   const Nanos taken = steady_now() - start;
-  rest(std::max(taken, static_cast<Nanos>(keys) * kSecond / rate - taken));
+  rest(std::max(taken, static_cast<Nanos>(*keys) * kSecond / rate - taken));
 } catch (const client::NoListing& error) {
   if (error.is_temporary()) throw;
   copier_.reset();

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "store/store.h"
+
+namespace ringcache::takeover {
+
+// Tells a background copy when to pause, so that values are packed before any item has to be evicted.
+class PackingWait {
+ public:
+  explicit PackingWait(const store::Store& store) : store_(store) {}
+
+  // True while the copy should store nothing. It never blocks, and each pause has a time limit.
+  bool must_pause();
+  // Whether a pause has ended without making room. There are no pauses after that, since each has the
+  // packers look at all of the memory.
+  bool is_full() const { return is_full_; }
+  // What the copy may store between two calls of `must_pause`.
+  size_t step() const { return store_.memory_limit() / 128; }
+
+ private:
+  bool has_free(size_t parts_per_limit) const;
+
+  const store::Store& store_;
+  Nanos pause_ends_at_ = 0;  // at the latest; 0 if there is no pause
+  bool is_full_ = false;
+};
+
+}  // namespace ringcache::takeover
