@@ -24,6 +24,8 @@ struct Stats {
   // From the general stats: the bytes of the server's items, and its room for them, in memory and on flash.
   uint64_t bytes_held() const;
   uint64_t capacity() const { return count("limit_maxbytes") + count("extstore_limit_maxbytes"); }
+  // Whether the server compresses values, and so may hold more than its capacity.
+  bool compresses() const { return !text("compression_state").empty() && text("compression_state") != "off"; }
 };
 
 }  // namespace ringcache::client

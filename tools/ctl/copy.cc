@@ -9,6 +9,7 @@
 #include "cli/terminal.h"
 #include "client/takeover_mark.h"
 #include "ctl/commands.h"
+#include "ctl/copy_pace.h"
 #include "ctl/key_text.h"
 #include "ctl/progress.h"
 
@@ -43,8 +44,13 @@ int64_t clock_lead(const Stats& stats) {
 // Copies items in batches. It writes them as adds, so that nothing on the destination is ever replaced.
 class ItemCopy {
  public:
-  ItemCopy(client::Client source, client::Client destination, ClockLeads leads, Outcome& outcome)
-      : source_(std::move(source)), destination_(std::move(destination)), leads_(leads), outcome_(outcome) {}
+  ItemCopy(client::Client source, client::Client destination, ClockLeads leads, CopyPace& pace,
+           Outcome& outcome)
+      : source_(std::move(source)),
+        destination_(std::move(destination)),
+        leads_(leads),
+        pace_(pace),
+        outcome_(outcome) {}
 
   void add(client::KeyList::Entry entry) {
     constexpr size_t kMostKeys = 256;
@@ -80,8 +86,8 @@ class ItemCopy {
                                  .flags = reply.facts.flags,
                                  .exptime = ttl < 0 ? 0 : client::expiry_for(ttl, leads_.destination),
                                  .mode = protocol::StoreMode::kAdd}});
-    bytes_ += reply.facts.size;
-    if (bytes_ >= kMiB) send_adds();
+    bytes_ += std::max<size_t>(entry.size, reply.facts.size);
+    if (bytes_ >= pace_.batch_bytes()) send_adds();
   }
 
   void send_adds() {
@@ -97,14 +103,15 @@ class ItemCopy {
         destination_.reject(reply.line);
       }
     });
+    pace_.note_stored(adds_.size(), std::exchange(bytes_, 0), destination_);
     adds_.clear();
     values_.clear();
-    bytes_ = 0;
   }
 
   client::Client source_;
   client::Client destination_;
   ClockLeads leads_;
+  CopyPace& pace_;
   Outcome& outcome_;
   std::vector<client::KeyList::Entry> entries_;
   std::vector<protocol::Request> adds_;  // which point into `entries_` and `values_`
@@ -119,8 +126,11 @@ Outcome copy_all(const Connector& from, const Connector& to, const std::string& 
   const auto room = static_cast<double>(destination.capacity());
   const auto held = static_cast<double>(source.bytes_held());
   if (prefix.empty() && room > 0 && held > room) {
-    cli::complain(kProgram, fmt::format("warning: {} holds {}, and {} has room for {}", from.name(),
-                                        short_size(held), to.name(), short_size(room)));
+    cli::complain(kProgram, fmt::format("warning: {} holds {}, and {} has room for {}{}", from.name(),
+                                        short_size(held), to.name(), short_size(room),
+                                        destination.compresses()
+                                            ? ", so whether all fits depends on how well the values compress"
+                                            : ""));
   }
 
   Progress progress;
@@ -133,12 +143,14 @@ Outcome copy_all(const Connector& from, const Connector& to, const std::string& 
                                         from.name(), with_commas(expected), with_commas(keys.size())));
   }
   Outcome outcome;
-  ItemCopy in_text(from.open_text(), to.open_text(), leads, outcome);
+  CopyPace pace(destination);
+  ItemCopy in_text(from.open_text(), to.open_text(), leads, pace, outcome);
   std::optional<ItemCopy> in_binary;
   // Either server may lack the binary protocol, which must not end the copy of the other keys.
   const auto copy_in_binary = [&](const client::KeyList::Entry& entry) {
     try {
-      if (!in_binary) in_binary.emplace(from.open_for(entry.key), to.open_for(entry.key), leads, outcome);
+      if (!in_binary)
+        in_binary.emplace(from.open_for(entry.key), to.open_for(entry.key), leads, pace, outcome);
       in_binary->add(entry);
       in_binary->flush();
     } catch (const std::runtime_error& error) {

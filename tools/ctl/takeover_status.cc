@@ -22,7 +22,8 @@ TakeoverStatus TakeoverStatus::from(const Stats& general, std::string predecesso
           .direct_requests = general.count("takeover_direct_requests"),
           .late_requests = general.count("takeover_late_requests"),
           .watch_seconds = general.count("takeover_watch_seconds"),
-          .excess_bytes = general.count("takeover_excess_bytes")};
+          .excess_bytes = general.count("takeover_excess_bytes"),
+          .compresses = general.compresses()};
 }
 
 std::string TakeoverStatus::explain_problem() const {
@@ -72,9 +73,11 @@ std::string TakeoverStatus::explain_problem() const {
 
 std::string TakeoverStatus::explain_excess() const {
   if (excess_bytes == 0 || !relaying()) return {};
-  return fmt::format(
-      "The old server holds {} more than this one has room for, so a takeover leaves items out.",
-      short_size(static_cast<double>(excess_bytes)));
+  return fmt::format("The old server holds {} more than this one has room for{}.",
+                     short_size(static_cast<double>(excess_bytes)),
+                     compresses ? " without compression. A takeover compresses the values, and leaves out "
+                                  "the least recently used items only if they still do not fit"
+                                : ", so a takeover leaves items out");
 }
 
 std::string TakeoverStatus::explain_late_requests() const {

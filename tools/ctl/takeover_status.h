@@ -42,6 +42,7 @@ struct TakeoverStatus {
   uint64_t late_requests = 0;    // those of them since the takeover began
   uint64_t watch_seconds = 0;    // until the old server has been quiet for long enough
   uint64_t excess_bytes = 0;     // by which its items exceed the room here
+  bool compresses = false;
 };
 
 }  // namespace ringcache::ctl
