@@ -22,6 +22,9 @@ constexpr Millis kCalmBeforeGrowing = 60'000;
 // The items are priced anew once an expected size is off by this part, but only after so many requests.
 constexpr float kDriftOfSize = 0.04F;
 constexpr uint32_t kRequestsBetweenPricings = 2048;
+// Packed values spread over many small size classes, each of which leaves a page part-filled. That matters
+// only to a cache of a few MiB.
+constexpr size_t kStrandedByPacking = 768 * kKiB;
 
 }  // namespace
 
@@ -76,7 +79,8 @@ void Sizing::follow_savings() {
   if (std::ranges::equal(latest, savings_, is_near)) return;
   savings_ = latest;
   requests_since_pricing_ = 0;
-  miniatures_.reprice([this](Miniatures::Item& item) NO_THREAD_SAFETY_ANALYSIS {
+  const size_t stranded = std::ranges::max(savings_) > kDriftOfSize ? kStrandedByPacking : 0;
+  miniatures_.reprice(stranded, [this](Miniatures::Item& item) NO_THREAD_SAFETY_ANALYSIS {
     if (item.basis != 0) item = priced(Form::of_basis(item.basis), item.expiry);
   });
 }

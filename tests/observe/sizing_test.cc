@@ -57,6 +57,24 @@ TEST_CASE(
   }
 }
 
+TEST_CASE("sizing: items that were stored before the savings were known get cheaper too") {
+  Replay replay(16);
+  const auto ask_for_all = [&] {
+    for (uint64_t number = 0; number < 24'000; ++number) replay.ask(number);
+  };
+  const auto hits_at_half = [&] {
+    const uint64_t before = replay.sizing.estimate(replay.hits, replay.misses)[1];
+    ask_for_all();
+    return replay.sizing.estimate(replay.hits, replay.misses)[1] - before;
+  };
+  ask_for_all();
+  CHECK(hits_at_half() < 20'000);
+  replay.store.packing().set_expected_saving(store::PackingState::step_of(replay.value.size()), 0.75F);
+  ask_for_all();
+  ask_for_all();
+  CHECK(hits_at_half() == 24'000);
+}
+
 TEST_CASE("sizing: no memory helps against expiry") {
   Replay replay(8);
   for (uint64_t request = 0; request < 100'000; ++request) replay.ask(request % 30'000, 2);

@@ -208,8 +208,9 @@ Miniatures::~Miniatures() = default;
 void Miniatures::rescale() {
   const double share = static_cast<double>(threshold_) / kEveryKey * kUsableShare;
   for (size_t index = 0; index < kPercents.size(); ++index) {
+    const size_t size = memory_limit_ * kPercents[index] / 100;
     caches_[index]->set_capacity(
-        static_cast<size_t>(static_cast<double>(memory_limit_) * share * kPercents[index] / 100));
+        static_cast<size_t>(static_cast<double>(size - std::min(unusable_bytes_, size / 2)) * share));
     caches_[index]->make_room();
   }
 }
@@ -218,7 +219,7 @@ void Miniatures::set_memory_limit(size_t bytes) {
   if (std::exchange(memory_limit_, bytes) != bytes) rescale();
 }
 
-void Miniatures::reprice(const std::function<void(Item&)>& change) {
+void Miniatures::reprice(size_t unusable_bytes, const std::function<void(Item&)>& change) {
   for (Place place = 1; place < end_; ++place) {
     const Item former = keys_[place].item;
     change(keys_[place].item);
@@ -227,6 +228,8 @@ void Miniatures::reprice(const std::function<void(Item&)>& change) {
     }
   }
   work_ += end_ * kWorkOfRequest;
+  unusable_bytes_ = unusable_bytes;
+  rescale();
   make_room_in_all();
 }
 

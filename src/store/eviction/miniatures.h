@@ -39,8 +39,9 @@ class Miniatures {
   uint64_t threshold() const { return threshold_; }
   void set_threshold(uint64_t threshold);
   void set_memory_limit(size_t bytes);
-  // Lets `change` set each item's size and cost anew. That is no use of the item.
-  void reprice(const std::function<void(Item&)>& change);
+  // Lets `change` set each item's size and cost anew. That is no use of the item. From then on, each cache
+  // also loses `unusable_bytes` of its size, but no more than half.
+  void reprice(size_t unusable_bytes, const std::function<void(Item&)>& change);
   // Whether they learn about as often as the store, at several times the cost.
   void set_thorough(bool thorough) { is_thorough_ = thorough; }
   bool has_room_for_more_keys() const { return live_ < kMostKeys / 4; }
@@ -86,6 +87,7 @@ class Miniatures {
   MappedArray<uint16_t> ranks_{kMostKeys};
   std::vector<std::unique_ptr<Cache>> caches_;
   size_t memory_limit_;
+  size_t unusable_bytes_ = 0;
   uint64_t threshold_ = kEveryKey;
   Place end_ = 1;
   Place hand_ = 1;
