@@ -27,7 +27,7 @@ def test_everything_together(request, seed, loop, start_server, start_memcached,
     counts = scenario.counts()
     assert counts["reads that had to hit"] > 4000
     for name in ("extstore_objects_read", "extstore_page_reclaims", "failed_read", "misplaced_read",
-                 "failed_write", "failed_allocation"):
+                 "failed_write", "failed_allocation", "compression_values_compressed", "compression_hits"):
         assert counts[name] > 0, name
 
 

@@ -1,5 +1,6 @@
 """Clients that send random pipelines on keys that they all share, and give what they see to a History."""
 import time
+from random import Random
 
 from cache_model import ARITHMETIC, COUNTER, NOISE, PROTOCOLS, READS, STORES, Step
 from clients import dial
@@ -24,6 +25,16 @@ KEYS = HOT + BUSY + RESTING
 VERBS = ["get"] * 8 + ["set"] * 4 + ["gat", "touch", "delete", "cas", "cas", "add", "add", "replace"]
 # Sizes that stay in memory, lie with their header, are chained, and are uploaded, each with its weight.
 SIZES = {(0, 30): 15, (30, 2000): 30, (2000, 16_000): 30, (16_000, 70_000): 22, (70_000, 400_000): 3}
+
+
+def make_prose(size):
+    """Bytes that shrink to about a third."""
+    rng = Random(1)
+    words = [b"%07x " % rng.getrandbits(28) for _ in range(300)]
+    return b"".join(rng.choices(words, k=size // 8))
+
+
+PROSE = make_prose(len(NOISE))
 
 
 class Client:
@@ -55,6 +66,9 @@ class Client:
     def store(self, wanted):
         for at in range(0, len(wanted), 20):
             self._history.end(self._exchange([self._step("set", key) for key in wanted[at:at + 20]]))
+
+    def append(self, key):
+        self._history.end(self._exchange([self._step("append", key)]))
 
     def read(self, wanted):
         for at in range(0, len(wanted), 20):
@@ -100,8 +114,9 @@ class Client:
             size %= 1000 if is_part else 6000
         elif is_part:
             size %= 20_000
-        start = self._random.randrange(len(NOISE) - size)
-        return (b"%b.%d;" % (self._name.encode(), self._values) + NOISE[start:start + size])[:size]
+        source = self._random.choice([NOISE, NOISE, PROSE])
+        start = self._random.randrange(len(source) - size)
+        return (b"%b.%d;" % (self._name.encode(), self._values) + source[start:start + size])[:size]
 
     def _exchange(self, steps, hesitates=False):
         protocol = self._random.choice(PROTOCOLS)

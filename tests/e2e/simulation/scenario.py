@@ -13,6 +13,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+from cache_model import NOISE
 from clients import TextClient, dial
 from harness import MIB, SANITIZER_REPORT, free_port, wait_until
 from simulation.client import BUSY, KEYS, LIMITED, RESERVED, RESTING, Client
@@ -20,7 +21,8 @@ from simulation.faults import FAULTY_RINGCACHED, Faults
 from simulation.history import Allowances, Command, History
 from takeover_helpers import ConfigFile, children_of, following, signal_all
 
-# The keys take about 22 MiB. That is more than any of these limits, and under half of the file.
+# The keys take about 22 MiB, or 18 if all are packed that can be. That is more than any of these limits, and
+# under half of the file.
 MEMORY_LIMITS = [8, 10, 12, 16]
 FLASH_MIB = 56
 CLIENTS = 5
@@ -51,7 +53,7 @@ class Scenario:
         self._stop = threading.Event()
         self._is_relaying = True
         self._unanswered = []
-        self._flash_stats = {}
+        self._counted_stats = {}
         self._faults = Faults.create(folder / "faults", folder / "flash")
         self._memcached = memcached
         self._metrics_address = ("127.0.0.1", free_port())
@@ -93,6 +95,7 @@ class Scenario:
         else:
             beside_takeover = self.upgrade
         self._stretch([self.take_over, beside_takeover, self._random.choice(others)])
+        self._follow_packed_items()
         for client in self._clients:
             client.ttls = [*client.ttls * 4, 2, 7]  # not before, since memcached's clock may be late
         for events in self._round():
@@ -205,17 +208,58 @@ class Scenario:
         self._auditor.read(KEYS)
         self._counts["lossy stretches" if self.history.allowed.losses else "strict stretches"] += 1
         self.history.allowed = Allowances()
-        self._count_flash_work()
+        self._count_work()
+
+    def _follow_packed_items(self):
+        """Shows that packed items are appended to, handed over and moved to flash.
+
+        The stats tell that only while no client works and no item expires.
+        """
+        def has_packed_some():
+            self._auditor.store(self._random.sample(BUSY, 100))
+            return self._stats()["compression_items"] >= 40
+
+        def is_packed(key):
+            before = self._stats()["compression_hits"]
+            self._auditor.read([key])
+            return self._stats()["compression_hits"] > before
+
+        def packed_or_gone():
+            stats = self._stats()
+            return stats["compression_items"] + stats["compression_values_restored"] + stats["evictions"]
+
+        self._note("following packed items")
+        self._reload(compression="auto")
+        wait_until(has_packed_some, "values to be packed")
+        self._reload(compression="off")
+        self._wait_for(lambda stats: stats["compression_state"] == "off", "packing to end")
+        self._auditor.append(next(filter(is_packed, KEYS)))
+        self.upgrade(self._random)
+        self._audit()
+        stats = self._stats()
+        assert stats["compression_values_compressed"] == 0 < stats["compression_hits"]
+
+        before = packed_or_gone()
+        with TextClient(dial(self.server.address)) as client:
+            for batch in range(20):
+                if packed_or_gone() >= before:
+                    fillers = ((f"filler:{batch}:{number}", NOISE[:1000]) for number in range(1000))
+                    assert client.set_many(fillers) == []
+        assert packed_or_gone() < before, "no packed item has moved to flash"
+        self._command("delete_prefix filler:")
+        self._audit()
+        self._reload(compression="auto")
 
     def _has_recovered(self, stats):
         return stats["flash_state"] == "working"
 
-    def _count_flash_work(self):
+    def _count_work(self):
         """An upgrade starts the server's counters again, so this counts too little."""
         stats = self._stats()
-        for name in ("extstore_objects_read", "extstore_page_reclaims", "extstore_page_evictions"):
-            self._counts[name] += stats[name] - self._flash_stats.get((stats["upgrades"], name), 0)
-            self._flash_stats[stats["upgrades"], name] = stats[name]
+        for name in ("extstore_objects_read", "extstore_page_reclaims", "extstore_page_evictions",
+                     "compression_values_compressed", "compression_hits"):
+            self._counts[name] += stats[name] - self._counted_stats.get((stats["upgrades"], name), 0)
+            self._counted_stats[stats["upgrades"], name] = stats[name]
 
     def check_process(self):
         assert self.server.process.poll() is None, "the server has ended"
@@ -259,6 +303,7 @@ class Scenario:
     @staticmethod
     def _live_settings(rng):
         return {"memory_limit": f"{rng.choice(MEMORY_LIMITS)}MiB",
+                "compression": rng.choice(["auto", "auto", "auto", "off"]),
                 "family_reserves": [f"reserved={rng.choice(['2MiB', '20%'])}"],
                 "family_limits": rng.choice([[], ["limited=2MiB"], ["limited=15%"]])}
 
@@ -308,11 +353,14 @@ class Scenario:
                        "the old process to end")
 
     def reload(self, rng):
+        self._reload(**self._live_settings(rng))
+
+    def _reload(self, **settings):
         def reloads():
             return len(re.findall("reloaded the settings|not reloaded", self.server.log()))
 
         before = reloads()
-        self._configure(**self._live_settings(rng))
+        self._configure(**settings)
         self.server.send_signal(signal.SIGHUP)
         if not self.history.allowed.no_memory:
             wait_until(lambda: reloads() > before or self.history.allowed.no_memory, "the reload")
@@ -373,7 +421,7 @@ class Scenario:
         """Writes more than memory and flash hold."""
         self.history.allowed.losses.append(is_unreserved)
         with TextClient(dial(self.server.address)) as client:
-            value = bytes(rng.choice([12_000, 60_000, 300_000]))
+            value = NOISE[:rng.choice([12_000, 60_000, 300_000])]
             count = (FLASH_MIB + 10) * MIB // len(value)
             assert client.set_many((f"flood:{number}", value) for number in range(count)) == []
         self._command("delete_prefix flood:")
