@@ -67,7 +67,8 @@ Figures Compression::figures() const {
                                                   : state,
                   .dictionaries_learnt = threads_.learner.dictionaries_learnt(),
                   .values_damaged = threads_.store.packing().damaged()};
-  const bool may_pack = is_on && state != State::kNoGain && threads_.store.packing().is_short_of_room();
+  const bool may_pack = is_on && state != State::kNoGain &&
+                        (threads_.store.packing().is_short_of_room() || threads_.moves.keys_short_of_room());
   for (const PackingThread& each : threads_.all) {
     figures.has_backlog |=
         each.has_backlog || (may_pack && each.stored_when_done != threads_.moves.bytes_stored());
