@@ -5,8 +5,10 @@ namespace {
 
 // A little under a quarter, so that the bound holds over any second.
 constexpr double kCpusPerWorker = 0.235;
-// After so long it lets any other thread have its CPU.
-constexpr Nanos kBurst = 250 * kMicrosecond;
+// After a burst it lets any other thread have its CPU. Where that keeps it waiting for long, its bursts grow,
+// or it would never get its share.
+constexpr Nanos kShortestBurst = 250 * kMicrosecond;
+constexpr Nanos kLongestBurst = 2 * kMillisecond;
 constexpr Nanos kShortestRest = 1 * kMillisecond;
 // Between looks at the store while it is being written to: while values are packed, and otherwise.
 constexpr Nanos kRestWhilePacking = 5 * kMillisecond;
@@ -27,7 +29,8 @@ Job::Job(PackingThreads& threads, size_t number)
               threads.usable_cpus, times_),
       flood_(times_.wall),
       schedule_(store_, threads.learner),
-      stored_(moves_.bytes_stored()) {}
+      stored_(moves_.bytes_stored()),
+      burst_(kShortestBurst) {}
 
 void Job::work_and_rest(const std::stop_token& stop) {
   const Nanos rest = work();
@@ -38,6 +41,7 @@ void Job::work_and_rest(const std::stop_token& stop) {
     sleep_for(stop, std::chrono::nanoseconds(std::max({owed, kShortestRest, std::min(rest, kRest)})));
   } else if (rest == 0) {
     std::this_thread::yield();
+    burst_ = std::clamp(steady_now() - times_.wall, kShortestBurst, kLongestBurst);
   } else if (rest <= kRest) {
     sleep_for(stop, std::chrono::nanoseconds(rest));
   } else {
@@ -123,7 +127,7 @@ Nanos Job::lead(const LearningSchedule::Situation& situation) {
 // True if there is more to do now.
 bool Job::pack(const Packer::Task& task) {
   const Sweep& sweep = own_.packer.sweep();
-  for (const Nanos end = steady_now() + kBurst; sweep.is_due() && steady_now() < end;)
+  for (const Nanos end = steady_now() + burst_; sweep.is_due() && steady_now() < end;)
     bytes_tried_ += own_.packer.pack_some(task);
   return sweep.is_due();
 }

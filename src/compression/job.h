@@ -42,6 +42,7 @@ class Job {
   uint64_t stored_;
   Need need_ = Need::kNone;
 
+  Nanos burst_;
   size_t bytes_tried_ = 0;  // in this burst
   size_t unpacking_allowance_ = 0;
 };

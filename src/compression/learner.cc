@@ -10,6 +10,11 @@ constexpr size_t kSamplesPerDictionary = 3;
 constexpr size_t kLeastSampleBytes = 4 * kKiB;
 // A longer value gives one piece of this size, so that the dictionary has something of many.
 constexpr size_t kLongestSample = 4 * kKiB;
+// The plain values are the latest ones, and those that do not shrink. Some packed ones are sampled too, so
+// that a dictionary for the second kind does not displace a good one. They are unpacked under their shard's
+// lock.
+constexpr size_t kPackedPerSampled = 16;
+constexpr size_t kLongestPackedSample = 16 * kKiB;
 constexpr size_t kMostDraws = 16'384;
 // If so many find nothing worth trying, the trial ends. That is all that random values cost.
 constexpr size_t kFirstDraws = 256;
@@ -41,14 +46,17 @@ void Learner::draw(const Rules& rules, Seconds now, codec::Samples& samples, std
     const uint64_t hash = store_.key(item->key()).hash;
     const bool is_held_out = (hash >> 32) % (kSamplesPerDictionary + 1) == 0;
     const size_t size = item->value_size();
+    if (item->packed && (size > kLongestPackedSample || random_() % kPackedPerSampled != 0)) return;
     if (!rules.admit(item)) {
       if (notes_savings && is_held_out) savings_.note(size, 0);
       return;
     }
     if ((is_held_out && held_out_bytes >= dictionary_size()) || !met.insert(hash).second) return;
+    const std::optional<std::string_view> plain =
+        item->packed ? unpacker_.unpack(item) : std::string_view(value.data(), item.put_pieces(value.data()));
+    if (!plain) return;
     const std::string_view piece =
-        std::string_view(value.data(), item.put_pieces(value.data()))
-            .substr(random_() % size / kLongestSample * kLongestSample, kLongestSample);
+        plain->substr(random_() % size / kLongestSample * kLongestSample, kLongestSample);
     if (!is_held_out) return samples.add(piece);
     held_out.push_back({std::string(piece), size});
     held_out_bytes += piece.size();

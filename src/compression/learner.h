@@ -8,6 +8,7 @@
 #include "compression/rules.h"
 #include "compression/savings.h"
 #include "store/packing/moves.h"
+#include "store/packing/unpacker.h"
 
 namespace ringcache::compression {
 
@@ -33,7 +34,7 @@ class Learner {
   Choice choice() const;
   uint64_t dictionaries_learnt() const { return learnt_; }
 
-  // Trains a dictionary on a sample of the plain values, and tries it on another. With `may_adopt`, it is the
+  // Trains a dictionary on a sample of the values, and tries it on another. With `may_adopt`, it is the
   // choice from then on if it does clearly better than the present one. It takes some milliseconds.
   void run_trial(const Rules& rules, bool may_adopt, Seconds now);
   // Lets go of a choice that has been flushed, and frees the dictionaries that no item names. Unless
@@ -57,6 +58,7 @@ class Learner {
   store::PackingMoves moves_;
   Savings& savings_;
   codec::Encoder encoder_;
+  store::Unpacker unpacker_{store_.packing()};
   std::mt19937_64 random_{random_number()};
   std::array<std::weak_ptr<const codec::Encoding>, codec::kMostDictionaries> encodings_;
   Counter learnt_;

@@ -85,14 +85,16 @@ Packer::Moves::Answer Packer::consider(const Task& task, const Moves::Offer& off
     return kNext;
   }
   const Moves::Swap& swap = copy_out(item);
-  copied_[count_ - 1] = {item->packed ? plain : swap.old_bytes, item->has_flags != 0};
+  copied_[count_ - 1] = {item->packed ? plain : swap.old_bytes, item->has_flags != 0,
+                         !item->packed || task.rules.admit(item)};
   plain_bytes_ += item->value_size();
   return kNext;
 }
 
 // A value is packed only if its item then takes a thirty-second less, since each read will cost more.
-void Packer::pack(const Task& task, Moves::Swap& swap, std::string_view plain, bool has_flags) {
-  std::string_view packed = encoder_.pack(plain, *task.choice.encoding);
+void Packer::pack(const Task& task, Moves::Swap& swap, const Copied& copied) {
+  const auto& [plain, has_flags, may_be_packed] = copied;
+  std::string_view packed = may_be_packed ? encoder_.pack(plain, *task.choice.encoding) : "";
   if (const size_t padding = packed.empty() ? 0 : store::padding_for_packed(packed.size()))
     packed = encoder_.pad(packed, padding);
   const size_t before = store::Shape(swap.key.size(), plain.size(), has_flags).chunk_bytes;
@@ -121,7 +123,7 @@ size_t Packer::pack_some(const Task& task) {
                         [this, &task](const Moves::Offer& offer) { return consider(task, offer); });
   if (is_new_page) sweep_.note_page(has_items);
 
-  for (size_t i = 0; i < count_; ++i) pack(task, swaps_[i], copied_[i].plain, copied_[i].has_flags);
+  for (size_t i = 0; i < count_; ++i) pack(task, swaps_[i], copied_[i]);
   const Moves::Swapped swapped = moves_.swap(std::span(swaps_).first(count_), task.choice.era, task.now);
   values_packed_ += swapped.packed;
   if (swapped.bytes_saved > 0) sweep_.note_saved(swapped.bytes_saved);

@@ -44,11 +44,17 @@ class Packer {
   static constexpr size_t kValuesPerSlice = 16;
   static constexpr size_t kBytesPerSlice = 16 * kKiB;
 
+  struct Copied {
+    std::string_view plain;
+    bool has_flags = false;
+    bool may_be_packed = false;  // Its family may have opted out since it was first packed.
+  };
+
   Moves::Answer consider(const Task& task, const Moves::Offer& offer);
   bool spares(const Task& task, const Moves::Offer& offer);
   std::string_view keep(std::string_view bytes);
   Moves::Swap& copy_out(const store::ItemView& item);
-  void pack(const Task& task, Moves::Swap& swap, std::string_view plain, bool has_flags);
+  void pack(const Task& task, Moves::Swap& swap, const Copied& copied);
   void begin_slice();
 
   store::Store& store_;
@@ -67,10 +73,6 @@ class Packer {
   // The keys and values of one slice.
   Mapping memory_;
   char* end_ = nullptr;
-  struct Copied {
-    std::string_view plain;
-    bool has_flags = false;
-  };
   std::array<Moves::Swap, kValuesPerSlice> swaps_;
   std::array<Copied, kValuesPerSlice> copied_;
   size_t count_ = 0;

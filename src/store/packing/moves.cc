@@ -91,7 +91,7 @@ void PackingMoves::draw(uint64_t random, Seconds now,
   slabs.for_each_chunk_in(slot, offset, kKiB, [&](Ref ref, char*) {
     if (is_block_class(slabs.page(slot).size_class)) ref = owner_of(slabs, ref);
     const Item& item = slabs.at<Item>(ref);
-    if (!item.packed && item.is_linked() && !item.on_flash() && !expiry.is_dead(ref)) visit({slabs, item});
+    if (item.is_linked() && !item.on_flash() && !expiry.is_dead(ref)) visit({slabs, item});
   });
 }
 

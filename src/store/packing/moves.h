@@ -72,8 +72,8 @@ class PackingMoves {
   // offers a packed item only if `dictionary` is its own. Returns false if the page has no items.
   bool offer_page(Place& place, Seconds now, std::optional<codec::DictionaryNumber> dictionary,
                   const Visit& visit) const;
-  // Shows the plain items within a KiB at a place that a random number picks. So each is met in proportion to
-  // its size.
+  // Shows the items in memory within a KiB at a place that a random number picks. So each is met in
+  // proportion to its size.
   void draw(uint64_t random, Seconds now, const std::function<void(const ItemView&)>& visit) const;
   // Shows the packed item whose key has this hash, if there is one.
   void find_packed(uint64_t hash, Seconds now, const std::function<void(const ItemView&)>& visit) const;
