@@ -9,8 +9,8 @@ struct ZSTD_CDict_s;
 
 namespace ringcache::codec {
 
-// Zstandard's default. Level 6 saves another 8% at four times the cost.
-inline constexpr int kLevel = 3;
+// Level 3 saves up to 3% more, but its tables are twice as large and so often miss the processor's cache.
+inline constexpr int kLevel = 2;
 
 // A dictionary that is ready for packing. Any number of threads may use it at once.
 class Encoding {

@@ -80,13 +80,21 @@ Nanos Job::work() {
   if (std::exchange(choice_version_, task.choice.version) != task.choice.version || has_new_rules)
     own_.packer.start_lap_over_all();
 
-  const bool has_backlog = packs && task.choice.encoding && pack(task);
+  if (requests_ != own_.requests_served) age_limit_.lift();
+  task.age_limit = age_limit_.age();
+  bool has_backlog = packs && task.choice.encoding && pack(task);
+  if (!has_backlog) age_limit_.note_caught_up();
+  // Once the writes have stopped, there is time for the values that were passed over.
+  if (!has_backlog && !has_stores && age_limit_.lift()) {
+    own_.packer.sweep().start_probe();
+    has_backlog = packs;
+  }
   own_.state = !rules_->is_on()       ? State::kOff
                : need == Need::kNone  ? State::kIdle
                : is_outrun            ? State::kOutrun
                : task.choice.encoding ? State::kPacking
                                       : State::kNoGain;
-  own_.has_backlog = has_backlog || own_.state == State::kOutrun;
+  own_.has_backlog = has_backlog || own_.state == State::kOutrun || (packs && task.age_limit != UINT_MAX);
   if (has_backlog) return 0;
   own_.stored_when_done = stored_;
   own_.requests_served = requests_;
@@ -104,15 +112,17 @@ Job::Need Job::find_need(Packer::Task& task) const {
   return task.only_keys ? Need::kUrgent : Need::kNone;
 }
 
-// False if nothing has been stored since the last call.
+// False if nothing has been stored lately.
 bool Job::note_stores() {
   const uint64_t before = std::exchange(stored_, moves_.bytes_stored());
   const uint64_t bytes = stored_ - before;
   const size_t threads = threads_.all.size();
   own_.packer.sweep().note_stored(bytes / threads);
   flood_.note_stored(bytes, budget_.rate() * static_cast<double>(threads), times_.wall);
+  age_limit_.note_stored(bytes, store_.memory_limit());
   unpacking_allowance_ = std::min<size_t>(unpacking_allowance_ + bytes / 8, store_.memory_limit() / 64);
-  return bytes != 0;
+  if (bytes != 0) stored_at_ = times_.wall;
+  return times_.wall - stored_at_ < kRest;
 }
 
 // What only the first thread does. Returns how long that can rest.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "compression/age_limit.h"
 #include "compression/cpu_budget.h"
 #include "compression/flood_gauge.h"
 #include "compression/learning_schedule.h"
@@ -33,6 +34,7 @@ class Job {
   CpuBudget::Times times_;
   CpuBudget budget_;
   FloodGauge flood_;
+  AgeLimit age_limit_;
   LearningSchedule schedule_;
 
   // As they were in the last burst.
@@ -40,6 +42,7 @@ class Job {
   uint64_t choice_version_ = 0;
   uint64_t requests_ = 0;
   uint64_t stored_;
+  Nanos stored_at_ = 0;
   Need need_ = Need::kNone;
 
   Nanos burst_;

@@ -67,6 +67,7 @@ Packer::Moves::Answer Packer::consider(const Task& task, const Moves::Offer& off
   const store::ItemView& item = offer.item;
   if (!item->packed) {
     if ((item->stays_plain && !tries_all_) || !store::PackingState::has_packable_size(item->value_size()) ||
+        (offer.age >= task.age_limit && !offer.was_used) ||
         (task.only_keys && !task.only_keys(item->key()))) {
       return kNext;
     }

@@ -72,7 +72,10 @@ bool PackingMoves::offer_page(Place& place, Seconds now, std::optional<codec::Di
       return;
     if (!item.is_linked() || item.on_flash() || expiry.is_dead(ref)) return;
     const eviction::State state = eviction::State::of(item, tick);
-    const Answer answer = visit({{slabs, item}, state.age, state.frequency >= eviction::kUsedTwice});
+    const Answer answer = visit({{slabs, item},
+                                 state.age,
+                                 item.fetched || state.frequency > eviction::kUsedOnce,
+                                 state.frequency >= eviction::kUsedTwice});
     if (answer == Answer::kStaysPlain) item.stays_plain = true;
     if (answer == Answer::kStop) place.offset = chunk - slabs.page_address(place.slot);
   });
@@ -110,6 +113,8 @@ PackingMoves::Swapped PackingMoves::swap(std::span<const Swap> swaps, uint32_t e
   ShardContext& shared = store_.shared_;
   Shard& shard = store_.shard_of(store_.key(swaps.front().key).hash);
   for (const Swap& swap : swaps) shard.unlocked_index().prefetch_bucket(store_.key(swap.key).hash);
+  // Only what is still in the stay of its write is given back to the clock, so that stays remain scarce.
+  int64_t saved_of_new = 0;
   std::optional<Store::Overdraft> overdraft;
   if (swaps.front().is_packed && shared.pool.available() == 0 &&
       (!shared.options.evictions || shared.flash.makes_room()) &&
@@ -124,15 +129,18 @@ PackingMoves::Swapped PackingMoves::swap(std::span<const Swap> swaps, uint32_t e
       const Key key = store_.key(swap.key);
       const Ref ref = items.find(key);
       if (ref == kNoRef || shard.expiry().is_dead(ref) || !has_old_form(items.view(ref), swap)) continue;
+      const bool is_new = eviction::State::of(items.item(ref), shard.policy().epoch()).protection != 0;
       if (swap.new_bytes.empty()) {
         items.item(ref).stays_plain = true;
       } else if (shard.writer().reform(key, ref, swap.new_bytes, swap.is_packed)) {
         ++(swap.is_packed ? swapped.packed : swapped.unpacked);
-        swapped.bytes_saved += std::ssize(swap.old_bytes) - std::ssize(swap.new_bytes);
+        const int64_t saved = std::ssize(swap.old_bytes) - std::ssize(swap.new_bytes);
+        swapped.bytes_saved += saved;
+        saved_of_new += is_new || saved < 0 ? saved : 0;
       }
     }
   }
-  shared.eviction_model.report_saved(swapped.bytes_saved, now);
+  shared.eviction_model.report_saved(saved_of_new, now);
   return swapped;
 }
 

@@ -18,6 +18,7 @@ class PackingMoves {
     ItemView item;
     // Since its last use, in thirtieths of a cache-full written.
     unsigned age;
+    bool was_used;  // since it was stored, or often before that
     bool was_used_twice;
   };
   enum class Answer : uint8_t {
