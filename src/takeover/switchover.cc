@@ -150,6 +150,14 @@ void Switchover::watch() {
 
 // No write is acknowledged here before the mark is there, unless the predecessor fails.
 void Switchover::switch_over() {
+  // After an upgrade the command can come before the first try to reach the predecessor.
+  try {
+    if (!is_contacted_) contact();
+  } catch (const std::runtime_error& error) {
+    connection_.reset();
+    note_failure(error);
+  }
+  if (shared_.phase() != Phase::kSwitching) return;
   began_at_ = shared_.clock.now_ms();
   shared_.problem = Problem::kNone;  // the listing is tried all the same
   needs_mark_ = true;
