@@ -21,6 +21,7 @@ PagePool::PagePool(size_t limit, size_t highest_limit)
       full_words_(capacity() / 64 / 64 + 1),
       limit_(limit),
       quota_(limit),
+      highest_limit_under_ceiling_(limit),
       is_split_(capacity() / kPagesPerHugePage + 1) {
   advise_page_sizes();
 }
@@ -32,7 +33,8 @@ PagePool::~PagePool() { unpoison(memory_.data(), touched_ * kPageSize); }
   if (reserve == Reserve::kUse ? used_ < quota_ : available() != 0) return claim_lowest();
   if (std::ranges::count(overdrawing_, std::this_thread::get_id()) == 0) return std::nullopt;
   const size_t needed = used_ + reserve_ + 1;
-  if (needed > std::max<size_t>(quota_, limit_ + overdraft_for(limit_))) return std::nullopt;
+  const size_t limit = has_ceiling() ? highest_limit_under_ceiling_ : limit_.get();
+  if (needed > std::max<size_t>(quota_, limit + overdraft_for(limit))) return std::nullopt;
   quota_ = std::max<size_t>(quota_, needed);
   return claim_lowest();
 }
@@ -151,6 +153,7 @@ void PagePool::advise_page_sizes() {
 
 void PagePool::set_limit(size_t limit) {
   const LockGuard guard(lock_);
+  highest_limit_under_ceiling_ = has_ceiling() ? std::max(highest_limit_under_ceiling_, limit) : limit;
   limit_ = limit;
   if (reserve_ != 0) reserve_ = reserve_for(limit);
   quota_ = std::max<size_t>(limit, quota_);

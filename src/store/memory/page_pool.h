@@ -126,6 +126,8 @@ class PagePool {
 
   alignas(kCacheLine) ParkingLock lock_;
   Relaxed<size_t> quota_;  // how many may be in use: the limit, or more on its way down to it
+  // The items that another process still has fitted this, so a lower limit does not lower their overdraft.
+  size_t highest_limit_under_ceiling_ GUARDED_BY(lock_);
   Relaxed<size_t> used_;
   Relaxed<size_t> overdrafts_;  // the size of the next
   std::vector<std::thread::id> overdrawing_ GUARDED_BY(lock_);
