@@ -28,9 +28,11 @@ void add_heats(BytesByHeat& sum, const BytesByHeat& more) {
 // Each policy's own measure comes first, and the other breaks ties.
 Heat heat_of(const RecordHeader& record, uint32_t saved_at, store::PolicyKind policy) {
   const unsigned recent = recency(saved_at - std::min(saved_at, uint32_t{record.last_access}));
-  // A stub keeps a whole value for a few bytes, so it goes before a value that was read as often.
-  const unsigned frequent = std::min(
-      std::max<unsigned>(record.reads, record.fetched) + (record.on_flash ? 1 : 0), kFrequencies - 1);
+  // A stub or a packed item keeps a whole value for few bytes, so it goes before a value that was read as
+  // often.
+  const unsigned frequent =
+      std::min(std::max<unsigned>(record.reads, record.fetched) + (record.on_flash || record.packed ? 1 : 0),
+               kFrequencies - 1);
   return policy == store::PolicyKind::kLru ? recent * kFrequencies + frequent
                                            : frequent * kRecencies + recent;
 }
