@@ -30,8 +30,8 @@ class Load:
 
     def run(self, server: Server, flags: Iterable[str], tolerate_failures: bool = False) -> Report:
         """An error, a time-out, a lost connection or a wrong value raises BenchError, unless tolerated."""
-        command = [*self._command, "--server", f"127.0.0.1:{server.port}", "--server-pid", str(server.pid),
-                   *flags]
+        command = [*self._command, "--server", f"{server.host}:{server.port}", "--server-pid",
+                   str(server.pid), *flags]
         done = subprocess.run(command, capture_output=True, text=True)
         if not done.stdout or (done.returncode != 0 and not tolerate_failures):
             raise BenchError(f"against {server.name}, {shlex.join(command)} failed:\n{done.stderr.strip()}")
@@ -41,7 +41,7 @@ class Load:
     @contextlib.contextmanager
     def in_background(self, server: Server, flags: Iterable[str]) -> Iterator[Report]:
         """Runs until the context ends, and then fills in the report. A failure raises BenchError."""
-        command = [*self._command, "--server", f"127.0.0.1:{server.port}", *flags]
+        command = [*self._command, "--server", f"{server.host}:{server.port}", *flags]
         report: Report = {}
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
             try:

@@ -4,6 +4,7 @@ A machine's speed drifts within seconds. So the servers take turns in short roun
 others within a round, and the median over the rounds is reported.
 """
 import contextlib
+import functools
 import statistics
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -45,6 +46,24 @@ def median_ratio(figure: Figure, above: Series, below: Series) -> float:
     return statistics.median(ratios(figure, above, below))
 
 
+def alternate(turns: Sequence[Callable[..., Report]], rounds: int) -> list[Series]:
+    """Calls each turn once a round, with flags for the round's seed. Each round starts with another turn."""
+    series: list[Series] = [[] for _ in turns]
+    for number in range(rounds):
+        for turn in range(len(turns)):
+            at = (number + turn) % len(turns)
+            series[at].append(turns[at]("--seed", str(number + 1)))
+    return series
+
+
+def checked(report: Report, where: str, may_miss: bool = False) -> Report:
+    if not report["ops"]:
+        raise BenchError(f"{where} answered nothing for a whole round")
+    if report["misses"] and not may_miss:
+        raise BenchError(f"{where} missed {report['misses']} keys, and a miss is cheaper than a hit")
+    return report
+
+
 @dataclass(frozen=True)
 class Contender:
     server: Server
@@ -59,6 +78,9 @@ class Contender:
 
     def run(self, *flags: str) -> Report:
         return self.load.run(self.server, [*self.flags, *flags], self.may_refuse)
+
+    def take_turn(self, *flags: str) -> Report:
+        return checked(self.run(*ROUND, *flags), f"{self.server.name} in {self.case.name}", self.case.evicts)
 
 
 @dataclass(frozen=True)
@@ -120,22 +142,7 @@ class Arena:
         return contender
 
     def _alternate(self, contenders: Sequence[Contender], *flags: str) -> list[Series]:
-        """Each round has its own seed, and starts with another server."""
-        series: list[Series] = [[] for _ in contenders]
-        for number in range(self.rounds):
-            for turn in range(len(contenders)):
-                at = (number + turn) % len(contenders)
-                series[at].append(self._take_turn(contenders[at], "--seed", str(number + 1), *flags))
-        return series
-
-    def _take_turn(self, contender: Contender, *flags: str) -> Report:
-        report = contender.run(*ROUND, *flags)
-        where = f"{contender.server.name} in {contender.case.name}"
-        if not report["ops"]:
-            raise BenchError(f"{where} answered nothing for a whole round")
-        if report["misses"] and not contender.case.evicts:
-            raise BenchError(f"{where} missed {report['misses']} keys, and a miss is cheaper than a hit")
-        return report
+        return alternate([functools.partial(each.take_turn, *flags) for each in contenders], self.rounds)
 
 
 def _by_name(contenders: list[Contender], series: list[Series]) -> dict[str, Series]:

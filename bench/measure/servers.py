@@ -1,4 +1,4 @@
-"""Starts the servers under measurement, always on loopback, and reads their costs from the kernel."""
+"""Starts the servers under measurement, always on this machine, and reads their costs from the kernel."""
 import contextlib
 import getpass
 import multiprocessing
@@ -17,7 +17,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from .cli import BenchError
-from .wire import Client
+from .wire import LOOPBACK, Client
 
 MIB = 1 << 20
 ROOT = Path(__file__).resolve().parents[2]
@@ -80,14 +80,15 @@ class Server:
     """A running server."""
     name: str
     pid: int
-    port: int
+    port: int  # 0 if the host is the path of a unix socket
+    host: str = LOOPBACK
 
     def connect(self) -> Client:
-        return Client(self.port)
+        return Client(self.port, self.host)
 
     def speaks(self, protocol: str) -> bool:
         no_op, answer = NO_OPS[protocol]
-        with socket.create_connection(("127.0.0.1", self.port), 2) as probe, contextlib.suppress(OSError):
+        with socket.create_connection((self.host, self.port), 2) as probe, contextlib.suppress(OSError):
             probe.sendall(no_op)
             return probe.recv(100).startswith(answer)
         return False
@@ -157,26 +158,32 @@ def pinned(command: Iterable[str], core: int | None) -> list[str]:
 
 
 @contextlib.contextmanager
-def running(program: Program, megabytes: int, threads: int, core: int | None = None) -> Iterator[Server]:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+def running(program: Program, megabytes: int, threads: int, core: int | None = None,
+            host: str = LOOPBACK) -> Iterator[Server]:
+    """`host` is an address of the thread's network namespace, or the absolute path of a unix socket."""
+    if host.startswith("/"):
+        port, words = 0, [*program.command, "-s", host]
+    else:
+        with socket.create_server((host, 0)) as probe:
+            port, words = probe.getsockname()[1], [word.replace(LOOPBACK, host) for word in program.command]
     values = dict(port=port, megabytes=megabytes, threads=threads, connections=MAX_CONNECTIONS,
                   user=getpass.getuser())
-    command = pinned((word.format(**values) for word in program.command), core)
+    command = pinned((word.format(**values) for word in words), core)
     with tempfile.TemporaryFile() as log, subprocess.Popen(command, stdout=log, stderr=log) as process:
         try:
-            if not _comes_up(process, port, "-Z" in command):
+            server = Server(program.name, process.pid, port, host)
+            if not _comes_up(process, server, "-Z" in command):
                 log.seek(0)
                 raise BenchError(f"{shlex.join(command)} did not start: {log.read()[-500:]!r}")
-            yield Server(program.name, process.pid, port)
+            yield server
         finally:
             process.kill()
 
 
-def _comes_up(process: "subprocess.Popen[bytes]", port: int, tls: bool) -> bool:
+def _comes_up(process: "subprocess.Popen[bytes]", server: Server, tls: bool) -> bool:
     deadline = time.monotonic() + 30
     while process.poll() is None and time.monotonic() < deadline:
-        with contextlib.suppress(ConnectionError), Client(port) as client:
+        with contextlib.suppress(ConnectionError, FileNotFoundError), server.connect() as client:
             if not tls:
                 client.fetch([b"absent"])
             return True

@@ -14,7 +14,7 @@ def _cost(outcome: Outcome, series: Series) -> str:
     return cost
 
 
-def _speed_up(peer: Series, ours: Series) -> str:
+def speed_up(peer: Series, ours: Series) -> str:
     each = ratios(cpu_per_key, peer, ours)
     low, middle, high = statistics.quantiles(each, method="inclusive") if len(each) > 1 else each * 3
     return f"**{middle:.2f}×** ({low:.2f}–{high:.2f})"
@@ -24,7 +24,7 @@ def print_speed(title: str, names: list[str], outcomes: list[Outcome]) -> None:
     ours, *peers = names
     rows = [[outcome.case.name,
              *(_cost(outcome, outcome.series[name]) if name in outcome.series else "–" for name in names),
-             *(_speed_up(outcome.series[peer], outcome.series[ours]) if peer in outcome.series else "–"
+             *(speed_up(outcome.series[peer], outcome.series[ours]) if peer in outcome.series else "–"
                for peer in peers)] for outcome in outcomes]
     if rows:
         header = ["workload", *(f"{name}, ns" for name in names),
@@ -35,7 +35,7 @@ def print_speed(title: str, names: list[str], outcomes: list[Outcome]) -> None:
 def print_sizes(names: list[str], outcomes: dict[str, list[Outcome]]) -> None:
     """`outcomes` has one for each of SIZE_SERIES, by size."""
     for peer in names[1:]:
-        rows = [[size, *(_speed_up(each.series[peer], each.series[names[0]]) for each in row)]
+        rows = [[size, *(speed_up(each.series[peer], each.series[names[0]]) for each in row)]
                 for size, row in outcomes.items()]
         print_table(f"Speed-up over {peer}, by the size of the value", ["value", *SIZE_SERIES], rows)
 

@@ -9,6 +9,7 @@ from typing import TypeVar
 from .cli import BenchError
 
 T = TypeVar("T")
+LOOPBACK = "127.0.0.1"
 TIMEOUT_SECONDS = 60
 # Made at the start, so that no measurement includes the time that it takes.
 NOISE = random.Random(1).randbytes(32 << 20).translate(bytes.maketrans(b"\rNV", b"\0nv"))
@@ -43,8 +44,15 @@ def set_request(key: bytes, value: bytes, ttl: int = 0) -> bytes:
 class Client:
     """Its values are noise, so replies can be counted without being parsed."""
 
-    def __init__(self, port: int) -> None:
-        self._socket = socket.create_connection(("127.0.0.1", port), TIMEOUT_SECONDS)
+    def __init__(self, port: int, host: str = LOOPBACK) -> None:
+        """With port 0, `host` is the path of a unix socket."""
+        if port == 0:
+            with socket.socket(socket.AF_UNIX) as attempt:
+                attempt.connect(host)
+                attempt.settimeout(TIMEOUT_SECONDS)
+                self._socket = attempt.dup()
+            return
+        self._socket = socket.create_connection((host, port), TIMEOUT_SECONDS)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def __enter__(self) -> "Client":
