@@ -21,6 +21,22 @@ bool check_packet(const binary::Header& header, Request& request);
 // `body` holds the extras and the key, and `value_size` bytes follow them.
 void parse_packet(const binary::Header& header, const char* body, uint32_t value_size, Request& request);
 
+inline constexpr size_t kLongestOpaque = 32;  // with its O
+
+// The token of ms's M flag, or 0 if there is no such flag.
+inline bool read_meta_store_mode(char letter, StoreMode& mode) {
+  switch (letter) {
+    case 0:
+    case 'S': mode = StoreMode::kSet; break;
+    case 'E': mode = StoreMode::kAdd; break;
+    case 'R': mode = StoreMode::kReplace; break;
+    case 'A': mode = StoreMode::kAppend; break;
+    case 'P': mode = StoreMode::kPrepend; break;
+    default: return false;
+  }
+  return true;
+}
+
 // The length of a value in a text or meta line.
 inline bool read_value_size(std::string_view word, uint32_t& value_size) {
   int32_t size = 0;

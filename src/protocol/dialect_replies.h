@@ -1,11 +1,10 @@
 #pragma once
 
-#include "protocol/reply.h"
+#include "protocol/meta_reply.h"
 
 // The meta and binary forms of the functions in reply.h.
 namespace ringcache::protocol {
 
-char* write_meta_hit_head(char* out, const Request& request, const Facts& facts, bool with_value);
 char* write_meta_miss(char* out, const Request& request);
 // Only for the outcomes that are not errors.
 char* write_meta_outcome(char* out, const Request& request, Outcome outcome, const Facts& facts);

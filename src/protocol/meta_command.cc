@@ -11,7 +11,6 @@ namespace ringcache::protocol {
 namespace {
 
 constexpr size_t kMostWords = 20;
-constexpr size_t kLongestOpaque = 32;  // with its O
 constexpr std::string_view kBadToken = "CLIENT_ERROR bad token in command line format";
 
 // The flags of one line. Every command takes every flag, as in memcached, and ignores most.
@@ -123,18 +122,6 @@ class FlagReader {
   MetaFlags flags_;
 };
 
-std::optional<StoreMode> meta_store_mode(char letter) {
-  switch (letter) {
-    case 0:
-    case 'S': return StoreMode::kSet;
-    case 'E': return StoreMode::kAdd;
-    case 'R': return StoreMode::kReplace;
-    case 'A': return StoreMode::kAppend;
-    case 'P': return StoreMode::kPrepend;
-    default: return std::nullopt;
-  }
-}
-
 void make_get(const MetaFlags& flags, Request& request) {
   request.body = MetaGet{.known_cas = flags.cas,
                          .new_cas = flags.new_cas,
@@ -148,8 +135,9 @@ void make_get(const MetaFlags& flags, Request& request) {
 }
 
 void make_store(const MetaFlags& flags, uint32_t value_size, Request& request) {
-  const auto mode = meta_store_mode(flags.mode);
-  if (!mode) return reject(request, "CLIENT_ERROR invalid mode for ms M token");
+  StoreMode mode = StoreMode::kSet;
+  if (!read_meta_store_mode(flags.mode, mode))
+    return reject(request, "CLIENT_ERROR invalid mode for ms M token");
   const bool extends = mode == StoreMode::kAppend || mode == StoreMode::kPrepend;
   request.body =
       Store{.value_size = value_size,
@@ -157,7 +145,7 @@ void make_store(const MetaFlags& flags, uint32_t value_size, Request& request) {
             .exptime = extends && flags.create_exptime ? *flags.create_exptime : flags.exptime.value_or(0),
             .new_cas = flags.new_cas,
             .expected_cas = flags.cas,
-            .mode = *mode,
+            .mode = mode,
             .older_cas_is_stale = flags.invalidate,
             .create = flags.create_exptime.has_value()};
 }

@@ -70,6 +70,7 @@ bool Parser::next_common(std::string_view& input, Request& request) {
   const char* end = at + input.size();
   at = begins_with(at, end, "get ")   ? read_single_get(at + 4, end, request)
        : begins_with(at, end, "set ") ? read_plain_set(at + 4, end, request)
+       : begins_with(at, end, "m")    ? read_usual_meta(at, end, request)
                                       : nullptr;
   if (at == nullptr) return false;
   if (framing_ != Framing::kLines) framing_ = Framing::kLines;

@@ -25,6 +25,8 @@ enum class StoreMode : uint8_t { kSet, kAdd, kReplace, kAppend, kPrepend };
 
 // One key of a get, gets, gat or gats, or their binary forms.
 struct Get {
+  bool is_plain() const { return !new_exptime; }
+
   std::optional<int64_t> new_exptime;
   bool with_cas = false;  // text
   bool last_key = false;  // text: of its line
@@ -33,6 +35,8 @@ struct Get {
 
 struct MetaGet {
   bool sends_value_with(uint64_t cas) const { return with_value && known_cas != cas; }
+  // Whether it only reads, and counts as a hit.
+  bool is_plain() const { return !new_exptime && !create_exptime && recache_exptime == 0 && !no_bump; }
 
   std::optional<uint64_t> known_cas;  // an item that still has it is sent without its value
   uint64_t new_cas = 0;
@@ -165,7 +169,12 @@ struct Request {
   }
 
   bool has_key() const { return is<Get, MetaGet, Inspect, Touch, Store, Delete, Adjust>(); }
-  bool is_plain_get() const { return is<Get>() && !as<Get>().new_exptime; }
+  // Whether it is a `Kind`, which is Get or MetaGet, that changes nothing but what any hit does.
+  template <typename Kind>
+  bool is_plain() const {
+    return is<Kind>() && as<Kind>().is_plain();
+  }
+  bool is_plain_get() const { return is_plain<Get>() || is_plain<MetaGet>(); }
   bool changes_value() const { return is<Store, Delete, Adjust>(); }
 
   Dialect dialect = Dialect::kText;

@@ -4,7 +4,7 @@
 #include <cstring>
 #include <new>
 
-#include "protocol/request.h"
+#include "protocol/commands.h"
 #include "protocol/tokens.h"
 
 // The Parser's short cuts, which read the usual forms of the most frequent requests in one pass. They refuse
@@ -33,17 +33,71 @@ inline bool ends_line(const char* key, const char* key_end) {
   return *key_end == '\n' && key_end - key >= 2 && key_end[-1] == '\r';
 }
 
-// Takes a space and 1 to 9 digits, and leaves at least one byte behind them.
-inline bool take_short_number(const char*& at, const char* end, uint32_t& number) {
-  if (*at != ' ') return false;
-  const char* start = ++at;
-  for (number = 0; at != end && static_cast<uint8_t>(*at - '0') < 10; ++at)
-    number = number * 10 + (*at - '0');
-  return at != start && at - start <= 9 && at != end;
+// Takes at least one digit and no more than always fit, and leaves at least one byte behind them.
+template <typename T>
+bool take_digits(const char*& at, const char* end, T& number) {
+  const char* const start = at;
+  std::make_unsigned_t<T> sum = 0;
+  for (; at != end && static_cast<uint8_t>(*at - '0') < 10; ++at) sum = sum * 10 + (*at - '0');
+  number = static_cast<T>(sum);
+  return at != start && at - start <= std::numeric_limits<T>::digits10 && at != end;
 }
 
-// These two take what follows the command's name, and return the end of the request. Null for all but the
-// plainest form, whole.
+// The same, behind a space.
+inline bool take_short_number(const char*& at, const char* end, uint32_t& number) {
+  return *at == ' ' && take_digits(++at, end, number);
+}
+
+// Whether a value of `size` bytes that is part of its request lies at `value`, with its line end.
+inline bool is_whole_value(const char* value, const char* end, uint32_t size) {
+  return size <= kLargestWholeValue && static_cast<size_t>(end - value) >= size + kLineEnd.size() &&
+         begins_with(value + size, end, "\r\n");
+}
+
+// Takes the flags of a meta line and its line end, and returns what follows, or null. It knows the flags that
+// all commands share. For another it calls `take_flag(letter, at)`, which takes the flag's token and returns
+// whether it knows the flag.
+template <typename TakeFlag>
+const char* take_usual_flags(const char* at, const char* end, Request& request, const TakeFlag& take_flag) {
+  constexpr LetterSet kShapingTheReply("cfhklst");
+  const char* const start = at;
+  LetterSet seen;
+  while (end - at >= 4 && *at == ' ') {
+    const char letter = at[1];
+    at += 2;
+    if (!seen.insert(letter)) return nullptr;
+    if (kShapingTheReply.contains(letter)) continue;
+    if (letter == 'q') {
+      request.quiet = true;
+    } else if (letter == 'O') {
+      const char* const last = at + std::min<size_t>(end - at, kLongestOpaque - 1);
+      while (at != last && *at > ' ') ++at;
+    } else if (!take_flag(letter, at)) {
+      return nullptr;
+    }
+  }
+  if (!begins_with(at, end, "\r\n")) return nullptr;
+  if (at != start) request.meta_flags = {start + 1, at};
+  return at + kLineEnd.size();
+}
+
+// Makes `request` a blank meta request with this key, and returns the key's end, or null.
+inline const char* take_meta_key(const char* key, const char* end, Request& request) {
+  const char* key_end = find_key_end(key, end);
+  if (key_end == nullptr || key_end == key) return nullptr;
+  if (*key_end != ' ') {
+    if (!ends_line(key, key_end)) return nullptr;
+    --key_end;
+  }
+  clear(request);
+  request.dialect = Dialect::kMeta;
+  request.key = {key, key_end};
+  return key_end;
+}
+
+// The rest take what follows the command's name, and return the end of the request. Null, with anything in
+// `request`, for all but the usual forms, whole.
+
 inline const char* read_single_get(const char* key, const char* end, Request& request) {
   const char* key_end = find_key_end(key, end);
   if (key_end == nullptr || !ends_line(key, key_end)) return nullptr;
@@ -62,9 +116,9 @@ inline const char* read_plain_set(const char* key, const char* end, Request& req
     return nullptr;
   const bool quiet = begins_with(at, end, " noreply");
   if (quiet) at += std::string_view(" noreply").size();
-  if (size > kLargestWholeValue || static_cast<size_t>(end - at) < size + 2 * kLineEnd.size()) return nullptr;
+  if (!begins_with(at, end, "\r\n")) return nullptr;
   const char* value = at + kLineEnd.size();
-  if (!begins_with(at, end, "\r\n") || !begins_with(value + size, end, "\r\n")) return nullptr;
+  if (!is_whole_value(value, end, size)) return nullptr;
   clear(request);
   request.key = {key, key_end};
   request.quiet = quiet;
@@ -74,6 +128,49 @@ inline const char* read_plain_set(const char* key, const char* end, Request& req
   store.flags = flags;
   store.exptime = exptime;
   return value + size + kLineEnd.size();
+}
+
+inline const char* read_usual_meta_get(const char* key, const char* end, Request& request) {
+  const char* const key_end = take_meta_key(key, end, request);
+  if (key_end == nullptr) return nullptr;
+  MetaGet& get = request.body.emplace<MetaGet>();
+  return take_usual_flags(key_end, end, request, [&](char letter, const char*& at) {
+    if (letter != 'v') return letter == 'T' && take_digits(at, end, get.new_exptime.emplace());
+    get.with_value = true;
+    return true;
+  });
+}
+
+inline const char* read_usual_meta_set(const char* key, const char* end, Request& request) {
+  const char* size_end = take_meta_key(key, end, request);
+  uint32_t size = 0;
+  if (size_end == nullptr || !take_short_number(size_end, end, size)) return nullptr;
+  Store& store = request.body.emplace<Store>();
+  const char* const value = take_usual_flags(size_end, end, request, [&](char letter, const char*& at) {
+    switch (letter) {
+      case 'F': return take_digits(at, end, store.flags);
+      case 'T': return take_digits(at, end, store.exptime);
+      case 'C': return take_digits(at, end, store.expected_cas.emplace());
+      case 'M': return *at > ' ' && read_meta_store_mode(*at++, store.mode);
+      default: return false;
+    }
+  });
+  if (value == nullptr || !is_whole_value(value, end, size)) return nullptr;
+  store.value = {value, size};
+  store.value_size = size;
+  return value + size + kLineEnd.size();
+}
+
+// This one starts at the command's name. It is out of line, so that it takes no registers from text requests.
+[[gnu::noinline, gnu::flatten]] inline const char* read_usual_meta(const char* at, const char* end,
+                                                                   Request& request) {
+  if (begins_with(at, end, "mg ")) return read_usual_meta_get(at + 3, end, request);
+  if (begins_with(at, end, "ms ")) return read_usual_meta_set(at + 3, end, request);
+  if (!begins_with(at, end, "mn\r\n")) return nullptr;
+  clear(request);
+  request.dialect = Dialect::kMeta;
+  request.body.emplace<Noop>();
+  return at + 4;
 }
 
 }  // namespace ringcache::protocol

@@ -33,6 +33,30 @@ inline std::string_view take_word(std::string_view& line) {
   return word;
 }
 
+// A set of the bytes from A on that meta flags may be named by.
+class LetterSet {
+ public:
+  constexpr explicit LetterSet(std::string_view letters = "") {
+    for (const char letter : letters) insert(letter);
+  }
+
+  constexpr bool contains(char letter) const {
+    return index(letter) < kSize && (bits_ >> index(letter) & 1) != 0;
+  }
+  // False if it is there already, or cannot be.
+  constexpr bool insert(char letter) {
+    if (index(letter) >= kSize || contains(letter)) return false;
+    bits_ |= uint64_t{1} << index(letter);
+    return true;
+  }
+
+ private:
+  static constexpr unsigned kSize = 64;
+  static constexpr unsigned index(char letter) { return static_cast<uint8_t>(letter - 'A'); }
+
+  uint64_t bits_ = 0;
+};
+
 // The first words of a line that has no line end.
 class Tokens {
  public:

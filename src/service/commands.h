@@ -65,14 +65,15 @@ inline std::string_view unpack(const CacheView& cache, store::Entry& entry) {
 
 // The commands that read, in read_commands.cc.
 
-// Answers a plain get whose hint leads to a hit, and sets `band` to the item's. With any other result it has
-// done nothing.
+// Answers a plain Get or MetaGet whose hint leads to a hit, and sets `band` to the item's. With any other
+// result it has done nothing.
+template <typename Kind>
 store::ReadResult get_hinted(const protocol::Request& request, uint64_t hash, const store::Hint& hint,
                              Seconds now, ReplyBuffer& replies, store::Band& band);
-// These two take no lock, and so can record the outcome themselves, which is faster. They are false, with
-// nothing done, if the request needs one of the next two.
+// For the same requests. It takes no lock, and so can record the outcome itself, which is faster. It is
+// false, with nothing done, if the request needs one of the next two.
+template <typename Kind>
 bool get_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder);
-bool meta_get_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder);
 // For a Get or a Touch.
 Attempt get_or_touch(const CacheView& cache, const Call& call);
 Attempt meta_get(const CacheView& cache, const Call& call);

@@ -2,24 +2,31 @@
 
 namespace ringcache::service {
 
-[[gnu::flatten]] size_t Executor::run_plain_gets(const Batch& batch, size_t first, size_t end, int fd,
-                                                 ReplyBuffer& replies) {
+size_t Executor::run_plain_gets(const Batch& batch, size_t first, size_t end, int fd, ReplyBuffer& replies) {
+  return batch[first].request.is<protocol::Get>()
+             ? run_plain<protocol::Get>(batch, first, end, fd, replies)
+             : run_plain<protocol::MetaGet>(batch, first, end, fd, replies);
+}
+
+template <typename Kind>
+[[gnu::noinline, gnu::flatten]] size_t Executor::run_plain(const Batch& batch, size_t first, size_t end,
+                                                           int fd, ReplyBuffer& replies) {
   end = std::min(end, first + recorder_.most_unobserved());
   size_t turn = first;
   size_t recorded = 0;
   for (; turn < end && !replies.full(); ++turn) {
     const protocol::Request& request = batch[turn].request;
     const uint64_t hash = batch.hash(turn);
-    if (!request.is_plain_get() || recorder_.is_followed(hash)) [[unlikely]]
+    if (!request.is_plain<Kind>() || recorder_.is_followed(hash)) [[unlikely]]
       break;
     store::Band band = 0;
     const store::ReadResult result =
-        get_hinted(request, hash, batch.approach(turn), cache_.now, replies, band);
+        get_hinted<Kind>(request, hash, batch.approach(turn), cache_.now, replies, band);
     if (result == store::ReadResult::kHit) [[likely]] {
       recorder_.count_plain_hit(band);
       continue;
     }
-    if (result == store::ReadResult::kNeedsEntry || !run_get_without_lock({request, hash, fd, replies}))
+    if (result == store::ReadResult::kNeedsEntry || !run_get_without_lock<Kind>({request, hash, fd, replies}))
       break;
     ++recorded;
   }
@@ -27,20 +34,19 @@ namespace ringcache::service {
   return turn;
 }
 
+template <typename Kind>
 [[gnu::noinline, gnu::flatten]] bool Executor::run_get_without_lock(const Call& call) {
-  return get_without_lock(cache_, call, recorder_);
+  return get_without_lock<Kind>(cache_, call, recorder_);
 }
 
 [[gnu::flatten]] Result Executor::run_write(const Call& call) {
   return finish<protocol::Store>(call, write(cache_, call));
 }
 
-[[gnu::flatten]] Result Executor::run_meta_get(const Call& call) {
-  return meta_get_without_lock(cache_, call, recorder_) ? Result{} : run_through_entry(call);
-}
-
 Result Executor::run_other(const Call& call) {
-  return call.request.is_plain_get() && run_get_without_lock(call) ? Result{} : run_through_entry(call);
+  if (call.request.is_plain<protocol::Get>() && run_get_without_lock<protocol::Get>(call)) return {};
+  if (call.request.is_plain<protocol::MetaGet>() && run_get_without_lock<protocol::MetaGet>(call)) return {};
+  return run_through_entry(call);
 }
 
 [[gnu::noinline]] Result Executor::run_through_entry(const Call& call) {

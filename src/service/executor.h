@@ -26,22 +26,25 @@ class Executor {
   bool expects_chains() const { return expects_chains_; }
 
   Result run(const Call& call) {
-    if (call.request.is<protocol::Store>()) return run_write(call);
-    return call.request.is<protocol::MetaGet>() ? run_meta_get(call) : run_other(call);
+    return call.request.is<protocol::Store>() ? run_write(call) : run_other(call);
   }
   // As `run` would, but faster, answers the plain gets of a batch from `first` on. It stops at `end`, when
-  // the replies are full, or at any request that needs more than an optimistic read, and returns where.
+  // the replies are full, or at any request that is of another kind than the first or needs more than an
+  // optimistic read, and returns where.
   size_t run_plain_gets(const Batch& batch, size_t first, size_t end, int fd, ReplyBuffer& replies);
   // Answers a request that cannot be run, or has waited too long: a read with a miss, and all else with an
   // error. The result is always done.
   Result give_up(const Call& call, store::Status why);
 
  private:
+  // `Kind` is Get or MetaGet.
+  template <typename Kind>
+  size_t run_plain(const Batch& batch, size_t first, size_t end, int fd, ReplyBuffer& replies);
   Result run_write(const Call& call);
-  Result run_meta_get(const Call& call);
   Result run_other(const Call& call);
   Result run_through_entry(const Call& call);
   // False, with nothing done, if the get needs a lock.
+  template <typename Kind>
   bool run_get_without_lock(const Call& call);
   // `Kind` is as in Recorder::record.
   template <typename Kind = void>

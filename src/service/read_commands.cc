@@ -1,4 +1,5 @@
 // The commands that read an item.
+#include "protocol/meta_reply.h"
 #include "service/commands.h"
 
 namespace ringcache::service {
@@ -72,20 +73,30 @@ class PackedRead {
   bool is_damaged_ = false;
 };
 
-// A `Read` is an OptimisticRead or a PackedRead.
-template <typename Read>
-char* write_hit(char* out, const Request& request, Read& read, const Facts& facts, bool with_value) {
-  out = protocol::write_hit_head(out, request, facts, with_value);
-  return protocol::write_hit_tail(with_value ? read.put_value(out) : out, request, with_value);
-}
-
-template <typename Read>
-char* write_get_hit(char* out, const Request& request, Read& read) {
-  if (request.dialect != protocol::Dialect::kText) [[unlikely]]
-    return write_hit(out, request, read,
-                     {.flags = read.flags(), .size = read.value_size(), .cas = read.cas()}, true);
-  out = protocol::write_text_value_head(out, request, read.flags(), read.value_size(), read.cas());
-  return protocol::write_text_value_tail(read.put_value(out), request);
+// Writes the hit of a plain `Kind` of request. A `Read` is an OptimisticRead or a PackedRead.
+template <typename Kind, typename Read>
+char* write_plain_hit(char* out, const Request& request, Read& read) {
+  if constexpr (std::is_same_v<Kind, MetaGet>) {
+    const store::ItemBits item = read.header();
+    const Facts facts{.flags = read.flags(),
+                      .size = read.value_size(),
+                      .cas = read.cas(),
+                      .ttl_before = time_to_live(read.expiry(), read.now()),
+                      .idle = read.now() - item.last_access(read.now()),
+                      .fetched_before = item.fetched != 0,
+                      .token_sent_before = item.token_sent != 0,
+                      .binary_key = item.binary_key != 0};
+    const bool with_value = request.as<MetaGet>().sends_value_with(facts.cas);
+    out = protocol::write_meta_hit_head(out, request, facts, with_value);
+    return with_value ? put(read.put_value(out), "\r\n") : out;
+  } else {
+    if (request.dialect != protocol::Dialect::kText) [[unlikely]] {
+      const Facts facts{.flags = read.flags(), .size = read.value_size(), .cas = read.cas()};
+      return read.put_value(protocol::write_hit_head(out, request, facts, true));
+    }
+    out = protocol::write_text_value_head(out, request, read.flags(), read.value_size(), read.cas());
+    return protocol::write_text_value_tail(read.put_value(out), request);
+  }
 }
 
 // The value, if the item is packed and the reply is to have it. Otherwise it is empty.
@@ -191,12 +202,13 @@ bool read_without_lock(const CacheView& cache, const Call& call, observe::Record
 
 }  // namespace
 
+template <typename Kind>
 ReadResult get_hinted(const Request& request, uint64_t hash, const store::Hint& hint, Seconds now,
                       ReplyBuffer& replies, store::Band& band) {
   char* end = nullptr;
   const auto write = [&](const OptimisticRead& read) {
     band = store::band_of_size(read.header().head_size());
-    end = write_get_hit(replies.cursor(), request, read);
+    end = write_plain_hit<Kind>(replies.cursor(), request, read);
   };
   const ReadResult result = OptimisticRead::run_hinted(hint, {request.key, hash}, now, write);
   if (result == ReadResult::kHit) [[likely]]
@@ -204,29 +216,19 @@ ReadResult get_hinted(const Request& request, uint64_t hash, const store::Hint& 
   return result;
 }
 
+template <typename Kind>
 bool get_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder) {
-  return read_without_lock<protocol::Get>(cache, call, recorder, [&](auto& read) {
-    return write_get_hit(call.replies.cursor(), call.request, read);
+  return read_without_lock<Kind>(cache, call, recorder, [&](auto& read) {
+    return write_plain_hit<Kind>(call.replies.cursor(), call.request, read);
   });
 }
 
-bool meta_get_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder) {
-  const auto& command = call.request.as<MetaGet>();
-  if (command.new_exptime || command.create_exptime || command.recache_exptime != 0 || command.no_bump)
-    return false;
-  return read_without_lock<MetaGet>(cache, call, recorder, [&](auto& read) {
-    const store::ItemBits item = read.header();
-    const Facts facts{.flags = read.flags(),
-                      .size = read.value_size(),
-                      .cas = read.cas(),
-                      .ttl_before = time_to_live(read.expiry(), read.now()),
-                      .idle = read.now() - item.last_access(read.now()),
-                      .fetched_before = item.fetched != 0,
-                      .token_sent_before = item.token_sent != 0,
-                      .binary_key = item.binary_key != 0};
-    return write_hit(call.replies.cursor(), call.request, read, facts, command.sends_value_with(facts.cas));
-  });
-}
+template ReadResult get_hinted<protocol::Get>(const Request&, uint64_t, const store::Hint&, Seconds,
+                                              ReplyBuffer&, store::Band&);
+template ReadResult get_hinted<MetaGet>(const Request&, uint64_t, const store::Hint&, Seconds, ReplyBuffer&,
+                                        store::Band&);
+template bool get_without_lock<protocol::Get>(const CacheView&, const Call&, observe::Recorder&);
+template bool get_without_lock<MetaGet>(const CacheView&, const Call&, observe::Recorder&);
 
 Attempt get_or_touch(const CacheView& cache, const Call& call) {
   const auto* get = call.request.get_if<protocol::Get>();

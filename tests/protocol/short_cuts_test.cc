@@ -12,14 +12,20 @@ namespace {
 using Transcript = std::vector<std::string>;
 
 std::string list_fields(const Request& request) {
-  std::string text = fmt::format("kind {} dialect {} quiet {} key <{}>", request.body.index(),
-                                 static_cast<int>(request.dialect), request.quiet, request.key);
+  std::string text = fmt::format("kind {} dialect {} quiet {} key <{}> {} flags <{}>", request.body.index(),
+                                 static_cast<int>(request.dialect), request.quiet, request.key,
+                                 request.base64_key, request.meta_flags);
+  if (const auto* get = request.get_if<MetaGet>()) {
+    text += fmt::format(" {} {} {} {} {} {} {} {} {}", get->known_cas.has_value(), get->new_cas,
+                        get->new_exptime.value_or(-1), get->create_exptime.has_value(), get->recache_exptime,
+                        get->with_value, get->no_bump, get->touch_after_create, get->recache_after_touch);
+  }
   if (const auto* get = request.get_if<Get>())
     text += fmt::format(" {} {} {} {}", get->new_exptime.value_or(-1), get->with_cas, get->last_key,
                         get->with_key);
   if (const auto* store = request.get_if<Store>()) {
     text += fmt::format(" <{}> {} {} {} {} {} {} {} {}", store->value, store->value_size, store->flags,
-                        store->exptime, store->new_cas, store->expected_cas.has_value(),
+                        store->exptime, store->new_cas, store->expected_cas.value_or(UINT64_MAX),
                         static_cast<int>(store->mode), store->older_cas_is_stale, store->create);
   }
   if (const auto* error = request.get_if<Error>()) text += error->message;
@@ -93,11 +99,16 @@ TEST_CASE("short cuts give what the general path gives, with any one byte change
            "set k 1 2 3\r\nabc\r\nget k\r\n",
            "set noreply 0 0 0 noreply\r\n\r\nset k 0 0 2\r\n\r\n\r\n",
            "set k 999999999 999999999 000000001\r\nv\r\n",
+           "mg k\r\nmg k v\r\nmn\r\nmg k v f k q s\r\nmn\r\n",
+           "mg k c h l t T999999999999999999 O Pa\r\nmg k T0 O1234567890123456789012345678901 v\r\n",
+           "ms k 1\r\nv\r\nms k 2 c F999999999 T30 MS q Oa\r\n\r\n\r\n",
+           "ms k 0 C9999999999999999999 ME\r\n\r\nms k 1 MA k\r\nv\r\n",
        }) {
     for (size_t at = 0; at <= input.size(); ++at) {
       compare_paths(input.substr(0, at));
       compare_paths(std::string(input).erase(at, 1));
-      for (const char byte : {' ', '\r', '\n', '\0', '9', '-', '+', '/', ':', 'x', '\xb0'}) {
+      for (const char byte :
+           {' ', '\r', '\n', '\0', '9', '-', '+', '/', ':', 'x', 'v', 'q', 'T', 'M', 'O', '\xb0'}) {
         compare_paths(std::string(input).insert(at, 1, byte));
         compare_paths(std::string(input).replace(at, 1, 1, byte));
       }
@@ -110,13 +121,18 @@ TEST_CASE("short cuts give what the general path gives, at the limits of keys an
     const std::string key(size, 'k');
     compare_paths("get " + key + "\r\nget k\r\n");
     compare_paths("set " + key + " 0 0 1\r\nv\r\nget k\r\n");
+    compare_paths("mg " + key + "\r\nmn\r\n");
+    compare_paths("mg " + key + " v\r\nmn\r\n");
+    compare_paths("ms " + key + " 1\r\nv\r\nmn\r\n");
     // The keys of a line whose end is out of sight are checked one by one.
     std::string line = "get";
     while (line.size() < kLargestWholeValue) line += " " + kLongest;
     compare_paths(line.append(" ").append(key).append(" k\r\nget k\r\n"));
   }
-  for (size_t size = kLargestWholeValue - 1; size <= kLargestWholeValue + 1; ++size)
+  for (size_t size = kLargestWholeValue - 1; size <= kLargestWholeValue + 1; ++size) {
     compare_paths(fmt::format("set k 0 0 {}\r\n{}\r\nget k\r\n", size, std::string(size, 'v')));
+    compare_paths(fmt::format("ms k {}\r\n{}\r\nmn\r\n", size, std::string(size, 'v')));
+  }
 }
 
 }  // namespace ringcache::protocol
