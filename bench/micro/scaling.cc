@@ -34,19 +34,21 @@ double nanoseconds_of(const Work& work) {
 
 class Round {
  public:
-  explicit Round(LoadedStore& store) : store_(store) {
+  explicit Round(LoadedStore& store) : store_(store), batches_(store.batches_like(kBatchesPerLeg)) {
     const std::jthread first([&] { take_part(0); });
     const std::jthread second([&] { take_part(1); });
   }
 
   double speed_up() const { return alone_[0] / together_[0] + alone_[1] / together_[1]; }
-  double key_alone() const { return (alone_[0] + alone_[1]) / 2 / (kBatchesPerLeg * LoadedStore::kBatch); }
+  double key_alone() const {
+    return (alone_[0] + alone_[1]) / 2 / static_cast<double>(batches_ * LoadedStore::kBatch);
+  }
   double handover() const { return handover_[0]; }
 
  private:
   void take_part(size_t thread) {
     process::pin_this_thread(thread);
-    const auto leg = [&] { return nanoseconds_of([&] { store_.serve(thread, kBatchesPerLeg); }); };
+    const auto leg = [&] { return nanoseconds_of([&] { store_.serve(thread, batches_); }); };
     for (size_t runner = 0; runner < 2; ++runner) {
       if (runner == thread) alone_[thread] = leg();
       barrier_.arrive_and_wait();
@@ -70,6 +72,7 @@ class Round {
   }
 
   LoadedStore& store_;
+  const size_t batches_;  // in a leg
   std::barrier<> barrier_{2};
   // Nanoseconds, by thread.
   std::array<double, 2> alone_{};

@@ -25,8 +25,9 @@ void register_store() {
   for (const Load& load : kLoads) {
     const auto run = [load, lazy = std::make_shared<Lazy>()](benchmark::State& state) {
       std::call_once(lazy->once, [&] { lazy->store.emplace(load); });
-      while (state.KeepRunningBatch(kBatchesAtOnce * LoadedStore::kBatch))
-        lazy->store->serve(state.thread_index(), kBatchesAtOnce);
+      const size_t batches = lazy->store->batches_like(kBatchesAtOnce);
+      while (state.KeepRunningBatch(static_cast<int64_t>(batches * LoadedStore::kBatch)))
+        lazy->store->serve(state.thread_index(), batches);
       state.SetItemsProcessed(static_cast<int64_t>(state.iterations()));
     };
     benchmark::RegisterBenchmark((std::string("store/") + load.name).c_str(), run)

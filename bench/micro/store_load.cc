@@ -33,7 +33,9 @@ std::vector<uint32_t> draw_keys(const Load& load, int seed) {
 LoadedStore::LoadedStore(const Load& load)
     : load_(load),
       store_({.memory_limit = load.memory, .workers = 2}),
-      numbers_{draw_keys(load, 0), draw_keys(load, 1)} {
+      numbers_{draw_keys(load, 0), draw_keys(load, 1)},
+      value_(load.value_size, 'v'),
+      replies_{Mapping(kBatch * load.value_size), Mapping(kBatch * load.value_size)} {
   const Seconds now = clock_.now();
   for (size_t number = 0; number < std::min<size_t>(load.keys, 10'000'000); ++number)
     set(store_.key(KeyText(number).view()), {}, now);
@@ -42,7 +44,7 @@ LoadedStore::LoadedStore(const Load& load)
 void LoadedStore::serve(size_t thread, size_t batches) {
   const std::vector<uint32_t>& numbers = numbers_[thread];
   std::array<KeyText, kBatch> texts;
-  std::array<char, kBatch * kValueSize> replies;
+  char* replies = replies_[thread].data();
   store::Prefetcher prefetcher;
   const Seconds now = clock_.now();
   const size_t first = positions_[thread];
@@ -57,7 +59,7 @@ void LoadedStore::serve(size_t thread, size_t batches) {
       prefetcher.approach(i);
       const store::Hint& hint = prefetcher.hint(i);
       const store::Key key{texts[i].view(), prefetcher.hash(i)};
-      is_set(i) ? set(key, hint, now) : get(key, hint, now, &replies[i * kValueSize]);
+      is_set(i) ? set(key, hint, now) : get(key, hint, now, &replies[i * load_.value_size]);
     }
     benchmark::DoNotOptimize(replies);
   }
@@ -70,10 +72,13 @@ void LoadedStore::set(const store::Key& key, const store::Hint& hint, Seconds no
 
 void LoadedStore::get(const store::Key& key, const store::Hint& hint, Seconds now, char* out) {
   const auto copy_out = [&](const store::OptimisticRead& read) { read.put_value(out); };
-  if (store_.read(key, hint, now, copy_out) != store::ReadResult::kNeedsEntry) return;
+  const auto copy_pieces = [&](const store::OptimisticRead& read) { read.put_pieces(out); };
+  store::ReadResult result = store_.read(key, hint, now, copy_out);
+  if (result == store::ReadResult::kChained) result = store_.read_chained(key, now, copy_pieces);
+  if (result == store::ReadResult::kHit || result == store::ReadResult::kMiss) return;
   if (store::Entry entry = store_.open(key, now)) {
     entry.note_hit();
-    put(out, entry->inline_value());
+    entry.view().put_pieces(out);
   }
 }
 

@@ -124,7 +124,7 @@ bool Learner::tidy(bool keeps_choice, Seconds now) {
   for (const auto& each : list) is_encoding[each.number] = !encodings_[each.number].expired();
   if (moves_.items_are_arriving()) return false;
 
-  const auto bytes = moves_.bytes_by_dictionary(now);
+  const auto bytes = moves_.bytes_by_dictionary();
   bool has_leftovers = false;
   size_t kept = 0;
   std::optional<codec::DictionaryNumber> least_used;

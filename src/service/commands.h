@@ -35,7 +35,8 @@ struct CacheView {
   store::Store& store;
   const Clock& clock;
   store::Unpacker& unpacker;
-  FlashReads* flash;  // null without a tier, and then no item is a stub
+  FlashReads* flash;     // null without a tier, and then no item is a stub
+  uint32_t& chains_met;  // counts the values in blocks that are read or stored
   Seconds now = 0;
 };
 
@@ -70,7 +71,7 @@ inline std::string_view unpack(const CacheView& cache, store::Entry& entry) {
 template <typename Kind>
 store::ReadResult get_hinted(const protocol::Request& request, uint64_t hash, const store::Hint& hint,
                              Seconds now, ReplyBuffer& replies, store::Band& band);
-// For the same requests. It takes no lock, and so can record the outcome itself, which is faster. It is
+// For the same requests. It opens no Entry, and so can record the outcome itself, which is faster. It is
 // false, with nothing done, if the request needs one of the next two.
 template <typename Kind>
 bool get_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder);

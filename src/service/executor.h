@@ -12,7 +12,9 @@ class Executor {
  public:
   // `flash` is null if there is no tier.
   Executor(store::Store& store, const Clock& clock, const observe::Recorder& recorder, FlashReads* flash)
-      : unpacker_(store.packing()), cache_{store, clock, unpacker_, flash}, recorder_(recorder) {}
+      : unpacker_(store.packing()),
+        cache_{store, clock, unpacker_, flash, chains_met_},
+        recorder_(recorder) {}
 
   // Call at each wake-up.
   void wake(Millis now) {
@@ -52,9 +54,9 @@ class Executor {
   Result start_flash_read(const Call& call, FlashReads::Wanted wanted);
 
   store::Unpacker unpacker_;
+  uint32_t chains_met_ = 0;
   CacheView cache_;
   observe::Recorder recorder_;
-  uint32_t chains_met_ = 0;
   bool expects_chains_ = false;
 };
 

@@ -25,12 +25,18 @@ bool can_send_value(const Entry& entry) {
          entry.may_pin();
 }
 
+// Has the value sent from where it lies, after what has been written up to `out`.
+template <typename TakePin>
+char* borrow_value(char* out, const store::ItemView& item, const TakePin& take_pin, ReplyBuffer& replies) {
+  replies.advance_to(out);
+  item.for_each_piece([&](std::string_view piece) { replies.borrow(piece); });
+  replies.keep(take_pin);
+  return out;
+}
+
 char* write_chained_value(char* out, Entry& entry, ReplyBuffer& replies) {
   if (entry->value_size() <= store::kLargestCopiedValue) return entry.view().put_pieces(out);
-  replies.advance_to(out);
-  entry.view().for_each_piece([&](std::string_view piece) { replies.borrow(piece); });
-  replies.keep([&] { return entry.pin(); });
-  return out;
+  return borrow_value(out, entry.view(), [&] { return entry.pin(); }, replies);
 }
 
 char* write_value(char* out, Entry& entry, ReplyBuffer& replies) {
@@ -73,7 +79,22 @@ class PackedRead {
   bool is_damaged_ = false;
 };
 
-// Writes the hit of a plain `Kind` of request. A `Read` is an OptimisticRead or a PackedRead.
+// An OptimisticRead of a plain value in blocks, in the terms of one in a single chunk.
+template <typename PutValue>
+struct ChainedRead : OptimisticRead {
+  ChainedRead(const OptimisticRead& read, PutValue put) : OptimisticRead(read), put_value(put) {}
+
+  uint32_t value_size() const { return chained_size(); }
+  RequestOutcome outcome() const {
+    return {.band = store::band_of_size(
+                store::plain_size_of(header().key_size, value_size(), header().has_flags)),
+            .size = value_size()};
+  }
+
+  PutValue put_value;
+};
+
+// Writes the hit of a plain `Kind` of request. A `Read` is an OptimisticRead, a PackedRead or a ChainedRead.
 template <typename Kind, typename Read>
 char* write_plain_hit(char* out, const Request& request, Read& read) {
   if constexpr (std::is_same_v<Kind, MetaGet>) {
@@ -175,6 +196,34 @@ template <typename Kind, typename WriteHit>
   return true;
 }
 
+// As the next, for an item that it has `found` to be kChained or kLarge.
+template <typename Kind, typename WriteHit>
+[[gnu::noinline]] bool read_blocks_without_entry(const CacheView& cache, const Call& call,
+                                                 observe::Recorder& recorder, WriteHit write,
+                                                 ReadResult found) {
+  char* end = nullptr;
+  RequestOutcome outcome;
+  const auto answer = [&](const OptimisticRead& read, const auto& put_value) {
+    const ChainedRead chained(read, put_value);
+    end = write(chained);
+    outcome = chained.outcome();
+  };
+  const auto copy = [&](const OptimisticRead& read) {
+    answer(read, [&](char* out) { return read.put_pieces(out); });
+  };
+  const auto send = [&](const OptimisticRead& read, const store::ItemView& item, const auto& take_pin) {
+    answer(read, [&](char* out) { return borrow_value(out, item, take_pin, call.replies); });
+  };
+  const store::Key key{call.request.key, call.hash};
+  const ReadResult result = found == ReadResult::kChained ? cache.store.read_chained(key, cache.now, copy)
+                                                          : cache.store.read_large(key, cache.now, send);
+  if (result != ReadResult::kHit) return false;
+  call.replies.advance_to(end);
+  ++cache.chains_met;
+  recorder.record<Kind>(call.request, call.hash, call.fd, outcome);
+  return true;
+}
+
 // Answers a hit with `write(read)`, which returns the reply's end.
 template <typename Kind, typename WriteHit>
 bool read_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder,
@@ -194,6 +243,8 @@ bool read_without_lock(const CacheView& cache, const Call& call, observe::Record
     return true;
   }
   if (result == ReadResult::kPacked) return read_packed_without_lock<Kind>(cache, call, recorder, write);
+  if (result == ReadResult::kChained || result == ReadResult::kLarge)
+    return read_blocks_without_entry<Kind>(cache, call, recorder, write, result);
   if (result != ReadResult::kMiss) return false;
   answer_miss(cache, call, store::Miss::kAbsent);
   recorder.record<Kind>(call.request, call.hash, call.fd, {.status = Status::kNotFound});

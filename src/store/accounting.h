@@ -24,6 +24,7 @@ class Accounting {
   FlashAccounts& flash() { return flash_; }
   const PackingAccounts& packing() const { return packing_; }
   FamilyAccounts& families() { return families_; }
+  const FamilyAccounts& families() const { return families_; }
   // As FamilyAccounts::restart.
   void count_families(std::shared_ptr<FamilyTable> table, std::vector<FamilyAccounts::Account> accounts,
                       bool is_empty) {

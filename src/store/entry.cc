@@ -24,12 +24,6 @@ void Entry::remove(Removal why) {
   point_at(kNoRef);
 }
 
-Pin Entry::pin() {
-  shard_.assert_locked();
-  shard_.pins().pin(existing());
-  return {shard_, ref_};
-}
-
 // Stores the pieces that `for_each_piece(visit)` yields, which must stay in place while room is made.
 template <typename ForEachPiece>
 Ref Entry::put_pieces(const Attributes& attributes, size_t size, const ForEachPiece& for_each_piece) {

@@ -21,7 +21,7 @@ class Entry {
       ref_ = hint.ref;
       item_ = reinterpret_cast<Item*>(hint.address);
       if (same_bytes(item_->key(), key.text) && item_->expiry > shard_.now() &&
-          !shard_.items().slabs().has_retired_pages()) [[likely]]
+          !shard_.items().slabs().is_retired(Slabs::slot_of(ref_))) [[likely]]
         return;
     }
     point_at(shard_.expiry().find_live(key, miss_));
@@ -70,9 +70,15 @@ class Entry {
   void invalidate(uint64_t cas);
   void restore_access(Seconds last_access, bool fetched);
   void remove(Removal why = Removal::kDeleted);
-  // For plain values over kLargestCopiedValue. The pin must not be destroyed while any Entry is open.
-  bool may_pin() const { return item_->pinned() || shard_.shared().in_flight.may_send(item_->value_size()); }
-  Pin pin();
+  // These two are as the Shard's.
+  bool may_pin() const {
+    shard_.assert_locked();
+    return shard_.may_pin(*item_);
+  }
+  Pin pin() {
+    shard_.assert_locked();
+    return shard_.pin(existing());
+  }
 
   // These give kOk, kTooLarge, kNoMemory or kBusy. A failure changes nothing, though the search for room
   // may have evicted the old item like any other.

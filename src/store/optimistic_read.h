@@ -7,18 +7,25 @@ namespace ringcache::store {
 enum class ReadResult : uint8_t {
   kHit,  // which has counted as a hit
   kMiss,
-  // After these three, nothing has happened.
+  // After the rest, nothing has happened. The first three name the Form in which to read the key.
   kPacked,
+  kChained,
+  kLarge,
   kNeedsEntry,
   kNeedsSearch,
 };
 
 // A read of one key that as a rule takes no lock and writes nothing, so that readers on different cores do
-// not slow each other. It serves misses, and items that are live and not stale: plain ones in one chunk, or
-// else packed ones of any size.
+// not slow each other. It serves misses, and items that are live, in memory and not stale. Each Form has code
+// of its own, so that small items pay nothing for the others.
 class OptimisticRead {
  public:
-  enum class Form { kPlain, kPacked };
+  enum class Form {
+    kPlain,    // in one chunk
+    kPacked,   // of any size
+    kChained,  // plain, in blocks, and up to kLargestCopiedValue
+    kLarge,    // plain, and larger than that: see `run_large`
+  };
 
   // Calls `copy_out(read)` if it sees an item, and again if a writer came between. So `copy_out` may do
   // nothing but prepare an answer, which is good only if it was the last and the result is kHit.
@@ -42,11 +49,27 @@ class OptimisticRead {
     OptimisticRead read(*hint.shard);
     if (hint.moves != hint.shard->moves() || !read.knows_flushes(now)) [[unlikely]]
       return ReadResult::kNeedsSearch;
-    if (const ReadResult result = read.examine<Form::kPlain>(hint.address, key); result != ReadResult::kHit)
-        [[unlikely]]
+    if (const ReadResult result = read.examine<Form::kPlain>(hint.address, hint.ref, key);
+        result != ReadResult::kHit) [[unlikely]]
       return result != ReadResult::kMiss && read.is_valid() ? result : ReadResult::kNeedsSearch;
     copy_out(read);
     return read.count_hit(key.hash) ? ReadResult::kHit : ReadResult::kNeedsSearch;
+  }
+  // Reads a value that is sent from where it lies. It holds the lock, but spoils no other read. With kHit it
+  // has called `send(read, view, take_pin)` once, which may keep the Pin that `take_pin()` gives. It gives
+  // kNeedsEntry if no more values may be in flight.
+  template <typename Send>
+  static ReadResult run_large(Shard& shard, const Key& key, Seconds now, const Send& send) {
+    const Shard::ReadGuard guard(shard);
+    OptimisticRead read(shard);
+    if (const ReadResult result = read.search<Form::kLarge>(key, now); result != ReadResult::kHit)
+      return result;
+    const ItemTable& items = shard.items_to_read();
+    Item& item = items.item(read.ref_);
+    if (!shard.may_pin(item)) return ReadResult::kNeedsEntry;
+    send(read, items.view(read.ref_), [&]() NO_THREAD_SAFETY_ANALYSIS { return shard.pin(read.ref_); });
+    shard.note_hit(item, key.hash);
+    return ReadResult::kHit;
   }
 
   Seconds now() const { return now_; }
@@ -64,13 +87,15 @@ class OptimisticRead {
   char* put_value(char* out) const {
     return unlocked::put(out, {key_address() + header().key_size, value_size()});
   }
+  // All of the value's bytes, for a read in the Form kChained or kLarge.
+  uint32_t chained_size() const { return chained_size_; }
   // Copies all of the value as it is stored, and returns the end. It stops early if the read is spoiled, and
   // writes no more than a value that the item has really had.
   char* put_pieces(char* out) const {
     out = put_value(out);
     if (!header().chained) return out;
     const Slabs& slabs = shard_.unlocked_slabs();
-    const auto chain = unlocked::load_bytes<Chain>(address_ + sizeof(Item));
+    const Chain chain = load_chain();
     Ref block = chain.first_block;
     for (size_t remaining = chain.value_size - value_size(); remaining != 0 && is_valid();) {
       const size_t tier = block_tier(remaining);
@@ -90,7 +115,7 @@ class OptimisticRead {
   // An Entry would spoil the other readers' reads in turn, and a hot key's would never recover.
   template <Form kForm, typename CopyOut>
   [[gnu::noinline]] static ReadResult run_locked(Shard& shard, Key key, Seconds now, CopyOut copy_out) {
-    const Shard::HitGuard guard(shard);
+    const Shard::ReadGuard guard(shard);
     OptimisticRead read(shard);
     const ReadResult result = read.search<kForm>(key, now);
     if (result != ReadResult::kHit) return result;
@@ -101,10 +126,9 @@ class OptimisticRead {
 
   bool is_valid() const { return shard_.sequence().holds(stamp_); }
   const char* key_address() const { return address_ + header().header_size(); }
-  // A new second may bring a flush, and only the pages' records tell what was flushed.
-  bool knows_flushes(Seconds now) const {
-    return now <= now_ && !shard_.unlocked_slabs().has_retired_pages();
-  }
+  Chain load_chain() const { return unlocked::load_bytes<Chain>(address_ + sizeof(Item)); }
+  // A new second may bring a flush.
+  bool knows_flushes(Seconds now) const { return now <= now_; }
 
   // False, with nothing done, if the read was spoiled.
   bool count_hit(uint64_t hash) const {
@@ -115,7 +139,7 @@ class OptimisticRead {
   // Static, so that the read stays in registers.
   [[gnu::noinline]] static bool mark(Shard& shard, SeqCount::Stamp stamp, char* address, ItemBits seen,
                                      uint64_t hash) {
-    const Shard::HitGuard guard(shard);
+    const Shard::ReadGuard guard(shard);
     if (!shard.sequence().holds(stamp)) return false;
     // Of two first readers only one may be told that it is the first.
     Item& item = *reinterpret_cast<Item*>(address);
@@ -134,8 +158,9 @@ class OptimisticRead {
     for (const Index::Bucket* bucket = &index.home(key.hash); bucket != nullptr;) {
       const Index::Peek peek(*bucket, key.hash);
       for (uint32_t found = peek.matches; found != 0; found &= found - 1) {
-        char* address = shard_.unlocked_slabs().address(peek.first_of(found));
-        const ReadResult result = is_valid() ? examine<kForm>(address, key) : ReadResult::kNeedsEntry;
+        ref_ = peek.first_of(found);
+        char* address = shard_.unlocked_slabs().address(ref_);
+        const ReadResult result = is_valid() ? examine<kForm>(address, ref_, key) : ReadResult::kNeedsEntry;
         if (result != ReadResult::kMiss) return result;
       }
       bucket = index.overflow_of(peek);
@@ -144,27 +169,48 @@ class OptimisticRead {
     return ReadResult::kMiss;
   }
 
-  // Takes an address at which there once was an item. kMiss if it is another key's.
+  // Takes the place at which there once was an item. kMiss if it is another key's. A dead item is left to an
+  // Entry, which removes and counts it.
   template <Form kForm>
-  [[gnu::always_inline]] ReadResult examine(char* address, const Key& key) {
+  [[gnu::always_inline]] ReadResult examine(char* address, const Ref& ref, const Key& key) {
     address_ = address;
     header_bits_ = unlocked::load_bytes<uint64_t>(address_);
     if (!is_valid()) [[unlikely]]
       return ReadResult::kNeedsEntry;
     if (!unlocked::same_bytes({key_address(), header().key_size}, key.text)) [[unlikely]]
       return ReadResult::kMiss;
-    if constexpr (kForm == Form::kPacked) {
-      if (!header().packed || header().stale || expiry() <= now_) return ReadResult::kNeedsEntry;
-    } else if (header().chained || header().stale || header().packed || expiry() <= now_) [[unlikely]] {
-      return header().packed ? ReadResult::kPacked : ReadResult::kNeedsEntry;
+    if (expiry() <= now_ || shard_.unlocked_slabs().seems_retired(ref)) [[unlikely]]
+      return ReadResult::kNeedsEntry;
+    if constexpr (kForm == Form::kPlain) {
+      if (header().chained || header().stale || header().packed) [[unlikely]]
+        return other_form();
+      return ReadResult::kHit;
+    } else {
+      constexpr ReadResult kWanted = kForm == Form::kPacked    ? ReadResult::kPacked
+                                     : kForm == Form::kChained ? ReadResult::kChained
+                                                               : ReadResult::kLarge;
+      // The size bounds what is copied, so it must be confirmed first.
+      return other_form() == kWanted && is_valid() ? ReadResult::kHit : ReadResult::kNeedsEntry;
     }
-    return ReadResult::kHit;
+  }
+
+  // Names the item's Form unless that is kPlain, or it has none.
+  [[gnu::always_inline]] ReadResult other_form() {
+    if (header().stale) return ReadResult::kNeedsEntry;
+    if (header().packed) return ReadResult::kPacked;
+    if (!header().chained) return ReadResult::kNeedsEntry;
+    const Chain chain = load_chain();
+    if (chain.on_flash) return ReadResult::kNeedsEntry;
+    chained_size_ = chain.value_size;
+    return chained_size_ <= kLargestCopiedValue ? ReadResult::kChained : ReadResult::kLarge;
   }
 
   Shard& shard_;
   SeqCount::Stamp stamp_;
   Seconds now_;
   char* address_ = nullptr;
+  Ref ref_ = kNoRef;  // known only after a search
+  uint32_t chained_size_ = 0;
   // As ItemBits, GCC would take it apart into its fields and put it together again on each read.
   uint64_t header_bits_ = 0;
 };

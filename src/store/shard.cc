@@ -16,8 +16,12 @@ Shard::Shard(ShardContext& shared)
       limiter_(shared, items_, expiry_, policy_, accounting_, allocator_) {}
 
 void Shard::release(uint32_t ref) {
-  const LockGuard guard(*this);
+  const ReadGuard guard(*this);
+  const Item& item = items_.item(ref);
+  const bool frees = !item.is_linked() && item.chain().pins == 1;
+  if (frees) sequence_.begin_change();
   pins_.unpin(ref);
+  if (frees) sequence_.end_change();
 }
 
 bool Shard::maintain() {
@@ -28,13 +32,13 @@ bool Shard::maintain() {
   return limiter_.maintain() || has_dead_or_sparse || is_counting;
 }
 
-void Shard::add_usage(Usage& usage) const {
+void Shard::add_usage(Usage& usage, Seconds now) const {
   accounting_.add_to(usage, items_.slabs());
   usage.items_stored += writer_.items_stored();
   usage.memory.index += items_.index().pages() * kPageSize;
   usage.memory.ghosts += policy_.pages() * kPageSize;
-  usage.oldest_idle_seconds =
-      std::max<uint64_t>(usage.oldest_idle_seconds, longest_idle_time(items_.slabs(), now_));
+  usage.oldest_idle_seconds = std::max<uint64_t>(
+      usage.oldest_idle_seconds, longest_idle_time(items_.slabs(), std::max<Seconds>(now, now_)));
 }
 
 }  // namespace ringcache::store

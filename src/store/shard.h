@@ -25,8 +25,9 @@ inline constexpr Hint kNoHint{};
 // The items of one share of the keys: a lock, and the parts that it guards.
 //
 // Invariants:
-// - The sequence count is odd exactly while the lock is held through `lock`. Nothing that an OptimisticRead
-//   relies on changes at any other time.
+// - The sequence count is odd exactly while the lock is held through `lock`, or while `release` frees an
+// item.
+//   Nothing that an OptimisticRead relies on changes at any other time.
 // - `now()` equals the Expiry's time.
 class CAPABILITY("shard") Shard final : public Pin::Owner {
  public:
@@ -50,15 +51,15 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   // For a class whose objects hold the lock between calls, which the compiler cannot follow.
   void assert_locked() const ASSERT_CAPABILITY(this) { assert(lock_.is_held()); }
 
-  // Holds the same lock but invalidates no read. Its holder may only read and `note_hit`.
-  class SCOPED_CAPABILITY HitGuard {
+  // Holds the same lock but invalidates no read. Its holder may only read, `note_hit` and `pin`.
+  class SCOPED_CAPABILITY ReadGuard {
    public:
-    explicit HitGuard(Shard& shard) ACQUIRE_SHARED(shard) NO_THREAD_SAFETY_ANALYSIS : lock_(shard.lock_) {
+    explicit ReadGuard(Shard& shard) ACQUIRE_SHARED(shard) NO_THREAD_SAFETY_ANALYSIS : lock_(shard.lock_) {
       lock_.lock();
     }
-    HitGuard(const HitGuard&) = delete;
-    HitGuard& operator=(const HitGuard&) = delete;
-    ~HitGuard() RELEASE() NO_THREAD_SAFETY_ANALYSIS { lock_.unlock(); }
+    ReadGuard(const ReadGuard&) = delete;
+    ReadGuard& operator=(const ReadGuard&) = delete;
+    ~ReadGuard() RELEASE() NO_THREAD_SAFETY_ANALYSIS { lock_.unlock(); }
 
    private:
     ParkingLock& lock_;
@@ -72,6 +73,9 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   ItemWriter& writer() REQUIRES(this) { return writer_; }
   eviction::Policy& policy() REQUIRES(this) { return policy_; }
   Accounting& accounting() REQUIRES(this) { return accounting_; }
+  // For the holder of a ReadGuard.
+  const ItemTable& items_to_read() const REQUIRES_SHARED(this) { return items_; }
+  const Accounting& accounting_to_read() const REQUIRES_SHARED(this) { return accounting_; }
 
   // Sets the time for the calls that follow. Workers' views of it differ slightly, so it only moves forward.
   void advance_to(Seconds now) REQUIRES(this) {
@@ -89,11 +93,20 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
     if (!used.was_accessed_at(now_)) used.set_last_access(now_);
     policy_.note_hit(used, hash, now_);
   }
-  void add_usage(Usage& usage) const REQUIRES(this);
+  // These two are for a plain value over kLargestCopiedValue. The pin must not be destroyed while the thread
+  // holds any shard's lock.
+  bool may_pin(const Item& item) const REQUIRES_SHARED(this) {
+    return item.pinned() || shared_.in_flight.may_send(item.value_size());
+  }
+  Pin pin(Ref ref) REQUIRES_SHARED(this) {
+    pins_.pin(ref);
+    return {*this, ref};
+  }
+  void add_usage(Usage& usage, Seconds now) const REQUIRES_SHARED(this);
   // One short slice of all its upkeep. True if there is more to do now.
   bool maintain() REQUIRES(this);
 
-  // Takes the lock itself, and unpins.
+  // Takes the lock itself, and unpins. It invalidates no read unless that frees the item.
   void release(uint32_t ref) override;
 
   // What follows needs no lock.

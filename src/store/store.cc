@@ -170,8 +170,8 @@ Usage Store::usage(Seconds now) const {
   Usage usage;
   for (size_t i = 0; i < shard_count(); ++i) {
     Shard& shard = shard_at(i);
-    const ShardGuard guard(shard, now);
-    shard.add_usage(usage);
+    const Shard::ReadGuard guard(shard);
+    shard.add_usage(usage, now);
   }
   // What is not shown as saved is shown as values, and taken off the free chunks.
   const uint64_t hidden = usage.packed.bytes_saved - shown_saving(usage.packed.bytes_saved);

@@ -44,10 +44,19 @@ class Store {
     return result;
   }
 
-  // For a key whose `read` has given kPacked. Any result but kHit means that it needs an Entry.
+  // These three are for a key whose `read` has given kPacked, kChained or kLarge. Any result but kHit means
+  // that it needs an Entry.
   template <typename CopyOut>
   ReadResult read_packed(const Key& key, Seconds now, const CopyOut& copy_out) const {
     return OptimisticRead::run<OptimisticRead::Form::kPacked>(shard_of(key.hash), key, now, copy_out);
+  }
+  template <typename CopyOut>
+  ReadResult read_chained(const Key& key, Seconds now, const CopyOut& copy_out) const {
+    return OptimisticRead::run<OptimisticRead::Form::kChained>(shard_of(key.hash), key, now, copy_out);
+  }
+  template <typename Send>
+  ReadResult read_large(const Key& key, Seconds now, const Send& send) const {
+    return OptimisticRead::run_large(shard_of(key.hash), key, now, send);
   }
 
   // Everything stored before `when` is gone from then on. It replaces a flush that is still to come.

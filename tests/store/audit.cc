@@ -104,7 +104,7 @@ size_t ShardAudit::check_shard(Shard& shard) {
            "a family's account counts its linked items");
   }
   Usage usage;
-  shard.add_usage(usage);
+  shard.add_usage(usage, shard.now());
   const BandUsage& counted = usage.total;
   expect(found.items == items.index().size(), "the index holds the linked items and no others");
   expect(found.items == counted.items && found.payload_bytes == counted.payload_bytes &&

@@ -53,12 +53,18 @@ struct Cache {
   }
   std::optional<std::optional<std::string>> read_optimistically(std::string_view key, Seconds time) const {
     std::string value;
-    const ReadResult result =
-        store.read(store.key(key), hint_for(key), time, [&](const OptimisticRead& read) {
-          value.resize(read.header().inline_size);
-          read.put_value(value.data());
-        });
-    if (result == ReadResult::kNeedsEntry || result == ReadResult::kPacked) return std::nullopt;
+    ReadResult result = store.read(store.key(key), hint_for(key), time, [&](const OptimisticRead& read) {
+      value.resize(read.header().inline_size);
+      read.put_value(value.data());
+    });
+    if (result == ReadResult::kChained) {
+      result = store.read_chained(store.key(key), time, [&](const OptimisticRead& read) {
+        value.resize(read.chained_size());
+        read.put_pieces(value.data());
+      });
+      if (result != ReadResult::kHit) return std::nullopt;
+    }
+    if (result != ReadResult::kHit && result != ReadResult::kMiss) return std::nullopt;
     return result == ReadResult::kHit ? std::optional(value) : std::nullopt;
   }
   std::optional<std::string> get(std::string_view key) const {

@@ -65,13 +65,21 @@ std::optional<std::string> read_like_a_worker(const TimedCache& timed, const std
   if (const auto seen = timed.cache.read_optimistically(key, timed.now)) return *seen;
   Pin pin;
   std::vector<std::string_view> pieces;
-  {
+  const auto borrow = [&](const ItemView& item) {
+    item.for_each_piece([&](std::string_view piece) { pieces.push_back(piece); });
+  };
+  const auto send = [&](const OptimisticRead&, const ItemView& item, const auto& take_pin) {
+    pin = take_pin();
+    borrow(item);
+  };
+  const Store& store = timed.cache.store;
+  if (store.read_large(store.key(key), timed.now, send) != ReadResult::kHit) {
     Entry entry = timed.open(key);
     if (!entry) return std::nullopt;
     entry.note_hit();
     if (!entry->chained || !entry.may_pin()) return value_of(entry.view());
     pin = entry.pin();
-    entry.view().for_each_piece([&](std::string_view piece) { pieces.push_back(piece); });
+    borrow(entry.view());
   }
   std::this_thread::yield();
   std::string value;

@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "store/cache.h"
+#include "store/packing/moves.h"
 
 namespace ringcache::store {
 namespace {
@@ -38,6 +39,18 @@ Seen read_key(const Cache& cache, const Hint& hint) {
   return read_with(cache, hint, [] {});
 }
 Seen read_key(const Cache& cache) { return read_key(cache, cache.hint_for("key")); }
+
+// Tells whether anything has spoiled the reads of the shard of "key" since it was made.
+class Spoiling {
+ public:
+  explicit Spoiling(const Cache& cache)
+      : sequence_(cache.store.shard_of(cache.store.key("key").hash).sequence()), stamp_(sequence_.stamp()) {}
+  bool has_happened() const { return !sequence_.holds(stamp_); }
+
+ private:
+  const SeqCount& sequence_;
+  SeqCount::Stamp stamp_;
+};
 
 }  // namespace
 
@@ -205,17 +218,24 @@ TEST_CASE("of two first readers, one sees the item as fetched") {
   CHECK(second.fetched);
 }
 
-TEST_CASE("an optimistic read leaves all but plain live items to an entry") {
+TEST_CASE("an optimistic read leaves stale and dead items to an entry") {
   Cache cache(kSmall);
   cache.set("key", "value", cache.now + 1);
   REQUIRE(read_key(cache).result == ReadResult::kHit);
-  SUBCASE("chained") { cache.set("key", std::string(kLargestItemChunk, 'v')); }
+  SUBCASE("chained and stale") {
+    cache.set("key", std::string(kLargestItemChunk, 'v'));
+    cache.open("key").invalidate(0);
+  }
+  SUBCASE("chained and flushed") {
+    cache.set("key", std::string(kLargestItemChunk, 'v'));
+    cache.store.flush(cache.now, cache.now);
+  }
   SUBCASE("stale") { cache.open("key").invalidate(0); }
   SUBCASE("flushed") { cache.store.flush(cache.now, cache.now); }
   SUBCASE("expired, before the shard knows the time") { ++cache.now; }
   SUBCASE("expired, after it does") {
     ++cache.now;
-    cache.usage();
+    cache.open("other");
   }
   SUBCASE("under a flush that has just come due") {
     cache.set("key", "value");
@@ -225,6 +245,143 @@ TEST_CASE("an optimistic read leaves all but plain live items to an entry") {
   const Seen seen = read_key(cache);
   CHECK(seen.result == ReadResult::kNeedsEntry);
   CHECK(seen.copies == 0);
+}
+
+TEST_CASE("a value in blocks is read with no lock, up to the size that is copied") {
+  const Cache cache(kSmall);
+  Shard& shard = cache.store.shard_of(cache.store.key("key").hash);
+  for (const size_t size : {kLargestItemChunk, size_t{10'000}, block_payload(0), kLargestCopiedValue}) {
+    const std::string value = pattern(size, size);
+    cache.set("key", value);
+    const Spoiling spoiling(cache);
+    for (int hit = 0; hit < 5; ++hit) CHECK((cache.get("key") == value));
+    CHECK_FALSE(spoiling.has_happened());
+    const Shard::ReadGuard held(shard);
+    CHECK((cache.read_optimistically("key") == std::optional(std::optional(value))));
+  }
+  cache.set("key", pattern(kLargestCopiedValue + 1, 0));
+  CHECK(read_key(cache).result == ReadResult::kLarge);
+}
+
+TEST_CASE("a read of blocks copies no more than it has announced, though the item grows meanwhile") {
+  const Cache cache(kSmall);
+  cache.set("key", pattern(5000, 1));
+  int copies = 0;
+  const ReadResult result =
+      cache.store.read_chained(cache.store.key("key"), cache.now, [&](const OptimisticRead& read) {
+        ++copies;
+        // The second value takes the head's chunk that the first has freed.
+        for (int times = 0; times < 2; ++times) cache.set("key", pattern(5000 + 4 * block_payload(0), 2));
+        std::string room(100'000, 0);
+        CHECK(read.put_pieces(room.data()) - room.data() <= read.chained_size());
+      });
+  CHECK(result == ReadResult::kNeedsEntry);
+  CHECK(copies == 1);
+}
+
+TEST_CASE("pinning and unpinning a large value spoils no read, unless that frees it") {
+  const Cache cache(kSmall);
+  const std::string value = pattern(100'000, 1);
+  cache.set("key", value);
+  const auto take_pin = [&] {
+    Pin pin;
+    const auto send = [&](const OptimisticRead& read, const ItemView& item, const auto& take) {
+      CHECK(read.chained_size() == value.size());
+      CHECK(item.has_pieces(value));
+      pin = take();
+    };
+    CHECK(cache.store.read_large(cache.store.key("key"), cache.now, send) == ReadResult::kHit);
+    return pin;
+  };
+  const Spoiling spoiling(cache);
+  take_pin();
+  CHECK(cache.store.bytes_in_flight() == 0);
+  Pin last = take_pin();
+  CHECK(cache.store.bytes_in_flight() == value.size());
+  CHECK_FALSE(spoiling.has_happened());
+  CHECK(+cache.open("key")->fetched == 1);
+
+  cache.open("key").remove();
+  const size_t used = cache.store.used_bytes();
+  const Spoiling freeing(cache);
+  last = {};
+  CHECK(freeing.has_happened());
+  CHECK(cache.store.used_bytes() <= used - value.size());
+}
+
+TEST_CASE("between a flush and its sweep, misses and new items are read without an entry") {
+  Cache cache(kSmall);
+  cache.set("old", "flushed");
+  cache.set("key", "flushed");
+  cache.store.flush(cache.now, cache.now);
+  cache.open("key");
+  CHECK(read_key(cache).result == ReadResult::kMiss);
+  cache.set("key", "new");
+  CHECK(read_key(cache).value == "new");
+  CHECK(read_key(cache, kNoHint).value == "new");
+  CHECK_FALSE(cache.read_optimistically("old").has_value());
+  REQUIRE(cache.usage().total.items == 2);
+
+  const Hint hint = cache.hint_for("key");
+  cache.store.flush(cache.now, cache.now);
+  CHECK(read_key(cache, hint).result == ReadResult::kNeedsEntry);
+  CHECK(read_key(cache, kNoHint).result == ReadResult::kNeedsEntry);
+}
+
+TEST_CASE("taking the stats spoils no read") {
+  Cache cache(
+      {.memory_limit = 4 * kMiB, .families = {{.name = "k", .prefixes = {"k"}, .limit = {.bytes = kMiB}}}});
+  cache.set("key", "value");
+  const Spoiling spoiling(cache);
+  cache.now += 7;
+  CHECK(cache.usage().oldest_idle_seconds == 7);
+  CHECK(cache.store.family_usage(cache.now).at(0).items == 1);
+  const PackingMoves moves(cache.store);
+  CHECK(moves.end_slot(0) == 2);
+  CHECK(moves.bytes_by_dictionary() == PackingAccounts::BytesByDictionary{});
+  CHECK_FALSE(spoiling.has_happened());
+}
+
+TEST_CASE("concurrent: a hot value in blocks is never torn or older than before, whatever sizes replace it") {
+  constexpr int kOverlaps = 50;
+  // Some fit in one chunk, and some are too large to copy.
+  const auto value_for = [](uint64_t number) {
+    return std::string(bytes_of(number)) + pattern(1500 + number * 7919 % 18'000, number);
+  };
+  Cache cache({.memory_limit = 16 * kMiB});
+  cache.set("key", value_for(0));
+  std::atomic<int> wrong = 0;
+  std::atomic<int> overlaps = 0;  // reads that had copied a value when a write came between
+  const auto reader = [&](const std::stop_token& stop) {
+    std::string room(kLargestCopiedValue, 0);
+    for (uint64_t latest = 0; !stop.stop_requested();) {
+      int copies = 0;
+      std::string_view value;
+      const ReadResult result =
+          cache.store.read_chained(cache.store.key("key"), cache.now, [&](const OptimisticRead& read) {
+            ++copies;
+            value = {room.data(), read.put_pieces(room.data())};
+            wrong += value.size() > read.chained_size() ? 1 : 0;
+          });
+      overlaps += copies > 1 ? 1 : 0;
+      if (result != ReadResult::kHit) continue;
+      const auto number = load_bytes<uint64_t>(value.data());
+      wrong += number < latest || value != value_for(number) ? 1 : 0;
+      latest = number;
+    }
+  };
+  {
+    const std::jthread first(reader);
+    const std::jthread second(reader);
+    for (uint64_t number = 1; number <= 5000 || (overlaps < kOverlaps && number < 5'000'000); ++number) {
+      cache.set("key", value_for(number));
+      // Other values take the freed blocks, and leave gaps that compaction closes.
+      cache.set(std::to_string(number % 20), pattern(2000 + number * 31 % 9000, 0));
+      if (number % 16 == 0) cache.settle();
+    }
+  }
+  CHECK(wrong == 0);
+  CHECK(overlaps >= kOverlaps);
 }
 
 TEST_CASE("concurrent: an optimistic read never sees a hot key torn, older than before, or missing") {

@@ -90,7 +90,7 @@ class RandomPacker {
     swap_all(now);
     encoding_ = nullptr;
     codec::Dictionaries& dictionaries = store_.packing().dictionaries();
-    const auto bytes = moves_.bytes_by_dictionary(now);
+    const auto bytes = moves_.bytes_by_dictionary();
     for (const auto& each : dictionaries.list())
       counts_.dictionaries_freed += bytes[each.number] == 0 && dictionaries.remove(each.number) ? 1 : 0;
     if (dictionaries.list().size() == codec::kMostDictionaries) return;

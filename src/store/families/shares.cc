@@ -112,8 +112,8 @@ std::vector<FamilyUsage> FamilyShares::usage(Seconds now) const {
   std::vector<uint64_t> saved(rows.size());
   std::vector<uint64_t> packed_items(rows.size());
   for (const auto& shard : shared_.shards) {
-    const LockGuard guard(*shard);
-    const FamilyAccounts& accounts = shard->accounting().families();
+    const Shard::ReadGuard guard(*shard);
+    const FamilyAccounts& accounts = shard->accounting_to_read().families();
     for (size_t family = 0; family < rows.size(); ++family) {
       FamilyUsage& row = rows[family];
       row.is_counted &= accounts.table() == table.get() && accounts.is_complete();

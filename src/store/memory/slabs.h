@@ -8,6 +8,7 @@
 #include "base/clock.h"
 #include "base/prefetch.h"
 #include "store/memory/page_table.h"
+#include "store/memory/sanitizers.h"
 #include "store/memory/size_classes.h"
 
 namespace ringcache::store {
@@ -22,7 +23,7 @@ inline constexpr Seconds kNever = UINT32_MAX;
 
 // One shard's chunk allocator. It knows nothing of what chunks hold, save that the first four bytes of a
 // chunk in use are never all zero, unless it is a whole page. Only `address`, `at`, `page_of` and
-// `has_retired_pages` are thread-safe, and what the first three lead to is not.
+// `seems_retired` are thread-safe, and what the first three lead to is not.
 //
 // Invariants:
 // - A page holds chunks of one class, and at least one in use. It has no more pins than those.
@@ -133,6 +134,12 @@ class Slabs {
     return has_retired_pages() && pages_[slot].generation != generation_ &&
            !is_block_class(pages_[slot].size_class);
   }
+  // The same for a reader without the lock, of a chunk that has held an item. The answer is only a guess.
+  bool seems_retired(const Ref& item) const {
+    if (!has_retired_pages()) [[likely]]
+      return false;
+    return unlocked::load_bytes<uint32_t>(&page_of(item).generation) != generation_;
+  }
 
   // Moves a page within the pool's limit, unless it is pinned or vacant. False if it stayed.
   bool relocate(Slot slot);
@@ -160,7 +167,7 @@ class Slabs {
 
   PageTable table_;
   MappedArray<Page> pages_;
-  uint32_t generation_ = 0;
+  Relaxed<uint32_t> generation_;
   Relaxed<uint32_t> retired_pages_;
 
   alignas(kCacheLine) Slot end_slot_ = 1;

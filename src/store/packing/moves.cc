@@ -41,16 +41,17 @@ std::function<bool(std::string_view key)> PackingMoves::keys_short_of_room() con
 
 Slot PackingMoves::end_slot(size_t shard) const {
   Shard& locked = store_.shard_at(shard);
-  const LockGuard guard(locked);
-  return locked.items().slabs().end_slot();
+  const Shard::ReadGuard guard(locked);
+  return locked.items_to_read().slabs().end_slot();
 }
 
-PackingAccounts::BytesByDictionary PackingMoves::bytes_by_dictionary(Seconds now) const {
+PackingAccounts::BytesByDictionary PackingMoves::bytes_by_dictionary() const {
   PackingAccounts::BytesByDictionary sums{};
   for (size_t index = 0; index < store_.shard_count(); ++index) {
     Shard& shard = store_.shard_at(index);
-    const ShardGuard guard(shard, now);
-    std::ranges::transform(sums, shard.accounting().packing().by_dictionary(), sums.begin(), std::plus());
+    const Shard::ReadGuard guard(shard);
+    std::ranges::transform(sums, shard.accounting_to_read().packing().by_dictionary(), sums.begin(),
+                           std::plus());
   }
   return sums;
 }

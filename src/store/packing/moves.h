@@ -67,7 +67,7 @@ class PackingMoves {
   std::function<bool(std::string_view key)> keys_short_of_room() const;
   // One past the highest slot that the shard has used.
   Slot end_slot(size_t shard) const;
-  PackingAccounts::BytesByDictionary bytes_by_dictionary(Seconds now) const;
+  PackingAccounts::BytesByDictionary bytes_by_dictionary() const;
 
   // Offers the items that begin on the rest of a page, and moves `place` past those that are dealt with. It
   // offers a packed item only if `dictionary` is its own. Returns false if the page has no items.
