@@ -71,8 +71,10 @@ void ItemTable::unlink(Ref ref, uint64_t hash) noexcept {
 }
 
 [[gnu::noinline]] void ItemTable::free_chunks(Ref ref) noexcept {
-  for_each_block(slabs_, item(ref), [&](Ref block) { slabs_.free(block); });
-  slabs_.free(ref);
+  if (!item(ref).chained) return slabs_.free(ref);
+  PagePool::Returns returns(slabs_.pool());
+  for_each_block(slabs_, item(ref), [&](Ref block) { slabs_.free(block, &returns); });
+  slabs_.free(ref, &returns);
 }
 
 Ref ItemTable::move_chunk(Ref from) noexcept {

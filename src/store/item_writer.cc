@@ -149,17 +149,30 @@ Ref& ItemWriter::link_after(const PartialItem& partial, Ref chunk) const {
   return chunk == partial.item ? items_.item(chunk).chain().first_block : next_block(items_.slabs(), chunk);
 }
 
-bool ItemWriter::add_block(PartialItem& partial) {
-  assert(partial.unallocated != 0);
-  const Slabs& slabs = items_.slabs();
+// Adds at least one block, and no more than `bytes` need. Whole pages come last in a chain, and those that
+// the pool has free are taken together.
+bool ItemWriter::add_blocks(PartialItem& partial, size_t bytes) {
+  assert(bytes != 0 && bytes <= partial.unallocated);
+  Slabs& slabs = items_.slabs();
   const size_t tier = block_tier(partial.unallocated);
-  const Ref ref = allocator_.allocate(block_class(tier));
-  if (ref == kNoRef) return false;
-  pins_.pin_block(ref);
-  owner_of(slabs, ref) = partial.item;
-  next_block(slabs, ref) = kNoRef;
-  link_after(partial, std::exchange(partial.last, ref)) = ref;
-  partial.unallocated -= block_payload(tier);
+  std::array<Ref, PagePool::kLargestBatch> room;
+  std::span<Ref> blocks;
+  if (tier == 0 && bytes > block_payload(0)) {
+    const size_t wanted = (bytes + block_payload(0) - 1) / block_payload(0);
+    blocks = slabs.allocate_pages(std::span(room).first(std::min(wanted, room.size())));
+  }
+  if (blocks.empty()) {
+    room[0] = allocator_.allocate(block_class(tier));
+    if (room[0] == kNoRef) return false;
+    blocks = std::span(room).first(1);
+  }
+  for (const Ref ref : blocks) {
+    pins_.pin_block(ref);
+    owner_of(slabs, ref) = partial.item;
+    next_block(slabs, ref) = kNoRef;
+    link_after(partial, std::exchange(partial.last, ref)) = ref;
+    partial.unallocated -= block_payload(tier);
+  }
   return true;
 }
 
@@ -186,7 +199,7 @@ bool ItemWriter::fill(PartialItem& partial, std::string_view& bytes) {
   assert(bytes.size() <= partial.missing);
   while (!bytes.empty()) {
     if (partial.room == 0) {
-      if (partial.filling == partial.last && !add_block(partial)) return false;
+      if (partial.filling == partial.last && !add_blocks(partial, partial.unallocated)) return false;
       enter_next_block(partial);
     }
     const std::string_view part = bytes.substr(0, partial.room);
@@ -199,7 +212,8 @@ bool ItemWriter::fill(PartialItem& partial, std::string_view& bytes) {
 
 std::span<iovec> ItemWriter::reserve(PartialItem& partial, size_t bytes, std::span<iovec> pieces) {
   assert(bytes <= partial.missing);
-  while (partial.missing - partial.unallocated < bytes && add_block(partial)) {
+  const auto allocated = [&] { return partial.missing - partial.unallocated; };
+  while (allocated() < bytes && add_blocks(partial, bytes - allocated())) {
   }
   size_t count = 0;
   for (PartialItem ahead = partial; ahead.missing != ahead.unallocated && count < pieces.size();) {

@@ -71,7 +71,7 @@ class ItemWriter {
     return (!accounting_.is_detailed() || limiter_.make_room(key, shape.used_bytes)) &&
            allocator_.reserve_key();
   }
-  bool add_block(PartialItem& partial);
+  bool add_blocks(PartialItem& partial, size_t bytes);
   Ref& link_after(const PartialItem& partial, Ref chunk) const;
   void enter_next_block(PartialItem& partial) const;
   void describe(Ref ref, Item& item, const Attributes& attributes);

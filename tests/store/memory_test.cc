@@ -26,6 +26,40 @@ TEST_CASE("values of every shape come back whole") {
   CHECK(ShardAudit::check(cache.store) == "");
 }
 
+TEST_CASE("a large value takes and gives back its pages in a few batches") {
+  Cache cache({.memory_limit = 16 * kMiB});
+  const PagePool& pool = cache.store.shard_of(0).shared().pool;
+  const std::string value = pattern(1'000'000, 1);
+  std::string_view key = "key";
+  SUBCASE("in an overwrite") { cache.set(key, value); }
+  SUBCASE("in an eviction") { cache.fill("old", 40, value.size()); }
+  const uint64_t before = pool.batches();
+  REQUIRE(cache.set(key, value) == Status::kOk);
+  CHECK(pool.batches() - before <= 6);
+  CHECK((cache.get(key) == value));
+  CHECK(ShardAudit::check(cache.store) == "");
+}
+
+TEST_CASE("a batch of pages stops where single takes would") {
+  const auto count_pages = [](size_t batch, size_t ceiling, bool overdraws) {
+    PagePool pool(200, 200);
+    pool.keep_reserve();
+    pool.set_ceiling(ceiling);
+    std::optional<PagePool::Overdraft> overdraft;
+    if (overdraws) overdraft.emplace(pool);
+    std::vector<PageId> pages(batch);
+    size_t taken = 0;
+    while (const size_t count = pool.take(pages)) taken += count;
+    CHECK(pool.used() == taken);
+    return taken;
+  };
+  for (const size_t batch : {size_t{1}, size_t{7}, PagePool::kLargestBatch}) {
+    CHECK(count_pages(batch, SIZE_MAX, false) == 197);
+    CHECK(count_pages(batch, 100, false) == 97);
+    CHECK(count_pages(batch, 100, true) == 277);
+  }
+}
+
 TEST_CASE("a set within the item limit is never refused, whatever came before") {
   size_t limit = 2 * kMiB;
   SUBCASE("the smallest store") {}

@@ -28,15 +28,24 @@ PagePool::PagePool(size_t limit, size_t highest_limit)
 
 PagePool::~PagePool() { unpoison(memory_.data(), touched_ * kPageSize); }
 
-[[gnu::noinline]] std::optional<PageId> PagePool::take_locked(Reserve reserve) {
+[[gnu::noinline]] size_t PagePool::take_locked(std::span<PageId> pages, Reserve reserve) {
+  assert(pages.size() <= kLargestBatch);
   const LockGuard guard(lock_);
-  if (reserve == Reserve::kUse ? used_ < quota_ : available() != 0) return claim_lowest();
-  if (std::ranges::count(overdrawing_, std::this_thread::get_id()) == 0) return std::nullopt;
+  ++batches_;
+  size_t count = 0;
+  while (count < pages.size() && admit_one(reserve)) pages[count++] = claim_lowest();
+  return count;
+}
+
+// Whether the calling thread may have another page. For an overdraft, it raises the quota.
+bool PagePool::admit_one(Reserve reserve) {
+  if (reserve == Reserve::kUse ? used_ < quota_ : available() != 0) return true;
+  if (std::ranges::count(overdrawing_, std::this_thread::get_id()) == 0) return false;
   const size_t needed = used_ + reserve_ + 1;
   const size_t limit = has_ceiling() ? highest_limit_under_ceiling_ : limit_.get();
-  if (needed > std::max<size_t>(quota_, limit + overdraft_for(limit))) return std::nullopt;
+  if (needed > std::max<size_t>(quota_, limit + overdraft_for(limit))) return false;
   quota_ = std::max<size_t>(quota_, needed);
-  return claim_lowest();
+  return true;
 }
 
 [[gnu::noinline]] bool PagePool::has_overdraft() {
@@ -85,15 +94,17 @@ void PagePool::unclaim(PageId page) {
   --used_;
 }
 
-[[gnu::noinline]] void PagePool::give_back(PageId page) noexcept {
+[[gnu::noinline]] void PagePool::give_back(std::span<const PageId> pages) noexcept {
+  assert(pages.size() <= kLargestBatch);
   DiscardBatch batch;
   size_t count = 0;
   {
     const LockGuard guard(lock_);
-    unclaim(page);
+    ++batches_;
+    for (const PageId page : pages) unclaim(page);
     if (!discarding_) return;
-    to_discard_[waiting_for_discard_++] = page;
-    if (waiting_for_discard_ < std::clamp<size_t>(limit_ / 128, 1, to_discard_.size())) return;
+    for (const PageId page : pages) to_discard_[waiting_for_discard_++] = page;
+    if (waiting_for_discard_ < std::clamp<size_t>(limit_ / 128, 1, kMostWaitingForDiscard)) return;
     count = std::exchange(waiting_for_discard_, 0);
     std::copy_n(to_discard_.begin(), count, batch.begin());
   }

@@ -51,11 +51,44 @@ class PagePool {
   void keep_reserve() { reserve_ = reserve_for(limit_); }
 
   enum class Reserve { kLeave, kUse };
-  std::optional<PageId> take(Reserve reserve = Reserve::kLeave) {
+  // How many pages may be taken or given back at once, under one hold of the lock.
+  static constexpr size_t kLargestBatch = 64;
+  // Fills as much of `pages` as single takes would, and returns how much that is.
+  size_t take(std::span<PageId> pages, Reserve reserve = Reserve::kLeave) {
     const bool may_succeed = available() != 0 || reserve == Reserve::kUse || overdrafts_ != 0;
-    return may_succeed ? take_locked(reserve) : std::nullopt;
+    return may_succeed ? take_locked(pages, reserve) : 0;
   }
-  void give_back(PageId page) noexcept;
+  std::optional<PageId> take(Reserve reserve = Reserve::kLeave) {
+    PageId page = 0;
+    return take({&page, 1}, reserve) != 0 ? std::optional(page) : std::nullopt;
+  }
+  void give_back(std::span<const PageId> pages) noexcept;
+  void give_back(PageId page) noexcept { give_back({&page, 1}); }
+  // How often those have taken the lock.
+  uint64_t batches() const { return batches_; }
+
+  // Collects pages to give back, and does so when it has a whole batch and at its end.
+  class Returns {
+   public:
+    explicit Returns(PagePool& pool) : pool_(pool) {}
+    Returns(const Returns&) = delete;
+    Returns& operator=(const Returns&) = delete;
+    ~Returns() { flush(); }
+
+    void add(PageId page) {
+      pages_[count_++] = page;
+      if (count_ == pages_.size()) flush();
+    }
+
+   private:
+    void flush() {
+      if (count_ != 0) pool_.give_back(std::span(pages_).first(std::exchange(count_, 0)));
+    }
+
+    PagePool& pool_;
+    size_t count_ = 0;
+    std::array<PageId, kLargestBatch> pages_;
+  };
 
   // Gives out no more than so many pages, whatever the limit, while another process still has the memory. It
   // takes none back.
@@ -104,11 +137,13 @@ class PagePool {
   size_t resident() const { return used_ + undiscarded_; }
 
  private:
-  using DiscardBatch = std::array<PageId, 4 * Mapping::kHugePage / kPageSize>;
+  static constexpr size_t kMostWaitingForDiscard = 4 * Mapping::kHugePage / kPageSize;
+  using DiscardBatch = std::array<PageId, kMostWaitingForDiscard + kLargestBatch>;
 
   static size_t overdraft_for(size_t limit) { return limit / 12 + 64; }
   static size_t reserve_for(size_t limit) { return std::min<size_t>(limit / 128 + 2, 256); }
-  std::optional<PageId> take_locked(Reserve reserve);
+  size_t take_locked(std::span<PageId> pages, Reserve reserve);
+  bool admit_one(Reserve reserve) REQUIRES(lock_);
   bool has_overdraft();
   PageId claim_lowest() REQUIRES(lock_);
   void unclaim(PageId page) REQUIRES(lock_);
@@ -129,6 +164,7 @@ class PagePool {
   // The items that another process still has fitted this, so a lower limit does not lower their overdraft.
   size_t highest_limit_under_ceiling_ GUARDED_BY(lock_);
   Relaxed<size_t> used_;
+  Counter batches_;
   Relaxed<size_t> overdrafts_;  // the size of the next
   std::vector<std::thread::id> overdrawing_ GUARDED_BY(lock_);
   Relaxed<size_t> touched_;             // no huge page that starts here or later is resident

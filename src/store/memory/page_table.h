@@ -20,12 +20,16 @@ class PageTable {
   char* address(size_t slot) const { return base_ + size_t{pages_[slot]} * kPageSize; }
 
   // False if the pool has no page.
-  bool fill(size_t slot, PagePool::Reserve reserve = PagePool::Reserve::kLeave) {
-    const auto page = pool_.take(reserve);
+  bool fill(size_t slot) {
+    const auto page = pool_.take();
     if (page) pages_[slot] = *page;
     return page.has_value();
   }
   void empty(size_t slot) { pool_.give_back(pages_[slot]); }
+  // For an owner that takes and gives back several pages at once.
+  PagePool& pool() const { return pool_; }
+  void set(size_t slot, PageId page) { pages_[slot] = page; }
+  PageId page(size_t slot) const { return pages_[slot]; }
   // Moves the page within the pool's limit. False if it stayed.
   bool relocate(size_t slot) {
     const PageId before = pages_[slot];

@@ -49,6 +49,17 @@ Ref Slabs::allocate_from_reserve(SizeClass size_class) {
   return has_room ? allocate(size_class) : kNoRef;
 }
 
+std::span<Ref> Slabs::allocate_pages(std::span<Ref> blocks) {
+  std::array<PageId, PagePool::kLargestBatch> pages;
+  const size_t count =
+      pool().take(std::span(pages).first(std::min({blocks.size(), pages.size(), free_slots()})));
+  for (size_t i = 0; i < count; ++i) {
+    open_page(block_class(0), pages[i]);
+    blocks[i] = allocate(block_class(0));
+  }
+  return blocks.first(count);
+}
+
 size_t Slabs::spare_pages() const {
   size_t pages = 0;
   for (SizeClass size_class = 0; size_class < kClassCount && could_gain_a_page(); ++size_class) {
@@ -58,7 +69,7 @@ size_t Slabs::spare_pages() const {
   return pages;
 }
 
-void Slabs::free(Ref ref) {
+void Slabs::free(Ref ref, PagePool::Returns* returns) {
   const Slot slot = slot_of(ref);
   Page& info = pages_[slot];
   assert(slot != kNoSlot && slot < end_slot_ && info.used > info.pins);
@@ -73,12 +84,19 @@ void Slabs::free(Ref ref) {
     if (info.listed) count_free_chunks(info.size_class, 1);
     if (was_full) list(slot);
   }
-  if (info.used == 0) release_page(slot);
+  if (info.used == 0) release_page(slot, returns);
 }
 
 [[gnu::noinline]] bool Slabs::add_page(SizeClass size_class, PagePool::Reserve reserve) {
+  const std::optional<PageId> page = free_slots() != 0 ? pool().take(reserve) : std::nullopt;
+  if (page) open_page(size_class, *page);
+  return page.has_value();
+}
+
+void Slabs::open_page(SizeClass size_class, PageId page) {
   const Slot slot = vacant_slots_ != kNoSlot ? vacant_slots_ : end_slot_;
-  if (slot == kMostPages || !table_.fill(slot, reserve)) return false;
+  assert(slot < kMostPages);
+  table_.set(slot, page);
   if (slot == end_slot_) {
     ++end_slot_;
   } else {
@@ -92,10 +110,9 @@ void Slabs::free(Ref ref) {
   ++page_count_;
   ++classes_[size_class].use.pages;
   list(slot);
-  return true;
 }
 
-void Slabs::release_page(Slot slot) {
+void Slabs::release_page(Slot slot, PagePool::Returns* returns) {
   Page& info = pages_[slot];
   if (is_retired(slot)) {
     --retired_pages_;
@@ -106,7 +123,7 @@ void Slabs::release_page(Slot slot) {
   --classes_[info.size_class].use.pages;
   info.next = vacant_slots_;
   vacant_slots_ = slot;
-  table_.empty(slot);
+  returns != nullptr ? returns->add(table_.page(slot)) : table_.empty(slot);
 }
 
 void Slabs::list(Slot slot) {

@@ -78,8 +78,12 @@ class Slabs {
   // kNoRef if the class has no free chunk and the pool no page.
   Ref allocate(SizeClass size_class);
   Ref allocate_from_reserve(SizeClass size_class);
-  // A page goes back to the pool with its last chunk.
-  void free(Ref ref);
+  // Allocates blocks that are whole pages, as many as the pool has at once, up to PagePool::kLargestBatch.
+  // Returns the part of `blocks` that it has filled.
+  std::span<Ref> allocate_pages(std::span<Ref> blocks);
+  // A page goes back to the pool with its last chunk, at once or through `returns`.
+  void free(Ref ref, PagePool::Returns* returns = nullptr);
+  PagePool& pool() const { return table_.pool(); }
 
   // Calls `visit(ref)` for each chunk in use on a page. It may free chunks, but not allocate on that page.
   template <typename Visit>
@@ -158,8 +162,10 @@ class Slabs {
     return static_cast<uint32_t>(first + (size <= length ? size - 1 : 0)) / static_cast<uint32_t>(size) *
            size;
   }
+  size_t free_slots() const { return kMostPages - 1 - page_count_; }
   bool add_page(SizeClass size_class, PagePool::Reserve reserve);
-  void release_page(Slot slot);
+  void open_page(SizeClass size_class, PageId page);
+  void release_page(Slot slot, PagePool::Returns* returns);
   void list(Slot slot);
   void unlist(Slot slot);
   void count_free_chunks(SizeClass size_class, int change);
