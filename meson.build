@@ -40,6 +40,7 @@ sasl_dep = dependency('libsasl2')
 threads_dep = dependency('threads')
 toml_dep = dependency('tomlplusplus')
 liburing_dep = dependency('liburing', version: '>=2.3')
+numa_dep = dependency('numa')
 zstd_dep = dependency('libzstd', version: '>=1.5')
 xxhash_dep = dependency('libxxhash').partial_dependency(compile_args: true, includes: true)
 

@@ -5,6 +5,7 @@
 #include <cassert>
 #include <cstring>
 
+#include "store/memory/numa.h"
 #include "store/memory/sanitizers.h"
 
 namespace ringcache::store {
@@ -23,6 +24,7 @@ PagePool::PagePool(size_t limit, size_t highest_limit)
       quota_(limit),
       highest_limit_under_ceiling_(limit),
       is_split_(capacity() / kPagesPerHugePage + 1) {
+  interleave(memory_, nodes_to_interleave(read_numa_facts()));
   advise_page_sizes();
 }
 
