@@ -8,7 +8,7 @@ constexpr double kCpusPerWorker = 0.235;
 // After a burst it lets any other thread have its CPU. Where that keeps it waiting for long, its bursts grow,
 // or it would never get its share.
 constexpr Nanos kShortestBurst = 250 * kMicrosecond;
-constexpr Nanos kLongestBurst = 2 * kMillisecond;
+constexpr Nanos kLongestBurst = 8 * kMillisecond;
 constexpr Nanos kShortestRest = 1 * kMillisecond;
 // Between looks at the store while it is being written to: while values are packed, and otherwise.
 constexpr Nanos kRestWhilePacking = 5 * kMillisecond;
@@ -37,20 +37,20 @@ void Job::work_and_rest(const std::stop_token& stop) {
   const Nanos cpu_before = std::exchange(times_, CpuBudget::Times::now()).thread;
   own_.cpu_time += times_.thread - cpu_before;
   if (bytes_tried_ != 0) flood_.note_packed(std::exchange(bytes_tried_, 0), times_.thread - cpu_before);
-  if (const Nanos owed = budget_.charge(times_); owed != 0) {
-    sleep_for(stop, std::chrono::nanoseconds(std::max({owed, kShortestRest, std::min(rest, kRest)})));
-  } else if (rest == 0) {
-    std::this_thread::yield();
-    burst_ = std::clamp(steady_now() - times_.wall, kShortestBurst, kLongestBurst);
-  } else if (rest <= kRest) {
-    sleep_for(stop, std::chrono::nanoseconds(rest));
-  } else {
+  const Nanos owed = budget_.charge(times_);
+  if (owed == 0 && rest > kRest) {
     own_.is_asleep = true;
     if (moves_.bytes_stored() == stored_ && !(is_first_ && threads_.hot.has_waiting()))
       own_.sleeper.sleep_for(stop, std::chrono::nanoseconds(rest));
     own_.is_asleep = false;
+    times_.wall = steady_now();
+    return;
   }
+  const Nanos pause = owed != 0 ? std::max({owed, kShortestRest, std::min(rest, kRest)}) : rest;
+  pause != 0 ? sleep_for(stop, std::chrono::nanoseconds(pause)) : std::this_thread::yield();
+  const Nanos due = times_.wall + pause;
   times_.wall = steady_now();
+  burst_ = std::clamp(times_.wall - due, kShortestBurst, kLongestBurst);
 }
 
 // Does one burst, and returns how long to rest. A rest longer than kRest ends at the next store.
