@@ -12,6 +12,9 @@ class Pin {
   class Owner {
    public:
     virtual void release(uint32_t token) = 0;
+    // In place of `release`, when the kernel may go on reading the bytes for ever. The owner may unmap their
+    // memory, and may not write to it.
+    virtual void abandon(uint32_t token) = 0;
 
    protected:
     ~Owner() = default;
@@ -28,6 +31,10 @@ class Pin {
   }
   ~Pin() {
     if (owner_ != nullptr) owner_->release(token_);
+  }
+
+  void abandon() {
+    if (owner_ != nullptr) std::exchange(owner_, nullptr)->abandon(token_);
   }
 
   explicit operator bool() const { return owner_ != nullptr; }

@@ -105,13 +105,14 @@ Field count_field(uint32_t Settings::* member, uint32_t least, uint32_t most) {
       decimal);
 }
 
-Field automatic_count_field(uint32_t Settings::* member, uint32_t most) {
+Field automatic_count_field(uint32_t Settings::* member, uint32_t least, uint32_t most, uint32_t automatic) {
   return make_field(
-      member, Type::kNumber, fmt::format("a whole number from 1 to {}, or \"auto\"", most),
+      member, Type::kNumber, fmt::format("a whole number from {} to {}, or \"auto\"", least, most),
       [=](std::string_view text) {
-        return lowercase(text) == "auto" ? 0 : within(parse_decimal<int64_t>(text), 1, most);
+        return lowercase(text) == "auto" ? automatic : within(parse_decimal<int64_t>(text), least, most);
       },
-      [](uint32_t value) { return value == 0 ? "auto" : decimal(value); }, decimal);
+      [=](uint32_t value) { return value == automatic ? "auto" : decimal(value); },
+      [=](uint32_t value) { return decimal(value == automatic ? 0 : value); });
 }
 
 Field port_field(int Settings::* member) {

@@ -46,8 +46,8 @@ struct Choice {
 
 Field switch_field(bool Settings::* member, std::string_view on = "yes", std::string_view off = "no");
 Field count_field(uint32_t Settings::* member, uint32_t least, uint32_t most);
-// From 1, or "auto", which is stored as 0.
-Field automatic_count_field(uint32_t Settings::* member, uint32_t most);
+// A number, or "auto", which is stored as `automatic` and shown as 0 in `stats settings`.
+Field automatic_count_field(uint32_t Settings::* member, uint32_t least, uint32_t most, uint32_t automatic);
 Field port_field(int Settings::* member);
 Field mask_field(uint32_t Settings::* member);
 Field size_field(uint64_t Settings::* member, uint64_t least, uint64_t most, uint64_t bare_unit);

@@ -42,7 +42,7 @@ Section network() {
      "Permissions of the unix socket, in octal"},
     {"backlog", {'b', "listen-backlog", "N"}, "tcp_backlog", count_field(&S::backlog, 0, INT_MAX),
      "Connections that may wait to be accepted"},
-    {"max_connections", {'c', "conn-limit", "N"}, "maxconns", automatic_count_field(&S::max_connections, INT_MAX),
+    {"max_connections", {'c', "conn-limit", "N"}, "maxconns", automatic_count_field(&S::max_connections, 1, INT_MAX, 0),
      "Most connections at once; auto is what the descriptor limit allows", Live::kAlways},
     {"idle_timeout", {0, "idle-timeout", "TIME", "idle_timeout"}, "", duration_field(&S::idle_timeout, 0),
      "Close a connection that has been idle this long; 0 for never", Live::kAlways},
@@ -59,7 +59,7 @@ Section network() {
 
 Section workers() {
   return {
-    {"threads", {'t', "threads", "N"}, "num_threads", automatic_count_field(&S::threads, S::kMostThreads),
+    {"threads", {'t', "threads", "N"}, "num_threads", automatic_count_field(&S::threads, 1, S::kMostThreads, 0),
      "Worker threads; auto is the CPUs that affinity and the cgroup's quota allow"},
     {"pin_threads", {0, "pin-threads"}, "", switch_field(&S::pin_threads),
      "Pin each worker to one CPU"},
@@ -68,8 +68,10 @@ Section workers() {
     {"requests_per_turn", {'R', "max-reqs-per-event", "N"}, "reqs_per_event",
      count_field(&S::requests_per_turn, 1, INT_MAX),
      "Requests that one connection may run before the others get their turn"},
-    {"busy_poll_us", {0, "busy-poll-us", "N"}, "", count_field(&S::busy_poll_microseconds, 0, 1'000'000),
-     "Microseconds for which an idle worker keeps looking for requests before it sleeps"},
+    {"busy_poll_us", {0, "busy-poll-us", "N"}, "", automatic_count_field(&S::busy_poll_microseconds, 0, 1'000'000, S::kLearntPolling),
+     "Microseconds for which an idle worker keeps looking for requests before it sleeps, or auto, which does so only where that costs no more CPU time than sleeping"},
+    {"zero_copy", {0, "zero-copy", "MODE"}, "", choice_field(&S::zero_copy, {{"auto"}, {"off"}}),
+     "auto sends large values to other hosts without a copy where that is cheaper, and off always copies", Live::kAlways},
   };
 }
 

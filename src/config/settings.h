@@ -12,6 +12,7 @@
 
 namespace ringcache::config {
 
+enum class ZeroCopy { kAuto, kOff };
 enum class IoBackend { kAuto, kIoUring, kEpoll };
 enum class Protocol { kAuto, kAscii, kBinary };
 enum class Eviction { kAdaptive, kLru };
@@ -73,7 +74,9 @@ struct Settings {
   bool pin_threads = false;
   IoBackend io = IoBackend::kAuto;
   uint32_t requests_per_turn = 512;
-  uint32_t busy_poll_microseconds = 0;
+  static constexpr uint32_t kLearntPolling = UINT32_MAX;
+  uint32_t busy_poll_microseconds = kLearntPolling;
+  ZeroCopy zero_copy = ZeroCopy::kAuto;
 
   // Memory
   uint64_t memory_limit = 64 * kMiB;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -29,7 +30,10 @@ class Backlog {
       copies_.append({static_cast<const char*>(piece.iov_base), piece.iov_len});
       piece.iov_base = const_cast<char*>(copy);
     }
-    for (Pin& pin : replies.pins(section)) pins_.push_back(std::move(pin));
+    const std::span<Pin> pins = replies.pins(section);
+    if (!pins.empty())
+      pins_ = std::make_shared<std::vector<Pin>>(std::move_iterator(pins.begin()),
+                                                 std::move_iterator(pins.end()));
   }
 
   // Of a copy of `bytes`.
@@ -42,7 +46,13 @@ class Backlog {
 
   bool empty() const { return unsent_.empty(); }
   std::span<const iovec> pieces() const { return unsent_; }
-  bool borrows() const { return !pins_.empty(); }
+  bool borrows() const { return pins_ != nullptr; }
+  // They keep all borrowed pieces in place. Null if there is none.
+  const std::shared_ptr<std::vector<Pin>>& pins() const { return pins_; }
+  bool is_copy(const iovec& piece) const {
+    const std::string_view copies = copies_.view();
+    return piece.iov_base >= copies.data() && piece.iov_base < copies.data() + copies.size();
+  }
   size_t buffer_bytes() const { return list_.capacity() + copies_.capacity(); }
 
   void consume(size_t bytes) {
@@ -59,7 +69,7 @@ class Backlog {
   ByteQueue list_;
   ByteQueue copies_;
   std::span<iovec> unsent_;  // within list_
-  std::vector<Pin> pins_;
+  std::shared_ptr<std::vector<Pin>> pins_;
 };
 
 }  // namespace ringcache::net

@@ -68,8 +68,13 @@ void Connection::advance(Trigger trigger) {
   assert(trigger == Trigger::kWritable || is_consistent(state_, now));
 }
 
-bool Connection::will_rest() const {
-  const bool has_more = output_.pieces().size() > Send::kMostPieces || output_.has_more_than_pieces();
+bool Connection::covers_all_pieces(const Send& attempt) const {
+  const std::span<const iovec> all = output_.pieces();
+  return attempt.pieces.size() == all.size() && attempt.pieces.back().iov_len == all.back().iov_len;
+}
+
+bool Connection::will_rest(const Send& attempt) const {
+  const bool has_more = !covers_all_pieces(attempt) || output_.has_more_than_pieces();
   return next_state(state_, Trigger::kSentWhole, {progress_, peer_, input_unseen_, has_more}) ==
          State::kReading;
 }
@@ -230,9 +235,10 @@ void Connection::on_sent(const Send& attempt) {
   if (attempt.result < 0) return advance(Trigger::kSendFailed);
   const auto sent = static_cast<size_t>(attempt.result);
   resources_.counters.bytes_written += sent;
+  (attempt.loan != Send::kNoLoan ? resources_.counters.bytes_lent : resources_.counters.bytes_copied) += sent;
   has_moved_ = has_moved_ || sent != 0;
   const bool whole = sent == attempt.size;
-  output_.consume(sent, whole && attempt.pieces.size() == output_.pieces().size());
+  output_.consume(sent, whole && covers_all_pieces(attempt));
   if (!whole) resources_.loop.await_writable(slot_);
   advance(whole ? Trigger::kSentWhole : Trigger::kSentShort);
   adjust_receiving();

@@ -56,8 +56,8 @@ class Connection {
   // If it were closed now.
   CloseReason close_reason() const;
 
-  // Whether it has nothing more to do if its Send goes out whole.
-  bool will_rest() const;
+  // Whether it has nothing more to do if this Send of its own goes out whole.
+  bool will_rest(const Send& attempt) const;
   bool holds_value() const { return output_.borrows() || session_->holds_values(); }
   size_t buffer_bytes() const { return input_.capacity() + output_.buffer_bytes(); }
   // Whether any byte has been sent or received since the last call.
@@ -101,6 +101,8 @@ class Connection {
   void run(std::span<const std::string_view> received, Turn& turn, size_t reply_limit);
   // Valid until anything is added to the reply buffer.
   Send send() const;
+  // For Loans, which may shorten that Send.
+  OutputQueue& output() { return output_; }
   void on_sent(const Send& attempt);
 
   // For a handover, in connection_handover.cc.
@@ -124,6 +126,7 @@ class Connection {
 
  private:
   Situation situation() const { return {progress_, peer_, input_unseen_, !output_.empty()}; }
+  bool covers_all_pieces(const Send& attempt) const;
   void advance(Trigger trigger);
   void decrypt(std::string_view received, Turn* turn);
   void take(std::string_view bytes, Turn* turn);

@@ -49,7 +49,9 @@ void Connection::hold(std::string_view received) {
 
 DetachedConnection Connection::detach() {
   assert(state_ != State::kSending && !has_begun_tls());
-  DetachedConnection detached{.input = std::string(input_.view()), .discards_line = skips_line_};
+  DetachedConnection detached{.input = std::string(input_.view()),
+                              .discards_line = skips_line_,
+                              .count_of_loans = resources_.loop.count_of_loans(slot_)};
   output_.copy_to(detached.output);
   std::optional<SessionState> session;
   if (progress_ != Progress::kFinished) session = session_->detach(detached.input, detached.output);
@@ -71,6 +73,7 @@ bool Connection::adopt(DetachedConnection detached, const Clock& clock) {
     if (!detached.input.empty()) decrypt(detached.input, nullptr);
     return !detached.input.empty();
   }
+  resources_.loop.set_count_of_loans(slot_, detached.count_of_loans);
   output_.restore(detached.output);
   if (detached.stage == Stage::kClosing) {
     linger(clock);

@@ -60,7 +60,8 @@ struct DetachedConnection {
   std::string output{};        // to be sent before any other reply
   bool discards_line = false;  // all up to the next line feed is dropped before the session sees it
   uint64_t idle_milliseconds = 0;
-  SessionState session{};  // with kPlain
+  SessionState session{};       // with kPlain
+  uint32_t count_of_loans = 0;  // the sends with MSG_ZEROCOPY that the kernel has numbered
 };
 
 }  // namespace ringcache::net

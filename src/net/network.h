@@ -35,10 +35,14 @@ struct ConnectionNote {
 struct alignas(kCacheLine) WorkerCounters {
   Counter bytes_read;
   Counter bytes_written;
-  Counter yields;        // turns that ended with requests left
-  Counter idle_kicks;    // connections closed for idle_timeout
-  Counter stall_kicks;   // for leaving a large value half sent or half read
-  Counter budget_kicks;  // for holding buffers when the budget was spent
+  Counter bytes_lent;     // of those, the ones that were sent without a copy
+  Counter bytes_copied;   // and the rest
+  Counter loans_refused;  // zero-copy sends that the kernel would not make
+  Counter spins;          // times that work came while the worker had chosen to stay awake
+  Counter yields;         // turns that ended with requests left
+  Counter idle_kicks;     // connections closed for idle_timeout
+  Counter stall_kicks;    // for leaving a large value half sent or half read
+  Counter budget_kicks;   // for holding buffers when the budget was spent
   Counter tls_handshakes;
   Counter tls_handshake_errors;
   Counter tls_protocol_errors;  // after the handshake
@@ -58,6 +62,8 @@ struct Limits {
   size_t buffer_budget = 64 * kMiB;
   uint32_t requests_per_turn = 512;
   uint32_t busy_poll_microseconds = 0;  // how long a worker looks for more work before it sleeps
+  bool learns_to_poll = false;          // if that is 0: see SpinPolicy
+  size_t least_zero_copy = 32 * kKiB;   // fewer bytes of values are cheaper to copy
   uint32_t stall_timeout = 60;          // seconds; 0: none
 };
 
@@ -79,9 +85,10 @@ struct Network {
   std::vector<WorkerCounters> workers;
   mutable ClientTable clients;  // those who watch it may reset it
 
-  // These two may change while serving.
+  // These three may change while serving.
   Relaxed<uint32_t> max_connections = 1024;
   Relaxed<uint32_t> idle_timeout = 0;  // seconds; 0: none
+  Relaxed<bool> zero_copy = true;
 
   ListenerCounters listener;
   Relaxed<int> highest_descriptor = 0;  // no note beyond it is in use

@@ -42,6 +42,18 @@ bool OutputQueue::encrypt(const ReplyBuffer::Section& section, size_t portion, c
   return true;
 }
 
+size_t OutputQueue::lendable_bytes() const {
+  if (tls_ != nullptr || (section_.pins == 0 && !borrows())) return 0;
+  size_t bytes = 0;
+  for (const iovec& piece : pieces()) bytes += is_copy(piece) ? 0 : piece.iov_len;
+  return bytes;
+}
+
+std::shared_ptr<std::vector<Pin>> OutputQueue::share_pins() {
+  if (section_.pieces != 0) consume(0, false);
+  return backlog_->pins();
+}
+
 size_t OutputQueue::waiting_bytes() const {
   return (backlog_ ? size_up_to(backlog_->pieces(), SIZE_MAX) : 0) +
          (tls_ != nullptr ? tls_->outgoing().size() : 0);

@@ -46,6 +46,13 @@ class OutputQueue {
   bool has_more_than_pieces() const {
     return tls_ != nullptr && (section_.pieces != 0 ? has_backlog() : backlog_ != nullptr);
   }
+  // For a zero-copy send of those pieces. Nothing can be lent under TLS.
+  bool is_copy(const iovec& piece) const {
+    return section_.pieces != 0 ? replies_.is_copy(piece) : backlog_->is_copy(piece);
+  }
+  size_t lendable_bytes() const;
+  // The holds on the borrowed pieces. The pieces have to be asked for again afterwards.
+  std::shared_ptr<std::vector<Pin>> share_pins();
   // Call after each send. `all` says that it took every piece.
   void consume(size_t sent, bool all) {
     if (section_.pieces == 0 || !all) keep_rest(sent);

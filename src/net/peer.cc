@@ -27,6 +27,12 @@ Peer::Host Peer::host_id() const {
   return host;
 }
 
+bool Peer::is_loopback() const {
+  const bool is_mapped = address_.sin6_family == AF_INET6 && IN6_IS_ADDR_V4MAPPED(&address_.sin6_addr);
+  if (address_.sin6_family == AF_INET6 && !is_mapped) return IN6_IS_ADDR_LOOPBACK(&address_.sin6_addr);
+  return is_inet() && ntohl(host_id().words[is_mapped ? 3 : 0]) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+}
+
 std::string Peer::Host::text() const {
   std::array<char, INET6_ADDRSTRLEN> text{};
   return family == AF_UNIX ? "unix" : ::inet_ntop(family, words.data(), text.data(), text.size());

@@ -31,6 +31,7 @@ class Peer {
   sockaddr* address() { return reinterpret_cast<sockaddr*>(&address_); }
 
   bool is_inet() const { return address_.sin6_family == AF_INET || address_.sin6_family == AF_INET6; }
+  bool is_loopback() const;
   Host host_id() const;
   // Without an IP address these are "unix" and 0.
   std::string host() const { return host_id().text(); }

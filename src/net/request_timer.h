@@ -33,6 +33,7 @@ class RequestTimer {
     woke_at_ = now();
     return woke_at_ / kMillisecond;
   }
+  Nanos now() const;
   Nanos woke_at() const { return woke_at_; }
   // These requests have been answered in this wake-up.
   void add(Nanos arrival, uint64_t requests) {
@@ -48,8 +49,6 @@ class RequestTimer {
     Nanos arrival;
     uint64_t requests;
   };
-
-  Nanos now() const;
 
   const Clock& clock_;
   const SystemClock* system_clock_;  // null if it is another kind

@@ -22,6 +22,9 @@ constexpr size_t kReplyLimit = 96 * kKiB;
 constexpr size_t kLeastRoomForATurn = 8 * kKiB;
 // Replies go out after this many requests, though other connections still wait for their turn.
 constexpr int64_t kWorkBetweenSends = 4096;
+constexpr Millis kLoanCheckInterval = 500;
+// For a loan to come back while others need memory.
+constexpr Millis kLongestLoanUnderPressure = 5000;
 
 bool is_doorbell(const Event& event) {
   return event.slot == kDoorbellToken && event.kind == Event::Kind::kReadable;
@@ -43,6 +46,7 @@ Worker::Worker(size_t index, Network& shared, const std::vector<Endpoint>& endpo
       waiting_(shared, table_),
       timer_(shared.clock, resources_.counters.request_times),
       datagrams_(index, shared, timer_, service, endpoints.size()),
+      loans_(shared, *loop_, resources_.counters),
       following_event_(IoLoop::kMostEvents) {
   received_.reserve(IoLoop::kMostEvents);
 }
@@ -72,6 +76,7 @@ void Worker::finish() {
     if (table_[id].connection) close(id, nullptr);
   }
   loop_->stop();
+  loans_.abandon_all();
 }
 
 void Worker::start() {
@@ -94,17 +99,22 @@ void Worker::step() {
   timeout = datagrams_.longest_sleep(timeout);
   if (longest_sleep_ >= 0 && (timeout < 0 || timeout > longest_sleep_)) [[unlikely]]
     timeout = longest_sleep_;
+  if (!loans_.empty() && (timeout < 0 || timeout > kLoanCheckInterval)) timeout = kLoanCheckInterval;
   if (!senders_rest || !next_turns_.empty() || datagrams_.wants_turn() || is_busy_polling()) timeout = 0;
 
   const std::span<const Event> events = loop_->poll(sends_, timeout);
-  if (!events.empty()) idle_since_.reset();
   now_ = timer_.wake();
+  if (!events.empty()) note_work(events);
   if (const Millis pause = attentive_.wake(now_, timeout)) service_.on_pause(pause);
   // Cleared before the service looks for what other threads have left it, so that no ring is lost.
   const bool doorbell_rang = std::ranges::any_of(events, is_doorbell);
   if (doorbell_rang) doorbell_.clear();
   service_.wake(now_);
   settle_sends();
+  if (!loans_.empty()) [[unlikely]] {
+    for (const LoanId id : loop_->returned_loans()) loans_.take_back(id);
+    close_silent_borrowers();
+  }
   dispatch(events);
   if (doorbell_rang) take_arrivals();
   datagrams_.retry_deferred(now_);
@@ -117,11 +127,36 @@ void Worker::step() {
 
 // It goes by real time, since the server's clock is too coarse.
 bool Worker::is_busy_polling() {
-  const std::chrono::microseconds timeout(shared_.limits.busy_poll_microseconds);
-  if (timeout.count() == 0) return false;
-  const auto now = std::chrono::steady_clock::now();
+  const Nanos asked = shared_.limits.busy_poll_microseconds * kMicrosecond;
+  const Nanos longest = asked != 0 ? asked : spin_policy_.spin_time();
+  if (longest == 0 || has_given_up_polling_) return false;
+  const Nanos now = steady_now();
   if (!idle_since_) idle_since_ = now;
-  return now - *idle_since_ < timeout;
+  if (now - *idle_since_ < longest) return true;
+  has_given_up_polling_ = true;
+  if (asked == 0) spin_policy_.note_futile_spin();
+  return false;
+}
+
+void Worker::note_work(std::span<const Event> events) {
+  if (idle_since_ && !has_given_up_polling_) ++resources_.counters.spins;
+  idle_since_.reset();
+  has_given_up_polling_ = false;
+  if (shared_.limits.learns_to_poll && events.front().kind == Event::Kind::kReceived)
+    spin_policy_.note_inputs(events.size(), timer_.woke_at());
+}
+
+// A loan is of bytes that the peer's host has offered to take, so one that lasts means that the link is down.
+void Worker::close_silent_borrowers() {
+  const Millis now = attentive_.now();
+  if (now < next_check_of_loans_) return;
+  next_check_of_loans_ = now + kLoanCheckInterval;
+  const Millis timeout = Millis{shared_.limits.stall_timeout} * 1000;
+  const Millis longest = waiting_.has_waiters_for_memory(now_) ? kLongestLoanUnderPressure : timeout;
+  for (std::optional<SlotId> id; longest != 0 && (id = loans_.borrower_since(now - longest));) {
+    ++resources_.counters.stall_kicks;
+    close(*id, "its host has stopped acknowledging a large value");
+  }
 }
 
 // Connections may have been closed since the loop reported on them, but no slot is reused before the end.
@@ -235,25 +270,40 @@ void Worker::count_turn(ConnectionTable::Slot& slot, const Served& served, size_
 bool Worker::collect_sends() {
   bool all_rest = true;
   for (const SlotId id : senders_) {
-    Connection& connection = *table_[id].connection;
-    sends_.push_back(connection.send());
-    all_rest = all_rest && connection.will_rest();
+    ConnectionTable::Slot& slot = table_[id];
+    Send attempt = slot.connection->send();
+    if (loans_.consider(attempt, slot.connection->output(), slot.peer, attentive_.now()) ==
+        Loans::Timing::kWanted) {
+      send_timed(attempt);
+      continue;
+    }
+    all_rest = all_rest && slot.connection->will_rest(attempt);
+    sends_.push_back(attempt);
   }
   senders_.clear();
   return all_rest;
 }
 
-void Worker::settle_sends() {
-  for (const Send& attempt : sends_) {
-    if (attempt.result > 0) table_[attempt.slot].account->bytes_written += attempt.result;
-    try {
-      table_[attempt.slot].connection->on_sent(attempt);
-    } catch (const std::bad_alloc&) {
-      close(attempt.slot, "there is no memory for its buffers");
-      continue;
-    }
-    follow(attempt.slot);
+[[gnu::noinline]] void Worker::send_timed(Send attempt) {
+  const Nanos start = timer_.now();
+  loop_->send({&attempt, 1});
+  loans_.note_time(attempt, table_[attempt.slot].peer, timer_.now() - start);
+  settle(attempt);
+}
+
+void Worker::settle(const Send& attempt) {
+  if (attempt.result > 0) table_[attempt.slot].account->bytes_written += attempt.result;
+  if (attempt.loan != Send::kNoLoan) loans_.settle(attempt, attentive_.now());
+  try {
+    table_[attempt.slot].connection->on_sent(attempt);
+  } catch (const std::bad_alloc&) {
+    return close(attempt.slot, "there is no memory for its buffers");
   }
+  follow(attempt.slot);
+}
+
+void Worker::settle_sends() {
+  for (const Send& attempt : sends_) settle(attempt);
   sends_.clear();
   resources_.replies.clear();
 }

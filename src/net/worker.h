@@ -1,7 +1,6 @@
 #pragma once
 
 #include <atomic>
-#include <chrono>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -13,7 +12,9 @@
 #include "net/endpoint.h"
 #include "net/handover.h"
 #include "net/limit_enforcer.h"
+#include "net/loans.h"
 #include "net/peer.h"
+#include "net/spin_policy.h"
 #include "net/waiting_list.h"
 
 namespace ringcache::net {
@@ -45,8 +46,9 @@ class Worker final : private Waker::Target {
 
   // Handing the connections over. The first five are for any thread.
   //
-  // Notes what a detach would now cut short: streamed replies, and long requests under TLS. All is served as
-  // before. Wait some seconds at most for `is_ready_to_detach`, since a peer may stall.
+  // Notes what a detach would now cut short: streamed replies, long requests under TLS, and loans. All is
+  // served as before, but by copying. Wait some seconds at most for `is_ready_to_detach`, since a peer may
+  // stall.
   void prepare_to_detach();
   void cancel_preparation();
   bool is_ready_to_detach() const;
@@ -74,6 +76,7 @@ class Worker final : private Waker::Target {
   static constexpr size_t kArrivalQueue = 256;
 
   bool is_busy_polling();
+  void note_work(std::span<const Event> events);
   void dispatch(std::span<const Event> events);
   void give_turn(SlotId id);
   void resume(SlotId id) override;
@@ -83,7 +86,10 @@ class Worker final : private Waker::Target {
   int64_t take_turn(SlotId id, std::span<const Event> events);
   void count_turn(ConnectionTable::Slot& slot, const Served& served, size_t bytes_read);
   bool collect_sends();
+  void send_timed(Send attempt);
+  void settle(const Send& attempt);
   void settle_sends();
+  void close_silent_borrowers();
   void send_now();
   void follow(SlotId id);
 
@@ -117,7 +123,11 @@ class Worker final : private Waker::Target {
   Datagrams datagrams_;
   Millis now_ = 0;
   AttentiveClock attentive_;
-  std::optional<std::chrono::steady_clock::time_point> idle_since_;
+  Loans loans_;
+  Millis next_check_of_loans_ = 0;
+  SpinPolicy spin_policy_{[] { return read_clock(CLOCK_THREAD_CPUTIME_ID); }};
+  std::optional<Nanos> idle_since_;  // while it is busy polling, or has given that up
+  bool has_given_up_polling_ = false;
 
   std::vector<SlotId> next_turns_;
   std::vector<SlotId> turns_;

@@ -69,6 +69,7 @@ void Worker::close(SlotId id, const char* reason) {
   }
   service_.on_close(fd, table_[id].peer,
                     reason != nullptr ? CloseReason::kError : table_[id].connection->close_reason());
+  if (loans_.forget_connection(id) && reason != nullptr) loop_->reset(id);
   // This comes first: the peer may connect again at once, and get the same descriptor.
   forget(fd);
   table_.vacate(id);

@@ -55,6 +55,7 @@ void Worker::review_preparation() {
     awaited_.resize(wanted != 0 ? table_.end() : 0);
     std::iota(awaited_.begin(), awaited_.end(), SlotId{0});
     next_count_of_bytes_ = now_;
+    loans_.set_paused(wanted != 0 || detaches_);
     longest_sleep_ = wanted != 0 ? kHandoverCheckInterval : IoLoop::kForever;
   }
   if (wanted == 0) return;
@@ -66,7 +67,7 @@ void Worker::review_preparation() {
     if (table_[id].connection) bytes += table_[id].connection->bytes_to_detach();
   }
   bytes_to_detach_ = bytes;
-  if (awaited_.empty()) finished_preparation_ = wanted;
+  if (awaited_.empty() && loans_.empty()) finished_preparation_ = wanted;
 }
 
 // A slot may have been reused meanwhile, and then gets a turn that it does not need.
@@ -76,6 +77,7 @@ void Worker::start_some_closing() {
 }
 
 void Worker::detach_all() {
+  loans_.set_paused(true);
   drain_tls();
   datagrams_.finish_started();
   datagrams_.drop_all();
@@ -94,6 +96,7 @@ void Worker::detach_all() {
       DetachedConnection& detached = detached_.emplace_back(slot.connection->detach());
       detached.endpoint = shared_.notes[detached.socket.get()].endpoint;
       detached.idle_milliseconds = attentive_.now() - slot.last_active;
+      loans_.forget_connection(id);
       table_.vacate(id);
     } catch (const std::bad_alloc&) {
       close(id, "there is no memory to hand it over");

@@ -31,6 +31,7 @@ LiveSettings::LiveSettings(Settings configured, const Settings& at_start, Parts 
   set_verbosity(at_start.verbosity);
   parts_.net.max_connections = connection_limit(at_start, parts_.net.limits, parts_.log);
   parts_.net.idle_timeout = at_start.idle_timeout;
+  parts_.net.zero_copy = at_start.zero_copy == config::ZeroCopy::kAuto;
 }
 
 void LiveSettings::reload(const Settings& wanted) {
@@ -60,6 +61,7 @@ void LiveSettings::reload(const Settings& wanted) {
   if (after.max_connections != before.max_connections)
     parts_.net.max_connections = connection_limit(after, parts_.net.limits, parts_.log);
   parts_.net.idle_timeout = after.idle_timeout;
+  parts_.net.zero_copy = after.zero_copy == config::ZeroCopy::kAuto;
   parts_.on_reload(after);
   {
     const LockGuard lock(settings_mutex_);

@@ -127,12 +127,16 @@ store::Options store_options(const Settings& settings, size_t workers, uint64_t 
 net::Limits net_limits(const Settings& settings) {
   const size_t workers = settings.threads != 0 ? settings.threads : process::usable_cpu_count();
   const uint64_t wanted = settings.max_connections + own_descriptors(workers);
+  const bool is_learnt = settings.busy_poll_microseconds == Settings::kLearntPolling;
+  // A worker that stays awake gets more done, and so could use up a quota that it otherwise stays within.
+  const bool quota_suffices = process::cgroup_millicpus().value_or(UINT64_MAX) > workers * 1000;
   return {
       .workers = workers,
       .descriptors = std::min(process::raise_descriptor_limit(wanted), std::max(wanted, kMostDescriptors)),
       .buffer_budget = settings.connection_memory,
       .requests_per_turn = settings.requests_per_turn,
-      .busy_poll_microseconds = settings.busy_poll_microseconds,
+      .busy_poll_microseconds = is_learnt ? 0 : settings.busy_poll_microseconds,
+      .learns_to_poll = is_learnt && quota_suffices,
       .stall_timeout = settings.stall_timeout};
 }
 

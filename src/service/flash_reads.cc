@@ -72,6 +72,8 @@ class FlashReads::Read final : public FileRead, public Pin::Owner, public std::e
   void release(uint32_t /*token*/) override {
     if (--pins_ == 0) const std::shared_ptr<Read> last = std::move(while_pinned_);
   }
+  // Only a worker that has stopped abandons a pin, so the buffer is not read into again.
+  void abandon(uint32_t token) override { release(token); }
   void check() {
     const flash::RegionLog& log = reads_.tier_.log();
     record = flash::read_record(bytes_, log.seed(), wanted.location);

@@ -7,8 +7,9 @@
 namespace ringcache::store {
 
 // Takes all items out of a store, and returns its memory to the system as it goes. Nothing may be stored from
-// then on, and no item may be pinned. It goes through the pages in the order of their addresses, so that the
-// memory comes free in long runs. No step takes longer in a larger store.
+// then on, and no pin may be released. The bytes of a pinned value stay as they are. It goes through the
+// pages in the order of their addresses, so that the memory comes free in long runs. No step takes longer in
+// a larger store.
 class Drain {
  public:
   using Visit = std::function<void(const ItemView&)>;

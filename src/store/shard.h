@@ -108,6 +108,8 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
 
   // Takes the lock itself, and unpins. It invalidates no read unless that frees the item.
   void release(uint32_t ref) override;
+  // The item stays pinned for as long as the store lives.
+  void abandon(uint32_t /*ref*/) override {}
 
   // What follows needs no lock.
   ShardContext& shared() const { return shared_; }

@@ -20,7 +20,7 @@ void visit_page(ItemTable& items, const Expiry& expiry, Slot slot, bool consume,
                 const std::function<void(const ItemView&)>& visit) {
   items.slabs().for_each_chunk(slot, [&](Ref ref) {
     if (items.item(ref).is_linked() && !expiry.is_dead(ref)) visit(items.view(ref));
-    if (consume) items.free_chunks(ref);
+    if (consume && !items.item(ref).pinned()) items.free_chunks(ref);
   });
 }
 
@@ -37,6 +37,7 @@ bool take_from_page(ItemTable& items, const Expiry& expiry, Slot slot,
     if (!expiry.is_dead(ref) && !take(items.view(ref))) return false;
     items.remove(ref, hash);
   }
+  items.slabs().close_page(slot);  // which pinned items may have kept
   return true;
 }
 

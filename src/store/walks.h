@@ -17,6 +17,7 @@ inline bool holds_items(const Slabs::Page& page) {
 void visit_page(ItemTable& items, const Expiry& expiry, Slot slot, bool consume,
                 const std::function<void(const ItemView&)>& visit);
 // Removes the items on a page, the live ones once `take` has returned true. False if it stopped at one.
+// Otherwise nothing is put on that page again.
 bool take_from_page(ItemTable& items, const Expiry& expiry, Slot slot,
                     const std::function<bool(const ItemView&)>& take);
 // Among some tens of items from all over the shard.

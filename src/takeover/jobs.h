@@ -48,6 +48,8 @@ class Job final : public importing::Job, public Pin::Owner, public std::enable_s
 
  private:
   void release(uint32_t token) override;
+  // Its reply lies on the heap, so it has to stay.
+  void abandon(uint32_t /*token*/) override {}
 
   std::atomic<size_t>& held_bytes_;
   size_t counted_bytes_ = 0;

@@ -76,6 +76,7 @@ enum : uint32_t {
   kLoginReplyBytes = 17,
   kRunningCommand = 18,
   kRunningCount = 19,
+  kCountOfLoans = 20,
 };
 }
 
@@ -124,6 +125,7 @@ FieldWriter write_connection(const Handover::Connection& each) {
   out.bytes(kInput, state.input);
   out.bytes(kOutput, state.output);
   out.number(kDiscardsLine, state.discards_line);
+  if (state.count_of_loans != 0) out.number(kCountOfLoans, state.count_of_loans);
   out.number(kIdleMilliseconds, state.idle_milliseconds);
   out.number(kFraming, static_cast<uint64_t>(session.framing));
   out.number(kPosition, static_cast<uint64_t>(session.position));
@@ -165,7 +167,8 @@ Handover::Connection read_connection(const FieldReader& in) {
                     .output = std::string(in.bytes(kOutput)),
                     .discards_line = in.number<bool>(kDiscardsLine),
                     .idle_milliseconds = in.number(kIdleMilliseconds),
-                    .session = read_session(in)}};
+                    .session = read_session(in),
+                    .count_of_loans = in.number<uint32_t>(kCountOfLoans)}};
 }
 
 std::string_view fields_of(std::string_view bytes) {

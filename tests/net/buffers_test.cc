@@ -16,6 +16,7 @@ std::string joined(std::span<const iovec> pieces) {
 struct Replies : Pin::Owner {
   virtual ~Replies() = default;
   void release(uint32_t /*token*/) override { --pins; }
+  void abandon(uint32_t /*token*/) override {}
   void copy(std::string_view bytes) { buffer.advance_to(put(buffer.cursor(), bytes)); }
   void lend(std::string_view bytes) {
     buffer.borrow(bytes);

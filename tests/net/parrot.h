@@ -44,10 +44,12 @@ class Parrot final : public net::Service, private Pin::Owner {
   class Exchange;
 
   void release(uint32_t token) override;
+  void abandon(uint32_t token) override { abandoned_.insert(loans_.extract(token)); }
 
   Millis now_ = 0;
   uint32_t next_loan_ = 0;
   std::map<uint32_t, std::string> loans_;
+  std::map<uint32_t, std::string> abandoned_;
 };
 
 }  // namespace ringcache::sim

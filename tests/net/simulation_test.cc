@@ -10,6 +10,7 @@ namespace {
 Tally run_crowd(Dice& dice, size_t peers, bool with_tls) {
   Stage stage({.buffer_budget = dice.pick<size_t>({256 * kKiB, 2 * kMiB, 64 * kMiB, 64 * kMiB}),
                .requests_per_turn = dice.pick<uint32_t>({1, 5, 512}),
+               .least_zero_copy = dice.pick<size_t>({300, 32 * kKiB}),
                .stall_timeout = dice.pick<uint32_t>({0, 2, 60})});
   Parrot parrot;
   Simulation simulation(stage, parrot, dice, Machine::random(dice));
@@ -36,6 +37,10 @@ TEST_CASE("simulation: a seed gives the same run again") {
 
 TEST_CASE("simulation: crowds meet every fault that the kernel can play") {
   std::vector<uint64_t Tally::*> unmet = {&Tally::short_sends,
+                                          &Tally::bytes_lent,
+                                          &Tally::refused_loans,
+                                          &Tally::reordered_notices,
+                                          &Tally::notices_after_close,
                                           &Tally::failed_sends,
                                           &Tally::out_of_buffers,
                                           &Tally::overflows,

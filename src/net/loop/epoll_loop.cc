@@ -8,6 +8,8 @@
 #include <vector>
 
 #include "base/mapping.h"
+#include "base/nanos.h"
+#include "net/loop/error_queue_sends.h"
 #include "net/loop/io_loop.h"
 #include "net/loop/read_threads.h"
 #include "net/loop/socket_batch.h"
@@ -21,6 +23,7 @@ using Transfer = SocketBatch::Transfer;
 constexpr size_t kMostReady = 256;
 constexpr size_t kReceiveArea = 512 * kKiB;
 constexpr size_t kLargestReceive = 128 * kKiB;
+constexpr Millis kLookForNoticesEvery = 5;
 constexpr uint64_t kWatched = uint64_t{1} << 32;
 constexpr uint64_t kReadsDone = uint64_t{1} << 33;
 
@@ -30,6 +33,7 @@ class EpollLoop final : public IoLoop {
     if (!epoll_) throw_errno("cannot create an epoll instance");
     readable_.reserve(kMostReady);
     events_.reserve(kMostEvents);
+    returned_loans_.reserve(kMostLoans);
   }
 
   std::string_view name() const override { return "epoll"; }
@@ -47,9 +51,10 @@ class EpollLoop final : public IoLoop {
     set_interest(slot, EPOLLIN, true);
   }
 
-  void remove(SlotId slot, Fd /*closed on return*/) override {
+  void remove(SlotId slot, Fd fd) override {
     set_interest(slot, EPOLLIN | EPOLLOUT, false);
     std::erase(refused_, slot);
+    if (fd) zero_copy_.close(std::move(fd));
   }
 
   // It takes bytes only within `poll`. The sockets leave the set when that is closed.
@@ -70,6 +75,15 @@ class EpollLoop final : public IoLoop {
   SocketQueues queues_of(SlotId slot) const override { return SocketQueues::of(sockets_[slot].fd); }
   size_t send_room(SlotId slot) const override { return send_room_of(sockets_[slot].fd); }
 
+  size_t room_to_lend(SlotId slot) override {
+    Socket& socket = sockets_[slot];
+    return ErrorQueueSends::enable(socket.fd, socket.numbering) ? room_to_lend_of(socket.fd) : 0;
+  }
+  std::span<const LoanId> returned_loans() const override { return returned_loans_; }
+  void reset(SlotId slot) override { reset_connection(sockets_[slot].fd); }
+  uint32_t count_of_loans(SlotId slot) const override { return sockets_[slot].numbering.next; }
+  void set_count_of_loans(SlotId slot, uint32_t count) override { sockets_[slot].numbering.next = count; }
+
   void read_file(std::shared_ptr<FileRead> read) override {
     if (!read_threads_) {
       epoll_event event{.events = EPOLLIN, .data = {.u64 = kReadsDone}};
@@ -88,8 +102,15 @@ class EpollLoop final : public IoLoop {
   void send(std::span<Send> sends) override {
     std::array<Transfer, SocketBatch::kMostTransfers> transfers;
     while (!sends.empty()) {
-      const size_t count = std::min(sends.size(), transfers.size());
-      for (size_t i = 0; i < count; ++i) transfers[i] = {sockets_[sends[i].slot].fd, sends[i].pieces};
+      Socket& first = sockets_[sends.front().slot];
+      if (sends.front().loan != Send::kNoLoan) {
+        zero_copy_.send(first.fd, first.numbering, sends.front());
+        sends = sends.subspan(1);
+        continue;
+      }
+      size_t count = 0;
+      for (; count < std::min(sends.size(), transfers.size()) && sends[count].loan == Send::kNoLoan; ++count)
+        transfers[count] = {sockets_[sends[count].slot].fd, sends[count].pieces};
       batch_.run(SocketBatch::Direction::kSend, std::span(transfers).first(count));
       for (size_t i = 0; i < count; ++i)
         sends[i].result = transfers[i].result == -EAGAIN ? 0 : std::max<int64_t>(transfers[i].result, -1);
@@ -108,21 +129,41 @@ class EpollLoop final : public IoLoop {
     };
     if (!events_.empty() || std::ranges::any_of(sends, fell_short)) timeout = 0;
 
+    if (!zero_copy_.empty()) [[unlikely]]
+      timeout = look_for_notices(timeout);
+    if (!zero_copy_.returned().empty()) timeout = 0;
+
     std::array<epoll_event, kMostReady> ready;
     const int count = ::epoll_wait(epoll_.get(), ready.data(), ready.size(), static_cast<int>(timeout));
     if (count < 0 && errno != EINTR) throw_errno("epoll_wait failed");
     readable_.clear();
     for (int i = 0; i < count; ++i) handle(ready[i]);
     receive(readable_);
+    returned_loans_.clear();
+    returned_loans_.swap(zero_copy_.returned());
     return events_;
   }
 
  private:
   struct Socket {
     int fd = -1;
-    uint32_t interest = 0;
+    ErrorQueueSends::Numbering numbering;
+    uint16_t interest = 0;
     bool expects_large_values = false;
   };
+
+  // Returns for how long the loop may sleep.
+  Millis look_for_notices(Millis timeout) {
+    const ErrorQueueSends::IsWatched is_watched = [this](SlotId slot) {
+      return sockets_[slot].interest != 0;
+    };
+    if (!zero_copy_.has_unwatched(is_watched)) return timeout;
+    if (const Nanos now = steady_now(); now >= next_look_for_notices_) {
+      next_look_for_notices_ = now + kLookForNoticesEvery * kMillisecond;
+      zero_copy_.read_unwatched(is_watched);
+    }
+    return timeout < 0 ? kLookForNoticesEvery : std::min(timeout, kLookForNoticesEvery);
+  }
 
   // A socket with no interest leaves the set: a hang-up cannot be masked, and would wake the loop for ever.
   void set_interest(SlotId slot, uint32_t bits, bool on) {
@@ -134,7 +175,7 @@ class EpollLoop final : public IoLoop {
     if (wanted == 0) operation = EPOLL_CTL_DEL;
     epoll_event event{.events = wanted, .data = {.u64 = slot}};
     if (::epoll_ctl(epoll_.get(), operation, socket.fd, &event) == 0) {
-      socket.interest = wanted;
+      socket.interest = static_cast<uint16_t>(wanted);
     } else if (std::ranges::find(refused_, slot) == refused_.end()) {
       refused_.push_back(slot);
     }
@@ -147,9 +188,12 @@ class EpollLoop final : public IoLoop {
       events_.push_back({Event::Kind::kReadable, slot});
       return;
     }
-    const uint32_t interest = sockets_[slot].interest;
-    const uint32_t happened =
-        (ready.events & (EPOLLERR | EPOLLHUP)) != 0 ? interest : ready.events & interest;
+    const Socket& socket = sockets_[slot];
+    uint32_t happened = ready.events;
+    // If there is a real error too, the next wait reports it again.
+    if ((happened & EPOLLERR) != 0 && zero_copy_.read_notices(socket.fd, socket.numbering))
+      happened &= ~EPOLLERR;
+    happened = (happened & (EPOLLERR | EPOLLHUP)) != 0 ? socket.interest : happened & socket.interest;
     if ((happened & EPOLLOUT) != 0) {
       set_interest(slot, EPOLLOUT, false);
       events_.push_back({Event::Kind::kWritable, slot});
@@ -192,6 +236,9 @@ class EpollLoop final : public IoLoop {
   Fd epoll_;
   Mapping area_;
   SocketBatch batch_;
+  ErrorQueueSends zero_copy_;
+  Nanos next_look_for_notices_ = 0;
+  std::vector<LoanId> returned_loans_;
   size_t largest_receive_ = kLargestReceive;
   std::vector<Socket> sockets_;
   std::vector<SlotId> refused_;  // by epoll_ctl, for want of memory

@@ -2,6 +2,7 @@
 
 #include <sys/uio.h>
 
+#include <cerrno>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -18,14 +19,32 @@ namespace ringcache::net {
 // A connection's place in its worker. It is reused as soon as the connection is gone.
 using SlotId = uint32_t;
 
+// Tells one zero-copy send from the worker's others, until its notice.
+using LoanId = uint32_t;
+
 // One attempt to send, which never waits. The loop sets `result`: the bytes sent, or -1 if the peer is gone.
 struct Send {
   static constexpr size_t kMostPieces = 1024;  // IOV_MAX
+  static constexpr LoanId kNoLoan = UINT32_MAX;
 
   SlotId slot = 0;
   std::span<const iovec> pieces;
   size_t size = 0;
   int64_t result = 0;
+
+  // With a loan, the kernel is asked to read the pieces where they lie. The loop then also says whether the
+  // loan will come back through `returned_loans`, and whether the kernel would only take a copy.
+  LoanId loan = kNoLoan;
+  bool gets_notice = false;
+  bool was_refused = false;
+
+  // From the kernel's result, which is the bytes or a negative errno.
+  void set_result_of_loan(int64_t outcome, bool is_noticed) {
+    was_refused = outcome == -ENOBUFS || outcome == -ENOMEM || outcome == -EOPNOTSUPP || outcome == -EINVAL ||
+                  outcome == -EFAULT || outcome == -EMSGSIZE;
+    result = was_refused || outcome == -EAGAIN ? 0 : std::max<int64_t>(outcome, -1);
+    gets_notice = is_noticed;
+  }
 };
 
 struct Event {
@@ -43,13 +62,14 @@ struct Event {
 };
 
 // Moves bytes for one worker, through io_uring or epoll. Between calls the kernel holds no pointer into the
-// caller's memory but those of file reads, which end within `poll`, and no event is ever reported for a
-// connection that has been removed. Only `watch`, `add` and `read_file` can throw std::bad_alloc, and
+// caller's memory but those of file reads, which end within `poll`, and of loans. No event is ever reported
+// for a connection that has been removed. Only `watch`, `add` and `read_file` can throw std::bad_alloc, and
 // then they have changed nothing.
 class IoLoop : public FileReader {
  public:
   static constexpr Millis kForever = -1;
   static constexpr size_t kMostEvents = 1024;  // of one `poll`
+  static constexpr size_t kMostLoans = 512;    // at a time
   static constexpr size_t kReceiveBeforeLargeValue = 512;
 
   virtual ~IoLoop() = default;
@@ -88,6 +108,16 @@ class IoLoop : public FileReader {
   virtual SocketQueues queues_of(SlotId slot) const = 0;
   // About how many bytes a send would take now.
   virtual size_t send_room(SlotId slot) const = 0;
+
+  // As room_to_lend_of. A send may have a loan only if this has just been more than 0.
+  virtual size_t room_to_lend(SlotId slot) = 0;
+  // Those whose notices the latest `poll` has met. Their connections may have been removed.
+  virtual std::span<const LoanId> returned_loans() const = 0;
+  // Ends the connection with a reset, so that its loans come back at once.
+  virtual void reset(SlotId slot) = 0;
+  // What a later server must know to go on with zero-copy sends on this socket.
+  virtual uint32_t count_of_loans(SlotId /*slot*/) const { return 0; }
+  virtual void set_count_of_loans(SlotId /*slot*/, uint32_t /*count*/) {}
 
   virtual void send(std::span<Send> sends) = 0;
   // Sends, and then waits up to `timeout` for an event, unless a send fell short.

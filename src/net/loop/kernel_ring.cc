@@ -47,6 +47,8 @@ class KernelRing final : public Ring {
   }
   SocketQueues queues_of(int fd) const override { return SocketQueues::of(fd); }
   size_t send_room(int fd) const override { return send_room_of(fd); }
+  size_t room_to_lend(int fd) const override { return room_to_lend_of(fd); }
+  void reset(int fd) override { reset_connection(fd); }
   void await_bytes(int fd, size_t bytes) override { set_low_water_mark(fd, bytes); }
   void close(Fd /*closed on return*/) override {}
 

@@ -36,10 +36,12 @@ class Ring {
   // Gives the kernel a buffer back.
   virtual void recycle(uint16_t id) = 0;
 
-  // These four bypass the queues. The ring's own receives take bytes only within `enter`.
+  // These bypass the queues. The ring's own receives take bytes only within `enter`.
   virtual size_t receive_now(int fd, std::span<const iovec> pieces) = 0;
   virtual SocketQueues queues_of(int fd) const = 0;
   virtual size_t send_room(int fd) const = 0;
+  virtual size_t room_to_lend(int fd) const = 0;
+  virtual void reset(int fd) = 0;
   virtual void await_bytes(int fd, size_t bytes) = 0;
   // Closes a descriptor, which ends none of the requests on its socket.
   virtual void close(Fd socket) = 0;

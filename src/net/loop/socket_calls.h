@@ -36,6 +36,13 @@ inline size_t send_room_of(int fd) {
   return size_t{memory[SK_MEMINFO_SNDBUF] - std::min(used, memory[SK_MEMINFO_SNDBUF])} / 8 * 7;
 }
 
+// How many more bytes a TCP peer's host has offered to take, as far as the link carries them in a tenth of a
+// second. It is 0 if the socket does not tell.
+size_t room_to_lend_of(int fd);
+// Drops all that is unsent or unacknowledged, at once.
+void reset_connection(int fd);
+void limit_time_to_acknowledge(int fd, unsigned milliseconds);
+
 // A socket that has no such mark goes on reporting every byte.
 inline void set_low_water_mark(int fd, size_t bytes) {
   const auto mark = static_cast<int>(bytes);

@@ -11,7 +11,8 @@
 namespace ringcache::net {
 namespace {
 
-// A completion's user data is the request's kind, the socket's generation, and the slot or an index.
+// A completion's user data is the request's kind, the socket's generation or a loan, and the slot or an
+// index.
 constexpr unsigned kRequestShift = 60;
 constexpr unsigned kGenerationShift = 32;
 // The kernel searches a list for each, so thousands at once would be a long pause.
@@ -23,6 +24,7 @@ constexpr size_t kMostFileReads = 128;
 
 UringLoop::UringLoop(std::unique_ptr<Ring> ring) : ring_(std::move(ring)) {
   reserve_all(kMostEvents, completions_, lent_buffers_, events_);
+  reserve_all(kMostLoans, returned_loans_);
   reserve_all(kMostFileReads, reads_, vacant_reads_);
 }
 
@@ -212,6 +214,16 @@ void UringLoop::queue_sends(std::span<Send> sends) {
     Send& attempt = sends[index];
     attempt.result = static_cast<int64_t>(attempt.size);
     io_uring_sqe& entry = ring_->next_entry();
+    if (attempt.loan != Send::kNoLoan) [[unlikely]] {
+      messages_[index] = {.msg_iov = const_cast<iovec*>(attempt.pieces.data()),
+                          .msg_iovlen = attempt.pieces.size()};
+      io_uring_prep_sendmsg_zc(&entry, sockets_[attempt.slot].fd, &messages_[index],
+                               MSG_DONTWAIT | MSG_NOSIGNAL);
+      // Until the kernel says otherwise, it may be reading the bytes.
+      attempt.gets_notice = true;
+      entry.user_data = tag(Request::kLend, index) | uint64_t{attempt.loan} << kGenerationShift;
+      continue;
+    }
     if (attempt.pieces.size() == 1) {
       io_uring_prep_send(&entry, sockets_[attempt.slot].fd, attempt.pieces[0].iov_base, attempt.size, kFlags);
     } else {
@@ -230,9 +242,13 @@ void UringLoop::enter(std::span<Send> sends, Millis timeout) {
   ring_->enter(timeout);
   while (ring_->reap(completions_)) ring_->enter(0);
   for (const Ring::Completion& completion : std::span(completions_).subspan(known)) {
-    if (static_cast<Request>(completion.user_data >> kRequestShift) != Request::kSend) continue;
-    sends[static_cast<SlotId>(completion.user_data)].result =
-        completion.result == -EAGAIN ? 0 : std::max(completion.result, -1);
+    const auto request = static_cast<Request>(completion.user_data >> kRequestShift);
+    const auto index = static_cast<SlotId>(completion.user_data);
+    if (request == Request::kSend) {
+      sends[index].result = completion.result == -EAGAIN ? 0 : std::max(completion.result, -1);
+    } else if (request == Request::kLend && (completion.flags & IORING_CQE_F_NOTIF) == 0) {
+      sends[index].set_result_of_loan(completion.result, (completion.flags & IORING_CQE_F_MORE) != 0);
+    }
   }
 }
 
@@ -250,6 +266,7 @@ std::span<const Event> UringLoop::poll(std::span<Send> sends, Millis timeout) {
   queue_file_reads();
   enter(sends, completions_.empty() && to_receive_.empty() && unchecked_ == 0 ? timeout : 0);
   events_.clear();
+  returned_loans_.clear();
   const size_t count = std::min(completions_.size(), kMostEvents);
   for (size_t index = 0; index < count; ++index) interpret(completions_[index]);
   completions_.erase(completions_.begin(), completions_.begin() + static_cast<ptrdiff_t>(count));
@@ -261,6 +278,8 @@ void UringLoop::interpret(const Ring::Completion& completion) {
   const auto slot = static_cast<SlotId>(completion.user_data);
   if ((completion.flags & IORING_CQE_F_BUFFER) != 0)
     lent_buffers_.push_back(completion.flags >> IORING_CQE_BUFFER_SHIFT);
+  if (request == Request::kLend && (completion.flags & IORING_CQE_F_NOTIF) != 0)
+    returned_loans_.push_back((completion.user_data >> kGenerationShift) % kMostLoans);
   if (completion.user_data != tag(request, slot)) return;
   switch (request) {
     case Request::kReceive: interpret_receive(slot, completion); break;
@@ -274,6 +293,7 @@ void UringLoop::interpret(const Ring::Completion& completion) {
       std::exchange(reads_[slot], nullptr)->on_done(completion.result);
       break;
     case Request::kSend:
+    case Request::kLend:
     case Request::kCancel: break;
   }
 }

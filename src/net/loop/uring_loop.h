@@ -14,9 +14,9 @@ namespace ringcache::net {
 // The io_uring loop: a multishot receive on each connection, and all of a wake-up's sends and its wait in one
 // system call.
 //
-// Sends carry MSG_DONTWAIT, so each is over when that call returns, and only one that fell short leaves a
-// completion. Entries are made just before they are submitted, so none can name a descriptor that has been
-// closed.
+// Sends carry MSG_DONTWAIT, so each is over when that call returns, and only one that fell short or has a
+// loan leaves a completion. A loan's notice is a second completion. Entries are made just before they are
+// submitted, so none can name a descriptor that has been closed.
 class UringLoop final : public IoLoop {
  public:
   explicit UringLoop(std::unique_ptr<Ring> ring);
@@ -36,13 +36,16 @@ class UringLoop final : public IoLoop {
   size_t receive_now(SlotId slot, std::span<const iovec> pieces) override;
   SocketQueues queues_of(SlotId slot) const override { return ring_->queues_of(sockets_[slot].fd); }
   size_t send_room(SlotId slot) const override { return ring_->send_room(sockets_[slot].fd); }
+  size_t room_to_lend(SlotId slot) override { return ring_->room_to_lend(sockets_[slot].fd); }
+  std::span<const LoanId> returned_loans() const override { return returned_loans_; }
+  void reset(SlotId slot) override { ring_->reset(sockets_[slot].fd); }
   void read_file(std::shared_ptr<FileRead> read) override { waiting_reads_.push_back(std::move(read)); }
   void stop() override;
   void send(std::span<Send> sends) override;
   std::span<const Event> poll(std::span<Send> sends, Millis timeout) override;
 
  private:
-  enum class Request : uint8_t { kReceive, kSend, kAwaitWritable, kWatch, kCancel, kReadFile };
+  enum class Request : uint8_t { kReceive, kSend, kAwaitWritable, kWatch, kCancel, kReadFile, kLend };
 
   struct Socket {
     int fd = -1;
@@ -91,6 +94,7 @@ class UringLoop final : public IoLoop {
   std::vector<Ring::Completion> completions_;  // reaped and not yet reported
   std::vector<uint16_t> lent_buffers_;
   std::vector<Event> events_;
+  std::vector<LoanId> returned_loans_;
   std::deque<std::shared_ptr<FileRead>> waiting_reads_;
   std::vector<std::shared_ptr<FileRead>> reads_;  // that the kernel has, by the index in their tags
   std::vector<SlotId> vacant_reads_;

@@ -126,6 +126,11 @@ class Slabs {
     return classes_with_spare_page_ == 0 ? kNoSlot : find_and_close(fullest_percent);
   }
 
+  // Takes a page out of allocation, if it is in use. Its chunks may be freed, but not used again.
+  void close_page(Slot slot) {
+    if (pages_[slot].used != 0 && pages_[slot].listed && !is_retired(slot)) unlist(slot);
+  }
+
   bool could_gain_a_page() const { return classes_with_spare_page_ != 0; }
   // How many compacting could gain.
   size_t spare_pages() const;

@@ -32,7 +32,9 @@ Machine Machine::random(Dice& dice) {
           .buffer_size = dice.pick<size_t>({500, 8 * kKiB}),
           .short_sends = dice.pick<size_t>({0, 2, 10}),
           .late_requests = dice.pick<size_t>({0, 2, 10}),
-          .broken_streams = dice.pick<size_t>({0, 10})};
+          .broken_streams = dice.pick<size_t>({0, 10}),
+          .late_notices = dice.pick<size_t>({0, 1, 2}),
+          .refused_loans = dice.pick<size_t>({0, 0, 5})};
 }
 
 FakeKernel::FakeKernel(const Machine& machine, Dice& dice, Tally& tally, Meanwhile meanwhile)
@@ -85,6 +87,8 @@ void FakeKernel::close(Fd socket) {
 void FakeKernel::inherit(FakeKernel& earlier) {
   for (const Request& request : earlier.requests_)
     expect(!request.socket || request.socket->closed, "a request is left on a detached socket");
+  for (const Loan& loan : earlier.loans_) loan.expect_unchanged();
+  tally_.loans_at_handover += earlier.loans_.size();
   sockets_ = std::move(earlier.sockets_);
   for (const auto& [fd, socket] : sockets_) expect(socket->low_water_mark == 1, "a low-water mark is left");
 }
@@ -92,6 +96,7 @@ void FakeKernel::inherit(FakeKernel& earlier) {
 void FakeKernel::expect_all_returned() const {
   expect(sockets_.empty(), "a descriptor is still open");
   for (const Request& request : requests_) expect(!request.socket, "a request keeps a closed socket alive");
+  expect(loans_.empty(), "the worker sleeps though a notice is to come");
   expect(free_buffers_.size() == machine_.buffers, "a receive buffer was not recycled");
 }
 
@@ -115,8 +120,10 @@ void FakeKernel::enter(Millis timeout) {
   for (; !submissions_.empty(); submissions_.pop_front()) submit(submissions_.front());
   meanwhile_(0);
   run_requests(false);
+  post_notices(false);
   while (timeout != 0 && completions_.empty()) {
     run_requests(true);
+    if (completions_.empty()) post_notices(true);
     if (completions_.empty()) timeout = meanwhile_(timeout);
   }
 }
@@ -138,7 +145,9 @@ void FakeKernel::submit(const io_uring_sqe& entry) {
     return requests_.push_back({entry});
   expect(sockets_.contains(entry.fd), "a request names a closed descriptor");
   const std::shared_ptr<Socket>& socket = sockets_[entry.fd];
-  if (entry.opcode == IORING_OP_SEND || entry.opcode == IORING_OP_SENDMSG) return send(entry, *socket);
+  if (entry.opcode == IORING_OP_SEND || entry.opcode == IORING_OP_SENDMSG ||
+      entry.opcode == IORING_OP_SENDMSG_ZC)
+    return send(entry, *socket);
   expect(entry.opcode == IORING_OP_RECV || entry.opcode == IORING_OP_POLL_ADD, "an unknown request");
   for (const Request& other : requests_) {
     expect(other.socket != socket || other.entry.opcode != entry.opcode, "two like requests on one socket");
@@ -146,34 +155,65 @@ void FakeKernel::submit(const io_uring_sqe& entry) {
   requests_.push_back({entry, socket});
 }
 
+void FakeKernel::Loan::expect_unchanged() const {
+  std::string now;
+  for (const std::string_view piece : pieces) now += piece;
+  expect(now == bytes, "bytes have changed while the kernel could read them");
+}
+
+// With `all`, at least one comes, since the worker would otherwise sleep.
+void FakeKernel::post_notices(bool all) {
+  for (size_t left = loans_.size(); left != 0 && (all || !dice_.one_in(machine_.late_notices));
+       --left, all = false) {
+    const auto loan =
+        loans_.begin() + static_cast<ptrdiff_t>(machine_.late_notices != 0 ? dice_.below(left) : 0);
+    loan->expect_unchanged();
+    tally_.reordered_notices += loan != loans_.begin();
+    tally_.notices_after_close += loan->socket->closed;
+    post({loan->user_data, 0, IORING_CQE_F_NOTIF});
+    loans_.erase(loan);
+  }
+}
+
 void FakeKernel::send(const io_uring_sqe& entry, Socket& socket) {
+  const bool lends = entry.opcode == IORING_OP_SENDMSG_ZC;
+  if (lends && dice_.one_in(machine_.refused_loans)) {
+    ++tally_.refused_loans;
+    return post({entry.user_data, -ENOMEM, 0});
+  }
+  // Even a send that fails has a notice.
+  if (lends) loans_.push_back({entry.user_data, sockets_.at(entry.fd)});
+  const uint32_t flags = lends ? IORING_CQE_F_MORE : 0;
   expect((entry.msg_flags & MSG_DONTWAIT) != 0, "a send may outlast its bytes");
   const iovec single{address_in<void>(entry), entry.len};
   std::span<const iovec> pieces(&single, 1);
-  if (entry.opcode == IORING_OP_SENDMSG) {
+  if (entry.opcode != IORING_OP_SEND) {
     pieces = {address_in<msghdr>(entry)->msg_iov, address_in<msghdr>(entry)->msg_iovlen};
   }
   expect(!pieces.empty() && pieces.size() <= UIO_MAXIOV, "a send has no pieces, or too many");
   if (socket.reset) {
     ++tally_.failed_sends;
-    return post({entry.user_data, -EPIPE, 0});
+    return post({entry.user_data, -EPIPE, flags});
   }
   size_t room = socket.window - socket.to_client.size();
   if (dice_.one_in(machine_.short_sends)) room = dice_.size(room + 1) - 1;
   size_t wanted = 0;
   for (const iovec& piece : pieces) {
     if (wanted < room) {
-      socket.to_client.append(static_cast<const char*>(piece.iov_base),
-                              std::min(piece.iov_len, room - wanted));
+      const std::string_view bytes(static_cast<const char*>(piece.iov_base),
+                                   std::min(piece.iov_len, room - wanted));
+      socket.to_client += bytes;
+      if (lends) loans_.back().bytes += loans_.back().pieces.emplace_back(bytes);
     }
     wanted += piece.iov_len;
   }
   const auto sent = static_cast<int>(std::min(wanted, room));
   tally_.bytes_moved += sent;
+  tally_.bytes_lent += lends ? sent : 0;
   tally_.short_sends += room < wanted;
   const bool failed = sent == 0 || (room < wanted && (entry.msg_flags & MSG_WAITALL) != 0);
   if (failed || (entry.flags & IOSQE_CQE_SKIP_SUCCESS) == 0)
-    post({entry.user_data, sent != 0 ? sent : -EAGAIN, 0});
+    post({entry.user_data, sent != 0 ? sent : -EAGAIN, flags});
 }
 
 void FakeKernel::run_requests(bool all) {

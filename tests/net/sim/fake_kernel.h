@@ -35,6 +35,8 @@ struct Machine {
   size_t short_sends = 0;     // though there is room
   size_t late_requests = 0;   // one that could complete does not yet
   size_t broken_streams = 0;  // a multishot request ends without a reason
+  size_t late_notices = 0;    // one that is due stays out, so they also overtake each other
+  size_t refused_loans = 0;
 
   static Machine random(Dice& dice);
 };
@@ -46,6 +48,11 @@ struct Tally {
   uint64_t bytes_received_in_place = 0;
   uint64_t detached_input = 0;
   uint64_t detached_output = 0;
+  uint64_t bytes_lent = 0;
+  uint64_t refused_loans = 0;
+  uint64_t reordered_notices = 0;
+  uint64_t notices_after_close = 0;
+  uint64_t loans_at_handover = 0;
   uint64_t short_sends = 0;
   uint64_t failed_sends = 0;
   uint64_t out_of_buffers = 0;
@@ -81,6 +88,8 @@ class FakeKernel final : public net::Ring {
   size_t receive_now(int fd, std::span<const iovec> pieces) override;
   net::SocketQueues queues_of(int fd) const override;
   size_t send_room(int fd) const override;
+  size_t room_to_lend(int fd) const override { return send_room(fd); }
+  void reset(int fd) override { sockets_.at(fd)->reset = true; }
   void await_bytes(int fd, size_t bytes) override { sockets_.at(fd)->low_water_mark = bytes; }
   void close(Fd socket) override;
 
@@ -92,6 +101,17 @@ class FakeKernel final : public net::Ring {
     uint64_t wakeups_seen = UINT64_MAX;
   };
 
+  // A zero-copy send, until its notice. The kernel may read its pieces all that time.
+  struct Loan {
+    uint64_t user_data;
+    std::shared_ptr<Socket> socket;
+    std::vector<std::string_view> pieces;
+    std::string bytes;
+
+    void expect_unchanged() const;
+  };
+
+  void post_notices(bool all);
   void submit(const io_uring_sqe& entry);
   void send(const io_uring_sqe& entry, Socket& socket);
   void run_requests(bool all);
@@ -108,6 +128,7 @@ class FakeKernel final : public net::Ring {
   std::map<int, std::shared_ptr<Socket>> sockets_;
   std::deque<io_uring_sqe> submissions_;
   std::vector<Request> requests_;
+  std::deque<Loan> loans_;
   std::vector<Completion> completions_;
   std::deque<Completion> overflow_;
   std::vector<std::string> buffers_;

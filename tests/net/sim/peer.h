@@ -34,7 +34,8 @@ struct Manner {
   size_t resets_after = SIZE_MAX;  // bytes written and read
   bool half_closes = false;        // once it has written what it will
   bool tls = false;
-  size_t burst = 0;  // unless 0, `resume` raises both limits by this much, and it pauses in between
+  bool is_remote = false;  // so that it gets zero-copy sends
+  size_t burst = 0;        // unless 0, `resume` raises both limits by this much, and it pauses in between
 
   bool is_good() const {
     return burst != 0 || (writes_up_to == SIZE_MAX && reads_up_to == SIZE_MAX && resets_after == SIZE_MAX);

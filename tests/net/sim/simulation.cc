@@ -59,6 +59,10 @@ Peer& Simulation::connect(Script script, const Manner& manner) {
   if (manner.tls && !tls_) tls_.emplace();
   Peer& peer = peers_.emplace_back(std::move(script), manner, manner.tls ? tls_->client() : nullptr);
   net::Arrival arrival{kernel_->accept(peer.socket()), manner.tls ? kTlsEndpoint : kPlainEndpoint};
+  if (manner.is_remote) {
+    const sockaddr_in address{.sin_family = AF_INET, .sin_addr = {htonl(0xc0000201)}};
+    std::memcpy(arrival.peer.address(), &address, sizeof address);
+  }
   ++stage_.shared.open_connections;
   expect(worker_->offer(arrival), "the worker's queue is full");
   return peer;
@@ -131,7 +135,8 @@ Manner Simulation::random_manner(const Script& script, bool with_tls) {
   for (const Script::Reply& reply : script.replies) reply_bytes += reply.bytes.size();
   Manner manner{.window = dice_.pick<size_t>({700, 16 * kKiB, 256 * kKiB, 2 * kMiB}),
                 .half_closes = dice_.one_in(2),
-                .tls = with_tls && !dice_.one_in(4)};
+                .tls = with_tls && !dice_.one_in(4),
+                .is_remote = !dice_.one_in(3)};
   switch (dice_.below(8)) {
     case 0: manner.writes_up_to = dice_.below(script.requests.size() + 1); break;
     case 1: manner.reads_up_to = dice_.size(reply_bytes) - 1; break;

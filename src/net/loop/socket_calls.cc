@@ -1,0 +1,37 @@
+#include "net/loop/socket_calls.h"
+
+#include <linux/tcp.h>
+#include <netinet/in.h>
+
+#include <cstddef>
+#include <tuple>
+
+namespace ringcache::net {
+
+size_t room_to_lend_of(int fd) {
+  constexpr uint64_t kPartOfASecond = 10;
+  tcp_info info{};
+  socklen_t size = sizeof info;
+  // The peer's window is told from Linux 5.4 on.
+  if (::getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &size) != 0 ||
+      size < offsetof(tcp_info, tcpi_snd_wnd) + sizeof info.tcpi_snd_wnd) {
+    return 0;
+  }
+  const uint64_t sent = info.tcpi_bytes_sent - info.tcpi_bytes_retrans;
+  const uint64_t queued = sent - std::min<uint64_t>(sent, info.tcpi_bytes_acked) + info.tcpi_notsent_bytes;
+  const uint64_t most = std::min<uint64_t>(info.tcpi_snd_wnd, info.tcpi_pacing_rate / kPartOfASecond);
+  return most - std::min(most, queued);
+}
+
+// Connecting to no address ends a TCP connection with a reset, and frees its queues, though the descriptor
+// stays open.
+void reset_connection(int fd) {
+  const sockaddr none{.sa_family = AF_UNSPEC};
+  std::ignore = ::connect(fd, &none, sizeof none);
+}
+
+void limit_time_to_acknowledge(int fd, unsigned milliseconds) {
+  ::setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &milliseconds, sizeof milliseconds);
+}
+
+}  // namespace ringcache::net
