@@ -99,7 +99,10 @@ the proxy, *drop\_privileges* or *sock\_cookie\_id* are refused.
 	Requests that one connection may run before the others get their turn (default: 512).
 
 *--busy-poll-us=N* (key: busy\_poll\_us)
-	Microseconds for which an idle worker keeps looking for requests before it sleeps (default: 0).
+	Microseconds for which an idle worker keeps looking for requests before it sleeps, or auto, which does so only where that costs no more CPU time than sleeping (default: auto).
+
+*--zero-copy=MODE* (key: zero\_copy)
+	Send large values to other hosts without a copy where that is cheaper: auto or off (default: auto).
 
 ## Memory
 

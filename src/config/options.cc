@@ -71,7 +71,7 @@ Section workers() {
     {"busy_poll_us", {0, "busy-poll-us", "N"}, "", automatic_count_field(&S::busy_poll_microseconds, 0, 1'000'000, S::kLearntPolling),
      "Microseconds for which an idle worker keeps looking for requests before it sleeps, or auto, which does so only where that costs no more CPU time than sleeping"},
     {"zero_copy", {0, "zero-copy", "MODE"}, "", choice_field(&S::zero_copy, {{"auto"}, {"off"}}),
-     "auto sends large values to other hosts without a copy where that is cheaper, and off always copies", Live::kAlways},
+     "Send large values to other hosts without a copy where that is cheaper: auto or off", Live::kAlways},
   };
 }
 
