@@ -72,7 +72,8 @@ def _measure(arena: Arena, name: str) -> dict[str, Series]:
             server = stack.enter_context(running(program, MEGABYTES, 1, arena.server_core, host))
             core = arena.server_core if row.shares_core else arena.load_core
             turns.append(row.driver(arena.build, core, server))
-        return {program.name: each for program, each in zip(programs, alternate(turns, arena.rounds))}
+        series = alternate(turns, arena.rounds)
+    return {program.name: each for program, each in zip(programs, series)}
 
 
 def _cells(series: Series, ours: Series) -> list[str]:
