@@ -65,6 +65,7 @@ void WorkerService::preview(std::span<const std::string_view> inputs) {
   const bool expects_chains = context_.executor.expects_chains();
   const auto fetch = [&] {
     prefetcher.fetch(context_.store);
+    prefetcher.fetch_whole_items();
     if (expects_chains) prefetcher.fetch_chains();
     prefetcher.clear();
   };

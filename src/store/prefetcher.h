@@ -28,6 +28,10 @@ class Prefetcher {
     lookup.to_write = to_write;
   }
   void fetch(const Store& store);
+  // After `fetch`, for a caller that will not `approach` the keys.
+  void fetch_whole_items() const {
+    for (size_t turn = kLead; turn < size_; ++turn) fetch_rest(keys_[turn]);
+  }
   // After `fetch`, where values in blocks are likely: follows the first links of all such items together. It
   // waits for the items, which `fetch` does not.
   void fetch_chains() const;
