@@ -3,10 +3,38 @@
 #include <doctest/doctest.h>
 
 #include <array>
+#include <random>
 
 #include "net/sockets.h"
 
 namespace ringcache::net {
+namespace {
+
+// Wake-ups of four batches, of which the first is much the slowest. Each batch's time is off by up to a
+// fifth, and now and then the thread is preempted. Returns the share of the batches that went through AIO.
+double share_of_aio(BatchChoice& choice, double cost_of_aio, size_t rounds) {
+  constexpr size_t kSize = SocketBatch::kMostTransfers;
+  std::mt19937 dice(1);
+  std::uniform_real_distribution<double> noise(0.8, 1.2);
+  const size_t batches = rounds * BatchChoice::kTransfersPerRound / kSize;
+  size_t with_aio = 0;
+  for (size_t batch = 0; batch < batches; ++batch) {
+    with_aio += choice.wants_aio() ? 1 : 0;
+    const double time = (batch % 4 == 0 ? 2e5 : 1e5) * noise(dice) * (choice.wants_aio() ? cost_of_aio : 1);
+    choice.note_batch(kSize, static_cast<Nanos>(time) + (dice() % 500 == 0 ? 4 * kMillisecond : 0));
+  }
+  return static_cast<double>(with_aio) / static_cast<double>(batches);
+}
+
+}  // namespace
+
+TEST_CASE("batches go the cheaper way, also when that changes") {
+  BatchChoice choice;
+  CHECK(choice.wants_aio());  // so the tests below, which make one batch each way, do use it
+  CHECK(share_of_aio(choice, 1.04, 10'000) < 0.05);
+  CHECK(share_of_aio(choice, 0.94, 10'000) > 0.9);
+  CHECK(share_of_aio(choice, 1.04, 10'000) < 0.1);
+}
 
 TEST_CASE("a batch of transfers gives each its own result, with AIO and without") {
   using enum SocketBatch::Direction;

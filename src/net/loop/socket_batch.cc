@@ -35,6 +35,10 @@ int64_t transfer_alone(Direction direction, const SocketBatch::Transfer& transfe
   return size < 0 ? -errno : size;
 }
 
+void transfer_each(Direction direction, std::span<SocketBatch::Transfer> transfers) {
+  for (SocketBatch::Transfer& transfer : transfers) transfer.result = transfer_alone(direction, transfer);
+}
+
 iocb describe_transfer(Direction direction, const SocketBatch::Transfer& transfer, size_t index) {
   const bool sends = direction == Direction::kSend;
   iocb request{.aio_data = index, .aio_fildes = static_cast<uint32_t>(transfer.fd)};
@@ -83,8 +87,11 @@ bool SocketBatch::aio_suits_sockets() const {
 
 void SocketBatch::run(Direction direction, std::span<Transfer> transfers) {
   assert(transfers.size() <= kMostTransfers);
-  const size_t done = uses_aio() && transfers.size() >= kFewestBatched ? submit(direction, transfers) : 0;
-  for (Transfer& transfer : transfers.subspan(done)) transfer.result = transfer_alone(direction, transfer);
+  if (!uses_aio() || transfers.size() < kFewestBatched) return transfer_each(direction, transfers);
+  BatchChoice& choice = direction == Direction::kSend ? for_sends_ : for_receives_;
+  const Nanos start = choice.wants_time() ? steady_now() : 0;
+  transfer_each(direction, transfers.subspan(choice.wants_aio() ? submit(direction, transfers) : 0));
+  choice.note_batch(transfers.size(), choice.wants_time() ? steady_now() - start : 0);
 }
 
 // Returns how many of the first transfers it has made. The kernel stops at one that it has no memory for.

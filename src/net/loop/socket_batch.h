@@ -6,11 +6,13 @@
 #include <cstdint>
 #include <span>
 
+#include "net/loop/batch_choice.h"
+
 namespace ringcache::net {
 
 // Sends or receives on several non-blocking sockets with two system calls in all. It uses Linux AIO, which
 // containers allow where they deny io_uring, and in which a socket's transfer is over when it has been
-// submitted. Where AIO is denied, used up or different, it makes one call for each socket.
+// submitted. Where AIO is denied, used up or different, or proves slower, it makes one call for each socket.
 //
 // AIO has no MSG_NOSIGNAL, so the process must ignore SIGPIPE.
 class SocketBatch {
@@ -42,6 +44,8 @@ class SocketBatch {
   bool aio_suits_sockets() const;
 
   aio_context_t context_ = 0;
+  BatchChoice for_receives_;
+  BatchChoice for_sends_;
 };
 
 }  // namespace ringcache::net
