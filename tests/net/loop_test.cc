@@ -1,5 +1,6 @@
 // Both real loops against IoLoop's contract, over socket pairs and loopback.
 #include <doctest/doctest.h>
+#include <poll.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -98,6 +99,27 @@ TEST_CASE("loop: a loop that has stopped holds no AIO context") {
     std::ifstream maps("/proc/self/maps");
     REQUIRE(maps.is_open());
     for (std::string line; std::getline(maps, line);) CHECK(line.find("[aio]") == std::string::npos);
+  });
+}
+
+// While it is there, every wait for room to send ends at once.
+TEST_CASE("loop: a zero-copy notice that an earlier server has left is discarded") {
+  on_each_loop([](Bench& bench) {
+    if (!bench.tcp) return;
+    const Fd peer = bench.add(0);
+    const int fd = bench.sockets[0].get();
+    const auto has_notice = [fd] {
+      pollfd state{.fd = fd};
+      return ::poll(&state, 1, 0) == 1;
+    };
+    const int on = 1;
+    REQUIRE(::setsockopt(fd, SOL_SOCKET, SO_ZEROCOPY, &on, sizeof on) == 0);
+    REQUIRE(::send(fd, &on, sizeof on, MSG_ZEROCOPY) > 0);
+    REQUIRE(eventually(has_notice));
+    bench.fill(0);
+    bench.loop->await_writable(0);
+    bench.poll_until([&] { return !has_notice(); });
+    CHECK(bench.count(0, Kind::kFailed) == 0);
   });
 }
 

@@ -74,6 +74,12 @@ bool ErrorQueueSends::read_notices(int fd, const Numbering& numbering) {
   return (numbering.state == Numbering::State::kOn || has_zero_copy(fd).value_or(false)) && read_notice(fd);
 }
 
+void ErrorQueueSends::discard_notices(int fd) {
+  if (!has_zero_copy(fd).value_or(false)) return;
+  for (msghdr message{}; ::recvmsg(fd, &message, MSG_ERRQUEUE | MSG_DONTWAIT) >= 0;) {
+  }
+}
+
 void ErrorQueueSends::close(Fd socket) {
   const int fd = socket.get();
   while (has_loans(fd) && read_notice(fd)) {

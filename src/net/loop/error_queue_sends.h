@@ -27,6 +27,8 @@ class ErrorQueueSends {
   void send(int fd, Numbering& numbering, Send& attempt);
   // For a socket that reports an error. False if that is no notice.
   bool read_notices(int fd, const Numbering& numbering);
+  // For a loop that does not use the error queue, where an earlier server may have left notices.
+  static void discard_notices(int fd);
   // Closes the socket. While it has loans, it only shuts it down, and closes it after their notices.
   void close(Fd socket);
 

@@ -2,6 +2,7 @@
 #include <cerrno>
 
 #include "base/thread.h"
+#include "net/loop/error_queue_sends.h"
 #include "net/loop/ring.h"
 #include "uring/queues.h"
 
@@ -49,6 +50,7 @@ class KernelRing final : public Ring {
   size_t send_room(int fd) const override { return send_room_of(fd); }
   size_t room_to_lend(int fd) const override { return room_to_lend_of(fd); }
   void reset(int fd) override { reset_connection(fd); }
+  void discard_notices(int fd) override { ErrorQueueSends::discard_notices(fd); }
   void await_bytes(int fd, size_t bytes) override { set_low_water_mark(fd, bytes); }
   void close(Fd /*closed on return*/) override {}
 

@@ -42,6 +42,7 @@ class Ring {
   virtual size_t send_room(int fd) const = 0;
   virtual size_t room_to_lend(int fd) const = 0;
   virtual void reset(int fd) = 0;
+  virtual void discard_notices(int fd) = 0;
   virtual void await_bytes(int fd, size_t bytes) = 0;
   // Closes a descriptor, which ends none of the requests on its socket.
   virtual void close(Fd socket) = 0;

@@ -316,6 +316,8 @@ void UringLoop::interpret_receive(SlotId slot, const Ring::Completion& completio
 
 void UringLoop::interpret_poll(SlotId slot, const Ring::Completion& completion) {
   Socket& socket = sockets_[slot];
+  // After an upgrade from epoll, a notice on the error queue would end every poll at once.
+  if (completion.result > 0 && (completion.result & POLLERR) != 0) ring_->discard_notices(socket.fd);
   if (completion.result == POLLRDHUP) {
     socket.half_closed = true;
   } else if (completion.result != -ECANCELED && std::exchange(socket.wants_writable, false)) {

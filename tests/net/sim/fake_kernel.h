@@ -90,6 +90,7 @@ class FakeKernel final : public net::Ring {
   size_t send_room(int fd) const override;
   size_t room_to_lend(int fd) const override { return send_room(fd); }
   void reset(int fd) override { sockets_.at(fd)->reset = true; }
+  void discard_notices(int /*fd*/) override {}
   void await_bytes(int fd, size_t bytes) override { sockets_.at(fd)->low_water_mark = bytes; }
   void close(Fd socket) override;
 
