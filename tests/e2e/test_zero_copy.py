@@ -113,8 +113,9 @@ class Link:
             self.near.run(*shape, "netem", "delay", "1ms", "1ms", "loss", "2%")
         except BenchError:
             self.near.run(*shape, "tbf", "rate", "1gbit", "burst", "128k", "latency", "20ms")
-            self._far.run("nft", "add table ip loss; add chain ip loss in { type filter hook input priority 0; "
-                          "}; add rule ip loss in numgen random mod 50 0 drop")
+            self._far.run("nft", "add table ip loss;",
+                          "add chain ip loss in { type filter hook input priority 0; };",
+                          "add rule ip loss in numgen random mod 50 0 drop")
 
     def retransmissions(self):
         names, counts = (line.split() for line in Path("/proc/thread-self/net/snmp").read_text().splitlines()
