@@ -461,3 +461,18 @@ def test_a_stalled_reader_pins_no_more_than_with_copies(start, link, send_buffer
         assert (lent_bytes(server) > 0) == (mode == "auto")
         replies.check()
         server.stop()
+
+
+def test_no_loan_waits_for_the_copied_bytes_that_follow_it(start, link):
+    """Where a loan ends within a packet depends on the window, so there are windows of many sizes."""
+    Path("/proc/sys/net/ipv4/tcp_wmem").write_text(f"{4 * MIB} " * 3)
+    server = start("-m", 128, "--stall-timeout", "1h")
+    values = fill(server.connect(), keys_of("wanted", 100, [400_000]))
+    for number, key in enumerate(values):
+        client = link.connect(receive_buffer=30_000 + 1200 * number)
+        if number % 2:
+            assert client.get(key) == values[key]
+        client.send(f"get {key}\r\n")
+        client.sock.recv(1, socket.MSG_PEEK)
+    wait_for_no_pins(server)
+    assert lent_bytes(server) > 0

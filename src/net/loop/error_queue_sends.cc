@@ -46,7 +46,7 @@ void ErrorQueueSends::send(int fd, Numbering& numbering, Send& attempt) {
   assert(numbering.state == Numbering::State::kOn);
   const msghdr message{.msg_iov = const_cast<iovec*>(attempt.pieces.data()),
                        .msg_iovlen = attempt.pieces.size()};
-  const ssize_t size = ::sendmsg(fd, &message, MSG_ZEROCOPY | MSG_NOSIGNAL);
+  const ssize_t size = ::sendmsg(fd, &message, kFlagsOfLoan | MSG_ZEROCOPY);
   attempt.set_result_of_loan(size < 0 ? -errno : size, size > 0);
   if (size > 0) sent_.push_back({fd, attempt.slot, numbering.next++, attempt.loan});
 }

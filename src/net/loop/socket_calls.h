@@ -36,6 +36,10 @@ inline size_t send_room_of(int fd) {
   return size_t{memory[SK_MEMINFO_SNDBUF] - std::min(used, memory[SK_MEMINFO_SNDBUF])} / 8 * 7;
 }
 
+// Without MSG_EOR, a later send may join the last packet of a loan. The notice then waits for those bytes
+// too, which the peer may have no room for.
+inline constexpr int kFlagsOfLoan = MSG_EOR | MSG_NOSIGNAL;
+
 // How many more bytes a TCP peer's host has offered to take, as far as the link carries them in a tenth of a
 // second. It is 0 if the socket does not tell.
 size_t room_to_lend_of(int fd);

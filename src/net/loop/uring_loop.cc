@@ -218,7 +218,7 @@ void UringLoop::queue_sends(std::span<Send> sends) {
       messages_[index] = {.msg_iov = const_cast<iovec*>(attempt.pieces.data()),
                           .msg_iovlen = attempt.pieces.size()};
       io_uring_prep_sendmsg_zc(&entry, sockets_[attempt.slot].fd, &messages_[index],
-                               MSG_DONTWAIT | MSG_NOSIGNAL);
+                               kFlagsOfLoan | MSG_DONTWAIT);
       // Until the kernel says otherwise, it may be reading the bytes.
       attempt.gets_notice = true;
       entry.user_data = tag(Request::kLend, index) | uint64_t{attempt.loan} << kGenerationShift;
