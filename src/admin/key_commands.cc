@@ -1,10 +1,12 @@
 // The commands that walk over every key, a slice at a time.
 #include <fmt/core.h>
 
-#include <iterator>
+#include <array>
 
 #include "admin/bands.h"
 #include "admin/call.h"
+#include "base/bytes.h"
+#include "base/decimal.h"
 #include "base/escape.h"
 #include "importing/import.h"
 #include "protocol/base64.h"
@@ -45,9 +47,14 @@ class Walk : public ReplyStream {
   store::Store::Cursor cursor_;
 };
 
+// A key in its longest encoding, and eight numbers with their names.
+constexpr size_t kLongestDumpLine =
+    kLongestPercentEncoding * protocol::kLongestKey + 8 * (8 + kLongestDecimal);
+
 struct DumpFormat {
-  // Appends the item's line, or nothing. `to_unix` turns the item's times into Unix times.
-  void (*append)(std::string& out, const Item& item, Seconds now, int64_t to_unix);
+  // Writes the item's line, or nothing, and returns the end. `to_unix` turns the item's times into Unix
+  // times.
+  char* (*write)(char* out, const Item& item, Seconds now, int64_t to_unix);
   std::string_view end;
 };
 
@@ -71,9 +78,10 @@ class Dump final : public Walk {
  private:
   bool visit(const Item& item, Seconds now, std::string& out) override {
     if (lines_left_ == 0 || !bands_[store::band_of(item)]) return false;
-    const size_t before = out.size();
-    format_.append(out, item, now, to_unix_);
-    if (out.size() != before) --lines_left_;
+    std::array<char, kLongestDumpLine> line;
+    const size_t size = format_.write(line.data(), item, now, to_unix_) - line.data();
+    out.append(line.data(), size);
+    if (size != 0) --lines_left_;
     return false;
   }
   bool has_enough() const override { return lines_left_ == 0; }
@@ -110,31 +118,31 @@ class PrefixDeletion final : public Walk {
 
 bool needs_base64(const Item& item) { return item.binary_key || !protocol::is_plain_key(item.key()); }
 
-void append_cachedump_line(std::string& out, const Item& item, Seconds /*now*/, int64_t to_unix) {
-  if (needs_base64(item)) return;
-  out += fmt::format("ITEM {} [{} b; {} s]\r\n", item.key(), item.value_size(),
-                     item.expiry == store::kNever ? 0 : item.expiry + to_unix);
+char* write_cachedump_line(char* out, const Item& item, Seconds /*now*/, int64_t to_unix) {
+  if (needs_base64(item)) return out;
+  out = write_decimal(put(put(put(out, "ITEM "), item.key()), " ["), item.value_size());
+  out = write_decimal(put(out, " b; "), item.expiry == store::kNever ? 0 : item.expiry + to_unix);
+  return put(out, " s]\r\n");
 }
 
-void append_metadump_line(std::string& out, const Item& item, Seconds now, int64_t to_unix) {
+[[gnu::flatten]] char* write_metadump_line(char* out, const Item& item, Seconds now, int64_t to_unix) {
   // Tools size their reads by it, so it counts a value on flash too.
   const size_t size =
       item.packed ? store::plain_size_of(item) : item.header_size() + item.key_size + item.value_size();
-  out += fmt::format("key={} exp={} la={} cas={} fetch={} cls={} size={} flags={} \n",
-                     percent_encoded(item.key()), item.expiry == store::kNever ? -1 : item.expiry + to_unix,
-                     item.last_access(now) + to_unix, uint64_t{item.cas}, item.fetched ? "yes" : "no",
-                     store::band_of(item), size, item.flags());
+  out = write_percent_encoded(put(out, "key="), item.key());
+  out = write_decimal(put(out, " exp="), item.expiry == store::kNever ? -1 : item.expiry + to_unix);
+  out = write_decimal(put(out, " la="), item.last_access(now) + to_unix);
+  out = write_decimal(put(out, " cas="), uint64_t{item.cas});
+  out = item.fetched ? put(out, " fetch=yes") : put(out, " fetch=no");
+  out = write_decimal(put(out, " cls="), store::band_of(item));
+  out = write_decimal(put(out, " size="), size);
+  return put(write_decimal(put(out, " flags="), item.flags()), " \n");
 }
 
-void append_mgdump_line(std::string& out, const Item& item, Seconds /*now*/, int64_t /*to_unix*/) {
-  out += "mg ";
-  if (needs_base64(item)) {
-    std::array<char, 2 * protocol::kLongestKey> encoded{};
-    out.append(encoded.data(), protocol::encode_key(encoded.data(), item.key())).append(" b");
-  } else {
-    out += item.key();
-  }
-  out += "\r\n";
+char* write_mgdump_line(char* out, const Item& item, Seconds /*now*/, int64_t /*to_unix*/) {
+  out = put(out, "mg ");
+  out = needs_base64(item) ? put(protocol::encode_key(out, item.key()), " b") : put(out, item.key());
+  return put(out, "\r\n");
 }
 
 // An empty list would let a client believe that there is nothing to delete.
@@ -157,11 +165,11 @@ Reply crawl(const Call& call, const DumpFormat& format, std::string_view refusal
 }  // namespace
 
 Reply metadump(const Call& call) {
-  return crawl(call, {append_metadump_line, "END\r\n"}, "ERROR metadump not allowed");
+  return crawl(call, {write_metadump_line, "END\r\n"}, "ERROR metadump not allowed");
 }
 
 Reply mgdump(const Call& call) {
-  return crawl(call, {append_mgdump_line, "EN\r\n"}, "ERROR key dump not allowed");
+  return crawl(call, {write_mgdump_line, "EN\r\n"}, "ERROR key dump not allowed");
 }
 
 // stats cachedump <class> <most lines, or 0>
@@ -175,7 +183,7 @@ Reply cachedump(const Call& call) {
   if (is_relaying(call)) return call.line(kRelaying);
   // Clients ask for every class in turn, and most are empty.
   if (call.server.store.usage(call.now).bands[*band].items == 0) return call.line("END");
-  return {.stream = std::make_unique<Dump>(call.server, DumpFormat{append_cachedump_line, "END\r\n"},
+  return {.stream = std::make_unique<Dump>(call.server, DumpFormat{write_cachedump_line, "END\r\n"},
                                            Bands().set(*band), *limit == 0 ? Dump::kUnlimited : *limit)};
 }
 
