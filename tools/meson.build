@@ -42,5 +42,7 @@ ctl_flags_lib = static_library('ctl_flags', 'ctl/command_line.cc', dependencies:
 
 ringcache_load = executable('ringcache-load', 'load/main.cc', link_with: load_flags_lib, dependencies: load_dep,
   install: true)
-ringcache_ctl = executable('ringcache-ctl', 'ctl/main.cc', link_with: ctl_flags_lib, dependencies: ctl_dep,
-  install: true)
+# The linker keeps the first copy of an inline function that it meets. Whole libraries come first, so the copies of
+# std::string's functions that run for every key are not the unoptimised ones.
+ringcache_ctl = executable('ringcache-ctl', 'ctl/main.cc', link_whole: [client_lib, ctl_lib], link_with: ctl_flags_lib,
+  dependencies: ctl_dep, install: true)

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <linux/magic.h>
+#include <stdio_ext.h>
 #include <sys/mman.h>
 #include <sys/vfs.h>
 #include <unistd.h>
@@ -37,6 +38,7 @@ std::FILE* open_temporary_file() {
   std::FILE* file = fd ? ::fdopen(fd.get(), "w+") : nullptr;
   if (file == nullptr) fail_to_keep();
   fd.release();
+  ::__fsetlocking(file, FSETLOCKING_BYCALLER);  // A list is used by one thread at a time.
   return file;
 }
 
@@ -78,17 +80,27 @@ Dump start_dump(const std::function<Client()>& dial, const std::function<void()>
 }
 
 // key=<percent-encoded> exp=<time> and more
-KeyList::Entry parse_entry(const std::string_view line) {
+[[gnu::flatten]] KeyList::Entry parse_entry(const std::string_view line) {
   KeyList::Entry entry;
   std::optional<int64_t> expires_at;
+  const auto take = [](std::string_view& field, std::string_view name) {
+    const bool has_name = field.starts_with(name);
+    if (has_name) field.remove_prefix(name.size());
+    return has_name;
+  };
   std::string_view fields = line;
   for (std::string_view field; !(field = protocol::take_word(fields)).empty();) {
-    const std::string_view value = field.substr(field.find('=') + 1);
-    if (field.starts_with(kKeyField)) entry.key = percent_decoded(value).value_or("");
-    if (field.starts_with("exp=")) expires_at = parse_decimal<int64_t>(value);
-    if (field.starts_with("la=")) entry.last_access = parse_decimal<uint32_t>(value).value_or(0);
-    if (field.starts_with("size=")) entry.size = parse_decimal<uint32_t>(value).value_or(0);
-    if (field == "fetch=yes") entry.fetched = true;
+    if (take(field, kKeyField)) {
+      entry.key = percent_decoded(field).value_or("");
+    } else if (take(field, "exp=")) {
+      expires_at = parse_decimal<int64_t>(field);
+    } else if (take(field, "la=")) {
+      entry.last_access = parse_decimal<uint32_t>(field).value_or(0);
+    } else if (take(field, "size=")) {
+      entry.size = parse_decimal<uint32_t>(field).value_or(0);
+    } else if (field == "fetch=yes") {
+      entry.fetched = true;
+    }
   }
   if (!expires_at || entry.key.empty() || entry.key.size() > protocol::kLongestKey)
     throw ListingRefused(std::string(line));
@@ -120,7 +132,7 @@ void KeyList::dump_next_range() {
   for (std::string_view line = first_line; line != "END" && !line.starts_with("NOTSTARTED");
        line = connection.read_line()) {
     const Entry entry = parse_entry(line);
-    const uint64_t hash = std::hash<std::string>()(entry.key) % kHashes;
+    const uint64_t hash = is_first ? 0 : std::hash<std::string>()(entry.key) % kHashes;
     if (hash < next_hash_ || hash >= next_hash_ + range_ || !options_.wants(entry, is_first)) continue;
     ++keys;
     bytes += 1 + entry.key.size() + sizeof(Facts);

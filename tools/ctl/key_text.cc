@@ -22,6 +22,8 @@ std::optional<std::string> leading_escape(std::string_view text) {
 }  // namespace
 
 std::string shown_key(std::string_view key) {
+  if (key.find(' ') == std::string_view::npos && key.find('\\') == std::string_view::npos)
+    return printable(key);
   std::string text;
   for (size_t i = 0; i < key.size(); ++i) {
     if (key[i] == ' ') {

@@ -48,17 +48,35 @@ std::optional<uint64_t> delete_on_server(const Connector& server, std::string_vi
   return count;
 }
 
-uint64_t delete_one_by_one(const Connector& server, const std::string& prefix) {
+uint64_t delete_listed_keys(const Connector& server, const std::string& prefix) {
+  constexpr size_t kKeysPerBatch = 256;
+  constexpr auto kGone = protocol::Outcome::kNotFound;
   client::KeyList keys = server.list_keys(prefix);
   client::Client common = server.open();
   uint64_t count = 0;
-  while (const auto entry = keys.next()) {
-    const protocol::Request request{.key = entry->key, .body = protocol::Delete{}};
-    constexpr auto kGone = protocol::Outcome::kNotFound;
-    if (client::is_meta_key(entry->key) ? common.succeeds(request, kGone)
-                                        : server.open_for(entry->key).succeeds(request, kGone))
+  std::vector<std::string> batch;
+  const auto delete_batch = [&] {
+    std::vector<protocol::Request> requests;
+    requests.reserve(batch.size());
+    for (const std::string& key : batch) requests.push_back({.key = key, .body = protocol::Delete{}});
+    common.call_all(requests, [&](size_t, const client::Reply& reply) {
+      if (reply.outcome == protocol::Outcome::kOk) {
+        ++count;
+      } else if (reply.outcome != kGone) {
+        common.reject(reply.line);
+      }
+    });
+    batch.clear();
+  };
+  while (auto entry = keys.next()) {
+    if (client::is_meta_key(entry->key)) {
+      batch.push_back(std::move(entry->key));
+    } else if (server.open_for(entry->key).succeeds({.key = entry->key, .body = protocol::Delete{}}, kGone)) {
       ++count;
+    }
+    if (batch.size() == kKeysPerBatch) delete_batch();
   }
+  delete_batch();
   return count;
 }
 
@@ -123,7 +141,7 @@ class WatchOutput {
 ExitStatus delete_prefix(const CommandLine& line) {
   return change_each(line, Pool(line.target, line.pool), [&](const Connector& server) {
     std::optional<uint64_t> count = delete_on_server(server, line.prefix);
-    if (!count) count = delete_one_by_one(server, line.prefix);
+    if (!count) count = delete_listed_keys(server, line.prefix);
     return fmt::format("deleted {}", *count);
   });
 }
