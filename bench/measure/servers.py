@@ -121,7 +121,7 @@ class Server:
         while not os.waitid(os.P_PID, self.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
             if time.monotonic() > deadline:
                 raise BenchError(f"{self.name} did not stop")
-            time.sleep(0.05)
+            time.sleep(0.002)
 
     def descriptors(self) -> int:
         return len(os.listdir(f"/proc/{self.pid}/fd"))
@@ -187,7 +187,7 @@ def _comes_up(process: "subprocess.Popen[bytes]", server: Server, tls: bool) -> 
             if not tls:
                 client.fetch([b"absent"])
             return True
-        time.sleep(0.02)
+        time.sleep(0.002)
     return False
 
 

@@ -1,4 +1,4 @@
-"""bench/real-values and bench/application, on small data of their own, so that no archive is needed."""
+"""bench/real-values, bench/application and bench/commands, on small data, so that no archive is needed."""
 import os
 import struct
 import sys
@@ -50,3 +50,11 @@ def test_the_application_renders_the_same_pages_for_any_cache_with_room(tmp_path
     ours, theirs, _ = map(number, figures["renders"])
     assert 100 < ours == theirs < 200
     assert number(figures["database queries"][0]) == 4 * ours
+
+
+def test_commands_times_each_protocol_and_the_work_on_a_whole_cache():
+    rows = rows_of(run(sys.executable, ROOT / "bench/commands", RINGCACHED, "--build", BUILD, "--rounds", 1,
+                       "--items", 800, "--match", "^`(get k|ms k 1 Cc)`$|binary incr", timeout=300))
+    figures = {label: number(cell) for label, cell in rows if cell != "ringcached"}
+    assert figures["`get k`"] > 0 and figures["`ms k 1 Cc`"] > 0 and figures["binary incr"] > 0
+    assert figures["`ringcache-ctl copy`"] > 0 and figures["a start that loads"] > 0
