@@ -4,6 +4,7 @@
 #include <cassert>
 #include <functional>
 #include <span>
+#include <utility>
 
 namespace ringcache::net {
 namespace {
@@ -48,32 +49,67 @@ ClientCounts ClientTable::Client::total(Since since) const {
 
 uint64_t ClientTable::Client::connections() const {
   uint64_t sum = 0;
-  for (const auto& share : shares) sum += share->use == Use::kConnection ? share->accounts : 0;
+  for (const auto& share : shares)
+    sum += share->use == Use::kConnection ? share->references - share->openers : 0;
   return sum;
 }
 
 ClientTable::Account ClientTable::open(const Peer& peer, size_t worker, Use use) {
   const LockGuard guard(mutex_);
-  Client& client = find_or_add(peer.host_id(), use);
+  return Account(&add_reference(peer.host_id(), worker, use));
+}
+
+ClientTable::Opener::~Opener() {
+  const LockGuard guard(table_.mutex_);
+  for (const Place& place : places_) table_.drop_opener(place.share);
+}
+
+ClientTable::Account ClientTable::Opener::open(const Peer& peer, size_t worker) {
+  const Peer::Host host = peer.host_id();
+  Place& place = places_.at(worker * kAddressesPerWorker + host.hash() % kAddressesPerWorker);
+  if (place.share == nullptr || place.host != host) {
+    const LockGuard guard(table_.mutex_);
+    Share& share = table_.add_reference(host, worker, Use::kConnection);
+    ++share.openers;
+    table_.drop_opener(std::exchange(place, {host, &share}).share);
+  }
+  ++place.share->references;
+  return Account(place.share);
+}
+
+void ClientTable::drop_opener(Share* share) {
+  if (share == nullptr) return;
+  --share->openers;
+  drop_reference(*share);
+}
+
+ClientTable::Share& ClientTable::add_reference(const Peer::Host& host, size_t worker, Use use) {
+  Client& client = find_or_add(host, use);
   const auto known = std::ranges::find_if(
       client.shares, [&](const auto& share) { return share->worker == worker && share->use == use; });
   Share* share = known != client.shares.end() ? known->get() : nullptr;
   if (share == nullptr) {
-    const Share fresh{{}, *this, client, static_cast<uint32_t>(worker), use};
-    share = client.shares.emplace_back(std::make_unique<Share>(fresh)).get();
+    share = client.shares.emplace_back(std::make_unique<Share>(*this, client, worker, use)).get();
     if (client.shares.size() == 1) --idle_count(client.has_connected);
   }
   client.has_connected = client.has_connected || use == Use::kConnection;
-  ++share->accounts;
-  return Account(share);
+  ++share->references;
+  return *share;
 }
 
 void ClientTable::Release::operator()(Share* share) const { share->table.release(*share); }
 
 void ClientTable::release(Share& share) {
+  for (uint32_t references = share.references; references > 1;) {
+    if (share.references.compare_exchange_weak(references, references - 1)) return;
+  }
   const LockGuard guard(mutex_);
-  assert(share.accounts != 0);
-  if (--share.accounts != 0) return;
+  drop_reference(share);
+}
+
+void ClientTable::drop_reference(Share& share) {
+  assert(share.references != 0);
+  if (--share.references != 0) return;
   Client& client = share.client;
   client.closed += share;
   client.last_release = ++releases_;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <atomic>
 #include <cstdint>
 #include <map>
 #include <memory>
@@ -33,8 +34,9 @@ struct ClientRow {
 // What each address has asked of the server. Any thread may call it. A worker counts in an Account, without a
 // lock and on a cache line of its own.
 //
-// An address is idle while it has no Account, and only an idle one is forgotten. Those that have only sent
-// datagrams, which anyone can forge, have a limit of their own and so never displace one that has connected.
+// An address is idle while it has no Account and is in no Opener, and only an idle one is forgotten. Those
+// that have only sent datagrams, which anyone can forge, have a limit of their own and so never displace one
+// that has connected.
 class ClientTable {
   struct Share;
   struct Release {
@@ -62,6 +64,29 @@ class ClientTable {
     ClientRow rest{"other"};      // with Since::kReset, the forgotten addresses too
   };
 
+  // Opens connections' accounts for one thread. It remembers the latest addresses for each worker, and their
+  // accounts are opened and released without the table's lock. It must not outlive the table.
+  class Opener {
+   public:
+    static constexpr size_t kAddressesPerWorker = 512;
+
+    Opener(ClientTable& table, size_t workers) : table_(table), places_(workers * kAddressesPerWorker) {}
+    Opener(const Opener&) = delete;
+    Opener& operator=(const Opener&) = delete;
+    ~Opener();
+
+    Account open(const Peer& peer, size_t worker);
+
+   private:
+    struct Place {
+      Peer::Host host;
+      Share* share = nullptr;
+    };
+
+    ClientTable& table_;
+    std::vector<Place> places_;
+  };
+
   Account open(const Peer& peer, size_t worker, Use use);
   // Senders of datagrams alone get more than half of the rows only if no other address wants them.
   Listing list(const Query& query) const;
@@ -82,13 +107,21 @@ class ClientTable {
 
   // One worker's accounts for one address and use.
   struct alignas(kCacheLine) Share : ClientCounts {
+    Share(ClientTable& its_table, Client& its_client, size_t its_worker, Use its_use)
+        : table(its_table), client(its_client), worker(static_cast<uint32_t>(its_worker)), use(its_use) {}
+
     ClientTable& table;
     Client& client;
     uint32_t worker;
     Use use;
-    uint32_t accounts = 0;
+    // Accounts and Openers. It rises from 0 and falls to 0 only with the table's lock.
+    std::atomic<uint32_t> references = 0;
+    uint32_t openers = 0;  // guarded by that lock
   };
 
+  Share& add_reference(const Peer::Host& host, size_t worker, Use use) REQUIRES(mutex_);
+  void drop_reference(Share& share) REQUIRES(mutex_);
+  void drop_opener(Share* share) REQUIRES(mutex_);
   void release(Share& share);
   Client& find_or_add(const Peer::Host& host, Use use) REQUIRES(mutex_);
   void forget_some(bool has_connected) REQUIRES(mutex_);

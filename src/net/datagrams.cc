@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <new>
-#include <numeric>
 
 namespace ringcache::net {
 namespace {
@@ -64,8 +63,7 @@ void Datagrams::count(Request& ended) {
   timer_.add(ended.arrival, served.requests);
 
   const Peer::Host host = ended.path.peer().host_id();
-  const uint32_t sum = std::accumulate(host.words.begin(), host.words.end(), uint32_t{0});
-  Sender& sender = senders_[ntohl(sum) % senders_.size()];
+  Sender& sender = senders_[host.hash() % senders_.size()];
   if (!sender.account || sender.host != host)
     sender = {host, shared_.clients.open(ended.path.peer(), worker_, ClientTable::Use::kDatagrams)};
   *sender.account += ended.counts;

@@ -57,6 +57,7 @@ Listener::Listener(Network& shared, const std::vector<Endpoint>& endpoints, Offe
       endpoints_(endpoints),
       offer_(std::move(offer)),
       refusal_(std::move(refusal)),
+      accounts_(shared.clients, shared.limits.workers),
       spare_(copy_of(doorbell_.fd())) {}
 
 std::vector<DetachedConnection> Listener::take_detached() {
@@ -158,7 +159,7 @@ void Listener::hand_over(Arrival& arrival) {
 bool Listener::offer_to_next(Arrival& arrival) {
   const size_t worker = next_worker_++ % shared_.limits.workers;
   try {
-    arrival.account = shared_.clients.open(arrival.peer, worker, ClientTable::Use::kConnection);
+    arrival.account = accounts_.open(arrival.peer, worker);
   } catch (const std::bad_alloc&) {
     arrival.account.reset();
   }

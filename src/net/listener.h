@@ -41,6 +41,7 @@ class Listener {
   const std::vector<Endpoint>& endpoints_;
   Offer offer_;
   std::string refusal_;
+  ClientTable::Opener accounts_;
   Doorbell doorbell_;
   Fd spare_;                         // given up when descriptors run out, to have one with which to refuse
   std::optional<Arrival> unplaced_;  // when it stopped

@@ -19,6 +19,8 @@ class Peer {
   struct Host {
     auto operator<=>(const Host&) const = default;
     std::string text() const;
+    // Neighbouring addresses have neighbouring hashes, so they do not collide in a small table.
+    uint32_t hash() const { return ntohl(words[0] + words[1] + words[2] + words[3]); }
 
     std::array<uint32_t, 4> words{};  // in the order of the wire
     sa_family_t family = AF_UNIX;

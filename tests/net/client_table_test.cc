@@ -4,7 +4,9 @@
 
 #include <algorithm>
 #include <cstring>
+#include <optional>
 #include <thread>
+#include <utility>
 
 namespace ringcache::net {
 namespace {
@@ -91,6 +93,43 @@ TEST_CASE_FIXTURE(Visits, "clients: the busiest, the latest and the connected ar
   REQUIRE(has(listing, "10.0.0.2"));
   CHECK(listing.rows.end()[-2].counts.requests == 50);
   CHECK(requests_in(listing) == 2'501'050);
+}
+
+TEST_CASE_FIXTURE(Visits, "clients: an address that an opener remembers has only its real connections") {
+  std::optional<ClientTable::Opener> opener(std::in_place, table, 2);
+  opener->open(peer(1), 0)->requests += 1;
+  CHECK(list(1).rows.at(0).connections == 0);
+  const auto first = opener->open(peer(1), 0);
+  const auto second = opener->open(peer(1), 1);
+  CHECK(first != second);
+  CHECK(list(1).rows.at(0).connections == 2);
+  opener->open(peer(1 + ClientTable::Opener::kAddressesPerWorker), 0)->requests += 2;
+  first->requests += 4;
+  opener.reset();
+  const auto rows = list(kAll).rows;
+  REQUIRE(rows.size() == 2);
+  CHECK((rows[0].connections == 2 && rows[0].counts.requests == 5));
+  CHECK((rows[1].connections == 0 && rows[1].counts.requests == 2));
+}
+
+TEST_CASE_FIXTURE(Visits,
+                  "clients: an opener keeps the table bounded, while a worker releases its accounts") {
+  constexpr uint32_t kVisits = 6000;
+  ClientTable::Opener opener(table, 1);
+  std::jthread worker;
+  for (uint32_t number = 0; number < kVisits;) {
+    std::vector<ClientTable::Account> accounts;
+    while (accounts.size() < 1500) accounts.push_back(opener.open(peer(number++ / 2), 0));
+    worker = std::jthread([own = std::move(accounts)]() mutable {
+      for (auto& account : own) ++std::exchange(account, {})->requests;
+    });
+  }
+  worker.join();
+  visit(kVisits, 0);
+  const auto listing = list(kAll);
+  CHECK(listing.rows.size() <= ClientTable::kMostIdle + ClientTable::Opener::kAddressesPerWorker);
+  CHECK(std::ranges::count(listing.rows, 0, &ClientRow::connections) == std::ssize(listing.rows));
+  CHECK(requests_in(listing) == kVisits);
 }
 
 TEST_CASE_FIXTURE(Visits, "clients: no count falls while workers come and go") {
