@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <cassert>
-#include <cstring>
+#include <functional>
 
 #include "base/bytes.h"
 
@@ -11,6 +11,10 @@ namespace {
 
 // Then the rest of the region is given up, in case the fault is in its blocks.
 constexpr unsigned kRetriesInOnePlace = 2;
+// Each open region is half empty on average, which is room that the values lose. So they are few, and a small
+// part of all regions.
+constexpr size_t kMostWriters = 4;
+constexpr size_t kRegionsPerWriter = 6;
 constexpr uint64_t kMostLocation = uint64_t{1} << 61;
 
 std::optional<Header> read_header(Device& device) {
@@ -44,6 +48,10 @@ RegionLog::RegionLog(Devices devices, size_t largest_value, uint64_t seed, const
       regions_(layout_.region_count()),
       last_opened_(layout_.region_count() - 1) {
   counters_.free_regions = regions_.size();
+  const size_t writers = std::min({devices_.size(), regions_.size() / kRegionsPerWriter, kMostWriters});
+  assert(writers != 0);
+  while (writers_.size() < writers) writers_.emplace_back(devices_, layout_, clock_, counters_);
+  unfinished_.reserve(devices_.size());
 }
 
 void RegionLog::SharedRegion::store(const Region& region) {
@@ -111,6 +119,7 @@ bool RegionLog::resume(uint64_t token, Keeper keeper) {
   may_fit_snapshot_ = keeper == Keeper::kSnapshot;
   seed_ = headers[0].seed;
   std::vector<size_t> taken(devices_.size());
+  std::vector<std::pair<uint64_t, size_t>> latest(devices_.size());  // each device's `opened` and region
   for (size_t number = 0; number < regions_.size(); ++number) {
     const uint32_t device = layout_.place_of(layout_.start_of(number, 0)).device;
     Region region = headers[device].regions[taken[device]++];
@@ -119,43 +128,54 @@ bool RegionLog::resume(uint64_t token, Keeper keeper) {
     if (region.opened == 0) continue;
     --counters_.free_regions;
     counters_.bytes_used += region.used;
-    if (region.opened > openings_) unfinished_ = last_opened_ = number;
+    latest[device] = std::max(latest[device], {region.opened, number});
+    if (region.opened > openings_) last_opened_ = number;
     openings_ = std::max(openings_, region.opened);
+  }
+  std::ranges::sort(latest, std::greater());
+  unfinished_.clear();
+  for (const auto& [opened, number] : latest) {
+    if (opened != 0 && unfinished_.size() < writers_.size()) unfinished_.push_back(number);
   }
   return true;
 }
 
 void RegionLog::start() {
   error_ = timed([&] { return write_headers(0); });
+  has_failed_to_start_ = error_ != 0;
   if (error_ != 0) {
     ++counters_.write_errors;
   } else {
     may_fit_snapshot_ = false;
-    if (unfinished_ != kNone) reopen(unfinished_);
+    for (const size_t region : unfinished_) reopen(region);
   }
-  unfinished_ = kNone;
+  unfinished_.clear();
 }
 
 // A new region would leave the rest of this one unused, and in a full log it would cost another its values.
 // If the last block cannot be read, the region stays closed.
 void RegionLog::reopen(size_t number) {
-  assert(open_ == kNone);
+  const auto writer = std::ranges::find_if_not(writers_, &RegionWriter::is_open);
+  assert(writer != writers_.end());
   const Region region = regions_[number].load();
   if (region.used == layout_.region_size()) return;
   const size_t in_last_block = region.used % kBlockSize;
   const Location last_block = layout_.start_of(number, region.generation) + region.used - in_last_block;
-  if (in_last_block != 0 && read_now(last_block, {buffer_.data(), kBlockSize}) != 0) return;
-  const LockGuard guard(buffer_lock_);
-  buffer_start_ = last_block;
-  buffered_ = in_last_block;
-  open_ = number;
+  alignas(kBlockSize) std::array<char, kBlockSize> block{};
+  if (in_last_block != 0 && read_now(last_block, block) != 0) return;
+  writer->open(last_block, {block.data(), in_last_block});
 }
 
 int RegionLog::close(uint64_t token, Keeper keeper) {
   error_ = 0;
-  const size_t was_open = open_;
-  if (!seal()) return error_;
-  if (was_open != kNone) unfinished_ = was_open;
+  for (RegionWriter& writer : writers_) {
+    if (!writer.is_open()) continue;
+    if (!writer.seal()) {
+      fail(writer);
+      return error_;
+    }
+    unfinished_.push_back(writer.region());
+  }
   if (keeper == Keeper::kSnapshot) {
     // The records must be durable before any header says that they are.
     for (const auto& device : devices_) {
@@ -174,48 +194,107 @@ void RegionLog::lock() {
   for (const auto& device : devices_) device->lock();
 }
 
-size_t RegionLog::room_in_region() const {
-  return open_ == kNone ? 0 : layout_.region_size() - regions_[open_].used;
+void RegionLog::start_threads() {
+  for (RegionWriter& writer : writers_) writer.thread().start();
+}
+
+void RegionLog::stop_threads() {
+  for (RegionWriter& writer : writers_) writer.thread().stop();
+}
+
+// Returns false, for the caller to pass on.
+bool RegionLog::fail(const RegionWriter& writer) {
+  error_ = writer.error();
+  failed_device_ = &writer.device();
+  return false;
+}
+
+void RegionLog::poll() {
+  for (RegionWriter& writer : writers_) {
+    if (!writer.poll()) fail(writer);
+  }
+}
+
+Millis RegionLog::waiting_since() const {
+  Millis oldest = waiting_since_;
+  for (const RegionWriter& writer : writers_) {
+    const Millis since = writer.thread().busy_since();
+    if (since != 0 && (oldest == 0 || since < oldest)) oldest = since;
+  }
+  return oldest;
+}
+
+bool RegionLog::is_open(size_t region) const {
+  return std::ranges::any_of(
+      writers_, [&](const RegionWriter& writer) { return writer.is_open() && writer.region() == region; });
+}
+
+bool RegionLog::has_open_region(const Device& device) const {
+  return std::ranges::any_of(
+      writers_, [&](const RegionWriter& writer) { return writer.is_open() && &writer.device() == &device; });
 }
 
 bool RegionLog::fits_at_once(size_t size) const {
-  return error_ == 0 && size <= room_in_region() && buffered_ + size <= kWriteSize + kLargestAtOnce;
+  const RegionWriter& writer = current();
+  return error_ == 0 && size <= writer.room_in_region() && size <= writer.room_in_buffer();
 }
 
 int64_t RegionLog::room_after(size_t size) const {
-  const size_t usable = size <= room_in_region() ? room_in_region() : 0;
+  size_t most = 0;
+  for (const RegionWriter& writer : writers_) most = std::max(most, writer.room_in_region());
+  const size_t usable = size <= most ? most : 0;
   return static_cast<int64_t>(counters_.free_regions * layout_.region_size() + usable) -
          static_cast<int64_t>(size);
 }
 
+bool RegionLog::write_if_full() {
+  is_turn_over_ = is_turn_over_ || current().is_full();
+  return current().write_if_full() || fail(current());
+}
+
 bool RegionLog::prepare(size_t size) {
   assert(size <= layout_.region_size());
-  if (error_ != 0 || !write_full_buffer()) return false;
-  if (size <= room_in_region()) return true;
-  if (counters_.free_regions == 0 || !seal()) return false;
-  open(longest_free().value());
+  if (error_ != 0 || !write_if_full()) return false;
+  if (std::exchange(is_turn_over_, false)) ++turn_;
+  for (size_t asked = 0; asked < writers_.size(); ++asked, ++turn_) {
+    RegionWriter& writer = current();
+    if (size <= writer.room_in_region()) return true;
+    if (counters_.free_regions <= 1) continue;
+    if (!writer.seal()) return fail(writer);
+    if (const auto region = next_free(last_opened_, Where::kIdleDevice)) {
+      open(writer, *region);
+      return true;
+    }
+  }
+  const auto last = next_free(last_opened_, Where::kAnyDevice);
+  if (!last) return false;
+  for (RegionWriter& writer : writers_) {
+    if (!writer.seal()) return fail(writer);
+  }
+  open(current(), *last);
   return true;
 }
 
-// In turn, which wears the device evenly.
-std::optional<size_t> RegionLog::longest_free() const {
-  for (size_t step = 1; step <= regions_.size(); ++step) {
-    const size_t region = (last_opened_ + step) % regions_.size();
-    if (regions_[region].opened == 0) return region;
+// In turn, which wears the devices evenly. An idle device is one without an open region.
+std::optional<size_t> RegionLog::next_free(size_t after, Where where) const {
+  for (size_t step = 1; step <= regions_.size() && counters_.free_regions != 0; ++step) {
+    const size_t region = (after + step) % regions_.size();
+    if (regions_[region].opened == 0 &&
+        (where == Where::kAnyDevice || !has_open_region(device_of(layout_.start_of(region, 0))))) {
+      return region;
+    }
   }
   return std::nullopt;
 }
 
-void RegionLog::open(size_t number) {
+void RegionLog::open(RegionWriter& writer, size_t number) {
   SharedRegion& region = regions_[number];
-  assert(region.opened == 0 && open_ == kNone);
+  assert(region.opened == 0);
   region.store({.generation = region.generation + 1, .opened = ++openings_});
   --counters_.free_regions;
   ++counters_.regions_opened;
-  const LockGuard guard(buffer_lock_);
-  buffer_start_ = layout_.start_of(number, region.generation);
-  buffered_ = 0;
-  open_ = last_opened_ = number;
+  last_opened_ = number;
+  writer.open(layout_.start_of(number, region.generation));
 }
 
 void RegionLog::free_region(size_t number) {
@@ -226,77 +305,41 @@ void RegionLog::free_region(size_t number) {
   ++counters_.free_regions;
 }
 
-// Writes the start of the buffer, and leaves it there.
-bool RegionLog::write(size_t size) {
-  error_ = timed([&] {
-    return device_of(buffer_start_).write(layout_.place_of(buffer_start_).offset, {buffer_.data(), size});
-  });
-  if (error_ != 0) {
-    failed_device_ = &device_of(buffer_start_);
-    ++counters_.write_errors;
-    return false;
-  }
-  failed_retries_ = 0;
-  counters_.bytes_written += size;
-  return true;
-}
-
-bool RegionLog::write_full_buffer() {
-  if (open_ == kNone || buffered_ < kWriteSize) return true;
-  if (!write(kWriteSize)) return false;
-  const LockGuard guard(buffer_lock_);
-  buffered_ -= kWriteSize;
-  std::memcpy(buffer_.data(), buffer_.data() + kWriteSize, buffered_);
-  buffer_start_ += kWriteSize;
-  if (room_in_region() == 0 && buffered_ == 0) open_ = kNone;
-  return true;
-}
-
-bool RegionLog::seal() {
-  if (!write_full_buffer()) return false;
-  if (open_ == kNone) return true;
-  const size_t size = round_up(buffered_, kBlockSize);
-  std::memset(buffer_.data() + buffered_, 0, size - buffered_);
-  if (size != 0 && !write(size)) return false;
-  const LockGuard guard(buffer_lock_);
-  open_ = kNone;
-  return true;
-}
-
+// The region after one that is given up is as a rule on another device, in case the whole device has failed.
 void RegionLog::retry() {
   assert(error_ != 0);
-  if (open_ == kNone) return start();
-  if (const auto next = longest_free(); next && ++failed_retries_ > kRetriesInOnePlace) {
-    {
-      const LockGuard guard(buffer_lock_);
-      open_ = kNone;
+  if (has_failed_to_start_) return start();
+  error_ = 0;
+  for (RegionWriter& writer : writers_) {
+    if (writer.error() == 0) continue;
+    if (const auto next = next_free(writer.region(), Where::kAnyDevice);
+        next && writer.failed_retries() >= kRetriesInOnePlace) {
+      writer.abandon();
+      open(writer, *next);
     }
-    open(*next);
-    failed_retries_ = 0;
+    if (!writer.retry()) fail(writer);
   }
-  // Whatever is written beyond the records is written again later.
-  write(std::clamp(round_up(buffered_, kBlockSize), kBlockSize, kWriteSize));
 }
 
 bool RegionLog::put(std::string_view bytes) {
+  RegionWriter& writer = current();
   while (!bytes.empty()) {
-    const std::string_view part = bytes.substr(0, kWriteSize + kLargestAtOnce - buffered_);
-    ringcache::put(buffer_.data() + buffered_, part);
-    buffered_ += part.size();
-    regions_[open_].used += part.size();
+    const std::string_view part = bytes.substr(0, writer.room_in_buffer());
+    writer.put(part);
+    regions_[writer.region()].used += part.size();
     counters_.bytes_used += part.size();
     bytes.remove_prefix(part.size());
-    if (!bytes.empty() && !write_full_buffer()) return false;
+    if (!bytes.empty() && !write_if_full()) return false;
   }
   return true;
 }
 
 std::optional<Location> RegionLog::append(std::string_view key, std::span<const std::string_view> value) {
   constexpr std::array<char, kRecordAlignment> kZeros{};
-  const Location location = buffer_start_ + buffered_;
+  const Location location = current().end();
   const RecordHead head = make_head(key, value, seed_, location);
   const size_t size = record_size(key.size(), head.value_size);
-  assert(error_ == 0 && size <= room_in_region() && location % kRecordAlignment == 0);
+  assert(error_ == 0 && size <= current().room_in_region() && location % kRecordAlignment == 0);
   const bool is_whole = put(bytes_of(head)) && put(key) &&
                         std::ranges::all_of(value, [&](std::string_view piece) { return put(piece); }) &&
                         put({kZeros.data(), size - sizeof head - key.size() - head.value_size});
@@ -320,16 +363,11 @@ std::string_view RegionLog::plan_read(Location location, size_t size, char* room
   const size_t alignment = device.read_alignment();
   const Location first = location / alignment * alignment;
   Location end = round_up(location + size, alignment);
-  if (open_ == layout_.region_of(location)) {
-    const LockGuard guard(buffer_lock_);
-    const bool same_region =
-        open_ != kNone && location / layout_.region_size() == buffer_start_ / layout_.region_size();
-    if (same_region && location + size > buffer_start_ &&
-        location + size <= buffer_start_ + kWriteSize + kLargestAtOnce) {
-      const Location from = std::max(location, buffer_start_);
-      std::memcpy(room + (from - first), buffer_.data() + (from - buffer_start_), location + size - from);
-      end = location < buffer_start_ ? buffer_start_ : first;
-    }
+  for (const RegionWriter& writer : writers_) {
+    const size_t on_device = writer.copy_buffered(location, {room + (location - first), size});
+    if (on_device == size) continue;
+    end = on_device != 0 ? location + on_device : first;
+    break;
   }
   read.fd = device.fd();
   read.offset = layout_.place_of(first).offset;

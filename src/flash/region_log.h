@@ -1,14 +1,15 @@
 #pragma once
 
 #include <atomic>
+#include <deque>
 #include <optional>
 
 #include "base/clock.h"
 #include "base/file_reader.h"
-#include "base/mutex.h"
 #include "base/relaxed.h"
 #include "flash/header.h"
 #include "flash/layout.h"
+#include "flash/region_writer.h"
 
 namespace ringcache::flash {
 
@@ -16,27 +17,28 @@ namespace ringcache::flash {
 // keeps it can resume whatever its largest value.
 size_t closed_region_size(const Devices& devices);
 
-// Takes keys and values, returns a location for each, and finds them again. It fills one region after another
-// through a buffer, and its owner frees them in any order. One thread writes, and any may read.
+// Takes keys and values, returns a location for each, and finds them again. It keeps a region open on each of
+// several devices and gives them a buffer's worth in turn, so that their writes overlap. Its owner frees the
+// regions in any order. One thread appends, and any may read.
 //
 // Invariants:
 // - No location is given out twice.
-// - A record that has been appended is on the device, or its end is in the buffer, unless it is lost to a
+// - A record that has been appended is on the device, or its end is in a buffer, unless it is lost to a
 //   failure. Then no checksum matches it.
+// - Only a region that is open has a write under way.
+// - `prepare` takes the last free region only if no open one has room. So the room that is kept for a
+//   compaction is never split among regions.
 class RegionLog {
  public:
-  static constexpr size_t kWriteSize = 1 * kMiB;
+  static constexpr size_t kWriteSize = RegionWriter::kWriteSize;
   // After `prepare`, a record of this size is appended without any wait.
-  static constexpr size_t kLargestAtOnce = 20 * kKiB;
+  static constexpr size_t kLargestAtOnce = RegionWriter::kOverhang;
 
-  struct Counters {
+  struct Counters : WriteCounters {
     Counter records_written;
-    Counter bytes_written;  // to the devices
     Counter regions_opened;
-    Counter write_errors;
     Relaxed<size_t> free_regions;
-    Relaxed<uint64_t> bytes_used;   // by the records of all regions, live or not
-    Relaxed<Millis> waiting_since;  // for a device, or 0
+    Relaxed<uint64_t> bytes_used;  // by the records of all regions, live or not
   };
 
   // It starts empty, and writes nothing before `start`. `seed` must differ from that of any earlier log.
@@ -64,7 +66,16 @@ class RegionLog {
 
   // What follows is for the writing thread.
 
-  // What would be left in all regions after a record of this size. Negative if that has no room.
+  // Between these two, writes are made on threads of their own. Otherwise each is made by the call that needs
+  // its result. The first throws std::system_error if the system has too few threads, and the log still
+  // works.
+  void start_threads();
+  void stop_threads();
+  // Learns which writes have ended. Call it often, since a failure shows in `error` only then.
+  void poll();
+
+  // What would be left in the free regions and the emptiest open one after a record of this size. Negative if
+  // that has no room.
   int64_t room_after(size_t size) const;
   // Makes room for such a record, and may wait for the device. False if there is none, or it has failed.
   bool prepare(size_t size);
@@ -72,14 +83,15 @@ class RegionLog {
   // After `prepare`. Empty if the device fails meanwhile.
   std::optional<Location> append(std::string_view key, std::span<const std::string_view> value);
 
-  // The errno of the last write, and the device that it went to. Nothing is appended until `retry` succeeds.
+  // The errno of a write that has failed, and the device that it went to. Nothing is appended until `retry`
+  // succeeds.
   int error() const { return error_; }
   const std::string& failed_device() const { return failed_device_->name(); }
   void retry();
 
   // A copy.
   std::vector<Region> regions() const;
-  bool is_open(size_t region) const { return open_ == region; }
+  bool is_open(size_t region) const;
   void free_region(size_t region);
   // Reads a part of a region that is not open, in whole blocks. Returns 0 or an errno.
   int read_now(Location location, std::span<char> into) const;
@@ -87,6 +99,8 @@ class RegionLog {
 
   // What follows is for any thread.
 
+  // When the oldest write or `read_now` that a device still has was begun, or 0.
+  Millis waiting_since() const;
   // Both are 0 while the region is free.
   uint64_t generation_of(size_t region) const;
   uint64_t bytes_in(size_t region) const { return regions_[region].used; }
@@ -99,8 +113,6 @@ class RegionLog {
   std::string_view plan_read(Location location, size_t size, char* room, FileRead& read) const;
 
  private:
-  static constexpr size_t kNone = SIZE_MAX;
-
   // A Region that other threads may read. `generation` is written before `opened`, and read after it.
   struct SharedRegion {
     std::atomic<uint64_t> generation;
@@ -112,21 +124,23 @@ class RegionLog {
   };
 
   Device& device_of(Location location) const { return *devices_[layout_.place_of(location).device]; }
-  size_t room_in_region() const;
   template <typename Call>
   int timed(const Call& call) const {
-    counters_.waiting_since = clock_.now_ms();
+    waiting_since_ = clock_.now_ms();
     const int error = call();
-    counters_.waiting_since = 0;
+    waiting_since_ = 0;
     return error;
   }
+  RegionWriter& current() { return writers_[turn_ % writers_.size()]; }
+  const RegionWriter& current() const { return writers_[turn_ % writers_.size()]; }
+  bool fail(const RegionWriter& writer);
+  bool write_if_full();
   bool put(std::string_view bytes);
-  bool write(size_t size);
-  bool write_full_buffer();
-  bool seal();
-  void open(size_t region);
+  void open(RegionWriter& writer, size_t region);
   void reopen(size_t region);
-  std::optional<size_t> longest_free() const;
+  bool has_open_region(const Device& device) const;
+  enum class Where { kAnyDevice, kIdleDevice };
+  std::optional<size_t> next_free(size_t after, Where where) const;
   Header header_of(uint32_t device, uint64_t token) const;
   int write_headers(uint64_t token);
 
@@ -137,19 +151,17 @@ class RegionLog {
   std::vector<SharedRegion> regions_;
   uint64_t openings_ = 0;
   size_t last_opened_ = 0;
-  size_t unfinished_ = kNone;  // the region that was open at `close`, and that `start` goes on with
-  std::atomic<size_t> open_ = kNone;
+  std::vector<size_t> unfinished_;  // the regions that were open at `close`, and that `start` goes on with
   int error_ = 0;
   bool may_fit_snapshot_ = true;  // what is durable in a header may be a snapshot's token
   const Device* failed_device_ = nullptr;
-  unsigned failed_retries_ = 0;
-  mutable Counters counters_;
+  bool has_failed_to_start_ = false;
+  Counters counters_;
+  mutable Relaxed<Millis> waiting_since_;  // of the writing thread's own call of a device
 
-  // The writer adds to the buffer without the lock, since readers take only what has been appended.
-  mutable Mutex buffer_lock_;
-  Mapping buffer_{kWriteSize + kLargestAtOnce + kBlockSize};
-  Location buffer_start_ = 0;  // changed only with the lock
-  size_t buffered_ = 0;
+  size_t turn_ = 0;            // picks the writer that takes the next record
+  bool is_turn_over_ = false;  // that writer has begun a write
+  std::deque<RegionWriter> writers_;
 };
 
 }  // namespace ringcache::flash

@@ -118,6 +118,7 @@ FlashReads::FlashReads(tiering::Tier& tier, store::Store& store, FileReader& fil
     : tier_(tier),
       store_(store),
       files_(files),
+      worker_(worker),
       counters_(tier.read_counters(worker)),
       buffers_(buffer_limit(store), counters_, std::move(probe)) {}
 
@@ -146,7 +147,7 @@ FlashReads::Value FlashReads::value_for(const Call& call, store::Entry& entry) {
 }
 
 uint64_t FlashReads::recache(uint64_t hash, store::Entry& entry, std::string_view value) {
-  if (!tier_.should_recache(hash, value.size())) return 0;
+  if (!tier_.should_recache(worker_, hash, value.size())) return 0;
   if (entry.bring_back(value) == store::Status::kOk) ++counters_.recached;
   return entry.effort() + value.size() / kKiB;
 }

@@ -88,6 +88,7 @@ class FlashReads final : public Source {
   tiering::Tier& tier_;
   store::Store& store_;
   FileReader& files_;
+  const size_t worker_;
   tiering::ReadCounters& counters_;
   Millis now_ = 0;
   ReadBuffers buffers_;

@@ -55,7 +55,7 @@ bool Reclaimer::has_room_for_new(size_t record_size) const {
   return log_.room_after(record_size) >= static_cast<int64_t>(log_.layout().region_size() - scanned_ / 8 * 7);
 }
 
-// It begins once new values are in the last region that they may take.
+// It begins once new values are in the last regions that they may take.
 bool Reclaimer::begin(Seconds now) {
   if (log_.counters().free_regions > 1 || stuck_at_ == now) return false;
   const store::Usage usage = store_.usage(now);
@@ -74,10 +74,9 @@ bool Reclaimer::begin(Seconds now) {
   reserved_.assign(regions.size(), 0);
   is_reserved_ = moves_.reserved_keys();
   if (arrivals_ != nullptr && !arrivals_->go_on()) is_unknown_.assign(regions.size(), false);
-  last_counted_ = 0;
-  for (size_t number = 0; number < live_.size(); ++number) {
-    if (!log_.is_open(number)) last_counted_ = std::max(last_counted_, regions[number].opened);
-  }
+  is_counted_.resize(regions.size());
+  for (size_t number = 0; number < regions.size(); ++number)
+    is_counted_[number] = regions[number].opened != 0 && !log_.is_open(number);
   cursor_ = {};
   phase_ = Phase::kCounting;
   return true;
@@ -109,7 +108,7 @@ void Reclaimer::choose(Seconds now) {
   uint64_t all_live = 0;
   uint64_t all_used = 1;
   for (size_t number = 0; number < regions.size(); ++number) {
-    if (regions[number].opened == 0 || regions[number].opened > last_counted_) continue;
+    if (!is_counted_[number]) continue;
     if (is_unknown_[number]) {
       if (!unknown || live_share(number) < live_share(*unknown)) unknown = number;
       continue;

@@ -56,7 +56,7 @@ class Reclaimer {
   std::function<bool(std::string_view key)> is_reserved_;  // empty without reserves
   Arrivals* arrivals_ = nullptr;
   std::vector<bool> is_unknown_;  // for each region: stubs of it may have been missing when it was counted
-  uint64_t last_counted_ = 0;     // of the regions' places in the order of opening
+  std::vector<bool> is_counted_;  // for each region: it was closed when the count began
   size_t region_ = 0;             // the one that is being freed
   bool is_compacting_ = false;
   uint64_t scanned_ = 0;  // bytes of that region

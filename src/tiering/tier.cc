@@ -40,7 +40,7 @@ Tier::Tier(RegionLog& log, store::Store& store, const Options& options, const Cl
       item_age_(options.item_age),
       recache_rate_(options.recache_rate),
       read_counters_(options.workers),
-      recent_reads_(store.memory_limit()),
+      recent_reads_(store.memory_limit(), options.workers),
       moves_(store),
       reclaimer_(log, store, moves_),
       budget_(options.daily_write_budget, clock.now()) {
@@ -73,7 +73,7 @@ void Tier::evict_for_a_while(Millis now) {
 }
 
 bool Tier::has_stalled() const {
-  const Millis since = log_.counters().waiting_since;
+  const Millis since = log_.waiting_since();
   return since != 0 && since == stalled_wait_;
 }
 
@@ -86,12 +86,17 @@ void Tier::look_for_stall(Millis now) {
                         to_seconds(now - last));
     }
   }
-  const Millis since = log_.counters().waiting_since;
+  const Millis since = log_.waiting_since();
   if (since != 0 && now - std::max(since, running_since_) >= kStalledAfter) stalled_wait_ = since;
 }
 
 void Tier::run(const std::stop_token& stop) {
   const auto work = [&] {
+    try {
+      log_.start_threads();
+    } catch (const std::system_error& error) {
+      messages_.warning("{}, so flash takes values more slowly", error.what());
+    }
     for (auto rest = kShortestRest; !stop.stop_requested();) {
       rest = std::min(rest + rest / 2, kLongestRest);
       if (step() || sleeper_.sleep_for(stop, rest)) rest = kShortestRest;
@@ -99,6 +104,7 @@ void Tier::run(const std::stop_token& stop) {
   };
   // After a std::bad_alloc the next step goes on from where that one was.
   retry_on_bad_alloc(stop, work);
+  log_.stop_threads();
 }
 
 void Tier::set_item_age(uint32_t seconds) {
@@ -107,6 +113,7 @@ void Tier::set_item_age(uint32_t seconds) {
 }
 
 bool Tier::may_write(Millis now) {
+  log_.poll();
   budget_.update(log_.counters().bytes_written, to_seconds(now));
   if (log_.error() != 0 && write_health_ != Health::kFailed) {
     next_retry_ = now + kRetryInterval;

@@ -41,8 +41,8 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
   void expect(Arrivals& arrivals) { reclaimer_.expect(arrivals); }
   // After any snapshot has been loaded, and before anything is served.
   void start();
-  // The thread's loop, which ends on request and may then be run again. A test calls `step` instead, again
-  // at once while it is true.
+  // The thread's loop, which ends on request and may then be run again. The log's threads last as long
+  // as it does. A test calls `step` instead, again at once while it is true.
   void run(const std::stop_token& stop);
   bool step();
 
@@ -65,8 +65,8 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
   ReadCounters& read_counters(size_t worker) { return read_counters_[worker]; }
   EvictedKeys& evicted_keys() { return reclaimer_.evicted_keys(); }
   // Call it for each value that is served from flash.
-  bool should_recache(uint64_t hash, size_t size) {
-    return recache_rate_ == 1 || (recache_rate_ != 0 && recent_reads_.count_read(hash, size));
+  bool should_recache(size_t worker, uint64_t hash, size_t size) {
+    return recache_rate_ == 1 || (recache_rate_ != 0 && recent_reads_.count_read(worker, hash, size));
   }
   // 0, or the errno of a read of the device: ETIMEDOUT if it has been given up.
   void note_read(int error, Millis now);

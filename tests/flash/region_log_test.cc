@@ -1,5 +1,6 @@
 #include "flash/region_log.h"
 
+#include <latch>
 #include <map>
 
 #include "flash/memory_device.h"
@@ -49,10 +50,14 @@ struct Shelf {
 };
 
 TEST_CASE("a record is found from its append until its region is reused, and never as another") {
-  sim::for_each_seed(3, [](sim::Dice& dice) {
-    Shelf shelf(std::vector<size_t>{9 * kMiB, 14 * kMiB + 12345});
+  bool has_threads = false;
+  SUBCASE("without threads") {}
+  SUBCASE("with threads") { has_threads = true; }
+  sim::for_each_seed(2, [&](sim::Dice& dice) {
+    Shelf shelf(std::vector<size_t>{(dice.one_in(3) ? 9 : 29) * kMiB, 14 * kMiB + 12345});
+    if (has_threads) shelf.log.start_threads();
     size_t reused = 0;
-    for (int step = 0; step < 800; ++step) {
+    for (int step = 0; step < 1000; ++step) {
       // Some end exactly where a buffer or a region does.
       const size_t size = dice.one_in(8) ? kMiB / 2 - record_size(3, 5) + 5 : dice.size(kMiB);
       if (const auto location = shelf.append(dice.letters(size))) {
@@ -60,9 +65,12 @@ TEST_CASE("a record is found from its append until its region is reused, and nev
       } else if (const size_t region = dice.below(shelf.log.regions().size()); !shelf.log.is_open(region)) {
         shelf.log.free_region(region);
       }
+      if (dice.one_in(4)) shelf.log.poll();
       const auto any =
           std::next(shelf.written.begin(), static_cast<ptrdiff_t>(dice.below(shelf.written.size())));
-      const bool found = shelf.finds(any->first);
+      // A region that is being written again must not be read, or the test's own device would have a race.
+      const bool may_race = has_threads && !shelf.log.holds(any->first, 0);
+      const bool found = !may_race && shelf.finds(any->first);
       REQUIRE((found || !shelf.log.holds(any->first, 0)));
       reused += found ? 0 : 1;
     }
@@ -142,6 +150,116 @@ TEST_CASE_FIXTURE(Shelf, "a log that starts again goes on in the region that was
   CHECK(std::ranges::all_of(locations, [&](Location location) { return finds(location); }));
   REQUIRE(log.close(1) == 0);
   CHECK(scan(0) == locations);
+}
+
+struct TwoDevices : Shelf {
+  TwoDevices() : Shelf({25 * kMiB, 25 * kMiB}) {}
+
+  void append_bytes(size_t bytes) {
+    for (size_t left = bytes / 10'000; left > 0; --left) REQUIRE(append(dice.letters(10'000)));
+  }
+  bool finds_all() {
+    return std::ranges::all_of(written, [&](const auto& each) { return finds(each.first); });
+  }
+
+  sim::Dice dice{1};
+};
+
+TEST_CASE_FIXTURE(TwoDevices, "two devices write at once, while the next buffers fill and all is served") {
+  std::latch both_write(2);
+  std::latch may_end(1);
+  for (const size_t number : {0, 1}) {
+    devices[number].during_write = [&, is_first = true]() mutable {
+      if (!std::exchange(is_first, false)) return;
+      both_write.count_down();
+      may_end.wait();
+    };
+  }
+  log.start_threads();
+  append_bytes(2900 * kKiB);
+  both_write.wait();
+  log.poll();
+  CHECK(log.counters().bytes_written == 0);
+  CHECK(log.waiting_since() == clock.now_ms());
+  CHECK(finds_all());
+  may_end.count_down();
+  append_bytes(8 * kMiB);
+  log.stop_threads();
+  CHECK(log.waiting_since() == 0);
+  CHECK(finds_all());
+}
+
+TEST_CASE_FIXTURE(TwoDevices,
+                  "a log that is full and frees its oldest regions still writes the devices in turn") {
+  size_t size = 0;
+  SUBCASE("small values") { size = 10'000; }
+  SUBCASE("large values") { size = 1'000'000; }
+  std::vector<size_t> order;
+  for (const size_t number : {0, 1}) devices[number].during_write = [&, number] { order.push_back(number); };
+  const std::string value(size, 'v');
+  while (order.size() < 200) {
+    if (log.counters().free_regions <= 1) {
+      const std::vector<Region> regions = log.regions();
+      const auto oldest =
+          std::ranges::min_element(regions, {}, [](const Region& region) { return region.opened - 1; });
+      log.free_region(oldest - regions.begin());
+    }
+    REQUIRE(log.prepare(record_size(3, size)));
+    REQUIRE(log.append("key", std::array{std::string_view(value)}));
+    log.poll();
+  }
+  // One region after another would change the device with every fourth write.
+  CHECK(std::ranges::unique(order).size() < 70);
+}
+
+TEST_CASE_FIXTURE(TwoDevices, "the last free region is taken only once the open ones are full") {
+  while (log.counters().free_regions != 0) REQUIRE(append(std::string(100'000, 'v')));
+  size_t open = 0;
+  for (size_t region = 0; region < log.layout().region_count(); ++region) {
+    open += log.is_open(region) ? 1 : 0;
+    CHECK((log.is_open(region) || log.layout().region_size() - log.bytes_in(region) < 101'000));
+  }
+  CHECK(open == 1);
+}
+
+TEST_CASE_FIXTURE(TwoDevices, "writes that fail on both devices lose nothing, and one retry mends both") {
+  devices[0].write_error = devices[1].write_error = EIO;
+  log.start_threads();
+  append_bytes(2500 * kKiB);
+  log.stop_threads();
+  log.poll();
+  CHECK((log.error() == EIO && log.counters().write_errors == 2));
+  CHECK(finds_all());
+  CHECK(log.close(1) == EIO);
+  devices[0].write_error = devices[1].write_error = 0;
+  log.retry();
+  CHECK((log.error() == 0 && log.counters().bytes_written == 2 * kMiB));
+  append_bytes(8 * kMiB);
+  CHECK(finds_all());
+}
+
+TEST_CASE_FIXTURE(TwoDevices, "a close that fails on one device leaves the log whole") {
+  append_bytes(1500 * kKiB);
+  devices[1].write_error = EIO;
+  CHECK(log.close(1) == EIO);
+  devices[1].write_error = 0;
+  log.start();
+  append_bytes(3 * kMiB);
+  CHECK(log.counters().regions_opened == 2);
+  CHECK(finds_all());
+}
+
+TEST_CASE_FIXTURE(TwoDevices, "a log that is resumed goes on in the open region of each device") {
+  append_bytes(2500 * kKiB);
+  REQUIRE(log.close(1) == 0);
+  TwoDevices next;
+  for (const size_t number : {0, 1}) next.devices[number].bytes = devices[number].bytes;
+  next.written = written;
+  REQUIRE(next.log.resume(1));
+  next.log.start();
+  next.append_bytes(3 * kMiB);
+  CHECK(next.log.counters().regions_opened == 0);
+  CHECK(next.finds_all());
 }
 
 // A device that outlives its log, and counts the syncs.

@@ -99,6 +99,21 @@ TEST_CASE_FIXTURE(Filled, "flash: new values go on moving during a compaction, w
   CHECK(serves(0, 5000, 4000) == 5000);
 }
 
+TEST_CASE("flash: compactions lose nothing while several files have an open region") {
+  for (const size_t size : {20'000, 700'000}) {
+    CAPTURE(size);
+    Filled world({.files = 2});
+    Dice dice(1);
+    const size_t count = 28 * kMiB / size;
+    world.store(0, count, size);
+    while (world.tier().figures().reclaims.regions_compacted < 12) {
+      const size_t number = dice.below(count);
+      REQUIRE(world.store(number, number + 1, size) == 1);
+    }
+    CHECK(world.serves(0, count, size) == count);
+  }
+}
+
 TEST_CASE_FIXTURE(Filled, "flash: a write that fails during a compaction loses nothing") {
   Dice dice(1);
   store(0, 5000, 4000);

@@ -16,12 +16,13 @@ struct FlashWorld {
     bool evictions = true;
     bool cas = true;
     int write_error = 0;
+    size_t files = 1;  // each of the size `flash`
   };
 
   explicit FlashWorld(const Setup& setup, const tiering::Options& options = {},
                       const net::Limits& limits = {})
       : stage(limits),
-        log(devices.make({setup.flash}, setup.write_error), kMiB, 7, stage.clock),
+        log(devices.make(std::vector(setup.files, setup.flash), setup.write_error), kMiB, 7, stage.clock),
         cache(stage.shared,
               {.memory_limit = setup.memory,
                .evictions = setup.evictions,
