@@ -9,6 +9,8 @@ namespace {
 
 // The kernel refuses for want of locked memory, which its other loans soon give back, or for good.
 constexpr Millis kPauseAfterRefusal = 20;
+// A socket whose queue is within the peer's window as a rule has room for this much.
+constexpr size_t kSurelyTaken = 64 * kKiB;
 // Over that of a copy. Two calls differ by as much by chance, and a copy also spoils the processor's caches.
 constexpr float kMostCostOfLending = 1.2F;
 
@@ -47,6 +49,9 @@ Loans::Timing Loans::lend_if_cheaper(Send& attempt, OutputQueue& output, const P
 bool Loans::lend(Send& attempt, OutputQueue& output, Millis now) {
   const size_t least = shared_.limits.least_zero_copy;
   size_t room = vacant_.empty() && loans_.size() == IoLoop::kMostLoans ? 0 : loop_.room_to_lend(attempt.slot);
+  // Only a send that is taken whole ends its last packet. Otherwise later bytes, which the peer may never
+  // make room for, could join that packet and hold its notice up.
+  if (std::min(room, attempt.size) > kSurelyTaken) room = std::min(room, loop_.send_room(attempt.slot));
   if (room < least) return false;
   if (vacant_.empty()) {
     reserve_all(loans_.size() + 1, loans_, vacant_);
