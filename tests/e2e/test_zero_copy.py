@@ -10,7 +10,6 @@ import shutil
 import signal
 import socket
 import ssl
-import sys
 import tempfile
 import time
 import zlib
@@ -19,14 +18,11 @@ from pathlib import Path
 import pytest
 
 from clients import TextClient, dial
-from harness import MIB, RINGCACHED, ROOT, noise, wait_until
+from harness import MIB, RINGCACHED, noise, wait_until
+from namespaces import LINK, BenchError, near_and_far
 from takeover_helpers import ConfigFile, Traffic, begin_upgrade, upgrade, wait_for_done
 from test_flash import move_all
 from test_tls import tls_flags
-
-sys.path.append(str(ROOT / "bench"))
-from measure.cli import BenchError  # noqa: E402
-from measure.hosts import LINK, two_hosts  # noqa: E402
 
 PORT = 11211  # each test has hosts of its own
 LOOPBACK = "127.0.0.1", PORT
@@ -125,14 +121,8 @@ class Link:
 
 @pytest.fixture
 def link():
-    cores = sorted(os.sched_getaffinity(0))
-    with contextlib.ExitStack() as stack:
-        try:
-            near, far = stack.enter_context(two_hosts(cores[0], cores[-1]))
-        except (BenchError, FileNotFoundError) as error:
-            pytest.skip(f"network namespaces cannot be made: {error}")
-        stack.enter_context(near.entered())
-        yield Link(near, far, cores[0], stack)
+    with near_and_far() as (near, far), contextlib.ExitStack() as stack:
+        yield Link(near, far, min(os.sched_getaffinity(0)), stack)
 
 
 @pytest.fixture
