@@ -25,6 +25,10 @@ std::string_view protocol_version(const Reading&) { return kMemcachedVersion; }
 std::string_view product_version(const Reading&) { return RINGCACHE_VERSION; }
 std::string_view io_backend(const Reading& reading) { return reading.program.io_backend; }
 std::string_view last_flush_client(const Reading& reading) { return reading.last_flush.client; }
+std::string_view waiting_keys(const Reading& reading) {
+  const std::string_view keys = reading.program.settings_waiting_keys;
+  return keys.empty() ? "none" : keys;
+}
 std::string_view takeover_state(const Reading& reading) { return name_of(reading.takeover.state); }
 
 // clang-format off
@@ -46,6 +50,9 @@ constexpr Metric kGeneral[] = {
    "ringcache_reloads_total", "Times that SIGHUP has reloaded the settings."},
   {kCounter, "reload_failures", field<&Reading::program, &Program::reload_failures>,
    "ringcache_reload_failures_total", "Times that SIGHUP has failed, and left the settings as they were."},
+  {kGauge, "settings_waiting", field<&Reading::program, &Program::settings_waiting>,
+   "ringcache_settings_waiting", "Changed settings that the last reload has left for an upgrade or a restart."},
+  {kText, "settings_waiting_keys", nullptr, "", "", waiting_keys},
   {kCounter, "snapshot_loads", field<&Reading::program, &Program::snapshot_loads>,
    "ringcache_snapshot_loads_total", "Snapshots loaded at the start, in whole or in part."},
   {kCounter, "snapshot_load_failures", field<&Reading::program, &Program::snapshot_load_failures>,

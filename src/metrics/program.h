@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstdint>
+#include <string>
 #include <string_view>
 
 #include "base/clock.h"
@@ -15,6 +17,8 @@ struct Program {
   Counter upgrade_failures;
   Counter reloads;
   Counter reload_failures;
+  uint64_t settings_waiting = 0;      // keys that the last reload could not apply
+  std::string settings_waiting_keys;  // their names, between commas
   Counter snapshot_loads;
   Counter snapshot_load_failures;
   Counter snapshot_items_loaded;

@@ -45,6 +45,7 @@ void LiveSettings::reload(const Settings& wanted) {
   const auto passwords =
       after.auth_file.empty() ? nullptr : std::make_shared<const service::Passwords>(after.auth_file);
   auto rules = compression_rules(after);
+  std::vector<std::string> waiting = change.needs_restart;
   const bool has_new_rules = after.compression != before.compression || after.families != before.families;
   reconfigure_store(before, after);
   if (has_new_rules) parts_.compression.set_rules(std::move(rules));
@@ -66,6 +67,7 @@ void LiveSettings::reload(const Settings& wanted) {
   {
     const LockGuard lock(settings_mutex_);
     settings_ = std::move(change.settings);
+    waiting_keys_ = std::move(waiting);
   }
   if (!change.needs_restart.empty())
     parts_.log.warning("these changes need an upgrade (SIGUSR2) or a restart: {}",
@@ -99,6 +101,11 @@ void LiveSettings::reconfigure_store(const Settings& before, Settings after) {
 Settings LiveSettings::configured() const {
   const LockGuard lock(settings_mutex_);
   return settings_;
+}
+
+std::vector<std::string> LiveSettings::waiting_keys() const {
+  const LockGuard lock(settings_mutex_);
+  return waiting_keys_;
 }
 
 Settings LiveSettings::with_commands(Settings settings) const {

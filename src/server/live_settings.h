@@ -2,6 +2,8 @@
 
 #include <atomic>
 #include <functional>
+#include <string>
+#include <vector>
 
 #include "admin/control.h"
 #include "base/mutex.h"
@@ -37,6 +39,8 @@ class LiveSettings final : public admin::Control {
   // Puts in what `cache_memlimit`, `verbosity` and `extstore` have set.
   config::Settings with_commands(config::Settings settings) const;
   Seconds certificates_loaded_at() const { return certificates_loaded_at_; }
+  // The changed keys that the last successful reload could not apply.
+  std::vector<std::string> waiting_keys() const;
   // Applies what can change live, or throws and changes nothing.
   void reload(const config::Settings& wanted);
 
@@ -54,6 +58,7 @@ class LiveSettings final : public admin::Control {
   Mutex resize_mutex_;  // keeps a reload from undoing a `cache_memlimit` that comes meanwhile
   mutable Mutex settings_mutex_;
   config::Settings settings_ GUARDED_BY(settings_mutex_);
+  std::vector<std::string> waiting_keys_ GUARDED_BY(settings_mutex_);
   std::atomic<Seconds> certificates_loaded_at_;
 };
 

@@ -219,6 +219,9 @@ void Server::on_reload(const Settings& after) {
 metrics::Program Server::program() const {
   metrics::Program program = program_;
   program.certificates_loaded_at = settings_.certificates_loaded_at();
+  const std::vector<std::string> waiting = settings_.waiting_keys();
+  program.settings_waiting = waiting.size();
+  program.settings_waiting_keys = fmt::format("{}", fmt::join(waiting, ","));
   program.upgrades = counts_.upgrades;
   program.upgrade_failures = counts_.failures;
   return program;

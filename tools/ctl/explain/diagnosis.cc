@@ -199,6 +199,13 @@ Diagnosis::Basis choose_basis(const Interval& watch, std::vector<std::string>& n
   return Diagnosis::Basis::kSinceStart;
 }
 
+void note_waiting_settings(const Stats& stats, std::vector<std::string>& notes) {
+  if (stats.number("settings_waiting") == 0) return;
+  notes.push_back(
+      fmt::format("The last reload has left these settings for an upgrade (SIGUSR2) or a restart: {}.",
+                  stats.text("settings_waiting_keys")));
+}
+
 void note_blind_spots(const Reading& reading, std::vector<std::string>& notes) {
   if (reading.misses.rows.empty()) {
     notes.emplace_back(
@@ -217,6 +224,7 @@ Diagnosis diagnose(const Reading& earlier, const Reading& latest, const Stats& m
   Diagnosis diagnosis;
   diagnosis.basis = choose_basis(watch, diagnosis.notes);
   note_blind_spots(latest, diagnosis.notes);
+  note_waiting_settings(latest.stats, diagnosis.notes);
   const Interval reads = diagnosis.basis == Diagnosis::Basis::kSinceStart ? Interval(latest) : watch;
   diagnosis.gets = reads.gets();
   diagnosis.hits = reads.count("get_hits");
