@@ -30,20 +30,25 @@ ringcache-ctl - look into, and look after, a ringcache or memcached server
 	Print the general statistics, or a group such as settings or hotkeys.
 	Further words go to the server too, as in *stats detail dump*.
 
-*keys* [*--prefix* _PREFIX_]
-	List keys, one a line, in no order.
+*keys* [*--prefix* _PREFIX_] [*-l*|*--long*] [*--largest* _N_] [*--json*]
+	List keys, one a line, in no order. *--long* adds each item's size, TTL and
+	idle time, and whether it has been read. *--largest* lists only the _N_
+	largest items in that form, up to 100,000. *--json* prints an object a line.
 
 *get* _KEY_
 	Write the value's exact bytes. On a terminal, escape control characters.
+	On a pool, ask every server, say which have the key, and show each copy if
+	they differ.
 
 *set* _KEY_ [_VALUE_] [*--ttl* _TIME_] [*--flags* _N_]
 	Store the value, or else standard input.
 
 *delete* _KEY_
-	Delete a key.
+	Delete a key. On a pool, delete it everywhere, and say where it was.
 
-*delete-prefix* _PREFIX_
-	Delete every key with this prefix, and print how many.
+*delete-prefix* _PREFIX_ [*--dry-run*]
+	Delete every key with this prefix, and print how many. *--dry-run* only
+	counts them.
 
 *flush* [*--delay* _TIME_] [*-y*|*--yes*]
 	Empty the cache. For a pool it asks first, unless *--yes* is given.
@@ -79,7 +84,8 @@ These may stand before or after the command.
 
 *--pool* _LIST_
 	Several such addresses, between commas, where a name stands for all of its
-	addresses. *top*, *explain*, *stats*, *watch*, *delete-prefix*, *flush* and
+	addresses. *top*, *explain*, *stats*, *watch*, *keys*, *get*, *delete*,
+	*delete-prefix*, *flush* and
 	*resize* then cover every server at once. The other commands refuse it.
 
 *--binary*
@@ -126,7 +132,8 @@ These may stand before or after the command.
 # EXIT STATUS
 
 0 for success. 1 if the key was not there, some items were not copied, a takeover
-must wait, part of a pool failed, or *explain* found something wrong. 2 for any
+must wait, part of a pool failed, its servers have different values for a key, or
+*explain* found something wrong. 2 for any
 other failure.
 
 # EXAMPLES

@@ -149,7 +149,7 @@ def test_tls_verifies_the_name_of_a_pool(start_server, certificates):
 
 def test_what_cannot_span_servers_says_so(pair):
     first, second = map(address_of, pair)
-    for command in (["get", "k"], ["set", "k", "v"], ["delete", "k"], ["keys"], ["takeover"]):
+    for command in (["set", "k", "v"], ["takeover"]):
         assert f"{command[0]} cannot span" in ctl(*pool_of(*pair), *command, status=2).stderr
     assert "not --pool" in ctl(*pool_of(*pair), "copy", first, second, status=2).stderr
     assert "not both" in ctl(*pool_of(*pair), "-s", first, "stats", status=2).stderr

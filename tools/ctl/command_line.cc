@@ -110,6 +110,15 @@ void add_viewing_commands(CLI::App& app, CommandLine& line) {
 
   CLI::App& keys = add_command(app, line, "keys", list_keys, "List the keys, one a line");
   add_key(keys, "--prefix", line.prefix, "Only keys that start with this");
+  keys.add_flag("-l,--long", line.long_listing, "Add each item's size, TTL and idle time");
+  add_parsed(keys, "--largest", "N", "Only the N largest items, in order and as with --long",
+             [&line](Text text) {
+               constexpr uint64_t kMostKeys = 100'000;
+               line.largest = cli::parse_count(text);
+               if (line.largest == 0 || line.largest > kMostKeys)
+                 throw std::invalid_argument(fmt::format("expected 1 to {}, not '{}'", kMostKeys, text));
+             });
+  keys.add_flag("--json", line.json, "Print one JSON object for each key");
 }
 
 void add_item_commands(CLI::App& app, CommandLine& line) {
@@ -128,10 +137,10 @@ void add_item_commands(CLI::App& app, CommandLine& line) {
 
   add_key(add_command(app, line, "delete", delete_key, "Delete a key"), "KEY", line.key, "The key")
       ->required();
-  add_key(
-      add_command(app, line, "delete-prefix", delete_prefix, "Delete every key that starts with a prefix"),
-      "PREFIX", line.prefix, "The prefix")
-      ->required();
+  CLI::App& by_prefix =
+      add_command(app, line, "delete-prefix", delete_prefix, "Delete every key that starts with a prefix");
+  add_key(by_prefix, "PREFIX", line.prefix, "The prefix")->required();
+  by_prefix.add_flag("--dry-run", line.dry_run, "Only count the keys");
 }
 
 void add_cache_commands(CLI::App& app, CommandLine& line) {
@@ -147,8 +156,8 @@ void add_cache_commands(CLI::App& app, CommandLine& line) {
 }
 
 void check_servers(const CLI::App& app, const CommandLine& line, const CLI::Option& server) {
-  constexpr std::string_view kSpanning[] = {"top",           "explain", "stats", "watch",
-                                            "delete-prefix", "flush",   "resize"};
+  constexpr std::string_view kSpanning[] = {"top", "explain", "stats",         "watch", "keys",
+                                            "get", "delete",  "delete-prefix", "flush", "resize"};
   const std::string command = app.get_subcommands().front()->get_name();
   if (command == "copy" && (server.count() > 0 || !line.pool.empty()))
     throw std::invalid_argument(

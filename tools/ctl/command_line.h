@@ -41,7 +41,10 @@ struct CommandLine {
   bool force = false;
   bool finish = false;
   bool confirmed = false;
-  size_t view = 0;  // in `views()`
+  bool dry_run = false;
+  bool long_listing = false;
+  size_t largest = 0;  // how many keys to list; 0: all, in no order
+  size_t view = 0;     // in `views()`
   Nanos duration = 5 * kSecond;
   Nanos interval = kSecond;
   uint64_t count = 0;  // of frames or events; 0: until told to stop

@@ -140,6 +140,11 @@ class WatchOutput {
 
 ExitStatus delete_prefix(const CommandLine& line) {
   return change_each(line, Pool(line.target, line.pool), [&](const Connector& server) {
+    if (line.dry_run) {
+      uint64_t listed = 0;
+      server.visit_keys(line.prefix, [&](const client::KeyList::Entry&) { ++listed; });
+      return fmt::format("would delete {}", listed);
+    }
     std::optional<uint64_t> count = delete_on_server(server, line.prefix);
     if (!count) count = delete_listed_keys(server, line.prefix);
     return fmt::format("deleted {}", *count);

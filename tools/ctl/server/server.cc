@@ -14,13 +14,26 @@ client::Client Connector::open_text() const {
 }
 
 client::KeyList Connector::list_keys(const std::string& prefix,
-                                     const std::function<void(uint64_t)>& on_progress) const try {
+                                     const std::function<void(uint64_t)>& on_progress) const {
   const auto wants = [prefix, on_progress, seen = uint64_t{0}](const client::KeyList::Entry& entry,
                                                                bool is_first_dump) mutable {
     if (is_first_dump && ++seen % 1024 == 0) on_progress(seen);
     return entry.key.starts_with(prefix);
   };
-  return client::KeyList({.dial = [*this] { return open_text(); }, .wants = wants});
+  return dump_keys(wants);
+}
+
+void Connector::visit_keys(const std::string& prefix,
+                           const std::function<void(const client::KeyList::Entry&)>& visit) const {
+  dump_keys([&](const client::KeyList::Entry& entry, bool /*is_first_dump*/) {
+    if (entry.key.starts_with(prefix)) visit(entry);
+    return false;
+  });
+}
+
+client::KeyList Connector::dump_keys(std::function<bool(const client::KeyList::Entry&, bool)> wants) const
+    try {
+  return client::KeyList({.dial = [*this] { return open_text(); }, .wants = std::move(wants)});
 } catch (const client::ListingRefused& line) {
   throw std::runtime_error(name() + ": " + client::describe_answer(line.what()));
 }

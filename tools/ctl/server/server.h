@@ -46,8 +46,13 @@ class Connector {
   client::KeyList list_keys(
       const std::string& prefix,
       const std::function<void(uint64_t seen)>& on_progress = [](uint64_t) {}) const;
+  // Shows each of those keys to `visit` as it arrives, and keeps none. The server waits meanwhile, so `visit`
+  // must not block.
+  void visit_keys(const std::string& prefix,
+                  const std::function<void(const client::KeyList::Entry&)>& visit) const;
 
  private:
+  client::KeyList dump_keys(std::function<bool(const client::KeyList::Entry&, bool)> wants) const;
   client::Client dial(bool in_binary) const {
     return dialer_->dial(address_, in_binary ? client::Protocol::kBinary : client::Protocol::kText);
   }
