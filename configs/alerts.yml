@@ -154,6 +154,29 @@ groups:
           summary: "{{ $labels.instance }} could not load all of its snapshot"
           description: The log says why. Expect more misses until the cache has filled again.
 
+      - alert: RingcacheLastRunUnsaved
+        expr: time() - (ringcache_snapshot_unsaved_time_seconds{job="ringcache"} > 0) < 3600
+        labels: {severity: warning}
+        annotations:
+          summary: "The last run of {{ $labels.instance }} ended without saving, so it started empty"
+          description: It crashed, was killed, or could not save. Read the end of its log, and the kernel's.
+
+      - alert: RingcacheSnapshotDiskFull
+        expr: ringcache_snapshot_free_bytes{job="ringcache"} < 1.25 * ringcache_snapshot_needed_bytes
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has only {{ $value | humanize1024 }}B free for its snapshot"
+          description: Make room on that disk before the next stop, or the cache may be lost.
+
+      # Lower the 14 days if your certificates are renewed later than that.
+      - alert: RingcacheCertificateExpiring
+        expr: (ringcache_tls_expiry_time_seconds{job="ringcache"} > 0) - time() < 14 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "A certificate in the {{ $labels.file }} of {{ $labels.instance }} has {{ $value | humanizeDuration }} left"
+          description: Renew that file and reload. Handshakes that rely on it fail once it has expired.
+
       - alert: RingcacheReloadFailed
         expr: increase(ringcache_reload_failures_total{job="ringcache"}[15m]) > 0
         labels: {severity: warning}

@@ -14,13 +14,16 @@ ringcache-ctl - look into, and look after, a ringcache or memcached server
 	Show rates, hit ratio, memory and hot keys, every second until *q*. With
 	*--count*, or off a terminal, print plain frames instead. With a flash
 	tier or extstore, memory and disk have a row each. The keys *f*, *m*, *s*,
-	*c* and *o*, or *--view*, choose the views families, misses, sizing, clients and
+	*k*, *c* and *o*, or *--view*, choose the views families, misses, sizing, keys, clients and
 	overview.
 
 *explain* [*-d*|*--duration* _TIME_] [*--json*]
 	Watch for 5 seconds, and say what is wrong and what to do, or that the cache
 	is healthy. For a family of keys that is being pushed out or has outgrown its
-	reserve, it gives the setting that would help.
+	reserve, it gives the setting that would help. It names a key that takes most of
+	the network, that many clients recompute at once, or that overloads a server of a
+	pool. It warns of a certificate that is about to expire, of too little room for
+	the snapshot, and of a run that ended without saving.
 
 *watch* [_TOPIC_...] [*-n*|*--count* _N_]
 	Print the server's events: fetchers (the default), mutations, deletions,

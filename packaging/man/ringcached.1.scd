@@ -156,7 +156,7 @@ the proxy, *drop\_privileges* or *sock\_cookie\_id* are refused.
 	Do not allow flush\_all and delete\_prefix.
 
 *-X, --disable-dumping* (key: dumping)
-	Do not allow the commands that list keys: cachedump, metadump, mgdump, stats detail and stats hotkeys.
+	Do not allow the commands that list keys: cachedump, metadump, mgdump, stats detail and the stats of hot keys.
 
 *-W, --disable-watch* (key: watch)
 	Do not allow the watch command.

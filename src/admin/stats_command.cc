@@ -28,9 +28,11 @@ Reply detail(const Call& call) {
   return call.answer("OK", Status::kOk);
 }
 
-Reply hot_keys(const Call& call) {
-  if (!call.permissions().dumping) return refuse(call, "CLIENT_ERROR stats hotkeys not allowed");
-  return table(call, call.stats.hot_keys());
+// For a group that shows whole keys.
+Reply keys_table(const Call& call, metrics::Stats::Rows (metrics::Stats::*rows)() const) {
+  if (!call.permissions().dumping)
+    return refuse(call, "CLIENT_ERROR stats " + std::string(call.words[0]) + " not allowed");
+  return table(call, (call.stats.*rows)());
 }
 
 // Names that the server has found are parts of keys.
@@ -62,7 +64,10 @@ Reply stats(const Call& call) {
   if (group == "extstore") return regions(call);
   if (group == "conns") return {.stream = list_connections(call.server, call.request, call.fd)};
   if (group == "detail") return detail(call);
-  if (group == "hotkeys") return hot_keys(call);
+  if (group == "hotkeys") return keys_table(call, &metrics::Stats::hot_keys);
+  if (group == "hotbytes") return keys_table(call, &metrics::Stats::hot_bytes);
+  if (group == "hotmisses") return keys_table(call, &metrics::Stats::hot_misses);
+  if (group == "stampedes") return keys_table(call, &metrics::Stats::stampedes);
   if (group == "takeover" && call.is_binary()) return take_over(call);
   if (group == "cachedump" && !call.is_binary()) return cachedump(call);
   if (group != "reset") return refuse(call, protocol::kUnknownCommand);

@@ -125,7 +125,7 @@ Section commands() {
     {"flush_all", {'F', "disable-flush-all"}, "flush_enabled", switch_field(&S::flush_all),
      "Allow flush_all and delete_prefix"},
     {"dumping", {'X', "disable-dumping"}, "dump_enabled", switch_field(&S::dumping),
-     "Allow the commands that list keys: cachedump, metadump, mgdump, stats detail and stats hotkeys"},
+     "Allow the commands that list keys: cachedump, metadump, mgdump, stats detail and the stats of hot keys"},
     {"watch", {'W', "disable-watch"}, "watch_enabled", switch_field(&S::watch),
      "Allow the watch command"},
     {"shutdown_command", {'A', "enable-shutdown"}, "", switch_field(&S::shutdown_command),

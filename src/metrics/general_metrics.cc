@@ -200,6 +200,11 @@ constexpr Metric kTls[] = {
    R"(ringcache_tls_errors_total{stage="established"})"},
   {kGauge, "time_since_server_cert_refresh", certificate_age,
    "ringcache_tls_refresh_age_seconds", "Time since the certificates were loaded."},
+  {kGauge, "ssl_cert_expiry_time", field<&Reading::program, &Program::chain_expiry>,
+   R"(ringcache_tls_expiry_time_seconds{file="tls_certificate"})",
+   "Unix time at which the first of the certificates that were loaded from a file expires."},
+  {kGauge, "ssl_ca_expiry_time", field<&Reading::program, &Program::authority_expiry>,
+   R"(ringcache_tls_expiry_time_seconds{file="tls_ca"})"},
 };
 // clang-format on
 

@@ -50,6 +50,8 @@ inline constexpr Histogram kFlashReadHistogram{"flash_read", "ringcache_flash_re
 
 std::span<const Metric> general_metrics();
 std::span<const Metric> compression_metrics();
+// Only reported with a snapshot file.
+std::span<const Metric> snapshot_metrics();
 // Only reported with TLS on.
 std::span<const Metric> tls_metrics();
 // Only reported with flash on.

@@ -22,6 +22,12 @@ struct Program {
   Counter snapshot_loads;
   Counter snapshot_load_failures;
   Counter snapshot_items_loaded;
+  bool has_snapshot = false;
+  Counter snapshot_room;  // in bytes
+  Counter unsaved_time;   // Unix time of the start, if the run before it ended without saving
+  // Unix times at which the first certificate of each file expires, or 0 without that file.
+  uint64_t chain_expiry = 0;
+  uint64_t authority_expiry = 0;
 };
 
 }  // namespace ringcache::metrics

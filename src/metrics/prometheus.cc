@@ -82,6 +82,7 @@ std::string prometheus_text(const Reading& reading) {
   append_table(out, general_metrics(), reading);
   append_histogram(out, kRequestHistogram, Latency::of_requests(reading));
   append_table(out, compression_metrics(), reading);
+  if (reading.program.has_snapshot) append_table(out, snapshot_metrics(), reading);
   if (reading.certificate_age) append_table(out, tls_metrics(), reading);
   if (reading.has_predecessor()) append_table(out, takeover_metrics(), reading);
   if (reading.has_flash()) {

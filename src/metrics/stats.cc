@@ -29,6 +29,13 @@ std::vector<net::ClientRow> clients_for_prometheus(const net::ClientTable& table
   return rows;
 }
 
+Stats::Rows rates_of_keys(const Sources& sources, observe::HotKeys::Measure measure) {
+  Stats::Rows rows;
+  for (const auto& each : sources.observers.hot_keys().hottest(sources.clock.now_ms(), measure))
+    rows.emplace_back(percent_encoded(each.key), std::to_string(each.per_second));
+  return rows;
+}
+
 bool has_tls(const std::vector<net::Endpoint>& endpoints) {
   return std::ranges::any_of(endpoints,
                              [](const net::Endpoint& endpoint) { return bool{endpoint.start_tls}; });
@@ -151,6 +158,7 @@ Stats::Rows Stats::general() const {
   report.add(general_metrics());
   report.add_quantiles(kRequestHistogram, report.request_latency());
   report.add(compression_metrics());
+  if (report.reading().program.has_snapshot) report.add(snapshot_metrics());
   if (report.reading().certificate_age) report.add(tls_metrics());
   if (report.reading().has_predecessor()) report.add(takeover_metrics());
   if (report.reading().has_flash()) {
@@ -253,10 +261,29 @@ Stats::Rows Stats::latency() const {
   return rows;
 }
 
-Stats::Rows Stats::hot_keys() const {
+Stats::Rows Stats::hot_keys() const { return rates_of_keys(sources_, observe::HotKeys::Measure::kRequests); }
+
+Stats::Rows Stats::hot_misses() const { return rates_of_keys(sources_, observe::HotKeys::Measure::kMisses); }
+
+Stats::Rows Stats::hot_bytes() const {
   Rows rows;
-  for (const auto& [key, per_second] : sources_.observers.hot_keys().hottest(sources_.clock.now_ms())) {
-    rows.emplace_back(percent_encoded(key), std::to_string(per_second));
+  for (const auto& each :
+       sources_.observers.hot_keys().hottest(sources_.clock.now_ms(), observe::HotKeys::Measure::kBytes)) {
+    const std::string key = percent_encoded(each.key);
+    rows.emplace_back(key + ":bytes", std::to_string(each.per_second));
+    rows.emplace_back(key + ":requests", std::to_string(each.requests_per_second));
+  }
+  return rows;
+}
+
+Stats::Rows Stats::stampedes() const {
+  const Millis now = sources_.clock.now_ms();
+  Rows rows;
+  for (const auto& each : sources_.observers.stampedes().largest(now)) {
+    const std::string key = percent_encoded(each.key);
+    rows.emplace_back(key + ":clients", std::to_string(each.clients));
+    rows.emplace_back(key + ":times", std::to_string(each.times));
+    rows.emplace_back(key + ":seconds_ago", std::to_string(std::max<Millis>(now - each.last, 0) / 1000));
   }
   return rows;
 }

@@ -26,6 +26,9 @@ class Stats {
   // Completes the rows of the options.
   Rows settings(Rows rows) const;
   Rows hot_keys() const;
+  Rows hot_bytes() const;
+  Rows hot_misses() const;
+  Rows stampedes() const;
   Rows misses() const;
   Rows sizing() const;
   Rows clients() const;

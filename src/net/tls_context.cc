@@ -82,14 +82,22 @@ std::string TlsOptions::warning() const {
                      kNoAuthority);
 }
 
-TlsContext::TlsContext(const TlsOptions& options) : context_(make_context(options)) {}
+TlsContext::TlsContext(const TlsOptions& options)
+    : context_(make_context(options)), expiries_(tls::expiries_of(context_.get())) {}
 
 std::string TlsContext::fault_of_dates() const { return tls::fault_of_dates(current().get()); }
 
+tls::Expiries TlsContext::expiries() const {
+  const LockGuard guard(mutex_);
+  return expiries_;
+}
+
 void TlsContext::adopt(const TlsContext& fresh) {
   std::shared_ptr<SSL_CTX> context = fresh.current();
+  const tls::Expiries expiries = fresh.expiries();
   const LockGuard guard(mutex_);
   context_.swap(context);
+  expiries_ = expiries;
 }
 
 SslPtr TlsContext::accept(bool require_client_certificate) const {

@@ -5,6 +5,7 @@
 
 #include "base/mutex.h"
 #include "net/ssl.h"
+#include "tls/identity.h"
 
 namespace ringcache::net {
 
@@ -31,6 +32,7 @@ class TlsContext {
 
   // Says which certificate in use has expired or is not valid yet. Empty if there is none.
   std::string fault_of_dates() const;
+  tls::Expiries expiries() const;
   // Takes what `fresh` has loaded, for connections to come. Open ones keep what they have.
   void adopt(const TlsContext& fresh);
 
@@ -45,6 +47,7 @@ class TlsContext {
 
   mutable Mutex mutex_;
   std::shared_ptr<ssl_ctx_st> context_ GUARDED_BY(mutex_);
+  tls::Expiries expiries_ GUARDED_BY(mutex_);
 };
 
 }  // namespace ringcache::net

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <random>
 #include <span>
+#include <tuple>
 #include <unordered_map>
 
 #include "base/mapping.h"
@@ -49,11 +50,13 @@ class Pace {
 
 // A key that may be hot. The arrays hold the current period, then the one before.
 struct Candidate {
+  std::array<uint64_t, 2> amount{};  // of its table's measure
   std::array<uint32_t, 2> requests{};
   std::array<uint32_t, 2> samples{};
   Millis since = 0;
   std::string key;
 
+  uint64_t all_amount() const { return amount[0] + amount[1]; }
   uint64_t all_requests() const { return uint64_t{requests[0]} + requests[1]; }
   // One or two samples that stand for many requests each say nothing: any cold key may get them.
   bool is_credible() const {
@@ -62,30 +65,34 @@ struct Candidate {
   }
 };
 
-}  // namespace
+struct KeyRates {
+  double amount = 0;
+  double requests = 0;
+};
 
-// One worker's candidates. A key has a few places that it may take, and a newcomer takes that of the coldest.
-class alignas(kCacheLine) HotKeys::Sampler {
+// One worker's candidates by one measure. A key has a few places that it may take, and a newcomer takes that
+// of the coldest.
+class CandidateTable {
  public:
-  explicit Sampler(uint32_t seed) : pace_(seed) {}
-
-  uint32_t sample(std::string_view key, Millis now) {
-    const LockGuard guard(lock_);
+  // For a sample that stands for so many `requests`, of `amount` each.
+  void add(std::string_view key, uint32_t requests, uint32_t amount, Millis now) {
+    if (amount == 0) return;
     advance_to(now);
     Candidate& candidate = place_of(key, now);
-    candidate.requests[0] += pace_.mean_gap();
+    candidate.amount[0] += uint64_t{requests} * amount;
+    candidate.requests[0] += requests;
     ++candidate.samples[0];
-    return pace_.next_gap(now);
   }
 
-  void add_rates(std::unordered_map<std::string, double>& rates, Millis now) {
-    const LockGuard guard(lock_);
+  void add_rates(std::unordered_map<std::string, KeyRates>& rates, Millis now) {
     advance_to(now);
     for (const Candidate& candidate : candidates_) {
       if (!candidate.is_credible()) continue;
-      const Millis span = std::max(now - std::max(candidate.since, (period_ - 1) * kPeriod), kSecond);
-      rates[candidate.key] +=
-          static_cast<double>(candidate.all_requests() * kSecond) / static_cast<double>(span);
+      const auto span = static_cast<double>(
+          std::max(now - std::max(candidate.since, (period_ - 1) * HotKeys::kPeriod), kSecond));
+      KeyRates& sum = rates[candidate.key];
+      sum.amount += static_cast<double>(candidate.all_amount() * kSecond) / span;
+      sum.requests += static_cast<double>(candidate.all_requests() * kSecond) / span;
     }
   }
 
@@ -93,34 +100,49 @@ class alignas(kCacheLine) HotKeys::Sampler {
   static constexpr size_t kGroups = 64;
   static constexpr size_t kPlacesPerKey = 4;
 
-  void advance_to(Millis now) REQUIRES(lock_) {
-    const Millis period = now / kPeriod;
+  void advance_to(Millis now) {
+    const Millis period = now / HotKeys::kPeriod;
     if (period <= period_) return;
     const bool follows = period == period_ + 1;
     for (Candidate& candidate : candidates_) {
+      candidate.amount = {0, follows ? candidate.amount[0] : 0};
       candidate.requests = {0, follows ? candidate.requests[0] : 0};
       candidate.samples = {0, follows ? candidate.samples[0] : 0};
     }
     period_ = period;
   }
 
-  Candidate& place_of(std::string_view key, Millis now) REQUIRES(lock_) {
+  Candidate& place_of(std::string_view key, Millis now) {
     const size_t group = std::hash<std::string_view>()(key) % kGroups;
     const auto places = std::span(candidates_).subspan(group * kPlacesPerKey, kPlacesPerKey);
     for (Candidate& candidate : places) {
-      if (candidate.all_requests() != 0 && candidate.key == key) return candidate;
+      if (candidate.all_amount() != 0 && candidate.key == key) return candidate;
     }
-    Candidate& coldest = *std::ranges::min_element(places, {}, &Candidate::all_requests);
+    Candidate& coldest = *std::ranges::min_element(places, {}, &Candidate::all_amount);
+    coldest.amount = {};
     coldest.requests = coldest.samples = {};
     coldest.since = now;
     coldest.key = key;
     return coldest;
   }
 
-  ParkingLock lock_;
-  Pace pace_ GUARDED_BY(lock_);
-  Millis period_ GUARDED_BY(lock_) = 0;
-  std::array<Candidate, kGroups * kPlacesPerKey> candidates_ GUARDED_BY(lock_);
+  Millis period_ = 0;
+  std::array<Candidate, kGroups * kPlacesPerKey> candidates_;
+};
+
+}  // namespace
+
+// One worker's samples.
+struct alignas(kCacheLine) HotKeys::Sampler {
+  explicit Sampler(uint32_t seed) : of_all(seed), of_large(seed), of_misses(seed) {}
+
+  CandidateTable& by(Measure measure) REQUIRES(lock) { return tables[static_cast<size_t>(measure)]; }
+
+  ParkingLock lock;
+  Pace of_all GUARDED_BY(lock);
+  Pace of_large GUARDED_BY(lock);
+  Pace of_misses GUARDED_BY(lock);
+  std::array<CandidateTable, 3> tables GUARDED_BY(lock);
 };
 
 HotKeys::HotKeys(size_t workers) {
@@ -130,23 +152,46 @@ HotKeys::HotKeys(size_t workers) {
 
 HotKeys::~HotKeys() = default;
 
-uint32_t HotKeys::sample(size_t worker, std::string_view key, Millis now) {
-  return samplers_[worker]->sample(key, now);
+uint32_t HotKeys::sample(size_t worker, std::string_view key, Millis now, uint32_t bytes) {
+  Sampler& sampler = *samplers_[worker];
+  const LockGuard guard(sampler.lock);
+  sampler.by(Measure::kRequests).add(key, sampler.of_all.mean_gap(), 1, now);
+  sampler.by(Measure::kBytes).add(key, sampler.of_all.mean_gap(), bytes, now);
+  return sampler.of_all.next_gap(now);
 }
 
-std::vector<HotKeys::Estimate> HotKeys::hottest(Millis now) {
-  std::unordered_map<std::string, double> rates;
-  for (const auto& sampler : samplers_) sampler->add_rates(rates, now);
-  std::vector<std::pair<double, std::string_view>> ranked;
+uint32_t HotKeys::sample_large(size_t worker, std::string_view key, Millis now, uint32_t bytes) {
+  Sampler& sampler = *samplers_[worker];
+  const LockGuard guard(sampler.lock);
+  sampler.by(Measure::kBytes).add(key, sampler.of_large.mean_gap(), bytes, now);
+  return sampler.of_large.next_gap(now);
+}
+
+uint32_t HotKeys::sample_miss(size_t worker, std::string_view key, Millis now) {
+  Sampler& sampler = *samplers_[worker];
+  const LockGuard guard(sampler.lock);
+  sampler.by(Measure::kMisses).add(key, sampler.of_misses.mean_gap(), 1, now);
+  return sampler.of_misses.next_gap(now);
+}
+
+std::vector<HotKeys::Estimate> HotKeys::hottest(Millis now, Measure measure) {
+  std::unordered_map<std::string, KeyRates> rates;
+  for (const auto& each : samplers_) {
+    Sampler& sampler = *each;
+    const LockGuard guard(sampler.lock);
+    sampler.by(measure).add_rates(rates, now);
+  }
+  std::vector<std::tuple<double, std::string_view, double>> ranked;
   ranked.reserve(rates.size());
-  for (const auto& [key, rate] : rates) ranked.emplace_back(-rate, key);
+  for (const auto& [key, rate] : rates) ranked.emplace_back(-rate.amount, key, rate.requests);
   std::ranges::sort(ranked);
   ranked.resize(std::min(ranked.size(), kMostListed));
 
   std::vector<Estimate> estimates;
   estimates.reserve(ranked.size());
-  for (const auto& [negated, key] : ranked) {
-    estimates.push_back({std::string(key), static_cast<uint64_t>(std::ceil(-negated))});
+  for (const auto& [negated, key, requests] : ranked) {
+    estimates.push_back({std::string(key), static_cast<uint64_t>(std::ceil(-negated)),
+                         static_cast<uint64_t>(std::ceil(requests))});
   }
   return estimates;
 }

@@ -1,7 +1,5 @@
 #include "observe/observers.h"
 
-#include <limits>
-
 #include "observe/log_lines.h"
 
 namespace ringcache::observe {
@@ -31,7 +29,7 @@ class Observers::WatchStream final : public ReplyStream {
 Observers::Observers(store::Store& store, const Clock& clock, const Options& options)
     : store_(store),
       clock_(clock),
-      samples_(options.may_show_keys),
+      may_keep_keys_(options.may_show_keys),
       hot_keys_(options.workers),
       insight_(store, options),
       watchers_(clock),
@@ -50,10 +48,6 @@ void Observers::on_removal(const store::Item& item, uint64_t hash, store::Remova
   if (why == store::Removal::kEvicted && (watchers_.topics() & kEvictions) != 0)
     watchers_.publish_or_skip(kEvictions, [&] { return describe_eviction(item, now); });
   insight_.on_removal(item, hash, why, now);
-}
-
-uint32_t Observers::sample_hot_key(size_t worker, std::string_view key) {
-  return samples_ ? hot_keys_.sample(worker, key, clock_.now_ms()) : std::numeric_limits<int32_t>::max();
 }
 
 std::unique_ptr<ReplyStream> Observers::watch(Topics topics) {

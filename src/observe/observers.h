@@ -9,6 +9,7 @@
 #include "observe/insight.h"
 #include "observe/prefix_counts.h"
 #include "observe/request_outcome.h"
+#include "observe/stampedes.h"
 #include "observe/watchers.h"
 #include "store/store.h"
 
@@ -33,8 +34,8 @@ class Observers final : private store::RemovalListener {
   void publish_connection(const Describe& describe_event) noexcept {
     if ((watchers_.topics() & kConnections) != 0) watchers_.publish_or_skip(kConnections, describe_event);
   }
-  // Takes a worker's first request with a key, and returns how many requests later it wants the next.
-  uint32_t sample_hot_key(size_t worker, std::string_view key);
+  // If not, `hot_keys` and `stampedes` must be given none.
+  bool may_keep_keys() const { return may_keep_keys_; }
 
   // The log lines of these topics from now on. Null if there are too many watchers.
   std::unique_ptr<ReplyStream> watch(Topics topics);
@@ -45,6 +46,8 @@ class Observers final : private store::RemovalListener {
   PrefixCounts& prefixes() { return prefixes_; }
   Insight& insight() { return insight_; }
   HotKeys& hot_keys() { return hot_keys_; }
+  const Clock& clock() const { return clock_; }
+  Stampedes& stampedes() { return stampedes_; }
 
  private:
   class WatchStream;
@@ -56,12 +59,13 @@ class Observers final : private store::RemovalListener {
 
   store::Store& store_;
   const Clock& clock_;
-  const bool samples_;
+  const bool may_keep_keys_;
   std::atomic<bool> active_ = false;
   std::atomic<bool> counts_prefixes_ = false;
   Mutex refresh_lock_;  // guards no data: it keeps an older `refresh` from overwriting a newer one
   HotKeys hot_keys_;
   Insight insight_;
+  alignas(kCacheLine) Stampedes stampedes_;
   alignas(kCacheLine) Watchers watchers_;
   alignas(kCacheLine) PrefixCounts prefixes_;
 };

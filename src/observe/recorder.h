@@ -2,6 +2,7 @@
 
 #include "observe/counters.h"
 #include "observe/observers.h"
+#include "observe/recent_misses.h"
 
 namespace ringcache::observe {
 
@@ -13,7 +14,8 @@ class Recorder {
       : observers_(observers),
         counters_(counters),
         worker_(worker),
-        family_pace_(static_cast<uint32_t>(worker + 1)) {}
+        family_pace_(static_cast<uint32_t>(worker + 1)),
+        recent_misses_(worker) {}
 
   // Call at each wake-up.
   void wake(Millis now) {
@@ -54,7 +56,12 @@ class Recorder {
   // The outcome is copied, so that the caller's can stay in registers.
   [[gnu::noinline]] void pass_on(const protocol::Request& request, uint64_t hash, int fd,
                                  RequestOutcome outcome);
-  void take_sample(const protocol::Request& request, bool is_hit);
+  void take_sample(const protocol::Request& request, const RequestOutcome& outcome);
+  // No such item is among the plain hits, which make no record.
+  static bool is_large(const RequestOutcome& outcome) { return outcome.size > store::kLargestItemChunk; }
+  [[gnu::noinline]] void sample_large(const protocol::Request& request, uint32_t item_size);
+  [[gnu::noinline]] void note_miss(std::string_view key, uint64_t hash);
+  [[gnu::noinline]] void note_store(std::string_view key, uint64_t hash);
   void tell_sizing(const protocol::Request& request, uint64_t hash, const RequestOutcome& outcome);
 
   Observers& observers_;
@@ -71,6 +78,13 @@ class Recorder {
   uint32_t until_family_ = 1;
   uint32_t family_gap_ = 1;
   FamilyPace family_pace_;
+  // These count down only at misses, and at requests for large items.
+  uint32_t until_miss_ = 1;
+  uint32_t until_large_ = 1;
+  // Bounds how often this worker takes the lock of the Stampedes, which all workers share.
+  Seconds reporting_second_ = 0;
+  uint32_t reports_left_ = 0;
+  RecentMisses recent_misses_;
 };
 
 // The rest is inline because every request runs it.
@@ -85,11 +99,19 @@ void Recorder::record(const protocol::Request& request, uint64_t hash, int fd,
       if (outcome.has_unpacked) ++counters_.packed_hits;
     } else if (!outcome.is_error()) {
       ++counters_.read_misses;
-      if (!outcome.is_given_up) observers_.insight().on_miss(hash, now_, counters_);
+      if (!outcome.is_given_up) {
+        observers_.insight().on_miss(hash, now_, counters_);
+        note_miss(request.key, hash);
+      }
     }
   } else if (outcome.status == store::Status::kNotFound && get_if<protocol::Delete, Kind>(request)) {
     observers_.insight().on_delete_miss(hash, now_);
+  } else if (get_if<protocol::Store, Kind>(request) && recent_misses_.has_any(now_ms_) &&
+             outcome.status == store::Status::kOk) {
+    note_store(request.key, hash);
   }
+  if (is_large(outcome) && --until_large_ == 0) [[unlikely]]
+    sample_large(request, outcome.size);
   if (--until_sample_ == 0 || is_followed(hash) || observers_.active()) [[unlikely]]
     pass_on(request, hash, fd, outcome);
 }

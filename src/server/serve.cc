@@ -21,6 +21,8 @@ namespace {
 constexpr uint32_t kSecondsPerProgress = 30;
 // How often an upgrade that waits, or whose items are on their way, is looked at.
 constexpr Millis kUpgradeInterval = 20;
+// How often the free space for the snapshot is measured.
+constexpr Millis kRoomInterval = 1000;
 
 class ServingProcess {
  public:
@@ -37,6 +39,7 @@ class ServingProcess {
   void start_from_handover();
   void write_pid_file();
   void write_port_file() const;
+  int next_signal();
   void reload();
   void describe(upgrade::Handover& handover);
 
@@ -98,6 +101,7 @@ void ServingProcess::make_server() {
     origin.flash_token = handover_->flash_token;
     origin.hash_seed = handover_->hash_seed;
     origin.owed_mark = takeover::OwedMark{handover_->owed_mark};
+    origin.unsaved_time = handover_->unsaved_time;
   }
   server_.emplace(settings_, std::move(origin), *privileged_, counts_, clock_, log_);
   launch_.files().drop_copies();
@@ -149,9 +153,17 @@ void ServingProcess::write_port_file() const {
   warn_if_fails(log_, "running without it", [&] { process::write_port_file(sockets); });
 }
 
+// It returns without a signal when there is other work to do.
+int ServingProcess::next_signal() {
+  if (upgrader_->is_busy()) return signals_.wait_for(kUpgradeInterval);
+  if (!server_->has_snapshot()) return signals_.wait();
+  server_->measure_snapshot_room();
+  return signals_.wait_for(kRoomInterval);
+}
+
 void ServingProcess::obey_signals() {
   for (;;) {
-    switch (upgrader_->is_busy() ? signals_.wait_for(kUpgradeInterval) : signals_.wait()) {
+    switch (next_signal()) {
       case SIGTERM:
       case SIGINT:
       case SIGUSR1: return;

@@ -82,6 +82,9 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
   if (takeover_ && origin.owed_mark != takeover::OwedMark::kNone) takeover_->inherit(origin.owed_mark);
   make_threads();
   if (origin.is_upgrade) snapshot_.discard();
+  program_.has_snapshot = snapshot_.is_on();
+  program_.unsaved_time = origin.unsaved_time;
+  measure_snapshot_room();
   if (origin.flash_token != 0 && !has_inherited_flash_)
     log.warning(
         "the flash files have changed or cannot be read, so only the values that are in memory are taken "
@@ -137,6 +140,13 @@ void Server::load_snapshot(const OnProgress& on_progress) {
   if (outcome.is_loaded) ++program_.snapshot_loads;
   if (outcome.has_failed) ++program_.snapshot_load_failures;
   program_.snapshot_items_loaded = outcome.items;
+  if (outcome.follows_unsaved_run) program_.unsaved_time = to_seconds(clock_.wall_ms());
+  measure_snapshot_room();
+}
+
+// Clients may read a stat as a signed number.
+void Server::measure_snapshot_room() {
+  if (snapshot_.is_on()) program_.snapshot_room = std::min<uint64_t>(snapshot_.room(), INT64_MAX);
 }
 
 void Server::start(std::vector<net::DetachedConnection> connections) {
@@ -201,6 +211,7 @@ bool Server::stop(const OnProgress& on_progress) {
   stop_threads();
   // While the snapshot is written, clients are refused at once rather than left waiting.
   for (net::Endpoint& endpoint : privileged_.endpoints) endpoint.socket.reset();
+  if (has_failed_) snapshot_.give_up();
   const bool sound = !has_failed_ && snapshot_.save(store_, flash_.get(), snapshot_threads(), on_progress);
   metrics_.reset();
   return sound;
@@ -222,6 +233,11 @@ metrics::Program Server::program() const {
   const std::vector<std::string> waiting = settings_.waiting_keys();
   program.settings_waiting = waiting.size();
   program.settings_waiting_keys = fmt::format("{}", fmt::join(waiting, ","));
+  if (privileged_.tls) {
+    const tls::Expiries expiries = privileged_.tls->expiries();
+    program.chain_expiry = expiries.chain;
+    program.authority_expiry = expiries.authorities;
+  }
   program.upgrades = counts_.upgrades;
   program.upgrade_failures = counts_.failures;
   return program;

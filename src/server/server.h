@@ -25,6 +25,7 @@ struct Origin {
   uint64_t flash_token = 0;
   uint64_t hash_seed = 0;
   takeover::OwedMark owed_mark = takeover::OwedMark::kNone;
+  uint64_t unsaved_time = 0;
 };
 
 // Joins the layers into a running cache. The constructor does all that can fail, and serves nothing yet.
@@ -44,6 +45,10 @@ class Server final : public upgrade::Cache {
   void start(std::vector<net::DetachedConnection> connections);
   LiveSettings& settings() { return settings_; }
   void count_reload(bool has_succeeded) { ++(has_succeeded ? program_.reloads : program_.reload_failures); }
+  bool has_snapshot() const { return snapshot_.is_on(); }
+  // Brings the stat of the snapshot's free space up to date. It may wait for the disk, so it is for the main
+  // thread, which serves no client.
+  void measure_snapshot_room();
   // Stops serving and saves the snapshot. False if that, or serving, failed.
   bool stop(const OnProgress& on_progress);
 

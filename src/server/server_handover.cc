@@ -23,6 +23,7 @@ void Server::describe(upgrade::Handover& handover) {
   handover.changes = upgrade::differences(settings_.with_commands(as_read), as_read);
   handover.is_relaying = import_state() == importing::State::kRelaying;
   handover.hash_seed = store_.options().hash_seed;
+  handover.unsaved_time = program_.unsaved_time;
   handover.listeners.clear();
   for (const net::Endpoint& each : privileged_.endpoints)
     handover.listeners.push_back({.socket = each.socket.get(), .inode = each.file.inode()});

@@ -79,6 +79,7 @@ Files::Files(const std::string& path)
       folder_(std::filesystem::path(path_).parent_path()),
       temporary_path_(path_ + ".tmp") {
   check_path(path_);
+  is_left_over_ = status_of(temporary_path_).st_mode != 0;
   claim();
 }
 
@@ -93,7 +94,10 @@ void Files::check_path(const std::string& path) {
   }
 }
 
-Files::~Files() { abandon(); }
+// A start that fails leaves the sign of an unsaved run for the next one.
+Files::~Files() {
+  if (!is_left_over_) abandon();
+}
 
 // The last holder may rename or remove the file between our opening and locking it.
 void Files::claim() {
@@ -178,6 +182,7 @@ std::optional<uint64_t> Files::count_load(uint64_t id) const {
 // Something may have tidied the temporary file away while the server ran.
 void Files::begin() {
   claim();
+  is_left_over_ = false;
   if (::ftruncate(temporary_.get(), 0) != 0) throw_errno("cannot empty " + temporary_path_);
 }
 
@@ -217,6 +222,12 @@ void Files::commit(uint64_t size, Parallel& parallel) {
 
 void Files::abandon() {
   if (holds_claim()) ::unlink(temporary_path_.c_str());
+  temporary_.reset();
+}
+
+// A file that cannot be emptied is removed, since it may fill the disk.
+void Files::leave_behind() {
+  if (holds_claim() && ::ftruncate(temporary_.get(), 0) != 0) abandon();
   temporary_.reset();
 }
 

@@ -27,7 +27,8 @@ class FileSource final : public Source {
 };
 
 // A server's claim to a snapshot's path. It holds PATH.tmp open and locked from start to finish: that proves
-// that the folder can be written, keeps a second server out, and receives the next snapshot.
+// that the folder can be written, keeps a second server out, and receives the next snapshot. One that
+// is there before the claim tells of a run that has not saved.
 class Files {
  public:
   explicit Files(const std::string& path);
@@ -40,6 +41,8 @@ class Files {
 
   const std::string& path() const { return path_; }
   bool exists() const;
+  // Whether the temporary file was there before this claim, and `begin` has not been called since.
+  bool is_left_over() const { return is_left_over_; }
   // What the file system has free.
   uint64_t room() const;
   bool lives_in_memory() const;
@@ -64,7 +67,9 @@ class Files {
   // Brings the `size` bytes written to the disk, and then puts them at the path. It advances `parallel` by
   // bytes.
   void commit(uint64_t size, Parallel& parallel);
+  // Both give up the claim. The first removes the temporary file, and the second leaves it there, empty.
   void abandon();
+  void leave_behind();
 
  private:
   void claim();
@@ -75,6 +80,7 @@ class Files {
   std::string folder_;
   std::string temporary_path_;
   Fd temporary_;
+  bool is_left_over_ = false;
 };
 
 }  // namespace ringcache::snapshot

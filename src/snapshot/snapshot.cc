@@ -47,7 +47,11 @@ Snapshot::Snapshot(const config::Settings& settings, const Clock& clock, const L
 Snapshot::Outcome Snapshot::load(store::Store& store, flash::RegionLog* flash, unsigned threads,
                                  const std::function<void()>& on_progress) {
   if (!files_) return {};
-  const Outcome outcome = use_up_file(store, flash, threads, on_progress);
+  const bool follows_unsaved_run = files_->is_left_over() && !files_->exists();
+  if (follows_unsaved_run)
+    log_.warning("the last run ended without saving: it crashed, was killed, or its save failed");
+  Outcome outcome = use_up_file(store, flash, threads, on_progress);
+  outcome.follows_unsaved_run = follows_unsaved_run;
   files_->begin();
   if (const uint64_t room = files_->room(); room < store.memory_limit()) {
     log_.warning("only {} MiB are free for the snapshot {}, and a full cache needs about {} MiB", room / kMiB,
@@ -69,6 +73,10 @@ void Snapshot::discard() {
 
 void Snapshot::release() {
   if (files_) files_->abandon();
+}
+
+void Snapshot::give_up() {
+  if (files_) files_->leave_behind();
 }
 
 void Snapshot::claim() {
@@ -199,7 +207,7 @@ bool Snapshot::save(store::Store& store, flash::RegionLog* flash, unsigned threa
     log_.info("saved {} to {}", amount(header.items, size, clock_.now_ms() - start), files_->path());
     return true;
   } catch (const std::exception& error) {
-    files_->abandon();
+    give_up();
     log_.error("the cache was not saved, so the next start will be empty: {}", error.what());
     return false;
   }

@@ -24,12 +24,16 @@ class Snapshot {
     bool is_loaded = false;
     bool has_failed = false;  // it was set aside, damaged or too old
     uint64_t items = 0;
+    bool follows_unsaved_run = false;
   };
 
   // Construct it as the user that the server runs as. Throws std::runtime_error if the path cannot be written
   // or another server uses it. A snapshot that is there is left alone.
   Snapshot(const config::Settings& settings, const Clock& clock, const Log& log);
 
+  bool is_on() const { return files_.has_value(); }
+  // The free bytes of the file system. It may wait for the disk. Call it only if `is_on`.
+  uint64_t room() const { return files_->room(); }
   // Whether there is a file for `load` to look at.
   bool exists() const { return files_ && files_->exists(); }
 
@@ -50,6 +54,8 @@ class Snapshot {
   // be destroyed.
   bool save(store::Store& store, flash::RegionLog* flash, unsigned threads,
             const std::function<void()>& on_progress);
+  // In place of `save`: the next start is to know that this run has not saved.
+  void give_up();
 
  private:
   Outcome use_up_file(store::Store& store, flash::RegionLog* flash, unsigned threads,

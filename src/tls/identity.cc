@@ -8,11 +8,13 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <cerrno>
 #include <ctime>
 #include <stdexcept>
 #include <system_error>
+#include <vector>
 
 #include "tls/error.h"
 
@@ -71,6 +73,31 @@ std::string lapse_of(const X509* certificate) {
   return {};
 }
 
+// At least 1, since 0 stands for no certificate.
+uint64_t expiry_of(const X509* certificate) {
+  tm utc{};
+  ASN1_TIME_to_tm(X509_get0_notAfter(certificate), &utc);
+  return std::max<time_t>(::timegm(&utc), 1);
+}
+
+uint64_t first_expiry_of_authorities(SSL_CTX* context) {
+  std::vector<const X509*> authorities;
+  const auto* objects = X509_STORE_get0_objects(SSL_CTX_get_cert_store(context));
+  for (int i = 0; i < sk_X509_OBJECT_num(objects); ++i) {
+    if (const X509* each = X509_OBJECT_get0_X509(sk_X509_OBJECT_value(objects, i)))
+      authorities.push_back(each);
+  }
+  uint64_t first = 0;
+  for (const X509* authority : authorities) {
+    const uint64_t expiry = expiry_of(authority);
+    const auto is_successor = [&](const X509* other) {
+      return X509_subject_name_cmp(authority, other) == 0 && expiry_of(other) > expiry;
+    };
+    if ((first == 0 || expiry < first) && std::ranges::none_of(authorities, is_successor)) first = expiry;
+  }
+  return first;
+}
+
 }  // namespace
 
 void load_identity(SSL_CTX* context, const Identity& identity, Loading loading) {
@@ -110,6 +137,14 @@ std::string fault_of_dates(SSL_CTX* context) {
       return fmt::format("certificate {} of its chain {}", i + 2, lapse);
   }
   return {};
+}
+
+Expiries expiries_of(SSL_CTX* context) {
+  uint64_t first = expiry_of(SSL_CTX_get0_certificate(context));
+  STACK_OF(X509)* chain = nullptr;
+  SSL_CTX_get0_chain_certs(context, &chain);
+  for (int i = 0; i < sk_X509_num(chain); ++i) first = std::min(first, expiry_of(sk_X509_value(chain, i)));
+  return {first, first_expiry_of_authorities(context)};
 }
 
 void load_authorities(SSL_CTX* context, const std::string& path, Loading loading) {

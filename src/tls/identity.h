@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <string>
 
 #include "tls/pointers.h"
@@ -24,5 +25,13 @@ void load_identity(ssl_ctx_st* context, const Identity& identity, Loading loadin
 std::string fault_of_dates(ssl_ctx_st* context);
 // Each certificate in the file is trusted, whether or not it is a root.
 void load_authorities(ssl_ctx_st* context, const std::string& path, Loading loading);
+
+// The Unix times at which the first certificate of each kind expires, or 0 if there is none.
+struct Expiries {
+  uint64_t chain = 0;
+  uint64_t authorities = 0;  // but for those that have a successor of the same name
+};
+// Call it before the context is in use.
+Expiries expiries_of(ssl_ctx_st* context);
 
 }  // namespace ringcache::tls

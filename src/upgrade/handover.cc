@@ -47,6 +47,7 @@ enum : uint32_t {
   kOwedMark = 24,
   kCertificateHasBadDates = 25,
   kHashSeed = 26,
+  kUnsavedTime = 27,
 };
 }
 namespace pair {
@@ -226,6 +227,7 @@ std::string encode(const Handover& handover) {
   out.number(kIsRelaying, handover.is_relaying);
   out.number(kHashSeed, handover.hash_seed);
   out.number(kOwedMark, handover.owed_mark);
+  if (handover.unsaved_time != 0) out.number(kUnsavedTime, handover.unsaved_time);
   out.number(kCertificateHasBadDates, handover.certificate_has_bad_dates);
 
   const Preamble preamble{kHandoverVersion, 0, out.encoded().size()};
@@ -258,7 +260,8 @@ Handover decode(std::string_view bytes) {
                     .donor = in.number<pid_t>(kDonor),
                     .channel = in.descriptor(kChannel),
                     .hash_seed = in.number(kHashSeed),
-                    .owed_mark = in.number<uint8_t>(kOwedMark)};
+                    .owed_mark = in.number<uint8_t>(kOwedMark),
+                    .unsaved_time = in.number(kUnsavedTime)};
   for (const FieldReader& each : in.groups(kKeptFile))
     handover.kept_files.emplace(each.bytes(pair::kName), each.descriptor(pair::kValue));
   for (const FieldReader& each : in.groups(kListener)) handover.listeners.push_back(read_listener(each));

@@ -61,8 +61,9 @@ struct Handover {
   uint64_t flash_token = 0;  // 0 unless the flash files were closed
   pid_t donor = 0;           // 0 if there are no items
   int channel = -1;
-  uint64_t hash_seed = 0;  // of the old store, which lets the two processes divide its items alike
-  uint8_t owed_mark = 0;   // a takeover::OwedMark
+  uint64_t hash_seed = 0;     // of the old store, which lets the two processes divide its items alike
+  uint8_t owed_mark = 0;      // a takeover::OwedMark
+  uint64_t unsaved_time = 0;  // the stat `snapshot_unsaved_time`
 };
 
 std::string encode(const Handover& handover);

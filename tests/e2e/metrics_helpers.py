@@ -18,13 +18,13 @@ def samples(port):
 
 
 def start_with_everything(start_server, port, folder, certificates):
-    """Gives a server with every series and stat: flash, TLS, a family with shares and a past takeover."""
+    """Gives a server with every series and stat: flash, TLS, a snapshot, shares and a past takeover."""
     predecessor = start_server("-t", "1")
     server = start_server("--metrics", f"127.0.0.1:{port}", "-m", "16", "--family", "load=load:",
                           "--family-reserve", "load=10%", "--family-limit", "load=100%",
                           "-o", f"ext_path={folder}/flash:64m,ext_recache_rate=0", *tls_flags(certificates),
                           "-l", f"notls:127.0.0.1,127.0.0.1:{free_port()}",
-                          "--predecessor", address_of(predecessor))
+                          "-e", folder / "snapshot", "--predecessor", address_of(predecessor))
     client = server.connect()
     wait_until(lambda: client.stats()["takeover_state"] == "relaying", "the relay")
     assert client.command("takeover") == b"OK"

@@ -13,7 +13,7 @@ from simulation.faults import FAULTY_RINGCACHED, Faults
 from takeover_helpers import ConfigFile, fill, following
 
 STATS_GROUPS = ["", "settings", "items", "slabs", "sizes", "conns", "families", "misses", "sizing", "clients",
-                "latency", "hotkeys", "extstore"]
+                "latency", "hotkeys", "hotbytes", "hotmisses", "stampedes", "extstore"]
 
 
 class Rig:

@@ -183,6 +183,13 @@ def cases(healthy):
                          latency(healthy, requests, 1, 0.2)],
         "SnapshotLost": [{"ringcache_snapshot_load_failures_total": steady(1),
                           "memcached_uptime_seconds": steady(uptime)} for uptime in (600, 7200)],
+        "LastRunUnsaved": [{"ringcache_snapshot_unsaved_time_seconds": steady(60 * (MINUTES - ago))}
+                           for ago in (10, 70)],
+        "SnapshotDiskFull": [{"ringcache_snapshot_free_bytes": free,
+                              "ringcache_snapshot_needed_bytes": steady(1000)}
+                             for free in (steady(1100), steady(2000), step(2000, 0, 2))],
+        "CertificateExpiring": [{'ringcache_tls_expiry_time_seconds{file="tls_ca"}': steady(days * 86400)}
+                                for days in (13, 15, 0)],
         "ReloadFailed": [{"ringcache_reload_failures_total": step(0, 1, ago)} for ago in (5, 30)],
         "UpgradeFailed": [{"ringcache_upgrade_failures_total": step(0, 1, ago)} for ago in (5, 30)],
         "PredecessorUnreachable": [{**unreachable, f'ringcache_takeover_state{{state="{state}"}}': steady(1)}

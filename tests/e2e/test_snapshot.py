@@ -276,7 +276,7 @@ def test_a_save_without_room_fails_loudly(start_server, path):
     resource.prlimit(server.pid, resource.RLIMIT_FSIZE, (MIB, MIB))
     server.stop(status=os.EX_SOFTWARE)
     assert "was not saved" in server.log()
-    assert os.listdir(path.parent) == []
+    assert os.listdir(path.parent) == ["cache.tmp"] and bytes_in(path.parent) == 0
 
 
 def test_a_kill_while_saving_leaves_all_or_nothing(start_server, path):

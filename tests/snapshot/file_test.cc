@@ -165,7 +165,7 @@ TEST_CASE_FIXTURE(Folder, "a temporary file that is stale or removed does no har
   CHECK((restart() == Contents{{"key", "value"}}));
 }
 
-TEST_CASE_FIXTURE(Folder, "a save that runs out of room says so and leaves nothing") {
+TEST_CASE_FIXTURE(Folder, "a save that runs out of room says so, and leaves only a sign for the next start") {
   Cache cache;
   start(cache);
   cache.fill("key", 2000, 1000);
@@ -178,7 +178,14 @@ TEST_CASE_FIXTURE(Folder, "a save that runs out of room says so and leaves nothi
   ::setrlimit(RLIMIT_FSIZE, &before);
   CHECK_FALSE(saved);
   CHECK((said("was not saved") && said("File too large")));
-  CHECK(names().empty());
+  CHECK((names() == Names{"cache.tmp"}));
+  CHECK(fs::file_size(path + ".tmp") == 0);
+  {
+    const Snapshot failed_start(settings, clock, log);
+  }
+  CHECK_FALSE(said("ended without saving"));
+  restart();
+  CHECK(said("ended without saving"));
 }
 
 TEST_CASE("progress is reported while there is any") {

@@ -52,7 +52,7 @@ size_t parse_view(Text text) {
   const auto view = std::ranges::find(views(), text, &View::name);
   if (view == views().end())
     throw std::invalid_argument(
-        fmt::format("expected overview, families, misses, sizing or clients, not '{}'", text));
+        fmt::format("expected overview, families, misses, sizing, keys or clients, not '{}'", text));
   return view - views().begin();
 }
 
@@ -86,7 +86,7 @@ void add_viewing_commands(CLI::App& app, CommandLine& line) {
   });
   add_parsed(top, "-n,--count", "N", "Print this many updates as plain text, and stop",
              [&line](Text text) { line.count = cli::parse_count(text); });
-  add_parsed(top, "--view", "NAME", "overview, families, misses, sizing or clients (overview)",
+  add_parsed(top, "--view", "NAME", "overview, families, misses, sizing, keys or clients (overview)",
              [&line](Text text) { line.view = parse_view(text); });
 
   CLI::App& explanation = add_command(app, line, "explain", explain,

@@ -5,7 +5,9 @@
 #include "cli/units.h"
 #include "ctl/explain/client_checks.h"
 #include "ctl/explain/family_checks.h"
+#include "ctl/explain/key_checks.h"
 #include "ctl/explain/read_checks.h"
+#include "ctl/explain/upkeep_checks.h"
 #include "ctl/figures.h"
 #include "ctl/takeover_status.h"
 
@@ -233,6 +235,7 @@ Diagnosis diagnose(const Reading& earlier, const Reading& latest, const Stats& m
     if (finding) diagnosis.findings.push_back(std::move(*finding));
   };
   if (watch.is_since_start()) add(check_restart(earlier.stats, latest.stats, diagnosis.notes));
+  for (Finding& finding : check_upkeep(latest.stats, diagnosis.notes)) add(std::move(finding));
   add(check_takeover(watch, diagnosis.notes));
   add(check_flush(watch, diagnosis.notes));
   add(check_flash(latest.stats));
@@ -243,6 +246,7 @@ Diagnosis diagnose(const Reading& earlier, const Reading& latest, const Stats& m
     diagnosis.notes.push_back(std::move(*note));
   }
   add(check_busiest_client(watch));
+  for (Finding& finding : check_keys(watch, diagnosis.notes)) add(std::move(finding));
   add(check_refused_stores(watch));
   add(check_large_values(watch));
   diagnosis.summary = "Nothing looks wrong.";

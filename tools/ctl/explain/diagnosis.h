@@ -13,7 +13,7 @@ struct Diagnosis {
 
   static constexpr unsigned kGroupsNeeded = Reading::kSettings | Reading::kFamilies | Reading::kMisses |
                                             Reading::kSizing | Reading::kClients | Reading::kConnections |
-                                            Reading::kLatency;
+                                            Reading::kLatency | Reading::kHotKeys | Reading::kKeyDetails;
 
   std::vector<Finding> findings;   // causes before their effects; none if it is healthy
   std::string summary;             // in place of findings

@@ -7,6 +7,7 @@
 #include <functional>
 
 #include "cli/units.h"
+#include "ctl/explain/key_checks.h"
 #include "ctl/figures.h"
 #include "ctl/server/interval.h"
 
@@ -141,6 +142,7 @@ class Comparison {
            .advice = is_high
                          ? "Look for a hot key with top, and check that all clients list the same servers."
                          : "Check that all clients list it, and have not marked it as down."});
+      if (is_high) name_hot_key(*pool_[server].latest, rate, rate - usual, findings_[server].back());
     }
   }
 

@@ -26,6 +26,9 @@ Reading read_groups(client::Client& server, unsigned groups) {
   read(Reading::kLatency, "latency", reading.latency);
   read(Reading::kSettings, "settings", reading.settings);
   read(Reading::kHotKeys, "hotkeys", reading.hot_keys);
+  read(Reading::kKeyDetails, "hotbytes", reading.hot_bytes);
+  read(Reading::kKeyDetails, "hotmisses", reading.hot_misses);
+  read(Reading::kKeyDetails, "stampedes", reading.stampedes);
   read(Reading::kFamilies, "families", reading.families);
   if (counts_disk_in_bytes(reading.stats)) read(Reading::kItems, "items", reading.items);
   if (const double open = reading.stats.number("curr_connections");

@@ -19,6 +19,7 @@ struct Reading {
     kClients = 64,
     kConnections = 128,  // read only where there are neither just a few nor too many to list
     kLatency = 256,
+    kKeyDetails = 4096,  // hot keys by bytes and by misses, and stampedes
   };
 
   Nanos time = 0;
@@ -32,6 +33,9 @@ struct Reading {
   Stats clients;
   Stats connections;
   Stats latency;
+  Stats hot_bytes;
+  Stats hot_misses;
+  Stats stampedes;
 };
 
 // Whether these general stats are those of a server that keeps values on disk.

@@ -9,6 +9,7 @@
 #include "ctl/figures.h"
 #include "ctl/key_text.h"
 #include "ctl/server/interval.h"
+#include "ctl/top/keys_view.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -194,6 +195,7 @@ constexpr View kViews[] = {{"overview", 'o', Reading::kHotKeys | Reading::kItems
                            {"families", 'f', Reading::kFamilies, families_view},
                            {"misses", 'm', Reading::kMisses, misses_view},
                            {"sizing", 's', Reading::kSizing, sizing_view},
+                           {"keys", 'k', Reading::kHotKeys | Reading::kKeyDetails, keys_view},
                            {"clients", 'c', Reading::kClients, clients_view}};
 
 }  // namespace
