@@ -16,8 +16,10 @@ constexpr size_t kLongestSample = 4 * kKiB;
 constexpr size_t kPackedPerSampled = 16;
 constexpr size_t kLongestPackedSample = 16 * kKiB;
 constexpr size_t kMostDraws = 16'384;
-// If so many find nothing worth trying, the trial ends. That is all that random values cost.
+// From so many on, the trial ends once few have found anything worth trying. That is all that random values
+// cost.
 constexpr size_t kFirstDraws = 256;
+constexpr size_t kMostMetPerWorthTrying = 20;
 
 }  // namespace
 
@@ -36,13 +38,23 @@ size_t Learner::dictionary_size() const {
   return std::clamp(store_.memory_limit() / 512, 16 * kKiB, codec::kLargestDictionary);
 }
 
-// A key is either sampled or held out, so no value is tried against a dictionary that holds it.
-void Learner::draw(const Rules& rules, Seconds now, codec::Samples& samples, std::vector<HeldOut>& held_out) {
+// A key is either sampled or held out, so no value is tried against a dictionary that holds it. False if
+// too little of the memory is worth trying.
+bool Learner::draw(const Rules& rules, Seconds now, codec::Samples& samples, std::vector<HeldOut>& held_out) {
   const bool notes_savings = !choice().encoding;
   const Mapping value(codec::kLargestValue);
   std::unordered_set<uint64_t> met;
   size_t held_out_bytes = 0;
+  // A cache with room is packed only for the families that have none.
+  const auto is_wanted = store_.packing().is_short_of_room() ? nullptr : moves_.keys_short_of_room();
+  size_t kibibytes_met = 0;
+  size_t kibibytes_worth_trying = 0;
+  bool has_met = false;
+  bool is_worth_trying = false;
   const std::function<void(const store::ItemView&)> take = [&](const store::ItemView& item) {
+    if (is_wanted && !is_wanted(item->key())) return;
+    has_met = true;
+    is_worth_trying = is_worth_trying || item->packed;
     const uint64_t hash = store_.key(item->key()).hash;
     const bool is_held_out = (hash >> 32) % (kSamplesPerDictionary + 1) == 0;
     const size_t size = item->value_size();
@@ -51,6 +63,7 @@ void Learner::draw(const Rules& rules, Seconds now, codec::Samples& samples, std
       if (notes_savings && is_held_out) savings_.note(size, 0);
       return;
     }
+    is_worth_trying = true;
     if ((is_held_out && held_out_bytes >= dictionary_size()) || !met.insert(hash).second) return;
     const std::optional<std::string_view> plain =
         item->packed ? unpacker_.unpack(item) : std::string_view(value.data(), item.put_pieces(value.data()));
@@ -61,8 +74,14 @@ void Learner::draw(const Rules& rules, Seconds now, codec::Samples& samples, std
     held_out.push_back({std::string(piece), size});
     held_out_bytes += piece.size();
   };
-  for (size_t draws = 0; samples.room() != 0 && draws < (met.empty() ? kFirstDraws : kMostDraws); ++draws)
+  for (size_t draws = 0; samples.room() != 0 && draws < kMostDraws; ++draws) {
     moves_.draw(random_(), now, take);
+    kibibytes_met += std::exchange(has_met, false) ? 1 : 0;
+    kibibytes_worth_trying += std::exchange(is_worth_trying, false) ? 1 : 0;
+    if (kibibytes_met >= kFirstDraws && kibibytes_worth_trying < kibibytes_met / kMostMetPerWorthTrying)
+      return false;
+  }
+  return true;
 }
 
 size_t Learner::measure(const std::vector<HeldOut>& values, const codec::Encoding& encoding,
@@ -91,8 +110,7 @@ void Learner::run_trial(const Rules& rules, bool may_adopt, Seconds now) {
 
   codec::Samples samples(kSamplesPerDictionary * dictionary_size());
   std::vector<HeldOut> held_out;
-  draw(rules, now, samples, held_out);
-  if (samples.bytes() < kLeastSampleBytes || held_out.empty()) return;
+  if (!draw(rules, now, samples, held_out) || samples.bytes() < kLeastSampleBytes || held_out.empty()) return;
   const std::string bytes = samples.train(dictionary_size());
   const auto dictionary = codec::Dictionary::make(bytes, era);
   if (!dictionary) return;

@@ -47,7 +47,7 @@ class Learner {
     size_t value_size;
   };
 
-  void draw(const Rules& rules, Seconds now, codec::Samples& samples, std::vector<HeldOut>& held_out);
+  bool draw(const Rules& rules, Seconds now, codec::Samples& samples, std::vector<HeldOut>& held_out);
   // The bytes that the values take with this encoding.
   size_t measure(const std::vector<HeldOut>& values, const codec::Encoding& encoding, Savings* savings);
   size_t dictionary_size() const;

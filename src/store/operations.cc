@@ -57,6 +57,7 @@ std::optional<uint64_t> read_counter(const Item& item) {
   std::string_view text = item.inline_value();
   text.remove_prefix(std::min(text.find_first_not_of(kSpace), text.size()));
   if (text.starts_with('+')) text.remove_prefix(1);
+  if (text.empty() || text.front() < '0' || text.front() > '9') return std::nullopt;  // spares the searches
   return parse_decimal<uint64_t>(text.substr(0, std::min(text.find_first_of(kSpace), text.find('\0'))));
 }
 
