@@ -4,7 +4,8 @@ cli11_dep = dependency('CLI11')
 cli_deps = [client_dep, dependency('nlohmann_json', version: '>=3.11')]
 
 cli_lib = static_library('cli',
-  files('cli/connect_flags.cc', 'cli/files.cc', 'cli/json.cc', 'cli/table.cc', 'cli/terminal.cc', 'cli/units.cc'),
+  files('cli/connect_flags.cc', 'cli/files.cc', 'cli/html.cc', 'cli/json.cc', 'cli/table.cc', 'cli/terminal.cc',
+    'cli/units.cc'),
   dependencies: cli_deps)
 cli_dep = declare_dependency(link_with: cli_lib, include_directories: tools_include, dependencies: cli_deps)
 
@@ -13,7 +14,7 @@ load_lib = static_library('load',
   files('load/plan.cc', 'load/run.cc', 'load/engine/conversation.cc', 'load/engine/driver.cc',
     'load/engine/epoll_loop.cc', 'load/engine/leak.cc', 'load/engine/links.cc', 'load/engine/reply.cc',
     'load/engine/request_writer.cc', 'load/engine/thread_group.cc', 'load/engine/uring_loop.cc',
-    'load/report/chart.cc', 'load/report/summary.cc', 'load/report/summary_html.cc', 'load/report/summary_json.cc',
+    'load/report/summary.cc', 'load/report/summary_html.cc', 'load/report/summary_json.cc',
     'load/results/histogram.cc', 'load/results/timeline.cc', 'load/workload/dataset.cc',
     'load/workload/distribution.cc', 'load/workload/noise.cc', 'load/workload/payload.cc', 'load/workload/trace.cc',
     'load/workload/traffic.cc', 'load/workload/value_file.cc', 'load/workload/workload.cc',

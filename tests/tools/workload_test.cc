@@ -5,9 +5,9 @@
 #include <stdexcept>
 
 #include "cli/files.h"
+#include "cli/html.h"
 #include "client/dialer.h"
 #include "load/command_line.h"
-#include "load/report/chart.h"
 #include "load/report/summary.h"
 #include "load/workload/noise.h"
 #include "load/workload/traffic.h"
@@ -219,7 +219,7 @@ TEST_CASE("a report of a run that measured nothing is still sound") {
   const Workload workload{.name = "<b>"};
   const std::string html = Summary{testbed, workload, false, {Result{}}}.as_html();
   for (const char* unwanted : {"<b>", "nan", "inf"}) CHECK(html.find(unwanted) == std::string::npos);
-  CHECK(html_escaped("a&\"\n") == "a&#38;&#34;\\x0A");
+  CHECK(cli::html_escaped("a&\"\n") == "a&#38;&#34;\\x0A");
 }
 
 }  // namespace ringcache::load

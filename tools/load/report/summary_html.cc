@@ -4,42 +4,19 @@
 #include <cmath>
 
 #include "base/readable.h"
+#include "cli/html.h"
 #include "cli/units.h"
-#include "load/report/chart.h"
 #include "load/report/summary.h"
 
 namespace ringcache::load {
 namespace {
 
-constexpr std::string_view kHead = R"(<!DOCTYPE html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<style>
-:root { color-scheme: light dark; }
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 860px; margin: 2em auto; padding: 0 1em; }
-h1, td, p { overflow-wrap: anywhere; }
-h2 { font-size: 1.15em; margin: 1.6em 0 .4em; }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
-th, td { padding: .25em .6em; border-bottom: 1px solid #8884; text-align: left; }
-th[scope=row] { width: 8em; }
-.sweep th, .sweep td { text-align: right; }
-.warning, .failure { border-left: 4px solid #e69f00; background: #8881; padding: .4em .8em; }
-.failure { border-color: #d33; }
-.legend { margin: 0; } .legend span { margin-right: 1.2em; white-space: nowrap; }
-.legend i { display: inline-block; width: 1em; height: .3em; margin: 0 .4em .2em 0; background: currentColor; }
-text { font-size: 13px; fill: currentColor; opacity: .75; text-anchor: middle; } text.y { text-anchor: end; }
-.grid { stroke: #8884; }
-polyline { fill: none; stroke: currentColor; stroke-width: 2; stroke-linejoin: round; }
-circle { fill: transparent; } circle:hover, .marked circle { fill: currentColor; }
-.s0 { color: #0a7ac2; } .s1 { color: #e69f00; } .s2 { color: #009e73; } .s3 { color: #d55e00; }
-.s4 { color: #cc79a7; } .s5 { color: #56b4e9; } .s6 { color: #8a63d2; } .s7 { color: #888; }
-</style>
-)";
+using cli::Chart;
+using cli::headed_columns;
+using cli::html_escaped;
+using cli::share_label;
 
 std::string seconds_label(double seconds) { return fmt::format("{:.4g} s", seconds); }
-
-std::string share_label(double share) { return fmt::format("{:.4g}%", 100 * share); }
 
 // The axis is 1 / (1 - fraction), on which each further nine gets the same room.
 std::string percentile_label(double rarity) { return fmt::format("{:.7g}%", 100 - 100 / rarity); }
@@ -126,21 +103,11 @@ std::string headed_rows(const Summary::Table& table) {
   return html + "</table>\n";
 }
 
-std::string headed_columns(const Summary::Table& table) {
-  std::string html = "<table class=\"sweep\">";
-  for (const auto& row : table) {
-    html += "\n<tr>";
-    for (const std::string& cell : row)
-      html.append(&row == table.data() ? "<th>" : "<td>").append(html_escaped(cell));
-  }
-  return html + "\n</table>\n";
-}
-
 }  // namespace
 
 std::string Summary::as_html() const {
   const std::string title = workload.name.empty() ? "ringcache-load" : "ringcache-load: " + workload.name;
-  std::string html = fmt::format("{0}<title>{1}</title>\n<h1>{1}</h1>\n", kHead, html_escaped(title));
+  std::string html = cli::html_beginning(title);
   for (const Result& result : results) {
     if (result.first_failure.empty()) continue;
     html += fmt::format("<p class=\"failure\">First failure: {}</p>\n", html_escaped(result.first_failure));

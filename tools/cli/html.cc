@@ -1,4 +1,4 @@
-#include "load/report/chart.h"
+#include "cli/html.h"
 
 #include <fmt/core.h>
 
@@ -7,8 +7,34 @@
 
 #include "base/escape.h"
 
-namespace ringcache::load {
+namespace ringcache::cli {
 namespace {
+
+constexpr std::string_view kHead = R"(<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<style>
+:root { color-scheme: light dark; }
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 860px; margin: 2em auto; padding: 0 1em; }
+h1, td, p { overflow-wrap: anywhere; }
+h2 { font-size: 1.15em; margin: 1.6em 0 .4em; }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
+th, td { padding: .25em .6em; border-bottom: 1px solid #8884; text-align: left; }
+th[scope=row] { width: 8em; }
+.sweep th, .sweep td { text-align: right; }
+.warning, .failure { border-left: 4px solid #e69f00; background: #8881; padding: .4em .8em; }
+.failure { border-color: #d33; }
+.legend { margin: 0; } .legend span { margin-right: 1.2em; white-space: nowrap; }
+.legend i { display: inline-block; width: 1em; height: .3em; margin: 0 .4em .2em 0; background: currentColor; }
+text { font-size: 13px; fill: currentColor; opacity: .75; text-anchor: middle; } text.y { text-anchor: end; }
+.grid { stroke: #8884; }
+polyline { fill: none; stroke: currentColor; stroke-width: 2; stroke-linejoin: round; }
+circle { fill: transparent; } circle:hover, .marked circle { fill: currentColor; }
+.s0 { color: #0a7ac2; } .s1 { color: #e69f00; } .s2 { color: #009e73; } .s3 { color: #d55e00; }
+.s4 { color: #cc79a7; } .s5 { color: #56b4e9; } .s6 { color: #8a63d2; } .s7 { color: #888; }
+</style>
+)";
 
 constexpr double kWidth = 860, kHeight = 320;
 constexpr double kLeft = 80, kRight = kWidth - 30, kTop = 12, kBottom = kHeight - 48;
@@ -131,4 +157,20 @@ std::string Chart::as_html() const {
       html_escaped(title), legend, kWidth, kHeight, svg);
 }
 
-}  // namespace ringcache::load
+std::string share_label(double share) { return fmt::format("{:.4g}%", 100 * share); }
+
+std::string html_beginning(std::string_view title) {
+  return fmt::format("{0}<title>{1}</title>\n<h1>{1}</h1>\n", kHead, html_escaped(title));
+}
+
+std::string headed_columns(const std::vector<Cells>& table) {
+  std::string html = "<table class=\"sweep\">";
+  for (const auto& row : table) {
+    html += "\n<tr>";
+    for (const std::string& cell : row)
+      html.append(&row == table.data() ? "<th>" : "<td>").append(html_escaped(cell));
+  }
+  return html + "\n</table>\n";
+}
+
+}  // namespace ringcache::cli

@@ -4,10 +4,20 @@
 #include <string_view>
 #include <vector>
 
-namespace ringcache::load {
+#include "cli/table.h"
+
+// The parts of a self-contained HTML report.
+namespace ringcache::cli {
 
 // Makes any text safe within an HTML element or a quoted attribute.
 std::string html_escaped(std::string_view text);
+
+// A page up to its heading, with the styles of all that may follow.
+std::string html_beginning(std::string_view title);
+// A table whose first row has the headings.
+std::string headed_columns(const std::vector<Cells>& table);
+// For an axis of shares from 0 to 1.
+std::string share_label(double share);
 
 // A line chart in inline SVG. Its colours come from the page's classes s0 to s7.
 struct Chart {
@@ -34,4 +44,4 @@ struct Chart {
   std::string as_html() const;
 };
 
-}  // namespace ringcache::load
+}  // namespace ringcache::cli
