@@ -1,4 +1,5 @@
 # The programs beside the server. They share cli/, and use only src/client, src/uring and what lies below those.
+# Only the trial also runs the store and the codec.
 tools_include = include_directories('.')
 cli11_dep = dependency('CLI11')
 cli_deps = [client_dep, dependency('nlohmann_json', version: '>=3.11')]
@@ -35,6 +36,14 @@ ctl_lib = static_library('ctl',
   dependencies: cli_dep)
 ctl_dep = declare_dependency(link_with: ctl_lib, dependencies: cli_dep)
 
+trial_deps = [ctl_dep, observe_dep]
+trial_lib = static_library('trial',
+  files('ctl/trial/demand.cc', 'ctl/trial/families.cc', 'ctl/trial/forecast.cc', 'ctl/trial/log_reader.cc',
+    'ctl/trial/packing.cc', 'ctl/trial/record.cc', 'ctl/trial/replay.cc', 'ctl/trial/report.cc', 'ctl/trial/sample.cc',
+    'ctl/trial/trial.cc', 'ctl/trial/watch.cc'),
+  dependencies: trial_deps)
+trial_dep = declare_dependency(link_with: trial_lib, dependencies: trial_deps)
+
 # Flags are parsed once, and optimising CLI11 would take longer than building the rest of a tool.
 unoptimised = ['optimization=0']
 load_flags_lib = static_library('load_flags', 'load/command_line.cc', dependencies: [load_dep, cli11_dep],
@@ -46,5 +55,5 @@ ringcache_load = executable('ringcache-load', 'load/main.cc', link_with: load_fl
   install: true)
 # The linker keeps the first copy of an inline function that it meets. Whole libraries come first, so the copies of
 # std::string's functions that run for every key are not the unoptimised ones.
-ringcache_ctl = executable('ringcache-ctl', 'ctl/main.cc', link_whole: [client_lib, ctl_lib], link_with: ctl_flags_lib,
-  dependencies: ctl_dep, install: true)
+ringcache_ctl = executable('ringcache-ctl', 'ctl/main.cc', link_whole: [client_lib, ctl_lib, trial_lib],
+  link_with: ctl_flags_lib, dependencies: trial_dep, install: true)

@@ -68,6 +68,18 @@ ringcache-ctl - look into, and look after, a ringcache or memcached server
 	under way.
 	*--finish* ends the copy at once, and gives up the items that have not come.
 
+*trial* [*-d*|*--duration* _TIME_] [*--json*] [*--html* _FILE_]
+	Watch a memcached or a pool for 10 minutes, or until interrupted, and run a
+	sample of its traffic through ringcache's store. Say what hit ratio ringcache
+	would have in the same memory, and what memory would give the same hits, or
+	that the watch was too short or too thin to tell. *--html* also writes a page
+	with the curve of hits against memory. It writes no key or value to disk.
+
+*record* _FILE_ [*-d*|*--duration* _TIME_] [*--plain-keys*] [*--with-contents*]
+	Save the traffic of a server or a pool as a trace for *ringcache-load*(1).
+	Keys are hashed unless *--plain-keys* is given. *--with-contents* begins the
+	trace with a set for each item that the server holds.
+
 *copy* _FROM_ _TO_ [*--prefix* _PREFIX_]
 	Fill one server from another, with flags and TTLs kept. A key that _TO_ has
 	is never overwritten, but one that was deleted there may come back. To give
@@ -88,8 +100,8 @@ These may stand before or after the command.
 *--pool* _LIST_
 	Several such addresses, between commas, where a name stands for all of its
 	addresses. *top*, *explain*, *stats*, *watch*, *keys*, *get*, *delete*,
-	*delete-prefix*, *flush* and
-	*resize* then cover every server at once. The other commands refuse it.
+	*delete-prefix*, *flush*, *resize*, *trial* and *record*
+	then cover every server at once. The other commands refuse it.
 
 *--binary*
 	Speak the binary protocol and log in by SASL PLAIN, as a server with *-S*
@@ -135,8 +147,8 @@ These may stand before or after the command.
 # EXIT STATUS
 
 0 for success. 1 if the key was not there, some items were not copied, a takeover
-must wait, part of a pool failed, its servers have different values for a key, or
-*explain* found something wrong. 2 for any
+must wait, part of a pool failed, its servers have different values for a key,
+*explain* found something wrong, or *trial* has no prediction. 2 for any
 other failure.
 
 # EXAMPLES

@@ -5,11 +5,6 @@
 namespace ringcache::compression {
 namespace {
 
-// One part of the samples becomes the dictionary's contents, and the others shape its entropy tables.
-constexpr size_t kSamplesPerDictionary = 3;
-constexpr size_t kLeastSampleBytes = 4 * kKiB;
-// A longer value gives one piece of this size, so that the dictionary has something of many.
-constexpr size_t kLongestSample = 4 * kKiB;
 // The plain values are the latest ones, and those that do not shrink. Some packed ones are sampled too, so
 // that a dictionary for the second kind does not displace a good one. They are unpacked under their shard's
 // lock.
@@ -32,10 +27,6 @@ void Learner::choose(const std::shared_ptr<const codec::Encoding>& encoding, uin
   if (encoding) encodings_[encoding->number()] = encoding;
   const LockGuard guard(mutex_);
   choice_ = {.encoding = encoding, .era = era, .version = choice_.version + 1};
-}
-
-size_t Learner::dictionary_size() const {
-  return std::clamp(store_.memory_limit() / 512, 16 * kKiB, codec::kLargestDictionary);
 }
 
 // A key is either sampled or held out, so no value is tried against a dictionary that holds it. False if
@@ -68,8 +59,7 @@ bool Learner::draw(const Rules& rules, Seconds now, codec::Samples& samples, std
     const std::optional<std::string_view> plain =
         item->packed ? unpacker_.unpack(item) : std::string_view(value.data(), item.put_pieces(value.data()));
     if (!plain) return;
-    const std::string_view piece =
-        plain->substr(random_() % size / kLongestSample * kLongestSample, kLongestSample);
+    const std::string_view piece = piece_of(*plain, random_());
     if (!is_held_out) return samples.add(piece);
     held_out.push_back({std::string(piece), size});
     held_out_bytes += piece.size();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <random>
 
 #include "base/random.h"
@@ -29,6 +30,19 @@ struct Choice {
 // to name it.
 class Learner {
  public:
+  // One part of the samples becomes the dictionary's contents, and the others shape its entropy tables.
+  static constexpr size_t kSamplesPerDictionary = 3;
+  static constexpr size_t kLeastSampleBytes = 4 * kKiB;
+
+  static size_t dictionary_size(size_t memory_limit) {
+    return std::clamp(memory_limit / 512, 16 * kKiB, codec::kLargestDictionary);
+  }
+  // A long value gives only one piece as a sample, so that the dictionary has something of many.
+  static std::string_view piece_of(std::string_view value, uint64_t random) {
+    constexpr size_t kLongestSample = 4 * kKiB;
+    return value.substr(random % value.size() / kLongestSample * kLongestSample, kLongestSample);
+  }
+
   Learner(store::Store& store, Savings& savings) : store_(store), moves_(store), savings_(savings) {}
 
   Choice choice() const;
@@ -50,7 +64,7 @@ class Learner {
   bool draw(const Rules& rules, Seconds now, codec::Samples& samples, std::vector<HeldOut>& held_out);
   // The bytes that the values take with this encoding.
   size_t measure(const std::vector<HeldOut>& values, const codec::Encoding& encoding, Savings* savings);
-  size_t dictionary_size() const;
+  size_t dictionary_size() const { return dictionary_size(store_.memory_limit()); }
   void resume_with_newest(uint32_t era);
   void choose(const std::shared_ptr<const codec::Encoding>& encoding, uint32_t era);
 

@@ -156,8 +156,8 @@ void add_cache_commands(CLI::App& app, CommandLine& line) {
 }
 
 void check_servers(const CLI::App& app, const CommandLine& line, const CLI::Option& server) {
-  constexpr std::string_view kSpanning[] = {"top", "explain", "stats",         "watch", "keys",
-                                            "get", "delete",  "delete-prefix", "flush", "resize"};
+  constexpr std::string_view kSpanning[] = {"top",    "explain",       "stats", "watch",  "keys",  "get",
+                                            "delete", "delete-prefix", "flush", "resize", "trial", "record"};
   const std::string command = app.get_subcommands().front()->get_name();
   if (command == "copy" && (server.count() > 0 || !line.pool.empty()))
     throw std::invalid_argument(
@@ -178,6 +178,34 @@ void add_takeover_command(CLI::App& app, CommandLine& line) {
   takeover.add_flag("--force", line.force, "Start although clients are still connected to the old server");
   takeover.add_flag("--finish", line.finish, "End the copy now, and give up the items that have not come");
   takeover.add_flag("--json", line.json, "Print one JSON object");
+}
+
+void add_trial_commands(CLI::App& app, CommandLine& line) {
+  const auto add_duration = [&line](CLI::App& command) {
+    add_parsed(command, "-d,--duration", "TIME", "How long to watch; Ctrl-C ends it early (10m)",
+               [&line](Text text) {
+                 line.watch_duration = cli::parse_duration(text);
+                 if (line.watch_duration < 100 * kMillisecond)
+                   throw std::invalid_argument("expected 100ms or more");
+               });
+  };
+  const auto take_path = [&line](Text text) {
+    if (text.empty()) throw std::invalid_argument("expected the name of a file");
+    line.path = text;
+  };
+  CLI::App& trial = add_command(app, line, "trial", run_trial,
+                                "Watch a memcached, and predict ringcache's hits on its traffic");
+  add_duration(trial);
+  trial.add_flag("--json", line.json, "Print one JSON object");
+  add_parsed(trial, "--html", "FILE", "Also write a page with the curve of hits against memory", take_path);
+
+  CLI::App& record =
+      add_command(app, line, "record", record_trace, "Save a server's traffic as a trace for ringcache-load");
+  add_parsed(record, "FILE", "FILE", "The trace to write; - is standard output", take_path)->required();
+  add_duration(record);
+  record.add_flag("--plain-keys", line.plain_keys, "Write the keys themselves, not their hashes");
+  record.add_flag("--with-contents", line.with_contents,
+                  "Begin with a set for each item that the server holds");
 }
 
 // A side of a copy with any option of its own takes none of the common ones but the timeout.
@@ -208,6 +236,7 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   add_item_commands(app, line);
   add_cache_commands(app, line);
   add_takeover_command(app, line);
+  add_trial_commands(app, line);
 
   CLI::App& copy = add_command(app, line, "copy", copy_items, "Copy one server's items to another");
   add_address(copy, "FROM", line.target, "The server to read")->required();
@@ -223,7 +252,7 @@ std::optional<CommandLine> CommandLine::parse(int argc, const char* const* argv)
   if (line.command == nullptr) {
     throw std::invalid_argument(
         "expected a command: top, explain, stats, watch, keys, get, set, delete, delete-prefix, flush, "
-        "resize, takeover or copy (see --help)");
+        "resize, takeover, trial, record or copy (see --help)");
   }
   check_servers(app, line, *server);
   line.destination.connect = flags_for_side(to, line.target.connect);

@@ -12,8 +12,8 @@ inline constexpr const char* kProgram = "ringcache-ctl";
 
 enum ExitStatus {
   kDone = 0,
-  // The key was not there, some items were not copied, a takeover must wait, part of a pool failed, or
-  // `explain` has a finding.
+  // The key was not there, some items were not copied, a takeover must wait, part of a pool failed,
+  // `explain` has a finding, or a trial has no prediction.
   kIncomplete = 1,
   kFailed = 2,
 };
@@ -48,6 +48,12 @@ struct CommandLine {
   Nanos duration = 5 * kSecond;
   Nanos interval = kSecond;
   uint64_t count = 0;  // of frames or events; 0: until told to stop
+
+  // These are for a trial or a recording.
+  Nanos watch_duration = 600 * kSecond;
+  std::string path;  // of the report or the trace
+  bool plain_keys = false;
+  bool with_contents = false;
 
   // Empty if it only asked for help or the version. Throws std::invalid_argument if it is wrong.
   static std::optional<CommandLine> parse(int argc, const char* const* argv);

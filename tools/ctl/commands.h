@@ -18,5 +18,7 @@ ExitStatus flush_cache(const CommandLine& line);
 ExitStatus resize_cache(const CommandLine& line);
 ExitStatus copy_items(const CommandLine& line);
 ExitStatus take_over(const CommandLine& line);
+ExitStatus run_trial(const CommandLine& line);
+ExitStatus record_trace(const CommandLine& line);
 
 }  // namespace ringcache::ctl
