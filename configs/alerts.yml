@@ -147,6 +147,13 @@ groups:
           summary: "1% of the requests to {{ $labels.instance }} spend over {{ $value | humanizeDuration }} in the server"
           description: Check for a throttled or busy CPU, for swapping, and for a slow flash device or predecessor.
 
+      - alert: RingcacheStalling
+        expr: increase(ringcache_stalled_seconds_total{job="ringcache"}[10m]) > 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} was held up for {{ $value | humanizeDuration }} within 10 minutes"
+          description: The log and "ringcache-ctl stats stalls" name the likely cause, such as a CPU quota, steal or swap.
+
       - alert: RingcacheSnapshotLost
         expr: ringcache_snapshot_load_failures_total{job="ringcache"} > 0 and memcached_uptime_seconds < 3600
         labels: {severity: warning}

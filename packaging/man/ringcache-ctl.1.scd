@@ -11,7 +11,7 @@ ringcache-ctl - look into, and look after, a ringcache or memcached server
 # COMMANDS
 
 *top* [*-i*|*--interval* _TIME_] [*-n*|*--count* _N_] [*--view* _NAME_]
-	Show rates, hit ratio, memory and hot keys, every second until *q*. With
+	Show rates, hit ratio, latency, memory and hot keys, every second until *q*. With
 	*--count*, or off a terminal, print plain frames instead. With a flash
 	tier or extstore, memory and disk have a row each. The keys *f*, *m*, *s*,
 	*k*, *c* and *o*, or *--view*, choose the views families, misses, sizing, keys, clients and
@@ -32,6 +32,8 @@ ringcache-ctl - look into, and look after, a ringcache or memcached server
 *stats* [_GROUP_...] [*--json*]
 	Print the general statistics, or a group such as settings or hotkeys.
 	Further words go to the server too, as in *stats detail dump*.
+	*stats stalls* lists the times when the server was held up, with their likely
+	causes, and *stats slowlog* the slowest requests and what each waited for.
 
 *keys* [*--prefix* _PREFIX_] [*-l*|*--long*] [*--largest* _N_] [*--json*]
 	List keys, one a line, in no order. *--long* adds each item's size, TTL and

@@ -61,6 +61,8 @@ Reply stats(const Call& call) {
   if (group == "sizing") return table(call, call.stats.sizing());
   if (group == "clients") return table(call, call.stats.clients());
   if (group == "latency") return table(call, call.stats.latency());
+  if (group == "stalls") return table(call, call.stats.stalls());
+  if (group == "slowlog") return table(call, call.stats.slow_log(call.permissions().dumping));
   if (group == "extstore") return regions(call);
   if (group == "conns") return {.stream = list_connections(call.server, call.request, call.fd)};
   if (group == "detail") return detail(call);

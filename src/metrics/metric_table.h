@@ -49,6 +49,7 @@ inline constexpr Histogram kFlashReadHistogram{"flash_read", "ringcache_flash_re
                                                "The time that reads of a device took."};
 
 std::span<const Metric> general_metrics();
+std::span<const Metric> stall_metrics();
 std::span<const Metric> compression_metrics();
 // Only reported with a snapshot file.
 std::span<const Metric> snapshot_metrics();

@@ -81,6 +81,7 @@ std::string prometheus_text(const Reading& reading) {
   std::string out;
   append_table(out, general_metrics(), reading);
   append_histogram(out, kRequestHistogram, Latency::of_requests(reading));
+  append_table(out, stall_metrics(), reading);
   append_table(out, compression_metrics(), reading);
   if (reading.program.has_snapshot) append_table(out, snapshot_metrics(), reading);
   if (reading.certificate_age) append_table(out, tls_metrics(), reading);

@@ -10,6 +10,7 @@
 #include "net/network.h"
 #include "observe/counters.h"
 #include "observe/insight.h"
+#include "observe/stalls.h"
 #include "observe/watchers.h"
 #include "store/usage.h"
 #include "tiering/figures.h"
@@ -33,6 +34,7 @@ struct Reading {
   tiering::Figures flash;
   importing::Figures takeover;
   compression::Figures compression;
+  observe::Stalls::Counts stalls{};
 
   uint64_t uptime = 0;
   uint64_t unix_time = 0;

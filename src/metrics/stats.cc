@@ -91,6 +91,7 @@ Reading Stats::read() const {
       .log = sources_.observers.watchers().counts(),
       .insight = sources_.observers.insight().figures(sources_.counters),
       .takeover = sources_.source != nullptr ? sources_.source->figures() : importing::Figures{},
+      .stalls = sources_.observers.stalls().counts(),
       // Clients divide by it, so it starts at 1.
       .uptime = now - started_at_ + 1,
       .unix_time = to_seconds(sources_.clock.wall_ms()),
@@ -148,6 +149,8 @@ void Stats::note_flush(const net::Peer& client, Seconds delay) {
 void Stats::reset() {
   sources_.net.clients.reset();
   sources_.observers.prefixes().clear();
+  sources_.observers.stalls().forget();
+  sources_.observers.slow_log().clear();
   sources_.observers.insight().families().reset();
   const LockGuard guard(baseline_lock_);
   baseline_ = std::make_shared<Reading>(read());
@@ -157,6 +160,7 @@ Stats::Rows Stats::general() const {
   Report report(*this);
   report.add(general_metrics());
   report.add_quantiles(kRequestHistogram, report.request_latency());
+  report.add(stall_metrics());
   report.add(compression_metrics());
   if (report.reading().program.has_snapshot) report.add(snapshot_metrics());
   if (report.reading().certificate_age) report.add(tls_metrics());

@@ -33,6 +33,9 @@ class Stats {
   Rows sizing() const;
   Rows clients() const;
   Rows latency() const;
+  // These two are in delay_stats.cc.
+  Rows stalls() const;
+  Rows slow_log(bool with_keys) const;
   // The census must be complete.
   Rows families(const observe::Families::Census& census) const;
   // Only a worker may write its counters, so they run on, and the groups subtract what they are now.

@@ -11,8 +11,8 @@ Nanos RequestTimer::now() const {
   return system_clock_->boot_time() * kMillisecond + read_clock(CLOCK_BOOTTIME);
 }
 
-void RequestTimer::finish() {
-  if (answered_.empty()) return;
+Nanos RequestTimer::finish() {
+  if (answered_.empty()) return woke_at_;
   const Nanos end = now();
   for (const auto& [arrival, requests] : answered_) {
     const Nanos time = std::max<Nanos>(end - arrival, 0);
@@ -24,6 +24,7 @@ void RequestTimer::finish() {
   times_.microseconds += uncounted_ / kMicrosecond;
   uncounted_ %= kMicrosecond;
   answered_.clear();
+  return end;
 }
 
 }  // namespace ringcache::net

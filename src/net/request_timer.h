@@ -41,8 +41,9 @@ class RequestTimer {
     if (answered_.empty() || answered_.back().arrival != arrival) answered_.push_back({arrival, 0});
     answered_.back().requests += requests;
   }
-  // Ends a wake-up, just before its replies are sent.
-  void finish();
+  // Ends a wake-up, just before its replies are sent. Returns the time, or that of its start if it has
+  // answered nothing.
+  Nanos finish();
 
  private:
   struct Answered {
@@ -69,9 +70,15 @@ class ArrivalTime {
     size_t bytes = 0;             // of input
   };
 
+  bool waits() const { return waits_; }
+  // The arrival of the requests that a turn in this wake-up would answer.
+  Nanos oldest(Nanos woke_at) const { return waits_ ? oldest_ : woke_at - has_waited_; }
+  // The bytes for the next turn have waited this long in the socket.
+  void backdate(Nanos wait) { has_waited_ = wait; }
+
   // Call after each turn. Returns the arrival of the requests that the turn has answered.
   Nanos after_turn(Nanos woke_at, size_t bytes_received, bool has_answered, const Leftover& leftover) {
-    const Nanos arrival = waits_ ? oldest_ : woke_at - upload_has_waited_;
+    const Nanos arrival = oldest(woke_at);
     if (later_bytes_ == 0) later_ = woke_at;
     later_bytes_ = waits_ && leftover.waits ? later_bytes_ + bytes_received : 0;
     waits_ = leftover.waits;
@@ -80,14 +87,14 @@ class ArrivalTime {
       oldest_ = later_;
       later_bytes_ = 0;
     }
-    upload_has_waited_ = leftover.is_amid_upload && !has_answered ? woke_at - arrival : 0;
+    has_waited_ = leftover.is_amid_upload && !has_answered ? woke_at - arrival : 0;
     return arrival;
   }
 
  private:
   Nanos oldest_ = 0;
   Nanos later_ = 0;
-  Nanos upload_has_waited_ = 0;
+  Nanos has_waited_ = 0;    // as an upload for memory, or in the socket
   size_t later_bytes_ = 0;  // received since `later_`
   bool waits_ = false;
 };

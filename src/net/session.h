@@ -10,6 +10,7 @@
 
 #include "base/clock.h"
 #include "base/reply_buffer.h"
+#include "base/request_summary.h"
 #include "net/handover.h"
 #include "net/peer.h"
 
@@ -67,6 +68,8 @@ struct Turn {
   const Peer& peer = kUnknownPeer;
   Served served{};
   bool met_large_value = false;  // the session says so, since more are then likely
+  // Not null if the turn's first request is slow already. The session then describes that one here.
+  RequestSummary* slow = nullptr;
 
   bool is_over() const { return work_left <= 0 || replies.full(); }
 };
@@ -144,6 +147,14 @@ class Service {
   virtual void wake(Millis now) = 0;
   // Called ahead of `wake` if the worker has been stopped or starved for this long since the last one.
   virtual void on_pause(Millis /*length*/) {}
+  // The worker has work again after a long sleep.
+  virtual void on_work_after_rest() noexcept {}
+  // The worker was held up for this time. It may tell of one stall several times.
+  virtual void on_stall(Millis /*start*/, Millis /*end*/) noexcept {}
+  // Describes the request with which these bytes seem to begin.
+  virtual void summarize(std::string_view /*input*/, RequestSummary& /*summary*/) {}
+  virtual void on_slow_request(const RequestSummary& /*request*/, const Peer& /*peer*/, Millis /*end*/,
+                               Nanos /*length*/) noexcept {}
   // `fd` only names the connection.
   virtual std::unique_ptr<Session> open(int fd, uint8_t endpoint_label) = 0;
   // For those who watch connections. `on_close` comes while `fd` is still taken.

@@ -49,6 +49,7 @@ Worker::Worker(size_t index, Network& shared, const std::vector<Endpoint>& endpo
       loans_(shared, *loop_, resources_.counters),
       following_event_(IoLoop::kMostEvents) {
   received_.reserve(IoLoop::kMostEvents);
+  slow_turns_.reserve(kMostSlowTurns);
 }
 
 bool Worker::offer(Arrival& arrival) {
@@ -81,6 +82,7 @@ void Worker::finish() {
 
 void Worker::start() {
   loop_->start();
+  timer_.wake();  // What clients have waited until now is no stall.
   const auto watch = [&](int fd, SlotId token) { retry_on_bad_alloc({}, [&] { loop_->watch(fd, token); }); };
   watch(doorbell_.fd(), kDoorbellToken);
   for (SlotId index = 0; index < endpoints_.size(); ++index) {
@@ -103,7 +105,11 @@ void Worker::step() {
   if (!senders_rest || !next_turns_.empty() || datagrams_.wants_turn() || is_busy_polling()) timeout = 0;
 
   const std::span<const Event> events = loop_->poll(sends_, timeout);
+  const Nanos last_wake = timer_.woke_at();
   now_ = timer_.wake();
+  if (timer_.woke_at() - last_wake >= kShortestStall * kMillisecond || timer_.woke_at() < aftermath_ends_)
+      [[unlikely]]
+    look_for_stall(last_wake, timeout, events);
   if (!events.empty()) note_work(events);
   if (const Millis pause = attentive_.wake(now_, timeout)) service_.on_pause(pause);
   // Cleared before the service looks for what other threads have left it, so that no ring is lost.
@@ -206,8 +212,10 @@ void Worker::take_turns(std::span<const Event> events) {
     table_[id].has_turn = false;
     if (table_[id].connection) work += take_turn(id, events);
   }
+  const Nanos end = timer_.finish();
+  if (end - timer_.woke_at() >= kSlowRequest || !slow_turns_.empty()) [[unlikely]]
+    report_delays(end, events);
   turns_.clear();
-  timer_.finish();
 }
 
 void Worker::preview(std::span<const SlotId> turns, std::span<const Event> events) {
@@ -243,6 +251,8 @@ int64_t Worker::take_turn(SlotId id, std::span<const Event> events) {
   Turn turn{resources_.replies, shared_.limits.requests_per_turn, {*this, id}, slot.peer};
   const uint64_t read_before = resources_.counters.bytes_read;
   slot.last_active = attentive_.now();
+  if (timer_.woke_at() - slot.arrival.oldest(timer_.woke_at()) >= kSlowRequest) [[unlikely]]
+    turn.slow = begin_slow_turn(id);
   try {
     slot.connection->run(
         received_, turn,
@@ -250,8 +260,11 @@ int64_t Worker::take_turn(SlotId id, std::span<const Event> events) {
     count_turn(slot, turn.served, resources_.counters.bytes_read - read_before);
   } catch (const std::bad_alloc&) {
     close(id, "there is no memory for its buffers");
+    if (turn.slow != nullptr) slow_turns_.pop_back();
     return 0;
   }
+  if (turn.slow != nullptr && turn.served.requests == 0) [[unlikely]]
+    slow_turns_.pop_back();
   follow(id);
   return shared_.limits.requests_per_turn - turn.work_left;
 }

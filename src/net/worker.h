@@ -74,6 +74,15 @@ class Worker final : private Waker::Target {
 
  private:
   static constexpr size_t kArrivalQueue = 256;
+  // Of one wake-up. That bounds what the slow log costs a server whose every request is slow.
+  static constexpr size_t kMostSlowTurns = 8;
+
+  struct SlowTurn {
+    SlotId slot;
+    Nanos arrival;
+    Peer peer;
+    RequestSummary request{};
+  };
 
   bool is_busy_polling();
   void note_work(std::span<const Event> events);
@@ -100,6 +109,14 @@ class Worker final : private Waker::Target {
   void close(SlotId id, const char* reason);
   void log_close(SlotId id, const char* reason);
   void forget(int fd);
+
+  // worker_delays.cc
+  void look_for_stall(Nanos last_wake, Millis timeout, std::span<const Event> events);
+  bool may_arrivals_have_waited() const;
+  Nanos check_wait_in_socket(int fd);
+  RequestSummary* begin_slow_turn(SlotId id);
+  void note_long_wake_up(std::span<const Event> events);
+  void report_delays(Nanos end, std::span<const Event> events);
 
   // worker_handover.cc
   void review_preparation();
@@ -135,6 +152,12 @@ class Worker final : private Waker::Target {
   std::vector<Send> sends_;
   std::vector<uint32_t> following_event_;  // links each connection's kReceived events
   std::vector<std::string_view> received_;
+
+  std::vector<SlowTurn> slow_turns_;  // of this wake-up
+  Nanos aftermath_ends_ = 0;          // of the last stall. Until then each wake-up asks its sockets
+  Nanos asleep_since_ = 0;            // the wake-up before the last long sleep
+  Nanos checks_arrivals_since_ = -1;  // the end of that sleep, or -1 if the listener has paused in it
+  uint64_t listener_pauses_ = 0;      // that were over at the end of the last long sleep
 
   Millis longest_sleep_ = IoLoop::kForever;  // shorter during a handover
   uint32_t preparation_ = 0;                 // the number of the one under way, or 0

@@ -15,6 +15,8 @@ void Worker::take_arrivals() {
 }
 
 void Worker::admit(Arrival& arrival) {
+  if (may_arrivals_have_waited()) [[unlikely]]
+    check_wait_in_socket(arrival.socket.get());
   const int fd = arrival.socket.get();
   if (!open(arrival, static_cast<bool>(endpoints_[arrival.endpoint].start_tls))) return;
   try {

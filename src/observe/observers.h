@@ -9,6 +9,7 @@
 #include "observe/insight.h"
 #include "observe/prefix_counts.h"
 #include "observe/request_outcome.h"
+#include "observe/slow_log.h"
 #include "observe/stampedes.h"
 #include "observe/watchers.h"
 #include "store/store.h"
@@ -42,6 +43,8 @@ class Observers final : private store::RemovalListener {
   void count_prefixes(bool on);
   bool counts_prefixes() const { return counts_prefixes_; }
 
+  Stalls& stalls() { return stalls_; }
+  SlowLog& slow_log() { return slow_log_; }
   const Watchers& watchers() const { return watchers_; }
   PrefixCounts& prefixes() { return prefixes_; }
   Insight& insight() { return insight_; }
@@ -68,6 +71,8 @@ class Observers final : private store::RemovalListener {
   alignas(kCacheLine) Stampedes stampedes_;
   alignas(kCacheLine) Watchers watchers_;
   alignas(kCacheLine) PrefixCounts prefixes_;
+  alignas(kCacheLine) Stalls stalls_;
+  SlowLog slow_log_;
 };
 
 }  // namespace ringcache::observe

@@ -129,6 +129,14 @@ std::optional<uint64_t> cgroup_millicpus(const std::string& root) {
   return limit;
 }
 
+std::vector<std::string> cpu_cgroup_folders(const std::string& root) { return cgroup_folders(root, "cpu"); }
+
+Nanos throttled_time(const std::string& folder) {
+  const std::string stats = read_small_file(folder + "/cpu.stat");
+  if (const auto v2 = number_named(stats, "throttled_usec")) return static_cast<Nanos>(*v2) * kMicrosecond;
+  return static_cast<Nanos>(number_named(stats, "throttled_time").value_or(0));
+}
+
 std::optional<uint64_t> cgroup_memory_limit(const std::string& root) {
   std::optional<uint64_t> limit;
   for (const std::string& folder : cgroup_folders(root, "memory")) {

@@ -31,6 +31,11 @@ int Signals::wait_for(Millis time) const {
   return ::poll(&pending, 1, static_cast<int>(time)) == 1 ? wait() : 0;
 }
 
+bool is_pending(int number) {
+  sigset_t set;
+  return ::sigpending(&set) == 0 && ::sigismember(&set, number) == 1;
+}
+
 void block_signal(int number) {
   sigset_t set;
   ::sigemptyset(&set);

@@ -29,5 +29,7 @@ class Signals {
 
 // Keeps one signal pending until a Signals asks for it.
 void block_signal(int number);
+// Whether a blocked signal has come, and has not yet been taken.
+bool is_pending(int number);
 
 }  // namespace ringcache::process

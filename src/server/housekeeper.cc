@@ -26,7 +26,12 @@ void Housekeeper::work_and_rest(const std::stop_token& stop) {
 
   // Items expire on the second.
   const std::chrono::microseconds to_next_second((1000 - clock_.now_ms() % 1000) * 1000);
-  sleeper_.sleep_for(stop, more ? kRest : to_next_second);
+  const std::chrono::nanoseconds rest = more ? kRest : to_next_second;
+  if (stall_watch_ != nullptr) {
+    stall_watch_->rest(sleeper_, stop, rest.count());
+  } else {
+    sleeper_.sleep_for(stop, rest);
+  }
 }
 
 }  // namespace ringcache::server

@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/thread.h"
+#include "server/stall_watch.h"
 #include "store/store.h"
 #include "tiering/tier.h"
 
@@ -10,8 +11,9 @@ namespace ringcache::server {
 // Runs the store's upkeep on a thread of its own: once a second, and then for as long as there is work.
 class Housekeeper {
  public:
-  Housekeeper(store::Store& store, const Clock& clock, tiering::Tier* tier = nullptr)
-      : store_(store), clock_(clock), tier_(tier) {
+  Housekeeper(store::Store& store, const Clock& clock, tiering::Tier* tier = nullptr,
+              StallWatch* stall_watch = nullptr)
+      : store_(store), clock_(clock), tier_(tier), stall_watch_(stall_watch) {
     store.set_growth_listener([this] { wake(); });
   }
   Housekeeper(const Housekeeper&) = delete;
@@ -29,6 +31,7 @@ class Housekeeper {
   store::Store& store_;
   const Clock& clock_;
   tiering::Tier* tier_;  // whose own thread may be stuck in a write
+  StallWatch* stall_watch_;
   Sleeper sleeper_;
 };
 

@@ -48,7 +48,7 @@ class ServingProcess {
   const config::Settings& settings_ = launch_.invocation().settings;
   const upgrade::Handover* const handover_ = launch_.handover();
   std::optional<process::Daemon> daemon_;
-  const process::Signals signals_{SIGTERM, SIGINT, SIGUSR1, SIGHUP, SIGUSR2, SIGCHLD};
+  const process::Signals signals_{SIGTERM, SIGINT, SIGUSR1, SIGHUP, SIGUSR2, SIGCHLD, SIGCONT};
   const process::Signals stop_signals_{SIGTERM, SIGINT, SIGUSR1};
   const process::Notifier notifier_;
   const Server::OnProgress on_progress_ = [this] { notifier_.extend_timeout(kSecondsPerProgress); };
@@ -169,6 +169,7 @@ void ServingProcess::obey_signals() {
       case SIGUSR1: return;
       case SIGHUP: reload(); break;
       case SIGUSR2: upgrader_->request(); break;
+      case SIGCONT: server_->note_continued(); break;
       default: break;
     }
     upgrader_->step();

@@ -68,7 +68,7 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
                source(),
                tier(),
                &compression_},
-      housekeeper_(store_, clock, tier()),
+      housekeeper_(store_, clock, tier(), &stall_watch_),
       settings_(std::move(configured), origin.settings,
                 {log, privileged, store_, tier(), compression_, net_, housekeeper_,
                  [this](const Settings& after) { on_reload(after); }}),
@@ -79,6 +79,7 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
       }),
       upkeep_(log, on_failure_) {
   privileged.authenticator.check_access();
+  observers_.stalls().set_waker([this] { housekeeper_.wake(); });
   if (takeover_ && origin.owed_mark != takeover::OwedMark::kNone) takeover_->inherit(origin.owed_mark);
   make_threads();
   if (origin.is_upgrade) snapshot_.discard();

@@ -44,6 +44,7 @@ class Server final : public upgrade::Cache {
   void load_snapshot(const OnProgress& on_progress);
   void start(std::vector<net::DetachedConnection> connections);
   LiveSettings& settings() { return settings_; }
+  void note_continued() { stall_watch_.note_continued(); }
   void count_reload(bool has_succeeded) { ++(has_succeeded ? program_.reloads : program_.reload_failures); }
   bool has_snapshot() const { return snapshot_.is_on(); }
   // Brings the stat of the snapshot's free space up to date. It may wait for the disk, so it is for the main
@@ -99,6 +100,7 @@ class Server final : public upgrade::Cache {
   std::vector<observe::Counters> counters_;
   observe::Observers observers_;
   metrics::Sources sources_;
+  StallWatch stall_watch_{observers_.stalls(), net_};
   Housekeeper housekeeper_;
   LiveSettings settings_;
   admin::Admin admin_;

@@ -34,6 +34,7 @@ class FlashReads final : public Source {
 
     size_t bytes() const override;
     Millis timeout() const override { return tiering::Tier::kReadTimeout; }
+    bool reads_flash() const override { return true; }
     // A value may have been moved or replaced since its fetch began.
     bool is_for(const store::Item& stub) const;
     // Once it is done. Empty unless the record is sound and is this stub's.

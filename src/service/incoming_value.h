@@ -25,6 +25,7 @@ class IncomingValue {
   bool is_refused() const { return is_refused_; }
 
   store::Upload& upload() { return upload_; }
+  const protocol::Request& request() const { return request_; }
   size_t missing() const { return missing_; }
   size_t received() const { return request_.as<protocol::Store>().value_size - missing_; }
   // For bytes that were received straight into the upload's room.

@@ -20,6 +20,8 @@ class PendingReplies {
   PendingReplies(Source& source, const char* input) : source_(source), input_(input) {}
 
   bool empty() const { return entries_.empty(); }
+  // There must be an entry.
+  const Fetch& first_fetch() const { return *entries_.front().fetch; }
 
   // The input may move between turns. Call these with its start, before and after each.
   void attach(const char* input) { input_ = input; }

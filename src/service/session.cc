@@ -1,6 +1,7 @@
 #include "service/session.h"
 
 #include "service/parser_state.h"
+#include "service/summary.h"
 
 namespace ringcache::service {
 namespace {
@@ -86,6 +87,8 @@ Progress Session::serve_batches(std::string_view& input, net::Turn& turn) {
 
 std::optional<Progress> Session::run_batch(std::string_view& input, net::Turn& turn) {
   const Batch& batch = context_.batch;
+  if (turn.slow != nullptr) [[unlikely]]
+    describe_slow(batch[0].request, *turn.slow);
   for (size_t next = 0; next < batch.size(); ++next) {
     if (batch[next].request.is_plain_get()) next = run_plain_gets(next, turn);
     if (next == batch.size()) break;
@@ -108,6 +111,18 @@ std::optional<Progress> Session::run_batch(std::string_view& input, net::Turn& t
     waiting_since_ = 0;
   }
   return std::nullopt;
+}
+
+// Only a turn's first request is described.
+[[gnu::noinline]] void Session::describe_slow(const Request& request, RequestSummary& summary) const {
+  using enum RequestSummary::Wait;
+  if (!summary.command.empty()) return;
+  summarize(incoming_ ? incoming_->request() : request, summary);
+  if (waiting_since_ != 0) {
+    summary.wait = kMemory;
+  } else if (pending_ && !pending_->empty()) {
+    summary.wait = pending_->first_fetch().reads_flash() ? kFlash : kPredecessor;
+  }
 }
 
 // Returns the first request that it has left.

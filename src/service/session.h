@@ -46,6 +46,7 @@ class Session final : public net::Session {
   net::Progress serve_batches(std::string_view& input, net::Turn& turn);
   std::optional<net::Progress> run_batch(std::string_view& input, net::Turn& turn);
   size_t run_plain_gets(size_t first, net::Turn& turn);
+  void describe_slow(const protocol::Request& request, RequestSummary& summary) const;
   Result run(const Call& call, net::Turn& turn);
   Result run_in_queue(Call call, const char* start, net::Turn& turn);
   Result run_unusual(const Call& call, net::Turn& turn);

@@ -23,6 +23,8 @@ class Fetch {
   virtual Millis timeout() const = 0;
   // Whether the fetches of later requests must not start yet.
   virtual bool is_barrier() const { return false; }
+  // Otherwise it waits for a predecessor.
+  virtual bool reads_flash() const { return false; }
 
  protected:
   // On the worker's thread.

@@ -4,6 +4,7 @@
 #include "protocol/udp.h"
 #include "service/datagram_exchange.h"
 #include "service/session.h"
+#include "service/summary.h"
 #include "store/prefetcher.h"
 
 namespace ringcache::service {
@@ -55,6 +56,23 @@ void WorkerService::on_open(int fd, const net::Peer& peer) noexcept {
 
 void WorkerService::on_close(int fd, const net::Peer& peer, net::CloseReason reason) noexcept {
   observers_.publish_connection([&] { return describe_connection(fd, peer, name_of(reason)); });
+}
+
+void WorkerService::summarize(std::string_view input, RequestSummary& summary) {
+  protocol::Request request;
+  protocol::KeyBuffer key_buffer;
+  if (!protocol::Parser().next(input, request, key_buffer)) return;
+  service::summarize(request, summary);
+  // Only these can take long by themselves, so one that shares a long wake-up has probably caused it.
+  if (CommandRunner::takes(request)) summary.wait = RequestSummary::Wait::kOwnWork;
+}
+
+// An entry for which there is no memory is lost.
+void WorkerService::on_slow_request(const RequestSummary& request, const net::Peer& peer, Millis end,
+                                    Nanos length) noexcept try {
+  observers_.slow_log().add({end, length, peer.host_and_port(), request});
+} catch (const std::bad_alloc&) {
+  return;
 }
 
 // Clients that wait for each reply give a session no batch to prefetch, but together they make one. An input

@@ -23,6 +23,11 @@ class WorkerService final : public net::Service {
     context_.executor.wake(now);
   }
   std::unique_ptr<net::Session> open(int fd, uint8_t endpoint_label) override;
+  void on_work_after_rest() noexcept override { observers_.stalls().note_traffic(); }
+  void on_stall(Millis start, Millis end) noexcept override { observers_.stalls().report(start, end); }
+  void summarize(std::string_view input, RequestSummary& summary) override;
+  void on_slow_request(const RequestSummary& request, const net::Peer& peer, Millis end,
+                       Nanos length) noexcept override;
   void on_open(int fd, const net::Peer& peer) noexcept override;
   void on_close(int fd, const net::Peer& peer, net::CloseReason reason) noexcept override;
   void preview(std::span<const std::string_view> inputs) override;

@@ -181,6 +181,8 @@ def cases(healthy):
                               for count in (per_second(2), per_second(0.1), burst(100, 5))],
         "SlowRequests": [latency(healthy, requests, 100, 0.2), latency(healthy, requests, 100, 0.02),
                          latency(healthy, requests, 1, 0.2)],
+        "Stalling": [{"ringcache_stalled_seconds_total": step(0, seconds, ago)}
+                     for seconds, ago in ((2, 5), (0.4, 5), (2, 30))],
         "SnapshotLost": [{"ringcache_snapshot_load_failures_total": steady(1),
                           "memcached_uptime_seconds": steady(uptime)} for uptime in (600, 7200)],
         "LastRunUnsaved": [{"ringcache_snapshot_unsaved_time_seconds": steady(60 * (MINUTES - ago))}

@@ -21,7 +21,8 @@ cli::Json stats_json(const Stats& stats) {
   cli::Json::object_t json;
   for (const auto& [name, value] : stats.rows) {
     // A field keeps one type, even where a version such as 1.6 could pass for a number.
-    json.emplace_back(name, name.ends_with("version") ? cli::Json(value) : cli::number_or_text(value));
+    const bool is_text = name.ends_with("version") || name.ends_with(":key");
+    json.emplace_back(name, is_text ? cli::Json(value) : cli::number_or_text(value));
   }
   return json;
 }

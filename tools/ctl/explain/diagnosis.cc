@@ -4,6 +4,7 @@
 
 #include "cli/units.h"
 #include "ctl/explain/client_checks.h"
+#include "ctl/explain/delay_checks.h"
 #include "ctl/explain/family_checks.h"
 #include "ctl/explain/key_checks.h"
 #include "ctl/explain/read_checks.h"
@@ -246,6 +247,8 @@ Diagnosis diagnose(const Reading& earlier, const Reading& latest, const Stats& m
     diagnosis.notes.push_back(std::move(*note));
   }
   add(check_busiest_client(watch));
+  add(check_stalls(watch, diagnosis.notes));
+  add(check_slow_requests(watch));
   for (Finding& finding : check_keys(watch, diagnosis.notes)) add(std::move(finding));
   add(check_refused_stores(watch));
   add(check_large_values(watch));

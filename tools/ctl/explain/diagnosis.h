@@ -11,9 +11,9 @@ struct Diagnosis {
   // The counts by which the reads were judged.
   enum class Basis { kWatch, kSinceStart, kNone };
 
-  static constexpr unsigned kGroupsNeeded = Reading::kSettings | Reading::kFamilies | Reading::kMisses |
-                                            Reading::kSizing | Reading::kClients | Reading::kConnections |
-                                            Reading::kLatency | Reading::kHotKeys | Reading::kKeyDetails;
+  static constexpr unsigned kGroupsNeeded =
+      Reading::kSettings | Reading::kFamilies | Reading::kMisses | Reading::kSizing | Reading::kClients |
+      Reading::kConnections | Reading::kLatency | Reading::kHotKeys | Reading::kKeyDetails | Reading::kDelays;
 
   std::vector<Finding> findings;   // causes before their effects; none if it is healthy
   std::string summary;             // in place of findings

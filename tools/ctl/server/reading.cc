@@ -24,6 +24,10 @@ Reading read_groups(client::Client& server, unsigned groups) {
   read(Reading::kSizing, "sizing", reading.sizing);
   read(Reading::kClients, "clients", reading.clients);
   read(Reading::kLatency, "latency", reading.latency);
+  if (!reading.stats.text("stalls").empty()) {
+    read(Reading::kDelays, "stalls", reading.stalls);
+    read(Reading::kDelays, "slowlog", reading.slow_log);
+  }
   read(Reading::kSettings, "settings", reading.settings);
   read(Reading::kHotKeys, "hotkeys", reading.hot_keys);
   read(Reading::kKeyDetails, "hotbytes", reading.hot_bytes);

@@ -20,6 +20,7 @@ struct Reading {
     kConnections = 128,  // read only where there are neither just a few nor too many to list
     kLatency = 256,
     kKeyDetails = 4096,  // hot keys by bytes and by misses, and stampedes
+    kDelays = 8192,      // `stats stalls` and `stats slowlog`
   };
 
   Nanos time = 0;
@@ -36,6 +37,8 @@ struct Reading {
   Stats hot_bytes;
   Stats hot_misses;
   Stats stampedes;
+  Stats stalls;
+  Stats slow_log;
 };
 
 // Whether these general stats are those of a server that keeps values on disk.

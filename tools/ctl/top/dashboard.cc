@@ -46,6 +46,21 @@ std::string trend(const std::deque<double>& history) {
   return fmt::format("[{:>{}}] peak {}/s", graph, kGraphWidth, short_count(peak));
 }
 
+// The bucket of `stats latency` within which this share of the interval's requests were answered.
+std::string latency_bound(const Interval& interval, double share) {
+  const double all = interval.count(&Reading::latency, "le_inf");
+  if (all == 0) return "-";
+  double microseconds = 0;
+  for (const auto& bucket : interval.latest().latency.rows) {
+    const std::string_view name = bucket.first;  // le_250us
+    if (!name.starts_with("le_") || !name.ends_with("us")) continue;
+    microseconds = stat_number(name.substr(3, name.size() - 5));
+    if (interval.count(&Reading::latency, name) >= share * all)
+      return fmt::format("<{:g} ms", microseconds / 1000);
+  }
+  return fmt::format(">{:g} ms", microseconds / 1000);
+}
+
 }  // namespace
 
 void Dashboard::update(Reading reading) {
@@ -100,6 +115,18 @@ void Dashboard::add_traffic(std::vector<std::string>& lines) const {
                       "new " + per_second(rate({"total_connections"}))));
   lines.push_back(row("CPU", percent(cpu.value_or(0), cpu ? 1 : 0),
                       "of one core; workers " + count_in(stats, "threads")));
+}
+
+// memcached does not time its requests.
+void Dashboard::add_latency(std::vector<std::string>& lines) const {
+  const Stats& stats = seen_.latest->stats;
+  if (seen_.latest->latency.rows.empty()) return;
+  const Interval seen = Interval::of(seen_);
+  const Interval interval = seen.spans(&Reading::latency) ? seen : Interval(*seen_.latest);
+  std::string details =
+      fmt::format("p50 {}; max {}", latency_bound(interval, 0.5), latency_bound(interval, 1));
+  if (stats.number("stalls") > 0) details += fmt::format("; stalls {} in all", count_in(stats, "stalls"));
+  lines.push_back(row("latency p99", latency_bound(interval, 0.99), details));
 }
 
 void Dashboard::add_memory(std::vector<std::string>& lines) const {
@@ -182,6 +209,7 @@ std::vector<std::string> Dashboard::lines(const View& view) const {
     std::ranges::move(view.lines({&seen_}), std::back_inserter(lines));
   } else if (seen_.latest) {
     add_traffic(lines);
+    add_latency(lines);
     add_memory(lines);
     add_compression(lines);
     if (has_extstore(seen_.latest->stats)) add_flash(lines);

@@ -30,6 +30,7 @@ class Dashboard {
 
   std::string heading() const;
   void add_traffic(std::vector<std::string>& lines) const;
+  void add_latency(std::vector<std::string>& lines) const;
   void add_memory(std::vector<std::string>& lines) const;
   void add_compression(std::vector<std::string>& lines) const;
   void add_flash(std::vector<std::string>& lines) const;

@@ -191,12 +191,13 @@ Lines clients_view(const Servers& servers) {
   return sum.qualify("clients", cli::aligned(std::move(table), ">>>>>><"));
 }
 
-constexpr View kViews[] = {{"overview", 'o', Reading::kHotKeys | Reading::kItems, nullptr},
-                           {"families", 'f', Reading::kFamilies, families_view},
-                           {"misses", 'm', Reading::kMisses, misses_view},
-                           {"sizing", 's', Reading::kSizing, sizing_view},
-                           {"keys", 'k', Reading::kHotKeys | Reading::kKeyDetails, keys_view},
-                           {"clients", 'c', Reading::kClients, clients_view}};
+constexpr View kViews[] = {
+    {"overview", 'o', Reading::kHotKeys | Reading::kItems | Reading::kLatency, nullptr},
+    {"families", 'f', Reading::kFamilies, families_view},
+    {"misses", 'm', Reading::kMisses, misses_view},
+    {"sizing", 's', Reading::kSizing, sizing_view},
+    {"keys", 'k', Reading::kHotKeys | Reading::kKeyDetails, keys_view},
+    {"clients", 'c', Reading::kClients, clients_view}};
 
 }  // namespace
 

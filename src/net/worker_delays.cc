@@ -1,0 +1,116 @@
+// How a worker finds its stalls and its slow requests. None of this runs in a quick wake-up that follows a
+// short sleep.
+#include <linux/tcp.h>
+#include <netinet/in.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+
+#include "net/worker.h"
+
+namespace ringcache::net {
+namespace {
+
+// If so many sockets show no wait, the worker has only been idle.
+constexpr size_t kSocketsThatShowIdleness = 4;
+// After a stall, connections that were accepted late bring their requests within this time.
+constexpr Nanos kAftermathOfStall = 20 * kMillisecond;
+constexpr Nanos kAftermathOfInterruption = 250 * kMillisecond;
+
+// To within a tick of the kernel. 0 for a socket that is not TCP.
+Nanos time_since_last_data(int fd) {
+  tcp_info info{};
+  socklen_t size = sizeof(info);
+  if (::getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &size) != 0) return 0;
+  return Nanos{info.tcpi_last_data_recv} * kMillisecond;
+}
+
+}  // namespace
+
+// The clock cannot tell a long sleep from a stall, but the sockets know how long their bytes have waited.
+void Worker::look_for_stall(Nanos last_wake, Millis timeout, std::span<const Event> events) {
+  const Nanos now = timer_.woke_at();
+  if (now >= aftermath_ends_) {
+    asleep_since_ = last_wake;
+    // Connections also wait while the listener pauses, which is no stall.
+    const uint64_t pauses = shared_.listener.pauses;
+    checks_arrivals_since_ = pauses == listener_pauses_ ? now : -1;
+    if (shared_.listener.accepting) listener_pauses_ = pauses;
+    // Stopping or freezing the process ends its sleep with no event, and the bytes come in later wake-ups.
+    const Millis late = (now - last_wake) / kMillisecond - timeout;
+    const bool has_timed_out = timeout >= 0 && late >= 0 && late < kShortestStall;
+    if (events.empty() && !has_timed_out) aftermath_ends_ = now + kAftermathOfInterruption;
+  }
+  if (!events.empty()) service_.on_work_after_rest();
+  size_t prompt = 0;
+  for (const Event& event : events) {
+    if (event.kind != Event::Kind::kReceived) continue;
+    ConnectionTable::Slot& slot = table_[event.slot];
+    // The parts of a large value are left in the socket on purpose.
+    if (!slot.connection || slot.connection->is_amid_upload()) continue;
+    if (const Nanos wait = check_wait_in_socket(slot.connection->fd()); wait != 0) {
+      slot.arrival.backdate(wait);
+    } else if (++prompt >= kSocketsThatShowIdleness && now >= aftermath_ends_) {
+      return;
+    }
+  }
+}
+
+bool Worker::may_arrivals_have_waited() const {
+  const Nanos now = timer_.woke_at();
+  return checks_arrivals_since_ >= 0 && (now == checks_arrivals_since_ || now < aftermath_ends_);
+}
+
+// Returns the wait if it amounts to a stall, which it reports, and otherwise 0.
+Nanos Worker::check_wait_in_socket(int fd) {
+  const Nanos now = timer_.woke_at();
+  const Nanos wait = std::min(time_since_last_data(fd), now - asleep_since_);
+  if (wait < kShortestStall * kMillisecond) return 0;
+  if (now >= aftermath_ends_) aftermath_ends_ = now + kAftermathOfStall;
+  service_.on_stall((now - wait) / kMillisecond, now_);
+  return wait;
+}
+
+// For a turn whose requests are slow before it begins. Null if this wake-up has noted enough.
+RequestSummary* Worker::begin_slow_turn(SlotId id) {
+  if (slow_turns_.size() == kMostSlowTurns) return nullptr;
+  const ConnectionTable::Slot& slot = table_[id];
+  SlowTurn& turn = slow_turns_.emplace_back(SlowTurn{id, slot.arrival.oldest(timer_.woke_at()), slot.peer});
+  // The session corrects this if it knows better.
+  using enum RequestSummary::Wait;
+  turn.request.wait = slot.arrival.waits()                 ? kEarlierRequests
+                      : timer_.woke_at() < aftermath_ends_ ? kStall
+                                                           : kMemory;
+  return &turn.request;
+}
+
+// The requests of a long wake-up are known to be slow only at its end, when their bytes are still at hand.
+void Worker::note_long_wake_up(std::span<const Event> events) {
+  for (const Event& event : events) {
+    if (slow_turns_.size() == kMostSlowTurns) return;
+    if (event.kind != Event::Kind::kReceived ||
+        std::ranges::find(slow_turns_, event.slot, &SlowTurn::slot) != slow_turns_.end())
+      continue;
+    const ConnectionTable::Slot& slot = table_[event.slot];
+    if (!slot.connection || !slot.connection->has_output()) continue;
+    RequestSummary& request =
+        slow_turns_.emplace_back(SlowTurn{event.slot, timer_.woke_at(), slot.peer}).request;
+    request.wait = turns_.size() == 1 ? RequestSummary::Wait::kOwnWork : RequestSummary::Wait::kOtherClients;
+    if (!slot.connection->is_encrypted()) service_.summarize(event.bytes, request);
+  }
+}
+
+void Worker::report_delays(Nanos end, std::span<const Event> events) {
+  const Nanos length = end - timer_.woke_at();
+  if (length >= kShortestStall * kMillisecond) service_.on_stall(now_, end / kMillisecond);
+  if (length >= kSlowRequest) note_long_wake_up(events);
+  for (SlowTurn& turn : slow_turns_) {
+    const std::optional<Connection>& connection = table_[turn.slot].connection;
+    if (turn.request.size == 0 && connection && connection->has_output())
+      turn.request.size = connection->send().size;
+    service_.on_slow_request(turn.request, turn.peer, end / kMillisecond, end - turn.arrival);
+  }
+  slow_turns_.clear();
+}
+
+}  // namespace ringcache::net
