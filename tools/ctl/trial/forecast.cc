@@ -13,7 +13,10 @@ namespace ringcache::ctl::trial {
 namespace {
 
 constexpr double kLeastReads = 1000;
-constexpr double kMostLinesLost = 0.2;
+// Lost lines blur a gain in proportion to its size, so a small gain can be told from less of the log.
+constexpr double kMostLinesLost = 0.6;
+constexpr double kMostLinesLostForAnyGain = 0.2;
+constexpr double kMostBlur = 0.02;
 constexpr double kMostSamplingError = 0.02;
 constexpr double kErrorOfMethod = 0.015;
 // A loss of less than this share of the reads counts as the same hits.
@@ -94,6 +97,11 @@ class Estimator {
   double per_sampled_read_;
 };
 
+std::string too_many_lines_lost(const Watched& watched) {
+  return fmt::format("The watch was too thin: the server skipped {} of its log. Try again at a quieter time.",
+                     percent(watched.share_lost(), 1));
+}
+
 // What rules a prediction out before any replay. Empty if nothing does.
 std::string find_obstacle(const Sample& sample, const Watched& watched) {
   if (watched.after.count("pid") != watched.before.count("pid") ||
@@ -102,11 +110,7 @@ std::string find_obstacle(const Sample& sample, const Watched& watched) {
   if (watched.growth("cmd_flush") > 0) return "The cache was flushed during the watch. Run the trial again.";
   if (watched.before.count("extstore_limit_maxbytes") != 0)
     return "The server keeps values on flash with extstore, and the trial compares memory alone.";
-  if (watched.share_lost() > kMostLinesLost) {
-    return fmt::format(
-        "The watch was too thin: the server skipped {} of its log. Try again at a quieter time.",
-        percent(watched.share_lost(), 1));
-  }
+  if (watched.share_lost() > kMostLinesLost) return too_many_lines_lost(watched);
   const double reads = std::min(watched.reads(), static_cast<double>(sample.read_count()));
   if (reads * sample.share() < kLeastReads) {
     return fmt::format(
@@ -171,6 +175,11 @@ Forecast Forecast::of_server(const Connector& server, const Sample& sample, cons
     return forecast;
   }
   forecast.total += estimator.gain(same, *first, std::nullopt);
+  if (watched.share_lost() > kMostLinesLostForAnyGain &&
+      watched.share_lost() * std::abs(forecast.total.gained) > kMostBlur * observed.reads) {
+    forecast.obstacle = too_many_lines_lost(watched);
+    return forecast;
+  }
   if (forecast.total.sampling_error() > kMostSamplingError) {
     forecast.obstacle =
         "The watch was too thin: the sampled keys disagree too much. Give a longer --duration.";
