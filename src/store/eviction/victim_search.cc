@@ -239,7 +239,7 @@ size_t VictimSearch::samples_under(int rank) const {
 
 // A lower quantile chooses better victims, and scans more for each. Large items can pay for that.
 void VictimSearch::update_threshold() {
-  const bool items_are_small = slabs_.page_count() * kPageSize < index_.size() * 512;
+  const bool items_are_small = slabs_.page_count() * kPageSize < index_.size() * 640;
   const size_t wanted = kSamples / (items_are_small ? 8 : 16);
   // The lowest rank that so many samples are at or under, found bit by bit.
   Rank quantile = 0;
