@@ -1,6 +1,7 @@
 #include "store/packing.h"
 
 #include <doctest/doctest.h>
+#include <fmt/format.h>
 
 #include "compression/packer.h"
 
@@ -14,9 +15,7 @@ struct Bench : store::Cache {
 
   Bench() : Cache({.memory_limit = 8 * kMiB, .hash_seed = 1}) {}
 
-  static std::string key_of(uint64_t kind, size_t number) {
-    return std::to_string(kind) + ":" + std::to_string(number);
-  }
+  static std::string key_of(uint64_t kind, size_t number) { return fmt::format("{}:{}", kind, number); }
   void add(uint64_t kind, size_t count = kItems) const {
     for (size_t number = 0; number < count; ++number)
       set(key_of(kind, number), codec::text(kValueSize, number, kind));
