@@ -125,7 +125,7 @@ TEST_CASE_FIXTURE(Bench,
 
 TEST_CASE_FIXTURE(Bench, "counters and items that are read often stay plain") {
   add(0, 3000);
-  set("counter", "7" + std::string(100, ' '));
+  set("counter", fmt::format("{:<101}", 7));
   for (int round = 0; round < 3; ++round, ++now) pass("0:", 10);
   learn();
   SUBCASE("while there is some room") { pack(false); }
