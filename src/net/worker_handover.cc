@@ -105,7 +105,7 @@ void Worker::detach_all() {
   enforcer_.update_pressure();  // takes the freed buffers off the common account
 }
 
-// Returns with no send under way, and no TLS session left that has begun.
+// Returns with no send under way, and no TLS session left that has begun. Loans get as long to come back.
 void Worker::drain_tls() {
   const Millis deadline = shared_.clock.now_ms() + kLongestTlsDrain;
   cancel_preparation();
@@ -114,7 +114,7 @@ void Worker::drain_tls() {
   for (longest_sleep_ = 0;; longest_sleep_ = kHandoverCheckInterval) {
     step();
     send_now();
-    if (end_tls_sessions(now_ >= deadline)) break;
+    if (end_tls_sessions(now_ >= deadline) && (loans_.empty() || now_ >= deadline)) break;
   }
   std::swap(turns_, next_turns_);
   for (const SlotId id : turns_) {
