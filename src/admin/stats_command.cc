@@ -1,6 +1,7 @@
 // `stats` and its groups.
 #include "admin/call.h"
 #include "admin/listings.h"
+#include "metrics/short_reply.h"
 #include "protocol/errors.h"
 #include "protocol/reply.h"
 
@@ -51,7 +52,8 @@ Reply regions(const Call& call) {
 
 Reply stats(const Call& call) {
   const std::string_view group = call.words[0];
-  if (group.empty()) return table(call, call.stats.general());
+  if (group.empty()) return table(call, metrics::shortened(call.stats.general()));
+  if (group == "all") return table(call, call.stats.general());
   if (group == "settings") return table(call, call.stats.settings(call.control.settings()));
   if (group == "items") return table(call, call.stats.items());
   if (group == "slabs") return table(call, call.stats.slabs());

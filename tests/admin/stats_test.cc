@@ -1,3 +1,4 @@
+#include "metrics/short_reply.h"
 #include "protocol/binary.h"
 #include "rig.h"
 
@@ -63,9 +64,15 @@ TEST_CASE_FIXTURE(Rig, "TLS figures appear with a TLS listener") {
 
 TEST_CASE_FIXTURE(Rig, "stats fit collectd's buffer, however large the figures grow") {
   endpoints.emplace_back().start_tls = [] { return net::SslPtr(); };
-  size_t size = sizeof "END\r\n";
-  for (const auto& row : stats()) size += ("STAT " + row.first + " 18446744073709551615\r\n").size();
+  CHECK(stats().size() == stats("all").size());
+  metrics::Stats::Rows rows;
+  for (const auto& row : stats("all")) rows.emplace_back(row.first, "18446744073709551615");
+  rows = metrics::shortened(rows);
+  size_t size = std::string_view("END\r\n").size();
+  for (const auto& [name, value] : rows) size += fmt::format("STAT {} {}\r\n", name, value).size();
   CHECK(size <= 4096);
+  CHECK(rows.back() == std::pair<std::string, std::string>("stats_left_out",
+                                                           std::to_string(stats().size() + 1 - rows.size())));
 }
 
 TEST_CASE_FIXTURE(Rig, "every binary group is whole packets up to an empty one") {

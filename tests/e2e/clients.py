@@ -197,6 +197,8 @@ class TextClient(Connection):
         """A stats group by name. Whole numbers are ints, and the rest is str."""
         fields = [line.decode().split(" ", 2) for line in self.lines(f"stats {group}".strip())]
         assert all(len(field) == 3 and field[0] == "STAT" for field in fields), fields
+        if any(name == "stats_left_out" for _, name, _ in fields):
+            return self.stats("all")
         return {name: int(value) if value.removeprefix("-").isdigit() else value for _, name, value in fields}
 
     def _read_value(self, size):
