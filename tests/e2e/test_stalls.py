@@ -151,7 +151,7 @@ def test_a_throttled_cgroup(new_cgroup, start_server):
     (cgroup / "cpu.cfs_period_us").write_text("500000")
     (cgroup / "cpu.cfs_quota_us").write_text("20000")
     try:
-        wait_until(lambda: all(client.stats() for _ in range(20)) and count_stalls(server, "throttled") >= 2)
+        wait_until(lambda: all(client.stats() for _ in range(500)) and count_stalls(server, "throttled") >= 2)
     finally:
         (cgroup / "cpu.cfs_quota_us").write_text("-1")
     wait_for_entry(server, "stalls", least_us=100_000, cause="throttled")
