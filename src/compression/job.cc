@@ -80,7 +80,8 @@ Nanos Job::work() {
   if (std::exchange(choice_version_, task.choice.version) != task.choice.version || has_new_rules)
     own_.packer.start_lap_over_all();
 
-  if (requests_ != own_.requests_served) age_limit_.lift();
+  task.is_awaited = requests_ != own_.requests_served;
+  if (task.is_awaited) age_limit_.lift();
   task.age_limit = age_limit_.age();
   bool has_backlog = packs && task.choice.encoding && pack(task);
   if (!has_backlog) age_limit_.note_caught_up();

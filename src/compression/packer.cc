@@ -125,7 +125,8 @@ size_t Packer::pack_some(const Task& task) {
   if (is_new_page) sweep_.note_page(has_items);
 
   for (size_t i = 0; i < count_; ++i) pack(task, swaps_[i], copied_[i]);
-  const Moves::Swapped swapped = moves_.swap(std::span(swaps_).first(count_), task.choice.era, task.now);
+  const Moves::Swapped swapped =
+      moves_.swap(std::span(swaps_).first(count_), task.choice.era, task.now, task.is_awaited);
   values_packed_ += swapped.packed;
   if (swapped.bytes_saved > 0) sweep_.note_saved(swapped.bytes_saved);
   return plain_bytes_;

@@ -21,6 +21,7 @@ class Packer {
     // Whether evictions are near. Until then it spares all items in regular use, and not just the hot ones.
     bool is_urgent = false;
     Seconds now = 0;
+    bool is_awaited = false;        // as in PackingMoves::swap
     unsigned age_limit = UINT_MAX;  // as AgeLimit
   };
 

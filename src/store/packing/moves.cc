@@ -8,7 +8,7 @@ namespace {
 
 // A cache that may not evict can be so full that no packed value finds a chunk. Packing then borrows pages,
 // and soon frees more than it has borrowed.
-constexpr size_t kMostPagesBorrowed = 16;
+constexpr size_t kMostPagesBorrowed = 32;
 
 bool has_old_form(const ItemView& item, const PackingMoves::Swap& swap) {
   return !item->on_flash() && item->packed == swap.was_packed && item.has_pieces(swap.old_bytes);
@@ -108,7 +108,8 @@ void PackingMoves::find_packed(uint64_t hash, Seconds now,
   if (ref != kNoRef && items.item(ref).packed && !shard.expiry().is_dead(ref)) visit(items.view(ref));
 }
 
-PackingMoves::Swapped PackingMoves::swap(std::span<const Swap> swaps, uint32_t era, Seconds now) const {
+PackingMoves::Swapped PackingMoves::swap(std::span<const Swap> swaps, uint32_t era, Seconds now,
+                                         bool is_awaited) const {
   Swapped swapped;
   if (swaps.empty()) return swapped;
   ShardContext& shared = store_.shared_;
@@ -117,8 +118,8 @@ PackingMoves::Swapped PackingMoves::swap(std::span<const Swap> swaps, uint32_t e
   // Only what is still in the stay of its write is given back to the clock, so that stays remain scarce.
   int64_t saved_of_new = 0;
   std::optional<Store::Overdraft> overdraft;
-  if (swaps.front().is_packed && shared.pool.available() == 0 &&
-      (!shared.options.evictions || shared.flash.makes_room()) &&
+  if (swaps.front().is_packed && shared.pool.available() < swaps.size() &&
+      (is_awaited || !shared.options.evictions || shared.flash.makes_room()) &&
       shared.pool.used() < shared.pool.limit() + kMostPagesBorrowed) {
     overdraft.emplace(store_);
   }

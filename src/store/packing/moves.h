@@ -81,7 +81,8 @@ class PackingMoves {
 
   // All the keys are of one shard. Nothing is swapped once the store has been flushed beyond `era`. The items
   // keep their CAS numbers, times and standing. Making room for the new forms may evict other items.
-  Swapped swap(std::span<const Swap> swaps, uint32_t era, Seconds now) const;
+  // With `is_awaited`, somebody waits for the room so as to lose nothing, and it borrows a few pages first.
+  Swapped swap(std::span<const Swap> swaps, uint32_t era, Seconds now, bool is_awaited = false) const;
 
  private:
   Store& store_;
