@@ -51,8 +51,7 @@ std::vector<std::string> values_in(std::string content) {
 
 TEST_CASE("a file of lines gives the same values however it was saved") {
   for (const char* content : {"a b\n\tc\xE9 \n", "a b\n\tc\xE9 ", "a b\r\n\tc\xE9 \r\n", "a b\r\tc\xE9 \r",
-                              "\xEF\xBB\xBF"
-                              "a b\r\n\r\n\tc\xE9 \r\n\r\n"}) {
+                              "\uFEFFa b\r\n\r\n\tc\xE9 \r\n\r\n"}) {
     CHECK(values_in(content) == std::vector<std::string>{"a b", "\tc\xE9 "});
   }
   CHECK(values_in("a") == std::vector<std::string>{"a"});

@@ -58,9 +58,7 @@ void Policy::protect(Item& item, unsigned frequency, uint64_t hash, Seconds now)
 [[gnu::noinline]] void Policy::note_restore(Item& item, History history) {
   const size_t size = item.total_size();
   count(item, 1);
-  unreported_restores_ += size;
-  if (unreported_restores_ >= model_.report_step())
-    model_.report_stored(std::exchange(unreported_restores_, 0));
+  note_stored_beside_clock(size);
   const bool protects =
       history.is_recent_write && restored_with_protection_ < model_.protected_bytes_per_shard();
   restored_with_protection_ += protects ? size : 0;
@@ -75,6 +73,11 @@ void Policy::note_new_form(const Item& before, const Item& after, uint64_t hash)
   count(after, 1);
   if (!after.on_flash())
     model_.sampler().regroup(hash, cohort_of(after.total_size(), State::of(after, model_.tick()).frequency));
+}
+
+void Policy::note_stored_beside_clock(size_t bytes) {
+  unreported_stores_ += bytes;
+  if (unreported_stores_ >= model_.report_step()) model_.report_stored(std::exchange(unreported_stores_, 0));
 }
 
 void Policy::count_hit(Item& item, uint64_t hash, Seconds now) {

@@ -49,6 +49,9 @@ class Policy {
   // Before an item is removed for any reason but the cache's being full.
   void note_early_end(const Item& item);
 
+  // For stores that the clock does not count, and that compression must still hear of.
+  void note_stored_beside_clock(size_t bytes);
+
   // Whether a hit would tell it enough to be worth a lock. Needs none itself.
   bool hit_matters(ItemBits header) const {
     const State state = State::of(header, model_.tick());
@@ -123,7 +126,7 @@ class Policy {
   size_t evicted_before_period_ = 0;
   size_t evicted_in_last_period_ = 0;
   size_t restored_with_protection_ = 0;  // bytes
-  size_t unreported_restores_ = 0;       // bytes
+  size_t unreported_stores_ = 0;         // bytes
   Ghosts ghosts_;
   std::array<int32_t, kStubs + 1> unreported_in_band_{};  // bytes
 

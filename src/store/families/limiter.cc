@@ -99,6 +99,7 @@ FamilyLimiter::Outcome FamilyLimiter::evict(const eviction::Victim& victim) {
     }
     if (!shared_.options.evictions) return {};
     policy_.note_early_end(item);
+    policy_.note_stored_beside_clock(item.total_size());
     accounting_.flash().count_eviction_for_limit(item);
   }
   const size_t bytes = Shape(item).used_bytes;
