@@ -20,7 +20,8 @@ class RecentMisses {
   // Each worker places keys differently, so that a key which is crowded out of one table shows in the others.
   explicit RecentMisses(size_t worker) : multiplier_(0x9E3779B97F4A7C15 * (2 * worker + 1)) {}
 
-  void on_miss(uint64_t hash, Millis now) {
+  // One connection that asks again and again counts once.
+  void on_miss(uint64_t hash, int fd, Millis now) {
     quiet_from_ = now + kLongestWait;
     auto& [first, second] = places_of(hash);
     const auto tag = static_cast<uint32_t>(hash);
@@ -30,9 +31,10 @@ class RecentMisses {
                                                               : second;
     if (place.tag != tag || place.stores != 0 || place.waiting(now) == 0) {
       place = {.tag = tag, .since = static_cast<uint32_t>(now), .lifetime = kLongestWait, .misses = 1};
-    } else if (place.misses != UINT16_MAX) {
+    } else if (place.misses != UINT16_MAX && place.last_fd != static_cast<uint16_t>(fd)) {
       ++place.misses;
     }
+    place.last_fd = static_cast<uint16_t>(fd);
   }
 
   // If not, `on_store` would find nothing.
@@ -44,7 +46,8 @@ class RecentMisses {
       if (place.tag != static_cast<uint32_t>(hash) || place.waiting(now) == 0) continue;
       const uint32_t age = place.age(now);
       // The others that have missed need about as long as the first. Later stores are ordinary writes.
-      if (place.stores++ == 0) place.lifetime = std::min(3 * age + kSlack, 2 * kLongestWait);
+      if (place.stores++ == 0)
+        place.lifetime = static_cast<uint16_t>(std::min(3 * age + kSlack, 2 * kLongestWait));
       if (place.misses > 1) return now - age;
     }
     return std::nullopt;
@@ -61,7 +64,8 @@ class RecentMisses {
 
     uint32_t tag = 0;
     uint32_t since = 0;
-    uint32_t lifetime = 0;
+    uint16_t lifetime = 0;
+    uint16_t last_fd = 0;
     uint16_t misses = 0;
     uint16_t stores = 0;
   };

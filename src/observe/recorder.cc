@@ -42,9 +42,9 @@ void Recorder::sample_large(const Request& request, uint32_t item_size) {
                                                     bytes_moved(request, item_size));
 }
 
-void Recorder::note_miss(std::string_view key, uint64_t hash) {
+void Recorder::note_miss(std::string_view key, uint64_t hash, int fd) {
   if (!observers_.may_keep_keys()) return;
-  recent_misses_.on_miss(hash, now_ms_);
+  recent_misses_.on_miss(hash, fd, now_ms_);
   if (until_miss_ > 1) {
     --until_miss_;
   } else {

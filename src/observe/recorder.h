@@ -60,7 +60,7 @@ class Recorder {
   // No such item is among the plain hits, which make no record.
   static bool is_large(const RequestOutcome& outcome) { return outcome.size > store::kLargestItemChunk; }
   [[gnu::noinline]] void sample_large(const protocol::Request& request, uint32_t item_size);
-  [[gnu::noinline]] void note_miss(std::string_view key, uint64_t hash);
+  [[gnu::noinline]] void note_miss(std::string_view key, uint64_t hash, int fd);
   [[gnu::noinline]] void note_store(std::string_view key, uint64_t hash);
   void tell_sizing(const protocol::Request& request, uint64_t hash, const RequestOutcome& outcome);
 
@@ -101,7 +101,7 @@ void Recorder::record(const protocol::Request& request, uint64_t hash, int fd,
       ++counters_.read_misses;
       if (!outcome.is_given_up) {
         observers_.insight().on_miss(hash, now_, counters_);
-        note_miss(request.key, hash);
+        note_miss(request.key, hash, fd);
       }
     }
   } else if (outcome.status == store::Status::kNotFound && get_if<protocol::Delete, Kind>(request)) {

@@ -14,7 +14,7 @@ struct Herd {
   static constexpr uint64_t kHash = 0x0123456789ABCDEF;
 
   void miss(size_t clients) {
-    for (size_t client = 0; client < clients; ++client) workers[client % 4].on_miss(kHash, now);
+    for (size_t client = 0; client < clients; ++client) workers[client % 4].on_miss(kHash, next_fd++, now);
   }
   void store(size_t clients) {
     for (size_t client = 0; client < clients; ++client) {
@@ -32,16 +32,23 @@ struct Herd {
 
   std::array<RecentMisses, 4> workers{RecentMisses(0), RecentMisses(1), RecentMisses(2), RecentMisses(3)};
   Stampedes stampedes;
+  int next_fd = 1;
   Millis now = 1'700'000'000'000;
 };
+
+TEST_CASE("one connection that polls a key and then stores it is no stampede") {
+  RecentMisses misses(0);
+  for (Millis now = 1; now <= 30; ++now) misses.on_miss(7, 5, now);
+  CHECK_FALSE(misses.on_store(7, 31));
+}
 
 TEST_CASE_FIXTURE(Herd, "stampedes: sixty misses are found among a million others") {
   std::mt19937_64 random(1);
   for (size_t round = 0; round < 15; ++round) {
     miss(4);
-    for (size_t other = 0; other < 200; ++other) workers[other % 4].on_miss(random(), now);
+    for (size_t other = 0; other < 200; ++other) workers[other % 4].on_miss(random(), 0, now);
   }
-  for (size_t other = 0; other < 1'000'000; ++other) workers[other % 4].on_miss(random(), now);
+  for (size_t other = 0; other < 1'000'000; ++other) workers[other % 4].on_miss(random(), 0, now);
   now += 2000;
   store(60);
   CHECK(row().clients == 60);
