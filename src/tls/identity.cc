@@ -87,6 +87,12 @@ uint64_t first_expiry_of_authorities(SSL_CTX* context) {
     if (const X509* each = X509_OBJECT_get0_X509(sk_X509_OBJECT_value(objects, i)))
       authorities.push_back(each);
   }
+  // Bundles keep roots that have long expired and that nothing relies on. They would hide the next expiry.
+  constexpr uint64_t kLongAgo = 14 * 86'400;
+  const auto is_long_expired = [now = static_cast<uint64_t>(std::time(nullptr))](const X509* authority) {
+    return expiry_of(authority) + kLongAgo < now;
+  };
+  if (!std::ranges::all_of(authorities, is_long_expired)) std::erase_if(authorities, is_long_expired);
   uint64_t first = 0;
   for (const X509* authority : authorities) {
     const uint64_t expiry = expiry_of(authority);
