@@ -92,7 +92,10 @@ void LogReader::release(size_t count) {
     if (std::exchange(lines_[position].follows_lookup, false)) drop_lookup_before(position);
   }
   for (size_t position = 0; position < count; ++position) {
-    if (!lines_[position].is_dropped) sink_(lines_[position].event);
+    // Lines are stamped as they arrive, which is not quite their order.
+    Event& event = lines_[position].event;
+    event.second = last_second_ = std::max(last_second_, event.second);
+    if (!lines_[position].is_dropped) sink_(event);
   }
   lines_.erase(lines_.begin(), lines_.begin() + static_cast<ptrdiff_t>(count));
 }

@@ -55,6 +55,7 @@ class LogReader {
   std::vector<Line> lines_;
   uint64_t lines_read_ = 0;
   uint64_t lines_skipped_ = 0;
+  uint32_t last_second_ = 0;
 };
 
 }  // namespace ringcache::ctl::trial

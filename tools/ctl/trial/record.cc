@@ -1,6 +1,7 @@
 #include <fcntl.h>
 #include <fmt/format.h>
 #include <openssl/evp.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -54,8 +55,13 @@ class TraceFile {
       : path_(path),
         fd_(path == "-" ? ::dup(STDOUT_FILENO) : ::open(path.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, 0600)),
         names_(has_plain_keys) {
-    if (!fd_) throw_errno("cannot write " + path);
+    struct stat status{};
+    if (!fd_ || ::fstat(fd_.get(), &status) != 0) throw_errno("cannot write " + path);
+    is_regular_ = S_ISREG(status.st_mode);
+    if (is_regular_ && path != "-" && ::fchmod(fd_.get(), 0600) != 0) throw_errno("cannot protect " + path);
   }
+
+  bool is_regular() const { return is_regular_; }
 
   void add(const Event& event) {
     if (event.action == Action::kEviction) return;
@@ -89,6 +95,7 @@ class TraceFile {
   const std::string path_;
   const Fd fd_;
   const KeyNames names_;
+  bool is_regular_ = false;
   Mutex mutex_;
   std::string buffer_ GUARDED_BY(mutex_);
   uint64_t requests_ GUARDED_BY(mutex_) = 0;
@@ -96,6 +103,9 @@ class TraceFile {
 };
 
 std::vector<Answer<Watched>> record_all(const CommandLine& line, TraceFile& trace) {
+  if (line.with_contents && !trace.is_regular())
+    throw std::runtime_error(
+        "--with-contents needs a file, since a slow pipe would hold up the server's listing");
   const Pool pool(line.target, line.pool);
   Watch watch(line.watch_duration);
   const auto add_item = [&](const Listed& item) {

@@ -84,7 +84,8 @@ void Sample::add(const Event& event) {
 
 void Sample::keep_within_bounds() {
   while (!is_full_ && (keys_.size() >= bounds_.keys || steps_.size() >= bounds_.steps)) {
-    is_full_ = static_cast<double>(memory_) * share() / 2 < kLeastSampledMemory;
+    is_full_ =
+        static_cast<double>(memory_) * share() / 2 < 0.99 * kLeastSampledMemory;  // the share is rounded down
     if (!is_full_) halve();
   }
 }
