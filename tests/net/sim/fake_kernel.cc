@@ -88,7 +88,6 @@ void FakeKernel::inherit(FakeKernel& earlier) {
   for (const Request& request : earlier.requests_)
     expect(!request.socket || request.socket->closed, "a request is left on a detached socket");
   for (const Loan& loan : earlier.loans_) loan.expect_unchanged();
-  tally_.loans_at_handover += earlier.loans_.size();
   sockets_ = std::move(earlier.sockets_);
   for (const auto& [fd, socket] : sockets_) expect(socket->low_water_mark == 1, "a low-water mark is left");
 }

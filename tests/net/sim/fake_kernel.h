@@ -52,7 +52,6 @@ struct Tally {
   uint64_t refused_loans = 0;
   uint64_t reordered_notices = 0;
   uint64_t notices_after_close = 0;
-  uint64_t loans_at_handover = 0;
   uint64_t short_sends = 0;
   uint64_t failed_sends = 0;
   uint64_t out_of_buffers = 0;
