@@ -18,7 +18,9 @@ from tool_helpers import address_of
 
 MEGABYTES = 16
 # The reserve keeps the items under test, while values that do not shrink fill the rest.
-KEPT = "-m", MEGABYTES, "--family", "kept=kept:", "--family-reserve", "kept=60%"
+# One in thousands of those would be taken for text, and shrink once a dictionary has learnt it.
+FILLERS_PLAIN = "--family", "filler:uncompressed=filler:"
+KEPT = "-m", MEGABYTES, "--family", "kept=kept:", "--family-reserve", "kept=60%", *FILLERS_PLAIN
 SIZES = 40, 300, 2000, 5000, 20_000, 128 * 1024
 FILLERS = itertools.count()
 
@@ -106,6 +108,7 @@ def test_a_family_that_opts_out_stays_plain_until_a_reload_ends_that(start_serve
     config = tmp_path / "config.toml"
     table = """[families]
         kept = {{ prefix = "kept:", reserve = "30%" }}
+        filler = {{ prefix = "filler:", compression = "off" }}
         secret = {{ prefix = "secret:", reserve = "30%", compression = "{}" }}"""
     config.write_text(table.format("off"))
     server = start_server("--config", config, "-m", MEGABYTES)

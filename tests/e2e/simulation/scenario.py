@@ -289,7 +289,7 @@ class Scenario:
         return wait_until(lambda: self._attempt(line), line)
 
     def _stats(self):
-        fields = (line.decode().split(" ", 2) for line in self._command("stats")[:-1])
+        fields = (line.decode().split(" ", 2) for line in self._command("stats all")[:-1])
         return {name: int(value) if value.isdigit() else value for _, name, value in fields}
 
     def _wait_for(self, condition, what):
