@@ -84,6 +84,8 @@ Nanos Job::work() {
   if (task.is_awaited) age_limit_.lift();
   task.age_limit = age_limit_.age();
   bool has_backlog = packs && task.choice.encoding && pack(task);
+  // The sweep finds nothing once the families have room, so their next shortage must start it anew.
+  if (task.only_keys && !moves_.keys_short_of_room()) need_ = Need::kNone;
   if (!has_backlog) age_limit_.note_caught_up();
   // Once the writes have stopped, there is time for the values that were passed over.
   if (!has_backlog && !has_stores && age_limit_.lift()) {
