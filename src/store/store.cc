@@ -86,9 +86,10 @@ bool Store::apply(size_t bytes, std::vector<FamilyRule> families) {
 // Values that were let in under a higher limit keep the room that they were promised.
 size_t Store::pages_for_values_in_flight() const { return bytes_in_flight() / kPageSize / 3 * 4; }
 
-// A lowered limit is reached by packing for as long as that makes room, and only then by evicting.
+// A lowered limit is reached by packing for as long as that makes room, and only then by evicting. With flash
+// nothing is lost, so it does not wait.
 bool Store::waits_for_packing(Seconds now) {
-  if (shared_.pool.used() <= shared_.pool.limit()) {
+  if (shared_.pool.used() <= shared_.pool.limit() || flash().is_on()) {
     over_limit_since_ = kNever;
     return false;
   }

@@ -23,8 +23,8 @@ constexpr Nanos kQuietTime = 2 * kMillisecond;
 // Keys that are taken one by one leave gaps in the donor's pages, so the stream must stay well ahead of them.
 constexpr uint64_t kItemsStreamedForEachKey = 2;
 constexpr uint64_t kMostStreamBytes = 2 * kMiB;
-// What the two stores may take together, of the larger limit. The rest of a quarter is for their buffers and
-// tables.
+// What the two stores may take together, of the larger limit, or of what the donor uses while it still
+// shrinks. The rest of a quarter is for their buffers and tables.
 constexpr uint64_t kMostResidentPercent = 116;
 
 }  // namespace
@@ -176,8 +176,9 @@ void Receiver::limit_memory(uint64_t reported) {
   donor_resident_ = std::min(donor_resident_, reported);
   first_donor_resident_ = std::max(first_donor_resident_, donor_resident_);
   const uint64_t limit = store_.memory_limit();
-  const uint64_t together = std::min(std::max(greeting_.memory_limit, limit) / 100 * kMostResidentPercent,
-                                     first_donor_resident_ + machine_.headroom / 4 * 3);
+  const uint64_t together =
+      std::min(std::max({greeting_.memory_limit, greeting_.used_bytes, limit}) / 100 * kMostResidentPercent,
+               first_donor_resident_ + machine_.headroom / 4 * 3);
   uint64_t ceiling = less(together, donor_resident_);
   if (store_.options().evictions) {
     // However little the system can spare, an item of the largest size must fit.
