@@ -128,7 +128,7 @@ def test_zipf_traffic_on_a_cold_cache_is_healthy(server, client):
         wanted = dice.choices(keys, weights, k=800)
         hits = client.get_many(wanted)
         client.set_many((key, b"v" * 100) for key in wanted if key not in hits)
-    assert client.stats("stampedes")["user%3A0:clients"] >= 20
+    assert "user%3A0:clients" not in client.stats("stampedes")
     with reading(server, wanted):
         assert findings(server, "300ms") == {}
 
