@@ -40,6 +40,9 @@ void Worker::look_for_stall(Nanos last_wake, Millis timeout, std::span<const Eve
     const Millis late = (now - last_wake) / kMillisecond - timeout;
     const bool has_timed_out = timeout >= 0 && late >= 0 && late < kShortestStall;
     if (events.empty() && !has_timed_out) aftermath_ends_ = now + kAftermathOfInterruption;
+    // It may also have been stopped just after it was woken for something else.
+    if (!events.empty() && std::ranges::count(events, Event::Kind::kReceived, &Event::kind) == 0)
+      aftermath_ends_ = now + kAftermathOfStall;
   }
   if (!events.empty()) service_.on_work_after_rest();
   size_t prompt = 0;
