@@ -32,7 +32,7 @@ PartialItem& Upload::partial() {
 
 std::span<iovec> Upload::list_room(size_t bytes, std::span<iovec> pieces, uint64_t& effort) {
   Shard& shard = *shard_;
-  const LockGuard guard(shard);
+  shard.assert_locked();
   const uint64_t before = shard.allocator().effort();
   pieces = shard.writer().reserve(partial(), bytes, pieces);
   effort += shard.allocator().effort() - before;
@@ -45,10 +45,12 @@ Status Upload::fill(std::string_view& bytes, uint64_t& effort) {
   if (!claim(arrived() + bytes.size() + kPageSize)) return Status::kBusy;
   while (!bytes.empty()) {
     std::array<iovec, 16> pieces;
-    const std::span<iovec> room = list_room(bytes.size(), pieces, effort);
-    if (room.empty()) {
+    std::span<iovec> room;
+    {
+      // The allocator remembers only why its latest search failed, so no other thread may search in between.
       const LockGuard guard(shard);
-      return shard.allocator().explain_shortage(size_, claim_.bytes());
+      room = list_room(bytes.size(), pieces, effort);
+      if (room.empty()) return shard.allocator().explain_shortage(size_, claim_.bytes());
     }
     for (const iovec& piece : room) {
       const std::string_view part = bytes.substr(0, piece.iov_len);
@@ -65,6 +67,8 @@ std::span<iovec> Upload::reserve(std::span<iovec> pieces, size_t unread, uint64_
   const size_t taken = std::min(size_, arrived() + ahead + kPageSize);
   InFlightBudget& budget = shard_->shared().in_flight;
   if (!(unread != 0 ? claim(taken) : budget.try_claim_spare(claim_, taken))) return {};
+  Shard& shard = *shard_;
+  const LockGuard guard(shard);
   return list_room(ahead, pieces, effort);
 }
 
