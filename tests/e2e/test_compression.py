@@ -172,7 +172,7 @@ def test_the_figures_agree_in_stats_metrics_and_top(start_server):
 
 @pytest.mark.parametrize("share", [[], ["--family-reserve", "one=1,kept=1"]], ids=["sampled", "exact"])
 def test_a_small_family_shows_its_plain_size_and_a_large_one_what_it_takes(start_server, share):
-    server = start_server("-m", MEGABYTES, "-M", "--family", "kept=kept:,one=one:", *share)
+    server = start_server("-m", MEGABYTES, "-M", "--family", "kept=kept:,one=one:", *FILLERS_PLAIN, *share)
     client = server.connect()
     client.set("one:page", text(0, 100_000))
     store_texts(client, "kept:", 6000)
