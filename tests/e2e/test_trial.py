@@ -12,10 +12,20 @@ from harness import MIB, RINGCACHE_CTL, RINGCACHE_LOAD, noise, run, wait_until
 from tool_helpers import address_of, running
 
 BATCH = 20
+# In KiB. They hold a test's whole log, so memcached skips no line however busy the machine is.
+# memcached 1.6.18 mistakes the first size for its list of chunk sizes too, so the usual list has to follow.
+CHUNK_SIZES = "-".join(str(8 * round(12 * 1.25 ** step)) for step in range(39))
+LOG_BUFFERS = "-o", f"worker_logbuf_size=8192,watcher_logbuf_size=16384,slab_sizes={CHUNK_SIZES}"
 
 
 def text_of(key, size):
     return (f'{{"id": "{key}", "state": "active", "tags": ["one", "two"]}}, '.encode() * size)[:size]
+
+
+def lines_not_passed_on(client):
+    """From an arbitrary start. After an idle time, memcached's logger sleeps for up to a second."""
+    stats = client.stats()
+    return stats["cmd_get"] + 2 * stats["cmd_set"] + stats["evictions"] - stats["log_watcher_sent"]
 
 
 @contextlib.contextmanager
@@ -27,7 +37,10 @@ def watching(servers, *words, **options):
         clients = [server.connect() for server in servers]
         for client in clients:
             wait_until(lambda: client.stats()["log_watchers"] == 1, "the watch to begin")
+        before = [lines_not_passed_on(client) for client in clients]
         yield result
+        for client, lines in zip(clients, before):
+            wait_until(lambda: lines_not_passed_on(client) <= lines, "the log to be passed on")
         process.send_signal(signal.SIGINT)
         result["output"], result["errors"] = process.communicate(timeout=4 * TIMEOUT)
         result["status"] = process.returncode
@@ -51,7 +64,7 @@ def uniform(count, keys, prefix="page:", seed=1):
 
 @pytest.fixture
 def memcached(start_memcached):
-    return start_memcached("-m", "8")
+    return start_memcached("-m", "8", *LOG_BUFFERS)
 
 
 def test_it_predicts_a_real_run_on_values_that_do_not_pack(memcached, start_server):
@@ -96,7 +109,7 @@ def test_misses_that_follow_deletions_are_no_gain(memcached):
 
 
 def test_a_pool_is_summed(start_memcached):
-    servers = [start_memcached("-m", "8") for _ in range(2)]
+    servers = [start_memcached("-m", "8", *LOG_BUFFERS) for _ in range(2)]
     with watching(servers, "trial", "--json") as result:
         ratios = [look_aside(server.connect(), uniform(4000, keys, prefix), text_of, 100)
                   for server, keys, prefix in zip(servers, (100, 2000), ("few:", "many:"))]

@@ -11,6 +11,8 @@ namespace ringcache::ctl::trial {
 namespace {
 
 constexpr Nanos kSilence = 100 * kMillisecond;
+// After the watch, so much time is left for reading the lines that the server has sent already.
+constexpr Nanos kLongestCatchUp = 5 * kSecond;
 
 uint32_t within_31_bits(int64_t number) {
   return static_cast<uint32_t>(std::clamp<int64_t>(number, 0, INT32_MAX));
@@ -86,24 +88,24 @@ Watched Watch::follow(const Connector& server, const EventSink& sink,
   log.set_timeout(kSilence);
   const Nanos began = steady_now();
   began_ = began;
-  // False if the server is silent, as one without traffic is.
   const auto read_line = [&] {
     try {
       const std::string_view line = log.read_line();
       reader.add(line, static_cast<uint32_t>((steady_now() - began) / kSecond));
       lines_read_.fetch_add(1, std::memory_order_relaxed);
-      return true;
     } catch (const client::NoAnswer&) {
-      return false;
+      return;  // A server without traffic is silent.
     }
   };
   while (steady_now() - began < duration_ && !is_interrupted_ && !has_enough()) read_line();
-  // The last lines may still be on their way.
-  const Nanos give_up = steady_now() + 2 * kSilence;
-  for (bool has_more = true; has_more && steady_now() < give_up;) has_more = read_line();
   watched.seconds = in_seconds(steady_now() - began);
-  std::move(log).release();
   watched.after = server.open_text().stats();
+  // On a busy machine this reader lags behind the server. Without the rest of the log, the sample would lack
+  // the last requests that the stats have counted.
+  const auto lines_sent = static_cast<uint64_t>(watched.growth("log_watcher_sent"));
+  const Nanos give_up = steady_now() + kLongestCatchUp;
+  while (reader.lines_read() < lines_sent && steady_now() < give_up) read_line();
+  std::move(log).release();
   reader.finish();
   watched.lines_read = reader.lines_read();
   // Lines that a worker drops never reach the thread that reports those that it skips.
