@@ -9,6 +9,7 @@
 #include <cassert>
 #include <charconv>
 #include <cstdint>
+#include <new>
 
 #include "base/fd.h"
 
@@ -16,6 +17,19 @@ namespace ringcache {
 namespace {
 
 size_t system_page() { return static_cast<size_t>(::sysconf(_SC_PAGESIZE)); }
+
+// It holds its message itself, since the heap may be short too.
+class NoAddressSpace final : public std::bad_alloc {
+ public:
+  explicit NoAddressSpace(size_t size) {
+    fmt::format_to_n(message_.data(), message_.size() - 1, "cannot reserve {} MiB of address space",
+                     round_up(size, kMiB) / kMiB);
+  }
+  const char* what() const noexcept override { return message_.data(); }
+
+ private:
+  std::array<char, 64> message_{};
+};
 
 }  // namespace
 
@@ -36,7 +50,7 @@ Mapping::Mapping(size_t size, Pages pages) : size_(size) {
   const size_t length = round_up(size, system_page());
   void* start = ::mmap(nullptr, length + slack, PROT_READ | PROT_WRITE,
                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-  if (start == MAP_FAILED) throw_errno(fmt::format("cannot reserve {} MiB of address space", size / kMiB));
+  if (start == MAP_FAILED) throw NoAddressSpace(size);
   data_ = static_cast<char*>(start);
   if (slack != 0) {
     const auto address = reinterpret_cast<uintptr_t>(start);

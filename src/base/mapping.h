@@ -27,7 +27,8 @@ class Mapping {
   static constexpr size_t kHugePage = 2 * kMiB;
   enum class Pages { kSmall, kHuge };
 
-  // Throws std::system_error if the address space is refused.
+  // Throws a std::bad_alloc that names the size if the address space is refused, so that whoever outlasts a
+  // shortage of heap memory also outlasts this one.
   explicit Mapping(size_t size, Pages pages = Pages::kSmall);
   Mapping(Mapping&& other) noexcept
       : data_(std::exchange(other.data_, nullptr)), size_(std::exchange(other.size_, 0)) {}

@@ -25,8 +25,9 @@ Compression::~Compression() { threads_.store.packing().set_listener(nullptr); }
 void Compression::run(size_t thread, const std::stop_token& stop) {
   const sched_param none{};
   ::pthread_setschedparam(::pthread_self(), SCHED_BATCH, &none);
-  Job job(threads_, thread);
-  while (!stop.stop_requested()) retry_on_bad_alloc(stop, [&] { job.work_and_rest(stop); });
+  std::optional<Job> job;
+  retry_on_bad_alloc(stop, [&] { job.emplace(threads_, thread); });
+  while (job && !stop.stop_requested()) retry_on_bad_alloc(stop, [&] { job->work_and_rest(stop); });
 }
 
 void Compression::set_rules(std::shared_ptr<const Rules> rules) noexcept {

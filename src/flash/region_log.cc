@@ -88,8 +88,8 @@ int RegionLog::write_headers(uint64_t token) {
       const Mapping blocks(round_up(bytes.size(), kBlockSize));
       ringcache::put(blocks.data(), bytes);
       error = devices_[device]->write(0, {blocks.data(), blocks.size()});
-    } catch (const std::exception&) {
-      error = ENOMEM;  // from the heap or from the mapping
+    } catch (const std::bad_alloc&) {
+      error = ENOMEM;
     }
     if (error == 0 && may_fit_snapshot_) error = devices_[device]->sync();
     if (error == 0) continue;

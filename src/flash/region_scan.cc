@@ -22,9 +22,9 @@ std::optional<std::string_view> RegionScan::bytes_from_cursor(size_t size) {
     const size_t window = window_end_ - window_start_;
     try {
       if (!window_ || window_->size() < window) window_.emplace(window + kBlockSize);
-    } catch (const std::exception&) {
+    } catch (const std::bad_alloc&) {
       window_end_ = 0;  // the next call tries again at the same place
-      throw std::bad_alloc();
+      throw;
     }
     if (log_.read_now(window_start_, {window_->data(), window}) != 0) {
       cursor_ = window_end_ - kRecordAlignment;

@@ -33,7 +33,7 @@ size_t room_to_grow(const Log& log) {
   try {
     const Mapping trial(physical_memory() + physical_memory() / 2);
     return physical_memory();
-  } catch (const std::system_error&) {
+  } catch (const std::bad_alloc&) {
     log.info(
         "address space is limited, so the memory limit cannot be raised without an upgrade or a restart");
     return 0;

@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <bit>
-#include <system_error>
 
 #include "net/loop/socket_calls.h"
 
@@ -79,11 +78,7 @@ Mapping ReadBuffers::allocate(size_t size) {
     spare_bytes_ -= size;
     return memory;
   }
-  try {
-    return Mapping(size);
-  } catch (const std::system_error&) {
-    throw std::bad_alloc();
-  }
+  return Mapping(size);
 }
 
 // Spares of other sizes make way, so that the sizes in use are the ones that are kept.

@@ -4,11 +4,17 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <new>
 #include <string>
 
 #include "base/fd.h"
 
 namespace ringcache {
+
+TEST_CASE("address space that is refused is a shortage of memory like any other") {
+  CHECK_THROWS_WITH_AS(Mapping(size_t{1} << 60), "cannot reserve 1099511627776 MiB of address space",
+                       std::bad_alloc);
+}
 
 TEST_CASE("the size of a huge page is the kernel's") {
   for (const size_t size : {2 * kMiB, 32 * kMiB, 512 * kMiB}) {
