@@ -1,4 +1,4 @@
--- memcached's proxy in front of three ringcached servers. docs/reference/pools.md explains the choices.
+-- memcached's proxy in front of three ringcached servers. docs/pools.md explains the choices.
 --   memcached -l 127.0.0.1 -p 22122 -o proxy_config=configs/memcached-proxy.lua
 
 -- Keys follow a server's place in this list, so add and remove servers only at its end.

@@ -1,5 +1,5 @@
 # twemproxy in front of three ringcached servers: nutcracker -c configs/nutcracker.yml
-# docs/reference/pools.md explains the choices.
+# docs/pools.md explains the choices.
 ringcache:
   listen: 127.0.0.1:22121
   hash: murmur

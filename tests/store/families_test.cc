@@ -1,4 +1,4 @@
-// Reserves and limits, as docs/reference/memory.md states them.
+// Reserves and limits, as docs/reference/families.md states them.
 #include <doctest/doctest.h>
 
 #include <memory>
