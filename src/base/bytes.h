@@ -20,7 +20,7 @@ T load_bytes(const void* from) {
   return value;
 }
 
-// The object as it lies in memory, for as long as it lives.
+// Returns a view of the object's bytes in memory, which is valid for as long as the object lives.
 template <typename T>
 std::string_view bytes_of(const T& value) {
   return {reinterpret_cast<const char*>(&value), sizeof value};
@@ -30,7 +30,7 @@ struct Bytes16 {
   uint64_t low, high;
 };
 
-// Bit i is set if byte i equals `wanted`.
+// Returns a mask in which bit i is set if byte i equals `wanted`.
 inline uint32_t match_bytes(Bytes16 bytes, uint8_t wanted) {
 #if defined(__SSE2__)
   const auto all = load_bytes<__m128i>(&bytes);

@@ -16,20 +16,22 @@ class Clock {
  public:
   virtual ~Clock() = default;
 
-  // Server time. It never steps back.
+  // Returns the server time, which never steps back.
   virtual Millis now_ms() const = 0;
-  // Unix time by the wall clock, which may step either way.
+  // Returns the Unix time by the wall clock, which may step either way.
   virtual Millis wall_ms() const = 0;
 
   Seconds now() const { return to_seconds(now_ms()); }
-  // Seconds to add to a server time to get a Unix time: 0 until the wall clock is stepped.
+  // Returns the seconds to add to a server time to get a Unix time. That is 0 until the wall clock is
+  // stepped.
   int64_t wall_offset() const;
 };
 
 class SystemClock final : public Clock {
  public:
   SystemClock();
-  // Goes on with the time of an earlier program, even if the wall clock has been stepped since that started.
+  // Continues the server time of the program that this one has upgraded, given that program's `boot_time`. So
+  // items expire as they would have, even if the wall clock has been stepped since that program started.
   explicit SystemClock(Millis boot_time) : boot_time_(boot_time) {}
 
   // The server time at which the machine booted.

@@ -19,8 +19,8 @@ template <std::integral T>
   return error == std::errc() && stop == text.end();
 }
 
-// Sets `value` to the number that is all of `text`: digits, after a minus sign if T has one. False, with
-// anything in `value`, if it is none or does not fit.
+// Parses all of `text` as a decimal number: digits, after a minus sign if T is signed. Returns false if
+// `text` is no such number or does not fit in T, and `value` is then unspecified.
 template <std::integral T>
 [[gnu::always_inline]] inline bool read_decimal(std::string_view text, T& value) {
   // Short numbers cannot overflow, and std::from_chars takes several times as long over them.
@@ -35,7 +35,8 @@ template <std::integral T>
   return true;
 }
 
-// The same, off the hottest paths: g++ builds an optional in memory, and stalls on reading it back.
+// Parses as `read_decimal` does, and returns nothing on failure. The hottest paths avoid this form, because
+// g++ builds the optional in memory and the processor stalls on reading it back.
 template <std::integral T>
 std::optional<T> parse_decimal(std::string_view text) {
   T value{};
@@ -48,7 +49,8 @@ char* write_decimal(char* out, T value) {
   return std::to_chars(out, out + kLongestDecimal, value).ptr;
 }
 
-// The same for the size of a value, which is in most replies and as a rule has four digits at most.
+// Writes the same digits as `write_decimal`, but faster for numbers below 10,000, such as the size of most
+// values. It always writes at least four bytes, of which those past the returned end mean nothing.
 [[gnu::always_inline]] inline char* write_short_decimal(char* out, uint32_t value) {
   if (value >= 10'000) [[unlikely]]
     return write_decimal(out, value);

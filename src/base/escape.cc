@@ -17,7 +17,7 @@ char* write_hex(char* out, char byte) {
   return out;
 }
 
-// Control characters, and the marks that break a line or turn its direction.
+// Returns true for control characters, and for the marks that break a line or change its direction.
 bool steers(char32_t code) {
   return code < 0x20 || (code >= 0x7f && code < 0xa0) || (code >= 0x2028 && code <= 0x202e) ||
          (code >= 0x2066 && code <= 0x2069);
@@ -35,7 +35,7 @@ constexpr std::array<bool, 256> kIsUnreserved = [] {
 }  // namespace
 
 std::string printable(std::string_view text) {
-  // As a rule that is all of it.
+  // Printable ASCII is copied in one piece, since most texts hold nothing else.
   std::string out(text.begin(),
                   std::ranges::find_if(text, [](unsigned char c) { return c < ' ' || c > '~'; }));
   text.remove_prefix(out.size());

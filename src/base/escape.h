@@ -12,10 +12,11 @@ std::string printable(std::string_view text);
 
 // Writes every byte but A-Z a-z 0-9 - . _ ~ as %NN, as memcached does with keys in dumps and log lines.
 std::string percent_encoded(std::string_view text);
-// The same, at `out`, in at most kLongestPercentEncoding bytes for each of `text`. Returns the end.
+// Writes that encoding at `out`, and returns its end. The caller provides kLongestPercentEncoding bytes for
+// each byte of `text`.
 char* write_percent_encoded(char* out, std::string_view text);
 inline constexpr size_t kLongestPercentEncoding = 3;
-// Empty if a % is not followed by two hex digits.
+// Reverses `percent_encoded`. Returns nothing if a % is not followed by two hex digits.
 std::optional<std::string> percent_decoded(std::string_view text);
 
 }  // namespace ringcache

@@ -32,7 +32,8 @@ Doorbell::Doorbell() : fd_(::eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)) {
   if (!fd_) throw_errno("cannot create an eventfd");
 }
 
-// Either call fails only when the bell is already in the state that it asks for.
+// The results of `ring` and `clear` are ignored, since each fails only if the eventfd is in the wanted state
+// already.
 void Doorbell::ring() const { ::eventfd_write(fd_.get(), 1); }
 
 void Doorbell::clear() const {

@@ -14,7 +14,7 @@ class FileRead {
   FileRead& operator=(const FileRead&) = delete;
   virtual ~FileRead() = default;
 
-  // The bytes that were read, or a negative errno.
+  // Is called when the read has ended, with the number of bytes read or a negative errno.
   virtual void on_done(int64_t result) = 0;
 
   int fd = -1;
@@ -25,7 +25,8 @@ class FileRead {
 // Reads files for one thread without making it wait.
 class FileReader {
  public:
-  // Keeps the read until it has called `on_done`, later and on the same thread. Reads end in any order.
+  // Starts the read, and keeps it alive until its `on_done` has been called. That call comes later and on the
+  // same thread. Reads may end in any order.
   virtual void read_file(std::shared_ptr<FileRead> read) = 0;
 
  protected:

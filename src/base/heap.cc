@@ -12,8 +12,8 @@ void limit_unused_heap() {
 }
 
 void trim_heap() {
-  // Before 2.42, glibc sets its heap up at its first use, and takes no lock for that. Where another allocator
-  // has replaced it, this is that use, so one thread has to go first.
+  // Before 2.42, glibc sets its heap up on first use, without a lock. If another allocator has replaced
+  // malloc, this call is that first use, so the static makes one thread finish it before any other begins.
   [[maybe_unused]] static const int first = ::malloc_trim(0);
   ::malloc_trim(0);
 }

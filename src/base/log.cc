@@ -9,7 +9,8 @@
 
 namespace ringcache {
 
-// One write a line keeps threads' lines apart. A log that cannot be written is no reason to stop serving.
+// Each line is one write, so the lines of different threads do not mix. A failed write is ignored, because a
+// broken log is no reason to stop serving.
 Log::Log()
     : Log([](std::string_view line) {
         [[maybe_unused]] const ssize_t written = ::write(STDERR_FILENO, line.data(), line.size());
@@ -19,7 +20,8 @@ void Log::write(std::string_view severity, fmt::string_view format, fmt::format_
   try {
     sink_(fmt::format("ringcached: {}{}\n", severity, printable(fmt::vformat(format, args))));
   } catch (const std::bad_alloc&) {
-    return;  // the failure to be logged may be just that
+    // The line is dropped, since the caller may be reporting this very shortage of memory.
+    return;
   }
 }
 

@@ -33,7 +33,8 @@ class Log {
   void info(fmt::format_string<Args...> format, Args&&... args) const {
     write("", format, fmt::make_format_args(args...));
   }
-  // For what clients can cause at will: written only at `level` (the number of -v flags) and above.
+  // Writes the line only if the verbosity, which is the number of -v flags, is at least `level`. Use it for
+  // events that clients can cause at will.
   template <typename... Args>
   void verbose(unsigned level, fmt::format_string<Args...> format, Args&&... args) const {
     if (verbosity() >= level) write("", format, fmt::make_format_args(args...));

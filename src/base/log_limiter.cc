@@ -32,7 +32,8 @@ void LogLimiter::write(std::string_view cause, bool unlimited, fmt::string_view 
     const std::string note = *suppressed != 0 ? fmt::format(" ({} more suppressed)", *suppressed) : "";
     log_.warning("{}{}", fmt::vformat(format, args), note);
   } catch (const std::bad_alloc&) {
-    return;  // the failure to be logged may be just that
+    // The line is dropped, since the caller may be reporting this very shortage of memory.
+    return;
   }
 }
 

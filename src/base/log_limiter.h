@@ -19,17 +19,20 @@ namespace ringcache {
 class LogLimiter {
  public:
   static constexpr Millis kInterval = 60'000;
-  // While so many causes have been logged within the interval, a further one is not.
+  // Once this many different causes have been logged within the interval, lines with further causes are
+  // dropped.
   static constexpr size_t kMostCauses = 64;
 
   LogLimiter(const Log& log, const Clock& clock) : log_(log), clock_(clock) {}
 
-  // `cause` tells which lines are alike, and is not written. It must hold nothing that a client chooses.
+  // Writes a warning, unless one with the same `cause` has been written within the interval. The cause itself
+  // is not written. It must hold nothing that a client chooses, or one client could crowd out all other
+  // causes.
   template <typename... Args>
   void warning(std::string_view cause, fmt::format_string<Args...> format, Args&&... args) {
     write(cause, false, format, fmt::make_format_args(args...));
   }
-  // The same, but with -v every line is written.
+  // Acts as `warning` does, except that with -v every line is written.
   template <typename... Args>
   void warning_or_verbose(std::string_view cause, fmt::format_string<Args...> format, Args&&... args) {
     write(cause, log_.verbosity() >= 1, format, fmt::make_format_args(args...));
@@ -42,7 +45,8 @@ class LogLimiter {
     uint64_t suppressed = 0;
   };
 
-  // How many lines were suppressed before this one. Empty if it is suppressed too.
+  // Returns nothing if a line with this cause is to be suppressed now, and otherwise how many were suppressed
+  // since the last one was written.
   std::optional<uint64_t> admit(std::string_view cause);
   void write(std::string_view cause, bool unlimited, fmt::string_view format, fmt::format_args args);
 

@@ -85,13 +85,13 @@ void Mapping::discard(size_t offset, size_t size) const {
   if (first < last) advise_unlocked(first, last - first, MADV_DONTNEED);
 }
 
-// The kernel splits a huge page of which only a part is called cold.
+// MADV_COLD on a part of a huge page makes the kernel split that page.
 void Mapping::split(size_t offset) const {
   advise_unlocked(offset / system_page() * system_page(), system_page(), MADV_COLD);
 }
 
-// The kernel refuses such advice for locked memory. If it succeeds once the range is unlocked, the range was
-// locked, and so it is locked again.
+// The kernel refuses MADV_DONTNEED and MADV_COLD for locked memory, so after a refusal the range is unlocked
+// and the advice repeated. If it then succeeds, the range must have been locked, and it is locked again.
 void Mapping::advise_unlocked(size_t offset, size_t size, int advice) const {
   char* const start = data_ + offset;
   if (::madvise(start, size, advice) == 0) return;

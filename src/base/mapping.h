@@ -22,8 +22,9 @@ size_t huge_page_size(const char* size_file = "/sys/kernel/mm/transparent_hugepa
 // given to it must lie within `size`. A Mapping that has been moved from is empty.
 class Mapping {
  public:
-  // The largest huge page that a Mapping asks for. Where the kernel's are larger, it has small pages, since
-  // one touch would stall its thread for long, and memory could no longer be given back in small steps.
+  // The largest huge page that a Mapping asks for. Where the kernel's huge pages are larger, a Mapping uses
+  // small pages instead: the first touch of such a page would stall a thread, and memory could not be given
+  // back in small steps.
   static constexpr size_t kHugePage = 2 * kMiB;
   enum class Pages { kSmall, kHuge };
 
@@ -38,14 +39,15 @@ class Mapping {
   char* data() const { return data_; }
   size_t size() const { return size_; }
 
-  // Advice only: a kernel without transparent huge pages takes none. The range starts on a huge page.
+  // Asks the kernel for small or huge pages in a range that starts on a huge page. A kernel without
+  // transparent huge pages ignores the request.
   void advise(size_t offset, size_t size, Pages pages) const;
   // Makes a range that starts on a huge page resident, if the kernel can (Linux 5.14). Its contents stay.
   void populate(size_t offset, size_t size) const;
   // Gives the system's whole pages within the range back. They read as zeros afterwards.
   void discard(size_t offset, size_t size) const;
-  // Breaks up the huge page around an offset, if the kernel can (Linux 5.4). A part of a whole one that is
-  // discarded leaves the resident size, but its memory stays taken.
+  // Breaks up the huge page around an offset, if the kernel can (Linux 5.4). Call it before discarding a part
+  // of a huge page: otherwise that part no longer shows in the resident size, but its memory is not freed.
   void split(size_t offset) const;
 
  private:

@@ -11,7 +11,8 @@ class CAPABILITY("mutex") Mutex {
  public:
   void lock() ACQUIRE() { mutex_.lock(); }
   void unlock() RELEASE() { mutex_.unlock(); }
-  // Tells the analysis what it cannot see, as in a C library's callback. Nothing is checked at run time.
+  // Tells the thread-safety analysis that the lock is held where it cannot see that, as in a C library's
+  // callback. Nothing is checked at run time.
   void assert_held() const ASSERT_CAPABILITY(this) {}
 
  private:

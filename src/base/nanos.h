@@ -11,7 +11,7 @@ inline constexpr Nanos kMicrosecond = 1000;
 inline constexpr Nanos kMillisecond = 1000 * kMicrosecond;
 inline constexpr Nanos kSecond = 1000 * kMillisecond;
 
-// -1 if there is no such clock, as when its process has ended.
+// Returns -1 if the clock does not exist, as with the CPU clock of a process that has ended.
 inline Nanos read_clock(clockid_t clock) {
   timespec time{};
   return ::clock_gettime(clock, &time) == 0 ? time.tv_sec * kSecond + time.tv_nsec : -1;

@@ -23,7 +23,8 @@ class CAPABILITY("mutex") ParkingLock {
     }
   }
   bool try_lock() TRY_ACQUIRE(true) { return try_take(); }
-  // Spins as `lock` does, but gives up where that would sleep. Safe while holding another lock.
+  // Spins as `lock` does, but returns false where `lock` would sleep. It cannot deadlock, so the caller may
+  // hold another lock.
   bool try_lock_briefly() TRY_ACQUIRE(true) { return spin(); }
   void unlock() RELEASE() {
     assert(is_held());
@@ -32,7 +33,7 @@ class CAPABILITY("mutex") ParkingLock {
       wake_one();
     }
   }
-  // By some thread.
+  // Returns whether any thread holds the lock, which need not be the caller.
   bool is_held() const { return held_.load(std::memory_order_relaxed) != 0; }
 
  private:

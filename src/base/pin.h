@@ -11,9 +11,11 @@ class Pin {
  public:
   class Owner {
    public:
+    // Is called when the Pin with this token is destroyed. The owner may then reuse the memory.
     virtual void release(uint32_t token) = 0;
-    // In place of `release`, when the kernel may go on reading the bytes for ever. The owner may unmap their
-    // memory, and may not write to it.
+    // Is called instead of `release` if the kernel may still be reading the bytes for a zero-copy send, and
+    // nobody will learn when it has finished. The owner may unmap the memory, but must never write to it
+    // again.
     virtual void abandon(uint32_t token) = 0;
 
    protected:
@@ -33,6 +35,7 @@ class Pin {
     if (owner_ != nullptr) owner_->release(token_);
   }
 
+  // Empties the Pin without releasing its memory. See Owner::abandon.
   void abandon() {
     if (owner_ != nullptr) std::exchange(owner_, nullptr)->abandon(token_);
   }

@@ -9,7 +9,8 @@ inline void prefetch_to_read(const void* address) {
   asm volatile("");
 }
 
-// For a line that another processor may own. A default x86-64 build would only fetch it to read.
+// Fetches a line for writing, which saves a second transfer if another processor owns it. On x86-64 this
+// needs assembly, since in a default build the builtin would only fetch the line for reading.
 inline void prefetch_to_write(const void* address) {
 #if defined(__x86_64__)
   asm volatile("prefetchw (%0)" : : "r"(address));

@@ -21,10 +21,11 @@ struct Quantity {
   double worth = 0;  // of its unit
   bool has_blanks = false;
 
-  // It may be negative, infinite or NaN.
+  // Returns the number times its unit. The result may be negative, infinite or NaN.
   double value() const { return number * worth; }
-  // A hundred times the value, without rounding, for a unit of whole worth. Empty if that overflows, or if
-  // the numeral is more than digits and up to two decimals: "1.024m" is 1024 MiB to half of the world.
+  // Returns exactly a hundred times the value, for a unit whose worth is a whole number. Returns nothing if
+  // that overflows, or if the numeral is anything but digits with up to two decimals. Three decimals are
+  // refused because many countries write a thousand as 1.000.
   std::optional<uint64_t> hundredths() const;
 };
 

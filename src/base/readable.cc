@@ -9,7 +9,7 @@
 namespace ringcache {
 namespace {
 
-// Three significant digits of the largest unit that leaves a number of 1 or more.
+// Writes the number with three significant digits, in the largest unit that leaves it at 1 or more.
 std::string abbreviate(double number, std::string_view gap, std::span<const Unit> units) {
   size_t chosen = 0;
   while (chosen + 1 < units.size() && number >= 0.9995 * units[chosen + 1].worth) ++chosen;

@@ -23,11 +23,12 @@ class ReplyBuffer {
  public:
   // While the section is not `full`, this much may be written at the cursor.
   static constexpr size_t kLongestWrite = 18 * kKiB;
-  // So may this much, for a value that lies nowhere else. What the socket does not take has to be copied
-  // again.
+  // A value that has no place of its own to be sent from, such as one that is being unpacked, may be written
+  // at the cursor up to this size. Other large values are borrowed, since copied bytes that the socket does
+  // not take have to be copied again.
   static constexpr size_t kLongestValueWrite = 130 * kKiB;
 
-  // Ranges within `pieces` and `pins`.
+  // One connection's replies, as ranges within the buffer's lists of pieces and pins.
   struct Section {
     size_t first_piece = 0, pieces = 0;
     size_t first_pin = 0, pins = 0;
@@ -35,7 +36,7 @@ class ReplyBuffer {
 
   explicit ReplyBuffer(size_t capacity) : memory_(capacity + kLongestValueWrite), cursor_(memory_.data()) {}
 
-  // What is left for further sections.
+  // Returns how many bytes are left for further sections.
   size_t room() const { return capacity() - std::min(used(), capacity()); }
 
   // Starts a section that is full once `limit` bytes, at most `room`, are copied into it.
@@ -53,14 +54,14 @@ class ReplyBuffer {
     return section_;
   }
 
-  // What the open section holds so far, copied or borrowed.
+  // Returns how many bytes the open section holds so far, whether copied or borrowed.
   size_t section_bytes() const {
     size_t bytes = cursor_ - run_start_;
     for (const iovec& piece : std::span(pieces_).subspan(section_.first_piece)) bytes += piece.iov_len;
     return bytes;
   }
 
-  // How much may be written at the cursor, full or not.
+  // Returns how many bytes may be written at the cursor, even if the section is full.
   size_t space() const { return capacity() + kLongestWrite - std::min(used(), capacity() + kLongestWrite); }
   bool full() const { return cursor_ >= full_at_; }
   char* cursor() const { return cursor_; }
@@ -68,14 +69,16 @@ class ReplyBuffer {
     assert(cursor_ <= end && end <= memory_.data() + memory_.size());
     cursor_ = end;
   }
-  // Adds bytes that a Pin given to `keep` keeps in place.
+  // Adds bytes to the open section without copying them. The caller passes the Pin that keeps them in place
+  // to `keep`.
   void borrow(std::string_view bytes) {
     end_run();
     if (!bytes.empty()) pieces_.push_back({const_cast<char*>(bytes.data()), bytes.size()});
     borrowed_ += bytes.size();
     if (borrowed_ >= kMostBorrowed) full_at_ = memory_.data();
   }
-  // The place is made before `take_pin` is called, so no pin is dropped under its owner's lock.
+  // Keeps the Pin that `take_pin` returns until `clear`. The room for it is allocated first: if an allocation
+  // failed afterwards, the Pin would be released while the caller holds its owner's lock.
   template <typename TakePin>
   void keep(const TakePin& take_pin) {
     Pin& place = pins_.emplace_back();

@@ -13,7 +13,8 @@ class ReplyStream {
   enum class Step {
     kMore,
     kDone,
-    kIdle,  // it has nothing now, and never ends: what the client sends is discarded
+    // The stream has nothing to send now, and will never end. Whatever the client sends is discarded.
+    kIdle,
   };
 
   virtual ~ReplyStream() = default;
@@ -22,10 +23,14 @@ class ReplyStream {
   // microseconds of work at most.
   virtual Step next(std::string& out) = 0;
 
-  // The rest is for a handover of the connection. The defaults suit a stream of events.
+  // The next three functions serve the handover of the connection in an upgrade. Their defaults suit an
+  // endless stream of events.
+  //
+  // Returns whether the reply has an end, for which the upgrade should wait a while.
   virtual bool ends_by_itself() const { return false; }
-  // Its last call: appends what this server still has to say. Empty if the reply ends with that. Otherwise
-  // the next server runs the command again, and gives the number to that stream's `count_from`.
+  // Appends what this server still has to send, and is the stream's last call. Returns nothing if that ends
+  // the reply. Otherwise the next server runs the command again, and passes the returned number to the new
+  // stream's `count_from`.
   virtual std::optional<uint64_t> interrupt(std::string& out) {
     constexpr size_t kMostSlices = 16;  // events may come as fast as they are taken
     return append_slices(out, kMostSlices) == Step::kDone ? std::nullopt : std::optional<uint64_t>(0);
@@ -33,7 +38,7 @@ class ReplyStream {
   virtual void count_from(uint64_t /*count*/) {}
 
  protected:
-  // Returns the last step.
+  // Appends up to `most` slices, and returns the result of the last call of `next`.
   Step append_slices(std::string& out, size_t most) {
     Step step = Step::kMore;
     for (; step == Step::kMore && most > 0; --most) {

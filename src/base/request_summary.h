@@ -23,7 +23,8 @@ struct RequestSummary {
     kPredecessor,
     kStall,
     kOtherClients,
-    kEarlierRequests,  // of its own connection, or the client's reading of their replies
+    // The request waited behind others of its connection, or for the client to read their replies.
+    kEarlierRequests,
     kOwnWork,
   };
 
@@ -33,7 +34,9 @@ struct RequestSummary {
   }
 
   std::string_view command;  // a literal, or empty if it is not known
-  uint64_t size = 0;         // of a store's value, or else of the replies that went out with its own
+  // The size of a store's value. For other requests, the size of all replies that were sent together with
+  // this one's.
+  uint64_t size = 0;
   Wait wait = Wait::kUnknown;
   uint8_t key_size = 0;
   std::array<char, 250> key_bytes{};

@@ -25,13 +25,15 @@ class SeqCount {
     count_.store(count_.load(std::memory_order_relaxed) + 1, std::memory_order_release);
   }
 
-  // For a change that is under way to end.
+  // Spins for a few microseconds at most, until a change that is under way has ended.
   void wait_briefly() const {
     spin_until([this] { return !is_changing(); });
   }
-  // A stamp that is taken during a change never holds.
+  // Returns the stamp with which a read begins. If a change is under way, `holds` will be false for that
+  // stamp.
   Stamp stamp() const { return count_.load(std::memory_order_acquire) & ~Stamp{1}; }
-  // Whether all that this thread has read since it took `stamp` is of one moment, with no change since.
+  // Returns true if no change has overlapped the time since `stamp` was taken. All that this thread has read
+  // in that time is then consistent.
   bool holds(Stamp stamp) const {
     std::atomic_thread_fence(std::memory_order_acquire);
     return count_.load(std::memory_order_relaxed) == stamp;

@@ -12,15 +12,15 @@ struct Share {
   uint32_t millionths = 0;
 
   explicit operator bool() const { return bytes != 0 || millionths != 0; }
-  // In bytes, rounded down.
+  // Returns the share in bytes, rounded down, when the memory limit is `whole`.
   constexpr uint64_t of(uint64_t whole) const {
     return bytes + whole / kWhole * millionths + whole % kWhole * millionths / kWhole;
   }
   bool operator==(const Share&) const = default;
 };
 
-// The lowest memory limit at which a `limit` that is a fraction holds a `reserve` in bytes. It is 0 for any
-// other pair.
+// For a family whose reserve is given in bytes and whose limit is a fraction, returns the lowest memory limit
+// at which that limit still covers the reserve. Returns 0 for any other pair.
 constexpr uint64_t least_whole_for(Share reserve, Share limit) {
   return limit.millionths == 0 ? 0
                                : (reserve.bytes * Share::kWhole + limit.millionths - 1) / limit.millionths;

@@ -2,7 +2,7 @@
 
 namespace ringcache {
 
-// Calls `is_done` until it says so, for a few microseconds at most. False if it never did.
+// Calls `is_done` until it returns true, for a few microseconds at most. Returns false if it never did.
 template <typename IsDone>
 bool spin_until(const IsDone& is_done) {
   constexpr int kSpins = 200;

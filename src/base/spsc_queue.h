@@ -47,7 +47,8 @@ class SpscQueue {
   }
 
  private:
-  // Each side keeps its last view of the other's position, and rereads it only when that view says stop.
+  // Each side caches the other's position, and reads the real one only when the cached one makes the queue
+  // seem full or empty.
   alignas(kCacheLine) std::atomic<size_t> tail_ = 0;
   size_t head_seen_ = 0;
   alignas(kCacheLine) std::atomic<size_t> head_ = 0;

@@ -6,9 +6,9 @@
 
 namespace ringcache {
 
-// Of ASCII letters only.
+// Returns the text with its ASCII letters in lower case. All other bytes stay as they are.
 std::string lowercase(std::string_view text);
-// The pieces between any of the `separators`, empty ones too.
+// Splits the text at each of the characters in `separators`. Empty pieces are kept.
 std::vector<std::string_view> split(std::string_view text, std::string_view separators);
 
 }  // namespace ringcache

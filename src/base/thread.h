@@ -32,12 +32,12 @@ class Thread {
   // system has none to give.
   Thread(const std::string& name, Job job);
 
-  // True from the start until `join`.
+  // Returns true if a job has been started and not yet joined.
   explicit operator bool() const { return thread_.joinable(); }
 
   // Returns at once. Ask several threads before joining any, so that their waits overlap.
   void request_stop() { thread_.request_stop(); }
-  // Waits for the job to end, but no longer than this, and says whether it has.
+  // Waits at most `time` for the job to end, and returns whether it has.
   bool ends_within(std::chrono::nanoseconds time) const;
   // Waits for the job to end, without asking it to, and throws what it threw. Without a job it does nothing.
   void join();

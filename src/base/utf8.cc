@@ -58,7 +58,7 @@ std::string valid_utf8(std::string_view text) {
   return out;
 }
 
-// It works in place, since a trace may have gigabytes.
+// The text is changed in place, since a trace file may have gigabytes.
 std::string normalized_text(std::string bytes, std::string_view path) {
   constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
   constexpr char kDosEndOfFile = 0x1A;
@@ -72,7 +72,7 @@ std::string normalized_text(std::string bytes, std::string_view path) {
   if (bytes.ends_with(kDosEndOfFile)) bytes.pop_back();
   size_t size = 0;
   for (std::string_view rest = bytes; !rest.empty();) {
-    // Joining files leaves marks at the start of later lines too.
+    // Files that have been concatenated have byte-order marks at the start of later lines too.
     if ((size == 0 || bytes[size - 1] == '\n') && rest.starts_with(kByteOrderMark)) {
       rest.remove_prefix(kByteOrderMark.size());
       continue;

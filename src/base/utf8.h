@@ -14,8 +14,8 @@ char32_t take_utf8(std::string_view& text);
 void append_utf8(std::string& out, char32_t code);
 // Whether `text` holds kUndecodable or a malformed byte.
 bool has_undecodable(std::string_view text);
-// Puts kUndecodable in the place of each malformed byte. So a legacy code page is harmless in a comment, and
-// the caller can refuse it in a value.
+// Returns the text with kUndecodable in the place of each malformed byte. So a file in a legacy code page can
+// still be parsed, and the caller need only refuse the values that hold such bytes.
 std::string valid_utf8(std::string_view text);
 
 // The content of a text file, with \n for every kind of line end and without byte-order marks. Throws

@@ -35,6 +35,7 @@ Stats Client::stats(std::string_view group) {
   Stats stats = stats_of_command(is_binary_ ? std::string(group)
                                             : fmt::format("stats{}{}", group.empty() ? "" : " ", group));
   if (group.empty() && !stats.refusal.empty()) reject(stats.refusal);
+  // A ringcached that has left some of the general stats out lists them under `stats all`.
   if (group.empty() && stats.count("stats_left_out") != 0)
     return stats_of_command(is_binary_ ? "all" : "stats all");
   return stats;

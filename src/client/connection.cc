@@ -22,7 +22,8 @@ namespace {
 
 using Chunk = std::array<char, 64 * kKiB>;
 
-// The events that have happened: none if the time ran out, or `interrupt` is readable.
+// Waits for `events` on the socket, and returns those that have happened. Returns 0 if the time has run out
+// or `interrupt` is readable.
 short wait_for(int socket, short events, Nanos timeout, int interrupt) {
   std::array<pollfd, 2> watched{{{socket, events}, {interrupt, POLLIN}}};
   const timespec longest_wait = to_timespec(timeout);
@@ -31,8 +32,8 @@ short wait_for(int socket, short events, Nanos timeout, int interrupt) {
   return watched[1].revents != 0 ? short{0} : watched[0].revents;
 }
 
-// On failure the result is empty and `error` says why. A unix socket cannot be polled for its connection, so
-// that waits under the send timeout.
+// Returns a connected, blocking socket, or an empty one with the reason in `error`. A unix socket cannot be
+// polled for the end of a connect, so it connects in blocking mode under the send timeout.
 Fd connect_to(const sockaddr* address, socklen_t size, Nanos timeout, int interrupt, int& error) {
   const bool is_local = address->sa_family == AF_UNIX;
   Fd socket(::socket(address->sa_family, SOCK_STREAM | SOCK_CLOEXEC | (is_local ? 0 : SOCK_NONBLOCK), 0));
@@ -73,7 +74,7 @@ Fd open_socket(const Address& address, Nanos timeout, int interrupt) {
   }
   if (socket) return socket;
   const std::string why = "cannot connect: " + std::generic_category().message(error);
-  // These say nothing of the server.
+  // These errors are this machine's own, and do not mean that the server is unreachable.
   if (error == EMFILE || error == ENFILE || error == EACCES || error == ENOMEM) throw std::runtime_error(why);
   throw Unreachable(why);
 }
@@ -106,7 +107,8 @@ void Connection::shake_hands(const TlsContext& tls, const std::string& host) {
     try {
       done = parts_.tls->handshake();
     } catch (const std::runtime_error&) {
-      // The alert gives the server's log the reason. A failure to send it must not hide that reason here.
+      // The alert is sent so that the server can log the reason. A failure to send it is ignored, so that the
+      // caller gets the handshake's error.
       const std::string_view alert = parts_.tls->take_output();
       ::send(parts_.socket.get(), alert.data(), alert.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
       throw;
@@ -143,7 +145,7 @@ bool Connection::await(short events) const {
   return (happened & POLLIN) != 0;
 }
 
-// Under TLS, a ticket may come unasked.
+// Under TLS the server may send a session ticket at any time, so only decrypted text counts as unasked.
 bool Connection::is_broken() try {
   Chunk space;
   while (wait_for(fd(), POLLIN, 0, -1) != 0) {

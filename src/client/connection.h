@@ -16,7 +16,7 @@ namespace ringcache::client {
 inline constexpr size_t kLongestLine = 8 * kKiB;
 inline constexpr size_t kLargestValue = kGiB;  // memcached's highest -I
 
-// Nothing is there to connect to.
+// The server's name could not be resolved, or no connection to it could be made.
 struct Unreachable : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
@@ -43,10 +43,12 @@ class Connection {
   const std::string& name() const { return name_; }
   int fd() const { return parts_.socket.get(); }
   void set_timeout(Nanos timeout) { timeout_ = timeout; }
-  // With no reply outstanding: whether the server has closed the connection, or said something unasked.
+  // Returns whether the server has closed the connection or has sent something unasked. Call it only while no
+  // reply is outstanding.
   bool is_broken();
 
-  // While the socket is full it takes in what the server sends, so a long pipeline cannot block both.
+  // Sends all the bytes. While the socket is full it buffers what the server sends, so that a long pipeline
+  // cannot leave both ends waiting to write.
   void send(std::string_view bytes);
   // Sends a pipeline, in pieces that end where a request does. memcached 1.6.18 overlooks a request that
   // shares a TLS record with the end of an earlier one.
@@ -58,7 +60,7 @@ class Connection {
   std::string_view ask(std::string_view command);
 
   [[noreturn]] void fail(std::string_view why) const;
-  // Fails because of this line of a reply.
+  // Throws an error which says that the server has answered with this line.
   [[noreturn]] void reject(std::string_view line) const;
   // Hands the connection over to an event loop.
   Parts release() && { return std::move(parts_); }

@@ -14,7 +14,7 @@ class Dialer {
   // Reads the certificates, and throws if it cannot.
   explicit Dialer(const ConnectOptions& options);
 
-  // The login is by SASL in the binary protocol.
+  // Connects, and logs in if the options name a user. In the binary protocol the login is by SASL.
   Client dial(const Address& address, Protocol protocol) const;
   bool logs_in() const { return !user_.empty(); }
   Nanos timeout() const { return timeout_; }

@@ -27,7 +27,8 @@ constexpr std::string_view kKeyField = "key=";
                   std::generic_category().message(errno));
 }
 
-// In memory, where no file can be made, as in a container with a read-only root.
+// Opens a file without a name in $TMPDIR or /tmp. If TMPDIR is not set and /tmp cannot be written, as in a
+// container with a read-only root, the file is made in memory.
 std::FILE* open_temporary_file() {
   const char* folder = std::getenv("TMPDIR");
   const bool is_named = folder != nullptr && *folder != '\0';
@@ -79,7 +80,8 @@ Dump start_dump(const std::function<Client()>& dial, const std::function<void()>
   }
 }
 
-// key=<percent-encoded> exp=<time> and more
+// Parses a line of the dump, which has the form "key=<percent-encoded> exp=<time> ...". Throws ListingRefused
+// for any other line.
 [[gnu::flatten]] KeyList::Entry parse_entry(const std::string_view line) {
   KeyList::Entry entry;
   std::optional<int64_t> expires_at;
@@ -121,14 +123,15 @@ KeyList::KeyList(Options options)
 
 void KeyList::check_temporary_file() { std::fclose(open_temporary_file()); }
 
-// If the range's keys do not fit, it leaves the file without any and narrows the range.
+// Dumps all keys, and keeps those whose hashes are in the next range. If they do not fit in the file, it
+// keeps none and narrows the range for the next call.
 void KeyList::dump_next_range() {
   const bool is_first = range_ == kHashes;
   std::rewind(file_.get());
   auto [connection, first_line] = start_dump(options_.dial, options_.on_busy);
   uint64_t keys = 0;
   uint64_t bytes = 0;
-  // memcached does not start when it holds nothing.
+  // An empty memcached answers NOTSTARTED instead of END.
   for (std::string_view line = first_line; line != "END" && !line.starts_with("NOTSTARTED");
        line = connection.read_line()) {
     const Entry entry = parse_entry(line);
@@ -170,7 +173,7 @@ void KeyList::rewind() {
 std::optional<KeyList::Entry> KeyList::next() {
   while (left_in_file_ == 0 && next_hash_ < kHashes) dump_next_range();
   if (left_in_file_ == 0) return std::nullopt;
-  // The room comes first, so that a failed allocation leaves the list where it was.
+  // The key's room is allocated first, so that a failed allocation does not skip an entry.
   std::string key(UINT8_MAX, '\0');
   --left_in_file_;
   Facts facts;

@@ -10,14 +10,14 @@
 
 namespace ringcache::client {
 
-// There is no list, because it cannot be kept or because of what follows.
+// The keys cannot be listed: the temporary file has failed, or the server has refused (see ListingRefused).
 struct NoListing : std::runtime_error {
   using std::runtime_error::runtime_error;
 
   // Whether a later try may succeed.
   virtual bool is_temporary() const { return false; }
 };
-// The text is the line with which the server has answered.
+// The server has answered a dump with something other than keys. `what` gives the line.
 struct ListingRefused : NoListing {
   using NoListing::NoListing;
 
@@ -25,11 +25,12 @@ struct ListingRefused : NoListing {
 };
 
 // A server's keys, dumped in one go to a private temporary file and read back from there. While memcached
-// waits for a dump's reader it cannot grow its hash table, and 1.6.18 keeps some keys locked. So a pager or a
-// slow copy must never be that reader.
+// waits for a dump's reader it cannot grow its hash table, and 1.6.18 keeps some keys locked. The file keeps
+// a slow consumer, such as a pager or a copy, from holding the server up.
 //
-// A file on tmpfs, or one that no folder would take, lies in memory. If it would pass its bound there, the
-// keys are dumped several times, and each dump keeps those in the next range of hashes.
+// The file takes memory if it is on tmpfs or if no folder could be written. If it would then grow beyond
+// `most_bytes_in_memory`, the keys are dumped several times, and each dump keeps those in the next range of
+// hashes.
 class KeyList {
  public:
   // Times are Unix times by the server's clock.
@@ -45,21 +46,24 @@ class KeyList {
 
   struct Options {
     std::function<Client()> dial;
-    // Picks the keys to list. It sees each once with `is_first_dump`, and may see it again without.
+    // Returns whether a key is to be listed. It is called once for each key with `is_first_dump` set, and may
+    // be called for the key again in later dumps.
     std::function<bool(const Entry&, bool is_first_dump)> wants;
     // Called while the server cannot begin a dump, for up to a minute.
     std::function<void()> on_busy = [] {};
     size_t most_bytes_in_memory = 256 * kMiB;
   };
 
-  // Throws NoListing, and whatever the functions throw. They are kept for later dumps.
+  // Makes the first dump. Throws NoListing, and whatever the options' functions throw. Those functions are
+  // kept for later dumps, so what they refer to must outlive the list.
   explicit KeyList(Options options);
   // Throws NoListing if there is no place for a list.
   static void check_temporary_file();
 
-  // As of the first dump.
+  // Returns the number of wanted keys that the first dump had.
   uint64_t size() const { return size_; }
-  // Empty after the last. It throws as the constructor does, and may then be called again.
+  // Returns the next key, or nothing after the last. It throws as the constructor does, and may be called
+  // again afterwards.
   std::optional<Entry> next();
   // Begins again at the first key. A list that took several dumps is dumped anew, so its keys may differ.
   void rewind();

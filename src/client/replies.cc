@@ -47,7 +47,7 @@ Outcome outcome_of_packet(const protocol::Request& request, protocol::binary::St
   }
 }
 
-// False if the flag lacks its number.
+// Records one flag of a meta reply in `facts`. Returns false if the flag lacks its number.
 bool read_meta_flag(std::string_view flag, protocol::Facts& facts) {
   const std::string_view token = flag.substr(1);
   switch (flag[0]) {
@@ -84,7 +84,8 @@ Reply read_text_reply(Connection& connection, const protocol::Request& request) 
       connection.reject(reply.line);
     read_value(connection, words[3], "\r\nEND\r\n", reply);
   } else if (words[0].size() == 2 && words[0] != "ME") {
-    // A meta request's own flags may be echoed in any form, so only the replies to the others are parsed.
+    // Flags are parsed only if this client has chosen them. A relayed meta request has its own, which the
+    // reply may echo in any form.
     for (size_t i = 1; i < words.size() && request.dialect != protocol::Dialect::kMeta; ++i) {
       if (!read_meta_flag(words[i], reply.facts)) connection.reject(reply.line);
     }

@@ -18,7 +18,8 @@ struct Reply {
   std::optional<std::string_view> value;  // a packet that reports success always has one
 };
 
-// The key that a `VALUE` line names must be the request's.
+// These read the reply to `request`, and throw if it is malformed. A `VALUE` line that names another key
+// counts as malformed.
 Reply read_text_reply(Connection& connection, const protocol::Request& request);
 Reply read_binary_reply(Connection& connection, const protocol::Request& request);
 

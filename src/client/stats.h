@@ -16,7 +16,8 @@ struct Stats {
   std::vector<std::pair<std::string, std::string>> rows;  // in the server's order
   std::string refusal;                                    // not empty: the server's error, instead of rows
 
-  // These give an empty text or 0 if there is no such row. `count` is exact for any whole number.
+  // These look a row up by its name, and return an empty text or 0 if there is none. Unlike `number`, `count`
+  // is exact for any whole number of 64 bits.
   std::string_view text(std::string_view name) const;
   double number(std::string_view name) const { return stat_number(text(name)); }
   uint64_t count(std::string_view name) const;

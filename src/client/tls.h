@@ -17,13 +17,15 @@ class TlsSession {
   TlsSession(tls::SslPtr ssl, std::string flag_prefix)
       : ssl_(std::move(ssl)), flag_prefix_(std::move(flag_prefix)) {}
 
-  // Goes as far as the bytes received allow. True once the handshake is complete.
+  // Advances the handshake as far as the bytes received allow. Returns true once it is complete.
   bool handshake();
   void receive(std::string_view ciphertext);
-  // The next of the received text, in `space`. Empty when more must be received.
+  // Decrypts more of what has been received into `space`, and returns that text. It is empty if more must be
+  // received first.
   std::string_view decrypt(std::span<char> space);
   void encrypt(std::string_view plaintext);
-  // All that is waiting to go to the server. Valid until the next call.
+  // Removes and returns all bytes that are to be sent to the server. They are valid until the next call of
+  // this function.
   std::string_view take_output();
 
  private:

@@ -46,7 +46,8 @@ struct Membership {
   bool is_v1 = false;
 };
 
-// A controller that a v1 hierarchy has is missing from the v2 one.
+// Finds this process's cgroup for a controller. A v1 hierarchy that has the controller comes first, since the
+// v2 hierarchy then lacks it.
 Membership find_membership(const std::string& root, std::string_view controller) {
   const std::string table = read_small_file(root + "/proc/self/cgroup");
   Membership unified;
@@ -87,7 +88,8 @@ std::vector<std::string> cgroup_folders(const std::string& root, std::string_vie
   return folders;
 }
 
-// The positive number that is the nth word of a file. Empty for "max" and -1.
+// Returns the nth word of a file's first line if it is a positive number. Returns nothing for the kernel's
+// spellings of no limit, such as "max" and -1.
 std::optional<uint64_t> read_number(const std::string& path, int nth = 0) {
   const std::string content = read_small_file(path);
   std::string_view rest = content;
@@ -97,7 +99,7 @@ std::optional<uint64_t> read_number(const std::string& path, int nth = 0) {
   return number && *number > 0 && *number < kUnlimited ? number : std::nullopt;
 }
 
-// The number after a name, in a text with one of each on every line.
+// Returns the number that follows `name`, in a text whose lines each have a name and a number.
 std::optional<uint64_t> number_named(std::string_view text, std::string_view name) {
   while (!text.empty()) {
     std::string_view line = take(text, '\n');

@@ -12,9 +12,9 @@
 
 namespace ringcache::process {
 
-// The CPU quota, in thousandths of a CPU.
+// Returns the CPU quota, in thousandths of a CPU.
 std::optional<uint64_t> cgroup_millicpus(const std::string& root = "");
-// In bytes.
+// Returns the memory limit, in bytes.
 std::optional<uint64_t> cgroup_memory_limit(const std::string& root = "");
 // How many more bytes this process can take before a cgroup or the machine runs out. Page cache counts as
 // free.

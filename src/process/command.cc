@@ -18,7 +18,8 @@ namespace ringcache::process {
 namespace {
 
 constexpr size_t kMostOutput = 16384;
-// Its end does not show on the pipe, which its own children may hold open.
+// The child is polled at this interval. The end of its output does not tell that it has ended, since its own
+// children may hold the pipe open.
 constexpr int kPollMillis = 5;
 
 std::vector<char*> pointers_to(const std::vector<std::string>& words) {
@@ -29,7 +30,8 @@ std::vector<char*> pointers_to(const std::vector<std::string>& words) {
   return pointers;
 }
 
-// In a process group of its own, and with no signal blocked.
+// Starts the command in a process group of its own, with no signal blocked, and with its output and errors
+// going to `output`.
 pid_t spawn(const Command& command, int output) {
   const std::vector<char*> arguments = pointers_to(command.arguments);
   const std::vector<char*> environment = pointers_to(command.environment);
@@ -53,13 +55,15 @@ pid_t spawn(const Command& command, int output) {
   return child;
 }
 
-// It is not reaped, so that the number of its group stays taken.
+// Leaves the child unreaped, so that its process group's number cannot be reused before `run` has killed that
+// group.
 bool has_ended(pid_t child) {
   siginfo_t info{};
   return ::waitid(P_PID, child, &info, WEXITED | WNOHANG | WNOWAIT) != 0 || info.si_pid != 0;
 }
 
-// Takes up to what a pipe holds, and closes it at its end.
+// Appends what the pipe holds now to `output`, of which only the end is kept. Closes the pipe once all its
+// writers have.
 void collect_output(Fd& pipe, std::string& output) {
   std::array<char, 65536> block;
   const ssize_t count = pipe ? ::read(pipe.get(), block.data(), block.size()) : -1;

@@ -28,21 +28,22 @@ struct Outcome {
   bool succeeded() const { return kind == Kind::kEnded && status == 0; }
 };
 
-// Runs it until it ends, `steady_now` reaches the deadline, or `interrupt` is readable. Then it kills all
-// that is left of its process group, which `reap_child` collects. Throws std::system_error.
+// Runs the command until it ends, `steady_now` reaches the deadline, or the descriptor `interrupt` is
+// readable. Then it kills whatever is left of the command's process group, and the caller collects those
+// processes with `reap_child`. Throws std::system_error.
 Outcome run(const Command& command, Nanos deadline, int interrupt = -1);
 
-// Replaces this process's program, with the file that `program` is open on unless that is -1. It returns only
-// by throwing std::system_error, and the descriptors are then closed on exec again.
+// Replaces this process's program with the command's, or with the file that `program` is open on if that is
+// not -1. On failure it throws std::system_error, after making the command's descriptors close-on-exec again.
 [[noreturn]] void exec(const Command& command, int program = -1);
 
 struct EndedChild {
   pid_t pid = 0;
   int status = 0;
 };
-// Any child that has ended. It does not wait.
+// Reaps one child that has ended, if there is any, without waiting.
 std::optional<EndedChild> reap_child();
-// "exited with status 3" or "was killed by signal 9".
+// Puts a status from waitpid into words, such as "exited with status 3" or "was killed by signal 9".
 std::string describe_status(int status);
 
 }  // namespace ringcache::process

@@ -8,11 +8,13 @@ namespace ringcache::process {
 
 // The CPUs in the main thread's affinity mask, in order. Never empty.
 std::vector<int> allowed_cpus();
-// How many CPUs both that mask and the cgroup's quota allow. The second rounds it up.
+// Returns how many CPUs' worth of time the affinity mask and the cgroup's quota both allow, which may be a
+// fraction.
 double usable_cpus();
+// Returns `usable_cpus`, rounded up.
 uint32_t usable_cpu_count();
-// Pins the calling thread, which is not the main one, to the nth allowed CPU, counting round. False if the
-// kernel refuses.
+// Pins the calling thread to the nth allowed CPU, modulo their number. Returns false if the kernel refuses.
+// The main thread must not call it, since its mask defines the allowed CPUs.
 bool pin_this_thread(size_t nth);
 
 }  // namespace ringcache::process

@@ -49,7 +49,7 @@ void Daemon::ready(bool keep_log) {
   if (!parent_) return;
   ::dup2(null_.get(), STDOUT_FILENO);
   if (!keep_log) ::dup2(null_.get(), STDERR_FILENO);
-  // A parent that was interrupted is no reason to stop.
+  // A failure is ignored: it only means that the parent has been interrupted.
   ::send(parent_.get(), "!", 1, MSG_NOSIGNAL);
   parent_.reset();
   null_.reset();

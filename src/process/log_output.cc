@@ -12,7 +12,8 @@
 namespace ringcache::process {
 namespace {
 
-// As /dev/stdout is. In any other folder, the link could be swapped after this look at it.
+// Returns whether only root can write the folder that holds `path`, as with /dev/stdout. In any other folder,
+// another user could replace a link between a check and the open.
 bool is_in_roots_own_folder(const std::string& path) {
   const std::string folder = std::filesystem::path(path).parent_path() / ".";
   struct stat status{};
@@ -20,8 +21,8 @@ bool is_in_roots_own_folder(const std::string& path) {
          (status.st_mode & (S_IWGRP | S_IWOTH)) == 0;
 }
 
-// Root follows no link that another user could have made, since it could lead to any file.
-// A pipe without a reader must not hang the server.
+// As root, this follows no link that another user could have made, since such a link could lead to any file.
+// O_NONBLOCK keeps a pipe without a reader from hanging the server.
 Fd open_for_appending(const std::string& path) {
   constexpr int kFlags = O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK;
   const bool follows = ::geteuid() != 0 || is_in_roots_own_folder(path);
@@ -40,7 +41,7 @@ bool is_open_on(int fd, const std::string& path) {
          held.st_ino == named.st_ino;
 }
 
-// In the form of RFC 3339, as in 2027-01-31T23:59:59.999Z.
+// Returns the time in the form of RFC 3339, as in 2027-01-31T23:59:59.999Z.
 std::string utc_now() {
   timespec now{};
   ::clock_gettime(CLOCK_REALTIME, &now);
@@ -69,7 +70,7 @@ void LogOutput::adopt(const std::string& path, Fd file) {
   started();
 }
 
-// The descriptor keeps its number, so other threads may write meanwhile.
+// dup3 puts the new file under the old descriptor's number, so other threads may go on writing meanwhile.
 void LogOutput::follow_rotation() const {
   if (!file_ || is_open_on(file_.get(), path_)) return;
   const Fd fresh = open_for_appending(path_);

@@ -15,19 +15,19 @@ class LogOutput {
  public:
   // Appends to `path` from now on. Call it before making any thread. Throws std::system_error.
   void open(const std::string& path);
-  // The same with a file that is already open, which leaves standard error out from the start.
+  // Appends to a file that is open already, as after an upgrade. No line goes to standard error from now on.
   void adopt(const std::string& path, Fd file);
-  // Back to standard error. Call it while no other thread logs.
+  // Closes the file, and writes to standard error from now on. No other thread may be logging.
   void close() { adopt({}, {}); }
   // Opens the path again if the file has been moved away. Throws std::system_error, and keeps the old file.
   void follow_rotation() const;
   void started() { echoes_ = !file_; }
 
-  // Empty and -1 without a file.
+  // Without a file, these return an empty path and -1.
   const std::string& path() const { return path_; }
   int fd() const { return file_.get(); }
 
-  // Thread-safe.
+  // Writes one line, which has its line feed. Any thread may call it.
   void write(std::string_view line) const;
 
  private:

@@ -15,7 +15,7 @@ namespace ringcache::process {
 namespace {
 
 constexpr uint64_t kMicrosPerSecond = 1'000'000;
-// Escaped, it still fits the 4 KiB that systemd reads.
+// Escaping makes a text up to four times as long, and systemd reads at most 4 KiB of a message.
 constexpr size_t kLongestStatus = 1000;
 constexpr timeval kTimeout{.tv_sec = 5};
 

@@ -16,11 +16,11 @@ class Notifier {
  public:
   Notifier();
 
-  // After start-up, and again after each reload, failed or not.
+  // Call this after start-up, and again after each reload, whether or not that has succeeded.
   void ready() const;
   void reloading() const;
   void stopping() const;
-  // One line for `systemctl status`. It is escaped and cut short.
+  // Sets the line that `systemctl status` shows. The text is escaped, and cut short if it is long.
   void status(std::string_view text) const;
   // Asks for this much more time, from now, to finish starting or stopping. Repeat it while making progress.
   void extend_timeout(uint32_t seconds) const;

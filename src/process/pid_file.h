@@ -14,7 +14,7 @@ class PidFile {
   // An inherited file has been written by this process before an exec, and is not written again.
   enum class Origin { kNew, kInherited };
 
-  // The other process that the file at `path` names, if that is running.
+  // Returns the id that the file at `path` holds, if it belongs to a running process other than this one.
   static std::optional<pid_t> running_owner(const std::string& path);
 
   // Throws std::system_error.

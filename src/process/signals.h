@@ -16,11 +16,11 @@ class Signals {
  public:
   Signals(std::initializer_list<int> numbers);
 
-  // Waits for the next of them, and returns its number.
+  // Waits for one of the signals, and returns its number.
   int wait() const;
-  // The same, but 0 once the time has passed.
+  // Waits as `wait` does, but returns 0 if no signal has come within that time.
   int wait_for(Millis time) const;
-  // Readable while one of them is pending.
+  // Returns a descriptor that is readable while one of the signals is pending.
   int fd() const { return fd_.get(); }
 
  private:

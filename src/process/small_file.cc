@@ -37,7 +37,8 @@ void replace_small_file(const std::string& path, std::string_view content, std::
   std::string draft = path + ".XXXXXX";
   const Fd file(::mkostemp(draft.data(), O_CLOEXEC));
   if (!file) throw_errno(failure);
-  errno = ENOSPC;  // what a short write means
+  // A short write sets no errno, and means that the disk is full.
+  errno = ENOSPC;
   if (::write(file.get(), content.data(), content.size()) != static_cast<ssize_t>(content.size()) ||
       ::fchmod(file.get(), 0644) != 0 || ::rename(draft.c_str(), path.c_str()) != 0) {
     const int error = errno;

@@ -5,11 +5,12 @@
 
 namespace ringcache::process {
 
-// Empty if the file cannot be read. For the kernel's files and our own, so it stops after a few megabytes.
+// Returns a file's content, or an empty string if it cannot be read. It is meant for the kernel's files and
+// the server's own, and stops after 16 MiB.
 std::string read_small_file(const std::string& path);
 
-// A reader sees the old file or the whole new one, which everyone may read. Only a regular file is ever
-// replaced. Throws std::system_error, whose text calls the file `what`.
+// Writes a file that everyone may read. A reader sees either the old file or the whole new one. It refuses to
+// replace anything but a regular file. Throws std::system_error, whose text calls the file `what`.
 void replace_small_file(const std::string& path, std::string_view content, std::string_view what);
 
 }  // namespace ringcache::process

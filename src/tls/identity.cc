@@ -21,7 +21,8 @@
 namespace ringcache::tls {
 namespace {
 
-// One of the operator's files, for the sake of messages that say what is wrong with it.
+// A certificate or key file that is about to be loaded. It checks that the file is readable, and words the
+// errors that name it.
 class Input {
  public:
   Input(std::string_view role, const std::string& path, Loading loading) : role_(role), path_(path) {
@@ -61,7 +62,8 @@ std::string utc_text(const ASN1_TIME* time) {
   return {text.data(), std::strftime(text.data(), text.size(), "%F %T UTC", &utc)};
 }
 
-// Completes "the certificate ...", or is empty.
+// Returns the words that complete "the certificate ..." if it has expired or is not valid yet, and otherwise
+// an empty string.
 std::string lapse_of(const X509* certificate) {
   // A certificate that has just been issued may come from a machine whose clock is a little ahead.
   constexpr time_t kClockSkew = 60;
@@ -73,7 +75,8 @@ std::string lapse_of(const X509* certificate) {
   return {};
 }
 
-// At least 1, since 0 stands for no certificate.
+// Returns the Unix time at which the certificate expires. It is at least 1, since callers take 0 for no
+// certificate.
 uint64_t expiry_of(const X509* certificate) {
   tm utc{};
   ASN1_TIME_to_tm(X509_get0_notAfter(certificate), &utc);
@@ -116,13 +119,15 @@ void load_identity(SSL_CTX* context, const Identity& identity, Loading loading) 
 
   const Input key("key", identity.key.empty() ? identity.certificate : identity.key, loading);
   bool encrypted = false;
-  // OpenSSL's own callback would take this for the pass phrase.
+  // The flag is set only for `refuse_pass_phrase`. OpenSSL's default callback would read the pointer as a
+  // pass phrase.
   if (unattended) SSL_CTX_set_default_passwd_cb_userdata(context, &encrypted);
   const int format = identity.key_is_der ? SSL_FILETYPE_ASN1 : SSL_FILETYPE_PEM;
   const bool loaded = SSL_CTX_use_PrivateKey_file(context, key.path(), format) == 1;
   SSL_CTX_set_default_passwd_cb_userdata(context, nullptr);
   if (encrypted) key.fail("it needs a pass phrase; decrypt it with `openssl pkey`");
-  // OpenSSL compares the two while loading only if they are of one algorithm.
+  // A key that does not match the certificate fails to load with an X509 error if both use one algorithm.
+  // Otherwise it loads, and only the check below finds the mismatch.
   if (!loaded && ERR_GET_LIB(ERR_peek_last_error()) != ERR_LIB_X509) {
     key.fail_for_lack_of(identity.key_is_der ? "private key in DER" : "private key in PEM");
   }
@@ -137,7 +142,7 @@ std::string fault_of_dates(SSL_CTX* context) {
   SSL_CTX_get0_chain_certs(context, &chain);
   for (int i = 0; i < sk_X509_num(chain); ++i) {
     X509* authority = sk_X509_value(chain, i);
-    // Clients use their own copy of a root.
+    // The dates of a self-signed root do not matter, since clients check against their own copy of it.
     if ((X509_get_extension_flags(authority) & EXFLAG_SS) != 0) continue;
     if (const std::string lapse = lapse_of(authority); !lapse.empty())
       return fmt::format("certificate {} of its chain {}", i + 2, lapse);
@@ -158,7 +163,8 @@ void load_authorities(SSL_CTX* context, const std::string& path, Loading loading
   if (SSL_CTX_load_verify_file(context, authorities.path()) != 1) {
     authorities.fail_for_lack_of("certificate in PEM");
   }
-  // Not on the store, where it would also cut short the chain that OpenSSL completes for this end.
+  // The flag lets an intermediate authority be trusted alone. It is not set on the certificate store, where
+  // it would also cut short the chain that OpenSSL builds for this end's own certificate.
   X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
 }
 

@@ -5,8 +5,8 @@
 
 #include "tls/pointers.h"
 
-// Loads who this end is, and whom it trusts. Failures throw std::runtime_error, which names the file and the
-// cause.
+// Loads the certificate and key of one end of a connection, and the authorities that it trusts. Failures
+// throw std::runtime_error, which names the file and the cause.
 namespace ringcache::tls {
 
 enum class Loading {
@@ -23,15 +23,16 @@ struct Identity {
 void load_identity(ssl_ctx_st* context, const Identity& identity, Loading loading);
 // Says which certificate of the loaded chain has expired or is not valid yet. Empty if there is none.
 std::string fault_of_dates(ssl_ctx_st* context);
-// Each certificate in the file is trusted, whether or not it is a root.
+// Makes the context trust each certificate in the file, whether or not it is a root.
 void load_authorities(ssl_ctx_st* context, const std::string& path, Loading loading);
 
 // The Unix times at which the first certificate of each kind expires, or 0 if there is none.
 struct Expiries {
   uint64_t chain = 0;
-  uint64_t authorities = 0;  // but for those that have a successor of the same name
+  // An authority is left out if a later one has the same name, or if it expired long ago and others did not.
+  uint64_t authorities = 0;
 };
-// Call it before the context is in use.
+// Reads the certificate store without its lock, so no connection may be using the context yet.
 Expiries expiries_of(ssl_ctx_st* context);
 
 }  // namespace ringcache::tls

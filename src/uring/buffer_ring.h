@@ -9,7 +9,8 @@
 
 namespace ringcache::uring {
 
-// Buffers for the kernel to receive into. It has none of them until they are offered.
+// The buffers that io_uring receives into. The kernel can use a buffer only after `offer`, and once for each
+// such call.
 class BufferRing {
  public:
   BufferRing(unsigned count, size_t buffer_size)
@@ -20,7 +21,8 @@ class BufferRing {
 
   char* buffer(uint16_t id) const { return buffers_.data() + id * buffer_size_; }
 
-  // The entries are reached by hand: in C++ some kernel headers put `bufs` at the wrong offset.
+  // Gives the kernel a buffer. The entry's address is computed here and not by liburing, because in C++ some
+  // kernel headers put io_uring_buf_ring::bufs at the wrong offset.
   void offer(uint16_t id) {
     io_uring_buf& entry = reinterpret_cast<io_uring_buf*>(entries_.data())[offers_++ & (entry_count_ - 1)];
     entry.addr = reinterpret_cast<uint64_t>(buffer(id));
@@ -29,7 +31,7 @@ class BufferRing {
     io_uring_buf_ring_advance(reinterpret_cast<io_uring_buf_ring*>(entries_.data()), 1);
   }
 
-  // As group 0.
+  // Returns the argument for IORING_REGISTER_PBUF_RING, which registers the buffers as group 0.
   io_uring_buf_reg registration() const {
     return {.ring_addr = reinterpret_cast<uint64_t>(entries_.data()), .ring_entries = entry_count_};
   }

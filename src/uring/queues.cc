@@ -15,10 +15,11 @@ namespace {
 constexpr unsigned kSetupFlags = IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN |
                                  IORING_SETUP_SUBMIT_ALL | IORING_SETUP_CQSIZE | IORING_SETUP_R_DISABLED;
 constexpr unsigned kFewestEntries = 8;
-// From Linux 6.15, and newer than liburing 2.3's headers. Without it, waiting on a ring counts as iowait.
+// These two flags came with Linux 6.15, and liburing 2.3's headers lack them. Without them, waiting on a ring
+// counts as iowait.
 constexpr unsigned kFeatureNoIowait = 1U << 17;
 constexpr unsigned kEnterNoIowait = 1U << 7;
-// For the kernel to find memory for a request, at a millisecond each.
+// How often `enter` retries, a millisecond apart, while the kernel has no memory for a request.
 constexpr int kMostStalls = 5000;
 
 void check(int result, const char* what) {

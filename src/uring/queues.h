@@ -22,7 +22,7 @@ struct Completion {
 // An io_uring for one thread, whose requests make progress only within `enter`. It needs Linux 6.1. Failures
 // throw std::system_error.
 //
-// It maps the queues itself, since liburing 2.3's own cannot be submitted with IORING_ENTER_NO_IOWAIT.
+// This class maps the queues itself, because liburing 2.3 cannot pass IORING_ENTER_NO_IOWAIT to the kernel.
 class Queues {
  public:
   struct Size {
@@ -30,10 +30,11 @@ class Queues {
     unsigned completions_per_entry;
   };
 
-  // `buffers` must outlive it.
+  // `buffers` must outlive the queues.
   Queues(Size size, const BufferRing& buffers);
 
-  // Binds it to the calling thread, which need not be the one that made it. Call this before any of the rest.
+  // Binds the ring to the calling thread, which need not be the one that constructed it. This must be the
+  // first call.
   void enable();
 
   // The next entry to fill, zeroed. If the queue is full, those before it are submitted first.
@@ -48,7 +49,8 @@ class Queues {
   // Submits every entry, and waits up to `timeout` (negative: for ever) for a completion.
   void enter(Nanos timeout);
 
-  // Hands `take` each completion that is in the queue now. It may add entries and `enter`, but not `reap`.
+  // Calls `take` for each completion that is in the queue now. `take` may add entries and call `enter`, but
+  // must not call `reap`.
   template <typename Take>
   void reap(Take take) {
     const auto* queue = reinterpret_cast<const io_uring_cqe*>(rings_.get() + params_.cq_off.cqes);
