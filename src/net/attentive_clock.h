@@ -4,14 +4,15 @@
 
 namespace ringcache::net {
 
-// The time in which a worker was there to hear its peers. It stands still while the process is stopped or
-// starved, so that the server's own delay counts against no client.
+// Counts the time in which a worker was able to serve its peers. It stands still while the process is stopped
+// or starved of CPU, so that the server's own delay counts against no client's timeout.
 class AttentiveClock {
  public:
   Millis now() const { return now_; }
 
-  // The worker has woken at `real_now`, from a sleep of at most `timeout`; a negative one has no end.
-  // Returns the time that it has left out.
+  // Advances the clock after a sleep of at most `timeout`, which is negative for a sleep without a limit. If
+  // the worker has woken much later than that, the clock stands still, and the time that it has skipped is
+  // returned. Otherwise the result is 0.
   Millis wake(Millis real_now, Millis timeout) {
     constexpr Millis kOrdinaryDelay = 250;
     const Millis passed = real_now - last_wake_;

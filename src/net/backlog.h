@@ -10,9 +10,9 @@
 
 namespace ringcache::net {
 
-// The part of one reply section that could not be sent at once. It has its own copy of the copied bytes, and
-// takes over the holds on the borrowed ones. Its list of pieces grows with a value, so that too is in a
-// buffer of the pool, where it counts against the budget.
+// The part of one reply section that could not be sent at once. It copies the bytes that lay in the reply
+// buffer, and takes over the pins of the borrowed ones. Its list of pieces grows with the size of a value, so
+// that list is kept in a buffer of the pool too, where it counts against the connections' budget.
 class Backlog {
  public:
   Backlog(BufferPool& pool, ReplyBuffer& replies, const ReplyBuffer::Section& section, size_t already_sent)
@@ -36,7 +36,7 @@ class Backlog {
                                                  std::move_iterator(pins.end()));
   }
 
-  // Of a copy of `bytes`.
+  // Makes a backlog that holds a copy of `bytes`.
   Backlog(BufferPool& pool, std::string_view bytes) : list_(pool), copies_(pool) {
     copies_.append(bytes);
     const iovec piece{const_cast<char*>(copies_.view().data()), bytes.size()};
@@ -47,7 +47,7 @@ class Backlog {
   bool empty() const { return unsent_.empty(); }
   std::span<const iovec> pieces() const { return unsent_; }
   bool borrows() const { return pins_ != nullptr; }
-  // They keep all borrowed pieces in place. Null if there is none.
+  // Returns the pins that keep the borrowed pieces in place, or null if nothing is borrowed.
   const std::shared_ptr<std::vector<Pin>>& pins() const { return pins_; }
   bool is_copy(const iovec& piece) const {
     const std::string_view copies = copies_.view();

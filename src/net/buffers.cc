@@ -50,7 +50,8 @@ char* BufferPool::take(size_t size) {
 void BufferPool::give_back(char* buffer, size_t size) {
   bytes_out_ -= size;
   if (size > kMostSpareBytes / 2) return deallocate(buffer, size);
-  // The largest spares make way, so that one burst does not keep small buffers out for good.
+  // The largest spare buffers are freed to make room, so that those from one burst do not keep small ones out
+  // of the pool for good.
   for (size_t power = spare_.size() - 1; spare_bytes_ + size > kMostSpareBytes;) {
     if (spare_[power] != nullptr) {
       deallocate(take_spare(power), size_t{1} << power);
@@ -78,7 +79,8 @@ char* BufferPool::take_spare(size_t power) {
 void ByteQueue::reserve(size_t more) {
   if (end_ + more <= capacity_) return;
   const size_t kept = size();
-  // Doubling a long line's buffer would take the whole budget, and moving it for a small gain would be slow.
+  // A large buffer grows by whole mebibytes and without a copy. Doubling it could take the whole budget, and
+  // moving its bytes to the front is worthwhile only if that frees a good part of it.
   if (capacity_ >= kMiB && (begin_ < kept / 4 || kept + more > capacity_)) {
     const size_t capacity = round_up(end_ + more, kMiB);
     buffer_ = pool_.grow(buffer_, capacity_, capacity);

@@ -9,8 +9,8 @@
 
 namespace ringcache::net {
 
-// One worker's source of buffers for what its connections cannot deal with at once. It keeps a few for reuse,
-// and counts those that are out.
+// One worker's source of buffers for input that cannot be served yet and output that cannot be sent yet. It
+// keeps a few freed buffers for reuse, and counts the bytes of those in use.
 class BufferPool {
  public:
   BufferPool() = default;
@@ -23,9 +23,10 @@ class BufferPool {
  private:
   friend class ByteQueue;
 
-  // Sizes are powers of two.
+  // Returns a buffer of `size` bytes, which must be a power of two.
   char* take(size_t size);
-  // For buffers of a mebibyte or more, which then may have any size. It copies nothing.
+  // Enlarges a buffer of a mebibyte or more, without copying its bytes. The new size need not be a power of
+  // two.
   char* grow(char* buffer, size_t size, size_t new_size);
   // Allocates nothing, since it runs in destructors, and when memory has run out.
   void give_back(char* buffer, size_t size);
@@ -37,7 +38,7 @@ class BufferPool {
   size_t bytes_out_ = 0;
 };
 
-// Bytes in order, in one piece. It owns no buffer while it is empty.
+// A queue of bytes that are contiguous in memory. It owns no buffer while it is empty.
 class ByteQueue {
  public:
   explicit ByteQueue(BufferPool& pool) : pool_(pool) {}
@@ -49,10 +50,10 @@ class ByteQueue {
   size_t size() const { return end_ - begin_; }
   size_t capacity() const { return capacity_; }
   std::string_view view() const { return {buffer_ + begin_, size()}; }
-  // It looks at each byte once, however often it is called.
+  // Returns whether the queue holds a line feed. Repeated calls search each byte only once.
   bool has_line_end() const;
 
-  // After it, appending `more` bytes in all moves nothing.
+  // Makes room, so that the next `more` bytes can be appended without moving those in the queue.
   void reserve(size_t more);
   void append(std::string_view bytes);
   void prepend(std::string_view bytes);

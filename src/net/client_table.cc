@@ -17,7 +17,7 @@ std::span<T> skip_highest(std::span<T> all, size_t count, const Rank& rank) {
   return all.subspan(count);
 }
 
-// The same among those that qualify.
+// Does the same, but moves only elements for which `qualifies` is true.
 template <typename T, typename Rank, typename Qualifies>
 std::span<T> skip_highest(std::span<T> all, size_t count, const Rank& rank, const Qualifies& qualifies) {
   const std::span<T> qualified(all.begin(), std::ranges::partition(all, qualifies).begin());
@@ -127,7 +127,9 @@ ClientTable::Client& ClientTable::find_or_add(const Peer::Host& host, Use use) {
   return client;
 }
 
-// The latest are kept too, or a client that connects for each request could never become one of the busiest.
+// Forgets the idle addresses of one kind, except the busiest and the most recent. The recent ones are kept
+// because a client that connects for each request would otherwise be forgotten before it could become one of
+// the busiest.
 void ClientTable::forget_some(bool has_connected) {
   using Place = Clients::iterator;
   std::vector<Place> idle;

@@ -34,9 +34,9 @@ struct ClientRow {
 // What each address has asked of the server. Any thread may call it. A worker counts in an Account, without a
 // lock and on a cache line of its own.
 //
-// An address is idle while it has no Account and is in no Opener, and only an idle one is forgotten. Those
-// that have only sent datagrams, which anyone can forge, have a limit of their own and so never displace one
-// that has connected.
+// An address is idle while it has no Account and no Opener remembers it, and only idle addresses are
+// forgotten. Anyone can forge the sender of a datagram, so addresses that have only sent datagrams have a
+// limit of their own, and never displace one that has connected.
 class ClientTable {
   struct Share;
   struct Release {
@@ -44,19 +44,23 @@ class ClientTable {
   };
 
  public:
-  // Of either kind. A new address then makes it forget all but the busiest and the latest.
+  // The table keeps up to this many idle addresses that have connected, and as many that have only sent
+  // datagrams. Beyond that it forgets all but the busiest and the most recent.
   static constexpr size_t kMostIdle = 1024;
   static constexpr size_t kBusiestKept = 100;
 
   enum class Use : uint8_t { kConnection, kDatagrams };
   enum class Since : uint8_t { kStart, kReset };
 
-  // Only its worker's thread may write the counts. It must not outlive the table.
+  // The counts of one address on one worker. Only that worker's thread may write them. An Account must not
+  // outlive the table.
   using Account = std::unique_ptr<Share, Release>;
 
   struct Query {
-    size_t rows = 0;            // in all
-    size_t by_connections = 0;  // so many of them go to those with the most, and the others to the busiest
+    size_t rows = 0;  // in all
+    // This many of the rows go to the addresses with the most connections, and the rest to those with the
+    // most requests.
+    size_t by_connections = 0;
     Since since = Since::kStart;
   };
   struct Listing {
@@ -88,7 +92,8 @@ class ClientTable {
   };
 
   Account open(const Peer& peer, size_t worker, Use use);
-  // Senders of datagrams alone get more than half of the rows only if no other address wants them.
+  // Lists the top addresses. Those that have only sent datagrams get more than half of the rows only if too
+  // few others are known.
   Listing list(const Query& query) const;
   void reset();
 
@@ -114,7 +119,8 @@ class ClientTable {
     Client& client;
     uint32_t worker;
     Use use;
-    // Accounts and Openers. It rises from 0 and falls to 0 only with the table's lock.
+    // The number of Accounts and Openers that refer to this share. It rises from 0 and falls to 0 only under
+    // the table's lock.
     std::atomic<uint32_t> references = 0;
     uint32_t openers = 0;  // guarded by that lock
   };

@@ -10,9 +10,10 @@
 
 namespace ringcache::net {
 
-// A lingering close. Input that meets a closed socket causes a reset, which can destroy replies that the peer
-// has yet to read. So once the output is sent, this ends only the server's direction, and discards input
-// until the peer closes or has taken nothing more for a while.
+// Closes a connection without losing its last replies. Input that reaches a closed socket causes a reset,
+// which can destroy replies that the peer has yet to read. So once the output is sent, this session shuts
+// down only the server's direction. It then discards input until the peer closes, or has taken no bytes for
+// kLinger.
 class ClosingSession final : public Session {
  public:
   static constexpr Millis kLinger = 2000;

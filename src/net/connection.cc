@@ -9,12 +9,16 @@ namespace {
 
 // A connection that cannot be served is read no further once it holds this much.
 constexpr size_t kInputToPause = 4 * kKiB;
-// Unless it is in the middle of a line of keys, of which it takes this much.
+// A blocked connection in the middle of a line of keys is read on up to this size, since many clients write a
+// whole `get` before they read.
 constexpr size_t kLongestWaitingLine = 32 * kMiB;
-// More than a turn encrypts, so only a peer that keeps asking for handshake messages has this much waiting.
+// A connection is read no further while this much TLS output waits. One turn encrypts less, so only a peer
+// that keeps asking for handshake messages gets there.
 constexpr size_t kMostTlsOutput = 128 * kKiB;
-// Enough to complete a request that was cut off, with a value that is part of it.
+// At most this many new bytes are copied behind held input at a time. That is enough to complete a request
+// that was cut off, together with a small value.
 constexpr size_t kAddedToHeldInput = 17 * kKiB;
+// The range of the low-water mark that a socket gets while a large value arrives.
 constexpr size_t kLeastAwaited = 16 * kKiB;
 constexpr size_t kMostAwaited = 512 * kKiB;
 // After so many turns with no large value, a connection is read in the usual way again.
@@ -79,7 +83,7 @@ bool Connection::will_rest(const Send& attempt) const {
          State::kReading;
 }
 
-// What was received before a failure still gets one turn, as it would have a moment earlier.
+// An end or a failure is only recorded here, so that the bytes received before it still get their turn.
 void Connection::on_event(Event::Kind kind) {
   if (kind == Event::Kind::kWritable) return advance(Trigger::kWritable);
   peer_ = std::max(peer_, kind == Event::Kind::kEndOfInput ? Input::kEnded : Input::kFailed);
@@ -100,7 +104,8 @@ void Connection::run(std::span<const std::string_view> received, Turn& turn, siz
   if (serves) {
     if (!tls_) receive_value_in_place(received.empty() ? 0 : received.back().size(), turn);
     section = turn.replies.end();
-    // Lent bytes take no room in the reply buffer, so only their work tells the worker to send them.
+    // Borrowed bytes take no room in the reply buffer, so a full buffer would never make the worker send
+    // them. Counting each piece as work does.
     turn.work_left -= static_cast<int64_t>(section.pieces);
     if (progress_ == Progress::kHasMore) ++resources_.counters.yields;
   }
@@ -169,7 +174,8 @@ bool Connection::awaits_value() const {
          session_->reading() == Session::Reading::kLargeValue;
 }
 
-// A wake-up costs as much as receiving tens of kilobytes, so none comes for a small part of a large value.
+// Sets the socket's low-water mark. A wake-up costs as much as receiving tens of kilobytes, so the worker is
+// not woken for a small part of a large value.
 void Connection::await_value() {
   const size_t missing = awaits_value() ? session_->missing_of_value() : 0;
   await_bytes(missing < kLeastAwaited ? 1 : std::min(missing, kMostAwaited));
@@ -183,7 +189,8 @@ void Connection::await_bytes(size_t bytes) {
 void Connection::receive_value_in_place(size_t received, Turn& turn) {
   if (!turn.met_large_value && !awaits_value()) [[likely]] {
     if (turns_expecting_large_values_ == 0) return;
-    // Small requests that fill a short receive would be slowed by more of those.
+    // While large values are expected, the loop receives only a few bytes at a time. If small requests have
+    // filled such a receive, that mode would slow them down, so it ends now.
     if (received >= IoLoop::kReceiveBeforeLargeValue) turns_expecting_large_values_ = 1;
     if (--turns_expecting_large_values_ == 0) resources_.loop.expect_large_values(slot_, false);
     return;
@@ -199,7 +206,7 @@ void Connection::receive_value_in_place(size_t received, Turn& turn) {
     if (count == 0) return;
     size_t room = 0;
     for (const iovec& piece : std::span(pieces).first(count)) room += piece.iov_len;
-    // For what follows: as a rule the end of the line, and perhaps the next command.
+    // This takes the bytes behind the value: its line end, and perhaps the start of the next command.
     std::array<char, 256> beyond;
     pieces[count] = {beyond.data(), beyond.size()};
     const size_t size = resources_.loop.receive_now(slot_, std::span(pieces).first(count + 1));

@@ -12,7 +12,7 @@
 
 namespace ringcache::net {
 
-// How short the buffers of all connections are.
+// How close the buffers of all connections together are to their budget.
 enum class Pressure : uint8_t { kNone, kSome, kHigh };
 
 // How much a connection may receive, or have in replies, at a time.
@@ -20,7 +20,7 @@ constexpr size_t portion_under(Pressure pressure) {
   return pressure == Pressure::kNone ? SIZE_MAX : pressure == Pressure::kSome ? 8 * kKiB : 1 * kKiB;
 }
 
-// What a worker's connections work with.
+// The parts of a worker that all of its connections share.
 struct WorkerResources {
   IoLoop& loop;
   WorkerCounters& counters;
@@ -29,13 +29,13 @@ struct WorkerResources {
   Pressure pressure = Pressure::kNone;
 };
 
-// One client: its bytes in, its session, and its bytes out. Its worker tells it what happened, and then acts
-// on the state that it is in.
+// One client's connection: its input, its session and its output. The worker reports events to it, and then
+// acts on the state that results.
 //
-// Within kReading the session tells what is being read: a command, a value, or a value that it discards. A
-// connection is served only once its earlier replies are sent, and is no longer read once it holds a little
-// input. So a peer that does not read pauses itself, with one section of replies waiting at most. The
-// exception is a long line of keys, which many clients write whole before they read.
+// A connection is served only once its earlier replies have been sent. While it cannot be served, it is read
+// only until it holds a little input. So a peer that does not read its replies is paused, with at most one
+// section of replies waiting. The exception is a long line of keys, which is read on because many clients
+// write all of it before they read.
 class Connection {
  public:
   using State = ConnectionState;
@@ -53,10 +53,10 @@ class Connection {
   // Null without TLS.
   const TlsStream* tls() const { return tls_.get(); }
   Activity activity() const;
-  // If it were closed now.
+  // Returns the reason that would be reported if the connection were closed now.
   CloseReason close_reason() const;
 
-  // Whether it has nothing more to do if this Send of its own goes out whole.
+  // Returns whether the connection will only be waiting for input, if `attempt` is sent whole.
   bool will_rest(const Send& attempt) const;
   bool holds_value() const { return output_.borrows() || session_->holds_values(); }
   size_t buffer_bytes() const { return input_.capacity() + output_.buffer_bytes(); }
@@ -64,12 +64,13 @@ class Connection {
   bool take_progress() { return std::exchange(has_moved_, false); }
   ArrivalTime::Leftover leftover() const;
   bool is_receiving() const { return receiving_; }
+  // Pauses or resumes the loop's receiving on this socket, as the state and the pressure on buffers require.
   void adjust_receiving();
-  // Has the loop report what has come of a large value, however little.
+  // Lowers the socket's low-water mark, so that the loop reports even a small part of a large value.
   void await_any_byte() { await_bytes(1); }
 
-  // Whether only its peer holds up a large value that is being received. The next three need that, and are
-  // as in Session.
+  // Returns whether a large value is being received and only the peer holds it up. The next three functions
+  // may be called only then, and are described in Session.
   bool is_amid_upload() const {
     return state_ == State::kReading && progress_ == Progress::kNeedsInput &&
            session_->reading() == Session::Reading::kLargeValue;
@@ -78,50 +79,53 @@ class Connection {
   bool is_value_in_the_way() const { return session_->is_value_in_the_way(); }
   void refuse_value() { session_->refuse_value(); }
 
-  // Whether both sides wait for each other: the peer to write the rest of a line that there is no room for,
-  // and this one to send its replies.
+  // Returns whether the two ends wait for each other: the peer is still writing a line of keys for which
+  // there is no more room, and does not read the replies that block this connection.
   bool is_stuck_in_line() const { return !receiving_ && awaits_end_of_line(); }
-  // Discards that line's keys, up to its end, so that the peer comes to read its replies and an error.
+  // Ends that deadlock by discarding the rest of the line. The peer can then finish writing, and reads the
+  // replies so far and an error.
   void abandon_line();
-  // It has been idle for too long. Its next turn ends the conversation in good order.
+  // Marks the connection as idle for too long. Its next turn closes it, with a close_notify under TLS.
   void time_out() {
     progress_ = Progress::kFinished;
     has_timed_out_ = true;
   }
-  // Its Waker has been called.
+  // Lets a session whose pending reply is ready go on. Call it when the connection's Waker has been called.
   void resume() {
     if (progress_ == Progress::kDeferred) progress_ = Progress::kHasMore;
   }
 
-  // Any event but kReceived.
+  // Records an event of any kind except kReceived, whose bytes go to `run`.
   void on_event(Event::Kind kind);
 
-  // Takes the bytes received in this wake-up, in any state, and serves them if it can. If it then is
-  // kSending, the worker makes the attempt that `send` describes, and calls `on_sent`.
+  // Takes the bytes received in this wake-up, and serves them if it can. If the state is kSending afterwards,
+  // the worker must make the attempt that `send` describes, and then call `on_sent`.
   void run(std::span<const std::string_view> received, Turn& turn, size_t reply_limit);
-  // Valid until anything is added to the reply buffer.
+  // Describes the next send. Its pieces are valid until anything is added to the reply buffer.
   Send send() const;
-  // For Loans, which may shorten that Send.
+  // Loans uses the output queue to turn that send into a zero-copy one, which may be shorter.
   OutputQueue& output() { return output_; }
   void on_sent(const Send& attempt);
 
-  // For a handover, in connection_handover.cc.
+  // The remaining functions hand the connection over in an upgrade, and are in connection_handover.cc.
   bool has_begun_tls() const { return tls_ && tls_->has_received(); }
   bool has_output() const { return !output_.empty(); }
-  // Whether a handover should be put off for it.
+  // Returns whether a handover now would cut something short: a streamed reply, or a long request under TLS.
   bool is_amid_long_exchange() const;
-  // Its replies may still be unsent.
+  // Returns whether no request has been received in part or waits to be served. Replies may still be unsent.
   bool is_between_requests() const;
   size_t bytes_to_detach() const;
-  // Serves no more, and encrypts all that is left to say. It then is a plain connection that closes once
-  // those records are sent, and wants a turn. No send may be under way.
-  // Returns TlsStream::release.
+  // Stops serving, and encrypts all remaining output and a close_notify. From then on this is a plain
+  // connection that closes once those records are sent, and the caller must give it a turn. No send may be
+  // under way. Returns OpenSSL's state, so that the caller can choose when to free it.
   SslPtr end_tls(const Clock& clock);
-  // For bytes that come after its last turn.
+  // Keeps bytes that have arrived after the connection's last turn, so that `detach` includes them.
   void hold(std::string_view received);
-  // Its last call, once the loop has released it. It leaves the endpoint and the idle time to the caller.
+  // Gives up the socket with all that the next server needs to go on. This is the last call, and the loop
+  // must have released the socket. The caller fills in the endpoint and the idle time.
   DetachedConnection detach();
-  // Its first call. Returns whether it wants a turn.
+  // Goes on with a connection that another worker has detached. This must be the first call. Returns whether
+  // the connection needs a turn.
   bool adopt(DetachedConnection detached, const Clock& clock);
 
  private:

@@ -24,7 +24,8 @@ enum class ConnectionState : uint8_t {
 };
 
 enum class Trigger : uint8_t {
-  kTurnEnded,  // a turn may come in any state but kSending and kClosed, since bytes may
+  // Bytes may arrive at any time, so a turn may come in any state but kSending and kClosed.
+  kTurnEnded,
   kSentWhole,
   kSentShort,
   kSendFailed,
@@ -34,7 +35,7 @@ enum class Trigger : uint8_t {
 // The peer's direction of the socket.
 enum class Input : uint8_t { kOpen, kEnded, kFailed };
 
-// All else that the next state depends on.
+// The facts, besides the state and the trigger, on which the next state depends.
 struct Situation {
   Progress session = Progress::kNeedsInput;
   Input input = Input::kOpen;
@@ -78,7 +79,7 @@ constexpr ConnectionState next_state(ConnectionState state, Trigger trigger, con
       if (situation.has_output) return kSending;
       if (situation.is_over()) return kClosed;
       return situation.has_work() ? kReady : asleep;
-    // The rest of the output, or the closing, is for another turn, which comes at once.
+    // Any further output, and the closing, are left to another turn, which kReady asks for at once.
     case Trigger::kSentWhole:
       return situation.has_output || situation.is_over() || situation.has_work() ? kReady : asleep;
     case Trigger::kSentShort: return kBlocked;

@@ -10,8 +10,9 @@
 
 namespace ringcache::net {
 
-// One worker's connections, in slots that are reused. It also keeps those that hold buffers or values in the
-// order in which they last made progress, so that the ones that have stalled longest are at hand.
+// One worker's connections, in slots that are reused. A connection that holds buffers or a large value is
+// called a holder. The holders are also linked in the order in which they last made progress, so that the one
+// that has stalled longest is found at once.
 class ConnectionTable {
  public:
   static constexpr SlotId kNone = UINT32_MAX;
@@ -27,7 +28,7 @@ class ConnectionTable {
     ArrivalTime arrival;
     SlotId earlier_holder = kNone;
     SlotId later_holder = kNone;
-    // Its first and last kReceived in this wake-up.
+    // The indexes of the connection's first and last kReceived events in this wake-up.
     uint32_t first_event = kNone;
     uint32_t last_event = kNone;
     bool is_holder = false;
@@ -39,7 +40,8 @@ class ConnectionTable {
   Slot& operator[](SlotId id) { return *slots_[id]; }
   SlotId end() const { return static_cast<SlotId>(slots_.size()); }
 
-  // An empty slot. Its flags for the worker's lists stay as they are, since those may still name it.
+  // Returns an empty slot. Its `has_turn` and `is_waiting` keep their values, since the worker's lists may
+  // still name the slot.
   SlotId claim() {
     if (vacant_.empty()) {
       reserve_all(slots_.size() + 1, vacant_);
@@ -61,8 +63,8 @@ class ConnectionTable {
 
   SlotId longest_stalled() const { return first_holder_; }
 
-  // Brings a connection's place among the holders up to date. Waiting for the server is no stall of its own,
-  // and a value's time starts with the value.
+  // Updates a connection's place among the holders. Its time of stalling starts again when it has moved
+  // bytes, when it has begun a new value, and while it is waiting for the server.
   void review(SlotId id, Millis now) {
     Slot& slot = (*this)[id];
     Connection& connection = *slot.connection;
@@ -78,7 +80,7 @@ class ConnectionTable {
     if (holds) list_holder(id, now);
   }
 
-  // For progress that only its socket has told of.
+  // Records progress that no event has reported, and that a look at the socket's queues has found.
   void note_progress(SlotId id, Millis now) {
     (*this)[id].last_active = now;
     if (!(*this)[id].is_holder) return;

@@ -6,7 +6,7 @@
 namespace ringcache::net {
 namespace {
 
-// With as many set aside, a further one whose reply is pending is dropped.
+// At most this many datagrams wait for pending replies. A further one that would have to wait is dropped.
 constexpr size_t kMostDeferred = 64;
 constexpr Millis kRetryInterval = 20;
 constexpr int kLastTurns = 32;

@@ -13,9 +13,9 @@
 
 namespace ringcache::net {
 
-// One worker's part in the UDP endpoints, which all workers share. It serves one datagram at a time, and all
-// its endpoints together get a turn as long as one connection's. One whose reply is pending is set
-// aside meanwhile. What a socket cannot send at once is dropped.
+// Serves one worker's share of the UDP endpoints, which all workers read. It works on one datagram at a time,
+// and all endpoints together get a turn as long as one connection's. A datagram whose reply is pending is set
+// aside meanwhile. A reply that the socket cannot take at once is dropped.
 class Datagrams final : private Waker::Target {
  public:
   Datagrams(size_t worker, Network& shared, RequestTimer& timer, Service& service, size_t endpoints);
@@ -23,11 +23,12 @@ class Datagrams final : private Waker::Target {
   void on_readable(const Endpoint& endpoint);
   bool wants_turn() const { return current_.exchange || !woken_.empty() || !readable_.empty(); }
   void take_turn();
-  // Call after each wake-up. At intervals it lets the deferred ones see whether they are overdue.
+  // Call this after each wake-up. At intervals it retries the datagrams that are set aside, so that they
+  // notice when their replies are overdue.
   void retry_deferred(Millis now);
   // Shortens `timeout` (negative: for ever) to what `retry_deferred` needs.
   Millis longest_sleep(Millis timeout) const;
-  // Receives no more, and gives those that it has received a few turns.
+  // Stops receiving, and gives the datagrams that have been received a few more turns.
   void finish_started();
   void drop_all();
 
@@ -58,7 +59,9 @@ class Datagrams final : private Waker::Target {
   WorkerCounters& counters_;
   RequestTimer& timer_;
   Service& service_;
-  std::array<Sender, 64> senders_;  // recent ones by a hash, so that few datagrams take the table's lock
+  // The accounts of recent senders, by a hash of the address, so that few datagrams need the client table's
+  // lock.
+  std::array<Sender, 64> senders_;
   std::vector<const Endpoint*> readable_;  // in the order of their next datagrams
   Mapping received_{kLargestDatagram};
   uint32_t next_number_ = 0;

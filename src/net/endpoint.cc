@@ -31,7 +31,7 @@ struct Address {
   socklen_t size = sizeof storage;
 
   sockaddr* get() { return reinterpret_cast<sockaddr*>(&storage); }
-  // It lies at the same offset for IPv6.
+  // The port lies at the same offset in IPv4 and IPv6 addresses.
   uint16_t& port() { return reinterpret_cast<sockaddr_in*>(&storage)->sin_port; }
 };
 
@@ -100,7 +100,7 @@ bool watch_readiness(Endpoint& endpoint) {
          ::epoll_ctl(endpoint.readiness.get(), EPOLL_CTL_ADD, endpoint.socket.get(), &event) == 0;
 }
 
-// 0, or the error.
+// Opens the endpoint's socket and binds it, and for TCP listens. Returns 0 or an errno.
 int bind_one(Endpoint& endpoint, Address& address, int backlog) {
   const bool udp = endpoint.transport == Transport::kUdp;
   const int fd =
@@ -112,7 +112,7 @@ int bind_one(Endpoint& endpoint, Address& address, int backlog) {
   if (udp) {
     set_option(fd, SOL_SOCKET, SO_SNDBUF, kUdpBufferBytes);
     set_option(fd, SOL_SOCKET, SO_RCVBUF, kUdpBufferBytes);
-    // For ReturnPath.
+    // ReturnPath needs each datagram's destination, to answer from the address that was asked.
     if (is_wildcard(address))
       set_option(fd, ipv6 ? IPPROTO_IPV6 : IPPROTO_IP, ipv6 ? IPV6_RECVPKTINFO : IP_PKTINFO);
     if (!watch_readiness(endpoint)) return errno;

@@ -17,7 +17,7 @@ class SocketFile {
  public:
   SocketFile() = default;
   explicit SocketFile(std::string path);
-  // One that an earlier program has made.
+  // Takes over the file that the program before an upgrade has made.
   SocketFile(std::string path, uint64_t inode) : path_(std::move(path)), inode_(inode) {}
   SocketFile(SocketFile&& other) noexcept : path_(std::exchange(other.path_, {})), inode_(other.inode_) {}
   SocketFile& operator=(SocketFile&& other) noexcept;
@@ -43,27 +43,31 @@ struct Endpoint {
   Fd readiness{};
 };
 
-// A socket that is already bound to this numeric host and port (0: any), or -1.
+// Returns a socket that is already bound to this numeric host and port, or -1 if there is none. Port 0
+// matches any.
 using FindBound = std::function<int(Transport transport, const std::string& host, uint16_t port)>;
 
 // Binds each address that `host` resolves to (* is every interface), and for TCP listens. Port 0 takes a free
-// one. An address of a family that the machine lacks is passed over, as long as one is left. What
-// `find_bound` has is copied and not bound again. Throws std::runtime_error.
+// one. An address of a family that the machine lacks is skipped, as long as another can be bound. If
+// `find_bound` returns a socket for an address, that socket is duplicated instead. Throws std::runtime_error.
 std::vector<Endpoint> bind_inet(Transport transport, const std::string& host, uint16_t port, int backlog,
                                 const FindBound& find_bound = {});
-// With a copy of the descriptor of a bound socket, and nothing else set. Throws std::system_error.
+// Returns an endpoint with a duplicate of a bound socket's descriptor, and without a label, file or TLS.
+// Throws std::system_error.
 Endpoint copy_endpoint(int socket);
 // The addresses that `host` resolves to, each as a host for bind_inet. Throws std::runtime_error.
 std::vector<std::string> numeric_addresses(const std::string& host);
-// Replaces a socket file that nobody listens on any more. Throws std::runtime_error.
+// Listens on a unix socket. An existing socket file is replaced if nobody listens on it any more. Throws
+// std::runtime_error.
 Endpoint bind_unix(const std::string& path, uint32_t mode, int backlog);
 
-// In memcached's spelling: tcp:127.0.0.1:11211, tcp6:[::1]:11211, udp:0.0.0.0:11211 or unix:/path. Empty if
-// the descriptor is no such socket. A path is not escaped.
+// These two return a socket's addresses as memcached spells them: tcp:127.0.0.1:11211, tcp6:[::1]:11211,
+// udp:0.0.0.0:11211 or unix:/path. The result is empty if the descriptor is no such socket. A path is not
+// escaped.
 std::string local_address(int fd);
 std::string peer_address(int fd);
 uint16_t local_port(int fd);
-// As `numeric_addresses` spells it, or a unix socket's path.
+// Returns the socket's own host as `numeric_addresses` spells it, or a unix socket's path.
 std::string local_host(int fd);
 Transport transport_of(int fd);
 

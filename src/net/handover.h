@@ -5,9 +5,9 @@
 
 #include "base/fd.h"
 
-// An open connection between two servers, of which the second may be a later release. So each field has a
-// meaning of its own, the numbers of the enumerators never change, and a default is right for a new
-// connection.
+// The state of an open connection as one server hands it to the next, which may be a later release. So no
+// field depends on how a release works inside, the numbers of the enumerators never change, and each default
+// is right for a new connection.
 namespace ringcache::net {
 
 // Where a conversation stands at the first byte of its connection's `input`.
@@ -28,12 +28,12 @@ struct SessionState {
   Position position = Position::kRequest;
   uint32_t bytes_to_discard = 0;
 
-  // With kKeys.
+  // These three describe the command whose keys are being read, and matter only with Position::kKeys.
   bool keys_with_cas = false;  // gets or gats
   bool keys_touch = false;     // gat or gats
   uint32_t keys_exptime = 0;   // as the client sent it, or UINT32_MAX for a negative one
 
-  // False also for a client that was never asked to.
+  // This is also false if the server asks for no login.
   bool logged_in = false;
   // What a client that has yet to log in has used of its allowance.
   uint32_t login_refusals = 0;

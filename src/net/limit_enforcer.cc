@@ -11,22 +11,26 @@ using State = Connection::State;
 
 constexpr Millis kStallCheckInterval = 100;
 constexpr Millis kIdleCheckInterval = 1000;
-// A socket is asked about a peer that has seemed still for this long, and again at this interval.
+// Once a peer has caused no event for this long, its socket's queues are checked for progress, and again at
+// this interval.
 constexpr Millis kProbeInterval = 500;
 // How long a peer may stall while others need its memory. A pause for garbage collection is shorter.
 constexpr Millis kStallUnderPressure = 5000;
 // An upload that has moved nothing for this long is paused. It is longer than TCP's shortest retransmission
 // timeout, and is about the longest that stalled uploads hold up another.
 constexpr Millis kPauseOfUpload = 250;
-// The two intervals while requests wait for memory.
+// These replace the intervals of checks and probes while any request waits for memory.
 constexpr Millis kUrgentStallCheckInterval = 5;
 constexpr Millis kUrgentProbeInterval = 50;
-// Paused uploads give way at once to what the budget knows of. A wait this long has another cause, such as an
-// append that needs room for its result.
+// A paused upload is refused at once if the store's budget shows it to be in another store's way. A wait for
+// memory that lasts this long has a cause that the budget does not show, such as an append that needs room
+// for its result, and then any upload that has stalled for long is refused.
 constexpr Millis kLongWaitForMemory = 1000;
-// Smaller changes stay with the worker, so that requests share no counter.
+// A worker adds its buffers to the shared count only in steps of this size, so that ordinary requests write
+// to no shared counter.
 constexpr int64_t kWorthPublishing = 32 * kKiB;
-// One round of replies, in buffers rounded up to powers of two.
+// The ceiling leaves at least this much of the budget free. It is the size of one round of replies, in
+// buffers that are rounded up to powers of two.
 constexpr size_t kLeastMargin = 1 * kMiB;
 
 }  // namespace
@@ -55,12 +59,13 @@ Millis LimitEnforcer::stall_check_interval() const {
 
 Millis LimitEnforcer::longest_sleep() const {
   if (table_.longest_stalled() != ConnectionTable::kNone) return stall_check_interval();
-  // Only after the next wake-up are pins in the reply buffer released, and freed buffers published.
+  // The worker has to wake once more to release the pins in the reply buffer, and to take freed buffers off
+  // the shared count.
   if (resources_.replies.has_pins() || published_bytes_ != 0) return kStallCheckInterval;
   return shared_.idle_timeout != 0 ? kIdleCheckInterval : IoLoop::kForever;
 }
 
-// Returns all workers' bytes.
+// Updates this worker's part of the shared count of buffer bytes, and returns that count.
 int64_t LimitEnforcer::publish_buffer_bytes() {
   const auto own = static_cast<int64_t>(resources_.buffers.bytes_out());
   const int64_t change = own - published_bytes_;
@@ -71,13 +76,15 @@ int64_t LimitEnforcer::publish_buffer_bytes() {
   return shared_.buffer_bytes.load(std::memory_order_relaxed);
 }
 
-// It lies short of the budget, since every worker may take in a ring of input before its next check.
+// Returns the total of buffers at which the pressure becomes high. That is below the budget, since each
+// worker may take in all its receive buffers' worth of input before its next check.
 int64_t LimitEnforcer::ceiling() const {
   const size_t budget = shared_.limits.buffer_budget;
   return static_cast<int64_t>(budget - std::clamp(kLeastMargin, budget / 8, budget / 2));
 }
 
-// A worker within its own share leaves the closing to the others.
+// Returns whether this worker should close connections to free buffers. One that holds no more than its equal
+// share leaves that to the others.
 bool LimitEnforcer::is_over_budget() {
   return publish_buffer_bytes() > ceiling() &&
          resources_.buffers.bytes_out() > ceiling() / shared_.limits.workers;
@@ -92,8 +99,9 @@ void LimitEnforcer::update_pressure() {
     resources_.loop.limit_receives(portion_under(pressure));
 }
 
-// A socket becomes writable only once a large part of its buffer has drained, and the worker may be behind
-// with its reading. So the socket's queues tell of progress that no event has.
+// Returns whether the peer has made progress that no event has shown yet, or is not the one that holds things
+// up. A socket becomes writable only once much of its buffer has drained, and the worker may be behind with
+// its reading, so this asks the socket for its queues.
 bool LimitEnforcer::has_moved(SlotId id, Millis now) {
   ConnectionTable::Slot& slot = table_[id];
   slot.probed_at = now;
@@ -125,7 +133,8 @@ void LimitEnforcer::check_stalls(Millis now) {
     Connection& connection = *slot.connection;
     const Millis stalled_for = now - slot.stalled_since;
     if (stalled_for < probe_interval) return;
-    // An upload that was still at its last probe need not wait for the next before it gives way.
+    // Between probes a connection is skipped, unless it is an upload whose last probe already showed a stall
+    // for which it must give way.
     if (now - slot.probed_at < probe_interval &&
         !must_give_way(connection, slot.probed_at - slot.stalled_since, now)) {
       continue;

@@ -12,12 +12,12 @@ namespace ringcache::net {
 // and closes those that are idle for too long or that have stalled with memory that others need. An upload
 // that has stalled loses only its value.
 //
-// Invariant: it acts against a connection only while it is the peer's turn, and only after the socket has
-// confirmed that the peer has moved nothing for the whole time. All times here are the worker's
-// AttentiveClock's.
+// Invariant: it acts against a connection only while the server is waiting for the peer, and only after the
+// socket has confirmed that the peer has moved nothing for the whole time. All times here come from the
+// worker's AttentiveClock.
 class LimitEnforcer {
  public:
-  // `reason` is null if the connection knows it.
+  // Closes a connection. `reason` is for the log, and is null if Connection::close_reason tells it.
   using Close = std::function<void(SlotId, const char* reason)>;
   using GiveTurn = std::function<void(SlotId)>;
 
@@ -29,9 +29,9 @@ class LimitEnforcer {
         close_(std::move(close)),
         give_turn_(std::move(give_turn)) {}
 
-  // Call once a wake-up, with no send under way.
+  // Applies all limits. Call it once in each wake-up, while no send is under way.
   void check(Millis now, bool others_wait_for_memory);
-  // The part of a check that cannot wait for the end of a long wake-up.
+  // Updates only the pressure on buffers, which cannot wait for the end of a long wake-up.
   void update_pressure();
   // How long the worker may sleep before the next check.
   Millis longest_sleep() const;
@@ -52,7 +52,8 @@ class LimitEnforcer {
   Close close_;
   GiveTurn give_turn_;
   int64_t published_bytes_ = 0;
-  std::optional<Millis> memory_wanted_since_;  // by any request, without a break
+  // Since when requests on any worker have been waiting for memory without a break.
+  std::optional<Millis> memory_wanted_since_;
   Millis last_stall_check_ = 0;
   Millis next_idle_check_ = 0;
 };

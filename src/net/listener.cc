@@ -14,7 +14,8 @@
 
 namespace ringcache::net {
 
-// The addresses with the most connections. They are looked up only for a line that is written.
+// Formats as the addresses with the most connections. So they are looked up only if the line is not
+// suppressed.
 struct TopHolders {
   const ClientTable& clients;
 };
@@ -91,7 +92,8 @@ void Listener::run(const std::stop_token& stop) {
   }
 }
 
-// One at a time: an accept that finds nobody costs more than another poll, since it first makes a socket.
+// Accepts only one connection. An accept that finds nobody waiting costs more than another poll, since the
+// kernel first makes a socket for it.
 void Listener::accept_from(uint16_t endpoint) {
   Arrival arrival{.endpoint = endpoint};
   arrival.socket = accept_on(endpoints_[endpoint], arrival.peer);
@@ -107,7 +109,8 @@ void Listener::accept_from(uint16_t endpoint) {
 
 void Listener::handle_failure(uint16_t endpoint, int error) {
   if (error == EAGAIN || error == ECONNABORTED || error == EINTR) return;
-  // Not through std::error_category: UBSan needs a descriptor to check the first call of it.
+  // This avoids std::error_category, because UBSan needs a free descriptor to check the first call of it, and
+  // there may be none.
   std::array<char, 128> text;
   const std::string_view cause = ::strerror_r(error, text.data(), text.size());
   shared_.failures.warning(cause, "cannot accept connections: {}", cause);
@@ -140,7 +143,8 @@ void Listener::refuse(const Arrival& arrival) {
       shared_.open_connections.load(), shared_.max_connections.get(), TopHolders{shared_.clients});
 }
 
-// While every queue is full the connection waits here, and later ones in the kernel's backlog.
+// Offers the connection to the workers in turn. While all their queues are full it waits here, and later ones
+// wait in the kernel's backlog.
 void Listener::hand_over(Arrival& arrival) {
   ++shared_.open_connections;
   ++shared_.listener.accepted;
@@ -155,7 +159,8 @@ void Listener::hand_over(Arrival& arrival) {
   shared_.listener.accepting = true;
 }
 
-// The account is opened here, so that a refusal right after a burst can tell whose connections those are.
+// The listener opens the client's account, and not the worker, so that a refusal right after a burst can
+// already name the addresses that hold the connections.
 bool Listener::offer_to_next(Arrival& arrival) {
   const size_t worker = next_worker_++ % shared_.limits.workers;
   try {

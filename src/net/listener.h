@@ -15,7 +15,7 @@ namespace ringcache::net {
 // Accepts connections on all stream endpoints, and hands them to the workers in turn.
 class Listener {
  public:
-  // Worker::offer, for the worker with that index.
+  // Calls Worker::offer on the worker with that index.
   using Offer = std::function<bool(size_t worker, Arrival&)>;
 
   // `refusal` is what a connection over the limit is told.
@@ -24,8 +24,8 @@ class Listener {
   // Returns once it is asked to stop. After a std::bad_alloc, which can come only at its start, it can run
   // again.
   void run(const std::stop_token& stop);
-  // Once `run` has returned: the connection, if any, for which no worker had room. It no longer counts as
-  // open.
+  // Returns the connection, if any, for which no worker had room when the listener stopped. It no longer
+  // counts as open. Call this only after `run` has returned.
   std::vector<DetachedConnection> take_detached();
 
  private:
@@ -43,8 +43,11 @@ class Listener {
   std::string refusal_;
   ClientTable::Opener accounts_;
   Doorbell doorbell_;
-  Fd spare_;                         // given up when descriptors run out, to have one with which to refuse
-  std::optional<Arrival> unplaced_;  // when it stopped
+  // This descriptor is closed when all others are taken, so that a connection can still be accepted and
+  // refused.
+  Fd spare_;
+  // The connection that was waiting for a worker when the listener stopped.
+  std::optional<Arrival> unplaced_;
   size_t next_worker_ = 0;
   std::stop_token stop_;
 };

@@ -7,11 +7,14 @@
 namespace ringcache::net {
 namespace {
 
-// The kernel refuses for want of locked memory, which its other loans soon give back, or for good.
+// After the kernel has refused a zero-copy send, the worker copies for this long. The usual cause is the
+// limit on locked memory, which eases as other loans come back.
 constexpr Millis kPauseAfterRefusal = 20;
-// A socket whose queue is within the peer's window as a rule has room for this much.
+// A loan of up to this size is made without asking the socket for its room. A socket whose queue is within
+// the peer's window nearly always has that much.
 constexpr size_t kSurelyTaken = 64 * kKiB;
-// Over that of a copy. Two calls differ by as much by chance, and a copy also spoils the processor's caches.
+// Lending counts as paying if its call takes at most this many times as long as a copy's. Two calls differ by
+// that much by chance, and a copy also evicts other data from the processor's caches.
 constexpr float kMostCostOfLending = 1.2F;
 
 }  // namespace
@@ -25,8 +28,9 @@ Loans::Route& Loans::route_to(const Peer& peer) {
   return routes_[(hash >> 16) % routes_.size()];
 }
 
-// A peer on this machine, such as a container, may have any address. The kernel then copies the bytes within
-// the call, at a higher cost than usual, and only the time of that call tells.
+// A peer on this machine, such as a container, may have any address. For such a peer the kernel copies lent
+// bytes within the call, at a higher cost than an ordinary send. Only timing shows that, so now and then a
+// loan and the copy after it are both timed.
 Loans::Timing Loans::lend_if_cheaper(Send& attempt, OutputQueue& output, const Peer& peer,
                                      Millis now) noexcept {
   if (!shared_.zero_copy || is_paused_ || now < refused_until_ || !peer.is_inet() || peer.is_loopback() ||
@@ -44,8 +48,9 @@ Loans::Timing Loans::lend_if_cheaper(Send& attempt, OutputQueue& output, const P
   }
 }
 
-// Takes the longest run of pieces that the peer can take and whose copied bytes fit. Whatever fails, the
-// attempt stays valid.
+// Turns `attempt` into a loan of its longest start that the peer has room for and whose copied bytes fit in
+// the loan's buffer. Returns false if that is too little to lend. The attempt stays valid then, and also
+// after std::bad_alloc.
 bool Loans::lend(Send& attempt, OutputQueue& output, Millis now) {
   const size_t least = shared_.limits.least_zero_copy;
   size_t room = vacant_.empty() && loans_.size() == IoLoop::kMostLoans ? 0 : loop_.room_to_lend(attempt.slot);

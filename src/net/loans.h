@@ -12,9 +12,9 @@
 
 namespace ringcache::net {
 
-// One worker's zero-copy sends. Each is a loan: the kernel reads the values where they lie until the peer has
-// acknowledged them, so the loan keeps their pins, and a copy of the few bytes between them, until the
-// kernel's notice. It outlives its connection if need be.
+// One worker's zero-copy sends. Each is called a loan, because the kernel reads the values from the cache's
+// memory until the peer has acknowledged them, and then posts a notice. Until that notice a loan keeps the
+// values' pins and a copy of the few bytes between the values, even if its connection has closed.
 //
 // Only bytes that the peer's host has offered to take are lent, and no more than the link carries in a tenth
 // of a second. So a client that reads slowly or not at all never holds a loan.
@@ -22,7 +22,8 @@ namespace ringcache::net {
 // Invariant: no pin of a loan is released before its notice. If none will come, the pins are abandoned.
 class Loans {
  public:
-  // A send is timed by its caller if it is to be compared with one of the other kind.
+  // Whether the caller must time a send and report that to `note_time`, so that loans and copies can be
+  // compared.
   enum class Timing : uint8_t { kNone, kWanted };
 
   Loans(const Network& shared, IoLoop& loop, WorkerCounters& counters);
@@ -31,7 +32,7 @@ class Loans {
   ~Loans() { abandon_all(); }
 
   bool empty() const { return vacant_.size() == loans_.size(); }
-  // While it is set, nothing more is lent.
+  // While lending is paused, every send is a copy.
   void set_paused(bool is_paused) { is_paused_ = is_paused; }
 
   // Makes a loan of the start of `attempt`, which must be all that `output` has to send, if that is cheaper
@@ -41,13 +42,14 @@ class Loans {
     return may_lend ? lend_if_cheaper(attempt, output, peer, now) : Timing::kNone;
   }
   void note_time(const Send& attempt, const Peer& peer, Nanos time);
-  // For an attempt with a loan, once it has been made.
+  // Call this after making an attempt that has a loan. It ends the loan at once if no notice will come.
   void settle(const Send& attempt, Millis now);
+  // Ends a loan whose notice has come, and releases its pins.
   void take_back(LoanId id);
 
   // The connection is being closed. True if it has loans, which stay.
   bool forget_connection(SlotId slot);
-  // A connection that has had a loan since before that time, if there is one.
+  // Returns an open connection with a loan that was made before `time`, if there is one.
   std::optional<SlotId> borrower_since(Millis time) const;
   // For when the loop ends, and with it the notices. The values stay pinned for good.
   void abandon_all() noexcept;
@@ -62,10 +64,12 @@ class Loans {
     SlotId slot = kClosed;
     Millis lent_at = 0;
   };
-  // Of some hosts whose addresses have the same hash.
+  // What has been measured for the hosts whose addresses share one hash.
   struct Route {
     Verdict verdict;
-    float cost_of_lending = -1;  // in nanoseconds a byte, while the send that it is compared with is to come
+    // The cost of the last timed loan, in nanoseconds a byte, until the copy that it is compared with has
+    // been timed. Otherwise -1.
+    float cost_of_lending = -1;
   };
 
   Timing lend_if_cheaper(Send& attempt, OutputQueue& output, const Peer& peer, Millis now) noexcept;
@@ -79,7 +83,8 @@ class Loans {
   Millis refused_until_ = 0;
   std::vector<Loan> loans_;
   std::vector<LoanId> vacant_;
-  // The kernel keeps its pages when they are unmapped, so unlike the heap this may be freed at any time.
+  // Holds each loan's copied bytes. It is a mapping because that, unlike heap memory, may be freed while the
+  // kernel still reads it: the kernel keeps the pages, and nothing can overwrite them.
   Mapping copies_{IoLoop::kMostLoans * kCopiedPerLoan};
   std::array<Route, 64> routes_;
 };

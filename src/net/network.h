@@ -62,12 +62,13 @@ struct Limits {
   size_t buffer_budget = 64 * kMiB;
   uint32_t requests_per_turn = 512;
   uint32_t busy_poll_microseconds = 0;  // how long a worker looks for more work before it sleeps
-  bool learns_to_poll = false;          // if that is 0: see SpinPolicy
-  size_t least_zero_copy = 32 * kKiB;   // fewer bytes of values are cheaper to copy
-  uint32_t stall_timeout = 60;          // seconds; 0: none
+  // Whether SpinPolicy chooses that time when `busy_poll_microseconds` is 0.
+  bool learns_to_poll = false;
+  size_t least_zero_copy = 32 * kKiB;  // fewer bytes of values are cheaper to copy
+  uint32_t stall_timeout = 60;         // seconds; 0: none
 };
 
-// What the listener and the workers share with each other and with those who watch them.
+// The state that the listener and the workers share with each other, and with the code that reports stats.
 struct Network {
   Network(const Limits& fixed_limits, const Clock& server_clock, const Log& server_log)
       : limits(fixed_limits),
@@ -83,7 +84,8 @@ struct Network {
   LogLimiter failures;
   MappedArray<ConnectionNote> notes;
   std::vector<WorkerCounters> workers;
-  mutable ClientTable clients;  // those who watch it may reset it
+  // It is mutable because `stats reset` reaches it through a const Network.
+  mutable ClientTable clients;
 
   // These three may change while serving.
   Relaxed<uint32_t> max_connections = 1024;

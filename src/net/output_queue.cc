@@ -6,7 +6,8 @@ namespace ringcache::net {
 namespace {
 
 constexpr size_t kMostEncryptedAtOnce = 112 * kKiB;
-// Even for a full socket: only a send that falls short makes the connection wait for room.
+// This much is encrypted even for a full socket, since only a send that falls short makes the connection wait
+// for room.
 constexpr size_t kLeastEncryptedAtOnce = 1 * kKiB;
 
 size_t size_up_to(std::span<const iovec> pieces, size_t most) {
@@ -26,7 +27,7 @@ bool OutputQueue::encrypt(const ReplyBuffer::Section& section, size_t portion, c
   size_t size = 0;
   if (tls_->outgoing().empty()) {
     size = std::min({wanted, portion, kMostEncryptedAtOnce});
-    // A single record is not worth the system call.
+    // Asking the socket for its room is not worth a system call for a single record.
     if (size > TlsStream::kRecordSize) size = std::clamp(loop.send_room(slot), kLeastEncryptedAtOnce, size);
     size = std::min(size, std::max(replies_.room(), kLeastEncryptedAtOnce));
     replies_.begin(replies_.room());

@@ -31,27 +31,30 @@ class OutputQueue {
     assert(tls_ == nullptr && empty());
     section_ = section;
   }
-  // The same under TLS, where `section` is empty if earlier replies are left. It encrypts no more than
-  // `portion`, nor than the socket will take, and the rest waits as it is. False on failure.
+  // Takes a turn's replies under TLS. `section` must be empty if earlier replies are left. It encrypts at
+  // most `portion` bytes, and no more than the socket will take, and the rest waits as plain text. Returns
+  // false on failure.
   bool encrypt(const ReplyBuffer::Section& section, size_t portion, const IoLoop& loop, SlotId slot);
   bool has_plain_text() const { return backlog_ != nullptr; }
   void drop_plain_text() { backlog_.reset(); }
 
-  // For the next send. They are valid until anything is added to the reply buffer.
+  // Returns the pieces for the next send. They are valid until anything is added to the reply buffer.
   std::span<const iovec> pieces() const {
     if (section_.pieces != 0) return replies_.pieces(section_);
     return tls_ != nullptr ? tls_->outgoing_piece() : backlog_->pieces();
   }
-  // Whether more is left once those are sent.
+  // Returns whether output would be left after all of `pieces` had been sent.
   bool has_more_than_pieces() const {
     return tls_ != nullptr && (section_.pieces != 0 ? has_backlog() : backlog_ != nullptr);
   }
-  // For a zero-copy send of those pieces. Nothing can be lent under TLS.
+  // These three serve a zero-copy send of `pieces`. This one returns whether a piece lies in a buffer that
+  // will be reused, and so cannot be lent.
   bool is_copy(const iovec& piece) const {
     return section_.pieces != 0 ? replies_.is_copy(piece) : backlog_->is_copy(piece);
   }
+  // Returns the size of the other pieces, which are borrowed. It is 0 under TLS.
   size_t lendable_bytes() const;
-  // The holds on the borrowed pieces. The pieces have to be asked for again afterwards.
+  // Returns the pins of the borrowed pieces. This may move the pieces, so the caller must ask for them again.
   std::shared_ptr<std::vector<Pin>> share_pins();
   // Call after each send. `all` says that it took every piece.
   void consume(size_t sent, bool all) {
@@ -59,11 +62,12 @@ class OutputQueue {
     section_ = {};
   }
 
-  // For a handover. The bytes behind the section.
+  // The rest is for a handover. This returns the size of all output that is not in the section.
   size_t waiting_bytes() const;
-  // These three need it to have no section. Without TLS: appends all that it has.
+  // The last three functions need the section to have been sent. This one appends all waiting plain text to
+  // `out`.
   void copy_to(std::string& out) const;
-  // Without TLS: takes the bytes to send first.
+  // Queues the output that an earlier server has left unsent. The queue must be empty and without TLS.
   void restore(std::string_view bytes);
   // Encrypts all plain text, `last` and a close_notify. From then on it is a plain queue of those records.
   void end_tls(std::string_view last);

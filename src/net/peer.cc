@@ -38,7 +38,7 @@ std::string Peer::Host::text() const {
   return family == AF_UNIX ? "unix" : ::inet_ntop(family, words.data(), text.data(), text.size());
 }
 
-// It lies at the same offset for IPv4.
+// The port lies at the same offset in IPv4 and IPv6 addresses.
 uint16_t Peer::port() const { return is_inet() ? ntohs(address_.sin6_port) : 0; }
 
 std::string Peer::host_and_port() const {

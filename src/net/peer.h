@@ -26,10 +26,11 @@ class Peer {
     sa_family_t family = AF_UNIX;
   };
 
-  // Without an address if the socket no longer tells it.
+  // Returns a socket's peer, which has no address if the socket has been reset.
   static Peer of(int fd);
 
-  // For the kernel to fill. A unix socket's path may be cut off, and is never read.
+  // Returns kCapacity bytes for accept or recvmsg to fill. A unix socket's path may be cut off there, and is
+  // never read.
   sockaddr* address() { return reinterpret_cast<sockaddr*>(&address_); }
 
   bool is_inet() const { return address_.sin6_family == AF_INET || address_.sin6_family == AF_INET6; }
@@ -40,7 +41,7 @@ class Peer {
   uint16_t port() const;
   // 192.0.2.1:4000, [2001:db8::1]:4000 or unix.
   std::string host_and_port() const;
-  // As `peer_address` spells a connection's.
+  // Returns the address as `peer_address` spells it, such as tcp:192.0.2.1:4000.
   std::string name() const;
 
  private:

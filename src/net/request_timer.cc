@@ -5,7 +5,8 @@
 
 namespace ringcache::net {
 
-// The system's clock has a finer resolution than Clock tells.
+// Clock gives only milliseconds, so the same server time is computed here from the system's clock. Only tests
+// use another kind of Clock.
 Nanos RequestTimer::now() const {
   if (system_clock_ == nullptr) return clock_.now_ms() * kMillisecond;
   return system_clock_->boot_time() * kMillisecond + read_clock(CLOCK_BOOTTIME);

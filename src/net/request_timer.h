@@ -35,14 +35,14 @@ class RequestTimer {
   }
   Nanos now() const;
   Nanos woke_at() const { return woke_at_; }
-  // These requests have been answered in this wake-up.
+  // Records that this wake-up has answered so many requests that arrived at that time.
   void add(Nanos arrival, uint64_t requests) {
     if (requests == 0) return;
     if (answered_.empty() || answered_.back().arrival != arrival) answered_.push_back({arrival, 0});
     answered_.back().requests += requests;
   }
-  // Ends a wake-up, just before its replies are sent. Returns the time, or that of its start if it has
-  // answered nothing.
+  // Ends a wake-up, just before its replies are sent, and counts its requests' times. Returns the current
+  // time. If nothing has been answered, it saves reading the clock and returns `woke_at`.
   Nanos finish();
 
  private:
@@ -59,8 +59,8 @@ class RequestTimer {
   std::vector<Answered> answered_;  // at most one for each turn of this wake-up
 };
 
-// When the oldest of a connection's unanswered requests arrived. It remembers two wake-ups that brought
-// bytes, and takes those of any further one to have come with the second.
+// Tracks when the oldest of a connection's unanswered requests arrived. To stay small it remembers only two
+// wake-ups that brought bytes, and counts the bytes of any later one as having come with the second.
 class ArrivalTime {
  public:
   // What a turn has left behind.
@@ -94,7 +94,8 @@ class ArrivalTime {
  private:
   Nanos oldest_ = 0;
   Nanos later_ = 0;
-  Nanos has_waited_ = 0;    // as an upload for memory, or in the socket
+  // How long the next request has waited already: for memory if it is an upload, or else in the socket.
+  Nanos has_waited_ = 0;
   size_t later_bytes_ = 0;  // received since `later_`
   bool waits_ = false;
 };

@@ -5,8 +5,9 @@
 
 namespace ringcache::net {
 
-// A worker's lists get their room when a connection opens, where a std::bad_alloc costs only that connection.
-// Its loop then adds to them without allocating. The room doubles, and is not resident until it is used.
+// Reserves room for `count` elements in each list. A worker does this when a connection opens, where a
+// std::bad_alloc costs only that connection, so that its loop can add to the lists without allocating. The
+// room grows by doubling, and is not resident until it is used.
 template <typename... Lists>
 void reserve_all(size_t count, Lists&... lists) {
   (lists.reserve(std::bit_ceil(count)), ...);

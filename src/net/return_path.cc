@@ -34,7 +34,8 @@ ssize_t ReturnPath::receive(int socket, std::span<char> space) {
   return size;
 }
 
-// The interface is left to the routes, which need not lead back the way that the request came.
+// Turns the received packet info into that for a reply from the address that was asked. The interface is
+// cleared so that the routes choose it, since they need not lead back the way that the request came.
 void ReturnPath::make_source_of_destination(msghdr& received) {
   cmsghdr* header = CMSG_FIRSTHDR(&received);
   if (header == nullptr) return;

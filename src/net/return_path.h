@@ -13,11 +13,13 @@
 
 namespace ringcache::net {
 
-// The way back to a datagram's sender. On a wildcard socket that includes the address that it asked: the
-// kernel would pick the route's own, and a client drops a reply from any other.
+// The addresses with which a datagram is answered. On a wildcard socket they include the local address that
+// the client asked. The kernel would otherwise send from the route's own address, and a client drops a reply
+// from any address but the one that it asked.
 class ReturnPath {
  public:
-  // Takes the socket's next datagram, and becomes the way back for it. Both return what the system call does.
+  // `receive` takes the socket's next datagram, and `send` then answers that one. Both return what their
+  // system calls return.
   ssize_t receive(int socket, std::span<char> space);
   ssize_t send(std::string_view datagram);
   const Peer& peer() const { return peer_; }

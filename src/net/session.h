@@ -81,44 +81,52 @@ class Session {
 
   virtual ~Session() = default;
 
-  // Takes what it can off `input`. The rest, under 48 KiB if it needs input, is offered again with what
-  // follows.
+  // Serves as much of `input` as it can, and removes that from the front. The rest is offered again together
+  // with the bytes that follow. With kNeedsInput, the rest is under 48 KiB.
   virtual Progress serve(std::string_view& input, Turn& turn) = 0;
-  // With kLargeValue it holds memory of the cache, so its peer is not allowed to stall. With kKeys it is in
-  // the middle of a line, whose end its peer may want to send before it reads any reply.
+  // Returns what the session is in the middle of reading. With kLargeValue it holds memory of the cache, so
+  // the peer may not stall for long. With kKeys it is within a line, which the peer may want to finish before
+  // it reads any reply.
   virtual Reading reading() const = 0;
   // Whether it holds memory that others may need: a large value, or values fetched for pending replies.
   virtual bool holds_values() const { return reading() == Reading::kLargeValue; }
-  // With kKeys: the rest of the line will not be offered. It answers with an error, and expects a command.
+  // Tells a session that is reading kKeys that the rest of the line has been discarded. It answers with an
+  // error, and then expects a command.
   virtual void abandon_line() = 0;
-  // After kFinished.
+  // Returns why the session has ended. Call it only after kFinished.
   virtual CloseReason close_reason() const { return CloseReason::kError; }
 
-  // With kLargeValue and all input taken: lists in `pieces` where the value's next bytes belong, if it has
-  // such a place. The caller may receive them there, says so with `value_received`, and then calls `serve`.
-  // `unread` bytes are known to have come. Those have a claim to memory even while it is short.
+  // Lists in `pieces` the memory where a large value's next bytes belong, and returns the part that it has
+  // filled, which may be empty. All input must have been taken. The caller may receive into that memory, and
+  // then calls `value_received` and `serve`. `unread` is how many bytes are known to wait in the socket, and
+  // those get memory even while it is short.
   virtual std::span<iovec> room_for_value(std::span<iovec> /*pieces*/, size_t /*unread*/, Turn& /*turn*/) {
     return {};
   }
+  // Returns how many bytes of a large value have yet to arrive.
   virtual size_t missing_of_value() const { return 0; }
   virtual void value_received(size_t /*bytes*/, Turn& /*turn*/) {}
 
-  // These three are for kLargeValue, when the peer has stopped sending. After the first, others no longer
-  // wait for the value's memory, and the second says whether they need it now.
+  // These three are for a large value whose peer has stopped sending. After `pause_value`, other requests no
+  // longer wait for the value to be completed. `is_value_in_the_way` returns whether they need its memory
+  // now.
   virtual void pause_value() {}
   virtual bool is_value_in_the_way() const { return false; }
-  // Frees the value's memory. Once the peer goes on, it answers with an error and discards the rest.
+  // Frees the value's memory. If the peer goes on, the session answers with an error and discards the rest of
+  // the value.
   virtual void refuse_value() = 0;
 
   // Whether it streams a reply that will end by itself, and that `detach` would cut short or be slowed by.
   virtual bool is_amid_long_reply() const { return false; }
-  // What `detach` would put back into the input.
+  // Returns how many bytes of a value `detach` would put back into the input.
   virtual size_t received_of_value() const { return 0; }
-  // Its last call, and not after kFinished. `input` is what it would be offered next, and it puts back there
-  // what it has taken of a request that is not done. It appends to `output` what it still has to say. Empty
-  // if the conversation ends with that.
+  // Gives up the conversation for a handover. This is the last call, and is not made after kFinished. `input`
+  // holds the bytes that are not served yet, and the session puts back in front of them what it has taken of
+  // an unfinished request. It appends its remaining replies to `output`. Returns nothing if the conversation
+  // ends with those.
   virtual std::optional<SessionState> detach(std::string& /*input*/, std::string& /*output*/) { return {}; }
-  // Its first call, if it goes on with a conversation that was detached. It may add to the front of `input`.
+  // Goes on with a conversation that was detached. This is the first call, and it may add bytes to the front
+  // of `input`.
   virtual void adopt(const SessionState& /*state*/, std::string& /*input*/) {}
 };
 
@@ -131,10 +139,11 @@ class Exchange {
 
   virtual ~Exchange() = default;
 
-  // Goes on until it has finished, until `work_left` is used up, or until its reply is pending: kFinished,
-  // kHasMore or kDeferred. Until it says one of the other two, no other exchange proceeds.
+  // Works until it has finished, `work_left` is used up or a reply is pending, and returns kFinished,
+  // kHasMore or kDeferred. After kHasMore, no other exchange of the worker proceeds before this one does
+  // again.
   virtual Progress proceed(int64_t& work_left, Waker waker, const SendDatagram& send) = 0;
-  // So far.
+  // Returns what has been answered so far.
   virtual Served served() const { return {}; }
 };
 
@@ -143,27 +152,31 @@ class Service {
  public:
   virtual ~Service() = default;
 
-  // Called before anything else after each wake-up.
+  // Is called after each wake-up, before any request is served.
   virtual void wake(Millis now) = 0;
-  // Called ahead of `wake` if the worker has been stopped or starved for this long since the last one.
+  // Is called before `wake` if the worker has been stopped or starved for this long since its last wake-up.
   virtual void on_pause(Millis /*length*/) {}
-  // The worker has work again after a long sleep.
+  // Is called when the worker has work again after a long sleep.
   virtual void on_work_after_rest() noexcept {}
-  // The worker was held up for this time. It may tell of one stall several times.
+  // Is called when the worker has been held up for this stretch of server time. One stall may be reported
+  // several times.
   virtual void on_stall(Millis /*start*/, Millis /*end*/) noexcept {}
-  // Describes the request with which these bytes seem to begin.
+  // Describes the first request in `input` for the slow log. That is a guess, since the bytes may begin in
+  // the middle of a request.
   virtual void summarize(std::string_view /*input*/, RequestSummary& /*summary*/) {}
   virtual void on_slow_request(const RequestSummary& /*request*/, const Peer& /*peer*/, Millis /*end*/,
                                Nanos /*length*/) noexcept {}
-  // `fd` only names the connection.
+  // Returns the session for a new connection. `fd` only identifies the connection, and the session does no
+  // I/O on it.
   virtual std::unique_ptr<Session> open(int fd, uint8_t endpoint_label) = 0;
-  // For those who watch connections. `on_close` comes while `fd` is still taken.
+  // These report connections to watchers. `on_close` is called before the descriptor is closed, so its number
+  // cannot have been reused.
   virtual void on_open(int /*fd*/, const Peer& /*peer*/) noexcept {}
   virtual void on_close(int /*fd*/, const Peer& /*peer*/, CloseReason /*reason*/) noexcept {}
-  // A hint: these bytes, each from a connection of its own, are about to be served.
+  // Lets the service prefetch for inputs that are about to be served, each from a different connection.
   virtual void preview(std::span<const std::string_view> /*inputs*/) {}
-  // Null if the datagram deserves no reply. Its bytes stay in place until the exchange has finished or
-  // been deferred.
+  // Returns the exchange for a datagram, or null if it deserves no reply. The datagram's bytes stay in place
+  // until the exchange has finished or been deferred.
   virtual std::unique_ptr<Exchange> open_exchange(int fd, uint8_t endpoint_label, const Peer& peer,
                                                   std::string_view datagram) = 0;
 };

@@ -3,7 +3,8 @@
 namespace ringcache::net {
 namespace {
 
-// Of one round. A client on the worker's own CPU cannot send until the spin is over, so this is what it pays.
+// A round with this many spins that found no work counts against spinning at once. A client on the worker's
+// own CPU cannot send until a spin is over, so this bounds the delay that a trial causes it.
 constexpr size_t kMostFutileSpins = 4;
 // Where the clients get much more done, a little more CPU time for each request is allowed.
 constexpr double kClearSpeedUp = 1.3;
@@ -41,8 +42,8 @@ void SpinPolicy::end_round() {
     }
     case Phase::kMeasuringSleep:
       with_sleep_ = measure(round);
-      // A spin that takes longer than a request with its sleep cannot pay, but a few longer ones can be
-      // borne.
+      // A spin that lasts longer than a request with its sleep costs cannot pay for itself. The limit is
+      // three times that, since a few long spins are made up for by the short ones.
       spin_time_ = std::min(static_cast<Nanos>(3 * with_sleep_.cpu_time), kLongestSpin);
       phase_ = Phase::kMeasuringSpin;
       spins_ = true;

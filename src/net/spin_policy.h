@@ -10,21 +10,21 @@ namespace ringcache::net {
 // Decides for how long a worker that has run out of work stays awake. A client that waits for each reply
 // sends its next request within some microseconds, and then most of a round trip is the worker's waking up.
 //
-// It measures the worker's CPU time for each request, over a round of wake-ups with sleep and one without,
-// and stays awake only where that has cost no more. Where requests come singly and close together, such a
-// pair is a hundredth of the rounds or less. Elsewhere there is none.
+// It measures the worker's CPU time for each request over one round of wake-ups with sleep and one without,
+// and stays awake only if that has cost no more. It makes such comparisons only while requests come singly
+// and close together, and then in about one round of a hundred.
 class SpinPolicy {
  public:
-  // Also the longest gap that counts as close.
+  // The longest spin, and also the longest gap between two requests that counts as close.
   static constexpr Nanos kLongestSpin = 100 * kMicrosecond;
 
   explicit SpinPolicy(std::function<Nanos()> read_cpu_time) : read_cpu_time_(std::move(read_cpu_time)) {}
 
-  // From the end of the latest work.
+  // Returns for how long the worker should stay awake after its latest work.
   Nanos spin_time() const { return spins_ ? spin_time_ : 0; }
-  // The spin has ended without any work.
+  // Call this when that time has passed without any work.
   void note_futile_spin();
-  // For each wake-up that has brought `inputs` from clients.
+  // Call this for each wake-up that has brought input from clients, with the number of its events.
   void note_inputs(size_t inputs, Nanos now) {
     const Nanos gap = now - std::exchange(last_input_at_, now);
     round_.inputs += inputs;
@@ -45,7 +45,7 @@ class SpinPolicy {
     size_t inputs = 0;
     Nanos time = 0;
   };
-  // For each input.
+  // The average cost of one input in a round.
   struct Cost {
     double cpu_time = 0;
     double time = 0;

@@ -45,7 +45,8 @@ tls::ContextPtr make_context(const TlsOptions& options) {
   if (context == nullptr || SSL_CTX_set_min_proto_version(context, kVersions.at(options.min_version)) != 1) {
     tls::throw_error("cannot set up TLS");
   }
-  // The list comes first, as it may set the security level by which the certificate is judged.
+  // The ciphers are set first, since their list may change the security level by which the certificate is
+  // judged.
   if (!options.ciphers.empty() && SSL_CTX_set_cipher_list(context, options.ciphers.c_str()) != 1) {
     tls::throw_error("cannot use the TLS ciphers " + options.ciphers);
   }
@@ -61,7 +62,8 @@ tls::ContextPtr make_context(const TlsOptions& options) {
   return owner;
 }
 
-// A resumed session skips the check of the client, so it resumes only under the check that it passed.
+// A resumed session skips the check of the client's certificate. So the verify mode is made the session's
+// context, and a session resumes only on a listener that has the same mode.
 SslPtr new_connection(SSL_CTX* context, int verify_mode) {
   SslPtr ssl(SSL_new(context));
   const auto scope = static_cast<unsigned char>(verify_mode);

@@ -20,7 +20,8 @@ struct TlsOptions {
   int min_version = 2;  // 0 to 3: TLS 1.0 to 1.3
   bool has_mutual_listener = false;
 
-  // To log at start, unless empty: what memcached accepts too, but is hardly meant.
+  // Returns a warning for settings that memcached accepts too but that can hardly be meant, or an empty
+  // string.
   std::string warning() const;
 };
 
@@ -33,13 +34,14 @@ class TlsContext {
   // Says which certificate in use has expired or is not valid yet. Empty if there is none.
   std::string fault_of_dates() const;
   tls::Expiries expiries() const;
-  // Takes what `fresh` has loaded, for connections to come. Open ones keep what they have.
+  // Uses the certificates and settings of `fresh` for new connections. Open connections keep the old ones.
   void adopt(const TlsContext& fresh);
 
-  // The state of a new connection, without a BIO, or null if memory is short. A client's certificate is
-  // required (an mtls listener) or else treated as `verify_mode` says.
+  // Returns OpenSSL's state for a new connection, without a BIO, or null if memory is short. The client's
+  // certificate is required if the argument says so, as on an mtls listener, and is otherwise treated as
+  // `verify_mode` says.
   SslPtr accept(bool require_client_certificate) const;
-  // The same for a btls listener, which never asks for one.
+  // Does the same for a btls listener, which never asks for a client's certificate.
   SslPtr accept_any_client() const;
 
  private:

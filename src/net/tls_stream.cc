@@ -87,7 +87,7 @@ std::string_view TlsStream::decrypt(Record& space) {
   return {space.data(), size};
 }
 
-// "RB" says that it has read a record's header, and waits for its body.
+// The read state "RB" means that OpenSSL has read a record's header and waits for its body.
 bool TlsStream::is_amid_record() const {
   return SSL_has_pending(ssl_.get()) != 0 || std::string_view(SSL_rstate_string(ssl_.get())) == "RB";
 }

@@ -45,10 +45,12 @@ class TlsStream {
     incoming_ = received;
     has_received_ = true;
   }
-  // The text of the next record, in `space`. Empty if there is no whole one left, and then see `status`.
+  // Decrypts the next record into `space`, and returns its text. That is empty if no whole record is left or
+  // the stream has ended, and `status` tells which.
   std::string_view decrypt(Record& space);
   Status status() const { return status_; }
-  // With kFailed: why, in words that the peer does not choose.
+  // Returns the cause of kFailed. The peer chooses none of its words, so it can serve as a LogLimiter's
+  // cause.
   std::string_view failure() const { return failure_; }
   bool is_amid_handshake() const { return has_received_ && !established_; }
   bool has_received() const { return has_received_; }
@@ -57,9 +59,10 @@ class TlsStream {
   // Writes the first `size` bytes of `plain` as records into the open section of `out`. What has no space
   // there goes to `outgoing`, which must be empty. False on failure.
   bool encrypt(std::span<const iovec> plain, size_t size, ReplyBuffer& out);
-  // Sends it once, however often it is called, and behind `last_bytes`.
+  // Encrypts `last_bytes` and then a close_notify into `outgoing`. Calls after the first do nothing.
   void send_close_notify(std::string_view last_bytes = {});
-  // Its last call. The result may only be freed, which must be before the BioMethod is.
+  // Gives up OpenSSL's state, and is the stream's last call. The caller may only free the result, and must do
+  // so before the BioMethod is destroyed.
   SslPtr release() { return std::move(ssl_); }
 
  private:

@@ -5,14 +5,15 @@
 
 namespace ringcache::net {
 
-// Whether some technique pays, from noisy comparisons with doing without. A comparison does work in the worse
-// way, so they become rare while they agree, and follow each other at once when one does not.
+// Decides whether a technique pays, from noisy comparisons of work done with and without it. Each comparison
+// does some work in the worse way. So comparisons become rarer while they confirm the verdict, and one that
+// contradicts it is followed by another at once.
 class Verdict {
  public:
   explicit Verdict(bool pays = true) : score_(pays ? 1 : 0) {}
 
   bool pays() const { return score_ > 0; }
-  // Call it once for each round of work outside a comparison.
+  // Counts one round of work outside a comparison, and returns whether the next comparison should begin.
   bool comparison_is_due() { return rounds_left_ == 0 || --rounds_left_ == 0; }
   void note_comparison(bool has_paid) {
     gap_ = has_paid == pays() ? std::min<uint16_t>(2 * gap_, kLongestGap) : 1;

@@ -45,7 +45,7 @@ class WaitingList {
     for (const SlotId id : waiting_) give_turn(id);
   }
 
-  // On any worker.
+  // Returns whether a request on any worker has been waiting for memory just now.
   bool has_waiters_for_memory(Millis now) const { return now - shared_.memory_wanted_at < 200; }
 
  private:

@@ -12,18 +12,18 @@ namespace {
 using State = Connection::State;
 
 constexpr SlotId kDoorbellToken = UINT32_MAX;  // other tokens are indexes of UDP endpoints
-// Each round of sends may have to wake the peers, so fewer rounds are worth more than a buffer that stays
-// cached.
+// Each round of sends may have to wake the peers. So a large buffer, which needs fewer rounds, gains more
+// than a small one that stays in the processor's cache.
 constexpr size_t kReplyBufferSize = 512 * kKiB;
-// Connections whose input the service sees together, ahead of their turns.
+// The service previews the input of this many connections together, ahead of their turns.
 constexpr size_t kPreviewed = 48;
-// The copied bytes of one connection's turn, and so of its backlog.
+// The most bytes that one turn copies into the reply buffer. That bounds a connection's backlog too.
 constexpr size_t kReplyLimit = 96 * kKiB;
 constexpr size_t kLeastRoomForATurn = 8 * kKiB;
 // Replies go out after this many requests, though other connections still wait for their turn.
 constexpr int64_t kWorkBetweenSends = 4096;
 constexpr Millis kLoanCheckInterval = 500;
-// For a loan to come back while others need memory.
+// While requests wait for memory, a connection whose loan has lasted this long is reset.
 constexpr Millis kLongestLoanUnderPressure = 5000;
 
 bool is_doorbell(const Event& event) {
@@ -82,7 +82,8 @@ void Worker::finish() {
 
 void Worker::start() {
   loop_->start();
-  timer_.wake();  // What clients have waited until now is no stall.
+  // This starts the timer, so that the time before the worker's start does not count as a stall.
+  timer_.wake();
   const auto watch = [&](int fd, SlotId token) { retry_on_bad_alloc({}, [&] { loop_->watch(fd, token); }); };
   watch(doorbell_.fd(), kDoorbellToken);
   for (SlotId index = 0; index < endpoints_.size(); ++index) {
@@ -112,7 +113,8 @@ void Worker::step() {
     look_for_stall(last_wake, timeout, events);
   if (!events.empty()) note_work(events);
   if (const Millis pause = attentive_.wake(now_, timeout)) service_.on_pause(pause);
-  // Cleared before the service looks for what other threads have left it, so that no ring is lost.
+  // The doorbell is cleared before the service looks for work from other threads. In the other order, a ring
+  // between the two steps would be lost.
   const bool doorbell_rang = std::ranges::any_of(events, is_doorbell);
   if (doorbell_rang) doorbell_.clear();
   service_.wake(now_);
@@ -131,7 +133,8 @@ void Worker::step() {
   if (doorbell_rang || preparation_ != 0) review_preparation();
 }
 
-// It goes by real time, since the server's clock is too coarse.
+// Returns whether the worker should poll again without sleeping. It reads the system's clock, since Clock is
+// too coarse for this.
 bool Worker::is_busy_polling() {
   const Nanos asked = shared_.limits.busy_poll_microseconds * kMicrosecond;
   const Nanos longest = asked != 0 ? asked : spin_policy_.spin_time();
@@ -152,7 +155,7 @@ void Worker::note_work(std::span<const Event> events) {
     spin_policy_.note_inputs(events.size(), timer_.woke_at());
 }
 
-// A loan is of bytes that the peer's host has offered to take, so one that lasts means that the link is down.
+// Only bytes within the peer's receive window are lent, so a loan that lasts means that the link is down.
 void Worker::close_silent_borrowers() {
   const Millis now = attentive_.now();
   if (now < next_check_of_loans_) return;
@@ -165,7 +168,8 @@ void Worker::close_silent_borrowers() {
   }
 }
 
-// Connections may have been closed since the loop reported on them, but no slot is reused before the end.
+// A connection may have been closed since the loop reported its events. Its slot is still empty then, because
+// new connections are admitted only after this function.
 void Worker::dispatch(std::span<const Event> events) {
   assert(events.size() <= IoLoop::kMostEvents);
   for (uint32_t index = 0; index < events.size(); ++index) {
@@ -229,8 +233,9 @@ void Worker::preview(std::span<const SlotId> turns, std::span<const Event> event
   service_.preview(received_);
 }
 
-// Takes a connection's bytes from the event at `index` on, and moves that to its next. The kernel fills
-// neighbouring buffers in turn, and joined they need no copy where a request spans them.
+// Returns a connection's bytes from the event at `index`, and advances `index` to its next unused event. The
+// kernel fills neighbouring buffers in turn, so events whose bytes are adjacent are joined, and a request
+// that spans them needs no copy.
 std::string_view Worker::next_input(uint32_t& index, std::span<const Event> events) const {
   std::string_view bytes(events[index].bytes.data(), 0);
   for (; index != ConnectionTable::kNone && events[index].bytes.data() == bytes.data() + bytes.size();
@@ -341,7 +346,8 @@ void Worker::follow(SlotId id) {
     case State::kBlocked: break;
   }
   table_.review(id, attentive_.now());
-  // Neighbouring notes belong to other workers, so only a change is written.
+  // Other workers write the neighbouring notes on the same cache line, so this one is written only when it
+  // changes.
   ConnectionNote& note = shared_.notes[connection.fd()];
   if (const Activity activity = connection.activity(); note.activity != activity) note.activity = activity;
   if (const Seconds active = to_seconds(now_); note.last_active != active) note.last_active = active;

@@ -38,35 +38,39 @@ class Worker final : private Waker::Target {
   Worker(size_t index, Network& shared, const std::vector<Endpoint>& endpoints, std::unique_ptr<IoLoop> loop,
          Service& service);
 
-  // For the listener's thread alone. False, with the arrival untouched, if the queue is full.
+  // Queues a new connection. Returns false, and leaves the arrival as it is, if the queue is full. Only the
+  // listener's thread may call it.
   bool offer(Arrival& arrival);
-  // For any thread: ends the sleep, so that `run` sees a stop or changed limits.
+  // Ends the worker's sleep, so that it sees a stop or changed limits. Any thread may call this and `stop`.
   void wake() const { doorbell_.ring(); }
   void stop();
 
-  // Handing the connections over. The first five are for any thread.
+  // The next functions hand the connections over in an upgrade. Any thread may call the first five.
   //
-  // Notes what a detach would now cut short: streamed replies, long requests under TLS, and loans. All is
-  // served as before, but by copying. Wait some seconds at most for `is_ready_to_detach`, since a peer may
-  // stall.
+  // Begins to wait for what a detach would now cut short: streamed replies, long requests under TLS, and
+  // loans. Requests are served as before, but nothing more is lent. `is_ready_to_detach` becomes true once
+  // all of those have ended. A peer may stall, so the caller should wait only for some seconds.
   void prepare_to_detach();
   void cancel_preparation();
   bool is_ready_to_detach() const;
-  // During the preparation, and up to date once it is ready: about how much input and output a detach would
-  // copy. A value counts once for each peer that has yet to read it, so only the caller can bound this.
+  // Returns about how many bytes of input and output a detach would copy. It is kept up to date only during a
+  // preparation. A value counts once for each peer that has yet to read it, so the total can be very large,
+  // and the caller must check it before detaching.
   size_t bytes_to_detach() const;
-  // In place of `stop`, and after the listener's. `run` serves on for at most 100 ms, while a TLS connection
-  // is in the middle of a request. It ends each TLS session, and closes no plain connection.
+  // Stops the worker as `stop` does, but keeps its plain connections for `take_detached`. The listener must
+  // have stopped first. `run` goes on for up to 100 ms while a TLS connection is in the middle of a request,
+  // and then ends every TLS session.
   void stop_and_detach();
-  // Once `run` has returned, and the listener's too. They no longer count as open. Before an exec, it saves
-  // time not to destroy the worker.
+  // Returns the detached connections, which no longer count as open. The worker's and the listener's `run`
+  // must both have returned. A caller that is about to exec saves time by not destroying the worker.
   std::vector<DetachedConnection> take_detached();
-  // Before `run`, and before the listener's. It counts as open, even above max_connections. Its descriptor
-  // must be below Limits::descriptors, or it is closed. So is one whose endpoint has gained or lost TLS.
+  // Takes a connection that another worker has detached. Call it before the worker and the listener run. The
+  // connection counts as open, even beyond max_connections. It is closed instead if its descriptor is not
+  // below Limits::descriptors, or if its endpoint has gained or lost TLS.
   void adopt(DetachedConnection connection);
 
-  // On the worker's thread: `start`, then `step` until it is stopped, and then `finish`, which closes or
-  // detaches all connections.
+  // `run` calls `start`, then `step` until the worker is stopped, and then `finish`, which closes or detaches
+  // all connections. Simulations call the three themselves. All run on the worker's thread.
   void run();
   void start();
   void step();
@@ -74,7 +78,8 @@ class Worker final : private Waker::Target {
 
  private:
   static constexpr size_t kArrivalQueue = 256;
-  // Of one wake-up. That bounds what the slow log costs a server whose every request is slow.
+  // At most this many turns of one wake-up go to the slow log. That bounds its cost on a server where every
+  // request is slow.
   static constexpr size_t kMostSlowTurns = 8;
 
   struct SlowTurn {
@@ -154,19 +159,29 @@ class Worker final : private Waker::Target {
   std::vector<std::string_view> received_;
 
   std::vector<SlowTurn> slow_turns_;  // of this wake-up
-  Nanos aftermath_ends_ = 0;          // of the last stall. Until then each wake-up asks its sockets
-  Nanos asleep_since_ = 0;            // the wake-up before the last long sleep
-  Nanos checks_arrivals_since_ = -1;  // the end of that sleep, or -1 if the listener has paused in it
-  uint64_t listener_pauses_ = 0;      // that were over at the end of the last long sleep
+  // For a short time after a stall, each wake-up asks its sockets how long their bytes have waited. That time
+  // ends here.
+  Nanos aftermath_ends_ = 0;
+  // The time of the wake-up before the last long sleep.
+  Nanos asleep_since_ = 0;
+  // The end of that sleep, or -1 if the listener paused during it, since new connections have then waited
+  // without any stall.
+  Nanos checks_arrivals_since_ = -1;
+  // The number of the listener's pauses that had ended by the end of the last long sleep.
+  uint64_t listener_pauses_ = 0;
 
   Millis longest_sleep_ = IoLoop::kForever;  // shorter during a handover
   uint32_t preparation_ = 0;                 // the number of the one under way, or 0
-  std::vector<SlotId> awaited_;              // by that
-  std::vector<SlotId> closing_;              // adopted only to be closed, and yet to have a turn
-  // Freeing these takes longer than the rest of a detach, and an exec need not.
+  // The connections whose long exchanges that preparation still waits for.
+  std::vector<SlotId> awaited_;
+  // The connections that have been adopted only to be closed, and have yet to get a turn for that.
+  std::vector<SlotId> closing_;
+  // OpenSSL's states of the ended TLS sessions. Freeing them would take longer than the rest of a detach, and
+  // an exec makes it needless.
   std::vector<SslPtr> ended_tls_;
   Millis next_count_of_bytes_ = 0;
-  std::vector<DetachedConnection> detached_;  // before `start` and after `finish`. They count as open
+  // The adopted connections before `start`, and the detached ones after `finish`. They count as open.
+  std::vector<DetachedConnection> detached_;
 
   Doorbell doorbell_;
   std::atomic<bool> stopping_ = false;

@@ -27,7 +27,8 @@ void Worker::admit(Arrival& arrival) {
   service_.on_open(fd, arrival.peer);
 }
 
-// Empty if there is no memory for it, and then it no longer counts as open.
+// Returns the new connection's slot. If memory is short it returns nothing, and the arrival no longer counts
+// as open.
 std::optional<SlotId> Worker::open(Arrival& arrival, bool with_tls) {
   const int fd = arrival.socket.get();
   SlotId id = ConnectionTable::kNone;
@@ -72,7 +73,8 @@ void Worker::close(SlotId id, const char* reason) {
   service_.on_close(fd, table_[id].peer,
                     reason != nullptr ? CloseReason::kError : table_[id].connection->close_reason());
   if (loans_.forget_connection(id) && reason != nullptr) loop_->reset(id);
-  // This comes first: the peer may connect again at once, and get the same descriptor.
+  // The connection stops counting before its socket closes, since the peer may connect again at once and get
+  // the same descriptor.
   forget(fd);
   table_.vacate(id);
 }

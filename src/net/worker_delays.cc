@@ -11,13 +11,15 @@
 namespace ringcache::net {
 namespace {
 
-// If so many sockets show no wait, the worker has only been idle.
+// Once this many sockets show that their bytes have not waited, the worker is taken to have been idle and not
+// stalled.
 constexpr size_t kSocketsThatShowIdleness = 4;
 // After a stall, connections that were accepted late bring their requests within this time.
 constexpr Nanos kAftermathOfStall = 20 * kMillisecond;
 constexpr Nanos kAftermathOfInterruption = 250 * kMillisecond;
 
-// To within a tick of the kernel. 0 for a socket that is not TCP.
+// Returns the time since the socket last received data, to within a tick of the kernel. Returns 0 for a
+// socket that is not TCP.
 Nanos time_since_last_data(int fd) {
   tcp_info info{};
   socklen_t size = sizeof(info);
@@ -27,7 +29,8 @@ Nanos time_since_last_data(int fd) {
 
 }  // namespace
 
-// The clock cannot tell a long sleep from a stall, but the sockets know how long their bytes have waited.
+// Finds out whether a long time between two wake-ups was a stall. The clock cannot tell that from an idle
+// sleep, but TCP sockets know how long their bytes have waited.
 void Worker::look_for_stall(Nanos last_wake, Millis timeout, std::span<const Event> events) {
   const Nanos now = timer_.woke_at();
   if (now >= aftermath_ends_) {
@@ -40,7 +43,7 @@ void Worker::look_for_stall(Nanos last_wake, Millis timeout, std::span<const Eve
     const Millis late = (now - last_wake) / kMillisecond - timeout;
     const bool has_timed_out = timeout >= 0 && late >= 0 && late < kShortestStall;
     if (events.empty() && !has_timed_out) aftermath_ends_ = now + kAftermathOfInterruption;
-    // It may also have been stopped just after it was woken for something else.
+    // The process may also have been stopped just after an event other than input had woken the worker.
     if (!events.empty() && std::ranges::count(events, Event::Kind::kReceived, &Event::kind) == 0)
       aftermath_ends_ = now + kAftermathOfStall;
   }
@@ -49,7 +52,7 @@ void Worker::look_for_stall(Nanos last_wake, Millis timeout, std::span<const Eve
   for (const Event& event : events) {
     if (event.kind != Event::Kind::kReceived) continue;
     ConnectionTable::Slot& slot = table_[event.slot];
-    // The parts of a large value are left in the socket on purpose.
+    // An upload's bytes wait in the socket on purpose, until they reach its low-water mark.
     if (!slot.connection || slot.connection->is_amid_upload()) continue;
     if (const Nanos wait = check_wait_in_socket(slot.connection->fd()); wait != 0) {
       slot.arrival.backdate(wait);
@@ -64,7 +67,8 @@ bool Worker::may_arrivals_have_waited() const {
   return checks_arrivals_since_ >= 0 && (now == checks_arrivals_since_ || now < aftermath_ends_);
 }
 
-// Returns the wait if it amounts to a stall, which it reports, and otherwise 0.
+// If the socket's bytes have waited for as long as a stall, reports that stall and returns the wait.
+// Otherwise returns 0.
 Nanos Worker::check_wait_in_socket(int fd) {
   const Nanos now = timer_.woke_at();
   const Nanos wait = std::min(time_since_last_data(fd), now - asleep_since_);
@@ -74,12 +78,13 @@ Nanos Worker::check_wait_in_socket(int fd) {
   return wait;
 }
 
-// For a turn whose requests are slow before it begins. Null if this wake-up has noted enough.
+// Starts a slow-log entry for a turn whose requests have waited too long before it begins. Returns null if
+// this wake-up has kMostSlowTurns already.
 RequestSummary* Worker::begin_slow_turn(SlotId id) {
   if (slow_turns_.size() == kMostSlowTurns) return nullptr;
   const ConnectionTable::Slot& slot = table_[id];
   SlowTurn& turn = slow_turns_.emplace_back(SlowTurn{id, slot.arrival.oldest(timer_.woke_at()), slot.peer});
-  // The session corrects this if it knows better.
+  // This is a first guess at the cause, which the session replaces if it knows what the request waited for.
   using enum RequestSummary::Wait;
   turn.request.wait = slot.arrival.waits()                 ? kEarlierRequests
                       : timer_.woke_at() < aftermath_ends_ ? kStall
@@ -87,7 +92,8 @@ RequestSummary* Worker::begin_slow_turn(SlotId id) {
   return &turn.request;
 }
 
-// The requests of a long wake-up are known to be slow only at its end, when their bytes are still at hand.
+// Adds slow-log entries for the connections that a long wake-up has answered. Their requests turn out to be
+// slow only at its end, so they are described from the received bytes, which are still in place.
 void Worker::note_long_wake_up(std::span<const Event> events) {
   for (const Event& event : events) {
     if (slow_turns_.size() == kMostSlowTurns) return;

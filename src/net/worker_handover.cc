@@ -12,7 +12,8 @@ constexpr Millis kHandoverCheckInterval = 10;
 constexpr Millis kLongestTlsDrain = 100;
 // A client that has just shaken hands is about to send a request, unless it stays silent for this long.
 constexpr Millis kLongestFirstSilence = 1000;
-// Each takes a send and a shutdown, so thousands at once would hold up the plain connections.
+// At most this many connections are closed in one wake-up. Each takes a send and a shutdown, so thousands at
+// once would hold up the plain connections.
 constexpr size_t kClosesAtOnce = 128;
 
 }  // namespace
@@ -45,7 +46,8 @@ void Worker::stop_and_detach() {
   stop();
 }
 
-// What begins after the preparation is not waited for, or a busy server would never be ready.
+// Only the exchanges that were under way when the preparation began are waited for. Otherwise a busy server
+// would never be ready.
 void Worker::review_preparation() {
   const auto is_past = [&](SlotId id) {
     return !table_[id].connection || !table_[id].connection->is_amid_long_exchange();
@@ -70,7 +72,8 @@ void Worker::review_preparation() {
   if (awaited_.empty() && loans_.empty()) finished_preparation_ = wanted;
 }
 
-// A slot may have been reused meanwhile, and then gets a turn that it does not need.
+// Gives the next few of the connections that were adopted to be closed their turns. If a slot has been reused
+// meanwhile, its new connection gets a needless turn, which does no harm.
 void Worker::start_some_closing() {
   for (size_t left = kClosesAtOnce; left > 0 && !closing_.empty(); --left, closing_.pop_back())
     give_turn(closing_.back());
@@ -102,10 +105,12 @@ void Worker::detach_all() {
       close(id, "there is no memory to hand it over");
     }
   }
-  enforcer_.update_pressure();  // takes the freed buffers off the common account
+  // This takes the freed buffers off the count that all workers share.
+  enforcer_.update_pressure();
 }
 
-// Returns with no send under way, and no TLS session left that has begun. Loans get as long to come back.
+// Serves on for up to kLongestTlsDrain, until all TLS connections are between requests and all loans have
+// come back. When it returns, every TLS session that had begun has been ended, and no send is under way.
 void Worker::drain_tls() {
   const Millis deadline = shared_.clock.now_ms() + kLongestTlsDrain;
   cancel_preparation();
@@ -126,8 +131,8 @@ void Worker::drain_tls() {
   send_now();
 }
 
-// Ends those that are between requests, or `all`. Returns whether none is left. What gets no turn here is
-// sent by the next server.
+// Ends the TLS sessions that are between requests, or with `all` every one. Returns whether none is left.
+// Only some get a turn here, and the next server sends the last records of the others.
 bool Worker::end_tls_sessions(bool all) {
   bool none_left = true;
   size_t closes = 0;
@@ -150,7 +155,8 @@ bool Worker::end_tls_sessions(bool all) {
   return none_left;
 }
 
-// The notes stay until now, for a `stats conns` that another worker runs to its end.
+// The connections' notes are cleared only here, since another worker may still be finishing a `stats conns`
+// while this one detaches.
 std::vector<DetachedConnection> Worker::take_detached() {
   detached_.reserve(detached_.size() + kArrivalQueue);
   while (auto arrival = arrivals_.try_pop()) detached_.push_back(detach(std::move(*arrival), endpoints_));

@@ -12,18 +12,20 @@ namespace ringcache::net {
 // Chooses between AIO and plain calls for batches of one direction. AIO saves system calls and costs work for
 // each transfer, and which weighs more depends on the processor, the kernel and the size of the batches.
 //
-// The difference is a few percent, and much less than that between two batches. So a comparison takes a whole
-// round of transfers, in which the two ways alternate and every batch is timed. In other rounds none is.
+// The two ways differ by a few percent, which is much less than two batches differ by chance. So a comparison
+// lasts a whole round of transfers, in which the ways alternate and every batch is timed. In other rounds no
+// batch is timed.
 class BatchChoice {
  public:
   static constexpr size_t kTransfersPerRound = 2048;
 
-  // Both are about the next batch. The ways do not simply take turns, or one of them could always get the
-  // first batch of a wake-up, which is the slowest.
+  // These tell how to make the next batch, and whether to time it. In a comparison the ways follow an
+  // irregular pattern. If they simply took turns, one of them could always get the first batch of a wake-up,
+  // which is the slowest.
   bool wants_aio() const { return is_comparing_ ? std::popcount(batches_) % 2 == 0 : verdict_.pays(); }
   bool wants_time() const { return is_comparing_; }
 
-  // After each batch. The time is ignored unless it was wanted.
+  // Call this after each batch. `time` is ignored unless `wants_time` was true.
   void note_batch(size_t transfers, Nanos time) {
     Total& total = wants_aio() ? with_aio_ : without_;
     total.transfers += transfers;

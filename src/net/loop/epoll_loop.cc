@@ -38,7 +38,7 @@ class EpollLoop final : public IoLoop {
 
   std::string_view name() const override { return "epoll"; }
 
-  // Exclusive, so that a datagram wakes one worker and not all.
+  // EPOLLEXCLUSIVE makes a datagram wake one worker and not all.
   void watch(int fd, SlotId token) override {
     epoll_event event{.events = EPOLLIN | EPOLLEXCLUSIVE, .data = {.u64 = kWatched | token}};
     if (::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, fd, &event) != 0) throw_errno("cannot watch a descriptor");
@@ -57,7 +57,8 @@ class EpollLoop final : public IoLoop {
     if (fd) zero_copy_.close(std::move(fd));
   }
 
-  // It takes bytes only within `poll`. The sockets leave the set when that is closed.
+  // This loop reports all bytes in the `poll` that receives them, so it has none for `on_received`. The
+  // sockets leave the epoll set when that is closed, which is quicker than removing each.
   void release_all(const std::function<void(SlotId, std::string_view)>& /*on_received*/) override {
     for (Socket& socket : sockets_) socket.interest = 0;
   }
@@ -93,7 +94,8 @@ class EpollLoop final : public IoLoop {
     }
     read_threads_->add(std::move(read));
   }
-  // Here the workers wait for the end of AIO side by side. In their destructors they would take turns.
+  // Ending AIO takes tens of milliseconds. Here each worker waits for that on its own thread, whereas the
+  // destructors would run one after another.
   void stop() override {
     read_threads_.reset();
     batch_.stop_using_aio();
@@ -152,7 +154,8 @@ class EpollLoop final : public IoLoop {
     bool expects_large_values = false;
   };
 
-  // Returns for how long the loop may sleep.
+  // Reads the zero-copy notices of sockets that epoll does not watch, at intervals. Returns `timeout`,
+  // shortened to that interval if there are such sockets.
   Millis look_for_notices(Millis timeout) {
     const ErrorQueueSends::IsWatched is_watched = [this](SlotId slot) {
       return sockets_[slot].interest != 0;
@@ -190,7 +193,8 @@ class EpollLoop final : public IoLoop {
     }
     const Socket& socket = sockets_[slot];
     uint32_t happened = ready.events;
-    // If there is a real error too, the next wait reports it again.
+    // A zero-copy notice also raises EPOLLERR. If the socket has a real error as well, the next wait reports
+    // that again.
     if ((happened & EPOLLERR) != 0 && zero_copy_.read_notices(socket.fd, socket.numbering))
       happened &= ~EPOLLERR;
     happened = (happened & (EPOLLERR | EPOLLHUP)) != 0 ? socket.interest : happened & socket.interest;
@@ -207,7 +211,8 @@ class EpollLoop final : public IoLoop {
     std::array<Transfer, SocketBatch::kMostTransfers> transfers;
     for (size_t area_used = 0; !slots.empty();) {
       const size_t count = std::min(slots.size(), transfers.size());
-      // An odd number of lines, so that the starts of the shares do not compete for the same cache sets.
+      // A share is an odd number of cache lines, so that the starts of the shares do not compete for the same
+      // cache sets.
       const size_t lines = ((kReceiveArea - area_used) / slots.size() / kCacheLine - 1) | 1;
       const size_t share = std::min(lines * kCacheLine, largest_receive_);
       for (size_t i = 0; i < count; ++i) {
@@ -241,7 +246,9 @@ class EpollLoop final : public IoLoop {
   std::vector<LoanId> returned_loans_;
   size_t largest_receive_ = kLargestReceive;
   std::vector<Socket> sockets_;
-  std::vector<SlotId> refused_;  // by epoll_ctl, for want of memory
+  // The connections for which epoll_ctl has failed, for want of memory. The next `poll` reports them as
+  // failed.
+  std::vector<SlotId> refused_;
   std::vector<SlotId> readable_;
   std::vector<Event> events_;
   Doorbell reads_doorbell_;  // made at the start, since later there may be no descriptor left

@@ -16,7 +16,7 @@ namespace {
 // A socket that is really closed is given up on after about as long.
 constexpr unsigned kMillisecondsToAcknowledgeAfterClose = 100'000;
 
-// Empty if the socket does not know the option.
+// Returns whether SO_ZEROCOPY is on, or nothing if the socket has no such option.
 std::optional<bool> has_zero_copy(int fd) {
   int is_on = 0;
   socklen_t size = sizeof is_on;
@@ -28,7 +28,8 @@ std::optional<bool> has_zero_copy(int fd) {
 
 ErrorQueueSends::ErrorQueueSends() { reserve_all(IoLoop::kMostLoans, sent_, closed_, to_read_, returned_); }
 
-// If an earlier server has turned it on and has not told its count, the numbers of the notices mean nothing.
+// If a server before an upgrade has turned zero-copy on and has not handed over its count of sends, the
+// notices cannot be matched to sends, so the socket is not used for it.
 bool ErrorQueueSends::enable(int fd, Numbering& numbering) {
   using enum Numbering::State;
   if (numbering.state == kUntried) {
@@ -41,7 +42,7 @@ bool ErrorQueueSends::enable(int fd, Numbering& numbering) {
   return numbering.state == kOn;
 }
 
-// A send takes a number only if it has sent something.
+// The kernel numbers a send only if it has taken some bytes.
 void ErrorQueueSends::send(int fd, Numbering& numbering, Send& attempt) {
   assert(numbering.state == Numbering::State::kOn);
   const msghdr message{.msg_iov = const_cast<iovec*>(attempt.pieces.data()),
@@ -69,7 +70,8 @@ bool ErrorQueueSends::read_notice(int fd) {
   return true;
 }
 
-// Notices may also be left from an earlier server. A unix socket would take the call for a plain receive.
+// Notices may also be left from the server before an upgrade. The option is checked first, because a unix
+// socket would treat the read of its error queue as a plain receive, and lose input.
 bool ErrorQueueSends::read_notices(int fd, const Numbering& numbering) {
   return (numbering.state == Numbering::State::kOn || has_zero_copy(fd).value_or(false)) && read_notice(fd);
 }

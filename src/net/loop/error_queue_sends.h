@@ -11,7 +11,7 @@ namespace ringcache::net {
 // notices come as ranges of those numbers, in any order, on the socket's error queue.
 class ErrorQueueSends {
  public:
-  // What is known of one socket.
+  // Whether one socket can send without a copy, and the number that the kernel will give its next such send.
   struct Numbering {
     enum class State : uint8_t { kUntried, kOn, kUnusable };
 
@@ -21,24 +21,27 @@ class ErrorQueueSends {
 
   ErrorQueueSends();
 
-  // Turns zero-copy on, the first time. False if the socket cannot be used for it.
+  // Turns zero-copy on for the socket, at the first call. Returns false if the socket cannot be used for it.
   static bool enable(int fd, Numbering& numbering);
-  // Makes the attempt, on a socket that is enabled.
+  // Makes a send that has a loan. `enable` must have returned true for the socket.
   void send(int fd, Numbering& numbering, Send& attempt);
-  // For a socket that reports an error. False if that is no notice.
+  // Reads a notice from a socket that reports EPOLLERR. Returns false if there is none, so that the error is
+  // a real one.
   bool read_notices(int fd, const Numbering& numbering);
-  // For a loop that does not use the error queue, where an earlier server may have left notices.
+  // Empties a socket's error queue. The io_uring loop needs this for the notices that an epoll loop has left
+  // before an upgrade.
   static void discard_notices(int fd);
   // Closes the socket. While it has loans, it only shuts it down, and closes it after their notices.
   void close(Fd socket);
 
-  // The notices of a socket that is closed, or that epoll does not watch, have to be looked for.
+  // No event announces the notices of a socket that is closed or that epoll does not watch. While
+  // `has_unwatched` is true, the loop calls `read_unwatched` at intervals.
   using IsWatched = std::function<bool(SlotId)>;
   bool has_unwatched(const IsWatched& is_watched) const;
   void read_unwatched(const IsWatched& is_watched);
   bool empty() const { return sent_.empty(); }
 
-  // The caller takes them out.
+  // Returns the loans whose notices have been read. The caller empties the list.
   std::vector<LoanId>& returned() { return returned_; }
 
  private:

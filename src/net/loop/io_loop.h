@@ -19,7 +19,7 @@ namespace ringcache::net {
 // A connection's place in its worker. It is reused as soon as the connection is gone.
 using SlotId = uint32_t;
 
-// Tells one zero-copy send from the worker's others, until its notice.
+// Identifies one of a worker's zero-copy sends, until the kernel's notice that it no longer reads the bytes.
 using LoanId = uint32_t;
 
 // One attempt to send, which never waits. The loop sets `result`: the bytes sent, or -1 if the peer is gone.
@@ -32,13 +32,14 @@ struct Send {
   size_t size = 0;
   int64_t result = 0;
 
-  // With a loan, the kernel is asked to read the pieces where they lie. The loop then also says whether the
-  // loan will come back through `returned_loans`, and whether the kernel would only take a copy.
+  // If `loan` is set, the kernel is asked to send the pieces without copying them. The loop then sets
+  // `gets_notice` if the loan will come back through `returned_loans`, and `was_refused` if the kernel has
+  // declined and the bytes have to be sent as a copy.
   LoanId loan = kNoLoan;
   bool gets_notice = false;
   bool was_refused = false;
 
-  // From the kernel's result, which is the bytes or a negative errno.
+  // Sets the results of a send with a loan. `outcome` is the number of bytes sent, or a negative errno.
   void set_result_of_loan(int64_t outcome, bool is_noticed) {
     was_refused = outcome == -ENOBUFS || outcome == -ENOMEM || outcome == -EOPNOTSUPP || outcome == -EINVAL ||
                   outcome == -EFAULT || outcome == -EMSGSIZE;
@@ -75,56 +76,62 @@ class IoLoop : public FileReader {
   virtual ~IoLoop() = default;
 
   virtual std::string_view name() const = 0;
-  // Called once, first, on the thread that makes all other calls.
+  // This is called first, on the thread that makes all later calls.
   virtual void start() {}
-  // Called last, on the same thread. It waits for the file reads that have begun.
+  // This is called last, on the same thread. It waits for the file reads that have begun.
   virtual void stop() {}
 
-  // Reports kReadable for as long as `fd` is. Of several loops that wait for it, an event wakes one.
+  // Reports kReadable with this token for as long as `fd` is readable. If several loops watch one descriptor,
+  // an event wakes only one of them.
   virtual void watch(int fd, SlotId token) = 0;
-  // Whether a watched file stays open for a moment after the process has ended, and with it a socket's port.
+  // Returns whether the kernel keeps a watched file open for a moment after the process has ended. A socket
+  // would then keep its port, so the caller watches Endpoint::readiness instead.
   virtual bool keeps_watched_open() const { return false; }
   // Starts receiving on a non-blocking socket.
   virtual void add(SlotId slot, int fd) = 0;
-  // Closes the socket, unless `fd` is empty.
+  // Forgets the connection, and closes its socket. `fd` is empty if the socket has been handed over.
   virtual void remove(SlotId slot, Fd fd) = 0;
-  // Lets go of all sockets and leaves them open, without waiting for a peer. `on_received` gets every byte
-  // that it has taken from them and not yet reported. What is left to call is `await_bytes`, `remove` and
-  // `stop`.
+  // Stops using all sockets and leaves them open, without waiting for any peer. `on_received` gets every byte
+  // that the loop has taken from them and not yet reported. Afterwards only `await_bytes`, `count_of_loans`,
+  // `reset`, `remove` and `stop` may be called.
   virtual void release_all(const std::function<void(SlotId, std::string_view)>& on_received) = 0;
-  // Bytes that are already on their way may still be reported after a pause.
+  // Pauses or resumes receiving. Bytes that are already on their way may still be reported after a pause.
   virtual void set_receiving(SlotId slot, bool receiving) = 0;
-  // Asks for one kWritable.
+  // Reports kWritable once, when the socket has room.
   virtual void await_writable(SlotId slot) = 0;
   // Takes no more than this from a connection at a time, so that a pause works at once. SIZE_MAX: no limit.
   virtual void limit_receives(size_t bytes) = 0;
   // While set, takes only the start of what arrives on this connection, and leaves the rest to `receive_now`.
   virtual void expect_large_values(SlotId slot, bool expected) = 0;
-  // Fewer bytes than this may go unreported, until the socket is full or ends. At first it is 1.
+  // Lets the loop leave fewer than `bytes` unreported, unless the socket is full or has ended. A new
+  // connection has 1.
   virtual void await_bytes(SlotId slot, size_t bytes) = 0;
-  // Receives what follows the last kReceived event, without waiting. Returns the bytes, which may be none. An
-  // end or a failure comes as an event.
+  // Receives the bytes that follow the last kReceived event, without waiting, and returns their number, which
+  // may be 0. An end of input or a failure is left for `poll` to report.
   virtual size_t receive_now(SlotId slot, std::span<const iovec> pieces) = 0;
   virtual SocketQueues queues_of(SlotId slot) const = 0;
   // About how many bytes a send would take now.
   virtual size_t send_room(SlotId slot) const = 0;
 
-  // As room_to_lend_of. A send may have a loan only if this has just been more than 0.
+  // Returns how many bytes may be lent now, as `room_to_lend_of` describes. A send may have a loan only if
+  // this has just returned more than 0.
   virtual size_t room_to_lend(SlotId slot) = 0;
-  // Those whose notices the latest `poll` has met. Their connections may have been removed.
+  // Returns the loans whose notices the latest `poll` has found. Their connections may have been removed.
   virtual std::span<const LoanId> returned_loans() const = 0;
   // Ends the connection with a reset, so that its loans come back at once.
   virtual void reset(SlotId slot) = 0;
-  // What a later server must know to go on with zero-copy sends on this socket.
+  // The number of zero-copy sends that the kernel has counted on a socket. It is handed over in an upgrade,
+  // since the next epoll loop needs it to match notices to sends.
   virtual uint32_t count_of_loans(SlotId /*slot*/) const { return 0; }
   virtual void set_count_of_loans(SlotId /*slot*/, uint32_t /*count*/) {}
 
+  // Makes each attempt and sets its result, without waiting.
   virtual void send(std::span<Send> sends) = 0;
   // Sends, and then waits up to `timeout` for an event, unless a send fell short.
   virtual std::span<const Event> poll(std::span<Send> sends, Millis timeout) = 0;
 };
 
-// Both throw std::system_error. For the first, the process must ignore SIGPIPE.
+// Both throw std::system_error. The epoll loop needs the process to ignore SIGPIPE.
 std::unique_ptr<IoLoop> make_epoll_loop();
 std::unique_ptr<IoLoop> make_uring_loop();
 // Throws std::system_error, with the reason, unless io_uring is allowed and does all that the loop relies on.

@@ -9,12 +9,14 @@
 namespace ringcache::net {
 namespace {
 
-// Small, since some kernels count rings against RLIMIT_MEMLOCK. A full queue only costs another system call.
+// The queues are small, since some kernels count them against RLIMIT_MEMLOCK. A full queue only costs another
+// system call.
 constexpr uring::Queues::Size kQueueSize{.entries = 256, .completions_per_entry = 4};
-// The most buffers keep two busy workers within 12 MiB of -m.
+// With at most this many receive buffers, a server with two busy workers stays within 12 MiB above -m.
 constexpr unsigned kBufferCount = 176;
 constexpr unsigned kFirstBufferCount = 8;
-// One connection alone gains nothing from more: a turn serves no more than these hold.
+// Beyond this many buffers, more are offered only if several connections run out at once. One turn serves no
+// more than these hold.
 constexpr unsigned kBuffersForOne = 32;
 constexpr size_t kBufferSize = 8 * kKiB;
 
@@ -29,7 +31,8 @@ class KernelRing final : public Ring {
   bool reap(std::vector<Completion>& completions) override {
     unsigned ran_out = 0;
     queues_.reap([&](const Completion& completion) {
-      // The caller has made room for any usual number. None may be lost, so one beyond that waits for memory.
+      // The caller has reserved room for any usual number of completions. None may be lost, so if there are
+      // more, this waits until memory can be had.
       if (completions.size() == completions.capacity()) [[unlikely]]
         retry_on_bad_alloc({}, [&] { completions.reserve(2 * completions.size() + 1); });
       completions.push_back(completion);

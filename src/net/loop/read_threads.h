@@ -14,15 +14,17 @@ namespace ringcache::net {
 // Reads files for the epoll loop, which has no way of its own. Threads are started as reads need them.
 class ReadThreads {
  public:
-  // It rings the doorbell when there are reads to `finish`.
+  // The doorbell is rung whenever reads have ended, and the owner then calls `finish`.
   explicit ReadThreads(const Doorbell& doorbell) : doorbell_(doorbell) {}
   ReadThreads(const ReadThreads&) = delete;
   ReadThreads& operator=(const ReadThreads&) = delete;
   // Waits for the reads that have begun.
   ~ReadThreads();
 
-  // If it throws std::bad_alloc, it has not taken the read. Nothing that follows allocates.
+  // Starts a read. If this throws std::bad_alloc, the read has not been started. Otherwise it needs no
+  // further allocation.
   void add(std::shared_ptr<FileRead> read);
+  // Calls `on_done` for each read that has ended, on the caller's thread.
   void finish();
 
  private:

@@ -13,7 +13,8 @@
 
 namespace ringcache::net {
 
-// The kernel's side of io_uring, so narrow that a test can play it: two queues and the receive buffers.
+// All that UringLoop asks of the kernel: the two queues, the receive buffers and a few socket calls. It is an
+// interface so that tests can simulate the kernel.
 class Ring {
  public:
   using Completion = uring::Completion;
@@ -30,13 +31,14 @@ class Ring {
   // Appends the completions in the queue. True if more had no room in it, and come with the next `enter`.
   virtual bool reap(std::vector<Completion>& completions) = 0;
 
-  // The buffers are group 0.
+  // Returns how many receive buffers are in use. They are registered as group 0.
   virtual size_t buffer_count() const = 0;
   virtual const char* buffer(uint16_t id) const = 0;
   // Gives the kernel a buffer back.
   virtual void recycle(uint16_t id) = 0;
 
-  // These bypass the queues. The ring's own receives take bytes only within `enter`.
+  // These are plain system calls, mostly those of socket_calls.h. `receive_now` cannot race with the ring's
+  // own receives, which take bytes only within `enter`.
   virtual size_t receive_now(int fd, std::span<const iovec> pieces) = 0;
   virtual SocketQueues queues_of(int fd) const = 0;
   virtual size_t send_room(int fd) const = 0;

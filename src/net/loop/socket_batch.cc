@@ -18,7 +18,7 @@ namespace {
 
 using Direction = SocketBatch::Direction;
 
-// Fewer cost less in calls of their own.
+// Fewer transfers than this are cheaper as one system call each.
 constexpr size_t kFewestBatched = 3;
 
 int64_t transfer_alone(Direction direction, const SocketBatch::Transfer& transfer) {
@@ -65,7 +65,7 @@ void SocketBatch::stop_using_aio() {
   if (uses_aio()) ::syscall(SYS_io_destroy, std::exchange(context_, 0));
 }
 
-// Sandboxes that imitate Linux may have AIO for files alone.
+// Tries AIO on a pair of sockets, since sandboxes that imitate Linux may support it only for files.
 bool SocketBatch::aio_suits_sockets() const {
   std::array<int, 2> ends{};
   if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, ends.data()) != 0) return false;

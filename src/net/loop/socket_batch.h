@@ -11,8 +11,9 @@
 namespace ringcache::net {
 
 // Sends or receives on several non-blocking sockets with two system calls in all. It uses Linux AIO, which
-// containers allow where they deny io_uring, and in which a socket's transfer is over when it has been
-// submitted. Where AIO is denied, used up or different, or proves slower, it makes one call for each socket.
+// containers allow even where they deny io_uring. AIO completes a socket's transfer within the call that
+// submits it. Where AIO is denied, used up, unfit for sockets or measured to be slower, this makes one call
+// for each socket.
 //
 // AIO has no MSG_NOSIGNAL, so the process must ignore SIGPIPE.
 class SocketBatch {
@@ -33,7 +34,7 @@ class SocketBatch {
   ~SocketBatch() { stop_using_aio(); }
 
   bool uses_aio() const { return context_ != 0; }
-  // The kernel takes some tens of milliseconds for this.
+  // Gives the AIO context back, which takes the kernel some tens of milliseconds.
   void stop_using_aio();
 
   // Makes up to kMostTransfers attempts, none of which waits, and sets their results.

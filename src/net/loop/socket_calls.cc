@@ -12,7 +12,7 @@ size_t room_to_lend_of(int fd) {
   constexpr uint64_t kPartOfASecond = 10;
   tcp_info info{};
   socklen_t size = sizeof info;
-  // The peer's window is told from Linux 5.4 on.
+  // The kernel reports the peer's window only from Linux 5.4 on.
   if (::getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &size) != 0 ||
       size < offsetof(tcp_info, tcpi_snd_wnd) + sizeof info.tcpi_snd_wnd) {
     return 0;

@@ -26,12 +26,13 @@ struct SocketQueues {
   }
 };
 
-// About how many bytes a send would take now, rather too few than too many.
+// Estimates how many bytes a send would take now, and errs on the low side. Returns SIZE_MAX if the socket
+// cannot tell.
 inline size_t send_room_of(int fd) {
   std::array<uint32_t, SK_MEMINFO_VARS> memory{};
   socklen_t size = sizeof memory;
   if (::getsockopt(fd, SOL_SOCKET, SO_MEMINFO, memory.data(), &size) != 0) return SIZE_MAX;
-  // TCP counts in the first, and a unix socket in the second. Both include the kernel's overhead.
+  // TCP counts its queue in WMEM_QUEUED, and a unix socket in WMEM_ALLOC. Both include the kernel's overhead.
   const uint32_t used = std::max(memory[SK_MEMINFO_WMEM_QUEUED], memory[SK_MEMINFO_WMEM_ALLOC]);
   return size_t{memory[SK_MEMINFO_SNDBUF] - std::min(used, memory[SK_MEMINFO_SNDBUF])} / 8 * 7;
 }
@@ -40,20 +41,24 @@ inline size_t send_room_of(int fd) {
 // too, which the peer may have no room for.
 inline constexpr int kFlagsOfLoan = MSG_EOR | MSG_NOSIGNAL;
 
-// How many more bytes a TCP peer's host has offered to take, as far as the link carries them in a tenth of a
-// second. It is 0 if the socket does not tell.
+// Returns how many more bytes may be lent to a TCP peer. Together with those already queued, they must fit in
+// the peer's receive window and in what the link carries in a tenth of a second. Returns 0 if the socket
+// cannot tell.
 size_t room_to_lend_of(int fd);
-// Drops all that is unsent or unacknowledged, at once.
+// Resets a TCP connection, and drops all that is unsent or unacknowledged. The descriptor stays open.
 void reset_connection(int fd);
+// Makes the kernel end a TCP connection whose peer leaves bytes unacknowledged for this long.
 void limit_time_to_acknowledge(int fd, unsigned milliseconds);
 
-// A socket that has no such mark goes on reporting every byte.
+// Makes the socket count as readable only once it holds this many bytes. A kind of socket that has no such
+// mark goes on reporting every byte.
 inline void set_low_water_mark(int fd, size_t bytes) {
   const auto mark = static_cast<int>(bytes);
   ::setsockopt(fd, SOL_SOCKET, SO_RCVLOWAT, &mark, sizeof mark);
 }
 
-// Returns the bytes. After a failure, the socket reads as ended.
+// Returns the number of bytes received, or 0 if there are none or the call fails. After a failure the loop's
+// next receive finds the socket ended.
 inline size_t receive_without_waiting(int fd, std::span<const iovec> pieces) {
   msghdr message{.msg_iov = const_cast<iovec*>(pieces.data()), .msg_iovlen = pieces.size()};
   const ssize_t size = ::recvmsg(fd, &message, MSG_DONTWAIT);

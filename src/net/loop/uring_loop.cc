@@ -11,13 +11,14 @@
 namespace ringcache::net {
 namespace {
 
-// A completion's user data is the request's kind, the socket's generation or a loan, and the slot or an
-// index.
+// From the top, a request's user data holds its kind, then the socket's generation or the loan, and then the
+// slot or an index.
 constexpr unsigned kRequestShift = 60;
 constexpr unsigned kGenerationShift = 32;
-// The kernel searches a list for each, so thousands at once would be a long pause.
+// The kernel searches a list for each request that is cancelled, so thousands of cancellations at once would
+// be a long pause.
 constexpr size_t kCancelsAtOnce = 32;
-// More would overflow a device's queue, and then the kernel starts threads for them.
+// More reads at once would overflow a device's queue, and the kernel would then start threads for them.
 constexpr size_t kMostFileReads = 128;
 
 }  // namespace
@@ -48,8 +49,8 @@ void UringLoop::add(SlotId slot, int fd) {
 
 void UringLoop::remove(SlotId slot, Fd fd) {
   Socket& socket = sockets_[slot];
-  // The requests keep the socket open until they end. A shutdown would end them too, but then a peer that is
-  // still sending is never told.
+  // Pending requests keep the socket open, so they are cancelled. A shutdown would end them too, but a peer
+  // that is still sending would then never get a reset.
   if (socket.receiving) to_cancel_.push_back(tag(Request::kReceive, slot));
   if (socket.polling) to_cancel_.push_back(tag(Request::kAwaitWritable, slot));
   socket = {.generation = socket.generation + 1,
@@ -58,9 +59,9 @@ void UringLoop::remove(SlotId slot, Fd fd) {
   if (fd) ring_->close(std::move(fd));
 }
 
-// The kernel searches its lists from the newest request on, and a cancelled one stays there until it has
-// ended. So this goes backwards, a few at a time. One request to cancel all would search anew for each of
-// them.
+// The kernel searches its lists from the newest request on, and a cancelled request stays listed until it has
+// ended. So this cancels the slots backwards, a few at a time. A single request to cancel all would search
+// the lists anew for each request in them.
 void UringLoop::release_all(const std::function<void(SlotId, std::string_view)>& on_received) {
   for (Socket& socket : sockets_) socket.wants_input = socket.wants_writable = false;
   auto uncancelled = static_cast<SlotId>(sockets_.size());
@@ -94,7 +95,8 @@ void UringLoop::expect_large_values(SlotId slot, bool expected) {
   if (expected && sockets_[slot].multishot) cancel_receive(slot);
 }
 
-// Bytes that a round of sends has reaped meanwhile come first.
+// If `send` has reaped a receive of this socket that is not reported yet, its bytes come first in the stream,
+// so nothing may be received now.
 size_t UringLoop::receive_now(SlotId slot, std::span<const iovec> pieces) {
   const uint64_t receive = tag(Request::kReceive, slot);
   if (std::ranges::find(completions_, receive, &Ring::Completion::user_data) != completions_.end()) return 0;
@@ -111,8 +113,8 @@ void UringLoop::cancel_receive(SlotId slot) {
     to_cancel_.push_back(tag(Request::kReceive, slot));
 }
 
-// Each could still take all the receive buffers for one connection. Once it has ended, a single receive
-// takes its place.
+// After `limit_receives`, a multishot receive from before could still take all buffers for one connection. So
+// those are cancelled, a few at a time, and single receives of the limited size take their place.
 void UringLoop::cancel_some_multishots() {
   while (unchecked_ != 0 && to_cancel_.size() < kCancelsAtOnce) {
     if (sockets_[--unchecked_].multishot) cancel_receive(unchecked_);
@@ -160,7 +162,8 @@ void UringLoop::queue_poll(SlotId slot) {
   entry.user_data = tag(Request::kAwaitWritable, slot);
 }
 
-// No more than there are buffers: with thousands of busy connections, the rest would only get ENOBUFS again.
+// Starts no more receives than there are buffers. With thousands of busy connections, the rest would only get
+// ENOBUFS again.
 void UringLoop::queue_receives() {
   auto next = to_receive_.begin();
   for (size_t left = ring_->buffer_count(); left > 0 && next != to_receive_.end(); ++next) {
@@ -236,7 +239,8 @@ void UringLoop::queue_sends(std::span<Send> sends) {
   }
 }
 
-// Silence means that a send was whole, so the completion queue must be read to its very end.
+// A send that was whole leaves no completion. So all completions must be reaped, also those that overflowed
+// the queue, before any send's result is known.
 void UringLoop::enter(std::span<Send> sends, Millis timeout) {
   const size_t known = completions_.size();
   ring_->enter(timeout);

@@ -84,7 +84,8 @@ class UringLoop final : public IoLoop {
 
   std::unique_ptr<Ring> ring_;
   size_t largest_receive_ = SIZE_MAX;
-  SlotId unchecked_ = 0;  // slots below it may have a multishot receive from before the limit
+  // The slots below this one may still have a multishot receive from before `limit_receives`.
+  SlotId unchecked_ = 0;
   std::vector<Socket> sockets_;
   std::vector<Watched> watched_;
   std::vector<SlotId> changed_;

@@ -17,8 +17,8 @@ void require(bool holds, const char* lack) {
 
 }  // namespace
 
-// Tries the two things that no flag announces. A kernel that kept a short send to itself would corrupt
-// replies.
+// Tries the two features that no flag announces: multishot receive, and the report of a short send. A kernel
+// that did not report a short send would corrupt replies.
 void probe_io_uring() {
   const auto loop = make_uring_loop();
   loop->start();
