@@ -327,7 +327,7 @@ _/var/cache/ringcache/_
 	user ringcache, and be named by *ReadWritePaths=* in a drop-in of the unit.
 
 _/usr/share/doc/ringcache/_
-	The manual, which begins with _try.md_. Its look-up pages are in _reference/_,
+	The manual, which begins with _README.md_. Its other pages are in _docs/_,
 	and example files are in _examples/_.
 
 # EXAMPLES

@@ -4,33 +4,14 @@ import re
 import pytest
 
 from harness import ROOT
+from markdown_links import broken_links, links
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-
-
-def prose(page):
-    return re.sub(r"^ *```.*?^ *```", "", page.read_text(), flags=re.M | re.S)
-
-
-def anchors(page):
-    """What GitHub makes of the headings."""
-    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
-            for heading in re.findall(r"^#+ (.*)", prose(page), re.M)}
-
-
-def links(page):
-    """The file and the anchor of each link within the project."""
-    for target in re.findall(r"\]\(([^)\s]+)\)", re.sub(r"`[^`\n]*`", "", prose(page))):
-        if "://" not in target:
-            path, _, anchor = target.partition("#")
-            yield (page.parent / path).resolve() if path else page, anchor
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_each_link_has_a_target(page):
-    broken = [f"{path}#{anchor}" for path, anchor in links(page)
-              if not path.exists() or (anchor and anchor not in anchors(path))]
-    assert not broken
+    assert not broken_links(page)
 
 
 def test_the_readme_links_to_each_page():

@@ -12,6 +12,7 @@ import pytest
 
 from clients import TIMEOUT
 from harness import BUILD, RINGCACHED, ROOT, SANITIZER, run
+from markdown_links import broken_links
 
 pytestmark = pytest.mark.skipif(SANITIZER != "", reason="only release builds are packaged")
 
@@ -26,14 +27,19 @@ def succeed(*command, **options):
     return done.stdout
 
 
+def check_manual(folder):
+    pages = list(folder.rglob("*.md"))
+    assert {folder / "README.md", folder / "docs/reference/configuration.md"} <= set(pages)
+    assert [link for page in pages for link in broken_links(page)] == []
+    assert (folder / "examples/ringcached.toml").exists()
+
+
 def check_installed(prefix, man_suffix):
     for program in PROGRAMS:
         assert re.search(r"\d+\.\d+\.\d+", succeed(prefix / "bin" / program, "--version", cwd="/"))
         assert "PATH)" not in succeed("readelf", "--dynamic", prefix / "bin" / program)  # RPATH or RUNPATH
         assert (prefix / f"share/man/man1/{program}{man_suffix}").stat().st_size > 0
-    assert (prefix / "share/doc/ringcache/reference/configuration.md").exists()
-    assert (prefix / "share/doc/ringcache/CHANGELOG.md").exists()
-    assert (prefix / "share/doc/ringcache/examples/ringcached.toml").exists()
+    check_manual(prefix / "share/doc/ringcache")
 
 
 def check_control_files(package, tree):
