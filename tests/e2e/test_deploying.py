@@ -79,7 +79,7 @@ def test_the_pod_runs_as_the_images_user():
 
 
 def test_the_pods_limit_leaves_the_room_that_the_manual_asks_for():
-    example = (ROOT / "docs/reference/memory.md").read_text().partition("### A container's limit")[2]
+    example = (ROOT / "docs/reference/memory.md").read_text().partition("## A container's limit")[2]
     memory, threads, connections = map(int, only(r"`-m (\d+) -t (\d+) -c (\d+)", example))
     assert [int(only(rf"- --{flag}=(\d+)", STATEFULSET)) for flag in ("memory-limit", "threads", "conn-limit")
             ] == [memory, threads, connections]
