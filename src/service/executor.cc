@@ -9,8 +9,7 @@ size_t Executor::run_plain_gets(const Batch& batch, size_t first, size_t end, in
 }
 
 template <typename Kind>
-[[gnu::noinline, gnu::flatten]] size_t Executor::run_plain(const Batch& batch, size_t first, size_t end,
-                                                           int fd, ReplyBuffer& replies) {
+size_t Executor::run_plain(const Batch& batch, size_t first, size_t end, int fd, ReplyBuffer& replies) {
   end = std::min(end, first + recorder_.most_unobserved());
   size_t turn = first;
   size_t recorded = 0;
@@ -35,7 +34,7 @@ template <typename Kind>
 }
 
 template <typename Kind>
-[[gnu::noinline, gnu::flatten]] bool Executor::run_get_without_lock(const Call& call) {
+bool Executor::run_get_without_lock(const Call& call) {
   return get_without_lock<Kind>(cache_, call, recorder_);
 }
 

@@ -41,13 +41,14 @@ class Executor {
  private:
   // `Kind` is Get or MetaGet.
   template <typename Kind>
-  size_t run_plain(const Batch& batch, size_t first, size_t end, int fd, ReplyBuffer& replies);
+  [[gnu::noinline, gnu::flatten]] size_t run_plain(const Batch& batch, size_t first, size_t end, int fd,
+                                                   ReplyBuffer& replies);
   Result run_write(const Call& call);
   Result run_other(const Call& call);
   Result run_through_entry(const Call& call);
   // False, with nothing done, if the get needs a lock.
   template <typename Kind>
-  bool run_get_without_lock(const Call& call);
+  [[gnu::noinline, gnu::flatten]] bool run_get_without_lock(const Call& call);
   // `Kind` is as in Recorder::record.
   template <typename Kind = void>
   Result finish(const Call& call, const Attempt& attempt);
