@@ -106,8 +106,8 @@ def upgrade(ringcached: Program, load: Load, case: Case) -> Cells:
 
 @contextlib.contextmanager
 def successor(ringcached: Program, old: Server, megabytes: int, threads: int) -> Iterator[Server]:
-    following = replace(ringcached, command=(*ringcached.command, "--predecessor", f"127.0.0.1:{old.port}"))
-    with running(following, megabytes, threads) as server:
+    following = replace(ringcached, command=(*ringcached.command, "--predecessor", f"{old.host}:{old.port}"))
+    with running(following, megabytes, threads, host=old.host) as server:
         yield server
 
 
