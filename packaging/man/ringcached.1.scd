@@ -37,6 +37,9 @@ the proxy, *drop\_privileges* or *sock\_cookie\_id* are refused.
 *--print-config*
 	Print the settings as a config file, and exit.
 
+*--convert-config*
+	Print only the settings that were given, as a config file, and exit.
+
 *-h, --help*
 	Print this help, and exit.
 
@@ -342,7 +345,7 @@ Keep 500 GiB of values on an SSD, behind 8 GiB of memory:
 
 Turn a memcached command line into a config file:
 
-	ringcached -m 8192 -c 16384 -I 5m --print-config > cache.toml
+	ringcached -m 8192 -c 16384 -I 5m --convert-config > cache.toml
 
 # SEE ALSO
 

@@ -17,9 +17,13 @@ namespace {
 
 constexpr uint32_t kOldConnectionLimit = 1024;
 
+bool prints_settings(Action action) {
+  return action == Action::kPrintConfig || action == Action::kConvertConfig;
+}
+
 // Help, version and licence come first, so that they work whatever else is wrong.
 bool needs_settings(Action action) {
-  return action == Action::kRun || action == Action::kPrintConfig || action == Action::kCheckConfig;
+  return action == Action::kRun || action == Action::kCheckConfig || prints_settings(action);
 }
 
 void apply_action(const GivenFlag& given, Invocation& invocation) {
@@ -31,7 +35,7 @@ void apply_action(const GivenFlag& given, Invocation& invocation) {
   }
   if (given.value) throw Error("{} takes no value", given.spelling);
   const bool keeps_printing =
-      invocation.action == Action::kPrintConfig && given.action->action == Action::kCheckConfig;
+      prints_settings(invocation.action) && given.action->action == Action::kCheckConfig;
   if (needs_settings(invocation.action) && !keeps_printing) invocation.action = given.action->action;
 }
 
@@ -222,14 +226,15 @@ ParsedSettings read_settings(const std::vector<GivenFlag>& flags, const std::str
 }
 
 // The test suites of memcached's clients take the version from the first line, and scripts from all of -V.
-std::string output_of(const Invocation& invocation, bool as_memcached) {
+std::string output_of(Action action, const ParsedSettings& parsed, bool as_memcached) {
   const std::string first_line = as_memcached ? memcached_version_text() : "";
-  switch (invocation.action) {
+  switch (action) {
     case Action::kRun: break;
     case Action::kHelp: return first_line + help_text();
     case Action::kVersion: return as_memcached ? first_line : version_text();
     case Action::kLicense: return first_line + license_text();
-    case Action::kPrintConfig: return to_toml(invocation.settings);
+    case Action::kPrintConfig: return to_toml(parsed.settings);
+    case Action::kConvertConfig: return to_short_toml(parsed);
     case Action::kCheckConfig: return "The configuration is valid.\n";
   }
   return {};
@@ -244,13 +249,13 @@ Invocation parse_arguments(const std::vector<std::string>& arguments, const File
   for (const GivenFlag& given : flags) {
     if (given.action != nullptr) apply_action(given, invocation);
   }
-  if (needs_settings(invocation.action)) {
-    ParsedSettings parsed = read_settings(flags, invocation.config_path, read, surroundings);
-    invocation.settings = std::move(parsed.settings);
-    invocation.notices = std::move(parsed.notices);
-    invocation.warnings.insert(invocation.warnings.end(), parsed.warnings.begin(), parsed.warnings.end());
-  }
-  invocation.output = output_of(invocation, is_named_memcached(surroundings));
+  ParsedSettings parsed;
+  if (needs_settings(invocation.action))
+    parsed = read_settings(flags, invocation.config_path, read, surroundings);
+  invocation.output = output_of(invocation.action, parsed, is_named_memcached(surroundings));
+  invocation.settings = std::move(parsed.settings);
+  invocation.notices = std::move(parsed.notices);
+  invocation.warnings.insert(invocation.warnings.end(), parsed.warnings.begin(), parsed.warnings.end());
   return invocation;
 }
 

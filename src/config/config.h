@@ -13,7 +13,7 @@
 
 namespace ringcache::config {
 
-enum class Action { kRun, kHelp, kVersion, kLicense, kPrintConfig, kCheckConfig };
+enum class Action { kRun, kHelp, kVersion, kLicense, kPrintConfig, kConvertConfig, kCheckConfig };
 
 struct Invocation {
   Action action = Action::kRun;

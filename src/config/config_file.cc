@@ -27,7 +27,7 @@ std::string advice_for_family(std::string_view code) {
 std::string syntax_advice(std::string_view line) {
   line = trimmed(line);
   if (line.starts_with('-'))
-    return "; a file has either flags or key = value lines, and --print-config turns flags into them";
+    return "; a file has either flags or key = value lines, and --convert-config turns flags into them";
   const std::string_view code = line.substr(0, line.find('#'));
   if (has_undecodable(code)) return "; the line is not UTF-8, so save the file as UTF-8";
   if (std::ranges::any_of(code, [](char c) { return (c & 0x80) != 0; })) {

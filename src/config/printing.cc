@@ -124,6 +124,16 @@ std::string to_toml(const Settings& settings) {
   return out;
 }
 
+std::string to_short_toml(const ParsedSettings& parsed) {
+  std::string out;
+  for (const Option& option : options()) {
+    const std::string value = toml_value(option, parsed.settings);
+    if (parsed.given(option.key) || value != toml_value(option, Settings{}))
+      out += fmt::format("{} = {}\n", option.key, value);
+  }
+  return out;
+}
+
 std::vector<std::pair<std::string, std::string>> stats_settings(const Settings& settings) {
   std::vector<std::pair<std::string, std::string>> rows;
   for (const Option& option : options()) {

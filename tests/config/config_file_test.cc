@@ -41,7 +41,7 @@ TEST_CASE("a mistake names the file, the line and what was expected") {
       {"zzzzzz = 1", "--print-config lists the keys"},
       {"\n[server]\nport = 1", "c.toml:2: unexpected section \"server\""},
       {"port = 1\nport = 2", "c.toml:2: "},
-      {"-m 64\nport = 1", "--print-config turns flags into them"},
+      {"-m 64\nport = 1", "--convert-config turns flags into them"},
       {"io = \xE2\x80\x9C"
        "auto\xE2\x80\x9D",
        "curly quote"},
@@ -69,9 +69,23 @@ TEST_CASE("the printed config reads back as the same settings") {
     const Invocation invocation = invoke(fmt::format("{} --print-config", flags));
     CHECK(invocation.action == Action::kPrintConfig);
     CHECK_MESSAGE(parsed("", invocation.output) == invocation.settings, invocation.output);
+    const std::string converted = invoke(fmt::format("{} --convert-config", flags)).output;
+    CHECK_MESSAGE(parsed("", converted) == invocation.settings, converted);
     for (const std::string_view line : split(invocation.output, "\n")) CHECK(printable(line) == line);
   }
   check_refused("--print-config -P \xE9", "", "pid_file is not UTF-8");
+}
+
+TEST_CASE("a converted config has only what was given, and what follows from that") {
+  CHECK(invoke("--convert-config").output.empty());
+  CHECK(invoke("-m 8192 -I 5m -f 1.1 -p 11211 --convert-config --check-config").output ==
+        "port = 11211\nmemory_limit = \"8GiB\"\nmax_item_size = \"5MiB\"\n");
+  CHECK(invoke("--convert-config -p 11212", "-d\n-m 64\n-p 11211\n-o no_modern\n").output ==
+        "port = 11212\nlisten = [\"*\"]\nmax_connections = 1024\nmemory_limit = \"64MiB\"\n");
+  const std::string families =
+      "[families]\nsessions = { prefix = 's:', reserve = '25%', compression = 'off' }";
+  CHECK(parsed("", invoke("--convert-config", families).output) == parsed("", families));
+  check_refused("--convert-config -m 2 -I 2m", "", "at most half");
 }
 
 }  // namespace ringcache::config
