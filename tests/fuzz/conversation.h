@@ -3,19 +3,11 @@
 #include <string>
 #include <string_view>
 
-#include "service/cache.h"
+#include "protocol/parser.h"
 
 namespace ringcache::fuzz {
 
 using Framing = protocol::Parser::Framing;
-
-// A new, small and empty server.
-struct Server {
-  ManualClock clock;
-  Log log{[](std::string_view) {}};
-  net::Network shared{{.descriptors = 16}, clock, log};
-  service::Cache cache{shared, {.memory_limit = 2 * kMiB, .max_item_size = 48 * kKiB}};
-};
 
 // Makes short inputs reach long lines and large values: "~~" and a byte stand for 256 times that many
 // letters.
@@ -25,7 +17,7 @@ std::string inflate(std::string_view input);
 bool is_volatile(std::string_view reply);
 
 // Serves `requests` whole on a new server, and returns the replies.
-std::string converse(Framing framing, std::string_view requests);
+std::string converse(Framing framing, const std::string& requests);
 
 // The input's first bytes choose where the rest is cut, and how short the turns are. It is served that way
 // and whole, which must come to the same. Returns the replies.

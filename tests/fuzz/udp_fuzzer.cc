@@ -1,24 +1,39 @@
+#include <vector>
+
+#include "base/bytes.h"
 #include "fuzz/conversation.h"
 #include "fuzz/fuzz.h"
+#include "fuzz/new_server.h"
 #include "protocol/packets.h"
+
+namespace ringcache::fuzz {
+namespace {
+
+// Returns the datagrams with which a new server answers.
+std::vector<std::string> answers_to(std::string_view datagram) {
+  std::vector<std::string> sent;
+  NewServer server;
+  const auto exchange = server.service().open_exchange(1, static_cast<uint8_t>(Framing::kByFirstByte),
+                                                       net::kUnknownPeer, datagram);
+  if (!exchange) return sent;
+  // The two reserved bytes of the frame choose how short the turns are.
+  const int64_t work_per_turn = 1 + load_bytes<uint16_t>(&datagram[6]);
+  for (bool finished = false; !finished;) {
+    int64_t work_left = work_per_turn;
+    finished = exchange->proceed(work_left, {}, [&](std::string_view part) { sent.emplace_back(part); }) ==
+               net::Progress::kFinished;
+  }
+  return sent;
+}
+
+}  // namespace
+}  // namespace ringcache::fuzz
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace ringcache::fuzz;
   using ringcache::packets::big_endian;
   const std::string datagram = inflate(as_text(data, size)).substr(0, 65'535);
-  std::vector<std::string> sent;
-  Server server;
-  if (const auto exchange = server.cache.service().open_exchange(
-          1, static_cast<uint8_t>(Framing::kByFirstByte), ringcache::net::kUnknownPeer, datagram)) {
-    // The two reserved bytes of the frame choose how short the turns are.
-    const int64_t work_per_turn = 1 + ringcache::load_bytes<uint16_t>(&datagram[6]);
-    for (bool finished = false; !finished;) {
-      int64_t work_left = work_per_turn;
-      finished = exchange->proceed(work_left, {}, [&](std::string_view part) { sent.emplace_back(part); }) ==
-                 ringcache::net::Progress::kFinished;
-    }
-  }
-  require(server.cache.is_at_rest(), "every pin comes back");
+  const std::vector<std::string> sent = answers_to(datagram);
 
   std::string reply;
   for (size_t i = 0; i < sent.size(); ++i) {
