@@ -25,6 +25,8 @@ def pytest_addoption(parser):
                     help="how many seeds it runs on each event loop (default: %(default)s)")
     group.addoption("--simulation-seconds", type=float, default=0, metavar="N",
                     help="how long each run lasts (default: until every event has happened)")
+    group.addoption("--record-release", action="store_true",
+                    help="have test_promises.py write the built release's records, for tools/record-release")
 
 
 def pytest_configure(config):

@@ -1,11 +1,11 @@
-"""SIGUSR2 takes a server of the last release to this program.
+"""SIGUSR2 takes a server of an earlier release to this program.
 
-The release is built from its source, which is kept here so that the test needs no history:
-    git archive 74444ea src meson.build meson_options.txt | xz -9e >tests/e2e/releases/1.1.0.tar.xz
+Each release is built from its source, which tools/record-release keeps so that the test needs no history.
 """
 import fcntl
 import getpass
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -15,13 +15,15 @@ from clients import Op, Status, binary_request, storage_extras, storage_request
 from harness import RINGCACHED, ROOT, noise, run, wait_until
 from takeover_helpers import Population, Traffic, children_of, upgrade
 
-SOURCE = Path(__file__).parent / "releases/1.1.0.tar.xz"
+SOURCES = {path.name.removesuffix(".tar.xz"): path
+           for path in Path(__file__).parent.glob("releases/*.tar.xz")}
+THIS_VERSION = re.search(r"^  version: '(.*)',$", (ROOT / "meson.build").read_text(), re.M)[1]
 
 
-@pytest.fixture(scope="session")
-def release():
+@pytest.fixture(scope="session", params=sorted(SOURCES.keys() - {THIS_VERSION}))
+def release(request):
     """The release's server. All builds and all of pytest's workers share it."""
-    folder = ROOT / "build-1.1.0"
+    folder = ROOT / f"build-{request.param}"
     program = folder / "build/src/ringcached"
     folder.mkdir(exist_ok=True)
     with (folder / "lock").open("w") as lock:
@@ -30,10 +32,10 @@ def release():
             for left_out in ("tools", "packaging"):
                 (folder / left_out).mkdir(exist_ok=True)
                 (folder / left_out / "meson.build").touch()
-            for command in (["tar", "-xf", SOURCE], ["rm", "-rf", "build"],
+            for command in (["tar", "-xf", SOURCES[request.param]], ["rm", "-rf", "build"],
                             ["meson", "setup", "build", "--buildtype=plain", "-Dtests=disabled",
                              "-Dbenchmarks=disabled"],
-                            ["ninja", "-C", "build", "-j", os.cpu_count()]):
+                            ["nice", "ninja", "-C", "build", "-j", os.cpu_count()]):
                 done = run(*command, cwd=folder, timeout=1800)
                 assert done.returncode == 0, done.stdout + done.stderr
     return program
