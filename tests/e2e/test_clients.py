@@ -145,7 +145,9 @@ def test_commands_are_logged_with_their_sender(server):
         assert line.format(name_of(text), name_of(binary)) + "\n" in server.log()
     assert text.command("stats reset") == b"RESET"
     stats = server.stats()
-    assert before <= stats["last_flush_time"] <= time.time() and stats["last_flush_client"] == "127.0.0.3"
+    # The server's clock may be a millisecond off the wall clock, and so in another second.
+    assert before - 1 <= stats["last_flush_time"] <= time.time() + 1
+    assert stats["last_flush_client"] == "127.0.0.3"
 
 
 def test_refused_commands_are_logged_and_keys_stay_hidden(start_server, tmp_path):
@@ -169,7 +171,7 @@ def test_relayed_commands_are_logged_once_and_their_errors_count(start_server):
     assert client.command("incr a 1").startswith(b"CLIENT_ERROR")
     before = int(time.time())
     assert client.command("flush_all 600") == b"OK"
-    assert before <= server.stats()["last_flush_time"] - 600 <= time.time()
+    assert before - 1 <= server.stats()["last_flush_time"] - 600 <= time.time() + 1
     assert re.findall("flush_all .*", server.log()) == \
         [f"flush_all 600 from {name_of(client)}, relayed to the predecessor"]
     row = rows_of(server)["127.0.0.2"]

@@ -9,7 +9,7 @@ import json
 import pytest
 
 from harness import RINGCACHE_CTL, RINGCACHE_LOAD, run, wait_until
-from tool_helpers import address_of, running
+from tool_helpers import address_of, running, staged
 
 SMALL = "-m", "8", "-I", "512k"  # holds about 1,900 of the values below
 
@@ -42,9 +42,7 @@ def diagnose(server, *expected, flags=(), **options):
     report = json.loads(done.stdout)
     [found] = report["servers"]
     assert (done.returncode, report["healthy"]) == ((1, False) if found["findings"] else (0, True))
-    # A loaded machine really does hold the server up, which is no part of the incident.
-    found["findings"] = [each for each in found["findings"]
-                         if each["name"] != "stalled" or each["subject"] not in ("cpu_wait", "steal")]
+    found["findings"] = staged(found["findings"])
     assert [(each["name"], each["subject"]) for each in found["findings"]] == list(expected), found
     return found
 

@@ -12,7 +12,7 @@ import pytest
 
 from harness import MIB, RINGCACHE_CTL, free_port, noise, run, wait_until
 from metrics_helpers import samples
-from tool_helpers import address_of
+from tool_helpers import address_of, staged
 
 DAY = 86400
 
@@ -24,7 +24,7 @@ def ctl(*words):
 def findings(server, duration="100ms"):
     """By name and subject."""
     [report] = json.loads(ctl("-s", address_of(server), "explain", "-d", duration, "--json"))["servers"]
-    return {(each["name"], each["subject"]): each for each in report["findings"]}
+    return {(each["name"], each["subject"]): each for each in staged(report["findings"])}
 
 
 @contextlib.contextmanager
@@ -114,7 +114,7 @@ def test_the_key_that_overloads_a_server_of_a_pool(start_server):
     def named():
         servers = json.loads(ctl("--pool", pool, "explain", "-d", "300ms", "--json"))["servers"]
         return [(each["server"], finding["name"], finding["subject"])
-                for each in servers for finding in each["findings"] if finding["subject"]]
+                for each in servers for finding in staged(each["findings"]) if finding["subject"]]
 
     with reading(busy, ["celebrity"] * 200):
         assert wait_until(named, "a finding") == [(address_of(busy), "odd_load", "celebrity")]

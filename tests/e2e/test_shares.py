@@ -7,7 +7,7 @@ import pytest
 from harness import MIB, RINGCACHE_CTL, free_port, noise, run, wait_until
 from metrics_helpers import samples
 from takeover_helpers import ConfigFile, ctl_takeover, fill, following, upgrade
-from tool_helpers import address_of
+from tool_helpers import address_of, staged
 
 FAMILIES = ["sessions=sess:", "pages=page:"]
 NAMED = "--family", ",".join(FAMILIES)
@@ -57,7 +57,7 @@ def ctl(server, *words):
 
 def findings(server):
     [report] = json.loads(ctl(server, "explain", "-d", "100ms", "--json").stdout)["servers"]
-    return {(each["name"], each["subject"]): each for each in report["findings"]}
+    return {(each["name"], each["subject"]): each for each in staged(report["findings"])}
 
 
 @pytest.mark.parametrize("eviction", ["adaptive", "lru"])

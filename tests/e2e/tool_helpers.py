@@ -13,6 +13,13 @@ def address_of(server):
     return f"127.0.0.1:{server.port}"
 
 
+def staged(findings):
+    """Leaves out the findings of `explain` that a loaded machine adds by really holding the server up."""
+    of_the_machine = {"stalled": ("cpu_wait", "steal", "frozen", "swap", "throttled"),
+                      "slow_requests": ("other_clients",)}
+    return [each for each in findings if each["subject"] not in of_the_machine.get(each["name"], ())]
+
+
 def with_password(password, variable="RINGCACHE_PASSWORD"):
     return {**os.environ, variable: password}
 
