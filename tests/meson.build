@@ -7,21 +7,27 @@ subdir('base')
 subdir('codec')
 subdir('store')
 subdir('flash')
+subdir('net')
+subdir('observe')
+subdir('service')
+subdir('snapshot')
+subdir('faults')
+
+# The remaining tests run for moments, so optimising their own code would only lengthen the build. They still link to
+# the optimised libraries.
+if get_option('optimization') in ['2', '3']
+  unit_test_dep = declare_dependency(dependencies: unit_test_dep, compile_args: '-O0')
+endif
 subdir('compression')
 subdir('protocol')
-subdir('net')
 subdir('client')
 subdir('config')
 subdir('process')
 subdir('tools')
-subdir('observe')
-subdir('service')
 subdir('admin')
-subdir('snapshot')
 subdir('importing')
 subdir('takeover')
 subdir('upgrade')
-subdir('faults')
 if get_option('fuzzers').enabled()
   subdir('fuzz')
 endif
