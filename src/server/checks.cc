@@ -5,6 +5,7 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <filesystem>
 #include <map>
@@ -15,7 +16,9 @@
 #include "base/fd.h"
 #include "flash/file.h"
 #include "net/endpoint.h"
+#include "process/cgroup.h"
 #include "process/user.h"
+#include "server/flash_paths.h"
 #include "server/plan.h"
 #include "server/snapshot_path.h"
 #include "service/auth/authenticator.h"
@@ -94,6 +97,16 @@ void check_start(const config::Settings& settings, const Log& log, BadDates bad_
   for (const config::FlashFile& file : settings.flash) flash::check_file(file.path);
   check_flash_space(settings, log);
   if (settings.io == config::IoBackend::kIoUring) net::probe_io_uring();
+}
+
+void check_upgrade(const config::Settings& settings, const config::Settings& running) {
+  refuse_flash_files_of_others(settings, running);
+  const auto allowed = process::cgroup_memory_limit();
+  if (allowed && settings.memory_limit > std::max(*allowed, running.memory_limit)) {
+    throw std::runtime_error(fmt::format(
+        "the memory limit of {} MiB exceeds the cgroup's {} MiB, so the server would be killed as it fills",
+        settings.memory_limit / kMiB, *allowed / kMiB));
+  }
 }
 
 void check_config(const config::Settings& settings, const Log& log) {

@@ -77,9 +77,15 @@ std::unique_ptr<net::TlsContext> make_tls_context(const Settings& settings, BadD
   return context;
 }
 
+uint64_t flash_bytes_of(const Settings& settings) {
+  uint64_t bytes = 0;
+  for (const config::FlashFile& file : settings.flash) bytes += file.size;
+  return bytes;
+}
+
 observe::Options observe_options(const Settings& settings, size_t workers) {
   observe::Options options{workers, settings.dumping, settings.prefix_delimiter, settings.families};
-  for (const config::FlashFile& file : settings.flash) options.flash_bytes += file.size;
+  options.flash_bytes = flash_bytes_of(settings);
   return options;
 }
 

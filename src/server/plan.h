@@ -24,6 +24,8 @@ std::unique_ptr<net::TlsContext> make_tls_context(const config::Settings& settin
 // Makes a context that is fit to replace `running`.
 std::unique_ptr<net::TlsContext> renew_tls_context(const net::TlsContext& running,
                                                    const config::Settings& settings, const Log& log);
+// The configured size of all flash files together.
+uint64_t flash_bytes_of(const config::Settings& settings);
 observe::Options observe_options(const config::Settings& settings, size_t workers);
 // The named families and their shares, as the store takes them.
 std::vector<store::FamilyRule> family_rules(const config::Settings& settings);

@@ -5,14 +5,12 @@
 #include <csignal>
 #include <optional>
 
-#include "process/cgroup.h"
 #include "process/daemon.h"
 #include "process/pid_file.h"
 #include "process/port_file.h"
 #include "process/resource_limits.h"
 #include "process/user.h"
 #include "server/checks.h"
-#include "server/flash_paths.h"
 #include "server/server.h"
 
 namespace ringcache::server {
@@ -102,6 +100,9 @@ void ServingProcess::make_server() {
     origin.hash_seed = handover_->hash_seed;
     origin.owed_mark = takeover::OwedMark{handover_->owed_mark};
     origin.unsaved_time = handover_->unsaved_time;
+  } else {
+    // A predecessor that does not answer is reported by the takeover, which tries it again.
+    takeover::Takeover::check_predecessor(origin.settings, Log([](std::string_view) {}));
   }
   server_.emplace(settings_, std::move(origin), *privileged_, counts_, clock_, log_);
   launch_.files().drop_copies();
@@ -111,7 +112,6 @@ void ServingProcess::make_server() {
 }
 
 void ServingProcess::start_afresh() {
-  server_->refuse_unfit_predecessor();
   write_port_file();
   server_->load_snapshot(on_progress_);
   server_->start({});
@@ -226,14 +226,7 @@ void try_start(Launch& launch, int (*report)()) {
   upgrade::InheritedListeners listeners(launch.handover()->listeners, settings);
   Privileged privileged(settings, listeners, UnixSocket::kLeaveAlone, log);
   process::drop_privileges(settings.user, settings.core_dumps, log);
-  refuse_flash_files_of_others(settings, upgrade::settings_from(launch.handover()->settings));
-  const auto allowed = process::cgroup_memory_limit();
-  if (allowed && settings.memory_limit >
-                     std::max(*allowed, upgrade::settings_from(launch.handover()->settings).memory_limit)) {
-    throw std::runtime_error(fmt::format(
-        "the memory limit of {} MiB exceeds the cgroup's {} MiB, so the server would be killed as it fills",
-        settings.memory_limit / kMiB, *allowed / kMiB));
-  }
+  check_upgrade(settings, upgrade::settings_from(launch.handover()->settings));
   // The running server still writes these files. The checks above find whatever would keep them from opening.
   settings.flash.clear();
   settings.snapshot_file.clear();

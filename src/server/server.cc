@@ -48,7 +48,8 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
       compression_(store_, compression_rules(origin.settings), process::usable_cpus(), clock),
       takeover_(origin.settings.predecessor.empty()
                     ? nullptr
-                    : std::make_unique<takeover::Takeover>(origin.settings, store_, clock, log)),
+                    : std::make_unique<takeover::Takeover>(origin.settings, flash_bytes_of(origin.settings),
+                                                           store_, clock, log)),
       receiver_(origin.channel
                     ? std::make_unique<upgrade::Receiver>(
                           std::move(origin.channel), store_, tier(), has_inherited_flash_,
@@ -130,10 +131,6 @@ void Server::stop_threads() {
   workers_.reset();
 }
 
-void Server::refuse_unfit_predecessor() const {
-  if (takeover_) takeover_->refuse_unfit_predecessor();
-}
-
 void Server::load_snapshot(const OnProgress& on_progress) {
   // With nothing to load, an early request waits a moment for its 200.
   if (snapshot_.exists()) serve_metrics();
@@ -206,7 +203,7 @@ void Server::announce() const try {
 }
 
 bool Server::stop(const OnProgress& on_progress) {
-  if (receiver_ && !settings_.configured().snapshot_file.empty()) receiver_->wait_for_items(on_progress);
+  if (receiver_ && snapshot_.is_on()) receiver_->wait_for_items(on_progress);
   pages_.enter(metrics::Phase::kStopping);
   if (takeover_) takeover_->pause_relays(kWaitForRelays);
   stop_threads();

@@ -39,8 +39,7 @@ class Server final : public upgrade::Cache {
   Server& operator=(const Server&) = delete;
   virtual ~Server();
 
-  // These two come before `start`, in this order, unless this is an upgrade. The first throws config::Error.
-  void refuse_unfit_predecessor() const;
+  // Loads the snapshot, if there is one. Call it before `start`, unless this is an upgrade.
   void load_snapshot(const OnProgress& on_progress);
   void start(std::vector<net::DetachedConnection> connections);
   LiveSettings& settings() { return settings_; }

@@ -4,8 +4,8 @@
 #include <optional>
 
 #include "client/key_list.h"
+#include "importing/packing_wait.h"
 #include "snapshot/heat.h"
-#include "takeover/packing_wait.h"
 #include "takeover/remote.h"
 
 namespace ringcache::takeover {
@@ -39,7 +39,7 @@ class Copier {
   const uint32_t overhead_;   // of its items
   snapshot::Demand demand_;
   client::KeyList list_;
-  PackingWait packing_;
+  importing::PackingWait packing_;
   bool is_first_pass_ = true;
   uint64_t budget_ = 0;  // of the quota, for the items of this pass and all before it
   std::unique_ptr<snapshot::Quota> quota_;

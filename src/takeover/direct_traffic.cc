@@ -79,11 +79,11 @@ client::Stats DirectTraffic::look(client::Client& predecessor) {
     requests += std::max<int64_t>(least[kind] - (*most_direct_)[kind], 0);
   if (!most_direct_) unused_from_ = std::max(unused_from_, now + kShortestQuiet);
   if (now >= trusted_from_) most_direct_ = most;
-  note(requests, now);
+  record_direct_requests(requests, now);
   return stats;
 }
 
-void DirectTraffic::note(uint64_t requests, Nanos now) {
+void DirectTraffic::record_direct_requests(uint64_t requests, Nanos now) {
   if (requests > 0) {
     const Nanos gap = last_seen_ != 0 && now - last_seen_ <= kLongestQuiet ? now - last_seen_ : 0;
     unused_from_ = std::max(unused_from_, now + std::clamp(2 * gap, kShortestQuiet, kLongestQuiet));

@@ -56,7 +56,7 @@ class DirectTraffic {
   uint64_t seconds_until_unused() const { return seconds_until_unused_; }
 
  private:
-  void note(uint64_t requests, Nanos now) REQUIRES(look_mutex_);
+  void record_direct_requests(uint64_t requests, Nanos now) REQUIRES(look_mutex_);
 
   Mutex look_mutex_;
   std::optional<Counts> most_direct_ GUARDED_BY(look_mutex_);  // that the counters held at the last look

@@ -62,23 +62,6 @@ client::ConnectOptions options_of(const config::Settings& settings, int interrup
   return options;
 }
 
-uint64_t flash_bytes_of(const config::Settings& settings) {
-  uint64_t bytes = 0;
-  for (const config::FlashFile& file : settings.flash) bytes += file.size;
-  return bytes;
-}
-
-// A marked predecessor is not used, so it is no reason to keep a server from starting again after its
-// takeover.
-void refuse_if_unfit(const client::Dialer& dialer, const client::Address& address, bool assumes_ttl) {
-  Contact contact = Contact::make(dialer, address);
-  const Unfitness unfitness =
-      unfitness_of(contact.general, contact.speaks, contact.rejects_meta, assumes_ttl);
-  if (unfitness == Unfitness::kNone || contact.is_marked()) return;
-  throw config::Error("cannot take over {} (version {}): {}", address.name(),
-                      printable(contact.general.text("version").substr(0, 40)), refusal_reason(unfitness));
-}
-
 // Of tcp:10.0.0.1:4000, tcp6:[::1]:4000 or unix:/path.
 std::string host_of(std::string_view address) {
   if (!address.starts_with("tcp")) return "unix";
@@ -100,12 +83,12 @@ Remote::Connection::~Connection() {
   remote_.own_addresses_.erase(remote_.own_addresses_.find(address_));
 }
 
-Remote::Remote(const config::Settings& settings, SwitchState& shared, int interrupt)
+Remote::Remote(const config::Settings& settings, uint64_t flash_bytes, SwitchState& shared, int interrupt)
     : shared_(shared),
       address_(address_of(settings)),
       dialer_(options_of(settings, interrupt)),
       assumed_ttl_(settings.predecessor_assumed_ttl),
-      flash_bytes_(flash_bytes_of(settings)),
+      flash_bytes_(flash_bytes),
       compresses_(settings.compression != config::Compression::kOff) {}
 
 void Remote::check(const config::Settings& settings) {
@@ -113,12 +96,18 @@ void Remote::check(const config::Settings& settings) {
   const client::Dialer dialer(options_of(settings, -1));
 }
 
+// A marked predecessor is not used, so it is no reason to keep a server from starting again after its
+// takeover.
 void Remote::check_fitness(const config::Settings& settings) {
-  refuse_if_unfit(client::Dialer(options_of(settings, -1)), address_of(settings),
-                  settings.predecessor_assumed_ttl != 0);
+  const client::Address address = address_of(settings);
+  const client::Dialer dialer(options_of(settings, -1));
+  Contact contact = Contact::make(dialer, address);
+  const Unfitness unfitness = unfitness_of(contact.general, contact.speaks, contact.rejects_meta,
+                                           settings.predecessor_assumed_ttl != 0);
+  if (unfitness == Unfitness::kNone || contact.is_marked()) return;
+  throw config::Error("cannot take over {} (version {}): {}", address.name(),
+                      printable(contact.general.text("version").substr(0, 40)), refusal_reason(unfitness));
 }
-
-void Remote::check_fitness() const { refuse_if_unfit(dialer_, address_, assumed_ttl_ != 0); }
 
 client::Client Remote::dial(bool in_binary) {
   std::optional<DirectTraffic::OwnRequests> login;

@@ -31,16 +31,15 @@ class Remote {
   };
 
   // Reads the files that the settings name. Every wait ends while `interrupt` is readable.
-  Remote(const config::Settings& settings, SwitchState& shared, int interrupt);
+  Remote(const config::Settings& settings, uint64_t flash_bytes, SwitchState& shared, int interrupt);
 
   // Throws what the constructor would.
   static void check(const config::Settings& settings);
-  // Throws what `check_fitness` would.
+  // Connects to the predecessor, and throws config::Error if it is unfit and has no mark. It changes nothing
+  // there.
   static void check_fitness(const config::Settings& settings);
 
   std::string name() const { return address_.name(); }
-  // Throws config::Error if it is unfit and unmarked, and otherwise as a connection does. It changes nothing.
-  void check_fitness() const;
   // Finds out what it speaks, and returns whether it is marked.
   bool contact();
   // The rest needs `contact` to have succeeded.

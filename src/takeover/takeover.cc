@@ -6,10 +6,11 @@
 
 namespace ringcache::takeover {
 
-Takeover::Takeover(const config::Settings& settings, store::Store& store, const Clock& clock, const Log& log)
+Takeover::Takeover(const config::Settings& settings, uint64_t flash_bytes, store::Store& store,
+                   const Clock& clock, const Log& log)
     : allows_flush_(settings.flush_all),
       shared_(store, clock, log, Millis{settings.predecessor_timeout} * 1000),
-      remote_(settings, shared_, interrupt_.fd()),
+      remote_(settings, flash_bytes, shared_, interrupt_.fd()),
       switchover_(shared_, remote_, settings.takeover_rate) {}
 
 void Takeover::check(const config::Settings& settings) {
@@ -22,14 +23,6 @@ void Takeover::check_predecessor(const config::Settings& settings, const Log& lo
   throw;
 } catch (const std::runtime_error& error) {
   log.warning("cannot check the predecessor: {}", error.what());
-}
-
-void Takeover::refuse_unfit_predecessor() const try {
-  remote_.check_fitness();
-} catch (const config::Error&) {
-  throw;
-} catch (const std::runtime_error&) {
-  return;  // `start` tries again, and reports the failure
 }
 
 std::unique_ptr<service::Predecessor> Takeover::gate_for(size_t worker) {

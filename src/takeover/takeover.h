@@ -10,18 +10,18 @@ namespace ringcache::takeover {
 class Takeover final : public importing::ItemSource {
  public:
   // Reads the files that the settings name, and throws std::runtime_error if it cannot.
-  Takeover(const config::Settings& settings, store::Store& store, const Clock& clock, const Log& log);
+  Takeover(const config::Settings& settings, uint64_t flash_bytes, store::Store& store, const Clock& clock,
+           const Log& log);
   Takeover(const Takeover&) = delete;
   Takeover& operator=(const Takeover&) = delete;
   virtual ~Takeover() { stop(); }
 
   // Throws what the constructor would, if the settings name a predecessor.
   static void check(const config::Settings& settings);
-  // These two ask the predecessor, and throw config::Error if a takeover could not bring its items along.
-  // They are for before a fresh start. A server that already has clients goes on relaying to such a
-  // predecessor, and refuses only the command `takeover`. The first warns if there is no answer.
+  // Asks the predecessor, and throws config::Error if a takeover could not bring its items along.
+  // It is meant for a fresh start. A server that already has clients goes on relaying to such a
+  // predecessor, and refuses only the command `takeover`. If there is no answer, it only warns.
   static void check_predecessor(const config::Settings& settings, const Log& log);
-  void refuse_unfit_predecessor() const;
 
   // For a worker's service.
   std::unique_ptr<service::Predecessor> gate_for(size_t worker);

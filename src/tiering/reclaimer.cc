@@ -25,9 +25,8 @@ double excess_of(double live_share) { return live_share - kRewriteAllowance * (1
 
 void Reclaimer::expect(Arrivals& arrivals) {
   arrivals_ = &arrivals;
-  for (std::size_t region = 0; region < is_unknown_.size(); ++region) {
-    is_unknown_[region] = log_.regions()[region].opened != 0;
-  }
+  for (size_t region = 0; region < is_unknown_.size(); ++region)
+    is_unknown_[region] = log_.generation_of(region) != 0;
 }
 
 bool Reclaimer::step(Seconds now) {

@@ -1,8 +1,8 @@
-#include "takeover/packing_wait.h"
+#include "importing/packing_wait.h"
 
 #include "base/clock.h"
 
-namespace ringcache::takeover {
+namespace ringcache::importing {
 namespace {
 
 // A pause begins when less than the first part of the memory is free, and has made room if the second is.
@@ -33,4 +33,4 @@ bool PackingWait::must_pause() {
   return false;
 }
 
-}  // namespace ringcache::takeover
+}  // namespace ringcache::importing

@@ -2,7 +2,7 @@
 
 #include "store/store.h"
 
-namespace ringcache::takeover {
+namespace ringcache::importing {
 
 // Tells a background copy when to pause, so that values are packed before any item has to be evicted.
 class PackingWait {
@@ -25,4 +25,4 @@ class PackingWait {
   bool is_full_ = false;
 };
 
-}  // namespace ringcache::takeover
+}  // namespace ringcache::importing
