@@ -25,6 +25,10 @@ class Import {
 
   // Nothing is imported from then on. False if it had ended.
   bool end(Problem its_problem);
+  // The problem to end with once the importer is closed. A flush is none, since it leaves nothing to copy.
+  Problem problem_of_closing() const {
+    return importer.is_flushed(clock_.now()) ? Problem::kNone : Problem::kCutShort;
+  }
   bool has_ended() const { return has_ended_; }
 
   void count(Importer::Result result);

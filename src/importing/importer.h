@@ -41,7 +41,9 @@ class Importer {
 
   // Nothing is imported from then on.
   void close() { is_closed_ = true; }
-  bool is_closed(Seconds now) const { return is_closed_ || store_.flushes_done(now) != flushes_before_; }
+  bool is_closed(Seconds now) const { return is_closed_ || is_flushed(now); }
+  // Whether a flush has voided all of the source's items, so that ending the import loses nothing.
+  bool is_flushed(Seconds now) const { return store_.flushes_done(now) != flushes_before_; }
   // After `close`.
   void free_settled_keys() { settled_.clear(); }
 

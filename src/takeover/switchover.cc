@@ -274,7 +274,7 @@ void Switchover::copy() try {
     if (stop_.stop_requested() || shared_.importer.is_closed(shared_.clock.now()))
       throw std::runtime_error("it has ended");
   };
-  if (shared_.importer.is_closed(shared_.clock.now())) return end(Problem::kCutShort);
+  if (shared_.importer.is_closed(shared_.clock.now())) return end(shared_.problem_of_closing());
   if (connection(); is_redialled_ && has_restarted(connection().stats())) {
     shared_.log.warning("the predecessor has restarted during the copy");
     needs_mark_ = true;

@@ -265,7 +265,7 @@ void Receiver::run_lane(size_t number, Channel& channel) noexcept {
   try {
     for (bool has_more = true; has_more && !import_.has_ended();) {
       has_more = lane.step();
-      if (import_.importer.is_closed(clock_.now())) end(Problem::kCutShort, "it was cut short");
+      if (import_.importer.is_closed(clock_.now())) end(import_.problem_of_closing(), "it was cut short");
     }
   } catch (const std::exception& error) {
     end(Problem::kUnreachable, error.what());

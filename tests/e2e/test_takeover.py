@@ -260,7 +260,7 @@ def test_a_flush_or_a_prefix_reaches_keys_that_are_not_here(start_old, move_from
     assert move.client.get_many(half) == {key: items[key] for key in half if items[key]}
     move.begin()
     move.release()
-    wait_for_done(move.new)
+    assert wait_for_done(move.new)["takeover_problem"] == "none"
     assert move.client.get_many(items) == {key: value for key, value in items.items() if value}
 
 
@@ -313,6 +313,7 @@ def test_without_listings_keys_come_on_demand_until_the_copy_is_finished(start_o
     assert client.get("key:0") == items["key:0"] and client.command("delete key:1") == b"DELETED"
     assert client.command("takeover finish") == b"OK"
     assert wait_for_done(new)["takeover_fetched"] == 2
+    assert state_of(new) == ("done", "cut_short")
     assert list(client.get_many(items)) == ["key:0"]
 
 

@@ -8,8 +8,8 @@ import pytest
 from cache_model import ForgivingClient
 from clients import Op, Status, storage_extras
 from harness import RINGCACHED, free_port, run, wait_until
-from takeover_helpers import (Traffic, begin_upgrade, ctl_takeover, fill, following, hurried, state_of,
-                              wait_for_done)
+from takeover_helpers import (PATIENT, Traffic, begin_upgrade, ctl_takeover, fill, following, hurried,
+                              state_of, wait_for_done)
 
 STATES = ["relaying", "copying", "done"]
 
@@ -124,6 +124,21 @@ def test_an_upgrade_goes_on_relaying_to_a_predecessor_that_is_away(start_memcach
     back = start_memcached("-p", old.port, address=old.address)
     back.connect().set("key", "v")
     assert wait_until(lambda: new.connect().get("key"), "relaying") == b"v"
+
+
+def test_a_takeover_before_an_upgraded_server_has_reached_the_predecessor(start_server, tmp_path):
+    """The command comes in the pause between two tries to reach it."""
+    path, hidden = tmp_path / "old.sock", tmp_path / "hidden.sock"
+    items = fill(start_server("-s", path, "-p", -1), count=100)
+    new = start_server("--predecessor", path, *PATIENT)
+    path.rename(hidden)
+    begin_upgrade(new)
+    wait_until(lambda: state_of(new) == ("relaying", "unreachable"), "the first try to fail")
+    hidden.rename(path)
+    client = new.connect()
+    assert client.command("takeover") == b"OK"
+    assert wait_for_done(new)["takeover_problem"] == "none"
+    assert client.get_many(items) == items
 
 
 @pytest.mark.parametrize("stored", ["before", "after"])

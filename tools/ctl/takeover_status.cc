@@ -65,7 +65,7 @@ std::string TakeoverStatus::explain_problem() const {
            "or copied. If the old server is still in use, check the address and restart this one.";
   }
   if (problem == "cut_short") {
-    return "The copy was cut short by flush_all, by --finish or by a limit. Keys that had not come by then "
+    return "The copy was cut short by --finish or by a limit. Keys that had not come by then "
            "are misses.";
   }
   return fmt::format("The server reports the problem '{}'.", printable(problem));
