@@ -12,6 +12,7 @@
 #include "process/user.h"
 #include "server/checks.h"
 #include "server/server.h"
+#include "upgrade/shortage.h"
 
 namespace ringcache::server {
 namespace {
@@ -121,13 +122,17 @@ void ServingProcess::start_afresh() {
 void ServingProcess::start_from_handover() {
   const config::Settings before = upgrade::settings_from(handover_->settings);
   std::vector<net::DetachedConnection> connections = launch_.inheritance().commit();
-  if (!handover_->pid_file.empty())
-    pid_file_.emplace(handover_->pid_file, process::PidFile::Origin::kInherited);
+  if (!handover_->pid_file.empty()) {
+    upgrade::retry_on_shortage(
+        [this] { pid_file_.emplace(handover_->pid_file, process::PidFile::Origin::kInherited); });
+  }
   listeners_.commit(privileged_->endpoints, connections, before, settings_);
   server_->start(std::move(connections));
   upgrader_->announce(*handover_, launch_.inheritance().failure());
-  if (settings_.pid_file != before.pid_file) write_pid_file();
-  write_port_file();
+  upgrade::retry_on_shortage([&] {
+    if (settings_.pid_file != before.pid_file) write_pid_file();
+    write_port_file();
+  });
   if (settings_.user != before.user && !before.user.empty() && ::geteuid() != 0)
     log_.warning("these changes need a restart: user");
   if (!handover_->is_relaying && !settings_.predecessor.empty() &&

@@ -9,6 +9,7 @@
 #include "process/cgroup.h"
 #include "process/cpus.h"
 #include "server/snapshot_path.h"
+#include "upgrade/shortage.h"
 
 namespace ringcache::server {
 namespace {
@@ -154,12 +155,19 @@ void Server::start(std::vector<net::DetachedConnection> connections) {
   using FirstContact = takeover::Takeover::FirstContact;
   const auto wake_worker = [this](size_t worker) { workers_->all()[worker]->wake(); };
   if (receiver_) receiver_->greet(wake_worker);
-  if (takeover_) takeover_->start(wake_worker, clients_wait_ ? FirstContact::kLater : FirstContact::kNow);
-  clients_wait_ = true;
+  const bool is_in_upgrade = std::exchange(clients_wait_, true);
+  if (takeover_ && is_in_upgrade) {
+    upgrade::retry_on_shortage([&] {
+      takeover_->stop();  // the threads that an earlier try has started
+      takeover_->start(wake_worker, FirstContact::kLater);
+    });
+  } else if (takeover_) {
+    takeover_->start(wake_worker, FirstContact::kNow);
+  }
   pages_.enter(metrics::Phase::kServing);
   upkeep_.start();
   workers_->start(std::move(connections));
-  if (receiver_) receiver_->start();
+  if (receiver_) upgrade::retry_on_shortage([this] { receiver_->start(); });
   serve_metrics();
 }
 
@@ -167,13 +175,15 @@ void Server::start(std::vector<net::DetachedConnection> connections) {
 void Server::serve_metrics() {
   if (metrics_ || privileged_.metrics_endpoints.empty()) return;
   try {
-    log_.info("metrics on {}", addresses_of(privileged_.metrics_endpoints));
-    // An upgrade hands the sockets over after the thread has closed its own descriptors.
-    std::vector<net::Endpoint> copies;
-    copies.reserve(privileged_.metrics_endpoints.size());
-    for (const net::Endpoint& each : privileged_.metrics_endpoints)
-      copies.push_back(net::copy_endpoint(each.socket.get()));
-    metrics_.emplace(std::move(copies), pages_, log_);
+    retry_on_bad_alloc({}, [this] {
+      // An upgrade hands the sockets over after the thread has closed its own descriptors.
+      std::vector<net::Endpoint> copies;
+      copies.reserve(privileged_.metrics_endpoints.size());
+      for (const net::Endpoint& each : privileged_.metrics_endpoints)
+        copies.push_back(net::copy_endpoint(each.socket.get()));
+      log_.info("metrics on {}", addresses_of(privileged_.metrics_endpoints));
+      metrics_.emplace(std::move(copies), pages_, log_);
+    });
   } catch (const std::exception& error) {
     privileged_.metrics_endpoints.clear();
     log_.error("the metrics port is not served: {}", error.what());

@@ -6,6 +6,7 @@
 #include "base/random.h"
 #include "server/server.h"
 #include "upgrade/sender.h"
+#include "upgrade/shortage.h"
 
 namespace ringcache::server {
 namespace {
@@ -67,8 +68,10 @@ std::optional<upgrade::Cache::Paused> Server::pause() {
   snapshot_.release();
   if (!flash_) return paused;
   if (const int error = flash_->close(token, flash::RegionLog::Keeper::kUpgrade)) {
-    log_.error("cannot write the flash files: {}; handing over only the values that are in memory",
-               std::generic_category().message(error));
+    upgrade::retry_on_shortage([&] {
+      log_.error("cannot write the flash files: {}; handing over only the values that are in memory",
+                 std::generic_category().message(error));
+    });
   } else if (paused.has_items) {
     paused.flash_token = token;
   }
@@ -79,7 +82,10 @@ std::optional<upgrade::Cache::Paused> Server::pause() {
 void Server::resume(std::vector<net::DetachedConnection> connections) {
   snapshot_.claim();
   if (flash_) flash_->lock();
-  make_threads();
+  upgrade::retry_on_shortage([this] {
+    stop_threads();  // those that an earlier try has made
+    make_threads();
+  });
   if (takeover_) takeover_->resume_relays();
   start(std::move(connections));
 }

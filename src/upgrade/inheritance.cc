@@ -8,6 +8,7 @@
 #include "base/escape.h"
 #include "process/memory_file.h"
 #include "upgrade/fields.h"
+#include "upgrade/shortage.h"
 
 namespace ringcache::upgrade {
 namespace {
@@ -60,16 +61,18 @@ const Handover& Inheritance::read() {
 }
 
 std::vector<net::DetachedConnection> Inheritance::commit() {
-  old_program_.reset();
-  file_.reset();
   std::vector<net::DetachedConnection> connections;
   connections.reserve(handover_.connections.size());
+  old_program_.reset();
+  file_.reset();
   for (Handover::Connection& each : std::exchange(handover_.connections, {})) {
     ::fcntl(each.socket, F_SETFD, FD_CLOEXEC);
     each.state.socket.reset(each.socket);
     connections.push_back(std::move(each.state));
   }
-  for (const int fd : descriptors_of(handover_)) ::close(fd);
+  retry_on_shortage([this] {
+    for (const int fd : descriptors_of(handover_)) ::close(fd);
+  });
   handover_.file_contents.clear();
   return connections;
 }

@@ -6,6 +6,8 @@
 
 #include <algorithm>
 
+#include "upgrade/shortage.h"
+
 namespace ringcache::upgrade {
 namespace {
 
@@ -82,12 +84,17 @@ void InheritedListeners::commit(std::vector<Endpoint>& endpoints,
                                 std::vector<net::DetachedConnection>& connections,
                                 const config::Settings& before, const config::Settings& wanted) const {
   std::vector<std::string> addresses;
-  addresses.reserve(endpoints.size());
-  for (const Endpoint& each : endpoints) addresses.push_back(net::local_address(each.socket.get()));
   std::vector<uint16_t> new_indexes;
-  new_indexes.reserve(entries_.size());
+  retry_on_shortage([&] {
+    addresses.resize(endpoints.size());
+    std::ranges::transform(endpoints, addresses.begin(),
+                           [](const Endpoint& each) { return net::local_address(each.socket.get()); });
+    new_indexes.reserve(entries_.size());
+  });
   for (const Entry& entry : entries_) {
-    net::SocketFile file(entry.transport == Transport::kUnix ? entry.host : "", entry.listener.inode);
+    std::string path;
+    if (entry.transport == Transport::kUnix) retry_on_shortage([&] { path = entry.host; });
+    net::SocketFile file(std::move(path), entry.listener.inode);
     const auto same = std::ranges::find(addresses, entry.address);
     if (same == addresses.end()) {
       new_indexes.push_back(stand_in_for(entry.transport, endpoints));

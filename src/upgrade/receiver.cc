@@ -140,7 +140,7 @@ Receiver::Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has
 
 void Receiver::greet(const std::function<void(size_t)>& wake_worker) try {
   if (import_.has_ended()) return;
-  import_.attach_workers(wake_worker);
+  retry_on_bad_alloc({}, [&] { import_.attach_workers(wake_worker); });
   const std::string_view dictionaries = first_channel_.receive(greeting_);
   retry_on_bad_alloc({}, [&] { snapshot::load_dictionaries(store_, dictionaries, clock_.now()); });
   store_.set_next_cas(std::max(store_.next_cas(), greeting_.next_cas));
@@ -153,8 +153,7 @@ void Receiver::greet(const std::function<void(size_t)>& wake_worker) try {
   const size_t limit = store_.memory_limit();
   // A donor that takes no plan knows no shares, and would leave out reserved items. It sends all, and this
   // store evicts.
-  const bool can_choose =
-      greeting_.most_lanes != 0 || encode_shares(store_.options().families, limit).empty();
+  const bool can_choose = greeting_.most_lanes != 0 || !has_shares(store_.options().families);
   const bool all_fit = limit >= greeting_.memory_limit || tier_ != nullptr;
   if (all_fit || !store_.options().evictions) import_.importer.expect_all_to_fit();
   if (!all_fit && greeting_.used_bytes > limit && can_choose) budget_ = snapshot::usable_part_of(limit);

@@ -10,6 +10,7 @@
 #include "upgrade/channel.h"
 #include "upgrade/lane_threads.h"
 #include "upgrade/shares.h"
+#include "upgrade/shortage.h"
 
 namespace ringcache::upgrade {
 namespace {
@@ -22,6 +23,8 @@ constexpr size_t kBytesPerStep = 2 * kKiB;
 
 // What the lanes share.
 struct Donation {
+  Donation(store::Store& its_store, const Clock& its_clock) : store(its_store), clock(its_clock) {}
+
   store::Store& store;
   const Clock& clock;
   const int64_t offset = clock.wall_offset();
@@ -177,11 +180,12 @@ void send_items(store::Store& store, const Clock& clock, Fd socket) noexcept try
                snapshot::to_record_time(store.pending_flush(now), clock.wall_offset()),
                std::min(store.shard_count(), kMostLanes), store.key(kHashCheckKey).hash},
       dictionaries);
-  Donation donation{store, clock};
+  std::optional<Donation> donation;
+  retry_on_shortage([&] { donation.emplace(store, clock); });
   Order order;
   const std::string_view body = channel.receive(order);
-  if (order.lanes != 0) return follow_plan(donation, channel, order.lanes, body);
-  if (Sender sender(donation, channel, 0, 1); sender.answer(order, body)) sender.answer_all();
+  if (order.lanes != 0) return follow_plan(*donation, channel, order.lanes, body);
+  if (Sender sender(*donation, channel, 0, 1); sender.answer(order, body)) sender.answer_all();
 } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
   // The new process tells what became of the items.
 }

@@ -33,10 +33,13 @@ std::vector<store::FamilyRule> decode_shares(std::string_view encoded) {
 
 }  // namespace
 
+bool has_shares(std::span<const store::FamilyRule> rules) {
+  return std::ranges::any_of(rules, [](const store::FamilyRule& rule) { return rule.reserve || rule.limit; });
+}
+
 std::string encode_shares(std::span<const store::FamilyRule> rules, uint64_t memory_limit) {
   std::string encoded;
-  if (std::ranges::none_of(rules, [](const store::FamilyRule& rule) { return rule.reserve || rule.limit; }))
-    return encoded;
+  if (!has_shares(rules)) return encoded;
   for (const store::FamilyRule& rule : rules) {
     for (const uint64_t bytes : {rule.reserve.of(memory_limit), rule.limit.of(memory_limit)})
       encoded.append(bytes_of(bytes));

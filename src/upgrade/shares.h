@@ -12,6 +12,9 @@
 // fit.
 namespace ringcache::upgrade {
 
+// Whether any family has a reserve or a limit.
+bool has_shares(std::span<const store::FamilyRule> rules);
+
 // For each family: its reserve and its limit in 64 bits each, a byte with the number of its prefixes, and
 // each prefix behind a byte with its size. The result is empty if no family has a share.
 std::string encode_shares(std::span<const store::FamilyRule> rules, uint64_t memory_limit);

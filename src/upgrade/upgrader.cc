@@ -10,6 +10,7 @@
 #include "process/cgroup.h"
 #include "upgrade/donor.h"
 #include "upgrade/inheritance.h"
+#include "upgrade/shortage.h"
 #include "upgrade/trial.h"
 
 namespace ringcache::upgrade {
@@ -39,9 +40,12 @@ void Upgrader::announce(const Handover& handover, const std::optional<std::strin
   has_fallen_back_ = failure.has_value();
   const double pause = static_cast<double>(steady_now() - handover.paused_at) / kMillisecond;
   context_.log.info("serving again after a pause of {:.1f} ms", pause);
-  if (failure) return report_failure(fmt::format("{} could not start: {}", handover.program_path, *failure));
+  if (failure) {
+    return retry_on_shortage(
+        [&] { report_failure(fmt::format("{} could not start: {}", handover.program_path, *failure)); });
+  }
   if (donor_ == 0) context_.log.info("the upgrade is complete");
-  context_.notifier.status(fmt::format("Upgraded (attempt {})", attempts()));
+  retry_on_shortage([this] { context_.notifier.status(fmt::format("Upgraded (attempt {})", attempts())); });
 }
 
 void Upgrader::request() {
@@ -56,13 +60,7 @@ void Upgrader::step() {
   context_.log.info("upgrading to {}", context_.program.path);
   context_.notifier.reloading();
   context_.notifier.status("Upgrading");
-  if (const std::optional<std::string> cause = attempt()) {
-    is_requested_ = false;
-    context_.counts.failures = context_.counts.failures + 1;
-    report_failure(*cause);
-  } else {
-    context_.log.info("the upgrade waits for the takeover that has begun");
-  }
+  attempt();
   context_.notifier.ready();
 }
 
@@ -72,8 +70,10 @@ void Upgrader::watch_donor() {
     if (child->pid != donor_) continue;
     donor_ = 0;
     if (child->status != 0) {
-      context_.log.warning("the old process {}; any items that it still had are lost",
-                           process::describe_status(child->status));
+      retry_on_shortage([&] {
+        context_.log.warning("the old process {}; any items that it still had are lost",
+                             process::describe_status(child->status));
+      });
     }
     if (!has_fallen_back_) context_.log.info("the upgrade is complete");
   }
@@ -82,34 +82,37 @@ void Upgrader::watch_donor() {
   if (steady_now() - *donor_idle_since_ >= kDonorGrace) ::kill(donor_, SIGKILL);
 }
 
-std::optional<std::string> Upgrader::attempt() {
+void Upgrader::attempt() {
   Handover handover{.is_trial = true,
                     .pid = ::getpid(),
-                    .program_path = context_.program.path,
-                    .traits = ProcessTraits::own(),
                     .upgrades = context_.counts.upgrades,
                     .upgrade_failures = context_.counts.failures};
   std::optional<Cache::Paused> paused;
   try {
+    handover.program_path = context_.program.path;
+    handover.traits = ProcessTraits::own();
     check_memory();
     const std::string identity = file_identity(handover.program_path);
     context_.cache.describe(handover);
     context_.describe_process(handover);
     run_trial(context_.program, handover, context_.stop_signals.fd());
     paused = pause_when_ready(handover);
-    if (!paused) return std::nullopt;
+    if (!paused) return context_.log.info("the upgrade waits for the takeover that has begun");
     if (file_identity(handover.program_path) != identity)
       throw std::runtime_error(handover.program_path + " has changed since its trial began");
     hand_over(handover, *paused);
   } catch (const std::exception& error) {
     if (paused) {
+      // The vector has kept its capacity, so taking the connections back cannot fail.
       for (Handover::Connection& each : handover.connections)
         paused->connections.push_back(std::move(each.state));
       context_.cache.resume(std::move(paused->connections));
     } else {
       context_.cache.cancel_preparation();
     }
-    return error.what();
+    is_requested_ = false;
+    context_.counts.failures = context_.counts.failures + 1;
+    report_failure(error.what());
   }
 }
 
@@ -155,8 +158,9 @@ void Upgrader::hand_over(Handover& handover, Cache::Paused& paused) {
   handover.owed_mark = paused.owed_mark;
   context_.cache.describe(handover);  // commands have been served since
   handover.connections.reserve(paused.connections.size());
-  for (net::DetachedConnection& each : std::exchange(paused.connections, {}))
+  for (net::DetachedConnection& each : paused.connections)
     handover.connections.push_back({each.socket.get(), std::move(each)});
+  paused.connections.clear();
   std::optional<Donor> donor;
   if (paused.has_items) {
     donor.emplace([&](Fd channel) {
@@ -170,9 +174,10 @@ void Upgrader::hand_over(Handover& handover, Cache::Paused& paused) {
   exec_successor(context_.program, handover);
 }
 
-void Upgrader::report_failure(const std::string& cause) const {
+void Upgrader::report_failure(std::string_view cause) const {
   context_.log.error("the upgrade has failed, and the old program goes on serving: {}", cause);
-  context_.notifier.status(fmt::format("Not upgraded (attempt {}): {}", attempts(), cause));
+  retry_on_shortage(
+      [&] { context_.notifier.status(fmt::format("Not upgraded (attempt {}): {}", attempts(), cause)); });
 }
 
 }  // namespace ringcache::upgrade

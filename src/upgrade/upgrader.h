@@ -85,12 +85,12 @@ class Upgrader {
  private:
   void watch_donor();
   bool must_wait() const { return donor_ != 0 || context_.cache.is_copying(); }
-  // Returns why it has failed, or nothing if it has been put off.
-  std::optional<std::string> attempt();
+  // Returns only if the upgrade has failed or has been put off, and logs which.
+  void attempt();
   void check_memory() const;
   std::optional<Cache::Paused> pause_when_ready(Handover& handover);
   [[noreturn]] void hand_over(Handover& handover, Cache::Paused& paused);
-  void report_failure(const std::string& cause) const;
+  void report_failure(std::string_view cause) const;
   uint64_t attempts() const { return context_.counts.upgrades + context_.counts.failures; }
 
   const Context context_;

@@ -129,7 +129,7 @@ def test_an_upgrade_goes_on_relaying_to_a_predecessor_that_is_away(start_memcach
 def test_a_takeover_before_an_upgraded_server_has_reached_the_predecessor(start_server, tmp_path):
     """The command comes in the pause between two tries to reach it."""
     path, hidden = tmp_path / "old.sock", tmp_path / "hidden.sock"
-    items = fill(start_server("-s", path, "-p", -1), count=100)
+    items = fill(start_server("-s", str(path)), count=100)
     new = start_server("--predecessor", path, *PATIENT)
     path.rename(hidden)
     begin_upgrade(new)

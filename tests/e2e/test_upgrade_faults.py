@@ -1,4 +1,4 @@
-"""Upgrades in which the device fails, at each of their steps in turn."""
+"""Upgrades in which the device fails at each of their steps in turn, or memory is short at the worst time."""
 import itertools
 import signal
 
@@ -39,3 +39,21 @@ def test_a_fault_of_the_device_costs_nothing_that_is_in_memory(server, faults, k
     assert call > 2
     start, _, upgrades = server.log().partition("upgrading")
     assert ("no direct I/O" in upgrades) == ("no direct I/O" in start)
+
+
+@pytest.mark.parametrize("step, failures, outcome", [("donor", 15, (0, 1)), ("commit", 1000, (1, 0))])
+def test_failed_allocations_late_in_an_upgrade_cost_no_item(server, faults, step, failures, outcome):
+    """The old program has paused and must resume, or the new one has no way back. No client is connected
+    meanwhile, since a failed allocation may cost a connection."""
+    items, trigger = fill(server), getattr(faults, f"shortage_at_{step}")
+    faults.shortage_length = failures
+    with trigger.on(period=1, most=1):
+        server.send_signal(signal.SIGUSR2)
+        wait_until(lambda: faults.failed_allocation.hits > 0 and not children_of(server), "the child's end")
+    if step == "donor":
+        wait_until(lambda: faults.failed_allocation.hits == failures or server.process.poll(),
+                   "the shortage's end")
+    faults.failed_allocation.limit = 0
+    assert server.process.poll() is None, "\n".join(faults.describe_stacks())
+    wait_until(lambda: upgrades_of(server) == outcome, "the upgrade's outcome")
+    assert server.connect().get_many(items) == items

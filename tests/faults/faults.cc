@@ -29,6 +29,8 @@ void* __real_mmap64(void* address, size_t size, int protection, int flags, int f
 void* __real_mremap(void* address, size_t size, size_t new_size, int flags, ...);
 ssize_t __real_pread64(int fd, void* bytes, size_t size, off64_t offset);
 ssize_t __real_pwrite64(int fd, const void* bytes, size_t size, off64_t offset);
+int __real_mprotect(void* address, size_t size, int protection);
+int __real_listen(int fd, int backlog);
 int __real_io_uring_enter2(unsigned fd, unsigned to_submit, unsigned to_await, unsigned flags,
                            sigset_t* argument, size_t size);
 }
@@ -66,6 +68,10 @@ struct Faults {
   // The stacks of the latest allocations that have failed.
   std::atomic<uint64_t> stack_count;
   std::array<std::array<std::atomic<uint64_t>, kStackDepth>, 4> stacks;
+  // Each of these two turns `failed_allocation` on for `shortage_length` failures when an upgrade reaches a
+  // certain step: when the old program makes its child, and when the new one has given up its way back.
+  Fault shortage_at_donor, shortage_at_commit;
+  std::atomic<uint64_t> shortage_length;
 };
 
 Faults* map_faults() {
@@ -109,6 +115,13 @@ bool allocation_fails() {
 
 void allocate() {
   if (allocation_fails()) throw std::bad_alloc();
+}
+
+void begin_shortage(Fault& trigger) {
+  if (!trigger.hits_now()) return;
+  Fault& allocations = faults().failed_allocation;
+  allocations.period.store(1, kRelaxed);
+  allocations.limit.store(allocations.hits.load(kRelaxed) + faults().shortage_length.load(kRelaxed));
 }
 
 void* refuse_mapping() {
@@ -198,6 +211,18 @@ ssize_t __wrap_pwrite64(int fd, const void* bytes, size_t size, off64_t offset) 
   __real_pwrite64(fd, bytes, size / 2 / 4096 * 4096, offset);
   errno = EIO;
   return -1;
+}
+
+// The server protects no memory but the guard of its child's stack.
+int __wrap_mprotect(void* address, size_t size, int protection) {
+  begin_shortage(faults().shortage_at_donor);
+  return __real_mprotect(address, size, protection);
+}
+
+// An upgrade calls it on the sockets that it has inherited, once it has given up its way back.
+int __wrap_listen(int fd, int backlog) {
+  begin_shortage(faults().shortage_at_commit);
+  return __real_listen(fd, backlog);
 }
 
 int __wrap_io_uring_enter2(unsigned fd, unsigned to_submit, unsigned to_await, unsigned flags,

@@ -27,7 +27,8 @@ class Faults(ctypes.Structure):
     KINDS = ("failed_allocation", "failed_read", "misplaced_read", "failed_write", "slow_io", "stalled_io")
     _fields_ = [("flash_inode", ctypes.c_uint64), *((name, Fault) for name in KINDS),
                 ("has_failed", ctypes.c_bool * (1 << 16)), ("stack_count", ctypes.c_uint64),
-                ("stacks", ctypes.c_uint64 * 24 * 4)]
+                ("stacks", ctypes.c_uint64 * 24 * 4), ("shortage_at_donor", Fault),
+                ("shortage_at_commit", Fault), ("shortage_length", ctypes.c_uint64)]
 
     @classmethod
     def create(cls, path, flash_file):
