@@ -95,6 +95,7 @@ void LiveSettings::reconfigure_store(const Settings& before, Settings after) {
                     parts_.store.least_memory_limit() / kMiB, parts_.store.most_memory_limit() / kMiB,
                     after.evictions ? "" : ", and without evictions no less than is in use"));
   }
+  is_resized_ = is_resized_ || resizes;
   parts_.housekeeper.wake();
 }
 
@@ -139,6 +140,14 @@ void LiveSettings::request_shutdown() { ::kill(::getpid(), SIGTERM); }
 bool LiveSettings::set_memory_limit(size_t bytes) {
   const LockGuard lock(resize_mutex_);
   if (!parts_.store.set_memory_limit(bytes)) return false;
+  is_resized_ = true;
+  parts_.housekeeper.wake();
+  return true;
+}
+
+bool LiveSettings::set_interim_memory_limit(size_t bytes) {
+  const LockGuard lock(resize_mutex_);
+  if (is_resized_ || !parts_.store.set_memory_limit(bytes)) return false;
   parts_.housekeeper.wake();
   return true;
 }

@@ -44,6 +44,10 @@ class LiveSettings final : public admin::Control {
   // Applies what can change live, or throws and changes nothing.
   void reload(const config::Settings& wanted);
 
+  // Sets the memory limit on behalf of an upgrade into less memory. Returns false if the store refuses it, or
+  // once a command or a reload has set the limit, whose choice then stands.
+  bool set_interim_memory_limit(size_t bytes);
+
   admin::Permissions permissions() const override;
   Rows settings() const override;
   void request_shutdown() override;
@@ -56,6 +60,7 @@ class LiveSettings final : public admin::Control {
 
   const Parts parts_;
   Mutex resize_mutex_;  // keeps a reload from undoing a `cache_memlimit` that comes meanwhile
+  bool is_resized_ GUARDED_BY(resize_mutex_) = false;  // by a command or a reload
   mutable Mutex settings_mutex_;
   config::Settings settings_ GUARDED_BY(settings_mutex_);
   std::vector<std::string> waiting_keys_ GUARDED_BY(settings_mutex_);

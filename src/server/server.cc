@@ -55,7 +55,8 @@ Server::Server(Settings configured, Origin origin, Privileged& privileged, const
                     ? std::make_unique<upgrade::Receiver>(
                           std::move(origin.channel), store_, tier(), has_inherited_flash_,
                           upgrade::Receiver::Machine{process::memory_headroom(), process::usable_cpu_count()},
-                          clock, log)
+                          [this](size_t bytes) { return settings_.set_interim_memory_limit(bytes); }, clock,
+                          log)
                     : nullptr),
       net_(privileged.limits, clock, log),
       counters_(privileged.limits.workers),

@@ -122,7 +122,7 @@ class Receiver::Lane {
 };
 
 Receiver::Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has_old_values, Machine machine,
-                   const Clock& clock, const Log& log)
+                   Downsizing::SetLimit set_limit, const Clock& clock, const Log& log)
     : store_(store),
       tier_(tier),
       flash_(has_old_values ? &tier->log() : nullptr),
@@ -132,6 +132,7 @@ Receiver::Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has
       began_at_(clock.now_ms()),
       machine_(machine),
       import_(store, clock),
+      downsizing_(store, clock, std::move(set_limit)),
       first_channel_(std::move(socket), kLongestSilenceOfDonor, interrupt_.fd()) {
   if (flash_ == nullptr) return;
   tier_mailbox_.set_waker([tier] { tier->wake(); });
@@ -150,19 +151,29 @@ void Receiver::greet(const std::function<void(size_t)>& wake_worker) try {
     store_.flush(
         now, std::max(now, snapshot::from_record_time(static_cast<uint32_t>(greeting_.flush_at), offset_)));
   }
-  const size_t limit = store_.memory_limit();
-  // A donor that takes no plan knows no shares, and would leave out reserved items. It sends all, and this
-  // store evicts.
-  const bool can_choose = greeting_.most_lanes != 0 || !has_shares(store_.options().families);
-  const bool all_fit = limit >= greeting_.memory_limit || tier_ != nullptr;
-  if (all_fit || !store_.options().evictions) import_.importer.expect_all_to_fit();
-  if (!all_fit && greeting_.used_bytes > limit && can_choose) budget_ = snapshot::usable_part_of(limit);
-  store_.set_memory_ceiling(limit);  // until the first delivery tells more
+  plan_memory();
 } catch (const std::runtime_error& error) {
   // Clients still hold the donor's numbers.
   store_.set_next_cas(static_cast<uint64_t>(clock_.wall_ms()) * 1000);
   end(Problem::kUnreachable, error.what());
   first_channel_.close();
+}
+
+// Decides what happens if the donor has more than fits. As a rule all items come, and the downsizing then
+// chooses among them. A store that may not evict, or cannot grow, has the donor choose within a budget. A
+// donor that takes no plan knows no shares and would leave out reserved items, so it then sends all and this
+// store evicts.
+void Receiver::plan_memory() {
+  const size_t limit = store_.memory_limit();
+  const bool evicts = store_.options().evictions;
+  bool all_fit = limit >= greeting_.memory_limit || tier_ != nullptr;
+  if (!all_fit && greeting_.used_bytes > limit) {
+    all_fit = evicts && downsizing_.begin(std::max(greeting_.memory_limit, greeting_.used_bytes));
+    const bool can_choose = greeting_.most_lanes != 0 || !has_shares(store_.options().families);
+    if (!all_fit && can_choose) budget_ = snapshot::usable_part_of(limit);
+  }
+  if (all_fit || !evicts) import_.importer.expect_all_to_fit();
+  store_.set_memory_ceiling(limit);  // until the first delivery tells how much the donor holds
 }
 
 // Moving an item takes no more memory in all, so the ceiling is reached only through clients' stores, which
@@ -218,6 +229,10 @@ void Receiver::run() {
       run_lane(number, channel);
     };
     threads.run(lanes_, std::cref(run_own_lane));
+    const uint64_t removed =
+        std::min<uint64_t>(downsizing_.make_fit(greeting_.next_cas), import_.counters.copied);
+    import_.counters.copied -= removed;
+    import_.counters.left_out += removed;
     end(Problem::kNone);
   } catch (const std::exception& error) {
     end(Problem::kUnreachable, error.what());
@@ -319,6 +334,7 @@ importing::Figures Receiver::figures() const {
 }
 
 void Receiver::end(Problem problem, std::string_view cause) noexcept try {
+  downsizing_.finish();
   if (!import_.end(problem)) return;
   interrupt_.ring();
   const std::string summary = import_.summary("taken over", began_at_);

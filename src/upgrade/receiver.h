@@ -8,6 +8,7 @@
 #include "snapshot/format.h"
 #include "tiering/tier.h"
 #include "upgrade/channel.h"
+#include "upgrade/downsizing.h"
 
 namespace ringcache::upgrade {
 
@@ -25,7 +26,7 @@ class Receiver final : public importing::ItemSource, private tiering::Arrivals {
 
   // `tier` is null without flash. If it `has_old_values`, its files hold those of the donor's stubs.
   Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has_old_values, Machine machine,
-           const Clock& clock, const Log& log);
+           Downsizing::SetLimit set_limit, const Clock& clock, const Log& log);
   Receiver(const Receiver&) = delete;
   Receiver& operator=(const Receiver&) = delete;
   virtual ~Receiver() { stop(); }
@@ -70,6 +71,7 @@ class Receiver final : public importing::ItemSource, private tiering::Arrivals {
   void run();
   std::vector<Fd> agree_on_lanes(size_t most);
   void run_lane(size_t number, Channel& channel) noexcept;
+  void plan_memory();
   void limit_memory(uint64_t reported);
   void end(importing::Problem problem, std::string_view cause = {}) noexcept;
 
@@ -82,6 +84,7 @@ class Receiver final : public importing::ItemSource, private tiering::Arrivals {
   const Millis began_at_;
   const Machine machine_;
   importing::Import import_;
+  Downsizing downsizing_;
   Doorbell interrupt_;
   Channel first_channel_;
   // These two are set by `greet`.

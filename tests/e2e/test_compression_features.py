@@ -169,14 +169,15 @@ def test_an_upgrade_to_no_compression_keeps_the_packed_values(start_server, tmp_
     assert_holds_all(server, items)
 
 
-def test_an_upgrade_to_less_memory_fills_it_with_sound_values(start_server, tmp_path):
-    config = ConfigFile(tmp_path, memory_limit=f"{2 * MEMORY}m")
+def test_an_upgrade_to_less_memory_keeps_all_that_fits_packed(start_server, tmp_path):
+    config = ConfigFile(tmp_path, memory_limit=f"{4 * MEMORY}m")
     server = config.start(start_server)
-    items = load(server, texts(3 * MEMORY))
+    items = load(server, texts(2 * MEMORY))
     config.change(memory_limit=f"{MEMORY}m")
     stats = upgrade(server)
-    assert 0.7 * MEMORY * MIB < stats["bytes"] <= stats["limit_maxbytes"] == MEMORY * MIB
-    assert len(held(server, items)) == stats["curr_items"]
+    assert stats["bytes"] <= stats["limit_maxbytes"] == MEMORY * MIB
+    assert (stats["takeover_copied"], stats["takeover_left_out"]) == (len(items), 0)
+    assert_holds_all(server, items)
 
 
 @pytest.fixture

@@ -15,6 +15,10 @@ using importing::Problem;
 using importing::put_in;
 using importing::value_in;
 
+Downsizing::SetLimit limit_setter(store::Store& store) {
+  return [&store](size_t bytes) { return store.set_memory_limit(bytes); };
+}
+
 struct Upgrade {
   Upgrade() {
     std::array<int, 2> ends{};
@@ -24,7 +28,7 @@ struct Upgrade {
   }
 
   Figures receive(store::Store& store) {
-    Receiver receiver(std::move(new_end), store, nullptr, false, {kGiB, 8}, clock, log);
+    Receiver receiver(std::move(new_end), store, nullptr, false, {kGiB, 8}, limit_setter(store), clock, log);
     receiver.greet([](size_t) {});
     receiver.start();
     receiver.wait_for_items([] {});
@@ -94,7 +98,7 @@ TEST_CASE_FIXTURE(Upgrade, "concurrent: a key that is asked for is here when its
   constexpr int kItems = 20'000;
   for (int i = 0; i < kItems; ++i) put_in(from, std::to_string(i), value_of(i), clock.now());
   const std::jthread donor([&] { send_items(from, clock, std::move(old_end)); });
-  Receiver receiver(std::move(new_end), to, nullptr, false, {kGiB, 8}, clock, log);
+  Receiver receiver(std::move(new_end), to, nullptr, false, {kGiB, 8}, limit_setter(to), clock, log);
   Sleeper sleeper;
   receiver.greet([&](size_t) { sleeper.wake(); });
   int wrong = 0;
@@ -159,7 +163,10 @@ TEST_CASE("an upgrade's clients leave the old process its memory, and imports ma
 
 TEST_CASE_FIXTURE(Upgrade, "donation: a smaller cache gets the items that were read") {
   store::Store from({});
-  store::Store to({.memory_limit = 8 * kMiB});
+  store::Options options{.memory_limit = 8 * kMiB};
+  SUBCASE("as the donor chooses, if the cache cannot grow") {}
+  SUBCASE("as it chooses itself, once all have come") { options.most_memory = 64 * kMiB; }
+  store::Store to(options);
   for (int i = 0; i < 40'000; ++i) put_in(from, std::to_string(i), std::string(1000, 'x'), clock.now());
   for (int i = 0; i < 40'000; i += 10) from.open(from.key(std::to_string(i)), clock.now()).note_hit();
   const Figures figures = move(from, to);
@@ -167,6 +174,57 @@ TEST_CASE_FIXTURE(Upgrade, "donation: a smaller cache gets the items that were r
   int kept = 0;
   for (int i = 0; i < 40'000; i += 10) kept += value_in(to, std::to_string(i), clock.now()) ? 1 : 0;
   CHECK(kept == 4000);
+  CHECK(to.memory_limit() == 8 * kMiB);
+  CHECK(to.usage(clock.now()).total.used_bytes <= 8 * kMiB);
+}
+
+TEST_CASE("downsizing: the items of clients go last, and a limit that the operator sets stands") {
+  ManualClock clock;
+  store::Store store({.memory_limit = 8 * kMiB, .most_memory = 64 * kMiB});
+  bool is_resized = false;
+  Downsizing downsizing(store, clock,
+                        [&](size_t bytes) { return !is_resized && store.set_memory_limit(bytes); });
+  REQUIRE(downsizing.begin(64 * kMiB));
+  constexpr uint64_t kFirstNewCas = 1'000'000;
+  store.set_next_cas(kFirstNewCas);
+  const std::string value(1000, 'x');
+  for (int i = 0; i < 12'000; ++i) {
+    put_in(store, std::to_string(i), value, clock.now(), {.cas = 1});
+    store.open(store.key(std::to_string(i)), clock.now()).note_hit();
+  }
+  put_in(store, "unread", value, clock.now());
+  SUBCASE("without a resize") {
+    CHECK(downsizing.make_fit(kFirstNewCas) > 4000);
+    CHECK(value_in(store, "unread", clock.now()) == value);
+  }
+  SUBCASE("with one") {
+    is_resized = true;
+    CHECK(downsizing.make_fit(kFirstNewCas) == 0);
+  }
+  downsizing.finish();
+  CHECK(store.memory_limit() == (is_resized ? 64 : 8) * kMiB);
+}
+
+TEST_CASE_FIXTURE(Upgrade,
+                  "donation: a smaller cache with a reserve counts what it leaves out of release 1.1.0's") {
+  constexpr int kItems = 12'000;
+  store::FamilyRule rule{.name = "kept", .prefixes = {"1"}};
+  rule.reserve.bytes = 4 * kMiB;
+  store::Store to({.memory_limit = 8 * kMiB, .most_memory = 64 * kMiB, .families = {rule}});
+  std::string records;
+  for (int i = 0; i < kItems; ++i) {
+    const std::string key = std::to_string(i);
+    records.append(bytes_of(
+        snapshot::RecordHeader{.cas = 1, .value_size = 1000, .key_size = static_cast<uint8_t>(key.size())}));
+    records.append(key).append(1000, 'x');
+  }
+  const std::string frames = frame({1000, kItems, 64 * kMiB, 13 * kMiB, 0}) + frame({1, 1, 0, 0}, records);
+  const std::jthread donor([&] { write(frames); });
+  const Figures figures = receive(to);
+  CHECK(figures.left_out > 4000);
+  CHECK(figures.copied == kItems - figures.left_out);
+  CHECK(figures.copied == to.usage(clock.now()).total.items);
+  CHECK(to.family_usage(clock.now()).at(0).items == 3111);
 }
 
 // Later releases must go on reading these bytes.
