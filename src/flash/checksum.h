@@ -6,9 +6,9 @@
 
 namespace ringcache::flash {
 
-// XXH3 of 64 bits.
+// Returns the 64-bit XXH3 hash of the bytes.
 uint64_t checksum(std::string_view bytes, uint64_t seed);
-// The same, of `first` and the pieces joined.
+// Returns the hash that `first` and the pieces would have if they were joined.
 uint64_t checksum(std::string_view first, std::span<const std::string_view> pieces, uint64_t seed);
 
 }  // namespace ringcache::flash

@@ -37,7 +37,7 @@ int transfer(int fd, uint64_t offset, std::span<Byte> bytes, const Call& call) {
   return 0;
 }
 
-// This kind of lock also excludes memcached's.
+// An open-file-description lock conflicts with memcached's POSIX lock, so the two servers exclude each other.
 void lock_file(int fd, const std::string& path) {
   flock whole{.l_type = F_WRLCK, .l_whence = SEEK_SET};
   if (::fcntl(fd, F_OFD_SETLK, &whole) != 0 && (errno == EAGAIN || errno == EACCES))
@@ -89,7 +89,7 @@ class File final : public Device {
   int read(uint64_t offset, std::span<char> into) override { return transfer(fd(), offset, into, ::pread); }
   int sync() override { return ::fdatasync(fd()) == 0 ? 0 : errno; }
 
-  // Closing would not do, since a read that is under way keeps the file open.
+  // Closing the descriptor would not release the lock, since a read that is under way keeps the file open.
   void unlock() override {
     flock whole{.l_type = F_UNLCK, .l_whence = SEEK_SET};
     ::fcntl(fd(), F_OFD_SETLK, &whole);
@@ -97,7 +97,8 @@ class File final : public Device {
   void lock() override { lock_file(fd(), path_); }
 
  private:
-  // Only a block that has been written shows what the device under the file needs, so the first is rewritten.
+  // Turns direct I/O on if it works. Only I/O on a block that has been written reaches the device under the
+  // file, so the first block is read and written back as a test.
   bool try_direct() {
     const size_t alignment = direct_alignment(fd());
     if (alignment == 0) return false;
@@ -158,7 +159,7 @@ void check_contents(int fd, const std::string& path) {
                   path));
 }
 
-// A file system that tells no size is taken to have room.
+// A file system that reports no size is assumed to have room.
 Space space_of(int fd, const std::string& path) {
   struct stat status{};
   if (::fstat(fd, &status) != 0) throw_errno("cannot read the flash file " + path);
@@ -210,8 +211,8 @@ int allocate(int fd, uint64_t from, uint64_t end) {
   return 0;
 }
 
-// Reserves only what is missing. No check can foretell whether that succeeds, and the tier survives a full
-// disk, so a failure is only a warning.
+// Sizes the file and reserves the blocks that it lacks. No check can foretell whether the reservation
+// succeeds, and the tier survives a full disk, so its failure is only a warning.
 void reserve(int fd, const std::string& path, uint64_t size, const Log& log) {
   const Space before = space_of(fd, path);
   if (before.file_size != size && ::ftruncate(fd, static_cast<off_t>(size)) != 0)
@@ -231,7 +232,8 @@ uint64_t size_within(const Space& space, uint64_t wanted, const std::string& pat
                              " would exceed the limit on the size of files (ulimit -f)");
   const uint64_t most = space.allocated + space.available;
   if (wanted <= most) return wanted;
-  // A file that has been cut before keeps its size, and with that its contents.
+  // A file that an earlier start made smaller than wanted keeps that size, since resizing would lose its
+  // values.
   const bool keeps = space.allocated >= space.file_size && space.file_size >= space.available * 4;
   const uint64_t possible = (keeps ? space.file_size : most / 10 * 9) / kMiB * kMiB;
   if (possible < kLeastSize) throw std::runtime_error("there is no space for the flash file " + path);

@@ -14,19 +14,20 @@ namespace ringcache::flash {
 // that holds, so call `check_file` first.
 std::unique_ptr<Device> open_file(const std::string& path, uint64_t size, const Log& log);
 
-// Throws if the file cannot be opened or created, or holds something else. It changes nothing.
+// Throws if the file cannot be opened or created, or holds data that is neither ringcached's nor memcached's.
+// It changes nothing.
 void check_file(const std::string& path);
-// Throws what `open_file` would if another server has the file's lock.
+// Throws std::runtime_error if another server holds the file's lock.
 void check_unused(const std::string& path);
 
-// How a file stands, and what its file system has free.
+// The size of a file, the disk space that it holds, and the free space of its file system, in bytes.
 struct Space {
   uint64_t file_size = 0;
-  uint64_t allocated = 0;  // to the file
+  uint64_t allocated = 0;
   uint64_t available = 0;
 };
-// The size that `open_file` gives a file: the wanted one if it fits. Throws if next to nothing does, or
-// if the process may not have so large a file.
+// Returns the size that `open_file` gives a file: the wanted one, or less if the file system lacks the space.
+// Throws if under 8 MiB would fit, or if the wanted size exceeds `ulimit -f`.
 uint64_t size_within(const Space& space, uint64_t wanted, const std::string& path);
 
 }  // namespace ringcache::flash

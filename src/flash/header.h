@@ -13,7 +13,7 @@ namespace ringcache::flash {
 inline constexpr std::string_view kMagic = "ringcache flash\n";
 
 struct Region {
-  uint64_t generation = 0;  // how often it has been opened
+  uint64_t generation = 0;  // how often the region has been opened
   uint64_t opened = 0;      // its place in the order of opening, or 0 while it is free
   uint64_t used = 0;        // bytes of records
 
@@ -26,14 +26,14 @@ struct Header {
   uint64_t region_size = 0;
   uint32_t file_number = 0;
   uint32_t file_count = 0;
-  std::vector<Region> regions;  // this file's
+  std::vector<Region> regions;  // only those of this file
   uint64_t file_size = 0;
 
   bool operator==(const Header&) const = default;
 };
 
 std::string encode(const Header& header);
-// Empty unless the bytes start with a whole header of this version.
+// Returns nothing unless the bytes start with a whole, undamaged header of this version.
 std::optional<Header> decode_header(std::string_view bytes);
 
 }  // namespace ringcache::flash

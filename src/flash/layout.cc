@@ -10,7 +10,7 @@ namespace {
 // the two, whatever the size of the tier.
 constexpr size_t kWantedRegions = 64;
 constexpr size_t kLeastRegions = 6;
-// A device's header lists its regions.
+// A device's header lists its regions, and must fit in the header area.
 constexpr size_t kMostRegions = 4096;
 
 size_t count_regions(const Devices& devices, uint64_t size) {
@@ -27,7 +27,7 @@ size_t choose_region_size(const Devices& devices, size_t largest_value) {
       std::min(std::max<uint64_t>(total / kWantedRegions, 4 * largest_value), total / kLeastRegions);
   uint64_t least = std::max<uint64_t>(wanted / kMiB * kMiB, kMiB);
   while (least > kMiB && count_regions(devices, least) < kLeastRegions) least -= kMiB;
-  // A little more may leave less of the files over.
+  // A slightly larger region size may leave less of the files unused at their ends.
   uint64_t best = least;
   for (uint64_t size = least; size <= least + least / 4; size += kMiB) {
     const size_t count = count_regions(devices, size);

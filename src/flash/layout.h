@@ -10,7 +10,8 @@ namespace ringcache::flash {
 
 using Devices = std::vector<std::unique_ptr<Device>>;
 
-// How the devices are cut into regions of one size, and what a Location means. It never changes.
+// Describes how the devices are cut into regions of one size, and maps a Location to a device and an offset.
+// A layout is immutable.
 //
 // A Location counts through all regions, and then through all again for their next generation.
 class Layout {
@@ -20,12 +21,13 @@ class Layout {
     uint64_t offset;
   };
 
-  // Throws std::runtime_error if the devices are too small. It takes `kept_region_size` if that suits them.
+  // Chooses a region size that suits the devices and the largest value, unless `kept_region_size` is usable,
+  // which lets a closed log be resumed. Throws std::runtime_error if the devices are too small.
   Layout(const Devices& devices, size_t largest_value, size_t kept_region_size = 0);
 
   size_t region_size() const { return region_size_; }
   size_t region_count() const { return regions_.size(); }
-  // That a region can hold with any key.
+  // The largest value that fits in a region together with a key of any length.
   size_t largest_value() const { return region_size_ - record_size(UINT8_MAX, 0); }
 
   Location start_of(size_t region, uint64_t generation) const {

@@ -16,7 +16,8 @@ using Location = uint64_t;
 
 inline constexpr size_t kRecordAlignment = 8;
 
-// Both checksums are seeded with the log's seed and the location, so a record is good nowhere else.
+// The start of every record. Both checksums are seeded with the log's seed and the record's location, so
+// stale or misplaced bytes never pass for the record that is wanted.
 struct RecordHead {
   uint64_t checksum;  // of the key and the value
   uint32_t value_size;
@@ -36,9 +37,11 @@ struct Record {
 
 RecordHead make_head(std::string_view key, std::span<const std::string_view> value, uint64_t seed,
                      Location location);
-// The size of the record that `bytes` start with, if they hold a sound head. Its rest is not checked.
+// Returns the size of the record at the start of `bytes`, or nothing if its head is damaged. The key and the
+// value are not checked.
 std::optional<size_t> peek_record(std::string_view bytes, uint64_t seed, Location location);
-// Empty unless `bytes` start with all of the record that was written at `location`.
+// Returns the record that was written at `location`, or nothing unless `bytes` start with all of it,
+// undamaged.
 std::optional<Record> read_record(std::string_view bytes, uint64_t seed, Location location);
 
 }  // namespace ringcache::flash

@@ -9,7 +9,7 @@
 namespace ringcache::flash {
 namespace {
 
-// Then the rest of the region is given up, in case the fault is in its blocks.
+// After so many failed retries the rest of the region is given up, in case the fault is in its blocks.
 constexpr unsigned kRetriesInOnePlace = 2;
 // Each open region is half empty on average, which is room that the values lose. So they are few, and a small
 // part of all regions.
@@ -152,8 +152,9 @@ void RegionLog::start() {
   unfinished_.clear();
 }
 
-// A new region would leave the rest of this one unused, and in a full log it would cost another its values.
-// If the last block cannot be read, the region stays closed.
+// Continues in a region that was open when the log was closed. Opening a new one would waste the rest of this
+// region, and in a full log would cost another region its values. If the last block cannot be read, the
+// region stays closed.
 void RegionLog::reopen(size_t number) {
   const auto writer = std::ranges::find_if_not(writers_, &RegionWriter::is_open);
   assert(writer != writers_.end());
@@ -202,7 +203,7 @@ void RegionLog::stop_threads() {
   for (RegionWriter& writer : writers_) writer.thread().stop();
 }
 
-// Returns false, for the caller to pass on.
+// Records a writer's failure as the log's. It returns false, so that callers can return its result.
 bool RegionLog::fail(const RegionWriter& writer) {
   error_ = writer.error();
   failed_device_ = &writer.device();
@@ -275,7 +276,8 @@ bool RegionLog::prepare(size_t size) {
   return true;
 }
 
-// In turn, which wears the devices evenly. An idle device is one without an open region.
+// Finds the next free region in round-robin order, which wears the devices evenly. An idle device is one
+// without an open region.
 std::optional<size_t> RegionLog::next_free(size_t after, Where where) const {
   for (size_t step = 1; step <= regions_.size() && counters_.free_regions != 0; ++step) {
     const size_t region = (after + step) % regions_.size();
@@ -305,7 +307,8 @@ void RegionLog::free_region(size_t number) {
   ++counters_.free_regions;
 }
 
-// The region after one that is given up is as a rule on another device, in case the whole device has failed.
+// Repeats the failed writes. A writer that keeps failing moves to the next free region, which as a rule is on
+// another device, in case the whole device has failed.
 void RegionLog::retry() {
   assert(error_ != 0);
   if (has_failed_to_start_) return start();

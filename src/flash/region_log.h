@@ -13,8 +13,8 @@
 
 namespace ringcache::flash {
 
-// The region size that the devices were closed with, or 0 if they were not, or have changed since. A log that
-// keeps it can resume whatever its largest value.
+// Returns the region size that the devices were closed with, or 0 if they were not closed or have changed
+// since. A log that keeps this size can be resumed even if the largest value has changed.
 size_t closed_region_size(const Devices& devices);
 
 // Takes keys and values, returns a location for each, and finds them again. It keeps a region open on each of
@@ -41,18 +41,21 @@ class RegionLog {
     Relaxed<uint64_t> bytes_used;  // by the records of all regions, live or not
   };
 
-  // It starts empty, and writes nothing before `start`. `seed` must differ from that of any earlier log.
+  // The log starts empty, and writes nothing before `start`. `seed` must differ from that of any earlier log
+  // on these devices, so that none of that log's records passes a checksum.
   RegionLog(Devices devices, size_t largest_value, uint64_t seed, const Clock& clock,
             size_t kept_region_size = 0);
 
   const Layout& layout() const { return layout_; }
   const Counters& counters() const { return counters_; }
 
-  // Who keeps the token while the devices are closed. That of an upgrade is only ever in memory, so after a
-  // crash no token fits whatever reached the devices, and neither closing nor starting needs a sync.
+  // A closed log is marked with a random token, and only the holder of that token may resume it. A snapshot
+  // keeps the token on disk, so the devices must be synced. An upgrade keeps it in memory, where a crash
+  // destroys it, so they need not be.
   enum class Keeper { kSnapshot, kUpgrade };
 
-  // Takes over the records, if the devices were closed with this token and are laid out as they were then.
+  // Takes over the records that are on the devices. Returns false, and stays empty, unless the devices were
+  // closed with this token and are laid out as they were then.
   bool resume(uint64_t token, Keeper keeper = Keeper::kSnapshot);
   // Marks the devices as in use, so that no token fits them any more. A failure shows in `error`.
   void start();
@@ -66,21 +69,25 @@ class RegionLog {
 
   // What follows is for the writing thread.
 
-  // Between these two, writes are made on threads of their own. Otherwise each is made by the call that needs
-  // its result. The first throws std::system_error if the system has too few threads, and the log still
-  // works.
+  // Starts and stops the threads that write to the devices. Without them, each write is made by the call that
+  // needs its result. `start_threads` throws std::system_error if the system has too few threads, and the log
+  // still works then.
   void start_threads();
   void stop_threads();
-  // Learns which writes have ended. Call it often, since a failure shows in `error` only then.
+  // Collects the results of writes that have ended. Call it often, since a failed write shows in `error` only
+  // after this.
   void poll();
 
-  // What would be left in the free regions and the emptiest open one after a record of this size. Negative if
-  // that has no room.
+  // Returns the bytes that would be left in the free regions and the emptiest open one after a record of this
+  // size. The result is negative if the record does not fit.
   int64_t room_after(size_t size) const;
-  // Makes room for such a record, and may wait for the device. False if there is none, or it has failed.
+  // Makes room for a record of this size, and may wait for the device. Returns false if there is no room or a
+  // write has failed.
   bool prepare(size_t size);
+  // Whether `append` could take a record of this size now, without `prepare` and without waiting.
   bool fits_at_once(size_t size) const;
-  // After `prepare`. Empty if the device fails meanwhile.
+  // Appends a record, for which `prepare` or `fits_at_once` must have returned true. Returns its location, or
+  // nothing if a write fails meanwhile.
   std::optional<Location> append(std::string_view key, std::span<const std::string_view> value);
 
   // The errno of a write that has failed, and the device that it went to. Nothing is appended until `retry`
@@ -89,7 +96,7 @@ class RegionLog {
   const std::string& failed_device() const { return failed_device_->name(); }
   void retry();
 
-  // A copy.
+  // Returns a copy of every region's state.
   std::vector<Region> regions() const;
   bool is_open(size_t region) const;
   void free_region(size_t region);
@@ -99,17 +106,19 @@ class RegionLog {
 
   // What follows is for any thread.
 
-  // When the oldest write or `read_now` that a device still has was begun, or 0.
+  // Returns the time at which the oldest unfinished write or `read_now` began, or 0 if there is none.
   Millis waiting_since() const;
-  // Both are 0 while the region is free.
+  // The generation of a region, and the bytes of its records. Both are 0 while the region is free.
   uint64_t generation_of(size_t region) const;
   uint64_t bytes_in(size_t region) const { return regions_[region].used; }
-  // Whether it lies in a region's present generation.
+  // Whether a record at this location lies within a region that has not been freed since the record was
+  // written.
   bool holds(Location location, size_t size) const;
-  // The memory that reading a record takes, which must be aligned as a block.
+  // The size of the buffer that `plan_read` needs for a record. The buffer must be aligned to a block.
   static size_t room_for_read(size_t size) { return size + 2 * kBlockSize; }
-  // Returns where in `room` the record will be once `read` is done. The part that is still buffered is put
-  // there now, and if that is all, `read.into` is empty.
+  // Fills in `read` with the I/O that brings a record into `room`, and returns where the record will lie
+  // there. Any part that is still in a write buffer is copied at once. If that is the whole record,
+  // `read.into` is empty.
   std::string_view plan_read(Location location, size_t size, char* room, FileRead& read) const;
 
  private:
@@ -153,14 +162,14 @@ class RegionLog {
   size_t last_opened_ = 0;
   std::vector<size_t> unfinished_;  // the regions that were open at `close`, and that `start` goes on with
   int error_ = 0;
-  bool may_fit_snapshot_ = true;  // what is durable in a header may be a snapshot's token
+  bool may_fit_snapshot_ = true;  // a header on disk may still hold a snapshot's token
   const Device* failed_device_ = nullptr;
   bool has_failed_to_start_ = false;
   Counters counters_;
-  mutable Relaxed<Millis> waiting_since_;  // of the writing thread's own call of a device
+  mutable Relaxed<Millis> waiting_since_;  // when the writing thread's blocking call began
 
   size_t turn_ = 0;            // picks the writer that takes the next record
-  bool is_turn_over_ = false;  // that writer has begun a write
+  bool is_turn_over_ = false;  // the current writer has begun a write, so the next one takes over
   std::deque<RegionWriter> writers_;
 };
 

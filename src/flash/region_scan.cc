@@ -34,7 +34,8 @@ std::optional<std::string_view> RegionScan::bytes_from_cursor(size_t size) {
   return std::string_view(window_->data() + (cursor_ - window_start_), size);
 }
 
-// A head may be all that was written of its record, so after any damage each place is tried.
+// A sound head may belong to a record that was never completed, so its size cannot be trusted. After any
+// damage the scan therefore tries every aligned position.
 std::optional<RegionScan::Found> RegionScan::next() {
   for (; cursor_ + sizeof(RecordHead) <= end_; cursor_ += kRecordAlignment) {
     const auto head = bytes_from_cursor(sizeof(RecordHead));

@@ -6,8 +6,8 @@
 
 namespace ringcache::flash {
 
-// Reads the records of a region that is not open, in order, and passes over those that are damaged or
-// unreadable. For the log's writing thread, which it makes wait for the device.
+// Reads the records of a region that is not open, in order, and skips those that are damaged or unreadable.
+// Only the log's writing thread may use it, and its reads block.
 class RegionScan {
  public:
   struct Found {
@@ -17,9 +17,9 @@ class RegionScan {
 
   RegionScan(const RegionLog& log, size_t region);
 
-  // Empty at the end of the region.
+  // Returns the next sound record, or nothing at the end of the region.
   std::optional<Found> next();
-  // Has `next` find that record again.
+  // Rewinds, so that `next` returns this record again.
   void go_back_to(const Found& found) { cursor_ = found.location; }
 
  private:

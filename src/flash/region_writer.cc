@@ -87,7 +87,7 @@ bool RegionWriter::seal() {
   return true;
 }
 
-// Whatever is written beyond the records is written again later.
+// The test write may cover bytes beyond the last record. Later writes replace those.
 bool RegionWriter::retry() {
   assert(is_open());
   ++failed_retries_;

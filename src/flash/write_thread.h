@@ -22,7 +22,8 @@ class WriteThread {
   // Waits for the write that is under way. Its result is kept.
   void stop() { thread_ = {}; }
 
-  // The result of the last write must have been taken. The bytes must not change until this one's is.
+  // Begins a write. The previous write's result must have been taken, and the bytes must not change until
+  // this write's result has been taken too.
   void submit(Device& device, uint64_t offset, std::span<const char> bytes);
   // Whether a write has been submitted whose result has not been taken.
   bool is_pending() const { return is_pending_; }
@@ -31,7 +32,7 @@ class WriteThread {
   // Waits for the pending write, and returns 0 or an errno.
   int take_result();
 
-  // When the write that the device has now was begun, or 0.
+  // The time at which the write that is in progress began, or 0 if there is none.
   Millis busy_since() const { return busy_since_; }
 
  private:

@@ -9,7 +9,7 @@ namespace ringcache::importing {
 // One import of a cache's items, as its source's threads and the workers share it. Thread-safe.
 class Import {
  public:
-  // As in Figures.
+  // Figures describes these counters.
   struct Counters {
     std::atomic<uint64_t> total, listed, copied, left_out, relayed, fetched, errors;
   };
@@ -17,13 +17,14 @@ class Import {
   Import(store::Store& store, const Clock& clock)
       : importer(store, clock), mailboxes(store.options().workers), clock_(clock) {}
 
-  // Call these two while neither the workers nor the source's threads run. The second drops the jobs that
-  // have ended.
+  // These connect the mailboxes to the workers, and disconnect them. Call them while neither the workers nor
+  // the source's threads run. `detach_workers` drops the jobs that wait in the mailboxes.
   void attach_workers(const std::function<void(size_t worker)>& wake_worker);
   void detach_workers();
   void wake_workers() const;
 
-  // Nothing is imported from then on. False if it had ended.
+  // Ends the import, so that no further item is stored, and wakes the workers. Returns false if it had ended
+  // before.
   bool end(Problem its_problem);
   // The problem to end with once the importer is closed. A flush is none, since it leaves nothing to copy.
   Problem problem_of_closing() const {

@@ -8,12 +8,13 @@
 namespace ringcache::importing {
 namespace {
 
-// Beyond either, the copy ends. By then clients have written more keys than the cache holds.
+// The importer closes once it has more settled keys than both of these bounds allow. By then clients have
+// written more keys than the cache holds.
 constexpr size_t kMostSettledInSmallCache = 4'000'000;
 constexpr size_t kCacheBytesPerSettledKey = 64;
 constexpr size_t kMostPrefixes = 1024;
-// Of a millisecond each. This outlasts the time after which a flash tier lets stores evict, and the one after
-// which a stalled client gives its memory back.
+// An item waits for memory at most so many times, for a millisecond each. This outlasts the time after which
+// a flash tier lets stores evict, and the time after which a stalled client gives its memory back.
 constexpr int kMostWaits = 6000;
 
 }  // namespace
@@ -30,7 +31,8 @@ Importer::Result Importer::import(const store::Key& key, const snapshot::Record&
     store::Status status{};
     {
       store::Entry entry = store_.open(key, now);
-      // Being closed comes last, since the settled keys are freed after that.
+      // `is_closed` is tested last. The settled keys are freed after closing, so a key that was missed for
+      // that reason is still refused.
       if (entry || snapshot::expiry_of(record.header, offset) <= entry.now() || settled_.contains(key.hash) ||
           has_settled_prefix(key.text) || is_closed(entry.now())) {
         return Result::kOutdated;
@@ -38,7 +40,7 @@ Importer::Result Importer::import(const store::Key& key, const snapshot::Record&
       status = snapshot::put_record(entry, record, offset);
     }
     if (status == store::Status::kOk) return Result::kStored;
-    // A flash tier may itself be waiting for items to arrive.
+    // Waiting for the flash tier could deadlock, since the tier may itself be waiting for items to arrive.
     const bool is_full =
         status == store::Status::kNoMemory || (status == store::Status::kBusy && store_.flash().makes_room());
     if (is_full && overdraws_ && !overdraft) {
@@ -49,7 +51,7 @@ Importer::Result Importer::import(const store::Key& key, const snapshot::Record&
     store_.flash().report_wait(waits);
     std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
-  // A client may be told that there is no such item, and must then not meet it later.
+  // A client may now be told that the key is missing, so its value must not turn up later.
   settle(key.hash);
   return Result::kLeftOut;
 }

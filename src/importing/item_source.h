@@ -19,11 +19,11 @@ class ItemSource {
   // Starts to import the request's key, for a worker. The job ends in that worker's mailbox, and has
   // succeeded if the key is here or the source has no such item. Null if the source cannot take it.
   virtual std::shared_ptr<Job> fetch(size_t worker, const protocol::Request& request, Millis now) = 0;
-  // How long a request waits for that.
+  // How long a request waits for the job of `fetch`.
   virtual Millis timeout() const = 0;
 
   virtual Figures figures() const = 0;
-  // The commands `takeover` and `takeover finish`. Each returns its reply's line.
+  // These run the commands `takeover` and `takeover finish`, and return the line to reply with.
   virtual std::string_view begin() = 0;
   virtual std::string_view finish() = 0;
 

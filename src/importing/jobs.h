@@ -27,7 +27,7 @@ class Job {
 
   Mailbox& mailbox;
   bool has_succeeded = false;
-  JobFetch* fetch = nullptr;  // for its worker alone; null once the request is gone
+  JobFetch* fetch = nullptr;  // only the worker uses it; null once the request is gone
 
  private:
   friend class Mailbox;
@@ -44,7 +44,7 @@ class Mailbox {
     take_each([](Job&) {});
   }
 
-  // Set it while no other thread uses the mailbox.
+  // Sets the function that wakes the worker. Call it while no other thread uses the mailbox.
   void set_waker(std::function<void()> wake) { wake_ = std::move(wake); }
   void wake() const {
     if (wake_) wake_();
@@ -60,7 +60,7 @@ class Mailbox {
     }
     wake();
   }
-  // In no particular order.
+  // Empties the mailbox, and calls `visit` for each job, in no particular order.
   void take_each(const std::function<void(Job&)>& visit) {
     std::shared_ptr<Job> job;
     {
@@ -76,7 +76,7 @@ class Mailbox {
   std::shared_ptr<Job> latest_ GUARDED_BY(mutex_);
 };
 
-// Ends each job, and leaves `jobs` empty.
+// Puts each job into its worker's mailbox, which ends it, and leaves `jobs` empty.
 template <typename Jobs>
 void deliver(Jobs& jobs) {
   for (auto& job : jobs) {
@@ -86,13 +86,14 @@ void deliver(Jobs& jobs) {
   jobs.clear();
 }
 
-// The jobs of one thread, in their order. Each connection has a bounded number. Thread-safe.
+// The jobs that wait for one of the source's threads, in their order of arrival. The queue is bounded because
+// each client connection may have only so many fetches. Thread-safe.
 template <typename KindOfJob>
 class JobQueue {
  public:
   using Jobs = std::vector<std::shared_ptr<KindOfJob>>;
 
-  // False if it is closed.
+  // Adds a job. Returns false, and leaves the job to the caller, if the queue is closed.
   bool push(std::shared_ptr<KindOfJob> job) {
     {
       const LockGuard guard(mutex_);
@@ -102,7 +103,7 @@ class JobQueue {
     signal_.notify_one();
     return true;
   }
-  // Takes up to `most`. If it throws, it has taken none.
+  // Removes and returns up to `most` jobs. If it throws, it has removed none.
   Jobs take(size_t most) {
     const LockGuard guard(mutex_);
     const auto end = jobs_.begin() + static_cast<ptrdiff_t>(std::min(most, jobs_.size()));
@@ -110,7 +111,7 @@ class JobQueue {
     jobs_.erase(jobs_.begin(), end);
     return taken;
   }
-  // Until there is a job, or it is nudged. False once it is closed.
+  // Blocks until there is a job, `nudge` is called or the queue is closed. Returns false once it is closed.
   bool wait() {
     const LockGuard guard(mutex_);
     signal_.wait(mutex_, [this]() REQUIRES(mutex_) { return !jobs_.empty() || is_nudged_ || is_closed_; });
@@ -122,7 +123,7 @@ class JobQueue {
     is_nudged_ = true;
     signal_.notify_one();
   }
-  // Delivers what is left as it is.
+  // Refuses further jobs, and delivers those that wait without doing them.
   void close() {
     const LockGuard guard(mutex_);
     is_closed_ = true;

@@ -45,7 +45,8 @@ KeyGate::Verdict KeyGate::ask(const Question& question) {
   } else if (auto fetch = start(question.request, question.hash)) {
     return {Verdict::Kind::kWait, std::move(fetch)};
   }
-  // A client that has seen a miss may rely on the key being gone.
+  // A key whose fetch has failed is settled too, since a client that has seen a miss may rely on its being
+  // gone.
   if (question.request.has_key() && (is_lost || !only_reads(question.request)))
     import_.importer.settle(question.hash);
   return {Verdict::Kind::kRun};

@@ -6,13 +6,13 @@
 
 namespace ringcache::importing {
 
-// Whether a request leaves its key, and all else, as it is.
+// Whether a request changes nothing, not even its item's expiry time.
 bool only_reads(const protocol::Request& request);
 
-// A job, as its request's session sees it.
+// The handle through which a session waits for a Job.
 class JobFetch : public service::Fetch {
  public:
-  // `open_fetches` counts it while it lives. Without a job it has failed at once.
+  // The fetch is counted in `open_fetches` while it lives. If `job` is null, the fetch has failed at once.
   JobFetch(std::shared_ptr<Job> job, Millis timeout, size_t& open_fetches);
   JobFetch(const JobFetch&) = delete;
   JobFetch& operator=(const JobFetch&) = delete;

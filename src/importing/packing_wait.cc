@@ -5,8 +5,8 @@
 namespace ringcache::importing {
 namespace {
 
-// A pause begins when less than the first part of the memory is free, and has made room if the second is.
-// Both are less than the packers keep free when they have to pack items that are in use.
+// A pause begins when less than a fortieth of the memory is free, and has succeeded if a thirtieth is free at
+// its end. Both are less than the packers keep free when they have to pack items that are in use.
 constexpr size_t kPartsToPause = 40;
 constexpr size_t kPartsToResume = 30;
 // A pause may last this long, and a second more for each so many bytes of memory.

@@ -4,17 +4,18 @@
 
 namespace ringcache::importing {
 
-// Tells a background copy when to pause, so that values are packed before any item has to be evicted.
+// Tells a background job that fills or narrows the store when to pause, so that values are packed before any
+// item has to be evicted.
 class PackingWait {
  public:
   explicit PackingWait(const store::Store& store) : store_(store) {}
 
-  // True while the copy should store nothing. It never blocks, and each pause has a time limit.
+  // Returns true while the job should wait for packing. It never blocks, and each pause has a time limit.
   bool must_pause();
   // Whether a pause has ended without making room. There are no pauses after that, since each has the
   // packers look at all of the memory.
   bool is_full() const { return is_full_; }
-  // What the copy may store between two calls of `must_pause`.
+  // How many bytes the job may store between two calls of `must_pause`.
   size_t step() const { return store_.memory_limit() / 128; }
 
  private:

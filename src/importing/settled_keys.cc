@@ -8,7 +8,7 @@ namespace {
 
 uint64_t never_zero(uint64_t hash) { return std::max<uint64_t>(hash, 1); }
 
-// Where the hash is, or belongs. There must be an empty place.
+// Returns the index that holds the hash, or the empty one where it belongs. The table must not be full.
 size_t place_of(const std::vector<uint64_t>& places, uint64_t hash) {
   size_t index = (hash >> 32) * places.size() >> 32;
   while (places[index] != 0 && places[index] != hash) index = index + 1 == places.size() ? 0 : index + 1;

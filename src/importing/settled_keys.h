@@ -9,8 +9,8 @@
 
 namespace ringcache::importing {
 
-// The keys whose value on the predecessor no longer counts, by their hashes. A collision costs a miss.
-// Thread-safe.
+// The set of keys whose value at an import's source is out of date. It holds only their hashes, so a
+// collision costs a miss. Thread-safe.
 class SettledKeys {
  public:
   void add(uint64_t hash);
@@ -19,7 +19,8 @@ class SettledKeys {
   void clear();
 
  private:
-  // Linear probing, in which 0 is an empty place. There are many, so that growing one is brief.
+  // A hash table with linear probing, in which 0 marks an empty place. The set is split into many tables, so
+  // that growing one of them is brief.
   struct alignas(kCacheLine) Table {
     mutable Mutex mutex;
     std::vector<uint64_t> places GUARDED_BY(mutex);
@@ -27,7 +28,7 @@ class SettledKeys {
   };
   static constexpr size_t kTables = 1024;
 
-  // A bit for each key, in which most keys that are not here can be told without a lock.
+  // A Bloom filter with one bit for each key answers most lookups of absent keys without a lock.
   static constexpr size_t kFilterWords = size_t{1} << 16;
 
   std::atomic<uint64_t>& word_of(uint64_t hash) const { return filter_[(hash >> 16) % kFilterWords]; }

@@ -27,7 +27,7 @@
 namespace ringcache::server {
 namespace {
 
-// Sets errno if not.
+// Whether the path's folder may be written. If not, errno says why.
 bool can_create(const std::string& path) {
   return ::eaccess((std::filesystem::absolute(path).parent_path() / "").c_str(), W_OK | X_OK) == 0;
 }

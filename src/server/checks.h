@@ -6,12 +6,13 @@
 
 namespace ringcache::server {
 
-// Throws what a start would, and gives its warnings about files, but binds and writes nothing.
+// Checks the settings without binding or writing anything. It throws what a start would throw, and logs a
+// start's warnings about files.
 void check_start(const config::Settings& settings, const Log& log, BadDates bad_dates = BadDates::kRefuse);
 // Throws for what only an upgrade's trial refuses: a flash file that another server holds, and a memory limit
 // that is raised beyond the cgroup's. `running` are the settings of the server that is being upgraded.
 void check_upgrade(const config::Settings& settings, const config::Settings& running);
-// For --check-config: the same, and what only a fresh start refuses, which is an unfit predecessor.
+// Runs `check_start` for --check-config, and also refuses an unfit predecessor, as a fresh start does.
 void check_config(const config::Settings& settings, const Log& log);
 
 }  // namespace ringcache::server

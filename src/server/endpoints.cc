@@ -64,7 +64,8 @@ auto bind_when_free(const upgrade::InheritedListeners& inherited, const std::inv
   }
 }
 
-// Binds one transport on each listen address. A free port that the first finds serves the others too.
+// Binds one transport on each listen address. If the system is to choose the port, the one that the first
+// address gets is used for the others too.
 class InetBinder {
  public:
   InetBinder(const Settings& settings, Transport transport, const net::TlsContext* tls,
@@ -135,13 +136,14 @@ class InetBinder {
 
   static bool is_taken(const std::system_error& error) { return error.code() == std::errc::address_in_use; }
 
-  // As IPv6 is on many machines.
+  // Whether the machine lacks the address or its whole family, as many lack IPv6.
   static bool is_absent(const std::system_error& error) {
     return error.code() == std::errc::address_family_not_supported ||
            error.code() == std::errc::address_not_available;
   }
 
-  // After root has been dropped, this hides why the first start did without an address on a low port.
+  // An upgrade runs without root. A low port on which the first start had to skip an address is then denied,
+  // which hides the first reason, so that address is skipped again.
   bool is_denied_since_start(const std::system_error& error) const {
     return error.code() == std::errc::permission_denied && inherited_.has_cache_port();
   }

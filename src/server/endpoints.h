@@ -8,11 +8,11 @@
 #include "net/tls_context.h"
 #include "upgrade/listeners.h"
 
-// From the operator's addresses to bound sockets. These throw std::exception, with a message for the
-// operator.
+// Binds the addresses that the settings name, or takes over inherited sockets for them. Failures throw a
+// std::exception with a message for the operator.
 namespace ringcache::server {
 
-// A trial must not make a unix socket's file, nor replace one.
+// An upgrade's trial passes kLeaveAlone, since it must neither create nor replace a unix socket's file.
 enum class UnixSocket { kBind, kLeaveAlone };
 
 // Binds everything but the metrics port. `tls` is null without -Z. Where memcached would start without some

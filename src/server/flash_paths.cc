@@ -15,7 +15,7 @@
 namespace ringcache::server {
 namespace {
 
-// Where opening `name` would create a file, so also through a link that leads to nothing yet.
+// Returns the canonical path at which opening `name` would create a file. It also follows dangling links.
 std::filesystem::path destination_of(const std::string& name) {
   constexpr int kMostLinks = 40;
   std::error_code error;

@@ -10,7 +10,8 @@ namespace ringcache::server {
 // before any of them is written. `config_path` may be empty.
 void refuse_shared_flash_paths(const config::Settings& settings, const std::string& config_path);
 
-// For an upgrade's trial. Throws if a flash file that the `running` server does not have is in use.
+// Throws if another server has locked a flash file that `settings` adds to those of the `running` server. An
+// upgrade's trial calls it.
 void refuse_flash_files_of_others(const config::Settings& settings, const config::Settings& running);
 
 }  // namespace ringcache::server

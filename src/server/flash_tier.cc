@@ -8,7 +8,7 @@ namespace ringcache::server {
 std::unique_ptr<flash::RegionLog> open_flash(const config::Settings& settings, bool is_upgrade,
                                              bool may_resume, const Clock& clock, const Log& log) {
   if (settings.flash.empty()) return nullptr;
-  // No file is touched unless all may be.
+  // All files are checked before any is changed.
   if (!is_upgrade) {
     for (const config::FlashFile& file : settings.flash) flash::check_file(file.path);
   }

@@ -6,12 +6,12 @@
 #include "config/settings.h"
 #include "tiering/tier.h"
 
-// From settings to a flash tier. Each returns nothing, or changes nothing, if the settings name no file.
+// These build the flash tier from the settings. Without flash files they return nothing, or change nothing.
 namespace ringcache::server {
 
-// Throws if a file cannot be used. If it `may_resume`, it keeps the layout that the files were closed with.
-// In an upgrade it relies on the trial's check of what the files hold, since a read that fails now would end
-// the server.
+// Opens the flash files, and throws if one cannot be used. With `may_resume` it keeps the layout that the
+// files were closed with. An upgrade skips the check of what the files hold, which its trial has made, since
+// a read that failed now would end the server.
 std::unique_ptr<flash::RegionLog> open_flash(const config::Settings& settings, bool is_upgrade,
                                              bool may_resume, const Clock& clock, const Log& log);
 store::Options with_flash(store::Options options, const config::Settings& settings,

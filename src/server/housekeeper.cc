@@ -5,8 +5,8 @@
 namespace ringcache::server {
 namespace {
 
-// It rests between bursts, each of whole rounds over the shards, to let a worker in that shares its core or
-// wants its lock.
+// The housekeeper works in bursts of whole rounds over the shards. The rest between two bursts lets in a
+// worker that shares its core or wants a shard's lock.
 constexpr std::chrono::microseconds kBurst(200);
 constexpr std::chrono::microseconds kRest(100);
 

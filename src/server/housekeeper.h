@@ -22,7 +22,7 @@ class Housekeeper {
 
   // Returns once it is asked to stop, and can then run again.
   void run(const std::stop_token& stop);
-  // Any thread may call it.
+  // Ends the thread's rest. Any thread may call it.
   void wake() { sleeper_.wake(); }
 
  private:
@@ -30,7 +30,7 @@ class Housekeeper {
 
   store::Store& store_;
   const Clock& clock_;
-  tiering::Tier* tier_;  // whose own thread may be stuck in a write
+  tiering::Tier* tier_;  // its health is checked here, since its own thread may be stuck in a write
   StallWatch* stall_watch_;
   Sleeper sleeper_;
 };

@@ -34,7 +34,8 @@ void Launch::begin() {
 void Launch::inherit() {
   handover_ = &inheritance_.read();
   handover_->traits.apply();
-  // The exec may have named a script's target, or a descriptor.
+  // The next upgrade must run the same path as this one did. The kernel's record of it may name a script's
+  // target or a descriptor instead.
   command_.path = handover_->program_path;
   for (const auto& [path, fd] : handover_->kept_files) files_.adopt(path, upgrade::copy_descriptor(fd));
   if (!handover_->is_trial) output_.adopt(handover_->log_path, upgrade::copy_descriptor(handover_->log_file));

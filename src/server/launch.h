@@ -19,9 +19,9 @@ class Launch {
 
   // Reads the handover, if there is one, and the settings. Throws std::exception.
   void begin();
-  // For a program that is to serve. Opens the log's file, unless this is a trial.
+  // Opens the log file, unless this is an upgrade's trial. Call it only if the program is going to serve.
   void open_log();
-  // After a start that has failed. It returns unless the old program can run again.
+  // Runs the old program again after an upgrade's start has failed. It returns if that is not possible.
   void fall_back(std::string_view cause);
 
   Log& log() { return log_; }
@@ -35,8 +35,8 @@ class Launch {
 
   // Reads the flags, the environment and the config file afresh.
   config::Invocation read_settings(const config::FileReader& read = config::read_file) const;
-  // The settings to make the layers with: with what commands had changed before an upgrade, and with copies
-  // in place of the files that the present user may not read.
+  // Returns the settings to build the layers with. They include what commands had changed before an upgrade,
+  // and name copies in place of the files that the present user may not read.
   config::Settings settings_to_start_with();
   // The files that a start with these settings reads.
   std::vector<std::string> files_to_read(const config::Settings& settings) const;
@@ -53,7 +53,8 @@ class Launch {
   config::Invocation invocation_;
 };
 
-// For a file that the server can do without.
+// Runs a step that writes a file which the server can do without. A std::system_error becomes a warning that
+// ends with `instead`.
 void warn_if_fails(const Log& log, std::string_view instead, const std::function<void()>& step);
 
 }  // namespace ringcache::server

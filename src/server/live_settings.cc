@@ -134,7 +134,7 @@ LiveSettings::Rows LiveSettings::settings() const {
   return config::stats_settings(in_force);
 }
 
-// The main thread waits for signals alone.
+// The main thread waits for nothing but signals, so a signal is the way to reach it.
 void LiveSettings::request_shutdown() { ::kill(::getpid(), SIGTERM); }
 
 bool LiveSettings::set_memory_limit(size_t bytes) {

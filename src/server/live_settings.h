@@ -34,9 +34,9 @@ class LiveSettings final : public admin::Control {
   LiveSettings(config::Settings configured, const config::Settings& at_start, Parts parts);
   virtual ~LiveSettings() = default;
 
-  // As last read: no command changes them.
+  // Returns the settings as they were last read, without the changes that commands have made.
   config::Settings configured() const;
-  // Puts in what `cache_memlimit`, `verbosity` and `extstore` have set.
+  // Returns `settings` with the values that `cache_memlimit`, `verbosity` and `extstore` have set.
   config::Settings with_commands(config::Settings settings) const;
   Seconds certificates_loaded_at() const { return certificates_loaded_at_; }
   // The changed keys that the last successful reload could not apply.

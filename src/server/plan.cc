@@ -22,13 +22,13 @@ using config::Settings;
 // Where the limit on descriptors is all but endless, this many are planned for.
 constexpr uint64_t kMostDescriptors = 1 << 20;
 
-// For listeners, rings, the metrics port and files that are read again.
+// The descriptors that are set aside for listeners, rings, the metrics port and files that a reload reads.
 uint64_t own_descriptors(size_t workers) { return 64 + 3 * workers; }
 
 size_t physical_memory() { return static_cast<size_t>(::sysconf(_SC_PHYS_PAGES) * ::sysconf(_SC_PAGESIZE)); }
 
-// Growing takes only address space until it happens, but under `ulimit -v` or strict overcommit that is short
-// too.
+// Returns how far the memory limit may be raised at run time. That room costs only address space, but under
+// `ulimit -v` or strict overcommit even that may be lacking, and the result is then 0.
 size_t room_to_grow(const Log& log) {
   try {
     const Mapping trial(physical_memory() + physical_memory() / 2);

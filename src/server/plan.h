@@ -12,12 +12,12 @@
 #include "observe/options.h"
 #include "store/options.h"
 
-// From the operator's settings and this machine to what each layer is made with. All of these throw
-// std::exception, with a message for the operator.
+// These derive each layer's options from the operator's settings and from this machine. Failures throw a
+// std::exception with a message for the operator.
 namespace ringcache::server {
 
-// What to do about a certificate that has expired or is not valid yet. It must never replace a valid one, but
-// it is no reason to stay down, or to hold back other changes if the one in use is no better.
+// What to do about a certificate that has expired or is not valid yet. Such a certificate must never replace
+// a valid one. But it only earns a warning at a start, or if the certificate in use is no better.
 enum class BadDates { kWarn, kRefuse };
 std::unique_ptr<net::TlsContext> make_tls_context(const config::Settings& settings, BadDates bad_dates,
                                                   const Log& log);
@@ -34,11 +34,12 @@ std::shared_ptr<const compression::Rules> compression_rules(const config::Settin
 store::Options store_options(const config::Settings& settings, size_t workers, uint64_t hash_seed,
                              const Log& log);
 
-// Also raises the process's limit on descriptors.
+// Returns the network's limits, and raises the process's limit on descriptors to match.
 net::Limits net_limits(const config::Settings& settings);
 uint32_t connection_limit(const config::Settings& settings, const net::Limits& limits, const Log& log);
 
-// One for each worker, all of one kind.
+// Makes one event loop for each worker. All are of one kind: io_uring if that is allowed and works, else
+// epoll.
 std::vector<std::unique_ptr<net::IoLoop>> make_loops(config::IoBackend wanted, size_t workers,
                                                      const Log& log);
 

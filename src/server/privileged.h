@@ -9,7 +9,8 @@
 
 namespace ringcache::server {
 
-// What is got before root's rights are given up: limits, sockets, keys and credentials.
+// The resources that a start acquires before it gives up root's rights: limits, sockets, keys and
+// credentials.
 struct Privileged {
   Privileged(const config::Settings& settings, upgrade::InheritedListeners& inherited, UnixSocket unix_socket,
              const Log& log)

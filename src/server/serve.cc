@@ -118,7 +118,7 @@ void ServingProcess::start_afresh() {
   server_->start({});
 }
 
-// What can wait comes after the start, since clients wait for that.
+// Clients wait until `Server::start` has run, so every step that can be put off comes after it.
 void ServingProcess::start_from_handover() {
   const config::Settings before = upgrade::settings_from(handover_->settings);
   std::vector<net::DetachedConnection> connections = launch_.inheritance().commit();
@@ -158,7 +158,7 @@ void ServingProcess::write_port_file() const {
   warn_if_fails(log_, "running without it", [&] { process::write_port_file(sockets); });
 }
 
-// It returns without a signal when there is other work to do.
+// Waits for a signal. While there is periodic work to do, it also returns without one.
 int ServingProcess::next_signal() {
   if (upgrader_->is_busy()) return signals_.wait_for(kUpgradeInterval);
   if (!server_->has_snapshot()) return signals_.wait();

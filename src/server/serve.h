@@ -8,9 +8,9 @@ namespace ringcache::server {
 // Starts, obeys signals, and stops. False if serving or the snapshot has failed.
 bool serve(Launch& launch);
 
-// An upgrade's trial: as much of a start as leaves no trace.
-// It ends the process with the status that `report` gives, since the kernel ends all workers' AIO at once,
-// and their destructors would take turns.
+// Runs an upgrade's trial, which is as much of a start as leaves no trace. It then exits at once with the
+// status that `report` returns. That is faster than running the destructors, which would wait for each
+// worker's AIO context in turn.
 [[noreturn]] void try_start(Launch& launch, int (*report)());
 
 }  // namespace ringcache::server

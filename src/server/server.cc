@@ -16,7 +16,7 @@ namespace {
 
 using config::Settings;
 
-// At a stop, for writes that clients have sent and the predecessor has not yet got.
+// How long a stop waits for relayed writes to reach the predecessor.
 constexpr Millis kWaitForRelays = 200;
 
 std::string addresses_of(const std::vector<net::Endpoint>& endpoints) {
@@ -134,7 +134,8 @@ void Server::stop_threads() {
 }
 
 void Server::load_snapshot(const OnProgress& on_progress) {
-  // With nothing to load, an early request waits a moment for its 200.
+  // The metrics port opens early only if a load may take long, so that probes are answered meanwhile.
+  // Otherwise an early probe waits a moment in the backlog, and then finds the server ready.
   if (snapshot_.exists()) serve_metrics();
   const auto outcome = snapshot_.load(store_, flash_.get(), snapshot_threads(), on_progress);
   if (outcome.is_loaded) ++program_.snapshot_loads;
@@ -150,7 +151,7 @@ void Server::measure_snapshot_room() {
 }
 
 void Server::start(std::vector<net::DetachedConnection> connections) {
-  // It unmarks the flash files, so until here a kill leaves them fit for the snapshot.
+  // This removes the snapshot's token from the flash files. A kill before this point leaves them resumable.
   if (tier_) tier_->start();
   announce();
   using FirstContact = takeover::Takeover::FirstContact;
@@ -191,12 +192,13 @@ void Server::serve_metrics() {
   }
 }
 
-// Each of them buffers a whole item, on top of the memory limit.
+// Each thread of a save or a load buffers a whole item on top of the memory limit, so a large -I gets fewer.
 unsigned Server::snapshot_threads() const {
   return std::clamp<size_t>(32 * kMiB / store_.options().max_item_size, 1, net_.limits.workers);
 }
 
-// It also runs in the pause of an upgrade, where a lost line must not end the server.
+// Logs the version and the listeners. A failed allocation only loses these lines, since it must not end the
+// server in the pause of an upgrade.
 void Server::announce() const try {
   log_.info("version {}, {} MiB, {} {} on {}", RINGCACHE_VERSION, store_.memory_limit() / kMiB,
             net_.limits.workers, net_.limits.workers == 1 ? "worker" : "workers", program_.io_backend);

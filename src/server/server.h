@@ -17,7 +17,7 @@
 
 namespace ringcache::server {
 
-// What a server is made from.
+// The settings that a server starts with, and what it inherits in an upgrade.
 struct Origin {
   config::Settings settings;  // Launch::settings_to_start_with
   bool is_upgrade = false;
@@ -83,8 +83,8 @@ class Server final : public upgrade::Cache {
   const upgrade::Counts& counts_;
   const Clock& clock_;
   Log& log_;
-  bool clients_wait_;                     // at the next `start`, which is in the pause of an upgrade
-  std::atomic<bool> has_failed_ = false;  // one of the threads
+  bool clients_wait_;                     // the next `start` is within an upgrade's pause
+  std::atomic<bool> has_failed_ = false;  // set if one of the threads has thrown
   metrics::Program program_;              // only the main thread writes it
 
   snapshot::Snapshot snapshot_;

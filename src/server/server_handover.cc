@@ -11,7 +11,8 @@
 namespace ringcache::server {
 namespace {
 
-// Requests are held back meanwhile, so it is a part of the pause.
+// How long an upgrade waits for relayed writes to be answered. It is short, since new requests are held back
+// meanwhile.
 constexpr Millis kWaitForRelaysAtUpgrade = 100;
 
 }  // namespace
@@ -32,7 +33,7 @@ void Server::describe(upgrade::Handover& handover) {
     handover.listeners.push_back({.socket = each.socket.get(), .is_metrics = true});
 }
 
-// The new program's own needs, and some room for the items on their way.
+// The sum covers the new program's fixed costs, and some room for the items that are on their way.
 size_t Server::memory_for_upgrade() const {
   return 16 * kMiB + net_.limits.workers * 4 * kMiB + store_.used_bytes() / 32;
 }

@@ -15,7 +15,7 @@
 namespace ringcache::server {
 namespace {
 
-// A stranger's link could point the snapshot at some other file.
+// Follows a link only if it is root's or this user's, since another user's could point at any file.
 std::string behind_trusted_link(const std::string& path) {
   struct stat status{};
   const bool is_trusted = ::lstat(path.c_str(), &status) == 0 && S_ISLNK(status.st_mode) &&
@@ -54,7 +54,7 @@ config::Settings with_usable_snapshot(config::Settings settings, const Log& log)
     // memcached needs no more than a file that it can write.
     std::error_code ignored;
     if (!std::filesystem::is_regular_file(path, ignored) || ::eaccess(path.c_str(), R_OK | W_OK) != 0) throw;
-    // Left in place while clients write, it would give a later start stale values.
+    // A snapshot that stayed in place while clients write would give a later start stale values.
     if (holds_snapshot(path))
       throw std::runtime_error(
           fmt::format("{}; to start without the snapshot there, empty the file", error.what()));

@@ -5,8 +5,9 @@
 
 namespace ringcache::server {
 
-// Follows a link at the snapshot's path. Where memcached could use the file and a snapshot cannot, it warns
-// and empties the path. Call it as the user that the server runs as. Throws std::runtime_error.
+// Returns the settings with a snapshot path that works. A trusted link is followed. If the path would do for
+// memcached but not for a snapshot, this warns and turns warm restart off. Call it as the user that the
+// server runs as. Throws std::runtime_error for a path that neither could use.
 config::Settings with_usable_snapshot(config::Settings settings, const Log& log);
 
 }  // namespace ringcache::server

@@ -18,7 +18,7 @@ constexpr Millis kSampleInterval = 1000;
 constexpr Millis kIdleSampleInterval = 30'000;
 constexpr size_t kSamplesKept = 4;
 constexpr Millis kShortestLoggedStall = 200;
-// About as long as a slow disk takes to bring a page back.
+// A major page fault is assumed to take up to this long, as on a slow disk.
 constexpr Millis kLongestMajorFault = 10;
 
 std::string_view in_words(Stall::Cause cause) {
@@ -70,7 +70,8 @@ bool StallWatch::has_traffic(Millis now) {
 }
 
 void StallWatch::take_sample() {
-  // The process may have been moved. The table of mounts is too long to read each time.
+  // The process may have been moved to another cgroup. Its folders are looked up again only then, since the
+  // table of mounts is too long to read each time.
   if (std::string membership = process::read_small_file("/proc/self/cgroup"); membership != membership_) {
     cgroups_ = process::cpu_cgroup_folders();
     membership_ = std::move(membership);

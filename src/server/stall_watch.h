@@ -18,9 +18,10 @@ class StallWatch {
  public:
   StallWatch(observe::Stalls& stalls, const net::Network& net);
 
-  // As Sleeper::sleep_for.
+  // Sleeps for `time`, or until the sleeper is woken or a stop is requested, and watches for stalls
+  // meanwhile.
   void rest(Sleeper& sleeper, const std::stop_token& stop, Nanos time);
-  // The process has got a SIGCONT. Any thread may call it.
+  // Records that the process has got a SIGCONT, which marks the last stall as a stop. Any thread may call it.
   void note_continued() { continued_at_ = net_.clock.now_ms(); }
 
  private:

@@ -10,7 +10,8 @@
 
 namespace ringcache::server {
 
-// The server's threads. They are all made before any runs, so that a start cannot fail once it serves.
+// A group of threads that are all created before any of them runs, so that a start cannot fail for lack of a
+// thread once it serves.
 class ThreadGroup {
  public:
   // `on_failure` is called on a thread whose job has thrown.

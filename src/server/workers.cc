@@ -51,12 +51,13 @@ void Workers::stop() {
   worker_threads_.stop();
 }
 
-// All are told before any is joined, so that their waits overlap.
+// All workers are told to stop before any is joined, so that their waits overlap.
 std::vector<net::DetachedConnection> Workers::detach() {
   listener_thread_.stop();
   for (const auto& worker : workers_) worker->stop_and_detach();
   worker_threads_.stop();
-  // Nothing serves any more, and the only way back is with these connections. So this waits for memory.
+  // The workers have stopped, and the server cannot go on without these connections, so a failed allocation
+  // is retried.
   std::vector<net::DetachedConnection> connections;
   retry_on_bad_alloc({}, [&] {
     connections.reserve(connections.size() + shared_.open_connections);

@@ -17,7 +17,7 @@ class Workers {
  public:
   using MakeService = std::function<std::unique_ptr<service::WorkerService>(size_t index, net::IoLoop& loop)>;
 
-  // `on_failure` is as ThreadGroup's.
+  // `on_failure` is called on any of the threads whose job has thrown.
   Workers(const config::Settings& settings, net::Network& shared, const std::vector<net::Endpoint>& endpoints,
           const MakeService& make_service, const std::function<void()>& on_failure);
 

@@ -24,7 +24,7 @@ constexpr int kMostClaims = 8;
 constexpr int kMostSetAside = 1000;
 constexpr uint64_t kSyncSlice = 16 * kMiB;
 
-// All zeros if there is no such file.
+// The result is all zeros if there is no such file.
 struct stat status_of(const std::string& path) {
   struct stat status{};
   ::lstat(path.c_str(), &status);
@@ -94,12 +94,14 @@ void Files::check_path(const std::string& path) {
   }
 }
 
-// A start that fails leaves the sign of an unsaved run for the next one.
+// A leftover temporary file stays after a failed start, so that the next start still learns of the unsaved
+// run.
 Files::~Files() {
   if (!is_left_over_) abandon();
 }
 
-// The last holder may rename or remove the file between our opening and locking it.
+// The previous holder may rename or remove the file between the open and the lock, so this tries several
+// times.
 void Files::claim() {
   for (int tries = 0; tries < kMostClaims && !holds_claim(); ++tries) {
     temporary_.reset(::open(temporary_path_.c_str(), O_RDWR | O_CREAT | kCautious, kPrivate));
@@ -111,7 +113,8 @@ void Files::claim() {
                                        : "cannot lock it: " + std::generic_category().message(error));
   }
   if (!holds_claim()) refuse(path_, temporary_path_ + " keeps being replaced");
-  // In a folder that others may write, it could be a way to read the cache or to overwrite some other file.
+  // In a folder that others may write, a planted file could expose the cache or redirect the writes to
+  // another file.
   const struct stat status = status_of(temporary_);
   if (!S_ISREG(status.st_mode) || status.st_nlink != 1 || status.st_uid != ::geteuid()) {
     temporary_.reset();
@@ -137,7 +140,7 @@ uint64_t Files::room() const {
 
 bool Files::lives_in_memory() const { return is_in_memory(temporary_); }
 
-// Freeing a file's pages takes the right to write it, but loading does not.
+// The file is opened for writing if possible, which `FileSource::release` needs. Loading works without that.
 Files::Found Files::find() const {
   Fd file(::open(path_.c_str(), O_RDWR | kCautious));
   if (!file) file.reset(::open(path_.c_str(), O_RDONLY | kCautious));
@@ -231,7 +234,7 @@ void Files::leave_behind() {
   temporary_.reset();
 }
 
-// Not every file system can.
+// A failure is ignored, since not every file system can sync a folder.
 void Files::sync_folder() const {
   const Fd folder(::open(folder_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   if (folder) ::fsync(folder.get());

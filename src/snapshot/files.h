@@ -8,7 +8,7 @@
 #include "snapshot/parallel.h"
 #include "snapshot/source.h"
 
-// All that throws here throws std::runtime_error, which names the file.
+// Every failure in this file is thrown as a std::runtime_error that names the file.
 namespace ringcache::snapshot {
 
 class FileSource final : public Source {
@@ -17,7 +17,7 @@ class FileSource final : public Source {
 
   uint64_t size() const override { return size_; }
   bool read(uint64_t offset, std::span<char> into) const override;
-  // Frees the range if the file lives in memory and has lost its last name.
+  // Frees the range's memory if the file is on tmpfs or ramfs and has been unlinked.
   void release(uint64_t offset, uint64_t size) const override;
 
  private:
@@ -26,9 +26,10 @@ class FileSource final : public Source {
   bool in_memory_;
 };
 
-// A server's claim to a snapshot's path. It holds PATH.tmp open and locked from start to finish: that proves
-// that the folder can be written, keeps a second server out, and receives the next snapshot. One that
-// is there before the claim tells of a run that has not saved.
+// A server's exclusive claim to a snapshot's path. It keeps PATH.tmp open and locked for as long as the
+// server runs. That proves that the folder can be written, keeps a second server out, and provides the file
+// for the next snapshot. A PATH.tmp that exists before the claim shows that the last run ended without
+// saving.
 class Files {
  public:
   explicit Files(const std::string& path);
@@ -43,16 +44,17 @@ class Files {
   bool exists() const;
   // Whether the temporary file was there before this claim, and `begin` has not been called since.
   bool is_left_over() const { return is_left_over_; }
-  // What the file system has free.
+  // The free bytes of the snapshot's file system.
   uint64_t room() const;
   bool lives_in_memory() const;
 
   struct Found {
-    Fd file;               // if there is one to read
-    std::string obstacle;  // why the one that is there must not be read
+    Fd file;               // open if there is a snapshot that may be read
+    std::string obstacle;  // otherwise, why an existing file must not be read
   };
   Found find() const;
-  // These two outlast a crash. `set_aside` returns the new name.
+  // These two remove and rename the snapshot, and sync the folder so that a crash cannot undo that.
+  // `set_aside` returns the new name.
   void remove() const;
   std::string set_aside() const;
 
@@ -62,10 +64,10 @@ class Files {
 
   // Empties the temporary file of whatever an earlier save left there.
   void begin();
-  // Thread-safe.
+  // Writes to the temporary file. Several threads may call it at once.
   void write(uint64_t offset, std::string_view bytes) const;
-  // Brings the `size` bytes written to the disk, and then puts them at the path. It advances `parallel` by
-  // bytes.
+  // Syncs the temporary file, whose size is `size`, and then renames it to the snapshot's path. It advances
+  // `parallel` by the bytes that have been synced.
   void commit(uint64_t size, Parallel& parallel);
   // Both give up the claim. The first removes the temporary file, and the second leaves it there, empty.
   void abandon();

@@ -58,10 +58,11 @@ struct BlockHeader {
 };
 static_assert(sizeof(BlockHeader) == 24);
 
-// The key follows, and then the value or a stub's location.
+// The fixed part of an item's record. The key follows it, and then the value or, for a stub, its flash
+// location.
 struct __attribute__((packed)) RecordHeader {
   uint64_t cas;
-  uint32_t value_size : 31;  // of a packed value, as it is packed
+  uint32_t value_size : 31;  // for a packed value, its packed size
   uint32_t packed : 1;
   uint32_t flags;
   uint32_t expiry;  // 0: never
@@ -83,7 +84,7 @@ struct Record {
   RecordHeader header;
   std::string_view key;
   std::string_view value;  // empty for a stub
-  uint64_t location = 0;   // a stub's
+  uint64_t location = 0;   // only for a stub
 };
 
 // Takes the first record off `bytes`. False if they do not begin with a whole one.

@@ -25,7 +25,7 @@ void add_heats(BytesByHeat& sum, const BytesByHeat& more) {
 
 }  // namespace
 
-// Each policy's own measure comes first, and the other breaks ties.
+// Under LRU, recency decides and frequency breaks ties. Under the adaptive policy it is the reverse.
 Heat heat_of(const RecordHeader& record, uint32_t saved_at, store::PolicyKind policy) {
   const unsigned recent = recency(saved_at - std::min(saved_at, uint32_t{record.last_access}));
   // A stub or a packed item keeps a whole value for few bytes, so it goes before a value that was read as

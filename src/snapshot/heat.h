@@ -10,16 +10,16 @@
 #include "store/families/rules.h"
 #include "store/options.h"
 
-// Which items stay when a snapshot does not fit.
+// Chooses the items to keep when a warm restart, an upgrade or a takeover brings more than fits.
 namespace ringcache::snapshot {
 
-// An item's claim to stay; higher is hotter.
+// How much an item deserves to stay. Hotter items have higher numbers.
 using Heat = uint8_t;
 using BytesByHeat = std::array<uint64_t, 256>;
 
 Heat heat_of(const RecordHeader& record, uint32_t saved_at, store::PolicyKind policy);
 
-// What an item asks of a store that cannot take them all.
+// The heat and the size of one item, which is all that the choice needs to know of it.
 struct Claim {
   Claim(const RecordHeader& record, Heat its_heat, std::optional<store::KeyShares> its_shares);
 
@@ -29,7 +29,7 @@ struct Claim {
   uint64_t footprint;                      // what it takes of the store's memory
 };
 
-// The sum of some claims.
+// The bytes that a set of items needs, by heat and by family. A first pass over the items adds it up.
 class Demand {
  public:
   void add(const Claim& claim);
@@ -49,8 +49,8 @@ class Demand {
   std::map<size_t, Family> families_;  // those with a share
 };
 
-// What items may take of so much free memory. The rest is for part-filled pages: an overflow would evict
-// items without regard to those still to come.
+// Returns how much of some free memory a quota may give to items. The rest is left for part-filled pages,
+// since a store that overflowed would evict without regard to the items that are still to come.
 constexpr uint64_t usable_part_of(uint64_t bytes) { return bytes / 100 * 93; }
 
 // Admits the items that fill a budget, in whatever order they come: first the hottest of each family up to
@@ -67,11 +67,12 @@ class Quota {
    public:
     void set(const BytesByHeat& demand, uint64_t budget);
     bool admits(Heat heat, uint64_t bytes);
-    // The part of the demand at this heat that it will admit, before it has admitted any.
+    // Returns the fraction of `demand`, the bytes at this heat, that will be admitted. Call it before
+    // `admits`.
     double part_admitted(Heat heat, uint64_t demand) const;
 
    private:
-    int marginal_heat_ = -1;  // hotter items all fit, and these as long as `left_` lasts
+    int marginal_heat_ = -1;  // all hotter items fit, and those of this heat while `left_` lasts
     std::atomic<int64_t> left_ = 0;
   };
 

@@ -10,7 +10,7 @@
 namespace ringcache::snapshot {
 namespace {
 
-// Each holds a block in memory, and more would only wait for the file.
+// Each thread holds a block in memory, and more threads would only wait for the file.
 constexpr unsigned kMostThreads = 16;
 
 }  // namespace

@@ -15,7 +15,7 @@ class Parallel {
   unsigned threads() const { return threads_; }
   // Calls `work` once on each thread and waits for all. Passes on the first exception.
   void run(const std::function<void()>& work);
-  // For `work` to call, in units of its own.
+  // Records progress. `work` calls it, in whatever unit `report` expects.
   void advance(uint64_t amount) { done_ += amount; }
 
  private:

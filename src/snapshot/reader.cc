@@ -24,7 +24,8 @@ Identity identify(const Source& source) {
   const bool readable = source.read(0, {reinterpret_cast<char*>(&first), std::min(size, sizeof first)});
   if (readable && size >= sizeof first && is_sound(first)) return {Kind::kSound, first};
 
-  // The last bytes count only in their own place: another program's file may end with a snapshot.
+  // The second header counts only if it names its own offset, since another program's file, such as an
+  // archive, may end with a snapshot.
   Header last;
   if (size > sizeof last && read_into(source, size - sizeof last, last) && is_sound(last) &&
       last.blocks_end == size - sizeof last) {

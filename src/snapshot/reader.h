@@ -11,8 +11,8 @@ namespace ringcache::snapshot {
 
 struct Identity {
   enum class Kind {
-    kSound,     // one of its two headers is, at least
-    kHeadless,  // ours, but neither header is sound
+    kSound,     // at least one of its two headers is undamaged
+    kHeadless,  // it is a snapshot, but both headers are damaged
     kNewer,
     kForeign,
   };
@@ -21,6 +21,7 @@ struct Identity {
   Header header;  // with kSound; with kNewer, only the version
 };
 
+// Reads the headers, and tells what kind of file the source is.
 Identity identify(const Source& source);
 
 // Hands out the blocks of a snapshot to any number of threads, and passes over what is damaged.
@@ -36,7 +37,7 @@ class BlockReader {
   BlockReader(const Source& source, const Header& header);
 
   std::optional<Block> next();
-  // The block's records, which lie in `buffer`. Empty if they are damaged.
+  // Reads a block into `buffer` and returns its records, or nothing if they are damaged.
   std::string_view read(const Block& block, std::vector<char>& buffer) const;
 
  private:

@@ -31,7 +31,7 @@ class Restorer {
         store_(store),
         flash_(flash),
         now_(clock.now()),
-        // A wall clock that has been set back must not lengthen any life.
+        // A wall clock that has been set back must not lengthen any item's time to live.
         offset_(std::max(clock.wall_offset(), int64_t{header.saved_at} - now_)) {}
 
   Tally run(Parallel& parallel) {
@@ -163,7 +163,8 @@ class Restorer {
     }
   }
 
-  // Items that no block has brought were damaged, and those that later ones have evicted had no room.
+  // Completes the tally. Items that were in no sound block count as damaged, and those that were loaded and
+  // then evicted by later ones count as lacking room.
   Tally final_tally() {
     const LockGuard guard(mutex_);
     const uint64_t met =

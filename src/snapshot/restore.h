@@ -19,9 +19,10 @@ struct Tally {
   uint64_t damaged = 0;
 };
 
-// Fills a new store from a snapshot, whose `header` comes from `identify`. The rest may be any bytes at all.
-// It releases the source as it goes, and advances `parallel` by the bytes read. A store that is smaller than
-// the one saved takes two passes. `flash` is null unless it has been resumed with the header's ID.
+// Fills a new store from a snapshot. `header` must come from `identify`, and the rest of the source may hold
+// any bytes at all. The source is released as it is read, and `parallel` advances by the bytes read. A store
+// that is smaller than the saved one takes two passes. Pass null for `flash` unless the log has been resumed
+// with the header's ID.
 Tally restore(const Source& source, const Header& header, store::Store& store, const flash::RegionLog* flash,
               const Clock& clock, Parallel& parallel);
 

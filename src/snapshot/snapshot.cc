@@ -127,10 +127,10 @@ Snapshot::Outcome Snapshot::use_up_file(store::Store& store, flash::RegionLog* f
   try {
     tally = restore(source, header, store, resumed ? flash : nullptr, clock_, parallel);
   } catch (const std::exception&) {
-    files_->remove();  // or every start would fail alike
+    files_->remove();  // or every later start would fail in the same way
     throw;
   }
-  // Before any client can change a value, so that no later start brings the old one back.
+  // The file goes before any client can change a value, so that no later start brings the old value back.
   files_->remove();
   if (!resumed && tally.not_on_flash != 0) {
     log_.warning("{}: loaded only the values that were in memory",
@@ -148,7 +148,8 @@ Snapshot::Outcome Snapshot::use_up_file(store::Store& store, flash::RegionLog* f
 
 std::string_view Snapshot::reason_to_remove_first(const Header& header, uint64_t size,
                                                   const store::Store& store) {
-  // Only the memory limit is known to be ours. Items take up to one and a half times their records.
+  // A file in memory and the items loaded from it must fit in the memory limit together, since no other
+  // memory is known to be free. Items take up to one and a half times the size of their records.
   if (files_->lives_in_memory() && size + size * 3 / 2 > store.memory_limit()) {
     return "it takes memory that the cache needs";
   }
@@ -173,7 +174,8 @@ Snapshot::Outcome Snapshot::set_aside(std::string_view reason) {
   return {.has_failed = true};
 }
 
-// The age of a snapshot from the future is anyone's guess, so the same limit holds both ways.
+// The true age of a snapshot that is dated in the future is unknown, so the same limit holds in both
+// directions.
 bool Snapshot::is_fresh(const Header& header) const {
   const int64_t age = clock_.now() + clock_.wall_offset() - header.saved_at;
   if (max_age_ == 0 || std::abs(age) <= max_age_) return true;

@@ -22,7 +22,7 @@ class Snapshot {
   // What `load` has done. A damaged file may be both loaded and a failure.
   struct Outcome {
     bool is_loaded = false;
-    bool has_failed = false;  // it was set aside, damaged or too old
+    bool has_failed = false;  // the file was set aside, damaged or too old
     uint64_t items = 0;
     bool follows_unsaved_run = false;
   };
@@ -43,18 +43,19 @@ class Snapshot {
   Outcome load(store::Store& store, flash::RegionLog* flash, unsigned threads,
                const std::function<void()>& on_progress);
 
-  // In place of `load`, when the items come from elsewhere: a later start must not bring back older ones.
-  // Throws as `load` does.
+  // Removes the snapshot without loading it. An upgrade calls it in place of `load`, so that no later start
+  // brings back items that are older than the running cache. Throws as `load` does.
   void discard();
-  // Lets another program use the path. If none does, `claim` takes it back, or throws std::runtime_error.
+  // `release` lets an upgrade's new program use the path. If that upgrade fails, `claim` takes the path back,
+  // or throws std::runtime_error.
   void release();
   void claim();
 
-  // Call once all other threads have ended. It logs a failure, and leaves the store and `flash` fit only to
-  // be destroyed.
+  // Saves the cache, and returns false after logging a failure. Call it once all other threads have ended.
+  // Afterwards the store and `flash` may only be destroyed.
   bool save(store::Store& store, flash::RegionLog* flash, unsigned threads,
             const std::function<void()>& on_progress);
-  // In place of `save`: the next start is to know that this run has not saved.
+  // Ends the run without saving, and leaves the sign from which the next start learns that.
   void give_up();
 
  private:

@@ -12,9 +12,9 @@ class Source {
   virtual ~Source() = default;
 
   virtual uint64_t size() const = 0;
-  // False unless all of `into` was filled.
+  // Reads at the offset, and returns false unless all of `into` was filled.
   virtual bool read(uint64_t offset, std::span<char> into) const = 0;
-  // This range will not be read again.
+  // Tells the source that this range will not be read again, so that it may free it.
   virtual void release(uint64_t /*offset*/, uint64_t /*size*/) const {}
 };
 

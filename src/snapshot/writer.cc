@@ -13,7 +13,7 @@ namespace {
 // Small enough to stay in the processor's cache between being filled, summed and written.
 constexpr size_t kBlockSize = 256 * kKiB;
 
-// What the threads share.
+// The state that the threads of one save share.
 struct Job {
   const store::Store& store;
   const Seconds now;

@@ -9,11 +9,11 @@
 
 namespace ringcache::snapshot {
 
-// Puts bytes at an offset, for several threads at once, or throws.
+// Writes bytes at an offset of the snapshot, or throws. Several threads call it at once.
 using Sink = std::function<void(uint64_t offset, std::string_view bytes)>;
 
-// kDrain frees the store's memory as the snapshot grows, which is slower, and leaves it fit only to be
-// destroyed.
+// kDrain frees the store's memory as the snapshot grows, for a file that itself lies in memory. It is slower,
+// and afterwards the store may only be destroyed.
 enum class Memory { kKeep, kDrain };
 
 // Stubs are worth keeping only if the flash files have been closed with the snapshot's ID.

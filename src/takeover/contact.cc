@@ -44,7 +44,7 @@ Contact contact_in(client::Protocol protocol, const client::Dialer& dialer, cons
   if (protocol == client::Protocol::kText) {
     contact.speaks = !dialer.logs_in() && binding == "auto-negotiate" ? Speaks::kBoth : Speaks::kLines;
   } else if (!binding.empty() && binding != "binary" && !dialer.logs_in()) {
-    // It has failed the try in text by chance.
+    // This server does speak text, so the try in text failed by chance, and the contact must be made anew.
     contact.connection.fail("it should speak text too");
   }
   return contact;
@@ -94,8 +94,9 @@ Contact Contact::make(const client::Dialer& dialer, const client::Address& addre
   }
 }
 
-// A get would not do: a ringcached whose own predecessor fails answers it with a miss, and these with an
-// error. `me` is preferred because it counts as no request.
+// The mark is looked for with `me` or `touch`. A ringcached whose own predecessor fails answers those with an
+// error, but would answer a `get` with a miss. `me` is preferred, because the predecessor does not count it
+// as a request.
 bool Contact::is_marked() {
   if (is_proxy(general)) return false;
   if (settings.text("lru_crawler_tocrawl") == kMarkingLimit) return true;

@@ -10,22 +10,24 @@ enum class Speaks : uint8_t { kBoth, kLines, kBinary };
 
 // Why a takeover could not bring a predecessor's items along.
 enum class Unfitness : uint8_t { kNone, kTooOld, kProxy, kNoExpiryTimes };
-// `general` are the predecessor's stats.
+// Judges a predecessor by its general stats and by what the first contact has found. `assumes_ttl` says
+// whether `predecessor_assumed_ttl` is set.
 Unfitness unfitness_of(const client::Stats& general, Speaks speaks, bool rejects_meta, bool assumes_ttl);
-// The reason and the cure, as the line with which the command `takeover` is refused, and without its first
-// word.
+// These give the reason and the cure. `refusal_line` is the reply that refuses the command `takeover`, and
+// `refusal_reason` is the same without `SERVER_ERROR`.
 std::string_view refusal_line(Unfitness unfitness);
 std::string_view refusal_reason(Unfitness unfitness);
 
-// A connection in the best protocol that the predecessor takes. It changes nothing there.
+// A connection to the predecessor in the best protocol that it takes, with its stats. Making one changes
+// nothing there.
 struct Contact {
-  // memcached can evict or flush the key that marks it, so a takeover also sets this limit on its crawler,
-  // which none reaches.
+  // memcached can evict or flush the key that marks it as taken over. So a takeover also sets `lru_crawler
+  // tocrawl` to this number, which is too high to have any effect.
   static constexpr std::string_view kMarkingLimit = "2000000011";
 
-  // Throws as a connection does.
+  // Tries the text protocol and then the binary one. Throws what client::Client throws.
   static Contact make(const client::Dialer& dialer, const client::Address& address);
-  // Whether a takeover of it has begun before.
+  // Whether the predecessor bears either mark of an earlier takeover.
   bool is_marked();
 
   client::Client connection;

@@ -47,7 +47,7 @@ snapshot::Claim Copier::claim_of(const client::KeyList::Entry& entry) const {
           shared_.store.shares_of(entry.key)};
 }
 
-// False if the pass has ended.
+// Takes the next keys that should be copied from the list. Returns false if the list has ended.
 bool Copier::fill_batch(size_t most) {
   const Seconds now = shared_.clock.now();
   const size_t most_bytes = std::min(kMostBytesInCopy, packing_.step());
@@ -71,7 +71,7 @@ bool Copier::fill_batch(size_t most) {
   return true;
 }
 
-// False if another pass would bring nothing.
+// Rewinds the list with a larger budget. Returns false if another pass would bring nothing.
 bool Copier::begin_next_pass() {
   if (!quota_ || missed_in_pass_ == 0 || packing_.is_full() || budget_ >= demand_.footprint()) return false;
   const uint64_t budget = budget_ + budget_ / kPartsPerPass;

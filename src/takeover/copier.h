@@ -18,14 +18,14 @@ namespace ringcache::takeover {
 // full.
 class Copier {
  public:
-  // Takes the list, and calls `check` often whenever it lists, which may throw. `stats` are the
-  // predecessor's. Throws client::NoListing, or as the connection does.
+  // Lists the predecessor's keys. `stats` are its general stats. `check` is called often during every
+  // listing, and may throw to abort it. Throws client::NoListing, or what the connection throws.
   Copier(SwitchState& shared, Remote& remote, const client::Stats& stats, const std::function<void()>& check);
 
   // Whether `copy_some` should wait until more values have been packed.
   bool must_pause() { return packing_.must_pause(); }
-  // Deals with up to `most` keys, and returns how many, or nothing at the end. If it throws, the next call
-  // tries the same.
+  // Copies or skips up to `most` keys and returns how many, or nothing once the copy is complete. If it
+  // throws, the next call tries the same keys again.
   std::optional<size_t> copy_some(Remote::Connection& connection, size_t most);
 
  private:
@@ -36,7 +36,7 @@ class Copier {
   SwitchState& shared_;
   Remote& remote_;
   const uint32_t listed_at_;  // by the predecessor's clock
-  const uint32_t overhead_;   // of its items
+  const uint32_t overhead_;   // the bytes that the predecessor adds to each item's size
   snapshot::Demand demand_;
   client::KeyList list_;
   importing::PackingWait packing_;

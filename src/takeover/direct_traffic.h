@@ -23,7 +23,8 @@ class DirectTraffic {
   using Counts = std::array<int64_t, kKinds>;
 
  public:
-  // Lives from before this server sends some requests until their replies are read.
+  // Announces requests that this server sends to the predecessor. It must live from before they are sent
+  // until their replies have been read.
   class OwnRequests {
    public:
     // Waits while `look` reads the counters, but for no longer than kLongestPause.
@@ -51,7 +52,7 @@ class DirectTraffic {
   // pause meanwhile, since those that are under way may or may not be in the counters.
   client::Stats look(client::Client& predecessor);
 
-  // These are as of the last look.
+  // The direct requests so far, and the time that must still pass without one, both as of the last `look`.
   uint64_t requests() const { return requests_; }
   uint64_t seconds_until_unused() const { return seconds_until_unused_; }
 
@@ -59,7 +60,8 @@ class DirectTraffic {
   void record_direct_requests(uint64_t requests, Nanos now) REQUIRES(look_mutex_);
 
   Mutex look_mutex_;
-  std::optional<Counts> most_direct_ GUARDED_BY(look_mutex_);  // that the counters held at the last look
+  // An upper bound on the direct requests that the predecessor's counters held at the last look.
+  std::optional<Counts> most_direct_ GUARDED_BY(look_mutex_);
   Nanos trusted_from_ GUARDED_BY(look_mutex_) = 0;
   Nanos last_seen_ GUARDED_BY(look_mutex_) = 0;
   Nanos unused_from_ GUARDED_BY(look_mutex_) = 0;

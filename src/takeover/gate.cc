@@ -52,7 +52,8 @@ std::unique_ptr<service::Fetch> Gate::start(const Request& request, uint64_t has
   return shared_.phase() < Phase::kCopying ? begin_relay(request, nullptr) : keys_.start(request, hash);
 }
 
-// Empty for a command that is this server's own business, or is malformed.
+// Returns the kind of job for a request without a key, or nothing if it is malformed or this server answers
+// it.
 std::optional<Job::Kind> Gate::kind_of_command(const Request& request) const {
   const auto* command = request.get_if<protocol::Command>();
   const auto* stats =
@@ -83,7 +84,8 @@ std::unique_ptr<service::Fetch> Gate::begin_relay(const Request& request, store:
   try {
     if (may_relay) submit(*fetch, is_sound);
   } catch (const std::bad_alloc&) {
-    // A takeover and an upgrade would otherwise wait for its answer.
+    // The count is taken back, since a takeover or an upgrade would otherwise wait for an answer that never
+    // comes.
     if (fetch->is_change()) --shared_.unanswered_relays;
     throw;
   }

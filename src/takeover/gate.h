@@ -21,7 +21,8 @@ class Gate final : public service::Predecessor {
   class RelayFetch;
 
   std::optional<Job::Kind> kind_of_command(const protocol::Request& request) const;
-  // Null for a request that is this server's own business.
+  // Starts to relay the request, or to wait until it may be. Returns null for a request that is never
+  // relayed.
   std::unique_ptr<service::Fetch> begin_relay(const protocol::Request& request, store::Upload* upload);
   std::unique_ptr<RelayFetch> make_fetch(Job::Kind kind, const protocol::Request& request);
   std::unique_ptr<service::Fetch> wait(const protocol::Request& request);

@@ -11,10 +11,10 @@ namespace ringcache::takeover {
 
 using importing::only_reads;
 
-// Whether the client would take the key's old value to be gone.
+// Whether a client that has sent this request assumes that the key's old value is gone.
 bool voids_value(const protocol::Request& request);
 
-// What a request wants of the predecessor.
+// One request's work on the predecessor, with its own copy of the request and, later, the reply.
 class Job final : public importing::Job, public Pin::Owner, public std::enable_shared_from_this<Job> {
  public:
   enum class Kind : uint8_t {
@@ -32,14 +32,14 @@ class Job final : public importing::Job, public Pin::Owner, public std::enable_s
   ~Job() override { held_bytes_ -= counted_bytes_; }
 
   bool changes_predecessor() const { return kind == Kind::kRelay && !only_reads(request); }
-  // Call it when `message` or `reply` has changed.
+  // Brings `held_bytes` up to date. Call it whenever `message` or `reply` has changed.
   void count_bytes();
-  // Keeps the job alive. For its worker.
+  // Keeps the job alive while its reply is being sent. Only its worker may call it.
   Pin pin();
 
   const Kind kind;
   const std::string text;           // the key and the meta flags, or a command's line
-  const protocol::Request request;  // which points into that, and has no value
+  const protocol::Request request;  // points into `text`, and has no value
   Millis deadline = 0;
   std::string message;  // for the predecessor
 
@@ -48,7 +48,7 @@ class Job final : public importing::Job, public Pin::Owner, public std::enable_s
 
  private:
   void release(uint32_t token) override;
-  // Its reply lies on the heap, so it has to stay.
+  // The kernel may still be sending the reply, so a job whose pin is abandoned is never freed.
   void abandon(uint32_t /*token*/) override {}
 
   std::atomic<size_t>& held_bytes_;
@@ -59,9 +59,9 @@ using Jobs = std::vector<std::shared_ptr<Job>>;
 
 // The jobs of one link to the predecessor.
 struct JobQueue : importing::JobQueue<Job> {
-  // When its thread last heard from the predecessor, or 0 while it expects nothing.
+  // When the link last heard from the predecessor, or 0 while it expects no reply.
   std::atomic<Millis> waiting_since = 0;
-  // The size of its recent replies, on the high side.
+  // A generous estimate of the size of the link's next reply, from its recent ones.
   std::atomic<size_t> usual_reply = 0;
 };
 

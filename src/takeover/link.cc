@@ -18,7 +18,8 @@ constexpr std::chrono::milliseconds kPauseBeforeRefetch(10);
 }  // namespace
 
 void Link::run() {
-  // With this room, no job that has been taken can be lost for want of memory.
+  // With this capacity reserved, no job that has been taken from the queue can be lost to a failed
+  // allocation.
   sorted_.reserve(kMostJobsInBatch);
   ended_.reserve(kMostJobsInBatch);
   while (queue_.wait()) run_batch(queue_.take(kMostJobsInBatch));
@@ -27,7 +28,8 @@ void Link::run() {
 void Link::run_batch(Jobs batch) {
   const Millis now = shared_.clock.now_ms();
   queue_.waiting_since = now;
-  // Packets first. Each client speaks one protocol, so its requests keep their order.
+  // Binary requests go first, so that each connection gets one batch. Each client speaks one protocol, so its
+  // requests keep their order.
   for (const bool takes_packets : {true, false}) {
     for (std::shared_ptr<Job>& job : batch) {
       if (!job || (takes_packets && job->request.dialect != protocol::Dialect::kBinary)) continue;
@@ -70,8 +72,8 @@ Remote::Connection& Link::connection(bool in_binary) {
   return *connection;
 }
 
-// The other links wait meanwhile, so nothing is relayed ahead of a deletion, nor any deletion repeated behind
-// it.
+// Deletes the keys whose writes have failed. The other links wait meanwhile, so no later write is relayed
+// ahead of such a deletion or is wiped out by a repeated one.
 void Link::send_deletions() {
   if (!shared_.has_pending_deletions()) return;
   Remote::Connection& to = connection(remote_.prefers_binary());
@@ -120,8 +122,8 @@ void Link::relay(std::span<std::shared_ptr<Job>>& jobs) {
   }
 }
 
-// A key whose fetch fails is lost for good. So without memory it leaves the remaining jobs to be tried again,
-// for as long as their requests wait.
+// A key whose fetch fails is lost for good. So after a failed allocation the remaining jobs stay in `jobs`
+// and are tried again, for as long as their requests wait.
 void Link::fetch(std::span<std::shared_ptr<Job>>& jobs) try {
   std::vector<std::string_view> keys;
   for (size_t i = 0; i < jobs.size() && jobs[i]->kind == Job::Kind::kFetch; ++i)

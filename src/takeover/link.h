@@ -18,13 +18,14 @@ class Link {
   Link(SwitchState& shared, Remote& remote, JobQueue& queue)
       : shared_(shared), remote_(remote), queue_(queue) {}
 
-  // Until the queue is closed.
+  // Does the queue's jobs, and returns once the queue is closed.
   void run();
 
  private:
   void run_batch(Jobs batch);
   void finish_batch();
-  // These end the jobs at the start of `jobs` that go together. They throw if the connection fails.
+  // Each of these sends the jobs at the start of `jobs` that can go together, ends them and removes them from
+  // the span. They throw if the connection fails.
   void relay(std::span<std::shared_ptr<Job>>& jobs);
   void fetch(std::span<std::shared_ptr<Job>>& jobs);
   void send_deletions();
@@ -35,7 +36,7 @@ class Link {
   SwitchState& shared_;
   Remote& remote_;
   JobQueue& queue_;
-  std::array<std::optional<Remote::Connection>, 2> connections_;  // for lines, and for packets
+  std::array<std::optional<Remote::Connection>, 2> connections_;  // in text, and in binary
   Millis next_dial_ = 0;
   Jobs sorted_;
   Jobs ended_;

@@ -13,7 +13,8 @@ using protocol::Outcome;
 using protocol::Request;
 using PacketStatus = protocol::binary::Status;
 
-// memcached reads a line's time as 32 signed bits, and takes the value behind any other for commands.
+// memcached reads an expiry time in text as 32 signed bits. It refuses any other, and then runs the value
+// that follows as commands.
 int64_t narrowed(int64_t exptime) {
   return protocol::has_passed(exptime) ? -1 : std::min<int64_t>(exptime, INT32_MAX);
 }
@@ -36,7 +37,7 @@ std::string without_quiet_flag(std::string_view flags) {
   return loud;
 }
 
-// For a request without a key: a packet with that status, or that line.
+// Writes the reply to a request without a key: a packet with `status` in binary, and `line` otherwise.
 char* write_result(char* out, const Request& request, PacketStatus status, std::string_view line) {
   if (request.dialect == Dialect::kBinary)
     return protocol::write_packet(out, request, status, message(status));

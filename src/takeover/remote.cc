@@ -18,7 +18,8 @@ using protocol::Outcome;
 // runs.
 constexpr int64_t kShortestAssumedTtl = 2;
 
-// As far as the spelling shows. Resolving a name could hold up an upgrade while its clients wait.
+// Compares the addresses as they are written. Resolving a name could hold up an upgrade while its clients
+// wait.
 bool is_own_address(const client::Address& address, const config::Settings& settings) {
   if (!address.path.empty()) return false;
   const bool is_ipv4_loopback = address.host == "127.0.0.1" || address.host == "localhost";
@@ -62,7 +63,8 @@ client::ConnectOptions options_of(const config::Settings& settings, int interrup
   return options;
 }
 
-// Of tcp:10.0.0.1:4000, tcp6:[::1]:4000 or unix:/path.
+// Returns the host of an address from `stats conns`, such as tcp:10.0.0.1:4000, tcp6:[::1]:4000 or
+// unix:/path.
 std::string host_of(std::string_view address) {
   if (!address.starts_with("tcp")) return "unix";
   address.remove_prefix(address.find(':') + 1);
@@ -146,8 +148,8 @@ std::optional<uint64_t> Remote::mark(Connection& connection) {
   return mark.outcome == Outcome::kOk || is_limited ? std::optional(mark.facts.cas) : std::nullopt;
 }
 
-// Through NAT or a unix socket, the own connections cannot be told by their addresses. They are then taken to
-// be from the host of the one that asks.
+// Through NAT or a unix socket, this server's own connections cannot be recognised by their addresses. Their
+// number is then subtracted from the host of the connection that runs `stats conns`.
 std::string Remote::clients(Connection& connection, const protocol::Request& request) const {
   struct Host {
     size_t connections = 0;
@@ -164,7 +166,7 @@ std::string Remote::clients(Connection& connection, const protocol::Request& req
   const size_t own_count = own.size();
   std::map<std::string, Host> hosts;
   std::string asking_host;
-  // The binary protocol tells only their number.
+  // The binary protocol tells only the number of connections.
   if (connection.is_binary()) hosts[asking_host = "unknown"] = {stats.count("curr_connections"), 0};
   for (const auto& [name, address] : stats.rows) {
     if (!name.ends_with(":addr")) continue;
@@ -191,7 +193,7 @@ std::string Remote::clients(Connection& connection, const protocol::Request& req
   return reply;
 }
 
-// A key that this protocol cannot carry was never relayed either.
+// A key that the connection's protocol cannot carry is skipped, since no write of it was relayed either.
 void Remote::delete_keys(Connection& connection, std::span<const std::string> keys) {
   std::vector<protocol::Request> requests;
   for (const std::string& key : keys) {
@@ -211,7 +213,7 @@ void Remote::import(Connection& connection, std::span<const std::string_view> ke
   DirectTraffic::OwnRequests own(traffic_);
   own.add({.body = protocol::Get{}}, keys.size());
   connection.read_items(keys, [&](size_t index, const client::Reply& reply) {
-    if (reply.facts.won) own.add({.body = protocol::Delete{}});  // which gives the token back
+    if (reply.facts.won) own.add({.body = protocol::Delete{}});  // the client returns a won token with `md`
     if (reply.value && keys[index] != kMark) import_item(keys[index], reply, now);
     on_key(reply.value || reply.outcome == Outcome::kNotFound);
   });

@@ -14,7 +14,7 @@ namespace ringcache::takeover {
 // and waits for the answer. Failures throw std::runtime_error, as client::Connection does.
 class Remote {
  public:
-  // The one key that a takeover leaves there.
+  // The key with which a takeover marks the predecessor. It is the only key that it stores there.
   static constexpr std::string_view kMark = client::kTakeoverMark;
 
   // A connection that `clients` knows to be this server's own.
@@ -30,7 +30,8 @@ class Remote {
     const std::string address_;
   };
 
-  // Reads the files that the settings name. Every wait ends while `interrupt` is readable.
+  // Reads the TLS and credentials files that the settings name. `flash_bytes` is the size of this server's
+  // flash tier. Every wait for the predecessor ends when `interrupt` becomes readable.
   Remote(const config::Settings& settings, uint64_t flash_bytes, SwitchState& shared, int interrupt);
 
   // Throws what the constructor would.
@@ -40,31 +41,33 @@ class Remote {
   static void check_fitness(const config::Settings& settings);
 
   std::string name() const { return address_.name(); }
-  // Finds out what it speaks, and returns whether it is marked.
+  // Finds out which protocols the predecessor speaks, and returns whether an earlier takeover has marked it.
   bool contact();
-  // The rest needs `contact` to have succeeded.
+  // The methods below may be called only after `contact` has succeeded.
   bool prefers_binary() const { return shared_.speaks == Speaks::kBinary; }
   client::Client dial(bool in_binary);
 
-  // Reads its general stats, and brings what follows up to date.
+  // Reads the predecessor's general stats, and updates `unfitness`, `excess_bytes` and `traffic` from them.
   client::Stats look(Connection& connection);
   Unfitness unfitness() const { return unfitness_; }
-  // By how much its items exceed this server's room, in memory and on flash.
+  // By how many bytes the predecessor's items exceed `room`, which is this server's memory and flash.
   uint64_t excess_bytes() const { return excess_bytes_; }
   uint64_t room() const { return shared_.store.memory_limit() + flash_bytes_; }
-  // Whether this server was started with compression, so that more than that may fit.
+  // Whether this server was started with compression, so that more than `room` may fit.
   bool compresses() const { return compresses_; }
-  // Each request that this server sends to it must be counted there.
+  // Every request that this server sends to the predecessor must be announced here, or it counts as a
+  // client's.
   DirectTraffic& traffic() { return traffic_; }
   const DirectTraffic& traffic() const { return traffic_; }
 
-  // Returns the key's CAS number, or 0 if only the limit was set, or nothing if neither mark is there.
+  // Sets both marks on the predecessor. Returns the CAS number of the key kMark, or 0 if only the crawler's
+  // limit could be set, or nothing if neither could.
   std::optional<uint64_t> mark(Connection& connection);
   // The reply to `takeover clients`.
   std::string clients(Connection& connection, const protocol::Request& request) const;
   void delete_keys(Connection& connection, std::span<const std::string> keys);
-  // Imports the keys that it has. `on_key` is called for each in turn, with whether the predecessor could
-  // tell.
+  // Fetches these keys and imports those that exist. `on_key` is called for each key in turn, with true if
+  // the predecessor has answered with the item or a miss.
   void import(Connection& connection, std::span<const std::string_view> keys,
               const std::function<void(bool)>& on_key);
 

@@ -54,7 +54,7 @@ bool SwitchState::submit(size_t worker, const std::shared_ptr<Job>& job, Millis 
   return !is_stalled && has_room_for_jobs() && queue.push(job);
 }
 
-// While it relays, the store is empty and leaves its memory to them.
+// While the server relays, its store is empty, so the jobs may use that memory.
 bool SwitchState::has_room_for_jobs() const {
   return held_bytes <= std::max(256 * kMiB, store.memory_limit());
 }

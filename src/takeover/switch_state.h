@@ -13,7 +13,7 @@ namespace ringcache::takeover {
 using importing::Problem;
 using importing::State;
 
-// A state in more detail. It only moves down this list, and may skip some.
+// A takeover's progress, in more detail than State. It only moves down this list, and may skip phases.
 enum class Phase : uint8_t {
   kContacting,  // it is not yet known whether a takeover has begun before; requests wait
   kRelaying,
@@ -28,7 +28,7 @@ class SwitchState : public importing::Import {
   SwitchState(store::Store& its_store, const Clock& its_clock, const Log& its_log, Millis its_timeout);
 
   Phase phase() const { return phase_; }
-  // False if the phase is that or a later one already.
+  // Moves on to `phase` and wakes the workers. Returns false if that phase or a later one had been reached.
   bool advance_to(Phase phase);
   // Ends the takeover, with `problem` as the reason. False if it had ended.
   bool end_takeover(Problem its_problem);
@@ -37,10 +37,11 @@ class SwitchState : public importing::Import {
   // Whether the jobs' buffers are within their bound.
   bool has_room_for_jobs() const;
 
-  // The key's value on the predecessor must not be served again. While relaying, it is deleted there before
-  // anything else is relayed.
+  // Makes sure that the predecessor's value for this key is never served again. While relaying, the key is
+  // deleted there before anything else is relayed. During the copy it is settled.
   void forget(std::string_view key);
-  // Its client may not hear of the failure, so a value that it was to replace must not be served again.
+  // Forgets the key of a relayed write that has failed. The client may never learn of the failure, so the
+  // value that it meant to replace must not be served again.
   void forget_failed_change(const Job& job);
   // Calls `send` with some of the forgotten keys at a time, until none is left or it throws. One thread at a
   // time gets in.
@@ -56,21 +57,21 @@ class SwitchState : public importing::Import {
   std::vector<JobQueue> queues;        // one a worker
 
   std::atomic<Speaks> speaks = Speaks::kBoth;
-  std::atomic<bool> is_failing = false;  // the predecessor, when it was last asked
+  std::atomic<bool> is_failing = false;  // the predecessor has failed the last request
   std::atomic<Seconds> relayed_flush_at = store::kNever;
 
-  // A worker raises a count first, and then looks at the phase and the pause. Whoever changes one of those
-  // then waits for the count.
+  // A worker raises the counts below before it reads the phase and `is_paused`. A thread that changes one of
+  // those waits for the counts to fall afterwards. So no write can slip past a takeover or a pause.
   std::atomic<bool> is_paused = false;
-  std::atomic<size_t> unanswered_relays = 0;  // that change something, until their jobs end
-  std::atomic<size_t> unreported_relays = 0;  // the same, until their requests have run
+  std::atomic<size_t> unanswered_relays = 0;  // relayed writes whose jobs have not ended
+  std::atomic<size_t> unreported_relays = 0;  // relayed writes whose clients have no reply yet
 
  private:
   std::atomic<Phase> phase_ = Phase::kContacting;
   mutable Mutex mutex_;
   std::set<std::string, std::less<>> keys_to_delete_ GUARDED_BY(mutex_);
   std::vector<std::string> keys_being_deleted_ GUARDED_BY(mutex_);
-  std::atomic<bool> has_pending_deletions_ = false;  // either has any
+  std::atomic<bool> has_pending_deletions_ = false;  // in either of the two above
   Mutex sender_mutex_;
 };
 

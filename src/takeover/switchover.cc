@@ -6,7 +6,8 @@
 namespace ringcache::takeover {
 namespace {
 
-// For a predecessor that is started together with this server.
+// The first contact is tried for this long, in case the predecessor is being started together with this
+// server.
 constexpr Millis kGraceAtStart = 1000;
 constexpr Nanos kBetweenTries = 500 * kMillisecond;
 constexpr Nanos kBetweenLateMarks = 2 * kSecond;
@@ -64,7 +65,8 @@ void Switchover::run(const std::stop_token& stop) {
       }
       failing_since_ = 0;
     } catch (const std::bad_alloc&) {
-      // That is no failure of the predecessor, which would end the copy if it lasted.
+      // A failed allocation does not count as a failure of the predecessor, since those end the copy if they
+      // last.
       connection_.reset();
       rest(kPauseWithoutMemory);
     } catch (const std::exception& error) {
@@ -102,7 +104,7 @@ void Switchover::contact() {
   warn_of_obstacles();
 }
 
-// While there is still a way back.
+// Warns of whatever would hamper a takeover, while the operator can still move the clients back.
 void Switchover::warn_of_obstacles() {
   const uint64_t capacity = look().capacity();
   if (const Unfitness unfitness = remote_.unfitness(); unfitness != Unfitness::kNone)
@@ -139,7 +141,7 @@ bool Switchover::has_restarted(const client::Stats& stats) {
   return is_later && stats.count("upgrades") == 0;
 }
 
-// Keeps the stats true while no client asks anything.
+// Polls the predecessor while relaying, so that the stats stay current even if no client sends anything.
 void Switchover::watch() {
   rest(kBetweenLooks);
   if (shared_.phase() != Phase::kRelaying || stop_.stop_requested()) return;
@@ -148,7 +150,8 @@ void Switchover::watch() {
   if (shared_.has_pending_deletions()) shared_.queues.front().nudge();
 }
 
-// No write is acknowledged here before the mark is there, unless the predecessor fails.
+// Ends relaying and begins the copy. Requests wait meanwhile, so no write is acknowledged here before the
+// predecessor is marked, unless marking it fails.
 void Switchover::switch_over() {
   // After an upgrade the command can come before the first try to reach the predecessor.
   try {
@@ -194,8 +197,8 @@ void Switchover::mark() {
   if (shared_.phase() == Phase::kSwitching) adopt_flush(look());
 }
 
-// A predecessor that was only cut off must not be relayed to after a restart. One that was missing at the
-// start is left alone until its items are out of date.
+// Marks a predecessor that could not be reached in time, so that no restart relays to it. One that was
+// missing at the start is left unmarked until this server's writes have made its items out of date.
 void Switchover::mark_late() {
   if (owed_mark() != OwedMark::kNow) return rest(kBetweenLateMarks);
   if (!is_contacted_) remote_.contact();
@@ -246,8 +249,8 @@ void Switchover::watch_late() try {
   is_watching_ = steady_now() - looked_at_ < Link::kLongestSilence * kMillisecond;
 }
 
-// A delayed flush_all may also have gone straight to memcached, whose own time is a minute ahead of its
-// uptime.
+// Reads the number of the predecessor's items, and any delayed flush_all that a client has sent straight to
+// it. memcached gives the time of that flush on a clock that is a minute ahead of its uptime.
 void Switchover::adopt_flush(const client::Stats& stats) {
   constexpr uint64_t kLead = 60;
   shared_.counters.total = std::max<uint64_t>(stats.count("curr_items"), 1) - 1;
@@ -261,8 +264,9 @@ void Switchover::adopt_flush(const client::Stats& stats) {
                                  : store::kNever;
 }
 
-// No number that a client may hold from the predecessor is given out again. The time in microseconds is
-// beyond any that memcached has counted to, and the margin is for a ringcached, whose shards count apart.
+// Raises the next CAS number, so that none that a client may hold from the predecessor is given out again.
+// The time in microseconds is beyond any that memcached has counted to. The margin is for a ringcached, whose
+// shards count separately.
 void Switchover::raise_cas(uint64_t beyond) {
   constexpr uint64_t kMargin = uint64_t{1} << 40;
   const auto microseconds = static_cast<uint64_t>(shared_.clock.wall_ms()) * 1000;
@@ -301,7 +305,8 @@ void Switchover::copy() try {
     look();
     return end(Problem::kNone);
   }
-  // It keeps one of the predecessor's threads busy for half of the time at most.
+  // The rest keeps the copy within its rate, and keeps the predecessor's thread busy for at most half of the
+  // time.
   const Nanos taken = steady_now() - start;
   rest(std::max(taken, static_cast<Nanos>(*keys) * kSecond / rate - taken));
 } catch (const client::NoListing& error) {

@@ -8,7 +8,7 @@ namespace ringcache::takeover {
 // Whether a predecessor still has to be marked, so that no later start relays to it.
 enum class OwedMark : uint8_t {
   kNone,
-  kOnceWritten,  // it was missing at the start, and its items count until this server has stored one
+  kOnceWritten,  // it was missing at the start, and needs the mark once this server has stored an item
   kNow,
 };
 
@@ -18,21 +18,22 @@ class Switchover {
   Switchover(SwitchState& shared, Remote& remote, uint32_t rate)
       : shared_(shared), remote_(remote), rate_(rate) {}
 
-  // The first try to reach the predecessor, before anything is served. One that is not there has been
-  // stopped.
+  // Makes the first try to reach the predecessor, before anything is served. If nothing listens at its
+  // address for a second, it counts as stopped and the takeover ends.
   void make_contact();
-  // In place of that, for a takeover that an earlier process has ended. All that is left to do is the mark.
+  // Takes the place of `make_contact` after an upgrade, if the old program had ended the takeover but still
+  // owed the predecessor its mark.
   void inherit(OwedMark mark);
-  // While `run` is not running.
+  // Tells whether the predecessor still has to be marked. Other threads may call it only while `run` is not
+  // running.
   OwedMark owed_mark() const;
   // Returns once nothing is left to do, or after a request to stop.
   void run(const std::stop_token& stop);
 
-  // What follows is for any thread.
-  // The phase has changed.
+  // Ends the thread's sleep, so that it notices a change of phase.
   void wake() { sleeper_.wake(); }
   void set_rate(uint32_t rate) { rate_ = rate; }
-  // Those that clients have sent straight to the predecessor since the takeover began.
+  // The requests that clients have sent straight to the predecessor since the takeover began.
   uint64_t late_requests() const;
 
  private:
@@ -63,10 +64,10 @@ class Switchover {
   std::optional<Copier> copier_;
   bool is_contacted_ = false;
   bool needs_mark_ = false;
-  bool has_been_written_ = false;  // the cache, in an earlier process
+  bool has_been_written_ = false;  // the cache was written to before an upgrade
   Millis failing_since_ = 0;
   Millis began_at_ = 0;
-  uint64_t its_start_ = 0;  // the predecessor's, by its clock
+  uint64_t its_start_ = 0;  // when the predecessor started, by its own clock
   uint64_t its_pid_ = 0;
   bool is_redialled_ = false;
   bool is_watching_ = false;  // for late requests

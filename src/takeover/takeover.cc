@@ -34,7 +34,7 @@ std::shared_ptr<importing::Job> Takeover::fetch(size_t worker, const protocol::R
   return shared_.submit(worker, job, now) ? job : nullptr;
 }
 
-// Each job deals with the predecessor's failures itself.
+// Starts a thread for `run`, which must handle the predecessor's failures itself.
 void Takeover::spawn(const std::string& name, const Thread::Job& run) {
   threads_.emplace_back(name, [this, run](const std::stop_token& stop) {
     retry_on_bad_alloc(stop, [&] { run(stop); });

@@ -23,11 +23,12 @@ class Takeover final : public importing::ItemSource {
   // predecessor, and refuses only the command `takeover`. If there is no answer, it only warns.
   static void check_predecessor(const config::Settings& settings, const Log& log);
 
-  // For a worker's service.
+  // Returns the object that a worker's service asks before it runs each request.
   std::unique_ptr<service::Predecessor> gate_for(size_t worker);
 
-  // With kNow, `start` waits for it, which a failing predecessor can drag out to a few timeouts, and one that
-  // is not there counts as stopped. With kLater, it is tried until it succeeds.
+  // With kNow, `start` waits for the first contact, which can take a few timeouts if the predecessor fails,
+  // and a predecessor that is not there counts as stopped. With kLater, the contact is made in the background
+  // and is tried until it succeeds.
   enum class FirstContact : uint8_t { kNow, kLater };
   // Call it once any snapshot is loaded and the workers are made, and before they run. It may be called again
   // after `stop`.
@@ -35,13 +36,14 @@ class Takeover final : public importing::ItemSource {
   // Call it once the workers have stopped, and before they are destroyed.
   void stop();
 
-  // As Switchover's. Call the first before `start`, and the second after `stop`.
+  // These carry an owed mark through an upgrade, as in Switchover. Call `inherit` before `start`, and
+  // `owed_mark` after `stop`.
   void inherit(OwedMark mark) { switchover_.inherit(mark); }
   OwedMark owed_mark() const { return switchover_.owed_mark(); }
 
-  // Before the workers stop. Holds new requests back, and waits until no relayed request that changes
-  // anything is without its reply, or has failed and left its key to be deleted. False, and not paused, if
-  // that takes too long or a copy is under way.
+  // Holds new requests back, and waits until every relayed write has been answered, or its key has been
+  // deleted after a failure. Call it before the workers stop. Returns false, and leaves nothing paused, if
+  // the wait runs out or a copy is under way.
   bool pause_relays(Millis longest_wait);
   void resume_relays();
 

@@ -7,12 +7,12 @@
 
 namespace ringcache::tiering {
 
-// Remembers most of the latest keys that were evicted with their regions, so that a miss of one can be laid
-// to a full file. Thread-safe. It serves the stats alone, and a race only loses a count.
+// Remembers most of the keys that were recently evicted from flash, so that the stats can attribute a later
+// miss to a full file. Thread-safe. A race between threads only loses a count.
 class EvictedKeys {
  public:
   void remember(uint64_t hash) { place_of(hash) = fingerprint_of(hash); }
-  // Whether the key was remembered. It then no longer is.
+  // Returns whether the key is remembered, and forgets it.
   bool take(uint64_t hash) {
     if (place_of(hash) != fingerprint_of(hash)) return false;
     place_of(hash) = 0;

@@ -23,7 +23,7 @@ struct alignas(kCacheLine) ReadCounters {
   Counter abandoned;     // reads whose connection had gone
   Counter memory_waits;  // requests that had to wait for a buffer
   Counter recached;      // values that came back to memory
-  Counter reads;         // of a device, once they have ended
+  Counter reads;         // reads of a device that have ended
   Counter bytes_read;
   Counter read_nanoseconds;
   std::array<Counter, kReadMicroseconds.size() + 1> reads_by_latency;
@@ -35,7 +35,7 @@ struct alignas(kCacheLine) ReadCounters {
 struct ReclaimCounters {
   Counter regions_evicted;    // freed with live values, which were lost
   Counter regions_compacted;  // freed after their live values were written again
-  Counter regions_emptied;    // freed with none
+  Counter regions_emptied;    // freed with no live values
   Counter values_rescued;
   Counter values_lost;  // in a compaction, to damage or for want of room
 };
@@ -45,10 +45,10 @@ enum class Health : uint8_t {
   kFailed,      // writes fail, or reads do
   kStalled,     // a write or a read has not come back
   kOverBudget,  // the daily write budget is used up for now
-  kFull,        // and nothing may be evicted
+  kFull,        // the files are full, and -M forbids evictions
 };
 
-// A copy of what a Tier can tell. The store counts the live items: see store::FlashUsage.
+// A copy of a Tier's state and counters, for the stats. The live items are counted in store::FlashUsage.
 struct Figures {
   Health health = Health::kWorking;
   uint64_t region_size = 0;

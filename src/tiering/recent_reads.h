@@ -26,7 +26,8 @@ class RecentReads {
         entries_(size_),
         held_back_(workers) {}
 
-  // Whether this read makes the value a hot one. Only that worker's thread may give its number.
+  // Records a read from flash, and returns whether the value has now become hot. `worker` must be the number
+  // of the calling thread's worker.
   bool count_read(size_t worker, uint64_t hash, size_t size) {
     const auto now = static_cast<uint16_t>(bytes_read_.load(std::memory_order_relaxed) / step_);
     size_t& held_back = held_back_[worker].bytes;

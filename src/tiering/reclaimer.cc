@@ -9,9 +9,11 @@ namespace ringcache::tiering {
 namespace {
 
 constexpr size_t kRescuedBytesPerStep = 256 * kKiB;
-// So no byte is written more than five times for each that it makes room for.
+// A region with more live data than this is never compacted. So at most five bytes are written for each byte
+// of new values.
 constexpr double kMostLiveShare = 0.8;
-// While memory cannot index what the file holds, a value that is saved only costs another its key.
+// The bound is this much lower while the memory cannot hold the stubs of all values on flash, since each
+// value that a compaction saves then costs another value its stub.
 constexpr double kMostLiveShareWithoutMemory = 0.08;
 // While the data outgrows the file, compactions may write this many bytes for each that they make room for.
 constexpr double kRewriteAllowance = 0.7;
@@ -48,17 +50,18 @@ bool Reclaimer::step(Seconds now) {
   return true;
 }
 
-// A region's room is kept back, and is released as a compaction goes through its own. So new values go on at
-// its pace, and do not wait for its end. An eighth stays, for what is lost at the end of a region.
+// One region's worth of room is kept back for compaction, and is released as the compaction advances through
+// its region. So new values keep flowing at its pace, and do not wait for its end. An eighth is never
+// released, to cover the space that is wasted at the end of a region.
 bool Reclaimer::has_room_for_new(size_t record_size) const {
   return log_.room_after(record_size) >= static_cast<int64_t>(log_.layout().region_size() - scanned_ / 8 * 7);
 }
 
-// It begins once new values are in the last regions that they may take.
+// Starts a count of the live bytes, once at most one region is free. Returns whether it has.
 bool Reclaimer::begin(Seconds now) {
   if (log_.counters().free_regions > 1 || stuck_at_ == now) return false;
   const store::Usage usage = store_.usage(now);
-  // A full tier that may not evict is counted again only once a part of a region's worth has gone.
+  // A full tier that may not evict is counted again only after a sixteenth of a region has been deleted.
   if (stuck_at_ && usage.flash.bytes + log_.layout().region_size() / 16 > bytes_when_counted_) {
     bytes_when_counted_ = std::max(bytes_when_counted_, usage.flash.bytes);
     stuck_at_ = now;
@@ -155,7 +158,7 @@ bool Reclaimer::should_compact(double least_live_share, double live_share_of_fil
   return !has_overflowed_ || excess_of(least_live_share) <= 0;
 }
 
-// False while it waits for the answers.
+// Asks the old process for the next keys of the region. Returns false while it must wait for the answers.
 bool Reclaimer::ask_for_some() {
   constexpr size_t kMostAwaited = 2048;
   if (arrivals_->awaited() > (scan_ ? kMostAwaited : 0)) return false;
@@ -200,7 +203,8 @@ bool Reclaimer::rescue_some(Seconds now) {
   return false;
 }
 
-// This also takes the stubs that an earlier pass has missed.
+// Evicts the next stubs that point into the region, and frees the region after the last. It also removes
+// stubs of regions that were freed earlier, which a pass can miss. Returns false once the region is free.
 bool Reclaimer::evict_some(Seconds now) {
   const auto is_in_region = [&](const store::Item& stub) {
     return log_.layout().region_of(stub.flash_location()) == region_;

@@ -17,8 +17,9 @@ namespace ringcache::tiering {
 // For a while after that it prefers evicting to a costly compaction, which limits the wear of a file that is
 // too small for its data.
 //
-// While stubs arrive from an earlier process, it does not know what is live in that one's regions. It then
-// asks for the keys of one region after another, until it knows one that is worth compacting.
+// While an upgrade's stubs are still arriving, the count misses live values in the regions that the old
+// process wrote. The reclaimer then asks for the keys of one such region after another, until it has found a
+// region that is worth compacting.
 //
 // Invariant: new values leave room for all that a compaction may still have to write.
 class Reclaimer {
@@ -26,11 +27,13 @@ class Reclaimer {
   Reclaimer(flash::RegionLog& log, store::Store& store, store::FlashMoves& moves)
       : log_(log), store_(store), moves_(moves), is_unknown_(log.layout().region_count()) {}
 
+  // Marks the regions that are in use now as ones whose stubs have yet to come from `arrivals`.
   void expect(Arrivals& arrivals);
-  // False if it has nothing to do now.
+  // Does a short piece of work. Returns false if there is nothing to do now.
   bool step(Seconds now);
+  // Whether a new record of this size would leave the room that the invariant demands.
   bool has_room_for_new(size_t record_size) const;
-  // Whether it last found the file full, and may not evict.
+  // Whether the last count found the files full while evictions are forbidden.
   bool is_stuck() const { return stuck_at_.has_value(); }
   EvictedKeys& evicted_keys() { return evicted_keys_; }
   const ReclaimCounters& counters() const { return counters_; }
@@ -51,21 +54,21 @@ class Reclaimer {
   store::FlashMoves& moves_;
   Phase phase_ = Phase::kIdle;
   store::FlashMoves::Cursor cursor_;
-  std::vector<uint64_t> live_;                             // bytes in each region
-  std::vector<uint64_t> reserved_;                         // the part of those that may not be evicted
+  std::vector<uint64_t> live_;                             // live bytes in each region
+  std::vector<uint64_t> reserved_;                         // the live bytes that a reserve protects
   std::function<bool(std::string_view key)> is_reserved_;  // empty without reserves
   Arrivals* arrivals_ = nullptr;
   std::vector<bool> is_unknown_;  // for each region: stubs of it may have been missing when it was counted
   std::vector<bool> is_counted_;  // for each region: it was closed when the count began
-  size_t region_ = 0;             // the one that is being freed
+  size_t region_ = 0;             // the region that is being freed
   bool is_compacting_ = false;
-  uint64_t scanned_ = 0;  // bytes of that region
-  uint64_t evicted_ = 0;  // values of that region
+  uint64_t scanned_ = 0;  // bytes of `region_` that a compaction has passed
+  uint64_t evicted_ = 0;  // values that have been evicted from `region_`
   uint64_t evictions_for_memory_ = 0;
   uint64_t bytes_when_counted_ = 0;
   bool memory_is_full_ = false;
-  double excess_writes_ =
-      0;  // by compactions beyond their allowance, in regions, and at most one file's worth
+  // What compactions have written beyond their allowance, in regions. It is capped at the size of the tier.
+  double excess_writes_ = 0;
   bool has_overflowed_ = false;
   std::optional<flash::RegionScan> scan_;
   std::optional<Seconds> stuck_at_;

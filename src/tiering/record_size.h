@@ -5,7 +5,7 @@
 
 namespace ringcache::tiering {
 
-// Of the record that holds the item's value on flash, or would.
+// The size of the record that holds, or would hold, the item's value on flash.
 inline size_t record_size_of(const store::Item& item) {
   return flash::record_size(item.key_size, item.value_size());
 }

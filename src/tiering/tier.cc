@@ -22,7 +22,8 @@ constexpr Millis kTimeOfEvicting = 2000;
 constexpr Millis kPauseOfReads = 5000;
 constexpr unsigned kErrorsThatPauseReads = 16;
 constexpr Millis kWarningInterval = 3'600'000;
-// Stores tell the thread only once they wait, so while they go on it looks by itself.
+// A store wakes the tier's thread only when it has to wait. To stay ahead of that, the thread polls, at
+// intervals that grow while it finds no work.
 constexpr std::chrono::microseconds kShortestRest(500);
 constexpr std::chrono::microseconds kLongestRest(250'000);
 
@@ -55,7 +56,7 @@ void Tier::start() {
   decide(clock_.now_ms());
 }
 
-// A value that cannot be read back is better evicted.
+// Stores also evict while reads are paused, since a value that moved to flash could not be served.
 void Tier::decide(Millis now) {
   using enum store::FlashState::WhenFull;
   const LockGuard guard(decision_lock_);
@@ -102,7 +103,7 @@ void Tier::run(const std::stop_token& stop) {
       if (step() || sleeper_.sleep_for(stop, rest)) rest = kShortestRest;
     }
   };
-  // After a std::bad_alloc the next step goes on from where that one was.
+  // A step that has failed to allocate leaves a state from which the next step can go on.
   retry_on_bad_alloc(stop, work);
   log_.stop_threads();
 }
@@ -190,7 +191,8 @@ void Tier::note_read(int error, Millis now) {
 Health Tier::health() const {
   const Millis now = clock_.now_ms();
   if (has_stalled()) return Health::kStalled;
-  // It counts as well only once reads have had time to fail again.
+  // After a pause of reads, the device counts as healthy only once a read has succeeded or has had time to
+  // fail.
   if (!may_read(now) ||
       (now < reads_paused_until_ + kReadTimeout + kPauseOfReads && read_errors_in_a_row_ != 0))
     return read_error_ == ETIMEDOUT ? Health::kStalled : Health::kFailed;
@@ -237,7 +239,7 @@ void Tier::check_health() {
     case Health::kStalled: messages_.error("flash has stalled; {}", meanwhile); break;
     case Health::kOverBudget:
     case Health::kFull:
-      // These two come and go.
+      // These two states can alternate with kWorking all day, so their warning is limited to one an hour.
       if (warned_at_ != 0 && clock_.now_ms() - warned_at_ < kWarningInterval) break;
       warned_at_ = clock_.now_ms();
       messages_.warning("{}", now == Health::kFull

@@ -20,8 +20,8 @@ struct Options {
 // Joins the store to a log on flash. Its thread moves values there a little ahead of need, and reclaims the
 // log's regions. The workers read through service::FlashReads.
 //
-// Invariant: `decide` alone tells the store whether to wait for room, and says so only while the log can take
-// values.
+// Invariant: only `decide` tells the store whether a write that finds no room should wait or evict, and it
+// says "wait" only while the log can take values.
 class Tier final : private store::FlashMoves::Sink, private store::FlashListener {
  public:
   // A read that takes longer is a miss, but its value is kept.
@@ -36,13 +36,14 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
 
   flash::RegionLog& log() const { return log_; }
 
-  // Before `start`, if stubs will arrive from an earlier process while it serves. They must outlive its
-  // thread.
+  // Announces that stubs will arrive from an earlier process while this one serves. Call it before `start`.
+  // `arrivals` must outlive the tier's thread.
   void expect(Arrivals& arrivals) { reclaimer_.expect(arrivals); }
-  // After any snapshot has been loaded, and before anything is served.
+  // Marks the files as in use, and lets values move there. Call it after any snapshot has been loaded, and
+  // before anything is served.
   void start();
-  // The thread's loop, which ends on request and may then be run again. The log's threads last as long
-  // as it does. A test calls `step` instead, again at once while it is true.
+  // `run` is the loop of the tier's thread. It returns when it is asked to stop, and may then be run again.
+  // Tests call `step` instead, which does one piece of work and returns whether more is due at once.
   void run(const std::stop_token& stop);
   bool step();
 
@@ -58,17 +59,17 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
   uint32_t recache_rate() const { return recache_rate_; }
   void set_recache_rate(uint32_t rate) { recache_rate_ = rate; }
 
-  // Ends its thread's rest.
+  // Wakes the tier's thread if it sleeps.
   void wake() { sleeper_.wake(); }
 
   // For the workers.
   ReadCounters& read_counters(size_t worker) { return read_counters_[worker]; }
   EvictedKeys& evicted_keys() { return reclaimer_.evicted_keys(); }
-  // Call it for each value that is served from flash.
+  // Counts a value that is served from flash, and returns whether it should come back to memory.
   bool should_recache(size_t worker, uint64_t hash, size_t size) {
     return recache_rate_ == 1 || (recache_rate_ != 0 && recent_reads_.count_read(worker, hash, size));
   }
-  // 0, or the errno of a read of the device: ETIMEDOUT if it has been given up.
+  // Records the outcome of a read of the device: 0, an errno, or ETIMEDOUT if the read was given up.
   void note_read(int error, Millis now);
   // For a while after reads have stalled or kept failing, values on flash miss at once, and are kept.
   bool may_read(Millis now) const { return now >= reads_paused_until_; }
@@ -98,21 +99,21 @@ class Tier final : private store::FlashMoves::Sink, private store::FlashListener
   std::vector<ReadCounters> read_counters_;
   RecentReads recent_reads_;
 
-  // Its thread's.
+  // These belong to the tier's thread.
   store::FlashMoves moves_;
   Reclaimer reclaimer_;
   WriteBudget budget_;
   std::optional<store::FlashMoves::Cursor> idle_cursor_;
   Seconds last_idle_pass_ = 0;
   Millis next_retry_ = 0;
-  size_t wanted_room_ = flash::RegionLog::kLargestAtOnce;  // more while a large value has found none
+  size_t wanted_room_ = flash::RegionLog::kLargestAtOnce;  // larger while a large value waits for room
   Relaxed<Health> write_health_;
-  Relaxed<bool> takes_values_;  // as far as its thread can tell
+  Relaxed<bool> takes_values_;  // whether the log takes values, as the tier's thread last saw
 
   ParkingLock decision_lock_;  // keeps an earlier decision from replacing a later one
   std::atomic<Millis> evicting_until_ = 0;
 
-  // Of the thread that checks the health.
+  // These belong to the thread that calls `check_health`.
   Millis checked_at_ = 0;
   Millis running_since_ = 0;
   std::atomic<Millis> stalled_wait_ = 0;  // the start of the last wait for the device that has taken too long

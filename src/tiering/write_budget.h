@@ -17,7 +17,7 @@ class WriteBudget {
   WriteBudget(uint64_t per_day, Seconds now)
       : per_day_(per_day), allowance_(most_saved()), updated_at_(now) {}
 
-  // `total` counts from the start.
+  // Brings the allowance up to date. `total` is the number of bytes written since the server started.
   void update(uint64_t total, Seconds now) {
     for (Seconds hour = updated_at_ / kHour; hour != now / kHour;) by_hour_[++hour % by_hour_.size()] = 0;
     const uint64_t written = total - std::exchange(total_, total);
@@ -28,7 +28,7 @@ class WriteBudget {
   }
 
   bool is_spent() const { return per_day_ != 0 && allowance_ <= 0; }
-  // In this hour and the 23 before it.
+  // The bytes written in this hour and the 23 before it.
   uint64_t last_day() const { return std::accumulate(by_hour_.begin(), by_hour_.end(), uint64_t{0}); }
 
  private:

@@ -17,10 +17,10 @@ namespace ringcache::upgrade {
 namespace {
 
 using FrameSizes = std::array<uint32_t, 2>;
-// The largest item, behind a frame that was all but full.
+// A frame is largest when an item of the largest size is added to one that was nearly full.
 constexpr size_t kLargestFrame = kGiB + 16 * kMiB;
 
-// One byte, and room for sockets beside it.
+// A message of one byte, with room for passing `count` sockets beside it.
 struct SocketsMessage {
   explicit SocketsMessage(size_t count) {
     assert(count != 0 && count <= kMostLanes);
@@ -74,7 +74,7 @@ void Channel::send_sockets(std::span<const Fd> sockets) {
   send_some(message.header);
 }
 
-// Fewer come if this process may open no more.
+// Fewer sockets than were sent arrive if this process has reached its limit on descriptors.
 std::vector<Fd> Channel::receive_sockets(size_t count) {
   std::vector<Fd> sockets;
   if (count == 0) return sockets;

@@ -15,20 +15,21 @@
 // reader takes those that are missing for 0.
 namespace ringcache::upgrade {
 
-// From the donor, once. The body has its dictionaries, as in snapshot/dictionaries.h. Only a receiver that
-// sends a plan gets packed values.
+// The first frame, which the donor sends. Its body has the donor's dictionaries, as in
+// snapshot/dictionaries.h. Only a receiver that answers with a plan gets packed values.
 struct Greeting {
   uint64_t next_cas = 0;
   uint64_t items = 0;
   uint64_t memory_limit = 0;
   uint64_t used_bytes = 0;
   uint64_t flush_at = 0;    // the Unix time of a delayed flush_all; 0: none
-  uint64_t most_lanes = 0;  // 0 if it takes no plan
-  uint64_t hash_check = 0;  // its hash of kHashCheckKey
+  uint64_t most_lanes = 0;  // 0 if the donor is too old to take a plan
+  uint64_t hash_check = 0;  // the donor's hash of kHashCheckKey
 };
 inline constexpr std::string_view kHashCheckKey = "ringcache";
 
-// From the receiver. The body has keys, each behind a byte with its size.
+// A request from the receiver. Its body has the keys that are wanted at once, each behind a byte with its
+// size.
 //
 // The first order may be a plan instead. Its body is from `encode_shares`, and the sockets of the lanes after
 // the first follow it. A lane is a channel for the keys whose shard bits modulo the lanes are its number.
@@ -38,17 +39,18 @@ struct Order {
   uint64_t lanes = 0;         // a power of two in a plan, and otherwise 0
 };
 
-// From the donor, in answer to a plan.
+// The donor's answer to a plan.
 struct Agreement {
   uint64_t lanes = 0;  // a power of two, and no more than were offered
 };
 
-// From the donor, one or more for each order. The body has a snapshot's records, which the donor has removed.
+// The donor answers each order with one or more of these. The body has a snapshot's records of items that the
+// donor has removed from its own store.
 struct Delivery {
-  uint64_t is_last = 0;   // for this order
-  uint64_t is_empty = 0;  // the lane, which the donor then closes
+  uint64_t is_last = 0;   // it completes the order
+  uint64_t is_empty = 0;  // the lane has no more items, and the donor closes it
   uint64_t resident_bytes = 0;
-  uint64_t left_out = 0;  // since the last delivery, for the budget
+  uint64_t left_out = 0;  // items dropped for the budget since the last delivery
 };
 
 inline constexpr size_t kMostLanes = 16;
@@ -66,7 +68,7 @@ class Channel {
   void send(const Head& head, std::string_view body) {
     send_frame(bytes_of(head), body);
   }
-  // Returns the body, which is valid until the next call.
+  // Waits for a frame and fills in `head`. Returns the body, which is valid until the next call.
   template <typename Head>
   std::string_view receive(Head& head) {
     head = {};

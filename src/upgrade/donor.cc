@@ -31,12 +31,12 @@ namespace {
 constexpr size_t kStackSize = 8 * kMiB;
 constexpr size_t kStackGuard = 64 * kKiB;
 
-// The standard ones stay, for the message of a crash.
+// Closes every descriptor but `kept` and the standard ones, which stay for the message of a crash.
 void close_all_but(int kept) {
   constexpr int kFirst = STDERR_FILENO + 1;
   if (::close_range(kept + 1, ~0U, 0) == 0 && (kept == kFirst || ::close_range(kFirst, kept - 1, 0) == 0))
     return;
-  // Before Linux 5.9, or under a filter that does not know the call.
+  // close_range fails before Linux 5.9, and under a seccomp filter that does not know it.
   std::vector<int> open;
   for (const auto& entry : std::filesystem::directory_iterator("/proc/self/fd"))
     open.push_back(parse_decimal<int>(entry.path().filename().native()).value_or(-1));

@@ -20,7 +20,7 @@ class Donor {
   explicit Donor(Job job);
   Donor(const Donor&) = delete;
   Donor& operator=(const Donor&) = delete;
-  // For when there was no exec. The child is killed before it has touched anything.
+  // Kills the child, which has not touched anything yet. It runs only if the exec has failed.
   ~Donor();
 
   pid_t pid() const { return pid_; }
@@ -34,7 +34,7 @@ class Donor {
   Mapping stack_;
   Fd own_end_;
   Fd childs_end_;
-  // A pipe, whose writing end the exec closes.
+  // The child waits on this pipe, whose writing end the exec closes.
   Fd exec_reader_;
   Fd exec_writer_;
   pid_t pid_ = -1;

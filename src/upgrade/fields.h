@@ -11,7 +11,7 @@
 // Tagged fields, of which the handover is made. docs/reference/file-formats.md has the format.
 namespace ringcache::upgrade {
 
-// Throws std::runtime_error.
+// Throws a std::runtime_error that says why the handover cannot be read.
 [[noreturn]] void refuse_handover(std::string_view cause);
 
 class FieldWriter {
@@ -19,7 +19,7 @@ class FieldWriter {
   FieldWriter& bytes(uint32_t tag, std::string_view value);
   FieldWriter& number(uint32_t tag, uint64_t value);
   FieldWriter& group(uint32_t tag, const FieldWriter& fields) { return bytes(tag, fields.out_); }
-  // Leaves out -1.
+  // Writes no field if `fd` is -1.
   FieldWriter& descriptor(uint32_t tag, int fd) { return fd < 0 ? *this : number(tag, fd); }
 
   const std::string& encoded() const { return out_; }
@@ -28,8 +28,8 @@ class FieldWriter {
   std::string out_;
 };
 
-// A field that is missing reads as empty, 0 or -1, and one that nobody asks for is passed over. All of it
-// throws std::runtime_error at bad bytes, which must outlive it.
+// Reads fields from bytes that must outlive the reader. A missing field reads as empty, 0 or -1, and an
+// unknown one is ignored. Every method throws std::runtime_error if the bytes are malformed.
 class FieldReader {
  public:
   explicit FieldReader(std::string_view encoded);
@@ -39,7 +39,7 @@ class FieldReader {
   T number(uint32_t tag) const {
     return static_cast<T>(bounded(tag, std::numeric_limits<T>::max()));
   }
-  // Never a standard one.
+  // Returns -1 for a missing field, and refuses standard input, output and error.
   int descriptor(uint32_t tag) const;
   std::vector<FieldReader> groups(uint32_t tag) const;
 

@@ -17,7 +17,8 @@
 
 namespace ringcache::upgrade {
 
-// It covers the channel's protocol too. A new field that an older reader may pass over needs no new version.
+// The version covers the channel's protocol too. A new field that an older reader may ignore needs no new
+// version.
 inline constexpr uint32_t kHandoverVersion = 1;
 
 // All that a server tells the program that follows it. docs/reference/file-formats.md has the format.
@@ -46,30 +47,34 @@ struct Handover {
   SettingValues changes;   // by commands since
   std::string config_path;
   std::map<std::string, int> kept_files;
-  KeptFiles::Contents file_contents;  // from before the trial, for the old program if it has to run again
+  // The files' contents from before the trial, with which the old program starts again if the new one fails.
+  KeptFiles::Contents file_contents;
 
   std::string log_path;
   int log_file = -1;
   std::string pid_file;
-  bool certificate_has_bad_dates = false;  // only then may the trial accept such a one
+  bool certificate_has_bad_dates = false;  // only then may the trial accept an outdated certificate
   std::vector<Listener> listeners;
-  bool is_relaying = false;  // the setting `predecessor` counts only then, or while a mark is owed
+  // The new program ignores the setting `predecessor` unless the old one was relaying or still owes a mark.
+  bool is_relaying = false;
 
-  // A trial gets none of the rest.
+  // The remaining fields are not set for a trial.
   std::vector<Connection> connections;
   Nanos paused_at = 0;       // by `steady_now`
   uint64_t flash_token = 0;  // 0 unless the flash files were closed
   pid_t donor = 0;           // 0 if there are no items
   int channel = -1;
-  uint64_t hash_seed = 0;     // of the old store, which lets the two processes divide its items alike
+  // The old store's seed, which lets the two processes divide the keys among the lanes alike.
+  uint64_t hash_seed = 0;
   uint8_t owed_mark = 0;      // a takeover::OwedMark
   uint64_t unsaved_time = 0;  // the stat `snapshot_unsaved_time`
 };
 
 std::string encode(const Handover& handover);
-// Throws std::runtime_error.
+// Throws std::runtime_error if the bytes are damaged or of another version.
 Handover decode(std::string_view bytes);
 
+// Returns every descriptor that the new program must inherit.
 std::vector<int> descriptors_of(const Handover& handover);
 
 }  // namespace ringcache::upgrade

@@ -15,7 +15,7 @@ namespace {
 
 constexpr size_t kLongestCause = 1024;
 
-// -1 unless it names one that is open, and not a standard one.
+// Returns the descriptor that the variable names, or -1 unless that is open and not a standard one.
 int descriptor_in(const std::optional<std::string>& variable) {
   const int fd = parse_decimal<int>(variable.value_or("")).value_or(-1);
   return fd > STDERR_FILENO && ::fcntl(fd, F_GETFD) >= 0 ? fd : -1;

@@ -8,7 +8,7 @@
 #include "process/command.h"
 #include "upgrade/handover.h"
 
-// The two sides of the exec.
+// How a handover gets through the exec: the old program's side first, and then the new one's.
 namespace ringcache::upgrade {
 
 // Has the program inherit the handover and its descriptors. The file that is returned must stay open until it
@@ -19,23 +19,24 @@ namespace ringcache::upgrade {
 // throwing std::system_error.
 [[noreturn]] void exec_successor(process::Command program, const Handover& handover);
 
-// What this program has been left by the one before it.
+// The handover and the descriptors that this program has got from the one before it in an upgrade.
 //
 // Invariant: until `commit`, every descriptor of the handover is as it came, so that `fall_back` can pass
 // them all on again. A start works with copies.
 class Inheritance {
  public:
-  // Takes the handover's variables out of `own`.
+  // Takes the handover's environment variables out of `own`, the command that started this process.
   explicit Inheritance(process::Command& own);
 
   // False at an ordinary start.
   bool exists() const { return variable_.has_value(); }
   // Throws std::runtime_error if the handover is damaged or meant for another process.
   const Handover& read();
-  // Set if this is the old program again: why the new one gave up.
+  // Why the new program gave up, if this is the old one running again. Otherwise it is empty.
   const std::optional<std::string>& failure() const { return failure_; }
 
-  // Gives up the way back. It returns the connections, and closes the other descriptors.
+  // Makes the upgrade final, so that `fall_back` does nothing. It returns the connections, and closes the
+  // handover's other descriptors.
   std::vector<net::DetachedConnection> commit();
   // Runs the old program again. It returns if there is no way back, and throws std::system_error if that
   // fails.
@@ -49,7 +50,7 @@ class Inheritance {
   Handover handover_;
 };
 
-// Empty for -1. Throws std::system_error.
+// Duplicates a descriptor, or returns an empty Fd for -1. Throws std::system_error.
 Fd copy_descriptor(int fd);
 
 }  // namespace ringcache::upgrade

@@ -15,7 +15,7 @@ namespace {
 
 constexpr size_t kLargestKeptFile = 16 * kMiB;
 
-// Opening a pipe would disturb its writer.
+// Only a regular file is opened, since opening a pipe would disturb its writer.
 Fd open_regular(const std::string& path) {
   struct stat status{};
   if (::stat(path.c_str(), &status) != 0 || !S_ISREG(status.st_mode)) return {};
@@ -24,7 +24,7 @@ Fd open_regular(const std::string& path) {
 
 bool is_denied(const std::string& path) { return ::eaccess(path.c_str(), R_OK) != 0 && errno == EACCES; }
 
-// In a folder that may not be searched, only the loss of its last name shows.
+// If the folder may not be searched, the only sign of a replacement is that the held file has no name left.
 bool has_been_replaced(const Fd& file, const std::string& path) {
   struct stat held{};
   struct stat named{};

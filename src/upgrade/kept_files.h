@@ -9,8 +9,8 @@
 
 namespace ringcache::upgrade {
 
-// The files that a start reads, such as the config and the TLS key, for programs that follow this one and
-// may no longer open them since root's rights have been given up.
+// Keeps the files that a start reads, such as the config and the TLS key, open for later upgrades. A new
+// program runs without root's rights, and may be unable to open them by name.
 class KeptFiles {
  public:
   using Contents = std::map<std::string, std::string>;  // by path
@@ -21,15 +21,17 @@ class KeptFiles {
   void adopt(const std::string& path, Fd file) { files_[path] = std::move(file); }
   const std::map<std::string, Fd>& files() const { return files_; }
 
-  // What a start would now read for each of the paths. It leaves out what cannot be read, or is over 16 MiB.
+  // Returns what a start would now read at each of the paths. It leaves out files that cannot be read or are
+  // over 16 MiB.
   Contents contents(const std::vector<std::string>& paths) const;
-  // Makes `readable` give these in place of the files.
+  // Makes `readable` return copies of these contents in place of the files.
   void substitute(const Contents& contents);
 
-  // The path itself, unless that is denied and the file is kept: then the path of a copy, with a warning if
-  // another file has taken the kept one's place. Throws std::system_error.
+  // Returns a path at which the file can be read. That is `path` itself unless access to it is denied and the
+  // file is kept. It is then the path of a copy in memory, with a warning if the kept file has been replaced.
+  // Throws std::system_error.
   std::string readable(const std::string& path, const Log& log);
-  // Names the files in place of their copies.
+  // Rewrites an error message so that it names the real files and not their copies.
   std::string with_real_paths(std::string message) const;
   void drop_copies() { copies_.clear(); }
 

@@ -13,7 +13,7 @@ namespace ringcache::upgrade {
 // end which gets few threads from the system has few lanes, and loses no item.
 class LaneThreads {
  public:
-  // The calling thread counts as one.
+  // Starts threads for up to `wanted` lanes, of which the calling thread will serve one.
   LaneThreads(const std::string& name, size_t wanted) {
     try {
       threads_.reserve(wanted);
@@ -32,7 +32,7 @@ class LaneThreads {
     if (job_ == nullptr) agreed_.count_down();
   }
 
-  // A power of two.
+  // How many lanes the threads can serve, rounded down to a power of two.
   size_t most_lanes() const { return std::bit_floor(threads_.size() + 1); }
   // Runs `job(lane)` for each lane at once, and waits for all. The job must not throw. Call it once.
   void run(size_t lanes, const std::function<void(size_t lane)>& job) {

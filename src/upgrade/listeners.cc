@@ -24,7 +24,8 @@ bool includes(const std::string& wildcard, const std::string& host) {
   return wildcard == (host.find(':') != std::string::npos ? "::" : "0.0.0.0");
 }
 
-// One without TLS if there is any, since a worker closes a plain connection that it is told to encrypt.
+// Picks an endpoint for the connections of a listener that has been dropped. It prefers one without TLS,
+// since a worker closes a plain connection that it is told to encrypt.
 uint16_t stand_in_for(Transport transport, const std::vector<Endpoint>& endpoints) {
   const auto rank = [&](const Endpoint& each) {
     return std::pair(each.transport != Transport::kUdp && !each.start_tls, each.transport == transport);

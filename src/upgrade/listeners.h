@@ -11,7 +11,8 @@
 
 namespace ringcache::upgrade {
 
-// Not a std::runtime_error, which a start may pass over as an address that the machine lacks.
+// Thrown for an address that overlaps with an inherited socket. It is no std::runtime_error, since a start
+// may skip one of those as an address that the machine lacks.
 struct ListenerConflict : std::invalid_argument {
   using std::invalid_argument::invalid_argument;
 };
@@ -20,20 +21,22 @@ struct ListenerConflict : std::invalid_argument {
 // It changes nothing about them before `commit`.
 class InheritedListeners {
  public:
-  // None, for an ordinary start.
+  // An ordinary start inherits no sockets.
   InheritedListeners() = default;
   InheritedListeners(std::span<const Handover::Listener> listeners, const config::Settings& wanted);
 
   bool empty() const { return entries_.empty(); }
   bool has_cache_port() const;
-  // For net::bind_inet. Each socket is found once. It throws ListenerConflict for an address that cannot be
-  // bound while one of the sockets is open.
+  // Returns the function with which net::bind_inet looks for an inherited socket before it binds a new one.
+  // Each socket is found only once. The function throws ListenerConflict for an address that cannot be bound
+  // while an inherited socket is open.
   net::FindBound finder(bool is_metrics);
-  // -1 if there is none.
+  // Returns the inherited unix socket at this path, or -1.
   int find_unix(const std::string& path) const;
 
-  // Applies the backlog and the mode, gives an endpoint its socket's file, and removes a file that is no
-  // longer wanted. Each connection gets its listener's new index, or that of a like one if its own is gone.
+  // Applies the new backlog and mode to the sockets that are kept, makes each endpoint the owner of its
+  // socket's file, and removes the files of dropped sockets. Each connection gets the new index of its
+  // listener, or that of a similar listener if its own has been dropped.
   void commit(std::vector<net::Endpoint>& endpoints, std::vector<net::DetachedConnection>& connections,
               const config::Settings& before, const config::Settings& wanted) const;
 
@@ -44,7 +47,8 @@ class InheritedListeners {
     std::string host;
     uint16_t port = 0;
     std::string address;
-    bool is_named = false;  // the settings give its port by number, so it is not for one who takes any
+    // Whether the settings give this port by number. A request for any free port must then not get it.
+    bool is_named = false;
     bool is_found = false;
   };
 

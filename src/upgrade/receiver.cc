@@ -16,15 +16,16 @@ using importing::Problem;
 // the key.
 constexpr Nanos kLongestSilenceOfDonor = 30 * kSecond;
 constexpr size_t kMostKeysInOrder = 512;
-// A request that comes meanwhile waits for this much to be imported, so it is less while they keep coming.
+// How much of the stream one order asks for. A request that comes meanwhile must wait until that has been
+// imported, so orders are smaller until no request has come for kQuietTime.
 constexpr uint64_t kStreamBytes = 128 * kKiB;
 constexpr uint64_t kStreamBytesAmongRequests = 24 * kKiB;
 constexpr Nanos kQuietTime = 2 * kMillisecond;
 // Keys that are taken one by one leave gaps in the donor's pages, so the stream must stay well ahead of them.
 constexpr uint64_t kItemsStreamedForEachKey = 2;
 constexpr uint64_t kMostStreamBytes = 2 * kMiB;
-// What the two stores may take together, of the larger limit, or of what the donor uses while it still
-// shrinks. The rest of a quarter is for their buffers and tables.
+// The two stores together may take this much of the larger limit, or of the donor's use if that is higher
+// because it was still shrinking. The documented bound is 125%, and the difference is for buffers and tables.
 constexpr uint64_t kMostResidentPercent = 116;
 
 }  // namespace
@@ -41,7 +42,7 @@ class Receiver::Lane {
     for (Queue::Jobs& jobs : ordered_) importing::deliver(jobs);
   }
 
-  // False once the donor has no more.
+  // Sends orders, and imports the deliveries of the oldest. Returns false once the donor has no more items.
   bool step() {
     const bool is_quiet = steady_now() - last_jobs_at_ >= kQuietTime;
     while (under_way_ < (is_quiet ? ordered_.size() : 1))
@@ -153,7 +154,8 @@ void Receiver::greet(const std::function<void(size_t)>& wake_worker) try {
   }
   plan_memory();
 } catch (const std::runtime_error& error) {
-  // Clients still hold the donor's numbers.
+  // The donor's next CAS number is unknown, and clients still hold its earlier ones. The time in microseconds
+  // is beyond them.
   store_.set_next_cas(static_cast<uint64_t>(clock_.wall_ms()) * 1000);
   end(Problem::kUnreachable, error.what());
   first_channel_.close();
@@ -176,9 +178,10 @@ void Receiver::plan_memory() {
   store_.set_memory_ceiling(limit);  // until the first delivery tells how much the donor holds
 }
 
-// Moving an item takes no more memory in all, so the ceiling is reached only through clients' stores, which
-// then evict as in one full cache. Where nothing may be evicted, they must leave room for all that is still
-// to come. No request runs before the first delivery.
+// Sets the store's ceiling from the memory that the donor reports, so that the two processes stay within
+// their bound. Moving an item takes no more memory in all, so only clients' stores reach the ceiling, and
+// they then evict as in one full cache. Where nothing may be evicted, they must leave room for all that is
+// still to come. No request runs before the first delivery.
 void Receiver::limit_memory(uint64_t reported) {
   const auto less = [](uint64_t bytes, uint64_t taken) { return bytes - std::min(bytes, taken); };
   const std::lock_guard guard(memory_mutex_);
@@ -213,8 +216,8 @@ void Receiver::start() {
 void Receiver::run() {
   try {
     const bool shares_hash = greeting_.hash_check == store_.key(kHashCheckKey).hash;
-    // The items that fit are chosen from all of them at once. A lane keeps two CPUs busy, and more lanes than
-    // that allows only make requests wait.
+    // With a budget there is one lane, since the donor must choose from all items at once. Otherwise each
+    // lane keeps two CPUs busy, and more lanes than the CPUs allow would only make requests wait.
     const size_t wanted = shares_hash && budget_ == 0
                               ? std::min<size_t>({greeting_.most_lanes, store_.options().workers,
                                                   machine_.cpus / 2, kMostLanes})

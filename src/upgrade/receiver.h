@@ -24,18 +24,20 @@ class Receiver final : public importing::ItemSource, private tiering::Arrivals {
     size_t cpus;
   };
 
-  // `tier` is null without flash. If it `has_old_values`, its files hold those of the donor's stubs.
+  // `socket` leads to the donor. `tier` is null without flash, and `has_old_values` says whether its files
+  // still hold the values of the donor's stubs. `set_limit` is used if the store is too small for the donor's
+  // items.
   Receiver(Fd socket, store::Store& store, tiering::Tier* tier, bool has_old_values, Machine machine,
            Downsizing::SetLimit set_limit, const Clock& clock, const Log& log);
   Receiver(const Receiver&) = delete;
   Receiver& operator=(const Receiver&) = delete;
   virtual ~Receiver() { stop(); }
 
-  // Call the first once the workers are made and before they or the tier's thread run, and the second once
-  // they do. Both do nothing once the import has ended.
+  // `greet` reads the donor's greeting. Call it once the workers are made, and before they or the tier's
+  // thread run. Call `start`, which begins the copy, once they run. Both do nothing if the import has ended.
   void greet(const std::function<void(size_t worker)>& wake_worker);
   void start();
-  // `on_progress` is called about once a second.
+  // Blocks until the import has ended, and calls `on_progress` about once a second.
   void wait_for_items(const std::function<void()>& on_progress) const;
   // Call it once the workers and the tier's thread have stopped, and before they are destroyed. Items that
   // have not arrived are lost.
@@ -49,7 +51,7 @@ class Receiver final : public importing::ItemSource, private tiering::Arrivals {
   std::string_view finish() override { return "CLIENT_ERROR an upgrade ends by itself"; }
 
  private:
-  // It cannot fail, since a failure ends the import.
+  // The fetch of one key. It always counts as a success, since any failure ends the whole import.
   struct KeyJob : importing::Job {
     KeyJob(importing::Mailbox& its_mailbox, const store::Key& its_key)
         : Job(its_mailbox), key(its_key.text), hash(its_key.hash) {
@@ -90,7 +92,7 @@ class Receiver final : public importing::ItemSource, private tiering::Arrivals {
   // These two are set by `greet`.
   Greeting greeting_;
   uint64_t budget_ = 0;      // as in an Order
-  std::mutex memory_mutex_;  // for the next two
+  std::mutex memory_mutex_;  // guards the next two members
   uint64_t donor_resident_ = UINT64_MAX;
   uint64_t first_donor_resident_ = 0;
   // Until the lanes are agreed on, all jobs go to the first queue. They are then sorted out under this lock.

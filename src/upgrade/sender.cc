@@ -15,13 +15,14 @@
 namespace ringcache::upgrade {
 namespace {
 
-// With the head, it fits in a socket's buffer, so the sender does not wait for it to be read.
+// A frame is sent once it has this much. It then fits in a socket's buffer, so the sender need not wait for
+// the receiver to read it.
 constexpr size_t kFullFrame = 160 * kKiB;
 // Each step of the drain counts for at least this much of an order. So an order is answered soon even if the
 // items on the way are dead or left out.
 constexpr size_t kBytesPerStep = 2 * kKiB;
 
-// What the lanes share.
+// The state that the donor's lanes share.
 struct Donation {
   Donation(store::Store& its_store, const Clock& its_clock) : store(its_store), clock(its_clock) {}
 
@@ -39,7 +40,7 @@ class Sender {
   Sender(Donation& donation, Channel& channel, size_t lane, size_t lanes)
       : donation_(donation), store_(donation.store), channel_(channel), part_(donation.drain, lane, lanes) {}
 
-  // False once the lane is empty.
+  // Sends the items of `keys` and a part of the stream. Returns false once the lane has no more items.
   bool answer(const Order& order, std::string_view keys) {
     now_ = donation_.clock.now();
     const auto collect = [&] {
@@ -187,7 +188,7 @@ void send_items(store::Store& store, const Clock& clock, Fd socket) noexcept try
   if (order.lanes != 0) return follow_plan(*donation, channel, order.lanes, body);
   if (Sender sender(*donation, channel, 0, 1); sender.answer(order, body)) sender.answer_all();
 } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
-  // The new process tells what became of the items.
+  // The new process finds the channel closed, and logs what became of the items.
 }
 
 }  // namespace ringcache::upgrade

@@ -24,7 +24,7 @@ class Shares {
   // Throws std::runtime_error unless the bytes are from `encode_shares`.
   explicit Shares(std::string_view encoded);
 
-  // As Store::shares_of.
+  // Returns the shares of the key's family, or nothing if it has neither a reserve nor a limit.
   std::optional<store::KeyShares> of(std::string_view key) const;
 
  private:

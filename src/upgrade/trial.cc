@@ -18,7 +18,7 @@ using process::Outcome;
 constexpr std::string_view kVersionsPrefix = "ringcached reads handover versions:";
 constexpr size_t kLongestQuote = 800;
 
-// What follows the prefix in the last line that has it.
+// Returns the rest of the last line that begins with the prefix.
 std::optional<std::string_view> last_line_after(std::string_view output, std::string_view prefix) {
   std::optional<std::string_view> found;
   for (const std::string_view line : split(output, "\n")) {
@@ -27,7 +27,8 @@ std::optional<std::string_view> last_line_after(std::string_view output, std::st
   return found;
 }
 
-// The server's own error says all. Of another program, the status may be all there is to know.
+// Describes why a program has failed. An error message of ringcached is quoted alone. For any other program,
+// the exit status is given too, since it may be all there is to know.
 std::string complaint_of(const Outcome& outcome) {
   if (const auto error = last_line_after(outcome.output, "ringcached: error: "))
     return std::string(error->substr(0, kLongestQuote));

@@ -16,15 +16,16 @@
 namespace ringcache::upgrade {
 namespace {
 
-// For streamed replies to end and large values to get through. All is served meanwhile.
+// Before the pause, streamed replies and large values get this long to finish. The server goes on serving
+// meanwhile.
 constexpr Nanos kPreparationTime = 5 * kSecond;
-// A pause that does not come about has held requests back too.
+// A pause that is called off has held requests back too, so such tries are spaced out.
 constexpr int kMillisBetweenPauses = 500;
 constexpr Nanos kPauseTimeout = 30 * kSecond;
 // The connections' input and output are copied a few times during the pause.
 constexpr size_t kQuickBytesToDetach = 16 * kMiB;
 constexpr size_t kMostBytesToDetach = 256 * kMiB;
-// For a donor that is no longer needed to end by itself.
+// A donor that is no longer needed gets this long to exit before it is killed.
 constexpr Nanos kDonorGrace = 5 * kSecond;
 
 }  // namespace
@@ -64,7 +65,8 @@ void Upgrader::step() {
   context_.notifier.ready();
 }
 
-// As a container's first process, it also gets the orphans of a trial.
+// Reaps every child and not only the donor, since a container's first process also gets the orphans of a
+// trial.
 void Upgrader::watch_donor() {
   while (const auto child = process::reap_child()) {
     if (child->pid != donor_) continue;
@@ -164,7 +166,8 @@ void Upgrader::hand_over(Handover& handover, Cache::Paused& paused) {
   std::optional<Donor> donor;
   if (paused.has_items) {
     donor.emplace([&](Fd channel) {
-      // Their buffers are of no use here, and their descriptors are closed.
+      // The donor frees the connections' buffers. It has closed their descriptors already, so they are only
+      // released.
       for (Handover::Connection& each : std::exchange(handover.connections, {})) each.state.socket.release();
       context_.cache.donate(std::move(channel));
     });

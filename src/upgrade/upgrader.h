@@ -18,37 +18,39 @@ class Cache {
  public:
   struct Paused {
     std::vector<net::DetachedConnection> connections;
-    bool has_items = false;  // to donate
+    bool has_items = false;  // whether a donor is needed
     uint64_t flash_token = 0;
     uint8_t owed_mark = 0;  // as in Handover
   };
 
   // Whether items are still arriving, from an earlier upgrade or a takeover.
   virtual bool is_copying() const = 0;
-  // Fills in the settings, the listeners and whether it relays.
+  // Fills in the handover's fields that the cache knows: its settings and listeners, and whether it relays.
   virtual void describe(Handover& handover) = 0;
   // The least that the two processes need together, beyond what this one has.
   virtual size_t memory_for_upgrade() const = 0;
 
-  // As net::Worker's, for all workers.
+  // These four call the net::Worker methods of the same names on every worker, and combine the results.
   virtual void prepare_to_detach() = 0;
   virtual void cancel_preparation() = 0;
   virtual bool is_ready_to_detach() const = 0;
   virtual size_t bytes_to_detach() const = 0;
 
-  // Ends its threads and lets go of its files. Empty if that must be tried again later. Throws
-  // std::runtime_error if it cannot be done. In both cases it serves on.
+  // Stops the cache's threads, releases its files and returns its connections. It returns nothing if the
+  // pause must be tried again later, and throws std::runtime_error if it is impossible. In both cases the
+  // cache goes on serving.
   virtual std::optional<Paused> pause() = 0;
-  // If this throws, the server is over.
+  // Undoes `pause` after an upgrade has failed. If it throws, the process must exit.
   virtual void resume(std::vector<net::DetachedConnection> connections) = 0;
-  // In the donor, after `pause`. It returns once the items are over, or the channel has closed.
+  // Sends the items to the new program. It runs in the donor, after `pause`, and returns once all are sent or
+  // the channel has closed.
   virtual void donate(Fd channel) = 0;
 
  protected:
   ~Cache() = default;
 };
 
-// Any thread may read them.
+// How many upgrades this process has had, and how many have failed. Any thread may read the counts.
 struct Counts {
   Relaxed<uint64_t> upgrades;
   Relaxed<uint64_t> failures;
@@ -61,9 +63,9 @@ class Upgrader {
     process::Command program;
     Cache& cache;
     Counts& counts;
-    // Fills in all that `Cache::describe` leaves out, and that is not the upgrade's own.
+    // Fills in the handover's fields about the process, such as its log, its pid file and its kept files.
     std::function<void(Handover&)> describe_process;
-    const process::Signals& stop_signals;  // it reads none of them
+    const process::Signals& stop_signals;  // only polled, and left for the main loop to read
     const process::Notifier& notifier;
     const Log& log;
   };
@@ -71,10 +73,11 @@ class Upgrader {
   explicit Upgrader(Context context) : context_(std::move(context)) {}
   Upgrader(const Upgrader&) = delete;
   Upgrader& operator=(const Upgrader&) = delete;
-  // Ends the donor.
+  // Kills the donor, if it still runs.
   ~Upgrader();
 
-  // Once the program that was given this handover serves. `failure` is Inheritance::failure.
+  // Reports the upgrade's outcome and starts to watch its donor. Call it once this program serves. `failure`
+  // is Inheritance::failure.
   void announce(const Handover& handover, const std::optional<std::string>& failure);
   void request();
   // Call it after each signal, SIGCHLD among them, and often while `is_busy`. It does not return from an
