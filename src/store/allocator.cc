@@ -33,12 +33,12 @@ bool can_grow(const Slabs& slabs) { return slabs.end_slot() < Slabs::kMostPages;
 
 }  // namespace
 
-Ref Allocator::allocate(SizeClass size_class) {
+Allocation Allocator::allocate(SizeClass size_class) {
   // The free chunks of overdrawn pages are for the items that are still to come.
   if (!shared_.options.evictions && !shared_.flash.is_on() && shared_.pool.is_over_ceiling()) [[unlikely]]
-    return kNoRef;
+    return {kNoRef, Shortage::kFull};
   for (;;) {
-    if (const Ref ref = items_.slabs().allocate(size_class)) return ref;
+    if (const Ref ref = items_.slabs().allocate(size_class)) return {ref};
     const bool must_evict = shared_.options.evictions && !expiry_.sweep_is_due() &&
                             !items_.slabs().could_gain_a_page() && !comparison_is_due() &&
                             !shared_.flash.makes_room();
@@ -47,28 +47,31 @@ Ref Allocator::allocate(SizeClass size_class) {
                                         ? policy_.choose_victim(ceiling_of(victims), filter(victims), effort_)
                                         : eviction::Victim{};
     if (victim.ref == kNoRef) {
-      // Other threads may have freed pages while it searched, as after a flush.
-      if (!make_room()) return items_.slabs().allocate(size_class);
-      continue;
+      const Shortage shortage = make_room();
+      if (shortage == Shortage::kNone) continue;
+      // Other threads may have freed pages during the search, as they do after a flush.
+      const Ref ref = items_.slabs().allocate(size_class);
+      return {ref, ref != kNoRef ? Shortage::kNone : shortage};
     }
     // Where sizes are steady the victim's chunk as a rule fits, and the slabs need not hear of it.
     const Item& item = items_.item(victim.ref);
     if (!item.chained && item_class(item.head_size()) == size_class && !expiry_.is_dead(victim.ref)) {
       count_eviction(victim);
       items_.remove_and_keep_chunk(victim.ref, victim.hash);
-      return victim.ref;
+      return {victim.ref};
     }
     remove_victim(victim);
   }
 }
 
-bool Allocator::reserve_key() {
+Shortage Allocator::reserve_key() {
   while (!policy_.grow_memory() && !shared_.flash.makes_room() && free_something(usual_victims())) {
   }
   while (!items_.index().reserve()) {
-    if (!make_room()) return items_.index().reserve();
+    if (const Shortage shortage = make_room(); shortage != Shortage::kNone)
+      return items_.index().reserve() ? Shortage::kNone : shortage;
   }
-  return true;
+  return Shortage::kNone;
 }
 
 const eviction::Filter* Allocator::filter(Victims victims) {
@@ -79,38 +82,38 @@ const eviction::Filter* Allocator::filter(Victims victims) {
                           expiry_.now());
 }
 
-// Frees a chunk or a page somewhere. False if nothing can be freed.
-[[gnu::noinline]] bool Allocator::make_room() {
-  waits_for_flash_ = shared_.flash.makes_room();
-  if (waits_for_flash_) {
+// Frees a chunk or a page in this shard or another.
+[[gnu::noinline]] Shortage Allocator::make_room() {
+  using enum Shortage;
+  if (shared_.flash.makes_room()) {
     shared_.flash.report_shortage();
-    return (expiry_.sweep_is_due() && sweep()) || compact(100);
+    return (expiry_.sweep_is_due() && sweep()) || compact(100) ? kNone : kWaitsForFlash;
   }
-  if (comparison_is_due() && take_cheaper_page()) return true;
-  shortage_will_pass_ = false;
+  if (comparison_is_due() && take_cheaper_page()) return kNone;
   for (Victims victims = usual_victims();; victims = wider_than(victims)) {
-    if (victims == Victims::kReserved && must_keep_reserves()) return false;
-    if (free_something(victims) || finish_sweep()) return true;
+    if (victims == Victims::kReserved) {
+      if (const Shortage shortage = reason_to_keep_reserves(); shortage != kNone) return shortage;
+    }
+    if (free_something(victims) || finish_sweep()) return kNone;
     if (can_grow(items_.slabs()) && !is_used_up(victims)) {
-      if (take_page_from_anyone(victims)) return true;
-      if (shortage_will_pass_) return false;
+      if (const Shortage shortage = take_page_from_anyone(victims); shortage != kFull) return shortage;
       if (victims <= Victims::kInRegularUse && shared_.options.evictions) {
         used_up_ = victims;
         used_up_in_ = policy_.epoch();
       }
     }
-    if (victims == Victims::kReserved || !shared_.options.evictions) return false;
+    if (victims == Victims::kReserved || !shared_.options.evictions) return kFull;
   }
 }
 
 // Values in flight give their memory back, and until the families have been counted, one that has outgrown
 // its reserve may seem to be within it. So a reserved item goes only if reserves leave no room for the
 // store's own tables.
-bool Allocator::must_keep_reserves() {
+Shortage Allocator::reason_to_keep_reserves() const {
   const FamilyTable* families = accounting_.families().table();
-  if (families == nullptr || !families->has_reserves()) return false;
-  shortage_will_pass_ = !families->is_counted();
-  return shortage_will_pass_ || shared_.in_flight.bytes() != 0;
+  if (families == nullptr || !families->has_reserves()) return Shortage::kNone;
+  if (!families->is_counted()) return Shortage::kTemporary;
+  return shared_.in_flight.bytes() != 0 ? Shortage::kFull : Shortage::kNone;
 }
 
 // One order over the whole store would take victims of about the same rank from every shard. Shards come
@@ -132,7 +135,7 @@ bool Allocator::take_cheaper_page() {
       Shard& neighbour = next_neighbour();
       const auto ceiling = static_cast<Rank>(own - kClearlyCheaper);
       taken = neighbour.unlocked_policy().known_victims_rank() <= ceiling &&
-              take_page_from(neighbour, victims, ceiling);
+              take_page_from(neighbour, victims, ceiling) == Shortage::kNone;
     }
   }
   if (!taken || comparing_interval_ > kPageSize) evicted_since_comparing_ = 0;
@@ -171,34 +174,33 @@ Shard& Allocator::next_neighbour() {
 }
 
 // Under a `ceiling`, it takes a page only if the neighbour's usual victims rank no higher.
-bool Allocator::take_page_from(Shard& neighbour, Victims victims, Rank ceiling) {
-  if (neighbour.unlocked_policy().has_no_victim(ceiling_of(victims))) return false;
-  if (!neighbour.try_lock_briefly()) {
-    shortage_will_pass_ = true;
-    return false;
-  }
+Shortage Allocator::take_page_from(Shard& neighbour, Victims victims, Rank ceiling) {
+  if (neighbour.unlocked_policy().has_no_victim(ceiling_of(victims))) return Shortage::kFull;
+  if (!neighbour.try_lock_briefly()) return Shortage::kTemporary;
   const LockGuard guard(neighbour, std::adopt_lock);
   neighbour.advance_to(expiry_.now());
   Allocator& theirs = neighbour.allocator();
   if (ceiling != eviction::kHighestRank && theirs.policy_.victims_rank(theirs.filter(victims)) > ceiling)
-    return false;
+    return Shortage::kFull;
   const uint64_t before = theirs.effort_;
   const bool released = theirs.release_page(victims, ceiling);
   effort_ += theirs.effort_ - before;
-  return released;
+  return released ? Shortage::kNone : Shortage::kFull;
 }
 
-bool Allocator::take_page_from_anyone(Victims victims) {
+Shortage Allocator::take_page_from_anyone(Victims victims) {
   size_t asks = shared_.shards.size() - 1;
   if (!shared_.options.evictions) {
     asks = std::min(asks, kNeighboursAskedWhenFull);
   } else if (victims <= Victims::kInRegularUse && items_.index().size() >= kItemsOfATypicalShard) {
     asks = std::min(asks, kTypicalShardsAsked);
   }
-  for (; asks > 0; --asks) {
-    if (take_page_from(next_neighbour(), victims)) return true;
+  Shortage shortage = Shortage::kFull;
+  for (; asks > 0 && shortage != Shortage::kNone; --asks) {
+    if (const Shortage theirs = take_page_from(next_neighbour(), victims); theirs != Shortage::kFull)
+      shortage = theirs;
   }
-  return false;
+  return shortage;
 }
 
 bool Allocator::release_page(Victims victims, Rank ceiling) {
@@ -210,9 +212,10 @@ bool Allocator::release_page(Victims victims, Rank ceiling) {
   return true;
 }
 
-Status Allocator::explain_shortage(size_t item_size, size_t own_bytes_in_flight) {
-  const bool will_pass = shortage_will_pass_ || shared_.in_flight.bytes() > own_bytes_in_flight;
-  if ((shared_.options.evictions && will_pass) || waits_for_flash_) return Status::kBusy;
+Status Allocator::explain_shortage(Shortage shortage, size_t item_size, size_t own_bytes_in_flight) {
+  assert(shortage != Shortage::kNone);
+  const bool will_pass = shortage == Shortage::kTemporary || shared_.in_flight.bytes() > own_bytes_in_flight;
+  if ((shared_.options.evictions && will_pass) || shortage == Shortage::kWaitsForFlash) return Status::kBusy;
   accounting_.count_out_of_memory(item_size);
   return Status::kNoMemory;
 }

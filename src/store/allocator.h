@@ -18,6 +18,20 @@ inline Victims wider_than(Victims victims) {
   return Victims{static_cast<uint8_t>(static_cast<int>(victims) + 1)};
 }
 
+// Why no room could be made. It has the width of a Ref, so that an Allocation is returned in one register.
+enum class Shortage : uint32_t {
+  kNone,           // Room was made.
+  kFull,           // Nothing is left that may be evicted.
+  kTemporary,      // Another shard was locked, or the families are still being counted.
+  kWaitsForFlash,  // The flash tier will make the room.
+};
+
+// A chunk, or kNoRef together with the reason why there is none.
+struct Allocation {
+  Ref ref = kNoRef;
+  Shortage shortage = Shortage::kNone;
+};
+
 // Gives out one shard's memory, and makes room when there is none: by sweeping out dead items, by compacting,
 // by evicting, and from other shards. Any call may evict or move any item that is not pinned.
 //
@@ -42,12 +56,13 @@ class Allocator {
   // How many items it has evicted, moved or swept, ever. Each costs about as much as a request.
   uint64_t effort() const { return effort_; }
 
-  // kNoRef if no room can be made.
-  Ref allocate(SizeClass size_class);
-  // Makes sure that one more key fits in the index. False if no room can be made.
-  bool reserve_key();
-  // Why there was no room for an item, to a caller that itself has `own_bytes_in_flight`.
-  Status explain_shortage(size_t item_size, size_t own_bytes_in_flight);
+  // Returns a chunk of this class, after making room for it if need be.
+  Allocation allocate(SizeClass size_class);
+  // Makes sure that one more key fits in the index.
+  Shortage reserve_key();
+  // Returns kBusy if a store that has met this shortage may succeed later. Otherwise it counts a refusal and
+  // returns kNoMemory. The caller's `own_bytes_in_flight` will not come free while it waits.
+  Status explain_shortage(Shortage shortage, size_t item_size, size_t own_bytes_in_flight);
 
   // Gives a page to the pool, evicting if need be and allowed. False if it cannot.
   bool release_page(Victims victims, eviction::Rank ceiling = eviction::kHighestRank);
@@ -57,7 +72,6 @@ class Allocator {
   bool sweep();
   // For a FamilyLimiter, which makes room too.
   void add_effort(uint64_t effort) { effort_ += effort; }
-  void note_wait_for_flash() { waits_for_flash_ = true; }
   // One short slice of expiry and compaction. True if there is more to do now.
   bool maintain();
   // Moves the chunks of one page that is at most so full into the free ones of its class, which returns the
@@ -67,9 +81,9 @@ class Allocator {
   bool relocate_some(size_t& cursor);
 
  private:
-  bool make_room();
+  Shortage make_room();
   bool comparison_is_due() const { return evicted_since_comparing_ >= comparing_interval_; }
-  bool must_keep_reserves();
+  Shortage reason_to_keep_reserves() const;
   bool take_cheaper_page();
   bool free_something(Victims victims, eviction::Rank ceiling = eviction::kHighestRank);
   bool finish_sweep();
@@ -82,8 +96,8 @@ class Allocator {
   }
   void count_eviction(const eviction::Victim& victim);
   Shard& next_neighbour();
-  bool take_page_from(Shard& neighbour, Victims victims, eviction::Rank ceiling = eviction::kHighestRank);
-  bool take_page_from_anyone(Victims victims);
+  Shortage take_page_from(Shard& neighbour, Victims victims, eviction::Rank ceiling = eviction::kHighestRank);
+  Shortage take_page_from_anyone(Victims victims);
 
   uint64_t effort_ = 0;
   size_t evicted_since_comparing_ = 0;  // bytes
@@ -92,8 +106,6 @@ class Allocator {
   // No shard that was asked had any of these victims in this epoch of the policy.
   std::optional<uint32_t> used_up_in_;
   Victims used_up_ = Victims::kUnprotected;
-  bool shortage_will_pass_ = false;  // another shard was locked, or families are being counted
-  bool waits_for_flash_ = false;     // when room was last wanted
   std::optional<SparedItems> spared_;
 
   ShardContext& shared_;

@@ -26,28 +26,31 @@ void Entry::remove(Removal why) {
 
 // Stores the pieces that `for_each_piece(visit)` yields, which must stay in place while room is made.
 template <typename ForEachPiece>
-Ref Entry::put_pieces(const Attributes& attributes, size_t size, const ForEachPiece& for_each_piece) {
+Allocation Entry::put_pieces(const Attributes& attributes, size_t size, const ForEachPiece& for_each_piece) {
   PartialItem partial;
-  if (!shard_.writer().begin(partial, key_.text, attributes.flags, size)) return kNoRef;
   ItemWriter& writer = shard_.writer();
-  bool filling = true;
-  for_each_piece([&](std::string_view piece) { filling = filling && writer.fill(partial, piece); });
-  const Ref stored = filling ? shard_.writer().finish(partial, key_, attributes) : kNoRef;
-  if (stored == kNoRef) shard_.writer().abandon(partial);
+  Shortage shortage = writer.begin(partial, key_.text, attributes.flags, size);
+  if (shortage != Shortage::kNone) return {kNoRef, shortage};
+  for_each_piece([&](std::string_view piece) {
+    if (shortage == Shortage::kNone) shortage = writer.fill(partial, piece);
+  });
+  const Allocation stored =
+      shortage == Shortage::kNone ? writer.finish(partial, key_, attributes) : Allocation{kNoRef, shortage};
+  if (stored.ref == kNoRef) writer.abandon(partial);
   return stored;
 }
 
-Status Entry::end_put(Ref stored, size_t size, const Value& value) {
-  if (stored == kNoRef) [[unlikely]]
-    return explain_failure(size, value);
-  point_at(stored);
+Status Entry::end_put(Allocation stored, size_t size, const Value& value) {
+  if (stored.ref == kNoRef) [[unlikely]]
+    return explain_failure(stored.shortage, size, value);
+  point_at(stored.ref);
   return Status::kOk;
 }
 
-[[gnu::noinline]] Status Entry::explain_failure(size_t size, const Value& value) {
+[[gnu::noinline]] Status Entry::explain_failure(Shortage shortage, size_t size, const Value& value) {
   Miss ignored{};
   point_at(shard_.expiry().find_live(key_, ignored));
-  return shard_.allocator().explain_shortage(sizeof(Item) + key_.text.size() + size,
+  return shard_.allocator().explain_shortage(shortage, sizeof(Item) + key_.text.size() + size,
                                              value.upload != nullptr ? value.size() : 0);
 }
 
@@ -131,7 +134,7 @@ Status Entry::extend(const Attributes& attributes, const Value& value, End end) 
   }
   const Ref uploaded = value.upload != nullptr ? value.upload->partial().item : kNoRef;
   const ItemTable& items = shard_.items();
-  const Ref stored = put_pieces(attributes, size, [&](const auto& visit) {
+  const Allocation stored = put_pieces(attributes, size, [&](const auto& visit) {
     const auto visit_part = [&](Ref chained, std::string_view plain) {
       chained != kNoRef ? items.view(chained).for_each_piece(visit) : visit(plain);
     };

@@ -108,11 +108,11 @@ class Entry {
     item_ = ref != kNoRef ? &shard_.items().item(ref) : nullptr;
   }
   template <typename ForEachPiece>
-  Ref put_pieces(const Attributes& attributes, size_t size, const ForEachPiece& for_each_piece)
+  Allocation put_pieces(const Attributes& attributes, size_t size, const ForEachPiece& for_each_piece)
       REQUIRES(shard_);
   Status put_chained(const Attributes& attributes, const Value& value) REQUIRES(shard_);
-  Status end_put(Ref stored, size_t size, const Value& value) REQUIRES(shard_);
-  Status explain_failure(size_t size, const Value& value) REQUIRES(shard_);
+  Status end_put(Allocation stored, size_t size, const Value& value) REQUIRES(shard_);
+  Status explain_failure(Shortage shortage, size_t size, const Value& value) REQUIRES(shard_);
 
   LockGuard<Shard> guard_;
   Shard& shard_;

@@ -64,37 +64,36 @@ void ItemWriter::overwrite(Ref ref, Item& item, const Key& key, const Shape& sha
     policy_.note_overwrite(item, eviction::Policy::Former(before), key.hash, expiry_.now());
 }
 
-[[gnu::noinline, gnu::flatten]] Ref ItemWriter::put(const Key& key, Ref old, Shape shape,
-                                                    const Attributes& attributes, std::string_view value) {
+[[gnu::noinline, gnu::flatten]] Allocation ItemWriter::put(const Key& key, Ref old, Shape shape,
+                                                           const Attributes& attributes,
+                                                           std::string_view value) {
   assert(!shape.chained && shape.inline_size == value.size() && items_.find(key) == old);
   ItemBits header{};
   header.fetched = old != kNoRef && items_.item(old).fetched;
   // Making room may evict `old`, so the index must be ready for a new key either way.
-  if (!make_room_for_key(key, shape)) return kNoRef;
-  const Ref ref = allocator_.allocate(shape.head_class);
-  if (ref == kNoRef) return kNoRef;
+  const auto [ref, shortage] = allocate_for_key(key, shape);
+  if (ref == kNoRef) return {kNoRef, shortage};
   Item& item = items_.item(ref);
   item.bits() = with_layout(header, shape, key.text, attributes.flags);
   item.expiry = kNever;
   ringcache::put(write_flags_and_key(item, shape, key.text, attributes.flags), value);
   describe(ref, item, attributes);
   items_.link(ref, key.hash, old != kNoRef ? items_.find(key) : kNoRef, attributes.restored, expiry_.now());
-  return ref;
+  return {ref};
 }
 
-Ref ItemWriter::put_stub(const Key& key, const Attributes& attributes, FlashLocation location,
-                         uint32_t value_size) {
+Allocation ItemWriter::put_stub(const Key& key, const Attributes& attributes, FlashLocation location,
+                                uint32_t value_size) {
   const Shape shape = Shape::of_stub(key.text.size(), attributes.flags != 0);
-  if (!make_room_for_key(key, shape)) return kNoRef;
-  const Ref ref = allocator_.allocate(shape.head_class);
-  if (ref == kNoRef) return kNoRef;
+  const auto [ref, shortage] = allocate_for_key(key, shape);
+  if (ref == kNoRef) return {kNoRef, shortage};
   Item& stub = items_.item(ref) = {with_layout({}, shape, key.text, attributes.flags), kNever};
   write_flags_and_key(stub, shape, key.text, attributes.flags);
   stub.chain() = {.value_size = value_size, .on_flash = true};
   stub.set_flash_location(location);
   describe(ref, stub, attributes);
   items_.link(ref, key.hash, items_.find(key), attributes.restored, expiry_.now());
-  return ref;
+  return {ref};
 }
 
 bool ItemWriter::reform(const Key& key, Ref ref, std::string_view bytes, bool is_packed) {
@@ -105,8 +104,9 @@ bool ItemWriter::reform(const Key& key, Ref ref, std::string_view bytes, bool is
   PartialItem partial;
   Ref made = kNoRef;
   if (!shape.chained) {
-    made = allocator_.allocate(shape.head_class);
-  } else if (begin(partial, key.text, flags, bytes.size()) && fill(partial, bytes)) {
+    made = allocator_.allocate(shape.head_class).ref;
+  } else if (begin(partial, key.text, flags, bytes.size()) == Shortage::kNone &&
+             fill(partial, bytes) == Shortage::kNone) {
     made = partial.item;
   }
   ref = made != kNoRef ? items_.find(key) : kNoRef;
@@ -126,11 +126,11 @@ bool ItemWriter::reform(const Key& key, Ref ref, std::string_view bytes, bool is
   return ref != kNoRef;
 }
 
-bool ItemWriter::begin(PartialItem& partial, std::string_view key, uint32_t flags, size_t value_size) {
+Shortage ItemWriter::begin(PartialItem& partial, std::string_view key, uint32_t flags, size_t value_size) {
   const Shape shape(key.size(), value_size, flags != 0);
   assert(shape.chained && partial.item == kNoRef);
-  const Ref ref = allocator_.allocate(shape.head_class);
-  if (ref == kNoRef) return false;
+  const auto [ref, shortage] = allocator_.allocate(shape.head_class);
+  if (ref == kNoRef) return shortage;
   Item& head = items_.item(ref) = {with_layout({}, shape, key, flags), kNever};
   write_flags_and_key(head, shape, key, flags);
   head.chain() = {.value_size = static_cast<uint32_t>(value_size)};
@@ -142,7 +142,7 @@ bool ItemWriter::begin(PartialItem& partial, std::string_view key, uint32_t flag
              .cursor = head.inline_bytes(),
              .last = ref,
              .unallocated = static_cast<uint32_t>(value_size) - shape.inline_size};
-  return true;
+  return Shortage::kNone;
 }
 
 Ref& ItemWriter::link_after(const PartialItem& partial, Ref chunk) const {
@@ -151,7 +151,7 @@ Ref& ItemWriter::link_after(const PartialItem& partial, Ref chunk) const {
 
 // Adds at least one block, and no more than `bytes` need. Whole pages come last in a chain, and those that
 // the pool has free are taken together.
-bool ItemWriter::add_blocks(PartialItem& partial, size_t bytes) {
+Shortage ItemWriter::add_blocks(PartialItem& partial, size_t bytes) {
   assert(bytes != 0 && bytes <= partial.unallocated);
   Slabs& slabs = items_.slabs();
   const size_t tier = block_tier(partial.unallocated);
@@ -162,8 +162,9 @@ bool ItemWriter::add_blocks(PartialItem& partial, size_t bytes) {
     blocks = slabs.allocate_pages(std::span(room).first(std::min(wanted, room.size())));
   }
   if (blocks.empty()) {
-    room[0] = allocator_.allocate(block_class(tier));
-    if (room[0] == kNoRef) return false;
+    const Allocation block = allocator_.allocate(block_class(tier));
+    if (block.ref == kNoRef) return block.shortage;
+    room[0] = block.ref;
     blocks = std::span(room).first(1);
   }
   for (const Ref ref : blocks) {
@@ -173,7 +174,7 @@ bool ItemWriter::add_blocks(PartialItem& partial, size_t bytes) {
     link_after(partial, std::exchange(partial.last, ref)) = ref;
     partial.unallocated -= block_payload(tier);
   }
-  return true;
+  return Shortage::kNone;
 }
 
 void ItemWriter::enter_next_block(PartialItem& partial) const {
@@ -195,11 +196,14 @@ void ItemWriter::advance(PartialItem& partial, size_t bytes) const {
   }
 }
 
-bool ItemWriter::fill(PartialItem& partial, std::string_view& bytes) {
+Shortage ItemWriter::fill(PartialItem& partial, std::string_view& bytes) {
   assert(bytes.size() <= partial.missing);
   while (!bytes.empty()) {
     if (partial.room == 0) {
-      if (partial.filling == partial.last && !add_blocks(partial, partial.unallocated)) return false;
+      if (partial.filling == partial.last) {
+        const Shortage shortage = add_blocks(partial, partial.unallocated);
+        if (shortage != Shortage::kNone) return shortage;
+      }
       enter_next_block(partial);
     }
     const std::string_view part = bytes.substr(0, partial.room);
@@ -207,37 +211,39 @@ bool ItemWriter::fill(PartialItem& partial, std::string_view& bytes) {
     advance(partial, part.size());
     bytes.remove_prefix(part.size());
   }
-  return true;
+  return Shortage::kNone;
 }
 
-std::span<iovec> ItemWriter::reserve(PartialItem& partial, size_t bytes, std::span<iovec> pieces) {
+ItemWriter::Room ItemWriter::reserve(PartialItem& partial, size_t bytes, std::span<iovec> pieces) {
   assert(bytes <= partial.missing);
   const auto allocated = [&] { return partial.missing - partial.unallocated; };
-  while (allocated() < bytes && add_blocks(partial, bytes - allocated())) {
-  }
+  Shortage shortage = Shortage::kNone;
+  while (allocated() < bytes && shortage == Shortage::kNone)
+    shortage = add_blocks(partial, bytes - allocated());
   size_t count = 0;
   for (PartialItem ahead = partial; ahead.missing != ahead.unallocated && count < pieces.size();) {
     if (ahead.room == 0) enter_next_block(ahead);
     pieces[count++] = {ahead.cursor, ahead.room};
     advance(ahead, ahead.room);
   }
-  return pieces.first(count);
+  return {pieces.first(count), shortage};
 }
 
-Ref ItemWriter::finish(PartialItem& partial, const Key& key, const Attributes& attributes) {
+Allocation ItemWriter::finish(PartialItem& partial, const Key& key, const Attributes& attributes) {
   assert(partial.item != kNoRef && partial.missing == 0);
-  if (!make_room_for_key(key, Shape(items_.item(partial.item)))) return kNoRef;
+  const Shortage shortage = make_room_for_key(key, Shape(items_.item(partial.item)));
+  if (shortage != Shortage::kNone) return {kNoRef, shortage};
   // A flush that came while the value was arriving has retired the page of its head, but is not meant for it.
   if (items_.slabs().is_retired(Slabs::slot_of(partial.item))) [[unlikely]] {
-    const Ref head = allocator_.allocate(items_.slabs().page_of(partial.item).size_class);
-    if (head == kNoRef) return kNoRef;
-    items_.move_unlinked_head(std::exchange(partial.item, head), head);
+    const Allocation head = allocator_.allocate(items_.slabs().page_of(partial.item).size_class);
+    if (head.ref == kNoRef) return head;
+    items_.move_unlinked_head(std::exchange(partial.item, head.ref), head.ref);
   }
   const Ref ref = std::exchange(partial, {}).item;
   describe(ref, items_.item(ref), attributes);
   items_.link(ref, key.hash, items_.find(key), attributes.restored, expiry_.now());
   pins_.unpin_partial(ref);
-  return ref;
+  return {ref};
 }
 
 }  // namespace ringcache::store

@@ -44,34 +44,45 @@ class ItemWriter {
   // Gives `item`, at `ref`, a value of its own size class. This touches the item and as a rule nothing else.
   void overwrite(Ref ref, Item& item, const Key& key, const Shape& shape, const Attributes& attributes,
                  std::string_view value);
-  // Stores a value that fits in one chunk in place of `old`, which may be kNoRef. kNoRef if there is no room.
-  Ref put(const Key& key, Ref old, Shape shape, const Attributes& attributes, std::string_view value);
+  // Stores a value that fits in one chunk in place of `old`, which may be kNoRef.
+  Allocation put(const Key& key, Ref old, Shape shape, const Attributes& attributes, std::string_view value);
   // The same for a value that is on flash already.
-  Ref put_stub(const Key& key, const Attributes& attributes, FlashLocation location, uint32_t value_size);
+  Allocation put_stub(const Key& key, const Attributes& attributes, FlashLocation location,
+                      uint32_t value_size);
 
   // Gives the key's item, at `ref`, another form of the same value, and leaves all else as it is. False if
   // there is no room, or if making room has evicted it.
   bool reform(const Key& key, Ref ref, std::string_view bytes, bool is_packed);
 
   // Chained values. `begin` and `fill` fail if there is no room; `fill` takes what it stored off `bytes`.
-  bool begin(PartialItem& partial, std::string_view key, uint32_t flags, size_t value_size);
-  bool fill(PartialItem& partial, std::string_view& bytes);
+  Shortage begin(PartialItem& partial, std::string_view key, uint32_t flags, size_t value_size);
+  Shortage fill(PartialItem& partial, std::string_view& bytes);
+  struct Room {
+    std::span<iovec> pieces;
+    Shortage shortage;  // why there is less room than was asked for
+  };
   // For a caller that fills it without the lock: `reserve` allocates for the next `bytes` and lists as much
   // of that room as `pieces` holds, and `advance` says how much of it has been filled. Nothing is listed if
   // there is no room.
-  std::span<iovec> reserve(PartialItem& partial, size_t bytes, std::span<iovec> pieces);
+  Room reserve(PartialItem& partial, size_t bytes, std::span<iovec> pieces);
   void advance(PartialItem& partial, size_t bytes) const;
   // Stores a filled item under its key. kNoRef, with `partial` intact, if there is no room.
-  Ref finish(PartialItem& partial, const Key& key, const Attributes& attributes);
+  Allocation finish(PartialItem& partial, const Key& key, const Attributes& attributes);
   void abandon(PartialItem& partial) { pins_.unpin_partial(std::exchange(partial, {}).item); }
 
  private:
   // In its family and in the index.
-  bool make_room_for_key(const Key& key, const Shape& shape) {
-    return (!accounting_.is_detailed() || limiter_.make_room(key, shape.used_bytes)) &&
-           allocator_.reserve_key();
+  Shortage make_room_for_key(const Key& key, const Shape& shape) {
+    if (accounting_.is_detailed() && !limiter_.make_room(key, shape.used_bytes))
+      return Shortage::kWaitsForFlash;
+    return allocator_.reserve_key();
   }
-  bool add_blocks(PartialItem& partial, size_t bytes);
+  // Does the same, and then allocates the item's first chunk.
+  Allocation allocate_for_key(const Key& key, const Shape& shape) {
+    const Shortage shortage = make_room_for_key(key, shape);
+    return shortage == Shortage::kNone ? allocator_.allocate(shape.head_class) : Allocation{kNoRef, shortage};
+  }
+  Shortage add_blocks(PartialItem& partial, size_t bytes);
   Ref& link_after(const PartialItem& partial, Ref chunk) const;
   void enter_next_block(PartialItem& partial) const;
   void describe(Ref ref, Item& item, const Attributes& attributes);

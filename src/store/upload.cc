@@ -19,9 +19,9 @@ Status Upload::begin(Shard& shard, Seconds now, std::string_view key, uint32_t f
   if (!claim(kLargestItemChunk)) return Status::kBusy;
   const LockGuard guard(shard);
   shard.advance_to(now);
-  return shard.writer().begin(partial_, key, flags, size)
-             ? Status::kOk
-             : shard.allocator().explain_shortage(size, claim_.bytes());
+  const Shortage shortage = shard.writer().begin(partial_, key, flags, size);
+  return shortage == Shortage::kNone ? Status::kOk
+                                     : shard.allocator().explain_shortage(shortage, size, claim_.bytes());
 }
 
 PartialItem& Upload::partial() {
@@ -30,13 +30,13 @@ PartialItem& Upload::partial() {
   return partial_;
 }
 
-std::span<iovec> Upload::list_room(size_t bytes, std::span<iovec> pieces, uint64_t& effort) {
+ItemWriter::Room Upload::list_room(size_t bytes, std::span<iovec> pieces, uint64_t& effort) {
   Shard& shard = *shard_;
   shard.assert_locked();
   const uint64_t before = shard.allocator().effort();
-  pieces = shard.writer().reserve(partial(), bytes, pieces);
+  const ItemWriter::Room room = shard.writer().reserve(partial(), bytes, pieces);
   effort += shard.allocator().effort() - before;
-  return pieces;
+  return room;
 }
 
 Status Upload::fill(std::string_view& bytes, uint64_t& effort) {
@@ -45,14 +45,14 @@ Status Upload::fill(std::string_view& bytes, uint64_t& effort) {
   if (!claim(arrived() + bytes.size() + kPageSize)) return Status::kBusy;
   while (!bytes.empty()) {
     std::array<iovec, 16> pieces;
-    std::span<iovec> room;
+    ItemWriter::Room room{};
     {
-      // The allocator remembers only why its latest search failed, so no other thread may search in between.
       const LockGuard guard(shard);
       room = list_room(bytes.size(), pieces, effort);
-      if (room.empty()) return shard.allocator().explain_shortage(size_, claim_.bytes());
+      if (room.pieces.empty())
+        return shard.allocator().explain_shortage(room.shortage, size_, claim_.bytes());
     }
-    for (const iovec& piece : room) {
+    for (const iovec& piece : room.pieces) {
       const std::string_view part = bytes.substr(0, piece.iov_len);
       put(static_cast<char*>(piece.iov_base), part);
       advance(part.size());
@@ -69,7 +69,7 @@ std::span<iovec> Upload::reserve(std::span<iovec> pieces, size_t unread, uint64_
   if (!(unread != 0 ? claim(taken) : budget.try_claim_spare(claim_, taken))) return {};
   Shard& shard = *shard_;
   const LockGuard guard(shard);
-  return list_room(ahead, pieces, effort);
+  return list_room(ahead, pieces, effort).pieces;
 }
 
 void Upload::append_to(std::string& out) {

@@ -46,7 +46,7 @@ class Upload {
     return !awaits_budget_;
   }
   size_t arrived() const { return size_ - partial_.missing + unreported_; }
-  std::span<iovec> list_room(size_t bytes, std::span<iovec> pieces, uint64_t& effort);
+  ItemWriter::Room list_room(size_t bytes, std::span<iovec> pieces, uint64_t& effort);
   // With the shard's lock held.
   PartialItem& partial();
 

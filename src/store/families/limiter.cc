@@ -57,9 +57,7 @@ int64_t FamilyLimiter::excess_of(size_t family) const {
       // that.
       const int64_t limit = accounts_.table()->limit(family);
       const int64_t excess = accounts_.table()->bytes(family).in_memory - limit;
-      if (excess <= 0 || excess + growth <= limit / 16) return true;
-      allocator_.note_wait_for_flash();
-      return false;
+      return excess <= 0 || excess + growth <= limit / 16;
     }
     if (outcome.freed == 0) break;
     wanted -= static_cast<int64_t>(outcome.freed);
