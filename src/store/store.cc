@@ -74,12 +74,9 @@ bool Store::apply(size_t bytes, std::vector<FamilyRule> families) {
       bytes >= least_memory_limit() && bytes <= most_memory_ && (options().evictions || pages >= needed);
   if ((bytes != memory_limit_ && !is_in_range) || !FamilyShares::reserves_fit(families, bytes)) return false;
   families_.apply(std::move(families), bytes);
-  // It comes first, so that `maintain` never sees a lower limit before packing has been asked to reach it.
-  is_resizing_ = true;
   shared_.pool.set_limit(pages);
   shared_.eviction_model.set_memory_limit(bytes);
   if (memory_limit_.exchange(bytes) > bytes) packing().ask_for_room();
-  is_resizing_ = false;
   return true;
 }
 
@@ -94,7 +91,14 @@ bool Store::waits_for_packing(Seconds now) {
     return false;
   }
   over_limit_since_ = std::min(over_limit_since_, now);
-  return (is_resizing_ || packing().is_making_room()) && now - over_limit_since_ < kLongestWaitForPacking;
+  return packing().is_making_room() && now - over_limit_since_ < kLongestWaitForPacking;
+}
+
+// Takes a step towards a lowered limit, and returns whether the shards must give up pages for that. Without
+// the lock it could see a lower limit before packing has been asked to reach it, and evict needlessly.
+bool Store::must_release_pages(Seconds now) {
+  const LockGuard guard(settings_lock_);
+  return !waits_for_packing(now) && shared_.pool.tighten(pages_for_values_in_flight());
 }
 
 bool Store::maintain(Seconds now) {
@@ -102,9 +106,9 @@ bool Store::maintain(Seconds now) {
   bool released = false;
   bool more = false;
   for (size_t i = 0; i < shard_count(); ++i) {
+    const bool is_over = must_release_pages(now);
     Shard& shard = shard_at(i);
     const ShardGuard guard(shard, now);
-    const bool is_over = !waits_for_packing(now) && shared_.pool.tighten(pages_for_values_in_flight());
     if (is_over && flash().makes_room()) {
       more = true;  // the tier sees that no page is free, and makes the room
     } else if (is_over) {

@@ -155,7 +155,8 @@ class Store {
   Shard& shard_at(size_t index) const { return *shared_.shards[index]; }
   size_t pages_for_values_in_flight() const;
   bool apply(size_t memory_limit, std::vector<FamilyRule> families) REQUIRES(settings_lock_);
-  bool waits_for_packing(Seconds now);
+  bool waits_for_packing(Seconds now) REQUIRES(settings_lock_);
+  bool must_release_pages(Seconds now) EXCLUDES(settings_lock_);
   bool shrink(Seconds now);
 
   size_t shard_mask_;
@@ -166,8 +167,7 @@ class Store {
   std::atomic<size_t> memory_limit_;
   std::atomic<Flushes> flushes_ = Flushes{0, kNever};
   Victims victims_of_shrinking_ = Victims::kUnprotected;  // for the next round of `maintain`
-  std::atomic<bool> is_resizing_ = false;
-  Seconds over_limit_since_ = kNever;
+  Seconds over_limit_since_ GUARDED_BY(settings_lock_) = kNever;
   // Where `shrink` has got to.
   size_t relocating_shard_ = 0;
   size_t relocating_page_ = 0;
