@@ -67,7 +67,7 @@ size_t Expiry::sweep_some() {
   size_t freed = 0;
   for (bool swept = false; !swept && sweep_cursor_ < stop; ++sweep_cursor_) {
     const Slabs::Page& page = slabs.page(sweep_cursor_);
-    if (page.used == 0 || is_block_class(page.size_class)) continue;
+    if (!holds_items(page)) continue;
     swept = sweeps_every_page_ || page.earliest_expiry <= now_ || slabs.is_retired(sweep_cursor_);
     if (swept) freed = sweep_page(sweep_cursor_);
     if (page.used != 0 && page.earliest_expiry <= now_) return freed;  // there is more on this page

@@ -226,6 +226,11 @@ constexpr size_t padding_for_packed(size_t size) {
   return codec::Tag::kSize - std::min<size_t>(Shape(UINT8_MAX, size, true).inline_size, codec::Tag::kSize);
 }
 
+// Whether the page is in use, and its chunks begin with items' headers and are not blocks.
+inline bool holds_items(const Slabs::Page& page) {
+  return page.used != 0 && !is_block_class(page.size_class);
+}
+
 // Expired or flushed.
 inline bool is_dead(const Slabs& slabs, Ref ref, Seconds now) {
   return slabs.at<Item>(ref).expiry <= now || slabs.is_retired(Slabs::slot_of(ref));

@@ -10,9 +10,6 @@ namespace ringcache::store {
 // Visits a few live items, and removes those for which `visit` returns true.
 void walk_some(ItemTable& items, const Expiry& expiry, Index::Cursor& cursor,
                const std::function<bool(const ItemView&)>& visit);
-inline bool holds_items(const Slabs::Page& page) {
-  return page.used != 0 && !is_block_class(page.size_class);
-}
 // Visits the live items on a page. With `consume` it frees all, and leaves the shard unusable.
 void visit_page(ItemTable& items, const Expiry& expiry, Slot slot, bool consume,
                 const std::function<void(const ItemView&)>& visit);

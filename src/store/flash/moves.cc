@@ -196,9 +196,8 @@ FlashMoves::Moved FlashMoves::move(Shard& shard, Ref ref, Sink& sink, Large& lar
       return Moved::kLater;
     }
     item.for_each_piece([&](std::string_view piece) { large.pieces.push_back(piece); });
-    shard.pins().pin(ref);
     large.ref = ref;
-    large.pin = Pin(shard, ref);
+    large.pin = shard.pin(ref);
     return Moved::kLater;
   }
   const std::optional<FlashLocation> location =
@@ -246,8 +245,7 @@ bool FlashMoves::step(Cursor& cursor, Seconds now, size_t pages, const VisitPage
   const Slabs& slabs = shard.items().slabs();
   for (const Slot stop = std::min(slabs.end_slot(), cursor.slot + kMostSkipped);
        cursor.slot < stop && pages != 0; ++cursor.slot) {
-    const Slabs::Page& page = slabs.page(cursor.slot);
-    if (page.used == 0 || is_block_class(page.size_class)) continue;
+    if (!holds_items(slabs.page(cursor.slot))) continue;
     if (!visit_page(shard, cursor.slot)) return true;
     --pages;
   }

@@ -42,7 +42,7 @@ PagePool::~PagePool() { unpoison(memory_.data(), touched_ * kPageSize); }
 // Whether the calling thread may have another page. For an overdraft, it raises the quota.
 bool PagePool::admit_one(Reserve reserve) {
   if (reserve == Reserve::kUse ? used_ < quota_ : available() != 0) return true;
-  if (std::ranges::count(overdrawing_, std::this_thread::get_id()) == 0) return false;
+  if (!has_overdraft()) return false;
   const size_t needed = used_ + reserve_ + 1;
   const size_t limit = has_ceiling() ? highest_limit_under_ceiling_ : limit_.get();
   if (needed > std::max<size_t>(quota_, limit + overdraft_for(limit))) return false;
@@ -50,8 +50,7 @@ bool PagePool::admit_one(Reserve reserve) {
   return true;
 }
 
-[[gnu::noinline]] bool PagePool::has_overdraft() {
-  const LockGuard guard(lock_);
+[[gnu::noinline]] bool PagePool::has_overdraft() const {
   return std::ranges::count(overdrawing_, std::this_thread::get_id()) != 0;
 }
 

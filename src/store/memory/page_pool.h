@@ -95,7 +95,12 @@ class PagePool {
   void set_ceiling(size_t pages) { ceiling_ = pages; }
   bool has_ceiling() const { return ceiling_ != SIZE_MAX; }
   // Whether more is in use than the ceiling allows the calling thread.
-  bool is_over_ceiling() { return used_ > ceiling_ && !has_overdraft(); }
+  bool is_over_ceiling() {
+    if (used_ <= ceiling_) [[likely]]
+      return false;
+    const LockGuard guard(lock_);
+    return !has_overdraft();
+  }
   // While it lives, the thread that made it gets pages beyond the ceiling, and up to a twelfth beyond the
   // limit. `tighten` takes those back as pages come free.
   class Overdraft {
@@ -144,7 +149,7 @@ class PagePool {
   static size_t reserve_for(size_t limit) { return std::min<size_t>(limit / 128 + 2, 256); }
   size_t take_locked(std::span<PageId> pages, Reserve reserve);
   bool admit_one(Reserve reserve) REQUIRES(lock_);
-  bool has_overdraft();
+  bool has_overdraft() const REQUIRES(lock_);
   PageId claim_lowest() REQUIRES(lock_);
   void unclaim(PageId page) REQUIRES(lock_);
   void advise_page_sizes();

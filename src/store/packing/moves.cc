@@ -1,7 +1,6 @@
 #include "store/packing/moves.h"
 
 #include "store/operations.h"
-#include "store/walks.h"
 
 namespace ringcache::store {
 namespace {
