@@ -21,7 +21,9 @@ class Compression final : private store::PackingListener {
   // The job of one of these. It returns once it is asked to stop, and can then run again.
   void run(size_t thread, const std::stop_token& stop);
 
-  // Values that are packed already stay so, until they are written or read often.
+  // Puts new rules in force. If a family opts out, its values are made plain in the background, and the other
+  // values move to a dictionary that holds nothing of it. If compression is turned off as a whole, values
+  // stay packed until they are written or read often.
   void set_rules(std::shared_ptr<const Rules> rules) noexcept;
   Figures figures() const;
 

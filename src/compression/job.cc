@@ -73,17 +73,23 @@ Nanos Job::work() {
   Nanos rest = has_stores || flood_.is_flooded() ? kRest : kLongestSleep;
   if (is_first_) {
     if (has_new_rules) threads_.savings.forget();
-    rest = std::min(rest, lead({*rules_, need != Need::kNone, packs, has_new_request || has_new_rules,
-                                stored_, times_.wall, task.now}));
+    if (threads_.learner.follow(rules_, task.now)) threads_.wake_all();
+    // The values of withdrawn dictionaries need a new one, even in a cache that has room.
+    const bool repacks = rules_->is_on() && threads_.learner.choice().withdrawn.any();
+    rest = std::min(rest, lead({*rules_, need != Need::kNone || repacks, packs || repacks,
+                                has_new_request || has_new_rules, stored_, times_.wall, task.now}));
   }
   task.choice = threads_.learner.choice();
+  // With older rules than the choice, this thread could pack a value of a family that has just opted out.
+  if (threads_.current_rules() != rules_) return 0;
   if (std::exchange(choice_version_, task.choice.version) != task.choice.version || has_new_rules)
     own_.packer.start_lap_over_all();
 
   task.is_awaited = requests_ != own_.requests_served;
   if (task.is_awaited) age_limit_.lift();
   task.age_limit = age_limit_.age();
-  bool has_backlog = packs && task.choice.encoding && pack(task);
+  task.packs_plain = packs && task.choice.encoding;
+  bool has_backlog = (task.packs_plain || task.choice.withdrawn.any()) && pack(task);
   // The sweep finds nothing once the families have room, so their next shortage must start it anew.
   if (task.only_keys && !moves_.keys_short_of_room()) need_ = Need::kNone;
   if (!has_backlog) age_limit_.note_caught_up();

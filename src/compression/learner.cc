@@ -26,7 +26,23 @@ Choice Learner::choice() const {
 void Learner::choose(const std::shared_ptr<const codec::Encoding>& encoding, uint32_t era) {
   if (encoding) encodings_[encoding->number()] = encoding;
   const LockGuard guard(mutex_);
-  choice_ = {.encoding = encoding, .era = era, .version = choice_.version + 1};
+  choice_ = {
+      .encoding = encoding, .era = era, .withdrawn = choice_.withdrawn, .version = choice_.version + 1};
+}
+
+bool Learner::follow(const std::shared_ptr<const Rules>& rules, Seconds now) {
+  if (rules == rules_) return false;
+  const bool withdraws = rules_ && rules->exclude_more_than(*rules_);
+  if (withdraws) {
+    const auto list = store_.packing().dictionaries().list();
+    Choice none{.era = moves_.era(now)};
+    for (const auto& each : list) none.withdrawn.set(each.number);
+    const LockGuard guard(mutex_);
+    none.version = choice_.version + 1;
+    choice_ = std::move(none);
+  }
+  rules_ = rules;
+  return withdraws;
 }
 
 // A key is either sampled or held out, so no value is tried against a dictionary that holds it. False if
@@ -89,7 +105,7 @@ size_t Learner::measure(const std::vector<HeldOut>& values, const codec::Encodin
 // After a warm restart or an upgrade, or when the cache fills up again.
 void Learner::resume_with_newest(uint32_t era) {
   const auto list = store_.packing().dictionaries().list();
-  if (list.empty() || list.back().dictionary->era() != era) return;
+  if (list.empty() || list.back().dictionary->era() != era || choice().withdrawn[list.back().number]) return;
   choose(std::make_shared<const codec::Encoding>(list.back().dictionary->bytes(), list.back().number), era);
 }
 
@@ -137,7 +153,11 @@ bool Learner::tidy(bool keeps_choice, Seconds now) {
   size_t kept = 0;
   std::optional<codec::DictionaryNumber> least_used;
   for (const auto& [number, dictionary] : list) {
-    if (bytes[number] == 0 && !is_encoding[number] && dictionaries.remove(number)) continue;
+    if (bytes[number] == 0 && !is_encoding[number] && dictionaries.remove(number)) {
+      const LockGuard guard(mutex_);
+      choice_.withdrawn.reset(number);
+      continue;
+    }
     has_leftovers = has_leftovers || dictionary->era() != era;
     ++kept;
     if (!is_encoding[number] && (!least_used || bytes[number] < bytes[*least_used])) least_used = number;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bitset>
 #include <random>
 
 #include "base/random.h"
@@ -19,6 +20,9 @@ struct Choice {
   uint32_t era = 0;                                 // as PackingMoves::era
   // Numbers are running out, so this dictionary's values are to be packed anew.
   std::optional<codec::DictionaryNumber> retiring;
+  // The dictionaries that were learnt before a family opted out, and so may hold pieces of its values. No
+  // value is packed with them again, and their values are to be packed anew or made plain.
+  std::bitset<codec::kMostDictionaries> withdrawn;
   // It rises with each change that makes it worth looking at all values again.
   uint64_t version = 0;
 };
@@ -48,6 +52,9 @@ class Learner {
   Choice choice() const;
   uint64_t dictionaries_learnt() const { return learnt_; }
 
+  // Takes note of the rules in force. If they exclude more keys than those of the last call, it withdraws all
+  // dictionaries and returns true. Call it before each trial.
+  bool follow(const std::shared_ptr<const Rules>& rules, Seconds now);
   // Trains a dictionary on a sample of the values, and tries it on another. With `may_adopt`, it is the
   // choice from then on if it does clearly better than the present one. It takes some milliseconds.
   void run_trial(const Rules& rules, bool may_adopt, Seconds now);
@@ -75,6 +82,7 @@ class Learner {
   store::Unpacker unpacker_{store_.packing()};
   std::mt19937_64 random_{random_number()};
   std::array<std::weak_ptr<const codec::Encoding>, codec::kMostDictionaries> encodings_;
+  std::shared_ptr<const Rules> rules_;  // as given to `follow`
   Counter learnt_;
   mutable Mutex mutex_;
   Choice choice_ GUARDED_BY(mutex_);

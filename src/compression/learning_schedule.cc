@@ -36,7 +36,7 @@ bool LearningSchedule::hold_trial_if_due(const Situation& situation) {
 }
 
 std::optional<Nanos> LearningSchedule::tidy_if_due(const Situation& situation) {
-  if (situation.is_short_of_room) needed_until_ = situation.time + kLifeOfUnneededChoice;
+  if (situation.needs_dictionary) needed_until_ = situation.time + kLifeOfUnneededChoice;
   const uint32_t flushes = store_.flushes_done(situation.now);
   if (flushes != flushes_seen_ || situation.time >= next_tidying_) {
     const bool has_leftovers = learner_.tidy(situation.time < needed_until_, situation.now);

@@ -10,8 +10,8 @@ class LearningSchedule {
  public:
   struct Situation {
     const Rules& rules;
-    bool is_short_of_room;
-    bool packs;  // It is short of room, and no flood has paused the packing.
+    bool needs_dictionary;  // The cache is short of room, or values have to be packed anew.
+    bool packs;             // A dictionary is needed, and no flood of writes has paused the packing.
     // The rules have changed, or room has been asked for. Without a dictionary, that is worth a trial at
     // once.
     bool has_news;

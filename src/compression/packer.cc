@@ -11,6 +11,15 @@ constexpr size_t kHotSharesPerCache = 10;
 // Hot values lie together on the pages of their sizes, so the allowance can be saved up to this part of it.
 constexpr size_t kMostAllowancesPerCache = 32;
 
+// A packed value becomes plain if its family has opted out. It is packed anew if its dictionary is to go, but
+// only while there is another, since it would otherwise grow and evict other items.
+bool needs_new_form(const Packer::Task& task, const store::ItemView& packed) {
+  const codec::DictionaryNumber number = packed->tag().dictionary;
+  const Choice& choice = task.choice;
+  return (choice.encoding && (number == choice.retiring || choice.withdrawn[number])) ||
+         !task.rules.admit(packed);
+}
+
 }  // namespace
 
 // A value that is packed anew is there three times: in both packed forms, and plain.
@@ -65,12 +74,13 @@ bool Packer::spares(const Task& task, const Moves::Offer& offer) {
 Packer::Moves::Answer Packer::consider(const Task& task, const Moves::Offer& offer) {
   using enum Moves::Answer;
   const store::ItemView& item = offer.item;
-  if (!item->packed) {
-    if ((item->stays_plain && !tries_all_) || !store::PackingState::has_packable_size(item->value_size()) ||
-        (offer.age >= task.age_limit && !offer.was_used) ||
-        (task.only_keys && !task.only_keys(item->key()))) {
-      return kNext;
-    }
+  if (item->packed) {
+    if (!needs_new_form(task, item)) return kNext;
+  } else if (!task.packs_plain || (item->stays_plain && !tries_all_) ||
+             !store::PackingState::has_packable_size(item->value_size()) ||
+             (offer.age >= task.age_limit && !offer.was_used) ||
+             (task.only_keys && !task.only_keys(item->key()))) {
+    return kNext;
   }
   if (count_ == kValuesPerSlice || plain_bytes_ >= kBytesPerSlice) return kStop;
   std::string_view plain;
@@ -120,7 +130,7 @@ size_t Packer::pack_some(const Task& task) {
                               store_.memory_limit() / kMostAllowancesPerCache / packers_);
   }
   const bool has_items =
-      moves_.offer_page(place_, task.now, task.choice.retiring,
+      moves_.offer_page(place_, task.now, task.choice.retiring || task.choice.withdrawn.any(),
                         [this, &task](const Moves::Offer& offer) { return consider(task, offer); });
   if (is_new_page) sweep_.note_page(has_items);
 
@@ -129,6 +139,10 @@ size_t Packer::pack_some(const Task& task) {
       moves_.swap(std::span(swaps_).first(count_), task.choice.era, task.now, task.is_awaited);
   values_packed_ += swapped.packed;
   if (swapped.bytes_saved > 0) sweep_.note_saved(swapped.bytes_saved);
+  // Compaction can move an item onto a page that the lap has passed. So while dictionaries are withdrawn, the
+  // laps go on until one has changed no packed value.
+  needs_another_lap_ = needs_another_lap_ || (swapped.were_packed != 0 && task.choice.withdrawn.any());
+  if (!sweep_.is_in_lap() && std::exchange(needs_another_lap_, false)) sweep_.start_lap();
   return plain_bytes_;
 }
 

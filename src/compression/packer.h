@@ -20,6 +20,9 @@ class Packer {
     std::function<bool(std::string_view key)> only_keys;
     // Whether evictions are near. Until then it spares all items in regular use, and not just the hot ones.
     bool is_urgent = false;
+    // Whether plain values are to be packed, which needs an encoding. Otherwise the task only takes values
+    // off the dictionaries that are to go.
+    bool packs_plain = true;
     Seconds now = 0;
     bool is_awaited = false;        // as in PackingMoves::swap
     unsigned age_limit = UINT_MAX;  // as AgeLimit
@@ -32,7 +35,7 @@ class Packer {
   // Has the next lap try the values again that have been marked to stay plain.
   void start_lap_over_all();
   // Takes some tens of microseconds, or the time of one large value. Returns the plain bytes that it has
-  // tried to pack. The task must have an encoding.
+  // tried to pack.
   size_t pack_some(const Task& task);
   // Makes the packed item with this hash plain, if `has_room(key, more_bytes)`.
   void unpack(uint64_t hash, Seconds now, const std::function<bool(std::string_view, size_t)>& has_room);
@@ -67,6 +70,7 @@ class Packer {
   Sweep sweep_;
   Moves::Place place_{.offset = store::kPageSize};
   bool tries_all_ = false;
+  bool needs_another_lap_ = false;
   // The bytes of hot values that may still be left plain. It grows by a tenth of each page that is looked at.
   size_t hot_allowance_ = SIZE_MAX / 2;
 

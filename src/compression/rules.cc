@@ -1,5 +1,7 @@
 #include "compression/rules.h"
 
+#include <algorithm>
+
 #include "codec/training.h"
 #include "store/packing/moves.h"
 
@@ -25,8 +27,20 @@ bool looks_random(const store::ItemView& item) {
 
 Rules::Rules(bool is_on, std::span<const store::FamilyRule> families) : is_on_(is_on), matcher_(families) {
   may_be_packed_.assign(families.size() + 1, true);
-  for (size_t family = 0; family < families.size(); ++family)
-    may_be_packed_[family] = families[family].may_be_packed;
+  for (size_t family = 0; family < families.size(); ++family) {
+    const store::FamilyRule& rule = families[family];
+    may_be_packed_[family] = rule.may_be_packed;
+    prefixes_.insert(rule.prefixes.begin(), rule.prefixes.end());
+    if (rule.may_be_packed) continue;
+    excluded_.insert(rule.prefixes.begin(), rule.prefixes.end());
+    if (rule.prefixes.empty()) excluded_.emplace();
+  }
+}
+
+// The keys of a prefix that is removed fall to a shorter one, which may have opted out.
+bool Rules::exclude_more_than(const Rules& earlier) const {
+  return !excluded_.empty() && !(std::ranges::includes(earlier.excluded_, excluded_) &&
+                                 std::ranges::includes(prefixes_, earlier.prefixes_));
 }
 
 bool Rules::admit(const store::ItemView& item) const {

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <set>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "store/families/matcher.h"
@@ -16,11 +18,17 @@ class Rules {
   bool is_on() const { return is_on_; }
   // False too for a plain value that is plainly not worth trying.
   bool admit(const store::ItemView& item) const;
+  // Whether these rules keep a key from being packed that the earlier ones did not. It errs towards yes when
+  // a prefix has been removed. Turning compression off as a whole does not count.
+  bool exclude_more_than(const Rules& earlier) const;
 
  private:
   bool is_on_;
   store::FamilyMatcher matcher_;
   std::vector<bool> may_be_packed_;  // by family
+  // The prefixes of all families, and of those that opt out. The empty one stands for all other keys.
+  std::set<std::string> prefixes_;
+  std::set<std::string> excluded_;
 };
 
 }  // namespace ringcache::compression

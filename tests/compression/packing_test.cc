@@ -33,15 +33,23 @@ struct Bench : store::Cache {
     return packed;
   }
 
-  void learn() { learner.run_trial(rules, true, now); }
+  void set_rules(const std::vector<store::FamilyRule>& families) {
+    rules = std::make_shared<const Rules>(true, families);
+  }
+  void learn() {
+    learner.follow(rules, now);
+    learner.run_trial(*rules, true, now);
+  }
   void pack(bool is_urgent = true) {
-    const Packer::Task task{.rules = rules, .choice = learner.choice(), .is_urgent = is_urgent, .now = now};
-    REQUIRE(task.choice.encoding != nullptr);
+    REQUIRE(learner.choice().encoding != nullptr);
+    run({.rules = *rules, .choice = learner.choice(), .is_urgent = is_urgent, .now = now});
+  }
+  void run(const Packer::Task& task) {
     for (packer.start_lap_over_all(); packer.sweep().is_due();) packer.pack_some(task);
   }
   std::vector<codec::Dictionaries::Numbered> dictionaries() { return store.packing().dictionaries().list(); }
 
-  Rules rules{true, {}};
+  std::shared_ptr<const Rules> rules = std::make_shared<const Rules>(true, std::vector<store::FamilyRule>{});
   HotValues hot{store.memory_limit()};
   Savings savings{store.packing()};
   Learner learner{store, savings};
@@ -55,7 +63,7 @@ TEST_CASE_FIXTURE(Bench, "no dictionary is learnt from random values, or while t
   learn();
   CHECK(dictionaries().empty());
   add(0, 3000);
-  learner.run_trial(rules, false, now);
+  learner.run_trial(*rules, false, now);
   CHECK(dictionaries().empty());
   CHECK(store::PackingState::size_after(store.packing().expected_savings(), kValueSize) < kValueSize / 2);
 }
@@ -111,8 +119,7 @@ TEST_CASE_FIXTURE(Bench, "a flush drops every dictionary, and none from before i
 
 TEST_CASE_FIXTURE(Bench,
                   "the values of a family that opts out are neither packed nor taken into a dictionary") {
-  rules = Rules(true,
-                std::vector<store::FamilyRule>{{.name = "own", .prefixes = {"1:"}, .may_be_packed = false}});
+  set_rules({{.name = "own", .prefixes = {"1:"}, .may_be_packed = false}});
   add(0, 3000);
   add(1, 3000);
   learn();
@@ -121,6 +128,50 @@ TEST_CASE_FIXTURE(Bench,
   CHECK(packed_of(1) == 0);
   const std::string_view learnt = dictionaries().at(0).dictionary->bytes();
   for (uint64_t seed = 0; seed < 100; ++seed) CHECK(learnt.find(codec::text(8, seed, 1)) == learnt.npos);
+}
+
+TEST_CASE_FIXTURE(Bench, "a family that opts out later becomes plain, and leaves nothing in any dictionary") {
+  add(0, 3000);
+  add(1, 3000);
+  learn();
+  pack();
+  REQUIRE(packed_of(1, 3000) == 3000);
+
+  set_rules({{.name = "own", .prefixes = {"1:"}, .may_be_packed = false}});
+  CHECK(learner.follow(rules, now));
+  CHECK_FALSE(learner.follow(rules, now));
+  CHECK(learner.choice().encoding == nullptr);
+  SUBCASE("with a new dictionary at once") {}
+  SUBCASE("the other values stay packed while there is no new dictionary") {
+    run({.rules = *rules, .choice = learner.choice(), .packs_plain = false, .now = now});
+    CHECK(packed_of(0, 3000) == 3000);
+    CHECK(packed_of(1, 3000) == 0);
+  }
+  learn();
+  pack();
+  learner.tidy(true, now);
+  CHECK(packed_of(0, 3000) == 3000);
+  CHECK(packed_of(1, 3000) == 0);
+  CHECK(learner.choice().withdrawn.none());
+  REQUIRE(dictionaries().size() == 1);
+  const std::string_view learnt = dictionaries().at(0).dictionary->bytes();
+  for (uint64_t seed = 0; seed < 100; ++seed) CHECK(learnt.find(codec::text(8, seed, 1)) == learnt.npos);
+}
+
+TEST_CASE("new rules exclude more if any key that could be packed no longer can") {
+  using Families = std::vector<store::FamilyRule>;
+  const auto excludes_more = [](const Families& before, const Families& after) {
+    return Rules(true, after).exclude_more_than(Rules(true, before));
+  };
+  const store::FamilyRule secret{.name = "secret", .prefixes = {"s:"}, .may_be_packed = false};
+  const store::FamilyRule open{.name = "open", .prefixes = {"s:open:"}};
+  const store::FamilyRule rest{.name = "other", .may_be_packed = false};
+  CHECK(excludes_more({}, {secret}));
+  CHECK(excludes_more({secret}, {secret, rest}));
+  CHECK(excludes_more({secret, open}, {secret}));
+  CHECK_FALSE(excludes_more({secret}, {secret, open}));
+  CHECK_FALSE(excludes_more({secret, rest}, {secret}));
+  CHECK_FALSE(excludes_more({secret, open}, {}));
 }
 
 TEST_CASE_FIXTURE(Bench, "counters and items that are read often stay plain") {

@@ -104,7 +104,7 @@ def test_a_reload_turns_compression_on_and_off(start_server, tmp_path):
     assert client.get_many(items) == items
 
 
-def test_a_family_that_opts_out_stays_plain_until_a_reload_ends_that(start_server, tmp_path):
+def test_a_family_that_opts_out_stays_plain_and_reloads_change_that_both_ways(start_server, tmp_path):
     config = tmp_path / "config.toml"
     table = """[families]
         kept = {{ prefix = "kept:", reserve = "30%" }}
@@ -123,7 +123,18 @@ def test_a_family_that_opts_out_stays_plain_until_a_reload_ends_that(start_serve
 
     config.write_text(table.format("auto"))
     assert reload(server)
-    compress(client, 6000)
+    learnt = compress(client, 6000)["compression_dictionaries_learnt"]
+
+    config.write_text(table.format("off"))
+    assert reload(server)
+
+    def only_a_new_dictionary_is_left():
+        stats = client.stats()
+        return (stats["compression_dictionaries_learnt"] > learnt
+                and (stats["compression_dictionaries"], stats["compression_items"]) == (1, 3000))
+
+    wait_until(only_a_new_dictionary_is_left, "the secrets to leave the dictionaries")
+    assert client.get_many(secrets) == secrets
 
 
 def test_nothing_is_learnt_from_a_family_that_opts_out_and_has_no_share(start_server):

@@ -61,7 +61,8 @@ class RandomPacker {
     place.slot = static_cast<Slot>(random_() % moves_.end_slot(place.shard));
     const auto retiring = static_cast<codec::DictionaryNumber>(random_() % codec::kMostDictionaries);
     size_t taken = 0;
-    moves_.offer_page(place, now, retiring, [&](const PackingMoves::Offer& offer) {
+    moves_.offer_page(place, now, true, [&](const PackingMoves::Offer& offer) {
+      if (offer.item->packed && offer.item->tag().dictionary != retiring) return PackingMoves::Answer::kNext;
       if (PackingMoves::is_packable(*offer.item)) prepare(offer.item, encoding_, era_);
       return ++taken < 16 ? PackingMoves::Answer::kNext : PackingMoves::Answer::kStop;
     });

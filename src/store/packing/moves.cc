@@ -55,8 +55,7 @@ PackingAccounts::BytesByDictionary PackingMoves::bytes_by_dictionary() const {
   return sums;
 }
 
-bool PackingMoves::offer_page(Place& place, Seconds now, std::optional<codec::DictionaryNumber> dictionary,
-                              const Visit& visit) const {
+bool PackingMoves::offer_page(Place& place, Seconds now, bool with_packed, const Visit& visit) const {
   Shard& shard = store_.shard_at(place.shard);
   const ShardGuard guard(shard, now);
   const ItemTable& items = shard.items();
@@ -68,8 +67,7 @@ bool PackingMoves::offer_page(Place& place, Seconds now, std::optional<codec::Di
   slabs.prefetch_chunks_in(place.slot, first, kPageSize - first);
   slabs.for_each_chunk_in(place.slot, first, kPageSize - first, [&](Ref ref, char* chunk) {
     Item& item = *reinterpret_cast<Item*>(chunk);
-    if (place.offset != kPageSize || (item.packed && (!dictionary || item.tag().dictionary != *dictionary)))
-      return;
+    if (place.offset != kPageSize || (item.packed && !with_packed)) return;
     if (!item.is_linked() || item.on_flash() || expiry.is_dead(ref)) return;
     const eviction::State state = eviction::State::of(item, tick);
     const Answer answer = visit({{slabs, item},
@@ -135,6 +133,7 @@ PackingMoves::Swapped PackingMoves::swap(std::span<const Swap> swaps, uint32_t e
         items.item(ref).stays_plain = true;
       } else if (shard.writer().reform(key, ref, swap.new_bytes, swap.is_packed)) {
         ++(swap.is_packed ? swapped.packed : swapped.unpacked);
+        swapped.were_packed += swap.was_packed ? 1 : 0;
         const int64_t saved = std::ssize(swap.old_bytes) - std::ssize(swap.new_bytes);
         swapped.bytes_saved += saved;
         saved_of_new += is_new || saved < 0 ? saved : 0;

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <functional>
-#include <optional>
 
 #include "store/packing/accounts.h"
 #include "store/store.h"
@@ -47,6 +46,7 @@ class PackingMoves {
   struct Swapped {
     size_t packed = 0;  // values
     size_t unpacked = 0;
+    size_t were_packed = 0;  // of those two counts, the values that were packed before
     int64_t bytes_saved = 0;
   };
 
@@ -70,9 +70,8 @@ class PackingMoves {
   PackingAccounts::BytesByDictionary bytes_by_dictionary() const;
 
   // Offers the items that begin on the rest of a page, and moves `place` past those that are dealt with. It
-  // offers a packed item only if `dictionary` is its own. Returns false if the page has no items.
-  bool offer_page(Place& place, Seconds now, std::optional<codec::DictionaryNumber> dictionary,
-                  const Visit& visit) const;
+  // leaves out packed items unless `with_packed` is set. Returns false if the page has no items.
+  bool offer_page(Place& place, Seconds now, bool with_packed, const Visit& visit) const;
   // Shows the items in memory within a KiB at a place that a random number picks. So each is met in
   // proportion to its size.
   void draw(uint64_t random, Seconds now, const std::function<void(const ItemView&)>& visit) const;
