@@ -134,9 +134,8 @@ class Store {
   const PackingState& packing() const { return shared_.packing; }
 
   Usage usage(Seconds now) const;
-  // Of the pages in use, and of all that have been touched and not given back by a lowered limit.
+  // The size of all pages that are in use, whether they are full or not.
   size_t used_bytes() const { return shared_.pool.used() * kPageSize; }
-  size_t touched_bytes() const { return shared_.pool.touched() * kPageSize; }
   size_t bytes_in_flight() const { return shared_.in_flight.bytes(); }
 
  private:
