@@ -19,14 +19,14 @@ class Decoder {
 
   // The caller copies a packed value here. There is room for kLargestValue bytes.
   char* input() const { return memory_.data() + kInputOffset; }
-  // Unpacks the `size` bytes at `input` to `out`, which has room for the tag's size and kSlack, and spoils
-  // the input. False if they are damaged, or if the dictionary is null.
+  // Unpacks the `size` bytes at `input` to `out`, which must have room for the tag's plain size and kSlack.
+  // It overwrites the start of the input. Returns false if the bytes are damaged or the dictionary is null.
   bool unpack_to(char* out, size_t size, const Dictionary* dictionary);
-  // The same, into memory of its own that is valid until the next call.
+  // Like `unpack_to`, but into the decoder's own memory. The result is valid until the next call.
   std::optional<std::string_view> unpack(size_t size, const Dictionary* dictionary);
 
  private:
-  // Leaves room for the frame's headers.
+  // The bytes before the input are for the frame's headers, which a packed value leaves out.
   static constexpr size_t kInputOffset = kCacheLine;
 
   struct Free {

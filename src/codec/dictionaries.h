@@ -19,7 +19,8 @@ inline constexpr size_t kLargestDictionary = 128 * kKiB;
 // A Zstandard dictionary, ready for unpacking. It holds pieces of values, so no client or log may see it.
 class Dictionary {
  public:
-  // Null if the bytes are no dictionary, and never for want of memory. The era is a number of the owner's.
+  // Returns null if the bytes are no valid dictionary, and throws std::bad_alloc if memory runs out. `era` is
+  // only kept for the caller, which uses it to tell the dictionaries from before a flush.
   static std::shared_ptr<const Dictionary> make(std::string_view bytes, uint32_t era);
 
   std::string_view bytes() const { return bytes_; }
@@ -68,18 +69,21 @@ class Dictionaries {
     std::atomic<unsigned> held_ = kNone;
   };
 
-  // Null if there is none. It stays valid while a Holder holds it, or while a stored value names it.
+  // Returns the dictionary with this number, or null. It stays valid while a Holder holds it, or while a
+  // stored value names it.
   const Dictionary* find(DictionaryNumber number) const {
     return by_number_[number].load(std::memory_order_acquire);
   }
-  // The oldest comes first.
+  // Returns all dictionaries, the oldest first.
   std::vector<Numbered> list() const;
 
-  // Gives it the lowest number that is free. Empty if none is.
+  // Adds a dictionary under the lowest free number, and returns that number, or nothing if none is free.
   std::optional<DictionaryNumber> add(const std::shared_ptr<const Dictionary>& dictionary);
-  // For one from an earlier run. False if the number is taken or out of range.
+  // Adds a dictionary from an earlier run under the number that its values name. Returns false if the number
+  // is taken or out of range.
   bool add_as(size_t number, const std::shared_ptr<const Dictionary>& dictionary);
-  // No stored value may name it, now or later. False if a Holder still holds it.
+  // Removes a dictionary, which no stored value may name now or later. Returns false, and keeps it, if a
+  // Holder still holds it.
   bool remove(DictionaryNumber number);
 
  private:

@@ -33,10 +33,11 @@ class Encoding {
 // Packs values, one at a time and for one thread. It takes no memory before the first.
 class Encoder {
  public:
-  // The packed value, which is shorter than the plain one and valid until the next call. It is empty if the
-  // value does not shrink. The value has 1 to kLargestValue bytes.
+  // Packs a value of 1 to kLargestValue bytes. The result is shorter than the value and valid until the next
+  // call. It is empty if the value does not shrink.
   std::string_view pack(std::string_view plain, const Encoding& encoding);
-  // Lengthens the value that `pack` has just returned by up to three bytes. Empty if it is then too long.
+  // Lengthens the value that `pack` has just returned by up to three bytes. The result is empty if it would
+  // no longer be shorter than the plain value.
   std::string_view pad(std::string_view packed, size_t bytes);
 
  private:
@@ -44,7 +45,7 @@ class Encoder {
     void operator()(ZSTD_CCtx_s* context) const;
   };
 
-  // The library stores a value as it is unless there is room for the worst case.
+  // The output has room for the worst case, since the library may otherwise leave a value uncompressed.
   Mapping output_{2 * kLargestValue};
   std::unique_ptr<ZSTD_CCtx_s, Free> context_;
 };

@@ -9,10 +9,11 @@ namespace ringcache::codec {
 
 inline constexpr size_t kBlockHeaderSize = 3;
 
-// Of a frame's last block, which is compressed.
+// Returns the header of a compressed block that is the last of its frame.
 constexpr uint32_t block_header(size_t block_size) { return static_cast<uint32_t>(block_size << 3 | 0b101); }
 
-// The magic number, a descriptor of 0, and the window's size. The encoder writes this form.
+// The size of the frame header that the encoder has the library write: the magic number, a descriptor of 0,
+// and the window's size.
 inline constexpr size_t kShortFrameHeaderSize = 6;
 
 // The decoder gives the library this form, since it then checks the size of the contents.

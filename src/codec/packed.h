@@ -11,7 +11,7 @@
 // Snapshots and upgrades carry these bytes as they are.
 namespace ringcache::codec {
 
-// The most that one block holds.
+// The largest value that can be packed, which is the most that one block of Zstandard holds.
 inline constexpr size_t kLargestValue = 128 * kKiB;
 
 using DictionaryNumber = uint8_t;
@@ -20,7 +20,7 @@ inline constexpr size_t kMostDictionaries = 8;
 struct Tag {
   static constexpr size_t kSize = 3;
 
-  // Any three bytes are a tag.
+  // Reads a tag. Any three bytes give fields that are within their ranges.
   static Tag read(const char* bytes) {
     uint32_t bits = 0;
     std::memcpy(&bits, bytes, kSize);

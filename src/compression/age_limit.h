@@ -24,7 +24,7 @@ class AgeLimit {
     stored_ = 0;
     has_caught_up_ = false;
   }
-  // False if there was no limit.
+  // Removes the limit, and returns whether there was one.
   bool lift() { return std::exchange(age_, kNone) != kNone; }
 
  private:

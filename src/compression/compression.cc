@@ -20,8 +20,8 @@ Compression::Compression(store::Store& store, std::shared_ptr<const Rules> rules
 
 Compression::~Compression() { threads_.store.packing().set_listener(nullptr); }
 
-// Under SCHED_BATCH its waking up never takes the CPU from a worker. A lower priority would have it lose the
-// CPU for long while it holds a shard's lock.
+// Under SCHED_BATCH, the thread never takes the CPU from a worker by waking up. It keeps the usual priority,
+// since at a lower one it could lose the CPU for long while it holds a shard's lock.
 void Compression::run(size_t thread, const std::stop_token& stop) {
   const sched_param none{};
   ::pthread_setschedparam(::pthread_self(), SCHED_BATCH, &none);

@@ -4,9 +4,9 @@
 
 namespace ringcache::compression {
 
-// Packs a store's values while it is short of room, on threads of the owner's. It paces them: together they
-// take no more than a quarter of a CPU for each worker, and nothing while there is nothing to do.
-// Thread-safe.
+// Packs a store's values while it is short of room. The owner provides the threads, and this class paces
+// them: together they take no more than a quarter of a CPU for each worker, and nothing while there is
+// nothing to do. Thread-safe.
 class Compression final : private store::PackingListener {
  public:
   // `usable_cpus` is what the affinity mask and a cgroup's quota allow the process.
@@ -16,9 +16,10 @@ class Compression final : private store::PackingListener {
   Compression& operator=(const Compression&) = delete;
   ~Compression();
 
-  // One for every four workers.
+  // The number of threads that the owner must provide, which is one for every four workers.
   size_t threads() const { return threads_.all.size(); }
-  // The job of one of these. It returns once it is asked to stop, and can then run again.
+  // Does the work of the thread with this number, until `stop` is requested. It can be called again after
+  // that.
   void run(size_t thread, const std::stop_token& stop);
 
   // Puts new rules in force. If a family opts out, its values are made plain in the background, and the other

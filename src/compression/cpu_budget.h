@@ -20,7 +20,7 @@ class CpuBudget {
     }
   };
 
-  // Both are in CPUs.
+  // `share` is what the thread may take, and `usable_cpus` what the whole process may. Both count CPUs.
   CpuBudget(double share, double usable_cpus, const Times& now)
       : share_(share), usable_cpus_(usable_cpus), rate_(share), last_(now), period_began_(now) {}
 
@@ -42,7 +42,7 @@ class CpuBudget {
   }
 
  private:
-  // It saves up for no longer than this, which is less than the usual period of a cgroup's quota.
+  // Unused time is saved up for no longer than this, which is less than the usual period of a cgroup's quota.
   static constexpr Nanos kPeriod = 50 * kMillisecond;
   static constexpr double kMostLoad = 0.9;
 

@@ -14,7 +14,7 @@ enum class State : uint8_t {
   kOutrun,   // Writes come much faster than they could be packed, so packing has paused.
 };
 
-// See also store::PackedUsage.
+// What the packing threads report for the stats. The figures about packed items are in store::PackedUsage.
 struct Figures {
   State state = State::kOff;
   // Whether values are still waiting to be packed. A client that fills the cache loses none if it pauses
@@ -22,7 +22,7 @@ struct Figures {
   bool has_backlog = false;
   uint64_t dictionaries = 0;
   uint64_t dictionary_bytes = 0;
-  // The rest count from the start.
+  // The following figures count from the start of the server.
   uint64_t dictionaries_learnt = 0;
   uint64_t values_packed = 0;
   uint64_t values_unpacked = 0;  // made plain again, since they were read often

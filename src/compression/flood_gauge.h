@@ -14,7 +14,8 @@ class FloodGauge {
 
   bool is_flooded() const { return is_flooded_; }
 
-  // `cpus` is what all packers together may use.
+  // Reports the bytes stored since the last call. `cpus` is how many CPUs all packing threads together may
+  // use.
   void note_stored(uint64_t bytes, double cpus, Nanos now) {
     stored_ += bytes;
     const Nanos period = now - period_began_;
@@ -34,7 +35,8 @@ class FloodGauge {
 
   Nanos period_began_;
   uint64_t stored_ = 0;
-  double speed_ = 0.15;  // bytes for each nanosecond of CPU time. It starts at what is usual
+  // The plain bytes that are packed in a nanosecond of CPU time. It starts at a typical figure.
+  double speed_ = 0.15;
   bool is_flooded_ = false;
 };
 

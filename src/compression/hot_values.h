@@ -19,7 +19,7 @@ class HotValues {
       : mask_(std::bit_floor(std::clamp<size_t>(memory_limit / (8 * kKiB), 1024, 1 << 24)) - 1),
         slots_(mask_ + 1) {}
 
-  // True if the key now waits for `take_each`.
+  // Records a sampled hit. Returns true if that makes the key hot, so that it now waits for `take_each`.
   bool note_hit(uint64_t hash) {
     Relaxed<uint16_t>& seen = slot_of(hash).seen;
     const bool is_hot = seen == fingerprint_of(hash);
@@ -42,7 +42,7 @@ class HotValues {
       visit(hash);
     }
   }
-  // Whether the key has been found hot, as far as it remembers.
+  // Whether the key has been found hot before. Another key may have taken its place in the table since.
   bool is_known(uint64_t hash) const { return slot_of(hash).known == fingerprint_of(hash); }
 
  private:

@@ -3,14 +3,15 @@
 namespace ringcache::compression {
 namespace {
 
-// A little under a quarter, so that the bound holds over any second.
+// This is a little under the promised quarter of a CPU, so that the promise holds over any second.
 constexpr double kCpusPerWorker = 0.235;
-// After a burst it lets any other thread have its CPU. Where that keeps it waiting for long, its bursts grow,
-// or it would never get its share.
+// After each burst the thread yields its CPU. If it then has to wait long to get it back, its bursts grow,
+// since it would otherwise never get its share.
 constexpr Nanos kShortestBurst = 250 * kMicrosecond;
 constexpr Nanos kLongestBurst = 8 * kMillisecond;
 constexpr Nanos kShortestRest = 1 * kMillisecond;
-// Between looks at the store while it is being written to: while values are packed, and otherwise.
+// The rests between looks at a store that is being written to: the first while values are being packed, and
+// the second otherwise.
 constexpr Nanos kRestWhilePacking = 5 * kMillisecond;
 constexpr Nanos kRest = 20 * kMillisecond;
 constexpr Nanos kLongestSleep = 3600 * kSecond;
@@ -69,7 +70,7 @@ Nanos Job::work() {
   need_ = packs ? need : Need::kNone;
   if (has_new_request) own_.packer.sweep().start_lap();
 
-  // Only time shows that a flood has ended.
+  // No event tells that a flood has ended, so the thread must not go to sleep during one.
   Nanos rest = has_stores || flood_.is_flooded() ? kRest : kLongestSleep;
   if (is_first_) {
     if (has_new_rules) threads_.savings.forget();
@@ -121,7 +122,8 @@ Job::Need Job::find_need(Packer::Task& task) const {
   return task.only_keys ? Need::kUrgent : Need::kNone;
 }
 
-// False if nothing has been stored lately.
+// Passes the bytes stored since the last burst on to the parts that pace the work. Returns whether anything
+// has been stored lately.
 bool Job::note_stores() {
   const uint64_t before = std::exchange(stored_, moves_.bytes_stored());
   const uint64_t bytes = stored_ - before;
@@ -134,7 +136,8 @@ bool Job::note_stores() {
   return times_.wall - stored_at_ < kRest;
 }
 
-// What only the first thread does. Returns how long that can rest.
+// Does the work that falls to the first thread alone: it learns and frees dictionaries, and makes hot values
+// plain. Returns how long that work can wait.
 Nanos Job::lead(const LearningSchedule::Situation& situation) {
   if (schedule_.hold_trial_if_due(situation)) threads_.wake_all();
   const Nanos rest = std::max(schedule_.tidy_if_due(situation).value_or(kLongestSleep), kShortestRest);
@@ -143,7 +146,7 @@ Nanos Job::lead(const LearningSchedule::Situation& situation) {
   return std::min(rest, kRestWhilePacking);
 }
 
-// True if there is more to do now.
+// Packs for the length of one burst, and returns whether there is more to do now.
 bool Job::pack(const Packer::Task& task) {
   const Sweep& sweep = own_.packer.sweep();
   for (const Nanos end = steady_now() + burst_; sweep.is_due() && steady_now() < end;)

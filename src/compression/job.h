@@ -37,7 +37,7 @@ class Job {
   AgeLimit age_limit_;
   LearningSchedule schedule_;
 
-  // As they were in the last burst.
+  // What the last burst saw, so that the next can tell what has changed.
   std::shared_ptr<const Rules> rules_;
   uint64_t choice_version_ = 0;
   uint64_t requests_ = 0;

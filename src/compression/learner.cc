@@ -5,14 +5,14 @@
 namespace ringcache::compression {
 namespace {
 
-// The plain values are the latest ones, and those that do not shrink. Some packed ones are sampled too, so
-// that a dictionary for the second kind does not displace a good one. They are unpacked under their shard's
-// lock.
+// The plain values are the latest ones and those that do not shrink. A dictionary trained on the latter alone
+// could displace a good one, so one packed value in this many is sampled too. It is unpacked under its
+// shard's lock, which is why long ones are left out.
 constexpr size_t kPackedPerSampled = 16;
 constexpr size_t kLongestPackedSample = 16 * kKiB;
 constexpr size_t kMostDraws = 16'384;
-// From so many on, the trial ends once few have found anything worth trying. That is all that random values
-// cost.
+// After this many draws, the trial ends as soon as too few of them have met a value worth trying. So a cache
+// of random values costs no more than these draws.
 constexpr size_t kFirstDraws = 256;
 constexpr size_t kMostMetPerWorthTrying = 20;
 
@@ -45,8 +45,9 @@ bool Learner::follow(const std::shared_ptr<const Rules>& rules, Seconds now) {
   return withdraws;
 }
 
-// A key is either sampled or held out, so no value is tried against a dictionary that holds it. False if
-// too little of the memory is worth trying.
+// Draws the samples for training, and other values on which to try the result. A key is only ever in one of
+// the two sets, so no value is tried against a dictionary that holds it. Returns false if too little of the
+// memory is worth trying.
 bool Learner::draw(const Rules& rules, Seconds now, codec::Samples& samples, std::vector<HeldOut>& held_out) {
   const bool notes_savings = !choice().encoding;
   const Mapping value(codec::kLargestValue);
@@ -102,7 +103,8 @@ size_t Learner::measure(const std::vector<HeldOut>& values, const codec::Encodin
   return bytes;
 }
 
-// After a warm restart or an upgrade, or when the cache fills up again.
+// Chooses the newest dictionary again, unless it is from before a flush or has been withdrawn. There is one
+// without a choice after a warm restart or an upgrade, and when a cache fills up again.
 void Learner::resume_with_newest(uint32_t era) {
   const auto list = store_.packing().dictionaries().list();
   if (list.empty() || list.back().dictionary->era() != era || choice().withdrawn[list.back().number]) return;

@@ -14,16 +14,17 @@
 
 namespace ringcache::compression {
 
-// What values are packed with.
+// The dictionary with which values are packed at present, and those that they are to leave.
 struct Choice {
   std::shared_ptr<const codec::Encoding> encoding;  // null if there is no dictionary that pays
-  uint32_t era = 0;                                 // as PackingMoves::era
-  // Numbers are running out, so this dictionary's values are to be packed anew.
+  uint32_t era = 0;                                 // the PackingMoves::era in which the choice was made
+  // Set when dictionary numbers are running out. This dictionary's values are to be packed anew, so that it
+  // can be freed.
   std::optional<codec::DictionaryNumber> retiring;
   // The dictionaries that were learnt before a family opted out, and so may hold pieces of its values. No
   // value is packed with them again, and their values are to be packed anew or made plain.
   std::bitset<codec::kMostDictionaries> withdrawn;
-  // It rises with each change that makes it worth looking at all values again.
+  // The version rises with each change that makes it worth looking at all values again.
   uint64_t version = 0;
 };
 
@@ -34,7 +35,8 @@ struct Choice {
 // to name it.
 class Learner {
  public:
-  // One part of the samples becomes the dictionary's contents, and the others shape its entropy tables.
+  // The samples are this many times the size of a dictionary. One such part becomes its contents, and the
+  // others shape its entropy tables.
   static constexpr size_t kSamplesPerDictionary = 3;
   static constexpr size_t kLeastSampleBytes = 4 * kKiB;
 
@@ -58,8 +60,9 @@ class Learner {
   // Trains a dictionary on a sample of the values, and tries it on another. With `may_adopt`, it is the
   // choice from then on if it does clearly better than the present one. It takes some milliseconds.
   void run_trial(const Rules& rules, bool may_adopt, Seconds now);
-  // Lets go of a choice that has been flushed, and frees the dictionaries that no item names. Unless
-  // `keeps_choice`, that may be the chosen one. True if any that should go is left.
+  // Frees the dictionaries that no item names. It first drops the present choice if the store has been
+  // flushed since, or if `keeps_choice` is false. Returns whether a dictionary from before a flush is still
+  // left.
   bool tidy(bool keeps_choice, Seconds now);
 
  private:

@@ -12,8 +12,8 @@ class LearningSchedule {
     const Rules& rules;
     bool needs_dictionary;  // The cache is short of room, or values have to be packed anew.
     bool packs;             // A dictionary is needed, and no flood of writes has paused the packing.
-    // The rules have changed, or room has been asked for. Without a dictionary, that is worth a trial at
-    // once.
+    // True if the rules have just changed or room has just been asked for. While no dictionary is chosen,
+    // either is a reason for a trial at once.
     bool has_news;
     uint64_t bytes_stored;
     Nanos time;
@@ -22,9 +22,10 @@ class LearningSchedule {
 
   LearningSchedule(const store::Store& store, Learner& learner) : store_(store), learner_(learner) {}
 
-  // True if it has held one.
+  // Has the Learner run a trial if one is due, and returns whether it did.
   bool hold_trial_if_due(const Situation& situation);
-  // Returns the time until it is next due, or nothing while there is no dictionary.
+  // Has the Learner free dictionaries if that is due. Returns the time until it is due again, or nothing
+  // while there is no dictionary.
   std::optional<Nanos> tidy_if_due(const Situation& situation);
 
  private:

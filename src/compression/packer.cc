@@ -3,12 +3,13 @@
 namespace ringcache::compression {
 namespace {
 
-// In thirtieths of a cache-full since their last use.
+// These two ages are in thirtieths of a cache-full written since the item's last use.
 constexpr unsigned kOldestHotItem = 1;
 constexpr unsigned kOldestItemInRegularUse = 15;
-// Hot values may keep this part of the memory.
+// Hot values may stay plain in one part in this many of the memory.
 constexpr size_t kHotSharesPerCache = 10;
-// Hot values lie together on the pages of their sizes, so the allowance can be saved up to this part of it.
+// Hot values lie together on the pages of their sizes, so the allowance for them can be saved up, to one part
+// in this many of the memory.
 constexpr size_t kMostAllowancesPerCache = 32;
 
 // A packed value becomes plain if its family has opted out. It is packed anew if its dictionary is to go, but
@@ -22,7 +23,8 @@ bool needs_new_form(const Packer::Task& task, const store::ItemView& packed) {
 
 }  // namespace
 
-// A value that is packed anew is there three times: in both packed forms, and plain.
+// The buffer holds three copies of a value that is packed anew: the old packed form, the plain one and the
+// new one.
 Packer::Packer(store::Store& store, const HotValues& hot, Savings* savings, size_t number, size_t count)
     : store_(store),
       moves_(store),
@@ -55,8 +57,9 @@ Packer::Moves::Swap& Packer::copy_out(const store::ItemView& item) {
   return swaps_[count_++] = {.key = key, .old_bytes = {start, end_}, .was_packed = item->packed != 0};
 }
 
-// An item's own marks cannot tell two reads from two thousand. So when more items seem hot than may stay
-// plain, some are packed, and those that are then read often come back as known.
+// Whether an item is read so often that it should stay plain. Its own marks cannot tell two reads from two
+// thousand. So when more items seem hot than may stay plain, some are packed. HotValues then finds those that
+// really are read often, and they are preferred from then on.
 bool Packer::spares(const Task& task, const Moves::Offer& offer) {
   if (!offer.was_used_twice || offer.age > (task.is_urgent ? kOldestHotItem : kOldestItemInRegularUse))
     return false;

@@ -12,30 +12,32 @@ namespace ringcache::compression {
 // may read its counts.
 class Packer {
  public:
-  // How the store stands, for some slices.
+  // What the packer is to do during one burst.
   struct Task {
     const Rules& rules;
     Choice choice;
     // If it is set, the cache as a whole has room, and only these keys are to be packed.
     std::function<bool(std::string_view key)> only_keys;
-    // Whether evictions are near. Until then it spares all items in regular use, and not just the hot ones.
+    // Whether evictions are near. Until they are, all items in regular use stay plain, and not just the hot
+    // ones.
     bool is_urgent = false;
     // Whether plain values are to be packed, which needs an encoding. Otherwise the task only takes values
     // off the dictionaries that are to go.
     bool packs_plain = true;
     Seconds now = 0;
-    bool is_awaited = false;        // as in PackingMoves::swap
-    unsigned age_limit = UINT_MAX;  // as AgeLimit
+    bool is_awaited = false;        // passed on to PackingMoves::swap
+    unsigned age_limit = UINT_MAX;  // from AgeLimit::age
   };
 
-  // `savings` may be null. The last two are as for Sweep.
+  // The packer takes the shards whose numbers modulo `count` are `number`. It reports what it saves to
+  // `savings`, unless that is null.
   Packer(store::Store& store, const HotValues& hot, Savings* savings, size_t number, size_t count);
 
   Sweep& sweep() { return sweep_; }
-  // Has the next lap try the values again that have been marked to stay plain.
+  // Starts a lap over all pages, which also tries the values again that are marked `stays_plain`.
   void start_lap_over_all();
-  // Takes some tens of microseconds, or the time of one large value. Returns the plain bytes that it has
-  // tried to pack.
+  // Packs the next few values of the sweep, which takes some tens of microseconds or the time for one large
+  // value. Returns the plain bytes that it has tried to pack.
   size_t pack_some(const Task& task);
   // Makes the packed item with this hash plain, if `has_room(key, more_bytes)`.
   void unpack(uint64_t hash, Seconds now, const std::function<bool(std::string_view, size_t)>& has_room);

@@ -16,7 +16,8 @@ class Rules {
   Rules(bool is_on, std::span<const store::FamilyRule> families);
 
   bool is_on() const { return is_on_; }
-  // False too for a plain value that is plainly not worth trying.
+  // Whether the item's value may be packed and learnt from. It is also false for a plain value that looks
+  // random, and so is not worth trying.
   bool admit(const store::ItemView& item) const;
   // Whether these rules keep a key from being packed that the earlier ones did not. It errs towards yes when
   // a prefix has been removed. Turning compression off as a whole does not count.

@@ -12,7 +12,7 @@ class Savings {
  public:
   explicit Savings(store::PackingState& state) : state_(state) {}
 
-  // A value that stays plain saves a part of 0.
+  // Records the fraction of its size that one value has saved, which is 0 if it stays plain.
   void note(size_t value_size, float part_saved) {
     constexpr float kMostValues = 4096;
     if (!store::PackingState::has_packable_size(value_size)) return;

@@ -5,7 +5,7 @@ namespace {
 
 constexpr int64_t kMostCredit = 512 * store::kPageSize;
 constexpr size_t kCreditPerSavedByte = 16;
-// While the sweep pays, and otherwise.
+// Stored bytes earn credit at the first rate while the sweep pays, and otherwise at the second.
 constexpr size_t kCreditPerStoredByte = 2;
 constexpr size_t kStoredBytesPerCredit = 64;
 // The sweep pays if it saves a byte for so many that it looks at.

@@ -14,14 +14,14 @@ namespace ringcache::compression {
 // shrinks.
 class Sweep {
  public:
-  // Of the shards whose numbers modulo `count` are `number`.
+  // The sweep covers the shards whose numbers modulo `count` are `number`.
   Sweep(const store::PackingMoves& moves, size_t shards, size_t number, size_t count);
 
   bool is_due() const { return credit_ > 0 || pages_in_lap_ != 0; }
   bool is_in_lap() const { return pages_in_lap_ != 0; }
-  // Has it look at each of its pages once more, whatever that saves.
+  // Starts a lap, in which the sweep looks at each of its pages once, whatever that saves.
   void start_lap();
-  // Has it look at some hundreds of pages, and go on from there as they pay.
+  // Gives the sweep credit for some hundreds of pages. It goes on beyond those only if they save enough.
   void start_probe();
 
   store::PackingMoves::Place next_page();

@@ -17,7 +17,7 @@ struct PackingThread {
 
   Packer packer;
   Sleeper sleeper;
-  std::atomic<bool> is_asleep = false;  // so that the next store must wake it
+  std::atomic<bool> is_asleep = false;  // If it is set, the next store must wake the thread.
   std::atomic<uint64_t> requests_served = 0;
   Relaxed<State> state = State::kIdle;
   Relaxed<bool> has_backlog;

@@ -59,7 +59,7 @@ void Accounting::subtract(const Item& item, uint64_t hash) {
   packing_.change(item, sign);
 }
 
-// As FamilyAccounts::change.
+// `page` holds an item that is being linked, and is null for one that is being unlinked.
 [[gnu::noinline]] void Accounting::change_details(const Item& item, uint64_t hash, Slabs::Page* page) {
   if (has_flash_) flash_.change(item, page != nullptr ? 1 : -1);
   if (families_.table() != nullptr) families_.change(item, hash, page);

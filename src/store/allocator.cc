@@ -14,7 +14,8 @@ constexpr size_t kPagesLookedAtPerRelocation = 256;
 constexpr size_t kPagesPerRelocation = 16;
 // A cache that may not evict asks this many shards for a spare page before it refuses.
 constexpr size_t kNeighboursAskedWhenFull = 8;
-// Shards with this many items are much alike, so if a few have nothing unprotected, neither have the rest.
+// Shards with this many items are much alike, so if a few of them have no unprotected item, the rest are not
+// asked.
 constexpr size_t kItemsOfATypicalShard = 1024;
 constexpr size_t kTypicalShardsAsked = 3;
 
@@ -34,7 +35,8 @@ bool can_grow(const Slabs& slabs) { return slabs.end_slot() < Slabs::kMostPages;
 }  // namespace
 
 Allocation Allocator::allocate(SizeClass size_class) {
-  // The free chunks of overdrawn pages are for the items that are still to come.
+  // Pages beyond the ceiling were taken for an upgrade's items. Where nothing can be evicted, their free
+  // chunks are kept for the items that have yet to arrive.
   if (!shared_.options.evictions && !shared_.flash.is_on() && shared_.pool.is_over_ceiling()) [[unlikely]]
     return {kNoRef, Shortage::kFull};
   for (;;) {
@@ -53,7 +55,7 @@ Allocation Allocator::allocate(SizeClass size_class) {
       const Ref ref = items_.slabs().allocate(size_class);
       return {ref, ref != kNoRef ? Shortage::kNone : shortage};
     }
-    // Where sizes are steady the victim's chunk as a rule fits, and the slabs need not hear of it.
+    // Where sizes are steady, the victim's chunk usually fits. Reusing it saves freeing and allocating it.
     const Item& item = items_.item(victim.ref);
     if (!item.chained && item_class(item.head_size()) == size_class && !expiry_.is_dead(victim.ref)) {
       count_eviction(victim);
@@ -159,7 +161,8 @@ bool Allocator::sweep() {
   return freed != 0;
 }
 
-// Up to the first dead item, if there is any. It comes before a refusal, or the eviction of a protected item.
+// Sweeps until a dead item has been freed, and returns false if there is none. A dead item must be found
+// before a store is refused or a protected item is evicted.
 bool Allocator::finish_sweep() {
   while (expiry_.sweep_is_due()) {
     if (sweep()) return true;
@@ -173,7 +176,8 @@ Shard& Allocator::next_neighbour() {
   return *shards[neighbour_ % shards.size()];
 }
 
-// Under a `ceiling`, it takes a page only if the neighbour's usual victims rank no higher.
+// Has the neighbour give a page back to the pool. Under a `ceiling`, it does so only if the neighbour's next
+// victims rank no higher than that.
 Shortage Allocator::take_page_from(Shard& neighbour, Victims victims, Rank ceiling) {
   if (neighbour.unlocked_policy().has_no_victim(ceiling_of(victims))) return Shortage::kFull;
   if (!neighbour.try_lock_briefly()) return Shortage::kTemporary;

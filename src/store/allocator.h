@@ -53,7 +53,8 @@ class Allocator {
         accounting_(accounting),
         own_number_(shared.shards.size()) {}
 
-  // How many items it has evicted, moved or swept, ever. Each costs about as much as a request.
+  // The number of items that this allocator has evicted, moved or swept since it was made. Each costs about
+  // as much as a request, so workers count the increase against a connection's turn.
   uint64_t effort() const { return effort_; }
 
   // Returns a chunk of this class, after making room for it if need be.
@@ -64,20 +65,22 @@ class Allocator {
   // returns kNoMemory. The caller's `own_bytes_in_flight` will not come free while it waits.
   Status explain_shortage(Shortage shortage, size_t item_size, size_t own_bytes_in_flight);
 
-  // Gives a page to the pool, evicting if need be and allowed. False if it cannot.
+  // Gives one of the shard's pages back to the pool, and returns false if it cannot. If it has to evict for
+  // that, it takes only these `victims`, and none that ranks above `ceiling`.
   bool release_page(Victims victims, eviction::Rank ceiling = eviction::kHighestRank);
   // Evicts a linked item that the caller has chosen, or reclaims it if it is dead.
   void remove_victim(const eviction::Victim& victim);
-  // Frees the dead items of about one page. False if it found none.
+  // Frees the dead items of about one page, and returns whether it found any.
   bool sweep();
-  // For a FamilyLimiter, which makes room too.
+  // Adds the work of the FamilyLimiter, which makes room too, to `effort()`.
   void add_effort(uint64_t effort) { effort_ += effort; }
-  // One short slice of expiry and compaction. True if there is more to do now.
+  // Does one short slice of expiry and compaction, and returns whether there is more to do now.
   bool maintain();
-  // Moves the chunks of one page that is at most so full into the free ones of its class, which returns the
-  // page to the pool. False if there is none.
+  // Empties one page that is at most `fullest_percent` full into the free chunks of its class, and gives it
+  // back to the pool. Returns false if there is no such page.
   bool compact(unsigned fullest_percent);
-  // One short slice of moving pages within a lowered limit, from `cursor`, first 0. False when through.
+  // After the limit has been lowered, moves a few pages that lie beyond it to free ones within it. Start with
+  // a `cursor` of 0, and call it again until it returns false.
   bool relocate_some(size_t& cursor);
 
  private:
@@ -87,10 +90,11 @@ class Allocator {
   bool take_cheaper_page();
   bool free_something(Victims victims, eviction::Rank ceiling = eviction::kHighestRank);
   bool finish_sweep();
-  // Null if all items may be evicted. It is valid until the next call.
+  // Returns the filter that spares all items but these victims, or null if none need be spared. The filter is
+  // valid until the next call.
   const eviction::Filter* filter(Victims victims);
   bool is_used_up(Victims victims) const { return victims <= used_up_ && used_up_in_ == policy_.epoch(); }
-  // What a store takes without asking other shards.
+  // The kind of victims that a store evicts from this shard without first asking other shards for a page.
   Victims usual_victims() const {
     return is_used_up(Victims::kUnprotected) ? Victims::kInRegularUse : Victims::kUnprotected;
   }
@@ -102,8 +106,8 @@ class Allocator {
   uint64_t effort_ = 0;
   size_t evicted_since_comparing_ = 0;  // bytes
   size_t comparing_interval_ = kPageSize;
-  size_t neighbour_;  // the last that was asked
-  // No shard that was asked had any of these victims in this epoch of the policy.
+  size_t neighbour_;  // the shard that was last asked for a page
+  // In the policy's epoch `used_up_in_`, no shard that was asked had any victim of the kind `used_up_`.
   std::optional<uint32_t> used_up_in_;
   Victims used_up_ = Victims::kUnprotected;
   std::optional<SparedItems> spared_;

@@ -16,7 +16,7 @@ inline constexpr size_t kClassesPerBand = 3;
 inline constexpr Band kFirstChainedBand = (kSizeClasses.item_classes - 1) / kClassesPerBand + 2;
 
 constexpr Band band_of_class(SizeClass size_class) { return size_class / kClassesPerBand + 1; }
-// Each request counts in a band, so those of items in one chunk are looked up.
+// Every request is counted in a band, so the bands of items that fit in one chunk come from a table.
 inline constexpr auto kBandsBySize = [] {
   std::array<Band, kSizeClasses.by_size.size()> bands{};
   std::ranges::transform(kSizeClasses.by_size, bands.begin(), band_of_class);
@@ -28,7 +28,7 @@ constexpr Band band_of_size(size_t bytes) {
   const size_t doublings = std::bit_width((bytes - 1) / kLargestItemChunk) - 1;
   return static_cast<Band>(std::min(kFirstChainedBand + doublings, kBandCount - 1));
 }
-// The largest item in a band, but for the last band, which has no upper end.
+// Returns the size of the largest item in a band. The last band also takes all larger items.
 constexpr size_t band_size(Band band) {
   if (band >= kFirstChainedBand) return kLargestItemChunk << (band - kFirstChainedBand + 1);
   return chunk_size(

@@ -6,7 +6,7 @@ namespace ringcache::store {
 namespace {
 
 static_assert(kMostShards * Slabs::kMostPages - 1 <= UINT32_MAX);
-// Of the records of pages, in one step.
+// One step reads the records of at most this many pages.
 constexpr size_t kMostRecordsRead = 1024;
 
 }  // namespace
@@ -16,8 +16,8 @@ Drain::Drain(Store& store)
   store.shared_.pool.discard_freed_pages();
 }
 
-// Notes where some of its shards' pages lie. The first part also returns the free pages. False once both are
-// done.
+// Records the owners of some pages of this part's shards. After that, the first part also returns the pool's
+// free pages to the system. Returns false once both jobs are done.
 bool Drain::Part::map_some() {
   PagePool& pool = drain_.store_.shared_.pool;
   if (mapping_shard_ >= drain_.store_.shard_count()) return number_ == 0 && pool.discard_free_pages();
@@ -37,7 +37,8 @@ bool Drain::Part::map_some() {
   return true;
 }
 
-// Gives `work` the next of its pages from `page` on, and moves past it if that returns true.
+// Calls `work` for the first page from `page` on that belongs to this part, and moves `page` past it if
+// `work` returns true.
 void Drain::Part::step(PageId& page, Seconds now, const Work& work) {
   if (map_some()) return;
   for (size_t left = kMostRecordsRead; left != 0 && page != drain_.end_; --left, ++page) {

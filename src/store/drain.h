@@ -13,22 +13,24 @@ namespace ringcache::store {
 class Drain {
  public:
   using Visit = std::function<void(const ItemView&)>;
-  // Returns false to leave the item where it is.
+  // Receives an item that is about to be removed. If it returns false, the item stays in the store.
   using Take = std::function<bool(const ItemView&)>;
 
-  // The shards whose numbers modulo `count` are `number`. Each part is for one thread.
+  // One thread's part of the work, which is the shards whose numbers modulo `count` are `number`.
   class Part {
    public:
     Part(Drain& drain, size_t number, size_t count)
         : drain_(drain), number_(number), count_(count), mapping_shard_(number) {}
 
     bool is_done() const { return page_ == drain_.end_; }
-    // Each of these three does about a page's work. This one takes items until `take` leaves one. Those that
-    // remain can still be found and removed.
+    // Removes about a page of items, and stops early at one that `take` declines. The remaining items can
+    // still be looked up and removed by key.
     void take_some(Seconds now, const Take& take);
-    // This one is faster, and leaves the store fit only to be destroyed.
+    // Visits and frees about a page of items. It is faster than `take_some` because it does not update the
+    // index, and so it leaves the store fit only to be destroyed.
     void consume_some(Seconds now, const Visit& visit);
-    // Shows each item before any is taken. False once it has shown them all.
+    // Visits about a page of items and removes none. Call it before any item is taken, until it returns
+    // false.
     bool preview_some(Seconds now, const Visit& visit);
 
    private:
@@ -52,7 +54,7 @@ class Drain {
 
  private:
   Store& store_;
-  const PageId end_;  // of the pages that have ever been used
+  const PageId end_;  // one past the last page of the pool that has been touched
   // For each page of the pool: its shard times Slabs::kMostPages plus its slot, or 0 if it holds no item.
   MappedArray<Relaxed<uint32_t>> owners_;
 };

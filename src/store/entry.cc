@@ -119,7 +119,8 @@ Status Entry::extend(const Attributes& attributes, const Value& value, End end) 
     return put(attributes, {.bytes = {joined.data(), size}});
   }
 
-  // The old value and the new one lie side by side for a moment. If they cannot, evict nothing for it.
+  // The old value and the joined one are both in memory for a moment. If they cannot fit together, the store
+  // is refused before anything is evicted for it.
   const size_t side_by_side = size + item_->value_size() + (value.upload != nullptr ? value.size() : 0);
   if (side_by_side > shard_.shared().pool.limit() * kPageSize / 10 * 9) return Status::kNoMemory;
 

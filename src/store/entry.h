@@ -32,7 +32,7 @@ class Entry {
   Miss miss() const { return miss_; }
   Seconds now() const { return shard_.now(); }
 
-  // What making room through this entry has cost: see Allocator::effort.
+  // The work that making room has cost since this entry was opened, in the units of Allocator::effort.
   uint64_t effort() const {
     shard_.assert_locked();
     return shard_.allocator().effort() - effort_before_;
@@ -41,10 +41,10 @@ class Entry {
     return shard_.shared().options.fits(key_.text.size(), value_size, flags);
   }
 
-  // A command that depends on the item has found none.
+  // Tells eviction that a command which depends on the item has found none.
   void note_miss() const { shard_.unlocked_policy().note_miss(key_.hash, now()); }
 
-  // These need an item.
+  // The methods from here to `pin` may be called only while the entry has an item.
   const Item& item() const { return *item_; }
   const Item* operator->() const { return item_; }
   Seconds idle_seconds() const { return now() - item_->last_access(now()); }
@@ -56,7 +56,7 @@ class Entry {
     shard_.assert_locked();
     shard_.note_hit(*item_, key_.hash);
   }
-  // A hit for eviction alone: the item does not count as fetched.
+  // Counts a use of the item for eviction, without marking the item as fetched.
   void note_use() {
     shard_.assert_locked();
     shard_.note_use(*item_, key_.hash);
@@ -66,11 +66,11 @@ class Entry {
     shard_.expiry().set(existing(), expiry);
   }
   void mark_token_sent() { item_->token_sent = true; }
-  // Marks the item stale, under the CAS number `cas` or else the next.
+  // Marks the item stale, and gives it the CAS number `cas`, or the next number if that is 0.
   void invalidate(uint64_t cas);
   void restore_access(Seconds last_access, bool fetched);
   void remove(Removal why = Removal::kDeleted);
-  // These two are as the Shard's.
+  // Shard::may_pin and Shard::pin describe these two methods.
   bool may_pin() const {
     shard_.assert_locked();
     return shard_.may_pin(*item_);
@@ -80,18 +80,19 @@ class Entry {
     return shard_.pin(existing());
   }
 
-  // These give kOk, kTooLarge, kNoMemory or kBusy. A failure changes nothing, though the search for room
-  // may have evicted the old item like any other.
+  // Stores a value under the key. This and the following ways to store return kOk, kTooLarge, kNoMemory or
+  // kBusy. A failure changes nothing, though the search for room may have evicted the old item like any
+  // other.
   Status put(const Attributes& attributes, const Value& value);
   // Stores the item's value joined to `value`. The flags in `attributes` must be the item's.
   Status extend(const Attributes& attributes, const Value& value, End end);
   // Stores an item whose value is on flash already.
   Status put_stub(const Attributes& attributes, FlashLocation location, uint32_t value_size);
-  // Stores a value that was packed in an earlier run. It must be one that `is_storable_packed`, which takes
-  // any bytes.
+  // Stores a value that was packed in an earlier run of the server. The caller must first check it with
+  // `is_storable_packed`, which is safe to call on any bytes.
   Status put_packed(Attributes attributes, std::string_view packed);
   bool is_storable_packed(std::string_view packed) const;
-  // Gives a stub or a packed item its plain value back. It stays the same item.
+  // Gives a stub or a packed item its plain value back. The item keeps its CAS number, marks and times.
   Status bring_back(std::string_view value);
 
  private:

@@ -48,7 +48,7 @@ void Expiry::set(Ref ref, Seconds expiry) {
   if (sooner) schedule(ref);
 }
 
-// Writes only what changes, which spares other cores' copies of both cache lines.
+// Both times are written only if they change, so that other cores keep their copies of the cache lines.
 void Expiry::schedule(Ref ref) {
   const Seconds expiry = items_.item(ref).expiry;
   Seconds& earliest_on_page = items_.slabs().page_of(ref).earliest_expiry;

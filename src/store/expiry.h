@@ -26,7 +26,8 @@ class Expiry {
   void flush(Seconds when);
 
   bool is_dead(Ref ref) const { return store::is_dead(items_.slabs(), ref, now_); }
-  // The live item for a key. One that is dead is removed instead.
+  // Returns the key's live item, or kNoRef. If the item is dead, it is removed, and `why` is set to the
+  // reason.
   Ref find_live(const Key& key, Miss& why) {
     const Ref ref = items_.find(key);
     if (ref == kNoRef || !is_dead(ref)) [[likely]] {
@@ -38,13 +39,15 @@ class Expiry {
   }
   void reclaim(Ref dead, uint64_t hash);
 
+  // Changes an item's expiry time.
   void set(Ref ref, Seconds expiry);
-  // Has the sweep come by when the item expires. For one that has just come onto its page.
+  // Makes sure that the sweep visits the item's page when the item expires. Call it whenever an item has
+  // moved to another page.
   void schedule(Ref ref);
 
   bool sweep_is_due() const { return sweep_cursor_ != kNoSlot || earliest_expiry_ <= now_; }
-  // Goes on with the pass over the pages, up to the first that may hold a dead item. Returns how many it
-  // freed.
+  // Continues the pass over the pages, and sweeps the first one that may hold a dead item. Returns how many
+  // items it has freed.
   size_t sweep_some();
 
  private:

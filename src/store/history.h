@@ -9,7 +9,7 @@ struct History {
   static constexpr uint8_t kMostReads = 3;
 
   uint8_t reads = 0;
-  bool is_recent_write = false;  // the guarantee of docs/reference/memory.md still covers it
+  bool is_recent_write = false;  // It is still in the stay that every new item gets.
 };
 
 }  // namespace ringcache::store

@@ -86,7 +86,7 @@ bool InFlightBudget::try_borrow(Claim& claim, size_t wanted) {
     claim.shortfall_ = more;
     shortfall_ += more;
   } else {
-    // What it has counted on is in use after all.
+    // The paused uploads against which it borrowed have resumed, so it goes back to the head of the queue.
     leave_stage(claim);
     enqueue(claim, oldest_);
   }
@@ -100,8 +100,8 @@ void InFlightBudget::admit_in_turn() {
     Claim& claim = takes_newest ? *newest_ : *oldest_;
     const size_t needed = claim.total_ - claim.bytes_;
     const bool is_granted = try_take(needed, granted_ == 0 ? SIZE_MAX : limit());
-    // Among uploads that all move, borrowing would only spread the memory over more of them. Readers may have
-    // stalled unseen.
+    // Borrowing helps only if some holder of memory has stalled. Otherwise it would just spread the memory
+    // over more uploads. A stalled reader cannot be detected, so one is assumed when readers hold much.
     const bool may_borrow = paused_ != 0 || sending_ > limit() / 2;
     if (!is_granted && !(may_borrow && fits_beside_grants(to_borrow_ + needed, paused_))) return;
     leave_stage(claim);

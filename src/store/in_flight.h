@@ -12,9 +12,9 @@ namespace ringcache::store {
 
 class ItemTable;
 
-// How much of the store's memory they may take: three quarters, of which the room for one item of the largest
-// size is kept back. An upload claims memory as its bytes arrive. One that finds none joins a queue, and in
-// its turn is granted all that it still needs. Thread-safe.
+// Limits values in flight to three quarters of the store's memory, of which the room for one item of the
+// largest size is kept back. An upload claims memory as its bytes arrive. One that finds none joins a queue,
+// and in its turn is granted all that it still needs. Thread-safe.
 //
 // An upload whose peer has stopped sending is paused, and from then on holds up nobody. Readers do not count
 // its memory, and a waiting upload may borrow against it. A borrower takes memory only for bytes that have
@@ -28,14 +28,15 @@ class ItemTable;
 // - At least every second turn goes to the upload that has waited longest.
 class InFlightBudget {
  public:
-  // One upload's share.
+  // The memory that one upload holds or waits for.
   class Claim {
    public:
     Claim() = default;
     Claim(const Claim&) = delete;
     Claim& operator=(const Claim&) = delete;
 
-    // The upload's own thread may ask, once `try_claim` has succeeded.
+    // The bytes that it holds. Only the upload's thread may call this, and only after `try_claim` has
+    // succeeded.
     size_t bytes() const { return bytes_; }
 
    private:
@@ -49,28 +50,30 @@ class InFlightBudget {
     Stage stage_ = Stage::kWaiting;
     Relaxed<size_t> bytes_;
     size_t total_ = 0;
-    size_t shortfall_ = 0;  // what it has last failed to borrow
+    size_t shortfall_ = 0;  // the bytes that its last attempt to borrow could not get
     Claim* earlier_ = nullptr;
     Claim* later_ = nullptr;
   };
 
   InFlightBudget(const PagePool& pool, size_t max_item_size) : pool_(pool), max_item_size_(max_item_size) {}
 
-  // The memory that families hold within their reserves does not count as the store's here.
+  // Sets the memory that families hold within their reserves. The limits are fractions of the rest.
   void set_reserved(size_t bytes) { reserved_ = bytes; }
   size_t bytes() const { return sending_ + arriving_; }
   size_t bytes_being_sent() const { return sending_; }
-  // One value is let out whatever its size.
+  // Whether a reader may pin a value of this size now. While no value is being sent, any size is allowed.
   bool may_send(size_t size) const;
-  // Raises the claim of an upload of `total` bytes to at least `wanted`. If it fails, call it again later.
+  // Raises the claim of an upload of `total` bytes to at least `wanted`. If it returns false, the upload has
+  // joined the queue and must call it again later.
   bool try_claim(Claim& claim, size_t wanted, size_t total);
-  // The same for bytes that may never come. It succeeds only while most of the budget is free, and never
-  // queues.
+  // Raises a claim for bytes that have not arrived and may never come. It succeeds only while most of the
+  // budget is free, and never joins the queue.
   bool try_claim_spare(Claim& claim, size_t wanted);
-  // The claim gives up what it has not used, and counts as paused until it next asks for memory. A grant
-  // stays if the next one would not fit beside what it has used.
+  // Gives back the part of a claim that is unused, and counts the claim as paused until it next asks for
+  // memory. A grant is not paused if its used part would leave no room for the next grant.
   void pause(Claim& claim);
-  // After `pause`: whether others cannot go on unless this claim, or another that is paused, is released.
+  // Whether other uploads cannot go on unless this claim, or another that is paused, is released. Call it
+  // only after `pause`.
   bool is_in_the_way(const Claim& claim);
   void release(Claim& claim);
 
@@ -85,11 +88,13 @@ class InFlightBudget {
   // A sixteenth of the store's memory. Small uploads and borrowers may go this far beyond the limits. Readers
   // may go twice as far, since they take only what is in the cache already.
   size_t margin() const { return limit() / 12; }
-  // What readers have beyond the limit does not take the margin from uploads.
+  // Values being sent count against uploads only up to the limit, so that readers cannot use up the uploads'
+  // margin.
   size_t counted_of_sending() const { return std::min<size_t>(sending_, limit()); }
   bool try_take(size_t more, size_t ceiling);
   void resume(Claim& claim);
-  // These two ask about `more` bytes outside the grants, once `freed` bytes have been given back.
+  // These two tell whether `more` bytes can be lent outside the grants, supposing that `freed` bytes are
+  // given back first.
   bool leaves_room_for_grant(size_t more, size_t freed) const REQUIRES(lock_);
   bool fits_beside_grants(size_t more, size_t freed) const REQUIRES(lock_);
   bool try_borrow(Claim& claim, size_t wanted) REQUIRES(lock_);
@@ -114,7 +119,7 @@ class InFlightBudget {
   bool is_turn_of_newest_ GUARDED_BY(lock_) = true;
   size_t granted_ GUARDED_BY(lock_) = 0;    // part of `arriving_`
   size_t to_borrow_ GUARDED_BY(lock_) = 0;  // what the borrowers need to finish
-  size_t shortfall_ GUARDED_BY(lock_) = 0;  // the part of that for which they wait now
+  size_t shortfall_ GUARDED_BY(lock_) = 0;  // the part of `to_borrow_` for which they are waiting now
 };
 
 // Keeps one shard's chained items where they are, for as long as anyone reads or fills them without the lock.
@@ -127,12 +132,12 @@ class Pins {
   Pins(ItemTable& items, InFlightBudget& budget) : items_(items), budget_(budget) {}
 
   void pin(Ref ref) noexcept;
-  // An item that was removed meanwhile is freed with its last pin.
+  // Releases one pin. An item that has been removed meanwhile is freed with its last pin.
   void unpin(Ref ref) noexcept;
-  // The same for an item that is being filled, and so is not being sent.
+  // These two pin and unpin an item that is being filled. The budget does not count it as being sent.
   void pin_partial(Ref ref) noexcept;
   void unpin_partial(Ref ref) noexcept;
-  // For a block that has been added to a pinned item.
+  // Pins a block that has just been added to a pinned item.
   void pin_block(Ref block) noexcept;
 
  private:

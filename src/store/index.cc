@@ -9,7 +9,8 @@ namespace {
 // higher figure would cost more in overflow buckets than it saves.
 constexpr size_t kSplitLoad = 8;
 constexpr size_t kMergeLoad = 5;
-// One for an insert, and one for a merge that may come between `reserve` and it.
+// Two overflow buckets are kept ready: one for an insert, and one for a merge that may come between `reserve`
+// and that insert.
 constexpr uint32_t kSpareOverflow = 2;
 
 uint32_t reverse_bits(uint32_t bits) {

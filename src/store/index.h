@@ -30,7 +30,7 @@ class Index {
   // A full bucket continues in an overflow bucket. Only the last of a chain has empty places.
   struct alignas(kCacheLine) Bucket {
     std::array<uint8_t, kSlots> tags;
-    uint32_t overflow;  // its number plus one, or 0
+    uint32_t overflow;  // the number of the next bucket plus one, or 0 at the end of the chain
     std::array<Ref, kSlots> refs;
 
     uint32_t matches(uint8_t tag) const { return match_bytes(load_bytes<Bytes16>(this), tag) & kAllSlots; }
@@ -43,7 +43,7 @@ class Index {
     bool done = false;
   };
 
-  // As a Cursor counts.
+  // Returns the value of Cursor::reversed_hash at which a walk reaches a key with this hash.
   static uint32_t position_of(uint64_t hash);
 
   // Takes two pages from the pool, which must have them.
@@ -58,7 +58,7 @@ class Index {
   Ref find(const Key& key) const {
     return find_if(key.hash, [&](Ref ref) { return same_bytes(slabs_.at<Item>(ref).key(), key.text); });
   }
-  // The first item that `matches(ref)` takes, among those that may have this hash.
+  // Returns the first item for which `matches(ref)` is true, among those that may have this hash, or kNoRef.
   template <typename Matches>
   [[gnu::always_inline]] Ref find_if(uint64_t hash, const Matches& matches) const {
     for (const Bucket* bucket = &home(hash); bucket != nullptr; bucket = next(*bucket)) {
@@ -72,7 +72,7 @@ class Index {
     return kNoRef;
   }
 
-  // It reads no item, so `ref` may be out of date.
+  // Whether the index has this entry. It reads no item, so `ref` may be out of date.
   bool contains(uint64_t hash, Ref ref) const { return search(hash, ref).bucket != nullptr; }
 
   // Makes sure that one insert will succeed, and grows by a bucket if that is due. False if it needs a page
@@ -80,22 +80,22 @@ class Index {
   bool reserve();
   void insert(uint64_t hash, Ref ref) noexcept;
   void replace(uint64_t hash, Ref from, Ref to) noexcept;
-  // It allocates nothing, so it cannot fail.
+  // Removes an entry, which must exist. It allocates nothing, so it cannot fail.
   void erase(uint64_t hash, Ref ref) noexcept;
 
-  // For items whose addresses have changed, though their references have not.
+  // Invalidates all Hints. Call it when pages move, which changes items' addresses but not their references.
   void note_relocation() { ++moves_; }
 
   // Appends the items of one bucket to `found`, and advances the cursor.
   void step(Cursor& cursor, std::vector<Ref>& found) const;
 
-  // What follows needs no lock. What it sees may be torn, or no bucket any more, but it lies in the pool's
-  // mapping.
+  // The methods from here on need no lock. Without it, what they read may be torn or may no longer be a
+  // bucket, but it always lies within the pool's mapping.
   Bucket& home(uint64_t hash) const { return buckets_.line_of(bucket_bits(hash)); }
   void prefetch_bucket(uint64_t hash) const { prefetch_to_read(&home(hash)); }
   void prefetch_for_insert() const { prefetch_to_write(&size_); }
 
-  // The places of one bucket that have a hash's tag.
+  // The places of one bucket that have a hash's tag, as seen by a read without the lock.
   struct Peek {
     Peek(const Bucket& peeked, uint64_t hash) : bucket(peeked) {
       const auto head = unlocked::load_bytes<Bytes16>(&bucket);
@@ -110,7 +110,7 @@ class Index {
     uint32_t matches;
     uint32_t overflow;
   };
-  // Null if the chain ends there.
+  // Returns the next bucket of the chain, or null if the chain ends with the peeked one.
   Bucket* overflow_of(const Peek& peek) const {
     return size_t{peek.overflow} - 1 < kMostOverflow ? &overflow_[peek.overflow - 1] : nullptr;
   }

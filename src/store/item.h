@@ -39,9 +39,9 @@ struct Chain {
   uint32_t linked : 1;  // in the index, as an item that is not chained always is
 };
 
-// A piece of a large value. The bytes follow.
+// The header of one piece of a large value. The piece's bytes follow it.
 struct Block {
-  // Reach these two through `owner_of` and `next_block`.
+  // Use `owner_of` and `next_block` to reach these two, since a block that fills a page keeps them elsewhere.
   Ref owner;
   Ref next;
 
@@ -53,8 +53,9 @@ struct Block {
 struct __attribute__((packed, aligned(kChunkAlignment))) ItemBits {
   static constexpr unsigned kEvictionBits = 14;
   static constexpr unsigned kAccessBits = 23;
-  // The last access is kept in seconds, modulo 48 days. Once it is older than the first of these, the sweep
-  // keeps it in steps of 8 seconds, modulo 388 days, and once it is older than the second, moves it forward.
+  // The time of the last access is kept in seconds, modulo 48 days. Once an item has been idle for
+  // kLongestExactIdle, the sweep rewrites it in steps of 8 seconds, modulo 388 days. Beyond kLongestIdle, the
+  // sweep moves it forward so that it never wraps around.
   static constexpr Seconds kLongestExactIdle = 30 * 86'400;
   static constexpr Seconds kLongestIdle = 365 * 86'400;
   static constexpr Seconds kAccessPeriod = 1U << (kAccessBits - 1);  // also the bit that marks the steps
@@ -64,7 +65,7 @@ struct __attribute__((packed, aligned(kChunkAlignment))) ItemBits {
   uint64_t key_size : 8;
   uint64_t chained : 1;
   uint64_t has_flags : 1;
-  uint64_t eviction_bits : kEvictionBits;  // the policy's own
+  uint64_t eviction_bits : kEvictionBits;  // laid out by eviction::State
   uint64_t fetched : 1;
   uint64_t stale : 1;
   uint64_t token_sent : 1;
@@ -74,7 +75,8 @@ struct __attribute__((packed, aligned(kChunkAlignment))) ItemBits {
   uint64_t inline_size : 11;
   uint64_t access_bits : kAccessBits;
 
-  // `now` may be a little behind the time at which it was set.
+  // Returns the time of the last access. `now` may be up to an hour behind that time, since workers' clocks
+  // differ slightly.
   Seconds last_access(Seconds now) const {
     const Seconds step = access_bits >= kAccessPeriod ? kAccessStep : 1;
     const Seconds ahead = now + 3600;
@@ -105,7 +107,7 @@ struct __attribute__((packed, aligned(kChunkAlignment))) ItemBits {
     return kHeaderSize + (is_chained ? sizeof(Chain) : 0) + (with_flags ? sizeof(uint32_t) : 0);
   }
   size_t header_size() const { return header_size(chained, has_flags); }
-  // The bytes that it uses of its own chunk.
+  // The bytes that the item uses of its first chunk.
   size_t head_size() const { return header_size() + key_size + inline_size; }
 };
 
@@ -123,18 +125,18 @@ struct __attribute__((packed, aligned(kChunkAlignment))) Item : ItemBits {
 
   std::string_view key() const { return {behind(header_size()), key_size}; }
   uint32_t flags() const { return has_flags ? load_bytes<uint32_t>(behind(header_size(chained, false))) : 0; }
-  // As clients see it.
+  // The size of the value as clients see it, which for a packed item is the plain size.
   uint32_t value_size() const {
     if (packed) [[unlikely]]
       return static_cast<uint32_t>(tag().plain_size);
     return stored_size();
   }
-  // The value's bytes as they are kept, in memory or on flash.
+  // The size of the value in the form in which it is kept, in memory or on flash.
   uint32_t stored_size() const { return chained ? chain().value_size : static_cast<uint32_t>(inline_size); }
-  // Header, key and value, as far as they are in memory.
+  // The bytes of the header, the key and the value. A value on flash does not count.
   size_t total_size() const { return header_size() + key_size + value_size_in_memory(); }
   uint32_t value_size_in_memory() const { return on_flash() ? 0 : stored_size(); }
-  // Of a packed item, whose first chunk always holds all of it.
+  // The tag of a packed item. The item's first chunk always holds the whole tag.
   codec::Tag tag() const { return codec::Tag::read(inline_value().data()); }
   char* inline_bytes() { return behind(header_size() + key_size); }
   std::string_view inline_value() const { return {behind(header_size() + key_size), inline_size}; }
@@ -156,8 +158,9 @@ static_assert(sizeof(Item) == Item::kHeaderSize);
 
 constexpr size_t block_payload(size_t tier) { return kBlockSizes[tier] - sizeof(Block); }
 
-// The tier of the next block, when blocks are still to hold `remaining` bytes. The smallest come first, so
-// that those that compaction moves are a few steps from the item.
+// Returns the index in kBlockSizes of a chain's next block, when the blocks are still to hold `remaining`
+// bytes. The smallest blocks come first, so that those which compaction moves are only a few links from the
+// item.
 constexpr size_t block_tier(size_t remaining) {
   size_t tier = 0;
   while ((remaining %= block_payload(tier)) != 0) ++tier;
@@ -211,8 +214,8 @@ inline Shape plain_shape_of(const Item& item) {
   return {item.key_size, item.value_size(), item.has_flags != 0};
 }
 
-// As Item::total_size, for a plain item. All that a client is told of an item's size goes by this, since its
-// packed size would tell of its contents.
+// Returns what Item::total_size would be for a plain item of these sizes. Every size that a client is told
+// comes from this, since a packed size would reveal something about the value.
 constexpr size_t plain_size_of(size_t key_size, size_t value_size, bool has_flags) {
   const size_t size = Item::header_size(false, has_flags) + key_size + value_size;
   return size <= kLargestItemChunk ? size : size + sizeof(Chain);
@@ -231,7 +234,7 @@ inline bool holds_items(const Slabs::Page& page) {
   return page.used != 0 && !is_block_class(page.size_class);
 }
 
-// Expired or flushed.
+// Whether the item has expired or been flushed.
 inline bool is_dead(const Slabs& slabs, Ref ref, Seconds now) {
   return slabs.at<Item>(ref).expiry <= now || slabs.is_retired(Slabs::slot_of(ref));
 }
@@ -242,7 +245,8 @@ inline Ref& next_block(const Slabs& slabs, Ref block) {
   Slabs::Page& page = slabs.page_of(block);
   return page.size_class == block_class(0) ? page.next : slabs.at<Block>(block).next;
 }
-// The same for a reader without the lock, which knows the block's tier from the size of the value.
+// Reads the link to the next block without the lock. The caller knows the block's tier from the size of the
+// value.
 inline Ref unlocked_next_block(const Slabs& slabs, Ref block, size_t tier) {
   return unlocked::load_bytes<Ref>(tier == 0 ? &slabs.page_of(block).next : &slabs.at<Block>(block).next);
 }
@@ -282,12 +286,12 @@ class ItemView {
       remaining -= size;
     });
   }
-  // Copies them, and returns the end of the copy.
+  // Copies the value as it is stored to `out`, and returns the end of the copy.
   char* put_pieces(char* out) const {
     for_each_piece([&](std::string_view piece) { out = put(out, piece); });
     return out;
   }
-  // Whether they are exactly these bytes.
+  // Whether the value, as it is stored, is exactly these bytes.
   bool has_pieces(std::string_view bytes) const {
     bool is_same = bytes.size() == item_.stored_size();
     for_each_piece([&](std::string_view piece) {
@@ -306,7 +310,7 @@ inline Band band_of(const Item& item) {
   return band_of_size(item.packed ? plain_size_of(item) : item.total_size());
 }
 
-// In seconds, or -1 for an item that never expires.
+// Returns the seconds until `expiry`, or -1 for an item that never expires.
 inline int64_t time_to_live(Seconds expiry, Seconds now) {
   return expiry == kNever ? -1 : std::max<int64_t>(int64_t{expiry} - now, 0);
 }

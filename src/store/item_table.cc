@@ -17,7 +17,7 @@ void ItemTable::link(Ref ref, uint64_t hash, Ref old, const std::optional<Histor
     restored ? policy_.note_restore(linked, *restored) : policy_.note_insert(linked, hash, now);
     index_.insert(hash, ref);
   }
-  // It comes last, so that other shards never see a family with both items.
+  // The new item is counted last, so that other shards never see its family charged for both items.
   accounting_.add(linked, hash, slabs_.page_of(ref));
 }
 
@@ -58,7 +58,7 @@ void ItemTable::remove_and_keep_chunk(Ref ref, uint64_t hash) noexcept {
   accounting_.subtract(item(ref), hash);
 }
 
-// Finishes off an item that has left the index.
+// Takes an item that has left the index off the counts, and frees it unless it is pinned.
 void ItemTable::unlink(Ref ref, uint64_t hash) noexcept {
   Item& unlinked = item(ref);
   assert(unlinked.is_linked());

@@ -28,25 +28,26 @@ class ItemTable {
   Item& item(Ref ref) const { return slabs_.at<Item>(ref); }
   ItemView view(Ref ref) const { return {slabs_, item(ref)}; }
   uint64_t hash_of(Ref ref) const { return index_.hash_of(ref); }
-  // Dead items too: see Expiry::find_live.
+  // Returns the key's item even if it is dead, or kNoRef. Expiry::find_live finds only live items.
   Ref find(const Key& key) const { return index_.find(key); }
 
-  // Makes an item the one for its key, in place of `old`. Without one, the index must have room reserved.
+  // Makes an item the one for its key, in place of `old`. If `old` is kNoRef, the caller must have reserved
+  // room in the index.
   void link(Ref ref, uint64_t hash, Ref old, const std::optional<History>& restored, Seconds now);
-  // Makes an item that is not linked take the place of one that is. It is the same item, with another form of
-  // its value.
+  // Puts `new_form`, which is not linked, in the place of the linked item `ref`. Both hold the same value in
+  // different forms, so this does not count as a write.
   void replace_form(Ref ref, Ref new_form, uint64_t hash) noexcept;
   // Makes the free chunk `stub` stand for a linked item, whose value is now at `location`.
   void replace_with_stub(Ref ref, Ref stub, FlashLocation location) noexcept;
   void remove(Ref ref, uint64_t hash) noexcept;
-  // The same for an item that has expired or is deleted, and so is no victim.
+  // Removes an item that has expired or been deleted, and tells eviction that it was no victim.
   void remove_unwanted(Ref ref, uint64_t hash) noexcept {
     policy_.note_early_end(item(ref));
     remove(ref, hash);
   }
-  // As `remove`, for an item in one chunk, which stays allocated for the caller.
+  // Removes an item that is not chained, and leaves its chunk allocated for the caller to reuse.
   void remove_and_keep_chunk(Ref ref, uint64_t hash) noexcept;
-  // For an item that nothing refers to any more, or will look at again.
+  // Frees an item's chunk and blocks. Nothing may read the item afterwards.
   void free_chunks(Ref ref) noexcept;
   // Moves an unpinned item or block to a free chunk of its class, which must have one. Returns where it is
   // now.

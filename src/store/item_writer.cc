@@ -35,7 +35,7 @@ uint64_t ItemWriter::new_cas(uint64_t wanted) {
   return next_cas_++;
 }
 
-// Gives an item that has its layout all else.
+// Sets the marks, the times and the CAS number of an item whose sizes are already in place.
 [[gnu::always_inline]] inline void ItemWriter::describe(Ref ref, Item& item, const Attributes& attributes) {
   if (!attributes.is_update) ++items_stored_;
   item.renew(attributes, expiry_.now());

@@ -16,13 +16,14 @@ inline constexpr size_t kMostShards = 1024;
 inline uint32_t bucket_bits(uint64_t hash) { return static_cast<uint32_t>(hash); }
 inline size_t shard_bits(uint64_t hash) { return hash >> 32 & (kMostShards - 1); }
 inline uint16_t ghost_bits(uint64_t hash) { return hash >> 42 & 0x1fff; }
-// Never 0, which marks an empty place.
+// Returns the tag that the index keeps for a key. It is never 0, which marks an empty place.
 inline uint8_t tag_bits(uint64_t hash) {
   const auto bits = static_cast<uint8_t>(hash >> 56);
   return bits != 0 ? bits : 1;
 }
 
-// A sample of all keys, of which a lower threshold takes a part.
+// `is_sampled` picks `threshold` out of every kEveryKey keys. The keys picked under a lower threshold are
+// among those picked under a higher one.
 inline constexpr uint64_t kEveryKey = uint64_t{1} << 32;
 inline bool is_sampled(uint64_t hash, uint64_t threshold) { return static_cast<uint32_t>(hash) < threshold; }
 

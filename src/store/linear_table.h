@@ -44,8 +44,8 @@ class LinearTable {
   // The line that `index` splits from, and merges into.
   static uint32_t parent_of(uint32_t index) { return index & mask_for(index) >> 1; }
 
-  // Adds an empty last line, to which the caller moves its share of its parent. False if the pool has no
-  // page.
+  // Adds an empty last line, and returns false if the pool has no page for it. The caller then moves the
+  // entries that belong there from the line's parent.
   bool grow() {
     if (!lines_.reserve(size_ + 1)) return false;
     lines_[size_] = {};

@@ -8,8 +8,8 @@
 namespace ringcache::store {
 namespace {
 
-// For a command whose outcome depends on whether the item is there. It must come before any change to the
-// item, which would end the wait that eviction learns from.
+// Tells eviction of a command whose outcome depends on whether the item is there. Call it before any change
+// to the item, since after a write eviction could no longer learn how long the item had waited for this use.
 [[gnu::noinline]] void note_dependence(Entry& entry) { entry ? entry.note_use() : entry.note_miss(); }
 
 [[gnu::noinline]] Status write_checked(Entry& entry, const Write& how, const Value& value) {

@@ -39,11 +39,12 @@ struct Write {
   std::optional<uint64_t> expected_cas;
   bool older_cas_is_stale = false;  // store under an older CAS number too, marked stale
   bool create = false;              // append or prepend to nothing
-  bool is_meta = false;             // see `refuse`
+  bool is_meta = false;             // The command is a meta set, which matters to `refuse`.
 };
 Status write(Entry& entry, const Write& how, const Value& value);
-// For a value that is too large or finds no memory. The client takes the old one to be void, so as in
-// memcached a plain set removes it, and so does any meta set but an add. `write` does this by itself.
+// Deals with the old item after a write whose value was too large or found no memory. The client takes the
+// old value to be void, so as in memcached a plain set removes it, and so does any meta set but an add.
+// `write` calls this by itself.
 void refuse(Entry& entry, const Write& how);
 bool refusal_removes(const Write& how);
 
@@ -71,11 +72,11 @@ struct Adjusted {
   Status status = Status::kOk;
   uint64_t number = 0;
   bool created = false;
-  Seconds expiry = kNever;  // before
+  Seconds expiry = kNever;  // as it was before this command
 };
-// The number that a value in memory stands for, if it is one.
+// Returns the number that `incr` would read from the item, or nothing if its value is no number in memory.
 std::optional<uint64_t> read_counter(const Item& item);
-// Arithmetic on a value in decimal digits.
+// Adds to or subtracts from a value in decimal digits.
 Adjusted adjust(Entry& entry, const Adjust& how);
 
 }  // namespace ringcache::store

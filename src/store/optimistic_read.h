@@ -5,9 +5,10 @@
 namespace ringcache::store {
 
 enum class ReadResult : uint8_t {
-  kHit,  // which has counted as a hit
+  kHit,  // The hit has been recorded in the item.
   kMiss,
-  // After the rest, nothing has happened. The first three name the Form in which to read the key.
+  // With any of the following results the read has had no effect. The first three name the Form in which to
+  // read the key again.
   kPacked,
   kChained,
   kLarge,
@@ -41,8 +42,8 @@ class OptimisticRead {
     }
     return run_locked<kForm>(shard, key, now, copy_out);
   }
-  // The same for the item of a hint alone, in one try. In place of kMiss it gives kNeedsSearch, as `run`
-  // never does.
+  // Like `run`, but it tries only once and looks only at the hinted item. If that does not settle the read,
+  // it returns kNeedsSearch and the caller must use `run`.
   template <typename CopyOut>
   [[gnu::always_inline]] static ReadResult run_hinted(const Hint& hint, const Key& key, Seconds now,
                                                       const CopyOut& copy_out) {
@@ -55,9 +56,9 @@ class OptimisticRead {
     copy_out(read);
     return read.count_hit(key.hash) ? ReadResult::kHit : ReadResult::kNeedsSearch;
   }
-  // Reads a value that is sent from where it lies. It holds the lock, but spoils no other read. With kHit it
-  // has called `send(read, view, take_pin)` once, which may keep the Pin that `take_pin()` gives. It gives
-  // kNeedsEntry if no more values may be in flight.
+  // Reads a value that will be sent from the store's own memory. It holds the lock, but makes no other read
+  // start again. If it returns kHit, it has called `send(read, view, take_pin)` once, and `send` may keep the
+  // Pin that `take_pin()` returns. It returns kNeedsEntry if no more values may be in flight.
   template <typename Send>
   static ReadResult run_large(Shard& shard, const Key& key, Seconds now, const Send& send) {
     const Shard::ReadGuard guard(shard);
@@ -73,7 +74,7 @@ class OptimisticRead {
   }
 
   Seconds now() const { return now_; }
-  // As it was before this hit.
+  // The item's header as it was before this hit.
   ItemBits header() const { return std::bit_cast<ItemBits>(header_bits_); }
   Seconds expiry() const { return unlocked::load_bytes<Seconds>(address_ + sizeof(ItemBits)); }
   uint64_t cas() const {
@@ -82,15 +83,16 @@ class OptimisticRead {
   uint32_t flags() const {
     return header().has_flags ? unlocked::load_bytes<uint32_t>(key_address() - sizeof(uint32_t)) : 0;
   }
-  // These two give the bytes that are in the item's first chunk.
+  // These two cover only the part of the value that is in the item's first chunk, which in the Form kPlain is
+  // all of it.
   uint32_t value_size() const { return header().inline_size; }
   char* put_value(char* out) const {
     return unlocked::put(out, {key_address() + header().key_size, value_size()});
   }
-  // All of the value's bytes, for a read in the Form kChained or kLarge.
+  // The size of the whole value, for a read in the Form kChained or kLarge.
   uint32_t chained_size() const { return chained_size_; }
-  // Copies all of the value as it is stored, and returns the end. It stops early if the read is spoiled, and
-  // writes no more than a value that the item has really had.
+  // Copies the whole value as it is stored, and returns the end of the copy. It stops early if a writer
+  // intervenes, and never writes more bytes than a value of this item has really had.
   char* put_pieces(char* out) const {
     out = put_value(out);
     if (!header().chained) return out;
@@ -112,7 +114,8 @@ class OptimisticRead {
   explicit OptimisticRead(Shard& shard)
       : shard_(shard), stamp_(shard.sequence().stamp()), now_(shard.now()) {}
 
-  // An Entry would spoil the other readers' reads in turn, and a hot key's would never recover.
+  // The last try holds the lock as a reader. An Entry would make the other readers start again in turn, and
+  // the readers of a hot key would never get out of that cycle.
   template <Form kForm, typename CopyOut>
   [[gnu::noinline]] static ReadResult run_locked(Shard& shard, Key key, Seconds now, CopyOut copy_out) {
     const Shard::ReadGuard guard(shard);
@@ -127,16 +130,18 @@ class OptimisticRead {
   bool is_valid() const { return shard_.sequence().holds(stamp_); }
   const char* key_address() const { return address_ + header().header_size(); }
   Chain load_chain() const { return unlocked::load_bytes<Chain>(address_ + sizeof(Item)); }
-  // A new second may bring a flush.
+  // Whether the shard's time has reached `now`. If not, a delayed flush may be due, which only an Entry can
+  // apply.
   bool knows_flushes(Seconds now) const { return now <= now_; }
 
-  // False, with nothing done, if the read was spoiled.
+  // Records the hit in the item if that is needed. Returns false, and changes nothing, if a writer has
+  // intervened.
   bool count_hit(uint64_t hash) const {
     if (!shard_.hit_leaves_mark(header(), now_)) [[likely]]
       return is_valid();
     return mark(shard_, stamp_, address_, header(), hash);
   }
-  // Static, so that the read stays in registers.
+  // This is static so that no pointer to the read escapes, and its members can stay in registers.
   [[gnu::noinline]] static bool mark(Shard& shard, SeqCount::Stamp stamp, char* address, ItemBits seen,
                                      uint64_t hash) {
     const Shard::ReadGuard guard(shard);
@@ -148,8 +153,8 @@ class OptimisticRead {
     return true;
   }
 
-  // Nothing is followed before it is known to be sound, so every read stays within a chunk or a bucket that
-  // there once was. The result itself is only a guess.
+  // Each reference is confirmed by the sequence count before it is followed, so every load stays within what
+  // once was a chunk or a bucket. The caller must still confirm the result.
   template <Form kForm>
   [[gnu::always_inline]] ReadResult search(const Key& key, Seconds now) {
     if (!knows_flushes(now)) [[unlikely]]
@@ -169,8 +174,8 @@ class OptimisticRead {
     return ReadResult::kMiss;
   }
 
-  // Takes the place at which there once was an item. kMiss if it is another key's. A dead item is left to an
-  // Entry, which removes and counts it.
+  // Examines an address at which there once was an item, and returns kMiss if it has another key. A dead item
+  // is left to an Entry, which removes and counts it.
   template <Form kForm>
   [[gnu::always_inline]] ReadResult examine(char* address, const Ref& ref, const Key& key) {
     address_ = address;
@@ -194,7 +199,8 @@ class OptimisticRead {
     }
   }
 
-  // Names the item's Form unless that is kPlain, or it has none.
+  // Returns the result that names the item's Form. It is kNeedsEntry for an item that is stale, on flash, or
+  // plain and in one chunk.
   [[gnu::always_inline]] ReadResult other_form() {
     if (header().stale) return ReadResult::kNeedsEntry;
     if (header().packed) return ReadResult::kPacked;
@@ -211,7 +217,8 @@ class OptimisticRead {
   char* address_ = nullptr;
   Ref ref_ = kNoRef;  // known only after a search
   uint32_t chained_size_ = 0;
-  // As ItemBits, GCC would take it apart into its fields and put it together again on each read.
+  // This is an integer because GCC would take an ItemBits apart into its fields, and put it together again on
+  // each read.
   uint64_t header_bits_ = 0;
 };
 

@@ -23,12 +23,13 @@ struct Options {
   bool evictions = true;
   bool cas = true;  // false: every CAS number is 0
   uint64_t hash_seed = 0;
-  // The sizes that a flash tier takes. There is none if the first is 0.
+  // The largest value and the smallest item that a flash tier takes. If the first is 0, there is no tier.
   size_t flash_largest_value = 0;
   size_t flash_least_item = 512;
   std::vector<FamilyRule> families;  // at the start: see Store::reconfigure
 
-  // The limit counts what memcached's does, so that the same values are too large for both.
+  // Whether an item is within `max_item_size`. It counts the bytes that memcached counts, so that the same
+  // values are too large for both.
   bool fits(size_t key_size, size_t value_size, uint32_t flags) const {
     const size_t memcached_overhead = kMemcachedOverhead - (cas ? 0 : sizeof(uint64_t));
     return memcached_overhead + key_size + value_size + (flags != 0 ? sizeof flags : 0) <= max_item_size;
@@ -44,11 +45,11 @@ enum class Status : uint8_t {
   kOk,
   kNotFound,
   kNotStored,
-  kExists,  // under another CAS number
+  kExists,  // The item has another CAS number than the expected one.
   kNotNumeric,
   kTooLarge,
   kNoMemory,
-  kTimedOut,  // in waiting for something slower than memory
+  kTimedOut,  // A wait for something slower than memory has run out.
   kBusy,      // the memory is tied up in values in flight. Nothing was changed: try again shortly
 };
 
@@ -56,7 +57,8 @@ enum class Removal : uint8_t { kEvicted, kExpired, kDeleted, kFlushed };
 
 class RemovalListener {
  public:
-  // For an item that is about to leave the cache. Called with its shard locked, on any thread.
+  // Reports an item that is about to leave the cache. It is called on any thread, with the item's shard
+  // locked.
   virtual void on_removal(const Item& item, uint64_t hash, Removal why, Seconds now) noexcept = 0;
 
  protected:

@@ -51,7 +51,7 @@ bool Prefetcher::look_in_bucket(Lookup& key) {
 
 // As in an OptimisticRead, nothing is followed before the shard's sequence count has confirmed it.
 void Prefetcher::fetch_chains() const {
-  // All of a value's small blocks, which come first, and two large ones.
+  // This many links cover all of a value's small blocks, which come first, and two large ones.
   constexpr int kMostLinks = 9;
   struct Walk {
     const Lookup* key;

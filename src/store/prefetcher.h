@@ -20,7 +20,7 @@ class Prefetcher {
 
   size_t size() const { return size_; }
   void clear() { size_ = 0; }
-  // An empty key only keeps a place.
+  // Adds the next key. An empty key stands for a request without one, so that the turns keep their numbers.
   void add(std::string_view key, bool to_write) {
     assert(size_ < kMostKeys);
     Lookup& lookup = keys_[size_++];
@@ -28,15 +28,15 @@ class Prefetcher {
     lookup.to_write = to_write;
   }
   void fetch(const Store& store);
-  // After `fetch`, for a caller that will not `approach` the keys.
+  // Prefetches the rest of every item. Call it after `fetch`, if you will not `approach` the keys one by one.
   void fetch_whole_items() const {
     for (size_t turn = kLead; turn < size_; ++turn) fetch_rest(keys_[turn]);
   }
-  // After `fetch`, where values in blocks are likely: follows the first links of all such items together. It
-  // waits for the items, which `fetch` does not.
+  // Follows the first links of all chained items together. Call it after `fetch`, and only where such items
+  // are likely, since unlike `fetch` it waits for the items to arrive from memory.
   void fetch_chains() const;
 
-  // These three take a key by the order in which it was added, after `fetch`.
+  // These three may be called after `fetch`. A key's `turn` is its place in the order of the calls to `add`.
   uint64_t hash(size_t turn) const { return keys_[turn].hash; }
   const Hint& hint(size_t turn) const { return keys_[turn].hint; }
   void approach(size_t turn) const {
@@ -46,9 +46,11 @@ class Prefetcher {
   }
 
  private:
-  // In keys. With more, another worker would take a lock's line back before its use.
+  // How many keys ahead of its turn an item is fetched. With a longer lead, another worker would take the
+  // cache line of a shard's lock back before it is used.
   static constexpr size_t kLead = 6;
-  // Which item an insert will evict is known once its shard's own lines have come.
+  // The lead for an insert's victim is shorter, since the victim is known only once the shard's own cache
+  // lines have arrived.
   static constexpr size_t kVictimLead = 2;
 
   struct Lookup {
@@ -56,12 +58,13 @@ class Prefetcher {
 
     std::string_view key;
     uint64_t hash;
-    SeqCount::Stamp stamp;  // older than all that the hint rests on
+    SeqCount::Stamp stamp;  // taken before anything that the hint rests on was read
     Hint hint;              // until it has an item, its address is that of the key's bucket
     bool to_write;
   };
 
-  // The header, a usual key and a small value. The processor follows a larger one by itself.
+  // Prefetches enough for the header, a usual key and a small value. The processor's own prefetcher follows a
+  // larger value.
   static void fetch_item(const char* item) {
     for (const size_t offset : {0, 64, 128, 159}) prefetch_to_read(item + offset);
   }

@@ -5,7 +5,7 @@
 namespace ringcache::store {
 namespace {
 
-// A tenth of the cache is then known to about 2%.
+// With samples of these sizes, a family that has a tenth of the cache is measured to within about 2%.
 constexpr size_t kItemsByKey = 32'768;
 constexpr size_t kItemsByAddress = 16'384;
 constexpr size_t kDrawsPerStep = 64;
@@ -22,7 +22,8 @@ ItemSample::Plan ItemSample::plan_for(Shard& shard) const {
           .bytes = (shard.items().slabs().end_slot() - size_t{1}) * kPageSize};
 }
 
-// The inverse of how often the item can be expected in both parts together.
+// An item's weight is the inverse of how often it can be expected in the samples by key and by address
+// together.
 double ItemSample::weight_of(const Item& item) const {
   if (plan_->draws == 0) return 1;
   return 1 / (plan_->share_by_key + static_cast<double>(plan_->draws * Shape(item).chunk_bytes) /
@@ -37,7 +38,7 @@ bool ItemSample::step(Seconds now, const Visit& visit) {
   const double end = plan_->share_by_key * kHashes;
   if (!cursor_.done && cursor_.reversed_hash < end) {
     walk_some(shard.items(), shard.expiry(), cursor_, [&](const ItemView& item) {
-      // The last buckets reach beyond the share.
+      // The last buckets of the walk also hold keys beyond the sampled share, which must be left out.
       const bool is_past_end = cursor_.done || cursor_.reversed_hash > end;
       if (!is_past_end || Index::position_of(store_.key(item->key()).hash) < end)
         visit(*item, weight_of(*item));
@@ -54,7 +55,8 @@ bool ItemSample::step(Seconds now, const Visit& visit) {
   return shard_ < store_.shard_count();
 }
 
-// One address in each of equal stretches, at a place that follows no pattern of the items.
+// Divides the shard's memory into equal stretches, and draws one address from each, at an offset that is
+// unrelated to the items' layout.
 void ItemSample::draw_some(Shard& shard, const Visit& visit) {
   constexpr uint64_t kGoldenSection = 0x9e3779b97f4a7c15;
   const Slabs& slabs = shard.items().slabs();

@@ -10,7 +10,7 @@ namespace ringcache::store {
 // address, so that neither many small items nor a few large ones are missed. A small store is taken whole.
 class ItemSample {
  public:
-  // `weight` is how many items this one stands for. It is called under the item's lock.
+  // Receives one item, with its shard locked. `weight` is how many of the store's items it stands for.
   using Visit = std::function<void(const Item& item, double weight)>;
 
   explicit ItemSample(Store& store) : store_(store) {}
@@ -19,11 +19,11 @@ class ItemSample {
   bool step(Seconds now, const Visit& visit);
 
  private:
-  // For one shard.
+  // How one shard is sampled.
   struct Plan {
     double share_by_key = 1;
-    size_t draws = 0;  // by address
-    size_t bytes = 0;  // that they are spread over
+    size_t draws = 0;  // the number of addresses that are drawn
+    size_t bytes = 0;  // the size of the memory over which the draws are spread
   };
 
   Plan plan_for(Shard& shard) const REQUIRES(shard);

@@ -26,19 +26,19 @@ inline constexpr Hint kNoHint{};
 //
 // Invariants:
 // - The sequence count is odd exactly while the lock is held through `lock`, or while `release` frees an
-// item.
-//   Nothing that an OptimisticRead relies on changes at any other time.
+//   item. Nothing that an OptimisticRead relies on changes at any other time.
 // - `now()` equals the Expiry's time.
 class CAPABILITY("shard") Shard final : public Pin::Owner {
  public:
   explicit Shard(ShardContext& shared);
 
-  // Invalidates the OptimisticReads that overlap the time until `unlock`.
+  // Takes the lock for writing. Every OptimisticRead that overlaps the time until `unlock` has to start
+  // again.
   void lock() ACQUIRE() NO_THREAD_SAFETY_ANALYSIS {
     lock_.lock();
     sequence_.begin_change();
   }
-  // As `lock`, but gives up where that would sleep.
+  // Like `lock`, but it returns false where `lock` would go to sleep.
   bool try_lock_briefly() TRY_ACQUIRE(true) NO_THREAD_SAFETY_ANALYSIS {
     if (!lock_.try_lock_briefly()) return false;
     sequence_.begin_change();
@@ -48,7 +48,8 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
     sequence_.end_change();
     lock_.unlock();
   }
-  // For a class whose objects hold the lock between calls, which the compiler cannot follow.
+  // Tells the compiler that the lock is held. It is for classes such as Entry, which hold the lock between
+  // calls.
   void assert_locked() const ASSERT_CAPABILITY(this) { assert(lock_.is_held()); }
 
   // Holds the same lock but invalidates no read. Its holder may only read, `note_hit` and `pin`.
@@ -73,7 +74,7 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   ItemWriter& writer() REQUIRES(this) { return writer_; }
   eviction::Policy& policy() REQUIRES(this) { return policy_; }
   Accounting& accounting() REQUIRES(this) { return accounting_; }
-  // For the holder of a ReadGuard.
+  // The holder of a ReadGuard may use these two.
   const ItemTable& items_to_read() const REQUIRES_SHARED(this) { return items_; }
   const Accounting& accounting_to_read() const REQUIRES_SHARED(this) { return accounting_; }
 
@@ -84,7 +85,8 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
       expiry_.advance_to(now);
     }
   }
-  // Writes only what changes, so a hot item's cache line stays clean.
+  // Records a read of the item. It writes only the fields that change, so that cores can share a hot item's
+  // cache line.
   void note_hit(Item& hit, uint64_t hash) REQUIRES_SHARED(this) {
     if (!hit.fetched) hit.fetched = true;
     note_use(hit, hash);
@@ -93,8 +95,9 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
     if (!used.was_accessed_at(now_)) used.set_last_access(now_);
     policy_.note_hit(used, hash, now_);
   }
-  // These two are for a plain value over kLargestCopiedValue. The pin must not be destroyed while the thread
-  // holds any shard's lock.
+  // `pin` keeps a plain value over kLargestCopiedValue in place while it is sent, and `may_pin` tells whether
+  // the budget for values in flight allows that now. The pin must not be destroyed while the thread holds any
+  // shard's lock.
   bool may_pin(const Item& item) const REQUIRES_SHARED(this) {
     return item.pinned() || shared_.in_flight.may_send(item.value_size());
   }
@@ -103,21 +106,23 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
     return {*this, ref};
   }
   void add_usage(Usage& usage, Seconds now) const REQUIRES_SHARED(this);
-  // One short slice of all its upkeep. True if there is more to do now.
+  // Does one short slice of each kind of upkeep, and returns whether there is more to do now.
   bool maintain() REQUIRES(this);
 
-  // Takes the lock itself, and unpins. It invalidates no read unless that frees the item.
+  // Releases a pin, and takes the lock for that by itself. It makes no read start again unless it frees the
+  // item.
   void release(uint32_t ref) override;
-  // The item stays pinned for as long as the store lives.
+  // Leaves the item pinned for as long as the store lives.
   void abandon(uint32_t /*ref*/) override {}
 
   // What follows needs no lock.
   ShardContext& shared() const { return shared_; }
   const SeqCount& sequence() const { return sequence_; }
   Seconds now() const { return now_; }
-  // A Hint is good while it has this number. Without the lock, the sequence count must confirm that.
+  // A Hint is valid while its `moves` equals this number. Without the lock, the sequence count must confirm
+  // the comparison.
   uint64_t moves() const { return moves_; }
-  // Only for those methods of these three that say that they need no lock.
+  // Through these three, call only methods whose comments say that they need no lock.
   const Slabs& unlocked_slabs() const NO_THREAD_SAFETY_ANALYSIS { return items_.slabs(); }
   const Index& unlocked_index() const NO_THREAD_SAFETY_ANALYSIS { return items_.index(); }
   const eviction::Policy& unlocked_policy() const NO_THREAD_SAFETY_ANALYSIS { return policy_; }
@@ -137,7 +142,7 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   }
 
  private:
-  // The line that OptimisticReads read.
+  // These members share the one cache line of the shard that every OptimisticRead loads.
   alignas(kCacheLine) SeqCount sequence_;
   Counter moves_ = 1;
   Relaxed<Seconds> now_;

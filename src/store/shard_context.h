@@ -19,7 +19,8 @@ class Shard;
 // What families hold within their reserves.
 struct Reserved {
   int64_t memory = 0;
-  // Of the families that have not outgrown theirs.
+  // These two count only the families that have not outgrown their reserves: their bytes that a flash tier
+  // could take, and their bytes in each band of sizes.
   int64_t movable = 0;
   eviction::BytesByBand by_band{};
 };
@@ -37,7 +38,7 @@ struct ShardContext {
       removal_listener->on_removal(item, hash, why, now);
   }
 
-  // Each of these parts goes by the memory that reserves leave.
+  // Passes the reserves on to the parts that size themselves by the memory which the reserves leave.
   void set_reserved(const Reserved& reserved) {
     eviction_model.set_reserved(reserved.memory, reserved.by_band);
     flash.set_reserved(reserved.memory, reserved.movable);

@@ -10,7 +10,7 @@ namespace ringcache::store {
 // as things stand when it is made.
 class SparedItems final : public eviction::Filter {
  public:
-  // Either of the two may be null, to spare nothing for it.
+  // If `flash` or `families` is null, nothing is spared on its account.
   SparedItems(const FlashState* flash, const FamilyTable* families, Seconds now)
       : flash_(flash),
         families_(families != nullptr && families->has_reserves() ? families : nullptr),

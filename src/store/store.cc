@@ -8,12 +8,12 @@
 namespace ringcache::store {
 namespace {
 
-// More shards mean less waiting for locks, but each strands a part-filled page in every size class in use. At
-// this size that is about 6% of it at most.
+// More shards mean less waiting for locks, but each leaves a part-filled page in every size class in use. In
+// a shard of this size, those pages take about 6% at most.
 constexpr size_t kSmallestShard = 16 * kMiB;
 constexpr size_t kShardsPerWorker = 32;
 constexpr size_t kLargestShard = Slabs::kMostPages * kPageSize;
-// Below this a shard's empty tables would take a large share.
+// In a smaller shard, the empty tables would take a large share of the memory.
 constexpr size_t kLeastBytesPerShard = 256 * kKiB;
 constexpr Seconds kLongestWaitForPacking = 30;
 
@@ -120,7 +120,8 @@ bool Store::maintain(Seconds now) {
   const auto families = families_.table();
   const bool keeps_reserves = families && (!families->is_counted() || bytes_in_flight() != 0);
   const Victims widest = keeps_reserves ? Victims::kSparedForFlash : Victims::kReserved;
-  // The two last kinds of victim do not go in order of rank, so the next round looks for the others again.
+  // The two widest kinds of victim are not taken in order of rank, so after each success the next round looks
+  // for the narrower kinds again.
   const bool widens = wanted && !released && victims_of_shrinking_ < widest;
   victims_of_shrinking_ = widens     ? wider_than(victims_of_shrinking_)
                           : released ? std::min(victims_of_shrinking_, Victims::kProtected)
@@ -128,8 +129,9 @@ bool Store::maintain(Seconds now) {
   return more || released || widens || shrink(now);
 }
 
-// With few enough pages in use, moves those beyond the limit within it, and returns the memory beyond. Pinned
-// pages stay, and are tried again in the next round.
+// Once no more pages are in use than a lowered limit allows, this moves those that lie beyond the limit to
+// within it, and returns the memory beyond to the system. Pinned pages stay, and are tried again in the next
+// round. Returns whether there is more to do now.
 bool Store::shrink(Seconds now) {
   PagePool& pool = shared_.pool;
   if (!pool.has_memory_to_discard()) return false;
@@ -178,7 +180,8 @@ Usage Store::usage(Seconds now) const {
     const Shard::ReadGuard guard(shard);
     shard.add_usage(usage, now);
   }
-  // What is not shown as saved is shown as values, and taken off the free chunks.
+  // The saving is rounded down, so that no figure reveals one value's packed size. To keep the sums
+  // consistent, the remainder is shown as values and taken off the free chunks.
   const uint64_t hidden = usage.packed.bytes_saved - shown_saving(usage.packed.bytes_saved);
   const uint64_t moved = std::min(hidden, usage.memory.free_chunks);
   usage.packed.bytes_saved -= hidden;

@@ -31,7 +31,7 @@ class Store {
   Entry open(const Key& key, Seconds now, const Hint& hint = {}) const {
     return {shard_of(key.hash), key, now, hint};
   }
-  // Never gives kNeedsSearch.
+  // Reads a key as OptimisticRead::run does, and tries the hinted item first. It never returns kNeedsSearch.
   template <typename CopyOut>
   ReadResult read(const Key& key, const Hint& hint, Seconds now, const CopyOut& copy_out) const {
     if (hint.moves != 0) {
@@ -44,8 +44,8 @@ class Store {
     return result;
   }
 
-  // These three are for a key whose `read` has given kPacked, kChained or kLarge. Any result but kHit means
-  // that it needs an Entry.
+  // Use these three for a key whose `read` has returned kPacked, kChained or kLarge. If the result is not
+  // kHit, the item has changed meanwhile or cannot be pinned, and the caller must open an Entry.
   template <typename CopyOut>
   ReadResult read_packed(const Key& key, Seconds now, const CopyOut& copy_out) const {
     return OptimisticRead::run<OptimisticRead::Form::kPacked>(shard_of(key.hash), key, now, copy_out);
@@ -63,32 +63,35 @@ class Store {
   void flush(Seconds now, Seconds when);
 
   size_t memory_limit() const { return memory_limit_; }
-  // The range that `set_memory_limit` takes.
+  // The lowest and the highest limit that `set_memory_limit` accepts.
   size_t least_memory_limit() const;
   size_t most_memory_limit() const { return most_memory_; }
-  // The reserves of families need at least this.
+  // The lowest memory limit that has room for the families' reserves.
   size_t least_limit_for_reserves() const { return families_.least_memory_limit(); }
-  // False if out of range, if the reserves would not fit, or if it would take evictions that are not allowed.
-  // `maintain` does the shrinking.
+  // Changes the memory limit. It returns false, and changes nothing, if the limit is out of range, if the
+  // reserves would not fit, or if reaching it would take evictions while those are turned off. A lower limit
+  // is reached later, by `maintain`.
   bool set_memory_limit(size_t bytes);
-  // The same, together with new rules for families, or changes neither. The rules must include the families
-  // without a share, whose prefixes may take keys from the others. `maintain` counts the items of changed
-  // families, and brings families down to lowered limits.
+  // Changes the memory limit and the rules for families together, or changes neither and returns false. The
+  // rules must include the families without a share, whose prefixes may take keys from the others. Afterwards
+  // `maintain` counts the items of changed families, and brings families down to lowered limits.
   bool reconfigure(size_t memory_limit, std::vector<FamilyRule> families);
   std::vector<FamilyUsage> family_usage(Seconds now) const { return families_.usage(now); }
   std::optional<KeyShares> shares_of(std::string_view key) const { return families_.shares_of(key); }
 
-  // Takes no more memory than this, whatever the limit, while another process still holds the items.
+  // Keeps the store within this much memory, whatever its limit. An upgrade raises the ceiling as the earlier
+  // process gives up its items.
   void set_memory_ceiling(size_t bytes) { shared_.pool.set_ceiling(bytes / kPageSize); }
-  // While it lives, this thread's stores may go beyond that ceiling, and a little beyond the limit. It is for
-  // the items of an earlier process, which leave other pages part-filled here, and so may need more.
+  // While an Overdraft lives, the stores of the thread that made it may go beyond the ceiling, and a little
+  // beyond the limit. The items of an earlier process need that, since in another order they can fill a few
+  // more pages.
   class Overdraft : PagePool::Overdraft {
    public:
     explicit Overdraft(Store& store) : PagePool::Overdraft(store.shared_.pool) {}
   };
 
-  // One slice in each shard of expiry, compaction and shrinking. Call it from one thread: again at once while
-  // it returns true, and then about once a second.
+  // Does one slice of expiry, compaction and shrinking in each shard. Only one thread may call it: again at
+  // once while it returns true, and otherwise about once a second.
   bool maintain(Seconds now);
 
   // The first touch of a huge page can take milliseconds. To spare requests that, call `warm` from the thread
@@ -106,7 +109,8 @@ class Store {
   // Visits all of one shard's items under its lock. See also Drain.
   void visit(size_t index, Seconds now, const std::function<void(const ItemView&)>& visit);
   History history_of(const Item& item) const { return shared_.eviction_model.history_of(item); }
-  // No number from here on has been given out. Set it only before the first number is.
+  // No CAS number from `next_cas()` on has been given out. Call `set_next_cas` only before the first item is
+  // stored.
   uint64_t next_cas() const { return shared_.next_cas; }
   void set_next_cas(uint64_t cas) { shared_.next_cas = cas; }
   // When the flush that is still to come is due, or kNever.
@@ -114,15 +118,15 @@ class Store {
     const Seconds when = flushes_.load().last_at;
     return when > now ? when : kNever;
   }
-  // How many flushes have taken effect. One counts from before it reaches any shard.
+  // The number of flushes that have taken effect. A flush is counted before it reaches any shard.
   uint32_t flushes_done(Seconds now) const {
     const Flushes flushes = flushes_;
     return flushes.earlier + (flushes.last_at <= now ? 1 : 0);
   }
 
-  // Call it while nothing else uses the store, with nullptr for none. The listener hears of every deletion,
-  // of every eviction while those are asked for, and of any removal of a key that `is_sampled` takes under
-  // the threshold.
+  // Sets the listener, or none with nullptr, while no other thread uses the store. The listener hears of
+  // every deletion, of every eviction while `report_every_eviction` is on, and of any removal of a key that
+  // `is_sampled` picks under the threshold given to `sample_removals`.
   void set_removal_listener(RemovalListener* listener) { shared_.removal_listener = listener; }
   void report_every_eviction(bool on) { shared_.reports_every_eviction = on; }
   void sample_removals(uint64_t threshold) {
@@ -146,7 +150,7 @@ class Store {
   friend class ShardAudit;
 
   struct alignas(uint64_t) Flushes {
-    uint32_t earlier;  // that have taken effect
+    uint32_t earlier;  // how many flushes had taken effect when the last one was ordered
     Seconds last_at;
   };
 
@@ -162,12 +166,12 @@ class Store {
   size_t most_memory_;
   ShardContext shared_;
   FamilyShares families_{shared_};
-  ParkingLock settings_lock_;  // keeps two flushes or two resizes from interleaving
+  ParkingLock settings_lock_;  // serialises flushes, resizes and the decision to shrink
   std::atomic<size_t> memory_limit_;
   std::atomic<Flushes> flushes_ = Flushes{0, kNever};
   Victims victims_of_shrinking_ = Victims::kUnprotected;  // for the next round of `maintain`
   Seconds over_limit_since_ GUARDED_BY(settings_lock_) = kNever;
-  // Where `shrink` has got to.
+  // The shard and the page with which `shrink` continues.
   size_t relocating_shard_ = 0;
   size_t relocating_page_ = 0;
 };

@@ -5,7 +5,8 @@
 namespace ringcache::store {
 namespace {
 
-// Most values then take one receive. Each further one costs a system call, and often a window update.
+// With this much room ahead, most values take one receive. Each further receive costs a system call, and
+// often a window update.
 constexpr size_t kMostAhead = 512 * kKiB;
 
 }  // namespace
@@ -41,7 +42,7 @@ ItemWriter::Room Upload::list_room(size_t bytes, std::span<iovec> pieces, uint64
 
 Status Upload::fill(std::string_view& bytes, uint64_t& effort) {
   Shard& shard = *shard_;
-  // A block is taken whole for its first byte.
+  // The claim is a page larger, since a whole block is allocated for its first byte.
   if (!claim(arrived() + bytes.size() + kPageSize)) return Status::kBusy;
   while (!bytes.empty()) {
     std::array<iovec, 16> pieces;

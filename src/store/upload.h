@@ -17,24 +17,28 @@ class Upload {
   ~Upload() { drop(); }
 
   size_t size() const { return size_; }
-  // After kBusy: whether it is in the queue of values in flight.
+  // After a call has returned kBusy, this tells whether the upload is waiting in the InFlightBudget's queue,
+  // and not for room in the shard.
   bool awaits_budget() const { return awaits_budget_; }
 
-  // kOk, kTooLarge, kNoMemory or kBusy. After kBusy, call it again with the same arguments, or drop it.
+  // Starts an upload of `size` bytes, and returns kOk, kTooLarge, kNoMemory or kBusy. After kBusy, call it
+  // again with the same arguments, or drop the upload.
   Status begin(Shard& shard, Seconds now, std::string_view key, uint32_t flags, size_t size);
 
-  // Takes what it stored off `bytes`, which must not run past the value. kOk, kNoMemory or kBusy. Adds to
-  // `effort`: see Allocator::effort.
+  // Copies `bytes`, which must not run past the end of the value, and removes what it has stored from their
+  // front. It returns kOk, kNoMemory or kBusy, and adds the cost of making room to `effort`, in the units of
+  // Allocator::effort.
   Status fill(std::string_view& bytes, uint64_t& effort);
   // Lists room for its next bytes, which the caller fills with no lock held and then reports to `advance`.
   // The room is for the `unread` bytes that are known to have come. If that is 0, it is for up to 512 KiB,
   // and is given only while most of the budget is free.
   std::span<iovec> reserve(std::span<iovec> pieces, size_t unread, uint64_t& effort);
   void advance(size_t bytes) { unreported_ += bytes; }
-  // Its peer has stopped sending. These two are as in InFlightBudget, and need `begin` to have succeeded.
+  // Call `pause` when the peer has stopped sending. InFlightBudget describes both methods. `begin` must have
+  // succeeded.
   void pause() { shard_->shared().in_flight.pause(claim_); }
   bool is_in_the_way() const { return shard_->shared().in_flight.is_in_the_way(claim_); }
-  // Appends the bytes that have arrived.
+  // Appends the part of the value that has arrived to `out`.
   void append_to(std::string& out);
   void drop();
 
@@ -47,7 +51,7 @@ class Upload {
   }
   size_t arrived() const { return size_ - partial_.missing + unreported_; }
   ItemWriter::Room list_room(size_t bytes, std::span<iovec> pieces, uint64_t& effort);
-  // With the shard's lock held.
+  // Brings the partial item up to date and returns it. The caller holds the shard's lock.
   PartialItem& partial();
 
   Shard* shard_ = nullptr;

@@ -61,7 +61,8 @@ struct FlashUsage {
 // away.
 constexpr uint64_t shown_saving(uint64_t bytes) { return bytes / 4096 * 4096; }
 
-// The same for a family, which may be no more than a few large items.
+// A family's saving is also hidden while it has few packed items, since with large values the rounding alone
+// would hide too little.
 constexpr uint64_t shown_saving(uint64_t bytes, uint64_t packed_items) {
   constexpr uint64_t kFewestItems = 16;
   return packed_items < kFewestItems ? 0 : shown_saving(bytes);
@@ -71,13 +72,13 @@ constexpr uint64_t shown_saving(uint64_t bytes, uint64_t packed_items) {
 struct PackedUsage {
   uint64_t items = 0;
   uint64_t plain_bytes = 0;  // of their values
-  uint64_t bytes_saved = 0;  // as `shown_saving`
+  uint64_t bytes_saved = 0;  // rounded down by `shown_saving`
 };
 
 struct Usage {
-  std::array<BandUsage, kBandCount> bands{};       // which count a packed item as if it were plain
+  std::array<BandUsage, kBandCount> bands{};       // These count a packed item as if it were plain.
   std::array<BandPages, kBandCount> band_pages{};  // bands from kFirstChainedBand on have none of their own
-  BandUsage total;                                 // which counts what the items really take
+  BandUsage total;                                 // This counts what the items really take.
   PackedUsage packed;
   MemoryUsage memory;
   FlashUsage flash;

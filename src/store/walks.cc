@@ -37,7 +37,7 @@ bool take_from_page(ItemTable& items, const Expiry& expiry, Slot slot,
     if (!expiry.is_dead(ref) && !take(items.view(ref))) return false;
     items.remove(ref, hash);
   }
-  items.slabs().close_page(slot);  // which pinned items may have kept
+  items.slabs().close_page(slot);  // Pinned items may have kept the page in use.
   return true;
 }
 

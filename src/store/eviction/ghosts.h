@@ -16,7 +16,8 @@ namespace ringcache::store::eviction {
 // both ways now and then, which costs hits and never correctness.
 class Ghosts {
  public:
-  // Newest first. An entry is a key's fingerprint and then its frequency, or 0.
+  // The entries of a line are in order, the newest first. Each is a key's fingerprint and then its frequency,
+  // or 0 if it is empty.
   struct alignas(kCacheLine) Line {
     std::array<uint16_t, kCacheLine / sizeof(uint16_t)> entries;
   };
@@ -26,7 +27,7 @@ class Ghosts {
 
   size_t pages() const { return lines_.pages(); }
   PagedArray<Line>& storage() { return lines_.storage(); }
-  // Needs no lock.
+  // Returns the key's line, for prefetching. It needs no lock.
   const Line* line_of(uint64_t hash) const { return &lines_.line_of(bucket_bits(hash)); }
 
   void remember(uint64_t hash, unsigned frequency) {
@@ -40,13 +41,13 @@ class Ghosts {
     unsigned frequency;
     size_t later_keys;  // about how many have been remembered since
   };
-  // Empty unless the key was remembered. It then no longer is.
+  // Returns what is remembered of the key, if anything, and forgets it.
   std::optional<Ghost> recall(uint64_t hash) {
     auto& entries = lines_.line_of(bucket_bits(hash)).entries;
     const auto matches = [wanted = fingerprint_of(hash)](uint16_t entry) {
       return static_cast<uint16_t>(entry & ~kFrequencyMask) == wanted;
     };
-    // Written to be vectorised: most keys are not here.
+    // Most keys are not here, so this first loop has no branch and can be vectorised.
     uint16_t found = 0;
     for (const uint16_t entry : entries) found |= matches(entry) ? 1 : 0;
     if (found == 0) return std::nullopt;

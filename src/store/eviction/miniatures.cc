@@ -9,17 +9,17 @@
 namespace ringcache::store::eviction {
 namespace {
 
-// What things cost, in nanoseconds.
+// The estimated cost of each kind of work, in nanoseconds.
 constexpr uint64_t kWorkOfRequest = 50;
 constexpr uint64_t kWorkOfRanking = 7;
 constexpr uint64_t kWorkOfLearning = 50'000;
 // Learning costs the same at any size, so beyond its first requests a miniature does it only after so many.
 constexpr uint64_t kRequestsPerLearning = 8192;
 constexpr uint64_t kRequestsPerThoroughLearning = 512;
-// Of a limit, what the store's own tables and part-filled pages leave to the items.
+// The part of a memory limit that the store's own tables and part-filled pages leave to the items.
 constexpr double kUsableShare = 0.95;
 
-// The followed keys have some bits of their hashes in common, by which a Sampler would place them.
+// The sampled keys' hashes have some bits in common, so they are mixed again before a Sampler places them.
 uint64_t scrambled(uint64_t hash) { return std::rotl(hash, 16) * 0x9e3779b97f4a7c15; }
 
 }  // namespace
@@ -153,8 +153,8 @@ class Miniatures::Cache {
     });
   }
 
-  // The lowest-ranked sixteenth of its bytes, in no order. As in the store, a sixty-fourth will do if that
-  // spares the items in regular use.
+  // Queues the lowest-ranked sixteenth of the cache's bytes as victims, in random order. As in the store, a
+  // sixty-fourth is enough if that spares the items in regular use.
   void choose_victims() {
     constexpr Rank kRanksPerBin = 4;
     shares_.divide(capacity_, 0);
@@ -342,7 +342,8 @@ void Miniatures::write(uint64_t hash, const Item& item, Seconds now) {
   const Place place = find_or_add(hash);
   Key& key = keys_[place];
   const Item old = std::exchange(key.item, item);
-  // A cache that has hit would not have been sent this.
+  // A write that follows a real miss only refills the key. A cache that had hit would never have been sent
+  // it.
   const bool is_refill = key.awaits_refill && old.cost == item.cost && old.size == item.size;
   key.awaits_refill = false;
   earliest_expiry_ = std::min(earliest_expiry_, item.expiry);

@@ -29,29 +29,30 @@ class Miniatures {
     uint32_t size = 0;  // as Item::total_size
     uint32_t cost = 0;  // in memory
     Seconds expiry = kNever;
-    uint32_t basis = 0;  // the owner's, for `reprice`
+    uint32_t basis = 0;  // for the caller's own use in `reprice`
   };
 
   Miniatures(const Options& options, size_t memory_limit);
   ~Miniatures();
 
-  // It falls by itself when there are too many keys.
+  // The threshold under which `is_sampled` picks the keys to report. It falls by itself when there are too
+  // many keys.
   uint64_t threshold() const { return threshold_; }
   void set_threshold(uint64_t threshold);
   void set_memory_limit(size_t bytes);
-  // Lets `change` set each item's size and cost anew. That is no use of the item. From then on, each cache
-  // also loses `unusable_bytes` of its size, but no more than half.
+  // Lets `change` set each item's size and cost anew, which does not count as a use of the item. From then
+  // on, each cache also loses `unusable_bytes` of its size, but no more than half.
   void reprice(size_t unusable_bytes, const std::function<void(Item&)>& change);
-  // Whether they learn about as often as the store, at several times the cost.
+  // Thorough caches learn about as often as the store does, which costs several times as much.
   void set_thorough(bool thorough) { is_thorough_ = thorough; }
   bool has_room_for_more_keys() const { return live_ < kMostKeys / 4; }
-  // About the nanoseconds that it has worked since this was last asked.
+  // Returns an estimate of the nanoseconds of work since the last call.
   uint64_t take_work() { return std::exchange(work_, 0); }
 
   // Whether the key has been written and is neither deleted nor expired, as far as it remembers.
   bool is_valid(uint64_t hash, Seconds now) const;
-  // Returns the sizes that hit. Where the real cache has hit, the client stores nothing, so those that miss
-  // take the item by themselves.
+  // Simulates a read, and returns the sizes that hit. After a real hit the client stores nothing, so the
+  // caches that miss then insert the item by themselves.
   Sizes read(uint64_t hash, bool is_real_hit, Seconds now);
   void write(uint64_t hash, const Item& item, Seconds now);
   void touch(uint64_t hash, Seconds expiry);

@@ -30,7 +30,8 @@ void Model::rescale() {
   band_step_ = static_cast<int64_t>(memory / kBandErrorsPerCache / shards_);
 }
 
-// A quarter of a smaller cache has been written after more items, and the clock skips ahead to release those.
+// In a smaller cache the stay of a write covers fewer bytes. So the clock skips ahead, to end the stay of the
+// items that are no longer within it.
 void Model::set_memory_limit(size_t bytes) {
   const LockGuard guard(lock_);
   const size_t before = tick_bytes_;

@@ -23,24 +23,27 @@ class Model {
 
   Tick tick() const { return tick_.load(std::memory_order_acquire); }
   size_t report_step() const { return report_step_; }
-  // What a stream of new items keeps protected.
+  // The bytes of one shard that are in their stay at any time, while new items are written without pause.
   size_t protected_bytes_per_shard() const { return report_step_ * kReportsPerTick * kLongestProtection; }
-  // Moves the clock. Every other tick, the caller also pays about 0.1 ms for learning.
+  // Moves the clock on by these bytes. Every other tick, the calling thread also spends about 0.1 ms on
+  // learning.
   void report_written(size_t bytes, Seconds now);
-  // Packing has saved these bytes, or unpacking has taken them. The clock goes by what items really take, so
-  // it stands still until as much has been written again.
+  // Reports the bytes that packing has saved, or as a negative number those that unpacking has taken. The
+  // clock goes by what items really take, so after a saving it stands still until as much has been written
+  // again.
   void report_saved(int64_t bytes, Seconds now);
-  // For bytes that move no clock. `bytes_stored` counts both these and those that do.
+  // Reports stored bytes that do not move the clock. `bytes_stored` counts these together with those of
+  // `report_written`.
   void report_stored(size_t bytes);
   uint64_t bytes_stored() const { return bytes_stored_.load(std::memory_order_relaxed); }
-  // It is called whenever that has grown. Set it before the store is in use.
+  // The listener is called whenever `bytes_stored` has grown. Set it before the store is in use.
   void set_store_listener(std::function<void()> on_stores) { on_stores_ = std::move(on_stores); }
   void report_contents(int64_t more_items, int64_t more_bytes);
   // A shard reports a band's bytes once they have changed by `band_step`.
   int64_t band_step() const { return band_step_; }
   void report_band(SizeBand band, int64_t more_bytes) { shares_.add(band, more_bytes); }
   void set_memory_limit(size_t bytes);
-  // The memory that families hold within their reserves. The clock and the shares go by the rest.
+  // Sets the memory that families hold within their reserves. The clock and the bands' shares go by the rest.
   void set_reserved(size_t bytes, const BytesByBand& by_band) {
     reserved_ = bytes;
     shares_.set_reserved(by_band);
@@ -55,10 +58,11 @@ class Model {
   History history_of(const Item& item) const;
 
  private:
-  // By each shard, so all together hold back this share of a tick at most.
+  // Each shard reports its writes this many times in a tick, so all shards together hold back no more than an
+  // eighth of a tick.
   static constexpr size_t kReportsPerTick = 8;
 
-  // All shards together hold back this share of the memory from a band's count at most.
+  // All shards together hold back no more than one part in this many of the memory from a band's count.
   static constexpr size_t kBandErrorsPerCache = 1024;
 
   void rescale() REQUIRES(lock_);
@@ -80,7 +84,7 @@ class Model {
   size_t memory_limit_ GUARDED_BY(lock_);
   size_t tick_bytes_ GUARDED_BY(lock_) = 0;
   size_t written_in_tick_ GUARDED_BY(lock_) = 0;
-  size_t saved_ GUARDED_BY(lock_) = 0;  // and not yet written again
+  size_t saved_ GUARDED_BY(lock_) = 0;  // bytes that packing has saved and writes have not made up for
   std::atomic<uint64_t> bytes_stored_ = 0;
   std::function<void()> on_stores_;
   int64_t items_ GUARDED_BY(lock_) = 0;

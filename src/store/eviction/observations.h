@@ -28,7 +28,8 @@ struct Observations {
   std::array<float, kCohorts> followed{};
   float missed = 0;
 
-  // Lets these fade by the `elapsed` ticks that `recent` covers, and adds it.
+  // Reduces the weight of the old observations for the `elapsed` ticks that `recent` covers, and then adds
+  // `recent` to them.
   void absorb(const Observations& recent, Tick elapsed);
 };
 

@@ -91,7 +91,8 @@ Victim Policy::choose_victim(Rank ceiling, const Filter* filter, uint64_t& effor
   const Victim victim = search_.next(ceiling, filter, effort);
   if (victim.ref == kNoRef) return victim;
   prefetch_to_write(ghosts_.line_of(victim.hash));
-  // For a caller that evicts several in a row, or whose next insert falls to this shard too.
+  // The next victim is prefetched too, in case the caller evicts several in a row or its next insert falls to
+  // this shard.
   const Victim next = search_.upcoming();
   index_.prefetch_bucket(next.hash);
   prefetch_to_read(ghosts_.line_of(next.hash));
@@ -100,7 +101,8 @@ Victim Policy::choose_victim(Rank ceiling, const Filter* filter, uint64_t& effor
   return victim;
 }
 
-// Nothing may be evicted for a long time while such a caller makes the room, so this caps the ages too.
+// While the flash tier makes all the room, nothing may be evicted for a long time. So its searches must cap
+// the ages too.
 Victim Policy::choose_with(VictimSearch& search, const Filter& filter) {
   uint64_t effort = 0;
   const Victim victim = search.next(kHighestRank, &filter, effort);
@@ -108,7 +110,8 @@ Victim Policy::choose_with(VictimSearch& search, const Filter& filter) {
   return victim;
 }
 
-// At this pace a pass takes half a cache-full. The hash rounds it to whole pages at random.
+// Caps the ages on twice as much memory as the victim frees, so that a pass takes half a cache-full. The hash
+// rounds that to whole pages at random.
 void Policy::cap_ages_after(const Victim& victim) {
   search_.cap_ages((2 * slabs_.at<Item>(victim.ref).total_size() + victim.hash % kPageSize) / kPageSize);
 }
@@ -133,7 +136,8 @@ void Policy::note_eviction(const Item& item, uint64_t hash) {
   ghosts_.remember(hash, frequency_on_early_return(State::of(item, tick)));
 }
 
-// Call it only while keys come back. Otherwise all that it found would be new keys that look like old ones.
+// Returns the frequency with which an inserted key starts. Call it only while evicted keys come back, since
+// otherwise every match would be a new key whose fingerprint happens to equal an old one's.
 unsigned Policy::recall(uint64_t hash) {
   const std::optional<Ghosts::Ghost> ghost = ghosts_.recall(hash);
   if (!ghost) return 0;
@@ -141,8 +145,9 @@ unsigned Policy::recall(uint64_t hash) {
   return is_late ? kUsedOnce : ghost->frequency;
 }
 
-// While evicted keys come back it remembers up to three cache-fulls of them, in up to 3% of the memory. Until
-// then it remembers one, and only if items are so large that this costs next to nothing.
+// While evicted keys come back, the ghosts remember up to three cache-fulls of them, in up to 3% of the
+// memory. Otherwise they remember one cache-full, and only if items are so large that this costs next to
+// nothing.
 [[gnu::noinline]] void Policy::size_ghosts() {
   if (evicted_ == 0) return;
   const auto items = static_cast<size_t>(reported_items_);
@@ -160,7 +165,8 @@ void Policy::advance_clock(size_t bytes, Seconds now) {
     model_.report_written(std::exchange(unreported_writes_, 0), now);
 }
 
-// What is returned never exceeds what was protected, so protection stays as scarce as it was.
+// An item that ends within its stay gives most of its bytes back to the clock. The credit is capped at what a
+// shard can have protected, so that protection stays as scarce as it was.
 void Policy::note_early_end(const Item& item) {
   if (State::of(item, model_.tick()).protection == 0) return;
   unreported_writes_ =

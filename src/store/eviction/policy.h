@@ -20,14 +20,14 @@ class Policy {
   // Takes a page from the pool, which must have one.
   Policy(Model& model, PagePool& pool, const Slabs& slabs, const Index& index);
 
-  // Whether overwriting an item in one chunk with another of its size would change nothing, and so need not
-  // be told.
+  // Whether an unchained item is so newly written that overwriting it with one of the same size would change
+  // nothing here. Such an overwrite need not be reported.
   bool is_newly_written(ItemBits header) const {
     const State state = State::of(header, model_.tick());
     return state.age == 0 && state.protection >= model_.protection_for(header.head_size());
   }
   void note_insert(Item& item, uint64_t hash, Seconds now);
-  // The item that is replaced.
+  // What `note_overwrite` needs to know of the item that was replaced.
   struct Former {
     explicit Former(const Item& item) : header(item), size(item.total_size()), band(size_band_of(item)) {}
     explicit Former(ItemBits unchained)
@@ -38,42 +38,46 @@ class Policy {
     SizeBand band;
   };
   void note_overwrite(Item& item, const Former& old, uint64_t hash, Seconds now);
-  // An item from an earlier run of the server, which is no traffic.
+  // Reports an item from an earlier run of the server. It does not count as traffic, and so does not move the
+  // clock.
   void note_restore(Item& item, History history);
   void note_removal(const Item& item) { count(item, -1); }
-  // An item has taken another's place with more or less in memory, and is otherwise the same.
+  // Reports that an item has been packed, unpacked or moved to flash. It keeps its state, and only its size
+  // changes.
   void note_new_form(const Item& before, const Item& after, uint64_t hash);
-  // Before a live item is removed: the first by a client, and the second as a victim.
+  // Call `note_delete` before a client removes a live item, and `note_eviction` before one is evicted.
   void note_delete(uint64_t hash) { model_.sampler().end_wait(Sampler::Use::kWrite, hash, model_.tick(), 0); }
   void note_eviction(const Item& item, uint64_t hash);
-  // Before an item is removed for any reason but the cache's being full.
+  // Call it before an item is removed for any other reason than that the cache is full.
   void note_early_end(const Item& item);
 
-  // For stores that the clock does not count, and that compression must still hear of.
+  // Reports stored bytes that do not move the clock, but that compression must still hear of.
   void note_stored_beside_clock(size_t bytes);
 
-  // Whether a hit would tell it enough to be worth a lock. Needs none itself.
+  // Whether a hit on an item with this header would change its state enough to be worth taking the lock. This
+  // call needs no lock.
   bool hit_matters(ItemBits header) const {
     const State state = State::of(header, model_.tick());
     return state.age >= 2 || state.frequency < (state.age == 0 ? kUsedTwice : kUsedTwice + 1);
   }
-  // For any command that has depended on the item.
+  // Call it for any command whose outcome has depended on the item.
   void note_hit(Item& item, uint64_t hash, Seconds now) {
     if (State::of(item, model_.tick()).use_counts()) count_hit(item, hash, now);
   }
-  // Needs no lock.
+  // Reports a command that has found no item. It needs no lock.
   void note_miss(uint64_t hash, Seconds now) const {
     model_.sampler().end_wait(Sampler::Use::kMiss, hash, model_.tick(), now);
   }
 
-  // See VictimSearch.
+  // VictimSearch::next and VictimSearch::threshold describe these two.
   Victim choose_victim(Rank ceiling, const Filter* filter, uint64_t& effort);
   Rank victims_rank(const Filter* filter) { return search_.threshold(filter); }
-  // For a caller that takes the lowest-ranked items for another purpose, with a search that it keeps itself.
-  // Making one needs no lock.
+  // These two let the flash tier pick the lowest-ranked items with a search of its own, which ignores the
+  // bands' shares. `make_search` needs no lock.
   VictimSearch make_search() const { return {model_, slabs_, index_, VictimSearch::Shares::kIgnore}; }
   Victim choose_with(VictimSearch& search, const Filter& filter);
-  // An item's claim to stay among a few of one family: by whether it is in regular use, and then by age.
+  // `standing_of` orders the items of one family, and the lowest goes first. Items in regular use stand above
+  // all others, and within each of the two groups the younger stand higher.
   static constexpr unsigned kLeastStandingInRegularUse = UINT8_MAX + 1;
   unsigned standing_of(const Item& item) const {
     const State state = State::of(item, model_.tick());
@@ -82,21 +86,23 @@ class Policy {
   // These three need no lock. The first is `victims_rank` as it last was, or 0 if that is long ago.
   Rank known_victims_rank() const { return search_.known_threshold(); }
   bool has_no_victim(Rank ceiling) const { return ceiling != kHighestRank && search_.is_exhausted(ceiling); }
-  // A shard that has no victim gets none while this stays the same, unless a pin is released or a band
-  // outgrows its share.
+  // A shard that has found no victim will find none until the epoch changes, unless a pin is released or a
+  // band outgrows its share.
   uint32_t epoch() const { return model_.tick(); }
 
-  // One short slice of upkeep. False if none is due.
+  // Does one short slice of upkeep, and returns false if none was due.
   bool maintain() { return shed_memory() || search_.cap_ages(4); }
 
-  // Its own pages. `grow_memory` takes a step towards the right number, and fails if the pool has none.
-  // `shed_memory` takes a step the other way, and fails if none is due.
+  // These four manage the pages of the record of evicted keys. `grow_memory` takes a step towards the size
+  // that is wanted, and returns false if the pool has no page. `shed_memory` takes a step the other way, and
+  // returns false if none is due.
   size_t pages() const { return ghosts_.pages(); }
   bool relocate(size_t page) { return ghosts_.storage().relocate(page); }
   bool grow_memory() { return ghosts_.grow_towards(ghosts_wanted_); }
   bool shed_memory() { return ghosts_.shrink_towards(ghosts_wanted_); }
 
-  // What any write will touch, and what an insert will, in two steps some time apart. They need no lock.
+  // These three prefetch what a write and an insert will touch, and need no lock. Call `prefetch_victim` some
+  // time after `prefetch_for_insert`, which fetches the line that names the victim.
   void prefetch_for_write(uint64_t hash) const { model_.sampler().prefetch(hash); }
   void prefetch_for_insert(uint64_t hash) const {
     prefetch_to_write(&items_);

@@ -7,7 +7,7 @@ namespace {
 
 using ByAge = Observations::ByAge;
 
-// A rate that stands for none, and can be divided by.
+// This tiny rate stands for no reads at all, since a rate of 0 could not be divided by.
 constexpr float kNoReads = 1e-12F;
 // How many sampled keys a guess counts for.
 constexpr float kPriorKeys = 2;
@@ -39,8 +39,8 @@ ByAge pooled_read_rates(const Observations& seen, unsigned frequency) {
   return rates;
 }
 
-// The same for one size group. It differs from the pool only as far as its own evidence outweighs a few
-// reads: first by one factor for all ages, and then at each age.
+// Returns the reads per tick at each age for one cohort. They differ from the pooled rates only as far as the
+// cohort's own evidence outweighs a few reads: first by one factor for all ages, and then at each age.
 ByAge cohort_read_rates(const Observations& seen, Cohort cohort, const ByAge& pooled) {
   constexpr float kPriorReads = 8;
   constexpr float kPriorReadsAtEachAge = 16;
@@ -60,7 +60,8 @@ ByAge cohort_read_rates(const Observations& seen, Cohort cohort, const ByAge& po
   return rates;
 }
 
-// Before it is divided by the age.
+// Returns the least density that a cohort's items are taken to have. The caller divides it by the mean size
+// and the age.
 float least_density(const Observations& seen, Cohort cohort) {
   const float reads = std::reduce(seen.reads[cohort].begin(), seen.reads[cohort].end());
   const float share_read = std::min(reads / (seen.followed[cohort] + kPriorKeys), 1.0F);

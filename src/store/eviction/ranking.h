@@ -17,7 +17,7 @@ inline constexpr Rank kHighestRankInRegularUse = 2 * kHighestUnprotectedRank + 1
 inline constexpr Rank kHighestRankWithinShare = kHighestRankInRegularUse + kOldestAge + 1;
 inline constexpr Rank kHighestRank = 4095;
 
-// The rank that an item has at least for its band's share. `stay` is as SizeShares::stay_of.
+// Returns the least rank that its band's share gives an item. `stay` comes from SizeShares::stay_of.
 inline Rank rank_by_share(const State& state, Tick stay) {
   return state.age < stay ? static_cast<Rank>(kHighestRankWithinShare - state.age) : 0;
 }
@@ -46,13 +46,13 @@ class Ranking {
     }
 
    private:
-    // Both by frequency.
+    // Both point to arrays that are indexed by frequency.
     const Densities* densities_;
     const Densities* floors_;
     int cost_;
   };
 
-  // One that does not learn ranks by age, and lets an item wait half a cache-full for its first use.
+  // A Ranking that does not learn ranks by age, and lets an item wait half a cache-full for its first use.
   explicit Ranking(bool learns);
 
   ForSize for_size(size_t size) const {
@@ -62,7 +62,7 @@ class Ranking {
   void learn(const Observations& seen, size_t mean_size);
 
  private:
-  // To base 2, in ranks. A float's bits are that, to within a tenth of a doubling.
+  // Returns the logarithm to base 2, in ranks. A float's bits give that to within a tenth of a doubling.
   static int logarithm(float value) {
     static_assert(kRanksPerDoubling == 1 << 4);
     return static_cast<int>(std::bit_cast<uint32_t>(value) >> (23 - 4)) - 127 * kRanksPerDoubling;

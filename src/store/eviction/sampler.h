@@ -17,20 +17,20 @@ namespace ringcache::store::eviction {
 // Invariant: whether a key is followed, and for how long, does not depend on when it will be read.
 class Sampler {
  public:
-  // It is sized for a store of this many bytes.
+  // The number of keys that are followed depends on the store's `memory_limit`.
   explicit Sampler(size_t memory_limit);
 
   void prefetch(uint64_t hash) const { prefetch_to_read(&slot_of(hash)); }
-  // The key has just been used.
+  // Call it when a key has just been used. By chance, the key is then followed until its next use.
   void follow(uint64_t hash, Cohort cohort, Tick tick, Seconds expiry, Seconds now) {
     const uint64_t draw = (hash ^ tick * kGolden) * kGolden >> 32;
     if (draw <= chances_[cohort]) [[unlikely]] {
       start(hash, cohort, tick, expiry, now);
     }
   }
-  // The key's item has changed its size, and goes on waiting.
+  // Moves a followed key to another cohort, because its item has changed its size without being used.
   void regroup(uint64_t hash, Cohort cohort);
-  // The next use of a key has come. A delete counts as a write.
+  // `end_wait` records the next use of a key, if the key is being followed. A delete counts as a write.
   enum class Use : uint8_t { kHit, kMiss, kWrite };
   void end_wait(Use use, uint64_t hash, Tick tick, Seconds now) {
     if (is_followed(hash)) [[unlikely]] {
@@ -38,7 +38,8 @@ class Sampler {
     }
   }
 
-  // What has happened in the `elapsed` ticks since the last call. One thread at a time.
+  // Returns what has been observed in the `elapsed` ticks since the last call. Only one thread at a time may
+  // call it.
   Observations collect(Tick tick, Tick elapsed, Seconds now);
 
  private:
@@ -70,7 +71,7 @@ class Sampler {
   std::array<Relaxed<uint32_t>, kCohorts> chances_;  // of being followed, in 2^32
   Relaxed<int32_t> quota_;                           // of keys that a cohort is to start in a tick
 
-  // Since the last `collect`.
+  // The following counts start again with each `collect`.
   alignas(kCacheLine) std::array<std::atomic<int32_t>, kCohorts> started_{};
   std::array<std::atomic<int32_t>, kCohorts> regrouped_{};  // into each
   std::array<std::array<std::atomic<uint32_t>, kAgeBuckets>, kCohorts> reads_{};

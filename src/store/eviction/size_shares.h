@@ -16,7 +16,7 @@ using SizeBand = uint8_t;
 
 struct SizeBandTable {
   static constexpr size_t kCount = 39;
-  // What memcached's size of an item has beyond its size here, if that is one chunk.
+  // An item in one chunk is this many bytes larger in memcached than here.
   static constexpr size_t kDifference = Options::kMemcachedOverhead - Item::kHeaderSize;
 
   // The largest item of each band but the last, which has no upper end.
@@ -54,17 +54,19 @@ using BytesByBand = std::array<int64_t, kStubs + 1>;
 class SizeShares {
  public:
   void add(SizeBand band, int64_t bytes) { bytes_[band].fetch_add(bytes, std::memory_order_relaxed); }
-  // What families within their reserves have in each band. It does not count for the band.
+  // Sets the bytes that families within their reserves have in each band. They do not count against the
+  // band's share.
   void set_reserved(const BytesByBand& bytes) {
     for (size_t band = 0; band < bytes.size(); ++band) {
       if (reserved_[band] != bytes[band]) reserved_[band] = bytes[band];
     }
   }
-  // Works the shares out anew, for so much memory, of which stubs take theirs first. The count of each band
-  // may be wrong by up to `error`, and the share is raised to make up for that.
+  // Recomputes the share of a band for this much `memory`, of which stubs take their part first. The count of
+  // each band may be wrong by up to `error`, so the share is raised by that much.
   void divide(size_t memory, size_t error);
-  // The band's items stay while their age is under this. Beyond its share it falls quickly to 0, so that a
-  // band that is only a little too large loses its oldest items, and not any that happen to be met.
+  // Returns the age below which the band's items are kept. Once the band exceeds its share, that age falls
+  // quickly to 0, so that a band which is only a little too large loses its oldest items, and not any that
+  // the search happens to meet.
   Tick stay_of(SizeBand band) const {
     constexpr int64_t kHalvingsPerShare = 32;
     const int64_t share = share_;

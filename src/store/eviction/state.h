@@ -10,7 +10,7 @@
 // What eviction knows about one item. Nothing outside this folder reads these bits.
 namespace ringcache::store::eviction {
 
-// Eviction counts time in bytes written. A tick is this share of the memory limit.
+// Eviction counts time in bytes written. Writing as much as the memory limit takes kTicksPerCache ticks.
 using Tick = uint32_t;
 inline constexpr Tick kTicksPerCache = 30;
 // Ages stop here. The item's 8 bits wrap around at 256, so the VictimSearch caps them in between.
@@ -70,7 +70,7 @@ constexpr size_t clock_bytes_returned_by(size_t size) { return size - size / 8; 
 
 struct State {
   Tick age = 0;         // since its last use
-  Tick protection = 0;  // what is left of it
+  Tick protection = 0;  // the ticks for which its last write still protects it
   unsigned frequency = 0;
 
   // The first two uses always count. Uses in quick succession say little about later ones, so from then on

@@ -11,11 +11,13 @@ constexpr size_t kLowWater = 3;
 constexpr size_t kRunsBeforeSettling = 1024;
 // After this many without any item that may be evicted, the shard is taken to have none.
 constexpr size_t kRunsBeforeGivingUp = 2048;
-// The first to end may have only just begun, and the hand is a scan ahead.
+// A search has seen every item once three laps have ended, since the first may have been nearly over at its
+// start, and the hand is a scan ahead.
 constexpr size_t kLapsOfAFullSearch = 3;
 constexpr size_t kSamplesPerUpdate = 64;
-// As shares of a lap, in 2^32: the fractions of the square roots of 2, 3, 6, 7, 13 and 19, and the golden
-// section. Being far from any simple fraction, each spreads a stretch of the lap evenly over the memory.
+// The hand's strides, as shares of a lap in 2^32. They are the fractional parts of the square roots of 2, 3,
+// 6, 7, 13 and 19, and the golden section. Being far from any simple fraction, each spreads a stretch of the
+// lap evenly over the memory.
 constexpr std::array<uint32_t, 7> kStrides = {0x6a09e667, 0xbb67ae85, 0x7311c281, 0xa54ff53a,
                                               0x9b05688c, 0x5be0cd19, 0x9e3779b9};
 constexpr Rank kPinnedRank = kHighestRank + 1;
@@ -61,7 +63,8 @@ Victim VictimSearch::next(Rank ceiling, const Filter* filter, uint64_t& effort) 
     exhausted_until_ = search.tick + 1;
     return {};
   }
-  // Without a victim that was much of the shard, the threshold says little about the rest.
+  // If the victim takes a large part of the shard, the threshold says little about the remaining items, so it
+  // is marked as out of date.
   if (const Item& item = slabs_.at<Item>(victim.ref);
       item.chained && item.total_size() >= slabs_.page_count() * kPageSize / 64)
     scanned_at_ = search.tick - kOldestAge;
@@ -114,7 +117,8 @@ Victim VictimSearch::take_queued(const Search& search) {
   return {index_.hash_of(search.lowest), search.lowest};
 }
 
-// Each step fetches what the next reads: the items that blocks belong to, the victims' keys, their buckets.
+// Scans the runs that the hand has picked. Each step prefetches what the next one reads: first the items that
+// own the blocks, then the victims' keys, and then their buckets.
 [[gnu::noinline]] void VictimSearch::scan(Search& search) {
   std::array<uint32_t, kMostRunsPerScan> room;
   size_t count = 0;
@@ -229,7 +233,7 @@ void VictimSearch::move_hand(Search& search) {
   update_threshold();
 }
 
-// Written to be vectorised.
+// The 16-bit types let the compiler vectorise this loop.
 size_t VictimSearch::samples_under(int rank) const {
   uint16_t count = 0;
   for (const Rank sample : samples_)

@@ -28,27 +28,29 @@ class VictimSearch {
   VictimSearch(const Model& model, const Slabs& slabs, const Index& index, Shares shares)
       : model_(model), slabs_(slabs), index_(index), shares_(shares) {}
 
-  // A linked item that is not pinned and ranks no higher than `ceiling`, or none. Under a ceiling that leaves
-  // out items in regular use, it finds none once the others have under a sixty-fourth of the shard. The
-  // filter may be null. It adds to `effort` about as many requests as it has cost.
+  // Returns a linked item that is not pinned and ranks no higher than `ceiling`, or none. Under a ceiling
+  // that leaves out the items in regular use, it finds none once the other items have less than a
+  // sixty-fourth of the shard. The filter may be null. It adds the cost of the search to `effort`, in the
+  // units of Allocator::effort.
   Victim next(Rank ceiling, const Filter* filter, uint64_t& effort);
-  // The rank that its victims have at most.
+  // Returns the highest rank that the next victims will have.
   Rank threshold(const Filter* filter);
-  // If the hand is too slow to keep ages from wrapping around, caps those on a few pages. False if none is
-  // due.
+  // Caps the items' ages on up to this many pages, if the hand is too slow to keep them from wrapping around.
+  // Returns false if that is not due.
   bool cap_ages(size_t pages) { return model_.tick() - capped_at_ >= kCappingPeriod && go_on_capping(pages); }
 
   // What follows needs no lock.
   // The victim that the next search will try first, or one that has been given out.
   Victim upcoming() const { return {upcoming_hash_, upcoming_ref_}; }
-  // Fetches those of its own lines that the next search will need, once the line of `upcoming` has come.
+  // Prefetches the members that the next search will need. Call it once the cache line that `upcoming` reads
+  // has arrived.
   void prefetch() const {
     prefetch_to_read(&queue_[front_]);
     prefetch_to_write(&next_runs_);
   }
-  // 0 if it is out of date.
+  // Returns the threshold of the last scan, or 0 if that is out of date.
   Rank known_threshold() const { return is_current() ? threshold_.get() : 0; }
-  // Whether a search under this ceiling or a higher one has found nothing in this tick.
+  // Whether a search in this tick, under this ceiling or a higher one, has found nothing.
   bool is_exhausted(Rank ceiling) const {
     return exhausted_until_ == model_.tick() + 1 && ceiling <= exhausted_ceiling_;
   }

@@ -20,16 +20,17 @@ class FamilyAccounts {
     uint64_t items_added = 0;  // ever
     FamilyBytes held;
     int64_t packed_items = 0;
-    int64_t saved = 0;  // by packing, of what `held` would otherwise have in memory
+    int64_t saved = 0;  // the bytes of memory that packing saves
     FamilyBytes unreported;
     std::array<int32_t, eviction::kStubs + 1> unreported_in_band{};  // as eviction counts bytes
     uint64_t evicted = 0;
-    // At its last eviction.
+    // The time of the family's last eviction in this shard, and its reserve at that time.
     Seconds evicted_at = 0;
     int64_t reserve_when_evicted = 0;
   };
 
-  // Families share the 16 bits of Slabs::Page::marks.
+  // Returns the bit of Slabs::Page::marks that says that a page may hold the family's items. Beyond 16
+  // families, several share one bit.
   static uint16_t mark_of(size_t family) { return static_cast<uint16_t>(1U << family % 16); }
 
   explicit FamilyAccounts(const FlashState& flash) : flash_(flash) {}
@@ -39,13 +40,17 @@ class FamilyAccounts {
   const Account& of(size_t family) const { return accounts_[family]; }
   bool is_complete() const { return cursor_.done; }
 
-  // Starts again from nothing. `accounts` has a new one for each family of the table, which may be null.
+  // Discards all counts and starts to count by `table`, which may be null. `accounts` must have a fresh
+  // account for each of its families. With `is_empty` the shard has no items, and the count is complete at
+  // once.
   void restart(std::shared_ptr<FamilyTable> table, std::vector<Account> accounts, bool is_empty) noexcept;
-  // Counts some tens of items, unless it is complete.
+  // Continues the count with some tens of items, unless it is complete.
   void count_some(const Slabs& slabs, const Index& index);
+  // Adds to the table all changes that this shard has held back.
   void report_all();
 
-  // Both need a table. `page` holds an item that is linked, and is null for one that is unlinked.
+  // These two may be called only while there is a table. `page` holds an item that is being linked, and is
+  // null for one that is being unlinked.
   void change(const Item& item, uint64_t hash, Slabs::Page* page) {
     if (cursor_.done || Index::position_of(hash) < cursor_.reversed_hash) count(item, page);
   }

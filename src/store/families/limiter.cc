@@ -35,7 +35,8 @@ class WithinFamily final : public eviction::Filter {
 
 }  // namespace
 
-// It is far below 0 for a family without a limit.
+// Returns the bytes by which a family exceeds its limit. The result is far below 0 for a family without a
+// limit.
 int64_t FamilyLimiter::excess_of(size_t family) const {
   const FamilyTable& table = *accounts_.table();
   const int64_t limit = table.limit(family);
@@ -68,7 +69,7 @@ int64_t FamilyLimiter::excess_of(size_t family) const {
 eviction::Victim FamilyLimiter::next_victim(size_t family, const eviction::Filter& filter) {
   const FamilyAccounts::Account& account = accounts_.of(family);
   if (account.items == 0) return {};
-  // The lowest of a few items may be a good one, which any newcomer should be weighed against.
+  // Among only a few items even the lowest may be valuable, so each new item has the victim chosen again.
   if (account.items < kFewItemsOfFamily) victims_[family].refresh(account.items_added);
   uint64_t effort = 0;
   const eviction::Victim victim =
@@ -135,8 +136,9 @@ FamilyLimiter::Outcome FamilyLimiter::evict_elsewhere(size_t family, size_t asks
   return {};
 }
 
-// Stores keep a family at its limit, give or take what shards have not reported, and this leaves that to
-// them.
+// Stores keep a family at its limit by themselves, apart from what shards have not yet reported. So this
+// evicts only from a family that is more than a thirty-second over, as it is after its limit has been
+// lowered.
 bool FamilyLimiter::maintain() {
   bool has_evicted = false;
   for (size_t family = 0; family < victims_.size(); ++family) {

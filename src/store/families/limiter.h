@@ -22,16 +22,18 @@ class FamilyLimiter {
         allocator_(allocator),
         neighbour_(shared.shards.size()) {}
 
-  // For a new table. There is one of `victims` for each of its families.
+  // Call it when the shard has a new FamilyTable. `victims` must have an element for each of the table's
+  // families.
   void restart(std::vector<FamilyVictims> victims) noexcept { victims_ = std::move(victims); }
 
   // Makes room in the key's family for an item of `bytes`, in place of any that the key has. It moves no
-  // item, and does not evict the key's own. False only if the store is to wait for flash: a family that
-  // cannot give up enough goes over its limit.
+  // item, and does not evict the key's own. It returns false only if the store must wait for the flash tier.
+  // A family that cannot give up enough goes over its limit.
   bool make_room(const Key& key, size_t bytes) {
     return accounts_.table() == nullptr || make_room_in_family(key, bytes);
   }
-  // One short slice of bringing families down to limits that they exceed. True if there is more to do now.
+  // Evicts a few items from each family that is well over its limit, and returns whether there may be more to
+  // do now.
   bool maintain();
   // The item of a family with a limit that is to go next, among those that the filter admits, or none.
   eviction::Victim next_victim(size_t family, const eviction::Filter& filter);
@@ -46,7 +48,8 @@ class FamilyLimiter {
 
   bool make_room_in_family(const Key& key, size_t bytes);
   int64_t excess_of(size_t family) const;
-  // How long ago an item was used, by Policy::standing_of and then to the second. Lower ones go first.
+  // The order in which victims from different shards go, lowest first: by Policy::standing_of, and then by
+  // the second of the last access.
   using Order = std::pair<unsigned, Seconds>;
   static constexpr Order kAnyOrder{UINT_MAX, 0};
 
@@ -64,7 +67,7 @@ class FamilyLimiter {
   const FamilyAccounts& accounts_;
   Allocator& allocator_;
   std::vector<FamilyVictims> victims_;
-  size_t neighbour_;  // the last that was asked
+  size_t neighbour_;  // the shard that was last asked for a victim
 };
 
 }  // namespace ringcache::store

@@ -23,7 +23,7 @@ struct FamilyRule {
   bool operator==(const FamilyRule&) const = default;
 };
 
-// The shares of one key's family, in bytes. One that it lacks is 0.
+// The reserve and the limit of one key's family, in bytes. Either is 0 if the family has none.
 struct KeyShares {
   size_t family;  // below kMostFamilies
   uint64_t reserve;
@@ -41,8 +41,8 @@ struct FamilyUsage {
   // False while the items are being counted after a change of the rules. `items` and `bytes` are then too
   // low.
   bool is_counted = true;
-  // It takes more than its reserve, with its values on flash, or has lost an item in the last minute and has
-  // not been given more since.
+  // True if the family, with its values on flash, takes more than its reserve. It is also true for a minute
+  // after the family has lost an item, unless its reserve has been raised since.
   bool has_outgrown_reserve = false;
 };
 

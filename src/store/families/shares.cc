@@ -31,7 +31,7 @@ void FamilyShares::apply(std::vector<FamilyRule> rules, size_t memory_limit) {
   if (table) table->set_shares(rules, memory_limit);
   if (is_new) install(table);
   if (table) {
-    // A shard may hold back more than a smaller share allows.
+    // What a shard has held back under the old shares may be more than a smaller share allows.
     for (const auto& shard : shared_.shards) {
       const LockGuard guard(*shard);
       shard->accounting().families().report_all();

@@ -9,13 +9,14 @@ namespace ringcache::store {
 // `apply`.
 class FamilyShares {
  public:
-  // Whether the rules' reserves together are within kMostReserves, and no limit that is a fraction cuts a
-  // reserve in bytes.
+  // Whether the rules are valid under this memory limit: their reserves together are within kMostReserves,
+  // and no family's limit, given as a percentage, falls below its reserve in bytes.
   static bool reserves_fit(std::span<const FamilyRule> rules, size_t memory_limit);
 
   explicit FamilyShares(ShardContext& shared) : shared_(shared) {}
 
-  // Locks each shard in turn. If it throws std::bad_alloc, nothing has changed.
+  // Puts new rules in force, for which it locks each shard in turn. If it throws std::bad_alloc, nothing has
+  // changed.
   void apply(std::vector<FamilyRule> rules, size_t memory_limit);
 
   std::vector<FamilyRule> rules() const;
@@ -24,7 +25,7 @@ class FamilyShares {
   // The lowest memory limit that the reserves fit.
   size_t least_memory_limit() const;
   std::optional<KeyShares> shares_of(std::string_view key) const;
-  // Of the families with a share. It locks each shard in turn.
+  // Returns a row for each family with a share. It locks each shard in turn.
   std::vector<FamilyUsage> usage(Seconds now) const;
 
  private:
@@ -32,7 +33,7 @@ class FamilyShares {
 
   ShardContext& shared_;
   Relaxed<bool> has_table_;
-  mutable ParkingLock lock_;  // no other is taken while it is held
+  mutable ParkingLock lock_;  // No other lock is taken while this one is held.
   std::vector<FamilyRule> rules_ GUARDED_BY(lock_);
   std::shared_ptr<FamilyTable> table_ GUARDED_BY(lock_);
 };

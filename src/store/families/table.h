@@ -28,8 +28,8 @@ class FamilyTable {
 
   size_t size() const { return families_.size(); }
   size_t family_of(std::string_view key) const { return matcher_.family_of(key); }
-  // The rules must have the prefixes that it was made with. Reserves that are too large together are cut in
-  // proportion. One thread at a time.
+  // Sets each family's reserve and limit. The rules must have the prefixes that the table was made with.
+  // Reserves that are too large together are cut in proportion. Only one thread at a time may call it.
   void set_shares(std::span<const FamilyRule> rules, size_t memory_limit);
 
   // A shard reports a family's bytes once they have changed by more than this.
@@ -42,20 +42,22 @@ class FamilyTable {
   // Tells the rest of the store what the reserves hold. Each report does that by itself.
   void publish_reserves() const;
 
-  // In bytes, and 0 if there is none.
+  // A family's reserve and limit in bytes, or 0 if it has none.
   int64_t reserve(size_t family) const { return families_[family].reserve; }
   int64_t limit(size_t family) const { return families_[family].limit; }
   FamilyBytes bytes(size_t family) const;
-  // These two err towards yes, by what shards may have held back.
+  // These two allow a margin for the changes that shards have held back, so they may say yes for a family
+  // that is just over its reserve.
   bool is_within_reserve(size_t family) const { return fits_reserve(family, families_[family].in_memory); }
   bool is_within_reserve_with_flash(size_t family) const {
     return fits_reserve(family, families_[family].in_memory + families_[family].on_flash);
   }
   bool is_reserved(std::string_view key) const { return has_reserves_ && is_within_reserve(family_of(key)); }
   bool has_reserves() const { return has_reserves_; }
-  // It changes whenever the answer of `is_within_reserve` does, for any family.
+  // A number that changes whenever the answer of `is_within_reserve` does, for any family.
   uint32_t version() const { return version_.load(std::memory_order_relaxed); }
-  // As FlashState's, for a family at its limit.
+  // Whether a family at its limit may move more values to flash. A sixteenth of its limit is kept for values
+  // in memory.
   bool has_values_to_spare(size_t family) const { return families_[family].movable > limit(family) / 16; }
 
  private:

@@ -4,7 +4,7 @@
 
 namespace ringcache::store {
 
-// Every item of the pages that it is given has the same chance to be in it.
+// A sample of the family's items on some pages. Each item on those pages has the same chance to be in it.
 class FamilyVictims::Sample {
  public:
   static constexpr size_t kPagesAtOnce = 32;
@@ -21,8 +21,8 @@ class FamilyVictims::Sample {
   std::span<Candidate> candidates() { return std::span(candidates_).first(size_); }
   size_t items_read() const { return items_read_; }
 
-  // Reads one part of each page after another, until it has enough. A page that has been read whole, and has
-  // no item for the family's mark, loses that.
+  // Reads one part of each page in turn, until the sample is large enough. A page that has been read whole
+  // and has no item that needs the family's mark loses the mark.
   void add_from(std::span<const Slot> pages, uint32_t first_part) {
     std::array<bool, kPagesAtOnce> needs_mark{};
     for (uint32_t round = 0; round < kParts; ++round) {
@@ -45,7 +45,7 @@ class FamilyVictims::Sample {
 
   bool is_enough() const { return size_ >= kLeastCandidates && parts_ >= kLeastParts; }
 
-  // Whether any item there has the family's mark.
+  // Adds the candidates from one part of a page, and returns whether any item there needs the family's mark.
   bool add_part(Slot slot, size_t part) {
     const size_t before = size_;
     bool has_marked = false;

@@ -12,7 +12,7 @@ namespace ringcache::store {
 // the last access, and then by the order of writing.
 class FamilyVictims {
  public:
-  // What it searches. The shard is locked.
+  // The family and the parts of the shard that a search looks at. The caller holds the shard's lock.
   struct Source {
     size_t family;
     const FamilyTable& table;
@@ -22,10 +22,11 @@ class FamilyVictims {
     const eviction::Filter& filter;
   };
 
-  // A linked item that is not pinned, or none. It stays the next one until it is removed, changed or used.
-  // Adds to `effort` about as many requests as it has cost.
+  // Returns the next victim, which is linked and not pinned, or none. The same item is returned until it is
+  // removed, changed or used. It adds the cost of the search to `effort`, in the units of Allocator::effort.
   eviction::Victim next(const Source& source, uint64_t& effort);
-  // Has the next call search anew, if `items_added` has changed since this was last called.
+  // Discards the queued victims if `items_added` has changed since the last call, so that `next` searches
+  // again.
   void refresh(uint64_t items_added) {
     if (std::exchange(items_added_, items_added) != items_added) queued_ = 0;
   }
@@ -45,7 +46,7 @@ class FamilyVictims {
   }
   void refill(const Source& source, uint64_t& effort);
 
-  std::array<Queued, kMostQueued> queue_{};  // the next is the last
+  std::array<Queued, kMostQueued> queue_{};  // The victim that goes first is at the end.
   size_t queued_ = 0;
   uint64_t items_added_ = 0;
   uint32_t hand_ = 0;  // a page's slot

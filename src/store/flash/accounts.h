@@ -29,19 +29,19 @@ class FlashAccounts {
         flash_.report_movable(std::exchange(unreported_movable_bytes_, 0));
     }
   }
-  // For any item that is evicted, for whatever reason.
+  // Call it for every item that is evicted, whatever the reason.
   void count_eviction(const Item& item) { stubs_evicted_ += item.on_flash() ? 1 : 0; }
-  // Also call this if it is a stub whose region is being freed.
+  // Call it as well for a stub that is evicted because its region of flash is being freed.
   void count_eviction_with_region(const Item& stub) {
     ++usage_.items_evicted;
     usage_.bytes_evicted += stub.key_size + stub.value_size();
   }
-  // And this if it goes for its family's limit.
+  // Call it as well for an item that is evicted because its family is at its limit.
   void count_eviction_for_limit(const Item& item) {
     usage_.items_evicted_for_limits += item.on_flash() ? 1 : 0;
   }
 
-  // Of the values in memory that the tier takes by their size.
+  // The bytes of the items in memory whose size lets the tier take them.
   size_t movable_bytes() const { return movable_bytes_; }
   void add_to(FlashUsage& sum) const {
     sum.items += usage_.items;

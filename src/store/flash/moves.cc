@@ -18,7 +18,7 @@ class Movable final : public eviction::Filter {
   bool admits(const Item& item) const override {
     return flash_.would_take(item, now_) && (families_ == nullptr || !families_->is_reserved(item.key()));
   }
-  // A value in blocks is met through those.
+  // The search meets a chained value through its blocks, so pages of blocks are always read.
   bool may_admit_any_of(SizeClass size_class) const override {
     return may_be_packed_ || is_block_class(size_class) || flash_.may_take_chunk(chunk_size(size_class));
   }
@@ -34,15 +34,15 @@ Movable movable_in(Shard& shard) REQUIRES(shard) {
   return {shard.shared(), shard.accounting().families().table(), shard.now()};
 }
 
-// It moves a family's values from a little below its limit on, so that few stores have to wake the tier,
-// unless its reserve reaches that far.
+// The tier moves a family's values from a little below its limit on, so that few stores have to wake it. It
+// never takes the family below its reserve.
 bool must_move_values_of(const FamilyTable& table, size_t family) {
   const int64_t limit = table.limit(family);
   return limit != 0 && table.bytes(family).in_memory > std::max(limit - limit / 32, table.reserve(family)) &&
          table.has_values_to_spare(family);
 }
 
-// Copies, since the visitor may free them.
+// Returns a list, so that the caller can free items while it goes through them.
 std::vector<Ref> live_items_on(Shard& shard, Slot slot) REQUIRES(shard) {
   std::vector<Ref> refs;
   const ItemTable& items = shard.items();
@@ -64,7 +64,7 @@ FlashMoves::FlashMoves(Store& store)
 
 void FlashMoves::begin() { store_.shared_.pool.keep_reserve(); }
 
-// Enough for the stores that come while one buffer is written.
+// The tier keeps enough pages free for the stores that come while one buffer is being written.
 size_t FlashMoves::wanted_pages() const {
   const size_t limit = store_.shared_.pool.limit();
   return std::clamp(limit / 32, std::min(4 * kMiB / kPageSize, limit / 16), 256 * kMiB / kPageSize);
@@ -137,7 +137,8 @@ bool FlashMoves::keep_to_limits(Seconds now, Sink& sink) {
   return has_worked;
 }
 
-// Moves a few of the values that `next` gives, or leaves one in `large`. False if it has got nowhere.
+// Moves a few of the values that `next` gives. It stops at a large one, which it leaves in `large` for the
+// caller to move without the lock. Returns false if it has made no progress.
 bool FlashMoves::move_some(Shard& shard, const std::function<eviction::Victim()>& next, Sink& sink,
                            Large& large) {
   bool has_worked = false;
@@ -186,7 +187,7 @@ FlashMoves::Moved FlashMoves::move(Shard& shard, Ref ref, Sink& sink, Large& lar
   const Ref stub = allocate_stub(shard, *item);
   if (stub == kNoRef) return Moved::kNoStub;
   if (item->value_size() > kLargestCopiedValue) {
-    shard.items().slabs().free(stub);  // it only shows that the write will not be in vain
+    shard.items().slabs().free(stub);  // It was only a test that a stub will fit after the write.
     large.key = item->key();
     if (item->packed) {
       large.packed.resize(item->stored_size());
@@ -210,8 +211,9 @@ FlashMoves::Moved FlashMoves::move(Shard& shard, Ref ref, Sink& sink, Large& lar
   return Moved::kYes;
 }
 
-// A pinned value never changes, and its item stays where it is, so the stub is right if that is still live. A
-// packed one is compared with its copy.
+// Writes a large value with no lock held, and then replaces its item with a stub if the item still has that
+// value. A pinned value cannot change or move, so it is enough that its item is still live. A packed value is
+// compared with its copy.
 void FlashMoves::move_large(Shard& shard, Large& large, Sink& sink) {
   const std::optional<std::string_view> unpacked = large.copy ? large.copy->unpack() : std::nullopt;
   if (unpacked) large.pieces.push_back(*unpacked);

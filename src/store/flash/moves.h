@@ -17,7 +17,8 @@ class FlashMoves {
   // Where values go. Each append returns the value's location, or nothing if it cannot take it.
   class Sink {
    public:
-    // Called with a lock held, so it may not wait. The value is at most kLargestCopiedValue.
+    // `append_at_once` is called with a shard's lock held, so it may not wait, and its value is at most
+    // kLargestCopiedValue. `append` is called with no lock held, and may wait for the device.
     virtual std::optional<FlashLocation> append_at_once(std::string_view key,
                                                         std::span<const std::string_view> value) = 0;
     virtual std::optional<FlashLocation> append(std::string_view key,
@@ -37,22 +38,23 @@ class FlashMoves {
   // Call it once, before other threads use the store. It keeps a few pages back from stores from then on.
   void begin();
 
-  // If memory is nearly full, moves a few of the next shard's lowest-ranked values, and so for each family
-  // that is at its limit. False if none is due in any shard.
+  // If memory is nearly full, moves a few of the next shard's lowest-ranked values to the sink. It does the
+  // same for each family that is at its limit. Returns false if no shard had such work.
   bool make_room(Seconds now, Sink& sink);
   // Whether the last round over the shards needed room and found no value that could go.
   bool found_no_value() const { return found_no_value_; }
 
-  // Each of these three takes one step of a pass, and returns false once that is complete.
+  // Each of these three takes one step of a pass over all pages, and returns false once the pass is complete.
   bool move_idle(Cursor& cursor, Seconds now, Seconds least_idle, Sink& sink);
   bool visit_stubs(Cursor& cursor, Seconds now, const std::function<void(const Item&)>& visit);
   bool evict_stubs(Cursor& cursor, Seconds now, const std::function<bool(const Item&)>& condition,
                    const std::function<void(const Item&, uint64_t hash)>& before_eviction);
 
-  // Tells the keys that may not be evicted, since their family is within its reserve even with its values on
-  // flash. It is empty if there are no reserves.
+  // Returns a test for the keys that may not be evicted, because their family is within its reserve even with
+  // its values on flash. The function is empty if there are no reserves.
   std::function<bool(std::string_view key)> reserved_keys() const;
-  // Whether the key's value is the one at `location`. If it is, and `to` is given, it is there from now on.
+  // Returns whether the key's stub points to `location`. If it does and `to` is given, it points to `to` from
+  // now on.
   bool relocate(const Key& key, FlashLocation location, std::optional<FlashLocation> to, Seconds now);
 
  private:

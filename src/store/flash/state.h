@@ -33,31 +33,35 @@ class FlashState {
 
   bool is_on() const { return options_.flash_largest_value != 0; }
 
-  // By its size alone, and the least size at the start.
+  // Whether the item counts in `movable_bytes`. That goes only by its size and by the least size at the
+  // start, so the answer never changes while the item is linked.
   bool counts_as_movable(const Item& item) const { return has_size(item, options_.flash_least_item); }
   bool would_take(const Item& item, Seconds now) const {
     return has_size(item, least_item_) && item.expiry >= now + kShortestLife;
   }
-  // Whether it is a stub, or is packed so small that it stays in memory in place of one.
+  // Whether the item is a stub, or is packed so small that moving it to flash would free next to nothing.
   bool is_like_stub(const Item& item) const {
     return item.on_flash() || (item.packed && item.stored_size() < kLeastValue);
   }
-  // False if no plain item in a chunk of this size, and in no blocks, would be taken.
+  // Whether the tier might take a plain, unchained item that lies in a chunk of this size.
   bool may_take_chunk(size_t size) const { return size + Options::kMemcachedOverhead >= least_item_; }
   size_t least_item() const { return least_item_; }
-  // No lower than at the start, since smaller items have not been counted as movable.
+  // Sets the size of the smallest item that the tier takes. It cannot fall below the size at the start, since
+  // smaller items have not been counted as movable.
   void set_least_item(size_t size) { least_item_ = std::max(size, options_.flash_least_item); }
 
   // Shards report their changes in steps. A stub counts with its place in the index.
   void report_movable(int64_t more_bytes) { movable_bytes_.fetch_add(more_bytes, std::memory_order_relaxed); }
   void report_stubs(int64_t more_bytes) { stub_bytes_.fetch_add(more_bytes, std::memory_order_relaxed); }
-  // What families hold within their reserves, and the movable bytes of those that are within them.
+  // Sets the memory that families hold within their reserves, and the movable bytes of the families that have
+  // not outgrown theirs.
   void set_reserved(int64_t memory, int64_t values) {
     reserved_memory_ = memory;
     reserved_values_ = values;
   }
   int64_t movable_bytes() const { return movable_bytes_.load(std::memory_order_relaxed); }
-  // A sixteenth of the memory stays with values, however many keys the tier has.
+  // Whether more values may move to flash. A sixteenth of the memory is kept for values, however many stubs
+  // there are.
   bool has_values_to_spare() const { return movable_bytes() - reserved_values_ > unreserved_memory() / 16; }
   // Evicting a stub gains a few bytes and loses a whole value. So stubs stay until they have half of the
   // memory, and beyond that while values are being evicted.
@@ -66,16 +70,16 @@ class FlashState {
            stub_bytes_.load(std::memory_order_relaxed) <= unreserved_memory() / 2;
   }
 
-  // Only the tier calls these two. Set the listener before the store is in use, or while it is not.
+  // Only the tier calls these two. It may set the listener only while no other thread uses the store.
   void set_listener(FlashListener* listener) { listener_ = listener; }
   void decide(WhenFull decision) {
     if (when_full_ != decision) when_full_ = decision;
   }
 
   WhenFull when_full() const { return when_full_; }
-  // Whether the next room is the tier's to make, so that nothing is to be evicted for it.
+  // Whether a store that finds no room is to wait for the tier to make some, instead of evicting.
   bool makes_room() const { return when_full_ == WhenFull::kWait && has_values_to_spare(); }
-  // As in FlashListener. Without a tier they do nothing.
+  // These two call the FlashListener, and do nothing without one.
   void report_shortage() const {
     if (listener_ != nullptr) listener_->on_shortage();
   }
@@ -84,7 +88,7 @@ class FlashState {
   }
 
  private:
-  // A smaller one would free next to nothing.
+  // Moving a smaller value to flash would free next to nothing.
   static constexpr size_t kLeastValue = 32;
 
   int64_t unreserved_memory() const {

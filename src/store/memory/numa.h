@@ -12,18 +12,19 @@ namespace ringcache::store {
 struct NumaFacts {
   struct Node {
     int number;
-    bool allows_memory;    // the process's cpuset does
-    bool has_allowed_cpu;  // the process may run there
+    bool allows_memory;    // The process's cpuset includes the node's memory.
+    bool has_allowed_cpu;  // The process may run on one of the node's CPUs.
   };
 
   std::vector<Node> nodes;  // those that have memory
   bool has_policy = false;  // the process was given a memory policy, as by numactl
 };
 
-// It has no nodes on a machine with only one, or if the kernel refuses to tell.
+// Asks the kernel for the facts. They list no nodes on a machine with only one, or if the kernel refuses to
+// tell.
 NumaFacts read_numa_facts();
-// The nodes that the process runs on. Empty if those are fewer than two, or if the operator has chosen where
-// memory goes.
+// Returns the nodes that the process runs on, or none if those are fewer than two or the operator has chosen
+// where memory goes.
 std::vector<int> nodes_to_interleave(const NumaFacts& facts);
 // Has the pages that are touched from now on go to these nodes in turn, or to others when one is full. False,
 // with nothing changed, if there are none or the kernel refuses. The policy is the mapping's alone, so a

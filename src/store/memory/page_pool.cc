@@ -112,7 +112,7 @@ void PagePool::unclaim(PageId page) {
   discard_runs(std::span(batch).first(count));
 }
 
-// The kernel would otherwise fill the gaps again, to make huge pages.
+// Huge pages are turned off first, since the kernel would otherwise fill the gaps again to make them.
 void PagePool::discard_freed_pages() {
   memory_.advise(0, memory_.size(), Mapping::Pages::kSmall);
   const LockGuard guard(lock_);
@@ -136,7 +136,8 @@ bool PagePool::discard_free_pages() {
   return true;
 }
 
-// A call for each page would interrupt the other processors each time.
+// Neighbouring pages are discarded together, since each system call interrupts the other processors. A huge
+// page that is discarded only in part is split first, or the kernel would keep all of it.
 void PagePool::discard_runs(std::span<PageId> pages) {
   const auto split_unless_whole = [&](size_t page, size_t first, size_t end) {
     const size_t huge = page / kPagesPerHugePage;
@@ -220,7 +221,8 @@ void PagePool::discard_gaps() {
   }
 }
 
-// The lead is in proportion to what is in use, so a cache that holds little stays small.
+// It touches memory ahead of need in proportion to what is in use, so that a cache which holds little stays
+// small.
 bool PagePool::warm() {
   size_t first = 0;
   size_t end = 0;

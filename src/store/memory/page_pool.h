@@ -15,7 +15,7 @@
 
 namespace ringcache::store {
 
-// Small, because every shard can strand a part-filled page in every size class.
+// Pages are small, because every shard can leave a part-filled one in every size class.
 inline constexpr size_t kPageSize = 16 * kKiB;
 
 using PageId = uint32_t;
@@ -28,7 +28,7 @@ using PageId = uint32_t;
 // `is_split_` are written only under the lock.
 class PagePool {
  public:
-  // `highest_limit` is the highest that can ever be set. Both count pages.
+  // `highest_limit` is the highest limit that `set_limit` may ever be given. Both arguments count pages.
   PagePool(size_t limit, size_t highest_limit);
   ~PagePool();
 
@@ -41,19 +41,19 @@ class PagePool {
   size_t used() const { return used_; }
   size_t touched() const { return touched_; }
 
-  // What `take` could give out now.
+  // The number of pages that `take` could give out now, without the reserve or an overdraft.
   size_t available() const {
     const size_t most = std::min<size_t>(quota_, ceiling_);
     return most - std::min<size_t>(most, used_ + reserve_);
   }
-  // From now on keeps a few pages, in proportion to the limit, for callers that ask for them. Call it before
-  // the pool is shared.
+  // From now on the pool keeps a few pages back, in proportion to the limit, for callers that pass
+  // Reserve::kUse. Call it before the pool is shared.
   void keep_reserve() { reserve_ = reserve_for(limit_); }
 
   enum class Reserve { kLeave, kUse };
   // How many pages may be taken or given back at once, under one hold of the lock.
   static constexpr size_t kLargestBatch = 64;
-  // Fills as much of `pages` as single takes would, and returns how much that is.
+  // Takes up to `pages.size()` pages, as many as single takes would get, and returns their number.
   size_t take(std::span<PageId> pages, Reserve reserve = Reserve::kLeave) {
     const bool may_succeed = available() != 0 || reserve == Reserve::kUse || overdrafts_ != 0;
     return may_succeed ? take_locked(pages, reserve) : 0;
@@ -64,10 +64,10 @@ class PagePool {
   }
   void give_back(std::span<const PageId> pages) noexcept;
   void give_back(PageId page) noexcept { give_back({&page, 1}); }
-  // How often those have taken the lock.
+  // How often `take` and `give_back` have taken the lock.
   uint64_t batches() const { return batches_; }
 
-  // Collects pages to give back, and does so when it has a whole batch and at its end.
+  // Collects pages, and gives them back whenever it has a whole batch and when it is destroyed.
   class Returns {
    public:
     explicit Returns(PagePool& pool) : pool_(pool) {}
@@ -90,8 +90,8 @@ class PagePool {
     std::array<PageId, kLargestBatch> pages_;
   };
 
-  // Gives out no more than so many pages, whatever the limit, while another process still has the memory. It
-  // takes none back.
+  // Keeps the pages in use to this number, whatever the limit, while another process still has the memory.
+  // Pages that are in use already are not taken back. SIZE_MAX removes the ceiling.
   void set_ceiling(size_t pages) { ceiling_ = pages; }
   bool has_ceiling() const { return ceiling_ != SIZE_MAX; }
   // Whether more is in use than the ceiling allows the calling thread.
@@ -101,8 +101,8 @@ class PagePool {
     const LockGuard guard(lock_);
     return !has_overdraft();
   }
-  // While it lives, the thread that made it gets pages beyond the ceiling, and up to a twelfth beyond the
-  // limit. `tighten` takes those back as pages come free.
+  // While an Overdraft lives, the thread that made it gets pages beyond the ceiling, and up to a twelfth
+  // beyond the limit. `tighten` takes those back as pages come free. A thread may have only one at a time.
   class Overdraft {
    public:
     explicit Overdraft(PagePool& pool);
@@ -118,14 +118,16 @@ class PagePool {
   // give pages back while `tighten` asks for that, then `relocate` theirs, and `discard_some` returns the
   // memory.
   void set_limit(size_t limit);
-  // Withdraws free pages from use, down to the limit or to `floor`. True if more are in use than that.
+  // Withdraws free pages from use, down to the limit or to `floor`, whichever is higher. Returns whether more
+  // pages than that are still in use.
   bool tighten(size_t floor);
   bool has_memory_to_discard() const { return quota_ == limit_ && touched_ > limit_; }
   // If `page` lies beyond the limit, copies it to one within, and returns where it is now.
   PageId relocate(PageId page);
   // Returns up to a huge page of free memory beyond the limit to the system. False if it found none.
   bool discard_some();
-  // Returns the free huge pages beyond the limit that `discard_some` cannot reach, for one in use above them.
+  // Returns to the system the free huge pages beyond the limit that `discard_some` cannot reach, because a
+  // page above them is in use.
   void discard_gaps();
 
   // The listener is called, with locks held, when the pages in use reach into another huge page.
@@ -133,12 +135,13 @@ class PagePool {
   // Makes one huge page resident a little ahead of those in use. False if none is due.
   bool warm();
 
-  // From now on pages that are given back go back to the system, up to some megabytes at a time, and none is
-  // taken again.
+  // Makes all pages that are given back from now on go back to the system, up to some megabytes at a time. No
+  // page may be taken afterwards.
   void discard_freed_pages();
-  // Then, for one huge page after another, returns the pages that were free already. False after the last.
+  // After `discard_freed_pages`, each call returns to the system the pages of one huge page that were free
+  // already. It returns false once all are done.
   bool discard_free_pages();
-  // Then: how many pages are still resident, at most.
+  // After `discard_freed_pages`, this is an upper bound on the number of pages that are still resident.
   size_t resident() const { return used_ + undiscarded_; }
 
  private:
@@ -166,11 +169,12 @@ class PagePool {
 
   alignas(kCacheLine) ParkingLock lock_;
   Relaxed<size_t> quota_;  // how many may be in use: the limit, or more on its way down to it
-  // The items that another process still has fitted this, so a lower limit does not lower their overdraft.
+  // The highest limit since there has been a ceiling. The items that another process still has fitted within
+  // it, so their overdraft goes by it even if the limit is lowered meanwhile.
   size_t highest_limit_under_ceiling_ GUARDED_BY(lock_);
   Relaxed<size_t> used_;
   Counter batches_;
-  Relaxed<size_t> overdrafts_;  // the size of the next
+  Relaxed<size_t> overdrafts_;  // the size of `overdrawing_`, for reading without the lock
   std::vector<std::thread::id> overdrawing_ GUARDED_BY(lock_);
   Relaxed<size_t> touched_;             // no huge page that starts here or later is resident
   size_t reach_ GUARDED_BY(lock_) = 0;  // no page from here on has been given out since it was last discarded
@@ -178,7 +182,7 @@ class PagePool {
   std::function<void()> on_growth_;
   DiscardBatch to_discard_ GUARDED_BY(lock_){};
   size_t waiting_for_discard_ GUARDED_BY(lock_) = 0;
-  Relaxed<size_t> undiscarded_;  // of the pages that were free when discarding began
+  Relaxed<size_t> undiscarded_;  // pages that were free when discarding began and are still resident
   size_t next_to_sweep_ GUARDED_BY(lock_) = 0;
   MappedArray<Relaxed<bool>> is_split_;  // for each huge page
 };

@@ -19,18 +19,18 @@ class PageTable {
 
   char* address(size_t slot) const { return base_ + size_t{pages_[slot]} * kPageSize; }
 
-  // False if the pool has no page.
+  // Takes a page from the pool for this slot, and returns false if the pool has none.
   bool fill(size_t slot) {
     const auto page = pool_.take();
     if (page) pages_[slot] = *page;
     return page.has_value();
   }
   void empty(size_t slot) { pool_.give_back(pages_[slot]); }
-  // For an owner that takes and gives back several pages at once.
+  // These three let an owner take and give back several pages at once.
   PagePool& pool() const { return pool_; }
   void set(size_t slot, PageId page) { pages_[slot] = page; }
   PageId page(size_t slot) const { return pages_[slot]; }
-  // Moves the page within the pool's limit. False if it stayed.
+  // Moves the slot's page to within the pool's limit if it lies beyond, and returns whether it has moved.
   bool relocate(size_t slot) {
     const PageId before = pages_[slot];
     pages_[slot] = pool_.relocate(before);
@@ -68,14 +68,16 @@ class PagedArray {
   size_t pages() const { return pages_; }
   size_t room() const { return pages_ * kPerPage; }
 
-  // False if the pool has too few pages. New lines hold anything.
+  // Makes room for this many lines, and returns false if the pool has too few pages. New lines are not
+  // initialised.
   bool reserve(size_t lines) {
     for (; room() < lines; ++pages_) {
       if (!table_.fill(pages_)) return false;
     }
     return true;
   }
-  // Keeps a margin, so that a size that wavers does not pass a page back and forth.
+  // Gives back the pages that this many lines do not need. It keeps a margin, so that a size that wavers does
+  // not pass a page back and forth.
   void trim(size_t lines) {
     while (room() >= lines + kPerPage + kPerPage / 4) table_.empty(--pages_);
   }

@@ -23,7 +23,7 @@
 // What the sanitizers must be told about the pool's memory.
 namespace ringcache::store {
 
-// Which parts of it are free. Without AddressSanitizer these two do nothing.
+// `poison` marks memory as free, and `unpoison` as in use. Without AddressSanitizer both do nothing.
 inline void poison([[maybe_unused]] const char* start, [[maybe_unused]] size_t size) {
 #ifdef RINGCACHE_ASAN
   __asan_poison_memory_region(start, size);

@@ -37,18 +37,18 @@ class Slabs {
   static constexpr size_t kMostPages = size_t{1} << (32 - kOffsetBits);
 
   struct Page {
-    // Among its class's pages with free chunks. `next` also links vacant slots. While the page is full both
-    // are the owner's to use.
+    // The links in its class's list of pages with free chunks. `next` also links vacant slots. While the page
+    // is full, the owner of the Slabs may use both for its own purposes.
     Slot previous, next;
     uint32_t generation;
-    Seconds earliest_expiry;  // a lower bound, kept by the owner
+    Seconds earliest_expiry;  // No item here expires earlier. The owner keeps this up.
     uint16_t used;            // 0: the slot is vacant
     uint16_t pins;
     uint16_t first_free;  // an offset in bytes; chunks from `fresh` on were never used, and are not listed
     uint16_t fresh;
     SizeClass size_class;
     bool listed;
-    uint16_t marks;  // the owner's, and 0 on a new page
+    uint16_t marks;  // bits for the owner's use, which are 0 on a new page
   };
   struct ClassUse {
     uint32_t pages = 0;
@@ -59,7 +59,8 @@ class Slabs {
       : table_(pool, kMostPages), pages_(std::min(kMostPages, pool.capacity() + 1)) {}
 
   static Slot slot_of(Ref ref) { return ref >> kOffsetBits; }
-  // Any value of `ref` gives an address, if not one that may be read.
+  // Returns a chunk's address. It is safe to call with any `ref`, though only that of a chunk gives an
+  // address that may be read.
   char* address(Ref ref) const {
     return table_.address(slot_of(ref)) + (ref & ((1U << kOffsetBits) - 1)) * kChunkAlignment;
   }
@@ -75,13 +76,15 @@ class Slabs {
   size_t page_count() const { return page_count_; }
   const ClassUse& use(SizeClass size_class) const { return classes_[size_class].use; }
 
-  // kNoRef if the class has no free chunk and the pool no page.
+  // These two return kNoRef if the class has no free chunk and the pool no page. The second may take one of
+  // the pages that the pool keeps back.
   Ref allocate(SizeClass size_class);
   Ref allocate_from_reserve(SizeClass size_class);
   // Allocates blocks that are whole pages, as many as the pool has at once, up to PagePool::kLargestBatch.
   // Returns the part of `blocks` that it has filled.
   std::span<Ref> allocate_pages(std::span<Ref> blocks);
-  // A page goes back to the pool with its last chunk, at once or through `returns`.
+  // Frees a chunk. If it was the last on its page, the page goes back to the pool, at once or through
+  // `returns`.
   void free(Ref ref, PagePool::Returns* returns = nullptr);
   PagePool& pool() const { return table_.pool(); }
 
@@ -97,8 +100,8 @@ class Slabs {
     }
   }
 
-  // Calls `visit(ref, address)` for those that begin in a part of the page. A chunk that is larger than the
-  // part is met in each that it covers.
+  // Calls `visit(ref, address)` for each chunk in use that begins within `length` bytes from the offset
+  // `first` of a page. A chunk that is larger than `length` is met in each such part that it covers.
   template <typename Visit>
   void for_each_chunk_in(Slot slot, size_t first, size_t length, const Visit& visit) const {
     const Page& info = pages_[slot];
@@ -110,7 +113,7 @@ class Slabs {
       if (load_bytes<uint32_t>(start + offset) != 0) visit(ref_at(slot, offset), start + offset);
     }
   }
-  // Fetches the starts of those chunks.
+  // Prefetches the starts of the chunks that `for_each_chunk_in` would visit.
   void prefetch_chunks_in(Slot slot, size_t first, size_t length) const {
     const size_t size = chunk_size(pages_[slot].size_class);
     if (size == kPageSize || pages_[slot].used == 0) return;
@@ -132,7 +135,7 @@ class Slabs {
   }
 
   bool could_gain_a_page() const { return classes_with_spare_page_ != 0; }
-  // How many compacting could gain.
+  // The number of pages that compaction could free.
   size_t spare_pages() const;
 
   // Retires every page of items that exists now, in constant time: nothing more is allocated on them. Pages
@@ -143,14 +146,15 @@ class Slabs {
     return has_retired_pages() && pages_[slot].generation != generation_ &&
            !is_block_class(pages_[slot].size_class);
   }
-  // The same for a reader without the lock, of a chunk that has held an item. The answer is only a guess.
+  // Like `is_retired`, for a reader without the lock and a chunk that has held an item. The sequence count
+  // must confirm the answer.
   bool seems_retired(const Ref& item) const {
     if (!has_retired_pages()) [[likely]]
       return false;
     return unlocked::load_bytes<uint32_t>(&page_of(item).generation) != generation_;
   }
 
-  // Moves a page within the pool's limit, unless it is pinned or vacant. False if it stayed.
+  // Moves a page to within the pool's limit, unless it is pinned or vacant, and returns whether it has moved.
   bool relocate(Slot slot);
 
  private:

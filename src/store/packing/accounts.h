@@ -24,7 +24,7 @@ class PackingAccounts {
     by_dictionary_[item.tag().dictionary] += sign * item.value_size_in_memory();
   }
 
-  // The packed values' bytes. A dictionary that no item names has 0.
+  // The bytes of the packed values that name each dictionary. A dictionary with 0 has no item in this shard.
   const BytesByDictionary& by_dictionary() const { return by_dictionary_; }
   // Takes the savings off the sum of some bands, which count items as if they were plain.
   void take_off(BandUsage& sum) const {

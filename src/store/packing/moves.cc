@@ -112,7 +112,8 @@ PackingMoves::Swapped PackingMoves::swap(std::span<const Swap> swaps, uint32_t e
   ShardContext& shared = store_.shared_;
   Shard& shard = store_.shard_of(store_.key(swaps.front().key).hash);
   for (const Swap& swap : swaps) shard.unlocked_index().prefetch_bucket(store_.key(swap.key).hash);
-  // Only what is still in the stay of its write is given back to the clock, so that stays remain scarce.
+  // Only the savings of items that are still in the stay of their write hold eviction's clock back. Otherwise
+  // too much of the cache could be protected at once.
   int64_t saved_of_new = 0;
   std::optional<Store::Overdraft> overdraft;
   if (swaps.front().is_packed && shared.pool.available() < swaps.size() &&

@@ -14,12 +14,12 @@ namespace ringcache::store {
 // What the store tells those who pack its values. Any thread calls it, perhaps with a shard's lock held.
 class PackingListener {
  public:
-  // Some more has been stored: see PackingMoves::bytes_stored.
+  // Called when PackingMoves::bytes_stored has grown.
   virtual void on_stores() = 0;
   virtual void on_flush() = 0;
-  // For one in some tens of the reads that unpack a value.
+  // Called for a random sample of the reads that unpack a value.
   virtual void on_sampled_hit(uint64_t hash) = 0;
-  // As in PackingState.
+  // PackingState describes these two methods, and passes its calls on to them.
   virtual void ask_for_room() = 0;
   virtual bool is_making_room() const = 0;
 
@@ -36,7 +36,8 @@ class PackingState {
   // A smaller value would save next to nothing.
   static constexpr size_t kLeastValue = 32;
 
-  // Sizes that differ by less than half are taken to pack alike.
+  // Savings are estimated for steps of sizes, two to each doubling. The values of one step are taken to pack
+  // alike.
   static constexpr size_t kSizeSteps = 2 * std::bit_width(codec::kLargestValue) + 2;
   static constexpr size_t step_of(size_t value_size) {
     const size_t width = std::bit_width(value_size);
@@ -51,13 +52,14 @@ class PackingState {
   codec::Dictionaries& dictionaries() { return dictionaries_; }
   const codec::Dictionaries& dictionaries() const { return dictionaries_; }
 
-  // Set it before the store is in use, or while it is not.
+  // Call it only while no other thread uses the store.
   void set_listener(PackingListener* listener) { listener_ = listener; }
   PackingListener* listener() const { return listener_; }
 
   // Whether the cache is about to evict, so that values are packed.
   bool is_short_of_room() const { return pool_.used() + pool_.limit() / kHeadroomsPerLimit > pool_.limit(); }
-  // For a caller that can wait for room instead of evicting. It has all values looked at once more.
+  // Has the packing threads look at all values once more. It is for a caller that can wait for the room
+  // instead of evicting.
   void ask_for_room() const {
     if (listener_ != nullptr) listener_->ask_for_room();
   }
@@ -75,10 +77,10 @@ class PackingState {
     if (!has_packable_size(value_size)) return value_size;
     return value_size - static_cast<size_t>(static_cast<float>(value_size) * savings[step_of(value_size)]);
   }
-  // One thread at a time.
+  // Only one thread at a time may call this.
   void set_expected_saving(size_t step, float part) { savings_[step] = part; }
 
-  // Of the packed values that could not be unpacked, and so were removed.
+  // These two count the packed values that could not be unpacked.
   void count_damaged() { damaged_.fetch_add(1, std::memory_order_relaxed); }
   uint64_t damaged() const { return damaged_.load(std::memory_order_relaxed); }
 

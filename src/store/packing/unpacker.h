@@ -12,7 +12,7 @@ class Unpacker {
  public:
   explicit Unpacker(PackingState& state) : state_(state), holder_(state.dictionaries()) {}
 
-  // The item's shard is locked.
+  // Returns the plain value of a packed item. The caller holds the lock of the item's shard.
   std::optional<std::string_view> unpack(const ItemView& item) {
     item.put_pieces(decoder_.input());
     const auto value =
@@ -21,9 +21,11 @@ class Unpacker {
     return value;
   }
 
-  // For a client's read that has needed a value unpacked.
+  // Call it for each read by a client that has unpacked a value. It passes a sample of them on to the
+  // listener.
   void note_hit(uint64_t hash) {
-    // A fixed step could fall in with a client's round over its keys.
+    // The sample is random, since a fixed step could match the period of a client that reads its keys in
+    // turn.
     draw_ = draw_ * 1664525 + 1013904223;
     if (draw_ < UINT32_MAX / kHitsPerSample && state_.listener() != nullptr)
       state_.listener()->on_sampled_hit(hash);
@@ -38,8 +40,8 @@ class Unpacker {
     Copy& operator=(const Copy&) = delete;
     ~Copy() { unpacker_.holder_.release(); }
 
-    // Copy the bytes to `room`, call `end_at`, and then make sure that the item is still stored. Until then
-    // the bytes may be any at all.
+    // Copy the packed bytes to `room`, call `end_at` with their end, and then confirm that the item is still
+    // stored. Only that confirmation makes the bytes and their dictionary safe to use.
     char* room() const { return unpacker_.decoder_.input(); }
     void end_at(const char* end) {
       size_ = end - room();
@@ -48,7 +50,7 @@ class Unpacker {
     }
 
     size_t plain_size() const { return tag_.plain_size; }
-    // Call one of these two, once. The first is as Decoder::unpack_to.
+    // Call only one of these two, and only once. `unpack_to` needs the room that Decoder::unpack_to does.
     bool unpack_to(char* out) const { return unpacker_.decoder_.unpack_to(out, size_, dictionary()); }
     std::optional<std::string_view> unpack() const { return unpacker_.decoder_.unpack(size_, dictionary()); }
 
