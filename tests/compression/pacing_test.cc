@@ -2,7 +2,9 @@
 
 #include <set>
 
+#include "compression/age_limit.h"
 #include "compression/cpu_budget.h"
+#include "compression/flood_gauge.h"
 #include "compression/hot_values.h"
 #include "compression/sweep.h"
 #include "store/cache.h"
@@ -49,6 +51,36 @@ TEST_CASE("a long rest saves up no more CPU time than for one short burst") {
   CHECK(budget.charge({.wall = 100 * kSecond}) == 0);
   CHECK(budget.charge({100 * kSecond + 50 * kMillisecond, 50 * kMillisecond, 50 * kMillisecond}) >=
         100 * kMillisecond);
+}
+
+TEST_CASE("the age limit halves while packing stays behind, and rises slowly once it has caught up") {
+  AgeLimit limit;
+  const auto age_after_a_period = [&] {
+    limit.note_stored(kMiB, 32 * kMiB);
+    return limit.age();
+  };
+  CHECK(age_after_a_period() == UINT_MAX);
+  const unsigned first = age_after_a_period();
+  CHECK(first < 30);
+  CHECK(age_after_a_period() == first / 2);
+  limit.note_caught_up();
+  CHECK(age_after_a_period() == first / 2 + 1);
+  CHECK(limit.lift());
+  CHECK(limit.age() == UINT_MAX);
+  CHECK_FALSE(limit.lift());
+}
+
+TEST_CASE("writes are a flood while they come over twice as fast as values have been packed") {
+  FloodGauge gauge(0);
+  gauge.note_packed(1000 * kMiB, 100 * kSecond);
+  Nanos now = 0;
+  const auto is_flood = [&](size_t bytes_in_a_second, double cpus) {
+    gauge.note_stored(bytes_in_a_second, cpus, now += kSecond);
+    return gauge.is_flooded();
+  };
+  CHECK_FALSE(is_flood(18 * kMiB, 1));
+  CHECK(is_flood(23 * kMiB, 1));
+  CHECK_FALSE(is_flood(23 * kMiB, 2));
 }
 
 TEST_CASE("a key is hot once it has been sampled twice, so one pass over all keys finds none") {

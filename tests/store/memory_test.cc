@@ -234,6 +234,29 @@ struct Arriving {
 
 }  // namespace
 
+TEST_CASE("a lowered limit evicts nothing while packing makes room, but waits for only 30 seconds") {
+  struct EndlessPacking final : PackingListener {
+    void on_stores() override {}
+    void on_flush() override {}
+    void on_sampled_hit(uint64_t /*hash*/) override {}
+    void ask_for_room() override { was_asked = true; }
+    bool is_making_room() const override { return was_asked; }
+
+    bool was_asked = false;
+  } packing;
+  Cache cache({.memory_limit = 8 * kMiB});
+  cache.store.packing().set_listener(&packing);
+  REQUIRE(cache.fill("key", 6000, 1000) == 0);
+  REQUIRE(cache.store.set_memory_limit(4 * kMiB));
+  cache.settle();
+  cache.now += 29;
+  cache.settle();
+  CHECK(cache.usage().total.evicted == 0);
+  ++cache.now;
+  cache.settle();
+  CHECK(cache.store.used_bytes() <= 4 * kMiB);
+}
+
 TEST_CASE("an announced size holds no memory") {
   const Cache cache({.memory_limit = 6 * kMiB});
   std::array<Arriving, 100> slow;
