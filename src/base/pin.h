@@ -17,6 +17,9 @@ class Pin {
     // nobody will learn when it has finished. The owner may unmap the memory, but must never write to it
     // again.
     virtual void abandon(uint32_t token) = 0;
+    // Returns whether a Pin may be kept after the worker that took it has ended, and be released by a later
+    // one. If not, it is abandoned.
+    virtual bool outlives_workers() const { return false; }
 
    protected:
     ~Owner() = default;
@@ -40,6 +43,7 @@ class Pin {
     if (owner_ != nullptr) std::exchange(owner_, nullptr)->abandon(token_);
   }
 
+  bool outlives_workers() const { return owner_ != nullptr && owner_->outlives_workers(); }
   explicit operator bool() const { return owner_ != nullptr; }
 
  private:

@@ -1,5 +1,7 @@
 #include "net/loans.h"
 
+#include <fcntl.h>
+
 #include <new>
 
 #include "net/reserve.h"
@@ -17,10 +19,20 @@ constexpr size_t kSurelyTaken = 64 * kKiB;
 // that much by chance, and a copy also evicts other data from the processor's caches.
 constexpr float kMostCostOfLending = 1.2F;
 
+// Returns null if there is no memory or no descriptor for it.
+std::shared_ptr<Fd> shared_duplicate_of(int fd) noexcept {
+  try {
+    Fd duplicate(::fcntl(fd, F_DUPFD_CLOEXEC, 0));
+    return duplicate ? std::make_shared<Fd>(std::move(duplicate)) : nullptr;
+  } catch (const std::bad_alloc&) {
+    return nullptr;
+  }
+}
+
 }  // namespace
 
-Loans::Loans(const Network& shared, IoLoop& loop, WorkerCounters& counters)
-    : loop_(loop), counters_(counters), shared_(shared) {}
+Loans::Loans(const Network& shared, IoLoop& loop, WorkerCounters& counters, StrandedLoans& stranded)
+    : loop_(loop), counters_(counters), shared_(shared), stranded_(stranded) {}
 
 Loans::Route& Loans::route_to(const Peer& peer) {
   uint32_t hash = 0;
@@ -112,16 +124,19 @@ void Loans::settle(const Send& attempt, Millis now) {
 void Loans::take_back(LoanId id) {
   assert(loans_[id].pins);
   loans_[id].pins.reset();
+  loans_[id].socket.reset();
   loans_[id].slot = kClosed;
   vacant_.push_back(id);
 }
 
-bool Loans::forget_connection(SlotId slot) {
+bool Loans::forget_connection(SlotId slot, int fd) noexcept {
   bool has_any = false;
+  std::shared_ptr<Fd> socket;
   for (size_t id = 0; !empty() && id < loans_.size(); ++id) {
     if (loans_[id].slot != slot) continue;
+    if (!std::exchange(has_any, true)) socket = shared_duplicate_of(fd);
     loans_[id].slot = kClosed;
-    has_any = true;
+    loans_[id].socket = socket;
   }
   return has_any;
 }
@@ -132,10 +147,10 @@ std::optional<SlotId> Loans::borrower_since(Millis time) const {
   return found != loans_.end() ? std::optional(found->slot) : std::nullopt;
 }
 
-void Loans::abandon_all() noexcept {
+void Loans::strand_all() noexcept {
   for (LoanId id = 0; id < loans_.size(); ++id) {
     if (!loans_[id].pins) continue;
-    for (Pin& pin : *loans_[id].pins) pin.abandon();
+    stranded_.add(loans_[id].pins, loans_[id].socket);
     take_back(id);
   }
 }

@@ -19,19 +19,21 @@ namespace ringcache::net {
 // Only bytes that the peer's host has offered to take are lent, and no more than the link carries in a tenth
 // of a second. So a client that reads slowly or not at all never holds a loan.
 //
-// Invariant: no pin of a loan is released before its notice. If none will come, the pins are abandoned.
+// Invariant: no pin of a loan is released before its notice. If none will come, the loan is left to
+// StrandedLoans.
 class Loans {
  public:
   // Whether the caller must time a send and report that to `note_time`, so that loans and copies can be
   // compared.
   enum class Timing : uint8_t { kNone, kWanted };
 
-  Loans(const Network& shared, IoLoop& loop, WorkerCounters& counters);
+  Loans(const Network& shared, IoLoop& loop, WorkerCounters& counters, StrandedLoans& stranded);
   Loans(const Loans&) = delete;
   Loans& operator=(const Loans&) = delete;
-  ~Loans() { abandon_all(); }
+  ~Loans() { strand_all(); }
 
-  bool empty() const { return vacant_.size() == loans_.size(); }
+  // Returns whether no loan is left, of this worker or stranded by an earlier one.
+  bool empty() const { return vacant_.size() == loans_.size() && stranded_.empty(); }
   // While lending is paused, every send is a copy.
   void set_paused(bool is_paused) { is_paused_ = is_paused; }
 
@@ -47,12 +49,13 @@ class Loans {
   // Ends a loan whose notice has come, and releases its pins.
   void take_back(LoanId id);
 
-  // The connection is being closed. True if it has loans, which stay.
-  bool forget_connection(SlotId slot);
+  // Call this when a connection is closed or detached. Returns true if it has loans. Those stay, and keep a
+  // duplicate of its socket `fd` open, by which their end can be seen if they are stranded.
+  bool forget_connection(SlotId slot, int fd) noexcept;
   // Returns an open connection with a loan that was made before `time`, if there is one.
   std::optional<SlotId> borrower_since(Millis time) const;
-  // For when the loop ends, and with it the notices. The values stay pinned for good.
-  void abandon_all() noexcept;
+  // Leaves all loans to StrandedLoans. Call it when the loop has ended, since no more notices can come.
+  void strand_all() noexcept;
 
  private:
   static constexpr SlotId kClosed = UINT32_MAX;
@@ -61,6 +64,7 @@ class Loans {
   struct Loan {
     std::shared_ptr<std::vector<Pin>> pins;  // null while it is vacant
     std::vector<iovec> pieces;               // for its attempt
+    std::shared_ptr<Fd> socket;              // only once its connection has gone
     SlotId slot = kClosed;
     Millis lent_at = 0;
   };
@@ -79,6 +83,7 @@ class Loans {
   IoLoop& loop_;
   WorkerCounters& counters_;
   const Network& shared_;
+  StrandedLoans& stranded_;
   bool is_paused_ = false;
   Millis refused_until_ = 0;
   std::vector<Loan> loans_;

@@ -11,6 +11,7 @@
 #include "base/relaxed.h"
 #include "net/client_table.h"
 #include "net/request_timer.h"
+#include "net/stranded_loans.h"
 
 namespace ringcache::net {
 
@@ -76,7 +77,8 @@ struct Network {
         log(server_log),
         failures(server_log, server_clock),
         notes(limits.descriptors),
-        workers(limits.workers) {}
+        workers(limits.workers),
+        stranded_loans(limits.workers) {}
 
   const Limits limits;
   const Clock& clock;
@@ -84,6 +86,7 @@ struct Network {
   LogLimiter failures;
   MappedArray<ConnectionNote> notes;
   std::vector<WorkerCounters> workers;
+  std::vector<StrandedLoans> stranded_loans;  // for each index, what its earlier workers have left
   // It is mutable because `stats reset` reaches it through a const Network.
   mutable ClientTable clients;
 

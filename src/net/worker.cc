@@ -46,7 +46,7 @@ Worker::Worker(size_t index, Network& shared, const std::vector<Endpoint>& endpo
       waiting_(shared, table_),
       timer_(shared.clock, resources_.counters.request_times),
       datagrams_(index, shared, timer_, service, endpoints.size()),
-      loans_(shared, *loop_, resources_.counters),
+      loans_(shared, *loop_, resources_.counters, shared.stranded_loans[index]),
       following_event_(IoLoop::kMostEvents) {
   received_.reserve(IoLoop::kMostEvents);
   slow_turns_.reserve(kMostSlowTurns);
@@ -77,7 +77,7 @@ void Worker::finish() {
     if (table_[id].connection) close(id, nullptr);
   }
   loop_->stop();
-  loans_.abandon_all();
+  loans_.strand_all();
 }
 
 void Worker::start() {
@@ -166,6 +166,7 @@ void Worker::close_silent_borrowers() {
     ++resources_.counters.stall_kicks;
     close(*id, "its host has stopped acknowledging a large value");
   }
+  resources_.counters.stall_kicks += shared_.stranded_loans[index_].review(kLoanCheckInterval, longest);
 }
 
 // A connection may have been closed since the loop reported its events. Its slot is still empty then, because

@@ -72,7 +72,7 @@ void Worker::close(SlotId id, const char* reason) {
   }
   service_.on_close(fd, table_[id].peer,
                     reason != nullptr ? CloseReason::kError : table_[id].connection->close_reason());
-  if (loans_.forget_connection(id) && reason != nullptr) loop_->reset(id);
+  if (loans_.forget_connection(id, fd)) reason != nullptr ? loop_->reset(id) : shut_down_as_if_closed(fd);
   // The connection stops counting before its socket closes, since the peer may connect again at once and get
   // the same descriptor.
   forget(fd);

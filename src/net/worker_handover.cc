@@ -99,7 +99,7 @@ void Worker::detach_all() {
       DetachedConnection& detached = detached_.emplace_back(slot.connection->detach());
       detached.endpoint = shared_.notes[detached.socket.get()].endpoint;
       detached.idle_milliseconds = attentive_.now() - slot.last_active;
-      loans_.forget_connection(id);
+      loans_.forget_connection(id, detached.socket.get());
       table_.vacate(id);
     } catch (const std::bad_alloc&) {
       close(id, "there is no memory to hand it over");

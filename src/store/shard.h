@@ -114,6 +114,7 @@ class CAPABILITY("shard") Shard final : public Pin::Owner {
   void release(uint32_t ref) override;
   // Leaves the item pinned for as long as the store lives.
   void abandon(uint32_t /*ref*/) override {}
+  bool outlives_workers() const override { return true; }
 
   // What follows needs no lock.
   ShardContext& shared() const { return shared_; }

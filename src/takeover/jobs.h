@@ -50,6 +50,7 @@ class Job final : public importing::Job, public Pin::Owner, public std::enable_s
   void release(uint32_t token) override;
   // The kernel may still be sending the reply, so a job whose pin is abandoned is never freed.
   void abandon(uint32_t /*token*/) override {}
+  bool outlives_workers() const override { return true; }
 
   std::atomic<size_t>& held_bytes_;
   size_t counted_bytes_ = 0;

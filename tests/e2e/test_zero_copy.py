@@ -369,6 +369,28 @@ def test_an_upgrade_keeps_replies_that_are_unacknowledged(start, link):
     wait_for_no_pins(server)
 
 
+def test_a_failed_upgrade_leaves_no_value_pinned(start, link, tmp_path):
+    """The upgrade fails after its pause, since the program has changed during the wait for the loans."""
+    program = shutil.copy(RINGCACHED, tmp_path)
+    server = start("-m", 16, program=program)
+    values = fill(server.connect(), keys_of("wanted", 8, SIZES[:1]))
+    halves = (dict(list(values.items())[first::2]) for first in (0, 1))
+    still_open, closed = (Unacknowledged(server, link, half) for half in halves)
+    with link.cut():
+        still_open.ask()
+        for key, client in closed.clients.items():
+            client.send(f"get {key}\r\nquit\r\n")
+        server.send_signal(signal.SIGUSR2)
+        wait_until(lambda: os.utime(program) or "has changed" in server.log(), "the failure", timeout=60)
+        fill(server.connect(), values)
+        reuse_memory(server.connect())
+        assert server.stats()["in_flight_bytes"] > 0
+    still_open.check()
+    closed.check()
+    wait_for_no_pins(server)
+    os.unlink(program)
+
+
 @pytest.mark.parametrize("limit", [8 * MIB, 64 << 10])
 def test_it_needs_no_root_and_copies_what_the_kernel_refuses(start, link, loop, limit):
     # All of a user's processes share the limit, so the server gets a user that no other has.

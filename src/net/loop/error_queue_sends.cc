@@ -13,9 +13,6 @@
 namespace ringcache::net {
 namespace {
 
-// A socket that is really closed is given up on after about as long.
-constexpr unsigned kMillisecondsToAcknowledgeAfterClose = 100'000;
-
 // Returns whether SO_ZEROCOPY is on, or nothing if the socket has no such option.
 std::optional<bool> has_zero_copy(int fd) {
   int is_on = 0;
@@ -87,8 +84,6 @@ void ErrorQueueSends::close(Fd socket) {
   while (has_loans(fd) && read_notice(fd)) {
   }
   if (!has_loans(fd)) return;
-  ::shutdown(fd, SHUT_RDWR);
-  limit_time_to_acknowledge(fd, kMillisecondsToAcknowledgeAfterClose);
   for (Sent& each : sent_) each.is_closed |= each.fd == fd;
   closed_.push_back(std::move(socket));
 }

@@ -31,7 +31,7 @@ class ErrorQueueSends {
   // Empties a socket's error queue. The io_uring loop needs this for the notices that an epoll loop has left
   // before an upgrade.
   static void discard_notices(int fd);
-  // Closes the socket. While it has loans, it only shuts it down, and closes it after their notices.
+  // Closes the socket. If it has loans, that is put off until their notices have been read.
   void close(Fd socket);
 
   // No event announces the notices of a socket that is closed or that epoll does not watch. While

@@ -8,6 +8,20 @@
 
 namespace ringcache::net {
 
+// The queue is read first, so that an acknowledgement between the two calls can only raise the sum.
+std::optional<Delivery> Delivery::of(int fd) {
+  constexpr uint8_t kTcpClose = 7;  // TCP_CLOSE, whose header cannot be included beside linux/tcp.h
+  int outstanding = 0;
+  tcp_info info{};
+  socklen_t size = sizeof info;
+  if (::ioctl(fd, SIOCOUTQ, &outstanding) != 0 ||
+      ::getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &size) != 0 ||
+      size < offsetof(tcp_info, tcpi_bytes_acked) + sizeof info.tcpi_bytes_acked) {
+    return std::nullopt;
+  }
+  return Delivery{info.tcpi_bytes_acked, static_cast<uint32_t>(outstanding), info.tcpi_state == kTcpClose};
+}
+
 size_t room_to_lend_of(int fd) {
   constexpr uint64_t kPartOfASecond = 10;
   tcp_info info{};
@@ -30,8 +44,12 @@ void reset_connection(int fd) {
   std::ignore = ::connect(fd, &none, sizeof none);
 }
 
-void limit_time_to_acknowledge(int fd, unsigned milliseconds) {
-  ::setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &milliseconds, sizeof milliseconds);
+void shut_down_as_if_closed(int fd) {
+  // The kernel gives up on the silent peer of a socket that is really closed after about as long.
+  constexpr unsigned kMillisecondsToAcknowledge = 100'000;
+  ::shutdown(fd, SHUT_RDWR);
+  ::setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &kMillisecondsToAcknowledge,
+               sizeof kMillisecondsToAcknowledge);
 }
 
 }  // namespace ringcache::net

@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <span>
 
 namespace ringcache::net {
@@ -24,6 +25,16 @@ struct SocketQueues {
     ::ioctl(fd, SIOCOUTQ, &queues.unsent);
     return queues;
   }
+};
+
+// How far a TCP socket's bytes have got.
+struct Delivery {
+  uint64_t acknowledged = 0;  // by the peer, since the connection began
+  uint64_t outstanding = 0;   // written, and not yet acknowledged
+  bool has_ended = false;     // the kernel will send nothing more, and the two counts mean nothing
+
+  // Returns nothing if the socket cannot tell. The sum of the counts is at least what has been written.
+  static std::optional<Delivery> of(int fd);
 };
 
 // Estimates how many bytes a send would take now, and errs on the low side. Returns SIZE_MAX if the socket
@@ -47,8 +58,8 @@ inline constexpr int kFlagsOfLoan = MSG_EOR | MSG_NOSIGNAL;
 size_t room_to_lend_of(int fd);
 // Resets a TCP connection, and drops all that is unsent or unacknowledged. The descriptor stays open.
 void reset_connection(int fd);
-// Makes the kernel end a TCP connection whose peer leaves bytes unacknowledged for this long.
-void limit_time_to_acknowledge(int fd, unsigned milliseconds);
+// Ends a TCP connection as a close would, for a socket that has to stay open until its loans have come back.
+void shut_down_as_if_closed(int fd);
 
 // Makes the socket count as readable only once it holds this many bytes. A kind of socket that has no such
 // mark goes on reporting every byte.
