@@ -7,16 +7,19 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <cstdlib>
 #include <filesystem>
 #include <map>
 #include <stdexcept>
 #include <string>
 #include <system_error>
 
+#include "base/decimal.h"
 #include "base/fd.h"
 #include "flash/file.h"
 #include "net/endpoint.h"
 #include "process/cgroup.h"
+#include "process/start_time.h"
 #include "process/user.h"
 #include "server/flash_paths.h"
 #include "server/plan.h"
@@ -82,6 +85,26 @@ void check_flash_space(const config::Settings& settings, const Log& log) {
   }
 }
 
+// systemd runs --check-config before each reload, with the running server's id in MAINPID. Returns when that
+// server started, or nothing if this check is not part of a reload.
+std::optional<time_t> start_of_reloaded_server() {
+  const char* text = std::getenv("MAINPID");
+  const auto pid = parse_decimal<pid_t>(text != nullptr ? text : "");
+  return pid ? process::start_time_of(*pid) : std::nullopt;
+}
+
+// A server whose own certificate is out of date reloads with a warning, so the check must not fail that
+// reload. It cannot ask the server, and so takes the file to be the one in use if it was written before the
+// server started, or before it expired. If that is wrong, the server itself refuses the reload.
+bool seems_to_use_certificate(const config::Settings& settings, time_t server_started) {
+  struct stat file{};
+  if (!settings.tls || ::stat(settings.tls_certificate.c_str(), &file) != 0) return false;
+  const Log silent([](std::string_view) {});
+  const auto expiry =
+      static_cast<time_t>(make_tls_context(settings, BadDates::kWarn, silent)->expiries().chain);
+  return file.st_mtime <= server_started || (file.st_mtime < expiry && expiry <= std::time(nullptr));
+}
+
 }  // namespace
 
 void check_start(const config::Settings& settings, const Log& log, BadDates bad_dates) {
@@ -110,8 +133,10 @@ void check_upgrade(const config::Settings& settings, const config::Settings& run
 }
 
 void check_config(const config::Settings& settings, const Log& log) {
-  check_start(settings, log);
-  takeover::Takeover::check_predecessor(settings, log);
+  const std::optional<time_t> started = start_of_reloaded_server();
+  check_start(settings, log,
+              started && seems_to_use_certificate(settings, *started) ? BadDates::kWarn : BadDates::kRefuse);
+  if (!started) takeover::Takeover::check_predecessor(settings, log);
 }
 
 }  // namespace ringcache::server

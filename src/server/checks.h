@@ -13,6 +13,7 @@ void check_start(const config::Settings& settings, const Log& log, BadDates bad_
 // that is raised beyond the cgroup's. `running` are the settings of the server that is being upgraded.
 void check_upgrade(const config::Settings& settings, const config::Settings& running);
 // Runs `check_start` for --check-config, and also refuses an unfit predecessor, as a fresh start does.
+// As the first step of `systemctl reload`, it lets pass what the running server would accept.
 void check_config(const config::Settings& settings, const Log& log);
 
 }  // namespace ringcache::server

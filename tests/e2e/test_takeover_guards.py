@@ -1,5 +1,6 @@
 """A takeover that would lose something says so while there is a way back."""
 import json
+import os
 
 import pytest
 
@@ -153,6 +154,14 @@ def test_other_versions_pass(version):
     with mock_server(Imitation(version=version)) as address:
         done = run(RINGCACHED, "--check-config", "--predecessor", address, *PATIENT)
     assert done.returncode == 0 and "predecessor" not in done.stderr
+
+
+def test_an_unfit_predecessor_holds_up_no_reload():
+    """systemd runs the check before a reload, and names the server's process."""
+    with mock_server(Imitation(version="1.6.9")) as address:
+        done = run(RINGCACHED, "--check-config", "--predecessor", address, *PATIENT,
+                   env={**os.environ, "MAINPID": str(os.getpid())})
+    assert done.returncode == 0
 
 
 def test_check_config_only_warns_of_a_predecessor_that_is_away():

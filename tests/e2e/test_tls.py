@@ -1,10 +1,12 @@
 """TLS: -Z, the ssl_ options and the kinds of listener."""
 import contextlib
+import os
 import random
 import re
 import shutil
 import signal
 import ssl
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import bmemcached
@@ -256,6 +258,11 @@ def outdated(request, certificates):
     return certificates.stranger.read_text() + expired, "certificate 2 of its chain expired on 20"
 
 
+def check_before_reload(pid, flags):
+    """The first step of `systemctl reload`."""
+    return run(RINGCACHED, *flags, "--check-config", env={**os.environ, "MAINPID": str(pid)})
+
+
 def test_an_outdated_certificate_never_replaces_a_valid_one(start_server, certificates, tmp_path, outdated):
     text, fault = outdated
     path = tmp_path / "certificate"
@@ -264,8 +271,9 @@ def test_an_outdated_certificate_never_replaces_a_valid_one(start_server, certif
     plain, secure = free_port(), free_port()
     server = start_server(*flags, "-l", f"notls:127.0.0.1:{plain},127.0.0.1:{secure}")
     path.write_text(text)
-    check = run(RINGCACHED, *flags, "--check-config")
-    assert check.returncode != 0 and f"{path}: {fault}" in check.stderr
+    os.utime(path, (time.time() + 10,) * 2)  # clearly after the server's start
+    for check in run(RINGCACHED, *flags, "--check-config"), check_before_reload(server.pid, flags):
+        assert check.returncode != 0 and f"{path}: {fault}" in check.stderr
     for how in ("refresh_certs", "SIGHUP", "SIGUSR2"):
         assert fault in outcome_of(server, plain, how)
     assert ssl.get_server_certificate(("127.0.0.1", secure)) == certificates.stranger.read_text()
@@ -276,10 +284,23 @@ def test_an_outdated_certificate_in_use_holds_up_no_start_reload_or_upgrade(star
     text, fault = outdated
     path, plain = tmp_path / "certificate", free_port()
     path.write_text(text)
-    server = start_server(*tls_flags(path, certificates.stranger_key), "-l", f"notls:127.0.0.1:{plain}")
+    flags = tls_flags(path, certificates.stranger_key)
+    server = start_server(*flags, "-l", f"notls:127.0.0.1:{plain}")
     assert re.search(f"warning: .*{fault}", server.log())
+    check = check_before_reload(server.pid, flags)
+    assert check.returncode == 0 and re.search(f"warning: .*{fault}", check.stderr)
     for how in ("refresh_certs", "SIGHUP", "SIGUSR2"):
         assert outcome_of(server, plain, how) is None
+
+
+def test_a_renewed_certificate_that_has_since_expired_holds_up_no_reload(certificates, tmp_path):
+    """This process stands for a server that started long before the renewal."""
+    path, renewed = tmp_path / "certificate", time.time() - 1
+    path.write_text(certificates.redated(certificates.stranger, -1, 0))
+    os.utime(path, (renewed, renewed))
+    time.sleep(1)
+    check = check_before_reload(os.getpid(), tls_flags(path, certificates.stranger_key))
+    assert check.returncode == 0 and "it expired on" in check.stderr
 
 
 def test_a_key_in_der_or_in_the_certificates_file(start_server, tls, certificates, tmp_path):
