@@ -5,17 +5,19 @@
 #include <string>
 #include <vector>
 
+#include "base/clock.h"
 #include "base/nanos.h"
 
 namespace ringcache::process {
 
-// The kernel's running counts of what has kept this process from running. What it does not tell is empty.
+// The kernel's running totals of what has kept this process from running. Those that it does not report are
+// empty.
 struct DelayCounts {
   // Times by the name of a cgroup, a CPU or a thread.
   using Times = std::map<std::string, Nanos>;
 
-  // `cgroups` is from cpu_cgroup_folders.
-  static DelayCounts read(const std::vector<std::string>& cgroups);
+  // `cgroups` comes from cpu_cgroup_folders. Tests pass a folder as `root`, which stands for /.
+  static DelayCounts read(const std::vector<std::string>& cgroups, const std::string& root = "");
 
   Times throttled;
   Times stolen;
@@ -23,7 +25,11 @@ struct DelayCounts {
   int64_t major_faults = 0;
 };
 
-// The most by which any one time has risen. A new one has risen from 0, unless none could be read before.
-Nanos largest_rise(const DelayCounts::Times& earlier, const DelayCounts::Times& later);
+enum class DelayCause : uint8_t { kUnknown, kThrottled, kSteal, kSwap, kCpuWait };
+
+// Returns the likely cause of a delay of this length, from counts that were read before and after it and
+// `between` apart. It is kUnknown if no count has risen by enough to explain the delay.
+DelayCause cause_of_delay(Millis length, const DelayCounts& earlier, const DelayCounts& later,
+                          Millis between);
 
 }  // namespace ringcache::process

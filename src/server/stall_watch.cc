@@ -18,8 +18,6 @@ constexpr Millis kSampleInterval = 1000;
 constexpr Millis kIdleSampleInterval = 30'000;
 constexpr size_t kSamplesKept = 4;
 constexpr Millis kShortestLoggedStall = 200;
-// A major page fault is assumed to take up to this long, as on a slow disk.
-constexpr Millis kLongestMajorFault = 10;
 
 std::string_view in_words(Stall::Cause cause) {
   constexpr std::array<std::string_view, Stall::kCauses> kWords = {
@@ -92,28 +90,23 @@ void StallWatch::count_settled(Millis now) {
   }
 }
 
-// Throttling and steal also show as a wait for the CPU, so they are tried first.
 Stall::Cause StallWatch::cause_of(const Stall& stall) const {
   using enum Stall::Cause;
-  using Counts = process::DelayCounts;
   if (process::is_pending(SIGCONT) || continued_at_ > stall.start + stall.length() / 2) return kStopped;
 
   const auto before =
       std::ranges::find_if(samples_, [&](const Sample& each) { return each.time <= stall.start; });
   const Sample& earlier = before != samples_.end() ? *before : samples_.back();
   const Sample& later = samples_.front();
-  const auto rise = [&](Counts::Times Counts::* times) {
-    return process::largest_rise(earlier.counts.*times, later.counts.*times) / kMillisecond;
-  };
-  const Millis half = stall.length() / 2;
-  if (rise(&Counts::throttled) >= half) return kThrottled;
-  // A little steal is usual, and adds up if the earlier sample is old.
-  if (rise(&Counts::stolen) >= std::max(half, (later.time - earlier.time) / 50)) return kSteal;
-  if ((later.counts.major_faults - earlier.counts.major_faults) * kLongestMajorFault >= stall.length())
-    return kSwap;
-  if (rise(&Counts::waited_for_cpu) >= half) return kCpuWait;
+  switch (process::cause_of_delay(stall.length(), earlier.counts, later.counts, later.time - earlier.time)) {
+    case process::DelayCause::kThrottled: return kThrottled;
+    case process::DelayCause::kSteal: return kSteal;
+    case process::DelayCause::kSwap: return kSwap;
+    case process::DelayCause::kCpuWait: return kCpuWait;
+    case process::DelayCause::kUnknown: break;
+  }
   const Millis absent = std::min(stall.end, absence_.end) - std::max(stall.start, absence_.start);
-  return absent >= half ? kFrozen : kOwnWork;
+  return absent >= stall.length() / 2 ? kFrozen : kOwnWork;
 }
 
 }  // namespace ringcache::server
