@@ -19,8 +19,8 @@ char* write_hex(char* out, char byte) {
 
 // Returns true for control characters, and for the marks that break a line or change its direction.
 bool steers(char32_t code) {
-  return code < 0x20 || (code >= 0x7f && code < 0xa0) || (code >= 0x2028 && code <= 0x202e) ||
-         (code >= 0x2066 && code <= 0x2069);
+  return code < 0x20 || (code >= 0x7f && code < 0xa0) || code == 0x61c || code == 0x200e || code == 0x200f ||
+         (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
 }
 
 constexpr std::array<bool, 256> kIsUnreserved = [] {

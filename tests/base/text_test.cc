@@ -24,6 +24,7 @@ TEST_CASE("printable keeps text and disarms everything else") {
   CHECK(printable("\xC2\x9B") == "\\xC2\\x9B");           // the one-character CSI
   CHECK(printable("\xE2\x80\xA8") == "\\xE2\\x80\\xA8");  // a line separator
   CHECK(printable("\xE0\x80\x8A") == "\\xE0\\x80\\x8A");  // an overlong line feed
+  CHECK(printable("\xE2\x80\x8F") == "\\xE2\\x80\\x8F");  // the right-to-left mark
   CHECK(printable("cut\xE2\x82") == "cut\\xE2\\x82");
   CHECK(printable(printable("\n")) == printable("\n"));
 }
