@@ -25,6 +25,14 @@ TEST_CASE("the size of a huge page is the kernel's") {
   }
 }
 
+TEST_CASE("discarded memory is given back even if it is locked") {
+  const Mapping memory(64 * kKiB);
+  memory.data()[0] = 'x';
+  ::mlock2(memory.data(), memory.size(), MLOCK_ONFAULT);
+  memory.discard(0, memory.size());
+  CHECK(memory.data()[0] == 0);
+}
+
 TEST_CASE("without sysfs, the size of a huge page follows from that of a page") {
   const long page = ::sysconf(_SC_PAGESIZE);
   CHECK(huge_page_size("/dev/null/none") == (page == 4096 ? 2 : page == 16384 ? 32 : 512) * kMiB);

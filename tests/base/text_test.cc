@@ -1,6 +1,7 @@
 #include <doctest/doctest.h>
 
 #include <array>
+#include <stdexcept>
 #include <string>
 
 #include "base/clock.h"
@@ -8,6 +9,7 @@
 #include "base/escape.h"
 #include "base/log.h"
 #include "base/readable.h"
+#include "base/utf8.h"
 
 namespace ringcache {
 
@@ -27,6 +29,11 @@ TEST_CASE("printable keeps text and disarms everything else") {
   CHECK(printable("\xE2\x80\x8F") == "\\xE2\\x80\\x8F");  // the right-to-left mark
   CHECK(printable("cut\xE2\x82") == "cut\\xE2\\x82");
   CHECK(printable(printable("\n")) == printable("\n"));
+}
+
+TEST_CASE("a text file loses its marks and its foreign line ends, and a wide one is refused") {
+  CHECK(normalized_text("\xEF\xBB\xBFx\r\n\xEF\xBB\xBFy\rz\x1A", "file") == "x\ny\nz");
+  CHECK_THROWS_AS(normalized_text({'x', '\0'}, "file"), std::invalid_argument);
 }
 
 TEST_CASE("percent encoding carries every byte") {
