@@ -86,6 +86,8 @@ class Link:
         # Where the kernel allows it, a retransmission follows within a second of the link's return.
         with contextlib.suppress(FileNotFoundError):
             Path("/proc/sys/net/ipv4/tcp_rto_max_ms").write_text("1000")
+        # By default the kernel drops a closed socket's bytes once its timeout has reached that maximum.
+        Path("/proc/sys/net/ipv4/tcp_orphan_retries").write_text("100")
 
     def dial(self, **options):
         with self._far.entered():
