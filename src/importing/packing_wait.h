@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/nanos.h"
 #include "store/store.h"
 
 namespace ringcache::importing {

@@ -1,1 +1,2 @@
-test('importing', executable('importing_test', files('importer_test.cc'), dependencies: [unit_test_dep, importing_dep]))
+test('importing', executable('importing_test', files('importer_test.cc', 'packing_wait_test.cc'),
+  dependencies: [unit_test_dep, importing_dep]))

@@ -118,6 +118,46 @@ TEST_CASE_FIXTURE(Upgrade, "concurrent: a key that is asked for is here when its
   CHECK(receiver.figures().copied == kItems);
 }
 
+TEST_CASE_FIXTURE(Upgrade,
+                  "donation: each key is ordered on its own lane, and the donor's memory is withheld") {
+  constexpr Nanos kTimeout = 60 * kSecond;
+  constexpr size_t kKeys = 64;
+  store::Store to({.memory_limit = 64 * kMiB, .workers = 2, .hash_seed = 1});
+  Channel first(std::move(old_end), kTimeout);
+  first.send(Greeting{.next_cas = 1,
+                      .memory_limit = 64 * kMiB,
+                      .most_lanes = 2,
+                      .hash_check = to.key(kHashCheckKey).hash},
+             {});
+  Receiver receiver(std::move(new_end), to, nullptr, false, {kGiB, 8}, limit_setter(to), clock, log);
+  receiver.greet([](size_t) {});
+  for (size_t i = 0; i < kKeys; ++i) {
+    const std::string key = std::to_string(i);
+    receiver.fetch(0, {.key = key}, 0);
+  }
+  receiver.start();
+  Order order;
+  first.receive(order);
+  REQUIRE(order.lanes == 2);
+  Channel second(std::move(first.receive_sockets(1).at(0)), kTimeout);
+  first.send(Agreement{2}, {});
+  size_t on_own_lane = 0;
+  for (size_t lane = 0; lane < 2; ++lane) {
+    for (std::string_view keys = (lane == 0 ? first : second).receive(order); !keys.empty();) {
+      const std::string_view key = keys.substr(1, static_cast<uint8_t>(keys[0]));
+      on_own_lane += store::shard_bits(to.key(key).hash) % 2 == lane ? 1 : 0;
+      keys.remove_prefix(1 + key.size());
+    }
+  }
+  CHECK(on_own_lane == kKeys);
+
+  // At most two orders are under way, so the third shows that the first delivery has been read.
+  for (int i = 0; i < 2; ++i) first.send(Delivery{.is_last = 1, .resident_bytes = 64 * kMiB}, {});
+  for (int i = 0; i < 2; ++i) first.receive(order);
+  for (int i = 0; i < 20'000; ++i) put_in(to, std::to_string(i), std::string(1000, 'v'), clock.now());
+  CHECK(to.used_bytes() <= 16 * kMiB);
+}
+
 TEST_CASE_FIXTURE(Upgrade, "donation: a full cache that may not evict comes over whole") {
   store::Options options{.memory_limit = 32 * kMiB, .workers = 2, .evictions = false, .hash_seed = 1};
   store::Store from(options);
