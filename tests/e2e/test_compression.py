@@ -125,6 +125,8 @@ def test_a_family_that_opts_out_stays_plain_and_reloads_change_that_both_ways(st
     assert reload(server)
     learnt = compress(client, 6000)["compression_dictionaries_learnt"]
 
+    # The old dictionary must go even though the cache now has room, and so compresses nothing new.
+    assert client.command(f"cache_memlimit {2 * MEGABYTES}") == b"OK"
     config.write_text(table.format("off"))
     assert reload(server)
 
@@ -134,6 +136,7 @@ def test_a_family_that_opts_out_stays_plain_and_reloads_change_that_both_ways(st
                 and (stats["compression_dictionaries"], stats["compression_items"]) == (1, 3000))
 
     wait_until(only_a_new_dictionary_is_left, "the secrets to leave the dictionaries")
+    assert client.stats()["compression_state"] == "idle"
     assert client.get_many(secrets) == secrets
 
 

@@ -120,6 +120,20 @@ TEST_CASE("families: values that are still arriving take no reserved item's room
   CHECK(count_present(cache, "ours", count) == count);
 }
 
+TEST_CASE("families: a value that does not fit beside the reserves is refused, and evicts none of them") {
+  const Cache cache(
+      {.memory_limit = 8 * kMiB, .max_item_size = 4 * kMiB, .families = {reserved(percent(70))}});
+  const size_t count = items_within(usage_of(cache).reserve, 1000);
+  cache.fill("ours", count, 1000);
+  const std::string value(3 * kMiB, 'u');
+  std::string_view bytes = value;
+  uint64_t effort = 0;
+  Upload upload;
+  REQUIRE(upload.begin(cache.store.shard_of(0), cache.now, "theirs", 0, value.size()) == Status::kOk);
+  CHECK(upload.fill(bytes, effort) == Status::kNoMemory);
+  CHECK(count_present(cache, "ours", count) == count);
+}
+
 TEST_CASE("families: while they are counted, one that has outgrown its reserve costs the other nothing") {
   Cache cache({.memory_limit = 4 * kMiB});
   cache.fill("theirs", 5000, 1000);

@@ -61,6 +61,21 @@ class UploadCrowd {
 
 }  // namespace
 
+TEST_CASE("an upload that is paused gives back the part of its grant that it has not used") {
+  const Cache cache({.memory_limit = 32 * kMiB});
+  InFlightBudget& budget = cache.store.shard_of(0).shared().in_flight;
+  InFlightBudget::Claim first;
+  InFlightBudget::Claim granted;
+  REQUIRE(budget.try_claim(first, 20 * kMiB, 22 * kMiB));
+  REQUIRE(budget.try_claim(granted, 4 * kMiB, 10 * kMiB));
+  CHECK(budget.bytes() == 30 * kMiB);
+  budget.pause(granted);
+  CHECK(budget.bytes() == 24 * kMiB);
+  budget.release(first);
+  budget.release(granted);
+  CHECK(budget.bytes() == 0);
+}
+
 TEST_CASE("uploads that move all finish beside any that stall, within thirteen sixteenths of the memory") {
   for (uint32_t seed = 1; seed <= 30; ++seed) {
     CAPTURE(seed);
