@@ -17,6 +17,10 @@ namespace {
 
 using store::Item;
 
+bool is_importing(const metrics::Sources& server) {
+  return server.source != nullptr && server.source->figures().state == importing::State::kCopying;
+}
+
 class Walk : public ReplyStream {
  public:
   explicit Walk(const metrics::Sources& server) : server_(server) {}
@@ -36,6 +40,9 @@ class Walk : public ReplyStream {
     return Step::kMore;
   }
   bool ends_by_itself() const final { return true; }
+
+ protected:
+  const metrics::Sources& server() const { return server_; }
 
  private:
   // Runs under the item's lock. Returns whether to remove it.
@@ -69,6 +76,8 @@ class Dump final : public Walk {
         lines_left_(most_lines),
         to_unix_(server.clock.wall_offset()) {}
 
+  // After an upgrade, the walk begins only when every item has arrived, so that it leaves out none.
+  bool is_ready() const override { return !is_importing(server()); }
   // A cursor means nothing in another store, and to start again would list keys twice.
   std::optional<uint64_t> interrupt(std::string& out) override {
     out += "SERVER_ERROR listing interrupted by an upgrade\r\n";
@@ -145,11 +154,16 @@ char* write_mgdump_line(char* out, const Item& item, Seconds /*now*/, int64_t /*
   return put(out, "\r\n");
 }
 
-// An empty list would let a client believe that there is nothing to delete.
-constexpr std::string_view kRelaying = "SERVER_ERROR relaying: the predecessor has the keys";
-
-bool is_relaying(const Call& call) {
-  return call.server.source != nullptr && call.server.source->figures().state == importing::State::kRelaying;
+// Returns the error for a listing that is asked for during a takeover. A partial list would let a client
+// believe that there is nothing more to delete, and a takeover can last too long for the client to wait.
+std::optional<std::string_view> refusal_during_takeover(const Call& call) {
+  if (call.server.source == nullptr) return std::nullopt;
+  const importing::Figures figures = call.server.source->figures();
+  if (figures.state == importing::State::kRelaying)
+    return "SERVER_ERROR relaying: the predecessor has the keys";
+  if (figures.state == importing::State::kCopying && !figures.is_upgrade)
+    return "SERVER_ERROR copying: the predecessor still has some of the keys";
+  return std::nullopt;
 }
 
 // lru_crawler <format> <classes>
@@ -157,7 +171,7 @@ Reply crawl(const Call& call, const DumpFormat& format, std::string_view refusal
   if (!call.permissions().dumping) return call.line(refusal);
   const auto bands = parse_bands(call.words[2]);
   if (!bands) return call.line(kBadClass);
-  if (is_relaying(call)) return call.line(kRelaying);
+  if (const auto error = refusal_during_takeover(call)) return call.line(*error);
   if (call.request.quiet) return {};
   return {"OK\r\n", std::make_unique<Dump>(call.server, format, *bands, Dump::kUnlimited)};
 }
@@ -180,9 +194,10 @@ Reply cachedump(const Call& call) {
   const auto limit = parse_decimal<uint32_t>(call.words[2]);
   if (!band || !limit) return call.line(protocol::kBadFormat);
   if (*band >= store::kBandCount) return call.line("CLIENT_ERROR Illegal slab id");
-  if (is_relaying(call)) return call.line(kRelaying);
+  if (const auto error = refusal_during_takeover(call)) return call.line(*error);
   // Clients ask for every class in turn, and most are empty.
-  if (call.server.store.usage(call.now).bands[*band].items == 0) return call.line("END");
+  if (!is_importing(call.server) && call.server.store.usage(call.now).bands[*band].items == 0)
+    return call.line("END");
   return {.stream = std::make_unique<Dump>(call.server, DumpFormat{write_cachedump_line, "END\r\n"},
                                            Bands().set(*band), *limit == 0 ? Dump::kUnlimited : *limit)};
 }

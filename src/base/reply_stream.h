@@ -22,6 +22,8 @@ class ReplyStream {
   // Appends the next slice to the empty `out`: some tens of kilobytes at most, perhaps nothing, for about 100
   // microseconds of work at most.
   virtual Step next(std::string& out) = 0;
+  // While this is false, `next` is not called. The connection waits, and asks again some milliseconds later.
+  virtual bool is_ready() const { return true; }
 
   // The next three functions serve the handover of the connection in an upgrade. Their defaults suit an
   // endless stream of events.

@@ -64,6 +64,7 @@ std::optional<net::Progress> CommandRunner::send(std::string_view& input, net::T
       outgoing_->sent += part.size();
     }
     if (!reply.stream) break;
+    if (!reply.stream->is_ready()) return Progress::kDeferred;
     if (turn.is_over()) return Progress::kHasMore;
     turn.work_left -= kWorkOfAdmin;
     reply.bytes.clear();

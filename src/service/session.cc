@@ -54,7 +54,8 @@ Progress Session::serve(std::string_view& input, net::Turn& turn) {
     progress = serve_batches(input, turn);
   if (!pending_) [[likely]]
     return progress;
-  if (progress == Progress::kDeferred)
+  // A streamed reply that is not ready also defers the connection, but has no fetch.
+  if (progress == Progress::kDeferred && !commands_.is_sending())
     turn.work_left -= pending_->await_first(parser_, input, context_.store, context_.now, turn.waker);
   pending_->detach(input.data());
   if (pending_->empty()) pending_.reset();

@@ -134,6 +134,14 @@ TEST_CASE_FIXTURE(Rig, "dumps of the longest lines come in bounded slices") {
   CHECK(lines(ask("stats cachedump " + std::to_string(store::band_of_size(279)) + " 70")).size() == 71);
 }
 
+TEST_CASE_FIXTURE(Rig, "keys are not listed while a takeover copies them") {
+  source.progress.state = importing::State::kCopying;
+  for (const char* line : {"lru_crawler metadump all", "lru_crawler mgdump all", "stats cachedump 1 0"})
+    CHECK(ask(line).starts_with("SERVER_ERROR copying"));
+  source.progress.state = importing::State::kDone;
+  CHECK(ask("lru_crawler mgdump all") == "OK\r\nEN\r\n");
+}
+
 TEST_CASE_FIXTURE(Rig, "delete_prefix works in slices, and outlives its request") {
   for (int i = 0; i < 5000; ++i) set((i % 2 == 0 ? "user:" : "use:") + std::to_string(i));
   set("user:expired", "v", {.expiry = clock.now()});

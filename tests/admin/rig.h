@@ -7,6 +7,7 @@
 
 #include "admin/admin.h"
 #include "config/config.h"
+#include "importing/import.h"
 #include "protocol/commands.h"
 #include "store/operations.h"
 
@@ -28,6 +29,21 @@ struct FakeControl final : Control {
   Permissions allowed;
   bool shut_down = false;
   std::string certificate_error;
+};
+
+// A source that brings no items, in the state that the test gives it.
+struct FakeSource final : importing::ItemSource {
+  FakeSource(store::Store& store, const Clock& clock) : its_import(store, clock) {}
+
+  importing::Import& import() override { return its_import; }
+  std::shared_ptr<importing::Job> fetch(size_t, const protocol::Request&, Millis) override { return nullptr; }
+  Millis timeout() const override { return 0; }
+  importing::Figures figures() const override { return progress; }
+  std::string_view begin() override { return "OK"; }
+  std::string_view finish() override { return "OK"; }
+
+  importing::Import its_import;
+  importing::Figures progress;
 };
 
 // An Admin over a real store, with no sockets and a clock that the test moves.
@@ -103,7 +119,9 @@ struct Rig {
   std::vector<net::Endpoint> endpoints;
   std::vector<observe::Counters> counters{kWorkers};
   observe::Observers observers{store, clock, {.workers = kWorkers}};
-  Admin admin{{clock, store, net, endpoints, counters, observers, [this] { return program; }}, control};
+  FakeSource source{store, clock};
+  Admin admin{{clock, store, net, endpoints, counters, observers, [this] { return program; }, &source},
+              control};
 };
 
 }  // namespace ringcache::admin

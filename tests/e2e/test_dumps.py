@@ -7,6 +7,7 @@ from urllib.parse import unquote_to_bytes
 import pytest
 
 from harness import MIB, wait_until
+from takeover_helpers import begin_upgrade, fill
 
 
 def metadump(client, which="all"):
@@ -17,6 +18,16 @@ def metadump(client, which="all"):
         fields = dict(field.split("=", 1) for field in line.decode("ascii").split())
         entries[unquote_to_bytes(fields["key"])] = fields
     return entries
+
+
+def test_a_listing_just_after_an_upgrade_has_every_key(start_on_loop):
+    server = start_on_loop()
+    keys, client = fill(server, count=20_000), server.connect()
+    begin_upgrade(server)
+    # The read comes first so that the listing follows a request that has had to wait for its key.
+    client.send("mg key:19999\r\nlru_crawler mgdump all\r\n")
+    assert (client.line(), client.line()) == (b"HD", b"OK")
+    assert {line[3:].decode() for line in iter(client.line, b"EN")} == keys.keys()
 
 
 def test_metadump_describes_live_items(server, client):

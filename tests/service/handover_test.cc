@@ -249,6 +249,22 @@ TEST_CASE_FIXTURE(Streams, "a key dump that is handed over ends with an error, o
   CHECK(reply.ends_with("\r\nSERVER_ERROR listing interrupted by an upgrade\r\nMN\r\n"));
 }
 
+TEST_CASE("a key dump after an upgrade waits for the last item") {
+  for (const char* line : {"lru_crawler metadump all", "lru_crawler mgdump all", "stats cachedump 1 0"}) {
+    CAPTURE(line);
+    Release server;
+    server.source.progress = {.state = importing::State::kCopying, .is_upgrade = true};
+    Conversation conversation(server.service);
+    CHECK(conversation.ask(fmt::format("{}\r\nmn\r\n", line)).find("EN") == std::string::npos);
+    server.set("late");
+    CHECK(conversation.ask().empty());
+    server.source.progress.state = importing::State::kDone;
+    const std::string reply = conversation.ask();
+    CHECK(reply.find("late") != std::string::npos);
+    CHECK(reply.ends_with("\r\nMN\r\n"));
+  }
+}
+
 TEST_CASE_FIXTURE(Streams, "a listing is run to its end by a handover") {
   conversation.ask("stats detail on\r\n");
   for (int i = 0; i < 900; ++i) conversation.ask(fmt::format("get {}:k\r\n", i));
