@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 
 #include <array>
+#include <utility>
 
 #include "admin/bands.h"
 #include "admin/call.h"
@@ -28,6 +29,7 @@ class Walk : public ReplyStream {
   Step next(std::string& out) final {
     constexpr int kStepsPerSlice = 4;
     constexpr size_t kSliceSize = 8 * kKiB;
+    if (!std::exchange(has_begun_, true)) begin();
     const Seconds now = server_.clock.now();
     const std::function<bool(const store::ItemView&)> visitor = [&](const store::ItemView& item) {
       return visit(*item, now, out);
@@ -45,6 +47,7 @@ class Walk : public ReplyStream {
   const metrics::Sources& server() const { return server_; }
 
  private:
+  virtual void begin() {}
   // Runs under the item's lock. Returns whether to remove it.
   virtual bool visit(const Item& item, Seconds now, std::string& out) = 0;
   virtual bool has_enough() const { return false; }
@@ -52,6 +55,7 @@ class Walk : public ReplyStream {
 
   const metrics::Sources& server_;
   store::Store::Cursor cursor_;
+  bool has_begun_ = false;
 };
 
 // A key in its longest encoding, and eight numbers with their names.
@@ -111,6 +115,11 @@ class PrefixDeletion final : public Walk {
   void count_from(uint64_t count) override { deleted_ = count; }
 
  private:
+  // Items with the prefix that have not been imported yet must not arrive behind the walk. They are given up
+  // here and not when the command is parsed, because its stream may still be refused, as it is over UDP.
+  void begin() override {
+    if (server().source != nullptr) server().source->import().importer.settle_prefix(prefix_);
+  }
   bool visit(const Item& item, Seconds /*now*/, std::string& /*out*/) override {
     if (!item.key().starts_with(prefix_)) return false;
     ++deleted_;
@@ -207,7 +216,6 @@ Reply delete_prefix(const Call& call) {
   if (!call.permissions().flush_all) return call.line("CLIENT_ERROR delete_prefix not allowed");
   const std::string_view prefix = call.words[1];
   if (call.words.size() != 2 || prefix.size() > protocol::kLongestKey) return call.line(protocol::kBadFormat);
-  if (call.server.source != nullptr) call.server.source->import().importer.settle_prefix(prefix);
   return {.stream = std::make_unique<PrefixDeletion>(call.server, prefix, call.request.quiet)};
 }
 

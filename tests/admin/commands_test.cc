@@ -142,6 +142,17 @@ TEST_CASE_FIXTURE(Rig, "keys are not listed while a takeover copies them") {
   CHECK(ask("lru_crawler mgdump all") == "OK\r\nEN\r\n");
 }
 
+TEST_CASE_FIXTURE(Rig, "delete_prefix keeps items from being imported only if its reply is sent") {
+  const auto imports = [&](std::string_view key) {
+    return source.import().importer.import(store.key(key), {.header = {}, .key = key}, 0) ==
+           importing::Importer::Result::kStored;
+  };
+  run("delete_prefix user:");
+  CHECK(imports("user:1"));
+  CHECK(ask("delete_prefix user:") == "DELETED 1\r\n");
+  CHECK_FALSE(imports("user:2"));
+}
+
 TEST_CASE_FIXTURE(Rig, "delete_prefix works in slices, and outlives its request") {
   for (int i = 0; i < 5000; ++i) set((i % 2 == 0 ? "user:" : "use:") + std::to_string(i));
   set("user:expired", "v", {.expiry = clock.now()});
