@@ -180,8 +180,9 @@ size_t Session::run_plain_gets(size_t first, net::Turn& turn) {
 // It also tells the flash tier how long the request has waited for room that evicting would make.
 bool Session::has_waited_too_long(const Request& request, bool needs_buffer) {
   const Seconds now = to_seconds(context_.now);
-  const bool lacks_room =
-      !needs_buffer && !request.is<protocol::Get>() && !(incoming_ && incoming_->upload().awaits_budget());
+  const auto* meta_get = request.get_if<protocol::MetaGet>();
+  const bool only_reads = request.is<protocol::Get>() || (meta_get && !meta_get->create_exptime);
+  const bool lacks_room = !needs_buffer && !only_reads && !(incoming_ && incoming_->upload().awaits_budget());
   if (waiting_since_ == 0 || !lacks_room) lacking_room_since_ = now;
   context_.store.flash().report_wait(Millis{now - lacking_room_since_} * 1000);
   if (waiting_since_ == 0) waiting_since_ = now;

@@ -160,6 +160,28 @@ TEST_CASE("flash: large reads that wait for buffers hold up no small one, and ev
   CHECK(world.reads().memory_waits == 2);
 }
 
+TEST_CASE_FIXTURE(Filled, "flash: a read that waits for other replies to be sent evicts nothing") {
+  constexpr size_t kSize = 200'000;
+  std::vector<Pin> being_sent;
+  for (bool may_pin = true; may_pin;) {
+    const std::string key = key_of(being_sent.size());
+    REQUIRE(store(being_sent.size(), being_sent.size() + 1, kSize) == 1);
+    store::Entry entry = cache.store().open(cache.store().key(key), stage.clock.now());
+    may_pin = entry.may_pin();
+    if (may_pin) being_sent.push_back(entry.pin());
+  }
+  for (const char* command : {"get {}\r\n", "mg {} v\r\n", "mg {} v T0\r\n"}) {
+    CAPTURE(command);
+    Client reader(*this);
+    reader.send(fmt::format(fmt::runtime(command), key_of(being_sent.size())));
+    reader.proceed();
+    pass(6000);
+    reader.proceed();
+    REQUIRE(reader.is_waiting());
+    CHECK(cache.store().flash().when_full() == store::FlashState::WhenFull::kWait);
+  }
+}
+
 TEST_CASE("flash: readers that hold all buffers hold up no client that keeps up") {
   for (const size_t size : {4000, 16'384, 20'000, 100'000, 1'000'000}) {
     CAPTURE(size);
