@@ -17,6 +17,9 @@ uint64_t hits_at(const Reading& reading, store::Band /*band*/) {
 }
 
 uint64_t sizing_gets(const Reading& reading, store::Band /*band*/) { return reading.insight.gets; }
+uint64_t sizing_settling(const Reading& reading, store::Band /*band*/) {
+  return reading.is_sizing_settling ? 1 : 0;
+}
 
 // clang-format off
 constexpr Metric kMissRows[] = {
@@ -36,6 +39,7 @@ constexpr Metric kSizingRows[] = {
   {kCounter, "hits_at_100", hits_at<2>, "ringcache_sizing_hits_total{percent=\"100\"}"},
   {kCounter, "hits_at_200", hits_at<3>, "ringcache_sizing_hits_total{percent=\"200\"}"},
   {kCounter, "hits_at_400", hits_at<4>, "ringcache_sizing_hits_total{percent=\"400\"}"},
+  {kGauge, "settling", sizing_settling},
 };
 
 constexpr Metric kFamilyRows[] = {

@@ -47,6 +47,7 @@ struct Reading {
   uint64_t max_connections = 0;
   uint64_t buffer_bytes = 0;
   uint64_t buffer_budget = 0;
+  bool is_sizing_settling = false;
   std::optional<uint64_t> certificate_age;  // empty without TLS
   Program program{};
   LastFlush last_flush{};

@@ -36,6 +36,16 @@ Stats::Rows rates_of_keys(const Sources& sources, observe::HotKeys::Measure meas
   return rows;
 }
 
+// The simulated caches need traffic to catch up with the real one after a resize, and after a start at which
+// the real one already has items.
+bool is_sizing_settling(const Sources& sources, const Reading& reading) {
+  constexpr Millis kSettlingTime = 60'000;
+  const std::optional<Millis> resized_at = sources.observers.insight().sizing().resized_at();
+  const bool began_with_items = reading.program.upgrades != 0 || reading.program.snapshot_items_loaded != 0;
+  return (resized_at && sources.clock.now_ms() - *resized_at < kSettlingTime) ||
+         (began_with_items && reading.uptime <= to_seconds(kSettlingTime));
+}
+
 bool has_tls(const std::vector<net::Endpoint>& endpoints) {
   return std::ranges::any_of(endpoints,
                              [](const net::Endpoint& endpoint) { return bool{endpoint.start_tls}; });
@@ -106,6 +116,7 @@ Reading Stats::read() const {
       .program = sources_.program(),
       .last_flush = last_flush(),
   };
+  reading.is_sizing_settling = is_sizing_settling(sources_, reading);
   if (has_tls(sources_.endpoints)) {
     reading.certificate_age = now - std::min(now, reading.program.certificates_loaded_at);
   }

@@ -32,6 +32,7 @@ Sizing::Sizing(store::Store& store, uint64_t flash_bytes)
     : store_(store),
       flash_bytes_(flash_bytes),
       miniatures_(store.options(), store.memory_limit()),
+      memory_limit_(store.memory_limit()),
       allowance_(kMostAllowance) {}
 
 uint32_t Sizing::Form::basis() const {
@@ -100,7 +101,10 @@ bool Sizing::begin(uint64_t hash, Millis now) {
       is_batched_ = std::exchange(requests_in_period_, 0) > kBatchedRequestsPerMillisecond * period;
     }
     if (is_batched_) allowance_ = std::min(allowance_, kAllowanceAfterCut);
-    miniatures_.set_memory_limit(store_.memory_limit());
+    if (const size_t limit = store_.memory_limit(); std::exchange(memory_limit_, limit) != limit) {
+      miniatures_.set_memory_limit(limit);
+      resized_at_ = now;
+    }
     if (requests_since_pricing_ >= kRequestsBetweenPricings) follow_savings();
     miniatures_.set_thorough(allowance_ > kMostAllowance / 4);
     if (allowance_ < kMostAllowance / 8 * 7 || !miniatures_.has_room_for_more_keys()) spare_since_ = now;
@@ -184,6 +188,11 @@ void Sizing::on_flush(Seconds now, Seconds when) {
   const LockGuard guard(lock_);
   if (flush_at_ <= now || when <= now) miniatures_.remove_all();
   flush_at_ = when > now ? when : store::kNever;
+}
+
+std::optional<Millis> Sizing::resized_at() {
+  const LockGuard guard(lock_);
+  return resized_at_;
 }
 
 Sizing::Hits Sizing::estimate(uint64_t hits, uint64_t misses) {

@@ -33,6 +33,8 @@ class Sizing {
 
   // From the true counts since the start. None of the results ever falls.
   Hits estimate(uint64_t hits, uint64_t misses);
+  // Returns when the simulated caches last took on a new memory limit, if they ever have.
+  std::optional<Millis> resized_at();
 
  private:
   // What an item's cost depends on. That of a value which may be packed is its Miniatures::Item::basis.
@@ -66,6 +68,8 @@ class Sizing {
 
   alignas(kCacheLine) ParkingLock lock_;
   Miniatures miniatures_ GUARDED_BY(lock_);
+  size_t memory_limit_ GUARDED_BY(lock_);
+  std::optional<Millis> resized_at_ GUARDED_BY(lock_);
   // The store's expected savings, as the items in the miniatures have been priced by.
   store::PackingState::Savings savings_ GUARDED_BY(lock_){};
   uint32_t requests_since_pricing_ GUARDED_BY(lock_) = 0;

@@ -55,6 +55,22 @@ TEST_CASE_FIXTURE(Rig, "items, slabs and sizes list the bands in use") {
   CHECK(stats("sizes")[stats("slabs")[large + ":chunk_size"]] == "1");
 }
 
+TEST_CASE_FIXTURE(Rig, "the sizing estimate is settling for a minute after a resize or an upgrade") {
+  const auto read_a_key = [&] {
+    clock.advance(1);
+    observers.insight().sizing().on_read(store.key("a"), observe::Sizing::Read::kGet, false, clock.now_ms());
+  };
+  read_a_key();
+  CHECK(stats("sizing")["settling"] == "0");
+  SUBCASE("a resize") { REQUIRE(store.set_memory_limit(6 * kMiB)); }
+  SUBCASE("an upgrade") { ++program.upgrades; }
+  read_a_key();
+  CHECK(stats("sizing")["settling"] == "1");
+  clock.advance(61'000);
+  read_a_key();
+  CHECK(stats("sizing")["settling"] == "0");
+}
+
 TEST_CASE_FIXTURE(Rig, "TLS figures appear with a TLS listener") {
   CHECK_FALSE(stats().contains("time_since_server_cert_refresh"));
   endpoints.emplace_back().start_tls = [] { return net::SslPtr(); };

@@ -182,4 +182,4 @@ def test_more_memory_is_not_said_to_help_against_expiry_deletion_or_a_flush(serv
     client.send(b"".join(b"touch %s -1 noreply\r\n" % key for key in names[200:300]))
     hits = len(read(client, names))
     assert server.stats("sizing") == {
-        "gets": 3000, **{f"hits_at_{size}": hits for size in (25, 50, 100, 200, 400)}}
+        "gets": 3000, "settling": 0, **{f"hits_at_{size}": hits for size in (25, 50, 100, 200, 400)}}

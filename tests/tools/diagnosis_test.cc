@@ -66,6 +66,9 @@ TEST_CASE_FIXTURE(Watched,
   CHECK(says("-m 128 would raise the hit ratio from 60.0% to about 95%"));
   read({{"evicted", 40'000}}, 70'000, 99'000);
   CHECK(says("-m 256 would raise the hit ratio from 60.0% to about 99%"));
+  CHECK(!says("still settling"));
+  put(latest.sizing, {{"settling", 1}});
+  CHECK(says("still settling"));
   put(latest.stats, {{"extstore_limit_maxbytes", kGiB}});
   CHECK(says("-m 256 with 4 GiB of flash"));
   read({{"evicted", 40'000}}, 60'500, 62'000);

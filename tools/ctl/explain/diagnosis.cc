@@ -209,6 +209,13 @@ void note_waiting_settings(const Stats& stats, std::vector<std::string>& notes) 
                   stats.text("settings_waiting_keys")));
 }
 
+void note_settling_estimate(const Reading& reading, std::vector<std::string>& notes) {
+  if (reading.sizing.number("settling") == 0) return;
+  notes.emplace_back(
+      "The cache was resized, upgraded or loaded from a snapshot in the last minute, so the estimate of what "
+      "more memory would buy is still settling. Run explain again later before you act on it.");
+}
+
 void note_blind_spots(const Reading& reading, std::vector<std::string>& notes) {
   if (reading.misses.rows.empty()) {
     notes.emplace_back(
@@ -228,6 +235,7 @@ Diagnosis diagnose(const Reading& earlier, const Reading& latest, const Stats& m
   diagnosis.basis = choose_basis(watch, diagnosis.notes);
   note_blind_spots(latest, diagnosis.notes);
   note_waiting_settings(latest.stats, diagnosis.notes);
+  note_settling_estimate(latest, diagnosis.notes);
   const Interval reads = diagnosis.basis == Diagnosis::Basis::kSinceStart ? Interval(latest) : watch;
   diagnosis.gets = reads.gets();
   diagnosis.hits = reads.count("get_hits");
