@@ -34,17 +34,6 @@ std::string_view store_status(Status status) {
   return "not_stored";
 }
 
-std::string_view store_command(const protocol::Store& command) {
-  switch (command.mode) {
-    case protocol::StoreMode::kAdd: return "add";
-    case protocol::StoreMode::kAppend: return "append";
-    case protocol::StoreMode::kPrepend: return "prepend";
-    case protocol::StoreMode::kReplace: return command.expected_cas ? "cas" : "replace";
-    case protocol::StoreMode::kSet: break;
-  }
-  return command.expected_cas ? "cas" : "set";
-}
-
 }  // namespace
 
 Topics topic_of(const protocol::Request& request, const RequestOutcome& outcome) {
@@ -57,7 +46,7 @@ std::string describe(const protocol::Request& request, int fd, const RequestOutc
   const std::string key = percent_encoded(request.key);
   if (const auto* command = request.get_if<protocol::Store>()) {
     return fmt::format("type=item_store key={} status={} cmd={} ttl={} clsid={} cfd={} size={}", key,
-                       store_status(outcome.status), store_command(*command),
+                       store_status(outcome.status), command->command_name(),
                        std::max<int64_t>(store::time_to_live(outcome.expiry, now), 0), outcome.band, fd,
                        command->value_size);
   }

@@ -166,8 +166,7 @@ inline void Recorder::count_store(const protocol::Request& request, const Reques
       outcome.band != 0 ? outcome.band
                         : store::band_of_size(sizeof(store::Item) + request.key.size() + command.value_size);
   BandCounters& counts = counters_.bands[band];
-  if (!command.expected_cas ||
-      (command.mode != protocol::StoreMode::kSet && command.mode != protocol::StoreMode::kReplace)) {
+  if (!command.is_cas()) {
     ++counts.plain_sets;
   } else if (outcome.status == kNotFound) {
     ++counters_.cas_misses[band];

@@ -94,6 +94,8 @@ struct Header {
 };
 static_assert(sizeof(Header) == 24);
 
+// As the expiry time of an incr or decr, this means that a miss creates no item.
+inline constexpr uint32_t kDoNotCreate = UINT32_MAX;
 inline constexpr size_t kSetExtrasSize = 8;  // flags, then expiry
 
 inline Header request_header(Opcode opcode, size_t extras_size, size_t key_size, size_t value_size) {

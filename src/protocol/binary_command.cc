@@ -11,7 +11,6 @@ using binary::Status;
 
 constexpr uint32_t kLargestBody = 1 << 30;
 constexpr uint32_t kLargestSaslData = 2048;
-constexpr uint32_t kDoNotCreate = UINT32_MAX;
 
 enum class Op : uint8_t {
   // These have a key.
@@ -105,7 +104,8 @@ void read_adjust(const Header& header, const char* extras, bool down, Adjust& ad
   adjust.initial = be64toh(load_bytes<uint64_t>(extras + 8));
   adjust.expected_cas = header.cas;
   adjust.down = down;
-  if (const uint32_t exptime = word_at(extras + 16); exptime != kDoNotCreate) adjust.create_exptime = exptime;
+  if (const uint32_t exptime = word_at(extras + 16); exptime != binary::kDoNotCreate)
+    adjust.create_exptime = exptime;
 }
 
 }  // namespace

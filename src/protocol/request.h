@@ -15,6 +15,7 @@ namespace ringcache::protocol {
 inline constexpr size_t kLongestKey = 250;
 // A value up to this size is part of its request. A larger one follows in ValuePart requests.
 inline constexpr size_t kLargestWholeValue = size_t{16} * 1024;
+inline constexpr std::string_view kLineEnd = "\r\n";
 
 enum class Dialect : uint8_t { kText, kMeta, kBinary };
 
@@ -60,6 +61,13 @@ struct Touch {
 struct Store {
   // If so `value` is empty, and ValueParts and a ValueEnd come next.
   bool value_follows() const { return value_size > kLargestWholeValue; }
+  // Returns the name of the text command that does the same, which is also its name in memcached's log.
+  std::string_view command_name() const {
+    constexpr std::array<std::string_view, 5> kNames = {"set", "add", "replace", "append", "prepend"};
+    return is_cas() ? "cas" : kNames[static_cast<size_t>(mode)];
+  }
+  // Whether it is a compare-and-swap. As in memcached, an append or prepend with a CAS number is none.
+  bool is_cas() const { return expected_cas && (mode == StoreMode::kSet || mode == StoreMode::kReplace); }
 
   std::string_view value;
   uint32_t value_size = 0;

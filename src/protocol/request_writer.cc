@@ -9,11 +9,6 @@
 namespace ringcache::protocol {
 namespace {
 
-std::string_view verb_of(const Store& store) {
-  constexpr std::array<std::string_view, 5> kVerbs = {"set", "add", "replace", "append", "prepend"};
-  return store.expected_cas ? "cas" : kVerbs[static_cast<size_t>(store.mode)];
-}
-
 void append_text_line(std::string& out, const Request& request) {
   const auto to = std::back_inserter(out);
   if (const auto* get = request.get_if<Get>()) {
@@ -21,7 +16,7 @@ void append_text_line(std::string& out, const Request& request) {
     if (get->new_exptime) fmt::format_to(to, "{} ", *get->new_exptime);
     out += request.key;
   } else if (const auto* store = request.get_if<Store>()) {
-    fmt::format_to(to, "{} {} {} {} {}", verb_of(*store), request.key, store->flags, store->exptime,
+    fmt::format_to(to, "{} {} {} {} {}", store->command_name(), request.key, store->flags, store->exptime,
                    store->value_size);
     if (store->expected_cas) fmt::format_to(to, " {}", *store->expected_cas);
   } else if (const auto* touch = request.get_if<Touch>()) {
@@ -63,7 +58,6 @@ void append_big_endian(std::string& out, Number number) {
 }
 
 void append_packet_head(std::string& out, const Request& request) {
-  constexpr uint32_t kNoCreation = UINT32_MAX;
   std::string extras;
   const auto add_time = [&](int64_t exptime) { append_big_endian(extras, static_cast<uint32_t>(exptime)); };
   uint64_t cas = 0;
@@ -83,7 +77,7 @@ void append_packet_head(std::string& out, const Request& request) {
   } else if (const auto* adjust = request.get_if<Adjust>()) {
     append_big_endian(extras, adjust->delta);
     append_big_endian(extras, adjust->initial);
-    add_time(adjust->create_exptime.value_or(kNoCreation));
+    add_time(adjust->create_exptime.value_or(binary::kDoNotCreate));
     cas = adjust->expected_cas;
   } else if (const auto* flush = request.get_if<Flush>()) {
     add_time(flush->delay);
@@ -101,7 +95,7 @@ void append_packet_head(std::string& out, const Request& request) {
 }  // namespace
 
 void append_request(std::string& out, const Request& request) {
-  const std::string_view line_end = request.dialect == Dialect::kBinary ? "" : "\r\n";
+  const std::string_view line_end = request.dialect == Dialect::kBinary ? "" : kLineEnd;
   switch (request.dialect) {
     case Dialect::kText: append_text_line(out, request); break;
     case Dialect::kMeta: append_meta_line(out, request); break;

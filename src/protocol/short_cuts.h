@@ -11,8 +11,6 @@
 // nothing: whatever they do not take is left to the functions of commands.h.
 namespace ringcache::protocol {
 
-inline constexpr std::string_view kLineEnd = "\r\n";
-
 // An assignment would also write the bytes that only the largest kind of request uses.
 inline void clear(Request& request) { new (&request) Request; }
 

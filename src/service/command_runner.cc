@@ -5,7 +5,6 @@ namespace {
 
 // What a command, or a slice of its reply, costs in requests.
 constexpr int64_t kWorkOfAdmin = 128;
-constexpr std::string_view kEndOfCommand = "\r\n";
 
 }  // namespace
 
@@ -85,7 +84,7 @@ std::optional<net::Progress> CommandRunner::send(std::string_view& input, net::T
 bool CommandRunner::detach(net::SessionState& state, std::string& input, std::string& output) {
   if (adopted_) {
     assert(input.starts_with(adopted_->command));
-    input.erase(0, adopted_->command.size() + kEndOfCommand.size());
+    input.erase(0, adopted_->command.size() + protocol::kLineEnd.size());
     state.running_command = adopted_->command;
     state.running_count = adopted_->count;
   }
@@ -101,7 +100,7 @@ bool CommandRunner::detach(net::SessionState& state, std::string& input, std::st
 
 void CommandRunner::adopt(const net::SessionState& state, std::string& input) {
   if (state.running_command.empty()) return;
-  input.insert(0, state.running_command + std::string(kEndOfCommand));
+  input.insert(0, state.running_command + std::string(protocol::kLineEnd));
   adopted_ = std::make_unique<Adopted>(Adopted{state.running_command, state.running_count});
 }
 

@@ -7,7 +7,6 @@ using protocol::Parser;
 
 SessionState position_of(const Parser::State& parser) {
   using enum SessionState::Position;
-  constexpr std::string_view kEndOfLine = "\r\n";
   SessionState state;
   if (parser.framing == Parser::Framing::kLines) state.framing = SessionState::Framing::kLines;
   if (parser.framing == Parser::Framing::kBinary) state.framing = SessionState::Framing::kBinary;
@@ -23,7 +22,7 @@ SessionState position_of(const Parser::State& parser) {
     case Parser::Phase::kLargeValue:
       state.position = kSwallowing;
       state.bytes_to_discard =
-          parser.remaining + (parser.framing == Parser::Framing::kLines ? kEndOfLine.size() : 0);
+          parser.remaining + (parser.framing == Parser::Framing::kLines ? protocol::kLineEnd.size() : 0);
       break;
     case Parser::Phase::kSwallow:
     case Parser::Phase::kSkipLine:

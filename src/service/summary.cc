@@ -5,12 +5,6 @@
 namespace ringcache::service {
 namespace {
 
-std::string_view name_of_store(const protocol::Store& write) {
-  constexpr std::string_view kModes[] = {"set", "add", "replace", "append", "prepend"};
-  if (write.expected_cas && write.mode == protocol::StoreMode::kSet) return "cas";
-  return kModes[static_cast<size_t>(write.mode)];
-}
-
 std::string_view name_of_line(std::string_view line) {
   constexpr std::string_view kNames[] = {"flush_all", "delete_prefix", "lru_crawler", "cache_memlimit",
                                          "slabs",     "extstore",      "watch",       "refresh_certs"};
@@ -24,7 +18,7 @@ std::string_view name_of_line(std::string_view line) {
 std::string_view name_of_command(const protocol::Request& request) {
   const bool is_meta = request.dialect == protocol::Dialect::kMeta;
   if (const auto* get = request.get_if<protocol::Get>()) return get->is_plain() ? "get" : "gat";
-  if (const auto* write = request.get_if<protocol::Store>()) return is_meta ? "ms" : name_of_store(*write);
+  if (const auto* write = request.get_if<protocol::Store>()) return is_meta ? "ms" : write->command_name();
   if (const auto* adjust = request.get_if<protocol::Adjust>())
     return is_meta ? "ma" : adjust->down ? "decr" : "incr";
   if (const auto* command = request.get_if<protocol::Command>()) return name_of_line(command->line);
