@@ -24,7 +24,7 @@ uint64_t sizing_settling(const Reading& reading, store::Band /*band*/) {
 // clang-format off
 constexpr Metric kMissRows[] = {
   {kCounter, "evicted", misses_for<0>, "ringcache_misses_total{reason=\"evicted\"}",
-   "Reads that missed, by what had become of the key. Estimated from a sample."},
+   "An estimate of the reads that missed, by what had become of the key."},
   {kCounter, "expired", misses_for<1>, "ringcache_misses_total{reason=\"expired\"}"},
   {kCounter, "deleted", misses_for<2>, "ringcache_misses_total{reason=\"deleted\"}"},
   {kCounter, "flushed", misses_for<3>, "ringcache_misses_total{reason=\"flushed\"}"},
@@ -34,7 +34,7 @@ constexpr Metric kMissRows[] = {
 constexpr Metric kSizingRows[] = {
   {kCounter, "gets", sizing_gets, "ringcache_sizing_gets_total", "Keys that clients have read."},
   {kCounter, "hits_at_25", hits_at<0>, "ringcache_sizing_hits_total{percent=\"25\"}",
-   "The hits that those reads would have had at a percentage of the memory limit. Estimated from a sample."},
+   "An estimate of the hits that clients' reads would have had with a percentage of the memory limit."},
   {kCounter, "hits_at_50", hits_at<1>, "ringcache_sizing_hits_total{percent=\"50\"}"},
   {kCounter, "hits_at_100", hits_at<2>, "ringcache_sizing_hits_total{percent=\"100\"}"},
   {kCounter, "hits_at_200", hits_at<3>, "ringcache_sizing_hits_total{percent=\"200\"}"},
@@ -43,25 +43,34 @@ constexpr Metric kSizingRows[] = {
 };
 
 constexpr Metric kFamilyRows[] = {
-  {kGauge, "items", nullptr, "ringcache_family_items{family}", "Items of a named family. Estimated from a sample, unless it has a share."},
-  {kGauge, "bytes", nullptr, "ringcache_family_bytes{family}", "The memory of those items."},
-  {kCounter, "hits", nullptr, "ringcache_family_hits_total{family}", "Reads of its keys that hit."},
-  {kCounter, "misses", nullptr, "ringcache_family_misses_total{family}", "Reads of its keys that missed."},
-  {kCounter, "stores", nullptr, "ringcache_family_stores_total{family}", "Storage commands for its keys."},
-  {kCounter, "evictions", nullptr, "ringcache_family_evictions_total{family}", "Its items that were evicted."},
-  {kGauge, "reserve", nullptr, "ringcache_family_reserve_bytes{family}", "Its reserve, if it has one."},
-  {kGauge, "limit", nullptr, "ringcache_family_limit_bytes{family}", "Its limit, if it has one."},
+  {kGauge, "items", nullptr, "ringcache_family_items{family}",
+   "The items of a named family, which are estimated unless it has a reserve or a limit."},
+  {kGauge, "bytes", nullptr, "ringcache_family_bytes{family}", "The memory that the family's items take."},
+  {kCounter, "hits", nullptr, "ringcache_family_hits_total{family}", "Reads of the family's keys that hit."},
+  {kCounter, "misses", nullptr, "ringcache_family_misses_total{family}",
+   "Reads of the family's keys that missed."},
+  {kCounter, "stores", nullptr, "ringcache_family_stores_total{family}",
+   "Storage commands for the family's keys."},
+  {kCounter, "evictions", nullptr, "ringcache_family_evictions_total{family}",
+   "Items of the family that were evicted."},
+  {kGauge, "reserve", nullptr, "ringcache_family_reserve_bytes{family}",
+   "The family's reserve, if it has one."},
+  {kGauge, "limit", nullptr, "ringcache_family_limit_bytes{family}", "The family's limit, if it has one."},
   {kGauge, "outgrown", nullptr, "ringcache_family_reserve_outgrown{family}",
-   "1 if it takes more than its reserve or has lost an item in the last minute. Only for a family with a reserve."},
+   "This is 1 if a family with a reserve takes more than that, or has lost an item in the last minute."},
 };
 
 constexpr Metric kClientRows[] = {
   {kGauge, "connections", nullptr, "ringcache_client_connections{address}",
-   "Open connections of an address. Only the busiest addresses and those with the most connections are listed."},
-  {kCounter, "requests", nullptr, "ringcache_client_requests_total{address}", "Its requests. Each key of a get is one."},
-  {kCounter, "bytes_read", nullptr, "ringcache_client_read_bytes_total{address}", "Bytes received from it."},
-  {kCounter, "bytes_written", nullptr, "ringcache_client_written_bytes_total{address}", "Bytes sent to it."},
-  {kCounter, "errors", nullptr, "ringcache_client_errors_total{address}", "Its requests that ended in an error."},
+   "Open connections, for the busiest addresses and those with the most connections."},
+  {kCounter, "requests", nullptr, "ringcache_client_requests_total{address}",
+   "Requests from the address, where each key of a get counts as one."},
+  {kCounter, "bytes_read", nullptr, "ringcache_client_read_bytes_total{address}",
+   "Bytes received from the address."},
+  {kCounter, "bytes_written", nullptr, "ringcache_client_written_bytes_total{address}",
+   "Bytes sent to the address."},
+  {kCounter, "errors", nullptr, "ringcache_client_errors_total{address}",
+   "Requests from the address that ended in an error."},
 };
 // clang-format on
 

@@ -46,7 +46,7 @@ inline constexpr Histogram kRequestHistogram{"request", "ringcache_request_durat
                                              "The time that requests spent in the server."};
 // Only reported with flash on.
 inline constexpr Histogram kFlashReadHistogram{"flash_read", "ringcache_flash_read_duration_seconds",
-                                               "The time that reads of a device took."};
+                                               "The time that reads of the flash devices took."};
 
 std::span<const Metric> general_metrics();
 std::span<const Metric> stall_metrics();

@@ -19,7 +19,7 @@ constexpr Metric kSnapshot[] = {
   {kGauge, "snapshot_free_bytes", field<&Reading::program, &Program::snapshot_room>,
    "ringcache_snapshot_free_bytes", "Free space on the snapshot's file system."},
   {kGauge, "snapshot_needed_bytes", snapshot_size,
-   "ringcache_snapshot_needed_bytes", "About how much of it a save would take now."},
+   "ringcache_snapshot_needed_bytes", "About how much disk space a snapshot would take now."},
   {kGauge, "snapshot_unsaved_time", field<&Reading::program, &Program::unsaved_time>,
    "ringcache_snapshot_unsaved_time_seconds",
    "Unix time of the start, if the run before it ended without saving, or 0."},

@@ -35,7 +35,7 @@ constexpr Metric kStalls[] = {
   {kCounter, "", stalls_of<StallCause::kOwnWork>,
    R"(ringcache_stalls_total{cause="own_work"})", ""},
   {kCpuTime, "stalled_seconds", field<&Reading::stalls, &observe::Stalls::Counts::microseconds>,
-   "ringcache_stalled_seconds_total", "The length of all stalls."},
+   "ringcache_stalled_seconds_total", "The total length of all stalls."},
 };
 // clang-format on
 
