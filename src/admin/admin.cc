@@ -31,13 +31,14 @@ constexpr Command kCommands[] = {
 Reply run_line(const Call& call) {
   const auto* command = std::ranges::find(kCommands, call.words[0], &Command::name);
   if (command != std::end(kCommands)) return command->run(call);
-  // A web page can make a browser post commands here. They come after the request line, and are never read.
+  // A web page can make a browser post commands to this port. They follow the HTTP request line, so closing
+  // the connection at that line keeps them from running.
   if (call.words.size() > 1 && call.words.back().starts_with("HTTP/"))
     return {.close = true, .verdict = Admin::Verdict::kMalformed};
   return call.line(protocol::kUnknownCommand);
 }
 
-// The text of Call::words.
+// Returns the part of the request that Call::words is made from.
 std::string_view text_of(const protocol::Request& request) {
   if (request.is<protocol::Flush>()) return {};
   if (request.is<protocol::Stats>()) return request.as<protocol::Stats>().arguments;

@@ -7,7 +7,8 @@
 
 namespace ringcache::admin {
 
-// The commands of operators and their tools.
+// Runs the commands that operators and their tools send, such as `stats` and `flush_all`. Any thread may call
+// it.
 class Admin final : public service::CommandHandler {
  public:
   Admin(const metrics::Sources& sources, Control& control)

@@ -22,7 +22,7 @@ std::string_view remark_on(AuditLog::Fate fate) {
 void AuditLog::record(const protocol::Tokens& words, const net::Peer& peer, Fate fate) {
   const std::string_view name = words[0];
   const auto* command = std::ranges::find(kAudited, name);
-  // `takeover clients` only asks, and tools repeat it.
+  // `takeover clients` changes nothing, and tools send it again and again.
   if (command == kAudited.end() || (name == "takeover" && words[1] == "clients")) return;
   const auto permit = admit(2 * (command - kAudited.begin()) + (fate == Fate::kNotLoggedIn ? 1 : 0));
   if (!permit) return;

@@ -16,21 +16,22 @@
 
 namespace ringcache::admin {
 
-// Logs who sends the commands that empty the cache, resize it or take another over. Any thread may call it.
+// Logs who sends the commands that empty the cache, resize it or start a takeover. Any thread may call it.
 //
-// Each command has a limit on its lines, and another for clients that have not logged in. So an application
-// that deletes prefixes all day, or a stranger, cannot hide a flush.
+// The lines are rate-limited. Each command has a limit of its own, and a second one for clients that have not
+// logged in. So neither an application that deletes prefixes all day nor a stranger can crowd a flush out of
+// the log.
 class AuditLog {
  public:
   using Fate = service::CommandHandler::Fate;
 
   static constexpr int64_t kBurst = 10;
-  static constexpr Millis kInterval = 6000;  // between further lines
+  static constexpr Millis kInterval = 6000;  // between lines, once a burst is used up
 
   AuditLog(const Log& log, const Clock& clock, const Control& control)
       : log_(log), clock_(clock), control_(control) {}
 
-  // Does nothing for other commands.
+  // Logs the command if it is one of kAudited and its limit allows a line.
   void record(const protocol::Tokens& words, const net::Peer& peer, Fate fate);
 
  private:
@@ -42,8 +43,8 @@ class AuditLog {
     uint64_t suppressed = 0;
   };
   struct Permit {
-    uint64_t suppressed;  // since the last line
-    bool is_last;         // for now
+    uint64_t suppressed;  // commands that were not logged since the last line
+    bool is_last;         // whether this line uses up the burst
   };
 
   std::optional<Permit> admit(size_t limit);

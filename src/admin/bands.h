@@ -13,7 +13,8 @@ using Bands = std::bitset<store::kBandCount>;
 
 inline constexpr std::string_view kBadClass = "BADCLASS invalid class id";
 
-// The classes that lru_crawler takes: `all`, `hash`, or numbers with commas between them.
+// Parses the classes of an `lru_crawler` command: `all`, `hash`, or numbers separated by commas. Returns
+// nothing if the list is invalid.
 inline std::optional<Bands> parse_bands(std::string_view list) {
   if (list == "all" || list == "hash") return Bands().set();
   Bands bands;

@@ -17,7 +17,8 @@ struct Call {
   Control& control;
   metrics::Stats& stats;
   const protocol::Request& request;
-  const protocol::Tokens words;  // without a closing `noreply`. For `stats`, from the group's name on
+  // The command's words, without a final `noreply`. For `stats`, they begin with the group's name.
+  const protocol::Tokens words;
   observe::Counters& counters;
   int fd;
   Seconds now;
@@ -25,9 +26,9 @@ struct Call {
   bool is_binary() const { return request.dialect == protocol::Dialect::kBinary; }
   Permissions permissions() const { return control.permissions(); }
 
-  // One line, unless the command said `noreply`.
+  // Returns a reply that is this line, or an empty reply if the command said `noreply`.
   Reply line(std::string_view text) const;
-  // The same, or to a binary request one packet.
+  // Returns `line(text)` for a text request, and a packet with `status` for a binary one.
   Reply answer(std::string_view text, protocol::binary::Status status) const;
 };
 
@@ -39,7 +40,7 @@ Reply shutdown(const Call& call);
 Reply refresh_certs(const Call& call);
 Reply watch(const Call& call);
 Reply take_over(const Call& call);
-// When a flush takes effect, which is `now` at the earliest. Empty if its delay is malformed.
+// Returns when a flush takes effect, which is `now` at the earliest, or nothing if its delay is malformed.
 std::optional<Seconds> flush_time(const protocol::Request& request, const protocol::Tokens& words,
                                   Seconds now, const Clock& clock);
 

@@ -21,13 +21,14 @@ class Control {
   using Rows = std::vector<std::pair<std::string, std::string>>;
 
   virtual Permissions permissions() const = 0;
-  // For `stats settings`. They are those in force: with defaults resolved, and with what commands have
-  // changed.
+  // Returns the settings in force, for `stats settings`. Defaults are resolved, and changes that commands
+  // have made are included.
   virtual Rows settings() const = 0;
   virtual void request_shutdown() = 0;
+  // Returns false, and changes nothing, if the store cannot take this limit.
   virtual bool set_memory_limit(size_t bytes) = 0;
   virtual void set_verbosity(unsigned level) = 0;
-  // Returns the error, or nothing.
+  // Reloads the TLS certificates. Returns the error's text, or an empty string on success.
   virtual std::string refresh_certificates() = 0;
 
  protected:

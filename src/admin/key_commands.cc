@@ -22,6 +22,7 @@ bool is_importing(const metrics::Sources& server) {
   return server.source != nullptr && server.source->figures().state == importing::State::kCopying;
 }
 
+// A reply that visits every live item of the cache, a few at a time.
 class Walk : public ReplyStream {
  public:
   explicit Walk(const metrics::Sources& server) : server_(server) {}
@@ -48,7 +49,7 @@ class Walk : public ReplyStream {
 
  private:
   virtual void begin() {}
-  // Runs under the item's lock. Returns whether to remove it.
+  // Is called for each item, under its shard's lock. Returns whether the item is to be removed.
   virtual bool visit(const Item& item, Seconds now, std::string& out) = 0;
   virtual bool has_enough() const { return false; }
   virtual void finish(std::string& out) const = 0;
@@ -58,13 +59,13 @@ class Walk : public ReplyStream {
   bool has_begun_ = false;
 };
 
-// A key in its longest encoding, and eight numbers with their names.
+// A line of a listing has at most a key in its longest encoding, and eight numbers with their names.
 constexpr size_t kLongestDumpLine =
     kLongestPercentEncoding * protocol::kLongestKey + 8 * (8 + kLongestDecimal);
 
 struct DumpFormat {
-  // Writes the item's line, or nothing, and returns the end. `to_unix` turns the item's times into Unix
-  // times.
+  // Writes the item's line, or nothing for an item that the format leaves out, and returns the end. Adding
+  // `to_unix` to a server time gives the Unix time.
   char* (*write)(char* out, const Item& item, Seconds now, int64_t to_unix);
   std::string_view end;
 };
@@ -82,7 +83,8 @@ class Dump final : public Walk {
 
   // After an upgrade, the walk begins only when every item has arrived, so that it leaves out none.
   bool is_ready() const override { return !is_importing(server()); }
-  // A cursor means nothing in another store, and to start again would list keys twice.
+  // A listing cannot continue after an upgrade. Its cursor means nothing in the new store, and starting again
+  // would list keys twice.
   std::optional<uint64_t> interrupt(std::string& out) override {
     out += "SERVER_ERROR listing interrupted by an upgrade\r\n";
     return std::nullopt;
@@ -144,7 +146,8 @@ char* write_cachedump_line(char* out, const Item& item, Seconds /*now*/, int64_t
 }
 
 [[gnu::flatten]] char* write_metadump_line(char* out, const Item& item, Seconds now, int64_t to_unix) {
-  // Tools size their reads by it, so it counts a value on flash too.
+  // Tools use the size to plan their reads, so it includes a value on flash, and is the plain size of a
+  // packed one.
   const size_t size =
       item.packed ? store::plain_size_of(item) : item.header_size() + item.key_size + item.value_size();
   out = write_percent_encoded(put(out, "key="), item.key());
@@ -204,7 +207,7 @@ Reply cachedump(const Call& call) {
   if (!band || !limit) return call.line(protocol::kBadFormat);
   if (*band >= store::kBandCount) return call.line("CLIENT_ERROR Illegal slab id");
   if (const auto error = refusal_during_takeover(call)) return call.line(*error);
-  // Clients ask for every class in turn, and most are empty.
+  // Clients ask for every class in turn, and most are empty, so those are answered without a walk.
   if (!is_importing(call.server) && call.server.store.usage(call.now).bands[*band].items == 0)
     return call.line("END");
   return {.stream = std::make_unique<Dump>(call.server, DumpFormat{write_cachedump_line, "END\r\n"},

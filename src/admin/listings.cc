@@ -11,7 +11,8 @@ namespace {
 
 using protocol::Request;
 
-// What a stats reply needs of its request, which is none of its views.
+// Copies the fields of a request that a stats reply needs. The copy has no view into the input, so it can
+// outlive the request.
 Request lasting_copy(const Request& request) {
   return {.dialect = request.dialect,
           .opcode = request.opcode,
@@ -32,7 +33,7 @@ std::string_view state_name(net::Activity activity) {
   return "conn_closed";
 }
 
-// Its length has a bound, so a handover runs it to its end.
+// A streamed reply of bounded length. At a handover it is simply run to its end.
 class Listing : public ReplyStream {
  public:
   bool ends_by_itself() const final { return true; }
@@ -168,7 +169,8 @@ class FamilyList final : public Listing {
     for (int step = 0; census_.step(now); ++step) {
       if (step == kStepsPerSlice) return Step::kMore;
     }
-    // A reload may have taken the names away since the command was let in.
+    // A reload may have removed the named families since the command was admitted. The census then has found
+    // ones, whose names are parts of keys.
     if (census_.is_named() || may_show_keys_) {
       for (const auto& [name, value] : stats_.families(census_))
         protocol::append_stat(out, request_, name, value);

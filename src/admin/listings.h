@@ -19,7 +19,8 @@ std::unique_ptr<ReplyStream> list_prefixes(const observe::PrefixCounts& prefixes
 // stats extstore
 std::unique_ptr<ReplyStream> list_regions(const flash::RegionLog& log, const protocol::Request& request);
 
-// stats families. Names that the server has found by itself are parts of keys.
+// stats families. The names of families that the server has found by itself are parts of keys, so they are
+// listed only with `may_show_keys`.
 std::unique_ptr<ReplyStream> list_families(const metrics::Sources& server, const metrics::Stats& stats,
                                            const protocol::Request& request, bool may_show_keys);
 

@@ -20,7 +20,8 @@ std::optional<observe::Topics> topic_named(std::string_view name) {
   if (name == "deletions") return observe::kDeletions;
   if (name == "evictions") return observe::kEvictions;
   if (name == "connevents") return observe::kConnections;
-  // memcached's topics for machinery that is not here, which therefore never has news.
+  // These are memcached's topics for features that ringcache lacks. They are accepted, and never produce a
+  // line.
   for (const std::string_view silent : {"rawcmds", "sysevents", "proxyreqs", "proxyevents", "proxyuser"}) {
     if (name == silent) return 0;
   }
@@ -105,8 +106,8 @@ Reply watch(const Call& call) {
   return {call.line("OK").bytes, std::move(lines)};
 }
 
-// takeover [finish | clients], or in the binary protocol the same as a group of stats. While the server
-// relays, the last is answered before it comes here.
+// takeover [finish | clients]. The binary protocol sends the same words as a group of stats. While the server
+// relays, the takeover itself answers `takeover clients`, so that does not come here.
 Reply take_over(const Call& call) {
   importing::ItemSource* source = call.server.source;
   const std::string_view action = call.words.size() <= 2 ? call.words[1] : "?";

@@ -29,14 +29,15 @@ Reply detail(const Call& call) {
   return call.answer("OK", Status::kOk);
 }
 
-// For a group that shows whole keys.
+// Answers a group that shows whole keys, unless -X forbids that.
 Reply keys_table(const Call& call, metrics::Stats::Rows (metrics::Stats::*rows)() const) {
   if (!call.permissions().dumping)
     return refuse(call, "CLIENT_ERROR stats " + std::string(call.words[0]) + " not allowed");
   return table(call, (call.stats.*rows)());
 }
 
-// Names that the server has found are parts of keys.
+// Under -X only named families may be listed, since the names that the server finds by itself are parts of
+// keys.
 Reply families(const Call& call) {
   if (!call.permissions().dumping && !call.server.observers.insight().families().has_names())
     return refuse(call, "CLIENT_ERROR stats families not allowed");

@@ -14,8 +14,9 @@ using Hits = observe::BandCounters;
 using Items = store::BandUsage;
 using Memory = store::MemoryUsage;
 
-// Chained items share their pages. Each counts as one chunk, on as many pages as its band would fill alone.
-// While any item is packed, all bands count in that way, since the chunks in use would show packed sizes.
+// Returns the pages and chunks that a band is reported to have. Chained items share their pages, so each
+// counts as one chunk, on as many pages as its band would fill alone. While any item is packed, all bands are
+// counted in that way, since the real chunks would reveal the packed sizes.
 store::BandPages pages_of(const Reading& reading, Band band) {
   if (band < store::kFirstChainedBand && reading.usage.packed.items == 0)
     return reading.usage.band_pages[band];
@@ -115,7 +116,7 @@ std::span<const Metric> item_metrics() { return kItems; }
 std::span<const Metric> slab_metrics() { return kSlabs; }
 std::span<const Metric> slab_total_metrics() { return kSlabTotals; }
 
-// A band that has counted anything stays, so that no counter vanishes.
+// A band stays listed once any of its counters has risen, so that no series vanishes from Prometheus.
 std::vector<Band> bands_in_use(const Reading& reading) {
   constexpr Metric::Read kSignsOfUse =
       sum<band_items<&Items::items>, band_items<&Items::evicted>, band_items<&Items::reclaimed>,

@@ -31,7 +31,8 @@ uint64_t compression_microseconds(const Reading& reading, Band) {
 uint64_t packed_items(const Reading& reading, Band) { return reading.usage.packed.items; }
 uint64_t bytes_saved(const Reading& reading, Band) { return reading.usage.packed.bytes_saved; }
 
-// These two follow from the rounded saving, so they tell no more of a single value than that does.
+// The packed size and the ratio are derived from the rounded saving, so that they reveal no more about a
+// single value's packed size than the saving does.
 uint64_t packed_bytes(const Reading& reading, Band band) {
   return reading.usage.packed.plain_bytes - bytes_saved(reading, band);
 }

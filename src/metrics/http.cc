@@ -7,7 +7,8 @@
 namespace ringcache::metrics::http {
 namespace {
 
-// Takes what comes before `separator`, and the separator. Empty if there is none.
+// Removes the text up to and including the first `separator`, and returns the part before that. Returns
+// nothing if there is no separator.
 std::optional<std::string_view> take_until(std::string_view& text, char separator) {
   const size_t end = text.find(separator);
   if (end == std::string_view::npos) return std::nullopt;

@@ -19,16 +19,17 @@ enum class Status {
 };
 
 struct Request {
-  Status status = Status::kOk;  // any other is the answer
+  Status status = Status::kOk;  // any other status is the error to respond with
   std::string_view path;        // points into the input, and has no query
   bool head_only = false;
 };
 
-// Reads all that a client has sent so far. Empty while more is needed, which is never so from kLongestRequest
-// bytes on. More input does not change a result.
+// Parses all that a client has sent so far. Returns nothing if more input is needed, which is never the case
+// with kLongestRequest bytes or more. Once there is a result, more input would not change it.
 std::optional<Request> read_request(std::string_view input);
 
-// A whole response. Without a body, it has the status's name for one.
+// Returns a whole response with the request's status. If `body` is empty, the name of the status takes its
+// place.
 std::string response(const Request& request, std::string_view body = {},
                      std::string_view content_type = "text/plain; charset=utf-8");
 

@@ -12,17 +12,18 @@ namespace ringcache::metrics {
 // A histogram of times, summed over the workers.
 class Latency {
  public:
-  // Both count from `baseline`, which must be the earlier reading.
+  // Both count only what has happened since `baseline`, if it is given. It must be the earlier reading.
   static Latency of_flash_reads(const Reading& reading, const Reading* baseline = nullptr);
   static Latency of_requests(const Reading& reading, const Reading* baseline = nullptr);
 
   // The upper ends of the buckets, in microseconds. A last bucket has the rest.
   std::span<const uint32_t> bounds() const { return bounds_; }
-  // The count of this bucket and the faster ones.
+  // Returns the count of this bucket and all faster ones together.
   uint64_t up_to(size_t bucket) const { return cumulative_[bucket]; }
   uint64_t count() const { return cumulative_.back(); }
   uint64_t microseconds() const { return microseconds_; }
-  // In microseconds, estimated as by Prometheus's histogram_quantile. 0 if it is empty.
+  // Returns a quantile in microseconds, estimated as Prometheus's histogram_quantile does. The result is 0
+  // for an empty histogram.
   uint64_t quantile(double fraction) const;
 
  private:

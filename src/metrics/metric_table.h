@@ -8,7 +8,8 @@
 
 #include "metrics/reading.h"
 
-// Every figure that the server reports, with its names in `stats` and in Prometheus. A new one is one row.
+// The tables of every figure that the server reports, with its names in `stats` and in Prometheus. To add a
+// figure, add one row.
 namespace ringcache::metrics {
 
 struct Metric {
@@ -20,18 +21,20 @@ struct Metric {
     kHundredths,  // a gauge that is shown with two decimals
     kText,        // in Prometheus, a gauge of 1 with the text as the value of its label
   };
-  // The rows of a table by band read one band. The others are given band 0.
+  // Reads a row's value. A row of `stats items` or `stats slabs` reads the given band, and any other row is
+  // given band 0.
   using Read = uint64_t (*)(const Reading&, store::Band);
 
   Kind kind;
   std::string_view stat;  // empty: not in `stats`
   Read read;              // null for kText
-  // The name and any labels; empty: not in Prometheus. One name's rows are neighbours.
+  // The series' name and any labels, or empty for a figure that is not in Prometheus. Rows with the same name
+  // must be adjacent.
   std::string_view series;
-  std::string_view help;  // on the first row of a name
+  std::string_view help;  // set only on the first of the rows that share a name
   std::string_view (*text)(const Reading&) = nullptr;
 
-  // The value as text. A counter's is counted from `baseline`, if there is one.
+  // Returns the value as text. If there is a `baseline`, a kCounter is counted from that reading.
   std::string show(const Reading& reading, store::Band band, const Reading* baseline = nullptr) const;
 };
 
@@ -62,20 +65,21 @@ std::span<const Metric> takeover_metrics();
 // `stats misses` and `stats sizing`.
 std::span<const Metric> miss_metrics();
 std::span<const Metric> sizing_metrics();
-// By family, in the order of `fields_of`. They have no `read`.
+// The rows for each family. They have no `read`: their values are those of `fields_of`, in the same order.
 std::span<const Metric> family_metrics();
-// The fields of a share that the family lacks are empty.
+// The fields for a reserve or a limit are empty if the family has none.
 std::array<std::optional<double>, 9> fields_of(const observe::FamilyRow& family);
-// By address, in the order of `fields_of`. They have no `read`.
+// The rows for each client address. They have no `read`: their values are those of `fields_of`, in the same
+// order.
 std::span<const Metric> client_metrics();
 std::array<uint64_t, 5> fields_of(const net::ClientRow& client);
-// By band, for `stats items` and `stats slabs`.
+// The rows for each band, in `stats items` and `stats slabs`.
 std::span<const Metric> item_metrics();
 std::span<const Metric> slab_metrics();
-// The end of `stats slabs`.
+// The totals at the end of `stats slabs`.
 std::span<const Metric> slab_total_metrics();
 
-// The bands that hold anything or ever did. Others are left out.
+// Returns the bands that are reported, which are those that hold an item or ever did.
 std::vector<store::Band> bands_in_use(const Reading& reading);
 
 }  // namespace ringcache::metrics

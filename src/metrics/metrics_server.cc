@@ -20,8 +20,8 @@ using Time = steady_clock::time_point;
 
 bool would_block() { return errno == EAGAIN || errno == EINTR; }
 
-// One client: its request, the response, and the wait for it to close. Closing first, with input unread,
-// would reset the connection and could cut the response short.
+// Serves one client: reads its request, sends the response, and waits for the client to close. If the server
+// closed first with input unread, the kernel would reset the connection, which could cut the response short.
 class HttpExchange {
  public:
   HttpExchange(Fd socket, Time deadline) : socket_(std::move(socket)), deadline_(deadline) {}
@@ -94,7 +94,8 @@ class HttpLoop {
  private:
   static constexpr milliseconds kAcceptPause{250};
 
-  // The events of the stop signal, of each exchange, and of the listeners unless they are paused.
+  // Waits until something happens or a deadline passes. Returns the events of the stop signal, of each
+  // exchange and, unless accepting is paused, of the listeners, in that order.
   std::vector<pollfd> wait() const {
     const Time now = steady_clock::now();
     Time until = exchanges_.empty() ? Time::max() : exchanges_.front().deadline();
@@ -119,7 +120,8 @@ class HttpLoop {
       if (exchanges_.size() == MetricsServer::kMostClients) exchanges_.pop_front();
       exchanges_.emplace_back(std::move(socket), now + timeout_);
     } else if (!would_block() && errno != ECONNABORTED) {
-      // Out of descriptors, the listener stays readable.
+      // When descriptors run out the listener stays readable, so accepting pauses to keep the loop from
+      // spinning.
       log_.verbose(1, "the metrics port cannot accept: {}", std::generic_category().message(errno));
       paused_until_ = now + kAcceptPause;
     }

@@ -13,7 +13,8 @@ namespace ringcache::metrics {
 // Serves the pages on a thread of its own, from construction to destruction.
 class MetricsServer {
  public:
-  // With this many clients, a new one takes the place of the oldest. So idle ones cannot keep a scraper out.
+  // Once there are this many clients, a new one replaces the oldest, so that idle clients cannot keep a
+  // scraper out.
   static constexpr size_t kMostClients = 16;
 
   // The endpoints are bound and listening. A client has `timeout` for its whole exchange.

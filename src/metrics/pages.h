@@ -16,10 +16,10 @@ class Pages {
  public:
   explicit Pages(const Stats& stats) : stats_(stats) {}
 
-  // The stats are read only while serving. This waits for a reading that is under way, so that the store
-  // can then be taken apart.
+  // Sets the server's phase. Stats are read only in kServing. This waits for any reading that is under way,
+  // so the caller may take the store apart afterwards.
   void enter(Phase phase);
-  // A whole response.
+  // Returns the whole HTTP response to a request.
   std::string answer(http::Request request) const;
 
  private:

@@ -13,7 +13,8 @@ namespace ringcache::metrics {
 struct Program {
   std::string_view io_backend;
   Seconds certificates_loaded_at = 0;
-  Counter upgrades;  // these two since the process began
+  // This and `upgrade_failures` count since the process began, and outlast an upgrade.
+  Counter upgrades;
   Counter upgrade_failures;
   Counter reloads;
   Counter reload_failures;
@@ -23,7 +24,7 @@ struct Program {
   Counter snapshot_load_failures;
   Counter snapshot_items_loaded;
   bool has_snapshot = false;
-  Counter snapshot_room;  // in bytes
+  Counter snapshot_room;  // the free bytes on the snapshot's file system
   Counter unsaved_time;   // Unix time of the start, if the run before it ended without saving
   // Unix times at which the first certificate of each file expires, or 0 without that file.
   uint64_t chain_expiry = 0;

@@ -16,8 +16,8 @@ void append_help(std::string& out, const Metric& metric) {
                      metric.help, counts ? "counter" : "gauge");
 }
 
-// The series of a row whose one label has no value yet. No value needs escaping: none comes from a client,
-// and a family's name and an address have only plain characters.
+// Fills in the value of the label in a series such as `name{label}`. The value needs no escaping: it is never
+// text from a client, and the names of families and addresses have only plain characters.
 std::string with_label(const Metric& metric, std::string_view value) {
   return std::string(metric.series).insert(metric.series.size() - 1, fmt::format("=\"{}\"", value));
 }

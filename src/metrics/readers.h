@@ -74,7 +74,7 @@ uint64_t sum(const Reading& reading, store::Band band) {
   return (kReaders(reading, band) + ...);
 }
 
-// memcached's cmd_set, which counts a cas too.
+// Returns memcached's cmd_set for a band, which includes every `cas`.
 inline uint64_t band_stores(const Reading& reading, store::Band band) {
   using Hits = observe::BandCounters;
   return sum<band_hits<&Hits::plain_sets>, band_hits<&Hits::cas_hits>, band_hits<&Hits::cas_badval>,

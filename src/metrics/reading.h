@@ -25,7 +25,8 @@ struct LastFlush {
 
 // A copy of all that metrics are computed from. Its counts run from the server's start.
 struct Reading {
-  std::vector<observe::Counters> commands;  // these two have one for each worker
+  // This and `traffic` have an element for each worker.
+  std::vector<observe::Counters> commands;
   std::vector<net::WorkerCounters> traffic;
   net::ListenerCounters listener;
   store::Usage usage;
@@ -42,7 +43,7 @@ struct Reading {
   uint64_t system_microseconds = 0;
   uint64_t memory_limit = 0;
   uint64_t bytes_in_flight = 0;
-  uint64_t movable_bytes = 0;  // in memory, of items whose values could go to flash
+  uint64_t movable_bytes = 0;  // the memory of items whose values could go to flash
   uint64_t connections = 0;
   uint64_t max_connections = 0;
   uint64_t buffer_bytes = 0;
@@ -51,8 +52,9 @@ struct Reading {
   std::optional<uint64_t> certificate_age;  // empty without TLS
   Program program{};
   LastFlush last_flush{};
-  std::vector<observe::FamilyRow> families;  // the named ones, where they have been asked for
-  std::vector<net::ClientRow> clients;       // likewise
+  // The named families and the busiest clients are filled in only by Stats::read_for_prometheus.
+  std::vector<observe::FamilyRow> families;
+  std::vector<net::ClientRow> clients;
 
   bool has_predecessor() const { return takeover.state != importing::State::kNone; }
   bool has_flash() const { return flash.regions != 0; }

@@ -6,7 +6,7 @@ namespace ringcache::metrics {
 namespace {
 
 constexpr size_t kLongestReply = 4096;
-// The starts of their names, in the order in which they go.
+// The prefixes of the rows that may be dropped, in the order in which they are dropped.
 constexpr std::array<std::string_view, 19> kDispensable = {
     "compression_values_",    "compression_dictionar", "busy_poll_hits",           "zero_copy_refusals",
     "compression_backlog",    "settings_waiting",      "takeover_direct_requests", "takeover_late_requests",

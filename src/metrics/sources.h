@@ -22,11 +22,12 @@ struct Sources {
   store::Store& store;
   const net::Network& net;
   const std::vector<net::Endpoint>& endpoints;
-  std::span<observe::Counters> counters;  // one a worker
+  std::span<observe::Counters> counters;  // one for each worker
   observe::Observers& observers;
   std::function<Program()> program;
-  importing::ItemSource* source = nullptr;  // of the items of a takeover or an upgrade, if there has been one
-  tiering::Tier* tier = nullptr;            // null without flash
+  // Where the items of a takeover or an upgrade come from, or null if there has been neither.
+  importing::ItemSource* source = nullptr;
+  tiering::Tier* tier = nullptr;                          // null without flash
   const compression::Compression* compression = nullptr;  // null if nothing packs the store's values
 };
 

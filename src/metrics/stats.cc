@@ -18,7 +18,8 @@ constexpr net::ClientTable::Query kClientsInStats{
 
 uint64_t microseconds(const timeval& time) { return time.tv_sec * uint64_t{1'000'000} + time.tv_usec; }
 
-// The 20 busiest, and the 5 with the most connections. The sum of the others could fall, and is left out.
+// Returns the 20 busiest addresses, and the 5 with the most connections. The sum of all others is left out,
+// because it could fall, which a counter must not.
 std::vector<net::ClientRow> clients_for_prometheus(const net::ClientTable& table) {
   std::vector<net::ClientRow> rows = table.list({.rows = 20}).rows;
   for (net::ClientRow& holder : table.list({.rows = 5, .by_connections = 5}).rows) {
@@ -102,7 +103,7 @@ Reading Stats::read() const {
       .insight = sources_.observers.insight().figures(sources_.counters),
       .takeover = sources_.source != nullptr ? sources_.source->figures() : importing::Figures{},
       .stalls = sources_.observers.stalls().counts(),
-      // Clients divide by it, so it starts at 1.
+      // Monitoring tools divide by the uptime, so it starts at 1.
       .uptime = now - started_at_ + 1,
       .unix_time = to_seconds(sources_.clock.wall_ms()),
       .user_microseconds = microseconds(cpu.ru_utime),

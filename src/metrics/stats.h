@@ -11,19 +11,19 @@
 
 namespace ringcache::metrics {
 
-// The server's figures. Any thread may call it.
+// Reads the server's figures, and turns them into the rows of `stats`. Any thread may call it.
 class Stats {
  public:
   using Rows = std::vector<std::pair<std::string, std::string>>;
 
   explicit Stats(const Sources& sources);
 
-  // The groups of the `stats` command.
+  // Each of these returns the rows of one group of the `stats` command.
   Rows general() const;
   Rows items() const;
   Rows slabs() const;
   Rows sizes() const;
-  // Completes the rows of the options.
+  // Takes the rows of the options in force, and corrects and completes them for `stats settings`.
   Rows settings(Rows rows) const;
   Rows hot_keys() const;
   Rows hot_bytes() const;
@@ -36,15 +36,16 @@ class Stats {
   // These two are in delay_stats.cc.
   Rows stalls() const;
   Rows slow_log(bool with_keys) const;
-  // The census must be complete.
+  // Returns the rows of `stats families`. The census must be complete.
   Rows families(const observe::Families::Census& census) const;
-  // Only a worker may write its counters, so they run on, and the groups subtract what they are now.
+  // Runs `stats reset`. Only its own worker may write a counter, so the counters are not cleared. Their
+  // present values become a baseline, which later replies subtract.
   void reset();
-  // The flush takes effect after `delay`.
+  // Remembers who has sent the last `flush_all`, and that it takes effect after `delay`.
   void note_flush(const net::Peer& client, Seconds delay);
 
   Reading read() const;
-  // With the clients and the named families, which takes some milliseconds.
+  // Returns a reading that also has the clients and the named families. That takes some milliseconds.
   Reading read_for_prometheus() const;
 
  private:

@@ -20,12 +20,13 @@ struct alignas(kCacheLine) BandCounters {
   Counter touch_hits;
 };
 
-// One worker's counts since start. Only that worker writes them; readers sum all workers'. What is a sum of
-// others (cmd_get, cmd_set, cmd_touch, and the totals of the bands) is not kept. Counts are read at slightly
-// different moments, so a figure must be their sum and never their difference, which could fall.
+// One worker's counts since the start. Only that worker writes them, and readers add up those of all workers.
+// Figures that are sums of others, such as cmd_get and cmd_set, are not stored. A reader sees each count at a
+// slightly different moment, so a figure must be a sum of counts and never a difference, which could fall.
 struct Counters {
   std::array<BandCounters, store::kBandCount> bands;
-  std::array<Counter, store::kBandCount> cas_misses;  // apart, so that a band fits a cache line
+  // These are kept out of BandCounters, so that it fits in a cache line.
+  std::array<Counter, store::kBandCount> cas_misses;
   Counter get_misses;
   Counter get_expired;
   Counter get_flushed;
@@ -36,7 +37,7 @@ struct Counters {
   Counter read_misses;
   Counter packed_hits;  // reads whose value had to be unpacked
   Counter relayed_misses;
-  std::array<Counter, 5> sampled_misses;  // as MissCounts
+  std::array<Counter, 5> sampled_misses;  // by reason, in the order of MissCounts
   Counter delete_misses;
   Counter incr_misses;
   Counter decr_misses;

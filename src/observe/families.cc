@@ -9,7 +9,8 @@ namespace ringcache::observe {
 
 namespace {
 
-// An estimate from few items would give their packed sizes away, however many they stand for.
+// Rounds a family's saving, or hides it if few packed items were sampled. An exact figure would reveal those
+// items' packed sizes, and with that something about their contents.
 void hide_packed_sizes(FamilyRow& row) {
   const double saved = row.counts[kFamilyBytesSaved];
   const uint64_t shown = store::shown_saving(static_cast<uint64_t>(saved),
@@ -67,7 +68,7 @@ struct Families::Tally {
     if (names->empty()) return found.add(key, counts);
     add_named(names->index_of_key(key), counts);
   }
-  // Counts under a name that this one lacks are left out.
+  // Adds the counts of `other`, but for those of families that this tally does not name.
   void merge(const Tally& other) {
     if (names->empty()) return found.merge(other.found);
     for (size_t theirs = 0; theirs < other.named.size(); ++theirs) {
@@ -97,7 +98,8 @@ Families::~Families() = default;
 void Families::set_names(const std::vector<config::Family>& names) {
   const LockGuard guard(mutex_);
   if (names_ && names_->given == names) return;
-  // Each tally has names of its own, so if memory runs out half way, the next call can finish the change.
+  // Each tally refers to its own set of names. So if an allocation fails half way, every tally is still
+  // valid, and the next call finishes the change.
   const auto fresh = std::make_shared<const Names>(names);
   for (Stripe& stripe : stripes_) {
     const LockGuard stripe_guard(stripe.lock);

@@ -10,20 +10,22 @@
 
 namespace ringcache::observe {
 
-// One rule for each name, with all its prefixes and no share.
+// Returns one rule for each family name, with all of that name's prefixes and no reserve or limit.
 std::vector<store::FamilyRule> rules_of(const std::vector<config::Family>& families);
 
-// Counts by family of keys: those that the operator has named, or else those that it finds. Thread-safe.
+// Counts requests, evictions and items by family of keys. The families are those that the operator has named.
+// If there are none, they are found from the keys' prefixes. Thread-safe.
 class Families {
   struct Tally;
 
  public:
   enum class Since : uint8_t { kStart, kReset };
 
-  // A census is used again for so long.
+  // A finished census is reused for this long, so that frequent requests for the figures cost little.
   static constexpr Millis kLifeOfCensus = 1000;
 
-  // The items and bytes of each family, from a sample of the cache. Those of a family with a share are exact.
+  // Estimates the items and bytes of each family from a sample of the cache, in small steps. The figures of a
+  // family with a reserve or a limit are exact.
   class Census {
    public:
     Census(Families& families, Millis now);
@@ -31,9 +33,10 @@ class Families {
     Census& operator=(const Census&) = delete;
     ~Census();
 
-    // Some tens of microseconds of work. False once it is complete.
+    // Does some tens of microseconds of work. Returns false once the census is complete.
     bool step(Seconds now);
-    // Then: the largest first, and kOtherFamily last. Found families always count from the last reset.
+    // Returns the families of a complete census, with the largest first and kOtherFamily last. Families that
+    // were found and not named always count from the last reset.
     std::vector<FamilyRow> rows(Since since, Seconds now) const;
     bool is_named() const;
 
@@ -48,10 +51,11 @@ class Families {
   Families(store::Store& store, size_t stripes);
   ~Families();
 
-  // A name that stays keeps its counts.
+  // Replaces the named families. A family whose name stays keeps its counts.
   void set_names(const std::vector<config::Family>& names);
   bool has_names() const;
-  // Threads that use different stripes do not wait for each other. It may be called under a shard's lock.
+  // Adds `weight` to one count of the key's family. Threads that use different stripes do not wait for each
+  // other. It may be called under a shard's lock.
   void count(size_t stripe, std::string_view key, FamilyField field, uint32_t weight) noexcept;
   void reset();
 

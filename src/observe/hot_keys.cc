@@ -16,13 +16,13 @@ namespace {
 
 constexpr Millis kSecond = 1000;
 
-// How far apart samples are. A quiet worker samples every request. A busy one aims at kSamplesPerSecond, but
-// keeps the gap short enough to notice soon when the traffic changes.
+// Chooses the gaps between samples. A quiet worker samples every request. A busy one aims at
+// kSamplesPerSecond, but keeps the gap short enough to notice soon when the traffic changes.
 class Pace {
  public:
   explicit Pace(uint32_t seed) : random_(seed) {}
 
-  // The requests that the sample now due stands for.
+  // Returns how many requests the sample that is now due stands for.
   uint32_t mean_gap() const { return mean_gap_; }
 
   // The gap is random, so that it cannot fall in step with a pattern in the requests.
@@ -50,7 +50,7 @@ class Pace {
 
 // A key that may be hot. The arrays hold the current period, then the one before.
 struct Candidate {
-  std::array<uint64_t, 2> amount{};  // of its table's measure
+  std::array<uint64_t, 2> amount{};  // requests, bytes or misses, as its table counts
   std::array<uint32_t, 2> requests{};
   std::array<uint32_t, 2> samples{};
   Millis since = 0;
@@ -58,7 +58,8 @@ struct Candidate {
 
   uint64_t all_amount() const { return amount[0] + amount[1]; }
   uint64_t all_requests() const { return uint64_t{requests[0]} + requests[1]; }
-  // One or two samples that stand for many requests each say nothing: any cold key may get them.
+  // A key is listed only if it has three samples, or if all of its requests were sampled. Any cold key may
+  // get one or two samples by chance.
   bool is_credible() const {
     const uint32_t all_samples = samples[0] + samples[1];
     return all_samples >= 3 || (all_samples != 0 && all_samples == all_requests());
@@ -70,11 +71,11 @@ struct KeyRates {
   double requests = 0;
 };
 
-// One worker's candidates by one measure. A key has a few places that it may take, and a newcomer takes that
-// of the coldest.
+// One worker's candidates for one measure. Each key can be in one of kPlacesPerKey places, and a new key
+// replaces the coldest candidate among those.
 class CandidateTable {
  public:
-  // For a sample that stands for so many `requests`, of `amount` each.
+  // Adds a sample that stands for this many `requests`, each of which counts as `amount`.
   void add(std::string_view key, uint32_t requests, uint32_t amount, Millis now) {
     if (amount == 0) return;
     advance_to(now);

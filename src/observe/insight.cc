@@ -4,7 +4,7 @@ namespace ringcache::observe {
 
 uint32_t FamilyPace::next_gap(Seconds now) {
   constexpr uint32_t kSamplesPerStep = 512;
-  // A worker that was busy starts the next second a little coarser.
+  // After a busy second, the next one starts with gaps of half the size that were reached, and not with 1.
   if (now != second_) samples_ = now == second_ + 1 ? samples_ / 2 : 0;
   second_ = now;
   const uint32_t mean = 1 + samples_++ / kSamplesPerStep;

@@ -10,9 +10,9 @@
 
 namespace ringcache::observe {
 
-// How far apart the events are that are counted by family. Early in each second all are, and the gap then
-// grows, so that a million events give some thirty thousand samples. It is random, so that it cannot fall in
-// step with a pattern in the requests.
+// Chooses the gaps between the events that are counted by family. Early in each second every event is
+// counted. The gap then grows, so that a million events give some thirty thousand samples. Gaps are random,
+// so that they cannot fall in step with a pattern in the requests.
 class FamilyPace {
  public:
   explicit FamilyPace(uint32_t seed = 1) : random_(seed) {}
@@ -24,7 +24,8 @@ class FamilyPace {
   uint32_t samples_ = 0;
 };
 
-// Answers who fills the cache, why reads miss and what other sizes would hit, from samples. Thread-safe.
+// Estimates from samples which families fill the cache, why reads miss, and what other sizes would hit.
+// Thread-safe.
 class Insight final {
  public:
   struct Figures {
@@ -38,27 +39,29 @@ class Insight final {
   Families& families() { return families_; }
   Sizing& sizing() { return sizing_; }
 
-  // For a read that has missed, on its worker's thread.
+  // Counts a read that has missed under the reason why its key left. It must be called on the thread of the
+  // worker that owns `counters`.
   void on_miss(uint64_t hash, Seconds now, Counters& counters) const {
     if (!store::is_sampled(hash, removals_.threshold())) return;
     const std::optional<store::Removal> why = removals_.recall(hash, now);
     counters.sampled_misses[why ? static_cast<size_t>(*why) : kMissReasons - 1] += removals_.weight();
   }
 
-  // For a delete that has found no item, which may have been evicted.
+  // Call this for a delete that has found no item. If the key was evicted, its later misses count as deleted,
+  // since more memory would not have avoided them.
   void on_delete_miss(uint64_t hash, Seconds now) {
     if (store::is_sampled(hash, removals_.threshold()) &&
         removals_.recall(hash, now) == store::Removal::kEvicted)
       removals_.remember(hash, store::Removal::kDeleted, now);
   }
-  // As in store::RemovalListener.
+  // Takes the store's report that an item has left, as store::RemovalListener::on_removal does.
   void on_removal(const store::Item& item, uint64_t hash, store::Removal why, Seconds now) noexcept;
   void on_flush(Seconds now, Seconds when) {
     removals_.on_flush(now, when);
     sizing_.on_flush(now, when);
   }
 
-  // Since the start. None of them ever falls.
+  // Returns the figures since the start. None of them is ever lower than in an earlier call.
   Figures figures(std::span<const Counters> workers);
 
  private:
@@ -67,7 +70,8 @@ class Insight final {
     FamilyPace pace GUARDED_BY(lock);
     uint32_t gap GUARDED_BY(lock) = 1;
     uint32_t left GUARDED_BY(lock) = 1;
-    // The last key, which is remembered at the next eviction, when its bucket has been fetched.
+    // The hash of the last evicted key. It goes into `removals_` only at the next eviction, by when its
+    // bucket has been prefetched.
     uint64_t waiting GUARDED_BY(lock) = 0;
     Seconds waiting_since GUARDED_BY(lock) = 0;
   };

@@ -7,10 +7,11 @@
 #include "observe/watchers.h"
 #include "protocol/request.h"
 
-// The fields of memcached's log lines, from `type=` on.
+// These functions make the fields of the lines that `watch` sends, from `type=` on, as memcached writes them.
 namespace ringcache::observe {
 
-// These two take a read, a touch, a store or a delete. There is no topic for one that is not logged.
+// The request must be a read, a touch, a store or a delete, here and in `describe`. The topic is 0 for a
+// request that is not logged.
 Topics topic_of(const protocol::Request& request, const RequestOutcome& outcome);
 std::string describe(const protocol::Request& request, int fd, const RequestOutcome& outcome, Seconds now);
 std::string describe(const ConnectionEvent& event);

@@ -16,9 +16,9 @@
 
 namespace ringcache::observe {
 
-// All who look at single requests and removals: `watch`, `stats detail`, `stats hotkeys` and the Insight.
-// Each worker's Recorder tells it of the requests, and the store of the removals. Any thread may call it. It
-// must outlive its streams and the store's last removal of an item.
+// Owns everything that looks at single requests and removals: `watch`, `stats detail`, hot keys, stampedes,
+// stalls, the slow log and the Insight. Each worker's Recorder reports the requests, and the store reports
+// the removals. Any thread may call it. It must outlive its streams and the store's last removal of an item.
 class Observers final : private store::RemovalListener {
  public:
   Observers(store::Store& store, const Clock& clock, const Options& options);
@@ -26,19 +26,20 @@ class Observers final : private store::RemovalListener {
   Observers& operator=(const Observers&) = delete;
   virtual ~Observers() { store_.set_removal_listener(nullptr); }
 
-  // Whether `publish` has anyone to tell.
+  // Whether a watcher or `stats detail` wants every request, so that `publish` must be called.
   bool active() const { return active_.load(std::memory_order_relaxed); }
-  // Tells `watch` and `stats detail`, which want every request and not a sample.
+  // Passes a request to `watch` and `stats detail`, which want every request and not a sample.
   void publish(const protocol::Request& request, int fd, const RequestOutcome& outcome);
   // Calls `describe_event` for the line's fields only if someone watches connections.
   template <typename Describe>
   void publish_connection(const Describe& describe_event) noexcept {
     if ((watchers_.topics() & kConnections) != 0) watchers_.publish_or_skip(kConnections, describe_event);
   }
-  // If not, `hot_keys` and `stampedes` must be given none.
+  // Whether keys may be kept for listing, which -X forbids. If not, no key may be given to `hot_keys` or
+  // `stampedes`.
   bool may_keep_keys() const { return may_keep_keys_; }
 
-  // The log lines of these topics from now on. Null if there are too many watchers.
+  // Returns a stream of the log lines of these topics from now on, or null if there are too many watchers.
   std::unique_ptr<ReplyStream> watch(Topics topics);
   void count_prefixes(bool on);
   bool counts_prefixes() const { return counts_prefixes_; }
@@ -55,9 +56,10 @@ class Observers final : private store::RemovalListener {
  private:
   class WatchStream;
 
-  // The store calls it in the middle of making room, which cannot be unwound.
+  // This must not throw, because the store calls it in the middle of making room, which cannot be unwound.
   void on_removal(const store::Item& item, uint64_t hash, store::Removal why, Seconds now) noexcept override;
-  // Brings `active` and what the store reports in line with who is observing.
+  // Updates `active`, and whether the store reports every eviction, after a watcher or `stats detail` has
+  // started or stopped.
   void refresh() EXCLUDES(refresh_lock_);
 
   store::Store& store_;

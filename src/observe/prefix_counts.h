@@ -10,11 +10,11 @@
 
 namespace ringcache::observe {
 
-// Requests by the part of their key before a delimiter, for `stats detail`. As in memcached it counts
+// Counts requests by the part of their key before a delimiter, for `stats detail`. As in memcached it counts
 // every request, and so is off unless it is asked for. Any thread may call it.
 class PrefixCounts {
  public:
-  // Prefixes that come after this many are not counted.
+  // Once the table has this many prefixes, new ones are not counted.
   static constexpr size_t kMost = 10'000;
 
   struct Counts {
@@ -27,10 +27,11 @@ class PrefixCounts {
 
   explicit PrefixCounts(char delimiter) : delimiter_(delimiter) {}
 
-  // Takes a read, a touch, a store or a delete.
+  // The request must be a read, a touch, a store or a delete.
   void count(const protocol::Request& request, const RequestOutcome& outcome);
   void clear();
-  // The row that follows `previous` in the order of prefixes, or without one the first.
+  // Returns the row after `previous` in the order of prefixes, or the first row if `previous` is empty.
+  // Returns nothing after the last row.
   std::optional<Row> after(const std::optional<Row>& previous) const;
 
  private:

@@ -14,17 +14,20 @@ using store::without_django_version;
 constexpr size_t kMostNodes = 256;
 constexpr size_t kLongestPrefix = 64;
 constexpr size_t kMostPrefixesOfKey = 5;
-// Where most prefixes are met only once, making a node for each would be most of the cost.
+// Once the tree has been full, only one in this many new prefixes gets a node. Where most prefixes occur only
+// once, making a node for each would be most of the cost.
 constexpr unsigned kNewPrefixesPerNode = 8;
-// Of all, in any field.
+// A prefix is a family if it has the first share of the total of any field. It may be split if it has the
+// second.
 constexpr double kShareOfFamily = 0.01;
 constexpr double kShareToSplit = 0.25;
-// Of its parent, that longer prefixes must have to stand for it.
+// A prefix is split only if its longer prefixes together have this share of it.
 constexpr double kShareOfChildren = 0.8;
 
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
-// Keys with colons use other marks within their words.
+// Returns the mark that separates a key's words. A colon is preferred, since keys with colons use the other
+// marks within their words.
 char delimiter_of(std::string_view key) {
   for (const char mark : std::string_view(":/|._-")) {
     if (key.find(mark, 1) != std::string_view::npos) return mark;
@@ -32,9 +35,10 @@ char delimiter_of(std::string_view key) {
   return ':';
 }
 
-// Calls `visit(size, is_part_of_word)` for the key's prefixes, shortest first, until it returns false. They
-// end before a delimiter, or before the number in a first word such as user123. The last word is the key's
-// own, and so is all from a number on, but for the version in Django's site:1:name.
+// Calls `visit(size, is_part_of_word)` for the key's prefixes, shortest first, until it returns false. A
+// prefix ends before a delimiter, or before the number in a first word such as user123. No prefix includes
+// the last word, or a later word that begins with a digit, since those identify the single key. The exception
+// is the version in Django's site:1:name.
 template <typename Visit>
 void for_each_prefix(std::string_view key, const Visit& visit) {
   key = key.substr(0, kLongestPrefix + 1);
@@ -43,10 +47,11 @@ void for_each_prefix(std::string_view key, const Visit& visit) {
   const std::string_view first = key.substr(0, end);
   size_t letters = std::ranges::find_if(first, is_digit) - first.begin();
   if (letters < first.size()) {
-    // A name may be followed by a mark and a token that begins with letters.
+    // In a word such as sess_ab12, the name ends at the mark and not at the first digit.
     if (const size_t mark = first.find_last_of("_-./|", letters); mark != std::string_view::npos)
       letters = mark;
-    // Or the word is a hash, unless it is as short as db1.
+    // If only hex digits come before the number, the word is taken for a hash and has no prefix, unless it is
+    // as short as db1.
     const bool is_hex = first.find_first_not_of("abcdefABCDEF") >= letters;
     if (is_hex ? letters == 0 || first.size() > 4 : !visit(letters, true)) return;
   }
@@ -65,7 +70,8 @@ void add_to(FamilyCounts& sum, const FamilyCounts& counts, double factor = 1) {
     sum[field] = std::max(sum[field] + factor * counts[field], 0.0);
 }
 
-// The field by which parts of it are judged: the first that it has.
+// Returns the field by which a prefix is compared with its longer prefixes, which is the first whose count is
+// not 0.
 size_t main_field_of(const FamilyCounts& counts) {
   return std::ranges::find_if(counts.begin(), counts.begin() + kShownFamilyFields - 1,
                               [](double count) { return count > 0; }) -
@@ -139,8 +145,8 @@ std::vector<const PrefixTree::Nodes::value_type*> PrefixTree::common_children_of
   return children;
 }
 
-// A whole word is a family unless it is a large one that falls into several, as the name of an application
-// does.
+// A prefix that ends with a whole word is one family, unless it is large and falls into several, as the name
+// of an application does.
 std::vector<FamilyRow> PrefixTree::families_under(
     const Nodes::value_type& node) const {  // NOLINT(misc-no-recursion)
   const auto& [prefix, own] = node;

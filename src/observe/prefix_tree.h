@@ -10,7 +10,8 @@
 
 namespace ringcache::observe {
 
-// What is counted for a family of keys. The first two describe the cache now, and the others add up.
+// What is counted for a family of keys. Items and bytes describe the cache as it is now. Hits, misses, stores
+// and evictions add up over time.
 enum FamilyField : uint8_t {
   kFamilyItems,
   kFamilyBytes,
@@ -18,7 +19,8 @@ enum FamilyField : uint8_t {
   kFamilyMisses,
   kFamilyStores,
   kFamilyEvictions,
-  // These two are not shown. They decide how exactly the bytes may be.
+  // The last two are not reported. They decide how far the bytes must be rounded to hide the sizes of packed
+  // values.
   kFamilyBytesSaved,
   kFamilyPackedSamples
 };
@@ -37,19 +39,19 @@ struct FamilyRow {
 using config::kOtherFamily;
 
 // Finds the common prefixes of a sample of keys, in bounded memory. A key counts for each of its prefixes
-// that ends where a name might, and those that have a small share in every field and of the latest keys are
-// dropped now and then.
+// that ends where a name might end. When there are too many prefixes, the tree drops those that have a small
+// share in every field and are also rare among the latest keys.
 class PrefixTree {
  public:
   void add(std::string_view key, const FamilyCounts& counts);
   void merge(const PrefixTree& other);
-  // The families, which share out all that was added. The last is kOtherFamily.
+  // Returns the families. Their counts add up to all that was added, and the last one is kOtherFamily.
   std::vector<FamilyRow> families() const;
 
  private:
   struct Node {
-    FamilyCounts counts{};  // with those of all longer prefixes
-    uint32_t recent = 0;    // of the keys since the last drop
+    FamilyCounts counts{};  // including those of all longer prefixes
+    uint32_t recent = 0;    // the keys with this prefix since prefixes were last dropped
     uint8_t parent_size = 0;
     bool is_part_of_word = false;
     char delimiter = 0;  // as in FamilyRow
@@ -59,7 +61,7 @@ class PrefixTree {
   bool has_share(const FamilyCounts& counts, double share) const;
   void drop_rare_prefixes();
   std::vector<const Nodes::value_type*> common_children_of(std::string_view prefix) const;
-  // Its own, or those of the longer prefixes that it is better told by.
+  // Returns the node as one family, or the families of its longer prefixes if those describe its keys better.
   std::vector<FamilyRow> families_under(const Nodes::value_type& node) const;
 
   Nodes nodes_;

@@ -10,17 +10,17 @@
 namespace ringcache::observe {
 
 // Counts one worker's misses by their keys' hashes, to find the stores that fill a key which several requests
-// have missed. It sees every miss, because a sample would pass over a burst of a few dozen. A key has two
-// places, and a newcomer takes the one that has fewer misses waiting for a store.
+// have missed. It sees every miss, because a sample would pass over a burst of a few dozen. Each key can be
+// in one of two places, and a new key takes the place that has fewer misses waiting for a store.
 class RecentMisses {
  public:
-  // How long a missed key waits for its first store.
+  // A miss is forgotten if its key is not stored within this many milliseconds.
   static constexpr uint32_t kLongestWait = 30'000;
 
   // Each worker places keys differently, so that a key which is crowded out of one table shows in the others.
   explicit RecentMisses(size_t worker) : multiplier_(0x9E3779B97F4A7C15 * (2 * worker + 1)) {}
 
-  // One connection that asks again and again counts once.
+  // Counts a miss. Successive misses of a key by the same connection count once.
   void on_miss(uint64_t hash, int fd, Millis now) {
     quiet_from_ = now + kLongestWait;
     auto& [first, second] = places_of(hash);
@@ -37,15 +37,17 @@ class RecentMisses {
     place.last_fd = static_cast<uint16_t>(fd);
   }
 
-  // If not, `on_store` would find nothing.
+  // Whether any miss is recent enough to matter. If not, there is no need to call `on_store`.
   bool has_any(Millis now) const { return now < quiet_from_; }
 
-  // If this store answers one of several misses, returns the time of the first of those.
+  // Counts a store. If several requests have missed its key and not all have stored it yet, this returns the
+  // time of the first miss.
   std::optional<Millis> on_store(uint64_t hash, Millis now) {
     for (Place& place : places_of(hash)) {
       if (place.tag != static_cast<uint32_t>(hash) || place.waiting(now) == 0) continue;
       const uint32_t age = place.age(now);
-      // The others that have missed need about as long as the first. Later stores are ordinary writes.
+      // The other clients that have missed need about as long to compute the value as the first did. Much
+      // later stores are ordinary writes.
       if (place.stores++ == 0)
         place.lifetime = static_cast<uint16_t>(std::min(3 * age + kSlack, 2 * kLongestWait));
       if (place.misses > 1) return now - age;

@@ -8,10 +8,11 @@ using protocol::Request;
 
 namespace {
 
-// The gap to the next sample where none is wanted.
+// The gap that is used when no samples are wanted.
 constexpr uint32_t kNoSample = INT32_MAX;
 
-// The size of the value that has crossed the network. A conditional `mg` may not have sent its value.
+// Returns the size of the value that the request has sent or received. An `mg` with a CAS number may not have
+// received its value, and counts as 0.
 uint32_t bytes_moved(const Request& request, uint32_t item_size) {
   if (const auto* write = request.get_if<protocol::Store>()) return write->value_size;
   const auto* meta = request.get_if<protocol::MetaGet>();

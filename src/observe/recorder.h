@@ -24,16 +24,18 @@ class Recorder {
     sizing_threshold_ = observers_.insight().sizing().threshold();
   }
 
-  // `fd` names the request's connection. A caller that knows the request's `Kind` saves the tests for it.
+  // Records how a request of the connection `fd` has ended. A caller that knows the request's kind passes it
+  // as `Kind`, which saves the tests for it.
   template <typename Kind = void>
   void record(const protocol::Request& request, uint64_t hash, int fd, const RequestOutcome& outcome);
-  // For a request that another server has answered. It counts in memcached's stats as if it had run here, so
-  // that they show the clients' work. It says nothing about this cache, so no sample or estimate has it.
+  // Records a request that the predecessor has answered. It counts in memcached's stats as if it had run
+  // here, so that they show the clients' work. It says nothing about this cache, so it is left out of every
+  // sample and estimate.
   void record_relayed(const protocol::Request& request, const RequestOutcome& outcome);
 
-  // A run of plain gets need not make records of its hits, for up to `most_unobserved` requests and keys that
-  // are not `is_followed`. It calls `count_plain_hit` for each such hit, and `end_plain_hits` with their
-  // number.
+  // These let a series of plain gets skip `record` for its hits. The series may have up to `most_unobserved`
+  // requests, and must end at a key that `is_followed`. The caller calls `count_plain_hit` for each hit that
+  // it does not record, and then `end_plain_hits` with the number of those.
   size_t most_unobserved() const { return observers_.active() ? 0 : until_sample_ - 1; }
   bool is_followed(uint64_t hash) const { return store::is_sampled(hash, sizing_threshold_); }
   void count_plain_hit(store::Band band) { ++counters_.bands[band].get_hits; }
@@ -43,7 +45,8 @@ class Recorder {
   }
 
  private:
-  // As Request::get_if, for a request that is known to be a `Kind` unless that is void.
+  // Does what Request::get_if does. Unless `Kind` is void, the request is known to be of that kind, and the
+  // test is made at compile time.
   template <typename Wanted, typename Kind>
   static const Wanted* get_if(const protocol::Request& request) {
     if constexpr (std::is_same_v<Kind, Wanted>) return &request.as<Wanted>();
@@ -57,7 +60,8 @@ class Recorder {
   [[gnu::noinline]] void pass_on(const protocol::Request& request, uint64_t hash, int fd,
                                  RequestOutcome outcome);
   void take_sample(const protocol::Request& request, const RequestOutcome& outcome);
-  // No such item is among the plain hits, which make no record.
+  // Whether the value is sampled as a large one. Every request for such a value reaches `record`, since the
+  // plain hits that skip it are all smaller.
   static bool is_large(const RequestOutcome& outcome) { return outcome.size > store::kLargestItemChunk; }
   [[gnu::noinline]] void sample_large(const protocol::Request& request, uint32_t item_size);
   [[gnu::noinline]] void note_miss(std::string_view key, uint64_t hash, int fd);
@@ -70,8 +74,9 @@ class Recorder {
   Millis now_ms_ = 0;
   Seconds now_ = 0;
   uint64_t sizing_threshold_ = 0;
-  // Hot keys and families each have their own pace, in requests. Only `until_sample_` counts down at each
-  // request, to whichever is due first. The other two then count down by the `sample_gap_` that has passed.
+  // Hot keys and families are each sampled at their own pace. To keep requests cheap, only `until_sample_`
+  // counts down at each one, towards whichever sample is due first. When it reaches 0, `until_hot_key_` and
+  // `until_family_` are reduced by the `sample_gap_` that has passed.
   uint32_t until_sample_ = 1;
   uint32_t sample_gap_ = 1;
   uint32_t until_hot_key_ = 1;
@@ -81,7 +86,7 @@ class Recorder {
   // These count down only at misses, and at requests for large items.
   uint32_t until_miss_ = 1;
   uint32_t until_large_ = 1;
-  // Bounds how often this worker takes the lock of the Stampedes, which all workers share.
+  // These bound how often in a second this worker takes the lock of the Stampedes, which all workers share.
   Seconds reporting_second_ = 0;
   uint32_t reports_left_ = 0;
   RecentMisses recent_misses_;

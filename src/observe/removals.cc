@@ -15,7 +15,7 @@ constexpr uint64_t kFingerprintMask = 0xfff0;
 
 uint64_t fingerprint_of(uint64_t hash) { return std::max<uint64_t>(hash & kFingerprintMask, 0x10); }
 
-// The shift of the key's entry within the bucket, or 64.
+// Returns the shift of the key's entry within the bucket, or 64 if the key has none.
 unsigned find_entry(uint64_t bucket, uint64_t hash) {
   unsigned shift = 0;
   while (shift < 64 && (bucket >> shift & kFingerprintMask) != fingerprint_of(hash)) shift += kEntryBits;
@@ -36,8 +36,8 @@ void Removals::remember(uint64_t hash, store::Removal why, Seconds now) {
     return place.store((bucket & ~(uint64_t{0xf} << shift)) | reason << shift, std::memory_order_relaxed);
   place.store(bucket << kEntryBits | fingerprint_of(hash) | reason, std::memory_order_relaxed);
   if (halvings() == kMostHalvings) return;
-  // Each size of the sample may take a thirty-second of the entries, so that next to none is pushed out
-  // meanwhile.
+  // The sample is halved each time that another thirty-second of the entries has been filled. So it reaches
+  // its final size before the table is full enough to push many entries out.
   const size_t remembered = remembered_.fetch_add(1, std::memory_order_relaxed) + 1;
   if (remembered % (buckets_size_ / 8) == 0 && remembered / (buckets_size_ / 8) <= kMostHalvings) ++halvings_;
 }

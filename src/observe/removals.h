@@ -13,22 +13,23 @@
 namespace ringcache::observe {
 
 // Remembers why the keys of a sample have left the cache, in two bytes each, for about as long as it takes to
-// write the cache some times over. The sample starts with every key, and shrinks to a sixteenth as items
-// leave. Thread-safe and lock-free; a race forgets a key at worst.
+// write the cache a few times over. The sample starts with every key, and is halved up to four times as items
+// leave. It is thread-safe without locks. At worst, a race makes it forget a key.
 class Removals {
  public:
   explicit Removals(size_t memory_limit);
 
-  // For `store::is_sampled`. It only falls.
+  // Returns the threshold for `store::is_sampled` that selects the sample. It never rises.
   uint64_t threshold() const { return store::kEveryKey >> halvings(); }
   // How many keys each one in the sample stands for.
   uint32_t weight() const { return 1U << halvings(); }
 
   void prefetch(uint64_t hash) const { prefetch_to_write(&buckets_[bucket_of(hash)]); }
-  // These two take keys of the sample.
+  // The key must be in the sample, here and in `recall`, which returns nothing for a key that is unknown or
+  // forgotten.
   void remember(uint64_t hash, store::Removal why, Seconds now);
   std::optional<store::Removal> recall(uint64_t hash, Seconds now) const;
-  // As Store::flush. A key that was evicted before it counts as flushed.
+  // Notes a flush that takes effect at `when`. From then on, keys that were evicted earlier count as flushed.
   void on_flush(Seconds now, Seconds when);
 
  private:
@@ -39,16 +40,17 @@ class Removals {
   size_t bucket_of(uint64_t hash) const { return (hash >> 32) * buckets_size_ >> 32; }
 
   const size_t buckets_size_;
-  // Four entries, the newest lowest: a fingerprint that is not 0, and two bits each for the epoch and the
-  // reason.
+  // Each bucket has four entries of 16 bits, with the newest in the lowest bits. An entry has a fingerprint
+  // that is not 0, and two bits each for the epoch and the reason. The epoch counts the flushes, modulo 4.
   MappedArray<std::atomic<uint64_t>> buckets_;
   std::atomic<unsigned> halvings_ = 0;
-  Relaxed<uint32_t> flushes_;  // before the last
+  Relaxed<uint32_t> flushes_;  // the flushes that took effect before the one at `flush_at_`
   Relaxed<Seconds> flush_at_ = store::kNever;
-  alignas(kCacheLine) std::atomic<size_t> remembered_ = 0;  // until the last halving
+  alignas(kCacheLine) std::atomic<size_t> remembered_ = 0;  // counts new entries until the last halving
 };
 
-// Counts of misses by reason: store::Removal's, and then the unknown ones.
+// Counts of misses by reason. They are in the order of store::Removal, and the last is for keys that are
+// unknown.
 inline constexpr size_t kMissReasons = 5;
 using MissCounts = std::array<uint64_t, kMissReasons>;
 

@@ -9,17 +9,19 @@ namespace {
 using Miniatures = Sizing::Miniatures;
 
 constexpr Nanos kWorkPerMillisecond = 6 * kMicrosecond;
-// What a burst may take beyond that.
+// Unused allowance is saved up to this much, for bursts.
 constexpr Nanos kMostAllowance = 300 * kMillisecond;
 constexpr Nanos kAllowanceAfterCut = 4 * kMillisecond;
-// At such a rate requests come in batches and cost next to nothing, so there is no allowance for a burst.
-// They also push the miniatures out of the processor's caches, which makes their work dearer.
+// Above this rate, requests come in batches and cost so little that the simulation's work would show. So no
+// allowance is saved for bursts. Such requests also push the simulated caches out of the processor's caches,
+// so their work counts kDearerWhenBatched times.
 constexpr double kBatchedRequestsPerMillisecond = 500;
 constexpr Millis kRatePeriod = 200;
 constexpr int64_t kDearerWhenBatched = 8;
-// With so long to spare, it follows more keys again.
+// The sample is doubled when there has been allowance and room to spare for this long.
 constexpr Millis kCalmBeforeGrowing = 60'000;
-// The items are priced anew once an expected size is off by this part, but only after so many requests.
+// The items are priced again when an expected packed size has changed by this fraction, but at most once in
+// kRequestsBetweenPricings requests.
 constexpr float kDriftOfSize = 0.04F;
 constexpr uint32_t kRequestsBetweenPricings = 2048;
 // Packed values spread over many small size classes, each of which leaves a page part-filled. That matters
@@ -53,8 +55,10 @@ std::optional<Sizing::Found> Sizing::look_up(const store::Key& key, Seconds now)
                entry->expiry};
 }
 
-// A value costs what those of its size take in a full cache, whether or not it is packed now. One that flash
-// would take costs its share of memory and flash together, or its stub if that is more. Flash holds it plain.
+// Returns the simulated item for a value of this form. The value costs what those of its size take in a full
+// cache, whether or not it is packed now. A value that could go to flash costs only memory's share of memory
+// and flash together, but at least its stub. Flash holds values unpacked, so it counts for less where they
+// shrink.
 Miniatures::Item Sizing::priced(const Form& form, Seconds expiry) const {
   const store::Shape shape(form.key_size, store::PackingState::size_after(savings_, form.value_size),
                            form.has_flags);
@@ -70,8 +74,8 @@ Miniatures::Item Sizing::priced(const Form& form, Seconds expiry) const {
           expiry, form.basis()};
 }
 
-// All items change their costs at once. So one that was stored before anything was known of the savings does
-// not stay dear, and a value that is stored again after a miss costs what it did.
+// Prices all items again if the expected savings have changed. Otherwise an item that was stored before the
+// savings were known would stay too dear, and would change its cost when it is stored again after a miss.
 void Sizing::follow_savings() {
   const store::PackingState::Savings latest = store_.packing().expected_savings();
   const auto is_near = [](float one, float other) {
@@ -142,7 +146,9 @@ void Sizing::on_read(const store::Key& key, Read kind, bool is_hit, Millis now_m
     }
     end();
   }
-  // The item may have come from a snapshot or a predecessor, or before its key was followed.
+  // A key that hits but is unknown to the simulated caches is added to them. Its item may have come from a
+  // snapshot or a predecessor, or before the key was in the sample. A known key only gets its new expiry
+  // time.
   if (!is_hit || (is_known && kind == Read::kGet)) return;
   const std::optional<Found> item = look_up(key, now);
   const LockGuard guard(lock_);

@@ -19,16 +19,18 @@ struct SlowRequest {
 
 std::string_view name_of(RequestSummary::Wait wait);
 
-// The slowest requests of late. When it is full, a new one takes the place of the oldest if that is no longer
-// recent, and otherwise of the quickest, if it is slower. Any thread may call it.
+// Keeps the slowest recent requests. When the log is full, a new request replaces the oldest one if that is
+// older than kRecent. Otherwise it replaces the quickest one, if it is slower than that. Any thread may call
+// it.
 class SlowLog {
  public:
   static constexpr size_t kKept = 64;
   static constexpr Millis kRecent = 60'000;
 
   void add(SlowRequest slow);
-  // The slowest first. A stall's cause is found only after its requests have been added, so it is here that
-  // each is blamed on a stall that took half of its time.
+  // Returns the requests, with the slowest first. A request that spent over half of its time in `stalls` is
+  // said to have waited for a stall. That is decided here and not in `add`, because a stall's cause is found
+  // only after its requests have been added.
   std::vector<SlowRequest> list(std::span<const Stall> stalls) const;
   void clear();
 

@@ -26,8 +26,9 @@ struct Stall {
 
 std::string_view name_of(Stall::Cause cause);
 
-// The server's stalls. Several threads may notice the same one, so reports that overlap are joined, and wait
-// a moment before the stall gets its cause and is counted. Any thread may call it.
+// Counts the server's stalls, and keeps the latest. Several threads may notice the same stall, so reports
+// that overlap are joined. A reported stall waits kSettlingTime for further reports before it is given its
+// cause and counted. Any thread may call it.
 class Stalls {
  public:
   static constexpr size_t kKept = 64;
@@ -40,20 +41,22 @@ class Stalls {
 
   Stalls();
 
-  // It allocates nothing. The part that lies before the end of a stall that has been taken is left out.
+  // Reports that a thread was held up from `start` to `end`. Time before the end of the last stall that
+  // `take_settled` has returned is left out, so that none counts twice. This allocates no memory.
   void report(Millis start, Millis end);
-  // Removes the first reported stall, once no more reports of it are expected. The caller passes it to `add`.
+  // Removes and returns the earliest reported stall, once no more reports of it are expected. The caller
+  // finds its cause, and then passes it to `add`.
   std::optional<Stall> take_settled(Millis now);
   void add(const Stall& stall);
 
   Counts counts() const;
-  // The last kKept, the latest first.
+  // Returns the last kKept stalls, with the latest first.
   std::vector<Stall> latest() const;
-  // It keeps the counts.
+  // Empties the list of the latest stalls. The counts stay.
   void forget();
 
-  // The thread that watches for stalls rests while there is no traffic. `wake` must end that rest, and is
-  // set while no worker runs.
+  // The thread that watches for stalls rests while there is no traffic, and `note_traffic` calls `wake` to
+  // end that rest. `set_waker` may be called only while no worker runs.
   void set_waker(std::function<void()> wake) { wake_ = std::move(wake); }
   void set_resting(bool is_resting) { is_resting_ = is_resting; }
   bool is_resting() const { return is_resting_; }

@@ -17,7 +17,8 @@ class Stampedes {
   static constexpr Millis kRemembered = 300'000;
   static constexpr size_t kMostListed = 20;
 
-  // Of a key's stampedes, those count that are at least half as large as its largest.
+  // One key's stampedes. `times` and `last` count only those that are at least half as large as the key's
+  // largest.
   struct Row {
     std::string key;
     uint32_t clients = 0;  // in the largest
@@ -25,9 +26,9 @@ class Stampedes {
     Millis last = 0;
   };
 
-  // For a store that answers one of several misses, the first of which was at `missed_at`.
+  // Counts a store of a key that several requests have missed. The first of those misses was at `missed_at`.
   void count(std::string_view key, Millis missed_at, Millis now);
-  // Largest first.
+  // Returns up to kMostListed keys that have had a stampede within kRemembered, with the largest first.
   std::vector<Row> largest(Millis now);
 
  private:
@@ -38,11 +39,11 @@ class Stampedes {
     uint32_t size(Millis now) const { return now - row.last < kRemembered ? row.clients : 0; }
 
     Row row;
-    // These are of the latest stampede.
+    // The next three members describe the latest stampede.
     Millis first_store = 0;
     uint32_t stores = 0;
     bool is_counted = false;
-    uint32_t earlier_clients = 0;  // in the largest before it
+    uint32_t earlier_clients = 0;  // the clients in the largest stampede before the latest
   };
 
   Place& place_of(std::string_view key, Millis now) REQUIRES(lock_);

@@ -51,7 +51,7 @@ std::string Watchers::take(Id id) {
 
 void Watchers::deliver(Slot& slot, Topics topic, std::string_view line) {
   const LockGuard guard(slot.lock);
-  if ((slot.topics & topic) == 0) return;  // it has just left
+  if ((slot.topics & topic) == 0) return;  // the watcher has just left
   if (slot.slices.empty() || slot.slices.back().size() + line.size() > kSliceSize) {
     if (slot.slices.size() == kMostSlices) {
       ++slot.missed;

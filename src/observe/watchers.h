@@ -22,8 +22,8 @@ inline constexpr Topics kDeletions = 4;
 inline constexpr Topics kEvictions = 8;
 inline constexpr Topics kConnections = 16;
 
-// The log lines that wait for each watcher. Any thread may call it. A watcher that is too far behind loses
-// lines, at the cost of one increment each, and finds `skipped=<count>` in their place.
+// Queues the log lines for each watcher. Any thread may call it. A watcher that is too far behind loses
+// lines, and gets `skipped=<count>` in their place. A lost line costs the publisher only one increment.
 class Watchers {
  public:
   using Id = size_t;
@@ -39,20 +39,22 @@ class Watchers {
 
   explicit Watchers(const Clock& clock) : clock_(clock) {}
 
-  // Empty if every slot is taken.
+  // Adds a watcher, and returns its id, or nothing if there are kMost already.
   std::optional<Id> join(Topics topics);
   void leave(Id id);
-  // The oldest lines that wait, at most kSliceSize bytes.
+  // Removes and returns the watcher's oldest lines, which are at most kSliceSize bytes. The result is empty
+  // if none is waiting.
   std::string take(Id id);
 
-  // Calls `describe` for the event's fields only if someone has room for them.
+  // Queues a line for each watcher of the topic. `describe` returns the line's fields, and is called only if
+  // some watcher is not skipping lines.
   template <typename Describe>
   void publish(Topics topic, const Describe& describe) {
     if ((topics() & topic) == 0) return;
     std::string line;
     for (Slot& slot : slots_) offer(slot, topic, describe, line);
   }
-  // The same, but a line for which there is no memory counts as skipped.
+  // Does what `publish` does, but never throws. A line for which there is no memory counts as skipped.
   template <typename Describe>
   void publish_or_skip(Topics topic, const Describe& describe) noexcept {
     std::string line;
@@ -65,22 +67,26 @@ class Watchers {
     }
   }
 
-  // What anyone watches.
+  // Returns the topics that at least one watcher wants.
   Topics topics() const { return topics_; }
   Counts counts() const;
 
  private:
   struct Slot {
     std::atomic<Topics> topics = 0;
-    std::atomic<uint64_t> missed = 0;  // since its last line. It takes no more until it has been told
+    // The lines lost since the last one that was queued. No more are queued until `take` has reported this
+    // count.
+    std::atomic<uint64_t> missed = 0;
     mutable ParkingLock lock;
     std::deque<std::string> slices GUARDED_BY(lock);
     bool taken GUARDED_BY(lock) = false;
-    uint64_t sent GUARDED_BY(lock) = 0;  // these two add up over all who have had it
+    // This and `skipped` add up over all watchers that have used the slot.
+    uint64_t sent GUARDED_BY(lock) = 0;
     uint64_t skipped GUARDED_BY(lock) = 0;
   };
 
-  // Makes `line` if no earlier slot has. If it throws, the slot is as it was.
+  // Queues the line for one slot, and first makes `line` if that is still empty. If this throws, the slot is
+  // unchanged.
   template <typename Describe>
   void offer(Slot& slot, Topics topic, const Describe& describe, std::string& line) {
     if ((slot.topics & topic) == 0) return;

@@ -14,7 +14,7 @@ namespace ringcache::protocol::binary {
 inline constexpr uint8_t kRequestMagic = 0x80;
 inline constexpr uint8_t kResponseMagic = 0x81;
 
-// Those that a client of this project sends.
+// The opcodes that this project's clients send. The server knows more: see the table in binary_command.cc.
 enum class Opcode : uint8_t {
   kGet = 0x00,
   kSet = 0x01,
@@ -43,7 +43,7 @@ enum class Status : uint16_t {
   kTemporaryFailure = 0x86,
 };
 
-// The body that goes with a failure.
+// Returns the text that memcached sends as the value of a response with this status.
 constexpr std::string_view message(Status status) {
   switch (status) {
     case Status::kNotFound: return "Not found";
@@ -62,7 +62,8 @@ constexpr std::string_view message(Status status) {
   return {};
 }
 
-// Laid out as on the wire, with numbers in the host's order, save `opaque`, which is only echoed.
+// The header of a request or a response, with its fields in the order of the wire. Numbers are in the host's
+// byte order, except for `opaque`, which the server only echoes.
 struct Header {
   uint8_t magic = kResponseMagic;
   uint8_t opcode = 0;
@@ -106,14 +107,14 @@ inline Header request_header(Opcode opcode, size_t extras_size, size_t key_size,
           .body_size = static_cast<uint32_t>(extras_size + key_size + value_size)};
 }
 
-// Returns their end.
+// Writes the extras of a set, add or replace, and returns their end.
 inline char* write_set_extras(char* out, uint32_t flags, uint32_t expiry) {
   const uint32_t wire[] = {htobe32(flags), htobe32(expiry)};
   std::memcpy(out, wire, kSetExtrasSize);
   return out + kSetExtrasSize;
 }
 
-// From the extras of a hit.
+// Returns the client flags from the extras of a response to a get.
 inline uint32_t read_flags(const char* extras) { return be32toh(load_bytes<uint32_t>(extras)); }
 
 }  // namespace ringcache::protocol::binary

@@ -13,7 +13,7 @@ constexpr uint32_t kLargestBody = 1 << 30;
 constexpr uint32_t kLargestSaslData = 2048;
 
 enum class Op : uint8_t {
-  // These have a key.
+  // The operations up to kAdjust have a key, which `has_key` relies on.
   kGet,
   kTouch,
   kStore,

@@ -5,7 +5,8 @@ namespace {
 
 using binary::Status;
 
-// Writes the header and the key. Extras lie between them, and the value behind.
+// Writes a response's header, extras and key, and returns their end. The caller adds the `value_size` bytes
+// of the value.
 char* write_head(char* out, const Request& request, Status status, std::string_view extras,
                  std::string_view key, size_t value_size, uint64_t cas = 0) {
   const binary::Header header{.opcode = request.opcode,

@@ -6,7 +6,8 @@
 namespace ringcache::protocol {
 
 char* write_meta_miss(char* out, const Request& request);
-// Only for the outcomes that are not errors.
+// `outcome` must be kOk, kNotFound, kNotStored or kExists. Errors have the same lines as in the text
+// protocol.
 char* write_meta_outcome(char* out, const Request& request, Outcome outcome, const Facts& facts);
 
 char* write_binary_hit_head(char* out, const Request& request, const Facts& facts, bool with_value);

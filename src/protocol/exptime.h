@@ -20,7 +20,8 @@ constexpr bool has_passed(int64_t exptime) {
   return exptime < 0 || (exptime > kLatestExptime && exptime <= UINT32_MAX);
 }
 
-// In the text and meta protocols, where a negative time may also come as an unsigned number of 64 bits.
+// Reads an expiry time from a text or meta line, and returns false if it is malformed. A negative time may
+// also be written as an unsigned number of 64 bits.
 [[gnu::always_inline]] inline bool read_exptime(std::string_view word, int64_t& exptime) {
   if (read_decimal(word, exptime)) [[likely]]
     return true;

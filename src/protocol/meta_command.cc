@@ -33,12 +33,14 @@ struct MetaFlags {
   bool opaque_is_too_long = false;
 };
 
-// Reads the flags of one line. Those that all kinds of request share go straight into the request.
+// Reads the flags of one line. The flags q and b, which mean the same in every command, are set in the
+// request itself. The others are gathered in a MetaFlags.
 class FlagReader {
  public:
   FlagReader(Request& request, KeyBuffer& key_buffer) : request_(request), key_buffer_(key_buffer) {}
 
-  // Returns the error, if any.
+  // Reads the words from index `first` on as flags. Returns the error line, or an empty view if all are
+  // valid.
   std::string_view read(const Tokens& words, size_t first) {
     if (request_.key.size() > kLongestKey) return kBadFormat;
     if (words.size() > kMostWords) return "CLIENT_ERROR options flags are too long";
@@ -174,7 +176,8 @@ void make_adjust(const MetaFlags& flags, Request& request) {
                         .with_value = flags.with_value};
 }
 
-// memcached does not take a word for a flag at all unless it begins like one.
+// Whether one of the flags begins with a character that no flag could have. memcached answers such a line
+// with kBadFormat, and not with an error about flags.
 bool has_stray_word(const Tokens& words, size_t first) {
   for (size_t i = first; i < words.size(); ++i) {
     const char start = words[i][0];
@@ -183,7 +186,7 @@ bool has_stray_word(const Tokens& words, size_t first) {
   return false;
 }
 
-// `command` is the letter behind the m.
+// Completes an mg, ms, md or ma from its flags. `command` is the second letter of its name.
 void parse_flags(char command, const Tokens& words, uint32_t value_size, Request& request,
                  KeyBuffer& key_buffer) {
   const size_t first = command == 's' ? 3 : 2;

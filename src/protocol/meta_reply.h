@@ -4,16 +4,19 @@
 #include "protocol/reply.h"
 #include "protocol/tokens.h"
 
-// The meta protocol's reply to a hit. It is inline so that only the facts that a request asks for are worked
-// out, and none goes through memory.
+// The meta protocol's reply to a hit. These functions are inline so that the compiler works out only the
+// Facts that a request asks for, and keeps them in registers.
 namespace ringcache::protocol {
 
-// An item remembers how its key was sent, as in memcached. A key that would break the line is always encoded.
+// Whether a reply must give the key in base64. As in memcached, that is so if the item was stored with an
+// encoded key. A key whose bytes would break the line is encoded too.
 inline bool needs_base64(const Request& request, const Facts& facts) {
   return facts.binary_key || (request.base64_key && !is_plain_key(request.key));
 }
 
-// Answers the request's flags in their order: O and k, which every reply does, and those in `answered`.
+// Writes the return flags of a reply, in the order in which the request gave them. O and k are always
+// answered, and the others only if they are in `answered`. A t reports the time to live after the T and N
+// flags that came before it.
 [[gnu::always_inline]] inline char* write_meta_flags(char* out, const Request& request, const Facts& facts,
                                                      LetterSet answered, bool base64) {
   int64_t ttl = facts.ttl_before;
@@ -50,7 +53,7 @@ inline bool needs_base64(const Request& request, const Facts& facts) {
   return out;
 }
 
-// As write_hit_head, for a meta request.
+// The form of write_hit_head for a meta request.
 [[gnu::always_inline]] inline char* write_meta_hit_head(char* out, const Request& request, const Facts& facts,
                                                         bool with_value) {
   constexpr LetterSet kOfHit("cfhlst");

@@ -14,9 +14,10 @@
 namespace ringcache::protocol {
 namespace {
 
-// How far a line end is looked for. Only a get may be longer, and is then served key by key.
+// The parser searches this many bytes for the end of a line. Only a get may be longer, and is then parsed one
+// key at a time.
 constexpr size_t kLineWindow = kLargestWholeValue;
-// memcached gives up on other lines once it holds this much of one.
+// Like memcached, the parser closes the connection when it holds more than this of any other unfinished line.
 constexpr size_t kLongestUnfinishedLine = 2048;
 constexpr uint32_t kLongestSkippedLine = 1 << 20;
 
@@ -62,7 +63,8 @@ bool abort_connection(Request& request) {
   return batch.size();
 }
 
-// Short cuts for most requests. Where it takes one, `next_any` would have given the same.
+// Parses the most frequent forms of request in one pass, with the same result as `next_any`. For any other
+// input it returns false and consumes nothing.
 bool Parser::next_common(std::string_view& input, Request& request) {
   if (phase_ == Phase::kKeys) return next_common_key(input, request);
   if (phase_ != Phase::kCommand || framing_ == Framing::kBinary) return false;
@@ -136,8 +138,9 @@ bool Parser::next_line(std::string_view& input, Request& request, KeyBuffer& key
   return true;
 }
 
-// `line_size` counts the line end, and is 0 if that is not in sight. A line that is in sight is checked
-// first, so that like memcached it gets either values or an error.
+// Begins a get, gets, gat or gats. `line_size` includes the line end, and is 0 if the line is longer than
+// kLineWindow. A shorter line is checked before its first key is returned, so that, as in memcached, the
+// client gets either values or an error.
 bool Parser::start_keys(std::string_view& input, std::string_view line, size_t line_size, Request& request) {
   std::string_view keys = line;
   const std::string_view name = take_word(keys);
@@ -267,7 +270,7 @@ void Parser::start_swallowing(size_t bytes) {
   if (bytes != 0) phase_ = Phase::kSwallow;
 }
 
-// True once all is discarded.
+// Discards input that belongs to a refused request. Returns true once the last of it is gone.
 bool Parser::swallow(std::string_view& input) {
   const std::string_view part = input.substr(0, remaining_);
   const size_t feed = phase_ == Phase::kSkipLine ? part.find('\n') : std::string_view::npos;

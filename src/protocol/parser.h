@@ -10,21 +10,22 @@ namespace ringcache::protocol {
 
 struct Parsed;
 
-// Turns one connection's bytes into requests. It keeps no bytes, and is small: to take requests back, keep a
-// copy of it from before them.
+// Turns one connection's bytes into requests. A Parser buffers no input and is cheap to copy. So a caller can
+// undo the parsing of requests by restoring an earlier copy, along with the input.
 class Parser {
  public:
   enum class Framing : uint8_t { kByFirstByte, kLines, kBinary };
   enum class Phase : uint8_t {
     kCommand,     // waiting for a request, or for the rest of one
-    kSmallValue,  // the same, with the line read and its value incomplete
+    kSmallValue,  // as kCommand, but the line is complete and its small value is not
     kKeys,        // within the keys of a get
     kLargeValue,
     kSwallow,   // discarding the value of a refused request
     kSkipLine,  // discarding the rest of a refused get
   };
 
-  // All that it knows, for a parser in another server to go on from. See the members of the same names.
+  // The whole state of a Parser, from which one in another process can continue. The fields mean the same as
+  // the private members of the same names.
   struct State {
     Framing framing;
     Phase phase;
@@ -34,7 +35,7 @@ class Parser {
     uint32_t remaining;
   };
 
-  // It never waits for more input than this.
+  // A Parser never needs more than this many bytes of input to make progress.
   static constexpr size_t kLongestWait = 2 * kLargestWholeValue + 2;
 
   explicit Parser(Framing framing = Framing::kByFirstByte) : framing_(framing) {}
@@ -49,14 +50,16 @@ class Parser {
   State state() const { return {framing_, phase_, with_cas_, has_exptime_, exptime_, remaining_}; }
   Phase phase() const { return phase_; }
 
-  // Takes the next request off `input`. False if that takes more bytes: call again with what is left of
-  // `input` and those. What follows an Abort, or an Error that closes, means nothing.
+  // Parses the next request, and removes its bytes from `input`. Returns false if more bytes are needed. The
+  // caller then calls again with the rest of `input` followed by the new bytes. After an Abort, or an Error
+  // that closes the connection, further results are meaningless.
   bool next(std::string_view& input, Request& request, KeyBuffer& key_buffer);
-  // Fills the start of `batch` as `next` would, each request with a buffer of its own. Returns how many.
+  // Parses as many requests as `input` holds and `batch` has room for, and returns their number. Each request
+  // uses the key buffer at its own index.
   size_t next_batch(std::string_view& input, std::span<Parsed> batch, std::span<KeyBuffer> key_buffers);
-  // In kLargeValue: the caller has taken these bytes of the value by other means.
+  // Tells a parser in kLargeValue that the caller has received this many bytes of the value by itself.
   void skip_value(size_t bytes) { remaining_ -= static_cast<uint32_t>(bytes); }
-  // In kKeys: the caller has discarded the rest of the line.
+  // Tells a parser in kKeys that the caller has discarded the rest of the line.
   void abandon_keys() { phase_ = Phase::kCommand; }
 
  private:
@@ -75,11 +78,12 @@ class Parser {
 
   Framing framing_;
   Phase phase_ = Phase::kCommand;
-  // Of the get in progress.
+  // The next three members describe the line of keys that is being read.
   bool with_cas_ = false;
   bool has_exptime_ = false;
-  uint32_t exptime_ = 0;    // a negative one as unsigned
-  uint32_t remaining_ = 0;  // of the value, or of the bytes that a skipped line may still have
+  uint32_t exptime_ = 0;  // UINT32_MAX for a time that has passed
+  // The bytes of a value that are still to come. In kSkipLine, the most that the rest of the line may have.
+  uint32_t remaining_ = 0;
 };
 
 // A request that has been parsed ahead of its turn.

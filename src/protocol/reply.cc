@@ -11,7 +11,7 @@ constexpr std::string_view kEnd = "END\r\n";
 
 std::string_view text_for(const Request& request, Outcome outcome) {
   switch (outcome) {
-    case Outcome::kOk: return "DELETED";  // the other successes are written where they are known
+    case Outcome::kOk: return "DELETED";  // write_outcome handles stores and counters
     case Outcome::kNotFound: return "NOT_FOUND";
     case Outcome::kNotStored: return "NOT_STORED";
     case Outcome::kExists: return "EXISTS";

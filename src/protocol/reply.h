@@ -9,8 +9,9 @@
 #include "protocol/binary.h"
 #include "protocol/request.h"
 
-// Results to bytes, in the dialect of their request. Each function writes at `out`, at most kLongestReplyHead
-// bytes and any `text` given, and returns the end. Replies that the request asked not to get are left out.
+// These functions write replies in the dialect of their request. Each writes at `out` and returns the end. It
+// needs room for kLongestReplyHead bytes, plus the `text` if it takes one. A reply that the request has asked
+// not to get is left out.
 namespace ringcache::protocol {
 
 inline constexpr size_t kLongestReplyHead = 768;
@@ -26,14 +27,15 @@ enum class Outcome : uint8_t {
   kNoMemory
 };
 
-// What a reply may tell of an item.
+// The properties of an item that a reply may report.
 struct Facts {
   uint32_t flags = 0;
   uint32_t size = 0;
   uint64_t cas = 0;
-  uint64_t number = 0;  // after arithmetic
+  uint64_t number = 0;  // the result of an Adjust
 
-  // For the meta protocol. Times are in seconds; -1 is for ever.
+  // The remaining fields are for the meta protocol. The times to live are in seconds, with -1 for no expiry.
+  // They hold before the request, after its T flag, and after its N flag has created the item.
   int64_t ttl_before = -1;
   int64_t ttl_touched = -1;
   int64_t ttl_created = -1;
@@ -46,28 +48,32 @@ struct Facts {
   bool binary_key = false;
 };
 
-// A hit of a Get, MetaGet or Touch is this head, the value if `with_value`, and this tail.
+// The reply to a Get, MetaGet or Touch that hits consists of a head, the value if `with_value`, and a tail.
+// The caller writes the value.
 char* write_hit_head(char* out, const Request& request, const Facts& facts, bool with_value);
 char* write_hit_tail(char* out, const Request& request, bool with_value);
-// A miss of the same three.
+// Writes the reply to a Get, MetaGet, Touch or Inspect that has missed.
 char* write_miss(char* out, const Request& request);
-// The result of a Store, Delete or Adjust.
+// Writes the reply to a Store, Delete or Adjust, or the error for any other request.
 char* write_outcome(char* out, const Request& request, Outcome outcome, const Facts& facts);
-// The answer to an Inspect. `facts.size` is that of the whole item.
+// Writes the reply to an Inspect that has found its item. `facts.size` is the size of the whole item.
 char* write_inspection(char* out, const Request& request, const Facts& facts, unsigned size_class);
-// The answer to a request that says it all itself: EndOfKeys, Noop, Version, Quit or Error.
+// Writes the reply to a request that needs nothing from the cache: EndOfKeys, Noop, Version, Quit or Error.
 char* write_fixed_reply(char* out, const Request& request);
 
-// One line, for a text or meta request. `noreply` suppresses it; the meta protocol's q does not.
+// Writes `text` as a line, for a text or meta request. `noreply` suppresses the line, but the meta protocol's
+// q does not.
 char* write_line(char* out, const Request& request, std::string_view text);
-// One packet with `text` as its value. A quiet opcode suppresses it on success.
+// Writes a packet with `text` as its value. A quiet opcode suppresses the packet if the status is kOk.
 char* write_packet(char* out, const Request& request, binary::Status status, std::string_view text);
 
-// The rows of a Stats reply, and its end. Names and values must hold no line end.
+// These append one row of a Stats reply, and the end of that reply. Names and values must contain no line
+// end.
 void append_stat(std::string& out, const Request& request, std::string_view name, std::string_view value);
 void append_stats_end(std::string& out, const Request& request);
 
-// The two halves of a text get's hit, inline because they are the server's hottest code.
+// These write what comes before and after the value in a text get's hit. They are inline because they are the
+// server's hottest code.
 [[gnu::always_inline]] inline char* write_text_value_head(char* out, const Request& request, uint32_t flags,
                                                           uint32_t size, uint64_t cas) {
   out = put(put(out, "VALUE "), request.key);

@@ -21,8 +21,8 @@ enum class Dialect : uint8_t { kText, kMeta, kBinary };
 
 enum class StoreMode : uint8_t { kSet, kAdd, kReplace, kAppend, kPrepend };
 
-// The kinds of request that have a key. An `exptime` is as the client sent it: see exptime.h. A `new_cas` of
-// 0 leaves the choice to the store.
+// The kinds of request that have a key come first. An `exptime` is the number that the client sent, which
+// exptime.h explains. A `new_cas` of 0 lets the store choose the CAS number.
 
 // One key of a get, gets, gat or gats, or their binary forms.
 struct Get {
@@ -30,13 +30,13 @@ struct Get {
 
   std::optional<int64_t> new_exptime;
   bool with_cas = false;  // text
-  bool last_key = false;  // text: of its line
+  bool last_key = false;  // text: whether it is the last key of its line
   bool with_key = false;  // binary
 };
 
 struct MetaGet {
   bool sends_value_with(uint64_t cas) const { return with_value && known_cas != cas; }
-  // Whether it only reads, and counts as a hit.
+  // Whether the request changes nothing but the record of the item's use, as an ordinary get does.
   bool is_plain() const { return !new_exptime && !create_exptime && recache_exptime == 0 && !no_bump; }
 
   std::optional<uint64_t> known_cas;  // an item that still has it is sent without its value
@@ -46,12 +46,13 @@ struct MetaGet {
   int64_t recache_exptime = 0;
   bool with_value = false;
   bool no_bump = false;
-  // Meta flags act in the order in which they were sent.
+  // Meta flags take effect in the order in which they were sent. These say whether T came after N, and
+  // whether R came after T.
   bool touch_after_create = false;
   bool recache_after_touch = false;
 };
 
-// me
+// The meta command `me`, which describes an item.
 struct Inspect {};
 
 struct Touch {
@@ -59,7 +60,8 @@ struct Touch {
 };
 
 struct Store {
-  // If so `value` is empty, and ValueParts and a ValueEnd come next.
+  // Whether the value is too large to be part of the request. If so, `value` is empty, and the next requests
+  // are its ValueParts and a ValueEnd.
   bool value_follows() const { return value_size > kLargestWholeValue; }
   // Returns the name of the text command that does the same, which is also its name in memcached's log.
   std::string_view command_name() const {
@@ -77,7 +79,7 @@ struct Store {
   std::optional<uint64_t> expected_cas;
   StoreMode mode = StoreMode::kSet;
   bool older_cas_is_stale = false;
-  bool create = false;  // an append or prepend that misses
+  bool create = false;  // an append or prepend that misses creates the item
 };
 
 struct Delete {
@@ -89,7 +91,7 @@ struct Delete {
   bool value_only = false;  // leaves an empty item
 };
 
-// incr, decr and ma
+// An `incr`, `decr` or `ma`.
 struct Adjust {
   uint64_t delta = 0;
   uint64_t initial = 0;
@@ -102,11 +104,11 @@ struct Adjust {
   bool with_value = false;  // meta
 };
 
-// The kinds that have no key.
+// The remaining kinds of request have no key.
 
 struct ValuePart {
   std::string_view bytes;
-  uint32_t remaining = 0;  // of the value, with these bytes
+  uint32_t remaining = 0;  // the bytes of the value from the start of this part on
 };
 
 struct ValueEnd {
@@ -123,12 +125,12 @@ struct Stats {
   std::string_view arguments;  // from the group's name on
 };
 
-// Binary only: the text form is a Command.
+// The binary protocol's flush. The text command `flush_all` is a Command.
 struct Flush {
   int64_t delay = 0;
 };
 
-// Any other text line.
+// A text line that the parser does not know. It is an administrative command, or no command at all.
 struct Command {
   std::string_view line;
 };
@@ -141,14 +143,14 @@ struct SaslAuth {
   bool continues = false;  // a step of the exchange, not its start
 };
 
-// Input that is refused with an answer.
+// Malformed input, to which the server replies with `message`.
 struct Error {
   std::string_view message;
   binary::Status status = binary::Status::kInvalid;  // binary
   bool closes = false;
 };
 
-// Closes the connection without a word.
+// Input after which the server closes the connection without a reply.
 struct Abort {};
 
 // One request in any dialect: its key, what any reply needs, and the fields of its kind. Its views point into
@@ -163,12 +165,12 @@ struct Request {
   bool is() const {
     return (std::holds_alternative<Kinds>(body) || ...);
   }
-  // Null for another kind.
+  // Returns null if the request is of another kind.
   template <typename Kind>
   const Kind* get_if() const {
     return std::get_if<Kind>(&body);
   }
-  // It must be of this kind.
+  // The request must be of this kind.
   template <typename Kind>
   const Kind& as() const {
     assert(is<Kind>());
@@ -177,7 +179,8 @@ struct Request {
   }
 
   bool has_key() const { return is<Get, MetaGet, Inspect, Touch, Store, Delete, Adjust>(); }
-  // Whether it is a `Kind`, which is Get or MetaGet, that changes nothing but what any hit does.
+  // Whether the request is a `Kind`, which is Get or MetaGet, and changes nothing but the record of its
+  // item's use.
   template <typename Kind>
   bool is_plain() const {
     return is<Kind>() && as<Kind>().is_plain();
@@ -186,8 +189,8 @@ struct Request {
   bool changes_value() const { return is<Store, Delete, Adjust>(); }
 
   Dialect dialect = Dialect::kText;
-  bool quiet = false;       // what that suppresses depends on the dialect
-  bool base64_key = false;  // meta: `key` was sent so, and is decoded
+  bool quiet = false;       // `noreply`, the flag q or a quiet opcode
+  bool base64_key = false;  // meta: the key was sent in base64, and `key` is its decoded form
   uint8_t opcode = 0;       // binary
   uint32_t opaque = 0;      // binary, in the order of the wire
   std::string_view key;

@@ -69,7 +69,8 @@ void append_packet_head(std::string& out, const Request& request) {
       append_big_endian(extras, store->flags);
       add_time(store->exptime);
     }
-    // A packet's 0 would match any item, where a line's matches none.
+    // A CAS number of 0 matches no item in a text `cas`, but any item in a packet. So it is sent as a number
+    // that no item has.
     cas = store->expected_cas == 0U ? UINT64_MAX : store->expected_cas.value_or(0);
     value_size = store->value_size;
   } else if (const auto* touch = request.get_if<Touch>()) {

@@ -4,15 +4,15 @@
 
 #include "protocol/request.h"
 
-// Requests to bytes: the parser's reverse.
+// These functions turn requests back into bytes, as the reverse of the Parser.
 namespace ringcache::protocol {
 
-// Appends a request with a key, a Flush or a Command, in its dialect, as a client could have sent it. A meta
-// request is spelt by its `meta_flags`, and a binary one has its `opcode`. A value that follows is left to
-// the caller, with the line end behind it.
+// Appends a request as a client could have sent it, in the request's own dialect. It must have a key, or be a
+// Flush or a Command. A meta request's flags are taken from `meta_flags`, and a binary one's opcode from
+// `opcode`. If `value_follows`, the caller appends the value and any line end after it.
 void append_request(std::string& out, const Request& request);
 
-// The binary opcode that means the same as a text or binary request, and is always answered.
+// Returns the binary opcode that does the same as a text or binary request, in the form that is not quiet.
 uint8_t loud_opcode(const Request& request);
 
 }  // namespace ringcache::protocol

@@ -7,11 +7,12 @@
 #include "protocol/commands.h"
 #include "protocol/tokens.h"
 
-// The Parser's short cuts, which read the usual forms of the most frequent requests in one pass. They refuse
-// nothing: whatever they do not take is left to the functions of commands.h.
+// The Parser's short cuts, which read the usual forms of the most frequent requests in one pass. They never
+// produce an error. Input that they do not recognise is left to the functions of commands.h.
 namespace ringcache::protocol {
 
-// An assignment would also write the bytes that only the largest kind of request uses.
+// Makes `request` blank. This is faster than an assignment, which would also write the bytes that only the
+// largest kind of request uses.
 inline void clear(Request& request) { new (&request) Request; }
 
 template <size_t kSize>
@@ -19,19 +20,21 @@ bool begins_with(const char* at, const char* end, const char (&text)[kSize]) {
   return static_cast<size_t>(end - at) >= kSize - 1 && std::memcmp(at, text, kSize - 1) == 0;
 }
 
-// The space or line feed behind the word at `at`. Null if there is none within the length of a key.
+// Returns the space or line feed that ends the word at `at`, or null if there is none within the length of a
+// key.
 inline const char* find_key_end(const char* at, const char* end) {
   const size_t window = std::min<size_t>(end - at, kLongestKey + 1);
   const size_t size = find_word_end({at, window});
   return size != window ? at + size : nullptr;
 }
 
-// Whether that word is a key and a line's end.
+// Whether the word that `find_key_end` has found is a key followed by \r\n.
 inline bool ends_line(const char* key, const char* key_end) {
   return *key_end == '\n' && key_end - key >= 2 && key_end[-1] == '\r';
 }
 
-// Takes at least one digit and no more than always fit, and leaves at least one byte behind them.
+// Reads a decimal number, and advances `at` past it. Returns false if there is no digit, if there are so many
+// that `T` might overflow, or if the input ends with them.
 template <typename T>
 bool take_digits(const char*& at, const char* end, T& number) {
   const char* const start = at;
@@ -41,20 +44,21 @@ bool take_digits(const char*& at, const char* end, T& number) {
   return at != start && at - start <= std::numeric_limits<T>::digits10 && at != end;
 }
 
-// The same, behind a space.
+// Reads a space and then a number, as `take_digits` does.
 inline bool take_short_number(const char*& at, const char* end, uint32_t& number) {
   return *at == ' ' && take_digits(++at, end, number);
 }
 
-// Whether a value of `size` bytes that is part of its request lies at `value`, with its line end.
+// Whether a value of `size` bytes is small enough to be part of its request, and has arrived at `value` along
+// with its line end.
 inline bool is_whole_value(const char* value, const char* end, uint32_t size) {
   return size <= kLargestWholeValue && static_cast<size_t>(end - value) >= size + kLineEnd.size() &&
          begins_with(value + size, end, "\r\n");
 }
 
-// Takes the flags of a meta line and its line end, and returns what follows, or null. It knows the flags that
-// all commands share. For another it calls `take_flag(letter, at)`, which takes the flag's token and returns
-// whether it knows the flag.
+// Reads the flags of a meta line and its line end. Returns the start of what follows, or null for an unusual
+// line. It handles the flags that all commands share. For any other it calls `take_flag(letter, at)`, which
+// advances `at` past the flag's token and returns whether it knows the flag.
 template <typename TakeFlag>
 const char* take_usual_flags(const char* at, const char* end, Request& request, const TakeFlag& take_flag) {
   constexpr LetterSet kShapingTheReply("cfhklst");
@@ -79,7 +83,8 @@ const char* take_usual_flags(const char* at, const char* end, Request& request, 
   return at + kLineEnd.size();
 }
 
-// Makes `request` a blank meta request with this key, and returns the key's end, or null.
+// Makes `request` a blank meta request with the key that starts at `key`. Returns the key's end, or null if
+// there is no valid key.
 inline const char* take_meta_key(const char* key, const char* end, Request& request) {
   const char* key_end = find_key_end(key, end);
   if (key_end == nullptr || key_end == key) return nullptr;
@@ -93,8 +98,8 @@ inline const char* take_meta_key(const char* key, const char* end, Request& requ
   return key_end;
 }
 
-// The rest take what follows the command's name, and return the end of the request. Null, with anything in
-// `request`, for all but the usual forms, whole.
+// Each of the remaining functions reads one request, starting after the command's name, and returns the
+// request's end. If the request is incomplete or unusual it returns null, and may have changed `request`.
 
 inline const char* read_single_get(const char* key, const char* end, Request& request) {
   const char* key_end = find_key_end(key, end);
@@ -159,7 +164,8 @@ inline const char* read_usual_meta_set(const char* key, const char* end, Request
   return value + size + kLineEnd.size();
 }
 
-// This one starts at the command's name. It is out of line, so that it takes no registers from text requests.
+// Unlike the functions above, this starts at the command's name. It is out of line, so that it takes no
+// registers from the code for text requests.
 [[gnu::noinline, gnu::flatten]] inline const char* read_usual_meta(const char* at, const char* end,
                                                                    Request& request) {
   if (begins_with(at, end, "mg ")) return read_usual_meta_get(at + 3, end, request);

@@ -16,7 +16,8 @@ std::optional<StoreMode> store_mode(std::string_view name) {
   return std::nullopt;
 }
 
-// These two fields, unlike all others, memcached reads with strtol.
+// memcached reads the flags and the expiry time of a storage command with strtol, so only these two numbers
+// may have a plus sign.
 std::string_view without_plus(std::string_view word) { return word.substr(word.starts_with('+') ? 1 : 0); }
 
 // <name> <key> <flags> <exptime> <bytes> [<cas>] [noreply]

@@ -8,7 +8,7 @@
 
 namespace ringcache::protocol {
 
-// The position of the first space or line feed, or the size of `text`.
+// Returns the position of the first space or line feed, or the size of `text` if there is none.
 inline size_t find_word_end(std::string_view text) {
   size_t at = 0;
   for (; at + sizeof(Bytes16) <= text.size(); at += sizeof(Bytes16)) {
@@ -25,7 +25,7 @@ inline void skip_spaces(std::string_view& text) {
   while (!text.empty() && text.front() == ' ') text.remove_prefix(1);
 }
 
-// Takes the next word off a line. Empty at its end.
+// Removes the next word from `line`, and returns it. Returns an empty view if no word is left.
 inline std::string_view take_word(std::string_view& line) {
   skip_spaces(line);
   const std::string_view word(line.data(), find_word_end(line));
@@ -33,7 +33,7 @@ inline std::string_view take_word(std::string_view& line) {
   return word;
 }
 
-// A set of the bytes from A on that meta flags may be named by.
+// A set of the letters that name meta flags. It can hold any of the 64 bytes from 'A' on.
 class LetterSet {
  public:
   constexpr explicit LetterSet(std::string_view letters = "") {
@@ -43,7 +43,7 @@ class LetterSet {
   constexpr bool contains(char letter) const {
     return index(letter) < kSize && (bits_ >> index(letter) & 1) != 0;
   }
-  // False if it is there already, or cannot be.
+  // Returns false if the letter is in the set already, or is outside its range.
   constexpr bool insert(char letter) {
     if (index(letter) >= kSize || contains(letter)) return false;
     bits_ |= uint64_t{1} << index(letter);
@@ -57,7 +57,7 @@ class LetterSet {
   uint64_t bits_ = 0;
 };
 
-// The first words of a line that has no line end.
+// Splits a line into its first kMost words. The line must not include its line end.
 class Tokens {
  public:
   static constexpr size_t kMost = 23;  // as in memcached, which ignores the rest
@@ -73,12 +73,12 @@ class Tokens {
   }
 
   size_t size() const { return size_; }
-  // Empty beyond the last.
+  // Returns an empty view for an index beyond the last word.
   std::string_view operator[](size_t index) const {
     return index < size_ ? std::string_view(words_[index].start, words_[index].size) : std::string_view();
   }
   std::string_view back() const { return (*this)[size_ - 1]; }
-  // The line from one word on.
+  // Returns the rest of the line, from the start of the word at `index`.
   std::string_view from(size_t index) const {
     return index < size_ ? line_.substr(words_[index].start - line_.data()) : std::string_view();
   }
@@ -91,7 +91,7 @@ class Tokens {
     size_t size;
   };
 
-  // Finds all words of a usual line at once, from a bit for each of its bytes.
+  // Finds all words of a line of 16 to 63 bytes at once, from a mask that has a bit for each space.
   void split_by_mask() {
     const auto spaces_from = [&](size_t at) {
       return uint64_t{match_bytes(load_bytes<Bytes16>(line_.data() + at), ' ')} << at;

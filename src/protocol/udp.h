@@ -18,12 +18,13 @@ struct Datagram {
   std::string_view payload;
 };
 
-// Empty if there is nothing behind the frame.
+// Splits a datagram into its frame and its payload. Returns nothing if it has no payload.
 std::optional<Datagram> parse(std::string_view bytes);
 
-// How many datagrams a reply needs, which must be no more than 65,535. An empty one needs none.
+// Returns how many datagrams a reply needs, which is 0 for an empty one. The reply must fit in 65,535.
 uint16_t count_datagrams(std::string_view reply);
-// Writes one of them, of at most kLargestDatagram bytes, and returns its end.
+// Writes the reply's datagram with this `number`, which takes at most kLargestDatagram bytes. Returns its
+// end.
 char* write_datagram(char* out, uint16_t request_id, std::string_view reply, uint16_t number);
 
 }  // namespace ringcache::protocol::udp

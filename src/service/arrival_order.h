@@ -7,18 +7,19 @@
 
 namespace ringcache::service {
 
-// The order of connections that ask for something again and again. One that stops asking loses its place, so
-// none has to say that it has gone.
+// A queue of connections that poll for a resource, in the order in which they first asked. A connection that
+// has not asked for kLongestSilence loses its place, so one that closes need not be removed.
 class ArrivalOrder {
  public:
-  // Whether nobody but `who` has waited longer.
+  // Whether `who` is at the front of the queue, or the queue is empty.
   bool is_turn_of(int who, Millis now) {
     while (!waiters_.empty() && waiters_.front().who != who &&
            now - waiters_.front().asked_at > kLongestSilence)
       remove(waiters_.front().who);
     return waiters_.empty() || waiters_.front().who == who;
   }
-  // True if it is new.
+  // Adds `who` to the back of the queue and returns true. If it is queued already, this renews its place and
+  // returns false.
   bool wait(int who, Millis now) {
     if (const auto place = places_.find(who); place != places_.end()) {
       place->second->asked_at = now;

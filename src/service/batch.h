@@ -11,11 +11,12 @@ namespace ringcache::service {
 // its sessions use in turn.
 class Batch {
  public:
-  // More would push the first items out of the nearest cache before their turn.
+  // A larger batch would push its first items out of the processor's nearest cache before their requests run.
   static constexpr size_t kSize = 50;
   static_assert(kSize <= store::Prefetcher::kMostKeys);
 
-  // Takes up to `most` requests off `input`.
+  // Replaces the batch with up to `most` requests from `input`, and starts to prefetch their items. With
+  // `expects_chains`, it also prefetches the first blocks of chained values.
   void fill(protocol::Parser& parser, std::string_view& input, size_t most, const store::Store& store,
             bool expects_chains) {
     const size_t size = size_ =
@@ -33,7 +34,8 @@ class Batch {
   size_t size() const { return size_; }
   const protocol::Parsed& operator[](size_t turn) const { return parsed_[turn]; }
   uint64_t hash(size_t turn) const { return prefetcher_.hash(turn); }
-  // Call it for each request, just before it is run.
+  // Returns the hint to a request's item, and continues the prefetching for later ones. Call it for each
+  // request, just before that runs.
   const store::Hint& approach(size_t turn) const {
     prefetcher_.approach(turn);
     return prefetcher_.hint(turn);

@@ -8,13 +8,13 @@
 
 namespace ringcache::service {
 
-// The fetch that a request has waited for. It is done unless it is overdue.
+// The fetch that a request has waited for. The fetch is done, unless `is_overdue` is set.
 struct Awaited {
   const Fetch& fetch;
   bool is_overdue;
 };
 
-// One request at its turn, with all that it needs to run. The reply buffer is not full.
+// One request whose turn has come, with all that it needs to run. `replies` must not be full.
 struct Call {
   const protocol::Request& request;
   uint64_t hash;
@@ -27,9 +27,10 @@ struct Call {
   store::Upload* upload = nullptr;
 };
 
-// What has come of a Call.
+// The result of running a Call.
 struct Result {
-  // With the last three nothing has happened, and the request is to be run again.
+  // After kNeedsMemory, kNeedsBuffer or kDeferred, the request has had no effect and no reply, and must be
+  // run again.
   enum class Status : uint8_t {
     kDone,
     kCloses,       // It is done, and the connection is to be closed.
@@ -39,15 +40,17 @@ struct Result {
   };
 
   Status status = Status::kDone;
-  // How many errors it was answered with, counting those that `noreply` hides.
+  // The number of errors in the reply, including those that `noreply` hides.
   uint32_t errors = 0;
-  // The work that it took beyond that of a plain request, in requests.
+  // The work beyond that of a plain request, measured in plain requests. It counts against the connection's
+  // turn.
   int64_t effort = 0;
   std::unique_ptr<Fetch> fetch;
 };
 
-// The work of taking in these bytes, in requests. Values count for little, since ending a turn spares no
-// copy: what has arrived goes into the connection's buffer instead, and is copied again later.
+// Returns the work of receiving this many bytes, measured in plain requests. Bytes count for little, because
+// ending a turn early saves no work: what has arrived must then be copied into the connection's buffer, and
+// copied again later.
 constexpr int64_t work_of_bytes(size_t bytes) { return static_cast<int64_t>(bytes / (2 * kKiB)); }
 
 }  // namespace ringcache::service

@@ -15,13 +15,14 @@ namespace ringcache::service {
 // may call it.
 class CommandHandler {
  public:
-  // What a reply says, or would say without `noreply`.
+  // Whether a command has succeeded. This does not depend on whether `noreply` hides the reply.
   enum class Verdict : uint8_t {
     kDone,
-    kDeclined,  // with a word of its own, which is no error
+    kDeclined,  // refused with a line such as MEMLIMIT_TOO_SMALL, which does not count as an error
     kError,
-    kMalformed,  // an error too
+    kMalformed,  // an error that also counts in `malformed_commands`
   };
+  // What the server has done with a command, for the audit log.
   enum class Fate : uint8_t { kRun, kRefused, kNotLoggedIn, kRelayed };
 
   struct Reply {
@@ -32,11 +33,13 @@ class CommandHandler {
     Verdict verdict = Verdict::kDone;
   };
 
-  // `fd` is that of the connection that asks. The reply keeps none of the request's views.
+  // Runs a request for the connection with the descriptor `fd`. The reply refers to none of the request's
+  // bytes, so it may outlive them.
   virtual Reply run(const protocol::Request& request, size_t worker, int fd, Seconds now) = 0;
-  // Once for each such request, as soon as its fate is known, whether or not it comes to `run`.
+  // Records who has sent a request. It is called once for each request, as soon as its fate is known, even if
+  // the request never reaches `run`.
   virtual void audit(const protocol::Request& request, const net::Peer& peer, Fate fate) = 0;
-  // Once it has succeeded, here or at a predecessor.
+  // It is called after a request has succeeded, here or at a predecessor.
   virtual void on_success(const protocol::Request& request, const net::Peer& peer) = 0;
 
  protected:

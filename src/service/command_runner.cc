@@ -3,7 +3,7 @@
 namespace ringcache::service {
 namespace {
 
-// What a command, or a slice of its reply, costs in requests.
+// The work of one command, or of one slice of its reply, measured in plain requests.
 constexpr int64_t kWorkOfAdmin = 128;
 
 }  // namespace

@@ -13,32 +13,38 @@ class CommandRunner {
     return request.is<protocol::Stats, protocol::Flush, protocol::Command>();
   }
 
-  // A reply that is made here is only begun. No later request may run until `send` has completed it.
+  // Runs a command here, or relays it to the predecessor. A command that runs here leaves its reply to
+  // `send`, and no later request may run until that has completed it.
   Result run(WorkerContext& context, const Call& call, const net::Peer& peer);
-  // Begins a reply that is this error line.
+  // Makes this error line the reply that `send` is to write.
   void send_error(std::string_view line);
   bool is_sending() const { return outgoing_ != nullptr; }
-  // Empty once the reply is complete and requests may follow.
+  // Writes as much of the reply as the turn allows. Returns why it had to stop, or nothing if the reply is
+  // complete and further requests may run.
   std::optional<net::Progress> send(std::string_view& input, net::Turn& turn);
-  // After `send` has returned kFinished.
+  // Whether the connection ends because of a `shutdown`. It is meaningful after `send` has returned
+  // kFinished.
   bool stops_server() const { return outgoing_ && outgoing_->reply.stops_server; }
   bool is_amid_long_reply() const {
     return outgoing_ && outgoing_->reply.stream && outgoing_->reply.stream->ends_by_itself();
   }
-  // For a datagram, whose reply is gathered whole and could hold only part of a streamed command's.
+  // Makes commands with a streamed reply get an error. This is for UDP, where a reply is gathered whole and
+  // has a bounded size.
   void refuse_streams() { allows_streams_ = false; }
 
-  // These two are as in net::Session. The first is false if the conversation ends with its output.
+  // These save and restore a reply that is under way for a handover, as the functions of net::Session do.
+  // `detach` returns false if the connection is to close once `output` has been sent.
   bool detach(net::SessionState& state, std::string& input, std::string& output);
   void adopt(const net::SessionState& state, std::string& input);
-  // The command that was adopted has been refused without coming to `run`.
+  // Forgets the command that `adopt` has put into the input. Call it if that command is refused before it
+  // reaches `run`.
   void drop_adopted() { adopted_.reset(); }
 
  private:
   struct Outgoing {
     CommandHandler::Reply reply;
     size_t sent = 0;
-    std::string command;  // its line, if it has a stream
+    std::string command;  // the command's line, if the reply has a stream
   };
   // A command that an earlier server has begun to answer. Its line is at the front of the input.
   struct Adopted {
@@ -51,7 +57,8 @@ class CommandRunner {
   std::unique_ptr<Outgoing> outgoing_;
   std::unique_ptr<Adopted> adopted_;
   bool allows_streams_ = true;
-  bool is_audited_ = false;  // whether the command that waits for a predecessor has been
+  // Whether the command that is waiting for the predecessor has been audited already.
+  bool is_audited_ = false;
 };
 
 }  // namespace ringcache::service

@@ -9,9 +9,8 @@
 #include "store/packing/unpacker.h"
 #include "store/store.h"
 
-// The commands that have a key. What each means is in store/operations.h, and how it is spelt is in
-// protocol/. These functions translate between the two. Each writes its reply, and returns with no shard
-// locked.
+// The commands that have a key. store/operations.h defines what each does, and protocol/ how it is written.
+// These functions translate between the two. Each writes its reply, and returns with no shard locked.
 namespace ringcache::service {
 
 // The cache as one worker's commands see it during one wake-up.
@@ -26,7 +25,8 @@ struct CacheView {
   int64_t ttl_asked(std::optional<int64_t> exptime) const {
     return exptime ? store::time_to_live(server_time(*exptime), now) : -1;
   }
-  // Of a MetaGet or an Adjust.
+  // Returns the expiry time of the item that a MetaGet or an Adjust creates if it misses, or nothing if it
+  // creates none.
   template <typename Kind>
   std::optional<Seconds> expiry_if_created(const Kind& command) const {
     return server_time_if(command.touch_after_create ? command.new_exptime : command.create_exptime);
@@ -40,7 +40,8 @@ struct CacheView {
   Seconds now = 0;
 };
 
-// One try at a command. Unless it is done, nothing has happened and no reply is written.
+// The result of one try at a command. Unless `end` is kDone, the command has had no effect and no reply is
+// written.
 struct Attempt {
   enum class End : uint8_t { kDone, kNeedsMemory, kNeedsFlashRead };
 
@@ -57,7 +58,8 @@ inline observe::RequestOutcome outcome_of(const store::Entry& entry, store::Stat
       .status = status, .band = band_of(entry.item()), .size = entry->value_size(), .expiry = entry->expiry};
 }
 
-// The value of a packed item, until the unpacker is next used. If that is damaged, it removes the item.
+// Returns the plain value of a packed item, which stays valid until the unpacker is next used. If the value
+// is damaged, this removes the item and leaves `entry` empty.
 inline std::string_view unpack(const CacheView& cache, store::Entry& entry) {
   const std::optional<std::string_view> value = cache.unpacker.unpack(entry.view());
   if (!value) entry.remove(store::Removal::kEvicted);
@@ -66,16 +68,16 @@ inline std::string_view unpack(const CacheView& cache, store::Entry& entry) {
 
 // The commands that read, in read_commands.cc.
 
-// Answers a plain Get or MetaGet whose hint leads to a hit, and sets `band` to the item's. With any other
-// result it has done nothing.
+// Answers a plain Get or MetaGet whose hint leads to a hit, and sets `band` to the item's band. If the result
+// is not kHit, nothing has been done.
 template <typename Kind>
 store::ReadResult get_hinted(const protocol::Request& request, uint64_t hash, const store::Hint& hint,
                              Seconds now, ReplyBuffer& replies, store::Band& band);
-// For the same requests. It opens no Entry, and so can record the outcome itself, which is faster. It is
-// false, with nothing done, if the request needs one of the next two.
+// Answers a plain Get or MetaGet without opening an Entry, and records its outcome. Returns false, with
+// nothing done, if the request needs `get_or_touch` or `meta_get`.
 template <typename Kind>
 bool get_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder);
-// For a Get or a Touch.
+// These run a Get or a Touch, a MetaGet, and an Inspect, under the lock of the key's shard.
 Attempt get_or_touch(const CacheView& cache, const Call& call);
 Attempt meta_get(const CacheView& cache, const Call& call);
 Attempt inspect(const CacheView& cache, const Call& call);
@@ -87,7 +89,8 @@ observe::RequestOutcome give_up_read(const Call& call);
 Attempt write(const CacheView& cache, const Call& call);
 Attempt erase(const CacheView& cache, const Call& call);
 Attempt adjust(const CacheView& cache, const Call& call);
-// Answers a Store with an error. That removes the key's old value if `refusal_removes`.
+// Answers a Store with an error. If `refusal_removes` is true for the request, this also removes the key's
+// old value, as memcached does.
 observe::RequestOutcome refuse_write(const CacheView& cache, const Call& call, store::Status why);
 bool refusal_removes(const CacheView& cache, const protocol::Request& request);
 // Answers any request with an error, and leaves its item alone.

@@ -6,14 +6,14 @@
 namespace ringcache::service {
 namespace {
 
-// These bound how long a datagram keeps others waiting, and how much a few bytes with a forged sender can ask
-// for.
+// The most work that one datagram may cause. With `largest_reply`, it bounds how long a datagram keeps others
+// waiting, and how much a few bytes with a forged sender can ask for.
 constexpr int64_t kMostWork = 32'768;
 constexpr std::string_view kTooLarge = "SERVER_ERROR reply too large for UDP\r\n";
 // Copying this much of a reply, into memory that may be untouched, costs as much as a request.
 constexpr size_t kCopiedPerRequest = 256;
 
-// Any one item fits, as far as the protocol can number its datagrams.
+// The limit leaves room for the largest item, unless that needs more datagrams than the protocol can number.
 size_t largest_reply(const store::Options& options) {
   return std::clamp(options.max_item_size + kMiB, 2 * kMiB, 80 * kMiB);
 }
@@ -52,7 +52,8 @@ net::Progress DatagramExchange::proceed(int64_t& work_left, net::Waker waker, co
   return net::Progress::kHasMore;
 }
 
-// Others now use the buffers of the request and of the replies.
+// While this exchange is deferred, other datagrams reuse the buffer that its request lies in, and the reply
+// buffer.
 void DatagramExchange::set_aside() {
   if (kept_payload_.empty()) request_.payload = kept_payload_ = request_.payload;
   replies_.clear();
@@ -85,7 +86,7 @@ int64_t DatagramExchange::gather_piece() {
     refuse(kTooLarge);
     return 0;
   }
-  // Growing later would copy much in one go.
+  // A long reply gets its full capacity now, since growing it later would copy megabytes in one step.
   if (size > 2 * kSection) reply_.reserve(largest_reply_);
   reply_.append(static_cast<const char*>(piece.iov_base), piece.iov_len);
   return static_cast<int64_t>(piece.iov_len / kCopiedPerRequest);

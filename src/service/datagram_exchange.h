@@ -14,7 +14,8 @@ class DatagramExchange final : public net::Exchange {
  public:
   static constexpr size_t kSection = 32 * kKiB;
 
-  // `replies` is its own except while it is deferred, and has room for kSection.
+  // `replies` must have room for kSection bytes. Nothing else may use that buffer, except while this exchange
+  // is deferred.
   DatagramExchange(WorkerContext& context, ReplyBuffer& replies, int fd, protocol::Parser::Framing framing,
                    const net::Peer& peer, const protocol::udp::Datagram& request);
   DatagramExchange(const DatagramExchange&) = delete;
@@ -27,12 +28,12 @@ class DatagramExchange final : public net::Exchange {
   net::Served served() const override { return served_; }
 
  private:
-  // These three return the work done.
+  // Each of these three takes one step, and returns its work, measured in plain requests.
   int64_t serve(int64_t work_left, net::Waker waker);
   int64_t gather_piece();
   int64_t send_next(const SendDatagram& send);
   void set_aside();
-  // The error takes the place of the whole reply.
+  // Replaces the whole reply with this error, and runs no further request.
   void refuse(std::string_view error);
 
   ReplyBuffer& replies_;
@@ -41,13 +42,13 @@ class DatagramExchange final : public net::Exchange {
   net::Served served_;
   protocol::udp::Datagram request_;  // its payload is what is left to serve
   size_t largest_reply_;
-  std::string kept_payload_;  // once it has been deferred
+  std::string kept_payload_;  // a copy of the payload, made when the exchange is first deferred
   bool is_deferred_ = false;
   net::Progress progress_ = net::Progress::kHasMore;
   int64_t work_done_ = 0;
   std::span<const iovec> ungathered_;  // within replies_
   std::string reply_;
-  uint16_t sent_ = 0;  // datagrams
+  uint16_t sent_ = 0;  // how many datagrams of the reply have been sent
 };
 
 }  // namespace ringcache::service

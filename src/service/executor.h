@@ -6,8 +6,9 @@
 
 namespace ringcache::service {
 
-// Runs one worker's keyed requests against the store. It picks each one's command, and afterwards records the
-// outcome or starts the read of flash that the command needs. It keeps nothing of a call.
+// Runs one worker's requests that have a key against the store. It picks the command for each, and afterwards
+// records the outcome or starts the read of flash that the command needs. It keeps no state from one call to
+// the next, so an exception leaves nothing behind.
 class Executor {
  public:
   // `flash` is null if there is no tier.
@@ -30,12 +31,12 @@ class Executor {
   Result run(const Call& call) {
     return call.request.is<protocol::Store>() ? run_write(call) : run_other(call);
   }
-  // As `run` would, but faster, answers the plain gets of a batch from `first` on. It stops at `end`, when
-  // the replies are full, or at any request that is of another kind than the first or needs more than an
-  // optimistic read, and returns where.
+  // Answers a series of plain gets from index `first` of the batch, as `run` would but faster. Returns the
+  // index of the first request that it has not answered. It stops at `end`, when the replies are full, at a
+  // request of another kind than the first, and at one that needs more than an optimistic read.
   size_t run_plain_gets(const Batch& batch, size_t first, size_t end, int fd, ReplyBuffer& replies);
-  // Answers a request that cannot be run, or has waited too long: a read with a miss, and all else with an
-  // error. The result is always done.
+  // Answers a request that cannot be run, or has waited too long. A read gets a miss, and any other request
+  // an error. The result's status is always kDone.
   Result give_up(const Call& call, store::Status why);
 
  private:
@@ -46,10 +47,11 @@ class Executor {
   Result run_write(const Call& call);
   Result run_other(const Call& call);
   Result run_through_entry(const Call& call);
-  // False, with nothing done, if the get needs a lock.
+  // Returns false, with nothing done, if the get needs a lock.
   template <typename Kind>
   [[gnu::noinline, gnu::flatten]] bool run_get_without_lock(const Call& call);
-  // `Kind` is as in Recorder::record.
+  // Turns an Attempt into a Result, and records the outcome if there is one. `Kind` is the request's kind if
+  // the caller knows it, as in Recorder::record.
   template <typename Kind = void>
   Result finish(const Call& call, const Attempt& attempt);
   Result start_flash_read(const Call& call, FlashReads::Wanted wanted);

@@ -9,7 +9,8 @@
 
 namespace ringcache::service {
 
-// The server time of an expiry time as clients give it. A Unix time goes by the wall clock.
+// Converts an expiry time as clients send it to the server's time. A Unix time is converted with the present
+// offset of the wall clock.
 inline Seconds to_server_time(int64_t exptime, Seconds now, const Clock& clock) {
   constexpr int64_t kLatest = store::kNever - 1;
   if (exptime == 0) return store::kNever;

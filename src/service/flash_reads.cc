@@ -15,10 +15,12 @@ size_t buffer_limit(const store::Store& store) {
 
 }  // namespace
 
-// It lives while the device, its fetch or a reply uses its buffer.
+// One read of a record, with its buffer. It stays alive for as long as the device, the fetch or a reply uses
+// that buffer.
 class FlashReads::Read final : public FileRead, public Pin::Owner, public std::enable_shared_from_this<Read> {
  public:
-  // It takes its buffer itself, so that no failed allocation can come between the two and lose the buffer.
+  // The buffer is taken in the constructor, so that no allocation can fail while the buffer has no owner to
+  // give it back.
   Read(FlashReads& reads, const Wanted& its_wanted, const ReadBuffers::Claim& claim)
       : wanted(its_wanted), buffer(reads.buffers_.take(claim, reads.now_)), reads_(reads) {}
   ~Read() override {
@@ -63,7 +65,8 @@ class FlashReads::Read final : public FileRead, public Pin::Owner, public std::e
   }
 
   const Wanted wanted;
-  std::optional<ReadBuffers::Buffer> buffer;  // empty if it has to wait for one, and then it never begins
+  // This is empty if no buffer was free. The read is then never begun.
+  std::optional<ReadBuffers::Buffer> buffer;
   bool was_skipped = false;
   ValueFetch* fetch = nullptr;
   std::optional<flash::Record> record;
@@ -77,7 +80,7 @@ class FlashReads::Read final : public FileRead, public Pin::Owner, public std::e
   void check() {
     const flash::RegionLog& log = reads_.tier_.log();
     record = flash::read_record(bytes_, log.seed(), wanted.location);
-    // A region that has been reused meanwhile is no damage.
+    // A bad record counts as damage only if its region has not been reused since the read began.
     if (!record && log.holds(wanted.location, wanted.size)) ++reads_.counters_.damaged;
     fetch->finish();
   }

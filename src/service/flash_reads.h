@@ -13,7 +13,7 @@ class FlashReads final : public Source {
   class Read;
 
  public:
-  // All that it takes to find a stub's value, without the shard's lock.
+  // A copy of what is needed to read a stub's value after the shard's lock has been released.
   struct Wanted {
     static Wanted of(const store::Item& stub) {
       return {stub.flash_location(), tiering::record_size_of(stub),
@@ -22,7 +22,7 @@ class FlashReads final : public Source {
 
     flash::Location location;
     size_t size;
-    bool is_copied;  // into the reply
+    bool is_copied;  // whether the value is small enough to be copied into the reply
   };
 
   class ValueFetch final : public Fetch {
@@ -35,13 +35,15 @@ class FlashReads final : public Source {
     size_t bytes() const override;
     Millis timeout() const override { return tiering::Tier::kReadTimeout; }
     bool reads_flash() const override { return true; }
-    // A value may have been moved or replaced since its fetch began.
+    // Whether this fetch reads the place where the stub's value lies now. The value may have been moved or
+    // replaced since the fetch began.
     bool is_for(const store::Item& stub) const;
-    // Once it is done. Empty unless the record is sound and is this stub's.
+    // Returns the value, or nothing if the record is damaged or belongs to another key. The fetch must be
+    // done, and be for this stub.
     std::optional<std::string_view> value_of(const store::Item& stub) const;
-    // Once it is done: whether the device was not asked, because reads are paused.
+    // Whether the fetch has ended without asking the device, because reads are paused.
     bool was_skipped() const;
-    // Keeps the value in place.
+    // Returns a pin that keeps the value's buffer alive, even after this fetch is destroyed.
     Pin pin() const;
 
    private:
@@ -49,12 +51,13 @@ class FlashReads final : public Source {
     std::shared_ptr<Read> read_;
   };
 
-  // What a request has of a stub's value.
+  // The state of a stub's value for one request.
   struct Value {
-    // The request needs the value and cannot go on. It is to be fetched, unless it `is_late`.
+    // `is_missing` means that the request needs the value and does not have it. The value is then to be
+    // fetched, unless `is_late` says that a fetch has timed out or reads are paused.
     bool is_missing = false;
     bool is_late = false;
-    // Null unless the value is at hand. The bytes lie in its buffer.
+    // `fetch` is null unless the value has been read. `bytes` points into that fetch's buffer.
     const ValueFetch* fetch = nullptr;
     std::string_view bytes;
   };
@@ -65,21 +68,26 @@ class FlashReads final : public Source {
 
   void set_time(Millis now) { now_ = now; }
 
-  // Null unless the call has waited for flash.
+  // Returns the read of flash that the call has waited for, or null if it has waited for none.
   static const ValueFetch* fetch_of(const Call& call) {
     return call.awaited != nullptr ? dynamic_cast<const ValueFetch*>(&call.awaited->fetch) : nullptr;
   }
-  // Takes the entry of a stub. A value that is damaged or gives a read error takes its item with it, which
-  // leaves the entry empty. One that is only late is kept.
+  // Finds out whether the call has the value that it needs of the stub in `entry`. If the value is damaged or
+  // its read has failed, this removes the item and leaves `entry` empty. An item whose value is only late is
+  // kept.
   Value value_for(const Call& call, store::Entry& entry);
-  // Gives a stub its value back if that is read often and there is memory at once. Returns the effort.
+  // Puts a stub's value back into memory, if it is read often and memory can be had without waiting. Returns
+  // the work, as in Result::effort.
   uint64_t recache(uint64_t hash, store::Entry& entry, std::string_view value);
-  // For a read that has found no item. As in memcached, it counts here if the key's region was evicted.
+  // Call this for a read that has found no item. As in memcached, the read counts as a miss of flash if the
+  // key was evicted with its region.
   void count_miss(uint64_t hash);
 
-  // For the request whose turn it is, behind `unsent` bytes of replies. Null if it has to wait for a buffer.
+  // Starts a read for the request whose turn it is. `unsent` is the size of the connection's earlier replies
+  // that are not yet in the socket. Returns null if the request has to wait for a buffer.
   std::unique_ptr<Fetch> fetch(const Wanted& wanted, int fd, size_t unsent);
-  // For later requests, which leave half of the buffers to those.
+  // Starts a read ahead of its request's turn. Such reads use at most half of the buffers, and leave the rest
+  // to requests whose turn has come.
   std::unique_ptr<Fetch> start(const protocol::Request& request, uint64_t hash) override;
 
  private:

@@ -12,15 +12,18 @@ class IncomingValue {
  public:
   IncomingValue(WorkerContext& context, const Call& head);
 
-  // Takes the Store itself, each ValuePart, and then the ValueEnd. One that is not done must be given again.
+  // Takes the Store itself, then each ValuePart, and then the ValueEnd. If the result is not kDone, the same
+  // request must be passed again later.
   Result take(const Call& call);
   // Answers the store with an error.
   Result give_up(store::Status why, ReplyBuffer& replies);
-  // Once it is, this object has no further use, and the rest of the value is to be discarded.
+  // Whether the store has got its reply. This object then has no further use, and the rest of the value is to
+  // be discarded.
   bool is_answered() const { return is_answered_; }
 
-  // Frees the value's memory. The store fails only when the peer goes on, which is when it would have taken
-  // effect. Failing sooner could remove a value that the client has since stored over another connection.
+  // Frees the value's memory, and makes the store fail. The failure is put off until the peer sends more,
+  // since a failed set removes the key's value. Failing at once could remove a value that the client has
+  // since stored over another connection.
   void refuse();
   bool is_refused() const { return is_refused_; }
 
@@ -28,9 +31,9 @@ class IncomingValue {
   const protocol::Request& request() const { return request_; }
   size_t missing() const { return missing_; }
   size_t received() const { return request_.as<protocol::Store>().value_size - missing_; }
-  // For bytes that were received straight into the upload's room.
+  // Counts bytes that the connection has received straight into the upload's memory.
   void advance(size_t bytes);
-  // The request, as a client would have sent it, with as much of the value as has arrived.
+  // Returns the request as a client would have sent it, with as much of the value as has arrived.
   std::string as_sent();
 
  private:
@@ -41,7 +44,7 @@ class IncomingValue {
   WorkerContext& context_;
   const std::string key_;
   const std::string meta_flags_;
-  protocol::Request request_;  // points into those two
+  protocol::Request request_;  // its views point into `key_` and `meta_flags_`
   const uint64_t hash_;
   const int fd_;
   store::Upload upload_;

@@ -3,14 +3,17 @@
 namespace ringcache::service {
 namespace {
 
-// For one connection. Once either is reached, later requests wait to be started.
+// The limits on one connection's fetches. Once either is reached, those of later requests start only as
+// earlier ones end.
 constexpr size_t kMostFetches = 128;
 constexpr size_t kMostFetchedBytes = 2 * kMiB;
 constexpr int64_t kMostLookedAtOnce = 256;
-// What a fetch has brought may be out of date at its request's turn, and is then fetched again.
+// A fetched value may be out of date at its request's turn, and is then fetched again. After this many
+// fetches the request counts as timed out.
 constexpr unsigned kMostAttempts = 16;
 
-// Anything else may change what later requests mean, or where they start.
+// Whether fetches may be started for the requests after this one. Any other kind of request may change what
+// later ones mean, or where they start.
 bool may_look_past(const protocol::Request& request) {
   const auto* store = request.get_if<protocol::Store>();
   return store ? !store->value_follows()

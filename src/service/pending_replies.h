@@ -8,9 +8,9 @@
 
 namespace ringcache::service {
 
-// The end of one connection's queue of replies: those that wait for a fetch. It exists only while there are
-// any. Requests always run in their order, so they stay in the input, and only their fetches start early. So
-// no reply is ever held out of order, and a later command on the same key waits its turn.
+// The fetches that one connection's requests are waiting for. A session has this object only while there are
+// any. Requests always run in their order, so they stay in the input, and only their fetches start early. No
+// reply therefore has to be held back, and no command can overtake an earlier one on its key.
 //
 // Invariant: the entries are in the order of their requests, none of which has run.
 class PendingReplies {
@@ -20,25 +20,29 @@ class PendingReplies {
   PendingReplies(Source& source, const char* input) : source_(source), input_(input) {}
 
   bool empty() const { return entries_.empty(); }
-  // There must be an entry.
+  // The queue must not be empty.
   const Fetch& first_fetch() const { return *entries_.front().fetch; }
 
-  // The input may move between turns. Call these with its start, before and after each.
+  // Requests are identified by their addresses, and the input may move between turns. So call `attach` with
+  // the start of the input before each turn, and `detach` with the start of what is left after it.
   void attach(const char* input) { input_ = input; }
   void detach(const char* input) { position_ = position_of(input); }
 
-  // These take the request whose turn it is, by where it starts in the input.
+  // In the next four functions, `request` is the address in the input of the request whose turn it is.
+  // `wait_of` tells whether that request must go on waiting. The result is kOver if it has no fetch.
   Wait wait_of(const char* request, Millis now) const;
-  // Empty if it has no fetch. Its wait must not go on.
+  // Returns the request's fetch, or nothing if it has none. `wait_of` must not be kGoesOn.
   std::optional<Awaited> awaited_by(const char* request, Millis now) const {
     if (!is_first(request)) return std::nullopt;
     return Awaited{*entries_.front().fetch, wait_of(request, now) == Wait::kTimedOut};
   }
+  // Makes the request wait for `fetch`, in place of any earlier fetch of its own.
   void defer(const char* request, std::unique_ptr<Fetch> fetch, Millis now);
   void remove(const char* request);
 
-  // Starts the fetches of the requests behind the first, which is the next that `parser` takes off `input`.
-  // Asks for a turn when the first is done, and returns the work, in requests.
+  // Has `waker` called when the first fetch is done, and starts the fetches of later requests. The first
+  // fetch must belong to the next request that `parser` finds in `input`. Returns the work, measured in plain
+  // requests.
   int64_t await_first(const protocol::Parser& parser, std::string_view input, const store::Store& store,
                       Millis now, net::Waker waker);
 
@@ -58,10 +62,11 @@ class PendingReplies {
 
   Source& source_;
   std::deque<Entry> entries_;
-  size_t bytes_ = 0;  // of their fetches
+  size_t bytes_ = 0;  // the memory that all fetches hold
   const char* input_;
-  uint64_t position_ = 0;  // of `input_`
-  // The first request that has not been looked at, and the parser as it is before that.
+  uint64_t position_ = 0;  // of `input_` among all of the connection's bytes
+  // The position of the first request that `await_first` has not examined, and the parser's state at that
+  // position.
   uint64_t ahead_ = 0;
   protocol::Parser parser_ahead_;
 };

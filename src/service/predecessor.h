@@ -7,16 +7,16 @@
 
 namespace ringcache::service {
 
-// An earlier server that may still hold any key, as one worker sees it. It is asked before each request.
+// One worker's view of an earlier server that may still hold any key. The Router asks it before each request.
 class Predecessor : public Source {
  public:
-  // A request at its turn: one with a key, or one for the CommandHandler.
+  // A request whose turn has come. It has a key, or is one for the CommandHandler.
   struct Question {
     const protocol::Request& request;
     uint64_t hash;
-    store::Upload* upload;  // with the whole value, if that has followed the request
-    const Fetch* fetched;   // the last that this object has given for it, if any
-    bool is_overdue;        // otherwise that is done
+    store::Upload* upload;  // the whole value of a large store, or null
+    const Fetch* fetched;   // the last fetch that this object has returned for the request, or null
+    bool is_overdue;        // whether `fetched` has timed out; if not, it is done
     ReplyBuffer& replies;
   };
   // What the earlier server has said to a request that was passed on to it.
@@ -26,10 +26,10 @@ class Predecessor : public Source {
   };
   struct Verdict {
     enum class Kind : uint8_t {
-      kRun,       // here
-      kWait,      // for `fetch`, and then ask again
-      kAnswered,  // its reply is written
-      kFailed,    // it has no reply yet, and must not run
+      kRun,       // The request is to run on this server.
+      kWait,      // The request waits for `fetch`, and is then asked about again.
+      kAnswered,  // The reply has been written.
+      kFailed,    // The request must not run, and the caller writes its miss or its error.
     };
 
     Kind kind = Kind::kRun;
@@ -39,10 +39,11 @@ class Predecessor : public Source {
 
   virtual ~Predecessor() = default;
 
-  // Call at each wake-up. False once there is nothing more to ask, for good.
+  // Call this at each wake-up. Returns false once the earlier server is no longer needed, which is final.
   virtual bool wake(Millis now) = 0;
   virtual Verdict ask(const Question& question) = 0;
-  // A refused store has voided the key's value.
+  // Keeps the earlier server's value of this key from being used. It is called when a refused store removes
+  // the key's value.
   virtual void forget(std::string_view key) = 0;
 };
 

@@ -14,7 +14,7 @@ namespace {
 constexpr size_t kLargestSmall = 128 * kKiB;
 constexpr size_t kLimitOfCopied = 8 * kMiB;
 constexpr size_t kLimitOfSmall = 16 * kMiB;
-// For each of kFitsSocket and kIdleSocket. The last buffer may go beyond it.
+// The limit of each of the reserves kFitsSocket and kIdleSocket. The last buffer that is taken may exceed it.
 constexpr size_t kLimitOfReserve = 4 * kMiB;
 constexpr size_t kMostSpareBytes = 8 * kMiB;
 
@@ -24,12 +24,13 @@ ReadBuffers::Pool pool_by_size(size_t size) {
                                    : ReadBuffers::kVeryLarge;
 }
 
-// Four sizes to a doubling, so that spare ones fit again.
+// Sizes are rounded up to four steps for each doubling, so that a spare buffer is likely to fit a later read.
 size_t buffer_size_for(size_t size) { return round_up(size, std::max(std::bit_floor(size) / 4, 4 * kKiB)); }
 
 }  // namespace
 
-// What TCP has sent does not count, since its acknowledgement may be delayed. Other sockets cannot tell that.
+// On TCP, bytes that are sent but not yet acknowledged do not count, since the peer may delay its
+// acknowledgement. Other sockets cannot tell the two kinds apart.
 std::optional<size_t> room_of_idle_socket(int fd) {
   int unsent = 0;
   if (::ioctl(fd, SIOCOUTQNSD, &unsent) != 0) unsent = net::SocketQueues::of(fd).unsent;
@@ -81,7 +82,8 @@ Mapping ReadBuffers::allocate(size_t size) {
   return Mapping(size);
 }
 
-// Spares of other sizes make way, so that the sizes in use are the ones that are kept.
+// When there are too many spare buffers, those of other sizes are freed first, so that the sizes in use are
+// the ones that are kept.
 void ReadBuffers::give_back(Buffer buffer) noexcept {
   const size_t size = buffer.memory.size();
   out_[buffer.pool] -= size;

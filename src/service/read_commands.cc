@@ -25,7 +25,8 @@ bool can_send_value(const Entry& entry) {
          entry.may_pin();
 }
 
-// Has the value sent from where it lies, after what has been written up to `out`.
+// Ends the written part of the reply at `out`, and adds the value by reference, so that it is sent from the
+// cache's memory without a copy.
 template <typename TakePin>
 char* borrow_value(char* out, const store::ItemView& item, const TakePin& take_pin, ReplyBuffer& replies) {
   replies.advance_to(out);
@@ -43,8 +44,8 @@ char* write_value(char* out, Entry& entry, ReplyBuffer& replies) {
   return entry->chained ? write_chained_value(out, entry, replies) : put(out, entry->inline_value());
 }
 
-// What an OptimisticRead has seen of a packed item, in the same terms. Its value is unpacked straight into
-// the reply, once the read has been confirmed.
+// A copy of what an OptimisticRead has seen of a packed item, with the same accessors. The value is unpacked
+// straight into the reply, and only after the read has been confirmed.
 class PackedRead {
  public:
   explicit PackedRead(store::Unpacker& unpacker) : copy_(unpacker) {}
@@ -79,7 +80,7 @@ class PackedRead {
   bool is_damaged_ = false;
 };
 
-// An OptimisticRead of a plain value in blocks, in the terms of one in a single chunk.
+// Adapts an OptimisticRead of a plain value in blocks to the accessors of one in a single chunk.
 template <typename PutValue>
 struct ChainedRead : OptimisticRead {
   ChainedRead(const OptimisticRead& read, PutValue put) : OptimisticRead(read), put_value(put) {}
@@ -120,7 +121,8 @@ char* write_plain_hit(char* out, const Request& request, Read& read) {
   }
 }
 
-// The value, if the item is packed and the reply is to have it. Otherwise it is empty.
+// Returns the unpacked value if the item is packed and the reply is to have its value, and otherwise an empty
+// view. A damaged value leaves `entry` empty.
 std::string_view unpack_for_reply(const CacheView& cache, const Call& call, Entry& entry, bool with_value) {
   if (!with_value || !entry->packed) [[likely]]
     return {};
@@ -128,7 +130,8 @@ std::string_view unpack_for_reply(const CacheView& cache, const Call& call, Entr
   return unpack(cache, entry);
 }
 
-// Returns the effort.
+// Writes the reply to a hit, with the value from the item, from flash or from `unpacked`. Returns the work of
+// bringing a value back from flash into memory, as in Result::effort.
 uint64_t answer_hit(const CacheView& cache, const Call& call, Entry& entry, const Facts& facts,
                     bool with_value, const FlashReads::Value& from_flash, std::string_view unpacked) {
   char* out = protocol::write_hit_head(call.replies.cursor(), call.request, facts, with_value);
@@ -152,10 +155,10 @@ RequestOutcome answer_miss(const CacheView& cache, const Call& call, store::Miss
   return {.status = Status::kNotFound, .miss = why};
 }
 
-// For a stub whose value is not at hand. If the value is late, the item stays and the request is answered
-// without it. A read may miss. A change gets an error, since a client that is told of no such key may rely on
-// its being gone. The reply to a `gat` has no place for an error about one key, so it misses, and its item
-// gets the new expiry time.
+// Handles a read of a stub whose value is not at hand, by asking for a read of flash. If the value is late,
+// the item stays and the request is answered without it. A plain read then misses. An `mg` with T or N gets
+// an error, since a client that is told of no such key may rely on its being gone. The reply to a `gat` has
+// no place for an error about one key, so it misses, and its item gets the new expiry time.
 Attempt read_without_value(const CacheView& cache, const Call& call, Entry& entry,
                            const FlashReads::Value& from_flash) {
   if (!from_flash.is_late)
@@ -172,8 +175,8 @@ FlashReads::Value value_from_flash(const CacheView& cache, const Call& call, Ent
   return entry && entry->on_flash() ? cache.flash->value_for(call, entry) : FlashReads::Value{};
 }
 
-// As the next, for an item that it has found to be packed. A damaged value is left to an Entry, which removes
-// it.
+// The part of `read_without_lock` for an item that is packed. For a damaged value it returns false, so that
+// the request runs again through an Entry, which removes the item.
 template <typename Kind, typename WriteHit>
 [[gnu::noinline]] bool read_packed_without_lock(const CacheView& cache, const Call& call,
                                                 observe::Recorder& recorder, WriteHit write) {
@@ -196,7 +199,8 @@ template <typename Kind, typename WriteHit>
   return true;
 }
 
-// As the next, for an item that it has `found` to be kChained or kLarge.
+// The part of `read_without_lock` for a value in blocks. `found` is kChained for one that is copied into the
+// reply, and kLarge for one that is pinned.
 template <typename Kind, typename WriteHit>
 [[gnu::noinline]] bool read_blocks_without_entry(const CacheView& cache, const Call& call,
                                                  observe::Recorder& recorder, WriteHit write,
@@ -224,7 +228,9 @@ template <typename Kind, typename WriteHit>
   return true;
 }
 
-// Answers a hit with `write(read)`, which returns the reply's end.
+// Answers a plain read without opening an Entry, and records its outcome. For a hit it calls `write(read)`,
+// which writes the reply and returns its end. Returns false, with nothing done, if the request needs an
+// Entry.
 template <typename Kind, typename WriteHit>
 bool read_without_lock(const CacheView& cache, const Call& call, observe::Recorder& recorder,
                        const WriteHit& write) {

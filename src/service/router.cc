@@ -14,7 +14,7 @@ bool is_error_reply(const protocol::Request& request, std::string_view reply) {
   return status != kOk && status != kNotFound && status != kExists && status != kNotStored;
 }
 
-// The item's size is not known, so that of the reply stands in for it.
+// The size of a relayed request's item is not known, so the size of its reply decides the band.
 observe::RequestOutcome outcome_of_relay(const protocol::Request& request,
                                          const Predecessor::Relayed& relayed) {
   using enum store::Status;
@@ -52,8 +52,8 @@ std::optional<Result> Router::ask_predecessor(const Call& call) {
   return Result{.errors = is_error_reply(call.request, {reply, call.replies.cursor()}) ? 1U : 0U};
 }
 
-// The predecessor knows that the request has failed, so unlike `give_up` this need not have it forget the
-// key.
+// Answers a request for which the predecessor has failed. The Predecessor has already dealt with the key of a
+// failed store, so unlike `give_up` this does not call `forget`.
 Result Router::answer_failed_relay(const Call& call) {
   if (call.request.is<protocol::Store>()) return executor_.give_up(call, store::Status::kTimedOut);
   if (call.request.is<protocol::Get, protocol::MetaGet>()) {

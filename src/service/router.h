@@ -20,14 +20,16 @@ class Router final : public Source {
       predecessor_.reset();
   }
 
-  // These three are as in Executor.
+  // These three do what the functions of the same names in Executor do, but take the predecessor into
+  // account.
   Result run(const Call& call) { return predecessor_ ? run_after_asking(call) : executor_.run(call); }
   size_t run_plain_gets(const Batch& batch, size_t first, size_t end, int fd, ReplyBuffer& replies) {
     return predecessor_ ? first : executor_.run_plain_gets(batch, first, end, fd, replies);
   }
   Result give_up(const Call& call, store::Status why);
 
-  // Empty if the request is to run here. It also takes those for the CommandHandler.
+  // Lets the predecessor answer or defer a request, which may also be one for the CommandHandler. Returns
+  // nothing if the request is to run on this server.
   std::optional<Result> ask_predecessor(const Call& call);
   std::unique_ptr<Fetch> start(const protocol::Request& request, uint64_t hash) override;
 

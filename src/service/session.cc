@@ -10,13 +10,14 @@ using net::Progress;
 using protocol::Request;
 using Phase = protocol::Parser::Phase;
 
-// For memory. Two appends whose values have arrived can be waiting for each other, so those give up sooner,
-// though not before a peer that stalls has been closed.
+// How long a request waits for memory. Two appends whose values have arrived can each be waiting for the
+// other's memory, so a store with its whole value gives up sooner. That shorter wait still outlasts the 5 s
+// after which a stalled peer loses its memory.
 constexpr Seconds kLongestWait = 60;
 constexpr Seconds kLongestWaitWithWholeValue = 7;
 constexpr size_t kMostInputBeforeLogin = 4 * kKiB;
 
-// What a request without a key carries: part of a value, or anything else that may be as long.
+// Returns how many bytes a request without a key carries, for the kinds that can be long.
 size_t payload_size(const Request& request) {
   if (const auto* part = request.get_if<protocol::ValuePart>()) return part->bytes.size();
   if (const auto* command = request.get_if<protocol::Command>()) return command->line.size();
@@ -114,7 +115,7 @@ std::optional<Progress> Session::run_batch(std::string_view& input, net::Turn& t
   return std::nullopt;
 }
 
-// Only a turn's first request is described.
+// Describes the request for the slow log, unless an earlier request of this turn has been described.
 [[gnu::noinline]] void Session::describe_slow(const Request& request, RequestSummary& summary) const {
   using enum RequestSummary::Wait;
   if (!summary.command.empty()) return;
@@ -126,7 +127,8 @@ std::optional<Progress> Session::run_batch(std::string_view& input, net::Turn& t
   }
 }
 
-// Returns the first request that it has left.
+// Answers the plain gets from index `first` of the batch on the fast path. Returns the index of the first
+// request that it has not answered.
 size_t Session::run_plain_gets(size_t first, net::Turn& turn) {
   if (!access_.is_granted() || pending_ || commands_.is_sending() || turn.is_over()) return first;
   const size_t end = std::min<size_t>(context_.batch.size(), first + turn.work_left);
@@ -137,21 +139,24 @@ size_t Session::run_plain_gets(size_t first, net::Turn& turn) {
   return first + count;
 }
 
-// Runs a request while some replies are pending, its own perhaps among them. If it still waits for its fetch,
-// the result is deferred and has no new one.
+// Runs a request while the connection has fetches, of which one may be the request's own. If that one is not
+// done yet, the result is kDeferred and has no new fetch.
 [[gnu::noinline]] Result Session::run_in_queue(Call call, const char* start, net::Turn& turn) {
   if (pending_->wait_of(start, context_.now) == PendingReplies::Wait::kGoesOn)
     return {.status = Result::Status::kDeferred};
   const std::optional<Awaited> awaited = pending_->awaited_by(start, context_.now);
   if (awaited) call.awaited = &*awaited;
   Result result = run(call, turn);
-  // A request that needs a buffer has found its fetch out of date, and that may hold the very buffer.
+  // A request that needs a buffer has no use for its old fetch, which may hold the very buffer that it is
+  // waiting for.
   if (result.status == Result::Status::kDone || result.status == Result::Status::kNeedsBuffer)
     pending_->remove(start);
   return result;
 }
 
-// For a request that closes the connection or is not done. Empty if it is given up, and later ones may run.
+// Handles a request that closes the connection or could not be completed, and returns why the session stops.
+// If the request has waited too long, this answers it with a miss or an error and returns nothing, so that
+// later requests may run.
 [[gnu::noinline]] std::optional<Progress> Session::stop_at(const Call& call, const char* start, Result result,
                                                            net::Turn& turn) {
   if (result.status == Result::Status::kCloses) {
@@ -177,7 +182,9 @@ size_t Session::run_plain_gets(size_t first, net::Turn& turn) {
   return std::nullopt;
 }
 
-// It also tells the flash tier how long the request has waited for room that evicting would make.
+// Whether the request has waited for memory for so long that it is to be given up. This also tells the flash
+// tier how long it has waited for room that evicting would make. Evicting does not help a read, nor an upload
+// that waits for the budget of values in flight.
 bool Session::has_waited_too_long(const Request& request, bool needs_buffer) {
   const Seconds now = to_seconds(context_.now);
   const auto* meta_get = request.get_if<protocol::MetaGet>();
@@ -190,7 +197,9 @@ bool Session::has_waited_too_long(const Request& request, bool needs_buffer) {
          (request.is<protocol::ValueEnd>() ? kLongestWaitWithWholeValue : kLongestWait);
 }
 
-// The parser gives some commands in several requests. A large store is served with the one that ends it.
+// Runs any request that is not a keyed one with its whole value, from a client that has access. The parser
+// splits some commands into several requests, so this corrects the count of served requests: a large store
+// counts once, when it is answered.
 Result Session::run_unusual(const Call& call, net::Turn& turn) {
   const Request& request = call.request;
   if (request.is<protocol::Error, protocol::Abort>()) ++context_.counters.malformed_commands;
@@ -245,9 +254,10 @@ void Session::value_received(size_t bytes, net::Turn& turn) {
   turn.work_left -= work_of_bytes(bytes);
 }
 
-// Pending replies need no care, since their requests are still in the input.
+// Pending replies need not be saved. Their requests are still in the input, so the next server runs them
+// again.
 std::optional<net::SessionState> Session::detach(std::string& input, std::string& output) {
-  // A SessionState has no place for a refusal that is still to be answered.
+  // A SessionState cannot express a refused store that still awaits its error, so the error is written now.
   if (incoming_ && incoming_->is_refused()) {
     ReplyBuffer replies(0);
     replies.begin(0);
@@ -256,9 +266,11 @@ std::optional<net::SessionState> Session::detach(std::string& input, std::string
     incoming_.reset();
     output.append(start, replies.cursor() - start);
   }
-  // Before this phase the request waits for memory, and has not left the input.
+  // An upload is handed over as the bytes that the client has sent. If the parser has not reached
+  // kLargeValue, the store is still waiting for memory, and its bytes are still in the input.
   if (incoming_ && parser_.phase() == Phase::kLargeValue) {
-    // The upload may have the start of a part that then had to wait, and so is also in the input.
+    // If a part had to wait for memory, its first bytes are both in the upload and in the input, and must not
+    // be handed over twice.
     const protocol::Parser::State parser = parser_.state();
     input = std::move(incoming_->as_sent().append(input, parser.remaining - incoming_->missing()));
     parser_ = protocol::Parser(parser.framing);

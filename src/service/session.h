@@ -11,9 +11,9 @@
 
 namespace ringcache::service {
 
-// One connection's conversation. It parses requests in batches, gives each in its order to the part that
-// answers it, and makes the connection wait for one that is not done. An idle one holds nothing but its
-// parser's few bytes.
+// Serves one connection. A Session parses requests in batches, and passes each in its order to the part that
+// answers it. If a request cannot be completed, the connection waits and the request is run again. An idle
+// Session holds no buffer.
 class Session final : public net::Session {
  public:
   Session(WorkerContext& context, int fd, protocol::Parser::Framing framing)
@@ -42,7 +42,7 @@ class Session final : public net::Session {
   void refuse_streamed_commands() { commands_.refuse_streams(); }
 
  private:
-  // A `start` is where a request begins in the input.
+  // A parameter named `start` is the address in the input at which a request begins.
   net::Progress serve_batches(std::string_view& input, net::Turn& turn);
   std::optional<net::Progress> run_batch(std::string_view& input, net::Turn& turn);
   size_t run_plain_gets(size_t first, net::Turn& turn);
@@ -57,14 +57,17 @@ class Session final : public net::Session {
   bool has_upload() const { return incoming_ && !incoming_->is_refused(); }
 
   WorkerContext& context_;
-  // Every connection has a session, so the small members lie in the padding of these two parts.
+  // There is a Session for every connection, so the small members are placed in the padding of `commands_`
+  // and `access_`.
   [[no_unique_address]] CommandRunner commands_;
   net::CloseReason close_reason_ = net::CloseReason::kError;
   int fd_;
   [[no_unique_address]] Access access_;
   protocol::Parser parser_;
-  Seconds waiting_since_ = 0;       // for memory, with one and the same request
-  Seconds lacking_room_since_ = 0;  // within that wait, for room that evicting would make
+  // When the current request began to wait for memory, or 0 if it is not waiting.
+  Seconds waiting_since_ = 0;
+  // Since when that wait has been for room that evicting items would make.
+  Seconds lacking_room_since_ = 0;
   std::unique_ptr<IncomingValue> incoming_;
   std::unique_ptr<PendingReplies> pending_;
 };

@@ -5,7 +5,8 @@
 
 namespace ringcache::service {
 
-// Fills in the command, the key, and a store's size. It copies no other text of the client's.
+// Describes a request for the slow log: its command, its key, and the size of a store's value. No other text
+// from the client is copied.
 void summarize(const protocol::Request& request, RequestSummary& summary);
 
 }  // namespace ringcache::service

@@ -24,7 +24,8 @@ struct WorkerContext {
   size_t worker;
   Executor executor;
   Router router;
-  Millis now = 0;  // for timing waits: it stands still while the worker is stopped or starved
+  // The time by which waits are measured. It stands still while the worker is stopped or starved.
+  Millis now = 0;
   Batch batch;
 };
 

@@ -12,7 +12,7 @@ namespace {
 
 using Framing = protocol::Parser::Framing;
 
-// An input with more bytes or requests is a batch of its own.
+// A longer input, or one with more requests, is not previewed, since its session prefetches it as a batch.
 constexpr size_t kLongestPreview = 512;
 constexpr size_t kMostPreviewedOfOne = 2;
 
@@ -63,11 +63,12 @@ void WorkerService::summarize(std::string_view input, RequestSummary& summary) {
   protocol::KeyBuffer key_buffer;
   if (!protocol::Parser().next(input, request, key_buffer)) return;
   service::summarize(request, summary);
-  // Only these can take long by themselves, so one that shares a long wake-up has probably caused it.
+  // Only administrative commands can take long by themselves, so one that ran in a long wake-up has probably
+  // caused it.
   if (CommandRunner::takes(request)) summary.wait = RequestSummary::Wait::kOwnWork;
 }
 
-// An entry for which there is no memory is lost.
+// If there is no memory for the entry, the slow log goes without it.
 void WorkerService::on_slow_request(const RequestSummary& request, const net::Peer& peer, Millis end,
                                     Nanos length) noexcept try {
   observers_.slow_log().add({end, length, peer.host_and_port(), request});
@@ -79,7 +80,7 @@ void WorkerService::on_slow_request(const RequestSummary& request, const net::Pe
 // is taken to begin with a request; where it does not, a prefetch is wasted.
 void WorkerService::preview(std::span<const std::string_view> inputs) {
   store::Prefetcher prefetcher;
-  // Large values make long inputs of few requests.
+  // With large values, even a long input has few requests, so the limit on its length does not apply.
   const bool expects_chains = context_.executor.expects_chains();
   const auto fetch = [&] {
     prefetcher.fetch(context_.store);
@@ -101,7 +102,7 @@ void WorkerService::preview(std::span<const std::string_view> inputs) {
     if (!input.empty()) continue;
     if (prefetcher.size() + count > store::Prefetcher::kMostKeys) fetch();
     for (const protocol::Request& request : std::span(requests).first(count)) {
-      // A decoded key would not outlast the next.
+      // A key in base64 is skipped, because the next request reuses the buffer that it was decoded into.
       if (request.has_key() && !request.base64_key)
         prefetcher.add(request.key, expects_chains && request.changes_value());
     }

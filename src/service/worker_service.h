@@ -5,7 +5,8 @@
 
 namespace ringcache::service {
 
-// Gives one worker's connections and datagrams their meaning. An endpoint's label is its Parser::Framing.
+// The net::Service of one worker. It makes a Session for each connection and a DatagramExchange for each
+// datagram, and owns what they share. An endpoint's label is its Parser::Framing.
 class WorkerService final : public net::Service {
  public:
   WorkerService(const ServerContext& server, observe::Counters& counters, size_t worker,
@@ -13,7 +14,7 @@ class WorkerService final : public net::Service {
                 std::unique_ptr<FlashReads> flash = nullptr);
 
   void on_pause(Millis length) override {
-    // Before the first wake-up there is no time to stop.
+    // A pause before the first wake-up has held up no request.
     if (context_.now != 0) paused_ += length;
   }
   void wake(Millis now) override {
@@ -39,7 +40,7 @@ class WorkerService final : public net::Service {
   WorkerContext context_;
   observe::Observers& observers_;
   ReplyBuffer datagram_replies_;
-  Millis paused_ = 0;  // in all
+  Millis paused_ = 0;  // the total length of the worker's pauses
 };
 
 }  // namespace ringcache::service

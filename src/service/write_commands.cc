@@ -59,7 +59,8 @@ void answer_change(const Call& call, Status status, const protocol::Facts& facts
       protocol::write_outcome(call.replies.cursor(), call.request, to_outcome(status), facts));
 }
 
-// Gives the item its plain value back, in memory. Empty if the request can then go on.
+// Gives a stub or a packed item its plain value back, in memory. Returns nothing if the request can then go
+// on, and otherwise the Attempt with which it ends.
 std::optional<Attempt> bring_back(const Call& call, Entry& entry, std::string_view value) {
   const Status status = entry.bring_back(value);
   if (status == Status::kOk) return std::nullopt;
@@ -68,8 +69,8 @@ std::optional<Attempt> bring_back(const Call& call, Entry& entry, std::string_vi
   return Attempt{.effort = effort, .outcome = give_up_with_error(call, status)};
 }
 
-// The same for a stub, if the request needs its value. A value that is late gets an error, since a client
-// that is told of no such key may rely on its being gone.
+// Calls `bring_back` for a stub, if the request needs its value. If the value is late, the request gets an
+// error and not a miss, since a client that is told of no such key may rely on its being gone.
 [[gnu::noinline]] std::optional<Attempt> bring_back_from_flash(const CacheView& cache, const Call& call,
                                                                Entry& entry) {
   const FlashReads::Value value = cache.flash->value_for(call, entry);
@@ -82,7 +83,7 @@ std::optional<Attempt> bring_back(const Call& call, Entry& entry, std::string_vi
   return value.fetch != nullptr ? bring_back(call, entry, value.bytes) : std::nullopt;
 }
 
-// The same for a packed item that a store is to join its value to.
+// Calls `bring_back` for a packed item, if the store is an append or a prepend.
 [[gnu::noinline]] std::optional<Attempt> unpack_to_join(const CacheView& cache, const Call& call,
                                                         Entry& entry) {
   const StoreMode mode = call.request.as<protocol::Store>().mode;
@@ -118,7 +119,7 @@ Attempt write(const CacheView& cache, const Call& call) {
 Attempt erase(const CacheView& cache, const Call& call) {
   const auto& command = call.request.as<protocol::Delete>();
   Entry entry = cache.open(call);
-  // Afterwards there is no item to describe.
+  // The outcome describes the item, so it is made before the item is removed.
   RequestOutcome outcome = outcome_of(entry, Status::kOk);
   outcome.status = store::erase(entry, {.expected_cas = command.expected_cas,
                                         .invalidate = command.invalidate,

@@ -13,11 +13,11 @@ class Access {
       : login_(authenticator.required() ? std::make_unique<Login>(authenticator) : nullptr) {}
 
   bool is_granted() const { return login_ == nullptr; }
-  // Answers any request until access is granted, and those of SASL at any time. A client that authenticates
-  // again is logged out until it has.
+  // Answers a request. The session passes every request here until access is granted, and SASL requests at
+  // any time. A client that starts a new SASL login loses its access until that login succeeds.
   Result handle(const Call& call, Authenticator& authenticator, observe::Counters& counters);
 
-  // These two are as in net::Session.
+  // These save and restore the state of the login for a handover, as the functions of net::Session do.
   void detach(net::SessionState& state) const;
   void adopt(const net::SessionState& state, Authenticator& authenticator);
 

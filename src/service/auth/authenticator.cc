@@ -15,8 +15,8 @@ class PlainExchange final : public Exchange {
     return data.empty() ? Answer{Result::kContinue} : step(data);
   }
 
-  // The identity to act as, the user and the password, between zero bytes. All users have the same rights, so
-  // the first is passed over.
+  // The message consists of an identity to act as, the user and the password, separated by zero bytes. All
+  // users have the same rights, so the identity is ignored.
   Answer step(std::string_view data) override {
     const size_t first = data.find('\0');
     const size_t second = data.find('\0', first + 1);

@@ -16,11 +16,12 @@ class Exchange {
 
   virtual ~Exchange() = default;
 
-  // Their names, between spaces. Empty if there are none.
+  // Returns the names of the available mechanisms, separated by spaces. The result is empty if there are
+  // none.
   virtual std::string mechanisms() = 0;
-  // Begins afresh.
+  // Begins a login, and abandons any that was under way.
   virtual Answer start(std::string_view mechanism, std::string_view data) = 0;
-  // Only after kContinue.
+  // Takes the client's response to a challenge. It may be called only after a result of kContinue.
   virtual Answer step(std::string_view data) = 0;
 };
 

@@ -14,7 +14,8 @@ using PacketStatus = protocol::binary::Status;
 constexpr size_t kLongestMechanism = 32;
 constexpr size_t kLongestToken = config::kLongestCredential + 1;
 
-// The parser gives some commands in several requests, of which one gets the answer.
+// The parser splits a multi-get or a large store into several requests, and only one of them gets the reply.
+// This is true for the others.
 bool is_answered_elsewhere(const Request& request) {
   const auto* get = request.get_if<protocol::Get>();
   const bool amid_keys = get && request.dialect == Dialect::kText && !get->last_key;
@@ -93,7 +94,7 @@ Login::Answer Login::refuse_packet(PacketStatus status) {
   return {.text = std::string(message(status)), .status = status};
 }
 
-// The user is not logged: it may be a password in the wrong place.
+// The user's name is kept out of the log, because a client may have sent its password in that place.
 void Login::count_login(bool accepted, observe::Counters& counters) const {
   ++counters.auth_cmds;
   if (accepted) return;

@@ -10,8 +10,9 @@
 
 namespace ringcache::service {
 
-// Takes all of a connection's requests until it has logged in. It has no way to reach the store, and gives up
-// after a few requests, which bounds both guesses and replies.
+// Answers all of a connection's requests until the client has logged in. A Login cannot reach the store. It
+// closes the connection after a few requests, which bounds both the guesses and the replies that a stranger
+// gets.
 class Login {
  public:
   enum class Verdict { kPending, kAccepted, kClose };
@@ -20,7 +21,7 @@ class Login {
   static constexpr unsigned kMostReplies = 24;
   static constexpr size_t kMostReplyBytes = 4 * kKiB;
 
-  // Of those three.
+  // How much of each of those three limits the connection has used.
   struct Used {
     uint32_t refusals;
     uint32_t replies;
@@ -35,7 +36,8 @@ class Login {
 
   Used used() const { return {refusals_, replies_, static_cast<uint32_t>(reply_bytes_)}; }
 
-  // `replies` must not be full. After kClose, send the replies and then close.
+  // Answers one request. `replies` must not be full. After kClose, the caller sends the replies and then
+  // closes the connection.
   Verdict handle(const protocol::Request& request, ReplyBuffer& replies, observe::Counters& counters);
 
  private:

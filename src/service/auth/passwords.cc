@@ -18,7 +18,7 @@ Passwords::Passwords(const std::string& path, Format format) {
         digests_.push_back(digest_of(user, std::string_view(password).substr(0, end)));
     }
   }
-  // A digest that OpenSSL failed to compute would match every other such.
+  // A digest that OpenSSL failed to compute is all zeros, and would match any login for which it fails again.
   if (std::ranges::find(digests_, Digest{}) != digests_.end())
     throw config::Error("{}: OpenSSL cannot compute SHA-256", path);
 }
@@ -31,7 +31,7 @@ bool Passwords::accepts(std::string_view user, std::string_view password) const 
   return matches != 0;
 }
 
-// The length keeps the end of a user from passing for the start of a password.
+// The text begins with the length of the user's name, so that "ab" with "c" differs from "a" with "bc".
 Passwords::Digest Passwords::digest_of(std::string_view user, std::string_view password) {
   const std::string text = fmt::format("{}:{}{}", user.size(), user, password);
   Digest digest{};

@@ -16,10 +16,11 @@ class Passwords {
     kSaslPwdb,  // as in memcached, it may also end at any colon, since more fields may follow
   };
 
-  // Throws config::Error.
+  // Throws config::Error if the file cannot be read or is malformed.
   explicit Passwords(const std::string& path, Format format = Format::kAuthFile);
 
-  // The time taken tells neither whether the user exists nor how much of the password is right.
+  // Whether the file has this user with this password. The time that this takes reveals neither whether the
+  // user exists nor how much of the password is right.
   bool accepts(std::string_view user, std::string_view password) const;
 
  private:

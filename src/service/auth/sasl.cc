@@ -47,7 +47,8 @@ std::string config_folders() {
   return given;
 }
 
-// The sasldb's path, or nothing if another back end checks logins. Its default differs between distributions.
+// Returns the path of the sasldb, or an empty string if another back end checks logins. The default path
+// differs between distributions.
 std::string configured_database() {
   const auto is = [](const char* key, const char* usual) {
     return std::string_view(sasl_config_getstring(key, usual)) == usual;
@@ -92,10 +93,11 @@ class Sasl::Library {
   Library& operator=(const Library&) = delete;
   ~Library() { sasl_server_done(); }
 
-  // Not every plug-in is thread-safe, so this is held around each call.
+  // Not every plug-in is thread-safe, so this mutex is held around each call into libsasl2.
   Mutex& mutex() RETURN_CAPABILITY(mutex_) { return mutex_; }
 
-  // Null on failure. The host's name is given so that the library does not wait for a name server.
+  // Returns a new SASL connection, or null on failure. The host's name is passed in so that the library does
+  // not wait for a name server.
   sasl_conn_t* connect() const REQUIRES(mutex_) {
     sasl_conn_t* connection = nullptr;
     sasl_server_new(kApplication, host_.c_str(), host_.c_str(), nullptr, nullptr, nullptr, 0, &connection);
@@ -107,7 +109,8 @@ class Sasl::Library {
     return connection;
   }
 
-  // Empty if the file of users can be read. libsasl2 reports one that cannot as an unknown user.
+  // Returns why the file of users cannot be read, or an empty string if it can. libsasl2 would report such a
+  // file only as an unknown user.
   std::string access_fault() const REQUIRES(mutex_) {
     const std::string& path = password_file_.empty() ? database_ : password_file_;
     if (path.empty() || ::eaccess(path.c_str(), R_OK) == 0) return {};
@@ -120,7 +123,8 @@ class Sasl::Library {
     if (const std::string fault = access_fault(); !fault.empty()) log_.warning("SASL: {}", fault);
   }
 
-  // The library's own message is left to -v, since it may name the user.
+  // Warns if a login has failed through the server's own fault. libsasl2's message is logged only with -v,
+  // since it may name the user.
   void on_rejection(int result) REQUIRES(mutex_) {
     if (const std::string fault = password_file_.empty() ? access_fault() : ""; !fault.empty()) {
       failures_.warning(fault, "a login failed: {}", fault);
@@ -136,7 +140,8 @@ class Sasl::Library {
     return SASL_OK;
   }
 
-  // Clients can cause these messages at will. The levels beyond SASL_LOG_NOTE may hold secrets.
+  // Clients can cause libsasl2's messages at will, so they are logged only with -v. The levels beyond
+  // SASL_LOG_NOTE may hold secrets, and are dropped.
   static int write_log(void* self, int level, const char* message) {
     if (level > SASL_LOG_NONE && level <= SASL_LOG_NOTE && message != nullptr) {
       static_cast<Library*>(self)->log_.verbose(level == SASL_LOG_NOTE ? 2 : 1, "SASL: {}", message);

@@ -17,7 +17,7 @@ class Sasl {
 
   // Warns if the file of users cannot be read with the rights that the process has now.
   void check_access() const;
-  // It must not outlive this.
+  // The exchange must not outlive this object.
   std::unique_ptr<Exchange> new_exchange();
 
  private:
