@@ -87,6 +87,19 @@ TEST_CASE_FIXTURE(Rig, "no counter falls or vanishes, whichever of a worker's co
   }
 }
 
+TEST_CASE_FIXTURE(Rig, "a stall is exported under its own cause") {
+  for (size_t number = 0; number < observe::Stall::kCauses; ++number) {
+    const auto cause = static_cast<observe::Stall::Cause>(number);
+    const std::string series = fmt::format(R"(ringcache_stalls_total{{cause="{}"}})", name_of(cause));
+    CAPTURE(series);
+    CHECK(exported_counters(*this).at(series) == 0);
+    observers.stalls().add({1000, 1500, cause});
+    CHECK(exported_counters(*this).at(series) == 1);
+  }
+  CHECK(stats()["stalls"] == "7");
+  CHECK(stats()["stalled_seconds"] == "3.500000");
+}
+
 TEST_CASE("quantiles of read latency span the workers, and count from a baseline") {
   metrics::Reading before;
   CHECK(metrics::Latency::of_flash_reads(before).quantile(0.5) == 0);
