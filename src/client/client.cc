@@ -124,14 +124,24 @@ void Client::read_items(std::span<const std::string_view> keys, const OnReply& o
   pipeline(gets, " t h l u", [&](size_t index, const Reply& reply) {
     if (reply.facts.won)
       invalidations.push_back(
-          {.key = keys[index], .body = protocol::Delete{.expected_cas = reply.facts.cas}});
+          {.key = keys[index],
+           .body = protocol::Delete{.expected_cas = reply.facts.cas, .new_cas = reply.facts.cas}});
     try {
       if (!failure) on_reply(index, reply);
     } catch (const std::exception&) {
       failure = std::current_exception();
     }
   });
-  pipeline(invalidations, " I", [&](size_t, const Reply& reply) {
+  // A server that does not know the flag E refuses the request, which is then sent again without that flag.
+  std::vector<Request> refused;
+  pipeline(invalidations, " I", [&](size_t index, const Reply& reply) {
+    if (reply.outcome != protocol::Outcome::kTimedOut) return;
+    const Request& request = invalidations[index];
+    refused.push_back(
+        {.key = request.key,
+         .body = protocol::Delete{.expected_cas = request.as<protocol::Delete>().expected_cas}});
+  });
+  pipeline(refused, " I", [&](size_t, const Reply& reply) {
     if (reply.outcome == protocol::Outcome::kTimedOut) reject(reply.line);
   });
   if (failure) std::rethrow_exception(failure);

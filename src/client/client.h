@@ -53,9 +53,9 @@ class Client : public Connection {
   // uses, so the server's eviction order stays as it is.
   //
   // The first reader of a stale item wins the token that tells it to refresh the item. Each token that is won
-  // here is given back, even if `on_reply` throws, since the application would otherwise never get it. Giving
-  // it back changes the item's CAS number. A server without CAS numbers may then ask for one refresh too
-  // many.
+  // here is given back, even if `on_reply` throws, since the application would otherwise never get it. The
+  // item keeps its CAS number, unless the server is a memcached too old for the meta flag E. A server without
+  // CAS numbers may ask for one refresh too many.
   void read_items(std::span<const std::string_view> keys, const OnReply& on_reply);
 
  private:

@@ -42,6 +42,7 @@ void append_as_meta(std::string& out, protocol::Request request, std::string_vie
     if (store->expected_cas) add('C', *store->expected_cas);
   } else if (const auto* deletion = request.get_if<protocol::Delete>()) {
     if (deletion->expected_cas) add('C', *deletion->expected_cas);
+    if (deletion->new_cas != 0) add('E', deletion->new_cas);
   } else if (const auto* adjust = request.get_if<protocol::Adjust>()) {
     flags += adjust->down ? " v MD" : " v";
     add('D', adjust->delta);

@@ -157,6 +157,14 @@ def test_copy_keeps_flags_ttls_and_newer_values(start_memcached, start_either):
     assert "already there 3,006" in ctl("copy", address_of(source), address_of(destination))
 
 
+def test_a_copy_leaves_a_stale_item_its_token_and_its_cas_number(server, client, start_memcached):
+    client.set("stale", "v")
+    assert client.meta("md stale I E4711").code == "HD"
+    ctl("copy", address_of(server), address_of(start_memcached()))
+    flags = client.meta("mg stale c").flags
+    assert flags["c"] == "4711" and "W" in flags
+
+
 def test_copy_goes_on_past_an_item_that_does_not_fit(start_memcached):
     source, destination = start_memcached("-I", "4m"), start_memcached()
     source.connect().set_many([("a:1", b"v"), ("a:2", b"x" * 2_000_000), ("a:3", b"v"), ("b", b"v")])

@@ -62,9 +62,10 @@ TEST_CASE("a read that wins the refresh of a stale item gives it back") {
                                {"lru_crawler metadump hash", "key=won exp=-1\nkey=taken exp=-1\nEND\r\n"},
                                {"mg won c f v t h l u", "VA 1 f0 t-1 c7 X W\r\na\r\n"},
                                {"mg taken c f v t h l u", "VA 1 f0 t-1 c8 Z X\r\nb\r\n"},
+                               {"md won c C7 E7 I", "CLIENT_ERROR invalid flag\r\n"},
                                {"md won c C7 I", "HD\r\n"},
                                {"mg IA== c f v t h l u b", "VA 1 f0 c9 X W\r\nc\r\n"},
-                               {"md IA== c C9 I b", "EX\r\n"}});
+                               {"md IA== c C9 E9 I b", "EX\r\n"}});
   const ScriptedServer destination({std::pair{"stats", "END\r\n"}});
   const CommandLine line{.target = {.address = source.address()},
                          .destination = {.address = destination.address()}};
@@ -73,7 +74,7 @@ TEST_CASE("a read that wins the refresh of a stale item gives it back") {
   CHECK(destination.last_line() == "stats");
 
   CHECK(get_value({.target = line.target, .key = " "}) == kDone);
-  CHECK(source.last_line() == "md IA== c C9 I b");
+  CHECK(source.last_line() == "md IA== c C9 E9 I b");
 }
 
 TEST_CASE("a copy whose destination fails still gives back the refreshes that it won") {
@@ -82,12 +83,12 @@ TEST_CASE("a copy whose destination fails still gives back the refreshes that it
                                {"lru_crawler metadump hash", "key=large exp=-1\nkey=won exp=-1\nEND\r\n"},
                                {"mg large c f v t h l u", large},
                                {"mg won c f v t h l u", "VA 1 f0 t-1 c7 X W\r\na\r\n"},
-                               {"md won c C7 I", "HD\r\n"}});
+                               {"md won c C7 E7 I", "HD\r\n"}});
   const ScriptedServer destination({std::pair{"stats", "END\r\n"}});
   const CommandLine line{.target = {.address = source.address()},
                          .destination = {.address = destination.address()}};
   CHECK_THROWS_AS(copy_items(line), std::runtime_error);
-  CHECK(source.last_line() == "md won c C7 I");
+  CHECK(source.last_line() == "md won c C7 E7 I");
 }
 
 TEST_CASE("the old server may be stopped only when a takeover is done") {
