@@ -19,7 +19,7 @@ def mock_server(answer):
         def handle(self):
             with contextlib.suppress(ConnectionError):
                 while self.rfile.peek(1)[:1] != BINARY_MAGIC and (words := self.rfile.readline().split()):
-                    size = {b"set": 4, b"ms": 2}.get(words[0])
+                    size = {b"set": 4, b"add": 4, b"ms": 2}.get(words[0])
                     reply = answer(words, self.rfile.read(int(words[size]) + 2)[:-2] if size else None)
                     if reply is None:
                         return

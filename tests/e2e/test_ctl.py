@@ -10,7 +10,7 @@ import time
 import pytest
 
 from clients import TIMEOUT
-from harness import RINGCACHE_CTL, ROOT, run
+from harness import MIB, RINGCACHE_CTL, ROOT, run
 from mock_server import mock_server
 from tool_helpers import Terminal, address_of, auth_flags, sasl_environment, tls_flags, with_password
 
@@ -163,6 +163,31 @@ def test_a_copy_leaves_a_stale_item_its_token_and_its_cas_number(server, client,
     ctl("copy", address_of(server), address_of(start_memcached()))
     flags = client.meta("mg stale c").flags
     assert flags["c"] == "4711" and "W" in flags
+
+
+def test_a_copy_that_waits_for_its_destination_does_not_prolong_items():
+    """The source answers for all three keys at once, and the destination takes two seconds for the first."""
+    items = {b"large": (-1, bytes(2 * MIB)), b"brief": (2, b"v"), b"lasting": (10_000, b"v")}
+    stored = {}
+
+    def source(words, _):
+        if words[0] == b"mg":
+            ttl, value = items[words[1]]
+            return b"VA %d f0 t%d c1\r\n%b\r\n" % (len(value), ttl, value)
+        listing = b"".join(b"key=%b exp=-1\n" % key for key in items)
+        return (listing if words[0] == b"lru_crawler" else b"") + b"END\r\n"
+
+    def destination(words, _):
+        if words[0] != b"add":
+            return b"END\r\n"
+        time.sleep(2 if words[1] == b"large" else 0)
+        stored[words[1]] = int(words[3])
+        return b"STORED\r\n"
+
+    with mock_server(source) as old, mock_server(destination) as new:
+        assert "gone or stale 1;" in ctl("--timeout", "1m", "copy", old, new)
+    assert stored.keys() == {b"large", b"lasting"} and stored[b"large"] == 0
+    assert 9000 < stored[b"lasting"] <= 9998
 
 
 def test_copy_goes_on_past_an_item_that_does_not_fit(start_memcached):

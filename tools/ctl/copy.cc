@@ -62,18 +62,26 @@ class ItemCopy {
     std::vector<std::string_view> keys;
     keys.reserve(entries_.size());
     for (const client::KeyList::Entry& entry : entries_) keys.push_back(entry.key);
+    asked_at_ = steady_now();
     source_.read_items(keys, [&](size_t index, const client::Reply& reply) { take(entries_[index], reply); });
     send_adds();
     entries_.clear();
   }
 
  private:
+  // Returns the seconds that the item has left now, or -1 if it never expires.
+  int64_t ttl_left(const client::KeyList::Entry& entry, const client::Reply& reply) const {
+    // The binary protocol cannot tell a TTL, so the listing's expiry time is used.
+    if (source_.is_binary() && entry.expires_at >= 0)
+      return std::max<int64_t>(entry.expires_at - ::time(nullptr) - leads_.source, 0);
+    // The reply may have lain unread while the copy waited for the destination.
+    const int64_t told = reply.facts.ttl_before;
+    return told < 0 ? told : std::max<int64_t>(told - (steady_now() - asked_at_) / kSecond, 0);
+  }
+
   void take(const client::KeyList::Entry& entry, const client::Reply& reply) {
     if (!reply.value && reply.outcome != protocol::Outcome::kNotFound) source_.reject(reply.line);
-    // The binary protocol cannot tell a TTL, so that comes from the listing.
-    const int64_t ttl = !source_.is_binary() || entry.expires_at < 0
-                            ? reply.facts.ttl_before
-                            : std::max<int64_t>(entry.expires_at - ::time(nullptr) - leads_.source, 0);
+    const int64_t ttl = ttl_left(entry, reply);
     // A stale item, or a placeholder that some client is about to fill, would pass for a sound one.
     if (!reply.value || reply.facts.stale || reply.facts.token_sent_before || ttl == 0 || ttl < -1) {
       ++outcome_.gone;
@@ -114,6 +122,7 @@ class ItemCopy {
   CopyPace& pace_;
   Outcome& outcome_;
   std::vector<client::KeyList::Entry> entries_;
+  Nanos asked_at_ = 0;                   // when the source was asked for the items of `entries_`
   std::vector<protocol::Request> adds_;  // which point into `entries_` and `values_`
   std::deque<std::string> values_;
   size_t bytes_ = 0;
