@@ -1,6 +1,7 @@
 """ringcache-ctl --pool."""
 import json
 import re
+import signal
 import threading
 
 import pytest
@@ -96,11 +97,15 @@ def test_top_goes_on_and_quits_while_a_server_is_silent(server):
             assert top.wait(TIMEOUT) == 0
 
 
-def test_top_starts_without_a_server_that_hangs(server):
+@pytest.mark.parametrize("by_signal", [False, True], ids=["q", "SIGINT"])
+def test_top_starts_without_a_server_that_hangs_and_restores_the_screen(server, by_signal):
     with mock_server(lambda *_: b"") as silent, Terminal() as terminal:
         with terminal.run(RINGCACHE_CTL, *pool_of(server), "--pool", silent, "--timeout", "1h", "top") as top:
             terminal.wait_for(b"no answer yet")
-            terminal.type(b"q")
+            if by_signal:
+                top.send_signal(signal.SIGINT)
+            else:
+                terminal.type(b"q")
             terminal.wait_for(b"\x1b[?1049l")
             assert top.wait(TIMEOUT) == 0
 

@@ -70,6 +70,12 @@ int SignalInbox::wait_until(Nanos deadline, int other_fd) const {
   return kDeadline;
 }
 
+void block_signals_in_this_thread() {
+  sigset_t all;
+  sigfillset(&all);
+  ::pthread_sigmask(SIG_BLOCK, &all, nullptr);
+}
+
 void complain(std::string_view program, std::string_view message) {
   std::fputs(fmt::format("{}: {}\n", program, printable(message)).c_str(), stderr);
 }

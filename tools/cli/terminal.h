@@ -54,6 +54,10 @@ class SignalInbox {
   Fd fd_;
 };
 
+// Keeps signals away from the calling thread. A thread needs this if it may have started before a SignalInbox
+// was made, since a signal that is delivered to it would end the process.
+void block_signals_in_this_thread();
+
 // Prints "<program>: <message>" on standard error, escaped.
 void complain(std::string_view program, std::string_view message);
 

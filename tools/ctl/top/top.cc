@@ -69,7 +69,11 @@ class Poller {
   bool is_down() const { return !dashboard_.observation().trouble.empty(); }
 
   void start(unsigned groups) {
-    if (!reading_) reading_.emplace("read", [this, groups] { return reader_.read(groups); });
+    if (reading_) return;
+    reading_.emplace("read", [this, groups] {
+      cli::block_signals_in_this_thread();
+      return reader_.read(groups);
+    });
   }
 
   // If the reading has not come by then, the server counts as down while the try goes on in the background.

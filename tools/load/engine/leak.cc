@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <csignal>
 
+#include "cli/terminal.h"
 #include "client/dialer.h"
 
 namespace ringcache::load {
@@ -34,10 +35,7 @@ void open_leaked_connections(const std::stop_token& stop, const Plan& plan, std:
 ConnectionLeak::ConnectionLeak(const Plan& plan) {
   if (plan.workload.leak_connections == 0) return;
   thread_ = Thread("leak", [&plan](const std::stop_token& stop) {
-    // The run waits for SIGINT and SIGTERM, which must not end the process through this thread.
-    sigset_t signals;
-    sigfillset(&signals);
-    ::pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+    cli::block_signals_in_this_thread();
     std::vector<Fd> leaked;
     open_leaked_connections(stop, plan, leaked);
     while (!stop.stop_requested()) sleep_for(stop, std::chrono::hours(1));
