@@ -176,9 +176,11 @@ groups:
           summary: "{{ $labels.instance }} has only {{ $value | humanize1024 }}B free for its snapshot"
           description: Make room on that disk before the next stop, or the cache may be lost.
 
-      # Lower the 14 days if your certificates are renewed later than that.
+      # The notice is 14 days, or the last fifth of a short life. Lower it if your certificates are renewed later.
       - alert: RingcacheCertificateExpiring
-        expr: (ringcache_tls_expiry_time_seconds{job="ringcache"} > 0) - time() < 14 * 86400
+        expr: |
+          (ringcache_tls_expiry_time_seconds{job="ringcache"} > 0) - time()
+          < clamp_max(ringcache_tls_lifetime_seconds{job="ringcache"} / 5, 14 * 86400)
         labels: {severity: warning}
         annotations:
           summary: "A certificate in the {{ $labels.file }} of {{ $labels.instance }} has {{ $value | humanizeDuration }} left"

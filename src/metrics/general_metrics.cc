@@ -219,6 +219,11 @@ constexpr Metric kTls[] = {
    "The earliest Unix time at which a certificate in the file expires."},
   {kGauge, "ssl_ca_expiry_time", field<&Reading::program, &Program::authority_expiry>,
    R"(ringcache_tls_expiry_time_seconds{file="tls_ca"})"},
+  {kGauge, "ssl_cert_lifetime", field<&Reading::program, &Program::chain_lifetime>,
+   R"(ringcache_tls_lifetime_seconds{file="tls_certificate"})",
+   "Time for which the certificate of a file that expires first was issued."},
+  {kGauge, "ssl_ca_lifetime", field<&Reading::program, &Program::authority_lifetime>,
+   R"(ringcache_tls_lifetime_seconds{file="tls_ca"})"},
 };
 // clang-format on
 

@@ -29,6 +29,9 @@ struct Program {
   // Unix times at which the first certificate of each file expires, or 0 without that file.
   uint64_t chain_expiry = 0;
   uint64_t authority_expiry = 0;
+  // The seconds for which those two certificates were issued.
+  uint64_t chain_lifetime = 0;
+  uint64_t authority_lifetime = 0;
 };
 
 }  // namespace ringcache::metrics

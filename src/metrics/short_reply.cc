@@ -7,12 +7,25 @@ namespace {
 
 constexpr size_t kLongestReply = 4096;
 // The prefixes of the rows that may be dropped, in the order in which they are dropped.
-constexpr std::array<std::string_view, 19> kDispensable = {
-    "compression_values_",    "compression_dictionar", "busy_poll_hits",           "zero_copy_refusals",
-    "compression_backlog",    "settings_waiting",      "takeover_direct_requests", "takeover_late_requests",
-    "takeover_watch_seconds", "takeover_excess_bytes", "snapshot_free_bytes",      "snapshot_needed_bytes",
-    "snapshot_unsaved_time",  "ssl_ca_expiry_time",    "ssl_cert_expiry_time",     "copied_bytes",
-    "zero_copy_bytes",        "compression_",          "stalled_seconds"};
+constexpr std::array<std::string_view, 19> kDispensable = {"compression_values_",
+                                                           "compression_dictionar",
+                                                           "busy_poll_hits",
+                                                           "zero_copy_refusals",
+                                                           "compression_backlog",
+                                                           "settings_waiting",
+                                                           "takeover_direct_requests",
+                                                           "takeover_late_requests",
+                                                           "takeover_watch_seconds",
+                                                           "takeover_excess_bytes",
+                                                           "snapshot_free_bytes",
+                                                           "snapshot_needed_bytes",
+                                                           "snapshot_unsaved_time",
+                                                           "ssl_ca_",
+                                                           "ssl_cert_",
+                                                           "copied_bytes",
+                                                           "zero_copy_bytes",
+                                                           "compression_",
+                                                           "stalled_seconds"};
 
 size_t size_of_reply(const Stats::Rows& rows) {
   size_t size = std::string_view("END\r\n").size();

@@ -248,6 +248,8 @@ metrics::Program Server::program() const {
     const tls::Expiries expiries = privileged_.tls->expiries();
     program.chain_expiry = expiries.chain;
     program.authority_expiry = expiries.authorities;
+    program.chain_lifetime = expiries.chain_lifetime;
+    program.authority_lifetime = expiries.authority_lifetime;
   }
   program.upgrades = counts_.upgrades;
   program.upgrade_failures = counts_.failures;

@@ -83,7 +83,16 @@ uint64_t expiry_of(const X509* certificate) {
   return std::max<time_t>(::timegm(&utc), 1);
 }
 
-uint64_t first_expiry_of_authorities(SSL_CTX* context) {
+// Returns the seconds for which a certificate was issued, or 0 for none.
+uint64_t lifetime_of(const X509* certificate) {
+  int days = 0;
+  int seconds = 0;
+  if (certificate != nullptr)
+    ASN1_TIME_diff(&days, &seconds, X509_get0_notBefore(certificate), X509_get0_notAfter(certificate));
+  return std::max<int64_t>(int64_t{days} * 86'400 + seconds, 0);
+}
+
+const X509* first_authority_to_expire(SSL_CTX* context) {
   std::vector<const X509*> authorities;
   const auto* objects = X509_STORE_get0_objects(SSL_CTX_get_cert_store(context));
   for (int i = 0; i < sk_X509_OBJECT_num(objects); ++i) {
@@ -96,13 +105,14 @@ uint64_t first_expiry_of_authorities(SSL_CTX* context) {
     return expiry_of(authority) + kLongAgo < now;
   };
   if (!std::ranges::all_of(authorities, is_long_expired)) std::erase_if(authorities, is_long_expired);
-  uint64_t first = 0;
+  const X509* first = nullptr;
   for (const X509* authority : authorities) {
     const uint64_t expiry = expiry_of(authority);
     const auto is_successor = [&](const X509* other) {
       return X509_subject_name_cmp(authority, other) == 0 && expiry_of(other) > expiry;
     };
-    if ((first == 0 || expiry < first) && std::ranges::none_of(authorities, is_successor)) first = expiry;
+    if ((first == nullptr || expiry < expiry_of(first)) && std::ranges::none_of(authorities, is_successor))
+      first = authority;
   }
   return first;
 }
@@ -151,11 +161,15 @@ std::string fault_of_dates(SSL_CTX* context) {
 }
 
 Expiries expiries_of(SSL_CTX* context) {
-  uint64_t first = expiry_of(SSL_CTX_get0_certificate(context));
+  const X509* first = SSL_CTX_get0_certificate(context);
   STACK_OF(X509)* chain = nullptr;
   SSL_CTX_get0_chain_certs(context, &chain);
-  for (int i = 0; i < sk_X509_num(chain); ++i) first = std::min(first, expiry_of(sk_X509_value(chain, i)));
-  return {first, first_expiry_of_authorities(context)};
+  for (int i = 0; i < sk_X509_num(chain); ++i) {
+    if (const X509* each = sk_X509_value(chain, i); expiry_of(each) < expiry_of(first)) first = each;
+  }
+  const X509* authority = first_authority_to_expire(context);
+  return {expiry_of(first), authority != nullptr ? expiry_of(authority) : 0, lifetime_of(first),
+          lifetime_of(authority)};
 }
 
 void load_authorities(SSL_CTX* context, const std::string& path, Loading loading) {

@@ -31,6 +31,9 @@ struct Expiries {
   uint64_t chain = 0;
   // An authority is left out if a later one has the same name, or if it expired long ago and others did not.
   uint64_t authorities = 0;
+  // The seconds for which those two certificates were issued.
+  uint64_t chain_lifetime = 0;
+  uint64_t authority_lifetime = 0;
 };
 // Reads the certificate store without its lock, so no connection may be using the context yet.
 Expiries expiries_of(ssl_ctx_st* context);

@@ -145,23 +145,27 @@ def test_a_large_value_that_is_rarely_read_is_healthy(server, client):
 def test_a_certificate_that_is_about_to_expire(start_server, certificates, tmp_path, place, setting):
     chain, authorities, port = tmp_path / "chain.pem", tmp_path / "authorities.pem", free_port()
 
-    def issue(**days):
-        leaf, second, authority = (certificates.redated(source, -1, days.get(name, 90)) for name, source in (
-            ("leaf", certificates.stranger), ("chain", certificates.ca), ("authorities", certificates.ca)))
+    def issue(start, end):
+        """Dates the certificate in `place` from `start` to `end`, in days from now."""
+        sources = {"leaf": certificates.stranger, "chain": certificates.ca, "authorities": certificates.ca}
+        leaf, second, authority = (certificates.redated(source, start, end if name == place else 90)
+                                   for name, source in sources.items())
         chain.write_text(leaf + second)
         # An authority that has a successor is no trouble.
         authorities.write_text(certificates.redated(certificates.ca, -1, 1) + authority)
 
-    issue(**{place: 3})
+    issue(-87, 3)
     server = start_server("-Z", "-o", f"ssl_chain_cert={chain},ssl_key={certificates.stranger_key}",
                           "-o", f"ssl_ca_cert={authorities}", "--metrics", f"127.0.0.1:{port}",
                           "-l", f"notls:127.0.0.1,127.0.0.1:{free_port()}")
     assert list(findings(server)) == [("certificate_expiring", setting)]
     expiry = samples(port)[f'ringcache_tls_expiry_time_seconds{{file="{setting}"}}']
     assert expiry == pytest.approx(time.time() + 3 * DAY, abs=600)
-    issue()
-    assert server.connect().command("refresh_certs") == b"OK"
-    assert findings(server) == {}
+    # A certificate that lives for six days is healthy with three of them left.
+    for dates in (-1, 90), (-3, 3):
+        issue(*dates)
+        assert server.connect().command("refresh_certs") == b"OK"
+        assert findings(server) == {}
 
 
 def test_a_snapshot_disk_that_fills(start_server, tmp_path):

@@ -190,8 +190,9 @@ def cases(healthy):
         "SnapshotDiskFull": [{"ringcache_snapshot_free_bytes": free,
                               "ringcache_snapshot_needed_bytes": steady(1000)}
                              for free in (steady(1100), steady(2000), step(2000, 0, 2))],
-        "CertificateExpiring": [{'ringcache_tls_expiry_time_seconds{file="tls_ca"}': steady(days * 86400)}
-                                for days in (13, 15, 0)],
+        "CertificateExpiring": [{'ringcache_tls_expiry_time_seconds{file="tls_ca"}': steady(days * 86400),
+                                 'ringcache_tls_lifetime_seconds{file="tls_ca"}': steady(life * 86400)}
+                                for days, life in ((13, 90), (15, 90), (0, 0), (2, 6))],
         "ReloadFailed": [{"ringcache_reload_failures_total": step(0, 1, ago)} for ago in (5, 30)],
         "UpgradeFailed": [{"ringcache_upgrade_failures_total": step(0, 1, ago)} for ago in (5, 30)],
         "PredecessorUnreachable": [{**unreachable, f'ringcache_takeover_state{{state="{state}"}}': steady(1)}

@@ -49,19 +49,23 @@ void check_snapshot_room(const Stats& stats, std::vector<Finding>& findings,
   }
 }
 
+// A certificate is reported in its last 14 days, or in the last fifth of its life if that is shorter. Tools
+// that renew short-lived certificates have done so by then, so a finding means that the renewal has failed.
 void check_certificates(const Stats& stats, std::vector<Finding>& findings) {
   constexpr double kNoticeSeconds = 14 * 86400;
   constexpr struct {
-    const char* stat;
+    const char* expiry;
+    const char* lifetime;
     const char* setting;
     const char* what;
   } kFiles[] = {
-      {"ssl_cert_expiry_time", "tls_certificate", "The server's TLS certificate, or one of its chain,"},
-      {"ssl_ca_expiry_time", "tls_ca", "A certificate in the file of TLS authorities"}};
+      {"ssl_cert_expiry_time", "ssl_cert_lifetime", "tls_certificate",
+       "The server's TLS certificate, or one of its chain,"},
+      {"ssl_ca_expiry_time", "ssl_ca_lifetime", "tls_ca", "A certificate in the file of TLS authorities"}};
   for (const auto& file : kFiles) {
-    const double expiry = stats.number(file.stat);
+    const double expiry = stats.number(file.expiry);
     const double left = expiry - stats.number("time");
-    if (expiry == 0 || left >= kNoticeSeconds) continue;
+    if (expiry == 0 || left >= std::min(kNoticeSeconds, stats.number(file.lifetime) / 5)) continue;
     findings.push_back(
         {.name = "certificate_expiring",
          .subject = file.setting,
