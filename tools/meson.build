@@ -24,7 +24,7 @@ load_lib = static_library('load',
 load_dep = declare_dependency(link_with: load_lib, dependencies: load_deps)
 
 ctl_lib = static_library('ctl',
-  files('ctl/copy.cc', 'ctl/copy_pace.cc', 'ctl/figures.cc', 'ctl/item_commands.cc', 'ctl/key_text.cc',
+  files('ctl/copy.cc', 'ctl/copy_pace.cc', 'ctl/events.cc', 'ctl/figures.cc', 'ctl/item_commands.cc', 'ctl/key_text.cc',
     'ctl/keys.cc', 'ctl/pool_commands.cc',
     'ctl/stats.cc', 'ctl/takeover.cc', 'ctl/takeover_status.cc',
     'ctl/explain/client_checks.cc', 'ctl/explain/diagnosis.cc', 'ctl/explain/explain.cc', 'ctl/explain/family_checks.cc',
