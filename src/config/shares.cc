@@ -30,6 +30,11 @@ std::optional<Share> parse_share(std::string_view text) {
   return Share{.millionths = static_cast<uint32_t>(hundredths * (kMillionthsInPercent / 100))};
 }
 
+std::string format_share(Share share) {
+  if (share.bytes != 0) return format_size(share.bytes);
+  return fmt::format("{:g}%", static_cast<double>(share.millionths) / kMillionthsInPercent);
+}
+
 std::string describe_share(Share share, uint64_t memory_limit) {
   if (share.bytes != 0) return format_share(share);
   return fmt::format("{} of {}", format_share(share), format_size(memory_limit));
@@ -89,11 +94,6 @@ std::optional<std::string> set_shares(std::vector<FamilyShare>& shares, std::str
     if (auto fault = set_share(shares, entry.substr(0, equals), entry.substr(equals + 1))) return fault;
   }
   return std::nullopt;
-}
-
-std::string format_share(Share share) {
-  if (share.bytes != 0) return format_size(share.bytes);
-  return fmt::format("{:g}%", static_cast<double>(share.millionths) / kMillionthsInPercent);
 }
 
 std::string format_shares(const std::vector<FamilyShare>& shares) {

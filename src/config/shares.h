@@ -17,7 +17,6 @@ std::optional<std::string> set_share(std::vector<FamilyShare>& shares, std::stri
                                      std::string_view text);
 // The same for entries of NAME=SIZE between commas, up to the first that is wrong.
 std::optional<std::string> set_shares(std::vector<FamilyShare>& shares, std::string_view text);
-std::string format_share(Share share);
 std::string format_shares(const std::vector<FamilyShare>& shares);
 // The result is empty if the family has none.
 Share share_of(const std::vector<FamilyShare>& shares, std::string_view name);

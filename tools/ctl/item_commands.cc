@@ -10,6 +10,7 @@
 #include "cli/files.h"
 #include "cli/terminal.h"
 #include "ctl/commands.h"
+#include "ctl/failures.h"
 #include "ctl/key_text.h"
 #include "ctl/server/pool.h"
 
@@ -66,12 +67,7 @@ void print_differing(const std::vector<ValueCopy>& copies) {
 template <typename Value>
 ExitStatus conclude_search(const CommandLine& line, const std::vector<Answer<Value>>& answers,
                            bool is_found) {
-  size_t failures = 0;
-  for (const Answer<Value>& answer : answers) {
-    if (answer.value) continue;
-    cli::complain(kProgram, answer.server + ": " + answer.error);
-    ++failures;
-  }
+  const size_t failures = report_failures(answers);
   if (is_found || failures == answers.size()) return status_of_pool(failures, answers.size());
   cli::complain(kProgram, fmt::format("not found{}: {}", failures == 0 ? "" : " on the other servers",
                                       shown_key(line.key)));

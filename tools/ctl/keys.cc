@@ -9,8 +9,8 @@
 #include "base/escape.h"
 #include "cli/files.h"
 #include "cli/json.h"
-#include "cli/terminal.h"
 #include "ctl/commands.h"
+#include "ctl/failures.h"
 #include "ctl/key_text.h"
 #include "ctl/server/pool.h"
 
@@ -126,7 +126,6 @@ size_t list_in_turn(const CommandLine& line, const Pool& pool, const std::functi
     return 0;
   }
   auto answers = pool.ask_all([](const Connector& server) { return server.open_text().stats().rows.size(); });
-  size_t failures = 0;
   for (size_t index = 0; index < answers.size(); ++index) {
     Answer<size_t>& answer = answers[index];
     try {
@@ -135,11 +134,8 @@ size_t list_in_turn(const CommandLine& line, const Pool& pool, const std::functi
       answer.value.reset();
       answer.error = without_server(error.what(), answer.server);
     }
-    if (answer.value) continue;
-    cli::complain(kProgram, answer.server + ": " + answer.error);
-    ++failures;
   }
-  return failures;
+  return report_failures(answers);
 }
 
 }  // namespace

@@ -10,8 +10,8 @@
 #include "base/decimal.h"
 #include "base/escape.h"
 #include "cli/files.h"
-#include "cli/terminal.h"
 #include "ctl/commands.h"
+#include "ctl/failures.h"
 #include "ctl/figures.h"
 #include "ctl/server/pool.h"
 
@@ -21,16 +21,11 @@ namespace {
 // Prints what `job` says of each server, under its name if they are a pool, and complains of the others.
 ExitStatus change_each(const CommandLine& line, const Pool& pool,
                        const std::function<std::string(const Connector&)>& job) {
-  size_t failures = 0;
-  for (const auto& [server, said, error] : pool.ask_all(job)) {
-    if (said) {
-      cli::print(printable(line.pool.empty() ? *said : server + ": " + *said) + '\n');
-    } else {
-      cli::complain(kProgram, server + ": " + error);
-      ++failures;
-    }
+  const auto answers = pool.ask_all(job);
+  for (const auto& [server, said, error] : answers) {
+    if (said) cli::print(printable(line.pool.empty() ? *said : server + ": " + *said) + '\n');
   }
-  return status_of_pool(failures, pool.servers().size());
+  return status_of_pool(report_failures(answers), answers.size());
 }
 
 // Empty if the server has no such command, or the command cannot carry this prefix.

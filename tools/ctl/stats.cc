@@ -8,9 +8,9 @@
 #include "cli/files.h"
 #include "cli/json.h"
 #include "cli/table.h"
-#include "cli/terminal.h"
 #include "ctl/commands.h"
 #include "ctl/explain/outliers.h"
+#include "ctl/failures.h"
 #include "ctl/server/pool.h"
 
 namespace ringcache::ctl {
@@ -94,13 +94,7 @@ ExitStatus show_pool_stats(const CommandLine& line) {
   const Outliers outliers = find_outliers(observations);
   cli::print(line.json ? cli::json_line(pool_stats_json(answers, outliers))
                        : pool_stats_table(answers, outliers));
-  size_t failures = 0;
-  for (const auto& [server, stats, error] : answers) {
-    if (stats) continue;
-    cli::complain(kProgram, server + ": " + error);
-    ++failures;
-  }
-  return status_of_pool(failures, answers.size());
+  return status_of_pool(report_failures(answers), answers.size());
 }
 
 }  // namespace

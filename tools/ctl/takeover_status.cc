@@ -30,9 +30,8 @@ std::string TakeoverStatus::explain_problem() const {
   if (problem == "none") return {};
   if (problem == "unfit") {
     return "The old server's items cannot be taken over. It is older than memcached 1.6.10, or a proxy, or "
-           "it "
-           "speaks only the binary protocol and --predecessor-assumed-ttl is not set. This server's log says "
-           "which. It goes on relaying, so clients can move back.";
+           "it speaks only the binary protocol and --predecessor-assumed-ttl is not set. This server's log "
+           "says which. It goes on relaying, so clients can move back.";
   }
   if (problem == "unreachable" && relaying())
     return "The old server does not answer, so reads miss and writes fail. This server's log has the reason.";

@@ -168,8 +168,7 @@ std::optional<Finding> check_takeover(const Interval& watch, std::vector<std::st
   if (status.relaying()) {
     notes.emplace_back(
         "The server relays to its predecessor, which holds the items. For memory, evictions and the causes "
-        "of "
-        "misses, run explain on that server.");
+        "of misses, run explain on that server.");
   } else if (status.copying()) {
     notes.emplace_back(
         "The server is still copying its predecessor's items, so it shows only those that have come.");

@@ -65,8 +65,7 @@ std::optional<Finding> check_stampedes(const Reading& reading) {
                         whole_number(row["clients"]), key, when, rough_time(row["seconds_ago"])),
         .advice =
             "Let one client recompute it while the others wait or use the old value: take a lock with add, "
-            "or "
-            "use mg with the flags N and R. Or refresh it before it expires.",
+            "or use mg with the flags N and R. Or refresh it before it expires.",
         .figures = {
             {"clients", row["clients"]}, {"times", row["times"]}, {"seconds_ago", row["seconds_ago"]}}};
   }

@@ -19,8 +19,8 @@ struct Reading {
     kClients = 64,
     kConnections = 128,  // read only where there are neither just a few nor too many to list
     kLatency = 256,
-    kKeyDetails = 4096,  // hot keys by bytes and by misses, and stampedes
-    kDelays = 8192,      // `stats stalls` and `stats slowlog`
+    kKeyDetails = 512,  // hot keys by bytes and by misses, and stampedes
+    kDelays = 1024,     // `stats stalls` and `stats slowlog`
   };
 
   Nanos time = 0;

@@ -170,8 +170,7 @@ Forecast Forecast::of_server(const Connector& server, const Sample& sample, cons
   if (!first) {
     forecast.obstacle =
         "The watch was too short: ringcache would still have had room for keys that the server had evicted "
-        "before "
-        "it began. Give a longer --duration.";
+        "before it began. Give a longer --duration.";
     return forecast;
   }
   forecast.total += estimator.gain(same, *first, std::nullopt);

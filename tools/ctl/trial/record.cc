@@ -13,6 +13,7 @@
 #include "cli/files.h"
 #include "cli/units.h"
 #include "ctl/commands.h"
+#include "ctl/failures.h"
 #include "ctl/figures.h"
 #include "ctl/trial/watch.h"
 
@@ -125,12 +126,9 @@ namespace ringcache::ctl {
 ExitStatus record_trace(const CommandLine& line) {
   trial::TraceFile trace(line.path, line.plain_keys);
   const std::vector<Answer<trial::Watched>> answers = trial::record_all(line, trace);
-  size_t failures = 0;
+  const size_t failures = report_failures(answers);
   for (const auto& [server, watched, error] : answers) {
-    if (!watched) {
-      ++failures;
-      cli::complain(kProgram, fmt::format("{}: {}", server, error));
-    } else if (watched->lines_lost != 0) {
+    if (watched && watched->lines_lost != 0) {
       cli::complain(kProgram, fmt::format("warning: {} skipped {} of its log, which the trace lacks", server,
                                           percent(watched->share_lost(), 1)));
     }
