@@ -21,7 +21,7 @@ bool prints_settings(Action action) {
   return action == Action::kPrintConfig || action == Action::kConvertConfig;
 }
 
-// Help, version and licence come first, so that they work whatever else is wrong.
+// The help, the version and the licence need no settings, so they can be printed even if a setting is wrong.
 bool needs_settings(Action action) {
   return action == Action::kRun || action == Action::kCheckConfig || prints_settings(action);
 }
@@ -39,7 +39,8 @@ void apply_action(const GivenFlag& given, Invocation& invocation) {
   if (needs_settings(invocation.action) && !keeps_printing) invocation.action = given.action->action;
 }
 
-// The text for the field's parser. `so_far` is what earlier uses of the same flag came to.
+// Returns the text to give to the field's parser for one use of a flag. `so_far` is the value that earlier
+// uses of the same flag have produced, since lists and -v add up.
 std::string value_of(const GivenFlag& given, const std::string& so_far) {
   const Field& field = given.option->field;
   if (field.type == Field::Type::kList) return fmt::format("{},{}", so_far, *given.value);
@@ -53,7 +54,8 @@ std::string value_of(const GivenFlag& given, const std::string& so_far) {
   return std::to_string(so_far.empty() ? 1 : std::stoll(so_far) + 1);  // -vv
 }
 
-// Without ext_path these have no effect, so any value starts.
+// Returns whether a flag is one of memcached's -o ext_ options other than ext_path. Those have no effect
+// without a flash file, so a wrong value in one must not stop such a start.
 bool tunes_extstore(const GivenFlag& given) {
   return given.option != nullptr && given.option->key != "flash" && given.spelling.starts_with("-o ext_");
 }
@@ -62,7 +64,9 @@ void add_notice(std::string notice, ParsedSettings& parsed) {
   if (std::ranges::count(parsed.notices, notice) == 0) parsed.notices.push_back(std::move(notice));
 }
 
-// An empty value is usually a variable that was not set, and -Y "" must not start an open server.
+// Sets one option from its flag. A value that the field refuses is read as memcached would read it, with a
+// warning. An empty value is never given to the field, because it usually comes from an unset shell variable,
+// and -Y "" must not start a server without a login.
 void apply_option(const GivenFlag& given, const std::string& so_far, ParsedSettings& parsed) {
   const Option& option = *given.option;
   const bool is_empty = given.value && given.value->empty();
@@ -74,7 +78,8 @@ void apply_option(const GivenFlag& given, const std::string& so_far, ParsedSetti
   }
 
   const std::string value = given.value.value_or("");
-  // An entry may be wrong only beside those of earlier flags.
+  // A list's entry may be sound alone and yet clash with an entry of an earlier flag. The complaint is then
+  // made from the whole list.
   const bool clashes = option.field.fault_of && !so_far.empty() && !option.field.fault_of(value);
   const std::string complaint = fmt::format(
       "{}: {}", given.spelling, option.field.complaint(clashes ? value_of(given, so_far) : value));
@@ -121,7 +126,8 @@ void apply_foreign(const GivenFlag& given, ParsedSettings& parsed) {
              parsed);
 }
 
-// Under memcached a unix socket turns the ports off, and Debian's file keeps its -p and -l beside it.
+// Removes -p, -U and -l from the flags of a memcached.conf that has -s. memcached opens no port beside a unix
+// socket, so operators leave those lines in Debian's file without meaning them.
 void drop_ports_beside_socket(std::vector<GivenFlag>& flags, std::string_view path, ParsedSettings& parsed) {
   if (std::ranges::none_of(flags, [](const GivenFlag& given) { return given.flag().letter == 's'; })) return;
   const auto is_for_ports = [](const GivenFlag& given) {
@@ -150,7 +156,8 @@ std::vector<GivenFlag> flags_of_memcached_conf(std::string_view text, std::strin
   return flags;
 }
 
-// Returns the file's flags, if it is made of flags.
+// Applies a config file in either form. Returns the flags of a memcached.conf, which the caller checks
+// further, and nothing for a TOML file.
 std::vector<GivenFlag> apply_file(std::string_view bytes, std::string_view path, ParsedSettings& parsed) {
   const std::string text = decode_text(bytes, path);
   if (!is_memcached_conf(text)) {
@@ -163,8 +170,8 @@ std::vector<GivenFlag> apply_file(std::string_view bytes, std::string_view path,
   return flags;
 }
 
-// A later source replaces the whole list of families. A share that came with a family goes with it, unless
-// the name is still there.
+// A later source replaces the whole list of families. This removes the reserves and limits of the families
+// that are no longer named, with a warning, because a share without a family would stop the start.
 void drop_shares_of_replaced_families(const Settings& earlier, ParsedSettings& parsed) {
   for (const auto& [member, kind] :
        {std::pair(&Settings::family_reserves, "reserve"), std::pair(&Settings::family_limits, "limit")}) {
@@ -178,7 +185,8 @@ void drop_shares_of_replaced_families(const Settings& earlier, ParsedSettings& p
   }
 }
 
-// A family that is given again, by its name or its prefix, stays uncompressed, because it may hold secrets.
+// Keeps a family out of compression when a later source gives its name or its prefix again without saying so,
+// because the family may hold secrets. A prefix that is no longer listed gets a warning.
 void keep_opt_outs_of_replaced_families(const Settings& earlier, ParsedSettings& parsed) {
   std::vector<Family>& families = parsed.settings.families;
   for (const Family& old : earlier.families) {
@@ -225,7 +233,8 @@ ParsedSettings read_settings(const std::vector<GivenFlag>& flags, const std::str
   return parsed;
 }
 
-// The test suites of memcached's clients take the version from the first line, and scripts from all of -V.
+// Returns what an action prints. Under the name memcached, the output begins with memcached's version line,
+// because clients' test suites read the version from the first line and scripts read it from the whole of -V.
 std::string output_of(Action action, const ParsedSettings& parsed, bool as_memcached) {
   const std::string first_line = as_memcached ? memcached_version_text() : "";
   switch (action) {

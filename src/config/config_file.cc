@@ -23,7 +23,7 @@ std::string advice_for_family(std::string_view code) {
   return has("reserve") || has("limit") ? "; a size or a percentage goes in quotes" : "";
 }
 
-// What to add to the parser's words about a line that is not TOML.
+// Returns advice to append to the TOML parser's error about this line, or an empty string.
 std::string syntax_advice(std::string_view line) {
   line = trimmed(line);
   if (line.starts_with('-'))
@@ -64,7 +64,8 @@ toml::table parse_toml(const std::string& text, std::string_view path) {
   }
 }
 
-// The value as it would be written after a flag. Empty if the option cannot take this type of node.
+// Returns a node's value as it would be written after a flag, or nothing if an option of this type cannot
+// take such a node.
 std::optional<std::string> text_of(const toml::node& node, Type type) {
   if (const auto* text = node.as_string()) {
     return std::string(type == Type::kText ? text->get() : trimmed(text->get()));
@@ -117,7 +118,7 @@ void apply_entry(std::string_view key, const toml::node& node, std::string_view 
 
 void apply_config_file(const std::string& text, std::string_view path, ParsedSettings& parsed) {
   const toml::table table = parse_toml(text, path);
-  // In the file's order, so that the first mistake is the one reported.
+  // The keys are applied in the order of their lines, so that the file's first mistake is the one reported.
   std::multimap<size_t, std::string_view> keys;
   for (const auto& [key, node] : table) keys.emplace(key.source().begin.line, key.str());
   for (const auto& [line, key] : keys) apply_entry(key, table.at(key), path, line, parsed);

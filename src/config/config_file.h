@@ -7,8 +7,8 @@
 
 namespace ringcache::config {
 
-// Sets what a TOML file's decoded text holds. Throws Error, which names the path, the line and what was
-// expected.
+// Applies the decoded text of a TOML config file to `parsed`. Throws Error, which names the path, the line
+// and what was expected.
 void apply_config_file(const std::string& text, std::string_view path, ParsedSettings& parsed);
 
 }  // namespace ringcache::config

@@ -14,7 +14,7 @@ bool has_blank_edge(std::string_view text) {
   return trimmed(text) != text || text.starts_with(kNoBreakSpace) || text.ends_with(kNoBreakSpace);
 }
 
-// Empty if the line is sound.
+// Returns what is wrong with a line, without quoting it, or an empty string if the line is sound.
 std::string fault_of(std::string_view line) {
   const size_t colon = line.find(':');
   if (colon == std::string_view::npos) return "expected user:password, but the line has no colon";

@@ -16,18 +16,21 @@ namespace {
 
 constexpr std::string_view kPrefix = "RINGCACHE_";
 
-// What follows the prefix in variables that are not meant for the server.
+// Variables with the prefix whose remainder matches one of these patterns are meant for other programs, so
+// they get no warning.
 constexpr auto kOthersNames = std::to_array<const char*>(
     {// Kubernetes' services and Docker's links
      "*SERVICE_HOST", "*SERVICE_PORT*", "*PORT_[0-9]*", "NAME", "ENV_*",
      // Images, the tools and the tests
      "VERSION", "*PASSWORD", "BUILD", "FIXTURE", "SANITIZER", "SEED", "SIM_*", "STEPS"});
 
-// Left empty by a template, one of these would start a server that is more open than was meant.
+// An empty variable for one of these keys is an error. If a template left it empty by mistake, the server
+// would start more open than was meant.
 constexpr auto kGuardingKeys = std::to_array<std::string_view>(
     {"auth_file", "sasl", "tls", "tls_client_certificates", "listen", "unix_socket"});
 
-// A service named ringcache gives RINGCACHE_PORT, and one named ringcache-udp gives RINGCACHE_UDP_PORT.
+// Returns whether Kubernetes or Docker has set a variable to a service's URL. A service named ringcache gives
+// RINGCACHE_PORT, and one named ringcache-udp gives RINGCACHE_UDP_PORT, which are also the names of keys.
 bool is_service_link(std::string_view name, std::string_view value) {
   return name.ends_with("_PORT") && value.find("://") != std::string_view::npos;
 }

@@ -16,7 +16,8 @@ constexpr size_t kLongestFamilyName = 64;
 constexpr size_t kLongestFamilyPrefix = 250;
 constexpr std::string_view kUncompressed = "uncompressed";
 
-// A name stands in stats and in labels as it is.
+// Returns what is wrong with a family's name. Few characters are allowed, because stats and metric labels
+// show the name unescaped.
 std::optional<std::string> fault_of_name(std::string_view name) {
   const auto is_allowed = [](unsigned char c) {
     return std::isalnum(c) != 0 || c == '_' || c == '-' || c == '.';

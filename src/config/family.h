@@ -7,7 +7,7 @@ namespace ringcache::config {
 
 enum class Compression { kAuto, kOff };
 
-// The keys that begin with a prefix, under a name for the stats.
+// One prefix of a named family of keys. A family with several prefixes has an entry for each.
 struct Family {
   std::string name;
   std::string prefix;
@@ -16,7 +16,7 @@ struct Family {
   bool operator==(const Family&) const = default;
 };
 
-// The family of all keys that have no other.
+// The name that stands for all keys that are in no named family.
 inline constexpr std::string_view kOtherFamily = "other";
 
 }  // namespace ringcache::config

@@ -13,8 +13,8 @@
 namespace ringcache::config {
 namespace {
 
-// Reads one entry of the table. Keys that were meant for the top level end up in the table if they come after
-// it, so those get a message of their own.
+// Reads one entry of the table [families]. TOML puts every key that follows the table's heading into the
+// table, so a setting that was written too late arrives here, and gets a message that says where it belongs.
 class FamilyEntry {
  public:
   FamilyEntry(const toml::key& name, std::string_view path, ParsedSettings& parsed)
@@ -48,7 +48,8 @@ class FamilyEntry {
     throw Error("{}:{}: families: {}", path_, line_, fault);
   }
 
-  // `reserve = "25%"` on a line of its own is a family with that name and prefix.
+  // To TOML, `reserve = "25%"` on a line of its own is a family named "reserve" with the prefix "25%". The
+  // operator almost surely meant a share, so this warns.
   void warn_of_stray_share() {
     const std::string& prefix = parsed_.settings.families.back().prefix;
     std::vector<FamilyShare> shares;

@@ -13,7 +13,7 @@ namespace ringcache::config {
 // families that are not compressed. Throws Error.
 void apply_family_table(const toml::table& table, std::string_view path, ParsedSettings& parsed);
 
-// Completes "expected ..., not" for a node that is not a string.
+// Describes the type of a node that is not a string, in words that complete "expected ..., not".
 std::string_view kind_of(const toml::node& node);
 
 }  // namespace ringcache::config

@@ -21,7 +21,8 @@ using Type = Field::Type;
 
 constexpr uint32_t kAllPermissions = 0777;
 
-// `parse` gives an optional value, and `show` and `stat` take a value.
+// Binds a member of Settings to its text forms. `parse` takes text and returns an optional value, and `show`
+// and `stat` each take a value and return text.
 template <typename T, typename Parse, typename Show, typename Stat>
 Field make_field(T Settings::* member, Type type, std::string expected, Parse parse, Show show, Stat stat) {
   return {type, std::move(expected),
@@ -174,7 +175,8 @@ Field flash_files_field(std::vector<FlashFile> Settings::* member) {
       parse_flash_files, format_flash_files, format_flash_files);
 }
 
-// The stat has only their number, since prefixes are parts of keys.
+// `stats settings` shows only the number of prefixes, because prefixes are parts of keys and -X must not
+// reveal those.
 Field families_field(std::vector<Family> Settings::* member) {
   const auto parse = [](std::string_view text) {
     std::vector<Family> families;
@@ -190,7 +192,7 @@ Field families_field(std::vector<Family> Settings::* member) {
   return field;
 }
 
-// The stat is in bytes, as the other sizes are.
+// `stats settings` shows each share in bytes, as it shows every other size.
 Field shares_field(std::vector<FamilyShare> Settings::* member) {
   const auto parse = [](std::string_view text) {
     std::vector<FamilyShare> shares;

@@ -26,7 +26,8 @@ constexpr auto kActionFlags = std::to_array<ActionFlag>({
     {{'i', "license"}, Action::kLicense, "Print the licence, and exit"},
 });
 
-// What getopt_long returns: a letter, kStrayWord, or a long name's place in the list after kFirstLongCode.
+// getopt_long returns a flag's letter, kStrayWord for a word that is no flag, or kFirstLongCode plus a long
+// flag's index in `known_flags()`.
 constexpr int kStrayWord = 1;
 constexpr int kFirstLongCode = 256;
 
@@ -77,7 +78,9 @@ class Splitter {
     long_options_.push_back({name, takes_value ? required_argument : optional_argument, nullptr, code});
   }
 
-  // memcached takes --con for --conn-limit, so --config must not make that ambiguous.
+  // Declares as exact names those abbreviations of memcached's long flags that ringcache's own flags would
+  // make ambiguous. For example, memcached takes --con for --conn-limit, which must still work beside
+  // --config.
   void keep_abbreviations() {
     const std::vector<::option> declared = long_options_;
     std::vector<std::string_view> own_names;
@@ -97,7 +100,7 @@ class Splitter {
     }
   }
 
-  // Each of memcached's letters but -D has a long name there.
+  // Returns whether memcached has this long flag. It has a long name for each of its letters other than -D.
   bool is_in_memcached(const ::option& long_option) const {
     if (long_option.val < kFirstLongCode) return true;
     const char letter = known_[long_option.val - kFirstLongCode].flag().letter;
@@ -149,7 +152,8 @@ class Splitter {
     return nullptr;
   }
 
-  // Points from a wrong name to the flag that was probably meant, which may be known by its key.
+  // Returns advice that names the flag which a wrong name probably meant. The operator may have written the
+  // option's config key in place of its flag.
   std::string advice(std::string_view Flag::* form, std::string_view prefix, std::string_view name) const {
     std::string key(name);
     for (char& c : key) c = c == '-' ? '_' : c;
@@ -168,7 +172,8 @@ class Splitter {
     throw Error("unknown or ambiguous flag --{}{}", name, advice(&Flag::name, "--", name));
   }
 
-  // Templates leave empty words behind, and those mean nothing.
+  // Keeps a word that is no flag for the warning. Empty words get no warning, since templates leave them
+  // behind.
   void note_stray(std::string_view word) {
     if (!trimmed(word).empty()) strays_.push_back(word);
   }

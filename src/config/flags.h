@@ -33,8 +33,9 @@ struct GivenFlag {
   const Flag& flag() const;
 };
 
-// In order, with each entry of -o on its own. A flag that takes a value has one, which may be empty. Words
-// that are no flags are left out, with a warning. Throws Error.
+// Returns the flags in their order, with each entry of -o as a flag of its own. A flag that takes a value
+// always has one, which may be empty. Words that are no flags are left out, with a warning. Throws Error for
+// an unknown flag or a missing value.
 std::vector<GivenFlag> split_flags(const std::vector<std::string>& arguments,
                                    std::vector<std::string>& warnings);
 

@@ -85,7 +85,7 @@ constexpr auto kForeignOptions = std::to_array<ForeignOption>({
     notice("ext_max_sleep", "N", kExtstore),
     notice("ext_max_frag", "N", kExtstore),
     notice("ext_drop_unread", "", kExtstore),
-    // Nor do these without proxy_config.
+    // In memcached, these three have no effect without proxy_config, so they need not stop a start.
     notice("proxy_arg", "", kProxy),
     notice("proxy_uring", "", kProxy),
     notice("proxy_memprofile", "", kProxy),

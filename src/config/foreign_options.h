@@ -1,6 +1,6 @@
 #pragma once
 
-// memcached's options that set nothing here.
+// The options of memcached that have no setting in ringcache.
 
 #include <span>
 #include <string_view>

@@ -46,7 +46,8 @@ bool consists_of(std::string_view text, std::string_view punctuation, char last_
   });
 }
 
-// Only the shape is checked, so that a misspelt prefix is not taken for a part of an IPv6 address.
+// Returns whether text has the shape of a host's name or address, without resolving it. This keeps a misspelt
+// prefix, such as "notsl:", from passing for part of an IPv6 address.
 bool is_host(std::string_view host) {
   if (host.find(':') == std::string_view::npos) return host == "*" || consists_of(host, ".-_", 'z');
   const size_t zone = host.find('%');

@@ -25,10 +25,12 @@ std::string_view after_first_word(std::string_view line) {
   return trimmed(line.substr(first_word(line).size()));
 }
 
-// The "- item" of a YAML list is none.
+// A lone dash is no flag. It begins an item of a YAML list, and a YAML file must not pass for a
+// memcached.conf.
 bool begins_with_flag(std::string_view line) { return line.starts_with('-') && first_word(line) != "-"; }
 
-// Debian's scripts hand the lines to a shell, which removes quotes and backslashes.
+// Splits a line into words and removes quotes and backslashes, as the shell does to which Debian's scripts
+// hand the line.
 void append_shell_words(std::string_view line, const std::string& place, std::vector<std::string>& words) {
   bool in_word = false;
   char quote = 0;
@@ -74,7 +76,8 @@ std::vector<std::string> memcached_conf_arguments(std::string_view text, std::st
   for (const std::string_view whole : split(text, "\n")) {
     const std::string place = fmt::format("{}:{}", path, ++number);
     const std::string_view line = without_comment(whole);
-    // Going into the background is up to whatever starts the server.
+    // A plain -d is dropped without a warning. Debian's file always has it, and whatever starts the server
+    // decides whether it runs in the background.
     if (line.empty() || line == "-d") continue;
     if (has_undecodable(line)) throw Error("{}: the line is not UTF-8; save the file as UTF-8", place);
     const std::string_view rest = after_first_word(line);

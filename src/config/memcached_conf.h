@@ -8,11 +8,12 @@
 
 namespace ringcache::config {
 
-// Whether decoded text has a flag or a `logfile` line, and no line of the form key = value.
+// Returns whether decoded text is in this form: it has a flag or a `logfile` line, and no line of the form
+// key = value.
 bool is_memcached_conf(std::string_view text);
 
-// The command line that the file stands for. Adds a warning for each line that it leaves out, except a plain
-// -d. Throws Error.
+// Returns the command line that the file stands for. Adds a warning for each line that is left out, other
+// than a plain -d. Throws Error.
 std::vector<std::string> memcached_conf_arguments(std::string_view text, std::string_view path,
                                                   std::vector<std::string>& warnings);
 

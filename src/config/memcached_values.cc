@@ -22,7 +22,8 @@ std::optional<std::string> positive_up_to(int64_t number, int64_t most) {
   return number > 0 ? std::optional(std::to_string(std::min(number, most))) : std::nullopt;
 }
 
-// A negative limit wraps around to an endless one. The 1 of "1,5g" is too little for memcached too.
+// memcached turns a negative -m into a huge one, so that gives the largest limit. A plain 1 is raised to the
+// least limit, but a value such as "1,5g" is refused, since the operator cannot have meant 1 MiB.
 std::optional<std::string> memory_limit_from(const std::string& value) {
   constexpr auto kMost = static_cast<int64_t>(Settings::kMostMemory / kMiB);
   const int64_t number = leading_number(value);

@@ -18,17 +18,19 @@ struct Flag {
   std::string_view argument;  // SIZE, in help; empty if it takes no value
   std::string_view extended;  // -o idle_timeout
 
-  // Every form, for help: "-m, --memory-limit=SIZE".
+  // Returns every spelling, for the help: "-m, --memory-limit=SIZE".
   std::string usage() const;
-  // The shortest form, for messages: "-m".
+  // Returns the shortest spelling, for messages: "-m".
   std::string brief() const;
 };
 
-// When a reload applies a change.
+// Whether a reload can apply a change of an option.
 enum class Live {
   kNever,
   kAlways,
-  kWhileSet,  // from one value to another, but it cannot be turned on or off
+  // Only from one value to another. A reload cannot turn the option on or off.
+  kWhileSet,
+  // Only if TLS is on both before and after the reload.
   kWhileTls,
 };
 
@@ -43,10 +45,10 @@ struct Option {
 };
 
 const std::vector<Option>& options();
-// Null if there is no such key.
+// Returns the option with this config key, or null.
 const Option* find_option(std::string_view key);
-// The option that `word` was meant to be, or null. Flags' names count too, since memcached's users know
-// those.
+// Returns the option that a misspelt key probably meant, or null. The names of flags and stats count too,
+// since memcached's users know those.
 const Option* guess_option(std::string_view word);
 
 }  // namespace ringcache::config

@@ -27,7 +27,8 @@ void derive_defaults(ParsedSettings& parsed) {
   if (!parsed.given("port") && settings.udp_port != 0) settings.port = settings.udp_port;
   if (!parsed.given("port") && !settings.unix_socket.empty()) settings.port = 0;
   if (!parsed.given("protocol") && settings.sasl) settings.protocol = Protocol::kBinary;
-  // Beside a unix socket memcached opens no port, so there loopback is already more than it serves.
+  // memcached listens on every interface by default. With a unix socket it opens no port at all, so that case
+  // keeps the safer default of loopback.
   if (parsed.stands_in_for_memcached && !parsed.given("listen") && settings.unix_socket.empty()) {
     settings.listen = {{.host = "*"}};
     parsed.notices.emplace_back("this set-up is memcached's and has no -l, so it means every interface");
@@ -44,7 +45,8 @@ void check_memory(const ParsedSettings& parsed) {
               format_size(parsed.settings.memory_limit));
 }
 
-// A reply that waits for its client lists its value's blocks, in up to a 512th of their size.
+// A reply that waits for its client keeps a list of its value's blocks in the connection's buffers, which
+// takes up to 1/512 of the value's size. The buffers must therefore not be tiny beside the largest item.
 void check_connection_memory(const ParsedSettings& parsed) {
   constexpr uint64_t kLargestItemPerByte = 128;
   const Settings& settings = parsed.settings;
@@ -86,7 +88,8 @@ void check_predecessor(const ParsedSettings& parsed) {
     throw Error("{}: expected one HOST:PORT or a unix socket's path", name_of(parsed, "predecessor"));
 }
 
-// Whoever sets any of these believes that connections are encrypted.
+// Refuses TLS settings while TLS is off, because the operator who gave them believes that connections are
+// encrypted.
 void check_without_tls(const ParsedSettings& parsed) {
   const Settings defaults;
   for (const Option& option : options()) {

@@ -17,9 +17,11 @@ struct ParsedSettings {
   std::vector<std::string> warnings;
   // The first wrong value among the options that count only with a flash file, as a message.
   std::string flash_tuning_error;
-  // The program is named memcached, or its file is a memcached.conf.
+  // Whether the program is named memcached or reads a memcached.conf. It then takes memcached's default for
+  // -l.
   bool stands_in_for_memcached = false;
-  // By key, how a message points to the operator's own words: "-m" or "memory_limit (cache.toml:3)".
+  // For each key that a source has given, the words by which a message points to that source, such as "-m" or
+  // "memory_limit (cache.toml:3)".
   std::map<std::string_view, std::string> origins;
 
   bool given(std::string_view key) const { return origins.contains(key); }
@@ -29,8 +31,8 @@ struct ParsedSettings {
 // Throws Error.
 void finish(ParsedSettings& parsed);
 
-// Beside those for shares, the one rule that a reload could break by applying only some of a sound file's
-// keys.
+// Returns whether -I is at most half of -m. A reload checks this rule and those for shares again, because it
+// could break them by applying only some keys of a sound file.
 inline bool largest_item_fits(const Settings& settings) {
   return settings.max_item_size <= settings.memory_limit / 2;
 }

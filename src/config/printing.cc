@@ -46,7 +46,8 @@ std::string toml_string(std::string_view text) {
   return out + '"';
 }
 
-// Readers split a line of `stats settings` at blanks, and expect three fields.
+// Percent-encodes a value for `stats settings`, because clients split each line at blanks and expect three
+// fields.
 std::string stat_value(std::string_view text) {
   if (text.empty()) return "NULL";
   std::string out;
@@ -59,7 +60,7 @@ std::string stat_value(std::string_view text) {
 
 }  // namespace
 
-// A key's help says what `true` does, and a flag such as --disable-cas does the opposite.
+// An option's help says what the value `true` does, so the help is negated for a flag such as --disable-cas.
 std::string flag_help(const Option& option) {
   const std::string initial = option.field.show(Settings{});
   if (option.field.type == Type::kSwitch) {

@@ -16,8 +16,8 @@ bool can_change(const Option& option, const Settings& running, const Settings& w
   return false;
 }
 
-// The wanted shares are sound at the wanted memory limit. If that limit must wait, they may have to wait with
-// it, and so do the families that they name.
+// Undoes the reload of the shares and the families, and lists them as waiting for a restart. The new shares
+// fit the new memory limit, but they may not fit the running one if that limit could not be applied.
 void keep_running_shares(const Settings& running, Reload& reload) {
   for (const std::string_view key : {"family_reserves", "family_limits", "families"}) {
     const Field& field = find_option(key)->field;

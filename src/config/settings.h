@@ -41,7 +41,7 @@ struct FlashFile {
   bool operator==(const FlashFile&) const = default;
 };
 
-// The reserve or the limit of a family.
+// The reserve or the limit of one family, depending on the list that holds it.
 struct FamilyShare {
   std::string name;
   Share share;
@@ -74,6 +74,7 @@ struct Settings {
   bool pin_threads = false;
   IoBackend io = IoBackend::kAuto;
   uint32_t requests_per_turn = 512;
+  // This value of `busy_poll_microseconds` stands for "auto".
   static constexpr uint32_t kLearntPolling = UINT32_MAX;
   uint32_t busy_poll_microseconds = kLearntPolling;
   ZeroCopy zero_copy = ZeroCopy::kAuto;
@@ -86,13 +87,15 @@ struct Settings {
   bool evictions = true;
   bool cas = true;
   bool lock_memory = false;
-  std::vector<FamilyShare> family_reserves;  // these two are in the order of their names
+  // Both lists of shares are sorted by name.
+  std::vector<FamilyShare> family_reserves;
   std::vector<FamilyShare> family_limits;
 
   // Flash
   std::vector<FlashFile> flash;
   uint64_t flash_item_size = 512;
-  uint32_t flash_item_age = UINT32_MAX;  // seconds; this: never
+  // In seconds. UINT32_MAX means that age alone never moves a value.
+  uint32_t flash_item_age = UINT32_MAX;
   uint32_t flash_recache_rate = 2000;
   uint64_t flash_daily_writes = 0;  // 0: no limit
 

@@ -11,27 +11,30 @@
 
 namespace ringcache::config {
 
-// Sets the share of one family from a size or a percentage, or removes it for "none". If the text is wrong,
-// it returns why.
+// Sets the share of one family from a size or a percentage, or removes the share if the text is "none". If
+// the text is wrong, nothing changes and the result says why.
 std::optional<std::string> set_share(std::vector<FamilyShare>& shares, std::string_view name,
                                      std::string_view text);
-// The same for entries of NAME=SIZE between commas, up to the first that is wrong.
+// Calls `set_share` for each entry of a list of NAME=SIZE with commas. Stops at the first wrong entry, and
+// returns what is wrong with it.
 std::optional<std::string> set_shares(std::vector<FamilyShare>& shares, std::string_view text);
 std::string format_shares(const std::vector<FamilyShare>& shares);
-// The result is empty if the family has none.
+// Returns the share of the family `name`, or an empty Share if the list has none for it.
 Share share_of(const std::vector<FamilyShare>& shares, std::string_view name);
 
-// Whether a share may have this name: that of a family, or `other` if there is any family.
+// Returns whether `name` can be given a share. It must name a family, or be `other` while at least one family
+// is named.
 bool can_have_share(const Settings& settings, std::string_view name);
-// Whether the reserves together take no more than kMostReserves of the memory limit, and no limit that is a
-// percentage of it cuts a reserve in bytes.
+// Returns whether the reserves suit the memory limit: together they take no more than kMostReserves of it,
+// and no limit in percent falls below its family's reserve in bytes.
 bool reserves_fit(const Settings& settings);
 
-// What is wrong with the shares, beside the families and the memory limit.
+// A rule that the shares break, given the families and the memory limit.
 struct ShareFault {
   std::string_view key;  // of the option at fault
   std::string text;
 };
+// Returns the first rule that the shares break, or nothing if they are sound.
 std::optional<ShareFault> fault_of_shares(const Settings& settings);
 
 }  // namespace ringcache::config

@@ -43,7 +43,7 @@ std::string read_file(const std::string& path) {
     bytes.append(block.data(), count);
     if (bytes.size() > kLargestFile) throw Error("cannot read {}: it is larger than 1 MiB", path);
   }
-  // Read a second time, a pipe would pass for an empty file and reset every setting.
+  // A reload reads the path again. A pipe is then empty, and would pass for a file that resets every setting.
   if (bytes.empty() && S_ISFIFO(status.st_mode)) throw Error("cannot read {}: the pipe is empty", path);
   return bytes;
 }

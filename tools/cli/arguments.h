@@ -13,8 +13,8 @@
 
 namespace ringcache::cli {
 
-// Adds an option whose text, the last if it is repeated, goes to `take`. What that throws is reported under
-// the option's name.
+// Adds an option whose text is passed to `take`. If the option is repeated, the last text counts. An
+// std::invalid_argument from `take` is thrown again with the option's name before its message.
 inline CLI::Option* add_parsed(CLI::App& app, const std::string& name, const std::string& type,
                                const std::string& help, const std::function<void(const std::string&)>& take) {
   const auto checked = [name, take](const std::string& text) {
@@ -27,7 +27,8 @@ inline CLI::Option* add_parsed(CLI::App& app, const std::string& name, const std
   return app.add_option_function<std::string>(name, checked, help)->type_name(type)->take_last();
 }
 
-// An empty value is usually a variable that was not set, and must not pass for a missing option.
+// Adds an option that stores its text in `value`. Empty text is refused, because it usually comes from an
+// unset shell variable and must not pass for a missing option.
 inline CLI::Option* add_text(CLI::App& app, const std::string& name, const std::string& type,
                              const std::string& help, std::string& value) {
   return add_parsed(app, name, type, help, [&value](const std::string& given) {
@@ -36,7 +37,8 @@ inline CLI::Option* add_text(CLI::App& app, const std::string& name, const std::
   });
 }
 
-// Adds --tls, --user and their kin, each named --<prefix><name>.
+// Adds the options for TLS and logins. Each is named --<prefix><name>, so that `copy` can have a set for each
+// side.
 inline void add_security_options(CLI::App& app, ConnectFlags& flags, const std::string& prefix,
                                  const std::string& group) {
   const auto flag = [&](const char* name, bool& value, const char* help) {
@@ -67,8 +69,8 @@ inline void add_connect_options(CLI::App& app, ConnectFlags& flags) {
   add_security_options(app, flags, "", group);
 }
 
-// False if the command line only asked for help or the version, which has been printed. Throws
-// std::invalid_argument if it is wrong.
+// Parses the command line. Returns false if it only asked for the help or the version, which has then been
+// printed. Throws std::invalid_argument if it is wrong.
 inline bool parse_arguments(CLI::App& app, int argc, const char* const* argv) {
   app.set_version_flag("-V,--version", app.get_name() + " " RINGCACHE_VERSION);
   // CLI11 would drop this word, as the end of a subcommand, and carry on without it.

@@ -8,11 +8,13 @@
 // Whole-file input and output. Failures throw std::runtime_error, which names the file.
 namespace ringcache::cli {
 
-// A pipe will do, and "-" is standard input. More than `limit` bytes is a failure.
+// Returns the whole content of a file or a pipe, or of standard input if the path is "-". More than `limit`
+// bytes is a failure.
 std::string read_file(const std::string& path, size_t limit);
 // Whether a file's content begins like that of an xz, gzip or zstd file.
 bool is_compressed(std::string_view content);
 
+// Writes all of `bytes` to a blocking descriptor. `name` is for the error's text.
 void write_all(int fd, std::string_view bytes, std::string_view name);
 // Writes to standard output, unbuffered.
 void print(std::string_view text);

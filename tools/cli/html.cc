@@ -75,7 +75,8 @@ class Scale {
     while (ticks_.size() < 2 || ticks_.back() < high) ticks_.push_back(10 * ticks_.back());
   }
 
-  // A hair over the last tick, as a run's last sample is, does not earn another step.
+  // Values may exceed the last tick by 1%. A run's last sample ends slightly late, and would otherwise add an
+  // empty step.
   void place_even_steps(double high) {
     high *= 0.99;
     double step = std::pow(10, std::floor(std::log10(high)) - 1);
@@ -110,7 +111,8 @@ std::string draw_axes(const Chart& chart, const Scale& x, const Scale& y) {
              html_escaped(chart.y.title));
 }
 
-// Every point has a circle, seen or not, which shows its values under the pointer.
+// Every point gets a circle, which is transparent unless the chart has markers. Its tooltip shows the point's
+// values.
 std::string draw_series(const Chart& chart, size_t index, const Scale& x, const Scale& y) {
   const Chart::Series& series = chart.series[index];
   std::string line;

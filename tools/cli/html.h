@@ -12,11 +12,11 @@ namespace ringcache::cli {
 // Makes any text safe within an HTML element or a quoted attribute.
 std::string html_escaped(std::string_view text);
 
-// A page up to its heading, with the styles of all that may follow.
+// Returns the start of a page, up to and including its heading, with the styles for every other part.
 std::string html_beginning(std::string_view title);
-// A table whose first row has the headings.
+// Returns an HTML table whose first row holds the headings. The cells are escaped here.
 std::string headed_columns(const std::vector<Cells>& table);
-// For an axis of shares from 0 to 1.
+// Labels a share from 0 to 1 as a percentage, for an axis.
 std::string share_label(double share);
 
 // A line chart in inline SVG. Its colours come from the page's classes s0 to s7.

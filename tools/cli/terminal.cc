@@ -20,7 +20,7 @@ ScreenSize screen_size(int fd) {
   return {.columns = size.ws_col, .rows = size.ws_row};
 }
 
-// No character takes more columns than it has bytes.
+// This counts bytes, which is safe because no character takes more columns than it has bytes.
 std::string_view clipped(std::string_view text, size_t columns) {
   if (text.size() <= columns) return text;
   while (columns > 0 && (text[columns] & 0xc0) == 0x80) --columns;

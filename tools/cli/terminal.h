@@ -14,12 +14,14 @@ struct ScreenSize {
   size_t columns = 80;
   size_t rows = 24;
 };
+// Returns the size of the terminal at `fd`, or 80 by 24 if that is no terminal.
 ScreenSize screen_size(int fd);
 
-// The start of UTF-8 text that is sure to fit `columns`, whatever the widths of its characters.
+// Returns a start of UTF-8 text that is sure to fit in `columns`, whatever the widths of its characters.
 std::string_view clipped(std::string_view text, size_t columns);
 
-// One line of standard error that is rewritten in place, and wiped at the end. Silent off a terminal.
+// One line of standard error that is rewritten in place, and wiped by the destructor. Nothing is written
+// unless standard error is a terminal. The caller must escape any text that is not its own.
 class ProgressLine {
  public:
   ProgressLine();
@@ -36,7 +38,8 @@ class ProgressLine {
   bool visible_;
 };
 
-// While it lives, these signals wait to be read instead of acting, also in threads started meanwhile.
+// While a SignalInbox lives, its signals are blocked and can be read with `wait_until`. Threads that its own
+// thread starts meanwhile inherit the block.
 class SignalInbox {
  public:
   SignalInbox(std::initializer_list<int> signals);
@@ -46,7 +49,8 @@ class SignalInbox {
 
   static constexpr int kDeadline = 0;
   static constexpr int kReadable = -1;
-  // Returns the next signal's number, kReadable if `other_fd` becomes so first, or kDeadline.
+  // Waits for one of the signals, and returns its number. Returns kReadable if `other_fd` becomes readable
+  // first, and kDeadline if the steady clock reaches `deadline` first.
   int wait_until(Nanos deadline, int other_fd) const;
 
  private:

@@ -9,7 +9,7 @@
 // it expected.
 namespace ringcache::cli {
 
-// 0 where there is no whole.
+// Returns `part` divided by `whole`, or 0 if `whole` is not positive.
 inline double ratio(double part, double whole) { return whole > 0 ? part / whole : 0; }
 
 Nanos parse_duration(std::string_view text);    // 350ms, 1.5s, 2m, 1h, 7d; a bare number is seconds

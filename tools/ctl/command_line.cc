@@ -34,7 +34,8 @@ CLI::Option* add_address(CLI::App& app, const char* name, Target& target, const 
                     [&target](Text text) { target.address = client::Address::parse(text); });
 }
 
-// Each argument may hold one word or several.
+// Adds a positional option whose arguments are joined with spaces into `joined`, to be sent to the server. An
+// argument may hold several words. A word that could break the command's line is refused with `complaint`.
 void add_words(CLI::App& command, const char* name, std::string& joined, const char* complaint,
                const char* help) {
   const auto take = [&joined, name, complaint](const std::vector<std::string>& arguments) {
@@ -70,7 +71,7 @@ uint64_t parse_megabytes(Text text) {
   return megabytes;
 }
 
-// A socket's path may have commas.
+// Parses the address of --server, and refuses a list of addresses. The path of a unix socket may have commas.
 client::Address parse_server(Text text) {
   if (text.find(',') != std::string::npos && text.find('/') == std::string::npos &&
       !text.starts_with("unix:"))
@@ -208,7 +209,8 @@ void add_trial_commands(CLI::App& app, CommandLine& line) {
                   "Begin with a set for each item that the server holds");
 }
 
-// A side of a copy with any option of its own takes none of the common ones but the timeout.
+// Returns the connection options for one side of a copy. A side that has any option of its own takes only the
+// timeout from the common ones.
 cli::ConnectFlags flags_for_side(cli::ConnectFlags own, const cli::ConnectFlags& common) {
   own.options.timeout = common.options.timeout;
   return own.options.tls.wanted() || !own.options.user.empty() || !own.password_file.empty() ? own : common;

@@ -18,6 +18,7 @@ enum ExitStatus {
   kFailed = 2,
 };
 
+// Returns the exit status of a command that has failed on `failures` of its `servers`.
 inline ExitStatus status_of_pool(size_t failures, size_t servers) {
   if (failures == 0) return kDone;
   return failures < servers ? kIncomplete : kFailed;
@@ -26,12 +27,14 @@ inline ExitStatus status_of_pool(size_t failures, size_t servers) {
 struct CommandLine {
   ExitStatus (*command)(const CommandLine&) = nullptr;
   Target target;
-  std::vector<client::Address> pool;  // not empty: these stand for the target's address
-  Target destination;                 // of a copy
+  // The entries of --pool. If there are any, they replace the address of `target`.
+  std::vector<client::Address> pool;
+  Target destination;  // of a copy
 
   std::string key;
   std::string prefix;
-  std::optional<std::string> value;  // unset: standard input
+  // The value for `set`. If it is unset, the value is read from standard input.
+  std::optional<std::string> value;
   uint32_t flags = 0;
   uint64_t ttl = 0;
   uint64_t delay = 0;
@@ -43,11 +46,14 @@ struct CommandLine {
   bool confirmed = false;
   bool dry_run = false;
   bool long_listing = false;
-  size_t largest = 0;  // how many keys to list; 0: all, in no order
-  size_t view = 0;     // in `views()`
+  // The number of largest items that `keys` lists, or 0 to list all keys in no order.
+  size_t largest = 0;
+  // The index in `views()` of the view with which `top` begins.
+  size_t view = 0;
   Nanos duration = 5 * kSecond;
   Nanos interval = kSecond;
-  uint64_t count = 0;  // of frames or events; 0: until told to stop
+  // The number of frames or events after which `top` or `watch` stops, or 0 for no limit.
+  uint64_t count = 0;
 
   // These are for a trial or a recording.
   Nanos watch_duration = 600 * kSecond;
@@ -55,7 +61,8 @@ struct CommandLine {
   bool plain_keys = false;
   bool with_contents = false;
 
-  // Empty if it only asked for help or the version. Throws std::invalid_argument if it is wrong.
+  // Returns nothing if the arguments only asked for the help or the version, which has then been printed.
+  // Throws std::invalid_argument if they are wrong.
   static std::optional<CommandLine> parse(int argc, const char* const* argv);
 };
 

@@ -2,7 +2,8 @@
 
 #include "ctl/command_line.h"
 
-// Each prints its result, and throws what keeps it from having one.
+// The commands of ringcache-ctl. Each prints its result and returns the exit status. A command that cannot
+// produce any result throws, and `main` prints the error.
 namespace ringcache::ctl {
 
 ExitStatus show_top(const CommandLine& line);

@@ -82,7 +82,8 @@ class ItemCopy {
   void take(const client::KeyList::Entry& entry, const client::Reply& reply) {
     if (!reply.value && reply.outcome != protocol::Outcome::kNotFound) source_.reject(reply.line);
     const int64_t ttl = ttl_left(entry, reply);
-    // A stale item, or a placeholder that some client is about to fill, would pass for a sound one.
+    // Stale items, and placeholders that some client is about to fill, are skipped. The destination could not
+    // tell them from sound items.
     if (!reply.value || reply.facts.stale || reply.facts.token_sent_before || ttl == 0 || ttl < -1) {
       ++outcome_.gone;
       return;

@@ -8,11 +8,13 @@
 namespace ringcache::ctl {
 namespace {
 
-// A server begins to compress when a twelfth of its memory is left, so several steps fit in that.
+// A server begins to compress when a twelfth of its memory is left. A step is small enough that several fit
+// in that room, so the copy notices the backlog before anything is evicted.
 constexpr uint64_t kStepsPerMemory = 64;
 constexpr uint64_t kSmallestStep = 16 * kKiB;
 constexpr uint64_t kLargestStep = 64 * kMiB;
-// Waiting helps if this part of the items is compressed, or this part of the bytes saved.
+// A wait counts as useful if the server has compressed one in this many of the items stored since the last
+// look, or has saved one in this many of their bytes.
 constexpr uint64_t kPartsWorthWaiting = 16;
 constexpr Nanos kLongestWaitForCompression = 10 * kSecond;
 
@@ -28,8 +30,9 @@ CopyPace::CopyPace(const client::Stats& destination)
 
 size_t CopyPace::batch_bytes() const { return std::min<uint64_t>(interval_, kMiB); }
 
-// A wait is in vain if the values do not shrink, or if other clients keep the server busy. Each such wait
-// doubles the bytes until the next look, so that all of them together take little time.
+// A wait gains nothing if the values do not shrink, or if other clients keep the server busy. Each such wait
+// doubles the bytes that are stored before the next look at the stats, so that all of them together take
+// little time.
 void CopyPace::note_stored(size_t items, size_t bytes, client::Client& destination) {
   items_ += items;
   bytes_ += bytes;

@@ -4,16 +4,17 @@
 
 namespace ringcache::ctl {
 
-// Holds a copy back while its destination has values to compress, so that no item is evicted that would fit.
-// It never waits for a server that has room, or that does not compress.
+// Holds a copy back while its destination has values to compress, so that no item is evicted that would fit
+// once compressed. The copy never waits for a server that has room, or for one that does not compress.
 class CopyPace {
  public:
-  // `destination` are that server's general stats.
+  // `destination` holds the general stats of the server that is to be filled.
   explicit CopyPace(const client::Stats& destination);
 
-  // The most bytes to store between two calls of `note_stored`.
+  // Returns the most bytes that the caller should store between two calls of `note_stored`.
   size_t batch_bytes() const;
-  // It may wait, for ten seconds at most. It throws as the connection does.
+  // Counts what has just been stored, and waits for up to ten seconds if the destination has fallen behind
+  // with compression. Throws if the destination's stats cannot be read.
   void note_stored(size_t items, size_t bytes, client::Client& destination);
 
  private:

@@ -15,7 +15,8 @@
 namespace ringcache::ctl {
 namespace {
 
-// Prints the lines of several watches whole, and ends them all at the count.
+// Prints the events of several servers' watches, one whole line at a time, and interrupts all watches once
+// --count lines have been printed. Thread-safe.
 class WatchOutput {
  public:
   WatchOutput(const CommandLine& line, const Pool& pool) : line_(line), pool_(pool) {}
@@ -28,7 +29,8 @@ class WatchOutput {
     if (has_enough()) pool_.interrupt();
   }
 
-  // False if the watch has merely been ended.
+  // Prints a watch's error and returns true. Once the count has been reached, an error only comes from the
+  // interruption, so nothing is printed and the result is false.
   bool complain(std::string_view error) {
     const LockGuard guard(mutex_);
     if (!has_enough()) cli::complain(kProgram, error);
@@ -53,7 +55,8 @@ class WatchOutput {
         server.name(), topics));
   }
   if (reply != "OK") connection.reject(reply);
-  // Silence is normal here, so it is the kernel that notices a server that has vanished.
+  // A watch may be silent for any length of time, so TCP keepalive takes the place of the timeout in finding
+  // a server that has vanished.
   const int on = 1;
   ::setsockopt(connection.fd(), SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on);
   connection.set_timeout(kSecond * 365 * 24 * 3600);

@@ -41,7 +41,8 @@ std::optional<StoredValue> read_value(const Connector& connector, std::string_vi
     if (!reply.value) server.reject(reply.line);
     found = StoredValue{std::string(*reply.value), reply.facts.flags};
   };
-  // A key that is not plain needs a meta command, which may win the token of a stale item.
+  // A key that is not plain needs a meta command, which may win the recache token of a stale item.
+  // `read_items` gives that token back.
   client::is_plain_key(key) ? keep(0, server.call({.key = key, .body = protocol::Get{}}))
                             : server.read_items({&key, 1}, keep);
   return found;
@@ -63,7 +64,7 @@ void print_differing(const std::vector<ValueCopy>& copies) {
   }
 }
 
-// Complains of the servers that have failed, or else of a key that none had.
+// Reports the servers that have failed, and the key if no server had it. Returns the command's exit status.
 template <typename Value>
 ExitStatus conclude_search(const CommandLine& line, const std::vector<Answer<Value>>& answers,
                            bool is_found) {

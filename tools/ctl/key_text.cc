@@ -13,7 +13,7 @@ namespace {
 
 constexpr size_t kEscapeSize = 4;
 
-// The byte that a \xNN at the start of `text` stands for.
+// Returns the byte that a \xNN at the start of `text` stands for, or nothing if `text` starts otherwise.
 std::optional<std::string> leading_escape(std::string_view text) {
   if (!text.starts_with("\\x")) return std::nullopt;
   return percent_decoded(std::string("%").append(text.substr(2, 2)));

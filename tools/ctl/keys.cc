@@ -17,7 +17,7 @@
 namespace ringcache::ctl {
 namespace {
 
-// Times are in seconds, as of the start of its server's listing.
+// An item as `keys` prints it. Its times are in seconds, counted from the start of its server's listing.
 struct ListedKey {
   std::string key;
   size_t server = 0;  // its place in the pool
@@ -52,7 +52,7 @@ class LargestKeys {
     std::ranges::push_heap(heap_, comes_first);
   }
 
-  // The largest comes first.
+  // Returns the keys that were kept, with the largest first, and forgets them.
   std::vector<ListedKey> take_sorted() {
     std::ranges::sort_heap(heap_, comes_first);
     return std::exchange(heap_, {});

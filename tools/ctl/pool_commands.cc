@@ -18,7 +18,8 @@
 namespace ringcache::ctl {
 namespace {
 
-// Prints what `job` says of each server, under its name if they are a pool, and complains of the others.
+// Runs `job` on every server, and prints each result, after its server's name if there is a pool. Reports the
+// servers that have failed, and returns the exit status.
 ExitStatus change_each(const CommandLine& line, const Pool& pool,
                        const std::function<std::string(const Connector&)>& job) {
   const auto answers = pool.ask_all(job);
@@ -28,7 +29,8 @@ ExitStatus change_each(const CommandLine& line, const Pool& pool,
   return status_of_pool(report_failures(answers), answers.size());
 }
 
-// Empty if the server has no such command, or the command cannot carry this prefix.
+// Has the server delete a prefix by itself, and returns the number of keys deleted. Returns nothing if the
+// server lacks the command `delete_prefix`, or if that command cannot carry this prefix.
 std::optional<uint64_t> delete_on_server(const Connector& server, std::string_view prefix) {
   if (!client::is_plain_key(prefix)) return std::nullopt;
   constexpr std::string_view kDeleted = "DELETED ";

@@ -13,7 +13,8 @@
 
 namespace ringcache::ctl {
 
-// A line that is redrawn on a terminal, and a line every few seconds in a log.
+// Shows how many keys a long command has handled. On a terminal one line is redrawn in place, and elsewhere a
+// line is printed every few seconds.
 class Progress {
  public:
   void update(std::string_view stage, uint64_t done, uint64_t total) {

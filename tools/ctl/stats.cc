@@ -58,7 +58,8 @@ cli::Json pool_stats_json(const PoolStats& answers, const Outliers& outliers) {
   return {{"servers", servers}};
 }
 
-// A column for each server, and a row for each name that any of them has.
+// Returns a table with a column for each server and a row for each stat that any of them has, followed by the
+// outliers.
 std::string pool_stats_table(const PoolStats& answers, const Outliers& outliers) {
   std::vector<cli::Cells> table(1, cli::Cells(answers.size() + 1));
   std::map<std::string_view, size_t> places;
@@ -80,7 +81,8 @@ std::string pool_stats_table(const PoolStats& answers, const Outliers& outliers)
                      remarks.empty() ? "" : "\n", remarks);
 }
 
-// Only the general stats are compared, by their counts since the start.
+// Prints a pool's stats. Outliers are looked for only in the general stats, by the counts since each server's
+// start.
 ExitStatus show_pool_stats(const CommandLine& line) {
   PoolStats answers;
   std::vector<Observation> observations;

@@ -23,7 +23,7 @@ struct OldClient {
 };
 using OldClients = std::map<std::string, OldClient>;  // by host
 
-// A host may have colons of its own.
+// Parses the reply to `takeover clients`, whose names are HOST:FIELD. An IPv6 host has colons of its own.
 OldClients old_clients(const Stats& stats) {
   OldClients clients;
   for (const auto& [name, value] : stats.rows) {
@@ -100,7 +100,8 @@ class TakeoverCommand {
                               : "this server has no predecessor; start it with --predecessor HOST:PORT"));
   }
 
-  // The server looks at the old one's counters for each `takeover clients`.
+  // Refreshes the list of the old server's clients and the status. `takeover clients` also makes the new
+  // server read the old one's counters, so the count of direct requests is up to date afterwards.
   void look_at_old_server() {
     const Stats reply = server_.stats_of_command("takeover clients");
     if (!reply.refusal.empty() && !line_.force) {
@@ -113,8 +114,9 @@ class TakeoverCommand {
     refresh();
   }
 
-  // A client that connects for each request is hardly ever among the connections, so this also waits until
-  // the old server has been without direct requests for long enough, or gets another.
+  // Returns whether the copy may begin, and otherwise tells the operator why not. A client that connects for
+  // each request is hardly ever among the open connections. So this also watches until the old server has had
+  // no direct request for long enough, or gets another one.
   bool may_start() {
     if (status_.problem == "unfit" && !line_.force)
       throw std::runtime_error(fmt::format("{}: {}", server_.name(), status_.explain_problem()));

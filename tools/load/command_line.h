@@ -19,7 +19,8 @@ struct CommandLine {
   bool json = false;
   std::string report;
 
-  // Empty if it only asked for help or the version. Throws std::invalid_argument if it is wrong.
+  // Returns nothing if the arguments only asked for the help or the version, which has then been printed.
+  // Throws std::invalid_argument if they are wrong.
   static std::optional<CommandLine> parse(int argc, const char* const* argv);
 };
 

@@ -52,7 +52,9 @@ std::vector<Result> measure(Plan plan) {
       break;
     }
     if (results.back().interrupted) break;
-    ++plan.workload.seed;  // or each step would ask again for the keys that the last one brought in
+    // Each step gets another seed. Otherwise it would ask for the very keys that the step before had brought
+    // in.
+    ++plan.workload.seed;
   }
   return results;
 }
@@ -70,7 +72,8 @@ ExitStatus report(const Summary& summary, bool json, const std::optional<cli::Ou
   return summary.results.back().interrupted ? kInterrupted : kSound;
 }
 
-// Refused stores are only counted. A broken connection leaves keys untried, and the run would mean little.
+// Returns the stores that the preload had refused, which do not stop the run. Throws if a connection broke,
+// because keys were then left untried and the run would mean little.
 Summary::Preload check_preload(const Result& result) {
   const Failures& failures = result.failures;
   if (failures.total() == failures.errors) return {failures.errors, result.first_failure};

@@ -40,9 +40,11 @@ struct Plan {
   client::Client dial(size_t server) const;
 };
 
-// Throws std::invalid_argument for what cannot be run, or would take memory without bound.
+// Throws std::invalid_argument if a plan cannot be run, or if its requests in flight could take more than 4
+// GiB.
 void check(const Plan& plan);
-// Stores every key, in deep batches over a few connections. Throws as `check` does.
+// Returns a plan that stores every key of `main`, in deep batches over a few connections. Throws as `check`
+// does.
 Plan preload_plan(const Plan& main);
 
 }  // namespace ringcache::load

@@ -15,7 +15,8 @@ namespace {
 
 using cli::ratio;
 
-// The counters and CPU clocks, read at one moment, so that their ratios hold however late that was.
+// The counters and the CPU clocks at one moment. They are read together, so that their ratios are right even
+// if the main thread woke up late.
 struct Sample {
   Nanos time = 0;
   Work work;
@@ -65,7 +66,8 @@ class Observer {
     return now;
   }
 
-  // Returns early if the run ends.
+  // Sleeps until `deadline` and redraws the progress meanwhile. Returns early if the run ends or is
+  // interrupted.
   void wait_until(Nanos deadline) {
     constexpr Nanos kRedraw = 250 * kMillisecond;
     while (running_ && steady_now() < deadline) {
@@ -77,7 +79,7 @@ class Observer {
     }
   }
 
-  // Draws the timeline, and returns the last sample.
+  // Samples the run into the result's timeline until `end`, and returns the last sample.
   Sample measure(const Sample& first, Nanos end) {
     constexpr size_t kMostIntervals = 400;
     Nanos interval = 50 * kMillisecond;
@@ -105,7 +107,7 @@ class Observer {
                  static_cast<double>(replays ? plan_.dataset.trace().size() : plan_.dataset.key_count()));
   }
 
-  // The figures are those since the line was last drawn.
+  // Draws the progress line, with the figures of the time since it was last drawn.
   void show_progress() {
     const Sample now = sample();
     Work work = now.work;

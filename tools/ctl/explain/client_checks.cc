@@ -17,7 +17,8 @@ struct HeldConnections {
 };
 using ConnectionsByHost = std::map<std::string, HeldConnections, std::less<>>;
 
-// From tcp:10.0.0.7:51234, tcp6:[::1]:51234 or unix:/path. Empty for UDP.
+// Returns the host of a peer in `stats conns`, such as tcp:10.0.0.7:51234 or tcp6:[::1]:51234. The result is
+// "unix" for a unix socket, and empty for UDP.
 std::string_view host_of_peer(std::string_view peer) {
   if (peer.starts_with("unix")) return "unix";
   if (!peer.starts_with("tcp")) return {};
@@ -41,7 +42,8 @@ ConnectionsByHost connections_by_host(const Stats& listing, double idle_seconds)
   return hosts;
 }
 
-// Idle times are in whole seconds, so a busy connection may show one.
+// Returns the idle time from which a connection counts as idle throughout the watch. It is at least 2
+// seconds, because idle times are whole seconds and a busy connection may show 1.
 double least_idle_seconds(const Reading& earlier, const Reading& latest) {
   return std::max(2.0, std::floor(in_seconds(latest.time - earlier.time)));
 }
@@ -50,8 +52,9 @@ std::string client_at(const std::string& host) {
   return host == "unix" ? "A client of the unix socket" : fmt::format("A client at {}", host);
 }
 
-// A pool that fills had few before, one that comes and goes closes about as many as it opens, and one that
-// meets a burst grows in a single step.
+// Returns whether a host's connections grow as a leak does. Three healthy patterns are ruled out: a client's
+// pool that is just filling had few connections before, a client that reconnects closes about as many as it
+// opens, and a pool that meets a burst grows in a single step.
 bool keeps_growing(double before, double midway, const HeldConnections& now, double opened) {
   constexpr double kFewestIdle = 50;
   const double growth = now.open - before;
@@ -128,10 +131,12 @@ std::optional<Finding> check_busiest_client(const Interval& watch) {
   std::ranges::sort(clients, std::greater(), [](const StatsRow& client) { return client["requests"]; });
   const StatsRow& busiest = clients.front();
   const double own = busiest["requests"];
-  // Agents that only monitor make a few requests a second.
+  // The other clients must make more than the few requests a second of monitoring agents, or nobody is being
+  // crowded out.
   const bool has_victims = requests - own >= std::max(100.0, 20 * watch.seconds());
   const bool stands_out = own >= 0.75 * requests && (clients.size() < 2 || own >= 5 * clients[1]["requests"]);
-  // Each connection is served by one worker.
+  // Each connection is served by one worker, so a client can keep no more workers busy than it has
+  // connections.
   const double workers =
       std::max(1.0, std::min(watch.latest().stats.number("threads"), busiest["connections"]));
   const double cores = cli::ratio(watch.cpu_seconds(), watch.seconds());

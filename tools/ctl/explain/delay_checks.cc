@@ -44,7 +44,7 @@ constexpr DelayCause kRequestWaits[] = {
     {"other_clients", "waited for other clients' requests", "Look for the busiest client, or raise -t."},
     {"own_work", "took that long to run", "Send such commands less often, or at a quiet time."}};
 
-// Null for a name that is not listed.
+// Returns the cause with this name, or null if `causes` has none.
 const DelayCause* find_cause(std::span<const DelayCause> causes, std::string_view name) {
   const auto found = std::ranges::find(causes, name, &DelayCause::name);
   return found != causes.end() ? &*found : nullptr;
@@ -62,7 +62,7 @@ struct Delay {
   double milliseconds;
 };
 
-// Those of the last `seconds`, the longest first.
+// Returns the group's entries from the last `seconds`, with the longest first.
 std::vector<Delay> delays_within(const Stats& group, double seconds) {
   std::vector<Delay> delays;
   for (const StatsRow& row : stats_rows(group)) {
@@ -73,7 +73,8 @@ std::vector<Delay> delays_within(const Stats& group, double seconds) {
   return delays;
 }
 
-// The counts since the start are not a watch to look back over.
+// Returns the length of the watch, or 0 if the counters have started again. The interval then covers the
+// whole uptime, and delays from so long ago are no present trouble.
 double seconds_watched(const Interval& watch) { return watch.is_since_start() ? 0 : watch.seconds(); }
 
 std::string describe_request(const Delay& request) {

@@ -7,9 +7,11 @@
 
 namespace ringcache::ctl {
 
-// A long stall during the watch or shortly before, or many short ones during it. An older one gets a note.
+// Returns a finding for a long stall during the watch or shortly before it, or for many short stalls during
+// it. An older long stall is added to `notes`.
 std::optional<Finding> check_stalls(const Interval& watch, std::vector<std::string>& notes);
-// The same for requests that were slow for another reason than a stall or their own client.
+// Returns a finding for one very slow request, or for many slow ones. Requests that waited for a stall or for
+// their own client do not count.
 std::optional<Finding> check_slow_requests(const Interval& watch);
 
 }  // namespace ringcache::ctl

@@ -20,13 +20,15 @@ constexpr double kFewestGets = 1000;
 std::optional<double> seconds_since_flush(const Reading& reading) {
   const Stats& stats = reading.stats;
   if (const double time = stats.number("last_flush_time"); time > 0) return stats.number("time") - time;
-  // memcached keeps the second before the flush, on a clock that is a minute ahead of its uptime.
+  // memcached's `oldest` is the last second before the flush, on a clock that is 60 seconds ahead of its
+  // uptime.
   if (const double oldest = reading.settings.number("oldest"); oldest > 0)
     return stats.number("uptime") + 60 - (oldest + 1);
   return std::nullopt;
 }
 
-// Hits from before a flush that came during the watch prove nothing.
+// Returns whether the cache hits well again after a flush. A flush during the watch rules that out, since the
+// watch's hits may have come before it.
 bool has_refilled(const Interval& watch, double flush_age, double flushed_reads) {
   return flush_age >= watch.seconds() && watch.gets() >= kFewestGets && flushed_reads < 0.01 * watch.gets() &&
          watch.count("get_hits") >= 0.8 * watch.gets();
@@ -41,7 +43,7 @@ std::optional<Finding> check_flush(const Interval& watch, std::vector<std::strin
   const std::optional<double> age = seconds_since_flush(latest);
   const double flushed = std::max(watch.count(&Reading::misses, "flushed"), watch.count("get_flushed"));
   const bool is_felt = watch.gets() >= kFewestGets && flushed >= kShareOfGets * watch.gets();
-  // The count includes refused flushes.
+  // `cmd_flush` also counts the flushes that -F has refused.
   const bool is_counted =
       latest.stats.number("cmd_flush") > 0 && latest.settings.text("flush_enabled") != "no";
   const double at_most = watch.count("cmd_flush") > 0 ? watch.seconds() : latest.stats.number("uptime");
@@ -95,7 +97,8 @@ std::optional<Finding> check_damaged_values(const Interval& watch) {
       .figures = {{"damaged", damaged}}};
 }
 
-// Says why compression does not spare a full cache its evictions. That is no trouble by itself.
+// Says why compression does not spare a full cache its evictions, in a note or in the advice of a finding
+// about memory. The state of compression is never a finding by itself.
 void explain_compression(const Interval& watch, std::vector<Finding>& findings,
                          std::vector<std::string>& notes) {
   const std::string_view state = watch.latest().stats.text("compression_state");
@@ -143,7 +146,8 @@ std::optional<Finding> check_large_values(const Interval& watch) {
                  .figures = {{"refused", refused}}};
 }
 
-// Why the counters have started again. An upgrade starts the uptime again too, and a reset does not.
+// Explains why the counters have started again during the watch. A restart is a finding, and an upgrade or a
+// `stats reset` is a note. Only a reset leaves the uptime running.
 std::optional<Finding> check_restart(const Stats& earlier, const Stats& latest,
                                      std::vector<std::string>& notes) {
   if (latest.number("upgrades") > earlier.number("upgrades")) {
@@ -162,7 +166,8 @@ std::optional<Finding> check_restart(const Stats& earlier, const Stats& latest,
                  .figures = {{"seconds_ago", uptime}}};
 }
 
-// Says where the items are while a takeover is under way, and finds what would lose some of them.
+// Adds a note on where the items are while a takeover is under way. Returns a finding for anything that would
+// lose items or writes.
 std::optional<Finding> check_takeover(const Interval& watch, std::vector<std::string>& notes) {
   const auto status = TakeoverStatus::from(watch.latest().stats, "");
   if (status.relaying()) {

@@ -28,7 +28,8 @@ struct Verdict {
   Diagnosis diagnosis;
 };
 
-// A server that is restarting may be back by the end of the watch.
+// Returns `stats conns`, or nothing if the server cannot be read. That is no failure yet, since a server that
+// is restarting may be back by the end of the watch.
 Stats connections_if_up(StatsReader& reader) {
   try {
     return reader.read(Reading::kConnections).connections;
@@ -54,7 +55,8 @@ std::vector<Observation> observe_pool(const Pool& pool, Nanos duration) {
   return observations;
 }
 
-// A restart explains what else is odd about a server. Its other differences may be effects, and come last.
+// Diagnoses each server, and adds how it differs from the others. A recent restart is put first, because it
+// may explain the other findings. The remaining differences may be mere effects, so they are put last.
 std::vector<Verdict> judge_pool(const std::vector<Observation>& observations) {
   std::vector<std::vector<Finding>> outliers = find_outliers(observations);
   std::vector<Verdict> verdicts;
@@ -93,7 +95,7 @@ std::string verdicts_json(const std::vector<Verdict>& verdicts) {
       {{"healthy", std::ranges::all_of(verdicts, &Verdict::is_healthy)}, {"servers", servers}});
 }
 
-// On a terminal it is broken between words. Elsewhere it is one line.
+// Returns escaped text as a paragraph. It is wrapped between words on a terminal, and is one line elsewhere.
 std::string paragraph(std::string_view indent, const std::string& raw) {
   const size_t width = ::isatty(STDOUT_FILENO) == 1
                            ? std::min<size_t>(cli::screen_size(STDOUT_FILENO).columns, 100)

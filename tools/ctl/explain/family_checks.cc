@@ -24,19 +24,21 @@ constexpr double kShareOfLostReads = 0.1;
 
 bool is_plain_in_name(unsigned char c) { return std::isalnum(c) != 0 || c == '_' || c == '-' || c == '.'; }
 
-// The name under which a family that the server has found can be given to it.
+// Turns the name of a family that the server has found by itself into a name that --family accepts.
 std::string name_for(std::string prefix) {
   std::ranges::replace_if(prefix, std::not_fn(is_plain_in_name), '_');
   return prefix;
 }
 
-// A found family's name, and the mark that follows it in its keys if the server has told one.
+// Returns the prefix of a family that the server has found: its name, followed by its delimiter if the server
+// has told one.
 std::string prefix_of(const StatsRow& family) {
   const double mark = family["delimiter"];
   return mark > ' ' && mark <= '~' ? family.name + static_cast<char>(mark) : family.name;
 }
 
-// The flag that names a found family, fit for a shell. It leaves out the part that a flag cannot carry.
+// Returns the --family flag that would name a family which the server has found, quoted for a shell. The
+// prefix is cut off at the first character that such a flag cannot carry.
 std::string naming_flag(const StatsRow& family) {
   const std::string found = prefix_of(family);
   const std::string prefix(found.begin(), std::ranges::find_if(found, [](unsigned char c) {
@@ -95,16 +97,17 @@ class FamilyChecks {
     return same != since_start_.end() ? (*same)[field] : 0;
   }
 
-  // That of the whole cache stands in for a family that has no item left.
+  // Returns the mean size of the family's items, or of all items if the family has none left.
   double item_size(const StatsRow& family) const {
     if (family["items"] > 0) return family["bytes"] / family["items"];
     return ratio(column_sum(families_, "bytes"), column_sum(families_, "items"));
   }
   double written(const StatsRow& family) const { return family["stores"] * item_size(family); }
 
-  // The family's misses that evictions have caused. The server does not count causes by family, and it
-  // forgets why keys left long ago. So they are those that no other family can account for, or as many as the
-  // family has lost items, or all if evictions have left next to nothing of it.
+  // Estimates how many of the family's misses evictions have caused. The server does not count causes by
+  // family, and it forgets why keys left long ago. So the estimate is the larger of two figures: the evicted
+  // misses that no other family can account for, and the number of items that the family has lost. If
+  // evictions have left next to nothing of the family, all of its misses count.
   double lost_reads(const StatsRow& family) const {
     const double evicted = reads_.count(&Reading::misses, "evicted");
     const double ever_lost = since_start(family, "evictions");
@@ -122,8 +125,8 @@ class FamilyChecks {
     return lost_reads(family) >= std::max(kShareOfLostReads * gets_of(family), kFewestLostReads);
   }
 
-  // The family whose stores push this one out, or null. In a look-aside cache each family stores what it has
-  // missed, reads it again and keeps its size, and that is no harm.
+  // Returns the family whose stores push `family` out, or null. Evictions alone prove no harm: in a
+  // look-aside cache every family loses items, stores them again after a miss, and keeps its size.
   const StatsRow* pusher_of(const StatsRow& family) const {
     const bool is_protected = family["reserve"] > 0 && family["outgrown"] == 0;
     if (is_protected || is_at_limit(family) || !is_full(reads_)) return nullptr;
@@ -139,7 +142,8 @@ class FamilyChecks {
     return is_unread || is_shrinking || fares_worse ? &writer : nullptr;
   }
 
-  // Whether the cache evicts while no key, stored or asked for, has been of this family.
+  // Returns whether the family has a reserve that protects nothing: the cache evicts, and no key of the
+  // family has ever been stored or asked for.
   bool has_idle_reserve(const StatsRow& family) const {
     const double uses = family["items"] + since_start(family, "stores") + since_start(family, "hits") +
                         since_start(family, "misses");
@@ -147,8 +151,8 @@ class FamilyChecks {
            reads_.latest().stats.number("evictions") > 0;
   }
 
-  // A family that is within its reserve in memory has outgrown it by its values on flash or by a recent loss.
-  // The server does not say which.
+  // Returns a sentence on a family that has outgrown its reserve. If its bytes in memory are within the
+  // reserve, the cause is its values on flash or a recent loss of items, and the server does not say which.
   std::string outgrowth(const StatsRow& family) const {
     std::string_view cause;
     if (family["bytes"] <= family["reserve"]) {
@@ -178,8 +182,9 @@ class FamilyChecks {
     return finding;
   }
 
-  // Twice what the family would take if it had lost nothing, and at least a tenth of the cache. An unused
-  // reserve serves the others, so it costs nothing to be generous.
+  // Returns the bytes to suggest as a reserve: twice what the family would take if it had lost nothing, and
+  // at least a tenth of the cache. Other families use whatever a reserve leaves unused, so a generous one
+  // costs nothing.
   double wanted_reserve(const StatsRow& family) const {
     const double kept = 1 - ratio(lost_reads(family), gets_of(family));
     const double most_items = family["items"] + since_start(family, "evictions");
@@ -211,7 +216,8 @@ class FamilyChecks {
                         : "");
   }
 
-  // Half of what the flood holds, and at most a quarter of the cache. A limit cannot be below a reserve.
+  // Adds a limit for the flooding family to the finding's advice. The limit is half of what the family holds
+  // and at most a quarter of the cache, but never below the family's reserve.
   void advise_limit(Finding& flood) const {
     const StatsRow& family = *std::ranges::find(families_, flood.subject, &StatsRow::name);
     const double megabytes =
@@ -224,8 +230,9 @@ class FamilyChecks {
     flood.figures.emplace_back("suggested_limit_megabytes", megabytes);
   }
 
-  // Only a named family can have a share. Its rival needs a name too if its keys would otherwise count as
-  // the family's.
+  // Returns the --family flags that must come before a share can be given to `family`, or nothing if the
+  // operator has named families already. `rival` is named too if its keys would otherwise count as those of
+  // `family`.
   std::string naming_flags(const StatsRow& family, const StatsRow* rival) const {
     if (reads_.latest().settings.number("families") > 0) return {};
     const bool is_other = family.name == StatsRow::kOther;
@@ -240,7 +247,7 @@ class FamilyChecks {
   const std::vector<StatsRow> families_ = reads_.families();
   const std::vector<StatsRow> since_start_ = Interval(reads_.latest()).families();
   const double memory_limit_ = reads_.latest().stats.number("limit_maxbytes");
-  // What the reserves may still take, after those that have been suggested.
+  // The bytes that are left for further reserves, after those in force and those suggested so far.
   double unreserved_ = static_cast<double>(kMostReserves.of(static_cast<uint64_t>(memory_limit_))) -
                        column_sum(families_, "reserve");
 };

@@ -18,7 +18,7 @@ struct Finding {
   std::vector<std::pair<std::string_view, double>> figures;
 };
 
-// The JSON library finds it by this name.
+// Converts a finding for --json. nlohmann::json looks the function up by this name.
 void to_json(cli::Json& json, const Finding& finding);
 
 }  // namespace ringcache::ctl

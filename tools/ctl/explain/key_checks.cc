@@ -13,7 +13,8 @@
 namespace ringcache::ctl {
 namespace {
 
-// The key's rate covers some seconds before the watch too, so the watch's own traffic bounds it.
+// Returns a finding if one key takes most of the network. The server's rate for the key also covers some
+// seconds before the watch, so it is capped at the watch's whole traffic.
 std::optional<Finding> check_key_bytes(const Interval& watch) {
   constexpr double kLeastBytesPerSecond = 1 << 20;
   constexpr double kFewestPerSecond = 5;
@@ -40,7 +41,8 @@ std::optional<Finding> check_key_bytes(const Interval& watch) {
                   {"requests_per_second", top["requests"]}}};
 }
 
-// When a cache begins to fill, all of its popular keys are missed by several clients, but only once.
+// Returns whether a stampede only shows an empty cache that is filling. Each popular key is then missed by
+// several clients at about the same moment, but only once.
 bool is_part_of_filling(const StatsRow& stampede, const std::vector<StatsRow>& all) {
   const auto is_alike = [&](const StatsRow& other) {
     return std::abs(other["seconds_ago"] - stampede["seconds_ago"]) <= 2 &&

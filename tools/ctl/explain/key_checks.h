@@ -5,10 +5,11 @@
 
 namespace ringcache::ctl {
 
-// A key that takes most of the network, and one that many clients recompute at once.
+// Returns findings for a key that takes most of the network, and for a key that many clients recompute at
+// once.
 std::vector<Finding> check_keys(const Interval& watch, std::vector<std::string>& notes);
-// Completes the finding of a server that gets `excess` more requests a second than others, if one key
-// accounts for much of that.
+// Names the server's hottest key in `finding`, if that key accounts for much of the server's extra load. The
+// server gets `rate` requests a second, which is `excess` more than the others of its pool get.
 void name_hot_key(const Reading& reading, double rate, double excess, Finding& finding);
 
 }  // namespace ringcache::ctl

@@ -14,7 +14,7 @@
 namespace ringcache::ctl {
 namespace {
 
-// Of requests or gets, for a rate or a ratio to be compared.
+// Rates and hit ratios are compared only if they rest on at least this many requests.
 constexpr double kFewestToCompare = 1000;
 
 class Comparison {
@@ -30,7 +30,7 @@ class Comparison {
   std::vector<std::vector<Finding>> findings() && { return std::move(findings_); }
 
  private:
-  // The servers that have a figure, in its order.
+  // A ranking pairs each server's figure with the server's index in the pool, in rising order of the figures.
   template <typename Value>
   using Ranking = std::vector<std::pair<Value, size_t>>;
 
@@ -45,10 +45,11 @@ class Comparison {
     return ranking;
   }
 
-  // Of an even number, the higher one. So of two servers, the one with the lower figure is out of line.
+  // For an even number of servers this takes the higher middle figure. So of two servers, the one with the
+  // lower figure is out of line.
   static double median(const Ranking<double>& ranking) { return ranking[ranking.size() / 2].first; }
 
-  // Of several that are equally common, the highest.
+  // Returns the commonest figure, or the highest of several that are equally common.
   template <typename Value>
   static Value commonest(const Ranking<Value>& ranking) {
     Value best{};
@@ -61,7 +62,8 @@ class Comparison {
     return best;
   }
 
-  // An upgrade starts the uptime again, but keeps the items.
+  // Finds the servers that have restarted recently. An upgrade also starts the uptime again, but it keeps the
+  // items and so does not count.
   void compare_uptimes() {
     constexpr double kRecentSeconds = 900;
     const auto ranking =
@@ -122,7 +124,8 @@ class Comparison {
     for (const auto& [name, label] : kSettings) compare(&Reading::settings, name, label);
   }
 
-  // A mean since the start is comparable only with others of about the same span.
+  // Compares the request rates. A server whose interval is much longer or shorter than the median is left
+  // out, since a mean since its start says little about the present.
   void compare_loads() {
     const auto spans = rank<double>([](const Interval& each) { return each.seconds(); });
     if (spans.empty()) return;

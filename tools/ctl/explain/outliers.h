@@ -5,8 +5,9 @@
 
 namespace ringcache::ctl {
 
-// For each server of a pool, how it is out of line with the others: by a recent restart, its size, its
-// settings, its load or its hit ratio. One that has no reading is left out of the comparison.
+// Returns, for each server of a pool and in the pool's order, how it is out of line with the others: by a
+// recent restart, its size, its settings, its load or its hit ratio. A server without a reading is left out
+// of the comparison, and gets no findings.
 std::vector<std::vector<Finding>> find_outliers(const std::vector<Observation>& pool);
 
 }  // namespace ringcache::ctl

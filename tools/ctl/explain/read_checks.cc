@@ -14,15 +14,16 @@ namespace {
 
 using cli::ratio;
 
-// Shares of the gets. Misses below the first are no trouble, and those above the second are.
+// These are shares of the gets. Fewer misses than kFewMisses are no trouble, and more than kManyMisses are.
 constexpr double kFewMisses = 0.02;
 constexpr double kManyMisses = 0.10;
-// A rise of the hit ratio that is worth memory.
+// More memory is advised if it would raise the hit ratio by at least this much.
 constexpr double kWorthwhileGain = 0.05;
 // Misses are sampled, so a smaller count may be chance.
 constexpr double kFewestMisses = 100;
 
-// Even a life of one second leaves more items or earns more hits than this.
+// Returns whether items seem to expire as they are stored. Items that lived for even one second would leave
+// more of themselves behind, or earn more hits, than these bounds.
 bool expire_at_once(double stores, double items, double hits) {
   return items < stores / 20 && hits < stores / 50;
 }
@@ -78,14 +79,14 @@ class ReadChecks {
     return misses >= std::max(share * gets_, kFewestMisses);
   }
 
-  // Null if none has a miss.
+  // Returns the family with the most misses, or null if no family has any.
   const StatsRow* most_missed_family() const {
     const auto most =
         std::ranges::max_element(families_, {}, [](const StatsRow& family) { return family["misses"]; });
     return most != families_.end() && (*most)["misses"] > 0 ? &*most : nullptr;
   }
 
-  // A sentence with a space before it, or nothing.
+  // Returns a sentence that names the family with the most misses, after a space, or an empty string.
   std::string where_reads_miss() const {
     const StatsRow* family = most_missed_family();
     if (family == nullptr) return {};
@@ -107,7 +108,8 @@ class ReadChecks {
 
   bool is_short_of_room() const { return is_full(reads_) && are_many(missed("evicted"), kFewMisses); }
 
-  // The estimate is bounded by the misses that memory could have spared, which come from another sample.
+  // Estimates the hits that `factor` times the memory would add. The server samples hits at other sizes apart
+  // from the causes of misses, so the estimate is capped at the misses that more memory could have spared.
   Growth growth(int factor) const {
     const double more = reads_.count(&Reading::sizing, fmt::format("hits_at_{}00", factor)) -
                         reads_.count(&Reading::sizing, "hits_at_100");
@@ -116,7 +118,8 @@ class ReadChecks {
     return {static_cast<double>(factor), std::clamp(scaled, 0.0, avoidable)};
   }
 
-  // The smaller step, if that brings most of the gain. Empty if neither is worth it.
+  // Returns twice the memory if that brings most of the gain, and otherwise four times. Returns nothing if
+  // neither is worth its cost.
   std::optional<Growth> best_growth() const {
     const Growth twice = growth(2);
     const Growth most = growth(4);
@@ -140,7 +143,8 @@ class ReadChecks {
   void judge_memory(std::vector<Finding>& found) const {
     const std::optional<Growth> best = best_growth();
     if (const StatsRow* flood = flooding_family()) {
-      // Without a flood that has under half of it, the rest would have less than twice their room.
+      // If the flood holds under half of the cache, stopping it would less than double the room of the rest.
+      // The cache is then too small anyway if four times the memory gains much more than twice does.
       const bool is_small_anyway = best && (*flood)["bytes"] < column_sum(families_, "bytes") / 2 &&
                                    growth(4).gain - growth(2).gain >= 2 * kWorthwhileGain * gets_;
       found.push_back(flood_finding(*flood));
@@ -170,7 +174,8 @@ class ReadChecks {
     }
   }
 
-  // A family that takes much room, is written far more than it is read, and makes the others miss.
+  // Returns the largest family that takes much room, is written far more than it is read, and makes the
+  // others miss. Returns null if there is none.
   const StatsRow* flooding_family() const {
     const auto written = [](const StatsRow& family) {
       return family["stores"] * ratio(family["bytes"], family["items"]);
@@ -215,7 +220,8 @@ class ReadChecks {
                         {"share_of_hits", share("hits")}}};
   }
 
-  // The ordinary stats tell only that items go which were read at least once.
+  // Guesses at a lack of memory for a server that has only memcached's stats. Those tell no more than how
+  // many evicted items had been read at least once.
   void guess_at_memory(std::vector<Finding>& found) const {
     const double evictions = reads_.count("evictions");
     const double once_read = evictions - reads_.count("evicted_unfetched");
@@ -230,8 +236,10 @@ class ReadChecks {
          .figures = {{"suggested_megabytes", megabytes(2)}}});
   }
 
-  // The server does not count causes by family. But a family's misses beyond all those of other causes are of
-  // expired keys, and failing that proof, the likeliest is the one that stores again what it missed.
+  // Returns a finding if many reads miss because their items have expired, and names the family at fault if
+  // it can. The server does not count causes by family. But if a family has more misses than all other causes
+  // explain, the rest must be of expired keys. Failing that proof, the likeliest family is the one that
+  // stores again what it has missed.
   std::optional<Finding> judge_expiry(double expired) const {
     const auto proven = [&](const StatsRow& family) { return family["misses"] - (misses_ - expired); };
     const auto likely = [&](const StatsRow& family) {

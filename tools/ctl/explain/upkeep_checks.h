@@ -5,8 +5,8 @@
 
 namespace ringcache::ctl {
 
-// From the general stats: a run that ended without saving, too little room for the next save, and
-// certificates that expire.
+// Returns the findings that the general stats give for a run that ended without saving, for too little room
+// for the next save, and for certificates that are about to expire. Milder cases are added to `notes`.
 std::vector<Finding> check_upkeep(const Stats& stats, std::vector<std::string>& notes);
 
 }  // namespace ringcache::ctl

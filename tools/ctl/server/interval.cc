@@ -19,8 +19,10 @@ bool has_row(const std::vector<StatsRow>& rows, const std::string& name) {
   return std::ranges::find(rows, name, &StatsRow::name) != rows.end();
 }
 
-// Takes from each row what any earlier row may have counted for it. `nests` says that a name is a prefix,
-// whose row can split into those of longer ones.
+// Returns the rows of `latest`, with `counters` reduced to what was counted since `earlier`. Rows may appear,
+// vanish or merge into "other" between two readings, so each row loses the counts of every earlier row that
+// it may have taken over. `nests` says that the names are prefixes, so that a row can also split into rows
+// with longer names.
 std::vector<StatsRow> rows_since(const Stats& earlier, const Stats& latest, bool nests,
                                  std::initializer_list<const char*> counters) {
   const std::vector<StatsRow> before = stats_rows(earlier);

@@ -10,33 +10,40 @@
 
 namespace ringcache::ctl {
 
-// The lines NAME:FIELD of one name, in `stats families` or `stats clients`.
+// The figures of one family, client or key, which a group of stats gives as lines of the form NAME:FIELD.
 struct StatsRow {
   static constexpr std::string_view kOther = "other";
 
-  double operator[](std::string_view field) const;  // 0 if it has none
+  // Returns a field's value, or 0 if the row has no such field.
+  double operator[](std::string_view field) const;
 
   std::string name;
   std::map<std::string, double, std::less<>> fields;
 };
+// Gathers a group's lines into rows, in their order and with their names percent-decoded. Rows beyond the
+// first 2,000 are ignored.
 std::vector<StatsRow> stats_rows(const Stats& group);
 double column_sum(const std::vector<StatsRow>& rows, std::string_view field);
 
-// What a server has counted between two readings, or since its start. It refers to the readings.
+// What a server has counted between two readings, or since its start. The readings must outlive the interval.
 class Interval {
  public:
   explicit Interval(const Reading& latest) : latest_(&latest) {}
-  // Since the start, if the counters have started again in between.
+  // Spans the two readings. If the counters have started again between them, the interval is the time since
+  // that start.
   Interval(const Reading& earlier, const Reading& latest);
-  // Since the start, if there is no earlier reading. There must be a latest.
+  // Spans an observation's readings, or the time since the start if it has no earlier one. It must have a
+  // latest reading.
   static Interval of(const Observation& observation);
 
   bool is_since_start() const { return earlier_ == nullptr; }
-  // Whether it is between two readings that both have this group.
+  // Returns whether the interval lies between two readings that both have this group, so that the group has
+  // rates.
   bool spans(Stats Reading::* group) const { return earlier_ != nullptr && !(earlier_->*group).rows.empty(); }
   const Reading& latest() const { return *latest_; }
   double seconds() const;
 
+  // Returns how much a counter has risen in the interval. The result is never negative.
   double count(Stats Reading::* group, std::string_view name) const;
   double count(std::string_view name) const { return count(&Reading::stats, name); }
   double sum(std::initializer_list<std::string_view> names) const;
@@ -44,8 +51,9 @@ class Interval {
   double requests() const;
   double cpu_seconds() const { return sum({"rusage_user", "rusage_system"}); }
 
-  // Items, bytes and connections are the latest. The server may draw the rows differently each time, and a
-  // row then gets only the counts that are sure to be its own.
+  // These return the rows with their counters for the interval, and with the latest values of gauges such as
+  // items, bytes and connections. If the server has regrouped its rows meanwhile, a row gets only the counts
+  // that are sure to be its own.
   std::vector<StatsRow> families() const;
   std::vector<StatsRow> clients() const;
 

@@ -16,7 +16,8 @@ void check_pool_size(size_t servers) {
     throw std::invalid_argument(fmt::format("--pool: a pool has at most {} servers", Pool::kMostServers));
 }
 
-// A member, and the addresses by which it is known whatever it was called.
+// A member of a pool, with all the addresses that it has. Two entries that share any address are the same
+// server.
 struct Resolved {
   PoolMember member;
   std::vector<client::Address> identities;

@@ -17,13 +17,13 @@ struct PoolMember {
   std::string found_by;  // the name that resolved to this address among others, or empty
 };
 
-// A host's numeric addresses, or none if it cannot be resolved.
+// A Resolver returns a host's numeric addresses, or none if the host cannot be resolved.
 using Resolver = std::function<std::vector<std::string>(const std::string& host)>;
 std::vector<std::string> resolve_host(const std::string& host);
 
-// Each server once, under the first name that it was given, in their order. A name with several addresses
-// stands for all of them, and if it has both kinds for those of IPv4, since the others are the same servers
-// again.
+// Returns each server of `entries` once, in their order and under the first name that it was given. A name
+// with several addresses stands for all of them. If it has both IPv4 and IPv6 addresses, only the IPv4 ones
+// count, since the others are the same servers again. Throws std::invalid_argument if the pool is too large.
 std::vector<PoolMember> pool_members(const std::vector<client::Address>& entries, const Resolver& resolve);
 
 // What one server gave, or why it gave nothing.
@@ -42,11 +42,12 @@ class Pool {
   Pool(const Target& target, const std::vector<client::Address>& entries);
 
   const std::vector<Connector>& servers() const { return servers_; }
-  // Ends every wait for a server, now and from now on. Any thread may call it.
+  // Makes every wait for one of the servers fail, both now and in future. Any thread may call this.
   void interrupt() const { interrupt_.ring(); }
 
   // Runs `job(connector)` for all servers at once, each in a thread, so that those that are down cost one
-  // timeout between them.
+  // timeout between them. Returns the answers in the servers' order. An std::runtime_error from a job becomes
+  // that server's error, and any other exception is thrown on.
   template <typename Job, typename Value = std::invoke_result_t<Job, const Connector&>>
   std::vector<Answer<Value>> ask_all(const Job& job) const {
     std::vector<Task<Value>> results;

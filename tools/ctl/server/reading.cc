@@ -19,7 +19,8 @@ Reading read_groups(client::Client& server, unsigned groups) {
   const auto read = [&](Reading::Group group, std::string_view name, Stats& into) {
     if ((groups & group) != 0) into = server.stats(name);
   };
-  // The quick ones come first, so that their counts are of nearly the same moment.
+  // The groups that are quick to read come first, so that their counts are of nearly the same moment as the
+  // general stats.
   read(Reading::kMisses, "misses", reading.misses);
   read(Reading::kSizing, "sizing", reading.sizing);
   read(Reading::kClients, "clients", reading.clients);
@@ -45,9 +46,9 @@ Reading read_groups(client::Client& server, unsigned groups) {
 
 bool has_extstore(const Stats& stats) { return stats.number("extstore_limit_maxbytes") > 0; }
 
-// With extstore, memcached's `bytes` includes the values on disk. The slab classes count only what stays in
-// memory. ringcached's `bytes` is right as it is, while its classes count compressed values at their full
-// size.
+// With extstore, memcached's `bytes` includes the values on disk, so the sum of its slab classes is used,
+// which counts only what is in memory. For ringcached `bytes` is right, whereas its classes count compressed
+// values at their full size.
 double bytes_in_memory(const Reading& reading) {
   if (!counts_disk_in_bytes(reading.stats)) return reading.stats.number("bytes");
   uint64_t bytes = 0;

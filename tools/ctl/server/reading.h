@@ -12,12 +12,14 @@ struct Reading {
   enum Group : unsigned {
     kSettings = 1,
     kHotKeys = 2,
-    kItems = 4,  // read only with extstore
+    // `stats items`, which is read only from a memcached with extstore.
+    kItems = 4,
     kFamilies = 8,
     kMisses = 16,
     kSizing = 32,
     kClients = 64,
-    kConnections = 128,  // read only where there are neither just a few nor too many to list
+    // `stats conns`, which is skipped if there are too few connections for a leak, or too many to list.
+    kConnections = 128,
     kLatency = 256,
     kKeyDetails = 512,  // hot keys by bytes and by misses, and stampedes
     kDelays = 1024,     // `stats stalls` and `stats slowlog`
@@ -43,7 +45,8 @@ struct Reading {
 
 // Whether these general stats are those of a server that keeps values on disk.
 bool has_extstore(const Stats& stats);
-// With extstore, this needs `items`.
+// Returns the bytes that the items take in memory. For a memcached with extstore, the reading must have
+// kItems.
 double bytes_in_memory(const Reading& reading);
 
 // The last readings of a server, or why it has none.
@@ -55,11 +58,13 @@ struct Observation {
   Stats midway_connections{};  // `stats conns` between the two, if it was read
 };
 
-// Takes readings over one connection, which it opens anew when that has failed.
+// Takes readings over one connection, and opens a new one after a failure. The connector must outlive the
+// reader.
 class StatsReader {
  public:
   explicit StatsReader(const Connector& connector) : connector_(connector) {}
-  // `groups` is a sum of Reading::Group.
+  // Reads the general stats and `groups`, which is a sum of Reading::Group values. Throws std::runtime_error
+  // if the server cannot be read.
   Reading read(unsigned groups);
 
  private:

@@ -22,10 +22,11 @@ struct Target {
   bool binary = false;  // speak the binary protocol, and log in by SASL
 };
 
-// An error's text, which begins with its server's name, without that.
+// Returns an error's text without the name of `server`, if the text begins with that name.
 std::string without_server(std::string_view error, const std::string& server);
 
-// Opens connections to a target, with its password and certificates read once.
+// Opens connections to one server. The password and the certificates are read only once. Each function that
+// connects throws std::runtime_error if it cannot.
 class Connector {
  public:
   explicit Connector(const Target& target)
@@ -35,19 +36,20 @@ class Connector {
       : address_(std::move(address)), binary_(binary), dialer_(std::move(dialer)) {}
 
   std::string name() const { return address_.name(); }
-  // In the target's protocol.
+  // Connects in the target's protocol.
   client::Client open() const { return dial(binary_); }
-  // In the binary protocol if no other can carry this key.
+  // Connects in the target's protocol, or in the binary protocol if no other can carry this key.
   client::Client open_for(std::string_view key) const { return dial(binary_ || !client::is_meta_key(key)); }
-  // For the commands that only the text protocol has.
+  // Connects for a command that only the text protocol has. Throws std::invalid_argument under --binary.
   client::Client open_text() const;
 
-  // The keys that start with `prefix`. `on_progress` is told now and then how many keys were seen.
+  // Returns a list of the keys that start with `prefix`. `on_progress` is told now and then how many keys
+  // have been seen.
   client::KeyList list_keys(
       const std::string& prefix,
       const std::function<void(uint64_t seen)>& on_progress = [](uint64_t) {}) const;
-  // Shows each of those keys to `visit` as it arrives, and keeps none. The server waits meanwhile, so `visit`
-  // must not block.
+  // Calls `visit` for each key that starts with `prefix` as it arrives, and keeps none. The server waits
+  // meanwhile, so `visit` must not block.
   void visit_keys(const std::string& prefix,
                   const std::function<void(const client::KeyList::Entry&)>& visit) const;
 

@@ -46,7 +46,8 @@ std::string trend(const std::deque<double>& history) {
   return fmt::format("[{:>{}}] peak {}/s", graph, kGraphWidth, short_count(peak));
 }
 
-// The bucket of `stats latency` within which this share of the interval's requests were answered.
+// Returns the bound of the first bucket of `stats latency` within which this share of the interval's requests
+// were answered.
 std::string latency_bound(const Interval& interval, double share) {
   const double all = interval.count(&Reading::latency, "le_inf");
   if (all == 0) return "-";
@@ -117,7 +118,7 @@ void Dashboard::add_traffic(std::vector<std::string>& lines) const {
                       "of one core; workers " + count_in(stats, "threads")));
 }
 
-// memcached does not time its requests.
+// memcached does not time its requests, so it gets no line.
 void Dashboard::add_latency(std::vector<std::string>& lines) const {
   const Stats& stats = seen_.latest->stats;
   if (seen_.latest->latency.rows.empty()) return;
@@ -157,7 +158,8 @@ void Dashboard::add_compression(std::vector<std::string>& lines) const {
           fmt::format("{} of all; hits {}", percent(items, stats.number("curr_items")), per_second(hits))));
 }
 
-// memcached tells no state, latency or daily writes.
+// For memcached's extstore, the state, the latency and the daily writes are left out, since its stats lack
+// them.
 void Dashboard::add_flash(std::vector<std::string>& lines) const {
   const Stats& stats = seen_.latest->stats;
   const std::string_view state = stats.text("flash_state");

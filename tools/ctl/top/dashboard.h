@@ -18,13 +18,13 @@ class Dashboard {
   const Observation& observation() const { return seen_; }
 
   void update(Reading reading);
-  // The server cannot be read just now.
+  // Records that the server cannot be read just now. The rates begin anew with its next reading.
   void lose(std::string why);
-  // Escaped, and not yet cut to any screen.
+  // Returns the lines of a view. They are escaped, but not cut to the size of any screen.
   std::vector<std::string> lines(const View& view = views().front()) const;
 
  private:
-  // These are empty until there are two readings of the same counters.
+  // These return a rate per second, or nothing until there are two readings of the same counters.
   std::optional<double> rate(std::initializer_list<std::string_view> names) const;
   std::optional<double> request_rate() const;
 

@@ -52,7 +52,7 @@ struct KeyRanking {
 
 void add_ranking(const KeyRanking& ranking, const std::vector<const Observation*>& servers,
                  std::vector<std::string>& lines) {
-  // All four rankings then fit a screen of 24 rows.
+  // With this many keys each, all four rankings fit on a screen of 24 rows.
   constexpr size_t kKeysShown = 4;
   std::vector<std::pair<double, std::string>> rows;
   std::string_view absence = "none just now";

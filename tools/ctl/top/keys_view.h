@@ -4,7 +4,8 @@
 
 namespace ringcache::ctl {
 
-// The hottest keys by requests, bytes and misses, and the stampedes. In a pool, each has its server.
+// Returns the lines of the view `keys`: the hottest keys by requests, by bytes and by misses, and the
+// stampedes. In a pool, each key is shown with its server.
 std::vector<std::string> keys_view(const std::vector<const Observation*>& servers);
 
 }  // namespace ringcache::ctl

@@ -51,7 +51,8 @@ class PoolRow {
   double connections_ = 0;
 };
 
-// What is amiss comes first, since a large pool's table runs off the screen.
+// Adds the outliers and then the table of servers. The outliers come first because a large pool's table runs
+// off the screen.
 void add_pool_overview(const std::vector<Observation>& pool, std::vector<std::string>& lines) {
   const std::vector<std::vector<Finding>> outliers = find_outliers(pool);
   std::vector<cli::Cells> table = {{"server", "requests", "hits", "memory", "used", "evicted", "conns"}, {}};

@@ -8,7 +8,8 @@
 
 namespace ringcache::ctl {
 
-// A whole frame for a pool, escaped. Its overview has a row for each server.
+// Returns the escaped lines of one frame for a pool. The overview has a row for each server, and the other
+// views sum the servers that are up.
 std::vector<std::string> pool_lines(const std::vector<Observation>& pool, const View& view);
 
 }  // namespace ringcache::ctl

@@ -20,14 +20,16 @@ namespace {
 
 using cli::SignalInbox;
 
-// The terminal's alternate screen, with keys read as they are pressed. All is put back at the end.
+// Switches the terminal to its alternate screen, and has keys delivered as they are pressed. The destructor
+// restores the terminal.
 class FullScreen {
  public:
   FullScreen() : has_keyboard_(::tcgetattr(STDIN_FILENO, &saved_) == 0) {
     termios raw = saved_;
     raw.c_lflag &= ~(ICANON | ECHO);
     raw.c_cc[VMIN] = 1;
-    raw.c_cc[VSUSP] = _POSIX_VDISABLE;  // the shell would come back on this screen
+    // Ctrl-Z is turned off, because the shell would come back on the alternate screen and without echo.
+    raw.c_cc[VSUSP] = _POSIX_VDISABLE;
     if (has_keyboard_) ::tcsetattr(STDIN_FILENO, TCSANOW, &raw);
     cli::print("\x1B[?1049h\x1B[?25l");
   }
@@ -76,7 +78,8 @@ class Poller {
     });
   }
 
-  // If the reading has not come by then, the server counts as down while the try goes on in the background.
+  // Waits for the reading until `deadline`. If it has not come by then, the server is shown as down while the
+  // attempt goes on in the background.
   void finish_by(std::chrono::steady_clock::time_point deadline) {
     if (!reading_ || reading_->ends_within(deadline - std::chrono::steady_clock::now())) {
       finish();
@@ -97,7 +100,8 @@ class Poller {
  private:
   StatsReader reader_;
   Dashboard dashboard_;
-  std::optional<Task<Reading>> reading_;  // after the reader that it uses
+  // This is declared last, so that the task has ended before the reader that it uses is destroyed.
+  std::optional<Task<Reading>> reading_;
 };
 
 class Top {
@@ -117,7 +121,8 @@ class Top {
   Top& operator=(const Top&) = delete;
   ~Top() { pool_.interrupt(); }
 
-  // A server that goes away is waited for.
+  // Redraws the screen until the user quits. A server that goes away is shown as down, and is tried again at
+  // each interval.
   void watch() {
     const SignalInbox signals{SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGWINCH};
     const FullScreen screen;
@@ -177,7 +182,7 @@ class Top {
     return pool_lines(pool, *view_);
   }
 
-  // False if it is time to quit.
+  // Reads one key press and acts on it. Returns false if the program should quit.
   bool handle_key() {
     char key = 0;
     if (::read(STDIN_FILENO, &key, 1) != 1 || key == 'q' || key == 'Q') return false;

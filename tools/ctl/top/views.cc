@@ -35,7 +35,8 @@ class GroupSum {
     }
   }
 
-  // Adds to a view's lines, or replaces them, where servers lack the group.
+  // Returns a view's lines, with a remark before them if only some servers offer the group. If none does,
+  // only a remark is returned.
   Lines qualify(std::string_view name, Lines lines) const {
     if (intervals_.empty()) {
       if (refusal_.empty()) return {fmt::format("{}: none just now", name)};
@@ -61,7 +62,8 @@ class GroupSum {
     return sum;
   }
 
-  // Rates are 0 until there are two readings, and `shown` then makes them dashes.
+  // Returns a counter's rate summed over the servers. The rate is 0 until every server has two readings, and
+  // `shown` prints a dash until then.
   double rate(std::string_view name) const {
     double sum = 0;
     for (const Interval& interval : intervals_)
@@ -72,7 +74,8 @@ class GroupSum {
     return per_second(has_rates_ ? std::optional(rate) : std::nullopt, format);
   }
 
-  // The counters become rates. The largest `order` comes first, and the row of the rest last.
+  // Returns the servers' rows summed by name, with each counter turned into a rate. The rows are in falling
+  // order of the field `order`, and the row "other" is last.
   std::vector<StatsRow> rows(std::vector<StatsRow> (Interval::*read)() const, std::string_view order) const {
     std::map<std::string, StatsRow> sums;
     for (const Interval& interval : intervals_) {
@@ -101,8 +104,8 @@ class GroupSum {
   std::string refusal_;
 };
 
-// If any family has a share, adds columns for them after the first, and returns how many. The table has a
-// head, and then the rows.
+// If any family has a share, inserts columns for the reserve and the limit after the first column. Returns
+// the number of columns inserted. `table` must have a heading and then a line for each of `rows`.
 size_t add_shares(const std::vector<StatsRow>& rows, std::vector<cli::Cells>& table) {
   if (column_sum(rows, "reserve") + column_sum(rows, "limit") == 0) return 0;
   const auto size = [](double bytes) { return bytes > 0 ? short_size(bytes) : "-"; };

@@ -13,12 +13,14 @@ namespace ringcache::ctl {
 struct View {
   std::string_view name;
   char key;
-  unsigned groups;  // that it needs read
-  // Sums the servers, which all have a reading. Null for the overview, which sums nothing.
+  // The sum of the Reading::Group values that the view needs.
+  unsigned groups;
+  // Returns the view's lines, summed over servers that each have a reading. This is null for the overview,
+  // which Dashboard and `pool_lines` draw themselves.
   std::vector<std::string> (*lines)(const std::vector<const Observation*>& servers);
 };
 
-// The first is the overview.
+// Returns all views. The first is the overview.
 std::span<const View> views();
 
 }  // namespace ringcache::ctl

@@ -8,11 +8,13 @@
 namespace ringcache::ctl::trial {
 namespace {
 
-// A store that comes later after a miss is taken to have another cause.
+// A store counts as the fill of a miss only if it follows within this many seconds.
 constexpr uint32_t kLongestFill = 10;
-// A listing tells a value's size only to within the item's optional fields.
+// Sizes that differ by no more than this count as equal, because a listing tells a value's size only to
+// within the item's optional fields.
 constexpr int64_t kSizeTolerance = 16;
-// memcached's clock moves once a second, and not in step with that of the watch.
+// Expiry times are trusted only to this many seconds, because memcached's clock ticks once a second and not
+// in step with the watch's.
 constexpr uint64_t kExpiryTolerance = 2;
 
 // What the log has told of a key on the server so far.
@@ -29,10 +31,11 @@ struct ServerItem {
   uint32_t size = 0;
   uint32_t ttl = 0;
   uint64_t expiry = 0;
-  size_t open_miss = kNoMiss;  // the request that has missed it, if no store has followed yet
+  // The index of the request that last missed the key, as long as no store has followed that miss.
+  size_t open_miss = kNoMiss;
 };
 
-// Reads the steps in order, and writes the requests.
+// Turns a sample's steps, which must be given in their order, into the requests of a Demand.
 class Interpreter {
  public:
   Interpreter(const Sample& sample, Demand& demand)
@@ -64,9 +67,11 @@ class Interpreter {
     }
   }
 
-  // The log has no line for the deletion of a key that is not there, nor in memcached 1.6.18 for any other.
-  // It shows only their lookups. The stats tell how many there were, and so many of the likely misses are
-  // made deletions. Otherwise a cache that had kept those keys would be credited with hits.
+  // Completes the demand after the last step.
+  //
+  // The log has no line for the deletion of an absent key, and memcached 1.6.18 has none for any deletion. It
+  // shows only their lookups. The stats tell how many deletions there were, so that many of the likeliest
+  // misses are turned into deletions. Otherwise a cache that had kept those keys would be credited with hits.
   void finish(const Watched& watched) {
     std::vector<size_t> unfilled;
     for (size_t place = 0; place < demand_.requests.size(); ++place) {
@@ -100,8 +105,8 @@ class Interpreter {
     return demand_.requests.size() - 1;
   }
 
-  // A hit that the log does not account for shows a store that it lacks: one that was skipped, or a touch, an
-  // append or an increment.
+  // A hit on a key that should be absent, expired or of another size proves a write that the log lacks: a
+  // skipped line, a touch, an append or an increment. A store is inserted for it.
   void take_hit(const Sample::Step& step, ServerItem& item) {
     const bool is_resized = std::abs(int64_t{step.size} - int64_t{item.size}) > kSizeTolerance;
     if (item.state != ServerItem::State::kHeld || is_resized ||
@@ -137,7 +142,7 @@ class Interpreter {
     item.hold(step.second, step.ttl);
   }
 
-  // Spreads them evenly over the requests at these places.
+  // Turns `count` of the requests at these indexes into deletions, spread evenly among them.
   void make_deletions(const std::vector<size_t>& places, double count) {
     const double share = cli::ratio(count, static_cast<double>(places.size()));
     double due = 0;

@@ -7,8 +7,8 @@
 
 namespace ringcache::ctl::trial {
 
-// The families of some samples' keys. Each is named by a prefix that many keys share, so no name gives a
-// key away. The last has all other keys.
+// The families into which the sampled keys fall. Each is named by a prefix that many keys share, so no name
+// gives a key away. The last family has all remaining keys.
 class Families {
  public:
   explicit Families(std::span<const Sample* const> samples);

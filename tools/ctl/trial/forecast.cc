@@ -13,7 +13,9 @@ namespace ringcache::ctl::trial {
 namespace {
 
 constexpr double kLeastReads = 1000;
-// Lost lines blur a gain in proportion to its size, so a small gain can be told from less of the log.
+// These bound the share of the log that may be lost. Lost lines make a gain uncertain in proportion to its
+// size. So between the two shares a prediction is given only if that uncertainty is at most kMostBlur of the
+// reads.
 constexpr double kMostLinesLost = 0.6;
 constexpr double kMostLinesLostForAnyGain = 0.2;
 constexpr double kMostBlur = 0.02;
@@ -25,14 +27,14 @@ constexpr double kSameHits = 0.001;
 constexpr double kStudentsT = 2.13;
 static_assert(Replay::kGroups == 16);
 
-// Turns replays into hits of the whole server.
+// Scales the result of a replay up to the hits of the whole server.
 //
-// It scales up only the difference between a replay and the server. A hot key hits in both, so it does not
-// matter whether the sample happens to have it.
+// Only the difference between the replay and the real server is scaled. A hot key hits in both, so the
+// estimate does not depend on whether the sample happens to include that key.
 class Estimator {
  public:
   Estimator(const Sample& sample, const Watched& watched) : sample_(sample), watched_(watched) {
-    // The log shows these commands as reads too.
+    // memcached's log shows these commands as reads too, so they are among the sample's reads.
     double lookups = watched.reads();
     for (const std::string_view command : {"touch", "incr", "decr", "delete"}) {
       lookups += watched.growth(fmt::format("{}_misses", command));
@@ -42,9 +44,9 @@ class Estimator {
     per_sampled_read_ = cli::ratio(lookups, static_cast<double>(sample.read_count()) * sample.share());
   }
 
-  // The first slice to go by. A replay begins with only the items that the server has kept, so it understates
-  // a cache that keeps more, until it has filled up or nearly all keys have been met. Empty if that took more
-  // than three quarters of the watch.
+  // Returns the first slice of the watch whose hits count. A replay begins with only the items that the
+  // server had kept, so it understates a cache that keeps more, until it has filled up or has met nearly all
+  // keys. Returns nothing if that took more than three quarters of the watch.
   std::optional<size_t> first_slice(const Replay& replay) const {
     constexpr size_t kHalf = Demand::kSlices / 2;
     constexpr size_t kLatest = Demand::kSlices * 3 / 4;
@@ -56,7 +58,8 @@ class Estimator {
     return std::nullopt;
   }
 
-  // Of one family, or without any of all. It leaves the reads and the observed hits to the caller.
+  // Estimates the hits gained from the slice `first` on, for the family `only` or else for all families. The
+  // result's `reads` and `observed` are 0, for the caller to add.
   Hits gain(const Replay& replay, size_t first, std::optional<size_t> only) const {
     std::array<double, Replay::kGroups> groups{};
     for (const Replay::Slice& slice : std::span(replay.slices).subspan(first)) {
@@ -75,16 +78,20 @@ class Estimator {
   }
 
  private:
-  // Whether the listing had every item that any cache could have had. The stats may have been reset.
+  // Returns whether the server had never evicted, so that its listing had every item that any cache could
+  // have had. Fewer total items than current ones show that the stats were reset, and then the count of
+  // evictions proves nothing.
   bool has_kept_all() const {
     return watched_.before.count("evictions") == 0 &&
            watched_.before.number("total_items") >= watched_.before.number("curr_items");
   }
-  // The reads of the whole watch that one sampled read from this slice on stands for.
+  // Returns how many reads of the whole watch one sampled read stands for, if only the slices from `first` on
+  // count.
   double weight(size_t first) const {
     return per_sampled_read_ * Demand::kSlices / static_cast<double>(Demand::kSlices - first);
   }
-  // The misses that a cache which had run for longer might not have had.
+  // Estimates the misses of keys that the replay had never met. A cache that had run for longer might have
+  // held those keys.
   double unknown_hits(const Replay& replay, size_t first) const {
     double misses = 0;
     for (const Replay::Slice& slice : std::span(replay.slices).subspan(first))
@@ -102,7 +109,7 @@ std::string too_many_lines_lost(const Watched& watched) {
                      percent(watched.share_lost(), 1));
 }
 
-// What rules a prediction out before any replay. Empty if nothing does.
+// Returns a sentence on what rules a prediction out before any replay, or an empty string if nothing does.
 std::string find_obstacle(const Sample& sample, const Watched& watched) {
   if (watched.after.count("pid") != watched.before.count("pid") ||
       watched.after.number("get_hits") < watched.before.number("get_hits"))

@@ -40,13 +40,16 @@ struct Forecast {
   std::vector<Hits> families;
   std::array<std::optional<Hits>, kScales.size()> curve;  // empty where the watch cannot tell
 
-  // `on_progress` is told the share of the work that is done.
+  // Makes the forecast for one server. This reads some values from the server, and throws std::runtime_error
+  // if that fails. `on_progress` is told now and then which share of the work is done.
   static Forecast of_server(const Connector& server, const Sample& sample, const Watched& watched,
                             const Families& families, const std::function<void(double)>& on_progress);
-  // There is a prediction only if each server has one.
+  // Sums the forecasts of a pool, which must have at least one. The sum has a prediction only if each server
+  // has one.
   static Forecast of_pool(std::span<const Forecast> servers);
 
-  // Empty if no memory that was tried is enough. It is never less than the least that was tried.
+  // Returns the memory with which ringcache would hit as often as the server did, or nothing if no size that
+  // was tried is enough. The result is never less than the smallest size that was tried.
   std::optional<double> memory_for_same_hits() const;
 };
 

@@ -50,7 +50,7 @@ void LogReader::add(std::string_view text, uint32_t second) {
   if (fields.type == "item_get") {
     event.action = fields.status == "found" ? Action::kHit : Action::kMiss;
   } else if (fields.type == "item_store") {
-    // The server finds these two faults before it looks the key up.
+    // The server refuses these two kinds of store before it looks the key up, so there is no lookup to drop.
     if (fields.status == "too_large" || fields.status == "no_memory") return;
     // A TTL that has passed already is negative, and memcached prints it without a sign.
     const auto ttl = static_cast<int32_t>(parse_decimal<int64_t>(fields.ttl).value_or(0));
@@ -70,7 +70,8 @@ void LogReader::add(std::string_view text, uint32_t second) {
   if (lines_.size() == 2 * kWindow) release(kWindow);
 }
 
-// The server holds the key's lock from the lookup to the store, so no other line of that key lies between.
+// Drops the lookup that belongs to the store or deletion at `position`. It is the key's last line before that
+// one, since the server holds the key's lock from the lookup to the write.
 void LogReader::drop_lookup_before(size_t position) {
   constexpr size_t kMostLinesBetween = 1024;
   const std::string& key = lines_[position].event.key;
@@ -86,13 +87,15 @@ void LogReader::drop_lookup_before(size_t position) {
 void LogReader::release(size_t count) {
   const auto is_earlier = [](const Line& a, const Line& b) { return a.number < b.number; };
   if (!std::ranges::is_sorted(lines_, is_earlier)) std::ranges::sort(lines_, is_earlier);
-  // The latest lines wait for the next round, since their lookups may be still to come.
+  // Lookups are not yet matched for the newest lines, because another worker's earlier lines may be still to
+  // come.
   const size_t settled = std::min(lines_.size(), count + kWindow / 2);
   for (size_t position = 0; position < settled; ++position) {
     if (std::exchange(lines_[position].follows_lookup, false)) drop_lookup_before(position);
   }
   for (size_t position = 0; position < count; ++position) {
-    // Lines are stamped as they arrive, which is not quite their order.
+    // Lines get their times as they arrive, which is not quite in the order of their numbers. An event's time
+    // is raised where it would otherwise go backwards.
     Event& event = lines_[position].event;
     event.second = last_second_ = std::max(last_second_, event.second);
     if (!lines_[position].is_dropped) sink_(event);

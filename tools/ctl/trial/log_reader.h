@@ -29,12 +29,14 @@ class LogReader {
  public:
   LogReader(bool logs_lookups, EventSink sink) : logs_lookups_(logs_lookups), sink_(std::move(sink)) {}
 
-  // A line that it does not understand is ignored. Up to 2 * kWindow events are held back.
+  // Takes a line that arrived `second` seconds into the watch. A line that is not understood is ignored. Up
+  // to 2 * kWindow events are held back for sorting.
   void add(std::string_view line, uint32_t second);
+  // Passes all events that are still held back to the sink.
   void finish() { release(lines_.size()); }
 
   uint64_t lines_read() const { return lines_read_; }
-  // Those that the server says it has left out.
+  // Returns the number of lines that the server says it has left out.
   uint64_t lines_skipped() const { return lines_skipped_; }
 
  private:
@@ -43,7 +45,8 @@ class LogReader {
   struct Line {
     Event event;
     uint64_t number = 0;
-    bool follows_lookup = false;  // which has not been dropped yet
+    // Whether the lookup that began this write has yet to be dropped.
+    bool follows_lookup = false;
     bool is_dropped = false;
   };
 

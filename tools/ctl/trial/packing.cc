@@ -18,8 +18,9 @@ struct ReadValue {
   std::string bytes;
 };
 
-// The first few of each family and size come first, so that rare kinds of values are measured too. The rest
-// are in the order of their hashes, which is a random one.
+// Chooses the keys whose values are read, within the bounds of Packing. A few keys of each family and size
+// come first, so that rare kinds of value are measured too. The rest follow in the order of their hashes,
+// which is a random order.
 std::vector<uint32_t> keys_to_read(const Sample& sample, const Demand& demand) {
   constexpr size_t kFirstOfEachKind = 8;
   std::vector<uint32_t> held;
@@ -46,7 +47,8 @@ std::vector<uint32_t> keys_to_read(const Sample& sample, const Demand& demand) {
   return keys;
 }
 
-// In the reverse order, so that those chosen at random come first.
+// Reads the chosen values, and returns them in reverse order. Those chosen at random then come first and
+// train the dictionary, which leaves the rare kinds to be measured.
 std::vector<ReadValue> read_values(const Connector& server, const Sample& sample, const Demand& demand) {
   constexpr size_t kBatch = 16;
   const std::vector<uint32_t> keys = keys_to_read(sample, demand);
@@ -75,7 +77,8 @@ Packing::Packing(const Connector& server, const Sample& sample, const Demand& de
   const size_t dictionary_size = Learner::dictionary_size(sample.memory());
   codec::Samples samples(Learner::kSamplesPerDictionary * dictionary_size);
   std::mt19937_64 random(values.size());
-  // No value is tried against a dictionary that holds it.
+  // Every other value trains the dictionary and is then cleared. A value that the dictionary has seen would
+  // pack far better than the rest.
   for (size_t i = 0; i < values.size() && samples.room() != 0; i += 2) {
     const std::string_view bytes = values[i].bytes;
     if (codec::looks_random(bytes)) continue;
@@ -104,7 +107,8 @@ Packing::Packing(const Connector& server, const Sample& sample, const Demand& de
   if (held.plain > 0) ratio_ = held.stored / held.plain;
 }
 
-// A size that was not measured packs like the family's next smaller one that was, or else not at all.
+// If no value of this size was measured, the family's next smaller size that was measured gives the ratio.
+// Without one, the value stays plain.
 size_t Packing::stored_size(size_t family, size_t size) const {
   if (!PackingState::has_packable_size(size)) return size;
   for (size_t step = PackingState::step_of(size); step != 0; --step) {

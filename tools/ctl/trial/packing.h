@@ -17,6 +17,7 @@ class Packing {
   // trained on others. Call it after the watch, whose log would show these reads.
   Packing(const Connector& server, const Sample& sample, const Demand& demand);
 
+  // Returns the bytes that a value of this family and plain size is expected to take in a full cache.
   size_t stored_size(size_t family, size_t size) const;
   size_t values_read() const { return values_read_; }
   // The stored bytes of the values that the server holds, as a share of their plain bytes.

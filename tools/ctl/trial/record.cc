@@ -76,7 +76,7 @@ class TraceFile {
     ++requests_;
     if (buffer_.size() >= 64 * kKiB) write_out();
   }
-  // Returns the number of requests.
+  // Writes what is still buffered, and returns the number of requests in the trace.
   uint64_t finish() {
     const LockGuard guard(mutex_);
     write_out();
@@ -84,7 +84,8 @@ class TraceFile {
   }
 
  private:
-  // The file keeps its old content until there is new. EINVAL is for a pipe or a device, which has none.
+  // The file is truncated only at the first write, so a recording that fails at once leaves an older trace
+  // alone. A pipe or a device cannot be truncated, and gives EINVAL.
   void write_out() REQUIRES(mutex_) {
     if (!std::exchange(has_written_, true) && path_ != "-" && ::ftruncate(fd_.get(), 0) != 0 &&
         errno != EINVAL)

@@ -4,25 +4,28 @@
 
 namespace ringcache::ctl::trial {
 
-// How a real store answers a demand.
+// The result of running a Demand through ringcache's own store, at one size of memory.
 struct Replay {
   // The keys are divided into groups by hash, whose differences show the error of sampling.
   static constexpr size_t kGroups = 16;
   using ByGroup = std::array<int64_t, kGroups>;
 
   struct Slice {
-    std::vector<ByGroup> more_hits;  // than the server had, by family
+    // For each family, how many more hits the replay had than the server. A loss is negative.
+    std::vector<ByGroup> more_hits;
     uint64_t misses_of_new_keys = 0;
   };
 
-  // The least `memory` that a sample can stand for.
+  // Returns the least `memory` at which a sample can be replayed, since a store has a smallest size.
   static double least_memory(const Sample& sample);
-  // `memory` is that of a ringcache for all of the server's keys.
+  // Runs the replay. `memory` is the limit of a ringcache for all of the server's keys, of which the replay's
+  // store gets the sample's share.
   Replay(const Sample& sample, const Demand& demand, const Packing& packing, double memory);
 
   std::array<Slice, Demand::kSlices> slices;
-  // The first slices that began after the store's first eviction, and after it had since taken in as much as
-  // it holds.
+  // `full_from` is the first slice that began after the store's first eviction. `renewed_from` is the first
+  // that began once the store had then taken in as many new bytes as it holds. Each is kSlices or more if
+  // that never happened.
   size_t full_from = Demand::kSlices;
   size_t renewed_from = Demand::kSlices;
 };

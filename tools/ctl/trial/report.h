@@ -8,7 +8,8 @@ namespace ringcache::ctl::trial {
 // The result of a trial in its three forms. None has a key or a value, and each escapes the families' names.
 class Report {
  public:
-  // There is at least one server. `failures` has a sentence for each other one that could not be tried.
+  // `servers` must not be empty. `failures` has a sentence for each further server that could not be tried.
+  // `families` must outlive the report.
   Report(std::vector<Forecast> servers, const Families& families, std::vector<std::string> failures);
 
   bool is_complete() const { return whole_.obstacle.empty() && failures_.empty(); }

@@ -44,7 +44,7 @@ void Sample::add(const Listed& item) {
   keep_within_bounds();
 }
 
-// This is reservoir sampling.
+// Keeps an even choice of all reads by reservoir sampling.
 void Sample::note_read(const Event& event) {
   const uint64_t place = ++read_count_ <= bounds_.reads ? read_count_ - 1 : random_() % read_count_;
   if (place >= bounds_.reads) return;
@@ -52,7 +52,8 @@ void Sample::note_read(const Event& event) {
   some_reads_[place] = {event.key, event.action == Action::kHit};
 }
 
-// Such a hit would be one in any cache, and tells the policy nothing new. Hot keys would otherwise use up the
+// Returns whether a hit follows several others of its key so closely that it can be left out. It would be a
+// hit in any cache, and tells the eviction policy nothing new. Hot keys would otherwise use up the bound on
 // steps.
 bool Sample::repeats_hit(const Key& key, const Event& event) const {
   return key.hits_in_a_row >= 3 && steps_[key.last_hit].second == event.second &&

@@ -9,10 +9,11 @@
 
 namespace ringcache::ctl::trial {
 
-// All that happens to some of a server's keys, which are chosen by hash. A cache with the same share of the
-// memory treats them as the whole cache would (Waldspurger et al., "SHARDS", FAST 2015).
+// All events of a share of a server's keys, which are chosen by hash. A cache with the same share of the
+// memory treats those keys as the whole cache would (Waldspurger et al., "SHARDS", FAST 2015).
 //
-// When it reaches a bound it halves its share, unless that would leave too small a cache. It is then full.
+// A sample that reaches one of its bounds halves its share. If that would leave too small a cache, the sample
+// is full instead, and ignores all further events.
 class Sample {
  public:
   struct Bounds {
@@ -23,18 +24,18 @@ class Sample {
   struct Key {
     std::string text;
     uint64_t hash = 0;
-    // These five are as in the listing.
+    // These five fields come from the server's listing, if the key was in it.
     uint32_t size = 0;
     uint32_t ttl = 0;
     uint32_t idle_seconds = 0;
     bool was_read = false;
     bool is_listed = false;
-    // Of the hits since anything else happened to the key.
+    // These three describe the key's run of hits since any other event, by which repeated hits are left out.
     uint8_t hits_in_a_row = 0;
     uint32_t last_hit = 0;  // its place in the steps
     uint64_t stored_at_last_hit = 0;
   };
-  // An Event. Most hits of a hot key are left out.
+  // An Event of a sampled key, with the key's index in `keys()`. Most hits of a hot key have no step.
   struct Step {
     uint32_t key = 0;
     uint32_t second = 0;
@@ -48,7 +49,7 @@ class Sample {
     bool is_hit = false;
   };
 
-  // `memory` is the server's limit, and `share` that of the keys to begin with.
+  // `memory` is the server's limit, and `share` is the share of the keys that is sampled at first.
   Sample(size_t memory, double share, uint64_t seed, const Bounds& bounds);
 
   void add(const Listed& item);
@@ -59,15 +60,16 @@ class Sample {
   size_t memory() const { return memory_; }
   const std::deque<Key>& keys() const { return keys_; }
   const std::deque<Step>& steps() const { return steps_; }
-  // The reads of all keys, and an even choice of them. A few hot keys decide a family's share of the reads,
-  // so the sampled keys cannot tell it.
+  // These return the number of reads of all keys, sampled or not, and an even choice of those reads. A few
+  // hot keys decide a family's share of the reads, so the sampled keys alone cannot tell that share.
   uint64_t read_count() const { return read_count_; }
   const std::vector<Read>& some_reads() const { return some_reads_; }
-  // How many of the reads came before a step, from 0 to below 1.
+  // Returns the share of all reads that came before a step, from 0 to below 1.
   double progress_of(const Step& step) const;
 
  private:
-  // Empty if the key is not sampled.
+  // Returns the key's index in `keys_`, and adds the key if it is new. Returns nothing if the key is not
+  // sampled.
   std::optional<uint32_t> place_of(std::string_view key);
   void note_read(const Event& event);
   bool repeats_hit(const Key& key, const Event& event) const;

@@ -16,11 +16,12 @@ struct Capture {
   Watched watched;
 };
 
-// The servers of a pool share the memory of one trial, down to a quarter of it for each.
+// Makes an empty sample for one of `servers` servers. The servers of a pool divide the memory and the bounds
+// of one trial among them, down to a quarter for each.
 Sample make_sample(const Stats& stats, size_t servers) {
   constexpr double kUsualMemory = 64 * kMiB;
   constexpr double kMostMemory = 256 * kMiB;
-  // Large items get more memory, so that there are enough of them.
+  // The sample gets more memory if the items are large, so that it holds about this many.
   constexpr double kWantedItems = 20'000;
   const size_t parts = std::min<size_t>(servers, 4);
   const double memory = stats.number("limit_maxbytes");

@@ -61,7 +61,7 @@ void Watch::list(const Connector& server, const std::function<void(const Listed&
   const auto give_up_if_interrupted = [this] {
     if (is_interrupted_) throw std::runtime_error("interrupted before the watch began");
   };
-  // It wants no key, so none is written to the list's file.
+  // `wants` always returns false, so the list writes no key to its temporary file.
   const auto wants = [&](const client::KeyList::Entry& entry, bool) {
     give_up_if_interrupted();
     ++keys_listed_;

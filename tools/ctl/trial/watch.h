@@ -34,15 +34,17 @@ struct Watched {
   double share_lost() const;
 };
 
-// Lists and watches servers, each on a thread of the caller's, and meanwhile shows the progress. While it
-// lives, SIGINT and SIGTERM end the watches early. Make it before the threads.
+// Lists and watches servers on the caller's threads, and shows the progress from a thread of its own. While a
+// Watch lives, SIGINT and SIGTERM end the watches early instead of ending the process. It must be made before
+// the threads that use it, so that they inherit its signal mask.
 class Watch {
  public:
   explicit Watch(Nanos duration);
 
   // Visits the items as the server sends them, and keeps none. The server waits for `visit`.
   void list(const Connector& server, const std::function<void(const Listed&)>& visit);
-  // Returns after the duration, after a signal, or once `has_enough` says so.
+  // Passes the server's events to `sink` until the duration has passed, a signal has come or `has_enough`
+  // returns true.
   Watched follow(const Connector& server, const EventSink& sink, const std::function<bool()>& has_enough);
 
  private:
@@ -54,7 +56,8 @@ class Watch {
   std::atomic<bool> is_interrupted_ = false;
   std::atomic<uint64_t> keys_listed_ = 0;
   std::atomic<uint64_t> lines_read_ = 0;
-  std::atomic<Nanos> began_ = 0;  // the latest of the watches
+  // When the last of the watches began, or 0 while none has.
+  std::atomic<Nanos> began_ = 0;
   Thread progress_;
 };
 

@@ -13,7 +13,8 @@ class Buffer {
   bool empty() const { return size_ == 0; }
   void clear() { size_ = 0; }
 
-  // Where up to `size` more bytes may be written. `commit` takes the end of those that were.
+  // Returns a place where up to `size` more bytes may be written. The caller then passes the end of what it
+  // wrote to `commit`.
   char* room(size_t size) {
     if (bytes_.size() - size_ < size) bytes_.resize(std::max(size_ + size, 2 * bytes_.size()));
     return bytes_.data() + size_;

@@ -12,7 +12,8 @@ namespace ringcache::load {
 
 using Kind = Reply::Kind;
 
-// A set after a miss takes the place of its get, so the ring needs no room for those.
+// A set after a miss takes the slot that its get has just freed, so the ring needs no extra room for such
+// sets.
 Conversation::Conversation(Context& context, Tally& tally, std::string_view server)
     : context_(context),
       tally_(tally),
@@ -24,7 +25,7 @@ Conversation::Conversation(Context& context, Tally& tally, std::string_view serv
       key_stride_(context.dataset.longest_key()),
       keys_(awaited_.size() * key_stride_) {}
 
-// Returns the step's key.
+// Adds a step to the ring of awaited replies, and returns the step's key.
 inline std::string_view Conversation::await(const Step& step, Nanos due, bool listed) {
   const size_t slot = tail_++ & mask_;
   char* key = &keys_[slot * key_stride_];
@@ -62,7 +63,8 @@ void Conversation::write_set(const Step& step, Nanos due) {
     const Payload payload(key, size, static_cast<uint32_t>(random));
     payload.write(writer_.set(key, payload.flags(), expiry, size), size);
   } else {
-    // Runs with one seed draw the same numbers, so the time keeps their values apart.
+    // Two runs with one seed draw the same numbers. Adding the time keeps their values different, so that a
+    // server cannot compress one run's values with a dictionary from the other.
     write_noise(writer_.set(key, 0, expiry, size), size, random + static_cast<uint64_t>(context_.now));
   }
 }
@@ -92,7 +94,7 @@ inline bool Conversation::read_head(std::string_view& bytes) {
   return reply.kind != Kind::kValue || read_value(bytes);
 }
 
-// False if the reply is not one that the oldest request can have.
+// Counts a reply against the oldest request. Returns false if that request cannot have such a reply.
 inline bool Conversation::handle(const Reply& reply) {
   if (head_ == tail_) return false;
   const Op op = oldest().step.op;
@@ -134,7 +136,8 @@ inline bool Conversation::begin_value(const Reply& reply) {
   return true;
 }
 
-// Works out the bytes that the value being read should have. False if no value has its size and these flags.
+// Works out the bytes that the value being read should have. Returns false if no correct value has its size
+// and these flags.
 bool Conversation::expect_value(uint32_t flags) {
   const ValueFile& values = context_.dataset.values();
   if (values.empty()) {
@@ -177,13 +180,15 @@ inline bool Conversation::read_value(std::string_view& bytes) {
 void Conversation::refused(const Reply& reply) {
   fail(tally_.failures.errors, "request refused", reply.text);
   has_error_ = true;
-  // In the text protocol an error ends the list. In the others it stands for one key, and the mark follows.
+  // In the text protocol an error ends the whole list of gets. In the other protocols it answers one key, and
+  // the list's end mark is still to come.
   if (oldest().listed && protocol_ != Protocol::kText) return;
   while (!oldest().ends_request()) pop();
   pop();
 }
 
-// Where an error has left keys unanswered, they are not known to be misses.
+// Counts the oldest key as a miss. After an error in the same request the key is not counted, since the error
+// may have been its answer.
 void Conversation::missed() {
   Step step = oldest().step;
   const bool counts = !has_error_;

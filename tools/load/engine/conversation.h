@@ -12,8 +12,8 @@
 
 namespace ringcache::load {
 
-// The requests and replies of one connection, with no socket in sight: it writes requests to a buffer,
-// matches the bytes that come back to them, and counts the results.
+// The requests and replies of one connection, apart from its socket. A conversation writes requests to a
+// buffer, matches the bytes that come back to those requests, and counts the results.
 class Conversation {
  public:
   // What the conversations of a thread have in common.
@@ -25,17 +25,20 @@ class Conversation {
     Nanos measure_from = 0;  // latencies that end earlier belong to the warm-up
   };
 
-  // `server` is a name for messages. It and the tally must outlive this.
+  // `server` is the server's name, for messages. All three arguments must outlive the conversation.
   Conversation(Context& context, Tally& tally, std::string_view server);
 
-  // Latency counts from `due`. Fewer requests than the workload's depth must be in flight.
+  // Writes a request to the output, and counts its latency from `due`. Fewer requests than the workload's
+  // depth must be in flight.
   void ask(std::span<const Step> request, Nanos due);
   Buffer& output() { return writer_.output(); }
   size_t in_flight() const { return in_flight_; }
 
-  // Takes bytes, cut anywhere. False if the stream is out of step, and the connection must go.
+  // Takes the next bytes from the server, which may be cut anywhere. Returns false if they fit no request,
+  // and the connection must then be closed.
   bool receive(std::string_view bytes);
-  // Forgets all, for a new connection. Requests in flight count in the latency with their wait so far.
+  // Prepares for a new connection by dropping all requests and unsent output. Each request in flight counts
+  // in the latency with its wait so far.
   void reset();
 
  private:
@@ -93,8 +96,9 @@ class Conversation {
   size_t value_read_ = 0;
   size_t value_left_ = 0;  // with the line end, if the protocol has one
   bool value_wrong_ = false;
-  Payload payload_;              // what it should be, if values are made up
-  std::string_view real_value_;  // and if they are not
+  // What the value should be: `payload_` if values are made up, and `real_value_` if they come from a file.
+  Payload payload_;
+  std::string_view real_value_;
 };
 
 }  // namespace ringcache::load

@@ -39,7 +39,8 @@ void Driver::run(Nanos start, const std::atomic<bool>& stop) {
   context_.measure_from = start + plan_.warmup;
   if (plan_.duration > 0) end_ = context_.measure_from + plan_.duration;
   for (ServerLoad& load : loads_) {
-    // Shares of equal weight take turns.
+    // Each share starts at its own offset, so that threads and servers with equal rates do not all send at
+    // the same moments.
     const double phase = static_cast<double>(load.share.index()) / static_cast<double>(load.share.count());
     if (load.traffic.weight() > 0 && plan_.rate > 0)
       load.schedule = Schedule(start, static_cast<double>(plan_.rate) * load.traffic.weight(), phase);
@@ -69,9 +70,10 @@ bool Driver::is_over() {
                      [](const ServerLoad& load) { return load.traffic.finished(); });
 }
 
-// Returns when there will next be something to ask, replies apart.
+// Makes the requests that can be made now. Returns the time at which the next one is due, or kNever if only a
+// reply can lead to one.
 Nanos Driver::ask() {
-  // By index: asking and reopening touch links, though only ones that are on the list already.
+  // The loop goes by index, because asking and reopening add links to the list if they are not on it.
   for (size_t i = 0; i < links_.touched().size(); ++i) {
     Link& link = *links_.touched()[i];
     reconnect_if_due(link);
@@ -122,7 +124,8 @@ Nanos Driver::ask_due(ServerLoad& load) {
   return kNever;
 }
 
-// A server that is silent on every connection is down too, though it may still accept new ones.
+// Closes a link that has timed out. A server that has been silent on every connection counts as down,
+// although it may still accept new ones.
 void Driver::time_out(Link& link) {
   links_.time_out(link);
   ServerLoad& load = loads_[link.server];
@@ -153,7 +156,8 @@ uint64_t Driver::abandon_backlog(ServerLoad& load, Nanos until) {
   return load.schedule.abandon(until, context_.now, load.tally.latency);
 }
 
-// The backlog has failed. Sent late, it would pass for work that the server had done.
+// Ends an outage, and counts the `backlog` of requests that came due meanwhile as lost. If those were sent
+// late, they would pass for work that the server had done on time.
 void Driver::end_outage(ServerLoad& load, Nanos at, uint64_t backlog) {
   load.tally.failures.lost_requests += load.traffic.skip(backlog);
   load.tally.outage += std::max<Nanos>(at - load.down_since.value_or(at), 0);
@@ -161,8 +165,8 @@ void Driver::end_outage(ServerLoad& load, Nanos at, uint64_t backlog) {
   load.up_since = at;
 }
 
-// Dialling blocks the thread. So a round stops when its time is up, and a server that was slow to fail is
-// left alone for longer.
+// Reopens closed links. Connecting blocks the thread, so each server gets only one check interval at a time,
+// and a server that was slow to fail is left alone for longer.
 void Driver::redial() {
   if (plan_.duration == 0) return;
   for (ServerLoad& load : loads_) {
@@ -185,7 +189,8 @@ bool Driver::any_in_flight() {
                      [](const Link& link) { return link.conversation.in_flight() > 0; });
 }
 
-// A stall at the very end must show as any other does, in requests both sent and unsent.
+// Waits for the last replies, and accounts for the requests that were never sent. A stall at the very end of
+// a run must show in the figures as any other stall does.
 void Driver::drain() {
   const Nanos stopped = std::min(context_.now, end_);
   const Nanos give_up = context_.now + plan_.dialer.timeout();

@@ -13,8 +13,8 @@ namespace ringcache::load {
 // One thread's load: decides which request goes on which connection, and when.
 class Driver {
  public:
-  // Connects, and throws if it cannot. There is a tally for each server. The same thread must then call
-  // `run`.
+  // Connects to the servers, and throws if it cannot. `tallies` has one entry for each server. The thread
+  // that makes the driver must be the one that calls `run`.
   Driver(const Plan& plan, size_t thread, std::span<Tally> tallies);
 
   const Links& links() const { return links_; }

@@ -67,7 +67,8 @@ class EpollLoop final : public Loop {
     if (::epoll_ctl(epoll_.get(), operation, fd.get(), &event) != 0) throw_errno("epoll_ctl failed");
   }
 
-  // epoll's own timeout counts in milliseconds, too coarse to send on schedule. Setting the timer clears it.
+  // A timerfd is used because epoll's own timeout counts in milliseconds, which is too coarse to send on
+  // schedule. Setting the timer also clears its last expiry.
   void set_timer(Nanos deadline) {
     if (std::exchange(timer_deadline_, deadline) == deadline) return;
     const itimerspec setting{.it_value = to_timespec(deadline)};
@@ -75,7 +76,8 @@ class EpollLoop final : public Loop {
       throw_errno("timer failed");
   }
 
-  // A socket that fails here is also readable, and is reported from there.
+  // Sends as much as the socket takes. An error is ignored here, since a socket that has failed is also
+  // readable, and `receive` reports it.
   void flush(size_t index) {
     Slot& slot = slots_[index];
     const std::string_view rest = slot.output.view().substr(slot.sent);

@@ -5,8 +5,9 @@
 
 namespace ringcache::load {
 
-// While it lives, opens connections to each server at the workload's rate and leaves them idle, as a client
-// that forgets to close them does. It stops at half of the process's descriptors, or at the first that fails.
+// While a ConnectionLeak lives, it opens connections to each server at the workload's rate and leaves them
+// idle, like a client that forgets to close them. It stops at half of the process's descriptors, at 100,000
+// connections, or at the first connection that fails.
 class ConnectionLeak {
  public:
   explicit ConnectionLeak(const Plan& plan);

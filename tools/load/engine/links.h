@@ -12,7 +12,7 @@
 
 namespace ringcache::load {
 
-// One connection, and those that replace it.
+// One of a thread's connections. The link stays when its connection is closed and replaced.
 struct Link {
   size_t slot;
   size_t server;
@@ -35,7 +35,7 @@ class Links final : private Loop::Handler {
 
   std::vector<Link>& all() { return links_; }
   std::string_view backend() const { return loop_->name(); }
-  // Why io_uring is not in use, where it was to be tried.
+  // Returns why io_uring was tried and could not be used, or an empty string.
   const std::string& fallback_reason() const { return fallback_reason_; }
 
   void ask(Link& link, std::span<const Step> request, Nanos due);
@@ -44,8 +44,9 @@ class Links final : private Loop::Handler {
   // The links on which something has happened since the last exchange began.
   const std::vector<Link*>& touched() const { return touched_; }
 
-  // Replaces the link's connection. False if the server cannot be reached.
+  // Replaces the link's connection. Returns false if the server cannot be reached.
   bool reopen(Link& link);
+  // Closes the link, and counts its requests in flight as timeouts.
   void time_out(Link& link);
 
  private:

@@ -18,7 +18,8 @@ std::string_view take_last_word(std::string_view& line) {
   return word;
 }
 
-// The same for a word of digits after `prefix`. It is done in one pass, because it is done for every hit.
+// If `line` ends in `prefix` and a 32-bit number, removes both, sets `number` and returns true. This takes a
+// single pass, because it runs for every hit.
 template <typename Number>
 inline bool take_last_number(std::string_view& line, std::string_view prefix, Number& number) {
   constexpr uint64_t kTooManyDigits = 100'000'000'000;

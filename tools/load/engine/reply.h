@@ -26,7 +26,8 @@ struct Reply {
   size_t value_size = 0;
 };
 
-// Reads the head that starts `input`. It is never incomplete once the input is over client::kLongestLine.
+// Parses the head at the start of `input`. The result is never kIncomplete once the input is longer than
+// client::kLongestLine, which bounds what a caller must buffer.
 Reply parse_reply(Protocol protocol, std::string_view input);
 
 }  // namespace ringcache::load

@@ -15,12 +15,15 @@ class RequestWriter {
 
   Buffer& output() { return output_; }
 
-  // A get that is answered by a value or a miss. The text protocol has none: it knows only lists.
+  // Writes a get that is answered by a value or by a miss. The text protocol has no such get, and must use a
+  // list.
   void lone_get(std::string_view key);
-  // A list of gets is answered by the hits alone, each with its key, and then by an end mark.
+  // These write a list of gets. The server answers only the hits, each with its key, and then sends an end
+  // mark.
   void listed_get(std::string_view key, bool first);
   void end_list();
-  // Returns where the caller must write the value's `size` bytes, before any other call.
+  // Writes a set, and returns the place where the caller must put the value's `size` bytes before any other
+  // call.
   char* set(std::string_view key, uint32_t flags, int64_t expiry, size_t size);
   void remove(std::string_view key);
 

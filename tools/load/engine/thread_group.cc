@@ -43,7 +43,8 @@ void ThreadGroup::work(const Plan& plan, size_t index) {
   start_.wait(0);
   if (!stop_) attempt([&] { driver->run(start_, stop_); });
   if (--running_ == 0) done_.ring();
-  // The thread's clock goes with it, and closing connections is no part of the measurement.
+  // The thread stays until it is stopped. Its CPU clock cannot be read once it has ended, and closing its
+  // connections must not count in the measurement.
   stopping_.wait(false);
 }
 

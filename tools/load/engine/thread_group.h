@@ -31,12 +31,12 @@ class ThreadGroup {
   ~ThreadGroup() { stop_and_join(); }
 
   void start(Nanos time);
-  // Readable once every thread has run to its end.
+  // Returns a descriptor that becomes readable once every thread has run to its end.
   int done_fd() const { return done_.fd(); }
   // Stops the load, waits for the last replies, and throws what any thread threw.
   void finish();
 
-  // Until `finish`, only their counters, histograms and clocks may be read.
+  // Until `finish` has returned, only the members' counters, histograms and clocks may be read.
   const std::vector<Member>& members() const { return members_; }
 
  private:

@@ -19,7 +19,8 @@ class UringLoop final : public Loop {
     for (unsigned id = 0; id < kBuffers; ++id) buffers_.offer(id);
   }
 
-  // Operations still pending run only when this thread enters the ring, which it never does again.
+  // The buffers can be freed although operations are pending. The kernel runs those only when this thread
+  // enters the ring, which it never does again.
   ~UringLoop() override {
     for (const Slot& slot : slots_) {
       if (slot.socket) ::shutdown(slot.socket.get(), SHUT_RDWR);
@@ -35,9 +36,11 @@ class UringLoop final : public Loop {
 
   void detach(size_t index) override {
     Slot& slot = slots_[index];
-    // Queued operations name the descriptor, which may be reused.
+    // Queued operations are submitted first, because they name the descriptor by a number that may be reused
+    // once it is closed.
     if (queues_.unsubmitted() != 0) queues_.enter(0);
-    ::shutdown(slot.socket.get(), SHUT_RDWR);  // closing alone would end none of them
+    // Closing the descriptor alone would not end the operations that are pending on the socket.
+    ::shutdown(slot.socket.get(), SHUT_RDWR);
     slot.socket.reset();
     slot.queued.clear();
     ++slot.generation;
@@ -51,7 +54,8 @@ class UringLoop final : public Loop {
   void wait(Nanos deadline, Handler& handler) override {
     queues_.enter(std::max<Nanos>(deadline - steady_now(), 0));
     handler.on_wake();
-    // Only those that are here now: a later one would be given too early a time.
+    // Only the completions that have already arrived are handled. A later one would be given the time of this
+    // wake-up, which would understate its latency.
     queues_.reap([&](const uring::Completion& completion) {
       const Event event{completion.user_data, completion.result, completion.flags};
       if ((event.tag & kSendBit) != 0) {
@@ -64,7 +68,8 @@ class UringLoop final : public Loop {
 
  private:
   static constexpr unsigned kBuffers = 256;
-  // The odd cache line keeps the buffers' starts, which most replies fit in, out of one cache set.
+  // The extra cache line spreads the buffers' starts, where most replies lie, over different sets of the
+  // CPU's cache.
   static constexpr size_t kBufferSize = 16 * kKiB + kCacheLine;
   static constexpr uint64_t kSendBit = uint64_t{1} << 31;
 
@@ -139,7 +144,7 @@ class UringLoop final : public Loop {
 
   std::vector<Slot> slots_;
   uring::BufferRing buffers_{kBuffers, kBufferSize};
-  // Last, so that it goes before the memory that it uses.
+  // This is declared last, so that the ring is destroyed before the memory that it uses.
   uring::Queues queues_{{.entries = 512, .completions_per_entry = 8}, buffers_};
 };
 

@@ -8,7 +8,7 @@
 
 namespace ringcache::load {
 
-// Everything that there is to tell: one result, or one for each rate of a sweep.
+// The report of a whole invocation. It has one result, or one for each rate of a sweep.
 struct Summary {
   using Table = std::vector<std::vector<std::string>>;
   // The stores that were refused before the measurement began.
@@ -24,13 +24,15 @@ struct Summary {
   Preload preload;
 
   bool is_sweep() const { return workload.rates.size() > 1; }
-  // Rows of a name and a value. Their text is not yet escaped.
+  // Returns rows of a name and a value that describe the run. The text of these tables is not yet escaped.
   Table setup() const;
-  // The same for one run. For a sweep, a heading and a row for each rate.
+  // Returns the results: rows of a name and a value for one run, or a heading and a row for each rate of a
+  // sweep.
   Table figures() const;
-  // A heading, and a row for each server at each rate. Empty for one server, whose figures are the totals.
+  // Returns a heading and a row for each server at each rate. The table is empty for a single server, whose
+  // figures are the totals.
   Table server_figures() const;
-  // Reasons to doubt the figures.
+  // Returns the reasons to doubt the figures.
   std::vector<std::string> warnings() const;
 
   std::string as_text() const;

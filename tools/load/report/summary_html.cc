@@ -18,7 +18,8 @@ using cli::share_label;
 
 std::string seconds_label(double seconds) { return fmt::format("{:.4g} s", seconds); }
 
-// The axis is 1 / (1 - fraction), on which each further nine gets the same room.
+// The percentile axis plots 1 / (1 - fraction) on a logarithmic scale, so 90%, 99% and 99.9% are equally far
+// apart.
 std::string percentile_label(double rarity) { return fmt::format("{:.7g}%", 100 - 100 / rarity); }
 
 std::string series_name(const Result& result) {

@@ -21,12 +21,13 @@ class Histogram {
     if (value > max_) max_ = value;
   }
   void add(const Histogram& other);
-  // Leaves what was recorded since `earlier` was copied from this one. The maximum stays.
+  // Removes the records of `earlier`, which must be an older copy of this histogram. The maximum is not
+  // changed.
   void subtract(const Histogram& earlier);
 
   uint64_t count() const;
   uint64_t max() const { return max_; }
-  // The value that `fraction` of the records do not exceed. 0 if there are none.
+  // Returns the value that `fraction` of the records do not exceed, or 0 if there are no records.
   uint64_t percentile(double fraction) const;
 
  private:

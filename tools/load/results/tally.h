@@ -55,6 +55,7 @@ struct alignas(kCacheLine) Tally {
   std::string first_failure;
   Nanos first_failure_at = 0;
 
+  // These record why a failure happened, unless an earlier failure has been recorded.
   void explain(std::string_view why) {
     if (!first_failure.empty()) return;
     first_failure = why;

@@ -28,8 +28,8 @@ class Timeline {
   // Joins the intervals in pairs.
   void halve();
 
-  // The hit ratios of the last two quarters of the gets, if the later is higher by enough to matter, and by
-  // more than chance.
+  // Returns the hit ratios of the last two quarters of the gets, if the later one is higher by enough to
+  // matter and by more than chance explains.
   std::optional<Rise> final_rise() const;
 
  private:

@@ -38,8 +38,9 @@ Distribution::Distribution(const std::vector<Range>& ranges) {
   }
 }
 
-// Small numbers get a range each. Beyond them a range spans 1/128 of its start, so that a billion keys need
-// a table of a few thousand columns, which stays in the CPU's cache.
+// Returns ranges whose weights follow a power law. Each small number has a range of its own, and each later
+// range spans 1/128 of its start. So a billion keys need only a few thousand columns, which stay in the CPU's
+// cache.
 std::vector<Distribution::Range> Distribution::power_law(uint64_t low, uint64_t high, double exponent) {
   std::vector<Range> ranges;
   double total = 0;

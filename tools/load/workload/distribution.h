@@ -24,17 +24,19 @@ class Distribution {
   static Distribution parse(std::string_view text, NumberParser parse_number);
 
   struct Part;
-  // The numbers that leave this remainder, of which there must be one.
+  // Returns the part of the distribution whose numbers leave `remainder` when divided by `divisor`. There
+  // must be at least one such number.
   Part part(uint64_t remainder, uint64_t divisor) const;
 
+  // Turns 64 random bits into a draw. The same bits always give the same number.
   uint64_t pick(uint64_t random) const {
     const Column& column = columns_[below(random, columns_.size())];
-    // What is left of the random bits after they chose the column.
+    // The product's low bits are the randomness that the choice of the column has not used.
     const Column& chosen = random * columns_.size() <= column.threshold ? column : columns_[column.alias];
     return chosen.width == 1 ? chosen.low : chosen.low + below(mix(random), chosen.width);
   }
   uint64_t highest() const { return highest_; }
-  // As it was given to `parse`.
+  // Returns the text that was given to `parse`.
   const std::string& text() const { return text_; }
 
  private:
@@ -60,8 +62,10 @@ class Distribution {
 };
 
 struct Distribution::Part {
-  Distribution quotients;  // of its numbers by the divisor
-  double chance;           // that a draw from the whole is one of them
+  // The distribution of the part's numbers after each is divided by the divisor.
+  Distribution quotients;
+  // The probability that a draw from the whole distribution falls in the part.
+  double chance;
 };
 
 }  // namespace ringcache::load

@@ -9,7 +9,8 @@ namespace ringcache::load {
 // proxies and clients keep flags in a signed integer.
 inline constexpr uint32_t kVerifiedFlag = 1U << 30;
 
-// The same on every machine.
+// Returns a hash of the key that is the same on every machine, so that one machine can verify what another
+// wrote.
 uint64_t hash_of_key(std::string_view key, uint64_t seed);
 
 // The value that --verify makes up. Its bytes follow from the key, the size and a stamp that differs from set
@@ -21,7 +22,8 @@ class Payload {
   // Only the low 16 bits of `stamp` count, so an item's flags can be given as they are.
   Payload(std::string_view key, size_t size, uint32_t stamp);
 
-  // The stamp, under a check of the key and the size. Never 0.
+  // Returns the item's flags: the stamp in the low 16 bits, and above it a checksum of the key and the size.
+  // The result is never 0.
   uint32_t flags() const { return flags_; }
   void write(char* out, size_t size) const;
   // Whether `bytes` are the value's, from `offset` on.

@@ -31,10 +31,11 @@ class Traffic {
 
   Traffic(Kind kind, const Workload& workload, const Dataset& dataset, Share share);
 
-  // The part of all requests that the keys' popularity, or the trace, gives this share.
+  // Returns the fraction of all requests that falls to this share, by the keys' popularity or by the trace.
   double weight() const { return weight_; }
   bool finished() const { return kind_ != Kind::kRandom && position_ >= end_; }
-  // One set or delete, or the keys of one get. Valid until the next call. Not to be called once finished.
+  // Returns the next request: one set or delete, or the keys of one get. The result is valid until the next
+  // call. This must not be called once the traffic has finished.
   std::span<const Step> next();
   // Leaves out this many requests, or as many as there are. Returns how many.
   uint64_t skip(uint64_t requests);

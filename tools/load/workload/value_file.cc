@@ -24,7 +24,7 @@ size_t record_length(std::string_view content, size_t at) {
   return le32toh(load_bytes<uint32_t>(content.data() + at));
 }
 
-// The number of bytes at the start of `content` that are whole records.
+// Returns the number of bytes at the start of `content` that form whole records.
 size_t whole_records(std::string_view content) {
   size_t at = 0;
   while (content.size() - at >= kLengthBytes &&
@@ -36,8 +36,9 @@ size_t whole_records(std::string_view content) {
 
 }  // namespace
 
-// Text has no zero byte, and a length under 16 MiB has one. Four bytes of text, read as a length, are 144 MiB
-// or more. So neither form passes for the other, and a damaged file of records is not taken for lines.
+// The two forms are told apart by content. Text has no zero byte, whereas every length under 16 MiB has one,
+// and four bytes of text read as a length are 144 MiB or more. So neither form passes for the other, and a
+// damaged file of records is not taken for lines.
 ValueFile ValueFile::parse(std::string content, std::string_view source) {
   assert(content.size() <= kMostBytes);
   ValueFile file;

@@ -27,10 +27,12 @@ class ValueFile {
     return {bytes_.data() + places_[index].offset, places_[index].size};
   }
 
-  // Under --verify, an item's flags tell which value it has, in a way that depends on its key. So a reader
-  // needs only the same file to check it, and another key's item fails.
+  // Returns the flags with which --verify stores the value `index` under `key`. They encode the index in a
+  // way that depends on the key. So a reader needs only the same file to check an item, and another key's
+  // item fails the check.
   static uint32_t flags_for(std::string_view key, size_t index);
-  // The value that such flags promise, if they promise any.
+  // Returns the value that an item with this key and these flags should have, or nothing if the flags name no
+  // value of the file.
   std::optional<std::string_view> promised_by(std::string_view key, uint32_t flags) const;
 
  private:

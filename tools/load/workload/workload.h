@@ -43,23 +43,23 @@ struct Workload {
   TraceFormat trace_format = TraceFormat::kText;
 
   std::vector<uint64_t> rates;  // requests a second, one run for each; empty: one closed-loop run
-  // Unset, these three depend on whether there is a trace.
+  // The defaults of these three depend on whether there is a trace, so use the functions below to read them.
   std::optional<bool> preload;
   std::optional<Nanos> warmup;
   std::optional<Nanos> duration;
 
   bool preloads() const { return preload.value_or(trace.empty()); }
   Nanos warmup_time() const { return warmup.value_or(trace.empty() ? kSecond : 0); }
-  // 0: until the trace ends.
+  // Returns the time to measure, or 0 to measure until the trace ends.
   Nanos measured_time() const { return duration.value_or(trace.empty() ? 10 * kSecond : 0); }
 };
 
-// The flag --some-name and the file's key some_name.
+// One option of a workload, which is both the flag --some-name and a file's key some_name.
 struct WorkloadOption {
   std::string_view name;
   std::string_view type;  // empty: a switch, which is given "true" or "false"
   std::string_view help;
-  // Throws std::invalid_argument with what it expected.
+  // Sets the option from text. Throws std::invalid_argument, which says what was expected.
   void (*set)(Workload& workload, std::string_view text);
 };
 
