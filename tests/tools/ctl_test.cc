@@ -7,6 +7,7 @@
 #include "ctl/key_text.h"
 #include "ctl/takeover_status.h"
 #include "ctl/top/dashboard.h"
+#include "ctl/top/keys_view.h"
 
 namespace ringcache::ctl {
 namespace {
@@ -42,6 +43,27 @@ TEST_CASE("top shows the flash tier, with the mean latency of the last interval"
   CHECK(line_with(dashboard, "  state").ends_with(" stalled"));
   CHECK(line_with(dashboard, "  reads")
             .ends_with(" 20/s   misses 0/s; mean 0.25 ms; p99 4.50 ms since the start"));
+}
+
+TEST_CASE("top gives the latency as the bounds of its buckets") {
+  Dashboard dashboard("server");
+  dashboard.update(
+      {.latency = {
+           .rows = {{"le_100us", "400"}, {"le_500us", "600"}, {"le_2000us", "995"}, {"le_inf", "1000"}}}});
+  CHECK(line_with(dashboard, "latency p99").ends_with(" <2 ms   p50 <0.5 ms; max >2 ms"));
+}
+
+TEST_CASE("the view of keys has the hottest of all servers") {
+  const auto server = [](const char* name, Stats hot_keys) {
+    return Observation{.server = name, .latest = Reading{.hot_keys = std::move(hot_keys)}};
+  };
+  const Observation one = server("one", {.rows = {{"a", "50"}, {"b", "30"}, {"c", "10"}}});
+  const Observation two = server("two", {.rows = {{"d%20e", "60"}, {"f", "20"}}});
+  const std::vector<std::string> lines = keys_view({&one, &two});
+  REQUIRE(lines.size() == 8);
+  CHECK(lines[1].ends_with(" 60/s  two  d\\x20e"));
+  CHECK(lines[2].ends_with(" 50/s  one  a"));
+  CHECK(lines[4].ends_with(" 20/s  two  f"));
 }
 
 TEST_CASE("every key can be shown and typed back") {

@@ -417,6 +417,54 @@ TEST_CASE_FIXTURE(Watched, "explain: refused stores and a failed tier are not he
   CHECK(names() == "flash_failing stores_refused");
 }
 
+TEST_CASE_FIXTURE(Watched, "explain: short stalls are a finding once they are frequent") {
+  put_row(latest.stalls, "1", {{"age_ms", 1000}, {"duration_us", 120'000}});
+  latest.stalls.rows.emplace_back("1:cause", "throttled");
+  put(latest.stats, {{"stalls", 4}, {"stalled_seconds", 1}});
+  CHECK(names() == "");
+  put(latest.stats, {{"stalls", 10}});
+  CHECK(names() == "stalled:throttled");
+  CHECK(says("stalled 10 times during the watch, for 20.0% of the time"));
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: requests that are a little slow are a finding once they are many") {
+  put_row(latest.slow_log, "1", {{"age_ms", 1000}, {"duration_us", 40'000}});
+  latest.slow_log.rows.emplace_back("1:waited_for", "flash");
+  put(latest.latency, {{"le_25000us", 9950}, {"le_inf", 10'000}});
+  CHECK(names() == "");
+  put(latest.latency, {{"le_25000us", 9800}});
+  CHECK(names() == "slow_requests:flash");
+  CHECK(says("2.0% of requests take over 25 ms"));
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: popular keys that are each missed once together are no stampede") {
+  for (const char* key : {"a", "b", "c"})
+    put_row(latest.stampedes, key, {{"clients", 40}, {"times", 1}, {"seconds_ago", 3}});
+  CHECK(names() == "");
+  put_row(latest.stampedes, "c", {{"times", 2}});
+  CHECK(names() == "stampede:c");
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: the snapshot's disk is reported before a save would fail") {
+  put(latest.stats, {{"snapshot_needed_bytes", 10 * kMiB}, {"snapshot_free_bytes", 13 * kMiB}});
+  CHECK(names() == "");
+  put(latest.stats, {{"snapshot_free_bytes", 12 * kMiB}});
+  CHECK(names() == "snapshot_disk_full");
+}
+
+TEST_CASE_FIXTURE(Watched, "explain: a certificate's notice is 14 days, or a fifth of a short life") {
+  const auto names_at = [&](double days_left, double days_of_life) {
+    put(latest.stats, {{"ssl_cert_expiry_time", latest.stats.number("time") + days_left * 86400},
+                       {"ssl_cert_lifetime", days_of_life * 86400}});
+    return names();
+  };
+  CHECK(names_at(15, 365) == "");
+  CHECK(names_at(0.3, 1) == "");
+  CHECK(names_at(13, 365) == "certificate_expiring:tls_certificate");
+  CHECK(names_at(0.1, 1) == "certificate_expiring:tls_certificate");
+  CHECK(names_at(-1, 1) == "certificate_expiring:tls_certificate");
+}
+
 TEST_CASE_FIXTURE(Watched, "explain: without traffic it goes by the counts since the start") {
   CHECK(diagnose(earlier, latest).basis == Diagnosis::Basis::kNone);
   read({{"evicted", 40'000}}, 95'000, 99'000);

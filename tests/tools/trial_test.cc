@@ -105,6 +105,16 @@ TEST_CASE("a family whose evicted keys are not stored again is not refilled") {
   CHECK(demand_of({{"a", kStore}, {"a", kEviction}, {"a", kMiss}, {"a", kStore}}).is_refilled.back());
 }
 
+TEST_CASE("a prefix names a family only if many keys share it") {
+  Sample sample(64 * kMiB, 1, 1, {});
+  for (int i = 0; i < 40; ++i) sample.add(Event{fmt::format("page:{}", i), kMiss});
+  for (int i = 0; i < 15; ++i) sample.add(Event{fmt::format("secret:{}", i), kMiss});
+  const Sample* const samples[] = {&sample};
+  const Families families(samples);
+  CHECK(families.name(families.of("page:1")) == "page");
+  CHECK(families.name(families.of("secret:1")) == "other");
+}
+
 TEST_CASE("a sample stays within its bounds, and keeps all steps of the keys that it keeps") {
   Sample sample(kGiB, 1, 1, {.keys = 500, .reads = 100});
   for (const Action action : {kMiss, kStore}) {
