@@ -243,6 +243,12 @@ def test_a_client_certificate_is_presented(start_memcached, certificates, tmp_pa
     assert "uptime" in done.stdout
 
 
+def test_a_blank_after_the_password_is_named(start_server, tmp_path):
+    (tmp_path / "password").write_text("open-sesame \n")
+    login = ["--user", "ann", "--password-file", tmp_path / "password"]
+    assert "ends with a blank" in ctl(*at(start_server(*auth_flags(tmp_path))), *login, "stats", status=2)
+
+
 def test_logins(start_memcached, tmp_path):
     (tmp_path / "password").write_bytes(b"\xef\xbb\xbfopen-sesame\r\n")
     login = ["--user", "ann", "--password-file", tmp_path / "password"]

@@ -2,12 +2,14 @@
 
 #include <fmt/core.h>
 
+#include <cerrno>
 #include <cstdlib>
 #include <stdexcept>
 
 #include "base/mapping.h"
 #include "base/utf8.h"
 #include "cli/files.h"
+#include "cli/terminal.h"
 
 namespace ringcache::cli {
 namespace {
@@ -21,6 +23,11 @@ std::string read_password(const ConnectFlags& flags) {
   if (!flags.password_file.empty()) {
     const std::string text = normalized_text(read_file(flags.password_file, 4 * kKiB), flags.password_file);
     password = text.substr(0, text.find('\n'));
+    // SASL allows such a password, so it is sent as it is. Most often the blank is a slip, though.
+    if (password.ends_with(' ') || password.ends_with('\t')) {
+      complain(program_invocation_short_name,
+               fmt::format("warning: the password in {} ends with a blank", flags.password_file));
+    }
   } else if (const char* value = std::getenv(flags.password_variable.c_str())) {
     password = value;
   }
