@@ -190,6 +190,26 @@ def test_a_copy_that_waits_for_its_destination_does_not_prolong_items():
     assert 9000 < stored[b"lasting"] <= 9998
 
 
+def test_a_copy_waits_while_its_destination_has_values_to_compress(start_memcached):
+    """Each item leaves the destination with a backlog, which the third look at its stats no longer shows."""
+    source = start_memcached()
+    source.connect().set_many((f"key:{n}", bytes(100_000)) for n in range(3))
+    seen = []
+
+    def destination(words, _):
+        seen.append(words[0])
+        if words[0] == b"add":
+            return b"STORED\r\n"
+        stats = {b"limit_maxbytes": b"%d" % (2 * MIB), b"compression_state": b"active",
+                 b"compression_backlog": b"%d" % (b"add" in seen[-3:]),
+                 b"compression_values_compressed": b"%d" % seen.count(b"add")}
+        return b"".join(b"STAT %b %b\r\n" % row for row in stats.items()) + b"END\r\n"
+
+    with mock_server(destination) as new:
+        assert ctl("copy", address_of(source), new).startswith("copied 3 ")
+    assert seen == [b"stats"] + 3 * [b"add", b"stats", b"stats", b"stats"]
+
+
 def test_copy_goes_on_past_an_item_that_does_not_fit(start_memcached):
     source, destination = start_memcached("-I", "4m"), start_memcached()
     source.connect().set_many([("a:1", b"v"), ("a:2", b"x" * 2_000_000), ("a:3", b"v"), ("b", b"v")])
