@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-// The header at the start of each file. docs/reference/file-formats.md has the format.
+// The header at the start of each file. docs/internals/file-formats.md has the format.
 namespace ringcache::flash {
 
 inline constexpr std::string_view kMagic = "ringcache flash\n";

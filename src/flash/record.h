@@ -8,7 +8,7 @@
 #include "base/mapping.h"
 
 // A record: a head, a key, a value, and zeros up to a multiple of 8 bytes.
-// docs/reference/file-formats.md has the format.
+// docs/internals/file-formats.md has the format.
 namespace ringcache::flash {
 
 // A record's place among all that the log has ever held. It is below 2^62.

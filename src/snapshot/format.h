@@ -9,7 +9,7 @@
 #include "base/mapping.h"
 #include "flash/checksum.h"
 
-// The bytes of a snapshot, as docs/reference/file-formats.md describes them: a header, blocks of records,
+// The bytes of a snapshot, as docs/internals/file-formats.md describes them: a header, blocks of records,
 // and the header again. The structures are laid out as in the file. Times are Unix times in seconds.
 namespace ringcache::snapshot {
 

@@ -10,7 +10,7 @@
 #include "base/fd.h"
 #include "base/nanos.h"
 
-// What the two processes of an upgrade say about items, as docs/reference/file-formats.md describes it.
+// What the two processes of an upgrade say about items, as docs/internals/file-formats.md describes it.
 // The structures are laid out as on the wire. A later release may add fields at the end of a head, and a
 // reader takes those that are missing for 0.
 namespace ringcache::upgrade {

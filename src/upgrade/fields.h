@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-// Tagged fields, of which the handover is made. docs/reference/file-formats.md has the format.
+// Tagged fields, of which the handover is made. docs/internals/file-formats.md has the format.
 namespace ringcache::upgrade {
 
 // Throws a std::runtime_error that says why the handover cannot be read.

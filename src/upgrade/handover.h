@@ -21,7 +21,7 @@ namespace ringcache::upgrade {
 // version.
 inline constexpr uint32_t kHandoverVersion = 1;
 
-// All that a server tells the program that follows it. docs/reference/file-formats.md has the format.
+// All that a server tells the program that follows it. docs/internals/file-formats.md has the format.
 // It names descriptors by number, or -1 for none.
 struct Handover {
   struct Listener {
