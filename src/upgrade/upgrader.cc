@@ -77,9 +77,11 @@ void Upgrader::watch_donor() {
                              process::describe_status(child->status));
       });
     }
-    if (!has_fallen_back_) context_.log.info("the upgrade is complete");
+    is_completing_ = !has_fallen_back_;
   }
-  if (donor_ == 0 || context_.cache.is_copying()) return;
+  if (context_.cache.is_copying()) return;
+  if (std::exchange(is_completing_, false)) context_.log.info("the upgrade is complete");
+  if (donor_ == 0) return;
   if (!donor_idle_since_) donor_idle_since_ = steady_now();
   if (steady_now() - *donor_idle_since_ >= kDonorGrace) ::kill(donor_, SIGKILL);
 }

@@ -83,11 +83,11 @@ class Upgrader {
   // Call it after each signal, SIGCHLD among them, and often while `is_busy`. It does not return from an
   // upgrade that succeeds.
   void step();
-  bool is_busy() const { return is_requested_ || donor_ != 0; }
+  bool is_busy() const { return is_requested_ || donor_ != 0 || is_completing_; }
 
  private:
   void watch_donor();
-  bool must_wait() const { return donor_ != 0 || context_.cache.is_copying(); }
+  bool must_wait() const { return donor_ != 0 || is_completing_ || context_.cache.is_copying(); }
   // Returns only if the upgrade has failed or has been put off, and logs which.
   void attempt();
   void check_memory() const;
@@ -99,6 +99,8 @@ class Upgrader {
   const Context context_;
   bool is_requested_ = false;
   bool has_fallen_back_ = false;
+  // The donor has gone, but the items may still have to be fitted into a lower memory limit.
+  bool is_completing_ = false;
   pid_t donor_ = 0;
   std::optional<Nanos> donor_idle_since_;
 };

@@ -9,7 +9,7 @@ import time
 import pytest
 
 from harness import MIB, RINGCACHE_CTL, ROOT, noise, run, wait_until
-from takeover_helpers import ConfigFile, Traffic, fill, following, upgrade, wait_for_done
+from takeover_helpers import ConfigFile, Traffic, begin_upgrade, fill, following, upgrade, wait_for_done
 from tool_helpers import address_of
 
 MEMORY = 8  # MiB
@@ -174,7 +174,9 @@ def test_an_upgrade_to_less_memory_keeps_all_that_fits_packed(start_server, tmp_
     server = config.start(start_server)
     items = load(server, texts(2 * MEMORY))
     config.change(memory_limit=f"{MEMORY}m")
-    stats = upgrade(server)
+    begin_upgrade(server)
+    wait_until(lambda: "the upgrade is complete" in server.log(), "the upgrade")
+    stats = server.stats()
     assert stats["bytes"] <= stats["limit_maxbytes"] == MEMORY * MIB
     assert (stats["takeover_copied"], stats["takeover_left_out"]) == (len(items), 0)
     assert_holds_all(server, items)
