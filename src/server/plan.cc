@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <string>
-#include <system_error>
 
 #include "base/random.h"
 #include "config/shares.h"
@@ -164,7 +163,7 @@ std::vector<std::unique_ptr<net::IoLoop>> make_loops(config::IoBackend wanted, s
       net::probe_io_uring();
       std::ranges::generate(loops, net::make_uring_loop);
       return loops;
-    } catch (const std::system_error& error) {
+    } catch (const std::exception& error) {
       if (wanted == config::IoBackend::kIoUring) throw;
       log.info("using epoll: {}", error.what());
     }

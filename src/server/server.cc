@@ -177,14 +177,15 @@ void Server::start(std::vector<net::DetachedConnection> connections) {
 void Server::serve_metrics() {
   if (metrics_ || privileged_.metrics_endpoints.empty()) return;
   try {
-    retry_on_bad_alloc({}, [this] {
+    upgrade::retry_on_shortage([this] {
       // An upgrade hands the sockets over after the thread has closed its own descriptors.
       std::vector<net::Endpoint> copies;
       copies.reserve(privileged_.metrics_endpoints.size());
       for (const net::Endpoint& each : privileged_.metrics_endpoints)
         copies.push_back(net::copy_endpoint(each.socket.get()));
-      log_.info("metrics on {}", addresses_of(privileged_.metrics_endpoints));
+      const std::string addresses = addresses_of(privileged_.metrics_endpoints);
       metrics_.emplace(std::move(copies), pages_, log_);
+      log_.info("metrics on {}", addresses);
     });
   } catch (const std::exception& error) {
     privileged_.metrics_endpoints.clear();
