@@ -18,8 +18,10 @@ namespace {
 
 using store::Item;
 
-bool is_importing(const metrics::Sources& server) {
-  return server.source != nullptr && server.source->figures().state == importing::State::kCopying;
+bool awaits_items_of_upgrade(const metrics::Sources& server) {
+  if (server.source == nullptr) return false;
+  const importing::Figures figures = server.source->figures();
+  return figures.state == importing::State::kCopying && figures.is_upgrade;
 }
 
 // A reply that visits every live item of the cache, a few at a time.
@@ -82,7 +84,7 @@ class Dump final : public Walk {
         to_unix_(server.clock.wall_offset()) {}
 
   // After an upgrade, the walk begins only when every item has arrived, so that it leaves out none.
-  bool is_ready() const override { return !is_importing(server()); }
+  bool is_ready() const override { return !awaits_items_of_upgrade(server()); }
   // A listing cannot continue after an upgrade. Its cursor means nothing in the new store, and starting again
   // would list keys twice.
   std::optional<uint64_t> interrupt(std::string& out) override {
@@ -168,12 +170,14 @@ char* write_mgdump_line(char* out, const Item& item, Seconds /*now*/, int64_t /*
 
 // Returns the error for a listing that is asked for during a takeover. A partial list would let a client
 // believe that there is nothing more to delete, and a takeover can last too long for the client to wait.
+// The takeover of a predecessor that lists no keys has no end of its own, so what has arrived is listed then.
 std::optional<std::string_view> refusal_during_takeover(const Call& call) {
   if (call.server.source == nullptr) return std::nullopt;
   const importing::Figures figures = call.server.source->figures();
   if (figures.state == importing::State::kRelaying)
     return "SERVER_ERROR relaying: the predecessor has the keys";
-  if (figures.state == importing::State::kCopying && !figures.is_upgrade)
+  if (figures.state == importing::State::kCopying && !figures.is_upgrade &&
+      figures.problem != importing::Problem::kNoListing)
     return "SERVER_ERROR copying: the predecessor still has some of the keys";
   return std::nullopt;
 }
@@ -208,7 +212,7 @@ Reply cachedump(const Call& call) {
   if (*band >= store::kBandCount) return call.line("CLIENT_ERROR Illegal slab id");
   if (const auto error = refusal_during_takeover(call)) return call.line(*error);
   // Clients ask for every class in turn, and most are empty, so those are answered without a walk.
-  if (!is_importing(call.server) && call.server.store.usage(call.now).bands[*band].items == 0)
+  if (!awaits_items_of_upgrade(call.server) && call.server.store.usage(call.now).bands[*band].items == 0)
     return call.line("END");
   return {.stream = std::make_unique<Dump>(call.server, DumpFormat{write_cachedump_line, "END\r\n"},
                                            Bands().set(*band), *limit == 0 ? Dump::kUnlimited : *limit)};

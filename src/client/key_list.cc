@@ -49,8 +49,12 @@ bool lies_in_memory(std::FILE* file) {
          system.f_type == RAMFS_MAGIC;
 }
 
-// memcached has one crawler, and cannot use it while its hash table grows.
-bool is_busy(std::string_view line) { return line.starts_with("BUSY") || line.starts_with("ERROR locked"); }
+// memcached has one crawler, and cannot use it while its hash table grows. ringcached cannot list its keys
+// while it copies them from a predecessor.
+bool is_busy(std::string_view line) {
+  return line.starts_with("BUSY") || line.starts_with("ERROR locked") ||
+         line.starts_with("SERVER_ERROR copying");
+}
 
 struct Dump {
   Client connection;
@@ -61,7 +65,13 @@ struct Dump {
 Dump try_dump(const std::function<Client()>& dial, std::string_view command) {
   Dump dump{.connection = dial()};
   dump.first_line = dump.connection.ask(command);
-  if (dump.first_line == "OK") dump.first_line = dump.connection.read_line();  // 1.6.18 leaves it out
+  if (dump.first_line != "OK") return dump;  // memcached 1.6.18 leaves that line out
+  try {
+    dump.first_line = dump.connection.read_line();
+  } catch (const NoAnswer&) {
+    // After an upgrade, ringcached begins the list only when all its items have arrived.
+    dump.first_line = "BUSY the list has not begun";
+  }
   return dump;
 }
 

@@ -138,7 +138,9 @@ TEST_CASE_FIXTURE(Rig, "keys are not listed while a takeover copies them") {
   source.progress.state = importing::State::kCopying;
   for (const char* line : {"lru_crawler metadump all", "lru_crawler mgdump all", "stats cachedump 1 0"})
     CHECK(ask(line).starts_with("SERVER_ERROR copying"));
-  source.progress.state = importing::State::kDone;
+  source.progress.problem = importing::Problem::kNoListing;
+  CHECK(ask("lru_crawler mgdump all") == "OK\r\nEN\r\n");
+  source.progress = {.state = importing::State::kDone};
   CHECK(ask("lru_crawler mgdump all") == "OK\r\nEN\r\n");
 }
 
