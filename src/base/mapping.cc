@@ -1,7 +1,6 @@
 #include "base/mapping.h"
 
 #include <fcntl.h>
-#include <fmt/core.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -9,6 +8,7 @@
 #include <cassert>
 #include <charconv>
 #include <cstdint>
+#include <cstdio>
 #include <new>
 
 #include "base/fd.h"
@@ -22,8 +22,8 @@ size_t system_page() { return static_cast<size_t>(::sysconf(_SC_PAGESIZE)); }
 class NoAddressSpace final : public std::bad_alloc {
  public:
   explicit NoAddressSpace(size_t size) {
-    fmt::format_to_n(message_.data(), message_.size() - 1, "cannot reserve {} MiB of address space",
-                     round_up(size, kMiB) / kMiB);
+    std::snprintf(message_.data(), message_.size(), "cannot reserve %zu MiB of address space",
+                  round_up(size, kMiB) / kMiB);
   }
   const char* what() const noexcept override { return message_.data(); }
 

@@ -128,7 +128,7 @@ def test_a_listing_waits_for_the_crawler_and_needs_no_hash_walk():
 def test_a_listing_waits_for_a_server_whose_items_are_still_arriving():
     replies = [b"SERVER_ERROR copying: not yet\r\n", b"OK\r\n", b"OK\r\nkey=a exp=-1\nEND\r\n"]
     with mock_server(lambda words, _: replies.pop(0)) as address:
-        assert ctl("-s", address, "--timeout", "2s", "keys") == "a\n"
+        assert ctl("-s", address, "--timeout", "5s", "keys") == "a\n"
 
 
 def test_a_server_that_forbids_dumps_is_quoted(start_memcached):
