@@ -28,7 +28,8 @@ TEST_CASE("the size of a huge page is the kernel's") {
 TEST_CASE("discarded memory is given back even if it is locked") {
   const Mapping memory(64 * kKiB);
   memory.data()[0] = 'x';
-  ::mlock2(memory.data(), memory.size(), MLOCK_ONFAULT);
+  // The sanitizers turn mlock and munlock into nothing, but not mlock2.
+  ::mlock(memory.data(), memory.size());
   memory.discard(0, memory.size());
   CHECK(memory.data()[0] == 0);
 }
