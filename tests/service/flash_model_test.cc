@@ -142,11 +142,12 @@ TEST_CASE("simulation: while flash has room nothing is lost, however often its r
   for_each_seed(2, [](Dice& dice) {
     FlashRun run(dice, 1000, 0, false);
     const auto has_compacted = [&] { return run.world.tier().figures().reclaims.values_rescued > 0; };
-    // Flushes may leave a round nothing to compact.
-    for (int round = 0; round < 4 && !has_compacted(); ++round) run.steps(25'000);
+    const auto has_read_much = [&] { return run.world.reads().gets > 500; };
+    // Flushes may leave a round nothing to compact, and little to read.
+    for (int round = 0; round < 6 && !(has_compacted() && has_read_much()); ++round) run.steps(25'000);
     run.finish();
     CHECK(has_compacted());
-    CHECK(run.world.reads().gets > 500);
+    CHECK(has_read_much());
     CHECK(run.world.usage().total.evicted == 0);
   });
 }
